@@ -1,0 +1,1 @@
+"""Control charts, their run lengths and their design: no Kafka, no files and no clock."""

@@ -1,0 +1,1 @@
+"""Phase I: what a stream is like when nothing is wrong."""

@@ -1,0 +1,37 @@
+"""The registry. A new chart is one file here and one line below."""
+
+from difflib import get_close_matches
+from importlib import import_module
+from typing import Any
+
+import msgspec
+
+from monitors.charts.base import Chart
+from monitors.errors import ChartError
+
+#: Name -> "module:class". A module is imported when its chart is first asked for.
+CHARTS = {
+    "cusum": "cusum:Cusum",
+    "mv": "mv:MV",
+    "csgs": "csgs:CSGS",
+    "gchis": "gchis:GCHIS",
+}
+
+
+def chart_type(name: str) -> type[Chart]:
+    """The class registered under `name`."""
+    if name not in CHARTS:
+        near = get_close_matches(name.lower(), CHARTS, 1)
+        hint = f"did you mean {near[0]!r}?" if near else f"the charts are {', '.join(CHARTS)}"
+        raise ChartError(f"no chart is named {name!r}; {hint}")
+    module, _, cls = CHARTS[name].partition(":")
+    found: type[Chart] = getattr(import_module(f"{__name__}.{module}"), cls)
+    return found
+
+
+def chart(name: str, /, **params: Any) -> Chart:
+    """The chart `name` with these parameters, checked."""
+    try:
+        return msgspec.convert(params, chart_type(name), strict=False)
+    except msgspec.ValidationError as error:
+        raise ChartError(f"{name}: {error}") from None

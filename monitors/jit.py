@@ -1,0 +1,100 @@
+"""Compiling kernels with numba, and calling one kernel from another by its address.
+
+A chart's step is a `Routine`: a C function over raw cells. The bank and the simulator are each compiled
+once and handed its address, so both run the same machine code and a new chart compiles only itself.
+"""
+
+import hashlib
+from collections.abc import Callable
+from functools import cached_property
+from types import FunctionType, ModuleType
+from typing import Any, Protocol, TypeVar, cast
+
+import numba
+from llvmlite import ir
+from numba.extending import intrinsic
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+class Cells(Protocol):
+    """A bare pointer to float64 cells. It has no length, and nothing checks an index."""
+
+    def __getitem__(self, index: int, /) -> float: ...
+    def __setitem__(self, index: int, value: float, /) -> None: ...
+
+
+def kernel(function: F) -> F:
+    """Compile `function` at its first call, and keep the result on disk."""
+    return cast(F, _cached(numba.njit, function, nogil=True))
+
+
+class Routine:
+    """A function of `Cells`, `int` and `float` arguments that kernels reach through `call`.
+
+    The C signature comes from the annotations; the result is `None` or an `int`.
+    """
+
+    def __init__(self, function: Callable[..., int | None]) -> None:
+        self.function = function
+
+    @cached_property
+    def _compiled(self) -> Any:
+        kinds = {Cells: numba.types.CPointer(numba.float64), int: numba.int64, float: numba.float64}
+        hints = dict(self.function.__annotations__)
+        result = numba.void if hints.pop("return") is None else numba.int64
+        signature = result(*(kinds[hint] for hint in hints.values()))
+        return _cached(lambda **options: numba.cfunc(signature, **options), self.function)
+
+    @property
+    def address(self) -> int:
+        """Where the machine code is. The first use compiles it or loads it from disk."""
+        return int(self._compiled.address)
+
+
+def _call(context: Any, address: Any, arguments: Any) -> Any:
+    def generate(target: Any, builder: Any, signature: Any, values: Any) -> Any:
+        unpacked = [builder.extract_value(values[1], i) for i in range(len(arguments))]
+        kind = ir.FunctionType(ir.IntType(64), [value.type for value in unpacked])
+        return builder.call(builder.inttoptr(values[0], kind.as_pointer()), unpacked)
+
+    return numba.int64(numba.int64, arguments), generate
+
+
+def _cells(context: Any, array: Any, offset: Any) -> Any:
+    def generate(target: Any, builder: Any, signature: Any, values: Any) -> Any:
+        is_pointer = isinstance(array, numba.types.CPointer)
+        start = values[0] if is_pointer else target.make_array(array)(target, builder, values[0]).data
+        return builder.gep(start, [values[1]])
+
+    return numba.types.CPointer(numba.float64)(array, numba.int64), generate
+
+
+#: In a kernel, `call(routine.address, (arguments...))`. The result of a `None` routine means nothing.
+call: Callable[[int, tuple[Any, ...]], int] = intrinsic(_call)
+#: In a kernel, `cells(array, offset)` points `offset` cells into a C-ordered float64 array or other cells.
+cells: Callable[[Any, int], Cells] = intrinsic(_cells)
+
+
+def _cached(compiler: Any, function: Any, **options: Any) -> Any:
+    # numba notices a change only in a kernel's own file. It names the cache after the function,
+    # so a digest in the name makes it notice the constants and kernels taken from other files too.
+    name = function.__qualname__.partition("@")[0]
+    function.__qualname__ = f"{name}@{_digest(function)}"
+    try:
+        return compiler(cache=True, error_model="numpy", **options)(function)
+    except RuntimeError:  # neither the install folder nor the user's cache folder can be written
+        return compiler(error_model="numpy", **options)(function)
+
+
+def _digest(function: FunctionType) -> str:
+    code = function.__code__
+    scopes = [function.__globals__]
+    for name in code.co_names:
+        module = function.__globals__.get(name)
+        if isinstance(module, ModuleType) and module.__name__.startswith(("monitors", "streams")):
+            scopes.append(vars(module))
+    used = [scope[name] for scope in scopes for name in code.co_names if name in scope]
+    facts = [value for value in (*used, *code.co_consts) if isinstance(value, int | float)]
+    callees = [value.py_func.__qualname__ for value in used if hasattr(value, "py_func")]
+    return hashlib.blake2s(code.co_code + repr((facts, callees)).encode(), digest_size=4).hexdigest()

@@ -1,0 +1,1 @@
+"""Run-length solvers: Markov chains, integral equations and simulation."""

@@ -1,0 +1,61 @@
+"""The `shiftwatch` command. It imports only the subcommand that runs, which keeps start-up short."""
+
+import os
+import sys
+from importlib import import_module, metadata
+from typing import Annotated
+
+import typer
+
+from monitors.errors import ChartError
+from streams.errors import UserError
+
+#: Each is the function of that name in the module of that name.
+COMMANDS = (
+    "demo",
+    "run",
+    "watch",
+    "check",
+    "init",
+    "calibrate",
+    "relearn",
+    "pause",
+    "signals",
+    "replay",
+    "arl",
+    "design",
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"shiftwatch {metadata.version('shiftwatch')}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Control charts for sensor streams, designed from a false-alarm budget."""
+
+
+def application(arguments: list[str]) -> typer.Typer:
+    """The command tree that `arguments` need."""
+    app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+    app.callback()(_options)
+    for name in [name for name in arguments[:1] if name in COMMANDS] or COMMANDS:
+        app.command(name)(getattr(import_module(f"streams.cli.{name}"), name))
+    return app
+
+
+def main() -> None:
+    """Run the command line. Exit 2, with one line on stderr, on bad usage, config or input."""
+    # Our matrices are small: BLAS threads cost more than they give, and spin on a busy machine.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        application(sys.argv[1:])(prog_name="shiftwatch")
+    except (UserError, ChartError) as error:
+        print(f"shiftwatch: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,1 @@
+"""Bytes or files to columns of readings."""

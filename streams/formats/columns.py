@@ -1,0 +1,104 @@
+"""The columns that go into a reader and come out of it."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from monitors.arrays import Bytes, Floats, Ints
+
+Scalar = str | float | bool | None
+Headers = Sequence[tuple[str, bytes | None]]
+
+
+@dataclass(frozen=True)
+class Spans:
+    """Many byte strings as slices of one buffer. Slices may overlap; a start of -1 stands for null."""
+
+    data: Bytes
+    start: Ints
+    end: Ints
+
+    @classmethod
+    def of(cls, items: Iterable[bytes | None]) -> Self:
+        items = list(items)
+        sizes = np.array([-1 if item is None else len(item) for item in items], np.int64)
+        end = np.cumsum(np.maximum(sizes, 0))
+        data = np.frombuffer(b"".join(filter(None, items)), np.uint8)
+        return cls(data, np.where(sizes < 0, -1, end - sizes), end)
+
+    def __post_init__(self) -> None:
+        # One array type for every caller, or each kernel would be compiled twice.
+        view = self.data.view()
+        view.flags.writeable = False
+        object.__setattr__(self, "data", view)
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    def __getitem__(self, index: int) -> bytes | None:
+        start = self.start[index]
+        return None if start < 0 else self.data[start : self.end[index]].tobytes()
+
+    def take(self, indices: Ints | slice) -> "Spans":
+        return Spans(self.data, self.start[indices], self.end[indices])
+
+
+@dataclass(frozen=True)
+class Records:
+    """Kafka records of one partition, in order."""
+
+    topic: str
+    keys: Spans
+    values: Spans
+    offsets: Ints
+    #: Each record's own timestamp, in nanoseconds.
+    times: Ints
+    #: The headers of the record at an index. They are parsed only when asked for.
+    headers: Callable[[int], Headers] = lambda index: ()
+
+    def __len__(self) -> int:
+        return len(self.offsets)
+
+
+class Reject(NamedTuple):
+    """A message, row or value that is not charted."""
+
+    record: int
+    #: One of a few fixed words, fit for a metric label.
+    reason: str
+    #: The cause and the place, for a person.
+    detail: str
+    #: False for what is routine and only counted, such as a missing or bad-quality value.
+    dead_letter: bool = True
+
+
+@dataclass(frozen=True)
+class Readings:
+    """Finite readings in the order they arrived. Each array has one entry a reading."""
+
+    #: Stream names, as valid UTF-8.
+    streams: Spans
+    values: Floats
+    #: Nanoseconds since 1970 in UTC, or `NO_TIME`.
+    times: Ints
+    #: Never decreasing: the index of the message in its `Records`, or the data row of a file, from 0.
+    records: Ints
+    #: Other fields of each reading's message or row, as `Wanted.context` asked. None where absent.
+    context: dict[str, list[Scalar]] = field(default_factory=dict)
+    rejects: list[Reject] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What the monitors need from a message besides its source's own settings."""
+
+    #: Fields that gate a monitor, or name a recipe or a subgroup.
+    context: tuple[str, ...] = ()
+    #: Components of multivariate monitors. Each is read as the stream `<stream>/<field>`, as in a wide
+    #: message, even where the source names one `value` field, which the message may then lack.
+    components: tuple[str, ...] = ()
