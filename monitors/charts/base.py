@@ -5,9 +5,11 @@ from typing import Any, ClassVar, Literal, Self
 
 import msgspec
 
+from monitors.arrays import Floats
 from monitors.jit import Routine
 from monitors.runlength.process import Process
 from monitors.runlength.result import RunLength, Start
+from monitors.runlength.source import Source
 
 Side = Literal["mean_up", "mean_down", "spread_up", "spread_down", "joint"]
 Sides = Literal["two", "upper", "lower"]
@@ -80,6 +82,22 @@ class Chart(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
 
     def exact(self, process: Process, start: Start) -> RunLength | None:
         """The run length from a chain or an integral equation, or None where only simulation serves."""
+        return None
+
+    def readings(self, noise: Floats, process: Process) -> Floats:
+        """For simulation: what the step is sent, given independent unit `noise[..., dims]`.
+
+        Override it where in-control data are not standard normal: to correlate the components, to map
+        the noise to a named law, or to turn measurements into gauge scores.
+        """
+        return noise * process.scale + process.mean(noise.shape[-1])
+
+    def source(self, process: Process) -> Source:
+        """For simulation: the maker of streams. Override it where the chart's own model has memory."""
+        return Source(process, self.program().dims, self.readings)
+
+    def extrapolated(self, process: Process, start: Start) -> RunLength | None:
+        """A run length too long to simulate, from shorter ones and a known tail. None if there is none."""
         return None
 
     @classmethod

@@ -1,9 +1,19 @@
 """The data that a chart is imagined to run on."""
 
-from dataclasses import dataclass
-from typing import Literal
+import math
+from dataclasses import dataclass, replace
+from typing import Literal, Self, get_args
+
+import numpy as np
+
+from monitors.arrays import Floats
+from monitors.errors import ChartError
+from monitors.runlength.arma import Arma
 
 Noise = Literal["normal", "laplace", "contaminated", "cauchy"]
+
+#: Beyond this a shift or a scale tells nothing new, and its square would near overflow in a long sum.
+LARGEST = 1e100
 
 
 @dataclass(frozen=True)
@@ -12,7 +22,9 @@ class Process:
 
     `shift` moves the mean by that many standard deviations of one reading. For a multivariate chart it
     is the Mahalanobis distance, or one shift a component. `scale` multiplies the standard deviation.
-    `phi` and `theta` give the noise memory, with Box and Jenkins' signs.
+    `phi` and `theta` give the noise memory, with Box and Jenkins' signs, and take the place of an ARMA
+    chart's own. The series keeps unit variance, as it does against a learned baseline: for Chung's unit
+    shocks, set `scale` to `Arma(phi, theta).sd`.
     """
 
     shift: float | tuple[float, ...] = 0.0
@@ -20,8 +32,34 @@ class Process:
     noise: Noise = "normal"
     phi: tuple[float, ...] = ()
     theta: tuple[float, ...] = ()
+    #: King's fault: `shift` and `scale` act on the shocks, in their own sd, and creep into the readings.
+    in_shocks: bool = False
+    #: False starts a series with memory at its mean, as Chung did, and not in its stationary law.
+    stationary: bool = True
+
+    def __post_init__(self) -> None:
+        if not np.all(np.abs(self.shift) <= LARGEST):
+            raise ChartError(f"shift must be finite and at most {LARGEST:g} in size, not {self.shift}")
+        if not (math.isfinite(self.scale) and 1 / LARGEST <= self.scale <= LARGEST):
+            raise ChartError(f"scale must be a positive finite ratio, not {self.scale}")
+        if self.noise not in get_args(Noise):
+            raise ChartError(f"noise must be one of {', '.join(get_args(Noise))}, not {self.noise!r}")
+        Arma(self.phi, self.theta)
 
     @property
     def independent(self) -> bool:
         """Whether readings have no memory beyond the chart's own model."""
         return not (self.phi or self.theta)
+
+    @property
+    def in_control(self) -> Self:
+        """The same noise and memory before the change."""
+        return replace(self, shift=0.0, scale=1.0)
+
+    def mean(self, dims: int) -> Floats:
+        """The shift of each of `dims` independent components. A distance goes along the first."""
+        if np.ndim(self.shift) == 0:
+            return np.append(self.shift, np.zeros(dims - 1))
+        if np.size(self.shift) != dims:
+            raise ChartError(f"shift {self.shift} must have one value for each of {dims} components")
+        return np.array(self.shift, dtype=float)
