@@ -12,6 +12,7 @@ from typing import Any, Protocol, TypeVar, cast
 
 import numba
 from llvmlite import ir
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -70,6 +71,17 @@ def _cells(context: Any, array: Any, offset: Any) -> Any:
     return numba.types.CPointer(numba.float64)(array, numba.int64), generate
 
 
+def _prefetch(context: Any, pointer: Any) -> Any:
+    def generate(target: Any, builder: Any, signature: Any, values: Any) -> Any:
+        byte, word = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [byte, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [builder.bitcast(values[0], byte), word(1), word(3), word(1)])
+
+    return numba.void(pointer), generate
+
+
+_prefetch_line: Callable[[Cells], None] = intrinsic(_prefetch)
 #: In a kernel, `call(routine.address, (arguments...))`. The result of a `None` routine means nothing.
 call: Callable[[int, tuple[Any, ...]], int] = intrinsic(_call)
 #: In a kernel, `cells(array, offset)` points `offset` cells into a C-ordered float64 array or other cells.
@@ -98,3 +110,10 @@ def _digest(function: FunctionType) -> str:
     facts = [value for value in (*used, *code.co_consts) if isinstance(value, int | float)]
     callees = [value.py_func.__qualname__ for value in used if hasattr(value, "py_func")]
     return hashlib.blake2s(code.co_code + repr((facts, callees)).encode(), digest_size=4).hexdigest()
+
+
+@kernel
+def prefetch(start: Cells, count: int) -> None:
+    """Ask the processor to bring `count` cells into its cache, without waiting for them."""
+    for offset in range(0, count + 7, 8):
+        _prefetch_line(cells(start, offset))

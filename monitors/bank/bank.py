@@ -1,0 +1,245 @@
+"""The bank: the arrays of one monitor, and everything that is done to them."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from monitors.arrays import NO_TIME, Floats, Ints, grown
+from monitors.bank import layout as cell
+from monitors.bank import loop
+from monitors.bank.events import Event, Reason, baseline_of, change_of
+from monitors.bank.plans import Plans
+from monitors.bank.policy import Plan, Policy, grade_of
+from monitors.bank.scratch import Scratch
+from monitors.baseline.base import Baseline
+from monitors.baseline.plain import Given
+from monitors.charts.base import Chart, Side
+from monitors.errors import ChartError
+
+_EVENTS_AT_ONCE = 256
+
+
+class Saved(NamedTuple):
+    """The whole state of some streams: a row each, and a line of scratch for each that is learning."""
+
+    rows: Floats
+    scratch: Floats
+
+
+class Bank:
+    """Runs one chart on any number of streams, which are numbered from 0.
+
+    `chart` may be a function from a stream's interval in seconds to its plan, for a budget that is
+    stated in time. With no `baseline`, readings are taken to be standardised already. `owner_cells`
+    more cells in each row are the caller's to use, and are saved with the rest.
+
+    The events depend only on each stream's readings and their order, never on how they are batched.
+    """
+
+    def __init__(
+        self,
+        chart: Chart | Plan | Callable[[float], Plan],
+        baseline: Baseline | None = None,
+        policy: Policy | None = None,
+        *,
+        streams: int = 1,
+        owner_cells: int = 0,
+    ) -> None:
+        self.policy = policy or Policy()
+        self.plans = Plans(Plan(chart) if isinstance(chart, Chart) else chart, self.policy)
+        dims = self.plans.program.dims
+        self.baseline = baseline or Given(np.zeros(dims), np.ones(dims))
+        self.layout = self.plans.layout(self.baseline, owner_cells)
+        #: Since the bank was made: times that stepped back, and the false alarms that the budget allows.
+        self.steps_back = 0
+        self.expected_alarms = 0.0
+        self._size = 0
+        self._rows = np.zeros((0, self.layout.width))
+        self._changed = np.zeros(0, np.bool_)
+        self._scratch = Scratch(self.baseline.scratch)
+        self._events = np.zeros((_EVENTS_AT_ONCE, loop.ROW + self.layout.width))
+        self.add(streams)
+
+    def __len__(self) -> int:
+        return self._size
+
+    @property
+    def rows(self) -> Floats:
+        """One row a stream, as `layout` describes it. This is a view, good until streams are added."""
+        return self._rows[: self._size]
+
+    def add(self, count: int) -> Ints:
+        """Start `count` more streams, and return their numbers."""
+        streams = np.arange(self._size, self._size + count)
+        self._size += count
+        self._rows = grown(self._rows, self._size)
+        self._changed = grown(self._changed, self._size)
+        self._rows[streams, cell.TIME] = self._rows[streams, cell.ARRIVED] = np.nan
+        self.relearn(streams)
+        return streams
+
+    def update(
+        self,
+        streams: ArrayLike,
+        values: ArrayLike,
+        times: Ints | None = None,
+        *,
+        arrivals: Ints | None = None,
+        groups: Floats | None = None,
+    ) -> list[Event]:
+        """Chart readings in order. `streams` is one number, or one a reading; times are nanoseconds.
+
+        A NaN, or a value beyond `LARGEST_VALUE`, is not counted or charted, and breaks its stream as a
+        gap does. `arrivals` are when the messages came, if that differs from `times`.
+        """
+        batch = self._batch(streams, values, times, arrivals, groups)
+        order = np.arange(len(batch.streams))
+        events: list[Event] = []
+        while len(order):
+            out = loop.Output(np.zeros(5), self._events, np.empty_like(order), np.empty_like(order))
+            rules = self.plans.rules(self.baseline)
+            state = (self._rows, self._changed, self._scratch.cells, self._scratch.slots)
+            done = loop.run(self.layout, rules, *state, batch, order, out)
+            found, deferred, filled, steps_back = out.tally[: loop.EXPECTED].astype(int).tolist()
+            self.steps_back += steps_back
+            self.expected_alarms += float(out.tally[loop.EXPECTED])
+            events += [self._reported(line, batch.streams) for line in self._events[:found]]
+            if filled:
+                self._fit(out.filled[:filled])
+            order = np.concatenate([out.deferred[:deferred], order[done:]]) if deferred else order[done:]
+        return sorted(events, key=lambda event: event.position)
+
+    def start(self, streams: Ints, models: Floats, *, raised: ArrayLike = 1.0) -> None:
+        """Begin charting `streams` on baselines that are already fitted, with limits `raised` by a factor."""
+        at = self.layout
+        paces = self._rows[streams, cell.PACE]
+        grades = np.zeros(len(streams), np.int64)
+        if self.plans.by_interval:
+            # A stream whose readings have no times, or all one time, is taken to send once a second.
+            grades[:] = [grade_of(pace / 1e6 or 1.0) for pace in paces.tolist()]
+        self.plans.need(np.unique(grades).tolist())
+        self._scratch.release(streams)
+        self._rows[streams, cell.HEADER + at.guards : at.evidence_at] = 0
+        self._rows[streams, at.evidence_at + at.guards * at.block : at.model_at] = 0
+        self._rows[streams, cell.HEADER + at.guards : at.memory_at] = self.plans.starts[grades, at.guards :]
+        self._rows[streams, at.model_at : at.owner_at] = models
+        self._rows[streams, cell.PHASE] = cell.CHARTING
+        self._rows[streams, cell.FILL] = 0
+        self._rows[streams, cell.GRADE] = grades
+        self._rows[streams, cell.RAISED] = raised
+        self._changed[streams] = True
+
+    def relearn(self, streams: Ints) -> list[Event]:
+        """Forget the baselines and statistics of `streams`, and clear their alarms."""
+        events = self.close(streams, "relearned")
+        self._rows[streams, cell.GRADE : self.layout.owner_at] = 0
+        self._rows[streams, cell.GRADE] = self.plans.first_grade
+        self._rows[streams, cell.RAISED] = 1
+        self._rows[streams, cell.PHASE] = cell.LEARNING
+        self._changed[streams] = True
+        self._scratch.lend(streams)
+        if not self.layout.learn:
+            self._fit(streams)
+        return events
+
+    def close(self, streams: Ints, reason: Reason) -> list[Event]:
+        """Clear whatever alarms `streams` have open."""
+        open_ = streams[self._rows[streams, cell.OPEN] > 0]
+        events = [self._event(self._rows[s], s, -1, int(self._rows[s, cell.OPEN]) - 1, reason) for s in open_]
+        self._rows[open_, cell.OPEN] = 0
+        self._changed[open_] = True
+        return events
+
+    def touch(self, streams: ArrayLike) -> None:
+        """Note that the owner's cells of `streams` were written."""
+        self._changed[np.asarray(streams, np.int64)] = True
+
+    def take_changed(self) -> Ints:
+        """The streams that changed since the last call."""
+        streams = np.flatnonzero(self._changed)
+        self._changed[streams] = False
+        return streams
+
+    def save(self, streams: Ints) -> Saved:
+        """A copy of the state of `streams`."""
+        slots = self._scratch.slots[streams]
+        return Saved(self._rows[streams], self._scratch.cells[slots[slots >= 0]])
+
+    def load(self, streams: Ints, saved: Saved) -> None:
+        """Put back what `save` gave, here or in a bank that was made alike."""
+        if saved.rows.shape != (len(streams), self.layout.width):
+            raise ChartError(f"saved rows of shape {saved.rows.shape} do not fit rows of {self.layout.width}")
+        self._rows[streams] = saved.rows
+        self.plans.need(np.unique(saved.rows[:, cell.GRADE]).astype(int).tolist())
+        learning = streams[saved.rows[:, cell.PHASE] != cell.CHARTING]
+        self._scratch.release(streams)
+        self._scratch.lend(learning)
+        self._scratch.cells[self._scratch.slots[learning]] = saved.scratch
+        self._changed[streams] = True
+
+    def side_of(self, track: int) -> Side:
+        """The side that a track watches."""
+        return self.plans.sides[track]
+
+    def _batch(
+        self,
+        streams: ArrayLike,
+        values: ArrayLike,
+        times: Ints | None,
+        arrivals: Ints | None,
+        groups: Floats | None,
+    ) -> loop.Input:
+        """Checked, since the kernel checks no index, and in one type, since it is compiled for each."""
+        matrix = np.require(values, np.float64, "CW")
+        count = len(matrix)
+        if matrix.size != count * self.layout.dims:
+            raise ChartError(f"each reading needs {self.layout.dims} values; got shape {matrix.shape}")
+
+        def column(given: ArrayLike, kind: type[np.generic]) -> Ints:
+            array = np.require(given, kind, "CW")
+            return array if array.shape == (count,) else np.broadcast_to(array, count).copy()
+
+        numbers = column(streams, np.int64)
+        if count and not 0 <= numbers.min() <= numbers.max() < self._size:
+            raise ChartError(
+                f"streams run from 0 to {self._size - 1}; got {numbers.min()} to {numbers.max()}"
+            )
+        when = column(NO_TIME if times is None else times, np.int64)
+        came = when if arrivals is None else column(arrivals, np.int64)
+        labels = column(0 if groups is None else groups, np.float64) if self.policy.grouped else np.zeros(0)
+        return loop.Input(numbers, matrix.reshape(-1), when, came, labels)
+
+    def _fit(self, streams: Ints) -> None:
+        self.start(streams, self.baseline.fit(self._scratch.cells[self._scratch.slots[streams]]))
+
+    def _reported(self, line: Floats, streams: Ints) -> Event:
+        position, kind, track = line[: loop.ROW].astype(int).tolist()
+        reasons: dict[int, Reason] = {cell.RECOVERED: "recovered", cell.SUPERSEDED: "superseded"}
+        return self._event(line[loop.ROW :], streams[position], position, track, reasons.get(kind))
+
+    def _event(self, row: Floats, stream: int, position: int, track: int, reason: Reason | None) -> Event:
+        at = self.layout
+        hard = track < at.guards
+        if hard:
+            statistic, limit = row[cell.LAST], (self.policy.low, self.policy.high)[track]
+        else:
+            shown = self.plans.programs[int(row[cell.GRADE])].tracks[track - at.guards]
+            statistic, limit = (
+                row[cell.HEADER + track] / shown.unit,
+                shown.limit * row[cell.RAISED] / shown.unit,
+            )
+        return Event(
+            kind="clear" if reason else "alarm",
+            stream=int(stream),
+            position=position,
+            reading=int(row[cell.COUNT]) - 1,
+            side=self.side_of(track),
+            statistic=float(statistic),
+            limit=float(limit),
+            hard=hard,
+            baseline=baseline_of(at, row) if row[cell.PHASE] == cell.CHARTING else None,
+            change=None if reason else change_of(at, row, track),
+            reason=reason,
+        )

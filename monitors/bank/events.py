@@ -1,0 +1,71 @@
+"""What a bank reports."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from monitors.arrays import Floats
+from monitors.bank.layout import BEGAN, SINCE, SUMS, Layout
+from monitors.charts.base import Side
+
+Reason = Literal["recovered", "new_level", "relearned", "expired", "superseded"]
+
+
+@dataclass(frozen=True)
+class Level:
+    """A mean and a standard deviation in the sensor's units, with one entry a component."""
+
+    mean: tuple[float, ...]
+    sd: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Change:
+    """What the readings have been like since the estimated onset."""
+
+    readings: int
+    #: Nanoseconds since 1970, if readings have times.
+    began: int | None
+    estimate: Level
+
+
+@dataclass(frozen=True)
+class Event:
+    """An alarm, or the clear that ends one."""
+
+    kind: Literal["alarm", "clear"]
+    stream: int
+    #: Which reading of the call to `update` caused it; -1 if none did.
+    position: int
+    #: That reading's number in its stream, from 0.
+    reading: int
+    side: Side
+    statistic: float
+    limit: float
+    #: Whether a hard limit raised the alarm. `statistic` is then the reading, and `limit` the bound.
+    hard: bool
+    #: None while the stream is learning.
+    baseline: Level | None
+    #: Only an alarm has a change, and only a clear has a reason.
+    change: Change | None
+    reason: Reason | None
+
+
+def baseline_of(at: Layout, row: Floats) -> Level:
+    """The baseline in a stream's row."""
+    mean, sd = row[at.model_at : at.model_at + 2 * at.dims].reshape(2, -1).tolist()
+    return Level(tuple(mean), tuple(sd))
+
+
+def change_of(at: Layout, row: Floats, track: int) -> Change:
+    """The evidence behind a track."""
+    evidence = row[at.evidence_at + track * at.block :][: at.block]
+    n = max(int(evidence[SINCE]), 1)
+    baseline = baseline_of(at, row)
+    shift, square = evidence[SUMS::2] / n, evidence[SUMS + 1 :: 2] / n
+    # One reading says nothing about spread.
+    sd = np.sqrt(np.maximum(square - shift**2, 0) * n / (n - 1)).tolist() if n > 1 else baseline.sd
+    began = None if math.isnan(evidence[BEGAN]) else int(evidence[BEGAN]) * 1000
+    return Change(n, began, Level(tuple((shift + baseline.mean).tolist()), tuple(sd)))

@@ -1,0 +1,70 @@
+"""Where things are in a stream's row of float64 cells. Rows are stored, so a change here is a new format.
+
+    header | tracks | chart memory | evidence, one block a track | part-filled sample | model | owner's cells
+
+Times are microseconds since 1970, which a float64 holds exactly, or NaN.
+"""
+
+from typing import NamedTuple, get_args
+
+from monitors.charts.base import Side
+
+# The header.
+COUNT = 0  # readings accepted
+PHASE = 1
+TIME = 2  # the latest time of a reading
+ARRIVED = 3  # when the last message came, charted or not
+PACE = 4  # the recent mean interval between readings
+IDLE = 5  # 1 if the last message was not to be charted
+GRADE = 6  # which of the bank's plans applies
+RAISED = 7  # the factor on this stream's limits
+OPEN = 8  # 1 + the track that raised the open alarm, or 0
+CALM = 9  # samples in a row with no evidence for the open alarm
+FILL = 10  # readings in the part-filled sample; minus the readings still to skip; readings learned from
+GROUP = 11  # the group of the part-filled sample
+EXPOSURE = 12  # readings charted with no alarm open, which are those that can raise a false one
+ALARMS = 13  # alarms that the chart raised
+LAST = 14  # the latest value (its first component)
+HEADER = 15
+
+# PHASE
+LEARNING = 0
+DUE = 1  # has all its baseline readings, and waits for the fit
+CHARTING = 2
+
+# A block of evidence covers the readings since its track was last at zero.
+SINCE = 0  # how many
+BEGAN = 1  # the time of the first
+SUMS = 2  # for each component, the sum and then the sum of squares of their distances from the mean
+
+# What an event is.
+ALARM = 0
+RECOVERED = 1
+SUPERSEDED = 2
+
+#: Hard limits, if there are any, are the first two tracks, the guards: low, then high.
+#: A guard's track jumps to this on a reading out of bounds, and falls by 1 on each that is within them.
+GUARD_LIMIT = 10.0
+
+SIDES: tuple[Side, ...] = get_args(Side)
+MEAN_UP, MEAN_DOWN, SPREAD_UP, SPREAD_DOWN, JOINT = range(len(SIDES))
+
+
+class Layout(NamedTuple):
+    """The offsets and sizes that depend on the chart and the baseline."""
+
+    dims: int  # values in a reading
+    inputs: int  # values that the chart takes from it
+    guards: int
+    tracks: int  # guards included
+    size: int
+    skip: int
+    calm: int
+    learn: int
+    memory_at: int
+    evidence_at: int
+    block: int
+    sample_at: int
+    model_at: int
+    owner_at: int
+    width: int

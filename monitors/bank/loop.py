@@ -1,0 +1,269 @@
+"""The kernel that takes a batch of readings through baseline, chart and episodes."""
+
+import math
+from typing import NamedTuple
+
+from monitors.arrays import NO_TIME, Bools, Floats, Ints
+from monitors.bank.episodes import NONE, hold, restart, tripped
+from monitors.bank.layout import (
+    ALARM,
+    ALARMS,
+    ARRIVED,
+    BEGAN,
+    CALM,
+    CHARTING,
+    COUNT,
+    DUE,
+    EXPOSURE,
+    FILL,
+    GRADE,
+    GROUP,
+    GUARD_LIMIT,
+    HEADER,
+    IDLE,
+    LAST,
+    OPEN,
+    PACE,
+    PHASE,
+    RAISED,
+    RECOVERED,
+    SINCE,
+    SUMS,
+    SUPERSEDED,
+    TIME,
+    Layout,
+)
+from monitors.baseline.base import AFTER_GAP, IN_ALARM
+from monitors.jit import Cells, call, cells, kernel, prefetch
+
+#: A larger value is a fault of the sensor or its driver, and its square would overflow the sums.
+LARGEST_VALUE = 1e100
+#: A pause is a gap if it is longer than both this many usual intervals and this many microseconds.
+GAP_INTERVALS = 20
+GAP_AT_LEAST = 60e6
+PACE_WINDOW = 256
+#: A reading can close two samples, and each can end one episode and begin another.
+MOST_EVENTS_A_READING = 4
+AHEAD = 8
+
+# The cells of `Output.tally`.
+EVENTS = 0
+DEFERRED = 1
+FILLED = 2
+STEPS_BACK = 3
+EXPECTED = 4
+
+# The cells of an event, ahead of its copy of the row.
+POSITION = 0
+KIND = 1
+TRACK = 2
+ROW = 3
+
+
+class Rules(NamedTuple):
+    """What is the same for all the streams of a bank. The tables have one line a grade."""
+
+    gather: int
+    prepare: int
+    step: int
+    restarts: bool
+    grouped: bool
+    min_change: float
+    low: float
+    high: float
+    sides: Floats
+    baseline: Floats
+    constants: Floats
+    limits: Floats
+    starts: Floats
+    rates: Floats
+
+
+class Input(NamedTuple):
+    """One entry a reading."""
+
+    streams: Ints
+    values: Floats
+    times: Ints
+    arrivals: Ints
+    groups: Floats
+
+
+class Output(NamedTuple):
+    """`deferred` lists the readings whose stream waits for its fit, and `filled` those streams."""
+
+    tally: Floats
+    events: Floats
+    deferred: Ints
+    filled: Ints
+
+
+@kernel
+def _microseconds(nanoseconds: int) -> float:
+    return math.nan if nanoseconds == NO_TIME else float(nanoseconds // 1000)
+
+
+@kernel
+def _keep_time(row: Cells, time: float, tally: Cells) -> bool:
+    """Follow the stream's clock and pace. True after a gap."""
+    elapsed = time - row[TIME]
+    row[TIME] = time
+    if elapsed < 0:
+        tally[STEPS_BACK] += 1
+    # The first interval is left out: a first value is often an old one that a gateway had kept.
+    if not elapsed >= 0 or row[COUNT] < 2:
+        return False
+    longest = max(GAP_INTERVALS * row[PACE], GAP_AT_LEAST) if row[PACE] > 0 else math.inf
+    weight = 1 / (row[COUNT] - 1) if row[COUNT] <= PACE_WINDOW else 1 / PACE_WINDOW
+    row[PACE] += (min(elapsed, longest) - row[PACE]) * weight
+    return elapsed > longest
+
+
+@kernel
+def _weigh(at: Layout, row: Cells, x: Cells, time: float, tracks: int) -> None:
+    for track in range(tracks):
+        evidence = cells(row, at.evidence_at + track * at.block)
+        # Tracks are at zero about half the time, so this is arithmetic and not a branch.
+        going = evidence[SINCE] > 0
+        evidence[BEGAN] = evidence[BEGAN] if going else time
+        evidence[SINCE] += 1
+        for i in range(at.dims):
+            distance = x[i] - row[at.model_at + i]
+            evidence[SUMS + 2 * i] = evidence[SUMS + 2 * i] * going + distance
+            evidence[SUMS + 2 * i + 1] = evidence[SUMS + 2 * i + 1] * going + distance * distance
+
+
+@kernel
+def _settle(at: Layout, row: Cells, limits: Cells) -> bool:
+    """Drop the evidence of tracks at zero. True if the stream needs a closer look."""
+    notable = row[OPEN] > 0
+    for track in range(at.tracks):
+        value = row[HEADER + track]
+        row[at.evidence_at + track * at.block + SINCE] *= value > 0
+        notable |= value >= limits[track] * (row[RAISED] if track >= at.guards else 1.0)
+    return notable
+
+
+@kernel
+def _report(at: Layout, row: Cells, out: Output, position: int, kind: int, track: int) -> None:
+    event = cells(out.events, int(out.tally[EVENTS]) * (ROW + at.width))
+    out.tally[EVENTS] += 1
+    event[POSITION], event[KIND], event[TRACK] = position, kind, track
+    for i in range(at.width):
+        event[ROW + i] = row[i]
+
+
+@kernel
+def _judge(at: Layout, rules: Rules, row: Cells, out: Output, position: int) -> None:
+    line = int(row[GRADE]) * at.tracks
+    limits, starts, sides = cells(rules.limits, line), cells(rules.starts, line), cells(rules.sides, 0)
+    held = int(row[OPEN]) - 1
+    over = held != NONE and hold(at, row, limits, starts, sides)
+    track = tripped(at, row, limits, starts, sides, rules.min_change)
+    if track != NONE:
+        if held != NONE:
+            _report(at, row, out, position, SUPERSEDED, held)
+        row[ALARMS] += track >= at.guards
+        _report(at, row, out, position, ALARM, track)
+        row[OPEN], row[CALM] = (0 if rules.restarts else track + 1), 0
+    elif over:
+        _report(at, row, out, position, RECOVERED, held)
+        row[OPEN] = 0
+    # Each stretch without an alarm starts from the chart's start, so its length has the designed law.
+    for other in range(at.tracks):
+        goes_on = row[OPEN] > 0 and (held == NONE or track == NONE or sides[other] == sides[track])
+        if (track != NONE or over) and not goes_on:
+            restart(at, row, starts, other)
+
+
+@kernel
+def run(
+    at: Layout,
+    rules: Rules,
+    rows: Floats,
+    changed: Bools,
+    scratch: Floats,
+    slots: Ints,
+    batch: Input,
+    order: Ints,
+    out: Output,
+) -> int:
+    """Take the readings at the positions in `order`. Returns how many, which is fewer if `out` fills."""
+    streams, values, times, arrivals, groups = batch
+    tally, baseline = cells(out.tally, 0), cells(rules.baseline, 0)
+    all_limits, all_constants, rates = (
+        cells(rules.limits, 0),
+        cells(rules.constants, 0),
+        cells(rules.rates, 0),
+    )
+    stride, room = rules.constants.shape[1], len(out.events) - MOST_EVENTS_A_READING
+    for done in range(len(order)):
+        if tally[EVENTS] > room:
+            return done
+        if done + AHEAD < len(order):
+            prefetch(cells(rows, streams[order[done + AHEAD]] * at.width), at.owner_at)
+        position = order[done]
+        stream = streams[position]
+        row, x = cells(rows, stream * at.width), cells(values, position * at.dims)
+        if row[PHASE] == DUE:
+            out.deferred[int(tally[DEFERRED])] = position
+            tally[DEFERRED] += 1
+            continue
+        changed[stream] = True
+        row[ARRIVED] = _microseconds(arrivals[position])
+        usable = True
+        for i in range(at.dims):
+            usable &= abs(x[i]) <= LARGEST_VALUE
+        if not usable:
+            row[IDLE] = 1
+            continue
+
+        time = _microseconds(times[position])
+        gap = _keep_time(row, time, tally) or row[IDLE] > 0
+        flags = AFTER_GAP * gap + IN_ALARM * (row[OPEN] > 0)
+        index, grade = int(row[COUNT]), int(row[GRADE])
+        limits, constants = cells(all_limits, grade * at.tracks), cells(all_constants, grade * stride)
+        state, sample = cells(row, HEADER + at.guards), cells(row, at.sample_at)
+        row[COUNT], row[IDLE], row[LAST] = index + 1, 0, x[0]
+        charting, stepped = row[PHASE] == CHARTING, False
+        if charting and gap:
+            row[FILL] = 0
+            for i in range(at.memory_at, at.evidence_at):
+                row[i] = 0.0
+        if charting and rules.grouped:
+            if row[FILL] > 0 and groups[position] != row[GROUP]:
+                call(rules.step, (constants, state, sample, int(row[FILL]), index - 1))
+                row[FILL] = 0
+                if _settle(at, row, limits):
+                    _judge(at, rules, row, out, position)
+            row[GROUP] = groups[position]
+
+        _weigh(at, row, x, time, at.tracks if charting else at.guards)
+        fill = int(row[FILL])
+        if charting:
+            row[EXPOSURE] += row[OPEN] == 0
+            tally[EXPECTED] += rates[grade] * (row[OPEN] == 0)
+            z = cells(sample, max(fill, 0) * at.inputs)
+            fill += call(rules.prepare, (baseline, cells(row, at.model_at), x, z, index, time, flags))
+            stepped = fill == at.size
+            if stepped:
+                call(rules.step, (constants, state, sample, fill, index))
+            row[FILL] = -at.skip if stepped else fill
+        else:
+            call(
+                rules.gather,
+                (baseline, cells(scratch, slots[stream] * scratch.shape[1]), x, fill, time, flags),
+            )
+            row[FILL] = fill + 1
+            if fill + 1 >= at.learn:
+                row[PHASE] = DUE
+                out.filled[int(tally[FILLED])] = stream
+                tally[FILLED] += 1
+
+        if at.guards:
+            row[HEADER] = GUARD_LIMIT if x[0] < rules.low else max(row[HEADER] - 1, 0.0)
+            row[HEADER + 1] = GUARD_LIMIT if x[0] > rules.high else max(row[HEADER + 1] - 1, 0.0)
+            stepped |= not charting or max(row[HEADER], row[HEADER + 1]) == GUARD_LIMIT
+        if stepped and _settle(at, row, limits):
+            _judge(at, rules, row, out, position)
+    return len(order)

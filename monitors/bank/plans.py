@@ -1,0 +1,110 @@
+"""A bank's plans, one for each grade of interval, as the tables that the kernel reads."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from monitors.bank import layout as cell
+from monitors.bank.layout import Layout
+from monitors.bank.loop import Rules
+from monitors.bank.policy import GRADES, Plan, Policy, grade_of, interval_of
+from monitors.baseline.base import Baseline
+from monitors.charts.base import Program, Side
+from monitors.errors import ChartError
+
+#: Readings from which a stream's interval is learned, at the least.
+PACE_READINGS = 30
+
+
+class Plans:
+    """Asks for each plan when a stream first needs it. All must have the same tracks and sizes."""
+
+    def __init__(self, source: Plan | Callable[[float], Plan], policy: Policy) -> None:
+        self._source = source
+        self._policy = policy
+        self.by_interval = not isinstance(source, Plan)
+        self.first_grade = grade_of(1.0) if self.by_interval else 0
+        self.by_grade = {self.first_grade: self._make(self.first_grade)}
+        self.program = self.by_grade[self.first_grade].chart.program()
+        self.programs: dict[int, Program] = {}
+        if policy.grouped and not self.program.ragged:
+            raise ChartError("this chart needs subgroups of one size, so they cannot go by a field")
+        guards: list[Side] = ["mean_down", "mean_up"] if policy.guarded else []
+        self._guards = len(guards)
+        self.sides = guards + [track.side for track in self.program.tracks]
+        self._side_codes = np.array([cell.SIDES.index(side) for side in self.sides], np.float64)
+        self._constants = np.zeros((GRADES, len(self.program.constants)))
+        self.limits = np.full((GRADES, len(self.sides)), cell.GUARD_LIMIT)
+        self.starts = np.zeros((GRADES, len(self.sides)))
+        #: False alarms budgeted for each reading.
+        self.rates = np.zeros(GRADES)
+        self.need([self.first_grade])
+
+    def need(self, grades: Iterable[int]) -> None:
+        """Fill the tables for `grades`."""
+        for grade in set(grades) - self.programs.keys():
+            plan = self.by_grade.get(grade) or self._make(grade)
+            program = plan.chart.program()
+            self._constants[grade] = program.constants
+            self.limits[grade, self._guards :] = [track.limit for track in program.tracks]
+            self.starts[grade, self._guards :] = [track.start for track in program.tracks]
+            self.rates[grade] = 1 / plan.arl
+            self.by_grade[grade], self.programs[grade] = plan, program
+
+    def layout(self, baseline: Baseline, owner_cells: int) -> Layout:
+        """The rows that these plans and `baseline` need."""
+        program = self.program
+        if baseline.inputs != program.dims:
+            raise ChartError(
+                f"the chart takes {program.dims} values a reading; the baseline gives {baseline.inputs}"
+            )
+        tracks, block = len(self.sides), cell.SUMS + 2 * baseline.dims
+        parts = [
+            tracks,
+            program.memory,
+            tracks * block,
+            program.size * program.dims,
+            baseline.cells,
+            owner_cells,
+        ]
+        memory, evidence, sample, model, owner, width = (cell.HEADER + np.cumsum(parts)).tolist()
+        return Layout(
+            dims=baseline.dims,
+            inputs=program.dims,
+            guards=self._guards,
+            tracks=tracks,
+            size=program.size,
+            skip=program.skip,
+            calm=program.calm,
+            learn=baseline.learn or PACE_READINGS * self.by_interval,
+            memory_at=memory,
+            evidence_at=evidence,
+            block=block,
+            sample_at=sample,
+            model_at=model,
+            owner_at=owner,
+            width=width,
+        )
+
+    def rules(self, baseline: Baseline) -> Rules:
+        """Everything that the kernel needs besides the rows."""
+        policy = self._policy
+        return Rules(
+            gather=baseline.gather.address,
+            prepare=baseline.prepare.address,
+            step=self.program.step.address,
+            restarts=policy.after_alarm == "restart",
+            grouped=policy.grouped,
+            min_change=float(policy.min_change),
+            low=float(policy.low),
+            high=float(policy.high),
+            sides=self._side_codes,
+            baseline=np.array(baseline.constants, np.float64),
+            constants=self._constants,
+            limits=self.limits,
+            starts=self.starts,
+            rates=self.rates,
+        )
+
+    def _make(self, grade: int) -> Plan:
+        return self._source if isinstance(self._source, Plan) else self._source(interval_of(grade))
