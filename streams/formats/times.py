@@ -1,0 +1,99 @@
+"""Epoch numbers and ISO 8601 text to nanoseconds since 1970 in UTC.
+
+Each function raises ValueError, with a message fit for a person, for what is no time or does not fit
+an int64 (the years 1678 to 2261).
+"""
+
+import math
+import re
+from datetime import UTC, datetime, timedelta, tzinfo
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from monitors.arrays import Ints
+
+#: Nanoseconds in each unit.
+UNITS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
+#: With no unit stated, a number below this is in seconds, below 1,000 times this in milliseconds, and so
+#: on. That is right for every time from March 1973 on.
+SECONDS_BELOW = 10**11
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MINUTE = 60 * 10**9
+_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?([eE][+-]?\d+)?", re.ASCII)
+_ISO = re.compile(
+    r"(\d{4}-\d\d-\d\d|\d{8})(?:[Tt ](\d\d:\d\d|\d{4})(?:(:?\d\d)(?:[.,](\d+))?)?"
+    r" ?([Zz]|UTC|[+-]\d\d(?::?[0-5]\d)?)?(?:\[[\w/+-]+\])?)?",
+    re.ASCII,
+)
+
+
+def zone(name: str) -> tzinfo:
+    """The time zone with this IANA name."""
+    try:
+        return UTC if name == "UTC" else ZoneInfo(name)
+    except (LookupError, ValueError, OSError):
+        raise ValueError(f"unknown timezone {name!r}; use a name such as 'Europe/Berlin'") from None
+
+
+def from_epoch(number: float, unit: str | None = None) -> int:
+    """Integers are exact. A fraction is rounded to the microsecond, which is all that a double holds."""
+    if not abs(number) < 2**63:
+        raise ValueError("the number is too large for a time")
+    scale = UNITS[unit or unit_by_size(number)]
+    whole = math.floor(number)
+    return _checked(whole * scale + math.floor((number - whole) * (scale // 1000) + 0.5) * 1000, number)
+
+
+def unit_by_size(number: float) -> str:
+    """The unit in which `number` is a time after March 1973."""
+    return next((unit for i, unit in enumerate(UNITS) if abs(number) < SECONDS_BELOW * 1000**i), "ns")
+
+
+def from_iso(text: str, timezone: tzinfo = UTC) -> int:
+    """A date, or a date and time to the nanosecond. `timezone` is for text that names no offset."""
+    match = _ISO.fullmatch(text.strip())
+    if not match:
+        raise ValueError(f"{text[:60]!r} is not an ISO 8601 time")
+    day, minute, second, fraction, offset = match.groups("")
+    offset = "Z" if offset in ("z", "UTC") else offset
+    try:
+        moment = datetime.fromisoformat(f"{day}T{minute or '00'}{second}{offset}")
+    except ValueError as error:
+        raise ValueError(f"{text[:60]!r} is not a time: {error}") from None
+    return _checked(from_datetime(moment, timezone) + int(fraction[:9].ljust(9, "0")), text[:60])
+
+
+def from_datetime(moment: datetime, timezone: tzinfo = UTC) -> int:
+    """A local time in the hour that the clocks repeat is taken as the first of the two."""
+    if moment.tzinfo is None:
+        moment = moment.replace(tzinfo=timezone)
+    return _checked((moment - _EPOCH) // timedelta(microseconds=1) * 1000, moment)
+
+
+def parse(value: object, unit: str | None = None, timezone: tzinfo = UTC) -> int:
+    """An epoch number, also in quotes, ISO 8601 text or a datetime."""
+    if isinstance(value, str):
+        if len(value) < 64 and (number := _NUMBER.fullmatch(value.strip())):
+            return from_epoch(float(value) if any(number.groups()) else int(value), unit)
+        return from_iso(value, timezone)
+    if isinstance(value, datetime):
+        return from_datetime(value, timezone)
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return from_epoch(value, unit)
+    raise ValueError(f"{value!r:.60} is not a time")
+
+
+def localize(clock: Ints, timezone: tzinfo) -> Ints:
+    """True times for wall-clock times in `timezone` that were read as if they were in UTC."""
+    minutes, index = np.unique(clock // _MINUTE, return_inverse=True)
+    moments = (_EPOCH.replace(tzinfo=timezone) + timedelta(minutes=minute) for minute in minutes.tolist())
+    starts = np.array([from_datetime(moment) for moment in moments], np.int64)
+    return starts[index] + clock % _MINUTE
+
+
+def _checked(nanoseconds: int, shown: object) -> int:
+    if not abs(nanoseconds) < 2**63:
+        raise ValueError(f"{shown} is outside the years 1678 to 2261")
+    return nanoseconds
