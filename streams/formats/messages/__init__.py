@@ -1,0 +1,20 @@
+"""Kafka messages to readings."""
+
+from collections.abc import Callable
+
+from streams.formats.columns import Readings, Records, Wanted
+from streams.formats.messages.rejects import REASONS, Unavailable
+from streams.formats.messages.source import Source
+
+__all__ = ["REASONS", "Source", "Unavailable", "decoder"]
+
+
+def decoder(source: Source, wanted: Wanted) -> Callable[[Records], Readings]:
+    """A pure function that reads `source`'s records.
+
+    A bad message becomes a `Reject`, and its neighbours are read. The function raises only `Unavailable`.
+    """
+    # Imported here so that reading a config, which needs `Source`, does not load numba.
+    from streams.formats.messages.decoding import Decoder
+
+    return Decoder(source, wanted)

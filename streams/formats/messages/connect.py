@@ -1,0 +1,78 @@
+"""The envelopes of Kafka Connect's JsonConverter and of Debezium's change events."""
+
+import base64
+from decimal import Decimal
+from typing import Any
+
+from streams.formats import times
+from streams.formats.messages.rejects import Refused, shown
+from streams.formats.messages.rows import Fields, Instant, Row, flatten, object_at, rows_of
+
+_DECIMAL = "org.apache.kafka.connect.data.Decimal"
+_VARIABLE_DECIMAL = "io.debezium.data.VariableScaleDecimal"
+_TIME_UNITS = {
+    "org.apache.kafka.connect.data.Timestamp": "ms",
+    "io.debezium.time.Timestamp": "ms",
+    "io.debezium.time.MicroTimestamp": "us",
+    "io.debezium.time.NanoTimestamp": "ns",
+}
+_WITHOUT_ROW = {"d": "a delete", "t": "a truncation", "m": "a logical message", "r": "a snapshot's old row"}
+
+
+def unwrap(document: Any) -> Any:
+    """The payload, with decimals and timestamps as its schema defines them. The envelope is optional."""
+    if isinstance(document, dict) and document.keys() == {"schema", "payload"}:
+        return _logical(document["payload"], document["schema"])
+    return document
+
+
+def debezium_rows(document: Any, items: str | None, *, snapshots: bool) -> list[Row]:
+    """The row as it is after an insert or an update."""
+    event = object_at(document, "a Debezium event")
+    if not isinstance(operation := event.get("op"), str):
+        if event.keys() == {"ts_ms"}:
+            raise Refused("no_readings", "the event is a heartbeat", dead_letter=False)
+        raise Refused("malformed", "the message has no `op`; for unwrapped events use the format 'connect'")
+    if operation in _WITHOUT_ROW and not (operation == "r" and snapshots):
+        raise Refused("no_readings", f"the event is {_WITHOUT_ROW[operation]}", dead_letter=False)
+    return list(rows_of(object_at(event.get("after"), "`after`"), items, (flatten(event),)))
+
+
+def _logical(value: Any, schema: Any) -> Any:
+    if value is None or not isinstance(schema, dict):
+        return value
+    name = schema.get("name")
+    if name == _DECIMAL and isinstance(value, str):
+        return _decimal(value, object_at(schema.get("parameters"), "a decimal's parameters").get("scale"))
+    if name == _VARIABLE_DECIMAL and isinstance(value, dict):
+        return _decimal(value.get("value"), value.get("scale"))
+    if isinstance(name, str) and name in _TIME_UNITS and type(value) is int:
+        try:
+            return Instant(times.from_epoch(value, _TIME_UNITS[name]))
+        except ValueError:  # such as "valid until 9999", which matters only if it is the reading's time
+            return f"{value} {_TIME_UNITS[name]}"
+    if isinstance(value, list):
+        return [_logical(item, schema.get("items")) for item in value]
+    if isinstance(value, dict):
+        members = _members(schema)
+        return {key: _logical(item, members.get(key, schema.get("values"))) for key, item in value.items()}
+    return value
+
+
+def _members(schema: Fields) -> Fields:
+    """A struct's fields by name. They are kept in the schema, which an array uses once an element."""
+    if not isinstance(members := schema.get("fields"), dict):
+        fields = [field for field in members if isinstance(field, dict)] if isinstance(members, list) else []
+        members = schema["fields"] = {str(field.get("field")): field for field in fields}
+    return members
+
+
+def _decimal(text: Any, scale: Any) -> Decimal:
+    """Base64 of the unscaled value, big-endian in two's complement."""
+    try:
+        if not 0 < len(text) <= 256 or abs(int(scale)) > 1000:
+            raise ValueError
+        unscaled = int.from_bytes(base64.b64decode(text, validate=True), signed=True)
+        return Decimal(f"{unscaled}e{-int(scale)}")
+    except (ValueError, TypeError, OverflowError):
+        raise Refused("malformed", f"{shown(text)} at scale {shown(scale)} is not a decimal") from None

@@ -1,0 +1,185 @@
+"""The general reader: any format, one message at a time. It defines what every message means."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from streams.formats import times
+from streams.formats.columns import Readings, Records, Reject, Scalar, Spans
+from streams.formats.messages import values
+from streams.formats.messages.layout import Layout, Template
+from streams.formats.messages.message import Message, Parser
+from streams.formats.messages.rejects import MAX_NAME_BYTES, Refused, routine, shown
+from streams.formats.messages.rows import ABSENT, Instant, Row, flatten
+from streams.formats.messages.source import Source
+
+#: A stream's name, the value, the time, the record's index and the context.
+_Reading = tuple[bytes, float, int, int, list[Scalar]]
+
+
+class GeneralReader:
+    def __init__(self, source: Source, layout: Layout) -> None:
+        self._parser = Parser(source, layout)
+        self._layout = layout
+        self._own_template = source.stream is not None
+
+    def read(self, records: Records, indices: list[int]) -> Readings:
+        """The readings of the records at `indices`."""
+        found: list[_Reading] = []
+        rejects: list[Reject] = []
+        for index in indices:
+            set_aside = False
+            for outcome in self._outcomes(Message(self._parser, records, index)):
+                if not isinstance(outcome, Reject):
+                    found.append(outcome)
+                elif outcome.dead_letter and set_aside:  # one dead letter holds the whole message
+                    rejects.append(outcome._replace(dead_letter=False))
+                else:
+                    rejects.append(outcome)
+                    set_aside |= outcome.dead_letter
+        names, numbers, moments, positions, contexts = zip(*found, strict=True) if found else [()] * 5
+        return Readings(
+            Spans.of(names),
+            np.array(numbers, np.float64),
+            np.array(moments, np.int64),
+            np.array(positions, np.int64),
+            {path: [each[i] for each in contexts] for i, path in enumerate(self._layout.context)},
+            rejects,
+        )
+
+    def _outcomes(self, message: Message) -> list[_Reading | Reject]:
+        """Something for every message: none is passed over in silence."""
+        try:
+            rows = message.rows()
+        except Refused as refusal:
+            return [refusal.at(message.index)]
+        outcomes: list[_Reading | Reject] = []
+        for row in rows:
+            try:
+                outcomes.extend(self._read_row(message, row))
+            except Refused as refusal:
+                outcomes.append(refusal.at(message.index))
+        return outcomes or [Reject(message.index, "no_readings", "the message holds no number", False)]
+
+    def _read_row(self, message: Message, row: Row) -> Iterator[_Reading | Reject]:
+        layout = self._layout
+        candidates = self._candidates(message, row)
+        if not candidates:
+            return
+        names = self._names(message, row, [label for label, _ in candidates])
+        time = self._time(message, row)
+        good = not layout.quality or values.is_good(message.find(row, layout.quality), layout.good)
+        context = [values.scalar(message.find(row, path)) for path in layout.context]
+        for name, (_, value) in zip(names, candidates, strict=True):
+            if not good:
+                yield routine(message.index, "bad_quality", name)
+            elif (number := values.number(value)) is None:
+                yield self._no_number(message.index, name, value)
+            elif math.isfinite(number):
+                yield name, number, time, message.index, context
+            else:
+                yield routine(message.index, "not_finite", name)
+
+    def _no_number(self, record: int, name: bytes, value: Any) -> Reject:
+        if value is ABSENT or value is None or value == "":
+            return routine(record, "missing", name)
+        if self._layout.mixed:
+            return routine(record, "not_a_number", name)
+        return Refused("not_a_number", f"{name.decode()}: {shown(value)} is not a number").at(record)
+
+    def _candidates(self, message: Message, row: Row) -> list[tuple[str | None, Any]]:
+        """The values that should be readings, each with what `{field}` stands for."""
+        layout = self._layout
+        if row.bare is not ABSENT:
+            return [(row.label, row.bare)]
+        if layout.wide is not None:
+            return self._wide(row, layout.wide)
+        found: list[tuple[str | None, Any]] = []
+        if row.label is None or layout.value is None:
+            fields = ((path, message.find(row, path)) for path in layout.fields)
+            found = [(_under(row, path), value) for path, value in fields if value is not ABSENT]
+        if layout.value is None:
+            return found
+        value = message.find(row, layout.value)
+        if (
+            isinstance(value, list)
+            and not layout.mixed
+            and any(value is own for own in row.scopes[0].values())
+        ):
+            return [(row.label, sample) for sample in value] + found
+        return found if value is ABSENT and found else [(row.label, value), *found]
+
+    def _wide(self, row: Row, root: str) -> list[tuple[str | None, Any]]:
+        fields, prefix = row.scopes[0], ""
+        if root:
+            if not isinstance(inner := fields.get(root), dict):
+                raise Refused("malformed", f"the message has no object `{root}`")
+            fields, prefix = flatten(inner), f"{root}."
+        return [
+            (row.label if path == self._layout.unlabelled else _under(row, path), value)
+            for path, value in fields.items()
+            if (value is None or values.number(value) is not None)
+            and prefix + path not in self._layout.reserved
+        ]
+
+    def _names(self, message: Message, row: Row, labels: list[str | None]) -> list[bytes]:
+        if row.name is not None and not self._own_template:
+            plain, labelled = [row.name], [row.name and f"{row.name}/", ""]
+        else:
+            plain = _fill(self._layout.plain, message, row) if None in labels else []
+            labelled = _fill(self._layout.labelled, message, row) if set(labels) != {None} else []
+        return [_encoded(plain[0] if label is None else label.join(labelled)) for label in labels]
+
+    def _time(self, message: Message, row: Row) -> int:
+        layout = self._layout
+        value = message.find(row, layout.time) if layout.time else None
+        if isinstance(value, Instant):
+            return value.nanoseconds
+        if value is ABSENT or value is None:
+            if layout.time_optional:
+                return message.time
+            raise Refused("bad_time", f"the message has no time in `{layout.time}`")
+        if isinstance(value, dict | list | bytes) or (isinstance(value, str) and len(value) > 100):
+            raise Refused("bad_time", f"`{layout.time}`: {shown(value)} is not a time")
+        try:
+            return times.parse(value, layout.time_unit, layout.timezone)
+        except ValueError as error:
+            raise Refused("bad_time", f"`{layout.time}`: {error}") from None
+
+
+def _under(row: Row, path: str) -> str:
+    path = path.removeprefix(".")
+    return path if row.label is None else f"{row.label[: MAX_NAME_BYTES + 1]}/{path}"
+
+
+def _fill(template: Template, message: Message, row: Row) -> list[str]:
+    """The template with its paths looked up, cut at each `{field}`."""
+    pieces = [""]
+    for text, path in template:
+        pieces[-1] += text
+        if path == "field":
+            pieces.append("")
+        elif path is not None:
+            value = message.find(row, path)
+            if value is ABSENT or value is None or value == "":
+                raise Refused("no_name", f"the message has no `{path}` to name its stream")
+            if isinstance(value, dict | list | bytes | Instant):
+                raise Refused("no_name", f"`{path}` is {shown(value)}, which cannot name a stream")
+            pieces[-1] += (str(value).lower() if isinstance(value, bool) else str(value))[
+                : MAX_NAME_BYTES + 1
+            ]
+    return pieces
+
+
+def _encoded(name: str) -> bytes:
+    try:
+        encoded = name[: MAX_NAME_BYTES + 1].encode()
+    except UnicodeEncodeError:
+        raise Refused("no_name", f"the stream name {shown(name)} is not valid Unicode") from None
+    if len(encoded) > MAX_NAME_BYTES:
+        raise Refused("name_too_long", f"the stream name {shown(name)}... is over {MAX_NAME_BYTES} bytes")
+    if not encoded:
+        raise Refused("no_name", "the stream name is empty")
+    return encoded

@@ -1,0 +1,84 @@
+"""OPC UA PubSub in its JSON encoding: OPC 10000-14, 7.2.5, and OPC 10000-6, 5.4, releases 1.04 and 1.05."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from streams.formats.messages.rejects import MAX_NAME_BYTES, Refused
+from streams.formats.messages.rows import Fields, Row, flatten, object_at
+from streams.formats.messages.values import status_is_good
+
+_DATA = ("ua-data", "ua-keyframe", "ua-deltaframe", "ua-event")
+_HEADERS = {"Payload", "DataSetWriterId", "DataSetWriterName", "SequenceNumber", "MetaDataVersion"}
+_DATA_VALUE = {"Value", "Status", "StatusCode", "SourceTimestamp", "ServerTimestamp"}
+#: The built-in types from SByte to Double, and Variant. The rest are not readings even if they hold digits.
+_NUMERIC_TYPES = (
+    *range(2, 12),
+    24,
+    *"SByte Byte Int16 UInt16 Int32 UInt32 Int64 UInt64 Float Double".split(),
+)
+#: What a server writes for a time that it does not have.
+_NO_TIME = ("0001-01-01", "1601-01-01")
+
+
+def rows(document: Any) -> Iterator[Row]:
+    """One row for each field. The publisher's content masks may have removed either header."""
+    for each in _listed(document):
+        network = object_at(each, "an OPC UA message")
+        if network.get("MessageType", "ua-data") not in _DATA:
+            continue
+        around = {key: value for key, value in network.items() if key != "Messages"}
+        if "Messages" not in network:
+            yield from _data_set(network, {})
+        for message in _listed(network.get("Messages") or []):
+            yield from _data_set(object_at(message, "a DataSetMessage"), around)
+
+
+def _data_set(message: Fields, network: Fields) -> Iterator[Row]:
+    if message.get("MessageType", "ua-data") not in _DATA:
+        return
+    header, payload = (message, message.get("Payload") or {}) if _HEADERS & message.keys() else ({}, message)
+    publisher = header.get("PublisherId", network.get("PublisherId"))
+    writer = header.get("DataSetWriterId", header.get("DataSetWriterName"))
+    if isinstance(publisher, dict | list) or isinstance(writer, dict | list):
+        raise Refused("malformed", "`PublisherId` and `DataSetWriterId` must be text or numbers")
+    name = "/".join(str(part)[: MAX_NAME_BYTES + 1] for part in (publisher, writer) if part is not None)
+    fields = {label: _field(field, header) for label, field in object_at(payload, "`Payload`").items()}
+    around = ({label: field["Value"] for label, field in fields.items()}, flatten(header), network)
+    for label, field in fields.items():
+        yield Row((field, *around), label=label, name=name)
+
+
+def _field(field: Any, header: Fields) -> Fields:
+    """A DataValue, from a DataValue, a Variant or a bare value."""
+    data = field if isinstance(field, dict) and _DATA_VALUE & field.keys() else {"Value": field}
+    stamps = (data.get("SourceTimestamp"), data.get("ServerTimestamp"), header.get("Timestamp"))
+    time = next((each for each in stamps if each and not str(each).startswith(_NO_TIME)), None)
+    # The header's status sums up all fields. It decides only for those that cannot have their own.
+    own = data.get("StatusCode", data.get("Status"))
+    good = _is_good(own) if data is field else _is_good(header.get("Status"))
+    return data | {"Value": _plain(data), "SourceTimestamp": time, "good": good}
+
+
+def _plain(variant: Fields) -> Any:
+    value = variant.get("Value", variant.get("Body"))
+    if isinstance(value, dict) and value.keys() & {"Body", "UaType"}:
+        return _plain(value)
+    kind = variant.get("UaType", variant.get("Type"))
+    return value if value is None or kind is None or kind in _NUMERIC_TYPES else _not_a_number(value)
+
+
+def _not_a_number(value: Any) -> Any:
+    """Text and booleans stay, for use as context, unless they could pass for a number."""
+    return value if isinstance(value, bool) or (isinstance(value, str) and value[:1].isalpha()) else [value]
+
+
+def _is_good(status: Any) -> bool:
+    if isinstance(status, dict):
+        status = status.get("Code", status.get("Symbol"))
+    if isinstance(status, str):
+        return status.startswith("Good")
+    return status is None or (type(status) is int and status_is_good(status))
+
+
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]

@@ -1,0 +1,109 @@
+"""A decoded message as rows: flat mappings from paths to values, each with a name, a time and readings."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from streams.formats.messages.rejects import MAX_NAME_BYTES, Refused, shown
+
+Fields = dict[str, Any]
+#: What looking up a path gives where there is no such field. A field that holds null gives None.
+ABSENT: Any = object()
+
+
+class Instant(NamedTuple):
+    """A value that its schema says is a time."""
+
+    nanoseconds: int
+
+
+class Row(NamedTuple):
+    """One message, or one item of a message."""
+
+    #: The row's own fields, then those around it, where a path is looked up in turn.
+    scopes: tuple[Fields, ...]
+    #: The value, if the row is nothing but a value.
+    bare: Any = ABSENT
+    #: What `{field}` stands for, if the row is one named member of an object.
+    label: str | None = None
+    #: The format's own name for the stream, where no template can give it.
+    name: str | None = None
+
+    def find(self, path: str) -> Any:
+        for scope in self.scopes:
+            if path in scope:
+                return scope[path]
+        for scope in self.scopes if "." in path else ():
+            if (value := _element(scope, path)) is not ABSENT:
+                return value
+        return ABSENT
+
+
+def flatten(document: Fields, prefix: str = "") -> Fields:
+    """Every member of `document` and of the objects in it, by its dotted path. Arrays stay whole."""
+    if len(prefix) > MAX_NAME_BYTES:
+        raise Refused("name_too_long", f"the path {shown(prefix)}... is over {MAX_NAME_BYTES} bytes")
+    flat = {}
+    for key, value in document.items():
+        flat[prefix + key] = value
+        if isinstance(value, dict):
+            flat.update(flatten(value, f"{prefix}{key}."))
+    return flat
+
+
+def rows_of(document: Any, items: str | None, around: tuple[Fields, ...] = ()) -> Iterator[Row]:
+    """The rows of a message of any shape. An array stands for its elements."""
+    if document in ([], {}):
+        raise Refused("empty", f"the message is {document}")
+    for part in document if isinstance(document, list) else [document]:
+        row = _row(part, around)
+        yield from _items(row, items) if items else [row]
+
+
+def object_at(value: Any, what: str) -> Fields:
+    """`value`, which the format requires to be an object."""
+    if not isinstance(value, dict):
+        raise Refused("malformed", f"{what} must be an object, not {shown(value)}")
+    return value
+
+
+def _items(row: Row, items: str) -> list[Row]:
+    if items.endswith("*"):
+        path = items[:-2]
+        found = row.find(path) if path else _members(row)
+        members = object_at(None if found is ABSENT else found, f"`{path}`").items()
+        return [_row(item, row.scopes)._replace(label=label) for label, item in members]
+    found = row.find(items)
+    if not isinstance(found, list):
+        raise Refused("malformed", f"the message has no array `{items}`")
+    return [_row(item, row.scopes) for item in found]
+
+
+def _members(row: Row) -> Fields:
+    """The objects at the top of a row. The plain values beside them are what they have in common."""
+    objects = {path: value for path, value in row.scopes[0].items() if isinstance(value, dict)}
+    nested = {f"{path}.{key}" for path, value in objects.items() for key in value}
+    return {path: value for path, value in objects.items() if path not in nested}
+
+
+def _row(value: Any, around: tuple[Fields, ...]) -> Row:
+    if isinstance(value, dict):
+        return Row((flatten(value), *around))
+    if isinstance(value, list):  # a tuple such as [time, value], whose paths are 0 and 1
+        return Row((flatten({str(index): part for index, part in enumerate(value)}), *around))
+    return Row(({}, *around), bare=value)
+
+
+def _element(scope: Fields, path: str) -> Any:
+    """Follow a path that goes through an array, such as `axes.0.rms`."""
+    steps = path.split(".")
+    for cut in range(1, len(steps)):
+        if isinstance(value := scope.get(".".join(steps[:cut])), list):
+            for step in steps[cut:]:
+                if isinstance(value, list) and step.isdecimal() and int(step) < len(value):
+                    value = value[int(step)]
+                elif isinstance(value, dict) and step in value:
+                    value = value[step]
+                else:
+                    return ABSENT
+            return value
+    return ABSENT
