@@ -1,11 +1,25 @@
-"""The textbook baseline: a mean and a standard deviation, given or learned."""
+"""The textbook baseline: a mean and a standard deviation, given or learned.
+
+means | standard deviations | flags | if whitened, the inverse square root of the correlation matrix
+"""
+
+import math
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monitors.arrays import Floats
-from monitors.baseline.base import LARGEST_SCORE, Baseline
-from monitors.jit import Cells, Routine
+from monitors.arrays import Floats, Ints
+from monitors.baseline import moments
+from monitors.baseline.base import AFTER_GAP, LARGEST_SCORE, Baseline, Flag
+from monitors.baseline.diagnosis import BATCH, diagnose
+from monitors.baseline.moments import add
+from monitors.errors import ChartError
+from monitors.jit import Cells, Routine, cells
+
+#: A direction with less of the variance than this is an exact relation between the components.
+SINGULAR = 1e-9
+#: Cells ahead of the sums: a subgroup's readings so far, mean and squares; subgroups; and the last one's sd.
+_FILL, _SQUARES, _GROUPS, _MEAN, _SD, _SUBGROUP = range(6)
 
 
 @Routine
@@ -20,40 +34,133 @@ def _standardise(
 
 
 @Routine
-def _gather(constants: Cells, scratch: Cells, x: Cells, seen: int, time: float, flags: int) -> None:
+def _whiten(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, time: float, flags: int) -> int:
     dims = int(constants[0])
     for i in range(dims):
-        step = x[i] - scratch[i]
-        scratch[i] += step / (seen + 1)
-        scratch[dims + i] += step * (x[i] - scratch[i])
+        z[i] = 0.0
+    for j in range(dims):
+        score = (x[j] - model[j]) / max(model[dims + j], 1e-150)
+        score = min(max(score, -LARGEST_SCORE), LARGEST_SCORE)
+        for i in range(dims):
+            z[i] += model[2 * dims + 1 + j * dims + i] * score
+    for i in range(dims):
+        z[i] = min(max(z[i], -LARGEST_SCORE), LARGEST_SCORE)
+    return 1
 
 
-class Given(Baseline):
-    """A known mean and standard deviation."""
+@Routine
+def _gather(constants: Cells, scratch: Cells, x: Cells, seen: int, time: float, flags: int) -> None:
+    add(cells(constants, 2), scratch, x, seen)
 
-    prepare = _standardise
 
-    def __init__(self, mean: ArrayLike = 0.0, sd: ArrayLike = 1.0) -> None:
-        self._model = np.concatenate(np.broadcast_arrays(np.atleast_1d(mean), sd), dtype=np.float64)
-        self.cells = len(self._model)
-        self.dims = self.cells // 2
-        self.constants = (self.dims,)
+@Routine
+def _gather_subgroups(constants: Cells, scratch: Cells, x: Cells, seen: int, time: float, flags: int) -> None:
+    """A subgroup's mean and sd are one item. None spans a gap, unless gaps come too often to fill any."""
+    size = constants[1]
+    afresh = scratch[_FILL] == size or (flags & AFTER_GAP and scratch[_GROUPS] * 2 * size > seen)
+    if afresh:
+        scratch[_FILL] = scratch[_MEAN] = scratch[_SQUARES] = 0.0
+    step = x[0] - scratch[_MEAN]
+    scratch[_FILL] += 1
+    scratch[_MEAN] += step / scratch[_FILL]
+    scratch[_SQUARES] += step * (x[0] - scratch[_MEAN])
+    if scratch[_FILL] == size:
+        scratch[_SD] = math.sqrt(scratch[_SQUARES] / (size - 1))
+        add(cells(constants, 2), cells(scratch, _SUBGROUP), cells(scratch, _MEAN), int(scratch[_GROUPS]))
+        scratch[_GROUPS] += 1
+
+
+class Plain(Baseline):
+    """Readings are standardised, and with `whiten` also decorrelated."""
+
+    def __init__(self, dims: int, whiten: bool) -> None:
+        self.dims = dims
+        self.whiten = whiten and dims > 1
+        self.cells = 2 * dims + 1 + dims * dims * self.whiten
+        self.constants = (dims,)
+        self.prepare = _whiten if self.whiten else _standardise
+
+    def models(self, mean: Floats, covariance: Floats, flags: Ints) -> Floats:
+        """One model a line of the arguments."""
+        sd = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
+        flags = flags | Flag.FLAT * np.any(sd == 0, axis=1)
+        if not self.whiten:
+            return np.column_stack([mean, sd, flags])
+        scale = np.where(sd > 0, sd, 1)
+        correlation = covariance / scale[:, :, None] / scale[:, None, :]
+        correlation[:, range(self.dims), range(self.dims)] = 1
+        variances, axes = np.linalg.eigh(correlation)
+        flags = flags | Flag.SINGULAR * (variances[:, 0] < SINGULAR)
+        # The symmetric root keeps each output as close as can be to its own component.
+        root = axes / np.sqrt(np.maximum(variances, SINGULAR))[:, None, :] @ axes.transpose(0, 2, 1)
+        return np.column_stack([mean, sd, flags, root.reshape(len(mean), -1)])
+
+
+class Given(Plain):
+    """A known mean, with a standard deviation or a covariance matrix. The defaults leave readings as sent."""
+
+    def __init__(
+        self,
+        mean: ArrayLike = 0.0,
+        sd: ArrayLike = 1.0,
+        *,
+        covariance: ArrayLike | None = None,
+        whiten: bool = True,
+    ) -> None:
+        try:
+            means, sds = np.broadcast_arrays(np.atleast_1d(mean).astype(float), np.asarray(sd, float))
+        except ValueError:
+            raise ChartError(f"mean {mean} and sd {sd} must have the same length") from None
+        if not (np.all(np.abs(means) <= 1e100) and np.all((sds >= 1e-100) & (sds <= 1e100))):
+            raise ChartError(f"mean must be finite, and sd finite and above 0; got {mean} and {sd}")
+        matrix = np.diag(sds**2) if covariance is None else _checked(covariance, len(means))
+        super().__init__(len(means), whiten and covariance is not None)
+        self._model = self.models(means[None], matrix[None], np.zeros(1, np.int64))
 
     def fit(self, scratch: Floats) -> Floats:
         return np.tile(self._model, (len(scratch), 1))
 
 
-class Learned(Baseline):
-    """The mean and standard deviation of each stream's first `readings` readings."""
+class Learned(Plain):
+    """The mean and sd of each stream's first `readings` readings, outliers apart.
 
-    gather = _gather
-    prepare = _standardise
+    For subgroups of `n` single values the sd is pooled from within them.
+    """
 
-    def __init__(self, readings: int, dims: int = 1) -> None:
+    def __init__(self, readings: int, dims: int = 1, *, n: int = 1, whiten: bool = False) -> None:
+        super().__init__(dims, whiten)
+        self._n = n if dims == 1 else 1
+        least = 2 * self._n + dims * self.whiten
+        if readings < least:
+            raise ChartError(f"this baseline needs at least {least} readings, not {readings}")
+        pooled = self._n > 1
+        self._shape = moments.Shape(2 if pooled else dims, readings // self._n, math.ceil(BATCH / self._n))
+        self._sums_at = _SUBGROUP * pooled
         self.learn = readings
-        self.dims = dims
-        self.cells = self.scratch = 2 * dims
-        self.constants = (dims,)
+        self.scratch = self._sums_at + self._shape.cells
+        self.constants = (dims, self._n, *self._shape.constants)
+        self.gather = _gather_subgroups if pooled else _gather
 
     def fit(self, scratch: Floats) -> Floats:
-        return np.hstack([scratch[:, : self.dims], np.sqrt(scratch[:, self.dims :] / (self.learn - 1))])
+        sums = scratch[:, self._sums_at :]
+        found, outliers = moments.finish(self._shape, sums)
+        mean, covariance = found.mean[:, : self.dims], found.covariance
+        if self._n > 1:
+            covariance = (found.mean[:, 1] ** 2 + found.squares[:, 1, 1] / found.count)[:, None, None]
+        variance = np.diagonal(covariance, axis1=1, axis2=2) / self._n
+        return self.models(mean, covariance, diagnose(self._shape, sums, variance) | Flag.OUTLIERS * outliers)
+
+
+def _checked(covariance: ArrayLike, dims: int) -> Floats:
+    try:
+        matrix = np.asarray(covariance, float)
+    except ValueError:
+        matrix = np.zeros(0)
+    if matrix.shape != (dims, dims):
+        raise ChartError(f"covariance must be {dims} rows of {dims} numbers, like the mean; got {covariance}")
+    if np.all(np.abs(matrix) <= 1e200) and np.all(np.diag(matrix) > 0):
+        sd = np.sqrt(np.diag(matrix))
+        correlation = matrix / sd / sd[:, None]
+        if np.allclose(correlation, correlation.T) and np.linalg.eigvalsh(correlation)[0] > -SINGULAR:
+            return matrix
+    raise ChartError(f"covariance must be finite, symmetric and positive semidefinite; got {covariance}")
