@@ -1,0 +1,81 @@
+"""What the charts on continuous scores share: sample statistics, Page's update and parameter checks."""
+
+import math
+
+from monitors.charts.base import Side, Track
+from monitors.errors import ChartError
+from monitors.jit import Cells, kernel
+
+MAX_SUBGROUP = 10_000
+#: The sign that each track gives the score.
+SIGNS = {"two": (1.0, -1.0), "upper": (1.0,), "lower": (-1.0,), "none": ()}
+MEAN_SIDES: dict[float, Side] = {1.0: "mean_up", -1.0: "mean_down"}
+SPREAD_SIDES: dict[float, Side] = {1.0: "spread_up", -1.0: "spread_down"}
+
+
+def tracks(names: dict[float, Side], sides: str, limit: float, start: float = 0.0) -> tuple[Track, ...]:
+    """A track for each side that is watched, the upper one first."""
+    return tuple(Track(names[sign], limit, start) for sign in SIGNS[sides])
+
+
+def side_constants(sides: str) -> tuple[float, float]:
+    """The number of tracks, and the first one's sign. A second track is always the lower side."""
+    return float(len(SIGNS[sides])), -1.0 if sides == "lower" else 1.0
+
+
+def require(holds: bool, name: str, rule: str, value: object) -> None:
+    """Refuse a parameter that breaks its rule."""
+    if not holds:
+        raise ChartError(f"{name} must be {rule}, not {value!r}")
+
+
+def check_limit(h: float, head_start: float = 0.0, suffix: str = "") -> None:
+    """A limit is positive, and a head start lies below it."""
+    require(0 < h < math.inf, f"h{suffix}", "positive and finite", h)
+    require(0 <= head_start < h, f"head_start{suffix}", f"at least 0 and below h{suffix}", head_start)
+
+
+def check_subgroup(n: int) -> None:
+    """A subgroup is neither empty nor absurdly large."""
+    require(1 <= n <= MAX_SUBGROUP, "n", f"from 1 to {MAX_SUBGROUP:,}", n)
+
+
+def target_shift(shift: float, n: int) -> float:
+    """The shift to catch, in standard errors of a subgroup's mean."""
+    require(shift != 0, "the shift to catch", "other than 0", shift)
+    return abs(shift) * math.sqrt(n)
+
+
+@kernel
+def mean_score(sample: Cells, n: int) -> float:
+    """sqrt(n) times the mean, which is standard normal in control whatever the subgroup's size."""
+    if n == 1:
+        return sample[0]
+    total = 0.0
+    for i in range(n):
+        total += sample[i]
+    return total / math.sqrt(n)
+
+
+@kernel
+def sum_of_squares(sample: Cells, n: int) -> float:
+    """The sum of squares about the subgroup's own mean."""
+    mean, total = mean_score(sample, n) / math.sqrt(n), 0.0
+    for i in range(n):
+        total += (sample[i] - mean) ** 2
+    return total
+
+
+@kernel
+def page_update(state: Cells, first: int, count: float, score: float, k: float) -> None:
+    """Page's step for `count` tracks from cell `first` on. The second takes minus the score."""
+    if count > 0:
+        state[first] = max(0.0, state[first] + score - k)
+    if count > 1:
+        state[first + 1] = max(0.0, state[first + 1] - score - k)
+
+
+@kernel
+def set_signed(state: Cells, first: int, value: float) -> None:
+    """Hold a signed statistic as two tracks: its positive part and its negative part."""
+    state[first], state[first + 1] = max(0.0, value), max(0.0, -value)

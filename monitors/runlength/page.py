@@ -1,0 +1,65 @@
+"""The run length of Page's CUSUM, C = max(0, C + score - k), for a score of any continuous law."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from monitors.runlength.integral import IntegralRunLength, Operator, solve
+from monitors.runlength.laws import Law
+from monitors.runlength.mesh import Mesh, Resolution, mesh_for
+from monitors.runlength.quadrature import fill_weights
+from monitors.runlength.result import Start
+
+
+def page_run_length(
+    law: Law,
+    k: float,
+    h: float,
+    sides: str = "upper",
+    *,
+    head_start: float = 0.0,
+    start: Start = "zero",
+    before: Law | None = None,
+    rough: bool = False,
+) -> IntegralRunLength | None:
+    """The run length when scores follow `law`, such as `Normal(shift, sd)` or `Uniform()`.
+
+    The lower side sums minus the score. `before` is the law in control, for a start other than zero.
+    None if the equation is too large, or a head start lets both sides be above zero at a signal.
+    """
+    if sides == "two" and (k < 0 or head_start > h / 2 + k):
+        return None
+
+    def side(laws: Sequence[Law], resolution: Resolution) -> list[Operator]:
+        mesh = mesh_for(laws, 0.0, h, resolution, k)
+        return [_operator(each, mesh, k, h, head_start) for each in laws]
+
+    def build(laws: Sequence[Law], resolution: Resolution) -> list[list[Operator]]:
+        mirrored = laws if sides == "upper" else [each.negated() for each in laws]
+        lower = side(mirrored, resolution)
+        if sides != "two":
+            return [[operator] for operator in lower]
+        upper = lower if mirrored == laws else side(laws, resolution)
+        return [list(pair) for pair in zip(upper, lower, strict=True)]
+
+    return solve(build, law, before or law, start, rough)
+
+
+def _operator(law: Law, mesh: Mesh, k: float, h: float, head_start: float) -> Operator:
+    origins = np.concatenate(((0.0,), mesh.nodes, (head_start,) if head_start else ())) - k
+    weights = np.zeros((origins.size, origins.size))
+    fill_weights(weights, 1, law, mesh, origins)
+    weights[:, 0] = law.cdf(-origins)
+    return Operator(weights, law.sf(h - origins), origins.size - 1 if head_start else 0)
+
+
+def siegmund_limit(k: float, arl: float) -> float:
+    """Roughly the h at which one side has this ARL on scores of unit variance (Siegmund 1985)."""
+    if k * math.sqrt(arl) < 0.3:
+        return max(math.sqrt(arl) - 1.166, 0.1)
+    target = 2 * k * k * arl
+    x = math.log1p(target + math.sqrt(2 * target))
+    for _ in range(3):  # exp(x) - x - 1 = target, with x = 2 k (h + 1.166)
+        x = math.log1p(target + x)
+    return max(x / (2 * k) - 1.166, 0.1)
