@@ -13,6 +13,7 @@ from monitors.bank.events import Event, Reason, baseline_of, change_of
 from monitors.bank.plans import Plans
 from monitors.bank.policy import Plan, Policy, grade_of
 from monitors.bank.scratch import Scratch
+from monitors.bank.trace import Trace
 from monitors.baseline.base import Baseline
 from monitors.baseline.plain import Given
 from monitors.charts.base import Chart, Side
@@ -55,6 +56,8 @@ class Bank:
         #: Since the bank was made: times that stepped back, and the false alarms that the budget allows.
         self.steps_back = 0
         self.expected_alarms = 0.0
+        #: Replace it to keep the latest points of some streams.
+        self.trace = Trace.of(0, 1, self.layout.tracks)
         self._size = 0
         self._rows = np.zeros((0, self.layout.width))
         self._changed = np.zeros(0, np.bool_)
@@ -100,7 +103,7 @@ class Bank:
         while len(order):
             out = loop.Output(np.zeros(5), self._events, np.empty_like(order), np.empty_like(order))
             rules = self.plans.rules(self.baseline)
-            state = (self._rows, self._changed, self._scratch.cells, self._scratch.slots)
+            state = (self._rows, self._changed, self._scratch.cells, self._scratch.slots, self.trace)
             done = loop.run(self.layout, rules, *state, batch, order, out)
             found, deferred, filled, steps_back = out.tally[: loop.EXPECTED].astype(int).tolist()
             self.steps_back += steps_back

@@ -33,6 +33,7 @@ from monitors.bank.layout import (
     TIME,
     Layout,
 )
+from monitors.bank.trace import Trace, record
 from monitors.baseline.base import AFTER_GAP, IN_ALARM
 from monitors.jit import Cells, call, cells, kernel, prefetch
 
@@ -184,12 +185,14 @@ def run(
     changed: Bools,
     scratch: Floats,
     slots: Ints,
+    trace: Trace,
     batch: Input,
     order: Ints,
     out: Output,
 ) -> int:
     """Take the readings at the positions in `order`. Returns how many, which is fewer if `out` fills."""
     streams, values, times, arrivals, groups = batch
+    traced, written, ring, depth = trace.slots, trace.written, cells(trace.points, 0), trace.points.shape[1]
     tally, baseline = cells(out.tally, 0), cells(rules.baseline, 0)
     all_limits, all_constants, rates = (
         cells(rules.limits, 0),
@@ -264,6 +267,10 @@ def run(
             row[HEADER] = GUARD_LIMIT if x[0] < rules.low else max(row[HEADER] - 1, 0.0)
             row[HEADER + 1] = GUARD_LIMIT if x[0] > rules.high else max(row[HEADER + 1] - 1, 0.0)
             stepped |= not charting or max(row[HEADER], row[HEADER + 1]) == GUARD_LIMIT
+        if stream < len(traced) and traced[stream] >= 0:
+            slot = traced[stream]
+            record(row, ring, slot * depth + (written[slot] & (depth - 1)), at.tracks)
+            written[slot] += 1
         if stepped and _settle(at, row, limits):
             _judge(at, rules, row, out, position)
     return len(order)
