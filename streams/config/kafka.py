@@ -1,0 +1,108 @@
+"""The `[kafka]` table."""
+
+import os
+import re
+from pathlib import Path
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from streams.config.table import Table
+from streams.errors import UserError
+
+TopicName = Annotated[str, Meta(pattern=r"^[A-Za-z0-9._-]{1,200}$")]
+
+
+def secret(what: str, env: str | None, file: str | None) -> str | None:
+    """A secret from an environment variable or a file, or None if neither is named."""
+    if env:
+        if not os.environ.get(env):
+            raise UserError(f"{what}: the environment variable {env} is not set")
+        return os.environ[env]
+    try:
+        return Path(file).read_text(encoding="utf-8-sig").rstrip("\r\n") if file else None
+    except (OSError, UnicodeError) as error:
+        raise UserError(
+            f"{what}: cannot read {file}: {getattr(error, 'strerror', 'it is not text')}"
+        ) from None
+
+
+class Tls(Table):
+    """PEM files. With no `ca_file` the system's authorities are trusted."""
+
+    ca_file: str | None = None
+    cert_file: str | None = None
+    key_file: str | None = None
+
+    def __post_init__(self) -> None:
+        if bool(self.cert_file) != bool(self.key_file):
+            raise ValueError("mutual TLS needs both cert_file and key_file")
+
+
+class Sasl(Table):
+    """A user name, and where its password is."""
+
+    mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"]
+    username: str
+    password_env: str | None = None
+    password_file: str | None = None
+
+    def __post_init__(self) -> None:
+        if bool(self.password_env) == bool(self.password_file):
+            raise ValueError("give one of password_env and password_file")
+
+    @property
+    def password(self) -> str:
+        return secret("kafka.sasl", self.password_env, self.password_file) or ""
+
+
+class KafkaSettings(Table):
+    """Where the brokers are, and what this app is called there."""
+
+    brokers: str | Annotated[tuple[str, ...], Meta(min_length=1)] = ("localhost:9092",)
+    app_id: TopicName = "shiftwatch"
+    signal_topic: TopicName | None = None
+    start: Literal["earliest", "latest"] = "earliest"
+    #: How long a dead worker keeps its partitions, in seconds. Brokers refuse less than 6 by default.
+    session_timeout: Annotated[float, Meta(ge=1, le=300)] = 6.0
+    tls: Tls | None = None
+    sasl: Sasl | None = None
+
+    def __post_init__(self) -> None:
+        for server in self.servers:
+            found = re.fullmatch(r"(?:[\w.-]+|\[[\da-fA-F:]+\]):(\d{1,5})", server)
+            if not found or not 0 < int(found[1]) < 65536:
+                raise ValueError(f"broker {server.rpartition('@')[2]!r} must be written host:port")
+
+    @property
+    def servers(self) -> list[str]:
+        listed = self.brokers.split(",") if isinstance(self.brokers, str) else self.brokers
+        return [server.strip() for server in listed]
+
+    @property
+    def protocol(self) -> str:
+        return ("SASL_" if self.sasl else "") + ("SSL" if self.tls else "PLAINTEXT")
+
+    @property
+    def signals(self) -> str:
+        return self.signal_topic or f"{self.app_id}-signals"
+
+    @property
+    def dead_letters(self) -> str:
+        return f"{self.app_id}-dead-letters"
+
+    @property
+    def changelog(self) -> str:
+        return f"{self.app_id}-state-changelog"
+
+    @property
+    def control(self) -> str:
+        return f"{self.app_id}-control"
+
+    @property
+    def repartition(self) -> str:
+        return f"{self.app_id}-repartition"
+
+    @property
+    def own_topics(self) -> tuple[str, ...]:
+        return (self.signals, self.dead_letters, self.changelog, self.control, self.repartition)

@@ -1,0 +1,116 @@
+"""Reading a config file, with errors that name the place and the cure."""
+
+import codecs
+import re
+import tomllib
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+from msgspec import inspect
+
+from streams.config.settings import Config, Rules
+from streams.errors import UserError
+
+T = TypeVar("T")
+
+_LARGEST_CONFIG = 4 << 20
+_TYPE_WORDS = {"str": "text in quotes", "int": "a whole number", "float": "a number", "object": "a table"}
+
+
+def load(path: Path) -> Config:
+    """The config in a TOML file. Paths in `[kafka]` and `[web]` are taken from the file's folder."""
+    try:
+        document = tomllib.loads(_text(path, _LARGEST_CONFIG))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise UserError(f"{path} is not valid TOML: {error}") from None
+    for name in ("source", "monitor"):
+        if isinstance(document.get(name), dict):  # [monitor] where [[monitor]] was meant
+            document[name] = [document[name]]
+    for name in ("kafka", "web"):
+        _anchor_files(document.get(name), path.parent)
+    return convert(document, Config, str(path))
+
+
+def rules_of(config: Config, folder: Path) -> Rules:
+    """The part of `config` that decides the signals, with the files that it names read from `folder`."""
+    names = {name for monitor in config.monitor for name in monitor.baseline.files}
+    return Rules(config.source, config.monitor, config.limits, {n: _text(folder / n, 1 << 28) for n in names})
+
+
+def convert(document: Any, kind: type[T], origin: str) -> T:
+    """`document` as a `kind`, or an error that starts with `origin`."""
+    try:
+        return msgspec.convert(document, kind)
+    except msgspec.ValidationError as error:
+        cause, _, path = (
+            str(error).rpartition(" - at `$") if " - at `$" in str(error) else (str(error), "", "")
+        )
+        steps = [int(step) if step.isdigit() else step for step in re.findall(r"\w+", path)]
+        raise UserError(f"{origin}: {_place(steps)}{_explain(cause, steps, document, kind)}") from None
+
+
+def _text(path: Path, largest: int) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(largest + 1)
+    except OSError as error:
+        raise UserError(f"cannot read {path}: {error.strerror}") from None
+    if len(data) > largest:
+        raise UserError(f"{path} is larger than {largest >> 20} MB; is it the right file?")
+    try:
+        text = data.decode(
+            "utf-16" if data[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig"
+        )
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")
+    return re.sub(r"\r\n?", "\n", text)
+
+
+def _anchor_files(table: Any, folder: Path) -> None:
+    for key, value in table.items() if isinstance(table, dict) else ():
+        if key.endswith("_file") and isinstance(value, str):
+            table[key] = str(folder / value)
+        _anchor_files(value, folder)
+
+
+def _place(steps: list[int | str]) -> str:
+    """`monitor 2, baseline.sd: `, counting tables from 1 as a person does."""
+    text = "".join(f" {step + 1}, " if isinstance(step, int) else f"{step}." for step in steps)
+    return text.replace(". ", " ").rstrip("., ") + ": " if steps else ""
+
+
+def _explain(cause: str, steps: list[int | str], document: Any, kind: type) -> str:
+    if unknown := re.fullmatch(r"Object contains unknown field `(.*)`", cause, re.DOTALL):
+        keys = [field.encode_name for field in getattr(_type_at(kind, steps), "fields", ())]
+        near = get_close_matches(unknown[1].lower(), keys, 1) or [k for k in keys if k.startswith(unknown[1])]
+        hint = f"did you mean {near[0]!r}?" if near else f"the keys here are {', '.join(keys)}"
+        return f"unknown key {unknown[1]!r}; {hint}"
+    if missing := re.fullmatch(r"Object missing required field `(.*)`", cause):
+        return f"the key {missing[1]!r} is missing"
+    if cause.startswith("Invalid enum value"):
+        choices = getattr(_type_at(kind, steps), "values", ())
+        return f"{cause.removeprefix('Invalid enum value ')} is not one of {', '.join(map(str, choices))}"
+    if cause.startswith("Expected"):
+        value = document
+        for step in steps:
+            value = value[step]
+        wanted = re.sub(r"\w+", lambda word: _TYPE_WORDS.get(word[0], word[0]), cause.partition(", got")[0])
+        shown = "a table" if isinstance(value, dict) else repr(value)[:60]
+        return f"e{wanted[1:].replace('`', '').replace(' | null', '').replace(' | ', ' or ')}, not {shown}"
+    return cause
+
+
+def _type_at(kind: type, steps: list[int | str]) -> Any:
+    node: Any = inspect.type_info(kind)
+    for step in steps:
+        if isinstance(step, int):
+            node = getattr(node, "item_type", None)
+        else:
+            node = next((f.type for f in getattr(node, "fields", ()) if f.encode_name == step), None)
+        if isinstance(node, inspect.UnionType):
+            node = next(
+                (t for t in node.types if isinstance(t, inspect.StructType | inspect.LiteralType)), node
+            )
+    return node

@@ -1,0 +1,96 @@
+"""The whole config, and the part of it that decides the signals."""
+
+import hashlib
+from fnmatch import fnmatchcase
+from typing import Annotated
+
+import msgspec
+from msgspec import Meta, field
+
+from streams.config.durations import seconds
+from streams.config.kafka import KafkaSettings, secret
+from streams.config.monitor import Monitor
+from streams.config.table import Table
+from streams.formats.columns import Wanted
+from streams.formats.messages.source import Source
+
+
+class Web(Table):
+    """The page, the API and the metrics."""
+
+    host: str = "127.0.0.1"
+    port: Annotated[int, Meta(ge=0, le=65535)] = 9464
+    #: The URL at which other workers reach this one, if its host and port do not say.
+    advertise: str | None = None
+    token_env: str | None = None
+    token_file: str | None = None
+    #: The most streams of one monitor that get Prometheus series of their own.
+    stream_series: Annotated[int, Meta(ge=0, le=10_000)] = 100
+    #: How long an alarm stays in the metrics after it has cleared, so that a short one is seen.
+    alarm_hold: str = "10m"
+
+    def __post_init__(self) -> None:
+        seconds(self.alarm_hold)
+
+    @property
+    def token(self) -> str | None:
+        return secret("web", self.token_env, self.token_file)
+
+
+class Limits(Table):
+    """Bounds on the state of one partition."""
+
+    #: For each monitor.
+    streams_per_partition: Annotated[int, Meta(ge=1)] = 250_000
+    name_bytes: Annotated[int, Meta(ge=1, le=4096)] = 256
+    expire_after: str = "30d"
+
+    def __post_init__(self) -> None:
+        seconds(self.expire_after)
+
+
+class Rules(Table):
+    """Everything that decides which signals a log gives. It is stored with the state, and has no secrets."""
+
+    sources: tuple[Source, ...] = ()
+    monitors: tuple[Monitor, ...] = ()
+    limits: Limits = Limits()
+    #: The text of each file that a monitor names.
+    files: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def fingerprint(self) -> str:
+        return hashlib.sha256(msgspec.json.encode(self, order="deterministic")).hexdigest()[:12]
+
+    @property
+    def wanted(self) -> Wanted:
+        context = dict.fromkeys(name for monitor in self.monitors for name in monitor.context)
+        components = dict.fromkeys(name for monitor in self.monitors for name in monitor.fields)
+        return Wanted(tuple(context), tuple(components))
+
+    def source_of(self, topic: str) -> Source | None:
+        """The first source that names `topic` or has a pattern for it."""
+        return next((s for s in self.sources if any(fnmatchcase(topic, p) for p in topics_of(s))), None)
+
+
+def topics_of(source: Source) -> tuple[str, ...]:
+    """The names and patterns that a source lists."""
+    return (source.topic,) if isinstance(source.topic, str) else source.topic
+
+
+class Config(Table):
+    """A config file."""
+
+    kafka: KafkaSettings = KafkaSettings()
+    web: Web = Web()
+    limits: Limits = Limits()
+    source: tuple[Source, ...] = ()
+    monitor: tuple[Monitor, ...] = ()
+
+    def __post_init__(self) -> None:
+        names = [monitor.name for monitor in self.monitor]
+        if repeated := {name for name in names if names.count(name) > 1}:
+            raise ValueError(f"two monitors are named {repeated.pop()!r}; each needs its own name")
+        for topic in (topic for source in self.source for topic in topics_of(source)):
+            if topic in self.kafka.own_topics:
+                raise ValueError(f"source topic {topic!r} is one that shiftwatch itself writes")
