@@ -8,6 +8,9 @@ from pathlib import Path
 
 import pytest
 
+from streams.demo.broker import embedded_broker
+from tests.support.kafka import Broker, Cluster, can_run_kafka, unique
+
 SHARED = Path(__file__).resolve().parents[3] / "shared"
 
 
@@ -41,3 +44,26 @@ def shiftwatch():
         return done
 
     return run
+
+
+@pytest.fixture(scope="session")
+def broker(tmp_path_factory):
+    """Real Apache Kafka."""
+    if not can_run_kafka():
+        missing("Java 17 or Maven, to run Apache Kafka,")
+    node = Broker(tmp_path_factory.mktemp("kafka"))
+    yield node
+    node.stop()
+
+
+@pytest.fixture(scope="session")
+def any_broker(request):
+    """Real Apache Kafka if it can be had, else the demo's embedded broker."""
+    if can_run_kafka() or os.environ.get("SHIFTWATCH_TESTS_NEED_ALL"):
+        yield request.getfixturevalue("broker")
+        return
+    with embedded_broker() as address:
+        cluster = Cluster(address)
+        # It has no call to create a topic, and makes one of four partitions when asked about it.
+        cluster.create_topic = lambda **_: cluster.partitions(name := unique("readings")) and name
+        yield cluster

@@ -1,0 +1,1 @@
+"""Simulated sensors and an embedded broker around the real worker."""

@@ -1,0 +1,41 @@
+"""Reading a topic outside the consumer group."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import closing
+
+from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
+
+from streams.config.kafka import KafkaSettings
+from streams.kafka import clients
+
+#: A broker that sends nothing for this many seconds, before the end of a partition, has failed.
+_SILENCE = 20.0
+
+
+def follow(kafka: KafkaSettings, topic: str, starts: Mapping[int, int]) -> Iterator[Message | None]:
+    """Messages from the given offsets on, for ever. None comes now and then when there are none."""
+    with closing(clients.consumer(kafka)) as consumer:
+        consumer.assign([TopicPartition(topic, number, start) for number, start in starts.items()])
+        while True:
+            message = consumer.poll(0.25)
+            yield None if message is None or message.error() else message
+
+
+def read(kafka: KafkaSettings, topic: str, partition: int, start: int = 0) -> Iterator[Message]:
+    """One partition from `start`, or from its beginning if that offset is gone, to its present end."""
+    with closing(clients.consumer(kafka)) as consumer:
+        first, end = consumer.get_watermark_offsets(TopicPartition(topic, partition), _SILENCE)
+        if first == end:
+            return
+        consumer.assign([TopicPartition(topic, partition, start if first <= start < end else first)])
+        while True:
+            message = consumer.poll(_SILENCE)
+            if message is None:
+                raise KafkaException(KafkaError(KafkaError._TIMED_OUT, f"{topic} does not answer"))
+            if error := message.error():
+                if error.code() == KafkaError._PARTITION_EOF:
+                    return
+                raise KafkaException(error)
+            yield message
+            if (message.offset() or 0) >= end - 1:
+                return
