@@ -14,7 +14,19 @@ CHARTS = {
     "cusum": "cusum:Cusum",
     "mv": "mv:MV",
     "csgs": "csgs:CSGS",
+    "csgs_sd": "csgs:CSGSSD",
+    "page": "csgs:Page",
+    "page_sd": "csgs:PageSD",
     "gchis": "gchis:GCHIS",
+    "arma_shewhart": "arma:ArmaShewhart",
+    "arma_cusum": "arma:ArmaCusum",
+    "cuscore_mean": "cuscore_signal:CuscoreMean",
+    "cuscore_ramp": "cuscore_signal:CuscoreRamp",
+    "cuscore_sine": "cuscore_signal:CuscoreSine",
+    "cuscore_harmonic": "cuscore_signal:CuscoreHarmonic",
+    "cuscore_ima": "cuscore_ima:CuscoreIma",
+    "cuscore_linear": "cuscore_linear:CuscoreLinear",
+    "cuscore_recursive": "cuscore_linear:CuscoreRecursive",
 }
 
 
