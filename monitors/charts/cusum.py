@@ -15,7 +15,7 @@ from monitors.charts.scores import mean_score, page_update
 from monitors.design.search import OPEN, draft, meet_budget, short
 from monitors.jit import Cells, Routine
 from monitors.runlength.laws import Normal, mean_law
-from monitors.runlength.page import page_run_length, siegmund_limit
+from monitors.runlength.page import SIGNS, page_run_length, siegmund_limit
 from monitors.runlength.process import Process
 from monitors.runlength.result import RunLength, Start
 
@@ -61,6 +61,6 @@ class Cusum(Chart, frozen=True, kw_only=True):
         chart = draft(cls, {"h": OPEN}, pinned)
         if "k" not in pinned:
             chart = replace(chart, k=short(scores.target_shift(goal.shift, chart.n) / 2))
-        count = len(scores.SIGNS[chart.sides])
+        count = len(SIGNS[chart.sides])
         least = max(chart.head_start, count * (chart.head_start - chart.k))
         return meet_budget(chart, goal.arl, pinned, siegmund_limit(chart.k, count * goal.arl), least)

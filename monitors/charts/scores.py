@@ -5,17 +5,18 @@ import math
 from monitors.charts.base import Side, Track
 from monitors.errors import ChartError
 from monitors.jit import Cells, kernel
+from monitors.runlength.page import SIGNS
 
 MAX_SUBGROUP = 10_000
-#: The sign that each track gives the score.
-SIGNS = {"two": (1.0, -1.0), "upper": (1.0,), "lower": (-1.0,), "none": ()}
 MEAN_SIDES: dict[float, Side] = {1.0: "mean_up", -1.0: "mean_down"}
 SPREAD_SIDES: dict[float, Side] = {1.0: "spread_up", -1.0: "spread_down"}
 
 
-def tracks(names: dict[float, Side], sides: str, limit: float, start: float = 0.0) -> tuple[Track, ...]:
-    """A track for each side that is watched, the upper one first."""
-    return tuple(Track(names[sign], limit, start) for sign in SIGNS[sides])
+def tracks(
+    names: dict[float, Side], sides: str, limit: float, start: float = 0.0, signed: bool = False
+) -> tuple[Track, ...]:
+    """A track for each side that is watched, the upper one first. A `signed` statistic starts on one side."""
+    return tuple(Track(names[s], limit, max(0.0, s * start) if signed else start) for s in SIGNS[sides])
 
 
 def side_constants(sides: str) -> tuple[float, float]:

@@ -11,6 +11,9 @@ from monitors.runlength.mesh import Mesh, Resolution, mesh_for
 from monitors.runlength.quadrature import fill_weights
 from monitors.runlength.result import Start
 
+#: The sign that each side gives the score.
+SIGNS = {"two": (1.0, -1.0), "upper": (1.0,), "lower": (-1.0,)}
+
 
 def page_run_length(
     law: Law,
@@ -19,6 +22,7 @@ def page_run_length(
     sides: str = "upper",
     *,
     head_start: float = 0.0,
+    slope: float = 1.0,
     start: Start = "zero",
     before: Law | None = None,
     rough: bool = False,
@@ -26,14 +30,15 @@ def page_run_length(
     """The run length when scores follow `law`, such as `Normal(shift, sd)` or `Uniform()`.
 
     The lower side sums minus the score. `before` is the law in control, for a start other than zero.
+    A `slope` below 1 shrinks the sum before each step, which makes one side an EWMA.
     None if the equation is too large, or a head start lets both sides be above zero at a signal.
     """
     if sides == "two" and (k < 0 or head_start > h / 2 + k):
         return None
 
     def side(laws: Sequence[Law], resolution: Resolution) -> list[Operator]:
-        mesh = mesh_for(laws, 0.0, h, resolution, k)
-        return [_operator(each, mesh, k, h, head_start) for each in laws]
+        mesh = mesh_for(laws, 0.0, h, resolution, k, slope)
+        return [_operator(each, mesh, k, h, head_start, slope) for each in laws]
 
     def build(laws: Sequence[Law], resolution: Resolution) -> list[list[Operator]]:
         mirrored = laws if sides == "upper" else [each.negated() for each in laws]
@@ -46,8 +51,8 @@ def page_run_length(
     return solve(build, law, before or law, start, rough)
 
 
-def _operator(law: Law, mesh: Mesh, k: float, h: float, head_start: float) -> Operator:
-    origins = np.concatenate(((0.0,), mesh.nodes, (head_start,) if head_start else ())) - k
+def _operator(law: Law, mesh: Mesh, k: float, h: float, head_start: float, slope: float) -> Operator:
+    origins = slope * np.concatenate(((0.0,), mesh.nodes, (head_start,) if head_start else ())) - k
     weights = np.zeros((origins.size, origins.size))
     fill_weights(weights, 1, law, mesh, origins)
     weights[:, 0] = law.cdf(-origins)
