@@ -1,0 +1,33 @@
+"""Files as people save them, to readings.
+
+bytes (`opening`) -> lines (`text`) -> a table (`delimited`, `xlsx`, `parquet`) -> readings (`tables`).
+JSON Lines go from lines straight to the decoder of Kafka messages (`json_lines`).
+"""
+
+from collections.abc import Callable, Iterator
+
+from streams.formats.columns import Readings, Wanted
+from streams.formats.files.options import FileOptions, Note
+
+__all__ = ["FileOptions", "read"]
+
+_NOTHING_MORE = Wanted()
+
+
+def read(
+    path: str,
+    options: FileOptions,
+    wanted: Wanted = _NOTHING_MORE,
+    *,
+    note: Note,
+    progress: Callable[[int, int | None], None] | None = None,
+) -> Iterator[Readings]:
+    """The readings of a file, or of stdin for `-`, in row order and in column order within a row.
+
+    `note` gets a line, starting with the file's name, for each thing that a person should know. `progress`
+    gets the bytes done and the total. A file that is ambiguous, or gives no reading at all, is a UserError.
+    """
+    # Imported here so that commands can list their options without loading Arrow.
+    from streams.formats.files.containers import read_file
+
+    return read_file(path, options, wanted, note, progress or (lambda done, total: None))

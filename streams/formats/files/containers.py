@@ -1,0 +1,89 @@
+"""Telling a file's format by its content, and reading it to the end."""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import chain
+
+from streams.errors import UserError
+from streams.formats.columns import Readings, Reject, Wanted
+from streams.formats.files.delimited import read_delimited
+from streams.formats.files.json_lines import read_lines
+from streams.formats.files.opening import Input, opened
+from streams.formats.files.options import FileOptions, Note
+from streams.formats.files.parquet import read_parquet
+from streams.formats.files.rows import Rows, Table
+from streams.formats.files.tables import read_table
+from streams.formats.files.text import Block, blocks
+from streams.formats.files.xlsx import read_xlsx
+
+_REFUSED = {
+    b"\xd0\xcf\x11\xe0": "this is an old or a locked Excel file; save it as xlsx or CSV",
+    b"\x28\xb5\x2f\xfd": "this is packed with zstd; pipe it in through `zstd -dc`",
+}
+_JSON = re.compile(rb'^[ \t]*(\{\s*"|\[\s*(\{|\[|[-\d][^\n]*,[^\n]*\]$))', re.MULTILINE)
+_LINE_PROTOCOL = re.compile(rb"^(\\.|[^ \n])+ (\\.|[^ \n=])+=\S", re.MULTILINE)
+
+
+def read_file(
+    path: str, options: FileOptions, wanted: Wanted, note: Note, progress: Callable[[int, int | None], None]
+) -> Iterator[Readings]:
+    count = 0
+    first_reject: Reject | None = None
+    with opened(path) as file:
+        for readings in _readings(path, file, options, wanted, lambda line: note(f"{file.name}: {line}")):
+            count += len(readings)
+            first_reject = first_reject or next(iter(readings.rejects), None)
+            progress(file.done(), file.size)
+            yield readings
+        progress(file.size or file.done(), file.size)
+    if not count:
+        cause = first_reject.detail if first_reject else "no stream that was asked for holds a number"
+        raise UserError(f"{file.name}: no readings; {cause}")
+
+
+def _readings(path: str, file: Input, options: FileOptions, wanted: Wanted, note: Note) -> Iterator[Readings]:
+    def again() -> Iterator[Rows]:
+        if path != "-" and file.size is not None:
+            with opened(path) as same, _content(same, options, lambda line: None) as table:
+                yield from table.rows if isinstance(table, Table) else ()
+
+    with _content(file, options, note) as content:
+        if isinstance(content, Table):
+            yield from read_table(content, options, wanted, note, again)
+        else:
+            yield from read_lines(file.name, content, options, wanted, note)
+
+
+@contextmanager
+def _content(file: Input, options: FileOptions, note: Note) -> Iterator[Table | Iterator[Block]]:
+    """A table, or lines that are each a message."""
+    for magic, cause in _REFUSED.items():
+        if file.starts_with(magic):
+            raise UserError(f"{file.name}: {cause}")
+    if file.starts_with(b"PK\x03\x04"):
+        with file.seekable() as data:
+            yield read_xlsx(file.name, data, options, note)
+    elif file.starts_with(b"PAR1\x15"):
+        with file.seekable() as data:
+            yield read_parquet(file.name, data, note)
+    else:
+        text = blocks(file.name, file.chunks(), options.encoding, note)
+        first = next((block for block in text if block.text.strip()), None)
+        if first is None:
+            raise UserError(f"{file.name}: the file is empty")
+        text = chain([first], text)
+        yield (
+            text
+            if _is_messages(first.text[:4096], options)
+            else read_delimited(file.name, text, options, note)
+        )
+
+
+def _is_messages(start: bytes, options: FileOptions) -> bool:
+    if options.separator:
+        return False
+    if options.source and options.source.format == "influx" and _LINE_PROTOCOL.search(start):
+        return True
+    lines = start.strip().split(b"\n")[:20]
+    return lines[0] in (b"[", b"{") or 2 * sum(bool(_JSON.match(line)) for line in lines) >= len(lines)

@@ -1,0 +1,153 @@
+"""CSV, TSV and whitespace-separated text -> a table."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import chain, islice
+
+from streams.errors import UserError
+from streams.formats.files.cells import Kind, kind
+from streams.formats.files.dates import split
+from streams.formats.files.header import SAMPLE_ROWS, Head, find_head
+from streams.formats.files.options import FileOptions, Note
+from streams.formats.files.rows import Table
+from streams.formats.files.splitting import NO_SEPARATOR, Splitter, cells_of
+from streams.formats.files.text import Block
+
+#: The separators that are recognised, the likelier first where two fit equally.
+_FORMATS = {
+    "\t": "tab-separated",
+    ";": "semicolon-separated",
+    "|": "bar-separated",
+    ",": "CSV",
+    " ": "space-separated",
+}
+_SAMPLE_BYTES = 1 << 17
+_FEWEST_ROWS = 8
+#: A line that ends a wait for data: one that has a number standing alone.
+_HAS_NUMBER = re.compile(rb'(?:^|[\s,;|"])[+-]?[.,]?\d[\d.,]*(?:[eE][+-]?\d+)?(?:$|[\s,;|"])')
+
+
+def read_delimited(name: str, blocks: Iterator[Block], options: FileOptions, note: Note) -> Table:
+    top = _top(blocks, options.header_line or 0)
+    sample = _sample(top, options.header_line or 0)
+    separator = {"tab": "\t", "space": " "}.get(options.separator or "", options.separator)
+    separator = separator or _separator([text for _, text in sample], options.decimal)
+    split_up = [(line, cells_of(text, separator)) for line, text in sample]
+    lines = [line for line, row in split_up if any(row)]
+    rows = [row for _, row in split_up if any(row)]
+    if not rows:
+        raise UserError(f"{name}: the file is empty" + " from --header-line on" * bool(options.header_line))
+    head = find_head(rows, lines, options.header_line)
+    head.tell(lines, "line", note)
+    data = rows[head.start :]
+    names = _names(head, data, f"{name} line {lines[head.header or 0]}")
+    splitter = Splitter(separator, len(names), len(names) if separator == " " else _fewest_cells(head, data))
+    body = _from_line(chain(top, blocks), lines[head.start] if data else lines[-1] + 1)
+    return Table(name, _FORMATS.get(separator, "text"), names, splitter.rows(body), separator)
+
+
+def _top(blocks: Iterator[Block], header_line: int) -> list[Block]:
+    """The first blocks: of a slow pipe, no more than it takes to see a row of data."""
+    top: list[Block] = []
+    size = 0
+    for block in blocks:
+        last_line = block.line + block.text.count(b"\n")
+        if last_line <= header_line:
+            continue
+        top.append(block)
+        size += len(block.text)
+        if size > _SAMPLE_BYTES or (last_line > header_line + 1 and _HAS_NUMBER.search(block.text)):
+            break
+    return top
+
+
+def _sample(top: list[Block], first_line: int) -> list[tuple[int, str]]:
+    numbered = (pair for block in top for pair in enumerate(block.lines(), block.line))
+    sample: list[tuple[int, str]] = []
+    size = 0
+    for line, text in islice(
+        (pair for pair in numbered if pair[0] >= first_line and pair[1].strip()), SAMPLE_ROWS
+    ):
+        if size > _SAMPLE_BYTES and len(sample) >= _FEWEST_ROWS:
+            break
+        sample.append((line, text.decode()))
+        size += len(text)
+    return _with_wrapped_names(sample)
+
+
+def _with_wrapped_names(sample: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    """Join the lines of a row whose quoted cells hold line breaks, as a spreadsheet's wrapped names do."""
+    joined: list[tuple[int, str]] = []
+    at = 0
+    while at < len(sample):
+        end = at + 1
+        if re.search(r'(^|[,;\t|])"[^"]*$', sample[at][1]) and sample[at][1].count('"') % 2:
+            closing = (later for later in range(end, len(sample)) if sample[later][1].count('"') % 2)
+            end = next(closing, at) + 1
+        joined.append((sample[at][0], " ".join(text for _, text in sample[at:end])))
+        at = end
+    return joined
+
+
+def _separator(lines: list[str], decimal: str | None) -> str:
+    """The separator under which the lines look most like a table of numbers."""
+    stated = re.fullmatch(r'"?sep=([\t;|, ])"?', lines[0]) if lines else None
+    if stated:
+        return stated[1]
+    present = [
+        mark
+        for mark in _FORMATS
+        if 2 * sum(mark in line.strip(" ") for line in lines[len(lines) // 2 :]) >= len(lines) / 2
+    ]
+    if len(present) == 1 and present[0] in "\t;|":
+        return present[0]
+    return max([*present, NO_SEPARATOR], key=lambda mark: _fitness(lines, mark, decimal))
+
+
+def _fitness(lines: list[str], separator: str, decimal: str | None) -> tuple[bool, bool, int, bool]:
+    rows = [row for line in lines if any(row := cells_of(line, separator))]
+    head = find_head(rows, range(len(rows)))
+    values = (
+        text for row in rows[head.start :][-30:] for text in row if kind(text) in (Kind.NUMBER, Kind.TIME)
+    )
+    explained = sum(map(str.isalnum, "".join(values)))
+    named = [index for index, name in enumerate(head.names) if name]
+    has_header = bool(named) and named[-1] < len(head.kinds) <= len(head.names)
+    return explained > 0, has_header, explained, separator != decimal
+
+
+def _names(head: Head, data: list[list[str]], place: str) -> list[str]:
+    """A name for each cell of a row. Which column lacks one cannot be guessed if the header is short."""
+    names, width = list(head.names), len(head.kinds)
+    while len(names) > width and not names[-1]:
+        names.pop()
+    unnamed = [usual for usual in head.kinds[len(names) :] if usual != Kind.BLANK]
+    if head.header is None or not unnamed or not data:
+        return names + [""] * (width - len(names))
+    if len(unnamed) == 1:
+        first = data[0]
+        for index in range(min(len(names), len(first) - 1)):
+            if head.kinds[index] == head.kinds[index + 1] == Kind.TIME and not split(first[index + 1])[0]:
+                return [*names[:index], "date", "time", *names[index + 1 :]]  # the space in a time split it
+        if [row[0] for row in data] == [str(number + 1) for number in range(len(data))] and len(data) > 2:
+            return ["", *names]  # R writes no name above its row numbers
+    raise UserError(
+        f"{place}: the header has {len(names)} names, but rows have {width} cells; name every column, or pass"
+        " --separator, or --header-line if this is not the header (0 for none)"
+    )
+
+
+def _fewest_cells(head: Head, data: list[list[str]]) -> int:
+    """A row may leave out trailing cells that hold no values, or that this file often leaves out."""
+    valued = [index for index, usual in enumerate(head.kinds) if usual in (Kind.NUMBER, Kind.TIME)]
+    usual = [width for width, count in Counter(map(len, data)).items() if count > 2 and width > 1]
+    return min([max(valued, default=0) + 1, *usual])
+
+
+def _from_line(blocks: Iterator[Block], line: int) -> Iterator[Block]:
+    for block in blocks:
+        if block.line >= line:
+            yield block
+        elif text := b"".join(block.text.split(b"\n", line - block.line)[line - block.line :]):
+            yield Block(line, text)

@@ -1,0 +1,128 @@
+"""Finding the header among titles, export details and rows of units."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from streams.formats.files.cells import Kind, key, kind, tidy
+from streams.formats.files.names import KNOWN
+from streams.formats.files.options import Note
+
+#: How many rows at the top of a file are looked at.
+SAMPLE_ROWS = 400
+#: This many rows of data in a row are the body, and not export details that happen to hold numbers.
+_RUN = 3
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|[°%].*|[\w°]{1,4}/\w{1,4}|deg ?[cf]?|(yy|dd|mm|hh)[-/.: ymdhs]+|units?|ts|utc"
+    r"|[mkµμunch]?(m|s|g|l|v|a|w|wh|va|pa|bar|hz|n|nm|j|ohm)|[cfkh]|sec|min|psi[ag]?|rpm|ppm|ph|db|pcs|avg|smp",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Head:
+    """The top of a table. Positions count the rows of the sample."""
+
+    #: Where the names are, if there are any.
+    header: int | None
+    #: Where the data begins.
+    start: int
+    #: The header's cells. They may be fewer or more than a row of data has.
+    names: list[str]
+    #: What each column of data mostly holds.
+    kinds: list[Kind]
+
+    def tell(self, lines: Sequence[int], unit: str, note: Note) -> None:
+        skipped = [line for at, line in enumerate(lines[: self.start]) if at != self.header]
+        if self.header is None:
+            note("there is no header, so columns are named by number from 1")
+        if skipped:
+            names = "" if self.header is None else f"the header is {unit} {lines[self.header]}; "
+            some = ", ".join(map(str, skipped)) if len(skipped) < 5 else f"{skipped[0]} to {skipped[-1]}"
+            note(f"{names}skipped as titles or units: {unit} {some} (--header-line names the header)")
+
+
+def find_head(rows: Sequence[Sequence[str]], lines: Sequence[int], header_line: int | None = None) -> Head:
+    """Find the header in the first rows of a table, which are stripped and not blank."""
+    kinds = [[kind(text) for text in row] for row in rows]
+    body = _body(kinds)
+    if header_line is None:
+        header = _header(rows, kinds, body)
+        start = 0 if header is None else header + 1
+    else:
+        start = sum(line <= header_line for line in lines)
+        header = start - 1 if start else None
+    while start < len(rows) and _is_label(kinds[start], body):
+        start += 1
+    names = [] if header is None else [tidy(name) for name in rows[header]]
+    if names:
+        names[0] = names[0].removeprefix("# ")
+        names = names[1:] if names[0] == "#" and len(names) > len(body) else names
+    return Head(header, start, names, body)
+
+
+def _body(kinds: list[list[Kind]]) -> list[Kind]:
+    """What each column holds, going by the later rows that have the usual number of cells."""
+    rows = [row for row in kinds if Kind.NUMBER in row or Kind.TIME in row] or kinds
+    rows = rows[len(rows) // 2 :] if len(rows) > 8 else rows
+    votes = Counter(len(row) for row in reversed(rows))
+    width = max(votes, key=lambda width: votes[width] * (width + 1), default=0)
+    body = []
+    for column in zip(*(row for row in rows if len(row) == width), strict=True):
+        counts = Counter(column)
+        best = max((Kind.TIME, Kind.NUMBER, Kind.WORD), key=counts.__getitem__)
+        body.append(best if counts[best] else Kind.BLANK)
+    return body
+
+
+def _tally(row: list[Kind], body: list[Kind]) -> tuple[int, int]:
+    """How many of a row's cells are values where values belong, and how many are words there."""
+    pairs = [(has, usual) for has, usual in zip(row, body, strict=False) if usual in (Kind.NUMBER, Kind.TIME)]
+    if (Kind.WORD, Kind.TIME) in pairs:
+        return 0, len(pairs)
+    return sum(has == usual for has, usual in pairs), sum(has == Kind.WORD for has, _ in pairs)
+
+
+def _is_label(row: list[Kind], body: list[Kind]) -> bool:
+    values, words = _tally(row, body)
+    return not values and words > 0
+
+
+def _header(rows: Sequence[Sequence[str]], kinds: list[list[Kind]], body: list[Kind]) -> int | None:
+    if not rows:
+        return None
+    if len(rows[0]) > 1 and list(rows[0]) == [str(number) for number in range(len(rows[0]))]:
+        # What pandas writes for columns without names, unless the rows below are whole numbers too.
+        if not all(text.isdigit() for row in rows[1:] for text in row):
+            return 0
+    tallies = [_tally(row, body) for row in kinds]
+    is_data = [
+        values > words and 2 * len(row) > len(body)
+        for (values, words), row in zip(tallies, kinds, strict=True)
+    ]
+    if True not in is_data:
+        return 0 if Kind.WORD in kinds[0] else None
+    end = next((at for at in range(len(rows)) if all(is_data[at : at + _RUN])), is_data.index(True))
+    candidates = [
+        at for at in range(end) if tallies[at][1] and not is_data[at] and _may_name(rows[at], kinds[at])
+    ]
+    # Words below the first row of data are a header only if they are all that their row has.
+    candidates = [at for at in candidates if at < is_data.index(True) or set(kinds[at]) == {Kind.WORD}]
+    return max(candidates, key=lambda at: (*_fitness(rows[at], body), at), default=None)
+
+
+def _may_name(row: Sequence[str], kinds: list[Kind]) -> bool:
+    """Names may be numbers, as of channels or wavelengths, but then a known name stands beside them."""
+    fractions = any(has == Kind.NUMBER and not text.isdigit() for text, has in zip(row, kinds, strict=True))
+    return not fractions or any(key(text) in KNOWN for text in row)
+
+
+def _fitness(row: Sequence[str], body: list[Kind]) -> tuple[bool, bool, bool, int]:
+    filled = [text for text in row if text]
+    names_most = 2 * len(filled) > sum(usual != Kind.BLANK for usual in body)
+    is_units = 2 * sum(kind(text) == Kind.BLANK or bool(_UNIT.fullmatch(text)) for text in filled) > len(
+        filled
+    )
+    is_known = any(key(text) in KNOWN for text in filled)
+    return names_most, not is_units, is_known, -abs(len(set(filled)) - len(body))

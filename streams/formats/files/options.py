@@ -1,0 +1,68 @@
+"""What a person can say about a file, where it does not speak for itself."""
+
+import codecs
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal, get_args
+from zoneinfo import ZoneInfo
+
+from streams.errors import UserError
+from streams.formats.messages import Source
+
+#: Takes one line that a person should know about how a file is read.
+Note = Callable[[str], None]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+TimeUnit = Literal["s", "ms", "us", "ns", "min", "h", "excel"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class FileOptions:
+    """Each field but `source` is the flag of the same name. None means that the file decides."""
+
+    #: Columns or streams to leave out.
+    ignore: tuple[str, ...] = ()
+    #: If any, the only columns or streams to read.
+    columns: tuple[str, ...] = ()
+    #: One column, or a date column and a time-of-day column.
+    time_column: tuple[str, ...] = ()
+    #: The columns of a long file that together name a row's stream.
+    stream_column: tuple[str, ...] = ()
+    value_column: str | None = None
+    #: The zone of times that name none.
+    timezone: str = "UTC"
+    date_order: DateOrder | None = None
+    #: What a time counts, if it is a number.
+    time_unit: TimeUnit | None = None
+    decimal: Literal[".", ","] | None = None
+    #: One character, or "tab", or "space" for any run of blanks.
+    separator: str | None = None
+    #: The line or row of the column names, from 1, or 0 if there is none.
+    header_line: int | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    #: Read the file as the worker reads this source's messages.
+    source: Source | None = None
+
+    def __post_init__(self) -> None:
+        try:
+            ZoneInfo(self.timezone)
+        except (KeyError, ValueError, OSError):
+            raise UserError(f"--timezone {self.timezone!r} is not a zone, such as Europe/Berlin") from None
+        try:
+            if self.encoding is not None:
+                "a".encode(self.encoding)
+                codecs.getincrementaldecoder(self.encoding)
+        except (LookupError, ValueError):
+            raise UserError(f"--encoding {self.encoding!r} is not an encoding, such as cp1251") from None
+        for flag, given, choices in (
+            ("--date-order", self.date_order, get_args(DateOrder)),
+            ("--time-unit", self.time_unit, get_args(TimeUnit)),
+            ("--decimal", self.decimal, (".", ",")),
+            ("--separator", self.separator, ("tab", "space", *"\t ,;|:~^")),
+        ):
+            if given is not None and given not in choices:
+                raise UserError(f"{flag} {given!r} is not one of {', '.join(map(repr, choices))}")
+        if len(self.time_column) > 2:
+            raise UserError("--time-column takes one column, or two: the date, then the time of day")
+        if self.header_line is not None and self.header_line < 0:
+            raise UserError(f"--header-line {self.header_line} is not a line from 1, or 0 for no header")

@@ -1,0 +1,102 @@
+"""A table as its container hands it over: named columns of cells, a block of rows at a time."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from monitors.arrays import Bools, Ints
+
+#: A pyarrow array: strings, or in a Parquet file numbers and timestamps too.
+Column: TypeAlias = Any
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Consecutive rows of a table."""
+
+    columns: list[Column]
+    #: Where each row is in the file, from 1.
+    lines: Ints
+    #: Why a row could not be split into cells, by its line. Such a row's cells are empty.
+    broken: dict[int, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, cells: Sequence[Sequence[str]], lines: Sequence[int], broken: dict[int, str]) -> Self:
+        """From one or more rows of equal length."""
+        columns = [pa.array(column, pa.string()) for column in zip(*cells, strict=True)]
+        return cls(columns, np.array(lines, np.int64), broken)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def row(self, index: int) -> list[str]:
+        return [cell(column, index) for column in self.columns]
+
+    def is_broken(self) -> Bools:
+        return np.isin(self.lines, list(self.broken))
+
+    def without_blanks(self) -> "Rows":
+        blank = ~self.is_broken()
+        for column in self.columns:
+            blank &= is_blank(column)
+            if not blank.any():
+                return self
+        return self.only(~blank)
+
+    def only(self, kept: Bools) -> "Rows":
+        return Rows([column.filter(kept) for column in self.columns], self.lines[kept], self.broken)
+
+
+@dataclass(frozen=True)
+class Table:
+    """The body of a table, under its header."""
+
+    file: str
+    #: The format, for a person: "Parquet", "comma-separated".
+    format: str
+    #: Empty for a column that has no name.
+    names: list[str]
+    rows: Iterator[Rows]
+    #: What separates the cells of a text file, which hints at its decimal mark.
+    separator: str | None = None
+
+    def place(self, line: int) -> str:
+        return f"{self.file} {'row' if self.separator is None else 'line'} {line}"
+
+
+def is_text(column: Column) -> bool:
+    return bool(pa.types.is_string(column.type))
+
+
+def mask(truths: Column) -> Bools:
+    """An array of booleans in numpy, with False for null."""
+    return np.array(truths.fill_null(False).to_numpy(zero_copy_only=False), np.bool_)
+
+
+def is_blank(column: Column) -> Bools:
+    if is_text(column):
+        return ~mask(pc.greater(pc.binary_length(column), 0)) | mask(pc.ascii_is_space(column))
+    return mask(column.is_null())
+
+
+def cell(column: Column, index: int) -> str:
+    return texts(column.slice(index, 1))[0]
+
+
+def texts(column: Column) -> list[str]:
+    return [(text or "").strip() for text in column.cast(pa.string()).to_pylist()]
+
+
+def distinct(column: Column) -> tuple[list[str], Ints]:
+    """A column's different texts in order of appearance, and which of them each cell holds."""
+    coded = column.cast(pa.string()).fill_null("").dictionary_encode()
+    return texts(coded.dictionary), coded.indices.to_numpy().astype(np.int64)
+
+
+def shown(text: str) -> str:
+    """A cell as a message quotes it: short, and on one line."""
+    return repr(text if len(text) <= 40 else text[:40] + "...")
