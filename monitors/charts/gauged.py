@@ -131,8 +131,9 @@ class Gauged(Chart, frozen=True, kw_only=True):
         """For a design: the changes to be quick at."""
         if self.watches == "spread":
             return [self._wider(goal)]
-        sign = -1 if getattr(self, "sides", None) == "lower" else 1
-        return [Process(sign * abs(goal.shift), goal.scale or 1.0)]
+        if goal.scale is not None:
+            raise ChartError(f"{self.name} is designed for a shift of the mean; for a scale, use csgs_sd")
+        return [self._moved(goal)]
 
     def one_side(self) -> tuple[Self, int]:
         """For a design: a chart whose lattice stands for this one's, and the ratio of their ARLs."""
@@ -158,7 +159,8 @@ class Gauged(Chart, frozen=True, kw_only=True):
         """Samples at zero after which a lasting change is gone, but for one chance in a million."""
         steps = self.steps()
         quiet = self.law(self.gauges, Process())
-        changed = self.law(self.gauges, self.changes(Goal(math.inf, _LASTING, self._lasting_scale()))[0])
+        change = Process(scale=_LASTING) if self.watches == "spread" else self._moved(Goal(1, _LASTING))
+        changed = self.law(self.gauges, change)
         stays, stays_quiet = (min(max(law[steps <= 0].sum(), 1e-9), 1 - 1e-9) for law in (changed, quiet))
         # Lundberg's bound: if E exp(-r step) <= 1, the track falls by d with chance at most exp(-r d).
         rates = np.geomspace(0.01, 30, 60) / track.limit
@@ -169,8 +171,10 @@ class Gauged(Chart, frozen=True, kw_only=True):
         # In control, the alarm must still be able to clear.
         return max(1, math.ceil(min(needed, math.log(0.01) / math.log(stays_quiet), 1000)))
 
-    def _lasting_scale(self) -> float | None:
-        return _LASTING if self.watches == "spread" else None
+    def _moved(self, goal: Goal) -> Process:
+        if goal.shift == 0:
+            raise ChartError(f"{self.name} needs a shift other than 0 to be designed for")
+        return Process(abs(goal.shift) * (-1 if getattr(self, "sides", None) == "lower" else 1))
 
     def _wider(self, goal: Goal) -> Process:
         if goal.scale is not None and goal.scale <= 1:
@@ -186,8 +190,9 @@ class Gauged(Chart, frozen=True, kw_only=True):
     def _check_k(self, k: float | str, top_score: int) -> None:
         """Check a CUSUM's K, and store it as a number if it was written as a fraction."""
         try:
-            value = float(Fraction(*map(int, k.split("/", 1)))) if "/" in str(k) else float(k)  # type: ignore[union-attr]
-        except (ValueError, ZeroDivisionError, OverflowError):
+            top, slash, bottom = str(k).partition("/")
+            value = float(top) / float(bottom) if slash else float(top)
+        except (ValueError, ZeroDivisionError):
             raise ChartError(f"{self.name}: k must be a number or a fraction like 1/3, not {k!r}") from None
         if not 0 <= value < top_score - 1e-4:
             raise ChartError(

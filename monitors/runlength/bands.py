@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import chdtr, chdtrc, chndtr, gammaln, xlogy
 
 from monitors.arrays import Floats
+from monitors.errors import ChartError
 from monitors.runlength import noise
 from monitors.runlength.process import Process
 
@@ -38,6 +39,28 @@ def chi_square_bands(gauges: Floats, dims: int, noncentrality: float) -> Floats:
     for index in np.flatnonzero(near & (above < 1e-5)):
         above[index] = _far_tail(float(gauges[index]), dims, noncentrality)
     return _between(below, above)
+
+
+def quadratic_form_bands(gauges: Floats, weights: Floats, offsets: Floats) -> Floats:
+    """The chances of the bands of sum(weight (z + offset)^2), for each row of `weights` and `offsets`.
+
+    The form is a mixture of scaled central chi-squares (Ruben, 1962). Only those that can fall below the
+    outer gauge are needed.
+    """
+    least = weights.min(axis=1, keepdims=True)
+    reach = float(gauges[-1] / least.min()) / 2
+    if reach > 600:
+        raise ChartError(f"a gauge of {gauges[-1]:g} times the variance is too far out to be computed")
+    terms = np.arange(int(reach + 9 * math.sqrt(reach)) + 20)
+    ratios, squares = 1 - least / weights, np.minimum(offsets**2, 1e6)
+    slopes = np.array([(ratios**j * (ratios + (j + 1) * squares * (1 - ratios))).sum(axis=1) for j in terms])
+    shares = np.zeros_like(slopes)
+    shares[0] = np.exp((np.log(least / weights) - squares).sum(axis=1) / 2)
+    for j in terms[1:]:
+        shares[j] = (slopes[:j][::-1] * shares[:j]).sum(axis=0) / (2 * j)
+    freedom = weights.shape[1] + 2 * terms[:, None]
+    below = np.array([(shares * chdtr(freedom, gauge / least.T)).sum(axis=0) for gauge in gauges]).T
+    return np.maximum(np.diff(below, prepend=0.0, append=1.0), 0.0)
 
 
 def summed(chances: Floats, n: int) -> Floats:

@@ -60,14 +60,13 @@ def _climb(
         for column in range(down + 1, time):
             leaves += pivot[column]
         total += entry[state] * pivot[time] / leaves
-        for above in range(1, up + 1):
-            entry[state + above] += entry[state] * pivot[down + above] / leaves
+        onwards = pivot[down + 1 : signal]
+        _add(entry[state + 1 :], entry[state] / leaves, onwards)
         for gap in range(1, loaded - state):
             row = rows[(state + gap) % (down + 1)]
             share = row[down - gap] / leaves
             if share > 0:
-                for column in range(down + 1, signal):
-                    row[column - gap] += share * pivot[column]
+                _add(row[down + 1 - gap :], share, onwards)
                 row[signal] += share * pivot[signal]
                 row[time] += share * pivot[time]
         if state + 1 == sizes[count]:
@@ -76,6 +75,12 @@ def _climb(
             if arls[count - 1] >= enough:
                 break
     return count
+
+
+@kernel
+def _add(total: Floats, share: float, part: Floats) -> None:
+    for i in range(len(part)):
+        total[i] += share * part[i]
 
 
 @kernel

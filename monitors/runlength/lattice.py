@@ -56,7 +56,7 @@ def fraction(k: float) -> Fraction:
     """The fraction v/w that a typed K stands for: 0.3333 is 1/3, but 0.333 is 333/1000."""
     for denominator, slack in ((20, 4.9e-5), (1000, 5e-7)):
         near = Fraction(k).limit_denominator(denominator)
-        if abs(near - k) <= slack:
+        if abs(float(near) - k) <= slack:
             return near
     return Fraction(k).limit_denominator(10**6)
 
