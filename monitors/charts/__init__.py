@@ -13,6 +13,11 @@ from monitors.errors import ChartError
 CHARTS = {
     "cusum": "cusum:Cusum",
     "mv": "mv:MV",
+    "crosier": "crosier:Crosier",
+    "shewhart": "shewhart:Shewhart",
+    "ewma": "ewma:EWMA",
+    "variance": "variance:Variance",
+    "uchis": "uchis:UCHIS",
     "csgs": "csgs:CSGS",
     "csgs_sd": "csgs:CSGSSD",
     "page": "csgs:Page",

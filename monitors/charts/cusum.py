@@ -4,7 +4,6 @@ With z = sqrt(n) times the standardised mean, C+ = max(0, C+ + z - k) and C- = m
 signals at h. Both begin at `head_start` (Lucas and Crosier 1982).
 """
 
-import math
 from typing import Any, ClassVar, Self
 
 from msgspec.structs import replace
@@ -14,7 +13,7 @@ from monitors.charts.base import Chart, Goal, Program, Sides
 from monitors.charts.scores import mean_score, page_update
 from monitors.design.search import OPEN, draft, meet_budget, short
 from monitors.jit import Cells, Routine
-from monitors.runlength.laws import Normal, mean_law
+from monitors.runlength.laws import mean_law
 from monitors.runlength.page import SIGNS, page_run_length, siegmund_limit
 from monitors.runlength.process import Process
 from monitors.runlength.result import RunLength, Start
@@ -38,7 +37,7 @@ class Cusum(Chart, frozen=True, kw_only=True):
     n: int = 1
 
     def __post_init__(self) -> None:
-        scores.require(0 <= self.k < math.inf, "k", "finite and at least 0", self.k)
+        scores.check_reference(self.k)
         scores.check_limit(self.h, self.head_start)
         scores.check_subgroup(self.n)
 
@@ -50,7 +49,7 @@ class Cusum(Chart, frozen=True, kw_only=True):
     def exact(self, process: Process, start: Start) -> RunLength | None:
         if (law := mean_law(process, self.n)) is None:
             return None
-        before = law if start == "zero" else mean_law(process.in_control, self.n) or Normal()
+        before = law if start == "zero" else mean_law(process.in_control, self.n)
         return page_run_length(
             law, self.k, self.h, self.sides, head_start=self.head_start, start=start, before=before
         )

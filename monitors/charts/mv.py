@@ -1,9 +1,9 @@
 """CUSUM M and V (Yeh, Lin and Venkataramani 2004): the mean and the spread on one uniform scale.
 
 A sample's mean and its variance each go through their in-control distribution function, which gives u and v,
-uniform on (0, 1). A single reading has v = |2u - 1|. The scores are sqrt(12) (u - 1/2) and sqrt(12) (v - 1/2),
-and are bounded, so no spike can raise an alarm alone. The paper sums them without end (`form="untruncated"`);
-by default each goes into Page's recursion, C = max(0, C + score - k).
+uniform on (0, 1). A single reading has v = |2u - 1|. The scores, sqrt(12) (u - 1/2) and the same of v, are
+bounded, so no spike can raise an alarm alone. The paper sums them without end (`form="untruncated"`); by
+default each goes into Page's recursion, C = max(0, C + score - k).
 """
 
 import math
@@ -110,9 +110,7 @@ class MV(Chart, frozen=True, kw_only=True):
             require(part is not None or h is None, f"h{suffix}", f"left out if sides{suffix} is none", h)
             if part is not None:
                 scores.check_limit(part.h, part.head_start, suffix)
-                require(
-                    0 <= part.k < ROOT3, f"k{suffix}", "at least 0 and below the top score, 1.732", part.k
-                )
+                scores.check_reference(part.k, ROOT3, suffix)
                 if not part.reflected:
                     require(part.k == 0, f"k{suffix}", "0 in the untruncated form", part.k)
                     require(len(part.signs) == 2, f"sides{suffix}", "two in the untruncated form", "one")
@@ -167,7 +165,7 @@ class MV(Chart, frozen=True, kw_only=True):
 
         return mv_run_length(self, process, start)
 
-    def rough_arl(self, process: Process) -> float | None:
+    def rough_arl(self, process: Process) -> float:
         """The ARL to a percent or so, but as if M and V were independent. It is many times quicker."""
         from monitors.runlength.uniform import mv_rough_arl
 

@@ -8,6 +8,8 @@ from monitors.jit import Cells, kernel
 from monitors.runlength.page import SIGNS
 
 MAX_SUBGROUP = 10_000
+#: The ratio of standard deviations that a design aims at, if it is given none.
+USUAL_RATIO = 1.5
 MEAN_SIDES: dict[float, Side] = {1.0: "mean_up", -1.0: "mean_down"}
 SPREAD_SIDES: dict[float, Side] = {1.0: "spread_up", -1.0: "spread_down"}
 
@@ -34,6 +36,11 @@ def check_limit(h: float, head_start: float = 0.0, suffix: str = "") -> None:
     """A limit is positive, and a head start lies below it."""
     require(0 < h < math.inf, f"h{suffix}", "positive and finite", h)
     require(0 <= head_start < h, f"head_start{suffix}", f"at least 0 and below h{suffix}", head_start)
+
+
+def check_reference(k: float, top: float = math.inf, suffix: str = "") -> None:
+    """A reference value is not negative, and lies below the `top` score, or the sum could never rise."""
+    require(0 <= k < top, f"k{suffix}", f"at least 0 and below {top:.4g}", k)
 
 
 def check_subgroup(n: int) -> None:

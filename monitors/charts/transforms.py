@@ -114,4 +114,4 @@ def uniform_reference(mean: float) -> float:
     for _ in range(50):
         x = (low + high) / 2
         low, high = (x, high) if ROOT3 * (1 / math.tanh(x) - 1 / x) < abs(mean) else (low, x)
-    return ROOT3 * math.log(math.sinh(x) / x) / x
+    return float(f"{ROOT3 * math.log(math.sinh(x) / x) / x:.2g}")  # the delay is flat around the best k

@@ -53,8 +53,10 @@ def design(
     chart = chart_type(name).design(goal, **pinned)
     if baseline is not None:
         from monitors.design.estimated import corrected
+        from monitors.runlength.estimated import Estimates
 
-        chart = corrected(chart, goal, baseline, confidence, pinned)
+        program = chart.program()
+        chart = corrected(chart, goal, Estimates(baseline, program.size, program.dims), confidence, pinned)
     calm = run_length(chart)
     changed = run_length(chart, *_change(chart, goal))
     return Design(chart, calm.arl, changed.arl, calm.method, calm.standard_error)

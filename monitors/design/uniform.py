@@ -9,7 +9,7 @@ from scipy import special
 
 from monitors.charts.base import Goal
 from monitors.charts.mv import MV
-from monitors.charts.scores import target_shift
+from monitors.charts.scores import USUAL_RATIO, target_shift
 from monitors.charts.transforms import uniform_reference
 from monitors.design.search import IN_CONTROL, OPEN, draft, find_limit, in_control_arl, within_budget
 from monitors.errors import ChartError
@@ -20,7 +20,6 @@ from monitors.runlength.uniform import score_laws, sum_run_length
 
 M = TypeVar("M", bound=MV)
 
-USUAL_RATIO = 1.5
 #: How far the total ARL of M and V may exceed the budget.
 SLACK = 1e-4
 
@@ -65,16 +64,12 @@ def _with_references(chart: M, goal: Goal) -> M:
         return chart
     if mean and chart.k is None:
         moved = math.erf(target_shift(goal.shift, chart.n) / 2)
-        chart = replace(chart, k=_two_digits(uniform_reference(ROOT3 * moved)))
+        chart = replace(chart, k=uniform_reference(ROOT3 * moved))
     if spread and chart.k_v is None:
         df, ratio = max(chart.n - 1, 1), goal.scale or USUAL_RATIO
         moved = 2 * float(special.fdtr(df, df, ratio**2)) - 1
-        chart = replace(chart, k_v=_two_digits(uniform_reference(ROOT3 * moved)))
+        chart = replace(chart, k_v=uniform_reference(ROOT3 * moved))
     return replace(chart, sides_v=spread.sides) if spread else chart
-
-
-def _two_digits(k: float) -> float:
-    return float(f"{k:.2g}")  # the delay is flat around the best k
 
 
 def _guess(part: Sum, arl: float) -> float:

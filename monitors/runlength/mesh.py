@@ -61,7 +61,7 @@ def mesh_for(
     """A mesh on (low, high) for the step `x -> slope * x + score - k`, fit for each of the `laws`."""
     if all(type(law) is Normal for law in laws):
         return _smooth_mesh(low, high, min(law.width for law in laws))
-    tilts = [_tilt(law, k, high - low) for law in laws]
+    tilts = [_tilt(law, k + (1 - slope) * high, high - low) for law in laws]
     width = resolution.panel * min(min(law.width for law in laws), 2 / max(*tilts, 1e-9))
     if (high - low) / width * resolution.order > MAX_NODES:
         raise TooFine

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from scipy import special
 
+from monitors.errors import ChartError
 from monitors.runlength.hazard import HazardRunLength, first_of
 from monitors.runlength.integral import IntegralRunLength
 from monitors.runlength.joint import Sum, dependent_run_length
@@ -88,14 +89,14 @@ def mv_run_length(chart: "MV", process: Process, start: Start) -> HazardRunLengt
     return None if start == "cyclical" else first_of(*parts)
 
 
-def mv_rough_arl(chart: "MV", process: Process) -> float | None:
-    """One over the sum of M's and V's rates of signalling, each solved coarsely."""
-    if (laws := score_laws(chart, process)) is None:
-        return None
+def mv_rough_arl(chart: "MV", process: Process) -> float:
+    """One over the sum of M's and V's rates of signalling on a normal process, each solved coarsely."""
+    laws = score_laws(chart, process)
+    assert laws is not None
     rate = 0.0
     for part, law in zip(chart.sums, laws, strict=True):
         if part is not None:
             if (found := sum_run_length(part, law, rough=True)) is None:
-                return None
+                raise ChartError(f"mv: the run-length equation is too large at k={part.k:g}, h={part.h:.4g}")
             rate += 1 / found.arl
     return 1 / rate if rate else math.inf
