@@ -9,7 +9,7 @@ from monitors.arrays import Floats
 from monitors.jit import Routine
 from monitors.runlength.process import Process
 from monitors.runlength.result import RunLength, Start
-from monitors.runlength.source import Source
+from monitors.runlength.source import Source, moved
 
 Side = Literal["mean_up", "mean_down", "spread_up", "spread_down", "joint"]
 Sides = Literal["two", "upper", "lower"]
@@ -90,7 +90,7 @@ class Chart(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
         Override it where in-control data are not standard normal: to correlate the components, to map
         the noise to a named law, or to turn measurements into gauge scores.
         """
-        return noise * process.scale + process.mean(noise.shape[-1])
+        return moved(noise, process)
 
     def source(self, process: Process) -> Source:
         """For simulation: the maker of streams. Override it where the chart's own model has memory."""

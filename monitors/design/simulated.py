@@ -15,7 +15,9 @@ from numpy.typing import ArrayLike
 
 from monitors.arrays import Floats
 from monitors.charts.base import Chart
+from monitors.design.search import C, round_up
 from monitors.errors import ChartError
+from monitors.runlength.engine import run_length
 from monitors.runlength.process import Process
 from monitors.runlength.result import RunLength, Start
 from monitors.runlength.simulation import USUAL_RUNS, USUAL_WORK, first_passages, sample_width
@@ -98,18 +100,26 @@ def calibrate(chart: Chart, arl: float, tail: Tail | None) -> float:
     reach = _reach(chart)
     if tail is None and arl > reach:
         raise ChartError(f"{chart.name}: this form is only simulated, up to an ARL of {reach:,}, not {arl:g}")
-    curve = simulated_curve(_at(chart, None), min(arl, reach))
+    curve = simulated_curve(chart, min(arl, reach))
     if curve.logs[0] > math.log(arl):
         least = math.exp(curve.logs[0])
         raise ChartError(f"{chart.name}: no limit gives an ARL as short as {arl:g}; the least is {least:.3g}")
-    return curve.limit(math.log(arl) + MARGIN * curve.error, tail)
+    return round_up(curve.limit(math.log(arl) + MARGIN * curve.error, tail))
+
+
+def checked(chart: C, arl: float) -> C:
+    """`chart`, whose limit is pinned, unless it misses the budget by more than sampling error."""
+    found = run_length(chart)
+    if found.arl + MARGIN * (found.standard_error or 0.0) < arl * (1 - 1e-6):
+        raise ChartError(f"{chart.name}: the pinned limit gives an ARL of {found.arl:.4g}, short of {arl:g}")
+    return chart
 
 
 def extrapolate(chart: Chart, limit: float, tail: Tail, process: Process, start: Start) -> RunLength | None:
-    """The in-control run length of `chart`, whose `h` is `limit`, if it lies past the reach of simulation."""
+    """The in-control run length of `chart` with `h` at `limit`, if it lies past the reach of simulation."""
     if process != Process() or start != "zero":
         return None
-    curve = simulated_curve(_at(chart, None), _reach(chart))
+    curve = simulated_curve(chart, _reach(chart))
     if limit <= curve.limits[-1] or (log_arl := curve.log_arl(limit, tail)) > 300:
         return None
     return Extrapolated(math.exp(log_arl), math.exp(log_arl) * curve.error)
@@ -128,14 +138,10 @@ def simulated_curve(chart: Chart, arl: float) -> Curve:
 
 
 def _measure(chart: Chart, limit: float, levels: Floats, runs: int, cap: int | None) -> Curve:
-    passages = first_passages(_at(chart, limit), Process(), "zero", runs, SEED, levels=levels, cap=cap)
+    passages = first_passages(replace(chart, h=limit), Process(), "zero", runs, SEED, levels=levels, cap=cap)
     last = passages[:, -1]
     return Curve(limit * levels, np.log(passages.mean(0)), float(last.std() / last.mean() / math.sqrt(runs)))
 
 
 def _reach(chart: Chart) -> int:
     return max(LEAST_REACH, REACH // sample_width(chart))
-
-
-def _at(chart: Chart, limit: float) -> Chart:
-    return replace(chart, h=limit)

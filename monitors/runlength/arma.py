@@ -18,6 +18,14 @@ MAX_ORDER = 50
 MARGIN = 1e-6
 MAX_LAG = 2_000_000
 
+#: Coefficients as a user gives them: a list, or one number.
+Terms = float | tuple[float, ...]
+
+
+def terms(given: Terms) -> tuple[float, ...]:
+    """Always a tuple."""
+    return (float(given),) if isinstance(given, int | float) else tuple(given)
+
 
 def radius(coefficients: tuple[float, ...]) -> float:
     """The rate at which the recursion `x[t] = sum c[i] x[t-i]` forgets. It is stable below 1."""
@@ -109,6 +117,10 @@ class Arma:
     def mean_variance(self, n: int) -> float:
         """The variance of the mean of `n` readings in a row."""
         return float(self.mean_covariance(n)[0])
+
+    def inflation(self, n: int) -> float:
+        """The standard error of that mean over what it would be without memory: King's k_I / k_D."""
+        return math.sqrt(n * self.mean_variance(n)) / self.sd
 
     def gap(self, tolerance: float, n: int = 1) -> int:
         """The least gap from which on subgroup means correlate by less than `tolerance`."""

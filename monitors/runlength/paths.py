@@ -53,12 +53,15 @@ def _advance(
 
 
 class Paths:
-    """Charts in lock step. `levels` are rising fractions of the limits, at which to note first passages."""
+    """Charts in lock step. `levels` are rising fractions of the limits, at which to note first passages.
+
+    `source` makes the in-control readings that come before the change.
+    """
 
     def __init__(
         self, program: Program, source: Source, rng: np.random.Generator, count: int, levels: Floats
     ) -> None:
-        self.program, self.rng = program, rng
+        self.program, self.source, self.rng = program, source, rng
         self.period = program.size + program.skip
         self.constants = np.array([*program.constants, 0.0])
         self.limits = np.outer(levels, [track.limit for track in program.tracks])
@@ -70,6 +73,7 @@ class Paths:
         self.passages = np.zeros((count, len(levels)), dtype=np.int64)
         #: Samples since the change, and values drawn in all.
         self.age = self.work = 0
+        self.warm(source.lead, restart=True)
 
     def __len__(self) -> int:
         return self.index.size
@@ -102,27 +106,32 @@ class Paths:
         self.states, self.memory, self.index = self.states[rows], self.memory[rows], self.index[rows]
         self.reached, self.passages = self.reached[rows], self.passages[rows]
 
-    def settle(self, source: Source, *, restart: bool, budget: float) -> None:
-        """Run in control until doubling the time no longer moves the mean of any statistic.
+    def warm(self, samples: int, *, restart: bool) -> None:
+        """Run in control for `samples`, and put the change after them.
 
         After a false alarm a path restarts, or else gives way to a clone of one that had none (the
         Fleming-Viot scheme), which leads to the law conditional on no alarm.
         """
+        step = 1
+        while self.age < samples:
+            signalled = self.advance(self.source, min(step, self.stride, samples - self.age), restart=restart)
+            self._replace(signalled)
+            step = max(1, step // 2) if signalled.mean() > 0.05 else min(2 * step, BLOCK)
+        self.age = 0
+
+    def settle(self, *, restart: bool, budget: float) -> None:
+        """Warm up until doubling the time no longer moves the mean of any statistic."""
         self.index += self.period * self.rng.integers(2**20, size=len(self))  # every phase of a cycle
-        until, samples = WARM_UP[0] // 2, 1
-        before = np.full(self.starts.size, np.inf)
-        while True:
-            while self.age < until:
-                signalled = self.advance(source, min(samples, self.stride), restart=restart)
-                self._replace(signalled)
-                samples = max(1, samples // 2) if signalled.mean() > 0.05 else min(2 * samples, BLOCK)
+        elapsed = WARM_UP[0] // 2
+        self.warm(elapsed, restart=restart)
+        while elapsed < WARM_UP[1] and 2 * self.work < budget:
+            before = self.states[:, : self.starts.size].mean(0)
+            self.warm(elapsed, restart=restart)
             tracks = self.states[:, : self.starts.size]
             if np.all(np.abs(tracks.mean(0) - before) <= 3 * tracks.std(0) * np.sqrt(2 / len(self)) + 1e-9):
-                break
-            if until >= WARM_UP[1] or 2 * self.work > budget:
-                raise ChartError(f"the chart is in no steady state after {until:,} samples; use start=zero")
-            until, before = 2 * until, tracks.mean(0)
-        self.age = 0
+                return
+            elapsed *= 2
+        raise ChartError(f"the chart is in no steady state after {elapsed:,} samples; use start=zero")
 
     def _replace(self, signalled: Bools) -> None:
         if signalled.all():

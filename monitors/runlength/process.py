@@ -56,6 +56,11 @@ class Process:
         """The same noise and memory before the change."""
         return replace(self, shift=0.0, scale=1.0)
 
+    @property
+    def unshifted(self) -> Self:
+        """Just the noise, for a model that puts the shift into its own parameters."""
+        return replace(self, shift=0.0)
+
     def mean(self, dims: int) -> Floats:
         """The shift of each of `dims` independent components. A distance goes along the first."""
         if np.ndim(self.shift) == 0:

@@ -76,7 +76,7 @@ def simulate(
     """
     _check(start, runs, seed, cap)
     arl = rough_arl(chart, process, seed, cap)
-    cost = (arl + (start != "zero") * WARM_UP[0]) * sample_width(chart)
+    cost = (arl + (start != "zero") * WARM_UP[0] + chart.source(process).lead) * sample_width(chart)
     if runs is None:
         affordable = int(USUAL_WORK / cost)
         if affordable < FEW_RUNS and cap is None and (law := chart.extrapolated(process, start)):
@@ -102,17 +102,16 @@ def first_passages(
     cap: int | None = None,
 ) -> Ints:
     """When each run (a row) first passes each of `levels`, which are rising fractions of the limit."""
-    program, source = chart.program(), chart.source(process)
-    before = chart.source(process.in_control)
+    program, source, before = chart.program(), chart.source(process), chart.source(process.in_control)
     rng = np.random.default_rng([seed, 1])
     most = min(SIDE_BY_SIDE[1], max(1, MAX_CELLS // (sample_width(chart) + program.memory)))
     found, done, work = [], 0, 0
     while done < runs:
         count = min(most, runs - done)
         warmed = count if start == "zero" else min(most, max(count, SIDE_BY_SIDE[0]))
-        paths = Paths(program, source, rng, warmed, levels)
+        paths = Paths(program, before, rng, warmed, levels)
         if start != "zero":
-            paths.settle(before, restart=start == "cyclical", budget=MAX_WORK * count / runs)
+            paths.settle(restart=start == "cyclical", budget=MAX_WORK * count / runs)
             paths.keep(np.arange(count))
         for finished in _finish(paths, source, cap):
             found.append(finished)
@@ -127,8 +126,8 @@ def first_passages(
 
 def rough_arl(chart: Chart, process: Process, seed: int = 0, cap: int | None = None) -> float:
     """The ARL to within some tens of percent, in under a second. Infinite if nothing signalled."""
-    source = chart.source(process)
-    paths = Paths(chart.program(), source, np.random.default_rng([seed, 0]), PILOT_RUNS, AT_THE_LIMIT)
+    source, before = chart.source(process), chart.source(process.in_control)
+    paths = Paths(chart.program(), before, np.random.default_rng([seed, 0]), PILOT_RUNS, AT_THE_LIMIT)
     total = 0
     for finished in _finish(paths, source, cap):
         total += int(finished.sum())

@@ -28,6 +28,16 @@ class Block:
     #: Readings since the change.
     age: int
 
+    @property
+    def first(self) -> Ints:
+        """`index` as a column, or as its one value when all streams are in step, which saves work."""
+        return self.index[: 1 if np.all(self.index == self.index[0]) else None, None]
+
+
+def moved(noise: Floats, process: Process) -> Floats:
+    """Unit noise with the process's scale and shift."""
+    return noise * process.scale + process.mean(noise.shape[-1])
+
 
 @kernel
 def colour(series: Floats, state: Floats, phi: Floats, theta: Floats) -> None:
@@ -48,7 +58,12 @@ def colour(series: Floats, state: Floats, phi: Floats, theta: Floats) -> None:
 class Source:
     """Shocks, given memory by the process's ARMA model, then made into readings by `readings`."""
 
-    def __init__(self, process: Process, dims: int, readings: Callable[[Floats, Process], Floats]) -> None:
+    #: Samples that the chart takes in control before its run length begins to count.
+    lead = 0
+
+    def __init__(
+        self, process: Process, dims: int, readings: Callable[[Floats, Process], Floats] = moved
+    ) -> None:
         self.process = process
         self.dims = dims
         self.readings = readings
@@ -73,7 +88,7 @@ class Source:
         process = self.process
         series = noise.draw(process.noise, block.rng, (block.index.size, block.length, self.dims))
         if process.in_shocks:
-            series = series * process.scale + process.mean(self.dims)
+            series = moved(series, process)
         if self.arma.order:
             colour(series, block.memory, *self.arma.padded)
             series /= self.arma.sd

@@ -1,0 +1,141 @@
+"""Cuscores for a known signal in noise: a step, a ramp or a wave (Box and Ramirez 1991, 4.2 and 4.3).
+
+The standardised reading is `theta . d + a`, so theta is in standard deviations of the noise. Time t counts a
+stream's readings from 1.
+"""
+
+import math
+from collections.abc import Callable
+from typing import ClassVar
+
+import numpy as np
+
+from monitors.arrays import Floats
+from monitors.charts.base import Program
+from monitors.charts.cuscore import Cuscore, Periodic, accumulate, is_plain
+from monitors.charts.cusum import Cusum
+from monitors.charts.scores import require
+from monitors.jit import Cells, Routine
+from monitors.runlength.cuscore import ramp
+from monitors.runlength.process import Process
+from monitors.runlength.result import RunLength, Start
+from monitors.runlength.source import Block, Source
+
+MAX_PERIOD = 1e9
+#: A longer period is not tabulated for an exact run length.
+MAX_TABLE = 2000
+
+
+@Routine
+def mean_step(constants: Cells, state: Cells, sample: Cells, n: int, index: int) -> None:
+    theta0, delta = constants[0], constants[1]
+    accumulate(state, sample[0] - theta0, delta, delta)
+
+
+@Routine
+def ramp_step(constants: Cells, state: Cells, sample: Cells, n: int, index: int) -> None:
+    theta0, delta = constants[0], constants[1]
+    age = state[1] = state[1] + 1 if state[0] > 0 else 1.0
+    accumulate(state, sample[0] - theta0 * (index + 1), delta * age, delta * age)
+
+
+@Routine
+def wave_step(constants: Cells, state: Cells, sample: Cells, n: int, index: int) -> None:
+    """The constants are the period, then (cosine, sine) pairs of theta0, of delta and of its watched part."""
+    turns = (index + 1) / constants[0]
+    angle = 2 * math.pi * (turns - math.floor(turns))
+    cos, sin = math.cos(angle), math.sin(angle)
+    residual = sample[0] - constants[1] * cos - constants[2] * sin
+    u, part = constants[3] * cos + constants[4] * sin, constants[5] * cos + constants[6] * sin
+    accumulate(state, residual, u, part)
+
+
+class SignalSource(Source):
+    """Noise around `signal(t, age)`, where `age` counts readings since the change, from 1."""
+
+    def __init__(self, process: Process, signal: Callable[[Floats, Floats], Floats]) -> None:
+        super().__init__(process.unshifted, 1)
+        self.signal = signal
+
+    def draw(self, block: Block) -> Floats:
+        steps = np.arange(1.0, block.length + 1)
+        return super().draw(block) + self.signal(block.first + steps, block.age + steps)[..., None]
+
+
+class CuscoreMean(Cuscore, frozen=True, kw_only=True):
+    """The detector is 1. This is one side of Page's CUSUM, with k half the change."""
+
+    name: ClassVar[str] = "cuscore_mean"
+
+    def program(self) -> Program:
+        side = self.tracks("mean_up" if self.delta[0] > 0 else "mean_down")
+        return Program(mean_step, (*self.before, *self.delta), side)
+
+    def readings(self, noise: Floats, process: Process) -> Floats:
+        return super().readings(noise, process) + self.before
+
+    def exact(self, process: Process, start: Start) -> RunLength | None:
+        page = Cusum(
+            k=self.unit / 2, h=self.limit / self.unit, sides="upper" if self.delta[0] > 0 else "lower"
+        )
+        return page.exact(process, start)
+
+
+class CuscoreRamp(Cuscore, frozen=True, kw_only=True):
+    """A slope in time, in sd a reading. The detector is the time since the sum was last 0.
+
+    The paper's detector is t itself, which goes blind to a ramp that begins late.
+    """
+
+    name: ClassVar[str] = "cuscore_ramp"
+
+    def program(self) -> Program:
+        side = self.tracks("mean_up" if self.delta[0] > 0 else "mean_down")
+        return Program(ramp_step, (*self.before, *self.delta), side, memory=1)
+
+    def source(self, process: Process) -> Source:
+        usual, extra = self.before, self.moved(process)
+        return SignalSource(process, lambda t, age: usual * t + extra * age)
+
+    def exact(self, process: Process, start: Start) -> RunLength | None:
+        if start != "zero" or not is_plain(process) or self.moved(process).any():
+            return None
+        return ramp(self.unit, process.scale, self.limit)
+
+
+class CuscoreSine(Periodic, frozen=True, kw_only=True):
+    """The amplitude of sin(2 pi t / `period`). It sees that phase only."""
+
+    name: ClassVar[str] = "cuscore_sine"
+
+    period: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(2 < self.period <= MAX_PERIOD, "period", f"above 2 and at most {MAX_PERIOD:g}", self.period)
+
+    def program(self) -> Program:
+        pairs = np.zeros((3, 2))
+        pairs[:, -self.delta.size :] = self.before, self.delta, self.part
+        return Program(wave_step, (self.period, *pairs.flat), self.tracks())
+
+    def source(self, process: Process) -> Source:
+        theta = self.before + self.moved(process)
+        return SignalSource(process, lambda t, age: self._waves(t) @ theta)
+
+    def detectors(self) -> Floats | None:
+        repeats = float(self.period).is_integer() and self.period <= MAX_TABLE
+        return self._waves(np.arange(1.0, self.period + 1)) if repeats else None
+
+    def _waves(self, t: Floats) -> Floats:
+        angle = 2 * np.pi * t / self.period
+        return np.stack([wave(angle) for wave in (np.cos, np.sin)[-self.delta.size :]], axis=-1)
+
+
+class CuscoreHarmonic(CuscoreSine, frozen=True, kw_only=True):
+    """The amplitudes of the cosine and of the sine together, or the `share` of one of them."""
+
+    name: ClassVar[str] = "cuscore_harmonic"
+    counts: ClassVar[range] = range(2, 3)
+
+    share: int = 0
