@@ -1,0 +1,1 @@
+"""Published and recomputed figures, checked against the library: `python -m benchmarks.references`."""

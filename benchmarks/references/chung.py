@@ -1,0 +1,97 @@
+"""Chung's (1985) figures through the library. The range chart and the ungauged chi-square CUSUM, which the
+tables use as yardsticks, are not charts of ours.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+import monitors
+from monitors.charts.msts import MSTS
+from monitors.runlength.arma import Arma
+from monitors.runlength.process import Process
+from monitors.runlength.simulation import simulate
+
+Row = dict[str, Any]
+
+RUNS = 20_000
+#: Table 3.10 gives p2 times the ARL, which is the same for every p2.
+P2 = 0.01
+#: The thesis numbers the quadrants anticlockwise; `MSTS.orthants` counts in binary.
+QUADRANTS = {"p1": 0, "p2": 2, "p3": 3, "p4": 1}
+
+
+def compute(row: Row) -> float | tuple[float, float] | None:
+    """The row's figure, with its standard error if it was simulated. None if the row is not Chung's."""
+    if not row["file"].startswith("chung") or row["chart"] in ("range", "chi2_cusum"):
+        return None
+    chart, measure = _chart(row), row["measure"]
+    process = _process(row, chart)
+    if measure == "arl_capped_600":
+        law = simulate(chart, process, runs=RUNS, cap=600)
+        return law.arl, law.standard_error or 0.0
+    if isinstance(chart, MSTS) and measure != "arl":
+        return _sign_figure(chart, process, measure)
+    law = chart.exact(process, "cyclical" if measure == "garl" else "zero")
+    if measure.startswith("prob_rl_le_"):
+        return 1 - float(law.survival(int(measure.rpartition("_")[2])))
+    return law.sdrl if measure == "sdrl" else law.arl * _factor(row)
+
+
+def simulated(row: Row) -> tuple[float, float] | None:
+    """An exact row again, from the live step on random data, which shares nothing with the chain."""
+    if row["measure"] not in ("arl", "garl", "observations", "p2_times_arl"):
+        return None
+    chart = _chart(row)
+    start = "cyclical" if row["measure"] == "garl" else "zero"
+    law = simulate(chart, _process(row, chart), start, runs=5 * RUNS)
+    return law.arl * _factor(row), (law.standard_error or 0.0) * _factor(row)
+
+
+def _factor(row: Row) -> float:
+    return {"observations": row["params"].get("n", 1), "p2_times_arl": P2}.get(row["measure"], 1)
+
+
+def _chart(row: Row) -> monitors.Chart:
+    name = row["chart"]
+    params = {{"dim": "dims"}.get(key, key.lower()): value for key, value in row["params"].items()}
+    if "w" in params:
+        w = params.pop("w")
+        params |= {"k": params.pop("v") / w, "h": params.pop("u") / w}
+    if "l" in params:
+        params |= {"g1": -ndtri((params.pop("l") + 1) * P2), "g2": -ndtri(P2)}
+    if name in ("xbar", "cusum"):  # the thesis has their limits in the sd of one reading
+        params |= {key: params[key] * math.sqrt(params.get("n", 1)) for key in "kh" if key in params}
+        name = name.replace("xbar", "shewhart")
+    elif name == "chi2":  # one point past the inner gauge signals
+        name, params = "gchis", params | {"g1": params["h"], "g2": 2 * params["h"], "k": 0, "h": 1}
+    elif name.startswith("gchis"):
+        name, params["form"] = name.split("_")
+    elif name.startswith("msts"):
+        params = {"k": 1, "h": 1, "rho": row["process"]["rho"]} | params
+    return monitors.chart(name, **params)
+
+
+def _process(row: Row, chart: monitors.Chart) -> Process:
+    given = row["process"]
+    shift = given["mu"]
+    if isinstance(chart, MSTS):
+        shift = tuple(shift)
+    elif isinstance(shift, list):
+        shift = math.sqrt(shift @ np.linalg.inv([[1, given["rho"]], [given["rho"], 1]]) @ shift)
+    phi, theta = (tuple(filter(None, [given.get(name)])) for name in ("phi", "psi"))
+    # In the thesis the shocks have unit variance, not the series, and a series starts at its mean.
+    scale = given.get("sigma", 1.0) * Arma(phi, theta).sd
+    return Process(shift, scale, given.get("noise", "normal"), phi, theta, stationary=False)
+
+
+def _sign_figure(chart: MSTS, process: Process, measure: str) -> float:
+    if measure in QUADRANTS:
+        return float(chart.orthants(process)[QUADRANTS[measure]])
+    *chances, one_orthant = chart.law((), process)
+    chances[-1] += one_orthant
+    if measure == "mean_ps":
+        return float(np.arange(len(chances)) @ chances)
+    return float(chances[int(measure.rpartition("_")[2])])
