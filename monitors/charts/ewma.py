@@ -1,7 +1,7 @@
 """The exponentially weighted moving average (Roberts 1959), on normal scores or on Yeh's uniform ones.
 
-W = (1 - weight) W + weight * score, from 0. It signals when |W| reaches h of its long-run standard deviations,
-sqrt(weight / (2 - weight)). A one-sided chart is held at 0. The tracks are W in those standard deviations.
+W = (1 - weight) W + weight * score, from 0. It signals when |W| reaches h times its long-run sd, which is
+sqrt(weight / (2 - weight)). A one-sided chart is held at 0. The tracks are W in units of that sd.
 """
 
 import math

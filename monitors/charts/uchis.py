@@ -17,7 +17,7 @@ from monitors.charts.base import Chart, Goal, Program, Track
 from monitors.charts.cdfs import gamma_cdf
 from monitors.charts.scores import page_update
 from monitors.charts.transforms import uniform_reference
-from monitors.design.search import OPEN, draft, meet_budget
+from monitors.design.search import OPEN, draft, meet_budget, solved
 from monitors.jit import Cells, Routine
 from monitors.runlength.laws import ROOT3, Gamma, Law, Uniform, uniform_score
 from monitors.runlength.mesh import gauss
@@ -40,7 +40,7 @@ def step(constants: Cells, state: Cells, sample: Cells, n: int, index: int) -> N
 
 
 class _Noncentral(Law):
-    """The squared length of a normal vector with this `sd` in each direction, whose mean is `distance` out."""
+    """The squared length of a normal vector with this `sd` in each direction, centred `distance` out."""
 
     support, kinks = (0.0, math.inf), (0.0,)
 
@@ -55,7 +55,7 @@ class _Noncentral(Law):
 
 
 class UCHIS(Chart, frozen=True, kw_only=True):
-    """The uniform chi-square chart. Its limits are those of any one-sided uniform CUSUM, whatever `dims` is."""
+    """The uniform chi-square chart. Its limits are those of V, whatever `dims` is."""
 
     name: ClassVar[str] = "uchis"
 
@@ -82,6 +82,11 @@ class UCHIS(Chart, frozen=True, kw_only=True):
             return None
         law = self._law(process)
         return page_run_length(law, self.k, self.h, head_start=self.head_start, start=start, before=Uniform())
+
+    def rough_arl(self, process: Process) -> float:
+        """The ARL on a normal process, to a percent or so, and many times quicker."""
+        found = page_run_length(self._law(process), self.k, self.h, head_start=self.head_start, rough=True)
+        return solved(found, self).arl
 
     @classmethod
     def design(cls, goal: Goal, **pinned: Any) -> Self:

@@ -36,6 +36,12 @@ from monitors.runlength.result import RunLength, Start
 LARGEST_SCORE = 1e100
 
 
+def exponential_power(gamma: float) -> tuple[float, float]:
+    """p and c of the noise with this `gamma` and unit variance."""
+    p = 2 / (1 + gamma)
+    return p, math.exp((math.lgamma(3 / p) - math.lgamma(1 / p)) * p / 2)
+
+
 @Routine
 def step(constants: Cells, state: Cells, sample: Cells, n: int, index: int) -> None:
     sign, k, exponent = constants[0], constants[1], constants[2]
@@ -72,8 +78,8 @@ class Variance(Chart, frozen=True, kw_only=True):
 
     def reference(self, ratio: float) -> float:
         """The k that is best for this ratio of standard deviations."""
-        p = 2 / (1 + self.gamma)
-        k = math.log(ratio) / (self._rate * (1 - ratio**-p))
+        p, c = exponential_power(self.gamma)
+        k = math.log(ratio) / (c * (1 - ratio**-p))
         return float(k ** (self.power / p))
 
     def program(self) -> Program:
@@ -113,9 +119,7 @@ class Variance(Chart, frozen=True, kw_only=True):
 
     @property
     def _rate(self) -> float:
-        """c, which gives the noise unit variance."""
-        shape = (1 + self.gamma) / 2
-        return math.exp((math.lgamma(3 * shape) - math.lgamma(shape)) / (2 * shape))
+        return exponential_power(self.gamma)[1]
 
     def _law(self, process: Process) -> Law | None:
         p = self.power

@@ -19,8 +19,8 @@ from monitors.runlength.process import Process
 from monitors.runlength.source import Source
 
 MAX_NOMINAL = 1e30
-#: How far the ARL that is promised may exceed the budget.
-SLACK = 2e-3
+#: How far the ARL that is promised may exceed the budget: little, unless it comes from rough solutions.
+SLACK, ROUGH_SLACK = 6e-5, 2e-3
 
 
 def corrected(
@@ -53,23 +53,24 @@ def _search(
     chart: Chart, designed: Callable[[float], Chart], achieved: Callable[[Chart], float], arl: float
 ) -> Chart:
     """The secant method on the logarithms of the nominal and the achieved ARL. A lattice moves in jumps."""
+    slack = ROUGH_SLACK if hasattr(chart, "rough_arl") else SLACK
     low, high, best, last = 0.0, math.inf, None, None
     for _ in range(40):
         x, y = math.log(in_control_arl(chart)), math.log(achieved(chart))
         gap = y - math.log(arl)
-        if 0 <= gap <= SLACK:
+        if 0 <= gap <= slack:
             return chart
         if 0 < gap < math.inf:
             best = chart
         low, high = (low, x) if gap > 0 else (x, high)
         slope = (y - last[1]) / (x - last[0]) if last and x != last[0] else y / x
-        step = x - (gap - SLACK / 2) / slope if 0 < slope < math.inf else math.nan
+        step = x - (gap - slack / 2) / slope if 0 < slope < math.inf else math.nan
         if not low < step < high:
             step = (low + high) / 2 if high < math.inf else 2 * x
         if x > math.log(MAX_NOMINAL) - 0.01 and gap < 0:
             raise ChartError(f"no usable limit holds an ARL of {arl:g}; learn from more readings")
         last, previous = (x, y), chart
-        chart = designed(min(math.exp(min(step + 1e-5, 700)), MAX_NOMINAL))
+        chart = designed(min(math.exp(min(step + 1e-6, 700)), MAX_NOMINAL))
         if chart in (best, previous):
             break
     if best is None:

@@ -11,6 +11,7 @@ from msgspec.structs import replace
 from monitors.charts.base import Chart
 from monitors.errors import ChartError
 from monitors.runlength.process import Process
+from monitors.runlength.result import RunLength
 
 C = TypeVar("C", bound=Chart)
 
@@ -69,10 +70,15 @@ def draft(cls: type[C], defaults: Mapping[str, Any], pinned: Mapping[str, Any]) 
 
 def in_control_arl(chart: Chart) -> float:
     """The exact ARL from zero on the chart's own model."""
-    found = chart.exact(IN_CONTROL, "zero")
+    return solved(chart.exact(IN_CONTROL, "zero"), chart).arl
+
+
+def solved(found: RunLength | None, chart: Chart) -> RunLength:
+    """An exact run length of `chart` that cannot be done without."""
     if found is None:
-        raise ChartError(f"{chart.name}: the run-length equation is too large at {chart.params}")
-    return found.arl
+        params = " ".join(f"{name}={value}" for name, value in chart.params.items())
+        raise ChartError(f"{chart.name}: the run length is out of exact reach at {params}")
+    return found
 
 
 def meet_budget(chart: C, arl: float, pinned: Mapping[str, Any], guess: float, least: float = 0.0) -> C:

@@ -58,7 +58,7 @@ class Estimates:
 
 
 def conditional(mean_error: float, sd_ratio: float, shift: float = 0.0, scale: float = 1.0) -> Process:
-    """What the chart sees, if the learned mean is `mean_error` sd too high and the sd `sd_ratio` too large."""
+    """What the chart sees, if the learned mean is `mean_error` too high and the sd is `sd_ratio`."""
     return Process((shift - mean_error) / sd_ratio, scale / sd_ratio)
 
 

@@ -2,7 +2,7 @@
 
 V's score is 2|y| - sqrt(3) of M's score y, so a run of high readings feeds both and they signal together
 more often than independent charts would. Each chart's own law is known exactly, and only the dependence is
-taken from a lattice: the hazard of independent exact charts is multiplied by the ratio, on the lattice, of the
+taken from a lattice: the hazard of independent exact charts is multiplied by the lattice's ratio of the
 joint hazard to the independent one. The lattice's own error all but cancels in that ratio.
 
 As for one Page chart, a side is at zero whenever its opposite signals. So the joint law needs only one table

@@ -61,13 +61,15 @@ def mesh_for(
     """A mesh on (low, high) for the step `x -> slope * x + score - k`, fit for each of the `laws`."""
     if all(type(law) is Normal for law in laws):
         return _smooth_mesh(low, high, min(law.width for law in laws))
-    tilts = [_tilt(law, k + (1 - slope) * high, high - low) for law in laws]
+    # A signed statistic signals at both ends, and its lower end is the upper end of its mirror image.
+    views = [(law, 1.0) for law in laws] + [(law.negated(), -1.0) for law in laws if low < 0]
+    tilts = [_tilt(law, k + (1 - slope) * high, high - low) for law, _ in views]
     width = resolution.panel * min(min(law.width for law in laws), 2 / max(*tilts, 1e-9))
-    if (high - low) / width * resolution.order > MAX_NODES:
+    if not high - low < MAX_NODES / resolution.order * width:
         raise TooFine
     marks = {low, high}
-    for law, tilt in zip(laws, tilts, strict=True):
-        marks |= _echoes(law, low, high, k, slope, tilt, resolution.faintest)
+    for (law, sign), tilt in zip(views, tilts, strict=True):
+        marks.update(sign * mark for mark in _echoes(law, low, high, k, slope, tilt, resolution.faintest))
     edges = _fill(sorted(marks), width)
     if (len(edges) - 1) * resolution.order > MAX_NODES:
         raise TooFine
@@ -113,13 +115,13 @@ def _echoes(
     the kinks that made it, weighted by how much such steps matter to a signal.
     """
     scales = min(law.width, high - low) * GRADING
-    kinks = []
+    kinks, pull = [], k + (1 - slope) * high
     for at in law.kinks:
-        mass = (law.cdf(at + scales) - law.cdf(at - scales)) * math.exp(min(tilt * (at - k), 50.0))
+        mass = (law.cdf(at + scales) - law.cdf(at - scales)) * math.exp(min(tilt * (at - pull), 50.0))
         sides = {1} if at == law.support[1] else {-1} if at == law.support[0] else {-1, 1}
         kinks.append((at - k, np.minimum(mass, 1.0), sides if at in law.cusps else set()))
     marks: set[float] = set()
-    front: dict[float, tuple[Floats, set[int]]] = {low: (GRADING, set()), high: (GRADING, set())}
+    front: dict[float, tuple[Floats, set[int]]] = {end: (GRADING, set()) for end in (low, high) if end >= 0}
     generation = 0
     while front and len(marks) < MAX_ECHOES and slope > 0:
         generation += 1
