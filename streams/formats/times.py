@@ -48,7 +48,10 @@ def from_epoch(number: float, unit: str | None = None) -> int:
 
 def unit_by_size(number: float) -> str:
     """The unit in which `number` is a time after March 1973."""
-    return next((unit for i, unit in enumerate(UNITS) if abs(number) < SECONDS_BELOW * 1000**i), "ns")
+    size = abs(number)
+    if size < SECONDS_BELOW * 10**3:
+        return "s" if size < SECONDS_BELOW else "ms"
+    return "us" if size < SECONDS_BELOW * 10**6 else "ns"
 
 
 def from_iso(text: str, timezone: tzinfo = UTC) -> int:

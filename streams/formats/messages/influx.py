@@ -7,10 +7,10 @@ from typing import Any
 from streams.formats.messages.rejects import Refused, shown
 from streams.formats.messages.rows import Fields, Row, object_at
 
-# A backslash always keeps the next character from being a separator, as in Telegraf's own parser.
-_WORD = r"(?:[^\\,= \n]|\\.)++"
-_MEASUREMENT = re.compile(r"(?:[^\\, \n]|\\.)++")
-_TAG = re.compile(rf",({_WORD})=((?:[^\\, \n]|\\.)++)")
+# Outside quotes a backslash escapes only a separator. Telegraf writes any other, even before one, as it is.
+_WORD = r"(?:\\[,= ]|[^,= \n])++"
+_MEASUREMENT = re.compile(r"(?:\\[, ]|[^, \n])++")
+_TAG = re.compile(rf",({_WORD})=((?:\\[, ]|[^, \n])++)")
 _FIELD = re.compile(rf'({_WORD})=("(?:[^"\\]|\\[\s\S])*+"|[^,\s]++)')
 _SPACES = re.compile(r" ++")
 _END = re.compile(r"(?: ++(-?[0-9]{1,19}))?[ \r]*+(?:\n|\Z)")
@@ -50,7 +50,7 @@ def telegraf_rows(document: Any) -> Iterator[Row]:
         yield _row(name, tags, fields, metric.get("timestamp"))
 
 
-def field_value(text: str) -> Any:
+def _field_value(text: str) -> Any:
     """The value of a field, from its text in a line."""
     if _FLOAT.fullmatch(text):
         return float(text)
@@ -88,7 +88,7 @@ def _line(cursor: _Cursor) -> Row:
     cursor.need(_SPACES, "a space and then fields")
     while True:
         field = cursor.need(_FIELD, "field=value")
-        fields[_unescape(field[1], ",= ")] = field_value(field[2])
+        fields[_unescape(field[1], ",= ")] = _field_value(field[2])
         if not cursor.text.startswith(",", cursor.at):
             break
         cursor.at += 1
@@ -104,6 +104,4 @@ def _row(measurement: str, tags: Fields, fields: Fields, time: Any) -> Row:
 
 
 def _unescape(text: str, special: str) -> str:
-    if "\\" not in text:
-        return text
-    return re.sub(r"\\([\s\S])", lambda match: match[1] if match[1] in special else match[0], text)
+    return re.sub(rf"\\([{re.escape(special)}])", r"\1", text) if "\\" in text else text

@@ -1,0 +1,131 @@
+"""Runs the kernels over a batch, and finishes in numpy what is done once for each distinct value."""
+
+import re
+import threading
+from datetime import UTC
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+
+from monitors.arrays import Bools, Bytes, Floats, Ints
+from streams.formats import times
+from streams.formats.columns import Readings, Records, Spans
+from streams.formats.messages import values
+from streams.formats.messages.layout import Layout
+from streams.formats.messages.rejects import MAX_MESSAGE_BYTES, MAX_NAME_BYTES, routine
+from streams.formats.messages.scan import emit as e
+from streams.formats.messages.scan import json_tokens, line_tokens
+from streams.formats.messages.scan import tape as t
+from streams.formats.messages.scan.plan import ITEMS, Plan, plan_of
+
+TOKENIZERS = dict.fromkeys(("json", "kepware", "umh"), json_tokens.tokenize) | {
+    "influx": line_tokens.tokenize
+}
+
+#: A tape that stays in the processor's cache. A message that does not fit gets a longer one.
+_TOKENS = 4096
+_FIRST_READINGS, _FIRST_NAME_BYTES = 1024, 32 * MAX_NAME_BYTES
+_BAD_QUALITY = 8
+_REASONS = {e.MISSING: "missing", e.NOT_A_NUMBER: "not_a_number", _BAD_QUALITY: "bad_quality"}
+_ESCAPE = re.compile(r"\\u(....)|\\(.)")
+_WORDS = {t.TRUE: True, t.FALSE: False, t.NULL: None}
+
+
+class _Workspace(threading.local):
+    """A thread's scratch arrays. Fresh memory for each batch would cost as much as the scan, in page faults."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.tape = np.empty(_TOKENS, t.TOKEN)
+        extras = len(layout.context) + bool(layout.quality)
+        self.columns: Ints = np.empty((e.EXTRAS + extras * e.EXTRA_SIZE, _FIRST_READINGS), np.int64)
+        self.values: Floats = np.empty(_FIRST_READINGS)
+        self.names: Bytes = np.empty(_FIRST_NAME_BYTES, np.uint8)
+
+    def output(self) -> tuple[Ints, Floats, Bytes]:
+        return self.columns, self.values, self.names
+
+    def grow(self) -> None:
+        self.columns, self.values, self.names = (np.concatenate([each, each], -1) for each in self.output())
+
+
+class Scanner:
+    def __init__(self, format: str, layout: Layout) -> None:
+        self._tokenize = TOKENIZERS[format]
+        self._layout = layout
+        self._plan = lru_cache(maxsize=1024)(partial(plan_of, layout))
+        self._work = _Workspace(layout)
+
+    def read(self, records: Records, skip: Bools) -> tuple[Readings, Bools] | None:
+        """The readings that the scanner is sure of, and which records it has left, among them `skip`."""
+        if (plan := self._plan(records.topic)) is None:
+            return None
+        sizes = records.values.end - records.values.start
+        unsure = skip | (records.values.start < 0) | (sizes <= 0) | (sizes > MAX_MESSAGE_BYTES)
+        count = self._scan(records, plan, unsure)
+        columns, numbers = self._work.columns[:, :count].copy(), self._work.values[:count].copy()
+        names = self._work.names[: columns[e.NAME_END, -1] if count else 0].tobytes()
+        return self._finish(records.values.data, columns, numbers, names), unsure
+
+    def _scan(self, records: Records, plan: Plan, unsure: Bools) -> int:
+        """Fill the workspace's output, one tape at a time, and give the number of readings."""
+        data, keys, work = records.values.data, records.keys, self._work
+        messages = data, _plain(records.values.start), _plain(records.values.end)
+        around = data, keys.data, _plain(keys.start), _plain(keys.end), _plain(records.times)
+        first, count, tape = 0, 0, work.tape
+        while True:  # at least once, so that an empty batch serves to compile the kernels
+            rows = np.full((len(tape) // 2, t.SLOTS + len(plan.paths)), t.NONE)
+            scratch = tape, rows, np.zeros(t.SEEN, np.int64)
+            after, filled = self._tokenize(
+                *messages, first, plan.paths, plan.settings[ITEMS], *scratch, unsure
+            )
+            inputs = *around, tape, rows[:filled], *plan[1:]
+            while (total := e.emit(*inputs, *work.output(), count, unsure)) == t.FULL:
+                work.grow()
+            if after == len(records):
+                return total
+            if after == first:
+                tape = np.empty(4 * len(tape), t.TOKEN)
+            first, count = after, total
+
+    def _finish(self, data: Bytes, columns: Ints, numbers: Floats, names: bytes) -> Readings:
+        layout, flags, rejects = self._layout, columns[e.FLAGS], []
+        if layout.timezone is not UTC and (local := np.flatnonzero(flags & e.LOCAL_TIME)).size:
+            columns[e.TIME, local] = times.localize(columns[e.TIME, local], layout.timezone)
+        flags &= ~e.LOCAL_TIME
+        if layout.quality:
+            qualities, index = _distinct(data, columns, len(layout.context))
+            bad = np.array([not values.is_good(quality, layout.good) for quality in qualities], bool)
+            flags[bad[index]] = _BAD_QUALITY
+        if flags.any():
+            faulty = columns[: e.EXTRAS, flags != 0].T.tolist()
+            rejects = [routine(record, _REASONS[flag], names[at:end]) for at, end, _, record, flag in faulty]
+            columns, numbers = columns.compress(flags == 0, axis=1), numbers[flags == 0]
+        context = {}
+        for extra, path in enumerate(layout.context):
+            distinct, index = _distinct(data, columns, extra)
+            context[path] = np.array([values.scalar(each) for each in distinct], object)[index].tolist()
+        streams = Spans(np.frombuffer(names, np.uint8), columns[e.NAME_START], columns[e.NAME_END])
+        return Readings(streams, numbers, columns[e.TIME], columns[e.RECORD], context, rejects)
+
+
+def _plain(array: Ints) -> Ints:
+    """The one array type that the kernels are compiled for."""
+    return array if array.flags.carray and array.dtype == np.int64 else np.array(array, np.int64)
+
+
+def _distinct(data: Bytes, columns: Ints, extra: int) -> tuple[list[Any], Ints]:
+    """The distinct values of an extra field, and which of them each reading has."""
+    kinds, starts, ends, hashes = columns[e.EXTRAS + extra * e.EXTRA_SIZE :][: e.EXTRA_SIZE]
+    _, first, index = np.unique(hashes, return_index=True, return_inverse=True)
+    tokens = zip(kinds[first].tolist(), starts[first].tolist(), ends[first].tolist(), strict=True)
+    return [_value(data, *token) for token in tokens], index
+
+
+def _value(data: Bytes, kind: int, start: int, end: int) -> Any:
+    if kind in _WORDS:
+        return _WORDS[kind]
+    text = data[start:end].tobytes().decode()
+    if kind == t.ESCAPED:
+        return _ESCAPE.sub(lambda match: match[2] or chr(int(match[1], 16)), text)
+    return int(text) if kind == t.INTEGER else float(text) if kind == t.REAL else text

@@ -1,0 +1,120 @@
+"""Kernels that check, hash and copy text."""
+
+import numpy as np
+
+from monitors.arrays import Bytes
+from streams.formats.messages.scan.parts import part
+from streams.formats.messages.scan.tape import ESCAPED, INVALID, OPAQUE, TEXT, mix
+
+# Sets of bytes, as bits.
+QUOTE, BACKSLASH, SLASH, COMMA, EQUALS, SPACE, CONTROL_LETTER, SPECIAL, NUMERIC = (1 << i for i in range(9))
+_MEMBERS = {
+    QUOTE: b'"',
+    BACKSLASH: b"\\",
+    SLASH: b"/",
+    COMMA: b",",
+    EQUALS: b"=",
+    SPACE: b" ",
+    CONTROL_LETTER: b"bfnrt",
+    SPECIAL: bytes([*range(32), ord("\\"), *range(128, 256)]),
+    NUMERIC: b"0123456789+-. eEnNaAiIfFtTyY",
+}
+SETS = np.array([sum(bit for bit, members in _MEMBERS.items() if byte in members) for byte in range(256)])
+JSON_ESCAPES = QUOTE | BACKSLASH | SLASH | CONTROL_LETTER
+
+_HEX = np.array([int(chr(byte), 16) if byte in b"0123456789abcdefABCDEF" else -1 for byte in range(256)])
+#: For a lead byte of UTF-8, how many bytes follow it and the range of the first (Unicode, table 3-7).
+_UTF8 = np.zeros((256, 3), np.int64)
+_UTF8[0xC2:0xE0], _UTF8[0xE0:0xF0], _UTF8[0xF0:0xF5] = ((more, 0x80, 0xBF) for more in (1, 2, 3))
+_UTF8[0xE0, 1], _UTF8[0xED, 2], _UTF8[0xF0, 1], _UTF8[0xF4, 2] = 0xA0, 0x9F, 0x90, 0x8F
+_BACKSLASH, _U, _A, _Z = b"\\uaz"
+TRUE, FALSE, NULL = (int.from_bytes(word) for word in (b"true", b"false", b"null"))
+
+
+@part
+def peek(data: Bytes, at: int, end: int) -> int:
+    """The byte at `at`, or 0 past the end. An unsigned index spares numba's test for a negative one."""
+    return np.int64(data[np.uint64(at)]) if at < end else 0  # type: ignore[return-value]
+
+
+@part
+def read_text(data: Bytes, at: int, end: int, stops: int, escapes: int, path: int) -> tuple[int, int, int]:
+    """Read up to a byte in `stops`, or to `end`: where that is, the kind of text, and `path` extended by it."""
+    kind = TEXT
+    while at < end:
+        byte = peek(data, at, end)
+        if SETS[byte] & (stops | SPECIAL) == 0:
+            path = mix(path, byte)
+            at += 1
+        elif SETS[byte] & stops or kind == INVALID:
+            break
+        else:
+            at, found, path = _special(data, at, end, escapes, path)
+            kind = found if found > kind else kind
+    return at, kind, path
+
+
+@part
+def _special(data: Bytes, at: int, end: int, escapes: int, path: int) -> tuple[int, int, int]:
+    """`read_text` for one escape, or one character beyond ASCII."""
+    if peek(data, at, end) == _BACKSLASH:
+        byte = peek(data, at + 1, end)
+        if byte == _U and escapes == JSON_ESCAPES:
+            code = _code_point(data, at + 2, end)
+            kind = INVALID if code < 0 else OPAQUE if 0xD800 <= code <= 0xDFFF else ESCAPED
+        else:
+            kind = (
+                INVALID if SETS[byte] & escapes == 0 else OPAQUE if SETS[byte] & CONTROL_LETTER else ESCAPED
+            )
+        return at + 2, kind, mix(path, byte)
+    lead = peek(data, at, end)
+    last, low, high = at + _UTF8[lead, 0], _UTF8[lead, 1], _UTF8[lead, 2]
+    path = mix(path, lead)
+    while at < last and low <= peek(data, at + 1, end) <= high:
+        at += 1
+        path, low, high = mix(path, peek(data, at, end)), 0x80, 0xBF
+    return at + 1, TEXT if at == last and _UTF8[lead, 0] else INVALID, path
+
+
+@part
+def read_word(data: Bytes, at: int, end: int) -> tuple[int, int]:
+    """Read up to six small letters: where they end, and their bytes as one number."""
+    word = 0
+    while _A <= peek(data, at, end) <= _Z and word < 1 << 40:
+        word = word << 8 | peek(data, at, end)
+        at += 1
+    return at, word
+
+
+@part
+def copy_text(data: Bytes, at: int, end: int, out: Bytes, used: int) -> int:
+    """Append TEXT or ESCAPED text to `out` without its escapes, and give the new length."""
+    while at < end:
+        byte = peek(data, at, end)
+        if byte == _BACKSLASH:
+            at += 1
+            byte = peek(data, at, end)
+            if byte == _U:
+                byte = code = _code_point(data, at + 1, end)
+                at += 4
+                if code >= 0x800:
+                    out[used] = 0xE0 | code >> 12
+                    used += 1
+                if code >= 0x80:
+                    out[used] = 0xC0 | code >> 6 if code < 0x800 else 0x80 | code >> 6 & 0x3F
+                    used += 1
+                    byte = 0x80 | code & 0x3F
+        out[np.uint64(used)] = byte
+        used += 1
+        at += 1
+    return used
+
+
+@part
+def _code_point(data: Bytes, at: int, end: int) -> int:
+    """The value of four hex digits, or a negative number."""
+    code, last = 0, at + 4
+    while at < last:
+        code = code << 4 | _HEX[peek(data, at, end)]
+        at += 1
+    return code
