@@ -68,23 +68,34 @@ def _cells(context: Any, array: Any, offset: Any) -> Any:
         start = values[0] if is_pointer else target.make_array(array)(target, builder, values[0]).data
         return builder.gep(start, [values[1]])
 
-    return numba.types.CPointer(numba.float64)(array, numba.int64), generate
+    return numba.types.CPointer(array.dtype)(array, numba.int64), generate
 
 
 def _prefetch(context: Any, pointer: Any) -> Any:
     def generate(target: Any, builder: Any, signature: Any, values: Any) -> Any:
-        byte, word = ir.IntType(8).as_pointer(), ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [byte, word, word, word])
+        byte, small = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [byte, small, small, small])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [builder.bitcast(values[0], byte), word(1), word(3), word(1)])
+        builder.call(function, [builder.bitcast(values[0], byte), small(1), small(3), small(1)])
 
     return numba.void(pointer), generate
 
 
-_prefetch_line: Callable[[Cells], None] = intrinsic(_prefetch)
+def _word(context: Any, array: Any, offset: Any) -> Any:
+    def generate(target: Any, builder: Any, signature: Any, values: Any) -> Any:
+        start = builder.gep(target.make_array(array)(target, builder, values[0]).data, [values[1]])
+        return builder.load(builder.bitcast(start, ir.IntType(64).as_pointer()), align=1)
+
+    return numba.int64(array, numba.int64), generate
+
+
+#: In a kernel, `word(bytes, offset)` is the eight bytes at `offset` as one integer. Nothing checks the end.
+word: Callable[[Any, int], int] = intrinsic(_word)
+#: In a kernel, `prefetch_line(cells)` asks for one cache line, without waiting for it.
+prefetch_line: Callable[[Cells], None] = intrinsic(_prefetch)
 #: In a kernel, `call(routine.address, (arguments...))`. The result of a `None` routine means nothing.
 call: Callable[[int, tuple[Any, ...]], int] = intrinsic(_call)
-#: In a kernel, `cells(array, offset)` points `offset` cells into a C-ordered float64 array or other cells.
+#: In a kernel, `cells(array, offset)` points `offset` cells into a C-ordered array or other cells.
 cells: Callable[[Any, int], Cells] = intrinsic(_cells)
 
 
@@ -116,4 +127,4 @@ def _digest(function: FunctionType) -> str:
 def prefetch(start: Cells, count: int) -> None:
     """Ask the processor to bring `count` cells into its cache, without waiting for them."""
     for offset in range(0, count + 7, 8):
-        _prefetch_line(cells(start, offset))
+        prefetch_line(cells(start, offset))

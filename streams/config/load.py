@@ -20,7 +20,7 @@ _TYPE_WORDS = {"str": "text in quotes", "int": "a whole number", "float": "a num
 
 
 def load(path: Path) -> Config:
-    """The config in a TOML file. Paths in `[kafka]` and `[web]` are taken from the file's folder."""
+    """The config in a TOML file. Relative paths in it are taken from the file's folder."""
     try:
         document = tomllib.loads(_text(path, _LARGEST_CONFIG))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -28,7 +28,7 @@ def load(path: Path) -> Config:
     for name in ("source", "monitor"):
         if isinstance(document.get(name), dict):  # [monitor] where [[monitor]] was meant
             document[name] = [document[name]]
-    for name in ("kafka", "web"):
+    for name in ("kafka", "web", "source"):
         _anchor_files(document.get(name), path.parent)
     return convert(document, Config, str(path))
 
@@ -37,6 +37,17 @@ def rules_of(config: Config, folder: Path) -> Rules:
     """The part of `config` that decides the signals, with the files that it names read from `folder`."""
     names = {name for monitor in config.monitor for name in monitor.baseline.files}
     return Rules(config.source, config.monitor, config.limits, {n: _text(folder / n, 1 << 28) for n in names})
+
+
+def load_for_worker(path: Path) -> tuple[Config, Rules]:
+    """A config that a worker can run, and its rules."""
+    config = load(path)
+    for table in ("source", "monitor"):
+        if not getattr(config, table):
+            raise UserError(
+                f"{path}: there is no [[{table}]]; `shiftwatch init` writes a config to start from"
+            )
+    return config, rules_of(config, path.parent)
 
 
 def convert(document: Any, kind: type[T], origin: str) -> T:
@@ -69,6 +80,8 @@ def _text(path: Path, largest: int) -> str:
 
 
 def _anchor_files(table: Any, folder: Path) -> None:
+    for each in table if isinstance(table, list) else ():
+        _anchor_files(each, folder)
     for key, value in table.items() if isinstance(table, dict) else ():
         if key.endswith("_file") and isinstance(value, str):
             table[key] = str(folder / value)

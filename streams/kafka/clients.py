@@ -18,7 +18,7 @@ PATIENCE = 10.0
 
 #: Words in librdkafka's errors, and what they mean. The first that fits is given.
 _CAUSES = {
-    "certificate verify failed": "the broker's certificate is not trusted or is for another host; check kafka.tls",
+    "certificate verify failed": "its certificate is not trusted, or is another host's; check kafka.tls",
     "certificate required": "the broker wants a client certificate; set kafka.tls.cert_file and key_file",
     "bad certificate": "the broker refused our certificate; check kafka.tls.cert_file",
     "certificate unknown": "the broker refused our certificate; check kafka.tls.cert_file",

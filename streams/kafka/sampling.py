@@ -14,6 +14,11 @@ from streams.kafka import clients, reading
 
 def sample(kafka: KafkaSettings, topic: str, count: int) -> list[Records]:
     """Up to `count` recent messages, shared among the partitions that have any: one `Records` each."""
+    return list(by_partition(kafka, topic, count).values())
+
+
+def by_partition(kafka: KafkaSettings, topic: str, count: int) -> dict[int, Records]:
+    """The same, with the number of each partition."""
     numbers = clients.partitions(kafka, topic)
     with clients.explained(f"read {topic}"):
         with closing(clients.consumer(kafka)) as consumer:
@@ -21,14 +26,14 @@ def sample(kafka: KafkaSettings, topic: str, count: int) -> list[Records]:
                 n: consumer.get_watermark_offsets(TopicPartition(topic, n), clients.PATIENCE) for n in numbers
             }
         filled = sorted((end - first, number, end) for number, (first, end) in ends.items() if end > first)
-        found = []
+        found = {}
         for done, (_, number, end) in enumerate(filled):
             if share := -(-count // (len(filled) - done)):
                 # Twice the share, since transaction markers and compaction leave offsets with no message.
                 messages = list(reading.read(kafka, topic, number, end - 2 * share))[-share:]
                 count -= len(messages)
-                found.append(records_of(topic, messages))
-    return [records for records in found if len(records)]
+                found[number] = records_of(topic, messages)
+    return {number: records for number, records in sorted(found.items()) if len(records)}
 
 
 def records_of(topic: str, messages: Sequence[Message]) -> Records:

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import shutil
 import signal
 import socket
@@ -38,8 +39,10 @@ def wait_for(condition, what, timeout=120.0):
 def can_run_kafka():
     if not (shutil.which("java") and shutil.which("mvn")):
         return False
-    # Kafka 4 needs Java 17, the first to know this release.
-    return subprocess.run(["java", "--source", "17", "-version"], capture_output=True).returncode == 0
+    version = re.search(
+        r'version "(\d+)', subprocess.run(["java", "-version"], capture_output=True, text=True).stderr
+    )
+    return bool(version) and int(version[1]) >= 17
 
 
 def kafka_classpath():

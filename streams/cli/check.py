@@ -1,0 +1,94 @@
+"""`shiftwatch check`: is the config sound, and what does it promise?"""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import msgspec
+import numpy as np
+import typer
+
+from monitors.arrays import NO_TIME
+from streams.cli.output import Json, printable
+from streams.config.load import load_for_worker
+from streams.config.settings import Config, Rules
+from streams.errors import UserError
+from streams.formats.messages import Unavailable, decoder
+from streams.kafka import clients, sampling, topics
+from streams.pipeline.pipeline import screen
+from streams.pipeline.promise import promise
+from streams.pipeline.roster import matcher
+from streams.pipeline.vectors import split
+from streams.signals import timestamp
+
+_SHOWN = 20
+
+
+def check(
+    config: Annotated[Path, typer.Argument(help="The config file.")],
+    sample: Annotated[
+        int, typer.Option(min=0, max=100_000, help="Show how this many live messages are read.")
+    ] = 0,
+    json: Json = False,
+) -> None:
+    """Validate a config, design its charts, and print what each monitor promises."""
+    settings, rules = load_for_worker(config)
+    promises = [promise(monitor, rules) for monitor in rules.monitors]
+    messages = list(_sampled(settings, rules, sample)) if sample else []
+    if json:
+        print(msgspec.json.encode({"monitors": promises, "messages": messages}).decode())
+        return
+    for each in promises:
+        print(printable(each.monitor), *each.lines, sep="\n  ")
+    if sample and not messages:
+        print("the source topics hold no messages")
+    for message in messages:
+        print(printable("{topic}[{partition}] offset {offset}: {text}".format(**message)))
+        for reading in message["readings"][:_SHOWN]:
+            takers = ", ".join(reading["monitors"]) or "no monitor"
+            print(printable(f"  {reading['stream']} = {reading['value']!r} at {reading['time']} -> {takers}"))
+        if len(message["readings"]) > _SHOWN:
+            print(f"  and {len(message['readings']) - _SHOWN:,} more")
+        for reject in message["rejects"][:_SHOWN]:
+            print(printable(f"  not read ({reject['reason']}): {reject['detail']}"))
+
+
+def _sampled(settings: Config, rules: Rules, count: int) -> Iterator[dict[str, Any]]:
+    existing = clients.cluster(clients.admin(settings.kafka)).topics
+    for topic in topics.sources(settings.kafka, rules, existing):
+        source = rules.source_of(topic)
+        assert source is not None
+        decode = decoder(source, rules.wanted)
+        for partition, records in sampling.by_partition(settings.kafka, topic, count).items():
+            try:
+                readings = decode(records)
+            except Unavailable as error:
+                raise UserError(str(error)) from None
+            good, rejects = screen(readings, rules.limits.name_bytes)
+            for index, offset in enumerate(records.offsets.tolist()):
+                found = good[np.flatnonzero(readings.records[good] == index)].tolist()
+                yield {
+                    "topic": topic,
+                    "partition": partition,
+                    "offset": offset,
+                    "text": (records.values[index] or b"")[:200].decode(errors="backslashreplace"),
+                    "readings": [
+                        _reading(rules, readings.streams[i] or b"", readings.values[i], readings.times[i])
+                        for i in found
+                    ],
+                    "rejects": [
+                        {"reason": reject.reason, "detail": reject.detail}
+                        for reject in readings.rejects + rejects
+                        if reject.record == index
+                    ],
+                }
+
+
+def _reading(rules: Rules, stream: bytes, value: float, time: int) -> dict[str, Any]:
+    takers = []
+    for monitor in rules.monitors:
+        owner, part = split(stream, monitor.fields) if monitor.fields else (stream, 0)
+        if part >= 0 and matcher(monitor.streams)(owner.decode()):
+            takers.append(monitor.name)
+    when = timestamp(None if time == NO_TIME else int(time))
+    return {"stream": stream.decode(), "value": float(value), "time": when, "monitors": takers}

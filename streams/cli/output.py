@@ -1,0 +1,30 @@
+"""Printing signals, and other text that came from producers."""
+
+import sys
+from collections.abc import Iterable
+from typing import Annotated
+
+import typer
+
+from streams.signals import Signal
+
+Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on stdout.")]
+
+_COLOURS = {"alarm": "red", "clear": "green", "stale": "yellow"}
+
+
+def printable(text: str) -> str:
+    """`text` with its control characters spelled out, so that a stream's name cannot drive a terminal."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def show_signals(signals: Iterable[Signal], json: bool) -> None:
+    """One line a signal on stdout, at once."""
+    for signal in signals:
+        if json:
+            sys.stdout.buffer.write(signal.encode() + b"\n")
+        else:
+            kind = typer.style(signal.kind.upper(), fg=_COLOURS[signal.kind], bold=True)
+            when = signal.time or f"reading {signal.reading}"
+            typer.echo(f"{when}  {kind}  {printable(f'{signal.summary}  [{signal.monitor}]')}")
+    sys.stdout.flush()

@@ -1,0 +1,205 @@
+"""Fetched bytes to columns of records, with no Python object for each record.
+
+The layout is Kafka's record batch, magic 2: https://kafka.apache.org/documentation/#recordbatch
+"""
+
+import struct
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import cramjam
+import numpy as np
+from aiokafka.record.util import calc_crc32c, decode_varint
+
+from monitors.arrays import NO_TIME, Bytes, Ints
+from monitors.jit import kernel
+from streams.errors import UserError
+from streams.formats.columns import Headers, Records, Spans
+
+#: A batch may inflate to this many bytes. A larger one is set aside unread.
+LARGEST_BATCH = 64 << 20
+#: Records are handed on once they come to about this many bytes, which keeps the work in the cache.
+_CHUNK = 2 << 20
+
+_PREFIX = struct.Struct(">qiibIhi")  # base offset, length, leader epoch, magic, CRC, attributes, last delta
+_REST = struct.Struct(">qqqhii")  # first and last time, producer id, epoch, sequence, records
+_HEADER = _PREFIX.size + _REST.size
+_CODEC, _APPEND_TIME, _TRANSACTIONAL, _CONTROL = 0x07, 0x08, 0x10, 0x20
+_XERIAL = b"\x82SNAPPY\x00"
+_LATEST_MILLISECOND = 2**63 // 10**6
+
+
+class Corrupt(Exception):
+    """Bytes that fail their checksum or are not a record batch."""
+
+
+@dataclass(frozen=True)
+class Fetch:
+    """What the broker sent for one partition, when asked for the records from `start` on."""
+
+    topic: str
+    partition: int
+    start: int
+    data: bytes
+    #: The producer and first offset of each aborted transaction that overlaps `data`.
+    aborted: Sequence[tuple[int, int]] = ()
+
+
+class Chunk(NamedTuple):
+    """Committed records, and the offset to go on from. `unread` lists batches that were set aside."""
+
+    records: Records
+    next_offset: int
+    unread: list[tuple[int, int, str]]
+
+
+def next_offset(data: bytes, start: int) -> int:
+    """The offset after the last whole batch of `data`."""
+    for _, _, (base, _, _, _, _, _, last) in _batches(data):
+        start = max(start, base + last + 1)
+    return start
+
+
+def _batches(data: bytes) -> Iterator[tuple[int, int, tuple[int, ...]]]:
+    at = 0
+    while at + _PREFIX.size <= len(data):
+        prefix = _PREFIX.unpack_from(data, at)
+        if prefix[3] in (0, 1):
+            raise UserError(
+                "a source holds messages in the format of Kafka 0.10 or older, which is not supported"
+            )
+        if prefix[3] != 2 or prefix[1] < _HEADER - 12:
+            raise Corrupt(f"the batch at offset {prefix[0]} has no valid header")
+        if (end := at + 12 + prefix[1]) > len(data):
+            return  # the broker cuts a response at its size limit
+        yield at, end, prefix
+        at = end
+
+
+@kernel
+def _varint(data: Bytes, at: int, end: int) -> tuple[int, int]:
+    """A zigzag varint and the place after it, which is past `end` if it is cut short."""
+    value, shift = 0, 0
+    while at < end and shift < 64:
+        byte = np.int64(data[at])
+        value |= (byte & 0x7F) << shift
+        at += 1
+        if byte < 0x80:
+            return (value >> 1 & 0x7FFFFFFFFFFFFFFF) ^ -(value & 1), at
+        shift += 7
+    return 0, end + 1
+
+
+@kernel
+def _split(data: Bytes, batches: Ints, first: int, columns: Ints) -> int:
+    """Fill a column of `columns` for each record from offset `first` on. Returns how many, or -1."""
+    count = 0
+    for batch in range(len(batches)):
+        at, end, base, base_time = batches[batch, 0], batches[batch, 1], batches[batch, 2], batches[batch, 3]
+        for _ in range(batches[batch, 5]):
+            length, at = _varint(data, at, end)
+            if not 0 < length <= end - at:
+                return -1
+            after = at + length
+            time, at = _varint(data, at + 1, after)
+            offset, at = _varint(data, at, after)
+            for line in (0, 2):  # the key, then the value
+                length, at = _varint(data, at, after)
+                if at > after or length > after - at:
+                    return -1
+                columns[line, count] = at if length >= 0 else -1
+                at += max(length, 0)
+                columns[line + 1, count] = at if length >= 0 else -1
+            time = base_time + time * batches[batch, 4]
+            columns[4, count] = base + offset
+            columns[5, count] = time * 1_000_000 if 0 <= time < _LATEST_MILLISECOND else NO_TIME
+            columns[6, count] = at
+            count += base + offset >= first
+            at = after
+    return count
+
+
+class Splitter:
+    """Reads fetches as a `read_committed` consumer does. A chunk is good until the next is asked for."""
+
+    def __init__(self) -> None:
+        self._buffer = np.empty(_CHUNK + LARGEST_BATCH, np.uint8)  # costs only the pages that get used
+
+    def chunks(self, fetch: Fetch) -> Iterator[Chunk]:
+        """The records of `fetch`, in order."""
+        view, buffer = memoryview(fetch.data), self._buffer.data
+        aborted, aborting = sorted(fetch.aborted, key=lambda pair: -pair[1]), set()
+        batches: list[tuple[int, ...]] = []
+        unread: list[tuple[int, int, str]] = []
+        filled, position = 0, fetch.start
+        for at, end, (base, _, _, _, crc, attributes, last) in _batches(fetch.data):
+            if calc_crc32c(view[at + 21 : end]) != crc:
+                raise Corrupt(f"the batch at offset {base} fails its checksum")
+            first_time, last_time, producer, _, _, count = _REST.unpack_from(view, at + _PREFIX.size)
+            position = max(position, base + last + 1)
+            while aborted and aborted[-1][1] <= base + last:
+                aborting.add(aborted.pop()[0])
+            if attributes & _CONTROL:  # a marker, of either kind, ends its producer's transaction
+                aborting.discard(producer)
+            elif count > 0 and not (attributes & _TRANSACTIONAL and producer in aborting):
+                try:
+                    size = _inflate(
+                        attributes & _CODEC, view[at + _HEADER : end], buffer[filled : filled + LARGEST_BATCH]
+                    )
+                except (cramjam.DecompressionError, ValueError):
+                    unread.append(
+                        (base, count, f"the batch does not inflate to {LARGEST_BATCH >> 20} MB or less")
+                    )
+                    continue
+                times = (last_time, 0) if attributes & _APPEND_TIME else (first_time, 1)
+                batches.append((filled, filled + size, base, *times, min(count, size)))
+                filled += size
+            if filled >= _CHUNK:
+                yield Chunk(self._records(fetch, batches, filled), position, unread)
+                batches, unread, filled = [], [], 0
+        yield Chunk(self._records(fetch, batches, filled), position, unread)
+
+    def _records(self, fetch: Fetch, batches: list[tuple[int, ...]], filled: int) -> Records:
+        table, data = np.array(batches, np.int64).reshape(-1, 6), self._buffer[:filled]
+        columns = np.empty((7, int(table[:, 5].sum())), np.int64)
+        count = _split(data, table, fetch.start, columns)
+        if count < 0:
+            raise Corrupt(f"a record after offset {fetch.start} overruns its batch")
+        key_start, key_end, start, end, offsets, times, headers = columns[:, :count]
+        keys, values = Spans(data, key_start, key_end), Spans(data, start, end)
+        return Records(
+            fetch.topic, keys, values, offsets, times, lambda index: _headers(data.data, int(headers[index]))
+        )
+
+
+def _inflate(codec: int, source: memoryview, target: memoryview) -> int:
+    if codec == 0:
+        target[: len(source)] = source
+        return len(source)
+    if codec != 2:
+        module = {1: cramjam.gzip, 3: cramjam.lz4, 4: cramjam.zstd}.get(codec)
+        if module is None:
+            raise ValueError(codec)
+        return int(module.decompress_into(source, target))
+    if source[:8] != _XERIAL:
+        return int(cramjam.snappy.decompress_raw_into(source, target))
+    at, filled = 16, 0  # Java's framing: a header, then blocks that each follow their length
+    while at < len(source):
+        end = at + 4 + int.from_bytes(source[at : at + 4])
+        filled += cramjam.snappy.decompress_raw_into(source[at + 4 : end], target[filled:])
+        at = end
+    return filled
+
+
+def _headers(data: memoryview, at: int) -> Headers:
+    count, at = decode_varint(data, at)
+    parts: list[bytes | None] = []
+    for _ in range(2 * count):
+        length, at = decode_varint(data, at)
+        parts.append(None if length < 0 else bytes(data[at : at + length]))
+        at += max(length, 0)
+    return [
+        ((name or b"").decode(errors="replace"), value)
+        for name, value in zip(parts[::2], parts[1::2], strict=True)
+    ]

@@ -1,0 +1,1 @@
+"""Readings to signals for one ordered log: a Kafka partition, or files. `run` and `watch` share it."""

@@ -1,0 +1,58 @@
+"""What goes into a pipeline, and the counts that come out of it."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from monitors.arrays import Floats, Ints
+from streams.formats.columns import Readings
+
+Where = dict[str, str | int]
+
+#: Why the pipeline itself leaves a reading out.
+REASONS = (
+    "name_too_long",
+    "out_of_range",
+    "too_many_streams",
+    "duplicate",
+    "incomplete_vector",
+    "not_a_score",
+)
+
+
+class Batch(NamedTuple):
+    """Readings, and where they came from."""
+
+    readings: Readings
+    #: The `source` of a signal, for the record at an index.
+    where: Callable[[int], Where]
+    #: The log's own time for each reading, in nanoseconds. Files have none, so their streams never expire.
+    arrivals: Ints | None = None
+
+
+class Picked(NamedTuple):
+    """The readings that one monitor takes from a batch. `at` is the place of each in the batch."""
+
+    keys: Ints
+    values: Floats
+    at: Ints
+
+    def take(self, indices: Ints) -> "Picked":
+        return Picked(self.keys[indices], self.values[indices], self.at[indices])
+
+
+@dataclass
+class Tally:
+    """Counts since the process started, over all its pipelines."""
+
+    messages: int = 0
+    readings: int = 0
+    #: Readings of streams that no monitor takes.
+    unmatched: int = 0
+    rejected: Counter[str] = field(default_factory=Counter)
+    #: By monitor, kind and side.
+    signals: Counter[tuple[str, str, str]] = field(default_factory=Counter)
+    #: By monitor.
+    steps_back: Counter[str] = field(default_factory=Counter)
+    expected_alarms: dict[str, float] = field(default_factory=dict)

@@ -1,0 +1,192 @@
+"""All the monitors of one log. Its state and signals are a pure function of what it is given, in order."""
+
+import logging
+from collections.abc import Mapping
+
+import numpy as np
+
+from monitors.arrays import NO_TIME, Ints
+from monitors.bank import layout as cell
+from monitors.bank.loop import LARGEST_VALUE
+from streams.config.durations import seconds
+from streams.config.monitor import Monitor
+from streams.config.settings import Rules
+from streams.formats.columns import Readings, Reject
+from streams.pipeline.announce import announce, announce_closed
+from streams.pipeline.batch import Batch, Picked, Tally, Where
+from streams.pipeline.designs import StoredPlans, stored_plans
+from streams.pipeline.lane import Lane
+from streams.pipeline.migration import carry_over, same_design
+from streams.pipeline.names import Names
+from streams.signals import Signal
+
+log = logging.getLogger("shiftwatch")
+
+#: `expire_after` is cut into this many periods. A stream expires when as many have had messages but none
+#: of its own, so a plant that shuts down altogether keeps its baselines.
+_PERIODS = 8
+#: Names that no monitor keeps are remembered, to save matching them again, up to about this many.
+_SPARE_NAMES = 250_000
+_COPY_AT_ONCE = 50_000
+
+
+class Pipeline:
+    """Readings in, signals out. `topic` says which source of `rules` feeds it."""
+
+    def __init__(
+        self, rules: Rules, topic: str, tally: Tally, plans: Mapping[str, StoredPlans] | None = None
+    ) -> None:
+        self.rules = rules
+        self.topic = topic
+        self.tally = tally
+        #: The latest time in the log, and its time at the start of each of the last periods.
+        self.clock = 0
+        self.periods: list[int] = []
+        #: Set when streams were dropped or settings changed, which only a full snapshot can record.
+        self.reshaped = True
+        self.names = Names()
+        self.lanes = {m.name: self._lane(m, (plans or {}).get(m.name, {})) for m in rules.monitors}
+
+    def feed(self, batch: Batch) -> tuple[list[Signal], list[Reject]]:
+        """Chart a batch. Returns its signals, and its rejects together with the pipeline's own."""
+        readings = batch.readings
+        if len(self.names) > _SPARE_NAMES + sum(lane.names_in_use for lane in self.lanes.values()):
+            self._rebuild({})
+        at, rejects = screen(readings, self.rules.limits.name_bytes)
+        rejects = readings.rejects + rejects
+        self.tally.rejected.update(reject.reason for reject in rejects)
+        self.tally.readings += len(at)
+        signals: list[Signal] = []
+        if batch.arrivals is None:
+            return self._counted(self._chart(batch, at)), rejects
+        # One producer's slow clock must not make its streams look old, so the log's time never falls.
+        arrivals = np.maximum.accumulate(np.maximum(batch.arrivals, self.clock))
+        batch = batch._replace(arrivals=arrivals)
+        period = max(int(seconds(self.rules.limits.expire_after) * 1e9) // _PERIODS, 1)
+        while len(at):
+            next_period = (self.periods[-1] // period + 1) * period if self.periods else 0
+            if arrivals[at[0]] >= next_period:
+                self.clock = int(arrivals[at[0]])
+                signals += self._expire(batch.where(int(readings.records[at[0]])))
+                continue
+            cut = len(at) if arrivals[-1] < next_period else int(np.searchsorted(arrivals[at], next_period))
+            signals += self._chart(batch, at[:cut])
+            at = at[cut:]
+        self.clock = int(arrivals.max(initial=self.clock))
+        return self._counted(signals), rejects
+
+    def relearn(self, monitor: str | None, streams: str, where: Where) -> list[Signal]:
+        """Learn the matching streams again, under one monitor or all."""
+        signals = []
+        for lane in self._lanes(monitor):
+            signals += announce_closed(lane, lane.bank.relearn(lane.roster.find(streams)), self.clock, where)
+        return self._counted(signals)
+
+    def pause(self, monitor: str | None, streams: str, until: int) -> None:
+        """Leave the matching streams uncharted until the log's time reaches `until`."""
+        for lane in self._lanes(monitor):
+            lane.pause(lane.roster.find(streams), until)
+
+    def reconfigure(self, rules: Rules, where: Where) -> list[Signal]:
+        """Go on under other rules, keeping all that the edit leaves valid."""
+        old_rules, old_lanes = self.rules, self.lanes
+        self.rules, self.names, self.reshaped = rules, Names(), True
+        self.lanes = {}
+        for monitor in rules.monitors:
+            old = old_lanes.get(monitor.name)
+            plans = stored_plans(old.bank) if old and same_design(old.monitor, monitor) else {}
+            self.lanes[monitor.name] = self._lane(monitor, plans)
+        signals = []
+        for name, old in old_lanes.items():
+            new = self.lanes.get(name)
+            same_files = all(old_rules.files[f] == rules.files.get(f) for f in old.monitor.baseline.files)
+            if new and new.monitor == old.monitor and same_files and new.bank.layout == old.bank.layout:
+                _copy(old, np.arange(len(old.bank)), new)
+                continue
+            clears, done = carry_over(old, new)
+            signals += announce_closed(old, clears, self.clock, where)
+            if len(old.bank):
+                log.warning(f"monitor {name!r} was {'edited' if new else 'removed'}: {done}", extra=where)
+        return self._counted(signals)
+
+    def _lane(self, monitor: Monitor, plans: StoredPlans) -> Lane:
+        source = self.rules.source_of(self.topic)
+        sources = [source] if source else self.rules.sources  # a file, or the repartition topic
+        return Lane(
+            monitor, self.rules, self.names, plans, drop_duplicates=any(s.drop_duplicates for s in sources)
+        )
+
+    def _lanes(self, monitor: str | None) -> list[Lane]:
+        return [lane for name, lane in self.lanes.items() if monitor in (None, name)]
+
+    def _chart(self, batch: Batch, at: Ints) -> list[Signal]:
+        readings = batch.readings
+        part = slice(None) if len(at) == len(readings) else at
+        everything = Picked(self.names.ids(readings.streams.take(part)), readings.values[part], at)
+        matched, found = np.zeros(len(at), np.bool_), []
+        for lane in self.lanes.values():
+            taken = lane.takes(everything.keys)
+            matched |= True if taken is None else taken
+            picked = everything if taken is None or taken.all() else everything.take(np.flatnonzero(taken))
+            if len(picked.at):
+                found += [(*hit, lane) for hit in lane.chart(picked, readings, batch.arrivals, self.tally)]
+        self.tally.unmatched += len(at) - int(np.count_nonzero(matched))
+        signals = []
+        for place, event, lane in sorted(found, key=lambda hit: hit[0]):
+            time, where = int(readings.times[place]), batch.where(int(readings.records[place]))
+            arrival = None if batch.arrivals is None else int(batch.arrivals[place])
+            signals.append(announce(lane, event, None if time == NO_TIME else time, arrival, where))
+        return signals
+
+    def _expire(self, where: Where) -> list[Signal]:
+        """Begin a period."""
+        self.periods = [*self.periods[-_PERIODS:], self.clock]
+        if len(self.periods) <= _PERIODS:
+            return []
+        signals, kept = [], {}
+        for name, lane in self.lanes.items():
+            idle = lane.bank.rows[:, cell.ARRIVED] < self.periods[0] // 1000
+            if idle.any():
+                kept[name] = np.flatnonzero(~idle)
+                signals += announce_closed(
+                    lane, lane.bank.close(np.flatnonzero(idle), "expired"), self.clock, where
+                )
+        if kept:
+            self._rebuild(kept)
+        return signals
+
+    def _rebuild(self, kept: Mapping[str, Ints]) -> None:
+        """Start the names afresh, with only the `kept` rows of the lanes that it names."""
+        self.names, self.reshaped = Names(), True
+        for name, old in self.lanes.items():
+            self.lanes[name] = self._lane(old.monitor, stored_plans(old.bank))
+            _copy(old, kept.get(name, np.arange(len(old.bank))), self.lanes[name])
+
+    def _counted(self, signals: list[Signal]) -> list[Signal]:
+        self.tally.signals.update((signal.monitor, signal.kind, signal.side or "") for signal in signals)
+        return signals
+
+
+def screen(readings: Readings, name_bytes: int) -> tuple[Ints, list[Reject]]:
+    """The places of the readings that are within the limits, and rejects for the rest."""
+    long = readings.streams.end - readings.streams.start > name_bytes
+    bad = long | (np.abs(readings.values) > LARGEST_VALUE)
+    rejects = []
+    for i in np.flatnonzero(bad).tolist():
+        name = (readings.streams[i] or b"")[:60].decode(errors="ignore")
+        if long[i]:
+            reason, detail = (
+                "name_too_long",
+                f"the name {name!r}... is over {name_bytes} bytes (limits.name_bytes)",
+            )
+        else:
+            reason, detail = "out_of_range", f"{name!r} is {readings.values[i]:g}, beyond {LARGEST_VALUE:g}"
+        rejects.append(Reject(int(readings.records[i]), reason, detail))
+    return np.flatnonzero(~bad) if rejects else np.arange(len(bad)), rejects
+
+
+def _copy(old: Lane, rows: Ints, new: Lane) -> None:
+    for start in range(0, len(rows), _COPY_AT_ONCE):
+        some = rows[start : start + _COPY_AT_ONCE]
+        new.load(old.roster.spans(some), old.bank.save(some))
+    new.heard[: len(rows)] = old.heard[rows]

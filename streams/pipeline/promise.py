@@ -1,0 +1,79 @@
+"""What a monitor promises, for `check`, `watch` and the page."""
+
+import math
+from typing import Any
+
+import msgspec
+
+from monitors.charts.base import Chart
+from monitors.runlength.process import Process
+from streams.config.durations import seconds, spell
+from streams.config.monitor import Monitor
+from streams.config.settings import Rules
+from streams.pipeline.designs import blaming, new_bank, recipe_of
+
+
+class Promise(msgspec.Struct):
+    """Run lengths count readings. Those that only simulation could give are None."""
+
+    monitor: str
+    chart: str
+    params: dict[str, Any]
+    #: What was asked for one stream, and what the chart gives with its baseline known exactly.
+    arl: float | None
+    arl0: float | None
+    shift: float
+    arl1: float | None
+    #: Readings that a stream is learned from before it is charted.
+    learn: int
+    #: All of it in words.
+    lines: list[str]
+
+
+def promise(monitor: Monitor, rules: Rules) -> Promise:
+    """Design `monitor`, and say what it will do."""
+    recipe = recipe_of(monitor, rules)
+    bank = new_bank(recipe, {}, 0)
+    plan, at = bank.plans.by_grade[bank.plans.first_grade], bank.layout
+    with blaming(monitor):
+        arl0, arl1 = (_exact_arl(plan.chart, shift, at.size + at.skip) for shift in (0.0, monitor.shift))
+    params = " ".join(f"{name}={value}" for name, value in plan.chart.params.items())
+    lines = [_budget(monitor, plan.arl, recipe.by_interval), f"chart: {monitor.chart} {params}"]
+    if arl0:
+        lines.append(f"with the baseline known exactly, one false alarm in {arl0:.4g} readings of a stream")
+    if arl1:
+        took = f" ({spell(arl1 * seconds(monitor.interval))})" if monitor.interval else ""
+        lines.append(f"a shift of {monitor.shift:g} sd is caught in {arl1:.3g} readings{took} on average")
+    if at.learn:
+        lines.append(f"each stream is learned from its first {at.learn:,} readings")
+    if at.size > 1:
+        sd = monitor.baseline.sd if isinstance(monitor.baseline.sd, float) else None
+        error = (
+            f"{sd / math.sqrt(at.size):.4g} for an sd of {sd:g}" if sd else f"{1 / math.sqrt(at.size):.3g} sd"
+        )
+        lines.append(
+            f"sd and shift are of one reading; the mean of {at.size} has a standard error of {error}"
+        )
+    asked = plan.arl if math.isfinite(plan.arl) else None
+    figures = (asked, arl0, monitor.shift, arl1, at.learn)
+    return Promise(monitor.name, monitor.chart, plan.chart.params, *figures, lines + recipe.promise())
+
+
+def _exact_arl(chart: Chart, shift: float, readings_a_sample: int) -> float | None:
+    found = chart.exact(Process(shift), "zero")
+    return found.arl * readings_a_sample if found and math.isfinite(found.arl) else None
+
+
+def _budget(monitor: Monitor, arl: float, by_interval: bool) -> str:
+    shared = f"across {monitor.across:,} streams" if monitor.across > 1 else "on each stream"
+    if monitor.false_alarm_every:
+        pace = (
+            "a second (each stream gets limits for its own interval)"
+            if by_interval
+            else f"every {monitor.interval}"
+        )
+        asked = f"one false alarm every {monitor.false_alarm_every} {shared}"
+        return f"budget: {asked}: ARL {arl:.4g} at one reading {pace}"
+    if monitor.arl:
+        return f"budget: one false alarm in {monitor.arl:g} readings {shared}"
+    return "no budget: the limits are as given"

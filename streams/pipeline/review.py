@@ -1,0 +1,77 @@
+"""A pipeline's account of itself in words: what it saw, and where its budget cannot be trusted."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from monitors.arrays import Ints
+from monitors.bank import layout as cell
+from monitors.baseline.audit import over_budget
+from streams.config.durations import spell
+from streams.pipeline import batch
+from streams.pipeline.lane import Lane
+from streams.pipeline.pipeline import Pipeline
+from streams.pipeline.status import Survey, survey
+
+_NAMED = 5
+_DESCRIBED = 20
+
+
+def review(pipeline: Pipeline, now: float) -> Iterator[str]:
+    """The lines that end `watch`."""
+    tally = pipeline.tally
+    for reason in batch.REASONS:
+        if tally.rejected[reason]:
+            yield f"not charted: {tally.rejected[reason]:,} {reason}"
+    for name, lane in pipeline.lanes.items():
+        standing, at = survey(lane, now), lane.bank.layout
+        rows = standing.rows
+        if not len(rows):
+            yield f"{name}: no stream matches {lane.monitor.fields or lane.monitor.streams!r}"
+            continue
+        learning = rows[:, cell.PHASE] != cell.CHARTING
+        for row in np.flatnonzero(~learning)[:_DESCRIBED].tolist():
+            if notes := lane.bank.baseline.describe(rows[row, at.model_at : at.owner_at])["notes"]:
+                yield f"{name}: {_some(lane, np.array([row]))}: {'; '.join(notes)}"
+        if learning.any():
+            short = _some(lane, np.flatnonzero(learning))
+            yield f"{name}: too short to learn from {at.learn:,} readings, so not charted: {short}"
+        if tally.steps_back[name]:
+            yield f"{name}: time stepped back {tally.steps_back[name]:,} times; the order read was kept"
+        yield from (f"{name}: {doubt}" for doubt in doubts(lane, standing).values())
+        budget = (
+            f", where the budget allows {standing.budgeted.sum():.2g} false"
+            if standing.budgeted.any()
+            else ""
+        )
+        counts = f"{rows[:, cell.COUNT].sum():,.0f} readings of {_counted(len(rows), 'stream')}"
+        yield f"{name}: {_counted(standing.raised.sum(), 'alarm')} in {counts}{budget}"
+
+
+def doubts(lane: Lane, standing: Survey) -> dict[str, str]:
+    """The signs that the budget is not being kept, by kind."""
+    found = {}
+    if standing.off_pace.any():
+        rows = np.flatnonzero(standing.off_pace)
+        pace = spell(standing.rows[rows[0], cell.PACE] / 1e6)
+        found["pace"] = (
+            f"the budget in time is off for {_some(lane, rows)}: not at the designed interval "
+            f"(the first now sends every {pace}); correct `interval`, or relearn"
+        )
+    if standing.budgeted.any():
+        over, at_fault = over_budget(standing.raised, standing.budgeted)
+        if over or len(at_fault):
+            where = f", above all on {_some(lane, at_fault)}" if len(at_fault) else ""
+            found["budget"] = (
+                f"more alarms than chance explains{where}: real changes, or a baseline that does not fit"
+            )
+    return found
+
+
+def _counted(count: float, noun: str) -> str:
+    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
+
+
+def _some(lane: Lane, rows: Ints) -> str:
+    names = ", ".join(repr(stream) for stream, _ in lane.roster.streams(rows[:_NAMED]))
+    return names + (f" and {len(rows) - _NAMED:,} more" if len(rows) > _NAMED else "")

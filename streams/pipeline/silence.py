@@ -1,0 +1,70 @@
+"""Silent streams. This alone goes by the clock, so it is outside the exactness promise and moves no chart."""
+
+import numpy as np
+
+from monitors.bank import layout as cell
+from streams.config.durations import seconds, spell
+from streams.pipeline import owned
+from streams.pipeline.announce import heading, nanoseconds
+from streams.pipeline.batch import Where
+from streams.pipeline.lane import Lane
+from streams.signals import Signal, identify, timestamp
+
+#: Unless `stale_after` says, a stream is silent after both this many of its intervals and these seconds.
+_INTERVALS = 10
+_AT_LEAST = 300.0
+#: The most signals from one look, so that a whole plant falling silent does not stall the worker.
+_AT_ONCE = 5000
+
+
+def silences(lane: Lane, now: float, listening_since: float, wall_time: float, where: Where) -> list[Signal]:
+    """A `stale` signal for each stream that has fallen silent or come back.
+
+    `now` and `listening_since` are on the clock of `lane.heard`. Time before the latter does not count,
+    since the worker was behind or away.
+    """
+    rows, cells, heard = lane.bank.rows, lane.owned, lane.heard[: len(lane.bank)]
+    setting = lane.monitor.stale_after
+    marks = cells[:, owned.STALE].copy()
+    flagged = np.flatnonzero(marks)
+    back = flagged[(rows[flagged, cell.COUNT] + 1 != marks[flagged]) | (rows[flagged, cell.IDLE] > 0)]
+    gone, quiet = flagged[:0], now - np.maximum(heard, listening_since)
+    if setting != "never":
+        gone = np.flatnonzero((quiet > (seconds(setting) if setting else _AT_LEAST)) & (marks == 0))
+        # A machine that said it was off, or is paused, is expected to be quiet.
+        gone = gone[(rows[gone, cell.IDLE] == 0) & (cells[gone, owned.PAUSED_UNTIL] < wall_time * 1e6)]
+    if setting is None:
+        pace = rows[gone, cell.PACE] / 1e6
+        gone = gone[(rows[gone, cell.COUNT] > 2) & (quiet[gone] > _INTERVALS * pace)]
+    if lane.monitor.baseline_per and len(gone):  # a recipe that is not running is not a silent sensor
+        streams = [stream for stream, _ in lane.roster.streams(np.arange(len(heard)))]
+        latest = {streams[row]: row for row in np.argsort(rows[:, cell.ARRIVED], kind="stable").tolist()}
+        gone = gone[np.isin(gone, list(latest.values()))]
+
+    back, gone = back[:_AT_ONCE], gone[:_AT_ONCE]
+    marks[gone] = cells[gone, owned.STALE] = rows[gone, cell.COUNT] + 1
+    cells[back, owned.STALE] = 0
+    lane.bank.touch(np.concatenate([back, gone]))
+    signals = [_signal(lane, row, marks[row], "is sending again", where) for row in back.tolist()]
+    for row in gone.tolist():
+        signals.append(
+            _signal(lane, row, marks[row], f"has sent nothing for {spell(now - heard[row])}", where)
+        )
+    return signals
+
+
+def _signal(lane: Lane, row: int, mark: float, news: str, where: Where) -> Signal:
+    title, fields = heading(lane, row)
+    resumed = not lane.owned[row, owned.STALE]
+    return Signal(
+        id=identify(
+            lane.monitor.name, title, "stale", int(mark), resumed, where["topic"], where["partition"]
+        ),
+        kind="stale",
+        resumed=resumed,
+        reading=int(lane.bank.rows[row, cell.COUNT]) - 1,
+        time=timestamp(nanoseconds(lane.bank.rows[row, cell.TIME])),
+        source=where,
+        summary=f"{title} {news}",
+        **fields,
+    )
