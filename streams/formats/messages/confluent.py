@@ -2,12 +2,11 @@
 
 import io
 import json
-import os
 from functools import lru_cache
-from pathlib import Path
 from typing import Any
 from uuid import UUID
 
+from streams.config.kafka import secret
 from streams.errors import UserError
 from streams.formats.messages import json_text
 from streams.formats.messages.rejects import MAX_DEPTH, Refused, Unavailable, shown
@@ -43,7 +42,7 @@ class Registry:
         try:
             self._client = SchemaRegistryClient(_settings(source))
         except OSError as error:
-            raise UserError(f"cannot read a file named for the schema registry: {error}") from None
+            raise UserError(f"cannot use {source.registry_ca_file} as `registry_ca_file`: {error}") from None
         self._schema = lru_cache(maxsize=4096)(self._fetch)
 
     def decode(self, schema_id: int | UUID, body: bytes) -> Any:
@@ -112,13 +111,9 @@ def _settings(source: Source) -> dict[str, Any]:
     settings: dict[str, Any] = {"url": source.registry, "timeout": _TIMEOUT_SECONDS, "max.retries": 0}
     if source.registry_ca_file:
         settings["ssl.ca.location"] = source.registry_ca_file
-    if source.registry_password_file:
-        password = Path(source.registry_password_file).read_text().rstrip("\r\n")
-    elif not source.registry_password_env:
-        return settings
-    elif not (password := os.environ.get(source.registry_password_env, "")):
-        raise UserError(f"{source.registry_password_env}, the schema registry's password, is not set")
-    return settings | {"basic.auth.user.info": f"{source.registry_username}:{password}"}
+    if password := secret("the schema registry", source.registry_password_env, source.registry_password_file):
+        settings["basic.auth.user.info"] = f"{source.registry_username}:{password}"
+    return settings
 
 
 def _check_bounded(

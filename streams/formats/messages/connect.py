@@ -16,6 +16,11 @@ _TIME_UNITS = {
     "io.debezium.time.MicroTimestamp": "us",
     "io.debezium.time.NanoTimestamp": "ns",
 }
+_CALENDAR = (
+    "org.apache.kafka.connect.data.Date",
+    "org.apache.kafka.connect.data.Time",
+    "io.debezium.time.Date",
+)
 _WITHOUT_ROW = {"d": "a delete", "t": "a truncation", "m": "a logical message", "r": "a snapshot's old row"}
 
 
@@ -51,6 +56,8 @@ def _logical(value: Any, schema: Any) -> Any:
             return Instant(times.from_epoch(value, _TIME_UNITS[name]))
         except ValueError:  # such as "valid until 9999", which matters only if it is the reading's time
             return f"{value} {_TIME_UNITS[name]}"
+    if isinstance(name, str) and name.startswith(_CALENDAR) and type(value) is int:
+        return f"{value} ({name})"  # it can name or gate a stream, but is no reading
     if isinstance(value, list):
         return [_logical(item, schema.get("items")) for item in value]
     if isinstance(value, dict):

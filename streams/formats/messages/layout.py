@@ -69,7 +69,9 @@ class Layout:
 def layout_of(source: Source, wanted: Wanted) -> Layout:
     defaults = DEFAULTS.get(source.format, Defaults())
     value, fields, wide = _values(source.value or defaults.value, wanted.components)
-    stream = source.stream or defaults.stream or ("{key}" if value else "")
+    items = source.items or defaults.items
+    names_itself = value is None or (items or "").endswith("*")
+    stream = source.stream or defaults.stream or ("" if names_itself else "{key}")
     plain, labelled = _templates(template(stream), value or "value")
     time, quality = source.time or defaults.time, source.quality or defaults.quality
     used = [time, defaults.time, quality, *(path for _, path in template(stream) if path != "field")]
@@ -84,7 +86,7 @@ def layout_of(source: Source, wanted: Wanted) -> Layout:
         time_optional=source.time is None,
         time_unit=source.time_unit or (None if source.time else defaults.time_unit),
         timezone=times.zone(source.timezone),
-        items=source.items or defaults.items,
+        items=items,
         quality=quality,
         good=source.good,
         context=wanted.context,

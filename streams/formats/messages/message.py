@@ -21,10 +21,10 @@ class Parser:
         self._items = layout.items
         self._registry = confluent.Registry(source) if source.registry else None
 
-    def rows(self, value: bytes, message: "Message") -> Iterable[Row]:
+    def rows(self, message: "Message") -> Iterable[Row]:
         if self.source.format == "influx":
-            return influx.line_rows(value)
-        document = self.document(value, message, "__value_schema_id")
+            return influx.line_rows(message.value())
+        document = message.document()
         if document in ([], {}):
             raise Refused("empty", f"the message is {document}")
         match self.source.format:
@@ -36,6 +36,8 @@ class Parser:
                 return senml.rows(document, message.time)
             case "debezium":
                 return connect.debezium_rows(document, self._items, snapshots=self.source.snapshots)
+            case "kepware" if isinstance(document, list) and not self.source.items:
+                return rows_of(document, None)  # a common template leaves out the wrapper
             case "umh" if message.raw_key is None:  # UMH Classic may keep the whole name in the topic
                 return [row._replace(name=message.topic) for row in rows_of(document, self._items)]
         return rows_of(document, self._items)
@@ -73,6 +75,12 @@ class Message:
         return dict(self._records.headers(self.index))
 
     def rows(self) -> list[Row]:
+        return list(self._parser.rows(self))
+
+    def document(self) -> Any:
+        return self._parser.document(self.value(), self, "__value_schema_id")
+
+    def value(self) -> bytes:
         value = self._records.values[self.index]
         if value is None:
             follows_delete = self._parser.source.format == "debezium"
@@ -83,7 +91,7 @@ class Message:
             raise Refused("too_large", f"the message is over {MAX_MESSAGE_BYTES} bytes")
         if not value.strip():
             raise Refused("empty", "the message is empty")
-        return list(self._parser.rows(value, self))
+        return value
 
     def find(self, row: Row, path: str) -> Any:
         """The value at `path`, in the row or in the record around it, or ABSENT."""

@@ -14,8 +14,9 @@ _DATA_VALUE = {"Value", "Status", "StatusCode", "SourceTimestamp", "ServerTimest
 _NUMERIC_TYPES = (
     *range(2, 12),
     24,
-    *"SByte Byte Int16 UInt16 Int32 UInt32 Int64 UInt64 Float Double".split(),
+    *["SByte", "Byte", "Int16", "UInt16", "Int32", "UInt32", "Int64", "UInt64", "Float", "Double"],
 )
+_STATUS_CODE = (19, "StatusCode")
 #: What a server writes for a time that it does not have.
 _NO_TIME = ("0001-01-01", "1601-01-01")
 
@@ -37,34 +38,43 @@ def _data_set(message: Fields, network: Fields) -> Iterator[Row]:
     if message.get("MessageType", "ua-data") not in _DATA:
         return
     header, payload = (message, message.get("Payload") or {}) if _HEADERS & message.keys() else ({}, message)
+    if not header and {"NodeId", "Value"} <= message.keys():
+        raise Refused("malformed", "this is OPC Publisher's Samples mode, not PubSub; use the format 'json'")
     publisher = header.get("PublisherId", network.get("PublisherId"))
     writer = header.get("DataSetWriterId", header.get("DataSetWriterName"))
     if isinstance(publisher, dict | list) or isinstance(writer, dict | list):
         raise Refused("malformed", "`PublisherId` and `DataSetWriterId` must be text or numbers")
     name = "/".join(str(part)[: MAX_NAME_BYTES + 1] for part in (publisher, writer) if part is not None)
     fields = {label: _field(field, header) for label, field in object_at(payload, "`Payload`").items()}
+    # The header's status is for all fields, unless it only sums up the faults of some.
+    good = _is_good(header.get("Status")) or not all(field["good"] for field in fields.values())
     around = ({label: field["Value"] for label, field in fields.items()}, flatten(header), network)
     for label, field in fields.items():
-        yield Row((field, *around), label=label, name=name)
+        yield Row((field if good else field | {"good": False}, *around), label=label, name=name)
 
 
 def _field(field: Any, header: Fields) -> Fields:
     """A DataValue, from a DataValue, a Variant or a bare value."""
     data = field if isinstance(field, dict) and _DATA_VALUE & field.keys() else {"Value": field}
     stamps = (data.get("SourceTimestamp"), data.get("ServerTimestamp"), header.get("Timestamp"))
-    time = next((each for each in stamps if each and not str(each).startswith(_NO_TIME)), None)
-    # The header's status sums up all fields. It decides only for those that cannot have their own.
-    own = data.get("StatusCode", data.get("Status"))
-    good = _is_good(own) if data is field else _is_good(header.get("Status"))
-    return data | {"Value": _plain(data), "SourceTimestamp": time, "good": good}
+    time = next(
+        (each for each in stamps if each and not (isinstance(each, str) and each.startswith(_NO_TIME))), None
+    )
+    kind, value = _variant(data)
+    status = data.get("StatusCode", data.get("Status"))
+    if kind in _STATUS_CODE or (isinstance(value, dict) and value and value.keys() <= {"Code", "Symbol"}):
+        status = status or value  # a Variant has no status, so a bad one is sent in place of its value
+    if value is not None and kind is not None and kind not in _NUMERIC_TYPES:
+        value = _not_a_number(value)
+    return data | {"Value": value, "SourceTimestamp": time, "good": _is_good(status)}
 
 
-def _plain(variant: Fields) -> Any:
+def _variant(variant: Fields) -> tuple[Any, Any]:
+    """The built-in type, if it is stated, and the value."""
     value = variant.get("Value", variant.get("Body"))
     if isinstance(value, dict) and value.keys() & {"Body", "UaType"}:
-        return _plain(value)
-    kind = variant.get("UaType", variant.get("Type"))
-    return value if value is None or kind is None or kind in _NUMERIC_TYPES else _not_a_number(value)
+        return _variant(value)
+    return variant.get("UaType", variant.get("Type")), value
 
 
 def _not_a_number(value: Any) -> Any:

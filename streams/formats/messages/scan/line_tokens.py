@@ -2,16 +2,16 @@
 
 from monitors.arrays import Bools, Bytes, Ints
 from monitors.jit import kernel
-from streams.formats.messages.scan.parts import part
 from streams.formats.messages.scan import tape as t
 from streams.formats.messages.scan.numbers import read_number
+from streams.formats.messages.scan.parts import part
 from streams.formats.messages.scan.text import (
     BACKSLASH,
     COMMA,
     EQUALS,
+    FALSE,
     QUOTE,
     SPACE,
-    FALSE,
     TRUE,
     peek,
     read_text,

@@ -1,0 +1,144 @@
+"""`shiftwatch init`: a config to start from, for a topic that already has messages."""
+
+import json as json_text
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import msgspec
+import typer
+from msgspec.structs import replace
+
+from streams.cli.output import Json, printable
+from streams.config.durations import spell
+from streams.config.kafka import KafkaSettings
+from streams.config.load import load
+from streams.config.settings import Config, Rules
+from streams.errors import UserError
+from streams.formats.messages import Source, Unavailable
+from streams.formats.messages.recognise import recognise
+from streams.formats.messages.survey import Survey, survey
+from streams.kafka import sampling
+
+_SHOWN = 20
+_REMARKS = {
+    "stream": "a template over the message's fields and {key}",
+    "value": "the number to chart; a list gives a stream for each",
+    "time": "without this, the record's own timestamp",
+    "items": "the array that holds the readings",
+    "quality": "readings that are not good are counted, not charted",
+    "good": "the values of that field that are good",
+    "repartition": "a stream was seen on several partitions, which would split its chart",
+}
+_MONITOR = """
+[[monitor]]
+name = "all"
+streams = "*"  # a glob; add a [[monitor]] for streams that need another budget or chart
+false_alarm_every = "30d"  # the budget: one false alarm in this time...
+across = {count}  # ...from this many streams together; the sample had {count}, and may have missed some
+shift = 1.0  # the smallest shift worth catching, in standard deviations
+"""
+
+
+def init(
+    topic: Annotated[str, typer.Argument(help="The topic to sample.")],
+    brokers: Annotated[
+        str | None,
+        typer.Option(metavar="HOST:PORT", help="Brokers that need no login. [default: localhost:9092]"),
+    ] = None,
+    config: Annotated[
+        Path | None, typer.Option(help="A config whose [kafka] table says how to connect.")
+    ] = None,
+    registry: Annotated[
+        str | None, typer.Option(metavar="URL", help="The schema registry, for Avro.")
+    ] = None,
+    sample: Annotated[int, typer.Option(min=1, max=100_000, help="How many recent messages to read.")] = 2000,
+    output: Annotated[Path, typer.Option(help="The config to write.")] = Path("shiftwatch.toml"),
+    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    json: Json = False,
+) -> None:
+    """Sample a topic, recognise its format, list its streams and write a config."""
+    if output.exists() and not force:
+        raise UserError(f"{output} exists; give --force to replace it, or another --output")
+    kafka, base = _connection(topic, brokers, config, registry)
+    records = sampling.sample(kafka, topic, sample)
+    try:
+        source = recognise(base, records)
+        found = survey(source, records)
+    except Unavailable as error:
+        raise UserError(str(error)) from None
+    if not found.streams:
+        reason, (_, example) = next(iter(found.rejects.items()))
+        raise UserError(
+            f"{topic!r} looks like {source.format}, but gave no reading ({reason}: {printable(example)})"
+        )
+    source = replace(source, repartition=any(stream.partitions > 1 for stream in found.streams))
+    _write(output, "\n".join(_config(kafka, source, found)))
+    if json:
+        streams = [stream._asdict() for stream in found.streams]
+        rejects = {reason: count for reason, (count, _) in found.rejects.items()}
+        result = {"config": str(output), "source": source, "streams": streams, "rejects": rejects}
+        print(msgspec.json.encode(result).decode())
+    else:
+        print(
+            f"{topic}: {source.format}, {len(found.streams):,} streams in {sum(map(len, records)):,} messages"
+        )
+        print(*_listing(found), f"Wrote {output}. Next: shiftwatch check {output} --sample 5", sep="\n")
+
+
+def _connection(
+    topic: str, brokers: str | None, config: Path | None, registry: str | None
+) -> tuple[KafkaSettings, Source]:
+    """How to reach Kafka, and a source with nothing but the topic and how to reach its registry."""
+    known = load(config.resolve()) if config else Config()
+    given = Rules(known.source).source_of(topic)
+    login = {name: getattr(given, name) for name in Source.__struct_fields__ if given and "registry" in name}
+    try:
+        base = Source(topic=topic, **(login | {"registry": registry} if registry else login))
+        return replace(known.kafka, brokers=brokers) if brokers else known.kafka, base
+    except ValueError as error:
+        raise UserError(str(error)) from None
+
+
+def _listing(found: Survey) -> Iterator[str]:
+    rows = [("stream", "readings", "interval", "latest")]
+    for name, readings, interval, latest, _ in found.streams[:_SHOWN]:
+        rows.append((printable(name), f"{readings:,}", spell(interval) if interval else "?", f"{latest:.6g}"))
+    width = max(len(row[0]) for row in rows)
+    for name, *figures in rows:
+        yield "  " + name.ljust(width) + "".join(figure.rjust(13) for figure in figures)
+    if len(found.streams) > _SHOWN:
+        yield f"  and {len(found.streams) - _SHOWN:,} more"
+    for reason, (count, example) in found.rejects.items():
+        yield f"  {count:,} not read ({reason}), such as: {printable(example)}"
+
+
+def _config(kafka: KafkaSettings, source: Source, found: Survey) -> Iterator[str]:
+    yield "# Written by `shiftwatch init`. With these settings, the sample gave:"
+    yield from (f"#{line}" for line in _listing(found))
+    yield "\n[kafka]"
+    ordinary = msgspec.to_builtins(KafkaSettings())
+    changed = {key: value for key, value in msgspec.to_builtins(kafka).items() if value != ordinary.get(key)}
+    yield from _settings(changed | {"brokers": kafka.servers})
+    yield "\n[[source]]"
+    yield from _settings({"topic": source.topic, "format": source.format} | msgspec.to_builtins(source))
+    yield _MONITOR.format(count=len(found.streams))
+
+
+def _settings(table: dict[str, Any]) -> Iterator[str]:
+    for key, value in table.items():
+        yield f"{key} = {_toml(value)}" + (f"  # {_REMARKS[key]}" if key in _REMARKS else "")
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        members = (f"{key} = {_toml(each)}" for key, each in value.items() if each is not None)
+        return f"{{ {', '.join(members)} }}"
+    return json_text.dumps(value, ensure_ascii=False)  # JSON's strings, numbers and arrays are TOML's too
+
+
+def _write(path: Path, text: str) -> None:
+    try:
+        path.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise UserError(f"cannot write {path}: {error.strerror}") from None

@@ -1,0 +1,193 @@
+"""Guessing which fields of sampled rows name a stream, hold a value, date it and qualify it."""
+
+import re
+from collections import Counter
+from functools import cached_property
+from typing import Any
+
+from streams.formats import times
+from streams.formats.messages import values
+from streams.formats.messages.layout import of_record
+from streams.formats.messages.message import Message
+from streams.formats.messages.rows import ABSENT, Instant, Row
+
+#: Words in the names of fields, each list from the most telling down.
+_NAMES = [
+    "sensor",
+    "tag",
+    "stream",
+    "signal",
+    "metric",
+    "channel",
+    "node",
+    "device",
+    "machine",
+    "asset",
+    "equipment",
+    "station",
+    "host",
+    "topic",
+]
+_NAMES += [
+    "name",
+    "measurement",
+    "parameter",
+    "variable",
+    "id",
+    "uuid",
+    "serial",
+    "line",
+    "site",
+    "plant",
+    "location",
+    "type",
+    "kind",
+]
+#: From here on a word may as well be that of a message's own number, so its values must repeat.
+_DOUBTFUL = _NAMES.index("id")
+_TIMES = ["source", "timestamp", "ts", "time", "t", "datetime", "at", "date"]
+_VALUES = ["value", "val", "v", "reading", "measurement"]
+_QUALITIES = ["quality", "q", "statuscode"]
+_COUNTERS = ["id", "seq", "sequence", "sequencenumber", "offset", "version"]
+#: The share of rows that must have a field for it to name or date them.
+_USUAL = 0.8
+#: The years 2000 to 2100, in nanoseconds.
+_PLAUSIBLE = range(946_684_800 * 10**9, 4_102_444_800 * 10**9)
+
+
+class Table:
+    """The sampled rows as columns. Items inherit the fields around them."""
+
+    def __init__(self, rows: list[tuple[Message, Row]], *, inherits: bool) -> None:
+        self._rows = rows
+        self._own = Counter(path for _, row in rows for path in row.scopes[0])
+        counts = self._own + Counter(path for _, row in rows if inherits for path in row.scopes[1])
+        usual = [path for path, count in counts.items() if count >= _USUAL * len(rows) and _writable(path)]
+        self._columns = {path: self._column(path) for path in usual}
+
+    def items(self) -> str | None:
+        """The array of objects that holds the readings, if the message has no value of its own."""
+        arrays = [path for path in self._columns if self._mostly(path, _is_array_of_objects)]
+        return arrays[0] if arrays and not self._value else None
+
+    def settings(self) -> dict[str, Any]:
+        """`stream`, `value`, `time`, `quality` and `good`, as far as they can be told."""
+        time, quality = self._time(), self.quality()
+        names = self._names({time, self._value, quality.get("quality")})
+        stream = "/".join(f"{{{path}}}" for path in names) or None
+        if not self._own or self._value:  # a bare value or a single one cannot name its own stream
+            stream = stream or "{topic}"
+        value = self._value or self._fields({time, quality.get("quality"), *names})
+        return {
+            "stream": stream,
+            "value": value and _setting(value),
+            "time": time and _setting(time),
+        } | quality
+
+    def quality(self) -> dict[str, Any]:
+        for path in self._columns:
+            if _words(path)[-1] in _QUALITIES or "".join(_words(path)) in _QUALITIES:
+                zero_is_good = self._mostly(path, lambda value: value in (0, "0") and value is not False)
+                return {"quality": path, "good": (0,) if zero_is_good else ()}
+        return {}
+
+    @cached_property
+    def _value(self) -> str | None:
+        numeric = [path for path in self._columns if path in self._own and self._mostly(path, _is_number)]
+        named = [path for path in numeric if path.rpartition(".")[2].lower() in _VALUES]
+        return named[0] if len(named) == 1 else None
+
+    def _time(self) -> str | None:
+        dated = [path for path in self._columns if self._mostly(path, _is_time)]
+        # A bare number near 1.7e9 is taken for a time only if its name says so.
+        dated = [
+            path for path in dated if _rank(path, _TIMES) < len(_TIMES) or not self._mostly(path, _is_number)
+        ]
+        return min(dated, key=lambda path: (path not in self._own, _rank(path, _TIMES)), default=None)
+
+    def _names(self, taken: set[str | None]) -> list[str]:
+        """The most telling field, and each further one that tells more streams apart."""
+        labels = [path for path in self._columns if path not in taken and self._is_label(path)]
+        labels.sort(key=lambda path: _rank(path, _NAMES))
+        columns = {
+            _setting(path): self._columns[path] for path in labels if _rank(path, _NAMES) < len(_NAMES)
+        }
+        keys = [message.find(row, "key") for message, row in self._rows]
+        if all(isinstance(key, str | int) and key != "" for key in keys) and (not columns or _repeats(keys)):
+            columns["key"] = keys
+        if not columns and self._value:
+            columns = {_setting(path): self._columns[path] for path in labels[:1]}
+        chosen: list[str] = []
+        streams = 0
+        for path in columns:
+            found = len(set(zip(*(map(repr, columns[each]) for each in [*chosen, path]), strict=True)))
+            if found > streams:
+                chosen, streams = [*chosen, path], found
+        return chosen
+
+    def _fields(self, taken: set[str | None]) -> tuple[str, ...] | None:
+        """The numeric fields of a wide message, if some of its numbers are plainly no readings."""
+        numeric = [path for path in self._own if path not in taken and self._mostly(path, _is_number)]
+        kept = [path for path in numeric if _words(path)[-1] not in _COUNTERS and not self._is_clock(path)]
+        return tuple(filter(_writable, kept)) or None if kept != numeric else None
+
+    def _is_clock(self, path: str) -> bool:
+        return _rank(path, _TIMES) < len(_TIMES) and self._mostly(path, _is_time)
+
+    def _is_label(self, path: str) -> bool:
+        if self._mostly(path, _is_time) or "unit" in _words(path):
+            return False
+        if not self._mostly(path, lambda value: isinstance(value, str) and not _is_number(value)):
+            words = _words(path)
+            is_id = words[-1] in ("id", "no", "number", "serial") or (len(words) == 1 and words[0] in _NAMES)
+            if not is_id or not self._mostly(path, lambda value: type(value) in (int, str)):
+                return False
+        return _rank(path, _NAMES) < _DOUBTFUL or _repeats(self._columns[path])
+
+    def _column(self, path: str) -> list[Any]:
+        return [row.find(path) for _, row in self._rows]
+
+    def _mostly(self, path: str, test: Any) -> bool:
+        column = self._columns.get(path) or self._column(path)
+        present = [value for value in column if value is not ABSENT and value is not None]
+        return 2 * sum(map(test, present)) > len(present)
+
+
+def _words(path: str) -> list[str]:
+    """`meta.sensorId` as meta, sensor, id."""
+    return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", path)] or [""]
+
+
+def _rank(path: str, words: list[str]) -> int:
+    return min((words.index(word) for word in _words(path) if word in words), default=len(words))
+
+
+def _writable(path: str) -> bool:
+    """Whether a setting can name `path`."""
+    return bool(path) and path.isprintable() and not re.search(r"[{}*!\[\]]|^[.$]|:$", path)
+
+
+def _setting(paths: Any) -> Any:
+    """A path, or several, as a setting spells them."""
+    if isinstance(paths, tuple):
+        return tuple(map(_setting, paths))
+    return f".{paths}" if of_record(paths) or paths == "field" else paths
+
+
+def _repeats(column: list[Any]) -> bool:
+    return len(column) == 1 or 2 * len(set(map(repr, column))) <= len(column)
+
+
+def _is_number(value: Any) -> bool:
+    return values.number(value) is not None
+
+
+def _is_array_of_objects(value: Any) -> bool:
+    return isinstance(value, list) and any(isinstance(each, dict) for each in value)
+
+
+def _is_time(value: Any) -> bool:
+    try:
+        return isinstance(value, Instant) or times.parse(value) in _PLAUSIBLE
+    except ValueError:
+        return False

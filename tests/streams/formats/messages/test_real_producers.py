@@ -1,0 +1,68 @@
+"""Messages as the producers' own programs write them."""
+
+import json
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from tests.streams.formats.messages.support import T0, read
+from tests.support.fixtures import missing, program
+from tests.support.kafka import can_run_kafka, kafka_classpath
+
+AT = T0 + 40_000_000
+
+
+def test_what_connects_json_converter_writes_is_read():
+    if not can_run_kafka():
+        missing("Java 17 or Maven")
+    command = ["java", "-cp", kafka_classpath(), Path(__file__).with_name("ConnectMessages.java")]
+    lines = subprocess.run(command, capture_output=True, check=True).stdout.splitlines()
+    (key, default), (_, numeric), (bare_key, bare) = zip(lines[::2], lines[1::2], strict=True)
+    settings = {"format": "connect", "stream": "{key}", "time": "at"}
+    expected = [("kiln/heat", -812.125, AT), ("kiln/flow", 1.5e-7, AT), "missing", "not_finite"]
+    assert read(default, key=key, **settings) == read(numeric, key=key, **settings) == expected
+    assert read(bare, key=bare_key, value=("heat", "flow", "gas", "draught"), **settings) == expected
+
+
+TELEGRAF = """
+[agent]
+omit_hostname = true
+precision = "1ns"
+[[inputs.file]]
+files = ["metric.json"]
+name_override = "kiln, 1"
+data_format = "json"
+tag_keys = ["zone", "a=b"]
+json_string_fields = ["note", "open"]
+json_time_key = "at"
+json_time_format = "unix_ms"
+[[outputs.kafka]]
+brokers = ["{broker}"]
+topic = "{topic}"
+json_timestamp_units = "{unit}"
+data_format = "{serializer}"
+"""
+
+
+@pytest.mark.parametrize(
+    ("serializer", "unit", "time"), [("influx", "1s", AT), ("json", "1s", T0), ("json", "1ms", AT)]
+)
+def test_what_telegrafs_kafka_output_writes_is_read(request, tmp_path, serializer, unit, time):
+    telegraf, broker = program("telegraf"), request.getfixturevalue("broker")
+    topic, zone = broker.create_topic(), 'Öl "2", a\\b=c'
+    metric = {
+        "zone": zone,
+        "a=b": "x",
+        "heat 1": 812.5,
+        "note": 'say "a=1,\nb"\\',
+        "open": True,
+        "at": AT // 10**6,
+    }
+    (tmp_path / "metric.json").write_text(json.dumps(metric))
+    config = TELEGRAF.format(broker=broker.address, topic=topic, unit=unit, serializer=serializer)
+    (tmp_path / "telegraf.conf").write_text(config)
+    subprocess.run([telegraf, "--config", "telegraf.conf", "--once"], cwd=tmp_path, check=True)
+    messages = [message.value() for message in broker.read(topic)]
+    found = read(*messages, format="influx" if serializer == "influx" else "telegraf")
+    assert found == [(f"kiln, 1,a=b=x,zone={zone}/heat 1", 812.5, time)]
