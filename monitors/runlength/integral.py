@@ -10,7 +10,6 @@ enough to follow each side's own law and take the other side's signals out of it
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +24,8 @@ from monitors.runlength.result import Start
 METHOD = "integral equation"
 #: Two resolutions that agree this well end the search. The finer one is some tens of times better.
 AGREEMENT = 3e-6
-SETTLED = 1e-12
+SETTLED = 1e-11
+NEGLIGIBLE = 1e-14
 MAX_STEPS = 400_000
 MAX_WORK = 2e10
 
@@ -55,13 +55,14 @@ class IntegralRunLength(HazardRunLength):
         rate, credit = 0.0, 0.0
         for index, side in enumerate(sides):
             if index == 0 or side is not sides[0]:
-                steps, signals = found = np.empty((2, side.exits.size))
+                found = np.empty((2, side.exits.size))
                 own_rate = _excursions(side.weights.copy(), side.exits, found)
             rate += own_rate
             if starts is not None:
-                credit += float(starts[index, : steps.size] @ (steps * own_rate - signals))
+                steps, signals = (found @ starts[index, : side.exits.size]).tolist()
+                credit += steps * own_rate - signals
             elif side.first:
-                credit += float(steps[side.first] * own_rate - signals[side.first])
+                credit += float(found[0, side.first] * own_rate - found[1, side.first])
         self._arl = max((1 + credit) / rate, 1.0) if rate > 1e-300 else math.inf
 
     @property
@@ -69,31 +70,29 @@ class IntegralRunLength(HazardRunLength):
         return self._arl
 
     def find_hazards(self) -> Floats:
-        return self._follow(1e-14)[0]
+        return follow(self.sides, self.starts, NEGLIGIBLE)[0]
 
-    @cached_property
-    def steady(self) -> Floats:
-        """Each side's law after a long run without a signal."""
-        return self._follow(0.0)[1]
 
-    @cached_property
-    def cyclical(self) -> Floats:
-        """Each side's law after a long run with a restart at every signal."""
-        visits = self._follow(1e-14)[2]
-        return np.asarray(visits / visits.sum(axis=1, keepdims=True))
+def follow(sides: list[Operator], starts: Floats | None, negligible: float) -> tuple[Floats, Floats, Floats]:
+    """The hazards, each side's last law, and each side's laws summed over a whole run."""
+    work = np.zeros((3, len(sides), max(side.exits.size for side in sides)))
+    if starts is None:
+        for index, side in enumerate(sides):
+            work[0, index, side.first] = 1.0
+    else:
+        work[0] = starts
+    one, other = ((s.weights, s.exits, np.empty((s.exits.size, 2), np.int64)) for s in (sides[0], sides[-1]))
+    hazards = np.empty(MAX_STEPS)
+    count = _follow(one, other, work, hazards, negligible)
+    return hazards[:count].copy(), work[0], work[1]
 
-    def _follow(self, negligible: float) -> tuple[Floats, Floats, Floats]:
-        """The hazards, the last laws, and the laws summed over a whole run."""
-        laws, visits, scratch = np.zeros((3, len(self.sides), max(side.exits.size for side in self.sides)))
-        if self.starts is None:
-            laws[range(len(self.sides)), [side.first for side in self.sides]] = 1.0
-        else:
-            laws[:] = self.starts
-        one, other = ((side.weights, side.exits, _bands(side.weights)) for side in (self.sides * 2)[:2])
-        work = float((one[2][:, 1] - one[2][:, 0]).sum()) + 1
-        hazards = np.empty(int(min(MAX_STEPS, MAX_WORK / work)))
-        count = _follow(one, other, laws, visits, scratch, hazards, negligible)
-        return hazards[:count].copy(), laws, visits
+
+def settled(sides: list[Operator], start: Start) -> Floats:
+    """Each side's law after a long run: without a signal, or with a restart at each."""
+    if start == "steady":
+        return follow(sides, None, 0.0)[1]
+    visits = follow(sides, None, NEGLIGIBLE)[2]
+    return np.asarray(visits / visits.sum(axis=1, keepdims=True))
 
 
 def solve(
@@ -111,7 +110,7 @@ def solve(
             sides, *in_control = build(laws, resolution)
         except TooFine:
             break
-        starts = getattr(IntegralRunLength(in_control[0]), start) if in_control else None
+        starts = settled(in_control[0], start) if in_control else None
         previous, best = best, IntegralRunLength(sides, starts)
         if previous is not None:
             change = 0.0 if min(best.arl, previous.arl) > 1e30 else abs(previous.arl / best.arl - 1)
@@ -124,11 +123,20 @@ def solve(
     return best
 
 
-def _bands(weights: Floats) -> Ints:
-    """For each row, the range of columns beyond the first that hold anything."""
-    used = weights[:, 1:] != 0
-    low, high = 1 + used.argmax(axis=1), weights.shape[1] - used[:, ::-1].argmax(axis=1)
-    return np.column_stack((low, np.where(used.any(axis=1), high, low)))
+@kernel
+def _find_bands(side: tuple[Floats, Floats, Ints]) -> int:
+    # For each row, the range of columns beyond the first that hold anything. Returns their total.
+    weights, exits, bands = side
+    total = 0
+    for i in range(exits.size):
+        low, high = 1, exits.size
+        while low < high and weights[i, low] == 0.0:
+            low += 1
+        while low < high and weights[i, high - 1] == 0.0:
+            high -= 1
+        bands[i, 0], bands[i, 1] = low, high
+        total += high - low + 1
+    return total
 
 
 @kernel
@@ -177,9 +185,8 @@ def _push(side: tuple[Floats, Floats, Ints], law: Floats, moved: Floats) -> floa
         mass = law[i]
         signal += mass * exits[i]
         moved[0] += mass * weights[i, 0]
-        row, target = weights[i, bands[i, 0] : bands[i, 1]], moved[bands[i, 0] : bands[i, 1]]
-        for j in range(row.size):
-            target[j] += mass * row[j]
+        for column in range(np.uint64(bands[i, 0]), np.uint64(bands[i, 1])):  # unsigned loops are vectorised
+            moved[column] += mass * weights[i, column]
     return signal
 
 
@@ -187,15 +194,14 @@ def _push(side: tuple[Floats, Floats, Ints], law: Floats, moved: Floats) -> floa
 def _follow(
     one: tuple[Floats, Floats, Ints],
     other: tuple[Floats, Floats, Ints],
-    laws: Floats,
-    visits: Floats,
-    moved: Floats,
+    work: Floats,
     hazards: Floats,
     negligible: float,
 ) -> int:
     # Steps until the laws settle or the chance of getting so far is negligible. Returns the count.
-    alive, count = 1.0, 0
-    while count < hazards.size:
+    laws, visits, moved = work[0], work[1], work[2]
+    alive, count, most = 1.0, 0, min(hazards.size, MAX_WORK / (_find_bands(one) + _find_bands(other)))
+    while count < most:
         hazard = _push(one, laws[0], moved[0])
         if laws.shape[0] == 2:
             second = _push(other, laws[1], moved[1])
@@ -211,9 +217,10 @@ def _follow(
             for j in range(laws.shape[1]):
                 total += moved[side, j]
                 visits[side, j] += alive * laws[side, j]
+            scale = 1.0 / total
             for j in range(0 if ended else laws.shape[1]):
-                change += abs(moved[side, j] / total - laws[side, j])
-                laws[side, j] = moved[side, j] / total
+                change += abs(moved[side, j] * scale - laws[side, j])
+                laws[side, j] = moved[side, j] * scale
         alive *= 1.0 - hazard
         if ended:
             return count

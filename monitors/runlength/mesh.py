@@ -76,18 +76,24 @@ def mesh_for(
     return Mesh(edges, resolution.order, _nodes(np.array(edges), resolution.order))
 
 
+def normal_rule(span: float) -> Floats | None:
+    """Nodes and weights on (0, 1), for an interval of `span` standard deviations. None if too many."""
+    if not 2.3 * span < MAX_NODES:
+        return None
+    # Two nodes a standard deviation and eight more give about 1e-10 on a normal kernel.
+    panels = math.ceil(span / 40) or 1
+    return _composite(panels, 2 * math.ceil(span / panels) + 8)
+
+
+@cache
+def _composite(panels: int, order: int) -> Floats:
+    return np.array([_nodes(np.linspace(0, 1, panels + 1), order), np.tile(gauss(order)[1] / panels, panels)])
+
+
 def _smooth_mesh(low: float, high: float, sd: float) -> Mesh:
-    # Two nodes a standard deviation and ten more give about 1e-11 on a normal kernel.
-    span = (high - low) / sd
-    if 2.3 * span > MAX_NODES:
+    if (rule := normal_rule((high - low) / sd)) is None:
         raise TooFine
-    panels = math.ceil(span / 40)
-    order = 2 * math.ceil(span / panels) + 10
-    points, weights = gauss(order)
-    if panels == 1:
-        return Mesh((low, high), order, low + (high - low) * points, (high - low) * weights)
-    edges = np.linspace(low, high, panels + 1)
-    return Mesh(edges.tolist(), order, _nodes(edges, order), np.outer(np.diff(edges), weights).ravel())
+    return Mesh((low, high), rule.shape[1], low + (high - low) * rule[0], (high - low) * rule[1])
 
 
 def _nodes(edges: Floats, order: int) -> Floats:

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from monitors.runlength.integral import IntegralRunLength, Operator, solve
-from monitors.runlength.laws import Law
-from monitors.runlength.mesh import Mesh, Resolution, mesh_for
-from monitors.runlength.quadrature import fill_weights
+from monitors.arrays import Floats
+from monitors.jit import kernel
+from monitors.runlength.integral import IntegralRunLength, Operator, settled, solve
+from monitors.runlength.laws import Law, Normal
+from monitors.runlength.mesh import Mesh, Resolution, mesh_for, normal_rule
+from monitors.runlength.quadrature import fill_weights, normal_density, normal_tail
 from monitors.runlength.result import Start
 
 #: The sign that each side gives the score.
@@ -36,6 +38,9 @@ def page_run_length(
     if sides == "two" and (k < 0 or head_start > h / 2 + k):
         return None
 
+    if type(law) is Normal and (start == "zero" or type(before) is Normal):
+        return _normal_run_length(law, before or law, sides, (k, h, head_start, slope), start)
+
     def side(laws: Sequence[Law], resolution: Resolution) -> list[Operator]:
         mesh = mesh_for(laws, 0.0, h, resolution, k, slope)
         return [_operator(each, mesh, k, h, head_start, slope) for each in laws]
@@ -49,6 +54,48 @@ def page_run_length(
         return [list(pair) for pair in zip(upper, lower, strict=True)]
 
     return solve(build, law, before or law, start, rough)
+
+
+def _normal_run_length(
+    law: Law, before: Law, sides: str, chart: tuple[float, float, float, float], start: Start
+) -> IntegralRunLength | None:
+    """The same for normal scores. Their matrices are so small that the time goes in making them."""
+    k, h, head_start, slope = map(float, chart)
+    if (rule := normal_rule(h / min(law.width, before.width))) is None:
+        return None
+    size = rule.shape[1] + 1 + (head_start > 0)
+
+    def operators(law: Law) -> list[Operator]:
+        assert isinstance(law, Normal)
+        made: list[Operator] = []
+        for sign in SIGNS[sides]:
+            if made and not law.mean:
+                return made * 2
+            made.append(Operator(np.zeros((size, size)), np.empty(size), size - 1 if head_start else 0))
+            _fill_normal(*made[-1][:2], rule, sign * law.mean - k, law.width, h, head_start, slope)
+        return made
+
+    return IntegralRunLength(operators(law), None if start == "zero" else settled(operators(before), start))
+
+
+@kernel
+def _fill_normal(
+    weights: Floats,
+    exits: Floats,
+    rule: Floats,
+    drift: float,
+    sd: float,
+    h: float,
+    first: float,
+    slope: float,
+) -> None:
+    count = rule.shape[1]
+    for i in range(exits.size):
+        mean = drift + slope * (0.0 if i == 0 else h * rule[0, i - 1] if i <= count else first)
+        weights[i, 0] = normal_tail(mean / sd)
+        exits[i] = normal_tail((h - mean) / sd)
+        for j in range(count):
+            weights[i, 1 + j] = h / sd * rule[1, j] * normal_density((h * rule[0, j] - mean) / sd)
 
 
 def _operator(law: Law, mesh: Mesh, k: float, h: float, head_start: float, slope: float) -> Operator:

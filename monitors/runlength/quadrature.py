@@ -89,9 +89,18 @@ def _add_moments(
 def _normal_weights(
     matrix: Floats, column: int, origins: Floats, nodes: Floats, weights: Floats, mean: float, sd: float
 ) -> None:
-    height = 1.0 / (sd * math.sqrt(2 * math.pi))
     for i in range(origins.size):
         for j in range(nodes.size):
-            z = (nodes[j] - origins[i] - mean) / sd
-            if abs(z) < 26.0:
-                matrix[i, column + j] = height * weights[j] * math.exp(-0.5 * z * z)
+            matrix[i, column + j] = weights[j] / sd * normal_density((nodes[j] - origins[i] - mean) / sd)
+
+
+@kernel
+def normal_density(z: float) -> float:
+    """The standard normal density, cut to 0 where it would only breed subnormal numbers."""
+    return math.exp(-0.5 * z * z) / math.sqrt(2 * math.pi) if abs(z) < 26.0 else 0.0
+
+
+@kernel
+def normal_tail(z: float) -> float:
+    """P(Z > z), however small."""
+    return 0.5 * math.erfc(z * math.sqrt(0.5))
