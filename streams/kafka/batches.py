@@ -6,6 +6,7 @@ The layout is Kafka's record batch, magic 2: https://kafka.apache.org/documentat
 import struct
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import cramjam
@@ -45,6 +46,19 @@ class Fetch:
     #: The producer and first offset of each aborted transaction that overlaps `data`.
     aborted: Sequence[tuple[int, int]] = ()
 
+    @cached_property
+    def batches(self) -> list[tuple[int, int, tuple[int, ...]]]:
+        """Where each whole batch begins and ends in `data`, and the first fields of its header."""
+        return list(_batches(self.data))
+
+    @property
+    def end(self) -> int:
+        """The offset to fetch next."""
+        if not self.batches:
+            return self.start
+        base, *_, last = self.batches[-1][2]
+        return max(self.start, base + last + 1)
+
 
 class Chunk(NamedTuple):
     """Committed records, and the offset to go on from. `unread` lists batches that were set aside."""
@@ -52,13 +66,6 @@ class Chunk(NamedTuple):
     records: Records
     next_offset: int
     unread: list[tuple[int, int, str]]
-
-
-def next_offset(data: bytes, start: int) -> int:
-    """The offset after the last whole batch of `data`."""
-    for _, _, (base, _, _, _, _, _, last) in _batches(data):
-        start = max(start, base + last + 1)
-    return start
 
 
 def _batches(data: bytes) -> Iterator[tuple[int, int, tuple[int, ...]]]:
@@ -133,7 +140,7 @@ class Splitter:
         batches: list[tuple[int, ...]] = []
         unread: list[tuple[int, int, str]] = []
         filled, position = 0, fetch.start
-        for at, end, (base, _, _, _, crc, attributes, last) in _batches(fetch.data):
+        for at, end, (base, _, _, _, crc, attributes, last) in fetch.batches:
             if calc_crc32c(view[at + 21 : end]) != crc:
                 raise Corrupt(f"the batch at offset {base} fails its checksum")
             first_time, last_time, producer, _, _, count = _REST.unpack_from(view, at + _PREFIX.size)

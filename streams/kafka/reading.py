@@ -1,6 +1,7 @@
 """Reading a topic outside the consumer group."""
 
-from collections.abc import Iterator, Mapping
+import heapq
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
 
 from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
@@ -12,13 +13,19 @@ from streams.kafka import clients
 _SILENCE = 20.0
 
 
-def follow(kafka: KafkaSettings, topic: str, starts: Mapping[int, int]) -> Iterator[Message | None]:
-    """Messages from the given offsets on, for ever. None comes now and then when there are none."""
+def follow(kafka: KafkaSettings, topic: str, starts: Mapping[int, int]) -> Iterator[Message]:
+    """Messages from each partition's given offset on, for ever."""
     with closing(clients.consumer(kafka)) as consumer:
         consumer.assign([TopicPartition(topic, number, start) for number, start in starts.items()])
         while True:
             message = consumer.poll(0.25)
-            yield None if message is None or message.error() else message
+            if message is not None and not message.error():
+                yield message
+
+
+def merged(kafka: KafkaSettings, topic: str, partitions: Iterable[int]) -> Iterator[Message]:
+    """Whole partitions up to their present ends, in order of time."""
+    return heapq.merge(*(read(kafka, topic, number) for number in partitions), key=lambda m: m.timestamp()[1])
 
 
 def read(kafka: KafkaSettings, topic: str, partition: int, start: int = 0) -> Iterator[Message]:

@@ -3,7 +3,7 @@
 import fnmatch
 import re
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from confluent_kafka import KafkaError, KafkaException, TopicCollection
 from confluent_kafka.admin import AdminClient, NewTopic
@@ -57,23 +57,14 @@ def prepare(admin: AdminClient, kafka: KafkaSettings, rules: Rules) -> dict[str,
     """Check the sources and create what is missing of our own topics. Returns those topics' sizes."""
     existing = clients.cluster(admin).topics
     sizes = [len(existing[topic].partitions) for topic in sources(kafka, rules, existing)]
-    wanted = [
-        NewTopic(kafka.signals, _BROKERS_DEFAULT),
-        NewTopic(kafka.dead_letters, _BROKERS_DEFAULT),
-        NewTopic(kafka.changelog, min(sum(sizes) + max(sizes), 256), config=_CHANGELOG),
-        NewTopic(kafka.control, 1, config={"cleanup.policy": "delete", "retention.ms": "-1"}),
-        NewTopic(kafka.repartition, max(sizes), config={"cleanup.policy": "delete"}),
-    ]
-    if missing := [topic for topic in wanted if topic.topic not in existing]:
-        for name, created in admin.create_topics(missing, request_timeout=30).items():
-            try:
-                created.result()
-            except KafkaException as error:
-                if error.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:  # another worker was first
-                    cause = error.args[0].str()
-                    raise UserError(
-                        f"cannot create the topic {name!r}: {cause}; create it, or allow this user to"
-                    ) from None
+    wanted = {
+        kafka.signals: (_BROKERS_DEFAULT, {}),
+        kafka.dead_letters: (_BROKERS_DEFAULT, {}),
+        kafka.changelog: (min(sum(sizes) + max(sizes), 256), _CHANGELOG),
+        kafka.control: (1, {"cleanup.policy": "delete", "retention.ms": "-1"}),
+        kafka.repartition: (max(sizes), {"cleanup.policy": "delete"}),
+    }
+    create(admin, {name: shape for name, shape in wanted.items() if name not in existing})
     deadline = time.monotonic() + 30
     while waiting := [t for t in kafka.own_topics if t not in existing or not existing[t].partitions]:
         if time.monotonic() > deadline:
@@ -83,6 +74,20 @@ def prepare(admin: AdminClient, kafka: KafkaSettings, rules: Rules) -> dict[str,
         time.sleep(0.1)
         existing = clients.cluster(admin).topics
     return {topic: len(existing[topic].partitions) for topic in kafka.own_topics}
+
+
+def create(admin: AdminClient, wanted: Mapping[str, tuple[int, dict[str, str]]]) -> None:
+    """Create topics, each from its partitions and settings, with the broker's default replication."""
+    new = [NewTopic(name, partitions, config=config) for name, (partitions, config) in wanted.items()]
+    for name, created in admin.create_topics(new, request_timeout=30).items() if new else ():
+        try:
+            created.result()
+        except KafkaException as error:
+            if error.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:  # another worker was first
+                advice = "create it, or allow this user to"
+                raise UserError(
+                    f"cannot create the topic {name!r}: {error.args[0].str()}; {advice}"
+                ) from None
 
 
 def identities(admin: AdminClient, topics: Collection[str]) -> dict[str, str]:

@@ -1,0 +1,1 @@
+"""The worker over HTTP: metrics, health, the JSON API and the page."""

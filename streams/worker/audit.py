@@ -1,0 +1,55 @@
+"""The worker's look at its own streams: is the budget being kept, and is any stream split?"""
+
+import logging
+import time
+from collections.abc import Collection
+
+import numpy as np
+
+from streams.pipeline.lane import Lane
+from streams.pipeline.names import hashes_of
+from streams.pipeline.review import doubts
+from streams.pipeline.status import survey
+from streams.worker.partition import Partition
+
+log = logging.getLogger("shiftwatch")
+
+
+class Audit:
+    """Warns once of each finding, and again if it goes away and comes back."""
+
+    def __init__(self) -> None:
+        #: By monitor: streams that have a chart on more than one of this worker's partitions.
+        self.split: dict[str, int] = {}
+        self._told: set[tuple[str, ...]] = set()
+
+    def look(self, partitions: Collection[Partition]) -> None:
+        """This only reads, and blocks."""
+        findings: dict[tuple[str, ...], str] = {}
+        by_monitor: dict[str, list[Lane]] = {}
+        for partition in partitions:
+            for name, lane in list(partition.pipeline.lanes.items()):
+                by_monitor.setdefault(name, []).append(lane)
+                for kind, doubt in doubts(lane, survey(lane, time.time())).items():
+                    findings[name, kind, partition.name] = doubt
+        split = {}
+        for name, lanes in by_monitor.items():
+            split[name], example = _split(lanes)
+            if split[name]:
+                findings[name, "split"] = (
+                    f"{split[name]:,} streams, such as {example!r}, arrive on more than one partition, "
+                    "so each has several charts; key the messages by stream, or set repartition = true"
+                )
+        for key in findings.keys() - self._told:
+            log.warning(f"monitor {key[0]!r}: {findings[key]}")
+        self.split, self._told = split, set(findings)
+
+
+def _split(lanes: list[Lane]) -> tuple[int, str]:
+    hashes = [hashes_of(lane.roster.spans(np.arange(len(lane.bank)))) for lane in lanes]
+    ordered = np.sort(np.concatenate(hashes))
+    repeated = np.unique(ordered[1:][ordered[1:] == ordered[:-1]])
+    for lane, own in zip(lanes, hashes, strict=True):
+        if len(rows := np.flatnonzero(np.isin(own, repeated[:1]))):
+            return len(repeated), lane.roster.streams(rows)[0][0]
+    return 0, ""

@@ -1,0 +1,104 @@
+"""Writing a partition's state, in the order that lets a crash come between any two steps."""
+
+import time
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import msgspec
+
+from streams.pipeline.snapshot import Snapshots
+from streams.worker import stored
+from streams.worker.membership import Membership
+from streams.worker.processor import Processor
+from streams.worker.stored import MANIFEST, Chain, Manifest
+from streams.worker.table import Place, StateTable
+
+#: A full snapshot is taken once the changes outweigh the last one or run to this many pages, so that
+#: recovery stays short; and after this many seconds, so that a changelog that lost records is mended.
+_MOST_CHANGES = 2000
+_OLDEST_FULL = 3600.0
+_PAGES_AT_ONCE = 16
+
+
+class Draft(NamedTuple):
+    """A snapshot that is not yet written."""
+
+    manifest: Manifest
+    pages: list[bytes]
+    full: bool
+
+
+class Checkpoints:
+    """The chain of one owner of one partition. `inherited` are the keys that earlier owners left."""
+
+    def __init__(
+        self, processor: Processor, table: StateTable, place: Place, chain: Chain, inherited: Iterable[bytes]
+    ) -> None:
+        self.place = place
+        #: The last manifest that Kafka acknowledged, and when; and the bytes written so far.
+        self.manifest: Manifest | None = None
+        self.written_at = 0.0
+        self.bytes = 0
+        self._processor = processor
+        self._snapshots = Snapshots(processor.pipeline)
+        self._table = table
+        self._prefix, self._chain = stored.prefix_of(*processor.key), chain
+        self._dead = list(inherited)
+        self._first_page = self._next_page = 0
+        self._full_bytes = self._change_bytes = self._changes = 0
+        self._full_at = 0.0
+        self._unwritten = True
+
+    def draft(self) -> Draft:
+        """Take a snapshot. Every signal so far must be acknowledged, and nothing be processed meanwhile."""
+        long = self._change_bytes > self._full_bytes or self._changes > _MOST_CHANGES
+        # After a draft that was never written, the changes that it took are in no page.
+        wanted = self._unwritten or long or time.monotonic() > self._full_at + _OLDEST_FULL
+        self._unwritten = True
+        full, sections = self._snapshots.take(full=wanted)
+        pages = stored.paginate(sections)
+        size = sum(map(len, pages))
+        if full:
+            self._dead += [self._key(page) for page in range(self._first_page, self._next_page)]
+            self._first_page, self._full_at = self._next_page, time.monotonic()
+            self._full_bytes, self._change_bytes, self._changes = size, 0, 0
+        else:
+            self._change_bytes, self._changes = self._change_bytes + size, self._changes + len(pages)
+        self._next_page += len(pages)
+        self.bytes += size
+        numbered = {"first_page": self._first_page, "next_page": self._next_page}
+        return Draft(msgspec.structs.replace(self._processor.progress, **numbered), pages, full)
+
+    async def write(self, draft: Draft, membership: Membership) -> None:
+        """The commit order. The signals are acknowledged already; each step here waits for the one before."""
+        began = await self._write_pages(draft)  # 1. New pages, which nothing refers to yet.
+        await self._write_manifest(draft.manifest)  # 2. The manifest. The state is now this one.
+        await self._commit(draft.manifest, membership)  # 3. The offset, which proves we are still the owner.
+        await self._delete_dead()  # 4. Only an owner may delete what no manifest of its own needs.
+        if draft.full:
+            self.place = Place(self.place.partition, began)
+
+    async def _write_pages(self, draft: Draft) -> int:
+        first, offsets = draft.manifest.next_page - len(draft.pages), []
+        while draft.pages:
+            some = enumerate(draft.pages[:_PAGES_AT_ONCE], first + len(offsets))
+            offsets += await self._table.write(
+                self.place, [(self._key(number), page) for number, page in some]
+            )
+            del draft.pages[:_PAGES_AT_ONCE]
+        return min(offsets)
+
+    async def _write_manifest(self, manifest: Manifest) -> None:
+        await self._table.write(self.place, [(self._key(MANIFEST), msgspec.json.encode(manifest))])
+        self.manifest, self.written_at, self._unwritten = manifest, time.time(), False
+
+    async def _commit(self, manifest: Manifest, membership: Membership) -> None:
+        membership.marks[self._processor.key] = (manifest.offset, str(self.place))
+        await membership.confirm()
+
+    async def _delete_dead(self) -> None:
+        await self._table.write(self.place, [(key, None) for key in self._dead])
+        self._dead = []
+
+    def _key(self, page: int | str) -> bytes:
+        return stored.key_of(self._prefix, self._chain, page)

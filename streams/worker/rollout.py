@@ -1,0 +1,40 @@
+"""Which config is in force. The last one logged is, on every worker, whatever that worker's own file says."""
+
+import logging
+
+from confluent_kafka import KafkaException
+
+from streams.kafka import clients
+from streams.worker import commands
+from streams.worker.context import Context
+
+log = logging.getLogger("shiftwatch")
+
+
+def members(context: Context) -> list[str]:
+    """The client id of each worker in the group; none if the broker will not say. This blocks."""
+    group = context.kafka.app_id
+    try:
+        described = context.admin.describe_consumer_groups([group], request_timeout=clients.PATIENCE)[group]
+        return [member.client_id for member in described.result().members]
+    except KafkaException:
+        return []
+
+
+def offer(context: Context, edited_at: float) -> None:
+    """Log this worker's config, unless it is one that a rollout under way has replaced. This blocks."""
+    context.commands.refresh()
+    configs = context.commands.configs
+    if configs and configs[-1][1] == context.rules:
+        return
+    replaced = any(rules == context.rules for _, rules in configs) and edited_at < configs[-1][0]
+    if replaced and len(members(context)) > 1:
+        log.warning(
+            f"the other workers have moved on from this config to {configs[-1][1].fingerprint}, which this "
+            "one follows too; to go back, save the file again and restart"
+        )
+        return
+    commands.submit(context.kafka, commands.Configure(context.rules))
+    context.commands.refresh()
+    if configs:
+        log.warning(f"config {context.rules.fingerprint} replaces {configs[-1][1].fingerprint}")

@@ -1,0 +1,97 @@
+"""The state table. Live state is in arrays, so the table holds a partition's pages only while they load."""
+
+import zlib
+from collections.abc import Iterator, MutableMapping, Sequence
+from typing import Any, NamedTuple
+
+from streams.config.kafka import KafkaSettings
+from streams.kafka import reading
+from streams.worker import stored
+from streams.worker.sender import Outgoing, Sender
+from streams.worker.stored import MANIFEST, Manifest
+
+
+class Place(NamedTuple):
+    """Where a partition's live state begins in the changelog. It is committed beside the source offset."""
+
+    partition: int
+    offset: int = 0
+
+    @classmethod
+    def parse(cls, note: str | None) -> "Place | None":
+        parts = (note or "").split(":")
+        return cls(*map(int, parts)) if len(parts) == 2 and all(map(str.isdecimal, parts)) else None
+
+    def __str__(self) -> str:
+        return f"{self.partition}:{self.offset}"
+
+
+class Recovered(NamedTuple):
+    """What the table held for one source partition."""
+
+    #: That of the latest chain, if there is any; and its pages, unless some are missing.
+    manifest: Manifest | None
+    pages: Iterator[bytes] | None
+    #: The highest epoch of any key, and all the keys, which the new owner will delete.
+    epoch: int
+    keys: list[bytes]
+
+
+def recover(
+    entries: MutableMapping[bytes, bytes], kafka: KafkaSettings, topic: str, partition: int, place: Place
+) -> Recovered:
+    """Read a source partition's keys from the changelog into `entries`. Pages leave it as they are taken."""
+    prefix = stored.prefix_of(topic, partition)
+    ours: dict[bytes, bytes] = {}
+    for message in reading.read(kafka, kafka.changelog, *place):
+        key, value = message.key() or b"", message.value()
+        if key.startswith(prefix) and value is None:
+            ours.pop(key, None)
+        elif key.startswith(prefix) and value is not None:
+            ours[key] = value
+    what = f"the state of {topic}[{partition}] in {kafka.changelog}"
+    manifests = {
+        key: stored.decode(ours[key], Manifest, what) for key in ours if key.endswith(MANIFEST.encode())
+    }
+    epoch = max((stored.chain_of(key).epoch for key in ours), default=0)
+    manifest = None
+    if manifests:
+        latest = max(manifests, key=stored.chain_of)
+        manifest, chain = manifests[latest], stored.chain_of(latest)
+        pages = [
+            stored.key_of(prefix, chain, page) for page in range(manifest.first_page, manifest.next_page)
+        ]
+        if all(page in ours for page in pages):
+            entries.update((page, ours[page]) for page in pages)
+            return Recovered(manifest, (entries.pop(page) for page in pages), epoch, list(ours))
+    if place.offset:  # the changelog may have been made again since this place was noted
+        return recover(entries, kafka, topic, partition, Place(place.partition))
+    return Recovered(manifest, None, epoch, list(ours))
+
+
+class StateTable:
+    """A Faust table whose changelog is shared by all source partitions, whatever their number."""
+
+    def __init__(self, app: Any, kafka: KafkaSettings, sender: Sender, partitions: int) -> None:
+        self._table = app.Table("state", key_type=bytes, value_type=bytes, partitions=partitions)
+        self._changelog: str = self._table.changelog_topic.get_topic_name()
+        self._kafka = kafka
+        self._sender = sender
+        self._partitions = partitions
+
+    def place_of(self, topic: str, partition: int, note: str | None) -> Place:
+        """Where to look for a source partition's state, given the note on its committed offset."""
+        noted = Place.parse(note)
+        if noted and noted.partition < self._partitions:
+            return noted
+        return Place((zlib.crc32(topic.encode()) + partition) % self._partitions)
+
+    def recover(self, topic: str, partition: int, place: Place) -> Recovered:
+        """Load a source partition's keys. This blocks."""
+        return recover(self._table.data.data, self._kafka, topic, partition, place)
+
+    async def write(self, place: Place, entries: Sequence[tuple[bytes, bytes | None]]) -> list[int]:
+        """Set keys, or delete those whose value is None. Returns their offsets, once acknowledged."""
+        return await self._sender.deliver(
+            [Outgoing(self._changelog, *entry, place.partition) for entry in entries]
+        )
