@@ -1,5 +1,6 @@
 """The HTTP server."""
 
+import asyncio
 import socket
 
 from aiohttp import web
@@ -39,8 +40,14 @@ async def start(worker: Worker, listener: socket.socket) -> None:
             text="ready\n" if worker.ready else "not ready\n", status=200 if worker.ready else 503
         )
 
+    async def scrape(request: web.Request) -> web.Response:
+        from streams import metrics
+
+        body = await asyncio.to_thread(metrics.scrape, worker)
+        return web.Response(body=body, headers={"Content-Type": metrics.CONTENT_TYPE})
+
     app = web.Application()
-    app.add_routes([web.get("/healthz", healthy), web.get("/readyz", ready)])
+    app.add_routes([web.get("/healthz", healthy), web.get("/readyz", ready), web.get("/metrics", scrape)])
     runner = web.AppRunner(app, access_log=None)
     await runner.setup()
     await web.SockSite(runner, listener).start()
