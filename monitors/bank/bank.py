@@ -1,7 +1,7 @@
 """The bank: the arrays of one monitor, and everything that is done to them."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from monitors.arrays import NO_TIME, Floats, Ints, grown
 from monitors.bank import layout as cell
 from monitors.bank import loop
-from monitors.bank.events import Event, Reason, baseline_of, change_of
+from monitors.bank.events import Event, Reason, baseline_of, change_of, why_over
 from monitors.bank.plans import Plans
 from monitors.bank.policy import Plan, Policy, grade_of
 from monitors.bank.scratch import Scratch
@@ -131,15 +131,22 @@ class Bank:
         self._rows[streams, cell.PHASE] = cell.CHARTING
         self._rows[streams, cell.FILL] = 0
         self._rows[streams, cell.GRADE] = grades
-        self._rows[streams, cell.RAISED] = raised
+        self._rows[streams, cell.RAISED] = self._rows[streams, cell.FLOOR] = raised
+        self._rows[streams, cell.DEBT] = 0
         self._changed[streams] = True
+
+    def resume(self, streams: Ints, models: Floats, raised: Floats, intervals: Floats) -> None:
+        """Begin charting `streams` where a history left them, some time ago. Intervals are in seconds."""
+        self._rows[streams, cell.PACE] = intervals * 1e6
+        self._rows[streams, cell.IDLE] = 1
+        self.start(streams, models, raised=raised)
 
     def relearn(self, streams: Ints) -> list[Event]:
         """Forget the baselines and statistics of `streams`, and clear their alarms."""
         events = self.close(streams, "relearned")
         self._rows[streams, cell.GRADE : self.layout.owner_at] = 0
         self._rows[streams, cell.GRADE] = self.plans.first_grade
-        self._rows[streams, cell.RAISED] = 1
+        self._rows[streams, cell.RAISED] = self._rows[streams, cell.FLOOR] = 1
         self._rows[streams, cell.PHASE] = cell.LEARNING
         self._changed[streams] = True
         self._scratch.lend(streams)
@@ -181,6 +188,22 @@ class Bank:
         self._scratch.lend(learning)
         self._scratch.cells[self._scratch.slots[learning]] = saved.scratch
         self._changed[streams] = True
+
+    def describe(self, stream: int) -> dict[str, Any]:
+        """What `Baseline.describe` says of a stream that is charting, with how sensitive it is now.
+
+        `raised` is the factor on its limits, and `detectable` the smallest step that it would soon catch.
+        """
+        at, row = self.layout, self._rows[stream]
+        model, raised = row[at.model_at : at.owner_at], float(row[cell.RAISED])
+        limits = self.plans.limits[int(row[cell.GRADE]), at.guards :]
+        found = self.baseline.describe(model)
+        detectable = self.baseline.detectable(model, limits, raised)
+        if raised > 1:
+            found["notes"].append(f"its limits are raised {raised:.3g} times, to keep within the budget")
+        if detectable:
+            found["notes"].append(f"a step of about {detectable:.2g} or more is caught")
+        return found | {"raised": raised, "detectable": detectable}
 
     def side_of(self, track: int) -> Side:
         """The side that a track watches."""
@@ -225,6 +248,8 @@ class Bank:
     def _event(self, row: Floats, stream: int, position: int, track: int, reason: Reason | None) -> Event:
         at = self.layout
         hard = track < at.guards
+        if reason == "recovered" and not hard:
+            reason = why_over(at, row, self.side_of(track))
         if hard:
             statistic, limit = row[cell.LAST], (self.policy.low, self.policy.high)[track]
         else:
@@ -242,7 +267,9 @@ class Bank:
             statistic=float(statistic),
             limit=float(limit),
             hard=hard,
-            baseline=baseline_of(at, row) if row[cell.PHASE] == cell.CHARTING else None,
+            baseline=baseline_of(at, row, before_alarm=not reason)
+            if row[cell.PHASE] == cell.CHARTING
+            else None,
             change=None if reason else change_of(at, row, track),
             reason=reason,
         )

@@ -15,6 +15,7 @@ from monitors.bank.layout import (
     SUMS,
     Layout,
 )
+from monitors.baseline.base import HOME, HOME_SPREAD, MOVED, SPREAD
 from monitors.jit import Cells, cells, kernel
 
 #: While an alarm is open a track is held to this many times its limit, so that the wait for the clear does
@@ -22,6 +23,9 @@ from monitors.jit import Cells, cells, kernel
 CEILING = 2.0
 #: A change below `min_change` is weighed for this many readings before the track starts afresh.
 TRIVIAL_FOR = 100
+#: The mean flips to its other side only after this many samples with no evidence for the first. Else wild
+#: noise would raise a new alarm at every swing.
+FLIP_AFTER = 4
 NONE = -1
 
 
@@ -47,6 +51,8 @@ def matters(at: Layout, row: Cells, track: int, side: int, min_change: float) ->
         shift = evidence[SUMS + 2 * i] / n
         spread = math.sqrt(max(evidence[SUMS + 2 * i + 1] / n - shift * shift, 0.0))
         error = 3 * sd / math.sqrt(n)
+        if at.followed_at:
+            shift -= evidence[at.block - 1]
         if (side <= MEAN_DOWN or side == JOINT) and abs(shift) - error >= min_change:
             return True
         if side > MEAN_DOWN and spread - sd - error >= min_change:
@@ -66,12 +72,22 @@ def tripped(at: Layout, row: Cells, limits: Cells, starts: Cells, sides: Cells, 
             return track
         if held != NONE and sides[track] == sides[held]:
             continue
+        if held != NONE and sides[track] + sides[held] == MEAN_UP + MEAN_DOWN and row[CALM] < FLIP_AFTER:
+            continue
         if min_change == 0 or matters(at, row, track, int(sides[track]), min_change):
             return track
         row[HEADER + track] = limit
         if row[at.evidence_at + track * at.block + SINCE] >= TRIVIAL_FOR:
             restart(at, row, starts, track)
     return NONE
+
+
+@kernel
+def mark_home(at: Layout, row: Cells, track: int) -> None:
+    """Note where a followed stream was before its alarm, so that the clear can tell whether it came back."""
+    evidence, followed = cells(row, at.evidence_at + track * at.block), cells(row, at.followed_at)
+    followed[HOME], followed[HOME_SPREAD] = evidence[at.block - 1], followed[SPREAD]
+    followed[MOVED] = evidence[SUMS] / max(evidence[SINCE], 1.0) - followed[HOME]
 
 
 @kernel
@@ -92,7 +108,7 @@ def hold(at: Layout, row: Cells, limits: Cells, starts: Cells, sides: Cells) -> 
         flip = side <= MEAN_DOWN and sides[track] == MEAN_UP + MEAN_DOWN - side
         if sides[track] == side:
             quiet &= value <= 0
-        elif track >= at.guards and (breached or (evident and not flip)):
+        elif track >= at.guards and (breached or (evident and not flip and not sides[at.tracks + track])):
             # A shifted mean also looks like a wider spread, and the reverse. It is still one fault.
             restart(at, row, starts, track)
         else:

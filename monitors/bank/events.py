@@ -8,6 +8,7 @@ import numpy as np
 
 from monitors.arrays import Floats
 from monitors.bank.layout import BEGAN, SINCE, SUMS, Layout
+from monitors.baseline import base
 from monitors.charts.base import Side
 
 Reason = Literal["recovered", "new_level", "relearned", "expired", "superseded"]
@@ -53,19 +54,40 @@ class Event:
     reason: Reason | None
 
 
-def baseline_of(at: Layout, row: Floats) -> Level:
-    """The baseline in a stream's row."""
+#: A followed stream has recovered if no more than this share of its move is left, or of its extra noise.
+LEFT_OF_MOVE = 1 / 3
+LEFT_OF_NOISE = 1.1
+
+
+def baseline_of(at: Layout, row: Floats, *, before_alarm: bool = False) -> Level:
+    """The baseline in a stream's row. A wandering stream's mean is where it is now, or was before its alarm."""
     mean, sd = row[at.model_at : at.model_at + 2 * at.dims].reshape(2, -1).tolist()
+    if at.followed_at:
+        mean[0] += float(row[at.followed_at + (base.HOME if before_alarm else base.LEVEL)])
     return Level(tuple(mean), tuple(sd))
+
+
+def why_over(at: Layout, row: Floats, side: Side) -> Reason:
+    """Whether a chart fell quiet because the stream came back, or because its baseline caught up."""
+    if not int(row[at.model_at + 2 * at.dims]) & base.Flag.WANDERS or side == "spread_down":
+        return "recovered"
+    followed = row[at.followed_at :]
+    left, sd = abs(followed[base.LEVEL] - followed[base.HOME]), row[at.model_at + 1]
+    if side == "spread_up":
+        back = followed[base.SPREAD] <= LEFT_OF_NOISE * followed[base.HOME_SPREAD] and left <= 3 * sd
+    else:
+        back = left <= LEFT_OF_MOVE * abs(followed[base.MOVED])
+    return "recovered" if back else "new_level"
 
 
 def change_of(at: Layout, row: Floats, track: int) -> Change:
     """The evidence behind a track."""
-    evidence = row[at.evidence_at + track * at.block :][: at.block]
+    evidence = row[at.evidence_at + track * at.block :][: SUMS + 2 * at.dims]
+    origin = row[at.model_at : at.model_at + at.dims]
     n = max(int(evidence[SINCE]), 1)
     baseline = baseline_of(at, row)
     shift, square = evidence[SUMS::2] / n, evidence[SUMS + 1 :: 2] / n
     # One reading says nothing about spread.
     sd = np.sqrt(np.maximum(square - shift**2, 0) * n / (n - 1)).tolist() if n > 1 else baseline.sd
     began = None if math.isnan(evidence[BEGAN]) else int(evidence[BEGAN]) * 1000
-    return Change(n, began, Level(tuple((shift + baseline.mean).tolist()), tuple(sd)))
+    return Change(n, began, Level(tuple((shift + origin).tolist()), tuple(sd)))

@@ -25,7 +25,9 @@ GROUP = 11  # the group of the part-filled sample
 EXPOSURE = 12  # readings charted with no alarm open, which are those that can raise a false one
 ALARMS = 13  # alarms that the chart raised
 LAST = 14  # the latest value (its first component)
-HEADER = 15
+FLOOR = 15  # the least that RAISED can be, which a calibration sets
+DEBT = 16  # alarms that the budget has yet to pay for, if the policy has feedback
+HEADER = 17
 
 # PHASE
 LEARNING = 0
@@ -36,6 +38,7 @@ CHARTING = 2
 SINCE = 0  # how many
 BEGAN = 1  # the time of the first
 SUMS = 2  # for each component, the sum and then the sum of squares of their distances from the mean
+# If the baseline can follow a stream, one more cell ends the block: the level just before the first.
 
 # What an event is.
 ALARM = 0
@@ -66,5 +69,6 @@ class Layout(NamedTuple):
     block: int
     sample_at: int
     model_at: int
+    followed_at: int  # 0 if the baseline follows nothing
     owner_at: int
     width: int

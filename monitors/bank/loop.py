@@ -4,7 +4,8 @@ import math
 from typing import NamedTuple
 
 from monitors.arrays import NO_TIME, Bools, Floats, Ints
-from monitors.bank.episodes import NONE, hold, restart, tripped
+from monitors.bank.episodes import NONE, hold, mark_home, restart, tripped
+from monitors.bank.feedback import charge
 from monitors.bank.layout import (
     ALARM,
     ALARMS,
@@ -13,6 +14,7 @@ from monitors.bank.layout import (
     CALM,
     CHARTING,
     COUNT,
+    DEBT,
     DUE,
     EXPOSURE,
     FILL,
@@ -34,7 +36,7 @@ from monitors.bank.layout import (
     Layout,
 )
 from monitors.bank.trace import Trace, record
-from monitors.baseline.base import AFTER_GAP, IN_ALARM
+from monitors.baseline.base import AFTER_GAP, IN_ALARM, LEVEL
 from monitors.jit import Cells, call, cells, kernel, prefetch
 
 #: A larger value is a fault of the sensor or its driver, and its square would overflow the sums.
@@ -62,13 +64,17 @@ ROW = 3
 
 
 class Rules(NamedTuple):
-    """What is the same for all the streams of a bank. The tables have one line a grade."""
+    """What is the same for all the streams of a bank. The tables have one line a grade.
+
+    `sides` has each track's side, and then whether each is `Distinct`.
+    """
 
     gather: int
     prepare: int
     step: int
     restarts: bool
     grouped: bool
+    feedback: bool
     min_change: float
     low: float
     high: float
@@ -121,13 +127,15 @@ def _keep_time(row: Cells, time: float, tally: Cells) -> bool:
 
 
 @kernel
-def _weigh(at: Layout, row: Cells, x: Cells, time: float, tracks: int) -> None:
+def _weigh(at: Layout, row: Cells, x: Cells, time: float, level: float, tracks: int) -> None:
     for track in range(tracks):
         evidence = cells(row, at.evidence_at + track * at.block)
         # Tracks are at zero about half the time, so this is arithmetic and not a branch.
         going = evidence[SINCE] > 0
         evidence[BEGAN] = evidence[BEGAN] if going else time
         evidence[SINCE] += 1
+        if at.followed_at:
+            evidence[at.block - 1] = evidence[at.block - 1] if going else level
         for i in range(at.dims):
             distance = x[i] - row[at.model_at + i]
             evidence[SUMS + 2 * i] = evidence[SUMS + 2 * i] * going + distance
@@ -165,11 +173,17 @@ def _judge(at: Layout, rules: Rules, row: Cells, out: Output, position: int) -> 
         if held != NONE:
             _report(at, row, out, position, SUPERSEDED, held)
         row[ALARMS] += track >= at.guards
+        if at.followed_at:
+            mark_home(at, row, track)
         _report(at, row, out, position, ALARM, track)
         row[OPEN], row[CALM] = (0 if rules.restarts else track + 1), 0
     elif over:
         _report(at, row, out, position, RECOVERED, held)
         row[OPEN] = 0
+    # Limits rise when an episode ends, so that the alarm's own tracks are judged by one limit throughout.
+    ended = track if rules.restarts else held if over or track != NONE else NONE
+    if rules.feedback and ended >= at.guards:
+        charge(at, row, 1.0)
     # Each stretch without an alarm starts from the chart's start, so its length has the designed law.
     for other in range(at.tracks):
         goes_on = row[OPEN] > 0 and (held == NONE or track == NONE or sides[other] == sides[track])
@@ -241,11 +255,12 @@ def run(
                     _judge(at, rules, row, out, position)
             row[GROUP] = groups[position]
 
-        _weigh(at, row, x, time, at.tracks if charting else at.guards)
-        fill = int(row[FILL])
+        fill, level = int(row[FILL]), row[at.followed_at + LEVEL]
         if charting:
             row[EXPOSURE] += row[OPEN] == 0
             tally[EXPECTED] += rates[grade] * (row[OPEN] == 0)
+            if row[DEBT] > 0 and row[OPEN] == 0:
+                charge(at, row, -rates[grade])
             z = cells(sample, max(fill, 0) * at.inputs)
             fill += call(rules.prepare, (baseline, cells(row, at.model_at), x, z, index, time, flags))
             stepped = fill == at.size
@@ -263,6 +278,7 @@ def run(
                 out.filled[int(tally[FILLED])] = stream
                 tally[FILLED] += 1
 
+        _weigh(at, row, x, time, level, at.tracks if charting else at.guards)
         if at.guards:
             row[HEADER] = GUARD_LIMIT if x[0] < rules.low else max(row[HEADER] - 1, 0.0)
             row[HEADER + 1] = GUARD_LIMIT if x[0] > rules.high else max(row[HEADER + 1] - 1, 0.0)

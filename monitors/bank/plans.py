@@ -7,7 +7,7 @@ import numpy as np
 from monitors.bank import layout as cell
 from monitors.bank.layout import Layout
 from monitors.bank.loop import Rules
-from monitors.bank.policy import GRADES, Plan, Policy, grade_of, interval_of
+from monitors.bank.policy import GRADES, Distinct, Plan, Policy, grade_of, interval_of
 from monitors.baseline.base import Baseline
 from monitors.charts.base import Program, Side
 from monitors.errors import ChartError
@@ -32,7 +32,8 @@ class Plans:
         guards: list[Side] = ["mean_down", "mean_up"] if policy.guarded else []
         self._guards = len(guards)
         self.sides = guards + [track.side for track in self.program.tracks]
-        self._side_codes = np.array([cell.SIDES.index(side) for side in self.sides], np.float64)
+        distinct = [False] * self._guards + [isinstance(track, Distinct) for track in self.program.tracks]
+        self._side_codes = np.array([*map(cell.SIDES.index, self.sides), *distinct], np.float64)
         self._constants = np.zeros((GRADES, len(self.program.constants)))
         self.limits = np.full((GRADES, len(self.sides)), cell.GUARD_LIMIT)
         self.starts = np.zeros((GRADES, len(self.sides)))
@@ -58,7 +59,7 @@ class Plans:
             raise ChartError(
                 f"the chart takes {program.dims} values a reading; the baseline gives {baseline.inputs}"
             )
-        tracks, block = len(self.sides), cell.SUMS + 2 * baseline.dims
+        tracks, block = len(self.sides), cell.SUMS + 2 * baseline.dims + (baseline.followed_at > 0)
         parts = [
             tracks,
             program.memory,
@@ -82,6 +83,7 @@ class Plans:
             block=block,
             sample_at=sample,
             model_at=model,
+            followed_at=baseline.followed_at and model + baseline.followed_at,
             owner_at=owner,
             width=width,
         )
@@ -95,6 +97,7 @@ class Plans:
             step=self.program.step.address,
             restarts=policy.after_alarm == "restart",
             grouped=policy.grouped,
+            feedback=policy.feedback,
             min_change=float(policy.min_change),
             low=float(policy.low),
             high=float(policy.high),

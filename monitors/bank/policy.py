@@ -4,7 +4,11 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from monitors.charts.base import Chart
+from monitors.charts.base import Chart, Track
+
+
+class Distinct(Track):
+    """A track that no change on another side can move, so it goes on while such an alarm is open."""
 
 
 @dataclass(frozen=True)
@@ -20,7 +24,8 @@ class Policy:
     """`hold` raises one alarm and later one clear. `restart` is the textbook chart, which never clears.
 
     `min_change`, `low` and `high` are in the sensor's units. With `grouped`, a change in a reading's
-    group closes its subgroup early.
+    group closes its subgroup early. With `feedback`, a stream that outspends its budget has its limits
+    raised until it has paid that back.
     """
 
     after_alarm: Literal["hold", "restart"] = "hold"
@@ -28,6 +33,7 @@ class Policy:
     low: float = -math.inf
     high: float = math.inf
     grouped: bool = False
+    feedback: bool = False
 
     @property
     def guarded(self) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from monitors.arrays import Floats, Ints
-from monitors.jit import Cells, Routine
+from monitors.jit import Cells, Routine, call, cells, kernel
 
 #: Bits of the `flags` that `gather` and `prepare` are given.
 AFTER_GAP = 1
@@ -15,6 +15,15 @@ IN_ALARM = 2
 
 #: Standardised values are cut off here, so that no reading can overflow a chart.
 LARGEST_SCORE = 1e6
+
+# The cells of a model that can follow a wandering stream. The baseline writes the first two, and the bank
+# the rest when it raises an alarm. Levels are distances from the model's mean, in the sensor's units.
+LEVEL = 0  # where the stream is now
+SPREAD = 1  # its noise, as a multiple of the baseline's
+HOME = 2  # the level before the change began
+HOME_SPREAD = 3
+MOVED = 4  # the estimated change of level
+FOLLOWED_CELLS = 5
 
 
 class Flag(IntFlag):
@@ -28,10 +37,14 @@ class Flag(IntFlag):
     SINGULAR = 32
     HOLDS = 64
     WANDERS = 128
+    DRIFTS = 256
+    SLOW = 512
+    SPIKY = 1024
+    NO_CYCLE = 2048
 
 
 #: Findings that put the false-alarm budget in doubt.
-DOUBTFUL = Flag.STEP | Flag.MEMORY | Flag.COARSE | Flag.SINGULAR
+DOUBTFUL = Flag.STEP | Flag.MEMORY | Flag.COARSE | Flag.SINGULAR | Flag.NO_CYCLE
 
 NOTES = {
     Flag.FLAT: "the baseline is flat, so any departure from it counts",
@@ -42,14 +55,32 @@ NOTES = {
     Flag.COARSE: 'values are coarse or held, which the limits do not allow for; chart = "auto" does',
     Flag.SINGULAR: "some components are exact combinations of others, so any break in that relation counts",
     Flag.HOLDS: "the sensor holds each value for several readings, so repeats are skipped",
-    Flag.WANDERS: "the level wanders, so it is followed and a slow drift raises no alarm; "
-    'set low and high, or level = "fixed"',
+    Flag.WANDERS: "the level is followed, so a slow drift raises no alarm (set low and high for that)",
+    Flag.DRIFTS: "it moved during the baseline",
+    Flag.SLOW: "its swings are too slow for the baseline to fix a level",
+    Flag.SPIKY: "the baseline has so many outliers that more of their size raise no alarm",
+    Flag.NO_CYCLE: "the baseline's times cover less than two cycles, so no cycle was learned",
 }
 
 
 @Routine
 def _gather_nothing(constants: Cells, scratch: Cells, x: Cells, seen: int, time: float, flags: int) -> None:
     pass
+
+
+@Routine
+def keep_reading(constants: Cells, scratch: Cells, x: Cells, seen: int, time: float, flags: int) -> None:
+    """The `gather` of a baseline whose scratch is its readings."""
+    scratch[seen] = x[0]
+
+
+@kernel
+def _gather_all(gather: int, constants: Floats, scratch: Floats, values: Floats, times: Floats) -> None:
+    dims = len(values) // len(times)
+    for seen in range(len(times)):
+        call(
+            gather, (cells(constants, 0), cells(scratch, 0), cells(values, seen * dims), seen, times[seen], 0)
+        )
 
 
 class Baseline(ABC):
@@ -71,6 +102,8 @@ class Baseline(ABC):
     #: Cells of one stream: in its model, and besides while it learns (they start at zero).
     cells: int
     scratch: int = 0
+    #: Where a model's `FOLLOWED_CELLS` are, or 0 if it has none.
+    followed_at: int = 0
     constants: tuple[float, ...] = ()
     gather: Routine = _gather_nothing
     prepare: Routine
@@ -83,6 +116,17 @@ class Baseline(ABC):
     @abstractmethod
     def fit(self, scratch: Floats) -> Floats:
         """One model a row of `scratch`. A row's model must not depend on the other rows."""
+
+    def gathered(self, values: Floats, times: Floats) -> Floats:
+        """The scratch of a stream that has sent `learn` readings, at these times in microseconds."""
+        scratch = np.zeros(self.scratch)
+        arrays = (np.array(each, np.float64).ravel() for each in (self.constants, values, times))
+        _gather_all(self.gather.address, next(arrays), scratch, *arrays)
+        return scratch
+
+    def detectable(self, model: Floats, limits: Floats, raised: float) -> float | None:
+        """The smallest step that the chart would soon catch, in the sensor's units, if that is known."""
+        return None
 
     def flags(self, models: Floats) -> Ints:
         """The `Flag` bits of each row of `models`."""

@@ -1,0 +1,105 @@
+"""Turning a reading into its forecast error: the cells of a modelled stream, and the filter over them.
+
+The forecast is an autoregression about the baseline mean (Alwan and Roberts, 1988). For a wandering
+stream the errors' own mean and size are followed too. Errors are in baseline sd until they are returned.
+"""
+
+import numpy as np
+
+from monitors.arrays import Floats
+from monitors.baseline import base
+from monitors.baseline.base import AFTER_GAP, IN_ALARM, LARGEST_SCORE
+from monitors.jit import Cells, Routine, kernel
+
+ORDER = 8
+
+MEAN, SD, FLAGS, FOLLOWED = range(4)
+LEVEL = FOLLOWED + base.LEVEL
+SPREAD = FOLLOWED + base.SPREAD
+HOME = FOLLOWED + base.HOME
+(
+    QUANTUM,  # the width of the dither
+    WEIGHT,  # of the newest reading in the level; 0 if the level is fixed
+    UNIT,  # the usual size of an error
+    GAP_UNIT,  # the same after a gap, when the last readings say nothing
+    BIAS,  # the recent mean of the errors
+    PREVIOUS,  # the last reading
+    SUSPECT,  # 1 if its error was large
+    FORECAST,  # what was expected in its place
+    PHI,
+) = range(FOLLOWED + base.FOLLOWED_CELLS, FOLLOWED + base.FOLLOWED_CELLS + 9)
+LAGS = PHI + ORDER
+CELLS = LAGS + ORDER
+
+#: A wandering stream's errors are compared with about the last 100, and their size with the last 200.
+BIAS_WEIGHT = 0.01
+SPREAD_WEIGHT = 0.005
+#: No error moves what is followed by more than one of this many units would.
+LARGE = 4.0
+#: The mean absolute value of a standard normal variable.
+MEAN_SIZE = 0.7978845608
+
+
+@kernel
+def _dither(index: int) -> float:
+    """Uniform on (-1/2, 1/2): a multiplicative hash of the reading's number."""
+    bits = index & 0xFFFFFFFF
+    for _ in range(3):
+        bits = ((bits ^ (bits >> 16)) * 0x45D9F3B + 0x3C6EF372) & 0xFFFFFFFF
+    return (bits ^ (bits >> 16)) / 2**32 - 0.5
+
+
+@kernel
+def residual(model: Cells, x: float, index: int, flags: int) -> float:
+    """The error in forecasting `x`, in its usual size. The model then moves on past `x`."""
+    sd = max(model[SD], 1e-150)
+    now, unit = (x - model[MEAN]) / sd, model[UNIT] * model[SPREAD]
+    older, persistence = model[BIAS], model[PHI]
+    for lag in range(1, ORDER):
+        older += model[PHI + lag] * model[LAGS + lag]
+        persistence += model[PHI + lag]
+    forecast = older + model[PHI] * model[LAGS]
+    # A lone spike must not spoil the forecasts after it, which would echo it on the other side.
+    if model[SUSPECT] and abs(now - older - model[PHI] * model[FORECAST]) < abs(now - forecast):
+        model[LAGS] = model[FORECAST]
+        forecast = older + model[PHI] * model[LAGS]
+    # Nor is it a second fault when a stream in alarm jumps back to where it was.
+    home = model[HOME] / sd
+    back = flags & IN_ALARM and abs(now - forecast) > max(LARGE * unit, 2 * abs(now - home))
+    if back:
+        model[LEVEL] = model[HOME]
+    if back or flags & AFTER_GAP:
+        forecast, unit = model[LEVEL] / sd, model[GAP_UNIT]
+        near = min(max(now, forecast - LARGE * unit), forecast + LARGE * unit)
+        for lag in range(ORDER):
+            model[LAGS + lag] = near
+        if model[WEIGHT] > 0:
+            model[BIAS] = (forecast if back else near) * (1 - persistence)
+    error = (now - forecast + model[QUANTUM] * _dither(index)) / unit
+    for lag in range(ORDER - 1, 0, -1):
+        model[LAGS + lag] = model[LAGS + lag - 1]
+    lone = abs(error) > LARGE and not model[SUSPECT]
+    model[LAGS], model[FORECAST], model[SUSPECT], model[PREVIOUS] = now, forecast, abs(error) > LARGE, x
+    if model[WEIGHT] > 0:
+        bounded = min(max(error, -LARGE), LARGE)
+        model[BIAS] += BIAS_WEIGHT * bounded * model[UNIT] * model[SPREAD]
+        model[SPREAD] = max(model[SPREAD] * (1 + SPREAD_WEIGHT * (abs(bounded) / MEAN_SIZE - 1)), 1.0)
+        model[LEVEL] += model[WEIGHT] * (x - model[MEAN] - model[LEVEL]) * (not lone)
+    return min(max(error, -LARGEST_SCORE), LARGEST_SCORE)
+
+
+def step_response(model: Floats, count: int) -> Floats:
+    """What a lasting step of one sd adds to each of the next `count` residuals."""
+    response = 1 - np.cumsum(np.concatenate([[0], model[PHI:LAGS], np.zeros(count)]))[:count]
+    if model[WEIGHT] > 0:
+        kept = (1 - BIAS_WEIGHT) ** np.arange(count)
+        response[1:] -= BIAS_WEIGHT * np.convolve(response, kept)[: count - 1]
+    scaled: Floats = response / (model[UNIT] * model[SPREAD])
+    return scaled
+
+
+@Routine
+def replay(model: Cells, readings: Cells, count: int) -> None:
+    """Replace `count` readings by their residuals."""
+    for index in range(count):
+        readings[index] = residual(model, readings[index], index, 0)

@@ -1,0 +1,92 @@
+"""The chart that `auto` runs: CUSUMs on the normal scores of a modelled stream, sharing one budget.
+
+Every track sums log likelihood ratios (Page 1954), so its limit grows with the logarithm of the ARL and
+one rule serves any budget. Streams differ in what a shift looks like after their model, so with each score
+the baseline (`monitors.baseline.auto.Tuned`) sends that stream's tuning. It runs on no other baseline, and
+so is not in the registry.
+"""
+
+import math
+from typing import Any, ClassVar, Self
+
+from monitors.bank.policy import Distinct
+from monitors.charts.base import Chart, Goal, Program, Side, Track
+from monitors.errors import ChartError
+from monitors.jit import Cells, Routine
+
+# What the baseline sends.
+SCORE = 0  # standard normal in control; NaN for a held repeat
+STILL = 1  # the evidence for a stuck sensor, or 0 if the reading moved
+K = 2  # the reference value of the mean's CUSUM
+CREDIT = 3  # what the stream's k and holding add to `h`
+INPUTS = 4
+
+# The tracks, and then the memory. Jumps come first, since they date a sudden change best.
+JUMP_UP, JUMP_DOWN, MEAN_UP, MEAN_DOWN, SPREAD, STUCK, LAST = range(7)
+
+#: Shares of the budget: each side of the mean, each side's jumps, the spread, and a stuck sensor.
+MEAN_SHARE, JUMP_SHARE, SPREAD_SHARE, STUCK_SHARE = 0.46, 0.015, 0.04, 0.01
+
+#: The mean and the spread see no score larger than this, so that one spike decides nothing.
+CLIP = 3.0
+#: Jumps are shifts of 2 * JUMP_K. Their scores are bounded too, so that a raised limit can outgrow them.
+JUMP_K, JUMP_CLIP = 2.0, 8.0
+#: The spread is judged by half the squared difference of neighbours, which a shifted mean leaves alone.
+#: The weight makes the sum a likelihood ratio to first order, allowing for neighbours' overlap.
+SPREAD_K, SPREAD_WEIGHT, SPREAD_CLIP = 1.85, 0.23, 9.0
+#: Logarithms of ARL / exp(limit), by simulation.
+JUMP_SLACK, SPREAD_SLACK = 2.3, 3.9
+
+
+@Routine
+def step(constants: Cells, state: Cells, sample: Cells, n: int, index: int) -> None:
+    h, h_stuck, z, k = constants[0], constants[1], sample[SCORE], sample[K]
+    # A reading that moves ends a run. An open alarm is above its limit, and so outlasts a few.
+    state[STUCK] = state[STUCK] + sample[STILL] if sample[STILL] > 0 else max(state[STUCK] - h_stuck / 2, 0.0)
+    if math.isnan(z):
+        return
+    far, near = min(max(z, -JUMP_CLIP), JUMP_CLIP), min(max(z, -CLIP), CLIP)
+    state[JUMP_UP] = max(0.0, state[JUMP_UP] + 2 * JUMP_K * (far - JUMP_K))
+    state[JUMP_DOWN] = max(0.0, state[JUMP_DOWN] - 2 * JUMP_K * (far + JUMP_K))
+    weight = 2 * k * h / max(h + sample[CREDIT], 1.0)
+    state[MEAN_UP] = max(0.0, state[MEAN_UP] + weight * (near - k))
+    state[MEAN_DOWN] = max(0.0, state[MEAN_DOWN] - weight * (near + k))
+    square = min((near - state[LAST]) ** 2 / 2, SPREAD_CLIP)
+    state[SPREAD] = max(0.0, state[SPREAD] + SPREAD_WEIGHT * (square - SPREAD_K))
+    state[LAST] = near
+
+
+class Auto(Chart, frozen=True, kw_only=True):
+    """The limits of the mean, of jumps, of the spread and of a stuck sensor."""
+
+    name: ClassVar[str] = "auto"
+
+    h: float
+    h_jump: float
+    h_spread: float
+    h_stuck: float
+
+    def program(self) -> Program:
+        sides: tuple[Side, Side] = ("mean_up", "mean_down")
+        tracks = (
+            *(Track(side, limit) for limit in (self.h_jump, self.h) for side in sides),
+            Distinct("spread_up", self.h_spread),
+            Track("spread_down", self.h_stuck),
+        )
+        return Program(step, (self.h, self.h_stuck), tracks, memory=1, dims=INPUTS)
+
+    @classmethod
+    def design(cls, goal: Goal, **pinned: Any) -> Self:
+        """The shift to catch is the baseline's concern, since it differs from stream to stream."""
+        if pinned:
+            raise ChartError(f"auto sets its own parameters; drop {', '.join(pinned)}, or name a chart")
+
+        def limit(share: float, slack: float = 0.0) -> float:
+            return round(math.log(goal.arl / share) - slack, 5)
+
+        return cls(
+            h=limit(MEAN_SHARE),
+            h_jump=limit(JUMP_SHARE, JUMP_SLACK),
+            h_spread=max(limit(SPREAD_SHARE, SPREAD_SLACK), 1.0),
+            h_stuck=limit(STUCK_SHARE),
+        )
