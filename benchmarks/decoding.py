@@ -125,6 +125,7 @@ def cost(work: Callable[[], int]) -> float:
 
 def case_cost(case: Case) -> float:
     decode, prepared = decoder(case.source, Wanted(context=case.context)), list(batches(case))
+    decode(Records("t", Spans.of([]), Spans.of([]), np.arange(0), np.arange(0)))  # compiles the scanner
     return cost(lambda: sum(len(decode(records)) for records in prepared))
 
 

@@ -13,6 +13,7 @@ def decoder(source: Source, wanted: Wanted) -> Callable[[Records], Readings]:
     """A pure function that reads `source`'s records.
 
     A bad message becomes a `Reject`, and its neighbours are read. The function raises only `Unavailable`.
+    Its fast path is compiled once there is enough to read, or at once if it is given an empty batch.
     """
     # Imported here so that reading a config, which needs `Source`, does not load numba.
     from streams.formats.messages.decoding import Decoder

@@ -24,7 +24,8 @@ class Decoder:
 
     def __call__(self, records: Records) -> Readings:
         foreign = self._foreign(records)
-        scanned = self.scanner.read(records, foreign) if self.scanner else None
+        scanner = self.scanner
+        scanned = scanner.read(records, foreign) if scanner and scanner.tiering.is_due(records) else None
         if scanned is None:
             return self.general.read(records, np.flatnonzero(~foreign).tolist())
         readings, unsure = scanned

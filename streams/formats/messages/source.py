@@ -78,10 +78,8 @@ class Source(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
         for path in (self.time, self.quality, *listed):
             if path and ("*" in path or path.startswith(("{", "$."))):
                 raise ValueError(f"{path!r} is not a path; write one field, such as 'data.ts'")
-        for path in (self.value, self.items):
-            if isinstance(path, str) and (
-                "*" in f".{path}".removesuffix(".*") or path.startswith(("{", "$."))
-            ):
+        for path in (None if isinstance(self.value, tuple) else self.value, self.items):
+            if path and ("*" in f".{path}".removesuffix(".*") or path.startswith(("{", "$."))):
                 raise ValueError(f"{path!r} is not a path; write 'data.temp', or 'data.*' for all under it")
 
     def _check_registry(self) -> None:

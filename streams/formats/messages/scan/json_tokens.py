@@ -75,7 +75,7 @@ def tokenize(
                     count += 1
             token.row = row
             index += 1
-            if byte == _BRACE or byte == _BRACKET:
+            if (byte == _BRACE) | (byte == _BRACKET):
                 top, depth, prefix, in_object = index - 1, depth + 1, token.prefix, byte == _BRACE
                 token.kind = t.OBJECT if in_object else t.ARRAY
                 if depth > _MAX_DEPTH:

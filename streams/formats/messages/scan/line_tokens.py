@@ -117,7 +117,8 @@ def _field(data: Bytes, at: int, end: int, token: t.Token) -> int:
         suffix, kind = True, kind if at < end else t.INVALID
     elif byte >= _A:
         at, word = read_word(data, at, end)
-        kind = t.TRUE if word == TRUE or word == _T else t.FALSE if word == FALSE or word == _F else t.INVALID
+        word = TRUE if word == _T else FALSE if word == _F else word
+        kind = t.TRUE if word == TRUE else t.FALSE if word == FALSE else t.INVALID
         suffix = False
     else:
         at, kind, token.digits, token.exponent = read_number(data, at, end)

@@ -20,7 +20,7 @@ RECORD_KEY = 2
 FIELD_PATH = 3
 DONE = 4
 
-# A reading is a slot and the first step of its name. The first two are named as in `Layout`, and have no slot.
+# A reading is a slot and the first step of its name. The first two have only a name, as in `Layout`.
 PLAIN, LABELLED, NAMED = range(3)
 
 

@@ -3,7 +3,7 @@
 import re
 import threading
 from datetime import UTC
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from streams.formats.messages.scan import emit as e
 from streams.formats.messages.scan import json_tokens, line_tokens
 from streams.formats.messages.scan import tape as t
 from streams.formats.messages.scan.plan import ITEMS, Plan, plan_of
+from streams.formats.messages.scan.tiering import tiering
 
 TOKENIZERS = dict.fromkeys(("json", "kepware", "umh"), json_tokens.tokenize) | {
     "influx": line_tokens.tokenize
@@ -33,28 +34,31 @@ _WORDS = {t.TRUE: True, t.FALSE: False, t.NULL: None}
 
 
 class _Workspace(threading.local):
-    """A thread's scratch arrays. Fresh memory for each batch would cost as much as the scan, in page faults."""
+    """A thread's scratch arrays. Fresh ones for each batch cost as much in page faults as the scan itself."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, extras: int) -> None:
         self.tape = np.empty(_TOKENS, t.TOKEN)
-        extras = len(layout.context) + bool(layout.quality)
         self.columns: Ints = np.empty((e.EXTRAS + extras * e.EXTRA_SIZE, _FIRST_READINGS), np.int64)
         self.values: Floats = np.empty(_FIRST_READINGS)
         self.names: Bytes = np.empty(_FIRST_NAME_BYTES, np.uint8)
 
-    def output(self) -> tuple[Ints, Floats, Bytes]:
-        return self.columns, self.values, self.names
-
     def grow(self) -> None:
-        self.columns, self.values, self.names = (np.concatenate([each, each], -1) for each in self.output())
+        self.columns = np.hstack([self.columns, self.columns])
+        self.values = np.hstack([self.values, self.values])
+        self.names = np.hstack([self.names, self.names])
+
+
+#: Scanners share these, since a worker has one for each partition.
+_workspace = cache(_Workspace)
 
 
 class Scanner:
     def __init__(self, format: str, layout: Layout) -> None:
         self._tokenize = TOKENIZERS[format]
+        self.tiering = tiering(self._tokenize)
         self._layout = layout
         self._plan = lru_cache(maxsize=1024)(partial(plan_of, layout))
-        self._work = _Workspace(layout)
+        self._work = _workspace(len(layout.context) + bool(layout.quality))
 
     def read(self, records: Records, skip: Bools) -> tuple[Readings, Bools] | None:
         """The readings that the scanner is sure of, and which records it has left, among them `skip`."""
@@ -80,7 +84,7 @@ class Scanner:
                 *messages, first, plan.paths, plan.settings[ITEMS], *scratch, unsure
             )
             inputs = *around, tape, rows[:filled], *plan[1:]
-            while (total := e.emit(*inputs, *work.output(), count, unsure)) == t.FULL:
+            while (total := e.emit(*inputs, work.columns, work.values, work.names, count, unsure)) == t.FULL:
                 work.grow()
             if after == len(records):
                 return total

@@ -39,7 +39,7 @@ def peek(data: Bytes, at: int, end: int) -> int:
 
 @part
 def read_text(data: Bytes, at: int, end: int, stops: int, escapes: int, path: int) -> tuple[int, int, int]:
-    """Read up to a byte in `stops`, or to `end`: where that is, the kind of text, and `path` extended by it."""
+    """Read up to a byte in `stops` or to `end`: where that is, the kind of text, and `path` with it."""
     kind = TEXT
     while at < end:
         byte = peek(data, at, end)

@@ -41,6 +41,7 @@ def exactly(readings):
 
 def checked(decode, batch):
     """Decode, and check the contract and that the general reader alone gives the same."""
+    decode(records([]))  # so that the scanner is used for a small batch too
     readings = decode(batch)
     assert exactly(readings) == exactly(decode.general.read(batch, list(range(len(batch)))))
     assert np.isfinite(readings.values).all()

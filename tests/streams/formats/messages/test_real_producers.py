@@ -40,15 +40,21 @@ json_time_format = "unix_ms"
 [[outputs.kafka]]
 brokers = ["{broker}"]
 topic = "{topic}"
-json_timestamp_units = "{unit}"
-data_format = "{serializer}"
+{options}
 """
 
 
 @pytest.mark.parametrize(
-    ("serializer", "unit", "time"), [("influx", "1s", AT), ("json", "1s", T0), ("json", "1ms", AT)]
+    ("options", "format", "time"),
+    [
+        ("", "influx", AT),
+        ('data_format = "json"', "telegraf", T0),
+        ('data_format = "json"\njson_timestamp_units = "1ms"', "telegraf", AT),
+        ('data_format = "json"\njson_timestamp_format = "2006-01-02T15:04:05.999Z07:00"', "telegraf", AT),
+    ],
+    ids=["default", "json", "json-ms", "json-iso"],
 )
-def test_what_telegrafs_kafka_output_writes_is_read(request, tmp_path, serializer, unit, time):
+def test_what_telegrafs_kafka_output_writes_is_read(request, tmp_path, options, format, time):
     telegraf, broker = program("telegraf"), request.getfixturevalue("broker")
     topic, zone = broker.create_topic(), 'Öl "2", a\\b=c'
     metric = {
@@ -60,9 +66,9 @@ def test_what_telegrafs_kafka_output_writes_is_read(request, tmp_path, serialize
         "at": AT // 10**6,
     }
     (tmp_path / "metric.json").write_text(json.dumps(metric))
-    config = TELEGRAF.format(broker=broker.address, topic=topic, unit=unit, serializer=serializer)
+    config = TELEGRAF.format(broker=broker.address, topic=topic, options=options)
     (tmp_path / "telegraf.conf").write_text(config)
     subprocess.run([telegraf, "--config", "telegraf.conf", "--once"], cwd=tmp_path, check=True)
     messages = [message.value() for message in broker.read(topic)]
-    found = read(*messages, format="influx" if serializer == "influx" else "telegraf")
+    found = read(*messages, format=format)
     assert found == [(f"kiln, 1,a=b=x,zone={zone}/heat 1", 812.5, time)]

@@ -3,6 +3,7 @@
 import json
 import math
 import random
+from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 
 import numpy as np
@@ -10,8 +11,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from monitors.jit import kernel
 from streams.formats.columns import Records, Spans, Wanted
 from streams.formats.messages import Source, decoder
+from streams.formats.messages.scan.scanner import TOKENIZERS
+from streams.formats.messages.scan.tiering import Tiering
 from tests.streams.formats.messages import layouts
 from tests.streams.formats.messages.generators import damaged, json_message, line_message
 from tests.streams.formats.messages.support import (
@@ -22,6 +26,12 @@ from tests.streams.formats.messages.support import (
     listed,
     records,
 )
+
+
+@pytest.fixture(autouse=True, scope="module")
+def compiled():
+    for decode in layouts.JSON[0], layouts.INFLUX[0]:
+        decode(records([]))
 
 
 @pytest.mark.parametrize(
@@ -56,7 +66,7 @@ def test_any_split_into_batches_gives_the_same_readings_and_rejects(seed, size):
 def test_numbers_have_the_bits_that_python_gives_them():
     rng = random.Random(2)
     doubles = [rng.uniform(1, 10) * 10.0 ** rng.randrange(-200, 200) for _ in range(20_000)]
-    # Eighteen digits of the point halfway between two doubles are as hard to round as text of that length gets.
+    # The hardest 18 digits to round are those of the point halfway between two doubles.
     halfway = [f"{(Decimal(x) + Decimal(math.nextafter(x, math.inf))) / 2:.17e}" for x in doubles]
     ties = [f"{2**53 + 2 * i + 1}.0" for i in range(50)] + [
         "5e-324",
@@ -125,3 +135,22 @@ def test_a_later_batch_leaves_earlier_readings_as_they_were():
     before = exactly(first)
     decode(records([{"sensor": "b", "value": 2, "ts": 2}]))
     assert exactly(first) == before
+
+
+def test_a_small_job_does_not_wait_for_the_compiler_and_a_large_one_does():
+    def never_compiled():
+        pass
+
+    tiering, megabyte = Tiering(kernel(never_compiled)), records([bytes(2**20), None])
+    assert [tiering.is_due(megabyte) for _ in range(10)] == [False] * 8 + [True] * 2
+    assert Tiering(kernel(never_compiled)).is_due(records([]))
+    assert Tiering(TOKENIZERS["json"]).is_due(records(["1"]))  # it is on disk by now
+
+
+def test_threads_can_share_a_decoder():
+    batches = [records([{"sensor": f"s{i}", "value": i, "ts": i}] * 5000) for i in range(4)]
+    with ThreadPoolExecutor(4) as pool:
+        results = list(pool.map(layouts.JSON[0], batches * 10))
+    assert [(set(each.values), each.streams[-1]) for each in results] == [
+        ({i}, b"s%d" % i) for i in range(4)
+    ] * 10

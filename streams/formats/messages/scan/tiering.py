@@ -1,0 +1,35 @@
+"""When to compile the scanner, which takes seconds the first time after an install."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from streams.formats.columns import Records
+
+#: The general reader gets through this in a fraction of the compiler's time.
+_SMALL_JOB_BYTES = 8 << 20
+
+
+class Tiering:
+    """Leaves a small job to the general reader, unless the tokenizer is already compiled."""
+
+    def __init__(self, tokenizer: Any) -> None:
+        stats = getattr(tokenizer, "stats", None)  # a plain function, if numba is switched off
+        self._due = stats is None or _on_disk(stats.cache_path, tokenizer.py_func.__qualname__)
+        self._seen = 0
+
+    def is_due(self, records: Records) -> bool:
+        """Whether to scan from now on. An empty batch says so, which lets a caller choose when to wait."""
+        if not self._due:
+            values = records.values
+            self._seen += int((values.end - values.start).sum(where=values.start >= 0))
+            self._due = self._seen > _SMALL_JOB_BYTES or not len(records)
+        return self._due
+
+
+#: One for each tokenizer in a process.
+tiering = cache(Tiering)
+
+
+def _on_disk(folder: str | None, name: str) -> bool:
+    return folder is not None and any(Path(folder).glob(f"*.{name}-*.nbi"))
