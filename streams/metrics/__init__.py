@@ -1,0 +1,21 @@
+"""The worker's Prometheus metrics. They are built from its arrays at each scrape, never for each reading."""
+
+from weakref import WeakKeyDictionary
+
+from prometheus_client import generate_latest
+
+from streams.metrics.collector import Memory, WorkerCollector
+from streams.worker.worker import Worker
+
+__all__ = ["CONTENT_TYPE", "scrape"]
+
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+
+_memories: WeakKeyDictionary[Worker, Memory] = WeakKeyDictionary()
+
+
+def scrape(worker: Worker) -> bytes:
+    """The body of `/metrics`. This blocks, and only reads the worker, so call it in a thread."""
+    memory = _memories.setdefault(worker, Memory())
+    with memory.lock:
+        return generate_latest(WorkerCollector(worker, memory))

@@ -1,0 +1,69 @@
+"""Every metric's name and meaning. A name that ends in `_total` is a counter, and the rest are gauges."""
+
+from collections.abc import Iterator
+
+from prometheus_client import Metric
+
+NAMESPACE = "shiftwatch"
+
+HELP = {
+    # Counts since this process started.
+    "messages_total": "Messages read from the source topics.",
+    "readings_total": "Readings offered to the monitors.",
+    "unmatched_readings_total": "Readings of streams that no monitor takes.",
+    "rejected_total": "Messages and readings that were not charted.",
+    "signals_total": "Signals sent, replays included.",
+    "expected_false_alarms_total": "False alarms that the budget allows over the readings charted.",
+    "time_steps_back_total": "Readings whose time is earlier than the last of their stream.",
+    "losses_total": "Times that a partition's state or input was found to be gone.",
+    "send_failures_total": "Writes to Kafka that failed and were tried again.",
+    "checkpoint_bytes_total": "Bytes of state written.",
+    # The worker now.
+    "healthy": "1 if no work is overdue, as /healthz reports.",
+    "partitions": "Partitions that the worker holds.",
+    "config_info": "The fingerprint of each config in force on the worker's partitions.",
+    "lag_messages": "Offsets between the worker's positions and the ends of its partitions.",
+    "lag_seconds": "The longest that a partition with messages waiting has been behind.",
+    "last_checkpoint_timestamp_seconds": "When state was last written. An idle partition writes none.",
+    # Each monitor, from restored state.
+    "streams": "Streams by state.",
+    "streams_in_doubt": "Streams whose false-alarm rate or sensitivity is not the designed one.",
+    "streams_hidden": "Streams that web.stream_series leaves with no series of their own.",
+    "alarms_raised": "Alarms that the charts have raised since their baselines were learned.",
+    "alarms_budgeted": "False alarms that the budget allows over the same readings.",
+    "over_budget": "1 if the monitor or one of its streams has raised more alarms than chance explains.",
+    # Some of its streams.
+    "stream_alarm": "1 while an alarm is open, and for web.alarm_hold after.",
+    "stream_alarm_onset_timestamp_seconds": "When the change behind the alarm is estimated to have begun.",
+    "stream_alarm_mean": "The mean from the onset to the alarm, in the sensor's units.",
+    "stream_alarm_sd": "The standard deviation since the onset of an open alarm, in the sensor's units.",
+    "stream_silent_since_timestamp_seconds": "When a silent stream last sent a message.",
+    "stream_value": "The latest reading.",
+    "stream_baseline_mean": "The baseline's mean, in the sensor's units.",
+    "stream_baseline_sd": "The baseline's standard deviation, in the sensor's units.",
+    "stream_statistic_ratio": "The chart's highest statistic as a share of its limit.",
+    "stream_alarms_raised": "Alarms that the stream's chart has raised since its baseline was learned.",
+    "stream_alarms_budgeted": "False alarms that the budget allows the stream over the same readings.",
+    "stream_in_doubt": "1 for each reason that the stream's chart is not working as designed.",
+    "stream_sampled": "1 for the few streams whose names hash lowest, to show streams split over workers.",
+}
+
+
+class Families:
+    """The samples of one scrape."""
+
+    def __init__(self) -> None:
+        self._families = {
+            name: Metric(
+                f"{NAMESPACE}_{name.removesuffix('_total')}",
+                text,
+                "counter" if name.endswith("_total") else "gauge",
+            )
+            for name, text in HELP.items()
+        }
+
+    def add(self, name: str, value: float, /, **labels: str) -> None:
+        self._families[name].add_sample(f"{NAMESPACE}_{name}", labels, float(value))
+
+    def __iter__(self) -> Iterator[Metric]:
+        return (family for family in self._families.values() if family.samples)

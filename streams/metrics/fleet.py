@@ -1,0 +1,88 @@
+"""One monitor's streams over all the partitions of a worker, as flat arrays."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitors.arrays import Bools, Floats, Ints
+from monitors.bank import layout as cell
+from monitors.baseline.audit import over_budget
+from monitors.baseline.base import DOUBTFUL
+from streams.pipeline import owned
+from streams.pipeline.lane import Lane
+from streams.pipeline.status import STATES, Survey, paging, survey
+
+
+class Fleet:
+    """A *place* is an index into these arrays: the rows of the first lane, then those of the next.
+
+    Each lane comes with its partition's `live_until`. Times are in seconds.
+    """
+
+    def __init__(self, lanes: Sequence[tuple[Lane, float]], now: float, hold: float) -> None:
+        self.lanes = [lane for lane, _ in lanes]
+        #: Partitions differ in its settings only for the moment in which an edit reaches them.
+        self.monitor = self.lanes[0].monitor
+        self._surveys = surveys = [survey(lane, now) for lane in self.lanes]
+        self.starts = np.cumsum([0, *(len(each.rows) for each in surveys)])
+        self.state: Ints = _joined(each.state for each in surveys)
+        self.share: Floats = _joined(each.share for each in surveys)
+        self.raised: Floats = _joined(each.raised for each in surveys)
+        self.budgeted: Floats = _joined(each.budgeted for each in surveys)
+        self.paging: Bools = _joined(
+            paging(each, now, hold, live_until) for each, (_, live_until) in zip(surveys, lanes, strict=True)
+        )
+        # Not by `state`, in which an open alarm hides a silence.
+        self.silent: Bools = _joined(each.owned[:, owned.STALE] > 0 for each in surveys)
+        self.silent &= self.state != STATES.index("paused")
+
+        at_fault = np.zeros(len(self), np.bool_)
+        self.over_budget = False
+        if self.budgeted.any():
+            whole, places = over_budget(self.raised, self.budgeted)
+            at_fault[places], self.over_budget = True, whole or bool(len(places))
+        #: By reason, the streams whose charts are not working as designed.
+        self.doubts: dict[str, Bools] = {
+            "over_budget": at_fault,
+            "off_pace": _joined(each.off_pace for each in surveys),
+            "raised_limits": _joined(each.rows[:, cell.RAISED] > 1 for each in surveys),
+            "baseline": _joined(map(_doubtful, self.lanes, surveys)),
+        }
+
+    def __len__(self) -> int:
+        return int(self.starts[-1])
+
+    def row(self, place: int) -> tuple[Lane, Floats]:
+        """A stream's lane, and a copy of its row."""
+        index = int(np.searchsorted(self.starts, place, "right")) - 1
+        return self.lanes[index], self._surveys[index].rows[place - self.starts[index]].copy()
+
+    def signalled(self) -> Floats:
+        """The log's time at each stream's latest signal."""
+        return _joined(each.owned[:, owned.SIGNALLED] for each in self._surveys)
+
+    def names(self, places: Ints) -> list[str]:
+        """The stream at each of `places`."""
+        names = np.empty(len(places), object)
+        for lane, inside, rows in self.by_lane(places):
+            names[inside] = [stream for stream, _ in lane.roster.streams(rows)]
+        return list(names)
+
+    def by_lane(self, places: Ints) -> Iterator[tuple[Lane, Bools, Ints]]:
+        """Each lane, which of `places` are in it, and their rows."""
+        for lane, start, end in zip(self.lanes, self.starts, self.starts[1:], strict=False):
+            inside = (start <= places) & (places < end)
+            yield lane, inside, places[inside] - start
+
+
+def _joined(parts: Iterable[NDArray[Any]]) -> NDArray[Any]:
+    return np.concatenate(list(parts))
+
+
+def _doubtful(lane: Lane, standing: Survey) -> Bools:
+    """A stream that is learning has no flags."""
+    at = lane.bank.layout
+    found: Bools = lane.bank.baseline.flags(standing.rows[:, at.model_at : at.owner_at]) & int(DOUBTFUL) > 0
+    return found

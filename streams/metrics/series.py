@@ -1,0 +1,84 @@
+"""The gauges of one monitor and of its chosen streams. They come from state, so they survive a restart."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from monitors.arrays import Floats
+from monitors.bank import layout as cell
+from monitors.bank.events import baseline_of, change_of
+from monitors.bank.layout import Layout
+from streams.metrics.catalogue import Families
+from streams.metrics.choice import Choice
+from streams.metrics.fleet import Fleet
+from streams.pipeline import owned
+from streams.pipeline.status import STATES
+
+
+def add_monitor(families: Families, fleet: Fleet, choice: Choice, split: int) -> None:
+    """`split` counts the streams that are on more than one of the worker's partitions."""
+    add, monitor = families.add, fleet.monitor.name
+    for state, count in zip(STATES, np.bincount(fleet.state, minlength=len(STATES)), strict=True):
+        add("streams", count, monitor=monitor, state=state)
+    for reason, doubted in fleet.doubts.items():
+        add("streams_in_doubt", np.count_nonzero(doubted), monitor=monitor, reason=reason)
+    add("streams_in_doubt", split, monitor=monitor, reason="split")
+    add("alarms_raised", fleet.raised.sum(), monitor=monitor)
+    add("alarms_budgeted", fleet.budgeted.sum(), monitor=monitor)
+    add("over_budget", fleet.over_budget, monitor=monitor, **fleet.monitor.labels)
+    states = {"alarm": fleet.paging, "stale": fleet.silent & ~fleet.paging}
+    for state, among in (states | {"other": ~(fleet.paging | fleet.silent)}).items():
+        add("streams_hidden", np.count_nonzero(choice.hidden & among), state=state, **_routing(fleet))
+
+
+def add_streams(families: Families, fleet: Fleet, choice: Choice) -> None:
+    """One set of series for each stream, however many charts it has."""
+    add, monitor, routing = families.add, fleet.monitor.name, _routing(fleet)
+    for stream in choice.sampled:
+        add("stream_sampled", 1, monitor=monitor, stream=stream)
+    for stream, places in choice.shown.items():
+        place = places[0] if fleet.paging[places[0]] else max(places, key=lambda at: _arrived(fleet, at))
+        lane, row = fleet.row(place)
+        figures = dict(_figures(lane.bank.layout, row, in_alarm=fleet.paging[place]))
+        figures["stream_statistic_ratio"] = fleet.share[place]
+        figures["stream_alarms_raised"] = fleet.raised[places].sum()
+        figures["stream_alarms_budgeted"] = fleet.budgeted[places].sum()
+        if fleet.paging[place]:
+            side = cell.SIDES[max(int(row[lane.bank.layout.owner_at + owned.SIDE]), 1) - 1]
+            add("stream_alarm", 1, stream=stream, side=side, **routing)
+            figures.update(_alarm_figures(lane.bank.layout, row))
+        if silent := [_arrived(fleet, at) for at in places if fleet.silent[at]]:
+            add("stream_silent_since_timestamp_seconds", max(silent), stream=stream, **routing)
+        for name, value in figures.items():
+            add(name, value, monitor=monitor, stream=stream)
+        for reason, doubted in fleet.doubts.items():
+            if doubted[places].any():
+                add("stream_in_doubt", 1, monitor=monitor, stream=stream, reason=reason)
+
+
+def _routing(fleet: Fleet) -> dict[str, str]:
+    return {"monitor": fleet.monitor.name, "severity": fleet.monitor.severity, **fleet.monitor.labels}
+
+
+def _arrived(fleet: Fleet, place: int) -> float:
+    return float(np.nan_to_num(fleet.row(place)[1][cell.ARRIVED])) / 1e6
+
+
+def _figures(at: Layout, row: Floats, *, in_alarm: bool) -> Iterator[tuple[str, float]]:
+    """A vector is shown by its first component."""
+    if row[cell.COUNT]:
+        yield "stream_value", row[cell.LAST]
+    if row[cell.PHASE] == cell.CHARTING:
+        baseline = baseline_of(at, row, before_alarm=in_alarm)
+        yield "stream_baseline_mean", baseline.mean[0]
+        yield "stream_baseline_sd", baseline.sd[0]
+
+
+def _alarm_figures(at: Layout, row: Floats) -> Iterator[tuple[str, float]]:
+    began, track = row[at.owner_at + owned.BEGAN], int(row[cell.OPEN]) - 1
+    yield "stream_alarm_mean", row[at.owner_at + owned.ESTIMATE]
+    if not math.isnan(began):
+        yield "stream_alarm_onset_timestamp_seconds", began / 1e6
+    if track >= 0 and row[at.evidence_at + track * at.block + cell.SINCE] > 1:
+        yield "stream_alarm_sd", change_of(at, row, track).estimate.sd[0]
