@@ -100,7 +100,9 @@ def main() -> int:
     options = parser.parse_args()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     folder = options.shared / "reference"
-    paths = [path for path in sorted(folder.glob("*.csv")) if path.name.startswith(tuple(options.files) or "")]
+    paths = [
+        path for path in sorted(folder.glob("*.csv")) if path.name.startswith(tuple(options.files) or "")
+    ]
     if not paths:
         parser.error(f"no matching CSV file in {folder}")
     names = [module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)])]

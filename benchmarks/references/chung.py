@@ -61,7 +61,7 @@ def _chart(row: Row) -> monitors.Chart:
         w = params.pop("w")
         params |= {"k": params.pop("v") / w, "h": params.pop("u") / w}
     if "l" in params:
-        params |= {"g1": -ndtri((params.pop("l") + 1) * P2), "g2": -ndtri(P2)}
+        params |= {"g1": -float(ndtri((params.pop("l") + 1) * P2)), "g2": -float(ndtri(P2))}
     if name in ("xbar", "cusum"):  # the thesis has their limits in the sd of one reading
         params |= {key: params[key] * math.sqrt(params.get("n", 1)) for key in "kh" if key in params}
         name = name.replace("xbar", "shewhart")

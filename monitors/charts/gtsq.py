@@ -15,6 +15,7 @@ from monitors.charts.base import Goal
 from monitors.charts.gchis import GCHIS
 from monitors.errors import ChartError
 from monitors.runlength.bands import quadratic_form_bands
+from monitors.runlength.ladder import Ladder
 from monitors.runlength.mixture import Mixture
 from monitors.runlength.process import Process
 from monitors.runlength.result import RunLength, Start
@@ -53,36 +54,42 @@ class GTSQ(GCHIS, frozen=True, kw_only=True):
     @classmethod
     def design(cls, goal: Goal, **pinned: Any) -> Self:
         """The GCHIS design, widened until the false-alarm rate, averaged over estimates, meets the goal."""
+        known = super().design(goal, **pinned)
+        found = known._raised(goal, "h" in pinned) if pinned.keys() & {"g1", "g2"} else known._widened(goal)
+        # If a few unlucky estimates carry the whole rate, the sample of them says nothing of its size.
+        if found is None or (rates := found._rates()[:, -1]).max() > 0.1 * rates.sum():
+            raise ChartError(
+                f"gtsq cannot hold an ARL of {goal.arl:g} on {known.reference} reference vectors;"
+                " raise reference, or use gchis with a baseline"
+            )
+        return found
+
+    def _widened(self, goal: Goal) -> Self | None:
+        """The chart with both gauges moved out by one factor until it meets the goal."""
         from scipy.optimize import brentq
 
-        known = super().design(goal, **pinned)
-        if not pinned.keys() & {"g1", "g2"}:
+        def scaled(factor: float) -> Self:
+            return replace(self, g1=round(self.g1 * factor, 6), g2=round(self.g2 * factor, 6))
 
-            def widened(factor: float) -> Self:
-                return replace(known, g1=round(known.g1 * factor, 5), g2=round(known.g2 * factor, 5))
+        def excess(factor: float) -> float:
+            return float(np.log(scaled(factor)._rates()[:, -1].mean() * goal.arl))
 
-            if widened(4)._mean_rates()[-1] * goal.arl < 1:
-                factor = brentq(lambda x: np.log(widened(x)._mean_rates()[-1] * goal.arl), 0.5, 4, xtol=1e-5)
-                return widened(factor + 1e-4)
-        else:
-            highest = known if "h" in pinned else replace(known, h=5 * known.h)
-            if len(enough := np.flatnonzero(highest._mean_rates() * goal.arl <= 1)):
-                return (
-                    known if "h" in pinned else replace(known, h=round((int(enough[0]) + 1) / known.unit, 7))
-                )
-        raise ChartError(
-            f"gtsq cannot reach an ARL of {goal.arl:g} from {known.reference} reference vectors;"
-            " raise reference, or pin less"
-        )
+        if excess(1) <= 0:
+            return self
+        return scaled(brentq(excess, 1, 3, xtol=1e-5) + 1e-4) if excess(3) < 0 else None
 
-    def _mean_rates(self) -> Floats:
-        """The false-alarm rate over all estimates, at each step of the lattice up to the limit."""
-        from monitors.runlength.ladder import Ladder
+    def _raised(self, goal: Goal, fixed: bool) -> Self | None:
+        """The chart with the lowest limit that meets the goal, unless the limit is `fixed`."""
+        highest = self if fixed else replace(self, h=min(5 * self.h, self.highest_limit / self.unit))
+        enough = np.flatnonzero(highest._rates().mean(axis=0) * goal.arl <= 1)
+        if not len(enough):
+            return None
+        return self if fixed else replace(self, h=round((int(enough[0]) + 1) / self.unit, 7))
 
+    def _rates(self) -> Floats:
+        """The false-alarm rate of each estimate (a row) at each limit up to the chart's."""
         ladder = Ladder(self.lattice())
-        return np.asarray(
-            np.mean([1 / ladder.arls(law, ladder.top) for law in self._laws(Process())], axis=0)
-        )
+        return np.array([1 / ladder.arls(law, ladder.top) for law in self._laws(Process())])
 
     def _laws(self, process: Process) -> Floats:
         """The chances of the three bands, a row for each estimate."""

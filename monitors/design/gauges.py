@@ -22,7 +22,7 @@ from monitors.charts.base import Goal
 from monitors.charts.gauged import Gauged
 from monitors.errors import ChartError
 from monitors.runlength.ladder import Ladder
-from monitors.runlength.lattice import most_states
+from monitors.runlength.lattice import lattice_limit, most_states
 from monitors.runlength.process import Process
 
 G = TypeVar("G", bound=Gauged)
@@ -33,6 +33,14 @@ _PLACES = (0.1, 0.3, 0.5, 0.75, 1.0, 1.25, 1.5, 1.8, 2.1, 2.5, 3.0, 3.5, 4.2, 5.
 _SPACINGS = (0.3, 0.6, 1.0, 1.5, 2.2)
 _NEAREST, _FURTHEST = 0.02, 12.0
 _FINALISTS = 4
+#: The most lattice steps in a point of score, and between the lowest score of a sample and the highest.
+_FINEST, _WIDEST = 100, 1600
+#: With a pinned limit, finer lattices are tried only while the limit times the square of the steps in a
+#: point, which is about the cost of one ARL, stays below this.
+_HEAVIEST = 100_000
+#: A tiny shift needs a huge lattice. The best gauges then differ little from the first ones tried, so the
+#: search stops widening after this many multiplications.
+_ENOUGH_WORK = 6e8
 #: A finer lattice must be quicker by this share for each step in a point of score.
 _PRICE_OF_A_STEP = 2e-4
 
@@ -96,7 +104,11 @@ class _Search(Generic[G]):
         else:
             spacings = _SPACINGS if len(self.free) == 2 else (1.0,)
             grid = sorted(((t, d) for t in _PLACES for d in spacings), key=lambda p: math.dist(p, (0.8, 1)))
-            trials = [self._settle(self._polish(trial)) for trial in _finalists(self._scan(grid))]
+            trials = []
+            for trial in _finalists(self._scan(grid)):
+                trials.append(self._settle(self._polish(trial)))
+                if self._spent():
+                    break
         if not (found := _finalists(trials)):
             pins = " ".join(f"{name}={value}" for name, value in self.pinned.items())
             hint = f" with {pins}; pin less, or ask for less" if pins else "; ask for less"
@@ -117,7 +129,12 @@ class _Search(Generic[G]):
                 trial = self._reach(self.rules[index], place, laws, bound)
                 if index not in best or trial.delay < best[index].delay:
                     best[index], bound = trial, min(bound, 1.1 * trial.delay)
+            if bound < math.inf and self._spent():
+                break
         return list(best.values())
+
+    def _spent(self, times: float = 1) -> bool:
+        return sum(rule.ladder.work for rule in self.rules if "ladder" in vars(rule)) > times * _ENOUGH_WORK
 
     def _reach(self, rule: _Rule, place: Place, laws: _Laws, bound: float = math.inf) -> _Trial:
         """The lowest limit that meets the budget. If gauges are free, the delay is that between limits."""
@@ -138,7 +155,7 @@ class _Search(Generic[G]):
     def _polish(self, trial: _Trial) -> _Trial:
         """Move the gauges by shrinking steps while that helps."""
         size = 0.125
-        while size > 0.005:
+        while size > 0.005 and not self._spent(3):
             (t, d), before = trial.place, trial
             moves = [(size, 0.0), (-size, 0.0)]
             if len(self.free) == 2:
@@ -157,7 +174,7 @@ class _Search(Generic[G]):
         rule, reach = trial.rule, 2 if trial.limit < 40 else 0
         limits = range(max(rule.least, trial.limit - 1 - reach), min(rule.most, trial.limit + reach) + 1)
         fits = sorted((self._fit(rule, limit, trial.place) for limit in limits), key=_delay)
-        return min((self._respace(fit) for fit in fits[: 1 + reach]), key=_delay)
+        return min([fits[0], *map(self._respace, fits[: reach + (trial.limit < 200)])], key=_delay)
 
     def _respace(self, trial: _Trial) -> _Trial:
         """Tune the room between two free gauges."""
@@ -232,13 +249,19 @@ def _rules(template: Gauged, goal: Goal, pinned: dict[str, Any]) -> list[_Rule]:
         if (key := tuple(free.values())) in rules:
             continue
         variant = replace(template, **free)
+        if variant.unit > _FINEST or np.ptp(variant.steps()) > _WIDEST:
+            raise ChartError(
+                f"{template.name}: k={pinned.get('k')} makes steps of 1/{variant.unit}, too fine a lattice to"
+                " design on; pin a simpler fraction"
+            )
+        # A barrier further down than the limit is up would only flatter the zero-state ARL.
+        least = free.get("f", 1)
+        most = min(template.highest_limit, most_states(len(variant.steps())) // 4)
         if template.limit_name in pinned:
-            least = most = int(variant.one_side()[0].lattice().levels[-1]) + 1
-        else:
-            # A barrier further down than the limit is up would only flatter the zero-state ARL.
-            least = free.get("f", 1)
-            most = min(template.highest_limit, most_states(len(variant.steps())) // 4)
-        if free.get("f", 1) <= most:
+            limit = lattice_limit(getattr(template, template.limit_name), variant.unit)
+            if least <= limit and (not rules or limit * variant.unit**2 <= _HEAVIEST):
+                rules[key] = _Rule(variant, limit, limit)
+        elif least <= most:
             rules[key] = _Rule(variant, least, most)
     return list(rules.values())
 

@@ -25,6 +25,8 @@ from monitors.runlength.result import RunLength, Start
 _ENDLESS = 1e150
 #: Cycles longer than this cost digits, so a busier hub is sought.
 _LONG_CYCLE = 1e5
+#: A chain with few moves from each state is best given as a sparse matrix if it has more states than this.
+MOST_DENSE = 250
 
 
 class ChainRunLength(RunLength):
@@ -92,10 +94,12 @@ class ChainRunLength(RunLength):
     @cached_property
     def _cycles(self) -> "_Cycles":
         cycles = _Cycles(self.transitions, self.exits, int(self.start.argmax()))
-        if cycles.longest < _LONG_CYCLE:
-            return cycles
-        visits = _factor(_generator(self.transitions, self.exits + 1e-9))(self.start, True)
-        return _Cycles(self.transitions, self.exits, int(visits.argmax()))
+        if not cycles.longest < _LONG_CYCLE:
+            visits = _factor(_generator(self.transitions, self.exits + 1e-9))(self.start, True)
+            cycles = _Cycles(self.transitions, self.exits, int(visits.argmax()))
+        if cycles.cycle_signals < 1e-18 and len(self.exits) <= MOST_DENSE:
+            cycles = _Cycles(self.transitions, self.exits, cycles.hub, strict=True)
+        return cycles
 
     @cached_property
     def _distribution(self) -> Distribution:
@@ -105,12 +109,12 @@ class ChainRunLength(RunLength):
 class _Cycles:
     """Products with inv(I - R), by way of the cycles that begin at the state `hub`."""
 
-    def __init__(self, transitions: Matrix, exits: Floats, hub: int) -> None:
+    def __init__(self, transitions: Matrix, exits: Floats, hub: int, strict: bool = False) -> None:
         self.hub = hub
         self.away = np.ones_like(exits)
         self.away[hub] = 0.0
         # With the hub's row of I - R made a unit row, a solution is a sum up to the return to the hub.
-        self.solve = _factor(_generator(transitions, exits, hub))
+        self.solve = _factor(_generator(transitions, exits, hub), strict)
         self.first_step = ((1 - self.away) @ transitions) * self.away
         self.signals_first = self.solve(exits * self.away, False)
         self.cycle_signals = exits[hub] + self.first_step @ self.signals_first
@@ -152,17 +156,21 @@ def _generator(transitions: Matrix, exits: Floats, hub: int | None = None) -> Ma
     return diags_array(diagonal * keep + (1 - keep)) - diags_array(keep) @ moves @ diags_array(keep)
 
 
-def _factor(matrix: Matrix) -> Callable[[Floats, bool], Floats]:
+def _factor(matrix: Matrix, strict: bool = False) -> Callable[[Floats, bool], Floats]:
     """A solver of `matrix` x = b or, if told so, of the transposed system."""
-    # The transpose is factored: its columns are diagonally dominant, so no rows are swapped and the
-    # smallest parts of a solution keep their digits.
+    # Without row swaps the smallest parts of a solution keep their digits. So the transpose is factored:
+    # its columns are diagonally dominant, unless the chain has negative weights. Swaps then leave errors
+    # of about 1e-32, and `strict` forbids them at some cost in speed.
     factors: Any
     if isinstance(matrix, np.ndarray):
         factors = dgetrf(matrix.T)[:2]
+        in_order = np.arange(len(matrix), dtype=factors[1].dtype)
+        if strict and (factors[1] != in_order).any():
+            factors = _eliminated(matrix.T.copy()), in_order
     else:
         from scipy.sparse.linalg import splu
 
-        factors = splu(matrix.T.tocsc())
+        factors = splu(matrix.T.tocsc(), diag_pivot_thresh=0.0)
 
     def once(right: Floats, transposed: bool) -> Floats:
         if isinstance(factors, tuple):
@@ -176,3 +184,11 @@ def _factor(matrix: Matrix) -> Callable[[Floats, bool], Floats]:
         return rough + once(right - (rough @ matrix if transposed else matrix @ rough), transposed)
 
     return refined
+
+
+def _eliminated(matrix: Floats) -> Floats:
+    """The LU factors with no row swaps, in place and in LAPACK's layout."""
+    for i in range(len(matrix) - 1):
+        matrix[i + 1 :, i] /= matrix[i, i] or 1e-300
+        matrix[i + 1 :, i + 1 :] -= matrix[i + 1 :, i, None] * matrix[i, i + 1 :]
+    return matrix

@@ -20,6 +20,8 @@ class Ladder:
         self._down, up = max(-int(jumps.min()), 0), max(int(jumps.max()), 0)
         self._rows = np.empty((self._down + 1, self._down + up + 3))
         self._entry = np.empty(len(self._moves) + up)
+        #: Multiplications so far, roughly.
+        self.work = 0
         self.top = int(lattice.levels[-1]) + 1
         self._sizes = np.searchsorted(lattice.levels, np.arange(1, self.top + 1)).astype(np.int64)
 
@@ -28,6 +30,7 @@ class Ladder:
         sizes = self._sizes[:top]
         arls = np.empty(len(sizes))
         count = _climb(self._moves, chances, self._start, sizes, enough, self._rows, self._entry, arls)
+        self.work += int(sizes[count - 1]) * self._rows.size
         return arls[:count]
 
 

@@ -9,12 +9,11 @@ import numpy as np
 
 from monitors.arrays import Floats, Ints
 from monitors.errors import ChartError
-from monitors.runlength.chain import ChainRunLength
+from monitors.runlength.chain import MOST_DENSE, ChainRunLength
 
 SIGNAL = -1
 MOST_STATES = 20_000
 _MOST_MOVES = 2_000_000
-_MOST_DENSE = 250
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,7 @@ class Lattice:
             weights = np.concatenate([weights, weights, -weights])
         if start is None:
             start = np.eye(1, size, self.start)[0]
-        if size <= _MOST_DENSE:
+        if size <= MOST_DENSE:
             dense = np.bincount(rows * size + columns, weights, size * size).astype(float)
             return ChainRunLength(dense.reshape(size, size), ~live @ chances, start)
         from scipy.sparse import csr_array

@@ -34,7 +34,9 @@ def arl(
     params: Annotated[list[str] | None, typer.Argument(metavar="[NAME=VALUE]...")] = None,
     shift: Annotated[Numbers, _list("Shifts of the mean in sd, or Mahalanobis distances. Default 0.")] = None,
     scale: Annotated[Numbers, _list("Ratios of the sd to its baseline. Default 1.")] = None,
-    start: Annotated[str, typer.Option(help="Where the change finds the chart: zero, steady or cyclical.")] = "zero",
+    start: Annotated[
+        str, typer.Option(help="Where the change finds the chart: zero, steady or cyclical.")
+    ] = "zero",
     quantiles: Annotated[Numbers, _list("Add these quantiles of the run length.")] = None,
     within: Annotated[Numbers, _list("Add the chance of a signal within so many samples.")] = None,
     noise: Annotated[str, typer.Option(help="normal, laplace, contaminated or cauchy.")] = "normal",
@@ -43,7 +45,8 @@ def arl(
     runs: Annotated[int | None, typer.Option(help="Runs, where a figure has to be simulated.")] = None,
     seed: Annotated[int, typer.Option(help="The seed of a simulation.")] = 0,
     baseline: Annotated[
-        int | None, typer.Option(metavar="N", help="Add the ARLs when mean and sd are learned from N readings.")
+        int | None,
+        typer.Option(metavar="N", help="Add the ARLs when mean and sd are learned from N readings."),
     ] = None,
     mean_error: Annotated[float, typer.Option(help="The baseline's mean is this many sd too high.")] = 0.0,
     sd_ratio: Annotated[float, typer.Option(help="The baseline's sd is this many times the true one.")] = 1.0,
@@ -56,8 +59,12 @@ def arl(
     extras = _Extras(numbers("--quantiles", quantiles), numbers("--within", within), baseline)
     data = {"start": start, "noise": noise, "phi": numbers("--ar", ar), "theta": numbers("--ma", ma)}
     if not (math.isfinite(mean_error) and 0 < sd_ratio < math.inf):
-        raise UserError(f"--mean-error must be finite and --sd-ratio above 0, not {mean_error} and {sd_ratio}")
-    if baseline is not None and (ar or ma or (start, noise, mean_error, sd_ratio) != ("zero", "normal", 0, 1)):
+        raise UserError(
+            f"--mean-error must be finite and --sd-ratio above 0, not {mean_error} and {sd_ratio}"
+        )
+    if baseline is not None and (
+        ar or ma or (start, noise, mean_error, sd_ratio) != ("zero", "normal", 0, 1)
+    ):
         raise UserError("--baseline is for a zero start on independent normal data; drop the other what-ifs")
     curves.check_target(plot)
 

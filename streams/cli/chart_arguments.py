@@ -46,7 +46,9 @@ def parameters(chart: str, words: list[str], *, complete: bool) -> dict[str, Any
             given[name] = [value]
     missing = [name for name, field in fields.items() if field.required and name not in given]
     if complete and missing:
-        raise UserError(f"{chart} needs {', '.join(missing)}; `shiftwatch design {chart} --arl N` finds limits")
+        raise UserError(
+            f"{chart} needs {', '.join(missing)}; `shiftwatch design {chart} --arl N` finds limits"
+        )
     return given
 
 

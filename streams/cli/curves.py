@@ -36,7 +36,9 @@ def axis(chart: Chart, shifts: Sequence[float], scales: Sequence[float]) -> tupl
     return False, _spanning([*shifts, 0.0, -3.0 if downward else 3.0], shifts)
 
 
-def draw(path: Path, title: str, curves: dict[str, Callable[[float], float]], by_scale: bool, at: list[float]) -> None:
+def draw(
+    path: Path, title: str, curves: dict[str, Callable[[float], float]], by_scale: bool, at: list[float]
+) -> None:
     """Plot each named curve at the values `at`, leaving out the points that cannot be computed."""
     from matplotlib.figure import Figure
 
@@ -44,7 +46,9 @@ def draw(path: Path, title: str, curves: dict[str, Callable[[float], float]], by
     axes = picture.subplots()
     for index, (label, curve) in enumerate(curves.items()):
         axes.plot(at, [_point(curve, x) for x in at], "-" if index < 10 else "--", label=label)
-    axes.set(xlabel=_LABELS[by_scale], ylabel="average run length (samples)", yscale="log", xlim=(at[0], at[-1]))
+    axes.set(
+        xlabel=_LABELS[by_scale], ylabel="average run length (samples)", yscale="log", xlim=(at[0], at[-1])
+    )
     axes.set_title(title, fontsize="medium", wrap=True, parse_math=False)
     axes.grid(which="both", alpha=0.25)
     if len(curves) > 1:

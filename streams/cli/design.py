@@ -19,7 +19,8 @@ from streams.errors import UserError
 
 def design(
     words: Annotated[
-        list[str] | None, typer.Argument(metavar="[CHART] [NAME=VALUE]...", help="A chart, and parameters to pin.")
+        list[str] | None,
+        typer.Argument(metavar="[CHART] [NAME=VALUE]...", help="A chart, and parameters to pin."),
     ] = None,
     arl: Annotated[float | None, typer.Option(help="Samples between false alarms. Required.")] = None,
     shift: Annotated[float, typer.Option(help="The shift of the mean to be quickest at, in sd.")] = 1.0,
@@ -85,7 +86,12 @@ def _print_ranking(designs: Sequence[Design], refusals: dict[str, str], as_json:
         return
     print_table(
         [
-            {"chart": found.chart.name, "arl1": found.arl1, "arl0": found.arl0, "params": settings(found.chart)}
+            {
+                "chart": found.chart.name,
+                "arl1": found.arl1,
+                "arl0": found.arl0,
+                "params": settings(found.chart),
+            }
             for found in designs
         ]
     )
@@ -101,4 +107,6 @@ def _plot(path: Path, designs: Sequence[Design], arl: float, shift: float, scale
         return monitors.run_length(chart, *((0.0, x) if by_scale else (x, 1.0)), runs=500).arl
 
     title = f"{first.name} {settings(first)}" if len(designs) == 1 else f"Designs for an ARL of {figure(arl)}"
-    curves.draw(path, title, {found.chart.name: partial(arl_at, found.chart) for found in designs}, by_scale, at)
+    curves.draw(
+        path, title, {found.chart.name: partial(arl_at, found.chart) for found in designs}, by_scale, at
+    )

@@ -36,7 +36,8 @@ def figure(value: Any) -> str:
 def settings(chart: Chart) -> str:
     """The chart's parameters, as the words that `shiftwatch arl` takes."""
     return " ".join(
-        f"{name}={value if isinstance(value, str) else _compact(value)}" for name, value in chart.params.items()
+        f"{name}={value if isinstance(value, str) else _compact(value)}"
+        for name, value in chart.params.items()
     )
 
 
