@@ -78,7 +78,7 @@ def _limit(name: str, params: dict[str, Any], arl: float) -> Figure:
         return monitors.design(name, arl=arl, **params).chart.program().tracks[0].limit
     # A design adds a safety margin to this curve's answer, and the published figure has none.
     chart = _chart(name, params, {"h": 1.0})
-    curve = simulated_curve(chart, arl)
+    curve = simulated_curve(chart, arl, Process())
     limit, lower = curve.limit(math.log(arl)), curve.limit(math.log(arl) - curve.error)
     return limit * chart.unit, (limit - lower) * chart.unit
 

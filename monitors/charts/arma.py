@@ -8,7 +8,6 @@ next, so the limit is found for the gap in use. Readings are standardised by the
 import dataclasses
 import math
 from bisect import bisect_left
-from collections.abc import Callable
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -106,11 +105,16 @@ class ArmaChart(Chart, frozen=True, kw_only=True):
             return simulated.checked(chart, goal.arl)
         guess = chart._independent_limit(goal.arl)
         if replace(chart, h=1.1 * guess).exact(Process(), "zero") is None:
-            return replace(chart, h=simulated.calibrate(chart._template, goal.arl, chart._tail()))
+            return replace(chart, h=simulated.calibrate(chart._template, goal.arl, chart._tail(0.0, 1.0)))
         return replace(chart, h=find_limit(lambda h: in_control_arl(replace(chart, h=h)), goal.arl, guess))
 
     def extrapolated(self, process: Process, start: Start) -> RunLength | None:
-        return simulated.extrapolate(self._template, self.h, self._tail(), process, start)
+        drift = float(process.mean(1)[0]) * math.sqrt(self.n) / self._unit
+        # A sum that drifts towards its limit has no thin tail to follow.
+        climbs = np.max(np.array(scores.SIGNS[self.sides]) * drift) >= self.params.get("k", math.inf)
+        if climbs or process != Process(process.shift, process.scale):
+            return None
+        return simulated.extrapolate(self._template, self.h, self._tail(drift, process.scale), process)
 
     @property
     def _unit(self) -> float:
@@ -146,8 +150,8 @@ class ArmaChart(Chart, frozen=True, kw_only=True):
         """The chart for independent readings, with this one's parameters times `unit`."""
         raise NotImplementedError
 
-    def _tail(self) -> Callable[[float], float]:
-        """Minus the log of the union bound on a false alarm at one sample."""
+    def _tail(self, drift: float, scale: float) -> simulated.Tail:
+        """Minus the log of the union bound on a signal at one sample, when z has mean `drift`."""
         raise NotImplementedError
 
     def _arl_with_memory(self) -> float:
@@ -170,9 +174,9 @@ class ArmaShewhart(ArmaChart, frozen=True, kw_only=True):
     def _plain(self, unit: float) -> Chart:
         return Shewhart(h=self.h * unit, sides=self.sides, n=self.n)
 
-    def _tail(self) -> Callable[[float], float]:
-        sd, sides = math.sqrt(self._covariances()[0]), len(scores.SIGNS[self.sides])
-        return lambda h: -float(log_ndtr(-h / sd)) - math.log(sides)
+    def _tail(self, drift: float, scale: float) -> simulated.Tail:
+        sd, drifts = scale * math.sqrt(self._covariances()[0]), drift * np.array(scores.SIGNS[self.sides])
+        return lambda h: -float(logsumexp(log_ndtr((drifts - h) / sd)))
 
     def _arl_with_memory(self) -> float:
         if found := self.exact(Process(), "zero"):
@@ -200,16 +204,16 @@ class ArmaCusum(ArmaChart, frozen=True, kw_only=True):
         k, h, head_start = self.k * unit, self.h * unit, self.head_start * unit
         return Cusum(k=k, h=h, head_start=head_start, sides=self.sides, n=self.n)
 
-    def _tail(self) -> Callable[[float], float]:
+    def _tail(self, drift: float, scale: float) -> simulated.Tail:
         # The sum is past h when some last m scores add up to h + m k, and that total is normal.
         # Long windows are taken on a thinning grid, each standing for its neighbours.
-        covariances, sides = self._covariances(), len(scores.SIGNS[self.sides])
+        covariances = scale**2 * self._covariances()
         growth = 2 * np.cumsum(covariances) - covariances[0]
         windows = np.unique(np.geomspace(1, 1e12, 3000).round())
         known = np.minimum(windows, growth.size).astype(int)
         sds = np.sqrt(np.cumsum(growth)[known - 1] + (windows - known) * growth[-1])
-        widths = sides * np.gradient(windows)
-        return lambda h: -float(logsumexp(log_ndtr(-(h + windows * self.k) / sds), b=widths))
+        means = np.outer(drift * np.array(scores.SIGNS[self.sides]) - self.k, windows)
+        return lambda h: -float(logsumexp(log_ndtr((means - h) / sds), b=np.gradient(windows)))
 
     def _arl_with_memory(self) -> float:
         # The stand-in has independent scores with the variance that long sums of z would show.

@@ -114,9 +114,9 @@ class Cuscore(Chart, frozen=True, kw_only=True):
         return np.asarray(process.mean(1) * self.delta / length)
 
     def extrapolated(self, process: Process, start: Start) -> RunLength | None:
-        if (tail := self._tail()) is None:
+        if process != Process() or (tail := self._tail()) is None:
             return None
-        return simulated.extrapolate(self._at(1.0), self.limit / self.unit, tail, process, start)
+        return simulated.extrapolate(self._at(1.0), self.limit / self.unit, tail, process)
 
     @classmethod
     def design(cls, goal: Goal, **pinned: Any) -> Self:

@@ -20,6 +20,8 @@ from monitors.runlength.source import Block, Source, colour
 # The memory: how many readings have seeded it, then the last two readings, residuals and detectors.
 SEEDED, READING, RESIDUAL, DETECTOR = 1, 2, 4, 6
 MEMORY = 7
+#: One product of two large residuals can empty the sum, so an alarm ends only after this many zeros.
+CALM = 7
 #: (1 - B)^order, as autoregressive coefficients.
 SUMMING = {1: (1.0,), 2: (2.0, -1.0)}
 
@@ -80,7 +82,7 @@ class CuscoreIma(Cuscore, frozen=True, kw_only=True):
         pairs = np.zeros((3, 2))
         pairs[:, : self.delta.size] = self.before, self.delta, self.part
         constants = (self.delta.size, self.sigma, *pairs.flat)
-        return Program(step, constants, self.tracks(), memory=MEMORY, takes="raw")
+        return Program(step, constants, self.tracks(), memory=MEMORY, takes="raw", calm=CALM)
 
     def source(self, process: Process) -> Source:
         return ImaSource(process, self.before + self.moved(process), self.sigma)

@@ -42,10 +42,11 @@ def linear_step(constants: Cells, state: Cells, sample: Cells, n: int, index: in
 
 
 @kernel
-def rotate_in(triangle: Cells, row: Cells, count: int) -> bool:
+def rotate_in(triangle: Cells, row: Cells, count: int, keep: bool) -> bool:
     """Add `row`, which is x and then y, to the fit by Givens rotations of the triangular factor of [X y].
 
     That leaves the recursive residual in place of y. False if the row had a new direction, and so none.
+    Without `keep`, the fit stays as it was.
     """
     for i in range(count):
         line = cells(triangle, i * (count + 1))
@@ -58,7 +59,8 @@ def rotate_in(triangle: Cells, row: Cells, count: int) -> bool:
         is_new, length = line[i] == 0, math.hypot(line[i], row[i])
         cos, sin = line[i] / length, row[i] / length
         for j in range(i, count + 1):
-            line[j], row[j] = cos * line[j] + sin * row[j], cos * row[j] - sin * line[j]
+            fitted, row[j] = cos * line[j] + sin * row[j], cos * row[j] - sin * line[j]
+            line[j] = fitted if keep or is_new else line[j]
         if is_new:
             return False
     return True
@@ -68,13 +70,14 @@ def rotate_in(triangle: Cells, row: Cells, count: int) -> bool:
 def recursive_step(constants: Cells, state: Cells, sample: Cells, n: int, index: int) -> None:
     """The memory is the count of readings, a row to work in, and the triangular factor."""
     tracks, sign, k, sigma, warm_up = constants[0], constants[1], constants[2], constants[3], constants[4]
-    count, intercept = int(constants[5]), int(constants[6])
+    count, intercept, limit = int(constants[5]), int(constants[6]), constants[7]
     seen, row = cells(state, int(tracks)), cells(state, int(tracks) + 1)
     for term in range(count):
         row[term] = 1.0 if term < intercept else sample[1 + term - intercept]
     row[count] = sample[0]
     seen[0] += 1
-    if rotate_in(cells(row, count + 1), row, count) and seen[0] > warm_up:
+    healthy = max(state[0], state[int(tracks) - 1]) < limit
+    if rotate_in(cells(row, count + 1), row, count, healthy) and seen[0] > warm_up:
         page_update(state, 0, tracks, sign * row[count] / sigma, k)
 
 
@@ -150,7 +153,8 @@ class CuscoreRecursive(Chart, frozen=True, kw_only=True):
 
     Each is the error in predicting y from all earlier readings, scaled to the sd of the noise. In control
     they are independent whatever theta and x are. The paper's own score (4.21) is never negative, so it
-    could never reset. The fit slowly absorbs a change, so charting waits for `warm_up` readings.
+    could never reset. The fit slowly absorbs a change, so charting waits for `warm_up` readings, and the
+    fit stands still while an alarm is held.
     """
 
     name: ClassVar[str] = "cuscore_recursive"
@@ -181,7 +185,7 @@ class CuscoreRecursive(Chart, frozen=True, kw_only=True):
 
     def program(self) -> Program:
         model = (self.sigma, self.warm_up, self._terms, float(self.intercept))
-        constants = (*scores.side_constants(self.sides), self.k, *model)
+        constants = (*scores.side_constants(self.sides), self.k, *model, self.h)
         tracks, memory = self._page().program().tracks, 1 + (self._terms + 1) ** 2
         return Program(recursive_step, constants, tracks, memory, dims=self.dims, takes="raw")
 

@@ -34,8 +34,9 @@ def mean_step(constants: Cells, state: Cells, sample: Cells, n: int, index: int)
 
 @Routine
 def ramp_step(constants: Cells, state: Cells, sample: Cells, n: int, index: int) -> None:
-    theta0, delta = constants[0], constants[1]
-    age = state[1] = state[1] + 1 if state[0] > 0 else 1.0
+    theta0, delta, limit = constants[0], constants[1], constants[2]
+    # While an alarm is held the age stands still. It would outgrow a change that levels off, and clear it.
+    age = state[1] = 1.0 if state[0] <= 0 else max(1.0, state[1] + (state[0] < limit))
     accumulate(state, sample[0] - theta0 * (index + 1), delta * age, delta * age)
 
 
@@ -91,7 +92,7 @@ class CuscoreRamp(Cuscore, frozen=True, kw_only=True):
 
     def program(self) -> Program:
         side = self.tracks("mean_up" if self.delta[0] > 0 else "mean_down")
-        return Program(ramp_step, (*self.before, *self.delta), side, memory=1)
+        return Program(ramp_step, (*self.before, *self.delta, self.limit), side, memory=1)
 
     def source(self, process: Process) -> Source:
         usual, extra = self.before, self.moved(process)

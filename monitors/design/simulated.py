@@ -19,7 +19,7 @@ from monitors.design.search import C, round_up
 from monitors.errors import ChartError
 from monitors.runlength.engine import run_length
 from monitors.runlength.process import Process
-from monitors.runlength.result import RunLength, Start
+from monitors.runlength.result import RunLength
 from monitors.runlength.simulation import USUAL_RUNS, USUAL_WORK, first_passages, sample_width
 
 #: For a limit, the log of a number that comes to be proportional to the ARL as the limit grows.
@@ -62,7 +62,7 @@ class Extrapolated(RunLength):
 
 @dataclass(frozen=True)
 class Curve:
-    """The log of the in-control ARL at rising `limits`, with standard error `error` at the last."""
+    """The log of the ARL at rising `limits`, with standard error `error` at the last."""
 
     limits: Floats
     logs: Floats
@@ -100,7 +100,7 @@ def calibrate(chart: Chart, arl: float, tail: Tail | None) -> float:
     reach = _reach(chart)
     if tail is None and arl > reach:
         raise ChartError(f"{chart.name}: this form is only simulated, up to an ARL of {reach:,}, not {arl:g}")
-    curve = simulated_curve(chart, min(arl, reach))
+    curve = simulated_curve(chart, min(arl, reach), Process())
     if curve.logs[0] > math.log(arl):
         least = math.exp(curve.logs[0])
         raise ChartError(f"{chart.name}: no limit gives an ARL as short as {arl:g}; the least is {least:.3g}")
@@ -115,32 +115,34 @@ def checked(chart: C, arl: float) -> C:
     return chart
 
 
-def extrapolate(chart: Chart, limit: float, tail: Tail, process: Process, start: Start) -> RunLength | None:
-    """The in-control run length of `chart` with `h` at `limit`, if it lies past the reach of simulation."""
-    if process != Process() or start != "zero":
-        return None
-    curve = simulated_curve(chart, _reach(chart))
+def extrapolate(chart: Chart, limit: float, tail: Tail, process: Process) -> RunLength | None:
+    """The run length of `chart` with `h` at `limit`, if it lies past the reach of simulation."""
+    curve = simulated_curve(chart, _reach(chart), process)
     if limit <= curve.limits[-1] or (log_arl := curve.log_arl(limit, tail)) > 300:
         return None
     return Extrapolated(math.exp(log_arl), math.exp(log_arl) * curve.error)
 
 
 @lru_cache(maxsize=64)
-def simulated_curve(chart: Chart, arl: float) -> Curve:
+def simulated_curve(chart: Chart, arl: float, process: Process) -> Curve:
     """The curve up to a little past `arl`. The search for that point starts from the chart's own `h`."""
+
+    def measure(limit: float, levels: Floats, runs: int, cap: int | None) -> Curve:
+        passages = first_passages(
+            replace(chart, h=limit), process, "zero", runs, SEED, levels=levels, cap=cap
+        )
+        error = passages[:, -1].std() / passages[:, -1].mean() / math.sqrt(runs)
+        return Curve(limit * levels, np.log(passages.mean(0)), float(error))
+
     limit, wanted = float(chart.params["h"]), math.log(1.4 * arl)
     wide = np.geomspace(1e-4, 1, 200)
     # Scouting runs are cut short, which can only put the top of the curve a little too high.
-    while (scout := _measure(chart, limit, wide, SCOUTS, math.ceil(8 * arl))).logs[-1] < wanted:
+    while (scout := measure(limit, wide, SCOUTS, math.ceil(8 * arl))).logs[-1] < wanted:
         limit *= 2
+    if scout.logs[0] > wanted:
+        raise ChartError(f"{chart.name}: even the least limit gives an ARL above {arl:g}")
     runs = int(np.clip(USUAL_WORK / (1.4 * arl * sample_width(chart)), *USUAL_RUNS))
-    return _measure(chart, scout.limit(wanted), np.append(wide[0], np.linspace(0, 1, 65)[1:]), runs, None)
-
-
-def _measure(chart: Chart, limit: float, levels: Floats, runs: int, cap: int | None) -> Curve:
-    passages = first_passages(replace(chart, h=limit), Process(), "zero", runs, SEED, levels=levels, cap=cap)
-    last = passages[:, -1]
-    return Curve(limit * levels, np.log(passages.mean(0)), float(last.std() / last.mean() / math.sqrt(runs)))
+    return measure(scout.limit(wanted), np.append(wide[0], np.linspace(0, 1, 65)[1:]), runs, None)
 
 
 def _reach(chart: Chart) -> int:

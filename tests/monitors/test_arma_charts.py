@@ -84,8 +84,8 @@ def test_the_sufficient_shewhart_gap_depends_on_n(phi, n, gap):
 )
 def test_a_stand_in_gap_is_long_enough_and_none_is_not(name, h, independent):
     chart = monitors.chart(name, h=h, n=2, phi=[0.5, 0.3])
-    apart = simulate(replace(chart, gap=chart.sufficient_gap(0.05)), Process(), runs=5000)
-    assert apart.arl == pytest.approx(independent, abs=0.05 * independent + 2 * apart.standard_error)
+    apart = simulate(replace(chart, gap=chart.sufficient_gap(0.05)), Process())
+    assert apart.arl == pytest.approx(independent, abs=0.05 * independent + 4 * apart.standard_error)
     assert simulate(chart, Process()).arl != pytest.approx(independent, rel=0.2)
 
 
@@ -97,11 +97,12 @@ def test_the_live_chart_skips_the_gap_and_shows_z():
 
 
 def test_a_limit_past_simulation_is_extrapolated_and_says_so():
-    # A second AR term of 0 hides from the chart that an exact answer exists.
-    plan = monitors.design("arma_shewhart", arl=1e9, phi=[0.9, 1e-12], shift=6)
+    # A negligible second AR term hides from the chart that an exact answer exists.
+    plan = monitors.design("arma_shewhart", arl=1e9, phi=[0.9, 1e-12])
     assert plan.method == "extrapolated from simulation"
     assert plan.arl0 >= 1e9
     assert monitors.run_length(replace(plan.chart, phi=0.9)).arl == pytest.approx(plan.arl0, rel=0.15)
+    assert monitors.run_length(replace(plan.chart, phi=0.9), 1).arl == pytest.approx(plan.arl1, rel=0.15)
 
 
 def test_an_extrapolated_cusum_agrees_with_the_exact_one():

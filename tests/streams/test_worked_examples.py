@@ -1,0 +1,44 @@
+"""The papers' worked examples on public data, through `shiftwatch watch`."""
+
+import json
+
+import pytest
+
+
+def alarms(shiftwatch, path, chart, params, *options):
+    pins = [word for name, value in params.items() for word in ("--param", f"{name}={value}")]
+    done = shiftwatch("watch", path, "--chart", chart, *pins, "--after-alarm", "restart", "--json", *options)
+    return [json.loads(line) for line in done.stdout.splitlines()]
+
+
+def series_b(shiftwatch, path, h):
+    params = {"theta0": -0.29, "theta1": 0, "sigma": 5.14, "h": h}
+    return alarms(shiftwatch, path, "cuscore_ima", params, "--columns", "close")
+
+
+def test_series_b_signals_at_price_240_from_a_cuscore_of_zero(shiftwatch, public_data):
+    # Box and Ramirez (1991), section 4.2.4, recomputed independently. Readings count from 0.
+    first = series_b(shiftwatch, public_data / "ibm-series-b.csv", 260)[0]
+    assert (first["reading"] + 1, first["limit"]) == (240, 260)
+    assert first["statistic"] == pytest.approx(320.74313, abs=1e-5)
+    # With the least of limits every positive Cuscore is an alarm, and price 239 raises none.
+    prices = [alarm["reading"] + 1 for alarm in series_b(shiftwatch, public_data / "ibm-series-b.csv", 1e-6)]
+    assert 239 not in prices
+    assert 240 in prices
+
+
+@pytest.mark.xfail(reason="raw readings are cut off at a million, like standardised ones", raises=IndexError)
+def test_series_b_gives_the_same_signal_at_a_level_of_billions(shiftwatch, public_data, tmp_path):
+    prices = [line.split(",")[1] for line in (public_data / "ibm-series-b.csv").read_text().split()[1:]]
+    (tmp_path / "b.csv").write_text("close\n" + "".join(f"{int(price) + 3 * 10**9}\n" for price in prices))
+    first = series_b(shiftwatch, tmp_path / "b.csv", 260)[0]
+    assert (first["reading"], first["statistic"]) == (239, pytest.approx(320.74313, abs=1e-5))
+
+
+def test_the_piston_rings_signal_at_subgroups_37_38_and_39(shiftwatch, public_data):
+    # Montgomery (1991): 25 subgroups of 5 are the baseline, and the limits are 3 standard errors out.
+    options = ("--learn", 125, "--columns", "diameter")
+    found = alarms(shiftwatch, public_data / "piston-rings.csv", "shewhart", {"n": 5, "h": 3}, *options)
+    assert [(alarm["reading"] + 1) / 5 for alarm in found] == [37, 38, 39]
+    assert {alarm["side"] for alarm in found} == {"mean_up"}
+    assert found[0]["baseline"]["mean"] == pytest.approx(74.001176, abs=1e-9)
