@@ -30,6 +30,14 @@ class Batch(NamedTuple):
     #: The log's own time for each reading, in nanoseconds. Files have none, so their streams never expire.
     arrivals: Ints | None = None
 
+    def take(self, at: Ints | slice) -> "Batch":
+        """Some of the readings, and none of the rejects."""
+        old = self.readings
+        places = range(len(old))[at] if isinstance(at, slice) else at
+        context = {name: [values[i] for i in places] for name, values in old.context.items()}
+        readings = Readings(old.streams.take(at), old.values[at], old.times[at], old.records[at], context)
+        return Batch(readings, self.where, None if self.arrivals is None else self.arrivals[at])
+
 
 class Picked(NamedTuple):
     """The readings that one monitor takes from a batch. `at` is the place of each in the batch."""
@@ -51,7 +59,7 @@ class Tally:
     #: Readings of streams that no monitor takes.
     unmatched: int = 0
     rejected: Counter[str] = field(default_factory=Counter)
-    #: By monitor, kind and side.
+    #: Those that Kafka has acknowledged, by monitor, kind and side.
     signals: Counter[tuple[str, str, str]] = field(default_factory=Counter)
     #: By monitor.
     steps_back: Counter[str] = field(default_factory=Counter)

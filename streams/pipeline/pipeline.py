@@ -49,38 +49,36 @@ class Pipeline:
 
     def feed(self, batch: Batch) -> tuple[list[Signal], list[Reject]]:
         """Chart a batch. Returns its signals, and its rejects together with the pipeline's own."""
-        readings = batch.readings
         if len(self.names) > _SPARE_NAMES + sum(lane.names_in_use for lane in self.lanes.values()):
             self._rebuild({})
-        at, rejects = screen(readings, self.rules.limits.name_bytes)
-        rejects = readings.rejects + rejects
+        good, rejects = screen(batch.readings, self.rules.limits.name_bytes)
+        rejects = batch.readings.rejects + rejects
+        batch = batch if len(good) == len(batch.readings) else batch.take(good)
         self.tally.rejected.update(reject.reason for reject in rejects)
-        self.tally.readings += len(at)
-        signals: list[Signal] = []
+        self.tally.readings += len(good)
         if batch.arrivals is None:
-            return self._counted(self._chart(batch, at)), rejects
+            return self._chart(batch), rejects
         # One producer's slow clock must not make its streams look old, so the log's time never falls.
         arrivals = np.maximum.accumulate(np.maximum(batch.arrivals, self.clock))
         batch = batch._replace(arrivals=arrivals)
         period = max(int(seconds(self.rules.limits.expire_after) * 1e9) // _PERIODS, 1)
-        while len(at):
-            next_period = (self.periods[-1] // period + 1) * period if self.periods else 0
-            if arrivals[at[0]] >= next_period:
-                self.clock = int(arrivals[at[0]])
-                signals += self._expire(batch.where(int(readings.records[at[0]])))
-                continue
-            cut = len(at) if arrivals[-1] < next_period else int(np.searchsorted(arrivals[at], next_period))
-            signals += self._chart(batch, at[:cut])
-            at = at[cut:]
-        self.clock = int(arrivals.max(initial=self.clock))
-        return self._counted(signals), rejects
+        signals, done = [], 0
+        while done < len(arrivals):
+            self.clock = int(arrivals[done])
+            if not self.periods or self.clock // period > self.periods[-1] // period:
+                signals += self._expire(batch.where(int(batch.readings.records[done])))
+            last = min((self.clock // period + 1) * period - 1, int(arrivals[-1]))
+            end = int(np.searchsorted(arrivals, last, side="right"))
+            signals += self._chart(batch.take(slice(done, end)))
+            self.clock, done = int(arrivals[end - 1]), end
+        return signals, rejects
 
     def relearn(self, monitor: str | None, streams: str, where: Where) -> list[Signal]:
         """Learn the matching streams again, under one monitor or all."""
         signals = []
         for lane in self._lanes(monitor):
             signals += announce_closed(lane, lane.bank.relearn(lane.roster.find(streams)), self.clock, where)
-        return self._counted(signals)
+        return signals
 
     def pause(self, monitor: str | None, streams: str, until: int) -> None:
         """Leave the matching streams uncharted until the log's time reaches `until`."""
@@ -107,7 +105,7 @@ class Pipeline:
             signals += announce_closed(old, clears, self.clock, where)
             if len(old.bank):
                 log.warning(f"monitor {name!r} was {'edited' if new else 'removed'}: {done}", extra=where)
-        return self._counted(signals)
+        return signals
 
     def _lane(self, monitor: Monitor, plans: StoredPlans) -> Lane:
         source = self.rules.source_of(self.topic)
@@ -119,10 +117,9 @@ class Pipeline:
     def _lanes(self, monitor: str | None) -> list[Lane]:
         return [lane for name, lane in self.lanes.items() if monitor in (None, name)]
 
-    def _chart(self, batch: Batch, at: Ints) -> list[Signal]:
-        readings = batch.readings
-        part = slice(None) if len(at) == len(readings) else at
-        everything = Picked(self.names.ids(readings.streams.take(part)), readings.values[part], at)
+    def _chart(self, batch: Batch) -> list[Signal]:
+        readings, at = batch.readings, np.arange(len(batch.readings))
+        everything = Picked(self.names.ids(readings.streams), readings.values, at)
         matched, found = np.zeros(len(at), np.bool_), []
         for lane in self.lanes.values():
             taken = lane.takes(everything.keys)
@@ -161,10 +158,6 @@ class Pipeline:
         for name, old in self.lanes.items():
             self.lanes[name] = self._lane(old.monitor, stored_plans(old.bank))
             _copy(old, kept.get(name, np.arange(len(old.bank))), self.lanes[name])
-
-    def _counted(self, signals: list[Signal]) -> list[Signal]:
-        self.tally.signals.update((signal.monitor, signal.kind, signal.side or "") for signal in signals)
-        return signals
 
 
 def screen(readings: Readings, name_bytes: int) -> tuple[Ints, list[Reject]]:

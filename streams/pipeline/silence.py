@@ -3,10 +3,9 @@
 import numpy as np
 
 from monitors.bank import layout as cell
-from streams.config.durations import seconds, spell
+from streams.config.durations import seconds
 from streams.pipeline import owned
 from streams.pipeline.announce import heading, nanoseconds
-from streams.pipeline.batch import Where
 from streams.pipeline.lane import Lane
 from streams.signals import Signal, identify, timestamp
 
@@ -17,7 +16,9 @@ _AT_LEAST = 300.0
 _AT_ONCE = 5000
 
 
-def silences(lane: Lane, now: float, listening_since: float, wall_time: float, where: Where) -> list[Signal]:
+def silences(
+    lane: Lane, now: float, listening_since: float, wall_time: float, partition: tuple[str, int]
+) -> list[Signal]:
     """A `stale` signal for each stream that has fallen silent or come back.
 
     `now` and `listening_since` are on the clock of `lane.heard`. Time before the latter does not count,
@@ -45,26 +46,21 @@ def silences(lane: Lane, now: float, listening_since: float, wall_time: float, w
     marks[gone] = cells[gone, owned.STALE] = rows[gone, cell.COUNT] + 1
     cells[back, owned.STALE] = 0
     lane.bank.touch(np.concatenate([back, gone]))
-    signals = [_signal(lane, row, marks[row], "is sending again", where) for row in back.tolist()]
-    for row in gone.tolist():
-        signals.append(
-            _signal(lane, row, marks[row], f"has sent nothing for {spell(now - heard[row])}", where)
-        )
-    return signals
+    return [_signal(lane, row, marks[row], partition) for row in (*back.tolist(), *gone.tolist())]
 
 
-def _signal(lane: Lane, row: int, mark: float, news: str, where: Where) -> Signal:
+def _signal(lane: Lane, row: int, mark: float, partition: tuple[str, int]) -> Signal:
     title, fields = heading(lane, row)
     resumed = not lane.owned[row, owned.STALE]
+    time = timestamp(nanoseconds(lane.bank.rows[row, cell.TIME]))
+    since = f" since {time[:10]} {time[11:19]}" if time else ""
     return Signal(
-        id=identify(
-            lane.monitor.name, title, "stale", int(mark), resumed, where["topic"], where["partition"]
-        ),
+        id=identify(lane.monitor.name, title, "stale", int(mark), resumed, partition),
         kind="stale",
         resumed=resumed,
         reading=int(lane.bank.rows[row, cell.COUNT]) - 1,
-        time=timestamp(nanoseconds(lane.bank.rows[row, cell.TIME])),
-        source=where,
-        summary=f"{title} {news}",
+        time=time,
+        source={"topic": partition[0], "partition": partition[1]},
+        summary=f"{title} is sending again" if resumed else f"{title} has been silent{since}",
         **fields,
     )

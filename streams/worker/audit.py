@@ -31,7 +31,7 @@ class Audit:
             for name, lane in list(partition.pipeline.lanes.items()):
                 by_monitor.setdefault(name, []).append(lane)
                 for kind, doubt in doubts(lane, survey(lane, time.time())).items():
-                    findings[name, kind, partition.name] = doubt
+                    findings[name, kind, partition.name] = f"on {partition.name}, {doubt}"
         split = {}
         for name, lanes in by_monitor.items():
             split[name], example = _split(lanes)

@@ -10,7 +10,7 @@ from streams.pipeline.snapshot import Snapshots
 from streams.worker import stored
 from streams.worker.membership import Membership
 from streams.worker.processor import Processor
-from streams.worker.stored import MANIFEST, Chain, Manifest
+from streams.worker.stored import MANIFEST, PAGE, Chain, Manifest
 from streams.worker.table import Place, StateTable
 
 #: A full snapshot is taken once the changes outweigh the last one or run to this many pages, so that
@@ -35,8 +35,7 @@ class Checkpoints:
         self, processor: Processor, table: StateTable, place: Place, chain: Chain, inherited: Iterable[bytes]
     ) -> None:
         self.place = place
-        #: The last manifest that Kafka acknowledged, and when; and the bytes written so far.
-        self.manifest: Manifest | None = None
+        #: When Kafka last acknowledged a manifest, and the bytes of pages so far.
         self.written_at = 0.0
         self.bytes = 0
         self._processor = processor
@@ -58,8 +57,10 @@ class Checkpoints:
         full, sections = self._snapshots.take(full=wanted)
         pages = stored.paginate(sections)
         size = sum(map(len, pages))
+        if self._next_page:
+            self._dead.append(self._key(MANIFEST, self._next_page))
         if full:
-            self._dead += [self._key(page) for page in range(self._first_page, self._next_page)]
+            self._dead += [self._key(PAGE, page) for page in range(self._first_page, self._next_page)]
             self._first_page, self._full_at = self._next_page, time.monotonic()
             self._full_bytes, self._change_bytes, self._changes = size, 0, 0
         else:
@@ -79,18 +80,21 @@ class Checkpoints:
             self.place = Place(self.place.partition, began)
 
     async def _write_pages(self, draft: Draft) -> int:
-        first, offsets = draft.manifest.next_page - len(draft.pages), []
+        first = draft.manifest.next_page - len(draft.pages)
+        offsets: list[int] = []
         while draft.pages:
             some = enumerate(draft.pages[:_PAGES_AT_ONCE], first + len(offsets))
             offsets += await self._table.write(
-                self.place, [(self._key(number), page) for number, page in some]
+                self.place, [(self._key(PAGE, number), page) for number, page in some]
             )
             del draft.pages[:_PAGES_AT_ONCE]
         return min(offsets)
 
     async def _write_manifest(self, manifest: Manifest) -> None:
-        await self._table.write(self.place, [(self._key(MANIFEST), msgspec.json.encode(manifest))])
-        self.manifest, self.written_at, self._unwritten = manifest, time.time(), False
+        await self._table.write(
+            self.place, [(self._key(MANIFEST, manifest.next_page), msgspec.json.encode(manifest))]
+        )
+        self.written_at, self._unwritten = time.time(), False
 
     async def _commit(self, manifest: Manifest, membership: Membership) -> None:
         membership.marks[self._processor.key] = (manifest.offset, str(self.place))
@@ -100,5 +104,5 @@ class Checkpoints:
         await self._table.write(self.place, [(key, None) for key in self._dead])
         self._dead = []
 
-    def _key(self, page: int | str) -> bytes:
-        return stored.key_of(self._prefix, self._chain, page)
+    def _key(self, kind: str, number: int) -> bytes:
+        return stored.key_of(self._prefix, self._chain, kind, number)

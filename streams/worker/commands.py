@@ -41,6 +41,8 @@ class Pause(msgspec.Struct, frozen=True, tag="pause"):
 
 class Configure(msgspec.Struct, frozen=True, tag="configure"):
     rules: Rules
+    #: With `start = "latest"`: the end of each partition of each source topic at the time.
+    starts: dict[str, list[int]] = {}
 
 
 Action = Relearn | Pause | Configure
@@ -131,6 +133,12 @@ class CommandLog:
     def configs(self) -> list[tuple[float, Rules]]:
         """Each config that has been in force, with when it was logged."""
         return [(c.time, c.action.rules) for c in self.commands if isinstance(c.action, Configure)]
+
+    def start_of(self, topic: str, partition: int) -> int:
+        """Where a partition begins, by the first config to read it. One that came later begins at 0."""
+        configs = (c.action for c in self.commands if isinstance(c.action, Configure))
+        starts = next((each.starts.get(topic, []) for each in configs if each.rules.source_of(topic)), [])
+        return starts[partition] if partition < len(starts) else 0
 
     def _take(self, record: bytes, what: str) -> None:
         piece = stored.decode(record, _Piece, what)

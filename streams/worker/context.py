@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
 from confluent_kafka import IsolationLevel, KafkaException, TopicPartition
-from confluent_kafka.admin import AdminClient, OffsetSpec
+from confluent_kafka.admin import AdminClient, OffsetSpec  # type: ignore[attr-defined]
 
 from streams.config.kafka import KafkaSettings
 from streams.config.settings import Rules
@@ -63,12 +63,13 @@ class Context:
             Outgoing(self.kafka.signals, signal.stream.encode(), signal.encode()) for signal in signals
         ]
         await self.sender.deliver([*messages, *others])
+        self.tally.signals.update((signal.monitor, signal.kind, signal.side or "") for signal in signals)
         self.on_signals(signals)
 
     def extent(self, topic: str, partition: int) -> Extent:
         """This blocks."""
         ends = []
-        for spec in (OffsetSpec.earliest(), OffsetSpec.latest()):
+        for spec in (OffsetSpec.earliest(), OffsetSpec.latest()):  # type: ignore[no-untyped-call]
             options = {
                 "isolation_level": IsolationLevel.READ_UNCOMMITTED,
                 "request_timeout": clients.PATIENCE,

@@ -6,6 +6,7 @@ import os
 import signal
 import sys
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from streams.config.settings import Config, Rules
@@ -43,6 +44,8 @@ def run(
     own_topics = topics.prepare(admin, config.kafka, rules)
 
     async def main() -> None:
+        # Calls that wait on a dead broker must not use up the threads that processing and scrapes need.
+        asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(32))
         url = server.url_of(config.web, listener)
         worker = Worker(
             config,

@@ -1,13 +1,12 @@
 """One partition's log to the messages that follow from it. There is no I/O and no clock here."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from typing import NamedTuple
 
 import cramjam
 import msgspec
+import numpy as np
 
-from monitors.arrays import Ints
 from streams.config.kafka import KafkaSettings
 from streams.formats.columns import Readings, Records, Reject
 from streams.formats.messages import decoder
@@ -90,19 +89,17 @@ class Processor:
         self._decode = self._decode or decoder(source, rules.wanted)
         readings = self._decode(records)
         tally.messages += len(records)
-        parcels = {}
+        arrivals = records.times[readings.records]
+        batch, parcels = Batch(readings, lambda index: self._where(int(records.offsets[index])), arrivals), {}
         moves = (records.keys.end <= records.keys.start) | source.repartition
         if moves.any():
-            good, rejects = screen(readings, rules.limits.name_bytes)
-            moving = moves[readings.records[good]]
+            # What is beyond the limits stays, to be refused here, where its message is at hand.
+            good = screen(readings, rules.limits.name_bytes)[0]
+            moving = good[moves[readings.records[good]]]
             origin = (*self.key, self.progress.topic_id)
-            parcels = repartition.parcels(
-                origin, records, readings, good[moving], rules.wanted, self._fan_out
-            )
-            readings = replace(_some(readings, good[~moving]), rejects=readings.rejects + rejects)
-        batch = Batch(
-            readings, lambda index: self._where(int(records.offsets[index])), records.times[readings.records]
-        )
+            parcels = repartition.parcels(origin, records, readings, moving, rules.wanted, self._fan_out)
+            batch = batch.take(np.delete(np.arange(len(readings)), moving))
+            batch.readings.rejects.extend(readings.rejects)
         signals, rejects = self.pipeline.feed(batch)
         return Outcome(signals, self._dead_letters(records, rejects), parcels)
 
@@ -143,10 +140,3 @@ class Processor:
 
     def _where(self, offset: int) -> Where:
         return {"topic": self.key[0], "partition": self.key[1], "offset": offset}
-
-
-def _some(readings: Readings, at: Ints) -> Readings:
-    context = {name: [values[i] for i in at] for name, values in readings.context.items()}
-    return Readings(
-        readings.streams.take(at), readings.values[at], readings.times[at], readings.records[at], context
-    )

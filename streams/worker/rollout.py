@@ -4,7 +4,7 @@ import logging
 
 from confluent_kafka import KafkaException
 
-from streams.kafka import clients
+from streams.kafka import clients, topics
 from streams.worker import commands
 from streams.worker.context import Context
 
@@ -34,7 +34,17 @@ def offer(context: Context, edited_at: float) -> None:
             "one follows too; to go back, save the file again and restart"
         )
         return
-    commands.submit(context.kafka, commands.Configure(context.rules))
+    commands.submit(context.kafka, commands.Configure(context.rules, _starts(context)))
     context.commands.refresh()
     if configs:
         log.warning(f"config {context.rules.fingerprint} replaces {configs[-1][1].fingerprint}")
+
+
+def _starts(context: Context) -> dict[str, list[int]]:
+    if context.kafka.start == "earliest":
+        return {}
+    existing = clients.cluster(context.admin).topics
+    return {
+        topic: [context.extent(topic, number).end for number in sorted(existing[topic].partitions)]
+        for topic in topics.sources(context.kafka, context.rules, existing)
+    }

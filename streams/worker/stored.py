@@ -1,11 +1,11 @@
 """The stored format: what the state table and the control topic hold, and under which keys.
 
-A partition's state is a *chain*: numbered pages that are never rewritten, and a manifest that says which of
-them are live. End to end the pages are a full snapshot and the changes since. Each owner of the partition
-writes a chain of its own, so one that wakes from a freeze cannot touch its successor's.
+A partition's state is a *chain*: numbered pages, and a manifest that says which of them are live. End to end
+the pages are a full snapshot and the changes since. No key is ever given a second value, and each owner of
+the partition writes a chain of its own, so a write that comes late, as from a frozen worker, harms nothing.
 
-    TOPIC/PARTITION/EPOCH.GENERATION/manifest    JSON
-    TOPIC/PARTITION/EPOCH.GENERATION/NUMBER      a slice of the snapshots
+    TOPIC/PARTITION/EPOCH.GENERATION/page/N        a slice of the snapshots
+    TOPIC/PARTITION/EPOCH.GENERATION/manifest/N    JSON; N is its `next_page`
 """
 
 from typing import NamedTuple, TypeVar
@@ -19,7 +19,7 @@ T = TypeVar("T")
 #: Raise it for any change to a manifest, a snapshot, a row's cells or a command, and keep reading the old.
 FORMAT = 1
 PAGE_BYTES = 512 << 10
-MANIFEST = "manifest"
+PAGE, MANIFEST = "page", "manifest"
 
 
 class Chain(NamedTuple):
@@ -75,14 +75,18 @@ def prefix_of(topic: str, partition: int) -> bytes:
     return f"{topic}/{partition}/".encode()
 
 
-def key_of(prefix: bytes, chain: Chain, page: int | str) -> bytes:
-    """The key of a page, or of the MANIFEST."""
-    return prefix + f"{chain.epoch}.{chain.generation}/{page}".encode()
+def key_of(prefix: bytes, chain: Chain, kind: str, number: int) -> bytes:
+    """The key of a PAGE or a MANIFEST."""
+    return prefix + f"{chain.epoch}.{chain.generation}/{kind}/{number}".encode()
 
 
-def chain_of(key: bytes) -> Chain:
-    """The chain that a key belongs to."""
-    return Chain(*map(int, key.split(b"/")[2].split(b".")))
+def parse_key(key: bytes) -> tuple[Chain, str, int]:
+    """What `key_of` was given, after the prefix."""
+    try:
+        _, _, chain, kind, number = key.decode().split("/")
+        return Chain(*map(int, chain.split("."))), kind, int(number)
+    except (ValueError, TypeError):
+        raise UserError(f"the state has a key of an unknown form, {key!r}; upgrade shiftwatch") from None
 
 
 def paginate(sections: list[bytes]) -> list[bytes]:

@@ -8,7 +8,7 @@ from streams.config.kafka import KafkaSettings
 from streams.kafka import reading
 from streams.worker import stored
 from streams.worker.sender import Outgoing, Sender
-from streams.worker.stored import MANIFEST, Manifest
+from streams.worker.stored import MANIFEST, PAGE, Manifest
 
 
 class Place(NamedTuple):
@@ -50,17 +50,16 @@ def recover(
         elif key.startswith(prefix) and value is not None:
             ours[key] = value
     what = f"the state of {topic}[{partition}] in {kafka.changelog}"
+    parsed = {stored.parse_key(key): value for key, value in ours.items()}
     manifests = {
-        key: stored.decode(ours[key], Manifest, what) for key in ours if key.endswith(MANIFEST.encode())
+        key: stored.decode(value, Manifest, what) for key, value in parsed.items() if key[1] == MANIFEST
     }
-    epoch = max((stored.chain_of(key).epoch for key in ours), default=0)
+    epoch = max((chain.epoch for chain, _, _ in parsed), default=0)
     manifest = None
     if manifests:
-        latest = max(manifests, key=stored.chain_of)
-        manifest, chain = manifests[latest], stored.chain_of(latest)
-        pages = [
-            stored.key_of(prefix, chain, page) for page in range(manifest.first_page, manifest.next_page)
-        ]
+        manifest, chain = manifests[max(manifests)], max(manifests)[0]
+        numbers = range(manifest.first_page, manifest.next_page)
+        pages = [stored.key_of(prefix, chain, PAGE, number) for number in numbers]
         if all(page in ours for page in pages):
             entries.update((page, ours[page]) for page in pages)
             return Recovered(manifest, (entries.pop(page) for page in pages), epoch, list(ours))

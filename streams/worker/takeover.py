@@ -39,8 +39,7 @@ async def take_over(key: Key, context: Context, membership: Membership) -> tuple
         progress = msgspec.structs.replace(found.manifest, fence=fence)
         kept = Place.parse(note) == place
     else:
-        from_end = context.kafka.start == "latest" and key[0] != context.kafka.repartition
-        start = committed if committed >= 0 else extent.end if from_end else extent.first
+        start = committed if committed >= 0 else max(extent.first, context.commands.start_of(*key))
         if found.manifest or Place.parse(note):
             context.losses["state_missing"] += 1
             log.error(

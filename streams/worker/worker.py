@@ -144,7 +144,7 @@ class Worker:
         self._spawn(_every(0.25, self._obey))
         self._spawn(_every(5.0, partial(self._watch_topics, membership)))
         self._spawn(_every(2.0, self._listen))
-        self._spawn(_every(15.0, lambda: asyncio.to_thread(self.audit.look, self._open())))
+        self._spawn(_every(20.0, lambda: asyncio.to_thread(self.audit.look, self._open())))
         self._spawn(self._keep_checkpointing())
         turns = asyncio.Semaphore(_TAKEOVERS_AT_ONCE)
 

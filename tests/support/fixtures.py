@@ -47,10 +47,15 @@ def shiftwatch():
 
 
 @pytest.fixture(scope="session")
-def broker(tmp_path_factory):
-    """Real Apache Kafka."""
+def kafka_jars():
+    """For a test that starts a broker of its own."""
     if not can_run_kafka():
         missing("Java 17 or Maven, to run Apache Kafka,")
+
+
+@pytest.fixture(scope="session")
+def broker(kafka_jars, tmp_path_factory):
+    """Real Apache Kafka."""
     node = Broker(tmp_path_factory.mktemp("kafka"))
     yield node
     node.stop()

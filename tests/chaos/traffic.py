@@ -1,0 +1,99 @@
+"""Seeded readings that keep every kind of state in play, and the monitors for them."""
+
+import itertools
+import json
+import random
+import threading
+import time
+
+_RATE = 1200
+
+
+def tables(topic, edition=0):
+    """A config. Odd editions have another budget for one monitor and another chart for a second."""
+    return f"""
+[[source]]
+topic = "{topic}"
+stream = "{{sensor}}"
+value = "value"
+time = "ts"
+
+[limits]
+expire_after = "40s"
+
+[[monitor]]
+name = "single"
+chart = "mv"
+arl = {(400, 900)[edition % 2]}
+baseline = {{ learn = 100 }}
+stale_after = "never"
+
+[[monitor]]
+name = "subgroups"
+chart = "csgs"
+params = {{ n = 5 }}
+arl = 2000
+baseline = {{ mean = 0, sd = 1 }}
+stale_after = "never"
+
+[[monitor]]
+name = "swapped"
+streams = "*1"
+chart = "{("cusum", "gchis")[edition % 2]}"
+arl = 500
+baseline = {{ mean = 0, sd = 1 }}
+stale_after = "never"
+
+[[monitor]]
+name = "auto"
+streams = "*2"
+arl = 1000
+baseline = {{ learn = 200 }}
+stale_after = "never"
+"""
+
+
+def messages(seed):
+    """For ever. New streams keep coming and old ones stop, so that some are learning and some expire."""
+    chance, levels = random.Random(seed), {}
+    for count in itertools.count():
+        if chance.random() < 0.002:
+            yield b"junk", chance.choice([b"\xff", b"[]", None])
+            continue
+        number = count // 1500 + chance.randrange(40)
+        keyless = number % 3 == 0
+        sensor = f"{'loose' if keyless else 'keyed'}-{number}"
+        if chance.random() < 0.01:
+            levels[sensor] = chance.choice([0, 0, 0, 0, 2, -2])
+        readings = [
+            {
+                "sensor": sensor,
+                "value": round(chance.gauss(levels.get(sensor, 0), 1), 4),
+                "ts": 1767225600 + count,
+            }
+            for _ in range(chance.choice([1, 1, 1, 3]))
+        ]
+        yield None if keyless else sensor, json.dumps(readings if len(readings) > 1 else readings[0])
+
+
+class Feeder(threading.Thread):
+    """Produces `messages` at a steady rate until `finish`."""
+
+    def __init__(self, cluster, topic, seed):
+        super().__init__(daemon=True)
+        self._producer = cluster.producer(
+            **{"reconnect.backoff.max.ms": 500, "queue.buffering.max.messages": 0}
+        )
+        self._topic, self._messages, self._done = topic, messages(seed), threading.Event()
+
+    def run(self):
+        while not self._done.is_set():
+            for key, value in itertools.islice(self._messages, _RATE // 20):
+                self._producer.produce(self._topic, value, key)
+            self._producer.poll(0)
+            time.sleep(0.05)
+
+    def finish(self):
+        self._done.set()
+        self.join()
+        assert self._producer.flush(120) == 0

@@ -1,0 +1,110 @@
+"""What the topics hold after a run, beside one calm pass over the same logs."""
+
+import json
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from streams.config.load import load
+from streams.kafka.batches import Chunk
+from streams.kafka.sampling import records_of
+from streams.pipeline import snapshot
+from streams.pipeline.batch import Tally
+from streams.pipeline.pipeline import Pipeline
+from streams.worker import repartition, table
+from streams.worker.commands import CommandLog
+from streams.worker.processor import Processor
+from streams.worker.stored import Manifest
+
+
+@dataclass
+class Verdict:
+    signals: int = 0
+    repeats: int = 0
+    streams: int = 0
+    kinds: Counter = field(default_factory=Counter)
+    #: Signals: missing from the topic, there without cause, and there with other bytes.
+    lost: int = 0
+    invented: int = 0
+    altered: int = 0
+    #: Streams whose final state differs; keyless readings not forwarded exactly once; commands not obeyed once.
+    wrong_states: int = 0
+    misforwarded: int = 0
+    disobeyed: int = 0
+
+    @property
+    def exact(self):
+        wrong = (self.lost, self.invented, self.altered, self.wrong_states, self.misforwarded, self.disobeyed)
+        return not any(wrong)
+
+
+def stored_state(cluster, kafka, topic, partition):
+    """A partition's manifest and pipeline, as the changelog has them."""
+    for number in cluster.partitions(kafka.changelog):
+        found = table.recover({}, kafka, topic, partition, table.Place(number))
+        if found.manifest:
+            return found.manifest, snapshot.restore(found.pages, topic, Tally())
+    raise AssertionError(f"{topic}[{partition}] has no state")
+
+
+def states(pipeline):
+    """Each stream's cells, by monitor and name."""
+    found = {}
+    for name, lane in pipeline.lanes.items():
+        for row, stream in enumerate(lane.roster.streams(np.arange(len(lane.bank)))):
+            found[name, stream] = b"".join(part.tobytes() for part in lane.bank.save(np.array([row])))
+    return found
+
+
+def judge(app, topic):
+    """Compare a drained app with a calm pass. Only the offsets at which commands took effect are taken from it."""
+    cluster, kafka, verdict = app.cluster, load(app.config).kafka, Verdict()
+    log = CommandLog(kafka)
+    log.refresh()
+    first, *later = log.commands
+    calm, logs = [], {name: cluster.read(name) for name in (topic, kafka.repartition)}
+    for name, messages in logs.items():
+        for partition in cluster.partitions(name):
+            manifest, final = stored_state(cluster, kafka, name, partition)
+            verdict.disobeyed += [each for each, _ in manifest.history] != [command.id for command in later]
+            pipeline = Pipeline(first.action.rules, name, Tally())
+            processor = Processor((name, partition), pipeline, Manifest(offset=0), kafka, 1)
+            own = [message for message in messages if message.partition() == partition]
+            stops = [(offset, [c for c in later if c.id == each]) for each, offset in manifest.history]
+            for end, commands in [*stops, (manifest.offset, [])]:
+                some = [message for message in own if processor.progress.offset <= message.offset() < end]
+                calm += processor.process(Chunk(records_of(name, some), end, [])).signals + processor.apply(
+                    commands
+                )
+            expected, got = states(pipeline), states(final)
+            verdict.streams += len(expected)
+            verdict.wrong_states += sum(
+                expected.get(key) != got.get(key) for key in expected.keys() | got.keys()
+            )
+    verdict.misforwarded = _misforwarded(logs[topic], logs[kafka.repartition], first.action.rules.wanted)
+
+    wanted = {signal.id: signal.encode() for signal in calm}
+    sent = [(json.loads(message.value())["id"], message.value()) for message in cluster.read(kafka.signals)]
+    names = {name for name, _ in sent}
+    verdict.signals, verdict.repeats = len(wanted), len(sent) - len(names)
+    verdict.kinds = Counter(signal.reason or signal.kind for signal in calm)
+    verdict.lost, verdict.invented = len(wanted.keys() - names), len(names - wanted.keys())
+    verdict.altered = sum(wanted.get(name, value) != value for name, value in sent)
+    return verdict
+
+
+def _misforwarded(source, parcels, wanted):
+    balance, taken = Counter(), {}
+    for message in source:
+        if message.key() is None:
+            body = json.loads(message.value())
+            for each in body if isinstance(body, list) else [body]:
+                balance[message.partition(), message.offset(), each["value"]] += 1
+    for message in parcels:
+        batch = repartition.unwrap(message.value(), taken.setdefault(message.partition(), {}), wanted)
+        for offset, value in zip(
+            batch.readings.records.tolist(), batch.readings.values.tolist(), strict=True
+        ):
+            balance[batch.where(offset)["partition"], offset, value] -= 1
+    return sum(map(abs, balance.values()))

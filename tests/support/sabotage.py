@@ -1,0 +1,85 @@
+"""The command line with one fault built in: `python -m tests.support.sabotage FAULT run CONFIG`."""
+
+import asyncio
+import os
+import signal
+import sys
+
+from aiokafka.errors import KafkaTimeoutError
+from faust.transport.drivers.aiokafka import Producer
+
+from streams.cli.main import main
+from streams.worker.checkpoint import Checkpoints
+from streams.worker.context import Context
+
+#: The steps of a checkpoint. `crash-after-signals` comes before the first.
+STEPS = {
+    "pages": "_write_pages",
+    "manifest": "_write_manifest",
+    "commit": "_commit",
+    "delete": "_delete_dead",
+}
+_signalled = set()
+
+
+def _die():
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+def crash_after(step):
+    """Die at `step` of the first checkpoint that covers a signal."""
+    publish, draft = Context.publish, Checkpoints.draft
+
+    async def publish_and_note(self, signals, others=()):
+        await publish(self, signals, others)
+        _signalled.update((each.source["topic"], each.source["partition"]) for each in signals)
+        if signals and step == "signals":
+            _die()
+
+    def draft_and_note(self):
+        self.doomed = self._processor.key in _signalled
+        return draft(self)
+
+    Context.publish, Checkpoints.draft = publish_and_note, draft_and_note
+    if step in STEPS:
+        original = getattr(Checkpoints, STEPS[step])
+
+        async def then_die(self, *arguments):
+            result = await original(self, *arguments)
+            if self.doomed:
+                _die()
+            return result
+
+        setattr(Checkpoints, STEPS[step], then_die)
+
+
+def let_checkpoints_overtake_signals():
+    """Break the commit order: go on, and checkpoint, while signals are still on their way."""
+    publish, pending = Context.publish, set()
+
+    async def late(self, signals, others):
+        await asyncio.sleep(4)
+        await publish(self, signals, others)
+
+    async def without_waiting(self, signals, others=()):
+        pending.add(asyncio.create_task(late(self, signals, others)))
+
+    Context.publish = without_waiting
+
+
+def refuse_signals_while(path):
+    """Fail every send to the signal topic for as long as a file exists."""
+    send = Producer.send
+
+    async def failing(self, topic, *arguments):
+        if topic.endswith("-signals") and os.access(path, os.F_OK):
+            raise KafkaTimeoutError
+        return await send(self, topic, *arguments)
+
+    Producer.send = failing
+
+
+if __name__ == "__main__":
+    fault, _, argument = sys.argv.pop(1).partition("=")
+    globals()[fault](*filter(None, [argument]))
+    main()
