@@ -3,6 +3,7 @@
 import csv
 import functools
 import inspect
+import os
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
@@ -12,7 +13,7 @@ from typing import Annotated, Any, get_args
 
 import typer
 from rich.console import Console
-from rich.progress import BarColumn, DownloadColumn, Progress, TaskID, TextColumn, TimeRemainingColumn
+from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn, TimeRemainingColumn
 
 from streams.errors import UserError
 from streams.formats.columns import Readings, Reject, Wanted
@@ -62,7 +63,7 @@ def with_file_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _names(values: list[str]) -> tuple[str, ...]:
-    """Names from repeated flags or from lists. A name with a comma in it goes in double quotes."""
+    """Names from lists and repeated flags. A name with a comma in it goes in double quotes."""
     return tuple(
         name.strip() for row in csv.reader(values, skipinitialspace=True) for name in row if name.strip()
     )
@@ -71,28 +72,30 @@ def _names(values: list[str]) -> tuple[str, ...]:
 def read_files(
     paths: Iterable[str], options: FileOptions, wanted: Wanted = _NOTHING_MORE
 ) -> Iterator[tuple[str, Readings]]:
-    """Each file's readings in turn, with its path. Notes, a progress bar and a count of rejects go to stderr."""
-    paths = list(paths)
-    for path in paths:  # now, and not after an hour on the files before it
-        if path != "-" and not Path(path).exists():
-            raise UserError(f"{path}: no such file")
+    """Each file's readings in turn, with its path. Notes, progress and a count of rejects go to stderr."""
     tally = RejectTally()
-    with progress_bar() as bar:
-        for path in paths:
-            task = bar.add_task(Path(path).name, total=None)
-
-            def progress(done: int, total: int | None, task: TaskID = task) -> None:
-                bar.update(task, completed=done, total=total)
-
-            for readings in read(path, options, wanted, note=say, progress=progress):
-                tally.add(readings.rejects)
-                yield path, readings
-            bar.remove_task(task)
+    for path, progress in with_progress(paths):
+        for readings in read(path, options, wanted, note=say, progress=progress):
+            tally.add(readings.rejects)
+            yield path, readings
     for line in tally.lines():
         say(line)
 
 
-def progress_bar() -> Progress:
+def with_progress(paths: Iterable[str]) -> Iterator[tuple[str, Callable[[int, int | None], None]]]:
+    """Each path, with a function that moves its bar."""
+    paths = list(paths)
+    for path in paths:  # now, and not after an hour on the files before it
+        if path != "-" and not os.path.lexists(path):
+            raise UserError(f"{path}: no such file")
+    with _bar() as bar:
+        task = bar.add_task("", total=None)
+        for path in paths:
+            bar.reset(task, description=Path(path).name)
+            yield path, lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def _bar() -> Progress:
     """A bar of bytes on stderr, if that is a terminal. What is printed meanwhile goes above it."""
     columns = (
         TextColumn("{task.description}", markup=False),

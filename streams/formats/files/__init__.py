@@ -4,10 +4,10 @@ bytes (`opening`) -> lines (`text`) -> a table (`delimited`, `xlsx`, `parquet`) 
 JSON Lines go from lines straight to the decoder of Kafka messages (`json_lines`).
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 from streams.formats.columns import Readings, Wanted
-from streams.formats.files.options import FileOptions, Note
+from streams.formats.files.options import FileOptions, Note, Progress
 
 __all__ = ["FileOptions", "read"]
 
@@ -20,7 +20,7 @@ def read(
     wanted: Wanted = _NOTHING_MORE,
     *,
     note: Note,
-    progress: Callable[[int, int | None], None] | None = None,
+    progress: Progress | None = None,
 ) -> Iterator[Readings]:
     """The readings of a file, or of stdin for `-`, in row order and in column order within a row.
 

@@ -5,7 +5,7 @@ import unicodedata
 from enum import Enum, auto
 
 from streams.formats.files.dates import is_time
-from streams.formats.files.numbers import spelled
+from streams.formats.files.numbers import is_number
 
 #: Ways to say that there is no value, in lower case.
 MISSING = frozenset(
@@ -43,10 +43,10 @@ class Kind(Enum):
 
 
 def kind(text: str) -> Kind:
+    if is_number(text):
+        return Kind.NUMBER
     if text.lower() in MISSING:
         return Kind.BLANK
-    if spelled(text):
-        return Kind.NUMBER
     if is_time(text):
         return Kind.TIME
     return Kind.BLANK if _FAULT.fullmatch(text) else Kind.WORD

@@ -1,16 +1,17 @@
 """Telling a file's format by its content, and reading it to the end."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import chain
 
+from monitors.arrays import Ints
 from streams.errors import UserError
-from streams.formats.columns import Readings, Reject, Wanted
+from streams.formats.columns import Readings, Reject, Spans, Wanted
 from streams.formats.files.delimited import read_delimited
-from streams.formats.files.json_lines import read_lines
+from streams.formats.files.json_lines import read_lines, timed_lines
 from streams.formats.files.opening import Input, opened
-from streams.formats.files.options import FileOptions, Note
+from streams.formats.files.options import FileOptions, Note, Progress
 from streams.formats.files.parquet import read_parquet
 from streams.formats.files.rows import Rows, Table
 from streams.formats.files.tables import read_table
@@ -22,11 +23,11 @@ _REFUSED = {
     b"\x28\xb5\x2f\xfd": "this is packed with zstd; pipe it in through `zstd -dc`",
 }
 _JSON = re.compile(rb'^[ \t]*(\{\s*"|\[\s*(\{|\[|[-\d][^\n]*,[^\n]*\]$))', re.MULTILINE)
-_LINE_PROTOCOL = re.compile(rb"^(\\.|[^ \n])+ (\\.|[^ \n=])+=\S", re.MULTILINE)
+_LINE_PROTOCOL = re.compile(rb"^(\\.|[^\\ \n])+ (\\.|[^\\ \n=])+=\S", re.MULTILINE)
 
 
 def read_file(
-    path: str, options: FileOptions, wanted: Wanted, note: Note, progress: Callable[[int, int | None], None]
+    path: str, options: FileOptions, wanted: Wanted, note: Note, progress: Progress
 ) -> Iterator[Readings]:
     count = 0
     first_reject: Reject | None = None
@@ -40,6 +41,20 @@ def read_file(
     if not count:
         cause = first_reject.detail if first_reject else "no stream that was asked for holds a number"
         raise UserError(f"{file.name}: no readings; {cause}")
+
+
+def read_messages(
+    path: str, options: FileOptions, note: Note, progress: Progress
+) -> Iterator[tuple[Spans, Ints]]:
+    """Each line that is not blank as it stands, and its time if it can be read as a message that has one."""
+    with opened(path) as file:
+        for lines, times in timed_lines(file.name, _text(file, options, note), options):
+            progress(file.done(), file.size)
+            yield lines, times
+
+
+def _text(file: Input, options: FileOptions, note: Note) -> Iterator[Block]:
+    return blocks(file.name, file.chunks(), options.encoding, note)
 
 
 def _readings(path: str, file: Input, options: FileOptions, wanted: Wanted, note: Note) -> Iterator[Readings]:
@@ -68,7 +83,7 @@ def _content(file: Input, options: FileOptions, note: Note) -> Iterator[Table | 
         with file.seekable() as data:
             yield read_parquet(file.name, data, note)
     else:
-        text = blocks(file.name, file.chunks(), options.encoding, note)
+        text = _text(file, options, note)
         first = next((block for block in text if block.text.strip()), None)
         if first is None:
             raise UserError(f"{file.name}: the file is empty")

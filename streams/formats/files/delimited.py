@@ -22,9 +22,10 @@ _FORMATS = {
     ",": "CSV",
     " ": "space-separated",
 }
-_SAMPLE_BYTES = 1 << 17
+_SAMPLE_BYTES = 1 << 16
 _FEWEST_ROWS = 8
 #: A line that ends a wait for data: one that has a number standing alone.
+_HAS_WORD = re.compile(rb"[A-Za-z]{2}")
 _HAS_NUMBER = re.compile(rb'(?:^|[\s,;|"])[+-]?[.,]?\d[\d.,]*(?:[eE][+-]?\d+)?(?:$|[\s,;|"])')
 
 
@@ -57,7 +58,10 @@ def _top(blocks: Iterator[Block], header_line: int) -> list[Block]:
             continue
         top.append(block)
         size += len(block.text)
-        if size > _SAMPLE_BYTES or (last_line > header_line + 1 and _HAS_NUMBER.search(block.text)):
+        may_be_names = last_line <= 2 and _HAS_WORD.search(block.text)
+        if size > _SAMPLE_BYTES or (
+            last_line > header_line + 1 and _HAS_NUMBER.search(block.text) and not may_be_names
+        ):
             break
     return top
 
@@ -95,26 +99,26 @@ def _separator(lines: list[str], decimal: str | None) -> str:
     stated = re.fullmatch(r'"?sep=([\t;|, ])"?', lines[0]) if lines else None
     if stated:
         return stated[1]
-    present = [
-        mark
-        for mark in _FORMATS
-        if 2 * sum(mark in line.strip(" ") for line in lines[len(lines) // 2 :]) >= len(lines) / 2
-    ]
+    later = [line.strip(" ") for line in lines[len(lines) // 2 :]]
+    present = [mark for mark in _FORMATS if 2 * sum(mark in line for line in later) >= len(later)]
     if len(present) == 1 and present[0] in "\t;|":
         return present[0]
     return max([*present, NO_SEPARATOR], key=lambda mark: _fitness(lines, mark, decimal))
 
 
-def _fitness(lines: list[str], separator: str, decimal: str | None) -> tuple[bool, bool, int, bool]:
+def _fitness(lines: list[str], separator: str, decimal: str | None) -> tuple[bool, int, int, bool]:
     rows = [row for line in lines if any(row := cells_of(line, separator))]
     head = find_head(rows, range(len(rows)))
     values = (
         text for row in rows[head.start :][-30:] for text in row if kind(text) in (Kind.NUMBER, Kind.TIME)
     )
     explained = sum(map(str.isalnum, "".join(values)))
-    named = [index for index, name in enumerate(head.names) if name]
-    has_header = bool(named) and named[-1] < len(head.kinds) <= len(head.names)
-    return explained > 0, has_header, explained, separator != decimal
+    has_header = any(head.names) and len(head.kinds) <= len(head.names)
+    if separator == NO_SEPARATOR and re.search(r"[,;\t|]", "".join(head.names)):
+        has_header = False
+    # Names and times have spaces in them, so a header that a proper separator splits counts for more.
+    is_proper = has_header and separator not in (" ", NO_SEPARATOR)
+    return explained > 0, has_header + is_proper, explained, separator != decimal
 
 
 def _names(head: Head, data: list[list[str]], place: str) -> list[str]:

@@ -8,65 +8,70 @@ import pyarrow.compute as pc
 
 from monitors.arrays import Bools, Floats
 from streams.errors import UserError
-from streams.formats.files.cells import tidy
+from streams.formats.files.cells import Kind, kind, tidy
 from streams.formats.files.rows import Rows, Table, is_text, mask
 from streams.formats.files.sample import listed
 
-_SUMMARY = re.compile(
-    r"(grand |sub-?)?(totals?|sum|summe|gesamt|average|avg|mean|mittelwert|median|min(imum)?|max(imum)?"
-    r"|count|std?\.? ?dev\.?|sd):?",
-    re.IGNORECASE,
+_SUMMARY = (
+    r"(?i)^\s*(grand |sub-?)?(totals?|sum|summe|gesamt|average|avg|mean|mittelwert|median|min(imum)?"
+    r"|max(imum)?|count|std?\.? ?dev\.?|sd):?\s*$"
 )
 _LAST_ROWS = 10
+_FIRST_COLUMNS = 20
 
 
-def without_headers(table: Table, rows: Rows, value_column: int) -> Rows:
-    """Drop the headers of files that were joined end to end. Their columns must be in the same order."""
-    column = rows.columns[value_column]
-    names = [name.casefold() for name in table.names]
-    words = [name for name in table.names if not name.isdigit() and name]
-    if not words or not is_text(column):
-        return rows
+def without_headers(table: Table, rows: Rows, columns: list[int]) -> Rows:
+    """Drop the later headers of files that were joined end to end, which show in any of `columns`."""
+    words = [name for name in table.names if name and not name.isdigit()]
     spellings = {
-        spelled for name in words for spelled in (name, f" {name}", name.lower(), name.upper(), name.title())
+        way for name in words for way in (name, f" {name}", name.lower(), name.upper(), name.title())
     }
-    repeated = mask(pc.is_in(column, pa.array(spellings, pa.string())))
+    repeated = np.zeros(len(rows), np.bool_)
+    for column in filter(is_text, (rows.columns[at] for at in columns)):
+        repeated |= mask(pc.is_in(column, pa.array(spellings, pa.string())))
     for at in np.flatnonzero(repeated).tolist():
-        row = [tidy(text).casefold() for text in rows.row(at)]
-        repeated[at] = row == names
-        if row != names and 2 * sum(text in names for text in row if text) > len(words):
+        cells = rows.row(at)
+        repeated[at] = [tidy(text).casefold() for text in cells] == [name.casefold() for name in table.names]
+        if not repeated[at] and sum(kind(text) == Kind.WORD for text in cells) >= max(len(words), 2):
             raise UserError(
-                f"{table.place(rows.lines[at])}: a second header, with other columns ({listed(rows.row(at))});"
+                f"{table.place(rows.lines[at])}: a second header, with other columns ({listed(cells)});"
                 " split the file here"
             )
     return rows.only(~repeated) if repeated.any() else rows
 
 
 class Totals:
-    """Finds the totals below a table that has no times. Where it has, they lack one and are rejected for that."""
+    """Finds the totals below a table without times. With times, they are rejected for lacking one."""
 
-    def __init__(self) -> None:
-        self._sums: dict[int, float] = {}
+    def __init__(self, width: int) -> None:
+        self._sums, self._largest = np.zeros(width), np.zeros(width)
         self._rows = 0
+        #: Words such as `max` that were met above the last rows, and so are data.
+        self._ordinary: set[str] = set()
 
     def among(self, rows: Rows, columns: list[int], values: Floats) -> Bools:
         """Which of the last rows are labelled as a summary, or are the sum of every column above them."""
-        found = np.zeros(len(rows), np.bool_)
-        for at in range(max(len(rows) - _LAST_ROWS, 1), len(rows)):
-            found[at] = any(self._is_label(rows, at, index) for index in range(min(len(rows.columns), 20)))
-        finite = np.where(np.abs(values) < 1e200, values, 0)
-        before = np.array([self._sums.get(index, 0.0) for index in columns]) + finite[:, :-1].sum(axis=1)
-        last = finite[:, -1]
-        self._sums = dict(zip(columns, before + last, strict=True))
+        found = self._labelled(rows)
+        values = np.where((np.abs(values) < 1e200) & ~found, values, 0)
+        above, last = values[:, :-1], values[:, -1]
         self._rows += len(rows)
-        if self._rows > _LAST_ROWS and len(rows) > 1:
-            is_large = np.abs(last) > 3 * np.abs(finite[:, :-1]).max(axis=1)
-            found[-1] |= is_large.any() and np.allclose(last, before, rtol=1e-6, atol=0)
+        self._take(columns, above)
+        if self._rows > _LAST_ROWS and (np.abs(last) > 3 * self._largest[columns]).any():
+            found[-1] |= np.allclose(last, self._sums[columns], rtol=1e-6, atol=0)
+        self._take(columns, values[:, -1:])
         return found
 
-    @staticmethod
-    def _is_label(rows: Rows, at: int, index: int) -> bool:
-        column = rows.columns[index]
-        if not is_text(column) or not _SUMMARY.fullmatch((column[at].as_py() or "").strip()):
-            return False
-        return bool(mask(pc.equal(column, column[at])).sum() == 1)  # or it is the name of a stream
+    def _take(self, columns: list[int], values: Floats) -> None:
+        self._sums[columns] += values.sum(axis=1)
+        self._largest[columns] = np.maximum(self._largest[columns], np.abs(values).max(axis=1, initial=0))
+
+    def _labelled(self, rows: Rows) -> Bools:
+        found = np.zeros(len(rows), np.bool_)
+        start = max(len(rows) - _LAST_ROWS, 0 if self._rows else 1)
+        for column in filter(is_text, rows.columns[:_FIRST_COLUMNS]):
+            for at, label in enumerate(column[start:].to_pylist(), start):
+                if label and label not in self._ordinary and re.match(_SUMMARY, label):
+                    found[at] = is_alone = mask(pc.equal(column, label)).sum() == 1
+                    if not is_alone:
+                        self._ordinary.add(label)
+        return found

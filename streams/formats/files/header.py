@@ -86,16 +86,16 @@ def _tally(row: list[Kind], body: list[Kind]) -> tuple[int, int]:
 
 def _is_label(row: list[Kind], body: list[Kind]) -> bool:
     values, words = _tally(row, body)
-    return not values and words > 0
+    return not values and (words > 0 or (Kind.TIME in body and Kind.WORD not in row))
 
 
 def _header(rows: Sequence[Sequence[str]], kinds: list[list[Kind]], body: list[Kind]) -> int | None:
     if not rows:
         return None
-    if len(rows[0]) > 1 and list(rows[0]) == [str(number) for number in range(len(rows[0]))]:
-        # What pandas writes for columns without names, unless the rows below are whole numbers too.
-        if not all(text.isdigit() for row in rows[1:] for text in row):
-            return 0
+    # What pandas writes above columns that have no names.
+    is_numbered = len(rows[0]) > 1 and list(rows[0]) == [str(number) for number in range(len(rows[0]))]
+    if is_numbered and not all(text.isdigit() for row in rows[1:] for text in row):
+        return 0
     tallies = [_tally(row, body) for row in kinds]
     is_data = [
         values > words and 2 * len(row) > len(body)
@@ -103,13 +103,16 @@ def _header(rows: Sequence[Sequence[str]], kinds: list[list[Kind]], body: list[K
     ]
     if True not in is_data:
         return 0 if Kind.WORD in kinds[0] else None
-    end = next((at for at in range(len(rows)) if all(is_data[at : at + _RUN])), is_data.index(True))
+    first = is_data.index(True)
+    end = next((at for at in range(len(rows)) if all(is_data[at : at + _RUN])), first)
+    # Below a row that looks like data, only a row of nothing but words can be the header.
     candidates = [
-        at for at in range(end) if tallies[at][1] and not is_data[at] and _may_name(rows[at], kinds[at])
+        at
+        for at in range(end)
+        if tallies[at][1]
+        and (_may_name(rows[at], kinds[at]) if at < first else set(kinds[at]) == {Kind.WORD})
     ]
-    # Words below the first row of data are a header only if they are all that their row has.
-    candidates = [at for at in candidates if at < is_data.index(True) or set(kinds[at]) == {Kind.WORD}]
-    return max(candidates, key=lambda at: (*_fitness(rows[at], body), at), default=None)
+    return max(candidates, key=lambda at: (*_fitness(rows[at], body), at < first, at), default=None)
 
 
 def _may_name(row: Sequence[str], kinds: list[Kind]) -> bool:

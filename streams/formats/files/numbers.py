@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 
 from monitors.arrays import Bools, Floats
 from streams.errors import UserError
-from streams.formats.files.rows import Column, cell, distinct, mask, shown
+from streams.formats.files.rows import Column, cell, distinct, mask, raw_text, shown
 
 _OTHER = {".": ",", ",": "."}
 #: This many numbers with one decimal mark make it the file's habit. Fewer may be typing slips.
@@ -25,6 +25,9 @@ _EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
 _EITHER_WAY = r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}"
 _SIMPLE = rf"[+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+){_EXPONENT}"
 _GROUPED = re.compile(r"([+-]?[1-9][0-9]{0,2}([., '])(?:[0-9]{2,3}\2)*[0-9]{3})(?:([.,])([0-9]*))?")
+#: As accountants and some ERP systems write it: (1.5) or 1.5-
+_NEGATIVE = re.compile(r"\((\d[^()]*)\)|(\d[^-]*)-")
+_IP_ADDRESS = re.compile(r"([0-9]{1,3}\.){3}[0-9]{1,3}")
 _IS_SIMPLE = re.compile(_SIMPLE).fullmatch
 _TYPOGRAPHY = str.maketrans("\N{MINUS SIGN}\N{RIGHT SINGLE QUOTATION MARK}", "-'")
 _MAX_CHARACTERS = 400
@@ -46,13 +49,19 @@ def spelled(text: str) -> Spelling | None:
         if any(character.isdigit() and not character.isdecimal() for character in text):
             return None  # 10 squared is not 102
         text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY).strip()
+    if negative := _NEGATIVE.fullmatch(text):
+        text = f"-{negative[1] or negative[2]}"
     if _IS_SIMPLE(text):
         return Spelling(text.replace(",", "."), "." if "." in text else "," if "," in text else None)
     match = _GROUPED.fullmatch(text)
-    if not match or match[2] == match[3]:
+    if not match or match[2] == match[3] or _IP_ADDRESS.fullmatch(text):
         return None
     whole, separator, mark, fraction = match.groups()
     return Spelling(f"{whole.replace(separator, '')}.{fraction or 0}", mark or _OTHER.get(separator), True)
+
+
+def is_number(text: str) -> bool:
+    return len(text) <= _MAX_CHARACTERS and bool(_IS_SIMPLE(text) or spelled(text))
 
 
 class Numbers:
@@ -99,9 +108,9 @@ class Numbers:
 
     def _plain(self, cells: Column) -> Floats | None:
         """The short way, once it is settled that a point is a decimal point."""
-        if self._given is None and not self._taken.get(".", (self._proofs["."] >= _HABIT,))[0]:
-            if cells.buffers()[2] is not None and b"." in cells.buffers()[2].to_pybytes():
-                return None
+        is_settled = self._given or self._taken.get(".", (self._proofs["."] >= _HABIT,))[0]
+        if not is_settled and b"." in raw_text(cells):
+            return None
         filled = mask(pc.greater(pc.binary_length(cells), 0))
         try:
             if filled.all():

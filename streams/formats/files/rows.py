@@ -1,6 +1,6 @@
 """A table as its container hands it over: named columns of cells, a block of rows at a time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self, TypeAlias
 
@@ -51,6 +51,10 @@ class Rows:
         return Rows([column.filter(kept) for column in self.columns], self.lines[kept], self.broken)
 
 
+#: Gives a table's rows once more from the top, or none if it comes through a pipe.
+Again: TypeAlias = Callable[[], Iterator[Rows]]
+
+
 @dataclass(frozen=True)
 class Table:
     """The body of a table, under its header."""
@@ -81,6 +85,11 @@ def is_blank(column: Column) -> Bools:
     if is_text(column):
         return ~mask(pc.greater(pc.binary_length(column), 0)) | mask(pc.ascii_is_space(column))
     return mask(column.is_null())
+
+
+def raw_text(column: Column) -> bytes:
+    """The text of all the cells at once, for a quick search. It may hold more than theirs."""
+    return bytes(column.buffers()[2] or b"")
 
 
 def cell(column: Column, index: int) -> str:

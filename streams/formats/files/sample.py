@@ -10,7 +10,7 @@ from streams.formats.files.options import Note
 from streams.formats.files.rows import Rows, Table, texts
 
 _MOST_ROWS = 1000
-_MOST_CELLS = 30_000
+_MOST_CELLS = 20_000
 
 
 class Sample:
@@ -34,6 +34,11 @@ class Sample:
         """What the column mostly holds."""
         counts = self.counts[index]
         return max((Kind.TIME, Kind.NUMBER, Kind.WORD), key=counts.__getitem__) if counts else Kind.BLANK
+
+    def counts_rows(self, index: int) -> bool:
+        """Whether the column holds only rising whole numbers."""
+        numbers = [int(text) for text in self.cells[index] if text.isdecimal() and len(text) < 19]
+        return len(numbers) == len(self.cells[index]) > 0 and numbers == sorted(set(numbers))
 
     def find(self, name: str) -> int | None:
         """The column of this name, in another letter case if need be."""

@@ -44,28 +44,23 @@ class Splitter:
     fewest: int
 
     def rows(self, blocks: Iterator[Block]) -> Iterator[Rows]:
-        held = b""
+        held = Block(0, b"")
         for line, text in blocks:
             if self.separator == " ":
                 text = b"\n".join([b" ".join(row.split()) for row in text.split(b"\n")])
-            block = Block(line - held.count(b"\n"), held + text)
-            rows, held = self._regular(block), b""
-            if rows is None:
+            block = Block(held.line if held.text else line, held.text + text)
+            rows, held = self._regular(block), Block(0, b"")
+            if rows is None and block.text:
                 rows, held = self._one_by_one(block, is_last=False)
             if rows:
                 yield rows
-        if held:
-            rows, _ = self._one_by_one(
-                block._replace(line=block.line + block.text.count(b"\n") - held.count(b"\n"), text=held),
-                is_last=True,
-            )
-            if rows:
-                yield rows
+        if held.text and (rows := self._one_by_one(held, is_last=True)[0]):
+            yield rows
 
     def _regular(self, block: Block) -> Rows | None:
         """The block's rows, if every line is one whole row."""
         text = block.text
-        if b'"' in text:
+        if has_quotes := b'"' in text:
             last_line = text[text.rfind(b"\n", 0, -1) + 1 :].decode().rstrip("\n")
             if f'{self.separator} "'.encode() in text or _split(last_line, self.separator) is None:
                 return None
@@ -78,28 +73,28 @@ class Splitter:
                 copy.getvalue(),
                 pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(text) + 1),
                 pyarrow.csv.ParseOptions(
-                    delimiter=self.separator, newlines_in_values=True, ignore_empty_lines=False
+                    delimiter=self.separator, newlines_in_values=has_quotes, ignore_empty_lines=False
                 ),
                 pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
             )
         except pa.ArrowInvalid:
             return None
-        if len(table) != text.count(b"\n") + (not text.endswith(b"\n")):
+        if has_quotes and len(table) != text.count(b"\n") + (not text.endswith(b"\n")):
             return None
         columns = [column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in table]
         return Rows(columns, np.arange(block.line, block.line + len(table)))
 
-    def _one_by_one(self, block: Block, is_last: bool) -> tuple[Rows | None, bytes]:
+    def _one_by_one(self, block: Block, is_last: bool) -> tuple[Rows | None, Block]:
         """The block's rows, and the lines of a last row that may go on in the next block."""
         lines = block.text.decode().removesuffix("\n").split("\n")
-        rows, numbers, broken, held = [], [], {}, b""
+        rows, numbers, broken, held = [], [], {}, Block(0, b"")
         at = 0
         while at < len(lines):
             cells, end = _split(lines[at], self.separator), at + 1
             if cells is None:
                 cells, end = self._continued(lines, at)
             if cells is None and end == len(lines) and block.text.endswith(b"\n") and not is_last:
-                held = "\n".join([*lines[at:], ""]).encode()
+                held = Block(block.line + at, "\n".join([*lines[at:], ""]).encode())
                 break
             is_cut = end == len(lines) and not block.text.endswith(b"\n")
             if fault := self._fault(cells, is_cut):
@@ -113,6 +108,9 @@ class Splitter:
 
     def _continued(self, lines: list[str], at: int) -> tuple[list[str] | None, int]:
         """The row whose quote opens in line `at`, and where it ends."""
+        pair = lines[at : at + 2]
+        if len(pair) == 2 and all(line.count(self.separator) + 1 >= self.width for line in pair):
+            return None, at  # both are whole rows, so the quote is a stray one
         last = min(at + MAX_ROW_LINES, len(lines))
         for end in range(at + 2, last + 1):
             if '"' in lines[end - 1] and (cells := _split("\n".join(lines[at:end]), self.separator)):

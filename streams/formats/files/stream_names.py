@@ -9,13 +9,13 @@ from streams.formats.columns import Readings, Spans
 from streams.formats.files.cells import tidy
 from streams.formats.files.layout import Name
 from streams.formats.files.options import FileOptions
-from streams.formats.files.rows import Column, distinct, mask
+from streams.formats.files.rows import Column, distinct, mask, raw_text
 
 
 def tidied(column: Column) -> Column:
     """A column of names as `cells.tidy` leaves each."""
     column = column.cast(pa.string()).fill_null("")
-    text = column.buffers()[2].to_pybytes() if column.buffers()[2] is not None else b""
+    text = raw_text(column)
     if text.isascii() and b"\0" not in text:
         return pc.ascii_trim_whitespace(column)
     names, which = distinct(column)

@@ -1,7 +1,8 @@
 """A table's rows -> readings and rejects."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
@@ -11,13 +12,24 @@ from monitors.arrays import NO_TIME, Floats, Ints
 from streams.errors import UserError
 from streams.formats.columns import Readings, Scalar, Wanted
 from streams.formats.files.cells import Kind
-from streams.formats.files.date_order import DateOrder
+from streams.formats.files.description import describe
 from streams.formats.files.footers import Totals, without_headers
 from streams.formats.files.grid import Grid
-from streams.formats.files.layout import counts_rows, find_layout
+from streams.formats.files.layout import Layout, find_layout
 from streams.formats.files.numbers import Numbers, spelled
 from streams.formats.files.options import FileOptions, Note
-from streams.formats.files.rows import Rows, Table, cell, distinct, is_blank, is_text, mask, shown
+from streams.formats.files.rows import (
+    Again,
+    Column,
+    Rows,
+    Table,
+    cell,
+    distinct,
+    is_blank,
+    is_text,
+    mask,
+    shown,
+)
 from streams.formats.files.sample import Sample, listed
 from streams.formats.files.stream_names import as_spans, is_wanted, stream_names, tidied
 from streams.formats.files.timestamps import Timestamps
@@ -26,93 +38,93 @@ from streams.formats.messages.values import is_good
 
 
 def read_table(
-    table: Table, options: FileOptions, wanted: Wanted, note: Note, again: Callable[[], Iterator[Rows]]
+    table: Table, options: FileOptions, wanted: Wanted, note: Note, again: Again
 ) -> Iterator[Readings]:
-    """`again` gives the table's rows once more from the top, or none if it is a pipe."""
-    reader = None
-    for rows in table.rows:
-        if rows := rows.without_blanks():
-            reader = reader or _Reader(table, Sample(table, rows, note), options, wanted, note, again)
-            yield from reader.read(rows)
-    if reader is None:
-        raise UserError(f"{table.file}: there is a header ({listed(table.names)}), but no rows below it")
+    blocks = filter(None, map(Rows.without_blanks, table.rows))
+    first = next(blocks, None)
+    if first is None:
+        raise UserError(f"{table.file}: no rows of numbers below the header {listed(table.names)}")
+    sample = Sample(table, first, note)
+    layout = find_layout(sample, options, wanted, note)
+    if not layout.values:
+        raise UserError(f"{table.file}: no column of numbers is left to chart among {listed(sample.names)}")
+    if layout.by_source and (source := options.source):
+        timezone = source.timezone if options.timezone == "UTC" else options.timezone
+        options = replace(options, timezone=timezone, time_unit=options.time_unit or source.time_unit)
+    reader = _Reader(table, sample, layout, options, note, again)
+    for line in describe(table.format, sample, layout, reader.live):
+        note(line)
+    for rows in chain([first], blocks):
+        yield from reader.read(rows)
 
 
 class _Reader:
+    """Holds what the rows so far have shown: the layout, the decimal mark and the order of dates."""
+
     def __init__(
-        self,
-        table: Table,
-        sample: Sample,
-        options: FileOptions,
-        wanted: Wanted,
-        note: Note,
-        again: Callable[[], Iterator[Rows]],
+        self, table: Table, sample: Sample, layout: Layout, options: FileOptions, note: Note, again: Again
     ) -> None:
-        self._table, self._names, self._note = table, sample.names, note
-        self._layout = layout = find_layout(sample, options, wanted, note)
-        if layout.by_source and (source := options.source):
-            timezone = source.timezone if options.timezone == "UTC" else options.timezone
-            options = replace(options, timezone=timezone, time_unit=options.time_unit or source.time_unit)
-        self._options = options
+        self._table, self._names, self._layout, self._note = table, sample.names, layout, note
+        parts = {*layout.time, *layout.stream, layout.quality}
+        streams = [name for name in options.columns if sample.find(name) not in parts - {None}]
+        if len(layout.values) == 1:
+            streams = [name for name in streams if sample.find(name) not in layout.values]
+        self._choice = replace(options, columns=tuple(streams))
         self._numbers = Numbers(options.decimal, table.separator, note)
-        self._totals = Totals()
-        self._times: Timestamps | None = None
-        if layout.time:
-            order = DateOrder(options.date_order, lambda: timestamps.dates_in(again()))
-            timestamps = Timestamps(sample.names[layout.time[0]], layout.time, options, order, note)
-            self._times = timestamps
-        #: The value columns that have shown a number. The others may yet: a sensor can be down for days.
-        self._live = [at for at in layout.values if sample.counts[at][Kind.NUMBER] or len(layout.values) == 1]
-        self._wake(sample.rows)
+        self._totals = Totals(len(sample.names))
+        self._times = (
+            Timestamps(sample.names[layout.time[0]], layout.time, options, again, note)
+            if layout.time
+            else None
+        )
         self._records = 0
-        self._describe(sample)
+        #: The value columns that have shown a number. The others may yet: a sensor can be down for days.
+        self.live = [at for at in layout.values if sample.counts[at][Kind.NUMBER] or len(layout.values) == 1]
+        self._wake(sample.rows)
 
     def read(self, rows: Rows) -> Iterator[Readings]:
         for index in self._wake(rows):
             self._note(f"{self._names[index]!r} holds numbers after all, and is read from its first")
-        rows = without_headers(self._table, rows, (self._live or list(self._layout.values))[0])
-        if rows and self._live:
-            yield self._readings(Grid(self._table, rows, self._names, self._live, self._records))
+        rows = without_headers(self._table, rows, [*self._layout.time[:1], *self.live[:1]])
+        if rows and self.live:
+            yield self._readings(Grid(self._table, rows, self._names, self.live, self._records))
         self._records += len(rows)
 
     def _wake(self, rows: Rows) -> list[int]:
-        def has_number(index: int) -> bool:
-            column = rows.columns[index].cast(pa.string())
-            likely = column.filter(
-                mask(pc.match_substring_regex(column, r"^[^\pL]*\pN[^\pL:]*([eE].{1,5})?$"))
-            )
-            return any(map(spelled, distinct(likely)[0]))
-
-        woken = [at for at in self._layout.values.keys() - set(self._live) if has_number(at)]
-        self._live = sorted(self._live + woken)
+        woken = [
+            at for at in sorted(self._layout.values.keys() - set(self.live)) if _has_number(rows.columns[at])
+        ]
+        self.live = sorted(self.live + woken)
         return woken
 
     def _readings(self, grid: Grid) -> Readings:
-        layout, rows = self._layout, grid.rows
-        parts = {at: tidied(rows.columns[at]) for at in layout.stream}
-        names = stream_names([layout.values[at] for at in self._live], parts)
+        rows = grid.rows
         grid.drop(rows.is_broken(), "malformed", lambda row: rows.broken[int(rows.lines[row])])
-        if parts and (self._options.ignore or self._options.columns):
-            grid.keep &= is_wanted(names, self._options).reshape(grid.keep.shape)
+        names = self._read_names(grid)
         times = self._read_times(grid)
-        for at, column in parts.items():
-            grid.drop(is_blank(column), "no_name", lambda row, at=at: f"{self._names[at]!r} is empty")  # type: ignore[misc]
-        too_long = mask(pc.greater(pc.binary_length(names), MAX_NAME_BYTES)).reshape(len(self._live), -1)
-        grid.drop(too_long.any(axis=0), "name_too_long", lambda row: f"a name is over {MAX_NAME_BYTES} bytes")
-        if layout.quality is not None:
-            qualities, which = distinct(rows.columns[layout.quality])
-            is_bad = np.array([not is_good(text or None, layout.good) for text in qualities])[which]
-            grid.count(grid.keep & is_bad, "bad_quality", "the quality is not good")
+        self._read_quality(grid)
         values = self._read_values(grid)
         if self._times is None:
-            grid.drop(
-                self._totals.among(rows, self._live, values), "malformed", lambda row: "a row of totals"
-            )
+            totals = self._totals.among(rows, self.live, values)
+            grid.drop(totals, "malformed", lambda row: "a row of totals")
         grid.reject_cells(~np.isfinite(values))
         row, column = np.nonzero(grid.keep.T)
-        streams = as_spans(names).take(column * len(rows) + row if parts else column)
-        context = {name: _context(rows, at, row) for name, at in layout.context.items()}
+        streams = as_spans(names).take(column * len(rows) + row if self._layout.stream else column)
+        context = {name: _context(rows, at, row) for name, at in self._layout.context.items()}
         return Readings(streams, values.T[grid.keep.T], times[row], row + grid.first, context, grid.rejects())
+
+    def _read_names(self, grid: Grid) -> Column:
+        parts = {at: tidied(grid.rows.columns[at]) for at in self._layout.stream}
+        names = stream_names([self._layout.values[at] for at in self.live], parts)
+        if parts:
+            nameless = np.any([is_blank(column) for column in parts.values()], axis=0)
+            columns = listed(self._names[at] for at in parts)
+            grid.drop(nameless, "no_name", lambda row: f"no stream's name in {columns}")
+            if self._choice.ignore or self._choice.columns:
+                grid.keep &= is_wanted(names, self._choice).reshape(grid.keep.shape)
+        too_long = mask(pc.greater(pc.binary_length(names), MAX_NAME_BYTES)).reshape(len(self.live), -1)
+        grid.count(grid.keep & too_long, "name_too_long", f"the name is over {MAX_NAME_BYTES} bytes")
+        return names
 
     def _read_times(self, grid: Grid) -> Ints:
         if self._times is None:
@@ -122,50 +134,44 @@ class _Reader:
         if (unknown := times == NO_TIME).any():
             cells = self._times.cells(grid.rows)
             grid.drop(unknown, "bad_time", lambda row: f"{shown(cell(cells, row))} in {name!r} is not a time")
+        if not self._records and not self._layout.stream and _run_backwards(times[~unknown]):
+            self._note("the newest row comes first, and rows are charted in the file's order: reverse them")
         return times
+
+    def _read_quality(self, grid: Grid) -> None:
+        if self._layout.quality is not None:
+            qualities, which = distinct(grid.rows.columns[self._layout.quality])
+            is_bad = np.array([not is_good(text or None, self._layout.good) for text in qualities])
+            grid.count(grid.keep & is_bad[which], "bad_quality", "the quality is not good")
 
     def _read_values(self, grid: Grid) -> Floats:
         """A row for each live column."""
-        columns = [grid.rows.columns[at] for at in self._live]
+        columns = [grid.rows.columns[at] for at in self.live]
         count = len(grid.rows)
         values = np.empty((len(columns), count))
-        written = [at for at, column in enumerate(columns) if is_text(column)]
-        if written:
+        for at, column in enumerate(columns):
+            if not is_text(column):
+                values[at] = column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+        if written := [at for at, column in enumerate(columns) if is_text(column)]:
             cells = pa.concat_arrays([columns[at] for at in written])
-            if not (
-                kept := grid.keep[written].ravel()
-            ).all():  # a dropped row says nothing of the decimal mark
+            kept = grid.keep[written].ravel()
+            if not kept.all():  # a cell that is not read must say nothing of the decimal mark
                 cells = pc.if_else(pa.array(kept), cells, "")
             numbers = self._numbers.read(
                 cells, count, lambda at: grid.place(at % count, written[at // count])
             )
             values[written] = numbers.reshape(-1, count)
-        for at, column in enumerate(columns):
-            if not is_text(column):
-                values[at] = column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
         return values
 
-    def _describe(self, sample: Sample) -> None:
-        layout, names = self._layout, self._names
-        if not layout.values:
-            raise UserError(f"{sample.file}: no column of numbers is left to chart among {listed(names)}")
-        time = f"times from {listed(names[at] for at in layout.time)}" if layout.time else "no times"
-        live = listed(names[at] for at in self._live)
-        shape = (
-            f"streams named by {listed(names[at] for at in layout.stream)}, values from"
-            if layout.stream
-            else "streams"
-        )
-        quality = "" if layout.quality is None else f"; quality from {names[layout.quality]!r}"
-        self._note(f"{self._table.format}; {time}; {shape} {live or 'none yet'}{quality}")
-        for at in layout.values.keys() - set(self._live):
-            if sample.cells[at] or sample.is_named[at]:
-                holds = f"text, such as {shown(sample.cells[at][0])}" if sample.cells[at] else "no values"
-                self._note(f"left out: {names[at]!r}, which holds {holds}")
-        if 0 in self._live and len(sample.cells[0]) > 9 and counts_rows(sample, 0):
-            self._note(
-                f"{names[0]!r} seems to count rows, and will alarm as a drift (--ignore leaves it out)"
-            )
+
+def _has_number(column: Column) -> bool:
+    column = column.cast(pa.string())
+    likely = pc.match_substring_regex(column, r"^[^\pL]*\pN[^\pL:]*([eE].{1,5})?$")
+    return any(map(spelled, distinct(column.filter(likely))[0]))
+
+
+def _run_backwards(times: Ints) -> bool:
+    return np.count_nonzero(times[1:] < times[:-1]) > 2 * np.count_nonzero(times[1:] > times[:-1]) + 2
 
 
 def _context(rows: Rows, index: int | None, row: Ints) -> list[Scalar]:

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import NamedTuple
 
+import numpy as np
+
 from streams.errors import UserError
 from streams.formats.files.options import Note
 
@@ -32,7 +34,7 @@ class Block(NamedTuple):
 
 
 def blocks(name: str, chunks: Iterator[bytes], encoding: str | None, note: Note) -> Iterator[Block]:
-    """Cut `chunks` at line ends. With no encoding named or marked, a line that is not UTF-8 is Windows-1252."""
+    """Cut `chunks` at line ends. Unless an encoding is known, a line that is not UTF-8 is Windows-1252."""
     first = next(chunks, b"")
     encoding = _marked(first) or encoding or _unmarked(name, first)
     chunks = chain([first], chunks)
@@ -98,7 +100,7 @@ def _cut(name: str, chunks: Iterable[bytes]) -> Iterator[Block]:
         end = chunk.rfind(b"\n") + 1
         if end:
             yield Block(line, b"".join([rest, memoryview(chunk)[:end]]))
-            line += chunk.count(b"\n")
+            line += int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n")))
             rest.clear()
         rest += chunk[end:]
         if len(rest) > MAX_LINE_BYTES:

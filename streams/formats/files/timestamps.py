@@ -15,7 +15,7 @@ from streams.formats.files import dates
 from streams.formats.files.cells import Kind, bracketed, kind
 from streams.formats.files.date_order import DateOrder
 from streams.formats.files.options import FileOptions, Note
-from streams.formats.files.rows import Column, Rows, distinct, is_blank, mask, shown, texts
+from streams.formats.files.rows import Again, Column, Rows, distinct, is_blank, mask, shown, texts
 
 _UNITS = times.UNITS | {"min": 60 * dates.SECOND, "h": 3600 * dates.SECOND, "excel": dates.DAY}
 _UNIT_WORDS = {"sec": "s", "seconds": "s", "µs": "us", "minutes": "min", "hours": "h", "hr": "h"}
@@ -27,13 +27,13 @@ class Timestamps:
     """Reads the time columns of one file. A cell that is no time gives NO_TIME."""
 
     def __init__(
-        self, name: str, columns: tuple[int, ...], options: FileOptions, order: DateOrder, note: Note
+        self, name: str, columns: tuple[int, ...], options: FileOptions, again: Again, note: Note
     ) -> None:
         self._name = name
         self._columns = columns
         self._zone = times.zone(options.timezone)
         self._unit: str | None = options.time_unit
-        self._order = order
+        self._order = DateOrder(options.date_order, lambda: self._dates_in(again()))
         self._note = note
         #: Whether the times are numbers. The first one decides.
         self._counted: bool | None = None
@@ -150,7 +150,7 @@ class Timestamps:
             self._last_clock = int(clocks[known][-1])
         return clocks
 
-    def dates_in(self, blocks: Iterator[Rows]) -> Iterator[str]:
+    def _dates_in(self, blocks: Iterator[Rows]) -> Iterator[str]:
         """The different dates of each block, in order."""
         for rows in blocks:
             days = pc.replace_substring_regex(self.cells(rows).cast(pa.string()), r"\d?\d:.*", "0:00")

@@ -1,0 +1,200 @@
+"""`shiftwatch replay`: a file's readings onto a topic."""
+
+import math
+import time
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, NamedTuple
+
+import msgspec
+import numpy as np
+import typer
+from confluent_kafka import KafkaError, Producer
+
+from monitors.arrays import NO_TIME, Ints
+from streams.cli.file_options import read_files, say, with_file_options, with_progress
+from streams.config.durations import seconds
+from streams.config.kafka import KafkaSettings
+from streams.config.load import load
+from streams.config.settings import Config, Rules
+from streams.errors import UserError
+from streams.formats.columns import Readings
+from streams.formats.files import FileOptions
+from streams.kafka import clients
+
+#: Seconds that the broker may refuse or ignore a message before the replay gives up.
+_DELIVERY_SECONDS = 60
+_LATEST = 9 * 10**18
+
+
+class Message(NamedTuple):
+    #: When it is due, in nanoseconds on the file's own clock.
+    time: int
+    key: bytes | None
+    value: bytes
+
+
+@with_file_options
+def replay(
+    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Files of readings, or - for stdin.")],
+    topic: Annotated[str, typer.Option(help="The topic to write to.")],
+    brokers: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Brokers that need no login.")
+    ] = None,
+    config: Annotated[
+        Path | None, typer.Option(help="A config whose [kafka] table says how to connect.")
+    ] = None,
+    speed: Annotated[str, typer.Option(metavar="N|max", help="A multiple of the file's own pace.")] = "1",
+    interval: Annotated[str, typer.Option(help="The time between rows that have none.")] = "1s",
+    from_now: Annotated[
+        bool, typer.Option("--from-now", help="Move the times so that the first is now.")
+    ] = False,
+    raw: Annotated[bool, typer.Option("--raw", help="Send each line as it is, without a key.")] = False,
+    *,
+    file_options: FileOptions,
+) -> None:
+    """Produce files to a topic as {"sensor", "value", "ts"}, keyed by stream."""
+    if raw and from_now:
+        raise UserError("--from-now changes the messages, and --raw sends them as they are; drop one")
+    factor, clock = _factor(speed), Clock(_nanoseconds(interval), from_now)
+    settings = _settings(brokers, config)
+    if raw:
+        source = Rules(settings.source).source_of(topic)
+        messages = _lines(files, replace(file_options, source=source), clock)
+    else:
+        messages = _readings(files, file_options, clock)
+    count = _send(_producer(settings.kafka, topic), topic, paced(messages, factor))
+    say(f"sent {count:,} messages to {topic}")
+
+
+def _factor(speed: str) -> float:
+    try:
+        factor = math.inf if speed == "max" else float(speed.removesuffix("x"))
+    except ValueError:
+        factor = math.nan
+    if not factor >= 1e-6:
+        raise UserError(f"--speed {speed!r} is neither a number above 0 nor max")
+    return factor
+
+
+def _nanoseconds(interval: str) -> int:
+    try:
+        return round(min(seconds(interval) * 1e9, _LATEST))
+    except ValueError as error:
+        raise UserError(f"--interval {error}") from None
+
+
+def _settings(brokers: str | None, config: Path | None) -> Config:
+    if config is not None and brokers is None:
+        return load(config)
+    if config is not None or brokers is None:
+        raise UserError("say where Kafka is, with one of --brokers HOST:PORT and --config FILE")
+    try:
+        return Config(kafka=KafkaSettings(brokers=brokers))
+    except ValueError as error:
+        raise UserError(f"--brokers: {error}") from None
+
+
+class Clock:
+    """Gives times to the rows that have none, from now on, and can move the others to now."""
+
+    def __init__(self, interval: int, from_now: bool) -> None:
+        self._interval = interval
+        self._shift: int | None = None if from_now else 0
+        self._next: int | None = None
+
+    def times(self, own: Ints, rows: Ints) -> Ints:
+        """`rows` says which of these consecutive times belong to one row."""
+        now = time.time_ns() // 10**6 * 10**6
+        known = own != NO_TIME
+        if known.any():
+            if self._shift is None:
+                self._shift = now - int(own[known][0])
+            latest = np.maximum.accumulate(np.where(known, np.arange(len(own)), known.argmax()))
+            return self._checked(int(own.max()) + self._shift, own[latest] + self._shift)
+        start, steps = self._next or now, rows - rows[0]
+        self._next = start + (int(steps[-1]) + 1) * self._interval
+        return self._checked(self._next, start + steps * self._interval)
+
+    @staticmethod
+    def _checked(last: int, times: Ints) -> Ints:
+        if last > _LATEST:
+            raise UserError("the times run past the year 2255; shorten --interval, or drop --from-now")
+        return times
+
+
+def _readings(files: list[str], options: FileOptions, clock: Clock) -> Iterator[Message]:
+    for _, readings in read_files(files, options):
+        if len(readings):
+            yield from _encoded(readings, clock.times(readings.times, readings.records))
+
+
+def _encoded(readings: Readings, times: Ints) -> Iterator[Message]:
+    moments, which = np.unique(times, return_inverse=True)
+    texts = np.datetime_as_string(moments.view("M8[ns]"), "ns" if (moments % 10**6).any() else "ms", "UTC")
+    stamps, text, encode = (
+        list(zip(moments.tolist(), texts.tolist(), strict=True)),
+        readings.streams.data.tobytes(),
+        msgspec.json.encode,
+    )
+    columns = readings.streams.start, readings.streams.end, readings.values, which
+    for start, end, value, at in zip(*(column.tolist() for column in columns), strict=True):
+        key, (moment, stamp) = text[start:end], stamps[at]
+        yield Message(moment, key, encode({"sensor": key.decode(), "value": value, "ts": stamp}))
+
+
+def _lines(files: list[str], options: FileOptions, clock: Clock) -> Iterator[Message]:
+    # Imported here, as `read` does, so that `shiftwatch --help` does not load Arrow.
+    from streams.formats.files.containers import read_messages
+
+    for path, progress in with_progress(files):
+        for lines, own in read_messages(path, options, say, progress):
+            for at, moment in enumerate(clock.times(own, np.arange(len(own))).tolist()):
+                yield Message(moment, None, lines[at] or b"")
+
+
+def paced(messages: Iterable[Message], factor: float) -> Iterator[Message]:
+    """Hold each message until it is due. One whose time steps back is overdue, and goes at once."""
+    began, first, last = 0.0, None, None
+    for message in messages:
+        if first is None:
+            began, first = time.monotonic(), message.time
+        while (
+            message.time != last
+            and (wait := began + (message.time - first) / 1e9 / factor - time.monotonic()) > 0
+        ):
+            time.sleep(min(wait, 3600))
+        last = message.time
+        yield message
+
+
+def _producer(kafka: KafkaSettings, topic: str) -> Producer:
+    settings = {"delivery.report.only.error": True, "message.timeout.ms": _DELIVERY_SECONDS * 1000}
+    producer = clients.producer(kafka, **settings)
+    for _ in range(4):  # a broker that makes topics on demand takes a moment over it
+        with clients.explained(f"find the topic {topic!r}"):
+            if producer.list_topics(topic, clients.PATIENCE).topics[topic].partitions:
+                return producer
+        time.sleep(0.5)
+    raise clients.missing_topic(topic, producer.list_topics(timeout=clients.PATIENCE).topics)
+
+
+def _send(producer: Producer, topic: str, messages: Iterable[Message]) -> int:
+    def failed(error: KafkaError | None, _: object) -> None:
+        if error:
+            raise UserError(f"cannot write to {topic!r}: {error.str()}")
+
+    count = 0
+    with clients.explained(f"write to {topic!r}"):
+        for count, (_, key, value) in enumerate(messages, 1):  # noqa: B007
+            while True:
+                try:
+                    # Lines without a key all go to one partition, which keeps their order.
+                    producer.produce(topic, value, key, partition=-1 if key else 0, on_delivery=failed)
+                    break
+                except BufferError:
+                    producer.poll(0.05)
+            producer.poll(0)
+        producer.flush()
+    return count

@@ -1,0 +1,97 @@
+"""Recognising JSON Lines: the first lines are laid out as a table, whose parts are found as in any other."""
+
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from monitors.arrays import Ints
+from streams.errors import UserError
+from streams.formats import times
+from streams.formats.columns import Spans, Wanted
+from streams.formats.files.cells import Kind, key
+from streams.formats.files.description import describe
+from streams.formats.files.layout import Layout, find_layout
+from streams.formats.files.options import FileOptions, Note
+from streams.formats.files.rows import Rows, Table, shown
+from streams.formats.files.sample import Sample
+from streams.formats.messages import Source
+from streams.formats.messages.json_text import load
+from streams.formats.messages.rejects import Refused
+from streams.formats.messages.rows import rows_of
+
+_SAMPLE_BYTES = 1 << 17
+_SAMPLE_CELLS = 200_000
+_USE_A_SOURCE = "describe the lines as a [[source]] and pass --config"
+
+
+def source_of(
+    name: str, lines: Spans, numbers: Ints, options: FileOptions, wanted: Wanted, note: Note
+) -> Source:
+    top = [
+        lines[at] or b"" for at in range(int(np.searchsorted(lines.start, lines.start[0] + _SAMPLE_BYTES)))
+    ]
+    objects = [fields for line in top for fields in _objects(line)]
+    if not objects or top[0].strip() in (b"[", b"{") or top[0].endswith(b"},"):
+        raise UserError(
+            f"{name} line {numbers[0]}: {shown(top[0].decode())} is not a JSON object on a line of its own;"
+            " `jq -c '.[]'` turns an array into JSON Lines"
+        )
+    paths = list(dict.fromkeys(path for fields in objects for path in fields))
+    cells = [
+        [_cell(fields.get(path)) for path in paths] for fields in objects[: _SAMPLE_CELLS // len(paths) + 1]
+    ]
+    sample = Sample(Table(name, "", paths, iter(())), Rows.of(cells, range(len(cells)), {}), note)
+    leaves = [key(path.rpartition(".")[2]) for path in paths]
+    counts = Counter(leaves)  # `data.value` is the value, unless `flow.value` stands beside it
+    sample.keys = [
+        leaf if counts[leaf] == 1 else whole for leaf, whole in zip(leaves, sample.keys, strict=True)
+    ]
+    layout = find_layout(sample, replace(options, columns=()), wanted, lambda line: None)
+    if len(layout.time) > 1 or options.time_unit not in (None, *times.UNITS):
+        raise UserError(
+            f"{name}: a time in JSON must be one field, in ISO 8601 or s, ms, us or ns since 1970"
+        )
+    for line in describe(
+        "JSON Lines", sample, layout, [at for at in layout.values if sample.counts[at][Kind.NUMBER]]
+    ):
+        note(line)
+    try:
+        return _source(name, paths, layout, options)
+    except ValueError as error:
+        raise UserError(f"{name}: {error}; {_USE_A_SOURCE}") from None
+
+
+def _source(name: str, paths: list[str], layout: Layout, options: FileOptions) -> Source:
+    # A leading dot keeps a field named `key` or `topic` from meaning the Kafka record's.
+    stream = "/".join(f"{{.{paths[at]}}}" for at in layout.stream)
+    alone = [f".{paths[at]}" for at, parts in layout.values.items() if isinstance(parts[-1], int)]
+    every = tuple(paths[at] for at in layout.values) if options.value_column else "*"
+    unit: Any = options.time_unit
+    return Source(
+        topic=name,
+        stream=stream or None,
+        value=alone[0] if alone else every,
+        time=f".{paths[layout.time[0]]}" if layout.time else None,
+        time_unit=unit,
+        timezone=options.timezone,
+        quality=None if layout.quality is None else f".{paths[layout.quality]}",
+    )
+
+
+def _objects(line: bytes) -> list[dict[str, Any]]:
+    """The plain fields of each object in a line, by path."""
+    try:
+        scopes = [row.scopes[0] for row in rows_of(load(line), None)]
+    except Refused:
+        return []
+    plain = (
+        {path: value for path, value in scope.items() if not isinstance(value, dict | list)}
+        for scope in scopes
+    )
+    return list(filter(None, plain))
+
+
+def _cell(value: object) -> str:
+    return "" if value is None else str(value).encode(errors="replace").decode()

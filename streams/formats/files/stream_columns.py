@@ -1,0 +1,81 @@
+"""Recognising a long table: the columns that name a row's stream, and hold its value and its quality."""
+
+import pyarrow.compute as pc
+
+from streams.formats.files import names
+from streams.formats.files.cells import Kind
+from streams.formats.files.rows import texts
+from streams.formats.files.sample import Sample
+from streams.formats.messages.values import is_good
+
+_MOST_ROWS = 10_000
+
+
+def value_column(sample: Sample, numeric: list[int]) -> int | None:
+    """Beside other numbers, `V` is volts and `result` is one reading of several."""
+    others = [
+        at for at in numeric if sample.kind(at) == Kind.NUMBER and sample.keys[at] not in names.NOT_READINGS
+    ]
+    for at in sample.called(names.VALUE, numeric):
+        if sample.keys[at] == "value" or (sample.kind(at) != Kind.WORD and not set(others) - {at}):
+            return at
+    return None
+
+
+def stream_columns(sample: Sample, among: list[int], time: tuple[int, ...], value: int | None) -> list[int]:
+    """By their names if those are usual, else by what they hold. A wide table has none."""
+    called = sample.called(names.STREAM + names.STREAM_AT_A_PINCH, among)
+    called = [at for at in called if _can_name(sample, at, time, value)]
+    stream = [at for at in called if sample.keys[at] in names.STREAM]
+    if value is not None and all(sample.keys[at] in names.PLACE for at in stream):
+        others = [at for at in called if at not in stream]
+        stream += [at for at in others if sample.keys[at] != "id" or _recurs(sample, at, time)][:1]
+    words = [at for at in among if sample.kind(at) == Kind.WORD and at not in stream]
+    if not any(sample.is_named) and len(words) == 1 and len(among) == 2 and _recurs(sample, words[0], time):
+        return words
+    if time and words and times_repeat(sample, (*time, *stream)):
+        stream += [at for at in words if _tells_rows_apart(sample, at, (*time, *stream))][:1]
+    return stream
+
+
+def quality_column(sample: Sample, among: list[int]) -> int | None:
+    """A quality column, if its words are known. A bare 0 is good in one system and bad in the next."""
+    for at in sample.called(names.QUALITY, among):
+        cells = set(map(str.lower, sample.cells[at]))
+        if not cells or any(is_good(text, ()) or text.startswith("bad") for text in cells):
+            return at
+    return None
+
+
+def times_repeat(sample: Sample, time: tuple[int, ...]) -> bool:
+    """Whether many rows share their time with another."""
+    rows = min(len(sample.rows), _MOST_ROWS)
+    return bool(time) and _different(sample, time) <= 0.75 * rows
+
+
+def _can_name(sample: Sample, index: int, time: tuple[int, ...], value: int | None) -> bool:
+    """Numbers under a name such as `signal` are readings, unless they are whole and behave as names."""
+    kind = sample.kind(index)
+    if kind != Kind.NUMBER:
+        return kind == Kind.WORD or (kind == Kind.BLANK and sample.keys[index] in ("sensor", "tag", "stream"))
+    if not all(text.removesuffix(".0").isdecimal() for text in sample.cells[index]):
+        return False
+    if sample.keys[index] in names.STREAM and sample.keys[index].endswith("id"):
+        return True
+    return _tells_rows_apart(sample, index, time) if value is None else _recurs(sample, index, time)
+
+
+def _recurs(sample: Sample, index: int, time: tuple[int, ...]) -> bool:
+    column = sample.rows.columns[index]
+    return len(column) < 3 or len(pc.unique(column)) < len(column) or times_repeat(sample, time)
+
+
+def _tells_rows_apart(sample: Sample, index: int, time: tuple[int, ...]) -> bool:
+    """Whether rows that share a time differ in this column, and its texts come back, as sensors' names do."""
+    rows = min(len(sample.rows), _MOST_ROWS)
+    is_key = times_repeat(sample, time) and _different(sample, (index, *time)) >= 0.9 * rows
+    return is_key and (_different(sample, (index,)) <= 0.5 * rows or _different(sample, time) == 1)
+
+
+def _different(sample: Sample, columns: tuple[int, ...]) -> int:
+    return len(set(zip(*(texts(sample.rows.columns[at][:_MOST_ROWS]) for at in columns), strict=True)))

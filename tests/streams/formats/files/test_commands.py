@@ -1,0 +1,110 @@
+"""The flags that commands share, and `shiftwatch replay`."""
+
+import json
+import time
+
+import numpy as np
+import pytest
+import typer
+from typer.testing import CliRunner
+
+from streams.cli import replay
+from streams.cli.file_options import read_files, with_file_options
+from streams.formats import times
+from streams.formats.files import FileOptions
+
+WIDE = "time,a,Öl\n2026-01-01 00:00:00,1.5,0.1\n2026-01-01 00:00:00.5,NA,0.2\n"
+
+
+def test_flags_become_file_options():
+    seen = []
+
+    @with_file_options
+    def command(file: str, *, file_options: FileOptions) -> None:
+        seen.append((file, file_options))
+
+    app = typer.Typer()
+    app.command()(command)
+    CliRunner().invoke(
+        app, ["f", "--ignore", 'a, "b,c"', "--ignore", "d", "--date-order", "dmy", "--header-line", "0"]
+    )
+    assert seen == [("f", FileOptions(ignore=("a", "b,c", "d"), date_order="dmy", header_line=0))]
+
+
+def test_rejects_of_several_files_are_counted_on_stderr_with_the_first_of_each(tmp_path, capsys):
+    path = tmp_path / "a.csv"
+    path.write_text("a,b\n1,\nBad,\n1,2\n")
+    assert sum(len(readings) for _, readings in read_files([str(path)] * 2, FileOptions())) == 6
+    out, err = capsys.readouterr()
+    assert out == ""
+    assert err.splitlines()[-2:] == [
+        f"not read: 4 missing, the first at {path} line 2, column 'b': the value is missing",
+        f"not read: 2 not_a_number, the first at {path} line 3, column 'a': 'Bad' is not a number",
+    ]
+
+
+@pytest.fixture
+def replayed(shiftwatch, broker):
+    def run(content, *flags, partitions=1):
+        topic = broker.create_topic(partitions=partitions)
+        shiftwatch("replay", "-", "--topic", topic, "--brokers", broker.address, *flags, input=content)
+        return broker.read(topic)
+
+    return run
+
+
+def test_replay_sends_each_reading_keyed_by_stream_at_the_files_pace(replayed):
+    messages = replayed(WIDE, "--speed", "0.5")
+    assert [(message.key().decode(), json.loads(message.value())) for message in messages] == [
+        ("a", {"sensor": "a", "value": 1.5, "ts": "2026-01-01T00:00:00.000Z"}),
+        ("Öl", {"sensor": "Öl", "value": 0.1, "ts": "2026-01-01T00:00:00.000Z"}),
+        ("Öl", {"sensor": "Öl", "value": 0.2, "ts": "2026-01-01T00:00:00.500Z"}),
+    ]
+    assert messages[2].timestamp()[1] - messages[0].timestamp()[1] > 600  # not at once
+
+
+def test_replay_gives_rows_without_times_an_interval_from_now(replayed):
+    before = time.time_ns() - 10**6
+    messages = replayed("1 2\n3 4\n", "--speed", "max", "--interval", "3m")
+    moments = np.array([times.parse(json.loads(message.value())["ts"]) for message in messages])
+    assert before <= moments[0] <= time.time_ns()
+    assert (moments - moments[0]).tolist() == [0, 0, 180 * 10**9, 180 * 10**9]
+
+
+def test_replay_sends_raw_lines_unchanged_and_in_order(replayed):
+    lines = [f'{{"ts": {1767225600 + number}, "x":  {number}}}' for number in range(50)] + ["not JSON"]
+    messages = replayed("\n".join(lines), "--raw", "--speed", "1000", partitions=3)
+    assert [(message.key(), message.value().decode()) for message in messages] == [
+        (None, line) for line in lines
+    ]
+
+
+def test_replay_connects_by_a_config_and_names_a_missing_topic(shiftwatch, broker, tmp_path):
+    (tmp_path / "c.toml").write_text(f'[kafka]\nbrokers = ["{broker.address}"]\n')
+    done = shiftwatch(
+        "replay", "-", "--topic", "no-such", "--config", tmp_path / "c.toml", input=WIDE, status=2
+    )
+    assert "the topic 'no-such' does not exist" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [((), "say where Kafka is"), (("--speed", "0"), "--speed '0'"), (("--interval", "x"), "--interval 'x'")],
+)
+def test_replay_names_a_bad_flag(shiftwatch, flags, message):
+    assert message in shiftwatch("replay", "-", "--topic", "t", *flags, status=2).stderr
+
+
+def test_pace_follows_the_latest_time_so_far(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr(time, "monotonic", lambda: now[0])
+    monkeypatch.setattr(time, "sleep", lambda seconds: now.append(now.pop() + seconds))
+    messages = [replay.Message(second * 10**9, None, b"") for second in (100, 104, 102, 104, 110)]
+    assert [now[0] for _ in replay.paced(messages, 2)] == [0, 2, 2, 2, 5]
+
+
+def test_from_now_moves_all_times_by_one_amount():
+    clock, before = replay.Clock(10**9, from_now=True), time.time_ns() - 10**6
+    first, second = (clock.times(np.array(own), np.arange(2)) for own in ([5, 7], [6, 9]))
+    assert before <= first[0] <= time.time_ns()
+    assert (np.append(first, second) - first[0]).tolist() == [0, 2, 1, 4]

@@ -1,0 +1,154 @@
+"""Which column is the time, the stream and the value."""
+
+import itertools
+import json
+
+import pytest
+
+from streams.errors import UserError
+from streams.formats.columns import Wanted
+from streams.formats.messages import Source
+
+T0, T1 = "2026-01-01T00:00:00", "2026-01-01T00:00:01"
+ROWS = [("a", 1.5, T0), ("b", 2.5, T0), ("a", 3.5, T1), ("b", 4.5, T1)]
+LONG = [(*row, number) for number, row in enumerate(ROWS)]
+
+
+def table(names, rows, order=None):
+    lines = [names, *rows] if names else rows
+    return "".join(",".join(str(line[at]) for at in order or range(len(line))) + "\n" for line in lines)
+
+
+@pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("sensor", "value", "ts"),
+        ("Tag Name", "VALUE", "Time Stamp (UTC)"),
+        ("id", "v", "t"),
+        ("sensor_id", "temperature", "when"),
+        ("Messstelle", "Druck", "Zeit"),
+        None,
+    ],
+)
+def test_a_long_file_is_recognised_in_any_order_and_spelling(load, names, order):
+    assert load(table(names, ROWS, order)).readings == LONG
+
+
+@pytest.mark.parametrize("name", ["ns=3;s=Temp[0]", "a\\b", 'Öl "2"', "<b>x</b>", "=1+1", "a,b", "NA", "007"])
+def test_a_streams_name_stays_intact(load, name):
+    quoted = name.replace('"', '""')
+    assert load(f'sensor,value\nother,1\n"{quoted}",2\nother,3\n').streams == ["other", name]
+
+
+def test_several_values_or_several_names_in_a_row_are_joined(load):
+    assert load("device,x,y\nd1,1,2\nd2,3,4\n").streams == ["d1/x", "d1/y", "d2/x", "d2/y"]
+    assert load("metric,device,value\nx,d1,1\nx,d2,2\n").streams == ["d1/x", "d2/x"]
+
+
+def test_a_device_with_several_sensors_is_not_one_stream(load):
+    assert load("host,name,value\nh,x,1\nh,y,2\n").streams == ["h/x", "h/y"]
+    rows = [("d", *row) for row in ROWS]
+    assert load(table(("device", "quantity", "value", "ts"), rows)).streams == ["d/a", "d/b"]
+
+
+def test_numbers_under_a_name_like_a_streams_are_readings(load):
+    assert load("id,signal,value\n1,0.5,7\n2,0.25,8\n3,0.5,9\n").streams == ["id", "signal", "value"]
+
+
+def test_numbered_sensors_are_names(load):
+    assert load("sensor,value\n1,0.5\n2,0.25\n1,0.75\n").streams == ["1", "2"]
+
+
+def test_rows_that_share_times_in_a_wide_file_are_pointed_out(load):
+    assert "many rows share a time" in load("time,a\n" + f"{T0},1\n" * 8).notes
+
+
+def test_bad_quality_and_nameless_rows_are_counted_not_read(load):
+    result = load("tag,value,quality\na,1,Good\na,2,Bad\n,3,Good\na,4,192\n" + "x" * 2000 + ",5,Good\n")
+    assert result.values == [1, 4]
+    assert result.reasons == {"bad_quality": 1, "no_name": 1, "name_too_long": 1}
+
+
+def test_a_quality_column_in_unknown_codes_is_left_out_aloud(load):
+    result = load("tag,value,quality\na,1,0\na,2,0\n")
+    assert result.values == [1, 2]
+    assert "left out, though they hold numbers: 'quality'" in result.notes
+
+
+def test_flags_name_the_parts(load):
+    content = table(("p", "q", "r", "s"), [(*row, 9) for row in ROWS])
+    assert load(content, stream_column=("P",), value_column="q", time_column=("r",)).readings == LONG
+
+
+def test_ignore_and_columns_choose_columns_in_any_case(load):
+    content = f"time,a,B,c\n{T0},1,2,3\n"
+    assert load(content, ignore=("b", "anomaly")).streams == ["a", "c"]
+    assert "no column 'anomaly' to ignore" in load(content, ignore=("anomaly",)).notes
+    assert load(content, columns=("time", "b")).readings == [("B", 2, T0, 0)]
+    with pytest.raises(UserError, match=r"no column is named 'tim' \(--columns\); did you mean 'time'"):
+        load(content, columns=("tim",))
+
+
+def test_ignore_and_columns_choose_streams_in_a_long_file(load):
+    content = table(("sensor", "value", "ts"), ROWS)
+    assert load(content, ignore=("a",)).streams == load(content, columns=("B",)).streams == ["b"]
+    assert load(content, columns=("sensor", "value")).readings == LONG
+    assert load("device,x,y\nd1,1,2\n", ignore=("y",)).values == [1]
+
+
+def test_context_columns_are_not_streams(load):
+    content = "a,b,recipe,running,lot\n1,2,7,TRUE,007\n3,,x,false,\n"
+    result = load(content, Wanted(context=("recipe", "running", "lot", "absent")))
+    assert result.values == [1, 2, 3]
+    assert result.context == {
+        "recipe": [7.0, 7.0, "x"],
+        "running": [True, True, False],
+        "lot": ["007", "007", None],
+        "absent": [None] * 3,
+    }
+
+
+def test_components_are_read_beside_the_value_of_a_long_file(load):
+    wanted = Wanted(components=("x", "y"))
+    assert load("sensor,x,value,y\na,1,2,3\n", wanted).streams == ["a/x", "a", "a/y"]
+    assert load("x,y\n1,2\n", wanted).streams == ["x", "y"]
+
+
+SOURCE = Source(
+    topic="t", stream="{line}:{p}", value="q", time="r", time_unit="ms", quality="ok", good=("yes",)
+)
+
+
+def test_a_csv_with_the_sources_fields_reads_as_its_messages_do(load):
+    names, rows = ("line", "p", "q", "r", "ok"), [(1, "a", 1.5, 1000, "yes"), (1, "b", 2.5, 2000, "no")]
+    lines = "".join(json.dumps(dict(zip(names, row, strict=True))) + "\n" for row in rows)
+    for content in (table(names, rows), lines):
+        result = load(content, source=SOURCE)
+        assert (result.readings, result.reasons) == (
+            [("1:a", 1.5, "1970-01-01T00:00:01", 0)],
+            {"bad_quality": 1},
+        )
+
+
+def test_any_other_csv_is_read_as_if_there_were_no_source(load):
+    assert load(table(("sensor", "value", "ts"), ROWS), source=SOURCE).readings == LONG
+
+
+@pytest.mark.parametrize(
+    ("file", "streams", "rows", "first_time"),
+    [
+        ("skab/valve1/0.csv", 10, 1147, "2020-03-09T10:14:33"),
+        ("tep/d00_te.dat", 52, 960, None),
+        ("nab/machine_temperature_system_failure.csv", 1, 22_695, "2013-12-02T21:15:00"),
+        ("piston-rings.csv", 2, 200, None),
+    ],
+)
+def test_every_cell_of_the_public_files_is_read(load, public_data, file, streams, rows, first_time):
+    result = load(public_data / file)
+    assert (len(result.streams), len(result.readings), result.times[0]) == (
+        streams,
+        streams * rows,
+        first_time,
+    )
+    assert not result.rejects

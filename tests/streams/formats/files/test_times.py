@@ -1,0 +1,150 @@
+"""Cells as times."""
+
+from datetime import date, timedelta
+
+import pytest
+
+from streams.errors import UserError
+
+
+def timed(*times, name="time"):
+    return f"{name};a\n" + "".join(f"{time};1\n" for time in times)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(
+            "2026-03-14T15:09:26",
+            "2026-03-14 15:09:26Z",
+            "2026-03-14T20:39:26+05:30",
+            "2026-03-14 10:09:26 -0500",
+        ),
+        *("2026-03-14 15:09:26 UTC", "2026/03/14 15:09:26", "2026.3.14 15:09:26", "2026年3月14日 15:09:26"),
+        *(
+            "14/03/2026 15:09:26",
+            "3/14/2026 3:09:26 PM",
+            "14.03.2026 15:09:26",
+            "14.03.26 15:09:26",
+            "3/14/26 15:09:26",
+        ),
+        *(
+            "14 Mar 2026 15:09:26",
+            "14-MAR-26 15:09:26",
+            "March 14th, 2026, 3:09:26 p.m.",
+            "14. März 2026 15:09:26",
+        ),
+        *("Sat, 14 Mar 2026 15:09:26 GMT", "20260314150926", "20260314T150926Z"),
+        *(
+            "1773500966",
+            "1773500966000",
+            "1773500966000000",
+            "1773500966000000000",
+            "1.773500966e9",
+            "46095,6315509259",
+        ),
+    ],
+)
+def test_each_spelling_gives_the_same_instant(load, text):
+    assert load(timed(text)).times == ["2026-03-14T15:09:26"]
+
+
+@pytest.mark.parametrize(
+    ("text", "time"),
+    [
+        ("1773500966123456789", "2026-03-14T15:09:26.123456789"),
+        ("14.03.2026 15:09:26,123456789", "2026-03-14T15:09:26.123456789"),
+        ("1773500966.25", "2026-03-14T15:09:26.25"),
+        ("3/14/2026 12:05 AM", "2026-03-14T00:05:00"),
+        ("3/14/2026 12:05 PM", "2026-03-14T12:05:00"),
+        ("13.03.2026 24:00", "2026-03-14T00:00:00"),
+        ("01.02.2026", "2026-02-01T00:00:00"),
+        ("20260314", "2026-03-14T00:00:00"),
+    ],
+)
+def test_fractions_and_edges_are_exact(load, text, time):
+    assert load(timed(text)).times == [time]
+
+
+@pytest.mark.parametrize("spelling", ["2026-{}-15 12:00:00", "15.{}.2026 12:00"])
+def test_times_without_a_zone_follow_the_timezone_and_its_summer(load, spelling):
+    content = timed(spelling.format("01"), spelling.format("07"))
+    assert load(content, timezone="Europe/Berlin").times == ["2026-01-15T11:00:00", "2026-07-15T10:00:00"]
+
+
+def test_a_time_with_a_zone_keeps_it_among_times_without(load):
+    content = timed("2026-01-15 12:00:00Z", "2026-01-15 12:00:00")
+    assert load(content, timezone="Europe/Berlin").times == ["2026-01-15T12:00:00", "2026-01-15T11:00:00"]
+
+
+@pytest.mark.parametrize(("last", "first"), [("13/02/2026", "2026-02-01"), ("01/13/2026", "2026-01-02")])
+def test_a_date_far_into_the_file_settles_day_or_month_first(load, last, first):
+    content = timed(*["01/02/2026 10:00"] * 200, f"{last} 10:00")
+    assert load(content, block=128).times[0] == f"{first}T10:00:00"
+
+
+def test_day_or_month_first_is_asked_for_if_no_date_settles_it(load):
+    content = timed("01/01/2026", "01/02/2026")
+    with pytest.raises(
+        UserError, match=r"line 3, column 'time': '01/02/2026' could be .* --date-order dmy or mdy"
+    ):
+        load(content)
+    assert load(content, date_order="mdy").times[1] == "2026-01-02T00:00:00"
+
+
+def test_a_change_of_order_far_into_the_file_stops_the_reading(load):
+    with pytest.raises(UserError, match=r"line 202, column 'time': '02/14/2026' cannot be day first"):
+        load(timed(*["13/02/2026"] * 200, "02/14/2026"), block=128)
+
+
+@pytest.mark.parametrize("pattern", ["%d/%m/%y", "%y/%m/%d", "%m/%d/%y"])
+def test_two_digit_years_are_found_by_the_step_from_day_to_day(load, pattern):
+    days = [date(2026, 3, 10) + timedelta(number) for number in range(6)]
+    assert load(timed(*(day.strftime(pattern) for day in days))).times == [f"{day}T00:00:00" for day in days]
+
+
+def test_times_of_day_alone_run_on_past_midnight(load):
+    content = timed(*["23:59:59"] * 10, "0:00:01", *["00:00:02"] * 10)
+    times = load(content, block=48).times
+    assert (times[0], times[10], times[-1]) == (
+        "1970-01-01T23:59:59",
+        "1970-01-02T00:00:01",
+        "1970-01-02T00:00:02",
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "time"), [("time", "00:25:00"), ("Time [ms]", "00:00:01.5"), ("t", "00:25:00")]
+)
+def test_elapsed_time_counts_from_1970_in_the_unit_of_its_name(load, name, time):
+    assert load(timed(0, 1500, name=name)).times[1] == f"1970-01-01T{time}"
+
+
+def test_whole_numbers_that_may_be_seconds_or_spreadsheet_days_are_asked_about(load):
+    with pytest.raises(UserError, match="--time-unit s or --time-unit excel"):
+        load(timed(46095, 46096))
+    assert load(timed(46095), time_unit="excel").times == ["2026-03-14T00:00:00"]
+
+
+def test_a_temperature_called_t_and_a_cycle_time_are_streams(load):
+    assert load("T,cycle time\n20,5\n20,6\n").streams == ["T", "cycle time"]
+
+
+@pytest.mark.parametrize(
+    "bad", ["", "Total", "2026-02-30 10:00:00", "2026-03-14 25:00:00", "9999-01-01", "10:00"]
+)
+def test_a_row_without_a_time_is_rejected_once(load, bad):
+    result = load(f"time,a,b\n2026-03-14 10:00:00,1,2\n{bad},3,4\n2026-03-14 10:00:02,5,6\n")
+    assert (result.values, result.reasons) == ([1, 2, 5, 6], {"bad_time": 1})
+    assert f"line 3: {bad!r} in 'time' is not a time" in result.rejects[0].detail
+
+
+def test_an_unknown_spelling_is_refused_and_can_be_ignored(load):
+    content = timed("week 1", "week 2", "week 3")
+    with pytest.raises(UserError, match=r"line 2, column 'time': 'week 1' is not a time .* --ignore 'time'"):
+        load(content)
+    assert load(content, ignore=("time",)).times == [None] * 3
+
+
+def test_newest_first_is_pointed_out(load):
+    assert "the newest row comes first" in load(timed(*(f"2026-03-{day}" for day in range(20, 10, -1)))).notes
