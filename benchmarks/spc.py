@@ -1,7 +1,7 @@
 """The run-length engine beside R's spc, on the same cases in the same run: `python -m benchmarks.spc`.
 
-It needs Rscript and spc (Debian's r-cran-spc). Ours is timed through the public API, from the chart's name on,
-with nothing cached. spc gets its default number of nodes, or the fewest in tens that give six digits.
+It needs Rscript and spc (Debian's r-cran-spc). Ours is timed through the public API, from the chart's name
+on, with nothing cached. spc gets its default number of nodes, or the fewest in tens that give six digits.
 The exit status is 1 if a target is missed.
 """
 

@@ -110,8 +110,7 @@ class Variance(Chart, frozen=True, kw_only=True):
         if "k" not in pinned:
             chart = replace(chart, k=short(chart.reference(ratio)))
         guess = math.log(goal.arl) / abs(1 - ratio**-2) / max(chart.n - 1, 1)
-        fixed = pinned if side == "upper" else {"k": chart.k, **pinned}  # only there does the ARL rise with k
-        return meet_budget(chart, goal.arl, fixed, guess, chart.head_start)
+        return meet_budget(chart, goal.arl, pinned, guess, chart.head_start, int(chart._sign))
 
     @property
     def _sign(self) -> float:
@@ -130,7 +129,7 @@ class Variance(Chart, frozen=True, kw_only=True):
             root = Mapped(law, np.sqrt, np.square, process.scale / math.sqrt(2 * (self.n - 1)))
             root.cusps = ()
             return root
-        if (law := mean_law(process, 1)) is None:
+        if (law := mean_law(process, 1)) is None or abs(p * math.log10(process.scale)) > 200:
             return None
         central = Gamma(1 / p, process.scale**p / self._rate)
         if process.noise == "normal" and not scalar_shift(process):

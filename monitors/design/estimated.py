@@ -18,7 +18,7 @@ from monitors.runlength.estimated import Estimates, arl_quantile, mean_arl
 from monitors.runlength.process import Process
 from monitors.runlength.source import Source
 
-MAX_NOMINAL = 1e30
+MAX_NOMINAL = 1e25
 #: How far the ARL that is promised may exceed the budget: little, unless it comes from rough solutions.
 SLACK, ROUGH_SLACK = 6e-5, 2e-3
 
@@ -46,7 +46,10 @@ def corrected(
     try:
         return _search(chart, designed, achieved, goal.arl)
     except ChartError as error:
-        raise ChartError(f"allowing for a baseline of {estimates.readings} readings: {error}") from None
+        advice = "learn from more readings, or ask for less"
+        raise ChartError(
+            f"a baseline of {estimates.readings} readings is too short here ({error}): {advice}"
+        ) from None
 
 
 def _search(
@@ -68,13 +71,13 @@ def _search(
         if not low < step < high:
             step = (low + high) / 2 if high < math.inf else 2 * x
         if x > math.log(MAX_NOMINAL) - 0.01 and gap < 0:
-            raise ChartError(f"no usable limit holds an ARL of {arl:g}; learn from more readings")
+            raise ChartError(f"no usable limit holds an ARL of {arl:g}")
         last, previous = (x, y), chart
         chart = designed(min(math.exp(min(step + 1e-6, 700)), MAX_NOMINAL))
         if chart in (best, previous):
             break
     if best is None:
-        raise ChartError("the mean ARL is infinite, carried by rare baselines; set a confidence")
+        raise ChartError("the mean ARL over baselines is infinite")
     return best
 
 
@@ -86,5 +89,10 @@ def _check_model(chart: Chart) -> None:
     noise = np.linspace(-1.0, 1.0, 3 * program.dims).reshape(1, 3, -1)
     plain = np.allclose(chart.readings(noise, Process(scale=2.0)), 2 * noise)
     source = chart.source(IN_CONTROL)
-    if not (plain and type(source) is Source and source.process.independent):
-        raise ChartError(f"{chart.name} can allow for a learned baseline only on independent normal readings")
+    if not (
+        plain and type(source) is Source and source.process.independent and chart.exact(IN_CONTROL, "zero")
+    ):
+        raise ChartError(
+            f"{chart.name} cannot allow for a learned baseline: that needs an exact run length, on independent "
+            "normal readings"
+        )

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 from monitors.charts import chart_type
@@ -49,6 +50,11 @@ def design(
     >>> design("cusum", arl=370).chart
     Cusum(k=0.5, h=4.773834, sides='two', head_start=0.0, n=1)
     """
+    optional = {"scale": scale, "baseline": baseline, "confidence": confidence}
+    for key, value in {"arl": arl, "shift": shift, **optional}.items():
+        if not (isinstance(value, float | int | Real) or (value is None and key in optional)):
+            raise ChartError(f"{key} must be a number, not {value!r}")
+    pinned = {key: value for key, value in pinned.items() if value is not None}
     goal = _goal(arl, shift, scale)
     chart = chart_type(name).design(goal, **pinned)
     if baseline is not None:

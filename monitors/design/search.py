@@ -21,6 +21,10 @@ OPEN = 1e300
 _SEVEN_DIGITS = Context(prec=7, rounding=ROUND_CEILING)
 
 
+class TooShort(ChartError):
+    """Even the least limit gives more than the ARL that was asked for."""
+
+
 def round_up(value: float) -> float:
     """The least number of seven significant digits that is not below `value`."""
     return float(_SEVEN_DIGITS.create_decimal(repr(float(value))))
@@ -47,7 +51,7 @@ def find_limit(
         if 0 <= gap <= tolerance:
             return x
         if high - least < 1e-6 * guess:
-            raise ChartError(f"an ARL of {arl:g} is too short: the least limit gives {found:.4g}")
+            raise TooShort(f"an ARL of {arl:g} is too short: the least limit gives {found:.4g}")
         slope = (gap - last[1]) / (x - last[0]) if last else math.log(max(found, 3.0)) / (x + 1)
         step = x - (gap - tolerance / 4) / slope if 0 < slope < math.inf else math.nan
         if gap > 0 and low > least and round_up(step) >= x and math.isfinite(gap) and gap < 1e-3:
@@ -81,13 +85,39 @@ def solved(found: RunLength | None, chart: Chart) -> RunLength:
     return found
 
 
-def meet_budget(chart: C, arl: float, pinned: Mapping[str, Any], guess: float, least: float = 0.0) -> C:
-    """`chart` with the h that gives `arl`. If h is pinned k is found instead, and if both are, checked."""
-    if "h" not in pinned:
-        return replace(chart, h=find_limit(lambda h: in_control_arl(replace(chart, h=h)), arl, guess, least))
-    if "k" not in pinned and (k := chart.params.get("k")):
-        return replace(chart, k=find_limit(lambda k: in_control_arl(replace(chart, k=k)), arl, k))
-    return within_budget(chart, arl)
+def meet_budget(
+    chart: C, arl: float, pinned: Mapping[str, Any], guess: float, least: float = 0.0, k_sign: int = 1
+) -> C:
+    """`chart` with the h that gives `arl`. If h is pinned k is found instead, and if both are, checked.
+
+    `k_sign` is -1 if a higher k shortens the ARL.
+    """
+    k = None if "k" in pinned else getattr(chart, "k", None)
+    if "h" in pinned:
+        return _solve_for(chart, "k", arl, k, 0.0) if k and k_sign > 0 else within_budget(chart, arl)
+    try:
+        return _solve_for(chart, "h", arl, guess, least)
+    except TooShort:
+        if least or not k:
+            raise
+    # The change is so large that one sample shows it, and k alone is past the limit that the budget allows.
+    low = replace(chart, h=k / 20)
+    eased = find_limit(lambda x: in_control_arl(replace(low, k=x**k_sign)), arl, k**k_sign)
+    return _solve_for(replace(chart, k=short(eased**k_sign)), "h", arl, k / 20, least)
+
+
+def _solve_for(chart: C, name: str, arl: float, guess: float, least: float) -> C:
+    unsolved = set()
+
+    def arl_at(value: float) -> float:
+        if found := replace(chart, **{name: value}).exact(IN_CONTROL, "zero"):
+            return found.arl
+        unsolved.add(value)  # a guess that is far too high, most likely
+        return math.inf
+
+    value = find_limit(arl_at, arl, guess, least)
+    chart = replace(chart, **{name: value})
+    return within_budget(chart, arl) if value in unsolved else chart
 
 
 def within_budget(chart: C, arl: float) -> C:

@@ -27,7 +27,8 @@ SLACK = 1e-4
 def design_mv(cls: type[M], goal: Goal, pinned: Mapping[str, Any]) -> M:
     """The chart for `goal`. If one limit is pinned, the other gets what is left of the budget."""
     free = [f"h{s}" for s in ("", "_v") if f"h{s}" not in pinned and pinned.get(f"sides{s}") != "none"]
-    chart = _with_references(draft(cls, dict.fromkeys(free, OPEN), pinned), goal)
+    quieter = {"sides_v": "two"} if (goal.scale or 1) < 1 else {}
+    chart = _with_references(draft(cls, dict.fromkeys(free, OPEN) | quieter, pinned), goal)
     if not free:
         return within_budget(chart, goal.arl)
     laws = score_laws(chart, IN_CONTROL)

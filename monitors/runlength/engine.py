@@ -1,6 +1,7 @@
 """The run length of any chart: exact where the chart knows how, and simulated where it does not."""
 
 from collections.abc import Callable, Sequence
+from numbers import Real
 from typing import get_args
 
 from monitors.charts.base import Chart
@@ -39,8 +40,16 @@ def run_length(
         raise ChartError(f"a chart is needed, such as monitors.chart('cusum', h=4.77), not {chart!r}")
     if start not in STARTS:
         raise ChartError(f"start must be one of {', '.join(STARTS)}, not {start!r}")
-    moved = tuple(map(float, shift)) if hasattr(shift, "__len__") else float(shift)  # type: ignore[arg-type]
-    process = Process(moved, float(scale), noise, tuple(phi), tuple(theta))
+    try:
+        moved = float(shift) if isinstance(shift, float | int | Real) else tuple(map(float, shift))
+        process = Process(moved, float(scale), noise, tuple(map(float, phi)), tuple(map(float, theta)))
+    except ChartError:
+        raise
+    except (TypeError, ValueError):
+        given = f"shift={shift!r}, scale={scale!r}, phi={phi!r}, theta={theta!r}"
+        raise ChartError(
+            f"shift and scale must be numbers, and phi and theta lists of them: {given}"
+        ) from None
     if (found := chart.exact(process, start)) is not None:
         return found
     from monitors.runlength.simulation import simulate

@@ -114,9 +114,7 @@ def _surface(
 
 def _exact_arl(chart: Chart, process: Process) -> float:
     if (found := chart.exact(process, "zero")) is None:
-        raise ChartError(
-            f"{chart.name} has no exact run length here, so it cannot allow for a learned baseline"
-        )
+        raise ChartError(f"{chart.name}: the run length is out of exact reach on some baselines")
     return found.arl
 
 

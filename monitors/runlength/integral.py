@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitors.arrays import Floats, Ints
+from monitors.errors import ChartError
 from monitors.jit import kernel
 from monitors.runlength.hazard import HazardRunLength
 from monitors.runlength.laws import Law, Normal
@@ -27,7 +28,7 @@ AGREEMENT = 3e-6
 SETTLED = 1e-11
 NEGLIGIBLE = 1e-14
 MAX_STEPS = 400_000
-MAX_WORK = 2e10
+MAX_WORK = 1e10
 
 
 class Operator(NamedTuple):
@@ -83,7 +84,8 @@ def follow(sides: list[Operator], starts: Floats | None, negligible: float) -> t
         work[0] = starts
     one, other = ((s.weights, s.exits, np.empty((s.exits.size, 2), np.int64)) for s in (sides[0], sides[-1]))
     hazards = np.empty(MAX_STEPS)
-    count = _follow(one, other, work, hazards, negligible)
+    if not (count := _follow(one, other, work, hazards, negligible)):
+        raise ChartError("the run length's distribution settles too slowly to follow; raise k or lower h")
     return hazards[:count].copy(), work[0], work[1]
 
 
@@ -198,7 +200,8 @@ def _follow(
     hazards: Floats,
     negligible: float,
 ) -> int:
-    # Steps until the laws settle or the chance of getting so far is negligible. Returns the count.
+    # Steps until the laws settle or the chance of getting so far is negligible. Returns the count,
+    # or 0 if that is too much work.
     laws, visits, moved = work[0], work[1], work[2]
     alive, count, most = 1.0, 0, min(hazards.size, MAX_WORK / (_find_bands(one) + _find_bands(other)))
     while count < most:
@@ -227,6 +230,8 @@ def _follow(
         steady = count > 1 and abs(hazard - hazards[count - 2]) <= SETTLED * abs(hazard)
         if change < SETTLED and steady and (hazard != 0.0 or count > 1000):
             break
+    else:
+        return 0
     for side in range(laws.shape[0]):
         for j in range(laws.shape[1]):
             visits[side, j] += alive * laws[side, j] / max(hazards[count - 1], 1e-300)

@@ -16,13 +16,14 @@ import numpy as np
 
 from monitors.arrays import Floats, Ints
 from monitors.jit import kernel
-from monitors.runlength.hazard import GivenHazards, HazardRunLength, aligned, either
+from monitors.runlength.hazard import GivenHazards, HazardRunLength, aligned, either, first_of
 from monitors.runlength.laws import ROOT3, Law
 from monitors.runlength.page import SIGNS
 from monitors.runlength.result import Start
 
-METHOD = "integral equations, with a Markov chain for the dependence of M and V (to 0.2%)"
-CELLS = 56
+METHOD = "integral equation and markov chain, to about 3 digits"
+#: Cells along each axis. A short run turns on the exact size of a few steps, and can afford twice as many.
+CELLS, SHORT_RUN = 56, 15
 WIDEST_CELL = 0.6
 SETTLED = 1e-7
 MAX_STEPS = 100_000
@@ -78,21 +79,25 @@ def dependent_run_length(
     law: Law,
     before: Law,
     start: Start,
-    cells: int = CELLS,
 ) -> HazardRunLength | None:
     """The first signal of M and V, given each one's `exact` run length and the `law` of M's score.
 
     None if the lattice would take too long to settle.
     """
+    independent = first_of(*exact)
+    quicker, slower = sorted(part.arl for part in exact)
+    if slower > 1e5 * quicker and independent.arl > quicker * (1 - 1e-5):  # one of them hardly ever counts
+        return GivenHazards(independent.hazards, METHOD)
+    cells = CELLS * (2 if independent.arl < SHORT_RUN else 1)
     m, v, idle = _Axis(charts[0], cells), _Axis(charts[1], cells), _Axis(None, cells)
     coarse = []
     for pair in ((m, v), (m, idle), (idle, v)):
         if (hazards := _hazards(*pair, law, before, start)) is None:
             return None
         coarse.append(hazards)
-    joint, apart, independent = aligned([coarse[0], either(coarse[1:]), either([e.hazards for e in exact])])
+    joint, apart, hazards = aligned([coarse[0], either(coarse[1:]), independent.hazards])
     ratio = np.divide(joint, apart, out=np.ones_like(joint), where=apart > 1e-250)
-    return GivenHazards(independent * ratio, METHOD)
+    return GivenHazards(hazards * ratio, METHOD)
 
 
 def _hazards(m: _Axis, v: _Axis, law: Law, before: Law, start: Start) -> Floats | None:

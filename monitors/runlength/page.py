@@ -33,9 +33,10 @@ def page_run_length(
 
     The lower side sums minus the score. `before` is the law in control, for a start other than zero.
     A `slope` below 1 shrinks the sum before each step, which makes one side an EWMA.
-    None if the equation is too large, or a head start lets both sides be above zero at a signal.
+    None if the equation is too large, if a head start lets both sides be above zero at a signal, or for the
+    steady state of two sides with k = 0, which is reached too slowly.
     """
-    if sides == "two" and (k < 0 or head_start > h / 2 + k):
+    if sides == "two" and (k < 0 or head_start > h / 2 + k or (k == 0 and start == "steady")):
         return None
 
     if type(law) is Normal and (start == "zero" or type(before) is Normal):

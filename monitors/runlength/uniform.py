@@ -37,6 +37,8 @@ def score_laws(chart: "MV", process: Process) -> tuple[Law, Law] | None:
         return None
     if chart.law != "normal" and process.noise == "normal":
         readings = chart.transform.law(shift, process.scale)
+    if readings.support[0] < chart.transform.law().support[0]:
+        return None  # readings that the chart's law rules out all score the same, and the law has an atom
     usual_spread = process.noise == "normal" and process.scale == 1 and chart.m is None
     mean = Uniform() if usual_spread and shift == 0 else chart.transform.score(readings)
     if usual_spread and (shift == 0 or chart.n > 1):
