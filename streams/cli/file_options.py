@@ -45,9 +45,8 @@ def with_file_options(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
-        given = {name: value for name in _FLAGS if (value := arguments.pop(name, None)) is not None}
-        fields = {name: _names(value) if isinstance(value, list) else value for name, value in given.items()}
-        command(**arguments, file_options=FileOptions(**fields))
+        given = {name: _parsed(value) for name in _FLAGS if (value := arguments.pop(name, None)) is not None}
+        command(**arguments, file_options=FileOptions(**given))
 
     signature = inspect.signature(command, eval_str=True)
     parameters = [each for each in signature.parameters.values() if each.name != "file_options"]
@@ -62,11 +61,12 @@ def with_file_options(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def _names(values: list[str]) -> tuple[str, ...]:
-    """Names from lists and repeated flags. A name with a comma in it goes in double quotes."""
-    return tuple(
-        name.strip() for row in csv.reader(values, skipinitialspace=True) for name in row if name.strip()
-    )
+def _parsed(value: Any) -> Any:
+    """Lists of names are split at commas. A name with a comma in it goes in double quotes."""
+    if not isinstance(value, list):
+        return value
+    rows = csv.reader([" ".join(text.splitlines()) for text in value], skipinitialspace=True)
+    return tuple(name.strip() for row in rows for name in row if name.strip())
 
 
 def read_files(

@@ -14,7 +14,7 @@ from confluent_kafka import KafkaError, Producer
 
 from monitors.arrays import NO_TIME, Ints
 from streams.cli.file_options import read_files, say, with_file_options, with_progress
-from streams.config.durations import seconds
+from streams.config.durations import seconds, spell
 from streams.config.kafka import KafkaSettings
 from streams.config.load import load
 from streams.config.settings import Config, Rules
@@ -25,6 +25,7 @@ from streams.kafka import clients
 
 #: Seconds that the broker may refuse or ignore a message before the replay gives up.
 _DELIVERY_SECONDS = 60
+_LONG_WAIT = 30
 _LATEST = 9 * 10**18
 
 
@@ -97,31 +98,29 @@ def _settings(brokers: str | None, config: Path | None) -> Config:
 
 
 class Clock:
-    """Gives times to the rows that have none, from now on, and can move the others to now."""
+    """Gives times to the rows that have none, and can move the others so that they start now."""
 
     def __init__(self, interval: int, from_now: bool) -> None:
         self._interval = interval
         self._shift: int | None = None if from_now else 0
-        self._next: int | None = None
+        self._last: int | None = None
 
     def times(self, own: Ints, rows: Ints) -> Ints:
-        """`rows` says which of these consecutive times belong to one row."""
+        """A row without a time takes its neighbour's. Where all lack one, they go on at the interval."""
         now = time.time_ns() // 10**6 * 10**6
         known = own != NO_TIME
         if known.any():
             if self._shift is None:
                 self._shift = now - int(own[known][0])
-            latest = np.maximum.accumulate(np.where(known, np.arange(len(own)), known.argmax()))
-            return self._checked(int(own.max()) + self._shift, own[latest] + self._shift)
-        start, steps = self._next or now, rows - rows[0]
-        self._next = start + (int(steps[-1]) + 1) * self._interval
-        return self._checked(self._next, start + steps * self._interval)
-
-    @staticmethod
-    def _checked(last: int, times: Ints) -> Ints:
-        if last > _LATEST:
+            nearest = np.maximum.accumulate(np.where(known, np.arange(len(own)), known.argmax()))
+            start, steps, step = self._shift, own[nearest], 1
+        else:
+            start = now if self._last is None else self._last + self._interval
+            steps, step = rows - rows[0], self._interval
+        if start + int(steps.max()) * step > _LATEST:
             raise UserError("the times run past the year 2255; shorten --interval, or drop --from-now")
-        return times
+        self._last = start + int(steps[-1]) * step
+        return np.asarray(start + steps * step)
 
 
 def _readings(files: list[str], options: FileOptions, clock: Clock) -> Iterator[Message]:
@@ -133,11 +132,8 @@ def _readings(files: list[str], options: FileOptions, clock: Clock) -> Iterator[
 def _encoded(readings: Readings, times: Ints) -> Iterator[Message]:
     moments, which = np.unique(times, return_inverse=True)
     texts = np.datetime_as_string(moments.view("M8[ns]"), "ns" if (moments % 10**6).any() else "ms", "UTC")
-    stamps, text, encode = (
-        list(zip(moments.tolist(), texts.tolist(), strict=True)),
-        readings.streams.data.tobytes(),
-        msgspec.json.encode,
-    )
+    stamps = list(zip(moments.tolist(), texts.tolist(), strict=True))
+    text, encode = readings.streams.data.tobytes(), msgspec.json.encode
     columns = readings.streams.start, readings.streams.end, readings.values, which
     for start, end, value, at in zip(*(column.tolist() for column in columns), strict=True):
         key, (moment, stamp) = text[start:end], stamps[at]
@@ -160,18 +156,21 @@ def paced(messages: Iterable[Message], factor: float) -> Iterator[Message]:
     for message in messages:
         if first is None:
             began, first = time.monotonic(), message.time
-        while (
-            message.time != last
-            and (wait := began + (message.time - first) / 1e9 / factor - time.monotonic()) > 0
-        ):
-            time.sleep(min(wait, 3600))
+        if message.time != last:
+            _wait(began + (message.time - first) / 1e9 / factor)
         last = message.time
         yield message
 
 
+def _wait(until: float) -> None:
+    if (wait := until - time.monotonic()) > _LONG_WAIT:
+        say(f"the next message is due in {spell(wait)} (--speed goes faster)")
+    while (wait := until - time.monotonic()) > 0:
+        time.sleep(min(wait, _LONG_WAIT))
+
+
 def _producer(kafka: KafkaSettings, topic: str) -> Producer:
-    settings = {"delivery.report.only.error": True, "message.timeout.ms": _DELIVERY_SECONDS * 1000}
-    producer = clients.producer(kafka, **settings)
+    producer = clients.producer(kafka, **{"message.timeout.ms": _DELIVERY_SECONDS * 1000})
     for _ in range(4):  # a broker that makes topics on demand takes a moment over it
         with clients.explained(f"find the topic {topic!r}"):
             if producer.list_topics(topic, clients.PATIENCE).topics[topic].partitions:

@@ -23,7 +23,7 @@ _REFUSED = {
     b"\x28\xb5\x2f\xfd": "this is packed with zstd; pipe it in through `zstd -dc`",
 }
 _JSON = re.compile(rb'^[ \t]*(\{\s*"|\[\s*(\{|\[|[-\d][^\n]*,[^\n]*\]$))', re.MULTILINE)
-_LINE_PROTOCOL = re.compile(rb"^(\\.|[^\\ \n])+ (\\.|[^\\ \n=])+=\S", re.MULTILINE)
+_LINE_PROTOCOL = re.compile(rb"(\\.|[^\\ ])+ (\\.|[^\\ =,])+=\S.*")
 
 
 def read_file(
@@ -98,7 +98,8 @@ def _content(file: Input, options: FileOptions, note: Note) -> Iterator[Table | 
 def _is_messages(start: bytes, options: FileOptions) -> bool:
     if options.separator:
         return False
-    if options.source and options.source.format == "influx" and _LINE_PROTOCOL.search(start):
-        return True
     lines = start.strip().split(b"\n")[:20]
+    plain = [line for line in lines if line and not line.startswith(b"#")]
+    if plain and all(map(_LINE_PROTOCOL.fullmatch, plain[:3])):
+        return True
     return lines[0] in (b"[", b"{") or 2 * sum(bool(_JSON.match(line)) for line in lines) >= len(lines)

@@ -34,6 +34,12 @@ class Lines(NamedTuple):
         kept = np.flatnonzero(filled)
         return cls(lines.take(kept), kept + block.line)
 
+    def records(self, topic: str) -> Records:
+        """As Kafka records that have no key and no time of their own."""
+        absent = np.full(len(self.numbers), -1)
+        no_keys = Spans(self.messages.data, absent, absent)
+        return Records(topic, no_keys, self.messages, self.numbers, np.full(len(absent), NO_TIME))
+
 
 def read_lines(
     name: str, blocks: Iterator[Block], options: FileOptions, wanted: Wanted, note: Note
@@ -41,7 +47,9 @@ def read_lines(
     choice = options if options.source else replace(options, ignore=options.ignore + wanted.context)
     decode, done = None, 0
     for lines in _filled(blocks):
-        decode = decode or _decoder(options.source or source_of(name, *lines, options, wanted, note), wanted)
+        decode = decode or _decoder(
+            options.source or source_of(lines.records(name), options, wanted, note), wanted
+        )
         readings = decode(lines)
         rejects = [
             Reject(done + at, reason, f"{name} line {lines.numbers[at]}: {detail}", dead_letter)
@@ -57,7 +65,9 @@ def timed_lines(name: str, blocks: Iterator[Block], options: FileOptions) -> Ite
     for count, lines in enumerate(_filled(blocks)):
         if not count:
             with suppress(UserError):  # lines of no known shape have no times
-                source = options.source or source_of(name, *lines, options, Wanted(), lambda line: None)
+                source = options.source or source_of(
+                    lines.records(name), options, Wanted(), lambda line: None
+                )
                 decode = _decoder(source, Wanted())
         times = np.full(len(lines.numbers), NO_TIME)
         if decode:
@@ -71,13 +81,6 @@ def _filled(blocks: Iterator[Block]) -> Iterator[Lines]:
 
 
 def _decoder(source: Source, wanted: Wanted) -> Callable[[Lines], Readings]:
-    """Reads lines as records that have no key and no time of their own."""
     decode = decoder(source, wanted)
     topic = source.topic if isinstance(source.topic, str) else source.topic[0]
-
-    def read(lines: Lines) -> Readings:
-        count = len(lines.numbers)
-        no_keys = Spans(lines.messages.data, np.full(count, -1), np.full(count, -1))
-        return decode(Records(topic, no_keys, *lines, np.full(count, NO_TIME)))
-
-    return read
+    return lambda lines: decode(lines.records(topic))

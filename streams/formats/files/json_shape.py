@@ -1,4 +1,4 @@
-"""Recognising JSON Lines: the first lines are laid out as a table, whose parts are found as in any other."""
+"""Recognising JSON Lines: as a ready-made format, or else as a table whose columns are their fields."""
 
 from collections import Counter
 from dataclasses import replace
@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from monitors.arrays import Ints
 from streams.errors import UserError
 from streams.formats import times
-from streams.formats.columns import Spans, Wanted
+from streams.formats.columns import Records, Wanted
 from streams.formats.files.cells import Kind, key
 from streams.formats.files.description import describe
 from streams.formats.files.layout import Layout, find_layout
@@ -18,25 +17,45 @@ from streams.formats.files.rows import Rows, Table, shown
 from streams.formats.files.sample import Sample
 from streams.formats.messages import Source
 from streams.formats.messages.json_text import load
+from streams.formats.messages.recognise import recognise
 from streams.formats.messages.rejects import Refused
 from streams.formats.messages.rows import rows_of
 
-_SAMPLE_BYTES = 1 << 17
+_SAMPLE_BYTES = 1 << 16
 _SAMPLE_CELLS = 200_000
 _USE_A_SOURCE = "describe the lines as a [[source]] and pass --config"
 
 
-def source_of(
-    name: str, lines: Spans, numbers: Ints, options: FileOptions, wanted: Wanted, note: Note
-) -> Source:
-    top = [
-        lines[at] or b"" for at in range(int(np.searchsorted(lines.start, lines.start[0] + _SAMPLE_BYTES)))
-    ]
+def source_of(lines: Records, options: FileOptions, wanted: Wanted, note: Note) -> Source:
+    """The source for these lines, whose topic is the file's name and whose offsets are line numbers."""
+    count = int(np.searchsorted(lines.values.start, lines.values.start[0] + _SAMPLE_BYTES))
+    top = replace(lines, values=lines.values.take(slice(count)), offsets=lines.offsets[:count])
+    is_told = options.time_column or options.stream_column or options.value_column
+    if not is_told and (source := _ready_made(top, options)):
+        note(
+            f"lines in the format {source.format!r}"
+            + f", with readings in {source.items!r}" * bool(source.items)
+        )
+        return source
+    return _as_table(top, options, wanted, note)
+
+
+def _ready_made(lines: Records, options: FileOptions) -> Source | None:
+    """The source, if the lines are more than flat objects. UMH's are flat, and a file lacks their keys."""
+    try:
+        source = recognise(Source(topic=lines.topic, timezone=options.timezone), [lines])
+    except UserError:
+        return None
+    return source if source.items or source.format not in ("json", "umh") else None
+
+
+def _as_table(lines: Records, options: FileOptions, wanted: Wanted, note: Note) -> Source:
+    name, top = lines.topic, [lines.values[at] or b"" for at in range(len(lines))]
     objects = [fields for line in top for fields in _objects(line)]
     if not objects or top[0].strip() in (b"[", b"{") or top[0].endswith(b"},"):
         raise UserError(
-            f"{name} line {numbers[0]}: {shown(top[0].decode())} is not a JSON object on a line of its own;"
-            " `jq -c '.[]'` turns an array into JSON Lines"
+            f"{name} line {lines.offsets[0]}: {shown(top[0].decode())} is not a JSON object on a line of"
+            " its own; `jq -c '.[]'` turns an array into JSON Lines"
         )
     paths = list(dict.fromkeys(path for fields in objects for path in fields))
     cells = [

@@ -171,7 +171,8 @@ def _has_number(column: Column) -> bool:
 
 
 def _run_backwards(times: Ints) -> bool:
-    return np.count_nonzero(times[1:] < times[:-1]) > 2 * np.count_nonzero(times[1:] > times[:-1]) + 2
+    back, forward = np.count_nonzero(times[1:] < times[:-1]), np.count_nonzero(times[1:] > times[:-1])
+    return bool(back > 2 * forward + 2)
 
 
 def _context(rows: Rows, index: int | None, row: Ints) -> list[Scalar]:

@@ -8,6 +8,7 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
+from monitors.arrays import NO_TIME
 from streams.cli import replay
 from streams.cli.file_options import read_files, with_file_options
 from streams.formats import times
@@ -47,7 +48,9 @@ def test_rejects_of_several_files_are_counted_on_stderr_with_the_first_of_each(t
 def replayed(shiftwatch, broker):
     def run(content, *flags, partitions=1):
         topic = broker.create_topic(partitions=partitions)
-        shiftwatch("replay", "-", "--topic", topic, "--brokers", broker.address, *flags, input=content)
+        shiftwatch(
+            "replay", "-", "--topic", topic, "--brokers", broker.address, *flags, input=content, timeout=120
+        )
         return broker.read(topic)
 
     return run
@@ -108,3 +111,9 @@ def test_from_now_moves_all_times_by_one_amount():
     first, second = (clock.times(np.array(own), np.arange(2)) for own in ([5, 7], [6, 9]))
     assert before <= first[0] <= time.time_ns()
     assert (np.append(first, second) - first[0]).tolist() == [0, 2, 1, 4]
+
+
+def test_lines_without_times_go_on_from_the_last_time_and_not_from_now():
+    clock = replay.Clock(10, from_now=False)
+    assert clock.times(np.array([NO_TIME, 5, NO_TIME, 7]), np.arange(4)).tolist() == [5, 5, 5, 7]
+    assert clock.times(np.array([NO_TIME, NO_TIME]), np.arange(2)).tolist() == [17, 27]

@@ -61,9 +61,18 @@ def test_an_indented_json_array_is_refused_with_a_way_out(load):
         load(json.dumps([{"a": 1}, {"a": 2}], indent=2))
 
 
-def test_line_protocol_is_read_by_its_source(load):
-    result = load("oven,line=1 temp=71.25 1773489600000000000\n", source=Source(topic="t", format="influx"))
+@pytest.mark.parametrize(
+    ("format_name", "line"),
+    [
+        ("influx", "oven,line=1 temp=71.25 1773489600000000000"),
+        ("telegraf", '{"name":"oven","tags":{"line":"1"},"fields":{"temp":71.25},"timestamp":1773489600}'),
+        ("kepware", '{"values":[{"id":"Oven.Temp","v":71.25,"q":true,"t":1773489600000}]}'),
+    ],
+)
+def test_ready_made_formats_read_as_their_source_does(load, format_name, line):
+    result = load(line)
     assert (result.values, result.times) == ([71.25], [ISO])
+    assert result.readings == load(line, source=Source(topic="t", format=format_name)).readings
 
 
 @pytest.fixture
