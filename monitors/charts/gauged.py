@@ -15,7 +15,7 @@ import numpy as np
 from monitors.arrays import Floats, Ints
 from monitors.charts.base import Chart, Goal, Program, Track
 from monitors.errors import ChartError
-from monitors.jit import Routine, kernel
+from monitors.jit import Cells, Routine, kernel
 from monitors.runlength.lattice import Lattice
 from monitors.runlength.process import Process
 from monitors.runlength.result import RunLength, Start
@@ -41,6 +41,21 @@ def mean_score(x: float, g1: float, g2: float) -> int:
 def walked(position: float, step: float, floor: float) -> float:
     """One move of Walk(H, F): at or below -F the walk jumps back to 0."""
     return position + step if position + step > -floor else 0.0
+
+
+@kernel
+def eased(position: float, held: Cells, limit: float, floor: float, pull: float, sample: int) -> float:
+    """A walk with no drift, drawn back by `pull` a sample if it was left running after its signal.
+
+    Otherwise a held alarm would outlast its cause by several ARLs. `held` keeps the side until the walk is
+    back at 0, so a run from a restart is Chung's. The pull comes in whole steps, to stay on the lattice.
+    """
+    if position >= limit or (floor == math.inf and position <= -limit):
+        held[0] = math.copysign(1.0, position)
+    elif position * held[0] <= 0:
+        held[0] = 0.0
+    steps = math.floor((sample + 1) * pull) - math.floor(sample * pull)
+    return position - held[0] * min(abs(position), steps)
 
 
 class Gauged(Chart, frozen=True, kw_only=True):
@@ -170,6 +185,10 @@ class Gauged(Chart, frozen=True, kw_only=True):
         needed = (math.log(1e-6) - log_falls) / math.log(stays)
         # In control, the alarm must still be able to clear.
         return max(1, math.ceil(min(needed, math.log(0.01) / math.log(stays_quiet), 1000)))
+
+    def _pull(self, steps: Ints) -> float:
+        """For `eased`: a quarter of the drift of a walk under a lasting change."""
+        return float(steps @ self.law(self.gauges, self._moved(Goal(1, _LASTING)))) / 4
 
     def _moved(self, goal: Goal) -> Process:
         if goal.shift == 0:

@@ -16,9 +16,9 @@ import numpy as np
 
 from monitors.arrays import Floats, Ints
 from monitors.charts.base import Goal, Program, Sides, Track
-from monitors.charts.gauged import Gauged, band, mean_score, walked
+from monitors.charts.gauged import Gauged, band, eased, mean_score, walked
 from monitors.errors import ChartError
-from monitors.jit import Cells, Routine
+from monitors.jit import Cells, Routine, cells
 from monitors.runlength.bands import folded, signed_bands, summed
 from monitors.runlength.lattice import Lattice, two_sided_walk, walk
 from monitors.runlength.process import Process
@@ -28,18 +28,19 @@ _BARRIERS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 24, 32, 48, 64, 100, 150, 250)
 
 @Routine
 def _mean_step(constants: Cells, state: Cells, sample: Cells, n: int, index: int) -> None:
-    # The two cells are how far the walk is above 0 and below it.
-    g1, g2, sign, floor, outright = constants[0], constants[1], constants[2], constants[3], constants[4]
+    # The first two cells are how far the walk is above 0 and below it.
+    g1, g2, sign, limit = constants[0], constants[1], constants[2], constants[3]
+    floor, outright, pull = constants[4], constants[5], constants[6]
     y = 0.0
     for i in range(n):
         y += sign * mean_score(sample[i], g1, g2)
-    position = state[0] - state[1]
+    position = eased(state[0] - state[1], cells(state, 2), limit, floor, pull, index // n)
     if not outright or abs(y) < 2:
         position = walked(position, y, floor)
     elif y > 0:
-        position = max(position, outright)
+        position = max(position, limit)
     elif floor == math.inf:
-        position = min(position, -outright)
+        position = min(position, -limit)
     else:
         position = walked(position, -1.0, floor)
     state[0], state[1] = max(position, 0.0), max(-position, 0.0)
@@ -57,6 +58,8 @@ def _spread_step(constants: Cells, state: Cells, sample: Cells, n: int, index: i
 
 class _MeanWalk(Gauged, frozen=True, kw_only=True):
     highest_limit: ClassVar[int] = 400
+    #: Whether a reading past the outer gauge signals at once, in place of scoring 2.
+    _outright: ClassVar[bool] = False
     h: int
     #: The barrier of a one-sided chart. Left out, it is H, as the thesis advises.
     f: int | None = None
@@ -73,8 +76,9 @@ class _MeanWalk(Gauged, frozen=True, kw_only=True):
         up, down = Track("mean_up", self.h), Track("mean_down", self.h)
         tracks = {"two": (up, down), "upper": (up,), "lower": (down,)}[self.sides]
         floor = math.inf if self.sides == "two" else self.f or self.h
-        rule = (self._sign, floor, self._outright)
-        return self._program(_mean_step, rule, *tracks, memory=2 - len(tracks))
+        steps = self.steps().clip(-1, 1) if self._outright else self.steps()
+        rule = (self._sign, self.h, floor, self._outright, self._pull(steps))
+        return self._program(_mean_step, rule, *tracks, memory=3 - len(tracks))
 
     def law(self, gauges: tuple[float, ...], process: Process) -> Floats:
         return summed(signed_bands(gauges, process), self.n)
@@ -94,11 +98,6 @@ class _MeanWalk(Gauged, frozen=True, kw_only=True):
     @property
     def _sign(self) -> int:
         return -1 if self.sides == "lower" else 1
-
-    @property
-    def _outright(self) -> int:
-        """Where a reading past the outer gauge sends the walk at once, or 0 if it only scores 2."""
-        return 0
 
 
 class TPG(_MeanWalk, frozen=True, kw_only=True):
@@ -126,16 +125,13 @@ class OPGSL(_MeanWalk, frozen=True, kw_only=True):
 
     name: ClassVar[str] = "opgsl"
     largest_n: ClassVar[int] = 1
+    _outright: ClassVar[bool] = True
     g1: float
     g2: float
 
     def steps(self) -> Ints:
         far = 2 * self.h + (self.f or 0)  # enough to signal from any state
         return np.array([-far if self.sides == "two" else -1, -1, 0, 1, far])[:: self._sign]
-
-    @property
-    def _outright(self) -> int:
-        return self.h
 
 
 class TPGSD(Gauged, frozen=True, kw_only=True):

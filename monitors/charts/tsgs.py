@@ -11,9 +11,9 @@ import numpy as np
 
 from monitors.arrays import Floats, Ints
 from monitors.charts.base import Goal, Program, Sides, Track
-from monitors.charts.gauged import Gauged, mean_score, walked
+from monitors.charts.gauged import Gauged, eased, mean_score, walked
 from monitors.errors import ChartError
-from monitors.jit import Cells, Routine
+from monitors.jit import Cells, Routine, cells
 from monitors.runlength.bands import signed_bands
 from monitors.runlength.lattice import Lattice, joint, two_sided_walk, walk
 from monitors.runlength.process import Process
@@ -28,7 +28,8 @@ def _step(constants: Cells, state: Cells, sample: Cells, n: int, index: int) -> 
     # Each walk has a cell for above 0 and one for below. Those that can signal come first.
     mean_below, spread_above = (1, 2) if f1 == math.inf else (2, 1)
     c = mean_score(sample[0], g1, g2)
-    mean = walked(state[0] - state[mean_below], sign * c, f1)
+    mean = eased(state[0] - state[mean_below], cells(state, 4), h1, f1, constants[7], index)
+    mean = walked(mean, sign * c, f1)
     spread = walked(state[spread_above] - state[3], abs(c) if c else -1, f2)
     if mean >= h1 or spread >= h2 or (f1 == math.inf and mean <= -h1):
         # A restart resets only the cells that can signal.
@@ -66,8 +67,8 @@ class TSGS(Gauged, frozen=True, kw_only=True):
         up, down = Track("mean_up", self.h1), Track("mean_down", self.h1)
         means = {"two": (up, down), "upper": (up,), "lower": (down,)}[self.sides]
         f1 = math.inf if self.sides == "two" else self.f1 or self.h1
-        rule = (-1 if self.sides == "lower" else 1, self.h1, f1, self.h2, self.f2)
-        return self._program(_step, rule, *means, Track("spread_up", self.h2), memory=3 - len(means))
+        rule = (-1 if self.sides == "lower" else 1, self.h1, f1, self.h2, self.f2, self._pull(self.steps()))
+        return self._program(_step, rule, *means, Track("spread_up", self.h2), memory=4 - len(means))
 
     def law(self, gauges: tuple[float, ...], process: Process) -> Floats:
         return signed_bands(gauges, process)

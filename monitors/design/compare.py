@@ -10,7 +10,7 @@ from monitors.errors import ChartError
 #: The general-purpose rivals for each kind of change. Charts that need a model of the data are not here.
 MEAN = ("cusum", "crosier", "ewma", "shewhart", "mv", "csgs", "page", "tpg", "opgsl", "munford", "tsgs")
 SPREAD = ("variance", "mv", "csgs_sd", "page_sd", "tpg_sd", "tsgs")
-VECTOR = ("gchis", "uchis", "gtsq", "msts", "msts_ad")
+VECTOR = ("gchis", "uchis", "msts", "msts_ad")
 
 
 def ranked(

@@ -25,11 +25,13 @@ def check_target(path: Path | None) -> None:
         raise UserError("--plot needs matplotlib: pip install 'shiftwatch[plot]'")
 
 
-def axis(chart: Chart, shifts: Sequence[float], scales: Sequence[float]) -> tuple[bool, list[float]]:
+def axis(
+    chart: Chart, shifts: Sequence[float], scales: Sequence[float], by_scale: bool = False
+) -> tuple[bool, list[float]]:
     """Whether to plot against the scale and not the shift, and at which values, those given among them."""
     sides = {track.side for track in chart.program().tracks}
     spread_only = sides <= {"spread_up", "spread_down"}
-    if len(scales) > len(shifts) or (spread_only and len(shifts) == 1):
+    if by_scale or len(scales) > len(shifts) or (spread_only and len(shifts) == 1):
         ends = [*scales, 1.0, 0.4 if sides == {"spread_down"} or min(scales) < 1 else 3.0]
         return True, _spanning(ends, scales)
     downward = min(shifts) < 0 or ("mean_down" in sides and "mean_up" not in sides)
@@ -60,8 +62,9 @@ def draw(
 
 
 def _spanning(ends: list[float], given: Sequence[float]) -> list[float]:
-    """Even steps across the range of `ends`, and the `given` values."""
-    low, high = min(ends), max(ends)
+    """The `given` values, and even steps across their range or, if there is only one, that of `ends`."""
+    span = given if len(set(given)) > 1 else ends
+    low, high = min(span), max(span)
     return sorted({*given, *(low + (high - low) * step / 40 for step in range(41))})
 
 

@@ -101,7 +101,7 @@ def _print_ranking(designs: Sequence[Design], refusals: dict[str, str], as_json:
 
 def _plot(path: Path, designs: Sequence[Design], arl: float, shift: float, scale: float | None) -> None:
     first = designs[0].chart
-    by_scale, at = curves.axis(first, *(((0.0,), (1.0, scale)) if scale else ((shift,), (1.0,))))
+    by_scale, at = curves.axis(first, (shift,), (scale or 1.0,), by_scale=scale is not None)
 
     def arl_at(chart: Chart, x: float) -> float:
         return monitors.run_length(chart, *((0.0, x) if by_scale else (x, 1.0)), runs=500).arl
