@@ -2,7 +2,7 @@
 
 Readings run along the last axis, so one call serves many streams. They are taken `n` at a time, and a last
 subgroup that is not full is left out. Single readings count as one subgroup, except for `range`, which then
-uses the moving ranges of neighbours. Every sd but `pooled` is unbiased for normal data (`median` nearly so).
+uses the moving ranges of neighbours. Every sd but `pooled` is unbiased for normal data.
 """
 
 import math

@@ -93,6 +93,6 @@ def _check_model(chart: Chart) -> None:
         plain and type(source) is Source and source.process.independent and chart.exact(IN_CONTROL, "zero")
     ):
         raise ChartError(
-            f"{chart.name} cannot allow for a learned baseline: that needs an exact run length, on independent "
-            "normal readings"
+            f"{chart.name} cannot allow for a learned baseline: that needs an exact run length "
+            "on independent normal readings"
         )
