@@ -3,10 +3,11 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain, islice
 
 from streams.errors import UserError
-from streams.formats.files.cells import Kind, kind
+from streams.formats.files.cells import Kind, kind, tidy
 from streams.formats.files.dates import split
 from streams.formats.files.header import SAMPLE_ROWS, Head, find_head
 from streams.formats.files.options import FileOptions, Note
@@ -42,7 +43,10 @@ def read_delimited(name: str, blocks: Iterator[Block], options: FileOptions, not
     head = find_head(rows, lines, options.header_line)
     head.tell(lines, "line", note)
     data = rows[head.start :]
-    names = _names(head, data, f"{name} line {lines[head.header or 0]}")
+    place = f"{name} line {lines[head.header or 0]}"
+    if separator == " " and head.header is not None and data and len(head.names) > len(head.kinds):
+        head = replace(head, names=_spaced_names(dict(sample)[lines[head.header]], len(head.kinds), place))
+    names = _names(head, data, place)
     splitter = Splitter(separator, len(names), len(names) if separator == " " else _fewest_cells(head, data))
     body = _from_line(chain(top, blocks), lines[head.start] if data else lines[-1] + 1)
     return Table(name, _FORMATS.get(separator, "text"), names, splitter.rows(body), separator)
@@ -99,7 +103,8 @@ def _separator(lines: list[str], decimal: str | None) -> str:
     stated = re.fullmatch(r'"?sep=([\t;|, ])"?', lines[0]) if lines else None
     if stated:
         return stated[1]
-    later = [line.strip(" ") for line in lines[len(lines) // 2 :]]
+    with_digits = [line.strip(" ") for line in lines if re.search(r"\d", line)] or lines
+    later = with_digits[len(with_digits) // 2 :]
     present = [mark for mark in _FORMATS if 2 * sum(mark in line for line in later) >= len(later)]
     if len(present) == 1 and present[0] in "\t;|":
         return present[0]
@@ -139,6 +144,18 @@ def _names(head: Head, data: list[list[str]], place: str) -> list[str]:
     raise UserError(
         f"{place}: the header has {len(names)} names, but rows have {width} cells; name every column, or pass"
         " --separator, or --header-line if this is not the header (0 for none)"
+    )
+
+
+def _spaced_names(header: str, width: int, place: str) -> list[str]:
+    """The names in a space-separated header, where they have spaces in them too."""
+    for gap in (r"\s{2,}|\t", r"\s+(?![\s(\[])"):
+        names = re.split(gap, header.strip().removeprefix("#").strip())
+        if len(names) == width:
+            return [tidy(name) for name in names]
+    raise UserError(
+        f"{place}: the header has more words than the {width} cells of a row; put names that hold spaces"
+        " in double quotes, or pass --separator or --header-line"
     )
 
 

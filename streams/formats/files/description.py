@@ -25,9 +25,11 @@ def describe(format_name: str, sample: Sample, layout: Layout, live: list[int]) 
     yield "; ".join(parts)
 
     left_out = sorted({*layout.unused, *layout.values} - set(live))
-    if text := [at for at in left_out if sample.kind(at) in (Kind.WORD, Kind.TIME)]:
+    if text := [at for at in left_out if sample.kind(at) == Kind.WORD]:
         advice = "" if layout.stream else " (--stream-column makes one name the streams)"
         yield f"left out as text, such as {shown(sample.cells[text[0]][0])}: {named(text)}{advice}"
+    if times := [at for at in left_out if sample.kind(at) == Kind.TIME]:
+        yield f"left out as further times: {named(times)} (--time-column picks the one for the whole row)"
     if numbers := [at for at in left_out if sample.kind(at) == Kind.NUMBER]:
         yield f"left out, though they hold numbers: {named(numbers)}"
     if empty := [at for at in left_out if sample.kind(at) == Kind.BLANK and sample.is_named[at]]:

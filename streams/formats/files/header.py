@@ -15,6 +15,7 @@ SAMPLE_ROWS = 400
 _RUN = 3
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[°%].*|[\w°]{1,4}/\w{1,4}|deg ?[cf]?|(yy|dd|mm|hh)[-/.: ymdhs]+|units?|ts|utc"
+    r"|(volt|amp|watt|degree|second|minute|hour|met(er|re)|lit(er|re))s?|celsius|fahrenheit|kelvin|percent"
     r"|[mkµμunch]?(m|s|g|l|v|a|w|wh|va|pa|bar|hz|n|nm|j|ohm)|[cfkh]|sec|min|psi[ag]?|rpm|ppm|ph|db|pcs|avg|smp",
     re.IGNORECASE,
 )
@@ -112,7 +113,19 @@ def _header(rows: Sequence[Sequence[str]], kinds: list[list[Kind]], body: list[K
         if tallies[at][1]
         and (_may_name(rows[at], kinds[at]) if at < first else set(kinds[at]) == {Kind.WORD})
     ]
-    return max(candidates, key=lambda at: (*_fitness(rows[at], body), at < first, at), default=None)
+
+    def rank(at: int) -> tuple[int, ...]:
+        filled = [text for text in rows[at] if text]
+        names_most = 2 * len(filled) > sum(usual != Kind.BLANK for usual in body)
+        is_units = _is_units(filled)
+        is_known = not is_units and any(key(text) in KNOWN for text in filled)
+        is_words = Kind.NUMBER not in kinds[at]
+        misfit = abs(len(set(filled)) - len(body))
+        # Of two rows that fit alike, the second holds units. With two columns, the first is an export detail.
+        position = -at if is_known or len(body) > 2 else at
+        return names_most, is_known, is_words, not is_units, -misfit, at < first, position
+
+    return max(candidates, key=rank, default=None)
 
 
 def _may_name(row: Sequence[str], kinds: list[Kind]) -> bool:
@@ -121,11 +134,5 @@ def _may_name(row: Sequence[str], kinds: list[Kind]) -> bool:
     return not fractions or any(key(text) in KNOWN for text in row)
 
 
-def _fitness(row: Sequence[str], body: list[Kind]) -> tuple[bool, bool, bool, int]:
-    filled = [text for text in row if text]
-    names_most = 2 * len(filled) > sum(usual != Kind.BLANK for usual in body)
-    is_units = 2 * sum(kind(text) == Kind.BLANK or bool(_UNIT.fullmatch(text)) for text in filled) > len(
-        filled
-    )
-    is_known = any(key(text) in KNOWN for text in filled)
-    return names_most, not is_units, is_known, -abs(len(set(filled)) - len(body))
+def _is_units(cells: list[str]) -> bool:
+    return 2 * sum(kind(text) == Kind.BLANK or bool(_UNIT.fullmatch(text)) for text in cells) > len(cells)

@@ -9,7 +9,7 @@ VALUE = ("value", "val", "reading", "v", "result", "measurement", "wert", "messw
 _PLACES = ("site", "asset", "machine", "equipment", "host", "device", "station")
 _SENSORS = (
     *("stream", "series", "sensor", "tag", "measurement", "metric", "channel", "variable", "parameter"),
-    *("signal", "field"),
+    *("signal", "field", "entity"),
 )
 PLACE = tuple(word + suffix for word in _PLACES for suffix in ("", "id", "name"))
 #: Where several are present they are joined in this order, from the whole to the part.

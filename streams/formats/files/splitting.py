@@ -121,6 +121,8 @@ class Splitter:
         if cells is None:
             return "a quote is never closed"
         too_few = len(cells) < (self.width if is_cut else self.fewest) and any(map(str.strip, cells))
-        if too_few or any(map(str.strip, cells[self.width :])):
+        # Blank cells past the end do no harm, unless something has slipped into a last column of remarks.
+        beyond = self.width - (self.fewest < self.width < len(cells))
+        if too_few or any(map(str.strip, cells[beyond:])):
             return f"{self.width} cells expected, {len(cells)} found"
         return None

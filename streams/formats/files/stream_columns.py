@@ -1,5 +1,8 @@
 """Recognising a long table: the columns that name a row's stream, and hold its value and its quality."""
 
+from itertools import pairwise
+
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from streams.formats.files import names
@@ -8,7 +11,8 @@ from streams.formats.files.rows import texts
 from streams.formats.files.sample import Sample
 from streams.formats.messages.values import is_good
 
-_MOST_ROWS = 10_000
+#: The rows in which to look for names that take turns.
+_FIRST_ROWS = 10_000
 
 
 def value_column(sample: Sample, numeric: list[int]) -> int | None:
@@ -33,6 +37,12 @@ def stream_columns(sample: Sample, among: list[int], time: tuple[int, ...], valu
     words = [at for at in among if sample.kind(at) == Kind.WORD and at not in stream]
     if not any(sample.is_named) and len(words) == 1 and len(among) == 2 and _recurs(sample, words[0], time):
         return words
+    if (
+        value is not None
+        and not stream
+        and (taking_turns := [at for at in words if _takes_turns(sample, at)])
+    ):
+        return taking_turns[:1]
     if time and words and times_repeat(sample, (*time, *stream)):
         stream += [at for at in words if _tells_rows_apart(sample, at, (*time, *stream))][:1]
     return stream
@@ -49,7 +59,7 @@ def quality_column(sample: Sample, among: list[int]) -> int | None:
 
 def times_repeat(sample: Sample, time: tuple[int, ...]) -> bool:
     """Whether many rows share their time with another."""
-    rows = min(len(sample.rows), _MOST_ROWS)
+    rows = len(sample.rows)
     return bool(time) and _different(sample, time) <= 0.75 * rows
 
 
@@ -72,10 +82,19 @@ def _recurs(sample: Sample, index: int, time: tuple[int, ...]) -> bool:
 
 def _tells_rows_apart(sample: Sample, index: int, time: tuple[int, ...]) -> bool:
     """Whether rows that share a time differ in this column, and its texts come back, as sensors' names do."""
-    rows = min(len(sample.rows), _MOST_ROWS)
+    rows = len(sample.rows)
     is_key = times_repeat(sample, time) and _different(sample, (index, *time)) >= 0.9 * rows
     return is_key and (_different(sample, (index,)) <= 0.5 * rows or _different(sample, time) == 1)
 
 
+def _takes_turns(sample: Sample, index: int) -> bool:
+    """Whether a few texts change from nearly every row to the next. A state or a batch would last."""
+    cells = texts(sample.rows.columns[index][:_FIRST_ROWS])
+    changes = sum(text != before for before, text in pairwise(cells))
+    is_state = sample.keys[index] in names.QUALITY or any(text.lower() in ("", "true") for text in cells)
+    return not is_state and len(set(cells)) <= len(cells) / 2 and changes >= max(0.8 * len(cells), 5)
+
+
 def _different(sample: Sample, columns: tuple[int, ...]) -> int:
-    return len(set(zip(*(texts(sample.rows.columns[at][:_MOST_ROWS]) for at in columns), strict=True)))
+    cells = [sample.rows.columns[at].cast(pa.string()).fill_null("") for at in columns]
+    return len(pc.unique(pc.binary_join_element_wise(*cells, "\n")))

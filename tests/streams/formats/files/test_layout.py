@@ -52,6 +52,16 @@ def test_a_device_with_several_sensors_is_not_one_stream(load):
     assert load(table(("device", "quantity", "value", "ts"), rows)).streams == ["d/a", "d/b"]
 
 
+def test_a_text_column_of_any_name_is_the_stream_if_it_behaves_as_one_and_not_if_it_lasts(load):
+    def streams(labels, seconds):
+        rows = [(1767225600 + second, label, 1.5) for second, label in zip(seconds, labels, strict=True)]
+        return load(table(("time", "x", "value"), rows)).streams
+
+    assert streams("ab" * 6, range(12)) == ["a", "b"]
+    assert streams("a" * 6 + "b" * 6, [*range(6)] * 2) == ["a", "b"]
+    assert streams("a" * 6 + "b" * 6, range(12)) == ["value"]
+
+
 def test_numbers_under_a_name_like_a_streams_are_readings(load):
     assert load("id,signal,value\n1,0.5,7\n2,0.25,8\n3,0.5,9\n").streams == ["id", "signal", "value"]
 
