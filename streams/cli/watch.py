@@ -13,19 +13,21 @@ import numpy as np
 import typer
 
 from monitors.errors import ChartError
-from streams.cli.file_options import read_files, say, with_file_options
+from streams.cli.file_options import read_files, say, with_file_options, with_progress
 from streams.cli.output import Json, show_signals
 from streams.config.load import convert, load, rules_of
 from streams.config.monitor import Monitor
 from streams.config.settings import Config, Rules
 from streams.errors import UserError
 from streams.formats.columns import Readings
-from streams.formats.files import FileOptions
-from streams.pipeline.batch import Batch, Tally, Where
+from streams.formats.files import FileOptions, read
+from streams.pipeline.batch import Batch, Tally
 from streams.pipeline.designs import recipe_of
 from streams.pipeline.names import Names
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.review import review
+from streams.web.recording import Recording
+from streams.web.report import check_path, write_report
 
 _ARL = 100_000
 #: A file's streams are learned from a third of their readings, within these bounds.
@@ -54,6 +56,7 @@ def watch(
     keys: Annotated[
         list[str] | None, _flag("Any other [[monitor]] key.", "--set", metavar="KEY=VALUE")
     ] = None,
+    report: Annotated[Path | None, _flag("Also write the charts to this file.", metavar="OUT.html")] = None,
     json: Json = False,
     *,
     file_options: FileOptions,
@@ -81,20 +84,36 @@ def watch(
         raise UserError(f"{config}: there is no [[monitor]]")
     if rules.sources:
         file_options = replace(file_options, source=rules.sources[0])
+    if report:
+        check_path(report, [*files, str(config or "")])
     batches = read_files(files, file_options, rules.wanted)
     if not config:
         rules, batches = _with_defaults(given, batches, peek="-" not in files)
 
     pipeline = Pipeline(rules, "", Tally())
-    for path, readings in batches:
-
-        def where(row: int, path: str = path) -> Where:
-            return {"file": path, "row": row}
-
-        show_signals(pipeline.feed(Batch(readings, where))[0], json)
+    recording = Recording(pipeline) if report else None
+    for batch in itertools.starmap(_batch, batches):
+        show_signals(recording.feed(batch) if recording else pipeline.feed(batch)[0], json)
     for line in review(pipeline, time.time()):
         say(line)
     sys.stdout.flush()
+    if report and recording:
+        rereadable = all(file != "-" and Path(file).is_file() for file in files)
+        write_report(
+            report, recording, files, _read_again(files, file_options, rules) if rereadable else None
+        )
+        say(f"the report is in {report}")
+
+
+def _batch(path: str, readings: Readings) -> Batch:
+    return Batch(readings, lambda row: {"file": path, "row": row})
+
+
+def _read_again(files: list[str], options: FileOptions, rules: Rules) -> Iterator[Batch]:
+    say("reading again, to plot the streams that raised alarms")
+    for path, progress in with_progress(files):
+        for readings in read(path, options, rules.wanted, note=lambda line: None, progress=progress):
+            yield _batch(path, readings)
 
 
 def _assignment(text: str) -> tuple[str, Any]:

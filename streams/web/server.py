@@ -2,12 +2,25 @@
 
 import asyncio
 import socket
+from collections.abc import Sequence
+from functools import partial
 
 from aiohttp import web
 
+from streams import metrics
 from streams.config.settings import Web
 from streams.errors import UserError
+from streams.signals import Signal
+from streams.web import assets
+from streams.web.api import Api
+from streams.web.guards import guard, token_of
+from streams.web.local import Local
+from streams.web.peers import Peers
+from streams.worker import commands, rollout
 from streams.worker.worker import Worker
+
+_LARGEST_BODY = 64 << 10
+_HISTORY = web.AppKey("history", asyncio.Task[None])
 
 
 def listen(settings: Web) -> socket.socket:
@@ -28,9 +41,32 @@ def url_of(settings: Web, listener: socket.socket) -> str:
     return settings.advertise or f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
 
 
-async def start(worker: Worker, listener: socket.socket) -> None:
+async def start(worker: Worker, listener: socket.socket) -> web.AppRunner:
     """Serve until the process ends."""
+    settings, context = worker.config.web, worker.context
+    url, token = url_of(settings, listener), token_of(settings)
+    local = Local(worker, url, takes_commands=token is not None)
+    peers = Peers(url, partial(rollout.members, context))
+    api = Api(local, peers, token, partial(commands.submit, context.kafka))
+    pass_on = context.on_signals
 
+    def on_signals(signals: Sequence[Signal]) -> None:
+        local.on_signals(signals)
+        pass_on(signals)
+
+    context.on_signals = on_signals
+    app = web.Application(
+        middlewares=[guard(settings, listener.getsockname()[0])], client_max_size=_LARGEST_BODY
+    )
+    app.add_routes([*_probes(worker), *api.routes(), *_page()])
+    app[_HISTORY] = asyncio.create_task(local.keep_history())
+    runner = web.AppRunner(app, access_log=None)
+    await runner.setup()
+    await web.SockSite(runner, listener).start()
+    return runner
+
+
+def _probes(worker: Worker) -> list[web.RouteDef]:
     async def healthy(request: web.Request) -> web.Response:
         problems = worker.health.problems()
         return web.Response(text="\n".join(problems or ["ok"]) + "\n", status=503 if problems else 200)
@@ -41,13 +77,17 @@ async def start(worker: Worker, listener: socket.socket) -> None:
         )
 
     async def scrape(request: web.Request) -> web.Response:
-        from streams import metrics
-
         body = await asyncio.to_thread(metrics.scrape, worker)
         return web.Response(body=body, headers={"Content-Type": metrics.CONTENT_TYPE})
 
-    app = web.Application()
-    app.add_routes([web.get("/healthz", healthy), web.get("/readyz", ready), web.get("/metrics", scrape)])
-    runner = web.AppRunner(app, access_log=None)
-    await runner.setup()
-    await web.SockSite(runner, listener).start()
+    return [web.get("/healthz", healthy), web.get("/readyz", ready), web.get("/metrics", scrape)]
+
+
+def _page() -> list[web.RouteDef]:
+    files = assets.served()
+
+    async def send(request: web.Request) -> web.Response:
+        text, kind = files[request.path]
+        return web.Response(text=text, content_type=kind)
+
+    return [web.get(path, send) for path in files]

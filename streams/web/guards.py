@@ -1,0 +1,91 @@
+"""Who may ask, and what a browser may do with the answer."""
+
+import hmac
+import ipaddress
+from collections.abc import Awaitable, Callable
+from urllib.parse import urlsplit
+
+import msgspec
+from aiohttp import web
+from aiohttp.typedefs import Middleware
+
+from streams.config.settings import Web
+from streams.errors import UserError
+
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
+    "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+    "Cache-Control": "no-cache",
+}
+
+
+class Refusal(Exception):
+    """A request that is answered with `status` and `{"error": message}`."""
+
+    def __init__(self, status: int, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+def as_json(value: object, status: int = 200) -> web.Response:
+    return web.Response(body=msgspec.json.encode(value), status=status, content_type="application/json")
+
+
+def guard(settings: Web, bound_to: str) -> Middleware:
+    """On loopback, refuse other host names: a foreign site can point its own name at 127.0.0.1."""
+    names = {"localhost", settings.host.lower(), _host_name(settings.advertise or "")} - {""}
+    private = _is_loopback(bound_to)
+
+    @web.middleware
+    async def guarded(
+        request: web.Request, handler: Callable[[web.Request], Awaitable[web.StreamResponse]]
+    ) -> web.StreamResponse:
+        try:
+            host = _host_name(f"//{request.headers.get('Host', 'localhost')}")
+            if private and host not in names and not _is_loopback(host):
+                raise Refusal(403, f"this worker is not {host!r}; to use that name, put it in web.advertise")
+            response = await handler(request)
+        except Refusal as refusal:
+            response = as_json({"error": str(refusal)}, refusal.status)
+            if refusal.status == 401:
+                response.headers["WWW-Authenticate"] = "Bearer"
+        response.headers.update(_HEADERS)
+        return response
+
+    return guarded
+
+
+def token_of(settings: Web) -> str | None:
+    """The token for commands, if one is configured."""
+    token = settings.token
+    if token is not None and not (
+        token and token.isascii() and token.isprintable() and token == token.strip()
+    ):
+        where = settings.token_env or settings.token_file
+        raise UserError(f"web: the token in {where} must be one line of ASCII, with no space at either end")
+    return token
+
+
+def authorise(request: web.Request, token: str | None) -> None:
+    """Refuse a request that lacks the bearer token."""
+    if token is None:
+        raise Refusal(403, "commands are off; set web.token_env or web.token_file to turn them on")
+    scheme, _, given = request.headers.get("Authorization", "").partition(" ")
+    if scheme.lower() != "bearer" or not hmac.compare_digest(given.encode(errors="replace"), token.encode()):
+        raise Refusal(401, "the token is missing or wrong")
+
+
+def _host_name(url: str) -> str:
+    try:
+        return urlsplit(url).hostname or ""
+    except ValueError:
+        return ""
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False

@@ -1,0 +1,158 @@
+"""Which streams have their latest readings kept for plots, under one cap for the whole worker.
+
+The bank's kernel writes to a trace from another thread and checks no index. So a trace is replaced whole,
+and the only change made in place is to give a free slot to a stream that has none.
+"""
+
+import threading
+import time
+from bisect import bisect_right
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from monitors.arrays import Floats, Ints
+from monitors.bank import Bank
+from monitors.bank import layout as cell
+from monitors.bank.trace import READING, TRACKS, Trace
+from streams.pipeline.announce import alarm_id
+from streams.pipeline.lane import Lane
+from streams.web.standing import Standing, highest
+
+CAP = 32 << 20
+#: Readings kept of a stream: the most that lets every stream have them, or else the last.
+_DEPTHS = (2048, 1024, 512, 256)
+#: This share of the cap keeps the readings that led up to open alarms, after the ring has moved on.
+_FOR_ALARMS, _LEAD_UP = 1 / 8, 512
+#: A stream that was looked at keeps its slot for this many seconds.
+_LOOKED_FOR = 600.0
+#: A stream needs this much more urgency than another to take its slot.
+_TENURE = 0.4
+_SPARE_SLOTS = 4
+
+
+class History:
+    """Every stream is traced while all fit; beyond that, those being looked at and the most urgent."""
+
+    def __init__(self, cap: int = CAP) -> None:
+        self._for_alarms = int(cap * _FOR_ALARMS)
+        self._for_rings = cap - self._for_alarms
+        self._looked: WeakKeyDictionary[Lane, dict[int, float]] = WeakKeyDictionary()
+        self._lead_ups: dict[str, Floats] = {}
+        self._lock = threading.Lock()
+
+    def fit(self, lanes: list[Lane]) -> None:
+        """Share the cap among `lanes`, with room for streams to come."""
+        banks = [lane.bank for lane in lanes]
+        with self._lock:
+            slots, depth = _shares(banks, self._for_rings)
+            for bank, count in zip(banks, slots, strict=True):
+                if bank.trace.points.shape[:2] != (count, depth):
+                    bank.trace = _resized(bank, count, depth)
+
+    def tend(self, standings: list[tuple[Lane, Standing]]) -> None:
+        """Move slots to the streams that need them. Call it about once a second."""
+        self.fit([lane for lane, _ in standings])
+        for lane, standing in standings:
+            with self._lock:
+                if len(standing) > len(lane.bank.trace.written):
+                    self._reassign(lane, standing)
+        self._keep_lead_ups([lane for lane, _ in standings])
+
+    def look(self, lane: Lane, row: int) -> Floats:
+        """A stream's points, oldest first. If it was not traced, it will be."""
+        with self._lock:
+            self._looked.setdefault(lane, {})[row] = time.monotonic()
+            trace = lane.bank.trace
+            if row < len(trace.slots) and trace.slots[row] < 0:
+                _give(trace, np.array([row]), _free(trace))
+        points = _ordered(trace.read(row))
+        earlier = self._lead_ups.get(alarm_id(lane, row), points[:0])
+        if earlier.shape[1] != points.shape[1]:  # the monitor has been edited
+            return points
+        first = points[0, READING] if len(points) else np.inf
+        return np.concatenate([earlier[earlier[:, READING] < first], points])
+
+    def _reassign(self, lane: Lane, standing: Standing) -> None:
+        old, recently = lane.bank.trace, time.monotonic() - _LOOKED_FOR
+        looked = {row: when for row, when in self._looked.get(lane, {}).items() if when > recently}
+        self._looked[lane] = looked
+        held = np.full(len(standing), -1)
+        held[: len(old.slots)] = old.slots[: len(held)]
+        need = np.maximum(standing.urgency, 0) + _TENURE * (held >= 0)
+        for row, when in looked.items():
+            need[row : row + 1] = 1e6 + when - recently
+        wanted = highest(need, len(old.written) - min(_SPARE_SLOTS, len(old.written) // 4))
+        slots = np.full(len(held), -1)
+        slots[wanted] = held[wanted]
+        # A batch under way may still write to a slot that is given up now, so it rests until the next turn.
+        trace = old._replace(slots=slots)
+        _give(trace, wanted[slots[wanted] < 0], _free(old))
+        lane.bank.trace = trace
+
+    def _keep_lead_ups(self, lanes: list[Lane]) -> None:
+        alarmed = {}
+        for lane in lanes:
+            rows = _traced(lane.bank)
+            alarmed |= {alarm_id(lane, row): (lane, row) for row in rows[lane.bank.rows[rows, cell.OPEN] > 0]}
+        kept = {name: points for name, points in self._lead_ups.items() if name in alarmed}
+        room = self._for_alarms - sum(points.nbytes for points in kept.values())
+        for name, (lane, row) in alarmed.items():
+            if name not in kept and room >= _LEAD_UP * _point_bytes(lane.bank):
+                kept[name] = _ordered(lane.bank.trace.read(row))[-_LEAD_UP:].copy()
+                room -= kept[name].nbytes
+        self._lead_ups = kept
+
+
+def _shares(banks: list[Bank], cap: int) -> tuple[list[int], int]:
+    """Slots for each bank, and their depth. Small banks get all they want, and large ones the same each."""
+    wants = np.array([_with_room(len(bank)) for bank in banks], np.int64)
+    sizes = np.array([_point_bytes(bank) for bank in banks], np.int64)
+    depth = next((depth for depth in _DEPTHS if depth * (wants @ sizes) <= cap), _DEPTHS[-1])
+    limits = range(wants.max(initial=0) + 1)
+    most = bisect_right(limits, cap, key=lambda most: depth * (np.minimum(wants, most) @ sizes)) - 1
+    return np.minimum(wants, most).tolist(), depth
+
+
+def _with_room(streams: int) -> int:
+    """A few more than `streams`, in steps of a quarter at most, so that traces are seldom made again."""
+    step = 1 << max(streams.bit_length() - 3, 2)
+    return max((streams // step + 1) * step, 16)
+
+
+def _point_bytes(bank: Bank) -> int:
+    return 8 * (TRACKS + bank.layout.tracks)
+
+
+def _resized(bank: Bank, count: int, depth: int) -> Trace:
+    """A new trace, with as much of the old one as fits."""
+    rows, size = _traced(bank), len(bank)
+    trace = Trace.of(count, depth, bank.layout.tracks)
+    if size > count:
+        rows = rows[highest(bank.rows[rows, cell.OPEN], count)]
+        trace = trace._replace(slots=np.full(size, -1))
+        trace.slots[rows] = np.arange(len(rows))
+    for row in rows.tolist():
+        points, slot = _ordered(bank.trace.read(row))[-depth:], trace.slots[row]
+        trace.points[slot, : len(points)], trace.written[slot] = points, len(points)
+    return trace
+
+
+def _traced(bank: Bank) -> Ints:
+    return np.flatnonzero(bank.trace.slots[: len(bank.rows)] >= 0)
+
+
+def _free(trace: Trace) -> Ints:
+    return np.setdiff1d(np.arange(len(trace.written)), trace.slots[trace.slots >= 0])
+
+
+def _give(trace: Trace, rows: Ints, free: Ints) -> None:
+    count = min(len(rows), len(free))
+    trace.written[free[:count]] = 0
+    trace.slots[rows[:count]] = free[:count]
+
+
+def _ordered(points: Floats) -> Floats:
+    """Without the oldest points, if the kernel wrote over them while they were being copied."""
+    steps_back = np.flatnonzero(np.diff(points[:, READING]) <= 0)
+    return points[steps_back[-1] + 1 :] if len(steps_back) else points

@@ -1,0 +1,126 @@
+"""A lane's streams ranked worst first, and searched by name, with no Python object for each stream."""
+
+import time
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from monitors.arrays import Bools, Bytes, Floats, Ints
+from monitors.baseline.base import DOUBTFUL
+from monitors.jit import kernel
+from streams.formats.columns import Spans
+from streams.pipeline import owned
+from streams.pipeline.lane import Lane
+from streams.pipeline.review import doubts
+from streams.pipeline.roster import RECIPE_MARK
+from streams.pipeline.status import STATES, survey
+
+#: Urgencies. A stream that is merely near its limit has its share of it, and a calm one has none, so that
+#: the table does not reshuffle with every reading.
+_ALARM = {"critical": 70.0, "warning": 60.0, "info": 50.0}
+_JUST_ALARMED, _STALE, _NEAR, _DOUBTED, _UNCHARTED = 40.0, 30.0, 0.5, 0.25, -1.0
+#: A standing is used again until it is this many times as old as it took to make.
+_REUSE = 30
+
+
+class Standing:
+    """A lane at one moment. An alarm stays near the top for `hold` seconds after its last signal."""
+
+    def __init__(self, lane: Lane, now: float, hold: float) -> None:
+        self.survey = found = survey(lane, now)
+        self._roster = lane.roster
+        models = found.rows[:, lane.bank.layout.model_at :]
+        self.doubtful: Bools = (lane.bank.baseline.flags(models) & int(DOUBTFUL)) > 0
+        self.counts = dict(zip(STATES, np.bincount(found.state, minlength=len(STATES)).tolist(), strict=True))
+        self.raised, self.budgeted = int(found.raised.sum()), float(found.budgeted.sum())
+        self.doubts = list(doubts(lane, found).values())
+        signalled = found.owned[:, owned.SIGNALLED] / 1e6
+        newest_first = signalled / 1e10
+        ranks: list[tuple[Bools, Floats | float]] = [
+            (self.in_state("paused"), _UNCHARTED),
+            (self.in_state("alarm"), _ALARM[lane.monitor.severity] + newest_first),
+            (signalled > now - hold, _JUST_ALARMED + newest_first),
+            (self.in_state("stale"), _STALE),
+            (self.in_state("idle") | self.in_state("learning"), _UNCHARTED),
+            (found.share >= _NEAR, np.minimum(found.share, 1.0)),
+            (found.off_pace | self.doubtful, _DOUBTED),
+        ]
+        self.urgency: Floats = np.select([test for test, _ in ranks], [rank for _, rank in ranks], 0.0)
+
+    def __len__(self) -> int:
+        return len(self.urgency)
+
+    def in_state(self, state: str) -> Bools:
+        wanted: Bools = self.survey.state == STATES.index(state)
+        return wanted
+
+    def search(self, words: list[str], state: str | None) -> Ints:
+        """The rows in `state` whose names hold every word, in either case."""
+        rows = np.flatnonzero(self.in_state(state)) if state else np.arange(len(self))
+        for word in words:
+            # The kernel folds ASCII alone, so other letters are tried as they are usually written.
+            spellings = {each.encode().lower() for each in (word, word.lower(), word.upper(), word.title())}
+            names = self._names.take(rows)
+            rows = rows[np.logical_or.reduce([_containing(names, each) for each in spellings])]
+        return rows
+
+    def named(self, stream: str) -> Ints:
+        """The rows of one stream: several if it has a baseline for each recipe."""
+        names, size = self._names, len(stream.encode())
+        after = names.start + size
+        marked = (after < names.end) & (names.data.take(after, mode="clip") == RECIPE_MARK[0])
+        rows = np.flatnonzero((after == names.end) | marked)
+        rows = rows[_containing(Spans(names.data, names.start[rows], after[rows]), stream.encode().lower())]
+        return rows[np.array([name == stream for name, _ in self._roster.streams(rows)], np.bool_)]
+
+    @cached_property
+    def _names(self) -> Spans:
+        return self._roster.spans(np.arange(len(self)))
+
+
+class Standings:
+    """Keeps each lane's standing for a while, so that any number of viewers cost a few percent of a core."""
+
+    def __init__(self, hold: float) -> None:
+        self._hold = hold
+        self._kept: WeakKeyDictionary[Lane, tuple[float, Standing]] = WeakKeyDictionary()
+
+    def of(self, lanes: list[Lane]) -> list[tuple[Lane, Standing]]:
+        now, started = time.monotonic(), time.thread_time()
+        due = [lane for lane in lanes if lane not in self._kept or self._kept[lane][0] <= now]
+        fresh = [Standing(lane, time.time(), self._hold) for lane in due]
+        until = now + _REUSE * (time.thread_time() - started)
+        self._kept.update((lane, (until, standing)) for lane, standing in zip(due, fresh, strict=True))
+        return [(lane, self._kept[lane][1]) for lane in lanes]
+
+
+def highest(scores: Floats, count: int) -> Ints:
+    """The places of the `count` highest scores, highest first. The earlier of two equals wins."""
+    places = np.arange(len(scores))
+    if 0 < count < len(scores):
+        # Most scores are equal, which a sort takes in its stride and a partition may not.
+        least = np.sort(scores)[-count]
+        places = np.concatenate([np.flatnonzero(scores > least), np.flatnonzero(scores == least)[:count]])
+    return places[np.argsort(-scores[places], kind="stable")[:count]]
+
+
+def _containing(names: Spans, word: bytes) -> Bools:
+    found = np.zeros(len(names), np.bool_)
+    _find(names.data, names.start, names.end, np.frombuffer(word, np.uint8), found)
+    return found
+
+
+@kernel
+def _find(data: Bytes, start: Ints, end: Ints, word: Bytes, found: Bools) -> None:
+    for i in range(len(start)):
+        for first in range(start[i], end[i] - len(word) + 1):
+            same = 0
+            while same < len(word):
+                byte = data[first + same]
+                if byte + 32 * (65 <= byte <= 90) != word[same]:
+                    break
+                same += 1
+            if same == len(word):
+                found[i] = True
+                break

@@ -1,0 +1,46 @@
+// An episode is an alarm, with its clear if it has had one.
+
+export function episodesOf(signals) {
+  const clears = new Map(signals.filter(({ kind }) => kind === "clear").map((clear) => [clear.alarm, clear]));
+  return signals.filter(({ kind }) => kind === "alarm").map((alarm) => ({ alarm, clear: clears.get(alarm.id) }));
+}
+
+/** Where readings have no times, only an alarm's summary says at which reading its change began. */
+export function onsetReading(alarm) {
+  const found = alarm.began ? null : / since reading (\d+)$/.exec(alarm.summary);
+  return found ? Number(found[1]) : null;
+}
+
+/** An alarm's summary, less the stream's name and the onset: "is up 0.13 (1.3 sd)". */
+export function whatMoved(alarm) {
+  const text = alarm.summary.slice(alarm.stream.length + 1);
+  return alarm.hard_limit ? text : text.slice(0, text.lastIndexOf(" since "));
+}
+
+/** The episodes of a stream as readings of its plot: `onset`, `raised` (null if unknown) and `end`. */
+export function spansOf(detail) {
+  const { reading, time } = detail.plot;
+  const open = detail.alarm?.open ? detail.alarm : null;
+
+  function onsetOf(began, latest) {
+    let place = reading.findLastIndex((number) => number <= latest);
+    const limit = Date.parse(began);
+    while (place > 0 && time[place - 1] >= limit) place--;
+    return place > 0 || time[0] <= limit ? reading[place] : -Infinity;
+  }
+
+  const spans = episodesOf(detail.signals).map(({ alarm, clear }) => ({
+    id: alarm.id,
+    side: alarm.side,
+    began: alarm.began,
+    onset: alarm.began ? onsetOf(alarm.began, alarm.reading) : (onsetReading(alarm) ?? alarm.reading),
+    raised: alarm.reading,
+    end: clear?.reading ?? (alarm.id === open?.id ? Infinity : alarm.reading),
+    estimate: alarm.id === open?.id ? open.estimate : alarm.estimate?.mean,
+  }));
+  if (open && !spans.some(({ id }) => id === open.id)) {
+    // It was raised before this worker took the stream over.
+    spans.push({ ...open, onset: open.began ? onsetOf(open.began, Infinity) : -Infinity, raised: null, end: Infinity });
+  }
+  return spans;
+}
