@@ -6,6 +6,7 @@ from monitors.bank.layout import (
     CALM,
     HEADER,
     JOINT,
+    LAST,
     MEAN_DOWN,
     MEAN_UP,
     OPEN,
@@ -15,7 +16,7 @@ from monitors.bank.layout import (
     SUMS,
     Layout,
 )
-from monitors.baseline.base import HOME, HOME_SPREAD, MOVED, SPREAD
+from monitors.baseline.base import HOME, HOME_SPREAD, MOVED, SPREAD, Flag
 from monitors.jit import Cells, cells, kernel
 
 #: While an alarm is open a track is held to this many times its limit, so that the wait for the clear does
@@ -27,6 +28,7 @@ TRIVIAL_FOR = 100
 #: noise would raise a new alarm at every swing.
 FLIP_AFTER = 4
 NONE = -1
+_WANDERS = int(Flag.WANDERS)
 
 
 @kernel
@@ -61,6 +63,22 @@ def matters(at: Layout, row: Cells, track: int, side: int, min_change: float) ->
 
 
 @kernel
+def wanders(at: Layout, row: Cells) -> bool:
+    return int(row[at.model_at + 2 * at.dims]) & _WANDERS > 0
+
+
+@kernel
+def _swings(at: Layout, row: Cells, track: int, sides: Cells) -> bool:
+    """Whether a track opposite to the open alarm shows only wild noise, or a followed stream's way home."""
+    if row[CALM] < FLIP_AFTER or not wanders(at, row):
+        return row[CALM] < FLIP_AFTER
+    beyond = row[LAST] - row[at.model_at] - row[at.followed_at + HOME]
+    return (beyond if sides[track] == MEAN_UP else -beyond) < max(
+        abs(row[at.followed_at + MOVED]) / 2, 3 * row[at.model_at + 1]
+    )
+
+
+@kernel
 def tripped(at: Layout, row: Cells, limits: Cells, starts: Cells, sides: Cells, min_change: float) -> int:
     """The track that should raise an alarm now, or NONE. Hard limits come first, then the chart's order."""
     held = int(row[OPEN]) - 1
@@ -72,7 +90,11 @@ def tripped(at: Layout, row: Cells, limits: Cells, starts: Cells, sides: Cells, 
             return track
         if held != NONE and sides[track] == sides[held]:
             continue
-        if held != NONE and sides[track] + sides[held] == MEAN_UP + MEAN_DOWN and row[CALM] < FLIP_AFTER:
+        if (
+            held != NONE
+            and sides[track] + sides[held] == MEAN_UP + MEAN_DOWN
+            and _swings(at, row, track, sides)
+        ):
             continue
         if min_change == 0 or matters(at, row, track, int(sides[track]), min_change):
             return track
@@ -107,7 +129,8 @@ def hold(at: Layout, row: Cells, limits: Cells, starts: Cells, sides: Cells) -> 
         value = row[HEADER + track] = min(row[HEADER + track], CEILING * limit)
         flip = side <= MEAN_DOWN and sides[track] == MEAN_UP + MEAN_DOWN - side
         if sides[track] == side:
-            quiet &= value <= 0
+            # A sensor that holds or rounds its values is always a little stuck.
+            quiet &= value <= (limit / 3 if side == SPREAD_DOWN and at.calm > 1 else 0.0)
         elif track >= at.guards and (breached or (evident and not flip and not sides[at.tracks + track])):
             # A shifted mean also looks like a wider spread, and the reverse. It is still one fault.
             restart(at, row, starts, track)

@@ -60,7 +60,7 @@ LEFT_OF_NOISE = 1.1
 
 
 def baseline_of(at: Layout, row: Floats, *, before_alarm: bool = False) -> Level:
-    """The baseline in a stream's row. A wandering stream's mean is where it is now, or was before its alarm."""
+    """The baseline in a row. A wandering stream's mean is where it is now, or was before its alarm."""
     mean, sd = row[at.model_at : at.model_at + 2 * at.dims].reshape(2, -1).tolist()
     if at.followed_at:
         mean[0] += float(row[at.followed_at + (base.HOME if before_alarm else base.LEVEL)])

@@ -4,8 +4,8 @@ Each alarm adds 1 to the stream's debt, and each reading pays off its share of t
 with the debt, so over a long run the rate is pulled down to the budget unless the cap is reached.
 """
 
+from monitors.bank.episodes import wanders
 from monitors.bank.layout import DEBT, FLOOR, RAISED, Layout
-from monitors.baseline.base import Flag
 from monitors.jit import Cells, kernel
 
 #: Debt that costs no sensitivity. A steady stream's limits can be trusted, so its alarms are more likely
@@ -14,13 +14,11 @@ FORGIVEN_STEADY = 3.0
 FORGIVEN_WANDERING = 0.5
 RISE = 0.5
 MOST = 3.0
-_WANDERS = int(Flag.WANDERS)
 
 
 @kernel
 def charge(at: Layout, row: Cells, alarms: float) -> None:
     """Add to the debt, or with a negative amount pay it off."""
-    wanders = int(row[at.model_at + 2 * at.dims]) & _WANDERS
-    forgiven = FORGIVEN_WANDERING if wanders else FORGIVEN_STEADY
+    forgiven = FORGIVEN_WANDERING if wanders(at, row) else FORGIVEN_STEADY
     row[DEBT] = min(max(row[DEBT] + alarms, 0.0), forgiven + (MOST - 1) / RISE)
     row[RAISED] = row[FLOOR] * (1 + RISE * max(row[DEBT] - forgiven, 0.0))

@@ -10,6 +10,7 @@ import numpy as np
 
 from monitors.arrays import Floats
 from monitors.baseline import cleaning, modelled, normal_scores, residuals
+from monitors.baseline.base import HORIZON
 from monitors.baseline.modelled import TABLE, Modelled, Pieces, is_held
 from monitors.baseline.normal_scores import normal_score
 from monitors.baseline.plain import Given
@@ -23,9 +24,9 @@ FRESH = STILLNESS + 1
 #: Input i of the chart, but for the score, is in cell TUNING + i.
 TUNING = FRESH + 1 - STILL
 
-#: k is at least this over the baseline's length. Real sensors have slow swings that a short baseline
-#: cannot reveal, and a small k would take them for faults. The figure comes from public sensor data.
-RESOLVING_READINGS = 450
+#: Real sensors have slow swings that a short baseline cannot reveal, and a small k would take them for
+#: faults. So k is at least (SHORT / readings) ** RESOLVING. The figures come from public sensor data.
+SHORT, RESOLVING = 500, 1.1
 #: Below this range a CUSUM is too slow to matter. Above it the jump tracks take over.
 LEAST_K, MOST_K = 0.15, 1.0
 #: A step is still if it is no larger than this share of the baseline's steps.
@@ -34,8 +35,6 @@ STILL_SHARE = 0.1
 STILL_DISCOUNT = 0.5
 #: The evidence in an exact repeat, if there is no baseline to say how common they are.
 REPEAT_EVIDENCE = 0.2
-#: A shift is detectable if it is usually caught within this many readings.
-HORIZON = 200
 
 
 @Routine
@@ -83,7 +82,7 @@ class Tuned(Modelled):
     def _tune(self, models: Floats, readings: Floats, count: int) -> Floats:
         # After its first few readings, a step of one sd moves the residuals by this much.
         gain = (1 - models[:, residuals.PHI : residuals.LAGS].sum(axis=1)) / models[:, residuals.UNIT]
-        least = max(RESOLVING_READINGS / self.learn, min(LEAST_K, self.shift / 2))
+        least = max((SHORT / self.learn) ** RESOLVING, min(LEAST_K, self.shift / 2))
         # A followed level soon absorbs a shift, so only its first readings count, at their full size.
         wanders = models[:, residuals.WEIGHT] > 0
         k = np.where(wanders, max(self.shift, 1) / 2, np.maximum(self.shift * np.minimum(gain, 1) / 2, least))

@@ -15,6 +15,8 @@ IN_ALARM = 2
 
 #: Standardised values are cut off here, so that no reading can overflow a chart.
 LARGEST_SCORE = 1e6
+#: A step is detectable if it is caught half the time within this many samples.
+HORIZON = 200
 
 # The cells of a model that can follow a wandering stream. The baseline writes the first two, and the bank
 # the rest when it raises an alarm. Levels are distances from the model's mean, in the sensor's units.

@@ -23,7 +23,9 @@ CELLS = TABLE + normal_scores.CELLS
 FEWEST_READINGS = 20
 #: A wandering sensor has livelier spells than its baseline showed, so its scores are taken to have this many
 #: times their variance. The figure comes from public sensor data.
-WANDERING_MARGIN = 1.5
+WANDERING_MARGIN = 1.6
+#: The long-run variance of well-fitted residuals often looks this much too high, by chance alone.
+USUAL_EXCESS = 0.1
 #: A resolution above this many sd is worth a note.
 COARSE = 0.5
 _HOLDS = int(Flag.HOLDS)
@@ -187,7 +189,7 @@ class Modelled(Baseline):
         return errors
 
     def _tune(self, models: Floats, readings: Floats, count: int) -> Floats:
-        """Fit any cells after the table. Returns the variance of whatever error the limits do not allow for."""
+        """Fit any cells after the table. Returns the variance of any error that the limits leave out."""
         return np.zeros(len(models))
 
     def _allow_for_error(self, models: Floats, scores: Floats, variance: Floats) -> None:
@@ -195,7 +197,7 @@ class Modelled(Baseline):
         phi, count = models[:, residuals.PHI : residuals.LAGS], scores.shape[1]
         left = memory.long_run_ratio(scores) if self.pieces.memory else np.ones(len(models))
         # Readings with no memory at short lags get the benefit of the doubt at longer ones.
-        doubt = np.where(phi.any(axis=1), 0, 2 * memory.ratio_error(count))
+        doubt = np.where(phi.any(axis=1), USUAL_EXCESS, 2 * memory.ratio_error(count))
         margin = np.exp(self._standard_errors * np.sqrt(variance + memory.forecast_variance(phi, count)))
         steady, wandering = np.maximum(left - doubt, 1) * margin, np.maximum(left, 1) * WANDERING_MARGIN
         widening = np.where(models[:, residuals.WEIGHT] > 0, wandering, steady)

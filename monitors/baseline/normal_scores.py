@@ -24,8 +24,8 @@ CELLS = WIDTH + 1
 #: The least scale of a tail, in the sd that the knots suggest; a normal law's is 0.44. Without it the
 #: slightest move past the edge of a bounded distribution would look like a huge jump.
 LEAST_TAIL = 0.3
-#: A tail's shape is raised by this many standard errors, since rare budgets reach far beyond the baseline.
-SHAPE_ERRORS = 1.28
+#: For Student's t, the shape 1 / df is close to this line in the mean excess, in the same sd.
+STUDENT_SLOPE, STUDENT_FROM = 0.8, 0.5
 #: Scores are cut off here wherever their sums are taken.
 CLIP = 3.0
 
@@ -58,18 +58,23 @@ def fit(values: Floats, least_tail: Floats) -> Floats:
     places = np.clip(np.array(_CHANCES) * count - 0.5, 0, count - 1.001)
     low = places.astype(int)
     knots = ordered[:, low] + (places - low) * (ordered[:, low + 1] - ordered[:, low])
-    least = np.maximum(LEAST_TAIL * (knots[:, -1] - knots[:, 0]) / (2 * EDGE), least_tail + 1e-9)
+    sd = (knots[:, -1] - knots[:, 0]) / (2 * EDGE) + 1e-9
     beyond = low[0] + 1
-    lower = _tail(knots[:, :1] - ordered[:, :beyond], least)
-    upper = _tail(ordered[:, : -beyond - 1 : -1] - knots[:, -1:], least)
+    lower = _tail(knots[:, :1] - ordered[:, :beyond], sd, least_tail)
+    upper = _tail(ordered[:, : -beyond - 1 : -1] - knots[:, -1:], sd, least_tail)
     return np.column_stack([knots, *lower, *upper, np.zeros(len(values)), np.ones(len(values))])
 
 
-def _tail(excesses: Floats, least: Floats) -> tuple[Floats, Floats]:
-    """The scale and shape for `excesses`, largest first."""
+def _tail(excesses: Floats, sd: Floats, least: Floats) -> tuple[Floats, Floats]:
+    """The scale and shape for `excesses`, largest first, of a law whose middle suggests `sd`.
+
+    A tail's own estimate of its shape is too noisy to add a margin to. So the shape is also at least that
+    of the Student's t whose tail is as long, which is known more closely, plus a standard error.
+    """
     count = excesses.shape[1]
     mean = np.maximum(excesses.sum(axis=1) / count, 1e-100)
     weighted = (excesses * ((np.arange(count) + 0.35) / count)).sum(axis=1) / count
     shape = 2 - mean / np.maximum(mean - 2 * weighted, 1e-3 * mean)
-    scale = np.maximum(mean * (1 - np.clip(shape, 0, 0.9)), least)
-    return scale, np.clip(shape + SHAPE_ERRORS / math.sqrt(count), 1e-6, 1)
+    scale = np.maximum(mean * (1 - np.clip(shape, 0, 0.9)), np.maximum(LEAST_TAIL * sd, least))
+    student = STUDENT_SLOPE * (mean / sd * (1 + 1 / math.sqrt(count)) - STUDENT_FROM)
+    return scale, np.clip(np.maximum(shape, student), 1e-6, 1)

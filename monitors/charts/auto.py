@@ -34,6 +34,8 @@ JUMP_K, JUMP_CLIP = 2.0, 8.0
 #: The spread is judged by half the squared difference of neighbours, which a shifted mean leaves alone.
 #: The weight makes the sum a likelihood ratio to first order, allowing for neighbours' overlap.
 SPREAD_K, SPREAD_WEIGHT, SPREAD_CLIP = 1.85, 0.23, 9.0
+#: Quiet readings that end an alarm. Disturbances come in clusters, and each cluster should be one alarm.
+CALM = 5
 #: Logarithms of ARL / exp(limit), by simulation.
 JUMP_SLACK, SPREAD_SLACK = 2.3, 3.9
 
@@ -73,7 +75,7 @@ class Auto(Chart, frozen=True, kw_only=True):
             Distinct("spread_up", self.h_spread),
             Track("spread_down", self.h_stuck),
         )
-        return Program(step, (self.h, self.h_stuck), tracks, memory=1, dims=INPUTS)
+        return Program(step, (self.h, self.h_stuck), tracks, memory=1, dims=INPUTS, calm=CALM)
 
     @classmethod
     def design(cls, goal: Goal, **pinned: Any) -> Self:

@@ -1,0 +1,1 @@
+"""Whether `auto` keeps its false-alarm budget: `python -m benchmarks.real_sensors`."""

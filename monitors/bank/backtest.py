@@ -1,0 +1,174 @@
+"""Setting a stream's baseline and limits from a long healthy history, and testing that on a part held back.
+
+The procedure is run twice. On the first two thirds it gives a result to test on the last third. On the
+whole history it gives the result to use, of which that test is a fair forecast.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from monitors.arrays import NO_TIME, Floats, Ints
+from monitors.bank import layout as cell
+from monitors.bank.bank import Bank, Saved
+from monitors.bank.policy import Plan, Policy
+from monitors.baseline.base import HORIZON, Baseline
+
+FEWEST_READINGS = 300
+#: The factors on the limits that are tried in turn.
+RAISES = (1, 1.05, 1.1, 1.2, 1.35, 1.5, 1.75, 2, 2.5, 3, 4, 6, 10, 20, 50)
+#: Few alarms prove nothing if they never clear.
+MOST_IN_ALARM = 0.05
+#: Readings that bring a model from the end of its history back to the start.
+WARM_UP = 50
+#: Places in the history at which steps are tried.
+TRIALS = 24
+
+
+class History(NamedTuple):
+    """One stream's readings as `Bank.update` takes them. Values are NaN where it was not to be charted."""
+
+    values: Floats
+    times: Ints
+    groups: Floats
+
+    @property
+    def usable(self) -> Ints:
+        """The places of the readings to learn from."""
+        return np.flatnonzero(~np.isnan(self.values).any(axis=1))
+
+    def part(self, which: slice | Ints) -> "History":
+        return History(self.values[which], self.times[which], self.groups[which])
+
+
+class Outcome(NamedTuple):
+    """What some readings raised, the false alarms that they were allowed, and their share in alarm."""
+
+    readings: int
+    alarms: int
+    budgeted: float
+    in_alarm: float
+
+    @property
+    def within_budget(self) -> bool:
+        return self.alarms <= self.budgeted and self.in_alarm <= MOST_IN_ALARM
+
+
+@dataclass(frozen=True)
+class Result:
+    """How to chart a stream, and what to expect of it."""
+
+    readings: int
+    model: Floats
+    raised: float
+    #: Seconds between readings, or 0 if they have no times.
+    interval: float
+    fitted: Outcome
+    backtest: Outcome
+    #: The smallest step, in the sensor's units, that is caught half the time within `HORIZON` samples.
+    detectable: float | None
+    notes: list[str]
+
+
+def calibrate(
+    history: History,
+    plans: Callable[[float], Plan] | Plan,
+    learner: Callable[[int], Baseline],
+    policy: Policy,
+) -> Result:
+    """`learner(n)` is the baseline that learns from n readings. `history` has `FEWEST_READINGS` or more."""
+    policy = replace(policy, low=-np.inf, high=np.inf, feedback=False)
+    cut = int(history.usable[len(history.usable) * 2 // 3])
+    early = _Fit(history.part(slice(cut)), plans, learner, policy)
+    backtest = early.replay(history.part(slice(cut, None)), early.model, early.raised)
+    whole = _Fit(history, plans, learner, policy)
+    notes = whole.bank.baseline.describe(whole.model)["notes"]
+    found = (whole.model, whole.raised, whole.interval, whole.outcome)
+    return Result(len(history.usable), *found, backtest, whole.detectable(), notes)
+
+
+class _Fit:
+    """A model of one history, and the least raise of the limits that keeps that history within budget."""
+
+    def __init__(
+        self,
+        history: History,
+        plans: Callable[[float], Plan] | Plan,
+        learner: Callable[[int], Baseline],
+        policy: Policy,
+    ) -> None:
+        usable = history.part(history.usable)
+        baseline = learner(len(usable.values))
+        times = np.where(usable.times == NO_TIME, np.nan, usable.times // 1000)
+        self.model = baseline.fit(baseline.gathered(usable.values, times)[None])[0]
+        self.interval = _interval(times)
+        self.bank = Bank(plans, baseline, policy)
+        self.replay(history.part(slice(WARM_UP)), self.model, 1.0)
+        self._start = self.bank.rows[0, self.bank.layout.model_at :].copy()
+        self._rest = history.part(slice(WARM_UP, None))
+        for self.raised in RAISES:
+            self.outcome = self.replay(self._rest, self._start, self.raised)
+            if self.outcome.within_budget:
+                break
+
+    def replay(self, history: History, model: Floats, raised: float) -> Outcome:
+        self._begin(model, raised)
+        self._feed(0, history)
+        row, readings = self.bank.rows[0], len(history.usable)
+        budgeted = row[cell.EXPOSURE] * self.bank.plans.rates[int(row[cell.GRADE])]
+        in_alarm = 1 - row[cell.EXPOSURE] / max(readings, 1)
+        return Outcome(readings, int(row[cell.ALARMS]), float(budgeted), float(in_alarm))
+
+    def detectable(self) -> float | None:
+        """Add steps to the history's first component, and bisect on their size. None if none is caught."""
+        sd = self.model[self.bank.layout.dims]
+        states, places = self._quiet_places()
+        if sd == 0 or not len(places):
+            return 0.0 if sd == 0 else None
+        trials = self.bank.add(len(places))
+        streams, after = np.repeat(trials, places.shape[1]), self._rest.part(places.ravel())
+        direction = np.eye(after.values.shape[1])[0] * (1 if "mean_up" in self.bank.plans.sides else -1)
+
+        def caught(step: float) -> bool:
+            self.bank.load(trials, Saved(states, np.zeros((0, self.bank.baseline.scratch))))
+            self._feed(streams, after._replace(values=after.values + step * direction))
+            return bool(np.mean(self.bank.rows[trials, cell.ALARMS] > states[:, cell.ALARMS]) >= 0.5)
+
+        low, high = 1e-2 * sd, 1e4 * max(sd, self.bank.policy.min_change)
+        if not caught(high):
+            return None
+        while high > 1.03 * low:
+            middle = np.sqrt(low) * np.sqrt(high)
+            low, high = (low, middle) if caught(middle) else (middle, high)
+        return float(high)
+
+    def _quiet_places(self) -> tuple[Floats, Ints]:
+        """The stream's row at some places with no alarm open, and the places that follow each."""
+        count = len(self._rest.values)
+        horizon = min(HORIZON * self.bank.layout.size, count // 2)
+        starts = np.linspace(0, count - horizon, TRIALS + 1).astype(np.int64)
+        self._begin(self._start, self.raised)
+        rows = np.zeros((TRIALS, self.bank.layout.width))
+        for trial in range(TRIALS):
+            self._feed(0, self._rest.part(slice(starts[trial], starts[trial + 1])))
+            rows[trial] = self.bank.rows[0]
+        quiet = rows[:, cell.OPEN] == 0
+        return rows[quiet], starts[1:][quiet, None] + np.arange(horizon)
+
+    def _begin(self, model: Floats, raised: float) -> None:
+        first = np.zeros(1, np.int64)
+        self.bank.relearn(first)
+        self.bank.rows[0, [cell.COUNT, cell.TIME]] = 0, np.nan
+        self.bank.resume(first, model[None], np.array([raised], float), np.array([self.interval]))
+
+    def _feed(self, streams: int | Ints, history: History) -> None:
+        self.bank.update(streams, history.values, history.times, groups=history.groups)
+
+
+def _interval(times: Floats) -> float:
+    """The mean of the intervals but for the longest few, which are gaps. Times are in microseconds."""
+    steps = np.diff(times)
+    steps = np.sort(steps[steps >= 0])
+    return float(steps[: len(steps) - len(steps) // 100].mean()) / 1e6 if len(steps) else 0.0
