@@ -121,7 +121,7 @@ def _series_b(row: dict[str, Any], prices: Floats) -> float:
     events = bank.update(0, prices[: given.get("observation")])
     if row["measure"] == "path":
         return float(bank.rows[0, layout.HEADER] / chart.unit)
-    return events[0].reading + (row["measure"] == "first_signal_counting_prices")
+    return events[0].reading + int(row["measure"] == "first_signal_counting_prices")
 
 
 def _fit(prices: Floats) -> float:

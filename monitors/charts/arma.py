@@ -24,6 +24,7 @@ from monitors.design.search import OPEN, draft, find_limit, in_control_arl, shor
 from monitors.errors import ChartError
 from monitors.runlength import forecast
 from monitors.runlength.arma import Arma, Terms, terms
+from monitors.runlength.page import SIGNS
 from monitors.runlength.process import Process
 from monitors.runlength.result import RunLength, Start
 from monitors.runlength.source import Source
@@ -111,7 +112,7 @@ class ArmaChart(Chart, frozen=True, kw_only=True):
     def extrapolated(self, process: Process, start: Start) -> RunLength | None:
         drift = float(process.mean(1)[0]) * math.sqrt(self.n) / self._unit
         # A sum that drifts towards its limit has no thin tail to follow.
-        climbs = np.max(np.array(scores.SIGNS[self.sides]) * drift) >= self.params.get("k", math.inf)
+        climbs = np.max(np.array(SIGNS[self.sides]) * drift) >= self.params.get("k", math.inf)
         if climbs or process != Process(process.shift, process.scale):
             return None
         return simulated.extrapolate(self._template, self.h, self._tail(drift, process.scale), process)
@@ -175,7 +176,7 @@ class ArmaShewhart(ArmaChart, frozen=True, kw_only=True):
         return Shewhart(h=self.h * unit, sides=self.sides, n=self.n)
 
     def _tail(self, drift: float, scale: float) -> simulated.Tail:
-        sd, drifts = scale * math.sqrt(self._covariances()[0]), drift * np.array(scores.SIGNS[self.sides])
+        sd, drifts = scale * math.sqrt(self._covariances()[0]), drift * np.array(SIGNS[self.sides])
         return lambda h: -float(logsumexp(log_ndtr((drifts - h) / sd)))
 
     def _arl_with_memory(self) -> float:
@@ -212,7 +213,7 @@ class ArmaCusum(ArmaChart, frozen=True, kw_only=True):
         windows = np.unique(np.geomspace(1, 1e12, 3000).round())
         known = np.minimum(windows, growth.size).astype(int)
         sds = np.sqrt(np.cumsum(growth)[known - 1] + (windows - known) * growth[-1])
-        means = np.outer(drift * np.array(scores.SIGNS[self.sides]) - self.k, windows)
+        means = np.outer(drift * np.array(SIGNS[self.sides]) - self.k, windows)
         return lambda h: -float(logsumexp(log_ndtr((means - h) / sds), b=np.gradient(windows)))
 
     def _arl_with_memory(self) -> float:

@@ -85,12 +85,12 @@ class Cuscore(Chart, frozen=True, kw_only=True):
     @property
     def delta(self) -> Floats:
         """The change to look for."""
-        return np.array(terms(self.theta1)) - self.before
+        return np.asarray(np.subtract(terms(self.theta1), self.before))
 
     @property
     def part(self) -> Floats:
         """`delta`, or for a share just that parameter's entry."""
-        return self.delta * (np.eye(self.delta.size)[self.watched - 1] if self.watched else 1.0)
+        return np.asarray(self.delta * (np.eye(self.delta.size)[self.watched - 1] if self.watched else 1.0))
 
     @property
     def unit(self) -> float:

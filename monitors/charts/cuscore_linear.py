@@ -120,12 +120,15 @@ class CuscoreLinear(Periodic, frozen=True, kw_only=True):
     sigma: float
     x: Terms
     intercept: bool = True
+    #: The response and its regressors. It follows from theta, and is checked if it is given.
+    dims: int | None = None
     share: int = 0
 
     def __post_init__(self) -> None:
         super().__post_init__()
         width, values = self.delta.size - self.intercept, np.array(terms(self.x))
         require(width > 0, "theta1", "an intercept and at least one slope", self.theta1)
+        require(self.dims in (None, width + 1), "dims", f"{width + 1} for this theta", self.dims)
         require(
             values.size > 0 == values.size % width, "the length of x", f"a multiple of {width}", values.size
         )

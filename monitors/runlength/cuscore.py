@@ -56,7 +56,7 @@ class PeriodicRunLength(RunLength):
     def __init__(self, transitions: Floats, exits: Floats, alive: Floats) -> None:
         self.periods = ChainRunLength(transitions, exits, np.eye(1, exits.size)[0])
         self.alive = alive
-        self.period = alive.shape[1]
+        self.period: int = alive.shape[1]
         self._squares = [transitions]
 
     @cached_property
@@ -124,7 +124,8 @@ def ramp(slope: float, scale: float, limit: float) -> RunLength | None:
     One excursion is followed to its end. Its age is then a Markov state for the whole run.
     """
     points, mass = np.zeros(1), np.ones(1)
-    fates, variance, exposed, signalled = [], 0.0, 1.0, 0.0
+    fates: list[tuple[float, float, float]] = []
+    variance, exposed, signalled = 0.0, 1.0, 0.0
     while exposed > 1e-13 * signalled and exposed > 1e-100:
         u = slope * (len(fates) + 1)
         variance += (scale * u) ** 2

@@ -25,7 +25,7 @@ def cdf(noise: Noise, x: ArrayLike) -> Floats:
     x = np.asarray(x, dtype=float)
     if noise == "laplace":
         tail = 0.5 * np.exp(-np.abs(x) / LAPLACE_SCALE)
-        return np.where(x < 0, tail, 1 - tail)
+        return np.asarray(np.where(x < 0, tail, 1 - tail))
     if noise == "contaminated":
         return np.asarray((1 - WILD_SHARE) * ndtr(x / TAME_SD) + WILD_SHARE * ndtr(x / WILD_SD))
     if noise == "cauchy":

@@ -90,12 +90,24 @@ class Paths:
     def advance(self, source: Source, samples: int, *, restart: bool = False) -> Bools:
         """Chart `samples` more on every path, and say which have signalled."""
         block = Block(self.rng, samples * self.period, self.memory, self.index, self.age * self.period)
-        readings = np.ascontiguousarray(source.draw(block), dtype=float)
+        readings: Floats = np.ascontiguousarray(source.draw(block), dtype=float)
         if readings.shape != (wanted := (len(self), block.length, self.program.dims)):
             raise ChartError(f"the chart's simulated readings have shape {readings.shape}, not {wanted}")
-        chart = self.program.step.address, self.constants, self.states
-        data = readings, self.index, self.program.size, self.period
-        _advance(*chart, *data, self.limits, self.starts, restart, self.age, self.reached, self.passages)
+        _advance(
+            self.program.step.address,
+            self.constants,
+            self.states,
+            readings,
+            self.index,
+            self.program.size,
+            self.period,
+            self.limits,
+            self.starts,
+            restart,
+            self.age,
+            self.reached,
+            self.passages,
+        )
         self.index += block.length
         self.age += samples
         self.work += readings.size

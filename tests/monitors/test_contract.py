@@ -1,4 +1,4 @@
-"""What every chart must do. A chart is covered as soon as it is registered, with a variant for each option."""
+"""What every chart must do. A chart is covered once it is registered, with a variant for each option."""
 
 import json
 import math
@@ -55,8 +55,13 @@ VARIANTS = [
     ("mv", {"n": 5, "sides_v": "two"}),
     ("variance", {"gamma": 1}),
 ]
-#: Options that a chart inherits and refuses.
-REFUSED = [("opgsl", {"n": 4}), ("tsgs", {"n": 4}), ("gtsq", {"scores": True})]
+#: Options that a chart inherits and refuses, or that clash with its required parameters.
+REFUSED = [
+    ("cuscore_linear", {"dims": 3}),
+    ("opgsl", {"n": 4}),
+    ("tsgs", {"n": 4}),
+    ("gtsq", {"scores": True}),
+]
 #: What the test of a lasting change asks for, where the default budget is out of a chart's reach.
 LONG_BUDGETS = {
     "gtsq": (1e6, {"reference": 5000}),

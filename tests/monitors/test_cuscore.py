@@ -1,4 +1,4 @@
-"""The Cuscore charts. The figures are for the examples of Box and Ramirez (1991), recomputed independently."""
+"""The Cuscore charts. The figures are for examples in Box and Ramirez (1991), recomputed independently."""
 
 import math
 

@@ -42,3 +42,11 @@ def test_the_piston_rings_signal_at_subgroups_37_38_and_39(shiftwatch, public_da
     assert [(alarm["reading"] + 1) / 5 for alarm in found] == [37, 38, 39]
     assert {alarm["side"] for alarm in found} == {"mean_up"}
     assert found[0]["baseline"]["mean"] == pytest.approx(74.001176, abs=1e-9)
+
+
+def test_a_linear_model_takes_its_regressor_from_a_second_column(shiftwatch, tmp_path):
+    # Box and Ramirez (1991), section 4.4: r = (y - (4.05 + 6.15 x)) (0.1 + 0.3 x), here 0, 0 and 3.55 * 1.6.
+    (tmp_path / "line.csv").write_text("y,x\n16,2\n22,3\n38.35,5\n")
+    params = {"theta0": "[4,6]", "theta1": "[4.1,6.3]", "sigma": 1, "x": "[2,3,5]", "h": 3}
+    (alarm,) = alarms(shiftwatch, tmp_path / "line.csv", "cuscore_linear", params, "--fields", "y,x")
+    assert (alarm["reading"], alarm["statistic"]) == (2, pytest.approx(3.55 * 1.6))
