@@ -9,13 +9,13 @@ import numpy as np
 from monitors.arrays import Floats
 from monitors.bank import layout as cell
 from monitors.bank import trace
-from monitors.bank.events import Event, baseline_of, change_of
+from monitors.bank.events import Change, Event, Level, baseline_of, change_of
 from monitors.charts.base import Side
 from streams.pipeline import owned
 from streams.pipeline.announce import alarm_id, nanoseconds
 from streams.pipeline.lane import Lane
 from streams.pipeline.status import STATES
-from streams.signals import Signal, moments, rounded, summarise, timestamp
+from streams.signals import Moments, Signal, moments, rounded, summarise, timestamp
 from streams.web.standing import Standing
 from streams.web.views import Alarm, Detail, Learning, Plot, Row
 
@@ -91,9 +91,11 @@ def _alarm(lane: Lane, row: int, cells: Floats) -> Alarm:
     at = lane.bank.layout
     own, track = cells[at.owner_at :], int(cells[cell.OPEN]) - 1
     side = cell.SIDES[int(own[owned.SIDE]) - 1]
-    estimate, change = float(own[owned.ESTIMATE]), None
+    estimate: Moments = {"mean": rounded(own[owned.ESTIMATE])}
+    change = None
     if track >= at.guards:
-        estimate, change = _movement(lane, cells, track)
+        since_onset, change = _movement(lane, cells, track)
+        estimate = moments(since_onset) or estimate
     elif track >= 0:
         monitor = lane.monitor
         bound = (
@@ -106,27 +108,29 @@ def _alarm(lane: Lane, row: int, cells: Floats) -> Alarm:
         side=side,
         began=_time(own[owned.BEGAN]),
         signalled=_time(own[owned.SIGNALLED]) if own[owned.SIGNALLED] else None,
-        estimate=rounded(estimate),
+        estimate=estimate,
         change=change,
     )
 
 
-def _movement(lane: Lane, cells: Floats, track: int) -> tuple[float, str]:
-    """The mean since the onset, and the words that a signal would have for it now."""
+def _movement(lane: Lane, cells: Floats, track: int) -> tuple[Level | None, str]:
+    """The readings since the onset, and the words that a signal would have for it now."""
     at = lane.bank.layout
     own, side = cells[at.owner_at :], lane.bank.side_of(track)
     was, change = baseline_of(at, cells, before_alarm=True), change_of(at, cells, track)
     evidence = cells[at.evidence_at + track * at.block :]
-    if not evidence[cell.SINCE] or evidence[cell.BEGAN] > own[owned.BEGAN]:
-        # The track has touched zero, and its evidence is gone. The alarm's own mean is all that is left.
-        mean = float(own[owned.ESTIMATE])
-        if at.dims > 1 or not side.startswith("mean"):
-            return mean, "is settling"
-        change = replace(change, estimate=replace(was, mean=(mean,)))
+    if evidence[cell.SINCE] and not evidence[cell.BEGAN] > own[owned.BEGAN]:
+        return change.estimate, _in_words(lane, side, was, change)
+    # The track has touched zero, and its evidence is gone. The alarm's own mean is all that is left.
+    if at.dims > 1 or not side.startswith("mean"):
+        return None, "is settling"
+    level = replace(was, mean=(float(own[owned.ESTIMATE]),))
+    return None, _in_words(lane, side, was, replace(change, estimate=level))
+
+
+def _in_words(lane: Lane, side: Side, was: Level, change: Change) -> str:
     event = Event("alarm", 0, -1, 0, side, 0.0, 0.0, False, was, change, None)
-    return change.estimate.mean[0], summarise("", event, None, lane.monitor.fields).rpartition(" since ")[0][
-        1:
-    ]
+    return summarise("", event, None, lane.monitor.fields).rpartition(" since ")[0].lstrip()
 
 
 def _learning(needed: int, cells: Floats) -> Learning:

@@ -111,13 +111,16 @@ def _shares(banks: list[Bank], cap: int) -> tuple[list[int], int]:
     depth = next((depth for depth in _DEPTHS if depth * (wants @ sizes) <= cap), _DEPTHS[-1])
     limits = range(wants.max(initial=0) + 1)
     most = bisect_right(limits, cap, key=lambda most: depth * (np.minimum(wants, most) @ sizes)) - 1
-    return np.minimum(wants, most).tolist(), depth
+    # What is left over goes to streams yet to come, so that they are traced from their first readings.
+    floors = (1024, 256, 64, 16)
+    least = next((least for least in floors if depth * (np.maximum(wants, least) @ sizes) <= cap), 0)
+    return np.maximum(np.minimum(wants, most), least).tolist(), depth
 
 
 def _with_room(streams: int) -> int:
     """A few more than `streams`, in steps of a quarter at most, so that traces are seldom made again."""
     step = 1 << max(streams.bit_length() - 3, 2)
-    return max((streams // step + 1) * step, 16)
+    return max((streams // step + 1) * step, 8)
 
 
 def _point_bytes(bank: Bank) -> int:

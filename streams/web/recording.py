@@ -29,6 +29,7 @@ class Recording:
             )
             for name, lane in pipeline.lanes.items()
         }
+        self.alarms = 0
         #: The first alarms, and their clears.
         self.listed: list[Signal] = []
         #: The first signals of each plotted stream, by monitor and row.
@@ -64,6 +65,7 @@ class Recording:
 
     def _keep(self, signal: Signal) -> None:
         signal = msgspec.structs.replace(signal, source={})  # a path on this machine is not for forwarding
+        self.alarms += signal.kind == "alarm"
         if signal.kind == "alarm" and len(self._listed_ids) < LISTED:
             self._listed_ids.add(signal.id)
         if (signal.alarm or signal.id) in self._listed_ids:

@@ -85,7 +85,7 @@ def write_report(path: Path, recording: Recording, files: list[str], again: Iter
         span=[timestamp(end) for end in recording.span or ()],
         readings=pipeline.tally.readings,
         rejected=+pipeline.tally.rejected,
-        alarms=sum(count for (_, kind, _), count in pipeline.tally.signals.items() if kind == "alarm"),
+        alarms=recording.alarms,
         streams_alarmed=sum(int((s.survey.owned[:, owned.SIDE] > 0).sum()) for s in standings.values()),
         monitors=[
             monitor_view(monitor, [standings[monitor.name]], promise(monitor, pipeline.rules).lines)

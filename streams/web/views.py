@@ -17,7 +17,7 @@ class Alarm(Struct, kw_only=True):
     began: str | None
     #: The log's time at the alarm, or at its clear.
     signalled: str | None
-    estimate: float
+    estimate: Moments
     change: str | None
 
 

@@ -7,7 +7,11 @@ import { SIDES, dated, first, measured, percent, titled, whole } from "./words.j
 /** The baseline's band is this many sd to each side, and a statistic is drawn up to this share of its limit. */
 const BAND = 3;
 const CEILING = 1.6;
+/** Onsets are marked if there are no more episodes than this. */
+const FEW = 30;
+/** Pixels for a caption's height, and for the width of an onset's label. */
 const CAPTION = 26;
+const ONSET_ROOM = 104;
 
 const familyOf = (side) => side.split("_")[0];
 const signOf = (side) => (side.endsWith("down") ? -1 : 1);
@@ -19,9 +23,9 @@ function pathOf({ xs, gaps }, ys) {
   return xs.map((x, i) => `${i && !gaps[i] ? "L" : "M"}${x.toFixed(1)} ${ys[i].toFixed(1)}${i && !gaps[i] ? "" : "h0"}`).join("");
 }
 
-/** A followed level has no one band; in alarm, the level before the change is drawn instead. */
-function bandOf({ baseline, learned, alarm }) {
-  if (!baseline || (learned?.level === "free" && !alarm?.open)) return null;
+/** A followed level has no one band; each episode shows the level before it instead. */
+function bandOf({ baseline, learned }) {
+  if (!baseline || learned?.level === "free") return null;
   const [mean, sd] = [first(baseline.mean), first(baseline.sd)];
   return { mean, low: mean - BAND * sd, high: mean + BAND * sd };
 }
@@ -31,7 +35,7 @@ function frameOf(detail, width, heights) {
   const upper = { top: CAPTION + 16, bottom: CAPTION + 16 + heights[0] };
   const lower = { top: upper.bottom + CAPTION + 12, bottom: upper.bottom + CAPTION + 12 + heights[1] };
   const values = valueAxis([...detail.plot.value, ...(band ? [band.low, band.high] : [])], upper.bottom, upper.top);
-  const left = 12 + 6.8 * Math.max(4, ...values.ticks.map(({ label }) => label.length));
+  const left = 12 + 6.8 * Math.max(5, ...values.ticks.map(({ label }) => label.length));
   const right = width - 6;
   return { band, upper, lower, values, left, right, width, order: orderAxis(detail.plot, left, right) };
 }
@@ -82,7 +86,7 @@ function statisticsPlot(detail, frame) {
     }),
     signs.map((sign) => [
       across("limit", frame, y(sign)),
-      shape("text.mark.end", { x: left - 8, y: y(sign) + 4 }, sign > 0 ? "up" : "down"),
+      shape("text.mark.end", { x: left - 8, y: y(sign) + 4 }, sign > 0 ? "limit ↑" : "limit ↓"),
     ]),
   ];
 }
@@ -95,7 +99,7 @@ function shading(detail, frame, spans) {
   return [
     learned > detail.plot.reading[0] && [
       both("learning", left, order.x(learned)),
-      order.x(learned) - left > 60 && shape("text.tick", { x: left + 6, y: upper.top + 14 }, "learning"),
+      order.x(learned) - left > 60 && shape("text.tick", { x: left + 6, y: lower.top + 12 }, "learning"),
     ],
     spans.map(({ onset, raised, end }) => [
       both("building", order.x(onset), order.x(raised ?? onset)),
@@ -105,17 +109,20 @@ function shading(detail, frame, spans) {
 }
 
 function marks(detail, frame, spans) {
-  const { order, upper, lower, values, left, right } = frame;
+  const { order, upper, lower, values } = frame;
   const from = detail.plot.reading[0];
   let labelled = Infinity;
-  return spans.toReversed().map(({ onset, raised, end, side, estimate, began }) => {
-    const [x, mean] = [order.x(onset), first(estimate)];
-    const [xRaised, labelAt] = [raised >= from && raised !== null && order.x(raised), Math.min(Math.max(x, left + 112), right)];
-    const labels = onset >= from && labelAt < labelled - 8 && (labelled = labelAt - 112);
+  return spans.toReversed().map(({ onset, raised, end, side, was, estimate, began }) => {
+    const x = order.x(onset);
+    const level = (kind, mean) => values.holds(first(mean)) && across(kind, { left: x, right: order.x(end) }, values.y(first(mean)));
+    const xRaised = raised !== null && raised >= from && order.x(raised);
+    const labels = onset >= from && x > ONSET_ROOM && x < labelled - ONSET_ROOM && spans.length <= FEW;
+    if (labels) labelled = x;
     return [
-      onset >= from && spans.length <= 40 && upright("onset", x, upper.top - 4, lower.bottom),
-      labels && shape("text.mark.end", { x: labelAt - 5, y: upper.top - 5 }, `began ${began ? dated(began).slice(11) : whole(onset)}`),
-      familyOf(side) === "mean" && values.holds(mean) && across("estimate", { left: x, right: order.x(end) }, values.y(mean)),
+      onset >= from && spans.length <= FEW && [upper, lower].map(({ top, bottom }) => upright("onset", x, top, bottom)),
+      labels && shape("text.mark.end", { x: x - 8, y: upper.top - 5 }, `began ${began ? dated(began).slice(11) : whole(onset)}`),
+      !frame.band && level("centre", was),
+      familyOf(side) === "mean" && level("estimate", estimate),
       xRaised && shape("path.raised", { d: `M${xRaised} ${upper.top}l-5 -9h10z` }, shape("title", {}, `Alarm: ${SIDES[side]}`)),
     ];
   });

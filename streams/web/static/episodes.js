@@ -36,11 +36,13 @@ export function spansOf(detail) {
     onset: alarm.began ? onsetOf(alarm.began, alarm.reading) : (onsetReading(alarm) ?? alarm.reading),
     raised: alarm.reading,
     end: clear?.reading ?? (alarm.id === open?.id ? Infinity : alarm.reading),
-    estimate: alarm.id === open?.id ? open.estimate : alarm.estimate?.mean,
+    was: alarm.baseline?.mean,
+    estimate: (alarm.id === open?.id ? open : alarm).estimate?.mean,
   }));
   if (open && !spans.some(({ id }) => id === open.id)) {
-    // It was raised before this worker took the stream over.
-    spans.push({ ...open, onset: open.began ? onsetOf(open.began, Infinity) : -Infinity, raised: null, end: Infinity });
+    // Its signal was not kept, or was sent before this worker took the stream over.
+    const onset = open.began ? onsetOf(open.began, Infinity) : -Infinity;
+    spans.push({ ...open, onset, raised: null, end: Infinity, was: detail.baseline?.mean, estimate: open.estimate.mean });
   }
   return spans;
 }

@@ -19,7 +19,7 @@ export function bar(share, kind) {
 export const tile = (name, value, note, kind = "plain") =>
   el(`div.tile.${kind}`, {}, el("dt", {}, name), el("dd", {}, value), el("dd.note", {}, note));
 
-export const allowance = (budgeted) => (budgeted ? `budget allows ${roughly(budgeted)} false` : "no budget spent");
+export const allowance = (budgeted) => (budgeted ? `budget: ${roughly(budgeted)} false` : "no budget spent");
 
 /** What a stream's baseline learned and why, and whatever puts its budget in doubt. */
 export function notesOf(detail) {

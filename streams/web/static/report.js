@@ -62,12 +62,12 @@ function streamCard(detail, place) {
   const marked = episodesOf(detail.signals).length;
   const figures = [
     `monitor ${detail.monitor}`,
-    baseline && `mean ${measured(first(baseline.mean), baseline)}, sd ${measured(first(baseline.sd), baseline)}`,
-    `${counted(Math.max(raised, marked), "alarm")}, ${allowance(detail.budgeted)}`,
+    baseline && `${detail.learned.level === "free" ? "last level" : "mean"} ${measured(first(baseline.mean), baseline)}, sd ${measured(first(baseline.sd), baseline)}`,
+    `${counted(Math.max(raised, marked), "alarm")} (${allowance(detail.budgeted)})`,
   ];
   const range = [
     `${counted(detail.readings, "reading")}.`,
-    plot.stride > 1 && `The lowest and highest of every ${whole(plot.stride)} are drawn.`,
+    plot.stride > 2 && `The lowest and highest of every ${whole(plot.stride)} are drawn.`,
     marked < raised && `The first ${whole(marked)} alarms are marked.`,
   ];
   return el(
@@ -91,7 +91,7 @@ function writeReport(content) {
     el("section", {}, charts.length > 0 && el("h2", {}, `${plotted}, worst first`), cards),
     el("footer.dim", {}, `Made by shiftwatch ${content.version} at ${dated(content.made)} UTC. All times are UTC.`),
   );
-  cards.forEach((card, place) => plotsIn(card.querySelector("figure"), [140, 84])(charts[place]));
+  cards.forEach((card, place) => plotsIn(card.querySelector("figure"), [150, 96])(charts[place]));
 }
 
 writeReport(JSON.parse(byId("content").textContent));

@@ -4,7 +4,7 @@ import { el } from "./dom.js";
 import { spansOf } from "./episodes.js";
 import { story } from "./fleet.js";
 import { allowance, badge, bar, baselineTile, notesOf, tile } from "./parts.js";
-import { ago, counted, lasting, measured, percent, roughly, titled, whole } from "./words.js";
+import { ago, counted, first, lasting, measured, percent, roughly, titled, whole } from "./words.js";
 
 /** Points that the plots show at first, and at least how many from before an open alarm's onset. */
 const RECENT = 400;
@@ -12,7 +12,6 @@ const BEFORE_ONSET = 200;
 
 export function headline(detail, others, now) {
   const [what, when] = story(detail, now);
-  const action = (command, name) => el("button", { "data-command": command }, name);
   const alsoUnder = (other) => el("a", { href: linkTo(other) }, other.recipe === null ? other.monitor : `${other.monitor} (${other.recipe})`);
   return [
     el(
@@ -21,7 +20,6 @@ export function headline(detail, others, now) {
       badge(detail.state),
       el("span.dim", {}, `monitor ${detail.monitor} · ${detail.chart} chart`),
       others.filter((other) => !isSame(other, detail)).map(alsoUnder),
-      el("div.buttons", {}, detail.state === "paused" ? action("resume", "Resume") : action("pause", "Pause"), action("relearn", "Relearn")),
     ),
     el("h2", {}, el("bdi", {}, titled(detail)), " ", el(`span.what.${detail.state}`, {}, what)),
     el("p.when", {}, when || `${counted(detail.readings, "reading")} so far`),
@@ -30,14 +28,18 @@ export function headline(detail, others, now) {
   ];
 }
 
+function changeTile({ side, estimate }, baseline) {
+  const [mean, sd] = [estimate.mean, estimate.sd].map((value) => value !== undefined && measured(first(value), baseline));
+  const [value, note] = sd && side.startsWith("spread") ? [`sd ${sd}`, `mean ${mean}`] : [mean, sd && `sd ${sd}`];
+  return tile("Since it began", value, note, "alarm");
+}
+
 function tiles(detail, now) {
   const { alarm, baseline, learned, interval } = detail;
   const raised = learned?.raised > 1 ? `limit raised ${roughly(learned.raised)} times` : "of the limit";
   return [
     baselineTile(detail),
-    alarm?.open
-      ? tile("Since it began", measured(alarm.estimate, baseline), "mean of the readings", "alarm")
-      : tile("Evidence", detail.learning ? "–" : percent(detail.share), raised),
+    alarm?.open ? changeTile(alarm, baseline) : tile("Evidence", detail.learning ? "–" : percent(detail.share), raised),
     tile("Latest", measured(detail.value, baseline), detail.time ? ago(detail.time, now) : interval && `every ${lasting(interval)}`),
     tile("Alarms", whole(detail.raised), allowance(detail.budgeted)),
   ];
@@ -61,8 +63,14 @@ export function facts(detail) {
   const kept = detail.plot.reading.length;
   const pace = detail.interval && `One reading every ${lasting(detail.interval)}. `;
   const range = current().all ? [null, "Show the latest"] : [1, `Show all ${whole(kept)} kept`];
+  const action = (command, name) => el("button", { "data-command": command }, name);
   return [
-    el("p.range", {}, pace, kept > RECENT && el("a", { href: linkWith({ all: range[0] }) }, range[1])),
     notesOf(detail),
+    el(
+      "footer",
+      {},
+      el("p.range", {}, pace, kept > RECENT && el("a", { href: linkWith({ all: range[0] }) }, range[1])),
+      el("div.buttons", {}, detail.state === "paused" ? action("resume", "Resume") : action("pause", "Pause"), action("relearn", "Relearn")),
+    ),
   ];
 }

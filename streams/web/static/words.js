@@ -42,7 +42,7 @@ export const measured = (value, baseline) => figure(value, baseline ? first(base
 
 export function roughly(number) {
   if (number >= 100) return whole(number);
-  return number > 0 && number < 0.001 ? "under 0.001" : String(Number(number.toPrecision(2)));
+  return number > 0 && number < 0.001 ? "< 0.001" : String(Number(number.toPrecision(2)));
 }
 
 export function lasting(seconds) {
