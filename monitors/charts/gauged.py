@@ -168,7 +168,7 @@ class Gauged(Chart, frozen=True, kw_only=True):
         constants = tuple(map(float, (*(*gauges, math.inf, math.inf)[:2], *rule)))
         if self.scores:
             options["takes"] = "raw"
-        return Program(step, constants, tracks, **{"size": self.n, "calm": self._calm(tracks[0])} | options)
+        return Program(step, constants, tracks, size=self.n, calm=self._calm(tracks[0]), **options)
 
     def _calm(self, track: Track) -> int:
         """Samples at zero after which a lasting change is gone, but for one chance in a million."""

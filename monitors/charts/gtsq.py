@@ -68,7 +68,7 @@ class GTSQ(GCHIS, frozen=True, kw_only=True):
         """The chart with both gauges moved out by one factor until it meets the goal."""
         from scipy.optimize import brentq
 
-        def scaled(factor: float) -> Self:
+        def scaled(factor: float) -> Any:
             return replace(self, g1=round(self.g1 * factor, 6), g2=round(self.g2 * factor, 6))
 
         def excess(factor: float) -> float:

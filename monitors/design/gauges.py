@@ -95,14 +95,14 @@ class _Search(Generic[G]):
 
     def best(self) -> G:
         """Run the stages that the pins leave."""
+        spacings: tuple[float, ...] = _SPACINGS if len(self.free) == 2 else (1.0,)
         if not self.free:
             trials = self._scan([(0.0, 0.0)])
         elif self.template.limit_name in self.pinned:
-            spacings = _SPACINGS[::2] if len(self.free) == 2 else (1.0,)
-            rough = [min((self._fit(r, r.most, (1.0, d)) for d in spacings), key=_delay) for r in self.rules]
+            places = [(1.0, d) for d in spacings[::2]]
+            rough = [min((self._fit(r, r.most, place) for place in places), key=_delay) for r in self.rules]
             trials = [self._respace(trial) for trial in _finalists(rough)]
         else:
-            spacings = _SPACINGS if len(self.free) == 2 else (1.0,)
             grid = sorted(((t, d) for t in _PLACES for d in spacings), key=lambda p: math.dist(p, (0.8, 1)))
             trials = []
             for trial in _finalists(self._scan(grid)):

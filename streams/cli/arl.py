@@ -139,7 +139,7 @@ def _learned(chart: Chart, readings: int, shift: float, scale: float) -> dict[st
 def _flat(row: dict[str, Any]) -> dict[str, Any]:
     """A row with a column for each figure."""
     titles = {"quantiles": "q{}", "within": "P(<={})", "learned": "learned {}"}
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in row.items():
         parts = value.items() if name in titles else [(name, value)]
         flat |= {titles.get(name, "{}").format(key): part for key, part in parts}
