@@ -1,0 +1,154 @@
+"""From readings to a webhook: real Kafka, two workers, Prometheus and Alertmanager."""
+
+import itertools
+import re
+import threading
+import time
+from contextlib import contextmanager
+
+from tests.deploy.stack import RULES, Stack, dashboards, metrics_in
+from tests.support.kafka import wait_for
+from tests.support.workers import App, reading
+
+HOSTILE = ["ns=3;s=Temp[0]", "a\\b", 'Öl "2"', "<b>x</b>", "=1+1"]
+#: Each live stream has a partition to itself, so that both workers have some.
+LIVE = [*HOSTILE, "blip"]
+OUT_OF_CONTROL, SILENT = "ShiftwatchStreamOutOfControl", "ShiftwatchStreamSilent"
+
+CONFIG = """
+[web]
+alarm_hold = "5s"
+
+[[source]]
+topic = "{topic}"
+stream = "{{sensor}}"
+value = "value"
+time = "ts"
+
+[[monitor]]
+name = "level"
+chart = "cusum"
+false_alarm_every = "30d"
+interval = "10s"  # which no stream keeps, so that there are streams in doubt
+baseline = {{ mean = 0, sd = 1 }}
+stale_after = "never"
+severity = "critical"
+labels = {{ team = "pumps" }}
+
+[[monitor]]
+name = "heartbeat"
+streams = "quiet"
+chart = "cusum"
+arl = 1e6
+baseline = {{ mean = 0, sd = 1 }}
+stale_after = "2s"
+"""
+
+
+def message(stream, value, at, partition=0):
+    key, text = reading(stream, value, int(at * 1000))
+    return {"key": key, "value": text, "timestamp": int(at * 1000), "partition": partition}
+
+
+@contextmanager
+def plant(broker, topic):
+    """Sends 20 readings a second of each live stream, around the levels in the dict that it yields."""
+    levels, stop, producer = dict.fromkeys(HOSTILE, 3.0) | {"blip": 0.0}, threading.Event(), broker.producer()
+
+    def send():
+        for wiggle in itertools.cycle((0.25, -0.25)):
+            if stop.wait(0.05):
+                return
+            for partition, stream in enumerate(LIVE):
+                producer.produce(topic, **message(stream, levels[stream] + wiggle, time.time(), partition))
+            producer.produce(topic, b"not JSON", b"junk", partition=0)
+            producer.poll(0)
+
+    sender = threading.Thread(target=send)
+    sender.start()
+    try:
+        yield levels
+    finally:
+        stop.set()
+        sender.join()
+
+
+def paging(*workers, **labels):
+    return {s.labels["stream"] for worker in workers for s in worker.samples("stream_alarm", **labels)}
+
+
+def expanded(expr, stream):
+    """A query as Grafana would send it, for one stream and with "All" for the rest."""
+    values = {"$job": "shiftwatch", "$monitor": ".+", "$instance": ".+", "$__rate_interval": "1m"}
+    values |= {"${monitor:raw}": "level", "${stream:raw}": stream}
+    return re.sub(r"\$\w+|\$\{.*?\}", lambda variable: values[variable[0]], expr)
+
+
+def check_every_query_has_data(stack):
+    queries = set(metrics_in(RULES.read_text()))
+    for board, stream in itertools.product(dashboards(), HOSTILE):
+        queries |= {
+            expanded(query["expr"], stream) for panel in board["panels"] for query in panel["targets"]
+        }
+        for variable in board["templating"]["list"]:
+            if listed := re.fullmatch(r"label_values\((.*), (\w+)\)", variable["query"]):
+                queries.add(f"count by ({listed[2]}) ({expanded(listed[1], stream)})")
+    assert len(queries) > 100
+    assert [query for query in sorted(queries) if not stack.query(query)] == []
+    for rule in (rule for group in stack.api("rules")["groups"] for rule in group["rules"]):
+        assert rule["health"] == "ok", rule
+
+
+def check_first_page(stack):
+    """One notification has the whole upset, from both workers and both monitors, and nothing else."""
+    (notification,) = stack.notifications
+    expected = [*((OUT_OF_CONTROL, stream) for stream in HOSTILE), (SILENT, "quiet")]
+    assert stack.told() == {subject: ["firing"] for subject in expected}
+    for alert in notification["alerts"]:
+        labels, description = alert["labels"], alert["annotations"]["description"]
+        if labels["alertname"] == OUT_OF_CONTROL:
+            assert (labels["severity"], labels["team"]) == ("critical", "pumps")
+            moved = r" is up [23]\.\d sd since 2[-\d]+ [:\d]+ UTC: mean [.\d]+ \(baseline 0\), sd 0\.2"
+            assert re.match(re.escape(labels["stream"]) + moved, description), description
+
+
+def test_a_fault_pages_once_and_resolves_once_through_a_kill_and_a_rebalance(broker, tmp_path):
+    topic, long_ago = broker.create_topic(partitions=len(LIVE)), time.time() - 7200
+    backlog = [message("old", 3.0 * (second < 20), long_ago + second) for second in range(400)]
+    broker.produce(topic, [*backlog, message("quiet", 0, time.time())])
+
+    with App(broker, tmp_path, CONFIG.format(topic=topic)) as app, plant(broker, topic) as levels:
+        workers = [app.start(wait=False) for _ in range(2)]
+        # Every one of these signals comes before the first scrape.
+        wait_for(
+            lambda: all(map(paging, workers)) and paging(*workers) == set(HOSTILE), "alarms on both", 240
+        )
+        wait_for(lambda: any(w.metric("streams", state="stale") for w in workers), "the silence")
+        assert [signal["kind"] for signal in app.signals() if signal["stream"] == "old"] == ["alarm", "clear"]
+
+        with Stack(tmp_path, [worker.port for worker in workers]) as stack:
+            wait_for(lambda: stack.notifications, "the first page")
+            check_first_page(stack)
+            assert sum(w.metric("signals_total", kind="alarm", side="mean_up") for w in workers) >= len(HOSTILE)
+            check_every_query_has_data(stack)
+
+            victim, survivor = workers
+            flipped = min(paging(victim))
+            victim.kill()
+            levels[flipped] = -3.0
+            wait_for(
+                lambda: paging(survivor, side="mean_down") == {flipped}, "a takeover and a change of side"
+            )
+            workers = [survivor, app.start(port=victim.port)]
+            on_both = "count by (instance) (shiftwatch_stream_alarm)"
+            wait_for(lambda: len(stack.query(on_both)) == 2, "a scrape after the rebalance")
+            assert len(stack.notifications) == 1
+
+            levels["blip"] = 3.0
+            time.sleep(5)  # the length of its fault
+            levels.update(dict.fromkeys(LIVE, 0.0))
+            wait_for(
+                lambda: all("resolved" in stack.told().get((OUT_OF_CONTROL, s), ()) for s in LIVE), "calm"
+            )
+            once = {(OUT_OF_CONTROL, stream): ["firing", "resolved"] for stream in LIVE}
+            assert stack.told() == once | {(SILENT, "quiet"): ["firing"]}
