@@ -10,7 +10,7 @@ import numpy as np
 
 from monitors.arrays import Floats
 from monitors.baseline import cleaning, modelled, normal_scores, residuals
-from monitors.baseline.base import HORIZON
+from monitors.baseline.base import HORIZON, gather_nothing
 from monitors.baseline.modelled import TABLE, Modelled, Pieces, is_held
 from monitors.baseline.normal_scores import normal_score
 from monitors.baseline.plain import Given
@@ -100,6 +100,8 @@ class Tuned(Modelled):
 
 class TunedGiven(Tuned):
     """For independent normal readings of a known mean and sd."""
+
+    gather = gather_nothing
 
     def __init__(self, given: Given, shift: float = 1.0) -> None:
         super().__init__(modelled.FEWEST_READINGS, Pieces(level="fixed"), shift)

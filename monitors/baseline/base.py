@@ -66,8 +66,8 @@ NOTES = {
 
 
 @Routine
-def _gather_nothing(constants: Cells, scratch: Cells, x: Cells, seen: int, time: float, flags: int) -> None:
-    pass
+def gather_nothing(constants: Cells, scratch: Cells, x: Cells, seen: int, time: float, flags: int) -> None:
+    """The `gather` of a baseline that is given. A stream may still wait, for its interval to be learned."""
 
 
 @Routine
@@ -107,7 +107,7 @@ class Baseline(ABC):
     #: Where a model's `FOLLOWED_CELLS` are, or 0 if it has none.
     followed_at: int = 0
     constants: tuple[float, ...] = ()
-    gather: Routine = _gather_nothing
+    gather: Routine = gather_nothing
     prepare: Routine
 
     @property

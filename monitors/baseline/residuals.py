@@ -34,6 +34,8 @@ CELLS = LAGS + ORDER
 #: A wandering stream's errors are compared with about the last 100, and their size with the last 200.
 BIAS_WEIGHT = 0.01
 SPREAD_WEIGHT = 0.005
+#: In an alarm the level is followed at least this closely, so that the clear knows where the stream is.
+ALARM_WEIGHT = 0.15
 #: No error moves what is followed by more than one of this many units would.
 LARGE = 4.0
 #: The mean absolute value of a standard normal variable.
@@ -84,7 +86,8 @@ def residual(model: Cells, x: float, index: int, flags: int) -> float:
         bounded = min(max(error, -LARGE), LARGE)
         model[BIAS] += BIAS_WEIGHT * bounded * model[UNIT] * model[SPREAD]
         model[SPREAD] = max(model[SPREAD] * (1 + SPREAD_WEIGHT * (abs(bounded) / MEAN_SIZE - 1)), 1.0)
-        model[LEVEL] += model[WEIGHT] * (x - model[MEAN] - model[LEVEL]) * (not lone)
+        weight = max(model[WEIGHT], ALARM_WEIGHT) if flags & IN_ALARM else model[WEIGHT]
+        model[LEVEL] += weight * (x - model[MEAN] - model[LEVEL]) * (not lone)
     return min(max(error, -LARGEST_SCORE), LARGEST_SCORE)
 
 

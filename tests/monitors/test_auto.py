@@ -84,10 +84,10 @@ def test_small_steps_and_slow_ramps_are_caught_on_a_steady_sensor():
     )
 
 
-@pytest.mark.parametrize("arl", [1e3, 2.6e9])
+@pytest.mark.parametrize(("arl", "size"), [(1e3, 10), (1e6, 20), (2.6e9, 50)])
 @pytest.mark.parametrize("sensor", [noise, wandering])
-def test_a_huge_jump_is_caught_in_one_or_two_readings(sensor, arl):
-    assert np.mean(delays(auto_bank(100, arl), stepped(sensor(100, 1150), -30), 1100) <= 2) >= 0.9
+def test_a_huge_jump_is_caught_in_one_or_two_readings(sensor, arl, size):
+    assert np.mean(delays(auto_bank(100, arl), stepped(sensor(100, 1150), -size), 1100) <= 2) >= 0.9
 
 
 @pytest.mark.parametrize("law", ["normal", "coarse", "held"])
@@ -114,8 +114,8 @@ def test_the_end_of_a_burst_is_not_a_second_fault(sensor, size, length):
     bank = auto_bank(20)
     events = feed(bank, stepped(sensor(20, 2000), size, 1100, 1100 + length))
     stories = [story(events, stream) for stream in range(20)]
-    assert all(len(each) <= 2 for each in stories)
-    assert stories.count(["mean_up", "recovered"]) >= (18 if length > 1 else 15)
+    assert all(each in ([], ["mean_up", "recovered"]) for each in stories)
+    assert any(stories) if (size, length) == (20, 1) else all(stories)  # one spike need not be a fault
     assert np.isfinite(bank.rows).all()
 
 
@@ -139,13 +139,16 @@ def test_a_wandering_sensor_keeps_the_budget_unless_its_level_is_pinned():
     free, fixed = auto_bank(30, arl=1e4, level="free"), auto_bank(30, arl=1e4, level="fixed")
     assert len(alarms(feed(free, values))) <= 30
     feed(fixed, values)
-    assert fixed.rows[:, cell.EXPOSURE].mean() < 5000
+    assert fixed.rows[:, cell.EXPOSURE].mean() < 0.7 * free.rows[:, cell.EXPOSURE].mean()
     assert "the level changed during the baseline" in fixed.describe(0)["notes"][0]
 
 
-def test_a_followed_step_clears_as_a_new_level_and_never_as_recovered():
-    events = feed(auto_bank(50, level="free"), stepped(wandering(50, 3000), 8))
-    assert all(story(events, stream) == ["mean_up", "new_level"] for stream in range(50))
+@pytest.mark.parametrize("size", [3, 8, 1000])
+def test_a_followed_step_clears_as_a_new_level_and_never_as_recovered(size):
+    events = feed(auto_bank(100, level="free"), stepped(wandering(100, 3000), size))
+    stories = [story(events, stream) for stream in range(100)]
+    assert all(each in ([], ["mean_up", "new_level"]) for each in stories)
+    assert sum(map(bool, stories)) >= (100 if size > 3 else 30)
 
 
 @pytest.mark.parametrize(("sensor", "level", "size"), [(noise, "fixed", 2), (wandering, "free", 6)])

@@ -212,3 +212,9 @@ def test_a_baseline_that_makes_no_sense_is_refused(chart, baseline, message):
 def test_auto_takes_a_given_mean_and_sd():
     (alarm,) = watched("--mean 10 --sd 2", a=10 + 2 * noise(1, 300)[0] + 4 * (np.arange(300) >= 100))
     assert 100 <= alarm["reading"] < 115
+
+
+def test_auto_with_a_given_baseline_waits_only_for_the_interval():
+    step = noise(1, 100)[0] + 3 * (np.arange(100) >= 40)
+    (alarm,) = watched("--mean 0 --sd 1 --false-alarm-every 30d", a=step)
+    assert 40 <= alarm["reading"] < 52
