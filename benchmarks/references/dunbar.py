@@ -16,9 +16,12 @@ from monitors.runlength.estimated import Estimates, arl_quantile, mean_arl
 
 #: Used when a row does not say, under "shared", where the public data are.
 SHARED = Path(__file__).resolve().parents[3] / "shared"
+#: Figures over baselines are interpolated, ours and the table's alike. These are their relative errors: the
+#: coarse one for a quantile of the ARL, and for a limit that the table gives only to 0.5%.
+ERROR, COARSE_ERROR = 1e-4, 1e-3
 
 
-def compute(row: Row) -> float | None:
+def compute(row: Row) -> float | tuple[float, float] | None:
     """The row's figure. None if it is not about one of the thesis's charts."""
     if row["process"].get("data") == "piston-rings":
         return _piston_rings(row)
@@ -30,17 +33,20 @@ def compute(row: Row) -> float | None:
     return learned(row, *spc.translated(row), Estimates(given["m"] * given["n"], given["n"], unbiased=True))
 
 
-def learned(row: Row, name: str, params: dict[str, Any], estimates: Estimates) -> float:
-    """A figure of the chart `name` over all the baselines that `estimates` describes."""
+def learned(row: Row, name: str, params: dict[str, Any], estimates: Estimates) -> tuple[float, float]:
+    """A figure of the chart `name` over all the baselines that `estimates` describes, and its error."""
     measure, given = row["measure"], row["params"]
     if measure.startswith("h_"):
         known = monitors.design(name, arl=given["arl0"], **params).chart
         found = corrected(known, Goal(given["arl0"]), estimates, given.get("guarantee"), params).params
-        return float(found.get("h") or found["h_v"])
+        h = float(found.get("h") or found["h_v"])
+        return h, h * (COARSE_ERROR if "test to 0.5%" in row["note"] else ERROR)
     chart = monitors.chart(name, **params)
     if measure == "arl_unconditional":
-        return mean_arl(chart, estimates, *spc.change(row))
-    return arl_quantile(chart, estimates, float(measure.removeprefix("conditional_arl_quantile_")))
+        arl = mean_arl(chart, estimates, *spc.change(row))
+        return arl, arl * ERROR
+    arl = arl_quantile(chart, estimates, float(measure.removeprefix("conditional_arl_quantile_")))
+    return arl, arl * COARSE_ERROR
 
 
 def _piston_rings(row: Row) -> float:

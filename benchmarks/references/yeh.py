@@ -3,11 +3,13 @@
 import math
 from typing import Any, ClassVar
 
-from scipy.special import ndtr, ndtri
+import numpy as np
+from scipy.special import chdtr, chdtri, ndtr, ndtri
 
 import monitors
 from benchmarks.references import dunbar, spc
 from benchmarks.references.spc import Row
+from monitors.arrays import Floats
 from monitors.charts.base import Chart, Program, Track
 from monitors.charts.transforms import named_transform
 from monitors.jit import Cells, Routine
@@ -26,13 +28,17 @@ PARTS = {
     "pit-m+v": ["", "_v"],
     "pit-m+v-fold": ["", "_v"],
 }
+#: The table's figures after a change are said to carry about four digits. This stands for their error.
+SHIFTED_ERROR = 1e-4
+PATHS, REPEATS = 2**15, 16
 
 
 def compute(row: Row) -> float | tuple[float, float] | None:
     """The row's figure, with its standard error if it was simulated. None if the row is not of this paper."""
     given = row["params"]
     if row["process"].get("law") == "student-t":
-        return _heavy_tails(row)
+        arl = _heavy_tails(row)
+        return arl, SHIFTED_ERROR * arl
     if row["chart"] == "page+s":
         return _mean_and_sd(row)
     if row["chart"] == "pit-v-moving-range":
@@ -49,7 +55,41 @@ def compute(row: Row) -> float | tuple[float, float] | None:
         return dunbar.learned(row, "mv", params, Estimates(given["m"]))
     if row["measure"] == "h":
         return float(monitors.design("mv", arl=given["arl0"], **params).chart.params["h"])
-    return spc.measured(row, monitors.chart("mv", **params))
+    arl = spc.measured(row, monitors.chart("mv", **params))
+    return arl if spc.change(row) == (0, 1) else (arl, SHIFTED_ERROR * arl)
+
+
+def simulated(row: Row) -> tuple[float, float] | None:
+    """A second opinion on a short run on subgroups, with its standard error. It uses no library code."""
+    given = row["params"]
+    one_sum = given.get("form") == "untruncated" or given.get("sided") == "upper"
+    if row["chart"] not in ("pit-v", "pit-m+v") or not one_sum or float(row["recomputed"]) > 100:
+        return None
+    (shift, scale), n, rng = spc.change(row), given.get("n", 2), np.random.default_rng(0)
+    levels = (np.arange(PATHS * 16) + 0.5) / (PATHS * 16)
+    uniforms = [chdtr(n - 1, scale**2 * chdtri(n - 1, 1 - levels))]
+    if row["chart"] == "pit-m+v":
+        uniforms.append(ndtr(shift * math.sqrt(n) + scale * ndtri(levels)))
+    arls = [np.prod([_survival(u, given, rng) for u in uniforms], axis=0).sum() for _ in range(REPEATS)]
+    return float(np.mean(arls)), float(np.std(arls, ddof=1) / math.sqrt(REPEATS))
+
+
+def _survival(uniforms: Floats, given: dict[str, Any], rng: np.random.Generator) -> Floats:
+    """The share of paths alive after each sample, given the quantiles of u or v.
+
+    Sorted paths take evenly spread draws (array-RQMC, L'Ecuyer, Lecot and Tuffin 2008), which cuts the error.
+    """
+    sums, alive = np.full(PATHS, float(given.get("head_start", 0))), np.zeros(2000)
+    for t in range(alive.size):
+        if not sums.size:
+            break
+        alive[t] = sums.size / PATHS
+        draws = (np.arange(sums.size) * (math.sqrt(5) - 1) / 2 + rng.random()) % 1
+        sums = np.sort(sums) + math.sqrt(12) * (uniforms[(draws * uniforms.size).astype(int)] - 0.5)
+        if given["form"] == "reflected":
+            sums = np.maximum(sums - given["k"], 0)
+        sums = sums[np.abs(sums) < given["h"]]
+    return alive
 
 
 def _params(row: Row) -> dict[str, Any]:

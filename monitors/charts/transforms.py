@@ -89,9 +89,9 @@ def _quantile(code: int, shape: float, u: Floats) -> Floats:
     if code == LOGISTIC:
         return special.logit(u)
     if code == STUDENT:
-        return np.copysign(special.stdtrit(shape, u), u - 0.5)
+        return np.asarray(np.copysign(special.stdtrit(shape, u), u - 0.5))
     if code == GAMMA:
-        return special.gammaincinv(shape, u)
+        return np.asarray(special.gammaincinv(shape, u))
     return special.ndtri(u) if code == NORMAL else np.exp(shape * special.ndtri(u))
 
 

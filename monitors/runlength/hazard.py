@@ -59,7 +59,7 @@ class HazardRunLength(RunLength):
     def survival(self, samples: ArrayLike) -> Floats:
         counts = np.maximum(np.floor(np.asarray(samples, dtype=float)), 0.0)
         if not np.isfinite(counts).all():
-            raise ChartError(f"numbers of samples must be finite, not {samples}")
+            raise ChartError(f"numbers of samples must be finite, not {samples!r}")
         head = np.minimum(counts, self.hazards.size)
         tail = (counts - head) * math.log1p(-self.hazards[-1])
         return np.asarray(np.exp(self._log_survival[head.astype(np.int64)] + tail))
@@ -72,7 +72,7 @@ class HazardRunLength(RunLength):
             return int(np.argmax(logs <= wanted))
         if self.hazards[-1] < 1e-300:
             raise ChartError("the chart never signals on this process, so its run length has no quantiles")
-        return self.hazards.size + math.ceil((wanted - logs[-1]) / math.log1p(-self.hazards[-1]))
+        return self.hazards.size + math.ceil((wanted - float(logs[-1])) / math.log1p(-self.hazards[-1]))
 
 
 class GivenHazards(HazardRunLength):

@@ -6,15 +6,17 @@ density is not smooth. New laws come from old ones by negating, folding or a ris
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from monitors.arrays import Floats
 from monitors.runlength import noise
 from monitors.runlength.process import Process
 
-Curve = Callable[[Floats], Floats]
+Curve = Callable[[Floats], NDArray[Any]]
 
 ROOT3 = math.sqrt(3.0)
 
@@ -86,11 +88,11 @@ class Gamma(Law):
 
     def cdf(self, y: Floats) -> Floats:
         x = np.maximum(y, 0.0) / self.scale
-        return special.erf(np.sqrt(x)) if self.shape == 0.5 else special.gammainc(self.shape, x)
+        return np.asarray(special.erf(np.sqrt(x)) if self.shape == 0.5 else special.gammainc(self.shape, x))
 
     def sf(self, y: Floats) -> Floats:
         x = np.maximum(y, 0.0) / self.scale
-        return special.erfc(np.sqrt(x)) if self.shape == 0.5 else special.gammaincc(self.shape, x)
+        return np.asarray(special.erfc(np.sqrt(x)) if self.shape == 0.5 else special.gammaincc(self.shape, x))
 
 
 class Symmetric(Law):

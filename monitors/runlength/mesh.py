@@ -17,7 +17,7 @@ from monitors.runlength.laws import Law, Normal
 
 MAX_NODES = 2600
 #: Each panel on the way to a cusp is this much of the one before.
-GRADING = 0.2 ** np.arange(9)
+GRADING: Floats = np.array([0.2**level for level in range(9)])
 MAX_ECHOES = 400
 
 

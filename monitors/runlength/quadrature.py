@@ -60,7 +60,9 @@ def _rule(order: int, crowded: bool) -> tuple[Floats, Floats]:
 @cache
 def _nodal_basis(order: int) -> Floats:
     """Takes values at a panel's nodes to Legendre coefficients."""
-    return np.linalg.inv(np.polynomial.legendre.legvander(2 * gauss(order)[0] - 1, order - 1))
+    return np.asarray(
+        np.linalg.inv(np.polynomial.legendre.legvander(2 * gauss(order)[0] - 1, order - 1)), float
+    )
 
 
 @kernel
