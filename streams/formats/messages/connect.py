@@ -40,7 +40,15 @@ def debezium_rows(document: Any, items: str | None, *, snapshots: bool) -> list[
         raise Refused("malformed", "the message has no `op`; for unwrapped events use the format 'connect'")
     if operation in _WITHOUT_ROW and not (operation == "r" and snapshots):
         raise Refused("no_readings", f"the event is {_WITHOUT_ROW[operation]}", dead_letter=False)
-    return list(rows_of(object_at(event.get("after"), "`after`"), items, (flatten(event),)))
+    row = {name: _column(value) for name, value in object_at(event.get("after"), "`after`").items()}
+    return list(rows_of(row, items, (flatten(event),)))
+
+
+def _column(value: Any) -> Any:
+    """A NUMERIC of no fixed scale carries its own, so it can be read with no envelope, and from Avro."""
+    if isinstance(value, dict) and value.keys() == {"scale", "value"}:
+        return _decimal(value["value"], value["scale"])
+    return value
 
 
 def _logical(value: Any, schema: Any) -> Any:
@@ -75,11 +83,12 @@ def _members(schema: Fields) -> Fields:
 
 
 def _decimal(text: Any, scale: Any) -> Decimal:
-    """Base64 of the unscaled value, big-endian in two's complement."""
+    """The unscaled value is big-endian, in two's complement. JSON has it in base64."""
     try:
         if not 0 < len(text) <= 256 or abs(int(scale)) > 1000:
             raise ValueError
-        unscaled = int.from_bytes(base64.b64decode(text, validate=True), signed=True)
+        raw = text if isinstance(text, bytes) else base64.b64decode(text, validate=True)
+        unscaled = int.from_bytes(raw, signed=True)
         return Decimal(f"{unscaled}e{-int(scale)}")
     except (ValueError, TypeError, OverflowError):
         raise Refused("malformed", f"{shown(text)} at scale {shown(scale)} is not a decimal") from None

@@ -98,7 +98,7 @@ class GeneralReader:
             return self._wide(row, layout.wide)
         found: list[tuple[str | None, Any]] = []
         if row.label is None or layout.value is None:
-            fields = ((path, message.find(row, path)) for path in layout.fields)
+            fields = ((path.removeprefix("."), message.find(row, path)) for path in layout.fields)
             found = [(_under(row, path), value) for path, value in fields if value is not ABSENT]
         if layout.value is None:
             return found
@@ -150,7 +150,6 @@ class GeneralReader:
 
 
 def _under(row: Row, path: str) -> str:
-    path = path.removeprefix(".")
     return path if row.label is None else f"{row.label[: MAX_NAME_BYTES + 1]}/{path}"
 
 

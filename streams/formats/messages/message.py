@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from streams.formats.columns import Records
-from streams.formats.messages import confluent, connect, influx, json_text, opcua, senml
+from streams.formats.messages import confluent, connect, influx, json_text, opcua, senml, values
 from streams.formats.messages.layout import Layout, of_record
 from streams.formats.messages.rejects import MAX_MESSAGE_BYTES, Refused, shown
 from streams.formats.messages.rows import ABSENT, Row, flatten, rows_of
@@ -96,7 +96,9 @@ class Message:
     def find(self, row: Row, path: str) -> Any:
         """The value at `path`, in the row or in the record around it, or ABSENT."""
         if not of_record(path):
-            return row.find(path.removeprefix("."))
+            value = row.find(path.removeprefix("."))
+            # Spelling thousands of digits takes quadratic time, and every item might ask for it.
+            return values.number(value) if type(value) is int and value.bit_length() > 256 else value
         if path not in self._found:
             self._found[path] = self._of_record(path)
         return self._found[path]

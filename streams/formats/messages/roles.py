@@ -49,6 +49,8 @@ _TIMES = ["source", "timestamp", "ts", "time", "t", "datetime", "at", "date"]
 _VALUES = ["value", "val", "v", "reading", "measurement"]
 _QUALITIES = ["quality", "q", "statuscode"]
 _COUNTERS = ["id", "seq", "sequence", "sequencenumber", "offset", "version"]
+#: The most distinct values that a sample of qualities has.
+_FEW = 10
 #: The share of rows that must have a field for it to name or date them.
 _USUAL = 0.8
 #: The years 2000 to 2100, in nanoseconds.
@@ -85,10 +87,14 @@ class Table:
         } | quality
 
     def quality(self) -> dict[str, Any]:
-        for path in self._columns:
+        """A field with the name and the values of a quality. A ratio or a flow may have only the name."""
+        for path, column in self._columns.items():
             if _words(path)[-1] in _QUALITIES or "".join(_words(path)) in _QUALITIES:
-                zero_is_good = self._mostly(path, lambda value: value in (0, "0") and value is not False)
-                return {"quality": path, "good": (0,) if zero_is_good else ()}
+                if self._mostly(path, lambda value: type(value) in (int, str) and value in (0, "0")):
+                    return {"quality": path, "good": (0,)}
+                stated = [value for value in column if isinstance(value, str | int)]
+                if any(values.is_good(value, ()) for value in stated) and len(set(stated)) <= _FEW:
+                    return {"quality": path}
         return {}
 
     @cached_property

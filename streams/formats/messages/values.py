@@ -6,9 +6,10 @@ from decimal import Decimal
 from typing import Any
 
 from streams.formats.columns import Scalar
+from streams.formats.messages.rejects import MAX_NAME_BYTES
 from streams.formats.messages.rows import ABSENT, Instant
 
-_NUMBER = re.compile(r" *[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf|infinity) *", re.ASCII | re.IGNORECASE)
+_NUMBER = re.compile(r" *[+-]?((\d++\.?\d*+|\.\d+)(e[+-]?\d+)?|nan|inf|infinity) *", re.ASCII | re.IGNORECASE)
 _LONGEST_TEXT = 400
 _STATUS_CODE = re.compile(r"\b0x([0-9a-f]{1,8})\b")
 _OPC_DA_GOOD = range(192, 256)
@@ -52,7 +53,7 @@ def scalar(value: Any) -> Scalar:
     if isinstance(value, Instant):
         value = value.nanoseconds
     if isinstance(value, str):
-        return value if value.isascii() else value.encode(errors="replace").decode()
+        return value[:MAX_NAME_BYTES].encode(errors="replace").decode()
     if isinstance(value, bool):
         return value
     return str(value) if type(value) is int and abs(value) > 2**53 else number(value)

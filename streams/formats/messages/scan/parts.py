@@ -11,7 +11,8 @@ def part(function: F) -> F:
     Unlike a kernel it is not compiled anew for each constant it is given, has no wrapper for Python, and
     counts no references to its arrays, which would take longer than its work. So it cannot allocate.
     """
-    # `py_func` carries the digest by which a kernel's cache notices a change in what it calls.
-    vars(function)["py_func"] = vars(kernel(function))["py_func"]
+    # `kernel` puts a digest in the function's name, and a caller's cache looks for it under `py_func`.
+    kernel(function)
+    vars(function)["py_func"] = function
     register_jitable(_nrt=False, error_model="numpy", no_cfunc_wrapper=True, forceinline=True)(function)
     return function

@@ -41,13 +41,16 @@ def plan_of(layout: Layout, topic: str) -> Plan | None:
     named = [*filter(None, [layout.value]), *layout.fields]
     in_names = [path for _, path in layout.labelled if path not in (None, "field", "key", "topic")]
     used = [path for path in (layout.time, layout.wide, layout.items, *in_names, *named, *extras) if path]
+    dotted = [
+        layout.wide or "",
+        layout.items or "",
+        *layout.reserved,
+    ]  # these keep a dot that they begin with
+    if any(path.startswith(".") for path in dotted):
+        return None
     if any(of_record(path) or any(map(str.isdecimal, path.split("."))) for path in used):
         return None
-    if (
-        (layout.items or "").startswith(".")
-        or "*" in (layout.items or "")
-        or (layout.unlabelled and layout.wide)
-    ):
+    if "*" in (layout.items or "") or (layout.unlabelled and layout.wide):
         return None
     builder = _Builder(topic)
     last_reserved = max(map(builder.slot, sorted(layout.reserved)), default=0)

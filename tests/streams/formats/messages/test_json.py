@@ -81,7 +81,7 @@ def test_records_with_other_keys_are_no_part_of_the_source():
     assert (listed(readings), readings.rejects) == ([("a._historian.x", 1, ARRIVAL)], [])
 
 
-@pytest.mark.parametrize("name", ["ns=3;s=Temp[0]", "a\\b", 'Öl "2"', "<b>x</b>", "=1+1", "{x}"])
+@pytest.mark.parametrize("name", ["ns=3;s=Temp[0]", "a\\b", 'Öl "2"', "<b>x</b>", "=1+1", "{x}", ".x"])
 def test_awkward_names_stay_intact(name):
     assert read(GOOD | {"sensor": name}, **PLAIN) == [(name, 1.5, T0)]
     assert read("1.5", key=name) == read({name: 1.5}) == [(name, 1.5, ARRIVAL)]

@@ -211,6 +211,7 @@ def test_debezium_numerics_and_microsecond_columns_are_read_by_their_schemas():
     payload = change("c", fixed="MDk=", free={"scale": 1, "value": "MDk="}, at=1767225600000007)
     found = read({"schema": struct(after=after), "payload": payload}, format="debezium", time="at")
     assert found == [("fixed", 123.45, T0 + 7000), ("free", 1234.5, T0 + 7000)]
+    assert read(payload, format="debezium", value=("free",), time="at") == found[1:]
 
 
 FIELDS = "name tags fields timestamp metrics Messages MessageType Payload Value Body UaType Status Code"

@@ -48,6 +48,7 @@ def test_each_format_is_recognised_despite_some_junk(name):
         ),
         (lambda i: {"topic": f"t/{i % 2}", "v": 1}, {"stream": "{.topic}", "value": "v"}),
         (lambda i: {"probe": f"p{i % 2}", "reading": 1}, {"stream": "{probe}", "value": "reading"}),
+        (lambda i: {"line": "a", "quality": 0.98, "q": 170 + i}, {"stream": "{line}"}),
         (lambda i: {"value": i}, {"stream": "{topic}", "value": "value"}),
         (lambda i: [{"n": "a", "v": 1, "t": 1767225600000}], {"stream": "{n}", "value": "v", "time": "t"}),
     ],
