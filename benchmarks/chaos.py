@@ -1,6 +1,7 @@
 """The long chaos run, on a real Kafka broker of its own: `python -m benchmarks.chaos --faults 112`."""
 
 import argparse
+import logging
 import sys
 import tempfile
 from collections import Counter
@@ -13,11 +14,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--faults", type=int, default=112)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--keep", type=Path, help="an empty folder in which to leave the logs")
     options = parser.parse_args()
+    logging.disable()  # the calm pass would announce each edit
     faults = harness.plan(options.faults, options.seed)
     with tempfile.TemporaryDirectory() as folder:
         verdict, crashes = harness.run(
-            Path(folder), faults, options.seed, lambda line: print(line, flush=True)
+            options.keep or Path(folder), faults, options.seed, lambda line: print(line, flush=True)
         )
     print(
         f"faults: {dict(Counter(faults))}\n{verdict}\nworkers that exited unasked: {len(crashes)}",

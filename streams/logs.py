@@ -8,6 +8,8 @@ from datetime import UTC, datetime
 
 #: A library's message is shown once in this many seconds, since an outage repeats it many times a second.
 _REPEAT_AFTER = 30.0
+#: What aiokafka logs as errors when a group is first made, and when a revoke cancels a commit.
+_ROUTINE = ("GroupCoordinatorNotAvailable", "_do_commit_offsets() done")
 
 
 class _Json(logging.Formatter):
@@ -32,6 +34,8 @@ class _Unrepeated(logging.Filter):
         self._shown: dict[tuple[str, int], float] = {}
 
     def filter(self, record: logging.LogRecord) -> bool:
+        if any(words in record.getMessage() for words in _ROUTINE):
+            return False
         place, now = (record.pathname, record.lineno), time.monotonic()
         if record.name != "shiftwatch" and now - self._shown.get(place, -_REPEAT_AFTER) < _REPEAT_AFTER:
             return False

@@ -19,10 +19,11 @@ PATIENCE = 10.0
 #: Words in librdkafka's errors, and what they mean. The first that fits is given.
 _CAUSES = {
     "certificate verify failed": "its certificate is not trusted, or is another host's; check kafka.tls",
-    "certificate required": "the broker wants a client certificate; set kafka.tls.cert_file and key_file",
-    "bad certificate": "the broker refused our certificate; check kafka.tls.cert_file",
-    "certificate unknown": "the broker refused our certificate; check kafka.tls.cert_file",
-    "unknown ca": "the broker refused our certificate; check kafka.tls.cert_file",
+    # A broker gives any of these alerts, both when our certificate is missing and when it is not trusted.
+    **dict.fromkeys(
+        ("certificate required", "bad certificate", "certificate unknown", "unknown ca"),
+        "the broker wants another client certificate; check kafka.tls.cert_file and key_file",
+    ),
     "unsupported sasl mechanism": "the broker does not offer this SASL mechanism; check kafka.sasl.mechanism",
     "sasl authentication error": "the user name or password is wrong; check kafka.sasl",
     "ssl handshake failed": "the TLS handshake failed; is this port a TLS listener?",

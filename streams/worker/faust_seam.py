@@ -120,7 +120,8 @@ class _Consumer(driver.Consumer):  # type: ignore[misc]
         seam: Seam = self.app.seam
         while not (self.should_stop or fetcher.should_stop):
             for delivery in await self._thread.call_thread(seam.fetch):
-                await seam.channel.send(value=delivery)
+                # A revoke empties the agent's queue, and cancels a send that waits for room in it.
+                await asyncio.wait([asyncio.create_task(seam.channel.send(value=delivery))])
 
 
 class _Tables(TableManager):  # type: ignore[misc]

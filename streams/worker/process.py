@@ -58,10 +58,15 @@ def run(
         )
         await server.start(worker, listener)
         log.info(f"worker of {config.kafka.app_id!r} with config {rules.fingerprint}, at {url}")
-        status = await _live(worker, stop_after)
-        sys.stdout.flush()
-        # Threads may be waiting on a broker that is gone, and an ordinary exit would wait for them.
-        os._exit(status)
+        status = 1
+        try:
+            status = await _live(worker, stop_after)
+            sys.stdout.flush()
+        except BaseException:
+            log.exception("the worker could not stop in order")
+        finally:
+            # Threads may be waiting on a broker that is gone, and an ordinary exit would wait for them.
+            os._exit(status)
 
     asyncio.run(main())
 
@@ -92,7 +97,7 @@ async def _watch(worker: Worker) -> None:
     while True:
         await asyncio.sleep(0.5)
         if error := worker.seam.crash or (starting.done() and starting.exception()):
-            raise error
+            raise RuntimeError(f"Faust stopped on {error!r}") from error
         if problems := worker.health.problems(_GIVE_UP):
             raise TimeoutError(f"it {problems[0]}")
         if (problems := worker.health.problems()) and not told:

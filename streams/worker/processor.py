@@ -91,7 +91,7 @@ class Processor:
         tally.messages += len(records)
         arrivals = records.times[readings.records]
         batch, parcels = Batch(readings, lambda index: self._where(int(records.offsets[index])), arrivals), {}
-        moves = (records.keys.end <= records.keys.start) | source.repartition
+        moves = (records.keys.start < 0) | (records.keys.end == records.keys.start) | source.repartition
         if moves.any():
             # What is beyond the limits stays, to be refused here, where its message is at hand.
             good = screen(readings, rules.limits.name_bytes)[0]

@@ -117,7 +117,7 @@ def plan(count, seed):
 
 def run(folder, faults, seed, tell=lambda line: None, **worker_options):
     """The verdict, and the logs of any workers that exited unasked."""
-    broker = Broker(folder, {"group.min.session.timeout.ms": 1000})
+    broker = Broker(folder)
     try:
         topic = broker.create_topic(partitions=3)
         kafka = f'brokers = ["{broker.address}"]\nsession_timeout = {SESSION}'

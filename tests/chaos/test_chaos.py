@@ -3,6 +3,7 @@
 import pytest
 
 from tests.chaos import harness
+from tests.support.workers import sabotaged
 
 pytestmark = [pytest.mark.usefixtures("kafka_jars"), pytest.mark.timeout(900)]
 
@@ -16,7 +17,7 @@ def test_every_kind_of_fault_loses_and_invents_nothing(tmp_path):
 
 
 def test_a_checkpoint_that_overtakes_its_signals_is_found_out(tmp_path):
-    sabotage = {"module": "tests.support.sabotage", "arguments": ["let_checkpoints_overtake_signals"]}
-    verdict, _ = harness.run(tmp_path, ["kill", "kill"], seed=2, **sabotage)
+    broken = sabotaged("let_checkpoints_overtake_signals")
+    verdict, _ = harness.run(tmp_path, ["kill", "kill"], seed=2, command=broken)
     assert verdict.lost > 0
     assert not verdict.exact

@@ -6,18 +6,14 @@ import random
 import threading
 import time
 
+from tests.support.workers import source
+
 _RATE = 1200
 
 
 def tables(topic, edition=0):
     """A config. Odd editions have another budget for one monitor and another chart for a second."""
-    return f"""
-[[source]]
-topic = "{topic}"
-stream = "{{sensor}}"
-value = "value"
-time = "ts"
-
+    return f"""{source(topic)}
 [limits]
 expire_after = "40s"
 

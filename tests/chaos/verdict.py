@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import dropwhile
 
 import numpy as np
 
@@ -62,16 +63,18 @@ def judge(app, topic):
     cluster, kafka, verdict = app.cluster, load(app.config).kafka, Verdict()
     log = CommandLog(kafka)
     log.refresh()
-    first, *later = log.commands
+    first = log.commands[0]
+    # Workers that start together may each log the first config.
+    later = {command.id: command for command in dropwhile(lambda c: c.action == first.action, log.commands)}
     calm, logs = [], {name: cluster.read(name) for name in (topic, kafka.repartition)}
     for name, messages in logs.items():
         for partition in cluster.partitions(name):
             manifest, final = stored_state(cluster, kafka, name, partition)
-            verdict.disobeyed += [each for each, _ in manifest.history] != [command.id for command in later]
+            stops = [(offset, [later[each]]) for each, offset in manifest.history if each in later]
+            verdict.disobeyed += [command.id for _, (command,) in stops] != list(later)
             pipeline = Pipeline(first.action.rules, name, Tally())
             processor = Processor((name, partition), pipeline, Manifest(offset=0), kafka, 1)
             own = [message for message in messages if message.partition() == partition]
-            stops = [(offset, [c for c in later if c.id == each]) for each, offset in manifest.history]
             for end, commands in [*stops, (manifest.offset, [])]:
                 some = [message for message in own if processor.progress.offset <= message.offset() < end]
                 calm += processor.process(Chunk(records_of(name, some), end, [])).signals + processor.apply(

@@ -80,6 +80,10 @@ class Cluster:
         wait_for(lambda: len(self.partitions(name)) == partitions, f"topic {name}")
         return name
 
+    def delete_topic(self, name):
+        self.admin.delete_topics([name])[name].result(60)
+        wait_for(lambda: name not in self.admin.list_topics(timeout=60).topics, f"{name} to go")
+
     def partitions(self, topic):
         found = self.admin.list_topics(topic, timeout=60).topics[topic].partitions
         return sorted(number for number, partition in found.items() if partition.leader >= 0)
@@ -106,11 +110,14 @@ class Cluster:
         ours = {"group.id": group or "tests", "enable.auto.commit": False, "fetch.wait.max.ms": 20}
         return ck.Consumer(self.settings | ours | settings)
 
+    def beginning(self, topic):
+        return [ck.TopicPartition(topic, number, ck.OFFSET_BEGINNING) for number in self.partitions(topic)]
+
     def read(self, topic):
         """Every committed message now in `topic`, partition by partition."""
         left, messages = set(self.partitions(topic)), []
         consumer = self.consumer(**{"enable.partition.eof": True})
-        consumer.assign([ck.TopicPartition(topic, number, ck.OFFSET_BEGINNING) for number in left])
+        consumer.assign(self.beginning(topic))
         while left:
             message = consumer.poll(60)
             assert message is not None, f"{topic} does not answer"
@@ -149,6 +156,7 @@ class Broker(Cluster):
             "listener.security.protocol.map": ",".join(f"{name}:{kind}" for name, kind in protocols.items()),
             "log.dirs": self.folder / "data",
             "auto.create.topics.enable": "false",
+            "group.min.session.timeout.ms": 1000,
             "group.initial.rebalance.delay.ms": 0,
             "offsets.topic.num.partitions": 1,
             "offsets.topic.replication.factor": 1,

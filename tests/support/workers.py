@@ -22,17 +22,30 @@ def reading(sensor, value, ts=1767225600, keyed=True, **fields):
     )
 
 
-class Worker:
-    """`shiftwatch run`, in a process group of its own. `module` may wrap the command to inject a fault."""
+def readings(sensor, values, **fields):
+    return [reading(sensor, float(value), **fields) for value in values]
 
-    def __init__(self, config, port=None, module="streams", arguments=(), env=None):
+
+def source(topic, settings=""):
+    """The `[[source]]` table that reads such messages."""
+    return f'[[source]]\ntopic = "{topic}"\nstream = "{{sensor}}"\nvalue = "value"\ntime = "ts"\n{settings}\n'
+
+
+def sabotaged(fault):
+    """The command with one of the faults in `sabotage.py` built in."""
+    return [sys.executable, "-m", "tests.support.sabotage", fault]
+
+
+class Worker:
+    """`shiftwatch run`, in a process group of its own."""
+
+    def __init__(self, config, port=None, command=(sys.executable, "-m", "streams"), cwd=ROOT, env=None):
         self.port = port or free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         self._log = config.with_name(f"{unique('worker')}.log")
-        command = [sys.executable, "-m", module, *arguments, "run", config, "--port", str(self.port)]
         with self._log.open("w") as log:
-            options = {"stdout": log, "stderr": log, "cwd": ROOT, "env": env}
-            self.process = subprocess.Popen(command, start_new_session=True, **options)
+            options = {"stdout": log, "stderr": log, "cwd": cwd, "env": env, "start_new_session": True}
+            self.process = subprocess.Popen([*command, "run", config, "--port", str(self.port)], **options)
 
     @property
     def log(self):
@@ -106,6 +119,10 @@ class App:
         """Wait until everything now in `topics` is processed and checkpointed."""
         for topic in (*topics, f"{self.id}-repartition"):
             wait_for(lambda topic=topic: self.cluster.lag(self.id, topic) == 0, f"{topic} to drain", timeout)
+
+    def story(self):
+        """Each signal as its stream and then its side, or the reason of a clear."""
+        return [(signal["stream"], signal.get("reason") or signal["side"]) for signal in self.signals()]
 
     def signals(self):
         """The signals on the topic, each once. A repeat must be the same bytes."""

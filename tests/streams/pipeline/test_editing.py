@@ -1,0 +1,70 @@
+"""What survives an edit of the config."""
+
+import numpy as np
+import pytest
+
+from monitors.bank import layout as cell
+from streams.config.recipe import Recipe
+from streams.pipeline import snapshot
+from streams.pipeline.batch import Tally
+from tests.support.feeding import Log, monitor, noise, story
+
+LEARN = "baseline = { learn = 200 }"
+A = monitor(LEARN, name="a")
+
+
+@pytest.fixture
+def log():
+    """Under monitors a and b, one stream is in alarm and another is at reading 150 of its baseline."""
+    log = Log(A + monitor(LEARN, name="b"))
+    assert len(log.feed("loud", np.r_[noise(200), noise(60, 4, seed=1)])) == 2
+    log.feed("young", noise(150, 10))
+    return log
+
+
+def column(log, which):
+    return log.pipeline.lanes["b"].bank.rows[:, which].tolist()
+
+
+def test_editing_one_monitor_leaves_the_other_untouched_and_is_announced(log, caplog):
+    before = log.pipeline.lanes["a"].bank.rows.tobytes()
+    clears = log.edit(A + monitor(LEARN, name="b", chart="csgs"))
+    assert log.pipeline.lanes["a"].bank.rows.tobytes() == before
+    assert [(signal.monitor, signal.reason) for signal in clears] == [("b", "relearned")]
+    assert caplog.messages == ["monitor 'b' was edited: its baselines are kept and its statistics restart"]
+
+
+def test_a_new_chart_keeps_learned_and_half_learned_baselines(log):
+    log.edit(monitor(LEARN, name="b", chart="csgs"))
+    assert story(log.feed("loud", noise(60, 4, seed=2))) == [("loud", "mean_up")]
+    log.feed("young", noise(50, 10, seed=3))
+    assert column(log, cell.PHASE) == [cell.CHARTING] * 2
+    assert log.feed("young", [20.0] * 60)[0].baseline["mean"] == pytest.approx(10, abs=0.2)
+
+
+@pytest.mark.parametrize("budget", ["arl = 1e9", 'false_alarm_every = "30d"'])
+def test_a_new_budget_keeps_the_alarm_open_under_new_limits(log, budget):
+    limit = log.pipeline.lanes["a"].bank.plans.limits[0, 0]
+    assert not log.edit(A + monitor(LEARN, name="b", budget=budget))
+    assert not log.feed("loud", noise(100, 4, seed=2))
+    clear = log.feed("loud", noise(400, seed=3))[-1]
+    assert (clear.monitor, clear.reason) == ("b", "recovered")
+    assert clear.limit > limit
+
+
+def test_a_new_baseline_length_learns_again_and_goes_on_counting(log):
+    assert story(log.edit(A + monitor("baseline = { learn = 300 }", name="b"))) == [("loud", "relearned")]
+    assert column(log, cell.PHASE) == [cell.LEARNING] * 2
+    assert column(log, cell.COUNT) == [260, 150]
+
+
+@pytest.mark.parametrize("b", ["", monitor(LEARN, 'streams = "young"', name="b")])
+def test_a_stream_that_is_no_longer_monitored_has_its_alarm_cleared(log, b):
+    assert story(log.edit(A + b)) == [("loud", "expired")]
+
+
+def test_stored_limits_are_used_and_not_designed_again(log, monkeypatch):
+    sections = snapshot.Snapshots(log.pipeline).take(full=True)[1]
+    monkeypatch.setattr(Recipe, "plan", lambda *_: pytest.fail("designed again"))
+    restored = snapshot.restore(sections, "t", Tally())
+    assert np.array_equal(restored.lanes["a"].bank.plans.limits, log.pipeline.lanes["a"].bank.plans.limits)

@@ -1,0 +1,68 @@
+import json
+
+import numpy as np
+import pytest
+
+from tests.support.feeding import noise
+
+
+@pytest.fixture
+def data(tmp_path):
+    """Two columns with no times; the first steps up by 3 sd at row 600."""
+    path, values = tmp_path / "data.csv", np.c_[np.r_[noise(600), noise(300, 3, seed=1)], noise(900, seed=2)]
+    np.savetxt(path, values, "%.4f", ",", header="oven,steady", comments="")
+    return path
+
+
+def test_with_no_flags_it_finds_the_step_and_says_what_it_chose(shiftwatch, data):
+    done = shiftwatch("watch", data)
+    assert "ALARM  oven is up" in done.stdout
+    assert "steady" not in done.stdout
+    assert "one false alarm in 100,000 readings" in done.stderr
+    assert "the first 300 readings" in done.stderr
+
+
+def test_a_file_without_times_gives_null_times_and_its_end_clears_nothing(shiftwatch, data):
+    done = shiftwatch("watch", data, "--chart", "mv", "--arl", "1e5", "--learn", "400", "--json")
+    (alarm,) = map(json.loads, done.stdout.splitlines())
+    assert (alarm["stream"], alarm["time"], alarm["began"]) == ("oven", None, None)
+    assert 600 < alarm["reading"] == alarm["source"]["row"] < 620
+
+
+def test_restart_gives_the_textbook_signal_after_signal(shiftwatch, data):
+    flags = ["--chart", "cusum", "--param", "k=0.5", "--param", "h=8", "--mean", "0", "--sd", "1", "--json"]
+    done = shiftwatch(
+        "watch", "-", *flags, "--after-alarm", "restart", "--columns", "oven", input=data.read_text()
+    )
+    expected, up, down = [], 0, 0
+    for number, value in enumerate(np.loadtxt(data, delimiter=",", skiprows=1)[:, 0]):
+        up, down = max(0, up + value - 0.5), max(0, down - value - 0.5)
+        if max(up, down) >= 8:
+            expected, up, down = [*expected, number], 0, 0
+    assert [json.loads(line)["reading"] for line in done.stdout.splitlines()] == expected
+    assert len(expected) > 50
+
+
+def test_a_stream_too_short_to_learn_is_named(shiftwatch, data):
+    done = shiftwatch("watch", data, "--chart", "cusum", "--learn", "5000")
+    assert "too short to learn from 5,000 readings, so not charted: 'oven', 'steady'" in done.stderr
+
+
+def test_a_name_cannot_drive_the_terminal(shiftwatch):
+    lines = json.dumps({"sensor": "\x1b[2Jx", "value": 9}) + "\n"
+    done = shiftwatch("watch", "-", "--chart", "cusum", "--mean", "0", "--sd", "1", input=lines * 9)
+    assert "\\x1b[2Jx is up" in done.stdout
+    assert "\x1b" not in done.stdout + done.stderr
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--mean", "0"], "mean and sd"),
+        (["--set", "min_chnage=1"], "did you mean 'min_change'"),
+        (["--param", "k"], "NAME=VALUE"),
+    ],
+)
+def test_bad_flags_exit_2_with_one_line(shiftwatch, data, flags, message):
+    (line,) = shiftwatch("watch", data, *flags, status=2).stderr.splitlines()
+    assert message in line
