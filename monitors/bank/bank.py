@@ -4,9 +4,9 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from monitors.arrays import NO_TIME, Floats, Ints, grown
+from monitors.arrays import NO_TIME, Floats, Ints, Item, grown
 from monitors.bank import layout as cell
 from monitors.bank import loop
 from monitors.bank.events import Event, Reason, baseline_of, change_of, why_over
@@ -218,13 +218,13 @@ class Bank:
         groups: Floats | None,
     ) -> loop.Input:
         """Checked, since the kernel checks no index, and in one type, since it is compiled for each."""
-        matrix = np.require(values, np.float64, "CW")
+        matrix = np.require(values, np.float64, ("C", "W"))
         count = len(matrix)
         if matrix.size != count * self.layout.dims:
             raise ChartError(f"each reading needs {self.layout.dims} values; got shape {matrix.shape}")
 
-        def column(given: ArrayLike, kind: type[np.generic]) -> Ints:
-            array = np.require(given, kind, "CW")
+        def column(given: ArrayLike, kind: type[Item]) -> NDArray[Item]:
+            array = np.require(given, kind, ("C", "W"))
             return array if array.shape == (count,) else np.broadcast_to(array, count).copy()
 
         numbers = column(streams, np.int64)

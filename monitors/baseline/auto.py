@@ -95,7 +95,8 @@ class Tuned(Modelled):
         runs = (still[:, 1:] & ~still[:, :-1]).sum(axis=1)
         models[:, TUNING + STILL] = STILL_DISCOUNT * np.log(runs + 1) / (cleaning.longest_run(still) + 1)
         # The errors of the baseline's variance and of its mean, as they act on a CUSUM's exponent.
-        return (2 + 1 / k**2) / count
+        variance: Floats = (2 + 1 / k**2) / count
+        return variance
 
 
 class TunedGiven(Tuned):

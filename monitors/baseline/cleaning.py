@@ -44,7 +44,7 @@ def habit(readings: Floats, outlying: Bools) -> Floats:
     return np.where(bursts > ACCIDENTS, distances.sum(axis=1) / np.maximum(outlying.sum(axis=1), 1), 0)
 
 
-def fresh(readings: Floats) -> Bools:
+def fresh(readings: Floats | Bools) -> Bools:
     """Readings that differ from the one before."""
     return np.hstack([np.ones((len(readings), 1), np.bool_), readings[:, 1:] != readings[:, :-1]])
 
@@ -59,7 +59,8 @@ def holding(readings: Floats) -> Bools:
     alone = (new[:, :-1] & new[:, 1:]).sum(axis=1)
     large = (np.abs(np.diff(readings, axis=1)) > 8 * quantum(readings)[:, None]).sum(axis=1)
     holds: Bools = (alone < 0.05 * runs) | ((runs < 0.9 * count) & (large > runs / 2))
-    return holds & (runs >= 2 * FEWEST)
+    measurable: Bools = holds & (runs >= 2 * FEWEST)
+    return measurable
 
 
 def quantum(readings: Floats) -> Floats:
@@ -74,7 +75,8 @@ def quantum(readings: Floats) -> Floats:
     median = np.sort(gaps, axis=1)[np.arange(len(gaps)), middle]
     widest = gaps[:, count // 20 : count - count // 20].max(axis=1)
     often = quantile(np.sort(np.abs(np.diff(readings, axis=1)), axis=1), 0.9)
-    return np.maximum(median, np.minimum(widest, often))
+    resolution: Floats = np.maximum(median, np.minimum(widest, often))
+    return resolution
 
 
 def longest_run(marks: Bools) -> Floats:

@@ -53,15 +53,17 @@ def rms(series: Floats) -> Floats:
 
 
 def centred(series: Floats) -> Floats:
-    return series - series.sum(axis=1, keepdims=True) / series.shape[1]
+    deviations: Floats = series - series.sum(axis=1, keepdims=True) / series.shape[1]
+    return deviations
 
 
 def meander(series: Floats) -> Floats:
     """Nyblom's (1989) statistic for a moving level: the mean square of the running sum, free of scale."""
     deviations = centred(series)
-    return (
+    statistic: Floats = (
         rms(np.cumsum(deviations, axis=1)) ** 2 / np.maximum(rms(deviations) ** 2, 1e-300) / series.shape[1]
     )
+    return statistic
 
 
 def long_run_ratio(series: Floats, batch: int = BATCH) -> Floats:
@@ -70,7 +72,8 @@ def long_run_ratio(series: Floats, batch: int = BATCH) -> Floats:
     batch = min(batch, series.shape[1] // 4)
     sums = np.cumsum(deviations, axis=1)
     variance = np.maximum(rms(deviations) ** 2, 1e-300) * batch * (1 - batch / series.shape[1])
-    return rms(sums[:, batch:] - sums[:, :-batch]) ** 2 / variance
+    ratio: Floats = rms(sums[:, batch:] - sums[:, :-batch]) ** 2 / variance
+    return ratio
 
 
 def ratio_error(count: int, batch: int = BATCH) -> float:
@@ -91,7 +94,8 @@ def forecast_variance(phi: Floats, count: int) -> Floats:
 
 def is_slow(standard: Floats, phi: Floats, shocks: Floats) -> Bools:
     """Streams whose swings are too long for the baseline to have seen many."""
-    return standard.shape[1] * (1 - phi.sum(axis=1)) ** 2 < INDEPENDENT * rms(shocks) ** 2
+    slow: Bools = standard.shape[1] * (1 - phi.sum(axis=1)) ** 2 < INDEPENDENT * rms(shocks) ** 2
+    return slow
 
 
 def drifts(shocks: Floats) -> Bools:

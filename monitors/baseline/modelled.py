@@ -171,7 +171,8 @@ class Modelled(Baseline):
         if self.pieces.level == "fixed":
             return Flag.STEP * (drifts | slow)
         wanders = drifts | slow | (self.pieces.level == "free")
-        return Flag.WANDERS * wanders + Flag.DRIFTS * drifts + Flag.SLOW * (slow & ~drifts)
+        flags: Ints = Flag.WANDERS * wanders + Flag.DRIFTS * drifts + Flag.SLOW * (slow & ~drifts)
+        return flags
 
     def _fit_scores(self, models: Floats, errors: Floats, habit: Floats) -> Floats:
         """Fit the map from residuals to scores, and return the baseline's scores."""

@@ -132,13 +132,13 @@ def add(constants: Cells, sums: Cells, item: Cells, seen: int) -> None:
 class Moments(NamedTuple):
     """One line a stream. `squares` are the sums of products about the mean."""
 
-    count: Floats
+    items: Floats
     mean: Floats
     squares: Floats
 
     @property
     def covariance(self) -> Floats:
-        return self.squares / np.maximum(self.count - 1, 1)[:, None, None]
+        return self.squares / np.maximum(self.items - 1, 1)[:, None, None]
 
     @property
     def sd(self) -> Floats:
@@ -152,8 +152,8 @@ class Moments(NamedTuple):
 
     def including(self, item: Floats, wanted: Bools) -> "Moments":
         """With one more item for the `wanted` streams."""
-        step, count = (item - self.mean) * wanted[:, None], self.count + wanted
-        products = step[:, :, None] * step[:, None, :] * (self.count / count)[:, None, None]
+        step, count = (item - self.mean) * wanted[:, None], self.items + wanted
+        products = step[:, :, None] * step[:, None, :] * (self.items / count)[:, None, None]
         return Moments(count, self.mean + step / count[:, None], self.squares + products)
 
 

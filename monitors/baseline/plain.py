@@ -110,9 +110,9 @@ class Given(Plain):
         try:
             means, sds = np.broadcast_arrays(np.atleast_1d(mean).astype(float), np.asarray(sd, float))
         except ValueError:
-            raise ChartError(f"mean {mean} and sd {sd} must have the same length") from None
+            raise ChartError(f"mean {mean!r} and sd {sd!r} must have the same length") from None
         if not (np.all(np.abs(means) <= 1e100) and np.all((sds >= 1e-100) & (sds <= 1e100))):
-            raise ChartError(f"mean must be finite, and sd finite and above 0; got {mean} and {sd}")
+            raise ChartError(f"mean must be finite, and sd finite and above 0; got {mean!r} and {sd!r}")
         matrix = np.diag(sds**2) if covariance is None else _checked(covariance, len(means))
         super().__init__(len(means), whiten and covariance is not None)
         self._model = self.models(means[None], matrix[None], np.zeros(1, np.int64))
@@ -146,7 +146,7 @@ class Learned(Plain):
         found, outliers = moments.finish(self._shape, sums)
         mean, covariance = found.mean[:, : self.dims], found.covariance
         if self._n > 1:
-            covariance = (found.mean[:, 1] ** 2 + found.squares[:, 1, 1] / found.count)[:, None, None]
+            covariance = (found.mean[:, 1] ** 2 + found.squares[:, 1, 1] / found.items)[:, None, None]
         variance = np.diagonal(covariance, axis1=1, axis2=2) / self._n
         return self.models(mean, covariance, diagnose(self._shape, sums, variance) | Flag.OUTLIERS * outliers)
 
@@ -157,10 +157,12 @@ def _checked(covariance: ArrayLike, dims: int) -> Floats:
     except ValueError:
         matrix = np.zeros(0)
     if matrix.shape != (dims, dims):
-        raise ChartError(f"covariance must be {dims} rows of {dims} numbers, like the mean; got {covariance}")
+        raise ChartError(
+            f"covariance must be {dims} rows of {dims} numbers, like the mean; got {covariance!r}"
+        )
     if np.all(np.abs(matrix) <= 1e200) and np.all(np.diag(matrix) > 0):
         sd = np.sqrt(np.diag(matrix))
         correlation = matrix / sd / sd[:, None]
         if np.allclose(correlation, correlation.T) and np.linalg.eigvalsh(correlation)[0] > -SINGULAR:
             return matrix
-    raise ChartError(f"covariance must be finite, symmetric and positive semidefinite; got {covariance}")
+    raise ChartError(f"covariance must be finite, symmetric and positive semidefinite; got {covariance!r}")

@@ -25,7 +25,7 @@ _PIECES = ("level", "residuals", "normal_scores", "ties")
 _ANY = ("feedback",)
 
 
-class BaselineSettings(Table):
+class BaselineSettings(Table, frozen=True):
     """Learned from each stream's first readings or from history, or given."""
 
     learn: Annotated[int, Meta(ge=2, le=1_000_000)] | None = None
@@ -72,7 +72,7 @@ class BaselineSettings(Table):
         """The parts of the model to fit, or None for a plain mean and sd."""
         on = [default if key is None else key for key in (self.residuals, self.normal_scores, self.ties)]
         level = self.level or ("auto" if default else "fixed")
-        return Pieces(*on, level=level) if default or any(on) or level != "fixed" else None  # type: ignore[misc]
+        return Pieces(on[0], on[1], on[2], level) if default or any(on) or level != "fixed" else None
 
     def for_auto(self, shift: float, learn: int) -> Baseline:
         """The baseline of the `auto` chart."""
