@@ -13,7 +13,7 @@ const OFF = "Commands are off. To turn them on, set web.token_env or web.token_f
 export function askAbout(command, detail, allowed, done) {
   const dialog = byId("command");
   const form = dialog.querySelector("form");
-  const { streams, length, token, cancel, confirm } = form.elements;
+  const { streams, duration, token, cancel, confirm } = form.elements;
   const [name, explanation] = COMMANDS[command];
   show(form.querySelector("h3"), `${name} under monitor ${detail.monitor}`);
   show(byId("explanation"), explanation);
@@ -21,8 +21,8 @@ export function askAbout(command, detail, allowed, done) {
   show(confirm, name);
   // A pattern cannot spell a literal *, and ? is the nearest thing.
   streams.value = detail.stream.replaceAll("*", "?");
-  length.value = command === "pause" ? "1h" : "0";
-  length.parentElement.hidden = command !== "pause";
+  duration.value = command === "pause" ? "1h" : "0";
+  duration.parentElement.hidden = command !== "pause";
   token.disabled = confirm.disabled = !allowed;
   cancel.onclick = () => dialog.close();
   form.onsubmit = async (event) => {
@@ -30,7 +30,7 @@ export function askAbout(command, detail, allowed, done) {
     const body = { streams: streams.value, monitor: detail.monitor };
     confirm.disabled = true;
     try {
-      await (command === "relearn" ? post("relearn", body, token.value) : post("pause", { ...body, for: length.value }, token.value));
+      await (command === "relearn" ? post("relearn", body, token.value) : post("pause", { ...body, for: duration.value }, token.value));
       dialog.close();
       done(`${name} was sent for ${streams.value}.`);
     } catch (error) {

@@ -13,7 +13,7 @@ export function verdictOf({ monitors, workers }) {
   const [alarms, silent, learning] = ["alarm", "stale", "learning"].map((state) => streamsIn(monitors, state));
   const total = allStreams(monitors);
   if (alarms) return ["alarm", `${counted(alarms, "stream")} in alarm`];
-  if (workers.some(({ error, ready }) => error || !ready)) return ["stale", "Part of the fleet is out of sight"];
+  if (workers.some(({ ready, problems }) => !ready || problems.length)) return ["stale", "Part of the fleet is out of sight"];
   if (silent) return ["stale", `${counted(silent, "stream")} silent`];
   if (!total) return ["idle", "Waiting for readings"];
   return learning === total ? ["learning", "Learning what is normal"] : ["in_control", "No stream is in alarm"];

@@ -1,0 +1,64 @@
+from types import SimpleNamespace
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from streams.web import standing
+from streams.worker import commands, rollout
+from tests.streams.web.support import Served
+from tests.support.fixtures import program
+
+QUIET = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+PATIENCE_MS = 60_000
+
+
+@pytest.fixture
+def group(monkeypatch):
+    """What Kafka would say of the group, and the commands that it would be given."""
+    group = SimpleNamespace(urls=[], commands=[])
+
+    def submit(kafka, action):
+        group.commands.append(action)
+        return commands.Command(str(len(group.commands)), 0.0, action)
+
+    monkeypatch.setattr(rollout, "members", lambda context: [f"shiftwatch {url}" for url in group.urls])
+    monkeypatch.setattr(commands, "submit", submit)
+    return group
+
+
+@pytest.fixture
+def serve(group, monkeypatch):
+    """Start servers whose answers are never a moment old."""
+    monkeypatch.setattr(standing, "_REUSE", 0)
+    monkeypatch.setenv("PAGE_TOKEN", "s3cret")
+    started = []
+    yield lambda *tables, **web: started.append(Served(*tables, **web)) or started[-1]
+    for each in started:
+        each.close()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = program("chromium")
+    expect.set_options(timeout=PATIENCE_MS)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=QUIET)
+
+
+@pytest.fixture
+def page(browser):
+    """A tab. Its test fails if a script throws, breaks the content policy or draws a NaN."""
+    page, faults = browser.new_page(viewport={"width": 1360, "height": 900}), []
+    page.set_default_timeout(PATIENCE_MS)
+    page.on("pageerror", lambda error: faults.append(str(error)))
+    page.on("console", lambda line: "Failed to load resource" in line.text or faults.append(line.text))
+    yield page
+    page.close()
+    assert not faults

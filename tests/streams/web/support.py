@@ -1,0 +1,142 @@
+"""The real server over real pipelines, with a stand-in for the part of a worker that talks to Kafka."""
+
+import asyncio
+import json
+import threading
+import time
+import tomllib
+import urllib.error
+import urllib.request
+from pathlib import Path
+from types import SimpleNamespace
+from urllib.parse import urlencode
+
+import numpy as np
+
+from streams.config.load import convert, rules_of
+from streams.config.settings import Config
+from streams.formats.columns import Readings, Spans
+from streams.pipeline.batch import Batch, Tally
+from streams.pipeline.pipeline import Pipeline
+from streams.web import server
+
+HOSTILE = [
+    "ns=3;s=Temp[0]",
+    "a\\b",
+    'Öl "2"',
+    "<b>x</b>",
+    "=1+1",
+    "</script>",
+    "<!--<script>",
+    "a&b#c+d %41 $x",
+]
+#: A sum that gains 2.5 on each reading of 13, and so signals on the second.
+CUSUM = """
+[[monitor]]
+name = "level"
+chart = "cusum"
+params = { k = 0.5, h = 4.0 }
+baseline = { mean = 10.0, sd = 1.0 }
+"""
+SECOND = 10**9
+
+
+def config_of(tables):
+    return convert(tomllib.loads(tables), Config, "test")
+
+
+class Log:
+    """A pipeline that is sent one reading a second of each stream, from an hour ago."""
+
+    def __init__(self, tables=CUSUM):
+        self.pipeline = Pipeline(rules_of(config_of(tables), Path()), "", Tally())
+        self.clock = self.start = (int(time.time()) - 3600) * SECOND
+        self.on_signals = lambda signals: None
+
+    @property
+    def lanes(self):
+        return list(self.pipeline.lanes.values())
+
+    def send(self, names, values, interval=SECOND, **context):
+        """`values` has a line for each moment, of one value for all the streams or one for each."""
+        values = np.array(values, float).reshape(len(values), -1)
+        ticks, streams = np.divmod(np.arange(len(values) * len(names)), len(names))
+        times = self.clock + ticks * interval
+        self.clock += len(values) * interval
+        readings = Readings(
+            Spans.of(name.encode() for name in names).take(streams),
+            np.broadcast_to(values, (len(values), len(names))).flatten(),
+            times,
+            ticks,
+            {field: [value] * len(times) for field, value in context.items()},
+        )
+        signals, _ = self.pipeline.feed(Batch(readings, lambda index: {"offset": index}, times))
+        self.on_signals(signals)
+        return signals
+
+
+def request(url, body=None, headers=None):
+    """The status, the parsed body and the headers of an answer."""
+    data = body if body is None or isinstance(body, bytes) else json.dumps(body).encode()
+    try:
+        response = urllib.request.urlopen(urllib.request.Request(url, data, headers or {}), timeout=120)
+    except urllib.error.HTTPError as error:
+        response = error
+    with response:
+        text = response.read().decode()
+        is_json = response.headers.get_content_type() == "application/json"
+        return response.status, json.loads(text) if is_json else text, response.headers
+
+
+def ask(url, path, **query):
+    status, body, _ = request(f"{url}/api/{path}?{urlencode(query)}")
+    assert status == 200, body
+    return body
+
+
+class Served(Log):
+    """A log with its page, on a free port of loopback."""
+
+    def __init__(self, tables=CUSUM, web=""):
+        super().__init__(tables)
+        config = config_of(f"[web]\nport = 0\n{web}\n{tables}")
+        listener = server.listen(config.web)
+        self.url = f"http://127.0.0.1:{listener.getsockname()[1]}"
+        context = SimpleNamespace(
+            kafka=config.kafka,
+            rules=self.pipeline.rules,
+            tally=self.pipeline.tally,
+            on_signals=self.on_signals,
+        )
+        self.worker = SimpleNamespace(
+            config=config,
+            context=context,
+            ready=False,
+            partitions={("readings", 0): SimpleNamespace(pipeline=self.pipeline, lag=0)},
+            health=SimpleNamespace(problems=list),
+            audit=SimpleNamespace(split={}),
+        )
+        self._loop = asyncio.new_event_loop()
+        self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
+        self._thread.start()
+        self._runner = asyncio.run_coroutine_threadsafe(
+            server.start(self.worker, listener), self._loop
+        ).result()
+        self.on_signals = context.on_signals
+        self.on_signals([])
+        self.worker.ready = True
+
+    def ask(self, path, **query):
+        return ask(self.url, path, **query)
+
+    def close(self):
+        async def end():
+            await self._runner.cleanup()
+            for task in asyncio.all_tasks() - {asyncio.current_task()}:
+                task.cancel()
+            await asyncio.sleep(0)
+
+        if self._thread.is_alive():
+            asyncio.run_coroutine_threadsafe(end(), self._loop).result(60)
+            self._loop.call_soon_threadsafe(self._loop.stop)
+            self._thread.join()
