@@ -13,7 +13,7 @@ from monitors.charts.base import Chart, Goal, Program, Sides
 from monitors.charts.scores import mean_score, page_update
 from monitors.design.search import OPEN, draft, meet_budget, short
 from monitors.jit import Cells, Routine
-from monitors.runlength.laws import mean_law
+from monitors.runlength.laws import Normal, mean_law
 from monitors.runlength.page import SIGNS, page_run_length, siegmund_limit
 from monitors.runlength.process import Process
 from monitors.runlength.result import RunLength, Start
@@ -49,7 +49,7 @@ class Cusum(Chart, frozen=True, kw_only=True):
     def exact(self, process: Process, start: Start) -> RunLength | None:
         if (law := mean_law(process, self.n)) is None:
             return None
-        before = law if start == "zero" else mean_law(process.in_control, self.n)
+        before = Normal() if process.noise == "normal" else mean_law(process.in_control, self.n)
         return page_run_length(
             law, self.k, self.h, self.sides, head_start=self.head_start, start=start, before=before
         )
