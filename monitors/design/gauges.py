@@ -113,6 +113,11 @@ class _Search(Generic[G]):
             pins = " ".join(f"{name}={value}" for name, value in self.pinned.items())
             hint = f" with {pins}; pin less, or ask for less" if pins else "; ask for less"
             raise ChartError(f"{self.template.name} cannot reach an ARL of {self.goal.arl:g} samples{hint}")
+        if found[0].delay > 1000 * self.target:
+            raise ChartError(
+                f"{self.template.name} with these pins would need {found[0].delay:.2g} samples to catch the"
+                f" change, against a budget of {self.goal.arl:g}; gauges are in standard deviations"
+            )
         return self._rounded(found[0])
 
     def _scan(self, grid: list[Place]) -> list[_Trial]:

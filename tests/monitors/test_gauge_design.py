@@ -87,6 +87,7 @@ def test_gtsq_holds_the_rate_averaged_over_estimates(pins):
         ("msts_ad", {"arl": 2000}, "cannot reach an ARL of 2000"),
         ("csgs", {"arl": 1e4, "g1": 1.2, "g2": 2.6, "k": 0.2, "h": 3.4}, "cannot reach"),
         ("csgs", {"arl": 1e12, "g1": 1, "g2": 2, "k": 0}, "cannot reach"),
+        ("csgs", {"arl": 1e4, "g1": 12, "g2": 26}, "gauges are in standard deviations"),
         ("csgs", {"arl": 1e4, "h": 1e6}, "states"),
         ("csgs", {"arl": 1e4, "k": 0.123}, "too fine"),
         ("csgs", {"arl": 1e4, "scores": True}, "give g1 and g2"),
