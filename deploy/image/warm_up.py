@@ -32,7 +32,7 @@ from streams.worker.stored import Manifest
 
 TOPIC = "readings"
 KAFKA = KafkaSettings()
-SOURCES = [
+SOURCES: list[dict[str, Any]] = [
     {"format": "json", "stream": "{sensor}", "value": "value", "drop_duplicates": True},
     {"format": "influx"},
 ]

@@ -1,6 +1,7 @@
 """Every metric's name and meaning. A name that ends in `_total` is a counter, and the rest are gauges."""
 
 from collections.abc import Iterator
+from typing import SupportsFloat
 
 from prometheus_client import Metric
 
@@ -12,7 +13,7 @@ HELP = {
     "readings_total": "Readings offered to the monitors.",
     "unmatched_readings_total": "Readings of streams that no monitor takes.",
     "rejected_total": "Messages and readings that were not charted.",
-    "signals_total": "Signals sent, replays included.",
+    "signals_total": "Signals that Kafka has acknowledged, replays included.",
     "expected_false_alarms_total": "False alarms that the budget allows over the readings charted.",
     "time_steps_back_total": "Readings whose time is earlier than the last of their stream.",
     "losses_total": "Times that a partition's state or input was found to be gone.",
@@ -62,7 +63,7 @@ class Families:
             for name, text in HELP.items()
         }
 
-    def add(self, name: str, value: float, /, **labels: str) -> None:
+    def add(self, name: str, value: SupportsFloat, /, **labels: str) -> None:
         self._families[name].add_sample(f"{NAMESPACE}_{name}", labels, float(value))
 
     def __iter__(self) -> Iterator[Metric]:

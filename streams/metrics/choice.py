@@ -76,7 +76,7 @@ def _by_urgency(fleet: Fleet, incumbent: Bools, size: int) -> Iterator[Ints]:
         if wanted.any():
             yield np.flatnonzero(wanted & incumbent)
             # The oldest first, so that a worker which restarts makes much the same choice.
-            yield from _ascending(wanted & ~incumbent, fleet.signalled(), size)
+            yield from _ascending(wanted & ~incumbent, fleet.signalled, size)
     yield from _ascending(fleet.doubts["over_budget"], -fleet.raised, size)
     quiet, distance = ~(fleet.paging | fleet.silent), -np.nan_to_num(fleet.share)
     contenders = quiet & incumbent

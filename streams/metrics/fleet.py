@@ -1,6 +1,7 @@
 """One monitor's streams over all the partitions of a worker, as flat arrays."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -59,9 +60,15 @@ class Fleet:
         index = int(np.searchsorted(self.starts, place, "right")) - 1
         return self.lanes[index], self._surveys[index].rows[place - self.starts[index]].copy()
 
+    @cached_property
     def signalled(self) -> Floats:
         """The log's time at each stream's latest signal."""
-        return _joined(each.owned[:, owned.SIGNALLED] for each in self._surveys)
+        return _joined(each.owned[:, owned.SIGNALLED] / 1e6 for each in self._surveys)
+
+    @cached_property
+    def arrived(self) -> Floats:
+        """The log's time at each stream's latest message."""
+        return _joined(np.nan_to_num(each.rows[:, cell.ARRIVED]) / 1e6 for each in self._surveys)
 
     def names(self, places: Ints) -> list[str]:
         """The stream at each of `places`."""

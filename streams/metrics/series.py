@@ -37,8 +37,11 @@ def add_streams(families: Families, fleet: Fleet, choice: Choice) -> None:
     add, monitor, routing = families.add, fleet.monitor.name, _routing(fleet)
     for stream in choice.sampled:
         add("stream_sampled", 1, monitor=monitor, stream=stream)
-    for stream, places in choice.shown.items():
-        place = places[0] if fleet.paging[places[0]] else max(places, key=lambda at: _arrived(fleet, at))
+    for stream, listed in choice.shown.items():
+        places = np.array(listed)
+        place = listed[0]
+        if len(listed) > 1 and not fleet.paging[place]:
+            place = listed[fleet.arrived[places].argmax()]
         lane, row = fleet.row(place)
         figures = dict(_figures(lane.bank.layout, row, in_alarm=fleet.paging[place]))
         figures["stream_statistic_ratio"] = fleet.share[place]
@@ -48,8 +51,10 @@ def add_streams(families: Families, fleet: Fleet, choice: Choice) -> None:
             side = cell.SIDES[max(int(row[lane.bank.layout.owner_at + owned.SIDE]), 1) - 1]
             add("stream_alarm", 1, stream=stream, side=side, **routing)
             figures.update(_alarm_figures(lane.bank.layout, row))
-        if silent := [_arrived(fleet, at) for at in places if fleet.silent[at]]:
-            add("stream_silent_since_timestamp_seconds", max(silent), stream=stream, **routing)
+        if len(silent := places[fleet.silent[places]]):
+            add(
+                "stream_silent_since_timestamp_seconds", fleet.arrived[silent].max(), stream=stream, **routing
+            )
         for name, value in figures.items():
             add(name, value, monitor=monitor, stream=stream)
         for reason, doubted in fleet.doubts.items():
@@ -59,10 +64,6 @@ def add_streams(families: Families, fleet: Fleet, choice: Choice) -> None:
 
 def _routing(fleet: Fleet) -> dict[str, str]:
     return {"monitor": fleet.monitor.name, "severity": fleet.monitor.severity, **fleet.monitor.labels}
-
-
-def _arrived(fleet: Fleet, place: int) -> float:
-    return float(np.nan_to_num(fleet.row(place)[1][cell.ARRIVED])) / 1e6
 
 
 def _figures(at: Layout, row: Floats, *, in_alarm: bool) -> Iterator[tuple[str, float]]:

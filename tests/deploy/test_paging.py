@@ -129,7 +129,9 @@ def test_a_fault_pages_once_and_resolves_once_through_a_kill_and_a_rebalance(bro
         with Stack(tmp_path, [worker.port for worker in workers]) as stack:
             wait_for(lambda: stack.notifications, "the first page")
             check_first_page(stack)
-            assert sum(w.metric("signals_total", kind="alarm", side="mean_up") for w in workers) >= len(HOSTILE)
+            assert sum(w.metric("signals_total", kind="alarm", side="mean_up") for w in workers) >= len(
+                HOSTILE
+            )
             check_every_query_has_data(stack)
 
             victim, survivor = workers
