@@ -22,7 +22,7 @@ from streams.cli.figures import print_table
 #: The first row and the length of the baseline, for runs, long, TEP and NAB.
 Baselines = tuple[tuple[int, int], ...]
 PROTOCOL: Baselines = ((0, 400), (0, 1000), (0, 500), (0, 2000))
-#: A and B were in view while the constants of `auto` were chosen. C and D were not.
+#: A and B were in view while the constants of `auto` were chosen. C and D played no part in that.
 OTHERS: dict[str, Baselines] = {
     "A": ((0, 300), (0, 2000), (0, 500), (0, 1000)),
     "B": ((50, 350), (3000, 600), (100, 400), (500, 1500)),

@@ -38,9 +38,7 @@ def score(detector: Detector, dataset: Dataset, first: int, learn: int) -> Score
         opened, held = np.zeros((2, len(run.values)), np.int64)
         for episode in detector(run.values, learn):
             opened[episode.first] += 1
-            # An alarm that a fault raised is not a false one, however long it outlasts the fault.
-            if not any(a <= episode.first < b for a, b in run.faults):
-                held[episode.first : episode.end] += 1
+            held[episode.first : episode.end] += 1
         for a, b in run.healthy:
             readings += (b - a) * run.values.shape[1]
             alarms += int(opened[a:b].sum())

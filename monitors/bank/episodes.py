@@ -73,9 +73,8 @@ def _swings(at: Layout, row: Cells, track: int, sides: Cells) -> bool:
     if row[CALM] < FLIP_AFTER or not wanders(at, row):
         return row[CALM] < FLIP_AFTER
     beyond = row[LAST] - row[at.model_at] - row[at.followed_at + HOME]
-    return (beyond if sides[track] == MEAN_UP else -beyond) < max(
-        abs(row[at.followed_at + MOVED]) / 2, 3 * row[at.model_at + 1]
-    )
+    overshoot = max(abs(row[at.followed_at + MOVED]) / 2, 3 * row[at.model_at + 1])
+    return (beyond if sides[track] == MEAN_UP else -beyond) < overshoot
 
 
 @kernel
@@ -90,11 +89,8 @@ def tripped(at: Layout, row: Cells, limits: Cells, starts: Cells, sides: Cells, 
             return track
         if held != NONE and sides[track] == sides[held]:
             continue
-        if (
-            held != NONE
-            and sides[track] + sides[held] == MEAN_UP + MEAN_DOWN
-            and _swings(at, row, track, sides)
-        ):
+        opposite = held != NONE and sides[track] + sides[held] == MEAN_UP + MEAN_DOWN
+        if opposite and _swings(at, row, track, sides):
             continue
         if min_change == 0 or matters(at, row, track, int(sides[track]), min_change):
             return track

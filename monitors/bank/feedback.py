@@ -11,7 +11,7 @@ from monitors.jit import Cells, kernel
 #: Debt that costs no sensitivity. A steady stream's limits can be trusted, so its alarms are more likely
 #: real, and a few real faults must not blind it to the next.
 FORGIVEN_STEADY = 3.0
-FORGIVEN_WANDERING = 0.5
+FORGIVEN_WANDERING = 1.0
 RISE = 0.5
 MOST = 3.0
 

@@ -9,8 +9,8 @@ from monitors.arrays import Bools, Floats
 #: Readings in a batch mean: about as many as a CUSUM sums before it signals.
 BATCH = 20
 LONG_BATCH = 50
-#: A baseline fixes a level only if it is worth this many independent readings.
-INDEPENDENT = 30
+#: A baseline fixes a level only if it is worth the first many independent readings, and well at the second.
+LEAST_WORTH, AMPLE_WORTH = 30, 80
 _EDGE = 1 - 1e-9
 
 
@@ -92,22 +92,23 @@ def forecast_variance(phi: Floats, count: int) -> Floats:
     return variance
 
 
-def is_slow(standard: Floats, phi: Floats, shocks: Floats) -> Bools:
-    """Streams whose swings are too long for the baseline to have seen many."""
-    slow: Bools = standard.shape[1] * (1 - phi.sum(axis=1)) ** 2 < INDEPENDENT * rms(shocks) ** 2
-    return slow
+def worth(standard: Floats, phi: Floats, shocks: Floats) -> Floats:
+    """The independent readings that would fix each stream's level as well as its baseline does."""
+    count: Floats = standard.shape[1] * ((1 - phi.sum(axis=1)) / np.maximum(rms(shocks), 1e-100)) ** 2
+    return count
 
 
-def drifts(shocks: Floats) -> Bools:
+def drifts(shocks: Floats, worth: Floats) -> Bools:
     """Streams whose level moved more than their short memory explains.
 
     The evidence of true wandering grows with the baseline, so more is asked of a longer one, as by
     Schwarz's criterion. A steady stream is misjudged about 5% of the time at 400 readings and 1% at 2,000.
+    Less is asked of a baseline that is worth few readings, since its fitted memory hides much of a drift.
     """
     count = max(shocks.shape[1], 400)
     error = ratio_error(shocks.shape[1], LONG_BATCH)
     swings = long_run_ratio(shocks, LONG_BATCH) > 1 + error * math.log(count) / 2
-    return (meander(shocks) > 0.2 * math.log(count / 40)) | swings
+    return (meander(shocks) > 0.2 * math.log(count / 40) * np.minimum(worth / AMPLE_WORTH, 1)) | swings
 
 
 def smoothing(series: Floats) -> tuple[Floats, Floats]:

@@ -23,7 +23,7 @@ CELLS = TABLE + normal_scores.CELLS
 FEWEST_READINGS = 20
 #: A wandering sensor has livelier spells than its baseline showed, so its scores are taken to have this many
 #: times their variance. The figure comes from public sensor data.
-WANDERING_MARGIN = 1.6
+WANDERING_MARGIN = 1.7
 #: The long-run variance of well-fitted residuals often looks this much too high, by chance alone.
 USUAL_EXCESS = 0.1
 #: A resolution above this many sd is worth a note.
@@ -167,11 +167,13 @@ class Modelled(Baseline):
 
     def _judge_level(self, standard: Floats, phi: Floats, shocks: Floats) -> Ints:
         """Flags that say whether to follow each stream's level, and why."""
-        drifts, slow = memory.drifts(shocks), memory.is_slow(standard, phi, shocks)
+        worth = memory.worth(standard, phi, shocks)
+        slow = worth < memory.LEAST_WORTH
+        drifts = memory.drifts(shocks, worth) & ~slow
         if self.pieces.level == "fixed":
             return Flag.STEP * (drifts | slow)
         wanders = drifts | slow | (self.pieces.level == "free")
-        flags: Ints = Flag.WANDERS * wanders + Flag.DRIFTS * drifts + Flag.SLOW * (slow & ~drifts)
+        flags: Ints = Flag.WANDERS * wanders + Flag.DRIFTS * drifts + Flag.SLOW * slow
         return flags
 
     def _fit_scores(self, models: Floats, errors: Floats, habit: Floats) -> Floats:
