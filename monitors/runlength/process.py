@@ -38,13 +38,15 @@ class Process:
     stationary: bool = True
 
     def __post_init__(self) -> None:
-        if not np.all(np.abs(self.shift) <= LARGEST):
+        shifts = (self.shift,) if isinstance(self.shift, float) else np.ravel(self.shift)
+        if not all(abs(shift) <= LARGEST for shift in shifts):
             raise ChartError(f"shift must be finite and at most {LARGEST:g} in size, not {self.shift}")
         if not (math.isfinite(self.scale) and 1 / LARGEST <= self.scale <= LARGEST):
             raise ChartError(f"scale must be a positive finite ratio, not {self.scale}")
-        if self.noise not in get_args(Noise):
+        if self.noise != "normal" and self.noise not in get_args(Noise):
             raise ChartError(f"noise must be one of {', '.join(get_args(Noise))}, not {self.noise!r}")
-        Arma(self.phi, self.theta)
+        if not self.independent:
+            Arma(self.phi, self.theta)
 
     @property
     def independent(self) -> bool:

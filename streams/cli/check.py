@@ -34,6 +34,8 @@ def check(
     """Validate a config, design its charts, and print what each monitor promises."""
     settings, rules = load_for_worker(config)
     promises = [promise(monitor, rules) for monitor in rules.monitors]
+    for source in rules.sources:
+        decoder(source, rules.wanted)  # a registry's extra or password may be missing
     messages = list(_sampled(settings, rules, sample)) if sample else []
     if json:
         print(msgspec.json.encode({"monitors": promises, "messages": messages}).decode())

@@ -1,5 +1,7 @@
 """The `shiftwatch` command. It imports only the subcommand that runs, which keeps start-up short."""
 
+import atexit
+import gc
 import os
 import sys
 from importlib import import_module, metadata
@@ -54,6 +56,9 @@ def main() -> None:
     """Run the command line. Exit 2, with one line on stderr, on bad usage, config or input."""
     # Our matrices are small: BLAS threads cost more than they give, and spin on a busy machine.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing numba makes a great many objects that live for ever, and collecting them is wasted time.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     try:
         application(sys.argv[1:])(prog_name="shiftwatch")
     except (UserError, ChartError) as error:

@@ -47,6 +47,11 @@ def load_for_worker(path: Path) -> tuple[Config, Rules]:
             raise UserError(
                 f"{path}: there is no [[{table}]]; `shiftwatch init` writes a config to start from"
             )
+    for number, source in enumerate(config.source, 1):
+        # Read as a wide message, {"sensor", "value", "ts"} would silently chart all sensors as one.
+        if source.format == "json" and not (source.stream or source.value):
+            example = 'stream = "{sensor}" and value = "value", or value = "*" for every number'
+            raise UserError(f"{path}: source {number}: say what to read, such as {example}")
     return config, rules_of(config, path.parent)
 
 

@@ -12,6 +12,7 @@ from streams.config.kafka import KafkaSettings, secret
 from streams.config.monitor import Monitor
 from streams.config.table import Table
 from streams.formats.columns import Wanted
+from streams.formats.messages.rejects import MAX_NAME_BYTES
 from streams.formats.messages.source import Source
 
 
@@ -42,7 +43,7 @@ class Limits(Table):
 
     #: For each monitor.
     streams_per_partition: Annotated[int, Meta(ge=1)] = 250_000
-    name_bytes: Annotated[int, Meta(ge=1, le=4096)] = 256
+    name_bytes: Annotated[int, Meta(ge=1, le=MAX_NAME_BYTES)] = 256
     expire_after: str = "30d"
 
     def __post_init__(self) -> None:

@@ -11,6 +11,7 @@ from typing import Any
 
 from streams.config.settings import Config, Rules
 from streams.errors import UserError
+from streams.formats.messages import decoder
 from streams.kafka import clients, topics
 from streams.pipeline.batch import Tally
 from streams.pipeline.pipeline import Pipeline
@@ -39,6 +40,8 @@ def run(
     Pipeline(
         rules, "", Tally()
     )  # designs every monitor, so that a bad one is refused before Kafka is touched
+    for source in rules.sources:
+        decoder(source, rules.wanted)
     listener = server.listen(config.web)
     admin = clients.admin(config.kafka)
     own_topics = topics.prepare(admin, config.kafka, rules)

@@ -9,6 +9,7 @@ import numpy as np
 from monitors.arrays import Ints
 from streams.errors import UserError
 from streams.formats.columns import Readings, Records, Scalar, Spans, Wanted
+from streams.formats.messages.rejects import MAX_NAME_BYTES
 from streams.pipeline.batch import Batch
 from streams.pipeline.names import hashes_of, pack, unpack
 from streams.pipeline.vectors import split
@@ -17,7 +18,7 @@ from streams.worker import stored
 #: A reading's position is its record's offset, shifted by this, plus its place in the record.
 _PLACE_BITS = 20
 #: Longer than any recipe name that is accepted.
-_LONGEST_CONTEXT = 4097
+_LONGEST_CONTEXT = MAX_NAME_BYTES + 1
 
 
 class Parcel(msgspec.Struct):

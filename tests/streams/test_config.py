@@ -58,6 +58,7 @@ def test_a_config_saved_by_any_editor_reads_like_a_clean_one(saved, encoding, ne
         ('name = "Öldruck"', "", "monitor 1: the key 'name' is missing"),
         ("localhost:9092", "user:secret@localhost", "broker 'localhost' must be written host:port"),
         ("plant.sensors", "shiftwatch-signals", "one that shiftwatch itself writes"),
+        ('stream = "{sensor}"\nvalue = "value"', "", "source 1: say what to read"),
         ("= 1000", "= = 1000", "line 14"),
         ('"mv"', '"mvv"', "monitor 'Öldruck': no chart is named 'mvv'; did you mean 'mv'?"),
         ('false_alarm_every = "30d"', "", "no budget"),

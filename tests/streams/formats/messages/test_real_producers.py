@@ -1,13 +1,14 @@
 """Messages as the producers' own programs write them."""
 
 import json
+import shutil
 import subprocess
 from pathlib import Path
 
 import pytest
 
 from tests.streams.formats.messages.support import T0, read
-from tests.support.fixtures import missing, program
+from tests.support.fixtures import missing
 from tests.support.kafka import can_run_kafka, kafka_classpath
 
 AT = T0 + 40_000_000
@@ -55,7 +56,8 @@ topic = "{topic}"
     ids=["default", "json", "json-ms", "json-iso"],
 )
 def test_what_telegrafs_kafka_output_writes_is_read(request, tmp_path, options, format, time):
-    telegraf, broker = program("telegraf"), request.getfixturevalue("broker")
+    telegraf = shutil.which("telegraf") or pytest.skip("telegraf is not installed")
+    broker = request.getfixturevalue("broker")
     topic, zone = broker.create_topic(), 'Öl "2", a\\b=c'
     metric = {
         "zone": zone,
