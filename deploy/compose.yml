@@ -1,6 +1,6 @@
-# The demo's pumping station, with everything around it:  docker compose -f deploy/compose.yml up --build
+# The demo's pumping station, with everything around it:
+#     docker compose -p shiftwatch -f deploy/compose.yml up --build
 # It is for trying things out: Kafka and the pages ask for no password, so ports are open to this machine alone.
-name: shiftwatch
 
 x-shiftwatch: &shiftwatch
   build:

@@ -1,5 +1,6 @@
 # An alert's labels are its identity, so every rule drops those that a restart or a rebalance changes, and
 # the side of an alarm. Descriptions look them up. Needs Prometheus 2.42 or later, for keep_firing_for.
+# Names are quoted with %+q, which escapes all but ASCII, because PromQL refuses a bare U+FFFD.
 groups:
   - name: shiftwatch-streams
     # These keep the monitor's own severity and labels. They have no `for`: the chart has already weighed
@@ -12,9 +13,9 @@ groups:
           summary: A stream is out of control.
           description: >-
             {{ $labels.stream }}
-            {{- $of := printf "job=%q,monitor=%q,stream=%q" $labels.job $labels.monitor $labels.stream }}
+            {{- $of := printf "job=%+q,monitor=%+q,stream=%+q" $labels.job $labels.monitor $labels.stream }}
             {{- with printf "shiftwatch_stream_alarm{%s}" $of | query }}
-            {{- $of = printf "{%s,instance=%q}" $of (first . | label "instance") }}
+            {{- $of = printf "{%s,instance=%+q}" $of (first . | label "instance") }}
             {{- $side := first . | label "side" }}
             {{- if eq $side "mean_up" }} is up
             {{- else if eq $side "mean_down" }} is down
@@ -76,7 +77,7 @@ groups:
         annotations:
           summary: A monitor has raised more alarms than its budget and chance explain.
           description: >-
-            {{ $of := printf "job=%q,monitor=%q" $labels.job $labels.monitor -}}
+            {{ $of := printf "job=%+q,monitor=%+q" $labels.job $labels.monitor -}}
             Monitor {{ $labels.monitor }} has raised
             {{ range printf "sum(shiftwatch_alarms_raised{%s})" $of | query }}{{ printf "%.0f" .Value }}{{ end }}
             alarms where its budget allows
@@ -97,7 +98,7 @@ groups:
           summary: Streams do not send at the interval that their limits were designed for.
           description: >-
             {{ printf "%.0f" $value }} streams of monitor {{ $labels.monitor }}
-            {{- range printf "topk(1, shiftwatch_stream_in_doubt{job=%q,monitor=%q,reason='off_pace'})" $labels.job $labels.monitor | query }},
+            {{- range printf "topk(1, shiftwatch_stream_in_doubt{job=%+q,monitor=%+q,reason='off_pace'})" $labels.job $labels.monitor | query }},
             such as {{ .Labels.stream }},{{ end }}
             send over twice as fast or as slowly as designed, so false_alarm_every does not hold for them.
             Correct the monitor's interval, or relearn them.
@@ -118,7 +119,7 @@ groups:
           summary: Streams arrive on more than one partition.
           description: >-
             At least {{ printf "%.0f" $value }} streams of monitor {{ $labels.monitor }}
-            {{- range printf "topk(1, count by (stream) (shiftwatch_stream_value{job=%[1]q,monitor=%[2]q} or shiftwatch_stream_sampled{job=%[1]q,monitor=%[2]q}) > 1)" $labels.job $labels.monitor | query }},
+            {{- range printf "topk(1, count by (stream) (shiftwatch_stream_value{job=%+[1]q,monitor=%+[2]q} or shiftwatch_stream_sampled{job=%+[1]q,monitor=%+[2]q}) > 1)" $labels.job $labels.monitor | query }},
             such as {{ .Labels.stream }},{{ end }}
             have a chart on each of several partitions, and each sees only some of the readings.
             Key the messages by stream, or set repartition = true.
@@ -146,7 +147,7 @@ groups:
         annotations:
           summary: A worker does not answer.
           description: >-
-            {{ range printf "up{job=%q} == 0" $labels.job | query | sortByLabel "instance" }}{{ .Labels.instance }} {{ end -}}
+            {{ range printf "up{job=%+q} == 0" $labels.job | query | sortByLabel "instance" }}{{ .Labels.instance }} {{ end -}}
             cannot be scraped. If it has ended, the others have its partitions. If it is still running, its
             streams cannot raise alerts.
           runbook_url: docs/alerts.md#shiftwatchworkerdown
@@ -160,7 +161,7 @@ groups:
         annotations:
           summary: A worker is running but is stuck.
           description: >-
-            {{ range printf "shiftwatch_healthy{job=%q} == 0" $labels.job | query | sortByLabel "instance" }}{{ .Labels.instance }} {{ end -}}
+            {{ range printf "shiftwatch_healthy{job=%+q} == 0" $labels.job | query | sortByLabel "instance" }}{{ .Labels.instance }} {{ end -}}
             has overdue work, so its streams are not being charted. Its /healthz says what it waits for,
             which is most often Kafka.
           runbook_url: docs/alerts.md#shiftwatchnoprogress
@@ -175,7 +176,7 @@ groups:
           summary: The workers are behind their input.
           description: >-
             A partition has not been read to its end for {{ humanizeDuration $value }}, and
-            {{ range printf "sum(shiftwatch_lag_messages{job=%q})" $labels.job | query }}{{ printf "%.0f" .Value }}{{ end }}
+            {{ range printf "sum(shiftwatch_lag_messages{job=%+q})" $labels.job | query }}{{ printf "%.0f" .Value }}{{ end }}
             messages are waiting, so alarms come late. If that number is not falling, add workers.
           runbook_url: docs/alerts.md#shiftwatchlagging
 

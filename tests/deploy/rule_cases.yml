@@ -39,6 +39,19 @@ tests:
               description: 'a\b "2" is noisier: mean 4.21 (baseline 4.2), sd 0.3 (baseline 0.1). Monitor m.'
       - {eval_time: 12m, alertname: ShiftwatchStreamOutOfControl}
 
+  - name: a name that a gateway has garbled is still described
+    interval: 1m
+    input_series:
+      - {series: 'shiftwatch_stream_alarm{job="j",instance="a",monitor="m",stream="\ufffdl",side="spread_down"}', values: 1}
+    alert_rule_test:
+      - eval_time: 0m
+        alertname: ShiftwatchStreamOutOfControl
+        exp_alerts:
+          - exp_labels: {job: j, monitor: m, stream: "\ufffdl"}
+            exp_annotations:
+              <<: *out_of_control
+              description: "\ufffdl is quieter or stuck. Monitor m."
+
   - name: alarms and silences beyond the cap still page, summed over workers
     interval: 1m
     input_series:
