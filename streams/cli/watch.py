@@ -85,7 +85,7 @@ def watch(
     if rules.sources:
         file_options = replace(file_options, source=rules.sources[0])
     if report:
-        check_path(report, [*files, str(config or "")])
+        check_path(report, [*files, str(config)] if config else files)
     batches = read_files(files, file_options, rules.wanted)
     if not config:
         rules, batches = _with_defaults(given, batches, peek="-" not in files)

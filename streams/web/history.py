@@ -91,7 +91,7 @@ class History:
         lane.bank.trace = trace
 
     def _keep_lead_ups(self, lanes: list[Lane]) -> None:
-        alarmed = {}
+        alarmed: dict[str, tuple[Lane, int]] = {}
         for lane in lanes:
             rows = _traced(lane.bank)
             alarmed |= {alarm_id(lane, row): (lane, row) for row in rows[lane.bank.rows[rows, cell.OPEN] > 0]}
@@ -110,7 +110,7 @@ def _shares(banks: list[Bank], cap: int) -> tuple[list[int], int]:
     sizes = np.array([_point_bytes(bank) for bank in banks], np.int64)
     depth = next((depth for depth in _DEPTHS if depth * (wants @ sizes) <= cap), _DEPTHS[-1])
     limits = range(wants.max(initial=0) + 1)
-    most = bisect_right(limits, cap, key=lambda most: depth * (np.minimum(wants, most) @ sizes)) - 1
+    most = bisect_right(limits, cap, key=lambda most: depth * int(np.minimum(wants, most) @ sizes)) - 1
     # What is left over goes to streams yet to come, so that they are traced from their first readings.
     floors = (1024, 256, 64, 16)
     least = next((least for least in floors if depth * (np.maximum(wants, least) @ sizes) <= cap), 0)

@@ -28,7 +28,7 @@ from streams.web.standing import Standing, highest
 from streams.web.views import Detail, MonitorView
 
 #: Each module comes after those that it imports.
-_MODULES = ("dom.js", "words.js", "episodes.js", "axes.js", "chart.js", "parts.js", "report.js")
+_MODULES = ("dom.js", "words.js", "episodes.js", "axes.js", "chart.js", "plots.js", "parts.js", "report.js")
 _STYLES = ("theme.css", "chart.css", "report.css")
 
 
@@ -115,7 +115,7 @@ def _choose(recording: Recording, standings: dict[str, Standing], *, any_row: bo
 
 def _html(content: _Content, summary: list[str]) -> str:
     # One file cannot import another, so the modules are joined. Their top-level names are all different.
-    script = re.sub(r"^import .*;\n|^export ", "", "".join(map(text_of, _MODULES)), flags=re.MULTILINE)
+    script = re.sub(r"^import [^;]*;\n|^export ", "", "".join(map(text_of, _MODULES)), flags=re.MULTILINE)
     style = "".join(map(text_of, _STYLES))
     return Template(text_of("report.template")).substitute(
         policy=f"default-src 'none'; script-src {_digest(script)}; style-src {_digest(style)}; img-src data:",

@@ -4,7 +4,9 @@
 export const current = () => Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
 
 export function encoded(fields) {
-  return new URLSearchParams(Object.entries(fields).filter(([, value]) => value != null && value !== "")).toString();
+  return new URLSearchParams(
+    Object.entries(fields).filter(([, value]) => value != null && value !== ""),
+  ).toString();
 }
 
 export const linkWith = (changes) => `#${encoded({ ...current(), ...changes })}`;
@@ -12,4 +14,6 @@ export const linkWith = (changes) => `#${encoded({ ...current(), ...changes })}`
 export const linkTo = ({ stream, monitor, recipe }) => linkWith({ stream, monitor, recipe });
 
 export const isSame = (one, other) =>
-  one.stream === other?.stream && one.monitor === other.monitor && (one.recipe ?? "") === (other.recipe ?? "");
+  one.stream === other?.stream &&
+  one.monitor === other.monitor &&
+  (one.recipe ?? "") === (other.recipe ?? "");

@@ -19,11 +19,15 @@ function roundStep(rough) {
 /** A vertical scale that holds `values`, from pixel `bottom` up to pixel `top`. */
 export function valueAxis(values, bottom, top) {
   const [least, most] = [Math.min(...values), Math.max(...values)];
-  const margin = Math.max((most - least) * 0.07, Math.abs(most) * 1e-13) * (most > least) || Math.abs(most) / 20 || 1;
+  const margin =
+    Math.max((most - least) * 0.07, Math.abs(most) * 1e-13) * (most > least) || Math.abs(most) / 20 || 1;
   const [low, high] = [least - margin, most + margin];
   const step = roundStep((high - low) / Math.max(3, (bottom - top) / 38));
   const start = Math.ceil(low / step);
-  const ticks = Array.from({ length: Math.floor(high / step) - start + 1 }, (_, count) => (start + count) * step);
+  const ticks = Array.from(
+    { length: Math.floor(high / step) - start + 1 },
+    (_, count) => (start + count) * step,
+  );
   return {
     y: (value) => bottom + ((value - low) / (high - low)) * (top - bottom),
     holds: (value) => value >= low && value <= high,
@@ -36,7 +40,9 @@ function gapsOf({ reading, time, stride }) {
   const paces = time.map((now, i) => (i ? (now - time[i - 1]) / (reading[i] - reading[i - 1]) : 0));
   const usual = paces.toSorted((a, b) => a - b)[paces.length >> 1];
   const longest = usual > 0 ? Math.max(20 * usual * stride, MINUTE) : Infinity;
-  return reading.map((now, i) => i > 0 && (now - reading[i - 1] > 2 * stride || time[i] - time[i - 1] > longest));
+  return reading.map(
+    (now, i) => i > 0 && (now - reading[i - 1] > 2 * stride || time[i] - time[i - 1] > longest),
+  );
 }
 
 /** The horizontal scale of `plot`, from pixel `left` to pixel `right`. */
@@ -53,19 +59,28 @@ export function orderAxis(plot, left, right) {
   function x(number) {
     const after = reading.findIndex((each) => each >= number);
     if (after <= 0) return after ? right : xs[0];
-    return xs[after] - ((xs[after] - xs[after - 1]) * (reading[after] - number)) / (reading[after] - reading[after - 1]);
+    return (
+      xs[after] -
+      ((xs[after] - xs[after - 1]) * (reading[after] - number)) / (reading[after] - reading[after - 1])
+    );
   }
 
   const room = Math.max(2, (right - left) / LABEL_ROOM);
   const timed = plot.time.every((time) => time !== null) && plot.time.at(-1) !== plot.time[0];
-  return { xs, gaps, x, ticks: spacedOut(timed ? timeTicks(plot.time, xs, gaps, room) : readingTicks(reading, x, room)) };
+  return {
+    xs,
+    gaps,
+    x,
+    ticks: spacedOut(timed ? timeTicks(plot.time, xs, gaps, room) : readingTicks(reading, x, room)),
+  };
 }
 
 function timeTicks(time, xs, gaps, room) {
   const covered = time.reduce((sum, now, i) => sum + (i && !gaps[i] ? Math.abs(now - time[i - 1]) : 0), 0);
   const step = TIME_STEPS.find((each) => each >= covered / room) ?? TIME_STEPS.at(-1);
   const oneDay = dated(time[0]).slice(0, 10) === dated(time.at(-1)).slice(0, 10);
-  const [from, to] = step >= DAY ? [0, 10] : step < 1e3 ? [14, 23] : step < MINUTE ? [11, 19] : [oneDay ? 11 : 5, 16];
+  const [from, to] =
+    step >= DAY ? [0, 10] : step < 1e3 ? [14, 23] : step < MINUTE ? [11, 19] : [oneDay ? 11 : 5, 16];
   return time.flatMap((now, i) => {
     if (!i || Math.floor(now / step) === Math.floor(time[i - 1] / step)) return [];
     const shown = gaps[i] ? now : Math.floor(now / step) * step;

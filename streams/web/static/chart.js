@@ -1,8 +1,8 @@
 // A stream's two plots on one axis: its readings, and below them its chart's statistics as shares of their limits.
 import { orderAxis, valueAxis } from "./axes.js";
-import { el, shape, show } from "./dom.js";
+import { shape } from "./dom.js";
 import { spansOf } from "./episodes.js";
-import { SIDES, dated, first, measured, percent, titled, whole } from "./words.js";
+import { SIDES, dated, first, titled, whole } from "./words.js";
 
 /** The baseline's band is this many sd to each side, and a statistic is drawn up to this share of its limit. */
 const BAND = 3;
@@ -16,11 +16,16 @@ const ONSET_ROOM = 104;
 const familyOf = (side) => side.split("_")[0];
 const signOf = (side) => (side.endsWith("down") ? -1 : 1);
 const across = (kind, { left, right }, y) => shape(`line.${kind}`, { x1: left, x2: right, y1: y, y2: y });
-const upright = (kind, x, top, bottom) => shape(`line.${kind}`, { x1: x, x2: x, y1: top, y2: bottom });
-const box = (kind, left, right, top, bottom) => shape(`rect.${kind}`, { x: left, width: Math.max(right - left, 0), y: top, height: bottom - top });
+export const upright = (kind, x, top, bottom) => shape(`line.${kind}`, { x1: x, x2: x, y1: top, y2: bottom });
+const box = (kind, left, right, top, bottom) =>
+  shape(`rect.${kind}`, { x: left, width: Math.max(right - left, 0), y: top, height: bottom - top });
 
 function pathOf({ xs, gaps }, ys) {
-  return xs.map((x, i) => `${i && !gaps[i] ? "L" : "M"}${x.toFixed(1)} ${ys[i].toFixed(1)}${i && !gaps[i] ? "" : "h0"}`).join("");
+  return xs
+    .map(
+      (x, i) => `${i && !gaps[i] ? "L" : "M"}${x.toFixed(1)} ${ys[i].toFixed(1)}${i && !gaps[i] ? "" : "h0"}`,
+    )
+    .join("");
 }
 
 /** A followed level has no one band; each episode shows the level before it instead. */
@@ -30,11 +35,15 @@ function bandOf({ baseline, learned }) {
   return { mean, low: mean - BAND * sd, high: mean + BAND * sd };
 }
 
-function frameOf(detail, width, heights) {
+export function frameOf(detail, width, heights) {
   const band = bandOf(detail);
   const upper = { top: CAPTION + 16, bottom: CAPTION + 16 + heights[0] };
   const lower = { top: upper.bottom + CAPTION + 12, bottom: upper.bottom + CAPTION + 12 + heights[1] };
-  const values = valueAxis([...detail.plot.value, ...(band ? [band.low, band.high] : [])], upper.bottom, upper.top);
+  const values = valueAxis(
+    [...detail.plot.value, ...(band ? [band.low, band.high] : [])],
+    upper.bottom,
+    upper.top,
+  );
   const left = 12 + 6.8 * Math.max(5, ...values.ticks.map(({ label }) => label.length));
   const right = width - 6;
   return { band, upper, lower, values, left, right, width, order: orderAxis(detail.plot, left, right) };
@@ -46,8 +55,11 @@ function caption(frame, y, title, keys) {
 }
 
 function readingsPlot(detail, frame) {
-  const { band, values, order, upper, left, right } = frame;
-  const bounds = [["low", detail.low], ["high", detail.high]].filter(([, at]) => at !== null && values.holds(at));
+  const { band, values, order, upper, left } = frame;
+  const bounds = [
+    ["low", detail.low],
+    ["high", detail.high],
+  ].filter(([, at]) => at !== null && values.holds(at));
   const title = detail.fields.length ? `Readings of ${detail.fields[0]}` : "Readings";
   return [
     caption(frame, 14, title, [band && ["baseline", `▬ baseline ± ${BAND} sd`]]),
@@ -55,13 +67,19 @@ function readingsPlot(detail, frame) {
       across("grid", frame, values.y(value)),
       shape("text.tick.end", { x: left - 8, y: values.y(value) + 4 }, label),
     ]),
-    band && [box("band", left, right, values.y(band.high), values.y(band.low)), across("centre", frame, values.y(band.mean))],
+    band && [
+      across("edge", frame, values.y(band.high)),
+      across("edge", frame, values.y(band.low)),
+      across("centre", frame, values.y(band.mean)),
+    ],
     bounds.map(([name, at]) => [
       across("limit", frame, values.y(at)),
       shape("text.mark", { x: left + 4, y: values.y(at) - 4 }, `${name} ${at}`),
     ]),
     shape("path.readings", { d: pathOf(order, detail.plot.value.map(values.y)) }),
-    order.gaps.map((gap, i) => gap && upright("gap", (order.xs[i] + order.xs[i - 1]) / 2, upper.top, upper.bottom)),
+    order.gaps.map(
+      (gap, i) => gap && upright("gap", (order.xs[i] + order.xs[i - 1]) / 2, upper.top, upper.bottom),
+    ),
   ];
 }
 
@@ -75,14 +93,24 @@ function statisticsPlot(detail, frame) {
   const names = detail.chart === "mv" ? { mean: "M, mean", spread: "V, spread" } : {};
   const keys = [...new Set(sides.map(familyOf))].map((family) => [family, `━ ${names[family] ?? family}`]);
   return [
-    caption(frame, lower.top - 10, frame.width < 480 ? "Evidence" : "Evidence, as a share of the limit", keys),
+    caption(
+      frame,
+      lower.top - 10,
+      frame.width < 480 ? "Evidence" : "Evidence, as a share of the limit",
+      keys,
+    ),
     across("grid", frame, y(0)),
     shape("text.tick.end", { x: left - 8, y: y(0) + 4 }, "0"),
     sides.toReversed().map((side) => {
       const ys = detail.plot.tracks[side].map((share) => y(signOf(side) * Math.min(share, CEILING)));
       const d = pathOf(order, ys);
       const area = `M${order.xs[0]} ${y(0)}${d.replaceAll("M", "L")}V${y(0)}`;
-      return shape(`g.${familyOf(side)}`, { "data-side": side }, shape("path.area", { d: area }), shape("path.track", { d }));
+      return shape(
+        `g.${familyOf(side)}`,
+        { "data-side": side },
+        shape("path.area", { d: area }),
+        shape("path.track", { d }),
+      );
     }),
     signs.map((sign) => [
       across("limit", frame, y(sign)),
@@ -91,12 +119,13 @@ function statisticsPlot(detail, frame) {
   ];
 }
 
-/** What lies behind the lines: the baseline's readings, and each episode from its onset to its clear. */
+/** What lies behind the lines: the baseline's band, its readings, and each episode from its onset to its clear. */
 function shading(detail, frame, spans) {
-  const { order, upper, lower, left } = frame;
+  const { band, values, order, upper, lower, left, right } = frame;
   const learned = detail.learning ? detail.readings - 1 : detail.charted_from - 1;
   const both = (kind, from, to) => [upper, lower].map(({ top, bottom }) => box(kind, from, to, top, bottom));
   return [
+    band && box("band", left, right, values.y(band.high), values.y(band.low)),
     learned > detail.plot.reading[0] && [
       both("learning", left, order.x(learned)),
       order.x(learned) - left > 60 && shape("text.tick", { x: left + 6, y: lower.top + 12 }, "learning"),
@@ -114,82 +143,52 @@ function marks(detail, frame, spans) {
   let labelled = Infinity;
   return spans.toReversed().map(({ onset, raised, end, side, was, estimate, began }) => {
     const x = order.x(onset);
-    const level = (kind, mean) => values.holds(first(mean)) && across(kind, { left: x, right: order.x(end) }, values.y(first(mean)));
+    const level = (kind, mean) =>
+      values.holds(first(mean)) && across(kind, { left: x, right: order.x(end) }, values.y(first(mean)));
     const xRaised = raised !== null && raised >= from && order.x(raised);
     const labels = onset >= from && x > ONSET_ROOM && x < labelled - ONSET_ROOM && spans.length <= FEW;
     if (labels) labelled = x;
     return [
-      onset >= from && spans.length <= FEW && [upper, lower].map(({ top, bottom }) => upright("onset", x, top, bottom)),
-      labels && shape("text.mark.end", { x: x - 8, y: upper.top - 5 }, `began ${began ? dated(began).slice(11) : whole(onset)}`),
+      onset >= from &&
+        spans.length <= FEW &&
+        [upper, lower].map(({ top, bottom }) => upright("onset", x, top, bottom)),
+      labels &&
+        shape(
+          "text.mark.end",
+          { x: x - 8, y: upper.top - 5 },
+          `began ${began ? dated(began).slice(11) : whole(onset)}`,
+        ),
       !frame.band && level("centre", was),
       familyOf(side) === "mean" && level("estimate", estimate),
-      xRaised && shape("path.raised", { d: `M${xRaised} ${upper.top}l-5 -9h10z` }, shape("title", {}, `Alarm: ${SIDES[side]}`)),
+      xRaised &&
+        shape(
+          "path.raised",
+          { d: `M${xRaised} ${upper.top}l-5 -9h10z` },
+          shape("title", {}, `Alarm: ${SIDES[side]}`),
+        ),
     ];
   });
 }
 
-function drawing(detail, frame) {
+export function drawing(detail, frame) {
   const { lower, order, width } = frame;
   const spans = spansOf(detail).filter(({ end }) => end >= detail.plot.reading[0]);
   return shape(
     "svg",
-    { viewBox: `0 0 ${width} ${lower.bottom + 24}`, role: "img", "aria-label": `The chart of ${titled(detail)}` },
+    {
+      viewBox: `0 0 ${width} ${lower.bottom + 24}`,
+      role: "img",
+      "aria-label": `The chart of ${titled(detail)}`,
+    },
     shading(detail, frame, spans),
     readingsPlot(detail, frame),
     statisticsPlot(detail, frame),
     marks(detail, frame, spans),
-    order.ticks.map(({ x, label }) => x < width - 3.4 * label.length && shape("text.tick.middle", { x, y: lower.bottom + 17 }, label)),
+    order.ticks.map(
+      ({ x, label }) =>
+        x < width - 3.4 * label.length && shape("text.tick.middle", { x, y: lower.bottom + 17 }, label),
+    ),
   );
-}
-
-/** The point under the pointer, and its figures. */
-function pointed(detail, frame, x) {
-  const { xs } = frame.order;
-  const i = xs.reduce((best, each, place) => (Math.abs(each - x) < Math.abs(xs[best] - x) ? place : best), 0);
-  const { reading, time, value, tracks } = detail.plot;
-  return [
-    shape(
-      "svg.cursor",
-      { viewBox: `0 0 ${frame.width} ${frame.lower.bottom + 24}` },
-      upright("hair", xs[i], frame.upper.top, frame.lower.bottom),
-      shape("circle", { cx: xs[i], cy: frame.values.y(value[i]), r: 3.5 }),
-    ),
-    el(
-      `div.tip.${x > frame.width / 2 ? "left" : "right"}`,
-      {},
-      el("strong", {}, measured(value[i], detail.baseline)),
-      time[i] !== null && el("span", {}, `${dated(time[i])} UTC`),
-      el("span", {}, `reading ${whole(reading[i])}`),
-      Object.entries(tracks).map(([side, shares]) => shares[i] > 0 && el("span", {}, `${SIDES[side]}: ${percent(shares[i])} of limit`)),
-    ),
-  ];
-}
-
-/** Make `host` a stream's plots, of two `heights`. Returns the function that gives it a stream, or null. */
-export function plotsIn(host, heights) {
-  const [picture, overlay] = [el("div"), el("div")];
-  let detail, frame, pointer;
-  const point = () => show(overlay, frame && pointer !== undefined && pointed(detail, frame, pointer));
-
-  function draw() {
-    frame = detail?.plot.reading.length && host.clientWidth ? frameOf(detail, host.clientWidth, heights) : null;
-    const nothing = detail && el("p.empty", {}, "Readings will be plotted from the next one on.");
-    show(picture, frame ? drawing(detail, frame) : nothing);
-    point();
-  }
-
-  for (const kind of ["pointermove", "pointerdown", "pointerleave"]) {
-    host.addEventListener(kind, (event) => {
-      pointer = kind === "pointerleave" ? undefined : event.clientX - host.getBoundingClientRect().left;
-      point();
-    });
-  }
-  host.append(picture, overlay);
-  new ResizeObserver(() => host.clientWidth !== frame?.width && requestAnimationFrame(draw)).observe(host);
-  return (next) => {
-    detail = next;
-    draw();
-  };
 }
 
 /** A small plot of a row's latest readings against its baseline. */

@@ -3,7 +3,10 @@ import { post } from "./client.js";
 import { byId, show } from "./dom.js";
 
 const COMMANDS = {
-  relearn: ["Relearn", "Any open alarm is cleared, and the next readings become the new normal. The chart raises nothing until it has learned them."],
+  relearn: [
+    "Relearn",
+    "Any open alarm is cleared, and the next readings become the new normal. The chart raises nothing until it has learned them.",
+  ],
   pause: ["Pause", "Readings are not charted, and alerts stay silent, for this long."],
   resume: ["Resume", "Readings are charted again from now on."],
 };
@@ -30,7 +33,9 @@ export function askAbout(command, detail, allowed, done) {
     const body = { streams: streams.value, monitor: detail.monitor };
     confirm.disabled = true;
     try {
-      await (command === "relearn" ? post("relearn", body, token.value) : post("pause", { ...body, for: duration.value }, token.value));
+      await (command === "relearn"
+        ? post("relearn", body, token.value)
+        : post("pause", { ...body, for: duration.value }, token.value));
       dialog.close();
       done(`${name} was sent for ${streams.value}.`);
     } catch (error) {

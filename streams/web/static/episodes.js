@@ -2,7 +2,9 @@
 
 export function episodesOf(signals) {
   const clears = new Map(signals.filter(({ kind }) => kind === "clear").map((clear) => [clear.alarm, clear]));
-  return signals.filter(({ kind }) => kind === "alarm").map((alarm) => ({ alarm, clear: clears.get(alarm.id) }));
+  return signals
+    .filter(({ kind }) => kind === "alarm")
+    .map((alarm) => ({ alarm, clear: clears.get(alarm.id) }));
 }
 
 /** Where readings have no times, only an alarm's summary says at which reading its change began. */
@@ -42,7 +44,14 @@ export function spansOf(detail) {
   if (open && !spans.some(({ id }) => id === open.id)) {
     // Its signal was not kept, or was sent before this worker took the stream over.
     const onset = open.began ? onsetOf(open.began, Infinity) : -Infinity;
-    spans.push({ ...open, onset, raised: null, end: Infinity, was: detail.baseline?.mean, estimate: open.estimate.mean });
+    spans.push({
+      ...open,
+      onset,
+      raised: null,
+      end: Infinity,
+      was: detail.baseline?.mean,
+      estimate: open.estimate.mean,
+    });
   }
   return spans;
 }

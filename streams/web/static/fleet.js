@@ -2,21 +2,27 @@
 import { current, isSame, linkTo, linkWith } from "./address.js";
 import { sparkline } from "./chart.js";
 import { el } from "./dom.js";
-import { allStreams, bar, streamsIn } from "./parts.js";
-import { SIDES, STATES, ago, clock, counted, lasting, measured, percent, titled, whole } from "./words.js";
+import { allStreams, bar, streamsIn, tableOf } from "./parts.js";
+import { STATES, ago, clock, counted, lasting, measured, percent, titled, whole } from "./words.js";
 
 export const MOST_ROWS = 500;
 /** Messages waiting at one worker, beyond which the page says that it is behind. */
 const BEHIND = 10_000;
 
 export function verdictOf({ monitors, workers }) {
-  const [alarms, silent, learning] = ["alarm", "stale", "learning"].map((state) => streamsIn(monitors, state));
+  const [alarms, silent, learning] = ["alarm", "stale", "learning"].map((state) =>
+    streamsIn(monitors, state),
+  );
   const total = allStreams(monitors);
   if (alarms) return ["alarm", `${counted(alarms, "stream")} in alarm`];
-  if (workers.some(({ ready, problems }) => !ready || problems.length)) return ["stale", "Part of the fleet is out of sight"];
+  if (!total && workers.length === 1 && !workers[0].ready) return ["idle", "Starting up"];
+  if (workers.some(({ ready, problems }) => !ready || problems.length))
+    return ["stale", "Part of the fleet is out of sight"];
   if (silent) return ["stale", `${counted(silent, "stream")} silent`];
   if (!total) return ["idle", "Waiting for readings"];
-  return learning === total ? ["learning", "Learning what is normal"] : ["in_control", "No stream is in alarm"];
+  return learning === total
+    ? ["learning", "Learning what is normal"]
+    : ["in_control", "No stream is in alarm"];
 }
 
 export function verdict(fleet) {
@@ -28,7 +34,9 @@ export function verdict(fleet) {
       el("strong", {}, whole(count)),
       name,
     );
-  const states = Object.keys(STATES).filter((state) => streamsIn(fleet.monitors, state) || state === current().state);
+  const states = Object.keys(STATES).filter(
+    (state) => streamsIn(fleet.monitors, state) || state === current().state,
+  );
   return [
     el(`h1.${kind}`, {}, words),
     el(
@@ -43,7 +51,10 @@ export function verdict(fleet) {
 export function pulse({ workers, time }) {
   const answered = workers.filter(({ error }) => !error);
   const total = (key) => answered.reduce((sum, worker) => sum + worker[key], 0);
-  const count = answered.length < workers.length ? `${answered.length} of ${workers.length} workers` : counted(workers.length, "worker");
+  const count =
+    answered.length < workers.length
+      ? `${answered.length} of ${workers.length} workers`
+      : counted(workers.length, "worker");
   return [
     el("span", { title: workers.map(({ url }) => url).join("\n") }, count),
     el("span.wide", {}, counted(total("readings"), "reading")),
@@ -67,20 +78,22 @@ export function troubles({ workers }) {
 export function story(row, now) {
   const { alarm, learning, state } = row;
   if (state === "paused") return ["is paused", `until ${clock(row.paused_until, now)} UTC`];
-  if (alarm?.open) return [alarm.change, alarm.began && `since ${clock(alarm.began, now)} UTC, ${ago(alarm.began, now)}`];
-  if (state === "stale") return ["is silent", row.time && `since ${clock(row.time, now)} UTC, ${ago(row.time, now)}`];
+  if (alarm?.open)
+    return [alarm.change, alarm.began && `since ${clock(alarm.began, now)} UTC, ${ago(alarm.began, now)}`];
+  if (state === "stale")
+    return ["is silent", row.time && `since ${clock(row.time, now)} UTC, ${ago(row.time, now)}`];
   if (state === "idle") return ["is idle", "and not charted until its gate opens"];
   if (learning) {
     const left = learning.seconds_left === null ? "" : `, about ${lasting(learning.seconds_left)} left`;
     return ["is learning", `${whole(learning.readings)} of ${whole(learning.of)} readings${left}`];
   }
-  const past = alarm?.signalled && `last alarm (${SIDES[alarm.side]}) ended ${ago(alarm.signalled, now)}`;
+  const past = alarm?.signalled && `alarm ended ${ago(alarm.signalled, now)}`;
   return [state === "flat" ? "is flat" : "is in control", past];
 }
 
 function tableRow(row, now, chosen) {
   const [what, when] = story(row, now);
-  const began = row.state === "alarm" && row.alarm.began;
+  const began = row.state === "alarm" && row.alarm?.began;
   const doubts = [row.off_pace && "off its pace", row.doubtful && "doubtful baseline"].filter(Boolean);
   const share = row.learning ? row.learning.readings / row.learning.of : row.share;
   return el(
@@ -113,23 +126,30 @@ export function table(fleet, chosen) {
   const { streams, matching, monitors, workers } = fleet;
   if (!streams.length) {
     const heard = workers.some(({ readings, rejected }) => readings || rejected);
-    const why = heard ? "Messages have come, but no monitor has taken a stream. `shiftwatch check CONFIG --sample 10` shows how they are read." : "No reading has come yet.";
+    const why = heard
+      ? "Messages have come, but no monitor has taken a stream. `shiftwatch check CONFIG --sample 10` shows how they are read."
+      : "No reading has come yet.";
     return el("p.empty", {}, allStreams(monitors) ? "No stream matches." : why);
   }
-  const heads = [["name", "Stream, worst first"], ["recent", "Recent"], ["number.wide", "Now"], ["number.share", "Of limit"]];
+  const heads = [
+    ["name", "Stream, worst first"],
+    ["recent", "Recent"],
+    ["number.wide", "Now"],
+    ["number.share", "Of limit"],
+  ];
   return [
-    el(
-      "table",
-      {},
-      el("thead", {}, el("tr", {}, heads.map(([kind, name]) => el(`th.${kind}`, {}, name)))),
-      el("tbody", {}, streams.map((row) => tableRow(row, fleet.time, chosen))),
+    tableOf(
+      heads.map(([kind, name]) => el(`th.${kind}`, {}, name)),
+      streams.map((row) => tableRow(row, fleet.time, chosen)),
     ),
     matching > streams.length &&
       el(
         "p.more",
         {},
         `The worst ${whole(streams.length)} of ${whole(matching)}. `,
-        streams.length < MOST_ROWS ? el("a", { href: linkWith({ more: 1 }) }, "Show more") : "Search to find the rest.",
+        streams.length < MOST_ROWS
+          ? el("a", { href: linkWith({ more: 1 }) }, "Show more")
+          : "Search to find the rest.",
       ),
   ];
 }
@@ -141,7 +161,11 @@ export function signalList(signals, now) {
       "li",
       {},
       el("time", {}, signal.time ? clock(signal.time, now) : ""),
-      el(`span.badge.${signal.kind === "clear" || signal.resumed ? "in_control" : signal.kind}`, {}, signal.resumed ? "back" : signal.kind),
+      el(
+        `span.badge.${signal.kind === "clear" || signal.resumed ? "in_control" : signal.kind}`,
+        {},
+        signal.resumed ? "back" : signal.kind,
+      ),
       el("a", { href: linkTo(signal) }, signal.summary),
     );
   return el("ol.signals", {}, signals.map(item));

@@ -1,11 +1,11 @@
 // The live page: ask the worker every second, and show what it says.
 import { current, isSame, linkWith } from "./address.js";
-import { plotsIn } from "./chart.js";
 import { get } from "./client.js";
 import { askAbout } from "./commands.js";
 import { byId, el, show } from "./dom.js";
 import { MOST_ROWS, pulse, signalList, table, troubles, verdict, verdictOf } from "./fleet.js";
 import { monitorCard } from "./parts.js";
+import { plotsIn } from "./plots.js";
 import { facts, headline, inView } from "./stream.js";
 import { clock } from "./words.js";
 
@@ -35,7 +35,10 @@ async function refresh() {
     const { charts } = wanted ? await get("stream", { name: wanted.stream }) : { charts: [] };
     if (own !== turn) return;
     fleet = latest;
-    detail = charts.find((chart) => isSame(chart, wanted)) ?? charts.find(({ monitor }) => monitor === wanted.monitor) ?? charts[0];
+    detail =
+      charts.find((chart) => isSame(chart, wanted)) ??
+      charts.find(({ monitor }) => monitor === wanted.monitor) ??
+      charts[0];
     showFleet();
     showStream(wanted, charts);
   } catch (error) {
@@ -49,10 +52,18 @@ function showFleet() {
   document.title = `${verdictOf(fleet)[1]} · shiftwatch`;
   document.body.classList.remove("lost");
   const fresh = news && Date.now() < news.until && el("p.notice.good", {}, news.text);
-  show(byId("notices"), troubles(fleet).map((text) => el("p.notice", {}, text)), fresh);
+  show(
+    byId("notices"),
+    troubles(fleet).map((text) => el("p.notice", {}, text)),
+    fresh,
+  );
   show(byId("pulse"), pulse(fleet));
   show(byId("verdict"), verdict(fleet));
-  show(byId("only"), el("option", { value: "" }, "All monitors"), fleet.monitors.map(({ name }) => el("option", { value: name }, name)));
+  show(
+    byId("only"),
+    el("option", { value: "" }, "All monitors"),
+    fleet.monitors.map(({ name }) => el("option", { value: name }, name)),
+  );
   if (document.activeElement !== byId("only")) byId("only").value = current().only ?? "";
   show(byId("table"), table(fleet, detail));
   show(byId("signals"), signalList(fleet.signals, fleet.time));
@@ -60,7 +71,11 @@ function showFleet() {
 }
 
 function showStream(wanted, charts) {
-  const absent = el("p.empty", {}, wanted ? `No worker in sight has a stream named ${wanted.stream}.` : "A stream's chart will appear here.");
+  const absent = el(
+    "p.empty",
+    {},
+    wanted ? `No worker in sight has a stream named ${wanted.stream}.` : "A stream's chart will appear here.",
+  );
   show(byId("headline"), detail ? headline(detail, charts, fleet.time) : absent);
   plot(detail && inView(detail));
   show(byId("facts"), detail && facts(detail));

@@ -5,7 +5,8 @@ import { STATES, counted, first, lasting, measured, roughly, sentence, whole } f
 export const badge = (state) => el(`span.badge.${state}`, {}, STATES[state]);
 
 export const streamsIn = (monitors, state) => monitors.reduce((sum, { states }) => sum + states[state], 0);
-export const allStreams = (monitors) => Object.keys(STATES).reduce((sum, state) => sum + streamsIn(monitors, state), 0);
+export const allStreams = (monitors) =>
+  Object.keys(STATES).reduce((sum, state) => sum + streamsIn(monitors, state), 0);
 
 export function bar(share, kind) {
   return shape(
@@ -15,6 +16,10 @@ export function bar(share, kind) {
     shape("rect", { width: `${(Math.min(share, 1) * 100).toFixed(1)}%`, height: "100%" }),
   );
 }
+
+/** `heads` are `th` elements, and `rows` are `tr`. */
+export const tableOf = (heads, rows) =>
+  el("table", {}, el("thead", {}, el("tr", {}, heads)), el("tbody", {}, rows));
 
 export const tile = (name, value, note, kind = "plain") =>
   el(`div.tile.${kind}`, {}, el("dt", {}, name), el("dd", {}, value), el("dd.note", {}, note));
@@ -35,8 +40,13 @@ export function notesOf(detail) {
 }
 
 export function baselineTile({ baseline, learning, learned, fields }) {
-  if (learning) return tile("Baseline", "Learning", `${whole(learning.readings)} of ${whole(learning.of)} readings`);
-  const name = fields.length ? `Baseline of ${fields[0]}` : learned.level === "free" ? "Followed level" : "Baseline";
+  if (learning)
+    return tile("Baseline", "Learning", `${whole(learning.readings)} of ${whole(learning.of)} readings`);
+  const name = fields.length
+    ? `Baseline of ${fields[0]}`
+    : learned.level === "free"
+      ? "Followed level"
+      : "Baseline";
   return tile(name, measured(first(baseline.mean), baseline), `sd ${measured(first(baseline.sd), baseline)}`);
 }
 
@@ -48,8 +58,17 @@ export function monitorCard(monitor) {
       "header",
       {},
       el("h3", {}, monitor.name),
-      el("span.dim", {}, `${monitor.chart} · ${monitor.severity} · ${counted(allStreams([monitor]), "stream")}`),
-      el("span.score", {}, el("strong", {}, counted(monitor.raised, "alarm")), ` · ${allowance(monitor.budgeted)}`),
+      el(
+        "span.dim",
+        {},
+        `${monitor.chart} · ${monitor.severity} · ${counted(allStreams([monitor]), "stream")}`,
+      ),
+      el(
+        "span.score",
+        {},
+        el("strong", {}, counted(monitor.raised, "alarm")),
+        ` · ${allowance(monitor.budgeted)}`,
+      ),
     ),
     el(
       "ul.notes",

@@ -1,37 +1,76 @@
 // The report: a summary, the episodes, and each stream's plots over the whole file.
-import { plotsIn } from "./chart.js";
 import { byId, el } from "./dom.js";
 import { episodesOf, onsetReading, whatMoved } from "./episodes.js";
-import { allStreams, allowance, badge, monitorCard, notesOf, streamsIn, tile } from "./parts.js";
+import { allStreams, allowance, badge, monitorCard, notesOf, streamsIn, tableOf, tile } from "./parts.js";
+import { plotsIn } from "./plots.js";
 import { counted, dated, first, lasting, measured, roughly, titled, whole } from "./words.js";
 
-const ENDINGS = { recovered: "back to normal", new_level: "settled at a new level", superseded: "changed again" };
+const ENDINGS = {
+  recovered: "back to normal",
+  new_level: "settled at a new level",
+  superseded: "changed again",
+};
 
 const keyOf = ({ monitor, stream, recipe }) => JSON.stringify([monitor, stream, recipe ?? null]);
 const momentOf = ({ time, reading }) => (time ? dated(time) : `reading ${whole(reading)}`);
 
 function opening(content) {
   const { alarms, monitors, span, files } = content;
-  const [streams, open, short] = [allStreams(monitors), streamsIn(monitors, "alarm"), streamsIn(monitors, "learning")];
+  const [streams, open, short] = [
+    allStreams(monitors),
+    streamsIn(monitors, "alarm"),
+    streamsIn(monitors, "learning"),
+  ];
   const budgeted = monitors.reduce((sum, monitor) => sum + monitor.budgeted, 0);
-  const calm = short === streams ? "Nothing was charted" : `No alarm on ${counted(streams - short, "stream")}`;
+  const calm =
+    short === streams ? "Nothing was charted" : `No alarm on ${counted(streams - short, "stream")}`;
   const lines = [
     short > 0 && `${counted(short, "stream")} ended before a baseline was learned, and went uncharted`,
-    ...Object.entries(content.rejected).map(([reason, count]) => `Left out: ${whole(count)} for the reason ${reason}`),
+    ...Object.entries(content.rejected).map(
+      ([reason, count]) => `Left out: ${whole(count)} for the reason ${reason}`,
+    ),
   ].filter(Boolean);
   return [
-    el("p.dim.source", {}, `shiftwatch report · ${files.slice(0, 10).join(", ")}${files.length > 10 ? ` and ${files.length - 10} more` : ""}`),
-    el("h1", {}, alarms ? `${counted(alarms, "alarm")} on ${whole(content.streams_alarmed)} of ${counted(streams, "stream")}` : calm),
+    el(
+      "p.dim.source",
+      {},
+      `shiftwatch report · ${files.slice(0, 10).join(", ")}${files.length > 10 ? ` and ${files.length - 10} more` : ""}`,
+    ),
+    el(
+      "h1",
+      {},
+      alarms
+        ? `${counted(alarms, "alarm")} on ${whole(content.streams_alarmed)} of ${counted(streams, "stream")}`
+        : calm,
+    ),
     span.length > 0 && el("p.when", {}, `${dated(span[0])} to ${dated(span[1])} UTC`),
     el(
       "dl.tiles",
       {},
-      tile("Alarms", whole(alarms), `on ${counted(content.streams_alarmed, "stream")}`, alarms ? "alarm" : "plain"),
-      tile("Expected by chance", budgeted ? roughly(budgeted) : "–", budgeted ? "false alarms, by the budget" : "no budget spent"),
+      tile(
+        "Alarms",
+        whole(alarms),
+        `on ${counted(content.streams_alarmed, "stream")}`,
+        alarms ? "alarm" : "plain",
+      ),
+      tile(
+        "Expected by chance",
+        budgeted ? roughly(budgeted) : "–",
+        budgeted ? "false alarms, by the budget" : "no budget spent",
+      ),
       tile("Open at the end", whole(open), "still in alarm"),
-      tile("Readings", whole(content.readings), span.length > 0 && `over ${lasting((new Date(span[1]) - new Date(span[0])) / 1000)}`),
+      tile(
+        "Readings",
+        whole(content.readings),
+        span.length > 0 && `over ${lasting((new Date(span[1]) - new Date(span[0])) / 1000)}`,
+      ),
     ),
-    lines.length > 0 && el("ul.notes", {}, lines.map((line) => el("li.doubt", {}, line))),
+    lines.length > 0 &&
+      el(
+        "ul.notes",
+        {},
+        lines.map((line) => el("li.doubt", {}, line)),
+      ),
   ];
 }
 
@@ -48,12 +87,29 @@ function episodeTable({ signals, alarms, charts, monitors }) {
       [momentOf(alarm)],
       clear ? [momentOf(clear), el("p.dim", {}, ENDINGS[clear.reason] ?? clear.reason)] : ["–"],
     ];
-    return el("tr", {}, cells.map((cell) => el("td", {}, cell)));
+    return el(
+      "tr",
+      {},
+      cells.map((cell) => el("td", {}, cell)),
+    );
   };
   const heads = ["Stream", "What moved", "Began", "Alarm", "Cleared"];
   return [
-    el("h2", {}, episodes.length < alarms ? `The first ${whole(episodes.length)} of ${whole(alarms)} episodes` : "Episodes"),
-    el("div.card.episodes", {}, el("table", {}, el("thead", {}, el("tr", {}, heads.map((head) => el("th", {}, head)))), el("tbody", {}, episodes.map(row)))),
+    el(
+      "h2",
+      {},
+      episodes.length < alarms
+        ? `The first ${whole(episodes.length)} of ${whole(alarms)} episodes`
+        : "Episodes",
+    ),
+    el(
+      "div.card.episodes",
+      {},
+      tableOf(
+        heads.map((head) => el("th", {}, head)),
+        episodes.map(row),
+      ),
+    ),
   ];
 }
 
@@ -62,7 +118,8 @@ function streamCard(detail, place) {
   const marked = episodesOf(detail.signals).length;
   const figures = [
     `monitor ${detail.monitor}`,
-    baseline && `${detail.learned.level === "free" ? "last level" : "mean"} ${measured(first(baseline.mean), baseline)}, sd ${measured(first(baseline.sd), baseline)}`,
+    baseline &&
+      `${detail.learned.level === "free" ? "last level" : "mean"} ${measured(first(baseline.mean), baseline)}, sd ${measured(first(baseline.sd), baseline)}`,
     `${counted(Math.max(raised, marked), "alarm")} (${allowance(detail.budgeted)})`,
   ];
   const range = [
@@ -73,7 +130,13 @@ function streamCard(detail, place) {
   return el(
     "article.card.stream",
     { id: `plot-${place}` },
-    el("header", {}, el("h3", {}, titled(detail)), badge(detail.state), el("span.dim", {}, figures.filter(Boolean).join(" · "))),
+    el(
+      "header",
+      {},
+      el("h3", {}, titled(detail)),
+      badge(detail.state),
+      el("span.dim", {}, figures.filter(Boolean).join(" · ")),
+    ),
     el("figure.plots"),
     el("p.range", {}, range.filter(Boolean).join(" ")),
     notesOf(detail),
@@ -83,13 +146,20 @@ function streamCard(detail, place) {
 function writeReport(content) {
   const { charts, monitors } = content;
   const cards = charts.map(streamCard);
-  const plotted = charts.length < allStreams(monitors) ? `${whole(charts.length)} of ${whole(allStreams(monitors))} streams` : "Streams";
+  const plotted =
+    charts.length < allStreams(monitors)
+      ? `${whole(charts.length)} of ${whole(allStreams(monitors))} streams`
+      : "Streams";
   byId("report").replaceChildren(
     el("header", {}, opening(content)),
     el("section", {}, el("h2", {}, "What was monitored"), el("div.monitors", {}, monitors.map(monitorCard))),
     el("section", {}, content.alarms > 0 && episodeTable(content)),
     el("section", {}, charts.length > 0 && el("h2", {}, `${plotted}, worst first`), cards),
-    el("footer.dim", {}, `Made by shiftwatch ${content.version} at ${dated(content.made)} UTC. All times are UTC.`),
+    el(
+      "footer.dim",
+      {},
+      `Made by shiftwatch ${content.version} at ${dated(content.made)} UTC. All times are UTC.`,
+    ),
   );
   cards.forEach((card, place) => plotsIn(card.querySelector("figure"), [150, 96])(charts[place]));
 }

@@ -12,7 +12,12 @@ const BEFORE_ONSET = 200;
 
 export function headline(detail, others, now) {
   const [what, when] = story(detail, now);
-  const alsoUnder = (other) => el("a", { href: linkTo(other) }, other.recipe === null ? other.monitor : `${other.monitor} (${other.recipe})`);
+  const alsoUnder = (other) =>
+    el(
+      "a",
+      { href: linkTo(other) },
+      other.recipe === null ? other.monitor : `${other.monitor} (${other.recipe})`,
+    );
   return [
     el(
       "div.context",
@@ -29,8 +34,11 @@ export function headline(detail, others, now) {
 }
 
 function changeTile({ side, estimate }, baseline) {
-  const [mean, sd] = [estimate.mean, estimate.sd].map((value) => value !== undefined && measured(first(value), baseline));
-  const [value, note] = sd && side.startsWith("spread") ? [`sd ${sd}`, `mean ${mean}`] : [mean, sd && `sd ${sd}`];
+  const [mean, sd] = [estimate.mean, estimate.sd].map(
+    (value) => value !== undefined && measured(first(value), baseline),
+  );
+  const [value, note] =
+    sd && side.startsWith("spread") ? [`sd ${sd}`, `mean ${mean}`] : [mean, sd && `sd ${sd}`];
   return tile("Since it began", value, note, "alarm");
 }
 
@@ -39,8 +47,14 @@ function tiles(detail, now) {
   const raised = learned?.raised > 1 ? `limit raised ${roughly(learned.raised)} times` : "of the limit";
   return [
     baselineTile(detail),
-    alarm?.open ? changeTile(alarm, baseline) : tile("Evidence", detail.learning ? "–" : percent(detail.share), raised),
-    tile("Latest", measured(detail.value, baseline), detail.time ? ago(detail.time, now) : interval && `every ${lasting(interval)}`),
+    alarm?.open
+      ? changeTile(alarm, baseline)
+      : tile("Evidence", detail.learning ? "–" : percent(detail.share), raised),
+    tile(
+      "Latest",
+      measured(detail.value, baseline),
+      detail.time ? ago(detail.time, now) : interval && `every ${lasting(interval)}`,
+    ),
     tile("Alarms", whole(detail.raised), allowance(detail.budgeted)),
   ];
 }
@@ -56,7 +70,10 @@ export function inView(detail) {
   }
   const cut = (column) => column.slice(Math.max(from, 0));
   const cutTracks = Object.fromEntries(Object.entries(tracks).map(([side, shares]) => [side, cut(shares)]));
-  return { ...detail, plot: { reading: cut(reading), time: cut(time), value: cut(value), tracks: cutTracks, stride } };
+  return {
+    ...detail,
+    plot: { reading: cut(reading), time: cut(time), value: cut(value), tracks: cutTracks, stride },
+  };
 }
 
 export function facts(detail) {
@@ -70,7 +87,12 @@ export function facts(detail) {
       "footer",
       {},
       el("p.range", {}, pace, kept > RECENT && el("a", { href: linkWith({ all: range[0] }) }, range[1])),
-      el("div.buttons", {}, detail.state === "paused" ? action("resume", "Resume") : action("pause", "Pause"), action("relearn", "Relearn")),
+      el(
+        "div.buttons",
+        {},
+        detail.state === "paused" ? action("resume", "Resume") : action("pause", "Pause"),
+        action("relearn", "Relearn"),
+      ),
     ),
   ];
 }

@@ -32,7 +32,8 @@ export function figure(value, step) {
   if (value === null || value === undefined) return "–";
   if (!(step > 0)) return String(Number(value.toPrecision(6)));
   const place = Math.floor(Math.log10(step) + 1e-9);
-  if (place >= -7 && Math.abs(value) < 1e10) return value.toFixed(Math.max(0, -place)).replace(/^-(?=[0.]*$)/, "");
+  if (place >= -7 && Math.abs(value) < 1e10)
+    return value.toFixed(Math.max(0, -place)).replace(/^-(?=[0.]*$)/, "");
   const digits = Math.floor(Math.log10(Math.abs(value) || step)) - place;
   return value.toExponential(Math.min(Math.max(digits, 0), 15));
 }
@@ -46,7 +47,13 @@ export function roughly(number) {
 }
 
 export function lasting(seconds) {
-  const units = [[86400 * 2, 86400, "days"], [5400, 3600, "h"], [90, 60, "min"], [0.9995, 1, "s"], [0, 0.001, "ms"]];
+  const units = [
+    [86400 * 2, 86400, "days"],
+    [5400, 3600, "h"],
+    [90, 60, "min"],
+    [0.9995, 1, "s"],
+    [0, 0.001, "ms"],
+  ];
   const [, size, unit] = units.find(([least]) => seconds >= least) ?? units.at(-1);
   return `${seconds / size < 10 ? Number((seconds / size).toPrecision(2)) : whole(seconds / size)} ${unit}`;
 }
@@ -55,7 +62,8 @@ export function lasting(seconds) {
 export const dated = (time) => new Date(time).toISOString().slice(0, 19).replace("T", " ");
 
 /** The time of day, with the date unless it is the date of `now`. */
-export const clock = (time, now) => (dated(time).slice(0, 10) === dated(now).slice(0, 10) ? dated(time).slice(11) : dated(time));
+export const clock = (time, now) =>
+  dated(time).slice(0, 10) === dated(now).slice(0, 10) ? dated(time).slice(11) : dated(time);
 
 export function ago(time, now) {
   const seconds = Math.round((new Date(now) - new Date(time)) / 1000);
