@@ -113,7 +113,7 @@ def producer(kafka: KafkaSettings, **settings: Any) -> Producer:
     )
 
 
-def consumer(kafka: KafkaSettings) -> Consumer:
+def consumer(kafka: KafkaSettings, settings: dict[str, Any] | None = None) -> Consumer:
     """A consumer for partitions assigned by hand. It never joins the app's group or commits."""
     ours = {
         "group.id": kafka.app_id,
@@ -124,4 +124,4 @@ def consumer(kafka: KafkaSettings) -> Consumer:
         "fetch.queue.backoff.ms": 10,
         "max.partition.fetch.bytes": 8 << 20,
     }
-    return Consumer(_settings(kafka) | ours)
+    return Consumer(_settings(kafka) | ours | (settings or {}))

@@ -37,10 +37,11 @@ def silences(
     if setting is None:
         pace = rows[gone, cell.PACE] / 1e6
         gone = gone[(rows[gone, cell.COUNT] > 2) & (quiet[gone] > _INTERVALS * pace)]
-    if lane.monitor.baseline_per and len(gone):  # a recipe that is not running is not a silent sensor
+    if lane.monitor.baseline_per and len(gone) + len(flagged):  # only a stream's latest recipe can be silent
         streams = [stream for stream, _ in lane.roster.streams(np.arange(len(heard)))]
         latest = {streams[row]: row for row in np.argsort(rows[:, cell.ARRIVED], kind="stable").tolist()}
-        gone = gone[np.isin(gone, list(latest.values()))]
+        gone = np.intersect1d(gone, list(latest.values()))
+        back = np.union1d(back, np.setdiff1d(flagged, list(latest.values())))
 
     back, gone = back[:_AT_ONCE], gone[:_AT_ONCE]
     marks[gone] = cells[gone, owned.STALE] = rows[gone, cell.COUNT] + 1

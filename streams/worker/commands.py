@@ -91,30 +91,22 @@ class CommandLog:
 
     def __init__(self, kafka: KafkaSettings) -> None:
         self.commands: list[Command] = []
-        self._topic = kafka.control
+        self._kafka, self._topic = kafka, kafka.control
         self._consumer = clients.consumer(kafka)
         self._lock = threading.Lock()
         self._pieces: dict[str, dict[int, bytes]] = {}
-        self._next = -1
+        self._next, self._assigned = 0, False
 
     def refresh(self) -> None:
         """Read up to the topic's present end. This blocks."""
         with self._lock:
-            first, end = self._consumer.get_watermark_offsets(
-                TopicPartition(self._topic, 0), clients.PATIENCE
-            )
-            if not first <= self._next <= end:  # the first call, or the topic was made again
-                self.commands, self._next = [], first
-                self._consumer.assign([TopicPartition(self._topic, 0, first)])
-            while self._next < end:
-                message: Any = self._consumer.poll(clients.PATIENCE)
-                if message is None:
-                    raise KafkaException(KafkaError(KafkaError._TIMED_OUT, f"{self._topic} does not answer"))
-                if not message.error():
-                    self._take(
-                        message.value() or b"", f"the command at offset {message.offset()} of {self._topic}"
-                    )
-                    self._next = message.offset() + 1
+            try:
+                self._read()
+            except KafkaException:
+                # A client that has been told a topic is gone may go on believing it for minutes.
+                self._consumer.close()
+                self._consumer, self._assigned = clients.consumer(self._kafka), False
+                raise
 
     def after(self, applied: str) -> list[Command]:
         """The commands that follow the one with id `applied`: all of them, if it is not in the log."""
@@ -139,6 +131,23 @@ class CommandLog:
         configs = (c.action for c in self.commands if isinstance(c.action, Configure))
         starts = next((each.starts.get(topic, []) for each in configs if each.rules.source_of(topic)), [])
         return starts[partition] if partition < len(starts) else 0
+
+    def _read(self) -> None:
+        first, end = self._consumer.get_watermark_offsets(TopicPartition(self._topic, 0), clients.PATIENCE)
+        if not first <= self._next <= end:  # the topic was cut or made again
+            self.commands, self._next, self._assigned = [], first, False
+        if not self._assigned:
+            self._consumer.assign([TopicPartition(self._topic, 0, self._next)])
+            self._assigned = True
+        while self._next < end:
+            message: Any = self._consumer.poll(clients.PATIENCE)
+            if message is None:
+                raise KafkaException(KafkaError(KafkaError._TIMED_OUT, f"{self._topic} does not answer"))
+            if not message.error():
+                self._take(
+                    message.value() or b"", f"the command at offset {message.offset()} of {self._topic}"
+                )
+                self._next = message.offset() + 1
 
     def _take(self, record: bytes, what: str) -> None:
         piece = stored.decode(record, _Piece, what)

@@ -3,12 +3,14 @@
 import asyncio
 import logging
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple, TypeVar
 
-from confluent_kafka import IsolationLevel, KafkaException, TopicPartition
-from confluent_kafka.admin import AdminClient, OffsetSpec  # type: ignore[attr-defined]
+from confluent_kafka import KafkaException, TopicPartition
+from confluent_kafka.admin import AdminClient
 
 from streams.config.kafka import KafkaSettings
 from streams.config.settings import Rules
@@ -68,15 +70,20 @@ class Context:
 
     def extent(self, topic: str, partition: int) -> Extent:
         """This blocks."""
-        ends = []
-        for spec in (OffsetSpec.earliest(), OffsetSpec.latest()):  # type: ignore[no-untyped-call]
-            options = {
-                "isolation_level": IsolationLevel.READ_UNCOMMITTED,
-                "request_timeout": clients.PATIENCE,
-            }
-            (answer,) = self.admin.list_offsets({TopicPartition(topic, partition): spec}, **options).values()
-            ends.append(answer.result().offset)
-        return Extent(topics.identities(self.admin, [topic]).get(topic, ""), *ends)
+        topic_id = self.topic_ids([topic]).get(topic, "")
+        with closing(clients.consumer(self.kafka, {"isolation.level": "read_uncommitted"})) as consumer:
+            return Extent(
+                topic_id, *consumer.get_watermark_offsets(TopicPartition(topic, partition), clients.PATIENCE)
+            )
+
+    def topic_ids(self, names: Collection[str]) -> dict[str, str]:
+        """This blocks."""
+        return {} if self.embedded else topics.identities(self.admin, names)
+
+    @cached_property
+    def embedded(self) -> bool:
+        """Whether this is the demo's broker, which answers no admin request. The first use blocks."""
+        return (self.admin.list_topics(timeout=clients.PATIENCE).cluster_id or "").startswith("mockCluster")
 
 
 async def patiently(call: Callable[[], T], doing: str) -> T:

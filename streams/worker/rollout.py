@@ -15,6 +15,8 @@ def members(context: Context) -> list[str]:
     """The client id of each worker in the group; none if the broker will not say. This blocks."""
     group = context.kafka.app_id
     try:
+        if context.embedded:
+            return []
         described = context.admin.describe_consumer_groups([group], request_timeout=clients.PATIENCE)[group]
         return [member.client_id for member in described.result().members]
     except KafkaException:

@@ -201,9 +201,7 @@ class Worker:
     async def _watch_topics(self, membership: Membership) -> None:
         """A topic that is made again may grow past our offset, so a fetch need not show it."""
         if names := {partition.key[0] for partition in self._open()}:
-            ids = await patiently(
-                partial(topics.identities, self.context.admin, names), "look up the source topics"
-            )
+            ids = await patiently(partial(self.context.topic_ids, names), "look up the source topics")
             for partition in self._open():
                 if ids.get(partition.key[0], partition.topic_id) != partition.topic_id:
                     await partition.open(membership)

@@ -222,6 +222,15 @@ def test_a_silent_stream_gives_one_event_when_it_stops_and_one_when_it_returns()
     assert [look(1), look(2)] == [[True], []]
 
 
+def test_a_silent_stream_may_return_under_another_recipe():
+    log = Log(monitor(GIVEN, 'baseline_per = "recipe"'))
+    log.feed("s", noise(20), recipe=["a"] * 10 + ["b"] * 10)
+    lane, now = log.pipeline.lanes["m"], time.monotonic()
+    assert [(s.recipe, s.resumed) for s in silences(lane, now + 3600, 0, START, ("t", 0))] == [("b", False)]
+    log.feed("s", [0.0], recipe=["a"])
+    assert [(s.recipe, s.resumed) for s in silences(lane, now + 1, 0, START, ("t", 0))] == [("b", True)]
+
+
 def test_an_alarm_in_an_old_backlog_pages_only_if_it_is_still_open_at_the_end():
     log = Log(monitor(GIVEN))
     log.feed("passing", [4.0] * 30 + [0.0] * 200)
