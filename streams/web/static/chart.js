@@ -141,10 +141,10 @@ function marks(detail, frame, spans) {
   const { order, upper, lower, values } = frame;
   const from = detail.plot.reading[0];
   let labelled = Infinity;
-  return spans.toReversed().map(({ onset, raised, end, side, was, estimate, began }) => {
+  return spans.toReversed().map(({ onset, raised, end, side, was, estimate, estimatedTo, began }) => {
     const x = order.x(onset);
-    const level = (kind, mean) =>
-      values.holds(first(mean)) && across(kind, { left: x, right: order.x(end) }, values.y(first(mean)));
+    const level = (kind, mean, to) =>
+      values.holds(first(mean)) && across(kind, { left: x, right: order.x(to) }, values.y(first(mean)));
     const xRaised = raised !== null && raised >= from && order.x(raised);
     const labels = onset >= from && x > ONSET_ROOM && x < labelled - ONSET_ROOM && spans.length <= FEW;
     if (labels) labelled = x;
@@ -158,8 +158,8 @@ function marks(detail, frame, spans) {
           { x: x - 8, y: upper.top - 5 },
           `began ${began ? dated(began).slice(11) : whole(onset)}`,
         ),
-      !frame.band && level("centre", was),
-      familyOf(side) === "mean" && level("estimate", estimate),
+      !frame.band && level("centre", was, end),
+      familyOf(side) === "mean" && level("estimate", estimate, estimatedTo),
       xRaised &&
         shape(
           "path.raised",

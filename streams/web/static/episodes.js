@@ -24,6 +24,9 @@ export function spansOf(detail) {
   const { reading, time } = detail.plot;
   const open = detail.alarm?.open ? detail.alarm : null;
 
+  // An estimate with no sd is only the alarm's own, which covers the readings up to the alarm.
+  const isLive = ({ id }) => id === open?.id && "sd" in open.estimate;
+
   function onsetOf(began, latest) {
     let place = reading.findLastIndex((number) => number <= latest);
     const limit = Date.parse(began);
@@ -39,7 +42,8 @@ export function spansOf(detail) {
     raised: alarm.reading,
     end: clear?.reading ?? (alarm.id === open?.id ? Infinity : alarm.reading),
     was: alarm.baseline?.mean,
-    estimate: (alarm.id === open?.id ? open : alarm).estimate?.mean,
+    estimate: (isLive(alarm) ? open : alarm).estimate?.mean,
+    estimatedTo: isLive(alarm) ? Infinity : alarm.reading,
   }));
   if (open && !spans.some(({ id }) => id === open.id)) {
     // Its signal was not kept, or was sent before this worker took the stream over.
@@ -51,6 +55,7 @@ export function spansOf(detail) {
       end: Infinity,
       was: detail.baseline?.mean,
       estimate: open.estimate.mean,
+      estimatedTo: isLive(open) ? Infinity : onset,
     });
   }
   return spans;

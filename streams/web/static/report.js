@@ -119,7 +119,7 @@ function streamCard(detail, place) {
   const figures = [
     `monitor ${detail.monitor}`,
     baseline &&
-      `${detail.learned.level === "free" ? "last level" : "mean"} ${measured(first(baseline.mean), baseline)}, sd ${measured(first(baseline.sd), baseline)}`,
+      `${detail.learned.level === "free" ? "followed level" : "mean"} ${measured(first(baseline.mean), baseline)}, sd ${measured(first(baseline.sd), baseline)}`,
     `${counted(Math.max(raised, marked), "alarm")} (${allowance(detail.budgeted)})`,
   ];
   const range = [

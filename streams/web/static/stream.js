@@ -39,7 +39,7 @@ function changeTile({ side, estimate }, baseline) {
   );
   const [value, note] =
     sd && side.startsWith("spread") ? [`sd ${sd}`, `mean ${mean}`] : [mean, sd && `sd ${sd}`];
-  return tile("Since it began", value, note, "alarm");
+  return tile(sd ? "Since it began" : "At the alarm", value, note, "alarm");
 }
 
 function tiles(detail, now) {
