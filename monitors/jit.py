@@ -13,7 +13,7 @@ from typing import Any, Protocol, TypeVar, cast
 import numba
 from llvmlite import ir
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -28,6 +28,18 @@ class Cells(Protocol):
 def kernel(function: F) -> F:
     """Compile `function` at its first call, and keep the result on disk."""
     return cast(F, _cached(numba.njit, function, nogil=True))
+
+
+def part(function: F) -> F:
+    """Compile `function`, which only kernels call, into each place that calls it.
+
+    Unlike a kernel it is not compiled anew for each constant it is given, has no wrapper for Python, and
+    counts no references to its arrays, which would take longer than its work. So it cannot allocate.
+    """
+    _name_by_digest(function)
+    vars(function)["py_func"] = function  # where `_digest` looks for a callee's name
+    register_jitable(_nrt=False, error_model="numpy", no_cfunc_wrapper=True, forceinline=True)(function)
+    return function
 
 
 class Routine:
@@ -89,6 +101,19 @@ def _word(context: Any, array: Any, offset: Any) -> Any:
     return numba.int64(array, numba.int64), generate
 
 
+def _choose(context: Any, condition: Any, one: Any, other: Any) -> Any:
+    def generate(target: Any, builder: Any, signature: Any, values: Any) -> Any:
+        # On integers: x86 has no conditional move for floats, and LLVM would make a branch of it.
+        bits = [builder.bitcast(value, ir.IntType(64)) for value in values[1:]]
+        chosen = builder.select(values[0], *bits)
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return builder.bitcast(chosen, ir.DoubleType())
+
+    return numba.float64(numba.boolean, numba.float64, numba.float64), generate
+
+
+#: In a kernel, `choose(condition, one, other)` picks a float with no branch, for a condition like a coin's.
+choose: Callable[[bool, float, float], float] = intrinsic(_choose)
 #: In a kernel, `word(bytes, offset)` is the eight bytes at `offset` as one integer. Nothing checks the end.
 word: Callable[[Any, int], int] = intrinsic(_word)
 #: In a kernel, `prefetch_line(cells)` asks for one cache line, without waiting for it.
@@ -99,11 +124,15 @@ call: Callable[[int, tuple[Any, ...]], int] = intrinsic(_call)
 cells: Callable[[Any, int], Cells] = intrinsic(_cells)
 
 
-def _cached(compiler: Any, function: Any, **options: Any) -> Any:
+def _name_by_digest(function: Any) -> None:
     # numba notices a change only in a kernel's own file. It names the cache after the function,
     # so a digest in the name makes it notice the constants and kernels taken from other files too.
     name = function.__qualname__.partition("@")[0]
     function.__qualname__ = f"{name}@{_digest(function)}"
+
+
+def _cached(compiler: Any, function: Any, **options: Any) -> Any:
+    _name_by_digest(function)
     try:
         return compiler(cache=True, error_model="numpy", **options)(function)
     except RuntimeError:  # neither the install folder nor the user's cache folder can be written
@@ -123,7 +152,7 @@ def _digest(function: FunctionType) -> str:
     return hashlib.blake2s(code.co_code + repr((facts, callees)).encode(), digest_size=4).hexdigest()
 
 
-@kernel
+@part
 def prefetch(start: Cells, count: int) -> None:
     """Ask the processor to bring `count` cells into its cache, without waiting for them."""
     for offset in range(0, count + 7, 8):

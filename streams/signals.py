@@ -42,6 +42,7 @@ class Signal(msgspec.Struct, frozen=True, kw_only=True):
     reading: int
     time: str | None
     began: str | None = None
+    began_reading: int | UnsetType = UNSET
     statistic: float | None = None
     limit: float | None = None
     baseline: Moments | None = None
@@ -88,7 +89,7 @@ def summarise(stream: str, event: Event, time: str | None, fields: tuple[str, ..
     """What moved, by how much and since when."""
     if event.change is None:
         return f"{stream} {_ENDINGS[event.reason]}"
-    if event.hard or event.baseline is None:
+    if event.hard:
         where = "above its high" if event.side == "mean_up" else "below its low"
         return f"{stream} is {event.statistic:g}, {where} limit of {event.limit:g}"
     began = timestamp(event.change.began)
@@ -96,6 +97,8 @@ def summarise(stream: str, event: Event, time: str | None, fields: tuple[str, ..
         since = f"reading {event.reading - event.change.readings + 1}"
     else:
         since = began[11:19] if time and time[:10] == began[:10] else f"{began[:10]} {began[11:19]}"
+    if event.baseline is None:
+        return f"{stream} has left its model ({event.side.replace('_', ' ')}) since {since}"
     return f"{stream} {_movement(event.side, event.baseline, event.change.estimate, fields)} since {since}"
 
 

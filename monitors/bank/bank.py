@@ -15,7 +15,7 @@ from monitors.bank.policy import Plan, Policy, grade_of
 from monitors.bank.scratch import Scratch
 from monitors.bank.trace import Trace
 from monitors.baseline.base import Baseline
-from monitors.baseline.plain import Given
+from monitors.baseline.plain import AsSent, Given
 from monitors.charts.base import Chart, Side
 from monitors.errors import ChartError
 
@@ -51,7 +51,9 @@ class Bank:
         self.policy = policy or Policy()
         self.plans = Plans(Plan(chart) if isinstance(chart, Chart) else chart, self.policy)
         dims = self.plans.program.dims
-        self.baseline = baseline or Given(np.zeros(dims), np.ones(dims))
+        self.baseline = baseline or (
+            AsSent(dims) if self.plans.program.takes == "raw" else Given(np.zeros(dims))
+        )
         self.layout = self.plans.layout(self.baseline, owner_cells)
         #: Since the bank was made: times that stepped back, and the false alarms that the budget allows.
         self.steps_back = 0
@@ -181,8 +183,8 @@ class Bank:
         """Put back what `save` gave, here or in a bank that was made alike."""
         if saved.rows.shape != (len(streams), self.layout.width):
             raise ChartError(f"saved rows of shape {saved.rows.shape} do not fit rows of {self.layout.width}")
-        self._rows[streams] = saved.rows
         self.plans.need(np.unique(saved.rows[:, cell.GRADE]).astype(int).tolist())
+        self._rows[streams] = saved.rows
         learning = streams[saved.rows[:, cell.PHASE] != cell.CHARTING]
         self._scratch.release(streams)
         self._scratch.lend(learning)
@@ -268,7 +270,7 @@ class Bank:
             limit=float(limit),
             hard=hard,
             baseline=baseline_of(at, row, before_alarm=not reason)
-            if row[cell.PHASE] == cell.CHARTING
+            if row[cell.PHASE] == cell.CHARTING and not isinstance(self.baseline, AsSent)
             else None,
             change=None if reason else change_of(at, row, track),
             reason=reason,

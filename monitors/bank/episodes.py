@@ -17,7 +17,7 @@ from monitors.bank.layout import (
     Layout,
 )
 from monitors.baseline.base import HOME, HOME_SPREAD, MOVED, SPREAD, Flag
-from monitors.jit import Cells, cells, kernel
+from monitors.jit import Cells, cells, part
 
 #: While an alarm is open a track is held to this many times its limit, so that the wait for the clear does
 #: not grow with the fault. It is above 1 so that a lasting shift is very unlikely to clear by chance.
@@ -31,19 +31,19 @@ NONE = -1
 _WANDERS = int(Flag.WANDERS)
 
 
-@kernel
+@part
 def limit_of(at: Layout, row: Cells, limits: Cells, track: int) -> float:
     return limits[track] if track < at.guards else limits[track] * row[RAISED]
 
 
-@kernel
+@part
 def restart(at: Layout, row: Cells, starts: Cells, track: int) -> None:
     row[HEADER + track] = starts[track]
     for i in range(at.block):
         row[at.evidence_at + track * at.block + i] = 0.0
 
 
-@kernel
+@part
 def matters(at: Layout, row: Cells, track: int, side: int, min_change: float) -> bool:
     """Whether the change since the track's onset exceeds `min_change` by three standard errors."""
     evidence = cells(row, at.evidence_at + track * at.block)
@@ -62,12 +62,12 @@ def matters(at: Layout, row: Cells, track: int, side: int, min_change: float) ->
     return side == SPREAD_DOWN  # a stuck sensor is never trivial
 
 
-@kernel
+@part
 def wanders(at: Layout, row: Cells) -> bool:
     return int(row[at.model_at + 2 * at.dims]) & _WANDERS > 0
 
 
-@kernel
+@part
 def _swings(at: Layout, row: Cells, track: int, sides: Cells) -> bool:
     """Whether a track opposite to the open alarm shows only wild noise, or a followed stream's way home."""
     if row[CALM] < FLIP_AFTER or not wanders(at, row):
@@ -77,7 +77,7 @@ def _swings(at: Layout, row: Cells, track: int, sides: Cells) -> bool:
     return (beyond if sides[track] == MEAN_UP else -beyond) < overshoot
 
 
-@kernel
+@part
 def tripped(at: Layout, row: Cells, limits: Cells, starts: Cells, sides: Cells, min_change: float) -> int:
     """The track that should raise an alarm now, or NONE. Hard limits come first, then the chart's order."""
     held = int(row[OPEN]) - 1
@@ -100,7 +100,7 @@ def tripped(at: Layout, row: Cells, limits: Cells, starts: Cells, sides: Cells, 
     return NONE
 
 
-@kernel
+@part
 def mark_home(at: Layout, row: Cells, track: int) -> None:
     """Note where a followed stream was before its alarm, so that the clear can tell whether it came back."""
     evidence, followed = cells(row, at.evidence_at + track * at.block), cells(row, at.followed_at)
@@ -108,7 +108,7 @@ def mark_home(at: Layout, row: Cells, track: int) -> None:
     followed[MOVED] = evidence[SUMS] / max(evidence[SINCE], 1.0) - followed[HOME]
 
 
-@kernel
+@part
 def hold(at: Layout, row: Cells, limits: Cells, starts: Cells, sides: Cells) -> bool:
     """Keep the tracks of a stream in alarm within bounds. True if the alarm is over."""
     held = int(row[OPEN]) - 1

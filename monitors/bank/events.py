@@ -47,7 +47,7 @@ class Event:
     limit: float
     #: Whether a hard limit raised the alarm. `statistic` is then the reading, and `limit` the bound.
     hard: bool
-    #: None while the stream is learning.
+    #: None while the stream is learning, and for a chart that takes readings as sent.
     baseline: Level | None
     #: Only an alarm has a change, and only a clear has a reason.
     change: Change | None

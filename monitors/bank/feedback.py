@@ -6,7 +6,7 @@ with the debt, so over a long run the rate is pulled down to the budget unless t
 
 from monitors.bank.episodes import wanders
 from monitors.bank.layout import DEBT, FLOOR, RAISED, Layout
-from monitors.jit import Cells, kernel
+from monitors.jit import Cells, part
 
 #: Debt that costs no sensitivity. A steady stream's limits can be trusted, so its alarms are more likely
 #: real, and a few real faults must not blind it to the next.
@@ -16,7 +16,7 @@ RISE = 0.5
 MOST = 3.0
 
 
-@kernel
+@part
 def charge(at: Layout, row: Cells, alarms: float) -> None:
     """Add to the debt, or with a negative amount pay it off."""
     forgiven = FORGIVEN_WANDERING if wanders(at, row) else FORGIVEN_STEADY

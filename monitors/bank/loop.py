@@ -37,7 +37,7 @@ from monitors.bank.layout import (
 )
 from monitors.bank.trace import Trace, record
 from monitors.baseline.base import AFTER_GAP, IN_ALARM, LEVEL
-from monitors.jit import Cells, call, cells, kernel, prefetch
+from monitors.jit import Cells, call, cells, choose, kernel, part, prefetch
 
 #: A larger value is a fault of the sensor or its driver, and its square would overflow the sums.
 LARGEST_VALUE = 1e100
@@ -66,7 +66,7 @@ ROW = 3
 class Rules(NamedTuple):
     """What is the same for all the streams of a bank. The tables have one line a grade.
 
-    `sides` has each track's side, and then whether each is `Distinct`.
+    `sides` has each track's side, and then whether each is `distinct`.
     """
 
     gather: int
@@ -105,12 +105,12 @@ class Output(NamedTuple):
     filled: Ints
 
 
-@kernel
+@part
 def _microseconds(nanoseconds: int) -> float:
     return math.nan if nanoseconds == NO_TIME else float(nanoseconds // 1000)
 
 
-@kernel
+@part
 def _keep_time(row: Cells, time: float, tally: Cells) -> bool:
     """Follow the stream's clock and pace. True after a gap."""
     elapsed = time - row[TIME]
@@ -126,34 +126,34 @@ def _keep_time(row: Cells, time: float, tally: Cells) -> bool:
     return elapsed > longest
 
 
-@kernel
+@part
 def _weigh(at: Layout, row: Cells, x: Cells, time: float, level: float, tracks: int) -> None:
     for track in range(tracks):
         evidence = cells(row, at.evidence_at + track * at.block)
-        # Tracks are at zero about half the time, so this is arithmetic and not a branch.
-        going = evidence[SINCE] > 0
-        evidence[BEGAN] = evidence[BEGAN] if going else time
+        going = evidence[SINCE] > 0  # true about half the time
+        evidence[BEGAN] = choose(going, evidence[BEGAN], time)
         evidence[SINCE] += 1
         if at.followed_at:
-            evidence[at.block - 1] = evidence[at.block - 1] if going else level
+            evidence[at.block - 1] = choose(going, evidence[at.block - 1], level)
         for i in range(at.dims):
             distance = x[i] - row[at.model_at + i]
-            evidence[SUMS + 2 * i] = evidence[SUMS + 2 * i] * going + distance
-            evidence[SUMS + 2 * i + 1] = evidence[SUMS + 2 * i + 1] * going + distance * distance
+            evidence[SUMS + 2 * i] = choose(going, evidence[SUMS + 2 * i], 0.0) + distance
+            evidence[SUMS + 2 * i + 1] = choose(going, evidence[SUMS + 2 * i + 1], 0.0) + distance * distance
 
 
-@kernel
+@part
 def _settle(at: Layout, row: Cells, limits: Cells) -> bool:
     """Drop the evidence of tracks at zero. True if the stream needs a closer look."""
     notable = row[OPEN] > 0
     for track in range(at.tracks):
         value = row[HEADER + track]
-        row[at.evidence_at + track * at.block + SINCE] *= value > 0
+        since = at.evidence_at + track * at.block + SINCE
+        row[since] = choose(value > 0, row[since], 0.0)
         notable |= value >= limits[track] * (row[RAISED] if track >= at.guards else 1.0)
     return notable
 
 
-@kernel
+@part
 def _report(at: Layout, row: Cells, out: Output, position: int, kind: int, track: int) -> None:
     event = cells(out.events, int(out.tally[EVENTS]) * (ROW + at.width))
     out.tally[EVENTS] += 1
@@ -162,7 +162,7 @@ def _report(at: Layout, row: Cells, out: Output, position: int, kind: int, track
         event[ROW + i] = row[i]
 
 
-@kernel
+@part
 def _judge(at: Layout, rules: Rules, row: Cells, out: Output, position: int) -> None:
     line = int(row[GRADE]) * at.tracks
     limits, starts, sides = cells(rules.limits, line), cells(rules.starts, line), cells(rules.sides, 0)

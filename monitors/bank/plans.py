@@ -7,7 +7,7 @@ import numpy as np
 from monitors.bank import layout as cell
 from monitors.bank.layout import Layout
 from monitors.bank.loop import Rules
-from monitors.bank.policy import GRADES, Distinct, Plan, Policy, grade_of, interval_of
+from monitors.bank.policy import GRADES, Plan, Policy, grade_of, interval_of
 from monitors.baseline.base import Baseline
 from monitors.charts.base import Program, Side
 from monitors.errors import ChartError
@@ -32,7 +32,7 @@ class Plans:
         guards: list[Side] = ["mean_down", "mean_up"] if policy.guarded else []
         self._guards = len(guards)
         self.sides = guards + [track.side for track in self.program.tracks]
-        distinct = [False] * self._guards + [isinstance(track, Distinct) for track in self.program.tracks]
+        distinct = [False] * self._guards + [track.distinct for track in self.program.tracks]
         self._side_codes = np.array([*map(cell.SIDES.index, self.sides), *distinct], np.float64)
         self._constants = np.zeros((GRADES, len(self.program.constants)))
         self.limits = np.full((GRADES, len(self.sides)), cell.GUARD_LIMIT)

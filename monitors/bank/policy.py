@@ -4,11 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from monitors.charts.base import Chart, Track
-
-
-class Distinct(Track):
-    """A track that no change on another side can move, so it goes on while such an alarm is open."""
+from monitors.charts.base import Chart
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from monitors.arrays import Floats, Ints
 from monitors.bank import layout as cell
-from monitors.jit import Cells, cells, kernel
+from monitors.jit import Cells, cells, part
 
 # The cells of a point: then each track, guards included.
 READING = 0
@@ -37,7 +37,7 @@ class Trace(NamedTuple):
         return points
 
 
-@kernel
+@part
 def record(row: Cells, ring: Cells, place: int, tracks: int) -> None:
     point = cells(ring, place * (TRACKS + tracks))
     point[READING], point[TIME] = row[cell.COUNT] - 1, row[cell.TIME]

@@ -18,6 +18,8 @@ from monitors.jit import Cells, Routine, cells
 
 #: A direction with less of the variance than this is an exact relation between the components.
 SINGULAR = 1e-9
+#: Above any counter, and low enough for a chart to multiply several such values.
+_LARGEST_RAW = 1e20
 #: Cells ahead of the sums: a subgroup's readings so far, mean and squares; subgroups; and the last one's sd.
 _FILL, _SQUARES, _GROUPS, _MEAN, _SD, _SUBGROUP = range(6)
 
@@ -30,6 +32,13 @@ def _standardise(
     for i in range(dims):
         score = (x[i] - model[i]) / max(model[dims + i], 1e-150)
         z[i] = min(max(score, -LARGEST_SCORE), LARGEST_SCORE)
+    return 1
+
+
+@Routine
+def _pass_on(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, time: float, flags: int) -> int:
+    for i in range(int(constants[0])):
+        z[i] = min(max(x[i], -_LARGEST_RAW), _LARGEST_RAW)
     return 1
 
 
@@ -97,7 +106,7 @@ class Plain(Baseline):
 
 
 class Given(Plain):
-    """A known mean, with a standard deviation or a covariance matrix. The defaults leave readings as sent."""
+    """A known mean, with a standard deviation or a covariance matrix."""
 
     def __init__(
         self,
@@ -119,6 +128,14 @@ class Given(Plain):
 
     def fit(self, scratch: Floats) -> Floats:
         return np.tile(self._model, (len(scratch), 1))
+
+
+class AsSent(Given):
+    """For a chart that has a model of its own, or takes gauge scores."""
+
+    def __init__(self, dims: int) -> None:
+        super().__init__([0.0] * dims)
+        self.prepare = _pass_on
 
 
 class Learned(Plain):

@@ -9,7 +9,6 @@ so is not in the registry.
 import math
 from typing import Any, ClassVar, Self
 
-from monitors.bank.policy import Distinct
 from monitors.charts.base import Chart, Goal, Program, Side, Track
 from monitors.errors import ChartError
 from monitors.jit import Cells, Routine
@@ -72,7 +71,7 @@ class Auto(Chart, frozen=True, kw_only=True):
         sides: tuple[Side, Side] = ("mean_up", "mean_down")
         tracks = (
             *(Track(side, limit) for limit in (self.h_jump, self.h) for side in sides),
-            Distinct("spread_up", self.h_spread),
+            Track("spread_up", self.h_spread, distinct=True),
             Track("spread_down", self.h_stuck),
         )
         return Program(step, (self.h, self.h_stuck), tracks, memory=1, dims=INPUTS, calm=CALM)

@@ -29,6 +29,8 @@ class Track:
     #: The cell holds `unit` times the published statistic, so that a lattice stays on whole numbers.
     #: `limit` and `start` are in the cell's terms.
     unit: float = 1.0
+    #: True if no change on another side can move it, so that it goes on while such an alarm is open.
+    distinct: bool = False
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,8 @@ from scipy.special import ndtr
 from monitors.arrays import Floats
 from monitors.charts import scores
 from monitors.charts.base import Chart, Goal, Program, Track
-from monitors.charts.cdfs import ROOT_HALF, fisher_cdf, gamma_cdf
+from monitors.charts.cdfs import fisher_cdf, gamma_cdf
+from monitors.charts.centred_cdf import centred_cdf
 from monitors.charts.scores import mean_score, page_update, require, set_signed, sum_of_squares
 from monitors.charts.transforms import STUDENT, LawName, Transform, named_transform, textbook_cdf
 from monitors.jit import Cells, Routine, kernel
@@ -41,7 +42,7 @@ def _reflect(constants: Cells, state: Cells, y: float, y_v: float) -> None:
 @Routine
 def plain_step(constants: Cells, state: Cells, sample: Cells, n: int, index: int) -> None:
     # `step` for single normal readings in the reflected form, which is nearly all that runs in production.
-    y = ROOT3 * math.erf(sample[0] * ROOT_HALF)
+    y = ROOT3 * centred_cdf(sample[0])
     _reflect(constants, state, y, 2 * abs(y) - ROOT3)
 
 

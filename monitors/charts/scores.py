@@ -4,7 +4,7 @@ import math
 
 from monitors.charts.base import Side, Track
 from monitors.errors import ChartError
-from monitors.jit import Cells, kernel
+from monitors.jit import Cells, choose, kernel
 from monitors.runlength.page import SIGNS
 
 MAX_SUBGROUP = 10_000
@@ -78,9 +78,11 @@ def sum_of_squares(sample: Cells, n: int) -> float:
 def page_update(state: Cells, first: int, count: float, score: float, k: float) -> None:
     """Page's step for `count` tracks from cell `first` on. The second takes minus the score."""
     if count > 0:
-        state[first] = max(0.0, state[first] + score - k)
+        up = state[first] + score - k
+        state[first] = choose(up > 0, up, 0.0)
     if count > 1:
-        state[first + 1] = max(0.0, state[first + 1] - score - k)
+        down = state[first + 1] - score - k
+        state[first + 1] = choose(down > 0, down, 0.0)
 
 
 @kernel

@@ -16,8 +16,8 @@ from streams.cli import calibration_report
 from streams.cli.figures import print_json, progress_bar
 from streams.cli.file_options import read_files, say, with_file_options
 from streams.cli.history import histories
+from streams.cli.monitor_options import DEFAULT_ARL, assignment, default_budget, flag, rules_from
 from streams.cli.output import Json
-from streams.cli.watch import _ARL, _assignment, _flag, _rules
 from streams.config import calibration
 from streams.config.load import load
 from streams.config.recipe import Recipe
@@ -32,14 +32,14 @@ def calibrate(
     files: Annotated[list[str], typer.Argument(help="Healthy history, read in turn as one log; - is stdin.")],
     output: Annotated[
         Path | None,
-        _flag("The file to write.  [default: the config's, or calibration.json]", "--output", "-o"),
+        flag("The file to write.  [default: the config's, or calibration.json]", "--output", "-o"),
     ] = None,
-    config: Annotated[Path | None, _flag("Take the monitors from this config.")] = None,
-    chart: Annotated[str | None, _flag("The chart.  [default: auto]")] = None,
-    arl: Annotated[float | None, _flag(f"Readings between false alarms.  [default: {_ARL}]")] = None,
-    false_alarm_every: Annotated[str | None, _flag("The budget in time, such as 30d.")] = None,
+    config: Annotated[Path | None, flag("Take the monitors from this config.")] = None,
+    chart: Annotated[str | None, flag("The chart.  [default: auto]")] = None,
+    arl: Annotated[float | None, flag(f"Readings between false alarms.  [default: {DEFAULT_ARL}]")] = None,
+    false_alarm_every: Annotated[str | None, flag("The budget in time, such as 30d.")] = None,
     keys: Annotated[
-        list[str] | None, _flag("Any other [[monitor]] key.", "--set", metavar="KEY=VALUE")
+        list[str] | None, flag("Any other [[monitor]] key.", "--set", metavar="KEY=VALUE")
     ] = None,
     json: Json = False,
     *,
@@ -48,7 +48,7 @@ def calibrate(
     """Learn baselines and limits from a healthy history, and backtest them."""
     flags = {"chart": chart, "arl": arl, "false_alarm_every": false_alarm_every}
     given = {key: value for key, value in flags.items() if value is not None}
-    given |= dict(map(_assignment, keys or ()))
+    given |= dict(map(assignment, keys or ()))
     if config and given:
         raise UserError(
             f"--config sets the monitors, so put {next(iter(given))} in {config} instead of a flag"
@@ -97,9 +97,8 @@ def _from_config(path: Path) -> tuple[Rules, Path | None]:
 
 def _from_flags(given: dict[str, Any]) -> Rules:
     if not given.keys() & {"arl", "false_alarm_every"}:
-        say(f"budget: one false alarm in {_ARL:,} readings of a stream (change it with --arl)")
-        given = given | {"arl": _ARL}
-    return _learning(_rules(given))
+        given = given | default_budget()
+    return _learning(rules_from(given))
 
 
 def _learning(rules: Rules) -> Rules:

@@ -3,7 +3,6 @@
 import itertools
 import sys
 import time
-import tomllib
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -11,52 +10,50 @@ from typing import Annotated, Any
 
 import numpy as np
 import typer
+from msgspec.structs import replace as replace_field
 
 from monitors.errors import ChartError
 from streams.cli.file_options import read_files, say, with_file_options, with_progress
+from streams.cli.monitor_options import DEFAULT_ARL, assignment, default_budget, flag, rules_from
 from streams.cli.output import Json, show_signals
-from streams.config.load import convert, load, rules_of
+from streams.config.baseline import BaselineSettings
+from streams.config.load import load, rules_of
 from streams.config.monitor import Monitor
-from streams.config.settings import Config, Rules
+from streams.config.settings import Rules
 from streams.errors import UserError
 from streams.formats.columns import Readings
 from streams.formats.files import FileOptions, read
 from streams.pipeline.batch import Batch, Tally
-from streams.pipeline.designs import recipe_of
+from streams.pipeline.designs import blaming, recipe_of
 from streams.pipeline.names import Names
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.review import review
 from streams.web.recording import Recording
 from streams.web.report import check_path, write_report
 
-_ARL = 100_000
 #: A file's streams are learned from a third of their readings, within these bounds.
 _LEARN_LEAST, _LEARN_MOST = 20, 1000
 _PEEK_AT_MOST = 3_000_000
 
 
-def _flag(text: str, *names: str, metavar: str | None = None) -> Any:
-    return typer.Option(*names, help=text, metavar=metavar, show_default=False)
-
-
 @with_file_options
 def watch(
     files: Annotated[list[str], typer.Argument(help="Files, read in turn as one log; - is stdin.")],
-    config: Annotated[Path | None, _flag("Take the monitors from this config.")] = None,
-    chart: Annotated[str | None, _flag("The chart.  [default: auto]")] = None,
-    arl: Annotated[float | None, _flag(f"Readings between false alarms.  [default: {_ARL}]")] = None,
-    false_alarm_every: Annotated[str | None, _flag("The budget in time, such as 30d.")] = None,
-    shift: Annotated[float | None, _flag("The smallest shift worth catching, in sd.")] = None,
-    learn: Annotated[int | None, _flag("Readings that each stream is learned from.")] = None,
-    mean: Annotated[float | None, _flag("A known mean, with --sd.")] = None,
-    sd: Annotated[float | None, _flag("A known standard deviation.")] = None,
-    after_alarm: Annotated[str | None, _flag("hold, or restart as the textbook chart does.")] = None,
-    fields: Annotated[str | None, _flag("Chart these columns together.", metavar="X,Y")] = None,
-    param: Annotated[list[str] | None, _flag("Pin a parameter of the chart.", metavar="NAME=VALUE")] = None,
+    config: Annotated[Path | None, flag("Take the monitors from this config.")] = None,
+    chart: Annotated[str | None, flag("The chart.  [default: auto]")] = None,
+    arl: Annotated[float | None, flag(f"Readings between false alarms.  [default: {DEFAULT_ARL}]")] = None,
+    false_alarm_every: Annotated[str | None, flag("The budget in time, such as 30d.")] = None,
+    shift: Annotated[float | None, flag("The smallest shift worth catching, in sd.")] = None,
+    learn: Annotated[int | None, flag("Readings that each stream is learned from.")] = None,
+    mean: Annotated[float | None, flag("A known mean, with --sd.")] = None,
+    sd: Annotated[float | None, flag("A known standard deviation.")] = None,
+    after_alarm: Annotated[str | None, flag("hold, or restart as the textbook chart does.")] = None,
+    fields: Annotated[str | None, flag("Chart these columns together.", metavar="X,Y")] = None,
+    param: Annotated[list[str] | None, flag("Pin a parameter of the chart.", metavar="NAME=VALUE")] = None,
     keys: Annotated[
-        list[str] | None, _flag("Any other [[monitor]] key.", "--set", metavar="KEY=VALUE")
+        list[str] | None, flag("Any other [[monitor]] key.", "--set", metavar="KEY=VALUE")
     ] = None,
-    report: Annotated[Path | None, _flag("Also write the charts to this file.", metavar="OUT.html")] = None,
+    report: Annotated[Path | None, flag("Also write the charts to this file.", metavar="OUT.html")] = None,
     json: Json = False,
     *,
     file_options: FileOptions,
@@ -74,12 +71,12 @@ def watch(
         "baseline.sd": sd,
     }
     given = {key: value for key, value in flags.items() if value is not None}
-    given |= dict(map(_assignment, [f"params.{pair}" for pair in param or ()] + (keys or [])))
+    given |= dict(map(assignment, [f"params.{pair}" for pair in param or ()] + (keys or [])))
     if config and given:
         raise UserError(
             f"--config sets the monitors, so put {next(iter(given))} in {config} instead of a flag"
         )
-    rules = rules_of(load(config), config.parent) if config else _rules(given)
+    rules = rules_of(load(config), config.parent) if config else rules_from(given)
     if not rules.monitors:
         raise UserError(f"{config}: there is no [[monitor]]")
     if rules.sources:
@@ -116,49 +113,24 @@ def _read_again(files: list[str], options: FileOptions, rules: Rules) -> Iterato
             yield _batch(path, readings)
 
 
-def _assignment(text: str) -> tuple[str, Any]:
-    """`key=value`, where the value is TOML or else plain text."""
-    key, equals, value = text.partition("=")
-    if not equals:
-        raise UserError(f"{text.removeprefix('params.')!r} must be written NAME=VALUE")
-    for toml in (value, f"[{value}]"):
-        try:
-            return key.strip(), tomllib.loads(f"value = {toml}")["value"]
-        except tomllib.TOMLDecodeError:
-            continue
-    return key.strip(), value
-
-
-def _rules(given: dict[str, Any]) -> Rules:
-    table: dict[str, Any] = {"name": given.get("chart", "auto")}
-    for key, value in given.items():
-        *outer, last = key.split(".")
-        inner = table
-        for name in outer:
-            if not isinstance(inner.get(name), dict):
-                inner[name] = {}
-            inner = inner[name]
-        inner[last] = value
-    return rules_of(Config(monitor=(convert(table, Monitor, "options"),)), Path())
-
-
 def _with_defaults(
     given: dict[str, Any], batches: Iterator[tuple[str, Readings]], *, peek: bool
 ) -> tuple[Rules, Iterator[tuple[str, Readings]]]:
     """Choose the budget and the baseline's length if the flags do not, and say so."""
     chosen: dict[str, Any] = {}
-    if not given.keys() & {"arl", "false_alarm_every"} and not _limits_pinned(_rules(given)):
-        chosen["arl"] = _ARL
-        say(f"budget: one false alarm in {_ARL:,} readings of a stream (change it with --arl)")
-    baseline = _rules(given).monitors[0].baseline
-    if not (baseline.learn or baseline.mean is not None or baseline.files):
+    if not given.keys() & {"arl", "false_alarm_every"} and not _limits_pinned(rules_from(given)):
+        chosen |= default_budget()
+    rules = rules_from(given | chosen)
+    (monitor,) = rules.monitors
+    stated = monitor.baseline.learn or monitor.baseline.mean is not None or monitor.baseline.files
+    if not (stated or _takes_raw(monitor, rules)):
         length = 3 * _LEARN_MOST
         if peek:
             batches, ahead = itertools.tee(batches)
             length = _usual_length(readings for _, readings in ahead)
         chosen["baseline.learn"] = learn = min(max(length // 3, _LEARN_LEAST), _LEARN_MOST)
         say(f"baseline: the first {learn:,} readings of each stream (change it with --learn)")
-    return _rules(given | chosen), batches
+    return rules_from(given | chosen), batches
 
 
 def _limits_pinned(rules: Rules) -> bool:
@@ -166,6 +138,13 @@ def _limits_pinned(rules: Rules) -> bool:
         return bool(rules.monitors[0].params and recipe_of(rules.monitors[0], rules).plan())
     except ChartError:
         return False
+
+
+def _takes_raw(monitor: Monitor, rules: Rules) -> bool:
+    """Whether the chart has no use for a baseline."""
+    unlearned = replace_field(monitor, baseline=BaselineSettings(confidence=False))  # the quickest to design
+    with blaming(monitor):
+        return recipe_of(unlearned, rules).plan().chart.program().takes == "raw"
 
 
 def _usual_length(batches: Iterable[Readings]) -> int:

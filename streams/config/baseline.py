@@ -9,7 +9,7 @@ from monitors.baseline.auto import Tuned, TunedGiven
 from monitors.baseline.base import Baseline
 from monitors.baseline.cycle import Cyclic, Period
 from monitors.baseline.modelled import Level, Modelled, Pieces
-from monitors.baseline.plain import Given, Learned
+from monitors.baseline.plain import AsSent, Given, Learned
 from monitors.charts.base import Program
 from monitors.errors import ChartError
 from streams.config.table import Table
@@ -89,7 +89,7 @@ class BaselineSettings(Table, frozen=True):
         if program.takes == "raw":
             if unused := self._keys() - {*_ANY, *_GIVEN, "learn", "confidence"}:
                 raise ChartError(f"the chart takes readings as sent, so baseline.{min(unused)} cannot apply")
-            return Given([0.0] * program.dims)
+            return AsSent(program.dims)
         if self.mean is not None:
             return self._given(whiten=whiten)
         if program.dims > 1 and (pieces or self.estimator):

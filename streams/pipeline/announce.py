@@ -50,6 +50,7 @@ def announce(lane: Lane, event: Event, time: int | None, arrival: int | None, wh
         cells[owned.BEGAN] = math.nan if change.began is None else change.began // 1000
         cells[owned.ESTIMATE] = change.estimate.mean[0]
         fields |= {"id": name, "estimate": moments(change.estimate)}
+        fields["began_reading"] = event.reading - change.readings + 1
     else:
         alarm = alarm_id(lane, event.stream)
         fields |= {"id": identify("clear", alarm), "alarm": alarm, "reason": event.reason}

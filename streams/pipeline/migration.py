@@ -65,7 +65,7 @@ def carry_over(old: Lane, new: Lane | None) -> tuple[list[Event], str]:
 def _copy_baselines(old: Lane, rows: Ints, new: Lane, moved: Ints) -> None:
     was, charting = old.bank.layout, old.bank.rows[rows, cell.PHASE] == cell.CHARTING
     fitted = old.bank.rows[rows[charting]]
-    new.bank.start(moved[charting], fitted[:, was.model_at : was.owner_at], raised=fitted[:, cell.RAISED])
+    new.bank.start(moved[charting], fitted[:, was.model_at : was.owner_at], raised=fitted[:, cell.FLOOR])
     if was.learn == new.bank.layout.learn and not charting.all():
         learned = old.bank.save(rows[~charting])
         learning = new.bank.rows[moved[~charting]]
@@ -78,13 +78,14 @@ def _copy_statistics(old: Lane, rows: Ints, new: Lane, moved: Ints) -> None:
     after[:, cell.OPEN : at.model_at] = before[:, cell.OPEN : at.model_at]
     if same_design(old.monitor, new.monitor):
         new.bank.plans.need(np.unique(before[:, cell.GRADE]).astype(int).tolist())
-        after[:, cell.GRADE] = before[:, cell.GRADE]
+        after[:, [cell.GRADE, cell.RAISED]] = before[:, [cell.GRADE, cell.RAISED]]
     else:
         # Each track keeps its share of its limit; on a lattice, to the step below. The audit starts again.
         was = old.bank.plans.limits[before[:, cell.GRADE].astype(int)]
         now = new.bank.plans.limits[after[:, cell.GRADE].astype(int)]
+        was[:, at.guards :] *= (before[:, cell.RAISED] / before[:, cell.FLOOR])[:, None]
         tracks = before[:, cell.HEADER : at.memory_at]
         scaled, lattice = tracks * now / was, (now % 1 == 0) & (tracks % 1 == 0)
+        after[:, [cell.EXPOSURE, cell.ALARMS, cell.DEBT]] = 0
         after[:, cell.HEADER : at.memory_at] = np.where(lattice, np.floor(scaled), scaled)
-        after[:, [cell.EXPOSURE, cell.ALARMS]] = 0
     new.bank.rows[moved] = after

@@ -31,7 +31,7 @@ def review(pipeline: Pipeline, now: float) -> Iterator[str]:
             continue
         learning = rows[:, cell.PHASE] != cell.CHARTING
         for row in np.flatnonzero(~learning)[:_DESCRIBED].tolist():
-            if notes := lane.bank.baseline.describe(rows[row, at.model_at : at.owner_at])["notes"]:
+            if notes := lane.bank.describe(row)["notes"]:
                 yield f"{name}: {_some(lane, np.array([row]))}: {'; '.join(notes)}"
         if learning.any():
             short = _some(lane, np.flatnonzero(learning))

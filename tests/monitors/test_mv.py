@@ -8,6 +8,7 @@ from scipy import stats
 
 from monitors import ChartError, chart, design, run_length
 from monitors.charts.cdfs import fisher_cdf, gamma_cdf, student_cdf
+from monitors.charts.centred_cdf import centred_cdf
 from monitors.runlength.process import Process
 from monitors.runlength.simulation import simulate
 
@@ -161,3 +162,10 @@ def test_a_design_for_less_spread_watches_for_it():
 def test_bad_parameters_are_refused(params, message):
     with pytest.raises(ChartError, match=message):
         chart("mv", **params)
+
+
+def test_the_tabled_normal_cdf_is_the_librarys():
+    points = [*np.random.default_rng(0).normal(0, 3, 5000), 0.0, 8.5, -1e6]
+    assert [centred_cdf(z) for z in points] == pytest.approx(
+        [math.erf(z / math.sqrt(2)) for z in points], abs=1e-15
+    )

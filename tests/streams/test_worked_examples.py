@@ -27,7 +27,6 @@ def test_series_b_signals_at_price_240_from_a_cuscore_of_zero(shiftwatch, public
     assert 240 in prices
 
 
-@pytest.mark.xfail(reason="raw readings are cut off at a million, like standardised ones", raises=IndexError)
 def test_series_b_gives_the_same_signal_at_a_level_of_billions(shiftwatch, public_data, tmp_path):
     prices = [line.split(",")[1] for line in (public_data / "ibm-series-b.csv").read_text().split()[1:]]
     (tmp_path / "b.csv").write_text("close\n" + "".join(f"{int(price) + 3 * 10**9}\n" for price in prices))

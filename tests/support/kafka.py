@@ -134,6 +134,8 @@ class Cluster:
         try:
             committed = consumer.committed([ck.TopicPartition(topic, p) for p in self.partitions(topic)], 60)
             return sum(consumer.get_watermark_offsets(tp, 60)[1] - max(tp.offset, 0) for tp in committed)
+        except ck.KafkaException:  # the broker is coming back
+            return None
         finally:
             consumer.close()
 

@@ -7,10 +7,9 @@ export function episodesOf(signals) {
     .map((alarm) => ({ alarm, clear: clears.get(alarm.id) }));
 }
 
-/** Where readings have no times, only an alarm's summary says at which reading its change began. */
+/** The reading at which an alarm's change began, where there is no time to say it by. */
 export function onsetReading(alarm) {
-  const found = alarm.began ? null : / since reading (\d+)$/.exec(alarm.summary);
-  return found ? Number(found[1]) : null;
+  return alarm.began ? null : alarm.began_reading;
 }
 
 /** An alarm's summary, less the stream's name and the onset: "is up 0.13 (1.3 sd)". */

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from monitors.arrays import Bytes
-from streams.formats.messages.scan.parts import part
+from monitors.jit import part
 from streams.formats.messages.scan.tape import UNSURE
 from streams.formats.messages.scan.text import peek
 from streams.formats.times import SECONDS_BELOW

@@ -3,13 +3,12 @@
 import math
 
 from monitors.arrays import Bools, Bytes, Floats, Ints
-from monitors.jit import kernel
+from monitors.jit import kernel, part
 from streams.formats.messages.rejects import MAX_NAME_BYTES
 from streams.formats.messages.scan import plan as p
 from streams.formats.messages.scan import tape as t
 from streams.formats.messages.scan.clock import epoch_time, iso_time
 from streams.formats.messages.scan.numbers import read_number, to_float
-from streams.formats.messages.scan.parts import part
 from streams.formats.messages.scan.text import NUMERIC, SETS, copy_text, peek, read_text
 
 # The rows of `columns`. After them come four for each of the plan's extras.

@@ -3,10 +3,9 @@
 import numpy as np
 
 from monitors.arrays import Bools, Bytes, Ints
-from monitors.jit import kernel
+from monitors.jit import kernel, part
 from streams.formats.messages.scan import tape as t
 from streams.formats.messages.scan.numbers import read_number
-from streams.formats.messages.scan.parts import part
 from streams.formats.messages.scan.text import (
     FALSE,
     JSON_ESCAPES,

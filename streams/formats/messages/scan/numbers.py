@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from monitors.arrays import Bytes
-from streams.formats.messages.scan.parts import part
+from monitors.jit import part
 from streams.formats.messages.scan.tape import INTEGER, INVALID, OPAQUE, REAL
 from streams.formats.messages.scan.text import peek
 

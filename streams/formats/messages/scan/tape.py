@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from monitors.arrays import Ints
-from streams.formats.messages.scan.parts import part
+from monitors.jit import part
 
 _TOKEN_FIELDS = (
     "kind",

@@ -3,7 +3,7 @@
 import numpy as np
 
 from monitors.arrays import Bytes
-from streams.formats.messages.scan.parts import part
+from monitors.jit import part
 from streams.formats.messages.scan.tape import ESCAPED, INVALID, OPAQUE, TEXT, mix
 
 # Sets of bytes, as bits.

@@ -1,0 +1,97 @@
+"""The three programs that do the same job, and how one is timed on a backlog."""
+
+import subprocess
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+import psutil
+
+import monitors
+from benchmarks.worker.load import MEAN, SD, Listener
+from tests.support.feeding import monitor
+from tests.support.kafka import kafka_classpath, unique, wait_for
+from tests.support.workers import ROOT, App, source
+
+ARL = 1e8
+
+
+class Speed(NamedTuple):
+    """Microseconds a reading."""
+
+    cpu: float
+    wall: float
+
+
+class Running(NamedTuple):
+    process: psutil.Process
+    listener: Listener
+    #: Only shiftwatch has one.
+    app: App | None = None
+
+    def speed(self, first, last):
+        """Wait until it has done `last` readings. Those before `first` are its warm-up."""
+        wait_for(lambda: self.listener.progress >= last, f"{last:,} readings", 900)
+        marks = [mark for mark in self.listener.marks if first <= mark[0] <= last]
+        readings, wall, cpu = (end - start for start, end in zip(marks[0], marks[-1], strict=True))
+        return Speed(cpu / readings * 1e6, wall / readings * 1e6)
+
+
+@contextmanager
+def _watching(cluster, signals, pid, app=None):
+    process = psutil.Process(pid)
+
+    def cpu():
+        return sum(process.cpu_times()[:2]) if process.is_running() else 0.0
+
+    listener = Listener(cluster, signals, cpu)
+    try:
+        yield Running(process, listener, app)
+    finally:
+        listener.stop()
+
+
+@contextmanager
+def shiftwatch(cluster, load, folder):
+    baseline = f"baseline = {{ mean = {MEAN}, sd = {SD} }}"
+    tables = source(load.topic) + "[limits]\nstreams_per_partition = 300000\n"
+    with App(cluster, folder, tables + monitor(baseline, budget=f"arl = {ARL}")) as app:
+        signals = cluster.create_topic(f"{app.id}-signals")
+        with _watching(cluster, signals, app.start(wait=False).process.pid, app) as running:
+            yield running
+
+
+@contextmanager
+def _peer(command, cluster, load, folder):
+    name, chart = unique("peer"), monitors.design("mv", arl=ARL).chart
+    signals = cluster.create_topic(f"{name}-signals")
+    arguments = [
+        cluster.address,
+        name,
+        load.topic,
+        Path(folder) / name,
+        chart.k,
+        chart.h,
+        chart.k_v,
+        chart.h_v,
+    ]
+    with (Path(folder) / f"{name}.log").open("w") as log:
+        options = {"stdout": log, "stderr": log, "cwd": ROOT, "start_new_session": True}
+        process = subprocess.Popen([*command, *map(str, arguments)], **options)
+    try:
+        with _watching(cluster, signals, process.pid) as running:
+            yield running
+    finally:
+        process.kill()
+        process.wait()
+
+
+def kafka_streams(cluster, load, folder):
+    program = Path(__file__).with_name("StreamsMv.java")
+    java = ["java", "-Xms2g", "-Xmx2g", "-XX:+UseSerialGC", "-cp", kafka_classpath(), program]
+    return _peer(java, cluster, load, folder)
+
+
+def textbook_faust(cluster, load, folder):
+    return _peer([sys.executable, "-m", "benchmarks.worker.textbook_faust"], cluster, load, folder)

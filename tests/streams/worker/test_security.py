@@ -1,0 +1,127 @@
+"""TLS, mutual TLS and SASL, on a real broker with a listener for each."""
+
+import subprocess
+
+import pytest
+
+from tests.support.feeding import GIVEN, monitor
+from tests.support.fixtures import program
+from tests.support.kafka import Broker
+from tests.support.workers import App, readings, source
+
+TLS = '[kafka.tls]\nca_file = "{folder}/ca.pem"\n'
+CLIENT = 'cert_file = "{folder}/%s.pem"\nkey_file = "{folder}/%s.key"\n'
+SASL = '[kafka.sasl]\nmechanism = "%s"\nusername = "plant"\npassword_file = "{folder}/%s"\n'
+
+
+def certify(folder, name, authority=None):
+    command = [
+        program("openssl"),
+        "req",
+        "-x509",
+        "-newkey",
+        "rsa:2048",
+        "-nodes",
+        "-days",
+        "2",
+        "-subj",
+        f"/CN={name}",
+    ]
+    extensions = ["keyUsage=critical,keyCertSign"]
+    if authority:
+        command += ["-CA", f"{authority}.pem", "-CAkey", f"{authority}.key"]
+        extensions = ["subjectAltName=IP:127.0.0.1", "basicConstraints=CA:FALSE"]
+    command += [part for extension in extensions for part in ("-addext", extension)]
+    subprocess.run(
+        [*command, "-keyout", f"{name}.key", "-out", f"{name}.pem"],
+        cwd=folder,
+        check=True,
+        capture_output=True,
+    )
+
+
+@pytest.fixture(scope="module")
+def secured(kafka_jars, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("secured")
+    for name, authority in [
+        ("ca", None),
+        ("other-ca", None),
+        ("broker", "ca"),
+        ("client", "ca"),
+        ("stranger", "other-ca"),
+    ]:
+        certify(folder, name, authority)
+    (folder / "keystore.pem").write_text(
+        (folder / "broker.key").read_text() + (folder / "broker.pem").read_text()
+    )
+    (folder / "right").write_text("open-sesame\n")
+    (folder / "wrong").write_text("open-barley\n")
+    module = "org.apache.kafka.common.security"
+    scram = f"{module}.scram.ScramLoginModule required;"
+    properties = {
+        "ssl.keystore.type": "PEM",
+        "ssl.keystore.location": folder / "keystore.pem",
+        "ssl.truststore.type": "PEM",
+        "ssl.truststore.location": folder / "ca.pem",
+        "listener.name.mutual.ssl.client.auth": "required",
+        "listener.name.login.sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-256",
+        "listener.name.login.plain.sasl.jaas.config": f'{module}.plain.PlainLoginModule required user_plant="open-sesame";',
+        "listener.name.login.scram-sha-256.sasl.jaas.config": scram,
+        "listener.name.both.sasl.enabled.mechanisms": "SCRAM-SHA-512",
+        "listener.name.both.scram-sha-512.sasl.jaas.config": scram,
+    }
+    listeners = {"TLS": "SSL", "MUTUAL": "SSL", "LOGIN": "SASL_PLAINTEXT", "BOTH": "SASL_SSL"}
+    users = [f"--add-scram=SCRAM-SHA-{bits}=[name=plant,password=open-sesame]" for bits in (256, 512)]
+    broker = Broker(folder, properties, listeners, users)
+    yield broker
+    broker.stop()
+
+
+def app_on(broker, listener, settings, folder):
+    topic = broker.create_topic()
+    broker.produce(topic, readings("s", [4.0] * 30))
+    kafka = f'brokers = ["{broker.addresses[listener]}"]\n' + settings.format(folder=broker.folder)
+    return App(broker, folder, source(topic) + monitor(GIVEN, chart="cusum"), kafka), topic
+
+
+@pytest.mark.parametrize(
+    ("listener", "settings"),
+    [
+        ("TLS", TLS),
+        ("MUTUAL", TLS + CLIENT % ("client", "client")),
+        ("LOGIN", SASL % ("PLAIN", "right")),
+        ("LOGIN", SASL % ("SCRAM-SHA-256", "right")),
+        ("BOTH", TLS + SASL % ("SCRAM-SHA-512", "right")),
+    ],
+    ids=["tls", "mutual", "plain", "scram", "scram over tls"],
+)
+def test_a_worker_runs_over_each_kind_of_connection(secured, listener, settings, tmp_path):
+    app, topic = app_on(secured, listener, settings, tmp_path)
+    with app:
+        worker = app.start()
+        app.drain(topic)
+        assert app.story() == [("s", "mean_up")]
+        assert "sesame" not in worker.log + worker.get("/metrics")[1]
+
+
+@pytest.mark.parametrize(
+    ("listener", "settings", "cause"),
+    [
+        ("TLS", TLS.replace("ca.pem", "other-ca.pem"), "its certificate is not trusted"),
+        ("TLS", TLS.replace("ca.pem", "absent.pem"), "a certificate or key cannot be used"),
+        ("MUTUAL", TLS, "certificate; check kafka.tls.cert_file"),
+        ("MUTUAL", TLS + CLIENT % ("stranger", "stranger"), "certificate; check kafka.tls.cert_file"),
+        ("LOGIN", SASL % ("PLAIN", "wrong"), "the user name or password is wrong"),
+        ("BOTH", TLS + SASL % ("SCRAM-SHA-512", "wrong"), "the user name or password is wrong"),
+        ("LOGIN", SASL % ("SCRAM-SHA-512", "right"), "does not offer this SASL mechanism"),
+        ("PLAINTEXT", TLS, "is this port a TLS listener?"),
+    ],
+    ids=["authority", "no file", "no client", "stranger", "plain", "scram", "mechanism", "not tls"],
+)
+def test_a_wrong_certificate_or_password_is_named_as_such(
+    secured, listener, settings, cause, tmp_path, shiftwatch
+):
+    app, _ = app_on(secured, listener, settings, tmp_path)
+    (line,) = shiftwatch("run", app.config, "--port", 0, status=2).stderr.splitlines()
+    assert cause in line
+    assert "barley" not in line
