@@ -1,6 +1,6 @@
 """Check the library against every reference row that has a `recomputed` value.
 
-Each other module of this package is an adapter for one paper. `compute(row)` gives the library's figure,
+Each other module of this package is an adapter for some rows. `compute(row)` gives the library's figure,
 with its standard error if it has one, or None for a row that is not the adapter's. An adapter may also
 have `simulated(row)`, a second opinion as (mean, standard error). A disagreement is settled when that
 sides with the library, and any other makes the command fail.
@@ -32,13 +32,13 @@ RELATIVE = 1e-5
 VERDICTS = ("agree", "settled", "unsettled", "not computed")
 
 
-def rows(path: Path) -> Iterator[Row]:
-    """The file's rows that have a recomputed value."""
+def rows(path: Path, shared: Path) -> Iterator[Row]:
+    """The file's rows that have a recomputed value. Under "shared" each says where the public data are."""
     with path.open(newline="", encoding="utf-8") as file:
         for line, row in enumerate(csv.DictReader(file), 2):
             if row["recomputed"]:
                 parsed = {name: json.loads(row[name] or "{}") for name in ("params", "process")}
-                yield row | parsed | {"file": path.stem, "line": line}
+                yield row | parsed | {"file": path.stem, "line": line, "shared": shared}
 
 
 def agrees(figure: tuple[float, float], text: str, error: str = "") -> bool:
@@ -109,13 +109,13 @@ def main() -> int:
     adapters = [import_module(f"{__package__}.{name}") for name in names if not name.startswith("_")]
     counts: dict[str, Counter[str]] = {path.stem: Counter() for path in paths}
     skipped: Counter[str] = Counter()
-    for row in (row for path in paths for row in rows(path)):
+    for row in (row for path in paths for row in rows(path, options.shared)):
         verdict = judge(row, adapters, options.printed)
         counts[row["file"]][verdict] += 1
         if verdict == "not computed":
             skipped[f"{row['file']} {row['chart']} {row['measure']}"] += 1
-    for kind, count in skipped.items():
-        print(f"not computed: {count} of {kind}")
+    for kind, number in skipped.items():
+        print(f"not computed: {number} of {kind}")
     counts["total"] = sum(counts.values(), Counter())
     print(f"\n{'':20}" + "".join(f"{title:>14}" for title in ("rows", *VERDICTS)))
     for name, count in counts.items():

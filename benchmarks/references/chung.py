@@ -1,6 +1,4 @@
-"""Chung's (1985) figures through the library. The range chart and the ungauged chi-square CUSUM, which the
-tables use as yardsticks, are not charts of ours.
-"""
+"""Chung's (1985) figures through the library. `yardsticks` has the range chart and the chi-square CUSUM."""
 
 import math
 from typing import Any
@@ -10,8 +8,10 @@ from scipy.special import ndtri
 
 import monitors
 from monitors.charts.msts import MSTS
+from monitors.design.search import solved
 from monitors.runlength.arma import Arma
 from monitors.runlength.process import Process
+from monitors.runlength.result import Start
 from monitors.runlength.simulation import simulate
 
 Row = dict[str, Any]
@@ -34,7 +34,7 @@ def compute(row: Row) -> float | tuple[float, float] | None:
         return law.arl, law.standard_error or 0.0
     if isinstance(chart, MSTS) and measure != "arl":
         return _sign_figure(chart, process, measure)
-    law = chart.exact(process, "cyclical" if measure == "garl" else "zero")
+    law = solved(chart.exact(process, "cyclical" if measure == "garl" else "zero"), chart)
     if measure.startswith("prob_rl_le_"):
         return 1 - float(law.survival(int(measure.rpartition("_")[2])))
     return law.sdrl if measure == "sdrl" else law.arl * _factor(row)
@@ -45,13 +45,13 @@ def simulated(row: Row) -> tuple[float, float] | None:
     if row["measure"] not in ("arl", "garl", "observations", "p2_times_arl"):
         return None
     chart = _chart(row)
-    start = "cyclical" if row["measure"] == "garl" else "zero"
+    start: Start = "cyclical" if row["measure"] == "garl" else "zero"
     law = simulate(chart, _process(row, chart), start, runs=5 * RUNS)
     return law.arl * _factor(row), (law.standard_error or 0.0) * _factor(row)
 
 
 def _factor(row: Row) -> float:
-    return {"observations": row["params"].get("n", 1), "p2_times_arl": P2}.get(row["measure"], 1)
+    return float({"observations": row["params"].get("n", 1), "p2_times_arl": P2}.get(row["measure"], 1))
 
 
 def _chart(row: Row) -> monitors.Chart:

@@ -1,7 +1,6 @@
 """Box and Ramirez's (1991) Cuscore figures through the library."""
 
 import math
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,8 +22,6 @@ from monitors.runlength.source import Source
 
 Figure = float | tuple[float, float]
 
-#: Used when a row does not say, under "shared", where the public data are.
-SHARED = Path(__file__).resolve().parents[3] / "shared"
 NAMES = {
     "cuscore_vector": "cuscore_harmonic",
     "cuscore_slope": "cuscore_ramp",
@@ -39,7 +36,7 @@ def compute(row: dict[str, Any]) -> Figure | None:
     if not row["chart"].startswith(("cuscore", "ima_fit")):
         return None
     if "data" in row["process"]:
-        path = Path(row.get("shared", SHARED)) / "data" / row["process"]["data"]
+        path = row["shared"] / "data" / row["process"]["data"]
         return _series_b(row, np.loadtxt(path, delimiter=",", skiprows=1)[:, 1])
     name, params = NAMES.get(row["chart"], row["chart"]), _model(row)
     if row["measure"] == "H":

@@ -1,7 +1,6 @@
 """Dunbar's (2007) figures through the library: the piston rings, and run lengths on a learned baseline."""
 
 import math
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,8 +13,6 @@ from monitors.charts.base import Goal
 from monitors.design.estimated import corrected
 from monitors.runlength.estimated import Estimates, arl_quantile, mean_arl
 
-#: Used when a row does not say, under "shared", where the public data are.
-SHARED = Path(__file__).resolve().parents[3] / "shared"
 #: Figures over baselines are interpolated, ours and the table's alike. These are their relative errors: the
 #: coarse one for a quantile of the ARL, and for a limit that the table gives only to 0.5%.
 ERROR, COARSE_ERROR = 1e-4, 1e-3
@@ -52,7 +49,7 @@ def learned(row: Row, name: str, params: dict[str, Any], estimates: Estimates) -
 def _piston_rings(row: Row) -> float:
     given, measure = row["params"], row["measure"]
     m, n = given["m"], given["n"]
-    path = Path(row.get("shared", SHARED)) / "data" / "piston-rings.csv"
+    path = row["shared"] / "data" / "piston-rings.csv"
     rings = np.loadtxt(path, delimiter=",", skiprows=1, usecols=1).reshape(-1, n)
     mean, sd = map(float, estimate(rings[:m].ravel(), n, "unbiased"))
     if row["chart"] == "shewhart":
