@@ -15,13 +15,13 @@ import numpy as np
 from monitors.arrays import Floats, Ints
 from monitors.charts.base import Chart, Goal, Program, Track
 from monitors.errors import ChartError
-from monitors.jit import Cells, Routine, kernel
+from monitors.jit import Routine, kernel
 from monitors.runlength.lattice import Lattice
 from monitors.runlength.process import Process
 from monitors.runlength.result import RunLength, Start
 
 #: The change that an alarm must stay open under: 2 sd of mean, or for a spread chart twice the spread.
-_LASTING = 2.0
+LASTING = 2.0
 _LARGEST = 1e6
 
 
@@ -44,18 +44,27 @@ def walked(position: float, step: float, floor: float) -> float:
 
 
 @kernel
-def eased(position: float, held: Cells, limit: float, floor: float, pull: float, sample: int) -> float:
-    """A walk with no drift, drawn back by `pull` a sample if it was left running after its signal.
+def still_held(held: float, position: float, limit: float, floor: float, calm: float) -> float:
+    """The samples at zero that a walk's alarm needs to clear, signed by its side. 0 if none is held.
 
-    Otherwise a held alarm would outlast its cause by several ARLs. `held` keeps the side until the walk is
-    back at 0, so a run from a restart is Chung's. The pull comes in whole steps, to stay on the lattice.
+    An alarm is held if the walk was left running after its signal. The count runs out with the alarm, so a
+    run from a restart is Chung's.
     """
-    if position >= limit or (floor == math.inf and position <= -limit):
-        held[0] = math.copysign(1.0, position)
-    elif position * held[0] <= 0:
-        held[0] = 0.0
+    if position >= limit or (floor == math.inf and position <= -limit) or position * held > 0:
+        return math.copysign(calm, position)
+    return held - math.copysign(1.0, held) if held else 0.0
+
+
+@kernel
+def eased(position: float, held: float, pull: float, sample: int) -> float:
+    """A walk with no drift, drawn back by `pull` a sample while it is on the side of a `held` alarm.
+
+    Otherwise the alarm would outlast its cause by several ARLs. Whole steps keep the walk on the lattice.
+    """
+    if position * held <= 0:
+        return position
     steps = math.floor((sample + 1) * pull) - math.floor(sample * pull)
-    return position - held[0] * min(abs(position), steps)
+    return position - math.copysign(min(abs(position), steps), position)
 
 
 class Gauged(Chart, frozen=True, kw_only=True):
@@ -168,27 +177,29 @@ class Gauged(Chart, frozen=True, kw_only=True):
         constants = tuple(map(float, (*(*gauges, math.inf, math.inf)[:2], *rule)))
         if self.scores:
             options["takes"] = "raw"
-        return Program(step, constants, tracks, size=self.n, calm=self._calm(tracks[0]), **options)
+        return Program(step, constants, tracks, size=self.n, calm=self._calm(tracks[0].limit), **options)
 
-    def _calm(self, track: Track) -> int:
-        """Samples at zero after which a lasting change is gone, but for one chance in a million."""
-        steps = self.steps()
-        quiet = self.law(self.gauges, Process())
-        change = Process(scale=_LASTING) if self.watches == "spread" else self._moved(Goal(1, _LASTING))
-        changed = self.law(self.gauges, change)
+    def _calm(self, limit: float) -> int:
+        """`Program.calm`, given the limit of the first track."""
+        change = Process(scale=LASTING) if self.watches == "spread" else self._moved(Goal(1, LASTING))
+        return self._calm_after(change, self.steps(), limit)
+
+    def _calm_after(self, change: Process, steps: Ints, limit: float) -> int:
+        """Samples at zero after which a lasting `change` is gone, but for one chance in a million."""
+        quiet, changed = self.law(self.gauges, Process()), self.law(self.gauges, change)
         stays, stays_quiet = (min(max(law[steps <= 0].sum(), 1e-9), 1 - 1e-9) for law in (changed, quiet))
         # Lundberg's bound: if E exp(-r step) <= 1, the track falls by d with chance at most exp(-r d).
-        rates = np.geomspace(0.01, 30, 60) / track.limit
+        rates = np.geomspace(0.01, 30, 60) / limit
         with np.errstate(over="ignore", invalid="ignore"):
             holds = np.exp(-rates[:, None] * steps) @ changed <= 1
-        log_falls = -rates[holds].max(initial=0.0) * track.limit
+        log_falls = -rates[holds].max(initial=0.0) * limit
         needed = (math.log(1e-6) - log_falls) / math.log(stays)
         # In control, the alarm must still be able to clear.
         return max(1, math.ceil(min(needed, math.log(0.01) / math.log(stays_quiet), 1000)))
 
     def _pull(self, steps: Ints) -> float:
         """For `eased`: a quarter of the drift of a walk under a lasting change."""
-        return float(steps @ self.law(self.gauges, self._moved(Goal(1, _LASTING)))) / 4
+        return float(steps @ self.law(self.gauges, self._moved(Goal(1, LASTING)))) / 4
 
     def _moved(self, goal: Goal) -> Process:
         if goal.shift == 0:

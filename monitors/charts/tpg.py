@@ -16,9 +16,9 @@ import numpy as np
 
 from monitors.arrays import Floats, Ints
 from monitors.charts.base import Goal, Program, Sides, Track
-from monitors.charts.gauged import Gauged, band, eased, mean_score, walked
+from monitors.charts.gauged import Gauged, band, eased, mean_score, still_held, walked
 from monitors.errors import ChartError
-from monitors.jit import Cells, Routine, cells
+from monitors.jit import Cells, Routine
 from monitors.runlength.bands import folded, signed_bands, summed
 from monitors.runlength.lattice import Lattice, two_sided_walk, walk
 from monitors.runlength.process import Process
@@ -28,13 +28,14 @@ _BARRIERS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 24, 32, 48, 64, 100, 150, 250)
 
 @Routine
 def _mean_step(constants: Cells, state: Cells, sample: Cells, n: int, index: int) -> None:
-    # The first two cells are how far the walk is above 0 and below it.
+    # The first two cells are how far the walk is above 0 and below it. The third is `still_held`.
     g1, g2, sign, limit = constants[0], constants[1], constants[2], constants[3]
-    floor, outright, pull = constants[4], constants[5], constants[6]
+    floor, outright, pull, calm = constants[4], constants[5], constants[6], constants[7]
     y = 0.0
     for i in range(n):
         y += sign * mean_score(sample[i], g1, g2)
-    position = eased(state[0] - state[1], cells(state, 2), limit, floor, pull, index // n)
+    state[2] = still_held(state[2], state[0] - state[1], limit, floor, calm)
+    position = eased(state[0] - state[1], state[2], pull, index // n)
     if not outright or abs(y) < 2:
         position = walked(position, y, floor)
     elif y > 0:
@@ -77,7 +78,7 @@ class _MeanWalk(Gauged, frozen=True, kw_only=True):
         tracks = {"two": (up, down), "upper": (up,), "lower": (down,)}[self.sides]
         floor = math.inf if self.sides == "two" else self.f or self.h
         steps = self.steps().clip(-1, 1) if self._outright else self.steps()
-        rule = (self._sign, self.h, floor, self._outright, self._pull(steps))
+        rule = (self._sign, self.h, floor, self._outright, self._pull(steps), self._calm(self.h))
         return self._program(_mean_step, rule, *tracks, memory=3 - len(tracks))
 
     def law(self, gauges: tuple[float, ...], process: Process) -> Floats:

@@ -11,9 +11,9 @@ import numpy as np
 
 from monitors.arrays import Floats, Ints
 from monitors.charts.base import Goal, Program, Sides, Track
-from monitors.charts.gauged import Gauged, eased, mean_score, walked
+from monitors.charts.gauged import LASTING, Gauged, eased, mean_score, still_held, walked
 from monitors.errors import ChartError
-from monitors.jit import Cells, Routine, cells
+from monitors.jit import Cells, Routine
 from monitors.runlength.bands import signed_bands
 from monitors.runlength.lattice import Lattice, joint, two_sided_walk, walk
 from monitors.runlength.process import Process
@@ -25,12 +25,19 @@ _SPREAD_SCORES = np.array([2, 1, -1, 1, 2])
 def _step(constants: Cells, state: Cells, sample: Cells, n: int, index: int) -> None:
     g1, g2, sign = constants[0], constants[1], constants[2]
     h1, f1, h2, f2 = constants[3], constants[4], constants[5], constants[6]
+    pull, calm = constants[7], constants[8]
     # Each walk has a cell for above 0 and one for below. Those that can signal come first.
     mean_below, spread_above = (1, 2) if f1 == math.inf else (2, 1)
     c = mean_score(sample[0], g1, g2)
-    mean = eased(state[0] - state[mean_below], cells(state, 4), h1, f1, constants[7], index)
-    mean = walked(mean, sign * c, f1)
-    spread = walked(state[spread_above] - state[3], abs(c) if c else -1, f2)
+    mean, spread = state[0] - state[mean_below], state[spread_above] - state[3]
+    mean_held = still_held(state[4], mean, h1, f1, calm)
+    spread_held = still_held(state[5], spread, h2, f2, calm)
+    if state[5] and not spread_held and not mean_held:
+        # What the fault left in the mean's walk has no drift to remove it, and would put off the clear.
+        mean = 0.0
+    state[4], state[5] = mean_held, spread_held
+    mean = walked(eased(mean, mean_held, pull, index), sign * c, f1)
+    spread = walked(spread, abs(c) if c else -1, f2)
     if mean >= h1 or spread >= h2 or (f1 == math.inf and mean <= -h1):
         # A restart resets only the cells that can signal.
         spread = max(spread, 0.0)
@@ -67,8 +74,9 @@ class TSGS(Gauged, frozen=True, kw_only=True):
         up, down = Track("mean_up", self.h1), Track("mean_down", self.h1)
         means = {"two": (up, down), "upper": (up,), "lower": (down,)}[self.sides]
         f1 = math.inf if self.sides == "two" else self.f1 or self.h1
-        rule = (-1 if self.sides == "lower" else 1, self.h1, f1, self.h2, self.f2, self._pull(self.steps()))
-        return self._program(_step, rule, *means, Track("spread_up", self.h2), memory=4 - len(means))
+        sign = -1 if self.sides == "lower" else 1
+        rule = (sign, self.h1, f1, self.h2, self.f2, self._pull(self.steps()), self._calm(self.h1))
+        return self._program(_step, rule, *means, Track("spread_up", self.h2), memory=5 - len(means))
 
     def law(self, gauges: tuple[float, ...], process: Process) -> Floats:
         return signed_bands(gauges, process)
@@ -93,3 +101,8 @@ class TSGS(Gauged, frozen=True, kw_only=True):
 
     def changes(self, goal: Goal) -> list[Process]:
         return [self._moved(goal), self._wider(goal)]
+
+    def _calm(self, limit: float) -> int:
+        # Either change can trip the spread's walk, which wide gauges then leave at 0 for long stretches.
+        changes = self.changes(Goal(1, LASTING, LASTING))
+        return max(super()._calm(limit), *(self._calm_after(c, _SPREAD_SCORES, self.h2) for c in changes))

@@ -67,10 +67,8 @@ LONG_BUDGETS = {
     "gtsq": (1e6, {"reference": 5000}),
     "msts_ad": (1e5, {"n": 12}),
 }
-_WALK = "nothing pulls a random walk back to zero, so its alarm outlasts the change by about an ARL"
-NEVER_SETTLES = dict.fromkeys(("tpg", "munford", "opgsl"), _WALK) | {
-    "tsgs": "a long budget puts its gauges past 3 sd, so the spread walk keeps falling back to zero",
-}
+#: A random walk's delay grows with the root of its ARL, so these are given time in proportion to it.
+WALKS = ("tpg", "munford", "opgsl")
 
 
 def cases():
@@ -218,14 +216,16 @@ def test_every_exact_run_length_agrees_with_simulation(case):
 
 
 @pytest.mark.parametrize("name", CHARTS)
-def test_a_lasting_change_gives_one_alarm_and_then_one_clear(name, request):
-    if name in NEVER_SETTLES:
-        request.applymarker(pytest.mark.xfail(reason=NEVER_SETTLES[name], raises=AssertionError))
+def test_a_lasting_change_gives_one_alarm_and_then_one_clear(name):
     arl, pins = LONG_BUDGETS.get(name, (1e6, {}))
     chart = chart_type(name).design(Goal(arl), **REQUIRED.get(name, {}) | pins)
     feed, bank = Feed(chart, 20), Bank(chart, streams=20)
     stories = [[] for _ in range(20)]
-    phases = {"before": (feed.lead + 20, None), "during": (500, change(chart, 3)), "after": (2000, None)}
+    during, after = 500, 2000
+    if name in WALKS:
+        # From twice its limit, at a quarter of the speed of a 2 sd shift, a walk is back in 8 such delays.
+        during = after = math.ceil(10 * monitors.run_length(chart, 2).arl)
+    phases = {"before": (feed.lead + 20, None), "during": (during, change(chart, 3)), "after": (after, None)}
     for phase, (samples, process) in phases.items():
         for event in bank.update(*interleaved(feed.take(samples, process))):
             stories[event.stream].append((phase, event.kind, event.reason, event.side))

@@ -149,6 +149,28 @@ def test_held_alarm_does_not_flap_and_clears_afterwards(name, arl, shift):
     assert bank.update(0, noise[10_000:])[0].kind == "clear"
 
 
+@pytest.mark.parametrize("name", ["tpg", "munford", "opgsl", "tsgs"])
+@pytest.mark.parametrize(("shift", "length"), [(2, 5000), (3, 5000), (3, 50_000), (-30, 5000)])
+def test_a_walk_clears_once_and_in_a_time_that_does_not_grow_with_the_fault(name, shift, length):
+    chart = monitors.design(name, arl=1e6).chart
+    program = chart.program()
+    drift = chart.law(chart.gauges, Process(2.0)) @ np.sign(chart.steps())
+    wait = int(10 * program.tracks[0].limit / drift) + 2 * program.calm
+    for noise in np.random.default_rng(0).standard_normal((10, length + wait)):
+        bank = Bank(chart)
+        during = bank.update(0, noise[:length] + shift)
+        assert "recovered" not in [event.reason for event in during]
+        # TSGS may name the spread first, and then the mean.
+        assert 1 <= [event.kind for event in during].count("alarm") <= 1 + (name == "tsgs")
+        assert [event.reason for event in bank.update(0, noise[length:])] == ["recovered"]
+
+
+def test_tsgs_clears_a_spread_alarm_that_left_the_mean_walk_near_its_limit():
+    bank = Bank(monitors.chart("tsgs", g1=3.3, g2=3.8, h1=40, h2=3))
+    events = bank.update(0, [5, 5] + [0] * 6 + [3.5, 0] * 30 + [0] * 300)
+    assert [(event.kind, event.side) for event in events] == [("alarm", "spread_up"), ("clear", "spread_up")]
+
+
 @pytest.mark.parametrize(
     ("name", "params", "words"),
     [
