@@ -4,9 +4,8 @@ from difflib import get_close_matches
 from importlib import import_module
 from typing import Any
 
-import msgspec
-
 from monitors.charts.base import Chart
+from monitors.charts.parameters import build
 from monitors.errors import ChartError
 
 #: Name -> "module:class". A module is imported when its chart is first asked for.
@@ -56,7 +55,4 @@ def chart_type(name: str) -> type[Chart]:
 
 def chart(name: str, /, **params: Any) -> Chart:
     """The chart `name` with these parameters, checked."""
-    try:
-        return msgspec.convert(params, chart_type(name), strict=False)
-    except msgspec.ValidationError as error:
-        raise ChartError(f"{name}: {error}") from None
+    return build(chart_type(name), params)

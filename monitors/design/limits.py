@@ -7,6 +7,7 @@ from typing import Any
 
 from monitors.charts import chart_type
 from monitors.charts.base import Chart, Goal
+from monitors.charts.parameters import plain
 from monitors.errors import ChartError
 from monitors.runlength.engine import run_length
 
@@ -50,11 +51,12 @@ def design(
     >>> design("cusum", arl=370).chart
     Cusum(k=0.5, h=4.773834, sides='two', head_start=0.0, n=1)
     """
+    arl, shift, scale, baseline, confidence = plain([arl, shift, scale, baseline, confidence])
     optional = {"scale": scale, "baseline": baseline, "confidence": confidence}
     for key, value in {"arl": arl, "shift": shift, **optional}.items():
         if not (isinstance(value, float | int | Real) or (value is None and key in optional)):
             raise ChartError(f"{key} must be a number, not {value!r}")
-    pinned = {key: value for key, value in pinned.items() if value is not None}
+    pinned = {key: plain(value) for key, value in pinned.items() if value is not None}
     goal = _goal(arl, shift, scale)
     chart = chart_type(name).design(goal, **pinned)
     if baseline is not None:

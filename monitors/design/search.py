@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping
 from decimal import ROUND_CEILING, Context
 from typing import Any, TypeVar
 
-import msgspec
 from msgspec.structs import replace
 
 from monitors.charts.base import Chart
+from monitors.charts.parameters import build
 from monitors.errors import ChartError
 from monitors.runlength.process import Process
 from monitors.runlength.result import RunLength
@@ -66,10 +66,7 @@ def find_limit(
 
 def draft(cls: type[C], defaults: Mapping[str, Any], pinned: Mapping[str, Any]) -> C:
     """A checked chart with the `pinned` parameters, and `defaults` for the rest."""
-    try:
-        return msgspec.convert({**defaults, **pinned}, cls, strict=False)
-    except msgspec.ValidationError as error:
-        raise ChartError(f"{cls.name}: {error}") from None
+    return build(cls, {**defaults, **pinned})
 
 
 def in_control_arl(chart: Chart) -> float:

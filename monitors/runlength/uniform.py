@@ -32,10 +32,15 @@ if TYPE_CHECKING:
 
 def score_laws(chart: "MV", process: Process) -> tuple[Law, Law] | None:
     """The laws of M's score and V's. None where only simulation serves."""
+    if chart.law != "normal" and process.noise != "normal":
+        raise ChartError(
+            f"mv: law={chart.law} already says how the readings are distributed, so a run length under"
+            f" noise={process.noise} is not offered; leave out one of the two"
+        )
     readings, shift = mean_law(process, chart.n), scalar_shift(process)
     if readings is None:
         return None
-    if chart.law != "normal" and process.noise == "normal":
+    if chart.law != "normal":
         readings = chart.transform.law(shift, process.scale)
     if readings.support[0] < chart.transform.law().support[0]:
         return None  # readings that the chart's law rules out all score the same, and the law has an atom

@@ -5,6 +5,7 @@ import math
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -76,12 +77,50 @@ def test_the_search_backs_off_from_an_infinite_arl():
         ({"arl": 370, "scale": -1}, "scale must be"),
         ({"arl": 370, "k": 4}, "too short"),
         ({"arl": 370, "k": 0.5, "h": 4}, "short of 370"),
-        ({"arl": 370, "limit": 4}, "unknown field `limit`"),
+        ({"arl": 370, "limit": 4}, "cusum has no parameter 'limit'; its parameters are k, h, sides"),
     ],
 )
 def test_an_impossible_design_says_why(options, message):
     with pytest.raises(ChartError, match=message):
         design("cusum", **options)
+
+
+@pytest.mark.parametrize(
+    ("name", "pins"),
+    [
+        ("cusum", {"k": np.float32(0.5), "n": np.int64(4), "sides": np.str_("upper")}),
+        ("csgs", {"g1": np.float64(1.2), "g2": np.float64(2.6), "scores": np.True_}),
+        ("arma_shewhart", {"phi": np.array([0.5]), "theta": [np.float64(0.25)], "gap": np.uint8(2)}),
+    ],
+)
+def test_numpy_values_serve_as_parameters(name, pins):
+    builtin = {key: np.asarray(value).tolist() for key, value in pins.items()}
+    found = design(name, arl=np.int64(100), shift=np.float32(1), **pins)
+    assert found == design(name, arl=100, **builtin)
+    assert repr(chart(name, **found.chart.params | pins)) == repr(found.chart)
+
+
+@pytest.mark.parametrize(
+    ("name", "params", "message"),
+    [
+        ("cusum", {}, "cusum needs h; its parameters are k, h, sides, head_start, n"),
+        ("cusum", {"H": 4}, "cusum has no parameter 'H'; did you mean 'h'?"),
+        ("cusum", {"h": "high"}, "cusum: h must be a number, not 'high'"),
+        ("cusum", {"h": 4, "n": np.float64(2.5)}, "cusum: n must be a whole number, not 2.5"),
+        ("cusum", {"h": 4, "sides": "up"}, "cusum: sides must be one of lower, two, upper, not 'up'"),
+        ("tpg", {"g1": 2, "g2": 1, "h": 4}, "tpg: g1 must be below g2, not 2.0 and 1.0"),
+    ],
+)
+def test_a_wrong_parameter_is_named_in_plain_words(name, params, message):
+    with pytest.raises(ChartError) as raised:
+        chart(name, **params)
+    assert str(raised.value) == message
+
+
+@pytest.mark.parametrize("phi", [(), (0.5,)])
+def test_a_named_law_under_other_noise_is_refused(phi):
+    with pytest.raises(ChartError, match=r"law=student .* noise=laplace"):
+        run_length(chart("mv", h=4, law="student", shape=4), noise="laplace", phi=phi)
 
 
 def test_design_is_both_a_function_and_a_package():
