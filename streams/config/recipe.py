@@ -44,6 +44,8 @@ class Recipe:
         self.policy = Policy(
             monitor.after_alarm, monitor.min_change, low, high, bool(monitor.subgroup_by), feedback
         )
+        #: Whether the chart's own design allows for a learned covariance.
+        self._estimating = monitor.chart == "gtsq" and settings.mean is None
         #: Whether the limits wait for each stream's interval to be learned.
         self.by_interval = bool(monitor.false_alarm_every and not monitor.interval)
         self._history = files.get(settings.calibration or "")
@@ -136,6 +138,8 @@ class Recipe:
             lines.append(f"{count:,} streams start from {settings.calibration} ({self.digest}); others learn")
         if self._no_allowance:
             lines.append(f"the limits take the learned baseline as exact: {self._no_allowance}")
+        elif self._estimating:
+            lines.append("the budget holds on average over learned covariances, and takes the mean as exact")
         elif settings.coverage and math.isfinite(self.plan().arl):
             lines.append(f"the budget holds for {100 * settings.coverage:g}% of baselines")
         elif settings.mean is None:
@@ -177,6 +181,8 @@ class Recipe:
         params = ({"dims": len(monitor.fields)} if monitor.fields else {}) | monitor.params
         if monitor.chart == "gchis":
             params.setdefault("dims", 1)
+        if self._estimating:
+            params.setdefault("reference", self._learn)
         if math.isinf(arl):
             try:
                 return self.chart(params)
@@ -187,7 +193,7 @@ class Recipe:
         size = params.get("n", 1)
         goal = {"arl": arl / size if isinstance(size, int) and size > 0 else arl, "shift": monitor.shift}
         asked: dict[str, Any] = params | goal | {"scale": monitor.scale}
-        if coverage := self._settings.coverage:
+        if (coverage := self._settings.coverage) and not self._estimating:
             try:
                 return monitors.design(
                     monitor.chart, baseline=self._learn, confidence=coverage, **asked
