@@ -30,15 +30,23 @@ def pages_with(language):
 def test_commands_print_what_the_page_shows(page, tmp_path):
     """A page's commands share a folder, in which its first TOML block is `shiftwatch.toml`."""
     (tmp_path / "shiftwatch.toml").write_text("".join(blocks(page, "toml")[:1]))
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}", "COLUMNS": "120"}
+    environment = os.environ | {
+        "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}",
+        "COLUMNS": "120",
+    }
     for example in re.split(r"^\$ ", "".join(blocks(page, "console")), flags=re.MULTILINE)[1:]:
         command, _, shown = example.replace("\\\n", "").partition("\n")
         options = {"cwd": tmp_path, "env": environment, "capture_output": True, "text": True}
         done = subprocess.run(["bash", "-o", "pipefail", "-c", command], check=False, **options)
         assert done.returncode == 0, f"{command}\n{done.stderr}"
-        lines = [r"(?:.*\n)*?" if line == "..." else re.escape(line) + r" *\n" for line in shown.rstrip().splitlines()]
+        lines = [
+            r"(?:.*\n)*?" if line == "..." else re.escape(line) + r" *\n"
+            for line in shown.rstrip().splitlines()
+        ]
         outputs = (done.stdout, done.stderr + done.stdout, done.stdout + done.stderr)
-        assert not lines or any(re.fullmatch("".join(lines), text) for text in outputs), f"{command}\n{outputs[1]}"
+        assert not lines or any(re.fullmatch("".join(lines), text) for text in outputs), (
+            f"{command}\n{outputs[1]}"
+        )
 
 
 @pages_with("pycon")

@@ -45,7 +45,9 @@ def test_demo_and_watch_work(installed):
     (options["cwd"] / "data.csv").write_text(rows)
     assert "level is up" in run(*command, "watch", "data.csv", "--report", "report.html", **options)
     assert "level" in (options["cwd"] / "report.html").read_text()
-    with subprocess.Popen([*command, "demo", "--port", "0", "--json"], stdout=subprocess.PIPE, **options) as demo:
+    with subprocess.Popen(
+        [*command, "demo", "--port", "0", "--json"], stdout=subprocess.PIPE, **options
+    ) as demo:
         try:
             assert json.loads(demo.stdout.readline())["stream"] == "pump-3/pressure"
         finally:

@@ -1,4 +1,4 @@
-"""Load for a topic, sent far faster than it could be made: a stock of batches is built once and sent in a cycle.
+"""Load for a topic. It is needed faster than it can be made, so a stock of batches is sent in a cycle.
 
 Every so often a *marker* goes in: a new stream whose readings trip any chart, and whose name says how many
 readings its partition has had. Its signal tells how far a contestant has got, whatever the contestant is.

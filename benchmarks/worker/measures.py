@@ -143,7 +143,7 @@ class Bench:
         yield "SIGKILL to first signal, 100,000 streams", f"{took:.1f} s", "under 15 s"
 
     def soak(self, minutes=10):
-        """The backlog is topped up and what is committed is deleted, since ten minutes' worth fills a disk."""
+        """The backlog is topped up and what is committed is deleted, or it would fill a disk."""
         samples = []
         with closing(Load(self.cluster, compression="lz4")) as load:
             load.send(60_000_000)

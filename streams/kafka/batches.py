@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import cramjam
 import numpy as np
-from aiokafka.record.util import calc_crc32c, decode_varint
+from aiokafka.record.util import decode_varint
+from crc32c import crc32c
 
 from monitors.arrays import NO_TIME, Bytes, Ints
 from monitors.jit import kernel
@@ -20,8 +21,8 @@ from streams.formats.columns import Headers, Records, Spans
 
 #: A batch may inflate to this many bytes. A larger one is set aside unread.
 LARGEST_BATCH = 64 << 20
-#: Records are handed on once they come to about this many bytes, which keeps the work in the cache.
-_CHUNK = 2 << 20
+#: Records are handed on once they come to about this many bytes, which bounds the memory that they take.
+_CHUNK = 4 << 20
 
 _PREFIX = struct.Struct(">qiibIhi")  # base offset, length, leader epoch, magic, CRC, attributes, last delta
 _REST = struct.Struct(">qqqhii")  # first and last time, producer id, epoch, sequence, records
@@ -141,7 +142,7 @@ class Splitter:
         unread: list[tuple[int, int, str]] = []
         filled, position = 0, fetch.start
         for at, end, (base, _, _, _, crc, attributes, last) in fetch.batches:
-            if calc_crc32c(view[at + 21 : end]) != crc:
+            if crc32c(view[at + 21 : end]) != crc:
                 raise Corrupt(f"the batch at offset {base} fails its checksum")
             first_time, last_time, producer, _, _, count = _REST.unpack_from(view, at + _PREFIX.size)
             position = max(position, base + last + 1)

@@ -54,7 +54,7 @@ def announce(lane: Lane, event: Event, time: int | None, arrival: int | None, wh
     else:
         alarm = alarm_id(lane, event.stream)
         fields |= {"id": identify("clear", alarm), "alarm": alarm, "reason": event.reason}
-    cells[owned.SIGNALLED] = (arrival or 0) // 1000
+    cells[owned.SIGNALLED] = max(arrival or 0, 0) // 1000
     return Signal(
         kind=event.kind,
         side=event.side,

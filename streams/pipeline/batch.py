@@ -27,7 +27,7 @@ class Batch(NamedTuple):
     readings: Readings
     #: The `source` of a signal, for the record at an index.
     where: Callable[[int], Where]
-    #: The log's own time for each reading, in nanoseconds. Files have none, so their streams never expire.
+    #: The timestamp of each reading's record, in nanoseconds. Files have none, so their streams never expire.
     arrivals: Ints | None = None
 
     def take(self, at: Ints | slice) -> "Batch":

@@ -11,7 +11,7 @@ from streams.config.monitor import Monitor
 from streams.config.settings import Rules
 from streams.formats.columns import Readings, Spans
 from streams.pipeline import owned
-from streams.pipeline.batch import Picked, Tally
+from streams.pipeline.batch import Batch, Picked, Tally
 from streams.pipeline.designs import StoredPlans, new_bank, recipe_of
 from streams.pipeline.filters import label, not_duplicates, passes
 from streams.pipeline.names import Names
@@ -61,19 +61,23 @@ class Lane:
         return taken
 
     def chart(
-        self, picked: Picked, readings: Readings, arrivals: Ints | None, tally: Tally
+        self, picked: Picked, batch: Batch, clock: Ints | None, tally: Tally
     ) -> list[tuple[int, Event]]:
-        """Chart the `picked` ones of `readings`. Each event comes with its reading's place among them."""
+        """Chart the `picked` readings. Each event comes with its reading's place in the batch.
+
+        `clock` is the log's time at each reading of the batch.
+        """
+        readings = batch.readings
         picked, rows = self._place(self._shape(picked, readings, tally), readings, tally)
         whole = len(picked.at) == len(readings) and self._vectors is None
         at = slice(None) if whole else picked.at
-        arrivals = None if arrivals is None else arrivals[at]
+        clock = None if clock is None else clock[at]
         groups = None
         if field := self.monitor.subgroup_by:
             labels = (label(readings.context[field][i]).encode() for i in picked.at)
             groups = np.array([zlib.crc32(text) for text in labels], np.float64)
-        values = self._muted(picked, rows, readings, arrivals)
-        events = self.bank.update(rows, values, readings.times[at], arrivals=arrivals, groups=groups)
+        values = self._muted(picked, rows, batch)
+        events = self.bank.update(rows, values, readings.times[at], arrivals=clock, groups=groups)
 
         name = self.monitor.name
         tally.steps_back[name] += self.bank.steps_back
@@ -100,7 +104,7 @@ class Lane:
         self.paused_until = float(pauses.max(initial=self.paused_until))
 
     def pause(self, rows: Ints, until: int) -> None:
-        """Leave `rows` uncharted until the log's time reaches `until`, in nanoseconds."""
+        """Leave `rows` uncharted until their records' timestamps reach `until`, in nanoseconds."""
         self.owned[rows, owned.PAUSED_UNTIL] = until // 1000
         self.paused_until = max(self.paused_until, until // 1000)
         self.bank.touch(rows)
@@ -137,14 +141,15 @@ class Lane:
             picked, rows = picked.take(new), rows[new]
         return picked, rows
 
-    def _muted(self, picked: Picked, rows: Ints, readings: Readings, arrivals: Ints | None) -> Floats:
+    def _muted(self, picked: Picked, rows: Ints, batch: Batch) -> Floats:
         """The values, with NaN where a gate is shut or a stream is paused."""
         muted = np.zeros(len(rows), np.bool_)
         if gate := self.monitor.when:
-            muted |= ~passes(gate, [readings.context[gate.field][i] for i in picked.at])
-        if arrivals is not None and len(arrivals) and self.paused_until > max(arrivals[0] // 1000, 0):
-            until = self.owned[rows, owned.PAUSED_UNTIL]
-            muted |= until > np.maximum(arrivals // 1000, 0)
+            muted |= ~passes(gate, [batch.readings.context[gate.field][i] for i in picked.at])
+        if self.paused_until and batch.arrivals is not None:
+            arrivals = np.maximum(batch.arrivals[picked.at] // 1000, 0)
+            if self.paused_until > arrivals.min(initial=2**62):
+                muted |= self.owned[rows, owned.PAUSED_UNTIL] > arrivals
         if not muted.any():
             return picked.values
         values = picked.values.copy()

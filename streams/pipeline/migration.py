@@ -44,11 +44,14 @@ def carry_over(old: Lane, new: Lane | None) -> tuple[list[Event], str]:
     rows, moved = rows[stay], new.enrol(keys[stay], capped=False)
 
     keeps_baselines = new.recipe.shares_baselines_with(old.recipe)
-    same_shape = old.bank.layout[:-1] == new.bank.layout[:-1] and old.bank.plans.sides == new.bank.plans.sides
+    was, now = (lane.bank.layout._replace(learn=0, width=0) for lane in (old, new))
+    same_shape = was == now and old.bank.plans.sides == new.bank.plans.sides
     same_chart = (old.monitor.chart, old.monitor.after_alarm) == (new.monitor.chart, new.monitor.after_alarm)
     keeps_statistics = keeps_baselines and same_shape and same_chart
-    if not keeps_statistics:
-        clears += old.bank.close(rows, "relearned")
+    # A stream that was learning only its interval may now have more or less to learn.
+    charting = old.bank.rows[rows, cell.PHASE] == cell.CHARTING
+    going_on = (charting | (old.bank.layout.learn == new.bank.layout.learn)) & keeps_statistics
+    clears += old.bank.close(rows[~going_on], "relearned")
     new.bank.rows[np.ix_(moved, _HISTORY)] = old.bank.rows[np.ix_(rows, _HISTORY)]
     shared = min(old.owned.shape[1], new.owned.shape[1])
     new.owned[moved, :shared] = old.owned[rows, :shared]
@@ -58,7 +61,7 @@ def carry_over(old: Lane, new: Lane | None) -> tuple[list[Event], str]:
     _copy_baselines(old, rows, new, moved)
     if not keeps_statistics:
         return clears, "its baselines are kept and its statistics restart"
-    _copy_statistics(old, rows, new, moved)
+    _copy_statistics(old, rows[going_on], new, moved[going_on])
     return clears, "its baselines, statistics and alarms are kept"
 
 

@@ -57,10 +57,9 @@ class Pipeline:
         self.tally.rejected.update(reject.reason for reject in rejects)
         self.tally.readings += len(good)
         if batch.arrivals is None:
-            return self._chart(batch), rejects
-        # One producer's slow clock must not make its streams look old, so the log's time never falls.
+            return self._chart(batch, None), rejects
+        # One producer's slow clock must not make its streams expire, so the log's time never falls.
         arrivals = np.maximum.accumulate(np.maximum(batch.arrivals, self.clock))
-        batch = batch._replace(arrivals=arrivals)
         period = max(int(seconds(self.rules.limits.expire_after) * 1e9) // _PERIODS, 1)
         signals, done = [], 0
         while done < len(arrivals):
@@ -69,7 +68,7 @@ class Pipeline:
                 signals += self._expire(batch.where(int(batch.readings.records[done])))
             last = min((self.clock // period + 1) * period - 1, int(arrivals[-1]))
             end = int(np.searchsorted(arrivals, last, side="right"))
-            signals += self._chart(batch.take(slice(done, end)))
+            signals += self._chart(batch.take(slice(done, end)), arrivals[done:end])
             self.clock, done = int(arrivals[end - 1]), end
         return signals, rejects
 
@@ -81,7 +80,7 @@ class Pipeline:
         return signals
 
     def pause(self, monitor: str | None, streams: str, until: int) -> None:
-        """Leave the matching streams uncharted until the log's time reaches `until`."""
+        """Leave the matching streams uncharted until their records' timestamps reach `until`."""
         for lane in self._lanes(monitor):
             lane.pause(lane.roster.find(streams), until)
 
@@ -90,6 +89,8 @@ class Pipeline:
         old_rules, old_lanes = self.rules, self.lanes
         self.rules, self.names, self.reshaped = rules, Names(), True
         self.lanes = {}
+        if rules.limits.expire_after != old_rules.limits.expire_after:
+            self.periods = []
         for monitor in rules.monitors:
             old = old_lanes.get(monitor.name)
             plans = stored_plans(old.bank) if old and same_design(old.monitor, monitor) else {}
@@ -117,7 +118,7 @@ class Pipeline:
     def _lanes(self, monitor: str | None) -> list[Lane]:
         return [lane for name, lane in self.lanes.items() if monitor in (None, name)]
 
-    def _chart(self, batch: Batch) -> list[Signal]:
+    def _chart(self, batch: Batch, clock: Ints | None) -> list[Signal]:
         readings, at = batch.readings, np.arange(len(batch.readings))
         everything = Picked(self.names.ids(readings.streams), readings.values, at)
         matched, found = np.zeros(len(at), np.bool_), []
@@ -126,7 +127,7 @@ class Pipeline:
             matched |= True if taken is None else taken
             picked = everything if taken is None or taken.all() else everything.take(np.flatnonzero(taken))
             if len(picked.at):
-                found += [(*hit, lane) for hit in lane.chart(picked, readings, batch.arrivals, self.tally)]
+                found += [(*hit, lane) for hit in lane.chart(picked, batch, clock, self.tally)]
         self.tally.unmatched += len(at) - int(np.count_nonzero(matched))
         signals = []
         for place, event, lane in sorted(found, key=lambda hit: hit[0]):

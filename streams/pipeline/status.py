@@ -18,6 +18,8 @@ from streams.pipeline.lane import Lane
 STATES = ("paused", "alarm", "stale", "idle", "learning", "flat", "in_control")
 #: A stream is off its pace when its interval is this many times shorter or longer than the designed one.
 PACE_TOLERANCE = 2.0
+#: A signal dated this many seconds ahead is not recent, or it would page until that day came.
+_WRONG_CLOCK = 86400.0
 
 
 class Survey(NamedTuple):
@@ -78,7 +80,7 @@ def paging(standing: Survey, now: float, hold: float, live_until: float) -> Bool
     opens and closes within a backlog never does.
     """
     signalled = standing.owned[:, owned.SIGNALLED] / 1e6
-    recent = (standing.owned[:, owned.SIDE] > 0) & (signalled > now - hold)
+    recent = (standing.owned[:, owned.SIDE] > 0) & (signalled > now - hold) & (signalled < now + _WRONG_CLOCK)
     lasting = (standing.state == STATES.index("alarm")) & (signalled <= live_until)
     wanted: Bools = (recent | lasting) & (standing.state != STATES.index("paused"))
     return wanted

@@ -4,6 +4,7 @@ import asyncio
 import logging
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -27,6 +28,7 @@ log = logging.getLogger("shiftwatch")
 
 #: The ways in which a partition's state or input can turn out to be gone.
 LOSSES = ("state_missing", "offset_expired", "topic_recreated")
+_SIGNALS_AT_ONCE = 100
 
 
 class Extent(NamedTuple):
@@ -53,6 +55,11 @@ class Context:
     on_signals: Callable[[Sequence[Signal]], None]
     tally: Tally = field(default_factory=Tally)
     losses: Counter[str] = field(default_factory=Counter)
+    _thread: ThreadPoolExecutor = field(default_factory=lambda: ThreadPoolExecutor(1, "pipelines"))
+
+    async def compute(self, work: Callable[[], T]) -> T:
+        """Do work on a pipeline. One thread does it all, so the loop stays free and the caches stay warm."""
+        return await asyncio.get_running_loop().run_in_executor(self._thread, work)
 
     def rules_for(self, topic: str) -> Rules:
         """The rules that a partition with no state starts under: those in force, if they know its topic."""
@@ -64,7 +71,10 @@ class Context:
         messages = [
             Outgoing(self.kafka.signals, signal.stream.encode(), signal.encode()) for signal in signals
         ]
-        await self.sender.deliver([*messages, *others])
+        # Few enough for one batch a partition. Of two, the first could fail and put a clear before its alarm.
+        for start in range(0, len(messages), _SIGNALS_AT_ONCE):
+            await self.sender.deliver(messages[start : start + _SIGNALS_AT_ONCE])
+        await self.sender.deliver(others)
         self.tally.signals.update((signal.monitor, signal.kind, signal.side or "") for signal in signals)
         self.on_signals(signals)
 

@@ -93,7 +93,7 @@ class _Thread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
             metadata_max_age_ms=5000,
             fetch_max_wait_ms=100,
             consumer_timeout_ms=20,
-            max_partition_fetch_bytes=2 << 20,
+            max_partition_fetch_bytes=4 << 20,
             fetch_max_bytes=16 << 20,
             **driver.credentials_to_aiokafka_auth(self.app.conf.broker_credentials),
         )
@@ -181,7 +181,7 @@ class Seam:
             producer_request_timeout=20,
             producer_max_batch_size=256 << 10,
             store="memory://",
-            stream_buffer_maxsize=4,
+            stream_buffer_maxsize=2,
             stream_wait_empty=False,
             topic_allow_declare=False,
             topic_disable_leader=True,
@@ -190,7 +190,7 @@ class Seam:
         )
         self.app.seam = self
         self.app.on_partitions_revoked.connect(self._revoked)
-        self.channel = self.app.channel(maxsize=4)
+        self.channel = self.app.channel(maxsize=2)
         self._seeks: Counter[tuple[str, int]] = Counter()
 
     async def fetch(self) -> list[Delivery]:

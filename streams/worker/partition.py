@@ -79,9 +79,12 @@ class Partition:
             await self._context.seam.seek(self.key, self._processor.progress.offset)
             self._membership, self.moved_at = membership, time.monotonic()
 
-    async def close(self, membership: Membership) -> None:
-        """Stop processing, and write a last checkpoint that says so."""
+    def shut(self) -> None:
+        """Process nothing more until opened again."""
         self._membership = None
+
+    async def close(self, membership: Membership) -> None:
+        """Write a last checkpoint, which says that the partition was shut."""
         async with self._writing, self._turn():
             self._processor.advance(closed=True)
             await self._save(membership)
@@ -108,7 +111,7 @@ class Partition:
                 if not (membership and self._changed):
                     return
                 self._changed = False
-                draft = await asyncio.to_thread(self.checkpoints.draft)
+                draft = await self._context.compute(self.checkpoints.draft)
             await self.checkpoints.write(draft, membership)
 
     async def obey(self) -> None:
@@ -130,7 +133,11 @@ class Partition:
             return [signal for lane in lanes for signal in silences(lane, *times, self.key)]
 
         async with self._turn():
-            if self._membership and self._membership.leased and (signals := await asyncio.to_thread(look)):
+            if (
+                self._membership
+                and self._membership.leased
+                and (signals := await self._context.compute(look))
+            ):
                 await self._context.publish(signals)
                 self._changed = True
 
@@ -155,7 +162,7 @@ class Partition:
         outcomes = map(self._processor.process, splitter.chunks(fetch))
         try:
             while self._processor.progress.offset < fetch.end:
-                await self._send(await asyncio.to_thread(next, outcomes))
+                await self._send(await self._context.compute(outcomes.__next__))
                 self._changed, self.moved_at = True, time.monotonic()
         except (Unavailable, Corrupt) as error:
             log.warning(f"{self.name} waits at offset {self._processor.progress.offset}: {error}")
@@ -171,7 +178,7 @@ class Partition:
             await self._context.sender.deliver([message for message in messages if message])
 
     async def _save(self, membership: Membership) -> None:
-        await self.checkpoints.write(await asyncio.to_thread(self.checkpoints.draft), membership)
+        await self.checkpoints.write(await self._context.compute(self.checkpoints.draft), membership)
 
     def _may_obey(self) -> bool:
         """Commands wait until we are past every offset for which an earlier owner may have sent a signal."""
@@ -186,7 +193,9 @@ class Partition:
         progress = self._processor.progress
         waiting = self._context.commands.after(progress.applied)
         due = next((place + 1 for place, command in enumerate(waiting) if command.id == progress.due), 0)
-        await self._context.publish(await asyncio.to_thread(self._processor.apply, waiting[:due]))
+        await self._context.publish(
+            await self._context.compute(partial(self._processor.apply, waiting[:due]))
+        )
         self._changed = bool(due)
 
     async def _align(self) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from streams.config.kafka import KafkaSettings
 from streams.formats.columns import Readings, Records, Reject
-from streams.formats.messages import decoder
+from streams.formats.messages import Source, decoder
 from streams.kafka.batches import Chunk
 from streams.pipeline.batch import Batch, Where
 from streams.pipeline.pipeline import Pipeline, screen
@@ -35,13 +35,20 @@ class Processor:
     """`progress` is the manifest that would describe the pipeline now, less its page numbers."""
 
     def __init__(
-        self, key: tuple[str, int], pipeline: Pipeline, progress: Manifest, kafka: KafkaSettings, fan_out: int
+        self,
+        key: tuple[str, int],
+        pipeline: Pipeline,
+        progress: Manifest,
+        kafka: KafkaSettings,
+        fan_out: int,
+        own_source: Source | None = None,
     ) -> None:
         self.key = key
         self.pipeline = pipeline
         self.progress = progress
         self._kafka = kafka
         self._fan_out = fan_out
+        self._own_source = own_source
         self._decode: Callable[[Records], Readings] | None = None
 
     def advance(self, **changes: object) -> None:
@@ -86,7 +93,7 @@ class Processor:
         source = rules.source_of(self.key[0])
         if source is None or not len(records):
             return Outcome([], [], {})
-        self._decode = self._decode or decoder(source, rules.wanted)
+        self._decode = self._decode or decoder(self._with_own_registry(source), rules.wanted)
         readings = self._decode(records)
         tally.messages += len(records)
         arrivals = records.times[readings.records]
@@ -102,6 +109,14 @@ class Processor:
             batch.readings.rejects.extend(readings.rejects)
         signals, rejects = self.pipeline.feed(batch)
         return Outcome(signals, self._dead_letters(records, rejects), parcels)
+
+    def _with_own_registry(self, source: Source) -> Source:
+        """Where a registry is decides no signal, and a stored address that has gone would block the log."""
+        own = self._own_source
+        if not (own and own.registry and source.registry):
+            return source
+        keys = (key for key in Source.__struct_fields__ if key.startswith("registry"))
+        return msgspec.structs.replace(source, **{key: getattr(own, key) for key in keys})
 
     def _from_parcels(self, records: Records) -> Outcome:
         signals, rejects, taken = [], [], dict(self.progress.forwarded)

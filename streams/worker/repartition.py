@@ -17,12 +17,13 @@ from streams.worker import stored
 
 #: A reading's position is its record's offset, shifted by this, plus its place in the record.
 _PLACE_BITS = 20
+_MARK = b"\xffSW"
 #: Longer than any recipe name that is accepted.
 _LONGEST_CONTEXT = MAX_NAME_BYTES + 1
 
 
 class Parcel(msgspec.Struct):
-    """Readings of one source partition, in order. A record is a format byte, then this as lz4 MessagePack."""
+    """A source partition's readings. A record is a mark, a format byte and this as lz4 MessagePack."""
 
     topic: str
     partition: int
@@ -58,7 +59,9 @@ def parcels(
         parcel = Parcel(
             *origin, *pack(readings.streams.take(some)), columns[:, some].astype("<i8").tobytes(), context
         )
-        record = bytes([stored.FORMAT]) + bytes(cramjam.lz4.compress_block(msgspec.msgpack.encode(parcel)))
+        record = (
+            _MARK + bytes([stored.FORMAT]) + bytes(cramjam.lz4.compress_block(msgspec.msgpack.encode(parcel)))
+        )
         if len(record) <= stored.PAGE_BYTES:
             yield record
             return
@@ -72,9 +75,11 @@ def parcels(
 
 def unwrap(record: bytes, taken: dict[str, int], wanted: Wanted) -> Batch:
     """The readings of a record that are not copies of ones already `taken`, which is brought up to date."""
-    if record[:1] > bytes([stored.FORMAT]):
-        raise UserError(f"the repartition topic holds a record of format {record[0]}; upgrade this worker")
-    parcel = msgspec.msgpack.decode(cramjam.lz4.decompress_block(record[1:]), type=Parcel)
+    if len(record) <= len(_MARK) or not record.startswith(_MARK):
+        raise ValueError("it does not begin as a parcel does")
+    if (version := record[len(_MARK)]) > stored.FORMAT:
+        raise UserError(f"the repartition topic holds a record of format {version}; upgrade this worker")
+    parcel = msgspec.msgpack.decode(cramjam.lz4.decompress_block(record[len(_MARK) + 1 :]), type=Parcel)
     names = unpack(parcel.name_lengths, parcel.names)
     columns = np.frombuffer(parcel.columns, "<i8").reshape(4, len(names))
     origin = f"{parcel.topic}/{parcel.partition}/{parcel.topic_id}"

@@ -57,6 +57,7 @@ async def take_over(key: Key, context: Context, membership: Membership) -> tuple
     # A commit now shows that nobody has taken over since, so that our epoch is not above a successor's.
     membership.marks[key] = (progress.offset, str(place) if kept else "")
     await membership.confirm()
-    processor = Processor(key, pipeline, progress, context.kafka, context.fan_out)
+    own_source = context.rules.source_of(key[0])
+    processor = Processor(key, pipeline, progress, context.kafka, context.fan_out, own_source)
     chain = Chain(found.epoch + 1, membership.generation)
     return processor, Checkpoints(processor, context.table, place, chain, found.keys)

@@ -106,17 +106,21 @@ class Worker:
         if membership is None:
             return
         self.health.expect("the group's assignment", 90)
-        closing = [self._spawn(held.close(membership)) for held in self.partitions.values() if held.is_open]
+        closing = []
+        for held in self._open():
+            held.shut()
+            closing.append(self._spawn(held.close(membership)))
         # Without a lease the partitions may be another's already, and Kafka would refuse our commits.
         if closing and (membership.leased or self._stopping):
             await asyncio.wait(closing, timeout=within)
         for task in self._tasks:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
+        for held in self._open():  # one whose opening ended while the others closed
+            held.shut()
         self.health.forget("a commit")
         self.health.forget("a partition to move on")
         self.partitions = {key: held for key, held in self.partitions.items() if held.sound}
-        self._splitter = Splitter()  # a thread whose task was cancelled may still be using the last one
 
     async def stop(self, within: float) -> None:
         """Hand the partitions back."""

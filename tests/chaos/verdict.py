@@ -29,7 +29,7 @@ class Verdict:
     lost: int = 0
     invented: int = 0
     altered: int = 0
-    #: Streams whose final state differs; keyless readings not forwarded exactly once; commands not obeyed once.
+    #: Streams whose final state differs; keyless readings and commands not taken exactly once.
     wrong_states: int = 0
     misforwarded: int = 0
     disobeyed: int = 0
@@ -59,7 +59,7 @@ def states(pipeline):
 
 
 def judge(app, topic):
-    """Compare a drained app with a calm pass. Only the offsets at which commands took effect are taken from it."""
+    """Compare a drained app with a calm pass, which is told only where each command took effect."""
     cluster, kafka, verdict = app.cluster, load(app.config).kafka, Verdict()
     log = CommandLog(kafka)
     log.refresh()

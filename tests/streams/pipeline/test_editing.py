@@ -7,7 +7,7 @@ from monitors.bank import layout as cell
 from streams.config.recipe import Recipe
 from streams.pipeline import snapshot
 from streams.pipeline.batch import Tally
-from tests.support.feeding import Log, monitor, noise, story
+from tests.support.feeding import GIVEN, Log, monitor, noise, story
 
 LEARN = "baseline = { learn = 200 }"
 A = monitor(LEARN, name="a")
@@ -68,3 +68,24 @@ def test_stored_limits_are_used_and_not_designed_again(log, monkeypatch):
     monkeypatch.setattr(Recipe, "plan", lambda *_: pytest.fail("designed again"))
     restored = snapshot.restore(sections, "t", Tally())
     assert np.array_equal(restored.lanes["a"].bank.plans.limits, log.pipeline.lanes["a"].bank.plans.limits)
+
+
+def test_a_budget_in_time_in_place_of_one_in_readings_keeps_the_alarm_of_a_given_baseline():
+    log = Log(monitor(GIVEN))
+    log.feed("s", [4.0] * 50)
+    assert not log.edit(monitor(GIVEN, budget='false_alarm_every = "30d"'))
+    log.feed("new", [0.0] * 10)
+    assert not log.edit(monitor(GIVEN))
+    assert story(log.feed("s", [0.0] * 200) + log.feed("new", [4.0] * 30)) == [
+        ("s", "recovered"),
+        ("new", "mean_up"),
+    ]
+
+
+def test_a_longer_expiry_counts_from_the_edit():
+    log = Log('[limits]\nexpire_after = "80s"\n' + monitor(GIVEN))
+    log.feed("busy", [0.0] * 100)
+    log.feed("quiet", [4.0] * 30)
+    log.feed("busy", [0.0] * 70)
+    log.edit('[limits]\nexpire_after = "800s"\n' + monitor(GIVEN))
+    assert not log.feed("busy", [0.0] * 700)

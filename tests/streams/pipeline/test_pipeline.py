@@ -13,7 +13,8 @@ from streams.pipeline.status import STATES, paging, survey
 from tests.support.feeding import GIVEN, START, Log, monitor, noise, story
 
 EVERYTHING = (
-    '[limits]\nexpire_after = "400s"\nstreams_per_partition = 9\n[[source]]\ntopic = "t"\ndrop_duplicates = true\n'
+    '[limits]\nexpire_after = "400s"\nstreams_per_partition = 9\n'
+    + '[[source]]\ntopic = "t"\ndrop_duplicates = true\n'
     + monitor("baseline = { learn = 40 }", budget="arl = 100")
     + monitor(GIVEN, "params = { n = 5 }", 'streams = "*1"', name="fives", chart="csgs", budget="arl = 500")
     + monitor("baseline = { learn = 100 }", name="auto", chart="auto", budget="arl = 300")
@@ -195,6 +196,23 @@ def test_a_stream_gets_limits_for_its_own_interval():
     bank = log.pipeline.lanes["m"].bank
     arls = [bank.plans.by_grade[int(grade)].arl for grade in bank.rows[:, cell.GRADE]]
     assert arls == pytest.approx([30 * 86400 * 8, 30 * 86400 / 64])
+
+
+def test_a_stream_too_slow_for_any_design_gets_the_nearest_one(caplog):
+    log = Log(monitor(GIVEN, "params = { k = 3 }", chart="cusum", budget='false_alarm_every = "30d"'))
+    signals = log.feed("daily", [0.0] * 50 + [9.0], seconds=np.arange(51) * 86400)
+    assert story(signals) == [("daily", "mean_up")]
+    assert "fewer false alarms" in caplog.text
+
+
+def test_one_record_from_the_future_spoils_no_other_streams_pause_or_page():
+    log = Log(monitor(GIVEN))
+    log.feed(["paused", "passing", "wrong clock"], [0.0] * 3, seconds=[0, 0, 3e8])
+    log.pipeline.pause(None, "paused", (START + 3600) * 10**9)
+    assert not log.feed("paused", [5.0] * 50)
+    assert len(log.feed("passing", [4.0] * 30 + [0.0] * 200)) == 2
+    later = START + 7200
+    assert not paging(survey(log.pipeline.lanes["m"], later), later, 600, later).any()
 
 
 def test_a_sensor_ten_times_faster_than_designed_is_named():

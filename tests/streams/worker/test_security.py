@@ -57,6 +57,7 @@ def secured(kafka_jars, tmp_path_factory):
     (folder / "right").write_text("open-sesame\n")
     (folder / "wrong").write_text("open-barley\n")
     module = "org.apache.kafka.common.security"
+    plain = f'{module}.plain.PlainLoginModule required user_plant="open-sesame";'
     scram = f"{module}.scram.ScramLoginModule required;"
     properties = {
         "ssl.keystore.type": "PEM",
@@ -65,7 +66,7 @@ def secured(kafka_jars, tmp_path_factory):
         "ssl.truststore.location": folder / "ca.pem",
         "listener.name.mutual.ssl.client.auth": "required",
         "listener.name.login.sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-256",
-        "listener.name.login.plain.sasl.jaas.config": f'{module}.plain.PlainLoginModule required user_plant="open-sesame";',
+        "listener.name.login.plain.sasl.jaas.config": plain,
         "listener.name.login.scram-sha-256.sasl.jaas.config": scram,
         "listener.name.both.sasl.enabled.mechanisms": "SCRAM-SHA-512",
         "listener.name.both.scram-sha-512.sasl.jaas.config": scram,

@@ -1,0 +1,77 @@
+"""One partition's log to its messages, with no broker."""
+
+import json
+
+import numpy as np
+import pytest
+
+from streams.config.kafka import KafkaSettings
+from streams.formats.columns import Records, Spans
+from streams.kafka.batches import Chunk
+from streams.pipeline.batch import Tally
+from streams.pipeline.pipeline import Pipeline
+from streams.worker import processor, stored
+from streams.worker.processor import Processor
+from streams.worker.stored import Manifest
+from tests.support.feeding import GIVEN, monitor, rules, story
+from tests.support.workers import source
+
+KAFKA = KafkaSettings()
+
+
+def partition(topic, toml, fan_out=1, own=None):
+    return Processor(
+        (topic, 0), Pipeline(rules(toml), topic, Tally()), Manifest(offset=0), KAFKA, fan_out, own
+    )
+
+
+def keyless(values, first=0):
+    offsets = np.arange(first, first + len(values))
+    records = Records("t", Spans.of([None] * len(values)), Spans.of(values), offsets, offsets * 10**9)
+    return Chunk(records, first + len(values), [])
+
+
+def test_replayed_copies_are_dropped_however_they_were_cut(monkeypatch):
+    toml = source("t") + monitor(GIVEN)
+    messages = [json.dumps([{"sensor": "s", "value": n / 100, "ts": n}] * 3).encode() for n in range(100)]
+    parcels = partition("t", toml).process(keyless(messages[:60])).parcels[0]
+    monkeypatch.setattr(stored, "PAGE_BYTES", 300)
+    replayed = partition("t", toml).process(keyless(messages[20:], 20)).parcels[0]
+    assert len(replayed) > 5
+    assert max(map(len, replayed)) <= 300
+    receiver = partition(KAFKA.repartition, toml)
+    outcome = receiver.process(keyless([*parcels, b"junk", *replayed]))
+    assert receiver.pipeline.tally.readings == 300
+    assert len(outcome.dead_letters) == 1
+
+
+def test_the_parts_of_a_vector_and_their_gate_travel_together():
+    toml = '[[source]]\ntopic = "t"\nstream = "{pump}"\n' + monitor(
+        'fields = ["x", "y"]',
+        "baseline = { mean = [0, 0], sd = [1, 1] }",
+        'when = { field = "on", equals = true }',
+        chart="gchis",
+    )
+    messages = [
+        json.dumps({"pump": f"p{n % 6}", "x": 5, "y": 0, "on": n % 6 > 0}).encode() for n in range(600)
+    ]
+    parcels = partition("t", toml, fan_out=4).process(keyless(messages)).parcels
+    signals = [
+        s
+        for some in parcels.values()
+        for s in partition(KAFKA.repartition, toml).process(keyless(some)).signals
+    ]
+    assert len(parcels) > 1
+    assert sorted(story(signals)) == [(f"p{n}", "joint") for n in range(1, 6)]
+
+
+def test_a_registry_is_sought_where_this_worker_says_and_not_where_it_was(monkeypatch):
+    def toml(port):
+        return source("t", f'format = "avro"\nregistry = "http://127.0.0.1:{port}"') + monitor(GIVEN)
+
+    def refuse(used, wanted):
+        raise LookupError(used.registry)
+
+    monkeypatch.setattr(processor, "decoder", refuse)
+    with pytest.raises(LookupError, match=":8082"):
+        partition("t", toml(8081), own=rules(toml(8082)).sources[0]).process(keyless([b""]))
