@@ -1,6 +1,6 @@
 """From parameters as a person gives them to a checked chart, with errors in plain words."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from functools import cache
 from typing import Any, TypeVar
@@ -29,23 +29,29 @@ def plain(value: Any) -> Any:
     return [plain(item) for item in value] if isinstance(value, list | tuple) else value
 
 
-def build(cls: type[C], params: Mapping[str, Any]) -> C:
-    """The chart of this class with these parameters."""
+def fields_of(cls: type[Chart], given: Iterable[str]) -> dict[str, msgspec.structs.FieldInfo]:
+    """The chart's parameters, among which must be all the `given` names."""
     fields = _fields(cls)
-    known = f"its parameters are {', '.join(fields)}"
-    values = {}
-    for name, value in params.items():
+    for name in given:
         if name not in fields:
             near = get_close_matches(name.lower(), fields, 1)
-            hint = f"did you mean {near[0]!r}?" if near else known
+            hint = f"did you mean {near[0]!r}?" if near else f"its parameters are {', '.join(fields)}"
             raise ChartError(f"{cls.name} has no parameter {name!r}; {hint}")
+    return fields
+
+
+def build(cls: type[C], params: Mapping[str, Any]) -> C:
+    """The chart of this class with these parameters."""
+    fields = fields_of(cls, params)
+    values = {}
+    for name, value in params.items():
         try:
             values[name] = msgspec.convert(plain(value), fields[name].type, strict=False)
         except msgspec.ValidationError:
             wanted = _describe(inspect.type_info(fields[name].type))
             raise ChartError(f"{cls.name}: {name} must be {wanted}, not {plain(value)!r}") from None
     if missing := [name for name, field in fields.items() if field.required and name not in values]:
-        raise ChartError(f"{cls.name} needs {', '.join(missing)}; {known}")
+        raise ChartError(f"{cls.name} needs {', '.join(missing)}; its parameters are {', '.join(fields)}")
     try:
         return cls(**values)
     except ValueError as error:

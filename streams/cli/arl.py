@@ -16,8 +16,9 @@ from monitors.charts.base import Chart
 from monitors.errors import ChartError
 from monitors.runlength.result import RunLength
 from streams.cli import curves
-from streams.cli.chart_arguments import AsJson, Plot, numbers, parameters
+from streams.cli.chart_arguments import Plot, numbers, parameters
 from streams.cli.figures import print_json, print_table, progress_bar, settings
+from streams.cli.output import Json
 from streams.errors import UserError
 
 Numbers = list[str] | None
@@ -51,7 +52,7 @@ def arl(
     mean_error: Annotated[float, typer.Option(help="The baseline's mean is this many sd too high.")] = 0.0,
     sd_ratio: Annotated[float, typer.Option(help="The baseline's sd is this many times the true one.")] = 1.0,
     plot: Plot = None,
-    as_json: AsJson = False,
+    as_json: Json = False,
 ) -> None:
     """Compute a chart's run length: samples to the first signal."""
     built = monitors.chart(chart, **parameters(chart, params or [], complete=True))

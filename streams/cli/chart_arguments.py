@@ -2,7 +2,6 @@
 
 import json
 import math
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,9 +9,9 @@ import msgspec
 import typer
 
 from monitors.charts import chart_type
+from monitors.charts.parameters import fields_of
 from streams.errors import UserError
 
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on stdout.")]
 Plot = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Draw the ARL curves to a .png, .svg or .pdf file.")
 ]
@@ -36,12 +35,8 @@ def assignments(words: list[str]) -> dict[str, Any]:
 def parameters(chart: str, words: list[str], *, complete: bool) -> dict[str, Any]:
     """The parameters that `words` give to the named chart: all that it needs, if `complete`."""
     given = assignments(words)
-    fields = {field.name: field for field in msgspec.structs.fields(chart_type(chart))}
+    fields = fields_of(chart_type(chart), given)
     for name, value in given.items():
-        if name not in fields:
-            near = get_close_matches(name.lower(), fields, 1)
-            hint = f"did you mean {near[0]!r}?" if near else f"it has {', '.join(fields)}"
-            raise UserError(f"{chart} has no parameter {name!r}; {hint}")
         if not _fits(value, fields[name].type) and _fits([value], fields[name].type):
             given[name] = [value]
     missing = [name for name, field in fields.items() if field.required and name not in given]

@@ -12,8 +12,9 @@ import monitors
 from monitors.charts.base import Chart
 from monitors.design.limits import Design
 from streams.cli import curves
-from streams.cli.chart_arguments import AsJson, Plot, assignments, number, parameters
+from streams.cli.chart_arguments import Plot, assignments, number, parameters
 from streams.cli.figures import figure, print_json, print_table, settings
+from streams.cli.output import Json
 from streams.errors import UserError
 
 
@@ -34,7 +35,7 @@ def design(
     ] = None,
     compare: Annotated[bool, typer.Option("--compare", help="Rank the charts that fit the budget.")] = False,
     plot: Plot = None,
-    as_json: AsJson = False,
+    as_json: Json = False,
 ) -> None:
     """Find the quickest chart that meets a false-alarm budget."""
     words = list(words or [])

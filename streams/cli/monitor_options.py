@@ -30,7 +30,7 @@ def assignment(text: str) -> tuple[str, Any]:
     """`key=value`, where the value is TOML or else plain text."""
     key, equals, value = text.partition("=")
     if not equals:
-        raise UserError(f"{text.removeprefix('params.')!r} must be written NAME=VALUE")
+        raise UserError(f"{text!r} must be written KEY=VALUE")
     for toml in (value, f"[{value}]"):
         try:
             return key.strip(), tomllib.loads(f"value = {toml}")["value"]

@@ -2,11 +2,12 @@
 
 import sys
 from collections.abc import Iterable
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from streams.signals import Signal
+if TYPE_CHECKING:  # `arl` takes `Json` from here, and must start quickly
+    from streams.signals import Signal
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on stdout.")]
 
@@ -18,7 +19,7 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
-def show_signals(signals: Iterable[Signal], json: bool) -> None:
+def show_signals(signals: Iterable["Signal"], json: bool) -> None:
     """One line a signal on stdout, at once."""
     for signal in signals:
         if json:

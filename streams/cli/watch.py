@@ -13,6 +13,7 @@ import typer
 from msgspec.structs import replace as replace_field
 
 from monitors.errors import ChartError
+from streams.cli.chart_arguments import assignments
 from streams.cli.file_options import read_files, say, with_file_options, with_progress
 from streams.cli.monitor_options import DEFAULT_ARL, assignment, default_budget, flag, rules_from
 from streams.cli.output import Json, show_signals
@@ -71,7 +72,8 @@ def watch(
         "baseline.sd": sd,
     }
     given = {key: value for key, value in flags.items() if value is not None}
-    given |= dict(map(assignment, [f"params.{pair}" for pair in param or ()] + (keys or [])))
+    given |= {f"params.{name}": value for name, value in assignments(param or []).items()}
+    given |= dict(map(assignment, keys or ()))
     if config and given:
         raise UserError(
             f"--config sets the monitors, so put {next(iter(given))} in {config} instead of a flag"

@@ -79,8 +79,8 @@ def _nearest_plan(recipe: Recipe, interval: float) -> Plan:
             usable = max(usable / 2, 1.0) if usable > 1 else min(usable * 2, 1.0)
     if usable != interval:
         log.warning(
-            f"monitor {recipe.monitor.name!r} has no design for streams that send every {spell(interval)}, so "
-            f"they get that for {spell(usable)} and {'fewer' if usable < interval else 'more'} false alarms"
+            f"monitor {recipe.monitor.name!r} has no design for streams that send every {spell(interval)}; "
+            f"they get that for {spell(usable)}, and {'fewer' if usable < interval else 'more'} false alarms"
         )
     return plan
 

@@ -65,6 +65,37 @@ class _Piece(msgspec.Struct, frozen=True, kw_only=True):
     data: str
 
 
+def records_of(command: Command) -> list[bytes]:
+    """A command as the control topic holds it."""
+    pages = stored.paginate([bytes(cramjam.zstd.compress(msgspec.json.encode(command)))])
+    texts = [base64.b64encode(page).decode() for page in pages]
+    pieces = (
+        _Piece(id=command.id, number=number, of=len(texts), data=text) for number, text in enumerate(texts)
+    )
+    return [msgspec.json.encode(piece) for piece in pieces]
+
+
+class Assembler:
+    """Puts commands together again from their records."""
+
+    def __init__(self) -> None:
+        self._pieces: dict[str, dict[int, bytes]] = {}
+
+    def take(self, record: bytes, what: str) -> Command | None:
+        """The command that `record` completes, if any."""
+        piece = stored.decode(record, _Piece, what)
+        pieces = self._pieces.setdefault(piece.id, {})
+        pieces[piece.number] = base64.b64decode(piece.data)
+        if len(pieces) < piece.of:
+            return None
+        del self._pieces[piece.id]
+        text = bytes(cramjam.zstd.decompress(b"".join(pieces[number] for number in range(piece.of))))
+        try:
+            return msgspec.json.decode(text, type=Command)
+        except msgspec.ValidationError as error:
+            raise UserError(f"{what} is from a later release ({error}); upgrade this worker") from None
+
+
 def submit(kafka: KafkaSettings, action: Action) -> Command:
     """Log a command, and wait until Kafka has it."""
     if kafka.control not in clients.cluster(clients.admin(kafka)).topics:
@@ -72,11 +103,8 @@ def submit(kafka: KafkaSettings, action: Action) -> Command:
             f"no worker has run as {kafka.app_id!r} on these brokers: {kafka.control} does not exist"
         )
     command = Command(secrets.token_hex(8), time.time(), action)
-    pages = stored.paginate([bytes(cramjam.zstd.compress(msgspec.json.encode(command)))])
     producer, results = clients.producer(kafka, **{"message.timeout.ms": 20_000}), []
-    for number, page in enumerate(pages):
-        piece = _Piece(id=command.id, number=number, of=len(pages), data=base64.b64encode(page).decode())
-        record = msgspec.json.encode(piece)
+    for record in records_of(command):
         producer.produce(
             kafka.control, record, partition=0, on_delivery=lambda error, _: results.append(error)
         )
@@ -94,7 +122,7 @@ class CommandLog:
         self._kafka, self._topic = kafka, kafka.control
         self._consumer = clients.consumer(kafka)
         self._lock = threading.Lock()
-        self._pieces: dict[str, dict[int, bytes]] = {}
+        self._assembler = Assembler()
         self._next, self._assigned = 0, False
 
     def refresh(self) -> None:
@@ -144,19 +172,7 @@ class CommandLog:
             if message is None:
                 raise KafkaException(KafkaError(KafkaError._TIMED_OUT, f"{self._topic} does not answer"))
             if not message.error():
-                self._take(
-                    message.value() or b"", f"the command at offset {message.offset()} of {self._topic}"
-                )
+                what = f"the command at offset {message.offset()} of {self._topic}"
+                if command := self._assembler.take(message.value() or b"", what):
+                    self.commands.append(command)
                 self._next = message.offset() + 1
-
-    def _take(self, record: bytes, what: str) -> None:
-        piece = stored.decode(record, _Piece, what)
-        pieces = self._pieces.setdefault(piece.id, {})
-        pieces[piece.number] = base64.b64decode(piece.data)
-        if len(pieces) == piece.of:
-            text = bytes(cramjam.zstd.decompress(b"".join(pieces[number] for number in range(piece.of))))
-            del self._pieces[piece.id]
-            try:
-                self.commands.append(msgspec.json.decode(text, type=Command))
-            except msgspec.ValidationError as error:
-                raise UserError(f"{what} is from a later release ({error}); upgrade this worker") from None

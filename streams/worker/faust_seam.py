@@ -89,9 +89,11 @@ class _Thread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
             request_timeout_ms=max(timeout, 30_000) + 5000,
             # Never leave the group unasked: the lease counts on the session. A stall fails /healthz instead.
             max_poll_interval_ms=2**31 - 1,
-            # Bounds the wait for a new partition or topic, and for a partition that has just been resumed.
+            # Bounds the wait for a new partition or topic.
             metadata_max_age_ms=5000,
-            fetch_max_wait_ms=100,
+            # Each fetch has a fixed cost, so the broker gathers a few MB, for 50 ms at most.
+            fetch_max_wait_ms=50,
+            fetch_min_bytes=3 << 20,
             consumer_timeout_ms=20,
             max_partition_fetch_bytes=4 << 20,
             fetch_max_bytes=16 << 20,

@@ -13,7 +13,7 @@ from streams.kafka.batches import Corrupt, Fetch, Splitter
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.silence import silences
 from streams.signals import Signal
-from streams.worker.checkpoint import Checkpoints
+from streams.worker.checkpoint import Checkpoints, Draft
 from streams.worker.context import Context, patiently
 from streams.worker.membership import Membership
 from streams.worker.pace import Pace
@@ -24,7 +24,7 @@ log = logging.getLogger("shiftwatch")
 
 
 class Partition:
-    """The pipeline is worked on in turns, and a turn ends only when its signals are acknowledged.
+    """The pipeline is worked on in turns. No snapshot is taken until all that it has sent is acknowledged.
 
     A turn that fails, or is cancelled by a revoke, may leave the pipeline ahead of what Kafka has. The
     partition is then no longer `sound`: it gets no more turns, and so is never written again.
@@ -42,6 +42,7 @@ class Partition:
         self._pace = Pace()
         self._busy, self._writing = asyncio.Lock(), asyncio.Lock()
         self._membership: Membership | None = None
+        self._sending: asyncio.Task[None] | None = None
         self._changed = False
 
     @property
@@ -111,7 +112,7 @@ class Partition:
                 if not (membership and self._changed):
                     return
                 self._changed = False
-                draft = await self._context.compute(self.checkpoints.draft)
+                draft = await self._draft()
             await self.checkpoints.write(draft, membership)
 
     async def obey(self) -> None:
@@ -138,6 +139,7 @@ class Partition:
                 and self._membership.leased
                 and (signals := await self._context.compute(look))
             ):
+                await self._sent()
                 await self._context.publish(signals)
                 self._changed = True
 
@@ -162,7 +164,11 @@ class Partition:
         outcomes = map(self._processor.process, splitter.chunks(fetch))
         try:
             while self._processor.progress.offset < fetch.end:
-                await self._send(await self._context.compute(outcomes.__next__))
+                outcome = await self._context.compute(outcomes.__next__)
+                if any(outcome):
+                    # One at a time, to keep their order; but the next records need not wait for the broker.
+                    await self._sent()
+                    self._sending = asyncio.create_task(self._send(outcome))
                 self._changed, self.moved_at = True, time.monotonic()
         except (Unavailable, Corrupt) as error:
             log.warning(f"{self.name} waits at offset {self._processor.progress.offset}: {error}")
@@ -177,8 +183,16 @@ class Partition:
         for messages in zip_longest(*queues):
             await self._context.sender.deliver([message for message in messages if message])
 
+    async def _sent(self) -> None:
+        if self._sending:
+            await self._sending
+
+    async def _draft(self) -> Draft:
+        await self._sent()
+        return await self._context.compute(self.checkpoints.draft)
+
     async def _save(self, membership: Membership) -> None:
-        await self.checkpoints.write(await self._context.compute(self.checkpoints.draft), membership)
+        await self.checkpoints.write(await self._draft(), membership)
 
     def _may_obey(self) -> bool:
         """Commands wait until we are past every offset for which an earlier owner may have sent a signal."""

@@ -60,7 +60,7 @@ def test_a_name_cannot_drive_the_terminal(shiftwatch):
     [
         (["--mean", "0"], "mean and sd"),
         (["--set", "min_chnage=1"], "did you mean 'min_change'"),
-        (["--param", "k"], "NAME=VALUE"),
+        (["--param", "k"], "name=value"),
     ],
 )
 def test_bad_flags_exit_2_with_one_line(shiftwatch, data, flags, message):

@@ -170,8 +170,12 @@ class Broker(Cluster):
         } | (properties or {})
         self._properties = self.folder / "server.properties"
         self._properties.write_text("".join(f"{key}={value}\n" for key, value in settings.items()))
-        quick = [] if tuned else ["-XX:TieredStopAtLevel=1"]
-        self._java = ["java", "-Xmx1g", "-XX:+UseSerialGC", *quick, "-cp", kafka_classpath()]
+        quick = (
+            ["-Xms1g", "-XX:+UseG1GC", "-XX:MaxGCPauseMillis=20"]
+            if tuned
+            else ["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC"]
+        )
+        self._java = ["java", "-Xmx1g", *quick, "-cp", kafka_classpath()]
         tool = ["kafka.tools.StorageTool", "format", "-t", "c2hpZnR3YXRjaC10ZXN0cw", "-c", self._properties]
         subprocess.run([*self._java, *tool, *format_arguments], check=True, capture_output=True)
         self.start()

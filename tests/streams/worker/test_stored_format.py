@@ -1,0 +1,100 @@
+"""What each format version stored must open whole, for ever. Never write a golden file again: add one."""
+
+import gzip
+import json
+from types import SimpleNamespace
+
+import cramjam
+import msgspec
+import pytest
+
+from streams.kafka import reading
+from streams.pipeline import snapshot
+from streams.pipeline.batch import Tally
+from streams.pipeline.pipeline import Pipeline
+from streams.worker import commands, repartition, stored, table
+from streams.worker.processor import Processor
+from tests.streams.worker.golden.write import END, FOLDER, KAFKA, STORED_AT, log
+
+
+def golden(version):
+    return msgspec.msgpack.decode(gzip.decompress((FOLDER / f"format-{version}.msgpack.gz").read_bytes()))
+
+
+def recovered(changelog, monkeypatch):
+    messages = [
+        SimpleNamespace(key=lambda key=key: key, value=lambda value=value: value) for key, value in changelog
+    ]
+    monkeypatch.setattr(reading, "read", lambda *_: messages)
+    return table.recover({}, KAFKA, "t", 0, table.Place(0))
+
+
+def inflated(data):
+    sections = []
+    while data:
+        end = 4 + int.from_bytes(data[:4], "little")
+        sections, data = [*sections, bytes(cramjam.zstd.decompress(data[4:end]))], data[end:]
+    return sections
+
+
+every_version = pytest.mark.parametrize("version", range(1, stored.FORMAT + 1))
+
+
+@every_version
+def test_stored_state_goes_on_to_the_same_signals(version, monkeypatch):
+    found = recovered(golden(version)["changelog"], monkeypatch)
+    processor = Processor(("t", 0), snapshot.restore(found.pages, "t", Tally()), found.manifest, KAFKA, 7)
+    signals = processor.process(log(STORED_AT, END)).signals
+    expected = [json.loads(signal) for signal in golden(version)["signals"]]
+    assert [signal.id for signal in signals] == [signal["id"] for signal in expected]
+    assert [signal.statistic for signal in signals] == pytest.approx(
+        [signal["statistic"] for signal in expected]
+    )
+    assert {signal.monitor for signal in signals} == processor.pipeline.lanes.keys()
+
+
+def test_this_release_writes_the_golden_bytes(monkeypatch):
+    (_, full), _, (_, manifest) = golden(stored.FORMAT)["changelog"]
+    written = snapshot.Snapshots(snapshot.restore([full], "t", Tally())).take(full=True)[1]
+    assert inflated(b"".join(written)) == inflated(full)
+    assert msgspec.json.encode(stored.decode(manifest, stored.Manifest, "it")) == manifest
+
+
+@every_version
+def test_stored_commands_and_parcels_open_and_streams_keep_their_partitions(version):
+    assembler = commands.Assembler()
+    configure, relearn, pause = (assembler.take(record, "it").action for record in golden(version)["control"])
+    assert (relearn, pause, configure.starts) == (
+        commands.Relearn("a/*", "mv"),
+        commands.Pause("b/*", 5),
+        {"t": [3]},
+    )
+    rules = msgspec.structs.replace(configure.rules, monitors=configure.rules.monitors[:1])
+    processor = Processor(("t", 0), Pipeline(rules, "t", Tally()), stored.Manifest(offset=0), KAFKA, 7)
+    processor.pipeline.rules = configure.rules  # which say what a parcel must carry
+
+    def contents(parcels):
+        batches = {
+            to: repartition.unwrap(record, {}, configure.rules.wanted).readings
+            for to, (record,) in parcels.items()
+        }
+        return {
+            to: (r.streams[0], r.values.tolist(), r.times.tolist(), r.context) for to, r in batches.items()
+        }
+
+    now = processor.process(log(END, END + 6, keyed=False)).parcels
+    assert contents(golden(version)["parcels"]) == contents(now)
+
+
+def test_a_sleepers_late_checkpoint_does_not_displace_its_successors(monkeypatch):
+    def checkpoint(epoch, number, offset):
+        prefix, chain = stored.prefix_of("t", 0), stored.Chain(epoch, epoch)
+        manifest = stored.Manifest(offset=offset, first_page=number - 1, next_page=number)
+        page = (stored.key_of(prefix, chain, stored.PAGE, number - 1), b"page of %d" % epoch)
+        return [page, (stored.key_of(prefix, chain, stored.MANIFEST, number), msgspec.json.encode(manifest))]
+
+    found = recovered(
+        checkpoint(9, 4, 100) + checkpoint(10, 2, 300) + checkpoint(9, 5, 400) + checkpoint(10, 1, 100),
+        monkeypatch,
+    )
+    assert (found.manifest.offset, list(found.pages), found.epoch) == (300, [b"page of 10"], 10)
