@@ -1,6 +1,8 @@
 """`shiftwatch demo`: simulated sensors, an embedded broker and the real worker."""
 
 import socket
+import subprocess
+import sys
 import threading
 from functools import partial
 from importlib.resources import as_file, files
@@ -37,6 +39,7 @@ def demo(
         _start_plant(kafka).join(seconds)
         return
     _say("Starting an embedded broker and a worker. The first run also compiles the charts.")
+    subprocess.Popen([sys.executable, "-m", "streams.demo.warm_up"], stderr=subprocess.DEVNULL)
     with as_file(files("streams.demo") / "demo.toml") as path:
         config, rules = load_for_worker(path)
     logs.configure(verbose=False, plain=True)

@@ -10,7 +10,7 @@ from monitors.bank import Bank, Event
 from monitors.bank.backtest import History
 from streams.config.settings import Rules
 from streams.formats.columns import Readings
-from streams.pipeline.batch import Picked, Tally
+from streams.pipeline.batch import Batch, Picked, Tally
 from streams.pipeline.lane import Lane
 from streams.pipeline.names import Names
 from streams.pipeline.pipeline import screen
@@ -66,7 +66,7 @@ def histories(rules: Rules, batches: Iterable[Readings]) -> dict[str, dict[str, 
             taken = lane.takes(everything.keys)
             picked = everything if taken is None else everything.take(np.flatnonzero(taken))
             if len(picked.at):
-                lane.chart(picked, readings, None, tally)
+                lane.chart(picked, Batch(readings, lambda record: {}), None, tally)
     found = {}
     for lane, recorder in zip(lanes, recorders, strict=True):
         streams = [stream for stream, _ in lane.roster.streams(np.arange(len(recorder)))]

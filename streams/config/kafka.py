@@ -27,7 +27,7 @@ def secret(what: str, env: str | None, file: str | None) -> str | None:
         ) from None
 
 
-class Tls(Table):
+class Tls(Table, frozen=True):
     """PEM files. With no `ca_file` the system's authorities are trusted."""
 
     ca_file: str | None = None
@@ -39,7 +39,7 @@ class Tls(Table):
             raise ValueError("mutual TLS needs both cert_file and key_file")
 
 
-class Sasl(Table):
+class Sasl(Table, frozen=True):
     """A user name, and where its password is."""
 
     mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"]
@@ -56,7 +56,7 @@ class Sasl(Table):
         return secret("kafka.sasl", self.password_env, self.password_file) or ""
 
 
-class KafkaSettings(Table):
+class KafkaSettings(Table, frozen=True):
     """Where the brokers are, and what this app is called there."""
 
     brokers: str | Annotated[tuple[str, ...], Meta(min_length=1)] = ("localhost:9092",)

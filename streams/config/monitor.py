@@ -14,7 +14,7 @@ from streams.config.table import Table
 _TAKEN_LABELS = {"monitor", "stream", "side", "severity", "state", "job", "instance", "alertname", "chart"}
 
 
-class Gate(Table):
+class Gate(Table, frozen=True):
     """Chart a reading only if another field of its message says that the machine is running."""
 
     field: str
@@ -27,7 +27,7 @@ class Gate(Table):
             raise ValueError("say what the field must be, with equals, above or below")
 
 
-class Monitor(Table):
+class Monitor(Table, frozen=True):
     """A chart, a budget, and the streams that they apply to."""
 
     name: Annotated[str, Meta(min_length=1, max_length=100)]

@@ -16,7 +16,7 @@ from streams.formats.messages.rejects import MAX_NAME_BYTES
 from streams.formats.messages.source import Source
 
 
-class Web(Table):
+class Web(Table, frozen=True):
     """The page, the API and the metrics."""
 
     host: str = "127.0.0.1"
@@ -38,7 +38,7 @@ class Web(Table):
         return secret("web", self.token_env, self.token_file)
 
 
-class Limits(Table):
+class Limits(Table, frozen=True):
     """Bounds on the state of one partition."""
 
     #: For each monitor.
@@ -50,7 +50,7 @@ class Limits(Table):
         seconds(self.expire_after)
 
 
-class Rules(Table):
+class Rules(Table, frozen=True):
     """Everything that decides which signals a log gives. It is stored with the state, and has no secrets."""
 
     sources: tuple[Source, ...] = ()
@@ -79,7 +79,7 @@ def topics_of(source: Source) -> tuple[str, ...]:
     return (source.topic,) if isinstance(source.topic, str) else source.topic
 
 
-class Config(Table):
+class Config(Table, frozen=True):
     """A config file."""
 
     kafka: KafkaSettings = KafkaSettings()

@@ -7,7 +7,7 @@ import struct
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cramjam
 import numpy as np
@@ -88,7 +88,8 @@ def _batches(data: bytes) -> Iterator[tuple[int, int, tuple[int, ...]]]:
 @kernel
 def _varint(data: Bytes, at: int, end: int) -> tuple[int, int]:
     """A zigzag varint and the place after it, which is past `end` if it is cut short."""
-    value, shift = 0, 0
+    value: Any = 0
+    shift = 0
     while at < end and shift < 64:
         byte = np.int64(data[at])
         value |= (byte & 0x7F) << shift

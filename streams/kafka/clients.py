@@ -8,7 +8,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from confluent_kafka import Consumer, KafkaError, KafkaException, Producer
-from confluent_kafka.admin import AdminClient, ClusterMetadata
+from confluent_kafka.admin import AdminClient, ClusterMetadata  # type: ignore[attr-defined]
 
 from streams.config.kafka import KafkaSettings
 from streams.errors import UserError
@@ -57,8 +57,9 @@ def _settings(kafka: KafkaSettings) -> dict[str, Any]:
 def admin(kafka: KafkaSettings) -> AdminClient:
     """An admin client that has reached a broker."""
     errors: list[KafkaError] = []
+    settings: dict[str, Any] = _settings(kafka) | {"error_cb": errors.append}
     try:
-        client = AdminClient(_settings(kafka) | {"error_cb": errors.append})
+        client = AdminClient(settings)
     except KafkaException as error:
         raise UserError(f"kafka.tls: a certificate or key cannot be used: {error.args[0].str()}") from None
     deadline = time.monotonic() + PATIENCE

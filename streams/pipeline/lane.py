@@ -37,8 +37,6 @@ class Lane:
         self._name_bytes = rules.limits.name_bytes
         self._vectors = Vectors(monitor.fields, names) if monitor.fields else None
         self._scores = getattr(self.bank.plans.by_grade[self.bank.plans.first_grade].chart, "accepts", None)
-        if self.bank.plans.program.takes != "raw":
-            self._scores = None
 
     @property
     def owned(self) -> Floats:
@@ -113,10 +111,10 @@ class Lane:
         """Make vectors, and keys for recipes; leave out what the chart cannot take."""
         if self._vectors is not None:
             picked = self._vectors.gather(picked, readings.records)
-            picked = _keep(picked, ~np.isnan(picked.values).any(axis=1), "incomplete_vector", tally)
+            picked = _keep(picked, ~np.isnan(picked.values.sum(axis=1)), "incomplete_vector", tally)
         if self._scores:
-            valid = np.isin(picked.values, self._scores)
-            picked = _keep(picked, valid if valid.ndim == 1 else valid.all(axis=1), "not_a_score", tally)
+            strays = ~np.isin(picked.values, self._scores).reshape(len(picked.at), self.bank.layout.dims)
+            picked = _keep(picked, strays.sum(axis=1) == 0, "not_a_score", tally)
         if field := self.monitor.baseline_per:
             names = self.roster.names
             recipes = [label(readings.context[field][i]).encode() for i in picked.at]

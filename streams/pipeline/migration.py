@@ -9,7 +9,7 @@ from streams.config.monitor import Monitor
 from streams.pipeline import owned
 from streams.pipeline.lane import Lane
 
-_HISTORY = [cell.COUNT, cell.TIME, cell.ARRIVED, cell.PACE, cell.IDLE, cell.LAST]
+_HISTORY = np.array([cell.COUNT, cell.TIME, cell.ARRIVED, cell.PACE, cell.IDLE, cell.LAST])
 _DESIGN = (
     "chart",
     "params",

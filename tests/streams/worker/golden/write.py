@@ -46,7 +46,7 @@ def config():
         lines = [f"params.{name} = {json.dumps(value)}" for name, value in pins.items()]
         lines.append('fields = ["x", "y"]' if chart in _VECTORS else 'streams = "*/x"')
         if chart == "cuscore_linear":
-            lines = ["params = { theta0 = [0], theta1 = [0.5], sigma = 1, x = [1, 2] }", lines[-1]]
+            lines = ["params = { theta0 = [0, 0], theta1 = [0.5, 0.1], sigma = 1, x = [1, -1] }", lines[-1]]
         toml += monitor(
             *lines,
             "baseline = { learn = 100, confidence = false }",
