@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import os
 import sys
 from importlib import import_module, metadata
@@ -59,6 +60,9 @@ def main() -> None:
     # Importing numba makes a great many objects that live for ever, and collecting them is wasted time.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
+    # A name that the locale cannot spell must not stop a command.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         application(sys.argv[1:])(prog_name="shiftwatch")
     except (UserError, ChartError) as error:

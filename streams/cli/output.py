@@ -1,5 +1,6 @@
 """Printing signals, and other text that came from producers."""
 
+import re
 import sys
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Annotated
@@ -11,12 +12,13 @@ if TYPE_CHECKING:  # `arl` takes `Json` from here, and must start quickly
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on stdout.")]
 
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 _COLOURS = {"alarm": "red", "clear": "green", "stale": "yellow"}
 
 
 def printable(text: str) -> str:
     """`text` with its control characters spelled out, so that a stream's name cannot drive a terminal."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+    return _CONTROLS.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
 
 
 def show_signals(signals: Iterable["Signal"], json: bool) -> None:

@@ -16,15 +16,19 @@ from streams.errors import UserError
 T = TypeVar("T")
 
 _LARGEST_CONFIG = 4 << 20
+_PASTED = {"\u00a0": "a non-breaking space", "\u201c": "a curly quote", "\u201d": "a curly quote"}
 _TYPE_WORDS = {"str": "text in quotes", "int": "a whole number", "float": "a number", "object": "a table"}
 
 
 def load(path: Path) -> Config:
     """The config in a TOML file. Relative paths in it are taken from the file's folder."""
+    text = _text(path, _LARGEST_CONFIG)
     try:
-        document = tomllib.loads(_text(path, _LARGEST_CONFIG))
+        document = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise UserError(f"{path} is not valid TOML: {error}") from None
+        pasted = [name for mark, name in _PASTED.items() if mark in text]
+        hint = f"; the file has {pasted[0]}, which TOML takes only inside quotes" if pasted else ""
+        raise UserError(f"{path} is not valid TOML: {error}{hint}") from None
     for name in ("source", "monitor"):
         if isinstance(document.get(name), dict):  # [monitor] where [[monitor]] was meant
             document[name] = [document[name]]

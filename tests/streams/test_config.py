@@ -1,4 +1,5 @@
 import json
+import os
 
 import pytest
 
@@ -59,6 +60,7 @@ def test_a_config_saved_by_any_editor_reads_like_a_clean_one(saved, encoding, ne
         ("localhost:9092", "user:secret@localhost", "broker 'localhost' must be written host:port"),
         ("plant.sensors", "shiftwatch-signals", "one that shiftwatch itself writes"),
         ('stream = "{sensor}"\nvalue = "value"', "", "source 1: say what to read"),
+        ("= 1000", "=\u00a01000", "has a non-breaking space"),
         ("= 1000", "= = 1000", "line 14"),
         ('"mv"', '"mvv"', "monitor 'Öldruck': no chart is named 'mvv'; did you mean 'mv'?"),
         ('false_alarm_every = "30d"', "", "no budget"),
@@ -102,6 +104,11 @@ def test_check_states_the_run_length_that_a_monthly_budget_needs(saved, shiftwat
     (promised,) = json.loads(shiftwatch("check", saved(GOOD), "--json").stdout)["monitors"]
     assert promised["arl"] == 2.592e9
     assert promised["arl0"] == pytest.approx(2.592e9, rel=1e-4)
+
+
+def test_a_name_that_the_locale_cannot_spell_is_escaped(saved, shiftwatch):
+    ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
+    assert "\\xd6ldruck" in shiftwatch("check", saved(GOOD), env=ascii_only).stdout
 
 
 def test_check_shows_both_sd_and_standard_error_for_subgroups(saved, shiftwatch):
