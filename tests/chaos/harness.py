@@ -14,8 +14,9 @@ from tests.support.workers import App
 SESSION = 3
 #: One round of faults, which the seed shuffles.
 ROUND = ["kill"] * 5 + ["freeze"] * 4 + ["term"] * 2 + ["scale"] * 3 + ["restart_broker", "freeze_broker"]
-#: A manifest remembers where this many commands took effect, and the verdict needs them all.
-_MOST_COMMANDS = 19
+#: The verdict needs to know where every command took effect, and a manifest remembers only the last 20.
+#: This leaves room for an edit, which several workers that start together may each log.
+_MOST_COMMANDS = 16
 
 
 class Chaos:
@@ -66,7 +67,9 @@ class Chaos:
 
     def command(self, edits=True):
         """Now and then, give a command for the next fault to land on."""
-        if self.commands >= _MOST_COMMANDS or self.chance.random() > self.command_chance:
+        if self.chance.random() > self.command_chance:
+            return
+        if len(self.broker.read(f"{self.app.id}-control")) > _MOST_COMMANDS:
             return
         self.commands += 1
         if edits and self.commands % 3 == 2:
@@ -79,7 +82,7 @@ class Chaos:
             submit(load(self.app.config).kafka, action)
 
     def run(self, faults, tell):
-        self.command_chance = max(0.14, 4 / len(faults))
+        self.command_chance = max(0.09, 4 / len(faults))
         self._settle()
         for number, fault in enumerate(faults, 1):
             self.command()
