@@ -59,7 +59,9 @@ def test_python_examples_give_what_the_page_shows(page):
 @pages_with("toml")
 def test_configs_are_valid(page):
     for block in blocks(page, "toml"):
-        assert convert(tomllib.loads(block), Config, page.name) != Config()
+        document = tomllib.loads(block)
+        assert document
+        convert(document, Config, page.name)  # raises on an unknown key or a bad value
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

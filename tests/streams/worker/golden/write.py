@@ -42,9 +42,12 @@ def config():
     toml = '[[source]]\ntopic = "t"\nstream = "{pump}"\nvalue = ["x", "y"]\ntime = "ts"\n'
     toml += "drop_duplicates = true\n"
     for chart in CHARTS:
-        pins = REQUIRED.get(chart, {})
+        # Differences of independent readings are a moving average with theta 1, so that is the way to watch.
+        pins = (REQUIRED | {"cuscore_ima": {"theta0": 0, "theta1": 0.5, "sigma": 1}}).get(chart, {})
         lines = [f"params.{name} = {json.dumps(value)}" for name, value in pins.items()]
         lines.append('fields = ["x", "y"]' if chart in _VECTORS else 'streams = "*/x"')
+        if chart == "cuscore_ima":  # or its one alarm would stay open to the end
+            lines.append('after_alarm = "restart"')
         if chart == "cuscore_linear":
             lines = ["params = { theta0 = [0, 0], theta1 = [0.5, 0.1], sigma = 1, x = [1, -1] }", lines[-1]]
         toml += monitor(
