@@ -106,15 +106,23 @@ class Bench:
         yield "  speed under back-to-back scrapes", f"{during:.2f} of that without", "no stall"
 
     def latency(self):
+        """Compressed input leaves more of the cores to the worker, since the broker has less to move."""
+        for compression in ("lz4", None):
+            yield from self._latency(compression)
+
+    def _latency(self, compression):
         rate, done = 1e6 / self.plain[0].wall / 2, threading.Event()
-        with closing(Load(self.cluster)) as load, shiftwatch(self.cluster, load, self.folder) as running:
+        load = Load(self.cluster, compression=compression)
+        with closing(load), shiftwatch(self.cluster, load, self.folder) as running:
             running.speed(0, load.send(1_000_000))
             producer, sent = self.cluster.producer(**{"linger.ms": 0}), {}
+            writes = []
             with ThreadPoolExecutor(1) as pool:
                 achieved = pool.submit(load.pace, rate, done)
                 for number in range(600):
                     time.sleep(0.05)
                     sent[f"probe-{number}"] = _trip(producer, load.topic, f"probe-{number}")
+                    writes.append(time.monotonic() - sent[f"probe-{number}"])
                 wait_for(lambda: sent.keys() <= running.listener.heard.keys(), "the probes' signals")
                 done.set()
             median, p99 = np.percentile(
@@ -123,9 +131,15 @@ class Bench:
         self.cluster.delete_topic(load.topic)
         load_text = f"{achieved.result():,.0f} readings a second (half is {rate:,.0f})"
         yield (
-            "reading to signal",
+            f"reading to signal, {compression or 'plain'}",
             f"median {median * 1e3:.0f} ms, p99 {p99 * 1e3:.0f} ms at {load_text}",
             "p99 250 ms",
+        )
+        median, p99, worst = np.percentile(writes, [50, 99, 100]) * 1e3
+        yield (
+            "  a plain write to the broker meanwhile",
+            f"median {median:.0f} ms, p99 {p99:.0f}, worst {worst:.0f}",
+            "",
         )
 
     def restart(self):
