@@ -67,8 +67,9 @@ class Checkpoints:
             self._change_bytes, self._changes = self._change_bytes + size, self._changes + len(pages)
         self._next_page += len(pages)
         self.bytes += size
-        numbered = {"first_page": self._first_page, "next_page": self._next_page}
-        return Draft(msgspec.structs.replace(self._processor.progress, **numbered), pages, full)
+        # The progress may have come from an older manifest, but these pages are in today's format.
+        written = {"format": stored.FORMAT, "first_page": self._first_page, "next_page": self._next_page}
+        return Draft(msgspec.structs.replace(self._processor.progress, **written), pages, full)
 
     async def write(self, draft: Draft, membership: Membership) -> None:
         """The commit order. The signals are acknowledged already; each step here waits for the one before."""

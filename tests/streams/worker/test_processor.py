@@ -11,8 +11,10 @@ from streams.kafka.batches import Chunk
 from streams.pipeline.batch import Tally
 from streams.pipeline.pipeline import Pipeline
 from streams.worker import processor, stored
+from streams.worker.checkpoint import Checkpoints
 from streams.worker.processor import Processor
 from streams.worker.stored import Manifest
+from streams.worker.table import Place
 from tests.support.feeding import GIVEN, monitor, rules, story
 from tests.support.workers import source
 
@@ -75,3 +77,10 @@ def test_a_registry_is_sought_where_this_worker_says_and_not_where_it_was(monkey
     monkeypatch.setattr(processor, "decoder", refuse)
     with pytest.raises(LookupError, match=":8082"):
         partition("t", toml(8081), own=rules(toml(8082)).sources[0]).process(keyless([b""]))
+
+
+def test_a_checkpoint_has_the_format_of_its_writer_and_not_that_of_the_state_it_took_over(monkeypatch):
+    inherited = partition("t", source("t") + monitor(GIVEN))
+    monkeypatch.setattr(stored, "FORMAT", inherited.progress.format + 1)
+    checkpoints = Checkpoints(inherited, None, Place(0), stored.Chain(2, 2), [])
+    assert checkpoints.draft().manifest.format == inherited.progress.format + 1
