@@ -17,7 +17,7 @@ from streams.config.settings import Config, Rules
 from streams.errors import UserError
 from streams.formats.messages import Source, Unavailable
 from streams.formats.messages.recognise import recognise
-from streams.formats.messages.survey import Survey, survey
+from streams.formats.messages.survey import TopicSurvey, survey
 from streams.kafka import sampling
 
 _SHOWN = 20
@@ -100,7 +100,7 @@ def _connection(
         raise UserError(str(error)) from None
 
 
-def _listing(found: Survey) -> Iterator[str]:
+def _listing(found: TopicSurvey) -> Iterator[str]:
     rows = [("stream", "readings", "interval", "latest")]
     for name, readings, interval, latest, _ in found.streams[:_SHOWN]:
         rows.append((printable(name), f"{readings:,}", spell(interval) if interval else "?", f"{latest:.6g}"))
@@ -113,7 +113,7 @@ def _listing(found: Survey) -> Iterator[str]:
         yield f"  {count:,} not read ({reason}), such as: {printable(example)}"
 
 
-def _config(kafka: KafkaSettings, source: Source, found: Survey) -> Iterator[str]:
+def _config(kafka: KafkaSettings, source: Source, found: TopicSurvey) -> Iterator[str]:
     yield "# Written by `shiftwatch init`. With these settings, the sample gave:"
     yield from (f"#{line}" for line in _listing(found))
     yield "\n[kafka]"

@@ -6,7 +6,7 @@ from typing import Any
 
 from streams.formats import times
 from streams.formats.messages.rejects import Refused, shown
-from streams.formats.messages.rows import Fields, Instant, Row, flatten, object_at, rows_of
+from streams.formats.messages.rows import Fields, Instant, MessageRow, flatten, object_at, rows_of
 
 _DECIMAL = "org.apache.kafka.connect.data.Decimal"
 _VARIABLE_DECIMAL = "io.debezium.data.VariableScaleDecimal"
@@ -31,7 +31,7 @@ def unwrap(document: Any) -> Any:
     return document
 
 
-def debezium_rows(document: Any, items: str | None, *, snapshots: bool) -> list[Row]:
+def debezium_rows(document: Any, items: str | None, *, snapshots: bool) -> list[MessageRow]:
     """The row as it is after an insert or an update."""
     event = object_at(document, "a Debezium event")
     if not isinstance(operation := event.get("op"), str):

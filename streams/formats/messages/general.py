@@ -9,10 +9,10 @@ import numpy as np
 from streams.formats import times
 from streams.formats.columns import Readings, Records, Reject, Scalar, Spans
 from streams.formats.messages import values
-from streams.formats.messages.layout import Layout, Template
-from streams.formats.messages.message import Message, Parser
+from streams.formats.messages.layout import MessageLayout, Template
+from streams.formats.messages.message import Parser, SourceMessage
 from streams.formats.messages.rejects import MAX_NAME_BYTES, Refused, routine, shown
-from streams.formats.messages.rows import ABSENT, Instant, Row, flatten
+from streams.formats.messages.rows import ABSENT, Instant, MessageRow, flatten
 from streams.formats.messages.source import Source
 
 #: A stream's name, the value, the time, the record's index and the context.
@@ -20,7 +20,7 @@ _Reading = tuple[bytes, float, int, int, list[Scalar]]
 
 
 class GeneralReader:
-    def __init__(self, source: Source, layout: Layout) -> None:
+    def __init__(self, source: Source, layout: MessageLayout) -> None:
         self._parser = Parser(source, layout)
         self._layout = layout
         self._own_template = source.stream is not None
@@ -31,7 +31,7 @@ class GeneralReader:
         rejects: list[Reject] = []
         for index in indices:
             set_aside = False
-            for outcome in self._outcomes(Message(self._parser, records, index)):
+            for outcome in self._outcomes(SourceMessage(self._parser, records, index)):
                 if not isinstance(outcome, Reject):
                     found.append(outcome)
                 elif outcome.dead_letter and set_aside:  # one dead letter holds the whole message
@@ -49,7 +49,7 @@ class GeneralReader:
             rejects,
         )
 
-    def _outcomes(self, message: Message) -> list[_Reading | Reject]:
+    def _outcomes(self, message: SourceMessage) -> list[_Reading | Reject]:
         """Something for every message: none is passed over in silence."""
         try:
             rows = message.rows()
@@ -63,7 +63,7 @@ class GeneralReader:
                 outcomes.append(refusal.at(message.index))
         return outcomes or [Reject(message.index, "no_readings", "the message holds no number", False)]
 
-    def _read_row(self, message: Message, row: Row) -> Iterator[_Reading | Reject]:
+    def _read_row(self, message: SourceMessage, row: MessageRow) -> Iterator[_Reading | Reject]:
         layout = self._layout
         candidates = self._candidates(message, row)
         if not candidates:
@@ -89,7 +89,7 @@ class GeneralReader:
             return routine(record, "not_a_number", name)
         return Refused("not_a_number", f"{name.decode()}: {shown(value)} is not a number").at(record)
 
-    def _candidates(self, message: Message, row: Row) -> list[tuple[str | None, Any]]:
+    def _candidates(self, message: SourceMessage, row: MessageRow) -> list[tuple[str | None, Any]]:
         """The values that should be readings, each with what `{field}` stands for."""
         layout = self._layout
         if row.bare is not ABSENT:
@@ -111,7 +111,7 @@ class GeneralReader:
             return [(row.label, sample) for sample in value] + found
         return found if value is ABSENT and found else [(row.label, value), *found]
 
-    def _wide(self, row: Row, root: str) -> list[tuple[str | None, Any]]:
+    def _wide(self, row: MessageRow, root: str) -> list[tuple[str | None, Any]]:
         fields, prefix = row.scopes[0], ""
         if root:
             if not isinstance(inner := fields.get(root), dict):
@@ -124,7 +124,7 @@ class GeneralReader:
             and prefix + path not in self._layout.reserved
         ]
 
-    def _names(self, message: Message, row: Row, labels: list[str | None]) -> list[bytes]:
+    def _names(self, message: SourceMessage, row: MessageRow, labels: list[str | None]) -> list[bytes]:
         if row.name is not None and not self._own_template:
             plain, labelled = [row.name], [row.name and f"{row.name}/", ""]
         else:
@@ -132,7 +132,7 @@ class GeneralReader:
             labelled = _fill(self._layout.labelled, message, row) if set(labels) != {None} else []
         return [_encoded(plain[0] if label is None else label.join(labelled)) for label in labels]
 
-    def _time(self, message: Message, row: Row) -> int:
+    def _time(self, message: SourceMessage, row: MessageRow) -> int:
         layout = self._layout
         value = message.find(row, layout.time) if layout.time else None
         if isinstance(value, Instant):
@@ -149,11 +149,11 @@ class GeneralReader:
             raise Refused("bad_time", f"`{layout.time}`: {error}") from None
 
 
-def _under(row: Row, path: str) -> str:
+def _under(row: MessageRow, path: str) -> str:
     return path if row.label is None else f"{row.label[: MAX_NAME_BYTES + 1]}/{path}"
 
 
-def _fill(template: Template, message: Message, row: Row) -> list[str]:
+def _fill(template: Template, message: SourceMessage, row: MessageRow) -> list[str]:
     """The template with its paths looked up, cut at each `{field}`."""
     pieces = [""]
     for text, path in template:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from streams.formats.messages.rejects import Refused, shown
-from streams.formats.messages.rows import Fields, Row, object_at
+from streams.formats.messages.rows import Fields, MessageRow, object_at
 
 # Outside quotes a backslash escapes only a separator. Telegraf writes any other, even before one, as it is.
 _WORD = r"(?:\\[,= ]|[^,= \n])++"
@@ -22,7 +22,7 @@ _BOOLEANS = dict.fromkeys(("t", "T", "true", "True", "TRUE"), True) | dict.fromk
 )
 
 
-def line_rows(message: bytes) -> Iterator[Row]:
+def line_rows(message: bytes) -> Iterator[MessageRow]:
     """One row for each line of `measurement,tag=a field=1.5,other=2i 1767225600000000000`."""
     try:
         text = message.decode()
@@ -35,7 +35,7 @@ def line_rows(message: bytes) -> Iterator[Row]:
         yield _line(cursor)
 
 
-def telegraf_rows(document: Any) -> Iterator[Row]:
+def telegraf_rows(document: Any) -> Iterator[MessageRow]:
     """One row for each metric, alone or in a batch under `metrics`."""
     if isinstance(document, dict) and "metrics" in document:
         document = document["metrics"]
@@ -80,7 +80,7 @@ class _Cursor:
         raise Refused("malformed", f"not line protocol: expected {what} at {place}")
 
 
-def _line(cursor: _Cursor) -> Row:
+def _line(cursor: _Cursor) -> MessageRow:
     measurement = _unescape(cursor.need(_MEASUREMENT, "a measurement")[0], ", ")
     tags, fields = {}, {}
     while tag := cursor.take(_TAG):
@@ -96,11 +96,11 @@ def _line(cursor: _Cursor) -> Row:
     return _row(measurement, tags, fields, time and int(time))
 
 
-def _row(measurement: str, tags: Fields, fields: Fields, time: Any) -> Row:
+def _row(measurement: str, tags: Fields, fields: Fields, time: Any) -> MessageRow:
     series = measurement + "".join(f",{key}={tags[key]}" for key in sorted(tags))
     own = {"measurement": measurement, "series": series, "timestamp": time}
     # A field that shares a name with one of these must not date or name the reading.
-    return Row(({key: value for key, value in fields.items() if key not in own}, own, tags))
+    return MessageRow(({key: value for key, value in fields.items() if key not in own}, own, tags))
 
 
 def _unescape(text: str, special: str) -> str:

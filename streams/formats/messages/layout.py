@@ -39,7 +39,7 @@ DEFAULTS = {
 
 
 @dataclass(frozen=True)
-class Layout:
+class MessageLayout:
     """Both the general reader and the scanner work from this."""
 
     #: The name of a reading that is alone in its row, and of one field among several.
@@ -66,7 +66,7 @@ class Layout:
     unlabelled: str | None
 
 
-def layout_of(source: Source, wanted: Wanted) -> Layout:
+def layout_of(source: Source, wanted: Wanted) -> MessageLayout:
     defaults = DEFAULTS.get(source.format, Defaults())
     value, fields, wide = _values(source.value or defaults.value, wanted.components)
     items = source.items or defaults.items
@@ -75,7 +75,7 @@ def layout_of(source: Source, wanted: Wanted) -> Layout:
     plain, labelled = _templates(template(stream), value or "value")
     time, quality = source.time or defaults.time, source.quality or defaults.quality
     used = [time, defaults.time, quality, *(path for _, path in template(stream) if path != "field")]
-    return Layout(
+    return MessageLayout(
         plain=plain,
         labelled=labelled,
         value=value,

@@ -7,21 +7,21 @@ from typing import Any
 
 from streams.formats.columns import Records
 from streams.formats.messages import confluent, connect, influx, json_text, opcua, senml, values
-from streams.formats.messages.layout import Layout, of_record
+from streams.formats.messages.layout import MessageLayout, of_record
 from streams.formats.messages.rejects import MAX_MESSAGE_BYTES, Refused, shown
-from streams.formats.messages.rows import ABSENT, Row, flatten, rows_of
+from streams.formats.messages.rows import ABSENT, MessageRow, flatten, rows_of
 from streams.formats.messages.source import Source
 
 
 class Parser:
     """Bytes to documents, and documents to rows."""
 
-    def __init__(self, source: Source, layout: Layout) -> None:
+    def __init__(self, source: Source, layout: MessageLayout) -> None:
         self.source = source
         self._items = layout.items
         self._registry = confluent.Registry(source) if source.registry else None
 
-    def rows(self, message: "Message") -> Iterable[Row]:
+    def rows(self, message: "SourceMessage") -> Iterable[MessageRow]:
         if self.source.format == "influx":
             return influx.line_rows(message.value())
         document = message.document()
@@ -42,7 +42,7 @@ class Parser:
                 return [row._replace(name=message.topic) for row in rows_of(document, self._items)]
         return rows_of(document, self._items)
 
-    def document(self, data: bytes, message: "Message", schema_header: str) -> Any:
+    def document(self, data: bytes, message: "SourceMessage", schema_header: str) -> Any:
         schema, body = confluent.unframe(data, message.headers.get(schema_header) if self._registry else None)
         if self._registry and schema is not None:
             return self._registry.decode(schema, body)
@@ -52,7 +52,7 @@ class Parser:
         return connect.unwrap(document) if self.source.format in ("connect", "debezium") else document
 
 
-class Message:
+class SourceMessage:
     """The record at `index`. Its key and headers are parsed only if a path leads there."""
 
     def __init__(self, parser: Parser, records: Records, index: int) -> None:
@@ -74,7 +74,7 @@ class Message:
     def headers(self) -> dict[str, bytes | None]:
         return dict(self._records.headers(self.index))
 
-    def rows(self) -> list[Row]:
+    def rows(self) -> list[MessageRow]:
         return list(self._parser.rows(self))
 
     def document(self) -> Any:
@@ -93,7 +93,7 @@ class Message:
             raise Refused("empty", "the message is empty")
         return value
 
-    def find(self, row: Row, path: str) -> Any:
+    def find(self, row: MessageRow, path: str) -> Any:
         """The value at `path`, in the row or in the record around it, or ABSENT."""
         if not of_record(path):
             value = row.find(path.removeprefix("."))
@@ -112,7 +112,7 @@ class Message:
             return ABSENT
         key = self._structured(raw, fields=bool(rest)) if kind == "key" else ABSENT
         if kind == "key" and rest:
-            return Row((flatten(key),)).find(rest) if isinstance(key, dict) else ABSENT
+            return MessageRow((flatten(key),)).find(rest) if isinstance(key, dict) else ABSENT
         if isinstance(key, dict):
             return "/".join(map(str, key.values()))
         if key is not ABSENT:

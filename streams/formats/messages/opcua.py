@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from streams.formats.messages.rejects import MAX_NAME_BYTES, Refused
-from streams.formats.messages.rows import Fields, Row, flatten, object_at
+from streams.formats.messages.rows import Fields, MessageRow, flatten, object_at
 from streams.formats.messages.values import status_is_good
 
 _DATA = ("ua-data", "ua-keyframe", "ua-deltaframe", "ua-event")
@@ -21,7 +21,7 @@ _STATUS_CODE = (19, "StatusCode")
 _NO_TIME = ("0001-01-01", "1601-01-01")
 
 
-def rows(document: Any) -> Iterator[Row]:
+def rows(document: Any) -> Iterator[MessageRow]:
     """One row for each field. The publisher's content masks may have removed either header."""
     for each in _listed(document):
         network = object_at(each, "an OPC UA message")
@@ -34,7 +34,7 @@ def rows(document: Any) -> Iterator[Row]:
             yield from _data_set(object_at(message, "a DataSetMessage"), around)
 
 
-def _data_set(message: Fields, network: Fields) -> Iterator[Row]:
+def _data_set(message: Fields, network: Fields) -> Iterator[MessageRow]:
     if message.get("MessageType", "ua-data") not in _DATA:
         return
     header, payload = (message, message.get("Payload") or {}) if _HEADERS & message.keys() else ({}, message)
@@ -50,7 +50,7 @@ def _data_set(message: Fields, network: Fields) -> Iterator[Row]:
     good = _is_good(header.get("Status")) or not all(field["good"] for field in fields.values())
     around = ({label: field["Value"] for label, field in fields.items()}, flatten(header), network)
     for label, field in fields.items():
-        yield Row((field if good else field | {"good": False}, *around), label=label, name=name)
+        yield MessageRow((field if good else field | {"good": False}, *around), label=label, name=name)
 
 
 def _field(field: Any, header: Fields) -> Fields:

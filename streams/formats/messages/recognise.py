@@ -11,9 +11,9 @@ from streams.errors import UserError
 from streams.formats.columns import Records, Wanted
 from streams.formats.messages import connect, influx
 from streams.formats.messages.layout import layout_of
-from streams.formats.messages.message import Message, Parser
+from streams.formats.messages.message import Parser, SourceMessage
 from streams.formats.messages.rejects import Refused
-from streams.formats.messages.roles import Table
+from streams.formats.messages.roles import SampledFields
 from streams.formats.messages.rows import flatten
 from streams.formats.messages.source import Source
 
@@ -39,20 +39,20 @@ def recognise(base: Source, sample: list[Records]) -> Source:
     return replace(source, snapshots=False, **_table(source, sample).settings())
 
 
-def _messages(source: Source, sample: list[Records]) -> Iterator[Message]:
+def _messages(source: Source, sample: list[Records]) -> Iterator[SourceMessage]:
     parser = Parser(source, layout_of(source, Wanted()))
-    return (Message(parser, records, index) for records in sample for index in range(len(records)))
+    return (SourceMessage(parser, records, index) for records in sample for index in range(len(records)))
 
 
-def _table(source: Source, sample: list[Records]) -> Table:
+def _table(source: Source, sample: list[Records]) -> SampledFields:
     rows = []
     for message in _messages(source, sample):
         with suppress(Refused):
             rows += [(message, row) for row in message.rows()]
-    return Table(rows, inherits=source.items is not None)
+    return SampledFields(rows, inherits=source.items is not None)
 
 
-def _format_of(message: Message) -> str | Refused:
+def _format_of(message: SourceMessage) -> str | Refused:
     try:
         return _shape_of(message.document())
     except Refused as refusal:

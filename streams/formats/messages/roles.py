@@ -8,8 +8,8 @@ from typing import Any
 from streams.formats import times
 from streams.formats.messages import values
 from streams.formats.messages.layout import of_record
-from streams.formats.messages.message import Message
-from streams.formats.messages.rows import ABSENT, Instant, Row
+from streams.formats.messages.message import SourceMessage
+from streams.formats.messages.rows import ABSENT, Instant, MessageRow
 
 #: Words in the names of fields, each list from the most telling down.
 _NAMES = [
@@ -57,10 +57,10 @@ _USUAL = 0.8
 _PLAUSIBLE = range(946_684_800 * 10**9, 4_102_444_800 * 10**9)
 
 
-class Table:
+class SampledFields:
     """The sampled rows as columns. Items inherit the fields around them."""
 
-    def __init__(self, rows: list[tuple[Message, Row]], *, inherits: bool) -> None:
+    def __init__(self, rows: list[tuple[SourceMessage, MessageRow]], *, inherits: bool) -> None:
         self._rows = rows
         self._own = Counter(path for _, row in rows for path in row.scopes[0])
         counts = self._own + Counter(path for _, row in rows if inherits for path in row.scopes[1])

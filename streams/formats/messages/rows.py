@@ -16,7 +16,7 @@ class Instant(NamedTuple):
     nanoseconds: int
 
 
-class Row(NamedTuple):
+class MessageRow(NamedTuple):
     """One message, or one item of a message."""
 
     #: The row's own fields, then those around it, where a path is looked up in turn.
@@ -50,7 +50,7 @@ def flatten(document: Fields, prefix: str = "") -> Fields:
     return flat
 
 
-def rows_of(document: Any, items: str | None, around: tuple[Fields, ...] = ()) -> Iterator[Row]:
+def rows_of(document: Any, items: str | None, around: tuple[Fields, ...] = ()) -> Iterator[MessageRow]:
     """The rows of a message of any shape. An array stands for its elements."""
     if document in ([], {}):
         raise Refused("empty", f"the message is {document}")
@@ -66,7 +66,7 @@ def object_at(value: Any, what: str) -> Fields:
     return value
 
 
-def _items(row: Row, items: str) -> list[Row]:
+def _items(row: MessageRow, items: str) -> list[MessageRow]:
     if items.endswith("*"):
         path = items[:-2]
         found = row.find(path) if path else _members(row)
@@ -78,19 +78,19 @@ def _items(row: Row, items: str) -> list[Row]:
     return [_row(item, row.scopes) for item in found]
 
 
-def _members(row: Row) -> Fields:
+def _members(row: MessageRow) -> Fields:
     """The objects at the top of a row. The plain values beside them are what they have in common."""
     objects = {path: value for path, value in row.scopes[0].items() if isinstance(value, dict)}
     nested = {f"{path}.{key}" for path, value in objects.items() for key in value}
     return {path: value for path, value in objects.items() if path not in nested}
 
 
-def _row(value: Any, around: tuple[Fields, ...]) -> Row:
+def _row(value: Any, around: tuple[Fields, ...]) -> MessageRow:
     if isinstance(value, dict):
-        return Row((flatten(value), *around))
+        return MessageRow((flatten(value), *around))
     if isinstance(value, list):  # a tuple such as [time, value], whose paths are 0 and 1
-        return Row((flatten({str(index): part for index, part in enumerate(value)}), *around))
-    return Row(({}, *around), bare=value)
+        return MessageRow((flatten({str(index): part for index, part in enumerate(value)}), *around))
+    return MessageRow(({}, *around), bare=value)
 
 
 def _element(scope: Fields, path: str) -> Any:

@@ -7,7 +7,7 @@ from monitors.arrays import NO_TIME
 from streams.formats import times
 from streams.formats.messages import values
 from streams.formats.messages.rejects import MAX_NAME_BYTES, Refused, shown
-from streams.formats.messages.rows import Fields, Instant, Row, object_at
+from streams.formats.messages.rows import Fields, Instant, MessageRow, object_at
 
 _VERSION = 10
 _RELATIVE_BELOW = 2**28
@@ -15,7 +15,7 @@ _BASE = ("bn", "bt", "bu", "bv", "bs", "bver")
 _TYPES = dict.fromkeys(("bn", "n"), (str,)) | dict.fromkeys(("bt", "t", "bv", "bver"), (int, float))
 
 
-def rows(document: Any, now: int) -> Iterator[Row]:
+def rows(document: Any, now: int) -> Iterator[MessageRow]:
     """The pack's resolved records. Relative times count from `now`, so that a replay gives the same."""
     if not isinstance(document, list):
         raise Refused("malformed", f"a SenML pack must be an array, not {shown(document)}")
@@ -31,7 +31,7 @@ def rows(document: Any, now: int) -> Iterator[Row]:
             "v": _value(record, base),
             "t": _time(base.get("bt", 0), record.get("t", 0), now),
         }
-        yield Row((base | record | resolved,))
+        yield MessageRow((base | record | resolved,))
 
 
 def _checked(record: Fields) -> Fields:

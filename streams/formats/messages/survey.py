@@ -12,7 +12,7 @@ from streams.formats.messages.layout import layout_of
 from streams.formats.messages.source import Source
 
 
-class Stream(NamedTuple):
+class SampledStream(NamedTuple):
     name: str
     readings: int
     #: The usual time between readings in seconds, if the sample spans any.
@@ -21,13 +21,13 @@ class Stream(NamedTuple):
     partitions: int
 
 
-class Survey(NamedTuple):
-    streams: list[Stream]
+class TopicSurvey(NamedTuple):
+    streams: list[SampledStream]
     #: For each reason, how often it was given, and one example.
     rejects: dict[str, tuple[int, str]]
 
 
-def survey(source: Source, sample: list[Records]) -> Survey:
+def survey(source: Source, sample: list[Records]) -> TopicSurvey:
     """`sample` has one `Records` a partition. It is too small to be worth compiling the scanner for."""
     reader = GeneralReader(source, layout_of(source, Wanted()))
     found = defaultdict(list)
@@ -41,12 +41,12 @@ def survey(source: Source, sample: list[Records]) -> Survey:
             counts[reject.reason] += 1
             examples.setdefault(reject.reason, reject.detail)
     streams = [_stream(name.decode(), found[name]) for name in sorted(found)]
-    return Survey(streams, {reason: (count, examples[reason]) for reason, count in counts.most_common()})
+    return TopicSurvey(streams, {reason: (count, examples[reason]) for reason, count in counts.most_common()})
 
 
-def _stream(name: str, readings: list[tuple[int, float, int]]) -> Stream:
+def _stream(name: str, readings: list[tuple[int, float, int]]) -> SampledStream:
     times, values, partitions = zip(*sorted(readings, key=lambda reading: reading[0]), strict=True)
     moments, counts = np.unique([time for time in times if time != NO_TIME], return_counts=True)
     # Medians see past a gap, and past a clock so coarse that several readings share each time.
     interval = float(np.median(np.diff(moments)) / np.median(counts) / 1e9) if len(moments) > 1 else None
-    return Stream(name, len(values), interval, values[-1], len(set(partitions)))
+    return SampledStream(name, len(values), interval, values[-1], len(set(partitions)))

@@ -6,11 +6,11 @@ import numpy as np
 
 from monitors.arrays import Bytes, Ints
 from streams.formats.columns import Spans
-from streams.formats.messages.layout import Layout, Template, of_record
+from streams.formats.messages.layout import MessageLayout, Template, of_record
 from streams.formats.messages.scan.tape import path_hash
 from streams.formats.times import UNITS
 
-# The entries of `Plan.settings`. A slot of 0 is one that no token has.
+# The entries of `ScanPlan.settings`. A slot of 0 is one that no token has.
 TIME, TIME_OPTIONAL, TIME_SCALE, WIDE, WIDE_ROOT, LAST_RESERVED, UNLABELLED, ITEMS, MIXED = range(9)
 
 # A step in writing a name is one of these, and two numbers.
@@ -20,11 +20,11 @@ RECORD_KEY = 2
 FIELD_PATH = 3
 DONE = 4
 
-# A reading is a slot and the first step of its name. The first two have only a name, as in `Layout`.
+# A reading is a slot and the first step of its name. The first two have only a name, as in `MessageLayout`.
 PLAIN, LABELLED, NAMED = range(3)
 
 
-class Plan(NamedTuple):
+class ScanPlan(NamedTuple):
     #: The hash of each slot's path.
     paths: Ints
     settings: Ints
@@ -35,7 +35,7 @@ class Plan(NamedTuple):
     extras: Ints
 
 
-def plan_of(layout: Layout, topic: str) -> Plan | None:
+def plan_of(layout: MessageLayout, topic: str) -> ScanPlan | None:
     """None if the layout reaches where the scanner does not: into arrays, headers or parts of the key."""
     extras = [*layout.context, *filter(None, [layout.quality])]
     named = [*filter(None, [layout.value]), *layout.fields]
@@ -70,7 +70,7 @@ def plan_of(layout: Layout, topic: str) -> Plan | None:
         MIXED: layout.mixed,
     }
     extra_slots = np.array([builder.slot(path) for path in extras], np.int64)
-    return Plan(
+    return ScanPlan(
         np.array([0, *map(path_hash, builder.slots)], np.int64),
         np.array([settings[entry] for entry in range(len(settings))], np.int64),
         np.array(readings, np.int64),

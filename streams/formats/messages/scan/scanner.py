@@ -12,12 +12,12 @@ from monitors.arrays import Bools, Bytes, Floats, Ints
 from streams.formats import times
 from streams.formats.columns import Readings, Records, Spans
 from streams.formats.messages import values
-from streams.formats.messages.layout import Layout
+from streams.formats.messages.layout import MessageLayout
 from streams.formats.messages.rejects import MAX_MESSAGE_BYTES, MAX_NAME_BYTES, routine
 from streams.formats.messages.scan import emit as e
 from streams.formats.messages.scan import json_tokens, line_tokens
 from streams.formats.messages.scan import tape as t
-from streams.formats.messages.scan.plan import ITEMS, Plan, plan_of
+from streams.formats.messages.scan.plan import ITEMS, ScanPlan, plan_of
 from streams.formats.messages.scan.tiering import tiering
 
 TOKENIZERS = dict.fromkeys(("json", "kepware", "umh"), json_tokens.tokenize) | {
@@ -53,7 +53,7 @@ _workspace = cache(_Workspace)
 
 
 class Scanner:
-    def __init__(self, format: str, layout: Layout) -> None:
+    def __init__(self, format: str, layout: MessageLayout) -> None:
         self._tokenize = TOKENIZERS[format]
         self.tiering = tiering(self._tokenize)
         self._layout = layout
@@ -71,7 +71,7 @@ class Scanner:
         names = self._work.names[: columns[e.NAME_END, -1] if count else 0].tobytes()
         return self._finish(records.values.data, columns, numbers, names), unsure
 
-    def _scan(self, records: Records, plan: Plan, unsure: Bools) -> int:
+    def _scan(self, records: Records, plan: ScanPlan, unsure: Bools) -> int:
         """Fill the workspace's output, one tape at a time, and give the number of readings."""
         data, keys, work = records.values.data, records.keys, self._work
         messages = data, _plain(records.values.start), _plain(records.values.end)
