@@ -61,6 +61,11 @@ class Records:
     def __len__(self) -> int:
         return len(self.offsets)
 
+    def take(self, part: slice) -> "Records":
+        places, headers = range(len(self))[part], self.headers
+        columns = self.keys.take(part), self.values.take(part), self.offsets[part], self.times[part]
+        return Records(self.topic, *columns, lambda index: headers(places[index]))
+
 
 class Reject(NamedTuple):
     """A message, row or value that is not charted."""

@@ -1,15 +1,18 @@
 """Kafka messages to readings."""
 
-from collections.abc import Callable
+from typing import TYPE_CHECKING
 
-from streams.formats.columns import Readings, Records, Wanted
+from streams.formats.columns import Wanted
 from streams.formats.messages.rejects import REASONS, Unavailable
 from streams.formats.messages.source import Source
+
+if TYPE_CHECKING:
+    from streams.formats.messages.decoding import Decoder
 
 __all__ = ["REASONS", "Source", "Unavailable", "decoder"]
 
 
-def decoder(source: Source, wanted: Wanted) -> Callable[[Records], Readings]:
+def decoder(source: Source, wanted: Wanted) -> "Decoder":
     """A pure function that reads `source`'s records.
 
     A bad message becomes a `Reject`, and its neighbours are read. The function raises only `Unavailable`.

@@ -1,6 +1,7 @@
 """The envelopes of Kafka Connect's JsonConverter and of Debezium's change events."""
 
 import base64
+from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any
 
@@ -31,7 +32,7 @@ def unwrap(document: Any) -> Any:
     return document
 
 
-def debezium_rows(document: Any, items: str | None, *, snapshots: bool) -> list[MessageRow]:
+def debezium_rows(document: Any, items: str | None, *, snapshots: bool) -> Iterator[MessageRow]:
     """The row as it is after an insert or an update."""
     event = object_at(document, "a Debezium event")
     if not isinstance(operation := event.get("op"), str):
@@ -41,7 +42,7 @@ def debezium_rows(document: Any, items: str | None, *, snapshots: bool) -> list[
     if operation in _WITHOUT_ROW and not (operation == "r" and snapshots):
         raise Refused("no_readings", f"the event is {_WITHOUT_ROW[operation]}", dead_letter=False)
     row = {name: _column(value) for name, value in object_at(event.get("after"), "`after`").items()}
-    return list(rows_of(row, items, (flatten(event),)))
+    return rows_of(row, items, (flatten(event),))
 
 
 def _column(value: Any) -> Any:

@@ -1,6 +1,8 @@
 """The decoder: the compiled scanner first, and the general reader for each message that it leaves."""
 
 import re
+from collections.abc import Iterator
+from dataclasses import replace
 from fnmatch import translate
 from operator import attrgetter
 
@@ -13,8 +15,12 @@ from streams.formats.messages.layout import layout_of
 from streams.formats.messages.scan.scanner import TOKENIZERS, Scanner
 from streams.formats.messages.source import Source
 
+_STEP_RECORDS = 65_536
+
 
 class Decoder:
+    """What a record gives does not depend on the records around it, so steps may end anywhere."""
+
     def __init__(self, source: Source, wanted: Wanted) -> None:
         layout = layout_of(source, wanted)
         self.general = GeneralReader(source, layout)
@@ -22,15 +28,36 @@ class Decoder:
         self.scanner = Scanner(source.format, layout) if compiled else None
         self._keys = re.compile(translate(source.keys)) if source.keys else None
 
+    def steps(self, records: Records) -> Iterator[tuple[Records, Readings]]:
+        """Runs of records, each with its readings. A run takes bounded memory, whatever it holds."""
+        first = 0
+        while first < len(records):
+            readings, count = self._step(records, first)
+            yield records.take(slice(first, first + count)), readings
+            first += count
+
     def __call__(self, records: Records) -> Readings:
-        foreign = self._foreign(records)
-        scanner = self.scanner
+        """All the readings at once, for a few records."""
+        readings, done = self._step(records, 0)
+        while done < len(records):
+            more, count = self._step(records, done)
+            rejects = [reject._replace(record=reject.record + done) for reject in more.rejects]
+            readings = _merged(readings, replace(more, records=more.records + done, rejects=rejects))
+            done += count
+        return readings
+
+    def _step(self, records: Records, first: int) -> tuple[Readings, int]:
+        """Read some records from `first` on, and say how many. They are numbered from 0."""
+        records = records.take(slice(first, first + _STEP_RECORDS))
+        foreign, scanner = self._foreign(records), self.scanner
         scanned = scanner.read(records, foreign) if scanner and scanner.tiering.is_due(records) else None
-        if scanned is None:
-            return self.general.read(records, np.flatnonzero(~foreign).tolist())
-        readings, unsure = scanned
-        left = np.flatnonzero(unsure & ~foreign).tolist()
-        return _merged(readings, self.general.read(records, left)) if left else readings
+        sure, unsure = scanned or (None, ~foreign)
+        left = np.flatnonzero(unsure & ~foreign[: len(unsure)]).tolist()
+        if sure is not None and not left:
+            return sure, len(unsure)
+        readings, done = self.general.read(records, left)
+        count = left[done] if done < len(left) else len(unsure)
+        return readings if sure is None else _merged(_before(sure, count), readings), count
 
     def _foreign(self, records: Records) -> Bools:
         """Which records have a key that is no part of this source."""
@@ -38,6 +65,18 @@ class Decoder:
             return np.zeros(len(records), bool)
         keys = (records.keys[index] or b"" for index in range(len(records)))
         return np.array([not self._keys.match(key.decode(errors="replace")) for key in keys], bool)
+
+
+def _before(readings: Readings, record: int) -> Readings:
+    part = slice(int(np.searchsorted(readings.records, record)))
+    return Readings(
+        readings.streams.take(part),
+        readings.values[part],
+        readings.times[part],
+        readings.records[part],
+        {path: column[part] for path, column in readings.context.items()},
+        [reject for reject in readings.rejects if reject.record < record],
+    )
 
 
 def _merged(one: Readings, other: Readings) -> Readings:

@@ -11,12 +11,22 @@ from streams.formats.columns import Readings, Records, Reject, Scalar, Spans
 from streams.formats.messages import values
 from streams.formats.messages.layout import MessageLayout, Template
 from streams.formats.messages.message import Parser, SourceMessage
-from streams.formats.messages.rejects import MAX_NAME_BYTES, Refused, routine, shown
+from streams.formats.messages.rejects import (
+    MAX_NAME_BYTES,
+    MAX_TEXT,
+    Oversized,
+    Refused,
+    check_size,
+    routine,
+    shown,
+)
 from streams.formats.messages.rows import ABSENT, Instant, MessageRow, flatten
 from streams.formats.messages.source import Source
 
 #: A stream's name, the value, the time, the record's index and the context.
 _Reading = tuple[bytes, float, int, int, list[Scalar]]
+#: No message is begun once a step has this much. A reject costs the most, since it may become a dead letter.
+_STEP_READINGS, _STEP_REJECTS, _STEP_TEXT = 32_768, 8_192, 4 << 20
 
 
 class GeneralReader:
@@ -25,13 +35,17 @@ class GeneralReader:
         self._layout = layout
         self._own_template = source.stream is not None
 
-    def read(self, records: Records, indices: list[int]) -> Readings:
-        """The readings of the records at `indices`."""
+    def read(self, records: Records, indices: list[int]) -> tuple[Readings, int]:
+        """Read the records at `indices` until a step is full: their readings, and how many were read."""
         found: list[_Reading] = []
         rejects: list[Reject] = []
+        done = text = 0
         for index in indices:
-            set_aside = False
-            for outcome in self._outcomes(SourceMessage(self._parser, records, index)):
+            if len(found) >= _STEP_READINGS or len(rejects) >= _STEP_REJECTS or text >= _STEP_TEXT:
+                break
+            outcomes, size = self._outcomes(SourceMessage(self._parser, records, index))
+            done, text, set_aside = done + 1, text + size, False
+            for outcome in outcomes:
                 if not isinstance(outcome, Reject):
                     found.append(outcome)
                 elif outcome.dead_letter and set_aside:  # one dead letter holds the whole message
@@ -47,21 +61,29 @@ class GeneralReader:
             np.array(positions, np.int64),
             {path: [each[i] for each in contexts] for i, path in enumerate(self._layout.context)},
             rejects,
-        )
+        ), done
 
-    def _outcomes(self, message: SourceMessage) -> list[_Reading | Reject]:
-        """Something for every message: none is passed over in silence."""
-        try:
-            rows = message.rows()
-        except Refused as refusal:
-            return [refusal.at(message.index)]
+    def _outcomes(self, message: SourceMessage) -> tuple[list[_Reading | Reject], int]:
+        """Something for every message, so that none is passed over in silence; and the size of its text."""
         outcomes: list[_Reading | Reject] = []
-        for row in rows:
-            try:
-                outcomes.extend(self._read_row(message, row))
-            except Refused as refusal:
-                outcomes.append(refusal.at(message.index))
-        return outcomes or [Reject(message.index, "no_readings", "the message holds no number", False)]
+        text = 0
+        try:
+            for row in message.rows():
+                try:
+                    for outcome in self._read_row(message, row):
+                        outcomes.append(outcome)
+                        text += len(outcome.detail if isinstance(outcome, Reject) else outcome[0])
+                        if text > MAX_TEXT:
+                            break
+                except Oversized:
+                    raise
+                except Refused as refusal:
+                    outcomes.append(reject := refusal.at(message.index))
+                    text += len(reject.detail)
+                check_size(len(outcomes), text)
+        except Refused as refusal:
+            return [refusal.at(message.index)], 0
+        return outcomes or [Reject(message.index, "no_readings", "the message holds no number", False)], text
 
     def _read_row(self, message: SourceMessage, row: MessageRow) -> Iterator[_Reading | Reject]:
         layout = self._layout
@@ -108,6 +130,7 @@ class GeneralReader:
             and not layout.mixed
             and any(value is own for own in row.scopes[0].values())
         ):
+            check_size(len(value))
             return [(row.label, sample) for sample in value] + found
         return found if value is ABSENT and found else [(row.label, value), *found]
 
@@ -117,6 +140,8 @@ class GeneralReader:
             if not isinstance(inner := fields.get(root), dict):
                 raise Refused("malformed", f"the message has no object `{root}`")
             fields, prefix = flatten(inner), f"{root}."
+        if row.label:
+            check_size(text=len(row.label) * len(fields))
         return [
             (row.label if path == self._layout.unlabelled else _under(row, path), value)
             for path, value in fields.items()
@@ -130,7 +155,14 @@ class GeneralReader:
         else:
             plain = _fill(self._layout.plain, message, row) if None in labels else []
             labelled = _fill(self._layout.labelled, message, row) if set(labels) != {None} else []
-        return [_encoded(plain[0] if label is None else label.join(labelled)) for label in labels]
+        names: dict[str | None, bytes] = {}
+        text = 0
+        for label in labels:
+            if label not in names:
+                names[label] = _encoded(plain[0] if label is None else label.join(labelled))
+            if (text := text + len(names[label])) > MAX_TEXT:
+                check_size(text=text)
+        return [names[label] for label in labels]
 
     def _time(self, message: SourceMessage, row: MessageRow) -> int:
         layout = self._layout

@@ -39,7 +39,7 @@ class Parser:
             case "kepware" if isinstance(document, list) and not self.source.items:
                 return rows_of(document, None)  # a common template leaves out the wrapper
             case "umh" if message.raw_key is None:  # UMH Classic may keep the whole name in the topic
-                return [row._replace(name=message.topic) for row in rows_of(document, self._items)]
+                return (row._replace(name=message.topic) for row in rows_of(document, self._items))
         return rows_of(document, self._items)
 
     def document(self, data: bytes, message: "SourceMessage", schema_header: str) -> Any:
@@ -74,8 +74,9 @@ class SourceMessage:
     def headers(self) -> dict[str, bytes | None]:
         return dict(self._records.headers(self.index))
 
-    def rows(self) -> list[MessageRow]:
-        return list(self._parser.rows(self))
+    def rows(self) -> Iterable[MessageRow]:
+        """The rows, one at a time. If this raises `Refused` on the way, none of them counts."""
+        return self._parser.rows(self)
 
     def document(self) -> Any:
         return self._parser.document(self.value(), self, "__value_schema_id")

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import islice
 from typing import Any
 
 from msgspec.structs import replace
@@ -14,11 +15,12 @@ from streams.formats.messages.layout import layout_of
 from streams.formats.messages.message import Parser, SourceMessage
 from streams.formats.messages.rejects import Refused
 from streams.formats.messages.roles import SampledFields
-from streams.formats.messages.rows import flatten
+from streams.formats.messages.rows import MessageRow, flatten
 from streams.formats.messages.source import Source
 
 #: The formats that say how a message is wrapped, but not which of its fields is what.
 _OPEN = ("json", "connect", "debezium", "avro")
+_ENOUGH_FIELDS = 250_000
 
 
 def recognise(base: Source, sample: list[Records]) -> Source:
@@ -45,10 +47,15 @@ def _messages(source: Source, sample: list[Records]) -> Iterator[SourceMessage]:
 
 
 def _table(source: Source, sample: list[Records]) -> SampledFields:
-    rows = []
+    rows: list[tuple[SourceMessage, MessageRow]] = []
+    fields = 0
     for message in _messages(source, sample):
         with suppress(Refused):
-            rows += [(message, row) for row in message.rows()]
+            some = list(islice(message.rows(), _ENOUGH_FIELDS))
+            rows += [(message, row) for row in some]
+            fields += sum(1 + len(row.scopes[0]) for row in some)
+        if fields >= _ENOUGH_FIELDS:
+            break
     return SampledFields(rows, inherits=source.items is not None)
 
 

@@ -23,6 +23,8 @@ MAX_MESSAGE_BYTES = 2**20
 MAX_DEPTH = 32
 #: A name is repeated for each field under it, so without this a small message could fill the memory.
 MAX_NAME_BYTES = 1024
+#: The most readings and rejects that one message may give, and the most text in their names and causes.
+MAX_VALUES, MAX_TEXT = 200_000, 16 << 20
 
 _ROUTINE = {
     "bad_quality": "the quality is not good",
@@ -47,6 +49,18 @@ class Refused(Exception):
     def at(self, record: int) -> Reject:
         detail = str(self)[:300].encode(errors="backslashreplace").decode()
         return Reject(record, self.reason, detail, self.dead_letter)
+
+
+class Oversized(Refused):
+    """Refuses the whole message, even if it is raised for one item."""
+
+
+def check_size(values: int = 0, text: int = 0) -> None:
+    """Refuse a message that unfolds into more than a worker should hold at once."""
+    if values > MAX_VALUES:
+        raise Oversized("too_large", f"the message holds over {MAX_VALUES:,} values; send it in parts")
+    if text > MAX_TEXT:
+        raise Oversized("too_large", f"the message's names come to over {MAX_TEXT >> 20} MiB in full")
 
 
 def routine(record: int, reason: str, stream: bytes) -> Reject:

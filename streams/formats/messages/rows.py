@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from streams.formats.messages.rejects import MAX_NAME_BYTES, Refused, shown
+from streams.formats.messages.rejects import MAX_NAME_BYTES, Refused, check_size, shown
 
 Fields = dict[str, Any]
 #: What looking up a path gives where there is no such field. A field that holds null gives None.
@@ -38,23 +38,34 @@ class MessageRow(NamedTuple):
         return ABSENT
 
 
-def flatten(document: Fields, prefix: str = "") -> Fields:
+def flatten(document: Fields) -> Fields:
     """Every member of `document` and of the objects in it, by its dotted path. Arrays stay whole."""
+    flat: Fields = {}
+    _flatten(document, "", flat, 0)
+    return flat
+
+
+def _flatten(document: Fields, prefix: str, flat: Fields, repeated: int) -> int:
+    """Add to `flat`. `repeated` is the length of all the prefixes in it, which is given back up to date."""
     if len(prefix) > MAX_NAME_BYTES:
         raise Refused("name_too_long", f"the path {shown(prefix)}... is over {MAX_NAME_BYTES} bytes")
-    flat = {}
+    if prefix:
+        repeated += len(prefix) * len(document)
+        check_size(text=repeated)
     for key, value in document.items():
         flat[prefix + key] = value
         if isinstance(value, dict):
-            flat.update(flatten(value, f"{prefix}{key}."))
-    return flat
+            repeated = _flatten(value, f"{prefix}{key}.", flat, repeated)
+    return repeated
 
 
 def rows_of(document: Any, items: str | None, around: tuple[Fields, ...] = ()) -> Iterator[MessageRow]:
     """The rows of a message of any shape. An array stands for its elements."""
     if document in ([], {}):
         raise Refused("empty", f"the message is {document}")
-    for part in document if isinstance(document, list) else [document]:
+    parts = document if isinstance(document, list) else [document]
+    check_size(len(parts))
+    for part in parts:
         row = _row(part, around)
         yield from _items(row, items) if items else [row]
 
@@ -66,16 +77,17 @@ def object_at(value: Any, what: str) -> Fields:
     return value
 
 
-def _items(row: MessageRow, items: str) -> list[MessageRow]:
+def _items(row: MessageRow, items: str) -> Iterator[MessageRow]:
     if items.endswith("*"):
         path = items[:-2]
         found = row.find(path) if path else _members(row)
         members = object_at(None if found is ABSENT else found, f"`{path}`").items()
-        return [_row(item, row.scopes)._replace(label=label) for label, item in members]
+        return (_row(item, row.scopes)._replace(label=label) for label, item in members)
     found = row.find(items)
     if not isinstance(found, list):
         raise Refused("malformed", f"the message has no array `{items}`")
-    return [_row(item, row.scopes) for item in found]
+    check_size(len(found))
+    return (_row(item, row.scopes) for item in found)
 
 
 def _members(row: MessageRow) -> Fields:
@@ -89,6 +101,7 @@ def _row(value: Any, around: tuple[Fields, ...]) -> MessageRow:
     if isinstance(value, dict):
         return MessageRow((flatten(value), *around))
     if isinstance(value, list):  # a tuple such as [time, value], whose paths are 0 and 1
+        check_size(len(value))
         return MessageRow((flatten({str(index): part for index, part in enumerate(value)}), *around))
     return MessageRow(({}, *around), bare=value)
 

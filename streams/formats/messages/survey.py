@@ -11,6 +11,8 @@ from streams.formats.messages.general import GeneralReader
 from streams.formats.messages.layout import layout_of
 from streams.formats.messages.source import Source
 
+_ENOUGH = 1_000_000
+
 
 class SampledStream(NamedTuple):
     name: str
@@ -28,18 +30,21 @@ class TopicSurvey(NamedTuple):
 
 
 def survey(source: Source, sample: list[Records]) -> TopicSurvey:
-    """`sample` has one `Records` a partition. It is too small to be worth compiling the scanner for."""
+    """`sample` has one `Records` a partition. Of very large messages it reads only the first."""
     reader = GeneralReader(source, layout_of(source, Wanted()))
     found = defaultdict(list)
     counts: Counter[str] = Counter()
     examples: dict[str, str] = {}
     for partition, records in enumerate(sample):
-        readings = reader.read(records, list(range(len(records))))
-        for index, time in enumerate(readings.times.tolist()):
-            found[readings.streams[index] or b""].append((time, float(readings.values[index]), partition))
-        for reject in readings.rejects:
-            counts[reject.reason] += 1
-            examples.setdefault(reject.reason, reject.detail)
+        first = seen = 0
+        while first < len(records) and seen < _ENOUGH // len(sample):
+            readings, done = reader.read(records, list(range(first, len(records))))
+            first, seen = first + done, seen + len(readings) + len(readings.rejects)
+            for index, time in enumerate(readings.times.tolist()):
+                found[readings.streams[index] or b""].append((time, float(readings.values[index]), partition))
+            for reject in readings.rejects:
+                counts[reject.reason] += 1
+                examples.setdefault(reject.reason, reject.detail)
     streams = [_stream(name.decode(), found[name]) for name in sorted(found)]
     return TopicSurvey(streams, {reason: (count, examples[reason]) for reason, count in counts.most_common()})
 

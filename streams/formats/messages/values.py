@@ -3,6 +3,7 @@
 import math
 import re
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 from streams.formats.columns import Scalar
@@ -53,10 +54,16 @@ def scalar(value: Any) -> Scalar:
     if isinstance(value, Instant):
         value = value.nanoseconds
     if isinstance(value, str):
-        return value[:MAX_NAME_BYTES].encode(errors="replace").decode()
+        return _valid(value[:MAX_NAME_BYTES])
     if isinstance(value, bool):
         return value
     return str(value) if type(value) is int and abs(value) > 2**53 else number(value)
+
+
+@lru_cache(maxsize=256)
+def _valid(text: str) -> str:
+    """Cached so that the items of a message share one copy of the text that they inherit."""
+    return text.encode(errors="replace").decode()
 
 
 def _spelling(quality: str | float) -> str:

@@ -40,8 +40,11 @@ def emit(
     names: Bytes,
     count: int,
     unsure: Bools,
-) -> int:
-    """Append the readings of `rows` to the `count` that are there, and give the new count, or FULL."""
+) -> tuple[int, int]:
+    """Append the readings of `rows` to the `count` that are there.
+
+    Gives the new count, and the first record for which there is no room, or NONE.
+    """
     record, before = t.NONE, count
     wide = settings[p.WIDE] != 0
     for row in range(len(rows)):
@@ -89,7 +92,7 @@ def emit(
                 flags += MISSING if tape[token].start == tape[token].end else NOT_A_NUMBER
             start = columns[NAME_END, count - 1] if count else 0
             if count == len(values) or start + MAX_NAME_BYTES + 1 > len(names):
-                return t.FULL
+                return before, record
 
             used, step = start, readings[reading, 1]
             while sure and steps[step, 0] != p.DONE:
@@ -117,7 +120,7 @@ def emit(
         if not sure or count == first:
             unsure[record] = True
             count = before
-    return count
+    return count, t.NONE
 
 
 @part

@@ -4,6 +4,7 @@ import numpy as np
 
 from monitors.arrays import Bools, Bytes, Ints
 from monitors.jit import kernel, part
+from streams.formats.messages.rejects import MAX_TEXT
 from streams.formats.messages.scan import tape as t
 from streams.formats.messages.scan.numbers import read_number
 from streams.formats.messages.scan.text import (
@@ -75,9 +76,10 @@ def tokenize(
             token.row = row
             index += 1
             if (byte == _BRACE) | (byte == _BRACKET):
+                token.digits = tape[top].digits + token.key_end - token.key_start + 1 if in_object else 0
                 top, depth, prefix, in_object = index - 1, depth + 1, token.prefix, byte == _BRACE
                 token.kind = t.OBJECT if in_object else t.ARRAY
-                if depth > _MAX_DEPTH:
+                if depth > _MAX_DEPTH or token.digits * len(tape) > MAX_TEXT:
                     break
                 at, byte = _skip_space(data, at + 1, end)
                 if byte != (_END_BRACE if in_object else _END_BRACKET):

@@ -13,7 +13,7 @@ from streams.formats import times
 from streams.formats.columns import Readings, Records, Spans
 from streams.formats.messages import values
 from streams.formats.messages.layout import MessageLayout
-from streams.formats.messages.rejects import MAX_MESSAGE_BYTES, MAX_NAME_BYTES, routine
+from streams.formats.messages.rejects import MAX_MESSAGE_BYTES, routine
 from streams.formats.messages.scan import emit as e
 from streams.formats.messages.scan import json_tokens, line_tokens
 from streams.formats.messages.scan import tape as t
@@ -24,9 +24,10 @@ TOKENIZERS = dict.fromkeys(("json", "kepware", "umh"), json_tokens.tokenize) | {
     "influx": line_tokens.tokenize
 }
 
-#: A tape that stays in the processor's cache. A message that does not fit gets a longer one.
-_TOKENS = 4096
-_FIRST_READINGS, _FIRST_NAME_BYTES = 1024, 32 * MAX_NAME_BYTES
+#: A tape that stays in the processor's cache. A message that does not fit gets a longer one, up to a limit.
+_TOKENS, _MOST_TOKENS = 4096, 1 << 18
+#: The room in one step. It is within the limits on one message, so the scanner takes none that is over them.
+_READINGS, _NAME_BYTES = 1 << 17, 8 << 20
 _BAD_QUALITY = 8
 _REASONS = {e.MISSING: "missing", e.NOT_A_NUMBER: "not_a_number", _BAD_QUALITY: "bad_quality"}
 _ESCAPE = re.compile(r"\\u(....)|\\(.)")
@@ -38,14 +39,10 @@ class _Workspace(threading.local):
 
     def __init__(self, extras: int) -> None:
         self.tape = np.empty(_TOKENS, t.TOKEN)
-        self.columns: Ints = np.empty((e.EXTRAS + extras * e.EXTRA_SIZE, _FIRST_READINGS), np.int64)
-        self.values: Floats = np.empty(_FIRST_READINGS)
-        self.names: Bytes = np.empty(_FIRST_NAME_BYTES, np.uint8)
-
-    def grow(self) -> None:
-        self.columns = np.hstack([self.columns, self.columns])
-        self.values = np.hstack([self.values, self.values])
-        self.names = np.hstack([self.names, self.names])
+        # Rows that are a power of two apart would compete for one set of the cache.
+        self.columns: Ints = np.empty((e.EXTRAS + extras * e.EXTRA_SIZE, _READINGS + 72), np.int64)
+        self.values: Floats = np.empty(_READINGS)
+        self.names: Bytes = np.empty(_NAME_BYTES, np.uint8)
 
 
 #: Scanners share these, since a worker has one for each partition.
@@ -61,18 +58,21 @@ class Scanner:
         self._work = _workspace(len(layout.context) + bool(layout.quality))
 
     def read(self, records: Records, skip: Bools) -> tuple[Readings, Bools] | None:
-        """The readings that the scanner is sure of, and which records it has left, among them `skip`."""
+        """Scan as many of the first records as there is room for.
+
+        Gives the readings that it is sure of, and whether it left each of those records, as it does `skip`.
+        """
         if (plan := self._plan(records.topic)) is None:
             return None
         sizes = records.values.end - records.values.start
         unsure = skip | (records.values.start < 0) | (sizes <= 0) | (sizes > MAX_MESSAGE_BYTES)
-        count = self._scan(records, plan, unsure)
+        count, scanned = self._scan(records, plan, unsure)
         columns, numbers = self._work.columns[:, :count].copy(), self._work.values[:count].copy()
         names = self._work.names[: columns[e.NAME_END, -1] if count else 0].tobytes()
-        return self._finish(records.values.data, columns, numbers, names), unsure
+        return self._finish(records.values.data, columns, numbers, names), unsure[:scanned]
 
-    def _scan(self, records: Records, plan: ScanPlan, unsure: Bools) -> int:
-        """Fill the workspace's output, one tape at a time, and give the number of readings."""
+    def _scan(self, records: Records, plan: ScanPlan, unsure: Bools) -> tuple[int, int]:
+        """Fill the workspace's output, one tape at a time: the number of readings, and that of records."""
         data, keys, work = records.values.data, records.keys, self._work
         messages = data, _plain(records.values.start), _plain(records.values.end)
         around = data, keys.data, _plain(keys.start), _plain(keys.end), _plain(records.times)
@@ -84,13 +84,18 @@ class Scanner:
                 *messages, first, plan.paths, plan.settings[ITEMS], *scratch, unsure
             )
             inputs = *around, tape, rows[:filled], *plan[1:]
-            while (total := e.emit(*inputs, work.columns, work.values, work.names, count, unsure)) == t.FULL:
-                work.grow()
+            count, unfit = e.emit(*inputs, work.columns, work.values, work.names, count, unsure)
+            if unfit != t.NONE:
+                unsure[unfit] = not count  # it is too large even when alone
+                return count, unfit + (not count)
+            if after == first < len(records):
+                if len(tape) < _MOST_TOKENS:
+                    tape = np.empty(4 * len(tape), t.TOKEN)
+                else:
+                    unsure[first] = True
             if after == len(records):
-                return total
-            if after == first:
-                tape = np.empty(4 * len(tape), t.TOKEN)
-            first, count = after, total
+                return count, after
+            first = after
 
     def _finish(self, data: Bytes, columns: Ints, numbers: Floats, names: bytes) -> Readings:
         layout, flags, rejects = self._layout, columns[e.FLAGS], []

@@ -20,7 +20,7 @@ _TOKEN_FIELDS = (
     "row",  # the row that it is a field of, or NONE
     "path",
     "slot",  # which of the plan's paths it has, or 0
-    "digits",  # a number is digits * 10**exponent, without its sign
+    "digits",  # a number is digits * 10**exponent, without its sign; an object's is the length of its path
     "exponent",
     "after",  # for an object, the token after its last
     "prefix",  # for an object, the hash of what its members' paths begin with

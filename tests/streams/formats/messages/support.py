@@ -1,6 +1,7 @@
 """Decoding a few messages, and holding the scanner to the general reader."""
 
 import json
+from copy import copy
 
 import numpy as np
 
@@ -43,7 +44,9 @@ def checked(decode, batch):
     """Decode, and check the contract and that the general reader alone gives the same."""
     decode(records([]))  # so that the scanner is used for a small batch too
     readings = decode(batch)
-    assert exactly(readings) == exactly(decode.general.read(batch, list(range(len(batch)))))
+    general = copy(decode)
+    general.scanner = None
+    assert exactly(readings) == exactly(general(batch))
     assert np.isfinite(readings.values).all()
     assert (np.diff(readings.records) >= 0).all()
     assert all(reject.reason in REASONS and reject.detail.encode() for reject in readings.rejects)
