@@ -12,11 +12,14 @@ from datetime import UTC, datetime
 from functools import partial
 from typing import Any, NamedTuple
 
+import fastavro
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from streams.formats.columns import Records, Spans, Wanted
 from streams.formats.messages import Source, decoder
+from tests.streams.formats.messages import registry as stand_in
 
 BATCH = 5000
 WIDTH = 50
@@ -28,7 +31,7 @@ class Case(NamedTuple):
     name: str
     source: Source
     #: The message with an index, or its key and itself.
-    message: Callable[[int], str | tuple[str, str]]
+    message: Callable[[int], str | bytes | tuple[str, str]]
     messages: int = BATCH
     context: tuple[str, ...] = ()
 
@@ -67,7 +70,16 @@ def kepware(index: int) -> str:
     return compact({"timestamp": START_MS, "values": tags})
 
 
-def cases() -> Iterator[Case]:
+def framed(schema_id: int, schema: dict[str, Any], datum: Callable[[int], Any]) -> Callable[[int], bytes]:
+    parsed = fastavro.parse_schema(schema)
+    return lambda index: stand_in.framed(schema_id, stand_in.avro(parsed, datum(index)))
+
+
+def wide(index: int) -> dict[str, Any]:
+    return {"pump": f"pump-{index}", "ts": START_MS} | {f"p{j}": level() for j in range(WIDTH)}
+
+
+def cases(registry: stand_in.Registry) -> Iterator[Case]:
     several = BATCH // 10
     yield Case("one reading", PLAIN, lambda i: compact(reading(i)))
     yield Case("a million names", PLAIN, lambda i: compact(reading(i, 10**6)), 10**6)
@@ -90,12 +102,20 @@ def cases() -> Iterator[Case]:
     yield Case(
         "wide, 50 fields",
         Source(topic="t", stream="{pump}", time="ts"),
-        lambda i: compact({"pump": f"pump-{i}", "ts": START_MS} | {f"p{j}": level() for j in range(WIDTH)}),
+        lambda i: compact(wide(i)),
         several,
     )
     yield Case("kepware, 50 tags", Source(topic="t", format="kepware"), kepware, several)
     yield Case("influx, one field", Source(topic="t", format="influx"), partial(line, fields=1))
     yield Case("influx, 50 fields", Source(topic="t", format="influx"), partial(line, fields=WIDTH), several)
+    avro = replace(PLAIN, format="avro", registry=registry.url)
+    yield Case("avro, one reading", avro, framed(7, stand_in.READING, reading))
+    kinds = {"pump": "string", "ts": "long"} | {f"p{j}": ["null", "double"] for j in range(WIDTH)}
+    schema = stand_in.READING | {"fields": [{"name": name, "type": kind} for name, kind in kinds.items()]}
+    registry.add("/schemas/ids/9", schema)
+    yield Case(
+        "avro, 50 fields", replace(avro, stream="{pump}", value=None), framed(9, schema, wide), several
+    )
     yield Case(
         "general reader (connect)",
         Source(topic="t", format="connect", stream="{sensor}", value="value", time="ts"),
@@ -107,7 +127,8 @@ def batches(case: Case) -> Iterator[Records]:
     for first in range(0, case.messages, BATCH):
         made = [case.message(index) for index in range(first, min(first + BATCH, case.messages))]
         keys = Spans.of(each[0].encode() if isinstance(each, tuple) else None for each in made)
-        values = Spans.of((each[1] if isinstance(each, tuple) else each).encode() for each in made)
+        bodies = (each[1] if isinstance(each, tuple) else each for each in made)
+        values = Spans.of(body.encode() if isinstance(body, str) else body for body in bodies)
         yield Records("t", keys, values, np.arange(len(made)), np.zeros(len(made), np.int64))
 
 
@@ -145,7 +166,9 @@ def peer_cost() -> float:
 
 def main() -> None:
     random.seed(0)
-    costs = {case.name: case_cost(case) for case in cases()} | {"peer: typed msgspec": peer_cost()}
+    with stand_in.running_registry() as registry:
+        costs = {case.name: case_cost(case) for case in cases(registry)}
+    costs["peer: typed msgspec"] = peer_cost()
     print(f"{'messages':26}{'CPU ns a reading':>18}{'speed, first row = 1':>22}")
     for name, nanoseconds in costs.items():
         print(f"{name:26}{nanoseconds:18.0f}{costs['one reading'] / nanoseconds:22.2f}")

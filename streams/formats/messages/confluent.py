@@ -1,7 +1,9 @@
 """Confluent's wire format: the id of a schema in a registry, then Avro or JSON."""
 
-import io
 import json
+import math
+import time
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
 from uuid import UUID
@@ -9,13 +11,15 @@ from uuid import UUID
 from streams.config.kafka import secret
 from streams.errors import UserError
 from streams.formats.messages import json_text
-from streams.formats.messages.rejects import MAX_DEPTH, Refused, Unavailable, shown
+from streams.formats.messages.avro import AvroSchema
+from streams.formats.messages.rejects import Refused, Unavailable
 from streams.formats.messages.source import Source
 
 #: The registry's own codes for a subject, a version and a schema that it does not have.
 _NOT_FOUND = (40401, 40402, 40403)
 _TIMEOUT_SECONDS = 5
-_JSON = object()
+#: How far a registry's replica may lag behind a producer, and how seldom that is waited for.
+_LAG_SECONDS, _BETWEEN_WAITS_SECONDS = 10, 300
 
 
 def unframe(data: bytes, header: bytes | None = None) -> tuple[int | UUID | None, bytes]:
@@ -28,42 +32,60 @@ def unframe(data: bytes, header: bytes | None = None) -> tuple[int | UUID | None
     return None, data
 
 
+class _NotFound(LookupError):
+    pass
+
+
 class Registry:
-    """Decodes bodies with the writer's schema, which is fetched once."""
+    """Decodes bodies with the writer's schema. One that the registry has is fetched once."""
 
     def __init__(self, source: Source) -> None:
         try:
-            import fastavro
+            import fastavro  # noqa: F401
             from confluent_kafka.schema_registry import SchemaRegistryClient
         except ImportError:
             raise UserError("`registry` needs an extra: pip install 'shiftwatch[avro]'") from None
-        self._avro = fastavro
         self._url = source.registry
         try:
             self._client = SchemaRegistryClient(_settings(source))
         except OSError as error:
             raise UserError(f"cannot use {source.registry_ca_file} as `registry_ca_file`: {error}") from None
-        self._schema = lru_cache(maxsize=4096)(self._fetch)
+        self._cached = lru_cache(maxsize=4096)(self._fetch)
+        #: The schemas that the registry lacked since this was last cleared. It may have them a moment later.
+        self.missing: dict[int | UUID, str] = {}
+        self._waiting_since = -math.inf
 
     def decode(self, schema_id: int | UUID, body: bytes) -> Any:
         schema = self._schema(schema_id)
         if isinstance(schema, str):
             raise Refused("unknown_schema", f"schema {schema_id} {schema}")
-        if schema is _JSON:
-            return json_text.load(body)
-        stream = io.BytesIO(body)
-        try:
-            document = self._avro.schemaless_reader(stream, schema[0])
-        except Exception as error:  # fastavro has no error of its own for bad bytes
-            raise Refused(
-                "malformed", f"{shown(body)} is not Avro of schema {schema_id}: {error!r}"
-            ) from None
-        if stream.read(1):
-            raise Refused("malformed", f"the message is longer than Avro of schema {schema_id}")
-        return document
+        return json_text.load(body) if schema is None else schema.read(body)
 
-    def _fetch(self, schema_id: int | UUID) -> Any:
-        """A parsed Avro schema in a tuple, `_JSON`, or the words for why there is neither."""
+    def avro_schema(self, schema_id: int) -> AvroSchema | None:
+        return schema if isinstance(schema := self._schema(schema_id), AvroSchema) else None
+
+    def wait_for_missing(self, newest: int) -> None:
+        """Raise `Unavailable` for a while if a record, of the time `newest`, may be ahead of a replica.
+
+        The waits are far apart, so that a producer of wrong ids cannot hold up the rest of a topic.
+        """
+        if not self.missing or abs(time.time() - newest / 1e9) > _LAG_SECONDS:
+            return
+        if time.monotonic() > self._waiting_since + _BETWEEN_WAITS_SECONDS:
+            self._waiting_since = time.monotonic()
+        if time.monotonic() < self._waiting_since + _LAG_SECONDS:
+            raise Unavailable(
+                f"the schema registry at {self._url} has no schema {next(iter(self.missing))} yet"
+            )
+
+    def _schema(self, schema_id: int | UUID) -> AvroSchema | str | None:
+        """An Avro schema, None for a JSON Schema, or the words for why there is neither."""
+        try:
+            return self.missing.get(schema_id) or self._cached(schema_id)
+        except _NotFound as error:
+            return self.missing.setdefault(schema_id, str(error))
+
+    def _fetch(self, schema_id: int | UUID) -> AvroSchema | str | None:
         try:
             if isinstance(schema_id, UUID):
                 schema = self._ask(self._client.get_schema_by_guid, str(schema_id))
@@ -72,26 +94,23 @@ class Registry:
             else:
                 return "is not in the registry"
             if schema.schema_type == "JSON":
-                return _JSON
+                return None
             if schema.schema_type not in ("AVRO", None):
                 return f"is {schema.schema_type}, and only Avro and JSON Schema are read"
-            named: dict[str, Any] = {}
-            parsed = self._parse(schema, named, MAX_DEPTH)
-            _check_bounded(parsed, named, MAX_DEPTH, {})
-        except Unavailable:
+            return AvroSchema(json.loads(schema.schema_str), self._references(schema, set()))
+        except (Unavailable, _NotFound):
             raise
         except Exception as error:  # the schema is some producer's, so it too is input
             return f"cannot be used: {error}"
-        return (parsed,)
 
-    def _parse(self, schema: Any, named: dict[str, Any], depth: int) -> Any:
-        if depth == 0:
-            raise ValueError("its references are circular")
+    def _references(self, schema: Any, seen: set[tuple[str, int]]) -> Iterator[Any]:
+        """The schemas that `schema` refers to, each after those that it needs."""
         for reference in schema.references or ():
-            if reference.name not in named:
-                found = self._ask(self._client.get_version, reference.subject, reference.version)
-                self._parse(found.schema, named, depth - 1)
-        return self._avro.parse_schema(json.loads(schema.schema_str), named)
+            if (version := (reference.subject, reference.version)) not in seen:
+                seen.add(version)
+                found = self._ask(self._client.get_version, *version).schema
+                yield from self._references(found, seen)
+                yield json.loads(found.schema_str)
 
     def _ask(self, request: Any, *arguments: Any) -> Any:
         try:
@@ -99,10 +118,10 @@ class Registry:
         except Exception as error:  # the client passes on whatever its HTTP library raises
             status = getattr(error, "http_status_code", None)
             if getattr(error, "error_code", None) in _NOT_FOUND:
-                raise LookupError("it is not in the registry") from None
+                raise _NotFound("is not in the registry") from None
             if status == 404 and request == self._client.get_schema_by_guid:
                 self._ask(self._client.get_schema_types)  # is it a registry at all?
-                raise LookupError("the registry does not know schemas by GUID") from None
+                raise _NotFound("is not in the registry, which may not know schemas by GUID") from None
             cause = "refused the username or password" if status in (401, 403) else "gave no schema"
             raise Unavailable(f"the schema registry at {self._url} {cause}: {str(error)[:200]}") from error
 
@@ -114,29 +133,3 @@ def _settings(source: Source) -> dict[str, Any]:
     if password := secret("the schema registry", source.registry_password_env, source.registry_password_file):
         settings["basic.auth.user.info"] = f"{source.registry_username}:{password}"
     return settings
-
-
-def _check_bounded(
-    schema: Any, named: dict[str, Any], depth: int, known: dict[tuple[str, int], bool]
-) -> bool:
-    """Refuse a schema under which a few bytes could take any time or stack. Say if its values take bytes."""
-    if depth < 0:
-        raise ValueError(f"it is recursive, or nested more than {MAX_DEPTH} deep")
-    if isinstance(schema, str):
-        if schema in named and (schema, depth) not in known:
-            known[schema, depth] = _check_bounded(named[schema], named, depth, known)
-        return known.get((schema, depth), schema != "null")
-    if isinstance(schema, list):
-        for branch in schema:
-            _check_bounded(branch, named, depth, known)
-        return True
-    match schema["type"]:
-        case "record" | "error":
-            sized = [_check_bounded(field["type"], named, depth - 1, known) for field in schema["fields"]]
-            return any(sized)
-        case "array":
-            if not _check_bounded(schema["items"], named, depth - 1, known):
-                raise ValueError("it has an array of values that take no bytes")
-        case "map":
-            _check_bounded(schema["values"], named, depth - 1, known)
-    return bool(schema["type"] != "null" and schema.get("size") != 0)

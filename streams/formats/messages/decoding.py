@@ -24,8 +24,9 @@ class Decoder:
     def __init__(self, source: Source, wanted: Wanted) -> None:
         layout = layout_of(source, wanted)
         self.general = GeneralReader(source, layout)
-        compiled = source.format in TOKENIZERS and not source.registry
-        self.scanner = Scanner(source.format, layout) if compiled else None
+        self._registry = self.general.registry
+        compiled = source.format in (("avro", "json") if self._registry else TOKENIZERS)
+        self.scanner = Scanner(source.format, layout, self._registry) if compiled else None
         self._keys = re.compile(translate(source.keys)) if source.keys else None
 
     def steps(self, records: Records) -> Iterator[tuple[Records, Readings]]:
@@ -33,6 +34,11 @@ class Decoder:
         first = 0
         while first < len(records):
             readings, count = self._step(records, first)
+            if self._registry:
+                unknown = [
+                    first + each.record for each in readings.rejects if each.reason == "unknown_schema"
+                ]
+                self._registry.wait_for_missing(int(records.times[unknown].max(initial=0)))
             yield records.take(slice(first, first + count)), readings
             first += count
 
@@ -49,6 +55,8 @@ class Decoder:
     def _step(self, records: Records, first: int) -> tuple[Readings, int]:
         """Read some records from `first` on, and say how many. They are numbered from 0."""
         records = records.take(slice(first, first + _STEP_RECORDS))
+        if self._registry:
+            self._registry.missing.clear()
         foreign, scanner = self._foreign(records), self.scanner
         scanned = scanner.read(records, foreign) if scanner and scanner.tiering.is_due(records) else None
         sure, unsure = scanned or (None, ~foreign)

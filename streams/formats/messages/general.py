@@ -32,6 +32,7 @@ _STEP_READINGS, _STEP_REJECTS, _STEP_TEXT = 32_768, 8_192, 4 << 20
 class GeneralReader:
     def __init__(self, source: Source, layout: MessageLayout) -> None:
         self._parser = Parser(source, layout)
+        self.registry = self._parser.registry
         self._layout = layout
         self._own_template = source.stream is not None
 

@@ -19,7 +19,7 @@ class Parser:
     def __init__(self, source: Source, layout: MessageLayout) -> None:
         self.source = source
         self._items = layout.items
-        self._registry = confluent.Registry(source) if source.registry else None
+        self.registry = confluent.Registry(source) if source.registry else None
 
     def rows(self, message: "SourceMessage") -> Iterable[MessageRow]:
         if self.source.format == "influx":
@@ -43,9 +43,9 @@ class Parser:
         return rows_of(document, self._items)
 
     def document(self, data: bytes, message: "SourceMessage", schema_header: str) -> Any:
-        schema, body = confluent.unframe(data, message.headers.get(schema_header) if self._registry else None)
-        if self._registry and schema is not None:
-            return self._registry.decode(schema, body)
+        schema, body = confluent.unframe(data, message.headers.get(schema_header) if self.registry else None)
+        if self.registry and schema is not None:
+            return self.registry.decode(schema, body)
         if schema is not None and body.lstrip()[:1] not in (b"{", b"[", b'"'):
             raise Refused("unknown_schema", f"the message has the schema id {schema}; set `registry`")
         document = json_text.load(body)

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from monitors.arrays import Bools, Bytes, Floats, Ints
 from monitors.jit import kernel, part
 from streams.formats.messages.rejects import MAX_NAME_BYTES
@@ -132,6 +134,8 @@ def _number(data: Bytes, token: t.Token) -> tuple[int, float, int]:
         kind, digits, exponent = _quoted_number(data, start, end)
     if kind > t.REAL:
         return t.OPAQUE if kind == t.ESCAPED else kind, math.nan, 0
+    if kind == t.DOUBLE:
+        return kind, np.int64(digits).view(np.float64), 0  # type: ignore[return-value]
     value = to_float(digits, exponent)
     return kind, -value if peek(data, start, end) == _MINUS else value, digits
 
@@ -150,6 +154,8 @@ def _quoted_number(data: Bytes, start: int, end: int) -> tuple[int, int, int]:
 @part
 def _time(data: Bytes, token: t.Token, scale: int) -> tuple[int, bool]:
     start, end = token.start, token.end
+    if token.kind == t.INSTANT:
+        return token.digits, token.exponent != 0
     if token.kind == t.TEXT and peek(data, start + 4, end) == _MINUS:
         return iso_time(data, start, end)
     kind, number, digits = _number(data, token)
@@ -158,7 +164,7 @@ def _time(data: Bytes, token: t.Token, scale: int) -> tuple[int, bool]:
 
 @part
 def _copy_value(data: Bytes, tape: t.Tape, token: int, names: Bytes, used: int, room: int) -> int:
-    if token < 0 or tape[token].kind > t.ESCAPED or tape[token].kind == t.REAL:
+    if token < 0 or tape[token].kind > t.ESCAPED or t.INTEGER < tape[token].kind <= t.REAL:
         return t.UNSURE
     start, end = tape[token].start, tape[token].end
     return copy_text(data, start, end, names, used) if 0 < end - start <= room else t.UNSURE

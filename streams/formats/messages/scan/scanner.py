@@ -12,10 +12,11 @@ from monitors.arrays import Bools, Bytes, Floats, Ints
 from streams.formats import times
 from streams.formats.columns import Readings, Records, Spans
 from streams.formats.messages import values
+from streams.formats.messages.confluent import Registry
 from streams.formats.messages.layout import MessageLayout
 from streams.formats.messages.rejects import MAX_MESSAGE_BYTES, routine
+from streams.formats.messages.scan import avro_tokens, json_tokens, line_tokens
 from streams.formats.messages.scan import emit as e
-from streams.formats.messages.scan import json_tokens, line_tokens
 from streams.formats.messages.scan import tape as t
 from streams.formats.messages.scan.plan import ITEMS, ScanPlan, plan_of
 from streams.formats.messages.scan.tiering import tiering
@@ -50,11 +51,13 @@ _workspace = cache(_Workspace)
 
 
 class Scanner:
-    def __init__(self, format: str, layout: MessageLayout) -> None:
-        self._tokenize = TOKENIZERS[format]
+    def __init__(self, format: str, layout: MessageLayout, registry: Registry | None) -> None:
+        self._tokenize: Any = avro_tokens.tokenize if registry else TOKENIZERS[format]
         self.tiering = tiering(self._tokenize)
         self._layout = layout
         self._plan = lru_cache(maxsize=1024)(partial(plan_of, layout))
+        plan = self._plan("")  # its slots are the same for every topic
+        self._flat = avro_tokens.FlatRecords(registry, plan) if registry and plan else None
         self._work = _workspace(len(layout.context) + bool(layout.quality))
 
     def read(self, records: Records, skip: Bools) -> tuple[Readings, Bools] | None:
@@ -66,23 +69,25 @@ class Scanner:
             return None
         sizes = records.values.end - records.values.start
         unsure = skip | (records.values.start < 0) | (sizes <= 0) | (sizes > MAX_MESSAGE_BYTES)
-        count, scanned = self._scan(records, plan, unsure)
+        flat = self._flat
+        tokenize, text = flat.bind(records, unsure) if flat else (self._tokenize, records.values.data)
+        count, scanned = self._scan(records, plan, tokenize, text, unsure)
         columns, numbers = self._work.columns[:, :count].copy(), self._work.values[:count].copy()
         names = self._work.names[: columns[e.NAME_END, -1] if count else 0].tobytes()
-        return self._finish(records.values.data, columns, numbers, names), unsure[:scanned]
+        return self._finish(text, columns, numbers, names), unsure[:scanned]
 
-    def _scan(self, records: Records, plan: ScanPlan, unsure: Bools) -> tuple[int, int]:
+    def _scan(
+        self, records: Records, plan: ScanPlan, tokenize: Any, text: Bytes, unsure: Bools
+    ) -> tuple[int, int]:
         """Fill the workspace's output, one tape at a time: the number of readings, and that of records."""
         data, keys, work = records.values.data, records.keys, self._work
         messages = data, _plain(records.values.start), _plain(records.values.end)
-        around = data, keys.data, _plain(keys.start), _plain(keys.end), _plain(records.times)
+        around = text, keys.data, _plain(keys.start), _plain(keys.end), _plain(records.times)
         first, count, tape = 0, 0, work.tape
         while True:  # at least once, so that an empty batch serves to compile the kernels
             rows = np.full((len(tape) // 2, t.SLOTS + len(plan.paths)), t.NONE)
             scratch = tape, rows, np.zeros(t.SEEN, np.int64)
-            after, filled = self._tokenize(
-                *messages, first, plan.paths, plan.settings[ITEMS], *scratch, unsure
-            )
+            after, filled = tokenize(*messages, first, plan.paths, plan.settings[ITEMS], *scratch, unsure)
             inputs = *around, tape, rows[:filled], *plan[1:]
             count, unfit = e.emit(*inputs, work.columns, work.values, work.names, count, unsure)
             if unfit != t.NONE:
@@ -134,6 +139,8 @@ def _distinct(data: Bytes, columns: Ints, extra: int) -> tuple[list[Any], Ints]:
 def _value(data: Bytes, kind: int, start: int, end: int) -> Any:
     if kind in _WORDS:
         return _WORDS[kind]
+    if kind == t.DOUBLE:
+        return float(data[start:end].view("<f8")[0])
     text = data[start:end].tobytes().decode()
     if kind == t.ESCAPED:
         return _ESCAPE.sub(lambda match: match[2] or chr(int(match[1], 16)), text)

@@ -31,7 +31,8 @@ Tape = Any
 Token = Any
 
 # The kinds of token. OPAQUE is a valid value that only the general reader can read.
-INTEGER, REAL, TEXT, ESCAPED, TRUE, FALSE, NULL, OPAQUE, OBJECT, ARRAY, INVALID = range(11)
+# A DOUBLE has its bits for digits and for text. An INSTANT has nanoseconds, and exponent 1 if local.
+INTEGER, DOUBLE, REAL, TEXT, ESCAPED, TRUE, FALSE, NULL, OPAQUE, OBJECT, ARRAY, INSTANT, INVALID = range(13)
 
 # The columns of a row. From SLOTS on they hold its token for each of the plan's paths, or NONE.
 RECORD = 0

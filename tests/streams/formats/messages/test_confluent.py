@@ -1,10 +1,13 @@
 """Confluent's framing, through the real registry client and a registry on loopback."""
 
 import base64
+import math
 import random
 from decimal import Decimal
+from types import SimpleNamespace
 from uuid import UUID
 
+import fastavro
 import pytest
 from confluent_kafka.schema_registry import Schema, SchemaRegistryClient
 from confluent_kafka.schema_registry.avro import AvroSerializer
@@ -12,9 +15,19 @@ from confluent_kafka.serialization import MessageField, SerializationContext
 
 from streams.errors import UserError
 from streams.formats.columns import Wanted
-from streams.formats.messages import Source, Unavailable, decoder
+from streams.formats.messages import Source, Unavailable, confluent, decoder
 from tests.streams.formats.messages.registry import READING, avro, framed, running_registry
-from tests.streams.formats.messages.support import ARRIVAL, PLAIN, T0, checked, encoded, listed, read, records
+from tests.streams.formats.messages.support import (
+    ARRIVAL,
+    PLAIN,
+    T0,
+    checked,
+    encoded,
+    left_by_scanner,
+    listed,
+    read,
+    records,
+)
 
 DATUM = {"sensor": "a", "value": 1.5, "ts": 1767225600000}
 MESSAGE = framed(7, avro(READING, DATUM))
@@ -62,7 +75,8 @@ def test_each_record_is_read_by_its_own_schema_which_is_fetched_once(registry, s
     null, unknown = framed(7, avro(READING, DATUM | {"value": None})), framed(99, b"x")
     found = read(*[MESSAGE, evolved, framed(8, encoded(DATUM)), null, unknown] * 2, **settings)
     assert found == [EXPECTED] * 6 + ["missing", "unknown_schema"] * 2
-    assert len(registry.requests) == 4
+    assert len(set(registry.requests)) == 4
+    assert [registry.requests.count(f"/schemas/ids/{known}") for known in (7, 8, 9)] == [1, 1, 1]
 
 
 def test_a_guid_in_a_header_leaves_the_value_unframed(registry, settings):
@@ -140,3 +154,157 @@ def test_damaged_avro_is_rejected_and_never_raises(settings):
     cuts = [rng.randrange(5, len(MESSAGE)) for _ in range(2000)]
     damaged = [MESSAGE[:cut] + rng.randbytes(rng.randrange(9)) + MESSAGE[cut + 1 :] for cut in cuts]
     checked(decoder(Source(topic="plant", **settings), Wanted()), records(damaged))
+
+
+def test_a_schema_that_the_registry_lacked_is_asked_for_again(registry, settings):
+    decode, batch = (
+        decoder(Source(topic="plant", **settings), Wanted()),
+        records([framed(9, MESSAGE[5:])] * 3),
+    )
+    assert [reject.reason for reject in decode(batch).rejects] == ["unknown_schema"] * 3
+    assert len(registry.requests) == 1
+    registry.add("/schemas/ids/9", READING)
+    assert listed(decode(batch)) == [EXPECTED] * 3
+
+
+def test_a_fresh_record_waits_for_a_lagging_registry_but_not_for_long_or_often(
+    registry, settings, monkeypatch
+):
+    clock = SimpleNamespace(time=lambda: ARRIVAL / 1e9, monotonic=lambda: now)
+    monkeypatch.setattr(confluent, "time", clock)
+    decode, waits = decoder(Source(topic="plant", **settings), Wanted()), []
+    for now in (0, 9, 11, 200, 301):
+        try:
+            ((_, readings),) = decode.steps(records([framed(9, MESSAGE[5:]), MESSAGE]))
+        except Unavailable:
+            waits.append(now)
+        else:
+            assert (listed(readings), len(readings.rejects)) == ([EXPECTED], 1)
+    assert waits == [0, 9, 301]
+    clock.time = lambda: ARRIVAL / 1e9 + 60
+    assert len(list(decode.steps(records([framed(9, MESSAGE[5:])])))) == 1
+
+
+def logical(kind, meaning, **more):
+    return {"type": kind, "logicalType": meaning, **more}
+
+
+@pytest.mark.parametrize(
+    ("field", "written", "value"),
+    [
+        ({"type": "string", "default": None}, "string", "x"),
+        ({"type": "double", "default": "NaN"}, "double", 1.0),
+        ({"type": ["null", "int"], "default": "none"}, ["null", "int"], None),
+        ({"type": {"type": {"type": "string"}}}, "string", "x"),
+        ({"type": logical("bytes", "decimal", precision=2, scale=5)}, "bytes", b"\1"),
+        ({"type": logical("bytes", "decimal", scale="two")}, "bytes", b"\1"),
+        ({"type": logical("fixed", "decimal", name="F", size=1, precision=9)}, "boolean", True),
+        ({"type": logical("string", "uuid")}, "string", ""),
+        ({"type": logical("long", "timestamp-millis")}, "long", 2**63 - 1),
+        ({"type": logical("long", "local-timestamp-micros")}, "long", -(2**62)),
+        ({"type": logical("int", "date")}, "int", 2**31 - 1),
+        ({"type": logical("int", "time-millis")}, "int", 86_400_000),
+    ],
+)
+def test_an_odd_column_that_is_not_charted_spoils_nothing(registry, settings, field, written, value):
+    registry.add("/schemas/ids/9", READING | {"fields": [*READING["fields"], {"name": "odd"} | field]})
+    assert read(framed(9, MESSAGE[5:] + avro(written, value)), **settings) == [EXPECTED]
+
+
+def test_a_decimal_whose_scale_exceeds_its_precision_is_read_and_a_time_out_of_range_is_named(
+    registry, settings
+):
+    small, stamp = logical("bytes", "decimal", precision=2, scale=5), logical("long", "timestamp-millis")
+    registry.add("/schemas/ids/9", record("R", sensor="string", value=small, ts=stamp))
+    plain = record("R", sensor="string", value="bytes", ts="long")
+    messages = [framed(9, avro(plain, DATUM | {"value": b"\xf4", "ts": ts})) for ts in (DATUM["ts"], 2**62)]
+    assert read(*messages, **settings) == [("a", -0.00012, T0), "bad_time"]
+
+
+def test_a_union_of_references_is_read(registry, settings):
+    unit = {"type": "enum", "name": "Unit", "namespace": "plant", "symbols": ["bar"]}
+    other = record("plant.Other", unit="Unit", sensor="string", value="int", ts="long")
+    needs = {"unit": [], "reading": [], "other": ["unit"], "all": ["reading", "other"]}
+    needs = {
+        key: [{"name": each, "subject": each, "version": 1} for each in some] for key, some in needs.items()
+    }
+    for name, schema in {"unit": unit, "reading": READING, "other": other}.items():
+        path = f"/subjects/{name}/versions/1"
+        registry.add(path, schema, id=20, subject=name, version=1, references=needs[name])
+    registry.add("/schemas/ids/9", ["Reading", "plant.Other"], references=needs["all"])
+    second = b"\2\0" + avro(record("R", sensor="string", value="int", ts="long"), DATUM | {"value": 2})
+    assert read(framed(9, b"\0" + MESSAGE[5:]), framed(9, second), **settings) == [EXPECTED, ("a", 2, T0)]
+
+
+def test_a_few_bytes_cannot_stand_for_millions_of_records(registry, settings):
+    hollow = record("Hollow", on="boolean", **{f"n{i}": "null" for i in range(1000)})
+    registry.add("/schemas/ids/9", {"type": "array", "items": hollow})
+    assert read(framed(9, avro("long", 10_000) + bytes(10_001)), **settings) == ["too_large"]
+    doubling = record("R0")
+    for level in range(30):
+        doubling = record(f"R{level + 1}", a=doubling, b=f"R{level}")
+    registry.add("/schemas/ids/10", doubling)
+    assert read(framed(10, b""), **settings) == ["unknown_schema"]
+
+
+#: For each column, its type, and values of the type beneath that.
+COLUMNS = {
+    "sensor": ("string", ["a", "Öl", "a", "", "7.5", "a\\b", "a\nb", "2026-01-01T00:00:00"]),
+    "value": ("double", [1.5, -0.0, -3e300, 1767225600.5, 2.0, math.nan, math.inf]),
+    "f": ("float", [0.1, -7.0, 192.0]),
+    "n": ("long", [0, -1, 7, 192, -12345, 10**18, 1767225600123, 2**53 + 1, 2**62, -(2**63)]),
+    "on": ("boolean", [True, False]),
+    "mode": ({"type": "enum", "name": "E", "symbols": ["good", "bad", "nan"]}, ["good", "bad"] * 5 + ["nan"]),
+    "raw": ("bytes", [b"", b"\xff"]),
+    "id": (logical("string", "uuid"), [str(UUID(int=11))] * 9 + ["", "12", str(UUID(int=11)).upper()]),
+    "d": (
+        logical("bytes", "decimal", scale=3),
+        [b"\0", b"\x80", b"\1\2\3", b"\xff" * 7] * 3 + [b"", b"\1" * 9],
+    ),
+    "day": (logical("int", "date"), [20_000, -(2**31)]),
+    "ts": (logical("long", "timestamp-millis"), [1767225600123] * 6 + [0, -5, 2**62]),
+    "local": (logical("long", "local-timestamp-micros"), [1767225600123456, 1792891800 * 10**6, 5]),
+}
+
+
+@pytest.mark.parametrize(
+    ("settings", "context"),
+    [
+        (PLAIN, ()),
+        ({"stream": "{mode}", "time": "local", "timezone": "Europe/Berlin"}, ("f", "on", "n")),
+        ({"stream": "{n}/{id}", "value": ("d", "f"), "quality": "mode"}, ("sensor", "id", "value")),
+        ({"value": "n", "time": "value", "quality": "f"}, ()),
+        ({"value": "sensor", "stream": "{mode}", "time": "n", "time_unit": "ms", "quality": "on"}, ()),
+        ({"value": "f", "time": "sensor", "quality": "n"}, ()),
+    ],
+)
+def test_the_scanner_reads_flat_records_as_the_general_reader_does(registry, settings, context):
+    rng, messages = random.Random(5), []
+    for number in range(20, 26):
+        kinds = {name: kind for name, (kind, _) in rng.sample(sorted(COLUMNS.items()), len(COLUMNS))}
+        plain = {name: kind["type"] if "logicalType" in kind else kind for name, kind in kinds.items()}
+        optional = rng.sample(sorted(kinds), 5)
+        for each in (kinds, plain):
+            each |= {name: ["null", each[name]] for name in optional}
+        registry.add(f"/schemas/ids/{number}", record("R", **kinds))
+        written = fastavro.parse_schema(record("R", **plain))
+        for _ in range(150):
+            datum = {
+                name: rng.choice(some + [None] * (name in optional)) for name, (_, some) in COLUMNS.items()
+            }
+            body = avro(written, datum)
+            cut = rng.randrange(len(body))
+            broken = body[:cut] + rng.randbytes(rng.randrange(3)) + body[cut + 1 :]
+            messages.append(framed(number, rng.choice([body, body, broken])))
+    rng.shuffle(messages)
+    decode = decoder(Source(topic="plant", format="avro", registry=registry.url, **settings), Wanted(context))
+    batch = records(messages, [b"k"] * len(messages))
+    checked(decode, batch)
+    assert len(batch) - len(left_by_scanner(decode, batch)) > 25
+
+
+def test_a_common_flat_record_needs_no_general_reader_unless_a_header_names_its_schema(registry, settings):
+    decode = decoder(Source(topic="plant", **settings), Wanted())
+    assert left_by_scanner(decode, records([MESSAGE] * 5000)) == []
+    headed = records([MESSAGE], headers=[("__value_schema_id", framed(8, b""))])
+    assert [reject.reason for reject in checked(decode, headed).rejects] == ["malformed"]

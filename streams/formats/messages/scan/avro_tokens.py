@@ -1,0 +1,321 @@
+"""The tokenizer for flat Avro records in Confluent's frame.
+
+Avro holds no field names and spells no number, so this writes the text that `emit` needs in a buffer of
+its own: first the names and symbols of the schemas, then the values that the plan may ask for.
+"""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+
+from monitors.arrays import Bools, Bytes, Ints
+from monitors.jit import kernel, part
+from streams.formats.columns import Records, Spans
+from streams.formats.messages.confluent import Registry
+from streams.formats.messages.scan import plan as p
+from streams.formats.messages.scan import tape as t
+from streams.formats.messages.scan.numbers import to_float
+from streams.formats.messages.scan.text import copy_text, peek, read_text
+
+# A schema is a table with a row for each field, and one for each branch of a union or symbol of an enum.
+_CODE, _A, _B, _KEY_START, _KEY_END, _SLOT, _COLUMNS = range(7)
+# The codes, with what their A and B hold.
+_CHOICE = 0  # the first row to choose from, and how many there are
+_SYMBOL = 1  # where its text starts and ends
+_NULL, _BOOLEAN, _STRING, _UUID = 2, 3, 4, 5
+_LONG = 6
+_NO_NUMBER = 7  # a date or a time of day
+_TIMESTAMP = 8  # nanoseconds in its unit, and whether it is local
+_FLOAT = 9  # its size
+_BYTES = 10  # their number, or -1 if they state it
+_DECIMAL = 11  # the same, and the scale
+
+_CODES = {
+    "null": (_NULL, 0, 0),
+    "boolean": (_BOOLEAN, 0, 0),
+    "string": (_STRING, 0, 0),
+    "string-uuid": (_UUID, 0, 0),
+    "float": (_FLOAT, 4, 0),
+    "double": (_FLOAT, 8, 0),
+    "long-timestamp-millis": (_TIMESTAMP, 10**6, 0),
+    "long-timestamp-micros": (_TIMESTAMP, 10**3, 0),
+    "long-local-timestamp-millis": (_TIMESTAMP, 10**6, 1),
+    "long-local-timestamp-micros": (_TIMESTAMP, 10**3, 1),
+    **dict.fromkeys(("int", "long"), (_LONG, 0, 0)),
+    **dict.fromkeys(("int-date", "int-time-millis", "long-time-micros"), (_NO_NUMBER, 0, 0)),
+}
+_FRAME = 5
+#: Schemas beyond this many in one step are left to the general reader.
+_MOST_SCHEMAS = 256
+#: No byte of a message becomes more text than this.
+_TEXT_A_BYTE = 8
+#: The years 1981 to 2198, in nanoseconds: within those that `times.localize` is right for.
+_EARLIEST, _LATEST = 35 * 10**16, 72 * 10**17
+_MINUS, _ZERO, _NINE, _LETTER_A, _LETTER_F = b"-09af"
+
+
+class FlatRecords:
+    """Binds `tokenize` to the schemas that a batch uses."""
+
+    def __init__(self, registry: Registry, plan: p.ScanPlan) -> None:
+        self._registry = registry
+        self._tables = lru_cache(maxsize=16)(partial(_tables, plan))
+
+    def bind(self, records: Records, unsure: Bools) -> tuple[Callable[..., tuple[int, int]], Bytes]:
+        """A function like `json_tokens.tokenize`, and the text that its tokens point into."""
+        values = records.values
+        ids = np.full(len(records), t.NONE)
+        _frames(values.data, np.array(values.start), np.array(values.end), unsure, ids)
+        trees = {}
+        for first in _firsts(ids)[:_MOST_SCHEMAS]:
+            # A header's id comes before the frame's, and then the first bytes only look like a frame.
+            if ids[first] > 0 and not any(name.endswith("_schema_id") for name, _ in records.headers(first)):
+                trees[int(ids[first])] = self._registry.avro_schema(int(ids[first]))
+        schemas, table, labels = self._tables(tuple(sorted(trees.items())))
+        size = int((values.end - values.start).sum(where=~unsure))
+        text = np.empty(len(labels) + _TEXT_A_BYTE * size, np.uint8)  # costs only the pages that get used
+        text[: len(labels)] = labels
+        bound = partial(tokenize, ids, schemas, table, text, np.array([len(labels)]))
+        return bound, Spans(text, ids, ids).data
+
+
+def _firsts(ids: Ints) -> list[int]:
+    """Where each id first occurs."""
+    changes = np.flatnonzero(np.diff(ids, prepend=t.NONE))
+    return list(changes[np.unique(ids[changes], return_index=True)[1]].tolist())
+
+
+def _tables(plan: p.ScanPlan, known: tuple[tuple[int, Any], ...]) -> tuple[Ints, Ints, Bytes]:
+    """Each flat schema's id, first row and number of fields; all their rows; and their text."""
+    slots = {path: slot for slot, path in enumerate(plan.paths.tolist())}
+    exact = {plan.settings[p.TIME], *plan.extras.tolist()} - {0}
+    schemas: list[tuple[int, int, int]] = []
+    table: list[list[int]] = []
+    labels = bytearray()
+
+    def label(text: str) -> list[int]:
+        labels.extend(text.encode())
+        return [len(labels) - len(text.encode()), len(labels)]
+
+    def choice(branches: list[Any], describe: Callable[[Any], list[int]]) -> list[int]:
+        rows = [[*describe(each), 0, 0, 0] for each in branches]
+        table.extend(rows)
+        return [_CHOICE, len(table) - len(rows), len(rows)]
+
+    def code(kind: Any, slot: int) -> list[int]:
+        if isinstance(kind, list):
+            return choice(kind, partial(code, slot=slot))
+        kind = {"type": kind} if isinstance(kind, str) else kind
+        name, size, scale = kind.get("meaning", kind["type"]), kind.get("size", -1), kind.get("scale")
+        if name == "enum":
+            return choice(kind["symbols"], lambda symbol: [_SYMBOL, *label(symbol)])
+        if name in ("bytes", "fixed") and size < 2**31:
+            return [_BYTES, size, 0]
+        # As a time or a quality, a decimal does not mean what the nearest double does.
+        if name.endswith("decimal") and scale in range(100) and type(scale) is int and slot not in exact:
+            return [_DECIMAL, min(size, 2**31), scale]
+        return list(_CODES[name])
+
+    for schema_id, schema in known:
+        tree = schema and schema.tree
+        fields = tree.get("fields", []) if isinstance(tree, dict) and not plan.settings[p.ITEMS] else []
+        names = {field["name"] for field in fields if field["name"].isidentifier()}
+        if not 0 < len(names) == len(fields):
+            continue
+        places = [slots.get(t.path_hash(field["name"]), 0) for field in fields]
+        try:
+            rows = [
+                [*code(field["type"], slot), *label(field["name"]), slot]
+                for field, slot in zip(fields, places, strict=True)
+            ]
+        except KeyError:  # it holds a record, an array or a map
+            continue
+        schemas.append((schema_id, len(table), len(rows)))
+        table += rows
+    arrays = np.array(schemas, np.int64).reshape(-1, 3), np.array(table, np.int64).reshape(-1, _COLUMNS)
+    return *arrays, np.frombuffer(labels, np.uint8)
+
+
+@kernel
+def _frames(data: Bytes, starts: Ints, ends: Ints, unsure: Bools, ids: Ints) -> None:
+    for record in range(len(ids)):
+        at, end = starts[record], ends[record]
+        if not unsure[record] and end - at >= _FRAME and data[at] == 0:
+            ids[record] = _big_endian(data, at, at + _FRAME)
+
+
+@kernel
+def tokenize(
+    ids: Ints,
+    schemas: Ints,
+    table: Ints,
+    text: Bytes,
+    cursor: Ints,
+    data: Bytes,
+    starts: Ints,
+    ends: Ints,
+    first: int,
+    paths: Ints,
+    items: int,
+    tape: t.Tape,
+    rows: Ints,
+    seen: Ints,
+    unsure: Bools,
+) -> tuple[int, int]:
+    """As `json_tokens.tokenize`, after five arguments from `FlatRecords`. `cursor` is the end of `text`."""
+    root = count = schema = 0
+    for record in range(first, len(starts)):
+        if schema == len(schemas) or schemas[schema, 0] != ids[record]:
+            schema = 0
+            while schema < len(schemas) and schemas[schema, 0] != ids[record]:
+                schema += 1
+        if unsure[record] or schema == len(schemas):
+            unsure[record] = True
+            continue
+        after = root + 1 + schemas[schema, 2]
+        if after > len(tape) or count == len(rows):
+            return record, count
+        t.open_row(rows, count, record, root, t.NONE)
+        tape[root].kind, tape[root].row, tape[root].after = t.OBJECT, count, after
+        at, end, used = starts[record] + _FRAME, ends[record], cursor[0]
+        for index in range(root + 1, after):
+            token, field = tape[np.uint64(index)], schemas[schema, 1] + index - root - 1
+            token.parent, token.row, token.slot = root, count, table[field, _SLOT]
+            token.key_start, token.key_end = table[field, _KEY_START], table[field, _KEY_END]
+            if token.slot > 0:
+                rows[count, t.SLOTS + token.slot] = index
+            while at <= end and table[field, _CODE] == _CHOICE:
+                at, branch = _long(data, at, end)
+                if 0 <= branch < table[field, _B]:
+                    field = table[field, _A] + branch
+                else:
+                    at = end + 1
+            if at > end:
+                break
+            code, a, b = table[field, _CODE], table[field, _A], table[field, _B]
+            at, used = _value(data, at, end, code, a, b, token, text, used)
+        unsure[record] = at != end
+        root, count, cursor[0] = after, count + 1, used
+    return len(starts), count
+
+
+@part
+def _value(
+    data: Bytes, at: int, end: int, code: int, a: int, b: int, token: t.Token, text: Bytes, used: int
+) -> tuple[int, int]:
+    """Read one value: where it ends, which is past `end` if that is in doubt, and the length of `text`."""
+    token.start, token.end, token.kind = used, used, t.ARRAY  # which stands for anything that is no number
+    number, start = a, at
+    if code >= _STRING and code != _FLOAT and (code < _BYTES or a < 0):
+        at, number = _long(data, at, end)
+    if code in (_STRING, _UUID) or code >= _FLOAT:
+        start, at = at, at + number if 0 <= number <= end - at else end + 1
+    at += code == _BOOLEAN
+    if at > end:
+        return at, used
+    if code == _SYMBOL:
+        token.kind, token.start, token.end = t.TEXT, a, b
+        return at, used
+    if code == _NULL:
+        token.kind = t.NULL
+    elif code == _BOOLEAN:
+        token.kind = t.TRUE if data[start] else t.FALSE
+    elif code in (_STRING, _UUID):
+        if read_text(data, start, at, 0, 0, t.HASH_START)[1] != t.TEXT:
+            return end + 1, used
+        token.kind = t.TEXT if code == _STRING or _is_plain_uuid(data, start, at) else t.OPAQUE
+        used = copy_text(data, start, at, text, used)
+    elif code == _LONG:
+        token.kind, token.digits, token.exponent = t.INTEGER, abs(number), 0
+        if abs(number) >= 2**62 or number == -(2**63):
+            token.kind = t.OPAQUE
+        else:
+            used = _spell(number, token.slot > 0, text, used)
+    elif code == _TIMESTAMP:
+        if _EARLIEST // a < number < _LATEST // a:
+            token.kind, token.digits, token.exponent = t.INSTANT, number * a, b
+    elif code in (_FLOAT, _DECIMAL):
+        value = _float(data, start, at) if code == _FLOAT else _decimal(data, start, at, b)
+        token.kind = t.DOUBLE if math.isfinite(value) else t.OPAQUE
+        token.digits = np.float64(value).view(np.int64)
+        for byte in range(8 if token.slot > 0 else 0):
+            text[used] = token.digits >> 8 * byte & 0xFF
+            used += 1
+    token.end = used
+    return at, used
+
+
+@part
+def _long(data: Bytes, at: int, end: int) -> tuple[int, int]:
+    """Where a zigzag varint ends, which is past `end` if it is cut short, and its value."""
+    value = shift = 0
+    while at < end and shift < 64:
+        byte = peek(data, at, end)
+        value |= (byte & 0x7F) << shift
+        at += 1
+        if byte < 0x80 and (shift < 63 or byte < 2):
+            return at, (value >> 1 & 0x7FFFFFFFFFFFFFFF) ^ -(value & 1)
+        shift += 7
+    return end + 1, 0
+
+
+@part
+def _big_endian(data: Bytes, at: int, end: int) -> int:
+    value = 0
+    while at < end:
+        value = value << 8 | peek(data, at, end)
+        at += 1
+    return value
+
+
+@part
+def _float(data: Bytes, at: int, end: int) -> float:
+    bits = 0
+    for byte in range(end - at):
+        bits |= peek(data, at + byte, end) << 8 * byte
+    if end - at == 4:
+        return np.float64(np.uint32(bits).view(np.float32))
+    return np.int64(bits).view(np.float64)  # type: ignore[return-value]
+
+
+@part
+def _decimal(data: Bytes, at: int, end: int, scale: int) -> float:
+    """NaN if it has too many digits for this reader."""
+    if not 0 < end - at < 8:
+        return math.nan
+    unscaled = _big_endian(data, at, end) - (peek(data, at, end) >> 7 << 8 * (end - at))
+    return math.copysign(to_float(abs(unscaled), -scale), unscaled)
+
+
+@part
+def _spell(number: int, in_full: bool, text: Bytes, used: int) -> int:
+    """Append an integer's sign, and perhaps its digits, and give the new length."""
+    text[used] = _MINUS
+    used += number < 0
+    if not in_full:
+        return used
+    rest, power = np.uint64(abs(number)), np.uint64(10)
+    used += 1
+    while rest >= power:
+        used, power = used + 1, power * np.uint64(10)
+    at = used
+    while True:
+        at -= 1
+        text[at] = np.uint64(_ZERO) + rest % np.uint64(10)
+        rest //= np.uint64(10)
+        if not rest:
+            return used
+
+
+@part
+def _is_plain_uuid(data: Bytes, at: int, end: int) -> bool:
+    """Whether it is empty, or spelled as Python would spell it."""
+    for place in range(end - at):
+        byte = peek(data, at + place, end)
+        is_digit = _ZERO <= byte <= _NINE or _LETTER_A <= byte <= _LETTER_F
+        if not (byte == _MINUS if place in (8, 13, 18, 23) else is_digit):
+            return False
+    return end - at in (0, 36)
