@@ -238,6 +238,7 @@ def workers() -> dashboard.Dashboard:
 def _choice(label: str, series: str, *, many: bool = False) -> dashboard.QueryVariable:
     variable = (
         dashboard.QueryVariable(label)
+        .id(label)  # older Grafanas keep only one of the variables that share an id
         .label(label.capitalize())
         .datasource(SOURCE)
         .query(f"label_values({series}, {label})")
@@ -261,7 +262,12 @@ def _board(
         .refresh("30s")
         .tooltip(model.DashboardCursorSync.CROSSHAIR)
         .link(others.tags(["shiftwatch"]).keep_time(True))
-        .with_variable(dashboard.DatasourceVariable("datasource").label("Data source").type("prometheus"))
+        .with_variable(
+            dashboard.DatasourceVariable("datasource")
+            .id("datasource")
+            .label("Data source")
+            .type("prometheus")
+        )
         # "All" is the jobs that are listed, so that `up` counts no others.
         .with_variable(_choice("job", "shiftwatch_healthy", many=True).all_value(""))
     )

@@ -88,6 +88,7 @@ def test_panels_fill_the_grid_and_use_only_the_dashboards_variables(board):
     assert sorted(cells) == [(x, y) for x in range(24) for y in range(len(cells) // 24)]
     used = set(re.findall(r"\$\{?([a-z]\w*)", str(board)))
     assert used == {variable["name"] for variable in board["templating"]["list"]}
+    assert used == {variable["id"] for variable in board["templating"]["list"]}
 
 
 @pytest.mark.parametrize("version", ["1.30", "1.34"])

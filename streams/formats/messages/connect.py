@@ -1,14 +1,18 @@
 """The envelopes of Kafka Connect's JsonConverter and of Debezium's change events."""
 
 import base64
+import re
 from collections.abc import Iterator
+from contextlib import suppress
 from decimal import Decimal
 from typing import Any
 
 from streams.formats import times
+from streams.formats.messages import json_text, values
 from streams.formats.messages.rejects import Refused, shown
 from streams.formats.messages.rows import Fields, Instant, MessageRow, flatten, object_at, rows_of
 
+_INTEGER = re.compile(r"-?[0-9]{1,19}")
 _DECIMAL = "org.apache.kafka.connect.data.Decimal"
 _VARIABLE_DECIMAL = "io.debezium.data.VariableScaleDecimal"
 _TIME_UNITS = {
@@ -41,8 +45,34 @@ def debezium_rows(document: Any, items: str | None, *, snapshots: bool) -> Itera
         raise Refused("malformed", "the message has no `op`; for unwrapped events use the format 'connect'")
     if operation in _WITHOUT_ROW and not (operation == "r" and snapshots):
         raise Refused("no_readings", f"the event is {_WITHOUT_ROW[operation]}", dead_letter=False)
-    row = {name: _column(value) for name, value in object_at(event.get("after"), "`after`").items()}
+    if isinstance(after := event.get("after"), str):  # MongoDB's documents have no one schema
+        after = _from_mongo(json_text.load(after.encode(errors="replace")))
+    elif after is None and event.keys() & {"updateDescription", "patch"}:
+        raise Refused(
+            "malformed", "the update lacks the document; set capture.mode=change_streams_update_full"
+        )
+    row = {name: _column(value) for name, value in object_at(after, "`after`").items()}
     return rows_of(row, items, (flatten(event),))
+
+
+def _from_mongo(value: Any) -> Any:
+    """MongoDB's Extended JSON, which wraps a value in an object to state its type."""
+    if isinstance(value, list):
+        return [_from_mongo(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    match list(value.items()):
+        case [("$numberInt" | "$numberLong", str(text))] if _INTEGER.fullmatch(text):
+            return int(text)
+        case [("$numberDouble" | "$numberDecimal", str(text))]:
+            return values.number(text)
+        case [("$oid", str(text))]:  # it can name a stream, but is no reading even if it spells a number
+            return text if values.number(text) is None else f"ObjectId({text})"
+        case [("$date", moment)]:
+            with suppress(ValueError):
+                return Instant(times.parse(_from_mongo(moment), "ms"))
+            return f"{shown(_from_mongo(moment))} ms"
+    return {key: _from_mongo(item) for key, item in value.items()}
 
 
 def _column(value: Any) -> Any:

@@ -121,11 +121,11 @@ class GeneralReader:
             return self._wide(row, layout.wide)
         found: list[tuple[str | None, Any]] = []
         if row.label is None or layout.value is None:
-            fields = ((path.removeprefix("."), message.find(row, path)) for path in layout.fields)
+            fields = ((path.removeprefix("."), _value(message, row, path)) for path in layout.fields)
             found = [(_under(row, path), value) for path, value in fields if value is not ABSENT]
         if layout.value is None:
             return found
-        value = message.find(row, layout.value)
+        value = _value(message, row, layout.value)
         if (
             isinstance(value, list)
             and not layout.mixed
@@ -141,13 +141,15 @@ class GeneralReader:
             if not isinstance(inner := fields.get(root), dict):
                 raise Refused("malformed", f"the message has no object `{root}`")
             fields, prefix = flatten(inner), f"{root}."
+        elif row.shadowed:  # a field named like the format's time is most likely a copy of it
+            fields = fields | {path: value for path, value in row.shadowed.items() if path != "timestamp"}
         if row.label:
             check_size(text=len(row.label) * len(fields))
         return [
             (row.label if path == self._layout.unlabelled else _under(row, path), value)
             for path, value in fields.items()
             if (value is None or values.number(value) is not None)
-            and prefix + path not in self._layout.reserved
+            and (prefix + path not in self._layout.reserved or path in (row.shadowed or ()))
         ]
 
     def _names(self, message: SourceMessage, row: MessageRow, labels: list[str | None]) -> list[bytes]:
@@ -180,6 +182,12 @@ class GeneralReader:
             return times.parse(value, layout.time_unit, layout.timezone)
         except ValueError as error:
             raise Refused("bad_time", f"`{layout.time}`: {error}") from None
+
+
+def _value(message: SourceMessage, row: MessageRow, path: str) -> Any:
+    if row.shadowed and (own := path.removeprefix(".")) in row.shadowed:
+        return row.shadowed[own]
+    return message.find(row, path)
 
 
 def _under(row: MessageRow, path: str) -> str:

@@ -100,7 +100,8 @@ def _row(measurement: str, tags: Fields, fields: Fields, time: Any) -> MessageRo
     series = measurement + "".join(f",{key}={tags[key]}" for key in sorted(tags))
     own = {"measurement": measurement, "series": series, "timestamp": time}
     # A field that shares a name with one of these must not date or name the reading.
-    return MessageRow(({key: value for key, value in fields.items() if key not in own}, own, tags))
+    plain = {key: value for key, value in fields.items() if key not in own}
+    return MessageRow((plain, own, tags), shadowed={key: fields[key] for key in own if key in fields})
 
 
 def _unescape(text: str, special: str) -> str:

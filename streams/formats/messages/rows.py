@@ -27,6 +27,8 @@ class MessageRow(NamedTuple):
     label: str | None = None
     #: The format's own name for the stream, where no template can give it.
     name: str | None = None
+    #: Fields that are read only as values, because the format gives their paths another meaning.
+    shadowed: Fields | None = None
 
     def find(self, path: str) -> Any:
         for scope in self.scopes:

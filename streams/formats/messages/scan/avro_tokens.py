@@ -115,7 +115,13 @@ def _tables(plan: p.ScanPlan, known: tuple[tuple[int, Any], ...]) -> tuple[Ints,
         if name in ("bytes", "fixed") and size < 2**31:
             return [_BYTES, size, 0]
         # As a time or a quality, a decimal does not mean what the nearest double does.
-        if name.endswith("decimal") and scale in range(100) and type(scale) is int and slot not in exact:
+        if (
+            name.endswith("decimal")
+            and type(scale) is int
+            and 0 <= scale < 100
+            and size
+            and slot not in exact
+        ):
             return [_DECIMAL, min(size, 2**31), scale]
         return list(_CODES[name])
 
@@ -131,7 +137,7 @@ def _tables(plan: p.ScanPlan, known: tuple[tuple[int, Any], ...]) -> tuple[Ints,
                 [*code(field["type"], slot), *label(field["name"]), slot]
                 for field, slot in zip(fields, places, strict=True)
             ]
-        except KeyError:  # it holds a record, an array or a map
+        except KeyError:  # it holds a record, an array, a map or a rare logical type
             continue
         schemas.append((schema_id, len(table), len(rows)))
         table += rows

@@ -230,3 +230,43 @@ def test_documents_of_the_wrong_shape_are_rejected_and_never_raise(documents):
     enveloped = [{"schema": schema, "payload": each} for schema in documents for each in documents]
     for function in layouts.GENERAL:
         checked(function, records([json.dumps(each) for each in documents + enveloped]))
+
+
+@pytest.mark.parametrize(
+    ("format", "message"),
+    [
+        ("influx", "kiln measurement=1,series=2,timestamp=3,heat=4 1767225600000000000"),
+        (
+            "telegraf",
+            {
+                "name": "kiln",
+                "fields": {"measurement": 1, "series": 2, "timestamp": 3, "heat": 4},
+                "timestamp": 1767225600,
+            },
+        ),
+    ],
+)
+def test_a_field_named_like_a_part_of_the_line_is_read_and_neither_names_nor_dates_it(format, message):
+    expected = [("kiln/heat", 4, T0), ("kiln/measurement", 1, T0), ("kiln/series", 2, T0)]
+    assert read(message, format=format) == expected
+    assert read(message, format=format, stream="{measurement}", value="measurement") == [("kiln", 1, T0)]
+    assert read(message, format=format, value=("timestamp",)) == [("kiln/timestamp", 3, T0)]
+
+
+def test_a_mongodb_document_is_read_from_its_extended_json():
+    document = {
+        "_id": {"$oid": "596e275826f08b2730779e1f"},
+        "n": {"$numberLong": "12"},
+        "oil": {"heat": {"$numberDecimal": "71.25"}, "flow": 2.5, "level": {"$numberDouble": "NaN"}},
+        "until": {"$date": 2**60},
+        "batch": {"$oid": "1" * 24},
+    }
+    moments = [1767225600000, "2026-01-01T00:00:00Z", {"$numberLong": "1767225600000"}]
+    events = [{"op": "c", "after": json.dumps(document | {"at": {"$date": each}})} for each in moments]
+    name = document["_id"]["$oid"]
+    readings = [(f"{name}/n", 12, T0), (f"{name}/oil.heat", 71.25, T0), (f"{name}/oil.flow", 2.5, T0)]
+    assert read(*events, format="debezium", stream="{_id}", time="at") == readings * 3 + ["not_finite"] * 3
+    partial = {"op": "u", "after": None, "updateDescription": {"updatedFields": "{}"}}
+    broken, update = decode({"op": "c", "after": "{"}, partial, format="debezium").rejects
+    assert (broken.reason, update.reason) == ("malformed", "malformed")
+    assert "capture.mode" in update.detail
