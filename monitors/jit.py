@@ -141,12 +141,14 @@ def _cached(compiler: Any, function: Any, **options: Any) -> Any:
 
 def _digest(function: FunctionType) -> str:
     code = function.__code__
-    scopes = [function.__globals__]
-    for name in code.co_names:
+    scopes, names = [function.__globals__], list(code.co_names)
+    # A callee further down the file is not defined yet, and may use anything that the file imports.
+    blind = any(name.startswith("_") and name not in function.__globals__ for name in names)
+    for name in function.__globals__ if blind else names:
         module = function.__globals__.get(name)
         if isinstance(module, ModuleType) and module.__name__.startswith(("monitors", "streams")):
             scopes.append(vars(module))
-    used = [scope[name] for scope in scopes for name in code.co_names if name in scope]
+    used = [scope[name] for scope in scopes for name in (scope if blind else names) if name in scope]
     facts = [value for value in (*used, *code.co_consts) if isinstance(value, int | float)]
     callees = [value.py_func.__qualname__ for value in used if hasattr(value, "py_func")]
     return hashlib.blake2s(code.co_code + repr((facts, callees)).encode(), digest_size=4).hexdigest()

@@ -284,7 +284,7 @@ def _float(data: Bytes, at: int, end: int) -> float:
         bits |= peek(data, at + byte, end) << 8 * byte
     if end - at == 4:
         return np.float64(np.uint32(bits).view(np.float32))
-    return np.int64(bits).view(np.float64)  # type: ignore[return-value]
+    return np.int64(bits).view(np.float64)
 
 
 @part

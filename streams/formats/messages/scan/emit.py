@@ -135,7 +135,7 @@ def _number(data: Bytes, token: t.Token) -> tuple[int, float, int]:
     if kind > t.REAL:
         return t.OPAQUE if kind == t.ESCAPED else kind, math.nan, 0
     if kind == t.DOUBLE:
-        return kind, np.int64(digits).view(np.float64), 0  # type: ignore[return-value]
+        return kind, np.int64(digits).view(np.float64), 0
     value = to_float(digits, exponent)
     return kind, -value if peek(data, start, end) == _MINUS else value, digits
 
