@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 
 import monitors
 from monitors.arrays import Floats
-from monitors.bank import Bank, layout
+from monitors.bank import Bank
 from monitors.charts.cuscore import Cuscore
 from monitors.charts.cuscore_linear import CuscoreLinear, ReplayedSource
 from monitors.charts.cuscore_signal import CuscoreRamp
@@ -117,7 +117,7 @@ def _series_b(row: dict[str, Any], prices: Floats) -> float:
     bank = Bank(chart)
     events = bank.update(0, prices[: given.get("observation")])
     if row["measure"] == "path":
-        return float(bank.rows[0, layout.HEADER] / chart.unit)
+        return float(bank.view.block("tracks")[0, 0] / chart.unit)
     return events[0].reading + int(row["measure"] == "first_signal_counting_prices")
 
 

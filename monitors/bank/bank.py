@@ -1,7 +1,7 @@
 """The bank: the arrays of one monitor, and everything that is done to them."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,8 +12,10 @@ from monitors.bank import loop
 from monitors.bank.events import Event, Reason, baseline_of, change_of, why_over
 from monitors.bank.plans import Plans
 from monitors.bank.policy import Plan, Policy, grade_of
+from monitors.bank.schema import Saved, blocks_of, converted, places_of
 from monitors.bank.scratch import Scratch
 from monitors.bank.trace import Trace
+from monitors.bank.view import BankView
 from monitors.baseline.base import Baseline
 from monitors.baseline.plain import AsSent, Given
 from monitors.charts.base import Chart, Side
@@ -22,19 +24,12 @@ from monitors.errors import ChartError
 _EVENTS_AT_ONCE = 256
 
 
-class Saved(NamedTuple):
-    """The whole state of some streams: a row each, and a line of scratch for each that is learning."""
-
-    rows: Floats
-    scratch: Floats
-
-
 class Bank:
     """Runs one chart on any number of streams, which are numbered from 0.
 
     `chart` may be a function from a stream's interval in seconds to its plan, for a budget that is
-    stated in time. With no `baseline`, readings are taken to be standardised already. `owner_cells`
-    more cells in each row are the caller's to use, and are saved with the rest.
+    stated in time. With no `baseline`, readings are taken to be standardised already. `extras`
+    names blocks of cells, with their widths, that are the caller's to use and are saved with each stream.
 
     The events depend only on each stream's readings and their order, never on how they are batched.
     """
@@ -46,7 +41,7 @@ class Bank:
         policy: Policy | None = None,
         *,
         streams: int = 1,
-        owner_cells: int = 0,
+        extras: Mapping[str, int] | None = None,
     ) -> None:
         self.policy = policy or Policy()
         self.plans = Plans(Plan(chart) if isinstance(chart, Chart) else chart, self.policy)
@@ -54,7 +49,10 @@ class Bank:
         self.baseline = baseline or (
             AsSent(dims) if self.plans.program.takes == "raw" else Given(np.zeros(dims))
         )
-        self.layout = self.plans.layout(self.baseline, owner_cells)
+        self.extras = dict(extras or {})
+        self.layout = self.plans.layout(self.baseline, sum(self.extras.values()))
+        self.blocks = blocks_of(self.layout, self.extras)
+        self._places = places_of(self.blocks)
         #: Since the bank was made: times that stepped back, and the false alarms that the budget allows.
         self.steps_back = 0
         self.expected_alarms = 0.0
@@ -63,7 +61,7 @@ class Bank:
         self._size = 0
         self._rows = np.zeros((0, self.layout.width))
         self._changed = np.zeros(0, np.bool_)
-        self._scratch = Scratch(self.baseline.scratch)
+        self._scratch = Scratch(self.baseline)
         self._events = np.zeros((_EVENTS_AT_ONCE, loop.ROW + self.layout.width))
         self.add(streams)
 
@@ -71,16 +69,22 @@ class Bank:
         return self._size
 
     @property
-    def rows(self) -> Floats:
-        """One row a stream, as `layout` describes it. This is a view, good until streams are added."""
-        return self._rows[: self._size]
+    def view(self) -> BankView:
+        """The streams as named columns."""
+        return BankView(self._rows[: self._size], self.layout, self.plans, self._places)
+
+    def extra(self, name: str) -> Floats:
+        """One of `extras` as `[stream, cell]`, good until streams are added. `touch` what is written."""
+        if name not in self.extras:
+            raise KeyError(name)
+        return self._rows[: self._size, self._places[name]]
 
     def add(self, count: int) -> Ints:
         """Start `count` more streams, and return their numbers."""
         streams = np.arange(self._size, self._size + count)
+        self._rows = grown(self._rows, self._size + count)
+        self._changed = grown(self._changed, self._size + count)
         self._size += count
-        self._rows = grown(self._rows, self._size)
-        self._changed = grown(self._changed, self._size)
         self._rows[streams, cell.TIME] = self._rows[streams, cell.ARRIVED] = np.nan
         self.relearn(streams)
         return streams
@@ -93,26 +97,30 @@ class Bank:
         *,
         arrivals: Ints | None = None,
         groups: Floats | None = None,
+        sides: Floats | None = None,
     ) -> list[Event]:
         """Chart readings in order. `streams` is one number, or one a reading; times are nanoseconds.
 
         A NaN, or a value beyond `LARGEST_VALUE`, is not counted or charted, and breaks its stream as a
-        gap does. `arrivals` are when the messages came, if that differs from `times`.
+        gap does. `arrivals` are when the messages came, if that differs from `times`. `sides` are the
+        baseline's side values, as `[reading, value]`; without them it is sent NaN.
         """
-        batch = self._batch(streams, values, times, arrivals, groups)
+        batch = self._batch(streams, values, times, arrivals, groups, sides)
         order = np.arange(len(batch.streams))
         events: list[Event] = []
         while len(order):
-            out = loop.Output(np.zeros(5), self._events, np.empty_like(order), np.empty_like(order))
-            rules = self.plans.rules(self.baseline)
-            state = (self._rows, self._changed, self._scratch.cells, self._scratch.slots, self.trace)
-            done = loop.run(self.layout, rules, *state, batch, order, out)
+            out = loop.Findings(np.zeros(5), self._events, np.empty_like(order), np.empty_like(order))
+            shared, scratch = self.plans.shared(self.baseline), self._scratch
+            state = (self._rows, self._changed, scratch.cells, scratch.starts, scratch.rooms, self.trace)
+            done = loop.run(self.layout, shared, *state, batch, order, out)
             found, deferred, filled, steps_back = out.tally[: loop.EXPECTED].astype(int).tolist()
             self.steps_back += steps_back
             self.expected_alarms += float(out.tally[loop.EXPECTED])
             events += [self._reported(line, batch.streams) for line in self._events[:found]]
             if filled:
                 self._fit(out.filled[:filled])
+            if deferred:
+                self._make_room(batch.streams[out.deferred[:deferred]])
             order = np.concatenate([out.deferred[:deferred], order[done:]]) if deferred else order[done:]
         return sorted(events, key=lambda event: event.position)
 
@@ -129,7 +137,7 @@ class Bank:
         self._rows[streams, cell.HEADER + at.guards : at.evidence_at] = 0
         self._rows[streams, at.evidence_at + at.guards * at.block : at.model_at] = 0
         self._rows[streams, cell.HEADER + at.guards : at.memory_at] = self.plans.starts[grades, at.guards :]
-        self._rows[streams, at.model_at : at.owner_at] = models
+        self._rows[streams, at.model_at : at.extras_at] = models
         self._rows[streams, cell.PHASE] = cell.CHARTING
         self._rows[streams, cell.FILL] = 0
         self._rows[streams, cell.GRADE] = grades
@@ -143,10 +151,15 @@ class Bank:
         self._rows[streams, cell.IDLE] = 1
         self.start(streams, models, raised=raised)
 
+    def rewind(self, streams: Ints) -> None:
+        """Make `streams` as new: with no count of readings, no time and no baseline."""
+        self._rows[streams, cell.COUNT], self._rows[streams, cell.TIME] = 0, np.nan
+        self.relearn(streams)
+
     def relearn(self, streams: Ints) -> list[Event]:
         """Forget the baselines and statistics of `streams`, and clear their alarms."""
         events = self.close(streams, "relearned")
-        self._rows[streams, cell.GRADE : self.layout.owner_at] = 0
+        self._rows[streams, cell.GRADE : self.layout.extras_at] = 0
         self._rows[streams, cell.GRADE] = self.plans.first_grade
         self._rows[streams, cell.RAISED] = self._rows[streams, cell.FLOOR] = 1
         self._rows[streams, cell.PHASE] = cell.LEARNING
@@ -165,7 +178,7 @@ class Bank:
         return events
 
     def touch(self, streams: ArrayLike) -> None:
-        """Note that the owner's cells of `streams` were written."""
+        """Note that the extras of `streams` were written."""
         self._changed[np.asarray(streams, np.int64)] = True
 
     def take_changed(self) -> Ints:
@@ -176,20 +189,26 @@ class Bank:
 
     def save(self, streams: Ints) -> Saved:
         """A copy of the state of `streams`."""
-        slots = self._scratch.slots[streams]
-        return Saved(self._rows[streams], self._scratch.cells[slots[slots >= 0]])
+        learning = streams[self._rows[streams, cell.PHASE] != cell.CHARTING]
+        lengths = self._scratch.length(self._gathered(learning))
+        return Saved(self.blocks, self._rows[streams], self._scratch.read(learning, lengths), lengths)
 
     def load(self, streams: Ints, saved: Saved) -> None:
-        """Put back what `save` gave, here or in a bank that was made alike."""
-        if saved.rows.shape != (len(streams), self.layout.width):
-            raise ChartError(f"saved rows of shape {saved.rows.shape} do not fit rows of {self.layout.width}")
-        self.plans.need(np.unique(saved.rows[:, cell.GRADE]).astype(int).tolist())
-        self._rows[streams] = saved.rows
-        learning = streams[saved.rows[:, cell.PHASE] != cell.CHARTING]
+        """Put back what `save` gave, here or in a bank of the same chart and baseline."""
+        rows = converted(saved, self.blocks, self._rows[streams])
+        learning = streams[rows[:, cell.PHASE] != cell.CHARTING]
+        if len(saved.lengths) != len(learning) or saved.lengths.sum() != len(saved.scratch):
+            raise ChartError(f"the saved readings do not fit the {len(learning)} streams that are learning")
+        self.plans.need(np.unique(rows[:, cell.GRADE]).astype(int).tolist())
+        self._rows[streams] = rows
         self._scratch.release(streams)
-        self._scratch.lend(learning)
-        self._scratch.cells[self._scratch.slots[learning]] = saved.scratch
+        self._scratch.lend(learning, self._gathered(learning))
+        self._scratch.write(learning, saved.scratch, np.require(saved.lengths, np.int64, ("C", "W")))
         self._changed[streams] = True
+
+    def model(self, stream: int) -> Floats:
+        """A copy of a stream's baseline, as `start` takes it."""
+        return self._rows[stream, self.layout.model_at : self.layout.extras_at].copy()
 
     def describe(self, stream: int) -> dict[str, Any]:
         """What `Baseline.describe` says of a stream that is charting, with how sensitive it is now.
@@ -197,7 +216,7 @@ class Bank:
         `raised` is the factor on its limits, and `detectable` the smallest step that it would soon catch.
         """
         at, row = self.layout, self._rows[stream]
-        model, raised = row[at.model_at : at.owner_at], float(row[cell.RAISED])
+        model, raised = self.model(stream), float(row[cell.RAISED])
         limits = self.plans.limits[int(row[cell.GRADE]), at.guards :]
         found = self.baseline.describe(model)
         detectable = self.baseline.detectable(model, limits, raised)
@@ -218,12 +237,13 @@ class Bank:
         times: Ints | None,
         arrivals: Ints | None,
         groups: Floats | None,
-    ) -> loop.Input:
+        sides: Floats | None,
+    ) -> loop.Columns:
         """Checked, since the kernel checks no index, and in one type, since it is compiled for each."""
         matrix = np.require(values, np.float64, ("C", "W"))
-        count = len(matrix)
-        if matrix.size != count * self.layout.dims:
-            raise ChartError(f"each reading needs {self.layout.dims} values; got shape {matrix.shape}")
+        at, count = self.layout, len(matrix)
+        if matrix.size != count * at.dims:
+            raise ChartError(f"each reading needs {at.dims} values; got shape {matrix.shape}")
 
         def column(given: ArrayLike, kind: type[Item]) -> NDArray[Item]:
             array = np.require(given, kind, ("C", "W"))
@@ -237,10 +257,27 @@ class Bank:
         when = column(NO_TIME if times is None else times, np.int64)
         came = when if arrivals is None else column(arrivals, np.int64)
         labels = column(0 if groups is None else groups, np.float64) if self.policy.grouped else np.zeros(0)
-        return loop.Input(numbers, matrix.reshape(-1), when, came, labels)
+        if at.side_values:
+            whole = np.empty((count, at.dims + at.side_values))
+            whole[:, : at.dims] = matrix.reshape(count, at.dims)
+            whole[:, at.dims :] = np.nan if sides is None else sides.reshape(count, at.side_values)
+            matrix = whole
+        return loop.Columns(numbers, matrix.reshape(-1), when, came, labels)
 
     def _fit(self, streams: Ints) -> None:
-        self.start(streams, self.baseline.fit(self._scratch.cells[self._scratch.slots[streams]]))
+        width = self.baseline.scratch
+        gathered = self._scratch.read(streams, np.full(len(streams), width))
+        self.start(streams, self.baseline.fit(gathered.reshape(len(streams), width)))
+
+    def _make_room(self, waiting: Ints) -> None:
+        """`waiting` has the stream of each reading that was put off."""
+        streams, counts = np.unique(
+            waiting[self._rows[waiting, cell.PHASE] == cell.LEARNING], return_counts=True
+        )
+        self._scratch.widen(streams, self._gathered(streams) + counts)
+
+    def _gathered(self, streams: Ints) -> Ints:
+        return np.asarray(self._rows[streams, cell.FILL], np.int64)
 
     def _reported(self, line: Floats, streams: Ints) -> Event:
         position, kind, track = line[: loop.ROW].astype(int).tolist()

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from monitors.baseline import base
 from monitors.charts.base import Side
 
 Reason = Literal["recovered", "new_level", "relearned", "expired", "superseded"]
+#: In the order in which they are stored.
+SIDES: tuple[Side, ...] = get_args(Side)
 
 
 @dataclass(frozen=True)

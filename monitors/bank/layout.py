@@ -1,6 +1,6 @@
-"""Where things are in a stream's row of float64 cells. Rows are stored, so a change here is a new format.
+"""Where things are in a stream's row of float64 cells. Only the bank knows; others use `view.py`.
 
-    header | tracks | chart memory | evidence, one block a track | part-filled sample | model | owner's cells
+    header | tracks | chart memory | evidence, one block a track | part-filled sample | model | extras
 
 Times are microseconds since 1970, which a float64 holds exactly, or NaN.
 """
@@ -27,7 +27,12 @@ ALARMS = 13  # alarms that the chart raised
 LAST = 14  # the latest value (its first component)
 FLOOR = 15  # the least that RAISED can be, which a calibration sets
 DEBT = 16  # alarms that the budget has yet to pay for, if the policy has feedback
-HEADER = 17
+#: What each is stored as. A cell that a stored row lacks is loaded as that of a new stream.
+HEADER_NAMES = (
+    *("count", "phase", "time", "arrived", "pace", "idle", "grade", "raised", "open"),
+    *("calm", "fill", "group", "exposure", "alarms", "last", "floor", "debt"),
+)
+HEADER = len(HEADER_NAMES)
 
 # PHASE
 LEARNING = 0
@@ -49,14 +54,14 @@ SUPERSEDED = 2
 #: A guard's track jumps to this on a reading out of bounds, and falls by 1 on each that is within them.
 GUARD_LIMIT = 10.0
 
-SIDES: tuple[Side, ...] = get_args(Side)
-MEAN_UP, MEAN_DOWN, SPREAD_UP, SPREAD_DOWN, JOINT = range(len(SIDES))
+MEAN_UP, MEAN_DOWN, SPREAD_UP, SPREAD_DOWN, JOINT = range(len(get_args(Side)))
 
 
 class Layout(NamedTuple):
     """The offsets and sizes that depend on the chart and the baseline."""
 
     dims: int  # values in a reading
+    side_values: int  # more that come with it, for the baseline
     inputs: int  # values that the chart takes from it
     guards: int
     tracks: int  # guards included
@@ -70,5 +75,5 @@ class Layout(NamedTuple):
     sample_at: int
     model_at: int
     followed_at: int  # 0 if the baseline follows nothing
-    owner_at: int
+    extras_at: int
     width: int

@@ -36,11 +36,9 @@ from monitors.bank.layout import (
     Layout,
 )
 from monitors.bank.trace import Trace, record
-from monitors.baseline.base import AFTER_GAP, IN_ALARM, LEVEL
+from monitors.baseline.base import AFTER_GAP, IN_ALARM, LARGEST_VALUE, LEVEL
 from monitors.jit import Cells, call, cells, choose, kernel, part, prefetch
 
-#: A larger value is a fault of the sensor or its driver, and its square would overflow the sums.
-LARGEST_VALUE = 1e100
 #: A pause is a gap if it is longer than both this many usual intervals and this many microseconds.
 GAP_INTERVALS = 20
 GAP_AT_LEAST = 60e6
@@ -49,7 +47,7 @@ PACE_WINDOW = 256
 MOST_EVENTS_A_READING = 4
 AHEAD = 8
 
-# The cells of `Output.tally`.
+# The cells of `Findings.tally`.
 EVENTS = 0
 DEFERRED = 1
 FILLED = 2
@@ -63,7 +61,7 @@ TRACK = 2
 ROW = 3
 
 
-class Rules(NamedTuple):
+class Shared(NamedTuple):
     """What is the same for all the streams of a bank. The tables have one line a grade.
 
     `sides` has each track's side, and then whether each is `distinct`.
@@ -86,8 +84,8 @@ class Rules(NamedTuple):
     rates: Floats
 
 
-class Input(NamedTuple):
-    """One entry a reading."""
+class Columns(NamedTuple):
+    """One entry a reading. Its `values` are followed by its side values."""
 
     streams: Ints
     values: Floats
@@ -96,8 +94,8 @@ class Input(NamedTuple):
     groups: Floats
 
 
-class Output(NamedTuple):
-    """`deferred` lists the readings whose stream waits for its fit, and `filled` those streams."""
+class Findings(NamedTuple):
+    """`deferred` lists the readings whose stream waits for its fit or for room, and `filled` those to fit."""
 
     tally: Floats
     events: Floats
@@ -154,7 +152,7 @@ def _settle(at: Layout, row: Cells, limits: Cells) -> bool:
 
 
 @part
-def _report(at: Layout, row: Cells, out: Output, position: int, kind: int, track: int) -> None:
+def _report(at: Layout, row: Cells, out: Findings, position: int, kind: int, track: int) -> None:
     event = cells(out.events, int(out.tally[EVENTS]) * (ROW + at.width))
     out.tally[EVENTS] += 1
     event[POSITION], event[KIND], event[TRACK] = position, kind, track
@@ -163,12 +161,12 @@ def _report(at: Layout, row: Cells, out: Output, position: int, kind: int, track
 
 
 @part
-def _judge(at: Layout, rules: Rules, row: Cells, out: Output, position: int) -> None:
+def _judge(at: Layout, shared: Shared, row: Cells, out: Findings, position: int) -> None:
     line = int(row[GRADE]) * at.tracks
-    limits, starts, sides = cells(rules.limits, line), cells(rules.starts, line), cells(rules.sides, 0)
+    limits, starts, sides = cells(shared.limits, line), cells(shared.starts, line), cells(shared.sides, 0)
     held = int(row[OPEN]) - 1
     over = held != NONE and hold(at, row, limits, starts, sides)
-    track = tripped(at, row, limits, starts, sides, rules.min_change)
+    track = tripped(at, row, limits, starts, sides, shared.min_change)
     if track != NONE:
         if held != NONE:
             _report(at, row, out, position, SUPERSEDED, held)
@@ -176,13 +174,13 @@ def _judge(at: Layout, rules: Rules, row: Cells, out: Output, position: int) -> 
         if at.followed_at:
             mark_home(at, row, track)
         _report(at, row, out, position, ALARM, track)
-        row[OPEN], row[CALM] = (0 if rules.restarts else track + 1), 0
+        row[OPEN], row[CALM] = (0 if shared.restarts else track + 1), 0
     elif over:
         _report(at, row, out, position, RECOVERED, held)
         row[OPEN] = 0
     # Limits rise when an episode ends, so that the alarm's own tracks are judged by one limit throughout.
-    ended = track if rules.restarts else held if over or track != NONE else NONE
-    if rules.feedback and ended >= at.guards:
+    ended = track if shared.restarts else held if over or track != NONE else NONE
+    if shared.feedback and ended >= at.guards:
         charge(at, row, 1.0)
     # Each stretch without an alarm starts from the chart's start, so its length has the designed law.
     for other in range(at.tracks):
@@ -194,35 +192,36 @@ def _judge(at: Layout, rules: Rules, row: Cells, out: Output, position: int) -> 
 @kernel
 def run(
     at: Layout,
-    rules: Rules,
+    shared: Shared,
     rows: Floats,
     changed: Bools,
     scratch: Floats,
-    slots: Ints,
+    starts: Ints,
+    rooms: Ints,
     trace: Trace,
-    batch: Input,
+    batch: Columns,
     order: Ints,
-    out: Output,
+    out: Findings,
 ) -> int:
     """Take the readings at the positions in `order`. Returns how many, which is fewer if `out` fills."""
     streams, values, times, arrivals, groups = batch
     traced, written, ring, depth = trace.slots, trace.written, cells(trace.points, 0), trace.points.shape[1]
-    tally, baseline = cells(out.tally, 0), cells(rules.baseline, 0)
+    tally, baseline = cells(out.tally, 0), cells(shared.baseline, 0)
     all_limits, all_constants, rates = (
-        cells(rules.limits, 0),
-        cells(rules.constants, 0),
-        cells(rules.rates, 0),
+        cells(shared.limits, 0),
+        cells(shared.constants, 0),
+        cells(shared.rates, 0),
     )
-    stride, room = rules.constants.shape[1], len(out.events) - MOST_EVENTS_A_READING
+    stride, room = shared.constants.shape[1], len(out.events) - MOST_EVENTS_A_READING
     for done in range(len(order)):
         if tally[EVENTS] > room:
             return done
         if done + AHEAD < len(order):
-            prefetch(cells(rows, streams[order[done + AHEAD]] * at.width), at.owner_at)
+            prefetch(cells(rows, streams[order[done + AHEAD]] * at.width), at.extras_at)
         position = order[done]
         stream = streams[position]
-        row, x = cells(rows, stream * at.width), cells(values, position * at.dims)
-        if row[PHASE] == DUE:
+        row, x = cells(rows, stream * at.width), cells(values, position * (at.dims + at.side_values))
+        if row[PHASE] != CHARTING and (row[PHASE] == DUE or row[FILL] >= rooms[stream]):
             out.deferred[int(tally[DEFERRED])] = position
             tally[DEFERRED] += 1
             continue
@@ -247,12 +246,12 @@ def run(
             row[FILL] = 0
             for i in range(at.memory_at, at.evidence_at):
                 row[i] = 0.0
-        if charting and rules.grouped:
+        if charting and shared.grouped:
             if row[FILL] > 0 and groups[position] != row[GROUP]:
-                call(rules.step, (constants, state, sample, int(row[FILL]), index - 1))
+                call(shared.step, (constants, state, sample, int(row[FILL]), index - 1))
                 row[FILL] = 0
                 if _settle(at, row, limits):
-                    _judge(at, rules, row, out, position)
+                    _judge(at, shared, row, out, position)
             row[GROUP] = groups[position]
 
         fill, level = int(row[FILL]), row[at.followed_at + LEVEL]
@@ -262,16 +261,13 @@ def run(
             if row[DEBT] > 0 and row[OPEN] == 0:
                 charge(at, row, -rates[grade])
             z = cells(sample, max(fill, 0) * at.inputs)
-            fill += call(rules.prepare, (baseline, cells(row, at.model_at), x, z, index, time, flags))
+            fill += call(shared.prepare, (baseline, cells(row, at.model_at), x, z, index, time, flags))
             stepped = fill == at.size
             if stepped:
-                call(rules.step, (constants, state, sample, fill, index))
+                call(shared.step, (constants, state, sample, fill, index))
             row[FILL] = -at.skip if stepped else fill
         else:
-            call(
-                rules.gather,
-                (baseline, cells(scratch, slots[stream] * scratch.shape[1]), x, fill, time, flags),
-            )
+            call(shared.gather, (baseline, cells(scratch, starts[stream]), x, fill, time, flags))
             row[FILL] = fill + 1
             if fill + 1 >= at.learn:
                 row[PHASE] = DUE
@@ -280,13 +276,13 @@ def run(
 
         _weigh(at, row, x, time, level, at.tracks if charting else at.guards)
         if at.guards:
-            row[HEADER] = GUARD_LIMIT if x[0] < rules.low else max(row[HEADER] - 1, 0.0)
-            row[HEADER + 1] = GUARD_LIMIT if x[0] > rules.high else max(row[HEADER + 1] - 1, 0.0)
+            row[HEADER] = GUARD_LIMIT if x[0] < shared.low else max(row[HEADER] - 1, 0.0)
+            row[HEADER + 1] = GUARD_LIMIT if x[0] > shared.high else max(row[HEADER + 1] - 1, 0.0)
             stepped |= not charting or max(row[HEADER], row[HEADER + 1]) == GUARD_LIMIT
         if stream < len(traced) and traced[stream] >= 0:
             slot = traced[stream]
             record(row, ring, slot * depth + (written[slot] & (depth - 1)), at.tracks)
             written[slot] += 1
         if stepped and _settle(at, row, limits):
-            _judge(at, rules, row, out, position)
+            _judge(at, shared, row, out, position)
     return len(order)

@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from monitors.bank import layout as cell
+from monitors.bank.events import SIDES
 from monitors.bank.layout import Layout
-from monitors.bank.loop import Rules
+from monitors.bank.loop import Shared
 from monitors.bank.policy import GRADES, Plan, Policy, grade_of, interval_of
 from monitors.baseline.base import Baseline
 from monitors.charts.base import Program, Side
@@ -33,7 +34,7 @@ class Plans:
         self._guards = len(guards)
         self.sides = guards + [track.side for track in self.program.tracks]
         distinct = [False] * self._guards + [track.distinct for track in self.program.tracks]
-        self._side_codes = np.array([*map(cell.SIDES.index, self.sides), *distinct], np.float64)
+        self._side_codes = np.array([*map(SIDES.index, self.sides), *distinct], np.float64)
         self._constants = np.zeros((GRADES, len(self.program.constants)))
         self.limits = np.full((GRADES, len(self.sides)), cell.GUARD_LIMIT)
         self.starts = np.zeros((GRADES, len(self.sides)))
@@ -52,7 +53,7 @@ class Plans:
             self.rates[grade] = 1 / plan.arl
             self.by_grade[grade], self.programs[grade] = plan, program
 
-    def layout(self, baseline: Baseline, owner_cells: int) -> Layout:
+    def layout(self, baseline: Baseline, extra_cells: int) -> Layout:
         """The rows that these plans and `baseline` need."""
         program = self.program
         if baseline.inputs != program.dims:
@@ -66,11 +67,12 @@ class Plans:
             tracks * block,
             program.size * program.dims,
             baseline.cells,
-            owner_cells,
+            extra_cells,
         ]
         memory, evidence, sample, model, owner, width = (cell.HEADER + np.cumsum(parts)).tolist()
         return Layout(
             dims=baseline.dims,
+            side_values=baseline.side_values,
             inputs=program.dims,
             guards=self._guards,
             tracks=tracks,
@@ -84,14 +86,14 @@ class Plans:
             sample_at=sample,
             model_at=model,
             followed_at=baseline.followed_at and model + baseline.followed_at,
-            owner_at=owner,
+            extras_at=owner,
             width=width,
         )
 
-    def rules(self, baseline: Baseline) -> Rules:
+    def shared(self, baseline: Baseline) -> Shared:
         """Everything that the kernel needs besides the rows."""
         policy = self._policy
-        return Rules(
+        return Shared(
             gather=baseline.gather.address,
             prepare=baseline.prepare.address,
             step=self.program.step.address,

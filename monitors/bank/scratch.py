@@ -1,34 +1,96 @@
-"""Room for streams that are learning, given back once they have learned."""
+"""Room for streams that are learning. It grows with the readings held, and is given back at the fit."""
 
 import numpy as np
 
-from monitors.arrays import Ints, grown
+from monitors.arrays import Floats, Ints, grown
+from monitors.baseline.base import Baseline
+from monitors.jit import kernel
+
+#: Readings that a new stream has room for.
+_FIRST_ROOM = 16
+
+
+@kernel
+def _copy(source: Floats, starts: Ints, lengths: Ints, target: Floats, places: Ints) -> None:
+    for line in range(len(starts)):
+        for i in range(lengths[line]):
+            target[places[line] + i] = source[starts[line] + i]
 
 
 class Scratch:
-    """Lends each learning stream a line of `cells`. `slots` maps streams to lines, or to -1."""
+    """A learning stream has the `cells` from `starts[stream]` on, enough for `rooms[stream]` readings.
 
-    def __init__(self, width: int) -> None:
-        self.cells = np.zeros((0, width))
-        self.slots = np.zeros(0, np.int64)
+    Cells are zero until they are written. A stream that is not learning has a room of 0.
+    """
+
+    def __init__(self, baseline: Baseline) -> None:
+        self._baseline = baseline
+        self.cells = np.zeros(0)
+        self.starts = np.zeros(0, np.int64)
+        self.rooms = np.zeros(0, np.int64)
         self._used = self._lent = 0
 
-    def lend(self, streams: Ints) -> None:
-        """Give each of `streams` a line of zeros."""
+    def length(self, readings: Ints) -> Ints:
+        """The cells in use once so many readings have been gathered."""
+        baseline = self._baseline
+        lacking: Ints = np.maximum(baseline.learn - readings, 0)
+        return baseline.scratch - baseline.kept * lacking
+
+    def lend(self, streams: Ints, readings: Ints | int = 0) -> None:
+        """Give each of `streams` zeros, with room for `readings` or more."""
         self.release(streams)
-        end = self._used + len(streams)
-        self.cells = grown(self.cells, end)
-        self.slots[streams] = np.arange(self._used, end)
-        self._used = end
-        self._lent += len(streams)
+        self._place(streams, np.broadcast_to(readings, streams.shape), np.zeros_like(streams))
+
+    def widen(self, streams: Ints, readings: Ints) -> None:
+        """Make room for `readings` in all, keeping what is there."""
+        rooms = self.rooms[streams]
+        self._place(streams, np.maximum(readings, 2 * rooms), self.length(rooms))
 
     def release(self, streams: Ints) -> None:
-        """Take back the lines that any of `streams` hold."""
-        self.slots = grown(self.slots, int(streams.max(initial=-1)) + 1, -1)
-        self._lent -= int(np.count_nonzero(self.slots[streams] >= 0))
-        self.slots[streams] = -1
-        if self._lent < self._used // 2:
-            holders = np.flatnonzero(self.slots >= 0)
-            self.cells = self.cells[self.slots[holders]]
-            self.slots[holders] = np.arange(len(holders))
-            self._used = len(holders)
+        """Take back the room that any of `streams` hold."""
+        size = int(streams.max(initial=-1)) + 1
+        self.starts, self.rooms = grown(self.starts, size), grown(self.rooms, size)
+        self._lent -= int(self._held(streams).sum())
+        self.rooms[streams] = 0
+        if self._lent < self._used // 4:
+            self._repack(0)
+
+    def read(self, streams: Ints, lengths: Ints) -> Floats:
+        """The first `lengths` cells of each of `streams`, end to end."""
+        found = np.empty(int(lengths.sum()))
+        _copy(self.cells, self.starts[streams], lengths, found, np.cumsum(lengths) - lengths)
+        return found
+
+    def write(self, streams: Ints, cells: Floats, lengths: Ints) -> None:
+        """Put back what `read` gave, as far as each stream has room."""
+        fitting = np.minimum(lengths, self._held(streams))
+        source = np.require(cells, np.float64, ("C", "W"))
+        _copy(source, np.cumsum(lengths) - lengths, fitting, self.cells, self.starts[streams])
+
+    def _held(self, streams: Ints) -> Ints:
+        rooms = self.rooms[streams]
+        return self.length(rooms) * (rooms > 0)
+
+    def _place(self, streams: Ints, readings: Ints, keep: Ints) -> None:
+        """Move `streams` to new room at the end, with the first `keep` cells of each."""
+        rooms = np.maximum(readings, _FIRST_ROOM)
+        whole = (rooms >= self._baseline.learn) | (self._baseline.kept == 0)
+        rooms = np.where(whole, np.iinfo(np.int64).max, rooms)
+        lengths = self.length(rooms)
+        total = int(lengths.sum())
+        if self._used + total > len(self.cells):
+            self._repack(total)
+        places = self._used + np.cumsum(lengths) - lengths
+        _copy(self.cells, self.starts[streams], keep, self.cells, places)
+        self._lent += total - int(self._held(streams).sum())
+        self.starts[streams], self.rooms[streams] = places, rooms
+        self._used += total
+
+    def _repack(self, more: int) -> None:
+        holders = np.flatnonzero(self.rooms)
+        lengths = self._held(holders)
+        places = np.cumsum(lengths) - lengths
+        # Zeros come from the system untouched, so the spare room costs no memory until it is used.
+        cells = np.zeros((self._lent + more) * 3 // 2)
+        _copy(self.cells, self.starts[holders], lengths, cells, places)
+        self.cells, self.starts[holders], self._used = cells, places, self._lent

@@ -28,6 +28,24 @@ class Trace(NamedTuple):
         """Room for `depth` points, a power of two, on each of streams 0 to `slots` - 1."""
         return cls(np.arange(slots), np.zeros(slots, np.int64), np.zeros((slots, depth, TRACKS + tracks)))
 
+    def carried(self, streams: Ints, tracks: int | None = None) -> "Trace":
+        """The trace of a bank that goes on from `streams` of this one's, renumbered from 0.
+
+        With `tracks`, the bank has that many new statistics, and only the readings are kept.
+        """
+        slots = np.full(len(streams), -1)
+        known = streams < len(self.slots)
+        slots[known] = self.slots[streams[known]]
+        free, lacking = np.setdiff1d(np.arange(len(self.written)), slots), np.flatnonzero(slots < 0)
+        given = min(len(free), len(lacking))
+        slots[lacking[:given]] = free[:given]
+        written, points = self.written.copy(), self.points
+        written[free] = 0
+        if tracks is not None:
+            points = np.zeros((*points.shape[:2], TRACKS + tracks))
+            points[..., :TRACKS] = self.points[..., :TRACKS]
+        return Trace(np.concatenate([slots, free[given:]]), written, points)
+
     def read(self, stream: int) -> Floats:
         """A stream's points, oldest first."""
         if stream >= len(self.slots) or (slot := self.slots[stream]) < 0:

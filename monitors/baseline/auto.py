@@ -16,7 +16,7 @@ from monitors.baseline.normal_scores import normal_score
 from monitors.baseline.plain import Given
 from monitors.baseline.residuals import PREVIOUS, residual
 from monitors.charts import auto
-from monitors.charts.auto import INPUTS, SCORE, STILL
+from monitors.charts.auto import INPUTS, MOST_K, SCORE, STILL
 from monitors.jit import Cells, Routine, cells
 
 STILLNESS = modelled.CELLS
@@ -27,8 +27,8 @@ TUNING = FRESH + 1 - STILL
 #: Real sensors have slow swings that a short baseline cannot reveal, and a small k would take them for
 #: faults. So k is at least (SHORT / readings) ** RESOLVING. The figures come from public sensor data.
 SHORT, RESOLVING = 500, 1.1
-#: Below this range a CUSUM is too slow to matter. Above it the jump tracks take over.
-LEAST_K, MOST_K = 0.15, 1.0
+#: Below this a CUSUM is too slow to matter.
+LEAST_K = 0.15
 #: A step is still if it is no larger than this share of the baseline's steps.
 STILL_SHARE = 0.1
 #: Runs of still readings in real sensors have long tails, so their evidence is discounted.
@@ -119,7 +119,6 @@ class TunedGiven(Tuned):
 
 
 def _set_reference(models: Floats, k: Floats, fresh: float) -> None:
-    """By Siegmund's (1985) approximation a side's ARL is exp(limit + 2.332 k) / (2 k^2) fresh readings."""
     models[:, FRESH] = fresh
     models[:, TUNING + auto.K] = k
-    models[:, TUNING + auto.CREDIT] = np.log(2 * k**2 * fresh) - 2.332 * k
+    models[:, TUNING + auto.CREDIT] = auto.credit(k, fresh)

@@ -13,6 +13,8 @@ from monitors.jit import Cells, Routine, call, cells, kernel
 AFTER_GAP = 1
 IN_ALARM = 2
 
+#: A larger value is a fault of the sensor or its driver, and its square would overflow the sums.
+LARGEST_VALUE = 1e100
 #: Standardised values are cut off here, so that no reading can overflow a chart.
 LARGEST_SCORE = 1e6
 #: A step is detectable if it is caught half the time within this many samples.
@@ -86,7 +88,7 @@ def _gather_all(gather: int, constants: Floats, scratch: Floats, values: Floats,
 
 
 class Baseline(ABC):
-    """One recipe, shared by all the streams of a bank. Each stream has its own cells, its *model*.
+    """One method, shared by all the streams of a bank. Each stream has its own cells, its *model*.
 
     A model begins with `dims` means and then `dims` standard deviations, in the sensor's units, and then
     its `Flag` bits.
@@ -99,11 +101,15 @@ class Baseline(ABC):
 
     #: Values in one reading.
     dims: int = 1
+    #: Values that follow those in `x`, such as a lot size. They may be NaN, and are not charted themselves.
+    side_values: int = 0
     #: Readings to learn from; 0 if the model is given.
     learn: int = 0
     #: Cells of one stream: in its model, and besides while it learns (they start at zero).
     cells: int
     scratch: int = 0
+    #: If the scratch ends with the readings themselves, the cells of each. Room for them comes as they do.
+    kept: int = 0
     #: Where a model's `FOLLOWED_CELLS` are, or 0 if it has none.
     followed_at: int = 0
     constants: tuple[float, ...] = ()

@@ -12,6 +12,7 @@ class Classical(Plain):
     """Keeps each stream's first `readings` readings, and takes them as subgroups of `n`."""
 
     gather = keep_reading
+    kept = 1
 
     def __init__(self, readings: int, n: int, method: Method) -> None:
         super().__init__(1, whiten=False)

@@ -54,6 +54,7 @@ class Cyclic(Baseline):
 
     gather = _gather
     prepare = _prepare
+    kept = 2
 
     def __init__(self, inner: Baseline, period: Period) -> None:
         if inner.dims > 1 or not inner.learn:

@@ -80,6 +80,7 @@ class Modelled(Baseline):
     gather = keep_reading
     prepare = _prepare
     cells = CELLS
+    kept = 1
     followed_at = residuals.FOLLOWED
 
     def __init__(self, readings: int, pieces: Pieces | None = None, confidence: float = 0.9) -> None:

@@ -8,8 +8,13 @@ from monitors.charts.base import Chart
 from monitors.charts.parameters import build
 from monitors.errors import ChartError
 
-#: Name -> "module:class". A module is imported when its chart is first asked for.
+#: A monitor's version covers its chart and the transforms in front of it, and is stored with its state.
+NEWEST_VERSION = 2
+
+#: Name -> "module:class", with one such for each version of the chart, oldest first and spaces between.
+#: A module is imported when its chart is first asked for.
 CHARTS = {
+    "auto": "auto:Auto",
     "cusum": "cusum:Cusum",
     "mv": "mv:MV",
     "crosier": "crosier:Crosier",
@@ -42,17 +47,26 @@ CHARTS = {
 }
 
 
-def chart_type(name: str) -> type[Chart]:
-    """The class registered under `name`."""
+def versions_of(name: str) -> list[type[Chart]]:
+    """The classes registered under `name`, oldest first."""
     if name not in CHARTS:
         near = get_close_matches(name.lower(), CHARTS, 1)
         hint = f"did you mean {near[0]!r}?" if near else f"the charts are {', '.join(CHARTS)}"
         raise ChartError(f"no chart is named {name!r}; {hint}")
-    module, _, cls = CHARTS[name].partition(":")
-    found: type[Chart] = getattr(import_module(f"{__name__}.{module}"), cls)
-    return found
+    homes = (home.split(":") for home in CHARTS[name].split())
+    return [getattr(import_module(f"{__name__}.{module}"), cls) for module, cls in homes]
 
 
-def chart(name: str, /, **params: Any) -> Chart:
+def chart_type(name: str, version: int | None = None) -> type[Chart]:
+    """The class of the chart `name` as of `version`, which by default is the newest."""
+    if version not in (None, *range(1, NEWEST_VERSION + 1)):
+        raise ChartError(f"version must be from 1 to {NEWEST_VERSION}, not {version!r}")
+    known = [cls for cls in versions_of(name) if cls.version <= (version or NEWEST_VERSION)]
+    if not known:
+        raise ChartError(f"{name} has no version {version}")
+    return known[-1]
+
+
+def chart(name: str, /, *, version: int | None = None, **params: Any) -> Chart:
     """The chart `name` with these parameters, checked."""
-    return build(chart_type(name), params)
+    return build(chart_type(name, version), params)

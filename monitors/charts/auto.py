@@ -2,16 +2,25 @@
 
 Every track sums log likelihood ratios (Page 1954), so its limit grows with the logarithm of the ARL and
 one rule serves any budget. Streams differ in what a shift looks like after their model, so with each score
-the baseline (`monitors.baseline.auto.Tuned`) sends that stream's tuning. It runs on no other baseline, and
-so is not in the registry.
+the baseline (`monitors.baseline.auto.Tuned`) sends that stream's tuning. Its run lengths are those of
+independent readings whose mean and sd are known.
 """
 
 import math
 from typing import Any, ClassVar, Self
 
+import numpy as np
+from msgspec.structs import replace
+
+from monitors.arrays import Floats
 from monitors.charts.base import Chart, Goal, Program, Side, Track
 from monitors.errors import ChartError
 from monitors.jit import Cells, Routine
+from monitors.runlength.hazard import GivenHazards
+from monitors.runlength.process import Process
+from monitors.runlength.result import RunLength, Start
+from monitors.runlength.simulation import FEW_RUNS, simulate
+from monitors.runlength.source import moved
 
 # What the baseline sends.
 SCORE = 0  # standard normal in control; NaN for a held repeat
@@ -37,6 +46,15 @@ SPREAD_K, SPREAD_WEIGHT, SPREAD_CLIP = 1.85, 0.23, 9.0
 CALM = 5
 #: Logarithms of ARL / exp(limit), by simulation.
 JUMP_SLACK, SPREAD_SLACK = 2.3, 3.9
+#: Above this reference value the jump tracks take over.
+MOST_K = 1.0
+#: Longer run lengths are extrapolated from this one.
+SIMULATED_ARL = 5000
+
+
+def credit(k: Floats, fresh: float) -> Floats:
+    """By Siegmund's (1985) approximation a side's ARL is exp(limit + 2.332 k) / (2 k^2) fresh readings."""
+    return np.log(2 * k**2 * fresh) - 2.332 * k
 
 
 @Routine
@@ -61,11 +79,19 @@ class Auto(Chart, frozen=True, kw_only=True):
     """The limits of the mean, of jumps, of the spread and of a stuck sensor."""
 
     name: ClassVar[str] = "auto"
+    blueprint: ClassVar[str] = "auto:AutoBlueprint"
 
     h: float
     h_jump: float
     h_spread: float
     h_stuck: float
+    #: For run lengths: the shift that the baseline is tuned to, if it is not 1 sd.
+    shift: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, value in self.params.items():
+            if not 0 < value < math.inf:
+                raise ChartError(f"auto: {name} must be above 0, not {value}")
 
     def program(self) -> Program:
         sides: tuple[Side, Side] = ("mean_up", "mean_down")
@@ -76,9 +102,27 @@ class Auto(Chart, frozen=True, kw_only=True):
         )
         return Program(step, (self.h, self.h_stuck), tracks, memory=1, dims=INPUTS, calm=CALM)
 
+    def readings(self, noise: Floats, process: Process) -> Floats:
+        k = np.array(min((self.shift or 1) / 2, MOST_K))
+        inputs = np.zeros_like(noise)
+        inputs[..., SCORE] = moved(noise[..., :1], process)[..., 0]
+        inputs[..., K], inputs[..., CREDIT] = k, credit(k, 1.0)
+        return inputs
+
+    def extrapolated(self, process: Process, start: Start) -> RunLength | None:
+        """Every track is a likelihood ratio, so lowering all limits by d divides the ARL by exp(d)."""
+        lowered = self.h - math.log(SIMULATED_ARL / MEAN_SHARE)
+        if process != Process() or lowered <= 0 or min(self.h_jump, self.h_spread, self.h_stuck) <= lowered:
+            return None
+        limits = {name: getattr(self, name) - lowered for name in ("h", "h_jump", "h_spread", "h_stuck")}
+        near = simulate(replace(self, **limits), process, runs=FEW_RUNS)
+        law = GivenHazards(1 / (near.arl * math.exp(lowered)), "simulation at lower limits, extrapolated")
+        law.standard_error = (near.standard_error or 0) * math.exp(lowered)
+        return law
+
     @classmethod
     def design(cls, goal: Goal, **pinned: Any) -> Self:
-        """The shift to catch is the baseline's concern, since it differs from stream to stream."""
+        """The limits do not depend on the shift: the baseline tunes each stream to it."""
         if pinned:
             raise ChartError(f"auto sets its own parameters; drop {', '.join(pinned)}, or name a chart")
 
@@ -90,4 +134,5 @@ class Auto(Chart, frozen=True, kw_only=True):
             h_jump=limit(JUMP_SHARE, JUMP_SLACK),
             h_spread=max(limit(SPREAD_SHARE, SPREAD_SLACK), 1.0),
             h_stuck=limit(STUCK_SHARE),
+            shift=None if abs(goal.shift) == 1 else abs(goal.shift),
         )

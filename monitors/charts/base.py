@@ -77,6 +77,12 @@ class Chart(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     """A control chart with all its parameters set. The fields are the parameters; no limit has a default."""
 
     name: ClassVar[str]
+    #: The first version of the statistics that has this class. What it does with a stored row never changes.
+    version: ClassVar[int] = 1
+    #: "module:class" in `monitors.detector`: what makes a monitor of this chart from its settings.
+    blueprint: ClassVar[str] = "blueprint:Blueprint"
+    #: True if its own design allows for the error of a learned baseline.
+    allows_for_learning: ClassVar[bool] = False
 
     def program(self) -> Program:
         """The step and its constants."""
@@ -106,6 +112,11 @@ class Chart(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     def design(cls, goal: Goal, **pinned: Any) -> Self:
         """The fastest chart of this kind that meets `goal` and has the `pinned` parameters."""
         raise NotImplementedError
+
+    @classmethod
+    def implied(cls, learn: int | None) -> dict[str, Any]:
+        """The parameters that a monitor gets unless it says otherwise. It learns from `learn` readings."""
+        return {}
 
     @property
     def params(self) -> dict[str, Any]:

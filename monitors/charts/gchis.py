@@ -58,6 +58,10 @@ class GCHIS(Gauged, frozen=True, kw_only=True):
     dims: int = 2
     form: Literal["cusum", "walk"] = "cusum"
 
+    @classmethod
+    def implied(cls, learn: int | None) -> dict[str, Any]:
+        return {"dims": 1}
+
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check("dims", self.dims, 1, 1000)

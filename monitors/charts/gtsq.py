@@ -28,7 +28,12 @@ class GTSQ(GCHIS, frozen=True, kw_only=True):
     """The gauged T-square chart. As in the thesis, the mean is taken to be known."""
 
     name: ClassVar[str] = "gtsq"
+    allows_for_learning: ClassVar[bool] = True
     reference: int = 100
+
+    @classmethod
+    def implied(cls, learn: int | None) -> dict[str, Any]:
+        return {"reference": learn} if learn else {}
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -212,7 +212,7 @@ class _Search(Generic[G]):
             gauges = exact | {name: float(f"{exact[name]:.7g}") for name in self.free}
             if not self.free or self._arl0(trial.rule, trial.limit, tuple(gauges.values())) >= self.target:
                 found = trial.rule.with_limit(trial.limit)
-                return cast(G, chart(found.name, **found.params | gauges))
+                return cast(G, chart(found.name, version=None, **found.params | gauges))
             t, nudge = t + nudge, 2 * nudge
 
     def _gauges(self, place: Place) -> tuple[float, ...]:

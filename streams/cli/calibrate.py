@@ -1,30 +1,27 @@
 """`shiftwatch calibrate`: baselines and limits from a long healthy history."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 from msgspec import structs
 
-from monitors.bank import backtest
-from monitors.bank.backtest import FEWEST_READINGS, History, Result
+from monitors.detector import calibration
+from monitors.detector.backtest import FEWEST_READINGS, Calibration, History
+from monitors.detector.blueprint import Blueprint
 from streams.cli import calibration_report
 from streams.cli.figures import print_json, progress_bar
 from streams.cli.file_options import read_files, say, with_file_options
 from streams.cli.history import histories
 from streams.cli.monitor_options import DEFAULT_ARL, assignment, default_budget, flag, rules_from
 from streams.cli.output import Json
-from streams.config import calibration
 from streams.config.load import load
-from streams.config.recipe import Recipe
 from streams.config.settings import Rules
 from streams.errors import UserError
 from streams.formats.files import FileOptions
-from streams.pipeline.designs import blaming, recipe_of
+from streams.pipeline.designs import blaming, shared_blueprint
 
 
 @with_file_options
@@ -64,10 +61,9 @@ def calibrate(
     stored, reports = {}, []
     for monitor in rules.monitors:
         with blaming(monitor):
-            recipe = recipe_of(monitor, rules)
-            results = dict(_results(recipe, found[monitor.name]))
-        streams = {name: _stored(result) for name, result in results.items()}
-        stored[monitor.name] = calibration.Calibrated(recipe.model_kind(recipe.plan().chart), streams)
+            blueprint = shared_blueprint(monitor, rules)
+            results = _results(blueprint, found[monitor.name])
+        stored[monitor.name] = blueprint.calibrated(results)
         reports.append(
             calibration_report.report(
                 monitor.name, results, sorted(found[monitor.name].keys() - results.keys())
@@ -106,9 +102,9 @@ def _learning(rules: Rules) -> Rules:
     kept = []
     for monitor in rules.monitors:
         with blaming(monitor):
-            recipe = recipe_of(monitor, rules)
-            learns = recipe.baseline(recipe.plan().chart).learn
-        if learns and not monitor.baseline_per and math.isfinite(recipe.plan().arl):
+            blueprint = shared_blueprint(monitor, rules)
+            learns = blueprint.baseline(blueprint.plan().chart).learn
+        if learns and not monitor.baseline_per and math.isfinite(blueprint.plan().arl):
             kept.append(monitor)
         else:
             say(f"{monitor.name}: left out, since it needs a budget and one learned baseline a stream")
@@ -117,20 +113,14 @@ def _learning(rules: Rules) -> Rules:
     return structs.replace(rules, monitors=tuple(kept))
 
 
-def _results(recipe: Recipe, streams: dict[str, History]) -> Iterator[tuple[str, Result]]:
-    plans = recipe.plan if recipe.by_interval else recipe.plan()
-    learner = partial(recipe.learner, recipe.plan().chart)
-    with progress_bar(recipe.monitor.name) as progress:
+def _results(blueprint: Blueprint, streams: dict[str, History]) -> dict[str, Calibration]:
+    results = {}
+    with progress_bar(blueprint.settings.name) as progress:
         for done, (name, history) in enumerate(streams.items()):
             progress(done, len(streams))
             if len(history.usable) >= FEWEST_READINGS:
-                yield name, backtest.calibrate(history, plans, learner, recipe.policy)
-
-
-def _stored(result: Result) -> calibration.Stream:
-    return calibration.Stream(
-        tuple(result.model.tolist()), float(result.raised), result.interval, result.readings
-    )
+                results[name] = blueprint.calibrate(history)
+    return results
 
 
 def _write(path: Path, content: bytes) -> str:

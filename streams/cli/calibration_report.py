@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from monitors.bank.backtest import FEWEST_READINGS, MOST_IN_ALARM, Result
 from monitors.baseline.audit import over_budget
+from monitors.detector.backtest import FEWEST_READINGS, MOST_IN_ALARM, Calibration
 from streams.cli.figures import print_table
 from streams.cli.output import printable
 
@@ -12,7 +12,7 @@ VOUCHING = 3.0
 _NAMED = 5
 
 
-def report(monitor: str, results: dict[str, Result], short: list[str]) -> dict[str, Any]:
+def report(monitor: str, results: dict[str, Calibration], short: list[str]) -> dict[str, Any]:
     """As JSON values. `short` names the streams that had too few readings."""
     streams = [
         {
@@ -34,7 +34,7 @@ def report(monitor: str, results: dict[str, Result], short: list[str]) -> dict[s
     return {"monitor": monitor, "streams": streams, "vouched": vouched, "warnings": warnings}
 
 
-def _verdict(results: dict[str, Result]) -> tuple[bool, list[str]]:
+def _verdict(results: dict[str, Calibration]) -> tuple[bool, list[str]]:
     """Whether the backtest bears the budget out, for all the streams together, and if not then why."""
     if not results:
         return False, []

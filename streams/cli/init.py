@@ -9,8 +9,8 @@ import msgspec
 import typer
 from msgspec.structs import replace
 
+from monitors.detector.durations import spell
 from streams.cli.output import Json, printable
-from streams.config.durations import spell
 from streams.config.kafka import KafkaSettings
 from streams.config.load import load
 from streams.config.settings import Config, Rules

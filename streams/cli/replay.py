@@ -13,8 +13,8 @@ import typer
 from confluent_kafka import KafkaError, Producer
 
 from monitors.arrays import NO_TIME, Ints
+from monitors.detector.durations import seconds, spell
 from streams.cli.file_options import read_files, say, with_file_options, with_progress
-from streams.config.durations import seconds, spell
 from streams.config.kafka import KafkaSettings
 from streams.config.load import load
 from streams.config.settings import Config, Rules

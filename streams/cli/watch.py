@@ -12,12 +12,12 @@ import numpy as np
 import typer
 from msgspec.structs import replace as replace_field
 
+from monitors.detector.baseline_settings import BaselineSettings
 from monitors.errors import ChartError
 from streams.cli.chart_arguments import assignments
 from streams.cli.file_options import read_files, say, with_file_options, with_progress
 from streams.cli.monitor_options import DEFAULT_ARL, assignment, default_budget, flag, rules_from
 from streams.cli.output import Json, show_signals
-from streams.config.baseline import BaselineSettings
 from streams.config.load import load, rules_of
 from streams.config.monitor import Monitor
 from streams.config.settings import Rules
@@ -25,7 +25,7 @@ from streams.errors import UserError
 from streams.formats.columns import Readings
 from streams.formats.files import FileOptions, read
 from streams.pipeline.batch import Batch, Tally
-from streams.pipeline.designs import blaming, recipe_of
+from streams.pipeline.designs import blaming, shared_blueprint
 from streams.pipeline.names import Names
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.review import review
@@ -137,7 +137,7 @@ def _with_defaults(
 
 def _limits_pinned(rules: Rules) -> bool:
     try:
-        return bool(rules.monitors[0].params and recipe_of(rules.monitors[0], rules).plan())
+        return bool(rules.monitors[0].params and shared_blueprint(rules.monitors[0], rules).plan())
     except ChartError:
         return False
 
@@ -146,7 +146,7 @@ def _takes_raw(monitor: Monitor, rules: Rules) -> bool:
     """Whether the chart has no use for a baseline."""
     unlearned = replace_field(monitor, baseline=BaselineSettings(confidence=False))  # the quickest to design
     with blaming(monitor):
-        return recipe_of(unlearned, rules).plan().chart.program().takes == "raw"
+        return shared_blueprint(unlearned, rules).plan().chart.program().takes == "raw"
 
 
 def _usual_length(batches: Iterable[Readings]) -> int:

@@ -7,10 +7,10 @@ from typing import Annotated
 import msgspec
 from msgspec import Meta, field
 
-from streams.config.durations import seconds
+from monitors.detector.durations import seconds
+from monitors.detector.table import Table
 from streams.config.kafka import KafkaSettings, secret
 from streams.config.monitor import Monitor
-from streams.config.table import Table
 from streams.formats.columns import Wanted
 from streams.formats.messages.rejects import MAX_NAME_BYTES
 from streams.formats.messages.source import Source

@@ -10,8 +10,8 @@ from weakref import WeakKeyDictionary
 from prometheus_client import Metric, ProcessCollector
 from prometheus_client.registry import Collector
 
-from monitors.bank.layout import SIDES
-from streams.config.durations import seconds
+from monitors.bank.events import SIDES
+from monitors.detector.durations import seconds
 from streams.formats import messages
 from streams.metrics.catalogue import NAMESPACE, Families
 from streams.metrics.choice import Chooser

@@ -8,12 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitors.arrays import Bools, Floats, Ints
-from monitors.bank import layout as cell
+from monitors.bank import BankView
 from monitors.baseline.audit import over_budget
-from monitors.baseline.base import DOUBTFUL
-from streams.pipeline import owned
 from streams.pipeline.lane import Lane
-from streams.pipeline.status import STATES, Survey, paging, survey
+from streams.pipeline.status import STATES, paging, survey
 
 
 class Fleet:
@@ -27,7 +25,7 @@ class Fleet:
         #: Partitions differ in its settings only for the moment in which an edit reaches them.
         self.monitor = self.lanes[0].monitor
         self._surveys = surveys = [survey(lane, now) for lane in self.lanes]
-        self.starts = np.cumsum([0, *(len(each.rows) for each in surveys)])
+        self.starts = np.cumsum([0, *(len(each.view) for each in surveys)])
         self.state: Ints = _joined(each.state for each in surveys)
         self.share: Floats = _joined(each.share for each in surveys)
         self.raised: Floats = _joined(each.raised for each in surveys)
@@ -36,7 +34,7 @@ class Fleet:
             paging(each, now, hold, live_until) for each, (_, live_until) in zip(surveys, lanes, strict=True)
         )
         # Not by `state`, in which an open alarm hides a silence.
-        self.silent: Bools = _joined(each.owned[:, owned.STALE] > 0 for each in surveys)
+        self.silent: Bools = _joined(each.ledger.stale > 0 for each in surveys)
         self.silent &= self.state != STATES.index("paused")
 
         at_fault = np.zeros(len(self), np.bool_)
@@ -48,27 +46,27 @@ class Fleet:
         self.doubts: dict[str, Bools] = {
             "over_budget": at_fault,
             "off_pace": _joined(each.off_pace for each in surveys),
-            "raised_limits": _joined(each.rows[:, cell.RAISED] > 1 for each in surveys),
-            "baseline": _joined(map(_doubtful, self.lanes, surveys)),
+            "raised_limits": _joined(each.view.raised > 1 for each in surveys),
+            "baseline": _joined(each.view.doubtful for each in surveys),
         }
 
     def __len__(self) -> int:
         return int(self.starts[-1])
 
-    def row(self, place: int) -> tuple[Lane, Floats]:
-        """A stream's lane, and a copy of its row."""
+    def stream(self, place: int) -> BankView:
+        """One stream as it is now."""
         index = int(np.searchsorted(self.starts, place, "right")) - 1
-        return self.lanes[index], self._surveys[index].rows[place - self.starts[index]].copy()
+        return self._surveys[index].view.copy([place - self.starts[index]])
 
     @cached_property
     def signalled(self) -> Floats:
         """The log's time at each stream's latest signal."""
-        return _joined(each.owned[:, owned.SIGNALLED] / 1e6 for each in self._surveys)
+        return _joined(each.ledger.signalled / 1e6 for each in self._surveys)
 
     @cached_property
     def arrived(self) -> Floats:
         """The log's time at each stream's latest message."""
-        return _joined(np.nan_to_num(each.rows[:, cell.ARRIVED]) / 1e6 for each in self._surveys)
+        return _joined(np.nan_to_num(each.view.arrived) / 1e6 for each in self._surveys)
 
     def names(self, places: Ints) -> list[str]:
         """The stream at each of `places`."""
@@ -86,10 +84,3 @@ class Fleet:
 
 def _joined(parts: Iterable[NDArray[Any]]) -> NDArray[Any]:
     return np.concatenate(list(parts))
-
-
-def _doubtful(lane: Lane, standing: Survey) -> Bools:
-    """A stream that is learning has no flags."""
-    at = lane.bank.layout
-    found: Bools = lane.bank.baseline.flags(standing.rows[:, at.model_at : at.owner_at]) & int(DOUBTFUL) > 0
-    return found

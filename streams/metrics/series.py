@@ -5,14 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from monitors.arrays import Floats
-from monitors.bank import layout as cell
-from monitors.bank.events import baseline_of, change_of
-from monitors.bank.layout import Layout
+from monitors.bank import BankView
 from streams.metrics.catalogue import Families
 from streams.metrics.choice import Choice
 from streams.metrics.fleet import Fleet
-from streams.pipeline import owned
+from streams.pipeline.ledger import Ledger
 from streams.pipeline.status import STATES
 
 
@@ -42,15 +39,14 @@ def add_streams(families: Families, fleet: Fleet, choice: Choice) -> None:
         place = listed[0]
         if len(listed) > 1 and not fleet.paging[place]:
             place = listed[fleet.arrived[places].argmax()]
-        lane, row = fleet.row(place)
-        figures = dict(_figures(lane.bank.layout, row, in_alarm=fleet.paging[place]))
+        one = fleet.stream(place)
+        figures = dict(_figures(one, in_alarm=fleet.paging[place]))
         figures["stream_statistic_ratio"] = fleet.share[place]
         figures["stream_alarms_raised"] = fleet.raised[places].sum()
         figures["stream_alarms_budgeted"] = fleet.budgeted[places].sum()
         if fleet.paging[place]:
-            side = cell.SIDES[max(int(row[lane.bank.layout.owner_at + owned.SIDE]), 1) - 1]
-            add("stream_alarm", 1, stream=stream, side=side, **routing)
-            figures.update(_alarm_figures(lane.bank.layout, row))
+            add("stream_alarm", 1, stream=stream, side=Ledger(one).side(0), **routing)
+            figures.update(_alarm_figures(one))
         if len(silent := places[fleet.silent[places]]):
             add(
                 "stream_silent_since_timestamp_seconds", fleet.arrived[silent].max(), stream=stream, **routing
@@ -66,20 +62,20 @@ def _routing(fleet: Fleet) -> dict[str, str]:
     return {"monitor": fleet.monitor.name, "severity": fleet.monitor.severity, **fleet.monitor.labels}
 
 
-def _figures(at: Layout, row: Floats, *, in_alarm: bool) -> Iterator[tuple[str, float]]:
+def _figures(one: BankView, *, in_alarm: bool) -> Iterator[tuple[str, float]]:
     """A vector is shown by its first component."""
-    if row[cell.COUNT]:
-        yield "stream_value", row[cell.LAST]
-    if row[cell.PHASE] == cell.CHARTING:
-        baseline = baseline_of(at, row, before_alarm=in_alarm)
+    if one.count[0]:
+        yield "stream_value", one.last[0]
+    if one.charting[0]:
+        baseline = one.baseline(0, before_alarm=in_alarm)
         yield "stream_baseline_mean", baseline.mean[0]
         yield "stream_baseline_sd", baseline.sd[0]
 
 
-def _alarm_figures(at: Layout, row: Floats) -> Iterator[tuple[str, float]]:
-    began, track = row[at.owner_at + owned.BEGAN], int(row[cell.OPEN]) - 1
-    yield "stream_alarm_mean", row[at.owner_at + owned.ESTIMATE]
-    if not math.isnan(began):
-        yield "stream_alarm_onset_timestamp_seconds", began / 1e6
-    if track >= 0 and row[at.evidence_at + track * at.block + cell.SINCE] > 1:
-        yield "stream_alarm_sd", change_of(at, row, track).estimate.sd[0]
+def _alarm_figures(one: BankView) -> Iterator[tuple[str, float]]:
+    ledger, change = Ledger(one), one.change(0)
+    yield "stream_alarm_mean", ledger.estimate[0]
+    if not math.isnan(ledger.began[0]):
+        yield "stream_alarm_onset_timestamp_seconds", ledger.began[0] / 1e6
+    if change and change.readings > 1:
+        yield "stream_alarm_sd", change.estimate.sd[0]

@@ -1,27 +1,16 @@
 """A lane's events as signals."""
 
-import math
 from typing import Any
 
 import numpy as np
 from msgspec import UNSET
 
 from monitors.bank import Event
-from monitors.bank import layout as cell
-from streams.pipeline import owned
+from monitors.bank.view import nanoseconds
+from streams.pipeline import ledger
 from streams.pipeline.batch import Where
 from streams.pipeline.lane import Lane
 from streams.signals import Signal, identify, moments, rounded, summarise, timestamp
-
-
-def nanoseconds(microseconds: float) -> int | None:
-    """A time from a row's cell."""
-    return None if math.isnan(microseconds) else int(microseconds) * 1000
-
-
-def alarm_id(lane: Lane, row: int) -> str:
-    """The id of a stream's latest alarm."""
-    return "".join(f"{int(half):012x}" for half in lane.owned[row, owned.ALARM_ID : owned.ALARM_ID + 2])
 
 
 def heading(lane: Lane, row: int) -> tuple[str, dict[str, Any]]:
@@ -40,28 +29,30 @@ def heading(lane: Lane, row: int) -> tuple[str, dict[str, Any]]:
 
 
 def announce(lane: Lane, event: Event, time: int | None, arrival: int | None, where: Where) -> Signal:
-    """The signal for `event`. The stream's row remembers an alarm, for its clear and for the metrics."""
+    """The signal for `event`, which is then entered in the lane's ledger."""
+    signal = signal_of(lane, event, time, where)
+    ledger.enter(lane.bank, event, signal.id, arrival)
+    return signal
+
+
+def signal_of(lane: Lane, event: Event, time: int | None, where: Where) -> Signal:
+    """This only reads. A clear is that of the alarm in the ledger."""
     title, fields = heading(lane, event.stream)
-    cells = lane.owned[event.stream]
     if change := event.change:
-        name = identify(lane.monitor.name, title, event.side, event.reading, time, where)
-        cells[owned.ALARM_ID : owned.ALARM_ID + 2] = int(name[:12], 16), int(name[12:], 16)
-        cells[owned.SIDE] = 1 + cell.SIDES.index(event.side)
-        cells[owned.BEGAN] = math.nan if change.began is None else change.began // 1000
-        cells[owned.ESTIMATE] = change.estimate.mean[0]
-        fields |= {"id": name, "estimate": moments(change.estimate)}
-        fields["began_reading"] = event.reading - change.readings + 1
+        began = change.began
+        fields["id"] = identify(lane.monitor.name, title, event.side, event.reading, time, where)
+        fields |= {"estimate": moments(change.estimate), "began_reading": event.reading - change.readings + 1}
     else:
-        alarm = alarm_id(lane, event.stream)
+        entries = lane.ledger
+        alarm, began = entries.alarm_id(event.stream), nanoseconds(entries.began[event.stream])
         fields |= {"id": identify("clear", alarm), "alarm": alarm, "reason": event.reason}
-    cells[owned.SIGNALLED] = max(arrival or 0, 0) // 1000
     return Signal(
         kind=event.kind,
         side=event.side,
         hard_limit=event.hard or UNSET,
         reading=event.reading,
         time=timestamp(time),
-        began=timestamp(nanoseconds(cells[owned.BEGAN])),
+        began=timestamp(began),
         statistic=rounded(event.statistic),
         limit=rounded(event.limit),
         baseline=moments(event.baseline),
@@ -73,5 +64,6 @@ def announce(lane: Lane, event: Event, time: int | None, arrival: int | None, wh
 
 def announce_closed(lane: Lane, events: list[Event], arrival: int | None, where: Where) -> list[Signal]:
     """The clears that no reading caused. Each has the time of its stream's last reading."""
-    times = [nanoseconds(lane.bank.rows[event.stream, cell.TIME]) for event in events]
+    latest = lane.bank.view.time
+    times = [nanoseconds(latest[event.stream]) for event in events]
     return [announce(lane, event, time, arrival, where) for event, time in zip(events, times, strict=True)]

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from monitors.arrays import Floats, Ints
+from monitors.arrays import Ints
 from streams.formats.columns import Readings
 
 Where = dict[str, str | int]
@@ -37,17 +37,6 @@ class Batch(NamedTuple):
         context = {name: [values[i] for i in places] for name, values in old.context.items()}
         readings = Readings(old.streams.take(at), old.values[at], old.times[at], old.records[at], context)
         return Batch(readings, self.where, None if self.arrivals is None else self.arrivals[at])
-
-
-class Picked(NamedTuple):
-    """The readings that one monitor takes from a batch. `at` is the place of each in the batch."""
-
-    keys: Ints
-    values: Floats
-    at: Ints
-
-    def take(self, indices: Ints) -> "Picked":
-        return Picked(self.keys[indices], self.values[indices], self.at[indices])
 
 
 @dataclass

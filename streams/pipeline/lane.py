@@ -1,47 +1,76 @@
-"""One monitor on one log: its streams, its bank, and the way from readings to its events."""
+"""One monitor on one log: a line of stages from a batch's readings to its detectors."""
 
 import time
-import zlib
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from monitors.arrays import Bools, Floats, Ints, grown
-from monitors.bank import Bank, Event, Saved
+from monitors.arrays import Bools, Ints, grown
+from monitors.bank import Event, Saved
+from monitors.detector.detectors import Detectors, StoredPlans
 from streams.config.monitor import Monitor
+from streams.config.pins import Pin
 from streams.config.settings import Rules
-from streams.formats.columns import Readings, Spans
-from streams.pipeline import owned
-from streams.pipeline.batch import Batch, Picked, Tally
-from streams.pipeline.designs import StoredPlans, new_bank, recipe_of
-from streams.pipeline.filters import label, not_duplicates, passes
+from streams.formats.columns import Spans
+from streams.pipeline import duplicates, gates, ledger, shaping
+from streams.pipeline.designs import blaming, shared_blueprint
+from streams.pipeline.flow import Flow, Stage
+from streams.pipeline.ledger import Ledger
 from streams.pipeline.names import Names
-from streams.pipeline.roster import RECIPE_MARK, Roster
+from streams.pipeline.roster import Roster
 from streams.pipeline.vectors import Vectors
 
 
 class Lane:
-    """A stream's row in `bank` is given by `roster`."""
+    """`roster` gives each stream its number in `bank`, and `bank.trace` is the tap for plots."""
 
     def __init__(
-        self, monitor: Monitor, rules: Rules, names: Names, plans: StoredPlans, *, drop_duplicates: bool
+        self,
+        monitor: Monitor,
+        rules: Rules,
+        names: Names,
+        pin: Pin,
+        plans: StoredPlans,
+        *,
+        drop_duplicates: bool,
     ) -> None:
         self.monitor = monitor
-        self.recipe = recipe_of(monitor, rules)
-        self.bank: Bank = new_bank(self.recipe, plans, owned.CELLS + drop_duplicates * (1 + owned.REMEMBERED))
+        extras = ledger.BLOCKS | (duplicates.BLOCKS if drop_duplicates else {})
+        with blaming(monitor):
+            self.bank = Detectors(shared_blueprint(monitor, rules, pin.version), plans, extras)
+        self.pin = Pin(self.bank.version)
         self.roster = Roster(names, monitor.streams, rules.limits.streams_per_partition)
         #: When this process last heard from each stream, on its monotonic clock. It is not stored.
         self.heard = np.zeros(0, np.float64)
         #: No stream is paused beyond this time, in microseconds.
         self.paused_until = 0.0
-        self._drop_duplicates = drop_duplicates
-        self._name_bytes = rules.limits.name_bytes
         self._vectors = Vectors(monitor.fields, names) if monitor.fields else None
-        self._scores = getattr(self.bank.plans.by_grade[self.bank.plans.first_grade].chart, "accepts", None)
+        self._stages = list(self._line(rules, drop_duplicates))
+
+    def _line(self, rules: Rules, drop_duplicates: bool) -> Iterator[Stage]:
+        """The stages that this monitor needs, in order."""
+        monitor = self.monitor
+        if self._vectors:
+            yield self._vectors.gather
+        if scores := getattr(self.bank.first_plan.chart, "accepts", None):
+            yield partial(shaping.only_scores, scores)
+        if monitor.baseline_per:
+            yield partial(shaping.by_recipe, monitor.baseline_per, self.roster.names, rules.limits.name_bytes)
+        yield self._place
+        if drop_duplicates:
+            yield partial(duplicates.drop_duplicates, self.bank)
+        if monitor.subgroup_by:
+            yield partial(shaping.by_subgroup, monitor.subgroup_by)
+        if monitor.when:
+            yield partial(gates.shut, monitor.when)
+        yield self._mute_paused
 
     @property
-    def owned(self) -> Floats:
-        """The service's cells of every row. This is a view, good until streams are added."""
-        return self.bank.rows[:, self.bank.layout.owner_at :]
+    def ledger(self) -> Ledger:
+        """What the service remembers of each stream. It is good until streams are added."""
+        return Ledger(self.bank.view)
 
     @property
     def names_in_use(self) -> int:
@@ -58,103 +87,67 @@ class Lane:
             taken[taken] = matching
         return taken
 
-    def chart(
-        self, picked: Picked, batch: Batch, clock: Ints | None, tally: Tally
-    ) -> list[tuple[int, Event]]:
-        """Chart the `picked` readings. Each event comes with its reading's place in the batch.
+    def prepare(self, flow: Flow) -> Flow:
+        """The readings that it `takes`, as its detectors are to be sent them."""
+        for stage in self._stages:
+            if len(flow):
+                flow = stage(flow)
+        return flow
+
+    def chart(self, flow: Flow, clock: Ints | None) -> list[tuple[int, Event]]:
+        """Chart prepared readings. Each event comes with its reading's place in the batch.
 
         `clock` is the log's time at each reading of the batch.
         """
-        readings = batch.readings
-        picked, rows = self._place(self._shape(picked, readings, tally), readings, tally)
-        whole = len(picked.at) == len(readings) and self._vectors is None
-        at = slice(None) if whole else picked.at
-        clock = None if clock is None else clock[at]
-        groups = None
-        if field := self.monitor.subgroup_by:
-            labels = (label(readings.context[field][i]).encode() for i in picked.at)
-            groups = np.array([zlib.crc32(text) for text in labels], np.float64)
-        values = self._muted(picked, rows, batch)
-        events = self.bank.update(rows, values, readings.times[at], arrivals=clock, groups=groups)
-
-        name = self.monitor.name
-        tally.steps_back[name] += self.bank.steps_back
-        tally.expected_alarms[name] = tally.expected_alarms.get(name, 0.0) + self.bank.expected_alarms
-        self.bank.steps_back, self.bank.expected_alarms = 0, 0.0
-        return [(int(picked.at[event.position]), event) for event in events]
+        if not len(flow):
+            return []
+        bank, tally, name = self.bank, flow.tally, self.monitor.name
+        times, arrivals = (
+            flow.column(flow.batch.readings.times),
+            None if clock is None else flow.column(clock),
+        )
+        with blaming(self.monitor):
+            events = bank.update(
+                flow.streams, flow.charted, times, arrivals=arrivals, groups=flow.groups, sides=flow.sides
+            )
+        tally.steps_back[name] += bank.steps_back
+        tally.expected_alarms[name] = tally.expected_alarms.get(name, 0.0) + bank.expected_alarms
+        bank.steps_back, bank.expected_alarms = 0, 0.0
+        return [(int(flow.at[event.position]), event) for event in events]
 
     def enrol(self, keys: Ints, *, capped: bool = True) -> Ints:
         """The row of each key, or -1 where there is no room. New streams start learning, or from history."""
         rows = self.roster.rows(keys)
         if rows.min(initial=0) < 0 and (count := self.roster.enrol(keys[rows < 0], capped=capped)):
-            new = self.bank.add(count)
-            self.heard = grown(self.heard, len(self.bank))
+            self.heard = grown(self.heard, len(self.roster))
+            new = self.bank.enrol(count, lambda rows: [stream for stream, _ in self.roster.streams(rows)])
             self.heard[new] = time.monotonic()
-            if self.monitor.baseline.files:
-                self.recipe.seed(self.bank, new, [stream for stream, _ in self.roster.streams(new)])
             rows = self.roster.rows(keys)
         return rows
 
     def load(self, keys: Spans, saved: Saved) -> None:
         """Put in streams that were saved from a lane like this one."""
-        self.bank.load(self.enrol(self.roster.names.ids(keys), capped=False), saved)
-        pauses = saved.rows[:, self.bank.layout.owner_at + owned.PAUSED_UNTIL]
-        self.paused_until = float(pauses.max(initial=self.paused_until))
+        rows = self.enrol(self.roster.names.ids(keys), capped=False)
+        self.bank.load(rows, saved)
+        self.paused_until = float(self.ledger.paused_until[rows].max(initial=self.paused_until))
 
     def pause(self, rows: Ints, until: int) -> None:
         """Leave `rows` uncharted until their records' timestamps reach `until`, in nanoseconds."""
-        self.owned[rows, owned.PAUSED_UNTIL] = until // 1000
+        self.bank.extra("paused_until")[rows] = until // 1000
         self.paused_until = max(self.paused_until, until // 1000)
         self.bank.touch(rows)
 
-    def _shape(self, picked: Picked, readings: Readings, tally: Tally) -> Picked:
-        """Make vectors, and keys for recipes; leave out what the chart cannot take."""
-        if self._vectors is not None:
-            picked = self._vectors.gather(picked, readings.records)
-            picked = _keep(picked, ~np.isnan(picked.values.sum(axis=1)), "incomplete_vector", tally)
-        if self._scores:
-            strays = ~np.isin(picked.values, self._scores).reshape(len(picked.at), self.bank.layout.dims)
-            picked = _keep(picked, strays.sum(axis=1) == 0, "not_a_score", tally)
-        if field := self.monitor.baseline_per:
-            names = self.roster.names
-            recipes = [label(readings.context[field][i]).encode() for i in picked.at]
-            short = np.array([len(recipe) <= self._name_bytes for recipe in recipes], np.bool_)
-            picked = _keep(picked, short, "name_too_long", tally)
-            pairs = zip(
-                names.texts(picked.keys), (r for r in recipes if len(r) <= self._name_bytes), strict=True
-            )
-            picked = picked._replace(keys=names.ids(Spans.of(map(RECIPE_MARK.join, pairs))))
-        return picked
+    def _place(self, flow: Flow) -> Flow:
+        """Find each reading's row, and leave out streams for which there is no room."""
+        flow = replace(flow, rows=self.enrol(flow.keys))
+        if flow.streams.min() < 0:
+            flow = flow.keep(flow.streams >= 0, "too_many_streams")
+        self.heard[flow.streams] = time.monotonic()
+        return flow
 
-    def _place(self, picked: Picked, readings: Readings, tally: Tally) -> tuple[Picked, Ints]:
-        """Find each reading's row; leave out duplicates, and streams for which there is no room."""
-        rows = self.enrol(picked.keys)
-        if rows.min(initial=0) < 0:
-            picked, rows = _keep(picked, rows >= 0, "too_many_streams", tally), rows[rows >= 0]
-        self.heard[rows] = time.monotonic()
-        if self._drop_duplicates and len(rows):
-            ring_at = self.bank.layout.owner_at + owned.CELLS
-            new = not_duplicates(self.bank.rows, ring_at, rows, readings.times[picked.at], picked.values)
-            tally.rejected["duplicate"] += len(rows) - len(new)
-            picked, rows = picked.take(new), rows[new]
-        return picked, rows
-
-    def _muted(self, picked: Picked, rows: Ints, batch: Batch) -> Floats:
-        """The values, with NaN where a gate is shut or a stream is paused."""
-        muted = np.zeros(len(rows), np.bool_)
-        if gate := self.monitor.when:
-            muted |= ~passes(gate, [batch.readings.context[gate.field][i] for i in picked.at])
-        if self.paused_until and batch.arrivals is not None:
-            arrivals = np.maximum(batch.arrivals[picked.at] // 1000, 0)
-            if self.paused_until > arrivals.min(initial=2**62):
-                muted |= self.owned[rows, owned.PAUSED_UNTIL] > arrivals
-        if not muted.any():
-            return picked.values
-        values = picked.values.copy()
-        values[muted] = np.nan
-        return values
-
-
-def _keep(picked: Picked, wanted: Bools, reason: str, tally: Tally) -> Picked:
-    tally.rejected[reason] += len(wanted) - int(wanted.sum())
-    return picked.take(np.flatnonzero(wanted))
+    def _mute_paused(self, flow: Flow) -> Flow:
+        if self.paused_until and flow.batch.arrivals is not None:
+            arrivals = np.maximum(flow.column(flow.batch.arrivals) // 1000, 0)
+            if self.paused_until > arrivals.min():
+                return flow.mute(self.ledger.paused_until[flow.streams] > arrivals)
+        return flow

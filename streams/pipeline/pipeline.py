@@ -1,23 +1,25 @@
 """All the monitors of one log. Its state and signals are a pure function of what it is given, in order."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from monitors.arrays import NO_TIME, Ints
-from monitors.bank import layout as cell
-from monitors.bank.loop import LARGEST_VALUE
-from streams.config.durations import seconds
+from monitors.baseline.base import LARGEST_VALUE
+from monitors.detector.detectors import StoredPlans
+from monitors.detector.durations import seconds
 from streams.config.monitor import Monitor
+from streams.config.pins import Pin, Pins, pins_after
 from streams.config.settings import Rules
 from streams.formats.columns import Readings, Reject
 from streams.pipeline.announce import announce, announce_closed
-from streams.pipeline.batch import Batch, Picked, Tally, Where
-from streams.pipeline.designs import StoredPlans, stored_plans
+from streams.pipeline.batch import Batch, Tally, Where
+from streams.pipeline.designs import blaming, shared_blueprint
+from streams.pipeline.flow import Flow
 from streams.pipeline.lane import Lane
-from streams.pipeline.migration import carry_over, same_design
 from streams.pipeline.names import Names
+from streams.pipeline.succession import carry_over, copy
 from streams.signals import Signal
 
 log = logging.getLogger("shiftwatch")
@@ -27,14 +29,18 @@ log = logging.getLogger("shiftwatch")
 _PERIODS = 8
 #: Names that no monitor keeps are remembered, to save matching them again, up to about this many.
 _SPARE_NAMES = 250_000
-_COPY_AT_ONCE = 50_000
 
 
 class Pipeline:
     """Readings in, signals out. `topic` says which source of `rules` feeds it."""
 
     def __init__(
-        self, rules: Rules, topic: str, tally: Tally, plans: Mapping[str, StoredPlans] | None = None
+        self,
+        rules: Rules,
+        topic: str,
+        tally: Tally,
+        pins: Pins | None = None,
+        plans: Mapping[str, StoredPlans] | None = None,
     ) -> None:
         self.rules = rules
         self.topic = topic
@@ -45,7 +51,14 @@ class Pipeline:
         #: Set when streams were dropped or settings changed, which only a full snapshot can record.
         self.reshaped = True
         self.names = Names()
-        self.lanes = {m.name: self._lane(m, (plans or {}).get(m.name, {})) for m in rules.monitors}
+        pins, plans = pins or {}, plans or {}
+        self.lanes = {
+            m.name: self._lane(m, pins.get(m.name, Pin()), plans.get(m.name, {})) for m in rules.monitors
+        }
+
+    @property
+    def pins(self) -> Pins:
+        return {name: lane.pin for name, lane in self.lanes.items()}
 
     def feed(self, batch: Batch) -> tuple[list[Signal], list[Reject]]:
         """Chart a batch. Returns its signals, and its rejects together with the pipeline's own."""
@@ -72,6 +85,10 @@ class Pipeline:
             self.clock, done = int(arrivals[end - 1]), end
         return signals, rejects
 
+    def prepare(self, batch: Batch) -> Iterator[tuple[Lane, Flow]]:
+        """What each monitor's detectors would be sent of a batch, for those who learn from it another way."""
+        return self._flows(batch.take(screen(batch.readings, self.rules.limits.name_bytes)[0]))
+
     def relearn(self, monitor: str | None, streams: str, where: Where) -> list[Signal]:
         """Learn the matching streams again, under one monitor or all."""
         signals = []
@@ -84,23 +101,29 @@ class Pipeline:
         for lane in self._lanes(monitor):
             lane.pause(lane.roster.find(streams), until)
 
-    def reconfigure(self, rules: Rules, where: Where) -> list[Signal]:
+    def reconfigure(self, rules: Rules, where: Where, pins: Pins | None = None) -> list[Signal]:
         """Go on under other rules, keeping all that the edit leaves valid."""
         old_rules, old_lanes = self.rules, self.lanes
+        pins = pins or pins_after(rules, old_rules, self.pins)
         self.rules, self.names, self.reshaped = rules, Names(), True
         self.lanes = {}
         if rules.limits.expire_after != old_rules.limits.expire_after:
             self.periods = []
         for monitor in rules.monitors:
-            old = old_lanes.get(monitor.name)
-            plans = stored_plans(old.bank) if old and same_design(old.monitor, monitor) else {}
-            self.lanes[monitor.name] = self._lane(monitor, plans)
+            old, pin = old_lanes.get(monitor.name), pins[monitor.name]
+            with blaming(monitor):
+                same = old and old.bank.blueprint.designs_as(shared_blueprint(monitor, rules, pin.version))
+            self.lanes[monitor.name] = self._lane(monitor, pin, old.bank.stored_plans if old and same else {})
         signals = []
         for name, old in old_lanes.items():
             new = self.lanes.get(name)
             same_files = all(old_rules.files[f] == rules.files.get(f) for f in old.monitor.baseline.files)
-            if new and new.monitor == old.monitor and same_files and new.bank.layout == old.bank.layout:
-                _copy(old, np.arange(len(old.bank)), new)
+            if (
+                new
+                and same_files
+                and (new.monitor, new.pin, new.bank.blocks) == (old.monitor, old.pin, old.bank.blocks)
+            ):
+                copy(old, np.arange(len(old.bank)), new)
                 continue
             clears, done = carry_over(old, new)
             signals += announce_closed(old, clears, self.clock, where)
@@ -108,27 +131,35 @@ class Pipeline:
                 log.warning(f"monitor {name!r} was {'edited' if new else 'removed'}: {done}", extra=where)
         return signals
 
-    def _lane(self, monitor: Monitor, plans: StoredPlans) -> Lane:
+    def _lane(self, monitor: Monitor, pin: Pin, plans: StoredPlans) -> Lane:
         source = self.rules.source_of(self.topic)
         sources = [source] if source else self.rules.sources  # a file, or the repartition topic
         return Lane(
-            monitor, self.rules, self.names, plans, drop_duplicates=any(s.drop_duplicates for s in sources)
+            monitor,
+            self.rules,
+            self.names,
+            pin,
+            plans,
+            drop_duplicates=any(s.drop_duplicates for s in sources),
         )
 
     def _lanes(self, monitor: str | None) -> list[Lane]:
         return [lane for name, lane in self.lanes.items() if monitor in (None, name)]
 
-    def _chart(self, batch: Batch, clock: Ints | None) -> list[Signal]:
+    def _flows(self, batch: Batch) -> Iterator[tuple[Lane, Flow]]:
         readings, at = batch.readings, np.arange(len(batch.readings))
-        everything = Picked(self.names.ids(readings.streams), readings.values, at)
-        matched, found = np.zeros(len(at), np.bool_), []
+        everything = Flow(batch, self.tally, self.names.ids(readings.streams), readings.values, at)
+        matched = np.zeros(len(at), np.bool_)
         for lane in self.lanes.values():
             taken = lane.takes(everything.keys)
             matched |= True if taken is None else taken
-            picked = everything if taken is None or taken.all() else everything.take(np.flatnonzero(taken))
-            if len(picked.at):
-                found += [(*hit, lane) for hit in lane.chart(picked, batch, clock, self.tally)]
+            flow = everything if taken is None or taken.all() else everything.take(np.flatnonzero(taken))
+            yield lane, lane.prepare(flow)
         self.tally.unmatched += len(at) - int(np.count_nonzero(matched))
+
+    def _chart(self, batch: Batch, clock: Ints | None) -> list[Signal]:
+        readings = batch.readings
+        found = [(*hit, lane) for lane, flow in self._flows(batch) for hit in lane.chart(flow, clock)]
         signals = []
         for place, event, lane in sorted(found, key=lambda hit: hit[0]):
             time, where = int(readings.times[place]), batch.where(int(readings.records[place]))
@@ -143,7 +174,7 @@ class Pipeline:
             return []
         signals, kept = [], {}
         for name, lane in self.lanes.items():
-            idle = lane.bank.rows[:, cell.ARRIVED] < self.periods[0] // 1000
+            idle = lane.bank.view.arrived < self.periods[0] // 1000
             if idle.any():
                 kept[name] = np.flatnonzero(~idle)
                 signals += announce_closed(
@@ -157,8 +188,8 @@ class Pipeline:
         """Start the names afresh, with only the `kept` rows of the lanes that it names."""
         self.names, self.reshaped = Names(), True
         for name, old in self.lanes.items():
-            self.lanes[name] = self._lane(old.monitor, stored_plans(old.bank))
-            _copy(old, kept.get(name, np.arange(len(old.bank))), self.lanes[name])
+            self.lanes[name] = self._lane(old.monitor, old.pin, old.bank.stored_plans)
+            copy(old, kept.get(name, np.arange(len(old.bank))), self.lanes[name])
 
 
 def screen(readings: Readings, name_bytes: int) -> tuple[Ints, list[Reject]]:
@@ -177,10 +208,3 @@ def screen(readings: Readings, name_bytes: int) -> tuple[Ints, list[Reject]]:
             reason, detail = "out_of_range", f"{name!r} is {readings.values[i]:g}, beyond {LARGEST_VALUE:g}"
         rejects.append(Reject(int(readings.records[i]), reason, detail))
     return np.flatnonzero(~bad) if rejects else np.arange(len(bad)), rejects
-
-
-def _copy(old: Lane, rows: Ints, new: Lane) -> None:
-    for start in range(0, len(rows), _COPY_AT_ONCE):
-        some = rows[start : start + _COPY_AT_ONCE]
-        new.load(old.roster.spans(some), old.bank.save(some))
-    new.heard[: len(rows)] = old.heard[rows]

@@ -6,11 +6,12 @@ from typing import Any
 import msgspec
 
 from monitors.charts.base import Chart
+from monitors.detector.detectors import Detectors
+from monitors.detector.durations import seconds, spell
 from monitors.runlength.process import Process
-from streams.config.durations import seconds, spell
 from streams.config.monitor import Monitor
 from streams.config.settings import Rules
-from streams.pipeline.designs import blaming, new_bank, recipe_of
+from streams.pipeline.designs import blaming, shared_blueprint
 
 
 class Promise(msgspec.Struct):
@@ -30,15 +31,15 @@ class Promise(msgspec.Struct):
     lines: list[str]
 
 
-def promise(monitor: Monitor, rules: Rules) -> Promise:
+def promise(monitor: Monitor, rules: Rules, version: int | None = None) -> Promise:
     """Design `monitor`, and say what it will do."""
-    recipe = recipe_of(monitor, rules)
-    bank = new_bank(recipe, {}, 0)
-    plan, at = bank.plans.by_grade[bank.plans.first_grade], bank.layout
     with blaming(monitor):
+        blueprint = shared_blueprint(monitor, rules, version)
+        bank = Detectors(blueprint)
+        plan, at = bank.first_plan, bank.layout
         arl0, arl1 = (_exact_arl(plan.chart, shift, at.size + at.skip) for shift in (0.0, monitor.shift))
     params = " ".join(f"{name}={value}" for name, value in plan.chart.params.items())
-    lines = [_budget(monitor, plan.arl, recipe.by_interval), f"chart: {monitor.chart} {params}"]
+    lines = [_budget(monitor, plan.arl, blueprint.by_interval), f"chart: {monitor.chart} {params}"]
     if arl0:
         lines.append(f"with the baseline known exactly, one false alarm in {arl0:.4g} readings of a stream")
     if arl1:
@@ -56,7 +57,7 @@ def promise(monitor: Monitor, rules: Rules) -> Promise:
         )
     asked = plan.arl if math.isfinite(plan.arl) else None
     figures = (asked, arl0, monitor.shift, arl1, at.learn)
-    return Promise(monitor.name, monitor.chart, plan.chart.params, *figures, lines + recipe.promise())
+    return Promise(monitor.name, monitor.chart, plan.chart.params, *figures, lines + blueprint.promise())
 
 
 def _exact_arl(chart: Chart, shift: float, readings_a_sample: int) -> float | None:

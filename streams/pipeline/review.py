@@ -5,9 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from monitors.arrays import Ints
-from monitors.bank import layout as cell
 from monitors.baseline.audit import over_budget
-from streams.config.durations import spell
+from monitors.detector.durations import spell
 from streams.pipeline import batch
 from streams.pipeline.lane import Lane
 from streams.pipeline.pipeline import Pipeline
@@ -25,11 +24,11 @@ def review(pipeline: Pipeline, now: float) -> Iterator[str]:
             yield f"not charted: {tally.rejected[reason]:,} {reason}"
     for name, lane in pipeline.lanes.items():
         standing, at = survey(lane, now), lane.bank.layout
-        rows = standing.rows
-        if not len(rows):
+        view = standing.view
+        if not len(view):
             yield f"{name}: no stream matches {lane.monitor.fields or lane.monitor.streams!r}"
             continue
-        learning = rows[:, cell.PHASE] != cell.CHARTING
+        learning = ~view.charting
         for row in np.flatnonzero(~learning)[:_DESCRIBED].tolist():
             if notes := lane.bank.describe(row)["notes"]:
                 yield f"{name}: {_some(lane, np.array([row]))}: {'; '.join(notes)}"
@@ -44,7 +43,7 @@ def review(pipeline: Pipeline, now: float) -> Iterator[str]:
             if standing.budgeted.any()
             else ""
         )
-        counts = f"{rows[:, cell.COUNT].sum():,.0f} readings of {_counted(len(rows), 'stream')}"
+        counts = f"{view.count.sum():,.0f} readings of {_counted(len(view), 'stream')}"
         yield f"{name}: {_counted(standing.raised.sum(), 'alarm')} in {counts}{budget}"
 
 
@@ -53,7 +52,7 @@ def doubts(lane: Lane, standing: Survey) -> dict[str, str]:
     found = {}
     if standing.off_pace.any():
         rows = np.flatnonzero(standing.off_pace)
-        pace = spell(standing.rows[rows[0], cell.PACE] / 1e6)
+        pace = spell(standing.view.pace[rows[0]] / 1e6)
         found["pace"] = (
             f"the budget in time is off for {_some(lane, rows)}: not at the designed interval "
             f"(the first now sends every {pace}); correct `interval`, or relearn"

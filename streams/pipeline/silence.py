@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from monitors.bank import layout as cell
-from streams.config.durations import seconds
-from streams.pipeline import owned
-from streams.pipeline.announce import heading, nanoseconds
+from monitors.bank.view import nanoseconds
+from monitors.detector.durations import seconds
+from streams.pipeline.announce import heading
 from streams.pipeline.lane import Lane
 from streams.signals import Signal, identify, timestamp
 
@@ -24,42 +23,42 @@ def silences(
     `now` and `listening_since` are on the clock of `lane.heard`. Time before the latter does not count,
     since the worker was behind or away.
     """
-    rows, cells, heard = lane.bank.rows, lane.owned, lane.heard[: len(lane.bank)]
+    view, stale, heard = lane.bank.view, lane.bank.extra("stale")[:, 0], lane.heard[: len(lane.bank)]
     setting = lane.monitor.stale_after
-    marks = cells[:, owned.STALE].copy()
+    marks = stale.copy()
     flagged = np.flatnonzero(marks)
-    back = flagged[(rows[flagged, cell.COUNT] + 1 != marks[flagged]) | (rows[flagged, cell.IDLE] > 0)]
+    back = flagged[(view.count[flagged] + 1 != marks[flagged]) | view.idle[flagged]]
     gone, quiet = flagged[:0], now - np.maximum(heard, listening_since)
     if setting != "never":
         gone = np.flatnonzero((quiet > (seconds(setting) if setting else _AT_LEAST)) & (marks == 0))
         # A machine that said it was off, or is paused, is expected to be quiet.
-        gone = gone[(rows[gone, cell.IDLE] == 0) & (cells[gone, owned.PAUSED_UNTIL] < wall_time * 1e6)]
+        gone = gone[~view.idle[gone] & (lane.ledger.paused_until[gone] < wall_time * 1e6)]
     if setting is None:
-        pace = rows[gone, cell.PACE] / 1e6
-        gone = gone[(rows[gone, cell.COUNT] > 2) & (quiet[gone] > _INTERVALS * pace)]
+        pace = view.pace[gone] / 1e6
+        gone = gone[(view.count[gone] > 2) & (quiet[gone] > _INTERVALS * pace)]
     if lane.monitor.baseline_per and len(gone) + len(flagged):  # only a stream's latest recipe can be silent
         streams = [stream for stream, _ in lane.roster.streams(np.arange(len(heard)))]
-        latest = {streams[row]: row for row in np.argsort(rows[:, cell.ARRIVED], kind="stable").tolist()}
+        latest = {streams[row]: row for row in np.argsort(view.arrived, kind="stable").tolist()}
         gone = np.intersect1d(gone, list(latest.values()))
         back = np.union1d(back, np.setdiff1d(flagged, list(latest.values())))
 
     back, gone = back[:_AT_ONCE], gone[:_AT_ONCE]
-    marks[gone] = cells[gone, owned.STALE] = rows[gone, cell.COUNT] + 1
-    cells[back, owned.STALE] = 0
+    marks[gone] = stale[gone] = view.count[gone] + 1
+    stale[back] = 0
     lane.bank.touch(np.concatenate([back, gone]))
     return [_signal(lane, row, marks[row], partition) for row in (*back.tolist(), *gone.tolist())]
 
 
 def _signal(lane: Lane, row: int, mark: float, partition: tuple[str, int]) -> Signal:
     title, fields = heading(lane, row)
-    resumed = not lane.owned[row, owned.STALE]
-    time = timestamp(nanoseconds(lane.bank.rows[row, cell.TIME]))
+    view, resumed = lane.bank.view, not lane.ledger.stale[row]
+    time = timestamp(nanoseconds(view.time[row]))
     since = f" since {time[:10]} {time[11:19]}" if time else ""
     return Signal(
         id=identify(lane.monitor.name, title, "stale", int(mark), resumed, partition),
         kind="stale",
         resumed=resumed,
-        reading=int(lane.bank.rows[row, cell.COUNT]) - 1,
+        reading=int(view.count[row]) - 1,
         time=time,
         source={"topic": partition[0], "partition": partition[1]},
         summary=f"{title} is sending again" if resumed else f"{title} has been silent{since}",

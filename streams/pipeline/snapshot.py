@@ -12,10 +12,13 @@ import msgspec
 import numpy as np
 
 from monitors.arrays import Floats
-from monitors.bank import Saved
+from monitors.bank import Bank, Saved
+from monitors.bank.schema import Blocks, first_format_blocks
+from monitors.detector.detectors import StoredPlans
+from streams.config.pins import Pins, first_format_pins
 from streams.config.settings import Rules
+from streams.formats.columns import Spans
 from streams.pipeline.batch import Tally
-from streams.pipeline.designs import StoredPlans, stored_plans
 from streams.pipeline.names import pack, unpack
 from streams.pipeline.pipeline import Pipeline
 
@@ -28,15 +31,41 @@ class Settings(msgspec.Struct, tag="settings"):
 
     rules: Rules
     plans: dict[str, StoredPlans]
+    #: Format 1 has none.
+    pins: Pins | None = None
 
 
-class Clock(msgspec.Struct, tag="clock"):
+class LogTime(msgspec.Struct, tag="clock"):
     now: int
     periods: list[int]
 
 
-class Streams(msgspec.Struct, tag="streams"):
-    """Some streams of one monitor. Cells are little-endian float64 by columns, which compresses best."""
+class Streams(msgspec.Struct, tag="blocks"):
+    """Some streams of one monitor. Cells are little-endian float64, and lengths int64."""
+
+    monitor: str
+    name_lengths: bytes
+    names: bytes
+    blocks: Blocks
+    #: By columns, which compresses best.
+    rows: bytes
+    scratch: bytes
+    scratch_lengths: bytes
+
+    @classmethod
+    def of(cls, monitor: str, names: Spans, saved: Saved) -> "Streams":
+        cells = (each.astype("<f8", copy=False).tobytes(order="F") for each in (saved.rows, saved.scratch))
+        lengths = saved.lengths.astype("<i8").tobytes()
+        return cls(monitor, *pack(names), saved.blocks, next(cells), next(cells), lengths)
+
+    def saved(self, count: int, bank: Bank) -> Saved:
+        rows = _lines(self.rows, count, sum(self.blocks.values()))
+        scratch, lengths = np.frombuffer(self.scratch, "<f8"), np.frombuffer(self.scratch_lengths, "<i8")
+        return Saved(self.blocks, rows, scratch, lengths)
+
+
+class FirstFormatStreams(msgspec.Struct, tag="streams"):
+    """Format 1 names no blocks, and has a whole line of scratch for each stream that is learning."""
 
     monitor: str
     name_lengths: bytes
@@ -46,8 +75,22 @@ class Streams(msgspec.Struct, tag="streams"):
     learning: int
     scratch: bytes
 
+    def saved(self, count: int, bank: Bank) -> Saved:
+        extras = {"alarm_id": 2} | dict.fromkeys(
+            ("side", "began", "estimate", "signalled", "paused_until", "stale"), 1
+        )
+        blocks = first_format_blocks(bank.layout, extras)
+        if self.width > sum(blocks.values()):
+            blocks["latest_readings"] = 17
+        rows, scratch = (
+            _lines(self.rows, count, self.width),
+            _lines(self.scratch, self.learning, bank.baseline.scratch),
+        )
+        return Saved(blocks, rows, scratch.ravel(), np.full(self.learning, bank.baseline.scratch))
 
-_decode = msgspec.msgpack.Decoder(Settings | Clock | Streams).decode
+
+Section = Settings | LogTime | Streams | FirstFormatStreams
+_decode = msgspec.msgpack.Decoder(Section).decode
 
 
 class Snapshots:
@@ -69,18 +112,20 @@ class Snapshots:
         sections = []
         if full:
             sections.append(
-                _section(Settings(pipeline.rules, {n: stored_plans(v.bank) for n, v in lanes.items()}))
+                _section(
+                    Settings(
+                        pipeline.rules, {n: v.bank.stored_plans for n, v in lanes.items()}, pipeline.pins
+                    )
+                )
             )
-        sections.append(_section(Clock(pipeline.clock, pipeline.periods)))
+        sections.append(_section(LogTime(pipeline.clock, pipeline.periods)))
         for name, lane in lanes.items():
             bank = lane.bank
             rows = np.arange(len(bank)) if full else changed[name]
             step = max(1, _SECTION_BYTES // (8 * (bank.layout.width + bank.baseline.scratch)))
             for start in range(0, len(rows), step):
                 some = rows[start : start + step]
-                cells, scratch = bank.save(some)
-                stored = (bank.layout.width, _columns(cells), len(scratch), _columns(scratch))
-                sections.append(_section(Streams(name, *pack(lane.roster.spans(some)), *stored)))
+                sections.append(_section(Streams.of(name, lane.roster.spans(some), bank.save(some))))
         return full, sections
 
 
@@ -90,34 +135,28 @@ def restore(chunks: Iterable[bytes], topic: str, tally: Tally) -> Pipeline:
     settings = next(sections)
     if not isinstance(settings, Settings):
         raise ValueError("the snapshot does not begin with its settings")
-    pipeline = Pipeline(settings.rules, topic, tally, settings.plans)
+    pins = first_format_pins(settings.rules) if settings.pins is None else settings.pins
+    pipeline = Pipeline(settings.rules, topic, tally, pins, settings.plans)
     for section in sections:
-        if isinstance(section, Clock):
+        if isinstance(section, LogTime):
             pipeline.clock, pipeline.periods = section.now, section.periods
-        elif isinstance(section, Streams):
+        elif isinstance(section, Streams | FirstFormatStreams):
             lane = pipeline.lanes[section.monitor]
             names = unpack(section.name_lengths, section.names)
-            rows = _lines(section.rows, len(names), section.width)
-            lane.load(
-                names, Saved(rows, _lines(section.scratch, section.learning, lane.bank.baseline.scratch))
-            )
+            lane.load(names, section.saved(len(names), lane.bank))
     return pipeline
-
-
-def _columns(cells: Floats) -> bytes:
-    return cells.astype("<f8", copy=False).tobytes(order="F")
 
 
 def _lines(data: bytes, count: int, width: int) -> Floats:
     return np.frombuffer(data, "<f8").reshape(width, count).T
 
 
-def _section(content: Settings | Clock | Streams) -> bytes:
+def _section(content: Section) -> bytes:
     packed = bytes(cramjam.zstd.compress(msgspec.msgpack.encode(content), level=1))
     return _LENGTH.pack(len(packed)) + packed
 
 
-def _sections(chunks: Iterable[bytes]) -> Iterator[Settings | Clock | Streams]:
+def _sections(chunks: Iterable[bytes]) -> Iterator[Section]:
     pending = bytearray()
     for chunk in chunks:
         pending += chunk

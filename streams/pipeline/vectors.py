@@ -1,11 +1,13 @@
 """Gathering the components of a multivariate reading from the streams of one message or row."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from monitors.arrays import Floats, Ints, grown
 from monitors.jit import kernel
 from streams.formats.columns import Spans
-from streams.pipeline.batch import Picked
+from streams.pipeline.flow import Flow
 from streams.pipeline.names import Names
 
 _UNKNOWN = -2
@@ -60,11 +62,13 @@ class Vectors:
             self._owners[unknown], self._parts[unknown] = self._names.ids(Spans.of(owners)), parts
         return np.where(self._parts[ids] >= 0, self._owners[ids], -1)
 
-    def gather(self, readings: Picked, records: Ints) -> Picked:
-        """The vectors among `readings`, all of which are components. One that lacks a part holds a NaN."""
-        keys = self._owners[readings.keys]
+    def gather(self, flow: Flow) -> Flow:
+        """The stage that makes vectors of components, and leaves out those that lack a part."""
+        keys = self._owners[flow.keys]
         distinct, groups = np.unique(keys, return_inverse=True)
         vectors, first = np.full((len(keys), len(self._fields)), np.nan), np.empty_like(keys)
-        parts, latest = self._parts[readings.keys], np.full(len(distinct), -1)
-        count = _gather(groups, parts, records[readings.at], readings.values, latest, vectors, first)
-        return Picked(keys[first[:count]], vectors[:count], readings.at[first[:count]])
+        parts, latest = self._parts[flow.keys], np.full(len(distinct), -1)
+        records = flow.column(flow.batch.readings.records)
+        count = _gather(groups, parts, records, flow.values, latest, vectors, first)
+        flow = replace(flow.take(first[:count]), keys=keys[first[:count]], values=vectors[:count])
+        return flow.keep(~np.isnan(flow.values.sum(axis=1)), "incomplete_vector")

@@ -7,13 +7,12 @@ import msgspec
 import numpy as np
 
 from monitors.arrays import Floats
-from monitors.bank import layout as cell
-from monitors.bank import trace
-from monitors.bank.events import Change, Event, Level, baseline_of, change_of
+from monitors.bank import BankView, trace
+from monitors.bank.events import Change, Event, Level
+from monitors.bank.view import nanoseconds
 from monitors.charts.base import Side
-from streams.pipeline import owned
-from streams.pipeline.announce import alarm_id, nanoseconds
 from streams.pipeline.lane import Lane
+from streams.pipeline.ledger import Ledger
 from streams.pipeline.status import STATES
 from streams.signals import Moments, Signal, moments, rounded, summarise, timestamp
 from streams.web.standing import Standing
@@ -25,10 +24,11 @@ _RECENT = 120
 
 def row_of(lane: Lane, standing: Standing, row: int) -> Row:
     """A stream's line in the table."""
-    at, cells = lane.bank.layout, lane.bank.rows[row].copy()
+    one = lane.bank.view.copy([row])
+    ledger = Ledger(one)
     ((stream, recipe),) = lane.roster.streams(np.array([row]))
-    state, charting = STATES[standing.survey.state[row]], cells[cell.PHASE] == cell.CHARTING
-    before_alarm = cells[cell.OPEN] > at.guards
+    state, charting = STATES[standing.survey.state[row]], one.charting[0]
+    before_alarm = bool(one.in_alarm[0]) and not one.past_hard_limit(0)
     return Row(
         monitor=lane.monitor.name,
         stream=stream,
@@ -36,13 +36,13 @@ def row_of(lane: Lane, standing: Standing, row: int) -> Row:
         state=state,
         urgency=float(standing.urgency[row]),
         share=round(float(standing.survey.share[row]), 3),
-        readings=int(cells[cell.COUNT]),
-        value=float(cells[cell.LAST]) if cells[cell.COUNT] else None,
-        time=_time(cells[cell.TIME]),
-        baseline=moments(baseline_of(at, cells, before_alarm=before_alarm)) if charting else None,
-        alarm=_alarm(lane, row, cells) if cells[at.owner_at + owned.SIDE] else None,
-        learning=None if charting else _learning(at.learn, cells),
-        paused_until=_time(cells[at.owner_at + owned.PAUSED_UNTIL]) if state == "paused" else None,
+        readings=int(one.count[0]),
+        value=float(one.last[0]) if one.count[0] else None,
+        time=_time(one.time[0]),
+        baseline=moments(one.baseline(0, before_alarm=before_alarm)) if charting else None,
+        alarm=_alarm(lane, one) if ledger.alarmed[0] else None,
+        learning=None if charting else _learning(lane.bank.layout.learn, one),
+        paused_until=_time(ledger.paused_until[0]) if state == "paused" else None,
         off_pace=bool(standing.survey.off_pace[row]),
         doubtful=bool(standing.doubtful[row]),
         recent=lane.bank.trace.read(row)[-_RECENT:, trace.VALUE].tolist(),
@@ -60,7 +60,7 @@ def detail_of(
         fields=monitor.fields,
         low=monitor.low,
         high=monitor.high,
-        interval=float(lane.bank.rows[row, cell.PACE]) / 1e6 or None,
+        interval=float(lane.bank.view.pace[row]) / 1e6 or None,
         charted_from=0 if monitor.baseline.files else lane.bank.layout.learn,
         learned=None if brief.learning else lane.bank.describe(row),
         raised=int(standing.survey.raised[row]),
@@ -72,7 +72,7 @@ def detail_of(
 
 def _plot(lane: Lane, row: int, points: Floats, stride: int) -> Plot:
     bank = lane.bank
-    limits = bank.plans.limits[int(bank.rows[row, cell.GRADE])]
+    limits = bank.view.limits(row)
     shares = points[:, trace.TRACKS :] / limits / np.maximum(points[:, trace.RAISED, None], 1e-9)
     by_side: dict[Side, Floats] = {}
     for track in range(bank.layout.guards, bank.layout.tracks):
@@ -87,45 +87,41 @@ def _plot(lane: Lane, row: int, points: Floats, stride: int) -> Plot:
     )
 
 
-def _alarm(lane: Lane, row: int, cells: Floats) -> Alarm:
-    at = lane.bank.layout
-    own, track = cells[at.owner_at :], int(cells[cell.OPEN]) - 1
-    side = cell.SIDES[int(own[owned.SIDE]) - 1]
-    estimate: Moments = {"mean": rounded(own[owned.ESTIMATE])}
+def _alarm(lane: Lane, one: BankView) -> Alarm:
+    ledger, side = Ledger(one), one.open_side(0)
+    estimate: Moments = {"mean": rounded(ledger.estimate[0])}
     change = None
-    if track >= at.guards:
-        since_onset, change = _movement(lane, cells, track)
-        estimate = moments(since_onset) or estimate
-    elif track >= 0:
+    if one.past_hard_limit(0):
         monitor = lane.monitor
+        above = side == "mean_up"
         bound = (
-            f"above its high limit of {monitor.high}" if track else f"below its low limit of {monitor.low}"
+            f"above its high limit of {monitor.high}" if above else f"below its low limit of {monitor.low}"
         )
         change = f"went {bound}"
+    elif side:
+        since_onset, change = _movement(lane, one, side)
+        estimate = moments(since_onset) or estimate
     return Alarm(
-        id=alarm_id(lane, row),
-        open=track >= 0,
-        side=side,
-        began=_time(own[owned.BEGAN]),
-        signalled=_time(own[owned.SIGNALLED]) if own[owned.SIGNALLED] else None,
+        id=ledger.alarm_id(0),
+        open=side is not None,
+        side=ledger.side(0),
+        began=_time(ledger.began[0]),
+        signalled=_time(ledger.signalled[0]) if ledger.signalled[0] else None,
         estimate=estimate,
         change=change,
     )
 
 
-def _movement(lane: Lane, cells: Floats, track: int) -> tuple[Level | None, str]:
+def _movement(lane: Lane, one: BankView, side: Side) -> tuple[Level | None, str]:
     """The readings since the onset, and the words that a signal would have for it now."""
-    at = lane.bank.layout
-    own, side = cells[at.owner_at :], lane.bank.side_of(track)
-    was, change = baseline_of(at, cells, before_alarm=True), change_of(at, cells, track)
-    evidence = cells[at.evidence_at + track * at.block :]
-    if evidence[cell.SINCE] and not evidence[cell.BEGAN] > own[owned.BEGAN]:
+    ledger, was, change = Ledger(one), one.baseline(0, before_alarm=True), one.change(0)
+    if change and not (change.began or 0) // 1000 > ledger.began[0]:
         return change.estimate, _in_words(lane, side, was, change)
     # The track has touched zero, and its evidence is gone. The alarm's own mean is all that is left.
-    if at.dims > 1 or not side.startswith("mean"):
+    if len(was.mean) > 1 or not side.startswith("mean"):
         return None, "is settling"
-    level = replace(was, mean=(float(own[owned.ESTIMATE]),))
-    return None, _in_words(lane, side, was, replace(change, estimate=level))
+    level = replace(was, mean=(float(ledger.estimate[0]),))
+    return None, _in_words(lane, side, was, Change(1, None, level))
 
 
 def _in_words(lane: Lane, side: Side, was: Level, change: Change) -> str:
@@ -133,8 +129,8 @@ def _in_words(lane: Lane, side: Side, was: Level, change: Change) -> str:
     return summarise("", event, None, lane.monitor.fields).rpartition(" since ")[0].lstrip()
 
 
-def _learning(needed: int, cells: Floats) -> Learning:
-    seen, pace = min(int(cells[cell.FILL]), needed), float(cells[cell.PACE]) / 1e6
+def _learning(needed: int, one: BankView) -> Learning:
+    seen, pace = int(one.learned_from[0]), float(one.pace[0]) / 1e6
     return Learning(readings=seen, of=needed, seconds_left=(needed - seen) * pace if pace else None)
 
 

@@ -13,9 +13,7 @@ import numpy as np
 
 from monitors.arrays import Floats, Ints
 from monitors.bank import Bank
-from monitors.bank import layout as cell
 from monitors.bank.trace import READING, TRACKS, Trace
-from streams.pipeline.announce import alarm_id
 from streams.pipeline.lane import Lane
 from streams.web.standing import Standing, highest
 
@@ -43,7 +41,7 @@ class History:
 
     def fit(self, lanes: list[Lane]) -> None:
         """Share the cap among `lanes`, with room for streams to come."""
-        banks = [lane.bank for lane in lanes]
+        banks: list[Bank] = [lane.bank for lane in lanes]
         with self._lock:
             slots, depth = _shares(banks, self._for_rings)
             for bank, count in zip(banks, slots, strict=True):
@@ -67,7 +65,7 @@ class History:
             if row < len(trace.slots) and trace.slots[row] < 0:
                 _give(trace, np.array([row]), _free(trace))
         points = _ordered(trace.read(row))
-        earlier = self._lead_ups.get(alarm_id(lane, row), points[:0])
+        earlier = self._lead_ups.get(lane.ledger.alarm_id(row), points[:0])
         if earlier.shape[1] != points.shape[1]:  # the monitor has been edited
             return points
         first = points[0, READING] if len(points) else np.inf
@@ -94,7 +92,7 @@ class History:
         alarmed: dict[str, tuple[Lane, int]] = {}
         for lane in lanes:
             rows = _traced(lane.bank)
-            alarmed |= {alarm_id(lane, row): (lane, row) for row in rows[lane.bank.rows[rows, cell.OPEN] > 0]}
+            alarmed |= {lane.ledger.alarm_id(row): (lane, row) for row in rows[lane.bank.view.in_alarm[rows]]}
         kept = {name: points for name, points in self._lead_ups.items() if name in alarmed}
         room = self._for_alarms - sum(points.nbytes for points in kept.values())
         for name, (lane, row) in alarmed.items():
@@ -132,7 +130,7 @@ def _resized(bank: Bank, count: int, depth: int) -> Trace:
     rows, size = _traced(bank), len(bank)
     trace = Trace.of(count, depth, bank.layout.tracks)
     if size > count:
-        rows = rows[highest(bank.rows[rows, cell.OPEN], count)]
+        rows = rows[highest(bank.view.in_alarm[rows].astype(float), count)]
         trace = trace._replace(slots=np.full(size, -1))
         trace.slots[rows] = np.arange(len(rows))
     for row in rows.tolist():
@@ -142,7 +140,7 @@ def _resized(bank: Bank, count: int, depth: int) -> Trace:
 
 
 def _traced(bank: Bank) -> Ints:
-    return np.flatnonzero(bank.trace.slots[: len(bank.rows)] >= 0)
+    return np.flatnonzero(bank.trace.slots[: len(bank)] >= 0)
 
 
 def _free(trace: Trace) -> Ints:

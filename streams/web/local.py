@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import msgspec
 
-from streams.config.durations import seconds
+from monitors.detector.durations import seconds
 from streams.config.monitor import Monitor
 from streams.config.settings import Rules
 from streams.pipeline.lane import Lane

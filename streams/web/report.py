@@ -14,7 +14,6 @@ import msgspec
 import numpy as np
 
 from streams.errors import UserError
-from streams.pipeline import owned
 from streams.pipeline.batch import Batch, Tally
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.promise import promise
@@ -86,7 +85,7 @@ def write_report(path: Path, recording: Recording, files: list[str], again: Iter
         readings=pipeline.tally.readings,
         rejected=+pipeline.tally.rejected,
         alarms=recording.alarms,
-        streams_alarmed=sum(int((s.survey.owned[:, owned.SIDE] > 0).sum()) for s in standings.values()),
+        streams_alarmed=sum(int(s.survey.ledger.alarmed.sum()) for s in standings.values()),
         monitors=[
             monitor_view(monitor, [standings[monitor.name]], promise(monitor, pipeline.rules).lines)
             for monitor in pipeline.rules.monitors
@@ -106,7 +105,7 @@ def _choose(recording: Recording, standings: dict[str, Standing], *, any_row: bo
     for name, standing in standings.items():
         survey = standing.survey
         recorded = np.arange(len(standing)) < len(recording.plots[name].trace.slots)
-        alarmed = survey.owned[:, owned.SIDE] > 0
+        alarmed = survey.ledger.alarmed
         scores = alarmed * (1 + 1e12 * standing.in_state("alarm") + survey.raised)
         rows = np.flatnonzero(recorded | alarmed & any_row)
         found += [(scores[row], name, row) for row in rows[highest(scores[rows], PLOTS)].tolist()]

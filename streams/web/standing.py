@@ -7,10 +7,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from monitors.arrays import Bools, Bytes, Floats, Ints
-from monitors.baseline.base import DOUBTFUL
 from monitors.jit import kernel
 from streams.formats.columns import Spans
-from streams.pipeline import owned
 from streams.pipeline.lane import Lane
 from streams.pipeline.review import doubts
 from streams.pipeline.roster import RECIPE_MARK
@@ -30,12 +28,11 @@ class Standing:
     def __init__(self, lane: Lane, now: float, hold: float) -> None:
         self.survey = found = survey(lane, now)
         self._roster = lane.roster
-        models = found.rows[:, lane.bank.layout.model_at :]
-        self.doubtful: Bools = (lane.bank.baseline.flags(models) & int(DOUBTFUL)) > 0
+        self.doubtful: Bools = found.view.doubtful
         self.counts = dict(zip(STATES, np.bincount(found.state, minlength=len(STATES)).tolist(), strict=True))
         self.raised, self.budgeted = int(found.raised.sum()), float(found.budgeted.sum())
         self.doubts = list(doubts(lane, found).values())
-        signalled = found.owned[:, owned.SIGNALLED] / 1e6
+        signalled = found.ledger.signalled / 1e6
         newest_first = signalled / 1e10
         ranks: list[tuple[Bools, Floats | float]] = [
             (self.in_state("paused"), _UNCHARTED),

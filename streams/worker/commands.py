@@ -10,8 +10,9 @@ import cramjam
 import msgspec
 from confluent_kafka import KafkaError, KafkaException, TopicPartition
 
-from streams.config.durations import seconds
+from monitors.detector.durations import seconds
 from streams.config.kafka import KafkaSettings
+from streams.config.pins import Pins, first_format_pins
 from streams.config.settings import Rules
 from streams.errors import UserError
 from streams.kafka import clients
@@ -43,6 +44,12 @@ class Configure(msgspec.Struct, frozen=True, tag="configure"):
     rules: Rules
     #: With `start = "latest"`: the end of each partition of each source topic at the time.
     starts: dict[str, list[int]] = {}
+    #: Format 1 has none.
+    pins: Pins | None = None
+
+    @property
+    def pinned(self) -> Pins:
+        return first_format_pins(self.rules) if self.pins is None else self.pins
 
 
 Action = Relearn | Pause | Configure
@@ -153,6 +160,11 @@ class CommandLog:
     def configs(self) -> list[tuple[float, Rules]]:
         """Each config that has been in force, with when it was logged."""
         return [(c.time, c.action.rules) for c in self.commands if isinstance(c.action, Configure)]
+
+    @property
+    def in_force(self) -> Configure | None:
+        """The last config."""
+        return next((c.action for c in reversed(self.commands) if isinstance(c.action, Configure)), None)
 
     def start_of(self, topic: str, partition: int) -> int:
         """Where a partition begins, by the first config to read it. One that came later begins at 0."""

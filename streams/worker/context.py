@@ -17,6 +17,7 @@ from streams.config.kafka import KafkaSettings
 from streams.config.settings import Rules
 from streams.kafka import clients, topics
 from streams.pipeline.batch import Tally
+from streams.pipeline.pipeline import Pipeline
 from streams.signals import Signal
 from streams.worker.commands import CommandLog
 from streams.worker.faust_seam import Seam
@@ -61,10 +62,12 @@ class Context:
         """Do work on a pipeline. One thread does it all, so the loop stays free and the caches stay warm."""
         return await asyncio.get_running_loop().run_in_executor(self._thread, work)
 
-    def rules_for(self, topic: str) -> Rules:
-        """The rules that a partition with no state starts under: those in force, if they know its topic."""
-        _, latest = self.commands.configs[-1] if self.commands.configs else (0, self.rules)
-        return latest if topic == self.kafka.repartition or latest.source_of(topic) else self.rules
+    def fresh_pipeline(self, topic: str) -> Pipeline:
+        """That of a partition with no state: under the config in force, if that knows its topic."""
+        config = self.commands.in_force
+        if config and (topic == self.kafka.repartition or config.rules.source_of(topic)):
+            return Pipeline(config.rules, topic, self.tally, config.pinned)
+        return Pipeline(self.rules, topic, self.tally)
 
     async def publish(self, signals: Sequence[Signal], others: Sequence[Outgoing] = ()) -> None:
         """Return once the signals, and any other messages, are acknowledged."""

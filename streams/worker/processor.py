@@ -79,10 +79,10 @@ class Processor:
                     signals += self.pipeline.relearn(monitor, streams, self.here)
                 case Pause(streams, until, monitor):
                     self.pipeline.pause(monitor, streams, until)
-                case Configure(rules) if rules != self.pipeline.rules:
+                case Configure(rules) as config if rules != self.pipeline.rules:
                     # A topic that the new config drops is read only by workers that still have the old one.
                     if self.key[0] == self._kafka.repartition or rules.source_of(self.key[0]):
-                        signals += self.pipeline.reconfigure(rules, self.here)
+                        signals += self.pipeline.reconfigure(rules, self.here, config.pinned)
                         self._decode = None
             history = (*self.progress.history, (command.id, self.progress.offset))[-_HISTORY:]
             self.advance(applied=command.id, history=history)

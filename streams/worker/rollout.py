@@ -4,6 +4,9 @@ import logging
 
 from confluent_kafka import KafkaException
 
+from monitors.charts import NEWEST_VERSION
+from streams.config.pins import pins_after
+from streams.config.settings import Rules
 from streams.kafka import clients, topics
 from streams.worker import commands
 from streams.worker.context import Context
@@ -25,6 +28,18 @@ def members(context: Context) -> list[str]:
 
 def offer(context: Context, edited_at: float) -> None:
     """Log this worker's config, unless it is one that a rollout under way has replaced. This blocks."""
+    _offer(context, edited_at)
+    if config := context.commands.in_force:
+        for monitor in config.rules.monitors:
+            version = config.pinned[monitor.name].version
+            if version < NEWEST_VERSION and not monitor.version and monitor.baseline.mean is None:
+                log.info(
+                    f"monitor {monitor.name!r} goes on with version {version} of its statistics; "
+                    f"`version = {NEWEST_VERSION}` moves it to the newest, which may learn its streams again"
+                )
+
+
+def _offer(context: Context, edited_at: float) -> None:
     context.commands.refresh()
     configs = context.commands.configs
     if configs and configs[-1][1] == context.rules:
@@ -36,7 +51,11 @@ def offer(context: Context, edited_at: float) -> None:
             "one follows too; to go back, save the file again and restart"
         )
         return
-    commands.submit(context.kafka, commands.Configure(context.rules, _starts(context)))
+    last = context.commands.in_force
+    pins = (
+        pins_after(context.rules, last.rules, last.pinned) if last else pins_after(context.rules, Rules(), {})
+    )
+    commands.submit(context.kafka, commands.Configure(context.rules, _starts(context), pins))
     context.commands.refresh()
     if configs:
         log.warning(f"config {context.rules.fingerprint} replaces {configs[-1][1].fingerprint}")

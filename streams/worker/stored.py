@@ -17,7 +17,7 @@ from streams.errors import UserError
 T = TypeVar("T")
 
 #: Raise it for any change to a manifest, a snapshot, a row's cells or a command, and keep reading the old.
-FORMAT = 1
+FORMAT = 2
 PAGE_BYTES = 512 << 10
 PAGE, MANIFEST = "page", "manifest"
 

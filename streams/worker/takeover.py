@@ -9,7 +9,6 @@ import msgspec
 
 from streams.errors import UserError
 from streams.pipeline import snapshot
-from streams.pipeline.pipeline import Pipeline
 from streams.worker.checkpoint import Checkpoints
 from streams.worker.context import Context, patiently
 from streams.worker.membership import Key, Membership
@@ -47,11 +46,11 @@ async def take_over(key: Key, context: Context, membership: Membership) -> tuple
                 f"learned again from offset {start}, and alarms that were open will get no clear"
             )
         forwarded = found.manifest.forwarded if found.manifest else {}
-        latest, rules = context.commands.latest, context.rules_for(key[0])
+        latest = context.commands.latest
         progress = Manifest(
             offset=start, topic_id=extent.topic_id, applied=latest, due=latest, forwarded=forwarded
         )
-        pipeline = await asyncio.to_thread(Pipeline, rules, key[0], context.tally)
+        pipeline = await asyncio.to_thread(context.fresh_pipeline, key[0])
         kept, place = False, Place(place.partition)
 
     # A commit now shows that nobody has taken over since, so that our epoch is not above a successor's.

@@ -54,7 +54,7 @@ def states(pipeline):
     found = {}
     for name, lane in pipeline.lanes.items():
         for row, stream in enumerate(lane.roster.streams(np.arange(len(lane.bank)))):
-            found[name, stream] = b"".join(part.tobytes() for part in lane.bank.save(np.array([row])))
+            found[name, stream] = b"".join(part.tobytes() for part in lane.bank.save(np.array([row]))[1:])
     return found
 
 
@@ -72,7 +72,7 @@ def judge(app, topic):
             manifest, final = stored_state(cluster, kafka, name, partition)
             stops = [(offset, [later[each]]) for each, offset in manifest.history if each in later]
             verdict.disobeyed += [command.id for _, (command,) in stops] != list(later)
-            pipeline = Pipeline(first.action.rules, name, Tally())
+            pipeline = Pipeline(first.action.rules, name, Tally(), first.action.pinned)
             processor = Processor((name, partition), pipeline, Manifest(offset=0), kafka, 1)
             own = [message for message in messages if message.partition() == partition]
             for end, commands in [*stops, (manifest.offset, [])]:

@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 from deploy.grafana import build
-from streams.config.durations import seconds
+from monitors.detector.durations import seconds
 from streams.config.load import load_for_worker
 from streams.config.settings import Web
 from tests.deploy.stack import ALERTMANAGER, DEPLOY, PROMETHEUS, dashboards, rules

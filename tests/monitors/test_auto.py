@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from monitors.bank import Bank, Plan, Policy
-from monitors.bank import layout as cell
 from monitors.baseline.auto import TunedGiven
 from monitors.baseline.base import Flag
 from monitors.baseline.plain import Given
@@ -14,6 +13,7 @@ from tests.support.sensors import (
     SECOND,
     alarms,
     auto_bank,
+    cells_of,
     feed,
     models,
     noise,
@@ -50,7 +50,7 @@ def stepped(values, size, start=1100, end=None):
 def test_healthy_streams_keep_the_budget_and_nine_baselines_in_ten_do_on_their_own(law):
     bank = auto_bank(100, arl=1000, learn=2000)
     feed(bank, LAWS[law](noise(100, 22_000)))
-    budgets = bank.rows[:, cell.ALARMS] / 20
+    budgets = bank.view.alarms / 20
     assert 0.3 < budgets.mean() < 1
     assert np.mean(budgets <= 1) >= 0.9
 
@@ -116,7 +116,7 @@ def test_the_end_of_a_burst_is_not_a_second_fault(sensor, size, length):
     stories = [story(events, stream) for stream in range(20)]
     assert all(each in ([], ["mean_up", "recovered"]) for each in stories)
     assert any(stories) if (size, length) == (20, 1) else all(stories)  # one spike need not be a fault
-    assert np.isfinite(bank.rows).all()
+    assert np.isfinite(cells_of(bank)).all()
 
 
 def test_wild_noise_settles_into_one_alarm_about_the_spread():
@@ -139,7 +139,7 @@ def test_a_wandering_sensor_keeps_the_budget_unless_its_level_is_pinned():
     free, fixed = auto_bank(30, arl=1e4, level="free"), auto_bank(30, arl=1e4, level="fixed")
     assert len(alarms(feed(free, values))) <= 30
     feed(fixed, values)
-    assert fixed.rows[:, cell.EXPOSURE].mean() < 0.7 * free.rows[:, cell.EXPOSURE].mean()
+    assert fixed.view.exposure.mean() < 0.7 * free.view.exposure.mean()
     assert "the level changed during the baseline" in fixed.describe(0)["notes"][0]
 
 
@@ -179,7 +179,7 @@ def test_the_smallest_step_that_is_stated_is_about_the_smallest_that_is_caught(l
         bank.start(np.arange(60), models(bank).copy(), raised=raised)
         stated = np.array([bank.describe(stream)["detectable"] for stream in range(60)])
         feed(bank, values[:, 2000:] + factor * stated[:, None])
-        caught.append(np.mean(bank.rows[:, cell.ALARMS] > 0))
+        caught.append(np.mean(bank.view.alarms > 0))
     assert caught[0] < 0.4 < 0.6 < caught[1]
 
 
@@ -249,11 +249,11 @@ def test_awkward_streams_stay_finite_and_no_fit_depends_on_another(learn):
     with np.errstate(over="raise", invalid="raise", divide="raise"):
         feed(together, values)
         assert all(np.isfinite(together.describe(stream)["detectable"]) for stream in range(len(values)))
-    assert np.isfinite(together.rows).all()
+    assert np.isfinite(cells_of(together)).all()
     for stream, line in enumerate(values):
         alone = auto_bank(learn=learn)
         feed(alone, line)
-        assert alone.rows[0].tobytes() == together.rows[stream].tobytes()
+        assert cells_of(alone)[0].tobytes() == cells_of(together)[stream].tobytes()
 
 
 @pytest.mark.parametrize("batch", [1, 3, 199])
@@ -273,7 +273,7 @@ def test_saving_and_restoring_between_batches_changes_nothing(batch):
         bank.add(1)
         bank.load(everyone, saved)
         events += feed(bank, values[:, first : first + batch], np.arange(600)[first : first + batch] * SECOND)
-    assert bank.rows.tobytes() == whole.rows.tobytes()
+    assert cells_of(bank).tobytes() == cells_of(whole).tobytes()
     assert sorted((e.stream, e.reading, e.statistic) for e in events) == sorted(
         (e.stream, e.reading, e.statistic) for e in expected
     )

@@ -5,9 +5,8 @@ import pytest
 
 import monitors
 from monitors.bank import Bank, Plan, Policy
-from monitors.bank import layout as cell
 from monitors.baseline.plain import Given, Learned
-from tests.support.sensors import SECOND, alarms, feed, noise, story
+from tests.support.sensors import SECOND, alarms, cells_of, feed, noise, story
 
 CUSUM = monitors.chart("cusum", k=0.5, h=14)
 
@@ -64,7 +63,7 @@ def test_no_subgroup_spans_a_gap_and_a_step_after_it_signals():
 def test_readings_with_one_time_all_count_and_a_step_back_is_counted():
     bank = bank_of()
     feed(bank, np.zeros(12), np.array([5] * 10 + [4, 6]) * SECOND)
-    assert (bank.rows[0, cell.COUNT], bank.steps_back) == (12, 1)
+    assert (bank.view.count[0], bank.steps_back) == (12, 1)
 
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf, 1e308, 1e99])
@@ -73,7 +72,7 @@ def test_wild_values_leave_the_state_finite_and_a_later_step_signals(bad):
     values[[10, 500]] = bad
     bank = bank_of(baseline=Learned(200))
     assert alarms(feed(bank, values))[-1].position > 1000
-    assert np.isfinite(bank.rows).all()
+    assert np.isfinite(cells_of(bank)).all()
 
 
 @pytest.mark.parametrize(("shift", "expected"), [(1.5, []), (4, ["mean_up"])])
@@ -98,7 +97,7 @@ def test_a_hard_limit_alarms_at_once_even_while_learning_and_then_clears():
 def test_a_hard_limit_is_not_charged_to_the_budget_and_outranks_min_change():
     bank = bank_of(low=-0.4, min_change=100)
     assert story(feed(bank, np.full(1000, -0.45))) == ["mean_down"]
-    assert bank.rows[0, cell.ALARMS] == 0
+    assert bank.view.alarms[0] == 0
 
 
 def test_relearning_clears_the_alarm_and_accepts_the_new_level():

@@ -9,11 +9,12 @@ import pytest
 
 import monitors
 from monitors.bank import Bank, Policy
-from monitors.charts import CHARTS, chart_type
+from monitors.charts import CHARTS, chart_type, versions_of
 from monitors.charts.base import Goal
 from monitors.runlength.process import Process
 from monitors.runlength.simulation import simulate
 from monitors.runlength.source import Block
+from tests.support.sensors import cells_of
 
 BUDGET = 60
 #: Simulated figures must lie within this many standard errors. With some 500 of them, 4 would fail by chance.
@@ -74,6 +75,7 @@ WALKS = ("tpg", "munford", "opgsl")
 def cases():
     found = list(VARIANTS)
     for name in CHARTS:
+        found += [(name, {"version": older.version}) for older in versions_of(name)[:-1]]
         fields = set(chart_type(name).__struct_fields__)
         found += [(name, pins) for pins in ({}, *OPTIONS) if fields >= pins.keys()]
     return sorted((name, json.dumps(pins)) for name, pins in found if (name, pins) not in REFUSED)
@@ -138,7 +140,9 @@ def told(events):
 
 def test_designed_parameters_feed_back_and_meet_the_budget(case):
     plan = designed(case)
-    again = monitors.chart(case[0], **json.loads(json.dumps(plan.chart.params, allow_nan=False)))
+    again = monitors.chart(
+        case[0], version=plan.chart.version, **json.loads(json.dumps(plan.chart.params, allow_nan=False))
+    )
     assert again == plan.chart
     assert monitors.run_length(again).arl == pytest.approx(plan.arl0, rel=1e-9)
     assert plan.arl0 + ERRORS * (plan.standard_error or 0) >= BUDGET
@@ -174,7 +178,7 @@ def test_saving_and_restoring_at_every_reading_changes_nothing(case):
         second.load(stream, first.save(stream))
         first, second = second, first
     assert told(events) == told(whole)
-    np.testing.assert_array_equal(first.rows, steady.rows)
+    np.testing.assert_array_equal(cells_of(first), cells_of(steady))
 
 
 def test_the_bank_false_alarms_at_the_designed_rate(case):

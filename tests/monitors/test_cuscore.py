@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 
 import monitors
 from monitors import ChartError
-from monitors.bank import Bank, Policy, layout
+from monitors.bank import Bank, Policy
 from monitors.design import simulated
 from monitors.runlength.process import Process
 from monitors.runlength.simulation import simulate
@@ -22,7 +22,7 @@ def path(chart, readings):
     bank, values = Bank(chart), []
     for reading in readings:
         bank.update(0, [reading])
-        values.append(bank.rows[0, layout.HEADER] / chart.program().tracks[0].unit)
+        values.append(bank.view.block("tracks")[0, 0] / chart.program().tracks[0].unit)
     return values
 
 

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
+from monitors.detector.blueprint import blueprint_of
 from monitors.errors import ChartError
 from streams.cli.main import application
 from streams.config.load import convert
 from streams.config.monitor import Monitor
-from streams.config.recipe import Recipe
 from streams.errors import UserError
 from tests.support.sensors import noise, remembering
 
@@ -44,7 +44,7 @@ def watched(flags, **columns):
 
 
 def recipe(chart="auto", arl=1e4, **baseline):
-    return Recipe(
+    return blueprint_of(
         convert({"name": "m", "chart": chart, "arl": arl, "baseline": baseline}, Monitor, "test"), {}
     )
 
@@ -123,8 +123,8 @@ def test_the_same_history_gives_the_same_file_and_another_gives_another_digest(t
     for seed in (0, 0, 1):
         calibrated("", a=noise(1, 1000, seed)[0])
         files.append((tmp_path / "calibration.json").read_text())
-    monitor = recipe(calibration="c").monitor
-    first, same, other = (Recipe(monitor, {"c": text}) for text in files)
+    monitor = recipe(calibration="c").settings
+    first, same, other = (blueprint_of(monitor, {"c": text}) for text in files)
     assert files[0] == files[1]
     assert first.shares_baselines_with(same)
     assert not first.shares_baselines_with(other)
@@ -135,7 +135,11 @@ def test_the_same_history_gives_the_same_file_and_another_gives_another_digest(t
     ("spoil", "flags", "message"),
     [
         (lambda text: text[:200], "", "is not the output of `shiftwatch calibrate`"),
-        (lambda text: text.replace('"version":1', '"version":2'), "", "version 2; this reads version 1"),
+        (
+            lambda text: text.replace('"version":2', '"version":3'),
+            "",
+            "version 3; this reads up to version 2",
+        ),
         (lambda text: text.replace('"model":[', '"model":[1,'), "", "the model of 'a' is damaged"),
         (lambda text: text.replace('"raised":1.0', '"raised":0'), "", "needs raised of 1 or more"),
         (str, "--chart cusum", "was made with chart = auto"),

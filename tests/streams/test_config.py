@@ -3,7 +3,7 @@ import os
 
 import pytest
 
-from streams.config.durations import seconds, spell
+from monitors.detector.durations import seconds, spell
 from streams.config.load import load, load_for_worker
 from streams.errors import UserError
 from streams.pipeline.promise import promise

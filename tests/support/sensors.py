@@ -42,7 +42,12 @@ def feed(bank, values, times=None):
 
 
 def models(bank):
-    return bank.rows[:, bank.layout.model_at : bank.layout.owner_at]
+    return np.array([bank.model(stream) for stream in range(len(bank))])
+
+
+def cells_of(bank):
+    """Every stream's row, as it would be stored."""
+    return bank.save(np.arange(len(bank))).rows
 
 
 def alarms(events):

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from monitors.bank import layout as cell
-from streams.config.recipe import Recipe
+from monitors.detector.blueprint import Blueprint
 from streams.pipeline import snapshot
 from streams.pipeline.batch import Tally
 from tests.support.feeding import GIVEN, Log, monitor, noise, story
+from tests.support.sensors import cells_of
 
 LEARN = "baseline = { learn = 200 }"
 A = monitor(LEARN, name="a")
@@ -23,13 +24,13 @@ def log():
 
 
 def column(log, which):
-    return log.pipeline.lanes["b"].bank.rows[:, which].tolist()
+    return cells_of(log.pipeline.lanes["b"].bank)[:, which].tolist()
 
 
 def test_editing_one_monitor_leaves_the_other_untouched_and_is_announced(log, caplog):
-    before = log.pipeline.lanes["a"].bank.rows.tobytes()
+    before = cells_of(log.pipeline.lanes["a"].bank).tobytes()
     clears = log.edit(A + monitor(LEARN, name="b", chart="csgs"))
-    assert log.pipeline.lanes["a"].bank.rows.tobytes() == before
+    assert cells_of(log.pipeline.lanes["a"].bank).tobytes() == before
     assert [(signal.monitor, signal.reason) for signal in clears] == [("b", "relearned")]
     assert caplog.messages == ["monitor 'b' was edited: its baselines are kept and its statistics restart"]
 
@@ -65,7 +66,7 @@ def test_a_stream_that_is_no_longer_monitored_has_its_alarm_cleared(log, b):
 
 def test_stored_limits_are_used_and_not_designed_again(log, monkeypatch):
     sections = snapshot.Snapshots(log.pipeline).take(full=True)[1]
-    monkeypatch.setattr(Recipe, "plan", lambda *_: pytest.fail("designed again"))
+    monkeypatch.setattr(Blueprint, "plan", lambda *_: pytest.fail("designed again"))
     restored = snapshot.restore(sections, "t", Tally())
     assert np.array_equal(restored.lanes["a"].bank.plans.limits, log.pipeline.lanes["a"].bank.plans.limits)
 

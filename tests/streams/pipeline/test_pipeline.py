@@ -4,7 +4,6 @@ import time
 import numpy as np
 import pytest
 
-from monitors.bank import layout as cell
 from streams.pipeline import pipeline, snapshot
 from streams.pipeline.batch import Tally
 from streams.pipeline.review import doubts
@@ -103,14 +102,14 @@ def test_a_flat_stream_has_a_named_state_and_signals_when_it_moves(chart):
 def test_readings_with_one_time_in_one_message_all_count():
     log = Log(monitor(GIVEN))
     log.feed("s", [0.5] * 10, seconds=[0] * 10, records=[0] * 10)
-    assert log.pipeline.lanes["m"].bank.rows[0, cell.COUNT] == 10
+    assert log.pipeline.lanes["m"].bank.view.count[0] == 10
 
 
 def test_exact_duplicates_are_dropped_when_asked():
     log = Log('[[source]]\ntopic = "t"\ndrop_duplicates = true\n' + monitor(GIVEN))
     log.feed("s", [1, 2, 2, 1, 2, 2, 1], seconds=[0, 1, 1, 0, 1, 2, 1])
     assert log.pipeline.tally.rejected["duplicate"] == 3
-    assert log.pipeline.lanes["m"].bank.rows[0, cell.COUNT] == 4
+    assert log.pipeline.lanes["m"].bank.view.count[0] == 4
 
 
 def test_one_off_names_stay_under_the_cap_and_are_counted(monkeypatch):
@@ -141,7 +140,7 @@ def test_an_idle_stream_expires_but_a_plant_that_shuts_down_does_not():
 def test_a_vector_is_gathered_from_one_message():
     log = Log(monitor('fields = ["x", "y"]', "baseline = { mean = [0, 0], sd = [1, 1] }", chart="gchis"))
     log.feed(["a/x", "b/y", "a/y", "a/x", "a/y", "a/z"], [0] * 6, records=[0] * 6)
-    assert log.pipeline.lanes["m"].bank.rows[:, cell.COUNT].tolist() == [2]
+    assert log.pipeline.lanes["m"].bank.view.count.tolist() == [2]
     assert (log.pipeline.tally.rejected["incomplete_vector"], log.pipeline.tally.unmatched) == (1, 1)
     (alarm,) = log.feed(["a/y", "a/x"] * 60, [-4, 0] * 60, records=np.arange(120) // 2)
     assert (alarm.stream, alarm.side, alarm.estimate["mean"]) == ("a", "joint", [0, -4])
@@ -194,7 +193,7 @@ def test_a_stream_gets_limits_for_its_own_interval():
     log.feed("fast", noise(100), seconds=np.arange(100) / 8)
     log.feed("slow", noise(100), seconds=np.arange(100) * 64)
     bank = log.pipeline.lanes["m"].bank
-    arls = [bank.plans.by_grade[int(grade)].arl for grade in bank.rows[:, cell.GRADE]]
+    arls = (1 / bank.view.rate).tolist()
     assert arls == pytest.approx([30 * 86400 * 8, 30 * 86400 / 64])
 
 

@@ -70,7 +70,9 @@ def test_stored_commands_and_parcels_open_and_streams_keep_their_partitions(vers
         {"t": [3]},
     )
     rules = msgspec.structs.replace(configure.rules, monitors=configure.rules.monitors[:1])
-    processor = Processor(("t", 0), Pipeline(rules, "t", Tally()), stored.Manifest(offset=0), KAFKA, 7)
+    processor = Processor(
+        ("t", 0), Pipeline(rules, "t", Tally(), configure.pinned), stored.Manifest(offset=0), KAFKA, 7
+    )
     processor.pipeline.rules = configure.rules  # which say what a parcel must carry
 
     def contents(parcels):

@@ -97,7 +97,7 @@ def main():
     manifest = msgspec.json.encode(processor.progress)
     changelog.append((stored.key_of(prefix, chain, stored.MANIFEST, len(pages)), manifest))
     actions = [
-        commands.Configure(config(), {"t": [3]}),
+        commands.Configure(config(), {"t": [3]}, processor.pipeline.pins),
         commands.Relearn("a/*", "mv"),
         commands.Pause("b/*", 5),
     ]

@@ -4,8 +4,8 @@ import msgspec
 import pytest
 
 import monitors
+from monitors.detector.blueprint import blueprint_of
 from streams.config.monitor import Monitor
-from streams.config.recipe import Recipe
 
 
 @pytest.mark.parametrize(
@@ -14,6 +14,6 @@ from streams.config.recipe import Recipe
 )
 def test_reference_defaults_to_learn_with_no_second_allowance(settings, reference):
     table = {"name": "pair", "chart": "gtsq", "fields": ["x", "y"], "arl": 200} | settings
-    recipe = Recipe(msgspec.convert(table, Monitor), {})
-    assert recipe.plan().chart == monitors.design("gtsq", arl=200, reference=reference).chart
-    assert "on average over learned covariances" in recipe.promise()[0]
+    blueprint = blueprint_of(msgspec.convert(table, Monitor), {})
+    assert blueprint.plan().chart == monitors.design("gtsq", arl=200, reference=reference).chart
+    assert "on average over learned covariances" in blueprint.promise()[0]

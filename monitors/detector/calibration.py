@@ -5,13 +5,14 @@ import math
 
 import msgspec
 
+from monitors.bank.schema import model_blocks
 from monitors.errors import ChartError
 
 FORMAT = "shiftwatch-calibration"
-VERSION = 1
+VERSION = 2
 
 
-class Stream(msgspec.Struct, frozen=True, omit_defaults=True):
+class CalibratedStream(msgspec.Struct, frozen=True, omit_defaults=True):
     """One stream as its history left it."""
 
     #: The cells of its baseline's model.
@@ -27,7 +28,10 @@ class Calibrated(msgspec.Struct, frozen=True):
     """The streams of one monitor, and the settings that their models depend on."""
 
     settings: dict[str, object]
-    streams: dict[str, Stream]
+    streams: dict[str, CalibratedStream]
+    #: The version of the monitor, and the blocks of each model. Files of format 1 state neither.
+    chart_version: int = 1
+    blocks: dict[str, int] = {}
 
 
 class _Heading(msgspec.Struct):
@@ -53,9 +57,9 @@ def decode(path: str, text: str, monitor: str) -> Calibrated:
     """The part of a file that is for `monitor`. A file of one monitor serves under any name."""
     try:
         heading = msgspec.json.decode(text, type=_Heading)
-        if (heading.format, heading.version) != (FORMAT, VERSION):
+        if heading.format != FORMAT or not 1 <= heading.version <= VERSION:
             raise ChartError(
-                f"{path} is {heading.format} version {heading.version}; this reads version {VERSION}"
+                f"{path} is {heading.format} version {heading.version}; this reads up to version {VERSION}"
             )
         monitors = msgspec.json.decode(text, type=_File).monitors
     except (msgspec.DecodeError, RecursionError) as error:
@@ -70,8 +74,9 @@ def check(path: str, calibrated: Calibrated, settings: dict[str, object], cells:
     for key in sorted(settings.keys() | calibrated.settings.keys()):
         if (then := calibrated.settings.get(key)) != (now := settings.get(key)):
             raise ChartError(f"{path} was made with {key} = {then}, not {now}; calibrate again")
+    named = calibrated.blocks in ({}, model_blocks(dims, cells))
     for name, stream in calibrated.streams.items():
-        whole = len(stream.model) == cells and all(map(math.isfinite, stream.model))
+        whole = named and len(stream.model) == cells and all(map(math.isfinite, stream.model))
         if not (whole and min(stream.model[dims : 2 * dims + 1]) >= 0 and stream.model[2 * dims] < 1 << 32):
             raise ChartError(f"{path}: the model of {name!r} is damaged; calibrate again")
         if not (1 <= stream.raised < math.inf and 0 <= stream.interval < math.inf):

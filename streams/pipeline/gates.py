@@ -1,15 +1,14 @@
-"""Which readings of a stream are not to be charted."""
+"""Gates: which readings come while the machine is running."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from monitors.arrays import NO_TIME, Bools, Floats, Ints
-from monitors.jit import kernel
+from monitors.arrays import Bools
 from streams.config.monitor import Gate
 from streams.formats.columns import Scalar
-from streams.pipeline.owned import REMEMBERED
+from streams.pipeline.flow import Flow
 
 
 def label(value: Scalar) -> str:
@@ -44,23 +43,6 @@ def passes(gate: Gate, values: Sequence[Scalar]) -> Bools:
     return np.array([verdicts[value] for value in values], np.bool_)
 
 
-@kernel
-def _mark_new(rows: Floats, ring_at: int, streams: Ints, times: Ints, bits: Ints, new: Bools) -> None:
-    for i in range(len(streams)):
-        digest = times[i]
-        for component in range(bits.shape[1]):
-            digest = (digest * 0x2545F4914F6CDD1D ^ bits[i, component]) * 0x2545F4914F6CDD1D
-            digest ^= digest >> 32 & 0xFFFFFFFF
-        mark, stream = float(digest & (1 << 52) - 1) + 1, streams[i]
-        for place in range(1, REMEMBERED + 1):
-            new[i] &= rows[stream, ring_at + place] != mark or times[i] == NO_TIME
-        if new[i]:
-            place = int(rows[stream, ring_at])
-            rows[stream, ring_at + 1 + place], rows[stream, ring_at] = mark, (place + 1) % REMEMBERED
-
-
-def not_duplicates(rows: Floats, ring_at: int, streams: Ints, times: Ints, values: Floats) -> Ints:
-    """The readings that differ, in time or value, from each of their stream's latest. It notes them."""
-    new = np.ones(len(streams), np.bool_)
-    _mark_new(rows, ring_at, streams, times, values.reshape(len(streams), -1).view(np.int64), new)
-    return np.flatnonzero(new)
+def shut(gate: Gate, flow: Flow) -> Flow:
+    """The stage that mutes readings whose gate is not open."""
+    return flow.mute(~passes(gate, flow.context(gate.field)))

@@ -5,14 +5,13 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta
 
-from monitors.baseline.auto import Tuned, TunedGiven
 from monitors.baseline.base import Baseline
 from monitors.baseline.cycle import Cyclic, Period
 from monitors.baseline.modelled import Level, Modelled, Pieces
 from monitors.baseline.plain import AsSent, Given, Learned
 from monitors.charts.base import Program
+from monitors.detector.table import Table
 from monitors.errors import ChartError
-from streams.config.table import Table
 
 DEFAULT_LEARN = 1000
 DEFAULT_CONFIDENCE = 0.9
@@ -52,7 +51,7 @@ class BaselineSettings(Table, frozen=True):
                 raise ValueError(f"give either {extra}, which goes with learning, or both mean and sd")
             if self.mean is None or (self.sd is None) == (self.covariance is None):
                 raise ValueError("give either learn, or both mean and sd (or covariance in place of sd)")
-            self._given(whiten=False)
+            self.given(whiten=False)
         if self.estimator and (pieces := keys.intersection(_PIECES)):
             raise ValueError(f"estimator is for a plain mean and sd, so it does not go with {min(pieces)}")
 
@@ -74,39 +73,32 @@ class BaselineSettings(Table, frozen=True):
         level = self.level or ("auto" if default else "fixed")
         return Pieces(on[0], on[1], on[2], level) if default or any(on) or level != "fixed" else None
 
-    def for_auto(self, shift: float, learn: int) -> Baseline:
-        """The baseline of the `auto` chart."""
-        if self.estimator:
-            raise ChartError("auto models each stream itself; drop baseline.estimator, or name a chart")
-        if self.mean is not None:
-            given = self._given(whiten=False)
-            return TunedGiven(given, shift) if given.dims == 1 else given
-        return self._cyclic(Tuned(learn, self.pieces(default=True), shift, self.coverage or 0.5))
-
-    def for_named(self, program: Program, learn: int) -> Baseline:
-        """The baseline of any other chart."""
+    def for_program(self, program: Program, learn: int) -> Baseline:
+        """The baseline of a chart that leaves the choice to these settings."""
         whiten, pieces = program.takes == "whitened", self.pieces(default=False)
         if program.takes == "raw":
             if unused := self._keys() - {*_ANY, *_GIVEN, "learn", "confidence"}:
                 raise ChartError(f"the chart takes readings as sent, so baseline.{min(unused)} cannot apply")
             return AsSent(program.dims)
         if self.mean is not None:
-            return self._given(whiten=whiten)
+            return self.given(whiten=whiten)
         if program.dims > 1 and (pieces or self.estimator):
             key = min(self._keys().intersection((*_PIECES, "estimator")))
             raise ChartError(f"baseline.{key} is for one value a reading, not {program.dims}")
         if pieces:
-            return self._cyclic(Modelled(learn, pieces, self.coverage or 0.5))
+            return self.cyclic(Modelled(learn, pieces, self.coverage or 0.5))
         if self.estimator:
             from monitors.baseline.classical import Classical
 
-            return self._cyclic(Classical(learn, program.size, self.estimator))
-        return self._cyclic(Learned(learn, program.dims, n=program.size, whiten=whiten))
+            return self.cyclic(Classical(learn, program.size, self.estimator))
+        return self.cyclic(Learned(learn, program.dims, n=program.size, whiten=whiten))
 
-    def _cyclic(self, baseline: Baseline) -> Baseline:
+    def cyclic(self, baseline: Baseline) -> Baseline:
+        """`baseline` behind the cycle, if there is one."""
         return Cyclic(baseline, self.cycle) if self.cycle else baseline
 
-    def _given(self, *, whiten: bool) -> Given:
+    def given(self, *, whiten: bool) -> Given:
+        """The baseline that `mean` and `sd` or `covariance` state."""
         sd = 1.0 if self.sd is None else self.sd
         return Given(0.0 if self.mean is None else self.mean, sd, covariance=self.covariance, whiten=whiten)
 

@@ -11,9 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitors.arrays import NO_TIME, Floats, Ints
-from monitors.bank import layout as cell
-from monitors.bank.bank import Bank, Saved
-from monitors.bank.policy import Plan, Policy
+from monitors.bank import Bank, Plan, Policy, Saved
 from monitors.baseline.base import HORIZON, Baseline
 
 FEWEST_READINGS = 300
@@ -33,6 +31,8 @@ class History(NamedTuple):
     values: Floats
     times: Ints
     groups: Floats
+    #: As `[reading, value]`, for a baseline that takes side values.
+    sides: Floats
 
     @property
     def usable(self) -> Ints:
@@ -40,10 +40,10 @@ class History(NamedTuple):
         return np.flatnonzero(~np.isnan(self.values).any(axis=1))
 
     def part(self, which: slice | Ints) -> "History":
-        return History(self.values[which], self.times[which], self.groups[which])
+        return History._make(column[which] for column in self)
 
 
-class Outcome(NamedTuple):
+class Trial(NamedTuple):
     """What some readings raised, the false alarms that they were allowed, and their share in alarm."""
 
     readings: int
@@ -57,7 +57,7 @@ class Outcome(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Result:
+class Calibration:
     """How to chart a stream, and what to expect of it."""
 
     readings: int
@@ -65,8 +65,8 @@ class Result:
     raised: float
     #: Seconds between readings, or 0 if they have no times.
     interval: float
-    fitted: Outcome
-    backtest: Outcome
+    fitted: Trial
+    backtest: Trial
     #: The smallest step, in the sensor's units, that is caught half the time within `HORIZON` samples.
     detectable: float | None
     notes: list[str]
@@ -77,7 +77,7 @@ def calibrate(
     plans: Callable[[float], Plan] | Plan,
     learner: Callable[[int], Baseline],
     policy: Policy,
-) -> Result:
+) -> Calibration:
     """`learner(n)` is the baseline that learns from n readings. `history` has `FEWEST_READINGS` or more."""
     policy = replace(policy, low=-np.inf, high=np.inf, feedback=False)
     cut = int(history.usable[len(history.usable) * 2 // 3])
@@ -86,7 +86,7 @@ def calibrate(
     whole = _Fit(history, plans, learner, policy)
     notes = whole.bank.baseline.describe(whole.model)["notes"]
     found = (whole.model, whole.raised, whole.interval, whole.outcome)
-    return Result(len(history.usable), *found, backtest, whole.detectable(), notes)
+    return Calibration(len(history.usable), *found, backtest, whole.detectable(), notes)
 
 
 class _Fit:
@@ -102,24 +102,23 @@ class _Fit:
         usable = history.part(history.usable)
         baseline = learner(len(usable.values))
         times = np.where(usable.times == NO_TIME, np.nan, usable.times // 1000)
-        self.model = baseline.fit(baseline.gathered(usable.values, times)[None])[0]
+        self.model = baseline.fit(baseline.gathered(np.hstack([usable.values, usable.sides]), times)[None])[0]
         self.interval = _interval(times)
         self.bank = Bank(plans, baseline, policy)
         self.replay(history.part(slice(WARM_UP)), self.model, 1.0)
-        self._start = self.bank.rows[0, self.bank.layout.model_at :].copy()
+        self._start = self.bank.model(0)
         self._rest = history.part(slice(WARM_UP, None))
         for self.raised in RAISES:
             self.outcome = self.replay(self._rest, self._start, self.raised)
             if self.outcome.within_budget:
                 break
 
-    def replay(self, history: History, model: Floats, raised: float) -> Outcome:
+    def replay(self, history: History, model: Floats, raised: float) -> Trial:
         self._begin(model, raised)
         self._feed(0, history)
-        row, readings = self.bank.rows[0], len(history.usable)
-        budgeted = row[cell.EXPOSURE] * self.bank.plans.rates[int(row[cell.GRADE])]
-        in_alarm = 1 - row[cell.EXPOSURE] / max(readings, 1)
-        return Outcome(readings, int(row[cell.ALARMS]), float(budgeted), float(in_alarm))
+        view, readings = self.bank.view, len(history.usable)
+        in_alarm = 1 - view.exposure[0] / max(readings, 1)
+        return Trial(readings, int(view.alarms[0]), float(view.budgeted[0]), float(in_alarm))
 
     def detectable(self) -> float | None:
         """Add steps to the history's first component, and bisect on their size. None if none is caught."""
@@ -132,9 +131,10 @@ class _Fit:
         direction = np.eye(after.values.shape[1])[0] * (1 if "mean_up" in self.bank.plans.sides else -1)
 
         def caught(step: float) -> bool:
-            self.bank.load(trials, Saved(states, np.zeros((0, self.bank.baseline.scratch))))
+            self.bank.load(trials, states)
+            before = self.bank.view.alarms[trials]
             self._feed(streams, after._replace(values=after.values + step * direction))
-            return bool(np.mean(self.bank.rows[trials, cell.ALARMS] > states[:, cell.ALARMS]) >= 0.5)
+            return bool(np.mean(self.bank.view.alarms[trials] > before) >= 0.5)
 
         low, high = 1e-2 * sd, 1e4 * max(sd, self.bank.policy.min_change)
         if not caught(high):
@@ -144,27 +144,27 @@ class _Fit:
             low, high = (low, middle) if caught(middle) else (middle, high)
         return float(high)
 
-    def _quiet_places(self) -> tuple[Floats, Ints]:
-        """The stream's row at some places with no alarm open, and the places that follow each."""
+    def _quiet_places(self) -> tuple[Saved, Ints]:
+        """The stream's state at some places with no alarm open, and the places that follow each."""
         count = len(self._rest.values)
         horizon = min(HORIZON * self.bank.layout.size, count // 2)
         starts = np.linspace(0, count - horizon, TRIALS + 1).astype(np.int64)
         self._begin(self._start, self.raised)
-        rows = np.zeros((TRIALS, self.bank.layout.width))
+        states, quiet = [], np.zeros(TRIALS, np.bool_)
         for trial in range(TRIALS):
             self._feed(0, self._rest.part(slice(starts[trial], starts[trial + 1])))
-            rows[trial] = self.bank.rows[0]
-        quiet = rows[:, cell.OPEN] == 0
-        return rows[quiet], starts[1:][quiet, None] + np.arange(horizon)
+            states.append(self.bank.save(np.zeros(1, np.int64)))
+            quiet[trial] = not self.bank.view.in_alarm[0]
+        rows = np.concatenate([state.rows for state in states])
+        return states[0]._replace(rows=rows[quiet]), starts[1:][quiet, None] + np.arange(horizon)
 
     def _begin(self, model: Floats, raised: float) -> None:
         first = np.zeros(1, np.int64)
-        self.bank.relearn(first)
-        self.bank.rows[0, [cell.COUNT, cell.TIME]] = 0, np.nan
+        self.bank.rewind(first)
         self.bank.resume(first, model[None], np.array([raised], float), np.array([self.interval]))
 
     def _feed(self, streams: int | Ints, history: History) -> None:
-        self.bank.update(streams, history.values, history.times, groups=history.groups)
+        self.bank.update(streams, history.values, history.times, groups=history.groups, sides=history.sides)
 
 
 def _interval(times: Floats) -> float:

@@ -1,0 +1,72 @@
+"""Carrying streams from one bank over to another, whose settings have been edited."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from monitors.arrays import Ints
+from monitors.bank import layout as cell
+from monitors.bank.bank import Bank
+from monitors.bank.events import Event
+
+_HISTORY = np.array([cell.COUNT, cell.TIME, cell.ARRIVED, cell.PACE, cell.IDLE, cell.LAST])
+
+
+class Likeness(NamedTuple):
+    """What an edit has left as it was."""
+
+    baselines: bool
+    chart: bool
+    limits: bool
+
+
+def carry(old: Bank, rows: Ints, new: Bank, moved: Ints, same: Likeness) -> tuple[list[Event], str]:
+    """Put what is still valid of `rows` into the new streams `moved`.
+
+    Returns the clears in `old`, and in words what was kept.
+    """
+    was, now = (bank.layout._replace(learn=0, width=0) for bank in (old, new))
+    keeps_statistics = same.baselines and same.chart and was == now and old.plans.sides == new.plans.sides
+    # A stream that was learning only its interval may now have more or less to learn.
+    going_on = (old.view.charting[rows] | (old.layout.learn == new.layout.learn)) & keeps_statistics
+    clears = old.close(rows[~going_on], "relearned")
+    new._rows[np.ix_(moved, _HISTORY)] = old._rows[np.ix_(rows, _HISTORY)]
+    for name, width in new.extras.items():
+        if old.extras.get(name) == width:
+            new.extra(name)[moved] = old.extra(name)[rows]
+    if not same.baselines:
+        return clears, "its baselines start afresh"
+    _copy_baselines(old, rows, new, moved)
+    if not keeps_statistics:
+        return clears, "its baselines are kept and its statistics restart"
+    _copy_statistics(old, rows[going_on], new, moved[going_on], same.limits)
+    return clears, "its baselines, statistics and alarms are kept"
+
+
+def _copy_baselines(old: Bank, rows: Ints, new: Bank, moved: Ints) -> None:
+    was, charting = old.layout, old.view.charting[rows]
+    fitted = old._rows[rows[charting]]
+    new.start(moved[charting], fitted[:, was.model_at : was.extras_at], raised=fitted[:, cell.FLOOR])
+    if was.learn == new.layout.learn and not charting.all():
+        learned = old.save(rows[~charting])
+        learning = new._rows[moved[~charting]]
+        learning[:, [cell.PHASE, cell.FILL]] = learned.rows[:, [cell.PHASE, cell.FILL]]
+        new.load(moved[~charting], learned._replace(blocks=new.blocks, rows=learning))
+
+
+def _copy_statistics(old: Bank, rows: Ints, new: Bank, moved: Ints, same_limits: bool) -> None:
+    at, before, after = new.layout, old._rows[rows], new._rows[moved]
+    after[:, cell.OPEN : at.model_at] = before[:, cell.OPEN : at.model_at]
+    if same_limits:
+        new.plans.need(np.unique(before[:, cell.GRADE]).astype(int).tolist())
+        after[:, [cell.GRADE, cell.RAISED]] = before[:, [cell.GRADE, cell.RAISED]]
+    else:
+        # Each track keeps its share of its limit; on a lattice, to the step below. The audit starts again.
+        was = old.plans.limits[before[:, cell.GRADE].astype(int)]
+        now = new.plans.limits[after[:, cell.GRADE].astype(int)]
+        was[:, at.guards :] *= (before[:, cell.RAISED] / before[:, cell.FLOOR])[:, None]
+        tracks = before[:, cell.HEADER : at.memory_at]
+        scaled, lattice = tracks * now / was, (now % 1 == 0) & (tracks % 1 == 0)
+        after[:, [cell.EXPOSURE, cell.ALARMS, cell.DEBT]] = 0
+        after[:, cell.HEADER : at.memory_at] = np.where(lattice, np.floor(scaled), scaled)
+    new._rows[moved] = after

@@ -1,0 +1,156 @@
+"""A bank's streams as named columns. Nothing outside the bank knows where a cell is in a row."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from monitors.arrays import Bools, Floats, Ints
+from monitors.bank import layout as cell
+from monitors.bank.events import Change, Level, baseline_of, change_of
+from monitors.bank.layout import Layout
+from monitors.bank.plans import Plans
+from monitors.bank.policy import interval_of
+from monitors.baseline.base import DOUBTFUL
+from monitors.charts.base import Side
+
+
+class _Cell:
+    """One cell of every row's header."""
+
+    def __init__(self, place: int) -> None:
+        self._place = place
+
+    def __get__(self, view: "BankView", owner: type) -> Floats:
+        return view._rows[:, self._place]
+
+
+class BankView:
+    """Each column has one entry a stream, and cannot be written. Times are microseconds, or NaN.
+
+    It follows the bank until streams are added, and may be read in another thread while the bank is fed.
+    """
+
+    #: Readings accepted, and the latest of them (its first component) and its time.
+    count = _Cell(cell.COUNT)
+    last = _Cell(cell.LAST)
+    time = _Cell(cell.TIME)
+    #: When the last message came, charted or not.
+    arrived = _Cell(cell.ARRIVED)
+    #: The recent mean interval between readings.
+    pace = _Cell(cell.PACE)
+    #: The factor on the limits.
+    raised = _Cell(cell.RAISED)
+    #: Alarms that the chart has raised, and the readings charted with none open.
+    alarms = _Cell(cell.ALARMS)
+    exposure = _Cell(cell.EXPOSURE)
+
+    def __init__(self, rows: Floats, at: Layout, plans: Plans, places: Mapping[str, slice]) -> None:
+        self._rows = rows.view()
+        self._rows.flags.writeable = False
+        self._at, self._plans, self._places = at, plans, places
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def copy(self, streams: Ints | list[int]) -> "BankView":
+        """Some streams as they are now, numbered from 0."""
+        return BankView(self._rows[streams], self._at, self._plans, self._places)
+
+    def block(self, name: str) -> Floats:
+        """A named block of every stream, as `[stream, cell]`."""
+        return self._rows[:, self._places[name]]
+
+    @property
+    def charting(self) -> Bools:
+        return np.equal(self._rows[:, cell.PHASE], cell.CHARTING)
+
+    @property
+    def learned_from(self) -> Floats:
+        """The readings that a stream which is not yet charting has gathered."""
+        return np.minimum(self._rows[:, cell.FILL], self._at.learn)
+
+    @property
+    def idle(self) -> Bools:
+        """Whether the last message was not to be charted."""
+        return self._rows[:, cell.IDLE] > 0
+
+    @property
+    def in_alarm(self) -> Bools:
+        return self._rows[:, cell.OPEN] > 0
+
+    @property
+    def flat(self) -> Bools:
+        """Whether the baseline has no spread, as is so too before it is learned."""
+        return np.equal(self.block("sd")[:, 0], 0)
+
+    @property
+    def flags(self) -> Ints:
+        """The `Flag` bits of the baseline; none while it is learned."""
+        return self.block("flags")[:, 0].astype(np.int64)
+
+    @property
+    def doubtful(self) -> Bools:
+        """Whether the baseline showed something that puts the budget in doubt."""
+        return self.flags & int(DOUBTFUL) > 0
+
+    @property
+    def share(self) -> Floats:
+        """The chart's highest statistic as a share of its limit."""
+        share, grades, tracks = np.zeros(len(self)), self._grades, self.block("tracks")
+        for track in range(self._at.guards, self._at.tracks):
+            np.maximum(share, tracks[:, track] / self._plans.limits[grades, track], out=share)
+        return share / np.maximum(self.raised, 1e-9)
+
+    @property
+    def rate(self) -> Floats:
+        """The false alarms that the budget allows for each reading."""
+        return self._plans.rates[self._grades]
+
+    @property
+    def budgeted(self) -> Floats:
+        """The false alarms that the budget allows over the readings charted so far."""
+        return self.exposure * self.rate
+
+    @property
+    def designed_interval(self) -> Floats:
+        """The seconds between readings that the limits are for, if they go by each stream's interval."""
+        grades = self._grades
+        return np.array([interval_of(grade) for grade in range(grades.max(initial=0) + 1)])[grades]
+
+    def limits(self, stream: int) -> Floats:
+        """The limit of each track, hard limits first, before it is raised."""
+        limits: Floats = self._plans.limits[int(self._rows[stream, cell.GRADE])]
+        return limits
+
+    def baseline(self, stream: int, *, before_alarm: bool = False) -> Level:
+        """A wandering stream's mean is where it is now, or was before its alarm."""
+        return baseline_of(self._at, self._rows[stream], before_alarm=before_alarm)
+
+    def open_side(self, stream: int) -> Side | None:
+        """The side of the alarm that is open, if one is."""
+        track = self._open_track(stream)
+        return self._plans.sides[track] if track >= 0 else None
+
+    def past_hard_limit(self, stream: int) -> bool:
+        """Whether the open alarm is that of `low` or `high`."""
+        return 0 <= self._open_track(stream) < self._at.guards
+
+    def change(self, stream: int) -> Change | None:
+        """The readings behind the open alarm. None if there is none, or its statistic has touched zero."""
+        at, row, track = self._at, self._rows[stream], self._open_track(stream)
+        if track < 0 or not row[at.evidence_at + track * at.block + cell.SINCE]:
+            return None
+        return change_of(at, row, track)
+
+    def _open_track(self, stream: int) -> int:
+        return int(self._rows[stream, cell.OPEN]) - 1
+
+    @property
+    def _grades(self) -> Ints:
+        return self._rows[:, cell.GRADE].astype(np.int64)
+
+
+def nanoseconds(microseconds: float) -> int | None:
+    """A time from a column."""
+    return None if math.isnan(microseconds) else int(microseconds) * 1000

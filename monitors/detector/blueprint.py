@@ -1,0 +1,239 @@
+"""What a monitor's settings come to: a baseline, a policy, and a plan for each interval."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict
+from functools import partial
+from importlib import import_module
+from typing import Any, ClassVar
+
+import numpy as np
+
+import monitors
+from monitors.arrays import Ints
+from monitors.bank import Bank, Plan, Policy
+from monitors.bank.schema import model_blocks
+from monitors.baseline.base import Baseline
+from monitors.charts import NEWEST_VERSION, chart_type
+from monitors.charts.base import Chart
+from monitors.charts.parameters import build, fields_of
+from monitors.detector import backtest, calibration
+from monitors.detector.backtest import Calibration, History
+from monitors.detector.baseline_settings import DEFAULT_LEARN, MOST_KEPT
+from monitors.detector.calibration import Calibrated, CalibratedStream
+from monitors.detector.durations import seconds
+from monitors.detector.settings import DetectorSettings
+from monitors.errors import ChartError
+
+
+def blueprint_of(
+    settings: DetectorSettings, files: Mapping[str, str], version: int | None = None
+) -> "Blueprint":
+    """`files` holds the text of each file that the settings name.
+
+    The version is that of the settings, else of their calibration, else `version`, else the newest.
+    """
+    path, calibrated, digest = settings.baseline.calibration or "", None, None
+    if path in files:
+        if settings.baseline_per:
+            raise ChartError("a calibration has one baseline a stream, so it does not go with baseline_per")
+        calibrated, digest = (
+            calibration.decode(path, files[path], settings.name),
+            calibration.digest(files[path]),
+        )
+        version = calibrated.chart_version
+        if settings.version not in (None, version):
+            raise ChartError(
+                f"{path} was made with version = {version}, not {settings.version}; calibrate again"
+            )
+    version = settings.version or version or NEWEST_VERSION
+    module, cls = chart_type(settings.chart, version).blueprint.split(":")
+    found: type[Blueprint] = getattr(import_module(f"monitors.detector.{module}"), cls)
+    return found(settings, version, calibrated, digest)
+
+
+class Blueprint:
+    """All the statistics of one monitor. A chart that needs more names a subclass as its `blueprint`.
+
+    Making one is cheap; `plan` does the designing, once for each interval.
+    """
+
+    #: Whether the pieces of a model, and feedback, are on by default.
+    models_streams: ClassVar[bool] = False
+
+    def __init__(
+        self, settings: DetectorSettings, version: int, calibrated: Calibrated | None, digest: str | None
+    ) -> None:
+        self.settings, self.version = settings, version
+        self.chart_type = chart_type(settings.chart, version)
+        #: Names the content of the calibration file, if there is one.
+        self.digest = digest
+        baseline = settings.baseline
+        self.learn = baseline.learn or DEFAULT_LEARN
+        self.pieces = baseline.pieces(default=self.models_streams)
+        low = -math.inf if settings.low is None else settings.low
+        high = math.inf if settings.high is None else settings.high
+        usual = self.models_streams and settings.after_alarm == "hold"
+        feedback = usual if baseline.feedback is None else baseline.feedback
+        self.policy = Policy(
+            settings.after_alarm, settings.min_change, low, high, bool(settings.subgroup_by), feedback
+        )
+        #: Whether the limits wait for each stream's interval to be learned.
+        self.by_interval = bool(settings.false_alarm_every and not settings.interval)
+        self._calibrated = calibrated
+        self._estimating = self.chart_type.allows_for_learning and baseline.mean is None
+        self._plans: dict[float, Plan] = {}
+        self._no_allowance: str | None = None
+
+    def plan(self, interval: float = 1.0) -> Plan:
+        """The chart for a stream that sends every `interval` seconds, unless the monitor states its own."""
+        settings = self.settings
+        arl = settings.arl or math.inf
+        if settings.false_alarm_every:
+            pace = seconds(settings.interval) if settings.interval else interval
+            arl = seconds(settings.false_alarm_every) / pace
+            if self.by_interval:
+                arl = min(max(arl, 100), 1e15 / settings.across)  # no stream's pace may make the design fail
+        arl *= settings.across
+        if arl not in self._plans:
+            self._plans[arl] = Plan(self.design(arl), arl)
+        return self._plans[arl]
+
+    def chart(self, params: Mapping[str, Any]) -> Chart:
+        """The chart of a stored plan, from its `params`."""
+        return build(self.chart_type, params)
+
+    def baseline(self, chart: Chart) -> Baseline:
+        """The baseline to put in front of `chart`, which is one of this blueprint's."""
+        baseline = self.learner(chart, self.learn)
+        if baseline.scratch >= baseline.learn > MOST_KEPT:
+            raise ChartError(
+                f"this baseline keeps its readings, so learn must be at most {MOST_KEPT:,}, not "
+                f"{baseline.learn:,}; `shiftwatch calibrate` learns from more"
+            )
+        if self._calibrated:
+            path, kind = str(self.settings.baseline.calibration), self.model_kind(chart)
+            calibration.check(path, self._calibrated, kind, baseline.cells, baseline.dims)
+        return baseline
+
+    def learner(self, chart: Chart, readings: int) -> Baseline:
+        """A baseline whose models are like those of `baseline`, but are learned from `readings`."""
+        return self.settings.baseline.for_program(chart.program(), readings)
+
+    def takes(self, chart: Chart) -> dict[str, object]:
+        """What a baseline must know of the chart that it serves."""
+        program = chart.program()
+        return {"chart": f"one that takes {program.takes} readings", "n": program.size, "dims": program.dims}
+
+    def model_kind(self, chart: Chart) -> dict[str, object]:
+        """With the version, the settings that give the cells of a learned model their meaning."""
+        baseline = self.settings.baseline
+        kind = self.takes(chart) | {"cycle": baseline.cycle, "estimator": baseline.estimator}
+        return kind | (asdict(self.pieces) if self.pieces else {})
+
+    def shares_baselines_with(self, other: "Blueprint") -> bool:
+        """Whether models that were learned, or half learned, under `other` serve here too."""
+        return self._essence() == other._essence()
+
+    def designs_as(self, other: "Blueprint") -> bool:
+        """Whether the limits that were stored under `other` are the ones that this asks for."""
+        return self.chart_type is other.chart_type and self.settings.designs_as(other.settings)
+
+    def calibrate(self, history: History) -> Calibration:
+        """One stream's baseline and limits, from a long healthy history."""
+        plans = self.plan if self.by_interval else self.plan()
+        return backtest.calibrate(history, plans, partial(self.learner, self.plan().chart), self.policy)
+
+    def calibrated(self, results: Mapping[str, Calibration]) -> Calibrated:
+        """The calibrations of some streams, as a file holds them."""
+        chart = self.plan().chart
+        baseline = self.learner(chart, self.learn)
+        streams = {
+            name: CalibratedStream(
+                tuple(each.model.tolist()), float(each.raised), each.interval, each.readings
+            )
+            for name, each in results.items()
+        }
+        return Calibrated(
+            self.model_kind(chart), streams, self.version, model_blocks(baseline.dims, baseline.cells)
+        )
+
+    def seed(self, bank: Bank, streams: Ints, names: list[str]) -> None:
+        """Start those of the new `streams` whose baselines are known from history."""
+        known = self._calibrated.streams if self._calibrated else {}
+        if found := [known[name] for name in names if name in known]:
+            models, raised, intervals = zip(*((s.model, s.raised, s.interval) for s in found), strict=True)
+            seeded = streams[[name in known for name in names]]
+            bank.resume(seeded, np.array(models), np.array(raised), np.array(intervals))
+
+    def promise(self) -> list[str]:
+        """What a person should know about how far the budget can be trusted, beyond the figures."""
+        baseline, lines = self.settings.baseline, []
+        if self.plan().chart.program().takes == "raw":
+            return []
+        if self._calibrated:
+            count = len(self._calibrated.streams)
+            lines.append(f"{count:,} streams start from {baseline.calibration} ({self.digest}); others learn")
+        if self._no_allowance:
+            lines.append(f"the limits take the learned baseline as exact: {self._no_allowance}")
+        elif self._estimating:
+            lines.append("the budget holds on average over learned covariances, and takes the mean as exact")
+        elif baseline.coverage and math.isfinite(self.plan().arl):
+            lines.append(f"the budget holds for {100 * baseline.coverage:g}% of baselines")
+        elif baseline.mean is None:
+            lines.append(
+                "the limits take the learned baseline as exact, so a short one gives more false alarms"
+            )
+        if baseline.mean is None and self.pieces:
+            lines.append(
+                "the budget is for a stream that goes on as in its baseline; real sensors can exceed it"
+            )
+        else:
+            lines.append("the budget is for readings that behave as the chart assumes; few real sensors do")
+        if self.policy.feedback:
+            lines.append("a stream that outspends its budget has its limits raised, up to 3 times")
+        return lines
+
+    def design(self, arl: float) -> Chart:
+        """The chart that false-alarms once in `arl` readings, or that is pinned if that is infinite."""
+        settings = self.settings
+        params = self.chart_type.implied(self.learn if settings.baseline.mean is None else None)
+        params |= ({"dims": len(settings.fields)} if settings.fields else {}) | settings.params
+        if math.isinf(arl):
+            try:
+                return self.chart(params)
+            except ChartError as error:
+                raise ChartError(
+                    f"no budget: set false_alarm_every or arl, or pin every limit ({error})"
+                ) from None
+        # A chart's budget counts samples. How many readings each spans is sure only once it is designed.
+        field = fields_of(self.chart_type, ()).get("n")
+        size = params.get("n", field.default if field else 1)
+        span = size if isinstance(size, int) and size > 0 else 1
+        chart = self._designed(arl / span, params)
+        program = chart.program()
+        if program.size + program.skip == span:
+            return chart
+        return self._designed(arl / (program.size + program.skip), params)
+
+    def _designed(self, samples: float, params: dict[str, Any]) -> Chart:
+        settings = self.settings
+        asked: dict[str, Any] = params | {"arl": samples, "shift": settings.shift, "scale": settings.scale}
+        asked["version"] = self.version
+        if (coverage := settings.baseline.coverage) and not self._estimating:
+            try:
+                return monitors.design(
+                    settings.chart, baseline=self.learn, confidence=coverage, **asked
+                ).chart
+            except ChartError as error:
+                self._no_allowance = str(error)
+        return monitors.design(settings.chart, **asked).chart
+
+    def _essence(self) -> tuple[object, ...]:
+        baseline, chart = self.settings.baseline, self.plan().chart
+        learner = self.learner(chart, self.learn)
+        # A model allows for its own error, whereas a plain baseline leaves that to the limits.
+        modelled = (self.version, baseline.coverage) if self.pieces else None
+        shape = (type(learner), learner.cells, learner.scratch, self.learn)
+        given = (baseline.mean, baseline.sd, baseline.covariance)
+        return self.model_kind(chart), shape, given, modelled, self.digest

@@ -1,0 +1,63 @@
+"""The keys of a monitor that decide its statistics."""
+
+import math
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, field
+
+from monitors.charts import NEWEST_VERSION
+from monitors.detector.baseline_settings import BaselineSettings
+from monitors.detector.durations import seconds
+from monitors.detector.table import Table
+
+#: The keys that the limits depend on.
+_DESIGN = (
+    *("chart", "params", "fields", "false_alarm_every", "arl", "across"),
+    *("interval", "shift", "scale", "baseline"),
+)
+
+
+class DetectorSettings(Table, frozen=True):
+    """A chart, a budget and a baseline."""
+
+    name: Annotated[str, Meta(min_length=1, max_length=100)]
+    chart: str = "auto"
+    #: The version of the chart and its transforms. Left out, a monitor keeps the one it began with.
+    version: Annotated[int, Meta(ge=1, le=NEWEST_VERSION)] | None = None
+    #: Parameters of the chart that the design must keep.
+    params: dict[str, Any] = field(default_factory=dict)
+    fields: tuple[str, ...] = ()
+
+    false_alarm_every: str | None = None
+    arl: Annotated[float, Meta(gt=1, le=1e15)] | None = None
+    across: Annotated[int, Meta(ge=1)] = 1
+    interval: str | None = None
+    shift: Annotated[float, Meta(gt=0, le=100)] = 1.0
+    #: The ratio of standard deviations to catch.
+    scale: Annotated[float, Meta(gt=0, le=100)] | None = None
+    baseline: BaselineSettings = field(default_factory=BaselineSettings)
+
+    after_alarm: Literal["hold", "restart"] = "hold"
+    min_change: Annotated[float, Meta(ge=0, le=1e100)] = 0.0
+    low: float | None = None
+    high: float | None = None
+    baseline_per: str | None = None
+    subgroup_by: str | None = None
+
+    def __post_init__(self) -> None:
+        for length in (self.false_alarm_every, self.interval):
+            if length is not None:
+                seconds(length)
+        if self.false_alarm_every and self.arl:
+            raise ValueError("give the budget as false_alarm_every or as arl, not both")
+        bounds = [bound for bound in (self.low, self.high) if bound is not None]
+        if not all(map(math.isfinite, bounds)) or sorted(set(bounds)) != bounds:
+            raise ValueError(f"low ({self.low}) and high ({self.high}) must be finite, with low below high")
+        if bounds and self.fields:
+            raise ValueError("low and high apply to one value, so not to a monitor with fields")
+        if len(set(self.fields)) < len(self.fields):
+            raise ValueError(f"fields {list(self.fields)} repeat a name")
+
+    def designs_as(self, other: "DetectorSettings") -> bool:
+        """Whether both ask for the same limits, given one version."""
+        return all(getattr(self, key) == getattr(other, key) for key in _DESIGN)

@@ -1,0 +1,41 @@
+"""Moving streams from a lane to the one that replaces it, after an expiry or an edit."""
+
+import numpy as np
+
+from monitors.arrays import Ints
+from monitors.bank import Event
+from streams.pipeline.lane import Lane
+
+_COPY_AT_ONCE = 50_000
+
+
+def copy(old: Lane, rows: Ints, new: Lane) -> None:
+    """Put `rows` into the empty `new`, which has the same settings."""
+    for start in range(0, len(rows), _COPY_AT_ONCE):
+        some = rows[start : start + _COPY_AT_ONCE]
+        new.load(old.roster.spans(some), old.bank.save(some))
+    new.heard[: len(rows)] = old.heard[rows]
+    new.bank.trace = old.bank.trace.carried(rows)
+
+
+def carry_over(old: Lane, new: Lane | None) -> tuple[list[Event], str]:
+    """Move what can be kept of `old` into the empty `new`. Returns the clears in `old`, and what was done."""
+    rows = np.arange(len(old.bank))
+    if new is None or _naming(old) != _naming(new):
+        return old.bank.close(rows, "expired"), "its streams are dropped"
+    keys = new.roster.names.ids(old.roster.spans(rows))
+    stay = new.roster.matching(keys)
+    stay = np.ones(len(rows), np.bool_) if stay is None else stay
+    clears = old.bank.close(rows[~stay], "expired")
+    rows, moved = rows[stay], new.enrol(keys[stay], capped=False)
+    more, done = new.bank.take_over(old.bank, rows, moved)
+    new.paused_until = float(new.ledger.paused_until.max(initial=0))
+    # Old statistics mean nothing beside other limits.
+    alike = new.bank.blueprint.designs_as(old.bank.blueprint) and new.bank.plans.sides == old.bank.plans.sides
+    new.bank.trace = old.bank.trace.carried(rows, None if alike else new.bank.layout.tracks)
+    return clears + more, done
+
+
+def _naming(lane: Lane) -> object:
+    """What decides which readings make up one of its streams."""
+    return lane.monitor.fields, lane.monitor.baseline_per
