@@ -4,6 +4,7 @@ import csv
 import functools
 import inspect
 import os
+import re
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
@@ -28,8 +29,10 @@ _FLAGS: dict[str, tuple[Any, str, str]] = {
     "columns": (list[str], "A,B", "The only columns or streams to read."),
     "time_column": (list[str], "NAME", "The column of times, or two: DATE,TIME."),
     "stream_column": (list[str], "NAME", "In a long file, the columns that name the stream."),
-    "value_column": (str, "NAME", "In a long file, the column of values."),
-    "timezone": (str, "ZONE", "The zone of times that name none.  [default: UTC]"),
+    "value_column": (str, "NAME", "In a long file, the column of values. Several are one subgroup a row."),
+    "quality_column": (list[str], "NAME", "The quality or validity of a row, or of the tag that it names."),
+    "good": (list[str], "CODE", "The quality codes that mean good."),
+    "timezone": (str, "ZONE", "The zone or offset of times that name none.  [default: UTC]"),
     "date_order": (str, "|".join(get_args(DateOrder)), "How to read a date such as 01/02/2026."),
     "time_unit": (str, "|".join(get_args(TimeUnit)), "What times count, if they are numbers."),
     "decimal": (str, ".|,", "The decimal mark."),
@@ -126,7 +129,10 @@ class RejectTally:
     def add(self, rejects: list[Reject]) -> None:
         self._counts.update(map(attrgetter("reason"), rejects))
         for reason in self._counts.keys() - self._examples.keys():
-            self._examples[reason] = next(reject.detail for reject in rejects if reject.reason == reason)
+            first = next(reject for reject in rejects if reject.reason == reason)
+            row = f"row {first.record}"  # as a signal's `source` counts
+            is_told = re.search(rf" {row}\b", first.detail)
+            self._examples[reason] = first.detail if is_told else f"{first.detail} ({row})"
 
     def lines(self) -> list[str]:
         return [

@@ -29,7 +29,7 @@ _LONG_WAIT = 30
 _LATEST = 9 * 10**18
 
 
-class Message(NamedTuple):
+class DueMessage(NamedTuple):
     #: When it is due, in nanoseconds on the file's own clock.
     time: int
     key: bytes | None
@@ -58,7 +58,7 @@ def replay(
     """Produce files to a topic as {"sensor", "value", "ts"}, keyed by stream."""
     if raw and from_now:
         raise UserError("--from-now changes the messages, and --raw sends them as they are; drop one")
-    factor, clock = _factor(speed), Clock(_nanoseconds(interval), from_now)
+    factor, clock = _factor(speed), ReplayClock(_nanoseconds(interval), from_now)
     settings = _settings(brokers, config)
     if raw:
         source = Rules(settings.source).source_of(topic)
@@ -97,7 +97,7 @@ def _settings(brokers: str | None, config: Path | None) -> Config:
         raise UserError(f"--brokers: {error}") from None
 
 
-class Clock:
+class ReplayClock:
     """Gives times to the rows that have none, and can move the others so that they start now."""
 
     def __init__(self, interval: int, from_now: bool) -> None:
@@ -123,13 +123,13 @@ class Clock:
         return np.asarray(start + steps * step)
 
 
-def _readings(files: list[str], options: FileOptions, clock: Clock) -> Iterator[Message]:
+def _readings(files: list[str], options: FileOptions, clock: ReplayClock) -> Iterator[DueMessage]:
     for _, readings in read_files(files, options):
         if len(readings):
             yield from _encoded(readings, clock.times(readings.times, readings.records))
 
 
-def _encoded(readings: Readings, times: Ints) -> Iterator[Message]:
+def _encoded(readings: Readings, times: Ints) -> Iterator[DueMessage]:
     moments, which = np.unique(times, return_inverse=True)
     texts = np.datetime_as_string(moments.view("M8[ns]"), "ns" if (moments % 10**6).any() else "ms", "UTC")
     stamps = list(zip(moments.tolist(), texts.tolist(), strict=True))
@@ -137,20 +137,20 @@ def _encoded(readings: Readings, times: Ints) -> Iterator[Message]:
     columns = readings.streams.start, readings.streams.end, readings.values, which
     for start, end, value, at in zip(*(column.tolist() for column in columns), strict=True):
         key, (moment, stamp) = text[start:end], stamps[at]
-        yield Message(moment, key, encode({"sensor": key.decode(), "value": value, "ts": stamp}))
+        yield DueMessage(moment, key, encode({"sensor": key.decode(), "value": value, "ts": stamp}))
 
 
-def _lines(files: list[str], options: FileOptions, clock: Clock) -> Iterator[Message]:
+def _lines(files: list[str], options: FileOptions, clock: ReplayClock) -> Iterator[DueMessage]:
     # Imported here, as `read` does, so that `shiftwatch --help` does not load Arrow.
     from streams.formats.files.containers import read_messages
 
     for path, progress in with_progress(files):
         for lines, own in read_messages(path, options, say, progress):
             for at, moment in enumerate(clock.times(own, np.arange(len(own))).tolist()):
-                yield Message(moment, None, lines[at] or b"")
+                yield DueMessage(moment, None, lines[at] or b"")
 
 
-def paced(messages: Iterable[Message], factor: float) -> Iterator[Message]:
+def paced(messages: Iterable[DueMessage], factor: float) -> Iterator[DueMessage]:
     """Hold each message until it is due. One whose time steps back is overdue, and goes at once."""
     began, first, last = 0.0, None, None
     for message in messages:
@@ -179,7 +179,7 @@ def _producer(kafka: KafkaSettings, topic: str) -> Producer:
     raise clients.missing_topic(topic, producer.list_topics(timeout=clients.PATIENCE).topics)
 
 
-def _send(producer: Producer, topic: str, messages: Iterable[Message]) -> int:
+def _send(producer: Producer, topic: str, messages: Iterable[DueMessage]) -> int:
     def failed(error: KafkaError | None, _: object) -> None:
         if error:
             raise UserError(f"cannot write to {topic!r}: {error.str()}")

@@ -3,6 +3,7 @@
 import itertools
 import sys
 import time
+from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -128,8 +129,8 @@ def _with_defaults(
     if not (stated or _takes_raw(monitor, rules)):
         length = 3 * _LEARN_MOST
         if peek:
-            batches, ahead = itertools.tee(batches)
-            length = _usual_length(readings for _, readings in ahead)
+            length, seen = _usual_length(batches)
+            batches = itertools.chain((seen.popleft() for _ in range(len(seen))), batches)
         chosen["baseline.learn"] = learn = min(max(length // 3, _LEARN_LEAST), _LEARN_MOST)
         say(f"baseline: the first {learn:,} readings of each stream (change it with --learn)")
     return rules_from(given | chosen), batches
@@ -149,12 +150,13 @@ def _takes_raw(monitor: Monitor, rules: Rules) -> bool:
         return shared_blueprint(unlearned, rules).plan().chart.program().takes == "raw"
 
 
-def _usual_length(batches: Iterable[Readings]) -> int:
-    """The median number of readings in a stream, as far as it matters to the baseline's length."""
-    names, counts = Names(), np.zeros(1, np.int64)
-    for readings in batches:
+def _usual_length(batches: Iterable[tuple[str, Readings]]) -> tuple[int, deque[tuple[str, Readings]]]:
+    """The median number of readings in a stream, as far as it matters, and the batches that showed it."""
+    names, counts, seen = Names(), np.zeros(1, np.int64), deque[tuple[str, Readings]]()
+    for path, readings in batches:
+        seen.append((path, readings))
         more = np.bincount(names.ids(readings.streams), minlength=max(len(names), 1))
         counts = more + np.pad(counts, (0, len(more) - len(counts)))
         if np.median(counts) >= 3 * _LEARN_MOST or counts.sum() > _PEEK_AT_MOST:
-            return 3 * _LEARN_MOST
-    return int(np.median(counts))
+            return 3 * _LEARN_MOST, seen
+    return int(np.median(counts)), seen

@@ -33,8 +33,14 @@ MISSING = frozenset(
 _FAULT = re.compile(r"#[A-Z/0]+[!?]|[+-]?inf(inity)?|bad( input)?|error|no data|i/o timeout|comm fail", re.I)
 _UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
 
+_WORD = re.compile(r"[A-Z]+(?![^\W\d_A-Z])|[A-Z]?[^\W\d_A-Z]+|\d+")
+_QUANTITY = re.compile(
+    r"(?:-?(?P<money>[$€£¥])\s?)?(?P<number>[-+\N{MINUS SIGN}]?[\d.,]*\d(?:[eE][+-]?\d+)?)"
+    r"(?:(?P<gap>\s?)(?P<unit>(?:[^\W\d_]|[%‰°℃$€£¥])(?:[^\W\d_]|[°/·²³%]){0,9}(?:[23](?:/\w{1,3})?)?))?"
+)
 
-class Kind(Enum):
+
+class CellKind(Enum):
     #: Empty, or a word that stands in for a value.
     BLANK = auto()
     NUMBER = auto()
@@ -42,14 +48,27 @@ class Kind(Enum):
     WORD = auto()
 
 
-def kind(text: str) -> Kind:
+def kind(text: str) -> CellKind:
     if is_number(text):
-        return Kind.NUMBER
+        return CellKind.NUMBER
     if text.lower() in MISSING:
-        return Kind.BLANK
+        return CellKind.BLANK
     if is_time(text):
-        return Kind.TIME
-    return Kind.BLANK if _FAULT.fullmatch(text) else Kind.WORD
+        return CellKind.TIME
+    return CellKind.BLANK if _FAULT.fullmatch(text) else CellKind.WORD
+
+
+def unit_of(text: str) -> str | None:
+    """The unit of a cell such as `5 bar`, `45%` or `$5`. `1A` and `2nd` are likelier to be names."""
+    match = _QUANTITY.fullmatch(text) if len(text) < 64 else None
+    if not match or bool(match["money"]) == bool(match["unit"]) or not is_number(match["number"]):
+        return None
+    is_name = (
+        match["number"].isdecimal()
+        and not match["gap"]
+        and re.fullmatch(r"[A-Za-z]|st|nd|rd|th", match["unit"] or "")
+    )
+    return None if is_name or is_time(text) else match["money"] or match["unit"]
 
 
 def tidy(name: str) -> str:
@@ -60,6 +79,11 @@ def tidy(name: str) -> str:
 def key(name: str) -> str:
     """A column's name without case, punctuation or unit: `Time Stamp (UTC)` is `timestamp`."""
     return re.sub(r"[\W_]", "", _UNIT.sub("", name[:200])).casefold()
+
+
+def words(name: str) -> list[str]:
+    """A column's name in lower-case words, without its unit: `PT101.OPCQuality` is pt, 101, opc, quality."""
+    return [word.lower() for word in _WORD.findall(_UNIT.sub("", name[:200]))]
 
 
 def bracketed(name: str) -> str:

@@ -10,12 +10,13 @@ from streams.errors import UserError
 from streams.formats.columns import Readings, Reject, Spans, Wanted
 from streams.formats.files.delimited import read_delimited
 from streams.formats.files.json_lines import read_lines, timed_lines
-from streams.formats.files.opening import Input, opened
+from streams.formats.files.opening import OpenFile, opened
 from streams.formats.files.options import FileOptions, Note, Progress
 from streams.formats.files.parquet import read_parquet
-from streams.formats.files.rows import Rows, Table
+from streams.formats.files.prometheus import is_answer, read_answer
+from streams.formats.files.rows import FileTable, Rows
 from streams.formats.files.tables import read_table
-from streams.formats.files.text import Block, blocks
+from streams.formats.files.text import LineBlock, blocks
 from streams.formats.files.xlsx import read_xlsx
 
 _REFUSED = {
@@ -53,25 +54,27 @@ def read_messages(
             yield lines, times
 
 
-def _text(file: Input, options: FileOptions, note: Note) -> Iterator[Block]:
+def _text(file: OpenFile, options: FileOptions, note: Note) -> Iterator[LineBlock]:
     return blocks(file.name, file.chunks(), options.encoding, note)
 
 
-def _readings(path: str, file: Input, options: FileOptions, wanted: Wanted, note: Note) -> Iterator[Readings]:
+def _readings(
+    path: str, file: OpenFile, options: FileOptions, wanted: Wanted, note: Note
+) -> Iterator[Readings]:
     def again() -> Iterator[Rows]:
         if path != "-" and file.size is not None:
             with opened(path) as same, _content(same, options, lambda line: None) as table:
-                yield from table.rows if isinstance(table, Table) else ()
+                yield from table.rows if isinstance(table, FileTable) else ()
 
     with _content(file, options, note) as content:
-        if isinstance(content, Table):
+        if isinstance(content, FileTable):
             yield from read_table(content, options, wanted, note, again)
         else:
             yield from read_lines(file.name, content, options, wanted, note)
 
 
 @contextmanager
-def _content(file: Input, options: FileOptions, note: Note) -> Iterator[Table | Iterator[Block]]:
+def _content(file: OpenFile, options: FileOptions, note: Note) -> Iterator[FileTable | Iterator[LineBlock]]:
     """A table, or lines that are each a message."""
     for magic, cause in _REFUSED.items():
         if file.starts_with(magic):
@@ -82,6 +85,8 @@ def _content(file: Input, options: FileOptions, note: Note) -> Iterator[Table | 
     elif file.starts_with(b"PAR1\x15"):
         with file.seekable() as data:
             yield read_parquet(file.name, data, note)
+    elif is_answer(file):
+        yield read_answer(file)
     else:
         text = _text(file, options, note)
         first = next((block for block in text if block.text.strip()), None)

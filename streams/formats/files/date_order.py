@@ -7,7 +7,7 @@ through the rest of the file for a date that settles it. If none does, the perso
 from collections.abc import Callable, Iterable
 
 from streams.errors import UserError
-from streams.formats.files import dates
+from streams.formats.files.dates import ORDERS, days
 from streams.formats.files.rows import shown
 
 _WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -17,7 +17,7 @@ class DateOrder:
     def __init__(self, given: str | None, all_dates: Callable[[], Iterable[str]]) -> None:
         self._given = given
         self._all_dates = all_dates
-        self._open = [given] if given else list(dates.ORDERS)
+        self._open = [given] if given else list(ORDERS)
         self._last = ""
 
     @property
@@ -31,7 +31,7 @@ class DateOrder:
             if not self._rule_out(text) and not self._given:
                 raise UserError(
                     f"{place(text)}: {shown(text)} cannot be {self._choices()}, as earlier dates are;"
-                    f" pass --date-order {' or '.join([*self._open, *dates.days(text)])}"
+                    f" pass --date-order {' or '.join([*self._open, *days(text)])}"
                 )
         unsure = next((text for text in texts if len(self._readings(text)) > 1), None)
         if unsure is not None and not self._settle(unsure):
@@ -42,14 +42,14 @@ class DateOrder:
         return {text: next(iter(self._readings(text)), None) for text in texts}
 
     def _readings(self, text: str) -> set[int]:
-        return {day for order, day in dates.days(text).items() if order in self._open}
+        return {day for order, day in days(text).items() if order in self._open}
 
     def _choices(self) -> str:
         return " or ".join(_WORDS[order] for order in self._open)
 
     def _rule_out(self, text: str) -> bool:
         """Narrow the open orders by one date. False if it fits none of them."""
-        now, before = dates.days(text), dates.days(self._last)
+        now, before = days(text), days(self._last)
         fitting = [order for order in self._open if order in now]
         if fitting:
             # With two digits for the year, a step of one day may look like a step of a year.

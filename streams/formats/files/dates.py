@@ -38,11 +38,11 @@ _CLOCK = re.compile(
     r"(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?\s*(?:([ap])\.?m\.?)?"
     r"\s*(z|utc|gmt)?\s*(?:([+-])(\d\d?):?(\d\d)?)?"
 )
-_COMPACT = re.compile(r"(\d{8})[t_ ]?(\d\d)(\d\d)(\d\d(?:\.\d+)?z?)")
+_COMPACT = re.compile(r"(\d{8})[t_ ]?(\d\d)(\d\d)(\d\d(?:\.\d+)?z?)?")
 _MAX_CHARACTERS = 64
 
 
-class Clock(NamedTuple):
+class TimeOfDay(NamedTuple):
     #: Nanoseconds since midnight, less the offset from UTC.
     nanoseconds: int
     has_zone: bool
@@ -54,7 +54,7 @@ def split(text: str) -> tuple[str, str]:
     colon = text.find(":")
     if colon < 0:
         match = _COMPACT.fullmatch(text)
-        return (match[1], ":".join(match.groups()[1:])) if match else (text, "")
+        return (match[1], ":".join(match.groups("00")[1:])) if match else (text, "")
     start = max(colon - 2 if text[colon - 2 : colon - 1].isdigit() else colon - 1, 0)
     return text[:start].rstrip(" ,_").removesuffix("t"), text[start:]
 
@@ -78,9 +78,9 @@ def days(text: str) -> dict[str, int]:
     return {}
 
 
-def clock(text: str) -> Clock | None:
+def clock(text: str) -> TimeOfDay | None:
     if not text:
-        return Clock(0, False)
+        return TimeOfDay(0, False)
     match = _CLOCK.fullmatch(text)
     if not match:
         return None
@@ -94,7 +94,7 @@ def clock(text: str) -> Clock | None:
     if abs(offset) > 18 * 60:
         return None
     whole = (hour * 60 + minute - offset) * 60 + second
-    return Clock(whole * SECOND + int(fraction[:9].ljust(9, "0")), bool(utc or sign))
+    return TimeOfDay(whole * SECOND + int(fraction[:9].ljust(9, "0")), bool(utc or sign))
 
 
 def is_time(text: str) -> bool:

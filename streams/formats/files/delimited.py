@@ -7,13 +7,13 @@ from dataclasses import replace
 from itertools import chain, islice
 
 from streams.errors import UserError
-from streams.formats.files.cells import Kind, kind, tidy
+from streams.formats.files.cells import CellKind, kind, tidy, unit_of
 from streams.formats.files.dates import split
 from streams.formats.files.header import SAMPLE_ROWS, Head, find_head
 from streams.formats.files.options import FileOptions, Note
-from streams.formats.files.rows import Table
-from streams.formats.files.splitting import NO_SEPARATOR, Splitter, cells_of
-from streams.formats.files.text import Block
+from streams.formats.files.rows import FileTable
+from streams.formats.files.splitting import NO_SEPARATOR, LineSplitter, cells_of
+from streams.formats.files.text import LineBlock
 
 #: The separators that are recognised, the likelier first where two fit equally.
 _FORMATS = {
@@ -30,7 +30,7 @@ _HAS_WORD = re.compile(rb"[A-Za-z]{2}")
 _HAS_NUMBER = re.compile(rb'(?:^|[\s,;|"])[+-]?[.,]?\d[\d.,]*(?:[eE][+-]?\d+)?(?:$|[\s,;|"])')
 
 
-def read_delimited(name: str, blocks: Iterator[Block], options: FileOptions, note: Note) -> Table:
+def read_delimited(name: str, blocks: Iterator[LineBlock], options: FileOptions, note: Note) -> FileTable:
     top = _top(blocks, options.header_line or 0)
     sample = _sample(top, options.header_line or 0)
     separator = {"tab": "\t", "space": " "}.get(options.separator or "", options.separator)
@@ -41,20 +41,22 @@ def read_delimited(name: str, blocks: Iterator[Block], options: FileOptions, not
     if not rows:
         raise UserError(f"{name}: the file is empty" + " from --header-line on" * bool(options.header_line))
     head = find_head(rows, lines, options.header_line)
-    head.tell(lines, "line", note)
+    head.tell(lines, note)
     data = rows[head.start :]
     place = f"{name} line {lines[head.header or 0]}"
     if separator == " " and head.header is not None and data and len(head.names) > len(head.kinds):
         head = replace(head, names=_spaced_names(dict(sample)[lines[head.header]], len(head.kinds), place))
     names = _names(head, data, place)
-    splitter = Splitter(separator, len(names), len(names) if separator == " " else _fewest_cells(head, data))
+    splitter = LineSplitter(
+        separator, len(names), len(names) if separator == " " else _fewest_cells(head, data)
+    )
     body = _from_line(chain(top, blocks), lines[head.start] if data else lines[-1] + 1)
-    return Table(name, _FORMATS.get(separator, "text"), names, splitter.rows(body), separator)
+    return FileTable(name, _FORMATS.get(separator, "text"), names, splitter.rows(body), separator)
 
 
-def _top(blocks: Iterator[Block], header_line: int) -> list[Block]:
+def _top(blocks: Iterator[LineBlock], header_line: int) -> list[LineBlock]:
     """The first blocks: of a slow pipe, no more than it takes to see a row of data."""
-    top: list[Block] = []
+    top: list[LineBlock] = []
     size = 0
     for block in blocks:
         last_line = block.line + block.text.count(b"\n")
@@ -70,7 +72,7 @@ def _top(blocks: Iterator[Block], header_line: int) -> list[Block]:
     return top
 
 
-def _sample(top: list[Block], first_line: int) -> list[tuple[int, str]]:
+def _sample(top: list[LineBlock], first_line: int) -> list[tuple[int, str]]:
     numbered = (pair for block in top for pair in enumerate(block.lines(), block.line))
     sample: list[tuple[int, str]] = []
     size = 0
@@ -115,11 +117,14 @@ def _fitness(lines: list[str], separator: str, decimal: str | None) -> tuple[boo
     rows = [row for line in lines if any(row := cells_of(line, separator))]
     head = find_head(rows, range(len(rows)))
     values = (
-        text for row in rows[head.start :][-30:] for text in row if kind(text) in (Kind.NUMBER, Kind.TIME)
+        text
+        for row in rows[head.start :][-30:]
+        for text in row
+        if kind(text) in (CellKind.NUMBER, CellKind.TIME) or unit_of(text)
     )
     explained = sum(map(str.isalnum, "".join(values)))
     has_header = any(head.names) and len(head.kinds) <= len(head.names)
-    if separator == NO_SEPARATOR and re.search(r"[,;\t|]", "".join(head.names)):
+    if re.search(r"[,;\t|]" if separator == NO_SEPARATOR else r"\t", "".join(head.names)):
         has_header = False
     # Names and times have spaces in them, so a header that a proper separator splits counts for more.
     is_proper = has_header and separator not in (" ", NO_SEPARATOR)
@@ -131,13 +136,13 @@ def _names(head: Head, data: list[list[str]], place: str) -> list[str]:
     names, width = list(head.names), len(head.kinds)
     while len(names) > width and not names[-1]:
         names.pop()
-    unnamed = [usual for usual in head.kinds[len(names) :] if usual != Kind.BLANK]
+    unnamed = [usual for usual in head.kinds[len(names) :] if usual != CellKind.BLANK]
     if head.header is None or not unnamed or not data:
         return names + [""] * (width - len(names))
     if len(unnamed) == 1:
         first = data[0]
         for index in range(min(len(names), len(first) - 1)):
-            if head.kinds[index] == head.kinds[index + 1] == Kind.TIME and not split(first[index + 1])[0]:
+            if head.kinds[index] == head.kinds[index + 1] == CellKind.TIME and not split(first[index + 1])[0]:
                 return [*names[:index], "date", "time", *names[index + 1 :]]  # the space in a time split it
         if [row[0] for row in data] == [str(number + 1) for number in range(len(data))] and len(data) > 2:
             return ["", *names]  # R writes no name above its row numbers
@@ -161,14 +166,14 @@ def _spaced_names(header: str, width: int, place: str) -> list[str]:
 
 def _fewest_cells(head: Head, data: list[list[str]]) -> int:
     """A row may leave out trailing cells that hold no values, or that this file often leaves out."""
-    valued = [index for index, usual in enumerate(head.kinds) if usual in (Kind.NUMBER, Kind.TIME)]
+    valued = [index for index, usual in enumerate(head.kinds) if usual in (CellKind.NUMBER, CellKind.TIME)]
     usual = [width for width, count in Counter(map(len, data)).items() if count > 2 and width > 1]
     return min([max(valued, default=0) + 1, *usual])
 
 
-def _from_line(blocks: Iterator[Block], line: int) -> Iterator[Block]:
+def _from_line(blocks: Iterator[LineBlock], line: int) -> Iterator[LineBlock]:
     for block in blocks:
         if block.line >= line:
             yield block
         elif text := b"".join(block.text.split(b"\n", line - block.line)[line - block.line :]):
-            yield Block(line, text)
+            yield LineBlock(line, text)

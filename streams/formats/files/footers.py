@@ -8,8 +8,8 @@ import pyarrow.compute as pc
 
 from monitors.arrays import Bools, Floats
 from streams.errors import UserError
-from streams.formats.files.cells import Kind, kind, tidy
-from streams.formats.files.rows import Rows, Table, is_text, mask
+from streams.formats.files.cells import CellKind, kind, tidy
+from streams.formats.files.rows import FileTable, Rows, is_text, mask
 from streams.formats.files.sample import listed
 
 _SUMMARY = (
@@ -20,7 +20,7 @@ _LAST_ROWS = 10
 _FIRST_COLUMNS = 20
 
 
-def without_headers(table: Table, rows: Rows, columns: list[int]) -> Rows:
+def without_headers(table: FileTable, rows: Rows, columns: list[int]) -> Rows:
     """Drop the later headers of files that were joined end to end, which show in any of `columns`."""
     words = [name for name in table.names if name and not name.isdigit()]
     spellings = {
@@ -32,7 +32,7 @@ def without_headers(table: Table, rows: Rows, columns: list[int]) -> Rows:
     for at in np.flatnonzero(repeated).tolist():
         cells = rows.row(at)
         repeated[at] = [tidy(text).casefold() for text in cells] == [name.casefold() for name in table.names]
-        if not repeated[at] and sum(kind(text) == Kind.WORD for text in cells) >= max(len(words), 2):
+        if not repeated[at] and sum(kind(text) == CellKind.WORD for text in cells) >= max(len(words), 2):
             raise UserError(
                 f"{table.place(rows.lines[at])}: a second header, with other columns ({listed(cells)});"
                 " split the file here"

@@ -10,13 +10,15 @@ from monitors.arrays import Bools
 from streams.formats.columns import Reject
 from streams.formats.files.cells import MISSING
 from streams.formats.files.numbers import spelled
-from streams.formats.files.rows import Rows, Table, distinct, shown
+from streams.formats.files.rows import FileTable, Rows, distinct, shown
 
 _INFINITE = re.compile(r"[+-]?(inf|infinity|∞)", re.IGNORECASE)
 
 
 class Grid:
-    def __init__(self, table: Table, rows: Rows, names: list[str], columns: list[int], first: int) -> None:
+    def __init__(
+        self, table: FileTable, rows: Rows, names: list[str], columns: list[int], first: int
+    ) -> None:
         self.rows = rows
         #: The number of the first row among the file's data rows.
         self.first = first

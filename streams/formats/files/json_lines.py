@@ -13,7 +13,7 @@ from streams.formats.columns import Readings, Records, Reject, Spans, Wanted
 from streams.formats.files.json_shape import source_of
 from streams.formats.files.options import FileOptions, Note
 from streams.formats.files.stream_names import wanted_of
-from streams.formats.files.text import Block
+from streams.formats.files.text import LineBlock
 from streams.formats.messages import Source, decoder
 
 
@@ -24,7 +24,7 @@ class Lines(NamedTuple):
     numbers: Ints
 
     @classmethod
-    def of(cls, block: Block) -> "Lines":
+    def of(cls, block: LineBlock) -> "Lines":
         data = np.frombuffer(block.text, np.uint8)
         end = np.append(np.flatnonzero(data[:-1] == ord("\n")), len(block.text.removesuffix(b"\n")))
         lines = Spans(data, np.append(0, end[:-1] + 1), end)
@@ -42,14 +42,18 @@ class Lines(NamedTuple):
 
 
 def read_lines(
-    name: str, blocks: Iterator[Block], options: FileOptions, wanted: Wanted, note: Note
+    name: str, blocks: Iterator[LineBlock], options: FileOptions, wanted: Wanted, note: Note
 ) -> Iterator[Readings]:
     choice = options if options.source else replace(options, ignore=options.ignore + wanted.context)
     decode, done = None, 0
     for lines in _filled(blocks):
-        decode = decode or _decoder(
-            options.source or source_of(lines.records(name), options, wanted, note), wanted
-        )
+        if decode is None:
+            source, others = (
+                (options.source, ())
+                if options.source
+                else source_of(lines.records(name), options, wanted, note)
+            )
+            decode, choice = _decoder(source, wanted), replace(choice, ignore=choice.ignore + others)
         readings = decode(lines)
         rejects = [
             Reject(done + at, reason, f"{name} line {lines.numbers[at]}: {detail}", dead_letter)
@@ -59,14 +63,14 @@ def read_lines(
         done += len(lines.numbers)
 
 
-def timed_lines(name: str, blocks: Iterator[Block], options: FileOptions) -> Iterator[tuple[Spans, Ints]]:
+def timed_lines(name: str, blocks: Iterator[LineBlock], options: FileOptions) -> Iterator[tuple[Spans, Ints]]:
     """The lines, each with the time of a reading in it, or NO_TIME."""
     decode = None
     for count, lines in enumerate(_filled(blocks)):
         if not count:
             with suppress(UserError):  # lines of no known shape have no times
-                source = options.source or source_of(
-                    lines.records(name), options, Wanted(), lambda line: None
+                source = (
+                    options.source or source_of(lines.records(name), options, Wanted(), lambda line: None)[0]
                 )
                 decode = _decoder(source, Wanted())
         times = np.full(len(lines.numbers), NO_TIME)
@@ -76,7 +80,7 @@ def timed_lines(name: str, blocks: Iterator[Block], options: FileOptions) -> Ite
         yield lines.messages, times
 
 
-def _filled(blocks: Iterator[Block]) -> Iterator[Lines]:
+def _filled(blocks: Iterator[LineBlock]) -> Iterator[Lines]:
     return (lines for lines in map(Lines.of, blocks) if len(lines.numbers))
 
 

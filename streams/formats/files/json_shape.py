@@ -9,12 +9,12 @@ import numpy as np
 from streams.errors import UserError
 from streams.formats import times
 from streams.formats.columns import Records, Wanted
-from streams.formats.files.cells import Kind, key
+from streams.formats.files.cells import CellKind, key
 from streams.formats.files.description import describe
-from streams.formats.files.layout import Layout, find_layout
+from streams.formats.files.layout import ColumnRoles, find_layout
 from streams.formats.files.options import FileOptions, Note
-from streams.formats.files.rows import Rows, Table, shown
-from streams.formats.files.sample import Sample
+from streams.formats.files.rows import FileTable, Rows, no_rows, shown
+from streams.formats.files.sample import Sample, listed
 from streams.formats.messages import Source
 from streams.formats.messages.json_text import load
 from streams.formats.messages.recognise import recognise
@@ -26,8 +26,13 @@ _SAMPLE_CELLS = 200_000
 _USE_A_SOURCE = "describe the lines as a [[source]] and pass --config"
 
 
-def source_of(lines: Records, options: FileOptions, wanted: Wanted, note: Note) -> Source:
-    """The source for these lines, whose topic is the file's name and whose offsets are line numbers."""
+def source_of(
+    lines: Records, options: FileOptions, wanted: Wanted, note: Note
+) -> tuple[Source, tuple[str, ...]]:
+    """The source for these lines, and the fields that it reads though they are no streams.
+
+    The topic of `lines` is the file's name, and their offsets are line numbers.
+    """
     count = int(np.searchsorted(lines.values.start, lines.values.start[0] + _SAMPLE_BYTES))
     top = replace(lines, values=lines.values.take(slice(count)), offsets=lines.offsets[:count])
     is_told = options.time_column or options.stream_column or options.value_column
@@ -36,20 +41,22 @@ def source_of(lines: Records, options: FileOptions, wanted: Wanted, note: Note) 
             f"lines in the format {source.format!r}"
             + f", with readings in {source.items!r}" * bool(source.items)
         )
-        return source
+        return source, ()
     return _as_table(top, options, wanted, note)
 
 
 def _ready_made(lines: Records, options: FileOptions) -> Source | None:
     """The source, if the lines are more than flat objects. UMH's are flat, and a file lacks their keys."""
     try:
-        source = recognise(Source(topic=lines.topic, timezone=options.timezone), [lines])
+        source = recognise(Source(topic=lines.topic, timezone=options.timezone or "UTC"), [lines])
     except UserError:
         return None
     return source if source.items or source.format not in ("json", "umh") else None
 
 
-def _as_table(lines: Records, options: FileOptions, wanted: Wanted, note: Note) -> Source:
+def _as_table(
+    lines: Records, options: FileOptions, wanted: Wanted, note: Note
+) -> tuple[Source, tuple[str, ...]]:
     name, top = lines.topic, [lines.values[at] or b"" for at in range(len(lines))]
     objects = [fields for line in top for fields in _objects(line)]
     if not objects or top[0].strip() in (b"[", b"{") or top[0].endswith(b"},"):
@@ -61,41 +68,57 @@ def _as_table(lines: Records, options: FileOptions, wanted: Wanted, note: Note) 
     cells = [
         [_cell(fields.get(path)) for path in paths] for fields in objects[: _SAMPLE_CELLS // len(paths) + 1]
     ]
-    sample = Sample(Table(name, "", paths, iter(())), Rows.of(cells, range(len(cells)), {}), note)
+    sample = Sample(FileTable(name, "", paths, iter(())), Rows.of(cells, range(len(cells)), {}), note)
     leaves = [key(path.rpartition(".")[2]) for path in paths]
     counts = Counter(leaves)  # `data.value` is the value, unless `flow.value` stands beside it
     sample.keys = [
         leaf if counts[leaf] == 1 else whole for leaf, whole in zip(leaves, sample.keys, strict=True)
     ]
-    layout = find_layout(sample, replace(options, columns=()), wanted, lambda line: None)
+    layout = find_layout(
+        sample,
+        replace(options, columns=(), ignore=tuple(filter(paths.__contains__, options.ignore))),
+        wanted,
+        note,
+        no_rows,
+    )
+    if layout.is_subgroup:
+        raise UserError(f"{name}: only a table can have a subgroup in each row; save the lines as CSV")
+    if of_tags := [paths[quality.column] for quality in layout.qualities.of_tags.values()]:
+        note(f"only a table can have a quality for each tag, so no reading is left out for {listed(of_tags)}")
+    layout = replace(layout, own_times={}, qualities=layout.qualities._replace(of_tags={}))
+    others = [paths[at] for at in (*layout.bookkeeping, *layout.qualities.columns)]
     if len(layout.time) > 1 or options.time_unit not in (None, *times.UNITS):
         raise UserError(
             f"{name}: a time in JSON must be one field, in ISO 8601 or s, ms, us or ns since 1970"
         )
     for line in describe(
-        "JSON Lines", sample, layout, [at for at in layout.values if sample.counts[at][Kind.NUMBER]]
+        "JSON Lines", sample, layout, [at for at in layout.values if sample.counts[at][CellKind.NUMBER]]
     ):
         note(line)
     try:
-        return _source(name, paths, layout, options)
+        return _source(name, paths, layout, options), tuple(
+            path for path in others if path not in options.columns
+        )
     except ValueError as error:
         raise UserError(f"{name}: {error}; {_USE_A_SOURCE}") from None
 
 
-def _source(name: str, paths: list[str], layout: Layout, options: FileOptions) -> Source:
+def _source(name: str, paths: list[str], layout: ColumnRoles, options: FileOptions) -> Source:
     # A leading dot keeps a field named `key` or `topic` from meaning the Kafka record's.
     stream = "/".join(f"{{.{paths[at]}}}" for at in layout.stream)
     alone = [f".{paths[at]}" for at, parts in layout.values.items() if isinstance(parts[-1], int)]
     every = tuple(paths[at] for at in layout.values) if options.value_column else "*"
     unit: Any = options.time_unit
+    quality = layout.qualities.of_row
     return Source(
         topic=name,
         stream=stream or None,
         value=alone[0] if alone else every,
         time=f".{paths[layout.time[0]]}" if layout.time else None,
         time_unit=unit,
-        timezone=options.timezone,
-        quality=None if layout.quality is None else f".{paths[layout.quality]}",
+        timezone=options.timezone or "UTC",
+        quality=f".{paths[quality.column]}" if quality else None,
+        good=quality.good if quality else (),
     )
 
 

@@ -1,13 +1,23 @@
 """Which column plays which part: the time, the stream's name, the values."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import takewhile
 
+import numpy as np
+
+from monitors.arrays import NO_TIME, Ints
+from streams.errors import UserError
 from streams.formats.columns import Wanted
-from streams.formats.files.cells import Kind
+from streams.formats.files.cells import CellKind
+from streams.formats.files.fleet import FleetFinder, Order
 from streams.formats.files.options import FileOptions, Note
+from streams.formats.files.quality import Qualities, Quality, find_qualities
+from streams.formats.files.rows import Again, Rows
 from streams.formats.files.sample import Sample, listed
-from streams.formats.files.stream_columns import quality_column, stream_columns, value_column
-from streams.formats.files.time_columns import time_columns
+from streams.formats.files.stream_columns import stream_columns, value_column
+from streams.formats.files.time_columns import bookkeeping, counts_rows, own_times, time_columns
+from streams.formats.files.timestamps import Timestamps, floats
 from streams.formats.messages import Source
 from streams.formats.messages.layout import Template, layout_of
 
@@ -15,15 +25,23 @@ from streams.formats.messages.layout import Template, layout_of
 Name = tuple[str | int, ...]
 #: A column with this many different words, and more words than numbers, is text and not a troubled sensor.
 _MANY_WORDS = 20
+_NO_QUALITIES = Qualities(None, {}, set())
 
 
 @dataclass(frozen=True)
-class Layout:
+class ColumnRoles:
     #: The columns that may hold readings, in file order, each with the name of its stream.
     values: dict[int, Name]
     time: tuple[int, ...] = ()
-    quality: int | None = None
-    good: tuple[str | int | bool, ...] = ()
+    qualities: Qualities = _NO_QUALITIES
+    #: The time column of each value column, where each has its own.
+    own_times: dict[int, int] = field(default_factory=dict)
+    #: The columns of numbers that only count rows or tell the time again.
+    bookkeeping: list[int] = field(default_factory=list)
+    #: Whether the values of a row are the parts of one subgroup.
+    is_subgroup: bool = False
+    #: Watches the rest of a pipe for a second machine.
+    fleet: FleetFinder | None = None
     #: The column of each field that the monitors want, if the file has it.
     context: dict[str, int | None] = field(default_factory=dict)
     #: The columns that play no part, though nobody asked for that.
@@ -36,8 +54,15 @@ class Layout:
         """The columns that name a row's streams. A wide file has none."""
         return [part for part in next(iter(self.values.values()), ()) if isinstance(part, int)]
 
+    @property
+    def parts(self) -> set[int]:
+        """The columns that date, name or qualify the values."""
+        return {*self.time, *self.own_times.values(), *self.stream, *self.qualities.used}
 
-def find_layout(sample: Sample, options: FileOptions, wanted: Wanted, note: Note) -> Layout:
+
+def find_layout(
+    sample: Sample, options: FileOptions, wanted: Wanted, note: Note, again: Again
+) -> ColumnRoles:
     context = {name: sample.find(name) for name in wanted.context}
     if absent := [name for name, index in context.items() if index is None]:
         note(f"there is no column {listed(absent)}, which a monitor asks for")
@@ -46,24 +71,24 @@ def find_layout(sample: Sample, options: FileOptions, wanted: Wanted, note: Note
     layout = None
     if options.source and not (options.stream_column or options.value_column or options.time_column):
         layout = _by_source(sample, options.source, wanted, free)
-    layout = layout or _recognised(sample, options, wanted, free)
+    layout = layout or _recognised(sample, options, wanted, free, note, again)
     chosen = _chosen(sample, options, layout, note) - set(context.values())
     values = {at: name for at, name in layout.values.items() if at in chosen}
-    unused = chosen.intersection(free) - {*layout.time, *layout.stream, layout.quality, *values}
+    unused = chosen.intersection(free) - layout.parts - {*layout.bookkeeping, *values}
     return replace(layout, values=values, context=context, unused=sorted(unused))
 
 
-def _chosen(sample: Sample, options: FileOptions, layout: Layout, note: Note) -> set[int]:
+def _chosen(sample: Sample, options: FileOptions, layout: ColumnRoles, note: Note) -> set[int]:
     """The columns that `--columns` keeps. In a long file, it and `--ignore` may name streams instead."""
     everything = set(range(len(sample.names)))
-    if layout.stream:
+    if layout.stream or layout.is_subgroup:
         return everything
     if unknown := [name for name in options.ignore if sample.find(name) is None]:
         note(f"there is no column {listed(unknown)} to ignore")
     return {sample.need(name, "--columns") for name in options.columns} or everything
 
 
-def _by_source(sample: Sample, source: Source, wanted: Wanted, free: list[int]) -> Layout | None:
+def _by_source(sample: Sample, source: Source, wanted: Wanted, free: list[int]) -> ColumnRoles | None:
     """The source's paths as columns, if the file has them all."""
     paths = layout_of(source, wanted)
     fields = {at: path for path in paths.fields if (at := sample.find(path)) is not None}
@@ -71,7 +96,11 @@ def _by_source(sample: Sample, source: Source, wanted: Wanted, free: list[int]) 
     time = () if paths.time is None else (sample.find(paths.time),)
     if paths.wide is not None:
         reserved = {sample.find(path) for path in paths.reserved}
-        fields = {at: sample.names[at] for at in _numeric(sample, free) if at not in reserved}
+        fields = {
+            at: sample.names[at]
+            for at in _numeric(sample, free)
+            if at not in reserved and (sample.is_named[at] or not counts_rows(sample, at))
+        }
     values = {at: _filled(sample, paths.labelled, label) for at, label in fields.items()}
     if value is not None:
         values[value] = _filled(sample, paths.plain, "")
@@ -82,7 +111,8 @@ def _by_source(sample: Sample, source: Source, wanted: Wanted, free: list[int]) 
     quality = sample.find(paths.quality) if paths.quality else None
     found = tuple(at for at in time if at is not None)
     found = found or time_columns(sample, [at for at in free if at not in named])
-    return Layout(named, found, quality, paths.good, by_source=True)
+    qualities = _NO_QUALITIES if quality is None else Qualities(Quality(quality, paths.good), {}, {quality})
+    return ColumnRoles(named, found, qualities, by_source=True)
 
 
 def _filled(sample: Sample, template: Template, label: str) -> Name | None:
@@ -95,38 +125,99 @@ def _filled(sample: Sample, template: Template, label: str) -> Name | None:
     return tuple(part for part in parts if part != "")
 
 
-def _recognised(sample: Sample, options: FileOptions, wanted: Wanted, free: list[int]) -> Layout:
+def _recognised(
+    sample: Sample, options: FileOptions, wanted: Wanted, free: list[int], note: Note, again: Again
+) -> ColumnRoles:
     stream = [sample.need(name, "--stream-column") for name in options.stream_column]
-    value = sample.need(options.value_column, "--value-column") if options.value_column else None
+    given = _value_columns(sample, options.value_column)
     time = tuple(sample.need(name, "--time-column") for name in options.time_column)
     components = {at: name for name in wanted.components if (at := sample.find(name)) is not None}
     context = {sample.find(name) for name in wanted.context}
-    free = [at for at in free if at not in {*stream, *time, value}]
-    time = time or time_columns(sample, [at for at in free if at not in components])
-    free = [at for at in free if at not in time]
+    free = [at for at in free if at not in {*stream, *time, *given}]
+    paired = {} if time or stream or given else own_times(sample, free)
+    time = (
+        time
+        or tuple(paired.values())[:1]
+        or time_columns(sample, [at for at in free if at not in components])
+    )
+    free = [at for at in free if at not in time and at not in paired.values()]
     numeric = _numeric(sample, [at for at in free if at not in context])
-    if value is None:
-        value = value_column(sample, numeric)
+    asked_for = {*components, *map(sample.find, options.columns)}
+    counters = bookkeeping(sample, [at for at in numeric if at not in asked_for], time)
+    if not given and not any(sample.counts[at][CellKind.NUMBER] for at in numeric if at not in counters):
+        counters = []
+    numeric = [at for at in numeric if at not in counters]
+    value = given[0] if given else value_column(sample, numeric)
     # What a monitor takes as context names the stream too only in a file that is plainly long.
     taken = {value, *components, *(context if value is None else ())}
-    stream = stream or stream_columns(sample, [at for at in free if at not in taken], time, value)
-    if not stream:
-        only = [value] if options.value_column and value is not None else numeric
-        return Layout({at: (sample.names[at],) for at in only}, time)
-    quality = quality_column(sample, [at for at in free if at != value])
-    numeric = [at for at in numeric if at not in (*stream, quality)]
-    return Layout(_long_values(sample, stream, value, numeric, components), time, quality)
+    labels = [at for at in free if at not in taken and at not in counters]
+    fleet = None
+    if not stream and not paired:
+        stream = stream_columns(sample, labels, time, value)
+        labels = [at for at in labels if at not in stream and at not in asked_for]
+        fleet = FleetFinder(sample, labels, stream, _order(sample, time, counters, options, again))
+        if (machine := fleet.search(again)) is not None:
+            stream, fleet = [machine, *stream], None
+    numeric = [at for at in numeric if at not in stream]
+    among = [at for at in labels if at not in stream and at not in context]
+    is_long = bool(stream) and value is not None
+    qualities = find_qualities(sample, among, numeric + given, options, note, is_long=is_long)
+    numeric = [at for at in numeric if at not in qualities.columns]
+    values: dict[int, Name]
+    if len(given) > 1:
+        name = _shared_start([sample.names[at] for at in given])
+        values = dict.fromkeys(sorted(given), (*_key(stream), f"/{name}") if stream else (name,))
+    elif stream:
+        values = _long_values(sample, stream, value, numeric, components)
+    else:
+        values = {at: (sample.names[at],) for at in given or numeric}
+    return ColumnRoles(values, time, qualities, paired, counters, len(given) > 1, fleet)
+
+
+def _value_columns(sample: Sample, given: str | None) -> list[int]:
+    names = [] if not given else [given] if sample.find(given) is not None else given.split(",")
+    return list(dict.fromkeys(sample.need(name, "--value-column") for name in names))
+
+
+def _order(
+    sample: Sample, time: tuple[int, ...], counters: list[int], options: FileOptions, again: Again
+) -> Order:
+    """What runs on from row to row of one machine: the time, or else a count."""
+
+    def order(rows: Rows) -> Ints:
+        with suppress(UserError):  # the reading proper will say what is wrong
+            if time:
+                return Timestamps(sample.names[time[0]], time, options, again, lambda line: None).read(
+                    rows, str
+                )
+        if counters and not time:
+            return np.nan_to_num(floats(rows.columns[counters[-1]])).clip(0, 2**62).astype(np.int64)
+        return np.full(len(rows), NO_TIME)
+
+    return order
+
+
+def _shared_start(names: list[str]) -> str:
+    """What the parts of a subgroup are called together: `diam` for `diam_1` to `diam_5`."""
+    start = "".join(
+        first[0] for first in takewhile(lambda each: len(set(each)) == 1, zip(*names, strict=False))
+    )
+    return start.rstrip(" _-.#(") or "value"
+
+
+def _key(stream: list[int]) -> Name:
+    return tuple(part for at in stream for part in ("/", at))[1:]
 
 
 def _long_values(
     sample: Sample, stream: list[int], value: int | None, numeric: list[int], components: dict[int, str]
 ) -> dict[int, Name]:
     """A row's one value is the stream itself. Each of several is the stream `<stream>/<column>`."""
-    key: Name = tuple(part for at in stream for part in ("/", at))[1:]
+    key = _key(stream)
     likely = [
         at
         for at in numeric
-        if sample.counts[at][Kind.NUMBER] or (sample.is_named[at] and not sample.counts[at])
+        if sample.counts[at][CellKind.NUMBER] or (sample.is_named[at] and not sample.counts[at])
     ]
     if value is None and len(likely) == 1 and not components:
         value = likely[0]
@@ -141,10 +232,7 @@ def _numeric(sample: Sample, among: list[int]) -> list[int]:
     """The columns that hold numbers, or may yet."""
 
     def is_text(at: int) -> bool:
-        words = len(set(sample.cells[at])) - sample.counts[at][Kind.NUMBER]
-        return sample.kind(at) == Kind.TIME or (sample.kind(at) == Kind.WORD and words >= _MANY_WORDS)
+        words = len(set(sample.cells[at])) - sample.counts[at][CellKind.NUMBER]
+        return sample.kind(at) == CellKind.TIME or (sample.kind(at) == CellKind.WORD and words >= _MANY_WORDS)
 
-    def is_index(at: int) -> bool:
-        return at == 0 and not sample.is_named[0] and any(sample.is_named) and sample.counts_rows(0)
-
-    return [at for at in among if not is_text(at) and not is_index(at)]
+    return [at for at in among if not is_text(at)]

@@ -49,6 +49,8 @@ def spelled(text: str) -> Spelling | None:
         if any(character.isdigit() and not character.isdecimal() for character in text):
             return None  # 10 squared is not 102
         text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY).strip()
+    if text[:2] in ("+ ", "- "):  # loggers pad a number after its sign
+        text = text[0] + text[1:].lstrip()
     if negative := _NEGATIVE.fullmatch(text):
         text = f"-{negative[1] or negative[2]}"
     if _IS_SIMPLE(text):

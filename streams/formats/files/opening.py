@@ -32,7 +32,7 @@ _PACKERS: dict[bytes, Callable[[Any], Any]] = {
 
 
 @dataclass
-class Input:
+class OpenFile:
     """An open file."""
 
     #: What to call it in a message.
@@ -86,7 +86,7 @@ class Input:
 
 
 @contextmanager
-def opened(path: str) -> Iterator[Input]:
+def opened(path: str) -> Iterator[OpenFile]:
     """Open `path`, or stdin for `-`. A failure to read it, now or later, is a UserError."""
     name = "stdin" if path == "-" else path
     try:
@@ -97,7 +97,7 @@ def opened(path: str) -> Iterator[Input]:
                 if stream is stored and stored.peek(len(magic)).startswith(magic):
                     stream = stack.enter_context(unpack(stored))
             status = os.fstat(stored.fileno())
-            yield Input(name, stream, stored, status.st_size if stat.S_ISREG(status.st_mode) else None)
+            yield OpenFile(name, stream, stored, status.st_size if stat.S_ISREG(status.st_mode) else None)
     except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile) as error:
         raise UserError(f"{name}: the compressed data is damaged or cut short ({error})") from None
     except OSError as error:

@@ -4,10 +4,10 @@ import codecs
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, get_args
-from zoneinfo import ZoneInfo
 
 from streams.errors import UserError
 from streams.formats.messages import Source
+from streams.formats.times import zone
 
 #: Takes one line that a person should know about how a file is read.
 Note = Callable[[str], None]
@@ -29,9 +29,13 @@ class FileOptions:
     time_column: tuple[str, ...] = ()
     #: The columns of a long file that together name a row's stream.
     stream_column: tuple[str, ...] = ()
+    #: The column of values in a long file. Several, with commas between, are one subgroup a row.
     value_column: str | None = None
+    quality_column: tuple[str, ...] = ()
+    #: The quality codes that mean good.
+    good: tuple[str, ...] = ()
     #: The zone of times that name none.
-    timezone: str = "UTC"
+    timezone: str | None = None
     date_order: DateOrder | None = None
     #: What a time counts, if it is a number.
     time_unit: TimeUnit | None = None
@@ -47,9 +51,11 @@ class FileOptions:
 
     def __post_init__(self) -> None:
         try:
-            ZoneInfo(self.timezone)
-        except (KeyError, ValueError, OSError):
-            raise UserError(f"--timezone {self.timezone!r} is not a zone, such as Europe/Berlin") from None
+            zone(self.timezone or "UTC")
+        except ValueError:
+            raise UserError(
+                f"--timezone {self.timezone!r} is not a zone, such as Europe/Berlin or +02:00"
+            ) from None
         try:
             if self.encoding is not None:
                 "a".encode(self.encoding)

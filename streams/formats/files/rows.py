@@ -19,7 +19,7 @@ class Rows:
     """Consecutive rows of a table."""
 
     columns: list[Column]
-    #: Where each row is in the file, from 1.
+    #: Each row's line in the file, from 1, or its number from 0 in a table that has no lines.
     lines: Ints
     #: Why a row could not be split into cells, by its line. Such a row's cells are empty.
     broken: dict[int, str] = field(default_factory=dict)
@@ -30,11 +30,25 @@ class Rows:
         columns = [pa.array(column, pa.string()) for column in zip(*cells, strict=True)]
         return cls(columns, np.array(lines, np.int64), broken)
 
+    @classmethod
+    def chained(cls, parts: Sequence["Rows"]) -> Self:
+        """Whole rows of one table, one part after another."""
+        columns = [
+            pa.concat_arrays(list(each)) for each in zip(*(part.columns for part in parts), strict=True)
+        ]
+        return cls(columns, np.concatenate([part.lines for part in parts]))
+
     def __len__(self) -> int:
         return len(self.lines)
 
     def row(self, index: int) -> list[str]:
         return [cell(column, index) for column in self.columns]
+
+    def joined(self, indices: Sequence[int]) -> Column:
+        """Some columns as one, in which two rows are alike if all those cells are."""
+        return pc.binary_join_element_wise(
+            *(self.columns[at].cast(pa.string()).fill_null("") for at in indices), "\n"
+        )
 
     def is_broken(self) -> Bools:
         return np.isin(self.lines, list(self.broken))
@@ -47,6 +61,9 @@ class Rows:
                 return self
         return self.only(~blank)
 
+    def take(self, indices: list[int]) -> "Rows":
+        return Rows([column.take(indices) for column in self.columns], self.lines[indices], self.broken)
+
     def only(self, kept: Bools) -> "Rows":
         return Rows([column.filter(kept) for column in self.columns], self.lines[kept], self.broken)
 
@@ -55,8 +72,13 @@ class Rows:
 Again: TypeAlias = Callable[[], Iterator[Rows]]
 
 
+def no_rows() -> Iterator[Rows]:
+    """The `Again` of a table that cannot be read twice."""
+    return iter(())
+
+
 @dataclass(frozen=True)
-class Table:
+class FileTable:
     """The body of a table, under its header."""
 
     file: str
@@ -67,9 +89,11 @@ class Table:
     rows: Iterator[Rows]
     #: What separates the cells of a text file, which hints at its decimal mark.
     separator: str | None = None
+    #: False where there are only rows of data, which count from 0 as a signal's `row` does.
+    has_lines: bool = True
 
     def place(self, line: int) -> str:
-        return f"{self.file} {'row' if self.separator is None else 'line'} {line}"
+        return f"{self.file} {'line' if self.has_lines else 'row'} {line}"
 
 
 def is_text(column: Column) -> bool:

@@ -5,40 +5,40 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 
 from streams.errors import UserError
-from streams.formats.files.cells import Kind, key, kind, tidy
+from streams.formats.files.cells import CellKind, key, kind, tidy
 from streams.formats.files.options import Note
-from streams.formats.files.rows import Rows, Table, texts
+from streams.formats.files.rows import FileTable, Rows, texts
 
 _MOST_ROWS = 1000
 _MOST_CELLS = 20_000
 
 
 class Sample:
-    def __init__(self, table: Table, rows: Rows, note: Note) -> None:
+    def __init__(self, table: FileTable, rows: Rows, note: Note) -> None:
         self.file = table.file
         self.rows = rows
         self.is_named = [bool(name) for name in table.names]
         #: No two are the same, and a column without one has its number.
         self.names = _unique([name or str(number) for number, name in enumerate(table.names, 1)], note)
         self.keys = [key(name) for name in table.names]
-        length = min(_MOST_ROWS, _MOST_CELLS // len(self.names) + 5)
+        #: How many rows are looked at.
+        self.length = length = min(len(rows), _MOST_ROWS, _MOST_CELLS // len(self.names) + 10)
         #: Each column's first cells that are not blank, and how many there are of each kind.
         self.cells: list[list[str]] = []
-        self.counts: list[Counter[Kind]] = []
+        self.counts: list[Counter[CellKind]] = []
         for column in rows.columns:
-            filled = [(text, has) for text in texts(column[:length]) if (has := kind(text)) != Kind.BLANK]
+            filled = [(text, has) for text in texts(column[:length]) if (has := kind(text)) != CellKind.BLANK]
             self.cells.append([text for text, _ in filled])
             self.counts.append(Counter(has for _, has in filled))
 
-    def kind(self, index: int) -> Kind:
+    def kind(self, index: int) -> CellKind:
         """What the column mostly holds."""
         counts = self.counts[index]
-        return max((Kind.TIME, Kind.NUMBER, Kind.WORD), key=counts.__getitem__) if counts else Kind.BLANK
-
-    def counts_rows(self, index: int) -> bool:
-        """Whether the column holds only rising whole numbers."""
-        numbers = [int(text) for text in self.cells[index] if text.isdecimal() and len(text) < 19]
-        return len(numbers) == len(self.cells[index]) > 0 and numbers == sorted(set(numbers))
+        return (
+            max((CellKind.TIME, CellKind.NUMBER, CellKind.WORD), key=counts.__getitem__)
+            if counts
+            else CellKind.BLANK
+        )
 
     def find(self, name: str) -> int | None:
         """The column of this name, in another letter case if need be."""

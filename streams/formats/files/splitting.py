@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from streams.formats.files.rows import Rows, shown
-from streams.formats.files.text import Block
+from streams.formats.files.text import LineBlock
 
 #: Stands for the separator of a file that has one column.
 NO_SEPARATOR = "\x1f"
@@ -37,19 +37,19 @@ def _split(text: str, separator: str) -> list[str] | None:
 
 
 @dataclass(frozen=True)
-class Splitter:
+class LineSplitter:
     separator: str
     width: int
     #: A row with at least this many cells is filled up with empty ones.
     fewest: int
 
-    def rows(self, blocks: Iterator[Block]) -> Iterator[Rows]:
-        held = Block(0, b"")
+    def rows(self, blocks: Iterator[LineBlock]) -> Iterator[Rows]:
+        held = LineBlock(0, b"")
         for line, text in blocks:
             if self.separator == " ":
                 text = b"\n".join([b" ".join(row.split()) for row in text.split(b"\n")])
-            block = Block(held.line if held.text else line, held.text + text)
-            rows, held = self._regular(block), Block(0, b"")
+            block = LineBlock(held.line if held.text else line, held.text + text)
+            rows, held = self._regular(block), LineBlock(0, b"")
             if rows is None and block.text:
                 rows, held = self._one_by_one(block, is_last=False)
             if rows:
@@ -57,7 +57,7 @@ class Splitter:
         if held.text and (rows := self._one_by_one(held, is_last=True)[0]):
             yield rows
 
-    def _regular(self, block: Block) -> Rows | None:
+    def _regular(self, block: LineBlock) -> Rows | None:
         """The block's rows, if every line is one whole row."""
         text = block.text
         if has_quotes := b'"' in text:
@@ -84,17 +84,17 @@ class Splitter:
         columns = [column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in table]
         return Rows(columns, np.arange(block.line, block.line + len(table)))
 
-    def _one_by_one(self, block: Block, is_last: bool) -> tuple[Rows | None, Block]:
+    def _one_by_one(self, block: LineBlock, is_last: bool) -> tuple[Rows | None, LineBlock]:
         """The block's rows, and the lines of a last row that may go on in the next block."""
         lines = block.text.decode().removesuffix("\n").split("\n")
-        rows, numbers, broken, held = [], [], {}, Block(0, b"")
+        rows, numbers, broken, held = [], [], {}, LineBlock(0, b"")
         at = 0
         while at < len(lines):
             cells, end = _split(lines[at], self.separator), at + 1
             if cells is None:
                 cells, end = self._continued(lines, at)
             if cells is None and end == len(lines) and block.text.endswith(b"\n") and not is_last:
-                held = Block(block.line + at, "\n".join([*lines[at:], ""]).encode())
+                held = LineBlock(block.line + at, "\n".join([*lines[at:], ""]).encode())
                 break
             is_cut = end == len(lines) and not block.text.endswith(b"\n")
             if fault := self._fault(cells, is_cut):

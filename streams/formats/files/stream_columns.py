@@ -1,15 +1,13 @@
-"""Recognising a long table: the columns that name a row's stream, and hold its value and its quality."""
+"""Recognising a long table: the columns that name a row's stream and hold its value."""
 
 from itertools import pairwise
 
-import pyarrow as pa
 import pyarrow.compute as pc
 
-from streams.formats.files import names
-from streams.formats.files.cells import Kind
+from streams.formats.files.cells import CellKind
+from streams.formats.files.names import NOT_READINGS, PLACE, QUALITY, STREAM, STREAM_AT_A_PINCH, VALUE
 from streams.formats.files.rows import texts
 from streams.formats.files.sample import Sample
-from streams.formats.messages.values import is_good
 
 #: The rows in which to look for names that take turns.
 _FIRST_ROWS = 10_000
@@ -18,23 +16,25 @@ _FIRST_ROWS = 10_000
 def value_column(sample: Sample, numeric: list[int]) -> int | None:
     """Beside other numbers, `V` is volts and `result` is one reading of several."""
     others = [
-        at for at in numeric if sample.kind(at) == Kind.NUMBER and sample.keys[at] not in names.NOT_READINGS
+        at for at in numeric if sample.kind(at) == CellKind.NUMBER and sample.keys[at] not in NOT_READINGS
     ]
-    for at in sample.called(names.VALUE, numeric):
-        if sample.keys[at] == "value" or (sample.kind(at) != Kind.WORD and not set(others) - {at}):
+    for at in sample.called(VALUE, numeric):
+        if sample.keys[at] in ("value", "varvalue") or (
+            sample.kind(at) != CellKind.WORD and not set(others) - {at}
+        ):
             return at
     return None
 
 
 def stream_columns(sample: Sample, among: list[int], time: tuple[int, ...], value: int | None) -> list[int]:
     """By their names if those are usual, else by what they hold. A wide table has none."""
-    called = sample.called(names.STREAM + names.STREAM_AT_A_PINCH, among)
+    called = sample.called(STREAM + STREAM_AT_A_PINCH, among)
     called = [at for at in called if _can_name(sample, at, time, value)]
-    stream = [at for at in called if sample.keys[at] in names.STREAM]
-    if value is not None and all(sample.keys[at] in names.PLACE for at in stream):
+    stream = [at for at in called if sample.keys[at] in STREAM]
+    if value is not None and all(sample.keys[at] in PLACE for at in stream):
         others = [at for at in called if at not in stream]
         stream += [at for at in others if sample.keys[at] != "id" or _recurs(sample, at, time)][:1]
-    words = [at for at in among if sample.kind(at) == Kind.WORD and at not in stream]
+    words = [at for at in among if sample.kind(at) == CellKind.WORD and at not in stream]
     if not any(sample.is_named) and len(words) == 1 and len(among) == 2 and _recurs(sample, words[0], time):
         return words
     if (
@@ -48,29 +48,24 @@ def stream_columns(sample: Sample, among: list[int], time: tuple[int, ...], valu
     return stream
 
 
-def quality_column(sample: Sample, among: list[int]) -> int | None:
-    """A quality column, if its words are known. A bare 0 is good in one system and bad in the next."""
-    for at in sample.called(names.QUALITY, among):
-        cells = set(map(str.lower, sample.cells[at]))
-        if not cells or any(is_good(text, ()) or text.startswith("bad") for text in cells):
-            return at
-    return None
-
-
 def times_repeat(sample: Sample, time: tuple[int, ...]) -> bool:
     """Whether many rows share their time with another."""
     rows = len(sample.rows)
+    if len(time) == 2 and len(sample.cells[time[0]]) < sample.length / 2:
+        return False  # the date is written only once a day
     return bool(time) and _different(sample, time) <= 0.75 * rows
 
 
 def _can_name(sample: Sample, index: int, time: tuple[int, ...], value: int | None) -> bool:
     """Numbers under a name such as `signal` are readings, unless they are whole and behave as names."""
     kind = sample.kind(index)
-    if kind != Kind.NUMBER:
-        return kind == Kind.WORD or (kind == Kind.BLANK and sample.keys[index] in ("sensor", "tag", "stream"))
+    if kind != CellKind.NUMBER:
+        return kind == CellKind.WORD or (
+            kind == CellKind.BLANK and sample.keys[index] in ("sensor", "tag", "stream")
+        )
     if not all(text.removesuffix(".0").isdecimal() for text in sample.cells[index]):
         return False
-    if sample.keys[index] in names.STREAM and sample.keys[index].endswith("id"):
+    if sample.keys[index] in STREAM and sample.keys[index].endswith("id"):
         return True
     return _tells_rows_apart(sample, index, time) if value is None else _recurs(sample, index, time)
 
@@ -91,10 +86,9 @@ def _takes_turns(sample: Sample, index: int) -> bool:
     """Whether a few texts change from nearly every row to the next. A state or a batch would last."""
     cells = texts(sample.rows.columns[index][:_FIRST_ROWS])
     changes = sum(text != before for before, text in pairwise(cells))
-    is_state = sample.keys[index] in names.QUALITY or any(text.lower() in ("", "true") for text in cells)
+    is_state = sample.keys[index] in QUALITY or any(text.lower() in ("", "true") for text in cells)
     return not is_state and len(set(cells)) <= len(cells) / 2 and changes >= max(0.8 * len(cells), 5)
 
 
 def _different(sample: Sample, columns: tuple[int, ...]) -> int:
-    cells = [sample.rows.columns[at].cast(pa.string()).fill_null("") for at in columns]
-    return len(pc.unique(pc.binary_join_element_wise(*cells, "\n")))
+    return len(pc.unique(sample.rows.joined(columns)))

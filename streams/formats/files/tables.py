@@ -2,84 +2,112 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from monitors.arrays import NO_TIME, Floats, Ints
+from monitors.arrays import NO_TIME, Bools, Floats, Ints
 from streams.errors import UserError
 from streams.formats.columns import Readings, Scalar, Wanted
-from streams.formats.files.cells import Kind
+from streams.formats.files.cells import MISSING, CellKind
 from streams.formats.files.description import describe
 from streams.formats.files.footers import Totals, without_headers
 from streams.formats.files.grid import Grid
-from streams.formats.files.layout import Layout, find_layout
+from streams.formats.files.layout import ColumnRoles, find_layout
 from streams.formats.files.numbers import Numbers, spelled
 from streams.formats.files.options import FileOptions, Note
+from streams.formats.files.quality import Quality
 from streams.formats.files.rows import (
     Again,
     Column,
+    FileTable,
     Rows,
-    Table,
     cell,
     distinct,
     is_blank,
     is_text,
     mask,
+    raw_text,
     shown,
 )
 from streams.formats.files.sample import Sample, listed
 from streams.formats.files.stream_names import as_spans, is_wanted, stream_names, tidied
 from streams.formats.files.timestamps import Timestamps
+from streams.formats.files.units import shared_units, without_units
 from streams.formats.messages.rejects import MAX_NAME_BYTES
 from streams.formats.messages.values import is_good
 
+#: What loggers call the rows in which they note their own starts and stops: `$RT_OFF$`.
+_STATUS = r"^\$\w+\$$"
+
 
 def read_table(
-    table: Table, options: FileOptions, wanted: Wanted, note: Note, again: Again
+    table: FileTable, options: FileOptions, wanted: Wanted, note: Note, again: Again
 ) -> Iterator[Readings]:
-    blocks = filter(None, map(Rows.without_blanks, table.rows))
+    def filled(blocks: Iterator[Rows]) -> Iterator[Rows]:
+        return filter(None, map(Rows.without_blanks, blocks) if table.has_lines else blocks)
+
+    blocks = filled(table.rows)
     first = next(blocks, None)
     if first is None:
         raise UserError(f"{table.file}: no rows of numbers below the header {listed(table.names)}")
-    sample = Sample(table, first, note)
-    layout = find_layout(sample, options, wanted, note)
+    units = shared_units(table, first, note)
+    sample = Sample(table, without_units(first, units), note)
+    layout = find_layout(sample, options, wanted, note, lambda: filled(again()))
     if not layout.values:
-        raise UserError(f"{table.file}: no column of numbers is left to chart among {listed(sample.names)}")
+        raise UserError(
+            f"{table.file}: no column of numbers is left to chart among {listed(sample.names)};"
+            f" the first row is {listed(first.row(0))}"
+        )
     if layout.by_source and (source := options.source):
-        timezone = source.timezone if options.timezone == "UTC" else options.timezone
+        timezone = options.timezone or (None if source.timezone == "UTC" else source.timezone)
         options = replace(options, timezone=timezone, time_unit=options.time_unit or source.time_unit)
     reader = _Reader(table, sample, layout, options, note, again)
     for line in describe(table.format, sample, layout, reader.live):
         note(line)
-    for rows in chain([first], blocks):
-        yield from reader.read(rows)
+    yield from reader.read(sample.rows)
+    for rows in blocks:
+        if layout.fleet and (machine := layout.fleet.find(rows)) is not None:
+            names = listed(sample.names[at] for at in (machine, *layout.stream)).replace("', '", ",")
+            raise UserError(
+                f"{table.file}: another machine begins after {table.place(rows.lines[0])}, going by"
+                f" {sample.names[machine]!r}; pass --stream-column {names}"
+            )
+        yield from reader.read(without_units(rows, units))
 
 
 class _Reader:
     """Holds what the rows so far have shown: the layout, the decimal mark and the order of dates."""
 
     def __init__(
-        self, table: Table, sample: Sample, layout: Layout, options: FileOptions, note: Note, again: Again
+        self,
+        table: FileTable,
+        sample: Sample,
+        layout: ColumnRoles,
+        options: FileOptions,
+        note: Note,
+        again: Again,
     ) -> None:
         self._table, self._names, self._layout, self._note = table, sample.names, layout, note
-        parts = {*layout.time, *layout.stream, layout.quality}
-        streams = [name for name in options.columns if sample.find(name) not in parts - {None}]
+        streams = [name for name in options.columns if sample.find(name) not in layout.parts]
         if len(layout.values) == 1:
             streams = [name for name in streams if sample.find(name) not in layout.values]
         self._choice = replace(options, columns=tuple(streams))
         self._numbers = Numbers(options.decimal, table.separator, note)
         self._totals = Totals(len(sample.names))
-        self._times = (
-            Timestamps(sample.names[layout.time[0]], layout.time, options, again, note)
-            if layout.time
-            else None
-        )
+        clocks = [layout.time, *((at,) for at in layout.own_times.values())] if layout.time else []
+        self._times = {
+            columns[0]: Timestamps(sample.names[columns[0]], columns, options, again, note)
+            for columns in dict.fromkeys(clocks)
+        }
         self._records = 0
         #: The value columns that have shown a number. The others may yet: a sensor can be down for days.
-        self.live = [at for at in layout.values if sample.counts[at][Kind.NUMBER] or len(layout.values) == 1]
+        self.live = [
+            at
+            for at in layout.values
+            if sample.counts[at][CellKind.NUMBER] or len(layout.values) == 1 or layout.is_subgroup
+        ]
         self._wake(sample.rows)
 
     def read(self, rows: Rows) -> Iterator[Readings]:
@@ -104,19 +132,32 @@ class _Reader:
         times = self._read_times(grid)
         self._read_quality(grid)
         values = self._read_values(grid)
-        if self._times is None:
+        if not self._times:
             totals = self._totals.among(rows, self.live, values)
             grid.drop(totals, "malformed", lambda row: "a row of totals")
         grid.reject_cells(~np.isfinite(values))
+        if self._layout.is_subgroup:
+            grid.count(grid.keep & ~grid.keep.all(axis=0), "incomplete_subgroup", "its row lacks a part")
         row, column = np.nonzero(grid.keep.T)
         streams = as_spans(names).take(column * len(rows) + row if self._layout.stream else column)
         context = {name: _context(rows, at, row) for name, at in self._layout.context.items()}
-        return Readings(streams, values.T[grid.keep.T], times[row], row + grid.first, context, grid.rejects())
+        return Readings(
+            streams, values.T[grid.keep.T], times.T[grid.keep.T], row + grid.first, context, grid.rejects()
+        )
 
     def _read_names(self, grid: Grid) -> Column:
         parts = {at: tidied(grid.rows.columns[at]) for at in self._layout.stream}
         names = stream_names([self._layout.values[at] for at in self.live], parts)
         if parts:
+            is_status = np.any(
+                [
+                    mask(pc.match_substring_regex(part, _STATUS))
+                    for part in parts.values()
+                    if b"$" in raw_text(part)
+                ],
+                axis=0,
+            )
+            grid.count(grid.keep & is_status, "status_row", "the logger's own status, and no reading")
             nameless = np.any([is_blank(column) for column in parts.values()], axis=0)
             columns = listed(self._names[at] for at in parts)
             grid.drop(nameless, "no_name", lambda row: f"no stream's name in {columns}")
@@ -127,22 +168,41 @@ class _Reader:
         return names
 
     def _read_times(self, grid: Grid) -> Ints:
-        if self._times is None:
-            return np.full(len(grid.rows), NO_TIME)
-        name = self._names[self._layout.time[0]]
-        times = self._times.read(grid.rows, lambda row: f"{grid.place(row)}, column {name!r}")
-        if (unknown := times == NO_TIME).any():
-            cells = self._times.cells(grid.rows)
+        """A row for each live column."""
+        if not self._times:
+            return np.broadcast_to(NO_TIME, grid.keep.shape)
+        first = self._layout.time[0]
+        read = {at: self._read_time(grid, at) for at in self._times}
+        if self._layout.own_times:
+            times = np.array([read[self._layout.own_times.get(at, first)] for at in self.live])
+            ended = np.array([is_blank(grid.rows.columns[at]) for at in self.live])
+            grid.keep &= ~(ended & (times == NO_TIME))  # this tag has fewer rows than another
+            grid.count(grid.keep & (times == NO_TIME), "bad_time", "its own time is not a time")
+            return times
+        if (unknown := read[first] == NO_TIME).any():
+            cells, name = self._times[first].cells(grid.rows), self._names[first]
             grid.drop(unknown, "bad_time", lambda row: f"{shown(cell(cells, row))} in {name!r} is not a time")
-        if not self._records and not self._layout.stream and _run_backwards(times[~unknown]):
+        if not self._records and not self._layout.stream and _run_backwards(read[first][~unknown]):
             self._note("the newest row comes first, and rows are charted in the file's order: reverse them")
-        return times
+        return np.broadcast_to(read[first], grid.keep.shape)
+
+    def _read_time(self, grid: Grid, index: int) -> Ints:
+        return self._times[index].read(
+            grid.rows, lambda row: f"{grid.place(row)}, column {self._names[index]!r}"
+        )
 
     def _read_quality(self, grid: Grid) -> None:
-        if self._layout.quality is not None:
-            qualities, which = distinct(grid.rows.columns[self._layout.quality])
-            is_bad = np.array([not is_good(text or None, self._layout.good) for text in qualities])
-            grid.count(grid.keep & is_bad[which], "bad_quality", "the quality is not good")
+        def is_bad(quality: Quality) -> Bools:
+            codes, which = distinct(grid.rows.columns[quality.column])
+            bad = [code.lower() not in MISSING and not is_good(code, quality.good) for code in codes]
+            return np.array(bad, np.bool_)[which]
+
+        of_row, of_tags, columns = self._layout.qualities
+        if columns:
+            bad = np.zeros_like(grid.keep) | (is_bad(of_row) if of_row else False)
+            for place, at in enumerate(self.live):
+                bad[place] |= is_bad(of_tags[at]) if at in of_tags else False
+            grid.count(grid.keep & bad, "bad_quality", "the quality is not good")
 
     def _read_values(self, grid: Grid) -> Floats:
         """A row for each live column."""

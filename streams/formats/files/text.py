@@ -22,7 +22,7 @@ _MARKS = {
 }
 
 
-class Block(NamedTuple):
+class LineBlock(NamedTuple):
     """Lines that each end in a line feed, but for the last line of a file that has none."""
 
     #: The number of the first line, from 1.
@@ -33,7 +33,7 @@ class Block(NamedTuple):
         return self.text.removesuffix(b"\n").split(b"\n")
 
 
-def blocks(name: str, chunks: Iterator[bytes], encoding: str | None, note: Note) -> Iterator[Block]:
+def blocks(name: str, chunks: Iterator[bytes], encoding: str | None, note: Note) -> Iterator[LineBlock]:
     """Cut `chunks` at line ends. Unless an encoding is known, a line that is not UTF-8 is Windows-1252."""
     first = next(chunks, b"")
     encoding = _marked(first) or encoding or _unmarked(name, first)
@@ -50,7 +50,7 @@ def blocks(name: str, chunks: Iterator[bytes], encoding: str | None, note: Note)
                     note(f"line {place} is not UTF-8, and is read as Windows-1252 (--encoding names another)")
                     told = True
                 text = b"\n".join(map(_as_utf8, text.split(b"\n")))
-        yield Block(line, text)
+        yield LineBlock(line, text)
 
 
 def _marked(start: bytes) -> str | None:
@@ -94,12 +94,12 @@ def _line_feeds(chunks: Iterable[bytes]) -> Iterator[bytes]:
         yield text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text
 
 
-def _cut(name: str, chunks: Iterable[bytes]) -> Iterator[Block]:
+def _cut(name: str, chunks: Iterable[bytes]) -> Iterator[LineBlock]:
     line, rest = 1, bytearray()
     for chunk in chunks:
         end = chunk.rfind(b"\n") + 1
         if end:
-            yield Block(line, b"".join([rest, memoryview(chunk)[:end]]))
+            yield LineBlock(line, b"".join([rest, memoryview(chunk)[:end]]))
             line += int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n")))
             rest.clear()
         rest += chunk[end:]
@@ -108,7 +108,7 @@ def _cut(name: str, chunks: Iterable[bytes]) -> Iterator[Block]:
                 f"{name} line {line}: longer than {MAX_LINE_BYTES >> 20} MB, the limit for a line"
             )
     if rest:
-        yield Block(line, bytes(rest))
+        yield LineBlock(line, bytes(rest))
 
 
 def _first_invalid(text: bytes) -> int | None:

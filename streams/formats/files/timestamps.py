@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from datetime import UTC, tzinfo
 
 import numpy as np
@@ -11,13 +12,14 @@ import pyarrow.compute as pc
 from monitors.arrays import NO_TIME, Floats, Ints
 from streams.errors import UserError
 from streams.formats import times
-from streams.formats.files import dates
-from streams.formats.files.cells import Kind, bracketed, kind
+from streams.formats.files.cells import CellKind, bracketed, kind
 from streams.formats.files.date_order import DateOrder
+from streams.formats.files.dates import DAY, SECOND, clock, is_time, split
 from streams.formats.files.options import FileOptions, Note
 from streams.formats.files.rows import Again, Column, Rows, distinct, is_blank, mask, shown, texts
+from streams.formats.files.zones import zone_of
 
-_UNITS = times.UNITS | {"min": 60 * dates.SECOND, "h": 3600 * dates.SECOND, "excel": dates.DAY}
+_UNITS = times.UNITS | {"min": 60 * SECOND, "h": 3600 * SECOND, "excel": DAY}
 _UNIT_WORDS = {"sec": "s", "seconds": "s", "µs": "us", "minutes": "min", "hours": "h", "hr": "h"}
 #: Spreadsheets count days from the end of 1899. These are 1970 and 2100.
 _EXCEL_1970, _EXCEL_2100 = 25_569, 73_051
@@ -31,16 +33,17 @@ class Timestamps:
     ) -> None:
         self._name = name
         self._columns = columns
-        self._zone = times.zone(options.timezone)
+        self._zone = times.zone(zone_of(name, options.timezone, note))
         self._unit: str | None = options.time_unit
         self._order = DateOrder(options.date_order, lambda: self._dates_in(again()))
         self._note = note
         #: Whether the times are numbers. The first one decides.
         self._counted: bool | None = None
         self._last_clock = 0
+        self._last_date = ""
 
     def read(self, rows: Rows, place: Callable[[int], str]) -> Ints:
-        column = self.cells(rows)
+        column = self.cells(self._with_dates(rows) if len(self._columns) == 2 else rows)
         if pa.types.is_timestamp(column.type):
             return _from_timestamps(column, self._zone)
         if self._counted is None:
@@ -56,28 +59,43 @@ class Timestamps:
                 continue
         return self._from_text(column, place)
 
+    def _with_dates(self, rows: Rows) -> Rows:
+        """A sheet may give the date only in the first row of each day."""
+        columns = list(rows.columns)
+        day = columns[self._columns[0]].cast(pa.string())
+        day = pc.fill_null_forward(pc.if_else(pa.array(is_blank(day)), None, day)).fill_null(self._last_date)
+        columns[self._columns[0]], self._last_date = day, day[-1].as_py()
+        return replace(rows, columns=columns)
+
     def cells(self, rows: Rows) -> Column:
-        """The time column, or the date and the time of day as one."""
+        """The time column, or the parts of a time as one."""
         if len(self._columns) == 1:
             return rows.columns[self._columns[0]]
-        day, clock = (rows.columns[at].cast(pa.string()).fill_null("") for at in self._columns)
+        parts = [
+            pc.ascii_trim_whitespace(rows.columns[at].cast(pa.string()).fill_null("")) for at in self._columns
+        ]
+        if len(parts) > 2:
+            parts = [pc.utf8_lpad(part, 2, "0") for part in parts]
+            hours = pc.binary_join_element_wise(*[*parts[3:], "00", "00", "00"][:3], ":")
+            return pc.binary_join_element_wise(pc.binary_join_element_wise(*parts[:3], "-"), hours, " ")
+        day, hours = parts
         day = pc.replace_substring_regex(day, r"[T ]0?0:00[0:.]*Z?\s*$", "")
-        both = pc.binary_join_element_wise(day, pc.ascii_trim_whitespace(clock), " ")
-        return pc.if_else(pa.array(is_blank(day) | is_blank(clock)), "", both)
+        both = pc.binary_join_element_wise(day, hours, " ")
+        return pc.if_else(pa.array(is_blank(day) | is_blank(hours)), "", both)
 
     def _are_counted(self, column: Column, place: Callable[[int], str]) -> bool | None:
         cells = texts(column[:100])
         kinds = [kind(text) for text in cells]
-        if kinds.count(Kind.NUMBER) <= kinds.count(Kind.TIME):
-            if Kind.TIME not in kinds and kinds.count(Kind.WORD) > 2:
-                at = kinds.index(Kind.WORD)
+        if kinds.count(CellKind.NUMBER) <= kinds.count(CellKind.TIME):
+            if CellKind.TIME not in kinds and kinds.count(CellKind.WORD) > 2:
+                at = kinds.index(CellKind.WORD)
                 raise UserError(
                     f"{place(at)}: {shown(cells[at])} is not a time in a known spelling;"
                     f" pass --time-column, or --ignore {self._name!r} to read the file without times"
                 )
-            return False if Kind.TIME in kinds else None
-        at = kinds.index(Kind.NUMBER)
-        if not self._unit and re.fullmatch(r"(19|20)\d{6}(\d{6})?", cells[at]) and dates.is_time(cells[at]):
+            return False if CellKind.TIME in kinds else None
+        at = kinds.index(CellKind.NUMBER)
+        if not self._unit and re.fullmatch(r"(19|20)\d{6}(\d{4}|\d{6})?", cells[at]) and is_time(cells[at]):
             return False
         self._unit = self._unit or self._unit_of(cells[at:], place(at))
         return True
@@ -86,7 +104,7 @@ class Timestamps:
         """What the numbers count, or None for an epoch time whose size shows it."""
         stated = (bracketed(self._name) or self._name.rpartition("_")[2]).lower()
         stated = _UNIT_WORDS.get(stated, stated)
-        first = _floats(pa.array(cells[:1]))[0]
+        first = floats(pa.array(cells[:1]))[0]
         if stated in _UNITS:
             return stated
         if _EXCEL_1970 <= first < _EXCEL_2100:
@@ -102,11 +120,11 @@ class Timestamps:
         return None
 
     def _from_numbers(self, column: Column) -> Ints:
-        numbers = _floats(column)
+        numbers = floats(column)
         if self._unit == "excel":  # a serial number is good to about a millisecond
             return _localized(_scaled(np.round((numbers - _EXCEL_1970) * 86_400_000), 10**6), self._zone)
         steps = np.searchsorted([times.SECONDS_BELOW * 1000.0**i for i in range(3)], np.abs(numbers), "right")
-        scale = _UNITS[self._unit] if self._unit else dates.SECOND // 1000**steps
+        scale = _UNITS[self._unit] if self._unit else SECOND // 1000**steps
         result = _scaled(numbers, scale)
         # Past 2**53 a float has lost digits that the cell still has.
         large = np.flatnonzero((np.abs(numbers) >= 2**53) & (result != NO_TIME))
@@ -119,8 +137,8 @@ class Timestamps:
 
     def _from_text(self, column: Column, place: Callable[[int], str]) -> Ints:
         cells, which = distinct(column)
-        parts = [dates.split(text) for text in cells]
-        clocks = {text: dates.clock(text) for text in {clock for _, clock in parts}}
+        parts = [split(text) for text in cells]
+        clocks = {text: clock(text) for text in {hours for _, hours in parts}}
         first_with = {day: at for at, (day, _) in reversed(list(enumerate(parts)))}
         days = self._order.days(
             sorted(first_with, key=first_with.__getitem__),
@@ -129,12 +147,12 @@ class Timestamps:
         clock_only = not any(day is not None for day in days.values()) and self._order.is_unused
         moments, zoned = np.full(len(cells), NO_TIME), np.zeros(len(cells), np.bool_)
         for at, (day_text, clock_text) in enumerate(parts):
-            day, clock = (
+            day, hours = (
                 0 if clock_only and clock_text and not day_text else days[day_text],
                 clocks[clock_text],
             )
-            if day is not None and clock is not None:
-                moments[at], zoned[at] = day * dates.DAY + clock.nanoseconds, clock.has_zone
+            if day is not None and hours is not None:
+                moments[at], zoned[at] = day * DAY + hours.nanoseconds, hours.has_zone
         if clock_only:
             return self._past_midnights(moments[which])
         moments[~zoned] = _localized(moments[~zoned], self._zone)
@@ -144,9 +162,9 @@ class Timestamps:
         """Times of day alone: a step back of over twelve hours is the next day."""
         known = clocks != NO_TIME
         if known.any():
-            day, last = divmod(self._last_clock, dates.DAY)
-            turns = np.cumsum(np.diff(clocks[known], prepend=last) < -dates.DAY // 2)
-            clocks[known] += (day + turns) * dates.DAY
+            day, last = divmod(self._last_clock, DAY)
+            turns = np.cumsum(np.diff(clocks[known], prepend=last) < -DAY // 2)
+            clocks[known] += (day + turns) * DAY
             self._last_clock = int(clocks[known][-1])
         return clocks
 
@@ -154,10 +172,10 @@ class Timestamps:
         """The different dates of each block, in order."""
         for rows in blocks:
             days = pc.replace_substring_regex(self.cells(rows).cast(pa.string()), r"\d?\d:.*", "0:00")
-            yield from (dates.split(text)[0] for text in distinct(days)[0])
+            yield from (split(text)[0] for text in distinct(days)[0])
 
 
-def _floats(column: Column) -> Floats:
+def floats(column: Column) -> Floats:
     if pa.types.is_string(column.type):
         try:
             column[:4].cast(pa.float64())

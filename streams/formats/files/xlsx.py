@@ -10,14 +10,14 @@ from typing import IO, Any
 from streams.errors import UserError
 from streams.formats.files.header import SAMPLE_ROWS, find_head
 from streams.formats.files.options import FileOptions, Note
-from streams.formats.files.rows import Rows, Table
+from streams.formats.files.rows import FileTable, Rows
 
 _BLOCK_CELLS = 100_000
 
 Row = tuple[int, list[str]]
 
 
-def read_xlsx(name: str, file: IO[bytes], options: FileOptions, note: Note) -> Table:
+def read_xlsx(name: str, file: IO[bytes], options: FileOptions, note: Note) -> FileTable:
     try:
         import openpyxl
     except ImportError:
@@ -43,12 +43,14 @@ def read_xlsx(name: str, file: IO[bytes], options: FileOptions, note: Note) -> T
     raise UserError(f"{name}: no numbers in {[sheet.title for sheet in sheets]}")
 
 
-def _table(name: str, sample: list[Row], rest: Iterator[Row], options: FileOptions, note: Note) -> Table:
+def _table(name: str, sample: list[Row], rest: Iterator[Row], options: FileOptions, note: Note) -> FileTable:
     width = max(len(cells) for _, cells in sample)
     lines = [line for line, _ in sample]
     head = find_head([_filled(cells, width) for _, cells in sample], lines, options.header_line)
-    head.tell(lines, "row", note)
-    return Table(name, "xlsx", _filled(head.names, width), _blocks(chain(sample[head.start :], rest), width))
+    head.tell(lines, note)
+    return FileTable(
+        name, "xlsx", _filled(head.names, width), _blocks(chain(sample[head.start :], rest), width)
+    )
 
 
 def _blocks(rows: Iterator[Row], width: int) -> Iterator[Rows]:

@@ -138,7 +138,7 @@ def test_xlsx_reads_the_first_sheet_of_data_below_its_title(load, workbook):
         ("a", 0.1 + 0.7, ISO, 2),
     ]
     assert result.reasons == {"missing": 2, "bad_time": 1}
-    assert "data.xlsx row 8" in result.rejects[0].detail
+    assert "data.xlsx line 8" in result.rejects[0].detail
     assert "only 'Data' is read" in result.notes
 
 
