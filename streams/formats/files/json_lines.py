@@ -54,13 +54,13 @@ def read_lines(
                 else source_of(lines.records(name), options, wanted, note)
             )
             decode, choice = _decoder(source, wanted), replace(choice, ignore=choice.ignore + others)
-        readings = decode(lines)
-        rejects = [
-            Reject(done + at, reason, f"{name} line {lines.numbers[at]}: {detail}", dead_letter)
-            for at, reason, detail, dead_letter in readings.rejects
-        ]
-        yield wanted_of(replace(readings, records=readings.records + done, rejects=rejects), choice)
-        done += len(lines.numbers)
+        for part, readings in decode(lines):
+            rejects = [
+                Reject(done + at, reason, f"{name} line {part.offsets[at]}: {detail}", dead_letter)
+                for at, reason, detail, dead_letter in readings.rejects
+            ]
+            yield wanted_of(replace(readings, records=readings.records + done, rejects=rejects), choice)
+            done += len(part)
 
 
 def timed_lines(name: str, blocks: Iterator[LineBlock], options: FileOptions) -> Iterator[tuple[Spans, Ints]]:
@@ -74,9 +74,8 @@ def timed_lines(name: str, blocks: Iterator[LineBlock], options: FileOptions) ->
                 )
                 decode = _decoder(source, Wanted())
         times = np.full(len(lines.numbers), NO_TIME)
-        if decode:
-            readings = decode(lines)
-            times[readings.records] = readings.times
+        for part, readings in decode(lines) if decode else ():
+            times[np.searchsorted(lines.numbers, part.offsets[readings.records])] = readings.times
         yield lines.messages, times
 
 
@@ -84,7 +83,7 @@ def _filled(blocks: Iterator[LineBlock]) -> Iterator[Lines]:
     return (lines for lines in map(Lines.of, blocks) if len(lines.numbers))
 
 
-def _decoder(source: Source, wanted: Wanted) -> Callable[[Lines], Readings]:
+def _decoder(source: Source, wanted: Wanted) -> Callable[[Lines], Iterator[tuple[Records, Readings]]]:
     decode = decoder(source, wanted)
     topic = source.topic if isinstance(source.topic, str) else source.topic[0]
-    return lambda lines: decode(lines.records(topic))
+    return lambda lines: decode.steps(lines.records(topic))

@@ -39,8 +39,8 @@ def test_rejects_of_several_files_are_counted_on_stderr_with_the_first_of_each(t
     out, err = capsys.readouterr()
     assert out == ""
     assert err.splitlines()[-2:] == [
-        f"not read: 4 missing, the first at {path} line 2, column 'b': the value is missing",
-        f"not read: 2 not_a_number, the first at {path} line 3, column 'a': 'Bad' is not a number",
+        f"not read: 4 missing, the first at {path} line 2, column 'b': the value is missing (row 0)",
+        f"not read: 2 not_a_number, the first at {path} line 3, column 'a': 'Bad' is not a number (row 1)",
     ]
 
 
@@ -102,18 +102,18 @@ def test_pace_follows_the_latest_time_so_far(monkeypatch):
     now = [0.0]
     monkeypatch.setattr(time, "monotonic", lambda: now[0])
     monkeypatch.setattr(time, "sleep", lambda seconds: now.append(now.pop() + seconds))
-    messages = [replay.Message(second * 10**9, None, b"") for second in (100, 104, 102, 104, 110)]
+    messages = [replay.DueMessage(second * 10**9, None, b"") for second in (100, 104, 102, 104, 110)]
     assert [now[0] for _ in replay.paced(messages, 2)] == [0, 2, 2, 2, 5]
 
 
 def test_from_now_moves_all_times_by_one_amount():
-    clock, before = replay.Clock(10**9, from_now=True), time.time_ns() - 10**6
+    clock, before = replay.ReplayClock(10**9, from_now=True), time.time_ns() - 10**6
     first, second = (clock.times(np.array(own), np.arange(2)) for own in ([5, 7], [6, 9]))
     assert before <= first[0] <= time.time_ns()
     assert (np.append(first, second) - first[0]).tolist() == [0, 2, 1, 4]
 
 
 def test_lines_without_times_go_on_from_the_last_time_and_not_from_now():
-    clock = replay.Clock(10, from_now=False)
+    clock = replay.ReplayClock(10, from_now=False)
     assert clock.times(np.array([NO_TIME, 5, NO_TIME, 7]), np.arange(4)).tolist() == [5, 5, 5, 7]
     assert clock.times(np.array([NO_TIME, NO_TIME]), np.arange(2)).tolist() == [17, 27]
