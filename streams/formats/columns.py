@@ -107,3 +107,7 @@ class Wanted:
     #: Components of multivariate monitors. Each is read as the stream `<stream>/<field>`, as in a wide
     #: message, even where the source names one `value` field, which the message may then lack.
     components: tuple[str, ...] = ()
+    #: Whether booleans and the usual words for states are readings, as the codes of `monitors.words`.
+    states: bool = False
+    #: Globs of the streams in which any word is one.
+    worded: tuple[str, ...] = ()

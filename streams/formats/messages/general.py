@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from streams.formats.messages.rejects import (
 )
 from streams.formats.messages.rows import ABSENT, Instant, MessageRow, flatten
 from streams.formats.messages.source import Source
+from streams.formats.states import may_be_state
 
 #: A stream's name, the value, the time, the record's index and the context.
 _Reading = tuple[bytes, float, int, int, list[Scalar]]
@@ -92,6 +94,10 @@ class GeneralReader:
         if not candidates:
             return
         names = self._names(message, row, [label for label, _ in candidates])
+        if layout.words.any:
+            names, candidates = self._with_states(row, names, candidates)
+            if not candidates:
+                return
         time = self._time(message, row)
         good = not layout.quality or values.is_good(message.find(row, layout.quality), layout.good)
         context = [values.scalar(message.find(row, path)) for path in layout.context]
@@ -104,6 +110,22 @@ class GeneralReader:
                 yield name, number, time, message.index, context
             else:
                 yield routine(message.index, "not_finite", name)
+
+    def _with_states(
+        self, row: MessageRow, names: list[bytes], candidates: list[tuple[str | None, Any]]
+    ) -> tuple[list[bytes], list[tuple[str | None, Any]]]:
+        """The same with each state as its code, and without the labels of a wide message."""
+        words, wide = self._layout.words, self._layout.wide is not None and row.bare is ABSENT
+        is_number = [value is None or values.number(value) is not None for _, value in candidates]
+        code_of = partial(words.code_of_field, alone=not any(is_number)) if wide else words.code
+        codes = (
+            None if number else code_of(name.decode(), value)
+            for name, (_, value), number in zip(names, candidates, is_number, strict=True)
+        )
+        kept = [(at, code) for at, code in enumerate(codes) if code or is_number[at] or not wide]
+        return [names[at] for at, _ in kept], [
+            (candidates[at][0], code or candidates[at][1]) for at, code in kept
+        ]
 
     def _no_number(self, record: int, name: bytes, value: Any) -> Reject:
         if value is ABSENT or value is None or value == "":
@@ -145,12 +167,16 @@ class GeneralReader:
             fields = fields | {path: value for path, value in row.shadowed.items() if path != "timestamp"}
         if row.label:
             check_size(text=len(row.label) * len(fields))
-        return [
-            (row.label if path == self._layout.unlabelled else _under(row, path), value)
+        own = [
+            (path, value)
             for path, value in fields.items()
-            if (value is None or values.number(value) is not None)
-            and (prefix + path not in self._layout.reserved or path in (row.shadowed or ()))
+            if prefix + path not in self._layout.reserved or path in (row.shadowed or ())
         ]
+        found = [(path, value) for path, value in own if value is None or values.number(value) is not None]
+        if self._layout.words.among_numbers or (self._layout.words.alone and not found):
+            found = [(path, value) for path, value in own if _is_number_or_word(value)]
+        unlabelled = self._layout.unlabelled
+        return [(row.label if path == unlabelled else _under(row, path), value) for path, value in found]
 
     def _names(self, message: SourceMessage, row: MessageRow, labels: list[str | None]) -> list[bytes]:
         if row.name is not None and not self._own_template:
@@ -188,6 +214,10 @@ def _value(message: SourceMessage, row: MessageRow, path: str) -> Any:
     if row.shadowed and (own := path.removeprefix(".")) in row.shadowed:
         return row.shadowed[own]
     return message.find(row, path)
+
+
+def _is_number_or_word(value: Any) -> bool:
+    return value is None or values.number(value) is not None or may_be_state(value)
 
 
 def _under(row: MessageRow, path: str) -> str:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from streams.formats import times
 from streams.formats.columns import Wanted
 from streams.formats.messages.source import Source, template
+from streams.formats.states import StateWords
 
 #: Literal text, and the path whose value follows it, if any.
 Template = list[tuple[str, str | None]]
@@ -64,6 +65,7 @@ class MessageLayout:
     context: tuple[str, ...]
     mixed: bool
     unlabelled: str | None
+    words: StateWords
 
 
 def layout_of(source: Source, wanted: Wanted) -> MessageLayout:
@@ -92,6 +94,7 @@ def layout_of(source: Source, wanted: Wanted) -> MessageLayout:
         context=wanted.context,
         mixed=defaults.mixed,
         unlabelled=defaults.unlabelled,
+        words=StateWords(wanted),
     )
 
 

@@ -8,6 +8,7 @@ from streams.formats import times
 from streams.formats.messages import values
 from streams.formats.messages.rejects import MAX_NAME_BYTES, Refused, shown
 from streams.formats.messages.rows import Fields, Instant, MessageRow, object_at
+from streams.formats.states import may_be_state
 
 _VERSION = 10
 _RELATIVE_BELOW = 2**28
@@ -46,7 +47,11 @@ def _checked(record: Fields) -> Fields:
 
 
 def _value(record: Fields, base: Fields) -> Any:
-    if "v" not in record:  # text, a boolean, data or a running sum is a value, but no number to chart
+    if (
+        "v" not in record
+    ):  # data, a running sum, or text that spells a number is a value, but not one to chart
+        if may_be_state(state := record.get("vb", record.get("vs"))) and values.number(state) is None:
+            return state
         return [] if record.keys() & {"vs", "vb", "vd", "s"} else None
     number, offset = values.number(record["v"]), values.number(base.get("bv"))
     return record["v"] if number is None or offset is None else offset + number

@@ -13,11 +13,11 @@ from streams.formats.messages.scan.clock import epoch_time, iso_time
 from streams.formats.messages.scan.numbers import read_number, to_float
 from streams.formats.messages.scan.text import NUMERIC, SETS, copy_text, peek, read_text
 
-# The rows of `columns`. After them come four for each of the plan's extras.
+# The rows of `columns`. After them come four for each of the plan's extras, and four for a word.
 NAME_START, NAME_END, TIME, RECORD, FLAGS, EXTRAS = range(6)
 EXTRA_KIND, EXTRA_START, EXTRA_END, EXTRA_HASH, EXTRA_SIZE = range(5)
 # The bits of FLAGS.
-MISSING, NOT_A_NUMBER, LOCAL_TIME = 1, 2, 4
+MISSING, NOT_A_NUMBER, LOCAL_TIME, WORD, FIELD_WORD = 1, 2, 4, 16, 32
 
 _MINUS, _POINT = b"-."
 _NOTHING = 0
@@ -88,10 +88,12 @@ def emit(
             flags = LOCAL_TIME * local + MISSING * (kind == t.NULL)
             if kind != t.NULL and math.isnan(value):
                 sure = kind > t.REAL and kind != t.OPAQUE
-                if sure and wide and not bare:
+                empty, field = tape[token].start == tape[token].end, wide and not bare
+                word = sure and kind < t.NULL and not empty and settings[p.WORDS + field] != 0
+                if sure and field and not word:
                     continue
-                sure = sure and settings[p.MIXED] != 0 and kind < t.OBJECT
-                flags += MISSING if tape[token].start == tape[token].end else NOT_A_NUMBER
+                sure = word or (sure and settings[p.MIXED] != 0 and kind < t.OBJECT)
+                flags += (FIELD_WORD if field else WORD) if word else MISSING if empty else NOT_A_NUMBER
             start = columns[NAME_END, count - 1] if count else 0
             if count == len(values) or start + MAX_NAME_BYTES + 1 > len(names):
                 return before, record
@@ -113,6 +115,9 @@ def emit(
             for extra in range(len(extras)):
                 column = EXTRAS + extra * EXTRA_SIZE
                 sure &= _note(data, tape, rows[row, t.SLOTS + extras[extra]], columns, column, count)
+            if flags >= WORD:
+                sure &= _note(data, tape, token, columns, EXTRAS + len(extras) * EXTRA_SIZE, count)
+                first += flags >= FIELD_WORD  # a row with nothing else is left to the general reader
             if not sure:
                 break
             columns[NAME_START, count], columns[NAME_END, count] = start, used

@@ -12,6 +12,8 @@ from streams.formats.times import UNITS
 
 # The entries of `ScanPlan.settings`. A slot of 0 is one that no token has.
 TIME, TIME_OPTIONAL, TIME_SCALE, WIDE, WIDE_ROOT, LAST_RESERVED, UNLABELLED, ITEMS, MIXED = range(9)
+#: Whether words are passed on where a reading should be, and among the fields of a wide message.
+WORDS, FIELD_WORDS = 9, 10
 
 # A step in writing a name is one of these, and two numbers.
 LITERAL = 0  # where its text starts and ends
@@ -68,6 +70,8 @@ def plan_of(layout: MessageLayout, topic: str) -> ScanPlan | None:
         UNLABELLED: builder.slot(layout.unlabelled),
         ITEMS: builder.slot(layout.items),
         MIXED: layout.mixed,
+        WORDS: layout.words.any,
+        FIELD_WORDS: layout.words.among_numbers,
     }
     extra_slots = np.array([builder.slot(path) for path in extras], np.int64)
     return ScanPlan(

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from monitors.arrays import Bools, Bytes, Floats, Ints
+from monitors.words import code_of
 from streams.formats import times
 from streams.formats.columns import Readings, Records, Spans
 from streams.formats.messages import values
@@ -20,6 +21,7 @@ from streams.formats.messages.scan import emit as e
 from streams.formats.messages.scan import tape as t
 from streams.formats.messages.scan.plan import ITEMS, ScanPlan, plan_of
 from streams.formats.messages.scan.tiering import tiering
+from streams.formats.states import is_usual
 
 TOKENIZERS = dict.fromkeys(("json", "kepware", "umh"), json_tokens.tokenize) | {
     "influx": line_tokens.tokenize
@@ -58,7 +60,7 @@ class Scanner:
         self._plan = lru_cache(maxsize=1024)(partial(plan_of, layout))
         plan = self._plan("")  # its slots are the same for every topic
         self._flat = avro_tokens.FlatRecords(registry, plan) if registry and plan else None
-        self._work = _workspace(len(layout.context) + bool(layout.quality))
+        self._work = _workspace(len(layout.context) + bool(layout.quality) + layout.words.any)
 
     def read(self, records: Records, skip: Bools) -> tuple[Readings, Bools] | None:
         """Scan as many of the first records as there is room for.
@@ -72,8 +74,14 @@ class Scanner:
         flat = self._flat
         tokenize, text = flat.bind(records, unsure) if flat else (self._tokenize, records.values.data)
         count, scanned = self._scan(records, plan, tokenize, text, unsure)
-        columns, numbers = self._work.columns[:, :count].copy(), self._work.values[:count].copy()
+        used = e.EXTRAS + len(plan.extras) * e.EXTRA_SIZE
+        columns, numbers = self._work.columns[:used, :count].copy(), self._work.values[:count].copy()
         names = self._work.names[: columns[e.NAME_END, -1] if count else 0].tobytes()
+        if len(words := np.flatnonzero(columns[e.FLAGS] >= e.WORD)):
+            kept = self._code_words(text, words, columns, numbers, names, unsure)
+            columns, numbers = (
+                (columns, numbers) if kept.all() else (columns.compress(kept, 1), numbers[kept])
+            )
         return self._finish(text, columns, numbers, names), unsure[:scanned]
 
     def _scan(
@@ -101,6 +109,30 @@ class Scanner:
             if after == len(records):
                 return count, after
             first = after
+
+    def _code_words(
+        self, data: Bytes, at: Ints, columns: Ints, numbers: Floats, names: bytes, unsure: Bools
+    ) -> Bools:
+        """Turn the words that are states into codes. Gives the entries to keep: a label is dropped, and a
+        message with any other word is left to the general reader, which says why it is set aside."""
+        words, flags = self._layout.words, columns[e.FLAGS]
+        distinct, index = _distinct(
+            data, self._work.columns[:, at], (len(columns) - e.EXTRAS) // e.EXTRA_SIZE
+        )
+        usual = np.array([code_of(value) if is_usual(value) else 0.0 for value in distinct])
+        numbers[at] = np.where(flags[at] & e.WORD, usual[index], 0) if words.usual else 0
+        for place, which in zip(at[numbers[at] == 0].tolist(), index[numbers[at] == 0].tolist(), strict=True):
+            name = names[columns[e.NAME_START, place] : columns[e.NAME_END, place]].decode()
+            find = words.code if flags[place] & e.WORD else words.code_of_field
+            numbers[place] = find(name, distinct[which]) or 0.0
+        refused = at[numbers[at] == 0]
+        labels, others = refused[flags[refused] & e.FIELD_WORD > 0], refused[flags[refused] & e.WORD > 0]
+        flags[at] &= e.LOCAL_TIME
+        flags[others] |= e.NOT_A_NUMBER
+        unsure[columns[e.RECORD, others]] = not self._layout.mixed
+        kept = ~unsure[columns[e.RECORD]]
+        kept[labels] = False
+        return kept
 
     def _finish(self, data: Bytes, columns: Ints, numbers: Floats, names: bytes) -> Readings:
         layout, flags, rejects = self._layout, columns[e.FLAGS], []
