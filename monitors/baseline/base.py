@@ -15,6 +15,9 @@ IN_ALARM = 2
 
 #: A larger value is a fault of the sensor or its driver, and its square would overflow the sums.
 LARGEST_VALUE = 1e100
+#: Results of `prepare` for a reading that is no evidence: it is as expected, or is no measurement.
+PASSED_OVER, NOT_A_NUMBER, NO_VALUE, LATE = -1, -2, -3, -4
+
 #: Standardised values are cut off here, so that no reading can overflow a chart.
 LARGEST_SCORE = 1e6
 #: A step is detectable if it is caught half the time within this many samples.
@@ -96,7 +99,7 @@ class Baseline(ABC):
     `gather(constants, scratch, x, seen, time, flags)` takes each of the first `learn` readings, `seen`
     being the number before it. `fit` then makes the model. For every later reading
     `prepare(constants, model, x, z, index, time, flags)` writes the chart's input to `z` and returns 1,
-    or returns 0 to leave the reading out. `time` is in microseconds, or NaN.
+    or returns 0 to send the chart nothing, or one of the results below 0. `time` is in microseconds, or NaN.
     """
 
     #: Values in one reading.
@@ -112,6 +115,14 @@ class Baseline(ABC):
     kept: int = 0
     #: Where a model's `FOLLOWED_CELLS` are, or 0 if it has none.
     followed_at: int = 0
+    #: Where `prepare` leaves the reading as it is charted, such as a counter's rate; 0 if that is `x` itself.
+    charted_at: int = 0
+    #: Cells at the end of a model that most streams never read.
+    seldom_read: int = 0
+    #: Whether readings may be the codes of `monitors.words`.
+    takes_words: bool = False
+    #: Whether `gather` may end the learning before `learn` readings, by setting the scratch's first cell.
+    ends_early: bool = False
     constants: tuple[float, ...] = ()
     gather: Routine = gather_nothing
     prepare: Routine
@@ -134,6 +145,10 @@ class Baseline(ABC):
 
     def detectable(self, model: Floats, limits: Floats, raised: float) -> float | None:
         """The smallest step that the chart would soon catch, in the sensor's units, if that is known."""
+        return None
+
+    def phrase(self, model: Floats, side: str, was: float, now: float) -> str | None:
+        """How to say that the mean went from `was` to `now`, if not as usual. `{}` is the usual words."""
         return None
 
     def flags(self, models: Floats) -> Ints:
