@@ -48,8 +48,8 @@ def read_lines(
     decode, done = None, 0
     for lines in _filled(blocks):
         if decode is None:
-            source, others = (
-                (options.source, ())
+            source, others, wanted = (
+                (options.source, (), wanted)
                 if options.source
                 else source_of(lines.records(name), options, wanted, note)
             )

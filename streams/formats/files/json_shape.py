@@ -15,11 +15,13 @@ from streams.formats.files.layout import ColumnRoles, find_layout
 from streams.formats.files.options import FileOptions, Note
 from streams.formats.files.rows import FileTable, Rows, no_rows, shown
 from streams.formats.files.sample import Sample, listed
+from streams.formats.files.state_cells import state_columns
 from streams.formats.messages import Source
 from streams.formats.messages.json_text import load
 from streams.formats.messages.recognise import recognise
 from streams.formats.messages.rejects import Refused
 from streams.formats.messages.rows import rows_of
+from streams.formats.states import StateWords
 
 _SAMPLE_BYTES = 1 << 16
 _SAMPLE_CELLS = 200_000
@@ -28,8 +30,9 @@ _USE_A_SOURCE = "describe the lines as a [[source]] and pass --config"
 
 def source_of(
     lines: Records, options: FileOptions, wanted: Wanted, note: Note
-) -> tuple[Source, tuple[str, ...]]:
-    """The source for these lines, and the fields that it reads though they are no streams.
+) -> tuple[Source, tuple[str, ...], Wanted]:
+    """The source for these lines, the fields that it reads though they are no streams, and `wanted` with
+    the fields that hold states.
 
     The topic of `lines` is the file's name, and their offsets are line numbers.
     """
@@ -41,7 +44,7 @@ def source_of(
             f"lines in the format {source.format!r}"
             + f", with readings in {source.items!r}" * bool(source.items)
         )
-        return source, ()
+        return source, (), wanted
     return _as_table(top, options, wanted, note)
 
 
@@ -56,7 +59,7 @@ def _ready_made(lines: Records, options: FileOptions) -> Source | None:
 
 def _as_table(
     lines: Records, options: FileOptions, wanted: Wanted, note: Note
-) -> tuple[Source, tuple[str, ...]]:
+) -> tuple[Source, tuple[str, ...], Wanted]:
     name, top = lines.topic, [lines.values[at] or b"" for at in range(len(lines))]
     objects = [fields for line in top for fields in _objects(line)]
     if not objects or top[0].strip() in (b"[", b"{") or top[0].endswith(b"},"):
@@ -91,14 +94,14 @@ def _as_table(
         raise UserError(
             f"{name}: a time in JSON must be one field, in ISO 8601 or s, ms, us or ns since 1970"
         )
-    for line in describe(
-        "JSON Lines", sample, layout, [at for at in layout.values if sample.counts[at][CellKind.NUMBER]]
-    ):
+    states = state_columns(sample, layout, StateWords(wanted))
+    worded = tuple("*/" * bool(layout.stream) + paths[at] for at in states)
+    live = [at for at in layout.values if sample.counts[at][CellKind.NUMBER] or at in states]
+    for line in describe("JSON Lines", sample, layout, live):
         note(line)
     try:
-        return _source(name, paths, layout, options), tuple(
-            path for path in others if path not in options.columns
-        )
+        unread = tuple(path for path in others if path not in options.columns)
+        return _source(name, paths, layout, options), unread, replace(wanted, worded=wanted.worded + worded)
     except ValueError as error:
         raise UserError(f"{name}: {error}; {_USE_A_SOURCE}") from None
 

@@ -32,11 +32,13 @@ from streams.formats.files.rows import (
     shown,
 )
 from streams.formats.files.sample import Sample, listed
+from streams.formats.files.state_cells import code_among_numbers, coded, state_columns
 from streams.formats.files.stream_names import as_spans, is_wanted, stream_names, tidied
 from streams.formats.files.timestamps import Timestamps
 from streams.formats.files.units import shared_units, without_units
 from streams.formats.messages.rejects import MAX_NAME_BYTES
 from streams.formats.messages.values import is_good
+from streams.formats.states import StateWords
 
 #: What loggers call the rows in which they note their own starts and stops: `$RT_OFF$`.
 _STATUS = r"^\$\w+\$$"
@@ -63,7 +65,7 @@ def read_table(
     if layout.by_source and (source := options.source):
         timezone = options.timezone or (None if source.timezone == "UTC" else source.timezone)
         options = replace(options, timezone=timezone, time_unit=options.time_unit or source.time_unit)
-    reader = _Reader(table, sample, layout, options, note, again)
+    reader = _Reader(table, sample, layout, options, note, again, StateWords(wanted))
     for line in describe(table.format, sample, layout, reader.live):
         note(line)
     yield from reader.read(sample.rows)
@@ -88,6 +90,7 @@ class _Reader:
         options: FileOptions,
         note: Note,
         again: Again,
+        words: StateWords,
     ) -> None:
         self._table, self._names, self._layout, self._note = table, sample.names, layout, note
         streams = [name for name in options.columns if sample.find(name) not in layout.parts]
@@ -102,11 +105,15 @@ class _Reader:
             for columns in dict.fromkeys(clocks)
         }
         self._records = 0
+        self._words, self._states = words, state_columns(sample, layout, words)
         #: The value columns that have shown a number. The others may yet: a sensor can be down for days.
         self.live = [
             at
             for at in layout.values
-            if sample.counts[at][CellKind.NUMBER] or len(layout.values) == 1 or layout.is_subgroup
+            if sample.counts[at][CellKind.NUMBER]
+            or len(layout.values) == 1
+            or layout.is_subgroup
+            or at in self._states
         ]
         self._wake(sample.rows)
 
@@ -135,6 +142,8 @@ class _Reader:
         if not self._times:
             totals = self._totals.among(rows, self.live, values)
             grid.drop(totals, "malformed", lambda row: "a row of totals")
+        if self._words.any:
+            self._read_states(grid, values, names)
         grid.reject_cells(~np.isfinite(values))
         if self._layout.is_subgroup:
             grid.count(grid.keep & ~grid.keep.all(axis=0), "incomplete_subgroup", "its row lacks a part")
@@ -222,6 +231,16 @@ class _Reader:
             )
             values[written] = numbers.reshape(-1, count)
         return values
+
+    def _read_states(self, grid: Grid, values: Floats, names: Column) -> None:
+        count = len(grid.rows)
+        for place, at in enumerate(self.live):
+            cells = grid.rows.columns[at]
+            if at in self._states:
+                values[place] = np.where(np.isnan(values[place]), coded(cells), values[place])
+            elif isinstance(self._layout.values[at][-1], int):
+                own = names.slice(place * count, count)
+                code_among_numbers(values[place], grid.keep[place], cells, own, self._words)
 
 
 def _has_number(column: Column) -> bool:
