@@ -22,7 +22,7 @@ from streams.config.kafka import KafkaSettings
 from streams.config.settings import Rules
 from streams.formats.columns import Spans
 from streams.formats.messages import decoder
-from streams.kafka.batches import Chunk, Fetch, Splitter
+from streams.kafka.batches import Chunk, Fetch, FetchSplitter
 from streams.pipeline.batch import Tally
 from streams.pipeline.names import Names
 from streams.pipeline.pipeline import Pipeline
@@ -81,7 +81,7 @@ def fetched(records: list[tuple[bytes | None, bytes]]) -> Chunk:
     builder = DefaultRecordBatchBuilder(2, 0, False, -1, -1, -1, 1 << 20)
     for offset, (key, value) in enumerate(records):
         builder.append(offset, 1000 * offset, key, value, [])
-    return next(Splitter().chunks(Fetch(TOPIC, 0, 0, bytes(builder.build()))))
+    return next(FetchSplitter().chunks(Fetch(TOPIC, 0, 0, bytes(builder.build()))))
 
 
 def process(source: dict[str, Any]) -> None:

@@ -18,7 +18,7 @@ from streams.config.load import convert, load_for_worker
 from streams.config.settings import Web
 from streams.demo import plant
 from streams.demo.broker import embedded_broker
-from streams.kafka import clients, topics
+from streams.kafka import clients, own_topics
 
 
 def demo(
@@ -35,7 +35,7 @@ def demo(
     """Watch a simulated pumping station go wrong. Needs no Kafka."""
     if produce_to:
         kafka = convert({"brokers": produce_to}, KafkaSettings, "--produce-to")
-        topics.create(clients.admin(kafka), {plant.TOPIC: (4, {})})
+        own_topics.create(clients.Admin(kafka), plant.TOPIC, own_topics.TopicShape(4))
         _start_plant(kafka).join(seconds)
         return
     _say("Starting an embedded broker and a worker. The first run also compiles the charts.")

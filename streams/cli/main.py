@@ -23,6 +23,7 @@ COMMANDS = (
     "calibrate",
     "relearn",
     "pause",
+    "rescue",
     "signals",
     "replay",
     "arl",

@@ -12,6 +12,16 @@ from streams.errors import UserError
 
 TopicName = Annotated[str, Meta(pattern=r"^[A-Za-z0-9._-]{1,200}$")]
 
+#: For each SASL mechanism: groups of keys, of which one each is needed, and the keys that are optional.
+_LOGIN_KEYS: dict[str, tuple[list[tuple[str, ...]], tuple[str, ...]]] = {
+    "PLAIN": ([("username",), ("password_env", "password_file")], ()),
+    "OAUTHBEARER": (
+        [("token_url",), ("client_id",), ("client_secret_env", "client_secret_file")],
+        ("scope", "extensions"),
+    ),
+    "AWS_MSK_IAM": ([("region",)], ()),
+}
+
 
 def secret(what: str, env: str | None, file: str | None) -> str | None:
     """A secret from an environment variable or a file, or None if neither is named."""
@@ -40,20 +50,45 @@ class Tls(Table, frozen=True):
 
 
 class Sasl(Table, frozen=True):
-    """A user name, and where its password is."""
+    """A login, and where its secret is."""
 
-    mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"]
-    username: str
+    mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER", "AWS_MSK_IAM"]
+    username: str | None = None
     password_env: str | None = None
     password_file: str | None = None
+    token_url: str | None = None
+    client_id: str | None = None
+    client_secret_env: str | None = None
+    client_secret_file: str | None = None
+    scope: str | None = None
+    #: SASL extensions, such as Confluent Cloud's `logicalCluster`.
+    extensions: dict[str, str] | None = None
+    region: str | None = None
 
     def __post_init__(self) -> None:
-        if bool(self.password_env) == bool(self.password_file):
-            raise ValueError("give one of password_env and password_file")
+        needed, optional = _LOGIN_KEYS.get(self.mechanism, _LOGIN_KEYS["PLAIN"])
+        given = {key for key in self.__struct_fields__[1:] if getattr(self, key)}
+        if strays := given.difference(optional, *needed):
+            raise ValueError(f"{min(strays)} is not a key of the mechanism {self.mechanism}")
+        for keys in needed:
+            if len(given.intersection(keys)) != 1:
+                raise ValueError(
+                    f"give one of {' and '.join(keys)}" if keys[1:] else f"the key {keys[0]!r} is missing"
+                )
+        if self.token_url and not re.fullmatch(r"https?://[\w.:\[\]-]+(?:[/?][!-~]*)?", self.token_url):
+            raise ValueError("token_url must be an http or https URL, with no login in it")
+
+    @property
+    def uses_tokens(self) -> bool:
+        return self.username is None
 
     @property
     def password(self) -> str:
         return secret("kafka.sasl", self.password_env, self.password_file) or ""
+
+    @property
+    def client_secret(self) -> str:
+        return secret("kafka.sasl", self.client_secret_env, self.client_secret_file) or ""
 
 
 class KafkaSettings(Table, frozen=True):
@@ -65,6 +100,8 @@ class KafkaSettings(Table, frozen=True):
     start: Literal["earliest", "latest"] = "earliest"
     #: How long a dead worker keeps its partitions, in seconds. Brokers refuse less than 6 by default.
     session_timeout: Annotated[float, Meta(ge=1, le=300)] = 6.0
+    #: Of the topics that the worker creates. By default, as many copies as a source has, and 3 if possible.
+    replication_factor: Annotated[int, Meta(ge=1, le=32767)] | None = None
     tls: Tls | None = None
     sasl: Sasl | None = None
 
@@ -73,6 +110,8 @@ class KafkaSettings(Table, frozen=True):
             found = re.fullmatch(r"(?:[\w.-]+|\[[\da-fA-F:]+\]):(\d{1,5})", server)
             if not found or not 0 < int(found[1]) < 65536:
                 raise ValueError(f"broker {server.rpartition('@')[2]!r} must be written host:port")
+        if self.sasl and self.sasl.region and not self.tls:
+            raise ValueError("AWS_MSK_IAM works only over TLS; add a [kafka.tls] table, which may be empty")
 
     @property
     def servers(self) -> list[str]:

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import cramjam
 import numpy as np
-from aiokafka.record.util import decode_varint
 from crc32c import crc32c
 
 from monitors.arrays import NO_TIME, Bytes, Ints
@@ -23,6 +22,8 @@ from streams.formats.columns import Headers, Records, Spans
 LARGEST_BATCH = 64 << 20
 #: Records are handed on once they come to about this many bytes, which bounds the memory that they take.
 _CHUNK = 4 << 20
+#: A record can be 7 bytes long, and its columns are 56, so their number is bounded too.
+_MOST_RECORDS = 1 << 17
 
 _PREFIX = struct.Struct(">qiibIhi")  # base offset, length, leader epoch, magic, CRC, attributes, last delta
 _REST = struct.Struct(">qqqhii")  # first and last time, producer id, epoch, sequence, records
@@ -102,11 +103,15 @@ def _varint(data: Bytes, at: int, end: int) -> tuple[int, int]:
 
 @kernel
 def _split(data: Bytes, batches: Ints, first: int, columns: Ints) -> int:
-    """Fill a column of `columns` for each record from offset `first` on. Returns how many, or -1."""
+    """Fill a column of `columns` for each record from offset `first` on. Returns how many, or -1.
+
+    It stops when `columns` is full, and leaves in `batches` the place and the count of what is unread.
+    """
     count = 0
     for batch in range(len(batches)):
         at, end, base, base_time = batches[batch, 0], batches[batch, 1], batches[batch, 2], batches[batch, 3]
-        for _ in range(batches[batch, 5]):
+        left = batches[batch, 5]
+        while left and count < columns.shape[1]:
             length, at = _varint(data, at, end)
             if not 0 < length <= end - at:
                 return -1
@@ -125,11 +130,12 @@ def _split(data: Bytes, batches: Ints, first: int, columns: Ints) -> int:
             columns[5, count] = time * 1_000_000 if 0 <= time < _LATEST_MILLISECOND else NO_TIME
             columns[6, count] = at
             count += base + offset >= first
-            at = after
+            at, left = after, left - 1
+        batches[batch, 0], batches[batch, 5] = at, left
     return count
 
 
-class Splitter:
+class FetchSplitter:
     """Reads fetches as a `read_committed` consumer does. A chunk is good until the next is asked for."""
 
     def __init__(self) -> None:
@@ -165,21 +171,40 @@ class Splitter:
                 batches.append((filled, filled + size, base, *times, min(count, size)))
                 filled += size
             if filled >= _CHUNK:
-                yield Chunk(self._records(fetch, batches, filled), position, unread)
+                yield from self._cut(fetch, batches, filled, position, unread)
                 batches, unread, filled = [], [], 0
-        yield Chunk(self._records(fetch, batches, filled), position, unread)
+        yield from self._cut(fetch, batches, filled, position, unread)
 
-    def _records(self, fetch: Fetch, batches: list[tuple[int, ...]], filled: int) -> Records:
+    def _cut(
+        self,
+        fetch: Fetch,
+        batches: list[tuple[int, ...]],
+        filled: int,
+        position: int,
+        unread: list[tuple[int, int, str]],
+    ) -> Iterator[Chunk]:
+        """The inflated `batches`, which end at offset `position`, in chunks of few enough records."""
         table, data = np.array(batches, np.int64).reshape(-1, 6), self._buffer[:filled]
-        columns = np.empty((7, int(table[:, 5].sum())), np.int64)
-        count = _split(data, table, fetch.start, columns)
-        if count < 0:
-            raise Corrupt(f"a record after offset {fetch.start} overruns its batch")
-        key_start, key_end, start, end, offsets, times, headers = columns[:, :count]
-        keys, values = Spans(data, key_start, key_end), Spans(data, start, end)
-        return Records(
-            fetch.topic, keys, values, offsets, times, lambda index: _headers(data.data, int(headers[index]))
-        )
+        while True:
+            records = _next_records(fetch, data, table)
+            if not table[:, 5].any():
+                yield Chunk(records, position, unread)
+                return
+            after = int(records.offsets[-1]) + 1
+            yield Chunk(records, after, [batch for batch in unread if batch[0] < after])
+            unread = [batch for batch in unread if batch[0] >= after]
+
+
+def _next_records(fetch: Fetch, data: Bytes, table: Ints) -> Records:
+    columns = np.empty((7, min(int(table[:, 5].sum()), _MOST_RECORDS)), np.int64)
+    count = _split(data, table, fetch.start, columns)
+    if count < 0:
+        raise Corrupt(f"a record after offset {fetch.start} overruns its batch")
+    key_start, key_end, start, end, offsets, times, headers = columns[:, :count]
+    keys, values = Spans(data, key_start, key_end), Spans(data, start, end)
+    return Records(
+        fetch.topic, keys, values, offsets, times, lambda index: _headers(data.data, int(headers[index]))
+    )
 
 
 def _inflate(codec: int, source: memoryview, target: memoryview) -> int:
@@ -201,11 +226,20 @@ def _inflate(codec: int, source: memoryview, target: memoryview) -> int:
     return filled
 
 
+def _plain_varint(data: memoryview, at: int) -> tuple[int, int]:
+    """`_varint` for Python's use: calling a kernel costs more than reading a byte or two."""
+    value = shift = 0
+    while (byte := data[at]) >= 0x80:
+        value, shift, at = value | (byte & 0x7F) << shift, shift + 7, at + 1
+    value |= byte << shift
+    return (value >> 1) ^ -(value & 1), at + 1
+
+
 def _headers(data: memoryview, at: int) -> Headers:
-    count, at = decode_varint(data, at)
+    count, at = _plain_varint(data, at)
     parts: list[bytes | None] = []
     for _ in range(2 * count):
-        length, at = decode_varint(data, at)
+        length, at = _plain_varint(data, at)
         parts.append(None if length < 0 else bytes(data[at : at + length]))
         at += max(length, 0)
     return [

@@ -2,19 +2,24 @@
 
 import logging
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
-from typing import Any
+from typing import Any, TypeVar
 
 from confluent_kafka import Consumer, KafkaError, KafkaException, Producer
 from confluent_kafka.admin import AdminClient, ClusterMetadata  # type: ignore[attr-defined]
 
 from streams.config.kafka import KafkaSettings
 from streams.errors import UserError
+from streams.kafka.login import tokens_for
+
+T = TypeVar("T")
 
 #: Seconds that a broker may take over a first answer before it counts as unreachable.
 PATIENCE = 10.0
+#: Seconds for one try at a call that will be tried again. A frozen broker never answers, and never refuses.
+ONE_TRY = 4.0
 
 #: Words in librdkafka's errors, and what they mean. The first that fits is given.
 _CAUSES = {
@@ -25,6 +30,8 @@ _CAUSES = {
         "the broker wants another client certificate; check kafka.tls.cert_file and key_file",
     ),
     "unsupported sasl mechanism": "the broker does not offer this SASL mechanism; check kafka.sasl.mechanism",
+    "invalid_token": "the broker refuses the token; check kafka.sasl, and the broker's issuer and audience",
+    "access denied": "MSK refuses these AWS credentials; check kafka.sasl.region and the IAM policy",
     "sasl authentication error": "the user name or password is wrong; check kafka.sasl",
     "ssl handshake failed": "the TLS handshake failed; is this port a TLS listener?",
     "failed to resolve": "the host name is unknown; check kafka.brokers",
@@ -42,13 +49,20 @@ def _settings(kafka: KafkaSettings) -> dict[str, Any]:
         "security.protocol": kafka.protocol,
         "client.id": "shiftwatch",
         "reconnect.backoff.max.ms": 1000,
+        "socket.timeout.ms": int(PATIENCE * 1000),
+        "socket.connection.setup.timeout.ms": int(PATIENCE * 1000),
         "log_level": 0,
         "logger": _quiet,
     }
     if tls := kafka.tls:
         files = {"ca": tls.ca_file, "certificate": tls.cert_file, "key": tls.key_file}
         settings |= {f"ssl.{kind}.location": path for kind, path in files.items() if path}
-    if sasl := kafka.sasl:
+    if tokens := tokens_for(kafka):
+        extensions = kafka.sasl and kafka.sasl.extensions
+        tokens.current()  # a failure is told here, since the client would only go on waiting
+        settings["sasl.mechanism"] = "OAUTHBEARER"
+        settings["oauth_cb"] = lambda _: (*tokens.current(), "", extensions or {})
+    elif sasl := kafka.sasl:
         settings |= {"sasl.mechanism": sasl.mechanism, "sasl.username": sasl.username}
         settings["sasl.password"] = sasl.password
     return settings
@@ -76,6 +90,47 @@ def admin(kafka: KafkaSettings) -> AdminClient:
             raise UserError(f"cannot connect to Kafka at {', '.join(kafka.servers)}: {cause or _SILENT}")
 
 
+class Admin:
+    """An admin client that is replaced when it fails, since it would go on asking a broker that is gone."""
+
+    def __init__(self, kafka: KafkaSettings) -> None:
+        self._kafka = kafka
+        self._client: AdminClient | None = admin(kafka)
+
+    def ask(self, question: Callable[[AdminClient], T]) -> T:
+        """This blocks."""
+        if (client := self._client) is None:
+            client = self._client = AdminClient(_settings(self._kafka))
+        try:
+            client.poll(0)  # which renews its token
+            return question(client)
+        except KafkaException:
+            self._client = None
+            raise
+
+    def cluster(self) -> ClusterMetadata:
+        """The brokers that are up, and every topic that this user may see."""
+        return self.ask(lambda client: client.list_topics(timeout=ONE_TRY))
+
+
+def failure(text: str) -> KafkaException:
+    """A failure that may pass if the call is tried again."""
+    return KafkaException(KafkaError(KafkaError._TIMED_OUT, text))
+
+
+def persist(call: Callable[[], T], doing: str, seconds: float = 30.0) -> T:
+    """Try a call for long enough that the cluster can replace a lost broker."""
+    deadline = time.monotonic() + seconds
+    with explained(doing):
+        while True:
+            try:
+                return call()
+            except KafkaException:
+                if time.monotonic() > deadline:
+                    raise
+                time.sleep(0.2)
+
+
 @contextmanager
 def explained(doing: str) -> Iterator[None]:
     """Tell a Kafka failure in the block as a UserError."""
@@ -87,8 +142,7 @@ def explained(doing: str) -> Iterator[None]:
 
 def cluster(client: AdminClient) -> ClusterMetadata:
     """Every topic that this user may see. Asking for all of them creates none."""
-    with explained("list the topics"):
-        return client.list_topics(timeout=PATIENCE)
+    return persist(lambda: client.list_topics(timeout=ONE_TRY), "list the topics")
 
 
 def partitions(kafka: KafkaSettings, topic: str) -> list[int]:
@@ -109,6 +163,11 @@ def missing_topic(topic: str, existing: Iterable[str]) -> UserError:
 def producer(kafka: KafkaSettings, **settings: Any) -> Producer:
     """A producer that keeps order, places keys as Java clients do, and has reached a broker."""
     admin(kafka)
+    return lazy_producer(kafka, **settings)
+
+
+def lazy_producer(kafka: KafkaSettings, **settings: Any) -> Producer:
+    """The same, but it has not yet looked for a broker."""
     return Producer(
         _settings(kafka) | {"enable.idempotence": True, "partitioner": "murmur2_random"} | settings
     )
@@ -123,6 +182,7 @@ def consumer(kafka: KafkaSettings, settings: dict[str, Any] | None = None) -> Co
         "auto.offset.reset": "earliest",
         "fetch.wait.max.ms": 100,
         "fetch.queue.backoff.ms": 10,
-        "max.partition.fetch.bytes": 8 << 20,
+        "max.partition.fetch.bytes": 4 << 20,
+        "queued.max.messages.kbytes": 16 << 10,
     }
     return Consumer(_settings(kafka) | ours | (settings or {}))

@@ -13,6 +13,12 @@ from streams.kafka import clients
 _SILENCE = 20.0
 
 
+def bounds(kafka: KafkaSettings, topic: str, partition: int) -> tuple[int, int]:
+    """A partition's first offset, and its end with the transactions that are still open."""
+    with closing(clients.consumer(kafka, {"isolation.level": "read_uncommitted"})) as consumer:
+        return consumer.get_watermark_offsets(TopicPartition(topic, partition), clients.ONE_TRY)
+
+
 def follow(kafka: KafkaSettings, topic: str, starts: Mapping[int, int]) -> Iterator[Message]:
     """Messages from each partition's given offset on, for ever."""
     with closing(clients.consumer(kafka)) as consumer:
@@ -28,19 +34,31 @@ def merged(kafka: KafkaSettings, topic: str, partitions: Iterable[int]) -> Itera
     return heapq.merge(*(read(kafka, topic, number) for number in partitions), key=lambda m: m.timestamp()[1])
 
 
-def read(kafka: KafkaSettings, topic: str, partition: int, start: int = 0) -> Iterator[Message]:
-    """One partition from `start`, or from its beginning if that offset is gone, to its present end."""
+def read(
+    kafka: KafkaSettings,
+    topic: str,
+    partition: int,
+    start: int = 0,
+    reaching: int = 0,
+    silence: float = _SILENCE,
+) -> Iterator[Message]:
+    """One partition from `start`, or from its beginning if that offset is gone, to its present end.
+
+    That end must be at least `reaching`, or the answer is from a broker that no longer leads.
+    """
     with closing(clients.consumer(kafka)) as consumer:
-        first, end = consumer.get_watermark_offsets(TopicPartition(topic, partition), _SILENCE)
+        first, end = consumer.get_watermark_offsets(TopicPartition(topic, partition), silence)
+        if end < reaching:
+            raise clients.failure(f"the broker that answered for {topic} is out of date")
         if first == end:
             return
         consumer.assign([TopicPartition(topic, partition, start if first <= start < end else first)])
         while True:
-            message = consumer.poll(_SILENCE)
+            message = consumer.poll(silence)
             if message is None:
-                raise KafkaException(KafkaError(KafkaError._TIMED_OUT, f"{topic} does not answer"))
+                raise clients.failure(f"{topic} does not answer")
             if error := message.error():
-                if error.code() == KafkaError._PARTITION_EOF:
+                if error.code() == KafkaError._PARTITION_EOF and (message.offset() or 0) >= reaching:
                     return
                 raise KafkaException(error)
             yield message

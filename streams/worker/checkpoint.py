@@ -26,6 +26,8 @@ class Draft(NamedTuple):
     manifest: Manifest
     pages: list[bytes]
     full: bool
+    #: The commands that have taken effect since the last checkpoint, and where.
+    history: tuple[tuple[str, int], ...]
 
 
 class Checkpoints:
@@ -44,12 +46,21 @@ class Checkpoints:
         self._prefix, self._chain = stored.prefix_of(*processor.key), chain
         self._dead = list(inherited)
         self._first_page = self._next_page = 0
-        self._full_bytes = self._change_bytes = self._changes = 0
+        self._full_bytes = self._change_bytes = self._changes = self._history_written = 0
         self._full_at = 0.0
         self._unwritten = True
+        self._edition = table.edition
+
+    @property
+    def lost(self) -> bool:
+        """Whether the changelog has been made again since the last snapshot."""
+        return self._edition != self._table.edition
 
     def draft(self) -> Draft:
         """Take a snapshot. Every signal so far must be acknowledged, and nothing be processed meanwhile."""
+        if self.lost:
+            self._edition, self._unwritten = self._table.edition, True
+            self.place = self._table.place_of(*self._processor.key, str(Place(self.place.partition)))
         long = self._change_bytes > self._full_bytes or self._changes > _MOST_CHANGES
         # After a draft that was never written, the changes that it took are in no page.
         wanted = self._unwritten or long or time.monotonic() > self._full_at + _OLDEST_FULL
@@ -69,7 +80,9 @@ class Checkpoints:
         self.bytes += size
         # The progress may have come from an older manifest, but these pages are in today's format.
         written = {"format": stored.FORMAT, "first_page": self._first_page, "next_page": self._next_page}
-        return Draft(msgspec.structs.replace(self._processor.progress, **written), pages, full)
+        self._processor.advance(history=self._processor.progress.history[self._history_written :])
+        progress, self._history_written = self._processor.progress, 0
+        return Draft(msgspec.structs.replace(progress, history=(), **written), pages, full, progress.history)
 
     async def write(self, draft: Draft, membership: Membership) -> None:
         """The commit order. The signals are acknowledged already; each step here waits for the one before."""
@@ -81,6 +94,11 @@ class Checkpoints:
             self.place = Place(self.place.partition, began)
 
     async def _write_pages(self, draft: Draft) -> int:
+        key = self._processor.key
+        await self._table.write(
+            self.place, [(stored.command_key(*key, command), b"%d" % at) for command, at in draft.history]
+        )
+        self._history_written = len(draft.history)
         first = draft.manifest.next_page - len(draft.pages)
         offsets: list[int] = []
         while draft.pages:

@@ -1,14 +1,12 @@
-"""The control topic: relearns, pauses and configs, in the one order that every partition applies them in."""
+"""Relearns, pauses, configs and rescues, and how they are written to the control topic."""
 
 import base64
 import secrets
-import threading
 import time
-from typing import Any
 
 import cramjam
 import msgspec
-from confluent_kafka import KafkaError, KafkaException, TopicPartition
+import numpy as np
 
 from monitors.detector.durations import seconds
 from streams.config.kafka import KafkaSettings
@@ -17,6 +15,9 @@ from streams.config.settings import Rules
 from streams.errors import UserError
 from streams.kafka import clients
 from streams.worker import stored
+
+#: A command may inflate to this many bytes.
+_LARGEST = 512 << 20
 
 
 class Relearn(msgspec.Struct, frozen=True, tag="relearn"):
@@ -52,7 +53,20 @@ class Configure(msgspec.Struct, frozen=True, tag="configure"):
         return first_format_pins(self.rules) if self.pins is None else self.pins
 
 
-Action = Relearn | Pause | Configure
+class Rescue(msgspec.Struct, frozen=True, tag="rescue"):
+    """The way out of a crash loop. The commands before it take effect at once, and not after the backlog."""
+
+    #: For each partition of each topic that it is for: the offset to go on from, if that is further.
+    offsets: dict[str, dict[int, int]]
+    #: Whether those partitions drop all their streams.
+    forget: bool = False
+
+    def offset_of(self, topic: str, partition: int) -> int | None:
+        """None for a partition that this is not for."""
+        return self.offsets.get(topic, {}).get(partition)
+
+
+Action = Relearn | Pause | Configure | Rescue
 
 
 class Command(msgspec.Struct, frozen=True):
@@ -60,6 +74,18 @@ class Command(msgspec.Struct, frozen=True):
     #: When it was given, in seconds since 1970.
     time: float
     action: Action
+
+
+class _Envelope(msgspec.Struct):
+    """What a command of any release has."""
+
+    id: str
+    time: float
+    action: msgspec.Raw
+
+
+class Stray(Exception):
+    """A record that shiftwatch did not write."""
 
 
 class _Piece(msgspec.Struct, frozen=True, kw_only=True):
@@ -90,17 +116,50 @@ class Assembler:
 
     def take(self, record: bytes, what: str) -> Command | None:
         """The command that `record` completes, if any."""
+        try:
+            msgspec.json.decode(record, type=_Piece)
+        except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+            raise Stray(error) from None
         piece = stored.decode(record, _Piece, what)
-        pieces = self._pieces.setdefault(piece.id, {})
-        pieces[piece.number] = base64.b64decode(piece.data)
-        if len(pieces) < piece.of:
-            return None
-        del self._pieces[piece.id]
-        text = bytes(cramjam.zstd.decompress(b"".join(pieces[number] for number in range(piece.of))))
+        try:
+            pieces = self._pieces.setdefault(piece.id, {})
+            pieces[piece.number] = base64.b64decode(piece.data)
+            if len(pieces) < piece.of:
+                return None
+            del self._pieces[piece.id]
+            packed = b"".join(pieces[number] for number in range(piece.of))
+            buffer = np.empty(_LARGEST, np.uint8).data  # costs only the pages that get used
+            text = buffer[: cramjam.zstd.decompress_into(packed, buffer)]
+            msgspec.json.decode(text, type=_Envelope)
+        except (
+            ValueError,
+            KeyError,
+            RecursionError,
+            msgspec.DecodeError,
+            cramjam.DecompressionError,
+        ) as error:
+            raise Stray(error) from None
         try:
             return msgspec.json.decode(text, type=Command)
         except msgspec.ValidationError as error:
             raise UserError(f"{what} is from a later release ({error}); upgrade this worker") from None
+
+
+def new_command(action: Action) -> Command:
+    return Command(secrets.token_hex(8), time.time(), action)
+
+
+def write(kafka: KafkaSettings, command: Command) -> None:
+    """One try at logging a command. If it is logged twice, the second copy does not count."""
+    producer = clients.lazy_producer(kafka, **{"message.timeout.ms": int(clients.PATIENCE * 1000)})
+    results = []
+    for record in records_of(command):
+        producer.produce(
+            kafka.control, record, partition=0, on_delivery=lambda error, _: results.append(error)
+        )
+    producer.flush()
+    if failure := next(filter(None, results), None):
+        raise clients.failure(failure.str())
 
 
 def submit(kafka: KafkaSettings, action: Action) -> Command:
@@ -109,82 +168,6 @@ def submit(kafka: KafkaSettings, action: Action) -> Command:
         raise UserError(
             f"no worker has run as {kafka.app_id!r} on these brokers: {kafka.control} does not exist"
         )
-    command = Command(secrets.token_hex(8), time.time(), action)
-    producer, results = clients.producer(kafka, **{"message.timeout.ms": 20_000}), []
-    for record in records_of(command):
-        producer.produce(
-            kafka.control, record, partition=0, on_delivery=lambda error, _: results.append(error)
-        )
-    producer.flush()
-    if failure := next(filter(None, results), None):
-        raise UserError(f"cannot write to {kafka.control}: {failure.str()}")
+    command = new_command(action)
+    clients.persist(lambda: write(kafka, command), f"write to {kafka.control}", 20)
     return command
-
-
-class CommandLog:
-    """The commands so far."""
-
-    def __init__(self, kafka: KafkaSettings) -> None:
-        self.commands: list[Command] = []
-        self._kafka, self._topic = kafka, kafka.control
-        self._consumer = clients.consumer(kafka)
-        self._lock = threading.Lock()
-        self._assembler = Assembler()
-        self._next, self._assigned = 0, False
-
-    def refresh(self) -> None:
-        """Read up to the topic's present end. This blocks."""
-        with self._lock:
-            try:
-                self._read()
-            except KafkaException:
-                # A client that has been told a topic is gone may go on believing it for minutes.
-                self._consumer.close()
-                self._consumer, self._assigned = clients.consumer(self._kafka), False
-                raise
-
-    def after(self, applied: str) -> list[Command]:
-        """The commands that follow the one with id `applied`: all of them, if it is not in the log."""
-        commands = self.commands
-        for place in reversed(range(len(commands))):
-            if commands[place].id == applied:
-                return commands[place + 1 :]
-        return commands[:]
-
-    @property
-    def latest(self) -> str:
-        """The id of the last command."""
-        return self.commands[-1].id if self.commands else ""
-
-    @property
-    def configs(self) -> list[tuple[float, Rules]]:
-        """Each config that has been in force, with when it was logged."""
-        return [(c.time, c.action.rules) for c in self.commands if isinstance(c.action, Configure)]
-
-    @property
-    def in_force(self) -> Configure | None:
-        """The last config."""
-        return next((c.action for c in reversed(self.commands) if isinstance(c.action, Configure)), None)
-
-    def start_of(self, topic: str, partition: int) -> int:
-        """Where a partition begins, by the first config to read it. One that came later begins at 0."""
-        configs = (c.action for c in self.commands if isinstance(c.action, Configure))
-        starts = next((each.starts.get(topic, []) for each in configs if each.rules.source_of(topic)), [])
-        return starts[partition] if partition < len(starts) else 0
-
-    def _read(self) -> None:
-        first, end = self._consumer.get_watermark_offsets(TopicPartition(self._topic, 0), clients.PATIENCE)
-        if not first <= self._next <= end:  # the topic was cut or made again
-            self.commands, self._next, self._assigned = [], first, False
-        if not self._assigned:
-            self._consumer.assign([TopicPartition(self._topic, 0, self._next)])
-            self._assigned = True
-        while self._next < end:
-            message: Any = self._consumer.poll(clients.PATIENCE)
-            if message is None:
-                raise KafkaException(KafkaError(KafkaError._TIMED_OUT, f"{self._topic} does not answer"))
-            if not message.error():
-                what = f"the command at offset {message.offset()} of {self._topic}"
-                if command := self._assembler.take(message.value() or b"", what):
-                    self.commands.append(command)
-                self._next = message.offset() + 1

@@ -3,24 +3,25 @@
 import asyncio
 import logging
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Awaitable, Callable, Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple, TypeVar
 
-from confluent_kafka import KafkaException, TopicPartition
-from confluent_kafka.admin import AdminClient
+from confluent_kafka import KafkaException
 
 from streams.config.kafka import KafkaSettings
 from streams.config.settings import Rules
-from streams.kafka import clients, topics
+from streams.kafka import clients, reading, topics
+from streams.kafka.login import NoToken
 from streams.pipeline.batch import Tally
 from streams.pipeline.pipeline import Pipeline
 from streams.signals import Signal
-from streams.worker.commands import CommandLog
+from streams.worker.command_log import CommandLog
+from streams.worker.dead_letters import DeadLetters
 from streams.worker.faust_seam import Seam
+from streams.worker.health import FAILOVER, Health
 from streams.worker.sender import Outgoing, Sender
 from streams.worker.table import StateTable
 
@@ -45,9 +46,11 @@ class Context:
     kafka: KafkaSettings
     #: This worker's own, from its config file.
     rules: Rules
-    admin: AdminClient
+    admin: clients.Admin
+    health: Health
     seam: Seam
     sender: Sender
+    dead_letters: DeadLetters
     table: StateTable
     commands: CommandLog
     #: Partitions of the repartition topic.
@@ -69,41 +72,50 @@ class Context:
             return Pipeline(config.rules, topic, self.tally, config.pinned)
         return Pipeline(self.rules, topic, self.tally)
 
-    async def publish(self, signals: Sequence[Signal], others: Sequence[Outgoing] = ()) -> None:
-        """Return once the signals, and any other messages, are acknowledged."""
+    async def publish(self, signals: Sequence[Signal], letters: Sequence[Outgoing] = ()) -> None:
+        """Return once the signals are acknowledged, and the dead `letters` are too or are given up."""
         messages = [
             Outgoing(self.kafka.signals, signal.stream.encode(), signal.encode()) for signal in signals
         ]
         # Few enough for one batch a partition. Of two, the first could fail and put a clear before its alarm.
         for start in range(0, len(messages), _SIGNALS_AT_ONCE):
             await self.sender.deliver(messages[start : start + _SIGNALS_AT_ONCE])
-        await self.sender.deliver(others)
         self.tally.signals.update((signal.monitor, signal.kind, signal.side or "") for signal in signals)
         self.on_signals(signals)
+        await self.dead_letters.post(letters)
 
-    def extent(self, topic: str, partition: int) -> Extent:
-        """This blocks."""
-        topic_id = self.topic_ids([topic]).get(topic, "")
-        with closing(clients.consumer(self.kafka, {"isolation.level": "read_uncommitted"})) as consumer:
-            return Extent(
-                topic_id, *consumer.get_watermark_offsets(TopicPartition(topic, partition), clients.PATIENCE)
-            )
+    async def keep_trying(
+        self, attempt: Callable[[], Awaitable[T]], what: str, within: float = FAILOVER
+    ) -> T:
+        """Wait for `what`, trying again after each failure of Kafka's. Health fails if it takes too long."""
+        with self.health.doing(what, within) as deadline:
+            while True:
+                try:
+                    return await attempt()
+                except (KafkaException, NoToken) as error:
+                    deadline.cause = str(error) if isinstance(error, NoToken) else error.args[0].str()
+                    deadline.within = FAILOVER
+                    log.warning(f"could not get {what}, and will try again: {deadline.cause}")
+                    await asyncio.sleep(0.5)
 
-    def topic_ids(self, names: Collection[str]) -> dict[str, str]:
+    async def keep_calling(self, call: Callable[[], T], what: str) -> T:
+        """The same for a call that blocks."""
+        return await self.keep_trying(partial(asyncio.to_thread, call), what)
+
+    async def extent(self, topic: str, partition: int) -> Extent:
+        return await self.keep_calling(
+            partial(self._extent, topic, partition), f"the end of {topic}[{partition}]"
+        )
+
+    def identities(self, names: Collection[str]) -> dict[str, topics.Identity]:
         """This blocks."""
-        return {} if self.embedded else topics.identities(self.admin, names)
+        return {} if self.embedded else self.admin.ask(lambda client: topics.identities(client, names))
 
     @cached_property
     def embedded(self) -> bool:
         """Whether this is the demo's broker, which answers no admin request. The first use blocks."""
-        return (self.admin.list_topics(timeout=clients.PATIENCE).cluster_id or "").startswith("mockCluster")
+        return (self.admin.cluster().cluster_id or "").startswith("mockCluster")
 
-
-async def patiently(call: Callable[[], T], doing: str) -> T:
-    """Make a blocking Kafka call in a thread, again and again until it works."""
-    while True:
-        try:
-            return await asyncio.to_thread(call)
-        except KafkaException as error:
-            log.warning(f"could not {doing}, and will try again: {error.args[0].str()}")
-            await asyncio.sleep(1)
+    def _extent(self, topic: str, partition: int) -> Extent:
+        identity = self.identities([topic]).get(topic)
+        return Extent(identity.id if identity else "", *reading.bounds(self.kafka, topic, partition))

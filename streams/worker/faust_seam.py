@@ -1,4 +1,4 @@
-"""Every use of Faust's and aiokafka's internals. Both are pinned to the series that this was written for.
+"""The Faust app. With `aiokafka_seam`, this holds every use of Faust and aiokafka, which are both pinned.
 
 Faust keeps the group, the agent, the table and the producer. Three of its parts are replaced:
 
@@ -10,26 +10,50 @@ Faust keeps the group, the agent, the table and the producer. Three of its parts
 """
 
 import asyncio
-import ssl
 import time
 from collections import Counter
-from collections.abc import Collection, Coroutine, Mapping
+from collections.abc import Awaitable, Collection, Coroutine, Mapping, MutableMapping
 from contextlib import suppress
 from typing import Any, NamedTuple, Protocol
 
 import aiokafka
 import faust
-from aiokafka.consumer import fetcher
+from aiokafka.abc import AbstractTokenProvider
 from aiokafka.structs import OffsetAndMetadata, TopicPartition
 from faust.tables.manager import TableManager
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP
 
 from streams.config.kafka import KafkaSettings
+from streams.errors import UserError
+from streams.kafka import login
 from streams.kafka.batches import Fetch
+from streams.worker import aiokafka_seam
 
 #: Raised by the calls here when Kafka refuses or does not answer.
 KafkaFailure: tuple[type[Exception], ...] = (aiokafka.errors.KafkaError, faust.exceptions.ProducerSendError)
+#: Kafka's codes for an invalid topic, a topic not authorised, an invalid timestamp and an invalid record.
+_REFUSALS = (17, 29, 32, 87)
+#: The producer gathers this many bytes for one partition, or one larger message.
+BATCH_BYTES = 256 << 10
+
+
+class SendFailed(Exception):
+    """Kafka did not take a message. `refused` says that it will not until somebody changes something."""
+
+    def __init__(self, error: BaseException) -> None:
+        if isinstance(error, faust.exceptions.ProducerSendError):
+            error = error.__cause__ or error
+        super().__init__(repr(error))
+        errors = aiokafka.errors
+        self.too_large = isinstance(error, errors.MessageSizeTooLargeError | errors.RecordListTooLargeError)
+        self.refused = self.too_large or getattr(error, "errno", 0) in _REFUSALS
+
+
+class NoSuchPartition(UserError):
+    def __init__(self, topic: str, partitions: int) -> None:
+        super().__init__(f"{topic} was made again with fewer partitions; restart the worker")
+        self.partitions = partitions
 
 
 class Delivery(NamedTuple):
@@ -44,31 +68,6 @@ class Listener(Protocol):
 
     async def on_revoked(self) -> None: ...
     async def on_assigned(self, partitions: Collection[tuple[str, int]], generation: int) -> None: ...
-
-
-class _Unparsed:
-    """Stands in for aiokafka's MemoryRecords."""
-
-    def __init__(self, data: bytes | None) -> None:
-        self.data = data or b""
-
-    def has_next(self) -> bool:
-        return len(self.data) >= 12 + int.from_bytes(self.data[8:12])
-
-    def size_in_bytes(self) -> int:
-        return 0  # or aiokafka would skip a record after an answer that was cut short
-
-
-class _WholeFetch:
-    """Stands in for aiokafka's PartitionRecords, and yields the fetch as if it were one record."""
-
-    def __init__(self, tp: Any, records: _Unparsed, aborted: Any, start: int, *_: object) -> None:
-        self._fetch = Fetch(tp.topic, tp.partition, start, records.data, aborted or ())
-        self.next_fetch_offset = start
-
-    def __iter__(self) -> Any:
-        self.next_fetch_offset = self._fetch.end
-        yield self._fetch
 
 
 class _Thread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
@@ -167,7 +166,7 @@ class Seam:
     def __init__(
         self, kafka: KafkaSettings, subscription: list[str] | str, client_id: str, listener: Listener
     ) -> None:
-        fetcher.MemoryRecords, fetcher.PartitionRecords = _Unparsed, _WholeFetch
+        aiokafka_seam.install()
         self.kafka, self.subscription, self.client_id, self.listener = (
             kafka,
             subscription,
@@ -181,7 +180,8 @@ class Seam:
             broker_credentials=_credentials(kafka),
             broker_session_timeout=max(kafka.session_timeout, 30),  # only for Faust's slow-rebalance warning
             producer_request_timeout=20,
-            producer_max_batch_size=256 << 10,
+            producer_max_batch_size=BATCH_BYTES,
+            producer_metadata_max_age_ms=5000,
             store="memory://",
             stream_buffer_maxsize=2,
             stream_wait_empty=False,
@@ -197,7 +197,7 @@ class Seam:
 
     async def fetch(self) -> list[Delivery]:
         """The next fetches. This runs in the consumer's thread, as seeks do, so that its count is right."""
-        fetched = await self._consumer.getmany(timeout_ms=500)
+        fetched = await aiokafka_seam.next_fetches(self._consumer)
         return [Delivery(fetch, self._seeks[tp]) for tp, fetches in fetched.items() for fetch in fetches]
 
     def is_current(self, delivery: Delivery) -> bool:
@@ -234,6 +234,21 @@ class Seam:
                 return (found[tp].offset, found[tp].metadata or "") if tp in found else (-1, "")
             await asyncio.sleep(0.5)
 
+    async def send(
+        self, topic: str, key: bytes | None, value: bytes | None, partition: int | None, headers: Any
+    ) -> Awaitable[Any]:
+        """Queue a message. What is returned gives its metadata, once Kafka has acknowledged it."""
+        try:
+            return await self.app.producer.send(topic, key, value, partition, None, list(headers))  # type: ignore[no-any-return]
+        except AssertionError:  # this is how aiokafka refuses a partition that it does not know
+            known = self.app.producer._producer.client.cluster.partitions_for_topic(topic)
+            raise NoSuchPartition(topic, len(known)) from None
+
+    def table(self, partitions: int) -> MutableMapping[bytes, bytes]:
+        """Declare the state table, and return its store. Writing there writes nothing to the changelog."""
+        table = self.app.Table("state", key_type=bytes, value_type=bytes, partitions=partitions)
+        return table.data.data  # type: ignore[no-any-return]
+
     async def leave(self) -> None:
         """Leave the group, so that the others need not wait for the session to end."""
         await self._in_thread(self._consumer._coordinator._maybe_leave_group())
@@ -266,13 +281,30 @@ class Seam:
         await self.listener.on_revoked()
 
 
+class _TokenProvider(AbstractTokenProvider):  # type: ignore[misc]
+    def __init__(self, tokens: login.Tokens, extensions: dict[str, str]) -> None:
+        self._tokens, self._extensions = tokens, extensions
+
+    async def token(self) -> str:
+        try:
+            return (await asyncio.to_thread(self._tokens.current)).text
+        except UserError as error:
+            raise aiokafka.errors.KafkaConnectionError(str(error)) from None
+
+    def extensions(self) -> dict[str, str]:
+        return self._extensions
+
+
 def _credentials(kafka: KafkaSettings) -> Any:
     context = None
     if tls := kafka.tls:
-        context = ssl.create_default_context(cafile=tls.ca_file)
+        context = login.tls_context(tls.ca_file)
         if tls.cert_file:
             context.load_cert_chain(tls.cert_file, tls.key_file)
-    if sasl := kafka.sasl:
-        login = {"username": sasl.username, "password": sasl.password, "mechanism": sasl.mechanism}
-        return faust.SASLCredentials(ssl_context=context, **login)
+    if (sasl := kafka.sasl) and (tokens := login.tokens_for(kafka)):
+        provider = _TokenProvider(tokens, sasl.extensions or {})
+        return faust.auth.OAuthCredentials(oauth_cb=provider, ssl_context=context)
+    if sasl:
+        user = {"username": sasl.username, "password": sasl.password, "mechanism": sasl.mechanism}
+        return faust.SASLCredentials(ssl_context=context, **user)
     return context and faust.SSLCredentials(context)

@@ -6,21 +6,29 @@ import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from functools import partial
-from itertools import zip_longest
+from itertools import chain, zip_longest
 
+from msgspec import UNSET
+
+from streams.errors import UserError
 from streams.formats.messages import Unavailable
-from streams.kafka.batches import Corrupt, Fetch, Splitter
+from streams.kafka.batches import Corrupt, Fetch, FetchSplitter
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.silence import silences
 from streams.signals import Signal
 from streams.worker.checkpoint import Checkpoints, Draft
-from streams.worker.context import Context, patiently
+from streams.worker.command_log import SHRUNK_FOR
+from streams.worker.commands import Rescue
+from streams.worker.context import Context
 from streams.worker.membership import Membership
 from streams.worker.pace import Pace
-from streams.worker.processor import Outcome, Processor
+from streams.worker.processor import Processor, StepOutput
 from streams.worker.sender import Outgoing
 
 log = logging.getLogger("shiftwatch")
+
+#: Seconds that a partition may wait for a schema, or for bytes that are sound, before health fails.
+_TO_BE_READABLE = 12.0
 
 
 class Partition:
@@ -44,6 +52,7 @@ class Partition:
         self._membership: Membership | None = None
         self._sending: asyncio.Task[None] | None = None
         self._changed = False
+        self._next_records = f"the next records of {self.name}"
 
     @property
     def pipeline(self) -> Pipeline:
@@ -64,7 +73,7 @@ class Partition:
 
     @property
     def topic_id(self) -> str:
-        return self._processor.progress.topic_id
+        return self._processor.progress.known_id
 
     @property
     def is_open(self) -> bool:
@@ -83,6 +92,7 @@ class Partition:
     def shut(self) -> None:
         """Process nothing more until opened again."""
         self._membership = None
+        self._context.health.forget(self._next_records)
 
     async def close(self, membership: Membership) -> None:
         """Write a last checkpoint, which says that the partition was shut."""
@@ -90,9 +100,9 @@ class Partition:
             self._processor.advance(closed=True)
             await self._save(membership)
 
-    async def consume(self, fetch: Fetch, splitter: Splitter) -> None:
+    async def consume(self, fetch: Fetch, splitter: FetchSplitter) -> None:
         """Process a fetch and send what follows from it."""
-        await self.obey()
+        await self.apply_commands()
         if self._membership and fetch.start != self._processor.progress.offset:
             await self.open(self._membership)
             return
@@ -109,20 +119,20 @@ class Partition:
         async with self._writing:
             async with self._turn():
                 membership = self._membership
-                if not (membership and self._changed):
+                if not (membership and (self._changed or self.checkpoints.lost)):
                     return
                 self._changed = False
                 draft = await self._draft()
             await self.checkpoints.write(draft, membership)
 
-    async def obey(self) -> None:
+    async def apply_commands(self) -> None:
         """Apply new commands, as soon as that is safe."""
-        if self._may_obey():
+        if self._commands_ready():
             async with self._writing, self._turn():
-                if self._membership and self._may_obey():
+                if self._membership and self._commands_ready():
                     await self._settle_commands(self._membership)
 
-    async def listen(self) -> None:
+    async def report_silences(self) -> None:
         """Report streams that have fallen silent or come back."""
         now = time.monotonic()
         if not self._pace.keeping_up:
@@ -160,8 +170,8 @@ class Partition:
             yield
             self.sound = True
 
-    async def _process(self, fetch: Fetch, splitter: Splitter) -> None:
-        outcomes = map(self._processor.process, splitter.chunks(fetch))
+    async def _process(self, fetch: Fetch, splitter: FetchSplitter) -> None:
+        outcomes = chain.from_iterable(map(self._processor.steps, splitter.chunks(fetch)))
         try:
             while self._processor.progress.offset < fetch.end:
                 outcome = await self._context.compute(outcomes.__next__)
@@ -170,12 +180,24 @@ class Partition:
                     await self._sent()
                     self._sending = asyncio.create_task(self._send(outcome))
                 self._changed, self.moved_at = True, time.monotonic()
+                self._context.health.forget(self._next_records)
         except (Unavailable, Corrupt) as error:
             log.warning(f"{self.name} waits at offset {self._processor.progress.offset}: {error}")
+            way_out = f"; {self._way_out}" if isinstance(error, Corrupt) else ""
+            self._context.health.lacks(self._next_records, f"{error}{way_out}", _TO_BE_READABLE)
             await asyncio.sleep(2)
             await self._context.seam.seek(self.key, self._processor.progress.offset)
+        except UserError:
+            raise
+        except Exception as error:
+            raise RuntimeError(f"{self.name} cannot be charted ({error!r}); {self._way_out}") from error
 
-    async def _send(self, outcome: Outcome) -> None:
+    @property
+    def _way_out(self) -> str:
+        offset = self._processor.progress.offset
+        return f"it is at offset {offset}, and `shiftwatch rescue --skip-to` takes it further"
+
+    async def _send(self, outcome: StepOutput) -> None:
         await self._context.publish(outcome.signals, outcome.dead_letters)
         # One record a partition at a time: a later one that overtook a failed one would hide it as a copy.
         topic = self._context.kafka.repartition
@@ -194,14 +216,16 @@ class Partition:
     async def _save(self, membership: Membership) -> None:
         await self.checkpoints.write(await self._draft(), membership)
 
-    def _may_obey(self) -> bool:
+    def _commands_ready(self) -> bool:
         """Commands wait until we are past every offset for which an earlier owner may have sent a signal."""
         progress = self._processor.progress
-        return progress.offset >= progress.fence and bool(self._context.commands.after(progress.applied))
+        waiting = [command.action for command in self._context.commands.after(progress.applied)]
+        rescued = any(isinstance(each, Rescue) and each.offset_of(*self.key) is not None for each in waiting)
+        return bool(waiting) and (rescued or progress.offset >= progress.fence)
 
     async def _settle_commands(self, membership: Membership) -> None:
         """Store where commands take effect, and only then apply them, so that a replay does the same."""
-        if self._may_obey():
+        if self._commands_ready():
             self._processor.advance(due=self._context.commands.latest)
         await self._save(membership)
         progress = self._processor.progress
@@ -211,14 +235,21 @@ class Partition:
             await self._context.compute(partial(self._processor.apply, waiting[:due]))
         )
         self._changed = bool(due)
+        if self._processor.progress.offset != progress.offset:  # a rescue has skipped ahead
+            self._context.health.forget(self._next_records)
+            await self._context.seam.seek(self.key, self._processor.progress.offset)
 
     async def _align(self) -> None:
         """Check that the log still goes on from our offset, and say loudly if it does not."""
-        extent = await patiently(partial(self._context.extent, *self.key), f"find the end of {self.name}")
-        progress = self._processor.progress
-        if extent.topic_id != progress.topic_id and progress.topic_id:
+        extent, progress = await self._context.extent(*self.key), self._processor.progress
+        if extent.end < progress.offset and extent.topic_id in ("", progress.known_id):
+            await asyncio.sleep(SHRUNK_FOR)  # going back on the word of an out-of-date broker invents signals
+            extent = await self._context.extent(*self.key)
+        if extent.topic_id and not progress.known_id:
+            self._processor.advance(later_id=extent.topic_id)
+        if progress.known_id and extent.topic_id not in ("", progress.known_id):
             loss, what = "topic_recreated", "its topic was deleted and made again"
-            self._processor.advance(offset=extent.first, topic_id=extent.topic_id, fence=0)
+            self._processor.advance(offset=extent.first, topic_id=extent.topic_id, later_id=UNSET, fence=0)
         elif not extent.first <= progress.offset <= extent.end:
             loss, what = "offset_expired", f"offset {progress.offset} is no longer in the log"
             offset = min(max(progress.offset, extent.first), extent.end)

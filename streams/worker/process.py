@@ -12,7 +12,7 @@ from typing import Any
 from streams.config.settings import Config, Rules
 from streams.errors import UserError
 from streams.formats.messages import decoder
-from streams.kafka import clients, topics
+from streams.kafka import clients, own_topics
 from streams.pipeline.batch import Tally
 from streams.pipeline.pipeline import Pipeline
 from streams.signals import Signal
@@ -43,8 +43,8 @@ def run(
     for source in rules.sources:
         decoder(source, rules.wanted)
     listener = server.listen(config.web)
-    admin = clients.admin(config.kafka)
-    own_topics = topics.prepare(admin, config.kafka, rules)
+    admin = clients.Admin(config.kafka)
+    sizes = clients.persist(lambda: own_topics.prepare(admin, config.kafka, rules), "prepare the topics")
 
     async def main() -> None:
         # Calls that wait on a dead broker must not use up the threads that processing and scrapes need.
@@ -55,7 +55,7 @@ def run(
             rules,
             edited_at=edited_at,
             admin=admin,
-            own_topics=own_topics,
+            sizes=sizes,
             client_id=f"shiftwatch {url}",
             on_signals=on_signals,
         )

@@ -1,6 +1,8 @@
 """One partition's log to the messages that follow from it. There is no I/O and no clock here."""
 
-from collections.abc import Callable, Iterable
+import logging
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import cramjam
@@ -10,21 +12,25 @@ import numpy as np
 from streams.config.kafka import KafkaSettings
 from streams.formats.columns import Readings, Records, Reject
 from streams.formats.messages import Source, decoder
+from streams.formats.messages.decoding import Decoder
 from streams.kafka.batches import Chunk
 from streams.pipeline.batch import Batch, Where
 from streams.pipeline.pipeline import Pipeline, screen
 from streams.signals import Signal
 from streams.worker import repartition, stored
-from streams.worker.commands import Command, Configure, Pause, Relearn
+from streams.worker.commands import Command, Configure, Pause, Relearn, Rescue
 from streams.worker.sender import Outgoing
 from streams.worker.stored import Manifest
 
+log = logging.getLogger("shiftwatch")
+
 #: Why the worker itself leaves a message out.
 REASONS = ("unreadable_batch",)
-_HISTORY = 20
+#: Forwarded readings are taken about this many bytes at a time.
+_PARCEL_BYTES = 512 << 10
 
 
-class Outcome(NamedTuple):
+class StepOutput(NamedTuple):
     signals: list[Signal]
     dead_letters: list[Outgoing]
     #: Records for each partition of the repartition topic, in order.
@@ -49,7 +55,7 @@ class Processor:
         self._kafka = kafka
         self._fan_out = fan_out
         self._own_source = own_source
-        self._decode: Callable[[Records], Readings] | None = None
+        self._decode: Decoder | None = None
 
     def advance(self, **changes: object) -> None:
         """Change fields of `progress`."""
@@ -60,20 +66,40 @@ class Processor:
         """The `source` of a signal that no one record caused."""
         return self._where(self.progress.offset)
 
-    def process(self, chunk: Chunk) -> Outcome:
-        """Take the next records of the log. If this raises `Unavailable`, nothing has changed."""
-        repartitioned = self.key[0] == self._kafka.repartition
-        outcome = self._from_parcels(chunk.records) if repartitioned else self._from_source(chunk.records)
-        for offset, count, detail in chunk.unread:
-            self.pipeline.tally.rejected["unreadable_batch"] += count
-            outcome.dead_letters.append(self._dead_letter(None, None, offset, "unreadable_batch", detail))
-        self.advance(offset=chunk.next_offset)
-        return outcome
+    def steps(self, chunk: Chunk) -> Iterator[StepOutput]:
+        """Take the next records of the log, in steps of bounded size. `progress` follows each.
+
+        If this raises `Unavailable`, nothing has changed since the last step.
+        """
+        unread = chunk.unread
+        for records, output in self._outputs(chunk.records):
+            last = int(records.offsets[-1])
+            done = last == chunk.records.offsets[-1]
+            output.dead_letters.extend(
+                self._set_aside([batch for batch in unread if done or batch[0] < last])
+            )
+            unread = [batch for batch in unread if batch[0] > last]
+            self.advance(offset=chunk.next_offset if done else last + 1)
+            yield output
+        if not len(chunk.records):
+            self.advance(offset=chunk.next_offset)
+            yield StepOutput([], self._set_aside(unread), {})
+
+    def process(self, chunk: Chunk) -> StepOutput:
+        """All the steps of a chunk as one."""
+        whole = StepOutput([], [], {})
+        for signals, dead_letters, parcels in self.steps(chunk):
+            whole.signals.extend(signals)
+            whole.dead_letters.extend(dead_letters)
+            for partition, some in parcels.items():
+                whole.parcels.setdefault(partition, []).extend(some)
+        return whole
 
     def apply(self, commands: Iterable[Command]) -> list[Signal]:
         """Carry out commands at the present offset."""
         signals = []
         for command in commands:
+            history = (*self.progress.history, (command.id, self.progress.offset))
             match command.action:
                 case Relearn(streams, monitor):
                     signals += self.pipeline.relearn(monitor, streams, self.here)
@@ -84,17 +110,44 @@ class Processor:
                     if self.key[0] == self._kafka.repartition or rules.source_of(self.key[0]):
                         signals += self.pipeline.reconfigure(rules, self.here, config.pinned)
                         self._decode = None
-            history = (*self.progress.history, (command.id, self.progress.offset))[-_HISTORY:]
+                case Rescue() as rescue if rescue.offset_of(*self.key) is not None:
+                    signals += self._rescue(rescue)
             self.advance(applied=command.id, history=history)
         return signals
 
-    def _from_source(self, records: Records) -> Outcome:
+    def _rescue(self, rescue: Rescue) -> list[Signal]:
+        signals, rules, name = [], self.pipeline.rules, "{}[{}]".format(*self.key)
+        if rescue.forget:
+            pins = self.pipeline.pins
+            signals = self.pipeline.reconfigure(msgspec.structs.replace(rules, monitors=()), self.here)
+            self.pipeline.reconfigure(rules, self.here, pins)
+        if (offset := rescue.offset_of(*self.key) or 0) > self.progress.offset:
+            log.warning(f"{name} skips from offset {self.progress.offset} to {offset}, as asked")
+        self.advance(offset=max(offset, self.progress.offset), fence=0)
+        return signals
+
+    def _outputs(self, records: Records) -> Iterator[tuple[Records, StepOutput]]:
+        rules = self.pipeline.rules
+        if not len(records):
+            return
+        if self.key[0] == self._kafka.repartition:
+            shares = np.cumsum(records.values.end - records.values.start) // _PARCEL_BYTES
+            for start, end in pairwise([0, *(np.flatnonzero(np.diff(shares)) + 1).tolist(), len(records)]):
+                part = records.take(slice(start, end))
+                yield part, self._from_parcels(part)
+        elif source := rules.source_of(self.key[0]):
+            self._decode = self._decode or decoder(self._with_own_registry(source), rules.wanted)
+            for part, readings in self._decode.steps(records):
+                yield part, self._from_source(source, part, readings)
+        else:
+            yield records, StepOutput([], [], {})
+
+    def _set_aside(self, unread: list[tuple[int, int, str]]) -> list[Outgoing]:
+        self.pipeline.tally.rejected["unreadable_batch"] += sum(count for _, count, _ in unread)
+        return [self._dead_letter(None, None, offset, "unreadable_batch", why) for offset, _, why in unread]
+
+    def _from_source(self, source: Source, records: Records, readings: Readings) -> StepOutput:
         rules, tally = self.pipeline.rules, self.pipeline.tally
-        source = rules.source_of(self.key[0])
-        if source is None or not len(records):
-            return Outcome([], [], {})
-        self._decode = self._decode or decoder(self._with_own_registry(source), rules.wanted)
-        readings = self._decode(records)
         tally.messages += len(records)
         arrivals = records.times[readings.records]
         batch, parcels = Batch(readings, lambda index: self._where(int(records.offsets[index])), arrivals), {}
@@ -108,7 +161,7 @@ class Processor:
             batch = batch.take(np.delete(np.arange(len(readings)), moving))
             batch.readings.rejects.extend(readings.rejects)
         signals, rejects = self.pipeline.feed(batch)
-        return Outcome(signals, self._dead_letters(records, rejects), parcels)
+        return StepOutput(signals, self._dead_letters(records, rejects), parcels)
 
     def _with_own_registry(self, source: Source) -> Source:
         """Where a registry is decides no signal, and a stored address that has gone would block the log."""
@@ -118,7 +171,7 @@ class Processor:
         keys = (key for key in Source.__struct_fields__ if key.startswith("registry"))
         return msgspec.structs.replace(source, **{key: getattr(own, key) for key in keys})
 
-    def _from_parcels(self, records: Records) -> Outcome:
+    def _from_parcels(self, records: Records) -> StepOutput:
         signals, rejects, taken = [], [], dict(self.progress.forwarded)
         for index in range(len(records)):
             try:
@@ -129,7 +182,7 @@ class Processor:
                 continue
             signals += self.pipeline.feed(batch)[0]
         self.advance(forwarded=taken)
-        return Outcome(signals, self._dead_letters(records, rejects), {})
+        return StepOutput(signals, self._dead_letters(records, rejects), {})
 
     def _dead_letters(self, records: Records, rejects: list[Reject]) -> list[Outgoing]:
         """One for each message, with its first reason."""

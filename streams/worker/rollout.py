@@ -2,28 +2,40 @@
 
 import logging
 
-from confluent_kafka import KafkaException
+from confluent_kafka import KafkaError, KafkaException
+from confluent_kafka.admin import AdminClient
 
 from monitors.charts import NEWEST_VERSION
+from streams.config.kafka import KafkaSettings
 from streams.config.pins import pins_after
 from streams.config.settings import Rules
-from streams.kafka import clients, topics
+from streams.kafka import clients, reading, topics
 from streams.worker import commands
 from streams.worker.context import Context
 
 log = logging.getLogger("shiftwatch")
 
+_WILL_NOT_SAY = (
+    KafkaError.GROUP_AUTHORIZATION_FAILED,
+    KafkaError.GROUP_ID_NOT_FOUND,
+    KafkaError._UNSUPPORTED_FEATURE,
+)
+
 
 def members(context: Context) -> list[str]:
     """The client id of each worker in the group; none if the broker will not say. This blocks."""
     group = context.kafka.app_id
-    try:
-        if context.embedded:
-            return []
-        described = context.admin.describe_consumer_groups([group], request_timeout=clients.PATIENCE)[group]
-        return [member.client_id for member in described.result().members]
-    except KafkaException:
-        return []
+
+    def describe(client: AdminClient) -> list[str]:
+        described = client.describe_consumer_groups([group], request_timeout=clients.ONE_TRY)[group]
+        try:
+            return [member.client_id for member in described.result().members]
+        except KafkaException as error:
+            if error.args[0].code() in _WILL_NOT_SAY:
+                return []
+            raise
+
+    return [] if context.embedded else context.admin.ask(describe)
 
 
 def offer(context: Context, edited_at: float) -> None:
@@ -51,21 +63,23 @@ def _offer(context: Context, edited_at: float) -> None:
             "one follows too; to go back, save the file again and restart"
         )
         return
-    last = context.commands.in_force
-    pins = (
-        pins_after(context.rules, last.rules, last.pinned) if last else pins_after(context.rules, Rules(), {})
-    )
-    commands.submit(context.kafka, commands.Configure(context.rules, _starts(context), pins))
+    config = configure(context.admin, context.kafka, context.rules, context.commands.in_force)
+    commands.write(context.kafka, commands.new_command(config))
     context.commands.refresh()
     if configs:
         log.warning(f"config {context.rules.fingerprint} replaces {configs[-1][1].fingerprint}")
 
 
-def _starts(context: Context) -> dict[str, list[int]]:
-    if context.kafka.start == "earliest":
-        return {}
-    existing = clients.cluster(context.admin).topics
-    return {
-        topic: [context.extent(topic, number).end for number in sorted(existing[topic].partitions)]
-        for topic in topics.sources(context.kafka, context.rules, existing)
+def configure(
+    admin: clients.Admin, kafka: KafkaSettings, rules: Rules, last: commands.Configure | None
+) -> commands.Configure:
+    """The command that puts `rules` in force after the `last` config. This blocks."""
+    pins = pins_after(rules, last.rules, last.pinned) if last else pins_after(rules, Rules(), {})
+    if kafka.start == "earliest":
+        return commands.Configure(rules, {}, pins)
+    existing = admin.cluster().topics
+    starts = {
+        topic: [reading.bounds(kafka, topic, number)[1] for number in sorted(existing[topic].partitions)]
+        for topic in topics.sources(kafka, rules, existing)
     }
+    return commands.Configure(rules, starts, pins)

@@ -6,6 +6,11 @@ the partition writes a chain of its own, so a write that comes late, as from a f
 
     TOPIC/PARTITION/EPOCH.GENERATION/page/N        a slice of the snapshots
     TOPIC/PARTITION/EPOCH.GENERATION/manifest/N    JSON; N is its `next_page`
+
+Two more kinds of key belong to no chain, and the worker reads neither:
+
+    command:TOPIC/PARTITION/ID    the offset at which a command took effect; it is kept for good
+    barrier:                      never has a value; a new owner writes it, to learn where the log ends
 """
 
 from typing import NamedTuple, TypeVar
@@ -13,6 +18,7 @@ from typing import NamedTuple, TypeVar
 import msgspec
 
 from streams.errors import UserError
+from streams.kafka.topics import NO_ID
 
 T = TypeVar("T")
 
@@ -20,6 +26,7 @@ T = TypeVar("T")
 FORMAT = 2
 PAGE_BYTES = 512 << 10
 PAGE, MANIFEST = "page", "manifest"
+BARRIER = b"barrier:"
 
 
 class Chain(NamedTuple):
@@ -34,7 +41,10 @@ class Manifest(msgspec.Struct, frozen=True, kw_only=True):
 
     format: int = FORMAT
     offset: int
+    #: Kafka's id of the topic when this state began on it, if it had one. Forwarded readings carry it.
     topic_id: str = ""
+    #: The id that a broker upgrade has since given to a topic that had none.
+    later_id: str | msgspec.UnsetType = msgspec.UNSET
     first_page: int = 0
     next_page: int = 0
     #: True if its writer read no further, so that no signal has been sent from `offset` on.
@@ -44,12 +54,17 @@ class Manifest(msgspec.Struct, frozen=True, kw_only=True):
     #: The id of the last command that the state includes, and of the last that takes effect at `offset`.
     applied: str = ""
     due: str = ""
-    #: The latest commands, each with the offset at which it took effect.
+    #: Commands that have no key of their own yet, each with the offset at which it took effect.
     history: tuple[tuple[str, int], ...] = ()
     #: On the repartition topic: the last reading taken from each source partition.
     forwarded: dict[str, int] = {}
     #: The log's time when it was last read to its end, in nanoseconds.
     live_until: int = 0
+
+    @property
+    def known_id(self) -> str:
+        """Kafka's id of the topic, as far as we know of one."""
+        return self.later_id or self.topic_id.replace(NO_ID, "")
 
 
 class _Versioned(msgspec.Struct):
@@ -73,6 +88,11 @@ def decode(data: bytes, kind: type[T], what: str) -> T:
 def prefix_of(topic: str, partition: int) -> bytes:
     """How all the keys of a source partition begin."""
     return f"{topic}/{partition}/".encode()
+
+
+def command_key(topic: str, partition: int, command: str) -> bytes:
+    """The key that says where a command took effect on a source partition."""
+    return b"command:" + prefix_of(topic, partition) + command.encode()
 
 
 def key_of(prefix: bytes, chain: Chain, kind: str, number: int) -> bytes:

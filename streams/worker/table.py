@@ -1,12 +1,14 @@
 """The state table. Live state is in arrays, so the table holds a partition's pages only while they load."""
 
+import asyncio
 import zlib
 from collections.abc import Iterator, MutableMapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from streams.config.kafka import KafkaSettings
-from streams.kafka import reading
+from streams.kafka import clients, reading
 from streams.worker import stored
+from streams.worker.faust_seam import NoSuchPartition, Seam
 from streams.worker.sender import Outgoing, Sender
 from streams.worker.stored import MANIFEST, PAGE, Manifest
 
@@ -38,12 +40,20 @@ class Recovered(NamedTuple):
 
 
 def recover(
-    entries: MutableMapping[bytes, bytes], kafka: KafkaSettings, topic: str, partition: int, place: Place
+    entries: MutableMapping[bytes, bytes],
+    kafka: KafkaSettings,
+    topic: str,
+    partition: int,
+    place: Place,
+    end: int = 0,
 ) -> Recovered:
-    """Read a source partition's keys from the changelog into `entries`. Pages leave it as they are taken."""
+    """Read a source partition's keys from the changelog into `entries`. Pages leave it as they are taken.
+
+    The changelog is known to reach offset `end`.
+    """
     prefix = stored.prefix_of(topic, partition)
     ours: dict[bytes, bytes] = {}
-    for message in reading.read(kafka, kafka.changelog, *place):
+    for message in reading.read(kafka, kafka.changelog, *place, end, clients.PATIENCE):
         key, value = message.key() or b"", message.value()
         if key.startswith(prefix) and value is None:
             ours.pop(key, None)
@@ -64,19 +74,25 @@ def recover(
             entries.update((page, ours[page]) for page in pages)
             return Recovered(manifest, (entries.pop(page) for page in pages), epoch, list(ours))
     if place.offset:  # the changelog may have been made again since this place was noted
-        return recover(entries, kafka, topic, partition, Place(place.partition))
+        return recover(entries, kafka, topic, partition, Place(place.partition), end)
     return Recovered(manifest, None, epoch, list(ours))
 
 
 class StateTable:
     """A Faust table whose changelog is shared by all source partitions, whatever their number."""
 
-    def __init__(self, app: Any, kafka: KafkaSettings, sender: Sender, partitions: int) -> None:
-        self._table = app.Table("state", key_type=bytes, value_type=bytes, partitions=partitions)
-        self._changelog: str = self._table.changelog_topic.get_topic_name()
+    def __init__(self, seam: Seam, kafka: KafkaSettings, sender: Sender, partitions: int) -> None:
+        #: How often the changelog has been made again. What was written before that is gone.
+        self.edition = 0
+        self._store = seam.table(partitions)
         self._kafka = kafka
         self._sender = sender
         self._partitions = partitions
+
+    def start_again(self, partitions: int) -> None:
+        """Take note of a new, empty changelog."""
+        self._partitions = partitions
+        self.edition += 1
 
     def place_of(self, topic: str, partition: int, note: str | None) -> Place:
         """Where to look for a source partition's state, given the note on its committed offset."""
@@ -85,12 +101,25 @@ class StateTable:
             return noted
         return Place((zlib.crc32(topic.encode()) + partition) % self._partitions)
 
-    def recover(self, topic: str, partition: int, place: Place) -> Recovered:
-        """Load a source partition's keys. This blocks."""
-        return recover(self._table.data.data, self._kafka, topic, partition, place)
+    async def recover(self, topic: str, partition: int, place: Place) -> Recovered:
+        """Load a source partition's keys."""
+        # A broker that wakes from a freeze may answer as leader, with an old log. It cannot take a write.
+        (barrier,) = await self.write(place, [(stored.BARRIER, None)])
+        place = place if place.partition < self._partitions else Place(place.partition % self._partitions)
+        return await asyncio.to_thread(
+            recover, self._store, self._kafka, topic, partition, place, barrier + 1
+        )
+
+    def discard(self, keys: Sequence[bytes]) -> None:
+        """Let go of recovered pages that will not be taken."""
+        for key in keys:
+            self._store.pop(key, None)
 
     async def write(self, place: Place, entries: Sequence[tuple[bytes, bytes | None]]) -> list[int]:
         """Set keys, or delete those whose value is None. Returns their offsets, once acknowledged."""
-        return await self._sender.deliver(
-            [Outgoing(self._changelog, *entry, place.partition) for entry in entries]
-        )
+        while True:
+            topic, partition = self._kafka.changelog, place.partition % self._partitions
+            try:
+                return await self._sender.deliver([Outgoing(topic, *entry, partition) for entry in entries])
+            except NoSuchPartition as shrunk:
+                self.start_again(shrunk.partitions)

@@ -7,23 +7,23 @@ import time
 from collections.abc import AsyncIterable, Awaitable, Callable, Collection, Coroutine, Sequence
 from functools import partial
 
-from confluent_kafka.admin import AdminClient
-
 from streams.config.settings import Config, Rules
-from streams.kafka import topics
-from streams.kafka.batches import Splitter
+from streams.kafka import clients, topics
+from streams.kafka.batches import FetchSplitter
 from streams.signals import Signal
 from streams.worker import rollout
 from streams.worker.audit import Audit
-from streams.worker.commands import CommandLog
-from streams.worker.context import Context, patiently
+from streams.worker.command_log import CommandLog
+from streams.worker.context import Context
+from streams.worker.dead_letters import DeadLetters
 from streams.worker.faust_seam import Delivery, Seam
-from streams.worker.health import Health
+from streams.worker.health import FAILOVER, Health
 from streams.worker.membership import Key, Membership
 from streams.worker.partition import Partition
 from streams.worker.sender import Sender
 from streams.worker.table import StateTable
 from streams.worker.takeover import take_over
+from streams.worker.upkeep import Upkeep
 
 log = logging.getLogger("shiftwatch")
 
@@ -33,10 +33,12 @@ _CHECKPOINT_EVERY = (1.0, 30.0)
 #: Seconds for the last checkpoints on a revoke, which must leave time to rejoin within the rebalance.
 _HANDOVER = 10.0
 _TAKEOVERS_AT_ONCE = 4
+#: Seconds without partitions. A rebalance takes up to 30 when a member is slow to hand over.
+_TO_BE_ASSIGNED = 45.0
 
 
 class Worker:
-    """One member of the group. `own_topics` gives the size of each topic that it writes."""
+    """One member of the group. `sizes` gives the partitions of each topic that it writes."""
 
     def __init__(
         self,
@@ -44,27 +46,30 @@ class Worker:
         rules: Rules,
         *,
         edited_at: float,
-        admin: AdminClient,
-        own_topics: dict[str, int],
+        admin: clients.Admin,
+        sizes: dict[str, int],
         client_id: str,
         on_signals: Callable[[Sequence[Signal]], None],
     ) -> None:
         kafka = config.kafka
         self.config = config
         self.seam = Seam(kafka, topics.subscription(kafka, rules), client_id, self)
-        sender = Sender(self.seam.app.producer)
-        table = StateTable(self.seam.app, kafka, sender, own_topics[kafka.changelog])
-        shared = (
-            admin,
-            self.seam,
-            sender,
-            table,
-            CommandLog(kafka),
-            own_topics[kafka.repartition],
-            on_signals,
-        )
-        self.context = Context(kafka, rules, *shared)
         self.health = Health()
+        sender = Sender(self.seam, self.health)
+        self.context = Context(
+            kafka=kafka,
+            rules=rules,
+            admin=admin,
+            health=self.health,
+            seam=self.seam,
+            sender=sender,
+            dead_letters=DeadLetters(sender),
+            table=StateTable(self.seam, kafka, sender, sizes[kafka.changelog]),
+            commands=CommandLog(kafka),
+            fan_out=sizes[kafka.repartition],
+            on_signals=on_signals,
+        )
+        self._upkeep = Upkeep(self.context)
         self.audit = Audit()
         #: Replaced, never changed, so that other threads can read it.
         self.partitions: dict[Key, Partition] = {}
@@ -77,17 +82,19 @@ class Worker:
         self._generation = -1
         self._stopping = False
         self._tasks: set[asyncio.Task[None]] = set()
-        self._splitter = Splitter()
+        self._splitter = FetchSplitter()
         self.seam.app.agent(self.seam.channel, name="chart")(self._chart)
-        self.health.expect("the group's assignment", 90)
+        self.health.expect("the group's assignment", _TO_BE_ASSIGNED)
 
     async def _chart(self, deliveries: AsyncIterable[Delivery]) -> None:
         """The agent. One event is everything that was fetched for one partition."""
         async for delivery in deliveries:
             partition = self.partitions.get((delivery.fetch.topic, delivery.fetch.partition))
             if partition and self._membership and self.seam.is_current(delivery):
-                with self.health.doing(f"a batch of {partition.name} to be processed", 60):
-                    await asyncio.wait([self._spawn(partition.consume(delivery.fetch, self._splitter))])
+                with self.health.doing(f"a batch of {partition.name} to be processed", 60) as deadline:
+                    work = self._spawn(partition.consume(delivery.fetch, self._splitter))
+                    while not (await asyncio.wait([work], timeout=5))[0]:
+                        deadline.since = max(deadline.since, partition.moved_at)
 
     async def on_assigned(self, partitions: Collection[Key], generation: int) -> None:
         """Keep the partitions that nobody else can have had, and take over the rest."""
@@ -105,7 +112,7 @@ class Worker:
         membership, self._membership, self.ready = self._membership, None, False
         if membership is None:
             return
-        self.health.expect("the group's assignment", 90)
+        self.health.expect("the group's assignment", _TO_BE_ASSIGNED)
         closing = []
         for held in self._open():
             held.shut()
@@ -142,12 +149,13 @@ class Worker:
 
     async def _serve(self, keys: set[Key], membership: Membership) -> None:
         if self._edited_at is not None:
-            await patiently(partial(rollout.offer, self.context, self._edited_at), "log this config")
+            offer = partial(rollout.offer, self.context, self._edited_at)
+            await self.context.keep_calling(offer, "this config into the log")
             self._edited_at = None
         self._spawn(_every(1.0, partial(self._renew, membership)))
-        self._spawn(_every(0.25, self._obey))
-        self._spawn(_every(5.0, partial(self._watch_topics, membership)))
-        self._spawn(_every(2.0, self._listen))
+        self._spawn(_every(0.25, self._apply_commands))
+        self._spawn(_every(5.0, partial(self._watch_topics, membership), first=0.5))
+        self._spawn(_every(2.0, self._report_silences))
         self._spawn(_every(20.0, lambda: asyncio.to_thread(self.audit.look, self._open())))
         self._spawn(self._keep_checkpointing())
         turns = asyncio.Semaphore(_TAKEOVERS_AT_ONCE)
@@ -169,17 +177,18 @@ class Worker:
         return [partition for partition in self.partitions.values() if partition.is_open]
 
     async def _renew(self, membership: Membership) -> None:
-        self.health.expect("a commit", 20, since=membership.confirmed_at)
+        self.health.expect("a commit", FAILOVER, since=membership.confirmed_at)
         await membership.renew()
         ages = [0.0]
         for partition in self._open():
             partition.measure_lag()
             seen = self.seam.seen_end(partition.key)
-            idle = (
-                seen[1] if seen and not partition.lag else math.inf
-            )  # with nothing to read, an answer will do
+            # With nothing to read, an answer from the broker will do.
+            idle = seen[1] if seen and not partition.lag else math.inf
             ages.append(min(idle, time.monotonic() - partition.moved_at))
-        self.health.expect("a partition to move on", 60, since=time.monotonic() - max(ages))
+        # A worker with a backlog takes its partitions in turn, so each may wait longer.
+        busy = any(partition.lag and time.monotonic() - partition.moved_at < 5 for partition in self._open())
+        self.health.expect("a partition to move on", 60 if busy else 30, since=time.monotonic() - max(ages))
 
     async def _keep_checkpointing(self) -> None:
         pause = _CHECKPOINT_EVERY[0]
@@ -193,25 +202,26 @@ class Worker:
                 written += partition.checkpoints.bytes - before
             pause = min(max(written / _CHANGELOG_RATE, _CHECKPOINT_EVERY[0]), _CHECKPOINT_EVERY[1])
 
-    async def _obey(self) -> None:
-        await patiently(self.context.commands.refresh, "read the control topic")
+    async def _apply_commands(self) -> None:
+        await self.context.keep_calling(self.context.commands.refresh, "the commands")
         for partition in self._open():
-            await partition.obey()
+            await partition.apply_commands()
 
-    async def _listen(self) -> None:
+    async def _report_silences(self) -> None:
         for partition in self._open():
-            await partition.listen()
+            await partition.report_silences()
 
     async def _watch_topics(self, membership: Membership) -> None:
         """A topic that is made again may grow past our offset, so a fetch need not show it."""
-        if names := {partition.key[0] for partition in self._open()}:
-            ids = await patiently(partial(self.context.topic_ids, names), "look up the source topics")
-            for partition in self._open():
-                if ids.get(partition.key[0], partition.topic_id) != partition.topic_id:
-                    await partition.open(membership)
+        look = partial(self._upkeep.look, {partition.key[0] for partition in self._open()})
+        found = await self.context.keep_calling(look, "the state of the topics")
+        for partition in self._open():
+            if (topic := found.get(partition.key[0])) and topic.id not in ("", partition.topic_id):
+                await partition.open(membership)
 
 
-async def _every(seconds: float, duty: Callable[[], Awaitable[None]]) -> None:
+async def _every(seconds: float, duty: Callable[[], Awaitable[None]], first: float | None = None) -> None:
+    await asyncio.sleep(first or seconds)
     while True:
-        await asyncio.sleep(seconds)
         await duty()
+        await asyncio.sleep(seconds)

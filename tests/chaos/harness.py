@@ -3,30 +3,49 @@
 import random
 import signal
 import time
+from typing import NamedTuple
 
 from streams.config.load import load
 from streams.worker.commands import Pause, Relearn, submit
 from tests.chaos import traffic
-from tests.chaos.verdict import judge
-from tests.support.kafka import Broker, wait_for
+from tests.chaos.canary import Canary
+from tests.chaos.verdict import Verdict, judge
+from tests.support.kafka import wait_for
 from tests.support.workers import App
 
-SESSION = 3
-#: One round of faults, which the seed shuffles.
-ROUND = ["kill"] * 5 + ["freeze"] * 4 + ["term"] * 2 + ["scale"] * 3 + ["restart_broker", "freeze_broker"]
-#: The verdict needs to know where every command took effect, and a manifest remembers only the last 20.
-#: This leaves room for an edit, which several workers that start together may each log.
-_MOST_COMMANDS = 16
+#: The worker's default.
+SESSION = 6
+#: One round of faults, which the seed shuffles. A rolling restart is one fault.
+ROUND = [
+    *["kill"] * 8,
+    *["freeze"] * 5,
+    *["term"] * 3,
+    *["scale"] * 5,
+    "kill_broker",
+    "freeze_broker",
+    "freeze_coordinator",
+    "stall_broker",
+    "roll_brokers",
+]
+
+
+class Report(NamedTuple):
+    verdict: Verdict
+    #: The logs of workers that exited unasked.
+    crashes: list[str]
+    #: For each loss of a broker: its fault, and the seconds until every partition gave alarms again.
+    outages: list[tuple[str, float]]
 
 
 class Chaos:
-    def __init__(self, broker, app, topic, seed, worker_options):
-        self.broker, self.app, self.topic = broker, app, topic
+    def __init__(self, cluster, app, topic, seed, worker_options):
+        self.cluster, self.app, self.topic = cluster, app, topic
         self.chance = random.Random(seed)
         self.worker_options = worker_options
         self.commands = self.edition = 0
         self.command_chance = 0.0
-        self.crashed = []
+        self.crashed, self.outages = [], []
+        self.canary = Canary(cluster, app, topic)
         self.workers = [self.start(), self.start()]
 
     def start(self):
@@ -54,22 +73,62 @@ class Chaos:
 
     def freeze(self):
         """A command given during the freeze is one that the successor obeys and the sleeper has not seen."""
-        self._freeze(self.chance.choice(self.workers).process, lambda: self.command(edits=False))
+        process = self.chance.choice(self.workers).process
+        process.send_signal(signal.SIGSTOP)
+        self.command(edits=False)
+        time.sleep(SESSION + self.chance.uniform(0.5, 4))
+        process.send_signal(signal.SIGCONT)
+
+    def kill_broker(self):
+        broker = self._lose("kill_broker", self.chance.randrange(3), signal.SIGKILL)
+        broker.process.wait()
+        broker.launch()  # the next faults land while it starts and catches up
 
     def freeze_broker(self):
+        """One that does not run the group. It wakes, leader in its own eyes, during a takeover."""
         self._settle()
-        self._freeze(self.broker.process, lambda: None)
+        others = sorted({0, 1, 2} - {self.cluster.coordinator(self.app.id)})
+        broker = self._lose("freeze_broker", self.chance.choice(others), signal.SIGSTOP)
+        self.replace(signal.SIGTERM)
+        broker.process.send_signal(signal.SIGCONT)
+        self.workers.append(self.start())
 
-    def restart_broker(self):
+    def freeze_coordinator(self):
         self._settle()
-        self.broker.stop(self.chance.choice([signal.SIGKILL, signal.SIGTERM]))
-        self.broker.start()
+        broker = self._lose("freeze_coordinator", self.cluster.coordinator(self.app.id), signal.SIGSTOP)
+        broker.process.send_signal(signal.SIGCONT)
+
+    def stall_broker(self):
+        """A freeze of about the time that the controller allows, in the midst of whatever is going on."""
+        wait_for(self.cluster.in_step, "the replicas", 300)
+        process = self.chance.choice(self.cluster.brokers).process
+        process.send_signal(signal.SIGSTOP)
+        time.sleep(self.chance.uniform(4, 14))
+        process.send_signal(signal.SIGCONT)
+
+    def roll_brokers(self):
+        for number in range(3):
+            broker = self._lose("roll_brokers", number, signal.SIGTERM)
+            broker.process.wait()
+            broker.launch()
+
+    def _lose(self, fault, number, how):
+        """Signal a broker, and time the alarms' return while it is still away."""
+        self._settle()
+        wait_for(self.cluster.in_step, "the replicas", 300)
+        self.canary.wait()
+        broker, lost_at = self.cluster.brokers[number], time.monotonic()
+        broker.process.send_signal(how)
+        if how == signal.SIGTERM:
+            broker.process.wait()
+        self.canary.wait()
+        self.outages.append((fault, round(time.monotonic() - lost_at, 1)))
+        self.command(edits=False)
+        return broker
 
     def command(self, edits=True):
         """Now and then, give a command for the next fault to land on."""
         if self.chance.random() > self.command_chance:
-            return
-        if len(self.broker.read(f"{self.app.id}-control")) > _MOST_COMMANDS:
             return
         self.commands += 1
         if edits and self.commands % 3 == 2:
@@ -77,29 +136,26 @@ class Chaos:
             self.app.configure(traffic.tables(self.topic, self.edition))
             self.term()
         else:
-            streams = f"*{self.chance.randrange(10)}"
+            streams = f"*-*{self.chance.randrange(10)}"
             action = Relearn(streams) if self.commands % 6 else Pause.lasting(streams, "5s", None)
             submit(load(self.app.config).kafka, action)
 
     def run(self, faults, tell):
-        self.command_chance = max(0.09, 4 / len(faults))
+        self.command_chance = max(0.3, 4 / len(faults))
         self._settle()
         for number, fault in enumerate(faults, 1):
             self.command()
-            time.sleep(self.chance.uniform(0, 1.5))
-            tell(f"{number}/{len(faults)} {fault}")
+            time.sleep(self.chance.uniform(0, 1))
+            tell(f"{time.strftime('%H:%M:%S')} {number}/{len(faults)} {fault}")
+            timed = len(self.outages)
             getattr(self, fault)()
+            for _, seconds in self.outages[timed:]:
+                tell(f"    alarms again after {seconds} s")
             # Some faults land while the last is still being recovered from, and some on a steady fleet.
             if self.chance.random() < 0.5:
                 self._settle()
-            time.sleep(self.chance.uniform(0, 2))
+            time.sleep(self.chance.uniform(0, 1))
         self._settle()
-
-    def _freeze(self, process, meanwhile):
-        process.send_signal(signal.SIGSTOP)
-        meanwhile()
-        time.sleep(SESSION + self.chance.uniform(0.5, 4))
-        process.send_signal(signal.SIGCONT)
 
     def _settle(self):
         def settled():
@@ -118,24 +174,20 @@ def plan(count, seed):
     return [fault for _ in range(0, count, len(ROUND)) for fault in chance.sample(ROUND, len(ROUND))][:count]
 
 
-def run(folder, faults, seed, tell=lambda line: None, **worker_options):
-    """The verdict, and the logs of any workers that exited unasked."""
-    broker = Broker(folder)
-    try:
-        topic = broker.create_topic(partitions=3)
-        kafka = f'brokers = ["{broker.address}"]\nsession_timeout = {SESSION}'
-        with App(broker, folder, traffic.tables(topic), kafka) as app:
-            feeder = traffic.Feeder(broker, topic, seed)
-            feeder.start()
-            chaos = Chaos(broker, app, topic, seed, worker_options)
-            try:
-                chaos.run(faults, tell)
-            finally:
-                feeder.finish()
-            app.drain(topic)
-            time.sleep(5)  # for commands, which move no offset, to be obeyed
-            for worker in chaos.workers:
-                assert worker.stop() == 0
-            return judge(app, topic), [worker.log for worker in chaos.crashed]
-    finally:
-        broker.stop()
+def run(cluster, folder, faults, seed, tell=lambda line: None, rate=traffic.RATE, **worker_options):
+    """Apply `faults` to a new app on `cluster`. Faults of brokers need `ThreeBrokers`."""
+    topic = cluster.create_topic(partitions=3)
+    with App(cluster, folder, traffic.tables(topic), f'brokers = "{cluster.address}"') as app:
+        feeder = traffic.Feeder(cluster, topic, seed, rate)
+        feeder.start()
+        chaos = Chaos(cluster, app, topic, seed, worker_options)
+        try:
+            chaos.run(faults, tell)
+        finally:
+            feeder.finish()
+            chaos.canary.close()
+        app.drain(topic)
+        time.sleep(5)  # for commands, which move no offset, to be obeyed
+        for worker in chaos.workers:
+            assert worker.stop() == 0
+        return Report(judge(app, topic), [worker.log for worker in chaos.crashed], chaos.outages)

@@ -3,21 +3,32 @@
 import pytest
 
 from tests.chaos import harness
+from tests.support.kafka import ThreeBrokers
 from tests.support.workers import sabotaged
 
-pytestmark = [pytest.mark.usefixtures("kafka_jars"), pytest.mark.timeout(900)]
+pytestmark = [pytest.mark.slow, pytest.mark.timeout(900)]
 
 
-def test_every_kind_of_fault_loses_and_invents_nothing(tmp_path):
-    faults = ["kill", "freeze", "scale", "restart_broker", "term", "freeze_broker", "scale", "kill"]
-    verdict, crashes = harness.run(tmp_path, faults, seed=1)
+@pytest.fixture(scope="module")
+def three_brokers(kafka_jars, tmp_path_factory):
+    cluster = ThreeBrokers(tmp_path_factory.mktemp("cluster"))
+    yield cluster
+    cluster.stop()
+
+
+def test_faults_of_workers_and_of_brokers_lose_and_invent_nothing(three_brokers, tmp_path):
+    faults = ["kill", "freeze", "scale", "freeze_broker", "term", "freeze_coordinator", "kill_broker"]
+    verdict, crashes, outages = harness.run(three_brokers, tmp_path, faults, seed=1)
     assert verdict.exact, verdict
     assert not crashes
     assert min(verdict.kinds[kind] for kind in ("alarm", "recovered", "relearned")) > 0
+    assert len(outages) == 3  # each ended while its broker was still away
+    topics = three_brokers.admin.list_topics(timeout=60).topics.values()
+    assert {len(partition.replicas) for topic in topics for partition in topic.partitions.values()} == {3}
 
 
-def test_a_checkpoint_that_overtakes_its_signals_is_found_out(tmp_path):
+def test_a_checkpoint_that_overtakes_its_signals_is_found_out(broker, tmp_path):
     broken = sabotaged("let_checkpoints_overtake_signals")
-    verdict, _ = harness.run(tmp_path, ["kill", "kill"], seed=2, command=broken)
+    verdict, *_ = harness.run(broker, tmp_path, ["kill", "kill"], seed=2, command=broken)
     assert verdict.lost > 0
     assert not verdict.exact

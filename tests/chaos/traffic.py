@@ -6,9 +6,11 @@ import random
 import threading
 import time
 
+from tests.support.kafka import QUICK_FAILOVER
 from tests.support.workers import source
 
-_RATE = 1200
+#: Messages a second.
+RATE = 1200
 
 
 def tables(topic, edition=0):
@@ -29,6 +31,14 @@ name = "subgroups"
 chart = "csgs"
 params = {{ n = 5 }}
 arl = 2000
+baseline = {{ mean = 0, sd = 1 }}
+stale_after = "never"
+
+[[monitor]]
+name = "canary"
+streams = "canary*"
+chart = "cusum"
+arl = 1000
 baseline = {{ mean = 0, sd = 1 }}
 stale_after = "never"
 
@@ -75,16 +85,17 @@ def messages(seed):
 class Feeder(threading.Thread):
     """Produces `messages` at a steady rate until `finish`."""
 
-    def __init__(self, cluster, topic, seed):
+    def __init__(self, cluster, topic, seed, rate=RATE):
         super().__init__(daemon=True)
         self._producer = cluster.producer(
-            **{"reconnect.backoff.max.ms": 500, "queue.buffering.max.messages": 0}
+            **{"reconnect.backoff.max.ms": 500, "queue.buffering.max.messages": 0, **QUICK_FAILOVER}
         )
+        self._rate = rate
         self._topic, self._messages, self._done = topic, messages(seed), threading.Event()
 
     def run(self):
         while not self._done.is_set():
-            for key, value in itertools.islice(self._messages, _RATE // 20):
+            for key, value in itertools.islice(self._messages, self._rate // 20):
                 self._producer.produce(self._topic, value, key)
             self._producer.poll(0)
             time.sleep(0.05)

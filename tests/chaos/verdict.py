@@ -1,9 +1,10 @@
 """What the topics hold after a run, beside one calm pass over the same logs."""
 
 import json
+from bisect import bisect_left
 from collections import Counter
 from dataclasses import dataclass, field
-from itertools import dropwhile
+from itertools import dropwhile, pairwise
 
 import numpy as np
 
@@ -13,8 +14,8 @@ from streams.kafka.sampling import records_of
 from streams.pipeline import snapshot
 from streams.pipeline.batch import Tally
 from streams.pipeline.pipeline import Pipeline
-from streams.worker import repartition, table
-from streams.worker.commands import CommandLog
+from streams.worker import repartition, stored, table
+from streams.worker.command_log import CommandLog
 from streams.worker.processor import Processor
 from streams.worker.stored import Manifest
 
@@ -24,6 +25,7 @@ class Verdict:
     signals: int = 0
     repeats: int = 0
     streams: int = 0
+    commands: int = 0
     kinds: Counter = field(default_factory=Counter)
     #: Signals: missing from the topic, there without cause, and there with other bytes.
     lost: int = 0
@@ -66,17 +68,24 @@ def judge(app, topic):
     first = log.commands[0]
     # Workers that start together may each log the first config.
     later = {command.id: command for command in dropwhile(lambda c: c.action == first.action, log.commands)}
+    verdict.commands, applied = len(later), {}
+    for message in cluster.read(kafka.changelog):
+        if message.key().startswith(b"command:"):
+            applied.setdefault(message.key(), set()).add(int(message.value()))
     calm, logs = [], {name: cluster.read(name) for name in (topic, kafka.repartition)}
     for name, messages in logs.items():
         for partition in cluster.partitions(name):
             manifest, final = stored_state(cluster, kafka, name, partition)
-            stops = [(offset, [later[each]]) for each, offset in manifest.history if each in later]
-            verdict.disobeyed += [command.id for _, (command,) in stops] != list(later)
+            places = [applied.get(stored.command_key(name, partition, each), ()) for each in later]
+            stops = [(min(at), [command]) for at, command in zip(places, later.values(), strict=True) if at]
+            ordered = all(one[0] <= other[0] for one, other in pairwise(stops))
+            verdict.disobeyed += not ordered or any(len(at) != 1 for at in places)
             pipeline = Pipeline(first.action.rules, name, Tally(), first.action.pinned)
             processor = Processor((name, partition), pipeline, Manifest(offset=0), kafka, 1)
             own = [message for message in messages if message.partition() == partition]
+            offsets = [message.offset() for message in own]
             for end, commands in [*stops, (manifest.offset, [])]:
-                some = [message for message in own if processor.progress.offset <= message.offset() < end]
+                some = own[bisect_left(offsets, processor.progress.offset) : bisect_left(offsets, end)]
                 calm += processor.process(Chunk(records_of(name, some), end, [])).signals + processor.apply(
                     commands
                 )

@@ -1,4 +1,4 @@
-"""A real single-node Apache Kafka on loopback, and the client calls that tests make."""
+"""Real Apache Kafka on loopback, and the client calls that tests make."""
 
 import hashlib
 import os
@@ -15,6 +15,10 @@ import confluent_kafka as ck
 from confluent_kafka.admin import AdminClient, NewTopic
 
 POM = Path(__file__).with_name("kafka-jars.xml")
+CLUSTER_ID = "c2hpZnR3YXRjaC10ZXN0cw"
+#: For a client that must itself get past a frozen broker within seconds.
+QUICK_FAILOVER = {"socket.timeout.ms": 3000, "topic.metadata.refresh.interval.ms": 1000}
+_QUICK_TO_START = ["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-Xverify:none"]
 
 
 def free_port():
@@ -69,6 +73,8 @@ def kafka_classpath():
 class Cluster:
     """Client calls against the broker at `address`."""
 
+    replicas = 1
+
     def __init__(self, address):
         self.address = address
         self.settings = {"bootstrap.servers": address, "log_level": 0}
@@ -76,7 +82,9 @@ class Cluster:
 
     def create_topic(self, name=None, partitions=1, config=None):
         name = name or unique("readings")
-        self.admin.create_topics([NewTopic(name, partitions, 1, config=config or {})])[name].result(60)
+        self.admin.create_topics([NewTopic(name, partitions, self.replicas, config=config or {})])[
+            name
+        ].result(60)
         wait_for(lambda: len(self.partitions(name)) == partitions, f"topic {name}")
         return name
 
@@ -140,11 +148,54 @@ class Cluster:
             consumer.close()
 
 
-class Broker(Cluster):
-    """One KRaft node with its data in `folder`. `listeners` maps further listener names to protocols."""
+class Node:
+    """One Kafka process with its data in `folder`. It is formatted, but not yet started."""
+
+    def __init__(self, folder, settings, jvm, format_arguments=()):
+        self.folder = Path(folder)
+        self.folder.mkdir(exist_ok=True)
+        self._properties = self.folder / "server.properties"
+        settings = settings | {"log.dirs": self.folder / "data", "log.cleaner.dedupe.buffer.size": 8 << 20}
+        self._properties.write_text("".join(f"{key}={value}\n" for key, value in settings.items()))
+        self._java = ["java", *jvm, "-cp", kafka_classpath()]
+        self._log = self.folder / "broker.log"
+        if "controller" in settings["process.roles"]:
+            tool = ["kafka.tools.StorageTool", "format", "-t", CLUSTER_ID, "-c", self._properties]
+            subprocess.run([*self._java, *tool, *format_arguments], check=True, capture_output=True)
+        else:  # this is all that the tool writes for a broker, and it saves starting Java
+            (self.folder / "data").mkdir()
+            identity = f"version=1\ncluster.id={CLUSTER_ID}\nnode.id={settings['node.id']}\n"
+            (self.folder / "data" / "meta.properties").write_text(identity)
+
+    def launch(self):
+        with self._log.open("w") as output:
+            command = [*self._java, "kafka.Kafka", self._properties]
+            self.process = subprocess.Popen(command, stdout=output, stderr=output, start_new_session=True)
+
+    def wait_until_started(self):
+        def decided():
+            return self.process.poll() is not None or "Kafka Server started" in self._log.read_text()
+
+        try:
+            wait_for(decided, "the broker", 300)
+            assert self.process.poll() is None, self._log.read_text()[-3000:]
+        except BaseException:
+            self.stop()
+            raise
+
+    def start(self):
+        self.launch()
+        self.wait_until_started()
+
+    def stop(self, how=signal.SIGKILL):
+        self.process.send_signal(how)
+        self.process.wait()
+
+
+class Broker(Node, Cluster):
+    """A cluster of one node. `listeners` maps further listener names to protocols."""
 
     def __init__(self, folder, properties=None, listeners=None, format_arguments=(), tuned=False):
-        self.folder = Path(folder)
         protocols = {"PLAINTEXT": "PLAINTEXT", "CONTROLLER": "PLAINTEXT"} | (listeners or {})
         self.addresses = {name: f"127.0.0.1:{free_port()}" for name in protocols}
         urls = ",".join(f"{name}://{address}" for name, address in self.addresses.items())
@@ -156,7 +207,6 @@ class Broker(Cluster):
             "inter.broker.listener.name": "PLAINTEXT",
             "listeners": urls,
             "listener.security.protocol.map": ",".join(f"{name}:{kind}" for name, kind in protocols.items()),
-            "log.dirs": self.folder / "data",
             "auto.create.topics.enable": "false",
             "group.min.session.timeout.ms": 1000,
             "group.initial.rebalance.delay.ms": 0,
@@ -166,33 +216,64 @@ class Broker(Cluster):
             "transaction.state.log.replication.factor": 1,
             "transaction.state.log.min.isr": 1,
             "log.cleaner.backoff.ms": 1000,
-            "log.cleaner.dedupe.buffer.size": 8 << 20,
         } | (properties or {})
-        self._properties = self.folder / "server.properties"
-        self._properties.write_text("".join(f"{key}={value}\n" for key, value in settings.items()))
-        quick = (
-            ["-Xms1g", "-XX:+UseG1GC", "-XX:MaxGCPauseMillis=20"]
-            if tuned
-            else ["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC"]
-        )
-        self._java = ["java", "-Xmx1g", *quick, "-cp", kafka_classpath()]
-        tool = ["kafka.tools.StorageTool", "format", "-t", "c2hpZnR3YXRjaC10ZXN0cw", "-c", self._properties]
-        subprocess.run([*self._java, *tool, *format_arguments], check=True, capture_output=True)
+        jvm = ["-Xms1g", "-XX:+UseG1GC", "-XX:MaxGCPauseMillis=20"] if tuned else _QUICK_TO_START
+        Node.__init__(self, folder, settings, ["-Xmx1g", *jvm], format_arguments)
         self.start()
-        super().__init__(self.addresses["PLAINTEXT"])
+        Cluster.__init__(self, self.addresses["PLAINTEXT"])
 
-    def start(self):
-        log = self.folder / "broker.log"
-        with log.open("w") as output:
-            command = [*self._java, "kafka.Kafka", self._properties]
-            self.process = subprocess.Popen(command, stdout=output, stderr=output, start_new_session=True)
+
+class ThreeBrokers(Cluster):
+    """A controller and three brokers with Kafka's stock settings: one replica, and auto-creation on.
+
+    Only the group's topic is smaller, and a group starts at once and may have a short session.
+    """
+
+    replicas = 3
+
+    def __init__(self, folder):
+        voter, *addresses = (f"127.0.0.1:{free_port()}" for _ in range(4))
+        shared = {
+            "controller.quorum.voters": f"9@{voter}",
+            "controller.listener.names": "CONTROLLER",
+            "offsets.topic.num.partitions": 3,
+            "group.min.session.timeout.ms": 1000,
+            "group.initial.rebalance.delay.ms": 0,
+        }
+
+        def node(number, role, listener):
+            own = {"node.id": number, "process.roles": role, "listeners": listener}
+            return Node(Path(folder) / f"{role}-{number}", shared | own, ["-Xmx400m", *_QUICK_TO_START])
+
+        self.controller = node(9, "controller", f"CONTROLLER://{voter}")
+        #: A broker's place here is its id.
+        self.brokers = [node(n, "broker", f"PLAINTEXT://{address}") for n, address in enumerate(addresses)]
+        self._nodes = [self.controller, *self.brokers]
+        for each in self._nodes:
+            each.launch()
         try:
-            wait_for(lambda: self.process.poll() or "Kafka Server started" in log.read_text(), "the broker")
-            assert self.process.poll() is None, log.read_text()[-3000:]
+            for each in self._nodes:
+                each.wait_until_started()
+            super().__init__(",".join(addresses))
+            wait_for(lambda: len(self.admin.list_topics(timeout=60).brokers) == 3, "three brokers")
         except BaseException:
             self.stop()
             raise
 
-    def stop(self, how=signal.SIGKILL):
-        self.process.send_signal(how)
-        self.process.wait()
+    def in_step(self):
+        """Whether every replica of every partition has caught up."""
+        try:
+            cluster = AdminClient(self.settings).list_topics(timeout=5)
+        except ck.KafkaException:
+            return False
+        partitions = [each for topic in cluster.topics.values() for each in topic.partitions.values()]
+        return len(cluster.brokers) == 3 and all(len(each.isrs) == len(each.replicas) for each in partitions)
+
+    def coordinator(self, group):
+        """The id of the broker that runs a group."""
+        client = AdminClient(self.settings)
+        return client.describe_consumer_groups([group], request_timeout=60)[group].result().coordinator.id
+
+    def stop(self):
+        for each in self._nodes:
+            each.stop()

@@ -13,9 +13,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streams.kafka import batches
-from streams.kafka.batches import Corrupt, Fetch, Splitter
+from streams.kafka.batches import Corrupt, Fetch, FetchSplitter
 
-SPLITTER = Splitter()
+SPLITTER = FetchSplitter()
 CONTROL, APPEND_TIME = 0x20, 0x08
 
 

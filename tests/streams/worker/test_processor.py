@@ -1,6 +1,7 @@
 """One partition's log to its messages, with no broker."""
 
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -82,5 +83,5 @@ def test_a_registry_is_sought_where_this_worker_says_and_not_where_it_was(monkey
 def test_a_checkpoint_has_the_format_of_its_writer_and_not_that_of_the_state_it_took_over(monkeypatch):
     inherited = partition("t", source("t") + monitor(GIVEN))
     monkeypatch.setattr(stored, "FORMAT", inherited.progress.format + 1)
-    checkpoints = Checkpoints(inherited, None, Place(0), stored.Chain(2, 2), [])
+    checkpoints = Checkpoints(inherited, SimpleNamespace(edition=0), Place(0), stored.Chain(2, 2), [])
     assert checkpoints.draft().manifest.format == inherited.progress.format + 1

@@ -1,0 +1,66 @@
+"""`shiftwatch rescue`: the way out of a crash loop."""
+
+from functools import partial
+from typing import Annotated
+
+import typer
+
+from streams.cli.relearn import ConfigFile
+from streams.config.load import load_for_worker
+from streams.errors import UserError
+from streams.kafka import clients, reading, topics
+from streams.pipeline.batch import Tally
+from streams.pipeline.pipeline import Pipeline
+from streams.worker import commands, rollout
+from streams.worker.command_log import CommandLog
+
+
+def rescue(
+    config: ConfigFile,
+    partition: Annotated[
+        str | None, typer.Argument(metavar="[TOPIC[:N]]", help="Only this topic, or this partition of it.")
+    ] = None,
+    skip_to: Annotated[
+        str | None, typer.Option(metavar="OFFSET|end", help="Leave the messages before this uncharted.")
+    ] = None,
+    forget: Annotated[bool, typer.Option("--forget", help="Drop all streams; each learns again.")] = False,
+) -> None:
+    """End a crash loop: put this config in force before the backlog, skip messages, or drop state."""
+    settings, rules = load_for_worker(config)
+    kafka, (topic, _, number) = settings.kafka, (partition or "").partition(":")
+    if skip_to not in (None, "end") and not (number and (skip_to or "").isdecimal()):
+        raise UserError("--skip-to takes `end`, or an offset together with one partition, such as sensors:0")
+    Pipeline(rules, "", Tally())  # a config that cannot be designed must never reach the log
+    admin = clients.Admin(kafka)
+    existing = clients.persist(admin.cluster, "list the topics").topics
+    read = [name for name in (*topics.sources(kafka, rules, existing), kafka.repartition) if name in existing]
+    chosen = [
+        (name, each)
+        for name in read
+        for each in sorted(existing[name].partitions)
+        if topic in ("", name) and number in ("", str(each))
+    ]
+    if not chosen:
+        raise UserError(f"the workers read no partition {partition!r}; their topics are {', '.join(read)}")
+
+    def target(name: str, each: int) -> int:
+        if skip_to is None:
+            return 0
+        _, end = clients.persist(lambda: reading.bounds(kafka, name, each), f"find the end of {name}")
+        if skip_to != "end" and int(skip_to) > end:
+            raise UserError(f"--skip-to: {name}[{each}] ends at offset {end}")
+        return end if skip_to == "end" else int(skip_to)
+
+    offsets: dict[str, dict[int, int]] = {}
+    for name, each in chosen:
+        offsets.setdefault(name, {})[each] = target(name, each)
+    if kafka.control in existing:
+        log = CommandLog(kafka)
+        clients.persist(log.refresh, f"read {kafka.control}")
+        if not log.in_force or log.in_force.rules != rules:
+            configure = partial(rollout.configure, admin, kafka, rules, log.in_force)
+            commands.submit(kafka, clients.persist(configure, "find the ends of the sources"))
+    commands.submit(kafka, commands.Rescue(offsets, forget))
+    for name, each in chosen:
+        place = f"from offset {offsets[name][each]}" if skip_to else "from where it is"
+        print(f"{name}[{each}] will go on {place} under this config{', with no streams' if forget else ''}")
