@@ -57,7 +57,7 @@ class Bank:
         self.steps_back = 0
         self.expected_alarms = 0.0
         #: Replace it to keep the latest points of some streams.
-        self.trace = Trace.of(0, 1, self.layout.tracks)
+        self.trace = Trace.of(0, 1, self.layout)
         self._size = 0
         self._rows = np.zeros((0, self.layout.width))
         self._changed = np.zeros(0, np.bool_)

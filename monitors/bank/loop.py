@@ -35,7 +35,7 @@ from monitors.bank.layout import (
     TIME,
     Layout,
 )
-from monitors.bank.trace import Trace, record
+from monitors.bank.trace import Trace, number, record
 from monitors.baseline.base import AFTER_GAP, IN_ALARM, LARGEST_VALUE, LEVEL
 from monitors.jit import Cells, call, cells, choose, kernel, part, prefetch
 
@@ -118,6 +118,9 @@ def _keep_time(row: Cells, time: float, tally: Cells) -> bool:
     # The first interval is left out: a first value is often an old one that a gateway had kept.
     if not elapsed >= 0 or row[COUNT] < 2:
         return False
+    # A pause, or a spell with the gate shut, says nothing of how often the stream sends.
+    if row[IDLE] > 0 and elapsed > GAP_INTERVALS * row[PACE] > 0:
+        return True
     longest = max(GAP_INTERVALS * row[PACE], GAP_AT_LEAST) if row[PACE] > 0 else math.inf
     weight = 1 / (row[COUNT] - 1) if row[COUNT] <= PACE_WINDOW else 1 / PACE_WINDOW
     row[PACE] += (min(elapsed, longest) - row[PACE]) * weight
@@ -254,7 +257,8 @@ def run(
                     _judge(at, shared, row, out, position)
             row[GROUP] = groups[position]
 
-        fill, level = int(row[FILL]), row[at.followed_at + LEVEL]
+        fill = filled = int(row[FILL])
+        level = row[at.followed_at + LEVEL]
         if charting:
             row[EXPOSURE] += row[OPEN] == 0
             tally[EXPECTED] += rates[grade] * (row[OPEN] == 0)
@@ -280,8 +284,12 @@ def run(
             row[HEADER + 1] = GUARD_LIMIT if x[0] > shared.high else max(row[HEADER + 1] - 1, 0.0)
             stepped |= not charting or max(row[HEADER], row[HEADER + 1]) == GUARD_LIMIT
         if stream < len(traced) and traced[stream] >= 0:
-            slot = traced[stream]
-            record(row, ring, slot * depth + (written[slot] & (depth - 1)), at.tracks)
+            slot, width = traced[stream], trace.points.shape[2]
+            point = cells(ring, (slot * depth + (written[slot] & (depth - 1))) * width)
+            record(at, row, x, point, charting)
+            if at.size > 1:
+                before = cells(ring, (slot * depth + ((written[slot] - 1) & (depth - 1))) * width)
+                number(at, point, before, width, filled, groups[position] if shared.grouped else 0.0)
             written[slot] += 1
         if stepped and _settle(at, row, limits):
             _judge(at, shared, row, out, position)

@@ -6,14 +6,19 @@ import numpy as np
 
 from monitors.arrays import Floats, Ints
 from monitors.bank import layout as cell
-from monitors.jit import Cells, cells, part
+from monitors.bank.layout import Layout
+from monitors.jit import Cells, part
 
-# The cells of a point: then each track, guards included.
+# The cells of a point. Then come each track, guards included, and the reading's further values.
 READING = 0
 TIME = 1
 VALUE = 2
-RAISED = 3
+RAISED = 3  # 0 if the reading went into a baseline
 TRACKS = 4
+# If the chart takes subgroups, these end it.
+SUBGROUP = -1  # its number, from 1; negative for a reading that is skipped after it
+_GROUP = -2
+_PLACE = -3
 
 
 class Trace(NamedTuple):
@@ -24,14 +29,14 @@ class Trace(NamedTuple):
     points: Floats
 
     @classmethod
-    def of(cls, slots: int, depth: int, tracks: int) -> "Trace":
+    def of(cls, slots: int, depth: int, at: Layout) -> "Trace":
         """Room for `depth` points, a power of two, on each of streams 0 to `slots` - 1."""
-        return cls(np.arange(slots), np.zeros(slots, np.int64), np.zeros((slots, depth, TRACKS + tracks)))
+        return cls(np.arange(slots), np.zeros(slots, np.int64), np.zeros((slots, depth, width_of(at))))
 
-    def carried(self, streams: Ints, tracks: int | None = None) -> "Trace":
+    def carried(self, streams: Ints, layouts: tuple[Layout, Layout] | None = None) -> "Trace":
         """The trace of a bank that goes on from `streams` of this one's, renumbered from 0.
 
-        With `tracks`, the bank has that many new statistics, and only the readings are kept.
+        With the old and new `layouts`, the bank has new statistics, and only the readings are kept.
         """
         slots = np.full(len(streams), -1)
         known = streams < len(self.slots)
@@ -41,9 +46,15 @@ class Trace(NamedTuple):
         slots[lacking[:given]] = free[:given]
         written, points = self.written.copy(), self.points
         written[free] = 0
-        if tracks is not None:
-            points = np.zeros((*points.shape[:2], TRACKS + tracks))
+        if layouts is not None:
+            old, new = layouts
+            points = np.zeros((*points.shape[:2], width_of(new)))
             points[..., :TRACKS] = self.points[..., :TRACKS]
+            for place in range(1, new.dims + new.side_values):
+                known_before = place < min(old.dims, new.dims)
+                points[..., value_at(new, place)] = (
+                    self.points[..., value_at(old, place)] if known_before else np.nan
+                )
         return Trace(np.concatenate([slots, free[given:]]), written, points)
 
     def read(self, stream: int) -> Floats:
@@ -55,10 +66,37 @@ class Trace(NamedTuple):
         return points
 
 
+def width_of(at: Layout) -> int:
+    """The cells of a point."""
+    return value_at(at, 1) + at.dims + at.side_values - 1 + (-_PLACE if at.size > 1 else 0)
+
+
+def value_at(at: Layout, place: int) -> int:
+    """Where a point has a reading's component, or after those its side value."""
+    return TRACKS + at.tracks + place - 1 if place else VALUE
+
+
 @part
-def record(row: Cells, ring: Cells, place: int, tracks: int) -> None:
-    point = cells(ring, place * (TRACKS + tracks))
+def record(at: Layout, row: Cells, x: Cells, point: Cells, charted: bool) -> None:
     point[READING], point[TIME] = row[cell.COUNT] - 1, row[cell.TIME]
-    point[VALUE], point[RAISED] = row[cell.LAST], row[cell.RAISED]
-    for track in range(tracks):
+    point[VALUE], point[RAISED] = row[cell.LAST], row[cell.RAISED] * charted
+    for track in range(at.tracks):
         point[TRACKS + track] = row[cell.HEADER + track]
+    for place in range(1, at.dims + at.side_values):
+        point[TRACKS + at.tracks + place - 1] = x[place]
+
+
+@part
+def number(at: Layout, point: Cells, before: Cells, width: int, fill: int, group: float) -> None:
+    """Number the subgroup of a point that follows `before`. `fill` is what its row held when it came.
+
+    A baseline's readings are put into subgroups as the chart would have put them.
+    """
+    follows = before[READING] == point[READING] - 1 and before[width + SUBGROUP] != 0
+    place = before[width + _PLACE] if follows else point[READING] % at.size
+    latest = abs(before[width + SUBGROUP]) if follows else -(-point[READING] // (at.size + at.skip))
+    opens = fill == 0
+    if not point[RAISED]:
+        opens |= place % at.size == 0 or (follows and group != before[width + _GROUP])
+    point[width + SUBGROUP] = (latest + opens) * (-1 if fill < 0 else 1)
+    point[width + _PLACE], point[width + _GROUP] = 1 if opens else place + 1, group

@@ -12,7 +12,7 @@ from monitors.bank.layout import Layout
 from monitors.bank.plans import Plans
 from monitors.bank.policy import interval_of
 from monitors.baseline.base import DOUBTFUL
-from monitors.charts.base import Side
+from monitors.charts.base import Chart, Side
 
 
 class _Cell:
@@ -122,6 +122,14 @@ class BankView:
         """The limit of each track, hard limits first, before it is raised."""
         limits: Floats = self._plans.limits[int(self._rows[stream, cell.GRADE])]
         return limits
+
+    def chart(self, stream: int) -> Chart:
+        """The chart, with the limits that apply to this stream."""
+        return self._plans.by_grade[int(self._rows[stream, cell.GRADE])].chart
+
+    def model(self, stream: int) -> Floats:
+        """The baseline's cells of a stream that is charting."""
+        return self._rows[stream, self._at.model_at : self._at.extras_at]
 
     def baseline(self, stream: int, *, before_alarm: bool = False) -> Level:
         """A wandering stream's mean is where it is now, or was before its alarm."""

@@ -32,7 +32,8 @@ def carry_over(old: Lane, new: Lane | None) -> tuple[list[Event], str]:
     new.paused_until = float(new.ledger.paused_until.max(initial=0))
     # Old statistics mean nothing beside other limits.
     alike = new.bank.blueprint.designs_as(old.bank.blueprint) and new.bank.plans.sides == old.bank.plans.sides
-    new.bank.trace = old.bank.trace.carried(rows, None if alike else new.bank.layout.tracks)
+    alike = alike and old.bank.trace.points.shape[2] == new.bank.trace.points.shape[2]
+    new.bank.trace = old.bank.trace.carried(rows, None if alike else (old.bank.layout, new.bank.layout))
     return clears + more, done
 
 

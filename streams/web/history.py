@@ -13,7 +13,7 @@ import numpy as np
 
 from monitors.arrays import Floats, Ints
 from monitors.bank import Bank
-from monitors.bank.trace import READING, TRACKS, Trace
+from monitors.bank.trace import READING, Trace, width_of
 from streams.pipeline.lane import Lane
 from streams.web.standing import Standing, highest
 
@@ -122,13 +122,13 @@ def _with_room(streams: int) -> int:
 
 
 def _point_bytes(bank: Bank) -> int:
-    return 8 * (TRACKS + bank.layout.tracks)
+    return 8 * width_of(bank.layout)
 
 
 def _resized(bank: Bank, count: int, depth: int) -> Trace:
     """A new trace, with as much of the old one as fits."""
     rows, size = _traced(bank), len(bank)
-    trace = Trace.of(count, depth, bank.layout.tracks)
+    trace = Trace.of(count, depth, bank.layout)
     if size > count:
         rows = rows[highest(bank.view.in_alarm[rows].astype(float), count)]
         trace = trace._replace(slots=np.full(size, -1))

@@ -24,9 +24,7 @@ class Recording:
     def __init__(self, pipeline: Pipeline, rows: Mapping[str, Ints] | None = None) -> None:
         self.pipeline = pipeline
         self.plots = {
-            name: Thinned(
-                np.arange(PLOTS) if rows is None else rows[name], 2 * _PIECE, lane.bank.layout.tracks
-            )
+            name: Thinned(np.arange(PLOTS) if rows is None else rows[name], 2 * _PIECE, lane.bank.layout)
             for name, lane in pipeline.lanes.items()
         }
         self.alarms = 0

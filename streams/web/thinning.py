@@ -6,7 +6,7 @@ When a stream outgrows its buckets, neighbours are merged and each covers twice 
 import numpy as np
 
 from monitors.arrays import Floats, Ints
-from monitors.bank.trace import RAISED, READING, TRACKS, VALUE, Trace
+from monitors.bank.trace import RAISED, READING, TRACKS, VALUE, Layout, Trace  # type: ignore[attr-defined]
 from monitors.jit import Cells, cells, kernel
 
 BUCKETS = 1024
@@ -22,11 +22,11 @@ _KEPT = 3
 class Thinned:
     """The points of `rows`. Give `trace` to the bank, and `fold` before any row has `depth` new points."""
 
-    def __init__(self, rows: Ints, depth: int, tracks: int) -> None:
+    def __init__(self, rows: Ints, depth: int, at: Layout) -> None:
         slots = np.full(rows.max(initial=-1) + 1, -1)
         slots[rows] = np.arange(len(rows))
-        self.trace = Trace.of(len(rows), depth, tracks)._replace(slots=slots)
-        self._buckets = np.zeros((len(rows), BUCKETS, _PEAKS + tracks))
+        self.trace = Trace.of(len(rows), depth, at)._replace(slots=slots)
+        self._buckets = np.zeros((len(rows), BUCKETS, _PEAKS + at.tracks))
         self._strides = np.ones(len(rows), np.int64)
 
     def has(self, row: int) -> bool:
@@ -79,6 +79,8 @@ def _fold(points: Floats, written: Ints, buckets: Floats, strides: Ints, one: Fl
             for i in range(_KEPT):
                 one[_LOW + i] = one[_HIGH + i] = points[slot, place, i]
             for track in range(width - _PEAKS):
-                one[_PEAKS + track] = points[slot, place, TRACKS + track] / points[slot, place, RAISED]
+                one[_PEAKS + track] = points[slot, place, TRACKS + track] / max(
+                    points[slot, place, RAISED], 1.0
+                )
             _merge(cells(own, reading // strides[slot] * width), cells(one, 0), width)
         written[slot] = 0

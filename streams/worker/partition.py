@@ -79,6 +79,12 @@ class Partition:
     def is_open(self) -> bool:
         return self._membership is not None
 
+    def has_applied(self, command: str) -> bool:
+        """Whether the command with this id has taken effect here."""
+        commands = self._context.commands
+        known = any(each.id == command for each in commands.commands)
+        return known and all(each.id != command for each in commands.after(self._processor.progress.applied))
+
     async def open(self, membership: Membership) -> None:
         """Start, or go on after a break in the log. Nothing is processed until Kafka knows that we may."""
         async with self._writing, self._turn():

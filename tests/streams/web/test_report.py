@@ -26,7 +26,8 @@ def content_of(report):
 @pytest.mark.parametrize("length", [1, BUCKETS, 2 * BUCKETS, 2 * BUCKETS + 1, 50_001])
 def test_thinning_keeps_the_lowest_the_highest_and_the_peak_of_every_bucket(length):
     values = 10 + np.random.default_rng(length).standard_normal(length)
-    log, thinned, whole = Log(), Thinned(np.array([0]), 1024, 2), []
+    log, whole = Log(), []
+    thinned = Thinned(np.array([0]), 1024, log.lanes[0].bank.layout)
     log.lanes[0].bank.trace = thinned.trace
     for start in range(0, length, 999):
         log.send(["pump"], values[start : start + 999])
