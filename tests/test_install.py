@@ -1,16 +1,30 @@
-"""Installed as a user would: outside the checkout, with no extras, in a folder that cannot be written."""
+"""Installed as a user would: outside the checkout, in a folder that cannot be written.
+
+The two installs are the ends of what the package allows. One is a wheel with no extras, on the newest Python
+and the newest libraries. The other is from git, with every extra, and the oldest library of each range.
+"""
 
 import json
 import os
+import shutil
 import subprocess
+import tomllib
 
+import openpyxl
+import pyarrow as pa
+import pyarrow.parquet
 import pytest
 
+from tests.streams.formats.messages.registry import READING, avro, framed, running_registry
 from tests.support.feeding import GIVEN, monitor
 from tests.support.fixtures import program
 from tests.support.workers import ROOT, App, readings, source
 
 pytestmark = [pytest.mark.install, pytest.mark.timeout(1200)]
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+NEWEST_PYTHON = "3.13"
+LEVELS = [(row * 37 % 11) / 10 + 5 * (row > 600) for row in range(700)]
 
 
 def run(*command, **options):
@@ -19,16 +33,34 @@ def run(*command, **options):
     return done.stdout
 
 
-@pytest.fixture(scope="module", params=["wheel", "git"])
+def newest_python(folder):
+    """From the PATH, or else from conda-forge."""
+    found = shutil.which(f"python{NEWEST_PYTHON}")
+    if found and subprocess.run([found, "-V"], capture_output=True, check=False).returncode == 0:
+        return found
+    packages = ["-c", "conda-forge", f"python={NEWEST_PYTHON}"]
+    run(program("micromamba"), "create", "--quiet", "--yes", "--prefix", folder / "python", *packages)
+    return folder / "python/bin/python"
+
+
+def lowest_versions():
+    extras = (each for some in PROJECT["optional-dependencies"].values() for each in some)
+    ranges = [*PROJECT["dependencies"], *extras]
+    assert all(">=" in each for each in ranges), "every dependency needs a lower bound"
+    return [each.replace(">=", "==") for each in ranges]
+
+
+@pytest.fixture(scope="module", params=["newest", "lowest"])
 def installed(request, tmp_path_factory):
     """The command, and the options to run it with."""
     folder, uv = tmp_path_factory.mktemp(request.param), program("uv")
-    requirement = f"git+{ROOT.as_uri()}"
-    if request.param == "wheel":
+    if request.param == "newest":
         run(uv, "build", "--wheel", "--out-dir", folder, ROOT)
-        (requirement,) = folder.glob("*.whl")
-    run(uv, "venv", "--python", ROOT / ".venv", folder / "venv")
-    run(uv, "pip", "install", "--link-mode", "copy", "--python", folder / "venv", requirement)
+        python, requirements = newest_python(folder), folder.glob("*.whl")
+    else:
+        python, requirements = ROOT / ".venv", [f"git+{ROOT.as_uri()}", *lowest_versions()]
+    run(uv, "venv", "--python", python, folder / "venv")
+    run(uv, "pip", "install", "--link-mode", "copy", "--python", folder / "venv", *requirements)
     run("chmod", "-R", "a-w", folder / "venv")
     # Root ignores file modes unless it gives that up.
     humbly = [program("setpriv"), "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
@@ -41,7 +73,8 @@ def installed(request, tmp_path_factory):
 def test_demo_and_watch_work(installed):
     command, options = installed
     assert run(*command, "--version", **options).startswith("shiftwatch ")
-    rows = "level\n" + "".join(f"{(row * 37 % 11) / 10 + 5 * (row > 600)}\n" for row in range(700))
+    assert "--report" in run(*command, "watch", "--help", **options)
+    rows = "level\n" + "".join(f"{level}\n" for level in LEVELS)
     (options["cwd"] / "data.csv").write_text(rows)
     assert "level is up" in run(*command, "watch", "data.csv", "--report", "report.html", **options)
     assert "level" in (options["cwd"] / "report.html").read_text()
@@ -64,3 +97,26 @@ def test_two_workers_share_the_partitions(installed, broker, tmp_path):
         assert len(app.signals()) == 20
         assert all(worker.metric("streams") for worker in workers)
         assert workers[1].get("/")[0] == 200
+
+
+def test_the_extras_work_where_installed_and_are_named_where_not(installed, broker):
+    (command, options), topic = installed, broker.create_topic()
+    folder, book = options["cwd"], openpyxl.Workbook()
+    for cell in ["level", *LEVELS]:
+        book.active.append([cell])
+    book.save(folder / "data.xlsx")
+    pyarrow.parquet.write_table(pa.table({"level": LEVELS}), folder / "data.parquet")
+    assert "level is up" in run(*command, "watch", "data.parquet", **options)
+    data = ({"sensor": "oven", "value": 1.5, "ts": 1767225600000 + 1000 * row} for row in range(20))
+    broker.produce(topic, [(b"oven", framed(7, avro(READING, datum))) for datum in data])
+    with running_registry() as registry:
+        uses = {
+            "xlsx": (["watch", "data.xlsx"], "level is up"),
+            "avro": (["init", topic, "--brokers", broker.address, "--registry", registry.url], "oven"),
+        }
+        for extra, (arguments, expected) in uses.items():
+            done = subprocess.run([*command, *arguments], capture_output=True, text=True, **options)
+            if folder.name.startswith("lowest"):
+                assert (done.returncode, expected in done.stdout) == (0, True), done.stderr
+            else:
+                assert (done.returncode, f"shiftwatch[{extra}]" in done.stderr) == (2, True), done.stderr
