@@ -111,6 +111,7 @@ def test_the_extras_work_where_installed_and_are_named_where_not(installed, brok
     broker.produce(topic, [(b"oven", framed(7, avro(READING, datum))) for datum in data])
     with running_registry() as registry:
         uses = {
+            "plot": (["design", "cusum", "--arl", "500", "--plot", "curve.png"], "cusum"),
             "xlsx": (["watch", "data.xlsx"], "level is up"),
             "avro": (["init", topic, "--brokers", broker.address, "--registry", registry.url], "oven"),
         }
