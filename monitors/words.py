@@ -53,7 +53,7 @@ def code_of(word: str | bool) -> float:
         return FIRST_CODE + _pack(text) * _UNIT
     start = re.split("[^ a-z0-9]", text)[0][:_KEPT]
     digest = int.from_bytes(hashlib.blake2s(text.encode(errors="replace"), digest_size=4).digest())
-    return FIRST_CODE + (_HASHED + (_pack(start) << _HASH_BITS) + digest % 2**_HASH_BITS) * _UNIT
+    return FIRST_CODE + (_HASHED + (_pack(start) << _HASH_BITS) + digest % (1 << _HASH_BITS)) * _UNIT
 
 
 def word_of(code: float) -> str:

@@ -15,6 +15,8 @@ Kind = Literal["alarm", "clear", "stale"]
 Moments = dict[str, float | list[float]]
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+#: One sd is called smaller than another only if it is below this share of it.
+_CLEARLY = 0.95
 _ENDINGS: dict[Reason | None, str] = {
     "recovered": "is back to normal",
     "new_level": "has settled at a new level",
@@ -99,7 +101,8 @@ def summarise(stream: str, event: Event, time: str | None, fields: tuple[str, ..
         since = began[11:19] if time and time[:10] == began[:10] else f"{began[:10]} {began[11:19]}"
     if event.baseline is None:
         return f"{stream} has left its model ({event.side.replace('_', ' ')}) since {since}"
-    return f"{stream} {_movement(event.side, event.baseline, event.change.estimate, fields)} since {since}"
+    movement = _movement(event.side, event.baseline, event.change.estimate, fields)
+    return f"{stream} {(event.phrase or '{}').replace('{}', movement)} since {since}"
 
 
 def _movement(side: Side, was: Level, now: Level, fields: tuple[str, ...]) -> str:
@@ -112,11 +115,16 @@ def _movement(side: Side, was: Level, now: Level, fields: tuple[str, ...]) -> st
     if len(shifts) > 1:
         return f"has moved: most of all, {fields[worst] if fields else worst + 1} {moved}"
     if side == "spread_down":
-        stuck = spread < sd / 1000
-        return "is stuck" if stuck else f"is quieter (sd {_short(spread)}, was {_short(sd)})"
+        if spread < sd / 1000:
+            return f"is stuck at {now.mean[worst]:.6g}"
+        if spread < _CLEARLY * sd:
+            return f"is quieter (sd {_short(spread)}, was {_short(sd)})"
+        return "changes less than usual from one reading to the next"
     # A chart for spread also reacts to a moved mean, so say which of the two the readings show.
-    if side in ("spread_up", "joint") and spread - sd > abs(shift) / 2:
+    if side in ("spread_up", "joint") and spread - sd > abs(shift) / 2 and _CLEARLY * spread > sd:
         return f"is noisier (sd {_short(spread)}, was {_short(sd)})"
+    if side == "spread_up" and abs(shift) < sd / 2:
+        return "changes more than usual from one reading to the next"
     return moved
 
 

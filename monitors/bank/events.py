@@ -54,6 +54,8 @@ class Event:
     #: Only an alarm has a change, and only a clear has a reason.
     change: Change | None
     reason: Reason | None
+    #: The baseline's own words for an alarm, if it has any: see `Baseline.phrase`.
+    phrase: str | None = None
 
 
 #: A followed stream has recovered if no more than this share of its move is left, or of its extra noise.

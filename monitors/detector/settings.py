@@ -9,6 +9,7 @@ from monitors.charts import NEWEST_VERSION
 from monitors.detector.baseline_settings import BaselineSettings
 from monitors.detector.durations import seconds
 from monitors.detector.table import Table
+from monitors.zones import zone
 
 #: The keys that the limits depend on.
 _DESIGN = (
@@ -44,6 +45,14 @@ class DetectorSettings(Table, frozen=True):
     baseline_per: str | None = None
     subgroup_by: str | None = None
 
+    kind: Literal["auto", "level", "counter", "angle", "state", "count"] = "auto"
+    #: Codes that count as missing.
+    no_value: float | tuple[float, ...] = ()
+    #: What the sensor can read.
+    range: tuple[float, float] | None = None
+    #: Whose clocks a daily or weekly pattern goes by; UTC if left out.
+    timezone: str | None = None
+
     def __post_init__(self) -> None:
         for length in (self.false_alarm_every, self.interval):
             if length is not None:
@@ -55,8 +64,18 @@ class DetectorSettings(Table, frozen=True):
             raise ValueError(f"low ({self.low}) and high ({self.high}) must be finite, with low below high")
         if bounds and self.fields:
             raise ValueError("low and high apply to one value, so not to a monitor with fields")
+        if self.range and not -1e100 <= self.range[0] < self.range[1] <= 1e100:
+            raise ValueError(f"range must be two finite numbers, the lower first, not {list(self.range)}")
+        if not all(map(math.isfinite, self.codes)):
+            raise ValueError(f"no_value must be finite numbers, not {list(self.codes)}")
+        if self.timezone is not None:
+            zone(self.timezone)
         if len(set(self.fields)) < len(self.fields):
             raise ValueError(f"fields {list(self.fields)} repeat a name")
+
+    @property
+    def codes(self) -> tuple[float, ...]:
+        return self.no_value if isinstance(self.no_value, tuple) else (self.no_value,)
 
     def designs_as(self, other: "DetectorSettings") -> bool:
         """Whether both ask for the same limits, given one version."""

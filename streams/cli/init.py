@@ -2,6 +2,7 @@
 
 import json as json_text
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,7 +10,7 @@ import msgspec
 import typer
 from msgspec.structs import replace
 
-from monitors.detector.durations import spell
+from streams.cli.census import likely_count, listing, take_census
 from streams.cli.output import Json, printable
 from streams.config.kafka import KafkaSettings
 from streams.config.load import load
@@ -20,7 +21,7 @@ from streams.formats.messages.recognise import recognise
 from streams.formats.messages.survey import TopicSurvey, survey
 from streams.kafka import sampling
 
-_SHOWN = 20
+_FIRST_SAMPLE = 2000
 _REMARKS = {
     "stream": "a template over the message's fields and {key}",
     "value": "the number to chart; a list gives a stream for each",
@@ -35,7 +36,7 @@ _MONITOR = """
 name = "all"
 streams = "*"  # a glob; add a [[monitor]] for streams that need another budget or chart
 false_alarm_every = "30d"  # the budget: one false alarm in this time...
-across = {count}  # ...from this many streams together; the sample had {count}, and may have missed some
+across = {count}  # ...from this many streams together; the sample had {seen}, and may have missed some
 shift = 1.0  # the smallest shift worth catching, in standard deviations
 """
 
@@ -52,7 +53,12 @@ def init(
     registry: Annotated[
         str | None, typer.Option(metavar="URL", help="The schema registry, for Avro.")
     ] = None,
-    sample: Annotated[int, typer.Option(min=1, max=100_000, help="How many recent messages to read.")] = 2000,
+    sample: Annotated[
+        int | None,
+        typer.Option(
+            min=1, max=1_000_000, help="Recent messages to read. [default: enough for every stream]"
+        ),
+    ] = None,
     output: Annotated[Path, typer.Option(help="The config to write.")] = Path("shiftwatch.toml"),
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
     json: Json = False,
@@ -61,10 +67,15 @@ def init(
     if output.exists() and not force:
         raise UserError(f"{output} exists; give --force to replace it, or another --output")
     kafka, base = _connection(topic, brokers, config, registry)
-    records = sampling.sample(kafka, topic, sample)
+    records = sampling.sample(kafka, topic, sample or _FIRST_SAMPLE)
     try:
         source = recognise(base, records)
-        found = survey(source, records)
+        if sample:
+            found = survey(source, records, states=True)._replace(whole_topic=sum(map(len, records)) < sample)
+        else:
+            records, found = take_census(
+                source, records, _FIRST_SAMPLE, partial(sampling.sample, kafka, topic)
+            )
     except Unavailable as error:
         raise UserError(str(error)) from None
     if not found.streams:
@@ -83,7 +94,7 @@ def init(
         print(
             f"{topic}: {source.format}, {len(found.streams):,} streams in {sum(map(len, records)):,} messages"
         )
-        print(*_listing(found), f"Wrote {output}. Next: shiftwatch check {output} --sample 5", sep="\n")
+        print(*listing(found), f"Wrote {output}. Next: shiftwatch check {output} --sample 5", sep="\n")
 
 
 def _connection(
@@ -100,29 +111,16 @@ def _connection(
         raise UserError(str(error)) from None
 
 
-def _listing(found: TopicSurvey) -> Iterator[str]:
-    rows = [("stream", "readings", "interval", "latest")]
-    for name, readings, interval, latest, _ in found.streams[:_SHOWN]:
-        rows.append((printable(name), f"{readings:,}", spell(interval) if interval else "?", f"{latest:.6g}"))
-    width = max(len(row[0]) for row in rows)
-    for name, *figures in rows:
-        yield "  " + name.ljust(width) + "".join(figure.rjust(13) for figure in figures)
-    if len(found.streams) > _SHOWN:
-        yield f"  and {len(found.streams) - _SHOWN:,} more"
-    for reason, (count, example) in found.rejects.items():
-        yield f"  {count:,} not read ({reason}), such as: {printable(example)}"
-
-
 def _config(kafka: KafkaSettings, source: Source, found: TopicSurvey) -> Iterator[str]:
     yield "# Written by `shiftwatch init`. With these settings, the sample gave:"
-    yield from (f"#{line}" for line in _listing(found))
+    yield from (f"#{line}" for line in listing(found))
     yield "\n[kafka]"
     ordinary = msgspec.to_builtins(KafkaSettings())
     changed = {key: value for key, value in msgspec.to_builtins(kafka).items() if value != ordinary.get(key)}
     yield from _settings(changed | {"brokers": kafka.servers})
     yield "\n[[source]]"
     yield from _settings({"topic": source.topic, "format": source.format} | msgspec.to_builtins(source))
-    yield _MONITOR.format(count=len(found.streams))
+    yield _MONITOR.format(count=likely_count(found), seen=len(found.streams))
 
 
 def _settings(table: dict[str, Any]) -> Iterator[str]:

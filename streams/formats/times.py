@@ -7,12 +7,11 @@ an int64 (the years 1678 to 2261).
 import math
 import re
 from datetime import UTC, datetime, timedelta, tzinfo
-from datetime import timezone as fixed_zone
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from monitors.arrays import Ints
+from monitors.zones import zone as zone
 
 #: Nanoseconds in each unit.
 UNITS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
@@ -23,22 +22,11 @@ SECONDS_BELOW = 10**11
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MINUTE = 60 * 10**9
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?([eE][+-]?\d+)?", re.ASCII)
-_OFFSET = re.compile(r"(?:UTC|GMT)?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?", re.ASCII | re.IGNORECASE)
 _ISO = re.compile(
     r"(\d{4}-\d\d-\d\d|\d{8})(?:[Tt ](\d\d:\d\d|\d{4})(?:(:?\d\d)(?:[.,](\d+))?)?"
     r" ?([Zz]|UTC|[+-]\d\d(?::?[0-5]\d)?)?(?:\[[\w/+-]+\])?)?",
     re.ASCII,
 )
-
-
-def zone(name: str) -> tzinfo:
-    """The time zone with this IANA name, or a fixed offset such as `+02:00` or `UTC-5`."""
-    if match := _OFFSET.fullmatch(name):
-        return fixed_zone(int(f"{match[1]}1") * timedelta(hours=int(match[2]), minutes=int(match[3] or 0)))
-    try:
-        return UTC if name == "UTC" else ZoneInfo(name)
-    except (LookupError, ValueError, OSError):
-        raise ValueError(f"unknown timezone {name!r}; use a name such as 'Europe/Berlin'") from None
 
 
 def from_epoch(number: float, unit: str | None = None) -> int:

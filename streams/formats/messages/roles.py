@@ -10,6 +10,7 @@ from streams.formats.messages import values
 from streams.formats.messages.layout import of_record
 from streams.formats.messages.message import SourceMessage
 from streams.formats.messages.rows import ABSENT, Instant, MessageRow
+from streams.formats.states import is_usual
 
 #: Words in the names of fields, each list from the most telling down.
 _NAMES = [
@@ -99,7 +100,7 @@ class SampledFields:
 
     @cached_property
     def _value(self) -> str | None:
-        numeric = [path for path in self._columns if path in self._own and self._mostly(path, _is_number)]
+        numeric = [path for path in self._columns if path in self._own and self._mostly(path, _is_reading)]
         named = [path for path in numeric if path.rpartition(".")[2].lower() in _VALUES]
         return named[0] if len(named) == 1 else None
 
@@ -182,6 +183,10 @@ def _setting(paths: Any) -> Any:
 
 def _repeats(column: list[Any]) -> bool:
     return len(column) == 1 or 2 * len(set(map(repr, column))) <= len(column)
+
+
+def _is_reading(value: Any) -> bool:
+    return _is_number(value) or is_usual(value)
 
 
 def _is_number(value: Any) -> bool:

@@ -6,12 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from monitors.arrays import NO_TIME
+from monitors.baseline.kinds.recognition import likely_kind
+from monitors.words import is_word, word_of
 from streams.formats.columns import Records, Wanted
 from streams.formats.messages.general import GeneralReader
 from streams.formats.messages.layout import layout_of
 from streams.formats.messages.source import Source
+from streams.formats.states import is_usual, names_a_state
 
 _ENOUGH = 1_000_000
+FEWEST_FOR_A_KIND = 20
 
 
 class SampledStream(NamedTuple):
@@ -19,20 +23,28 @@ class SampledStream(NamedTuple):
     readings: int
     #: The usual time between readings in seconds, if the sample spans any.
     interval: float | None
-    latest: float
+    #: A number, or the word of a state.
+    latest: float | str
     partitions: int
+    #: What the sample suggests, or `unknown`. Its own baseline decides.
+    kind: str
 
 
 class TopicSurvey(NamedTuple):
     streams: list[SampledStream]
     #: For each reason, how often it was given, and one example.
     rejects: dict[str, tuple[int, str]]
+    #: The fields of wide messages that hold states.
+    labels: list[str]
+    #: Whether some of the sample was left unread, and whether it was all that the topic holds.
+    cut_short: bool
+    whole_topic: bool = False
 
 
-def survey(source: Source, sample: list[Records]) -> TopicSurvey:
+def survey(source: Source, sample: list[Records], *, states: bool = False) -> TopicSurvey:
     """`sample` has one `Records` a partition. Of very large messages it reads only the first."""
-    reader = GeneralReader(source, layout_of(source, Wanted()))
-    found = defaultdict(list)
+    reader = GeneralReader(source, layout_of(source, Wanted(states=states)))
+    found, cut_short = defaultdict(list), False
     counts: Counter[str] = Counter()
     examples: dict[str, str] = {}
     for partition, records in enumerate(sample):
@@ -45,8 +57,22 @@ def survey(source: Source, sample: list[Records]) -> TopicSurvey:
             for reject in readings.rejects:
                 counts[reject.reason] += 1
                 examples.setdefault(reject.reason, reject.detail)
+        cut_short |= first < len(records)
     streams = [_stream(name.decode(), found[name]) for name in sorted(found)]
-    return TopicSurvey(streams, {reason: (count, examples[reason]) for reason, count in counts.most_common()})
+    rejects = {reason: (count, examples[reason]) for reason, count in counts.most_common()}
+    return TopicSurvey(streams, rejects, _labels(source, sample), cut_short)
+
+
+def _labels(source: Source, sample: list[Records]) -> list[str]:
+    layout = layout_of(source, Wanted(worded=("*",)))
+    if layout.wide is None or not sample:
+        return []
+    readings, _ = GeneralReader(source, layout).read(sample[0], list(range(min(len(sample[0]), 500))))
+    fields = (
+        ((readings.streams[at] or b"").decode().rpartition("/")[2], word_of(readings.values[at]))
+        for at in np.flatnonzero(is_word(readings.values)).tolist()
+    )
+    return sorted({field for field, word in fields if is_usual(word) or names_a_state(field)})
 
 
 def _stream(name: str, readings: list[tuple[int, float, int]]) -> SampledStream:
@@ -54,4 +80,7 @@ def _stream(name: str, readings: list[tuple[int, float, int]]) -> SampledStream:
     moments, counts = np.unique([time for time in times if time != NO_TIME], return_counts=True)
     # Medians see past a gap, and past a clock so coarse that several readings share each time.
     interval = float(np.median(np.diff(moments)) / np.median(counts) / 1e9) if len(moments) > 1 else None
-    return SampledStream(name, len(values), interval, values[-1], len(set(partitions)))
+    latest = word_of(values[-1]) if is_word(values[-1]) else values[-1]
+    telling = len(values) >= FEWEST_FOR_A_KIND or isinstance(latest, str)
+    kind = likely_kind(np.array(values)) if telling else "unknown"
+    return SampledStream(name, len(values), interval, latest, len(set(partitions)), kind)

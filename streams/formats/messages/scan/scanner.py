@@ -130,7 +130,7 @@ class Scanner:
         flags[at] &= e.LOCAL_TIME
         flags[others] |= e.NOT_A_NUMBER
         unsure[columns[e.RECORD, others]] = not self._layout.mixed
-        kept = ~unsure[columns[e.RECORD]]
+        kept: Bools = ~unsure[columns[e.RECORD]]
         kept[labels] = False
         return kept
 

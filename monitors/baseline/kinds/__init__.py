@@ -1,0 +1,1 @@
+"""Tags as they are: counters, angles, states, levels and daily patterns, each turned into a plain level."""
