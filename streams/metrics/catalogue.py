@@ -18,6 +18,7 @@ HELP = {
     "time_steps_back_total": "Readings whose time is earlier than the last of their stream.",
     "losses_total": "Times that a partition's state or input was found to be gone.",
     "send_failures_total": "Writes to Kafka that failed and were tried again.",
+    "dead_letters_dropped_total": "Dead letters that their topic would not take.",
     "checkpoint_bytes_total": "Bytes of state written.",
     # The worker now.
     "healthy": "1 if no work is overdue, as /healthz reports.",

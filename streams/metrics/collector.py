@@ -73,6 +73,7 @@ class WorkerCollector(Collector):
         add("readings_total", tally.readings)
         add("unmatched_readings_total", tally.unmatched)
         add("send_failures_total", context.sender.failures)
+        add("dead_letters_dropped_total", context.dead_letters.dropped)
         for reason in REASONS:
             add("rejected_total", tally.rejected[reason], reason=reason)
         for kind in LOSSES:

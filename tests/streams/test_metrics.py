@@ -67,6 +67,7 @@ class Scraped:
         self.config, self.health, self.audit = Config(web=Web(**web)), Health(), Audit()
         sender = SimpleNamespace(failures=0)
         self.context = SimpleNamespace(rules=rules(toml), tally=Tally(), losses=Counter(), sender=sender)
+        self.context.dead_letters = SimpleNamespace(dropped=0)
         self.held = [Held(Pipeline(rules(toml), "t", self.context.tally), age) for _ in range(partitions)]
         self.partitions = {("t", number): held for number, held in enumerate(self.held)}
         self.send = self.held[0].send if partitions else None
