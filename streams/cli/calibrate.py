@@ -15,12 +15,13 @@ from streams.cli import calibration_report
 from streams.cli.figures import print_json, progress_bar
 from streams.cli.file_options import read_files, say, with_file_options
 from streams.cli.history import histories
-from streams.cli.monitor_options import DEFAULT_ARL, assignment, default_budget, flag, rules_from
+from streams.cli.monitor_options import assignment, flag
 from streams.cli.output import Json
 from streams.config.load import load
 from streams.config.settings import Rules
 from streams.errors import UserError
 from streams.formats.files import FileOptions
+from streams.offline.defaults import DEFAULT_ARL, default_budget, rules_from
 from streams.pipeline.designs import blaming, shared_blueprint
 
 
@@ -93,7 +94,7 @@ def _from_config(path: Path) -> tuple[Rules, Path | None]:
 
 def _from_flags(given: dict[str, Any]) -> Rules:
     if not given.keys() & {"arl", "false_alarm_every"}:
-        given = given | default_budget()
+        given = given | default_budget(say)
     return _learning(rules_from(given))
 
 

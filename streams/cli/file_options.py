@@ -3,12 +3,9 @@
 import csv
 import functools
 import inspect
-import os
-import re
 import sys
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from operator import attrgetter
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, get_args
 
@@ -16,10 +13,10 @@ import typer
 from rich.console import Console
 from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn, TimeRemainingColumn
 
-from streams.errors import UserError
-from streams.formats.columns import Readings, Reject, Wanted
-from streams.formats.files import FileOptions, read
+from streams.formats.columns import Readings, Wanted
+from streams.formats.files import FileOptions
 from streams.formats.files.options import DateOrder, TimeUnit
+from streams.offline.inputs import Dataset, existing, file_dataset, read_all
 
 _NOTHING_MORE = Wanted()
 
@@ -76,26 +73,28 @@ def read_files(
     paths: Iterable[str], options: FileOptions, wanted: Wanted = _NOTHING_MORE
 ) -> Iterator[tuple[str, Readings]]:
     """Each file's readings in turn, with its path. Notes, progress and a count of rejects go to stderr."""
-    tally = RejectTally()
-    for path, progress in with_progress(paths):
-        for readings in read(path, options, wanted, note=say, progress=progress):
-            tally.add(readings.rejects)
-            yield path, readings
-    for line in tally.lines():
-        say(line)
+    with datasets_of(paths) as datasets:
+        yield from read_all(datasets, options, wanted, say)
 
 
-def with_progress(paths: Iterable[str]) -> Iterator[tuple[str, Callable[[int, int | None], None]]]:
-    """Each path, with a function that moves its bar."""
-    paths = list(paths)
-    for path in paths:  # now, and not after an hour on the files before it
-        if path != "-" and not os.path.lexists(path):
-            raise UserError(f"{path}: no such file")
+@contextmanager
+def datasets_of(paths: Iterable[str]) -> Iterator[list[Dataset]]:
+    """The files, which move a bar as they are read."""
+    with with_progress(paths) as files:
+        yield [file_dataset(path, progress) for path, progress in files]
+
+
+@contextmanager
+def with_progress(paths: Iterable[str]) -> Iterator[list[tuple[str, Callable[[int, int | None], None]]]]:
+    """Each path, with a function that moves the bar."""
+    paths = existing(paths)
+
+    def move(path: str, done: int, total: int | None) -> None:
+        bar.update(task, description=Path(path).name, completed=done, total=total)
+
     with _bar() as bar:
         task = bar.add_task("", total=None)
-        for path in paths:
-            bar.reset(task, description=Path(path).name)
-            yield path, lambda done, total: bar.update(task, completed=done, total=total)
+        yield [(path, functools.partial(move, path)) for path in paths]
 
 
 def _bar() -> Progress:
@@ -117,25 +116,3 @@ def _bar() -> Progress:
 
 def say(line: str) -> None:
     print(line, file=sys.stderr, flush=True)
-
-
-class RejectTally:
-    """How many rows and values were not read for each reason, and the first of each."""
-
-    def __init__(self) -> None:
-        self._counts: Counter[str] = Counter()
-        self._examples: dict[str, str] = {}
-
-    def add(self, rejects: list[Reject]) -> None:
-        self._counts.update(map(attrgetter("reason"), rejects))
-        for reason in self._counts.keys() - self._examples.keys():
-            first = next(reject for reject in rejects if reject.reason == reason)
-            row = f"row {first.record}"  # as a signal's `source` counts
-            is_told = re.search(rf" {row}\b", first.detail)
-            self._examples[reason] = first.detail if is_told else f"{first.detail} ({row})"
-
-    def lines(self) -> list[str]:
-        return [
-            f"not read: {count:,} {reason}, the first at {self._examples[reason]}"
-            for reason, count in self._counts.most_common()
-        ]

@@ -144,10 +144,11 @@ def _lines(files: list[str], options: FileOptions, clock: ReplayClock) -> Iterat
     # Imported here, as `read` does, so that `shiftwatch --help` does not load Arrow.
     from streams.formats.files.containers import read_messages
 
-    for path, progress in with_progress(files):
-        for lines, own in read_messages(path, options, say, progress):
-            for at, moment in enumerate(clock.times(own, np.arange(len(own))).tolist()):
-                yield DueMessage(moment, None, lines[at] or b"")
+    with with_progress(files) as paths:
+        for path, progress in paths:
+            for lines, own in read_messages(path, options, say, progress):
+                for at, moment in enumerate(clock.times(own, np.arange(len(own))).tolist()):
+                    yield DueMessage(moment, None, lines[at] or b"")
 
 
 def paced(messages: Iterable[DueMessage], factor: float) -> Iterator[DueMessage]:

@@ -1,41 +1,18 @@
 """`shiftwatch watch`: the monitors over files, with no broker."""
 
-import itertools
-import sys
-import time
-from collections import deque
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
-import numpy as np
 import typer
-from msgspec.structs import replace as replace_field
 
-from monitors.detector.baseline_settings import BaselineSettings
-from monitors.errors import ChartError
 from streams.cli.chart_arguments import assignments
-from streams.cli.file_options import read_files, say, with_file_options, with_progress
-from streams.cli.monitor_options import DEFAULT_ARL, assignment, default_budget, flag, rules_from
+from streams.cli.file_options import datasets_of, say, with_file_options
+from streams.cli.monitor_options import assignment, flag
 from streams.cli.output import Json, show_signals
-from streams.config.load import load, rules_of
-from streams.config.monitor import Monitor
-from streams.config.settings import Rules
-from streams.errors import UserError
-from streams.formats.columns import Readings
-from streams.formats.files import FileOptions, read
-from streams.pipeline.batch import Batch, Tally
-from streams.pipeline.designs import blaming, shared_blueprint
-from streams.pipeline.names import Names
-from streams.pipeline.pipeline import Pipeline
-from streams.pipeline.review import review
-from streams.web.recording import Recording
-from streams.web.report import check_path, write_report
-
-#: A file's streams are learned from a third of their readings, within these bounds.
-_LEARN_LEAST, _LEARN_MOST = 20, 1000
-_PEEK_AT_MOST = 3_000_000
+from streams.formats.files import FileOptions
+from streams.offline.defaults import DEFAULT_ARL
+from streams.offline.run import OfflineRun
+from streams.web.report import check_path
 
 
 @with_file_options
@@ -75,88 +52,14 @@ def watch(
     given = {key: value for key, value in flags.items() if value is not None}
     given |= {f"params.{name}": value for name, value in assignments(param or []).items()}
     given |= dict(map(assignment, keys or ()))
-    if config and given:
-        raise UserError(
-            f"--config sets the monitors, so put {next(iter(given))} in {config} instead of a flag"
-        )
-    rules = rules_of(load(config), config.parent) if config else rules_from(given)
-    if not rules.monitors:
-        raise UserError(f"{config}: there is no [[monitor]]")
-    if rules.sources:
-        file_options = replace(file_options, source=rules.sources[0])
     if report:
         check_path(report, [*files, str(config)] if config else files)
-    batches = read_files(files, file_options, rules.wanted)
-    if not config:
-        rules, batches = _with_defaults(given, batches, peek="-" not in files)
-
-    pipeline = Pipeline(rules, "", Tally())
-    recording = Recording(pipeline) if report else None
-    for batch in itertools.starmap(_batch, batches):
-        show_signals(recording.feed(batch) if recording else pipeline.feed(batch)[0], json)
-    for line in review(pipeline, time.time()):
-        say(line)
-    sys.stdout.flush()
-    if report and recording:
-        rereadable = all(file != "-" and Path(file).is_file() for file in files)
-        write_report(
-            report, recording, files, _read_again(files, file_options, rules) if rereadable else None
-        )
-        say(f"the report is in {report}")
-
-
-def _batch(path: str, readings: Readings) -> Batch:
-    return Batch(readings, lambda row: {"file": path, "row": row})
-
-
-def _read_again(files: list[str], options: FileOptions, rules: Rules) -> Iterator[Batch]:
-    say("reading again, to plot the streams that raised alarms")
-    for path, progress in with_progress(files):
-        for readings in read(path, options, rules.wanted, note=lambda line: None, progress=progress):
-            yield _batch(path, readings)
-
-
-def _with_defaults(
-    given: dict[str, Any], batches: Iterator[tuple[str, Readings]], *, peek: bool
-) -> tuple[Rules, Iterator[tuple[str, Readings]]]:
-    """Choose the budget and the baseline's length if the flags do not, and say so."""
-    chosen: dict[str, Any] = {}
-    if not given.keys() & {"arl", "false_alarm_every"} and not _limits_pinned(rules_from(given)):
-        chosen |= default_budget()
-    rules = rules_from(given | chosen)
-    (monitor,) = rules.monitors
-    stated = monitor.baseline.learn or monitor.baseline.mean is not None or monitor.baseline.files
-    if not (stated or _takes_raw(monitor, rules)):
-        length = 3 * _LEARN_MOST
-        if peek:
-            length, seen = _usual_length(batches)
-            batches = itertools.chain((seen.popleft() for _ in range(len(seen))), batches)
-        chosen["baseline.learn"] = learn = min(max(length // 3, _LEARN_LEAST), _LEARN_MOST)
-        say(f"baseline: the first {learn:,} readings of each stream (change it with --learn)")
-    return rules_from(given | chosen), batches
-
-
-def _limits_pinned(rules: Rules) -> bool:
-    try:
-        return bool(rules.monitors[0].params and shared_blueprint(rules.monitors[0], rules).plan())
-    except ChartError:
-        return False
-
-
-def _takes_raw(monitor: Monitor, rules: Rules) -> bool:
-    """Whether the chart has no use for a baseline."""
-    unlearned = replace_field(monitor, baseline=BaselineSettings(confidence=False))  # the quickest to design
-    with blaming(monitor):
-        return shared_blueprint(unlearned, rules).plan().chart.program().takes == "raw"
-
-
-def _usual_length(batches: Iterable[tuple[str, Readings]]) -> tuple[int, deque[tuple[str, Readings]]]:
-    """The median number of readings in a stream, as far as it matters, and the batches that showed it."""
-    names, counts, seen = Names(), np.zeros(1, np.int64), deque[tuple[str, Readings]]()
-    for path, readings in batches:
-        seen.append((path, readings))
-        more = np.bincount(names.ids(readings.streams), minlength=max(len(names), 1))
-        counts = more + np.pad(counts, (0, len(more) - len(counts)))
-        if np.median(counts) >= 3 * _LEARN_MOST or counts.sum() > _PEEK_AT_MOST:
-            return 3 * _LEARN_MOST, seen
-    return int(np.median(counts)), seen
+    with datasets_of(files) as datasets:
+        run = OfflineRun(datasets, file_options, given, config, say, for_report=bool(report))
+        for signals in run.signals():
+            show_signals(signals, json)
+        for line in run.review():
+            say(line)
+        if report:
+            run.write_report(report)
+            say(f"the report is in {report}")

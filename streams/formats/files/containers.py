@@ -30,18 +30,25 @@ _LINE_PROTOCOL = re.compile(rb"(\\.|[^\\ ])+ (\\.|[^\\ =,])+=\S.*")
 def read_file(
     path: str, options: FileOptions, wanted: Wanted, note: Note, progress: Progress
 ) -> Iterator[Readings]:
-    count = 0
-    first_reject: Reject | None = None
     with opened(path) as file:
-        for readings in _readings(path, file, options, wanted, lambda line: note(f"{file.name}: {line}")):
-            count += len(readings)
-            first_reject = first_reject or next(iter(readings.rejects), None)
+        content = _readings(path, file, options, wanted, lambda line: note(f"{file.name}: {line}"))
+        for readings in checked(file.name, content):
             progress(file.done(), file.size)
             yield readings
         progress(file.size or file.done(), file.size)
+
+
+def checked(name: str, batches: Iterator[Readings]) -> Iterator[Readings]:
+    """The batches, and then an error if they held no reading at all."""
+    count = 0
+    first_reject: Reject | None = None
+    for readings in batches:
+        count += len(readings)
+        first_reject = first_reject or next(iter(readings.rejects), None)
+        yield readings
     if not count:
         cause = first_reject.detail if first_reject else "no stream that was asked for holds a number"
-        raise UserError(f"{file.name}: no readings; {cause}")
+        raise UserError(f"{name}: no readings; {cause}")
 
 
 def read_messages(

@@ -14,7 +14,7 @@ from streams.formats.files.cells import MISSING, CellKind
 from streams.formats.files.description import describe
 from streams.formats.files.footers import Totals, without_headers
 from streams.formats.files.grid import Grid
-from streams.formats.files.layout import ColumnRoles, find_layout
+from streams.formats.files.layout import ColumnRoles, Name, find_layout
 from streams.formats.files.numbers import Numbers, spelled
 from streams.formats.files.options import FileOptions, Note
 from streams.formats.files.quality import Quality
@@ -28,6 +28,7 @@ from streams.formats.files.rows import (
     is_blank,
     is_text,
     mask,
+    no_rows,
     raw_text,
     shown,
 )
@@ -77,6 +78,23 @@ def read_table(
                 f" {sample.names[machine]!r}; pass --stream-column {names}"
             )
         yield from reader.read(without_units(rows, units))
+
+
+def read_columns(
+    table: FileTable, time: int | None, options: FileOptions, wanted: Wanted
+) -> Iterator[Readings]:
+    """A table whose parts are not guessed: each column is a stream, but for the time and the context."""
+    reader = None
+    for rows in table.rows:
+        if reader is None:
+            sample = Sample(table, rows, lambda line: None)
+            context = {name: sample.find(name) for name in wanted.context}
+            taken = {time, *context.values()}
+            values: dict[int, Name] = {at: (name,) for at, name in enumerate(sample.names) if at not in taken}
+            layout = ColumnRoles(values, () if time is None else (time,), context=context)
+            reader = _Reader(table, sample, layout, options, lambda line: None, no_rows, StateWords(wanted))
+            reader.live = list(values)
+        yield from reader.read(rows)
 
 
 class _Reader:
@@ -139,7 +157,7 @@ class _Reader:
         times = self._read_times(grid)
         self._read_quality(grid)
         values = self._read_values(grid)
-        if not self._times:
+        if not self._times and self._table.has_lines:
             totals = self._totals.among(rows, self.live, values)
             grid.drop(totals, "malformed", lambda row: "a row of totals")
         if self._words.any:

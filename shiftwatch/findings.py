@@ -1,0 +1,118 @@
+"""`watch`, and what it finds."""
+
+import os
+from collections.abc import Iterator
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from shiftwatch.keywords import as_dicts, as_value_error, parted
+from shiftwatch.tables import NAME, arrow_table, file_table
+from streams.formats.columns import Readings, Wanted
+from streams.formats.files.containers import checked
+from streams.formats.files.options import FileOptions, Note
+from streams.formats.files.tables import read_table
+from streams.offline.inputs import Dataset, existing, file_dataset
+from streams.offline.run import OfflineRun
+from streams.web.report import check_path
+
+_TIME = pa.timestamp("us", "UTC")
+#: The columns of `episodes`: each is a field of the alarm, or after `clear_` of the clear that ended it.
+_EPISODE = {
+    **dict.fromkeys(("id", "monitor", "stream", "side"), pa.string()),
+    **dict.fromkeys(("began", "time", "clear_time"), _TIME),
+    **dict.fromkeys(("began_reading", "reading", "clear_reading"), pa.int64()),
+    **dict.fromkeys(("clear_reason", "summary"), pa.string()),
+}
+_SHOWN = 20
+
+
+def watch(data: Any, /, *, config: str | os.PathLike[str] | None = None, **keys: Any) -> "Findings":
+    """Run a monitor over readings that you already have. For readings that are still to come, use `Detector`.
+
+    `data` is a pandas, Polars or Arrow table, a dict of arrays, an array, a path, or a list of paths.
+    Keywords are the keys of a `[[monitor]]`, such as `false_alarm_every="30d"`, and the command's flags for
+    files, such as `time_column="when"`. Or `config` names a file of monitors.
+    Bad input raises a ValueError with the message that the command would print.
+    """
+    with as_value_error():
+        given, options = parted(keys)
+        path = None if config is None else Path(config)
+        datasets = _datasets(data)
+        run = OfflineRun(datasets, options, given, path, lambda line: None, for_report=True)
+        signals = [signal for batch in run.signals() for signal in as_dicts(batch)]
+    return Findings(run, signals, [*(each.name for each in datasets), *([str(path)] if path else [])])
+
+
+class Findings:
+    """What `watch` found. Printed, or as the last line of a notebook's cell, it gives a summary."""
+
+    def __init__(self, run: OfflineRun, signals: list[dict[str, Any]], inputs: list[str]) -> None:
+        #: Each alarm and clear, as `shiftwatch watch --json` prints it.
+        self.signals = signals
+        self._run, self._inputs, self._review = run, inputs, run.review()
+
+    @property
+    def notes(self) -> list[str]:
+        """What the command says on stderr: how the data were read, and whether the budget was kept."""
+        return self._run.notes + self._review
+
+    @property
+    def episodes(self) -> pa.Table:
+        """An Arrow table with a row for each alarm. Its `clear_` columns are null while it is still open."""
+        clears = {signal["alarm"]: signal for signal in self.signals if signal["kind"] == "clear"}
+        rows = [
+            alarm | {f"clear_{key}": value for key, value in clears.get(alarm["id"], {}).items()}
+            for alarm in self._alarms
+        ]
+        return pa.table(
+            {name: pa.array([row.get(name) for row in rows]).cast(kind) for name, kind in _EPISODE.items()}
+        )
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write the charts to one HTML file that needs nothing else, as `shiftwatch watch --report` does."""
+        with as_value_error():
+            check_path(Path(path), self._inputs)
+            self._run.write_report(Path(path))
+
+    def __repr__(self) -> str:
+        return "\n".join([*self._run.notes, *self._listed(), *self._review])
+
+    def _repr_html_(self) -> str:
+        def items(lines: list[str]) -> str:
+            return "".join(f"<li>{escape(line)}</li>" for line in lines)
+
+        verdict = "".join(f"<p><b>{escape(line)}</b></p>" for line in self._review)
+        return f"{verdict}<ul>{items(self._listed())}</ul><small><ul>{items(self._run.notes)}</ul></small>"
+
+    @property
+    def _alarms(self) -> list[dict[str, Any]]:
+        return [signal for signal in self.signals if signal["kind"] == "alarm"]
+
+    def _listed(self) -> list[str]:
+        alarms = self._alarms
+        lines = [
+            f"{each['time'] or 'reading ' + str(each['reading'])}  {each['summary']}"
+            for each in alarms[:_SHOWN]
+        ]
+        return lines + [f"and {len(alarms) - _SHOWN:,} more alarms, in `episodes`"] * (len(alarms) > _SHOWN)
+
+
+def _datasets(data: Any) -> list[Dataset]:
+    paths = data if isinstance(data, list | tuple) and data else [data]
+    if all(isinstance(path, str | os.PathLike) for path in paths):
+        return [file_dataset(path) for path in existing(map(os.path.expanduser, paths))]
+    table = arrow_table(data)
+
+    def read(options: FileOptions, wanted: Wanted, note: Note) -> Iterator[Readings]:
+        def again() -> Iterator[Any]:
+            return file_table(table, lambda line: None).rows
+
+        def tell(line: str) -> None:
+            note(f"{NAME}: {line}")
+
+        return checked(NAME, read_table(file_table(table, tell), options, wanted, tell, again))
+
+    return [Dataset(NAME, read)]

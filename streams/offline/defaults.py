@@ -1,0 +1,121 @@
+"""The monitor of a run that has no config: the keys that were given, and what is chosen for the others."""
+
+from collections import deque
+from collections.abc import Iterator
+from copy import deepcopy
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from msgspec.structs import replace
+
+from monitors.charts.parameters import fields_of
+from monitors.detector.baseline_settings import BaselineSettings
+from monitors.errors import ChartError
+from streams.config.load import convert, rules_of
+from streams.config.monitor import Monitor
+from streams.config.settings import Config, Rules
+from streams.formats.columns import Readings
+from streams.formats.files.options import FileOptions, Note
+from streams.pipeline.designs import blaming, shared_blueprint
+from streams.pipeline.names import Names
+
+DEFAULT_ARL = 100_000
+#: A file's streams are learned from a third of their readings, within these bounds.
+_LEARN_LEAST, _LEARN_MOST = 20, 1000
+_PEEK_AT_MOST = 3_000_000
+
+
+class Lookahead:
+    """Named batches, of which the first may be looked at beforehand. None is held once it has been taken."""
+
+    def __init__(self, batches: Iterator[tuple[str, Readings]]) -> None:
+        self._batches = batches
+        self._seen: deque[tuple[str, Readings]] = deque()
+
+    def peek(self) -> Iterator[Readings]:
+        yield from [readings for _, readings in self._seen]
+        for batch in self._batches:
+            self._seen.append(batch)
+            yield batch[1]
+
+    def __iter__(self) -> Iterator[tuple[str, Readings]]:
+        while self._seen:
+            yield self._seen.popleft()
+        yield from self._batches
+
+
+def rules_from(given: dict[str, Any]) -> Rules:
+    """The rules of one monitor with these keys, in which dots stand for nesting."""
+    table: dict[str, Any] = {"name": given.get("chart", "auto")}
+    for key, value in deepcopy(given).items():
+        *outer, last = key.split(".")
+        inner = table
+        for name in outer:
+            if not isinstance(inner.get(name), dict):
+                inner[name] = {}
+            inner = inner[name]
+        inner[last] = value
+    return rules_of(Config(monitor=(convert(table, Monitor, "options"),)), Path())
+
+
+def default_budget(note: Note) -> dict[str, Any]:
+    """The budget for keys that give none, which is announced."""
+    note(f"budget: one false alarm in {DEFAULT_ARL:,} readings of a stream (change it with --arl)")
+    return {"arl": DEFAULT_ARL}
+
+
+def with_defaults(given: dict[str, Any], options: FileOptions, ahead: Lookahead | None, note: Note) -> Rules:
+    """Choose what the keys leave open, and say so. `ahead` is None where readings cannot be waited for."""
+    keys = given | _subgroups(rules_from(given), options, ahead, note)
+    if not keys.keys() & {"arl", "false_alarm_every"} and not _limits_pinned(rules_from(keys)):
+        keys |= default_budget(note)
+    rules = rules_from(keys)
+    (monitor,) = rules.monitors
+    stated = monitor.baseline.learn or monitor.baseline.mean is not None or monitor.baseline.files
+    if not (stated or _takes_raw(monitor, rules)):
+        length = _usual_length(ahead) if ahead else 3 * _LEARN_MOST
+        keys["baseline.learn"] = learn = min(max(length // 3, _LEARN_LEAST), _LEARN_MOST)
+        note(f"baseline: the first {learn:,} readings of each stream (change it with --learn)")
+    return rules_from(keys)
+
+
+def _subgroups(rules: Rules, options: FileOptions, ahead: Lookahead | None, note: Note) -> dict[str, Any]:
+    """The chart's subgroup size, where the file has one subgroup a row."""
+    (monitor,) = rules.monitors
+    if not ahead or "," not in (options.value_column or "") or "n" in monitor.params:
+        return {}
+    first = next(filter(len, ahead.peek()))
+    if (size := int(np.count_nonzero(first.records == first.records[0]))) == 1:
+        return {}
+    with blaming(monitor):
+        takes_subgroups = "n" in fields_of(shared_blueprint(monitor, rules).chart_type, ())
+    if not takes_subgroups:
+        note(f"{monitor.chart} charts a subgroup's parts one by one (--chart cusum charts their mean)")
+    return {"params.n": size} if takes_subgroups else {}
+
+
+def _limits_pinned(rules: Rules) -> bool:
+    try:
+        return bool(rules.monitors[0].params and shared_blueprint(rules.monitors[0], rules).plan())
+    except ChartError:
+        return False
+
+
+def _takes_raw(monitor: Monitor, rules: Rules) -> bool:
+    """Whether the chart has no use for a baseline."""
+    unlearned = replace(monitor, baseline=BaselineSettings(confidence=False))  # the quickest to design
+    with blaming(monitor):
+        return shared_blueprint(unlearned, rules).plan().chart.program().takes == "raw"
+
+
+def _usual_length(ahead: Lookahead) -> int:
+    """The median number of readings in a stream, as far as it matters to the baseline's length."""
+    names, counts, cells = Names(), np.zeros(1, np.int64), 0
+    for readings in ahead.peek():
+        more = np.bincount(names.ids(readings.streams), minlength=max(len(names), 1))
+        counts = more + np.pad(counts, (0, len(more) - len(counts)))
+        cells += len(readings) + len(readings.rejects) // 4  # a reject that is only counted takes less room
+        if np.median(counts) >= 3 * _LEARN_MOST or cells > _PEEK_AT_MOST:
+            return 3 * _LEARN_MOST
+    return int(np.median(counts))

@@ -1,0 +1,87 @@
+"""One run of the monitors over files or tables."""
+
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from streams.config.load import load, rules_of
+from streams.config.settings import Rules
+from streams.errors import UserError
+from streams.formats.columns import Readings
+from streams.formats.files.options import FileOptions, Note
+from streams.offline.defaults import Lookahead, rules_from, with_defaults
+from streams.offline.inputs import Dataset, read_all
+from streams.pipeline.batch import Batch, Tally
+from streams.pipeline.pipeline import Pipeline
+from streams.pipeline.review import review
+from streams.signals import Signal
+from streams.web.recording import Recording
+from streams.web.report import write_report
+
+
+def pipeline_of(rules: Rules) -> Pipeline:
+    """A new pipeline for readings that come from no topic."""
+    return Pipeline(rules, "", Tally())
+
+
+def batch_of(name: str, readings: Readings) -> Batch:
+    return Batch(readings, lambda row: {"file": name, "row": row})
+
+
+class OfflineRun:
+    """The monitors are those of `config`, or else one with the `[[monitor]]` keys that are `given`."""
+
+    def __init__(
+        self,
+        datasets: Sequence[Dataset],
+        options: FileOptions,
+        given: dict[str, Any],
+        config: Path | None,
+        note: Note,
+        *,
+        for_report: bool,
+    ) -> None:
+        if config and given:
+            raise UserError(
+                f"--config sets the monitors, so put {next(iter(given))} in {config} instead of a flag"
+            )
+        rules = rules_of(load(config), config.parent) if config else rules_from(given)
+        if not rules.monitors:
+            raise UserError(f"{config}: there is no [[monitor]]")
+        #: All that was said of the input and of the choices made for it.
+        self.notes: list[str] = []
+        self._datasets, self._tell, self._wanted = datasets, note, rules.wanted
+        self._options = replace(options, source=rules.sources[0]) if rules.sources else options
+        self._batches = Lookahead(read_all(datasets, self._options, self._wanted, self._note))
+        if not config:
+            is_live = any(dataset.name == "-" for dataset in datasets)
+            rules = with_defaults(given, options, None if is_live else self._batches, self._note)
+        self.pipeline = pipeline_of(rules)
+        self._recording = Recording(self.pipeline) if for_report else None
+
+    def signals(self) -> Iterator[list[Signal]]:
+        """Read to the end, giving the signals of each batch as it is charted."""
+        for name, readings in self._batches:
+            batch = batch_of(name, readings)
+            yield self._recording.feed(batch) if self._recording else self.pipeline.feed(batch)[0]
+
+    def review(self) -> list[str]:
+        """What each monitor saw, and where its budget cannot be trusted."""
+        return list(review(self.pipeline, time.time()))
+
+    def write_report(self, path: Path) -> None:
+        assert self._recording, "the run was not made for a report"
+        names = [dataset.name for dataset in self._datasets]
+        is_repeatable = all(dataset.is_repeatable for dataset in self._datasets)
+        write_report(path, self._recording, names, self._again() if is_repeatable else None)
+
+    def _again(self) -> Iterator[Batch]:
+        self._tell("reading again, to plot the streams that raised alarms")
+        for name, readings in read_all(self._datasets, self._options, self._wanted, lambda line: None):
+            yield batch_of(name, readings)
+
+    def _note(self, line: str) -> None:
+        self.notes.append(line)
+        self._tell(line)
