@@ -11,16 +11,15 @@ import numpy as np
 import pyarrow as pa
 
 from monitors.arrays import NO_TIME
-from monitors.baseline.base import LARGEST_VALUE
 from shiftwatch.keywords import as_dicts, as_value_error, parted
 from shiftwatch.tables import NAME, arrow_table, file_table
 from streams.errors import UserError
 from streams.formats.columns import Readings, Spans, Wanted
 from streams.formats.files.cells import key, tidy
-from streams.formats.times import parse, zone
 from streams.formats.files.names import TIME
 from streams.formats.files.options import FileOptions
 from streams.formats.files.tables import read_columns
+from streams.formats.times import parse, zone
 from streams.offline.defaults import with_defaults
 from streams.offline.run import batch_of, pipeline_of
 from streams.pipeline.batch import Tally
@@ -133,7 +132,11 @@ class Detector:
         time = time.item() if isinstance(time, np.number) else time
         is_known = isinstance(time, datetime | int | float)
         try:
-            return parse(time if is_known else str(time), self._options.time_unit, zone(self._options.timezone or "UTC"))
+            return parse(
+                time if is_known else str(time),
+                self._options.time_unit,
+                zone(self._options.timezone or "UTC"),
+            )
         except (ValueError, KeyError) as error:
             raise UserError(f"time: {error}") from None
 
@@ -141,13 +144,16 @@ class Detector:
 def _are_plain(named: dict[Any, Any]) -> bool:
     """Whether these are ordinary numbers under ordinary names, which need none of the readers' care."""
     return all(
-        isinstance(value, float) and math.isfinite(value) and _is_plain_name(name) for name, value in named.items()
+        isinstance(value, float) and math.isfinite(value) and _is_plain_name(name)
+        for name, value in named.items()
     )
 
 
 @lru_cache(maxsize=4096)
 def _is_plain_name(name: object) -> bool:
-    return isinstance(name, str) and name.isprintable() and name == tidy(name) != "" and not _is_time_name(name)
+    return (
+        isinstance(name, str) and name.isprintable() and name == tidy(name) != "" and not _is_time_name(name)
+    )
 
 
 def _is_time_name(name: str) -> bool:

@@ -31,7 +31,13 @@ def test_any_batches_and_a_pickle_between_them_give_the_signals_of_watch(keys, s
 
 @pytest.mark.parametrize(
     "time",
-    [1773500000, 1773500000000.0, "2026-03-14T15:53:20", datetime(2026, 3, 14, 14, 53, 20, tzinfo=UTC), pd.Timestamp("2026-03-14 15:53:20")],
+    [
+        1773500000,
+        1773500000000.0,
+        "2026-03-14T15:53:20",
+        datetime(2026, 3, 14, 14, 53, 20, tzinfo=UTC),
+        pd.Timestamp("2026-03-14 15:53:20"),
+    ],
 )
 def test_a_time_is_a_datetime_text_or_an_epoch_number(time):
     for readings, when in ((9.0, time), (9, time), ([9.0], [time]), ({"when": 9.0}, time)):
@@ -47,7 +53,10 @@ def test_several_streams_come_as_dicts_rows_or_tables_and_may_be_gated():
     signals += [signal for row in frame[181:190].to_dict("records") for signal in detector.update(row)]
     signals += detector.update(frame[190:].set_index("time"))
     assert signals == watch(frame, **keys).signals
-    assert [(signal["stream"], signal["side"]) for signal in signals] == [("a", "mean_up"), ("b", "mean_down")]
+    assert [(signal["stream"], signal["side"]) for signal in signals] == [
+        ("a", "mean_up"),
+        ("b", "mean_down"),
+    ]
 
 
 @pytest.mark.slow
@@ -55,7 +64,9 @@ def test_a_bare_vector_is_one_reading_of_the_fields():
     keys = {"chart": "uchis", "fields": ["x", "y"], "arl": 1000, "learn": 100}
     vectors = np.c_[np.nan_to_num(VALUES), np.random.default_rng(6).normal(size=300)]
     detector = Detector(**keys)
-    signals = detector.update(vectors[:180]) + [each for row in vectors[180:] for each in detector.update(row)]
+    signals = detector.update(vectors[:180]) + [
+        each for row in vectors[180:] for each in detector.update(row)
+    ]
     assert signals == watch({"x": vectors[:, 0], "y": vectors[:, 1]}, **keys).signals != []
     with pytest.raises(ValueError, match="is 2 numbers, not 3"):
         detector.update([1, 2, 3])

@@ -36,7 +36,8 @@ def file(columns, tmp_path_factory):
 def placeless(signals):
     """Without the name of the file, and the ids that are made from it."""
     return [
-        {key: value for key, value in signal.items() if key not in ("id", "alarm")} | {"source": signal["source"]["row"]}
+        {key: value for key, value in signal.items() if key not in ("id", "alarm")}
+        | {"source": signal["source"]["row"]}
         for signal in signals
     ]
 
@@ -44,7 +45,13 @@ def placeless(signals):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "flags"),
-    [({}, []), ({"chart": "mv", "false_alarm_every": timedelta(days=30), "learn": np.int64(150)}, ["--chart", "mv", "--false-alarm-every", "30d", "--learn", 150])],
+    [
+        ({}, []),
+        (
+            {"chart": "mv", "false_alarm_every": timedelta(days=30), "learn": np.int64(150)},
+            ["--chart", "mv", "--false-alarm-every", "30d", "--learn", 150],
+        ),
+    ],
 )
 def test_signals_and_notes_are_the_commands(shiftwatch, file, columns, keys, flags):
     done = shiftwatch("watch", file, "--json", *flags)
@@ -98,7 +105,11 @@ def test_an_episode_joins_an_alarm_to_its_clear(columns):
     found = library.watch(columns, **KEYS)
     ended, lasting = found.episodes.to_pylist()
     alarm, clear, _ = found.signals
-    assert (ended["id"], ended["clear_reading"], ended["clear_reason"]) == (alarm["id"], clear["reading"], "recovered")
+    assert (ended["id"], ended["clear_reading"], ended["clear_reason"]) == (
+        alarm["id"],
+        clear["reading"],
+        "recovered",
+    )
     assert f"{ended['time']:%Y-%m-%dT%H:%M:%SZ}" == alarm["time"]
     assert (lasting["side"], lasting["clear_time"]) == ("mean_down", None)
     assert library.watch(np.arange(300) % 7, **KEYS).episodes.schema == found.episodes.schema
@@ -129,7 +140,9 @@ def test_a_sheet_of_subgroups_gives_the_chart_their_size():
     parts = np.random.default_rng(1).normal(10, 0.1, (36, 5))
     parts[30:] += 0.2
     keys = {"chart": "cusum", "arl": 1000, "learn": 125}
-    sheet = library.watch({f"x{at}": parts[:, at] for at in range(5)}, value_column=[f"x{at}" for at in range(5)], **keys)
+    sheet = library.watch(
+        {f"x{at}": parts[:, at] for at in range(5)}, value_column=[f"x{at}" for at in range(5)], **keys
+    )
     (alarm,) = sheet.signals
     assert (alarm["stream"], alarm["reading"], alarm["source"]["row"]) == ("x", 154, 30)
     assert alarm["statistic"] == library.watch(parts.ravel(), params={"n": 5}, **keys).signals[0]["statistic"]
