@@ -1,14 +1,12 @@
 """The `[kafka]` table."""
 
-import os
 import re
-from pathlib import Path
 from typing import Annotated, Literal
 
 from msgspec import Meta
 
 from monitors.detector.table import Table
-from streams.errors import UserError
+from streams.secrets import secret
 
 TopicName = Annotated[str, Meta(pattern=r"^[A-Za-z0-9._-]{1,200}$")]
 
@@ -21,20 +19,6 @@ _LOGIN_KEYS: dict[str, tuple[list[tuple[str, ...]], tuple[str, ...]]] = {
     ),
     "AWS_MSK_IAM": ([("region",)], ()),
 }
-
-
-def secret(what: str, env: str | None, file: str | None) -> str | None:
-    """A secret from an environment variable or a file, or None if neither is named."""
-    if env:
-        if not os.environ.get(env):
-            raise UserError(f"{what}: the environment variable {env} is not set")
-        return os.environ[env]
-    try:
-        return Path(file).read_text(encoding="utf-8-sig").rstrip("\r\n") if file else None
-    except (OSError, UnicodeError) as error:
-        raise UserError(
-            f"{what}: cannot read {file}: {getattr(error, 'strerror', 'it is not text')}"
-        ) from None
 
 
 class Tls(Table, frozen=True):

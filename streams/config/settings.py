@@ -9,11 +9,12 @@ from msgspec import Meta, field
 
 from monitors.detector.durations import seconds
 from monitors.detector.table import Table
-from streams.config.kafka import KafkaSettings, secret
+from streams.config.kafka import KafkaSettings
 from streams.config.monitor import Monitor
 from streams.formats.columns import Wanted
 from streams.formats.messages.rejects import MAX_NAME_BYTES
 from streams.formats.messages.source import Source
+from streams.secrets import secret
 
 
 class Web(Table, frozen=True):

@@ -8,12 +8,12 @@ from functools import lru_cache
 from typing import Any
 from uuid import UUID
 
-from streams.config.kafka import secret
 from streams.errors import UserError
 from streams.formats.messages import json_text
 from streams.formats.messages.avro import AvroSchema
 from streams.formats.messages.rejects import Refused, Unavailable
 from streams.formats.messages.source import Source
+from streams.secrets import secret
 
 #: The registry's own codes for a subject, a version and a schema that it does not have.
 _NOT_FOUND = (40401, 40402, 40403)
