@@ -1,0 +1,1 @@
+"""What a sensor should read, given other streams: its drivers."""

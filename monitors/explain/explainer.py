@@ -1,0 +1,331 @@
+"""The explainer: the relations of one monitor's streams to their drivers, and all that is done to them."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from monitors.arrays import Bools, Floats, Ints, grown
+from monitors.errors import ChartError
+from monitors.explain import journal, loop, records
+from monitors.explain.fit import Fitted, fit, is_counter
+from monitors.explain.records import MOST_TERMS, NOBODY, Records, Tables
+
+_BY_RELATION = ("relations", "terms", "covariances", "lines")
+_PIECE_BYTES = 4 << 20
+#: A named driver votes only if it moves the stream by at least this many residual sd.
+_MATTERS = 1.0
+#: For a stream that is computed from its drivers, a residual within this many sd is rounding.
+_ROUNDING = 5.0
+
+
+class Hindsight(NamedTuple):
+    """The readings that a stream learned from, which the reading at `position` completed.
+
+    Their expected values are cross-validated. Times are microseconds.
+    """
+
+    position: int
+    row: int
+    values: Floats
+    expected: Floats
+    times: Floats
+
+
+class Explained(NamedTuple):
+    """The arrays have one entry a reading; see `loop.Verdicts`."""
+
+    expected: Floats
+    withheld: Bools
+    suspects: Ints
+    learned: list[Hindsight]
+
+
+class Piece(NamedTuple):
+    """Some lines of one table, as they are stored."""
+
+    table: str
+    rows: Ints
+    lines: bytes
+
+
+class Explainer:
+    """Gives readings their expected values. Channels and relations are each numbered from 0.
+
+    A relation is learned from its stream's first `learn` readings, on its named drivers and, if `siblings`
+    is set, on the other channels of its group. Results do not depend on how moments are batched.
+    """
+
+    def __init__(self, learn: int, *, siblings: bool) -> None:
+        self.learn, self.siblings = learn, siblings
+        self.tables = Tables(
+            np.zeros(0, records.CHANNEL),
+            np.zeros(0, records.RELATION),
+            np.zeros((0, MOST_TERMS), records.TERM),
+            np.zeros((0, records.COVARIANCES), np.float32),
+            np.zeros((0, records.LONGEST_DELAY + 1), np.float32),
+            np.zeros(0, records.ENTRY),
+        )
+        self.channels = self.relations = 0
+        #: Set when the journal was rewritten, which only a full snapshot can record.
+        self.reshaped = False
+        self._journalled = self._journal_saved = 0
+        self._spent = 0  # readings in the journal whose learners have finished
+        self._changed = np.zeros(0, np.bool_)
+        self._work = np.zeros((MOST_TERMS + 2, MOST_TERMS + 1))
+
+    def add_channels(self, count: int) -> Ints:
+        """Make `count` more channels, each in no group, and return their numbers."""
+        new = np.arange(self.channels, self.channels + count)
+        self._resize("channels", self.channels + count)
+        for field in ("entry", "group", "next", "witness"):
+            self.tables.channels[field][new] = NOBODY
+        self.tables.channels["time"][new] = np.nan
+        return new
+
+    def join_group(self, channel: int, last: int) -> None:
+        """Put a channel in the group that ends with `last`, or in a new one if that is `NOBODY`."""
+        channels = self.tables.channels
+        channels["group"][channel] = channel if last == NOBODY else channels["group"][last]
+        if last != NOBODY:
+            channels["next"][last] = channel
+
+    def add_relation(self, channel: int, drivers: list[tuple[int, int]]) -> None:
+        """Start learning the stream of `channel`, from the named `drivers` and any siblings.
+
+        Each driver is the first of its two channels that has been heard when the stream is.
+        """
+        if len(drivers) > MOST_TERMS:
+            raise ChartError(f"a stream can have at most {MOST_TERMS} named drivers, not {len(drivers)}")
+        row = self.relations
+        self._resize("relations", row + 1)
+        self._begin(row, channel, drivers)
+
+    def relearn(self, rows: Ints) -> None:
+        """Forget the relations in `rows`."""
+        relations, terms = self.tables.relations, self.tables.terms
+        for row in rows.tolist():
+            self._withdraw(row)
+            drivers = terms[["driver", "otherwise"]][row, : relations["named"][row]].tolist()
+            self._begin(row, int(relations["channel"][row]), drivers)
+
+    def update(self, batch: loop.Heard) -> Explained:
+        """Take readings in order. Times are microseconds; a moment must not be split between calls."""
+        count = len(batch.values)
+        tally = np.zeros(3, np.int64)
+        out = loop.Verdicts(
+            tally,
+            np.full(count, np.nan),
+            np.zeros(count, np.bool_),
+            np.full(count, NOBODY),
+            np.empty(count, np.int64),
+        )
+        done, learned = 0, []
+        while done < count:
+            tally[:] = self._journalled, 0, 0
+            done = loop.run(self.tables, self.learn, self.siblings, batch, done, out, self._work)
+            self._journalled = int(tally[loop.JOURNALLED])
+            for position in out.filled[: tally[loop.FILLED]].tolist():
+                if found := self._fit(position, int(batch.relations[position])):
+                    learned.append(found)
+                    out.expected[position], out.withheld[position] = found.expected[-1], False
+                else:
+                    out.withheld[position] = True
+            if 2 * self._spent > self._journalled:
+                self._compact()
+            self._resize("journal", self._journalled + int(tally[loop.ROOM_NEEDED]))
+        self._changed[batch.relations[batch.relations != NOBODY]] = True
+        return Explained(out.expected, out.withheld, out.suspects, learned)
+
+    def keep(self, rows: Ints) -> Ints:
+        """Keep only these relations, and the channels that they use or that were heard since the last call.
+
+        Both are numbered afresh. Returns the old numbers of the channels.
+        """
+        for row in np.setdiff1d(np.arange(self.relations), rows).tolist():
+            self._withdraw(row)
+        old_rows = np.full(self.relations + 1, NOBODY)
+        old_rows[rows] = np.arange(len(rows))
+        self.tables = self.tables._replace(
+            **{name: getattr(self.tables, name)[rows] for name in _BY_RELATION}
+        )
+        self.relations, self._changed = len(rows), np.ones(len(rows), np.bool_)
+        self._compact()
+        channels, relations, terms, _, _, entries = self.tables
+        tags = entries["learner"][: self._journalled]
+        tags[:] = np.maximum(2 * old_rows[tags >> 1] + (tags & 1), NOBODY)
+        used = np.arange(MOST_TERMS) < np.maximum(relations["terms"], relations["named"])[:, None]
+        wanted = (channels["heard"] > 0)[: self.channels]
+        named = np.arange(MOST_TERMS) < relations["named"][:, None]
+        wanted[relations["channel"]] = wanted[terms["driver"][used]] = wanted[terms["otherwise"][named]] = (
+            True
+        )
+        kept = np.flatnonzero(wanted)
+        numbers = np.append(np.where(wanted, np.cumsum(wanted) - 1, NOBODY), NOBODY)
+        groups = [
+            [int(numbers[member]) for member in self._group(first) if wanted[member]]
+            for first in np.flatnonzero(
+                channels["group"][: self.channels] == np.arange(self.channels)
+            ).tolist()
+        ]
+        self.tables, self.channels = self.tables._replace(channels=channels[kept]), len(kept)
+        channels = self.tables.channels
+        channels["heard"], channels["next"], channels["witness"] = 0, NOBODY, old_rows[channels["witness"]]
+        for group in groups:
+            for last, member in zip([NOBODY, *group], group, strict=False):
+                self.join_group(member, last)
+        relations["channel"], relations["cause"] = numbers[relations["channel"]], numbers[relations["cause"]]
+        terms["driver"][used] = numbers[terms["driver"][used]]
+        terms["otherwise"][named] = numbers[terms["otherwise"][named]]
+        return kept
+
+    def save(self, *, full: bool) -> Iterator[Piece]:
+        """All the state, or what has changed since the last call. Channels are small, and all are given."""
+        changed = np.arange(self.relations) if full else np.flatnonzero(self._changed)
+        wanted = dict.fromkeys(_BY_RELATION, changed) | {
+            "channels": np.arange(self.channels),
+            "journal": np.arange(0 if full else self._journal_saved, self._journalled),
+        }
+        self._changed[:], self._journal_saved, self.reshaped = False, self._journalled, False
+        for name, rows in wanted.items():
+            table = getattr(self.tables, name)
+            step = _PIECE_BYTES // _line_bytes(table)
+            for start in range(0, len(rows), step):
+                some = rows[start : start + step]
+                # The bytes of each field go together, which compresses best.
+                yield Piece(name, some, _as_bytes(table)[some].tobytes(order="F"))
+
+    def load(self, piece: Piece) -> None:
+        """Put back what `save` gave."""
+        size = int(piece.rows.max()) + 1
+        self._resize("relations" if piece.table in _BY_RELATION else piece.table, size)
+        lines = np.frombuffer(piece.lines, np.uint8).reshape(-1, len(piece.rows)).T
+        _as_bytes(getattr(self.tables, piece.table))[piece.rows] = lines
+        if piece.table == "journal":
+            # A learner tags the entry of its own reading, which is always written in the same moment.
+            self._journalled = self._journal_saved = max(size, self._journalled)
+            self._spent = self._journalled // 2
+
+    def _resize(self, table: str, size: int) -> None:
+        names = _BY_RELATION if table == "relations" else (table,)
+        if size > len(getattr(self.tables, table)):
+            self.tables = self.tables._replace(**{n: grown(getattr(self.tables, n), size) for n in names})
+        if table == "relations":
+            self.relations, self._changed = max(size, self.relations), grown(self._changed, size)
+        elif table == "channels":
+            self.channels = max(size, self.channels)
+
+    def _begin(self, row: int, channel: int, drivers: list[tuple[int, int]]) -> None:
+        for name in _BY_RELATION:
+            getattr(self.tables, name)[row] = 0
+        relation = self.tables.relations[row]
+        relation["channel"], relation["named"], relation["cause"] = channel, len(drivers), NOBODY
+        relation["time"] = -np.inf
+        for term, pair in zip(self.tables.terms[row], drivers, strict=False):
+            term["driver"], term["otherwise"] = pair
+        self._changed[row] = True
+
+    def _withdraw(self, row: int) -> None:
+        """Take back what a relation has said of its own channel and of its drivers."""
+        channels = self.tables.channels
+        own = channels[self.tables.relations["channel"][row]]
+        own["score"] = own["blamed"] = 0
+        for term in self.tables.terms[row, : self.tables.relations["named"][row]]:
+            driver = channels[term["driver"]]
+            driver["voters"] -= term["voting"]
+            driver["votes"] -= term["vote"]
+            if driver["witness"] == row:
+                driver["witness"], driver["accused"], driver["hearing"] = NOBODY, 0, 0
+
+    def _group(self, channel: int) -> Iterator[int]:
+        following = self.tables.channels["next"]
+        while channel != NOBODY:
+            yield channel
+            channel = int(following[channel])
+
+    def _fit(self, position: int, row: int) -> Hindsight | None:
+        """None if the named drivers were too often absent, so that the stream has to learn again."""
+        tables = self.tables
+        relation = tables.relations[row]
+        own, drivers = int(relation["channel"]), tables.terms["driver"][row, : relation["named"]].tolist()
+        if self.siblings:
+            group = self._group(int(tables.channels["group"][own]))
+            drivers += [channel for channel in group if channel != own and channel not in drivers]
+        history = journal.history(tables, row, np.array(drivers, np.int64))
+        usable = ~np.isnan(history.values)
+        counter = is_counter(history.values[usable])
+        fitted = None if counter or not drivers else fit(history)
+        self._spent += len(history.times) * (1 + history.named)
+        relation["count"] = relation["muted"] = 0
+        if fitted is None and history.named and not counter:
+            ages = np.nan_to_num(history.times - history.stamps[: history.named]).sum(axis=1)
+            relation["phase"], relation["retrying"] = records.LEARNING, 1
+            relation["hold"], relation["cause"] = records.OLD, drivers[int(ages.argmax())]
+            return None
+        relation["phase"] = records.EXPLAINED if fitted else records.UNEXPLAINED
+        relation["hold"] = records.CLEAR
+        if fitted:
+            self._install(row, fitted, drivers)
+        expected = fitted.expected if fitted else np.full(len(usable), np.nan)
+        return Hindsight(position, row, history.values[usable], expected[usable], history.times[usable])
+
+    def _install(self, row: int, fitted: Fitted, channels: list[int]) -> None:
+        relation, count = self.tables.relations[row], len(fitted.terms)
+        relation["level"], relation["sd"], relation["pace"] = fitted.level, fitted.sd, fitted.pace
+        relation["variance"], relation["medium_variance"], relation["slow_variance"] = fitted.variances
+        relation["terms"], relation["frozen"], relation["tentative"] = count, fitted.frozen, fitted.tentative
+        relation["grain"] = _ROUNDING * fitted.exact
+        relation["delay"], relation["cursor"] = len(fitted.line), records.LONGEST_DELAY
+        self.tables.lines[row, records.LONGEST_DELAY + 1 - len(fitted.line) :] = fitted.line
+        lower = fitted.covariances[np.tril_indices(count + 1)]
+        self.tables.covariances[row, : len(lower)] = lower
+        drivers, shapes, knots, lags = np.array(fitted.terms).T
+        named = drivers < relation["named"]
+        sizes = (drivers[:, None] == drivers) @ (
+            np.abs(fitted.weights) * np.sqrt(fitted.covariances.diagonal()[:-1])
+        )
+        columns = {
+            "driver": np.array(channels)[drivers.astype(np.int64)],
+            "origin": fitted.origins,
+            "scale": fitted.scales,
+            "patience": fitted.patience,
+            "low": fitted.lows,
+            "high": fitted.highs,
+            "floor": fitted.floors,
+            "ceiling": fitted.ceilings,
+            "shape": shapes,
+            "knot": knots,
+            "lag": lags * fitted.pace,
+            "centre": fitted.centres,
+            "state": fitted.states,
+            "delayed": drivers == fitted.delayed,
+            "dispensable": fitted.dispensable & ~named,
+            "voter": (np.arange(count) < relation["named"]) & (sizes >= _MATTERS),
+        } | dict.fromkeys(("weight", "first", "target"), fitted.weights)
+        for field, column in columns.items():
+            self.tables.terms[field][row, :count] = column
+
+    def _compact(self) -> None:
+        """Drop the journal's entries that no learner can need."""
+        channels, relations = self.tables.channels[: self.channels], self.tables.relations[: self.relations]
+        rows = np.flatnonzero((relations["phase"] == records.LEARNING) & (relations["count"] > 0))
+        learners, until = relations[rows], np.full(self.channels + 1, -np.inf)
+        if self.siblings:
+            groups = until.copy()
+            np.maximum.at(groups, channels["group"][learners["channel"]], learners["time"])
+            until[:-1] = np.where(channels["group"] == NOBODY, -np.inf, groups[channels["group"]])
+        np.maximum.at(until, learners["channel"], learners["time"])
+        which, slot = np.nonzero(np.arange(MOST_TERMS) < learners["named"][:, None])
+        np.maximum.at(until, self.tables.terms["driver"][rows[which], slot], learners["time"][which])
+        places = np.empty(self._journalled, np.int64)
+        self._journalled = journal.compact(self.tables.channels, self.tables.journal, until[:-1], places)
+        self.tables = self.tables._replace(journal=self.tables.journal[: self._journalled].copy())
+        self._spent, self.reshaped = 0, True
+
+
+def _line_bytes(table: Records) -> int:
+    return int(table.itemsize * np.prod(table.shape[1:]))
+
+
+def _as_bytes(table: Records) -> Records:
+    return table.view(np.uint8).reshape(len(table), _line_bytes(table))

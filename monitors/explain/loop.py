@@ -1,0 +1,292 @@
+"""The kernel that gives each reading its expected value.
+
+Readings are taken a *moment* at a time: those with one time all see each other's values.
+"""
+
+import math
+from typing import NamedTuple
+
+from monitors.arrays import Bools, Floats, Ints
+from monitors.explain import blame, journal, refit
+from monitors.explain.records import (
+    BLAMED,
+    CLEAR,
+    DUE,
+    EXPLAINED,
+    GROUP_SIZE,
+    LEARNING,
+    LONGEST_DELAY,
+    MEDIUM,
+    MISSING,
+    MOST_TERMS,
+    NOBODY,
+    OLD,
+    OUTSIDE,
+    SETTLING,
+    Record,
+    Tables,
+)
+from monitors.explain.terms import GAP, LARGEST, curve, uptake
+from monitors.jit import kernel, part
+
+#: A driver is outside its range when it is beyond it by this share of the range's width. Siblings get more
+#: room: nobody vouched that they drive the stream, and the stream is charted by itself as well.
+MARGIN_NAMED, MARGIN_SIBLING = 0.05, 1.0
+#: While the stream reads as expected, the range moves out to its driver over about this many readings.
+WIDENS = 64
+#: The lags count as settled once they may be wrong by no more than this many sd.
+SETTLED = 0.3
+#: The most journal entries that one reading can need.
+MOST_ENTRIES = 1 + GROUP_SIZE + MOST_TERMS
+
+# The cells of `Verdicts.tally`.
+JOURNALLED, FILLED, ROOM_NEEDED = range(3)
+
+
+class Heard(NamedTuple):
+    """One entry a reading. One with no relation is only a driver, and one with no channel is ignored."""
+
+    channels: Ints
+    relations: Ints
+    values: Floats
+    times: Floats
+    moments: Ints
+    muted: Bools
+
+
+class Verdicts(NamedTuple):
+    """`withheld` marks readings that the chart must not learn from, `suspects` the drivers that a reading
+    is the witness against, and `filled` the readings that ended their streams' learning."""
+
+    tally: Ints
+    expected: Floats
+    withheld: Bools
+    suspects: Ints
+    filled: Ints
+
+
+@part
+def _hold(relation: Record, why: int, cause: int) -> None:
+    relation.hold, relation.cause = why, cause
+    relation.held += 1
+
+
+@part
+def _gather(
+    tables: Tables, row: int, learn: int, siblings: bool, batch: Heard, at: int, out: Verdicts
+) -> None:
+    """Journal a learning stream's reading and its drivers' last values."""
+    relation, muted = tables.relations[row], batch.muted[at]
+    for i in range(relation.named):
+        term = tables.terms[row, i]
+        if math.isnan(tables.channels[term.driver].time) and not math.isnan(
+            tables.channels[term.otherwise].time
+        ):
+            term.driver = term.otherwise
+        if math.isnan(tables.channels[term.driver].time):
+            out.withheld[at] = True
+            _hold(relation, MISSING, term.otherwise)
+            return
+    if muted and (relation.count == 0 or relation.muted >= journal.MUTED_KEPT * learn):
+        return
+    own = tables.channels[relation.channel]
+    length = journal.write(own, tables.journal, out.tally[JOURNALLED])
+    tables.journal[own.entry].learner = 2 * row + muted
+    for i in range(relation.named):
+        length = journal.write(tables.channels[tables.terms[row, i].driver], tables.journal, length)
+    sibling = own.group if siblings else NOBODY
+    while sibling != NOBODY:
+        length = journal.write(tables.channels[sibling], tables.journal, length)
+        sibling = tables.channels[sibling].next
+    out.tally[JOURNALLED] = length
+    relation.muted += muted
+    relation.count += not muted
+    relation.time = max(relation.time, own.time)
+    if relation.retrying:
+        out.withheld[at] = True
+    else:
+        relation.hold = CLEAR
+    if relation.count >= learn:
+        relation.phase = DUE
+        out.filled[out.tally[FILLED]] = at
+        out.tally[FILLED] += 1
+
+
+@part
+def _is_outside(relation: Record, term: Record, i: int, driver: Record, now: float, fits: bool) -> bool:
+    beyond, named = max(now - term.high, term.low - now), i < relation.named
+    if fits or not (named or relation.frozen or driver.blamed):
+        step = beyond / (WIDENS if fits else refit.RECENT)
+        if now > term.high:
+            term.high += step
+        else:
+            term.low -= step
+    if named:
+        return bool(beyond > MARGIN_NAMED * (term.high - term.low) + 1e-3)
+    return bool(beyond > MARGIN_SIBLING * (term.high - term.low) and abs(term.weight) * beyond > 0.5)
+
+
+@part
+def _is_unlike(term: Record, state: float, fits: bool) -> int:
+    """1 if a lag is where no charted reading has seen it, as in a first cold start."""
+    beyond = max(state - term.ceiling, term.floor - state)
+    if fits and state > term.ceiling:
+        term.ceiling += beyond / WIDENS
+    elif fits:
+        term.floor -= beyond / WIDENS
+    return int(beyond > 2 * MARGIN_NAMED * (term.ceiling - term.floor) + 1e-3)
+
+
+@part
+def _predict(tables: Tables, row: int, value: float, time: float, muted: bool) -> None:
+    """Move the lags on to `time`, and note the residual and what is wrong with the drivers."""
+    relation = tables.relations[row]
+    elapsed = max(time - relation.time, 0.0)
+    relation.time += elapsed
+    gap = elapsed > GAP * relation.pace
+    fits = relation.trial**2 < 4 * relation.medium_variance and not muted
+    total, old, outside, doubt, slowest = 0.0, 0, 0, 0.0, 1.0
+    if relation.delay:
+        relation.cursor = (relation.cursor + 1) & LONGEST_DELAY
+    for i in range(relation.terms):
+        term = tables.terms[row, i]
+        driver = tables.channels[term.driver]
+        now = min(max((driver.value - term.origin) * term.scale, -LARGEST), LARGEST)
+        if term.delayed:
+            tables.lines[row, relation.cursor] = now
+            now = tables.lines[row, (relation.cursor - relation.delay) & LONGEST_DELAY]
+        unknown = gap
+        if not time - driver.time <= term.patience:
+            old |= 1 << i
+            unknown = True
+        elif not (muted or term.low <= now <= term.high) and _is_outside(
+            relation, term, i, driver, now, fits
+        ):
+            outside |= 1 << i
+            unknown |= not fits
+            # A wild value would stay in the lag long after the driver has come back.
+            if term.lag > 0:
+                now = min(max(now, 2 * term.low - term.high), 2 * term.high - term.low)
+        shaped = curve(term.shape, term.knot, now) - term.centre
+        if term.lag > 0 or term.delayed:
+            share = uptake(term.lag, elapsed) if term.lag > 0 else 1.0
+            shaped = term.state + share * (shaped - term.state)
+            slowest = min(slowest, uptake(term.lag + term.delayed * relation.delay * relation.pace, elapsed))
+            if unknown:
+                variance = tables.covariances[row, i * (i + 3) // 2]
+                doubt += 3 * share * abs(term.weight) * math.sqrt(variance)
+            if i < relation.named and not (muted or term.floor <= shaped <= term.ceiling):
+                outside |= _is_unlike(term, shaped, fits) << i
+        term.state = shaped
+        total += term.weight * shaped
+    relation.doubt = relation.doubt * (1 - slowest) + doubt
+    relation.old, relation.unusable = old, old | outside
+    relation.residual = (value - relation.level) / relation.sd - total
+    if not muted:
+        relation.trial += (min(max(relation.residual, -100.0), 100.0) - relation.trial) / MEDIUM
+    sound = not (muted or relation.unusable or relation.doubt > SETTLED)
+    score = blame.weigh(relation, relation.residual) if sound else 0.0
+    if sound and not relation.tentative:
+        tables.channels[relation.channel].score = abs(score)
+    blame.vote(tables, row, relation, score, sound)
+
+
+@part
+def _without(tables: Tables, row: int, dropped: int, work: Floats) -> float:
+    """The residual without the `dropped` terms, brought to its usual size; NaN if they are needed."""
+    relation = tables.relations[row]
+    if relation.spared != dropped:
+        refit.spare(tables, row, relation, dropped, work)
+    if not relation.shrink:
+        return math.nan
+    residual = relation.residual
+    for i in range(relation.terms):
+        term = tables.terms[row, i]
+        residual += (float(term.weight) - term.spare) * term.state
+    return float(residual * relation.shrink)
+
+
+@part
+def _conclude(tables: Tables, row: int, batch: Heard, at: int, out: Verdicts, work: Floats) -> None:
+    """Give the reading its expected value, or say why it has none; and learn from it."""
+    relation = tables.relations[row]
+    own = tables.channels[relation.channel]
+    blamed = blame.blamed_terms(tables, row, relation)
+    dropped, residual = blamed | relation.unusable, relation.residual
+    if dropped:
+        residual = _without(tables, row, dropped, work)
+    if relation.tentative:
+        refit.try_out(relation, batch.values[at])
+    elif math.isnan(residual):
+        why = OLD if relation.old else OUTSIDE if relation.unusable else BLAMED
+        causes, first = relation.old or relation.unusable or blamed, 0
+        while not causes >> first & 1:
+            first += 1
+        _hold(relation, why, tables.terms[row, first].driver)
+    elif relation.doubt > SETTLED:
+        _hold(relation, SETTLING, NOBODY)
+    else:
+        relation.hold = CLEAR
+        out.expected[at] = batch.values[at] - residual * relation.sd * (abs(residual) > relation.grain)
+        for i in range(relation.named):
+            driver = tables.terms[row, i].driver
+            if tables.channels[driver].witness == row and tables.channels[driver].accused:
+                out.suspects[at] = driver
+    if relation.unusable or relation.doubt > SETTLED:
+        own.score = 0.0 if math.isnan(out.expected[at]) else abs(blame.weigh(relation, residual))
+    if relation.frozen or relation.old or (relation.named and (dropped or own.blamed)):
+        return
+    relation.count += 1
+    blame.follow_size(relation)
+    if relation.count % refit.LEARN_EVERY == 0:
+        refit.learn(tables, row, relation, work)
+
+
+@kernel
+def run(
+    tables: Tables, learn: int, siblings: bool, batch: Heard, start: int, out: Verdicts, work: Floats
+) -> int:
+    """Take whole moments from `start` on. Returns where it stopped: early if fits or journal room are due."""
+    channels, relations = tables.channels, tables.relations
+    while start < len(batch.values) and not out.tally[FILLED]:
+        end, learners = start, 0
+        while end < len(batch.values) and batch.moments[end] == batch.moments[start]:
+            if batch.channels[end] != NOBODY:
+                if channels[batch.channels[end]].current:  # a stream's second reading begins a new moment
+                    break
+                channels[batch.channels[end]].current = 1
+            learners += batch.relations[end] != NOBODY and relations[batch.relations[end]].phase == LEARNING
+            end += 1
+        room = min(learners * MOST_ENTRIES, len(channels))
+        cramped = out.tally[JOURNALLED] + room > len(tables.journal)
+        for at in range(start, end):
+            if batch.channels[at] != NOBODY:
+                channel = channels[batch.channels[at]]
+                channel.current = 0
+                if not cramped and not math.isnan(batch.values[at]):
+                    channel.value, channel.time = batch.values[at], batch.times[at]
+                    channel.journalled, channel.heard = 0, 1
+        if cramped:
+            out.tally[ROOM_NEEDED] = room
+            return start
+        for at in range(start, end):
+            row = batch.relations[at]
+            if row != NOBODY and not math.isnan(batch.values[at]):
+                if relations[row].phase == LEARNING:
+                    _gather(tables, row, learn, siblings, batch, at, out)
+                elif relations[row].phase == EXPLAINED:
+                    _predict(tables, row, batch.values[at], batch.times[at], batch.muted[at])
+        for at in range(start, end):
+            row = batch.relations[at]
+            if row != NOBODY and relations[row].phase == EXPLAINED:
+                own = channels[relations[row].channel]
+                own.score *= not batch.muted[at]
+                own.blamed = blame.is_culprit(tables, row, relations[row])
+                blame.count_votes(tables, row, relations[row])
+        for at in range(start, end):
+            row = batch.relations[at]
+            charted = not (batch.muted[at] or math.isnan(batch.values[at]))
+            if row != NOBODY and charted and relations[row].phase == EXPLAINED:
+                _conclude(tables, row, batch, at, out, work)
+        start = end
+    return start

@@ -1,0 +1,148 @@
+"""The records that hold an explainer's state. They are stored, so a change here is a new format.
+
+A *channel* is any stream that is heard, as a possible driver. A *relation* is what one charted stream has
+learned: its expected value is a level plus a weighted sum of *terms*, each a curve of one driver seen
+through a lag. Times are microseconds. Weights and residuals are in units of the relation's `sd`.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+#: One record of the types below, and an array of them.
+Record = Any
+Records = NDArray[Any]
+
+MOST_TERMS = 9
+#: One driver of a relation can act after a dead time of up to this many readings.
+LONGEST_DELAY = 31
+#: With "*", an asset's streams explain each other in groups of this many, in the order first heard.
+GROUP_SIZE = 64
+NOBODY = -1
+
+# A relation's `phase`.
+LEARNING = 0
+DUE = 1  # has its readings, and waits for the fit
+EXPLAINED = 2
+UNEXPLAINED = 3  # its siblings say nothing about it, or it is a counter
+
+# A relation's `hold`: why its last reading had no expected value.
+CLEAR = 0
+MISSING = 1  # a driver has never been heard
+OLD = 2
+OUTSIDE = 3  # a driver is beyond the range that the relation has seen
+BLAMED = 4  # a driver looks faulty
+SETTLING = 5  # a lag is catching up after a gap
+
+#: Residuals are also judged as averages over about this many readings.
+MEDIUM, SLOW = 8, 64
+
+
+def _record(**fields: str) -> np.dtype[Any]:
+    return np.dtype([(name, f"<{kind}") for name, kind in fields.items()], align=True)
+
+
+CHANNEL = _record(
+    value="f8",
+    time="f8",  # NaN until it is heard
+    testified="f8",  # the time of its witness's last reading
+    score="f4",  # how far it is from its own expected value, in sd
+    entry="i4",  # its latest entry in the journal
+    group="i4",  # the first channel of its group
+    next="i4",  # the next one
+    voters="i4",  # charted streams that name it and depend on it
+    votes="i4",  # those that read as if it were too high, less those that read as if it were too low
+    witness="i4",  # the relation that voted first, which goes on being charted
+    accused="i2",  # the witness's readings for which the last majority still stands
+    hearing="i1",  # the witness's readings that are left for the others to vote in
+    journalled="i1",  # whether `entry` is its latest reading
+    blamed="i1",
+    current="i1",  # whether it has a reading in the moment at hand
+    heard="i1",  # since unused channels were last dropped
+)
+
+RELATION = _record(
+    level="f8",
+    sd="f8",
+    time="f8",
+    pace="f8",
+    residual="f8",  # of the reading at hand
+    count="i8",  # readings learned from, or explained since
+    held="i8",  # readings that had no expected value
+    channel="i4",
+    cause="i4",  # the channel behind `hold`
+    muted="i4",  # readings journalled while the stream was not to be charted
+    medium="f4",  # averages of the residual, and below the usual variance of each
+    slow="f4",
+    variance="f4",
+    medium_variance="f4",
+    slow_variance="f4",
+    trial="f4",  # the medium average again, but also over readings that are held
+    drift="f4",  # the slow mean of the residual under the first weights
+    own_mean="f4",  # while `tentative`: the stream's slow mean, and the mean size of its moves about that
+    own_size="f4",
+    left_mean="f4",  # and the same for the residual
+    left_size="f4",
+    doubt="f4",  # how wrong the lags may be
+    shrink="f4",  # the factor on the residual under the spare weights; 0 if they will not do
+    grain="f4",  # a smaller residual is only rounding
+    unusable="i2",  # a bit for each term whose driver is old or outside its range
+    old="i2",
+    spared="i2",  # the terms that the spare weights do without
+    phase="i1",
+    hold="i1",
+    terms="i1",
+    named="i1",  # how many of the first terms are drivers that were named
+    frozen="i1",  # whether the fit left only noise, so that there is nothing more to learn
+    tentative="i1",  # whether its siblings have yet to show that they explain it
+    retrying="i1",  # whether it is learning again, as its named drivers were too often absent
+    delay="i1",
+    cursor="i1",  # the newest place in its delay line
+)
+
+TERM = _record(
+    origin="f8",  # the driver is standardised: (value - origin) * scale
+    scale="f4",
+    driver="i4",
+    otherwise="i4",  # the channel that a name stands for if that is heard and `driver` is not
+    patience="f4",  # the age at which the driver is too old
+    low="f4",  # the range that has been seen, standardised
+    high="f4",
+    floor="f4",  # the same for `state`
+    ceiling="f4",
+    knot="f4",
+    lag="f4",  # the time constant
+    centre="f4",
+    state="f4",  # the curve after the lag, less `centre`
+    weight="f4",
+    first="f4",  # the weight that the baseline gave
+    target="f4",  # the weight that the last refit gave, which `weight` moves towards
+    spare="f4",  # the weight while other terms are done without
+    drift="f4",  # the slow mean of `state`
+    shape="i1",
+    delayed="i1",
+    dispensable="i1",  # whether the other drivers can stand in for this one
+    voter="i1",  # whether this term votes on its driver
+    voting="i1",
+    vote="i1",
+    sure="i1",
+)
+
+#: A reading that a learning stream will need. `learner` is twice the relation whose own reading it is, plus
+#: one if it was muted.
+ENTRY = _record(time="f8", value="f8", previous="i4", learner="i4")
+
+#: The lower triangle of the covariances of a relation's terms and, last, its residual.
+COVARIANCES = (MOST_TERMS + 1) * (MOST_TERMS + 2) // 2
+
+
+class Tables(NamedTuple):
+    """`terms`, `covariances` and `lines` have a line for each relation."""
+
+    channels: Records
+    relations: Records
+    terms: Records
+    covariances: NDArray[np.float32]
+    lines: NDArray[np.float32]
+    journal: Records
