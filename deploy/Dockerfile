@@ -16,6 +16,7 @@ WORKDIR /src
 COPY pyproject.toml uv.lock README.md ./
 RUN uv sync --frozen --no-dev --extra avro --no-install-project
 COPY monitors monitors
+COPY shiftwatch shiftwatch
 COPY streams streams
 RUN uv sync --frozen --no-dev --extra avro --no-editable
 # The cache is also keyed on each source's path, so this must import the installed copy and not /src.

@@ -25,7 +25,7 @@ from streams.offline.run import batch_of, pipeline_of
 from streams.pipeline.batch import Tally
 from streams.pipeline.review import review
 from streams.pipeline.snapshot import Snapshots, restore
-from streams.worker.stored import FORMAT
+from streams.pipeline.stored_format import FORMAT
 
 #: What makes a row unusable, where the command would count it and go on. A missing value is only skipped.
 _REFUSED = ("not_a_number", "bad_time")

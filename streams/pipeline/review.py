@@ -44,7 +44,13 @@ def review(pipeline: Pipeline, now: float) -> Iterator[str]:
             else ""
         )
         counts = f"{view.count.sum():,.0f} readings of {_counted(len(view), 'stream')}"
-        yield f"{name}: {_counted(standing.raised.sum(), 'alarm')} in {counts}{budget}"
+        if view.exposure.any() or standing.raised.any():
+            yield f"{name}: {_counted(standing.raised.sum(), 'alarm')} in {counts}{budget}"
+        elif not view.count.any():
+            yield f"{name}: nothing was charted, since every reading was gated or left out"
+        else:
+            advice = "give it more readings, or learn from fewer"
+            yield f"{name}: nothing was charted, since all {counts} went to the baseline; {advice}"
 
 
 def doubts(lane: Lane, standing: Survey) -> dict[str, str]:

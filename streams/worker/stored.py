@@ -19,11 +19,10 @@ import msgspec
 
 from streams.errors import UserError
 from streams.kafka.topics import NO_ID
+from streams.pipeline.stored_format import FORMAT as FORMAT
 
 T = TypeVar("T")
 
-#: Raise it for any change to a manifest, a snapshot, a row's cells or a command, and keep reading the old.
-FORMAT = 2
 PAGE_BYTES = 512 << 10
 PAGE, MANIFEST = "page", "manifest"
 BARRIER = b"barrier:"
