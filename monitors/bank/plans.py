@@ -34,7 +34,8 @@ class Plans:
         self._guards = len(guards)
         self.sides = guards + [track.side for track in self.program.tracks]
         distinct = [False] * self._guards + [track.distinct for track in self.program.tracks]
-        self._side_codes = np.array([*map(SIDES.index, self.sides), *distinct], np.float64)
+        moves = [0] * self._guards + [track.move for track in self.program.tracks]
+        self._side_codes = np.array([*map(SIDES.index, self.sides), *distinct, *moves], np.float64)
         self._constants = np.zeros((GRADES, len(self.program.constants)))
         self.limits = np.full((GRADES, len(self.sides)), cell.GUARD_LIMIT)
         self.starts = np.zeros((GRADES, len(self.sides)))

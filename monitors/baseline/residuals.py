@@ -4,6 +4,8 @@ The forecast is an autoregression about the baseline mean (Alwan and Roberts, 19
 stream the errors' own mean and size are followed too. Errors are in baseline sd until they are returned.
 """
 
+import zlib
+
 import numpy as np
 
 from monitors.arrays import Floats
@@ -106,3 +108,8 @@ def replay(model: Cells, readings: Cells, count: int) -> None:
     """Replace `count` readings by their residuals."""
     for index in range(count):
         readings[index] = residual(model, readings[index], index, 0)
+
+
+def salt(readings: Floats) -> Floats:
+    """A number for each line, to add to its readings' numbers so that no two streams share a dither."""
+    return np.array([zlib.crc32(line.tobytes()) for line in readings], np.float64)

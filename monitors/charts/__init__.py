@@ -14,7 +14,7 @@ NEWEST_VERSION = 2
 #: Name -> "module:class", with one such for each version of the chart, oldest first and spaces between.
 #: A module is imported when its chart is first asked for.
 CHARTS = {
-    "auto": "auto:Auto",
+    "auto": "auto:Auto adaptive:AdaptiveAuto",
     "cusum": "cusum:Cusum",
     "mv": "mv:MV",
     "crosier": "crosier:Crosier",

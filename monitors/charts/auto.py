@@ -15,7 +15,7 @@ from msgspec.structs import replace
 from monitors.arrays import Floats
 from monitors.charts.base import Chart, Goal, Program, Side, Track
 from monitors.errors import ChartError
-from monitors.jit import Cells, Routine
+from monitors.jit import Cells, Routine, part
 from monitors.runlength.hazard import GivenHazards
 from monitors.runlength.process import Process
 from monitors.runlength.result import RunLength, Start
@@ -57,9 +57,12 @@ def credit(k: Floats, fresh: float) -> Floats:
     return np.log(2 * k**2 * fresh) - 2.332 * k
 
 
-@Routine
-def step(constants: Cells, state: Cells, sample: Cells, n: int, index: int) -> None:
-    h, h_stuck, z, k = constants[0], constants[1], sample[SCORE], sample[K]
+H, H_STUCK = range(2)  # the constants
+
+
+@part
+def advance(constants: Cells, state: Cells, sample: Cells) -> None:
+    h, h_stuck, z, k = constants[H], constants[H_STUCK], sample[SCORE], sample[K]
     # A reading that moves ends a run. An open alarm is above its limit, and so outlasts a few.
     state[STUCK] = state[STUCK] + sample[STILL] if sample[STILL] > 0 else max(state[STUCK] - h_stuck / 2, 0.0)
     if math.isnan(z):
@@ -73,6 +76,11 @@ def step(constants: Cells, state: Cells, sample: Cells, n: int, index: int) -> N
     square = min((near - state[LAST]) ** 2 / 2, SPREAD_CLIP)
     state[SPREAD] = max(0.0, state[SPREAD] + SPREAD_WEIGHT * (square - SPREAD_K))
     state[LAST] = near
+
+
+@Routine
+def step(constants: Cells, state: Cells, sample: Cells, n: int, index: int) -> None:
+    advance(constants, state, sample)
 
 
 class Auto(Chart, frozen=True, kw_only=True):

@@ -31,6 +31,9 @@ class Track:
     unit: float = 1.0
     #: True if no change on another side can move it, so that it goes on while such an alarm is open.
     distinct: bool = False
+    #: Which value of a sample gives the size of the change in the sensor's units, if the baseline knows it.
+    #: An alarm's earlier level is then that far from its estimate. 0 leaves it to the followed level.
+    move: int = 0
 
 
 @dataclass(frozen=True)

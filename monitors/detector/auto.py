@@ -4,6 +4,7 @@ import math
 
 from monitors.baseline.auto import Tuned, TunedGiven
 from monitors.baseline.base import Baseline
+from monitors.baseline.plain import Given
 from monitors.charts.base import Chart, Goal
 from monitors.detector.blueprint import Blueprint
 from monitors.errors import ChartError
@@ -15,13 +16,21 @@ class AutoBlueprint(Blueprint):
     models_streams = True
 
     def learner(self, chart: Chart, readings: int) -> Baseline:
-        baseline, shift = self.settings.baseline, self.settings.shift
+        baseline = self.settings.baseline
         if baseline.estimator:
             raise ChartError("auto models each stream itself; drop baseline.estimator, or name a chart")
         if baseline.mean is not None:
             given = baseline.given(whiten=False)
-            return TunedGiven(given, shift) if given.dims == 1 else given
-        return baseline.cyclic(Tuned(readings, self.pieces, shift, baseline.coverage or 0.5))
+            return self.known(given) if given.dims == 1 else given
+        return baseline.cyclic(self.modelled(readings))
+
+    def modelled(self, readings: int) -> Baseline:
+        """The baseline that learns a model of each stream from `readings`."""
+        return Tuned(readings, self.pieces, self.settings.shift, self.settings.baseline.coverage or 0.5)
+
+    def known(self, given: Given) -> Baseline:
+        """The baseline of streams whose mean and sd are given."""
+        return TunedGiven(given, self.settings.shift)
 
     def takes(self, chart: Chart) -> dict[str, object]:
         return {"chart": chart.name, "shift": self.settings.shift}

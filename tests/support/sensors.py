@@ -4,8 +4,10 @@ import numpy as np
 from scipy.signal import lfilter
 
 from monitors.bank import Bank, Plan, Policy
+from monitors.baseline.adaptive import Adaptive
 from monitors.baseline.auto import Tuned
 from monitors.baseline.modelled import Pieces
+from monitors.charts.adaptive import AdaptiveAuto
 from monitors.charts.auto import Auto
 from monitors.charts.base import Goal
 
@@ -57,3 +59,9 @@ def alarms(events):
 def story(events, stream=0):
     """A stream's alarms by their sides, and its clears by their reasons."""
     return [event.reason or event.side for event in events if event.stream == stream]
+
+
+def adaptive_bank(streams=1, arl=1e6, learn=1000, level="auto", explainers=None, **policy):
+    plan = Plan(AdaptiveAuto.design(Goal(arl)), arl)
+    baseline = Adaptive(learn, Pieces(level=level), explainers=explainers)
+    return Bank(plan, baseline, Policy(**policy), streams=streams)

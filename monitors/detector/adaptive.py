@@ -1,0 +1,35 @@
+"""The blueprint of `auto`, version 2."""
+
+from monitors.baseline.adaptive import Adaptive, AdaptiveGiven, Explainers
+from monitors.baseline.base import Baseline
+from monitors.baseline.plain import Given
+from monitors.detector.auto import AutoBlueprint
+
+#: The rarest budget, in readings, that public data were long enough to test.
+PROVEN_ARL = 1e5
+
+
+class AdaptiveBlueprint(AutoBlueprint):
+    """Exact limits for a stream that has earned them, and learned ones for the rest."""
+
+    @property
+    def explainers(self) -> Explainers | None:
+        """What the expected value that follows each reading comes from, if there is one."""
+        return None
+
+    def modelled(self, readings: int) -> Baseline:
+        confidence = self.settings.baseline.coverage or 0.5
+        return Adaptive(readings, self.pieces, self.settings.shift, confidence, self.explainers)
+
+    def known(self, given: Given) -> Baseline:
+        return AdaptiveGiven(given, self.settings.shift)
+
+    def promise(self) -> list[str]:
+        lines = super().promise()
+        if self.settings.baseline.mean is None:
+            lines.append(
+                "a stream that is too irregular for exact limits learns them from its own peaks; those "
+                "keep the budget over many streams, not for each, and are unproven beyond one false alarm "
+                f"in {PROVEN_ARL:,.0f} readings"
+            )
+        return lines
