@@ -35,6 +35,7 @@ class Signal(msgspec.Struct, frozen=True, kw_only=True):
     monitor: str
     stream: str
     recipe: str | UnsetType = UNSET
+    asset: str | UnsetType = UNSET
     chart: str
     side: Side | None = None
     hard_limit: bool | UnsetType = UNSET

@@ -14,7 +14,7 @@ from monitors.zones import zone
 #: The keys that the limits depend on.
 _DESIGN = (
     *("chart", "params", "fields", "false_alarm_every", "arl", "across"),
-    *("interval", "shift", "scale", "baseline"),
+    *("interval", "shift", "scale", "baseline", "out_of"),
 )
 
 
@@ -44,6 +44,8 @@ class DetectorSettings(Table, frozen=True):
     high: float | None = None
     baseline_per: str | None = None
     subgroup_by: str | None = None
+    #: The field or stream that holds each count's lot size or exposure.
+    out_of: str | None = None
 
     kind: Literal["auto", "level", "counter", "angle", "state", "count"] = "auto"
     #: Codes that count as missing.

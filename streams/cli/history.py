@@ -18,10 +18,9 @@ def histories(rules: Rules, batches: Iterable[Readings]) -> dict[str, dict[str, 
     """By monitor, and then by stream."""
     pipeline = Pipeline(rules, "", Tally())
     parts: dict[str, list[tuple[Ints, History]]] = {name: [] for name in pipeline.lanes}
-    for readings in batches:
-        for lane, flow in pipeline.prepare(Batch(readings, lambda record: {})):
-            if len(flow):
-                parts[lane.monitor.name].append((flow.streams, _history(lane, flow)))
+    for lane, flow in pipeline.prepare(Batch(readings, lambda record: {}) for readings in batches):
+        if len(flow):
+            parts[lane.monitor.name].append((flow.streams, _history(lane, flow)))
     return {name: _by_stream(lane, parts[name]) for name, lane in pipeline.lanes.items()}
 
 
@@ -29,7 +28,7 @@ def _history(lane: Lane, flow: Flow) -> History:
     count, width = len(flow), lane.bank.baseline.side_values
     return History(
         values=flow.charted.reshape(count, -1),
-        times=flow.column(flow.batch.readings.times),
+        times=flow.column(flow.intake.times),
         groups=np.zeros(count) if flow.groups is None else flow.groups,
         sides=np.full((count, width), np.nan) if flow.sides is None else flow.sides.reshape(count, width),
     )

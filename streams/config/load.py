@@ -128,7 +128,7 @@ def _type_at(kind: type, steps: list[int | str]) -> Any:
     node: Any = inspect.type_info(kind)
     for step in steps:
         if isinstance(step, int):
-            node = getattr(node, "item_type", None)
+            node = getattr(node, "item_type", node)
         else:
             node = next((f.type for f in getattr(node, "fields", ()) if f.encode_name == step), None)
         if isinstance(node, inspect.UnionType):

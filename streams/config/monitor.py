@@ -11,10 +11,12 @@ from monitors.detector.table import Table
 
 #: Labels that the metrics and alerts, or Prometheus itself, already use.
 _TAKEN_LABELS = {"monitor", "stream", "side", "severity", "state", "job", "instance", "alertname", "chart"}
+#: As a gate's field, this is the charted value itself, unless the message has a field of that name.
+OWN_VALUE = "value"
 
 
 class Gate(Table, frozen=True):
-    """Chart a reading only if another field of its message says that the machine is running."""
+    """Chart a reading only if a field of its message, or else a stream of its asset, passes a test."""
 
     field: str
     equals: bool | float | str | tuple[bool | float | str, ...] | None = None
@@ -25,12 +27,20 @@ class Gate(Table, frozen=True):
         if self.equals is None and self.above is None and self.below is None:
             raise ValueError("say what the field must be, with equals, above or below")
 
+    @property
+    def options(self) -> tuple[bool | float | str | None, ...]:
+        return self.equals if isinstance(self.equals, tuple) else (self.equals,)
+
 
 class Monitor(DetectorSettings, frozen=True):
     """A detector, the streams that it applies to, and how its signals are labelled."""
 
     streams: str | tuple[str, ...] = "*"
-    when: Gate | None = None
+    when: Gate | tuple[Gate, ...] | None = None
+    #: How long a stream stays uncharted after its gates have opened.
+    settle: str | None = None
+    #: Streams of the same asset, or whole names; "*" is all of the asset's others.
+    explained_by: str | tuple[str, ...] = ()
 
     stale_after: str | None = None
     severity: Literal["critical", "warning", "info"] = "warning"
@@ -40,13 +50,55 @@ class Monitor(DetectorSettings, frozen=True):
         super().__post_init__()
         if self.stale_after not in (None, "never"):
             seconds(self.stale_after)
+        if self.settle is not None:
+            seconds(self.settle)
+            if not self.when:
+                raise ValueError("settle counts from when a gate opens, so it needs `when`")
         for label in self.labels:
             if label in _TAKEN_LABELS or not re.fullmatch(r"[a-zA-Z][a-zA-Z0-9_]*", label):
                 taken = ", ".join(sorted(_TAKEN_LABELS))
                 raise ValueError(f"label {label!r} must be letters, digits and _, and none of {taken}")
 
     @property
+    def gates(self) -> tuple[Gate, ...]:
+        return (self.when,) if isinstance(self.when, Gate) else self.when or ()
+
+    @property
     def context(self) -> tuple[str, ...]:
         """The other fields of a message that this monitor reads."""
-        names = (self.when and self.when.field, self.baseline_per, self.subgroup_by)
-        return tuple(name for name in names if isinstance(name, str))
+        names = (*(gate.field for gate in self.gates), self.baseline_per, self.subgroup_by, self.out_of)
+        return tuple(dict.fromkeys(name for name in names if name))
+
+    @property
+    def looked_up(self) -> tuple[str, ...]:
+        """Those that another stream stands in for, where a message lacks them."""
+        names = (
+            *(gate.field for gate in self.gates if gate.field != OWN_VALUE),
+            self.baseline_per,
+            self.out_of,
+        )
+        return tuple(dict.fromkeys(name for name in names if name))
+
+    @property
+    def drivers(self) -> tuple[str, ...]:
+        """`explained_by` as a list."""
+        return (self.explained_by,) if isinstance(self.explained_by, str) else self.explained_by
+
+    @property
+    def joined(self) -> tuple[str, ...]:
+        """The other streams that it may need: each of the same asset, or a whole name."""
+        return tuple(dict.fromkeys((*self.looked_up, *(name for name in self.drivers if name != "*"))))
+
+    @property
+    def joins_all(self) -> bool:
+        """Whether it needs all the other streams of an asset."""
+        return "*" in self.drivers
+
+    @property
+    def needs_siblings(self) -> bool:
+        """Whether it needs other streams whatever fields a message has."""
+        return bool(self.fields or self.drivers)
+
+    @property
+    def joins(self) -> bool:
+        return self.needs_siblings or bool(self.looked_up)

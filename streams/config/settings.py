@@ -13,7 +13,7 @@ from streams.config.kafka import KafkaSettings
 from streams.config.monitor import Monitor
 from streams.formats.columns import Wanted
 from streams.formats.messages.rejects import MAX_NAME_BYTES
-from streams.formats.messages.source import Source
+from streams.formats.messages.source import Source, template
 from streams.secrets import secret
 
 
@@ -67,8 +67,11 @@ class Rules(Table, frozen=True):
     @property
     def wanted(self) -> Wanted:
         context = dict.fromkeys(name for monitor in self.monitors for name in monitor.context)
+        context |= {path: None for s in self.sources for _, path in template(s.asset or "") if path}
         components = dict.fromkeys(name for monitor in self.monitors for name in monitor.fields)
-        return Wanted(tuple(context), tuple(components))
+        joined = dict.fromkeys(name for monitor in self.monitors for name in monitor.joined)
+        worded = tuple(start + name for name in joined for start in ("", "*/", "*.", "*:"))
+        return Wanted(tuple(context), tuple(components), worded=worded)
 
     def source_of(self, topic: str) -> Source | None:
         """The first source that names `topic` or has a pattern for it."""

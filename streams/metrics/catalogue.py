@@ -30,6 +30,7 @@ HELP = {
     # Each monitor, from restored state.
     "streams": "Streams by state.",
     "streams_in_doubt": "Streams whose false-alarm rate or sensitivity is not the designed one.",
+    "streams_waiting": "Streams that are not charted, because a gate or driver is missing, too old or ahead.",
     "streams_hidden": "Streams that web.stream_series leaves with no series of their own.",
     "alarms_raised": "Alarms that the charts have raised since their baselines were learned.",
     "alarms_budgeted": "False alarms that the budget allows over the same readings.",

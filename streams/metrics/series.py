@@ -1,6 +1,7 @@
 """The gauges of one monitor and of its chosen streams. They come from state, so they survive a restart."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -21,6 +22,11 @@ def add_monitor(families: Families, fleet: Fleet, choice: Choice, split: int) ->
     for reason, doubted in fleet.doubts.items():
         add("streams_in_doubt", np.count_nonzero(doubted), monitor=monitor, reason=reason)
     add("streams_in_doubt", split, monitor=monitor, reason="split")
+    waiting: Counter[tuple[str, str]] = Counter()
+    for wait in (wait for lane in fleet.lanes for wait in lane.waits):
+        waiting[wait.input, wait.trouble] += wait.streams
+    for (name, reason), count in waiting.items():
+        add("streams_waiting", count, monitor=monitor, input=name, reason=reason)
     add("alarms_raised", fleet.raised.sum(), monitor=monitor)
     add("alarms_budgeted", fleet.budgeted.sum(), monitor=monitor)
     add("over_budget", fleet.over_budget, monitor=monitor, **fleet.monitor.labels)

@@ -66,6 +66,7 @@ class OfflineRun:
         for name, readings in self._batches:
             batch = batch_of(name, readings)
             yield self._recording.feed(batch) if self._recording else self.pipeline.feed(batch)[0]
+        yield self._recording.finish() if self._recording else self.pipeline.finish()
 
     def review(self) -> list[str]:
         """What each monitor saw, and where its budget cannot be trusted."""

@@ -21,6 +21,7 @@ def heading(lane: Lane, row: int) -> tuple[str, dict[str, Any]]:
         "monitor": monitor.name,
         "stream": stream,
         "recipe": UNSET if recipe is None else recipe,
+        "asset": lane.asset_of(row),
         "chart": monitor.chart,
         "severity": monitor.severity,
         "labels": dict(sorted(monitor.labels.items())),

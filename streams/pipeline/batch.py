@@ -5,7 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from monitors.arrays import Ints
+import msgspec
+
+from monitors.arrays import Bools, Ints
+from streams.config.pins import Route
 from streams.formats.columns import Readings
 
 Where = dict[str, str | int]
@@ -18,7 +21,47 @@ REASONS = (
     "duplicate",
     "incomplete_vector",
     "not_a_score",
+    "no_driver",
 )
+
+
+@dataclass(frozen=True)
+class Origin:
+    """A partition, as the `where` of a batch whose records are numbered by their offsets."""
+
+    topic: str
+    partition: int
+
+    def __call__(self, offset: int) -> Where:
+        return {"topic": self.topic, "partition": self.partition, "offset": offset}
+
+
+class Mark(msgspec.Struct, frozen=True):
+    """How far a source partition has got with forwarding. Times are nanoseconds."""
+
+    #: As "topic/partition".
+    origin: str
+    #: How many partitions each source topic has.
+    sources: dict[str, int]
+    #: The sender's wall time.
+    sent: int
+    #: The event time that it has reached.
+    time: int
+    #: All that was in its log at this wall time has been forwarded.
+    caught_up: int
+    #: Whether it has lately forwarded readings.
+    busy: bool
+
+
+class Forwarded(NamedTuple):
+    """How a batch came through the repartition topic. With no route, it is for all that go by stream."""
+
+    topic: str
+    route: Route | None
+    mark: Mark | None
+
+    def serves(self, route: Route) -> bool:
+        return route == self.route if self.route else route.by == "stream"
 
 
 class Batch(NamedTuple):
@@ -29,14 +72,22 @@ class Batch(NamedTuple):
     where: Callable[[int], Where]
     #: The timestamp of each reading's record, in nanoseconds. Files have none, so their streams never expire.
     arrivals: Ints | None = None
+    forwarded: Forwarded | None = None
+    #: As `Intake` has them.
+    guests: Bools | None = None
 
     def take(self, at: Ints | slice) -> "Batch":
         """Some of the readings, and none of the rejects."""
         old = self.readings
-        places = range(len(old))[at] if isinstance(at, slice) else at
-        context = {name: [values[i] for i in places] for name, values in old.context.items()}
+        context = {
+            name: values[at] if isinstance(at, slice) else [values[i] for i in at.tolist()]
+            for name, values in old.context.items()
+        }
         readings = Readings(old.streams.take(at), old.values[at], old.times[at], old.records[at], context)
-        return Batch(readings, self.where, None if self.arrivals is None else self.arrivals[at])
+        arrivals = None if self.arrivals is None else self.arrivals[at]
+        return Batch(
+            readings, self.where, arrivals, self.forwarded, None if self.guests is None else self.guests[at]
+        )
 
 
 @dataclass

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
@@ -14,13 +14,21 @@ from streams.config.monitor import Monitor
 from streams.config.pins import Pin
 from streams.config.settings import Rules
 from streams.formats.columns import Spans
-from streams.pipeline import duplicates, gates, ledger, shaping
+from streams.pipeline import duplicates, ledger, shaping
+from streams.pipeline.assets import Assets, Derived
+from streams.pipeline.batch import Tally
 from streams.pipeline.designs import blaming, shared_blueprint
 from streams.pipeline.flow import Flow, Stage
+from streams.pipeline.gates import Gates
+from streams.pipeline.intake import Intake
+from streams.pipeline.joins import components
+from streams.pipeline.joins.join import Join
+from streams.pipeline.joins.watermarks import Watermarks
 from streams.pipeline.ledger import Ledger
-from streams.pipeline.names import Names
-from streams.pipeline.roster import Roster
-from streams.pipeline.vectors import Vectors
+from streams.pipeline.register import Register
+from streams.pipeline.roster import RECIPE_MARK, Roster
+from streams.pipeline.vectors import Vectors, split
+from streams.pipeline.waits import Waits
 
 
 class Lane:
@@ -30,41 +38,58 @@ class Lane:
         self,
         monitor: Monitor,
         rules: Rules,
-        names: Names,
+        assets: Assets,
         pin: Pin,
         plans: StoredPlans,
         *,
         drop_duplicates: bool,
     ) -> None:
-        self.monitor = monitor
+        self.monitor, self.assets, names = monitor, assets, assets.names
         extras = ledger.BLOCKS | (duplicates.BLOCKS if drop_duplicates else {})
         with blaming(monitor):
             self.bank = Detectors(shared_blueprint(monitor, rules, pin.version), plans, extras)
-        self.pin = Pin(self.bank.version)
+        self.pin = Pin(self.bank.version, pin.route, pin.joins)
         self.roster = Roster(names, monitor.streams, rules.limits.streams_per_partition)
         #: When this process last heard from each stream, on its monotonic clock. It is not stored.
         self.heard = np.zeros(0, np.float64)
         #: No stream is paused beyond this time, in microseconds.
         self.paused_until = 0.0
+        #: What its stages remember, by purpose. They are stored, and outlast an edit that keeps the purpose.
+        self.registers: dict[str, Register] = {}
+        self.waits = Waits(names)
+        #: For each key, that of what keeps its stream with others: its asset or, if it has none, its vector.
+        self.home = Derived(names, self._home)
+        self._limits = rules.limits
         self._vectors = Vectors(monitor.fields, names) if monitor.fields else None
-        self._stages = list(self._line(rules, drop_duplicates))
+        self.join = Join(monitor, assets, self.home, self._register) if monitor.joins and pin.joins else None
+        self._stages = list(self._line(drop_duplicates))
 
-    def _line(self, rules: Rules, drop_duplicates: bool) -> Iterator[Stage]:
-        """The stages that this monitor needs, in order."""
-        monitor = self.monitor
-        if self._vectors:
+    def _line(self, drop_duplicates: bool) -> Iterator[Stage]:
+        """The stages that follow the join, in order."""
+        monitor, names, join = self.monitor, self.roster.names, self.join
+        if self._vectors and join:
+            parts = self._register("fields", components.width(len(monitor.fields)))
+            yield partial(components.assemble, monitor.fields, self._vectors, parts, self.waits)
+        elif self._vectors:
             yield self._vectors.gather
         if scores := getattr(self.bank.first_plan.chart, "accepts", None):
             yield partial(shaping.only_scores, scores)
         if monitor.baseline_per:
-            yield partial(shaping.by_recipe, monitor.baseline_per, self.roster.names, rules.limits.name_bytes)
+            if join:
+                join.follow(shaping.RECIPE, monitor.baseline_per)
+            carried = self._register("carried", 1)
+            yield shaping.Recipes(monitor.baseline_per, names, self._limits.name_bytes, self.waits, carried)
         yield self._place
         if drop_duplicates:
             yield partial(duplicates.drop_duplicates, self.bank)
         if monitor.subgroup_by:
             yield partial(shaping.by_subgroup, monitor.subgroup_by)
         if monitor.when:
-            yield partial(gates.shut, monitor.when)
+            yield Gates(monitor, join, self.waits, self._register)
+        if monitor.out_of:
+            if join:
+                join.follow(shaping.OUT_OF, monitor.out_of)
+            yield partial(shaping.out_of, monitor.out_of, self.waits)
         yield self._mute_paused
 
     @property
@@ -74,8 +99,30 @@ class Lane:
 
     @property
     def names_in_use(self) -> int:
-        """At most how many names its streams account for: their own, their components' and their recipes'."""
-        return len(self.bank) * (1 + len(self.monitor.fields) + bool(self.monitor.baseline_per))
+        """At most how many names it accounts for: its streams, their assets, and what they meet."""
+        each = 2 + len(self.monitor.fields) + bool(self.monitor.baseline_per) + len(self.monitor.joined)
+        kept = sum(map(len, self.registers.values())) + (len(self.join.held) if self.join else 0)
+        return len(self.bank) * each + 2 * kept
+
+    def asset_of(self, row: int) -> str:
+        """The asset of one of its streams. A vector's is that of its components."""
+        names = self.roster.names
+        stream = names.texts(self.roster.keys(np.array([row])))[0].partition(RECIPE_MARK)[0]
+        if self.monitor.fields:
+            stream += b"/" + self.monitor.fields[0].encode()
+        key = int(names.ids(Spans.of([stream]))[0]) if len(self.assets.named) else -1
+        return self.assets.name_of(key, stream).decode()
+
+    def why_not_charted(self, row: int) -> str | None:
+        """In words, the gate or driver that one of its streams waits for."""
+        return self.waits.reason(int(self.roster.keys(np.array([row]))[0]))
+
+    def needs(self, keys: Ints) -> Bools:
+        """Which readings it either charts or may need to meet."""
+        taken = self.takes(keys)
+        if taken is None:
+            return np.ones(len(keys), np.bool_)
+        return taken | self.join.drivers(keys) if self.join else taken
 
     def takes(self, keys: Ints) -> Bools | None:
         """Which readings, by their streams' `keys`, are for this monitor; None if all are."""
@@ -87,24 +134,42 @@ class Lane:
             taken[taken] = matching
         return taken
 
-    def prepare(self, flow: Flow) -> Flow:
-        """The readings that it `takes`, as its detectors are to be sent them."""
+    def prepare(
+        self,
+        intake: Intake,
+        offered: Bools | None,
+        marks: Watermarks | None,
+        tally: Tally,
+        *,
+        flush: bool = False,
+    ) -> Flow:
+        """What its detectors are to be sent, now that the `offered` readings (None for all) have come.
+
+        `marks` are given on a partition of the repartition topic. With `flush`, the join holds nothing back.
+        """
+        if self.join:
+            needed = self.needs(intake.keys)
+            places = np.flatnonzero(needed if offered is None else needed & offered)
+            intake, offered = intake if len(places) == len(intake) else intake.take(places), None
+            if len(intake) or len(self.join.held):
+                merging = marks if self.pin.route.by == "asset" else None
+                intake = self.join.admit(intake, places, merging, flush=flush)
+        masks = (self.takes(intake.keys), offered, None if intake.guests is None else ~intake.guests)
+        wanted = [mask for mask in masks if mask is not None]
+        flow = Flow.of(intake, tally, reduce(np.logical_and, wanted) if wanted else None)
         for stage in self._stages:
             if len(flow):
                 flow = stage(flow)
         return flow
 
-    def chart(self, flow: Flow, clock: Ints | None) -> list[tuple[int, Event]]:
-        """Chart prepared readings. Each event comes with its reading's place in the batch.
-
-        `clock` is the log's time at each reading of the batch.
-        """
+    def chart(self, flow: Flow) -> list[tuple[int, Event]]:
+        """Chart prepared readings. Each event comes with its reading's place in the intake."""
         if not len(flow):
             return []
-        bank, tally, name = self.bank, flow.tally, self.monitor.name
+        bank, tally, name, intake = self.bank, flow.tally, self.monitor.name, flow.intake
         times, arrivals = (
-            flow.column(flow.batch.readings.times),
-            None if clock is None else flow.column(clock),
+            flow.column(intake.times),
+            None if intake.clock is None else flow.column(intake.clock),
         )
         with blaming(self.monitor):
             events = bank.update(
@@ -137,6 +202,15 @@ class Lane:
         self.paused_until = max(self.paused_until, until // 1000)
         self.bank.touch(rows)
 
+    def _register(self, purpose: str, width: int) -> Register:
+        self.registers[purpose] = Register(self.roster.names, width, self._limits.streams_per_partition)
+        return self.registers[purpose]
+
+    def _home(self, key: int, stream: bytes) -> bytes:
+        if self.monitor.fields and not self.assets.is_shared(key, stream):
+            return split(stream, self.monitor.fields)[0]
+        return self.assets.name_of(key, stream)
+
     def _place(self, flow: Flow) -> Flow:
         """Find each reading's row, and leave out streams for which there is no room."""
         flow = replace(flow, rows=self.enrol(flow.keys))
@@ -146,8 +220,8 @@ class Lane:
         return flow
 
     def _mute_paused(self, flow: Flow) -> Flow:
-        if self.paused_until and flow.batch.arrivals is not None:
-            arrivals = np.maximum(flow.column(flow.batch.arrivals) // 1000, 0)
+        if self.paused_until and flow.intake.arrivals is not None:
+            arrivals = np.maximum(flow.column(flow.intake.arrivals) // 1000, 0)
             if self.paused_until > arrivals.min():
                 return flow.mute(self.ledger.paused_until[flow.streams] > arrivals)
         return flow

@@ -100,6 +100,12 @@ def _rehash(hashes: Ints, places: Ints, table: Ints) -> None:
 
 
 @kernel
+def _find_ends(arena: Bytes, places: Ints, ends: Ints) -> None:
+    for i in range(len(places)):
+        ends[i] = places[i] + 8 + (word(arena, places[i]) & _LENGTH)
+
+
+@kernel
 def _pack(data: Bytes, start: Ints, end: Ints, packed: Bytes) -> None:
     filled = 0
     for i in range(len(start)):
@@ -153,8 +159,9 @@ class Names:
         """The names that have these numbers."""
         places = self._places[ids]
         arena = self._arena  # read second, so that it holds every place even while another thread adds names
-        lengths = arena[places[:, None] + np.arange(3)] @ (1 << 8 * np.arange(3))
-        return Spans(arena, places + 8, places + 8 + lengths)
+        ends = np.empty_like(places)
+        _find_ends(arena, places, ends)
+        return Spans(arena, places + 8, ends)
 
     def texts(self, ids: Ints) -> list[bytes]:
         """The names that have these numbers, as Python objects."""

@@ -1,25 +1,30 @@
 """All the monitors of one log. Its state and signals are a pure function of what it is given, in order."""
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from monitors.arrays import NO_TIME, Ints
+from monitors.arrays import NO_TIME, Bools, Ints
 from monitors.baseline.base import LARGEST_VALUE
 from monitors.detector.detectors import StoredPlans
 from monitors.detector.durations import seconds
+from monitors.words import is_word
 from streams.config.monitor import Monitor
-from streams.config.pins import Pin, Pins, pins_after
+from streams.config.pins import Pin, Pins, Route, pins_after
 from streams.config.settings import Rules
 from streams.formats.columns import Readings, Reject
 from streams.pipeline.announce import announce, announce_closed
+from streams.pipeline.assets import Assets
 from streams.pipeline.batch import Batch, Tally, Where
 from streams.pipeline.designs import blaming, shared_blueprint
 from streams.pipeline.flow import Flow
+from streams.pipeline.intake import Intake
+from streams.pipeline.joins.watermarks import Watermarks
 from streams.pipeline.lane import Lane
 from streams.pipeline.names import Names
-from streams.pipeline.succession import carry_over, copy
+from streams.pipeline.succession import carry_over, copy, copy_joins
 from streams.signals import Signal
 
 log = logging.getLogger("shiftwatch")
@@ -29,6 +34,9 @@ log = logging.getLogger("shiftwatch")
 _PERIODS = 8
 #: Names that no monitor keeps are remembered, to save matching them again, up to about this many.
 _SPARE_NAMES = 250_000
+
+#: Given a batch and its intake, this sends readings elsewhere, and says which for each route that lost any.
+Forward = Callable[[Batch, Intake], Mapping[Route, Bools]]
 
 
 class Pipeline:
@@ -50,27 +58,35 @@ class Pipeline:
         self.periods: list[int] = []
         #: Set when streams were dropped or settings changed, which only a full snapshot can record.
         self.reshaped = True
-        self.names = Names()
-        pins, plans = pins or {}, plans or {}
+        self.assets = Assets(Names(), rules)
+        self.marks = Watermarks()
+        pins, plans = pins or pins_after(rules, Rules(), {}), plans or {}
         self.lanes = {
             m.name: self._lane(m, pins.get(m.name, Pin()), plans.get(m.name, {})) for m in rules.monitors
         }
 
     @property
+    def names(self) -> Names:
+        return self.assets.names
+
+    @property
     def pins(self) -> Pins:
         return {name: lane.pin for name, lane in self.lanes.items()}
 
-    def feed(self, batch: Batch) -> tuple[list[Signal], list[Reject]]:
+    def feed(self, batch: Batch, forward: Forward | None = None) -> tuple[list[Signal], list[Reject]]:
         """Chart a batch. Returns its signals, and its rejects together with the pipeline's own."""
-        if len(self.names) > _SPARE_NAMES + sum(lane.names_in_use for lane in self.lanes.values()):
+        in_use = 2 * len(self.assets.named) + sum(lane.names_in_use for lane in self.lanes.values())
+        if len(self.names) > _SPARE_NAMES + in_use:
             self._rebuild({})
         good, rejects = screen(batch.readings, self.rules.limits.name_bytes)
         rejects = batch.readings.rejects + rejects
         batch = batch if len(good) == len(batch.readings) else batch.take(good)
         self.tally.rejected.update(reject.reason for reject in rejects)
-        self.tally.readings += len(good)
-        if batch.arrivals is None:
-            return self._chart(batch, None), rejects
+        self.tally.readings += len(good) * _is_new(batch)
+        if batch.forwarded and batch.forwarded.mark:
+            self.marks.note(batch.forwarded.mark)
+        if batch.arrivals is None or not len(good):
+            return self._signals(self._flows(batch, batch.arrivals, forward)), rejects
         # One producer's slow clock must not make its streams expire, so the log's time never falls.
         arrivals = np.maximum.accumulate(np.maximum(batch.arrivals, self.clock))
         period = max(int(seconds(self.rules.limits.expire_after) * 1e9) // _PERIODS, 1)
@@ -81,13 +97,21 @@ class Pipeline:
                 signals += self._expire(batch.where(int(batch.readings.records[done])))
             last = min((self.clock // period + 1) * period - 1, int(arrivals[-1]))
             end = int(np.searchsorted(arrivals, last, side="right"))
-            signals += self._chart(batch.take(slice(done, end)), arrivals[done:end])
+            signals += self._signals(self._flows(batch.take(slice(done, end)), arrivals[done:end], forward))
             self.clock, done = int(arrivals[end - 1]), end
         return signals, rejects
 
-    def prepare(self, batch: Batch) -> Iterator[tuple[Lane, Flow]]:
-        """What each monitor's detectors would be sent of a batch, for those who learn from it another way."""
-        return self._flows(batch.take(screen(batch.readings, self.rules.limits.name_bytes)[0]))
+    def finish(self) -> list[Signal]:
+        """At the end of a file, chart the readings that still wait for others."""
+        return self._signals(self._last_flows())
+
+    def prepare(self, batches: Iterable[Batch]) -> Iterator[tuple[Lane, Flow]]:
+        """What each monitor's detectors would be sent of a whole file, for learning from it another way."""
+        for batch in batches:
+            yield from self._flows(
+                batch.take(screen(batch.readings, self.rules.limits.name_bytes)[0]), None, None
+            )
+        yield from self._last_flows()
 
     def relearn(self, monitor: str | None, streams: str, where: Where) -> list[Signal]:
         """Learn the matching streams again, under one monitor or all."""
@@ -104,8 +128,9 @@ class Pipeline:
     def reconfigure(self, rules: Rules, where: Where, pins: Pins | None = None) -> list[Signal]:
         """Go on under other rules, keeping all that the edit leaves valid."""
         old_rules, old_lanes = self.rules, self.lanes
-        pins = pins or pins_after(rules, old_rules, self.pins)
-        self.rules, self.names, self.reshaped = rules, Names(), True
+        pins = pins or pins_after(rules, old_rules, self.pins, lambda monitor: "in_message")
+        self.rules = rules
+        self._rename()
         self.lanes = {}
         if rules.limits.expire_after != old_rules.limits.expire_after:
             self.periods = []
@@ -117,6 +142,8 @@ class Pipeline:
         signals = []
         for name, old in old_lanes.items():
             new = self.lanes.get(name)
+            if new:
+                copy_joins(old, new, rules.wanted.context)
             same_files = all(old_rules.files[f] == rules.files.get(f) for f in old.monitor.baseline.files)
             if (
                 new
@@ -125,7 +152,9 @@ class Pipeline:
             ):
                 copy(old, np.arange(len(old.bank)), new)
                 continue
-            clears, done = carry_over(old, new)
+            clears, done = carry_over(
+                old, new, rerouted=new is not None and self._moves(old.pin.route, new.pin.route)
+            )
             signals += announce_closed(old, clears, self.clock, where)
             if len(old.bank):
                 log.warning(f"monitor {name!r} was {'edited' if new else 'removed'}: {done}", extra=where)
@@ -137,33 +166,69 @@ class Pipeline:
         return Lane(
             monitor,
             self.rules,
-            self.names,
+            self.assets,
             pin,
             plans,
             drop_duplicates=any(s.drop_duplicates for s in sources),
         )
 
+    def _moves(self, old: Route, new: Route) -> bool:
+        """Whether a change of route sends this log's streams to other partitions."""
+        return old.gathers != new.gathers if self.rules.source_of(self.topic) else old.by != new.by
+
     def _lanes(self, monitor: str | None) -> list[Lane]:
         return [lane for name, lane in self.lanes.items() if monitor in (None, name)]
 
-    def _flows(self, batch: Batch) -> Iterator[tuple[Lane, Flow]]:
-        readings, at = batch.readings, np.arange(len(batch.readings))
-        everything = Flow(batch, self.tally, self.names.ids(readings.streams), readings.values, at)
-        matched = np.zeros(len(at), np.bool_)
+    def _flows(
+        self, batch: Batch, clock: Ints | None, forward: Forward | None
+    ) -> Iterator[tuple[Lane, Flow]]:
+        """`clock` is the log's time at each reading."""
+        readings, came = batch.readings, batch.forwarded
+        keys = self.names.ids(readings.streams)
+        columns = (readings.values, readings.times, readings.records, batch.where, readings.context)
+        intake = Intake(keys, *columns, batch.arrivals, clock, batch.guests)
+        source = self.rules.source_of(came.topic if came else self.topic) or next(
+            iter(self.rules.sources), None
+        )
+        if source and source.asset and len(keys):
+            self.assets.learn(source, keys, readings.context, clock)
+        away = forward(batch, intake) if forward else {}
+        matched = np.zeros(len(keys), np.bool_)
         for lane in self.lanes.values():
-            taken = lane.takes(everything.keys)
+            route, taken = lane.pin.route, lane.takes(keys)
             matched |= True if taken is None else taken
-            flow = everything if taken is None or taken.all() else everything.take(np.flatnonzero(taken))
-            yield lane, lane.prepare(flow)
-        self.tally.unmatched += len(at) - int(np.count_nonzero(matched))
+            offered = ~away[route] if route in away else None
+            if came and not came.serves(route):
+                offered = np.zeros(len(keys), np.bool_)
+            yield lane, lane.prepare(intake, offered, self.marks if came else None, self.tally)
+        if _is_new(batch):
+            for lane in self.lanes.values():
+                matched |= lane.join.drivers(keys) if lane.join and not matched.all() else False
+            self.tally.unmatched += len(keys) - int(np.count_nonzero(matched))
 
-    def _chart(self, batch: Batch, clock: Ints | None) -> list[Signal]:
-        readings = batch.readings
-        found = [(*hit, lane) for lane, flow in self._flows(batch) for hit in lane.chart(flow, clock)]
+    def _last_flows(self) -> Iterator[tuple[Lane, Flow]]:
+        for lane in self.lanes.values():
+            if lane.join and (held := lane.join.held.readings) is not None:
+                nothing = replace(held.take(np.zeros(0, np.int64)), guests=None)
+                yield lane, lane.prepare(nothing, None, None, self.tally, flush=True)
+
+    def _signals(self, flows: Iterable[tuple[Lane, Flow]]) -> list[Signal]:
+        """In the order of the readings that set them off."""
+        found = [
+            (
+                place if flow.intake.triggers is None else flow.intake.triggers[place],
+                place,
+                event,
+                lane,
+                flow.intake,
+            )
+            for lane, flow in flows
+            for place, event in lane.chart(flow)
+        ]
         signals = []
-        for place, event, lane in sorted(found, key=lambda hit: hit[0]):
-            time, where = int(readings.times[place]), batch.where(int(readings.records[place]))
-            arrival = None if batch.arrivals is None else int(batch.arrivals[place])
+        for _, place, event, lane, intake in sorted(found, key=lambda hit: hit[0]):
+            time, where = int(intake.times[place]), intake.where(int(intake.records[place]))
+            arrival = None if intake.arrivals is None else int(intake.arrivals[place])
             signals.append(announce(lane, event, None if time == NO_TIME else time, arrival, where))
         return signals
 
@@ -172,30 +237,49 @@ class Pipeline:
         self.periods = [*self.periods[-_PERIODS:], self.clock]
         if len(self.periods) <= _PERIODS:
             return []
-        signals, kept = [], {}
+        signals, kept, since = [], {}, self.periods[0] // 1000
         for name, lane in self.lanes.items():
-            idle = lane.bank.view.arrived < self.periods[0] // 1000
+            idle = lane.bank.view.arrived < since
             if idle.any():
                 kept[name] = np.flatnonzero(~idle)
                 signals += announce_closed(
                     lane, lane.bank.close(np.flatnonzero(idle), "expired"), self.clock, where
                 )
-        if kept:
-            self._rebuild(kept)
+        registers = [
+            self.assets.named,
+            *(each for lane in self.lanes.values() for each in lane.registers.values()),
+        ]
+        if kept or any(len(each.used_since(since)) < len(each) for each in registers):
+            self._rebuild(kept, since)
         return signals
 
-    def _rebuild(self, kept: Mapping[str, Ints]) -> None:
+    def _rebuild(self, kept: Mapping[str, Ints], used_since: float = 0.0) -> None:
         """Start the names afresh, with only the `kept` rows of the lanes that it names."""
-        self.names, self.reshaped = Names(), True
+        self._rename(used_since)
         for name, old in self.lanes.items():
-            self.lanes[name] = self._lane(old.monitor, old.pin, old.bank.stored_plans)
-            copy(old, kept.get(name, np.arange(len(old.bank))), self.lanes[name])
+            new = self._lane(old.monitor, old.pin, old.bank.stored_plans)
+            copy(old, kept.get(name, np.arange(len(old.bank))), new)
+            copy_joins(old, new, self.rules.wanted.context, used_since)
+            self.lanes[name] = new
+
+    def _rename(self, used_since: float = 0.0) -> None:
+        named = self.assets.named
+        self.assets, self.reshaped = Assets(Names(), self.rules), True
+        if any(source.asset for source in self.rules.sources):
+            self.assets.named.load(named.save(named.used_since(used_since)))
+
+
+def _is_new(batch: Batch) -> bool:
+    """Whether a batch is yet to be counted. One that came by a route was counted where it was forwarded."""
+    return batch.forwarded is None or batch.forwarded.route is None
 
 
 def screen(readings: Readings, name_bytes: int) -> tuple[Ints, list[Reject]]:
     """The places of the readings that are within the limits, and rejects for the rest."""
     long = readings.streams.end - readings.streams.start > name_bytes
     bad = long | (np.abs(readings.values) > LARGEST_VALUE)
+    if bad.any():
+        bad &= long | ~is_word(readings.values)
     rejects = []
     for i in np.flatnonzero(bad).tolist():
         name = (readings.streams[i] or b"")[:60].decode(errors="ignore")

@@ -25,6 +25,9 @@ def review(pipeline: Pipeline, now: float) -> Iterator[str]:
     for name, lane in pipeline.lanes.items():
         standing, at = survey(lane, now), lane.bank.layout
         view = standing.view
+        if not len(view) and (waits := list(lane.waits)):
+            yield from (f"{name}: {wait}" for wait in waits)
+            continue
         if not len(view):
             yield f"{name}: no stream matches {lane.monitor.fields or lane.monitor.streams!r}"
             continue
@@ -32,6 +35,9 @@ def review(pipeline: Pipeline, now: float) -> Iterator[str]:
         for row in np.flatnonzero(~learning)[:_DESCRIBED].tolist():
             if notes := lane.bank.describe(row)["notes"]:
                 yield f"{name}: {_some(lane, np.array([row]))}: {'; '.join(notes)}"
+        learning[
+            [row for row in np.flatnonzero(learning & view.idle).tolist() if lane.why_not_charted(row)]
+        ] = False
         if learning.any():
             short = _some(lane, np.flatnonzero(learning))
             yield f"{name}: too short to learn from {at.learn:,} readings, so not charted: {short}"
@@ -55,7 +61,7 @@ def review(pipeline: Pipeline, now: float) -> Iterator[str]:
 
 def doubts(lane: Lane, standing: Survey) -> dict[str, str]:
     """The signs that the budget is not being kept, by kind."""
-    found = {}
+    found = {f"waits for {wait.input}, {wait.trouble}": str(wait) for wait in lane.waits}
     if standing.off_pace.any():
         rows = np.flatnonzero(standing.off_pace)
         pace = spell(standing.view.pace[rows[0]] / 1e6)

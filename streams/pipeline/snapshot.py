@@ -5,7 +5,7 @@ hold one MessagePack struct. This is part of the stored format, whose version th
 """
 
 import struct
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 import cramjam
 import msgspec
@@ -19,8 +19,11 @@ from streams.config.pins import Pins, first_format_pins
 from streams.config.settings import Rules
 from streams.formats.columns import Spans
 from streams.pipeline.batch import Tally
+from streams.pipeline.joins.held import StoredReadings
+from streams.pipeline.joins.watermarks import Watermarks
 from streams.pipeline.names import pack, unpack
 from streams.pipeline.pipeline import Pipeline
+from streams.pipeline.register import Entries, Register
 
 _SECTION_BYTES = 4 << 20
 _LENGTH = struct.Struct("<I")
@@ -38,6 +41,7 @@ class Settings(msgspec.Struct, tag="settings"):
 class LogTime(msgspec.Struct, tag="clock"):
     now: int
     periods: list[int]
+    marks: Watermarks = msgspec.field(default_factory=Watermarks)
 
 
 class Streams(msgspec.Struct, tag="blocks"):
@@ -89,7 +93,29 @@ class FirstFormatStreams(msgspec.Struct, tag="streams"):
         return Saved(blocks, rows, scratch.ravel(), np.full(self.learning, bank.baseline.scratch))
 
 
-Section = Settings | LogTime | Streams | FirstFormatStreams
+class Remembered(msgspec.Struct, tag="register"):
+    """Some entries of one of a monitor's registers, or of the pipeline's own."""
+
+    monitor: str | None
+    purpose: str
+    keys: tuple[bytes, bytes]
+    width: int
+    cells: bytes
+    labels: tuple[bytes, bytes]
+
+    def entries(self) -> Entries:
+        keys = unpack(*self.keys)
+        return Entries(keys, _lines(self.cells, len(keys), self.width), unpack(*self.labels))
+
+
+class Pending(msgspec.Struct, tag="held"):
+    """All the readings that a monitor's join holds."""
+
+    monitor: str
+    readings: StoredReadings | None
+
+
+Section = Settings | LogTime | Streams | FirstFormatStreams | Remembered | Pending
 _decode = msgspec.msgpack.Decoder(Section).decode
 
 
@@ -118,9 +144,13 @@ class Snapshots:
                     )
                 )
             )
-        sections.append(_section(LogTime(pipeline.clock, pipeline.periods)))
+        sections.append(_section(LogTime(pipeline.clock, pipeline.periods, pipeline.marks)))
+        sections += _remembered(None, {"assets": pipeline.assets.named}, full=full)
         for name, lane in lanes.items():
             bank = lane.bank
+            sections += _remembered(name, lane.registers, full=full)
+            if lane.join:
+                sections.append(_section(Pending(name, lane.join.held.save())))
             rows = np.arange(len(bank)) if full else changed[name]
             step = max(1, _SECTION_BYTES // (8 * (bank.layout.width + bank.baseline.scratch)))
             for start in range(0, len(rows), step):
@@ -139,12 +169,26 @@ def restore(chunks: Iterable[bytes], topic: str, tally: Tally) -> Pipeline:
     pipeline = Pipeline(settings.rules, topic, tally, pins, settings.plans)
     for section in sections:
         if isinstance(section, LogTime):
-            pipeline.clock, pipeline.periods = section.now, section.periods
+            pipeline.clock, pipeline.periods, pipeline.marks = section.now, section.periods, section.marks
+        elif isinstance(section, Remembered):
+            owner = section.monitor and pipeline.lanes[section.monitor]
+            (owner.registers[section.purpose] if owner else pipeline.assets.named).load(section.entries())
+        elif isinstance(section, Pending) and (join := pipeline.lanes[section.monitor].join):
+            join.held.load(section.readings, settings.rules.wanted.context)
         elif isinstance(section, Streams | FirstFormatStreams):
             lane = pipeline.lanes[section.monitor]
             names = unpack(section.name_lengths, section.names)
             lane.load(names, section.saved(len(names), lane.bank))
     return pipeline
+
+
+def _remembered(monitor: str | None, registers: Mapping[str, Register], *, full: bool) -> Iterator[bytes]:
+    for purpose, register in registers.items():
+        changed = register.take_changed()
+        if len(rows := np.arange(len(register)) if full else changed):
+            keys, cells, labels = register.save(rows)
+            columns = cells.astype("<f8").tobytes(order="F")
+            yield _section(Remembered(monitor, purpose, pack(keys), cells.shape[1], columns, pack(labels)))
 
 
 def _lines(data: bytes, count: int, width: int) -> Floats:

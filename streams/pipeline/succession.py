@@ -9,6 +9,15 @@ from streams.pipeline.lane import Lane
 _COPY_AT_ONCE = 50_000
 
 
+def copy_joins(old: Lane, new: Lane, fields: tuple[str, ...], used_since: float = 0.0) -> None:
+    """Hand on what the stages remember, and the readings that wait. Messages have these `fields`."""
+    for purpose, register in new.registers.items():
+        if (was := old.registers.get(purpose)) is not None and was.cells.shape[1] == register.cells.shape[1]:
+            register.load(was.save(was.used_since(used_since)))
+    if old.join and new.join:
+        new.join.held.load(old.join.held.save(), fields)
+
+
 def copy(old: Lane, rows: Ints, new: Lane) -> None:
     """Put `rows` into the empty `new`, which has the same settings."""
     for start in range(0, len(rows), _COPY_AT_ONCE):
@@ -18,9 +27,13 @@ def copy(old: Lane, rows: Ints, new: Lane) -> None:
     new.bank.trace = old.bank.trace.carried(rows)
 
 
-def carry_over(old: Lane, new: Lane | None) -> tuple[list[Event], str]:
+def carry_over(old: Lane, new: Lane | None, *, rerouted: bool) -> tuple[list[Event], str]:
     """Move what can be kept of `old` into the empty `new`. Returns the clears in `old`, and what was done."""
     rows = np.arange(len(old.bank))
+    if new and rerouted:
+        return old.bank.close(
+            rows, "expired"
+        ), "its streams go to their assets' partitions, and are learned again"
     if new is None or _naming(old) != _naming(new):
         return old.bank.close(rows, "expired"), "its streams are dropped"
     keys = new.roster.names.ids(old.roster.spans(rows))

@@ -62,13 +62,17 @@ class Vectors:
             self._owners[unknown], self._parts[unknown] = self._names.ids(Spans.of(owners)), parts
         return np.where(self._parts[ids] >= 0, self._owners[ids], -1)
 
+    def parts(self, ids: Ints) -> Ints:
+        """Which component each of the names `ids` is, once `owners` has seen them."""
+        return self._parts[ids]
+
     def gather(self, flow: Flow) -> Flow:
         """The stage that makes vectors of components, and leaves out those that lack a part."""
         keys = self._owners[flow.keys]
         distinct, groups = np.unique(keys, return_inverse=True)
         vectors, first = np.full((len(keys), len(self._fields)), np.nan), np.empty_like(keys)
         parts, latest = self._parts[flow.keys], np.full(len(distinct), -1)
-        records = flow.column(flow.batch.readings.records)
+        records = flow.column(flow.intake.records)
         count = _gather(groups, parts, records, flow.values, latest, vectors, first)
         flow = replace(flow.take(first[:count]), keys=keys[first[:count]], values=vectors[:count])
         return flow.keep(~np.isnan(flow.values.sum(axis=1)), "incomplete_vector")

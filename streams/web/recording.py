@@ -49,6 +49,16 @@ class Recording:
         if len(times := batch.readings.times[batch.readings.times != NO_TIME]):
             ends = (int(times.min()), int(times.max()), *(self.span or ()))
             self.span = min(ends), max(ends)
+        return self._kept(signals)
+
+    def finish(self) -> list[Signal]:
+        """As `Pipeline.finish`."""
+        signals = self.pipeline.finish()
+        for plots in self.plots.values():
+            plots.fold()
+        return self._kept(signals)
+
+    def _kept(self, signals: list[Signal]) -> list[Signal]:
         if signals:
             self._name_rows()
         for signal in signals:

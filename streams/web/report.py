@@ -69,6 +69,7 @@ def write_report(path: Path, recording: Recording, files: list[str], again: Iter
         plotted = Recording(Pipeline(pipeline.rules, "", Tally()), rows)
         for batch in again:
             plotted.feed(batch)
+        plotted.finish()
 
     def chart(name: str, row: int) -> Detail:
         points, stride = plotted.plots[name].read(row)

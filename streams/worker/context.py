@@ -16,6 +16,7 @@ from streams.config.settings import Rules
 from streams.kafka import clients, reading, topics
 from streams.kafka.login import NoToken
 from streams.pipeline.batch import Tally
+from streams.pipeline.joins.watermarks import Watermarks
 from streams.pipeline.pipeline import Pipeline
 from streams.signals import Signal
 from streams.worker.command_log import CommandLog
@@ -59,6 +60,8 @@ class Context:
     on_signals: Callable[[Sequence[Signal]], None]
     tally: Tally = field(default_factory=Tally)
     losses: Counter[str] = field(default_factory=Counter)
+    #: Those of the partitions of the repartition topic that this worker holds.
+    marks: list[Watermarks] = field(default_factory=list)
     _thread: ThreadPoolExecutor = field(default_factory=lambda: ThreadPoolExecutor(1, "pipelines"))
 
     async def compute(self, work: Callable[[], T]) -> T:

@@ -214,6 +214,22 @@ class Seam:
 
         await self._in_thread(seek())
 
+    async def pause(self, key: tuple[str, int]) -> None:
+        """Fetch no more of a partition until it is sought again, and drop what is on its way."""
+
+        async def pause() -> None:
+            self._seeks[key] += 1
+            self._consumer.pause(TopicPartition(*key))
+
+        await self._in_thread(pause())
+
+    def partition_counts(self) -> dict[str, int]:
+        """Of each topic that the group reads, as last heard."""
+        consumer = self._consumer
+        return {
+            name: len(consumer.partitions_for_topic(name) or ()) for name in sorted(consumer.subscription())
+        }
+
     async def commit(self, offsets: Mapping[tuple[str, int], tuple[int, str]], generation: int) -> None:
         """Commit offsets, each with a note. It fails unless this worker is a member of `generation`."""
         marks = {TopicPartition(*key): OffsetAndMetadata(*mark) for key, mark in offsets.items()}

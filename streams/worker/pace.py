@@ -14,6 +14,8 @@ class Pace:
         self.lag = 0
         #: On the monotonic clock: everything that was in the log then has been read.
         self.caught_up_at = time.monotonic()
+        #: False until that has first been so.
+        self.has_caught_up = False
         self._target: tuple[int, float] | None = None
 
     @property
@@ -29,4 +31,5 @@ class Pace:
         if position < self._target[0]:
             return False
         self.caught_up_at, self._target = self._target[1], latest
+        self.has_caught_up = True
         return self.keeping_up

@@ -52,6 +52,8 @@ class Partition:
         self._membership: Membership | None = None
         self._sending: asyncio.Task[None] | None = None
         self._changed = False
+        #: Whether fetching has stopped, so that slower partitions of a join can catch up.
+        self._ahead = False
         self._next_records = f"the next records of {self.name}"
 
     @property
@@ -93,7 +95,7 @@ class Partition:
             self._processor.advance(closed=False)
             await self._settle_commands(membership)
             await self._context.seam.seek(self.key, self._processor.progress.offset)
-            self._membership, self.moved_at = membership, time.monotonic()
+            self._membership, self.moved_at, self._ahead = membership, time.monotonic(), False
 
     def shut(self) -> None:
         """Process nothing more until opened again."""
@@ -159,6 +161,41 @@ class Partition:
                 await self._context.publish(signals)
                 self._changed = True
 
+    async def report_headway(self) -> None:
+        """Tell the joins how far this source partition has got, and go on if it has waited long enough."""
+        headway, context = self._processor.headway, self._context
+        if not self._feeds_joins and not self._ahead:
+            return
+        self.measure_lag()
+        async with self._turn():
+            if not self._membership:
+                return
+            self._count_sources()
+            if self._pace.has_caught_up:
+                headway.caught_up = time.time_ns() - int((time.monotonic() - self.caught_up_at) * 1e9)
+            if mark := headway.due(context.marks):
+                await self._sent()
+                self._sending = asyncio.create_task(self._send(self._processor.marks(mark)))
+            if self._ahead:
+                self.moved_at, self._ahead = (
+                    time.monotonic(),
+                    self._feeds_joins and headway.is_ahead(context.marks),
+                )
+                if not self._ahead:
+                    await context.seam.seek(self.key, self._processor.progress.offset)
+
+    @property
+    def _feeds_joins(self) -> bool:
+        is_source = self.key[0] != self._context.kafka.repartition
+        return is_source and any(pin.route.by == "asset" for pin in self.pipeline.pins.values())
+
+    def _count_sources(self) -> None:
+        counts, own = self._context.seam.partition_counts(), self._context.kafka.repartition
+        is_read = self.pipeline.rules.source_of
+        self._processor.headway.sources = {
+            name: n for name, n in counts.items() if name != own and is_read(name)
+        }
+
     def measure_lag(self) -> None:
         """Compare the position with the end that the broker last reported."""
         seen, progress = self._context.seam.seen_end(self.key), self._processor.progress
@@ -178,8 +215,14 @@ class Partition:
 
     async def _process(self, fetch: Fetch, splitter: FetchSplitter) -> None:
         outcomes = chain.from_iterable(map(self._processor.steps, splitter.chunks(fetch)))
+        if feeds_joins := self._feeds_joins:
+            self._count_sources()
         try:
             while self._processor.progress.offset < fetch.end:
+                if feeds_joins and self._processor.headway.is_ahead(self._context.marks):
+                    self._ahead = True
+                    await self._context.seam.pause(self.key)
+                    return
                 outcome = await self._context.compute(outcomes.__next__)
                 if any(outcome):
                     # One at a time, to keep their order; but the next records need not wait for the broker.

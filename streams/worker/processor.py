@@ -1,4 +1,4 @@
-"""One partition's log to the messages that follow from it. There is no I/O and no clock here."""
+"""One partition's log to the messages that follow from it. There is no I/O, and no clock decides a signal."""
 
 import logging
 from collections.abc import Iterable, Iterator
@@ -14,11 +14,13 @@ from streams.formats.columns import Readings, Records, Reject
 from streams.formats.messages import Source, decoder
 from streams.formats.messages.decoding import Decoder
 from streams.kafka.batches import Chunk
-from streams.pipeline.batch import Batch, Where
-from streams.pipeline.pipeline import Pipeline, screen
+from streams.pipeline.batch import Batch, Mark, Where
+from streams.pipeline.pipeline import Pipeline
 from streams.signals import Signal
 from streams.worker import repartition, stored
 from streams.worker.commands import Command, Configure, Pause, Relearn, Rescue
+from streams.worker.forwarding import Forwarding
+from streams.worker.headway import Headway
 from streams.worker.sender import Outgoing
 from streams.worker.stored import Manifest
 
@@ -52,6 +54,7 @@ class Processor:
         self.key = key
         self.pipeline = pipeline
         self.progress = progress
+        self.headway = Headway(*key)
         self._kafka = kafka
         self._fan_out = fan_out
         self._own_source = own_source
@@ -147,21 +150,26 @@ class Processor:
         return [self._dead_letter(None, None, offset, "unreadable_batch", why) for offset, _, why in unread]
 
     def _from_source(self, source: Source, records: Records, readings: Readings) -> StepOutput:
-        rules, tally = self.pipeline.rules, self.pipeline.tally
-        tally.messages += len(records)
-        arrivals = records.times[readings.records]
-        batch, parcels = Batch(readings, lambda index: self._where(int(records.offsets[index])), arrivals), {}
-        moves = (records.keys.start < 0) | (records.keys.end == records.keys.start) | source.repartition
-        if moves.any():
-            # What is beyond the limits stays, to be refused here, where its message is at hand.
-            good = screen(readings, rules.limits.name_bytes)[0]
-            moving = good[moves[readings.records[good]]]
-            origin = (*self.key, self.progress.topic_id)
-            parcels = repartition.parcels(origin, records, readings, moving, rules.wanted, self._fan_out)
-            batch = batch.take(np.delete(np.arange(len(readings)), moving))
-            batch.readings.rejects.extend(readings.rejects)
-        signals, rejects = self.pipeline.feed(batch)
-        return StepOutput(signals, self._dead_letters(records, rejects), parcels)
+        self.pipeline.tally.messages += len(records)
+        offsets = records.offsets
+        batch = Batch(
+            readings, lambda index: self._where(int(offsets[index])), records.times[readings.records]
+        )
+        forwarding = Forwarding(
+            self.pipeline,
+            (*self.key, self.progress.topic_id),
+            records,
+            everything=source.repartition,
+            partitions=self._fan_out,
+            headway=self.headway,
+        )
+        signals, rejects = self.pipeline.feed(batch, forwarding)
+        return StepOutput(signals, self._dead_letters(records, rejects), dict(forwarding.parcels))
+
+    def marks(self, mark: Mark) -> StepOutput:
+        """What tells every partition of the repartition topic how far this one has got."""
+        record = repartition.wrap(repartition.Parcel(*self.key, self.progress.topic_id, mark=mark))
+        return StepOutput([], [], {partition: [record] for partition in range(self._fan_out)})
 
     def _with_own_registry(self, source: Source) -> Source:
         """Where a registry is decides no signal, and a stored address that has gone would block the log."""

@@ -1,18 +1,20 @@
-"""The repartition topic, which gives each stream one partition and one order."""
+"""The repartition topic's records. It gives each stream, or each asset, one partition and one order."""
 
+import zlib
 from collections.abc import Iterator
 
 import cramjam
 import msgspec
 import numpy as np
 
-from monitors.arrays import Ints
+from monitors.arrays import Bools, Ints
+from streams.config.pins import Route
 from streams.errors import UserError
 from streams.formats.columns import Readings, Records, Scalar, Spans, Wanted
 from streams.formats.messages.rejects import MAX_NAME_BYTES
-from streams.pipeline.batch import Batch
-from streams.pipeline.names import hashes_of, pack, unpack
-from streams.pipeline.vectors import split
+from streams.pipeline.batch import Batch, Forwarded, Mark, Origin
+from streams.pipeline.intake import taken as some_of
+from streams.pipeline.names import pack, unpack
 from streams.worker import stored
 
 #: A reading's position is its record's offset, shifted by this, plus its place in the record.
@@ -28,49 +30,55 @@ class Parcel(msgspec.Struct):
     topic: str
     partition: int
     topic_id: str
-    name_lengths: bytes
-    names: bytes
+    name_lengths: bytes = b""
+    names: bytes = b""
     #: Little-endian int64 columns: position, arrival, time, and the bits of the value.
-    columns: bytes
-    context: dict[str, list[Scalar]]
+    columns: bytes = b""
+    context: dict[str, list[Scalar]] = {}
+    #: The rest is new in format 2. The readings are for the monitors that have this route.
+    route: Route | None = None
+    #: A byte for each reading, or none: 1 if it is a guest.
+    guests: bytes = b""
+    mark: Mark | None = None
 
 
-def parcels(
-    origin: tuple[str, int, str],
-    records: Records,
-    readings: Readings,
-    at: Ints,
-    wanted: Wanted,
-    partitions: int,
-) -> dict[int, list[bytes]]:
-    """The readings `at` as records for each partition. `origin` is their topic, partition and topic id."""
-    owners = readings.streams.take(at)
-    if wanted.components:  # the components of a vector must stay together
-        owners = Spans.of(_owner(owners[i] or b"", wanted.components) for i in range(len(at)))
-    targets = hashes_of(owners) % partitions
-    places = np.arange(len(readings)) - np.searchsorted(readings.records, readings.records)
-    positions = (records.offsets[readings.records] << _PLACE_BITS) + places
-    columns = np.stack(
-        [positions, records.times[readings.records], readings.times, readings.values.view(np.int64)]
-    )
+def wrap(parcel: Parcel, version: int = stored.FORMAT) -> bytes:
+    return _MARK + bytes([version]) + bytes(cramjam.lz4.compress_block(msgspec.msgpack.encode(parcel)))
 
-    def wrap(some: Ints) -> Iterator[bytes]:
-        context = {name: [_clipped(values[i]) for i in some] for name, values in readings.context.items()}
+
+class Packer:
+    """Makes parcels of some of `readings`. `origin` is their topic, partition and topic id."""
+
+    def __init__(self, origin: tuple[str, int, str], records: Records, readings: Readings) -> None:
+        self._origin, self._readings = origin, readings
+        places = np.arange(len(readings)) - np.searchsorted(readings.records, readings.records)
+        positions = (records.offsets[readings.records] << _PLACE_BITS) + places
+        self._columns = np.stack(
+            [positions, records.times[readings.records], readings.times, readings.values.view(np.int64)]
+        )
+
+    def pack(
+        self, at: Ints, route: Route, version: int, guests: Bools | None, marks: tuple[Mark, Mark] | None
+    ) -> Iterator[bytes]:
+        """Records for one partition. `marks` say how far the source had got, before and after."""
+        readings = self._readings
+        context = {name: _clipped(some_of(values, at)) for name, values in readings.context.items()}
         parcel = Parcel(
-            *origin, *pack(readings.streams.take(some)), columns[:, some].astype("<i8").tobytes(), context
+            *self._origin,
+            *pack(readings.streams.take(at)),
+            self._columns[:, at].astype("<i8").tobytes(),
+            {name: values for name, values in context.items() if values.count(None) < len(values)},
+            route,
+            b"" if guests is None or not guests[at].any() else guests[at].tobytes(),
+            marks and marks[1],
         )
-        record = (
-            _MARK + bytes([stored.FORMAT]) + bytes(cramjam.lz4.compress_block(msgspec.msgpack.encode(parcel)))
-        )
-        if len(record) <= stored.PAGE_BYTES:
+        if len(record := wrap(parcel, version)) <= stored.PAGE_BYTES:
             yield record
             return
-        middle = len(some) // 2
-        cut = int(np.searchsorted(readings.records[some], readings.records[some[middle]])) or middle
-        yield from wrap(some[:cut])
-        yield from wrap(some[cut:])
-
-    return {target: list(wrap(at[targets == target])) for target in np.unique(targets).tolist()}
+        middle = len(at) // 2
+        cut = int(np.searchsorted(readings.records[at], readings.records[at[middle]])) or middle
+        yield from self.pack(at[:cut], route, version, guests, marks and (marks[0], marks[0]))
+        yield from self.pack(at[cut:], route, version, guests, marks)
 
 
 def unwrap(record: bytes, taken: dict[str, int], wanted: Wanted) -> Batch:
@@ -82,24 +90,29 @@ def unwrap(record: bytes, taken: dict[str, int], wanted: Wanted) -> Batch:
     parcel = msgspec.msgpack.decode(cramjam.lz4.decompress_block(record[len(_MARK) + 1 :]), type=Parcel)
     names = unpack(parcel.name_lengths, parcel.names)
     columns = np.frombuffer(parcel.columns, "<i8").reshape(4, len(names))
-    origin = f"{parcel.topic}/{parcel.partition}/{parcel.topic_id}"
-    first = int(np.searchsorted(columns[0], taken.get(origin, -1), side="right"))
+    first = _first_new(parcel, columns[0], taken)
     positions, arrivals, times, bits = columns[:, first:].astype(np.int64)
-    taken[origin] = int(positions.max(initial=taken.get(origin, -1)))
     context = {name: parcel.context.get(name, [None] * len(names))[first:] for name in wanted.context}
-    readings = Readings(
-        names.take(slice(first, None)), bits.view(np.float64), times, positions >> _PLACE_BITS, context
-    )
-    return Batch(
-        readings,
-        lambda offset: {"topic": parcel.topic, "partition": parcel.partition, "offset": offset},
-        arrivals,
-    )
+    guests = np.frombuffer(parcel.guests, np.uint8).reshape(len(names))[first:] > 0 if parcel.guests else None
+    streams: Spans = names.take(slice(first, None))
+    readings = Readings(streams, bits.view(np.float64), times, positions >> _PLACE_BITS, context)
+    forwarded = Forwarded(parcel.topic, parcel.route, parcel.mark)
+    return Batch(readings, Origin(parcel.topic, parcel.partition), arrivals, forwarded, guests)
 
 
-def _owner(name: bytes, components: tuple[str, ...]) -> bytes:
-    return b"" if name.decode() in components else split(name, components)[0]
+def _first_new(parcel: Parcel, positions: Ints, taken: dict[str, int]) -> int:
+    """Each route has its own count. A parcel of format 1 has no route, and was for all that go by stream."""
+    origin = key = f"{parcel.topic}/{parcel.partition}/{parcel.topic_id}"
+    if parcel.route:
+        key = f"{origin}#{parcel.route.by}.{zlib.crc32(msgspec.json.encode(parcel.route)):08x}"
+    rivals = [key] if parcel.route else [each for each in taken if each.startswith(f"{origin}#stream")]
+    last = max(taken.get(each, -1) for each in (origin, *rivals))
+    if len(positions):
+        taken[key] = int(positions.max(initial=last))
+    return int(np.searchsorted(positions, last, side="right"))
 
 
-def _clipped(value: Scalar) -> Scalar:
-    return value[:_LONGEST_CONTEXT] if isinstance(value, str) else value
+def _clipped(values: list[Scalar]) -> list[Scalar]:
+    if values.count(None) == len(values):
+        return values
+    return [value[:_LONGEST_CONTEXT] if isinstance(value, str) else value for value in values]

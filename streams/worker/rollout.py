@@ -1,20 +1,28 @@
 """Which config is in force. The last one logged is, on every worker, whatever that worker's own file says."""
 
 import logging
+from functools import cache
 
 from confluent_kafka import KafkaError, KafkaException
 from confluent_kafka.admin import AdminClient
 
 from monitors.charts import NEWEST_VERSION
 from streams.config.kafka import KafkaSettings
-from streams.config.pins import pins_after
+from streams.config.monitor import Monitor
+from streams.config.pins import Spread, pins_after
 from streams.config.settings import Rules
-from streams.kafka import clients, reading, topics
+from streams.errors import UserError
+from streams.formats.columns import Records
+from streams.formats.messages import Unavailable
+from streams.kafka import clients, reading, sampling, topics
 from streams.worker import commands
 from streams.worker.context import Context
+from streams.worker.spread import spread_of
 
 log = logging.getLogger("shiftwatch")
 
+#: Messages of each of so many topics show whether a join needs its streams gathered.
+_SAMPLE, _SAMPLED_TOPICS = 500, 10
 _WILL_NOT_SAY = (
     KafkaError.GROUP_AUTHORIZATION_FAILED,
     KafkaError.GROUP_ID_NOT_FOUND,
@@ -74,7 +82,22 @@ def configure(
     admin: clients.Admin, kafka: KafkaSettings, rules: Rules, last: commands.Configure | None
 ) -> commands.Configure:
     """The command that puts `rules` in force after the `last` config. This blocks."""
-    pins = pins_after(rules, last.rules, last.pinned) if last else pins_after(rules, Rules(), {})
+
+    @cache
+    def samples() -> list[Records]:
+        names = topics.sources(kafka, rules, admin.cluster().topics)
+        return [
+            records for name in names[:_SAMPLED_TOPICS] for records in sampling.sample(kafka, name, _SAMPLE)
+        ]
+
+    def seen(monitor: Monitor) -> Spread:
+        try:
+            return spread_of(monitor, rules, samples())
+        except (Unavailable, UserError) as error:
+            log.warning(f"monitor {monitor.name!r} is repartitioned, as its input cannot be sampled: {error}")
+            return "unknown"
+
+    pins = pins_after(rules, last.rules if last else Rules(), last.pinned if last else {}, seen)
     if kafka.start == "earliest":
         return commands.Configure(rules, {}, pins)
     existing = admin.cluster().topics

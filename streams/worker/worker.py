@@ -157,6 +157,7 @@ class Worker:
         self._spawn(_every(5.0, partial(self._watch_topics, membership), first=0.5))
         self._spawn(_every(2.0, self._report_silences))
         self._spawn(_every(20.0, lambda: asyncio.to_thread(self.audit.look, self._open())))
+        self._spawn(_every(0.25, self._report_headway))
         self._spawn(self._keep_checkpointing())
         turns = asyncio.Semaphore(_TAKEOVERS_AT_ONCE)
 
@@ -210,6 +211,12 @@ class Worker:
     async def _report_silences(self) -> None:
         for partition in self._open():
             await partition.report_silences()
+
+    async def _report_headway(self) -> None:
+        held, repartition = self._open(), self.context.kafka.repartition
+        self.context.marks = [each.pipeline.marks for each in held if each.key[0] == repartition]
+        for partition in held:
+            await partition.report_headway()
 
     async def _watch_topics(self, membership: Membership) -> None:
         """A topic that is made again may grow past our offset, so a fetch need not show it."""

@@ -53,13 +53,15 @@ class Source(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     registry_ca_file: str | None = None
     repartition: bool = False
     drop_duplicates: bool = False
+    #: A template, as `stream` is, for a stream's asset. By default that is its name up to the last `/`.
+    asset: str | None = None
 
     def __post_init__(self) -> None:
         if self.format not in FORMATS:
             nearest = get_close_matches(self.format.lower(), FORMATS, 1)
             advice = f"did you mean {nearest[0]!r}?" if nearest else f"use one of {', '.join(FORMATS)}"
             raise ValueError(f"unknown format {self.format!r}; {advice}")
-        for name in ("topic", "stream", "value", "time", "items", "quality", "keys"):
+        for name in ("topic", "stream", "asset", "value", "time", "items", "quality", "keys"):
             setting = getattr(self, name)
             if setting in ("", ()) or (isinstance(setting, tuple) and "" in setting):
                 raise ValueError(f"`{name}` is empty")
@@ -70,6 +72,7 @@ class Source(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
             raise ValueError("`good` needs `quality`, the field that holds those values")
         zone(self.timezone)
         template(self.stream or "")
+        template(self.asset or "", "asset")
         self._check_paths()
         self._check_registry()
 
@@ -97,15 +100,15 @@ class Source(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
             )
 
 
-def template(text: str) -> list[tuple[str, str | None]]:
+def template(text: str, key: str = "stream") -> list[tuple[str, str | None]]:
     """The pieces of a stream template: literal text, and the path in the braces that follow it, if any."""
     try:
         parsed = list(Formatter().parse(text))
     except ValueError:
-        raise ValueError(f"`stream` has an unmatched brace: {text!r}; a literal one is doubled") from None
+        raise ValueError(f"`{key}` has an unmatched brace: {text!r}; a literal one is doubled") from None
     pieces = []
     for literal, path, rest, conversion in parsed:
         if path == "" or conversion:
-            raise ValueError(f"each pair of braces in `stream` must hold a path: {text!r}")
+            raise ValueError(f"each pair of braces in `{key}` must hold a path: {text!r}")
         pieces.append((literal, f"{path}:{rest}" if rest else path))
     return pieces

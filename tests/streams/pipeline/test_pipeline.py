@@ -139,7 +139,8 @@ def test_an_idle_stream_expires_but_a_plant_that_shuts_down_does_not():
 
 def test_a_vector_is_gathered_from_one_message():
     log = Log(monitor('fields = ["x", "y"]', "baseline = { mean = [0, 0], sd = [1, 1] }", chart="gchis"))
-    log.feed(["a/x", "b/y", "a/y", "a/x", "a/y", "a/z"], [0] * 6, records=[0] * 6)
+    log.feed(["a/x", "b/y", "a/y", "a/x", "a/y", "a/z", "a/x"], [0] * 7, records=[0] * 7)
+    log.pipeline.finish()
     assert log.pipeline.lanes["m"].bank.view.count.tolist() == [2]
     assert (log.pipeline.tally.rejected["incomplete_vector"], log.pipeline.tally.unmatched) == (1, 1)
     (alarm,) = log.feed(["a/y", "a/x"] * 60, [-4, 0] * 60, records=np.arange(120) // 2)

@@ -44,7 +44,7 @@ def test_replayed_copies_are_dropped_however_they_were_cut(monkeypatch):
     assert max(map(len, replayed)) <= 300
     receiver = partition(KAFKA.repartition, toml)
     outcome = receiver.process(keyless([*parcels, b"junk", *replayed]))
-    assert receiver.pipeline.tally.readings == 300
+    assert receiver.pipeline.lanes["m"].bank.view.count.tolist() == [300]
     assert len(outcome.dead_letters) == 1
 
 

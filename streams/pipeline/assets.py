@@ -1,0 +1,95 @@
+"""Which asset each stream belongs to."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from monitors.arrays import Ints, grown
+from streams.config.settings import Rules
+from streams.formats.columns import Scalar, Spans
+from streams.formats.messages.source import Source, template
+from streams.pipeline.labels import label
+from streams.pipeline.names import Names
+from streams.pipeline.register import USED, Register
+
+_UNKNOWN = -2
+
+
+class Derived:
+    """A name that follows from each name, or -1. It is worked out once for each."""
+
+    def __init__(self, names: Names, derive: Callable[[int, bytes], bytes | None]) -> None:
+        self._names, self._derive = names, derive
+        self._known = np.zeros(0, np.int64)
+
+    def __call__(self, keys: Ints) -> Ints:
+        self._known = grown(self._known, len(self._names), _UNKNOWN)
+        found = self._known[keys]
+        if found.min(initial=0) > _UNKNOWN:
+            return found
+        new = np.unique(keys[found == _UNKNOWN])
+        derived = list(map(self._derive, new.tolist(), self._names.texts(new)))
+        self._known[new] = -1
+        some = np.array([name is not None for name in derived])
+        self._known[new[some]] = self._names.ids(Spans.of(name for name in derived if name is not None))
+        return self._known[keys]
+
+
+class Assets:
+    """A stream's asset is what its source's template first gave, or else its name up to the last `/`.
+
+    A name with no `/` is its own asset. Without a source, as for a file, all such names are one asset, "".
+    """
+
+    def __init__(self, names: Names, rules: Rules) -> None:
+        self.names = names
+        #: Streams whose messages named their asset, which is the label.
+        self.named = Register(names, 1, rules.limits.streams_per_partition)
+        #: The asset of each of some keys, as a key.
+        self.of = Derived(names, self.name_of)
+        self._rules = rules
+
+    def name_of(self, key: int, stream: bytes) -> bytes:
+        if (row := int(self.named.find(np.array([key]))[0]) if len(self.named) else -1) >= 0:
+            return self.names.texts(self.named.labels[row : row + 1])[0]
+        asset, slash, _ = stream.rpartition(b"/")
+        return asset if slash or not self._rules.sources else stream
+
+    def is_shared(self, key: int, stream: bytes) -> bool:
+        """Whether other streams can belong to the asset of this one."""
+        return self.name_of(key, stream) != stream
+
+    def within(self, key: int, stream: bytes, name: bytes) -> bytes:
+        """What the stream `name` of this one's asset is filed under."""
+        return self.name_of(key, stream) + b"/" + name
+
+    def filed_as(self, key: int, stream: bytes, name: bytes) -> bytes | None:
+        """What a stream is filed under if it answers to `name`: as a whole name, or within its asset."""
+        if stream == name:
+            return name
+        if stream.endswith(name) and stream[-len(name) - 1] in b"/.:" and self.is_shared(key, stream):
+            return self.within(key, stream, name)
+        return None
+
+    def learn(
+        self, source: Source, keys: Ints, context: Mapping[str, Sequence[Scalar]], clock: Ints | None
+    ) -> None:
+        """Note the assets of streams that are new, from their messages."""
+        register, pieces = self.named, template(source.asset or "")
+        places = np.flatnonzero(register.find(keys) < 0)
+        places = places[np.sort(np.unique(keys[places], return_index=True)[1])]
+        names = []
+        for place, stream in zip(places.tolist(), self.names.texts(keys[places]), strict=True):
+            parts = [(text, label(context[path][place]) if path else "") for text, path in pieces]
+            whole = all(part or not path for (_, part), (_, path) in zip(parts, pieces, strict=True))
+            name = "".join(text + part for text, part in parts).encode(errors="replace")
+            fits = whole and len(name) <= self._rules.limits.name_bytes
+            names.append(name if fits else self.name_of(int(keys[place]), stream))
+        rows = register.enrol(keys[places])
+        register.labels[rows[rows >= 0]] = self.names.ids(Spans.of(names))[rows >= 0]
+        if clock is not None:
+            rows = register.find(keys)
+            # By the hour, so that an entry need not be stored again for every reading.
+            hours, rows = (clock[rows >= 0] // 3_600_000_000_000 + 1) * 3600e6, rows[rows >= 0]
+            register.changed[rows[register.cells[rows, USED] != hours]] = True
+            register.cells[rows, USED] = hours

@@ -1,0 +1,68 @@
+"""Which streams are not charted for want of another, and why. It is not stored."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from monitors.arrays import Ints, grown
+from streams.pipeline.joins.latest import TROUBLES
+from streams.pipeline.names import Names
+from streams.pipeline.roster import stream_and_recipe
+
+_WORDS = {
+    "missing": "has never arrived",
+    "too_old": "has stopped arriving",
+    "ahead": "is read too far ahead in time",
+}
+_ADVICE = {
+    "missing": "it must be a field of the same message, or a stream of the same asset or a whole name; "
+    "if it is on another partition, set repartition = true on the source",
+    "too_old": "charting goes on when it is back",
+    "ahead": "sort the input by time, or correct the clock that is wrong",
+}
+
+
+class Wait(NamedTuple):
+    """Some streams that wait for the same input, for the same one of `TROUBLES`."""
+
+    input: str
+    trouble: str
+    streams: int
+    example: str
+
+    def __str__(self) -> str:
+        more = f" and {self.streams - 1:,} more are" if self.streams > 1 else " is"
+        why = f"{self.input!r} {_WORDS[self.trouble]}"
+        return f"{self.example!r}{more} not charted, because {why}: {_ADVICE[self.trouble]}"
+
+
+class Waits:
+    """The lane's thread writes, and others may read."""
+
+    def __init__(self, names: Names) -> None:
+        self._names = names
+        #: By input, and then by key: 0, or 1 + an index into `TROUBLES`.
+        self._troubles: dict[str, np.ndarray[tuple[int], np.dtype[np.int8]]] = {}
+
+    def note(self, input_: str, keys: Ints, troubles: Ints) -> None:
+        """Each key's last entry stands."""
+        if input_ in self._troubles or troubles.any():
+            known = grown(self._troubles.get(input_, np.zeros(0, np.int8)), len(self._names))
+            known[keys] = troubles
+            self._troubles = self._troubles | {input_: known}
+
+    def reason(self, key: int) -> str | None:
+        """Why one stream is not charted, if it waits."""
+        for input_, troubles in self._troubles.items():
+            if key < len(troubles) and troubles[key]:
+                return f"{input_!r} {_WORDS[TROUBLES[troubles[key] - 1]]}"
+        return None
+
+    def __iter__(self) -> Iterator[Wait]:
+        for input_, troubles in self._troubles.items():
+            for code, trouble in enumerate(TROUBLES, 1):
+                if len(keys := np.flatnonzero(troubles == code)):
+                    yield Wait(
+                        input_, trouble, len(keys), stream_and_recipe(self._names.texts(keys[:1])[0])[0]
+                    )
