@@ -1,5 +1,6 @@
 """The bank: the arrays of one monitor, and everything that is done to them."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -16,12 +17,13 @@ from monitors.bank.schema import Saved, blocks_of, converted, places_of
 from monitors.bank.scratch import Scratch
 from monitors.bank.trace import Trace
 from monitors.bank.view import BankView
-from monitors.baseline.base import Baseline
+from monitors.baseline.base import LATE, NO_VALUE, NOT_A_NUMBER, Baseline
 from monitors.baseline.plain import AsSent, Given
 from monitors.charts.base import Chart, Side
 from monitors.errors import ChartError
 
 _EVENTS_AT_ONCE = 256
+_LEFT_OUT = {NOT_A_NUMBER: "not_a_number", NO_VALUE: "missing", LATE: "late"}
 
 
 class Bank:
@@ -51,11 +53,20 @@ class Bank:
         )
         self.extras = dict(extras or {})
         self.layout = self.plans.layout(self.baseline, sum(self.extras.values()))
+        own = self.baseline
+        self.layout = self.layout._replace(
+            charted_at=own.charted_at and self.layout.model_at + own.charted_at,
+            seldom_read=own.seldom_read,
+            takes_words=int(own.takes_words),
+            ends_early=int(own.ends_early),
+        )
         self.blocks = blocks_of(self.layout, self.extras)
         self._places = places_of(self.blocks)
         #: Since the bank was made: times that stepped back, and the false alarms that the budget allows.
         self.steps_back = 0
         self.expected_alarms = 0.0
+        #: And the readings that the baseline left out, by reason.
+        self.left_out: Counter[str] = Counter()
         #: Replace it to keep the latest points of some streams.
         self.trace = Trace.of(0, 1, self.layout)
         self._size = 0
@@ -109,16 +120,26 @@ class Bank:
         order = np.arange(len(batch.streams))
         events: list[Event] = []
         while len(order):
-            out = loop.Findings(np.zeros(5), self._events, np.empty_like(order), np.empty_like(order))
+            out = loop.Findings(
+                np.zeros(loop.TALLY_CELLS), self._events, np.empty_like(order), np.empty_like(order)
+            )
             shared, scratch = self.plans.shared(self.baseline), self._scratch
+            regrades = self.plans.by_interval and self.policy.follows_pace
+            shared = shared._replace(regrades=regrades, warm_ups=self._warm_ups)
             state = (self._rows, self._changed, scratch.cells, scratch.starts, scratch.rooms, self.trace)
             done = loop.run(self.layout, shared, *state, batch, order, out)
             found, deferred, filled, steps_back = out.tally[: loop.EXPECTED].astype(int).tolist()
             self.steps_back += steps_back
             self.expected_alarms += float(out.tally[loop.EXPECTED])
+            for result, reason in _LEFT_OUT.items():
+                self.left_out[reason] += int(out.tally[loop.EXPECTED - result])
             events += [self._reported(line, batch.streams) for line in self._events[:found]]
             if filled:
-                self._fit(out.filled[:filled])
+                waiting = out.filled[:filled]
+                off_grade = self._rows[waiting, cell.PHASE] == cell.OFF_GRADE
+                self._regrade(waiting[off_grade])
+                if not off_grade.all():
+                    self._fit(waiting[~off_grade])
             if deferred:
                 self._make_room(batch.streams[out.deferred[:deferred]])
             order = np.concatenate([out.deferred[:deferred], order[done:]]) if deferred else order[done:]
@@ -143,6 +164,7 @@ class Bank:
         self._rows[streams, cell.GRADE] = grades
         self._rows[streams, cell.RAISED] = self._rows[streams, cell.FLOOR] = raised
         self._rows[streams, cell.DEBT] = 0
+        self._rows[streams, cell.WARMING] = self._warm_ups[grades]
         self._changed[streams] = True
 
     def resume(self, streams: Ints, models: Floats, raised: Floats, intervals: Floats) -> None:
@@ -269,6 +291,25 @@ class Bank:
         gathered = self._scratch.read(streams, np.full(len(streams), width))
         self.start(streams, self.baseline.fit(gathered.reshape(len(streams), width)))
 
+    @property
+    def _warm_ups(self) -> Floats:
+        found = np.zeros(len(self.plans.rates))
+        for grade, plan in self.plans.by_grade.items():
+            found[grade] = getattr(plan.chart, "warm_up", 0)
+        return found
+
+    def _regrade(self, streams: Ints) -> None:
+        """Give streams the limits for the interval that they now have. Their statistics start afresh."""
+        at, rows = self.layout, self._rows
+        for stream in streams.tolist():
+            row = rows[stream]
+            was, grade = int(row[cell.GRADE]), grade_of(row[cell.PACE] / 1e6)
+            self.plans.need([grade])
+            row[cell.OWED] += row[cell.EXPOSURE] * (self.plans.rates[was] - self.plans.rates[grade])
+            row[cell.PHASE], row[cell.GRADE], row[cell.OFF_PACE] = cell.CHARTING, grade, 0
+            row[cell.HEADER + at.guards : at.memory_at] = self.plans.starts[grade, at.guards :]
+            row[at.evidence_at + at.guards * at.block : at.sample_at] = 0
+
     def _make_room(self, waiting: Ints) -> None:
         """`waiting` has the stream of each reading that was put off."""
         streams, counts = np.unique(
@@ -297,6 +338,14 @@ class Bank:
                 row[cell.HEADER + track] / shown.unit,
                 shown.limit * row[cell.RAISED] / shown.unit,
             )
+        was, change, phrase = baseline_of(at, row, before_alarm=not reason), None, None
+        if not reason:
+            change = change_of(at, row, track)
+            if not hard:
+                model = row[at.model_at : at.extras_at]
+                phrase = self.baseline.phrase(
+                    model, self.side_of(track), was.mean[0], change.estimate.mean[0]
+                )
         return Event(
             kind="clear" if reason else "alarm",
             stream=int(stream),
@@ -306,9 +355,10 @@ class Bank:
             statistic=float(statistic),
             limit=float(limit),
             hard=hard,
-            baseline=baseline_of(at, row, before_alarm=not reason)
+            baseline=was
             if row[cell.PHASE] == cell.CHARTING and not isinstance(self.baseline, AsSent)
             else None,
-            change=None if reason else change_of(at, row, track),
+            change=change,
             reason=reason,
+            phrase=phrase,
         )

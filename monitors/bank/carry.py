@@ -67,6 +67,6 @@ def _copy_statistics(old: Bank, rows: Ints, new: Bank, moved: Ints, same_limits:
         was[:, at.guards :] *= (before[:, cell.RAISED] / before[:, cell.FLOOR])[:, None]
         tracks = before[:, cell.HEADER : at.memory_at]
         scaled, lattice = tracks * now / was, (now % 1 == 0) & (tracks % 1 == 0)
-        after[:, [cell.EXPOSURE, cell.ALARMS, cell.DEBT]] = 0
+        after[:, [cell.EXPOSURE, cell.ALARMS, cell.DEBT, cell.OWED, cell.UNHEEDED]] = 0
         after[:, cell.HEADER : at.memory_at] = np.where(lattice, np.floor(scaled), scaled)
     new._rows[moved] = after

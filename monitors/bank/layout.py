@@ -27,10 +27,15 @@ ALARMS = 13  # alarms that the chart raised
 LAST = 14  # the latest value (its first component)
 FLOOR = 15  # the least that RAISED can be, which a calibration sets
 DEBT = 16  # alarms that the budget has yet to pay for, if the policy has feedback
+OFF_PACE = 17  # looks in a row at which PACE was not that of GRADE
+OWED = 18  # false alarms that earlier grades allowed, beyond what GRADE does for the same readings
+WARMING = 19  # readings that the chart still needs, since the last gap, before it can signal
+UNHEEDED = 20  # those of EXPOSURE that could raise no alarm: a warm-up, or a sample that a gap cut short
 #: What each is stored as. A cell that a stored row lacks is loaded as that of a new stream.
 HEADER_NAMES = (
     *("count", "phase", "time", "arrived", "pace", "idle", "grade", "raised", "open"),
     *("calm", "fill", "group", "exposure", "alarms", "last", "floor", "debt"),
+    *("off_pace", "owed", "warming", "unheeded"),
 )
 HEADER = len(HEADER_NAMES)
 
@@ -38,6 +43,7 @@ HEADER = len(HEADER_NAMES)
 LEARNING = 0
 DUE = 1  # has all its baseline readings, and waits for the fit
 CHARTING = 2
+OFF_GRADE = 3  # waits, within one update, for the limits of its new interval
 
 # A block of evidence covers the readings since its track was last at zero.
 SINCE = 0  # how many
@@ -77,3 +83,7 @@ class Layout(NamedTuple):
     followed_at: int  # 0 if the baseline follows nothing
     extras_at: int
     width: int
+    charted_at: int = 0  # 0 if readings are charted as they come
+    seldom_read: int = 0
+    takes_words: int = 0
+    ends_early: int = 0

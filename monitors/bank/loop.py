@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from monitors.arrays import NO_TIME, Bools, Floats, Ints
 from monitors.bank.episodes import NONE, hold, mark_home, restart, tripped
 from monitors.bank.feedback import charge
@@ -24,8 +26,9 @@ from monitors.bank.layout import (
     HEADER,
     IDLE,
     LAST,
+    LEARNING,
+    OFF_GRADE,
     OPEN,
-    PACE,
     PHASE,
     RAISED,
     RECOVERED,
@@ -33,16 +36,16 @@ from monitors.bank.layout import (
     SUMS,
     SUPERSEDED,
     TIME,
+    UNHEEDED,
+    WARMING,
     Layout,
 )
+from monitors.bank.pace import has_changed, keep_time
 from monitors.bank.trace import Trace, number, record
-from monitors.baseline.base import AFTER_GAP, IN_ALARM, LARGEST_VALUE, LEVEL
+from monitors.baseline.base import AFTER_GAP, IN_ALARM, LARGEST_VALUE, LATE, LEVEL, PASSED_OVER
 from monitors.jit import Cells, call, cells, choose, kernel, part, prefetch
+from monitors.words import FIRST_CODE
 
-#: A pause is a gap if it is longer than both this many usual intervals and this many microseconds.
-GAP_INTERVALS = 20
-GAP_AT_LEAST = 60e6
-PACE_WINDOW = 256
 #: A reading can close two samples, and each can end one episode and begin another.
 MOST_EVENTS_A_READING = 4
 AHEAD = 8
@@ -53,6 +56,8 @@ DEFERRED = 1
 FILLED = 2
 STEPS_BACK = 3
 EXPECTED = 4
+#: The readings for which `prepare` gave the result -n are counted in cell EXPECTED + n.
+TALLY_CELLS = EXPECTED + 1 - LATE
 
 # The cells of an event, ahead of its copy of the row.
 POSITION = 0
@@ -82,6 +87,8 @@ class Shared(NamedTuple):
     limits: Floats
     starts: Floats
     rates: Floats
+    warm_ups: Floats = np.zeros(0)
+    regrades: bool = False
 
 
 class Columns(NamedTuple):
@@ -106,25 +113,6 @@ class Findings(NamedTuple):
 @part
 def _microseconds(nanoseconds: int) -> float:
     return math.nan if nanoseconds == NO_TIME else float(nanoseconds // 1000)
-
-
-@part
-def _keep_time(row: Cells, time: float, tally: Cells) -> bool:
-    """Follow the stream's clock and pace. True after a gap."""
-    elapsed = time - row[TIME]
-    row[TIME] = time
-    if elapsed < 0:
-        tally[STEPS_BACK] += 1
-    # The first interval is left out: a first value is often an old one that a gateway had kept.
-    if not elapsed >= 0 or row[COUNT] < 2:
-        return False
-    # A pause, or a spell with the gate shut, says nothing of how often the stream sends.
-    if row[IDLE] > 0 and elapsed > GAP_INTERVALS * row[PACE] > 0:
-        return True
-    longest = max(GAP_INTERVALS * row[PACE], GAP_AT_LEAST) if row[PACE] > 0 else math.inf
-    weight = 1 / (row[COUNT] - 1) if row[COUNT] <= PACE_WINDOW else 1 / PACE_WINDOW
-    row[PACE] += (min(elapsed, longest) - row[PACE]) * weight
-    return elapsed > longest
 
 
 @part
@@ -220,11 +208,11 @@ def run(
         if tally[EVENTS] > room:
             return done
         if done + AHEAD < len(order):
-            prefetch(cells(rows, streams[order[done + AHEAD]] * at.width), at.extras_at)
+            prefetch(cells(rows, streams[order[done + AHEAD]] * at.width), at.extras_at - at.seldom_read)
         position = order[done]
         stream = streams[position]
         row, x = cells(rows, stream * at.width), cells(values, position * (at.dims + at.side_values))
-        if row[PHASE] != CHARTING and (row[PHASE] == DUE or row[FILL] >= rooms[stream]):
+        if row[PHASE] != CHARTING and (row[PHASE] != LEARNING or row[FILL] >= rooms[stream]):
             out.deferred[int(tally[DEFERRED])] = position
             tally[DEFERRED] += 1
             continue
@@ -233,20 +221,23 @@ def run(
         usable = True
         for i in range(at.dims):
             usable &= abs(x[i]) <= LARGEST_VALUE
-        if not usable:
+        word = not usable and at.takes_words and FIRST_CODE <= x[0] < 2 * FIRST_CODE
+        if not (usable or word):
             row[IDLE] = 1
             continue
 
         time = _microseconds(times[position])
-        gap = _keep_time(row, time, tally) or row[IDLE] > 0
+        tally[STEPS_BACK] += time < row[TIME]
+        gap = keep_time(row, time) or row[IDLE] > 0
         flags = AFTER_GAP * gap + IN_ALARM * (row[OPEN] > 0)
         index, grade = int(row[COUNT]), int(row[GRADE])
         limits, constants = cells(all_limits, grade * at.tracks), cells(all_constants, grade * stride)
         state, sample = cells(row, HEADER + at.guards), cells(row, at.sample_at)
-        row[COUNT], row[IDLE], row[LAST] = index + 1, 0, x[0]
+        row[COUNT], row[IDLE], row[LAST] = index + 1, 0, row[LAST] if word else x[0]
         charting, stepped = row[PHASE] == CHARTING, False
         if charting and gap:
-            row[FILL] = 0
+            row[UNHEEDED] += max(row[FILL], 0.0) * (row[OPEN] == 0)
+            row[FILL], row[WARMING] = 0, shared.warm_ups[grade]
             for i in range(at.memory_at, at.evidence_at):
                 row[i] = 0.0
         if charting and shared.grouped:
@@ -258,14 +249,21 @@ def run(
             row[GROUP] = groups[position]
 
         fill = filled = int(row[FILL])
-        level = row[at.followed_at + LEVEL]
+        level, result = row[at.followed_at + LEVEL], 0
+        charted = cells(row, at.charted_at) if charting and at.charted_at else x
         if charting:
             row[EXPOSURE] += row[OPEN] == 0
             tally[EXPECTED] += rates[grade] * (row[OPEN] == 0)
             if row[DEBT] > 0 and row[OPEN] == 0:
                 charge(at, row, -rates[grade])
             z = cells(sample, max(fill, 0) * at.inputs)
-            fill += call(shared.prepare, (baseline, cells(row, at.model_at), x, z, index, time, flags))
+            result = call(shared.prepare, (baseline, cells(row, at.model_at), x, z, index, time, flags))
+            fill += max(result, 0)
+            row[LAST] = charted[0]
+            if result < 0:
+                tally[EXPECTED - result] += 1
+            if row[WARMING] > 0:
+                row[WARMING], row[UNHEEDED] = row[WARMING] - 1, row[UNHEEDED] + (row[OPEN] == 0)
             stepped = fill == at.size
             if stepped:
                 call(shared.step, (constants, state, sample, fill, index))
@@ -273,16 +271,19 @@ def run(
         else:
             call(shared.gather, (baseline, cells(scratch, starts[stream]), x, fill, time, flags))
             row[FILL] = fill + 1
-            if fill + 1 >= at.learn:
+            if fill + 1 >= at.learn or (at.ends_early and scratch[starts[stream]] > 0):
                 row[PHASE] = DUE
                 out.filled[int(tally[FILLED])] = stream
                 tally[FILLED] += 1
 
-        _weigh(at, row, x, time, level, at.tracks if charting else at.guards)
-        if at.guards:
+        if result >= PASSED_OVER and (charting or not word):
+            _weigh(at, row, charted, time, level, at.tracks if charting and result >= 0 else at.guards)
+        if at.guards and result >= PASSED_OVER and not word:
             row[HEADER] = GUARD_LIMIT if x[0] < shared.low else max(row[HEADER] - 1, 0.0)
             row[HEADER + 1] = GUARD_LIMIT if x[0] > shared.high else max(row[HEADER + 1] - 1, 0.0)
-            stepped |= not charting or max(row[HEADER], row[HEADER + 1]) == GUARD_LIMIT
+            if max(row[HEADER], row[HEADER + 1]) == GUARD_LIMIT:
+                stepped, row[LAST] = True, x[0]
+            stepped |= not charting
         if stream < len(traced) and traced[stream] >= 0:
             slot, width = traced[stream], trace.points.shape[2]
             point = cells(ring, (slot * depth + (written[slot] & (depth - 1))) * width)
@@ -293,4 +294,8 @@ def run(
             written[slot] += 1
         if stepped and _settle(at, row, limits):
             _judge(at, shared, row, out, position)
+        if charting and shared.regrades and has_changed(row, index):
+            row[PHASE] = OFF_GRADE
+            out.filled[int(tally[FILLED])] = stream
+            tally[FILLED] += 1
     return len(order)

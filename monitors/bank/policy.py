@@ -42,15 +42,15 @@ class Policy:
 # A design takes up to a second, so streams of about the same interval share one. Grades are a quarter of
 # an octave wide and round down, which errs on the side of fewer false alarms.
 GRADES = 256
-_ONE_SECOND = 100
+ONE_SECOND = 100
 
 
 def grade_of(interval: float) -> int:
     """The grade of an interval in seconds. Grade 0 is for a plan that does not depend on the interval."""
     jitter = 1.01  # so that a 1 Hz sensor is not put a grade lower by a few late readings
-    return min(GRADES - 1, _ONE_SECOND + math.floor(4 * math.log2(max(interval * jitter, 1e-6))))
+    return min(GRADES - 1, ONE_SECOND + math.floor(4 * math.log2(max(interval * jitter, 1e-6))))
 
 
 def interval_of(grade: int) -> float:
     """The shortest interval of a grade, in seconds."""
-    return float(2 ** ((grade - _ONE_SECOND) / 4))
+    return float(2 ** ((grade - ONE_SECOND) / 4))

@@ -44,6 +44,8 @@ class BankView:
     #: Alarms that the chart has raised, and the readings charted with none open.
     alarms = _Cell(cell.ALARMS)
     exposure = _Cell(cell.EXPOSURE)
+    #: Those of them that could raise none: the chart was warming up, or a gap cut their sample short.
+    unheeded = _Cell(cell.UNHEEDED)
 
     def __init__(self, rows: Floats, at: Layout, plans: Plans, places: Mapping[str, slice]) -> None:
         self._rows = rows.view()
@@ -110,7 +112,7 @@ class BankView:
     @property
     def budgeted(self) -> Floats:
         """The false alarms that the budget allows over the readings charted so far."""
-        return self.exposure * self.rate
+        return self.exposure * self.rate + self._rows[:, cell.OWED]
 
     @property
     def designed_interval(self) -> Floats:

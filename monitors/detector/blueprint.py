@@ -14,6 +14,7 @@ from monitors.arrays import Ints
 from monitors.bank import Bank, Plan, Policy
 from monitors.bank.schema import model_blocks
 from monitors.baseline.base import Baseline
+from monitors.baseline.kinds.wrapper import ByKind
 from monitors.charts import NEWEST_VERSION, chart_type
 from monitors.charts.base import Chart
 from monitors.charts.parameters import build, fields_of
@@ -22,6 +23,7 @@ from monitors.detector.backtest import Calibration, History
 from monitors.detector.baseline_settings import DEFAULT_LEARN, MOST_KEPT
 from monitors.detector.calibration import Calibrated, CalibratedStream
 from monitors.detector.durations import seconds
+from monitors.detector.kinds import by_kind
 from monitors.detector.settings import DetectorSettings
 from monitors.errors import ChartError
 
@@ -60,6 +62,8 @@ class Blueprint:
 
     #: Whether the pieces of a model, and feedback, are on by default.
     models_streams: ClassVar[bool] = False
+    #: Whether its baseline takes any level, so that a counter's rate or an angle can be made one for it.
+    charts_levels: ClassVar[bool] = True
 
     def __init__(
         self, settings: DetectorSettings, version: int, calibrated: Calibrated | None, digest: str | None
@@ -76,7 +80,13 @@ class Blueprint:
         usual = self.models_streams and settings.after_alarm == "hold"
         feedback = usual if baseline.feedback is None else baseline.feedback
         self.policy = Policy(
-            settings.after_alarm, settings.min_change, low, high, bool(settings.subgroup_by), feedback
+            settings.after_alarm,
+            settings.min_change,
+            low,
+            high,
+            bool(settings.subgroup_by),
+            feedback,
+            version > 1,
         )
         #: Whether the limits wait for each stream's interval to be learned.
         self.by_interval = bool(settings.false_alarm_every and not settings.interval)
@@ -105,7 +115,7 @@ class Blueprint:
 
     def baseline(self, chart: Chart) -> Baseline:
         """The baseline to put in front of `chart`, which is one of this blueprint's."""
-        baseline = self.learner(chart, self.learn)
+        baseline = self._whole(chart, self.learn)
         if baseline.scratch >= baseline.learn > MOST_KEPT:
             raise ChartError(
                 f"this baseline keeps its readings, so learn must be at most {MOST_KEPT:,}, not "
@@ -129,6 +139,8 @@ class Blueprint:
         """With the version, the settings that give the cells of a learned model their meaning."""
         baseline = self.settings.baseline
         kind = self.takes(chart) | {"cycle": baseline.cycle, "estimator": baseline.estimator}
+        whole = self._whole(chart, self.learn)
+        kind |= whole.declared.stated if isinstance(whole, ByKind) else {}
         return kind | (asdict(self.pieces) if self.pieces else {})
 
     def shares_baselines_with(self, other: "Blueprint") -> bool:
@@ -142,12 +154,12 @@ class Blueprint:
     def calibrate(self, history: History) -> Calibration:
         """One stream's baseline and limits, from a long healthy history."""
         plans = self.plan if self.by_interval else self.plan()
-        return backtest.calibrate(history, plans, partial(self.learner, self.plan().chart), self.policy)
+        return backtest.calibrate(history, plans, partial(self._whole, self.plan().chart), self.policy)
 
     def calibrated(self, results: Mapping[str, Calibration]) -> Calibrated:
         """The calibrations of some streams, as a file holds them."""
         chart = self.plan().chart
-        baseline = self.learner(chart, self.learn)
+        baseline = self._whole(chart, self.learn)
         streams = {
             name: CalibratedStream(
                 tuple(each.model.tolist()), float(each.raised), each.interval, each.readings
@@ -229,9 +241,17 @@ class Blueprint:
                 self._no_allowance = str(error)
         return monitors.design(settings.chart, **asked).chart
 
+    def _whole(self, chart: Chart, readings: int) -> Baseline:
+        """`learner`, behind what the kinds of its streams call for."""
+        if not self.charts_levels:
+            return self.learner(chart, readings)
+        return by_kind(
+            partial(self.learner, chart), readings, self.settings, self.version, self.models_streams
+        )
+
     def _essence(self) -> tuple[object, ...]:
         baseline, chart = self.settings.baseline, self.plan().chart
-        learner = self.learner(chart, self.learn)
+        learner = self._whole(chart, self.learn)
         # A model allows for its own error, whereas a plain baseline leaves that to the limits.
         modelled = (self.version, baseline.coverage) if self.pieces else None
         shape = (type(learner), learner.cells, learner.scratch, self.learn)

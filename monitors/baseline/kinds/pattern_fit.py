@@ -63,13 +63,15 @@ def learn(table: Floats, values: Floats, moments: Floats, profiles: int, *, forc
     groups = [readings.only(week[readings.weekday] == profile) for profile in range(week.max() + 1)]
     smooth, flat = [_harmonics(group) for group in groups], [_stretches(group) for group in groups]
     stepped = sum(cost for cost, _ in flat) < sum(cost for cost, _ in smooth)
-    fitted, expected = np.zeros((len(groups), SLOTS)), np.zeros(len(values))
+    fitted, (expected, own_fit) = np.zeros((len(groups), SLOTS)), np.zeros((2, len(values)))
     for profile, (group, (_, basis)) in enumerate(zip(groups, flat if stepped else smooth, strict=True)):
         own = week[everything.weekday] == profile
-        fitted[profile], expected[own] = _forecasts(group, basis, everything.only(own), stepped)
+        fitted[profile], expected[own], own_fit[own] = _forecasts(group, basis, everything.only(own), stepped)
     left = (everything.values - expected)[usable & ordinary]
     if not forced and not _is_clean(readings.values, left):
         return None
+    if _is_white((everything.values - own_fit)[usable & ordinary]):
+        expected = own_fit  # forecasts from other days would give white noise a memory
     hours_seen = np.array([len(np.unique(readings.position[readings.weekday == d] // 4)) for d in range(7)])
     unseen = (hours_seen < hours_seen.max() / 2) & (np.arange(7) >= 5) & (week == 0) & (profiles > 1)
     pattern.store(table, fitted + np.median(values), np.where(unseen, UNSEEN, week))
@@ -184,8 +186,11 @@ def _stretches(readings: _Readings) -> tuple[float, Floats]:
     return _cost(float(left @ left), count, 2 * len(means) - 1), basis
 
 
-def _forecasts(group: _Readings, basis: Floats, wanted: _Readings, stepped: bool) -> tuple[Floats, Floats]:
-    """The profile, and what it expects of the `wanted` readings when it is fitted to other days."""
+def _forecasts(
+    group: _Readings, basis: Floats, wanted: _Readings, stepped: bool
+) -> tuple[Floats, Floats, Floats]:
+    """The profile, and what it expects of the `wanted` readings: when it is fitted to other days, and when
+    it is fitted to all but its errors are widened to those of new readings."""
     rows, wanted_rows = _design(basis, group.position, stepped), _design(basis, wanted.position, stepped)
     products, sums = rows.T @ rows, rows.T @ group.values
     whole = _solve(products, sums)
@@ -197,15 +202,22 @@ def _forecasts(group: _Readings, basis: Floats, wanted: _Readings, stepped: bool
             held = rows[out]
             others = _solve(products - held.T @ held, sums - held.T @ group.values[out])
             expected[asked] = wanted_rows[asked] @ others
-    return basis @ whole, expected
+    count, size = rows.shape
+    widened = (wanted.values - wanted_rows @ whole) * math.sqrt((count + size) / max(count - size, 1))
+    return basis @ whole, expected, wanted.values - widened
+
+
+def _is_white(left: Floats) -> bool:
+    return bool(np.diff(left).var() > 1.6 * left.var())
 
 
 def _is_clean(values: Floats, left: Floats) -> bool:
     """Whether the pattern explains most of the readings, and adds no steps of its own."""
     sizes = np.minimum(np.abs(left), np.quantile(np.abs(left), 0.97))
     share, steps = np.mean(sizes**2) / max(values.var(), 1e-300), np.diff(left).var()
-    is_white = steps > 1.5 * left.var()
-    return bool(share < (CLEAN_IF_WHITE if is_white else CLEAN) and steps <= 1.1 * np.diff(values).var())
+    return bool(
+        share < (CLEAN_IF_WHITE if _is_white(left) else CLEAN) and steps <= 1.1 * np.diff(values).var()
+    )
 
 
 def _fit_noise(table: Floats, left: Floats, expected: Floats) -> None:
