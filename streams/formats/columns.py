@@ -9,6 +9,8 @@ import numpy as np
 from monitors.arrays import Bytes, Floats, Ints
 
 Scalar = str | float | bool | None
+#: A context that a format may add unasked: a longer name, for when two streams share their usual one.
+FULL_NAME = " full name"
 Headers = Sequence[tuple[str, bytes | None]]
 
 

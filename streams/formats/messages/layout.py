@@ -5,7 +5,7 @@ from datetime import tzinfo
 from typing import NamedTuple
 
 from streams.formats import times
-from streams.formats.columns import Wanted
+from streams.formats.columns import FULL_NAME, Wanted
 from streams.formats.messages.source import Source, template
 from streams.formats.states import StateWords
 
@@ -91,7 +91,7 @@ def layout_of(source: Source, wanted: Wanted) -> MessageLayout:
         items=items,
         quality=quality,
         good=source.good,
-        context=wanted.context,
+        context=wanted.context + (FULL_NAME,) * (source.format == "opcua" and not source.stream),
         mixed=defaults.mixed,
         unlabelled=defaults.unlabelled,
         words=StateWords(wanted),

@@ -3,10 +3,13 @@
 from collections.abc import Iterator
 from typing import Any
 
-from streams.formats.messages.rejects import MAX_NAME_BYTES, Refused
+from streams.formats.columns import FULL_NAME
+from streams.formats.messages.rejects import MAX_NAME_BYTES, Refused, check_size
 from streams.formats.messages.rows import Fields, MessageRow, flatten, object_at
 from streams.formats.messages.values import status_is_good
 
+#: What release 1.05 calls the writer group, and what Azure's OPC Publisher does.
+GROUP_KEYS = ("WriterGroupName", "DataSetWriterGroup")
 _DATA = ("ua-data", "ua-keyframe", "ua-deltaframe", "ua-event")
 _HEADERS = {"Payload", "DataSetWriterId", "DataSetWriterName", "SequenceNumber", "MetaDataVersion"}
 _DATA_VALUE = {"Value", "Status", "StatusCode", "SourceTimestamp", "ServerTimestamp"}
@@ -44,13 +47,21 @@ def _data_set(message: Fields, network: Fields) -> Iterator[MessageRow]:
     writer = header.get("DataSetWriterId", header.get("DataSetWriterName"))
     if isinstance(publisher, dict | list) or isinstance(writer, dict | list):
         raise Refused("malformed", "`PublisherId` and `DataSetWriterId` must be text or numbers")
-    name = "/".join(str(part)[: MAX_NAME_BYTES + 1] for part in (publisher, writer) if part is not None)
+    group = next(filter(None, (each.get(key) for key in GROUP_KEYS for each in (header, network))), None)
+    name = _joined(publisher, writer)
+    in_group = _joined(publisher, group, writer) if isinstance(group, str) else None
     fields = {label: _field(field, header) for label, field in object_at(payload, "`Payload`").items()}
     # The header's status is for all fields, unless it only sums up the faults of some.
     good = _is_good(header.get("Status")) or not all(field["good"] for field in fields.values())
+    check_size(text=len(in_group or "") * len(fields))
     around = ({label: field["Value"] for label, field in fields.items()}, flatten(header), network)
     for label, field in fields.items():
+        field[FULL_NAME] = in_group and f"{in_group}/{label}"
         yield MessageRow((field if good else field | {"good": False}, *around), label=label, name=name)
+
+
+def _joined(*parts: Any) -> str:
+    return "/".join(str(part)[: MAX_NAME_BYTES + 1] for part in parts if part is not None)
 
 
 def _field(field: Any, header: Fields) -> Fields:

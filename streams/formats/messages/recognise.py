@@ -9,13 +9,13 @@ from typing import Any
 from msgspec.structs import replace
 
 from streams.errors import UserError
-from streams.formats.columns import Records, Wanted
-from streams.formats.messages import connect, influx
+from streams.formats.columns import FULL_NAME, Records, Wanted
+from streams.formats.messages import connect, influx, opcua
 from streams.formats.messages.layout import layout_of
 from streams.formats.messages.message import Parser, SourceMessage
 from streams.formats.messages.rejects import Refused
 from streams.formats.messages.roles import SampledFields
-from streams.formats.messages.rows import MessageRow, flatten
+from streams.formats.messages.rows import ABSENT, MessageRow, flatten
 from streams.formats.messages.source import Source
 
 #: The formats that say how a message is wrapped, but not which of its fields is what.
@@ -31,6 +31,8 @@ def recognise(base: Source, sample: list[Records]) -> Source:
         raise _unreadable(base, [verdict for verdict in verdicts if isinstance(verdict, Refused)])
     name = votes.most_common(1)[0][0]
     source = replace(base, format="avro" if name == "json" and base.registry else name)
+    if name == "opcua":
+        return replace(source, stream=_with_groups(source, sample))
     if name not in _OPEN:
         return (
             replace(source, **_table(source, sample).quality()) if name in ("influx", "telegraf") else source
@@ -47,6 +49,22 @@ def _messages(source: Source, sample: list[Records]) -> Iterator[SourceMessage]:
 
 
 def _table(source: Source, sample: list[Records]) -> SampledFields:
+    return SampledFields(_rows(source, sample), inherits=source.items is not None)
+
+
+def _with_groups(source: Source, sample: list[Records]) -> str | None:
+    """A template that names OPC UA's writer groups, if two of them number a writer alike."""
+    rows = [row for _, row in _rows(source, sample)]
+    if len({(row.name, row.label, row.find(FULL_NAME)) for row in rows}) == len({(row.name, row.label) for row in rows}):
+        return None
+    choices = ("PublisherId",), opcua.GROUP_KEYS, ("DataSetWriterId", "DataSetWriterName")
+    paths = []
+    for keys in choices:
+        paths += [key for key in keys if all(row.find(key) not in (ABSENT, None, "") for row in rows)][:1]
+    return "/".join(f"{{{path}}}" for path in paths) if set(paths) & set(opcua.GROUP_KEYS) else None
+
+
+def _rows(source: Source, sample: list[Records]) -> list[tuple[SourceMessage, MessageRow]]:
     rows: list[tuple[SourceMessage, MessageRow]] = []
     fields = 0
     for message in _messages(source, sample):
@@ -56,7 +74,7 @@ def _table(source: Source, sample: list[Records]) -> SampledFields:
             fields += sum(1 + len(row.scopes[0]) for row in some)
         if fields >= _ENOUGH_FIELDS:
             break
-    return SampledFields(rows, inherits=source.items is not None)
+    return rows
 
 
 def _format_of(message: SourceMessage) -> str | Refused:

@@ -1,0 +1,57 @@
+"""Keeping apart streams that their format gives one name, such as those of two OPC UA writer groups."""
+
+import logging
+from dataclasses import replace
+from hashlib import blake2b
+from itertools import islice
+
+from streams.formats.columns import FULL_NAME, Readings, Spans
+
+log = logging.getLogger("shiftwatch")
+
+_HASH_BYTES = 8
+
+
+class Namesakes:
+    """The first stream to come keeps the short name, and the others go by their full ones.
+
+    This is decided after repartitioning, where a name has one order, and is stored with the pipeline.
+    """
+
+    def __init__(self) -> None:
+        #: A hash of each short name, and one of the full name of the stream that has it.
+        self._owners: dict[bytes, bytes] = {}
+        self._saved = 0
+        self._told = False
+
+    def apart(self, readings: Readings, most: int) -> Readings:
+        """`readings` under the names that they are charted by. At most `most` names are remembered."""
+        if FULL_NAME not in readings.context:
+            return readings
+        context = dict(readings.context)
+        names = [readings.streams[index] or b"" for index in range(len(readings))]
+        for index, full in enumerate(context.pop(FULL_NAME)):
+            if not isinstance(full, str):
+                continue
+            short, own = _hash(names[index]), _hash(full.encode())
+            if len(self._owners) < most:
+                self._owners.setdefault(short, own)
+            if self._owners.get(short, own) != own:
+                if not self._told:
+                    log.warning(f"two writer groups have {names[index].decode()!r}; one is charted as {full!r}")
+                names[index], self._told = full.encode(), True
+        return replace(readings, streams=Spans.of(names), context=context)
+
+    def save(self, *, full: bool) -> bytes:
+        """All that is remembered, or what is new since the last time."""
+        first, self._saved = 0 if full else self._saved, len(self._owners)
+        return b"".join(short + own for short, own in islice(self._owners.items(), first, None))
+
+    def load(self, saved: bytes) -> None:
+        hashes = [saved[at : at + _HASH_BYTES] for at in range(0, len(saved), _HASH_BYTES)]
+        self._owners.update(zip(hashes[::2], hashes[1::2], strict=True))
+        self._saved = len(self._owners)
+
+
+def _hash(name: bytes) -> bytes:
+    return blake2b(name, digest_size=_HASH_BYTES).digest()
