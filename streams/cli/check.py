@@ -15,6 +15,7 @@ from streams.config.settings import Config, Rules
 from streams.errors import UserError
 from streams.formats.messages import Unavailable, decoder
 from streams.kafka import clients, sampling, topics
+from streams.pipeline.namesakes import Namesakes
 from streams.pipeline.pipeline import screen
 from streams.pipeline.promise import promise
 from streams.pipeline.roster import matcher
@@ -63,7 +64,7 @@ def _sampled(settings: Config, rules: Rules, count: int) -> Iterator[dict[str, A
         decode = decoder(source, rules.wanted)
         for partition, records in sampling.by_partition(settings.kafka, topic, count).items():
             try:
-                readings = decode(records)
+                readings = Namesakes().apart(decode(records), rules.limits.streams_per_partition)
             except Unavailable as error:
                 raise UserError(str(error)) from None
             good, rejects = screen(readings, rules.limits.name_bytes)

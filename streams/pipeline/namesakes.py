@@ -5,6 +5,7 @@ from dataclasses import replace
 from hashlib import blake2b
 from itertools import islice
 
+from monitors.arrays import Bools
 from streams.formats.columns import FULL_NAME, Readings, Spans
 
 log = logging.getLogger("shiftwatch")
@@ -24,23 +25,27 @@ class Namesakes:
         self._saved = 0
         self._told = False
 
-    def apart(self, readings: Readings, most: int) -> Readings:
-        """`readings` under the names that they are charted by. At most `most` names are remembered."""
-        if FULL_NAME not in readings.context:
+    def apart(self, readings: Readings, most: int, leaving: Bools | None = None) -> Readings:
+        """`readings` under the names that they are charted by. At most `most` names are remembered.
+
+        `leaving` marks the records that go through the repartition topic, to be named on its far side.
+        """
+        if not any(readings.context.get(FULL_NAME, ())):
             return readings
-        context = dict(readings.context)
         names = [readings.streams[index] or b"" for index in range(len(readings))]
-        for index, full in enumerate(context.pop(FULL_NAME)):
-            if not isinstance(full, str):
+        for index, full in enumerate(readings.context[FULL_NAME]):
+            if not isinstance(full, str) or (leaving is not None and leaving[readings.records[index]]):
                 continue
             short, own = _hash(names[index]), _hash(full.encode())
             if len(self._owners) < most:
                 self._owners.setdefault(short, own)
             if self._owners.get(short, own) != own:
                 if not self._told:
-                    log.warning(f"two writer groups have {names[index].decode()!r}; one is charted as {full!r}")
+                    log.warning(
+                        "two writer groups have %r; one is charted as %r", names[index].decode(), full
+                    )
                 names[index], self._told = full.encode(), True
-        return replace(readings, streams=Spans.of(names), context=context)
+        return replace(readings, streams=Spans.of(names))
 
     def save(self, *, full: bool) -> bytes:
         """All that is remembered, or what is new since the last time."""

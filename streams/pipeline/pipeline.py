@@ -14,7 +14,7 @@ from monitors.words import is_word
 from streams.config.monitor import Monitor
 from streams.config.pins import Pin, Pins, Route, pins_after
 from streams.config.settings import Rules
-from streams.formats.columns import Readings, Reject
+from streams.formats.columns import FULL_NAME, Readings, Reject
 from streams.pipeline.announce import announce, announce_closed
 from streams.pipeline.assets import Assets
 from streams.pipeline.batch import Batch, Tally, Where
@@ -24,6 +24,7 @@ from streams.pipeline.intake import Intake
 from streams.pipeline.joins.watermarks import Watermarks
 from streams.pipeline.lane import Lane
 from streams.pipeline.names import Names
+from streams.pipeline.namesakes import Namesakes
 from streams.pipeline.succession import carry_over, copy, copy_joins
 from streams.signals import Signal
 
@@ -60,6 +61,7 @@ class Pipeline:
         self.reshaped = True
         self.assets = Assets(Names(), rules)
         self.marks = Watermarks()
+        self.namesakes = Namesakes()
         pins, plans = pins or pins_after(rules, Rules(), {}), plans or {}
         self.lanes = {
             m.name: self._lane(m, pins.get(m.name, Pin()), plans.get(m.name, {})) for m in rules.monitors
@@ -73,8 +75,14 @@ class Pipeline:
     def pins(self) -> Pins:
         return {name: lane.pin for name, lane in self.lanes.items()}
 
-    def feed(self, batch: Batch, forward: Forward | None = None) -> tuple[list[Signal], list[Reject]]:
-        """Chart a batch. Returns its signals, and its rejects together with the pipeline's own."""
+    def feed(
+        self, batch: Batch, forward: Forward | None = None, leaving: Bools | None = None
+    ) -> tuple[list[Signal], list[Reject]]:
+        """Chart a batch. Returns its signals, and its rejects together with the pipeline's own.
+
+        `leaving` marks the records that `forward` is sure to send elsewhere.
+        """
+        batch = self._apart(batch, leaving)
         in_use = 2 * len(self.assets.named) + sum(lane.names_in_use for lane in self.lanes.values())
         if len(self.names) > _SPARE_NAMES + in_use:
             self._rebuild({})
@@ -107,7 +115,7 @@ class Pipeline:
 
     def prepare(self, batches: Iterable[Batch]) -> Iterator[tuple[Lane, Flow]]:
         """What each monitor's detectors would be sent of a whole file, for learning from it another way."""
-        for batch in batches:
+        for batch in map(self._apart, batches):
             yield from self._flows(
                 batch.take(screen(batch.readings, self.rules.limits.name_bytes)[0]), None, None
             )
@@ -176,6 +184,10 @@ class Pipeline:
         """Whether a change of route sends this log's streams to other partitions."""
         return old.gathers != new.gathers if self.rules.source_of(self.topic) else old.by != new.by
 
+    def _apart(self, batch: Batch, leaving: Bools | None = None) -> Batch:
+        most = self.rules.limits.streams_per_partition
+        return batch._replace(readings=self.namesakes.apart(batch.readings, most, leaving))
+
     def _lanes(self, monitor: str | None) -> list[Lane]:
         return [lane for name, lane in self.lanes.items() if monitor in (None, name)]
 
@@ -185,7 +197,8 @@ class Pipeline:
         """`clock` is the log's time at each reading."""
         readings, came = batch.readings, batch.forwarded
         keys = self.names.ids(readings.streams)
-        columns = (readings.values, readings.times, readings.records, batch.where, readings.context)
+        context = {path: column for path, column in readings.context.items() if path != FULL_NAME}
+        columns = (readings.values, readings.times, readings.records, batch.where, context)
         intake = Intake(keys, *columns, batch.arrivals, clock, batch.guests)
         source = self.rules.source_of(came.topic if came else self.topic) or next(
             iter(self.rules.sources), None

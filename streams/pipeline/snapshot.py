@@ -115,7 +115,13 @@ class Pending(msgspec.Struct, tag="held"):
     readings: StoredReadings | None
 
 
-Section = Settings | LogTime | Streams | FirstFormatStreams | Remembered | Pending
+class NameOwners(msgspec.Struct, tag="namesakes"):
+    """As `Namesakes.save` gives them."""
+
+    hashes: bytes
+
+
+Section = NameOwners | Settings | LogTime | Streams | FirstFormatStreams | Remembered | Pending
 _decode = msgspec.msgpack.Decoder(Section).decode
 
 
@@ -146,6 +152,8 @@ class Snapshots:
             )
         sections.append(_section(LogTime(pipeline.clock, pipeline.periods, pipeline.marks)))
         sections += _remembered(None, {"assets": pipeline.assets.named}, full=full)
+        if owners := pipeline.namesakes.save(full=full):
+            sections.append(_section(NameOwners(owners)))
         for name, lane in lanes.items():
             bank = lane.bank
             sections += _remembered(name, lane.registers, full=full)
@@ -170,6 +178,8 @@ def restore(chunks: Iterable[bytes], topic: str, tally: Tally) -> Pipeline:
     for section in sections:
         if isinstance(section, LogTime):
             pipeline.clock, pipeline.periods, pipeline.marks = section.now, section.periods, section.marks
+        elif isinstance(section, NameOwners):
+            pipeline.namesakes.load(section.hashes)
         elif isinstance(section, Remembered):
             owner = section.monitor and pipeline.lanes[section.monitor]
             (owner.registers[section.purpose] if owner else pipeline.assets.named).load(section.entries())

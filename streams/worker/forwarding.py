@@ -35,7 +35,8 @@ class Forwarding:
         self.parcels: dict[int, list[bytes]] = defaultdict(list)
         self._pipeline, self._origin, self._records = pipeline, origin, records
         self._partitions, self._headway = partitions, headway
-        self._loose = (records.keys.start < 0) | (records.keys.end == records.keys.start) | everything
+        #: The records that leave whatever the route.
+        self.loose = (records.keys.start < 0) | (records.keys.end == records.keys.start) | everything
 
     def __call__(self, batch: Batch, intake: Intake) -> dict[Route, Bools]:
         """Pack the readings that leave, and say which they are for each route that has any."""
@@ -76,7 +77,7 @@ class Forwarding:
         return away
 
     def _leaving(self, route: Route, lane: Lane, intake: Intake) -> Bools:
-        loose: Bools = self._loose[intake.records] | (route.gathers == "always")
+        loose: Bools = self.loose[intake.records] | (route.gathers == "always")
         if route.gathers != "unless_keyed" or loose.all():
             return loose
         keys = self._records.keys

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ import msgspec
 import numpy as np
 
 from streams.config.kafka import KafkaSettings
-from streams.formats.columns import Readings, Records, Reject
+from streams.formats.columns import FULL_NAME, Readings, Records, Reject
 from streams.formats.messages import Source, decoder
 from streams.formats.messages.decoding import Decoder
 from streams.kafka.batches import Chunk
@@ -163,7 +164,7 @@ class Processor:
             partitions=self._fan_out,
             headway=self.headway,
         )
-        signals, rejects = self.pipeline.feed(batch, forwarding)
+        signals, rejects = self.pipeline.feed(batch, forwarding, forwarding.loose)
         return StepOutput(signals, self._dead_letters(records, rejects), dict(forwarding.parcels))
 
     def marks(self, mark: Mark) -> StepOutput:
@@ -181,9 +182,12 @@ class Processor:
 
     def _from_parcels(self, records: Records) -> StepOutput:
         signals, rejects, taken = [], [], dict(self.progress.forwarded)
+        wanted = self.pipeline.rules.wanted
+        if any(source.format == "opcua" for source in self.pipeline.rules.sources):
+            wanted = replace(wanted, context=(*wanted.context, FULL_NAME))
         for index in range(len(records)):
             try:
-                batch = repartition.unwrap(records.values[index] or b"", taken, self.pipeline.rules.wanted)
+                batch = repartition.unwrap(records.values[index] or b"", taken, wanted)
             except (ValueError, msgspec.DecodeError, cramjam.DecompressionError) as error:
                 self.pipeline.tally.rejected["unreadable_batch"] += 1
                 rejects.append(Reject(index, "unreadable_batch", f"not written by shiftwatch: {error}"))

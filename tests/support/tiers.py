@@ -19,7 +19,9 @@ def pytest_addoption(parser):
 
 def _listed(item, entries):
     name = item.nodeid.removeprefix("tests/")
-    return any(name == entry or name.startswith((f"{entry}::", f"{entry}[", f"{entry}/")) for entry in entries)
+    return any(
+        name == entry or name.startswith((f"{entry}::", f"{entry}[", f"{entry}/")) for entry in entries
+    )
 
 
 @pytest.hookimpl(tryfirst=True)  # before `-m` reads the marks

@@ -55,7 +55,9 @@ def _table(source: Source, sample: list[Records]) -> SampledFields:
 def _with_groups(source: Source, sample: list[Records]) -> str | None:
     """A template that names OPC UA's writer groups, if two of them number a writer alike."""
     rows = [row for _, row in _rows(source, sample)]
-    if len({(row.name, row.label, row.find(FULL_NAME)) for row in rows}) == len({(row.name, row.label) for row in rows}):
+    if len({(row.name, row.label, row.find(FULL_NAME)) for row in rows}) == len(
+        {(row.name, row.label) for row in rows}
+    ):
         return None
     choices = ("PublisherId",), opcua.GROUP_KEYS, ("DataSetWriterId", "DataSetWriterName")
     paths = []
