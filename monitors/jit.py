@@ -13,9 +13,10 @@ from typing import Any, Protocol, TypeVar, cast
 import numba
 from llvmlite import ir
 from numba.core import cgutils
-from numba.extending import intrinsic, register_jitable
+from numba.extending import intrinsic, overload, register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
+Named = TypeVar("Named", bound=tuple[float, ...])
 
 
 class Cells(Protocol):
@@ -124,6 +125,27 @@ call: Callable[[int, tuple[Any, ...]], int] = intrinsic(_call)
 cells: Callable[[Any, int], Cells] = intrinsic(_cells)
 
 
+def named(kind: type[Named], constants: Cells) -> Named:
+    """In a kernel, the first of `constants` as the NamedTuple of floats that they were made from."""
+    made: Any = kind
+    return cast(Named, made._make(constants[place] for place in range(len(made._fields))))
+
+
+def _load(context: Any, kind: Any, pointer: Any) -> Any:
+    count = len(kind.instance_class._fields)
+    result = numba.types.NamedUniTuple(numba.float64, count, kind.instance_class)
+
+    def generate(target: Any, builder: Any, signature: Any, values: Any) -> Any:
+        places = (builder.gep(values[1], [ir.IntType(64)(place)]) for place in range(count))
+        return target.make_tuple(builder, result, [builder.load(place) for place in places])
+
+    return result(kind, pointer), generate
+
+
+_load_named = intrinsic(_load)
+overload(named, inline="always")(lambda kind, constants: lambda kind, constants: _load_named(kind, constants))
+
+
 def _name_by_digest(function: Any) -> None:
     # numba notices a change only in a kernel's own file. It names the cache after the function,
     # so a digest in the name makes it notice the constants and kernels taken from other files too.
@@ -149,7 +171,12 @@ def _digest(function: FunctionType) -> str:
         if isinstance(module, ModuleType) and module.__name__.startswith(("monitors", "streams")):
             scopes.append(vars(module))
     used = [scope[name] for scope in scopes for name in (scope if blind else names) if name in scope]
-    facts = [value for value in (*used, *code.co_consts) if isinstance(value, int | float)]
+    facts: list[object] = [value for value in (*used, *code.co_consts) if isinstance(value, int | float)]
+    facts += [
+        value._fields
+        for value in used
+        if isinstance(value, type) and hasattr(value, "_fields") and "named" in names
+    ]
     callees = [value.py_func.__qualname__ for value in used if hasattr(value, "py_func")]
     return hashlib.blake2s(code.co_code + repr((facts, callees)).encode(), digest_size=4).hexdigest()
 

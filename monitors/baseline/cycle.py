@@ -7,7 +7,7 @@ The cycle is linear between one value for each hour, in UTC. The model's mean is
 
 import math
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from monitors.arrays import Floats
 from monitors.baseline import cleaning
 from monitors.baseline.base import Baseline, Flag
 from monitors.errors import ChartError
-from monitors.jit import Cells, Routine, call, cells
+from monitors.jit import Cells, Routine, call, cells, named
 
 Period = Literal["day", "week"]
 HOURS = {"day": 24, "week": 168}
@@ -29,6 +29,17 @@ FOLDS = 5
 SMOOTHING = 0.01
 
 
+class CycleConstants(NamedTuple):
+    """`prepare` is the other baseline's, whose constants follow."""
+
+    prepare: float
+    hours: float
+    profile_at: float
+
+
+_INNER_CONSTANTS = len(CycleConstants._fields)
+
+
 @Routine
 def _gather(constants: Cells, scratch: Cells, x: Cells, seen: int, time: float, flags: int) -> None:
     scratch[2 * seen], scratch[2 * seen + 1] = x[0], time
@@ -36,7 +47,8 @@ def _gather(constants: Cells, scratch: Cells, x: Cells, seen: int, time: float, 
 
 @Routine
 def _prepare(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, time: float, flags: int) -> int:
-    hours, profile = int(constants[1]), cells(model, int(constants[2]))
+    own = named(CycleConstants, constants)
+    hours, profile = int(own.hours), cells(model, int(own.profile_at))
     # A repeat stays a repeat, so that a held value and a stuck sensor are still seen as such.
     if x[0] != model[PREVIOUS]:
         offset = 0.0
@@ -45,8 +57,16 @@ def _prepare(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, tim
             past = time / HOUR - hour
             offset = profile[hour % hours] * (1 - past) + profile[(hour + 1) % hours] * past
         model[MEAN], model[PREVIOUS], model[ADJUSTED] = model[INNER] + offset, x[0], x[0] - offset
-    inner = (cells(constants, 3), cells(model, INNER), cells(model, ADJUSTED), z, index, time, flags)
-    return call(int(constants[0]), inner)
+    inner = (
+        cells(constants, _INNER_CONSTANTS),
+        cells(model, INNER),
+        cells(model, ADJUSTED),
+        z,
+        index,
+        time,
+        flags,
+    )
+    return call(int(own.prepare), inner)
 
 
 class Cyclic(Baseline):
@@ -67,7 +87,10 @@ class Cyclic(Baseline):
 
     @cached_property
     def constants(self) -> tuple[float, ...]:  # type: ignore[override]
-        return (self.inner.prepare.address, HOURS[self.period], self._profile_at, *self.inner.constants)
+        return (
+            *CycleConstants(self.inner.prepare.address, HOURS[self.period], self._profile_at),
+            *self.inner.constants,
+        )
 
     @property
     def inputs(self) -> int:

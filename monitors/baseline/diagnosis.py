@@ -43,7 +43,7 @@ def diagnose(shape: Shape, sums: Floats, variance: Floats) -> Ints:
 def _best_step(shape: Shape, segment_sums: Floats, count: Floats) -> tuple[Floats, Floats]:
     """The size of the step, at the edge of a segment, that explains most, and the squares explained."""
     running = np.cumsum(segment_sums, axis=2)
-    before = np.minimum(np.arange(1, SEGMENTS) * shape.constants[3], count)
+    before = np.minimum(np.arange(1, SEGMENTS) * shape.constants.per_segment, count)
     after = count - before
     size = (running[..., -1:] - running[..., :-1]) / np.maximum(after, 1) - running[..., :-1] / before
     explained = size**2 * before * after / count

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitors.arrays import Bools, Floats
-from monitors.jit import Cells, cells, kernel
+from monitors.jit import Cells, cells, kernel, named
 
 COUNT, DROPPED, MEANS = range(3)
 
@@ -30,6 +30,15 @@ FALSE_REJECTION = 1e-4
 #: When outliers outnumber the reserve, those this many sd away are dropped at once.
 ABSURD = 100.0
 SETTLED = 20
+
+
+class MomentConstants(NamedTuple):
+    width: float
+    reserve: float
+    batch: float
+    per_segment: float
+    history_at: float
+    reserve_at: float
 
 
 class Shape(NamedTuple):
@@ -56,10 +65,12 @@ class Shape(NamedTuple):
         return self.reserve_at + (self.reserve + 1) * self.width
 
     @property
-    def constants(self) -> tuple[float, ...]:
+    def constants(self) -> MomentConstants:
         """What `add` needs to know."""
         per_segment = math.ceil((self.items - self.reserve) / SEGMENTS)
-        return (self.width, self.reserve, self.batch, per_segment, self.history_at, self.reserve_at)
+        return MomentConstants(
+            self.width, self.reserve, self.batch, per_segment, self.history_at, self.reserve_at
+        )
 
 
 @kernel
@@ -105,8 +116,9 @@ def _remember(history: Cells, value: float, before: int, batch: int, per_segment
 @kernel
 def add(constants: Cells, sums: Cells, item: Cells, seen: int) -> None:
     """Take in an item that follows `seen` others."""
-    width, reserve, before = int(constants[0]), int(constants[1]), int(sums[COUNT])
-    waiting = cells(sums, int(constants[5]))
+    own = named(MomentConstants, constants)
+    width, reserve, before = int(own.width), int(own.reserve), int(sums[COUNT])
+    waiting = cells(sums, int(own.reserve_at))
     newest = cells(waiting, min(seen, reserve) * width)
     for i in range(width):
         newest[i] = item[i]
@@ -124,8 +136,8 @@ def add(constants: Cells, sums: Cells, item: Cells, seen: int) -> None:
         sums[MEANS + width + i] += product * before / (before + 1)
     for i in range(width):
         sums[MEANS + i] += (newest[i] - sums[MEANS + i]) / (before + 1)
-        history = cells(sums, int(constants[4]) + i * HISTORY)
-        _remember(history, newest[i], before, int(constants[2]), int(constants[3]))
+        history = cells(sums, int(own.history_at) + i * HISTORY)
+        _remember(history, newest[i], before, int(own.batch), int(own.per_segment))
     sums[COUNT] = before + 1
 
 

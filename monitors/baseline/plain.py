@@ -4,6 +4,7 @@ means | standard deviations | flags | if whitened, the inverse square root of th
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +15,7 @@ from monitors.baseline.base import AFTER_GAP, LARGEST_SCORE, Baseline, Flag
 from monitors.baseline.diagnosis import BATCH, diagnose
 from monitors.baseline.moments import add
 from monitors.errors import ChartError
-from monitors.jit import Cells, Routine, cells
+from monitors.jit import Cells, Routine, cells, named
 
 #: A direction with less of the variance than this is an exact relation between the components.
 SINGULAR = 1e-9
@@ -24,11 +25,21 @@ _LARGEST_RAW = 1e20
 _FILL, _SQUARES, _GROUPS, _MEAN, _SD, _SUBGROUP = range(6)
 
 
+class PlainConstants(NamedTuple):
+    """While it learns, those of its moments follow."""
+
+    dims: float
+    subgroup: float
+
+
+_MOMENTS = len(PlainConstants._fields)
+
+
 @Routine
 def _standardise(
     constants: Cells, model: Cells, x: Cells, z: Cells, index: int, time: float, flags: int
 ) -> int:
-    dims = int(constants[0])
+    dims = int(named(PlainConstants, constants).dims)
     for i in range(dims):
         score = (x[i] - model[i]) / max(model[dims + i], 1e-150)
         z[i] = min(max(score, -LARGEST_SCORE), LARGEST_SCORE)
@@ -37,14 +48,14 @@ def _standardise(
 
 @Routine
 def _pass_on(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, time: float, flags: int) -> int:
-    for i in range(int(constants[0])):
+    for i in range(int(named(PlainConstants, constants).dims)):
         z[i] = min(max(x[i], -_LARGEST_RAW), _LARGEST_RAW)
     return 1
 
 
 @Routine
 def _whiten(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, time: float, flags: int) -> int:
-    dims = int(constants[0])
+    dims = int(named(PlainConstants, constants).dims)
     for i in range(dims):
         z[i] = 0.0
     for j in range(dims):
@@ -59,13 +70,13 @@ def _whiten(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, time
 
 @Routine
 def _gather(constants: Cells, scratch: Cells, x: Cells, seen: int, time: float, flags: int) -> None:
-    add(cells(constants, 2), scratch, x, seen)
+    add(cells(constants, _MOMENTS), scratch, x, seen)
 
 
 @Routine
 def _gather_subgroups(constants: Cells, scratch: Cells, x: Cells, seen: int, time: float, flags: int) -> None:
     """A subgroup's mean and sd are one item. None spans a gap, unless gaps come too often to fill any."""
-    size = constants[1]
+    size = named(PlainConstants, constants).subgroup
     afresh = scratch[_FILL] == size or (flags & AFTER_GAP and scratch[_GROUPS] * 2 * size > seen)
     if afresh:
         scratch[_FILL] = scratch[_MEAN] = scratch[_SQUARES] = 0.0
@@ -75,7 +86,12 @@ def _gather_subgroups(constants: Cells, scratch: Cells, x: Cells, seen: int, tim
     scratch[_SQUARES] += step * (x[0] - scratch[_MEAN])
     if scratch[_FILL] == size:
         scratch[_SD] = math.sqrt(scratch[_SQUARES] / (size - 1))
-        add(cells(constants, 2), cells(scratch, _SUBGROUP), cells(scratch, _MEAN), int(scratch[_GROUPS]))
+        add(
+            cells(constants, _MOMENTS),
+            cells(scratch, _SUBGROUP),
+            cells(scratch, _MEAN),
+            int(scratch[_GROUPS]),
+        )
         scratch[_GROUPS] += 1
 
 
@@ -86,7 +102,7 @@ class Plain(Baseline):
         self.dims = dims
         self.whiten = whiten and dims > 1
         self.cells = 2 * dims + 1 + dims * dims * self.whiten
-        self.constants = (dims,)
+        self.constants = PlainConstants(dims, subgroup=1)
         self.prepare = _whiten if self.whiten else _standardise
 
     def models(self, mean: Floats, covariance: Floats, flags: Ints) -> Floats:
@@ -155,7 +171,7 @@ class Learned(Plain):
         self._sums_at = _SUBGROUP * pooled
         self.learn = readings
         self.scratch = self._sums_at + self._shape.cells
-        self.constants = (dims, self._n, *self._shape.constants)
+        self.constants = (*PlainConstants(dims, subgroup=self._n), *self._shape.constants)
         self.gather = _gather_subgroups if pooled else _gather
 
     def fit(self, scratch: Floats) -> Floats:

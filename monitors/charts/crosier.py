@@ -5,7 +5,7 @@ It signals when |C| reaches h.
 """
 
 import math
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 from msgspec.structs import replace
 
@@ -13,7 +13,7 @@ from monitors.charts import scores
 from monitors.charts.base import Chart, Goal, Program
 from monitors.charts.scores import mean_score
 from monitors.design.search import OPEN, draft, meet_budget, short
-from monitors.jit import Cells, Routine
+from monitors.jit import Cells, Routine, named
 from monitors.runlength.laws import mean_law
 from monitors.runlength.page import siegmund_limit
 from monitors.runlength.process import Process
@@ -21,9 +21,13 @@ from monitors.runlength.result import RunLength, Start
 from monitors.runlength.signed import crosier_run_length
 
 
+class CrosierConstants(NamedTuple):
+    k: float
+
+
 @Routine
 def step(constants: Cells, state: Cells, sample: Cells, n: int, index: int) -> None:
-    k, added = constants[0], state[0] - state[1] + mean_score(sample, n)
+    k, added = named(CrosierConstants, constants).k, state[0] - state[1] + mean_score(sample, n)
     state[0], state[1] = max(0.0, added - k), max(0.0, -added - k)
 
 
@@ -44,7 +48,7 @@ class Crosier(Chart, frozen=True, kw_only=True):
 
     def program(self) -> Program:
         tracks = scores.tracks(scores.MEAN_SIDES, "two", self.h, self.head_start, signed=True)
-        return Program(step, (self.k,), tracks, size=self.n, ragged=self.n > 1)
+        return Program(step, CrosierConstants(k=self.k), tracks, size=self.n, ragged=self.n > 1)
 
     def exact(self, process: Process, start: Start) -> RunLength | None:
         if (law := mean_law(process, self.n)) is None:

@@ -8,24 +8,33 @@ With y the sum of a sample's n scores, S = max(0, S + y - K), and the chart sign
 side does the same with -c. For K = v/w the cells hold w S, a whole number, so that the limit is hit exactly.
 """
 
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from msgspec.structs import replace
 
 from monitors.arrays import Floats, Ints
 from monitors.charts.base import Goal, Program, Side, Sides, Track
-from monitors.charts.gauged import Gauged, band, mean_score, reference_values
-from monitors.jit import Cells, Routine
+from monitors.charts.gauged import RULE, Gauged, Gauges, band, mean_score, reference_values
+from monitors.jit import Cells, Routine, cells, named
 from monitors.runlength.bands import folded, signed_bands, summed
 from monitors.runlength.lattice import Lattice, fraction, lattice_limit, two_sided_cusum, walk
 from monitors.runlength.process import Process
 
 
+class CsgsRule(NamedTuple):
+    """The reference value is v / w."""
+
+    v: float
+    w: float
+    sign: float
+    two_sided: float
+
+
 @Routine
 def _mean_step(constants: Cells, state: Cells, sample: Cells, n: int, index: int) -> None:
-    g1, g2, v, w = constants[0], constants[1], constants[2], constants[3]
-    sign, two_sided = constants[4], constants[5]
+    g1, g2 = named(Gauges, constants)
+    v, w, sign, two_sided = named(CsgsRule, cells(constants, RULE))
     y = 0
     for i in range(n):
         y += mean_score(sample[i], g1, g2)
@@ -36,7 +45,8 @@ def _mean_step(constants: Cells, state: Cells, sample: Cells, n: int, index: int
 
 @Routine
 def _spread_step(constants: Cells, state: Cells, sample: Cells, n: int, index: int) -> None:
-    g1, g2, v, w = constants[0], constants[1], constants[2], constants[3]
+    g1, g2 = named(Gauges, constants)
+    v, w, _, _ = named(CsgsRule, cells(constants, RULE))
     y = 0
     for i in range(n):
         y += band(abs(sample[i]), g1, g2)
@@ -84,7 +94,9 @@ class _MeanCusum(_ScoreCusum, frozen=True, kw_only=True):
     def program(self) -> Program:
         up, down = self._track("mean_up"), self._track("mean_down")
         tracks = {"two": (up, down), "upper": (up,), "lower": (down,)}[self.sides]
-        return self._program(_mean_step, (self._v, self.unit, self._sign, self.sides == "two"), *tracks)
+        return self._program(
+            _mean_step, CsgsRule(self._v, self.unit, self._sign, two_sided=self.sides == "two"), *tracks
+        )
 
     def law(self, gauges: tuple[float, ...], process: Process) -> Floats:
         return summed(signed_bands(gauges, process), self.n)
@@ -110,7 +122,9 @@ class _SpreadCusum(_ScoreCusum, frozen=True, kw_only=True):
     watches: ClassVar = "spread"
 
     def program(self) -> Program:
-        return self._program(_spread_step, (self._v, self.unit), self._track("spread_up"))
+        return self._program(
+            _spread_step, CsgsRule(self._v, self.unit, sign=1, two_sided=False), self._track("spread_up")
+        )
 
     def law(self, gauges: tuple[float, ...], process: Process) -> Floats:
         return summed(folded(signed_bands(gauges, process)), self.n)

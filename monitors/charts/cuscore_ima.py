@@ -5,14 +5,14 @@ a[t-2])`. The detectors are `(x[t-1], x[t-2])`, where `x[t] = theta0 . (x[t-1], 
 one or two readings only seed the differences, and are not counted in a run length.
 """
 
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from monitors.arrays import Floats
 from monitors.charts.base import Program
 from monitors.charts.cuscore import Cuscore, accumulate
-from monitors.jit import Cells, Routine
+from monitors.jit import Cells, Routine, named
 from monitors.runlength.arma import check_stable, terms
 from monitors.runlength.process import Process
 from monitors.runlength.source import Block, Source, colour
@@ -26,10 +26,23 @@ CALM = 7
 SUMMING = {1: (1.0,), 2: (2.0, -1.0)}
 
 
+class ImaConstants(NamedTuple):
+    """The thetas are those in control, and `watched` is the part of delta that the chart watches."""
+
+    order: float
+    sigma: float
+    theta1: float
+    theta2: float
+    delta1: float
+    delta2: float
+    watched1: float
+    watched2: float
+
+
 @Routine
 def step(constants: Cells, state: Cells, sample: Cells, n: int, index: int) -> None:
-    """The constants are the order and sigma, then pairs of theta0, of delta and of its watched part."""
-    order, sigma, first, second = constants[0], constants[1], constants[2], constants[3]
+    own = named(ImaConstants, constants)
+    order, sigma, first, second = own.order, own.sigma, own.theta1, own.theta2
     difference = sample[0] - state[READING]
     if order == 2:
         difference -= state[READING] - state[READING + 1]
@@ -39,7 +52,7 @@ def step(constants: Cells, state: Cells, sample: Cells, n: int, index: int) -> N
         return
     a = difference / sigma + first * state[RESIDUAL] + second * state[RESIDUAL + 1]
     x1, x2 = state[DETECTOR], state[DETECTOR + 1]
-    accumulate(state, a, constants[4] * x1 + constants[5] * x2, constants[6] * x1 + constants[7] * x2)
+    accumulate(state, a, own.delta1 * x1 + own.delta2 * x2, own.watched1 * x1 + own.watched2 * x2)
     state[RESIDUAL], state[RESIDUAL + 1] = a, state[RESIDUAL]
     state[DETECTOR], state[DETECTOR + 1] = first * x1 + second * x2 - a, x1
 
@@ -81,7 +94,7 @@ class CuscoreIma(Cuscore, frozen=True, kw_only=True):
     def program(self) -> Program:
         pairs = np.zeros((3, 2))
         pairs[:, : self.delta.size] = self.before, self.delta, self.part
-        constants = (self.delta.size, self.sigma, *pairs.flat)
+        constants = ImaConstants(self.delta.size, self.sigma, *pairs.flat)
         return Program(step, constants, self.tracks(), memory=MEMORY, takes="raw", calm=CALM)
 
     def source(self, process: Process) -> Source:

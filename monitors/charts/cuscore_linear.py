@@ -4,7 +4,7 @@ A reading is the raw response followed by its regressors. With `intercept`, a co
 """
 
 import math
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from msgspec.structs import replace
@@ -16,7 +16,7 @@ from monitors.charts.cuscore import SIZES, Periodic, accumulate
 from monitors.charts.cusum import Cusum
 from monitors.charts.scores import page_update, require
 from monitors.design.search import OPEN, draft
-from monitors.jit import Cells, Routine, cells, kernel
+from monitors.jit import Cells, Routine, cells, kernel, named
 from monitors.runlength.arma import Terms, terms
 from monitors.runlength.process import Process
 from monitors.runlength.result import RunLength, Start
@@ -28,16 +28,45 @@ MAX_WARM_UP = 100_000
 COLLINEAR = 1e-9
 
 
+class LinearConstants(NamedTuple):
+    """A `Term` follows for each."""
+
+    terms: float
+    intercept: float
+    sigma: float
+
+
+class Term(NamedTuple):
+    theta0: float
+    delta: float
+    watched: float
+
+
+class RecursiveConstants(NamedTuple):
+    tracks: float
+    sign: float
+    k: float
+    sigma: float
+    warm_up: float
+    terms: float
+    intercept: float
+    limit: float
+
+
+_TERMS, _TERM = len(LinearConstants._fields), len(Term._fields)
+
+
 @Routine
 def linear_step(constants: Cells, state: Cells, sample: Cells, n: int, index: int) -> None:
-    """The constants are the terms, the intercept and sigma, then (theta0, delta, part) for each term."""
-    count, intercept, sigma = int(constants[0]), int(constants[1]), constants[2]
+    own = named(LinearConstants, constants)
+    count, intercept, sigma = int(own.terms), int(own.intercept), own.sigma
     residual, u, part = sample[0], 0.0, 0.0
     for term in range(count):
         x = 1.0 if term < intercept else sample[1 + term - intercept]
-        residual -= constants[3 + 3 * term] * x
-        u += constants[4 + 3 * term] * x
-        part += constants[5 + 3 * term] * x
+        weights = named(Term, cells(constants, _TERMS + _TERM * term))
+        residual -= weights.theta0 * x
+        u += weights.delta * x
+        part += weights.watched * x
     accumulate(state, residual / sigma, u / sigma, part / sigma)
 
 
@@ -69,8 +98,9 @@ def rotate_in(triangle: Cells, row: Cells, count: int, keep: bool) -> bool:
 @Routine
 def recursive_step(constants: Cells, state: Cells, sample: Cells, n: int, index: int) -> None:
     """The memory is the count of readings, a row to work in, and the triangular factor."""
-    tracks, sign, k, sigma, warm_up = constants[0], constants[1], constants[2], constants[3], constants[4]
-    count, intercept, limit = int(constants[5]), int(constants[6]), constants[7]
+    own = named(RecursiveConstants, constants)
+    tracks, sign, k, sigma, warm_up = own.tracks, own.sign, own.k, own.sigma, own.warm_up
+    count, intercept, limit = int(own.terms), int(own.intercept), own.limit
     seen, row = cells(state, int(tracks)), cells(state, int(tracks) + 1)
     for term in range(count):
         row[term] = 1.0 if term < intercept else sample[1 + term - intercept]
@@ -141,7 +171,7 @@ class CuscoreLinear(Periodic, frozen=True, kw_only=True):
 
     def program(self) -> Program:
         by_term = np.column_stack([self.before, self.delta, self.part])
-        constants = (self.delta.size, float(self.intercept), self.sigma, *by_term.flat)
+        constants = (*LinearConstants(self.delta.size, float(self.intercept), self.sigma), *by_term.flat)
         dims = 1 + self.delta.size - self.intercept
         return Program(linear_step, constants, self.tracks(), dims=dims, takes="raw")
 
@@ -188,7 +218,7 @@ class CuscoreRecursive(Chart, frozen=True, kw_only=True):
 
     def program(self) -> Program:
         model = (self.sigma, self.warm_up, self._terms, float(self.intercept))
-        constants = (*scores.side_constants(self.sides), self.k, *model, self.h)
+        constants = RecursiveConstants(*scores.side_constants(self.sides), self.k, *model, limit=self.h)
         tracks, memory = self._page().program().tracks, 1 + (self._terms + 1) ** 2
         return Program(recursive_step, constants, tracks, memory, dims=self.dims, takes="raw")
 

@@ -6,7 +6,7 @@ stream's readings from 1.
 
 import math
 from collections.abc import Callable
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from monitors.charts.base import Program
 from monitors.charts.cuscore import Cuscore, Periodic, accumulate, is_plain
 from monitors.charts.cusum import Cusum
 from monitors.charts.scores import require
-from monitors.jit import Cells, Routine
+from monitors.jit import Cells, Routine, named
 from monitors.runlength.cuscore import ramp
 from monitors.runlength.process import Process
 from monitors.runlength.result import RunLength, Start
@@ -26,15 +26,33 @@ MAX_PERIOD = 1e9
 MAX_TABLE = 2000
 
 
+class SignalConstants(NamedTuple):
+    theta0: float
+    delta: float
+    limit: float
+
+
+class WaveConstants(NamedTuple):
+    """The thetas are those in control, and `watched` is the part of delta that the chart watches."""
+
+    period: float
+    theta_cos: float
+    theta_sin: float
+    delta_cos: float
+    delta_sin: float
+    watched_cos: float
+    watched_sin: float
+
+
 @Routine
 def mean_step(constants: Cells, state: Cells, sample: Cells, n: int, index: int) -> None:
-    theta0, delta = constants[0], constants[1]
+    theta0, delta, _ = named(SignalConstants, constants)
     accumulate(state, sample[0] - theta0, delta, delta)
 
 
 @Routine
 def ramp_step(constants: Cells, state: Cells, sample: Cells, n: int, index: int) -> None:
-    theta0, delta, limit = constants[0], constants[1], constants[2]
+    theta0, delta, limit = named(SignalConstants, constants)
     # While an alarm is held the age stands still. It would outgrow a change that levels off, and clear it.
     age = state[1] = 1.0 if state[0] <= 0 else max(1.0, state[1] + (state[0] < limit))
     accumulate(state, sample[0] - theta0 * (index + 1), delta * age, delta * age)
@@ -42,12 +60,12 @@ def ramp_step(constants: Cells, state: Cells, sample: Cells, n: int, index: int)
 
 @Routine
 def wave_step(constants: Cells, state: Cells, sample: Cells, n: int, index: int) -> None:
-    """The constants are the period, then (cosine, sine) pairs of theta0, of delta and of its watched part."""
-    turns = (index + 1) / constants[0]
+    own = named(WaveConstants, constants)
+    turns = (index + 1) / own.period
     angle = 2 * math.pi * (turns - math.floor(turns))
     cos, sin = math.cos(angle), math.sin(angle)
-    residual = sample[0] - constants[1] * cos - constants[2] * sin
-    u, part = constants[3] * cos + constants[4] * sin, constants[5] * cos + constants[6] * sin
+    residual = sample[0] - own.theta_cos * cos - own.theta_sin * sin
+    u, part = own.delta_cos * cos + own.delta_sin * sin, own.watched_cos * cos + own.watched_sin * sin
     accumulate(state, residual, u, part)
 
 
@@ -70,7 +88,7 @@ class CuscoreMean(Cuscore, frozen=True, kw_only=True):
 
     def program(self) -> Program:
         side = self.tracks("mean_up" if self.delta[0] > 0 else "mean_down")
-        return Program(mean_step, (*self.before, *self.delta), side)
+        return Program(mean_step, SignalConstants(self.before[0], self.delta[0], self.limit), side)
 
     def readings(self, noise: Floats, process: Process) -> Floats:
         return super().readings(noise, process) + self.before
@@ -92,7 +110,7 @@ class CuscoreRamp(Cuscore, frozen=True, kw_only=True):
 
     def program(self) -> Program:
         side = self.tracks("mean_up" if self.delta[0] > 0 else "mean_down")
-        return Program(ramp_step, (*self.before, *self.delta, self.limit), side, memory=1)
+        return Program(ramp_step, SignalConstants(self.before[0], self.delta[0], self.limit), side, memory=1)
 
     def source(self, process: Process) -> Source:
         usual, extra = self.before, self.moved(process)
@@ -118,7 +136,7 @@ class CuscoreSine(Periodic, frozen=True, kw_only=True):
     def program(self) -> Program:
         pairs = np.zeros((3, 2))
         pairs[:, -self.delta.size :] = self.before, self.delta, self.part
-        return Program(wave_step, (self.period, *pairs.flat), self.tracks())
+        return Program(wave_step, WaveConstants(self.period, *pairs.flat), self.tracks())
 
     def source(self, process: Process) -> Source:
         theta = self.before + self.moved(process)

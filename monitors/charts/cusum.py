@@ -4,7 +4,7 @@ With z = sqrt(n) times the standardised mean, C+ = max(0, C+ + z - k) and C- = m
 signals at h. Both begin at `head_start` (Lucas and Crosier 1982).
 """
 
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 from msgspec.structs import replace
 
@@ -12,17 +12,23 @@ from monitors.charts import scores
 from monitors.charts.base import Chart, Goal, Program, Sides
 from monitors.charts.scores import mean_score, page_update
 from monitors.design.search import OPEN, draft, meet_budget, short
-from monitors.jit import Cells, Routine
+from monitors.jit import Cells, Routine, named
 from monitors.runlength.laws import Normal, mean_law
 from monitors.runlength.page import SIGNS, page_run_length, siegmund_limit
 from monitors.runlength.process import Process
 from monitors.runlength.result import RunLength, Start
 
 
+class CusumConstants(NamedTuple):
+    tracks: float
+    sign: float
+    k: float
+
+
 @Routine
 def step(constants: Cells, state: Cells, sample: Cells, n: int, index: int) -> None:
-    count, sign, k = constants[0], constants[1], constants[2]
-    page_update(state, 0, count, sign * mean_score(sample, n), k)
+    own = named(CusumConstants, constants)
+    page_update(state, 0, own.tracks, own.sign * mean_score(sample, n), own.k)
 
 
 class Cusum(Chart, frozen=True, kw_only=True):
@@ -43,7 +49,7 @@ class Cusum(Chart, frozen=True, kw_only=True):
 
     def program(self) -> Program:
         tracks = scores.tracks(scores.MEAN_SIDES, self.sides, self.h, self.head_start)
-        constants = (*scores.side_constants(self.sides), self.k)
+        constants = CusumConstants(*scores.side_constants(self.sides), k=self.k)
         return Program(step, constants, tracks, size=self.n, ragged=self.n > 1)
 
     def exact(self, process: Process, start: Start) -> RunLength | None:

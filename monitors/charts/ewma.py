@@ -6,7 +6,7 @@ sqrt(weight / (2 - weight)). A one-sided chart is held at 0. The tracks are W in
 
 import math
 from functools import cache
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 from msgspec.structs import replace
 from scipy.special import ndtri
@@ -17,7 +17,7 @@ from monitors.charts.cdfs import gamma_cdf, normal_cdf
 from monitors.charts.mv import MV
 from monitors.charts.scores import mean_score, set_signed, sum_of_squares
 from monitors.design.search import OPEN, draft, meet_budget
-from monitors.jit import Cells, Routine
+from monitors.jit import Cells, Routine, named
 from monitors.runlength.laws import ROOT3, Law, mean_law
 from monitors.runlength.page import page_run_length
 from monitors.runlength.process import Process
@@ -49,9 +49,18 @@ WEIGHTS = (
 )
 
 
+class EwmaConstants(NamedTuple):
+    tracks: float
+    sign: float
+    weight: float
+    gain: float
+    score: float
+
+
 @Routine
 def step(constants: Cells, state: Cells, sample: Cells, n: int, index: int) -> None:
-    count, sign, weight, gain, kind = constants[0], constants[1], constants[2], constants[3], constants[4]
+    own = named(EwmaConstants, constants)
+    count, sign, weight, gain, kind = own.tracks, own.sign, own.weight, own.gain, own.score
     score = mean_score(sample, n)
     if kind != NORMAL:
         u = normal_cdf(score)
@@ -84,11 +93,11 @@ class EWMA(Chart, frozen=True, kw_only=True):
         tracks = scores.tracks(
             scores.SPREAD_SIDES if self.score == "v" else scores.MEAN_SIDES, self.sides, self.h
         )
-        constants = (
+        constants = EwmaConstants(
             *scores.side_constants(self.sides),
-            self.weight,
-            self._gain,
-            float(SCORES.index(self.score)),
+            weight=self.weight,
+            gain=self._gain,
+            score=float(SCORES.index(self.score)),
         )
         # With a heavy weight the average has little memory, and dips to zero by chance as Shewhart's does.
         calm = math.ceil(4 * self.weight)

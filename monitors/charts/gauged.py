@@ -7,7 +7,7 @@ A chart says which outcomes a sample has (`law`) and where each outcome takes it
 
 import math
 from fractions import Fraction
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import msgspec
 import numpy as np
@@ -23,6 +23,16 @@ from monitors.runlength.result import RunLength, Start
 #: The change that an alarm must stay open under: 2 sd of mean, or for a spread chart twice the spread.
 LASTING = 2.0
 _LARGEST = 1e6
+
+
+class Gauges(NamedTuple):
+    """The first constants of every gauged chart. Those of its rule follow, from `RULE` on."""
+
+    g1: float
+    g2: float
+
+
+RULE = len(Gauges._fields)
 
 
 @kernel

@@ -10,16 +10,16 @@ Either signals when S >= H. For normal data q is noncentral chi-square with `dim
 """
 
 from dataclasses import replace
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from scipy.special import chdtri, ndtr
 
 from monitors.arrays import Floats, Ints
 from monitors.charts.base import Goal, Program, Track
-from monitors.charts.gauged import Gauged, band, reference_values, walked
+from monitors.charts.gauged import RULE, Gauged, Gauges, band, reference_values, walked
 from monitors.errors import ChartError
-from monitors.jit import Cells, Routine
+from monitors.jit import Cells, Routine, cells, named
 from monitors.runlength.bands import chi_square_bands, folded, signed_bands
 from monitors.runlength.lattice import Lattice, fraction, lattice_limit, walk
 from monitors.runlength.process import Process
@@ -27,9 +27,21 @@ from monitors.runlength.result import RunLength, Start
 from monitors.runlength.source import Source
 
 
+class GchisRule(NamedTuple):
+    """The walk's step for each band follows. `dims` is 0 for ready-made scores."""
+
+    dims: float
+    floor: float
+
+
+_STEPS = RULE + len(GchisRule._fields)
+
+
 @Routine
 def _step(constants: Cells, state: Cells, sample: Cells, n: int, index: int) -> None:
-    g1, g2, dims, floor = constants[0], constants[1], int(constants[2]), constants[3]
+    g1, g2 = named(Gauges, constants)
+    rule = named(GchisRule, cells(constants, RULE))
+    dims, floor = int(rule.dims), rule.floor
     q = sample[0] if dims == 0 else 0.0  # a ready-made score stands for q
     for component in range(dims):
         total = 0.0
@@ -37,7 +49,7 @@ def _step(constants: Cells, state: Cells, sample: Cells, n: int, index: int) -> 
             total += sample[i * dims + component]
         q += total * total / n
     # The second cell is how far the walk is below 0.
-    position = walked(state[0] - state[1], constants[4 + band(q, g1, g2)], floor)
+    position = walked(state[0] - state[1], constants[_STEPS + band(q, g1, g2)], floor)
     state[0], state[1] = max(position, 0.0), max(-position, 0.0)
 
 
@@ -82,7 +94,7 @@ class GCHIS(Gauged, frozen=True, kw_only=True):
             )
 
     def program(self) -> Program:
-        rule = (0 if self.scores else self.dims, self._floor, *self.steps())
+        rule = (*GchisRule(dims=0 if self.scores else self.dims, floor=self._floor), *self.steps())
         track = Track("joint", lattice_limit(self.h, self.unit), unit=self.unit)
         dims = 1 if self.scores else self.dims
         return self._program(_step, rule, track, memory=1, dims=dims, takes="whitened")

@@ -7,23 +7,31 @@ or below -F, and the chart signals when S >= H. MSTS-AD also signals when all n 
 
 import math
 from itertools import product
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from monitors.arrays import Floats, Ints
 from monitors.charts.base import Goal, Program, Track
-from monitors.charts.gauged import Gauged, walked
-from monitors.jit import Cells, Routine
+from monitors.charts.gauged import RULE, Gauged, walked
+from monitors.jit import Cells, Routine, cells, named
 from monitors.runlength.lattice import Lattice, walk
 from monitors.runlength.noise import cdf
 from monitors.runlength.process import Process
 from monitors.runlength.result import RunLength, Start
 
 
+class MstsRule(NamedTuple):
+    dims: float
+    k: float
+    floor: float
+    outright: float
+
+
 @Routine
 def _step(constants: Cells, state: Cells, sample: Cells, n: int, index: int) -> None:
-    dims, k, floor, outright = int(constants[2]), constants[3], constants[4], constants[5]
+    rule = named(MstsRule, cells(constants, RULE))
+    dims, k, floor, outright = int(rule.dims), rule.k, rule.floor, rule.outright
     ps, one_orthant = 0, False
     for orthant in range(2 ** (dims - 1)):
         difference = 0
@@ -64,7 +72,7 @@ class MSTS(Gauged, frozen=True, kw_only=True):
             self._check("f", self.f, 1)
 
     def program(self) -> Program:
-        rule = (self.dims, self.k, self.f or self.h, self.h * self._signals_outright)
+        rule = MstsRule(self.dims, self.k, floor=self.f or self.h, outright=self.h * self._signals_outright)
         return self._program(_step, rule, Track("joint", self.h), memory=1, dims=self.dims)
 
     def orthants(self, process: Process) -> Floats:

@@ -7,11 +7,12 @@ default each goes into Page's recursion, C = max(0, C + score - k).
 """
 
 import math
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from scipy.special import ndtr
 
+from monitors import jit
 from monitors.arrays import Floats
 from monitors.charts import scores
 from monitors.charts.base import Chart, Goal, Program, Track
@@ -19,7 +20,7 @@ from monitors.charts.cdfs import fisher_cdf, gamma_cdf
 from monitors.charts.centred_cdf import centred_cdf
 from monitors.charts.scores import mean_score, page_update, require, set_signed, sum_of_squares
 from monitors.charts.transforms import STUDENT, LawName, Transform, named_transform, textbook_cdf
-from monitors.jit import Cells, Routine, kernel
+from monitors.jit import Cells, Routine, named
 from monitors.runlength.joint import Sum
 from monitors.runlength.laws import ROOT3
 from monitors.runlength.process import Process
@@ -31,12 +32,29 @@ Watched = Literal["two", "upper", "lower", "none"]
 USUAL_K, USUAL_K_V = 0.5, 0.25
 
 
-@kernel
+class MVConstants(NamedTuple):
+    """Those of M's sums and of V's, the readings behind a learned baseline, and the law's transform."""
+
+    tracks: float
+    sign: float
+    k: float
+    tracks_v: float
+    sign_v: float
+    k_v: float
+    reflected: float
+    learned: float
+    df: float
+    law: float
+    shape: float
+    stretch: float
+    offset: float
+
+
+@jit.part
 def _reflect(constants: Cells, state: Cells, y: float, y_v: float) -> None:
-    count, sign, k = constants[0], constants[1], constants[2]
-    count_v, sign_v, k_v = constants[3], constants[4], constants[5]
-    page_update(state, 0, count, sign * y, k)
-    page_update(state, int(count), count_v, sign_v * y_v, k_v)
+    own = named(MVConstants, constants)
+    page_update(state, 0, own.tracks, own.sign * y, own.k)
+    page_update(state, int(own.tracks), own.tracks_v, own.sign_v * y_v, own.k_v)
 
 
 @Routine
@@ -48,25 +66,19 @@ def plain_step(constants: Cells, state: Cells, sample: Cells, n: int, index: int
 
 @Routine
 def step(constants: Cells, state: Cells, sample: Cells, n: int, index: int) -> None:
-    count, count_v, reflected, learned, df = (
-        constants[0],
-        constants[3],
-        constants[6],
-        constants[7],
-        constants[8],
-    )
-    code, shape, stretch, offset = constants[9], constants[10], constants[11], constants[12]
+    own = named(MVConstants, constants)
+    count, count_v, learned, stretch = own.tracks, own.tracks_v, own.learned, own.stretch
     if learned:
         stretch = 1.0 / math.sqrt(1.0 + n / learned)
-    u = textbook_cdf(code, shape, stretch * mean_score(sample, n) + offset)
+    u = textbook_cdf(own.law, own.shape, stretch * mean_score(sample, n) + own.offset)
     if n == 1 or not count_v:
         v = abs(2 * u - 1)
     elif learned:
-        v = fisher_cdf(n - 1.0, df, sum_of_squares(sample, n) / (n - 1))
+        v = fisher_cdf(n - 1.0, own.df, sum_of_squares(sample, n) / (n - 1))
     else:
         v = gamma_cdf((n - 1) / 2, sum_of_squares(sample, n) / 2)
     y, y_v = ROOT3 * (2 * u - 1), ROOT3 * (2 * v - 1)
-    if reflected:
+    if own.reflected:
         _reflect(constants, state, y, y_v)
         return
     if count:
@@ -151,10 +163,13 @@ class MV(Chart, frozen=True, kw_only=True):
             constants += [*scores.side_constants(part.sides), part.k] if part else [0.0, 0.0, 0.0]
             if part:
                 tracks += scores.tracks(names, part.sides, part.h, part.head_start, signed=not part.reflected)
+        learned = (self.m or 0) * self.n
+        own = MVConstants(
+            *map(float, (*constants, self.form == "reflected", learned, self.df, *self.transform))
+        )
         if (self.n, self.form, self.law, self.m) == (1, "reflected", "normal", None):
-            return Program(plain_step, tuple(constants), tuple(tracks))
-        constants += [self.form == "reflected", (self.m or 0) * self.n, self.df, *self.transform]
-        return Program(step, tuple(map(float, constants)), tuple(tracks), size=self.n, ragged=self.n > 1)
+            return Program(plain_step, own, tuple(tracks))
+        return Program(step, own, tuple(tracks), size=self.n, ragged=self.n > 1)
 
     def readings(self, noise: Floats, process: Process) -> Floats:
         if self.law != "normal" and process.noise == "normal":

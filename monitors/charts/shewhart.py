@@ -1,6 +1,6 @@
 """Shewhart's chart of independent readings: a signal when one sample's mean is h standard errors out."""
 
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from msgspec.structs import replace
@@ -10,7 +10,7 @@ from monitors.charts import scores
 from monitors.charts.base import Chart, Goal, Program, Sides
 from monitors.charts.scores import mean_score
 from monitors.design.search import OPEN, draft, round_up, within_budget
-from monitors.jit import Cells, Routine
+from monitors.jit import Cells, Routine, named
 from monitors.runlength.hazard import GivenHazards
 from monitors.runlength.laws import mean_law
 from monitors.runlength.page import SIGNS
@@ -22,9 +22,15 @@ from monitors.runlength.result import RunLength, Start
 CALM = 4
 
 
+class ShewhartConstants(NamedTuple):
+    tracks: float
+    sign: float
+
+
 @Routine
 def step(constants: Cells, state: Cells, sample: Cells, n: int, index: int) -> None:
-    count, z = constants[0], constants[1] * mean_score(sample, n)
+    own = named(ShewhartConstants, constants)
+    count, z = own.tracks, own.sign * mean_score(sample, n)
     state[0] = max(0.0, z)
     if count > 1:
         state[1] = max(0.0, -z)
@@ -45,7 +51,7 @@ class Shewhart(Chart, frozen=True, kw_only=True):
 
     def program(self) -> Program:
         tracks = scores.tracks(scores.MEAN_SIDES, self.sides, self.h)
-        constants = scores.side_constants(self.sides)
+        constants = ShewhartConstants(*scores.side_constants(self.sides))
         return Program(step, constants, tracks, size=self.n, ragged=self.n > 1, calm=CALM)
 
     def exact(self, process: Process, start: Start) -> RunLength | None:

@@ -10,15 +10,15 @@ only as H^2: these charts suit modest budgets, and CSGS is quicker for large one
 """
 
 import math
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from monitors.arrays import Floats, Ints
 from monitors.charts.base import Goal, Program, Sides, Track
-from monitors.charts.gauged import Gauged, band, eased, mean_score, still_held, walked
+from monitors.charts.gauged import RULE, Gauged, Gauges, band, eased, mean_score, still_held, walked
 from monitors.errors import ChartError
-from monitors.jit import Cells, Routine
+from monitors.jit import Cells, Routine, cells, named
 from monitors.runlength.bands import folded, signed_bands, summed
 from monitors.runlength.lattice import Lattice, two_sided_walk, walk
 from monitors.runlength.process import Process
@@ -26,11 +26,24 @@ from monitors.runlength.process import Process
 _BARRIERS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 24, 32, 48, 64, 100, 150, 250)
 
 
+class TpgRule(NamedTuple):
+    sign: float
+    limit: float
+    floor: float
+    outright: float
+    pull: float
+    calm: float
+
+
+class TpgSpreadRule(NamedTuple):
+    from_scores: float
+
+
 @Routine
 def _mean_step(constants: Cells, state: Cells, sample: Cells, n: int, index: int) -> None:
     # The first two cells are how far the walk is above 0 and below it. The third is `still_held`.
-    g1, g2, sign, limit = constants[0], constants[1], constants[2], constants[3]
-    floor, outright, pull, calm = constants[4], constants[5], constants[6], constants[7]
+    g1, g2 = named(Gauges, constants)
+    sign, limit, floor, outright, pull, calm = named(TpgRule, cells(constants, RULE))
     y = 0.0
     for i in range(n):
         y += sign * mean_score(sample[i], g1, g2)
@@ -49,7 +62,8 @@ def _mean_step(constants: Cells, state: Cells, sample: Cells, n: int, index: int
 
 @Routine
 def _spread_step(constants: Cells, state: Cells, sample: Cells, n: int, index: int) -> None:
-    g1, g2, from_scores = constants[0], constants[1], constants[2]
+    g1, g2 = named(Gauges, constants)
+    from_scores = named(TpgSpreadRule, cells(constants, RULE)).from_scores
     y = 0
     for i in range(n):
         passed = band(sample[i] if from_scores else abs(sample[i]), g1, g2)
@@ -78,7 +92,9 @@ class _MeanWalk(Gauged, frozen=True, kw_only=True):
         tracks = {"two": (up, down), "upper": (up,), "lower": (down,)}[self.sides]
         floor = math.inf if self.sides == "two" else self.f or self.h
         steps = self.steps().clip(-1, 1) if self._outright else self.steps()
-        rule = (self._sign, self.h, floor, self._outright, self._pull(steps), self._calm(self.h))
+        rule = TpgRule(
+            self._sign, self.h, floor, self._outright, pull=self._pull(steps), calm=self._calm(self.h)
+        )
         return self._program(_mean_step, rule, *tracks, memory=3 - len(tracks))
 
     def law(self, gauges: tuple[float, ...], process: Process) -> Floats:
@@ -145,7 +161,7 @@ class TPGSD(Gauged, frozen=True, kw_only=True):
     h: int
 
     def program(self) -> Program:
-        return self._program(_spread_step, (self.scores,), Track("spread_up", self.h))
+        return self._program(_spread_step, TpgSpreadRule(self.scores), Track("spread_up", self.h))
 
     def law(self, gauges: tuple[float, ...], process: Process) -> Floats:
         inside, between, outside = folded(signed_bands(gauges, process))

@@ -5,15 +5,15 @@ reaches H2. One reading feeds both walks, so the run length comes from their joi
 """
 
 import math
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from monitors.arrays import Floats, Ints
 from monitors.charts.base import Goal, Program, Sides, Track
-from monitors.charts.gauged import LASTING, Gauged, eased, mean_score, still_held, walked
+from monitors.charts.gauged import LASTING, RULE, Gauged, Gauges, eased, mean_score, still_held, walked
 from monitors.errors import ChartError
-from monitors.jit import Cells, Routine
+from monitors.jit import Cells, Routine, cells, named
 from monitors.runlength.bands import signed_bands
 from monitors.runlength.lattice import Lattice, joint, two_sided_walk, walk
 from monitors.runlength.process import Process
@@ -21,11 +21,20 @@ from monitors.runlength.process import Process
 _SPREAD_SCORES = np.array([2, 1, -1, 1, 2])
 
 
+class TsgsRule(NamedTuple):
+    sign: float
+    h1: float
+    f1: float
+    h2: float
+    f2: float
+    pull: float
+    calm: float
+
+
 @Routine
 def _step(constants: Cells, state: Cells, sample: Cells, n: int, index: int) -> None:
-    g1, g2, sign = constants[0], constants[1], constants[2]
-    h1, f1, h2, f2 = constants[3], constants[4], constants[5], constants[6]
-    pull, calm = constants[7], constants[8]
+    g1, g2 = named(Gauges, constants)
+    sign, h1, f1, h2, f2, pull, calm = named(TsgsRule, cells(constants, RULE))
     # Each walk has a cell for above 0 and one for below. Those that can signal come first.
     mean_below, spread_above = (1, 2) if f1 == math.inf else (2, 1)
     c = mean_score(sample[0], g1, g2)
@@ -75,7 +84,9 @@ class TSGS(Gauged, frozen=True, kw_only=True):
         means = {"two": (up, down), "upper": (up,), "lower": (down,)}[self.sides]
         f1 = math.inf if self.sides == "two" else self.f1 or self.h1
         sign = -1 if self.sides == "lower" else 1
-        rule = (sign, self.h1, f1, self.h2, self.f2, self._pull(self.steps()), self._calm(self.h1))
+        rule = TsgsRule(
+            sign, self.h1, f1, self.h2, self.f2, pull=self._pull(self.steps()), calm=self._calm(self.h1)
+        )
         return self._program(_step, rule, *means, Track("spread_up", self.h2), memory=5 - len(means))
 
     def law(self, gauges: tuple[float, ...], process: Process) -> Floats:

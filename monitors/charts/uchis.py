@@ -5,7 +5,7 @@ u = Chi2(q) is uniform, and C = max(0, C + sqrt(12) (u - 1/2) - k) signals at h.
 """
 
 import math
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from msgspec.structs import replace
@@ -18,7 +18,7 @@ from monitors.charts.cdfs import gamma_cdf
 from monitors.charts.scores import page_update
 from monitors.charts.transforms import uniform_reference
 from monitors.design.search import OPEN, draft, meet_budget, solved
-from monitors.jit import Cells, Routine
+from monitors.jit import Cells, Routine, named
 from monitors.runlength.laws import ROOT3, Gamma, Law, Uniform, uniform_score
 from monitors.runlength.mesh import gauss
 from monitors.runlength.page import page_run_length, siegmund_limit
@@ -28,9 +28,15 @@ from monitors.runlength.result import RunLength, Start
 MAX_DIMS = 1000
 
 
+class UchisConstants(NamedTuple):
+    k: float
+    dims: float
+
+
 @Routine
 def step(constants: Cells, state: Cells, sample: Cells, n: int, index: int) -> None:
-    k, dims, q = constants[0], int(constants[1]), 0.0
+    own = named(UchisConstants, constants)
+    k, dims, q = own.k, int(own.dims), 0.0
     for component in range(dims):
         total = 0.0
         for i in range(n):
@@ -72,7 +78,10 @@ class UCHIS(Chart, frozen=True, kw_only=True):
         scores.require(1 <= self.dims <= MAX_DIMS, "dims", f"from 1 to {MAX_DIMS:,}", self.dims)
 
     def program(self) -> Program:
-        constants, tracks = (self.k, float(self.dims)), (Track("joint", self.h, self.head_start),)
+        constants, tracks = (
+            UchisConstants(k=self.k, dims=self.dims),
+            (Track("joint", self.h, self.head_start),),
+        )
         return Program(
             step, constants, tracks, size=self.n, ragged=self.n > 1, dims=self.dims, takes="whitened"
         )

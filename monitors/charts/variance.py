@@ -6,7 +6,7 @@ There p = 2 / (1 + gamma): gamma is 0 for normal noise and 1 for Laplace noise.
 """
 
 import math
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from msgspec.structs import replace
@@ -17,7 +17,7 @@ from monitors.charts import scores
 from monitors.charts.base import Chart, Goal, Program
 from monitors.charts.scores import USUAL_RATIO, page_update, require, sum_of_squares
 from monitors.design.search import OPEN, draft, meet_budget, short
-from monitors.jit import Cells, Routine
+from monitors.jit import Cells, Routine, named
 from monitors.runlength.laws import (
     Folded,
     Gamma,
@@ -42,9 +42,16 @@ def exponential_power(gamma: float) -> tuple[float, float]:
     return p, math.exp((math.lgamma(3 / p) - math.lgamma(1 / p)) * p / 2)
 
 
+class VarianceConstants(NamedTuple):
+    sign: float
+    k: float
+    exponent: float
+
+
 @Routine
 def step(constants: Cells, state: Cells, sample: Cells, n: int, index: int) -> None:
-    sign, k, exponent = constants[0], constants[1], constants[2]
+    own = named(VarianceConstants, constants)
+    sign, k, exponent = own.sign, own.k, own.exponent
     square = sample[0] ** 2 if n == 1 else sum_of_squares(sample, n) / (n - 1)
     score = square if exponent == 1.0 else square**exponent
     page_update(state, 0, 1.0, sign * min(score, LARGEST_SCORE), sign * k)
@@ -84,7 +91,9 @@ class Variance(Chart, frozen=True, kw_only=True):
 
     def program(self) -> Program:
         tracks = scores.tracks(scores.SPREAD_SIDES, self.sides, self.h, self.head_start)
-        return Program(step, (self._sign, self.k, self.power / 2), tracks, size=self.n)
+        return Program(
+            step, VarianceConstants(sign=self._sign, k=self.k, exponent=self.power / 2), tracks, size=self.n
+        )
 
     def readings(self, noise: Floats, process: Process) -> Floats:
         if self.gamma and process.noise == "normal":
