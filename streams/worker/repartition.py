@@ -22,6 +22,8 @@ _PLACE_BITS = 20
 _MARK = b"\xffSW"
 #: Longer than any recipe name that is accepted.
 _LONGEST_CONTEXT = MAX_NAME_BYTES + 1
+#: Many readings can share one long field, which a parcel repeats for each.
+_MOST_WITH_CONTEXT = 8192
 
 
 class Parcel(msgspec.Struct):
@@ -51,6 +53,9 @@ class Packer:
 
     def __init__(self, origin: tuple[str, int, str], records: Records, readings: Readings) -> None:
         self._origin, self._readings = origin, readings
+        self._context = {
+            name: sent for name, sent in readings.context.items() if sent.count(None) < len(sent)
+        }
         places = np.arange(len(readings)) - np.searchsorted(readings.records, readings.records)
         positions = (records.offsets[readings.records] << _PLACE_BITS) + places
         self._columns = np.stack(
@@ -62,19 +67,19 @@ class Packer:
     ) -> Iterator[bytes]:
         """Records for one partition. `marks` say how far the source had got, before and after."""
         readings = self._readings
-        context = {name: _clipped(some_of(values, at)) for name, values in readings.context.items()}
-        parcel = Parcel(
-            *self._origin,
-            *pack(readings.streams.take(at)),
-            self._columns[:, at].astype("<i8").tobytes(),
-            {name: values for name, values in context.items() if values.count(None) < len(values)},
-            route,
-            b"" if guests is None or not guests[at].any() else guests[at].tobytes(),
-            marks and marks[1],
-        )
-        if len(record := wrap(parcel, version)) <= stored.PAGE_BYTES:
-            yield record
-            return
+        if len(at) <= _MOST_WITH_CONTEXT or not self._context:
+            parcel = Parcel(
+                *self._origin,
+                *pack(readings.streams.take(at)),
+                self._columns[:, at].astype("<i8").tobytes(),
+                {name: _clipped(some_of(values, at)) for name, values in self._context.items()},
+                route,
+                b"" if guests is None or not guests[at].any() else guests[at].tobytes(),
+                marks and marks[1],
+            )
+            if len(record := wrap(parcel, version)) <= stored.PAGE_BYTES:
+                yield record
+                return
         middle = len(at) // 2
         cut = int(np.searchsorted(readings.records[at], readings.records[at[middle]])) or middle
         yield from self.pack(at[:cut], route, version, guests, marks and (marks[0], marks[0]))
@@ -113,6 +118,4 @@ def _first_new(parcel: Parcel, positions: Ints, taken: dict[str, int]) -> int:
 
 
 def _clipped(values: list[Scalar]) -> list[Scalar]:
-    if values.count(None) == len(values):
-        return values
     return [value[:_LONGEST_CONTEXT] if isinstance(value, str) else value for value in values]

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.chaos import harness
+from tests.chaos import harness, traffic
 from tests.support.kafka import ThreeBrokers
 from tests.support.workers import sabotaged
 
@@ -22,6 +22,7 @@ def test_faults_of_workers_and_of_brokers_lose_and_invent_nothing(three_brokers,
     assert verdict.exact, verdict
     assert not crashes
     assert min(verdict.kinds[kind] for kind in ("alarm", "recovered", "relearned")) > 0
+    assert min(verdict.monitors[name] for name in traffic.JOINED_TAGS) > 0
     assert len(outages) == 3  # each ended while its broker was still away
     topics = three_brokers.admin.list_topics(timeout=60).topics.values()
     assert {len(partition.replicas) for topic in topics for partition in topic.partitions.values()} == {3}

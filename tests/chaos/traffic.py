@@ -11,9 +11,32 @@ from tests.support.workers import source
 
 #: Messages a second.
 RATE = 1200
+#: How the names of the streams that each join needs end.
+JOINED_TAGS = {"gated": ("/heat", "/run", "/recipe", "/power"), "vector": ("/x", "/y")}
+_JOINS = """
+[[monitor]]
+name = "gated"
+streams = "pump-*/heat"
+chart = "cusum"
+arl = 200
+when = [{ field = "run", above = 0 }, { field = "site/power", above = 0 }]
+settle = "100s"
+baseline_per = "recipe"
+baseline = { learn = 30, confidence = false }
+stale_after = "never"
+
+[[monitor]]
+name = "vector"
+streams = "pump-*"
+chart = "uchis"
+fields = ["x", "y"]
+arl = 200
+baseline = { mean = [0, 0], sd = [1, 1] }
+stale_after = "never"
+"""
 
 
-def tables(topic, edition=0):
+def tables(topic, edition=0, joins=True):
     """A config. Odd editions have another budget for one monitor and another chart for a second."""
     return f"""{source(topic)}
 [limits]
@@ -56,7 +79,17 @@ streams = "*2"
 arl = 1000
 baseline = {{ learn = 200 }}
 stale_after = "never"
-"""
+{_JOINS if joins else ""}"""
+
+
+def _machine(chance, count):
+    """One pump's tags at one time, each with its own message and key, so that they land on any partition."""
+    pump, ts = f"pump-{count // 15_000 + chance.randrange(4)}", 1767225600 + count
+    tags = {f"{pump}/{tag}": round(chance.gauss(0, 1), 4) for tag in ("heat", "x", "y")}
+    tags |= {f"{pump}/run": int(count % 3000 < 2500), f"{pump}/recipe": count // 2000 % 2}
+    tags["site/power"] = int(count % 7000 < 6500)
+    for sensor in chance.sample(sorted(tags), len(tags)):
+        yield sensor, json.dumps({"sensor": sensor, "value": tags[sensor], "ts": ts})
 
 
 def messages(seed):
@@ -66,6 +99,8 @@ def messages(seed):
         if chance.random() < 0.002:
             yield b"junk", chance.choice([b"\xff", b"[]", None])
             continue
+        if chance.random() < 0.03:
+            yield from _machine(chance, count)
         number = count // 1500 + chance.randrange(40)
         keyless = number % 3 == 0
         sensor = f"{'loose' if keyless else 'keyed'}-{number}"

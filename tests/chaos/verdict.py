@@ -18,6 +18,7 @@ from streams.worker import repartition, stored, table
 from streams.worker.command_log import CommandLog
 from streams.worker.processor import Processor
 from streams.worker.stored import Manifest
+from tests.chaos.traffic import JOINED_TAGS
 
 
 @dataclass
@@ -27,6 +28,7 @@ class Verdict:
     streams: int = 0
     commands: int = 0
     kinds: Counter = field(default_factory=Counter)
+    monitors: Counter = field(default_factory=Counter)
     #: Signals: missing from the topic, there without cause, and there with other bytes.
     lost: int = 0
     invented: int = 0
@@ -52,11 +54,15 @@ def stored_state(cluster, kafka, topic, partition):
 
 
 def states(pipeline):
-    """Each stream's cells, by monitor and name."""
+    """Each stream's cells by monitor and name, and what each monitor's join remembers and holds."""
     found = {}
     for name, lane in pipeline.lanes.items():
         for row, stream in enumerate(lane.roster.streams(np.arange(len(lane.bank)))):
             found[name, stream] = b"".join(part.tobytes() for part in lane.bank.save(np.array([row]))[1:])
+        for purpose, register in lane.registers.items():
+            found[name, purpose] = register.cells[: len(register)].tobytes()
+        if lane.join and len(lane.join.held):
+            found[name, "held"] = lane.join.held.readings.values.tobytes()
     return found
 
 
@@ -94,29 +100,36 @@ def judge(app, topic):
             verdict.wrong_states += sum(
                 expected.get(key) != got.get(key) for key in expected.keys() | got.keys()
             )
-    verdict.misforwarded = _misforwarded(logs[topic], logs[kafka.repartition], first.action.rules.wanted)
+    verdict.misforwarded = _misforwarded(logs[topic], logs[kafka.repartition], first.action)
 
     wanted = {signal.id: signal.encode() for signal in calm}
     sent = [(json.loads(message.value())["id"], message.value()) for message in cluster.read(kafka.signals)]
     names = {name for name, _ in sent}
     verdict.signals, verdict.repeats = len(wanted), len(sent) - len(names)
     verdict.kinds = Counter(signal.reason or signal.kind for signal in calm)
+    verdict.monitors = Counter(signal.monitor for signal in calm)
     verdict.lost, verdict.invented = len(wanted.keys() - names), len(names - wanted.keys())
     verdict.altered = sum(wanted.get(name, value) != value for name, value in sent)
     return verdict
 
 
-def _misforwarded(source, parcels, wanted):
+def _misforwarded(source, parcels, config):
+    """Keyless readings go by stream, and each join's tags by asset: all exactly once, guests apart."""
     balance, taken = Counter(), {}
+    joins = {config.pinned[name].route: tags for name, tags in JOINED_TAGS.items() if name in config.pinned}
     for message in source:
-        if message.key() is None:
+        if message.key() != b"junk":
             body = json.loads(message.value())
             for each in body if isinstance(body, list) else [body]:
-                balance[message.partition(), message.offset(), each["value"]] += 1
+                routes = [route for route, tags in joins.items() if each["sensor"].endswith(tags)]
+                for route in routes + [None] * (message.key() is None):
+                    balance[route, message.partition(), message.offset(), each["value"]] += 1
     for message in parcels:
-        batch = repartition.unwrap(message.value(), taken.setdefault(message.partition(), {}), wanted)
-        for offset, value in zip(
-            batch.readings.records.tolist(), batch.readings.values.tolist(), strict=True
-        ):
-            balance[batch.where(offset)["partition"], offset, value] -= 1
+        batch = repartition.unwrap(
+            message.value(), taken.setdefault(message.partition(), {}), config.rules.wanted
+        )
+        route = batch.forwarded.route if batch.forwarded.route in joins else None
+        own = batch if batch.guests is None else batch.take(np.flatnonzero(~batch.guests))
+        for offset, value in zip(own.readings.records.tolist(), own.readings.values.tolist(), strict=True):
+            balance[route, batch.where(offset)["partition"], offset, value] -= 1
     return sum(map(abs, balance.values()))
