@@ -361,4 +361,5 @@ class Bank:
             change=change,
             reason=reason,
             phrase=phrase,
+            rule=None if hard else shown.rule,
         )

@@ -9,7 +9,7 @@ import numpy as np
 from monitors.arrays import Floats
 from monitors.bank.layout import BEGAN, SINCE, SUMS, Layout
 from monitors.baseline import base
-from monitors.charts.base import Side
+from monitors.charts.base import Rule, Side
 
 Reason = Literal["recovered", "new_level", "relearned", "expired", "superseded"]
 #: In the order in which they are stored.
@@ -56,6 +56,8 @@ class Event:
     reason: Reason | None
     #: The baseline's own words for an alarm, if it has any: see `Baseline.phrase`.
     phrase: str | None = None
+    #: Why the chart signalled, if it has several rules.
+    rule: Rule | None = None
 
 
 #: A followed stream has recovered if no more than this share of its move is left, or of its extra noise.

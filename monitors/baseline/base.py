@@ -48,12 +48,22 @@ class Flag(IntFlag):
     SLOW = 512
     SPIKY = 1024
     NO_CYCLE = 2048
+    DISPERSED = 1 << 24
+    OVERDISPERSED = 1 << 25
+    NOT_COUNTS = 1 << 26
+    FRACTIONS = 1 << 27
 
 
 #: Findings that put the false-alarm budget in doubt.
 DOUBTFUL = Flag.STEP | Flag.MEMORY | Flag.COARSE | Flag.SINGULAR | Flag.NO_CYCLE
+DOUBTFUL |= Flag.OVERDISPERSED | Flag.NOT_COUNTS | Flag.FRACTIONS
 
 NOTES = {
+    Flag.DISPERSED: "the readings vary more than chance alone would make them, and the limits allow for that",
+    Flag.OVERDISPERSED: "the counts vary more than sigma limits assume, so expect more false alarms; "
+    "limits from a budget allow for that",
+    Flag.NOT_COUNTS: "some readings are left out: they are negative, exceed their lot, or have no lot size",
+    Flag.FRACTIONS: "some counts are not whole numbers; send the count itself, not a share or a rate",
     Flag.FLAT: "the baseline is flat, so any departure from it counts",
     Flag.OUTLIERS: "the baseline has outliers, which were left out",
     Flag.STEP: "the level changed during the baseline; relearn when the process is steady",

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Literal, Self
 import msgspec
 
 from monitors.arrays import Floats
+from monitors.charts.panels import Panel
 from monitors.jit import Routine
 from monitors.runlength.process import Process
 from monitors.runlength.result import RunLength, Start
@@ -13,6 +14,14 @@ from monitors.runlength.source import Source, moved
 
 Side = Literal["mean_up", "mean_down", "spread_up", "spread_down", "joint"]
 Sides = Literal["two", "upper", "lower"]
+
+
+@dataclass(frozen=True)
+class Rule:
+    """One of a chart's several reasons to signal: its name, and what it has seen, in words."""
+
+    name: str
+    words: str
 
 
 @dataclass(frozen=True)
@@ -34,6 +43,7 @@ class Track:
     #: Which value of a sample gives the size of the change in the sensor's units, if the baseline knows it.
     #: An alarm's earlier level is then that far from its estimate. 0 leaves it to the followed level.
     move: int = 0
+    rule: Rule | None = None
 
 
 @dataclass(frozen=True)
@@ -80,6 +90,8 @@ class Chart(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     """A control chart with all its parameters set. The fields are the parameters; no limit has a default."""
 
     name: ClassVar[str]
+    #: The parameters that a design moves to meet a longer budget.
+    limit_names: ClassVar[tuple[str, ...]] = ("h", "h_v")
     #: The first version of the statistics that has this class. What it does with a stored row never changes.
     version: ClassVar[int] = 1
     #: "module:class" in `monitors.detector`: what makes a monitor of this chart from its settings.
@@ -93,6 +105,14 @@ class Chart(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
 
     def exact(self, process: Process, start: Start) -> RunLength | None:
         """The run length from a chain or an integral equation, or None where only simulation serves."""
+        return None
+
+    def nearly_exact(self, process: Process) -> RunLength | None:
+        """The run length from zero: exact, or else by a formula that errs a little towards a shorter one."""
+        return self.exact(process, "zero")
+
+    def false_alarm_examples(self) -> str | None:
+        """If the false-alarm rate depends on the stream: what it is for a few, in words."""
         return None
 
     def readings(self, noise: Floats, process: Process) -> Floats:
@@ -110,6 +130,14 @@ class Chart(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     def extrapolated(self, process: Process, start: Start) -> RunLength | None:
         """A run length too long to simulate, from shorter ones and a known tail. None if there is none."""
         return None
+
+    def panels(self, samples: Floats, model: Floats, sizes: Floats | None = None) -> tuple[Panel, ...]:
+        """The chart as it is drawn in the sensor's units, if it has such a form.
+
+        `samples` has a row of readings for each, padded with NaN if cut short. `model` is the stream's
+        baseline, and `sizes` its lot sizes if each reading has one.
+        """
+        return ()
 
     @classmethod
     def design(cls, goal: Goal, **pinned: Any) -> Self:

@@ -30,7 +30,7 @@ def corrected(
     if confidence is not None and not 0.5 <= confidence <= 0.999:
         raise ChartError(f"confidence must be from 0.5 to 0.999, not {confidence}")
     _check_model(chart)
-    limits = {"h", "h_v", getattr(chart, "limit_name", "h")}.intersection(chart.params)
+    limits = {*chart.limit_names, getattr(chart, "limit_name", "h")}.intersection(chart.params)
     kept = pinned if limits <= pinned.keys() else {k: v for k, v in chart.params.items() if k not in limits}
 
     def achieved(chart: Chart) -> float:
@@ -90,7 +90,7 @@ def _check_model(chart: Chart) -> None:
     plain = np.allclose(chart.readings(noise, Process(scale=2.0)), 2 * noise)
     source = chart.source(IN_CONTROL)
     if not (
-        plain and type(source) is Source and source.process.independent and chart.exact(IN_CONTROL, "zero")
+        plain and type(source) is Source and source.process.independent and chart.nearly_exact(IN_CONTROL)
     ):
         raise ChartError(
             f"{chart.name} cannot allow for a learned baseline: that needs an exact run length "

@@ -71,7 +71,7 @@ def draft(cls: type[C], defaults: Mapping[str, Any], pinned: Mapping[str, Any]) 
 
 def in_control_arl(chart: Chart) -> float:
     """The exact ARL from zero on the chart's own model."""
-    return solved(chart.exact(IN_CONTROL, "zero"), chart).arl
+    return solved(chart.nearly_exact(IN_CONTROL), chart).arl
 
 
 def solved(found: RunLength | None, chart: Chart) -> RunLength:

@@ -49,8 +49,13 @@ def blueprint_of(
                 f"{path} was made with version = {version}, not {settings.version}; calibrate again"
             )
     version = settings.version or version or NEWEST_VERSION
-    module, cls = chart_type(settings.chart, version).blueprint.split(":")
+    home = chart_type(settings.chart, version).blueprint
+    if settings.chart == "auto" and (settings.kind == "count" or settings.out_of):
+        home = "counts:AutoCountBlueprint"
+    module, cls = home.split(":")
     found: type[Blueprint] = getattr(import_module(f"monitors.detector.{module}"), cls)
+    if settings.out_of and not found.takes_sizes:
+        raise ChartError("out_of is for counts: use auto, poisson, binomial, p, np, c or u")
     return found(settings, version, calibrated, digest)
 
 
@@ -64,6 +69,8 @@ class Blueprint:
     models_streams: ClassVar[bool] = False
     #: Whether its baseline takes any level, so that a counter's rate or an angle can be made one for it.
     charts_levels: ClassVar[bool] = True
+    #: Whether each reading may bring a lot size, by `out_of`.
+    takes_sizes: ClassVar[bool] = False
 
     def __init__(
         self, settings: DetectorSettings, version: int, calibrated: Calibrated | None, digest: str | None
@@ -180,12 +187,9 @@ class Blueprint:
 
     def promise(self) -> list[str]:
         """What a person should know about how far the budget can be trusted, beyond the figures."""
-        baseline, lines = self.settings.baseline, []
+        baseline, lines = self.settings.baseline, self._notes_on_history()
         if self.plan().chart.program().takes == "raw":
             return []
-        if self._calibrated:
-            count = len(self._calibrated.streams)
-            lines.append(f"{count:,} streams start from {baseline.calibration} ({self.digest}); others learn")
         if self._no_allowance:
             lines.append(f"the limits take the learned baseline as exact: {self._no_allowance}")
         elif self._estimating:
@@ -227,6 +231,12 @@ class Blueprint:
         if program.size + program.skip == span:
             return chart
         return self._designed(arl / (program.size + program.skip), params)
+
+    def _notes_on_history(self) -> list[str]:
+        if not self._calibrated:
+            return []
+        count, path = len(self._calibrated.streams), self.settings.baseline.calibration
+        return [f"{count:,} streams start from {path} ({self.digest}); others learn"]
 
     def _designed(self, samples: float, params: dict[str, Any]) -> Chart:
         settings = self.settings

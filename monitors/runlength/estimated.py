@@ -113,7 +113,7 @@ def _surface(
 
 
 def _exact_arl(chart: Chart, process: Process) -> float:
-    if (found := chart.exact(process, "zero")) is None:
+    if (found := chart.nearly_exact(process)) is None:
         raise ChartError(f"{chart.name}: the run length is out of exact reach on some baselines")
     return found.arl
 

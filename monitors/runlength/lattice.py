@@ -49,6 +49,17 @@ class Lattice:
 
         return ChainRunLength(csr_array((weights, (rows, columns)), (size, size)), ~live @ chances, start)
 
+    def merged(self) -> "Lattice":
+        """The same rule with one state for all that have the same future. Levels lose their order."""
+        kinds = np.zeros(len(self.moves), np.int64)
+        while True:
+            moves = np.where(self.moves == SIGNAL, SIGNAL, kinds[self.moves])
+            futures = np.column_stack([kinds, moves])
+            _, firsts, finer = np.unique(futures, axis=0, return_index=True, return_inverse=True)
+            if len(firsts) == kinds.max() + 1:
+                return Lattice(moves[firsts], self.levels[firsts], int(kinds[self.start]))
+            kinds = finer.ravel()
+
 
 @lru_cache(maxsize=1024)
 def fraction(k: float) -> Fraction:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
+from monitors.charts.base import Program
 from monitors.charts.parameters import fields_of
 from monitors.detector.baseline_settings import BaselineSettings
 from monitors.errors import ChartError
@@ -19,6 +20,7 @@ from streams.formats.columns import Readings
 from streams.formats.files.options import FileOptions, Note
 from streams.pipeline.designs import blaming, shared_blueprint
 from streams.pipeline.names import Names
+from streams.pipeline.promise import unbudgeted_rate
 
 DEFAULT_ARL = 100_000
 #: A file's streams are learned from a third of their readings, within these bounds.
@@ -68,14 +70,18 @@ def default_budget(note: Note) -> dict[str, Any]:
 def with_defaults(given: dict[str, Any], options: FileOptions, ahead: Lookahead | None, note: Note) -> Rules:
     """Choose what the keys leave open, and say so. `ahead` is None where readings cannot be waited for."""
     keys = given | _subgroups(rules_from(given), options, ahead, note)
-    if not keys.keys() & {"arl", "false_alarm_every"} and not _limits_pinned(rules_from(keys)):
-        keys |= default_budget(note)
+    if not keys.keys() & {"arl", "false_alarm_every"}:
+        if _limits_pinned(pinned := rules_from(keys)):
+            note(f"no budget (set one with --arl): {unbudgeted_rate(pinned.monitors[0], pinned)}")
+        else:
+            keys |= default_budget(note)
     rules = rules_from(keys)
     (monitor,) = rules.monitors
     stated = monitor.baseline.learn or monitor.baseline.mean is not None or monitor.baseline.files
-    if not (stated or _takes_raw(monitor, rules)):
+    if not stated and (program := _program(monitor, rules)).takes != "raw":
         length = _usual_length(ahead) if ahead else 3 * _LEARN_MOST
-        keys["baseline.learn"] = learn = min(max(length // 3, _LEARN_LEAST), _LEARN_MOST)
+        learn, size = min(max(length // 3, _LEARN_LEAST), _LEARN_MOST), program.size
+        keys["baseline.learn"] = learn = max(-(-learn // size), 2) * size  # so that later subgroups are whole
         note(f"baseline: the first {learn:,} readings of each stream (change it with --learn)")
     return rules_from(keys)
 
@@ -97,16 +103,16 @@ def _subgroups(rules: Rules, options: FileOptions, ahead: Lookahead | None, note
 
 def _limits_pinned(rules: Rules) -> bool:
     try:
-        return bool(rules.monitors[0].params and shared_blueprint(rules.monitors[0], rules).plan())
+        return bool(shared_blueprint(rules.monitors[0], rules).plan())
     except ChartError:
         return False
 
 
-def _takes_raw(monitor: Monitor, rules: Rules) -> bool:
-    """Whether the chart has no use for a baseline."""
+def _program(monitor: Monitor, rules: Rules) -> Program:
+    """The form of the monitor's chart, whatever its limits come to be."""
     unlearned = replace(monitor, baseline=BaselineSettings(confidence=False))  # the quickest to design
     with blaming(monitor):
-        return shared_blueprint(unlearned, rules).plan().chart.program().takes == "raw"
+        return shared_blueprint(unlearned, rules).plan().chart.program()
 
 
 def _usual_length(ahead: Lookahead) -> int:

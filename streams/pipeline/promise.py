@@ -5,6 +5,7 @@ from typing import Any
 
 import msgspec
 
+from monitors.bank import Plan
 from monitors.charts.base import Chart
 from monitors.detector.detectors import Detectors
 from monitors.detector.durations import seconds, spell
@@ -40,8 +41,8 @@ def promise(monitor: Monitor, rules: Rules, version: int | None = None) -> Promi
         arl0, arl1 = (_exact_arl(plan.chart, shift, at.size + at.skip) for shift in (0.0, monitor.shift))
     params = " ".join(f"{name}={value}" for name, value in plan.chart.params.items())
     lines = [_budget(monitor, plan.arl, blueprint.by_interval), f"chart: {monitor.chart} {params}"]
-    if arl0:
-        lines.append(f"with the baseline known exactly, one false alarm in {arl0:.4g} readings of a stream")
+    if rate := _false_alarms(plan):
+        lines.append(rate)
     if arl1:
         took = f" ({spell(arl1 * seconds(monitor.interval))})" if monitor.interval else ""
         lines.append(f"a shift of {monitor.shift:g} sd is caught in {arl1:.3g} readings{took} on average")
@@ -58,6 +59,22 @@ def promise(monitor: Monitor, rules: Rules, version: int | None = None) -> Promi
     asked = plan.arl if math.isfinite(plan.arl) else None
     figures = (asked, arl0, monitor.shift, arl1, at.learn)
     return Promise(monitor.name, monitor.chart, plan.chart.params, *figures, lines + blueprint.promise())
+
+
+def unbudgeted_rate(monitor: Monitor, rules: Rules) -> str:
+    """How often limits that come from no budget raise a false alarm, in words."""
+    return _false_alarms(shared_blueprint(monitor, rules).plan()) or "the limits are as given"
+
+
+def _false_alarms(plan: Plan) -> str | None:
+    chart, program = plan.chart, plan.chart.program()
+    found = chart.nearly_exact(Process())
+    if found is None or math.isinf(found.arl):
+        return chart.false_alarm_examples()
+    about, span = "" if chart.exact(Process(), "zero") else "about ", program.size + program.skip
+    samples = f" ({found.arl:.4g} subgroups)" if span > 1 else ""
+    rate = f"one false alarm in {about}{found.arl * span:.4g} readings of a stream"
+    return f"with the baseline known exactly, {rate}{samples}"
 
 
 def _exact_arl(chart: Chart, shift: float, readings_a_sample: int) -> float | None:

@@ -23,6 +23,10 @@ GAUGES = ("g", "g1", "g2")
 
 #: Parameters that no design can choose.
 REQUIRED = {
+    **{name: {"rate": 0.1, "size": 200} for name in ("p", "np", "binomial")},
+    "c": {"rate": 20},
+    "u": {"rate": 8, "size": 2.5},
+    "poisson": {"rate": 12.5},
     "arma_shewhart": {"phi": 0.6, "theta": -0.3},
     "arma_cusum": {"phi": 0.6},
     "cuscore_ramp": {"theta1": 0.05},
@@ -43,6 +47,10 @@ OPTIONS = [
     {"n": 2, "gap": 3},
 ]
 VARIANTS = [
+    ("shewhart", {"rules": "western_electric"}),
+    ("shewhart", {"rules": ["nelson2", "nelson7", "nelson8"], "sides": "upper"}),
+    ("xbar_r", {"n": 8, "rules": "western_electric"}),
+    ("i_mr", {"rules": "nelson"}),
     ("arma_shewhart", {"phi": [0.5, 0.2]}),
     ("cuscore_harmonic", {"share": 2, "theta0": [1, -1], "theta1": [1.5, -0.3]}),
     ("cuscore_ima", {"theta0": [0.2, 0.1], "theta1": [0.8, -0.2]}),
@@ -58,6 +66,7 @@ VARIANTS = [
 ]
 #: Options that a chart inherits and refuses, or that clash with its required parameters.
 REFUSED = [
+    ("i_mr", {"n": 4}),
     ("cuscore_linear", {"dims": 3}),
     ("opgsl", {"n": 4}),
     ("tsgs", {"n": 4}),
