@@ -14,5 +14,6 @@ from monitors.design.limits import design
 from monitors.runlength.engine import run_length
 from shiftwatch.detector import Detector
 from shiftwatch.findings import Findings, watch
+from shiftwatch.study import capability
 
-__all__ = ["Detector", "Findings", "design", "run_length", "watch"]
+__all__ = ["Detector", "Findings", "capability", "design", "run_length", "watch"]

@@ -40,7 +40,7 @@ def watch(data: Any, /, *, config: str | os.PathLike[str] | None = None, **keys:
     with as_value_error():
         given, options = parted(keys)
         path = None if config is None else Path(config)
-        datasets = _datasets(data)
+        datasets = datasets_in(data)
         run = OfflineRun(datasets, options, given, path, lambda line: None, for_report=True)
         signals = [signal for batch in run.signals() for signal in as_dicts(batch)]
     return Findings(run, signals, [*(each.name for each in datasets), *([str(path)] if path else [])])
@@ -100,7 +100,8 @@ class Findings:
         return lines + [f"and {len(alarms) - _SHOWN:,} more alarms, in `episodes`"] * (len(alarms) > _SHOWN)
 
 
-def _datasets(data: Any) -> list[Dataset]:
+def datasets_in(data: Any) -> list[Dataset]:
+    """A table, or each of some paths."""
     paths = data if isinstance(data, list | tuple) and data else [data]
     if all(isinstance(path, str | os.PathLike) for path in paths):
         return [file_dataset(path) for path in existing(map(os.path.expanduser, paths))]

@@ -21,6 +21,7 @@ COMMANDS = (
     "check",
     "init",
     "calibrate",
+    "capability",
     "relearn",
     "pause",
     "rescue",
