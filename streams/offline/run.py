@@ -76,7 +76,8 @@ class OfflineRun:
         assert self._recording, "the run was not made for a report"
         names = [dataset.name for dataset in self._datasets]
         is_repeatable = all(dataset.is_repeatable for dataset in self._datasets)
-        write_report(path, self._recording, names, self._again() if is_repeatable else None)
+        again = self._again() if is_repeatable else None
+        write_report(path, self._recording, names, again, notes=self.notes, zone=self._options.timezone)
 
     def _again(self) -> Iterator[Batch]:
         self._tell("reading again, to plot the streams that raised alarms")

@@ -1,21 +1,20 @@
 """The JSON API."""
 
 import asyncio
-from collections.abc import Callable
 from typing import Annotated, TypeVar
 
 import msgspec
 from aiohttp import web
-from confluent_kafka import KafkaException
 
-from streams.errors import UserError
+from streams.config.settings import Web
 from streams.signals import timestamp
-from streams.web.fleet import Query, merged
-from streams.web.guards import Refusal, as_json, authorise
-from streams.web.local import Local
+from streams.web.dispatch import Dispatcher
+from streams.web.fleet import FleetQuery, merged, merged_matches
+from streams.web.guards import DemoWeb, Refusal, as_json, authorise, token_help
+from streams.web.local import LocalFleet
 from streams.web.peers import Peers
-from streams.web.views import Fleet, Found
-from streams.worker.commands import Command, Pause, Relearn
+from streams.web.views import FleetView, Matches, StreamCharts
+from streams.worker.commands import Pause, Relearn
 
 T = TypeVar("T")
 Name = Annotated[str, msgspec.Meta(min_length=1, max_length=4096)]
@@ -27,83 +26,113 @@ class _StreamQuery(msgspec.Struct, forbid_unknown_fields=True):
     local: bool = False
 
 
-class _Relearn(msgspec.Struct, forbid_unknown_fields=True):
+class _MatchQuery(msgspec.Struct, forbid_unknown_fields=True):
     streams: Name
     monitor: str | None = None
+    command: str | None = None
+    local: bool = False
 
 
-class _Pause(_Relearn, kw_only=True):
+class _RelearnBody(msgspec.Struct, forbid_unknown_fields=True):
+    streams: Name
+    monitor: str | None = None
+    ticket: Name | None = None
+
+
+class _PauseBody(_RelearnBody, kw_only=True):
     length: Name = msgspec.field(name="for")
 
 
+class _CancelBody(msgspec.Struct, forbid_unknown_fields=True):
+    ticket: Name
+
+
 class Api:
-    """`submit` logs a command for every worker, and blocks."""
+    """The routes under /api."""
 
     def __init__(
-        self, local: Local, peers: Peers, token: str | None, submit: Callable[[Relearn | Pause], Command]
+        self, local: LocalFleet, peers: Peers, dispatcher: Dispatcher, settings: Web, token: str | None
     ) -> None:
         self._local = local
         self._peers = peers
+        self._dispatcher = dispatcher
+        self._settings = settings
         self._token = token
-        self._submit = submit
-        self._one_command = asyncio.Lock()
 
     def routes(self) -> list[web.RouteDef]:
         return [
             web.get("/api/fleet", self._fleet),
             web.get("/api/stream", self._stream),
+            web.get("/api/matches", self._matches),
             web.post("/api/relearn", self._relearn),
             web.post("/api/pause", self._pause),
+            web.post("/api/cancel", self._cancel),
         ]
 
     async def _fleet(self, request: web.Request) -> web.Response:
-        query = _query(request, Query)
+        query = _query(request, FleetQuery)
         if query.local:
-            return as_json(await self._local.fleet(query))
-        own, (others, silent) = await asyncio.gather(
-            self._local.fleet(query), self._peers.ask(request.path, request.query, Fleet)
-        )
-        fleet = merged([own, *others], query.limit)
-        fleet.workers += silent
+            fleet = await self._local.fleet(query)
+        else:
+            own, (others, silent) = await asyncio.gather(
+                self._local.fleet(query), self._peers.ask(request.path, request.query, FleetView)
+            )
+            fleet = merged([own, *others], query.limit)
+            fleet.workers += silent
+        if self._token is not None:
+            fleet.takes_commands, fleet.token_help = True, f"{token_help(self._settings)}."
+            fleet.token = self._token if isinstance(self._settings, DemoWeb) else None
         return as_json(fleet)
 
     async def _stream(self, request: web.Request) -> web.Response:
         query = _query(request, _StreamQuery)
-        found = Found(charts=await self._local.charts(query.name, query.monitor), unanswered=[])
+        found = StreamCharts(charts=await self._local.charts(query.name, query.monitor), unanswered=[])
         if not query.local:
-            others, found.unanswered = await self._peers.ask(request.path, request.query, Found)
+            others, found.unanswered = await self._peers.ask(request.path, request.query, StreamCharts)
             found.charts += [chart for other in others for chart in other.charts]
             found.charts.sort(key=lambda chart: -chart.urgency)
         return as_json(found)
 
+    async def _matches(self, request: web.Request) -> web.Response:
+        query = _query(request, _MatchQuery)
+        found = await self._local.matches(query.streams, query.monitor, query.command)
+        if not query.local:
+            others, unanswered = await self._peers.ask(request.path, request.query, Matches)
+            found = merged_matches([found, *others])
+            found.unanswered = unanswered
+        return as_json(found)
+
     async def _relearn(self, request: web.Request) -> web.Response:
-        body = await self._body(request, _Relearn)
-        return as_json({"id": await self._give(Relearn(body.streams, body.monitor))}, 202)
+        body = await self._body(request, _RelearnBody)
+        return as_json({"id": await self._give(Relearn(body.streams, body.monitor), body.ticket)}, 202)
 
     async def _pause(self, request: web.Request) -> web.Response:
-        body = await self._body(request, _Pause)
+        body = await self._body(request, _PauseBody)
         try:
             pause = Pause.lasting(body.streams, body.length, body.monitor)
         except ValueError as error:
             raise Refusal(400, f"for: {error}") from None
-        return as_json({"id": await self._give(pause), "until": timestamp(pause.until or None)}, 202)
+        return as_json(
+            {"id": await self._give(pause, body.ticket), "until": timestamp(pause.until or None)}, 202
+        )
+
+    async def _cancel(self, request: web.Request) -> web.Response:
+        return as_json(
+            {"cancelled": self._dispatcher.cancel((await self._body(request, _CancelBody)).ticket)}
+        )
 
     async def _body(self, request: web.Request, kind: type[T]) -> T:
-        authorise(request, self._token)
+        authorise(request, self._token, self._settings)
         try:
             return msgspec.json.decode(await request.read(), type=kind)
         except (msgspec.DecodeError, UnicodeError) as error:
             raise Refusal(400, f"the body: {error}") from None
 
-    async def _give(self, action: Relearn | Pause) -> str:
+    async def _give(self, action: Relearn | Pause, ticket: str | None) -> str:
         names = [monitor.name for monitor in self._local.rules.monitors]
         if action.monitor not in (None, *names):
             raise Refusal(400, f"there is no monitor {action.monitor!r}, only {', '.join(map(repr, names))}")
-        try:
-            async with self._one_command:
-                return (await asyncio.to_thread(self._submit, action)).id
-        except (UserError, KafkaException) as error:
-            raise Refusal(503, str(error)) from None
+        return await self._dispatcher.give(action, ticket)
 
 
 def _query(request: web.Request, kind: type[T]) -> T:

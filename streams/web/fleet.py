@@ -1,25 +1,30 @@
 """The fleet's table and totals, from lanes or from the tables of several workers."""
 
 from collections import Counter
-from collections.abc import Iterable
-from typing import Annotated
+from collections.abc import Iterable, Sequence
+from typing import Annotated, Any
 
 import msgspec
 import numpy as np
 
 from streams.config.monitor import Monitor
 from streams.pipeline.lane import Lane
+from streams.pipeline.promise import Promise
 from streams.pipeline.status import STATES
 from streams.signals import Signal
 from streams.web.describe import row_of
+from streams.web.points import Points
+from streams.web.promises import in_plain_words
 from streams.web.standing import Standing, highest
-from streams.web.views import Fleet, MonitorView, Row
+from streams.web.views import ChartName, FleetView, Matches, MonitorView, StreamRow
 
 LATEST_SIGNALS = 30
 _DOUBTS = 6
+#: Streams that are named among a pattern's matches.
+_NAMED = 50
 
 
-class Query(msgspec.Struct, forbid_unknown_fields=True):
+class FleetQuery(msgspec.Struct, forbid_unknown_fields=True):
     """Which streams to list."""
 
     search: Annotated[str, msgspec.Meta(max_length=256)] = ""
@@ -33,39 +38,72 @@ class Query(msgspec.Struct, forbid_unknown_fields=True):
             raise ValueError(f"state must be one of {', '.join(STATES)}, not {self.state!r}")
 
 
-def table(standings: list[tuple[Lane, Standing]], query: Query) -> tuple[int, list[Row]]:
-    """How many streams match, and the worst of them."""
-    matching, worst, words = 0, [], list(dict.fromkeys(query.search.split()))
+def table(
+    standings: list[tuple[Lane, Standing]], query: FleetQuery
+) -> tuple[dict[str, int], list[StreamRow]]:
+    """How many streams that match the search are in each state, and the worst of those in the wanted one."""
+    counts, worst = np.zeros(len(STATES), np.int64), []
     for lane, standing in standings:
         if query.monitor in (None, lane.monitor.name):
-            rows = standing.search(words, query.state)
-            matching += len(rows)
+            rows = standing.search(list(dict.fromkeys(query.search.split())))
+            counts += np.bincount(standing.state[rows], minlength=len(STATES))
+            rows = rows[standing.in_state(query.state)[rows]] if query.state else rows
             worst += [
                 (lane, standing, row) for row in rows[highest(standing.urgency[rows], query.limit)].tolist()
             ]
     urgency = np.array([standing.urgency[row] for _, standing, row in worst])
-    return matching, _worst_first(row_of(*worst[place]) for place in highest(urgency, query.limit))
+    return dict(zip(STATES, counts.tolist(), strict=True)), _worst_first(
+        row_of(Points(lane, row, lane.bank.trace.read(row)), standing)
+        for lane, standing, row in map(worst.__getitem__, highest(urgency, query.limit))
+    )
 
 
-def monitor_view(monitor: Monitor, standings: list[Standing], promise: list[str] | None) -> MonitorView:
+def matches_in(lanes: list[Lane], pattern: str, now: float, *, applied: bool) -> Matches:
+    """The streams that a command for `pattern` would touch."""
+    found = Matches(count=0, paused=0, streams=[], applied=applied)
+    for lane in lanes:
+        until = lane.ledger.paused_until
+        rows = lane.roster.find(pattern)
+        rows = rows[rows < len(until)]
+        found.count += len(rows)
+        found.paused += int((until[rows] > now * 1e6).sum())
+        found.streams += [ChartName(lane.monitor.name, *each) for each in lane.roster.streams(rows[:_NAMED])]
+    return merged_matches([found])
+
+
+def merged_matches(parts: list[Matches]) -> Matches:
+    names = (name for part in parts for name in part.streams)
+    return Matches(
+        count=sum(part.count for part in parts),
+        paused=sum(part.paused for part in parts),
+        streams=sorted(names, key=lambda name: (name.stream, name.monitor))[:_NAMED],
+        applied=all(part.applied for part in parts),
+    )
+
+
+def monitor_view(
+    monitor: Monitor, standings: list[Standing], promise: Promise | None, hard_alarms: int
+) -> MonitorView:
     """A monitor's totals over its lanes."""
     doubts = [doubt for standing in standings for doubt in standing.doubts]
     if doubtful := sum(int(standing.doubtful.sum()) for standing in standings):
         whose = "one stream puts" if doubtful == 1 else f"{doubtful:,} streams put"
-        doubts.insert(0, f"the baseline of {whose} the budget in doubt; each stream's notes say why")
+        doubts.insert(0, f"the baseline of {whose} the budget in doubt; each stream says why")
     return MonitorView(
         name=monitor.name,
         chart=monitor.chart,
         severity=monitor.severity,
-        promise=promise,
+        promise=promise.lines if promise else None,
+        summary=in_plain_words(monitor, promise) if promise else None,
         states=_summed(standing.counts for standing in standings),
-        raised=sum(standing.raised for standing in standings),
-        budgeted=sum(standing.budgeted for standing in standings),
         doubts=doubts[:_DOUBTS],
+        waits=[wait for standing in standings for wait in standing.waits][:_DOUBTS],
+        hard_alarms=hard_alarms,
+        **_totals(standings, "raised", "budgeted", "silent", "doubted"),
     )
 
 
-def merged(fleets: list[Fleet], limit: int) -> Fleet:
+def merged(fleets: list[FleetView], limit: int) -> FleetView:
     """One fleet from the parts that the workers hold. The first part is this worker's."""
     monitors: dict[str, list[MonitorView]] = {}
     for monitor in (monitor for fleet in fleets for monitor in fleet.monitors):
@@ -75,6 +113,7 @@ def merged(fleets: list[Fleet], limit: int) -> Fleet:
         workers=[worker for fleet in fleets for worker in fleet.workers],
         monitors=[_merged_monitor(parts) for parts in monitors.values()],
         matching=sum(fleet.matching for fleet in fleets),
+        matching_states=_summed(fleet.matching_states for fleet in fleets),
         streams=_worst_first(row for fleet in fleets for row in fleet.streams)[:limit],
         signals=_newest_first(signal for fleet in fleets for signal in fleet.signals)[:LATEST_SIGNALS],
     )
@@ -84,10 +123,14 @@ def _merged_monitor(parts: list[MonitorView]) -> MonitorView:
     return msgspec.structs.replace(
         parts[0],
         states=_summed(part.states for part in parts),
-        raised=sum(part.raised for part in parts),
-        budgeted=sum(part.budgeted for part in parts),
         doubts=[doubt for part in parts for doubt in part.doubts][:_DOUBTS],
+        waits=[wait for part in parts for wait in part.waits][:_DOUBTS],
+        **_totals(parts, "raised", "budgeted", "silent", "doubted", "hard_alarms"),
     )
+
+
+def _totals(parts: Sequence[object], *names: str) -> dict[str, Any]:
+    return {name: sum(getattr(part, name) for part in parts) for name in names}
 
 
 def _summed(counts: Iterable[dict[str, int]]) -> dict[str, int]:
@@ -97,7 +140,7 @@ def _summed(counts: Iterable[dict[str, int]]) -> dict[str, int]:
     return {state: total[state] for state in STATES}
 
 
-def _worst_first(rows: Iterable[Row]) -> list[Row]:
+def _worst_first(rows: Iterable[StreamRow]) -> list[StreamRow]:
     return sorted(rows, key=lambda row: (-row.urgency, row.stream, row.monitor))
 
 

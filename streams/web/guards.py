@@ -2,6 +2,7 @@
 
 import hmac
 import ipaddress
+import secrets
 from collections.abc import Awaitable, Callable
 from urllib.parse import urlsplit
 
@@ -19,6 +20,8 @@ _HEADERS = {
     "Referrer-Policy": "no-referrer",
     "Cache-Control": "no-cache",
 }
+
+_DEMO_TOKEN = secrets.token_urlsafe(16)
 
 
 class Refusal(Exception):
@@ -57,6 +60,22 @@ def guard(settings: Web, bound_to: str) -> Middleware:
     return guarded
 
 
+class DemoWeb(Web, frozen=True):
+    """The demo's page hands out its own token. Only a page of the same origin can read it, as ever."""
+
+    @property
+    def token(self) -> str:
+        return _DEMO_TOKEN
+
+
+def token_help(settings: Web) -> str:
+    """What the token is and where it is set, for someone who is asked for it."""
+    where = "the file that web.token_file names in its config"
+    if settings.token_env:
+        where = f"its environment variable {settings.token_env}, which web.token_env names in its config"
+    return f"The token is the password for commands. Whoever started the worker put it in {where}"
+
+
 def token_of(settings: Web) -> str | None:
     """The token for commands, if one is configured."""
     token = settings.token
@@ -68,13 +87,13 @@ def token_of(settings: Web) -> str | None:
     return token
 
 
-def authorise(request: web.Request, token: str | None) -> None:
+def authorise(request: web.Request, token: str | None, settings: Web) -> None:
     """Refuse a request that lacks the bearer token."""
     if token is None:
         raise Refusal(403, "commands are off; set web.token_env or web.token_file to turn them on")
     scheme, _, given = request.headers.get("Authorization", "").partition(" ")
     if scheme.lower() != "bearer" or not hmac.compare_digest(given.encode(errors="replace"), token.encode()):
-        raise Refusal(401, "the token is missing or wrong")
+        raise Refusal(401, f"the token is missing or wrong. {token_help(settings)}")
 
 
 def _host_name(url: str) -> str:

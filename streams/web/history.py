@@ -1,7 +1,7 @@
 """Which streams have their latest readings kept for plots, under one cap for the whole worker.
 
 The bank's kernel writes to a trace from another thread and checks no index. So a trace is replaced whole,
-and the only change made in place is to give a free slot to a stream that has none.
+and only its free slots are written from here.
 """
 
 import threading
@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from monitors.arrays import Floats, Ints
+from monitors.arrays import Floats, Ints, grown
 from monitors.bank import Bank
 from monitors.bank.trace import READING, Trace, width_of
 from streams.pipeline.lane import Lane
@@ -29,7 +29,7 @@ _TENURE = 0.4
 _SPARE_SLOTS = 4
 
 
-class History:
+class PlotHistory:
     """Every stream is traced while all fit; beyond that, those being looked at and the most urgent."""
 
     def __init__(self, cap: int = CAP) -> None:
@@ -44,9 +44,9 @@ class History:
         banks: list[Bank] = [lane.bank for lane in lanes]
         with self._lock:
             slots, depth = _shares(banks, self._for_rings)
-            for bank, count in zip(banks, slots, strict=True):
+            for lane, bank, count in zip(lanes, banks, slots, strict=True):
                 if bank.trace.points.shape[:2] != (count, depth):
-                    bank.trace = _resized(bank, count, depth)
+                    bank.trace = _resized(bank, count, depth, list(self._looked.get(lane, ())))
 
     def tend(self, standings: list[tuple[Lane, Standing]]) -> None:
         """Move slots to the streams that need them. Call it about once a second."""
@@ -58,18 +58,28 @@ class History:
         self._keep_lead_ups([lane for lane, _ in standings])
 
     def look(self, lane: Lane, row: int) -> Floats:
-        """A stream's points, oldest first. If it was not traced, it will be."""
+        """A stream's points, oldest first. If it was not traced, it is from its next batch on."""
         with self._lock:
             self._looked.setdefault(lane, {})[row] = time.monotonic()
-            trace = lane.bank.trace
-            if row < len(trace.slots) and trace.slots[row] < 0:
-                _give(trace, np.array([row]), _free(trace))
-        points = _ordered(trace.read(row))
+            if row not in _traced(lane.bank):
+                self._make_room(lane, row)
+        points = _ordered(lane.bank.trace.read(row))
         earlier = self._lead_ups.get(lane.ledger.alarm_id(row), points[:0])
         if earlier.shape[1] != points.shape[1]:  # the monitor has been edited
             return points
         first = points[0, READING] if len(points) else np.inf
         return np.concatenate([earlier[earlier[:, READING] < first], points])
+
+    def _make_room(self, lane: Lane, row: int) -> None:
+        """Give a stream a slot now. If none is free, the trace grows past its share until the next turn."""
+        bank = lane.bank
+        trace = bank.trace._replace(slots=grown(bank.trace.slots[: len(bank)].copy(), len(bank), -1))
+        if not len(_free(trace)):
+            depth = max(trace.points.shape[1], _DEPTHS[-1])
+            trace = _resized(bank, len(trace.written) + _SPARE_SLOTS, depth, [])
+        if trace.slots[row] < 0:
+            _give(trace, np.array([row]), _free(trace))
+        bank.trace = trace
 
     def _reassign(self, lane: Lane, standing: Standing) -> None:
         old, recently = lane.bank.trace, time.monotonic() - _LOOKED_FOR
@@ -125,12 +135,12 @@ def _point_bytes(bank: Bank) -> int:
     return 8 * width_of(bank.layout)
 
 
-def _resized(bank: Bank, count: int, depth: int) -> Trace:
-    """A new trace, with as much of the old one as fits."""
+def _resized(bank: Bank, count: int, depth: int, looked: list[int]) -> Trace:
+    """A new trace, with what fits of the old: first the streams `looked` at, then those in alarm."""
     rows, size = _traced(bank), len(bank)
     trace = Trace.of(count, depth, bank.layout)
     if size > count:
-        rows = rows[highest(bank.view.in_alarm[rows].astype(float), count)]
+        rows = rows[highest(2.0 * np.isin(rows, looked) + bank.view.in_alarm[rows], count)]
         trace = trace._replace(slots=np.full(size, -1))
         trace.slots[rows] = np.arange(len(rows))
     for row in rows.tolist():

@@ -3,12 +3,13 @@
 import asyncio
 import logging
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 import msgspec
+import numpy as np
 
 from monitors.detector.durations import seconds
 from streams.config.monitor import Monitor
@@ -17,10 +18,13 @@ from streams.pipeline.lane import Lane
 from streams.pipeline.promise import Promise, promise
 from streams.signals import Signal, timestamp
 from streams.web.describe import detail_of
-from streams.web.fleet import LATEST_SIGNALS, Query, monitor_view, table
-from streams.web.history import History
-from streams.web.standing import Standings
-from streams.web.views import Detail, Fleet, MonitorView, WorkerView
+from streams.web.fleet import LATEST_SIGNALS, FleetQuery, matches_in, monitor_view, table
+from streams.web.history import PlotHistory
+from streams.web.points import Points
+from streams.web.recording import name_of
+from streams.web.standing import Standing, Standings
+from streams.web.views import ChartName, FleetView, Matches, MonitorView, StreamDetail, WorkerView
+from streams.worker.partition import Partition
 from streams.worker.worker import Worker
 
 T = TypeVar("T")
@@ -28,26 +32,31 @@ log = logging.getLogger("shiftwatch")
 
 _SIGNALS_KEPT = 2000
 _CHARTS_OF_A_STREAM = 20
+#: A partition that has not reached the end of its log for this many seconds is in a backlog.
+_SLOW = 5.0
 #: Seconds between turns of the history: at least the first, and the second times what a turn costs.
 _TEND_EVERY, _TEND_REST = 1.0, 50
 
 
-class Local:
+class LocalFleet:
     """It has a thread of its own, so that no number of requests can take those of the partitions."""
 
-    def __init__(self, worker: Worker, url: str, *, takes_commands: bool) -> None:
+    def __init__(self, worker: Worker, url: str) -> None:
         self._worker = worker
         self._url = url
-        self._takes_commands = takes_commands
         self._standings = Standings(seconds(worker.config.web.alarm_hold))
-        self._history = History()
+        self._history = PlotHistory()
         self._signals: deque[Signal] = deque(maxlen=_SIGNALS_KEPT)
+        self._hard_alarms: Counter[ChartName] = Counter()
         self._promises: dict[bytes, Future[Promise]] = {}
         self._reader, self._designer = ThreadPoolExecutor(1, "page"), ThreadPoolExecutor(1, "promises")
 
     def on_signals(self, signals: Sequence[Signal]) -> None:
         """Remember signals. A partition calls this as it opens, and so is traced from its first reading."""
         self._signals.extend(signals)
+        self._hard_alarms.update(
+            name_of(each) for each in signals if each.hard_limit and each.kind == "alarm"
+        )
         if not self._worker.ready:
             self._history.fit(self._lanes())
 
@@ -67,27 +76,38 @@ class Local:
         held = next(iter(self._worker.partitions.values()), None)
         return held.pipeline.rules if held else self._worker.context.rules
 
-    async def fleet(self, query: Query) -> Fleet:
+    async def fleet(self, query: FleetQuery) -> FleetView:
         worker, tally = self._worker, self._worker.context.tally
         view = WorkerView(
             url=self._url,
             ready=worker.ready,
             problems=tuple(worker.health.problems()),
             lag=sum(partition.lag for partition in worker.partitions.values()),
+            behind=max(map(_behind, worker.partitions.values()), default=0.0),
             readings=tally.readings,
             rejected=sum(list(tally.rejected.values())),
         )
         return await self._read(lambda: self._fleet(query, view))
 
-    async def charts(self, stream: str, monitor: str | None) -> list[Detail]:
+    async def charts(self, stream: str, monitor: str | None) -> list[StreamDetail]:
         return await self._read(lambda: self._charts(stream, monitor))
+
+    async def matches(self, pattern: str, monitor: str | None, command: str | None) -> Matches:
+        """`command` is the id of one that was given, to learn whether it has taken effect."""
+        worker = self._worker
+        applied = command is not None and worker.ready
+        applied = applied and all(held.has_applied(command or "") for held in worker.partitions.values())
+        return await self._read(
+            lambda: matches_in(self._lanes(monitor), pattern, time.time(), applied=applied)
+        )
 
     async def _read(self, work: Callable[[], T]) -> T:
         return await asyncio.get_running_loop().run_in_executor(self._reader, work)
 
-    def _lanes(self) -> list[Lane]:
+    def _lanes(self, monitor: str | None = None) -> list[Lane]:
+        pipelines = [held.pipeline for held in list(self._worker.partitions.values())]
         return [
-            lane for held in self._worker.partitions.values() for lane in list(held.pipeline.lanes.values())
+            lane for each in pipelines for name, lane in list(each.lanes.items()) if monitor in (None, name)
         ]
 
     def _tend(self) -> float:
@@ -95,54 +115,67 @@ class Local:
         self._history.tend(self._standings.of(self._lanes()))
         return time.thread_time() - started
 
-    def _fleet(self, query: Query, view: WorkerView) -> Fleet:
+    def _fleet(self, query: FleetQuery, view: WorkerView) -> FleetView:
         standings, rules = self._standings.of(self._lanes()), self.rules
-        matching, rows = table(standings, query)
+        states, rows = table(standings, query)
+        own_lanes = {lane.monitor.name: lane for lane, _ in standings}
 
         def totals(monitor: Monitor) -> MonitorView:
             own = [standing for lane, standing in standings if lane.monitor.name == monitor.name]
-            found = monitor_view(monitor, own, self._promise(monitor, rules))
+            hard_alarms = sum(
+                n for name, n in list(self._hard_alarms.items()) if name.monitor == monitor.name
+            )
+            made = self._promise(monitor, rules, own_lanes.get(monitor.name))
+            found = monitor_view(
+                monitor, own, made.result() if made.done() and not made.exception() else None, hard_alarms
+            )
+            if made.done() and made.exception():
+                found.summary = f"Its promise cannot be worked out: {made.exception()}"
+                found.promise = [f"it cannot be worked out: {made.exception()}"]
             if split := self._worker.audit.split.get(monitor.name):
                 found.doubts.append(
                     f"{split:,} streams arrive on several partitions, and have a chart on each"
                 )
             return found
 
-        return Fleet(
+        return FleetView(
             time=timestamp(time.time_ns()),
-            takes_commands=self._takes_commands,
+            takes_commands=False,
             workers=[view],
             monitors=[totals(monitor) for monitor in rules.monitors],
-            matching=matching,
+            matching=states[query.state] if query.state else sum(states.values()),
+            matching_states=states,
             streams=rows,
             signals=list(self._signals)[: -LATEST_SIGNALS - 1 : -1],
         )
 
-    def _charts(self, stream: str, monitor: str | None) -> list[Detail]:
-        standings = self._standings.of(
-            [lane for lane in self._lanes() if monitor in (None, lane.monitor.name)]
-        )
+    def _charts(self, stream: str, monitor: str | None) -> list[StreamDetail]:
+        standings = self._standings.of(self._lanes(monitor))
         found = [
             (lane, standing, row) for lane, standing in standings for row in standing.named(stream).tolist()
         ]
         found.sort(key=lambda each: -each[1].urgency[each[2]])
-        signals = list(
-            {signal.id: signal for signal in list(self._signals) if signal.stream == stream}.values()
-        )
-        charts = [
-            detail_of(lane, standing, row, self._history.look(lane, row), [])
-            for lane, standing, row in found[:_CHARTS_OF_A_STREAM]
-        ]
-        for chart in charts:
-            recipe = msgspec.UNSET if chart.recipe is None else chart.recipe
-            chart.signals = [s for s in signals if s.monitor == chart.monitor and s.recipe == recipe]
-        return charts
+        signals = {signal.id: signal for signal in list(self._signals) if signal.stream == stream}.values()
 
-    def _promise(self, monitor: Monitor, rules: Rules) -> list[str] | None:
-        """It can take seconds to work out, so it is begun when first asked for and given once it is done."""
-        key = msgspec.json.encode(monitor)
+        def chart(lane: Lane, standing: Standing, row: int) -> StreamDetail:
+            name = ChartName(lane.monitor.name, *lane.roster.streams(np.array([row]))[0])
+            points = Points(lane, row, self._history.look(lane, row))
+            own = [signal for signal in signals if name_of(signal) == name]
+            return detail_of(points, standing, own, self._hard_alarms[name])
+
+        return [chart(*each) for each in found[:_CHARTS_OF_A_STREAM]]
+
+    def _promise(self, monitor: Monitor, rules: Rules, lane: Lane | None) -> Future[Promise]:
+        """It can take seconds to work out, so it is begun when first asked for."""
+        version = lane.bank.version if lane else None
+        key = msgspec.json.encode([monitor, version])
         if key not in self._promises:
-            self._promises[key] = self._designer.submit(promise, monitor, rules)
-        if not (made := self._promises[key]).done():
-            return None
-        return [f"it cannot be worked out: {made.exception()}"] if made.exception() else made.result().lines
+            self._promises[key] = self._designer.submit(promise, monitor, rules, version)
+        return self._promises[key]
+
+
+def _behind(partition: Partition) -> float:
+    """Seconds since it last reached the end of its log or, in a backlog, the age of what it is reading."""
+    waited = time.monotonic() - partition.caught_up_at
+    in_backlog = partition.lag and waited > _SLOW and partition.pipeline.clock
+    return round(max(waited, time.time() - partition.pipeline.clock / 1e9) if in_backlog else waited, 1)

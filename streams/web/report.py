@@ -2,47 +2,41 @@
 
 import base64
 import hashlib
-import re
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from html import escape
 from importlib import metadata
 from pathlib import Path
 from string import Template
 
 import msgspec
-import numpy as np
 
+from monitors import zones
 from streams.errors import UserError
-from streams.pipeline.batch import Batch, Tally
-from streams.pipeline.pipeline import Pipeline
+from streams.pipeline.batch import Batch
 from streams.pipeline.promise import promise
-from streams.pipeline.review import review
-from streams.signals import Signal, timestamp
-from streams.web.assets import text_of
-from streams.web.describe import detail_of
+from streams.signals import timestamp
+from streams.web import report_markup as markup
+from streams.web.assets import joined_modules, text_of
 from streams.web.fleet import monitor_view
-from streams.web.recording import PLOTS, Recording
-from streams.web.standing import Standing, highest
-from streams.web.views import Detail, MonitorView
+from streams.web.recording import Recording
+from streams.web.report_content import ListedEpisode, ReportFindings, StreamLine
+from streams.web.report_warnings import caveats, counted, is_alarming
+from streams.web.views import MonitorView, StreamDetail
 
-#: Each module comes after those that it imports.
-_MODULES = ("dom.js", "words.js", "episodes.js", "axes.js", "chart.js", "plots.js", "parts.js", "report.js")
-_STYLES = ("theme.css", "chart.css", "report.css")
+_STYLES = ("theme.css", "chart.css", "streams.css", "report.css")
+_FILES_NAMED = 5
 
 
-class _Content(msgspec.Struct, kw_only=True):
-    files: list[str]
-    made: str | None
-    version: str
-    span: list[str | None]
-    readings: int
-    rejected: dict[str, int]
+class _ForScript(msgspec.Struct, kw_only=True):
+    zone: str
+    timed: bool
+    streams: int
     alarms: int
-    streams_alarmed: int
     monitors: list[MonitorView]
-    signals: list[Signal]
-    charts: list[Detail]
+    lines: list[StreamLine]
+    episodes: list[ListedEpisode]
+    charts: list[StreamDetail]
 
 
 def check_path(path: Path, inputs: Iterable[str]) -> None:
@@ -58,74 +52,110 @@ def check_path(path: Path, inputs: Iterable[str]) -> None:
         raise _unwritable(path, error) from None
 
 
-def write_report(path: Path, recording: Recording, files: list[str], again: Iterable[Batch] | None) -> None:
-    """`again` is the input once more, if it can be had. It is read only for plots that are missing."""
-    pipeline, now = recording.pipeline, time.time()
-    standings = {name: Standing(lane, now, 0) for name, lane in pipeline.lanes.items()}
-    chosen = _choose(recording, standings, any_row=again is not None)
-    plotted = recording
-    if again and not all(recording.plots[name].has(row) for name, row in chosen):
-        rows = {name: np.array([row for own, row in chosen if own == name], np.int64) for name in standings}
-        plotted = Recording(Pipeline(pipeline.rules, "", Tally()), rows)
-        for batch in again:
-            plotted.feed(batch)
-        plotted.finish()
-
-    def chart(name: str, row: int) -> Detail:
-        points, stride = plotted.plots[name].read(row)
-        signals = plotted.marked.get((name, row), [])
-        return detail_of(pipeline.lanes[name], standings[name], row, points, signals, stride)
-
-    content = _Content(
-        files=[
-            "stdin" if file == "-" else Path(file).name.encode(errors="replace").decode() for file in files
-        ],
-        made=timestamp(int(now) * 10**9),
-        version=metadata.version("shiftwatch"),
-        span=[timestamp(end) for end in recording.span or ()],
-        readings=pipeline.tally.readings,
-        rejected=+pipeline.tally.rejected,
-        alarms=recording.alarms,
-        streams_alarmed=sum(int(s.survey.ledger.alarmed.sum()) for s in standings.values()),
-        monitors=[
-            monitor_view(monitor, [standings[monitor.name]], promise(monitor, pipeline.rules).lines)
-            for monitor in pipeline.rules.monitors
-        ],
-        signals=recording.listed,
-        charts=[chart(name, row) for name, row in chosen],
-    )
+def write_report(
+    path: Path,
+    recording: Recording,
+    files: list[str],
+    again: Iterable[Batch] | None,
+    *,
+    notes: Sequence[str] = (),
+    zone: str | None = None,
+) -> None:
+    """Write `report_html` to `path`."""
+    text = report_html(recording, files, again, notes=notes, zone=zone)
     try:
-        path.write_text(_html(content, list(review(pipeline, now))), encoding="utf-8", newline="\n")
+        path.write_text(text, encoding="utf-8", errors="replace", newline="\n")
     except OSError as error:
         raise _unwritable(path, error) from None
 
 
-def _choose(recording: Recording, standings: dict[str, Standing], *, any_row: bool) -> list[tuple[str, int]]:
-    """The streams to plot: those still in alarm, those with the most alarms, and then the first."""
-    found = []
-    for name, standing in standings.items():
-        survey = standing.survey
-        recorded = np.arange(len(standing)) < len(recording.plots[name].trace.slots)
-        alarmed = survey.ledger.alarmed
-        scores = alarmed * (1 + 1e12 * standing.in_state("alarm") + survey.raised)
-        rows = np.flatnonzero(recorded | alarmed & any_row)
-        found += [(scores[row], name, row) for row in rows[highest(scores[rows], PLOTS)].tolist()]
-    return [(name, row) for _, name, row in sorted(found, key=lambda each: -each[0])[:PLOTS]]
+def report_html(
+    recording: Recording,
+    files: list[str],
+    again: Iterable[Batch] | None = None,
+    *,
+    notes: Sequence[str] = (),
+    zone: str | None = None,
+    show: str | None = None,
+) -> str:
+    """`again` is the input once more, if it can be had. `notes` are what was said while it was read.
 
-
-def _html(content: _Content, summary: list[str]) -> str:
-    # One file cannot import another, so the modules are joined. Their top-level names are all different.
-    script = re.sub(r"^import [^;]*;\n|^export ", "", "".join(map(text_of, _MODULES)), flags=re.MULTILINE)
-    style = "".join(map(text_of, _STYLES))
+    Times are in `zone` at first. With `show`, it is a page of the one stream of that name.
+    """
+    now, span, clock = time.time(), recording.presence.span, zones.zone(zone or "UTC")
+    findings = ReportFindings(recording, again, now, show)
+    names = ["stdin" if file == "-" else Path(file).name for file in files]
+    # A path on this machine is not for forwarding.
+    for file in sorted(set(files) - {"-"}, key=len, reverse=True):
+        notes = [note.replace(file, Path(file).name) for note in notes]
+    content = _ForScript(
+        zone=zone or "UTC",
+        timed=span is not None,
+        streams=sum(map(len, findings.standings.values())),
+        alarms=recording.alarms.total(),
+        monitors=[_monitor(findings, name) for name in findings.lanes],
+        lines=findings.lines,
+        episodes=findings.episodes,
+        charts=list(findings.charts.values()),
+    )
+    warnings = caveats(findings, notes)
+    tone, verdict = _verdict(findings, content, len(warnings))
+    period = " to ".join(markup.time_tag(timestamp(end) or "", clock) for end in span or ())
+    script, style = joined_modules("report.js"), "".join(map(text_of, _STYLES))
+    readings = counted(recording.pipeline.tally.readings, "reading")
+    more = len(names) - _FILES_NAMED
     return Template(text_of("report.template")).substitute(
         policy=f"default-src 'none'; script-src {_digest(script)}; style-src {_digest(style)}; img-src data:",
-        title=escape(", ".join(content.files[:3])),
+        title=escape(", ".join(names[:_FILES_NAMED]) + f" and {more:,} more" * (more > 0)),
         icon=base64.b64encode(text_of("icon.svg").encode()).decode(),
         style=style,
-        summary=escape("\n".join(summary)),
+        kind="whole" if show is None else "one-stream",
+        tone=tone,
+        verdict=verdict,
+        extent=f"{readings}{period and ', from '}{period}.{_chance(content)}",
+        zone=f"Times are in {escape(content.zone)}." if span else "",
+        warnings=markup.warning_box(warnings, clock),
+        episodes=markup.episode_section(content.episodes, content.alarms, clock),
+        monitors=markup.monitor_cards(content.monitors),
+        notes=markup.note_section([note for note in dict.fromkeys(notes) if not is_alarming(note)]),
+        footer=f"Made by shiftwatch {metadata.version('shiftwatch')} on {timestamp(int(now) * 10**9):.10}.",
         content=msgspec.json.encode(content).decode().replace("<", "\\u003c"),
         script=script,
     )
+
+
+def _monitor(findings: ReportFindings, name: str) -> MonitorView:
+    monitor, recording = findings.lanes[name].monitor, findings.recording
+    hard_alarms = sum(count for chart, count in recording.hard_alarms.items() if chart.monitor == name)
+    made = promise(monitor, recording.pipeline.rules)
+    return monitor_view(monitor, [findings.standings[name]], made, hard_alarms)
+
+
+def _verdict(findings: ReportFindings, content: _ForScript, warnings: int) -> tuple[str, str]:
+    """The report's tone and its first line. It is green only if every stream was looked at, and is fine."""
+    views = [standing.survey.view for standing in findings.standings.values()]
+    if content.alarms:
+        alarmed = f"{len(findings.recording.first):,} of {counted(content.streams, 'stream')}"
+        return "alarm", f"{counted(content.alarms, 'alarm')} on {alarmed}"
+    if not (charted := sum(int((view.exposure > 0).sum()) for view in views)):
+        return "stale", "Nothing was charted"
+    calm = f"No alarm on {counted(charted, 'stream')}"
+    return ("stale", f"{calm}, but {counted(warnings, 'warning')}") if warnings else ("in_control", calm)
+
+
+def _chance(content: _ForScript) -> str:
+    budgeted = sum(monitor.budgeted for monitor in content.monitors)
+    hard = sum(monitor.hard_alarms for monitor in content.monitors)
+    said = f" {hard:,} of the alarms {'was' if hard == 1 else 'were'} at a hard limit." if hard else ""
+    if budgeted >= 1.5:
+        return f"{said} Chance alone would give about {budgeted:,.0f} alarms."
+    if budgeted:
+        how_many = "about one alarm" if budgeted > 0.5 else "an alarm in fewer than 1 in 100 such inputs"
+        how_many = (
+            f"an alarm in about 1 in {1 / budgeted:.0f} such inputs" if 0.01 < budgeted <= 0.5 else how_many
+        )
+        return f"{said} Chance alone would give {how_many}."
+    return said
 
 
 def _digest(text: str) -> str:

@@ -11,10 +11,11 @@ from streams import metrics
 from streams.config.settings import Web
 from streams.errors import UserError
 from streams.signals import Signal
-from streams.web import assets
+from streams.web import assets, dispatch
 from streams.web.api import Api
+from streams.web.dispatch import Dispatcher
 from streams.web.guards import guard, token_of
-from streams.web.local import Local
+from streams.web.local import LocalFleet
 from streams.web.peers import Peers
 from streams.worker import commands, rollout
 from streams.worker.worker import Worker
@@ -45,9 +46,10 @@ async def start(worker: Worker, listener: socket.socket) -> web.AppRunner:
     """Serve until the process ends."""
     settings, context = worker.config.web, worker.context
     url, token = url_of(settings, listener), token_of(settings)
-    local = Local(worker, url, takes_commands=token is not None)
+    local = LocalFleet(worker, url)
     peers = Peers(url, partial(rollout.members, context))
-    api = Api(local, peers, token, partial(commands.submit, context.kafka))
+    dispatcher = Dispatcher(partial(commands.submit, context.kafka), partial(dispatch.reach, context.kafka))
+    api = Api(local, peers, dispatcher, settings, token)
     pass_on = context.on_signals
 
     def on_signals(signals: Sequence[Signal]) -> None:

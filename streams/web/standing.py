@@ -7,9 +7,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from monitors.arrays import Bools, Bytes, Floats, Ints
+from monitors.bank import BankView
 from monitors.jit import kernel
 from streams.formats.columns import Spans
 from streams.pipeline.lane import Lane
+from streams.pipeline.ledger import Ledger
 from streams.pipeline.review import doubts
 from streams.pipeline.roster import RECIPE_MARK
 from streams.pipeline.status import STATES, survey
@@ -27,10 +29,15 @@ class Standing:
 
     def __init__(self, lane: Lane, now: float, hold: float) -> None:
         self.survey = found = survey(lane, now)
+        self.state = _with_restarts(lane, found.view, found.state, hold)
         self._roster = lane.roster
         self.doubtful: Bools = found.view.doubtful
-        self.counts = dict(zip(STATES, np.bincount(found.state, minlength=len(STATES)).tolist(), strict=True))
+        self.counts = dict(zip(STATES, np.bincount(self.state, minlength=len(STATES)).tolist(), strict=True))
         self.raised, self.budgeted = int(found.raised.sum()), float(found.budgeted.sum())
+        self.silent = int(((found.ledger.stale > 0) & ~self.in_state("paused")).sum())
+        calm = self.in_state("in_control") | self.in_state("flat")
+        self.doubted = int((calm & (self.doubtful | found.off_pace)).sum())
+        self.waits = [str(wait) for wait in lane.waits]
         self.doubts = list(doubts(lane, found).values())
         signalled = found.ledger.signalled / 1e6
         newest_first = signalled / 1e10
@@ -49,12 +56,12 @@ class Standing:
         return len(self.urgency)
 
     def in_state(self, state: str) -> Bools:
-        wanted: Bools = self.survey.state == STATES.index(state)
+        wanted: Bools = self.state == STATES.index(state)
         return wanted
 
-    def search(self, words: list[str], state: str | None) -> Ints:
-        """The rows in `state` whose names hold every word, in either case."""
-        rows = np.flatnonzero(self.in_state(state)) if state else np.arange(len(self))
+    def search(self, words: list[str]) -> Ints:
+        """The rows whose names hold every word, in either case."""
+        rows = np.arange(len(self))
         for word in words:
             # The kernel folds ASCII alone, so other letters are tried as they are usually written.
             spellings = {each.encode().lower() for each in (word, word.lower(), word.upper(), word.title())}
@@ -90,6 +97,15 @@ class Standings:
         until = now + _REUSE * (time.thread_time() - started)
         self._kept.update((lane, (until, standing)) for lane, standing in zip(due, fresh, strict=True))
         return [(lane, self._kept[lane][1]) for lane in lanes]
+
+
+def _with_restarts(lane: Lane, view: BankView, state: Ints, hold: float) -> Ints:
+    """A chart that restarts never has an alarm open, so it is in alarm for `hold` seconds after each."""
+    if lane.monitor.after_alarm != "restart":
+        return state
+    ledger = Ledger(view)
+    lately = ledger.alarmed & (view.arrived - ledger.signalled < hold * 1e6)
+    return np.where(lately & (state != STATES.index("paused")), STATES.index("alarm"), state)
 
 
 def highest(scores: Floats, count: int) -> Ints:

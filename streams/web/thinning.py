@@ -1,86 +1,113 @@
-"""A whole file's points in fixed memory: each bucket of readings keeps its lowest, its highest and its peaks.
+"""One stream of a whole file, in bounded memory: every point around its alarms, and elsewhere extremes.
 
-When a stream outgrows its buckets, neighbours are merged and each covers twice as many readings.
+Points are only ever kept whole, so each has its own time and evidence. So are subgroups.
 """
+
+from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
 
-from monitors.arrays import Floats, Ints
-from monitors.bank.trace import RAISED, READING, TRACKS, VALUE, Layout, Trace  # type: ignore[attr-defined]
-from monitors.jit import Cells, cells, kernel
+from monitors.arrays import Bools, Floats
+from monitors.bank.trace import RAISED, READING, SUBGROUP, TRACKS
 
 BUCKETS = 1024
-
-# The cells of a bucket. Its lowest and highest points are each a reading's number, time and value.
-_FILLED = 0
-_LOW = 1
-_HIGH = 4
-_PEAKS = 7
-_KEPT = 3
+#: Readings kept before an onset and after a clear.
+AROUND = 200
+#: Of a long episode, this many readings are kept after its alarm, and before its end.
+_AT_EACH_END = 2000
 
 
 class Thinned:
-    """The points of `rows`. Give `trace` to the bank, and `fold` before any row has `depth` new points."""
+    """`values` are the places of a point's values, and `limits` those of its tracks' statistics.
 
-    def __init__(self, rows: Ints, depth: int, at: Layout) -> None:
-        slots = np.full(rows.max(initial=-1) + 1, -1)
-        slots[rows] = np.arange(len(rows))
-        self.trace = Trace.of(len(rows), depth, at)._replace(slots=slots)
-        self._buckets = np.zeros((len(rows), BUCKETS, _PEAKS + at.tracks))
-        self._strides = np.ones(len(rows), np.int64)
+    The latest `tail` points wait whole, since an alarm's onset lies in the past. Beyond those, `room`
+    points are kept for alarms.
+    """
 
-    def has(self, row: int) -> bool:
-        return row < len(self.trace.slots) and bool(self.trace.slots[row] >= 0)
+    def __init__(self, values: Sequence[int], limits: Floats, size: int, *, tail: int, room: int) -> None:
+        self._values, self._limits, self._size = values, limits, size
+        self._buckets = max(BUCKETS // (len(values) * size), 64)
+        self._tail, self._room = tail, room
+        self._latest: Floats | None = None
+        self._overview: list[Floats] = []
+        self._around_alarms: list[Floats] = []
+        self._wanted: list[tuple[int, int]] = []
 
-    def fold(self) -> None:
-        """Move the trace's points into the buckets."""
-        one = np.zeros(self._buckets.shape[2])
-        _fold(self.trace.points, self.trace.written, self._buckets, self._strides, one)
+    def alarm(self, onset: int, reading: int) -> None:
+        """Keep the readings around an alarm. Call this and `clear` before adding the points after them."""
+        self._want(max(onset, reading - _AT_EACH_END) - AROUND, reading + _AT_EACH_END)
 
-    def read(self, row: int) -> tuple[Floats, int]:
-        """A row's points as a trace has them, and the readings in a bucket."""
-        slot = self.trace.slots[row]
-        buckets = self._buckets[slot][self._buckets[slot, :, _FILLED] > 0]
-        rest = np.column_stack([np.ones(len(buckets)), buckets[:, _PEAKS:]])
-        points = np.concatenate([np.hstack([buckets[:, at : at + _KEPT], rest]) for at in (_LOW, _HIGH)])
-        return points[np.unique(points[:, READING], return_index=True)[1]], int(self._strides[slot])
+    def clear(self, alarm: int, reading: int) -> None:
+        """Keep those around the end of the alarm that was raised at the reading `alarm`."""
+        if self._wanted and self._wanted[-1][1] > reading + AROUND:
+            self._wanted[-1] = (self._wanted[-1][0], reading + AROUND)
+        self._want(max(alarm, reading - _AT_EACH_END), reading + AROUND)
 
+    def add(self, points: Floats) -> None:
+        latest = points if self._latest is None else np.concatenate([self._latest, points])
+        cut = len(latest) - self._tail
+        if self._size > 1 and cut > 0:
+            cut = int(np.searchsorted(np.abs(latest[:, SUBGROUP]), abs(latest[cut, SUBGROUP])))
+        if cut > 0:
+            self._let_go(latest[:cut])
+        self._latest = latest[max(cut, 0) :].copy()
 
-@kernel
-def _merge(into: Cells, other: Cells, width: int) -> None:
-    """Add the bucket `other` to `into`, and empty it."""
-    if not other[_FILLED]:
-        return
-    first = not into[_FILLED]
-    lower = first or other[_LOW + VALUE] < into[_LOW + VALUE]
-    higher = first or other[_HIGH + VALUE] > into[_HIGH + VALUE]
-    for i in range(_KEPT):
-        if lower:
-            into[_LOW + i] = other[_LOW + i]
-        if higher:
-            into[_HIGH + i] = other[_HIGH + i]
-    for i in range(_PEAKS, width):
-        into[i] = other[i] if first else max(into[i], other[i])
-    into[_FILLED], other[_FILLED] = 1.0, 0.0
+    def read(self, whole_up_to: int, *, in_alarm: bool) -> tuple[Floats | None, int]:
+        """The points, and the readings that a few of them stand for."""
+        latest = self._latest
+        if latest is None or (not self._overview and len(latest) <= whole_up_to):
+            return latest, 1
+        last = int(latest[-1, READING])
+        ended = copy(self)
+        ended._around_alarms = self._around_alarms[:]
+        ended._let_go(latest)
+        end = latest[self._with_subgroups(latest, latest[:, READING] > last - (AROUND if in_alarm else 1))]
+        points = np.concatenate([*ended._overview, *ended._around_alarms, end])
+        return points[np.unique(points[:, READING], return_index=True)[1]], self._stride(last)
 
+    def _want(self, first: int, last: int) -> None:
+        while self._wanted and first <= self._wanted[-1][1]:
+            start, end = self._wanted.pop()
+            first, last = min(first, start), max(last, end)
+        self._wanted.append((first, last))
 
-@kernel
-def _fold(points: Floats, written: Ints, buckets: Floats, strides: Ints, one: Floats) -> None:
-    width = len(one)
-    for slot in range(len(written)):
-        own = cells(buckets, slot * BUCKETS * width)
-        for place in range(min(written[slot], points.shape[1])):
-            reading = int(points[slot, place, READING])
-            while reading >= BUCKETS * strides[slot]:
-                strides[slot] *= 2
-                for bucket in range(1, BUCKETS):
-                    _merge(cells(own, bucket // 2 * width), cells(own, bucket * width), width)
-            one[_FILLED] = 1.0
-            for i in range(_KEPT):
-                one[_LOW + i] = one[_HIGH + i] = points[slot, place, i]
-            for track in range(width - _PEAKS):
-                one[_PEAKS + track] = points[slot, place, TRACKS + track] / max(
-                    points[slot, place, RAISED], 1.0
-                )
-            _merge(cells(own, reading // strides[slot] * width), cells(one, 0), width)
-        written[slot] = 0
+    def _let_go(self, points: Floats) -> None:
+        readings = points[:, READING]
+        if self._wanted and self._room > 0:
+            first, last = np.array(self._wanted).T
+            place = np.searchsorted(first, readings, "right") - 1
+            near = points[self._with_subgroups(points, (place >= 0) & (readings <= last[place]))]
+            self._around_alarms.append(near[: self._room - self._room % self._size])
+            self._room -= len(near)
+        self._wanted = [span for span in self._wanted if span[1] > readings[-1]]
+        self._overview = [self._extremes(np.concatenate([*self._overview, points]))]
+
+    def _stride(self, last: int) -> int:
+        """A power of two, so that each bucket is made of whole earlier ones."""
+        return 1 << (last // self._buckets).bit_length()
+
+    def _extremes(self, points: Floats) -> Floats:
+        """Of each bucket of readings: the lowest and highest of each value, and the strongest evidence."""
+        buckets = points[:, READING] // self._stride(int(points[-1, READING]))
+        starts = np.flatnonzero(np.diff(buckets, prepend=-1))
+        lengths = np.diff(starts, append=len(points))
+        shares = points[:, TRACKS : TRACKS + len(self._limits)] / self._limits
+        scores = [shares.max(axis=1) / np.maximum(points[:, RAISED], 1.0)]
+        for place in self._values:
+            values = points[:, place]
+            if self._size > 1:
+                which = np.unique(points[:, SUBGROUP], return_inverse=True)[1]
+                means = (np.bincount(which, values) / np.bincount(which))[which]
+                scores += [means, -means]
+            scores += [values, -values]
+        # The ends of a stretch of learning are kept too, so that it is shaded exactly.
+        turns = np.diff(points[:, RAISED] == 0)
+        kept = np.append(True, turns) | np.append(turns, False)
+        for score in scores:
+            best = np.flatnonzero(score == np.repeat(np.maximum.reduceat(score, starts), lengths))
+            kept[best[np.unique(buckets[best], return_index=True)[1]]] = True
+        return points[self._with_subgroups(points, kept)]
+
+    def _with_subgroups(self, points: Floats, kept: Bools) -> Bools:
+        return np.isin(points[:, SUBGROUP], points[kept, SUBGROUP]) if self._size > 1 else kept

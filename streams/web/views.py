@@ -1,6 +1,9 @@
-"""What the API returns. docs/web.md describes every field."""
+"""What the API returns. docs/web.md describes every field.
 
-from typing import Any
+A field with a default is newer than the first release, whose workers may still be asked during an upgrade.
+"""
+
+from typing import Any, Literal
 
 from msgspec import Struct
 
@@ -8,8 +11,8 @@ from monitors.charts.base import Side
 from streams.signals import Moments, Signal
 
 
-class Alarm(Struct, kw_only=True):
-    """A stream's latest alarm. While it is open, `estimate` and `change` cover all readings since `began`."""
+class AlarmView(Struct, kw_only=True):
+    """A stream's latest alarm. While it is open, `estimate` covers all readings since `began`."""
 
     id: str
     open: bool
@@ -18,16 +21,17 @@ class Alarm(Struct, kw_only=True):
     #: The log's time at the alarm, or at its clear.
     signalled: str | None
     estimate: Moments
+    #: How things stand now, in words.
     change: str | None
 
 
-class Learning(Struct, kw_only=True):
+class LearningView(Struct, kw_only=True):
     readings: int
     of: int
     seconds_left: float | None
 
 
-class Row(Struct, kw_only=True):
+class StreamRow(Struct, kw_only=True):
     """One stream under one monitor."""
 
     monitor: str
@@ -40,12 +44,16 @@ class Row(Struct, kw_only=True):
     value: float | None
     time: str | None
     baseline: Moments | None
-    alarm: Alarm | None
-    learning: Learning | None
+    alarm: AlarmView | None
+    learning: LearningView | None
     paused_until: str | None
     off_pace: bool
     doubtful: bool
     recent: list[float]
+    #: Whether it has fallen silent, in whatever state.
+    silent: bool = False
+    #: Why it is not charted, if it is idle.
+    why: str | None = None
 
 
 class Plot(Struct, kw_only=True):
@@ -55,11 +63,70 @@ class Plot(Struct, kw_only=True):
     time: list[float | None]
     value: list[float]
     tracks: dict[Side, list[float]]
-    #: Readings that one pair of points stands for; 1 if none were left out.
+    #: Readings that a few points stand for, away from alarms; 1 if none were left out.
     stride: int
+    #: A vector's fields after its first.
+    fields: dict[str, list[float]] = {}
+    expected: list[float | None] | None = None
 
 
-class Detail(Row, kw_only=True):
+class PanelView(Struct, kw_only=True):
+    """A statistic with its limits in the sensor's units. A point is a sample, placed at its last reading."""
+
+    title: str
+    reading: list[int]
+    time: list[float | None]
+    value: list[float | None]
+    centre: list[float | None]
+    low: list[float | None]
+    high: list[float | None]
+    zones: bool
+    tracks: dict[Side, list[float]]
+    stride: int
+    #: Of each subgroup: its number from 1, and how many readings it has.
+    number: list[int] | None
+    size: list[int] | None
+
+
+class Sizes(Struct, kw_only=True):
+    """A change in the sensor's units: of the `mean`, the distance from before; of the `sd`, the new one."""
+
+    of: Literal["mean", "sd"]
+    #: The sd before the change.
+    sd: float
+    alarm: float | None
+    peak: float
+    now: float | None
+    trend: Literal["growing", "steady", "shrinking"] | None
+
+
+class Episode(Struct, kw_only=True):
+    """An alarm from its onset to its clear. Each of the three moments has a reading's number and a time."""
+
+    id: str
+    side: Side
+    hard_limit: bool
+    open: bool
+    change: str
+    onset: int | None
+    began: str | None
+    raised: int | None = None
+    time: str | None = None
+    end: int | None = None
+    cleared: str | None = None
+    #: Why it was cleared, in words.
+    ending: str | None = None
+    #: The level before it.
+    was: float | list[float] | None
+    #: The field of a vector that moved most, the subgroups of its alarm and onset, and its run rule.
+    field: str | None = None
+    subgroup: int | None = None
+    onset_subgroup: int | None = None
+    rule: str | None = None
+    sizes: Sizes | None = None
+
+
+class StreamDetail(StreamRow, kw_only=True):
     chart: str
     fields: tuple[str, ...]
     low: float | None
@@ -72,18 +139,33 @@ class Detail(Row, kw_only=True):
     budgeted: float
     plot: Plot
     signals: list[Signal]
+    hard_alarms: int = 0
+    episodes: list[Episode] = []
+    panels: list[PanelView] = []
+    #: The first and last reading of each stretch of the plot that went into a baseline.
+    learned_from: list[tuple[int, int]] = []
+    #: Whether one mean and sd describe it, with no followed level, cycle or expected value.
+    steady: bool = False
+    doubts: list[str] = []
 
 
 class MonitorView(Struct, kw_only=True):
     name: str
     chart: str
     severity: str
-    #: None until it has been worked out.
+    #: None until it has been worked out, as is `summary`, which says the same in plain words.
     promise: list[str] | None
     states: dict[str, int]
     raised: int
     budgeted: float
     doubts: list[str]
+    summary: str | None = None
+    #: Those of its doubts that say which streams are not charted for want of another.
+    waits: list[str] = []
+    hard_alarms: int = 0
+    #: Streams that are silent, in alarm or not, and those with no alarm whose budget is in doubt.
+    silent: int = 0
+    doubted: int = 0
 
 
 class WorkerView(Struct, kw_only=True):
@@ -93,22 +175,46 @@ class WorkerView(Struct, kw_only=True):
     ready: bool = False
     problems: tuple[str, ...] = ()
     lag: int = 0
+    #: Seconds by which its slowest partition trails the log.
+    behind: float = 0.0
     readings: int = 0
     rejected: int = 0
 
 
-class Fleet(Struct, kw_only=True):
+class FleetView(Struct, kw_only=True):
     time: str | None
     takes_commands: bool
     workers: list[WorkerView]
     monitors: list[MonitorView]
     matching: int
-    streams: list[Row]
+    streams: list[StreamRow]
     signals: list[Signal]
+    #: How many of the streams that match the search and the monitor are in each state.
+    matching_states: dict[str, int] = {}
+    #: Where the token is set. Only the demo gives the token itself.
+    token_help: str | None = None
+    token: str | None = None
 
 
-class Found(Struct, kw_only=True):
+class StreamCharts(Struct, kw_only=True):
     """Every chart of one stream, and the workers that could not be asked for theirs."""
 
-    charts: list[Detail]
+    charts: list[StreamDetail]
     unanswered: list[WorkerView]
+
+
+class ChartName(Struct, frozen=True):
+    monitor: str
+    stream: str
+    recipe: str | None
+
+
+class Matches(Struct, kw_only=True):
+    """What a command's pattern matches: how many charts, how many of those are paused, and the first few."""
+
+    count: int
+    paused: int
+    streams: list[ChartName]
+    #: Whether the command that was asked about has taken effect everywhere.
+    applied: bool
+    unanswered: list[WorkerView] = []

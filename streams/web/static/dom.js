@@ -23,16 +23,33 @@ export function shape(kind, attributes, ...children) {
   return made(node, { class: classes.join(" ") || null, ...attributes }, children);
 }
 
-/** Give `parent` these children, changing only what differs, so that focus, selections and clicks survive. */
+/**
+ * Give `parent` these children, changing only what differs, so that focus, selections and clicks survive.
+ * An element with a `data-key` stays the same element wherever it moves, and never becomes another's.
+ */
 export function show(parent, ...children) {
-  const wanted = present(children).map((child) => (child instanceof Node ? child : new Text(child)));
-  wanted.forEach((next, place) => {
-    const old = parent.childNodes[place];
-    if (!old) parent.append(next);
-    else if (old.nodeName !== next.nodeName) old.replaceWith(next);
-    else if (!old.isEqualNode(next)) amend(old, next);
+  const focused = document.activeElement;
+  update(parent, present(children));
+  if (focused?.isConnected && document.activeElement !== focused) focused.focus({ preventScroll: true });
+}
+
+function update(parent, children) {
+  const keyed = new Map([...parent.children].map((old) => [old.dataset.key, old]));
+  children.forEach((child, place) => {
+    const next = child instanceof Node ? child : new Text(child);
+    const there = parent.childNodes[place];
+    const key = next.dataset?.key;
+    const old = key ? keyed.get(key) : !there?.dataset?.key && there;
+    keyed.delete(key);
+    if (old?.nodeName !== next.nodeName) {
+      if (old && old === there) there.replaceWith(next);
+      else parent.insertBefore(next, there ?? null);
+      return;
+    }
+    if (old !== there) parent.insertBefore(old, there);
+    if (!old.isEqualNode(next)) amend(old, next);
   });
-  while (parent.childNodes.length > wanted.length) parent.lastChild.remove();
+  while (parent.childNodes.length > children.length) parent.lastChild.remove();
 }
 
 function amend(old, next) {
@@ -40,10 +57,12 @@ function amend(old, next) {
     old.data = next.data;
     return;
   }
-  for (const name of old.getAttributeNames()) if (!next.hasAttribute(name)) old.removeAttribute(name);
+  // Whether a `details` is open is the reader's choice.
+  for (const name of old.getAttributeNames())
+    if (!next.hasAttribute(name) && name !== "open") old.removeAttribute(name);
   for (const { name, value } of next.attributes)
     if (old.getAttribute(name) !== value) old.setAttribute(name, value);
-  show(old, ...next.childNodes);
+  update(old, [...next.childNodes]);
 }
 
 export const byId = (id) => document.getElementById(id);

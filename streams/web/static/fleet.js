@@ -1,52 +1,12 @@
-// The whole fleet: the verdict, the table, the signals, and what is wrong with the workers.
-import { current, isSame, linkTo, linkWith } from "./address.js";
+// The live fleet: each stream's story, the table of them, and the latest signals.
+import { isSame, linkTo, linkWith } from "./address.js";
 import { sparkline } from "./chart.js";
 import { el } from "./dom.js";
-import { allStreams, bar, streamsIn, tableOf } from "./parts.js";
-import { STATES, ago, clock, counted, lasting, measured, percent, titled, whole } from "./words.js";
+import { allStreams, bar, tableOf } from "./parts.js";
+import { ago, clock, zone } from "./times.js";
+import { counted, keyOf, lasting, measured, percent, titled, whole } from "./words.js";
 
 export const MOST_ROWS = 500;
-/** Messages waiting at one worker, beyond which the page says that it is behind. */
-const BEHIND = 10_000;
-
-export function verdictOf({ monitors, workers }) {
-  const [alarms, silent, learning] = ["alarm", "stale", "learning"].map((state) =>
-    streamsIn(monitors, state),
-  );
-  const total = allStreams(monitors);
-  if (alarms) return ["alarm", `${counted(alarms, "stream")} in alarm`];
-  if (!total && workers.length === 1 && !workers[0].ready) return ["idle", "Starting up"];
-  if (workers.some(({ ready, problems }) => !ready || problems.length))
-    return ["stale", "Part of the fleet is out of sight"];
-  if (silent) return ["stale", `${counted(silent, "stream")} silent`];
-  if (!total) return ["idle", "Waiting for readings"];
-  return learning === total
-    ? ["learning", "Learning what is normal"]
-    : ["in_control", "No stream is in alarm"];
-}
-
-export function verdict(fleet) {
-  const [kind, words] = verdictOf(fleet);
-  const chip = (state, count, name) =>
-    el(
-      `a.chip.${state ?? "all"}`,
-      { href: linkWith({ state }), "aria-current": current().state === state && "true" },
-      el("strong", {}, whole(count)),
-      name,
-    );
-  const states = Object.keys(STATES).filter(
-    (state) => streamsIn(fleet.monitors, state) || state === current().state,
-  );
-  return [
-    el(`h1.${kind}`, {}, words),
-    el(
-      "nav",
-      { "aria-label": "Streams by state" },
-      chip(undefined, allStreams(fleet.monitors), "All"),
-      states.map((state) => chip(state, streamsIn(fleet.monitors, state), STATES[state])),
-    ),
-  ];
-}
 
 export function pulse({ workers, time }) {
   const answered = workers.filter(({ error }) => !error);
@@ -58,56 +18,57 @@ export function pulse({ workers, time }) {
   return [
     el("span", { title: workers.map(({ url }) => url).join("\n") }, count),
     el("span.wide", {}, counted(total("readings"), "reading")),
-    total("rejected") > 0 && el("span.wide.doubt", {}, `${whole(total("rejected"))} rejected`),
-    el("span.live", {}, `${clock(time, time)} UTC`),
+    total("rejected") > 0 && el("span.doubt", {}, `${whole(total("rejected"))} rejected`),
+    el("span.live", {}, clock(time, time), el("span.wide", {}, ` ${zone()}`)),
   ];
 }
 
-export function troubles({ workers }) {
-  return workers.flatMap(({ url, error, ready, problems, lag }) => {
-    if (error) return [`The streams of ${url} are missing here: ${error}.`];
-    return [
-      ...problems.map((problem) => `${url} ${problem}.`),
-      !ready && `${url} is taking over its partitions, so some streams may be missing.`,
-      lag > BEHIND && `${url} is ${whole(lag)} messages behind, so its streams are shown as they were.`,
-    ].filter(Boolean);
-  });
-}
+/** A stream whose budget is in doubt is not shown as in control. */
+export const conditionOf = ({ state, doubtful, off_pace }) =>
+  (state === "in_control" || state === "flat") && (doubtful || off_pace) ? "doubtful" : state;
 
 /** What there is to say of a stream, and since when. */
 export function story(row, now) {
   const { alarm, learning, state } = row;
-  if (state === "paused") return ["is paused", `until ${clock(row.paused_until, now)} UTC`];
-  if (alarm?.open)
-    return [alarm.change, alarm.began && `since ${clock(alarm.began, now)} UTC, ${ago(alarm.began, now)}`];
-  if (state === "stale")
-    return ["is silent", row.time && `since ${clock(row.time, now)} UTC, ${ago(row.time, now)}`];
-  if (state === "idle") return ["is idle", "and not charted until its gate opens"];
+  const since = (time) => time && `since ${clock(time, now)}, ${ago(time, now)}`;
+  if (state === "paused")
+    return [alarm?.open ? "is paused, with an alarm open" : "is paused", `until ${clock(row.paused_until, now)}`];
+  if (state === "alarm" && row.silent) return [`is silent, and in alarm: it ${alarm.change}`, since(row.time)];
+  if (state === "alarm") return [alarm.change, alarm.began && `began ${ago(alarm.began, now)}`];
+  if (state === "stale") return ["is silent", since(row.time)];
+  if (state === "idle") return ["is not charted", row.why];
   if (learning) {
     const left = learning.seconds_left === null ? "" : `, about ${lasting(learning.seconds_left)} left`;
     return ["is learning", `${whole(learning.readings)} of ${whole(learning.of)} readings${left}`];
   }
-  const past = alarm?.signalled && `alarm ended ${ago(alarm.signalled, now)}`;
-  return [state === "flat" ? "is flat" : "is in control", past];
+  const past = alarm?.signalled && `last alarm ended ${ago(alarm.signalled, now)}`;
+  return [conditionOf(row) === "doubtful" ? "has no alarm" : state === "flat" ? "is flat" : "is in control", past];
 }
+
+export const warningsOf = (detail, now) => [
+  detail.silent && detail.state === "alarm" && detail.time &&
+    `It has sent nothing since ${clock(detail.time, now)}, ${ago(detail.time, now)}, so its alarm cannot clear.`,
+  detail.off_pace &&
+    `It sends every ${lasting(detail.interval)}, which is not the pace that its limits were made for, so false alarms will not come at the promised rate.`,
+  ...detail.doubts.map((doubt) => `${doubt}.`),
+];
 
 function tableRow(row, now, chosen) {
   const [what, when] = story(row, now);
-  const began = row.state === "alarm" && row.alarm?.began;
   const doubts = [row.off_pace && "off its pace", row.doubtful && "doubtful baseline"].filter(Boolean);
   const share = row.learning ? row.learning.readings / row.learning.of : row.share;
   return el(
-    `tr.${row.state}`,
-    { "aria-current": isSame(row, chosen) && "true" },
+    `tr.${conditionOf(row)}`,
+    { "data-key": keyOf(row), "aria-current": isSame(row, chosen) && "true" },
     el(
       "td.name",
       {},
-      el("a", { href: linkTo(row), title: `${titled(row)}, under ${row.monitor}` }, titled(row)),
+      el("a", { href: linkTo(row), title: `Under monitor ${row.monitor}`, "data-reveals": "" }, titled(row)),
       el(
         "p",
         {},
-        el("span.what", {}, what.replace(/^is /, "")),
-        (began || when) && ` · ${began ? `began ${ago(began, now)}` : when}`,
+        el("span.what", {}, what.replace(/^(is|has) /, "")),
+        when && ` · ${when}`,
         doubts.map((doubt) => el("span.doubt", {}, ` · ${doubt}`)),
       ),
     ),
@@ -122,7 +83,7 @@ function tableRow(row, now, chosen) {
   );
 }
 
-export function table(fleet, chosen) {
+export function table(fleet, chosen, now) {
   const { streams, matching, monitors, workers } = fleet;
   if (!streams.length) {
     const heard = workers.some(({ readings, rejected }) => readings || rejected);
@@ -135,12 +96,12 @@ export function table(fleet, chosen) {
     ["name", "Stream, worst first"],
     ["recent", "Recent"],
     ["number.wide", "Now"],
-    ["number.share", "Of limit"],
+    ["number.share", "Evidence"],
   ];
   return [
     tableOf(
       heads.map(([kind, name]) => el(`th.${kind}`, {}, name)),
-      streams.map((row) => tableRow(row, fleet.time, chosen)),
+      streams.map((row) => tableRow(row, now, chosen)),
     ),
     matching > streams.length &&
       el(
@@ -154,19 +115,29 @@ export function table(fleet, chosen) {
   ];
 }
 
+/** A summary ends with a time in UTC, which is put in the reader's zone. */
+function summaryOf({ kind, summary, began, time }, now) {
+  const since = kind === "stale" ? time : began;
+  return since ? summary.replace(/ since [\d: -]{8,19}$/, ` since ${clock(since, now)}`) : summary;
+}
+
 export function signalList(signals, now) {
   if (!signals.length) return el("p.empty", {}, "None since the workers started.");
   const item = (signal) =>
     el(
       "li",
-      {},
+      { "data-key": signal.id },
       el("time", {}, signal.time ? clock(signal.time, now) : ""),
       el(
-        `span.badge.${signal.kind === "clear" || signal.resumed ? "in_control" : signal.kind}`,
+        `span.badge.${signal.kind === "clear" || signal.resumed ? "idle" : signal.kind}`,
         {},
-        signal.resumed ? "back" : signal.kind,
+        signal.resumed ? "back" : signal.kind === "stale" ? "silent" : signal.kind,
       ),
-      el("a", { href: linkTo(signal) }, signal.summary),
+      el(
+        "a",
+        { href: linkTo(signal, signal.kind === "alarm" ? signal.id : signal.alarm), "data-reveals": "" },
+        summaryOf(signal, now),
+      ),
     );
   return el("ol.signals", {}, signals.map(item));
 }

@@ -1,117 +1,182 @@
 // The live page: ask the worker every second, and show what it says.
-import { current, isSame, linkWith } from "./address.js";
+import { current, isSame, linkTo, linkWith, moveTo, onMove } from "./address.js";
 import { get } from "./client.js";
 import { askAbout } from "./commands.js";
 import { byId, el, show } from "./dom.js";
-import { MOST_ROWS, pulse, signalList, table, troubles, verdict, verdictOf } from "./fleet.js";
-import { monitorCard } from "./parts.js";
+import { MOST_ROWS, conditionOf, pulse, signalList, story, table, warningsOf } from "./fleet.js";
+import { chips, monitorCard } from "./parts.js";
 import { plotsIn } from "./plots.js";
-import { facts, headline, inView } from "./stream.js";
-import { clock } from "./words.js";
+import { facts, headline } from "./stream.js";
+import { OWN_ZONE, clock, useZones, zoneSwitch } from "./times.js";
+import { troubles, verdictOf } from "./verdict.js";
+import { lasting, titled } from "./words.js";
 
 const EVERY = 1000;
 const TYPING = 150;
-const NEWS_LASTS = 6000;
+const NEWS_LASTS = 15_000;
+/** A worker may take 3 s to give up on another. An answer later than this is overdue. */
+const OVERDUE = 4000;
+/** Readings that the plots show at first, and at least how many from before an open alarm's onset. */
+const RECENT = 400;
+const BEFORE_ONSET = 200;
 
-const plot = plotsIn(byId("plots"), [200, 120]);
-let fleet, detail, timer, news;
+const plot = plotsIn(byId("plots"), [200, 110], latestReadings);
+let fleet, detail, charts, timer, news, failure;
+// On the page's own clock: when the figures came, and since when a question has gone unanswered.
+let receivedAt, waitingSince;
 let turn = 0;
+// Whether the page chose the stream on show, in which case a search may choose again.
+let chosenByPage = false;
 
-/** The stream in the address, or else the worst. The one on show stays until another is clearly worse. */
-function choice(latest) {
-  if (current().stream) return current();
-  const [worst] = latest.streams;
-  const shown = latest.streams.find((row) => isSame(row, detail));
-  return shown && (worst.urgency <= 1 || worst.urgency === shown.urgency) ? shown : worst;
+function latestReadings({ readings, episodes, panels }) {
+  const from = readings - RECENT * Math.ceil((panels[0]?.size?.at(-1) ?? 1) / 5);
+  const open = episodes.findLast((episode) => episode.open);
+  const onset = open && (open.onset ?? -Infinity);
+  return [open ? Math.min(from, onset - Math.max(BEFORE_ONSET, (readings - onset) / 2)) : from, Infinity];
 }
 
-async function refresh() {
+/** The worker's time now, so that ages go on growing when it stops answering. */
+const workerTime = () => Date.parse(fleet.time) + performance.now() - receivedAt;
+
+async function refresh(afresh) {
   clearTimeout(timer);
   const own = ++turn;
   const { search, state, only, more } = current();
+  const ask = async (path, query) => {
+    waitingSince ??= performance.now();
+    const answer = await get(path, query);
+    waitingSince = undefined;
+    return answer;
+  };
   try {
-    const latest = await get("fleet", { search, state, monitor: only, limit: more && MOST_ROWS });
-    const wanted = choice(latest);
-    const { charts } = wanted ? await get("stream", { name: wanted.stream }) : { charts: [] };
+    const latest = await ask("fleet", { search, state, monitor: only, limit: more && MOST_ROWS });
+    const at = performance.now();
     if (own !== turn) return;
-    fleet = latest;
-    detail =
-      charts.find((chart) => isSame(chart, wanted)) ??
-      charts.find(({ monitor }) => monitor === wanted.monitor) ??
-      charts[0];
+    if (!current().stream && latest.streams.length) {
+      moveTo(linkTo(latest.streams[0]));
+      chosenByPage = true;
+    }
+    const wanted = current();
+    const found = wanted.stream ? await ask("stream", { name: wanted.stream }) : { charts: [] };
+    if (own !== turn) return;
+    [fleet, charts, receivedAt, failure] = [latest, found.charts, at, null];
+    const under = charts.filter(({ monitor }) => monitor === wanted.monitor);
+    detail = under.find((chart) => isSame(chart, wanted)) ?? under[0] ?? charts[0];
+    if (detail && !isSame(detail, wanted)) moveTo(linkTo(detail, wanted.alarm));
+    useZones(OWN_ZONE, "UTC");
     showFleet();
-    showStream(wanted, charts);
+    showStream();
+    plot(detail, wanted.alarm, afresh);
   } catch (error) {
     if (own !== turn) return;
-    showLoss(error);
+    [failure, waitingSince] = [error, undefined];
   }
+  showNotices();
   if (!document.hidden) timer = setTimeout(refresh, EVERY);
 }
 
 function showFleet() {
-  document.title = `${verdictOf(fleet)[1]} · shiftwatch`;
-  document.body.classList.remove("lost");
-  const fresh = news && Date.now() < news.until && el("p.notice.good", {}, news.text);
+  const now = workerTime();
+  const [worst] = fleet.streams;
+  const elsewhere = worst?.state === "alarm" && !isSame(worst, detail);
+  const { tone, words, aside } = verdictOf(fleet);
   show(
-    byId("notices"),
-    troubles(fleet).map((text) => el("p.notice", {}, text)),
-    fresh,
+    byId("verdict"),
+    el(`h1.${tone}`, {}, words),
+    el(
+      "p",
+      {},
+      aside && el("span", {}, aside),
+      elsewhere && el("a", { href: linkTo(worst), "data-reveals": "" }, `${titled(worst)} ${story(worst, now)[0]}`),
+    ),
   );
   show(byId("pulse"), pulse(fleet));
-  show(byId("verdict"), verdict(fleet));
+  show(byId("chips"), chips(fleet.matching_states, current().state, (state) => linkWith({ state, more: null })));
   show(
     byId("only"),
     el("option", { value: "" }, "All monitors"),
     fleet.monitors.map(({ name }) => el("option", { value: name }, name)),
   );
   if (document.activeElement !== byId("only")) byId("only").value = current().only ?? "";
-  show(byId("table"), table(fleet, detail));
-  show(byId("signals"), signalList(fleet.signals, fleet.time));
+  show(byId("table"), table(fleet, detail, now));
+  show(byId("signals"), signalList(fleet.signals, now));
   show(byId("monitors"), fleet.monitors.map(monitorCard));
+  show(byId("zones"), zoneSwitch());
 }
 
-function showStream(wanted, charts) {
-  const absent = el(
-    "p.empty",
-    {},
-    wanted ? `No worker in sight has a stream named ${wanted.stream}.` : "A stream's chart will appear here.",
-  );
-  show(byId("headline"), detail ? headline(detail, charts, fleet.time) : absent);
-  plot(detail && inView(detail));
-  show(byId("facts"), detail && facts(detail));
+function showStream() {
+  const { stream, alarm } = current();
+  if (!detail) {
+    const absent = stream ? `No worker in sight has a stream named ${stream}.` : "A stream's chart will appear here.";
+    show(byId("headline"), el("p.empty", {}, absent));
+    return ["facts", "actions"].forEach((id) => show(byId(id)));
+  }
+  const now = workerTime();
+  const [what, when] = story(detail, now);
+  const others = charts.filter((other) => other !== detail);
+  const gone = alarm && !detail.episodes.some(({ id }) => id === alarm) && "That alarm is no longer kept here.";
+  const warnings = [...warningsOf(detail, now), gone];
+  const action = (command, name) => el("button", { "data-command": command }, name);
+  show(byId("headline"), headline(detail, { condition: conditionOf(detail), what, when, warnings, chosen: alarm, others, now }));
+  show(byId("actions"), detail.state === "paused" ? action("resume", "Resume") : action("pause", "Pause"), action("relearn", "Relearn"));
+  show(byId("facts"), facts(detail, alarm, now));
+}
+
+/** Why the figures are not live, if they are not. */
+function loss() {
+  if (failure?.status === 400)
+    return ["This address is not valid", ` (${failure.message}). `, el("a", { href: "#" }, "Show all streams")];
+  const waited = performance.now() - waitingSince;
+  const from = fleet ? ` What you see is from ${clock(fleet.time, Date.now())}.` : "";
+  if (failure?.status) return ["The worker refuses this page", ` (${failure.message}).${from}`];
+  if (failure) return ["The worker does not answer", ` (${failure.message}).${from}`];
+  return waited > OVERDUE && ["The worker does not answer", ` (it was asked ${lasting(Math.floor(waited / 1000))} ago).${from}`];
 }
 
 /** Old figures must not pass for live ones. */
-function showLoss(error) {
-  document.title = "No answer · shiftwatch";
-  document.body.classList.add("lost");
-  const since = fleet ? ` What you see is from ${clock(fleet.time, Date.now())} UTC.` : "";
-  show(byId("notices"), el("p.notice.bad", {}, `The worker does not answer (${error.message}).${since}`));
+function showNotices() {
+  const lost = loss();
+  document.title = `${lost ? lost[0] : fleet ? verdictOf(fleet).words : "Starting"} · shiftwatch`;
+  document.body.classList.toggle("lost", Boolean(lost));
+  if (lost) show(byId("verdict"), el("h1.stale", {}, lost[0]));
+  if (lost && fleet) showStream();
+  show(
+    byId("urgent"),
+    lost && el("p.notice.bad", {}, lost),
+    Date.now() < news?.until && el(`p.notice.${news.kind}`, {}, news.text),
+  );
+  show(byId("notices"), !lost && fleet && troubles(fleet).map((text) => el("p.notice", {}, text)));
+}
+
+function tell(kind, text) {
+  news = { kind, text, until: Date.now() + NEWS_LASTS * (kind === "good" ? 1 : 8) };
+  showNotices();
+  refresh();
 }
 
 function filter(changes, delay) {
-  history.replaceState(null, "", linkWith({ ...changes, more: null }));
+  const shown = chosenByPage && { stream: null, monitor: null, recipe: null };
+  moveTo(linkWith({ ...changes, ...shown, more: null }));
   clearTimeout(timer);
   turn++;
   timer = setTimeout(refresh, delay);
 }
 
-async function follow(event) {
+async function follow(link) {
+  const reveals = link?.hasAttribute("data-reveals");
+  chosenByPage &&= Boolean(link) && !reveals;
   byId("search").value = current().search ?? "";
-  const before = event && new URLSearchParams(new URL(event.oldURL).hash.slice(1)).get("stream");
-  await refresh();
-  if (current().stream && current().stream !== before) byId("headline").scrollIntoView({ block: "nearest" });
+  useZones(OWN_ZONE, "UTC");
+  await refresh(reveals);
+  if (reveals) byId("headline").scrollIntoView({ block: "nearest" });
 }
 
 byId("search").addEventListener("input", ({ target }) => filter({ search: target.value }, TYPING));
 byId("only").addEventListener("change", ({ target }) => filter({ only: target.value }, 0));
-byId("stream").addEventListener("click", ({ target }) => {
-  if (!target.dataset.command) return;
-  askAbout(target.dataset.command, detail, fleet.takes_commands, (text) => {
-    news = { text, until: Date.now() + NEWS_LASTS };
-    refresh();
-  });
+byId("actions").addEventListener("click", ({ target }) => {
+  if (target.dataset.command) askAbout(target.dataset.command, detail, fleet, tell);
 });
 document.addEventListener("visibilitychange", () => document.hidden || refresh());
-window.addEventListener("hashchange", follow);
+setInterval(showNotices, EVERY / 2);
+onMove(follow);
 follow();

@@ -1,8 +1,8 @@
-// The pieces that the page and the report have in common.
+// The small pieces that the page and the report have in common.
 import { el, shape } from "./dom.js";
-import { STATES, counted, first, lasting, measured, roughly, sentence, whole } from "./words.js";
+import { CONDITIONS, STATES, counted, roughly, sentence, whole } from "./words.js";
 
-export const badge = (state) => el(`span.badge.${state}`, {}, STATES[state]);
+export const badge = (state) => el(`span.badge.${state}`, {}, CONDITIONS[state]);
 
 export const streamsIn = (monitors, state) => monitors.reduce((sum, { states }) => sum + states[state], 0);
 export const allStreams = (monitors) =>
@@ -24,57 +24,51 @@ export const tableOf = (heads, rows) =>
 export const tile = (name, value, note, kind = "plain") =>
   el(`div.tile.${kind}`, {}, el("dt", {}, name), el("dd", {}, value), el("dd.note", {}, note));
 
-export const allowance = (budgeted) => (budgeted ? `budget: ${roughly(budgeted)} false` : "no budget spent");
+export const bullets = (lines, kind = "plain") =>
+  lines.length > 0 && el("ul.notes", {}, lines.map((line) => el(`li.${kind}`, {}, sentence(line))));
 
-/** What a stream's baseline learned and why, and whatever puts its budget in doubt. */
-export function notesOf(detail) {
-  const { baseline, learned, fields } = detail;
-  const components = fields.map((field, i) => {
-    const one = baseline && { mean: [baseline.mean].flat()[i], sd: [baseline.sd].flat()[i] };
-    return one && el("li", {}, `${field}: mean ${measured(one.mean, one)}, sd ${measured(one.sd, one)}`);
-  });
-  const pace = `It sends every ${lasting(detail.interval)}, not at the pace that its limits were designed for, so its budget in time is off`;
-  const notes = (learned?.notes ?? []).map((note) => el("li", {}, sentence(note)));
-  const items = [detail.off_pace && el("li.doubt", {}, pace), ...components, ...notes].filter(Boolean);
-  return items.length > 0 && el("ul.notes", {}, items);
+export const toggle = (title, ...content) => el("details", { "data-key": title }, el("summary", {}, title), content);
+
+/** Every alarm counts, though the budget covers only the chart's own. */
+export const alarmsOf = ({ raised, hard_alarms }) => raised + hard_alarms;
+
+export function alarmsNote({ budgeted, hard_alarms }) {
+  const chance = budgeted < 0.01 ? "none expected by chance" : `${roughly(budgeted)} expected by chance`;
+  return [hard_alarms > 0 && `${whole(hard_alarms)} at a hard limit`, budgeted > 0 && chance]
+    .filter(Boolean)
+    .join(", ");
 }
 
-export function baselineTile({ baseline, learning, learned, fields }) {
-  if (learning)
-    return tile("Baseline", "Learning", `${whole(learning.readings)} of ${whole(learning.of)} readings`);
-  const name = fields.length
-    ? `Baseline of ${fields[0]}`
-    : learned.level === "free"
-      ? "Followed level"
-      : "Baseline";
-  return tile(name, measured(first(baseline.mean), baseline), `sd ${measured(first(baseline.sd), baseline)}`);
+/** Links that filter a table: `counts` has a number for each state. */
+export function chips(counts, chosen, linkFor) {
+  const chip = (state, count, name) =>
+    el(
+      `a.chip.${state ?? "all"}`,
+      { href: linkFor(state), "data-key": name, "aria-current": chosen === state && "true" },
+      el("strong", {}, whole(count)),
+      name,
+    );
+  const states = Object.keys(CONDITIONS).filter((state) => counts[state] || state === chosen);
+  return [
+    chip(undefined, Object.values(counts).reduce((sum, count) => sum + count, 0), "All"),
+    states.map((state) => chip(state, counts[state] ?? 0, CONDITIONS[state])),
+  ];
 }
 
 export function monitorCard(monitor) {
+  const note = alarmsNote(monitor);
   return el(
     "article.card.monitor",
-    {},
+    { "data-key": monitor.name },
     el(
       "header",
       {},
-      el("h3", {}, monitor.name),
-      el(
-        "span.dim",
-        {},
-        `${monitor.chart} · ${monitor.severity} · ${counted(allStreams([monitor]), "stream")}`,
-      ),
-      el(
-        "span.score",
-        {},
-        el("strong", {}, counted(monitor.raised, "alarm")),
-        ` · ${allowance(monitor.budgeted)}`,
-      ),
+      el("h3", {}, `Monitor “${monitor.name}”`),
+      el("span.dim", {}, counted(allStreams([monitor]), "stream")),
+      el("span.score", {}, el("strong", {}, counted(alarmsOf(monitor), "alarm")), note && ` · ${note}`),
     ),
-    el(
-      "ul.notes",
-      {},
-      monitor.doubts.map((doubt) => el("li.doubt", {}, sentence(doubt))),
-      (monitor.promise ?? ["working out its promise…"]).map((line) => el("li", {}, sentence(line))),
-    ),
+    bullets(monitor.doubts, "doubt"),
+    el("p.promise", {}, monitor.summary ?? "Its promise is being worked out…"),
+    toggle("Technical details", bullets([`severity: ${monitor.severity}`, ...(monitor.promise ?? [])])),
   );
 }

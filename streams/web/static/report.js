@@ -1,167 +1,134 @@
-// The report: a summary, the episodes, and each stream's plots over the whole file.
-import { byId, el } from "./dom.js";
-import { episodesOf, onsetReading, whatMoved } from "./episodes.js";
-import { allStreams, allowance, badge, monitorCard, notesOf, streamsIn, tableOf, tile } from "./parts.js";
+// The report in a browser that runs scripts: a table of streams, any of them plotted, and every alarm a link.
+import { current, isSame, linkTo, linkWith, moveTo, onMove } from "./address.js";
+import { episodeTable } from "./alarms.js";
+import { sparkline } from "./chart.js";
+import { byId, el, show } from "./dom.js";
+import { badge, chips, monitorCard, tableOf } from "./parts.js";
 import { plotsIn } from "./plots.js";
-import { counted, dated, first, lasting, measured, roughly, titled, whole } from "./words.js";
+import { facts, headline } from "./stream.js";
+import { OWN_ZONE, dated, moment, useZones, zoneSwitch } from "./times.js";
+import { brief, keyOf, titled, whole } from "./words.js";
 
-const ENDINGS = {
-  recovered: "back to normal",
-  new_level: "settled at a new level",
-  superseded: "changed again",
+const content = JSON.parse(byId("content").textContent);
+const chartsByKey = new Map(content.charts.map((chart) => [keyOf(chart), chart]));
+const plot = plotsIn(byId("plots"), [190, 100]);
+const byName = new Intl.Collator("en", { numeric: true }).compare;
+/** Streams with alarms that are plotted on paper. */
+const PRINTED = 20;
+
+/** The table's columns, each with its class, its title and its order. The lines come worst first. */
+const ORDERS = {
+  name: ["name", "Stream", (a, b) => byName(titled(a), titled(b))],
+  first: ["number.wide", "First alarm", (a, b) => (a.first ?? 1e9) - (b.first ?? 1e9)],
+  moved: ["number", "Largest move", (a, b) => (b.moved ?? -1) - (a.moved ?? -1)],
+  alarms: ["number.count", "Alarms", (a, b) => b.alarms - a.alarms],
 };
 
-const keyOf = ({ monitor, stream, recipe }) => JSON.stringify([monitor, stream, recipe ?? null]);
-const momentOf = ({ time, reading }) => (time ? dated(time) : `reading ${whole(reading)}`);
-
-function opening(content) {
-  const { alarms, monitors, span, files } = content;
-  const [streams, open, short] = [
-    allStreams(monitors),
-    streamsIn(monitors, "alarm"),
-    streamsIn(monitors, "learning"),
-  ];
-  const budgeted = monitors.reduce((sum, monitor) => sum + monitor.budgeted, 0);
-  const calm =
-    short === streams ? "Nothing was charted" : `No alarm on ${counted(streams - short, "stream")}`;
-  const lines = [
-    short > 0 && `${counted(short, "stream")} ended before a baseline was learned, and went uncharted`,
-    ...Object.entries(content.rejected).map(
-      ([reason, count]) => `Left out: ${whole(count)} for the reason ${reason}`,
-    ),
-  ].filter(Boolean);
-  return [
-    el(
-      "p.dim.source",
-      {},
-      `shiftwatch report · ${files.slice(0, 10).join(", ")}${files.length > 10 ? ` and ${files.length - 10} more` : ""}`,
-    ),
-    el(
-      "h1",
-      {},
-      alarms
-        ? `${counted(alarms, "alarm")} on ${whole(content.streams_alarmed)} of ${counted(streams, "stream")}`
-        : calm,
-    ),
-    span.length > 0 && el("p.when", {}, `${dated(span[0])} to ${dated(span[1])} UTC`),
-    el(
-      "dl.tiles",
-      {},
-      tile(
-        "Alarms",
-        whole(alarms),
-        `on ${counted(content.streams_alarmed, "stream")}`,
-        alarms ? "alarm" : "plain",
-      ),
-      tile(
-        "Expected by chance",
-        budgeted ? roughly(budgeted) : "–",
-        budgeted ? "false alarms, by the budget" : "no budget spent",
-      ),
-      tile("Open at the end", whole(open), "still in alarm"),
-      tile(
-        "Readings",
-        whole(content.readings),
-        span.length > 0 && `over ${lasting((new Date(span[1]) - new Date(span[0])) / 1000)}`,
-      ),
-    ),
-    lines.length > 0 &&
-      el(
-        "ul.notes",
-        {},
-        lines.map((line) => el("li.doubt", {}, line)),
-      ),
-  ];
-}
-
-function episodeTable({ signals, alarms, charts, monitors }) {
-  const episodes = episodesOf(signals);
-  const places = new Map(charts.map((chart, place) => [keyOf(chart), place]));
-  const row = ({ alarm, clear }) => {
-    const place = places.get(keyOf(alarm));
-    const onset = onsetReading(alarm);
-    const cells = [
-      [place === undefined ? titled(alarm) : el("a", { href: `#plot-${place}` }, titled(alarm))],
-      [whatMoved(alarm), monitors.length > 1 && el("p.dim", {}, alarm.monitor)],
-      [alarm.began ? dated(alarm.began) : onset === null ? "–" : `reading ${whole(onset)}`],
-      [momentOf(alarm)],
-      clear ? [momentOf(clear), el("p.dim", {}, ENDINGS[clear.reason] ?? clear.reason)] : ["–"],
-    ];
-    return el(
-      "tr",
-      {},
-      cells.map((cell) => el("td", {}, cell)),
-    );
-  };
-  const heads = ["Stream", "What moved", "Began", "Alarm", "Cleared"];
-  return [
-    el(
-      "h2",
-      {},
-      episodes.length < alarms
-        ? `The first ${whole(episodes.length)} of ${whole(alarms)} episodes`
-        : "Episodes",
-    ),
-    el(
-      "div.card.episodes",
-      {},
-      tableOf(
-        heads.map((head) => el("th", {}, head)),
-        episodes.map(row),
-      ),
-    ),
-  ];
-}
-
-function streamCard(detail, place) {
-  const { baseline, plot, raised } = detail;
-  const marked = episodesOf(detail.signals).length;
-  const figures = [
-    `monitor ${detail.monitor}`,
-    baseline &&
-      `${detail.learned.level === "free" ? "followed level" : "mean"} ${measured(first(baseline.mean), baseline)}, sd ${measured(first(baseline.sd), baseline)}`,
-    `${counted(Math.max(raised, marked), "alarm")} (${allowance(detail.budgeted)})`,
-  ];
-  const range = [
-    `${counted(detail.readings, "reading")}.`,
-    plot.stride > 2 && `The lowest and highest of every ${whole(plot.stride)} are drawn.`,
-    marked < raised && `The first ${whole(marked)} alarms are marked.`,
-  ];
+function lineOf(line, chosen) {
+  const chart = chartsByKey.get(keyOf(line));
   return el(
-    "article.card.stream",
-    { id: `plot-${place}` },
+    `tr.${line.condition}`,
+    { "data-key": keyOf(line), "aria-current": line === chosen && "true" },
     el(
-      "header",
+      "td.name",
       {},
-      el("h3", {}, titled(detail)),
-      badge(detail.state),
-      el("span.dim", {}, figures.filter(Boolean).join(" · ")),
+      el("a", { href: linkTo(line), "data-reveals": "" }, titled(line)),
+      el("p", {}, el("span.what", {}, line.what.replace(/^is |, and settled.*/g, "")), content.monitors.length > 1 && ` · ${line.monitor}`),
     ),
-    el("figure.plots"),
-    el("p.range", {}, range.filter(Boolean).join(" ")),
-    notesOf(detail),
+    el("td.recent", {}, chart && sparkline(chart)),
+    el("td.number.wide", {}, line.first_time ? dated(line.first_time).slice(5, 16) : moment(null, line.first_reading)),
+    el("td.number", { title: "Times the spread (sd) of its baseline's readings" }, line.moved === null ? "–" : `${brief(line.moved)} ×`),
+    el("td.number.count", {}, whole(line.alarms)),
   );
 }
 
-function writeReport(content) {
-  const { charts, monitors } = content;
-  const cards = charts.map(streamCard);
-  const plotted =
-    charts.length < allStreams(monitors)
-      ? `${whole(charts.length)} of ${whole(allStreams(monitors))} streams`
-      : "Streams";
-  byId("report").replaceChildren(
-    el("header", {}, opening(content)),
-    el("section", {}, el("h2", {}, "What was monitored"), el("div.monitors", {}, monitors.map(monitorCard))),
-    el("section", {}, content.alarms > 0 && episodeTable(content)),
-    el("section", {}, charts.length > 0 && el("h2", {}, `${plotted}, worst first`), cards),
-    el(
-      "footer.dim",
-      {},
-      `Made by shiftwatch ${content.version} at ${dated(content.made)} UTC. All times are UTC.`,
-    ),
+function showTable(chosen) {
+  const { search = "", state, sort, reverse } = current();
+  const words = search.toLowerCase().split(/\s+/);
+  const found = content.lines.filter((line) => words.every((word) => titled(line).toLowerCase().includes(word)));
+  const counts = {};
+  for (const { condition } of found) counts[condition] = (counts[condition] ?? 0) + 1;
+  const lines = found.filter(({ condition }) => !state || condition === state);
+  if (Object.hasOwn(ORDERS, sort)) lines.sort(ORDERS[sort][2]);
+  if (reverse) lines.reverse();
+  const heads = Object.entries(ORDERS).map(([name, [kind, title]]) => {
+    const rising = (name === "name" || name === "first") === !reverse;
+    const link = linkWith({ sort: name, reverse: name === sort && !reverse ? 1 : null });
+    return el(`th.${kind}`, { "aria-sort": name === sort && (rising ? "ascending" : "descending") }, el("a", { href: link }, title));
+  });
+  show(byId("chips"), chips(counts, state, (each) => linkWith({ state: each })));
+  show(
+    byId("table"),
+    lines.length
+      ? tableOf(heads.toSpliced(1, 0, el("th.recent")), lines.map((line) => lineOf(line, chosen)))
+      : el("p.empty", {}, "No stream matches."),
+    content.lines.length < content.streams &&
+      el("p.more", {}, `The worst ${whole(content.lines.length)} of ${whole(content.streams)} streams are listed.`),
   );
-  cards.forEach((card, place) => plotsIn(card.querySelector("figure"), [150, 96])(charts[place]));
 }
 
-writeReport(JSON.parse(byId("content").textContent));
+function storyOf(line, chart, chosen) {
+  const stop = line.stopped && `Its readings stop at ${moment(line.stopped.time, line.stopped.reading)}, before the others'. Nothing is known of it after that.`;
+  const warnings = [stop, ...chart.doubts.map((doubt) => `${doubt}.`)];
+  return headline(chart, { condition: line.condition, what: line.what, warnings, chosen });
+}
+
+const plotted = (line) => {
+  const chart = line && chartsByKey.get(keyOf(line));
+  return chart && { ...chart, missing: Math.min(line.stopped?.missing ?? 0, 0.6) };
+};
+
+function showStream(line, afresh) {
+  const { stream, alarm } = current();
+  const chart = plotted(line);
+  const unplotted = line && [
+    el("div.context", {}, badge(line.condition)),
+    el("h2", {}, el("bdi", {}, titled(line)), " ", el(`span.what.${line.condition}`, {}, line.what)),
+    el("p.empty", {}, "This report has no plot of it. To get one, run the command again with --columns and its name."),
+  ];
+  const absent = el("p.empty", {}, stream ? `This report lists no stream named ${stream}.` : "There is no stream to show.");
+  show(byId("headline"), chart ? storyOf(line, chart, alarm) : (unplotted ?? absent));
+  plot(chart, alarm, afresh);
+  show(byId("facts"), chart && facts(chart, alarm, null));
+}
+
+function showReport(link) {
+  useZones(content.zone, OWN_ZONE, "UTC");
+  const wanted = current();
+  const name = wanted.stream;
+  const named = name ? content.lines.filter(({ stream }) => stream === name) : content.lines;
+  const line = named.find((each) => isSame(each, wanted)) ?? named[0];
+  const reveals = link?.hasAttribute("data-reveals");
+  if (document.activeElement !== byId("search")) byId("search").value = wanted.search ?? "";
+  for (const time of document.querySelectorAll("time[datetime]")) show(time, dated(time.dateTime));
+  showTable(line);
+  showStream(line, reveals);
+  const under = content.monitors.length > 1 ? "monitor" : "stream";
+  if (content.episodes.length) show(byId("episodes"), episodeTable(content.episodes, { chosen: wanted.alarm, named: under }));
+  show(byId("zones"), content.timed && zoneSwitch());
+  if (reveals) byId("headline").scrollIntoView({ block: "nearest" });
+}
+
+/** On paper nothing can be clicked, so the worst streams are all plotted. */
+function plotForPaper() {
+  const lines = content.lines.filter((line) => line.alarms && plotted(line)).slice(0, PRINTED);
+  byId("paper").replaceChildren();
+  for (const line of lines) {
+    const figure = el("figure.plots");
+    byId("paper").append(el("article.card.stream", {}, storyOf(line, plotted(line)), figure));
+    plotsIn(figure, [130, 70])(plotted(line));
+  }
+}
+
+byId("search").addEventListener("input", ({ target }) => {
+  moveTo(linkWith({ search: target.value }));
+  showReport();
+});
+window.addEventListener("beforeprint", plotForPaper);
+window.addEventListener("afterprint", () => byId("paper").replaceChildren());
+byId("unscripted").remove();
+byId("explorer").hidden = false;
+byId("explorer").classList.toggle("single", content.lines.length === 1);
+byId("monitors").replaceChildren(...content.monitors.map(monitorCard));
+onMove(showReport);
+showReport();

@@ -1,97 +1,104 @@
-// One stream: what moved, since when and by how much.
-import { current, isSame, linkTo, linkWith } from "./address.js";
+// One stream, on the page and in the report: what moved, since when and by how much.
+import { linkTo } from "./address.js";
+import { course, episodeTable, sizeTiles } from "./alarms.js";
 import { el } from "./dom.js";
-import { spansOf } from "./episodes.js";
-import { story } from "./fleet.js";
-import { allowance, badge, bar, baselineTile, notesOf, tile } from "./parts.js";
-import { ago, counted, first, lasting, measured, percent, roughly, titled, whole } from "./words.js";
+import { alarmsNote, alarmsOf, badge, bar, bullets, tile, toggle } from "./parts.js";
+import { ago, isFine, moment } from "./times.js";
+import { counted, entry, lasting, measured, percent, sentence, titled, whole } from "./words.js";
 
-/** Points that the plots show at first, and at least how many from before an open alarm's onset. */
-const RECENT = 400;
-const BEFORE_ONSET = 200;
+/** A stream's own list has this many of its episodes. */
+const LISTED = 100;
 
-export function headline(detail, others, now) {
-  const [what, when] = story(detail, now);
+function baselineTile({ baseline, learning, learned, fields, plot }, field) {
+  if (learning) return tile("Baseline", "Learning", `${whole(learning.readings)} of ${whole(learning.of)} readings`);
+  const [mean, sd] = [baseline.mean, baseline.sd].map((each) => measured(entry(each, field), baseline, field));
+  if (plot.expected) return tile("Expected", measured(plot.expected.at(-1), baseline), `usual noise (sd) ${sd}`);
+  const name = fields.length ? `Usual ${fields[field]}` : learned.level === "free" ? "Followed level" : "Usual level";
+  return tile(name, mean, `usual noise (sd) ${sd}`);
+}
+
+function tilesOf(detail, episode, now) {
+  const { baseline, fields, plot } = detail;
+  const field = Math.max(fields.indexOf(episode?.field), 0);
+  if (episode?.sizes) {
+    const was = entry(episode.was, field);
+    const before = was === null || plot.expected
+      ? baselineTile(detail, field)
+      : tile(fields.length ? `${fields[field]} before` : "Level before", measured(was, baseline, field), null);
+    return [sizeTiles(episode, now ? "Now" : "At the end"), before];
+  }
+  return [
+    tile(
+      now ? "Latest" : "Last reading",
+      measured(plot.fields[fields[field]]?.at(-1) ?? detail.value, baseline, field),
+      detail.time && (now ? ago(detail.time, now) : moment(detail.time)),
+    ),
+    baselineTile(detail, field),
+    tile("Evidence", detail.learning ? "–" : percent(detail.share), "an alarm needs 100%"),
+    tile("Alarms", whole(alarmsOf(detail)), alarmsNote(detail)),
+  ];
+}
+
+/**
+ * `what` and `when` tell the stream's story, unless an episode is `chosen`, and `warnings` qualify it.
+ * `now` is null in a report. `others` are the stream's other charts.
+ */
+export function headline(detail, { condition, what, when, warnings, chosen, others = [], now = null }) {
+  const picked = detail.episodes.find(({ id }) => id === chosen);
+  const peakOf = ({ sizes }) => Math.abs(sizes?.peak ?? 0);
+  const largest = detail.episodes.toSorted((a, b) => peakOf(a) - peakOf(b)).at(-1);
+  const episode = picked ?? { alarm: detail.episodes.at(-1), cleared: largest }[condition];
+  const fine = isFine(detail) && (picked || detail.interval < 0.1);
   const alsoUnder = (other) =>
-    el(
-      "a",
-      { href: linkTo(other) },
-      other.recipe === null ? other.monitor : `${other.monitor} (${other.recipe})`,
-    );
+    el("a", { href: linkTo(other) }, `also under ${other.monitor}${other.recipe === null ? "" : ` (${other.recipe})`}`);
   return [
     el(
       "div.context",
       {},
-      badge(detail.state),
-      el("span.dim", {}, `monitor ${detail.monitor} · ${detail.chart} chart`),
-      others.filter((other) => !isSame(other, detail)).map(alsoUnder),
+      badge(condition),
+      el("span.dim", {}, `monitor “${detail.monitor}”`),
+      others.map(alsoUnder),
+      picked && el("a", { href: linkTo(detail) }, "Back to the whole stream"),
     ),
-    el("h2", {}, el("bdi", {}, titled(detail)), " ", el(`span.what.${detail.state}`, {}, what)),
-    el("p.when", {}, when || `${counted(detail.readings, "reading")} so far`),
-    detail.learning && bar(detail.learning.readings / detail.learning.of, "learning"),
-    el("dl.tiles", {}, tiles(detail, now)),
-  ];
-}
-
-function changeTile({ side, estimate }, baseline) {
-  const [mean, sd] = [estimate.mean, estimate.sd].map(
-    (value) => value !== undefined && measured(first(value), baseline),
-  );
-  const [value, note] =
-    sd && side.startsWith("spread") ? [`sd ${sd}`, `mean ${mean}`] : [mean, sd && `sd ${sd}`];
-  return tile(sd ? "Since it began" : "At the alarm", value, note, "alarm");
-}
-
-function tiles(detail, now) {
-  const { alarm, baseline, learned, interval } = detail;
-  const raised = learned?.raised > 1 ? `limit raised ${roughly(learned.raised)} times` : "of the limit";
-  return [
-    baselineTile(detail),
-    alarm?.open
-      ? changeTile(alarm, baseline)
-      : tile("Evidence", detail.learning ? "–" : percent(detail.share), raised),
-    tile(
-      "Latest",
-      measured(detail.value, baseline),
-      detail.time ? ago(detail.time, now) : interval && `every ${lasting(interval)}`,
-    ),
-    tile("Alarms", whole(detail.raised), allowance(detail.budgeted)),
-  ];
-}
-
-/** `detail` with the part of its plot that is to be seen: its latest points, and any open alarm's onset. */
-export function inView(detail) {
-  const { reading, time, value, tracks, stride } = detail.plot;
-  let from = current().all ? 0 : reading.length - RECENT;
-  const open = spansOf(detail).find(({ end }) => end === Infinity);
-  if (open) {
-    const onset = reading.findIndex((number) => number >= open.onset);
-    from = Math.min(from, onset - Math.max(BEFORE_ONSET, (reading.length - onset) >> 1));
-  }
-  const cut = (column) => column.slice(Math.max(from, 0));
-  const cutTracks = Object.fromEntries(Object.entries(tracks).map(([side, shares]) => [side, cut(shares)]));
-  return {
-    ...detail,
-    plot: { reading: cut(reading), time: cut(time), value: cut(value), tracks: cutTracks, stride },
-  };
-}
-
-export function facts(detail) {
-  const kept = detail.plot.reading.length;
-  const pace = detail.interval && `One reading every ${lasting(detail.interval)}. `;
-  const range = current().all ? [null, "Show the latest"] : [1, `Show all ${whole(kept)} kept`];
-  const action = (command, name) => el("button", { "data-command": command }, name);
-  return [
-    notesOf(detail),
     el(
-      "footer",
+      "h2",
       {},
-      el("p.range", {}, pace, kept > RECENT && el("a", { href: linkWith({ all: range[0] }) }, range[1])),
-      el(
-        "div.buttons",
-        {},
-        detail.state === "paused" ? action("resume", "Resume") : action("pause", "Pause"),
-        action("relearn", "Relearn"),
+      el("bdi", {}, titled(detail)),
+      " ",
+      el(`span.what.${picked ? "alarm" : condition}`, {}, picked ? picked.change : what),
+    ),
+    el("p.when", {}, sentence((episode && course(episode, now, fine)) || when || counted(detail.readings, "reading"))),
+    warnings.some(Boolean) && el("p.notice", {}, warnings.filter(Boolean).map(sentence).join(" ")),
+    detail.learning && bar(detail.learning.readings / detail.learning.of, "learning"),
+    el("dl.tiles", {}, tilesOf(detail, episode, now)),
+  ];
+}
+
+/** What goes under the plots: the stream's alarms, and what its baseline learned. */
+export function facts(detail, chosen, now) {
+  const { baseline, learned, fields, interval, episodes, stream, monitor, recipe } = detail;
+  const component = (name, i) =>
+    `field ${name}: mean ${measured(entry(baseline.mean, i), baseline, i)}, sd ${measured(entry(baseline.sd, i), baseline, i)}`;
+  const listed = (now ? episodes.toReversed() : episodes).slice(0, LISTED);
+  const [count, note] = [Math.max(alarmsOf(detail), listed.length), alarmsNote(detail)];
+  const some = listed.length < count && `the ${now ? "latest" : "first"} ${whole(listed.length)} are listed`;
+  return [
+    listed.length > 0 && [
+      el("h3", {}, counted(count, "alarm"), " ", el("span.dim", {}, [note, some].filter(Boolean).join("; "))),
+      episodeTable(
+        listed.map((episode) => ({ ...episode, stream, monitor, recipe })),
+        { chosen, now, fine: isFine(detail) },
+      ),
+    ],
+    toggle(
+      "How this stream is charted",
+      bullets(
+        [
+          `its chart is ${detail.chart}`,
+          interval && `it sends a reading every ${lasting(interval)}`,
+          ...(baseline ? fields.map(component) : []),
+          ...(learned?.notes ?? []),
+        ].filter(Boolean),
       ),
     ),
   ];

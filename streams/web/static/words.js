@@ -1,4 +1,4 @@
-// Numbers, times and states as a person reads them. Times are UTC, as they are in signals.
+// Numbers and states as a person reads them.
 
 export const STATES = {
   alarm: "In alarm",
@@ -10,12 +10,21 @@ export const STATES = {
   paused: "Paused",
 };
 
+/** The states of the API, and those that qualify "in control". */
+export const CONDITIONS = {
+  ...STATES,
+  cleared: "Had alarms",
+  stopped: "Stopped",
+  doubtful: "In doubt",
+  uncharted: "Not charted",
+};
+
 export const SIDES = {
-  mean_up: "mean up",
-  mean_down: "mean down",
-  spread_up: "noisier",
-  spread_down: "quieter",
-  joint: "joint change",
+  mean_up: "a rise",
+  mean_down: "a fall",
+  spread_up: "more noise",
+  spread_down: "less noise",
+  joint: "a change",
 };
 
 export const whole = (number) => Math.round(number).toLocaleString("en-US");
@@ -24,8 +33,10 @@ export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const percent = (share) => `${whole(Math.min(share, 9.99) * 100)}%`;
 export const titled = ({ stream, recipe }) => (recipe == null ? stream : `${stream} (${recipe})`);
 
-/** A multivariate baseline has a list; the plots are of its first component. */
-export const first = (value) => (Array.isArray(value) ? value[0] : value);
+export const keyOf = ({ monitor, stream, recipe }) => JSON.stringify([monitor, stream, recipe ?? ""]);
+
+/** A vector's figures are lists, with an entry for each field. */
+export const entry = (value, field = 0) => (Array.isArray(value) ? value[field] : value);
 
 /** `value` with the digits that tell apart two numbers `step` apart. */
 export function figure(value, step) {
@@ -39,7 +50,10 @@ export function figure(value, step) {
 }
 
 /** A reading, to a thirtieth of its stream's sd. */
-export const measured = (value, baseline) => figure(value, baseline ? first(baseline.sd) / 30 : 0);
+export const measured = (value, baseline, field) => figure(value, entry(baseline?.sd, field) / 30);
+
+/** Three digits, as a signal's summary has. */
+export const brief = (value) => String(Number(value.toPrecision(3)));
 
 export function roughly(number) {
   if (number >= 100) return whole(number);
@@ -56,16 +70,4 @@ export function lasting(seconds) {
   ];
   const [, size, unit] = units.find(([least]) => seconds >= least) ?? units.at(-1);
   return `${seconds / size < 10 ? Number((seconds / size).toPrecision(2)) : whole(seconds / size)} ${unit}`;
-}
-
-/** "2026-03-01 10:04:05", from milliseconds or ISO text. */
-export const dated = (time) => new Date(time).toISOString().slice(0, 19).replace("T", " ");
-
-/** The time of day, with the date unless it is the date of `now`. */
-export const clock = (time, now) =>
-  dated(time).slice(0, 10) === dated(now).slice(0, 10) ? dated(time).slice(11) : dated(time);
-
-export function ago(time, now) {
-  const seconds = Math.round((new Date(now) - new Date(time)) / 1000);
-  return seconds < -5 ? `in ${lasting(-seconds)}` : seconds < 1 ? "just now" : `${lasting(seconds)} ago`;
 }

@@ -1,11 +1,14 @@
+import threading
 from types import SimpleNamespace
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from streams.web import standing
+from streams.web import dispatch, standing
 from streams.worker import commands, rollout
+from tests.streams.web.firefox import Firefox
 from tests.streams.web.support import Served
+from tests.streams.web.tab import Chromium, Tab
 from tests.support.fixtures import program
 
 QUIET = [
@@ -22,7 +25,7 @@ PATIENCE_MS = 60_000
 @pytest.fixture
 def group(monkeypatch):
     """What Kafka would say of the group, and the commands that it would be given."""
-    group = SimpleNamespace(urls=[], commands=[])
+    group = SimpleNamespace(urls=[], commands=[], kafka_answers=threading.Event())
 
     def submit(kafka, action):
         group.commands.append(action)
@@ -30,6 +33,8 @@ def group(monkeypatch):
 
     monkeypatch.setattr(rollout, "members", lambda context: [f"shiftwatch {url}" for url in group.urls])
     monkeypatch.setattr(commands, "submit", submit)
+    monkeypatch.setattr(dispatch, "reach", lambda kafka: group.kafka_answers.wait(60))
+    group.kafka_answers.set()
     return group
 
 
@@ -55,10 +60,31 @@ def browser():
 @pytest.fixture
 def page(browser):
     """A tab. Its test fails if a script throws, breaks the content policy or draws a NaN."""
-    page, faults = browser.new_page(viewport={"width": 1360, "height": 900}), []
+    page, faults = browser.new_page(viewport={"width": 1360, "height": 900}, timezone_id="UTC"), []
     page.set_default_timeout(PATIENCE_MS)
     page.on("pageerror", lambda error: faults.append(str(error)))
     page.on("console", lambda line: "Failed to load resource" in line.text or faults.append(line.text))
     yield page
     page.close()
+    assert not faults
+
+
+@pytest.fixture(scope="module")
+def firefox(tmp_path_factory):
+    browser = Firefox(program("firefox-esr"), tmp_path_factory.mktemp("firefox"))
+    yield browser
+    browser.close()
+
+
+@pytest.fixture(params=["chromium", "firefox"])
+def tab(request):
+    """A tab in each browser. Its test fails if a script throws."""
+    if request.param == "chromium":
+        yield Tab(Chromium(request.getfixturevalue("page")))
+        return
+    browser = request.getfixturevalue("firefox")
+    browser.faults.clear()
+    yield Tab(browser)
+    faults = browser.faults[:]
+    browser.goto("about:blank")
     assert not faults

@@ -1,7 +1,9 @@
 """The real server over real pipelines, with a stand-in for the part of a worker that talks to Kafka."""
 
 import asyncio
+import csv
 import json
+import re
 import threading
 import time
 import tomllib
@@ -19,6 +21,7 @@ from streams.formats.columns import Readings, Spans
 from streams.pipeline.batch import Batch, Tally
 from streams.pipeline.pipeline import Pipeline
 from streams.web import server
+from streams.worker.commands import Pause
 
 HOSTILE = [
     "ns=3;s=Temp[0]",
@@ -39,6 +42,16 @@ params = { k = 0.5, h = 4.0 }
 baseline = { mean = 10.0, sd = 1.0 }
 """
 SECOND = 10**9
+
+
+def write_csv(path, header, rows):
+    with path.open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows([header, *rows])
+    return path
+
+
+def content_of(report):
+    return json.loads(re.search(r'id="content">(.*?)</script>', report.read_text(encoding="utf-8"))[1])
 
 
 def config_of(tables):
@@ -94,6 +107,20 @@ def ask(url, path, **query):
     return body
 
 
+class StandInPartition:
+    """It keeps up with its log unless it is told how many seconds `behind` it is."""
+
+    def __init__(self, pipeline):
+        self.pipeline, self.lag, self.behind, self.applied = pipeline, 0, 0, set()
+
+    @property
+    def caught_up_at(self):
+        return time.monotonic() - self.behind
+
+    def has_applied(self, command):
+        return command in self.applied
+
+
 class Served(Log):
     """A log with its page, on a free port of loopback."""
 
@@ -112,7 +139,7 @@ class Served(Log):
             config=config,
             context=context,
             ready=False,
-            partitions={("readings", 0): SimpleNamespace(pipeline=self.pipeline, lag=0)},
+            partitions={("readings", 0): StandInPartition(self.pipeline)},
             health=SimpleNamespace(problems=list),
             audit=SimpleNamespace(split={}),
         )
@@ -125,6 +152,20 @@ class Served(Log):
         self.on_signals = context.on_signals
         self.on_signals([])
         self.worker.ready = True
+
+    @property
+    def partition(self):
+        return self.worker.partitions["readings", 0]
+
+    def apply(self, commands):
+        """Do as a worker would with the commands that the `group` fixture has been given."""
+        for number, command in enumerate(commands, 1):
+            if str(number) not in self.partition.applied:
+                if isinstance(command, Pause):
+                    self.pipeline.pause(command.monitor, command.streams, command.until)
+                else:
+                    self.on_signals(self.pipeline.relearn(command.monitor, command.streams, {}))
+                self.partition.applied.add(str(number))
 
     def ask(self, path, **query):
         return ask(self.url, path, **query)

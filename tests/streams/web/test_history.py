@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from monitors.bank.trace import READING, VALUE
-from streams.web.history import History
+from streams.web.history import PlotHistory
 from streams.web.standing import Standing, highest
 from tests.streams.web.support import CUSUM, Log
 
@@ -19,7 +19,7 @@ def tend(history, log, turns=1):
 
 
 def test_while_all_fit_every_stream_keeps_its_readings_as_more_arrive():
-    log, history = Log(), History(CAP)
+    log, history = Log(), PlotHistory(CAP)
     tend(history, log)
     log.send(CROWD[:5], [10.1] * 3)
     log.send(CROWD[:60], [10.2])
@@ -30,7 +30,7 @@ def test_while_all_fit_every_stream_keeps_its_readings_as_more_arrive():
 
 
 def test_a_crowd_stays_under_the_cap_and_leaves_a_small_monitor_its_history():
-    log, history = Log(CUSUM + CUSUM.replace('"level"', '"few"\nstreams = "s199?"')), History(CAP)
+    log, history = Log(CUSUM + CUSUM.replace('"level"', '"few"\nstreams = "s199?"')), PlotHistory(CAP)
     log.send(CROWD, [10])
     tend(history, log)
     log.send(CROWD, [10])
@@ -40,7 +40,7 @@ def test_a_crowd_stays_under_the_cap_and_leaves_a_small_monitor_its_history():
 
 
 def test_in_a_crowd_the_urgent_and_the_looked_at_are_traced():
-    log, history = Log(), History(CAP)
+    log, history = Log(), PlotHistory(CAP)
     log.send(CROWD, [10])
     tend(history, log)
     (lane,) = log.lanes
@@ -54,7 +54,7 @@ def test_in_a_crowd_the_urgent_and_the_looked_at_are_traced():
 
 
 def test_the_readings_that_led_to_an_open_alarm_outlast_the_ring():
-    log, history = Log(), History(CAP)
+    log, history = Log(), PlotHistory(CAP)
     tend(history, log)
     log.send(["pump"], [10] * 50 + [13] * 5)
     tend(history, log)
@@ -67,7 +67,7 @@ def test_the_readings_that_led_to_an_open_alarm_outlast_the_ring():
 
 
 def test_no_stream_is_shown_anothers_readings_while_slots_move_under_load():
-    log, history, random = Log(), History(CAP), np.random.default_rng(1)
+    log, history, random = Log(), PlotHistory(CAP), np.random.default_rng(1)
     own = 10 + np.arange(len(CROWD)) / 1e5
     log.send(CROWD, [own])
     (lane,), seen = log.lanes, 0
@@ -89,3 +89,17 @@ def test_no_stream_is_shown_anothers_readings_while_slots_move_under_load():
 def test_highest_is_the_start_of_a_stable_sort(scores, count):
     expected = sorted(range(len(scores)), key=lambda place: -scores[place])[:count]
     assert highest(np.array(scores, float), count).tolist() == expected
+
+
+def test_a_stream_that_is_looked_at_is_traced_from_its_next_reading_whatever_the_turn():
+    """Before the first turn no slot is free, and that turn then cuts the trace down."""
+    log, history = Log(), PlotHistory(CAP)
+    history.fit(log.lanes)
+    log.send(CROWD, [10])
+    (lane,), rows = log.lanes, range(1980, 2000)
+    for row in rows:
+        history.look(lane, row)
+    log.send(CROWD, [10.25])
+    tend(history, log, turns=2)
+    log.send(CROWD, [9.75])
+    assert [history.look(lane, row)[:, VALUE].tolist() for row in rows] == [[10.25, 9.75]] * len(rows)

@@ -3,14 +3,15 @@ import pytest
 from playwright.sync_api import expect
 
 from streams.signals import timestamp
-from streams.worker.commands import Pause, Relearn
 from tests.streams.web.support import CUSUM, HOSTILE, SECOND
 from tests.support.kafka import free_port
+
+pytestmark = pytest.mark.slow
 
 ROWS = "#table td.name a"
 
 
-def test_with_no_click_it_says_what_moved_since_when_and_by_how_much(serve, page):
+def test_it_says_what_moved_since_when_and_by_how_much(serve, page):
     served, asked = serve(), []
     page.on("request", lambda request: asked.append(request.url))
     served.send(["calm", "pump-7"], [10] * 100)
@@ -18,11 +19,12 @@ def test_with_no_click_it_says_what_moved_since_when_and_by_how_much(serve, page
     expect(page.locator("h1")).to_have_text("No stream is in alarm")
     served.send(["calm", "pump-7"], [[10, 13]] * 101)
     expect(page.locator("h1")).to_have_text("1 stream in alarm")
+    page.click("#verdict a")
     expect(page.locator("#stream h2")).to_have_text("pump-7 is up 3 (3.0 sd)")
     expect(page.locator("#stream .when")).to_contain_text(timestamp(served.start + 100 * SECOND)[11:19])
     line, onset = page.locator("path.readings").bounding_box(), page.locator(".onset").first.bounding_box()
     assert onset["x"] == pytest.approx(line["x"] + line["width"] / 2, abs=3)
-    page.locator("#plots").hover(position={"x": line["width"], "y": 100})
+    page.locator(".surface").hover(position={"x": line["width"], "y": 100})
     expect(page.locator(".tip strong")).to_have_text("13.00")
     assert all(url.startswith(served.url) for url in asked)
 
@@ -32,7 +34,7 @@ def test_mv_has_m_and_v_on_one_plot(serve, page):
     served.send(["pump"], [10.3, 9.7] * 20 + [14, 6] * 20)
     page.goto(served.url)
     expect(page.locator("#stream h2")).to_contain_text("is noisier")
-    expect(page.locator(".key.mean, .key.spread")).to_have_text(["━ M, mean", "━ V, spread"])
+    expect(page.locator(".key-mean, .key-spread")).to_contain_text(["level (M)", "noise (V)"])
     limit = page.locator("line.limit").evaluate_all("lines => Math.min(...lines.map(l => l.getBBox().y))")
     top = {
         side: page.locator(f"[data-side={side}] .track").evaluate("p => p.getBBox().y")
@@ -91,22 +93,6 @@ def test_odd_readings_are_drawn_and_fit_a_phone(serve, page):
         assert not any(word in page.locator("main").text_content() for word in ("NaN", "undefined", "null"))
 
 
-def test_the_buttons_give_commands_with_the_token(serve, group, page):
-    served = serve(web='token_env = "PAGE_TOKEN"')
-    served.send(["a*b"], [13, 13])
-    page.goto(served.url)
-    page.click("[data-command=relearn]")
-    page.fill("[name=token]", "wrong")
-    page.click("[name=confirm]")
-    expect(page.locator("#refusal")).to_contain_text("the token is missing or wrong")
-    page.fill("[name=token]", "s3cret")
-    page.click("[name=confirm]")
-    page.click("[data-command=pause]")
-    page.click("[name=confirm]")
-    expect(page.locator("#notices")).to_contain_text("Pause was sent")
-    assert group.commands == [Relearn("a?b", "level"), Pause("a?b", group.commands[1].until, "level")]
-
-
 def test_a_worker_that_does_not_answer_is_never_taken_for_a_calm_one(serve, group, page):
     served, gone = serve(), f"http://127.0.0.1:{free_port()}"
     group.urls += [served.url, gone]
@@ -115,4 +101,4 @@ def test_a_worker_that_does_not_answer_is_never_taken_for_a_calm_one(serve, grou
     expect(page.locator("h1")).to_have_text("Part of the fleet is out of sight")
     expect(page.locator("#notices")).to_contain_text(f"The streams of {gone} are missing")
     served.close()
-    expect(page.locator("#notices")).to_contain_text("The worker does not answer")
+    expect(page.locator("#urgent")).to_contain_text("The worker does not answer")

@@ -1,47 +1,51 @@
-import csv
-import json
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from monitors.bank.trace import READING, TRACKS, VALUE
+from monitors.bank.trace import READING, TRACKS, VALUE, Trace
+from streams.web.plotting import panels_of
+from streams.web.recording import Recording
 from streams.web.thinning import BUCKETS, Thinned
-from tests.streams.web.support import HOSTILE, Log
+from tests.streams.web import support
+from tests.streams.web.support import HOSTILE, Log, content_of, write_csv
 
 CUSUM = ("--chart", "cusum", "--param", "k=0.5", "--param", "h=4", "--mean", 10, "--sd", 1)
-
-
-def write_csv(path, header, rows):
-    with path.open("w", newline="", encoding="utf-8") as file:
-        csv.writer(file).writerows([header, *rows])
-    return path
-
-
-def content_of(report):
-    return json.loads(re.search(r'id="content">(.*?)</script>', report.read_text(encoding="utf-8"))[1])
+CUSUM_OF_FIVE = support.CUSUM.replace("h = 4.0", "h = 30.0, n = 5")
 
 
 @pytest.mark.parametrize("length", [1, BUCKETS, 2 * BUCKETS, 2 * BUCKETS + 1, 50_001])
-def test_thinning_keeps_the_lowest_the_highest_and_the_peak_of_every_bucket(length):
-    values = 10 + np.random.default_rng(length).standard_normal(length)
-    log, whole = Log(), []
-    thinned = Thinned(np.array([0]), 1024, log.lanes[0].bank.layout)
-    log.lanes[0].bank.trace = thinned.trace
+def test_thinning_keeps_the_lowest_the_highest_and_the_peak_of_every_bucket_as_whole_points(length):
+    log = Log()
+    bank = log.lanes[0].bank
+    bank.trace = Trace.of(1, 1 << 16, bank.layout)
+    log.send(["pump"], 10 + np.random.default_rng(length).standard_normal(length))
+    whole, thinned = bank.trace.read(0), Thinned([VALUE], np.full(2, 4.0), 1, tail=500, room=0)
     for start in range(0, length, 999):
-        log.send(["pump"], values[start : start + 999])
-        whole += thinned.trace.read(0).tolist()
-        thinned.fold()
-    (points, stride), whole = thinned.read(0), np.array(whole)
-    assert len(points) <= 2 * BUCKETS
-    assert (points[:, VALUE] == values[points[:, READING].astype(int)]).all()
+        thinned.add(whole[start : start + 999])
+    points, stride = thinned.read(0, in_alarm=False)
+    assert len(points) <= 3 * BUCKETS + 2
+    assert (points == whole[points[:, READING].astype(int)]).all()
     for start in range(0, length, stride):
         own, all_ = points[points[:, READING] // stride == start // stride], whole[start : start + stride]
         assert (own[:, VALUE].min(), own[:, VALUE].max()) == (all_[:, VALUE].min(), all_[:, VALUE].max())
-        assert (own[:, TRACKS:] == all_[:, TRACKS:].max(axis=0)).all()
+        assert own[:, TRACKS:].max() == all_[:, TRACKS:].max()
 
 
+def test_a_long_file_of_subgroups_keeps_whole_subgroups_with_their_numbers():
+    log, values = Log(CUSUM_OF_FIVE), 10 + np.random.default_rng(0).standard_normal(60_000)
+    recording = Recording(log.pipeline)
+    log.pipeline = SimpleNamespace(feed=lambda batch: (recording.feed(batch), []))
+    log.send(["ring"], values)
+    points = recording.plots["level"].points(0, 100)
+    (means,) = panels_of(points)
+    assert 200 < len(means.value) < 2000
+    assert means.value == pytest.approx(values.reshape(-1, 5).mean(axis=1)[np.array(means.number) - 1])
+
+
+@pytest.mark.slow
 def test_a_report_is_one_file_with_the_episodes_and_hostile_names_as_text(shiftwatch, tmp_path, page):
     rows = [
         (f"2026-03-01T10:{tick // 60:02}:{tick % 60:02}Z", name, 13 if 60 <= tick < 70 else 10)
@@ -58,16 +62,20 @@ def test_a_report_is_one_file_with_the_episodes_and_hostile_names_as_text(shiftw
     page.goto(report.as_uri())
     expect(page.locator("h1")).to_have_text("8 alarms on 8 of 8 streams")
     expect(page.locator(".source")).to_contain_text("a&b $x.csv")
-    expect(page.locator(".stream h3")).to_have_text(HOSTILE)
-    expect(page.locator(".episodes td:first-child")).to_have_text(HOSTILE)
-    cells = page.locator(".episodes tbody tr").first.locator("td").all_text_contents()
-    assert cells[1:4] == ["is up 3 (3.0 sd)", "2026-03-01 10:01:00", "2026-03-01 10:01:01"]
+    expect(page.locator("#table td.name a")).to_have_text(HOSTILE)
+    expect(page.locator("#episodes td:first-child")).to_have_text(HOSTILE)
+    cells = page.locator("#episodes tbody tr").first.locator("td").all_text_contents()
+    assert cells[1:4] == ["was up 3 (3.0 sd)", "2026-03-01 10:01:00", "2026-03-01 10:01:01"]
     assert "back to normal" in cells[4]
-    expect(page.locator("path.raised")).to_have_count(8)
+    for place, name in enumerate(HOSTILE):
+        page.locator("#episodes a").nth(place).click()
+        expect(page.locator("#stream bdi")).to_have_text(name)
+        expect(page.locator("path.raised")).to_have_count(1)
     assert (page.locator("main b, main script").count(), asked) == (0, [report.as_uri()])
     assert str(tmp_path) not in report.read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_a_long_file_of_vectors_gives_the_same_signals_and_keeps_a_lone_spike(shiftwatch, tmp_path, page):
     values = np.random.default_rng(3).standard_normal((30_000, 3)).round(3)
     values[12_345, 0], values[20_000:20_100] = 40, values[20_000:20_100] + 3
@@ -81,9 +89,10 @@ def test_a_long_file_of_vectors_gives_the_same_signals_and_keeps_a_lone_spike(sh
     assert chart["plot"]["value"][chart["plot"]["reading"].index(12_345)] == 40
     page.goto(report.as_uri())
     onset = int(re.search(r"since reading (\d+)", plain)[1])
-    expect(page.locator(".episodes td").nth(2)).to_have_text(f"reading {onset:,}")
+    expect(page.locator("#episodes td").nth(2)).to_have_text(f"reading {onset:,}")
 
 
+@pytest.mark.slow
 def test_of_100_000_streams_those_with_alarms_are_plotted_whole_in_a_small_file(shiftwatch, tmp_path, page):
     rows = [
         (1767225600 + tick, f"meter-{number}", 13 if tick and number % 100 == 99 and number > 20_000 else 10)
@@ -96,8 +105,8 @@ def test_of_100_000_streams_those_with_alarms_are_plotted_whole_in_a_small_file(
     assert report.stat().st_size < 1e6
     page.goto(report.as_uri())
     expect(page.locator("h1")).to_have_text("800 alarms on 800 of 100,000 streams")
-    expect(page.locator("h2").nth(1)).to_have_text("The first 500 of 800 episodes")
-    expect(page.locator("path.readings")).to_have_count(100)
+    expect(page.get_by_text("The first 500 of 800 alarms")).to_be_visible()
+    expect(page.locator("#table .spark")).to_have_count(100)
 
 
 def test_stdin_is_reported_too(shiftwatch, tmp_path):

@@ -46,6 +46,7 @@ def test_either_of_two_workers_shows_and_commands_the_whole_fleet(broker, tmp_pa
         page.click("[data-command=relearn]")
         page.fill("[name=token]", "s3cret")
         page.click("[name=confirm]")
+        expect(page.locator("#urgent")).to_contain_text("is done: 1 stream started afresh")
         expect(page.locator("h1")).to_have_text("7 streams in alarm")
         assert [s["stream"] for s in app.signals() if s.get("reason") == "relearned"] == [far]
 

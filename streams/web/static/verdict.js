@@ -1,0 +1,64 @@
+// The fleet in one line. It is green only if every stream was looked at just now, and is fine.
+import { allStreams, streamsIn } from "./parts.js";
+import { counted, lasting, whole } from "./words.js";
+
+/** A worker is behind if so many messages wait, or if it last reached the end of its log so many seconds ago. */
+const BEHIND = 10_000;
+const BEHIND_SECONDS = 30;
+
+const isBehind = ({ lag, behind }) => lag > BEHIND || behind > BEHIND_SECONDS;
+const totalOf = (parts, key) => parts.reduce((sum, part) => sum + part[key], 0);
+
+/** Its tone, its words, and what else the reader must know. */
+export function verdictOf({ monitors, workers }) {
+  const count = (state) => streamsIn(monitors, state);
+  const [total, alarms, fine] = [allStreams(monitors), count("alarm"), count("in_control") + count("flat")];
+  const [silent, doubted] = [totalOf(monitors, "silent"), totalOf(monitors, "doubted")];
+  const empty = monitors.filter((monitor) => !allStreams([monitor])).length;
+  const alsoSilent = silent - count("stale");
+  const rest = [
+    alsoSilent > 0 && `${whole(alsoSilent)} in alarm and silent`,
+    count("stale") && `${whole(count("stale"))} silent`,
+    count("paused") && `${whole(count("paused"))} paused`,
+    count("idle") && `${whole(count("idle"))} not charted`,
+    count("learning") && `${whole(count("learning"))} still learning`,
+    doubted && `${whole(doubted)} in doubt`,
+    total && empty && `${counted(empty, "monitor")} with no stream`,
+  ].filter(Boolean);
+  const said = (tone, words, aside = rest) => ({ tone, words, aside: aside.join(" · ") });
+  const late = workers.filter(isBehind);
+
+  if (alarms) return said("alarm", `${counted(alarms, "stream")} in alarm${silent ? `, ${whole(silent)} silent` : ""}`);
+  if (!total && workers.length === 1 && !workers[0].ready) return said("idle", "Starting up");
+  if (workers.some(({ ready, problems }) => !ready || problems.length))
+    return said("stale", "Part of the fleet is out of sight");
+  if (late.length) return said("stale", "Behind: the latest readings are not charted yet");
+  if (silent) return said("stale", `${counted(silent, "stream")} silent`, rest.slice(1));
+  const waiting = monitors.some(({ waits }) => waits.length);
+  if (!total && !waiting) return said("idle", "Waiting for readings");
+  if (!total) return said("stale", "No stream is being charted");
+  if (count("learning") === total) return said("learning", "Learning what is normal", []);
+  if (count("paused") === total) return said("stale", "Every stream is paused", []);
+  if (!fine) return said("stale", "No stream is being charted");
+  const tone = doubted || empty || waiting || count("paused") ? "stale" : fine < total ? "idle" : "in_control";
+  return said(tone, fine < total ? `No alarm on ${whole(fine)} of ${counted(total, "stream")}` : "No stream is in alarm");
+}
+
+/** What is wrong with the workers, and which streams wait for a gate or a driver. */
+export function troubles({ workers, monitors }) {
+  const waits = new Set(monitors.flatMap((monitor) => monitor.waits));
+  return [...workerTroubles(workers), ...[...waits].map((wait) => `${wait}.`)];
+}
+
+function workerTroubles(workers) {
+  return workers.flatMap((worker) => {
+    const { url, error, ready, problems, lag, behind } = worker;
+    if (error) return [`The streams of ${url} are missing here: ${error}.`];
+    const late = [behind > BEHIND_SECONDS && lasting(behind), lag > 0 && counted(lag, "message")].filter(Boolean);
+    return [
+      ...problems.map((problem) => `${url} ${problem}.`),
+      !ready && `${url} is taking over its partitions, so some streams may be missing.`,
+      isBehind(worker) && `${url} is ${late.join(" and ")} behind, so its streams are shown as they were.`,
+    ].filter(Boolean);
+  });
+}

@@ -1,0 +1,59 @@
+"""Pause and relearn: what they would do, what they did, and taking them back."""
+
+import pytest
+from playwright.sync_api import expect
+
+from streams.worker.commands import Pause, Relearn
+from tests.streams.web.support import CUSUM
+from tests.support.kafka import wait_for
+
+pytestmark = pytest.mark.slow
+
+TOKEN = 'token_env = "PAGE_TOKEN"'
+TWO_MONITORS = CUSUM + 'streams = "*/pressure"' + CUSUM.replace("level", "heat") + 'streams = "*/heat"'
+
+
+def test_a_pause_shows_what_matches_before_and_what_happened_after(serve, group, tab):
+    served = serve(TWO_MONITORS, web=TOKEN)
+    served.send(["pump-2/pressure", "pump-2/heat", "pump-3/heat"], [10, 10])
+    tab.goto(served.url)
+    tab.click("[data-command=pause]")
+    tab.shows("#matches", "1 stream will be affected")
+    tab.evaluate("document.querySelector('[name=streams]').select()")
+    tab.type("pump-2/presure")
+    tab.shows("#matches", "No stream matches")
+    assert tab.evaluate("document.querySelector('[name=confirm]').disabled")
+    tab.evaluate("document.querySelector('[name=streams]').select()")
+    tab.type("pump-2/*")
+    tab.shows("#matches", "2 streams will be affected")
+    assert tab.texts("#matches li") == ["pump-2/heat under heat", "pump-2/pressure under level"]
+    tab.click("[name=token]")
+    tab.type("s3cret")
+    tab.click("[name=confirm]")
+    tab.shows("#urgent .waiting", "Waiting for the workers")
+    assert group.commands == [Pause("pump-2/*", group.commands[0].until, None)]
+    served.apply(group.commands)
+    tab.shows("#urgent .good", "2 streams paused until")
+
+
+def test_a_wrong_token_says_where_it_is_set_and_a_cancelled_command_is_never_given(serve, group, page):
+    served = serve(web=TOKEN)
+    served.send(["a*b"], [13, 13])
+    page.goto(served.url)
+    page.click("[data-command=relearn]")
+    page.fill("[name=token]", "wröng")
+    page.click("[name=confirm]")
+    expect(page.locator("#refusal")).to_contain_text("the token is missing or wrong")
+    expect(page.locator("#refusal")).to_contain_text("environment variable PAGE_TOKEN")
+    page.fill("[name=token]", "s3cret")
+    group.kafka_answers.clear()
+    with page.expect_response("**/api/relearn") as refused:
+        page.click("[name=confirm]")
+        page.click("[name=cancel]")
+        expect(page.locator("#urgent")).to_contain_text("The relearn was cancelled")
+        group.kafka_answers.set()
+    assert (refused.value.status, group.commands) == (409, [])
+    page.click("[data-command=relearn]")
+    page.select_option("[name=monitor]", "level")
+    page.click("[name=confirm]")
+    assert wait_for(lambda: group.commands, "the command") == [Relearn("a?b", "level")]
