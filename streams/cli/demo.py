@@ -43,18 +43,19 @@ def demo(
     with as_file(files("streams.demo") / "demo.toml") as path:
         config, rules = load_for_worker(path)
     logs.configure(verbose=False, plain=True)
-    from streams.worker import process  # only now: Faust takes a second to import
+    from streams import service  # only now: Faust takes a second to import
+    from streams.web.guards import DemoWeb
 
     with embedded_broker() as address:
         kafka = KafkaSettings(brokers=address)
         host = clients.producer(kafka)
         for topic in (plant.TOPIC, *kafka.own_topics):
             host.list_topics(topic, timeout=clients.PATIENCE)  # asking is how this broker makes a topic
-        web = Web(port=port or _free(Web().port if port is None else 0))
+        web = DemoWeb(port=port or _free(Web().port if port is None else 0))
         _say(f"The live page will be at http://{web.host}:{web.port}  (Ctrl-C stops the demo)")
         _start_plant(kafka)
         show = partial(show_signals, json=json)
-        process.run(replace(config, kafka=kafka, web=web), rules, on_signals=show, stop_after=seconds)
+        service.run(replace(config, kafka=kafka, web=web), rules, on_signals=show, stop_after=seconds)
 
 
 def _start_plant(kafka: KafkaSettings) -> threading.Thread:

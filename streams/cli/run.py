@@ -23,6 +23,6 @@ def run(
     web = replace(settings.web, port=settings.web.port if port is None else port)
     web = replace(web, advertise=advertise or web.advertise)
     logs.configure(verbose=verbose)
-    from streams.worker import process  # only now: Faust takes a second to import
+    from streams import service  # only now: Faust takes a second to import
 
-    process.run(replace(settings, web=web), rules, edited_at=config.stat().st_mtime)
+    service.run(replace(settings, web=web), rules, edited_at=config.stat().st_mtime)
