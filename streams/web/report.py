@@ -89,7 +89,7 @@ def report_html(
     for file in sorted(set(files) - {"-"}, key=len, reverse=True):
         notes = [note.replace(file, Path(file).name) for note in notes]
     content = _ForScript(
-        zone=zone or "UTC",
+        zone=str(clock).removeprefix("UTC") or "UTC",
         timed=span is not None,
         streams=sum(map(len, findings.standings.values())),
         alarms=recording.alarms.total(),
