@@ -15,11 +15,13 @@ from monitors.baseline.base import LARGEST_SCORE, Baseline, Flag, keep_reading
 from monitors.baseline.normal_scores import CLIP, normal_score
 from monitors.baseline.residuals import FLAGS, ORDER, PREVIOUS, residual
 from monitors.errors import ChartError
-from monitors.jit import Cells, Routine, call, cells, kernel
+from monitors.jit import Cells, Routine, call, cells, kernel, part
 
 Level = Literal["auto", "fixed", "free"]
 TABLE = residuals.CELLS
 CELLS = TABLE + normal_scores.CELLS
+SALT = CELLS  # in version 2
+SCORES = 0  # the constant: 1 to map to normal scores
 FEWEST_READINGS = 20
 #: A wandering sensor has livelier spells than its baseline showed, so its scores are taken to have this many
 #: times their variance. The figure comes from public sensor data.
@@ -47,15 +49,25 @@ def is_held(model: Cells, x: float) -> bool:
     return x == model[PREVIOUS] and int(model[FLAGS]) & _HOLDS > 0
 
 
-@Routine
-def _prepare(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, time: float, flags: int) -> int:
+@part
+def _transform(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, flags: int) -> int:
     if is_held(model, x[0]):
         return 0
     error = residual(model, x[0], index, flags)
     table = cells(model, TABLE)
     plain = (error - table[normal_scores.CENTRE]) / table[normal_scores.WIDTH]
-    z[0] = normal_score(table, error) if constants[0] else plain
+    z[0] = normal_score(table, error) if constants[SCORES] else plain
     return 1
+
+
+@Routine
+def _prepare(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, time: float, flags: int) -> int:
+    return _transform(constants, model, x, z, index, flags)
+
+
+@Routine
+def _salted(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, time: float, flags: int) -> int:
+    return _transform(constants, model, x, z, index + int(model[SALT]), flags)
 
 
 @Routine
@@ -123,11 +135,11 @@ class Modelled(Baseline):
         counts = kept.sum(axis=1)
         for count in np.unique(counts).tolist():
             alike = np.flatnonzero(counts == count)
-            part, sent = models[alike], readings[alike]
-            errors = self._fit_filter(part, sent[kept[alike]].reshape(len(alike), count))
-            scores = self._fit_scores(part, errors, habit[alike])
-            self._allow_for_error(part, scores, self._tune(part, sent, count))
-            models[alike] = part
+            some, sent = models[alike], readings[alike]
+            errors = self._fit_filter(some, sent[kept[alike]].reshape(len(alike), count))
+            scores = self._fit_scores(some, errors, habit[alike])
+            self._allow_for_error(some, scores, self._tune(some, sent, count))
+            models[alike] = some
 
     def _fit_filter(self, models: Floats, series: Floats) -> Floats:
         """Fit the forecasts, run them through the baseline, and return its residuals."""
@@ -206,3 +218,15 @@ class Modelled(Baseline):
         steady, wandering = np.maximum(left - doubt, 1) * margin, np.maximum(left, 1) * WANDERING_MARGIN
         widening = np.where(models[:, residuals.WEIGHT] > 0, wandering, steady)
         models[:, TABLE + normal_scores.WIDTH] *= np.sqrt(widening)
+
+
+class SaltedModelled(Modelled):
+    """Version 2. Each stream breaks its ties with noise of its own, so no two false-alarm together."""
+
+    prepare = _salted
+    cells = SALT + 1
+
+    def fit(self, scratch: Floats) -> Floats:
+        models = super().fit(scratch)
+        models[:, SALT] = residuals.salt(scratch)
+        return models

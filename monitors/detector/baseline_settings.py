@@ -7,7 +7,7 @@ from msgspec import Meta
 
 from monitors.baseline.base import Baseline
 from monitors.baseline.cycle import Cyclic, Period
-from monitors.baseline.modelled import Level, Modelled, Pieces
+from monitors.baseline.modelled import Level, Modelled, Pieces, SaltedModelled
 from monitors.baseline.plain import AsSent, Given, Learned
 from monitors.charts.base import Program
 from monitors.detector.table import Table
@@ -73,7 +73,7 @@ class BaselineSettings(Table, frozen=True):
         level = self.level or ("auto" if default else "fixed")
         return Pieces(on[0], on[1], on[2], level) if default or any(on) or level != "fixed" else None
 
-    def for_program(self, program: Program, learn: int) -> Baseline:
+    def for_program(self, program: Program, learn: int, version: int) -> Baseline:
         """The baseline of a chart that leaves the choice to these settings."""
         whiten, pieces = program.takes == "whitened", self.pieces(default=False)
         if program.takes == "raw":
@@ -86,7 +86,8 @@ class BaselineSettings(Table, frozen=True):
             key = min(self._keys().intersection((*_PIECES, "estimator")))
             raise ChartError(f"baseline.{key} is for one value a reading, not {program.dims}")
         if pieces:
-            return self.cyclic(Modelled(learn, pieces, self.coverage or 0.5))
+            kind = Modelled if version == 1 else SaltedModelled
+            return self.cyclic(kind(learn, pieces, self.coverage or 0.5))
         if self.estimator:
             from monitors.baseline.classical import Classical
 

@@ -135,7 +135,7 @@ class Blueprint:
 
     def learner(self, chart: Chart, readings: int) -> Baseline:
         """A baseline whose models are like those of `baseline`, but are learned from `readings`."""
-        return self.settings.baseline.for_program(chart.program(), readings)
+        return self.settings.baseline.for_program(chart.program(), readings, self.version)
 
     def takes(self, chart: Chart) -> dict[str, object]:
         """What a baseline must know of the chart that it serves."""

@@ -31,8 +31,11 @@ READINGS = 1  # how many the peaks stand for
 CENTRE = 2
 DEVIATION = 3  # the mean distance from the centre
 MEDIAN = 4
-SWINGS = 5  # how often the median has swung across the centre; negative if it is now below
-ACCEPTED = 6  # for each side, a distance from the centre that has been reported and is now taken as given
+MIDDLE = 5  # the mean of the medians
+SWAY = 6  # their mean distance from it
+SWINGS = 7  # how often they have swung across it; negative if the last swing was down
+FITTED = 8  # the values that the centre and the deviation began from
+ACCEPTED = 9  # for each side, a distance from the centre that has been reported and is now taken as given
 FOUND = ACCEPTED + 2  # for each side, the surprise and the move of its fast, and then its slow, statistics
 VALUES = FOUND + 8
 MEDIANS = VALUES + 5
@@ -48,12 +51,13 @@ FARTHEST, SETTLED = 10.0, 50
 #: The floor of every statistic, in deviations, and the least that it can be.
 FLOOR, LEAST_FLOOR = 0.4, 1e-5
 #: The prior shapes of the tails. A level's is shorter, since most quantities have a range.
-STEP_SHAPE, LEVEL_SHAPE = 0.2, 0.12
-#: A series that has seldom swung across its centre, by `SWING` deviations, has not shown its range. This
-#: much, over the number of its swings, is added to the shape of its levels.
-UNEXPLORED, SWING = 0.8, 0.5
+STEP_SHAPE, LEVEL_SHAPE = 0.2, 0.1
+#: A series whose median has seldom swung across its middle, by `SWING` sways, has not shown its range. This
+#: much, over the number of its swings, is added to the shape of its levels. A median that sways by less than
+#: `STEADY` deviations has no range to show.
+UNEXPLORED, SWING, STEADY = 1.6, 0.5, 0.1
 #: What each statistic's surprise is reduced by, which gives it a smaller share of the budget.
-RANGE_COST, STEP_COST, LEVEL_COST, HELD_COST = 0.5, 0.5, 0.0, 0.0
+RANGE_COST, STEP_COST, LEVEL_COST, HELD_COST = 0.0, 1.0, 0.0, 0.0
 #: An accepted distance shrinks towards the present one by this share every `SLOW_EVERY` values.
 RELAXING = 1 / 16
 
@@ -86,8 +90,19 @@ def earlier(series: Cells) -> float:
     return series[SLOW_MEDIANS + ((int(series[SEEN]) - 1) // SLOW_EVERY + SPAN - 1) % SPAN]
 
 
+@part
+def _count_swings(series: Cells, median: float) -> None:
+    seen, away, swings = series[SEEN], median - series[MIDDLE], series[SWINGS]
+    steady = series[SWAY] <= STEADY * series[DEVIATION] and seen % (SPAN * SLOW_EVERY) == 0
+    if steady or away * math.copysign(1, -swings) > SWING * series[SWAY]:
+        series[SWINGS] = math.copysign(abs(swings) + 1, away)
+    weight = SLOW_EVERY / min(seen, MEMORY)
+    series[MIDDLE] += weight * away
+    series[SWAY] += weight * (abs(median - series[MIDDLE]) - series[SWAY])
+
+
 @kernel
-def _weigh_medians(series: Cells, floor: float, watched: int) -> None:
+def _weigh_medians(series: Cells, floor: float, watched: int, following: bool) -> None:
     seen, readings, centre = int(series[SEEN]), series[READINGS], series[CENTRE]
     series[MEDIANS + seen // FAST_EVERY % 5] = _median(cells(series, VALUES))
     median = series[MEDIAN] = _median(cells(series, MEDIANS))
@@ -95,9 +110,8 @@ def _weigh_medians(series: Cells, floor: float, watched: int) -> None:
     slow = seen % SLOW_EVERY == 0
     if slow:
         series[SLOW_MEDIANS + seen // SLOW_EVERY % SPAN] = median
-        beyond = (median - centre) * (1 if series[SWINGS] < 0 else -1)
-        if beyond > SWING * series[DEVIATION]:
-            series[SWINGS] = -math.copysign(abs(series[SWINGS]) + 1, series[SWINGS])
+        if following:
+            _count_swings(series, median)
     for side in range(2):
         sign, found, accepted = 1 - 2 * side, cells(series, FOUND + 4 * side), series[ACCEPTED + side]
         moved, away = sign * (median - before), sign * (median - centre)
@@ -134,8 +148,8 @@ def take(series: Cells, value: float, least_floor: float, watched: int, followin
         judge(tail_of(series, RANGE, side), beyond, floor, series[READINGS], level_shape(series)) - RANGE_COST
     )
     if seen % FAST_EVERY == 0:
-        _weigh_medians(series, floor, watched)
-    if following:
+        _weigh_medians(series, floor, watched, following)
+    if following and seen > series[FITTED]:
         weight = 1 / min(seen, MEMORY)
         bound = FARTHEST * series[DEVIATION] if seen > SETTLED and series[DEVIATION] > 0 else abs(away)
         near = min(max(away, -bound), bound)

@@ -239,6 +239,6 @@ def _centre(models: Floats, series: int, values: Floats) -> None:
     low, high = (ordered[lines, (share * counts).astype(int), None] for share in (0.02, 0.98))
     near = np.where(present, np.clip(values, low, high), 0)
     centre = near.sum(axis=1) / np.maximum(counts, 1)
-    models[:, series + contrasts.CENTRE] = centre
+    models[:, series + contrasts.CENTRE], models[:, series + contrasts.FITTED] = centre, counts
     spread = np.abs(near - centre[:, None]) * present
     models[:, series + contrasts.DEVIATION] = spread.sum(axis=1) / np.maximum(counts, 1)

@@ -23,7 +23,7 @@ REPLAYED = 1 << 20
 WARM_UP = 200
 #: Until it has this many, its levels are not judged and every block's peak is kept.
 #: Later an excursion is one peak, unless it is long.
-YOUNG, LONGEST_EXCURSION = 1000, 8 * BLOCK
+YOUNG, LONGEST_EXCURSION = 1000, 32 * BLOCK
 #: The peaks stand for at most this many budgets' worth of readings, so that old ones fade.
 REMEMBERED, LEAST_REMEMBERED = 8.0, 4000.0
 #: A disturbance is an alarm and this many readings after it. Its peaks are not learned, so that one fault
@@ -38,12 +38,15 @@ BURST = 64
 RETURN = 96
 #: What is left after the expected value has at least this share of the reading's own deviation as a floor.
 #: Siblings can explain a stream so closely that a trifle would be a surprise.
-SHARED_FLOOR = 0.15
+SHARED_FLOOR = 0.2
 #: What a surprise is reduced by when there are two series to share the budget.
-SHARING = 0.6
+SHARING = 0.5
+#: What siblings leave has a longer tail than its peaks show, since they fail too. So this share of its
+#: surprise above `REST_FROM` is not believed.
+REST_DOUBT, REST_FROM = 0.25, 10.0
 #: The floors and prior shapes of the scores and of their sums, and what each surprise is reduced by.
 SCORE_FLOOR, SCORE_SHAPE, SUM_FLOOR, SUM_SHAPE = 1.0, 0.1, 3.0, 0.2
-SCORE_COST, SUM_COST, SPREAD_COST, STILL_COST = 0.0, 0.0, 1.0, 1.0
+SCORE_COST, SUM_COST, SPREAD_COST, STILL_COST = 0.0, 1.0, 1.0, 1.0
 #: In an alarm the sums lose this share at each reading, so that the wait for the clear is bounded.
 LEAK = 1 / 32
 #: Exact limits are forfeited when a statistic has had this many peaks, each of which had a chance of about
@@ -89,8 +92,11 @@ def least_floor(constants: Cells, model: Cells, series: int) -> float:
 
 
 @part
-def _offer(model: Cells, z: Cells, side: int, surprise: float, move: float, series: int) -> None:
-    surprise -= SHARING * (model[at.REST + contrasts.SEEN] > 0)
+def _offer(
+    constants: Cells, model: Cells, z: Cells, side: int, surprise: float, move: float, series: int
+) -> None:
+    if constants[at.DRIVEN] == 0 and model[at.REST + contrasts.SEEN] > 0:
+        surprise -= SHARING + REST_DOUBT * max(surprise - REST_FROM, 0.0) * (series == at.REST)
     if surprise > z[sent.SURPRISE + side]:
         if model[at.ALARM_AGE] == 0 and surprise > z[sent.SURPRISE + 1 - side]:
             model[at.LEADER] = series
@@ -186,13 +192,13 @@ def _end_block(constants: Cells, model: Cells, first: int, budget: float, flags:
         model[counter] = readings // (2 * BLOCK) * BLOCK
         for number in range(count):
             peaks.halve(cells(tails, number * peaks.CELLS))
-    due = of_scores and readings % LONGEST_EXCURSION == 0 and not flags & REPLAYED
+    due = of_scores and readings % (8 * BLOCK) == 0 and not flags & REPLAYED
     if due and model[at.LIMITS] == at.EARNED and has_struck_out(model):
         forfeit(model, float(at.FORFEITED))
 
 
 @part
-def _weigh_score(model: Cells, z: Cells, value: float, modelled: int) -> None:
+def _weigh_score(constants: Cells, model: Cells, z: Cells, value: float, modelled: int) -> None:
     """Judge the forecast's score and its sums. `value` is the reading as a value of the `modelled` series."""
     score, k, count = z[auto.SCORE], z[auto.K], model[at.SCORED]
     near, learned = min(max(score, -auto.CLIP), auto.CLIP), model[at.LIMITS] >= at.LEARNED
@@ -223,7 +229,7 @@ def _weigh_score(model: Cells, z: Cells, value: float, modelled: int) -> None:
             move = error * model[at.FORECAST + residuals.SD] / model[at.UNIT]
             if drift - SUM_COST > jump - SCORE_COST or move == 0:
                 move = max(sign * (value - contrasts.earlier(series)), move)
-            _offer(model, z, side, max(jump - SCORE_COST, drift - SUM_COST), move, modelled)
+            _offer(constants, model, z, side, max(jump - SCORE_COST, drift - SUM_COST), move, modelled)
     if learned and model[at.ALARM_AGE] == 0:
         z[sent.LEANING] = model[at.SUM_UP] - model[at.SUM_DOWN]
 
@@ -233,9 +239,9 @@ def _weigh_series(constants: Cells, model: Cells, z: Cells, first: int, value: f
     series, alarmed = cells(model, first), model[at.ALARM_AGE] > 0
     if not math.isnan(value):
         floor, watching = least_floor(constants, model, first), watched(constants, model, first)
-        side, spike = contrasts.take(series, value, floor, watching, not (alarmed or flags & REPLAYED))
+        side, spike = contrasts.take(series, value, floor, watching, not alarmed)
         if spike > 0 and not (model[at.RETURNING] > 0 and _is_way_back(model, first, side, value)):
-            _offer(model, z, side, spike, abs(value - series[contrasts.CENTRE]), first)
+            _offer(constants, model, z, side, spike, abs(value - series[contrasts.CENTRE]), first)
         if int(series[contrasts.READINGS]) % BLOCK == 0:
             _end_block(constants, model, first, z[sent.BUDGET], flags)
     elif not alarmed:  # without an expected value nothing is raised, and nothing is cleared
@@ -246,7 +252,7 @@ def _weigh_series(constants: Cells, model: Cells, z: Cells, first: int, value: f
             if model[at.RETURNING] > 0 and _is_way_back(model, first, side, value):
                 contrasts.silence(series, side)
             else:
-                _offer(model, z, side, surprise, move, first)
+                _offer(constants, model, z, side, surprise, move, first)
 
 
 @part
@@ -296,7 +302,7 @@ def prepare(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, time
         error = residual(forecast, charted, index + int(model[at.SALT]), flags | gap)
         z[auto.SCORE] = normal_score(cells(forecast, TABLE), error)
         model[at.SCORED] += 1
-        _weigh_score(model, z, rest if of_rest else reading, at.REST if of_rest else at.READING)
+        _weigh_score(constants, model, z, rest if of_rest else reading, at.REST if of_rest else at.READING)
         if int(model[at.SCORED]) % BLOCK == 0:
             _end_block(constants, model, int(at.TAILS), z[sent.BUDGET], flags)
     model[at.UNFORECAST] = math.isnan(charted)
