@@ -12,11 +12,12 @@ from typing import Any
 from streams.config.settings import Config, Rules
 from streams.errors import UserError
 from streams.formats.messages import decoder
-from streams.kafka import clients, own_topics
+from streams.kafka import clients, own_topics, topics
 from streams.pipeline.batch import Tally
 from streams.pipeline.pipeline import Pipeline
 from streams.signals import Signal
 from streams.web import server
+from streams.worker import memory
 from streams.worker.worker import Worker
 
 log = logging.getLogger("shiftwatch")
@@ -46,6 +47,12 @@ def run(
     admin = clients.Admin(config.kafka)
     sizes = clients.persist(lambda: own_topics.prepare(admin, config.kafka, rules), "prepare the topics")
 
+    partitions = clients.persist(
+        lambda: topics.partitions_read(admin, config.kafka, rules), "list the topics"
+    )
+    rules = memory.fitted(rules, partitions)
+    cap = memory.promise(rules, partitions)
+
     async def main() -> None:
         # Calls that wait on a dead broker must not use up the threads that processing and scrapes need.
         asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(32))
@@ -61,6 +68,7 @@ def run(
         )
         await server.start(worker, listener)
         log.info(f"worker of {config.kafka.app_id!r} with config {rules.fingerprint}, at {url}")
+        log.info(cap)
         status = 1
         try:
             status = await _live(worker, stop_after)

@@ -12,6 +12,10 @@ data:
     [web]
     host = "0.0.0.0"
 
+    # The container's limit must be 700 MB + 2.5 times this.
+    [limits]
+    memory_mb = 500
+
     [[source]]
     topic = "plant.sensors"
     stream = "{sensor}"

@@ -11,7 +11,7 @@ from streams.errors import UserError
 from streams.kafka import clients, reading, topics
 from streams.pipeline.batch import Tally
 from streams.pipeline.pipeline import Pipeline
-from streams.worker import commands, rollout
+from streams.worker import commands, memory, rollout
 from streams.worker.command_log import CommandLog
 
 
@@ -55,6 +55,7 @@ def rescue(
     for name, each in chosen:
         offsets.setdefault(name, {})[each] = target(name, each)
     if kafka.control in existing:
+        rules = memory.fitted(rules, sum(len(existing[name].partitions) for name in read))
         log = CommandLog(kafka)
         clients.persist(log.refresh, f"read {kafka.control}")
         if not log.in_force or log.in_force.rules != rules:

@@ -30,7 +30,10 @@ _CAUSES = {
         "the broker wants another client certificate; check kafka.tls.cert_file and key_file",
     ),
     "unsupported sasl mechanism": "the broker does not offer this SASL mechanism; check kafka.sasl.mechanism",
-    "invalid_token": "the broker refuses the token; check kafka.sasl, and the broker's issuer and audience",
+    **dict.fromkeys(
+        ("invalid_token", "insufficient_scope"),
+        "the broker refuses the token; check kafka.sasl.scope, and the broker's issuer and audience",
+    ),
     "access denied": "MSK refuses these AWS credentials; check kafka.sasl.region and the IAM policy",
     "sasl authentication error": "the user name or password is wrong; check kafka.sasl",
     "ssl handshake failed": "the TLS handshake failed; is this port a TLS listener?",

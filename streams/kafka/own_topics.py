@@ -84,9 +84,7 @@ def prepare(admin: clients.Admin, kafka: KafkaSettings, rules: Rules) -> dict[st
             log.warning(
                 f"{name} has {held} replica, so its broker's restart stops the worker; reassign it to more"
             )
-    return {
-        name: len(existing[name].partitions) for name in (*sources, *kafka.own_topics) if name in existing
-    }
+    return {name: len(existing[name].partitions) for name in kafka.own_topics}
 
 
 def create(admin: clients.Admin, name: str, shape: TopicShape) -> None:

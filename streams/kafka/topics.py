@@ -52,6 +52,13 @@ def sources(kafka: KafkaSettings, rules: Rules, existing: Collection[str]) -> li
     return sorted(found)
 
 
+def partitions_read(admin: clients.Admin, kafka: KafkaSettings, rules: Rules) -> int:
+    """How many partitions the workers share among them."""
+    existing = admin.cluster().topics
+    read = existing.keys() & {*sources(kafka, rules, existing), kafka.repartition}
+    return sum(len(existing[name].partitions) for name in read)
+
+
 def identities(admin: AdminClient, topics: Collection[str]) -> dict[str, Identity]:
     """Each of `topics` that exists."""
     found = {}

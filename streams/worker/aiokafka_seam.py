@@ -173,8 +173,15 @@ class _WholeFetch:
         yield self._fetch
 
 
+class _InvalidRecord(errors.BrokerResponseError):  # type: ignore[misc]
+    """aiokafka knows this answer only as an unknown error."""
+
+    errno, message = 87, "INVALID_RECORD"
+
+
 def install() -> None:
     """Put the replacements in, for every client made from now on."""
+    errors.kafka_errors.setdefault(_InvalidRecord.errno, _InvalidRecord)
     fetcher.MemoryRecords, fetcher.PartitionRecords = _Unparsed, _WholeFetch
     consumer, producer = aiokafka.consumer.consumer, aiokafka.producer.producer
     consumer.AIOKafkaClient = producer.AIOKafkaClient = FailoverClient

@@ -91,7 +91,7 @@ class Stray(Exception):
 class _Piece(msgspec.Struct, frozen=True, kw_only=True):
     """One record. A command is zstd-compressed JSON in pieces, as a config may hold a calibration."""
 
-    format: int = stored.FORMAT
+    format: int
     id: str
     number: int
     of: int
@@ -103,7 +103,8 @@ def records_of(command: Command) -> list[bytes]:
     pages = stored.paginate([bytes(cramjam.zstd.compress(msgspec.json.encode(command)))])
     texts = [base64.b64encode(page).decode() for page in pages]
     pieces = (
-        _Piece(id=command.id, number=number, of=len(texts), data=text) for number, text in enumerate(texts)
+        _Piece(format=stored.FORMAT, id=command.id, number=number, of=len(texts), data=text)
+        for number, text in enumerate(texts)
     )
     return [msgspec.json.encode(piece) for piece in pieces]
 

@@ -6,7 +6,7 @@ import time
 from collections.abc import Sequence
 
 from streams.worker.health import FAILOVER
-from streams.worker.sender import Outgoing, Refused, Sender
+from streams.worker.sender import Outgoing, Sender, TopicRefused
 
 log = logging.getLogger("shiftwatch")
 
@@ -41,7 +41,7 @@ class DeadLetters:
         while letters:
             try:
                 return await self._sender.offer(letters)
-            except Refused as refusal:
+            except TopicRefused as refusal:
                 refused, *letters = letters[refusal.place :]
                 if not refusal.too_large:
                     return self._drop([refused, *letters], str(refusal))

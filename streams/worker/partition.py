@@ -13,6 +13,7 @@ from msgspec import UNSET
 from streams.errors import UserError
 from streams.formats.messages import Unavailable
 from streams.kafka.batches import Corrupt, Fetch, FetchSplitter
+from streams.pipeline.pauses import any_lapsed
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.silence import silences
 from streams.signals import Signal
@@ -67,6 +68,11 @@ class Partition:
     @property
     def caught_up_at(self) -> float:
         return self._pace.caught_up_at
+
+    @property
+    def read_to(self) -> float:
+        """Everything that was in the log at this time, in seconds since 1970, has been read."""
+        return time.time() - (time.monotonic() - self.caught_up_at) if self._pace.has_caught_up else 0.0
 
     @property
     def live_until(self) -> float:
@@ -138,6 +144,20 @@ class Partition:
         if self._commands_ready():
             async with self._writing, self._turn():
                 if self._membership and self._commands_ready():
+                    await self._settle_commands(self._membership)
+
+    async def end_pauses(self, until: float) -> None:
+        """End the pauses that end by `until`, so that a slow clock cannot prolong one.
+
+        This goes by the wall clock, so it is stored first, as a command is.
+        """
+        progress, lapsed = self._processor.progress, int(until) * 10**9
+        if progress.offset >= progress.fence and any(
+            lane.paused_until for lane in list(self.pipeline.lanes.values())
+        ):
+            async with self._writing, self._turn():
+                if self._membership and any_lapsed(self.pipeline, lapsed):
+                    self._processor.advance(lapsed=lapsed)
                     await self._settle_commands(self._membership)
 
     async def report_silences(self) -> None:
@@ -283,7 +303,8 @@ class Partition:
         await self._context.publish(
             await self._context.compute(partial(self._processor.apply, waiting[:due]))
         )
-        self._changed = bool(due)
+        await self._context.compute(self._processor.end_pauses)
+        self._changed = bool(due or progress.lapsed)
         if self._processor.progress.offset != progress.offset:  # a rescue has skipped ahead
             self._context.health.forget(self._next_records)
             await self._context.seam.seek(self.key, self._processor.progress.offset)

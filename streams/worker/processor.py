@@ -15,6 +15,7 @@ from streams.formats.columns import FULL_NAME, Readings, Records, Reject
 from streams.formats.messages import Source, decoder
 from streams.formats.messages.decoding import Decoder
 from streams.kafka.batches import Chunk
+from streams.pipeline import pauses
 from streams.pipeline.batch import Batch, Mark, Where
 from streams.pipeline.pipeline import Pipeline
 from streams.signals import Signal
@@ -118,6 +119,13 @@ class Processor:
                     signals += self._rescue(rescue)
             self.advance(applied=command.id, history=history)
         return signals
+
+    def end_pauses(self) -> None:
+        """End the pauses that `progress` says have lapsed at the present offset."""
+        if time := self.progress.lapsed:
+            pauses.end_lapsed(self.pipeline, time)
+            history = (*self.progress.history, (f"{stored.LAPSE}{time}", self.progress.offset))
+            self.advance(lapsed=msgspec.UNSET, history=history)
 
     def _rescue(self, rescue: Rescue) -> list[Signal]:
         signals, rules, name = [], self.pipeline.rules, "{}[{}]".format(*self.key)

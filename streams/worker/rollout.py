@@ -15,7 +15,7 @@ from streams.errors import UserError
 from streams.formats.columns import Records
 from streams.formats.messages import Unavailable
 from streams.kafka import clients, reading, sampling, topics
-from streams.worker import commands
+from streams.worker import commands, memory
 from streams.worker.context import Context
 from streams.worker.spread import spread_of
 
@@ -76,6 +76,25 @@ def _offer(context: Context, edited_at: float) -> None:
     context.commands.refresh()
     if configs:
         log.warning(f"config {context.rules.fingerprint} replaces {configs[-1][1].fingerprint}")
+
+
+def refit(context: Context) -> None:
+    """Log a lower number of streams if there are now too many partitions for the memory cap. This blocks."""
+    context.commands.refresh()
+    if (last := context.commands.in_force) and last.rules.limits.memory_mb:
+        try:
+            rules = memory.fitted(
+                last.rules, topics.partitions_read(context.admin, context.kafka, last.rules)
+            )
+        except UserError as error:
+            log.error(f"the memory cap may not hold: {error}")
+            return
+        if rules != last.rules:
+            config = configure(context.admin, context.kafka, rules, last)
+            commands.write(context.kafka, commands.new_command(config))
+            log.warning(
+                f"there are more partitions, so each now takes {rules.limits.streams_per_partition:,} streams"
+            )
 
 
 def configure(

@@ -32,7 +32,7 @@ class Outgoing(NamedTuple):
         return len(self.key or b"") + len(self.value or b"") + headers + _FRAMING
 
 
-class Refused(Exception):
+class TopicRefused(Exception):
     """A topic will not take the message at `place`. All before it were acknowledged."""
 
     def __init__(self, place: int, failure: SendFailed) -> None:
@@ -59,7 +59,7 @@ class Sender:
             return await self._deliver(messages, deadline)
 
     async def offer(self, messages: Sequence[Outgoing]) -> None:
-        """The same for messages that charting can do without. It raises `Refused`, and never fails health."""
+        """The same for what charting can do without. It raises `TopicRefused`, and never fails health."""
         await self._deliver(messages, None)
 
     async def _deliver(self, messages: Sequence[Outgoing], deadline: Deadline | None) -> list[int]:
@@ -83,7 +83,7 @@ class Sender:
                     deadline.cause = _cause(failure, some[0])
                     deadline.within = 0 if failure.refused else FAILOVER
                 elif failure.refused:
-                    raise Refused(len(offsets), failure) from None
+                    raise TopicRefused(len(offsets), failure) from None
                 log.warning(f"could not write to {topic}, and will try again: {_cause(failure, some[0])}")
                 await asyncio.sleep(pause)
                 pause = min(2 * pause, _LONGEST_PAUSE)

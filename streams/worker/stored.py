@@ -9,7 +9,8 @@ the partition writes a chain of its own, so a write that comes late, as from a f
 
 Two more kinds of key belong to no chain, and the worker reads neither:
 
-    command:TOPIC/PARTITION/ID    the offset at which a command took effect; it is kept for good
+    command:TOPIC/PARTITION/ID    the offset at which a command took effect; it is kept for good.
+                                  The ID `lapse-TIME` stands for the end of the pauses that end by TIME.
     barrier:                      never has a value; a new owner writes it, to learn where the log ends
 """
 
@@ -25,6 +26,7 @@ T = TypeVar("T")
 
 PAGE_BYTES = 512 << 10
 PAGE, MANIFEST = "page", "manifest"
+LAPSE = "lapse-"
 BARRIER = b"barrier:"
 
 
@@ -53,6 +55,8 @@ class Manifest(msgspec.Struct, frozen=True, kw_only=True):
     #: The id of the last command that the state includes, and of the last that takes effect at `offset`.
     applied: str = ""
     due: str = ""
+    #: After those commands, the pauses that end by this time, in nanoseconds, end at `offset`.
+    lapsed: int | msgspec.UnsetType = msgspec.UNSET
     #: Commands that have no key of their own yet, each with the offset at which it took effect.
     history: tuple[tuple[str, int], ...] = ()
     #: On the repartition topic: the last reading taken from each source partition.

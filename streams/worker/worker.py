@@ -33,6 +33,8 @@ _CHECKPOINT_EVERY = (1.0, 30.0)
 #: Seconds for the last checkpoints on a revoke, which must leave time to rejoin within the rebalance.
 _HANDOVER = 10.0
 _TAKEOVERS_AT_ONCE = 4
+#: Seconds that a reading from within a pause is given to reach Kafka.
+_IN_TRANSIT = 1.0
 #: Seconds without partitions. A rebalance takes up to 30 when a member is slow to hand over.
 _TO_BE_ASSIGNED = 45.0
 
@@ -152,9 +154,13 @@ class Worker:
             offer = partial(rollout.offer, self.context, self._edited_at)
             await self.context.keep_calling(offer, "this config into the log")
             self._edited_at = None
+        self._spawn(
+            self.context.keep_calling(partial(rollout.refit, self.context), "the number of partitions")
+        )
         self._spawn(_every(1.0, partial(self._renew, membership)))
         self._spawn(_every(0.25, self._apply_commands))
         self._spawn(_every(5.0, partial(self._watch_topics, membership), first=0.5))
+        self._spawn(_every(1.0, self._end_pauses))
         self._spawn(_every(2.0, self._report_silences))
         self._spawn(_every(20.0, lambda: asyncio.to_thread(self.audit.look, self._open())))
         self._spawn(_every(0.25, self._report_headway))
@@ -207,6 +213,13 @@ class Worker:
         await self.context.keep_calling(self.context.commands.refresh, "the commands")
         for partition in self._open():
             await partition.apply_commands()
+
+    async def _end_pauses(self) -> None:
+        held, forwarded = self._open(), self.context.kafka.repartition
+        for partition in held:
+            # Readings from within a pause may still be on their way here from a source that is behind.
+            feeding = held if partition.key[0] == forwarded else [partition]
+            await partition.end_pauses(min(each.read_to for each in feeding) - _IN_TRANSIT)
 
     async def _report_silences(self) -> None:
         for partition in self._open():

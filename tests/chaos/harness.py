@@ -13,18 +13,17 @@ from tests.chaos.verdict import Verdict, judge
 from tests.support.kafka import wait_for
 from tests.support.workers import App
 
-#: The worker's default.
-SESSION = 6
+SESSION = 3
 #: One round of faults, which the seed shuffles. A rolling restart is one fault.
 ROUND = [
-    *["kill"] * 8,
-    *["freeze"] * 5,
-    *["term"] * 3,
-    *["scale"] * 5,
-    "kill_broker",
+    *["kill"] * 12,
+    *["freeze"] * 7,
+    *["term"] * 6,
+    *["scale"] * 7,
+    *["kill_broker"] * 2,
+    *["stall_broker"] * 2,
     "freeze_broker",
     "freeze_coordinator",
-    "stall_broker",
     "roll_brokers",
 ]
 
@@ -76,7 +75,7 @@ class Chaos:
         process = self.chance.choice(self.workers).process
         process.send_signal(signal.SIGSTOP)
         self.command(edits=False)
-        time.sleep(SESSION + self.chance.uniform(0.5, 4))
+        time.sleep(SESSION + self.chance.uniform(0.5, 3))
         process.send_signal(signal.SIGCONT)
 
     def kill_broker(self):
@@ -177,7 +176,8 @@ def plan(count, seed):
 def run(cluster, folder, faults, seed, tell=lambda line: None, rate=traffic.RATE, **worker_options):
     """Apply `faults` to a new app on `cluster`. Faults of brokers need `ThreeBrokers`."""
     topic = cluster.create_topic(partitions=3)
-    with App(cluster, folder, traffic.tables(topic), f'brokers = "{cluster.address}"') as app:
+    kafka = f'brokers = "{cluster.address}"\nsession_timeout = {SESSION}'
+    with App(cluster, folder, traffic.tables(topic), kafka, forked=True) as app:
         feeder = traffic.Feeder(cluster, topic, seed, rate)
         feeder.start()
         chaos = Chaos(cluster, app, topic, seed, worker_options)

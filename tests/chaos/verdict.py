@@ -4,7 +4,7 @@ import json
 from bisect import bisect_left
 from collections import Counter
 from dataclasses import dataclass, field
-from itertools import dropwhile, pairwise
+from itertools import dropwhile
 
 import numpy as np
 
@@ -82,19 +82,24 @@ def judge(app, topic):
     for name, messages in logs.items():
         for partition in cluster.partitions(name):
             manifest, final = stored_state(cluster, kafka, name, partition)
-            places = [applied.get(stored.command_key(name, partition, each), ()) for each in later]
-            stops = [(min(at), [command]) for at, command in zip(places, later.values(), strict=True) if at]
-            ordered = all(one[0] <= other[0] for one, other in pairwise(stops))
-            verdict.disobeyed += not ordered or any(len(at) != 1 for at in places)
+            prefix = stored.command_key(name, partition, "")
+            places = {
+                key.removeprefix(prefix).decode(): at for key, at in applied.items() if key.startswith(prefix)
+            }
+            stops = sorted(((min(at), each) for each, at in places.items()), key=lambda stop: stop[0])
+            once = all(len(at) == 1 for at in places.values())
+            verdict.disobeyed += not once or [each for _, each in stops if each in later] != list(later)
             pipeline = Pipeline(first.action.rules, name, Tally(), first.action.pinned)
             processor = Processor((name, partition), pipeline, Manifest(offset=0), kafka, 1)
             own = [message for message in messages if message.partition() == partition]
             offsets = [message.offset() for message in own]
-            for end, commands in [*stops, (manifest.offset, [])]:
+            for end, command in [*stops, (manifest.offset, "")]:
                 some = own[bisect_left(offsets, processor.progress.offset) : bisect_left(offsets, end)]
-                calm += processor.process(Chunk(records_of(name, some), end, [])).signals + processor.apply(
-                    commands
-                )
+                calm += processor.process(Chunk(records_of(name, some), end, [])).signals
+                calm += processor.apply([later[command]] if command in later else [])
+                if command.startswith(stored.LAPSE):
+                    processor.advance(lapsed=int(command.removeprefix(stored.LAPSE)))
+                    processor.end_pauses()
             expected, got = states(pipeline), states(final)
             verdict.streams += len(expected)
             verdict.wrong_states += sum(

@@ -12,7 +12,7 @@ import uuid
 from pathlib import Path
 
 import confluent_kafka as ck
-from confluent_kafka.admin import AdminClient, NewTopic
+from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource, NewTopic
 
 POM = Path(__file__).with_name("kafka-jars.xml")
 CLUSTER_ID = "c2hpZnR3YXRjaC10ZXN0cw"
@@ -91,6 +91,16 @@ class Cluster:
     def delete_topic(self, name):
         self.admin.delete_topics([name])[name].result(60)
         wait_for(lambda: name not in self.admin.list_topics(timeout=60).topics, f"{name} to go")
+
+    def setting(self, topic, key):
+        (answer,) = self.admin.describe_configs([ConfigResource("topic", topic)]).values()
+        return answer.result(60)[key].value
+
+    def set(self, topic, key, value):
+        entry = ConfigEntry(key, value, incremental_operation=AlterConfigOpType.SET)
+        change = ConfigResource("topic", topic, incremental_configs=[entry])
+        self.admin.incremental_alter_configs([change])[change].result(60)
+        wait_for(lambda: self.setting(topic, key) == value, f"{key} to be set")
 
     def partitions(self, topic):
         found = self.admin.list_topics(topic, timeout=60).topics[topic].partitions

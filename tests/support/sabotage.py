@@ -6,9 +6,12 @@ import signal
 import sys
 
 from aiokafka.errors import KafkaTimeoutError
+from confluent_kafka import Uuid
+from confluent_kafka.admin import AdminClient
 from faust.transport.drivers.aiokafka import Producer
 
 from streams.cli.main import main
+from streams.pipeline.pipeline import Pipeline
 from streams.worker.checkpoint import Checkpoints
 from streams.worker.context import Context
 
@@ -51,6 +54,40 @@ def crash_after(step):
             return result
 
         setattr(Checkpoints, STEPS[step], then_die)
+
+
+def crash_after_first_pages():
+    write = Checkpoints._write_pages
+
+    async def then_die(self, draft):
+        await write(self, draft)
+        _die()
+
+    Checkpoints._write_pages = then_die
+
+
+def choke_on(stream):
+    """Fail, as a bug would, at each reading of a stream."""
+    feed = Pipeline.feed
+
+    def fragile(self, batch, *arguments):
+        assert stream.encode() not in [batch.readings.streams[i] for i in range(len(batch.readings))]
+        return feed(self, batch, *arguments)
+
+    Pipeline.feed = fragile
+
+
+def give_topics_no_ids_while(path):
+    """See the ids that brokers give before they are upgraded, for as long as a file exists."""
+    describe = AdminClient.describe_topics
+
+    def as_of_old(self, *arguments, **options):
+        answers = describe(self, *arguments, **options)
+        for answer in answers.values() if os.access(path, os.F_OK) else ():
+            answer.result().topic_id = Uuid(0, 0)
+        return answers
+
+    AdminClient.describe_topics = as_of_old
 
 
 def let_checkpoints_overtake_signals():

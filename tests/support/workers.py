@@ -10,9 +10,11 @@ from pathlib import Path
 
 from prometheus_client.parser import text_string_to_metric_families
 
+from tests.support.forked import Forked
 from tests.support.kafka import free_port, unique, wait_for
 
 ROOT = Path(__file__).resolve().parents[2]
+COMMAND = (sys.executable, "-m", "streams")
 
 
 def reading(sensor, value, ts=1767225600, keyed=True, **fields):
@@ -39,13 +41,17 @@ def sabotaged(fault):
 class Worker:
     """`shiftwatch run`, in a process group of its own."""
 
-    def __init__(self, config, port=None, command=(sys.executable, "-m", "streams"), cwd=ROOT, env=None):
+    def __init__(self, config, port=None, command=COMMAND, cwd=ROOT, env=None, forked=False):
         self.port = port or free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         self._log = config.with_name(f"{unique('worker')}.log")
+        arguments = ["run", config, "--port", str(self.port)]
         with self._log.open("w") as log:
             options = {"stdout": log, "stderr": log, "cwd": cwd, "env": env, "start_new_session": True}
-            self.process = subprocess.Popen([*command, "run", config, "--port", str(self.port)], **options)
+            if forked and (command, cwd, env) == (COMMAND, ROOT, None):
+                self.process = Forked(arguments, self._log)
+            else:
+                self.process = subprocess.Popen([*command, *arguments], **options)
 
     @property
     def log(self):
@@ -90,7 +96,8 @@ class Worker:
 class App:
     """A config in `folder` and its workers. Use it in a `with` block, which ends them."""
 
-    def __init__(self, cluster, folder, tables, kafka=""):
+    def __init__(self, cluster, folder, tables, kafka="", forked=False):
+        self._forked = forked
         self.cluster = cluster
         self.id = unique("app")
         self.config = Path(folder) / f"{self.id}.toml"
@@ -112,7 +119,7 @@ class App:
         self.config.write_text(f'[kafka]\napp_id = "{self.id}"\n{self._kafka}\n{tables}')
 
     def start(self, wait=True, **options):
-        self.workers.append(Worker(self.config, **options))
+        self.workers.append(Worker(self.config, forked=self._forked, **options))
         return self.workers[-1].wait_until_ready() if wait else self.workers[-1]
 
     def drain(self, *topics, timeout=180):

@@ -2,6 +2,7 @@
 
 import contextlib
 import struct
+from unittest.mock import patch
 
 import pytest
 from aiokafka.consumer.fetcher import READ_COMMITTED, PartitionRecords
@@ -98,6 +99,15 @@ def test_a_large_fetch_comes_in_chunks_that_cover_it():
     fetch = Fetch("t", 0, 0, data)
     assert [chunk.next_offset for chunk in SPLITTER.chunks(fetch)] == [5, 7]
     assert ours(fetch) == theirs(fetch)
+
+
+@given(fetches())
+def test_a_batch_of_many_records_comes_in_chunks_of_few(fetch):
+    with patch.object(batches, "_MOST_RECORDS", 2):
+        assert ours(fetch) == theirs(fetch)
+        for records, next_offset, _ in SPLITTER.chunks(fetch):
+            assert len(records) <= 2
+            assert (records.offsets < next_offset).all()
 
 
 @pytest.mark.parametrize("codec", [1, 2, 3, 4])

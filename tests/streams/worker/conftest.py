@@ -15,7 +15,11 @@ def plant(broker, tmp_path):
             topic = broker.create_topic(partitions=partitions, config=topic_config)
             tables = source(topic, settings) + (monitors or monitor(GIVEN))
             app = App(
-                broker, tmp_path, tables, f'brokers = ["{broker.address}"]\nsession_timeout = 3\n{kafka}'
+                broker,
+                tmp_path,
+                tables,
+                f'brokers = ["{broker.address}"]\nsession_timeout = 3\n{kafka}',
+                forked=True,
             )
             app.topic = topic
             return apps.enter_context(app)

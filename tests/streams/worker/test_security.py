@@ -6,12 +6,19 @@ import pytest
 
 from tests.support.feeding import GIVEN, monitor
 from tests.support.fixtures import program
-from tests.support.kafka import Broker
+from tests.support.kafka import Broker, wait_for
+from tests.support.tokens import SECRET, TokenEndpoint
 from tests.support.workers import App, readings, source
+
+pytestmark = pytest.mark.slow
 
 TLS = '[kafka.tls]\nca_file = "{folder}/ca.pem"\n'
 CLIENT = 'cert_file = "{folder}/%s.pem"\nkey_file = "{folder}/%s.key"\n'
 SASL = '[kafka.sasl]\nmechanism = "%s"\nusername = "plant"\npassword_file = "{folder}/%s"\n'
+OAUTH = (
+    '[kafka.sasl]\nmechanism = "OAUTHBEARER"\ntoken_url = "%s"\nclient_id = "plant"\nscope = "%s"\n'
+    'client_secret_file = "{folder}/secret"\nextensions = {{ logicalCluster = "one" }}\n'
+)
 
 
 def certify(folder, name, authority=None):
@@ -27,7 +34,7 @@ def certify(folder, name, authority=None):
         "-subj",
         f"/CN={name}",
     ]
-    extensions = ["keyUsage=critical,keyCertSign"]
+    extensions = []  # an authority with no key usage, which Python 3.13 refuses by default
     if authority:
         command += ["-CA", f"{authority}.pem", "-CAkey", f"{authority}.key"]
         extensions = ["subjectAltName=IP:127.0.0.1", "basicConstraints=CA:FALSE"]
@@ -56,9 +63,14 @@ def secured(kafka_jars, tmp_path_factory):
     )
     (folder / "right").write_text("open-sesame\n")
     (folder / "wrong").write_text("open-barley\n")
+    (folder / "secret").write_text(SECRET)
     module = "org.apache.kafka.common.security"
     plain = f'{module}.plain.PlainLoginModule required user_plant="open-sesame";'
     scram = f"{module}.scram.ScramLoginModule required;"
+    bearer = (
+        f"{module}.oauthbearer.OAuthBearerLoginModule required "
+        'unsecuredLoginStringClaim_sub="broker" unsecuredValidatorRequiredScope="kafka";'
+    )
     properties = {
         "ssl.keystore.type": "PEM",
         "ssl.keystore.location": folder / "keystore.pem",
@@ -70,8 +82,17 @@ def secured(kafka_jars, tmp_path_factory):
         "listener.name.login.scram-sha-256.sasl.jaas.config": scram,
         "listener.name.both.sasl.enabled.mechanisms": "SCRAM-SHA-512",
         "listener.name.both.scram-sha-512.sasl.jaas.config": scram,
+        "listener.name.token.sasl.enabled.mechanisms": "OAUTHBEARER",
+        "listener.name.token.oauthbearer.sasl.jaas.config": bearer,
+        "listener.name.token.oauthbearer.connections.max.reauth.ms": 60_000,  # or tokens never expire
     }
-    listeners = {"TLS": "SSL", "MUTUAL": "SSL", "LOGIN": "SASL_PLAINTEXT", "BOTH": "SASL_SSL"}
+    listeners = {
+        "TLS": "SSL",
+        "MUTUAL": "SSL",
+        "LOGIN": "SASL_PLAINTEXT",
+        "BOTH": "SASL_SSL",
+        "TOKEN": "SASL_SSL",
+    }
     users = [f"--add-scram=SCRAM-SHA-{bits}=[name=plant,password=open-sesame]" for bits in (256, 512)]
     broker = Broker(folder, properties, listeners, users)
     yield broker
@@ -126,3 +147,21 @@ def test_a_wrong_certificate_or_password_is_named_as_such(
     (line,) = shiftwatch("run", app.config, "--port", 0, status=2).stderr.splitlines()
     assert cause in line
     assert "barley" not in line
+
+
+def test_a_worker_logs_in_by_token_and_goes_on_as_its_tokens_expire(secured, tmp_path, shiftwatch):
+    with TokenEndpoint(lifetime=6) as endpoint:
+        app, _ = app_on(secured, "TOKEN", TLS + OAUTH % (endpoint.url, "other"), tmp_path)
+        (line,) = shiftwatch("run", app.config, "--port", 0, status=2).stderr.splitlines()
+        assert "the broker refuses the token" in line
+        app, topic = app_on(secured, "TOKEN", TLS + OAUTH % (endpoint.url, "kafka"), tmp_path)
+        with app:
+            worker = app.start()
+            app.drain(topic)
+            issued = endpoint.requests
+            wait_for(lambda: endpoint.requests > issued + 2, "the first tokens to expire")
+            shiftwatch("relearn", app.config, "s")
+            wait_for(lambda: len(app.story()) == 2, "the clear")
+            assert app.story() == [("s", "mean_up"), ("s", "relearned")]
+            assert worker.get("/healthz")[0] == 200
+            assert "sesame" not in worker.log

@@ -1,0 +1,69 @@
+"""A rolling upgrade under load, from the release that wrote format 1 to this one."""
+
+import io
+import subprocess
+import tarfile
+import time
+
+import pytest
+
+from streams.config.load import load
+from streams.worker import stored
+from streams.worker.commands import Relearn, submit
+from tests.chaos import traffic
+from tests.chaos.verdict import judge, stored_state
+from tests.support.kafka import wait_for
+from tests.support.workers import ROOT, App, sabotaged
+
+pytestmark = [pytest.mark.slow, pytest.mark.timeout(900)]
+
+RELEASE = "07b8942"
+
+
+@pytest.fixture
+def release(request):
+    """Its source. It is kept between runs, so that its kernels are compiled once."""
+    folder = request.config.cache.mkdir(f"release-{RELEASE}")
+    if not (folder / "streams").is_dir():
+        command = ["git", "archive", RELEASE, "monitors", "streams"]
+        try:
+            archive = subprocess.run(command, cwd=ROOT, capture_output=True, check=True).stdout
+        except (OSError, subprocess.CalledProcessError):
+            pytest.skip(f"this checkout's history lacks the commit {RELEASE}")
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
+    return folder
+
+
+def test_an_upgrade_with_a_kill_in_the_middle_loses_and_invents_nothing(release, broker, tmp_path):
+    topic = broker.create_topic(partitions=3)
+    with App(broker, tmp_path, traffic.tables(topic)) as app:
+        kafka = load(app.config).kafka
+
+        def formats():
+            return {stored_state(broker, kafka, topic, number)[0].format for number in range(3)}
+
+        old = app.start(cwd=release)
+        feeder = traffic.Feeder(broker, topic, seed=3, rate=600)
+        feeder.start()
+        try:
+            wait_for(lambda: old.metric("streams", monitor="auto", state="learning"), "a learning stream")
+            wait_for(lambda: old.metric("readings_total") > 15_000, "baselines to be learned", 300)
+            for order in (["relearn", app.config, "*5"], ["pause", app.config, "*7", "--for", "30s"]):
+                subprocess.run([old.process.args[0], "-m", "streams", *order], cwd=release, check=True)
+            old.kill()
+            assert formats() == {1}
+            # The first new worker dies with pages of today's format written, and no manifest for them.
+            assert app.start(wait=False, command=sabotaged("crash_after_first_pages")).process.wait(240) < 0
+            app.start().kill()
+            submit(kafka, Relearn("*3"))
+            new = app.start()
+            time.sleep(3)
+        finally:
+            feeder.finish()
+        app.drain(topic)
+        assert new.stop() == 0
+        verdict = judge(app, topic)
+        assert verdict.exact, verdict
+        assert (formats(), verdict.commands) == ({stored.FORMAT}, 3)
+        assert min(verdict.kinds[kind] for kind in ("alarm", "recovered", "relearned")) > 0
