@@ -1,6 +1,7 @@
 """The signal: its JSON form, its id, and the sentence that a person reads."""
 
 import hashlib
+import math
 from datetime import UTC, datetime, timedelta
 from typing import Literal
 
@@ -50,6 +51,9 @@ class Signal(msgspec.Struct, frozen=True, kw_only=True):
     limit: float | None = None
     baseline: Moments | None = None
     estimate: Moments | None = None
+    value: float | UnsetType = UNSET
+    expected: float | UnsetType = UNSET
+    suspect: str | UnsetType = UNSET
     severity: str
     labels: dict[str, str]
     source: dict[str, str | int]
@@ -103,7 +107,18 @@ def summarise(stream: str, event: Event, time: str | None, fields: tuple[str, ..
     if event.baseline is None:
         return f"{stream} has left its model ({event.side.replace('_', ' ')}) since {since}"
     movement = _movement(event.side, event.baseline, event.change.estimate, fields)
-    return f"{stream} {(event.phrase or '{}').replace('{}', movement)} since {since}"
+    return f"{stream} {(event.phrase or '{}').replace('{}', movement)} since {since}{_beside(event)}"
+
+
+def _beside(event: Event) -> str:
+    """The reading beside its expected value, to the digit in which they differ."""
+    if not (seen := event.expectation):
+        return ""
+    size, gap = max(abs(seen.value), abs(seen.expected)), abs(seen.value - seen.expected)
+    digits = min(max(2 + math.ceil(math.log10(size / gap)), 3), 9) if gap else 3
+    value, expected = (f"{float(f'{each:.{digits}g}'):.9g}" for each in (seen.value, seen.expected))
+    blame = f"; other streams agree, so its driver {seen.suspect} may be at fault" if seen.suspect else ""
+    return f": it reads {value}, where {expected} is expected{blame}"
 
 
 def _movement(side: Side, was: Level, now: Level, fields: tuple[str, ...]) -> str:

@@ -191,6 +191,19 @@ class Bank:
             self._fit(streams)
         return events
 
+    def regather(self, stream: int, readings: Floats, times: Floats) -> list[Event]:
+        """Go on learning a stream as if it had sent only these readings, each with its side values.
+
+        They are fewer than its baseline takes, and times are microseconds. Any alarm of its chart is cleared.
+        """
+        one = np.array([stream])
+        events = self.relearn(one) if self._rows[stream, cell.PHASE] == cell.CHARTING else []
+        gathered = self.baseline.gathered(readings, times)
+        self._scratch.lend(one, len(times))
+        self._scratch.write(one, gathered, np.array([len(gathered)]))
+        self._rows[stream, cell.FILL], self._changed[stream] = len(times), True
+        return events
+
     def close(self, streams: Ints, reason: Reason) -> list[Event]:
         """Clear whatever alarms `streams` have open."""
         open_ = streams[self._rows[streams, cell.OPEN] > 0]

@@ -35,6 +35,16 @@ class Change:
 
 
 @dataclass(frozen=True)
+class Expectation:
+    """A reading beside what its drivers said that it should be."""
+
+    value: float
+    expected: float
+    #: A driver that other streams also read against.
+    suspect: str | None
+
+
+@dataclass(frozen=True)
 class Event:
     """An alarm, or the clear that ends one."""
 
@@ -56,6 +66,8 @@ class Event:
     reason: Reason | None
     #: The baseline's own words for an alarm, if it has any: see `Baseline.phrase`.
     phrase: str | None = None
+    #: The bank leaves this to whoever worked out the expected value.
+    expectation: Expectation | None = None
     #: Why the chart signalled, if it has several rules.
     rule: Rule | None = None
 

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from monitors.arrays import Floats
-from monitors.baseline.base import AFTER_GAP, Baseline, gather_nothing
+from monitors.baseline.base import AFTER_GAP, PASSED_OVER, Baseline, gather_nothing
 from monitors.errors import ChartError
 from monitors.jit import Cells, Routine, call, cells
 
@@ -32,7 +32,7 @@ def _prepare(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, tim
     expected = 0.0 if model[ALONE] else x[1]
     if math.isnan(expected):
         model[SKIPPED] = 1
-        return 0
+        return PASSED_OVER
     flags |= AFTER_GAP * int(model[SKIPPED])
     model[SKIPPED], model[LEFT] = 0, x[0] - expected
     inner = (

@@ -14,8 +14,11 @@ class AdaptiveBlueprint(AutoBlueprint):
 
     @property
     def explainers(self) -> Explainers | None:
-        """What the expected value that follows each reading comes from, if there is one."""
-        return None
+        """What the expected value that follows each reading comes from, if it is to take one."""
+        drivers = self.settings.drivers
+        if not drivers or self.settings.baseline.cycle:  # a cycle is one of what is left, so it goes between
+            return None
+        return "siblings" if drivers == ("*",) else "drivers"
 
     def modelled(self, readings: int) -> Baseline:
         confidence = self.settings.baseline.coverage or 0.5

@@ -15,6 +15,7 @@ from monitors.bank import Bank, Plan, Policy
 from monitors.bank.schema import model_blocks
 from monitors.baseline.base import Baseline
 from monitors.baseline.kinds.wrapper import ByKind
+from monitors.baseline.remainder import Remainder
 from monitors.charts import NEWEST_VERSION, chart_type
 from monitors.charts.base import Chart
 from monitors.charts.parameters import build, fields_of
@@ -254,10 +255,19 @@ class Blueprint:
     def _whole(self, chart: Chart, readings: int) -> Baseline:
         """`learner`, behind what the kinds of its streams call for."""
         if not self.charts_levels:
-            return self.learner(chart, readings)
+            return self._explained(chart, readings)
         return by_kind(
-            partial(self.learner, chart), readings, self.settings, self.version, self.models_streams
+            partial(self._explained, chart), readings, self.settings, self.version, self.models_streams
         )
+
+    def _explained(self, chart: Chart, readings: int) -> Baseline:
+        """`learner`, sent what the drivers leave of each reading, unless it takes expected values itself."""
+        learner = self.learner(chart, readings)
+        if not self.settings.drivers or learner.side_values:
+            return learner
+        if not self.charts_levels:
+            raise ChartError(f"explained_by is for measured levels, which {chart.name} does not chart")
+        return Remainder(partial(self.learner, chart), readings)
 
     def _essence(self) -> tuple[object, ...]:
         baseline, chart = self.settings.baseline, self.plan().chart
@@ -266,4 +276,4 @@ class Blueprint:
         modelled = (self.version, baseline.coverage) if self.pieces else None
         shape = (type(learner), learner.cells, learner.scratch, self.learn)
         given = (baseline.mean, baseline.sd, baseline.covariance)
-        return self.model_kind(chart), shape, given, modelled, self.digest
+        return self.model_kind(chart), shape, given, modelled, self.digest, self.settings.drivers

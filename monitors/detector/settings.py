@@ -9,6 +9,7 @@ from monitors.charts import NEWEST_VERSION
 from monitors.detector.baseline_settings import BaselineSettings
 from monitors.detector.durations import seconds
 from monitors.detector.table import Table
+from monitors.explain.records import MOST_TERMS
 from monitors.zones import zone
 
 #: The keys that the limits depend on.
@@ -16,6 +17,7 @@ _DESIGN = (
     *("chart", "params", "fields", "false_alarm_every", "arl", "across"),
     *("interval", "shift", "scale", "baseline", "out_of"),
 )
+_FEWEST_FOR_DRIVERS = 50
 
 
 class DetectorSettings(Table, frozen=True):
@@ -46,6 +48,8 @@ class DetectorSettings(Table, frozen=True):
     subgroup_by: str | None = None
     #: The field or stream that holds each count's lot size or exposure.
     out_of: str | None = None
+    #: Streams of the same asset, or whole names; "*" is all of the asset's others.
+    explained_by: str | tuple[str, ...] = ()
 
     kind: Literal["auto", "level", "counter", "angle", "state", "count"] = "auto"
     #: Codes that count as missing.
@@ -74,6 +78,33 @@ class DetectorSettings(Table, frozen=True):
             zone(self.timezone)
         if len(set(self.fields)) < len(self.fields):
             raise ValueError(f"fields {list(self.fields)} repeat a name")
+        if self.drivers:
+            self._check_drivers()
+
+    def _check_drivers(self) -> None:
+        named = [name for name in self.drivers if name != "*"]
+        others = {"fields": self.fields, "out_of": self.out_of, "a calibration": self.baseline.calibration}
+        if clash := next((key for key, value in others.items() if value), None):
+            raise ValueError(f"explained_by does not go with {clash}")
+        if self.kind not in ("auto", "level"):
+            raise ValueError(f"explained_by is for measured levels, not kind = {self.kind!r}")
+        if wrong := [name for name in named if "*" in name or not name]:
+            raise ValueError(f'each of explained_by is a name or "*", not a glob or empty: {wrong[0]!r}')
+        if len(named) > MOST_TERMS:
+            raise ValueError(f"explained_by can name at most {MOST_TERMS} drivers, not {len(named)}")
+        if named and (self.baseline.learn or _FEWEST_FOR_DRIVERS) < _FEWEST_FOR_DRIVERS:
+            raise ValueError(
+                f"explained_by needs at least {_FEWEST_FOR_DRIVERS} readings, not {self.baseline.learn}"
+            )
+
+    @property
+    def drivers(self) -> tuple[str, ...]:
+        """`explained_by` as a list, with no repeats."""
+        return (
+            (self.explained_by,)
+            if isinstance(self.explained_by, str)
+            else tuple(dict.fromkeys(self.explained_by))
+        )
 
     @property
     def codes(self) -> tuple[float, ...]:

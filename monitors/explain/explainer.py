@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitors.arrays import Bools, Floats, Ints, grown
+from monitors.arrays import Floats, Ints, grown
 from monitors.errors import ChartError
 from monitors.explain import journal, loop, records
 from monitors.explain.fit import Fitted, fit, is_counter
@@ -36,7 +36,7 @@ class Explained(NamedTuple):
     """The arrays have one entry a reading; see `loop.Verdicts`."""
 
     expected: Floats
-    withheld: Bools
+    withheld: Ints
     suspects: Ints
     learned: list[Hindsight]
 
@@ -116,7 +116,7 @@ class Explainer:
         out = loop.Verdicts(
             tally,
             np.full(count, np.nan),
-            np.zeros(count, np.bool_),
+            np.zeros(count, np.int64),
             np.full(count, NOBODY),
             np.empty(count, np.int64),
         )
@@ -128,22 +128,31 @@ class Explainer:
             for position in out.filled[: tally[loop.FILLED]].tolist():
                 if found := self._fit(position, int(batch.relations[position])):
                     learned.append(found)
-                    out.expected[position], out.withheld[position] = found.expected[-1], False
+                    out.expected[position], out.withheld[position] = found.expected[-1], 0
                 else:
-                    out.withheld[position] = True
+                    out.withheld[position] = loop.TOO_SOON
             if 2 * self._spent > self._journalled:
                 self._compact()
             self._resize("journal", self._journalled + int(tally[loop.ROOM_NEEDED]))
         self._changed[batch.relations[batch.relations != NOBODY]] = True
         return Explained(out.expected, out.withheld, out.suspects, learned)
 
-    def keep(self, rows: Ints) -> Ints:
-        """Keep only these relations, and the channels that they use or that were heard since the last call.
+    def groups(self) -> list[tuple[int, int]]:
+        """The last channel and the size of each group, the latest last."""
+        channels = self.tables.channels[: self.channels]
+        sizes = np.bincount(channels["group"][channels["group"] != NOBODY], minlength=self.channels)
+        ends = np.flatnonzero((channels["group"] != NOBODY) & (channels["next"] == NOBODY))
+        ends = ends[np.argsort(channels["group"][ends])]
+        return list(zip(ends.tolist(), sizes[channels["group"][ends]].tolist(), strict=True))
+
+    def keep(self, rows: Ints, *, expire: bool) -> Ints:
+        """Keep only these relations. To `expire` also drops unused channels not heard since the last time.
 
         Both are numbered afresh. Returns the old numbers of the channels.
         """
         for row in np.setdiff1d(np.arange(self.relations), rows).tolist():
             self._withdraw(row)
+            self.tables.channels["heard"][self.tables.relations["channel"][row]] = 0
         old_rows = np.full(self.relations + 1, NOBODY)
         old_rows[rows] = np.arange(len(rows))
         self.tables = self.tables._replace(
@@ -155,7 +164,7 @@ class Explainer:
         tags = entries["learner"][: self._journalled]
         tags[:] = np.maximum(2 * old_rows[tags >> 1] + (tags & 1), NOBODY)
         used = np.arange(MOST_TERMS) < np.maximum(relations["terms"], relations["named"])[:, None]
-        wanted = (channels["heard"] > 0)[: self.channels]
+        wanted = (channels["heard"] > 0)[: self.channels] | (not expire)
         named = np.arange(MOST_TERMS) < relations["named"][:, None]
         wanted[relations["channel"]] = wanted[terms["driver"][used]] = wanted[terms["otherwise"][named]] = (
             True
@@ -170,7 +179,8 @@ class Explainer:
         ]
         self.tables, self.channels = self.tables._replace(channels=channels[kept]), len(kept)
         channels = self.tables.channels
-        channels["heard"], channels["next"], channels["witness"] = 0, NOBODY, old_rows[channels["witness"]]
+        channels["heard"] *= not expire
+        channels["next"], channels["witness"] = NOBODY, old_rows[channels["witness"]]
         for group in groups:
             for last, member in zip([NOBODY, *group], group, strict=False):
                 self.join_group(member, last)

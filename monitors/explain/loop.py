@@ -39,6 +39,9 @@ SETTLED = 0.3
 #: The most journal entries that one reading can need.
 MOST_ENTRIES = 1 + GROUP_SIZE + MOST_TERMS
 
+#: Why a reading is withheld: its stream cannot learn from it, or it has no expected value just now.
+TOO_SOON, HINDERED = 1, 2
+
 # The cells of `Verdicts.tally`.
 JOURNALLED, FILLED, ROOM_NEEDED = range(3)
 
@@ -55,12 +58,12 @@ class Heard(NamedTuple):
 
 
 class Verdicts(NamedTuple):
-    """`withheld` marks readings that the chart must not learn from, `suspects` the drivers that a reading
-    is the witness against, and `filled` the readings that ended their streams' learning."""
+    """`suspects` are the drivers that readings are the witnesses against,
+    and `filled` the readings that ended their streams' learning."""
 
     tally: Ints
     expected: Floats
-    withheld: Bools
+    withheld: Ints
     suspects: Ints
     filled: Ints
 
@@ -69,6 +72,7 @@ class Verdicts(NamedTuple):
 def _hold(relation: Record, why: int, cause: int) -> None:
     relation.hold, relation.cause = why, cause
     relation.held += 1
+    relation.holds |= 1 << why
 
 
 @part
@@ -84,7 +88,7 @@ def _gather(
         ):
             term.driver = term.otherwise
         if math.isnan(tables.channels[term.driver].time):
-            out.withheld[at] = True
+            out.withheld[at] = TOO_SOON
             _hold(relation, MISSING, term.otherwise)
             return
     if muted and (relation.count == 0 or relation.muted >= journal.MUTED_KEPT * learn):
@@ -103,7 +107,7 @@ def _gather(
     relation.count += not muted
     relation.time = max(relation.time, own.time)
     if relation.retrying:
-        out.withheld[at] = True
+        out.withheld[at] = TOO_SOON
     else:
         relation.hold = CLEAR
     if relation.count >= learn:
@@ -232,6 +236,7 @@ def _conclude(tables: Tables, row: int, batch: Heard, at: int, out: Verdicts, wo
             driver = tables.terms[row, i].driver
             if tables.channels[driver].witness == row and tables.channels[driver].accused:
                 out.suspects[at] = driver
+    out.withheld[at] = HINDERED * (relation.hold != CLEAR)
     if relation.unusable or relation.doubt > SETTLED:
         own.score = 0.0 if math.isnan(out.expected[at]) else abs(blame.weigh(relation, residual))
     if relation.frozen or relation.old or (relation.named and (dropped or own.blamed)):

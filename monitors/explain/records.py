@@ -92,6 +92,7 @@ RELATION = _record(
     spared="i2",  # the terms that the spare weights do without
     phase="i1",
     hold="i1",
+    holds="i1",  # a bit for each `hold` that there has been
     terms="i1",
     named="i1",  # how many of the first terms are drivers that were named
     frozen="i1",  # whether the fit left only noise, so that there is nothing more to learn

@@ -105,7 +105,9 @@ def _learning(rules: Rules) -> Rules:
         with blaming(monitor):
             blueprint = shared_blueprint(monitor, rules)
             learns = blueprint.baseline(blueprint.plan().chart).learn
-        if learns and not monitor.baseline_per and math.isfinite(blueprint.plan().arl):
+        if monitor.drivers:
+            say(f"{monitor.name}: left out, since a calibration cannot hold what explained_by learns")
+        elif learns and not monitor.baseline_per and math.isfinite(blueprint.plan().arl):
             kept.append(monitor)
         else:
             say(f"{monitor.name}: left out, since it needs a budget and one learned baseline a stream")

@@ -12,6 +12,7 @@ from msgspec.structs import replace
 
 from streams.cli.census import likely_count, listing, take_census
 from streams.cli.output import Json, printable
+from streams.cli.proposal import explained_by
 from streams.config.kafka import KafkaSettings
 from streams.config.load import load
 from streams.config.settings import Config, Rules
@@ -120,7 +121,7 @@ def _config(kafka: KafkaSettings, source: Source, found: TopicSurvey) -> Iterato
     yield from _settings(changed | {"brokers": kafka.servers})
     yield "\n[[source]]"
     yield from _settings({"topic": source.topic, "format": source.format} | msgspec.to_builtins(source))
-    yield _MONITOR.format(count=likely_count(found), seen=len(found.streams))
+    yield _MONITOR.format(count=likely_count(found), seen=len(found.streams)) + explained_by(found)
 
 
 def _settings(table: dict[str, Any]) -> Iterator[str]:

@@ -39,8 +39,6 @@ class Monitor(DetectorSettings, frozen=True):
     when: Gate | tuple[Gate, ...] | None = None
     #: How long a stream stays uncharted after its gates have opened.
     settle: str | None = None
-    #: Streams of the same asset, or whole names; "*" is all of the asset's others.
-    explained_by: str | tuple[str, ...] = ()
 
     stale_after: str | None = None
     severity: Literal["critical", "warning", "info"] = "warning"
@@ -78,11 +76,6 @@ class Monitor(DetectorSettings, frozen=True):
             self.out_of,
         )
         return tuple(dict.fromkeys(name for name in names if name))
-
-    @property
-    def drivers(self) -> tuple[str, ...]:
-        """`explained_by` as a list."""
-        return (self.explained_by,) if isinstance(self.explained_by, str) else self.explained_by
 
     @property
     def joined(self) -> tuple[str, ...]:

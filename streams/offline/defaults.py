@@ -13,6 +13,7 @@ from monitors.charts.base import Program
 from monitors.charts.parameters import fields_of
 from monitors.detector.baseline_settings import BaselineSettings
 from monitors.errors import ChartError
+from monitors.explain.fit import FEWEST_FOR_SIBLINGS
 from streams.config.load import convert, rules_of
 from streams.config.monitor import Monitor
 from streams.config.settings import Config, Rules
@@ -26,6 +27,8 @@ DEFAULT_ARL = 100_000
 #: A file's streams are learned from a third of their readings, within these bounds.
 _LEARN_LEAST, _LEARN_MOST = 20, 1000
 _PEEK_AT_MOST = 3_000_000
+#: Learning a stream from its siblings takes some milliseconds, so it is not done unasked for more streams.
+_EXPLAINED_AT_MOST = 2000
 
 
 class Lookahead:
@@ -83,6 +86,8 @@ def with_defaults(given: dict[str, Any], options: FileOptions, ahead: Lookahead 
         learn, size = min(max(length // 3, _LEARN_LEAST), _LEARN_MOST), program.size
         keys["baseline.learn"] = learn = max(-(-learn // size), 2) * size  # so that later subgroups are whole
         note(f"baseline: the first {learn:,} readings of each stream (change it with --learn)")
+    if ahead and "explained_by" not in keys:
+        keys |= _siblings(rules_from(keys), ahead, note)
     return rules_from(keys)
 
 
@@ -99,6 +104,30 @@ def _subgroups(rules: Rules, options: FileOptions, ahead: Lookahead | None, note
     if not takes_subgroups:
         note(f"{monitor.chart} charts a subgroup's parts one by one (--chart cusum charts their mean)")
     return {"params.n": size} if takes_subgroups else {}
+
+
+def _siblings(rules: Rules, ahead: Lookahead, note: Note) -> dict[str, Any]:
+    """`explained_by = "*"`, if the chart can take it or leave it for each stream, and there are siblings."""
+    (monitor,) = rules.monitors
+    baseline = monitor.baseline
+    plain = monitor.chart == "auto" and monitor.version != 1 and monitor.kind in ("auto", "level")
+    if not plain or monitor.fields or monitor.out_of or baseline.cycle or baseline.files:
+        return {}
+    if (baseline.learn or 0) < FEWEST_FOR_SIBLINGS:
+        return {}
+    names, readings = Names(), 0
+    for batch in ahead.peek():
+        names.ids(batch.streams)
+        if (readings := readings + len(batch)) > min(_PEEK_AT_MOST, 3 * _LEARN_MOST * len(names)):
+            break
+    assets = {name.rpartition(b"/")[0] for name in names.texts(np.arange(len(names)))}
+    if len(assets) == len(names):
+        return {}
+    if len(names) > _EXPLAINED_AT_MOST:
+        note("each stream is charted alone; with so many, --set 'explained_by=*' takes a while but sees more")
+        return {}
+    note("each stream is also compared with its asset's others (turn that off with --set 'explained_by=[]')")
+    return {"explained_by": "*"}
 
 
 def _limits_pinned(rules: Rules) -> bool:

@@ -47,6 +47,9 @@ def signal_of(lane: Lane, event: Event, time: int | None, where: Where) -> Signa
         entries = lane.ledger
         alarm, began = entries.alarm_id(event.stream), nanoseconds(entries.began[event.stream])
         fields |= {"id": identify("clear", alarm), "alarm": alarm, "reason": event.reason}
+    if seen := event.expectation:
+        fields |= {"value": rounded(seen.value), "expected": rounded(seen.expected)}
+        fields |= {"suspect": seen.suspect} if seen.suspect and change else {}
     return Signal(
         kind=event.kind,
         side=event.side,

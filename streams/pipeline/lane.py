@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial, reduce
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from streams.pipeline import duplicates, ledger, shaping
 from streams.pipeline.assets import Assets, Derived
 from streams.pipeline.batch import Tally
 from streams.pipeline.designs import blaming, shared_blueprint
+from streams.pipeline.explaining import Explaining
 from streams.pipeline.flow import Flow, Stage
 from streams.pipeline.gates import Gates
 from streams.pipeline.intake import Intake
@@ -63,6 +65,14 @@ class Lane:
         self._vectors = Vectors(monitor.fields, names) if monitor.fields else None
         self.join = Join(monitor, assets, self.home, self._register) if monitor.joins and pin.joins else None
         self._stages = list(self._line(drop_duplicates))
+        #: The last stage, for a monitor with drivers.
+        self.explaining = (
+            Explaining(
+                monitor, assets, self.roster, self.bank, self.waits, rules.limits.streams_per_partition
+            )
+            if monitor.drivers
+            else None
+        )
 
     def _line(self, drop_duplicates: bool) -> Iterator[Stage]:
         """The stages that follow the join, in order."""
@@ -102,6 +112,7 @@ class Lane:
         """At most how many names it accounts for: its streams, their assets, and what they meet."""
         each = 2 + len(self.monitor.fields) + bool(self.monitor.baseline_per) + len(self.monitor.joined)
         kept = sum(map(len, self.registers.values())) + (len(self.join.held) if self.join else 0)
+        kept += self.explaining.explainer.channels if self.explaining else 0
         return len(self.bank) * each + 2 * kept
 
     def asset_of(self, row: int) -> str:
@@ -160,10 +171,24 @@ class Lane:
         for stage in self._stages:
             if len(flow):
                 flow = stage(flow)
-        return flow
+        return self.explaining(flow) if self.explaining else flow
 
     def chart(self, flow: Flow) -> list[tuple[int, Event]]:
         """Chart prepared readings. Each event comes with its reading's place in the intake."""
+        return self.explaining.chart(flow, self._update) if self.explaining else self._update(flow)
+
+    def describe(self, row: int) -> dict[str, Any]:
+        """What was learned about one of its streams that is charting, with `notes` for a person."""
+        found = self.bank.describe(row)
+        return found | {"notes": self.explaining.notes(row) + found["notes"]} if self.explaining else found
+
+    def relearn(self, rows: Ints) -> list[Event]:
+        """Learn some of its streams again. Returns the clears of their alarms."""
+        if self.explaining:
+            self.explaining.relearn(rows)
+        return self.bank.relearn(rows)
+
+    def _update(self, flow: Flow) -> list[tuple[int, Event]]:
         if not len(flow):
             return []
         bank, tally, name, intake = self.bank, flow.tally, self.monitor.name, flow.intake

@@ -125,7 +125,7 @@ class Pipeline:
         """Learn the matching streams again, under one monitor or all."""
         signals = []
         for lane in self._lanes(monitor):
-            signals += announce_closed(lane, lane.bank.relearn(lane.roster.find(streams)), self.clock, where)
+            signals += announce_closed(lane, lane.relearn(lane.roster.find(streams)), self.clock, where)
         return signals
 
     def pause(self, monitor: str | None, streams: str, until: int) -> None:

@@ -33,7 +33,7 @@ def review(pipeline: Pipeline, now: float) -> Iterator[str]:
             continue
         learning = ~view.charting
         for row in np.flatnonzero(~learning)[:_DESCRIBED].tolist():
-            if notes := lane.bank.describe(row)["notes"]:
+            if notes := lane.describe(row)["notes"]:
                 yield f"{name}: {_some(lane, np.array([row]))}: {'; '.join(notes)}"
         learning[
             [row for row in np.flatnonzero(learning & view.idle).tolist() if lane.why_not_charted(row)]

@@ -19,6 +19,7 @@ from streams.config.pins import Pins, first_format_pins
 from streams.config.settings import Rules
 from streams.formats.columns import Spans
 from streams.pipeline.batch import Tally
+from streams.pipeline.explaining import StoredRelations
 from streams.pipeline.joins.held import StoredReadings
 from streams.pipeline.joins.watermarks import Watermarks
 from streams.pipeline.names import pack, unpack
@@ -121,7 +122,9 @@ class NameOwners(msgspec.Struct, tag="namesakes"):
     hashes: bytes
 
 
-Section = NameOwners | Settings | LogTime | Streams | FirstFormatStreams | Remembered | Pending
+Section = (
+    NameOwners | Settings | LogTime | Streams | FirstFormatStreams | Remembered | Pending | StoredRelations
+)
 _decode = msgspec.msgpack.Decoder(Section).decode
 
 
@@ -139,7 +142,8 @@ class Snapshots:
         changed = {name: lane.bank.take_changed() for name, lane in lanes.items()}
         plans = sum(len(lane.bank.plans.by_grade) for lane in lanes.values())
         most = 4 * sum(map(len, changed.values())) > 3 * sum(len(lane.bank) for lane in lanes.values())
-        full = full or most or pipeline.reshaped or plans != self._plans
+        rewritten = any(lane.explaining.explainer.reshaped for lane in lanes.values() if lane.explaining)
+        full = full or most or rewritten or pipeline.reshaped or plans != self._plans
         pipeline.reshaped, self._plans = False, plans
         sections = []
         if full:
@@ -157,6 +161,8 @@ class Snapshots:
         for name, lane in lanes.items():
             bank = lane.bank
             sections += _remembered(name, lane.registers, full=full)
+            if lane.explaining:
+                sections += map(_section, lane.explaining.save(full=full))
             if lane.join:
                 sections.append(_section(Pending(name, lane.join.held.save())))
             rows = np.arange(len(bank)) if full else changed[name]
@@ -185,6 +191,8 @@ def restore(chunks: Iterable[bytes], topic: str, tally: Tally) -> Pipeline:
             (owner.registers[section.purpose] if owner else pipeline.assets.named).load(section.entries())
         elif isinstance(section, Pending) and (join := pipeline.lanes[section.monitor].join):
             join.held.load(section.readings, settings.rules.wanted.context)
+        elif isinstance(section, StoredRelations) and (stage := pipeline.lanes[section.monitor].explaining):
+            stage.load(section)
         elif isinstance(section, Streams | FirstFormatStreams):
             lane = pipeline.lanes[section.monitor]
             names = unpack(section.name_lengths, section.names)

@@ -10,21 +10,27 @@ from streams.pipeline.joins.latest import TROUBLES
 from streams.pipeline.names import Names
 from streams.pipeline.roster import stream_and_recipe
 
+#: Those of a join, and then those of a driver that is there but cannot be gone by.
+REASONS = (*TROUBLES, "out_of_range", "suspect")
 _WORDS = {
     "missing": "has never arrived",
     "too_old": "has stopped arriving",
     "ahead": "is read too far ahead in time",
+    "out_of_range": "is outside the range that the baseline saw",
+    "suspect": "looks faulty",
 }
 _ADVICE = {
     "missing": "it must be a field of the same message, or a stream of the same asset or a whole name; "
     "if it is on another partition, set repartition = true on the source",
     "too_old": "charting goes on when it is back",
     "ahead": "sort the input by time, or correct the clock that is wrong",
+    "out_of_range": "if that is how the machine now runs, relearn",
+    "suspect": "one of the streams that it explains raises the alarm for all",
 }
 
 
 class Wait(NamedTuple):
-    """Some streams that wait for the same input, for the same one of `TROUBLES`."""
+    """Some streams that wait for the same input, for the same one of `REASONS`."""
 
     input: str
     trouble: str
@@ -42,7 +48,7 @@ class Waits:
 
     def __init__(self, names: Names) -> None:
         self._names = names
-        #: By input, and then by key: 0, or 1 + an index into `TROUBLES`.
+        #: By input, and then by key: 0, or 1 + an index into `REASONS`.
         self._troubles: dict[str, np.ndarray[tuple[int], np.dtype[np.int8]]] = {}
 
     def note(self, input_: str, keys: Ints, troubles: Ints) -> None:
@@ -56,12 +62,12 @@ class Waits:
         """Why one stream is not charted, if it waits."""
         for input_, troubles in self._troubles.items():
             if key < len(troubles) and troubles[key]:
-                return f"{input_!r} {_WORDS[TROUBLES[troubles[key] - 1]]}"
+                return f"{input_!r} {_WORDS[REASONS[troubles[key] - 1]]}"
         return None
 
     def __iter__(self) -> Iterator[Wait]:
         for input_, troubles in self._troubles.items():
-            for code, trouble in enumerate(TROUBLES, 1):
+            for code, trouble in enumerate(REASONS, 1):
                 if len(keys := np.flatnonzero(troubles == code)):
                     yield Wait(
                         input_, trouble, len(keys), stream_and_recipe(self._names.texts(keys[:1])[0])[0]

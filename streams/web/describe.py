@@ -30,7 +30,7 @@ def detail_of(points: Points, standing: Standing, signals: list[Signal], hard_al
     lane, row = points.lane, points.row
     monitor, one = lane.monitor, lane.bank.view.copy([row])
     brief, episodes = _row(points, standing, one), episodes_of(points, one, signals)
-    learned = None if brief.learning else lane.bank.describe(row)
+    learned = None if brief.learning else lane.describe(row)
     doubts = doubts_of(points, int(one.flags[0])) if learned else []
     if brief.alarm and brief.alarm.open:
         brief.alarm.change = episodes[-1].change

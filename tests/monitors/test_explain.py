@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+from monitors.detector.durations import spell
 from monitors.explain import records
 from monitors.explain.account import hindrance, relation_in_words
 from monitors.explain.explainer import Explainer
@@ -55,8 +56,8 @@ class Machine:
         self.suspects = found.suspects.reshape(count, streams).T
         return lines - found.expected.reshape(count, streams).T
 
-    def said(self, tell, line):
-        return tell(self.explainer.tables, self.rows[line], "s{}".format)
+    def said(self, tell, line, *more):
+        return tell(self.explainer.tables, self.rows[line], "s{}".format, *more)
 
 
 @pytest.mark.parametrize(
@@ -76,7 +77,7 @@ def test_heat_follows_the_square_of_speed_and_late(span, delay, words):
     assert np.isnan(left).mean() < 0.05
     assert np.nanstd(left) < 0.21
     assert abs(np.nanmean(left)) < 0.04
-    assert f"the square of {words}" in machine.said(relation_in_words, 1)
+    assert f"the square of {words}" in machine.said(relation_in_words, 1, spell)
 
 
 def test_lags_run_through_stops_so_that_a_start_is_expected():
