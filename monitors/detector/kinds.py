@@ -35,6 +35,7 @@ def by_kind(
         zone(settings.timezone) if settings.timezone else UTC,
         cycle,
         searching=finds and kind != "level",
+        driven=getattr(settings, "explained_by", ()) not in ((), "*", ("*",)),
     )
     return ByKind(partial(_without_cycle, learner), readings, declared)
 

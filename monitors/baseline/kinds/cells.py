@@ -51,6 +51,7 @@ WRAPPED = 4  # a level has crossed between 360 and 0
 SIGNED = 8  # an angle runs from minus half a turn
 CAME_LATE = 16
 ENDED_EARLY = 32  # the baseline has fewer readings than were asked for, since the stream reports on change
+REPEATS = 128  # the baseline has a daily pattern, which was not clean enough to remove
 RESTED = {LOW: RESTED_LOW, HIGH: RESTED_HIGH}
 
 SECOND, MINUTE, HOUR, DAY = 1e6, 60e6, 3600e6, 86400e6

@@ -26,8 +26,9 @@ LARGEST = (1 << BITS) - 1
     GROWTH,
     TRIAL,  # the day on which an unseen day of the week is being compared with the first profile
     AGREED,  # its readings that agreed, less 20 for each that did not
+    PLAIN_TO_SEE,  # 1 if the baseline repeats each day, whether or not the pattern was clean enough to use
     PROFILES,
-) = range(10)
+) = range(11)
 
 #: In place of a profile: the baseline did not have this day of the weekend.
 UNSEEN = 7

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitors.arrays import Bools, Floats, Ints
-from monitors.baseline import cleaning
+from monitors.baseline import cleaning, memory
 from monitors.baseline.kinds import pattern
 from monitors.baseline.kinds.cells import DAY
 from monitors.baseline.kinds.pattern import SLOTS, UNSEEN
@@ -28,8 +28,10 @@ _WEEKS = np.array(
 _BETTER = 0.75
 _HARMONICS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24)
 _FOLDS = 5
-#: A pattern is clean if it leaves this share of the variance, or the second share and no memory.
-CLEAN, CLEAN_IF_WHITE = 0.15, 0.6
+#: With fewer distinct values, what a pattern leaves is mostly rounding.
+_FEWEST_VALUES = 12
+#: A pattern is clean if it leaves this share of the variance, or the second share and only noise.
+CLEAN, CLEAN_IF_NOISE = 0.1, 0.6
 
 
 class _Readings(NamedTuple):
@@ -57,6 +59,8 @@ def learn(table: Floats, values: Floats, moments: Floats, profiles: int, *, forc
     everything = _Readings(values - np.median(values), day, (moments - day * DAY) / (DAY / SLOTS))
     if usable.sum() < cleaning.FEWEST or len(np.unique(everything.position[usable] // 4)) < 4:
         return None
+    if not forced and (usable.mean() < 0.95 or len(np.unique(values[usable])) < _FEWEST_VALUES):
+        return None
     week = _week(everything.only(usable), profiles)
     ordinary = ~np.isin(day, _holidays(everything.only(usable), week))
     readings = everything.only(usable & ordinary)
@@ -68,9 +72,13 @@ def learn(table: Floats, values: Floats, moments: Floats, profiles: int, *, forc
         own = week[everything.weekday] == profile
         fitted[profile], expected[own], own_fit[own] = _forecasts(group, basis, everything.only(own), stepped)
     left = (everything.values - expected)[usable & ordinary]
-    if not forced and not _is_clean(readings.values, left):
-        return None
-    if _is_white((everything.values - own_fit)[usable & ordinary]):
+    is_noise = _is_noise((everything.values - own_fit)[usable & ordinary], readings.values)
+    if not forced:
+        share = _share_left(readings.values, left)
+        table[pattern.PLAIN_TO_SEE] = share < CLEAN
+        if not (share < CLEAN_IF_NOISE if is_noise else _is_clean(readings, left, share)):
+            return None
+    if is_noise:
         expected = own_fit  # forecasts from other days would give white noise a memory
     hours_seen = np.array([len(np.unique(readings.position[readings.weekday == d] // 4)) for d in range(7)])
     unseen = (hours_seen < hours_seen.max() / 2) & (np.arange(7) >= 5) & (week == 0) & (profiles > 1)
@@ -207,17 +215,33 @@ def _forecasts(
     return basis @ whole, expected, wanted.values - widened
 
 
-def _is_white(left: Floats) -> bool:
-    return bool(np.diff(left).var() > 1.6 * left.var())
-
-
-def _is_clean(values: Floats, left: Floats) -> bool:
-    """Whether the pattern explains most of the readings, and adds no steps of its own."""
+def _share_left(values: Floats, left: Floats) -> float:
     sizes = np.minimum(np.abs(left), np.quantile(np.abs(left), 0.97))
-    share, steps = np.mean(sizes**2) / max(values.var(), 1e-300), np.diff(left).var()
-    return bool(
-        share < (CLEAN_IF_WHITE if _is_white(left) else CLEAN) and steps <= 1.1 * np.diff(values).var()
-    )
+    return float(np.mean(sizes**2) / max(values.var(), 1e-300))
+
+
+def _is_noise(left: Floats, values: Floats) -> bool:
+    """Whether what a pattern leaves is independent from reading to reading, and is more than rounding."""
+    spread = np.quantile(np.abs(left), 0.99)
+    clipped = np.clip(left, -spread, spread)
+    is_white = abs(np.diff(clipped).var() - 2 * clipped.var()) < 8 * clipped.var() / math.sqrt(len(left))
+    is_steady = memory.long_run_ratio(clipped[None])[0] < 1 + 3 * memory.ratio_error(len(left))
+    return bool(is_white and is_steady and np.median(np.diff(np.unique(values))) < clipped.std())
+
+
+def _is_clean(readings: _Readings, left: Floats, share: float) -> bool:
+    """For a pattern that leaves more than noise. Real ones differ from day to day by more than a few days
+    show, and taking them out then adds false alarms. So it must have held for a week, and what it leaves
+    must be no more than a short memory."""
+    if (
+        share >= CLEAN
+        or np.ptp(readings.day) < 7
+        or np.diff(left).var() > 1.1 * np.diff(readings.values).var()
+    ):
+        return False
+    standard = memory.centred(left[None]) / max(left.std(), 1e-300)
+    shocks = memory.errors(standard, memory.autoregression(standard, 1))[0]
+    return _is_noise(shocks, readings.values) and np.abs(shocks).max() < 6 * shocks.std()
 
 
 def _fit_noise(table: Floats, left: Floats, expected: Floats) -> None:

@@ -10,7 +10,17 @@ from monitors.arrays import Bools, Floats
 from monitors.baseline import cleaning
 from monitors.baseline.base import LARGEST_VALUE, Flag
 from monitors.baseline.cycle import FEWEST_CYCLES, Period
-from monitors.baseline.kinds import angle, codes, counter, ends, levels, pattern_fit, states, transform
+from monitors.baseline.kinds import (
+    angle,
+    codes,
+    counter,
+    ends,
+    levels,
+    pattern,
+    pattern_fit,
+    states,
+    transform,
+)
 from monitors.baseline.kinds import cells as cell
 from monitors.baseline.kinds import glance as seen
 from monitors.baseline.kinds.local_time import all_local
@@ -32,6 +42,8 @@ class Declared:
     cycle: Period | None = None
     #: Whether levels, patterns, ends and codes are looked for.
     searching: bool = True
+    #: Whether named drivers account for levels and patterns, so that none is looked for.
+    driven: bool = False
 
     @property
     def stated(self) -> dict[str, object]:
@@ -75,9 +87,14 @@ def is_plain(glances: Floats, declared: Declared) -> Bools:
     return plain
 
 
-def examine(model: Floats, table_at: int, values: Floats, times: Floats, declared: Declared) -> Floats | None:
+def examine(
+    model: Floats, table_at: int, values: Floats, times: Floats, sides: Floats, declared: Declared
+) -> Floats | None:
     """Fill the head and table of one `model`. Gives what the inner baseline is to learn from, with NaN for
-    the readings that are left out; or None for a state, whose scores need no learning."""
+    the readings that are left out; or None for a state, whose scores need no learning.
+
+    `sides` has each reading's expected value, and is changed to match.
+    """
     numbers = ~is_word(values)
     worded = bool(numbers.mean() < 0.5 or (declared.kind == "state" and not numbers.all()))
     coding = codes.find(values[numbers]) if declared.searching and not worded else codes.NONE
@@ -97,7 +114,10 @@ def examine(model: Floats, table_at: int, values: Floats, times: Floats, declare
     if kept.sum() < min(FEWEST, len(values) / 2):  # hardly anything is left, so nothing is left out
         return np.where(numbers, values, np.nan) if model[cell.KIND] == cell.LEVEL else np.zeros(len(values))
     expected = _choose_shape(model, table_at, charted[kept], times[kept], declared)
-    charted[kept] = transform.placed(model, table_at, charted[kept], expected)
+    # An expected value says nothing of a rate or an angle.
+    own = sides[kept] + (0 if model[cell.KIND] == cell.LEVEL else np.nan)
+    charted[kept] = transform.placed(model, table_at, charted[kept], expected, own)
+    sides[kept] = own
     return charted
 
 
@@ -137,6 +157,7 @@ def _choose_shape(model: Floats, table_at: int, values: Floats, times: Floats, d
     table, signs = model[table_at:], int(seen.glance(values, times)[seen.SIGNS]) * declared.searching
     if signs & seen.PILED and model[cell.KIND] == cell.LEVEL and not declared.range:
         ends.recognise(model, values)
+    signs *= not declared.driven
     wanted = bool(signs & seen.DAILY)
     if declared.cycle:
         # A week is learned as kinds of day, so each day need only have been seen once.
@@ -148,6 +169,8 @@ def _choose_shape(model: Floats, table_at: int, values: Floats, times: Floats, d
         if expected is not None:
             model[cell.SHAPE], model[cell.PERIOD] = cell.PATTERN, model[cell.PERIOD] * (model[cell.KIND] > 0)
             return expected
+    model[cell.FOUND] += cell.REPEATS * table[pattern.PLAIN_TO_SEE]
+    table[:] = 0
     model[cell.FLAGS] = Flag.NO_CYCLE * bool(declared.cycle)
     if signs & seen.SPLIT and levels.recognise(table, values):
         model[cell.SHAPE], model[cell.PERIOD] = cell.LEVELS, model[cell.PERIOD] * (model[cell.KIND] > 0)

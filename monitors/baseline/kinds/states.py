@@ -42,7 +42,7 @@ TABLE_CELLS = STATES + MOST * WIDTH
 DUTY, UNKNOWN, OVERDUE = range(3)
 
 #: Stays that the averages remember.
-MEMORY = 200
+MEMORY = 1000
 #: The sd of the cube root over its mean: for stays that end at random, and the least that is believed.
 RANDOM, CLOCKWORK = 0.36, 0.04
 #: One stay decides nothing, unless it is overdue: unlikely, and this much longer than any before.
@@ -65,7 +65,7 @@ def kind_of(values: Floats) -> int | None:
         return STATE
     # A coarse sensor, or one with a deadband, moves by about the same step each time.
     is_round = all(float(f"{value:.3g}") == value or value % 0.5 == 0 for value in distinct.tolist())
-    creeps = len(distinct) > 3 and np.quantile(steps, 0.8) < 1.9 * steps.min()
+    creeps = np.quantile(steps, 0.8) < 1.9 * steps.min() and (steps.min() <= 1 or len(distinct) > 6)
     is_polled = len(lengths) > 4 and np.ptp(lengths[1:]) <= 2 and len(distinct) > 3
     is_fine = np.diff(distinct).min() < 0.02 * np.ptp(distinct) or len(distinct) > 2 * MOST
     return SETPOINT if is_round and lengths[1:].min() > 2 and not (creeps or is_polled or is_fine) else None

@@ -96,7 +96,7 @@ def prepare(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, time
             return base.NOT_A_NUMBER
         return base.NO_VALUE if x[0] == model[CODE] else base.LATE if model[LATE] else base.PASSED_OVER
     model[CHARTED] = value
-    kind, centre, scale, side = model[KIND], 0.0, 1.0, math.nan
+    kind, centre, shown, scale, side = model[KIND], 0.0, 0.0, 1.0, math.nan
     if kind >= STATE:
         if kind == SETPOINT:
             model[SENT] = setpoint_score(model, value, index, flags)
@@ -116,10 +116,9 @@ def prepare(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, time
             centre, telling = expect(table, value, local(cells(constants, ZONE), time))
             scale = scale_at(table, centre)
             resting = resting and _is_due_to_rest(model, table, value, centre + followed * scale)
-        model[MEAN], model[SD] = centre + inner[MEAN] * scale, inner[SD] * scale
-        if kind == ANGLE:
-            turns = whole_turns(model, model[MEAN] + followed)
-            model[MEAN], model[CHARTED] = model[MEAN] - turns, value - turns
+        turns = whole_turns(model, centre + inner[MEAN] * scale + followed) if kind == ANGLE else 0.0
+        model[CHARTED], shown = value - turns, centre - turns
+        model[MEAN], model[SD] = shown + inner[MEAN] * scale, inner[SD] * scale
         if resting:
             model[FOUND] = int(model[FOUND]) | (RESTED_LOW if value == model[LOW] else RESTED_HIGH)
         else:
@@ -128,11 +127,13 @@ def prepare(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, time
             return base.PASSED_OVER
         _send(model, table, value, repeat and kind != COUNTER, centre, scale)
         if constants[SIDE_VALUES] and kind == LEVEL:
-            side = x[1] if centre == 0 else model[SENT] - (x[0] - x[1])
+            side = (x[1] - centre) / scale if value == x[0] else math.nan
     model[SENT_SIDE] = side
     own = cells(constants, int(constants[INNER_CONSTANTS_AT]))
     taken = call(int(constants[INNER_PREPARE]), (own, inner, cells(model, SENT), z, index, time, flags))
     model[FLAGS] = inner[FLAGS]
+    if kind < STATE:
+        model[MEAN] = shown + inner[MEAN] * scale
     return taken
 
 
@@ -146,8 +147,11 @@ def measured(model: Floats, values: Floats, times: Floats) -> Floats:
 
 
 @kernel
-def placed(whole: Floats, table_at: int, values: Floats, expected: Floats) -> Floats:
-    """What the inner baseline is sent for measured `values`, or NaN. A pattern's `expected` is given."""
+def placed(whole: Floats, table_at: int, values: Floats, expected: Floats, sides: Floats) -> Floats:
+    """What the inner baseline is sent for measured `values`, or NaN. A pattern's `expected` is given.
+
+    `sides`, the values that other streams lead one to expect, are placed alike.
+    """
     model, table, found = cells(whole, 0), cells(whole, table_at), np.full(len(values), np.nan)
     for i in range(len(values)):
         value, before = values[i], values[i - 1] if i else math.nan
@@ -161,7 +165,7 @@ def placed(whole: Floats, table_at: int, values: Floats, expected: Floats) -> Fl
             resting = resting and _is_due_to_rest(model, table, value, centre)
         if telling and not resting:
             _send(model, table, value, value == before and model[KIND] != COUNTER, centre, scale)
-            found[i] = model[SENT]
+            found[i], sides[i] = model[SENT], (sides[i] - centre) / scale
     return found
 
 

@@ -22,6 +22,10 @@ def notes(model: Floats, table: Floats, zone: str) -> list[str]:
         lines.append(levels.note(table))
     elif model[cell.SHAPE] == cell.PATTERN:
         lines.append(pattern.note(table, zone))
+    elif found & cell.REPEATS:
+        lines.append(
+            'it repeats each day, but not exactly; baseline.cycle = "day" or "week" removes the pattern'
+        )
     if ends := [f"{model[end]:g}" for end, bit in cell.RESTED.items() if found & bit]:
         lines.append(f"it rests at {' and '.join(ends)}, the end of its range, which is not being stuck")
     if found & cell.CAME_LATE:

@@ -133,11 +133,11 @@ class ByKind(Baseline):
         """Fill one model's own cells, and leave in its scratch what the inner baseline is to learn from."""
         readings = scratch[READINGS:].reshape(-1, self.kept)[: int(scratch[SEEN])]
         values, times = readings[:, 0].copy(), np.floor(readings[:, 1])
-        sent = recognition.examine(model, self._table_at, values, times, self.declared)
+        sides = readings[:, -1].copy()
+        sent = recognition.examine(model, self._table_at, values, times, sides, self.declared)
         if sent is None:
             return
-        # An expected value moves with its reading. It says nothing of a rate or an angle.
-        readings[:, 2:] += (sent - values)[:, None] if model[cell.KIND] == cell.LEVEL else math.nan
+        readings[:, 2:] = sides[:, None]
         readings[:, 0], kept = sent, np.flatnonzero(~np.isnan(sent))
         after_gap = np.diff(kept, prepend=-1) > 1
         readings[kept[after_gap], 1] = times[kept[after_gap]] + GAP_MARK
