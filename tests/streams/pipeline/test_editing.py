@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from monitors.bank import layout as cell
+from monitors.bank.trace import VALUE, Trace
 from monitors.detector.blueprint import Blueprint
 from streams.pipeline import snapshot
 from streams.pipeline.batch import Tally
@@ -90,3 +91,28 @@ def test_a_longer_expiry_counts_from_the_edit():
     log.feed("busy", [0.0] * 70)
     log.edit('[limits]\nexpire_after = "800s"\n' + monitor(GIVEN))
     assert not log.feed("busy", [0.0] * 700)
+
+
+@pytest.mark.parametrize("event", ["expiry", "another monitor", "budget", "chart"])
+def test_plots_outlast_an_expiry_and_an_edit(event):
+    limits = '[limits]\nexpire_after = "80s"\n'
+    log = Log(limits + monitor(GIVEN))
+    bank = log.pipeline.lanes["m"].bank
+    bank.trace = Trace.of(4, 256, bank.layout)
+    log.feed(["gone", "kept", "kept"], [0.1, 0.2, 0.3])
+    edits = {
+        "another monitor": monitor(GIVEN) + monitor(GIVEN, name="other"),
+        "budget": monitor(GIVEN, budget="arl = 777"),
+        "chart": monitor(GIVEN, chart="shewhart"),
+    }
+    if event in edits:
+        log.edit(limits + edits[event])
+    count = 100 if event == "expiry" else 1
+    log.feed(["kept"] * count + ["new"], [0.0] * count + [0.5])
+    lane = log.pipeline.lanes["m"]
+    plots = {
+        name: lane.bank.trace.read(row)[:, VALUE].tolist()
+        for row, (name, _) in enumerate(lane.roster.streams(np.arange(len(lane.bank))))
+    }
+    assert plots.pop("gone", None) == (None if event == "expiry" else [0.1])
+    assert plots == {"kept": [0.2, 0.3] + [0.0] * count, "new": [0.5]}
