@@ -15,7 +15,8 @@ from msgspec.structs import replace
 
 from monitors.arrays import Floats, Ints
 from monitors.charts.base import Goal, Program, Side, Sides, Track
-from monitors.charts.gauged import RULE, Gauged, Gauges, band, mean_score, reference_values
+from monitors.charts.gauge_rule import RULE, Gauges, band, mean_score, reference_values
+from monitors.charts.gauged import Gauged
 from monitors.jit import Cells, Routine, cells, named
 from monitors.runlength.bands import folded, signed_bands, summed
 from monitors.runlength.lattice import Lattice, fraction, lattice_limit, two_sided_cusum, walk

@@ -17,7 +17,8 @@ from scipy.special import chdtri, ndtr
 
 from monitors.arrays import Floats, Ints
 from monitors.charts.base import Goal, Program, Track
-from monitors.charts.gauged import RULE, Gauged, Gauges, band, reference_values, walked
+from monitors.charts.gauge_rule import RULE, Gauges, band, reference_values, walked
+from monitors.charts.gauged import Gauged
 from monitors.errors import ChartError
 from monitors.jit import Cells, Routine, cells, named
 from monitors.runlength.bands import chi_square_bands, folded, signed_bands

@@ -13,7 +13,8 @@ import numpy as np
 
 from monitors.arrays import Floats, Ints
 from monitors.charts.base import Goal, Program, Track
-from monitors.charts.gauged import RULE, Gauged, walked
+from monitors.charts.gauge_rule import RULE, walked
+from monitors.charts.gauged import Gauged
 from monitors.jit import Cells, Routine, cells, named
 from monitors.runlength.lattice import Lattice, walk
 from monitors.runlength.noise import cdf

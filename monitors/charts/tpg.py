@@ -16,7 +16,8 @@ import numpy as np
 
 from monitors.arrays import Floats, Ints
 from monitors.charts.base import Goal, Program, Sides, Track
-from monitors.charts.gauged import RULE, Gauged, Gauges, band, eased, mean_score, still_held, walked
+from monitors.charts.gauge_rule import RULE, Gauges, band, eased, mean_score, still_held, walked
+from monitors.charts.gauged import Gauged
 from monitors.errors import ChartError
 from monitors.jit import Cells, Routine, cells, named
 from monitors.runlength.bands import folded, signed_bands, summed

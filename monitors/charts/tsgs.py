@@ -11,7 +11,8 @@ import numpy as np
 
 from monitors.arrays import Floats, Ints
 from monitors.charts.base import Goal, Program, Sides, Track
-from monitors.charts.gauged import LASTING, RULE, Gauged, Gauges, eased, mean_score, still_held, walked
+from monitors.charts.gauge_rule import LASTING, RULE, Gauges, eased, mean_score, still_held, walked
+from monitors.charts.gauged import Gauged
 from monitors.errors import ChartError
 from monitors.jit import Cells, Routine, cells, named
 from monitors.runlength.bands import signed_bands

@@ -19,13 +19,13 @@ from msgspec.structs import replace
 from monitors.arrays import Floats
 from monitors.charts import chart
 from monitors.charts.base import Goal
-from monitors.charts.gauged import Gauged
+from monitors.charts.gauge_rule import GaugeRule
 from monitors.errors import ChartError
 from monitors.runlength.ladder import Ladder
 from monitors.runlength.lattice import lattice_limit, most_states
 from monitors.runlength.process import Process
 
-G = TypeVar("G", bound=Gauged)
+G = TypeVar("G", bound=GaugeRule)
 #: Free gauges in normal units: where the inner one stands, and how much further out the outer one does.
 Place = tuple[float, float]
 
@@ -46,10 +46,10 @@ _PRICE_OF_A_STEP = 2e-4
 
 
 @dataclass(frozen=True)
-class _Rule:
+class _Candidate:
     """One choice of everything but the gauges and the limit."""
 
-    chart: Gauged
+    chart: GaugeRule
     #: The lowest and highest limit allowed, in lattice steps.
     least: int
     most: int
@@ -58,14 +58,14 @@ class _Rule:
     def ladder(self) -> Ladder:
         return Ladder(self.with_limit(self.most).one_side()[0].lattice())
 
-    def with_limit(self, limit: int) -> Gauged:
+    def with_limit(self, limit: int) -> GaugeRule:
         unit = self.chart.unit
         return replace(self.chart, **{self.chart.limit_name: round(limit / unit, 7) if unit > 1 else limit})
 
 
-class _Trial(NamedTuple):
+class _Attempt(NamedTuple):
     delay: float
-    rule: _Rule
+    rule: _Candidate
     limit: int
     place: Place
 
@@ -120,9 +120,9 @@ class _Search(Generic[G]):
             )
         return self._rounded(found[0])
 
-    def _scan(self, grid: list[Place]) -> list[_Trial]:
+    def _scan(self, grid: list[Place]) -> list[_Attempt]:
         """Each rule's best place on the grid, giving up early on those far behind the leader."""
-        best: dict[int, _Trial] = {}
+        best: dict[int, _Attempt] = {}
         steps = np.array([rule.chart.steps() / rule.chart.unit for rule in self.rules])
         bound = math.inf
         for place in grid:
@@ -141,7 +141,7 @@ class _Search(Generic[G]):
     def _spent(self, times: float = 1) -> bool:
         return sum(rule.ladder.work for rule in self.rules if "ladder" in vars(rule)) > times * _ENOUGH_WORK
 
-    def _reach(self, rule: _Rule, place: Place, laws: _Laws, bound: float = math.inf) -> _Trial:
+    def _reach(self, rule: _Candidate, place: Place, laws: _Laws, bound: float = math.inf) -> _Attempt:
         """The lowest limit that meets the budget. If gauges are free, the delay is that between limits."""
         top = rule.most
         if bound < math.inf and len(laws.changed) == 1:
@@ -149,15 +149,15 @@ class _Search(Generic[G]):
         quiet = rule.ladder.arls(laws.quiet, top, self.target)
         limit = max(len(quiet), rule.least)
         if quiet[-1] < self.target or limit > top:
-            return _Trial(math.inf, rule, limit, place)
+            return _Attempt(math.inf, rule, limit, place)
         delays = self._delays(rule, limit, laws.changed)
         delay = float(delays[-1])
         if self.free and len(quiet) > rule.least:
             spare = math.log(quiet[-1] / self.target) / math.log(quiet[-1] / quiet[-2])
             delay -= spare * float(delays[-1] - delays[-2])
-        return _Trial(delay, rule, limit, place)
+        return _Attempt(delay, rule, limit, place)
 
-    def _polish(self, trial: _Trial) -> _Trial:
+    def _polish(self, trial: _Attempt) -> _Attempt:
         """Move the gauges by shrinking steps while that helps."""
         size = 0.125
         while size > 0.005 and not self._spent(3):
@@ -174,14 +174,14 @@ class _Search(Generic[G]):
             size /= 2 if trial is before else 1
         return trial
 
-    def _settle(self, trial: _Trial) -> _Trial:
+    def _settle(self, trial: _Attempt) -> _Attempt:
         """The best of the whole limits near the trial's, each with gauges that just meet the budget."""
         rule, reach = trial.rule, 2 if trial.limit < 40 else 0
         limits = range(max(rule.least, trial.limit - 1 - reach), min(rule.most, trial.limit + reach) + 1)
         fits = sorted((self._fit(rule, limit, trial.place) for limit in limits), key=_delay)
         return min([fits[0], *map(self._respace, fits[: reach + (trial.limit < 200)])], key=_delay)
 
-    def _respace(self, trial: _Trial) -> _Trial:
+    def _respace(self, trial: _Attempt) -> _Attempt:
         """Tune the room between two free gauges."""
         size = 0.16
         while len(self.free) == 2 and size > 0.015 and trial.delay < math.inf:
@@ -192,7 +192,7 @@ class _Search(Generic[G]):
             trial, size = (better, size) if better else (trial, size / 2)
         return trial
 
-    def _fit(self, rule: _Rule, limit: int, near: Place) -> _Trial:
+    def _fit(self, rule: _Candidate, limit: int, near: Place) -> _Attempt:
         """Slide the free gauges together until the budget is just met."""
 
         def surplus(t: float) -> float:
@@ -200,11 +200,11 @@ class _Search(Generic[G]):
 
         t = _root(surplus, near[0])
         if t is None:
-            return _Trial(math.inf, rule, limit, near)
+            return _Attempt(math.inf, rule, limit, near)
         place = (t, near[1])
-        return _Trial(float(self._delays(rule, limit, self._laws(place).changed)[-1]), rule, limit, place)
+        return _Attempt(float(self._delays(rule, limit, self._laws(place).changed)[-1]), rule, limit, place)
 
-    def _rounded(self, trial: _Trial) -> G:
+    def _rounded(self, trial: _Attempt) -> G:
         """The chart with gauges of 7 digits that still meet the budget."""
         (t, d), nudge, names = trial.place, 1e-8, self.template.gauge_names
         while True:
@@ -231,10 +231,10 @@ class _Search(Generic[G]):
         gauges, law = self._gauges(place), self.template.law
         return _Laws(law(gauges, self.in_control), [law(gauges, change) for change in self.changes])
 
-    def _arl0(self, rule: _Rule, limit: int, gauges: tuple[float, ...]) -> float:
+    def _arl0(self, rule: _Candidate, limit: int, gauges: tuple[float, ...]) -> float:
         return float(rule.ladder.arls(self.template.law(gauges, self.in_control), limit)[-1])
 
-    def _delays(self, rule: _Rule, limit: int, changed: list[Floats]) -> Floats:
+    def _delays(self, rule: _Candidate, limit: int, changed: list[Floats]) -> Floats:
         """The ARL after the change at each limit; the geometric mean, if there are several changes."""
         delays = [rule.ladder.arls(law, limit) for law in changed]
         return delays[0] if len(delays) == 1 else np.exp(np.log(delays).mean(axis=0))
@@ -247,8 +247,8 @@ def _template(kind: type[G], pinned: dict[str, Any]) -> G:
     return cast(G, chart(kind.name, **stand_ins | {kind.limit_name: 1} | kind.stand_ins(pinned) | pinned))
 
 
-def _rules(template: Gauged, goal: Goal, pinned: dict[str, Any]) -> list[_Rule]:
-    rules: dict[tuple[Any, ...], _Rule] = {}
+def _rules(template: GaugeRule, goal: Goal, pinned: dict[str, Any]) -> list[_Candidate]:
+    rules: dict[tuple[Any, ...], _Candidate] = {}
     for choice in template.choices(goal):
         free = {name: value for name, value in choice.items() if name not in pinned}
         if (key := tuple(free.values())) in rules:
@@ -265,17 +265,17 @@ def _rules(template: Gauged, goal: Goal, pinned: dict[str, Any]) -> list[_Rule]:
         if template.limit_name in pinned:
             limit = lattice_limit(getattr(template, template.limit_name), variant.unit)
             if least <= limit and (not rules or limit * variant.unit**2 <= _HEAVIEST):
-                rules[key] = _Rule(variant, limit, limit)
+                rules[key] = _Candidate(variant, limit, limit)
         elif least <= most:
-            rules[key] = _Rule(variant, least, most)
+            rules[key] = _Candidate(variant, least, most)
     return list(rules.values())
 
 
-def _delay(trial: _Trial) -> float:
+def _delay(trial: _Attempt) -> float:
     return trial.delay * (1 + _PRICE_OF_A_STEP * trial.rule.chart.unit)
 
 
-def _finalists(trials: list[_Trial]) -> list[_Trial]:
+def _finalists(trials: list[_Attempt]) -> list[_Attempt]:
     return sorted((trial for trial in trials if trial.delay < math.inf), key=_delay)[:_FINALISTS]
 
 

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from scipy import special
 
 from monitors.charts.base import Goal
-from monitors.charts.mv import MV
+from monitors.charts.mv_parameters import MVParameters
 from monitors.charts.scores import USUAL_RATIO, target_shift
 from monitors.charts.transforms import uniform_reference
 from monitors.design.search import IN_CONTROL, OPEN, draft, find_limit, in_control_arl, within_budget
@@ -18,7 +18,7 @@ from monitors.runlength.laws import ROOT3, Law
 from monitors.runlength.page import siegmund_limit
 from monitors.runlength.uniform import score_laws, sum_run_length
 
-M = TypeVar("M", bound=MV)
+M = TypeVar("M", bound=MVParameters)
 
 #: How far the total ARL of M and V may exceed the budget.
 SLACK = 1e-4

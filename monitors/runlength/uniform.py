@@ -2,10 +2,10 @@
 
 import math
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 from scipy import special
 
+from monitors.charts.mv_parameters import MVParameters
 from monitors.errors import ChartError
 from monitors.runlength.hazard import HazardRunLength, first_of
 from monitors.runlength.integral import IntegralRunLength
@@ -26,11 +26,8 @@ from monitors.runlength.process import Process
 from monitors.runlength.result import Start
 from monitors.runlength.signed import linear_run_length
 
-if TYPE_CHECKING:
-    from monitors.charts.mv import MV
 
-
-def score_laws(chart: "MV", process: Process) -> tuple[Law, Law] | None:
+def score_laws(chart: MVParameters, process: Process) -> tuple[Law, Law] | None:
     """The laws of M's score and V's. None where only simulation serves."""
     if chart.law != "normal" and process.noise != "normal":
         raise ChartError(
@@ -76,7 +73,7 @@ def sum_run_length(
 
 
 @lru_cache(maxsize=4)  # a design ends by asking again for the run length that it has just found
-def mv_run_length(chart: "MV", process: Process, start: Start) -> HazardRunLength | None:
+def mv_run_length(chart: MVParameters, process: Process, start: Start) -> HazardRunLength | None:
     """The run length of everything that `chart` can raise."""
     laws, before = score_laws(chart, process), score_laws(chart, process.in_control)
     if laws is None or before is None:
@@ -96,7 +93,7 @@ def mv_run_length(chart: "MV", process: Process, start: Start) -> HazardRunLengt
     return None if start == "cyclical" else first_of(*parts)
 
 
-def mv_rough_arl(chart: "MV", process: Process) -> float:
+def mv_rough_arl(chart: MVParameters, process: Process) -> float:
     """One over the sum of M's and V's rates of signalling on a normal process, each solved coarsely."""
     laws = score_laws(chart, process)
     assert laws is not None
