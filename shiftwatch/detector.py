@@ -27,6 +27,7 @@ from streams.pipeline.review import review
 from streams.pipeline.snapshot import Snapshots, restore
 from streams.pipeline.stored_format import FORMAT
 
+_NUMBERS = (float, int, np.float64, np.float32, np.int64)
 #: What makes a row unusable, where the command would count it and go on. A missing value is only skipped.
 _REFUSED = ("not_a_number", "bad_time")
 
@@ -100,7 +101,7 @@ class Detector:
         named = readings if isinstance(readings, dict) else {"value": readings}
         if named and not (wanted.context or wanted.components or np.ndim(time)) and _are_plain(named):
             names, row = Spans.of(name.encode() for name in named), np.zeros(len(named), np.int64)
-            return 1, [Readings(names, np.array([*named.values()]), row + self._nanoseconds(time), row)]
+            return 1, [Readings(names, np.array([*named.values()], np.float64), row + self._nanoseconds(time), row)]
         table = _table(readings, wanted.components)
         if not len(table):
             return 0, []
@@ -144,7 +145,7 @@ class Detector:
 def _are_plain(named: dict[Any, Any]) -> bool:
     """Whether these are ordinary numbers under ordinary names, which need none of the readers' care."""
     return all(
-        isinstance(value, float) and math.isfinite(value) and _is_plain_name(name)
+        type(value) in _NUMBERS and abs(value) < 2**53 and _is_plain_name(name)
         for name, value in named.items()
     )
 
