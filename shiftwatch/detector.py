@@ -1,6 +1,5 @@
 """A monitor that is given its readings as they come."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime
@@ -101,7 +100,9 @@ class Detector:
         named = readings if isinstance(readings, dict) else {"value": readings}
         if named and not (wanted.context or wanted.components or np.ndim(time)) and _are_plain(named):
             names, row = Spans.of(name.encode() for name in named), np.zeros(len(named), np.int64)
-            return 1, [Readings(names, np.array([*named.values()], np.float64), row + self._nanoseconds(time), row)]
+            return 1, [
+                Readings(names, np.array([*named.values()], np.float64), row + self._nanoseconds(time), row)
+            ]
         table = _table(readings, wanted.components)
         if not len(table):
             return 0, []

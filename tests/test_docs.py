@@ -22,7 +22,8 @@ def blocks(page, language):
 
 
 def pages_with(language):
-    found = [page for page in PAGES if blocks(page, language)]
+    """The tutorial needs a broker, and has a test of its own."""
+    found = [page for page in PAGES if blocks(page, language) and page.name != "tutorial.md"]
     return pytest.mark.parametrize("page", found, ids=lambda page: page.name)
 
 

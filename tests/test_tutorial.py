@@ -16,7 +16,9 @@ from tests.support.workers import ROOT, Worker
 def follow(command, shown):
     path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True, "check": False}
-    done = subprocess.run(["bash", "-o", "pipefail", "-c", command], env=os.environ | {"PATH": path}, **options)
+    done = subprocess.run(
+        ["bash", "-o", "pipefail", "-c", command], env=os.environ | {"PATH": path}, **options
+    )
     assert done.returncode == 0, f"{command}\n{done.stdout}"
     lines = [r"(?:.*\n)*?" if line == "..." else re.escape(line) + r"\n" for line in shown.splitlines()]
     assert not lines or re.fullmatch("".join(lines), done.stdout), f"{command}\n{done.stdout}"
@@ -43,7 +45,9 @@ def test_the_tutorial_does_what_it_says(broker, tmp_path, monkeypatch):
                     follow(command, shown)
                     continue
                 config = tmp_path / "shiftwatch.toml"  # other tests share the broker
-                config.write_text(config.read_text().replace("[kafka]", f'[kafka]\napp_id = "{unique("app")}"'))
+                config.write_text(
+                    config.read_text().replace("[kafka]", f'[kafka]\napp_id = "{unique("app")}"')
+                )
                 worker = Worker(config, port).wait_until_ready()
                 wait_for(lambda running=worker: running.metric("signals_total", kind="alarm"), "the alarm")
                 assert worker.get("/")[0] == 200

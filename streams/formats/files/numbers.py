@@ -21,6 +21,8 @@ from streams.formats.files.rows import Column, cell, distinct, mask, raw_text, s
 _OTHER = {".": ",", ",": "."}
 #: This many numbers with one decimal mark make it the file's habit. Fewer may be typing slips.
 _HABIT = 10
+#: So many in one column may be slips, even beside cells that could be read either way.
+_SLIPS = 2
 _EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
 _EITHER_WAY = r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}"
 _SIMPLE = rf"[+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+){_EXPONENT}"
@@ -103,6 +105,10 @@ class Numbers:
                     first = int(here.argmax())
                     self._take(mark, bool(mixed), f"{place(first)}: {shown(cell(cells, first))}")
                 if not self._taken[mark][0]:
+                    # `5,875` is no thousands in a column of `6,25` and `5,5`, whatever other columns hold.
+                    own = (has_it & ~unsure).reshape(-1, rows)[here.reshape(-1, rows).any(1)]
+                    if not self._given and own.sum(1).max() > _SLIPS:
+                        raise _ambiguous(self._taken[mark][1], mark)
                     values[here] = _floats(pc.replace_substring(cells.filter(here), mark, ""))
         self._check_taken()
         self._was_plain = self._given != "," and not marked[","].any() and bool((simple == filled).all())

@@ -138,7 +138,7 @@ def _good(name: list[str], codes: list[str], is_expected: bool) -> tuple[str, ..
     good = [code for code in codes if is_good(code, ()) or code == "valid"]
     bad = [code for code in codes if code not in good and (_BAD.match(code) or code.startswith("0x"))]
     if is_sure or is_expected or "good" in name:
-        is_known = bool(good or bad)
+        is_known = bool(good) or bad == codes
     else:  # a status of OK and ALARM, or of true and false, is a state
         is_known = len(good + bad) == len(codes) and "true" not in codes and bool(good)
     return (("valid",) if "valid" in good else ()) if is_known else None

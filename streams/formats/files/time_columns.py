@@ -74,8 +74,8 @@ def bookkeeping(sample: Sample, among: list[int], time: tuple[int, ...]) -> list
 
 def counts_rows(sample: Sample, index: int) -> bool:
     """Whether a column goes up by one a row, and stands or is named as a row's number would be."""
-    cells = sample.cells[index]
-    if not cells or not all(text.removesuffix(".0").isdecimal() and len(text) < 19 for text in cells):
+    cells = [text for text in sample.cells[index] if text.removesuffix(".0").isdecimal() and len(text) < 19]
+    if not cells or len(cells) < 0.9 * len(sample.cells[index]):  # the rest may be labels of totals
         return False
     steps = [after - before for before, after in pairwise(int(text.removesuffix(".0")) for text in cells)]
     if index == 0 and not sample.is_named[0] and any(sample.is_named):

@@ -276,3 +276,17 @@ def test_a_prometheus_answer_that_is_cut_short_or_empty_is_refused(load):
         load(json.dumps(ANSWER)[:-9])
     with pytest.raises(UserError, match="matched no series"):
         load('{"status":"success","data":{"resultType":"matrix","result":[]}}')
+
+
+def test_a_row_of_totals_does_not_make_row_numbers_a_stream(load):
+    assert load(table("No,time,p", lambda i: f"{i},{at(i)},{x(i)}") + "Total,,99\n").streams == ["p"]
+
+
+def test_an_unknown_word_for_good_beside_bad_is_ambiguous(load):
+    result = load(table("time,p,p Quality", lambda i: f"{at(i)},{x(i)},{'Bad' if i == 3 else 'Gut'}"))
+    assert (len(result.values), "is ambiguous" in result.notes) == (N, True)
+
+
+def test_a_column_of_decimal_commas_beside_one_of_points_is_not_read_as_thousands(load):
+    with pytest.raises(UserError, match="--decimal"):
+        load(table("a;b", lambda i: f"{('5,875', '6,25')[i < 5]};{x(i)}"))
