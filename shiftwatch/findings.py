@@ -46,6 +46,21 @@ def watch(data: Any, /, *, config: str | os.PathLike[str] | None = None, **keys:
     return Findings(run, signals, [*(each.name for each in datasets), *([str(path)] if path else [])])
 
 
+class NotebookPage:
+    """A page of the report in a frame, which keeps its styles and script apart from the notebook's."""
+
+    def __init__(self, html: str, height: int) -> None:
+        self._html, self._height = html, height
+
+    def __repr__(self) -> str:
+        return "<a chart, which a notebook shows; elsewhere, write it with report(path)>"
+
+    def _repr_html_(self) -> str:
+        style = f"width: 100%; height: {self._height}px; border: 0"
+        frame = f'title="shiftwatch" sandbox="allow-scripts" style="{style}"'
+        return f'<iframe {frame} srcdoc="{escape(self._html)}"></iframe>'
+
+
 class Findings:
     """What `watch` found. Printed, or as the last line of a notebook's cell, it gives a summary."""
 
@@ -71,6 +86,11 @@ class Findings:
             {name: pa.array([row.get(name) for row in rows]).cast(kind) for name, kind in _EPISODE.items()}
         )
 
+    def plot(self, stream: str | None = None) -> "NotebookPage":
+        """One stream's chart, or else the whole report. A notebook shows it as the last line of a cell."""
+        with as_value_error():
+            return NotebookPage(self._run.report_html(stream), 900 if stream is None else 740)
+
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write the charts to one HTML file that needs nothing else, as `shiftwatch watch --report` does."""
         with as_value_error():
@@ -84,8 +104,10 @@ class Findings:
         def items(lines: list[str]) -> str:
             return "".join(f"<li>{escape(line)}</li>" for line in lines)
 
-        verdict = "".join(f"<p><b>{escape(line)}</b></p>" for line in self._review)
-        return f"{verdict}<ul>{items(self._listed())}</ul><small><ul>{items(self._run.notes)}</ul></small>"
+        *remarks, verdict = self._review
+        summary = f"<p><b>{escape(verdict)}</b></p><ul>{items(self._listed())}</ul>"
+        summary += f"<small><ul>{items(self._run.notes + remarks)}</ul></small>"
+        return summary + "".join(self.plot(alarm["stream"])._repr_html_() for alarm in self._alarms[:1])
 
     @property
     def _alarms(self) -> list[dict[str, Any]]:

@@ -18,7 +18,7 @@ from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.review import review
 from streams.signals import Signal
 from streams.web.recording import Recording
-from streams.web.report import write_report
+from streams.web.report import report_html, write_report
 
 
 def pipeline_of(rules: Rules) -> Pipeline:
@@ -73,11 +73,17 @@ class OfflineRun:
         return list(review(self.pipeline, time.time()))
 
     def write_report(self, path: Path) -> None:
+        write_report(path, *self._recorded(), notes=self.notes, zone=self._options.timezone)
+
+    def report_html(self, stream: str | None) -> str:
+        """The report, or a page of one stream."""
+        return report_html(*self._recorded(), notes=self.notes, zone=self._options.timezone, show=stream)
+
+    def _recorded(self) -> tuple[Recording, list[str], Iterator[Batch] | None]:
         assert self._recording, "the run was not made for a report"
-        names = [dataset.name for dataset in self._datasets]
         is_repeatable = all(dataset.is_repeatable for dataset in self._datasets)
-        again = self._again() if is_repeatable else None
-        write_report(path, self._recording, names, again, notes=self.notes, zone=self._options.timezone)
+        names = [dataset.name for dataset in self._datasets]
+        return self._recording, names, self._again() if is_repeatable else None
 
     def _again(self) -> Iterator[Batch]:
         self._tell("reading again, to plot the streams that raised alarms")

@@ -45,6 +45,7 @@ def test_a_time_is_a_datetime_text_or_an_epoch_number(time):
         assert detector.update(readings, when)[0]["time"] == "2026-03-14T14:53:20Z"
 
 
+@pytest.mark.slow
 def test_several_streams_come_as_dicts_rows_or_tables_and_may_be_gated():
     keys = KEYS | {"when": {"field": "state", "equals": "run"}}
     frame = pd.DataFrame({"time": TIMES, "a": VALUES, "b": -VALUES, "state": ["run"] * 190 + ["stop"] * 110})

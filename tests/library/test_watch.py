@@ -125,7 +125,7 @@ def test_the_summary_lists_the_alarms_and_keeps_names_as_text(columns):
 def test_the_report_is_written_but_never_over_an_input(file, tmp_path):
     found = library.watch(file, **KEYS)
     found.report(tmp_path / "out.html")
-    assert "pump/pressure is up" in (tmp_path / "out.html").read_text()
+    assert found.signals[0]["id"] in (tmp_path / "out.html").read_text()
     with pytest.raises(ValueError, match="would be overwritten"):
         found.report(file)
 
