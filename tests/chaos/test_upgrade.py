@@ -37,7 +37,7 @@ def release(request):
 
 def test_an_upgrade_with_a_kill_in_the_middle_loses_and_invents_nothing(release, broker, tmp_path):
     topic = broker.create_topic(partitions=3)
-    with App(broker, tmp_path, traffic.tables(topic)) as app:
+    with App(broker, tmp_path, traffic.tables(topic, joins=False)) as app:
         kafka = load(app.config).kafka
 
         def formats():

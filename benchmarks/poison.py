@@ -1,0 +1,87 @@
+"""Peak memory under the shipped Kubernetes config, on the worst input: `python -m benchmarks.poison`."""
+
+import argparse
+import json
+import re
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import yaml
+
+from tests.support.kafka import Broker
+from tests.support.workers import ROOT, App, reading, readings
+
+#: The container's limit is meant to be this many MB, and so many times `limits.memory_mb`.
+_FIXED, _COPIES = 700, 2.5
+_ONE_BATCH = {
+    "compression.type": "zstd",
+    "linger.ms": 1000,
+    "batch.num.messages": 1_000_000,
+    "queue.buffering.max.messages": 0,
+    **dict.fromkeys(("batch.size", "message.max.bytes"), 60_000_000),
+}
+
+
+def learners(places):
+    """As many streams as there are places, keyed and keyless, each just short of its baseline."""
+    values = np.random.default_rng(0).standard_normal(330).round(6).tolist()
+    text = json.dumps([{"sensor": "@", "value": value, "ts": 1767225600} for value in values])
+    for _ in range(3):
+        for number in range(places):
+            yield b"k", text.replace("@", f"k{number}")
+            yield None, text.replace("@", f"l{number}")
+
+
+def floods(places):
+    yield "every place taken by a stream that is learning", learners(places), {"compression.type": "lz4"}
+    names = (reading(f"{number:0256}", 1) for number in range(250_000))
+    yield "250,000 long names, each seen once", names, {"compression.type": "lz4"}
+    array = json.dumps([{"sensor": "k0", "value": 1, "ts": 1767225600}] * 60_000)
+    yield "a batch of 16 messages of 60,000 readings", [(b"k", array)] * 16, _ONE_BATCH
+    yield "a batch of 16 arrays of 500,000 values", [(b"k", str([1] * 500_000))] * 16, _ONE_BATCH
+    yield "a batch of 500,000 records of one byte", [(b"k", b"x")] * 500_000, _ONE_BATCH
+
+
+def peak(worker):
+    """In MB. Linux keeps the figure, so no peak is missed."""
+    return (
+        int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{worker.process.pid}/status").read_text())[1]) * 1024e-6
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--memory-mb", type=int, help="in place of the shipped limits.memory_mb")
+    config = next(yaml.safe_load_all((ROOT / "deploy/kubernetes/shiftwatch.yml").read_text()))
+    tables = "[limits]" + config["data"]["shiftwatch.toml"].partition("[limits]")[2]
+    shipped = re.search(r"memory_mb = (\d+)", tables)
+    cap = parser.parse_args().memory_mb or int(shipped[1])
+    with tempfile.TemporaryDirectory() as folder:
+        broker = Broker(folder)
+        try:
+            topic = broker.create_topic("plant.sensors")
+            with App(broker, folder, tables.replace(shipped[0], f"memory_mb = {cap}")) as app:
+                worker = app.start()
+                places = int(re.search(r"up to ([\d,]+) streams", worker.log)[1].replace(",", ""))
+                print(f"{peak(worker):5.0f} MB  at the start, with {places:,} places a partition", flush=True)
+                for name, messages, settings in floods(places):
+                    broker.produce(topic, messages, **settings)
+                    app.drain(topic, timeout=3000)
+                    print(f"{peak(worker):5.0f} MB  after {name}", flush=True)
+                most = peak(worker)
+                worker.kill()
+                worker = app.start()
+                broker.produce(topic, readings("k1", [0]))
+                app.drain(topic)
+                print(f"{peak(worker):5.0f} MB  in the worker that took over after a kill")
+                most = max(most, peak(worker))
+        finally:
+            broker.stop()
+    print(f"the limit for a cap of {cap} MB is {_FIXED + _COPIES * cap:.0f} MB")
+    sys.exit(most > _FIXED + _COPIES * cap)
+
+
+if __name__ == "__main__":
+    main()
