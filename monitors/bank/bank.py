@@ -212,6 +212,12 @@ class Bank:
         self._changed[open_] = True
         return events
 
+    def arrived_by(self, time: int) -> None:
+        """Take any message that claims to have come after `time`, in nanoseconds, to have come then."""
+        ahead = np.flatnonzero(self.view.arrived > time // 1000)
+        self._rows[ahead, cell.ARRIVED] = time // 1000
+        self.touch(ahead)
+
     def touch(self, streams: ArrayLike) -> None:
         """Note that the extras of `streams` were written."""
         self._changed[np.asarray(streams, np.int64)] = True

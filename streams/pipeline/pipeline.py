@@ -23,18 +23,13 @@ from streams.pipeline.flow import Flow
 from streams.pipeline.intake import Intake
 from streams.pipeline.joins.watermarks import Watermarks
 from streams.pipeline.lane import Lane
+from streams.pipeline.log_clock import LogClock
 from streams.pipeline.names import Names
 from streams.pipeline.namesakes import Namesakes
 from streams.pipeline.succession import carry_over, copy, copy_joins
 from streams.signals import Signal
 
 log = logging.getLogger("shiftwatch")
-
-#: `expire_after` is cut into this many periods. A stream expires when as many have had messages but none
-#: of its own, so a plant that shuts down altogether keeps its baselines.
-_PERIODS = 8
-#: Names that no monitor keeps are remembered, to save matching them again, up to about this many.
-_SPARE_NAMES = 250_000
 
 #: Given a batch and its intake, this sends readings elsewhere, and says which for each route that lost any.
 Forward = Callable[[Batch, Intake], Mapping[Route, Bools]]
@@ -54,9 +49,7 @@ class Pipeline:
         self.rules = rules
         self.topic = topic
         self.tally = tally
-        #: The latest time in the log, and its time at the start of each of the last periods.
-        self.clock = 0
-        self.periods: list[int] = []
+        self.log_clock = LogClock()
         #: Set when streams were dropped or settings changed, which only a full snapshot can record.
         self.reshaped = True
         self.assets = Assets(Names(), rules)
@@ -66,6 +59,11 @@ class Pipeline:
         self.lanes = {
             m.name: self._lane(m, pins.get(m.name, Pin()), plans.get(m.name, {})) for m in rules.monitors
         }
+
+    @property
+    def clock(self) -> int:
+        """The log's time at its last reading, in nanoseconds."""
+        return self.log_clock.now
 
     @property
     def names(self) -> Names:
@@ -83,9 +81,6 @@ class Pipeline:
         `leaving` marks the records that `forward` is sure to send elsewhere.
         """
         batch = self._apart(batch, leaving)
-        in_use = 2 * len(self.assets.named) + sum(lane.names_in_use for lane in self.lanes.values())
-        if len(self.names) > _SPARE_NAMES + in_use:
-            self._rebuild({})
         good, rejects = screen(batch.readings, self.rules.limits.name_bytes)
         rejects = batch.readings.rejects + rejects
         batch = batch if len(good) == len(batch.readings) else batch.take(good)
@@ -94,19 +89,19 @@ class Pipeline:
         if batch.forwarded and batch.forwarded.mark:
             self.marks.note(batch.forwarded.mark)
         if batch.arrivals is None or not len(good):
+            self._forget_spare_names()
             return self._signals(self._flows(batch, batch.arrivals, forward)), rejects
-        # One producer's slow clock must not make its streams expire, so the log's time never falls.
-        arrivals = np.maximum.accumulate(np.maximum(batch.arrivals, self.clock))
-        period = max(int(seconds(self.rules.limits.expire_after) * 1e9) // _PERIODS, 1)
         signals, done = [], 0
-        while done < len(arrivals):
-            self.clock = int(arrivals[done])
-            if not self.periods or self.clock // period > self.periods[-1] // period:
+        while done < len(good):
+            times, began = self.log_clock.tell(batch.arrivals[done:], seconds(self.rules.limits.expire_after))
+            if len(times):
+                signals += self._signals(
+                    self._flows(batch.take(slice(done, done + len(times))), times, forward)
+                )
+            done += len(times)
+            if began:
                 signals += self._expire(batch.where(int(batch.readings.records[done])))
-            last = min((self.clock // period + 1) * period - 1, int(arrivals[-1]))
-            end = int(np.searchsorted(arrivals, last, side="right"))
-            signals += self._signals(self._flows(batch.take(slice(done, end)), arrivals[done:end], forward))
-            self.clock, done = int(arrivals[end - 1]), end
+        self._forget_spare_names()
         return signals, rejects
 
     def finish(self) -> list[Signal]:
@@ -141,7 +136,7 @@ class Pipeline:
         self._rename()
         self.lanes = {}
         if rules.limits.expire_after != old_rules.limits.expire_after:
-            self.periods = []
+            self.log_clock.periods = []
         for monitor in rules.monitors:
             old, pin = old_lanes.get(monitor.name), pins[monitor.name]
             with blaming(monitor):
@@ -247,10 +242,11 @@ class Pipeline:
 
     def _expire(self, where: Where) -> list[Signal]:
         """Begin a period."""
-        self.periods = [*self.periods[-_PERIODS:], self.clock]
-        if len(self.periods) <= _PERIODS:
+        for lane in self.lanes.values():
+            lane.bank.arrived_by(self.clock)
+        if (before := self.log_clock.expired_before) is None:
             return []
-        signals, kept, since = [], {}, self.periods[0] // 1000
+        signals, kept, since = [], {}, before // 1000
         for name, lane in self.lanes.items():
             idle = lane.bank.view.arrived < since
             if idle.any():
@@ -265,6 +261,11 @@ class Pipeline:
         if kept or any(len(each.used_since(since)) < len(each) for each in registers):
             self._rebuild(kept, since)
         return signals
+
+    def _forget_spare_names(self) -> None:
+        in_use = 2 * len(self.assets.named) + sum(lane.names_in_use for lane in self.lanes.values())
+        if len(self.names) > self.rules.limits.spare_names + in_use:
+            self._rebuild({})
 
     def _rebuild(self, kept: Mapping[str, Ints], used_since: float = 0.0) -> None:
         """Start the names afresh, with only the `kept` rows of the lanes that it names."""

@@ -22,6 +22,7 @@ from streams.pipeline.batch import Tally
 from streams.pipeline.explaining import StoredRelations
 from streams.pipeline.joins.held import StoredReadings
 from streams.pipeline.joins.watermarks import Watermarks
+from streams.pipeline.log_clock import LogClock
 from streams.pipeline.names import pack, unpack
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.register import Entries, Register
@@ -43,6 +44,7 @@ class LogTime(msgspec.Struct, tag="clock"):
     now: int
     periods: list[int]
     marks: Watermarks = msgspec.field(default_factory=Watermarks)
+    leap: list[int] = []
 
 
 class Streams(msgspec.Struct, tag="blocks"):
@@ -154,7 +156,8 @@ class Snapshots:
                     )
                 )
             )
-        sections.append(_section(LogTime(pipeline.clock, pipeline.periods, pipeline.marks)))
+        clock = pipeline.log_clock
+        sections.append(_section(LogTime(clock.now, clock.periods, pipeline.marks, clock.leap)))
         sections += _remembered(None, {"assets": pipeline.assets.named}, full=full)
         if owners := pipeline.namesakes.save(full=full):
             sections.append(_section(NameOwners(owners)))
@@ -183,7 +186,8 @@ def restore(chunks: Iterable[bytes], topic: str, tally: Tally) -> Pipeline:
     pipeline = Pipeline(settings.rules, topic, tally, pins, settings.plans)
     for section in sections:
         if isinstance(section, LogTime):
-            pipeline.clock, pipeline.periods, pipeline.marks = section.now, section.periods, section.marks
+            pipeline.log_clock = LogClock(section.now, section.periods, section.leap)
+            pipeline.marks = section.marks
         elif isinstance(section, NameOwners):
             pipeline.namesakes.load(section.hashes)
         elif isinstance(section, Remembered):

@@ -4,7 +4,8 @@ import time
 import numpy as np
 import pytest
 
-from streams.pipeline import pipeline, snapshot
+from streams.config.settings import Limits
+from streams.pipeline import snapshot
 from streams.pipeline.batch import Tally
 from streams.pipeline.review import doubts
 from streams.pipeline.silence import silences
@@ -113,7 +114,7 @@ def test_exact_duplicates_are_dropped_when_asked():
 
 
 def test_one_off_names_stay_under_the_cap_and_are_counted(monkeypatch):
-    monkeypatch.setattr(pipeline, "_SPARE_NAMES", 3000)
+    monkeypatch.setattr(Limits, "spare_names", 3000)
     log = Log("[limits]\nstreams_per_partition = 100\n" + monitor(GIVEN))
     signals = []
     for batch in range(20):
