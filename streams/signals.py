@@ -40,6 +40,7 @@ class Signal(msgspec.Struct, frozen=True, kw_only=True):
     chart: str
     side: Side | None = None
     hard_limit: bool | UnsetType = UNSET
+    rule: str | UnsetType = UNSET
     alarm: str | UnsetType = UNSET
     reason: Reason | UnsetType = UNSET
     resumed: bool | UnsetType = UNSET
@@ -106,8 +107,11 @@ def summarise(stream: str, event: Event, time: str | None, fields: tuple[str, ..
         since = began[11:19] if time and time[:10] == began[:10] else f"{began[:10]} {began[11:19]}"
     if event.baseline is None:
         return f"{stream} has left its model ({event.side.replace('_', ' ')}) since {since}"
+    if event.rule and not event.side.startswith("mean"):
+        return f"{stream} is out of control since {since}: {event.rule.words}"
+    why = f": {event.rule.words}" if event.rule else ""
     movement = _movement(event.side, event.baseline, event.change.estimate, fields)
-    return f"{stream} {(event.phrase or '{}').replace('{}', movement)} since {since}{_beside(event)}"
+    return f"{stream} {(event.phrase or '{}').replace('{}', movement)} since {since}{why}{_beside(event)}"
 
 
 def _beside(event: Event) -> str:

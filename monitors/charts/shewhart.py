@@ -1,5 +1,6 @@
 """Shewhart's chart of independent readings: a signal when one sample's mean is h standard errors out."""
 
+from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -90,15 +91,12 @@ class Shewhart(Chart, frozen=True, kw_only=True):
         return self._by_zone(tests, process, start) if all(test.by_zone for test in tests) else None
 
     def nearly_exact(self, process: Process) -> RunLength | None:
-        """Where no chain exists, rates are added. Rules fire together, so this is on the safe side."""
-        if found := self.exact(process, "zero"):
-            return found
-        chained = tuple(test for test in self._tests if test.condition == run_rules.PAST)
-        law, part = mean_law(process, self.n), self._by_zone(chained, process, "zero")
-        if law is None or part is None:
-            return None
-        rate = 1 / part.arl + sum(test.rate(law, self.h) for test in self._tests if test not in chained)
-        return GivenHazards(min(RATE_MARGIN * rate, 1.0), "sum of the rules' rates")
+        return self.exact(process, "zero") or self._summed(process)
+
+    @property
+    def rough_arl(self) -> Callable[[Process], float] | None:
+        """A quick ARL, where a rule of points in a row makes the chain slow to solve."""
+        return (lambda process: solved(self._summed(process), self).arl) if self._lengths else None
 
     def extrapolated(self, process: Process, start: Start) -> RunLength | None:
         return self.nearly_exact(process)
@@ -184,6 +182,16 @@ class Shewhart(Chart, frozen=True, kw_only=True):
             return GivenHazards(after[-1], "formula")
         lattice, before = run_rules.automaton(tests), None if start == "zero" else chances(process.in_control)
         return lattice.chain(after, None if before is None else lattice.chain(before).settled(start))
+
+    def _summed(self, process: Process) -> RunLength | None:
+        """The rates of points in a row, added to the rest. Rules fire together, so it is on the safe side."""
+        tests = self._tests
+        windows = tuple(test for test in tests if test.window)
+        law, rest = mean_law(process, self.n), self._by_zone(windows, process, "zero")
+        if law is None or rest is None:
+            return None
+        rate = 1 / rest.arl + sum(test.rate(law, self.h) for test in tests if not test.window)
+        return GivenHazards(min(RATE_MARGIN * rate, 1.0), "sum of the rules' rates")
 
     def _lengthened(self, rate: float) -> Self:
         """Lengthen whichever rule of points in a row signals most, until together they keep to `rate`."""

@@ -56,7 +56,7 @@ def _search(
     chart: Chart, designed: Callable[[float], Chart], achieved: Callable[[Chart], float], arl: float
 ) -> Chart:
     """The secant method on the logarithms of the nominal and the achieved ARL. A lattice moves in jumps."""
-    slack = ROUGH_SLACK if hasattr(chart, "rough_arl") else SLACK
+    slack = ROUGH_SLACK if getattr(chart, "rough_arl", None) else SLACK
     low, high, best, last = 0.0, math.inf, None, None
     for _ in range(40):
         x, y = math.log(in_control_arl(chart)), math.log(achieved(chart))

@@ -68,6 +68,8 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
 def _compact(value: Any) -> str:
     if isinstance(value, list | tuple) and value and all(isinstance(part, int | float) for part in value):
         return ",".join(map(_compact, value))
+    if isinstance(value, list | tuple) and value and all(isinstance(part, str) for part in value):
+        return ",".join(value)
     return json.dumps(value, separators=(",", ":")).removesuffix(".0")
 
 

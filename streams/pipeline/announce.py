@@ -54,6 +54,7 @@ def signal_of(lane: Lane, event: Event, time: int | None, where: Where) -> Signa
         kind=event.kind,
         side=event.side,
         hard_limit=event.hard or UNSET,
+        rule=event.rule.name if event.rule else UNSET,
         reading=event.reading,
         time=timestamp(time),
         began=timestamp(began),

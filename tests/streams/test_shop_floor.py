@@ -8,7 +8,7 @@ import pytest
 
 import shiftwatch as library
 from streams.pipeline.promise import promise
-from tests.support.feeding import Log, monitor, rules, story
+from tests.support.feeding import START, Log, monitor, rules, story
 from tests.support.workers import App
 
 
@@ -28,6 +28,12 @@ def test_smaller_lots_raise_no_alarm_and_a_higher_rate_does(chart):
     assert (alarm["stream"], alarm["side"], 250 <= alarm["reading"] < 275) == ("bad", "mean_up", True)
     assert alarm["baseline"]["mean"] == pytest.approx(0.02, abs=0.002)
     assert ("% of the lot" in alarm["summary"]) == (chart in ("binomial", "p"))
+
+
+def test_a_signal_names_its_rule():
+    keys = 'params = { h = 3, rules = "western_electric" }', "baseline = { mean = 0, sd = 1 }"
+    (signal,) = Log(monitor(*keys, chart="shewhart", budget="")).feed("s", [-0.5, 2.2, 0.5, 2.4])
+    assert (signal.rule, signal.summary.endswith(": 2 of 3 points far above the centre")) == ("we2", True)
 
 
 def test_a_new_budget_keeps_the_learned_rates():
@@ -99,6 +105,7 @@ LIVE = """
 topic = "{topic}"
 stream = "{{line}}"
 value = "*"
+time = "ts"
 """
 MONITORS = {
     **dict.fromkeys(("auto", "binomial", "poisson", "p", "np", "u"), ('streams = "*/bad"', 'out_of = "lot"')),
@@ -112,7 +119,7 @@ MONITORS = {
 def test_every_chart_gives_on_kafka_through_a_kill_what_watch_gives(any_broker, shiftwatch, tmp_path):
     rng, changed = np.random.default_rng(3), np.arange(300) >= 250
     more = {"ring": rng.normal(74 + 0.04 * changed, 0.01), "gap": rng.exponential(np.where(changed, 5, 100))}
-    table = pd.DataFrame({"line": "a"} | lots() | more)
+    table = pd.DataFrame({"line": "a", "ts": START + 60 * np.arange(300)} | lots() | more)
     lines = table.to_json(orient="records", lines=True).splitlines()
     (tmp_path / "lots.jsonl").write_text("\n".join(lines))
     topic = any_broker.create_topic(partitions=2)
