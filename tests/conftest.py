@@ -9,4 +9,4 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
-pytest_plugins = ["tests.support.fixtures", "tests.support.tiers"]
+pytest_plugins = ["pytester", "tests.support.fixtures", "tests.support.tiers"]

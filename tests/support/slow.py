@@ -1,2 +1,41 @@
-SLOW = ()
-QUICK = ()
+"""Slow tests that neither a mark nor a fixture gives away: by folder, file or test, from `tests/`."""
+
+SLOW = (
+    "deploy/test_files.py::test_the_validator_accepts",
+    "monitors/test_arma_charts.py::test_a_limit_past_simulation_is_extrapolated_and_says_so",
+    "monitors/test_arma_charts.py::test_a_stand_in_gap_is_long_enough_and_none_is_not",
+    "monitors/test_arma_charts.py::test_an_extrapolated_cusum_agrees_with_the_exact_one",
+    "monitors/test_arma_charts.py::test_the_forecast_equation_agrees_with_simulation",
+    "monitors/test_auto.py::test_each_track_keeps_its_share_of_the_budget_on_a_known_baseline",
+    "monitors/test_auto.py::test_healthy_streams_keep_the_budget_and_nine_baselines_in_ten_do_on_their_own",
+    "monitors/test_continuous_charts.py::test_exact_run_length_agrees_with_simulation",
+    "monitors/test_contract.py::test_every_exact_run_length_agrees_with_simulation",
+    "monitors/test_contract.py::test_the_bank_false_alarms_at_the_designed_rate",
+    "monitors/test_cuscore.py::test_extrapolation_agrees_with_an_exact_run_length",
+    "monitors/test_design.py::test_importing_the_library_is_light_and_using_it_loads_no_kafka",
+    "monitors/test_estimated.py::test_the_budget_holds_for_the_promised_share_of_real_baselines",
+    "monitors/test_gauge_design.py",
+    "monitors/test_gauging_charts.py::test_a_walk_clears_once_and_in_a_time_that_does_not_grow_with_the_fault",
+    "monitors/test_gauging_charts.py::test_step_agrees_with_the_chain",
+    "monitors/test_gtsq_blueprint.py",
+    "monitors/test_mv.py::test_exact_run_length_agrees_with_simulation",
+    "streams/formats/files/test_properties.py",
+    "streams/formats/messages/test_confluent.py::test_a_few_bytes_cannot_stand_for_millions_of_records",
+    "streams/formats/messages/test_real_producers.py",
+    "streams/test_arl_and_design.py::test_compare_ranks_and_draws_each_chart",
+    "streams/test_arl_and_design.py::test_printed_design_feeds_back_into_arl",
+    "streams/test_arl_and_design.py::test_progress_bar_goes_to_a_terminal_and_leaves_stdout_as_json",
+    "streams/test_commands.py",
+    "streams/test_demo.py",
+    "streams/test_metrics.py::test_scrapes_are_whole_while_another_thread_adds_streams_and_edits_monitors",
+    "test_docs.py::test_commands_print_what_the_page_shows",
+    "test_docs.py::test_python_examples_give_what_the_page_shows",
+    "test_references.py",
+)
+
+#: These run the product from end to end, and so are in every run whatever they take.
+QUICK = (
+    "streams/test_watch.py::test_with_no_flags_it_finds_the_step_and_says_what_it_chose",
+    "streams/worker/test_end_to_end.py::"
+    "test_the_topic_holds_what_watch_gives_through_a_kill_and_the_metrics_agree[simulated]",
+)

@@ -10,7 +10,8 @@ from tests.support.slow import QUICK, SLOW
 
 #: A test that uses one of these fixtures starts Apache Kafka.
 _BROKERS = {"kafka_jars", "any_broker"}
-_SLOW_FIXTURES = {*_BROKERS, "browser", "public_data"}
+#: `shiftwatch` starts a process for each command.
+_SLOW_FIXTURES = {*_BROKERS, "browser", "public_data", "shiftwatch"}
 
 
 def pytest_addoption(parser):
