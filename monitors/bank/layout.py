@@ -83,7 +83,7 @@ class Layout(NamedTuple):
     followed_at: int  # 0 if the baseline follows nothing
     extras_at: int
     width: int
-    charted_at: int = 0  # 0 if readings are charted as they come
-    seldom_read: int = 0
-    takes_words: int = 0
-    ends_early: int = 0
+    charted_at: int  # 0 if readings are charted as they come
+    seldom_read: int
+    takes_words: int
+    ends_early: int

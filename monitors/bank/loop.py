@@ -3,8 +3,6 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from monitors.arrays import NO_TIME, Bools, Floats, Ints
 from monitors.bank.episodes import NONE, hold, mark_home, restart, tripped
 from monitors.bank.feedback import charge
@@ -87,8 +85,8 @@ class Shared(NamedTuple):
     limits: Floats
     starts: Floats
     rates: Floats
-    warm_ups: Floats = np.zeros(0)
-    regrades: bool = False
+    warm_ups: Floats
+    regrades: bool
 
 
 class Columns(NamedTuple):

@@ -41,6 +41,7 @@ class Plans:
         self.starts = np.zeros((GRADES, len(self.sides)))
         #: False alarms budgeted for each reading.
         self.rates = np.zeros(GRADES)
+        self.warm_ups = np.zeros(GRADES)
         self.need([self.first_grade])
 
     def need(self, grades: Iterable[int]) -> None:
@@ -51,7 +52,7 @@ class Plans:
             self._constants[grade] = program.constants
             self.limits[grade, self._guards :] = [track.limit for track in program.tracks]
             self.starts[grade, self._guards :] = [track.start for track in program.tracks]
-            self.rates[grade] = 1 / plan.arl
+            self.rates[grade], self.warm_ups[grade] = 1 / plan.arl, program.warm_up
             self.by_grade[grade], self.programs[grade] = plan, program
 
     def layout(self, baseline: Baseline, extra_cells: int) -> Layout:
@@ -89,6 +90,10 @@ class Plans:
             followed_at=baseline.followed_at and model + baseline.followed_at,
             extras_at=owner,
             width=width,
+            charted_at=baseline.charted_at and model + baseline.charted_at,
+            seldom_read=baseline.seldom_read,
+            takes_words=int(baseline.takes_words),
+            ends_early=int(baseline.ends_early),
         )
 
     def shared(self, baseline: Baseline) -> Shared:
@@ -110,6 +115,8 @@ class Plans:
             limits=self.limits,
             starts=self.starts,
             rates=self.rates,
+            warm_ups=self.warm_ups,
+            regrades=self.by_interval and policy.follows_pace,
         )
 
     def _make(self, grade: int) -> Plan:

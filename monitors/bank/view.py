@@ -110,6 +110,16 @@ class BankView:
         return self._plans.rates[self._grades]
 
     @property
+    def warm_up(self) -> Floats:
+        """The readings at first, and after each gap, in which the chart cannot signal."""
+        return self._plans.warm_ups[self._grades]
+
+    @property
+    def hardly_charted(self) -> Bools:
+        """Whether gaps have cost it most of its readings. The first warm-up is no such loss."""
+        return (self.unheeded > self.exposure / 2) & (self.unheeded > self.warm_up + self._at.size)
+
+    @property
     def budgeted(self) -> Floats:
         """The false alarms that the budget allows over the readings charted so far."""
         return self.exposure * self.rate + self._rows[:, cell.OWED]

@@ -45,7 +45,7 @@ MEAN_SIZE = 0.7978845608
 
 
 @kernel
-def _dither(index: int) -> float:
+def dither(index: int) -> float:
     """Uniform on (-1/2, 1/2): a multiplicative hash of the reading's number."""
     bits = index & 0xFFFFFFFF
     for _ in range(3):
@@ -79,7 +79,7 @@ def residual(model: Cells, x: float, index: int, flags: int) -> float:
             model[LAGS + lag] = near
         if model[WEIGHT] > 0:
             model[BIAS] = (forecast if back else near) * (1 - persistence)
-    error = (now - forecast + model[QUANTUM] * _dither(index)) / unit
+    error = (now - forecast + model[QUANTUM] * dither(index)) / unit
     for lag in range(ORDER - 1, 0, -1):
         model[LAGS + lag] = model[LAGS + lag - 1]
     lone = abs(error) > LARGE and not model[SUSPECT]

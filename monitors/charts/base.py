@@ -72,6 +72,8 @@ class Program:
     takes: Literal["standardised", "whitened", "raw"] = "standardised"
     #: Samples in a row at zero that end an alarm. More than 1 suits a chart with little memory.
     calm: int = 1
+    #: Readings at first, and after each gap, in which the chart cannot signal.
+    warm_up: int = 0
 
 
 @dataclass(frozen=True)

@@ -220,7 +220,9 @@ class CuscoreRecursive(Chart, frozen=True, kw_only=True):
         model = (self.sigma, self.warm_up, self._terms, float(self.intercept))
         constants = RecursiveConstants(*scores.side_constants(self.sides), self.k, *model, limit=self.h)
         tracks, memory = self._page().program().tracks, 1 + (self._terms + 1) ** 2
-        return Program(recursive_step, constants, tracks, memory, dims=self.dims, takes="raw")
+        return Program(
+            recursive_step, constants, tracks, memory, dims=self.dims, takes="raw", warm_up=self.warm_up
+        )
 
     def source(self, process: Process) -> Source:
         return RandomRegressorSource(process, self.dims - 1, self.sigma, max(self.warm_up, self._terms))

@@ -60,6 +60,17 @@ def blueprint_of(
     return found(settings, version, calibrated, digest)
 
 
+def finds_states(settings: DetectorSettings) -> bool:
+    """Whether a new monitor with these settings would chart a stream of booleans or words."""
+    if settings.kind != "auto" or settings.fields or settings.baseline.mean is not None:
+        return settings.kind == "state"
+    try:
+        blueprint = blueprint_of(settings, {})
+    except ChartError:  # whoever runs the monitor says what is wrong with it
+        return False
+    return blueprint.models_streams and blueprint.charts_levels and blueprint.version > 1
+
+
 class Blueprint:
     """All the statistics of one monitor. A chart that needs more names a subclass as its `blueprint`.
 

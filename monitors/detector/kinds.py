@@ -35,7 +35,7 @@ def by_kind(
         zone(settings.timezone) if settings.timezone else UTC,
         cycle,
         searching=finds and kind != "level",
-        driven=getattr(settings, "explained_by", ()) not in ((), "*", ("*",)),
+        driven=any(name != "*" for name in settings.drivers),
     )
     return ByKind(partial(_without_cycle, learner), readings, declared)
 

@@ -7,6 +7,7 @@ from typing import Annotated
 import msgspec
 from msgspec import Meta, field
 
+from monitors.detector.blueprint import finds_states
 from monitors.detector.durations import seconds
 from monitors.detector.table import Table
 from streams.config.kafka import KafkaSettings
@@ -78,7 +79,11 @@ class Rules(Table, frozen=True):
         components = dict.fromkeys(name for monitor in self.monitors for name in monitor.fields)
         joined = dict.fromkeys(name for monitor in self.monitors for name in monitor.joined)
         worded = tuple(start + name for name in joined for start in ("", "*/", "*.", "*:"))
-        return Wanted(tuple(context), tuple(components), worded=worded)
+        pinned = (monitor.streams for monitor in self.monitors if monitor.kind == "state")
+        worded += tuple(
+            glob for streams in pinned for glob in ((streams,) if isinstance(streams, str) else streams)
+        )
+        return Wanted(tuple(context), tuple(components), any(map(finds_states, self.monitors)), worded)
 
     def source_of(self, topic: str) -> Source | None:
         """The first source that names `topic` or has a pattern for it."""

@@ -73,6 +73,8 @@ def default_budget(note: Note) -> dict[str, Any]:
 def with_defaults(given: dict[str, Any], options: FileOptions, ahead: Lookahead | None, note: Note) -> Rules:
     """Choose what the keys leave open, and say so. `ahead` is None where readings cannot be waited for."""
     keys = given | _subgroups(rules_from(given), options, ahead, note)
+    if options.timezone:
+        keys.setdefault("timezone", options.timezone)
     if not keys.keys() & {"arl", "false_alarm_every"}:
         if _limits_pinned(pinned := rules_from(keys)):
             note(f"no budget (set one with --arl): {unbudgeted_rate(pinned.monitors[0], pinned)}")

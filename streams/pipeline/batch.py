@@ -22,6 +22,8 @@ REASONS = (
     "incomplete_vector",
     "not_a_score",
     "no_driver",
+    "outside_range",
+    "late",
 )
 
 
@@ -99,6 +101,8 @@ class Tally:
     #: Readings of streams that no monitor takes.
     unmatched: int = 0
     rejected: Counter[str] = field(default_factory=Counter)
+    #: Those of them that a monitor found to be no measurement, though they were read.
+    screened: Counter[str] = field(default_factory=Counter)
     #: Those that Kafka has acknowledged, by monitor, kind and side.
     signals: Counter[tuple[str, str, str]] = field(default_factory=Counter)
     #: By monitor.

@@ -29,6 +29,7 @@ from streams.pipeline.joins.watermarks import Watermarks
 from streams.pipeline.ledger import Ledger
 from streams.pipeline.register import Register
 from streams.pipeline.roster import RECIPE_MARK, Roster
+from streams.pipeline.screening import only_measurements
 from streams.pipeline.vectors import Vectors, split
 from streams.pipeline.waits import Waits
 
@@ -77,6 +78,9 @@ class Lane:
     def _line(self, drop_duplicates: bool) -> Iterator[Stage]:
         """The stages that follow the join, in order."""
         monitor, names, join = self.monitor, self.roster.names, self.join
+        takes_words = self.bank.baseline.takes_words
+        if monitor.codes or monitor.range or not takes_words:
+            yield partial(only_measurements, monitor, takes_words)
         if self._vectors and join:
             parts = self._register("fields", components.width(len(monitor.fields)))
             yield partial(components.assemble, monitor.fields, self._vectors, parts, self.waits)
@@ -203,6 +207,10 @@ class Lane:
         tally.steps_back[name] += bank.steps_back
         tally.expected_alarms[name] = tally.expected_alarms.get(name, 0.0) + bank.expected_alarms
         bank.steps_back, bank.expected_alarms = 0, 0.0
+        if left_out := +bank.left_out:
+            tally.rejected.update(left_out)
+            tally.screened.update(left_out)
+            bank.left_out.clear()
         return [(int(flow.at[event.position]), event) for event in events]
 
     def enrol(self, keys: Ints, *, capped: bool = True) -> Ints:

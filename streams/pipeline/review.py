@@ -22,6 +22,9 @@ def review(pipeline: Pipeline, now: float) -> Iterator[str]:
     for reason in batch.REASONS:
         if tally.rejected[reason]:
             yield f"not charted: {tally.rejected[reason]:,} {reason}"
+    for reason, what in (("missing", "no-value codes"), ("not_a_number", "words in place of numbers")):
+        if tally.screened[reason]:
+            yield f"not charted: {tally.screened[reason]:,} {reason} ({what})"
     for name, lane in pipeline.lanes.items():
         standing, at = survey(lane, now), lane.bank.layout
         view = standing.view
@@ -50,7 +53,9 @@ def review(pipeline: Pipeline, now: float) -> Iterator[str]:
             else ""
         )
         counts = f"{view.count.sum():,.0f} readings of {_counted(len(view), 'stream')}"
-        if view.exposure.any() or standing.raised.any():
+        if view.exposure.any() and not ((view.exposure > view.unheeded).any() or standing.raised.any()):
+            yield f"{name}: nothing was charted, since all {counts} went to warming up or to cut subgroups"
+        elif view.exposure.any() or standing.raised.any():
             yield f"{name}: {_counted(standing.raised.sum(), 'alarm')} in {counts}{budget}"
         elif not view.count.any():
             yield f"{name}: nothing was charted, since every reading was gated or left out"
@@ -65,9 +70,22 @@ def doubts(lane: Lane, standing: Survey) -> dict[str, str]:
     if standing.off_pace.any():
         rows = np.flatnonzero(standing.off_pace)
         pace = spell(standing.view.pace[rows[0]] / 1e6)
+        follows = lane.bank.plans.by_interval and lane.bank.policy.follows_pace
+        advice = "its limits follow if that lasts" if follows else "correct `interval`, or relearn"
         found["pace"] = (
             f"the budget in time is off for {_some(lane, rows)}: not at the designed interval "
-            f"(the first now sends every {pace}); correct `interval`, or relearn"
+            f"(the first now sends every {pace}); {advice}"
+        )
+    view = standing.view
+    if len(rows := np.flatnonzero(view.hardly_charted)):
+        heeded, offered = (view.exposure - view.unheeded)[rows].sum(), view.exposure[rows].sum()
+        needs = (
+            "warms up again after each gap" if view.warm_up[rows[0]] else "drops the subgroup that a gap cuts"
+        )
+        found["little"] = (
+            f"only {heeded:,.0f} of {offered:,.0f} readings could raise an alarm on {_some(lane, rows)}, "
+            f"since the chart {needs}; "
+            + ("lower params.warm_up" if view.warm_up[rows[0]] else "lower params.n")
         )
     if standing.budgeted.any():
         over, at_fault = over_budget(standing.raised, standing.budgeted)

@@ -28,7 +28,7 @@ from monitors.baseline.kinds.cells import (
     STEP,
     TICK,
 )
-from monitors.baseline.residuals import _dither as dither
+from monitors.baseline.residuals import dither
 from monitors.jit import Cells, cells, part
 from monitors.words import FIRST_CODE, as_numbers, is_word, word_of
 
