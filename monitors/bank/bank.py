@@ -53,13 +53,6 @@ class Bank:
         )
         self.extras = dict(extras or {})
         self.layout = self.plans.layout(self.baseline, sum(self.extras.values()))
-        own = self.baseline
-        self.layout = self.layout._replace(
-            charted_at=own.charted_at and self.layout.model_at + own.charted_at,
-            seldom_read=own.seldom_read,
-            takes_words=int(own.takes_words),
-            ends_early=int(own.ends_early),
-        )
         self.blocks = blocks_of(self.layout, self.extras)
         self._places = places_of(self.blocks)
         #: Since the bank was made: times that stepped back, and the false alarms that the budget allows.
@@ -124,8 +117,6 @@ class Bank:
                 np.zeros(loop.TALLY_CELLS), self._events, np.empty_like(order), np.empty_like(order)
             )
             shared, scratch = self.plans.shared(self.baseline), self._scratch
-            regrades = self.plans.by_interval and self.policy.follows_pace
-            shared = shared._replace(regrades=regrades, warm_ups=self._warm_ups)
             state = (self._rows, self._changed, scratch.cells, scratch.starts, scratch.rooms, self.trace)
             done = loop.run(self.layout, shared, *state, batch, order, out)
             found, deferred, filled, steps_back = out.tally[: loop.EXPECTED].astype(int).tolist()
@@ -164,7 +155,7 @@ class Bank:
         self._rows[streams, cell.GRADE] = grades
         self._rows[streams, cell.RAISED] = self._rows[streams, cell.FLOOR] = raised
         self._rows[streams, cell.DEBT] = 0
-        self._rows[streams, cell.WARMING] = self._warm_ups[grades]
+        self._rows[streams, cell.WARMING] = self.plans.warm_ups[grades]
         self._changed[streams] = True
 
     def resume(self, streams: Ints, models: Floats, raised: Floats, intervals: Floats) -> None:
@@ -309,13 +300,6 @@ class Bank:
         width = self.baseline.scratch
         gathered = self._scratch.read(streams, np.full(len(streams), width))
         self.start(streams, self.baseline.fit(gathered.reshape(len(streams), width)))
-
-    @property
-    def _warm_ups(self) -> Floats:
-        found = np.zeros(len(self.plans.rates))
-        for grade, plan in self.plans.by_grade.items():
-            found[grade] = getattr(plan.chart, "warm_up", 0)
-        return found
 
     def _regrade(self, streams: Ints) -> None:
         """Give streams the limits for the interval that they now have. Their statistics start afresh."""
