@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from monitors.arrays import Floats
-from monitors.baseline.base import Baseline, Flag
+from monitors.baseline.base import NOT_A_NUMBER, PASSED_OVER, Baseline, Flag
 from monitors.jit import Cells, Routine, cells, kernel
 from monitors.runlength.counts import tilt
 
@@ -36,7 +36,7 @@ BOUNDED, FIXED_SIZE = range(2)
 ITEMS, COUNTS, SIZES, SQUARES, SUMS = range(5)
 FILLING, FRACTIONS, SCRATCH = 2 * SUMS, 3 * SUMS, 3 * SUMS + 1
 # The model. The mean, the sd and the charted value are for each unit of size, if sizes come with readings.
-MEAN, SD, FLAGS, CHARTED, RATE, HIGH, LOW, DISPERSION, LONG_RUN, USUAL_SIZE, LEFT_OUT, MODEL = range(12)
+MEAN, SD, FLAGS, CHARTED, RATE, HIGH, LOW, DISPERSION, LONG_RUN, USUAL_SIZE, MODEL = range(11)
 # What a chart is sent.
 COUNT, SIZE, HIGH_RATE, LOW_RATE, VARIES, INPUTS = range(6)
 # What `TunedCounts` adds to the model: the recent size, and for each side its tilt for one unit of size.
@@ -79,17 +79,16 @@ def _gather(constants: Cells, scratch: Cells, x: Cells, seen: int, time: float, 
 
 
 @kernel
-def _take(constants: Cells, model: Cells, x: Cells) -> float:
-    """The size of a reading that can be charted, or 0. An empty lot is skipped, but is no fault."""
-    size = _size_of(constants, x) if model[USUAL_SIZE] else 0.0
-    if size:
-        model[CHARTED] = x[0] if constants[FIXED_SIZE] else x[0] / size
-        return size
-    model[CHARTED] = model[MEAN]
-    if constants[FIXED_SIZE] or x[0] != 0 or x[1] != 0:
-        model[LEFT_OUT] += 1
-        model[FLAGS] = int(model[FLAGS]) | _NOT_COUNTS
-    return 0.0
+def _take(constants: Cells, model: Cells, x: Cells) -> int:
+    """The result of `prepare` for a reading. An empty lot is skipped, but is no fault."""
+    unit = 1.0 if constants[FIXED_SIZE] else x[1]
+    model[CHARTED] = x[0] / unit if unit > 1e-100 else model[MEAN]
+    if model[USUAL_SIZE] and _size_of(constants, x):
+        return 1
+    if x[0] == 0 and unit == 0:
+        return PASSED_OVER
+    model[FLAGS] = int(model[FLAGS]) | _NOT_COUNTS
+    return NOT_A_NUMBER
 
 
 @kernel
@@ -103,9 +102,9 @@ def dispersion_at(dispersion: float, size: float, usual_size: float) -> float:
 def _send_count(
     constants: Cells, model: Cells, x: Cells, z: Cells, index: int, time: float, flags: int
 ) -> int:
-    size = _take(constants, model, x)
-    if not size:
-        return 0
+    result, size = _take(constants, model, x), _size_of(constants, x)
+    if result < 0:
+        return result
     z[COUNT], z[SIZE], z[HIGH_RATE], z[LOW_RATE] = x[0], size, model[HIGH], model[LOW]
     z[VARIES] = dispersion_at(model[DISPERSION], size, model[USUAL_SIZE])
     return 1
@@ -115,9 +114,9 @@ def _send_count(
 def _send_evidence(
     constants: Cells, model: Cells, x: Cells, z: Cells, index: int, time: float, flags: int
 ) -> int:
-    size = _take(constants, model, x)
-    if not size:
-        return 0
+    result, size = _take(constants, model, x), _size_of(constants, x)
+    if result < 0:
+        return result
     usual = model[USUAL_SIZE]
     model[RECENT_SIZE] += FOLLOW * (size - model[RECENT_SIZE])
     weight = model[LONG_RUN] / dispersion_at(model[LONG_RUN], size, usual)
@@ -189,8 +188,6 @@ class CountRate(Baseline):
             unit = known.size or 1.0
             low, high = model[LOW] * unit, model[HIGH] * unit
             found["notes"].append(f"the limits allow for a true rate from {low:.3g} to {high:.3g}")
-        if model[LEFT_OUT]:
-            found["notes"].append(f"{model[LEFT_OUT]:,.0f} readings since the baseline were left out")
         return found | {"rate": float(model[RATE]), "dispersion": float(model[DISPERSION])}
 
     def phrase(self, model: Floats, side: str, was: float, now: float) -> str | None:

@@ -105,12 +105,13 @@ class Attribute(CountChart, frozen=True, kw_only=True):
 
     def panels(self, samples: Floats, model: Floats, sizes: Floats | None = None) -> tuple[Panel, ...]:
         usual = model[counts.USUAL_SIZE] or math.nan
+        seen = samples[:, 0] if sizes is None else np.where(sizes > 0, samples[:, 0] * sizes, np.nan).round(9)
         sizes = np.full(len(samples), usual) if sizes is None else np.where(sizes > 0, sizes, np.nan)
         distinct, places = np.unique(sizes, return_inverse=True)
         lines = np.array([[self._line(sign, size, model) for sign in (-1, 1)] for size in distinct.tolist()])
         unit = sizes if self.per_unit else 1.0
         low, high = lines.reshape(-1, 2)[places].T / unit
-        return (panel(self.title, samples[:, 0] / unit, model[counts.RATE] * sizes / unit, low, high),)
+        return (panel(self.title, seen / unit, model[counts.RATE] * sizes / unit, low, high),)
 
     @classmethod
     def design(cls, goal: Goal, **pinned: Any) -> Self:

@@ -86,6 +86,4 @@ class CountChart(Chart, frozen=True, kw_only=True):
         if sizes is None:
             return (panel("Count", samples[:, 0], model[MEAN], np.nan, np.nan),)
         title = "Share of the lot" if self.bounded else "Count for each unit"
-        return (
-            panel(title, samples[:, 0] / np.where(sizes > 0, sizes, np.nan), model[MEAN], np.nan, np.nan),
-        )
+        return (panel(title, np.where(sizes > 0, samples[:, 0], np.nan), model[MEAN], np.nan, np.nan),)

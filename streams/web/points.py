@@ -27,6 +27,9 @@ class Points:
         #: Microseconds since 1970, or NaN.
         self.time: Floats = cells[:, trace.TIME]
         self.learning: Bools = cells[:, trace.RAISED] == 0
+        if (lots := self.lot_sizes) is not None:  # a count is charted for one unit, but learned as it came
+            self.cells = cells.copy()
+            self.cells[:, trace.VALUE] /= np.where(self.learning & (lots > 0), lots, 1.0)
 
     def __len__(self) -> int:
         return len(self.cells)

@@ -179,7 +179,7 @@ def test_readings_that_are_no_counts_are_left_out_and_reported():
     counts, sizes = [2] * 30 + [-1, 200, 90, 0, 2], [100] * 32 + [np.nan, 0, 100]
     bank, alarms = watched(counts, sizes, chart="binomial", arl=1e4, baseline={"learn": 30})
     assert not alarms
-    assert "3 readings since the baseline were left out" in bank.describe(0)["notes"]
+    assert (bank.left_out["not_a_number"], "exceed their lot" in bank.describe(0)["notes"][0]) == (3, True)
     bank, alarms = watched([0.02] * 60, 100, chart="p", baseline={"learn": 30})
     assert "not whole numbers" in bank.describe(0)["notes"][0]
     bank, alarms = watched([5] * 60, np.nan, chart="binomial", arl=1e4, baseline={"learn": 30})
@@ -192,7 +192,7 @@ def test_the_drawn_limits_step_with_the_lot_and_are_those_that_signal(keys):
     sizes = rng.choice([50, 200, 500], 600)
     counts = rng.binomial(sizes, np.where(np.arange(600) < 100, 0.1, rng.uniform(0.02, 0.2, 600)))
     bank, alarms = watched(counts, sizes, chart="p", after_alarm="restart", baseline={"learn": 100}, **keys)
-    (drawn,) = bank.first_plan.chart.panels(counts[:, None], bank.model(0), sizes)
+    (drawn,) = bank.first_plan.chart.panels((counts / sizes)[:, None], bank.model(0), sizes)
     outside = np.flatnonzero((drawn.values > drawn.high) | (drawn.values < drawn.low))
     assert [alarm.reading for alarm in alarms] == outside[outside >= 100].tolist()
     assert len(alarms) > 50
