@@ -364,5 +364,6 @@ class Bank:
             change=change,
             reason=reason,
             phrase=phrase,
+            is_level=self.baseline.is_level(row[at.model_at : at.extras_at]),
             rule=None if hard else shown.rule,
         )

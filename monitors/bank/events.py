@@ -66,6 +66,8 @@ class Event:
     reason: Reason | None
     #: The baseline's own words for an alarm, if it has any: see `Baseline.phrase`.
     phrase: str | None = None
+    #: False for a counter, an angle or a state, which no other stream explains.
+    is_level: bool = True
     #: The bank leaves this to whoever worked out the expected value.
     expectation: Expectation | None = None
     #: Why the chart signalled, if it has several rules.

@@ -157,6 +157,10 @@ class Baseline(ABC):
         """The smallest step that the chart would soon catch, in the sensor's units, if that is known."""
         return None
 
+    def is_level(self, model: Floats) -> bool:
+        """Whether the stream's readings are charted as a level, so that an expected value means something."""
+        return True
+
     def phrase(self, model: Floats, side: str, was: float, now: float) -> str | None:
         """How to say that the mean went from `was` to `now`, if not as usual. `{}` is the usual words."""
         return None

@@ -128,11 +128,14 @@ class Explaining:
             found.sort(key=lambda hit: hit[0])
         else:
             found = update(flow)
-        return [(place, replace(event, expectation=self._expectation(place))) for place, event in found]
+        return [
+            (place, replace(event, expectation=self._expectation(place)) if event.is_level else event)
+            for place, event in found
+        ]
 
     def notes(self, row: int) -> list[str]:
         """What a person should know of a stream's expected value."""
-        if row >= self.explainer.relations:
+        if row >= self.explainer.relations or not self._bank.baseline.is_level(self._bank.model(row)):
             return []
         tables = self.explainer.tables
         notes = [words] if (words := account.relation_in_words(tables, row, self._name, spell)) else []

@@ -45,7 +45,8 @@ def review(pipeline: Pipeline, now: float) -> Iterator[str]:
             short = _some(lane, np.flatnonzero(learning))
             yield f"{name}: too short to learn from {at.learn:,} readings, so not charted: {short}"
         if tally.steps_back[name]:
-            yield f"{name}: time stepped back {tally.steps_back[name]:,} times; the order read was kept"
+            late = ", but for the late readings" * bool(tally.screened["late"])
+            yield f"{name}: time stepped back {tally.steps_back[name]:,} times; the order read was kept{late}"
         yield from (f"{name}: {doubt}" for doubt in doubts(lane, standing).values())
         budget = (
             f", where the budget allows {standing.budgeted.sum():.2g} false"

@@ -55,6 +55,14 @@ def test_a_column_of_booleans_is_charted_by_auto_or_where_it_is_pinned(tmp_path)
 
 
 @pytest.mark.slow
+def test_an_angle_is_not_said_to_be_explained_by_its_siblings(tmp_path):
+    turned = 5 * noise(1, 3000)[0] + 20 * (np.arange(3000) >= 2500)
+    alarms, said = watch(tmp_path, {f"at_{at}": np.round((at + turned) % 360, 1) for at in (358, 2, 355)})
+    assert [(alarm.side, "expected" in alarm.summary) for alarm in alarms] == [("mean_up", False)] * 3
+    assert "explained by" not in said
+
+
+@pytest.mark.slow
 def test_the_timezone_of_a_file_is_that_of_its_patterns(tmp_path):
     hours = np.arange(1500)
     values = np.round(10 * np.sin(hours * np.pi / 12) + noise(1, 1500)[0], 2)

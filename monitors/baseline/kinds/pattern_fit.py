@@ -28,6 +28,8 @@ _WEEKS = np.array(
 _BETTER = 0.75
 _HARMONICS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24)
 _FOLDS = 5
+#: With a higher correlation between neighbours, what is left wanders, as weather does.
+_SHORT_MEMORY = 0.88
 #: With fewer distinct values, what a pattern leaves is mostly rounding.
 _FEWEST_VALUES = 12
 #: A pattern is clean if it leaves this share of the variance, or the second share and only noise.
@@ -240,8 +242,10 @@ def _is_clean(readings: _Readings, left: Floats, share: float) -> bool:
     ):
         return False
     standard = memory.centred(left[None]) / max(left.std(), 1e-300)
-    shocks = memory.errors(standard, memory.autoregression(standard, 1))[0]
-    return _is_noise(shocks, readings.values) and np.abs(shocks).max() < 6 * shocks.std()
+    phi = memory.autoregression(standard, 1)
+    shocks = memory.errors(standard, phi)[0]
+    is_tame = phi[0, 0] < _SHORT_MEMORY and np.abs(shocks).max() < 6 * shocks.std()
+    return bool(is_tame) and _is_noise(shocks * left.std(), readings.values)
 
 
 def _fit_noise(table: Floats, left: Floats, expected: Floats) -> None:

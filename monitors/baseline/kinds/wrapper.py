@@ -126,6 +126,9 @@ class ByKind(Baseline):
             return None
         return self.inner.detectable(model[cell.INNER : self._table_at], limits, raised)
 
+    def is_level(self, model: Floats) -> bool:
+        return wording.kind(model) == "level"
+
     def phrase(self, model: Floats, side: str, was: float, now: float) -> str | None:
         return wording.phrase(model, model[self._table_at :], side, was, now)
 
