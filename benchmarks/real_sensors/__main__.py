@@ -1,7 +1,7 @@
-"""`auto` on public and simulated sensors, beside a textbook CUSUM and river's PageHinkley and ADWIN.
+"""`auto` on short public and simulated runs, beside a textbook CUSUM and river's PageHinkley and ADWIN.
 
 Our charts run through `shiftwatch watch`. The figures depend on no hardware. It takes a few minutes, and
-the exit status is 1 if a target is missed.
+the exit status is 1 if a target is missed. The long runs are in `long_runs.py`.
 """
 
 import argparse
@@ -81,11 +81,8 @@ def public(sets: dict[str, Dataset]) -> None:
     lines = []
     for arl, bounds in MOST_FALSE.items():
         ours = scores(auto(arl), sets)
-        pinned = {
-            f"auto, {to}": scores(auto(arl, "--set", f"baseline.level={to}"), sets)
-            for to in ("fixed", "free")
-        }
-        every = {"auto": ours, **pinned, "textbook CUSUM": scores(textbook(arl), sets), **others}
+        first = {"auto, version 1": scores(auto(arl, "--set", "version=1"), sets)}
+        every = {"auto": ours, **first, "textbook CUSUM": scores(textbook(arl), sets), **others}
         lines += [line(name, arl, found) for name, found in every.items()]
         for (name, found), most in zip(ours.items(), bounds, strict=True):
             expect(found.ratio(arl) <= most, f"{name}: at most {most} budgets at ARL {arl:g}")

@@ -11,6 +11,7 @@ Zhou et al. (2021). The labels are theirs.
 import argparse
 import copy
 import os
+import sys
 from collections import Counter
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -169,6 +170,7 @@ def main() -> None:
             keys = DETECTORS[name] | {"arl": arl}
             counts = sum((tally(each, keys, options.trials) for each in recordings), Counter[str]())
             lines.append({"detector": name, "ARL": arl} | figures(counts, arl))
+            print(*lines[-1].values(), file=sys.stderr)
     print(
         f"The {options.half} half: {counts['readings']:,} healthy readings, {counts['trials']} trials a fault"
     )

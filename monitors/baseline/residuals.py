@@ -11,7 +11,7 @@ import numpy as np
 from monitors.arrays import Floats
 from monitors.baseline import base
 from monitors.baseline.base import AFTER_GAP, IN_ALARM, LARGEST_SCORE
-from monitors.jit import Cells, Routine, kernel
+from monitors.jit import Cells, Routine, kernel, part
 
 ORDER = 8
 
@@ -91,6 +91,17 @@ def residual(model: Cells, x: float, index: int, flags: int) -> float:
         weight = max(model[WEIGHT], ALARM_WEIGHT) if flags & IN_ALARM else model[WEIGHT]
         model[LEVEL] += weight * (x - model[MEAN] - model[LEVEL]) * (not lone)
     return min(max(error, -LARGEST_SCORE), LARGEST_SCORE)
+
+
+@part
+def bridging_residual(model: Cells, x: float, index: int, flags: int) -> float:
+    """`residual` as of version 2. The one reading after a gap moves the followed mean of the errors only as
+    far as the level is quick to move, or its noise would pass for a lasting shift."""
+    bias = model[BIAS]
+    error = residual(model, x, index, flags)
+    if flags & AFTER_GAP:
+        model[BIAS] = bias + min(2 * model[WEIGHT], 1.0) * (model[BIAS] - bias)
+    return error
 
 
 def step_response(model: Floats, count: int) -> Floats:

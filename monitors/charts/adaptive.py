@@ -47,7 +47,7 @@ ONSET = 0.01
 REST = 128
 #: The surprise that keeps each budget on real sensors. A stream has some twenty statistics, and its future
 #: is wilder than its past. No public stream is long enough to test a budget beyond 100,000.
-SURPRISE_LIMITS = {1.0: 3.0, 1e3: 9.2, 1e4: 11.1, 1e5: 16.0, 1e15: 32.0}
+SURPRISE_LIMITS = {1.0: 3.0, 1e3: 9.0, 1e4: 10.8, 1e5: 16.0, 1e15: 32.0}
 
 
 @part

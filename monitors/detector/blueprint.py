@@ -195,7 +195,7 @@ class Blueprint:
         if found := [known[name] for name in names if name in known]:
             models, raised, intervals = zip(*((s.model, s.raised, s.interval) for s in found), strict=True)
             seeded = streams[[name in known for name in names]]
-            bank.resume(seeded, np.array(models), np.array(raised), np.array(intervals))
+            bank.resume(seeded, np.array(models, float), np.array(raised), np.array(intervals))
 
     def promise(self) -> list[str]:
         """What a person should know about how far the budget can be trusted, beyond the figures."""

@@ -15,8 +15,8 @@ VERSION = 2
 class CalibratedStream(msgspec.Struct, frozen=True, omit_defaults=True):
     """One stream as its history left it."""
 
-    #: The cells of its baseline's model.
-    model: tuple[float, ...]
+    #: The cells of its baseline's model. JSON has no NaN, so a cell that is not yet known is read as None.
+    model: tuple[float | None, ...]
     #: The factor on its limits.
     raised: float
     #: Seconds between its readings, or 0 if they had no times.
@@ -76,8 +76,11 @@ def check(path: str, calibrated: Calibrated, settings: dict[str, object], cells:
             raise ChartError(f"{path} was made with {key} = {then}, not {now}; calibrate again")
     named = calibrated.blocks in ({}, model_blocks(dims, cells))
     for name, stream in calibrated.streams.items():
-        whole = named and len(stream.model) == cells and all(map(math.isfinite, stream.model))
-        if not (whole and min(stream.model[dims : 2 * dims + 1]) >= 0 and stream.model[2 * dims] < 1 << 32):
+        # Only the transforms of version 2 have cells that may be unknown.
+        needed = stream.model[: 2 * dims + 1] if calibrated.chart_version > 1 else stream.model
+        known = [cell for cell in needed if cell is not None and math.isfinite(cell)]
+        whole = named and len(stream.model) == cells and len(known) == len(needed)
+        if not (whole and min(known[dims : 2 * dims + 1]) >= 0 and known[2 * dims] < 1 << 32):
             raise ChartError(f"{path}: the model of {name!r} is damaged; calibrate again")
         if not (1 <= stream.raised < math.inf and 0 <= stream.interval < math.inf):
             raise ChartError(f"{path}: {name!r} needs raised of 1 or more and an interval of 0 or more")

@@ -169,7 +169,7 @@ def test_an_expected_value_shows_a_step_that_the_swing_hides():
     values = stepped(load + 0.05 * server(30, 5200, 7), 0.7, 5000)
 
     def caught(expected):
-        found = alarms(explained(adaptive_bank(30, 1e5, explainers="siblings"), values, expected))
+        found = alarms(explained(adaptive_bank(30, 1e4, explainers="siblings"), values, expected))
         return len({alarm.stream for alarm in found if alarm.reading >= 5000})
 
     assert caught(np.nan) <= 10
@@ -182,7 +182,7 @@ def test_a_move_that_is_expected_is_a_fault_only_among_siblings(explainers, told
     load = stepped(server(1, 5100), 20, 5000)
     bank = adaptive_bank(explainers=explainers)
     assert story(explained(bank, load + 0.1 * noise(1, 5100, 9), load)) == told
-    assert limits(bank) == ["exact"]
+    assert limits(bank) == ["exact" if explainers == "drivers" else "learned"]
 
 
 @pytest.mark.parametrize("rest", [noise, server])
@@ -252,3 +252,19 @@ def test_saving_and_restoring_between_batches_changes_nothing(batch):
         (e.stream, e.reading, e.statistic) for e in wanted
     )
     assert len(wanted) >= 4
+
+
+def test_a_followed_level_raises_nothing_for_its_gaps():
+    values = noise(20, 6000)
+    values[:, 1100::260] = np.nan
+    assert alarms(feed(adaptive_bank(20, 5e6, level="free"), values)) == []
+
+
+def test_three_brief_alarms_forfeit_exact_limits_and_three_lasting_ones_do_not():
+    values = noise(2, 6000)
+    for start in (1500, 3000, 4500):
+        values[0, start : start + 2] += 30
+        values[1, start : start + 200] += 3
+    bank = adaptive_bank(2)
+    assert len(alarms(feed(bank, values))) == 6
+    assert limits(bank) == ["learned", "exact"]

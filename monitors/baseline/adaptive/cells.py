@@ -24,12 +24,13 @@ MEAN, SD, FLAGS, FOLLOWED = range(4)
     LAST_SCORE,
     LEADER,  # the series that gave the greatest surprise; in an alarm, the one that raised it
     ALARM_AGE,  # readings since the open alarm was raised
+    BRIEF,  # alarms under exact limits that soon cleared
     DEBT,  # disturbances that the budget has yet to pay for
     QUARANTINE,  # readings left of the latest disturbance
     FORGIVEN,  # 1 if its peaks are not learned
     RETURNING,  # readings left in which a move back to where the stream was is no news
     FORECAST,
-) = range(FOLLOWED + base.FOLLOWED_CELLS, FOLLOWED + base.FOLLOWED_CELLS + 20)
+) = range(FOLLOWED + base.FOLLOWED_CELLS, FOLLOWED + base.FOLLOWED_CELLS + 21)
 
 #: The tails of the forecast's scores, in order.
 JUMP_TAIL, SUM_TAIL, SPREAD_TAIL, STILL_TAIL, TAIL_COUNT = 0, 2, 4, 5, 6

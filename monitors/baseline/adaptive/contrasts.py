@@ -57,7 +57,7 @@ STEP_SHAPE, LEVEL_SHAPE = 0.2, 0.1
 #: `STEADY` deviations has no range to show.
 UNEXPLORED, SWING, STEADY = 1.6, 0.5, 0.1
 #: What each statistic's surprise is reduced by, which gives it a smaller share of the budget.
-RANGE_COST, STEP_COST, LEVEL_COST, HELD_COST = 0.0, 1.0, 0.0, 0.0
+RANGE_COST, STEP_COST, LEVEL_COST, HELD_COST = 0.0, 1.5, 0.5, 0.5
 #: An accepted distance shrinks towards the present one by this share every `SLOW_EVERY` values.
 RELAXING = 1 / 16
 

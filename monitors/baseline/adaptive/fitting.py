@@ -33,9 +33,8 @@ Explainers = Literal["siblings", "drivers"]
 
 #: Scores are textbook if neither they nor their sizes cluster more than this many standard errors.
 MOST_CLUSTERING = 3.5
-#: What is left after the expected value is forecast only if this share of the baseline had one, and, for
-#: siblings, only if its sd is at most this share of the reading's.
-LEAST_EXPLAINED, MOST_LEFT = 0.5, 0.7
+#: What drivers leave is forecast only if this share of the baseline had an expected value.
+LEAST_EXPLAINED = 0.5
 _PINNED = {"fixed": 1, "auto": 0, "free": -1}
 _LINES_AT_ONCE = 256
 _WANDERS = int(Flag.WANDERS)
@@ -165,27 +164,21 @@ class Adaptive(Baseline):
 
     def _fit_lines(self, readings: Floats) -> Floats:
         values = np.ascontiguousarray(readings[..., 0])
-        forecasts = self._forecast.fit(values)
-        models = self._started(forecasts, readings, of_rest=False)
-        rests = values - readings[..., 1]
+        forecasts, rests = self._forecast.fit(values), values - readings[..., 1]
         counts = (~np.isnan(rests)).sum(axis=1)
-        driven = bool(self.constants[at.DRIVEN])
+        # What siblings leave may look textbook for a while, but on real assets it does not stay so.
         enough = counts >= max(LEAST_EXPLAINED * self.learn, modelled.FEWEST_READINGS)
-        helps = driven | (
-            models[:, at.REST + contrasts.DEVIATION] < MOST_LEFT * models[:, at.READING + contrasts.DEVIATION]
-        )
-        for count in np.unique(counts[enough & helps]).tolist():
-            alike = np.flatnonzero(helps & (counts == count))
+        of_rest = enough & bool(self.constants[at.DRIVEN])
+        for count in np.unique(counts[of_rest]).tolist():
+            alike = np.flatnonzero(counts == count)
             left = rests[alike][~np.isnan(rests[alike])].reshape(len(alike), count)
             fitted = Tuned(count, self._forecast.pieces, self._forecast.shift, self._confidence).fit(left)
             of_reading = [STILLNESS, TUNING + auto.STILL]  # it is the sensor that sticks
             fitted[:, of_reading] = forecasts[alike][:, of_reading]
-            others = self._started(fitted, readings[alike], of_rest=True)
-            better = driven | (others[:, at.LIMITS] == at.EARNED)
-            models[alike[better]] = others[better]
-        return models
+            forecasts[alike] = fitted
+        return self._started(forecasts, readings, of_rest)
 
-    def _started(self, forecasts: Floats, readings: Floats, *, of_rest: bool) -> Floats:
+    def _started(self, forecasts: Floats, readings: Floats, of_rest: Bools) -> Floats:
         """Models that have taken their baselines, so that they know its peaks and which limits it earns."""
         values = readings[..., 0]
         ordered = np.sort(values, axis=1)

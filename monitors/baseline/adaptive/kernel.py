@@ -11,7 +11,7 @@ from monitors.baseline.auto import STILLNESS, TUNING
 from monitors.baseline.base import AFTER_GAP, IN_ALARM, LARGEST_VALUE, Flag
 from monitors.baseline.modelled import TABLE, is_held
 from monitors.baseline.normal_scores import normal_score
-from monitors.baseline.residuals import residual
+from monitors.baseline.residuals import bridging_residual
 from monitors.charts import adaptive as sent
 from monitors.charts import auto
 from monitors.jit import Cells, Routine, cells, kernel, part
@@ -43,15 +43,19 @@ SHARED_FLOOR = 0.2
 SHARING = 0.5
 #: What siblings leave has a longer tail than its peaks show, since they fail too. So this share of its
 #: surprise above `REST_FROM` is not believed.
-REST_DOUBT, REST_FROM = 0.25, 10.0
+REST_DOUBT, REST_FROM = 0.25, 9.5
+#: A spike in what is left is as often a spike of whatever explains it.
+REST_SPIKE_COST = 1.5
 #: The floors and prior shapes of the scores and of their sums, and what each surprise is reduced by.
 SCORE_FLOOR, SCORE_SHAPE, SUM_FLOOR, SUM_SHAPE = 1.0, 0.1, 3.0, 0.2
-SCORE_COST, SUM_COST, SPREAD_COST, STILL_COST = 0.0, 1.0, 1.0, 1.0
+SCORE_COST, SUM_COST, SPREAD_COST, STILL_COST = 0.0, 1.5, 1.3, 1.3
 #: In an alarm the sums lose this share at each reading, so that the wait for the clear is bounded.
 LEAK = 1 / 32
 #: Exact limits are forfeited when a statistic has had this many peaks, each of which had a chance of about
 #: exp(-`UNLIKELY`) in all the stream's readings.
 STRIKES, UNLIKELY = 3, 1.5
+#: Or when as many alarms have been as brief as false ones, before this share of one was budgeted.
+EARLY = 0.2
 #: The weight of the newest reading in the level of a forecast that was fixed until its limits were learned.
 FOLLOWING = 0.02
 
@@ -67,9 +71,7 @@ def _tail(model: Cells, number: int) -> Cells:
 @part
 def is_anchored(constants: Cells, model: Cells) -> bool:
     """Whether a lasting move stays in alarm, and is never taken as the new level."""
-    return constants[at.PINNED] > 0 or (
-        constants[at.PINNED] == 0 and constants[at.DRIVEN] * model[at.OF_REST] > 0
-    )
+    return constants[at.PINNED] > 0 or (constants[at.PINNED] == 0 and model[at.OF_REST] > 0)
 
 
 @part
@@ -82,7 +84,7 @@ def watched(constants: Cells, model: Cells, series: int) -> int:
         return 0
     if forecast and model[at.LIMITS] < at.LEARNED:
         return every & SLOW if model[at.FORECAST + residuals.WEIGHT] > 0 else 0
-    return 0 if series == at.READING and constants[at.DRIVEN] * model[at.OF_REST] > 0 else every
+    return 0 if series == at.READING and model[at.OF_REST] > 0 else every
 
 
 @part
@@ -119,6 +121,14 @@ def _is_way_back(model: Cells, series: int, side: int, value: float) -> bool:
 
 
 @kernel
+def forfeit(model: Cells, kind: float) -> None:
+    """Go over to learned limits. A lasting move is then the business of the series, not of the forecast."""
+    model[at.LIMITS] = kind
+    if model[at.FORECAST + residuals.WEIGHT] == 0:
+        model[at.FORECAST + residuals.WEIGHT] = FOLLOWING
+
+
+@kernel
 def _follow_alarm(constants: Cells, model: Cells, z: Cells, alarmed: bool) -> None:
     """Keep account of an alarm and of the disturbance that it begins. `z` is still the last reading's."""
     followed, age = cells(model, at.FOLLOWED), model[at.ALARM_AGE]
@@ -129,6 +139,10 @@ def _follow_alarm(constants: Cells, model: Cells, z: Cells, alarmed: bool) -> No
             model[at.DEBT] = min(model[at.DEBT] + 1, 2 * MOST_FORGIVEN_EXACT)
             most = MOST_FORGIVEN if model[at.LIMITS] >= at.LEARNED else MOST_FORGIVEN_EXACT
             model[at.QUARANTINE], model[at.FORGIVEN] = DISTURBANCE, model[at.DEBT] <= most
+    if not alarmed and 0 < age < BURST and model[at.LIMITS] == at.EARNED:
+        model[at.BRIEF] += 1
+        if model[at.BRIEF] >= STRIKES and model[at.SCORED] < EARLY * z[sent.BUDGET]:
+            forfeit(model, float(at.FORFEITED))
     model[at.ALARM_AGE] = age = (age + 1) * alarmed
     model[at.QUARANTINE] = max(model[at.QUARANTINE] - 1, 0.0)
     model[at.RETURNING] = max(model[at.RETURNING] - 1, 0.0)
@@ -144,14 +158,6 @@ def _follow_alarm(constants: Cells, model: Cells, z: Cells, alarmed: bool) -> No
         if age % wait == 0 and not is_anchored(constants, model):
             contrasts.accept(cells(model, at.READING))
             contrasts.accept(cells(model, at.REST))
-
-
-@kernel
-def forfeit(model: Cells, kind: float) -> None:
-    """Go over to learned limits. A lasting move is then the business of the series, not of the forecast."""
-    model[at.LIMITS] = kind
-    if model[at.FORECAST + residuals.WEIGHT] == 0:
-        model[at.FORECAST + residuals.WEIGHT] = FOLLOWING
 
 
 @kernel
@@ -240,6 +246,7 @@ def _weigh_series(constants: Cells, model: Cells, z: Cells, first: int, value: f
     if not math.isnan(value):
         floor, watching = least_floor(constants, model, first), watched(constants, model, first)
         side, spike = contrasts.take(series, value, floor, watching, not alarmed)
+        spike -= REST_SPIKE_COST * (first == at.REST)
         if spike > 0 and not (model[at.RETURNING] > 0 and _is_way_back(model, first, side, value)):
             _offer(constants, model, z, side, spike, abs(value - series[contrasts.CENTRE]), first)
         if int(series[contrasts.READINGS]) % BLOCK == 0:
@@ -299,7 +306,7 @@ def prepare(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, time
     z[auto.SCORE] = math.nan
     if not math.isnan(charted) and not is_held(forecast, charted):
         gap = AFTER_GAP if model[at.UNFORECAST] > 0 else 0
-        error = residual(forecast, charted, index + int(model[at.SALT]), flags | gap)
+        error = bridging_residual(forecast, charted, index + int(model[at.SALT]), flags | gap)
         z[auto.SCORE] = normal_score(cells(forecast, TABLE), error)
         model[at.SCORED] += 1
         _weigh_score(constants, model, z, rest if of_rest else reading, at.REST if of_rest else at.READING)
