@@ -51,7 +51,9 @@ class Timestamps:
         if self._counted:
             return self._from_numbers(column)
         column = column.cast(pa.string())
-        for zone in (None, "UTC"):
+        # Some releases of Arrow wrap a year that nanoseconds cannot hold, and raise no error.
+        fits = all("1678" <= (text or "") < "2262" for text in pc.min_max(column).as_py().values())
+        for zone in (None, "UTC") if fits else ():
             try:  # the first few alone at first, since Arrow is slow to fail
                 column[:4].cast(pa.timestamp("ns", zone))
                 return _from_timestamps(column.cast(pa.timestamp("ns", zone)), self._zone)
