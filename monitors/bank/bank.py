@@ -17,13 +17,13 @@ from monitors.bank.schema import Saved, blocks_of, converted, places_of
 from monitors.bank.scratch import Scratch
 from monitors.bank.trace import Trace
 from monitors.bank.view import BankView
-from monitors.baseline.base import LATE, NO_VALUE, NOT_A_NUMBER, Baseline
+from monitors.baseline.base import LATE, NO_VALUE, NOT_A_COUNT, NOT_A_NUMBER, Baseline
 from monitors.baseline.plain import AsSent, Given
 from monitors.charts.base import Chart, Side
 from monitors.errors import ChartError
 
 _EVENTS_AT_ONCE = 256
-_LEFT_OUT = {NOT_A_NUMBER: "not_a_number", NO_VALUE: "missing", LATE: "late"}
+_LEFT_OUT = {NOT_A_NUMBER: "not_a_number", NO_VALUE: "missing", LATE: "late", NOT_A_COUNT: "not_a_count"}
 
 
 class Bank:

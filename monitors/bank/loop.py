@@ -40,7 +40,7 @@ from monitors.bank.layout import (
 )
 from monitors.bank.pace import has_changed, keep_time
 from monitors.bank.trace import Trace, number, record
-from monitors.baseline.base import AFTER_GAP, IN_ALARM, LARGEST_VALUE, LATE, LEVEL, PASSED_OVER
+from monitors.baseline.base import AFTER_GAP, IN_ALARM, LARGEST_VALUE, LEVEL, NOT_A_COUNT, PASSED_OVER
 from monitors.jit import Cells, call, cells, choose, kernel, part, prefetch
 from monitors.words import FIRST_CODE
 
@@ -55,7 +55,7 @@ FILLED = 2
 STEPS_BACK = 3
 EXPECTED = 4
 #: The readings for which `prepare` gave the result -n are counted in cell EXPECTED + n.
-TALLY_CELLS = EXPECTED + 1 - LATE
+TALLY_CELLS = EXPECTED + 1 - NOT_A_COUNT
 
 # The cells of an event, ahead of its copy of the row.
 POSITION = 0

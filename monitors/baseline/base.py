@@ -16,7 +16,7 @@ IN_ALARM = 2
 #: A larger value is a fault of the sensor or its driver, and its square would overflow the sums.
 LARGEST_VALUE = 1e100
 #: Results of `prepare` for a reading that is no evidence: it is as expected, or is no measurement.
-PASSED_OVER, NOT_A_NUMBER, NO_VALUE, LATE = -1, -2, -3, -4
+PASSED_OVER, NOT_A_NUMBER, NO_VALUE, LATE, NOT_A_COUNT = -1, -2, -3, -4, -5
 
 #: Standardised values are cut off here, so that no reading can overflow a chart.
 LARGEST_SCORE = 1e6

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from monitors.arrays import Floats
-from monitors.baseline.base import NOT_A_NUMBER, PASSED_OVER, Baseline, Flag
+from monitors.baseline.base import NOT_A_COUNT, PASSED_OVER, Baseline, Flag
 from monitors.jit import Cells, Routine, cells, kernel
 from monitors.runlength.counts import tilt
 
@@ -88,7 +88,7 @@ def _take(constants: Cells, model: Cells, x: Cells) -> int:
     if x[0] == 0 and unit == 0:
         return PASSED_OVER
     model[FLAGS] = int(model[FLAGS]) | _NOT_COUNTS
-    return NOT_A_NUMBER
+    return NOT_A_COUNT
 
 
 @kernel
@@ -187,14 +187,16 @@ class CountRate(Baseline):
         if known.rate is None and known.confidence and known.allows_for_dispersion and model[USUAL_SIZE]:
             unit = known.size or 1.0
             low, high = model[LOW] * unit, model[HIGH] * unit
-            found["notes"].append(f"the limits allow for a true rate from {low:.3g} to {high:.3g}")
+            found["notes"].append(f"the limits allow for a true rate from {low:.4g} to {high:.4g}")
         return found | {"rate": float(model[RATE]), "dispersion": float(model[DISPERSION])}
 
     def phrase(self, model: Floats, side: str, was: float, now: float) -> str | None:
         way = "up" if now >= was else "down"
         if self.counting.bounded and self.side_values:
             return f"is {way} to {100 * now:.3g}% of the lot (usually {100 * was:.3g}%)"
-        return f"is {way} to {now:.4g} a {'unit' if self.side_values else 'reading'} (usually {was:.4g})"
+        digits = max(3, math.ceil(math.log10(max(now, was, 1.0))))
+        each = "unit" if self.side_values else "reading"
+        return f"is {way} to {now:.{digits}g} a {each} (usually {was:.{digits}g})"
 
     def _learn_rates(self, scratch: Floats, models: Floats) -> Any:
         """Fill in the rates and dispersions, and return the flags that they call for."""

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from monitors.arrays import Floats
-from monitors.baseline.base import LARGEST_SCORE, NOT_A_NUMBER, Baseline, Flag
+from monitors.baseline.base import LARGEST_SCORE, NOT_A_COUNT, Baseline, Flag
 from monitors.jit import Cells, Routine
 
 #: Events are taken to cluster if chance would give gaps as uneven this seldom.
@@ -32,7 +32,7 @@ def _gather(constants: Cells, scratch: Cells, x: Cells, seen: int, time: float, 
 def _scale(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, time: float, flags: int) -> int:
     if x[0] < 0:
         model[FLAGS] = int(model[FLAGS]) | _NOT_COUNTS
-        return NOT_A_NUMBER
+        return NOT_A_COUNT
     z[GAP], z[WEIGHT] = min((x[0] + model[HALF]) / model[CHARTED_MEAN], LARGEST_SCORE), 1 / model[DISPERSION]
     return 1
 

@@ -137,7 +137,7 @@ class Chart(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
         """The chart as it is drawn in the sensor's units, if it has such a form.
 
         `samples` has a row of readings for each, padded with NaN if cut short. `model` is the stream's
-        baseline, and `sizes` its lot sizes if each reading has one.
+        baseline, and `sizes` its lot sizes if each reading has one. The readings are then for one unit.
         """
         return ()
 

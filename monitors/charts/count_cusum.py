@@ -75,7 +75,7 @@ class Poisson(CountChart, frozen=True, kw_only=True):
     def program(self) -> Program:
         unit, references = self._lattice or (1, self._references)
         limit, signs = lattice_limit(self.h, unit) if self._lattice else self.h, SIGNS[self._sides]
-        tracks = tuple(Track(scores.MEAN_SIDES[sign], limit, unit=unit) for sign in signs)
+        tracks = tuple(Track(scores.MEAN_SIDES[sign], float(limit), unit=unit) for sign in signs)
         sides = (value for side in zip(signs, references, strict=True) for value in side)
         return Program(
             step, (len(signs), unit, self.size or 1.0, *sides), tracks, dims=INPUTS, takes=self.takes

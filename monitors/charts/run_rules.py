@@ -7,7 +7,7 @@ A rule that only counts points has a false-alarm rate that no limit can lower, s
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -37,6 +37,8 @@ SETS = {"western_electric": "we", "nelson": "nelson"}
 #: The patterns whose length is a parameter of that name, and its bounds.
 LENGTHS = ("run", "trend", "alternating", "hugging", "mixture")
 SHORTEST, LONGEST = 3, 200
+#: States before they are merged. That is enough for the Western Electric rules at any budget.
+MOST_STATES = 5000
 
 # What a point must do to count.
 PAST, MOVES, TURNS, INSIDE, OUTSIDE = range(5)
@@ -170,9 +172,12 @@ def apply_tests(tests: Cells, count: int, tracks: Cells, memory: Cells, z: float
 _OUTCOMES = [(zone, near) for zone in range(-3, 3) for near in (False, True)]
 
 
-@cache
-def automaton(tests: tuple[PatternTest, ...]) -> Lattice:
-    """The least Markov chain of tests that go by zone (Champ and Woodall 1987). The last outcome signals."""
+@lru_cache(maxsize=64)
+def automaton(tests: tuple[PatternTest, ...]) -> Lattice | None:
+    """The least Markov chain of tests that go by zone (Champ and Woodall 1987), or None if it is too large.
+
+    The last outcome is a signal at the limit.
+    """
 
     def after(test: PatternTest, past: int, zone: int, near: bool) -> int:
         depth = zone if zone >= 0 else -1 - zone
@@ -187,6 +192,8 @@ def automaton(tests: tuple[PatternTest, ...]) -> Lattice:
     states = [(0,) * len(tests)]
     numbers, rows = {states[0]: 0}, []
     for state in states:
+        if len(states) > MOST_STATES:
+            return None
         row = []
         for reached in zip(*(step(i, past) for i, past in enumerate(state)), strict=True):
             if SIGNAL not in reached and reached not in numbers:

@@ -180,7 +180,9 @@ class Shewhart(Chart, frozen=True, kw_only=True):
             return None
         if not tests:
             return GivenHazards(after[-1], "formula")
-        lattice, before = run_rules.automaton(tests), None if start == "zero" else chances(process.in_control)
+        if (lattice := run_rules.automaton(tests)) is None:
+            return None
+        before = None if start == "zero" else chances(process.in_control)
         return lattice.chain(after, None if before is None else lattice.chain(before).settled(start))
 
     def _summed(self, process: Process) -> RunLength | None:

@@ -24,6 +24,7 @@ REASONS = (
     "no_driver",
     "outside_range",
     "late",
+    "not_a_count",
 )
 
 

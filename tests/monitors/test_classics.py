@@ -142,3 +142,10 @@ def test_a_short_subgroup_has_only_its_mean_judged():
     bank = Bank(monitors.chart("xbar_s", n=10), policy=Policy("restart", grouped=True))
     events = bank.update(0, [0.1, -3, 3, 2.2, 2.2, 0], groups=np.array([1.0, 2, 2, 3, 3, 4]))
     assert [(event.side, event.reading) for event in events] == [("mean_up", 5)]
+
+
+def test_a_chain_that_would_be_vast_is_left_to_simulation():
+    lengths = {"run": 200, "hugging": 200, "mixture": 200}
+    chart = monitors.chart("shewhart", h=3, rules=["western_electric", "nelson7", "nelson8"], **lengths)
+    assert chart.exact(Process(), "zero") is None
+    assert monitors.chart("shewhart", h=3, rules="western_electric", run=64).exact(Process(), "zero")

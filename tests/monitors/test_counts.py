@@ -179,7 +179,7 @@ def test_readings_that_are_no_counts_are_left_out_and_reported():
     counts, sizes = [2] * 30 + [-1, 200, 90, 0, 2], [100] * 32 + [np.nan, 0, 100]
     bank, alarms = watched(counts, sizes, chart="binomial", arl=1e4, baseline={"learn": 30})
     assert not alarms
-    assert (bank.left_out["not_a_number"], "exceed their lot" in bank.describe(0)["notes"][0]) == (3, True)
+    assert (bank.left_out["not_a_count"], "exceed their lot" in bank.describe(0)["notes"][0]) == (3, True)
     bank, alarms = watched([0.02] * 60, 100, chart="p", baseline={"learn": 30})
     assert "not whole numbers" in bank.describe(0)["notes"][0]
     bank, alarms = watched([5] * 60, np.nan, chart="binomial", arl=1e4, baseline={"learn": 30})
