@@ -10,13 +10,15 @@ Times are microseconds since 1970, or NaN.
     SD,
     FLAGS,
     CHARTED,  # the last reading as it is charted, such as a counter's rate
-    SENT,  # what the inner baseline was sent in its place
-    SENT_SIDE,  # and as its expected value
-    KIND,
-    SHAPE,
+    PLAIN_ABOVE,  # a reading between these two, and on time, goes straight to the inner baseline
+    PLAIN_BELOW,
     PREVIOUS,  # the last reading that was not left out, as it came
     LATEST,  # its time
     TICK,  # the usual interval
+    SENT,  # what the inner baseline was sent in place of the last reading
+    SENT_SIDE,  # and as its expected value
+    KIND,
+    SHAPE,
     STEP,  # a step between readings that is larger than this is a jump
     LOW,  # the ends of the sensor's range, or NaN
     HIGH,
@@ -35,7 +37,7 @@ Times are microseconds since 1970, or NaN.
     SUSPECT,  # a value in the baseline that looks like a no-value code, or NaN
     FOUND,
     INNER,
-) = range(29)
+) = range(31)
 
 # KIND
 LEVEL, COUNTER, ANGLE, STATE, SETPOINT = range(5)

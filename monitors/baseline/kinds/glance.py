@@ -73,11 +73,12 @@ def _look(values: Floats, times: Floats, found: Floats) -> None:
     for value in values:
         least, most, total = min(least, value), max(most, value), total + (value - values[0])
     average, span = values[0] + total / count, most - least
+    scale = 1 / max(span, 1e-300)
     squares = cubes = travel = largest = 0.0
     rises = falls = piled = at_ends = backwards = 0
     for i in range(1, count):
-        step, distance = values[i] - values[i - 1], (values[i] - average) / max(span, 1e-300)
-        squares, cubes = squares + distance**2, cubes + distance**3
+        step, distance = values[i] - values[i - 1], (values[i] - average) * scale
+        squares, cubes = squares + distance * distance, cubes + distance * distance * distance
         travel, largest = travel + abs(step), max(largest, abs(step))
         rises, falls = rises + (step > 0), falls + (step < 0)
         at_end = (values[i] == least) | (values[i] == most)

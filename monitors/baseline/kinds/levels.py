@@ -1,4 +1,4 @@
-"""A sensor with two or three levels, such as a motor's current, which is charted within each."""
+"""A sensor with a few levels, such as a motor's current, which is charted within each."""
 
 from itertools import pairwise
 
@@ -8,7 +8,7 @@ from monitors.arrays import Floats
 from monitors.baseline import cleaning
 from monitors.jit import Cells, part
 
-MOST = 3
+MOST = 5
 # The table. Each level's scale is its sd over `NOISE`, or 0 if the level is one exact value.
 COUNT, NOISE, GRACE, CURRENT, STRAYED, LEAN, CENTRES = range(7)
 SCALES = CENTRES + MOST
@@ -55,7 +55,9 @@ def _fill(table: Floats, values: Floats, centres: Floats) -> bool:
     settled = which[~stray]
     stays = np.bincount(settled[cleaning.fresh(settled[None])[0]], minlength=count)
     grace = cleaning.longest_run(stray[None])[0] + 1
-    returns = stays.sum() >= count + 2 and np.all(sizes >= SHORTEST_STAY * stays)
+    # One visit to another level may have been a fault, unless it was a stop or a good part of the baseline.
+    plausible = not sds.all() or sizes.min() > 0.2 * len(values)
+    returns = stays.sum() >= count + 2 - plausible and np.all(sizes >= SHORTEST_STAY * stays)
     if not returns or stray.mean() > 0.1 or grace > LONGEST_GRACE:
         return False
     for level in np.flatnonzero(sds).tolist():

@@ -188,7 +188,9 @@ def _stretches(readings: _Readings) -> tuple[float, Floats]:
     slot, count = readings.position.astype(np.int64) % SLOTS, len(readings.values)
     counts = np.bincount(slot, minlength=SLOTS).astype(np.float64)
     sums = np.bincount(slot, readings.values, SLOTS).astype(np.float64)
-    noise = (np.quantile(np.abs(np.diff(readings.values, append=0)), 0.8) / 1.81) ** 2
+    # Noise is judged where it is greatest, from neighbours' differences: their median size is 0.95 sd.
+    steps, order = np.abs(np.diff(readings.values, append=0)), np.argsort(readings.values, kind="stable")
+    noise = max(np.median(steps[part]) for part in np.array_split(order, min(4, count))) ** 2 / 0.9
     stretch = np.cumsum(_cut(counts, sums, 2 * math.log(count) * noise + 1e-12 * np.abs(sums).max())) - 1
     means = np.bincount(stretch, sums) / np.maximum(np.bincount(stretch, counts), 1)
     left = readings.values - means[stretch[slot]]

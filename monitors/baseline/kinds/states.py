@@ -59,16 +59,22 @@ def kind_of(values: Floats) -> int | None:
     if distinct.tolist() == [0, 1]:
         return STATE
     lengths, steps = np.diff(starts), np.abs(np.diff(values[starts]))
-    if len(starts) < 3 or len(starts) > len(values) / 10 or np.quantile(lengths, 0.2) < 3:
+    if len(starts) < 2 or len(starts) > len(values) / 10 or np.quantile(lengths, 0.2) < 3:
         return None
-    if _are_codes(distinct) or (len(distinct) == 2 and distinct[0] == 0 and distinct[1] >= 1):
+    if _are_codes(distinct) or (
+        len(starts) > 2 and len(distinct) == 2 and distinct[0] == 0 and distinct[1] >= 1
+    ):
         return STATE
     # A coarse sensor, or one with a deadband, moves by about the same step each time.
     is_round = all(float(f"{value:.3g}") == value or value % 0.5 == 0 for value in distinct.tolist())
     creeps = np.quantile(steps, 0.8) < 1.9 * steps.min() and (steps.min() <= 1 or len(distinct) > 6)
     is_polled = len(lengths) > 4 and np.ptp(lengths[1:]) <= 2 and len(distinct) > 3
     is_fine = np.diff(distinct).min() < 0.02 * np.ptp(distinct) or len(distinct) > 2 * MOST
-    return SETPOINT if is_round and lengths[1:].min() > 2 and not (creeps or is_polled or is_fine) else None
+    return (
+        SETPOINT
+        if is_round and lengths[1:].min(initial=3) > 2 and not (creeps or is_polled or is_fine)
+        else None
+    )
 
 
 def _are_codes(distinct: Floats) -> bool:
@@ -84,8 +90,8 @@ def begin(model: Floats, table: Floats, values: Floats, times: Floats, kind: int
         kind = STATE if words or two or _are_codes(distinct) else SETPOINT
     model[KIND], model[STEP] = kind, 0
     if kind == SETPOINT:
-        # A setpoint may go as far again beyond those that were seen.
-        room = np.ptp(distinct) or abs(distinct[0]) / 2
+        # A setpoint may go as far again beyond those that were seen, and at least by a quarter.
+        room = max(np.ptp(distinct), np.abs(distinct).max() / 4)
         model[[LOW, HIGH, MEAN, SD]] = distinct[0] - room, distinct[-1] + room, values[-1], values.std()
         return
     usual = np.argsort(-counts, kind="stable")[:MOST]

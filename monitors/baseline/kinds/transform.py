@@ -12,8 +12,9 @@ from monitors.arrays import Floats
 from monitors.baseline import base
 from monitors.baseline.base import AFTER_GAP
 from monitors.baseline.kinds import pattern
-from monitors.baseline.kinds.angle import across_north, unwrapped, whole_turns
+from monitors.baseline.kinds.angle import DEGREES, across_north, unwrapped, whole_turns
 from monitors.baseline.kinds.cells import (
+    ANCHOR_AT,
     ANGLE,
     CHARTED,
     CODE,
@@ -21,15 +22,20 @@ from monitors.baseline.kinds.cells import (
     COUNTER,
     FLAGS,
     FOUND,
+    HIGH,
     INNER,
     KIND,
     LATE,
+    LATEST,
     LEVEL,
     LEVELS,
     LOW,
     MEAN,
+    ORIGIN,
     PATTERN,
     PERIOD,
+    PLAIN_ABOVE,
+    PLAIN_BELOW,
     PREVIOUS,
     RESTED_HIGH,
     RESTED_LOW,
@@ -40,11 +46,13 @@ from monitors.baseline.kinds.cells import (
     SETPOINT,
     SHAPE,
     STATE,
+    STEADY,
+    TICK,
 )
 from monitors.baseline.kinds.codes import is_coded
 from monitors.baseline.kinds.counter import rate
 from monitors.baseline.kinds.ends import rests
-from monitors.baseline.kinds.lateness import is_late
+from monitors.baseline.kinds.lateness import HOLE, is_late
 from monitors.baseline.kinds.levels import place
 from monitors.baseline.kinds.local_time import local
 from monitors.baseline.kinds.pattern import expect, scale_at
@@ -53,7 +61,9 @@ from monitors.jit import Cells, Routine, call, cells, kernel, part
 from monitors.words import FIRST_CODE
 
 # The constants. The inner baseline's follow the time zone's.
-INNER_PREPARE, INNER_CONSTANTS_AT, TABLE_AT, FOLLOWED_AT, SIDE_VALUES, PATIENCE, LEARN, ZONE = range(8)
+INNER_PREPARE, INNER_CONSTANTS_AT, TRANSFORM, TABLE_AT, FOLLOWED_AT, SIDE_VALUES, PATIENCE, LEARN, ZONE = (
+    range(9)
+)
 
 
 @part
@@ -85,8 +95,36 @@ def _is_due_to_rest(model: Cells, table: Cells, value: float, expected: float) -
     return abs(value - expected) <= margin or (expected > value) == (value > table[pattern.TROUGH] + margin)
 
 
+@part
+def _bound_plain(model: Cells) -> None:
+    """Note which readings would need nothing done to them, if they came next and on time."""
+    above, below = -FIRST_CODE, FIRST_CODE
+    if model[PERIOD]:
+        reach = DEGREES - model[ANCHOR_AT]
+        above, below = max(0.0, model[ORIGIN] - reach), min(DEGREES, model[ORIGIN] + reach)
+    plain = (
+        model[KIND] == LEVEL and model[SHAPE] == STEADY and math.isnan(model[CODE]) and model[RESTING] >= 0
+    )
+    model[PLAIN_ABOVE] = model[LOW] if model[LOW] > above else above
+    model[PLAIN_BELOW] = (model[HIGH] if model[HIGH] < below else below) if plain else -math.inf
+
+
 @Routine
 def prepare(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, time: float, flags: int) -> int:
+    """The short way for an ordinary reading of a plain level. It does just what `transform` would."""
+    value, elapsed = x[0], time - model[LATEST]
+    if not model[PLAIN_ABOVE] < value < model[PLAIN_BELOW] or elapsed < 0 or elapsed > HOLE * model[TICK]:
+        return call(int(constants[TRANSFORM]), (constants, model, x, z, index, time, flags))
+    model[CHARTED], model[PREVIOUS], model[LATEST] = value, value, time
+    inner, own = cells(model, INNER), cells(constants, int(constants[INNER_CONSTANTS_AT]))
+    taken = call(int(constants[INNER_PREPARE]), (own, inner, x, z, index, time, flags))
+    model[MEAN], model[FLAGS] = inner[MEAN], inner[FLAGS]
+    return taken
+
+
+@Routine
+def transform(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, time: float, flags: int) -> int:
+    model[PLAIN_BELOW] = -math.inf
     inner, table = cells(model, INNER), cells(model, int(constants[TABLE_AT]))
     before, repeat = model[CHARTED], x[0] == model[PREVIOUS]
     was, flags = model[PREVIOUS], flags | AFTER_GAP * ((model[CODED] > 0) | (model[RESTING] < 0))
@@ -134,6 +172,7 @@ def prepare(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, time
     model[FLAGS] = inner[FLAGS]
     if kind < STATE:
         model[MEAN] = shown + inner[MEAN] * scale
+    _bound_plain(model)
     return taken
 
 

@@ -74,6 +74,7 @@ class ByKind(Baseline):
         own = {
             transform.INNER_PREPARE: inner.prepare.address,
             transform.INNER_CONSTANTS_AT: transform.ZONE + len(zone),
+            transform.TRANSFORM: transform.transform.address,
             transform.TABLE_AT: self._table_at,
             transform.FOLLOWED_AT: inner.followed_at,
             transform.SIDE_VALUES: inner.side_values,
