@@ -55,7 +55,7 @@ def detail_of(points: Points, standing: Standing, signals: list[Signal], hard_al
         learned_from=points.learned_from(),
         steady=not follows
         and points.kind in ("level", "counter")
-        and points.expected is None
+        and not points.of_rest
         and lane.bank.plans.program.takes != "raw",
         doubts=doubts,
     )

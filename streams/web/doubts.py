@@ -38,11 +38,11 @@ def doubts_of(points: Points, flags: int) -> list[str]:
 def moved_while_learning(points: Points) -> tuple[float, float] | None:
     """The level at the start of the latest baseline, and the furthest from it, if they are far apart."""
     stretches = points.learned_from()
+    if points.is_driven or points.kind != "level":
+        return None
     if not stretches or stretches[-1][1] == points.reading[-1] or points.lane.monitor.baseline.cycle:
         return None
     span = points.between(*stretches[-1])
-    if points.expected is not None and np.isfinite(points.expected[span]).mean() > 0.5:
-        return None
     moves = (_move(points.field(place)[span]) for place in range(points.lane.bank.layout.dims))
     return next(filter(None, moves), None)
 

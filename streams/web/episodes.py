@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from msgspec import UNSET
 
+from monitors.arrays import Floats
 from monitors.bank import BankView
 from monitors.bank.events import Change, Event, Level
 from monitors.bank.view import nanoseconds
@@ -27,6 +28,10 @@ _ENDINGS = {
 }
 #: A signal says this of a change that shows in neither the mean nor the sd, and so has no size.
 _IN_STEPS = "from one reading to the next"
+#: Readings before an onset that show how far a stream usually is from its expected value.
+_BEFORE = 500
+#: A reading this many sd from its own usual level shows a change with no expected value beside it.
+_PLAIN = 6.0
 #: An open alarm has eased once its change is less than this share of its peak.
 _EASED = 0.5
 
@@ -68,6 +73,7 @@ def as_signalled(alarm: Signal, clear: Signal | None, *, is_open: bool = False) 
         side=alarm.side or "joint",
         hard_limit=bool(alarm.hard_limit),
         rule=rule,
+        suspect=alarm.suspect or None,
         open=is_open,
         change=(words if is_open else past(words)) + (f" (rule {rule})" if rule else ""),
         onset=alarm.reading if alarm.began_reading is UNSET else alarm.began_reading,
@@ -165,12 +171,17 @@ def _measure(episode: Episode, points: Points, was: Level, estimate: Level, at_a
     place = _moved_field(points, was, estimate)[0]
     span = points.between(episode.onset or 0, math.inf if episode.end is None else episode.end)
     mean, sd = was.mean[place], was.sd[place]
-    distances = points.field(place)[span] - (mean if points.expected is None else points.expected[span])
-    distances = distances[np.isfinite(distances)]
+    distances = points.field(place)[span] - mean
+    if unexplained := _unexplained(points, span, distances, sd):
+        (distances, sd), episode.against_expected = unexplained, True
+    elif points.of_rest and (usual := points.usual(place, span.start)):
+        episode.was, sd = usual
+        distances = points.field(place)[span] - usual[0]
     if len(distances) < 2 or points.kind not in ("level", "angle", "counter") or _IN_STEPS in episode.change:
         return
     # A chart for spread also reacts to a moved mean, so go by what the readings show.
     noisier = not episode.side.startswith("mean") and len(was.mean) == 1
+    noisier &= not points.of_rest or episode.against_expected
     noisier &= estimate.sd[place] - sd > abs(estimate.mean[place] - mean) / 2
     if noisier or episode.side == "spread_down":
         spread = at_alarm.sd[place] if at_alarm and not math.isnan(at_alarm.sd[place]) else None
@@ -179,7 +190,7 @@ def _measure(episode: Episode, points: Points, was: Level, estimate: Level, at_a
         )
     else:
         shift = at_alarm.mean[place] - mean if at_alarm else None
-        if points.expected is not None:
+        if episode.against_expected or points.of_rest:
             until = distances[: (episode.raised or -1) + 1 - (episode.onset or 0)]
             shift = float(until.mean()) if episode.raised and len(until) else None
         episode.sizes = level_sizes(distances, shift, sd, ongoing=episode.open)
@@ -187,7 +198,7 @@ def _measure(episode: Episode, points: Points, was: Level, estimate: Level, at_a
     words = _in_words(sizes)
     if words.endswith("stuck"):
         words += f" at {np.median(points.field(place)[span][-1 if episode.open else 0 :]):.6g}"
-    elif sizes.of == "mean" and points.expected is not None:
+    elif sizes.of == "mean" and episode.against_expected:
         words += " against its expected value"
     elif sizes.of == "mean":
         words = _in_its_terms(
@@ -195,6 +206,22 @@ def _measure(episode: Episode, points: Points, was: Level, estimate: Level, at_a
         )
     episode.change = f"has moved: {episode.field} {words}" if episode.field else words
     episode.change += f" (rule {episode.rule})" if episode.rule else ""
+
+
+def _unexplained(points: Points, span: slice, distances: Floats, sd: float) -> tuple[Floats, float] | None:
+    """The distances from the expected value and their usual sd, unless the readings alone show the change."""
+    if points.expected is None:
+        return None
+    rests = points.field(0) - points.expected
+    before, since = (each[np.isfinite(each)] for each in (rests[: span.start][-_BEFORE:], rests[span]))
+    usual = float(before.std()) if len(before) > 10 else sd
+    if points.of_rest:
+        own = None if points.is_driven else points.usual(0, span.start)
+        far = own and own[1] and np.abs(points.field(0)[span] - own[0]).max(initial=0) > _PLAIN * own[1]
+        return None if far else (since, sd)
+    if len(since) < max(len(distances) / 2, 1) or abs(distances.mean()) > 3 * sd:
+        return None
+    return (since, usual) if abs(since.mean()) * sd > 2 * abs(distances.mean()) * usual else None
 
 
 def _in_words(sizes: Sizes) -> str:
@@ -218,7 +245,7 @@ def _covers(points: Points, first: int | None, last: float, estimate: Level) -> 
     complete = len(readings) and readings[0] == first and readings[-1] - readings[0] == len(readings) - 1
     if points.lot_sizes is not None:
         return False
-    if not complete or points.expected is not None:
+    if not complete or points.of_rest:
         return True
     return bool(
         abs(values.mean() - estimate.mean[0]) <= values.std() + estimate.sd[0] + 1e-9 * abs(values).max()

@@ -27,6 +27,8 @@ _LOOKED_FOR = 600.0
 #: A stream needs this much more urgency than another to take its slot.
 _TENURE = 0.4
 _SPARE_SLOTS = 4
+#: Streams of a lane whose plots lose nothing when their trace is replaced in the middle of a batch.
+_RESCUED = 8
 
 
 class PlotHistory:
@@ -37,6 +39,10 @@ class PlotHistory:
         self._for_rings = cap - self._for_alarms
         self._looked: WeakKeyDictionary[Lane, dict[int, float]] = WeakKeyDictionary()
         self._lead_ups: dict[str, Floats] = {}
+        #: Traces replaced since the last turn. A batch that was under way went on writing to them.
+        self._replaced: WeakKeyDictionary[Lane, list[Trace]] = WeakKeyDictionary()
+        #: What they held of the streams being looked at.
+        self._rescued: WeakKeyDictionary[Lane, dict[int, Floats]] = WeakKeyDictionary()
         self._lock = threading.Lock()
 
     def fit(self, lanes: list[Lane]) -> None:
@@ -46,10 +52,12 @@ class PlotHistory:
             slots, depth = _shares(banks, self._for_rings)
             for lane, bank, count in zip(lanes, banks, slots, strict=True):
                 if bank.trace.points.shape[:2] != (count, depth):
+                    self._replaced.setdefault(lane, []).append(bank.trace)
                     bank.trace = _resized(bank, count, depth, list(self._looked.get(lane, ())))
 
     def tend(self, standings: list[tuple[Lane, Standing]]) -> None:
         """Move slots to the streams that need them. Call it about once a second."""
+        self._rescue()
         self.fit([lane for lane, _ in standings])
         for lane, standing in standings:
             with self._lock:
@@ -63,12 +71,28 @@ class PlotHistory:
             self._looked.setdefault(lane, {})[row] = time.monotonic()
             if row not in _traced(lane.bank):
                 self._make_room(lane, row)
-        points = _ordered(lane.bank.trace.read(row))
+            points = self._read(lane, row)
         earlier = self._lead_ups.get(lane.ledger.alarm_id(row), points[:0])
         if earlier.shape[1] != points.shape[1]:  # the monitor has been edited
             return points
         first = points[0, READING] if len(points) else np.inf
         return np.concatenate([earlier[earlier[:, READING] < first], points])
+
+    def _read(self, lane: Lane, row: int) -> Floats:
+        trace = lane.bank.trace
+        parts = [_ordered(each.read(row)) for each in (trace, *self._replaced.get(lane, ()))]
+        parts.append(self._rescued.get(lane, {}).get(row, parts[0][:0]))
+        if len(parts[0]) == trace.points.shape[1]:
+            return parts[0]
+        points = np.concatenate(parts)
+        return points[np.unique(points[:, READING], return_index=True)[1]][-trace.points.shape[1] :]
+
+    def _rescue(self) -> None:
+        with self._lock:
+            for lane in list(self._replaced):
+                rows = list(self._looked.get(lane, ()))[-_RESCUED:]
+                self._rescued[lane] = {row: self._read(lane, row) for row in rows}
+            self._replaced.clear()
 
     def _make_room(self, lane: Lane, row: int) -> None:
         """Give a stream a slot now. If none is free, the trace grows past its share until the next turn."""
@@ -76,6 +100,7 @@ class PlotHistory:
         trace = bank.trace._replace(slots=grown(bank.trace.slots[: len(bank)].copy(), len(bank), -1))
         if not len(_free(trace)):
             depth = max(trace.points.shape[1], _DEPTHS[-1])
+            self._replaced.setdefault(lane, []).append(bank.trace)
             trace = _resized(bank, len(trace.written) + _SPARE_SLOTS, depth, [])
         if trace.slots[row] < 0:
             _give(trace, np.array([row]), _free(trace))

@@ -29,18 +29,14 @@ def panels_of(points: Points) -> list[PanelView]:
     """The subgroups' means, or whatever else the chart plots in the sensor's units. One point a sample."""
     bank, size = points.lane.bank, points.lane.bank.layout.size
     view = bank.view.copy([points.row])
-    if not len(points) or not view.charting[0] or bank.layout.dims > 1 or points.expected is not None:
+    if not len(points) or not view.charting[0] or bank.layout.dims > 1 or points.is_driven:
         return []
     first, last = _samples(points, size)
     counts = last - first + 1
     places = np.minimum(first[:, None] + np.arange(size), len(points) - 1)
     samples = np.where(np.arange(size) < counts[:, None], points.field(0)[places], np.nan)
     model, lots = view.model(0), points.lot_sizes
-    found = (
-        getattr(view.chart(0), "panels", lambda *_: ())(samples, model, None if lots is None else lots[last])
-        if len(first)
-        else ()
-    )
+    found = view.chart(0).panels(samples, model, None if lots is None else lots[last]) if len(first) else ()
     if not found and size > 1 and len(first):
         found = (panels.means(samples, model, math.nan),)
 

@@ -10,6 +10,9 @@ from monitors.bank import trace
 from monitors.charts.base import Side
 from streams.pipeline.lane import Lane
 
+#: Readings that give a spread, and the sd between the first and last deciles of a normal law.
+_FEWEST, _DECILES = 20, 2.563
+
 
 class Points:
     """`cells` are as a `Trace` has them, oldest first. Away from alarms they may be thinned by `stride`."""
@@ -19,6 +22,7 @@ class Points:
         learned = lane.bank.baseline.describe(one.model(0)) if one.charting[0] else {}
         #: What kind of tag it is. Of a counter the rate is charted, and of a state how usual it is.
         self.kind: str = learned.get("kind", "level")
+        self._of_rest = bool(learned.get("of_rest"))
         if self.kind not in ("level", "angle"):  # its baseline's readings are in other units
             cells = cells[cells[:, trace.RAISED] != 0]
         self.lane, self.row, self.cells, self.stride = lane, row, cells, stride
@@ -45,6 +49,25 @@ class Points:
             return None
         expected = self.field(self._at.dims)
         return expected if np.isfinite(expected).any() else None
+
+    @property
+    def is_driven(self) -> bool:
+        """Whether only the distance from the expected value is charted, and never the reading itself."""
+        return self.expected is not None and self.lane.monitor.drivers != ("*",)
+
+    @property
+    def of_rest(self) -> bool:
+        """Whether the baseline's mean and sd are the expected value and the usual distance from it."""
+        return self.is_driven or (self._of_rest and self.expected is not None)
+
+    def usual(self, place: int, before: int) -> tuple[float, float] | None:
+        """A field's own level and spread: of its baseline's readings, or else of those `before` a point."""
+        stretches = self.learned_from()
+        values = self.field(place)[self.between(*stretches[-1]) if stretches else slice(before)]
+        if len(values) < _FEWEST:
+            return None
+        low, middle, high = np.quantile(values, [0.1, 0.5, 0.9]).tolist()
+        return middle, (high - low) / _DECILES
 
     @property
     def lot_sizes(self) -> Floats | None:

@@ -231,12 +231,11 @@ def _moves(points: Points, chart: StreamDetail) -> tuple[float, float] | None:
     means, sds = (np.atleast_1d(chart.baseline[key]) for key in ("mean", "sd"))
     for place, (mean, sd) in enumerate(zip(means, sds, strict=True)):
         values = points.field(place)
-        learned, distances = values[points.learning], values - mean
-        if points.expected is not None:
+        distances = values - mean
+        if points.is_driven and points.expected is not None:
             distances = np.nan_to_num(values - points.expected)
-        elif len(learned) and not chart.steady:
-            low, middle, high = np.quantile(learned, [0.16, 0.5, 0.84])
-            distances, sd = values - middle, max(sd, (high - low) / 2)
+        elif not chart.steady and (usual := points.usual(place, 0)):
+            distances, sd = values - usual[0], max(sd, usual[1])
         if sd > 0:
             charted = np.minimum(np.abs(distances[~points.learning]) / sd, 1e100)
             found.append((float(charted.max()), float(np.sqrt(np.mean(charted**2)))))

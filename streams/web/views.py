@@ -124,6 +124,9 @@ class Episode(Struct, kw_only=True):
     onset_subgroup: int | None = None
     rule: str | None = None
     sizes: Sizes | None = None
+    #: Whether its sizes are distances from the expected value, and a driver that may be at fault instead.
+    against_expected: bool = False
+    suspect: str | None = None
 
 
 class StreamDetail(StreamRow, kw_only=True):

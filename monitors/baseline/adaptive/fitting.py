@@ -145,7 +145,7 @@ class Adaptive(Baseline):
                 f"its limits are learned from its own past peaks, as {why} regular enough for exact ones"
             )
         limits = "learned" if kind >= at.LEARNED else "exact"
-        return found | {"mean": float(model[at.MEAN]), "limits": limits}
+        return found | {"mean": float(model[at.MEAN]), "limits": limits, "of_rest": bool(model[at.OF_REST])}
 
     def detectable(self, model: Floats, limits: Floats, raised: float) -> float:
         """The least of the steps that the exact tracks, and the medians of each series, would just catch."""

@@ -25,8 +25,11 @@ export const TRENDS = { growing: "still growing", steady: "holding steady", shri
 
 /** A moment by its subgroup, if it has one, and by its time or else its reading. */
 const placed = (subgroup, time, ...rest) =>
-  [subgroup && `subgroup ${whole(subgroup)}`, (time || !subgroup) && moment(time, ...rest)].filter(Boolean).join(", ");
-const beganAt = (episode, now, fine) => placed(episode.onset_subgroup, episode.began, episode.onset, now, fine);
+  [subgroup && `subgroup ${whole(subgroup)}`, (time || !subgroup) && moment(time, ...rest)]
+    .filter(Boolean)
+    .join(", ");
+const beganAt = (episode, now, fine) =>
+  placed(episode.onset_subgroup, episode.began, episode.onset, now, fine);
 const raisedAt = (episode, now, fine) => placed(episode.subgroup, episode.time, episode.raised, now, fine);
 
 /** An episode from start to end, as one sentence. */
@@ -51,15 +54,32 @@ export function episodeTable(episodes, { chosen, now, named, fine }) {
     return el(
       "tr",
       { "data-key": keyOf(episode) + episode.id, "aria-current": episode.id === chosen && "true" },
-      named && el("td.name", {}, link(titled(episode)), named === "monitor" && el("span.dim", {}, ` ${episode.monitor}`)),
+      named &&
+        el(
+          "td.name",
+          {},
+          link(titled(episode)),
+          named === "monitor" && el("span.dim", {}, ` ${episode.monitor}`),
+        ),
       el("td.change", {}, named ? episode.change : link(episode.change)),
       cell("Began", beganAt(episode, now, exact)),
       cell("Alarm", raisedAt(episode, now, exact)),
       episode.ending
-        ? cell("Ended", moment(episode.cleared, episode.end, now, exact), el("span.dim", {}, ` ${episode.ending}`))
+        ? cell(
+            "Ended",
+            moment(episode.cleared, episode.end, now, exact),
+            el("span.dim", {}, ` ${episode.ending}`),
+          )
         : cell("Ended", episode.open ? "still open" : "–"),
     );
   };
   const heads = [named && "Stream", "What moved", "Began", "Alarm", "Ended"].filter(Boolean);
-  return el("div.episodes", {}, tableOf(heads.map((head) => el("th", {}, head)), episodes.map(row)));
+  return el(
+    "div.episodes",
+    {},
+    tableOf(
+      heads.map((head) => el("th", {}, head)),
+      episodes.map(row),
+    ),
+  );
 }

@@ -133,5 +133,7 @@ function countTicks(counts, xs, room) {
 
 function spacedOut(ticks) {
   let taken = 0;
-  return ticks.filter(({ x, label }) => x - widthOf(label) / 2 >= taken && (taken = x + widthOf(label) / 2 + 12));
+  return ticks.filter(
+    ({ x, label }) => x - widthOf(label) / 2 >= taken && (taken = x + widthOf(label) / 2 + 12),
+  );
 }

@@ -21,9 +21,19 @@ const signOf = (side) => (side.endsWith("down") ? -1 : 1);
 /** A series with its place and its scale. */
 function paneOf(series, top, height) {
   const { value, expected, band, centre, low, high } = series;
-  const ranges = [value, expected, centre, low, high].map((column) => column?.filter((each) => each !== null) ?? []);
-  const held = [...ranges.flatMap((known) => (known.length ? tameRange(known) : [])), ...(band ? [band.low, band.high] : [])];
-  return { series, top, bottom: top + height, values: valueAxis(held.length ? held : [0], top + height, top) };
+  const ranges = [value, expected, centre, low, high].map(
+    (column) => column?.filter((each) => each !== null) ?? [],
+  );
+  const held = [
+    ...ranges.flatMap((known) => (known.length ? tameRange(known) : [])),
+    ...(band ? [band.low, band.high] : []),
+  ];
+  return {
+    series,
+    top,
+    bottom: top + height,
+    values: valueAxis(held.length ? held : [0], top + height, top),
+  };
 }
 
 /** Where everything goes. `missing` is the share of the axis after the stream stopped. */
@@ -37,7 +47,18 @@ export function frameOf(series, width, heights, missing) {
   const right = width - 6;
   const end = right - (right - left) * missing;
   const order = orderAxis(series, left, end);
-  return { upper, lower, panes, values: upper.values, left, right, end, width, height: lower.bottom + 24, order };
+  return {
+    upper,
+    lower,
+    panes,
+    values: upper.values,
+    left,
+    right,
+    end,
+    width,
+    height: lower.bottom + 24,
+    order,
+  };
 }
 
 function readingsPlot(detail, pane, frame) {
@@ -52,10 +73,12 @@ function readingsPlot(detail, pane, frame) {
       shape("text.tick.end", { x: left - 8, y: values.y(value) + 4 }, label),
     ]),
     series.band && across("centre", { left, right: end }, values.y(series.band.mean)),
-    shape("path.readings", { d: pathOf(order, ys) }),
     series.expected && shape("path.expected", { d: pathOf(order, heights(series.expected)) }),
+    shape("path.readings", { d: pathOf(order, ys) }),
     ys.length * DOT_ROOM < end - left && shape("path.dots", { d: dotsOf(order, ys) }),
-    order.gaps.map((gap, i) => gap && i > 0 && upright("gap", (order.xs[i] + order.xs[i - 1]) / 2, top, bottom)),
+    order.gaps.map(
+      (gap, i) => gap && i > 0 && upright("gap", (order.xs[i] + order.xs[i - 1]) / 2, top, bottom),
+    ),
     offScale(pane, frame),
     limitMarks(detail, pane, frame),
   ];
@@ -68,13 +91,17 @@ function evidencePlot({ tracks }, frame) {
   const signs = [...new Set(sides.map(signOf))];
   const [low, high] = [-1, 1].map((sign) => (signs.includes(sign) ? sign * CEILING : 0));
   const y = (share) => lower.bottom + ((share - low) / (high - low)) * (lower.top - lower.bottom);
-  const caption = frame.width < 560 ? "Evidence of a change" : "Evidence of a change: an alarm is raised at the limit";
+  const caption =
+    frame.width < 560 ? "Evidence of a change" : "Evidence of a change: an alarm is raised at the limit";
   return [
     shape("text.caption", { x: left, y: lower.top - 8 }, caption),
     across("grid", frame, y(0)),
     shape("text.tick.end", { x: left - 8, y: y(0) + 4 }, "0"),
     sides.toReversed().map((side) => {
-      const d = pathOf(order, tracks[side].map((share) => y(signOf(side) * Math.min(share, CEILING))));
+      const d = pathOf(
+        order,
+        tracks[side].map((share) => y(signOf(side) * Math.min(share, CEILING))),
+      );
       const area = `M${order.xs[0]} ${y(0)}${d.replaceAll("M", "L")}V${y(0)}`;
       return shape(
         `g.${familyOf(side)}`,

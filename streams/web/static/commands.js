@@ -21,8 +21,10 @@ const LOOK_EVERY = 500;
 const LOOK_FOR = 120_000;
 
 function matchList({ count, streams, unanswered }) {
-  const missing = unanswered.length > 0 && ` ${counted(unanswered.length, "worker")} did not answer, and may have more.`;
-  if (!count) return el("p.doubt", {}, "No stream matches, so this would do nothing. Check the spelling.", missing);
+  const missing =
+    unanswered.length > 0 && ` ${counted(unanswered.length, "worker")} did not answer, and may have more.`;
+  if (!count)
+    return el("p.doubt", {}, "No stream matches, so this would do nothing. Check the spelling.", missing);
   return [
     el("p", {}, el("strong", {}, `${counted(count, "stream")} will be affected:`), missing),
     el(
@@ -38,7 +40,7 @@ function matchList({ count, streams, unanswered }) {
 async function followUp(command, { streams, monitor }, { id, until }, tell) {
   const name = `${COMMANDS[command][0]} of ${streams}`;
   tell("waiting", `${name} was sent. Waiting for the workers to apply it…`);
-  for (const deadline = Date.now() + LOOK_FOR; Date.now() < deadline; ) {
+  for (const deadline = Date.now() + LOOK_FOR; Date.now() < deadline;) {
     const found = await get("matches", { streams, monitor, command: id }).catch(() => null);
     if (found?.applied && !found.unanswered.length) {
       const which = counted(command === "pause" ? found.paused : found.count, "stream");
@@ -47,11 +49,16 @@ async function followUp(command, { streams, monitor }, { id, until }, tell) {
         resume: `${which} resumed`,
         relearn: `${which} started afresh`,
       };
-      return found.count ? tell("good", `${name} is done: ${done[command]}.`) : tell("failed", `${name} matched no stream.`);
+      return found.count
+        ? tell("good", `${name} is done: ${done[command]}.`)
+        : tell("failed", `${name} matched no stream.`);
     }
     await new Promise((wake) => setTimeout(wake, LOOK_EVERY));
   }
-  tell("failed", `${name} is in Kafka, but a worker has not applied it yet. It will when that worker catches up.`);
+  tell(
+    "failed",
+    `${name} is in Kafka, but a worker has not applied it yet. It will when that worker catches up.`,
+  );
 }
 
 /** Ask about `command` for the stream of `detail`, and give it. `tell(kind, text)` gets the news of it. */
@@ -71,8 +78,14 @@ export function askAbout(command, detail, fleet, tell) {
     const found = await get("matches", own).catch((error) => error);
     if (own !== asked) return;
     const failed = found instanceof Error;
-    show(byId("matches"), failed ? own.streams && el("p.doubt", {}, `What matches is unknown: ${found.message}.`) : matchList(found));
-    confirm.disabled = !fleet.takes_commands || ticket !== null || failed || !(found.count || found.unanswered.length);
+    show(
+      byId("matches"),
+      failed
+        ? own.streams && el("p.doubt", {}, `What matches is unknown: ${found.message}.`)
+        : matchList(found),
+    );
+    confirm.disabled =
+      !fleet.takes_commands || ticket !== null || failed || !(found.count || found.unanswered.length);
   }
 
   async function send() {
@@ -85,7 +98,10 @@ export function askAbout(command, detail, fleet, tell) {
       const sent = await (command === "relearn"
         ? post("relearn", body, token.value)
         : post("pause", { ...body, for: duration.value }, token.value));
-      if (own !== ticket) return followUp(command, body, sent, (kind, text) => tell(kind === "good" ? "failed" : kind, `It was too late to cancel. ${text}`));
+      if (own !== ticket)
+        return followUp(command, body, sent, (kind, text) =>
+          tell(kind === "good" ? "failed" : kind, `It was too late to cancel. ${text}`),
+        );
       ticket = null;
       dialog.close();
       followUp(command, body, sent, tell);
@@ -106,8 +122,10 @@ export function askAbout(command, detail, fleet, tell) {
     if (!own) return;
     tell("waiting", `Cancelling the ${command}…`);
     const answer = await post("cancel", { ticket: own }, token.value).catch((error) => error);
-    if (answer.cancelled || answer.status) tell("cancelled", `The ${command} was cancelled. Nothing was changed.`);
-    else if (answer instanceof Error) tell("failed", `The worker does not answer, so the ${command} may still take effect.`);
+    if (answer.cancelled || answer.status)
+      tell("cancelled", `The ${command} was cancelled. Nothing was changed.`);
+    else if (answer instanceof Error)
+      tell("failed", `The worker does not answer, so the ${command} may still take effect.`);
   }
 
   show(form.querySelector("h3"), name);
@@ -116,7 +134,11 @@ export function askAbout(command, detail, fleet, tell) {
   show(byId("matches"));
   show(byId("token-help"), fleet.token_help);
   show(confirm, name);
-  show(monitor, el("option", { value: "" }, "All monitors"), fleet.monitors.map((each) => el("option", { value: each.name }, each.name)));
+  show(
+    monitor,
+    el("option", { value: "" }, "All monitors"),
+    fleet.monitors.map((each) => el("option", { value: each.name }, each.name)),
+  );
   monitor.value = "";
   // A pattern cannot spell a literal *, and ? is the nearest thing.
   streams.value = detail.stream.replaceAll("*", "?");

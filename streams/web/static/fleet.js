@@ -30,11 +30,15 @@ export const conditionOf = ({ state, doubtful, off_pace }) =>
 /** What there is to say of a stream, and since when. */
 export function story(row, now) {
   const { alarm, learning, state } = row;
+  const change = alarm?.change ?? "has raised an alarm";
   const since = (time) => time && `since ${clock(time, now)}, ${ago(time, now)}`;
   if (state === "paused")
-    return [alarm?.open ? "is paused, with an alarm open" : "is paused", `until ${clock(row.paused_until, now)}`];
-  if (state === "alarm" && row.silent) return [`is silent, and in alarm: it ${alarm.change}`, since(row.time)];
-  if (state === "alarm") return [alarm.change, alarm.began && `began ${ago(alarm.began, now)}`];
+    return [
+      alarm?.open ? "is paused, with an alarm open" : "is paused",
+      `until ${clock(row.paused_until, now)}`,
+    ];
+  if (state === "alarm" && row.silent) return [`is silent, and in alarm: it ${change}`, since(row.time)];
+  if (state === "alarm") return [change, alarm?.began && `began ${ago(alarm.began, now)}`];
   if (state === "stale") return ["is silent", since(row.time)];
   if (state === "idle") return ["is not charted", row.why];
   if (learning) {
@@ -42,11 +46,16 @@ export function story(row, now) {
     return ["is learning", `${whole(learning.readings)} of ${whole(learning.of)} readings${left}`];
   }
   const past = alarm?.signalled && `last alarm ended ${ago(alarm.signalled, now)}`;
-  return [conditionOf(row) === "doubtful" ? "has no alarm" : state === "flat" ? "is flat" : "is in control", past];
+  return [
+    conditionOf(row) === "doubtful" ? "has no alarm" : state === "flat" ? "is flat" : "is in control",
+    past,
+  ];
 }
 
 export const warningsOf = (detail, now) => [
-  detail.silent && detail.state === "alarm" && detail.time &&
+  detail.silent &&
+    detail.state === "alarm" &&
+    detail.time &&
     `It has sent nothing since ${clock(detail.time, now)}, ${ago(detail.time, now)}, so its alarm cannot clear.`,
   detail.off_pace &&
     `It sends every ${lasting(detail.interval)}, which is not the pace that its limits were made for, so false alarms will not come at the promised rate.`,

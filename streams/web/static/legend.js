@@ -15,8 +15,13 @@ export function legend(detail, series, frame, episodes) {
     expected && ["expected", "expected value"],
     band && ["band", `usual range (± ${BAND} ${size ? "standard errors" : "sd"})`],
     centre && ["centre", "usual level"],
-    !band && !centre && !expected && episodes.length > 0 && ["centre", "level before the change"],
-    (hardLimits(detail, frame.upper).length > 0 || (high?.at(-1) ?? low?.at(-1)) != null) && ["limit", "limit"],
+    !band &&
+      !centre &&
+      episodes.some((each) => !each.against_expected) && ["centre", "level before the change"],
+    (hardLimits(detail, frame.upper).length > 0 || (high?.at(-1) ?? low?.at(-1)) != null) && [
+      "limit",
+      "limit",
+    ],
     detail.learned_from.some(([, to]) => to >= reading[0]) && ["learning", "learning what is normal"],
     episodes.length > 0 && ["building", "change began"],
     episodes.length > 0 && ["raised", "alarm"],

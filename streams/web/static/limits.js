@@ -6,9 +6,10 @@ import { figure } from "./words.js";
 
 /** Hard limits apply to single readings. */
 export const hardLimits = (detail, { series, values }) =>
-  [["high limit", detail.high], ["low limit", detail.low]].filter(
-    ([, at]) => !series.size && series.second !== undefined && values.holds(at),
-  );
+  [
+    ["high limit", detail.high],
+    ["low limit", detail.low],
+  ].filter(([, at]) => series.ofReadings && values.holds(at));
 
 /** Labels at these heights, without those that would lie on an earlier one. */
 const apart = (labels) =>
@@ -18,24 +19,40 @@ const apart = (labels) =>
 function panelLines({ series, values }, { order }) {
   const { value, centre, low, high, zones } = series;
   const line = (kind, column) =>
-    shape(`path.${kind}`, { d: stepsOf(order, column.map((at) => (at === null ? null : values.y(at)))) });
-  const zone = (limit, share) => limit.map((at, i) => (at === null ? null : centre[i] + (at - centre[i]) * share));
+    shape(`path.${kind}`, {
+      d: stepsOf(
+        order,
+        column.map((at) => (at === null ? null : values.y(at))),
+      ),
+    });
+  const zone = (limit, share) =>
+    limit.map((at, i) => (at === null ? null : centre[i] + (at - centre[i]) * share));
   const isBeyond = (at, i) => at !== null && (at > (high[i] ?? at) || at < (low[i] ?? at));
   return [
     zones && [low, high].map((limit) => [1 / 3, 2 / 3].map((share) => line("zone", zone(limit, share)))),
     line("centre", centre),
     [low, high].map((limit) => line("limit", limit)),
-    shape("path.dots.beyond", { d: dotsOf(order, value.map((at, i) => (isBeyond(at, i) ? values.y(at) : null))) }),
+    shape("path.dots.beyond", {
+      d: dotsOf(
+        order,
+        value.map((at, i) => (isBeyond(at, i) ? values.y(at) : null)),
+      ),
+    }),
   ];
 }
 
 export function limitMarks(detail, pane, frame) {
   const { series, values, top } = pane;
   const hard = hardLimits(detail, pane);
-  const [high, low, centre] = [series.high, series.low, series.centre].map((column) => column?.at(-1) ?? null);
+  const [high, low, centre] = [series.high, series.low, series.centre].map(
+    (column) => column?.at(-1) ?? null,
+  );
   const digits = Math.abs((high ?? low ?? centre) - centre) / 10;
   const labels = [
-    ...[["upper limit", high], ["lower limit", low]].map(([name, at]) => [`${name} ${figure(at, digits)}`, at]),
+    ...[
+      ["upper limit", high],
+      ["lower limit", low],
+    ].map(([name, at]) => [`${name} ${figure(at, digits)}`, at]),
     ...hard.map(([name, at]) => [`${name} ${at}`, at]),
   ]
     .filter(([, at]) => values.holds(at))

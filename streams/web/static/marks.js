@@ -22,12 +22,20 @@ export function episodeShading(episodes, { order, panes, lower }) {
       if (from <= runs.at(-1)?.[1]) runs.at(-1)[1] = Math.max(runs.at(-1)[1], to);
       else runs.push([from, to]);
     }
-    return runs.map(([from, to]) => [...panes, lower].map(({ top, bottom }) => box(kind, from, to, top, bottom)));
+    return runs.map(([from, to]) =>
+      [...panes, lower].map(({ top, bottom }) => box(kind, from, to, top, bottom)),
+    );
   };
   const extents = episodes.map(extentOf);
   return [
-    shade("building", extents.map(({ from, raised }) => [from, raised])),
-    shade("episode", extents.map(({ raised, to }) => [raised, to])),
+    shade(
+      "building",
+      extents.map(({ from, raised }) => [from, raised]),
+    ),
+    shade(
+      "episode",
+      extents.map(({ raised, to }) => [raised, to]),
+    ),
   ];
 }
 
@@ -55,8 +63,11 @@ export function episodeMarks(detail, series, frame, episodes, chosen) {
   const { order, upper, lower, panes, values } = frame;
   const inView = (number) => number >= series.reading[0] && number <= series.reading.at(-1);
   const labelled = episodes.find(({ id }) => id === chosen) ?? episodes.at(-1);
-  const edge = (kind, at) => 
-    inView(at) && [...panes, lower].map(({ top, bottom }) => upright(kind, order.x(at), top - 12 * (top === upper.top), bottom));
+  const edge = (kind, at) =>
+    inView(at) &&
+    [...panes, lower].map(({ top, bottom }) =>
+      upright(kind, order.x(at), top - 12 * (top === upper.top), bottom),
+    );
   let last = -Infinity;
   const marks = episodes.map((episode) => {
     const { from, raised, to } = extentOf(episode);
@@ -68,7 +79,10 @@ export function episodeMarks(detail, series, frame, episodes, chosen) {
       (episodes.length <= FEW || episode === labelled) && [
         edge("onset", from),
         episode.ending && edge("ending", to),
-        !series.band && !series.centre && !series.expected && values.holds(was) &&
+        !series.band &&
+          !series.centre &&
+          !episode.against_expected &&
+          values.holds(was) &&
           across("centre", { left: order.x(from), right: order.x(to) }, values.y(was)),
       ],
       shown &&

@@ -38,41 +38,46 @@ function latestReadings({ readings, episodes, panels }) {
 /** The worker's time now, so that ages go on growing when it stops answering. */
 const workerTime = () => Date.parse(fleet.time) + performance.now() - receivedAt;
 
+async function ask(path, query) {
+  waitingSince ??= performance.now();
+  try {
+    return await get(path, query);
+  } finally {
+    waitingSince = undefined;
+  }
+}
+
+/** The fleet, when it came, and the charts of the stream in the address, which is the worst if there was none. */
+async function askForAll(own) {
+  const { search, state, only, more } = current();
+  const latest = await ask("fleet", { search, state, monitor: only, limit: more && MOST_ROWS });
+  const at = performance.now();
+  if (own === turn && !current().stream && latest.streams.length) {
+    moveTo(linkTo(latest.streams[0]));
+    chosenByPage = true;
+  }
+  const name = current().stream;
+  return [latest, at, name ? (await ask("stream", { name })).charts : []];
+}
+
 async function refresh(afresh) {
   clearTimeout(timer);
   const own = ++turn;
-  const { search, state, only, more } = current();
-  const ask = async (path, query) => {
-    waitingSince ??= performance.now();
-    const answer = await get(path, query);
-    waitingSince = undefined;
-    return answer;
-  };
-  try {
-    const latest = await ask("fleet", { search, state, monitor: only, limit: more && MOST_ROWS });
-    const at = performance.now();
-    if (own !== turn) return;
-    if (!current().stream && latest.streams.length) {
-      moveTo(linkTo(latest.streams[0]));
-      chosenByPage = true;
-    }
+  const answers = await askForAll(own).catch((error) => error);
+  if (own !== turn) return;
+  if (!document.hidden) timer = setTimeout(refresh, EVERY);
+  failure = answers instanceof Error ? answers : null;
+  if (!failure) {
+    [fleet, receivedAt, charts] = answers;
     const wanted = current();
-    const found = wanted.stream ? await ask("stream", { name: wanted.stream }) : { charts: [] };
-    if (own !== turn) return;
-    [fleet, charts, receivedAt, failure] = [latest, found.charts, at, null];
     const under = charts.filter(({ monitor }) => monitor === wanted.monitor);
     detail = under.find((chart) => isSame(chart, wanted)) ?? under[0] ?? charts[0];
     if (detail && !isSame(detail, wanted)) moveTo(linkTo(detail, wanted.alarm));
-    useZones(OWN_ZONE, "UTC");
     showFleet();
     showStream();
     plot(detail, wanted.alarm, afresh);
-  } catch (error) {
-    if (own !== turn) return;
-    [failure, waitingSince] = [error, undefined];
   }
   showNotices();
-  if (!document.hidden) timer = setTimeout(refresh, EVERY);
 }
 
 function showFleet() {
@@ -87,11 +92,15 @@ function showFleet() {
       "p",
       {},
       aside && el("span", {}, aside),
-      elsewhere && el("a", { href: linkTo(worst), "data-reveals": "" }, `${titled(worst)} ${story(worst, now)[0]}`),
+      elsewhere &&
+        el("a", { href: linkTo(worst), "data-reveals": "" }, `${titled(worst)} ${story(worst, now)[0]}`),
     ),
   );
   show(byId("pulse"), pulse(fleet));
-  show(byId("chips"), chips(fleet.matching_states, current().state, (state) => linkWith({ state, more: null })));
+  show(
+    byId("chips"),
+    chips(fleet.matching_states, current().state, (state) => linkWith({ state, more: null })),
+  );
   show(
     byId("only"),
     el("option", { value: "" }, "All monitors"),
@@ -107,30 +116,49 @@ function showFleet() {
 function showStream() {
   const { stream, alarm } = current();
   if (!detail) {
-    const absent = stream ? `No worker in sight has a stream named ${stream}.` : "A stream's chart will appear here.";
+    const absent = stream
+      ? `No worker in sight has a stream named ${stream}.`
+      : "A stream's chart will appear here.";
     show(byId("headline"), el("p.empty", {}, absent));
     return ["facts", "actions"].forEach((id) => show(byId(id)));
   }
   const now = workerTime();
   const [what, when] = story(detail, now);
   const others = charts.filter((other) => other !== detail);
-  const gone = alarm && !detail.episodes.some(({ id }) => id === alarm) && "That alarm is no longer kept here.";
+  const gone =
+    alarm && !detail.episodes.some(({ id }) => id === alarm) && "That alarm is no longer kept here.";
   const warnings = [...warningsOf(detail, now), gone];
   const action = (command, name) => el("button", { "data-command": command }, name);
-  show(byId("headline"), headline(detail, { condition: conditionOf(detail), what, when, warnings, chosen: alarm, others, now }));
-  show(byId("actions"), detail.state === "paused" ? action("resume", "Resume") : action("pause", "Pause"), action("relearn", "Relearn"));
+  show(
+    byId("headline"),
+    headline(detail, { condition: conditionOf(detail), what, when, warnings, chosen: alarm, others, now }),
+  );
+  show(
+    byId("actions"),
+    detail.state === "paused" ? action("resume", "Resume") : action("pause", "Pause"),
+    action("relearn", "Relearn"),
+  );
   show(byId("facts"), facts(detail, alarm, now));
 }
 
 /** Why the figures are not live, if they are not. */
 function loss() {
   if (failure?.status === 400)
-    return ["This address is not valid", ` (${failure.message}). `, el("a", { href: "#" }, "Show all streams")];
+    return [
+      "This address is not valid",
+      ` (${failure.message}). `,
+      el("a", { href: "#" }, "Show all streams"),
+    ];
   const waited = performance.now() - waitingSince;
   const from = fleet ? ` What you see is from ${clock(fleet.time, Date.now())}.` : "";
   if (failure?.status) return ["The worker refuses this page", ` (${failure.message}).${from}`];
   if (failure) return ["The worker does not answer", ` (${failure.message}).${from}`];
-  return waited > OVERDUE && ["The worker does not answer", ` (it was asked ${lasting(Math.floor(waited / 1000))} ago).${from}`];
+  return (
+    waited > OVERDUE && [
+      "The worker does not answer",
+      ` (it was asked ${lasting(Math.floor(waited / 1000))} ago).${from}`,
+    ]
+  );
 }
 
 /** Old figures must not pass for live ones. */

@@ -25,9 +25,15 @@ export const tile = (name, value, note, kind = "plain") =>
   el(`div.tile.${kind}`, {}, el("dt", {}, name), el("dd", {}, value), el("dd.note", {}, note));
 
 export const bullets = (lines, kind = "plain") =>
-  lines.length > 0 && el("ul.notes", {}, lines.map((line) => el(`li.${kind}`, {}, sentence(line))));
+  lines.length > 0 &&
+  el(
+    "ul.notes",
+    {},
+    lines.map((line) => el(`li.${kind}`, {}, sentence(line))),
+  );
 
-export const toggle = (title, ...content) => el("details", { "data-key": title }, el("summary", {}, title), content);
+export const toggle = (title, ...content) =>
+  el("details", { "data-key": title }, el("summary", {}, title), content);
 
 /** Every alarm counts, though the budget covers only the chart's own. */
 export const alarmsOf = ({ raised, hard_alarms }) => raised + hard_alarms;
@@ -50,7 +56,11 @@ export function chips(counts, chosen, linkFor) {
     );
   const states = Object.keys(CONDITIONS).filter((state) => counts[state] || state === chosen);
   return [
-    chip(undefined, Object.values(counts).reduce((sum, count) => sum + count, 0), "All"),
+    chip(
+      undefined,
+      Object.values(counts).reduce((sum, count) => sum + count, 0),
+      "All",
+    ),
     states.map((state) => chip(state, counts[state] ?? 0, CONDITIONS[state])),
   ];
 }

@@ -22,20 +22,26 @@ function tooltip(detail, series, frame, i) {
   return el(
     `div.tip.${x > frame.width / 2 ? "left" : "right"}`,
     { role: "status" },
-    el("strong", {}, series.centre && !size ? figure(value[i]) : measured(value[i], detail.baseline, field)),
+    el("strong", {}, series.title && !size ? figure(value[i]) : measured(value[i], detail.baseline, field)),
     second && line(`${second.title.toLowerCase()}: ${figure(second.value[i])}`),
     expected?.[i] != null && line(`expected ${measured(expected[i], detail.baseline, field)}`),
     time[i] !== null && line(dated(time[i], isFine(detail))),
-    line(size ? `subgroup${number ? ` ${whole(number[i])}` : ""}, mean of ${size[i]}` : `reading ${whole(reading[i])}`),
+    line(
+      size
+        ? `subgroup${number ? ` ${whole(number[i])}` : ""}, mean of ${size[i]}`
+        : `reading ${whole(reading[i])}`,
+    ),
     Object.entries(tracks).map(
-      ([side, shares]) => shares[i] > 0 && line(`evidence of ${SIDES[side]}: ${percent(shares[i])} of the limit`),
+      ([side, shares]) =>
+        shares[i] > 0 && line(`evidence of ${SIDES[side]}: ${percent(shares[i])} of the limit`),
     ),
   );
 }
 
 function rangeWords(detail, { reading, time, number, gaps, stride, size }, { order }) {
   const [from, to] = [0, -1].map((end) => whole((number ?? reading).at(end)));
-  const isThinned = (now, i) => i > 0 && !gaps[i] && (number ? number[i] - number[i - 1] : now - reading[i - 1]) > 1;
+  const isThinned = (now, i) =>
+    i > 0 && !gaps[i] && (number ? number[i] - number[i - 1] : now - reading[i - 1]) > 1;
   const thinned = stride > (size?.at(-1) ?? 1) && reading.some(isThinned);
   return [
     order.timed
@@ -51,7 +57,12 @@ function rangeWords(detail, { reading, time, number, gaps, stride, size }, { ord
  */
 export function plotsIn(host, heights, usual = () => [-Infinity, Infinity]) {
   const [tools, picture, overlay] = [el("div.tools"), el("div"), el("div")];
-  const surface = el("div.surface", { tabindex: 0, role: "group", "aria-label": `Plots. ${HINT}` }, picture, overlay);
+  const surface = el(
+    "div.surface",
+    { tabindex: 0, role: "group", "aria-label": `Plots. ${HINT}` },
+    picture,
+    overlay,
+  );
   const [key, range] = [el("ul.legend", { "aria-label": "Key" }), el("p.range")];
   let detail, chosen, all, series, frame, pointer, selection;
   // The reader's own choices, or null: which series, and which readings.
@@ -62,7 +73,10 @@ export function plotsIn(host, heights, usual = () => [-Infinity, Infinity]) {
   const spacing = () => all.size?.at(-1) ?? 1;
 
   function wanted() {
-    if (view) return view.follows ? [all.reading.at(-1) - view.length, Infinity] : [view.from, view.from + view.length];
+    if (view)
+      return view.follows
+        ? [all.reading.at(-1) - view.length, Infinity]
+        : [view.from, view.from + view.length];
     if (!episode()) return usual(detail);
     const { from, to } = extentOf(episode());
     const length = Math.min(to, all.reading.at(-1)) - Math.max(from, all.reading[0]);
@@ -79,7 +93,8 @@ export function plotsIn(host, heights, usual = () => [-Infinity, Infinity]) {
   }
 
   /** The view's first reading and its length, unrounded so that small gestures add up. */
-  const seen = () => (view ? [wanted()[0], view.length] : [series.reading[0], series.reading.at(-1) - series.reading[0]]);
+  const seen = () =>
+    view ? [wanted()[0], view.length] : [series.reading[0], series.reading.at(-1) - series.reading[0]];
 
   function nearest() {
     const { xs } = frame.order;
@@ -102,8 +117,10 @@ export function plotsIn(host, heights, usual = () => [-Infinity, Infinity]) {
 
   function toolbar() {
     const names = seriesNames(detail);
-    const button = (action, label, text) => el("button", { "data-view": action, "aria-label": label, title: label }, text);
-    const choice = (name, i) => el("button", { "data-series": i, "aria-pressed": String(name === all.name) }, name);
+    const button = (action, label, text) =>
+      el("button", { "data-view": action, "aria-label": label, title: label }, text);
+    const choice = (name, i) =>
+      el("button", { "data-series": i, "aria-pressed": String(name === all.name) }, name);
     return [
       el("div.series", {}, names.length > 1 ? names.map(choice) : el("strong", {}, names[0])),
       el(
@@ -161,7 +178,8 @@ export function plotsIn(host, heights, usual = () => [-Infinity, Infinity]) {
     zoom(factor, x = (frame.left + frame.end) / 2) {
       const [from, length] = seen();
       const fixed = frame.order.readingAt(x);
-      if (factor > 1 || length > NARROWEST * spacing()) look(fixed - (fixed - from) * factor, length * factor);
+      if (factor > 1 || length > NARROWEST * spacing())
+        look(fixed - (fixed - from) * factor, length * factor);
     },
     pan(pixels) {
       const [from, length] = seen();

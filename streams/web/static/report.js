@@ -33,11 +33,24 @@ function lineOf(line, chosen) {
       "td.name",
       {},
       el("a", { href: linkTo(line), "data-reveals": "" }, titled(line)),
-      el("p", {}, el("span.what", {}, line.what.replace(/^is |, and settled.*/g, "")), content.monitors.length > 1 && ` · ${line.monitor}`),
+      el(
+        "p",
+        {},
+        el("span.what", {}, line.what.replace(/^is |, and settled.*/g, "")),
+        content.monitors.length > 1 && ` · ${line.monitor}`,
+      ),
     ),
     el("td.recent", {}, chart && sparkline(chart)),
-    el("td.number.wide", {}, line.first_time ? dated(line.first_time).slice(5, 16) : moment(null, line.first_reading)),
-    el("td.number", { title: "Times the spread (sd) of its baseline's readings" }, line.moved === null ? "–" : `${brief(line.moved)} ×`),
+    el(
+      "td.number.wide",
+      {},
+      line.first_time ? dated(line.first_time).slice(5, 16) : moment(null, line.first_reading),
+    ),
+    el(
+      "td.number",
+      { title: "Times the spread (sd) of its baseline's readings" },
+      line.moved === null ? "–" : `${line.moved < 100 ? brief(line.moved) : whole(line.moved)}×`,
+    ),
     el("td.number.count", {}, whole(line.alarms)),
   );
 }
@@ -45,7 +58,9 @@ function lineOf(line, chosen) {
 function showTable(chosen) {
   const { search = "", state, sort, reverse } = current();
   const words = search.toLowerCase().split(/\s+/);
-  const found = content.lines.filter((line) => words.every((word) => titled(line).toLowerCase().includes(word)));
+  const found = content.lines.filter((line) =>
+    words.every((word) => titled(line).toLowerCase().includes(word)),
+  );
   const counts = {};
   for (const { condition } of found) counts[condition] = (counts[condition] ?? 0) + 1;
   const lines = found.filter(({ condition }) => !state || condition === state);
@@ -54,21 +69,37 @@ function showTable(chosen) {
   const heads = Object.entries(ORDERS).map(([name, [kind, title]]) => {
     const rising = (name === "name" || name === "first") === !reverse;
     const link = linkWith({ sort: name, reverse: name === sort && !reverse ? 1 : null });
-    return el(`th.${kind}`, { "aria-sort": name === sort && (rising ? "ascending" : "descending") }, el("a", { href: link }, title));
+    return el(
+      `th.${kind}`,
+      { "aria-sort": name === sort && (rising ? "ascending" : "descending") },
+      el("a", { href: link }, title),
+    );
   });
-  show(byId("chips"), chips(counts, state, (each) => linkWith({ state: each })));
+  show(
+    byId("chips"),
+    chips(counts, state, (each) => linkWith({ state: each })),
+  );
   show(
     byId("table"),
     lines.length
-      ? tableOf(heads.toSpliced(1, 0, el("th.recent")), lines.map((line) => lineOf(line, chosen)))
+      ? tableOf(
+          heads.toSpliced(1, 0, el("th.recent")),
+          lines.map((line) => lineOf(line, chosen)),
+        )
       : el("p.empty", {}, "No stream matches."),
     content.lines.length < content.streams &&
-      el("p.more", {}, `The worst ${whole(content.lines.length)} of ${whole(content.streams)} streams are listed.`),
+      el(
+        "p.more",
+        {},
+        `The worst ${whole(content.lines.length)} of ${whole(content.streams)} streams are listed.`,
+      ),
   );
 }
 
 function storyOf(line, chart, chosen) {
-  const stop = line.stopped && `Its readings stop at ${moment(line.stopped.time, line.stopped.reading)}, before the others'. Nothing is known of it after that.`;
+  const stop =
+    line.stopped &&
+    `Its readings stop at ${moment(line.stopped.time, line.stopped.reading)}, before the others'. Nothing is known of it after that.`;
   const warnings = [stop, ...chart.doubts.map((doubt) => `${doubt}.`)];
   return headline(chart, { condition: line.condition, what: line.what, warnings, chosen });
 }
@@ -84,9 +115,17 @@ function showStream(line, afresh) {
   const unplotted = line && [
     el("div.context", {}, badge(line.condition)),
     el("h2", {}, el("bdi", {}, titled(line)), " ", el(`span.what.${line.condition}`, {}, line.what)),
-    el("p.empty", {}, "This report has no plot of it. To get one, run the command again with --columns and its name."),
+    el(
+      "p.empty",
+      {},
+      "This report has no plot of it. To get one, run the command again with --columns and its name.",
+    ),
   ];
-  const absent = el("p.empty", {}, stream ? `This report lists no stream named ${stream}.` : "There is no stream to show.");
+  const absent = el(
+    "p.empty",
+    {},
+    stream ? `This report lists no stream named ${stream}.` : "There is no stream to show.",
+  );
   show(byId("headline"), chart ? storyOf(line, chart, alarm) : (unplotted ?? absent));
   plot(chart, alarm, afresh);
   show(byId("facts"), chart && facts(chart, alarm, null));
@@ -104,7 +143,8 @@ function showReport(link) {
   showTable(line);
   showStream(line, reveals);
   const under = content.monitors.length > 1 ? "monitor" : "stream";
-  if (content.episodes.length) show(byId("episodes"), episodeTable(content.episodes, { chosen: wanted.alarm, named: under }));
+  if (content.episodes.length)
+    show(byId("episodes"), episodeTable(content.episodes, { chosen: wanted.alarm, named: under }));
   show(byId("zones"), content.timed && zoneSwitch());
   if (reveals) byId("headline").scrollIntoView({ block: "nearest" });
 }

@@ -10,10 +10,18 @@ import { counted, entry, lasting, measured, percent, sentence, titled, whole } f
 const LISTED = 100;
 
 function baselineTile({ baseline, learning, learned, fields, plot }, field) {
-  if (learning) return tile("Baseline", "Learning", `${whole(learning.readings)} of ${whole(learning.of)} readings`);
-  const [mean, sd] = [baseline.mean, baseline.sd].map((each) => measured(entry(each, field), baseline, field));
-  if (plot.expected) return tile("Expected", measured(plot.expected.at(-1), baseline), `usual noise (sd) ${sd}`);
-  const name = fields.length ? `Usual ${fields[field]}` : learned.level === "free" ? "Followed level" : "Usual level";
+  if (learning)
+    return tile("Baseline", "Learning", `${whole(learning.readings)} of ${whole(learning.of)} readings`);
+  const [mean, sd] = [baseline.mean, baseline.sd].map((each) =>
+    measured(entry(each, field), baseline, field),
+  );
+  if (plot.expected?.at(-1) != null)
+    return tile("Expected", measured(plot.expected.at(-1), baseline), `usual noise (sd) ${sd}`);
+  const name = fields.length
+    ? `Usual ${fields[field]}`
+    : learned.level === "free"
+      ? "Followed level"
+      : "Usual level";
   return tile(name, mean, `usual noise (sd) ${sd}`);
 }
 
@@ -22,9 +30,14 @@ function tilesOf(detail, episode, now) {
   const field = Math.max(fields.indexOf(episode?.field), 0);
   if (episode?.sizes) {
     const was = entry(episode.was, field);
-    const before = was === null || plot.expected
-      ? baselineTile(detail, field)
-      : tile(fields.length ? `${fields[field]} before` : "Level before", measured(was, baseline, field), null);
+    const before =
+      was === null || episode.against_expected
+        ? baselineTile(detail, field)
+        : tile(
+            fields.length ? `${fields[field]} before` : "Level before",
+            measured(was, baseline, field),
+            null,
+          );
     return [sizeTiles(episode, now ? "Now" : "At the end"), before];
   }
   return [
@@ -49,8 +62,15 @@ export function headline(detail, { condition, what, when, warnings, chosen, othe
   const largest = detail.episodes.toSorted((a, b) => peakOf(a) - peakOf(b)).at(-1);
   const episode = picked ?? { alarm: detail.episodes.at(-1), cleared: largest }[condition];
   const fine = isFine(detail) && (picked || detail.interval < 0.1);
+  const suspect =
+    episode?.suspect && `Other streams agree, so its driver ${episode.suspect} may be at fault.`;
+  warnings = [suspect, ...warnings];
   const alsoUnder = (other) =>
-    el("a", { href: linkTo(other) }, `also under ${other.monitor}${other.recipe === null ? "" : ` (${other.recipe})`}`);
+    el(
+      "a",
+      { href: linkTo(other) },
+      `also under ${other.monitor}${other.recipe === null ? "" : ` (${other.recipe})`}`,
+    );
   return [
     el(
       "div.context",
@@ -67,7 +87,11 @@ export function headline(detail, { condition, what, when, warnings, chosen, othe
       " ",
       el(`span.what.${picked ? "alarm" : condition}`, {}, picked ? picked.change : what),
     ),
-    el("p.when", {}, sentence((episode && course(episode, now, fine)) || when || counted(detail.readings, "reading"))),
+    el(
+      "p.when",
+      {},
+      sentence((episode && course(episode, now, fine)) || when || counted(detail.readings, "reading")),
+    ),
     warnings.some(Boolean) && el("p.notice", {}, warnings.filter(Boolean).map(sentence).join(" ")),
     detail.learning && bar(detail.learning.readings / detail.learning.of, "learning"),
     el("dl.tiles", {}, tilesOf(detail, episode, now)),

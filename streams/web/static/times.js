@@ -34,7 +34,9 @@ export const zoneSwitch = () =>
     "span.zones",
     {},
     `Times are in ${zoneInUse}.`,
-    zones.map((other) => other !== zoneInUse && [" ", el("a", { href: linkWith({ zone: other }) }, `Use ${other}`)]),
+    zones.map(
+      (other) => other !== zoneInUse && [" ", el("a", { href: linkWith({ zone: other }) }, `Use ${other}`)],
+    ),
   );
 
 /** What the zone's clocks show at `time`, as if that were UTC. */
@@ -50,7 +52,10 @@ export function onTheWall(time) {
 
 /** "2026-03-01 10:04:05", from milliseconds or ISO text. If it is `fine`, with milliseconds. */
 export const dated = (time, fine) =>
-  new Date(onTheWall(time)).toISOString().slice(0, fine ? 23 : 19).replace("T", " ");
+  new Date(onTheWall(time))
+    .toISOString()
+    .slice(0, fine ? 23 : 19)
+    .replace("T", " ");
 
 /** The time of day, with the date unless it is the date of `now`. */
 export function clock(time, now, fine) {

@@ -28,7 +28,8 @@ export function verdictOf({ monitors, workers }) {
   const said = (tone, words, aside = rest) => ({ tone, words, aside: aside.join(" · ") });
   const late = workers.filter(isBehind);
 
-  if (alarms) return said("alarm", `${counted(alarms, "stream")} in alarm${silent ? `, ${whole(silent)} silent` : ""}`);
+  if (alarms)
+    return said("alarm", `${counted(alarms, "stream")} in alarm${silent ? `, ${whole(silent)} silent` : ""}`);
   if (!total && workers.length === 1 && !workers[0].ready) return said("idle", "Starting up");
   if (workers.some(({ ready, problems }) => !ready || problems.length))
     return said("stale", "Part of the fleet is out of sight");
@@ -40,8 +41,12 @@ export function verdictOf({ monitors, workers }) {
   if (count("learning") === total) return said("learning", "Learning what is normal", []);
   if (count("paused") === total) return said("stale", "Every stream is paused", []);
   if (!fine) return said("stale", "No stream is being charted");
-  const tone = doubted || empty || waiting || count("paused") ? "stale" : fine < total ? "idle" : "in_control";
-  return said(tone, fine < total ? `No alarm on ${whole(fine)} of ${counted(total, "stream")}` : "No stream is in alarm");
+  const tone =
+    doubted || empty || waiting || count("paused") ? "stale" : fine < total ? "idle" : "in_control";
+  return said(
+    tone,
+    fine < total ? `No alarm on ${whole(fine)} of ${counted(total, "stream")}` : "No stream is in alarm",
+  );
 }
 
 /** What is wrong with the workers, and which streams wait for a gate or a driver. */
@@ -54,7 +59,9 @@ function workerTroubles(workers) {
   return workers.flatMap((worker) => {
     const { url, error, ready, problems, lag, behind } = worker;
     if (error) return [`The streams of ${url} are missing here: ${error}.`];
-    const late = [behind > BEHIND_SECONDS && lasting(behind), lag > 0 && counted(lag, "message")].filter(Boolean);
+    const late = [behind > BEHIND_SECONDS && lasting(behind), lag > 0 && counted(lag, "message")].filter(
+      Boolean,
+    );
     return [
       ...problems.map((problem) => `${url} ${problem}.`),
       !ready && `${url} is taking over its partitions, so some streams may be missing.`,

@@ -103,3 +103,18 @@ def test_a_stream_that_is_looked_at_is_traced_from_its_next_reading_whatever_the
     tend(history, log, turns=2)
     log.send(CROWD, [9.75])
     assert [history.look(lane, row)[:, VALUE].tolist() for row in rows] == [[10.25, 9.75]] * len(rows)
+
+
+def test_a_batch_that_is_under_way_when_the_trace_is_replaced_still_reaches_the_plot():
+    log, history = Log(), PlotHistory(CAP)
+    log.send(CROWD, [10])
+    (lane,) = log.lanes
+    history.look(lane, 1500)
+    old = lane.bank.trace
+    tend(history, log)
+    new, lane.bank.trace = lane.bank.trace, old
+    log.send(CROWD, [10.25])
+    lane.bank.trace = new
+    tend(history, log, turns=2)
+    log.send(CROWD, [9.75])
+    assert history.look(lane, 1500)[:, VALUE].tolist() == [10.25, 9.75]

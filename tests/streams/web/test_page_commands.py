@@ -1,10 +1,17 @@
 """Pause and relearn: what they would do, what they did, and taking them back."""
 
+import contextlib
+import os
+import re
+import signal
+import subprocess
+import sys
+
 import pytest
 from playwright.sync_api import expect
 
 from streams.worker.commands import Pause, Relearn
-from tests.streams.web.support import CUSUM
+from tests.streams.web.support import CUSUM, request
 from tests.support.kafka import wait_for
 
 pytestmark = pytest.mark.slow
@@ -57,3 +64,25 @@ def test_a_wrong_token_says_where_it_is_set_and_a_cancelled_command_is_never_giv
     page.select_option("[name=monitor]", "level")
     page.click("[name=confirm]")
     assert wait_for(lambda: group.commands, "the command") == [Relearn("a?b", "level")]
+
+
+def test_every_action_works_in_the_demo_as_it_is(page, tmp_path):
+    command = [sys.executable, "-m", "streams", "demo", "--port", "0"]
+    pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, cwd=tmp_path, start_new_session=True, **pipes) as demo:
+        try:
+            url = next(found[0] for line in demo.stderr if (found := re.search(r"http://[\d.:]+", line)))
+            wait_for(lambda: is_ready(url), "the demo's worker")
+            page.goto(url)
+            for action, news in (("pause", "paused until"), ("resume", "resumed"), ("relearn", "afresh")):
+                page.click(f"[data-command={action}]")
+                page.click("[name=confirm]")
+                expect(page.locator("#urgent .good")).to_contain_text(news)
+            expect(page.locator("#headline .badge")).to_have_text("Learning")
+        finally:
+            os.killpg(demo.pid, signal.SIGKILL)
+
+
+def is_ready(url):
+    with contextlib.suppress(OSError):
+        return request(f"{url}/readyz")[0] == 200
