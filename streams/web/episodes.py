@@ -67,7 +67,7 @@ def as_signalled(alarm: Signal, clear: Signal | None, *, is_open: bool = False) 
     if alarm.recipe is not UNSET:
         words = words.partition(f" {alarm.recipe})")[2] or words
     words = (words if alarm.hard_limit else words.rpartition(" since ")[0] or words).strip(" ,")
-    rule = getattr(alarm, "rule", None) or None
+    rule = f"rule {alarm.rule}: {alarm.summary.rpartition(': ')[2]}" if alarm.rule else None
     return Episode(
         id=alarm.id,
         side=alarm.side or "joint",
@@ -75,7 +75,7 @@ def as_signalled(alarm: Signal, clear: Signal | None, *, is_open: bool = False) 
         rule=rule,
         suspect=alarm.suspect or None,
         open=is_open,
-        change=(words if is_open else past(words)) + (f" (rule {rule})" if rule else ""),
+        change=(words if is_open else past(words)) + (f" ({rule})" if rule else ""),
         onset=alarm.reading if alarm.began_reading is UNSET else alarm.began_reading,
         began=alarm.began,
         raised=alarm.reading,
@@ -179,6 +179,8 @@ def _measure(episode: Episode, points: Points, was: Level, estimate: Level, at_a
         distances = points.field(place)[span] - usual[0]
     if len(distances) < 2 or points.kind not in ("level", "angle", "counter") or _IN_STEPS in episode.change:
         return
+    if episode.rule and not episode.side.startswith("mean"):  # a pattern has no size
+        return
     # A chart for spread also reacts to a moved mean, so go by what the readings show.
     noisier = not episode.side.startswith("mean") and len(was.mean) == 1
     noisier &= not points.of_rest or episode.against_expected
@@ -205,7 +207,7 @@ def _measure(episode: Episode, points: Points, was: Level, estimate: Level, at_a
             words, points, episode.side, mean, mean + (sizes.peak if sizes.now is None else sizes.now)
         )
     episode.change = f"has moved: {episode.field} {words}" if episode.field else words
-    episode.change += f" (rule {episode.rule})" if episode.rule else ""
+    episode.change += f" ({episode.rule})" if episode.rule else ""
 
 
 def _unexplained(points: Points, span: slice, distances: Floats, sd: float) -> tuple[Floats, float] | None:

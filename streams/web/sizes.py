@@ -63,7 +63,8 @@ def smoothed(values: Floats, window: int) -> Floats:
     if window <= 1:
         return values
     sums = np.concatenate([[0.0], np.cumsum(values)])
-    return (sums[window:] - sums[:-window]) / window
+    means: Floats = (sums[window:] - sums[:-window]) / window
+    return means
 
 
 def _present_level(values: Floats, noise: float) -> float:

@@ -113,3 +113,14 @@ def test_a_relearn_of_a_paused_stream_keeps_its_reading_and_shades_what_is_learn
     shaded = [page.locator("rect.learning").nth(place).bounding_box() for place in (0, 2)]
     ends = [(box["x"] + side * box["width"] - line["x"]) / line["width"] for box in shaded for side in (0, 1)]
     assert ends == pytest.approx([0, 0.29, 0.81, 1], abs=0.02)
+
+
+def test_a_stream_whose_gate_never_arrives_is_named_with_the_reason(serve, page):
+    served = serve(CUSUM + 'when = { field = "state", equals = "running" }')
+    served.send(["pump/flow"], [10] * 300, state=None)
+    served.on_signals(served.pipeline.finish())
+    page.goto(served.url)
+    expect(page.locator("#notices")).to_contain_text(
+        "'pump/flow' is not charted, because 'state' has never arrived"
+    )
+    expect(page.locator("h1")).to_have_text("No stream is being charted")

@@ -153,7 +153,7 @@ def test_any_alarm_can_be_inspected_with_all_its_readings_and_the_plot_zooms(lon
     tab.click("#episodes tbody tr:last-child a")
     assert "was down" in tab.text("#headline h2")
     began, cleared = (text for text in tab.texts("text.mark") if "limit" not in text)
-    assert (began[:16], cleared[:16]) == ("began 00:03:20.6", "cleared 00:03:20")
+    assert (began, cleared) == ("began 00:03:20.600", "cleared 00:03:21.030")
     assert "only the extremes" not in (episode := tab.text(".range"))
     for width in (360, 1360):
         tab.resize(width, 800)
@@ -195,7 +195,21 @@ def test_a_vector_opens_on_the_field_that_moved(report, page):
     expect(page.locator("text.tick.end", has_text="50")).to_be_visible()
 
 
-def test_a_file_that_runs_backwards_or_moved_while_learning_is_not_green(report, page):
+def test_a_sensor_that_follows_the_load_is_sized_against_its_expected_value(report, page):
+    noise, rows = np.random.default_rng(1).standard_normal((2, 1500)), np.arange(1500)
+    load = 50 + 15 * np.sin(rows / 37) + 10 * np.sin(rows / 11.3) + noise[0]
+    bearing = 30 + load / 2 + 0.4 * noise[1] + 3 * (rows > 1200)
+    path = report({"load": load.round(2), "bearing": bearing.round(2)}, step=timedelta(minutes=1))
+    page.goto(f"{path.as_uri()}#stream=bearing")
+    expect(page.locator("#headline h2")).to_contain_text("against its expected value")
+    sizes = page.locator(".tile dd:not(.note)").all_text_contents()[:3]
+    assert list(map(float, sizes)) == pytest.approx([3, 3, 3], abs=0.7)
+    expect(page.locator("path.expected")).to_be_visible()
+    page.get_by_text("Distance from expected").click()
+    expect(page.locator("path.expected")).to_have_count(0)
+
+
+def test_a_file_that_runs_backwards_is_not_green(report, page):
     values = (np.random.default_rng(4).standard_normal(300) + 9 * (np.arange(300) < 250)).round(2)
     page.goto(report({"flow": values}, step=timedelta(minutes=1), backwards=True).as_uri())
     expect(page.locator(".warnings")).to_contain_text("the newest row comes first")
