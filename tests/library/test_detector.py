@@ -97,3 +97,16 @@ def test_a_pickle_names_only_the_class_and_one_from_a_later_release_is_refused()
     assert [name for code, name, _ in operations if code.name == "GLOBAL"] == ["shiftwatch.detector Detector"]
     with pytest.raises(ValueError, match="upgrade shiftwatch"):
         detector.__setstate__(detector.__getstate__() | {"format": 99})
+
+
+@pytest.mark.slow
+def test_streams_that_explain_each_other_go_on_alike_after_a_pickle():
+    noise = np.random.default_rng(7).normal(size=(2, 2400))
+    table = {"load": noise[0], "heat": 5 * noise[0] + noise[1] + 4 * (np.arange(2400) > 2200)}
+    detector = Detector(learn=600, explained_by="*")
+    signals = []
+    for start in range(0, 2400, 400):
+        signals += detector.update({name: cells[start : start + 400] for name, cells in table.items()})
+        detector = pickle.loads(pickle.dumps(detector))
+    assert signals == watch(table, learn=600).signals
+    assert any("expected" in signal for signal in signals)
