@@ -1,8 +1,10 @@
 """`shiftwatch.watch`: the command's signals, from whatever holds the readings."""
 
+import itertools
 import json
 import subprocess
 import sys
+import weakref
 from datetime import timedelta
 
 import numpy as np
@@ -12,6 +14,7 @@ import pyarrow as pa
 import pytest
 
 import shiftwatch as library
+from streams.offline.defaults import Lookahead
 
 KEYS = {"chart": "cusum", "arl": 1e4, "baseline": {"learn": 200}}
 
@@ -189,3 +192,20 @@ print(round(shiftwatch.run_length(shiftwatch.design("cusum", arl=1e4).chart).arl
 """
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=False)
     assert (done.stdout, done.stderr) == ("1 1 10000\n", "")
+
+
+@pytest.mark.parametrize("count", [150, 200])
+def test_a_run_that_ends_within_the_baseline_says_that_it_charted_nothing(count):
+    notes = library.watch(np.arange(count) * 5 % 7, **KEYS).notes
+    assert f"nothing was charted, since all {count} readings of 1 stream went to the baseline" in notes[-1]
+
+
+def test_a_batch_that_was_looked_ahead_at_is_not_held_once_it_is_taken():
+    ahead = Lookahead(("a", np.zeros(1)) for _ in range(100))
+    peeked = [weakref.ref(batch) for batch in itertools.islice(ahead.peek(), 3)]
+    batches = iter(ahead)
+    first = next(batches)[1]
+    assert first is peeked[0]()
+    del first
+    assert len(list(itertools.islice(batches, 9))) == 9
+    assert [held() for held in peeked] == [None] * 3
