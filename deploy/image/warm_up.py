@@ -1,7 +1,4 @@
-"""Fill numba's cache with the kernels that a worker uses, by doing a little of all that a worker does.
-
-A kernel is compiled for the types that it is called with, so it has to be called as a worker calls it.
-"""
+"""Fill numba's cache with all the kernels that a worker may use."""
 
 import json
 import pkgutil
@@ -12,26 +9,17 @@ from typing import Any
 
 import msgspec
 import numpy as np
-from aiokafka.record.default_records import DefaultRecordBatchBuilder
 
 import monitors
 from monitors.charts import CHARTS
 from monitors.errors import ChartError
 from monitors.jit import Routine
-from streams.config.kafka import KafkaSettings
 from streams.config.settings import Rules
+from streams.demo.plant import TOPIC
+from streams.demo.warm_up import demo_messages, demo_rules, rehearse
 from streams.formats.columns import Spans
-from streams.formats.messages import decoder
-from streams.kafka.batches import Chunk, Fetch, FetchSplitter
-from streams.pipeline.batch import Tally
 from streams.pipeline.names import Names
-from streams.pipeline.pipeline import Pipeline
-from streams.pipeline.snapshot import Snapshots, restore
-from streams.worker.processor import Processor
-from streams.worker.stored import Manifest
 
-TOPIC = "readings"
-KAFKA = KafkaSettings()
 SOURCES: list[dict[str, Any]] = [
     {"format": "json", "stream": "{sensor}", "value": "value", "drop_duplicates": True},
     {"format": "influx"},
@@ -76,27 +64,10 @@ def messages(format: str) -> Iterator[str]:
             yield from (json.dumps({"sensor": f"pump/{n}", "value": v}) for n, v in (("x", x), ("y", y)))
 
 
-def fetched(records: list[tuple[bytes | None, bytes]]) -> Chunk:
-    """Keys and values, by way of the bytes that a broker would send."""
-    builder = DefaultRecordBatchBuilder(2, 0, False, -1, -1, -1, 1 << 20)
-    for offset, (key, value) in enumerate(records):
-        builder.append(offset, 1000 * offset, key, value, [])
-    return next(FetchSplitter().chunks(Fetch(TOPIC, 0, 0, bytes(builder.build()))))
-
-
 def process(source: dict[str, Any]) -> None:
-    """Messages with keys and without, through the repartition topic, a snapshot and its restoring."""
     tables = [table | {"name": str(i), "false_alarm_every": "30d"} for i, table in enumerate(MONITORS)]
     rules = msgspec.convert({"sources": [source | {"topic": TOPIC}], "monitors": tables}, Rules)
-    decoder(rules.sources[0], rules.wanted)(fetched([]).records)  # an empty batch starts the scanner
-    direct, indirect = (
-        Processor((topic, 0), Pipeline(rules, topic, Tally()), Manifest(offset=0), KAFKA, 1)
-        for topic in (TOPIC, KAFKA.repartition)
-    )
-    for key in (b"pump", None):
-        outcome = direct.process(fetched([(key, text.encode()) for text in messages(source["format"])]))
-        indirect.process(fetched([(None, parcel) for parcel in outcome.parcels.get(0, [])]))
-    restore(Snapshots(direct.pipeline).take(full=True)[1], TOPIC, Tally())
+    rehearse(rules, list(messages(source["format"])))
 
 
 if __name__ == "__main__":
@@ -105,3 +76,4 @@ if __name__ == "__main__":
     Names().ids(Spans.of(b"%d" % number for number in range(5000)))  # enough for the table to grow
     for each in SOURCES:
         process(each)
+    rehearse(demo_rules(), demo_messages())

@@ -8,17 +8,18 @@ streams that depend on it vote: if most read as if it were off, the first of the
 import math
 
 from monitors.explain.records import MEDIUM, NOBODY, SLOW, Record, Tables
-from monitors.explain.terms import GAP
 from monitors.jit import part
 
 #: In sd: a sibling is blamed above the first score and until it falls below the second.
 SUSPICIOUS, CALM = 3.5, 2.5
 #: A stream votes against its named drivers above this score.
-VOTES = 3.0
+VOTES = 2.7
 #: Above this one it is about to raise an alarm, so the others that vote are held for this many readings.
 SURE, HEARING = 4.0, 4
 #: A majority stands for this many readings for each that it has lasted, up to a most.
 STANDS, STANDS_AT_MOST = 4, 1000
+#: A witness is replaced once the others have each had about this many readings without it.
+AWAY = 30
 #: Unless the relation is frozen, the usual size of residuals is followed over this many readings.
 SIZE_MEMORY = 8000
 _LARGEST = 1e6
@@ -53,6 +54,26 @@ def follow_size(relation: Record) -> None:
 
 
 @part
+def _appoint(driver: Record, row: int, voting: bool, against: bool, newly_sure: bool) -> None:
+    """Settle whether this stream is the witness against a driver."""
+    driver.unanswered += voting
+    vacant = driver.witness == NOBODY or driver.unanswered > AWAY * (driver.voters + 1)
+    if newly_sure and (vacant or not (driver.accused or driver.hearing)):
+        # Streams of other assets come later in the same moment, so they are given time to agree.
+        driver.witness, driver.hearing = row, HEARING
+    elif driver.witness == row:
+        driver.accused = max(driver.accused - voting, 0)
+        driver.hearing = max(driver.hearing - 1, 0)
+        if not (against or driver.accused or driver.hearing):
+            driver.witness = NOBODY
+    elif vacant and voting:
+        driver.witness = row if against or driver.accused else NOBODY
+        driver.hearing = 0
+    if voting and (driver.witness == row or driver.witness == NOBODY):
+        driver.unanswered = 0
+
+
+@part
 def vote(tables: Tables, row: int, relation: Record, score: float, voting: bool) -> None:
     """Replace the stream's votes on its named drivers."""
     for i in range(relation.named):
@@ -65,21 +86,7 @@ def vote(tables: Tables, row: int, relation: Record, score: float, voting: bool)
         driver.votes += now - term.vote
         term.voting, term.vote = voting, now
         sure = now != 0 and abs(score) > (VOTES if term.sure else SURE)
-        vacant = driver.witness == NOBODY or relation.time - driver.testified > GAP * relation.pace
-        # Streams of other assets come later in the same moment, so they are given time to agree.
-        if sure and not term.sure and (vacant or not (driver.accused or driver.hearing)):
-            driver.witness, driver.hearing = row, HEARING
-        elif now and vacant:
-            driver.witness = row
-        elif driver.witness == row:
-            driver.accused = max(driver.accused - 1, 0) * voting
-            driver.hearing = max(driver.hearing - 1, 0) * voting
-            if not (now or driver.accused or driver.hearing):
-                driver.witness = NOBODY
-        elif vacant:
-            driver.witness, driver.accused, driver.hearing = NOBODY, 0, 0
-        if driver.witness == row:
-            driver.testified = relation.time
+        _appoint(driver, row, voting, now != 0, sure and not term.sure)
         term.sure = sure
 
 

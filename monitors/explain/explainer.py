@@ -274,6 +274,7 @@ class Explainer:
             return None
         relation["phase"] = records.EXPLAINED if fitted else records.UNEXPLAINED
         relation["hold"] = records.CLEAR
+        relation["time"] = history.times[-1]
         if fitted:
             self._install(row, fitted, drivers)
         expected = fitted.expected if fitted else np.full(len(usable), np.nan)

@@ -133,8 +133,12 @@ def fit(history: Lesson) -> Fitted | None:
     if (tentative and frozen) or (exact and not history.named):
         return None
     expected = np.full(len(usable), np.nan)
+    errors = found.errors * (not exact)
+    if frozen and not exact:
+        # Each stretch has its own error of level, and together they would look like a drift.
+        errors[typical] = residuals * sd / residuals.std()
     if not tentative:
-        expected[settled] = history.values[settled] - found.errors * (not exact)
+        expected[settled] = history.values[settled] - errors
     own = np.array([term.driver for term in terms])
     seen = evidence.drivers[own][:, settled][:, typical]
     last = traces(terms, evidence.drivers, evidence.elapsed, np.arange(len(usable)) == len(usable) - 1)
@@ -191,7 +195,7 @@ def _patience(history: Lesson) -> Floats:
     patience = np.zeros(len(history.stamps))
     ages = history.times - history.stamps
     for driver in np.flatnonzero(np.nan_to_num(ages).any(axis=1)).tolist():
-        intervals = np.diff(history.stamps[driver])
+        intervals = np.diff(history.stamps[driver, ~np.isnan(ages[driver])])
         intervals = np.sort(intervals[intervals > 0])
         if not len(intervals):  # a setting that was sent once
             patience[driver] = np.inf

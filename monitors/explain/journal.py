@@ -61,9 +61,12 @@ def history(tables: Tables, row: int, drivers: Ints) -> Lesson:
     entries = np.empty(relation["count"] + relation["muted"], np.int64)
     newest = int(tables.channels["entry"][relation["channel"]])
     own = journal[entries[_own_entries(journal, newest, row, int(relation["count"]), entries) :]]
-    times = np.maximum.accumulate(own["time"])
+    # A few times may be far ahead or far behind. Those readings meet no drivers.
+    rising = np.maximum.accumulate(own["time"]), np.minimum.accumulate(own["time"][::-1])[::-1].copy()
+    times = max(rising, key=lambda each: np.count_nonzero(each == own["time"]))
     values, stamps = np.full((2, len(drivers), len(own)), np.nan)
     _join(journal, tables.channels["entry"][drivers].astype(np.int64), times, values, stamps)
+    stamps[:, times != own["time"]] = np.nan
     return Lesson(
         times, np.where(own["learner"] & 1, np.nan, own["value"]), values, stamps, int(relation["named"])
     )

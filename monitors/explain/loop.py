@@ -145,8 +145,7 @@ def _is_unlike(term: Record, state: float, fits: bool) -> int:
 def _predict(tables: Tables, row: int, value: float, time: float, muted: bool) -> None:
     """Move the lags on to `time`, and note the residual and what is wrong with the drivers."""
     relation = tables.relations[row]
-    elapsed = max(time - relation.time, 0.0)
-    relation.time += elapsed
+    elapsed, relation.time = abs(time - relation.time), time  # a clock that steps back leaves a gap too
     gap = elapsed > GAP * relation.pace
     fits = relation.trial**2 < 4 * relation.medium_variance and not muted
     total, old, outside, doubt, slowest = 0.0, 0, 0, 0.0, 1.0
@@ -160,7 +159,7 @@ def _predict(tables: Tables, row: int, value: float, time: float, muted: bool) -
             tables.lines[row, relation.cursor] = now
             now = tables.lines[row, (relation.cursor - relation.delay) & LONGEST_DELAY]
         unknown = gap
-        if not time - driver.time <= term.patience:
+        if not abs(time - driver.time) <= term.patience:
             old |= 1 << i
             unknown = True
         elif not (muted or term.low <= now <= term.high) and _is_outside(

@@ -46,7 +46,6 @@ def _record(**fields: str) -> np.dtype[Any]:
 CHANNEL = _record(
     value="f8",
     time="f8",  # NaN until it is heard
-    testified="f8",  # the time of its witness's last reading
     score="f4",  # how far it is from its own expected value, in sd
     entry="i4",  # its latest entry in the journal
     group="i4",  # the first channel of its group
@@ -54,6 +53,7 @@ CHANNEL = _record(
     voters="i4",  # charted streams that name it and depend on it
     votes="i4",  # those that read as if it were too high, less those that read as if it were too low
     witness="i4",  # the relation that voted first, which goes on being charted
+    unanswered="i4",  # the other voters' readings since the witness last had one that counted
     accused="i2",  # the witness's readings for which the last majority still stands
     hearing="i1",  # the witness's readings that are left for the others to vote in
     journalled="i1",  # whether `entry` is its latest reading

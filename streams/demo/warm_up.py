@@ -1,15 +1,69 @@
-"""Compiles the bank into the cache. On a first run the demo does this on a second core while it designs."""
+"""Fills numba's cache by doing a little of all that a worker does. The demo does it on a second core.
 
-import numpy as np
+A kernel is compiled for the types that it is called with, so it has to be called as a worker calls it.
+"""
 
-from streams.config.monitor import Monitor
+import itertools
+import json
+from importlib.resources import as_file, files
+
+from aiokafka.record.default_records import DefaultRecordBatchBuilder
+
+from streams.config.kafka import KafkaSettings
+from streams.config.load import load
 from streams.config.settings import Rules
-from streams.formats.columns import Readings, Spans
-from streams.pipeline.batch import Batch, Tally
+from streams.demo import plant
+from streams.formats.messages import decoder
+from streams.kafka.batches import Chunk, Fetch, FetchSplitter
+from streams.pipeline.batch import Tally
 from streams.pipeline.pipeline import Pipeline
+from streams.pipeline.snapshot import Snapshots, restore
+from streams.worker.processor import Processor
+from streams.worker.stored import Manifest
+
+_KAFKA = KafkaSettings()
+_DEMO_TICKS = plant.HISTORY + 100
+
+
+def rehearse(rules: Rules, messages: list[str], keys: tuple[bytes | None, ...] = (b"pump", None)) -> None:
+    """Send messages on the demo's topic under each key, through the repartition topic and a snapshot."""
+    decoder(rules.sources[0], rules.wanted)(_fetched([]).records)  # an empty batch starts the scanner
+    direct, indirect = (
+        Processor((topic, 0), Pipeline(rules, topic, Tally()), Manifest(offset=0), _KAFKA, 1)
+        for topic in (plant.TOPIC, _KAFKA.repartition)
+    )
+    for key in keys:
+        outcome = direct.process(_fetched([(key, text.encode()) for text in messages]))
+        indirect.process(_fetched([(None, parcel) for parcel in outcome.parcels.get(0, [])]))
+    restore(Snapshots(direct.pipeline).take(full=True)[1], plant.TOPIC, Tally())
+
+
+def demo_rules(monitors: slice = slice(None)) -> Rules:
+    """The demo's source, and some of its monitors."""
+    with as_file(files("streams.demo") / "demo.toml") as path:
+        config = load(path)
+    return Rules(config.source, config.monitor[monitors])
+
+
+def demo_messages() -> list[str]:
+    """Those of the pump that goes wrong, until it has."""
+    ticks = enumerate(itertools.islice(plant.ticks(lambda story: None), _DEMO_TICKS))
+    return [
+        json.dumps(message | {"ts": int(1e12 + 1000 * plant.INTERVAL * tick)})
+        for tick, messages in ticks
+        for message in messages
+        if message["pump"] == plant.FAULTY
+    ]
+
+
+def _fetched(records: list[tuple[bytes | None, bytes]]) -> Chunk:
+    """Keys and values, by way of the bytes that a broker would send."""
+    builder = DefaultRecordBatchBuilder(2, 0, False, -1, -1, -1, 1 << 20)
+    for offset, (key, value) in enumerate(records):
+        builder.append(offset, 1000 * offset, key, value, [])
+    return next(FetchSplitter().chunks(Fetch(plant.TOPIC, 0, 0, bytes(builder.build()))))
+
 
 if __name__ == "__main__":
-    order = np.arange(2000)
-    readings = Readings(Spans.of([b"stream"] * len(order)), np.sin(order**2), order, order)
-    rules = Rules(monitors=(Monitor(name="warm-up", arl=1e6),))
-    Pipeline(rules, "", Tally()).feed(Batch(readings, lambda record: {}, order))
+    # The last monitor only: the demo is meanwhile designing the limits of the others.
+    rehearse(demo_rules(slice(-1, None)), demo_messages(), (b"pump",))

@@ -1,6 +1,7 @@
 """What the image runs, run without Docker."""
 
 import itertools
+import json
 import os
 import re
 import subprocess
@@ -9,7 +10,7 @@ from pathlib import Path
 
 from streams.demo import plant
 from tests.deploy.stack import DEPLOY
-from tests.support.workers import App, reading
+from tests.support.workers import App
 
 TELLING = os.environ | {"NUMBA_DEBUG_CACHE": "1", "PYTHONUNBUFFERED": "1"}
 
@@ -26,7 +27,8 @@ def test_the_warm_up_compiles_every_kernel_that_the_worker_of_compose_calls(brok
 
     topic, config = broker.create_topic(), (DEPLOY / "compose.toml").read_text()
     ticks = enumerate(itertools.islice(plant.ticks(lambda story: None), plant.HISTORY + 600))
-    broker.produce(topic, (reading(*each, ts=1767225600_000 + 200 * n) for n, tick in ticks for each in tick))
+    sent = (each | {"ts": 1767225600_000 + 200 * n} for n, tick in ticks for each in tick)
+    broker.produce(topic, ((each["pump"].encode(), json.dumps(each)) for each in sent))
     with App(broker, tmp_path, config[config.index("[[source]]") :].replace(plant.TOPIC, topic)) as app:
         worker = app.start(env=TELLING)
         app.drain(topic)

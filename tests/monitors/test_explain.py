@@ -39,7 +39,7 @@ class Machine:
                 self.rows[line] = self.explainer.relations
                 self.explainer.add_relation(line, [(d, d) for d in named[line]] if named else [])
 
-    def left(self, lines, muted=False):
+    def left(self, lines, muted=False, clock_error=0):
         """What is left of each reading. A NaN is not sent."""
         lines = np.array(lines, float)
         streams, count = lines.shape
@@ -48,9 +48,10 @@ class Machine:
             np.tile(np.arange(streams), count),
         )
         muted = np.repeat(np.broadcast_to(muted, count), streams)
+        times = (minutes + np.repeat(np.broadcast_to(clock_error, count), streams)) * MINUTE
         self.minute += count
         found = self.explainer.update(
-            Heard(channels, self.rows[channels], lines.T.flatten(), minutes * MINUTE, minutes, muted)
+            Heard(channels, self.rows[channels], lines.T.flatten(), times, minutes, muted)
         )
         self.hindsight += found.learned
         self.suspects = found.suspects.reshape(count, streams).T
@@ -143,6 +144,17 @@ def test_a_driver_that_stops_gives_no_expected_value_until_the_lag_has_caught_up
     left = machine.left([speed[2000:], heat[2000:]])[1]
     assert np.nanmax(np.abs(left)) < 0.45
     assert np.isnan(left[100:]).mean() < 0.1
+
+
+@pytest.mark.parametrize(("rows", "error"), [([0, 1], -3e7), ([2], 5e5), ([1500], 5e5), ([1500], -900)])
+def test_a_wrong_clock_in_a_few_readings_does_no_lasting_harm(rows, error):
+    speed = speeds(3000)
+    heat = lagged(speed / 50, 10) + 0.1 * noise(1, 3000)[0]
+    left = Machine(2, {1: [0]}).left([speed, heat], clock_error=error * np.isin(np.arange(3000), rows))[
+        1, 1000:
+    ]
+    assert np.nanmax(np.abs(left)) < 0.45
+    assert np.isnan(left).mean() < 0.15
 
 
 def test_a_driver_that_reports_only_changes_is_not_old():

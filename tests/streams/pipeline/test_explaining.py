@@ -95,7 +95,7 @@ def test_hard_limits_hold_without_an_expected_value():
     assert alarm.hard_limit
 
 
-@pytest.mark.parametrize("fault", [np.full(1000, -3.0)])
+@pytest.mark.parametrize("fault", [np.full(1000, -3.0), np.linspace(0, -3, 1000)])
 def test_a_failed_thermometer_is_blamed_once_for_all_the_assets(fault):
     tags = pumps(2500, "abcdef")
     tags["site/air"][1500:] += fault
