@@ -57,7 +57,7 @@ def test_any_chart_is_quiet_through_load_and_catches_a_small_fault(chart):
     assert 2500 <= row < 2530
     assert alarm.value == pytest.approx(tags["a/heat"][row])
     assert alarm.expected == pytest.approx(healthy[row], abs=1)
-    assert alarm.estimate["mean"] - alarm.baseline["mean"] == pytest.approx(1, abs=0.7)
+    assert alarm.estimate["mean"] - alarm.baseline["mean"] == pytest.approx(1, abs=0.5)
     assert json.loads(alarm.encode())["expected"] == alarm.expected
     assert "expected" in alarm.summary
     assert "explained by the square of 'a/speed' (lag 7" in said(log)
