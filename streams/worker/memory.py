@@ -4,6 +4,7 @@ Each stream is reckoned at the most that it can ever take, so no input and no re
 number is logged with the rules: which streams get a place then depends on nothing but the log.
 """
 
+import math
 from bisect import bisect_right
 from collections.abc import Callable
 
@@ -26,7 +27,16 @@ def _lane_bytes(lane: Lane, name: int) -> int:
     monitor, bank = lane.monitor, lane.bank
     names = 1 + len(monitor.fields) + 2 * bool(monitor.baseline_per)
     registers = sum(8 * register.cells.shape[1] + name for register in lane.registers.values())
-    return 8 * (bank.layout.width + bank.baseline.scratch) + names * name + registers
+    return 8 * (bank.layout.width + bank.baseline.scratch) + names * name + registers + _relation_bytes(lane)
+
+
+def _relation_bytes(lane: Lane) -> int:
+    """With `explained_by`: a line of each table, and what a stream and its drivers send while it learns."""
+    if lane.explaining is None:
+        return 0
+    explainer = lane.explaining.explainer
+    lines = sum(table.itemsize * math.prod(table.shape[1:]) for table in explainer.tables)
+    return lines + explainer.tables.journal.itemsize * explainer.learn * (1 + len(lane.monitor.drivers))
 
 
 def _reckoner(rules: Rules) -> Callable[[int], int]:

@@ -47,8 +47,9 @@ def test_an_upgrade_with_a_kill_in_the_middle_loses_and_invents_nothing(release,
         feeder = traffic.Feeder(broker, topic, seed=3, rate=600)
         feeder.start()
         try:
-            wait_for(lambda: old.metric("streams", monitor="auto", state="learning"), "a learning stream")
-            wait_for(lambda: old.metric("readings_total") > 15_000, "baselines to be learned", 300)
+            # The first run of the release compiles its kernels.
+            wait_for(lambda: time.sleep(1) or old.metric("readings_total") > 15_000, "baselines", 600)
+            assert old.metric("streams", monitor="auto", state="learning")
             for order in (["relearn", app.config, "*5"], ["pause", app.config, "*7", "--for", "30s"]):
                 subprocess.run([old.process.args[0], "-m", "streams", *order], cwd=release, check=True)
             old.kill()

@@ -24,6 +24,7 @@ def test_the_cap_is_shared_among_partitions_and_monitors_and_only_ever_lowers_th
     one = streams(cap + monitor(GIVEN), 1)
     assert streams(cap + monitor(GIVEN), 4) == one // 4
     assert streams(cap + monitor(GIVEN) + monitor(GIVEN, name="n"), 1) < one
+    assert streams(cap + monitor('explained_by = ["load"]', chart="auto"), 1) < streams(cap + AUTO, 1) / 2
     assert streams(cap + "streams_per_partition = 7\n" + monitor(GIVEN), 1) == 7
     assert streams(monitor(GIVEN), 1000) == 250_000
     with pytest.raises(UserError, match="for even one stream each"):
