@@ -55,6 +55,7 @@ def _surprises(tail, values, found):
             peaks.end_block(cells(tail, 0), True, True)
 
 
+@pytest.mark.slow
 def test_a_surprise_is_the_logarithm_of_a_return_period():
     values = 1 + np.random.default_rng(0).pareto(4, (100, 20_000))
     found = np.zeros_like(values)
@@ -64,6 +65,7 @@ def test_a_surprise_is_the_logarithm_of_a_return_period():
 
 
 @pytest.mark.parametrize("law", LAWS)
+@pytest.mark.slow
 def test_textbook_streams_earn_exact_limits_keep_them_and_keep_the_budget(law):
     bank = adaptive_bank(50, arl=1000, learn=2000)
     feed(bank, LAWS[law](noise(50, 10_000)))
@@ -83,6 +85,7 @@ def test_a_lasting_shift_of_a_textbook_stream_is_one_alarm_and_costs_it_nothing(
     assert limits(bank) == ["exact"]
 
 
+@pytest.mark.slow
 def test_an_irregular_stream_learns_its_limits_says_so_and_keeps_its_budget():
     values = server(20, 21_000)
     new = adaptive_bank(20, 1e5, feedback=True)
@@ -101,12 +104,14 @@ def test_a_stream_that_turns_irregular_forfeits_its_exact_limits():
     assert any("has not stayed regular" in note for note in bank.describe(0)["notes"])
 
 
+@pytest.mark.slow
 def test_a_ramp_under_a_swing_is_caught_unless_the_level_is_free():
     values = stepped(server(30, 6000), np.arange(1000) * 0.004, 5000)
     assert np.isfinite(delays(adaptive_bank(30, 1e4), values, 5000)).mean() >= 0.9
     assert np.isfinite(delays(adaptive_bank(30, 1e4, level="free"), values, 5000)).mean() <= 0.3
 
 
+@pytest.mark.slow
 def test_one_fault_does_not_hide_the_next():
     values = stepped(stepped(server(30, 7400), 6, 5000, 5200), 6, 7000, 7200)
     first, second = (delays(adaptive_bank(30, 1e5, feedback=True), values, at) <= 200 for at in (5000, 7000))
@@ -147,6 +152,7 @@ def test_a_stuck_irregular_sensor_is_in_alarm_until_it_moves():
     assert alarm.reading < 5200 < 8000 <= clear.reading
 
 
+@pytest.mark.slow
 def test_the_step_that_is_stated_for_learned_limits_is_about_the_smallest_that_is_caught():
     values, caught = server(30, 5200), []
     for factor in (0.5, 1.5):
@@ -164,6 +170,7 @@ def test_restarts_do_not_repeat_a_learned_alarm_at_every_reading():
     assert 1 <= len(found) <= 4
 
 
+@pytest.mark.slow
 def test_an_expected_value_shows_a_step_that_the_swing_hides():
     load = server(30, 5200)
     values = stepped(load + 0.05 * server(30, 5200, 7), 0.7, 5000)
@@ -202,6 +209,7 @@ def test_a_given_baseline_keeps_exact_limits_whatever_comes():
     assert limits(bank) == ["exact"]
 
 
+@pytest.mark.slow
 def test_coarse_sensors_do_not_share_their_ties():
     """The sensors read alike after their baselines, so only the noise that breaks ties can part them."""
     values = noise(20, 6000).round()
@@ -220,6 +228,7 @@ def test_coarse_sensors_do_not_share_their_ties():
 
 @pytest.mark.parametrize("learn", [20, 400])
 @pytest.mark.parametrize("explainers", [None, "siblings", "drivers"])
+@pytest.mark.slow
 def test_awkward_streams_stay_finite_and_no_fit_depends_on_another(learn, explainers):
     values = awkward(learn + 1200)
     expected = np.where(np.arange(learn + 1200) % 7, np.roll(values, 1, axis=0), np.nan)
@@ -237,7 +246,7 @@ def test_awkward_streams_stay_finite_and_no_fit_depends_on_another(learn, explai
         assert run(slice(stream, stream + 1)).model(0).tobytes() == together.model(stream).tobytes()
 
 
-@pytest.mark.parametrize("batch", [7, 999])
+@pytest.mark.parametrize("batch", [pytest.param(7, marks=pytest.mark.slow), 999])
 def test_saving_and_restoring_between_batches_changes_nothing(batch):
     expected = server(2, 4500, 5)
     values = stepped(expected + np.vstack([server(1, 4500), wandering(1, 4500).round()]), 9, 2400, 2900)
