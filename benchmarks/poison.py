@@ -14,7 +14,7 @@ from tests.support.kafka import Broker
 from tests.support.workers import ROOT, App, reading, readings
 
 #: The container's limit is meant to be this many MB, and so many times `limits.memory_mb`.
-_FIXED, _COPIES = 700, 2.5
+_FIXED, _COPIES = 700, 3.5
 _ONE_BATCH = {
     "compression.type": "zstd",
     "linger.ms": 1000,

@@ -12,9 +12,9 @@ data:
     [web]
     host = "0.0.0.0"
 
-    # The container's limit must be 700 MB + 2.5 times this.
+    # The container's limit must be 700 MB + 3.5 times this.
     [limits]
-    memory_mb = 500
+    memory_mb = 400
 
     [[source]]
     topic = "plant.sensors"

@@ -6,7 +6,8 @@ from monitors.arrays import Ints
 from monitors.bank import Event
 from streams.pipeline.lane import Lane
 
-_COPY_AT_ONCE = 50_000
+#: Streams are copied about this many bytes at a time, so that a copy needs little more room than its result.
+_COPY_AT_ONCE = 8 << 20
 
 
 def copy_joins(old: Lane, new: Lane, fields: tuple[str, ...], used_since: float = 0.0) -> None:
@@ -20,8 +21,9 @@ def copy_joins(old: Lane, new: Lane, fields: tuple[str, ...], used_since: float 
 
 def copy(old: Lane, rows: Ints, new: Lane) -> None:
     """Put `rows` into the empty `new`, which has the same settings."""
-    for start in range(0, len(rows), _COPY_AT_ONCE):
-        some = rows[start : start + _COPY_AT_ONCE]
+    step = max(1, _COPY_AT_ONCE // (8 * (old.bank.layout.width + old.bank.baseline.scratch)))
+    for start in range(0, len(rows), step):
+        some = rows[start : start + step]
         new.load(old.roster.spans(some), old.bank.save(some))
     new.heard[: len(rows)] = old.heard[rows]
     new.bank.trace = old.bank.trace.carried(rows)
