@@ -166,11 +166,10 @@ class _Reader:
         if self._layout.is_subgroup:
             grid.count(grid.keep & ~grid.keep.all(axis=0), "incomplete_subgroup", "its row lacks a part")
         row, column = np.nonzero(grid.keep.T)
+        moments = times[column, row] if self._layout.own_times else times[0][row]
         streams = as_spans(names).take(column * len(rows) + row if self._layout.stream else column)
         context = {name: _context(rows, at, row) for name, at in self._layout.context.items()}
-        return Readings(
-            streams, values.T[grid.keep.T], times.T[grid.keep.T], row + grid.first, context, grid.rejects()
-        )
+        return Readings(streams, values.T[grid.keep.T], moments, row + grid.first, context, grid.rejects())
 
     def _read_names(self, grid: Grid) -> Column:
         parts = {at: tidied(grid.rows.columns[at]) for at in self._layout.stream}
