@@ -122,6 +122,10 @@ class _Fit:
 
     def detectable(self) -> float | None:
         """Add steps to the history's first component, and bisect on their size. None if none is caught."""
+        if not self.bank.baseline.is_level(self.model):  # a step in a total is no change in its rate
+            self._begin(self.model, self.raised)
+            known: float | None = self.bank.describe(0)["detectable"]
+            return known
         sd = self.model[self.bank.layout.dims]
         states, places = self._quiet_places()
         if sd == 0 or not len(places):

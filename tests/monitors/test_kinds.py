@@ -7,6 +7,7 @@ import msgspec
 import numpy as np
 import pytest
 
+from monitors.detector.backtest import History
 from monitors.detector.blueprint import blueprint_of
 from monitors.detector.detectors import Detectors
 from monitors.detector.settings import DetectorSettings
@@ -381,6 +382,14 @@ def test_awkward_baselines_give_finite_signals(kind):
             assert np.isfinite([*alarm.baseline.mean, *alarm.change.estimate.mean]).all(), said(alarm)
             assert "nan" not in said(alarm)
         assert all("nan" not in notes(bank, stream) for stream in range(len(bank)))
+
+
+def test_a_counter_is_calibrated_as_a_rate_and_goes_on_from_any_time():
+    total, times, bank = np.cumsum(10 + noise(1, 3000)[0]), every(60, 3000), detectors()
+    found = bank.blueprint.calibrate(History(total[:, None], times, np.zeros(3000)))
+    assert 0.3 < found.detectable < 1
+    bank.resume(np.array([0]), found.model[None], np.array([found.raised]), np.array([found.interval]))
+    assert (feed(bank, total, times), bank.left_out["late"]) == ([], 0)
 
 
 def test_version_1_recognises_nothing_and_what_cannot_be_pinned_is_refused():

@@ -11,9 +11,10 @@ import numpy as np
 from monitors.arrays import Floats
 from monitors.baseline import base
 from monitors.baseline.base import AFTER_GAP
-from monitors.baseline.kinds import pattern
+from monitors.baseline.kinds import pattern, states
 from monitors.baseline.kinds.angle import DEGREES, across_north, unwrapped, whole_turns
 from monitors.baseline.kinds.cells import (
+    ANCHOR,
     ANCHOR_AT,
     ANGLE,
     CHARTED,
@@ -96,6 +97,16 @@ def _is_due_to_rest(model: Cells, table: Cells, value: float, expected: float) -
 
 
 @part
+def _start_afresh(model: Cells, table: Cells) -> None:
+    """A model that meets a stream's first reading was learned from a history, whose last one is no guide."""
+    model[LATEST] = math.nan
+    if model[KIND] == COUNTER:
+        model[ANCHOR] = model[ORIGIN] = math.nan
+    if model[KIND] == STATE:
+        table[states.CURRENT], table[states.AT] = -1, math.nan
+
+
+@part
 def _bound_plain(model: Cells) -> None:
     """Note which readings would need nothing done to them, if they came next and on time."""
     above, below = -FIRST_CODE, FIRST_CODE
@@ -126,6 +137,8 @@ def prepare(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, time
 def transform(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, time: float, flags: int) -> int:
     model[PLAIN_BELOW] = -math.inf
     inner, table = cells(model, INNER), cells(model, int(constants[TABLE_AT]))
+    if index == 0:
+        _start_afresh(model, table)
     before, repeat = model[CHARTED], x[0] == model[PREVIOUS]
     was, flags = model[PREVIOUS], flags | AFTER_GAP * ((model[CODED] > 0) | (model[RESTING] < 0))
     value = _measure(model, x[0], time)
