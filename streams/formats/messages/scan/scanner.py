@@ -77,7 +77,8 @@ class Scanner:
         used = e.EXTRAS + len(plan.extras) * e.EXTRA_SIZE
         columns, numbers = self._work.columns[:used, :count].copy(), self._work.values[:count].copy()
         names = self._work.names[: columns[e.NAME_END, -1] if count else 0].tobytes()
-        if len(words := np.flatnonzero(columns[e.FLAGS] >= e.WORD)):
+        if columns[e.FLAGS].max(initial=0) >= e.WORD:
+            words = np.flatnonzero(columns[e.FLAGS] >= e.WORD)
             kept = self._code_words(text, words, columns, numbers, names, unsure)
             columns, numbers = (
                 (columns, numbers) if kept.all() else (columns.compress(kept, 1), numbers[kept])
@@ -93,7 +94,8 @@ class Scanner:
         around = text, keys.data, _plain(keys.start), _plain(keys.end), _plain(records.times)
         first, count, tape = 0, 0, work.tape
         while True:  # at least once, so that an empty batch serves to compile the kernels
-            rows = np.full((len(tape) // 2, t.SLOTS + len(plan.paths)), t.NONE)
+            rows = np.empty((len(tape) // 2, t.SLOTS + len(plan.paths)), np.int64)
+            rows.view(np.int8).fill(t.NONE)  # the same bits, in a fraction of the time
             scratch = tape, rows, np.zeros(t.SEEN, np.int64)
             after, filled = tokenize(*messages, first, plan.paths, plan.settings[ITEMS], *scratch, unsure)
             inputs = *around, tape, rows[:filled], *plan[1:]
