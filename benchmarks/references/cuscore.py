@@ -17,8 +17,8 @@ from monitors.charts.cuscore_signal import CuscoreRamp
 from monitors.design.simulated import simulated_curve
 from monitors.runlength.arma import Arma
 from monitors.runlength.process import Process
+from monitors.runlength.sampler import Sampler
 from monitors.runlength.simulation import simulate
-from monitors.runlength.source import Source
 
 Figure = float | tuple[float, float]
 
@@ -86,13 +86,13 @@ def _late_ramp(row: dict[str, Any]) -> Figure:
     times = np.arange(1.0, 5 * lead)
 
     class Restarting(CuscoreRamp, frozen=True, kw_only=True):
-        def source(self, process: Process) -> Source:
+        def source(self, process: Process) -> Sampler:
             source = super().source(process)
             source.lead = lead
             return source
 
     class OnTime(CuscoreLinear, frozen=True, kw_only=True):
-        def source(self, process: Process) -> Source:
+        def source(self, process: Process) -> Sampler:
             source = ReplayedSource(process, times, slope * (times - lead).clip(0), 1.0)
             source.lead = lead
             return source

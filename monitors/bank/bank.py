@@ -113,7 +113,7 @@ class Bank:
         order = np.arange(len(batch.streams))
         events: list[Event] = []
         while len(order):
-            out = loop.Findings(
+            out = loop.Outcomes(
                 np.zeros(loop.TALLY_CELLS), self._events, np.empty_like(order), np.empty_like(order)
             )
             shared, scratch = self.plans.shared(self.baseline), self._scratch

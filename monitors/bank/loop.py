@@ -48,7 +48,7 @@ from monitors.words import FIRST_CODE
 MOST_EVENTS_A_READING = 4
 AHEAD = 8
 
-# The cells of `Findings.tally`.
+# The cells of `Outcomes.tally`.
 EVENTS = 0
 DEFERRED = 1
 FILLED = 2
@@ -99,7 +99,7 @@ class Columns(NamedTuple):
     groups: Floats
 
 
-class Findings(NamedTuple):
+class Outcomes(NamedTuple):
     """`deferred` lists the readings whose stream waits for its fit or for room, and `filled` those to fit."""
 
     tally: Floats
@@ -141,7 +141,7 @@ def _settle(at: Layout, row: Cells, limits: Cells) -> bool:
 
 
 @part
-def _report(at: Layout, row: Cells, out: Findings, position: int, kind: int, track: int) -> None:
+def _report(at: Layout, row: Cells, out: Outcomes, position: int, kind: int, track: int) -> None:
     event = cells(out.events, int(out.tally[EVENTS]) * (ROW + at.width))
     out.tally[EVENTS] += 1
     event[POSITION], event[KIND], event[TRACK] = position, kind, track
@@ -150,7 +150,7 @@ def _report(at: Layout, row: Cells, out: Findings, position: int, kind: int, tra
 
 
 @part
-def _judge(at: Layout, shared: Shared, row: Cells, out: Findings, position: int) -> None:
+def _judge(at: Layout, shared: Shared, row: Cells, out: Outcomes, position: int) -> None:
     line = int(row[GRADE]) * at.tracks
     limits, starts, sides = cells(shared.limits, line), cells(shared.starts, line), cells(shared.sides, 0)
     held = int(row[OPEN]) - 1
@@ -190,7 +190,7 @@ def run(
     trace: Trace,
     batch: Columns,
     order: Ints,
-    out: Findings,
+    out: Outcomes,
 ) -> int:
     """Take the readings at the positions in `order`. Returns how many, which is fewer if `out` fills."""
     streams, values, times, arrivals, groups = batch

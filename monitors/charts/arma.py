@@ -27,7 +27,7 @@ from monitors.runlength.arma import Arma, Terms, terms
 from monitors.runlength.page import SIGNS
 from monitors.runlength.process import Process
 from monitors.runlength.result import RunLength, Start
-from monitors.runlength.source import Source
+from monitors.runlength.sampler import Sampler
 
 MAX_GAP = 100_000
 
@@ -61,8 +61,8 @@ class ArmaChart(Chart, frozen=True, kw_only=True):
         tracks = tuple(dataclasses.replace(track, unit=unit) for track in plain.tracks)
         return dataclasses.replace(plain, tracks=tracks, skip=self.gap, ragged=False)
 
-    def source(self, process: Process) -> Source:
-        return Source(self._own(process), 1, self.readings)
+    def source(self, process: Process) -> Sampler:
+        return Sampler(self._own(process), 1, self.readings)
 
     def exact(self, process: Process, start: Start) -> RunLength | None:
         """That of the plain chart, if the gap is so long that subgroups are independent."""

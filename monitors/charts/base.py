@@ -10,7 +10,7 @@ from monitors.charts.panels import Panel
 from monitors.jit import Routine
 from monitors.runlength.process import Process
 from monitors.runlength.result import RunLength, Start
-from monitors.runlength.source import Source, moved
+from monitors.runlength.sampler import Sampler, moved
 
 Side = Literal["mean_up", "mean_down", "spread_up", "spread_down", "joint"]
 Sides = Literal["two", "upper", "lower"]
@@ -125,9 +125,9 @@ class Chart(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
         """
         return moved(noise, process)
 
-    def source(self, process: Process) -> Source:
+    def source(self, process: Process) -> Sampler:
         """For simulation: the maker of streams. Override it where the chart's own model has memory."""
-        return Source(process, self.program().dims, self.readings)
+        return Sampler(process, self.program().dims, self.readings)
 
     def extrapolated(self, process: Process, start: Start) -> RunLength | None:
         """A run length too long to simulate, from shorter ones and a known tail. None if there is none."""

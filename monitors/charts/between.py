@@ -22,7 +22,7 @@ from monitors.runlength.laws import Gamma, scalar_shift
 from monitors.runlength.page import SIGNS, page_run_length
 from monitors.runlength.process import Process
 from monitors.runlength.result import RunLength, Start
-from monitors.runlength.source import Source
+from monitors.runlength.sampler import Sampler
 
 SIGN, K = range(2)
 
@@ -68,8 +68,8 @@ class Between(Chart, frozen=True, kw_only=True):
         gaps = -logs if law.shape == 1 else special.gammainccinv(law.shape, np.exp(np.maximum(logs, -700)))
         return np.stack([gaps * law.scale, np.ones_like(gaps)], axis=-1)
 
-    def source(self, process: Process) -> Source:
-        return Source(process, 1, self.readings)
+    def source(self, process: Process) -> Sampler:
+        return Sampler(process, 1, self.readings)
 
     def exact(self, process: Process, start: Start) -> RunLength | None:
         if not process.independent or process.noise != "normal":

@@ -14,7 +14,7 @@ from monitors.errors import ChartError
 from monitors.runlength.counts import CountLaw
 from monitors.runlength.laws import scalar_shift
 from monitors.runlength.process import Process
-from monitors.runlength.source import Source
+from monitors.runlength.sampler import Sampler
 
 #: The largest mean count, and ratio of standard deviations, for which a law is tabulated.
 LARGEST_MEAN, LARGEST_SCALE = 1e9, 30.0
@@ -78,8 +78,8 @@ class CountChart(Chart, frozen=True, kw_only=True):
         sent[..., COUNT] = counts
         return sent
 
-    def source(self, process: Process) -> Source:
-        return Source(process, 1, self.readings)
+    def source(self, process: Process) -> Sampler:
+        return Sampler(process, 1, self.readings)
 
     def panels(self, samples: Floats, model: Floats, sizes: Floats | None = None) -> tuple[Panel, ...]:
         """Counts about their mean, or rates if each has its own size. A sum sets no limit on one count."""

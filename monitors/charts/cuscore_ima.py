@@ -15,7 +15,7 @@ from monitors.charts.cuscore import Cuscore, accumulate
 from monitors.jit import Cells, Routine, named
 from monitors.runlength.arma import check_stable, terms
 from monitors.runlength.process import Process
-from monitors.runlength.source import Block, Source, colour
+from monitors.runlength.sampler import Block, Sampler, colour
 
 # The memory: how many readings have seeded it, then the last two readings, residuals and detectors.
 SEEDED, READING, RESIDUAL, DETECTOR = 1, 2, 4, 6
@@ -57,7 +57,7 @@ def step(constants: Cells, state: Cells, sample: Cells, n: int, index: int) -> N
     state[DETECTOR], state[DETECTOR + 1] = first * x1 + second * x2 - a, x1
 
 
-class ImaSource(Source):
+class ImaSource(Sampler):
     """An IMA series. Its memory follows that of the shocks."""
 
     def __init__(self, process: Process, theta: Floats, sigma: float) -> None:
@@ -97,5 +97,5 @@ class CuscoreIma(Cuscore, frozen=True, kw_only=True):
         constants = ImaConstants(self.delta.size, self.sigma, *pairs.flat)
         return Program(step, constants, self.tracks(), memory=MEMORY, takes="raw", calm=CALM)
 
-    def source(self, process: Process) -> Source:
+    def source(self, process: Process) -> Sampler:
         return ImaSource(process, self.before + self.moved(process), self.sigma)

@@ -20,7 +20,7 @@ from monitors.jit import Cells, Routine, cells, kernel, named
 from monitors.runlength.arma import Terms, terms
 from monitors.runlength.process import Process
 from monitors.runlength.result import RunLength, Start
-from monitors.runlength.source import Block, Source
+from monitors.runlength.sampler import Block, Sampler
 
 MAX_TERMS = 20
 MAX_WARM_UP = 100_000
@@ -29,14 +29,14 @@ COLLINEAR = 1e-9
 
 
 class LinearConstants(NamedTuple):
-    """A `Term` follows for each."""
+    """A `Regressor` follows for each."""
 
     terms: float
     intercept: float
     sigma: float
 
 
-class Term(NamedTuple):
+class Regressor(NamedTuple):
     theta0: float
     delta: float
     watched: float
@@ -53,7 +53,7 @@ class RecursiveConstants(NamedTuple):
     limit: float
 
 
-_TERMS, _TERM = len(LinearConstants._fields), len(Term._fields)
+_TERMS, _TERM = len(LinearConstants._fields), len(Regressor._fields)
 
 
 @Routine
@@ -63,7 +63,7 @@ def linear_step(constants: Cells, state: Cells, sample: Cells, n: int, index: in
     residual, u, part = sample[0], 0.0, 0.0
     for term in range(count):
         x = 1.0 if term < intercept else sample[1 + term - intercept]
-        weights = named(Term, cells(constants, _TERMS + _TERM * term))
+        weights = named(Regressor, cells(constants, _TERMS + _TERM * term))
         residual -= weights.theta0 * x
         u += weights.delta * x
         part += weights.watched * x
@@ -111,7 +111,7 @@ def recursive_step(constants: Cells, state: Cells, sample: Cells, n: int, index:
         page_update(state, 0, tracks, sign * row[count] / sigma, k)
 
 
-class ReplayedSource(Source):
+class ReplayedSource(Sampler):
     """Rows of regressors in rotation, each with its mean response plus noise."""
 
     def __init__(self, process: Process, rows: Floats, means: Floats, sigma: float) -> None:
@@ -124,7 +124,7 @@ class ReplayedSource(Source):
         return readings
 
 
-class RandomRegressorSource(Source):
+class RandomRegressorSource(Sampler):
     """Standard normal regressors, and a response that does not depend on them."""
 
     def __init__(self, process: Process, regressors: int, sigma: float, lead: int) -> None:
@@ -175,7 +175,7 @@ class CuscoreLinear(Periodic, frozen=True, kw_only=True):
         dims = 1 + self.delta.size - self.intercept
         return Program(linear_step, constants, self.tracks(), dims=dims, takes="raw")
 
-    def source(self, process: Process) -> Source:
+    def source(self, process: Process) -> Sampler:
         detectors = self.detectors()
         means = detectors @ (self.before + self.moved(process))
         return ReplayedSource(process, detectors[:, int(self.intercept) :], means, self.sigma)
@@ -224,7 +224,7 @@ class CuscoreRecursive(Chart, frozen=True, kw_only=True):
             recursive_step, constants, tracks, memory, dims=self.dims, takes="raw", warm_up=self.warm_up
         )
 
-    def source(self, process: Process) -> Source:
+    def source(self, process: Process) -> Sampler:
         return RandomRegressorSource(process, self.dims - 1, self.sigma, max(self.warm_up, self._terms))
 
     def exact(self, process: Process, start: Start) -> RunLength | None:

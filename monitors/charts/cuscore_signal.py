@@ -19,7 +19,7 @@ from monitors.jit import Cells, Routine, named
 from monitors.runlength.cuscore import ramp
 from monitors.runlength.process import Process
 from monitors.runlength.result import RunLength, Start
-from monitors.runlength.source import Block, Source
+from monitors.runlength.sampler import Block, Sampler
 
 MAX_PERIOD = 1e9
 #: A longer period is not tabulated for an exact run length.
@@ -69,7 +69,7 @@ def wave_step(constants: Cells, state: Cells, sample: Cells, n: int, index: int)
     accumulate(state, residual, u, part)
 
 
-class SignalSource(Source):
+class SignalSource(Sampler):
     """Noise around `signal(t, age)`, where `age` counts readings since the change, from 1."""
 
     def __init__(self, process: Process, signal: Callable[[Floats, Floats], Floats]) -> None:
@@ -112,7 +112,7 @@ class CuscoreRamp(Cuscore, frozen=True, kw_only=True):
         side = self.tracks("mean_up" if self.delta[0] > 0 else "mean_down")
         return Program(ramp_step, SignalConstants(self.before[0], self.delta[0], self.limit), side, memory=1)
 
-    def source(self, process: Process) -> Source:
+    def source(self, process: Process) -> Sampler:
         usual, extra = self.before, self.moved(process)
         return SignalSource(process, lambda t, age: usual * t + extra * age)
 
@@ -138,7 +138,7 @@ class CuscoreSine(Periodic, frozen=True, kw_only=True):
         pairs[:, -self.delta.size :] = self.before, self.delta, self.part
         return Program(wave_step, WaveConstants(self.period, *pairs.flat), self.tracks())
 
-    def source(self, process: Process) -> Source:
+    def source(self, process: Process) -> Sampler:
         theta = self.before + self.moved(process)
         return SignalSource(process, lambda t, age: self._waves(t) @ theta)
 

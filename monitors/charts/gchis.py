@@ -25,7 +25,7 @@ from monitors.runlength.bands import chi_square_bands, folded, signed_bands
 from monitors.runlength.lattice import Lattice, fraction, lattice_limit, walk
 from monitors.runlength.process import Process
 from monitors.runlength.result import RunLength, Start
-from monitors.runlength.source import Source
+from monitors.runlength.sampler import Sampler
 
 
 class GchisRule(NamedTuple):
@@ -125,7 +125,7 @@ class GCHIS(Gauged, frozen=True, kw_only=True):
         edges = np.cumsum(self.law(self.gauges, process))[:2]
         return np.array(self._scores(), dtype=float)[np.searchsorted(edges, ndtr(noise))]
 
-    def source(self, process: Process) -> Source:
+    def source(self, process: Process) -> Sampler:
         if self.scores and process != replace(Process(), shift=process.shift, scale=process.scale):
             raise ChartError(
                 f"{self.name}: for other noise or memory, leave out scores; the run length is equal"

@@ -19,7 +19,7 @@ from monitors.runlength.ladder import Ladder
 from monitors.runlength.mixture import Mixture
 from monitors.runlength.process import Process
 from monitors.runlength.result import RunLength, Start
-from monitors.runlength.source import Block, Source
+from monitors.runlength.sampler import Block, Sampler
 
 ESTIMATES = 1000
 
@@ -53,7 +53,7 @@ class GTSQ(GCHIS, frozen=True, kw_only=True):
             chains = [lattice.chain(law, first) for law, first in zip(laws, firsts, strict=True)]
         return Mixture(chains, f"markov chains on {ESTIMATES} simulated covariance estimates")
 
-    def source(self, process: Process) -> Source:
+    def source(self, process: Process) -> Sampler:
         return _Estimating(process, self.dims, self.reference)
 
     @classmethod
@@ -104,7 +104,7 @@ class GTSQ(GCHIS, frozen=True, kw_only=True):
         return quadratic_form_bands(np.array(self.gauges) / process.scale**2, 1 / variances, offsets)
 
 
-class _Estimating(Source):
+class _Estimating(Sampler):
     """Gives each stream an estimate of its own, and whitens the stream's readings by it."""
 
     def __init__(self, process: Process, dims: int, reference: int) -> None:

@@ -16,7 +16,7 @@ from monitors.design.search import IN_CONTROL, in_control_arl
 from monitors.errors import ChartError
 from monitors.runlength.estimated import Estimates, arl_quantile, mean_arl
 from monitors.runlength.process import Process
-from monitors.runlength.source import Source
+from monitors.runlength.sampler import Sampler
 
 MAX_NOMINAL = 1e25
 #: How far the ARL that is promised may exceed the budget: little, unless it comes from rough solutions.
@@ -90,7 +90,7 @@ def _check_model(chart: Chart) -> None:
     plain = np.allclose(chart.readings(noise, Process(scale=2.0)), 2 * noise)
     source = chart.source(IN_CONTROL)
     if not (
-        plain and type(source) is Source and source.process.independent and chart.nearly_exact(IN_CONTROL)
+        plain and type(source) is Sampler and source.process.independent and chart.nearly_exact(IN_CONTROL)
     ):
         raise ChartError(
             f"{chart.name} cannot allow for a learned baseline: that needs an exact run length "

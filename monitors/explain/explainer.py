@@ -41,7 +41,7 @@ class Explained(NamedTuple):
     learned: list[Hindsight]
 
 
-class Piece(NamedTuple):
+class StoredLines(NamedTuple):
     """Some lines of one table, as they are stored."""
 
     table: str
@@ -189,7 +189,7 @@ class Explainer:
         terms["otherwise"][named] = numbers[terms["otherwise"][named]]
         return kept
 
-    def save(self, *, full: bool) -> Iterator[Piece]:
+    def save(self, *, full: bool) -> Iterator[StoredLines]:
         """All the state, or what has changed since the last call. Channels are small, and all are given."""
         changed = np.arange(self.relations) if full else np.flatnonzero(self._changed)
         wanted = dict.fromkeys(_BY_RELATION, changed) | {
@@ -203,9 +203,9 @@ class Explainer:
             for start in range(0, len(rows), step):
                 some = rows[start : start + step]
                 # The bytes of each field go together, which compresses best.
-                yield Piece(name, some, _as_bytes(table)[some].tobytes(order="F"))
+                yield StoredLines(name, some, _as_bytes(table)[some].tobytes(order="F"))
 
-    def load(self, piece: Piece) -> None:
+    def load(self, piece: StoredLines) -> None:
         """Put back what `save` gave."""
         size = int(piece.rows.max()) + 1
         self._resize("relations" if piece.table in _BY_RELATION else piece.table, size)

@@ -31,7 +31,7 @@ def _node_count(span: float, sd: float) -> int:
     return 8 * math.ceil((1.6 * span / sd + 12) / 8)
 
 
-class _Grid:
+class _Nodes:
     """The atom at 0, then `count` nodes on (0, span)."""
 
     def __init__(self, span: float, count: int) -> None:
@@ -106,7 +106,7 @@ def periodic(means: Floats, sds: Floats, limit: float) -> RunLength | None:
     count = _node_count(limit, sds[moving].min())
     if count > MAX_NODES or sds.size * (count + 100) ** 3 > MAX_PRODUCT:
         return None
-    grid = _Grid(limit, count)
+    grid = _Nodes(limit, count)
     product, gone = np.eye(count + 1), np.zeros(count + 1)
     alive = np.empty((count + 1, sds.size))
     for step in range(sds.size):
@@ -133,7 +133,7 @@ def ramp(slope: float, scale: float, limit: float) -> RunLength | None:
         count = _node_count(span, scale * u)
         if len(fates) == MAX_AGES or count > MAX_NODES:
             return None
-        grid = _Grid(span, count)
+        grid = _Nodes(span, count)
         moves, exits = grid.moves(points, -u * u / 2, scale * u, limit)
         after, signals = mass @ moves, float(mass @ exits)
         goes_on = float(after[1:].sum())

@@ -6,7 +6,7 @@ from monitors.arrays import Bools, Floats, Ints
 from monitors.charts.base import Program
 from monitors.errors import ChartError
 from monitors.jit import call, cells, kernel
-from monitors.runlength.source import Block, Source
+from monitors.runlength.sampler import Block, Sampler
 
 #: Values in one block of readings, which should stay in the processor's cache.
 BLOCK = 2**16
@@ -59,7 +59,7 @@ class Paths:
     """
 
     def __init__(
-        self, program: Program, source: Source, rng: np.random.Generator, count: int, levels: Floats
+        self, program: Program, source: Sampler, rng: np.random.Generator, count: int, levels: Floats
     ) -> None:
         self.program, self.source, self.rng = program, source, rng
         self.period = program.size + program.skip
@@ -87,7 +87,7 @@ class Paths:
     def _width(self) -> int:
         return len(self) * self.period * self.program.dims
 
-    def advance(self, source: Source, samples: int, *, restart: bool = False) -> Bools:
+    def advance(self, source: Sampler, samples: int, *, restart: bool = False) -> Bools:
         """Chart `samples` more on every path, and say which have signalled."""
         block = Block(self.rng, samples * self.period, self.memory, self.index, self.age * self.period)
         readings: Floats = np.ascontiguousarray(source.draw(block), dtype=float)

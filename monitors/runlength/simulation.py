@@ -12,7 +12,7 @@ from monitors.errors import ChartError
 from monitors.runlength.paths import WARM_UP, Paths
 from monitors.runlength.process import Process
 from monitors.runlength.result import RunLength, Start
-from monitors.runlength.source import Source
+from monitors.runlength.sampler import Sampler
 
 Progress = Callable[[int, int], None]
 
@@ -143,7 +143,7 @@ def sample_width(chart: Chart) -> int:
     return (program.size + program.skip) * program.dims
 
 
-def _finish(paths: Paths, source: Source, cap: int | None) -> Iterator[Ints]:
+def _finish(paths: Paths, source: Sampler, cap: int | None) -> Iterator[Ints]:
     """Run every path to its end, yielding after each block the passages of those that ended in it."""
     while len(paths):
         ended = paths.advance(source, min(paths.stride, cap - paths.age) if cap else paths.stride)

@@ -7,8 +7,6 @@ import itertools
 import json
 from importlib.resources import as_file, files
 
-from aiokafka.record.default_records import DefaultRecordBatchBuilder
-
 from streams.config.kafka import KafkaSettings
 from streams.config.load import load
 from streams.config.settings import Rules
@@ -18,6 +16,7 @@ from streams.kafka.batches import Chunk, Fetch, FetchSplitter
 from streams.pipeline.batch import Tally
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.snapshot import Snapshots, restore
+from streams.worker.aiokafka_seam import record_batch
 from streams.worker.processor import Processor
 from streams.worker.stored import Manifest
 
@@ -58,10 +57,7 @@ def demo_messages() -> list[str]:
 
 def _fetched(records: list[tuple[bytes | None, bytes]]) -> Chunk:
     """Keys and values, by way of the bytes that a broker would send."""
-    builder = DefaultRecordBatchBuilder(2, 0, False, -1, -1, -1, 1 << 20)
-    for offset, (key, value) in enumerate(records):
-        builder.append(offset, 1000 * offset, key, value, [])
-    return next(FetchSplitter().chunks(Fetch(plant.TOPIC, 0, 0, bytes(builder.build()))))
+    return next(FetchSplitter().chunks(Fetch(plant.TOPIC, 0, 0, record_batch(records))))
 
 
 if __name__ == "__main__":

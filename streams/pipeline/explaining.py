@@ -11,7 +11,7 @@ from monitors.bank.events import Event, Expectation
 from monitors.detector.detectors import Detectors
 from monitors.detector.durations import spell
 from monitors.explain import account, records
-from monitors.explain.explainer import Explainer, Hindsight, Piece
+from monitors.explain.explainer import Explainer, Hindsight, StoredLines
 from monitors.explain.loop import TOO_SOON, Heard
 from monitors.explain.records import GROUP_SIZE, NOBODY
 from monitors.words import as_numbers, is_word
@@ -164,7 +164,7 @@ class Explaining:
 
     def load(self, stored: StoredRelations) -> None:
         rows = np.frombuffer(stored.rows, "<i8")
-        self.explainer.load(Piece(stored.table, rows, stored.lines))
+        self.explainer.load(StoredLines(stored.table, rows, stored.lines))
         if stored.names:
             self._name_channels(rows, *(unpack(*each) for each in stored.names))
 

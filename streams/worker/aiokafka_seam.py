@@ -14,6 +14,7 @@ from aiokafka.consumer import fetcher
 from aiokafka.producer.message_accumulator import MessageAccumulator
 from aiokafka.protocol.commit import OffsetFetchRequest
 from aiokafka.protocol.metadata import MetadataRequest
+from aiokafka.record.default_records import DefaultRecordBatchBuilder
 
 from streams.kafka.batches import Fetch
 
@@ -26,6 +27,14 @@ REQUEST_BYTES = 900_000
 _TO_CONNECT, _TO_DESCRIBE, _TO_ANSWER = 5.0, 0.5, 1.5
 #: Metadata has connections of its own. A write that waits for a frozen replica holds up all behind it.
 _METADATA = "metadata"
+
+
+def record_batch(records: list[tuple[bytes | None, bytes]]) -> bytes:
+    """Keys and values as a broker would send them, a second apart."""
+    builder = DefaultRecordBatchBuilder(2, 0, False, -1, -1, -1, 1 << 20)
+    for offset, (key, value) in enumerate(records):
+        builder.append(offset, 1000 * offset, key, value, [])
+    return bytes(builder.build())
 
 
 class FailoverClient(AIOKafkaClient):  # type: ignore[misc]

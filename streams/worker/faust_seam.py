@@ -125,7 +125,7 @@ class _Consumer(driver.Consumer):  # type: ignore[misc]
                 await asyncio.wait([asyncio.create_task(seam.channel.send(value=delivery))])
 
 
-class _Tables(TableManager):  # type: ignore[misc]
+class _TableManager(TableManager):  # type: ignore[misc]
     async def on_start(self) -> None:
         self._tables_finalized.set()
         self._tables_registered.set()
@@ -188,7 +188,7 @@ class Seam:
             topic_allow_declare=False,
             topic_disable_leader=True,
             web_enabled=False,
-            TableManager=_Tables,
+            TableManager=_TableManager,
         )
         self.app.seam = self
         self.app.on_partitions_revoked.connect(self._revoked)

@@ -12,8 +12,8 @@ from monitors.bank import Bank, Policy
 from monitors.charts import CHARTS, chart_type, versions_of
 from monitors.charts.base import Goal
 from monitors.runlength.process import Process
+from monitors.runlength.sampler import Block
 from monitors.runlength.simulation import simulate
-from monitors.runlength.source import Block
 from tests.support.sensors import cells_of
 
 BUDGET = 60

@@ -11,8 +11,8 @@ from monitors import ChartError
 from monitors.runlength import noise
 from monitors.runlength.arma import Arma
 from monitors.runlength.process import Process
+from monitors.runlength.sampler import Block, Sampler
 from monitors.runlength.simulation import simulate
-from monitors.runlength.source import Block, Source
 
 CUSUM = monitors.chart("cusum", k=0.5, h=4, sides="upper")
 NOISES = ["normal", "laplace", "contaminated", "cauchy"]
@@ -23,7 +23,7 @@ def near(found, arl, error=0.0):
 
 
 def streams(process, count, length):
-    rng, source = np.random.default_rng(1), Source(process, 1)
+    rng, source = np.random.default_rng(1), Sampler(process, 1)
     return source.draw(Block(rng, length, source.begin(rng, count), np.zeros(count, int), 0))[..., 0]
 
 

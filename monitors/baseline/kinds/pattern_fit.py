@@ -36,7 +36,7 @@ _FEWEST_VALUES = 12
 CLEAN, CLEAN_IF_NOISE = 0.1, 0.6
 
 
-class _Readings(NamedTuple):
+class _Dated(NamedTuple):
     values: Floats
     day: Ints
     #: The time of day, in slots.
@@ -46,8 +46,8 @@ class _Readings(NamedTuple):
     def weekday(self) -> Ints:
         return (self.day + 3) % 7
 
-    def only(self, which: Bools) -> "_Readings":
-        return _Readings(*(column[which] for column in self))  # type: ignore[arg-type]
+    def only(self, which: Bools) -> "_Dated":
+        return _Dated(*(column[which] for column in self))  # type: ignore[arg-type]
 
 
 def learn(table: Floats, values: Floats, moments: Floats, profiles: int, *, forced: bool) -> Floats | None:
@@ -58,7 +58,7 @@ def learn(table: Floats, values: Floats, moments: Floats, profiles: int, *, forc
     usable = np.isfinite(moments) & ~cleaning.outliers(values[None])[0]
     moments = np.where(np.isfinite(moments), moments, 0)
     day = np.floor(moments / DAY).astype(np.int64)
-    everything = _Readings(values - np.median(values), day, (moments - day * DAY) / (DAY / SLOTS))
+    everything = _Dated(values - np.median(values), day, (moments - day * DAY) / (DAY / SLOTS))
     if usable.sum() < cleaning.FEWEST or len(np.unique(everything.position[usable] // 4)) < 4:
         return None
     if not forced and (usable.mean() < 0.95 or len(np.unique(values[usable])) < _FEWEST_VALUES):
@@ -96,7 +96,7 @@ def learn(table: Floats, values: Floats, moments: Floats, profiles: int, *, forc
     return np.where(ordinary & (moments != 0), expected, np.nan)
 
 
-def _left_by_medians(readings: _Readings, week: Ints) -> tuple[Floats, int]:
+def _left_by_medians(readings: _Dated, week: Ints) -> tuple[Floats, int]:
     """What the median of each profile's half hours leaves, and how many medians that took."""
     keys = week[readings.weekday] * SLOTS + readings.position.astype(np.int64) // 2
     order = np.lexsort((readings.values, keys))
@@ -106,7 +106,7 @@ def _left_by_medians(readings: _Readings, week: Ints) -> tuple[Floats, int]:
     return readings.values - medians[np.searchsorted(bins, keys)], len(bins)
 
 
-def _week(readings: _Readings, profiles: int) -> Ints:
+def _week(readings: _Dated, profiles: int) -> Ints:
     """The week that fits best. Each day counts for no more than a few usual ones, in case of a holiday."""
     best, least, a_day = _WEEKS[0], math.inf, np.median(np.unique(readings.day, return_counts=True)[1])
     for week in _WEEKS[_WEEKS.max(axis=1) < profiles]:
@@ -121,7 +121,7 @@ def _week(readings: _Readings, profiles: int) -> Ints:
     return found
 
 
-def _holidays(readings: _Readings, week: Ints) -> Ints:
+def _holidays(readings: _Dated, week: Ints) -> Ints:
     """The few days that are far from their profile."""
     days, which = np.unique(readings.day, return_inverse=True)
     sizes = np.bincount(which, np.abs(_left_by_medians(readings, week)[0])) / np.bincount(which)
@@ -149,7 +149,7 @@ def _cost(squares: float, count: int, parameters: int) -> float:
     return count * math.log(max(squares / count, 1e-300)) + parameters * math.log(count)
 
 
-def _harmonics(readings: _Readings) -> tuple[float, Floats]:
+def _harmonics(readings: _Dated) -> tuple[float, Floats]:
     """The best number of harmonics, as its cost and its basis."""
     angles = np.outer(np.arange(SLOTS) * math.tau / SLOTS, np.arange(1, _HARMONICS[-1] + 1))
     waves = np.stack([np.cos(angles), np.sin(angles)], 2).reshape(SLOTS, -1)
@@ -183,7 +183,7 @@ def _cut(counts: Floats, sums: Floats, penalty: float) -> Ints:
     return starts
 
 
-def _stretches(readings: _Readings) -> tuple[float, Floats]:
+def _stretches(readings: _Dated) -> tuple[float, Floats]:
     """The best flat stretches, as their cost and their basis."""
     slot, count = readings.position.astype(np.int64) % SLOTS, len(readings.values)
     counts = np.bincount(slot, minlength=SLOTS).astype(np.float64)
@@ -198,9 +198,7 @@ def _stretches(readings: _Readings) -> tuple[float, Floats]:
     return _cost(float(left @ left), count, 2 * len(means) - 1), basis
 
 
-def _forecasts(
-    group: _Readings, basis: Floats, wanted: _Readings, stepped: bool
-) -> tuple[Floats, Floats, Floats]:
+def _forecasts(group: _Dated, basis: Floats, wanted: _Dated, stepped: bool) -> tuple[Floats, Floats, Floats]:
     """The profile, and what it expects of the `wanted` readings: when it is fitted to other days, and when
     it is fitted to all but its errors are widened to those of new readings."""
     rows, wanted_rows = _design(basis, group.position, stepped), _design(basis, wanted.position, stepped)
@@ -233,7 +231,7 @@ def _is_noise(left: Floats, values: Floats) -> bool:
     return bool(is_white and is_steady and np.median(np.diff(np.unique(values))) < clipped.std())
 
 
-def _is_clean(readings: _Readings, left: Floats, share: float) -> bool:
+def _is_clean(readings: _Dated, left: Floats, share: float) -> bool:
     """For a pattern that leaves more than noise. Real ones differ from day to day by more than a few days
     show, and taking them out then adds false alarms. So it must have held for a week, and what it leaves
     must be no more than a short memory."""

@@ -109,8 +109,7 @@ class Held:
             origin = Origin(str(where["topic"]), int(where["partition"])) if shift >= 0 else _always(where)
             self._ranges.append((start, max(shift, 0), origin))
         context = {name: stored.context.get(name, [None] * len(keys)) for name in fields}
-        if clock[0] < 0:
-            arrivals = clock = None
+        dated = clock[0] >= 0
         self.readings = Intake(
             keys,
             bits.view(np.float64),
@@ -118,8 +117,8 @@ class Held:
             records,
             _lookup(self._ranges),
             context,
-            arrivals,
-            clock,
+            arrivals if dated else None,
+            clock if dated else None,
             guests > 0,
         )
 

@@ -12,7 +12,7 @@ from streams.pipeline.intake import Intake, is_absent
 from streams.pipeline.joins import latest, moments
 from streams.pipeline.joins.held import Held
 from streams.pipeline.joins.latest import Latest
-from streams.pipeline.joins.moments import Moments
+from streams.pipeline.joins.moments import MomentOrder
 from streams.pipeline.joins.watermarks import Watermarks
 from streams.pipeline.register import Register
 
@@ -29,7 +29,7 @@ class Join:
         self._named = [name.encode() for name in monitor.joined]
         self._driver = Derived(assets.names, self._filed)
         self._shared = Derived(assets.names, self._whole)
-        self._moments = Moments(self.held)
+        self._moments = MomentOrder(self.held)
         self._followed: dict[str, Latest] = {}
 
     def follow(

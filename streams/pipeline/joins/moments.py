@@ -106,7 +106,7 @@ def _arrange(moments: Ints, own: Ints, closed: int) -> tuple[Ints, Ints, Ints]:
     return order, ranks, triggers
 
 
-class Moments:
+class MomentOrder:
     """Decides which of the `held` readings may go."""
 
     def __init__(self, held: Held) -> None:

@@ -260,7 +260,7 @@ ANSWER = {"status": "success", "data": {"resultType": "matrix", "result": SERIES
         json.dumps(ANSWER),
         json.dumps(ANSWER, indent=2, sort_keys=True),
         json.dumps(ANSWER).encode("utf-16"),
-        gzip.compress(json.dumps(ANSWER).encode()),
+        gzip.compress(json.dumps(ANSWER).encode(), mtime=0),
         json.dumps(SERIES),
     ],
     ids=["as sent", "indented", "utf-16", "gzip", "promtool"],

@@ -55,7 +55,7 @@ def colour(series: Floats, state: Floats, phi: Floats, theta: Floats) -> None:
                 series[stream, t, value] = reading
 
 
-class Source:
+class Sampler:
     """Shocks, given memory by the process's ARMA model, then made into readings by `readings`."""
 
     #: Samples that the chart takes in control before its run length begins to count.
