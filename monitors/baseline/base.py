@@ -54,7 +54,7 @@ class Flag(IntFlag):
     FRACTIONS = 1 << 27
 
 
-#: Outcomes that put the false-alarm budget in doubt.
+#: Findings that put the false-alarm budget in doubt.
 DOUBTFUL = Flag.STEP | Flag.MEMORY | Flag.COARSE | Flag.SINGULAR | Flag.NO_CYCLE
 DOUBTFUL |= Flag.OVERDISPERSED | Flag.NOT_COUNTS | Flag.FRACTIONS
 
