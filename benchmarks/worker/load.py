@@ -18,6 +18,7 @@ BATCH = 500
 MEAN, SD = 4.2, 0.1
 #: Readings, ten sd high, that trip the chart.
 TRIP = 24
+TAGS = 10
 
 
 def message(stream, value, ts=1767225600000):
@@ -39,8 +40,11 @@ class Load:
         self._loop = asyncio.new_event_loop()
         self._run = self._loop.run_until_complete
         self._producer = self._run(self._connect(cluster.address, compression))
-        chance, share = np.random.default_rng(0), stock // PARTITIONS
-        self._stock = []
+        self._feeds = self._make_feeds(per_message, stock)
+
+    def _make_feeds(self, per_message, stock):
+        """For each partition, its batches without end."""
+        chance, share, streams, feeds = np.random.default_rng(0), stock // PARTITIONS, self.streams, []
         for partition in range(PARTITIONS):
             own = np.arange(partition, streams, PARTITIONS)
             order = np.concatenate([chance.permutation(own) for _ in range(-(-share // len(own)))]).tolist()
@@ -54,7 +58,9 @@ class Load:
                     f"[{','.join(texts[i : i + per_message])}]" for i in range(0, len(texts), per_message)
                 ]
             records, size = list(zip(names[::per_message], texts, strict=True)), BATCH // per_message
-            self._stock.append([self._batch(records[i : i + size]) for i in range(0, len(records), size)])
+            batches = [self._batch(records[i : i + size]) for i in range(0, len(records), size)]
+            feeds.append(itertools.cycle(batches))
+        return feeds
 
     async def _connect(self, address, compression):
         producer = AIOKafkaProducer(
@@ -81,7 +87,7 @@ class Load:
 
         async def rounds():
             for _ in range(-(-readings // (PARTITIONS * self._per_batch))):
-                await self._send([stock[self._rounds % len(stock)] for stock in self._stock])
+                await self._send([next(feed) for feed in self._feeds])
                 self._rounds += 1
                 self.sent += PARTITIONS * self._per_batch
                 if self._rounds % self._mark_every == 0:
@@ -101,6 +107,42 @@ class Load:
 
     def close(self):
         self._run(self._producer.stop())
+
+
+class Machines(Load):
+    """Assets of `TAGS` tags that follow a wandering load. Times must rise, so every batch is made afresh.
+
+    Messages are keyed and placed by asset, or else by tag.
+    """
+
+    def __init__(self, cluster, streams, by_asset=True, **shape):
+        self._by_asset = by_asset
+        super().__init__(cluster, streams, **shape)
+
+    def _make_feeds(self, per_message, stock):
+        return [self._feed(self._records(partition)) for partition in range(PARTITIONS)]
+
+    def _feed(self, records):
+        while True:
+            batch = self._producer.create_batch()
+            for key, value in itertools.islice(records, BATCH):
+                batch.append(key=key, value=value, timestamp=None)
+            batch.close()
+            yield batch
+
+    def _records(self, partition):
+        numbers = np.arange(self.streams)
+        own = numbers[(numbers // TAGS if self._by_asset else numbers) % PARTITIONS == partition]
+        names = [f"pump-{number // TAGS}/t{number % TAGS}".encode() for number in own.tolist()]
+        keys = [name.partition(b"/")[0] if self._by_asset else name for name in names]
+        weather, noise = np.random.default_rng(0), np.random.default_rng(1 + partition)
+        loads = weather.standard_normal(self.streams // TAGS)
+        for tick in itertools.count():
+            loads = 0.98 * loads + 0.2 * weather.standard_normal(len(loads))
+            # So little of `SD` that the peer's fixed limits stay quiet too.
+            values = MEAN + SD * (0.2 * loads[own // TAGS] + 0.04 * noise.standard_normal(len(own)))
+            form = b'{"sensor":"%%s","value":%%.5f,"ts":%d}' % (1767225600000 + 1000 * tick)
+            yield from zip(keys, map(form.__mod__, zip(names, values.tolist(), strict=True)), strict=True)
 
 
 class Listener(threading.Thread):

@@ -80,7 +80,8 @@ def _present_level(values: Floats, noise: float) -> float:
     latest, places = values[-length:], np.arange(length) - (length - 1) / 2
     if length > 3:
         slope = float(places @ latest / (places @ places))
-        if abs(slope) * math.sqrt(places @ places) > _SURE * noise:
+        # Where a longer stretch disagreed, the level is known to be moving, so a hint of a slope will do.
+        if abs(slope) * math.sqrt(places @ places) > (_SURE if length == len(values) else 1.0) * noise:
             return float(latest.mean() + slope * places[-1])
     return float(latest.mean())
 

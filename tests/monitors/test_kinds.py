@@ -398,3 +398,10 @@ def test_version_1_recognises_nothing_and_what_cannot_be_pinned_is_refused():
         detectors(chart="gchis", fields=["a", "b"], kind="counter")
     with pytest.raises(ChartError, match="given mean"):
         detectors(kind="state", baseline={"mean": 0, "sd": 1})
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_cycle_that_is_asked_of_plain_noise_is_flat():
+    for seed in range(5):
+        values, bank = noise(1, 600, seed)[0], detectors(baseline={"learn": 200, "cycle": "day"})
+        assert feed(bank, values, every(1800, 600)) == []

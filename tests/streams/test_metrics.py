@@ -310,8 +310,9 @@ def test_scrapes_are_whole_while_another_thread_adds_streams_and_edits_monitors(
 
 
 def test_hostile_names_are_intact_and_promtool_accepts_every_metric():
-    worker = Scraped(cusum(GIVEN, 'stale_after = "1m"', budget='false_alarm_every = "30d"\ninterval = "1s"'))
-    worker.send(HOSTILE, CALM[:40] + FAULT)
+    timed = cusum(GIVEN, 'stale_after = "1m"', budget='false_alarm_every = "30d"\ninterval = "1s"')
+    worker = Scraped(timed + cusum(GIVEN, """when = { field = 'a"\\b', above = 0 }""", name="gated"))
+    worker.send(HOSTILE, CALM[:40] + FAULT, **{'a"\\b': None})
     worker.held[0].silence()
     worker.held[0].checkpoints.written_at = time.time()
     assert worker.streams("stream_alarm") == set(HOSTILE)

@@ -250,7 +250,7 @@ def _is_clean(readings: _Dated, left: Floats, share: float) -> bool:
 
 def _fit_noise(table: Floats, left: Floats, expected: Floats) -> None:
     """Noise that grows with the pattern, as that of a count does, is put on one scale."""
-    height = (expected - table[pattern.TROUGH]) / table[pattern.SWING]
+    height = np.clip(expected - table[pattern.TROUGH], 0, table[pattern.SWING]) / table[pattern.SWING]
     # Readings that match exactly, such as zeros at night, say nothing of the noise elsewhere.
     noisy = np.abs(left) > 2 * table[pattern.SWING] / pattern.LARGEST
     table[pattern.NOISE], table[pattern.SCALE] = 2 * table[pattern.SWING] / pattern.LARGEST, 1

@@ -11,10 +11,9 @@ import pytest
 from streams.kafka import reading
 from streams.pipeline import snapshot
 from streams.pipeline.batch import Tally
-from streams.pipeline.pipeline import Pipeline
 from streams.worker import commands, repartition, stored, table
 from streams.worker.processor import Processor
-from tests.streams.worker.golden.write import END, FOLDER, KAFKA, STORED_AT, log
+from tests.streams.worker.golden.write import END, FOLDER, KAFKA, STORED_AT, log, parcels
 
 
 def golden(version):
@@ -37,6 +36,14 @@ def inflated(data):
     return sections
 
 
+def flat(value, path=""):
+    """Each number and word of a signal, by its path."""
+    if not isinstance(value, dict | list):
+        return {path: value}
+    parts = value.items() if isinstance(value, dict) else enumerate(value)
+    return {name: each for key, part in parts for name, each in flat(part, f"{path}.{key}").items()}
+
+
 every_version = pytest.mark.parametrize("version", range(1, stored.FORMAT + 1))
 
 
@@ -47,9 +54,9 @@ def test_stored_state_goes_on_to_the_same_signals(version, monkeypatch):
     signals = processor.process(log(STORED_AT, END)).signals
     expected = [json.loads(signal) for signal in golden(version)["signals"]]
     assert [signal.id for signal in signals] == [signal["id"] for signal in expected]
-    assert [signal.statistic for signal in signals] == pytest.approx(
-        [signal["statistic"] for signal in expected]
-    )
+    for signal, then in zip(signals, expected, strict=True):
+        now = flat(json.loads(signal.encode()))
+        assert {field: now[field] for field in flat(then)} == pytest.approx(flat(then))
     assert {signal.monitor for signal in signals} == processor.pipeline.lanes.keys()
 
 
@@ -69,23 +76,15 @@ def test_stored_commands_and_parcels_open_and_streams_keep_their_partitions(vers
         commands.Pause("b/*", 5),
         {"t": [3]},
     )
-    rules = msgspec.structs.replace(configure.rules, monitors=configure.rules.monitors[:1])
-    processor = Processor(
-        ("t", 0), Pipeline(rules, "t", Tally(), configure.pinned), stored.Manifest(offset=0), KAFKA, 7
-    )
-    processor.pipeline.rules = configure.rules  # which say what a parcel must carry
 
-    def contents(parcels):
-        batches = {
-            to: repartition.unwrap(record, {}, configure.rules.wanted).readings
-            for to, (record,) in parcels.items()
-        }
-        return {
-            to: (r.streams[0], r.values.tolist(), r.times.tolist(), r.context) for to, r in batches.items()
-        }
+    def contents(sent):
+        return [
+            (to, r.streams[0], r.values.tolist(), r.times.tolist(), r.context)
+            for to, records in sorted(sent.items())
+            for r in (repartition.unwrap(record, {}, configure.rules.wanted).readings for record in records)
+        ]
 
-    now = processor.process(log(END, END + 6, keyed=False)).parcels
-    assert contents(golden(version)["parcels"]) == contents(now)
+    assert contents(golden(version)["parcels"]) == contents(parcels(configure))
 
 
 def test_a_sleepers_late_checkpoint_does_not_displace_its_successors(monkeypatch):

@@ -11,9 +11,12 @@ from pathlib import Path
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from monitors.charts import CHARTS
 from streams.config.kafka import KafkaSettings
+from streams.config.pins import pins_after
+from streams.config.settings import Rules
 from streams.formats.columns import Records, Spans
 from streams.kafka.batches import Chunk
 from streams.pipeline.batch import Tally
@@ -28,62 +31,104 @@ FOLDER = Path(__file__).parent
 KAFKA = KafkaSettings()
 STORED_AT, END = 1003, 1400
 _VECTORS = ("gchis", "gtsq", "msts", "msts_ad", "uchis", "cuscore_linear", "cuscore_recursive")
-_BASELINES = [
-    ("auto", "baseline = { learn = 100 }\nlow = -50\nhigh = 50\nmin_change = 0.1"),
-    ("auto", "baseline = { mean = 0, sd = 1 }"),
-    ("cusum", 'baseline = { learn = 200, cycle = "day", confidence = false }'),
-    ("cusum", "baseline = { learn = 100, residuals = true, normal_scores = true, ties = true }"),
-    ("cusum", 'params = { n = 4 }\nbaseline = { learn = 100, estimator = "range", confidence = false }'),
-    ("csgs", 'params = { n = 5 }\nbaseline = { learn = 100, confidence = false }\nbaseline_per = "lot"'),
+_COUNTS = ("p", "np", "c", "u", "poisson", "binomial")
+_LEARN, _EXACT = "baseline = { learn = 100 }\n", "baseline = { learn = 100, confidence = false }\n"
+#: The chart, the tag and the other settings of the monitors that are not at their chart's defaults.
+_VARIANTS = [
+    ("auto", "x", _LEARN + "low = -50\nhigh = 50\nmin_change = 0.1"),
+    ("auto", "x", "baseline = { mean = 0, sd = 1 }"),
+    ("auto", "x", _LEARN + "version = 1"),
+    ("auto", "*", _LEARN),
+    ("auto", "daily", 'baseline = { learn = 400 }\ntimezone = "Europe/Berlin"'),
+    ("auto", "bad", _LEARN + 'kind = "count"'),
+    ("auto", "*", 'baseline = { learn = 200 }\nexplained_by = "*"'),
+    ("mv", "heat", _EXACT + 'explained_by = ["load", "a/y"]'),
+    ("cusum", "x", _EXACT + 'when = [{ field = "a/load", above = -9 }]\nsettle = "1h"'),
+    ("cusum", "x", 'baseline = { learn = 200, cycle = "day", confidence = false }'),
+    ("cusum", "x", "baseline = { learn = 100, residuals = true, normal_scores = true, ties = true }"),
+    ("cusum", "x", 'params = { n = 4 }\nbaseline = { learn = 100, estimator = "range", confidence = false }'),
+    ("csgs", "x", _EXACT + 'params = { n = 5 }\nbaseline_per = "lot"'),
+    ("binomial", "bad", _LEARN + 'out_of = "size"'),
+    ("xbar_r", "x", _EXACT + 'params = { n = 4, rules = "western_electric" }'),
 ]
+_TAGS = ["x", "y", "bad", "gap", "load", "heat", "total", "heading", "state", "current", "daily"]
 
 
 def config():
-    toml = '[[source]]\ntopic = "t"\nstream = "{pump}"\nvalue = ["x", "y"]\ntime = "ts"\n'
-    toml += "drop_duplicates = true\n"
+    toml = f'[[source]]\ntopic = "t"\nstream = "{{pump}}"\nvalue = {json.dumps(_TAGS)}\ntime = "ts"\n'
+    toml += 'asset = "{pump}"\ndrop_duplicates = true\n'
     for chart in CHARTS:
         # Differences of independent readings are a moving average with theta 1, so that is the way to watch.
         pins = (REQUIRED | {"cuscore_ima": {"theta0": 0, "theta1": 0.5, "sigma": 1}}).get(chart, {})
-        lines = [f"params.{name} = {json.dumps(value)}" for name, value in pins.items()]
-        lines.append('fields = ["x", "y"]' if chart in _VECTORS else 'streams = "*/x"')
+        lines = [f"params.{name} = {json.dumps(value)}" for name, value in pins.items() if name != "rate"]
+        tag = "bad" if chart in _COUNTS else "gap" if chart == "between" else "x"
+        lines.append('fields = ["x", "y"]' if chart in _VECTORS else f'streams = "*/{tag}"')
         if chart == "cuscore_ima":  # or its one alarm would stay open to the end
             lines.append('after_alarm = "restart"')
         if chart == "cuscore_linear":
             lines = ["params = { theta0 = [0, 0], theta1 = [0.5, 0.1], sigma = 1, x = [1, -1] }", lines[-1]]
+        toml += monitor(*lines, _EXACT, name=chart, chart=chart, budget="arl = 60")
+    for number, (chart, tag, lines) in enumerate(_VARIANTS):
         toml += monitor(
-            *lines,
-            "baseline = { learn = 100, confidence = false }",
-            name=chart,
-            chart=chart,
-            budget="arl = 60",
-        )
-    for number, (chart, lines) in enumerate(_BASELINES):
-        toml += monitor(
-            'streams = "*/x"', lines, name=f"b{number}", chart=chart, budget='false_alarm_every = "30d"'
+            f'streams = "*/{tag}"', lines, name=f"b{number}", chart=chart, budget='false_alarm_every = "30d"'
         )
     return rules(toml)
 
 
+def _normal(chance):
+    return round(sum(chance.random() for _ in range(12)) - 6, 3)
+
+
+def _other_tags(chance, offset, shifted):
+    """One of each kind. The state of format 1 was stored under a source that does not read them."""
+    load, running = 3 * _normal(chance), offset % 40 < 24
+    return {
+        "size": 200,
+        "bad": sum(chance.random() < (0.2 if shifted else 0.1) for _ in range(200)),
+        "gap": round((1 if shifted else 20) * chance.expovariate(1), 3),
+        "load": load,
+        "heat": round(2 * load + _normal(chance) + 6 * shifted, 3),
+        "total": round(10 * offset + _normal(chance), 3),
+        "heading": round((5 * _normal(chance) + 30 * shifted) % 360, 3),
+        "state": "running" if running else "idle",
+        "current": round(50 * running + _normal(chance) + 6 * shifted, 3),
+        "daily": round(abs(offset % 96 - 48) + _normal(chance) + 6 * shifted, 3),
+    }
+
+
 def log(start, end, keyed=True):
     """Pump a shifts before the state is stored and b after it; c begins so late that it is still learning."""
-    chance, messages = random.Random(1), []
+    chance, others, messages = random.Random(1), random.Random(2), []
     for offset in range(end):
         pump = "abc"[offset % 3 if offset > 900 else offset % 2]
-        x, y = (round(sum(chance.random() for _ in range(12)) - 6, 3) for _ in "xy")
+        x, y = _normal(chance), _normal(chance)
         shifted = (pump == "a" and 850 < offset < 1100) or (pump == "b" and offset > 1200)
-        messages.append(
-            json.dumps(
-                {"pump": pump, "x": x + 3 * shifted, "y": y, "lot": 1, "ts": 1767225600 + 900 * offset}
-            ).encode()
-        )
+        message = {"pump": pump, "x": x + 3 * shifted, "y": y, "lot": 1, "ts": 1767225600 + 900 * offset}
+        messages.append(json.dumps(message | _other_tags(others, offset, shifted)).encode())
     offsets, keys = np.arange(start, end), Spans.of([b"k" if keyed else None] * (end - start))
     return Chunk(
         Records("t", keys, Spans.of(messages[start:]), offsets, (1767225600 + offsets) * 10**9), end, []
     )
 
 
+def reader(rules, pins):
+    return Processor(("t", 0), Pipeline(rules, "t", Tally(), pins), stored.Manifest(offset=0), KAFKA, 7)
+
+
+def parcels(configure):
+    """What keyless messages send on, for the first monitor and those that gather their assets."""
+    first, *others = configure.rules.monitors
+    some = (first, *(monitor for monitor in others if monitor.drivers))
+    processor = reader(replace(configure.rules, monitors=some), configure.pinned)
+    processor.pipeline.rules = configure.rules  # which say what a parcel must carry
+    return processor.process(log(END, END + 6, keyed=False)).parcels
+
+
 def main():
-    processor = Processor(("t", 0), Pipeline(config(), "t", Tally()), stored.Manifest(offset=0), KAFKA, 7)
+    pins = pins_after(config(), Rules(), {})
+    # The state is that of a partition which has all the streams, so none is sent elsewhere.
+    here = {name: replace(pin, route=replace(pin.route, gathers="never")) for name, pin in pins.items()}
+    processor = reader(config(), here)
     snapshots = Snapshots(processor.pipeline)
     processor.process(log(0, STORED_AT - 1))
     pages = stored.paginate(snapshots.take(full=True)[1])
@@ -97,7 +142,7 @@ def main():
     manifest = msgspec.json.encode(processor.progress)
     changelog.append((stored.key_of(prefix, chain, stored.MANIFEST, len(pages)), manifest))
     actions = [
-        commands.Configure(config(), {"t": [3]}, processor.pipeline.pins),
+        commands.Configure(config(), {"t": [3]}, pins),
         commands.Relearn("a/*", "mv"),
         commands.Pause("b/*", 5),
     ]
@@ -109,7 +154,7 @@ def main():
             for r in commands.records_of(commands.Command(f"c{n}", 0, action))
         ],
         "signals": [signal.encode() for signal in processor.process(log(STORED_AT, END)).signals],
-        "parcels": processor.process(log(END, END + 6, keyed=False)).parcels,
+        "parcels": parcels(actions[0]),
     }
     with (FOLDER / f"format-{stored.FORMAT}.msgpack.gz").open("xb") as file:
         file.write(gzip.compress(msgspec.msgpack.encode(golden), mtime=0))
