@@ -6,7 +6,7 @@ import tempfile
 from benchmarks.worker.measures import Bench
 from tests.support.kafka import Broker
 
-MEASURES = ["bank", "peers", "arrays", "million", "latency", "restart", "soak"]
+MEASURES = ["bank", "peers", "machines", "fleets", "arrays", "million", "latency", "restart", "soak"]
 
 
 def main():

@@ -53,10 +53,14 @@ def _watching(cluster, signals, pid, app=None):
 
 
 @contextmanager
-def shiftwatch(cluster, load, folder):
-    baseline = f"baseline = {{ mean = {MEAN}, sd = {SD} }}"
-    tables = source(load.topic) + "[limits]\nstreams_per_partition = 300000\n"
-    with App(cluster, folder, tables + monitor(baseline, budget=f"arl = {ARL}")) as app:
+def shiftwatch(cluster, load, folder, auto=None, source_keys=""):
+    """Given the keys of an `auto` monitor, that charts the pumps, and the M and V charts only the markers."""
+    given, budget = f"baseline = {{ mean = {MEAN}, sd = {SD} }}", f"arl = {ARL}"
+    tables = source(load.topic, source_keys) + "[limits]\nstreams_per_partition = 300000\n"
+    tables += monitor(given, 'streams = "marker/*"' if auto else "", budget=budget)
+    if auto:
+        tables += monitor('streams = "pump-*"', auto, name="auto", chart="auto", budget=budget)
+    with App(cluster, folder, tables) as app:
         signals = cluster.create_topic(f"{app.id}-signals")
         with _watching(cluster, signals, app.start(wait=False).process.pid, app) as running:
             yield running

@@ -5,6 +5,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from confluent_kafka import TopicPartition
 
 import monitors
 from benchmarks.worker.contestants import ARL, kafka_streams, shiftwatch, textbook_faust
-from benchmarks.worker.load import MEAN, PARTITIONS, SD, TRIP, Load, message
+from benchmarks.worker.load import MEAN, PARTITIONS, SD, TRIP, Load, Machines, message
 from monitors.bank import Bank
 from monitors.baseline.plain import Given
 from tests.support.kafka import wait_for
@@ -25,10 +26,10 @@ class Bench:
         self.cluster, self.folder = cluster, folder
         self._plain = None
 
-    def race(self, contestants, first=WARM_UP, last=BACKLOG, **shape):
+    def race(self, contestants, first=WARM_UP, last=BACKLOG, kind=Load, **shape):
         """The speed and final resident bytes of each contestant, on one backlog."""
         results = []
-        with closing(Load(self.cluster, **shape)) as load:
+        with closing(kind(self.cluster, **shape)) as load:
             load.send(last)
             for contestant in contestants:
                 with contestant(self.cluster, load, self.folder) as running:
@@ -52,6 +53,30 @@ class Bench:
         yield "Kafka Streams, lz4", _times(java_lz4, ours_lz4), "2x, aim 4x"
         ((textbook, _),) = self.race([textbook_faust], 10_000, 60_000, stock=60_000, mark_every=500)
         yield "textbook Faust agent", _times(textbook, ours), "200x"
+
+    def machines(self):
+        """Past the baselines, on assets of 10 tags."""
+        alone, explained = _auto(), _auto('explained_by = "*"')
+        contestants, shape = [kafka_streams, alone, explained], {"kind": Machines, "streams": 1000}
+        (java, _), (auto, _), (siblings, _) = self.race(contestants, 4_000_000, 16_000_000, **shape)
+        yield "Kafka Streams, 100 assets", _times(java), ""
+        yield "  auto", _beside(auto, java), "3x, aim 5x"
+        yield '  explained_by = "*", keyed by asset', _beside(siblings, java), "2x"
+        # A marker must go the way of the readings. Forwarding runs ahead, so there is no warm-up.
+        gathered = _auto('explained_by = "*"', source_keys="repartition = true")
+        ((speed, _),) = self.race([gathered], 0, 12_000_000, by_asset=False, **shape)
+        yield "  the same keyed by tag, with its learning", _beside(speed, java), ""
+
+    def fleets(self):
+        """Baselines of 100 readings keep the backlog short."""
+        contestants = {"auto": _auto(learn=100), "explained": _auto('explained_by = "*"', learn=100)}
+        small, large = (
+            self.race(contestants.values(), first, first + 12_000_000, Machines, streams=streams)
+            for streams, first in ((10_000, 4_000_000), (100_000, 13_000_000))
+        )
+        for name, (few, less), (many, more) in zip(contestants, small, large, strict=True):
+            yield f"{name}, 10,000 and 100,000 streams", f"{few.cpu:.3g} and {many.cpu:.3g} µs CPU", "alike"
+            yield "  memory a stream", f"{(more - less) / 90_000:.0f} bytes", "at most 4,096"
 
     def arrays(self):
         ((speed, _),) = self.race([shiftwatch], per_message=50)
@@ -189,6 +214,14 @@ class Bench:
         )
         yield "  highest memory in each fifth", f"{by_fifth} MB", "flat"
         yield "  committed offset behind", f"at most {behind.max() / rate:.1f} s", "keeps up"
+
+
+def _auto(keys="", learn=1000, **options):
+    return partial(shiftwatch, auto=f"baseline.learn = {learn}\n{keys}", **options)
+
+
+def _beside(speed, peer):
+    return f"{_times(speed)}: {peer.cpu / speed.cpu:.2f}x by CPU"
 
 
 def _trip(producer, topic, stream):

@@ -114,12 +114,17 @@ def is_culprit(tables: Tables, row: int, relation: Record) -> bool:
 
 @part
 def blamed_terms(tables: Tables, row: int, relation: Record) -> int:
-    """A bit for each term whose driver looks faulty."""
-    blamed, own = 0, tables.channels[relation.channel]
+    """A bit for each term whose driver looks faulty.
+
+    Two siblings with no third are equally far from each other, so neither gives way to the other.
+    """
+    blamed, own, others = 0, tables.channels[relation.channel], relation.named > 0
+    for i in range(1, relation.terms):
+        others |= tables.terms[row, i].driver != tables.terms[row, 0].driver
     for i in range(relation.terms):
         term = tables.terms[row, i]
         driver = tables.channels[term.driver]
         outvoted = term.voter and driver.witness != row and (driver.accused or (driver.hearing and term.vote))
-        if outvoted or (driver.blamed and not own.blamed):
+        if outvoted or (others and driver.blamed and not own.blamed):
             blamed |= 1 << i
     return blamed

@@ -189,7 +189,7 @@ def test_a_move_that_is_expected_is_a_fault_only_among_siblings(explainers, told
     load = stepped(server(1, 5100), 20, 5000)
     bank = adaptive_bank(explainers=explainers)
     assert story(explained(bank, load + 0.1 * noise(1, 5100, 9), load)) == told
-    assert limits(bank) == ["exact" if explainers == "drivers" else "learned"]
+    assert limits(bank) == ["exact"]
 
 
 @pytest.mark.parametrize("rest", [noise, server])

@@ -386,7 +386,7 @@ def test_awkward_baselines_give_finite_signals(kind):
 
 def test_a_counter_is_calibrated_as_a_rate_and_goes_on_from_any_time():
     total, times, bank = np.cumsum(10 + noise(1, 3000)[0]), every(60, 3000), detectors()
-    found = bank.blueprint.calibrate(History(total[:, None], times, np.zeros(3000)))
+    found = bank.blueprint.calibrate(History(total[:, None], times, np.zeros(3000), np.zeros((3000, 0))))
     assert 0.3 < found.detectable < 1
     bank.resume(np.array([0]), found.model[None], np.array([found.raised]), np.array([found.interval]))
     assert (feed(bank, total, times), bank.left_out["late"]) == ([], 0)

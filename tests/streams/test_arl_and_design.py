@@ -15,6 +15,9 @@ from streams.cli.main import main
 CSGS = "csgs g1=1.2 g2=2.6 k=0.2 h=3.4"
 #: Parameters that no design can choose, in each way that a list can be typed.
 MODELS = {
+    **dict.fromkeys(("p", "np", "binomial"), "rate=0.1 size=200"),
+    **dict.fromkeys(("c", "poisson"), "rate=20"),
+    "u": "rate=8 size=2.5",
     "arma_shewhart": "phi=0.5,0.2",
     "arma_cusum": "phi=0.6",
     "cuscore_ramp": "theta1=0.05",

@@ -33,8 +33,15 @@ Explainers = Literal["siblings", "drivers"]
 
 #: Scores are textbook if neither they nor their sizes cluster more than this many standard errors.
 MOST_CLUSTERING = 3.5
-#: What drivers leave is forecast only if this share of the baseline had an expected value.
+#: What is left is forecast only if this share of the baseline had an expected value.
 LEAST_EXPLAINED = 0.5
+#: What siblings leave can earn exact limits if its deviation is at most this share of the reading's.
+MOST_LEFT = 0.35
+#: And only if it remembers no more than this share of one reading. A longer memory is the work of a driver
+#: that nobody measures, and does not stay as its baseline was.
+MOST_CARRIED = 0.85
+#: Siblings drift apart a little even when all is well, so those limits are for a shift this much larger.
+SIBLING_SHIFT = 2.0
 _PINNED = {"fixed": 1, "auto": 0, "free": -1}
 _LINES_AT_ONCE = 256
 _WANDERS = int(Flag.WANDERS)
@@ -166,19 +173,25 @@ class Adaptive(Baseline):
         values = np.ascontiguousarray(readings[..., 0])
         forecasts, rests = self._forecast.fit(values), values - readings[..., 1]
         counts = (~np.isnan(rests)).sum(axis=1)
-        # What siblings leave may look textbook for a while, but on real assets it does not stay so.
         enough = counts >= max(LEAST_EXPLAINED * self.learn, modelled.FEWEST_READINGS)
-        of_rest = enough & bool(self.constants[at.DRIVEN])
-        for count in np.unique(counts[of_rest]).tolist():
-            alike = np.flatnonzero(counts == count)
-            left = rests[alike][~np.isnan(rests[alike])].reshape(len(alike), count)
-            fitted = Tuned(count, self._forecast.pieces, self._forecast.shift, self._confidence).fit(left)
+        driven, models = bool(self.constants[at.DRIVEN]), self._started(forecasts, readings, of_rest=False)
+        left, whole = (models[:, series + contrasts.DEVIATION] for series in (at.REST, at.READING))
+        wanted = enough & (driven | (left < MOST_LEFT * whole))
+        pieces, shift = self._forecast.pieces, self._forecast.shift * (1 if driven else SIBLING_SHIFT)
+        for count in np.unique(counts[wanted]).tolist():
+            alike = np.flatnonzero(wanted & (counts == count))
+            known = rests[alike][~np.isnan(rests[alike])].reshape(len(alike), count)
+            fitted = Tuned(count, pieces, shift, self._confidence).fit(known)
             of_reading = [STILLNESS, TUNING + auto.STILL]  # it is the sensor that sticks
             fitted[:, of_reading] = forecasts[alike][:, of_reading]
-            forecasts[alike] = fitted
-        return self._started(forecasts, readings, of_rest)
+            others = self._started(fitted, readings[alike], of_rest=True)
+            phi = fitted[:, residuals.PHI : residuals.LAGS]
+            noise = (phi[:, 0] <= MOST_CARRIED) & ~phi[:, 1:].any(axis=1) & (fitted[:, residuals.WEIGHT] == 0)
+            better = driven | (noise & (others[:, at.LIMITS] == at.EARNED))
+            models[alike[better]] = others[better]
+        return models
 
-    def _started(self, forecasts: Floats, readings: Floats, of_rest: Bools) -> Floats:
+    def _started(self, forecasts: Floats, readings: Floats, *, of_rest: bool) -> Floats:
         """Models that have taken their baselines, so that they know its peaks and which limits it earns."""
         values = readings[..., 0]
         ordered = np.sort(values, axis=1)

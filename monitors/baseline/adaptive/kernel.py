@@ -71,7 +71,8 @@ def _tail(model: Cells, number: int) -> Cells:
 @part
 def is_anchored(constants: Cells, model: Cells) -> bool:
     """Whether a lasting move stays in alarm, and is never taken as the new level."""
-    return constants[at.PINNED] > 0 or (constants[at.PINNED] == 0 and model[at.OF_REST] > 0)
+    trusted = model[at.OF_REST] > 0 and (constants[at.DRIVEN] > 0 or model[at.LIMITS] < at.LEARNED)
+    return constants[at.PINNED] > 0 or (constants[at.PINNED] == 0 and trusted)
 
 
 @part
@@ -84,7 +85,7 @@ def watched(constants: Cells, model: Cells, series: int) -> int:
         return 0
     if forecast and model[at.LIMITS] < at.LEARNED:
         return every & SLOW if model[at.FORECAST + residuals.WEIGHT] > 0 else 0
-    return 0 if series == at.READING and model[at.OF_REST] > 0 else every
+    return 0 if series == at.READING and constants[at.DRIVEN] * model[at.OF_REST] > 0 else every
 
 
 @part
