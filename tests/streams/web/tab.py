@@ -38,6 +38,11 @@ class Tab:
     def resize(self, width, height):
         self._browser.set_viewport_size({"width": width, "height": height})
 
+    def wait_for_plots(self, *, wider_than, narrower_than):
+        """Until they are drawn anew. Their exact width depends on the browser's scroll bar."""
+        drawn = "document.querySelector('#plots svg[viewBox]').viewBox.baseVal.width"
+        wait_for(lambda: wider_than < self.evaluate(drawn) < narrower_than, "the plots to fit", 30)
+
     def texts(self, selector):
         return self.evaluate(
             f"[...document.querySelectorAll({json.dumps(selector)})].map((each) => each.textContent)"

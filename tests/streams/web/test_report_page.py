@@ -157,7 +157,7 @@ def test_any_alarm_can_be_inspected_with_all_its_readings_and_the_plot_zooms(lon
     assert "only the extremes" not in (episode := tab.text(".range"))
     for width in (360, 1360):
         tab.resize(width, 800)
-        tab.box(f"#plots svg[viewBox^='0 0 {'3' if width == 360 else '12'}']")
+        tab.wait_for_plots(narrower_than=width, wider_than=width - 160)
         assert tab.overlapping_labels() == []
     tab.drag(".surface", 0.4, 0.6)
     assert (dragged := tab.text(".range")) != episode
