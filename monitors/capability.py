@@ -86,7 +86,7 @@ def capability(
 ) -> Capability:
     """The capability of a process from its `readings` in order, against a lower limit, an upper one or both.
 
-    Each `n` readings in turn are a subgroup, or else each row of a table is. NaN is a missing reading.
+    Each `n` readings in turn are a subgroup, or else each row of a table is. NaN or masked is missing.
 
     >>> found = capability([9.8, 10.1, 10.0, 10.3, 9.9, 10.0, 10.2, 9.7], lsl=9, usl=11)
     >>> round(found.pp.value, 2), round(found.pp.low, 2), round(found.pp.high, 2)
@@ -172,7 +172,7 @@ def stability_panels(groups: Floats, sd: float) -> tuple[Panel, ...]:
 
 def _numbers(readings: ArrayLike, n: int) -> tuple[Floats, int]:
     try:
-        given = np.asarray(readings, float)
+        given = np.ma.asarray(readings, float).filled(np.nan)
     except (TypeError, ValueError) as error:
         raise ChartError(f"the readings must be numbers: {error}") from None
     if given.ndim == 2 and given.shape[1] > 1:

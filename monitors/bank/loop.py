@@ -40,7 +40,7 @@ from monitors.bank.layout import (
 )
 from monitors.bank.pace import has_changed, keep_time
 from monitors.bank.trace import Trace, number, record
-from monitors.baseline.base import AFTER_GAP, IN_ALARM, LARGEST_VALUE, LEVEL, NOT_A_COUNT, PASSED_OVER
+from monitors.baseline.base import AFTER_GAP, IN_ALARM, LARGEST_VALUE, LEVEL, NOT_A_COUNT, PASSED_OVER, SUDDEN
 from monitors.jit import Cells, call, cells, choose, kernel, part, prefetch
 from monitors.words import FIRST_CODE
 
@@ -256,7 +256,10 @@ def run(
                 charge(at, row, -rates[grade])
             z = cells(sample, max(fill, 0) * at.inputs)
             result = call(shared.prepare, (baseline, cells(row, at.model_at), x, z, index, time, flags))
-            fill += max(result, 0)
+            fill += result > 0
+            if result == SUDDEN and row[OPEN] == 0:
+                for track in range(at.guards, at.tracks):
+                    row[at.evidence_at + track * at.block + SINCE] = 0.0
             row[LAST] = charted[0]
             if result < 0:
                 tally[EXPECTED - result] += 1

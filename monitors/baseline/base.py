@@ -17,6 +17,8 @@ IN_ALARM = 2
 LARGEST_VALUE = 1e100
 #: Results of `prepare` for a reading that is no evidence: it is as expected, or is no measurement.
 PASSED_OVER, NOT_A_NUMBER, NO_VALUE, LATE, NOT_A_COUNT = -1, -2, -3, -4, -5
+#: In place of 1, for a reading with which a change is known to begin, such as the first in a new state.
+SUDDEN = 2
 
 #: Standardised values are cut off here, so that no reading can overflow a chart.
 LARGEST_SCORE = 1e6
@@ -48,6 +50,7 @@ class Flag(IntFlag):
     SLOW = 512
     SPIKY = 1024
     NO_CYCLE = 2048
+    OF_REST = 4096
     DISPERSED = 1 << 24
     OVERDISPERSED = 1 << 25
     NOT_COUNTS = 1 << 26
@@ -77,6 +80,7 @@ NOTES = {
     Flag.SLOW: "its swings are too slow for the baseline to fix a level",
     Flag.SPIKY: "the baseline has so many outliers that more of their size raise no alarm",
     Flag.NO_CYCLE: "the baseline's times cover less than two cycles, so no cycle was learned",
+    Flag.OF_REST: "the chart watches what is left after the expected value",
 }
 
 
@@ -108,8 +112,9 @@ class Baseline(ABC):
 
     `gather(constants, scratch, x, seen, time, flags)` takes each of the first `learn` readings, `seen`
     being the number before it. `fit` then makes the model. For every later reading
-    `prepare(constants, model, x, z, index, time, flags)` writes the chart's input to `z` and returns 1,
-    or returns 0 to send the chart nothing, or one of the results below 0. `time` is in microseconds, or NaN.
+    `prepare(constants, model, x, z, index, time, flags)` writes the chart's input to `z` and returns 1 or
+    `SUDDEN`, or 0 to send the chart nothing, or one of the results below 0.
+    `time` is in microseconds, or NaN.
     """
 
     #: Values in one reading.

@@ -14,12 +14,13 @@ from typing import Any
 import numpy as np
 
 from monitors.arrays import Floats
-from monitors.baseline.base import AFTER_GAP, PASSED_OVER, Baseline, gather_nothing
+from monitors.baseline.base import AFTER_GAP, PASSED_OVER, Baseline, Flag, gather_nothing
 from monitors.errors import ChartError
 from monitors.jit import Cells, Routine, call, cells
 
 MEAN, SD, FLAGS, ALONE, SKIPPED, LEFT, INNER = range(7)
 _PREPARE, _INNER_CONSTANTS = range(2)
+_OF_REST = int(Flag.OF_REST)
 
 
 @Routine
@@ -45,7 +46,8 @@ def _prepare(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, tim
         flags,
     )
     taken = call(int(constants[_PREPARE]), inner)
-    model[MEAN], model[FLAGS] = model[INNER + MEAN] + expected, model[INNER + FLAGS]
+    model[MEAN] = model[INNER + MEAN] + expected
+    model[FLAGS] = model[INNER + FLAGS] + _OF_REST * (1 - model[ALONE])
     return taken
 
 

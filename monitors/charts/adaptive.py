@@ -46,8 +46,9 @@ ONSET = 0.01
 #: Readings for which the learned tracks rest after a restart.
 REST = 128
 #: The surprise that keeps each budget on real sensors. A stream has some twenty statistics, and its future
-#: is wilder than its past. No public stream is long enough to test a budget beyond 100,000.
-SURPRISE_LIMITS = {1.0: 3.0, 1e3: 9.0, 1e4: 10.8, 1e5: 16.0, 1e15: 32.0}
+#: is wilder than its past. No public stream is long enough to test a budget beyond 100,000, so
+#: from there the limit rises slowly: the step that it takes grows fast with it.
+SURPRISE_LIMITS = {1.0: 3.0, 1e3: 9.0, 1e4: 10.8, 1e5: 17.0, 1e7: 19.0, 1e15: 32.0}
 
 
 @part

@@ -48,7 +48,7 @@ def _score(
         count, rate, sign = size - count, 1 - rate, 1.0
     mean, ratio = rate * size, dispersion * (1 - rate * bounded)
     beyond = sign * (count - mean)
-    if beyond <= 0:
+    if beyond <= 0.5:  # the count nearest the mean is on neither side, or an alarm would seldom clear
         return 0.0
     if by_chance:
         return surprise(count, mean, ratio, sign > 0)

@@ -225,6 +225,8 @@ class Blueprint:
     def design(self, arl: float) -> Chart:
         """The chart that false-alarms once in `arl` readings, or that is pinned if that is infinite."""
         settings = self.settings
+        if settings.fields and "dims" not in fields_of(self.chart_type, ()):
+            raise ChartError(f"{settings.chart} takes one value a reading; for fields, use gchis or uchis")
         params = self.chart_type.implied(self.learn if settings.baseline.mean is None else None)
         params |= ({"dims": len(settings.fields)} if settings.fields else {}) | settings.params
         if math.isinf(arl):

@@ -8,6 +8,7 @@ import numpy as np
 
 from monitors.arrays import NO_TIME, Ints, grown
 from monitors.bank.events import Event, Expectation
+from monitors.baseline.base import Flag
 from monitors.detector.detectors import Detectors
 from monitors.detector.durations import spell
 from monitors.explain import account, records
@@ -21,7 +22,7 @@ from streams.pipeline.assets import Assets, Derived
 from streams.pipeline.flow import Flow
 from streams.pipeline.names import pack, unpack
 from streams.pipeline.roster import RECIPE_MARK, Roster
-from streams.pipeline.waits import REASONS, Waits
+from streams.pipeline.waits import REASONS, SIBLINGS, Waits
 
 #: Events, each with its reading's place in the intake.
 Found = list[tuple[int, Event]]
@@ -128,6 +129,8 @@ class Explaining:
             found.sort(key=lambda hit: hit[0])
         else:
             found = update(flow)
+        if len(flow) and not self._named:
+            self._note_lost_siblings(flow)
         return [
             (place, replace(event, expectation=self._expectation(place)) if event.is_level else event)
             for place, event in found
@@ -268,6 +271,14 @@ class Explaining:
             troubles = np.zeros(len(flow), np.int64)
             troubles[theirs] = codes[holds[theirs]]
             self._waits.note(name.decode(), keys, troubles)
+
+    def _note_lost_siblings(self, flow: Flow) -> None:
+        """Say which streams are charted by what siblings leave, and lack one that no other stands in for."""
+        lost = self.explainer.tables.relations["hold"][flow.streams] == records.OLD
+        if lost.any():
+            lost &= self._bank.view.flags[flow.streams] & int(Flag.OF_REST) > 0
+        if lost.any() or self._waits.has_noted(SIBLINGS):
+            self._waits.note(SIBLINGS, flow.keys, lost * (1 + REASONS.index("too_old")))
 
 
 def _in_order(keys: Ints) -> Ints:

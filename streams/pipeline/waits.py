@@ -12,6 +12,8 @@ from streams.pipeline.roster import stream_and_recipe
 
 #: Those of a join, and then those of a driver that is there but cannot be gone by.
 REASONS = (*TROUBLES, "out_of_range", "suspect")
+#: The input of a stream that waits for one of its siblings. Its notes say which.
+SIBLINGS = "*"
 _WORDS = {
     "missing": "has never arrived",
     "too_old": "has stopped arriving",
@@ -20,13 +22,17 @@ _WORDS = {
     "suspect": "looks faulty",
 }
 _ADVICE = {
-    "missing": "it must be a field of the same message, or a stream of the same asset or a whole name; "
-    "if it is on another partition, set repartition = true on the source",
+    "missing": "check its name, which must be a field of the same message, a stream of the same asset or a "
+    "whole name; on Kafka, if it is on another partition, set repartition = true on the source",
     "too_old": "charting goes on when it is back",
     "ahead": "sort the input by time, or correct the clock that is wrong",
     "out_of_range": "if that is how the machine now runs, relearn",
     "suspect": "one of the streams that it explains raises the alarm for all",
 }
+
+
+def _why(input_: str, trouble: str) -> str:
+    return f"{'a stream that explains it' if input_ == SIBLINGS else repr(input_)} {_WORDS[trouble]}"
 
 
 class Wait(NamedTuple):
@@ -39,7 +45,7 @@ class Wait(NamedTuple):
 
     def __str__(self) -> str:
         more = f" and {self.streams - 1:,} more are" if self.streams > 1 else " is"
-        why = f"{self.input!r} {_WORDS[self.trouble]}"
+        why = _why(self.input, self.trouble)
         return f"{self.example!r}{more} not charted, because {why}: {_ADVICE[self.trouble]}"
 
 
@@ -58,11 +64,15 @@ class Waits:
             known[keys] = troubles
             self._troubles = self._troubles | {input_: known}
 
+    def has_noted(self, input_: str) -> bool:
+        """Whether any stream has ever waited for it."""
+        return input_ in self._troubles
+
     def reason(self, key: int) -> str | None:
         """Why one stream is not charted, if it waits."""
         for input_, troubles in self._troubles.items():
             if key < len(troubles) and troubles[key]:
-                return f"{input_!r} {_WORDS[REASONS[troubles[key] - 1]]}"
+                return _why(input_, REASONS[troubles[key] - 1])
         return None
 
     def __iter__(self) -> Iterator[Wait]:

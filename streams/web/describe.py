@@ -55,7 +55,7 @@ def detail_of(points: Points, standing: Standing, signals: list[Signal], hard_al
         learned_from=points.learned_from(),
         steady=not follows
         and points.kind in ("level", "counter")
-        and not points.of_rest
+        and not (points.of_rest or points.shaped)
         and lane.bank.plans.program.takes != "raw",
         doubts=doubts,
     )

@@ -28,6 +28,8 @@ _ENDINGS = {
 }
 #: A signal says this of a change that shows in neither the mean nor the sd, and so has no size.
 _IN_STEPS = "from one reading to the next"
+#: And this of a reading that is no measurement.
+_CODE = "looks like a no-value code"
 #: Readings before an onset that show how far a stream usually is from its expected value.
 _BEFORE = 500
 #: A reading this many sd from its own usual level shows a change with no expected value beside it.
@@ -179,6 +181,8 @@ def _measure(episode: Episode, points: Points, was: Level, estimate: Level, at_a
         distances = points.field(place)[span] - usual[0]
     if len(distances) < 2 or points.kind not in ("level", "angle", "counter") or _IN_STEPS in episode.change:
         return
+    if points.shaped or _CODE in episode.change:  # a reading's distance from one level says nothing
+        return
     if episode.rule and not episode.side.startswith("mean"):  # a pattern has no size
         return
     # A chart for spread also reacts to a moved mean, so go by what the readings show.
@@ -235,6 +239,8 @@ def _in_words(sizes: Sizes) -> str:
         return f"{verb} {'noisier' if spread > sd else 'quieter'} (sd {short(spread)}, was {short(sd)})"
     if now is None:
         return f"was {distance(peak, sd)}{'' if peak == sizes.alarm else ' at its peak'}"
+    if now == 0:
+        return f"was {distance(peak, sd)} at its peak, and is now back"
     if now * math.copysign(1, peak) < _EASED * abs(peak):
         return f"was {distance(peak, sd)} at its peak, and is now {distance(now, sd).partition(' (')[0]}"
     return f"is {distance(now, sd)}"

@@ -22,6 +22,8 @@ class Points:
         learned = lane.bank.baseline.describe(one.model(0)) if one.charting[0] else {}
         #: What kind of tag it is. Of a counter the rate is charted, and of a state how usual it is.
         self.kind: str = learned.get("kind", "level")
+        #: Whether what is usual for it changes, with a daily pattern or from one of its levels to another.
+        self.shaped = bool(learned.get("shaped"))
         self._of_rest = bool(learned.get("of_rest"))
         if self.kind not in ("level", "angle"):  # its baseline's readings are in other units
             cells = cells[cells[:, trace.RAISED] != 0]

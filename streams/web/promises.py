@@ -15,9 +15,9 @@ def in_plain_words(monitor: Monitor, promise: Promise) -> str:
     elif monitor.arl:
         said = [f"One false alarm is expected every {monitor.arl:,.0f} readings {where}."]
     elif promise.arl0:
-        said = [f"Its limits, set by hand, give a false alarm about every {_about(promise.arl0)} readings."]
+        said = [f"It has no budget, and gives a false alarm about every {_about(promise.arl0)} readings."]
     else:
-        said = ["Its limits were set by hand, so no rate of false alarms is promised."]
+        said = ["It has no budget, so no rate of false alarms is promised."]
     if promise.arl1:
         size = (
             "as large as the usual noise"

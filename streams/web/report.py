@@ -147,14 +147,12 @@ def _chance(content: _ForScript) -> str:
     budgeted = sum(monitor.budgeted for monitor in content.monitors)
     hard = sum(monitor.hard_alarms for monitor in content.monitors)
     said = f" {hard:,} of the alarms {'was' if hard == 1 else 'were'} at a hard limit." if hard else ""
-    if budgeted >= 1.5:
-        return f"{said} Chance alone would give about {budgeted:,.0f} alarms."
+    brief = " Such alarms are small and soon over." if content.alarms else ""
+    if budgeted > 0.5:
+        return f"{said} Chance alone would give about {counted(round(budgeted), 'alarm')}.{brief}"
     if budgeted:
-        how_many = "about one alarm" if budgeted > 0.5 else "an alarm in fewer than 1 in 100 such inputs"
-        how_many = (
-            f"an alarm in about 1 in {1 / budgeted:.0f} such inputs" if 0.01 < budgeted <= 0.5 else how_many
-        )
-        return f"{said} Chance alone would give {how_many}."
+        odds = f"about 1 in {1 / budgeted:.0f}" if budgeted > 0.01 else "fewer than 1 in 100"
+        return f"{said} Chance alone would give an alarm in {odds} such inputs."
     return said
 
 

@@ -30,10 +30,13 @@ def level_sizes(distances: Floats, at_alarm: float | None, sd: float, *, ongoing
     rough = float(np.abs(smoothed(distances, len(distances) // 10)).max())
     window = min(math.ceil((noise / (_PRECISION * max(abs(peak), rough, 1e-300))) ** 2), len(distances))
     means = smoothed(distances, window)
-    furthest = float(means[np.abs(means).argmax()])
-    if abs(furthest) - abs(peak) > _SURE * noise / math.sqrt(max(window, 1)):
+    # An episode may end with a swing the other way, which is not the change that it was raised for.
+    furthest = float(means[(means * math.copysign(1, peak)).argmax()])
+    if (furthest - peak) * math.copysign(1, peak) > _SURE * noise / math.sqrt(max(window, 1)):
         peak = furthest
     trend = _trend(distances * math.copysign(1, now), noise, abs(now)) if ongoing else None
+    if trend == "shrinking" and abs(now) > (1 - _LATELY) * abs(peak):  # it has since come back
+        trend = "steady"
     return Sizes(of="mean", sd=sd, alarm=at_alarm, peak=peak, now=now if ongoing else None, trend=trend)
 
 

@@ -74,5 +74,6 @@ def promise(rules: Rules, partitions: int) -> str:
     streams = rules.limits.streams_per_partition
     return (
         f"each monitor takes up to {streams:,} streams on each of {partitions} partitions, which is at most "
-        f"{partitions * _reckoner(rules)(streams) / 1e6:,.0f} MB of state (limits.memory_mb)"
+        f"{partitions * _reckoner(rules)(streams) / 1e6:,.0f} MB of state if every place is taken; "
+        "limits.memory_mb sets a lower cap"
     )

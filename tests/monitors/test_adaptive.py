@@ -95,6 +95,24 @@ def test_an_irregular_stream_learns_its_limits_says_so_and_keeps_its_budget():
     assert not any("raises no alarm" in note for note in new.describe(0)["notes"])
 
 
+@pytest.mark.slow
+def test_a_short_baseline_of_plain_noise_seldom_loses_its_exact_limits():
+    bank = adaptive_bank(1000, learn=133)
+    feed(bank, noise(1000, 134))
+    assert limits(bank).count("learned") <= 5
+
+
+def test_alarms_for_trifles_cost_a_skewed_stream_its_exact_limits():
+    values = np.exp(1.5 * noise(10, 6000))
+    for start in (1500, 2500, 3500, 4500):
+        values[:, start : start + 300] += 1.2  # a quarter of its sd, but twice its median
+    bank = adaptive_bank(10, 1e6)
+    feed(bank, values[:, :1400])
+    assert limits(bank).count("exact") >= 8
+    feed(bank, values[:, 1400:])
+    assert limits(bank).count("learned") >= 8
+
+
 def test_a_stream_that_turns_irregular_forfeits_its_exact_limits():
     values = noise(10, 12_000)
     values[:, 1500:] *= np.exp(0.8 * remembering(noise(10, 10_500, 1), 0.95))
@@ -113,7 +131,7 @@ def test_a_ramp_under_a_swing_is_caught_unless_the_level_is_free():
 
 @pytest.mark.slow
 def test_one_fault_does_not_hide_the_next():
-    values = stepped(stepped(server(30, 7400), 6, 5000, 5200), 6, 7000, 7200)
+    values = stepped(stepped(server(30, 7400), 7, 5000, 5200), 7, 7000, 7200)
     first, second = (delays(adaptive_bank(30, 1e5, feedback=True), values, at) <= 200 for at in (5000, 7000))
     assert first.sum() >= 25
     assert second.sum() >= first.sum() - 2

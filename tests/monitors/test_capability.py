@@ -81,3 +81,8 @@ def test_a_missing_reading_keeps_the_later_subgroups_whole():
 def test_what_cannot_be_measured_says_why(readings, keys, words):
     with pytest.raises(ChartError, match=words):
         capability(readings, **keys)
+
+
+def test_masked_readings_are_missing():
+    values = np.ma.masked_equal([*np.random.default_rng(0).normal(4, 0.1, 50), -999], -999)
+    assert capability(values, lsl=3, usl=5).mean == pytest.approx(values.mean())

@@ -180,6 +180,14 @@ def test_a_state_that_was_never_seen_is_named():
     _, (alarm,) = run(np.append(usual, [code_of("fault")] * 5))
     assert alarm.reading - len(usual) < 3
     assert "is 'fault'" in said(alarm)
+    assert alarm.reading - alarm.change.readings + 1 == len(usual)
+
+
+@pytest.mark.parametrize("values", [[code_of(False), code_of(True)], [60, 65, 70, 60, 65, 70, 60, 65, 700]])
+def test_a_trip_or_an_absurd_setting_begins_when_it_happens(values):
+    readings = stays(np.full(len(values), 2000 // (len(values) - 1)), values)
+    _, (alarm,) = run(readings, baseline={"learn": 1500})
+    assert alarm.reading - alarm.change.readings + 1 == 2000
 
 
 def test_a_setpoints_ordinary_changes_raise_nothing_and_an_absurd_one_does():

@@ -24,7 +24,7 @@ MEAN, SD, FLAGS, FOLLOWED = range(4)
     LAST_SCORE,
     LEADER,  # the series that gave the greatest surprise; in an alarm, the one that raised it
     ALARM_AGE,  # readings since the open alarm was raised
-    BRIEF,  # alarms under exact limits that soon cleared
+    BRIEF,  # alarms under exact limits that soon cleared, or were for a trifle
     DEBT,  # disturbances that the budget has yet to pay for
     QUARANTINE,  # readings left of the latest disturbance
     FORGIVEN,  # 1 if its peaks are not learned
@@ -47,3 +47,4 @@ GIVEN, EARNED, LEARNED, FORFEITED = range(4)
 EXPECTS = 0  # 1 if a reading comes with its expected value
 DRIVEN = 1  # 1 if only what is left after the expected value matters
 PINNED = 2  # 1 if a new level is never accepted, and -1 if a slow move is never reported
+SHIFT = 3  # the smallest shift worth catching, in sd

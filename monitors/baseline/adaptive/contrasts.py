@@ -182,10 +182,15 @@ def accept(series: Cells) -> None:
 
 
 def smallest_step(series: Floats, surprise: float, least_floor: float, watched: int) -> float:
-    """The step, taken upwards and downwards alike, that would just reach `surprise` on a median."""
+    """The step, taken upwards and downwards alike, that would just reach `surprise`."""
     floor = FLOOR * series[DEVIATION] + least_floor + LEAST_FLOOR
     tails = series[TAILS:CELLS].reshape(-1, 2, peaks.CELLS)
-    ways = ((STEP, STEP_SHAPE, STEP_COST), (LEVEL, LEVEL_SHAPE, LEVEL_COST), (HELD, LEVEL_SHAPE, HELD_COST))
+    ways = (
+        (RANGE, level_shape(series), RANGE_COST),
+        (STEP, STEP_SHAPE, STEP_COST),
+        (LEVEL, LEVEL_SHAPE, LEVEL_COST),
+        (HELD, LEVEL_SHAPE, HELD_COST),
+    )
     sizes = [
         sum(peaks.needed(tail, surprise + cost, floor, series[READINGS], shape) for tail in tails[statistic])
         / 2

@@ -32,7 +32,7 @@ from monitors.jit import Cells, Routine, call, cells, kernel
 Explainers = Literal["siblings", "drivers"]
 
 #: Scores are textbook if neither they nor their sizes cluster more than this many standard errors.
-MOST_CLUSTERING = 3.5
+MOST_CLUSTERING = 3.0
 #: What is left is forecast only if this share of the baseline had an expected value.
 LEAST_EXPLAINED = 0.5
 #: What siblings leave can earn exact limits if its deviation is at most this share of the reading's.
@@ -85,7 +85,10 @@ def _is_textbook(scores: Floats) -> bool:
     if len(found) < 8:
         return False
     clustering = memory.long_run_ratio(np.array([found, np.abs(found)])).max()
-    return bool(clustering < 1 + MOST_CLUSTERING * memory.ratio_error(len(found)))
+    # The ratio is skewed as a chi-square is, so its cube root is nearly normal. A short baseline gets more
+    # room still, since it has too few peaks to learn limits from.
+    error = memory.ratio_error(len(found))
+    return bool(np.cbrt(clustering) < 1 - (error / 3) ** 2 + (MOST_CLUSTERING + error) * error / 3)
 
 
 class Adaptive(Baseline):
@@ -112,7 +115,8 @@ class Adaptive(Baseline):
         self.kept = 1 + self.side_values
         self.learn, self.scratch = readings, readings * self.kept
         self.gather = _keep_both if explainers else keep_reading
-        self.constants = (self.side_values, explainers == "drivers", _PINNED[self._forecast.pieces.level])
+        pinned = _PINNED[self._forecast.pieces.level]
+        self.constants = (self.side_values, explainers == "drivers", pinned, shift)
 
     @property
     def inputs(self) -> int:
@@ -143,7 +147,7 @@ class Adaptive(Baseline):
             notes.insert(0, f"a move beyond its usual swings is in alarm {ending}")
             found["level"] = "fixed" if anchored else "free"
         if model[at.OF_REST]:
-            notes.append("the chart watches what is left after the expected value")
+            notes.append(NOTES[Flag.OF_REST])
         elif model[at.REST + contrasts.SEEN]:
             notes.append("what is left after the expected value is watched too")
         if kind >= at.LEARNED:
@@ -155,7 +159,7 @@ class Adaptive(Baseline):
         return found | {"mean": float(model[at.MEAN]), "limits": limits, "of_rest": bool(model[at.OF_REST])}
 
     def detectable(self, model: Floats, limits: Floats, raised: float) -> float:
-        """The least of the steps that the exact tracks, and the medians of each series, would just catch."""
+        """The least of the steps that the exact tracks, or any statistic of a series, would just catch."""
         surprise, sizes = limits[sent.LEARNED_UP] + sent.SOFTENING * math.log(raised), []
         if model[at.LIMITS] < at.LEARNED:
             sizes.append(

@@ -56,10 +56,13 @@ LEAK = 1 / 32
 STRIKES, UNLIKELY = 3, 1.5
 #: Or when as many alarms have been as brief as false ones, before this share of one was budgeted.
 EARLY = 0.2
+#: An alarm on a mean that moved by less than this share of the shift that was asked for counts as such a one.
+#: The scores of a skewed stream make much of a trifle where its readings are dense.
+TRIFLE = 0.5
 #: The weight of the newest reading in the level of a forecast that was fixed until its limits were learned.
 FOLLOWING = 0.02
 
-_WANDERS = int(Flag.WANDERS)
+_WANDERS, _OF_REST = int(Flag.WANDERS), int(Flag.OF_REST)
 _NONE = 0  # as a LEADER: an exact track, or none
 
 
@@ -129,6 +132,13 @@ def forfeit(model: Cells, kind: float) -> None:
         model[at.FORECAST + residuals.WEIGHT] = FOLLOWING
 
 
+@part
+def _is_trifle(constants: Cells, model: Cells) -> bool:
+    """Whether the alarm that has just been raised is on the mean, which has hardly moved."""
+    on_mean = max(model[at.SUM_UP], model[at.SUM_DOWN]) > model[at.SUM_SPREAD] + model[at.SUM_STILL]
+    return on_mean and abs(model[at.FOLLOWED + base.MOVED]) < TRIFLE * constants[at.SHIFT] * model[at.SD]
+
+
 @kernel
 def _follow_alarm(constants: Cells, model: Cells, z: Cells, alarmed: bool) -> None:
     """Keep account of an alarm and of the disturbance that it begins. `z` is still the last reading's."""
@@ -140,7 +150,8 @@ def _follow_alarm(constants: Cells, model: Cells, z: Cells, alarmed: bool) -> No
             model[at.DEBT] = min(model[at.DEBT] + 1, 2 * MOST_FORGIVEN_EXACT)
             most = MOST_FORGIVEN if model[at.LIMITS] >= at.LEARNED else MOST_FORGIVEN_EXACT
             model[at.QUARANTINE], model[at.FORGIVEN] = DISTURBANCE, model[at.DEBT] <= most
-    if not alarmed and 0 < age < BURST and model[at.LIMITS] == at.EARNED:
+    needless = age == 0 and _is_trifle(constants, model) if alarmed else 0 < age < BURST
+    if needless and model[at.LIMITS] == at.EARNED:
         model[at.BRIEF] += 1
         if model[at.BRIEF] >= STRIKES and model[at.SCORED] < EARLY * z[sent.BUDGET]:
             forfeit(model, float(at.FORFEITED))
@@ -271,7 +282,7 @@ def _publish(model: Cells, expected: float) -> None:
         model[at.MEAN] = forecast[residuals.MEAN] + expected
     leader = int(model[at.LEADER]) if model[at.ALARM_AGE] > 0 else _NONE
     follows = leader != _NONE or forecast[residuals.WEIGHT] > 0
-    model[at.FLAGS] = int(forecast[residuals.FLAGS]) | _WANDERS * follows
+    model[at.FLAGS] = int(forecast[residuals.FLAGS]) | _WANDERS * follows | _OF_REST * int(model[at.OF_REST])
     followed[base.LEVEL], followed[base.SPREAD] = forecast[residuals.LEVEL], forecast[residuals.SPREAD]
     if leader != _NONE:
         followed[base.LEVEL] = followed[base.HOME] + _from_home(

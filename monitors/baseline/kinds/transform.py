@@ -148,11 +148,14 @@ def transform(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, ti
         return base.NO_VALUE if x[0] == model[CODE] else base.LATE if model[LATE] else base.PASSED_OVER
     model[CHARTED] = value
     kind, centre, shown, scale, side = model[KIND], 0.0, 0.0, 1.0, math.nan
+    sudden = False
     if kind >= STATE:
         if kind == SETPOINT:
             model[SENT] = setpoint_score(model, value, index, flags)
+            sudden = not repeat
         else:
             model[SENT] = state_score(model, table, value, index, time, flags, False)
+            sudden = table[states.CAUSE] == states.UNKNOWN and table[states.STAY] == 0
         if math.isnan(model[SENT]):
             return 0
         flags &= ~AFTER_GAP
@@ -186,7 +189,7 @@ def transform(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, ti
     if kind < STATE:
         model[MEAN] = shown + inner[MEAN] * scale
     _bound_plain(model)
-    return taken
+    return base.SUDDEN if sudden and taken > 0 else taken
 
 
 @kernel

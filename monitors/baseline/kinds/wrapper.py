@@ -120,7 +120,8 @@ class ByKind(Baseline):
             inner[: cell.FLAGS] = model[: cell.FLAGS]
             found = self.inner.describe(inner)
         notes = wording.notes(model, table, str(self.declared.zone)) + found["notes"]
-        return found | {"kind": wording.kind(model), "notes": notes}
+        shaped = bool(model[cell.SHAPE] != cell.STEADY)
+        return found | {"kind": wording.kind(model), "shaped": shaped, "notes": notes}
 
     def detectable(self, model: Floats, limits: Floats, raised: float) -> float | None:
         if model[cell.KIND] >= cell.STATE:

@@ -35,7 +35,7 @@ _NAMED = [
     re.compile(rf"(?P<year>\d{{4}})[-/. ]+{_NAME}[-/. ]+(?P<day>\d\d?)"),
 ]
 _CLOCK = re.compile(
-    r"(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?\s*(?:([ap])\.?m\.?)?"
+    r"(\d\d?):(\d\d)(?::(\d\d)(?:(?:[.,]|:(?=\d{3}))(\d+))?)?\s*(?:([ap])\.?m\.?)?"
     r"\s*(z|utc|gmt)?\s*(?:([+-])(\d\d?):?(\d\d)?)?"
 )
 _COMPACT = re.compile(r"(\d{8})[t_ ]?(\d\d)(\d\d)(\d\d(?:\.\d+)?z?)?")

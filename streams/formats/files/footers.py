@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from monitors.arrays import Bools, Floats
+from monitors.arrays import Bools, Floats, Ints
 from streams.errors import UserError
 from streams.formats.files.cells import CellKind, kind, tidy
 from streams.formats.files.rows import FileTable, Rows, is_text, mask
@@ -38,6 +38,31 @@ def without_headers(table: FileTable, rows: Rows, columns: list[int]) -> Rows:
                 " split the file here"
             )
     return rows.only(~repeated) if repeated.any() else rows
+
+
+class Sections:
+    """Refuses a wide table whose times start again under a repeated header, as another machine's would."""
+
+    def __init__(self, table: FileTable) -> None:
+        self._table = table
+        #: The lines of the repeated headers that have no row below them yet.
+        self.headers: list[int] = []
+        self._ends: tuple[int, int] | None = None
+
+    def check(self, lines: Ints, times: Ints) -> None:
+        """Take the next rows that have times."""
+        if not len(times):
+            return
+        first, last = self._ends or (int(times[0]), int(times[0]))
+        for header, row in zip(self.headers, np.searchsorted(lines, self.headers).tolist(), strict=True):
+            span = abs((int(times[row - 1]) if row else last) - first)
+            if row < len(times) and abs(int(times[row]) - first) < span // 2:
+                raise UserError(
+                    f"{self._table.place(header)}: the header comes again and the times start again, as for "
+                    "another machine; split the file here, or add a column that names the machine"
+                )
+        self.headers = [header for header in self.headers if header > lines[-1]]
+        self._ends = first, int(times[-1])
 
 
 class Totals:

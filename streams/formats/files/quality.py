@@ -16,9 +16,12 @@ from streams.formats.messages.values import is_good, number, status_is_good
 
 #: Words that make a name a quality's. The doubtful ones are also those of states, flows and counts.
 _SURE = {"quality", "qual", "qc", "qf", "qualität", "validity", "valid", "invalid", "questionable"}
+_SURE |= {"integrity", "dataintegrity", "substituted"}
 _DOUBTFUL = {"status", "statuscode", "q", "flag", "good"}
 #: Words that may stand beside those without naming a tag.
 _FILLERS = {"opc", "ua", "da", "data", "is", "code", "detail", "name", "text", "string", "id", "tag", "value"}
+#: What a tag's own value is called, beside its quality: `P1.PV` and `P1.Q`.
+_OWN_VALUE = {*_FILLERS, *VALUE, "pv", "cv"}
 _YES, _NO = ("1", "1.0", "-1", "true", "yes", "y", "valid"), ("0", "0.0", "false", "no", "n")
 _BAD = re.compile(r"bad|uncertain|invalid|suspect|questionable|stale|error|fault|fail|comm|offline|missing")
 _MOST_CODES = 20
@@ -58,8 +61,13 @@ def find_qualities(
             continue  # `air quality` and `pump status` are about something else
         codes, tag = _codes(sample, at), tags.get(at)
         good = _good(_words(sample, at), codes, is_long or at in named)
-        is_coded = _SURE & set(_words(sample, at)) or tag is not None or sample.keys[at] == "statuscode"
-        is_coded = is_coded and len(codes) <= _MOST_CODES and number(next(iter(codes), "")) in (None, 0, 1)
+        name = set(_words(sample, at))
+        is_sure = bool(_SURE & name) or (tag is not None and "flag" in name)
+        is_coded = is_sure or tag is not None or sample.keys[at] == "statuscode"
+        # In a wide table, a quality of 97.5 is a measurement. In a long one, a status of E is a code.
+        is_coded = is_coded and (is_long or number(next(iter(codes), "")) in (None, 0, 1))
+        is_coded = is_coded or (is_long and bool(codes) and all(len(code) == 1 for code in codes))
+        is_coded = is_coded and len(codes) <= _MOST_CODES
         if options.good and (at in named or (not named and (is_coded or good is not None))):
             good = options.good
         if good is None and at in named:
@@ -68,7 +76,7 @@ def find_qualities(
             found.setdefault(tag, Quality(at, good))
         elif is_coded:
             unclear.setdefault(tag, at)
-        if good is not None or (is_coded and _SURE & set(_words(sample, at))):
+        if good is not None or (is_coded and is_sure):
             columns.add(at)
     if doubts := [at for tag, at in unclear.items() if tag not in found]:
         others = f" (so too {listed(sample.names[at] for at in doubts[1:])})" if doubts[1:] else ""
@@ -98,7 +106,7 @@ def _tags(sample: Sample, marked: list[int], values: list[int]) -> dict[int, int
     stems: dict[str, int] = {}
     for at in values:
         whole = words(sample.names[at])
-        for stem in (whole, [word for word in whole if word not in _FILLERS and word not in VALUE]):
+        for stem in (whole, [word for word in whole if word not in _OWN_VALUE]):
             stems.setdefault("".join(stem), at)
         stems.setdefault(key(sample.names[at]), at)
     repeats = Counter(sample.keys[at] for at in marked)

@@ -12,7 +12,7 @@ from streams.errors import UserError
 from streams.formats.columns import Readings, Scalar, Wanted
 from streams.formats.files.cells import MISSING, CellKind
 from streams.formats.files.description import describe
-from streams.formats.files.footers import Totals, without_headers
+from streams.formats.files.footers import Sections, Totals, without_headers
 from streams.formats.files.grid import Grid
 from streams.formats.files.layout import ColumnRoles, Name, find_layout
 from streams.formats.files.numbers import Numbers, spelled
@@ -36,7 +36,7 @@ from streams.formats.files.sample import Sample, listed
 from streams.formats.files.state_cells import code_among_numbers, coded, state_columns
 from streams.formats.files.stream_names import as_spans, is_wanted, stream_names, tidied
 from streams.formats.files.timestamps import Timestamps
-from streams.formats.files.units import shared_units, without_units
+from streams.formats.files.units import other_units, shared_units, without_units
 from streams.formats.messages.rejects import MAX_NAME_BYTES
 from streams.formats.messages.values import is_good
 from streams.formats.states import StateWords
@@ -56,7 +56,16 @@ def read_table(
     if first is None:
         raise UserError(f"{table.file}: no rows of numbers below the header {listed(table.names)}")
     units = shared_units(table, first, note)
-    sample = Sample(table, without_units(first, units), note)
+    unmixed = dict(units)
+
+    def plain(rows: Rows) -> Rows:
+        rows = without_units(rows, units)
+        for at, line in other_units(table, rows, unmixed).items():
+            del unmixed[at]
+            note(line)
+        return rows
+
+    sample = Sample(table, plain(first), note)
     layout = find_layout(sample, options, wanted, note, lambda: filled(again()))
     if not layout.values:
         raise UserError(
@@ -77,7 +86,7 @@ def read_table(
                 f"{table.file}: another machine begins after {table.place(rows.lines[0])}, going by"
                 f" {sample.names[machine]!r}; pass --stream-column {names}"
             )
-        yield from reader.read(without_units(rows, units))
+        yield from reader.read(plain(rows))
 
 
 def read_columns(
@@ -122,7 +131,7 @@ class _Reader:
             columns[0]: Timestamps(sample.names[columns[0]], columns, options, again, note)
             for columns in dict.fromkeys(clocks)
         }
-        self._records = 0
+        self._records, self._sections = 0, Sections(table)
         self._words, self._states = words, state_columns(sample, layout, words)
         #: The value columns that have shown a number. The others may yet: a sensor can be down for days.
         self.live = [
@@ -138,7 +147,9 @@ class _Reader:
     def read(self, rows: Rows) -> Iterator[Readings]:
         for index in self._wake(rows):
             self._note(f"{self._names[index]!r} holds numbers after all, and is read from its first")
-        rows = without_headers(self._table, rows, [*self._layout.time[:1], *self.live[:1]])
+        lines, rows = rows.lines, without_headers(self._table, rows, [*self._layout.time[:1], *self.live[:1]])
+        if len(rows) < len(lines) and not self._layout.stream:
+            self._sections.headers += np.setdiff1d(lines, rows.lines).tolist()
         if rows and self.live:
             yield self._readings(Grid(self._table, rows, self._names, self.live, self._records))
         self._records += len(rows)
@@ -210,6 +221,7 @@ class _Reader:
             grid.drop(unknown, "bad_time", lambda row: f"{shown(cell(cells, row))} in {name!r} is not a time")
         if not self._records and not self._layout.stream and _run_backwards(read[first][~unknown]):
             self._note("the newest row comes first, and rows are charted in the file's order: reverse them")
+        self._sections.check(grid.rows.lines[~unknown], read[first][~unknown])
         return np.broadcast_to(read[first], grid.keep.shape)
 
     def _read_time(self, grid: Grid, index: int) -> Ints:

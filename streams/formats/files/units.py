@@ -36,7 +36,7 @@ def shared_units(table: FileTable, rows: Rows, note: Note) -> dict[int, str]:
             f"the unit in each cell is dropped: {listed(f'{table.names[at]} in {units[at]}' for at in units)}"
         )
     for name, found_units in mixed.items():
-        note(f"{name!r} has cells in several units ({listed(found_units)}); export it as unformatted numbers")
+        note(_several(name, found_units))
     return units
 
 
@@ -48,3 +48,19 @@ def without_units(rows: Rows, units: dict[int, str]) -> Rows:
         pattern = rf"^\s*(?:(-?){mark}[\s\pZ]*(.*\d)|(.*\d)[\s\pZ]*{mark})\s*$"
         columns[at] = pc.replace_substring_regex(columns[at].cast(pa.string()), pattern, r"\1\2\3")
     return replace(rows, columns=columns)
+
+
+def other_units(table: FileTable, rows: Rows, units: dict[int, str]) -> dict[int, str]:
+    """A note for each column in which `without_units` has left cells of another unit, as 1.2 s among ms."""
+    notes = {}
+    for at, unit in units.items():
+        left = rows.columns[at].filter(
+            pc.match_substring_regex(rows.columns[at], r"\d[\s\pZ]*[^\d\s.,]+\s*$")
+        )
+        if others := list(dict.fromkeys(filter(None, map(unit_of, texts(left[:_ROWS]))))):
+            notes[at] = _several(table.names[at], [unit, *others])
+    return notes
+
+
+def _several(name: str, units: list[str]) -> str:
+    return f"{name!r} has cells in several units ({listed(units)}); export it as unformatted numbers"

@@ -57,10 +57,13 @@ export function limitMarks(detail, pane, frame) {
   ]
     .filter(([, at]) => values.holds(at))
     .map(([text, at]) => ({ text, y: Math.max(values.y(at) - 4, top + 6) }));
+  // The labels give the latest limits, so they stand at the right if the limits have changed.
+  const stepped = [series.high, series.low].some((column) => column && column[0] !== column.at(-1));
+  const [kind, x] = stepped ? ["text.mark.end", frame.end - 4] : ["text.mark", frame.left + 4];
   return [
     series.centre && panelLines(pane, frame),
     hard.map(([, at]) => across("limit", frame, values.y(at))),
-    apart(labels).map(({ y, text }) => shape("text.mark", { x: frame.left + 4, y }, text)),
+    apart(labels).map(({ y, text }) => shape(kind, { x, y }, text)),
   ];
 }
 

@@ -40,6 +40,8 @@ function tilesOf(detail, episode, now) {
           );
     return [sizeTiles(episode, now ? "Now" : "At the end"), before];
   }
+  // A chart that restarts has dropped the evidence of its last alarm, which the plot still shows.
+  const share = Math.max(detail.share, ...Object.values(plot.tracks).map((shares) => shares.at(-1) ?? 0));
   return [
     tile(
       now ? "Latest" : "Last reading",
@@ -47,7 +49,7 @@ function tilesOf(detail, episode, now) {
       detail.time && (now ? ago(detail.time, now) : moment(detail.time)),
     ),
     baselineTile(detail, field),
-    tile("Evidence", detail.learning ? "–" : percent(detail.share), "an alarm needs 100%"),
+    tile("Evidence", detail.learning ? "–" : percent(share), "an alarm needs 100%"),
     tile("Alarms", whole(alarmsOf(detail)), alarmsNote(detail)),
   ];
 }

@@ -112,6 +112,18 @@ def test_a_failed_sibling_is_blamed_once(chart, fault):
     assert set(alarms(send(Log(monitor('explained_by = "*"', chart=chart)), tags))) == {("m/t1", "mean_up")}
 
 
+@pytest.mark.parametrize("chart", ["auto", "mv"])
+def test_a_stream_that_has_lost_the_sibling_it_needs_says_so_until_that_is_back(chart):
+    load = 10 * noise(3000)
+    tags = {"m/heat": load + noise(3000, seed=1), "m/load": load, "m/other": noise(3000, seed=2)}
+    tags["m/load"][1500:2500] = np.nan
+    log = Log(monitor('explained_by = "*"', chart=chart))
+    send(log, tags, slice(2400))
+    assert "'m/heat' is not charted, because a stream that explains it has stopped arriving" in said(log)
+    send(log, tags, slice(2400, None))
+    assert "is not charted" not in said(log)
+
+
 def test_a_stream_that_siblings_do_not_explain_is_charted_alone():
     tags = {"m/a": noise(1500), "m/b": noise(1500, seed=1)}
     tags["m/b"][1200:] += 3

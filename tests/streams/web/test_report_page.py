@@ -181,6 +181,15 @@ def test_the_piston_rings_are_drawn_and_named_by_subgroup(shiftwatch, public_dat
     expect(page.locator("#headline .badge")).to_have_text("In alarm")
 
 
+def test_a_fault_on_a_daily_pattern_is_not_sized_by_the_nights(report):
+    rows = np.arange(96 * 20)
+    busy = (rows % 96 >= 32) & (rows % 96 < 72)
+    values = 30 + 70 * busy + np.random.default_rng(0).standard_normal(len(rows)) - 20 * (rows > 96 * 18 + 40)
+    made = report({"power": values.round(2)}, "--learn", 1000, step=timedelta(minutes=15))
+    (episode,) = content_of(made)["episodes"]
+    assert 15 < float(episode["change"].split()[2]) < 22
+
+
 def test_a_vector_opens_on_the_field_that_moved(report, page):
     values = np.random.default_rng(3).standard_normal((3, 600)).round(3) + np.array([[0], [50], [100]])
     values[2, 500:] += 5

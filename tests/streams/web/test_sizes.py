@@ -24,6 +24,13 @@ def test_nine_noisy_changes_in_ten_are_sized_within_a_fifth_and_get_their_trend(
     assert sum(each.trend == trend for each in found) >= 90
 
 
+def test_the_peak_is_on_the_side_of_the_alarm_and_what_is_at_its_peak_is_not_shrinking():
+    fall_and_recovery = np.concatenate([np.full(100, -10.0), np.full(100, 50.0)])
+    assert level_sizes(fall_and_recovery, -5.0, 1.0, ongoing=False).peak == -10
+    dip_and_climb = np.concatenate([np.full(240, 10.0), np.linspace(2, 12, 60)])
+    assert level_sizes(dip_and_climb, 5.0, 0.1, ongoing=True).trend == "steady"
+
+
 def test_noise_that_grows_has_its_present_sd():
     values = np.random.default_rng(1).standard_normal(400) * (1 + TICKS / 50) ** 1.5
     found = spread_sizes(values, 2.0, 1.0, rising=True, ongoing=True)

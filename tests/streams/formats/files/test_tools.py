@@ -237,6 +237,33 @@ def test_cells_in_different_units_are_never_charted_as_one(load):
     assert "'a' has cells in several units ('GiB', 'MiB')" in load(table("time,a,b", row)).notes
     change = 250
     assert load(table("time,a,b", row, 300)).reasons == {"not_a_number": 1}
+    assert "several units ('GiB', 'MiB')" in load(table("time,a,b", row, 300), block=2000).notes
+
+
+@pytest.mark.parametrize("block", [200, 1 << 20])
+def test_tables_of_the_same_times_under_one_header_each_are_not_merged(load, block):
+    one = table("time,force", lambda i: f"{at(i)},{x(i)}")
+    with pytest.raises(UserError, match=f"line {N + 4}: the header comes again and the times start again"):
+        load(f"Machine: M1\n{one}Machine: M2\n{one}", block=block)
+    later = table("time,force", lambda i: f"{at(N - 2 + i)},{x(i)}")
+    assert len(load(one + later, block=block).readings) == 2 * N
+
+
+@pytest.mark.parametrize(("value", "quality"), [("P1.PV", "P1.Q"), ("flow", "dataintegrity")])
+def test_opc_codes_are_known_under_other_names(load, value, quality):
+    found = load(table(f"time,{value},{quality}", lambda i: f"{at(i)},{x(i)},{0 if i == 3 else 192}"))
+    assert (found.streams, found.reasons) == ([value], {"bad_quality": 1})
+
+
+@pytest.mark.parametrize(("name", "good", "bad"), [("Quality", 100, 0), ("Status", "G", "E")])
+def test_unknown_codes_in_a_long_table_are_called_ambiguous_and_can_be_named(load, name, good, bad):
+    content = table(f"time,tag,value,{name}", lambda i: f"{at(i)},p,{x(i)},{bad if i == 3 else good}")
+    assert "is ambiguous" in load(content).notes
+    assert load(content, good=(str(good),)).reasons == {"bad_quality": 1}
+
+
+def test_milliseconds_may_follow_a_colon(load):
+    assert load("time,a\n01/15/2026 00:00:00:017,1\n").times == ["2026-01-15T00:00:00.017"]
 
 
 def test_several_value_columns_are_one_subgroup_a_row_and_a_row_that_lacks_a_part_is_left_out(load):
