@@ -86,6 +86,7 @@ class Shared(NamedTuple):
     starts: Floats
     rates: Floats
     warm_ups: Floats
+    follows_pace: bool
     regrades: bool
 
 
@@ -226,7 +227,7 @@ def run(
 
         time = _microseconds(times[position])
         tally[STEPS_BACK] += time < row[TIME]
-        gap = keep_time(row, time) or row[IDLE] > 0
+        gap = keep_time(row, time, shared.follows_pace) or row[IDLE] > 0
         flags = AFTER_GAP * gap + IN_ALARM * (row[OPEN] > 0)
         index, grade = int(row[COUNT]), int(row[GRADE])
         limits, constants = cells(all_limits, grade * at.tracks), cells(all_constants, grade * stride)

@@ -116,6 +116,7 @@ class Plans:
             starts=self.starts,
             rates=self.rates,
             warm_ups=self.warm_ups,
+            follows_pace=policy.follows_pace,
             regrades=self.by_interval and policy.follows_pace,
         )
 

@@ -64,7 +64,7 @@ def test_an_upgrade_with_a_kill_in_the_middle_loses_and_invents_nothing(release,
             feeder.finish()
         app.drain(topic)
         assert new.stop() == 0
-        verdict = judge(app, topic)
+        verdict = judge(app, topic, upgraded=True)
         assert verdict.exact, verdict
         assert (formats(), verdict.commands) == ({stored.FORMAT}, 3)
         assert min(verdict.kinds[kind] for kind in ("alarm", "recovered", "relearned")) > 0

@@ -7,7 +7,10 @@ from dataclasses import dataclass, field
 from itertools import dropwhile
 
 import numpy as np
+from msgspec import UNSET
+from msgspec.structs import replace
 
+from monitors.bank.schema import places_of
 from streams.config.load import load
 from streams.kafka.batches import Chunk
 from streams.kafka.sampling import records_of
@@ -53,12 +56,15 @@ def stored_state(cluster, kafka, topic, partition):
     raise AssertionError(f"{topic}[{partition}] has no state")
 
 
-def states(pipeline):
+def states(pipeline, without=()):
     """Each stream's cells by monitor and name, and what each monitor's join remembers and holds."""
     found = {}
     for name, lane in pipeline.lanes.items():
         for row, stream in enumerate(lane.roster.streams(np.arange(len(lane.bank)))):
-            found[name, stream] = b"".join(part.tobytes() for part in lane.bank.save(np.array([row]))[1:])
+            saved = lane.bank.save(np.array([row]))
+            for block in without:
+                saved.rows[:, places_of(saved.blocks)[block]] = 0
+            found[name, stream] = b"".join(part.tobytes() for part in saved[1:])
         for purpose, register in lane.registers.items():
             found[name, purpose] = register.cells[: len(register)].tobytes()
         if lane.join and len(lane.join.held):
@@ -66,8 +72,12 @@ def states(pipeline):
     return found
 
 
-def judge(app, topic):
-    """Compare a drained app with a calm pass, which is told only where each command took effect."""
+def judge(app, topic, upgraded=False):
+    """Compare a drained app with a calm pass, which is told only where each command took effect.
+
+    If it was `upgraded` from the first release, that one wrote no `asset` and kept no count of `unheeded`.
+    """
+    newer_blocks = ("unheeded",) * upgraded
     cluster, kafka, verdict = app.cluster, load(app.config).kafka, Verdict()
     log = CommandLog(kafka)
     log.refresh()
@@ -100,7 +110,7 @@ def judge(app, topic):
                 if command.startswith(stored.LAPSE):
                     processor.advance(lapsed=int(command.removeprefix(stored.LAPSE)))
                     processor.end_pauses()
-            expected, got = states(pipeline), states(final)
+            expected, got = states(pipeline, newer_blocks), states(final, newer_blocks)
             verdict.streams += len(expected)
             verdict.wrong_states += sum(
                 expected.get(key) != got.get(key) for key in expected.keys() | got.keys()
@@ -114,7 +124,10 @@ def judge(app, topic):
     verdict.kinds = Counter(signal.reason or signal.kind for signal in calm)
     verdict.monitors = Counter(signal.monitor for signal in calm)
     verdict.lost, verdict.invented = len(wanted.keys() - names), len(names - wanted.keys())
-    verdict.altered = sum(wanted.get(name, value) != value for name, value in sent)
+    first_release = {each.id: replace(each, asset=UNSET).encode() for each in calm} if upgraded else {}
+    verdict.altered = sum(
+        value not in (wanted.get(name, value), first_release.get(name)) for name, value in sent
+    )
     return verdict
 
 
