@@ -23,6 +23,7 @@ from monitors.charts.base import Chart, Side
 from monitors.errors import ChartError
 
 _EVENTS_AT_ONCE = 256
+_WIDE = 200
 _LEFT_OUT = {NOT_A_NUMBER: "not_a_number", NO_VALUE: "missing", LATE: "late", NOT_A_COUNT: "not_a_count"}
 
 
@@ -110,7 +111,10 @@ class Bank:
         baseline's side values, as `[reading, value]`; without them it is sent NaN.
         """
         batch = self._batch(streams, values, times, arrivals, groups, sides)
-        order = np.arange(len(batch.streams))
+        count = len(batch.streams)
+        # Wide rows do not all stay in the processor's cache, so each takes its readings in one go.
+        together = self.layout.width > _WIDE and count > self._size > 1
+        order = loop.by_stream(batch.streams, self._size) if together else np.arange(count)
         events: list[Event] = []
         while len(order):
             out = loop.Outcomes(

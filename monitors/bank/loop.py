@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from monitors.arrays import NO_TIME, Bools, Floats, Ints
 from monitors.bank.episodes import NONE, hold, mark_home, restart, tripped
 from monitors.bank.feedback import charge
@@ -180,6 +182,19 @@ def _judge(at: Layout, shared: Shared, row: Cells, out: Outcomes, position: int)
 
 
 @kernel
+def by_stream(streams: Ints, count: int) -> Ints:
+    """The positions of the readings of `count` streams, with each stream's together and in their order."""
+    places, order = np.zeros(count + 1, np.int64), np.empty(len(streams), np.int64)
+    for stream in streams:
+        places[stream + 1] += 1
+    places = np.cumsum(places)
+    for position in range(len(streams)):
+        order[places[streams[position]]] = position
+        places[streams[position]] += 1
+    return order
+
+
+@kernel
 def run(
     at: Layout,
     shared: Shared,
@@ -206,7 +221,7 @@ def run(
     for done in range(len(order)):
         if tally[EVENTS] > room:
             return done
-        if done + AHEAD < len(order):
+        if done + AHEAD < len(order) and streams[order[done + AHEAD]] != streams[order[done + AHEAD - 1]]:
             prefetch(cells(rows, streams[order[done + AHEAD]] * at.width), at.extras_at - at.seldom_read)
         position = order[done]
         stream = streams[position]
