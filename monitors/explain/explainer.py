@@ -58,6 +58,8 @@ class Explainer:
 
     def __init__(self, learn: int, *, siblings: bool) -> None:
         self.learn, self.siblings = learn, siblings
+        #: How many relations it has tried to fit. Another thread may watch this for progress.
+        self.fits = 0
         self.tables = Tables(
             np.zeros(0, records.CHANNEL),
             np.zeros(0, records.RELATION),
@@ -126,6 +128,7 @@ class Explainer:
             done = loop.run(self.tables, self.learn, self.siblings, batch, done, out, self._work)
             self._journalled = int(tally[loop.JOURNALLED])
             for position in out.filled[: tally[loop.FILLED]].tolist():
+                self.fits += 1
                 if found := self._fit(position, int(batch.relations[position])):
                     learned.append(found)
                     out.expected[position], out.withheld[position] = found.expected[-1], 0

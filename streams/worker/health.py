@@ -33,6 +33,12 @@ class Health:
         """There is no going on without `what`. Its time runs from the first call until it is forgotten."""
         self._deadlines.setdefault(what, Deadline(what, within)).cause = cause
 
+    def postpone(self) -> None:
+        """Start the time of each `doing` afresh, unless it is known to be failing. Other work holds them up."""
+        for key, deadline in self._deadlines.copy().items():
+            if key is deadline and not deadline.cause:
+                deadline.since = time.monotonic()
+
     def forget(self, what: str) -> None:
         self._deadlines.pop(what, None)
 

@@ -82,7 +82,7 @@ class Worker:
         self._edited_at: float | None = edited_at
         self._membership: Membership | None = None
         self._generation = -1
-        self._stopping = False
+        self._stopping, self._fits = False, 0
         self._tasks: set[asyncio.Task[None]] = set()
         self._splitter = FetchSplitter()
         self.seam.app.agent(self.seam.channel, name="chart")(self._chart)
@@ -186,6 +186,7 @@ class Worker:
     async def _renew(self, membership: Membership) -> None:
         self.health.expect("a commit", FAILOVER, since=membership.confirmed_at)
         await membership.renew()
+        self._note_fits()
         ages = [0.0]
         for partition in self._open():
             partition.measure_lag()
@@ -196,6 +197,16 @@ class Worker:
         # A worker with a backlog takes its partitions in turn, so each may wait longer.
         busy = any(partition.lag and time.monotonic() - partition.moved_at < 5 for partition in self._open())
         self.health.expect("a partition to move on", 60 if busy else 30, since=time.monotonic() - max(ages))
+
+    def _note_fits(self) -> None:
+        """A fleet's relations can take minutes to fit, all in one step. That is progress, and no hang."""
+        lanes = [lane for held in self._open() for lane in list(held.pipeline.lanes.values())]
+        fits = sum(lane.explaining.explainer.fits for lane in lanes if lane.explaining)
+        if fits > self._fits:
+            self.health.postpone()
+            for held in self._open():
+                held.moved_at = time.monotonic()
+        self._fits = fits
 
     async def _keep_checkpointing(self) -> None:
         pause = _CHECKPOINT_EVERY[0]

@@ -4,12 +4,14 @@ import asyncio
 import os
 import signal
 import sys
+import time
 
 from aiokafka.errors import KafkaTimeoutError
 from confluent_kafka import Uuid
 from confluent_kafka.admin import AdminClient
 from faust.transport.drivers.aiokafka import Producer
 
+from monitors.explain.explainer import Explainer
 from streams.cli.main import main
 from streams.pipeline.pipeline import Pipeline
 from streams.worker.checkpoint import Checkpoints
@@ -64,6 +66,17 @@ def crash_after_first_pages():
         _die()
 
     Checkpoints._write_pages = then_die
+
+
+def slow_fits():
+    """Take a second over each relation, so that a few take as long as a fleet's."""
+    fit = Explainer._fit
+
+    def slow(self, *arguments):
+        time.sleep(1)
+        return fit(self, *arguments)
+
+    Explainer._fit = slow
 
 
 def choke_on(stream):
