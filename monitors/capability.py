@@ -172,7 +172,7 @@ def stability_panels(groups: Floats, sd: float) -> tuple[Panel, ...]:
 
 def _numbers(readings: ArrayLike, n: int) -> tuple[Floats, int]:
     try:
-        given = np.ma.asarray(readings, float).filled(np.nan)
+        given: Floats = np.ma.asarray(readings, float).filled(np.nan)
     except (TypeError, ValueError) as error:
         raise ChartError(f"the readings must be numbers: {error}") from None
     if given.ndim == 2 and given.shape[1] > 1:

@@ -34,7 +34,7 @@ class Health:
         self._deadlines.setdefault(what, Deadline(what, within)).cause = cause
 
     def postpone(self) -> None:
-        """Start the time of each `doing` afresh, unless it is known to be failing. Other work holds them up."""
+        """Start the time of each `doing` afresh, as other work holds it up, unless it is known to fail."""
         for key, deadline in self._deadlines.copy().items():
             if key is deadline and not deadline.cause:
                 deadline.since = time.monotonic()

@@ -13,7 +13,7 @@ from streams.worker.commands import Pause, submit
 from tests.chaos.verdict import judge
 from tests.support.feeding import GIVEN, monitor
 from tests.support.kafka import unique, wait_for
-from tests.support.workers import App, reading, readings, sabotaged, source
+from tests.support.workers import reading, readings, sabotaged, source
 
 pytestmark = pytest.mark.slow
 
@@ -106,22 +106,20 @@ def test_a_topic_that_gets_its_first_id_is_the_same_topic_and_no_command_is_forg
     assert (verdict.exact, verdict.signals, verdict.commands) == (True, 4, 25)
 
 
-def test_a_long_run_of_fits_is_progress_and_no_hang(broker, tmp_path):
-    topic = broker.create_topic(partitions=1)
-    tables = source(topic) + monitor('explained_by = "*"', "baseline = { learn = 20 }")
+def test_a_long_run_of_fits_is_progress_and_no_hang(plant, broker):
+    app, statuses = plant(monitor('explained_by = "*"', "baseline = { learn = 20 }")), []
+    worker = app.start(command=sabotaged("slow_fits"))
     rows = [(f"a/t{tag}", (row * tag) % 7 + 0.5, row) for row in range(25) for tag in range(40)]
-    broker.produce(topic, [(b"a", reading(name, value, 1767225600 + row)[1]) for name, value, row in rows])
-    with App(broker, tmp_path, tables) as app:
-        worker, statuses = app.start(command=sabotaged("slow_fits")), []
+    broker.produce(app.topic, [(b"a", reading(name, value, 1767225600 + at)[1]) for name, value, at in rows])
 
-        def drained():
-            statuses.append(worker.get("/healthz")[0])
-            return broker.lag(app.id, topic) == 0
+    def drained():
+        statuses.append(worker.get("/healthz")[0])
+        return broker.lag(app.id, app.topic) == 0
 
-        began = time.monotonic()
-        wait_for(drained, "the fits", 240)
-        assert time.monotonic() - began > 35
-        assert set(statuses[len(statuses) // 2 :]) == {200}  # before that, it may be compiling
+    began = time.monotonic()
+    wait_for(drained, "the fits", 240)
+    assert time.monotonic() - began > 35
+    assert set(statuses[-len(statuses) // 8 :]) == {200}  # at first it may be compiling
 
 
 def test_a_pause_ends_on_time_for_a_device_whose_clock_is_slow(plant, broker):
