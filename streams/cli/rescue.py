@@ -41,7 +41,8 @@ def rescue(
         if topic in ("", name) and number in ("", str(each))
     ]
     if not chosen:
-        raise UserError(f"the workers read no partition {partition!r}; their topics are {', '.join(read)}")
+        known = ", ".join(f"{name}:0 to {len(existing[name].partitions) - 1}" for name in read)
+        raise UserError(f"the workers read no partition {partition!r}, only {known}")
 
     def target(name: str, each: int) -> int:
         if skip_to is None:
@@ -49,7 +50,14 @@ def rescue(
         _, end = clients.persist(lambda: reading.bounds(kafka, name, each), f"find the end of {name}")
         if skip_to != "end" and int(skip_to) > end:
             raise UserError(f"--skip-to: {name}[{each}] ends at offset {end}")
-        return end if skip_to == "end" else int(skip_to)
+        if skip_to == "end":
+            return end
+        done = clients.persist(
+            lambda: reading.committed(kafka, name, each), f"find the workers' place in {name}"
+        )
+        if int(skip_to) < done:
+            raise UserError(f"--skip-to: {name}[{each}] is already at offset {done}, and never goes back")
+        return int(skip_to)
 
     offsets: dict[str, dict[int, int]] = {}
     for name, each in chosen:

@@ -19,6 +19,12 @@ def bounds(kafka: KafkaSettings, topic: str, partition: int) -> tuple[int, int]:
         return consumer.get_watermark_offsets(TopicPartition(topic, partition), clients.ONE_TRY)
 
 
+def committed(kafka: KafkaSettings, topic: str, partition: int) -> int:
+    """The offset that the workers last committed on a partition; negative if there is none."""
+    with closing(clients.consumer(kafka)) as consumer:
+        return int(consumer.committed([TopicPartition(topic, partition)], clients.ONE_TRY)[0].offset)
+
+
 def follow(kafka: KafkaSettings, topic: str, starts: Mapping[int, int]) -> Iterator[Message]:
     """Messages from each partition's given offset on, for ever."""
     with closing(clients.consumer(kafka)) as consumer:

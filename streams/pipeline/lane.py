@@ -28,7 +28,7 @@ from streams.pipeline.joins.join import Join
 from streams.pipeline.joins.watermarks import Watermarks
 from streams.pipeline.ledger import Ledger
 from streams.pipeline.register import Register
-from streams.pipeline.roster import RECIPE_MARK, Roster
+from streams.pipeline.roster import RECIPE_MARK, Roster, stream_and_recipe
 from streams.pipeline.screening import only_measurements
 from streams.pipeline.vectors import Vectors, split
 from streams.pipeline.waits import Waits
@@ -60,6 +60,8 @@ class Lane:
         #: What its stages remember, by purpose. They are stored, and outlast an edit that keeps the purpose.
         self.registers: dict[str, Register] = {}
         self.waits = Waits(names)
+        #: The latest stream for which there was no room.
+        self.refused: str | None = None
         #: For each key, that of what keeps its stream with others: its asset or, if it has none, its vector.
         self.home = Derived(names, self._home)
         self._limits = rules.limits
@@ -248,6 +250,7 @@ class Lane:
         """Find each reading's row, and leave out streams for which there is no room."""
         flow = replace(flow, rows=self.enrol(flow.keys))
         if flow.streams.min() < 0:
+            self.refused = stream_and_recipe(self.roster.names.texts(flow.keys[flow.streams < 0][-1:])[0])[0]
             flow = flow.keep(flow.streams >= 0, "too_many_streams")
         self.heard[flow.streams] = time.monotonic()
         return flow

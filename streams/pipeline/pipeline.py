@@ -163,6 +163,15 @@ class Pipeline:
                 log.warning(f"monitor {name!r} was {'edited' if new else 'removed'}: {done}", extra=where)
         return signals
 
+    def forget(self, where: Where) -> list[Signal]:
+        """Drop every stream, and clear its alarm."""
+        old_lanes, signals = self.lanes, []
+        self._rename()
+        self.lanes = {name: self._lane(old.monitor, old.pin, {}) for name, old in old_lanes.items()}
+        for old in old_lanes.values():
+            signals += announce_closed(old, carry_over(old, None, rerouted=False)[0], self.clock, where)
+        return signals
+
     def _lane(self, monitor: Monitor, pin: Pin, plans: StoredPlans) -> Lane:
         source = self.rules.source_of(self.topic)
         sources = [source] if source else self.rules.sources  # a file, or the repartition topic

@@ -68,6 +68,11 @@ def review(pipeline: Pipeline, now: float) -> Iterator[str]:
 def doubts(lane: Lane, standing: Survey) -> dict[str, str]:
     """The signs that the budget is not being kept, by kind."""
     found = {f"waits for {wait.input}, {wait.trouble}": str(wait) for wait in lane.waits}
+    if lane.refused is not None:
+        found["full"] = (
+            f"there is no room beyond {len(lane.bank):,} streams, so new ones such as {lane.refused!r} are "
+            "not charted; raise limits.memory_mb or limits.streams_per_partition, or narrow `streams`"
+        )
     if standing.off_pace.any():
         rows = np.flatnonzero(standing.off_pace)
         pace = spell(standing.view.pace[rows[0]] / 1e6)

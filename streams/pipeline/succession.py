@@ -53,7 +53,8 @@ def carry_over(old: Lane, new: Lane | None, *, rerouted: bool) -> tuple[list[Eve
     alike = new.bank.blueprint.designs_as(old.bank.blueprint) and new.bank.plans.sides == old.bank.plans.sides
     alike = alike and old.bank.trace.points.shape[2] == new.bank.trace.points.shape[2]
     new.bank.trace = old.bank.trace.carried(rows, None if alike else (old.bank.layout, new.bank.layout))
-    return clears + more, done
+    dropped = f"; {np.count_nonzero(~stay):,} of its streams no longer match, and are dropped"
+    return clears + more, done if stay.all() else done + dropped
 
 
 def _naming(lane: Lane) -> object:

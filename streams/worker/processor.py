@@ -128,11 +128,10 @@ class Processor:
             self.advance(lapsed=msgspec.UNSET, history=history)
 
     def _rescue(self, rescue: Rescue) -> list[Signal]:
-        signals, rules, name = [], self.pipeline.rules, "{}[{}]".format(*self.key)
+        signals, name = [], "{}[{}]".format(*self.key)
         if rescue.forget:
-            pins = self.pipeline.pins
-            signals = self.pipeline.reconfigure(msgspec.structs.replace(rules, monitors=()), self.here)
-            self.pipeline.reconfigure(rules, self.here, pins)
+            log.warning(f"{name} drops its streams, as asked")
+            signals = self.pipeline.forget(self.here)
         if (offset := rescue.offset_of(*self.key) or 0) > self.progress.offset:
             log.warning(f"{name} skips from offset {self.progress.offset} to {offset}, as asked")
         self.advance(offset=max(offset, self.progress.offset), fence=0)

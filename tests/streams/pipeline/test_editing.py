@@ -65,6 +65,20 @@ def test_a_stream_that_is_no_longer_monitored_has_its_alarm_cleared(log, b):
     assert story(log.edit(A + b)) == [("loud", "expired")]
 
 
+def test_an_edit_says_how_many_streams_it_drops(log, caplog):
+    log.edit(A + monitor(LEARN, 'streams = "young"', name="b"))
+    assert "1 of its streams no longer match, and are dropped" in caplog.text
+
+
+def test_forgetting_clears_alarms_and_is_in_the_next_snapshot(log):
+    snapshots = snapshot.Snapshots(log.pipeline)
+    sections = snapshots.take(full=True)[1]
+    assert set(story(log.pipeline.forget({}))) == {("loud", "expired")}
+    full, later = snapshots.take(full=False)
+    restored = snapshot.restore(later if full else sections + later, "t", Tally())
+    assert [len(lane.bank) for lane in restored.lanes.values()] == [0, 0]
+
+
 def test_stored_limits_are_used_and_not_designed_again(log, monkeypatch):
     sections = snapshot.Snapshots(log.pipeline).take(full=True)[1]
     monkeypatch.setattr(Blueprint, "plan", lambda *_: pytest.fail("designed again"))

@@ -8,6 +8,7 @@ import pytest
 from streams.errors import UserError
 from streams.pipeline.batch import Tally
 from streams.pipeline.pipeline import Pipeline
+from streams.pipeline.review import review
 from streams.pipeline.snapshot import Snapshots, restore
 from streams.worker import memory
 from tests.support.feeding import GIVEN, Log, monitor, noise, rules
@@ -40,6 +41,7 @@ def test_long_names_that_all_learn_at_once_stay_within_the_cap(tables):
     for turn in range(9):
         log.feed(names * 110, noise(110 * len(names), seed=turn), np.full(110 * len(names), turn))
     assert log.pipeline.tally.rejected["too_many_streams"] == 10 * 990
+    assert f"no room beyond {places:,} streams, so new ones such as" in "".join(review(log.pipeline, 0))
     sections = Snapshots(log.pipeline).take(full=True)[1]
     tracemalloc.start()
     pipeline = restore(sections, "t", Tally())

@@ -176,6 +176,8 @@ def test_rescue_ends_a_crash_loop_by_a_new_config_a_skip_or_forgetting(plant, br
         "ends at offset 261"
         in shiftwatch("rescue", app.config, f"{app.topic}:0", "--skip-to", 999, status=2).stderr
     )
+    passed = shiftwatch("rescue", app.config, f"{app.topic}:0", "--skip-to", 3, status=2)
+    assert "is already at offset 30" in passed.stderr
     assert "read no partition" in shiftwatch("rescue", app.config, f"{app.topic}:1", status=2).stderr
     shiftwatch("rescue", app.config, f"{app.topic}:0", "--skip-to", 31)
     worker = app.start(command=fragile)
