@@ -13,7 +13,9 @@ from streams.formats.files.rows import FileTable, Rows
 MAX_ANSWER_BYTES = 128 << 20
 _BLOCK_ROWS = 200_000
 _ANSWER = re.compile(
-    rb'\W*(\{.*"resultType"\s*:|(\{.*"result"\s*:)?\s*\[\s*\{\s*"metric"\s*:\s*\{)', re.DOTALL
+    rb'\W*(\{.*"resultType"\s*:|(\{.*"result"\s*:)?\s*\[\s*\{\s*"metric"\s*:\s*\{'
+    rb'|\{.*"result"\s*:\s*\[\s*\{\s*"values"\s*:\s*\[\s*\[)',
+    re.DOTALL,
 )
 
 

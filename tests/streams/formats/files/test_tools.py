@@ -317,3 +317,9 @@ def test_an_unknown_word_for_good_beside_bad_is_ambiguous(load):
 def test_a_column_of_decimal_commas_beside_one_of_points_is_not_read_as_thousands(load):
     with pytest.raises(UserError, match="--decimal"):
         load(table("a;b", lambda i: f"{('5,875', '6,25')[i < 5]};{x(i)}"))
+
+
+def test_a_prometheus_answer_may_have_its_keys_in_any_order(load):
+    series = {"values": [[1767225600 + i, str(i)] for i in range(50)], "metric": {"__name__": "load"}}
+    found = load(json.dumps({"data": {"result": [series], "resultType": "matrix"}, "status": "success"}))
+    assert (found.streams, len(found.readings)) == (["load"], 50)
