@@ -40,7 +40,8 @@ def keep_time(row: Cells, time: float, robust: bool) -> bool:
     ):
         row[PACE] = elapsed
     known = row[PACE] > 0
-    longest = _longest(row[PACE]) if known or (robust and row[COUNT] > UNSETTLED) else math.inf
+    settled = known or (row[COUNT] > UNSETTLED and (robust or elapsed > GROSS))
+    longest = _longest(row[PACE]) if settled else math.inf
     weight = 1 / (row[COUNT] - 1) if row[COUNT] <= PACE_WINDOW else 1 / PACE_WINDOW
     row[PACE] += (min(elapsed, longest) - row[PACE]) * weight
     return known and elapsed > longest

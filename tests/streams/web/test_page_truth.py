@@ -85,7 +85,7 @@ def test_it_is_in_plain_words_and_the_readers_zone_and_a_bad_address_is_called_o
     expect(page.locator(".chip")).to_have_text(["2All", "1In alarm", "1In control"])
     expect(page.locator("#headline .when")).to_contain_text("2026-03-01 05:00:00.020")
     expect(page.locator("#signals a")).to_contain_text("since 2026-03-01 05:00:00")
-    expect(page.locator(".promise")).to_contain_text("give a false alarm about every 170 readings")
+    expect(page.locator(".promise")).to_contain_text("gives a false alarm about every 170 readings")
     assert "h=4" not in page.locator("main").inner_text()
     assert page.evaluate(
         f"[...document.querySelectorAll('html, {NAMES}')].every((e) => e.scrollWidth <= e.clientWidth)"
