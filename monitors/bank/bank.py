@@ -23,6 +23,7 @@ from monitors.charts.base import Chart, Side
 from monitors.errors import ChartError
 
 _EVENTS_AT_ONCE = 256
+_FITS_AT_ONCE = 1024
 _WIDE = 200
 _LEFT_OUT = {NOT_A_NUMBER: "not_a_number", NO_VALUE: "missing", LATE: "late", NOT_A_COUNT: "not_a_count"}
 
@@ -63,6 +64,8 @@ class Bank:
         self.left_out: Counter[str] = Counter()
         #: Replace it to keep the latest points of some streams.
         self.trace = Trace.of(0, 1, self.layout)
+        #: How many baselines it has fitted. Another thread may watch this for progress.
+        self.fits = 0
         self._size = 0
         self._rows = np.zeros((0, self.layout.width))
         self._changed = np.zeros(0, np.bool_)
@@ -302,8 +305,11 @@ class Bank:
 
     def _fit(self, streams: Ints) -> None:
         width = self.baseline.scratch
-        gathered = self._scratch.read(streams, np.full(len(streams), width))
-        self.start(streams, self.baseline.fit(gathered.reshape(len(streams), width)))
+        for start in range(0, len(streams), _FITS_AT_ONCE):
+            some = streams[start : start + _FITS_AT_ONCE]
+            gathered = self._scratch.read(some, np.full(len(some), width))
+            self.start(some, self.baseline.fit(gathered.reshape(len(some), width)))
+            self.fits += len(some)
 
     def _regrade(self, streams: Ints) -> None:
         """Give streams the limits for the interval that they now have. Their statistics start afresh."""

@@ -199,9 +199,10 @@ class Worker:
         self.health.expect("a partition to move on", 60 if busy else 30, since=time.monotonic() - max(ages))
 
     def _note_fits(self) -> None:
-        """A fleet's relations can take minutes to fit, all in one step. That is progress, and no hang."""
+        """A fleet can take minutes to fit, all in one step. That is progress, and no hang."""
         lanes = [lane for held in self._open() for lane in list(held.pipeline.lanes.values())]
-        fits = sum(lane.explaining.explainer.fits for lane in lanes if lane.explaining)
+        fits = sum(lane.bank.fits for lane in lanes)
+        fits += sum(lane.explaining.explainer.fits for lane in lanes if lane.explaining)
         if fits > self._fits:
             self.health.postpone()
             for held in self._open():
