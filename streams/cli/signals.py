@@ -1,63 +1,61 @@
 """`shiftwatch signals`: the signal topic, for a person."""
 
-from collections.abc import Iterable, Iterator
+from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
-import msgspec
 import typer
-from confluent_kafka import OFFSET_BEGINNING, OFFSET_END, Message
+from confluent_kafka import OFFSET_END
 
 from streams.cli.output import Json, show_signals
+from streams.cli.since import SINCE_HELP, moment
 from streams.config.load import load
+from streams.errors import UserError
 from streams.kafka import clients, reading
+from streams.kafka.signal_topic import SignalReader
 from streams.pipeline.roster import matcher
 from streams.signals import Signal
-
-#: Repeats come within a checkpoint or two of the original, so this many ids are plenty to remember.
-_REMEMBERED = 500_000
 
 
 def signals(
     config: Annotated[Path, typer.Argument(help="The workers' config file.")],
     streams: Annotated[str, typer.Option(help="Only streams that match this glob.")] = "*",
     new: Annotated[bool, typer.Option("--new", help="Leave out what is already on the topic.")] = False,
+    since: Annotated[str | None, typer.Option(metavar="WHEN", help=SINCE_HELP)] = None,
     follow: Annotated[bool, typer.Option(help="Wait for more at the end of the topic.")] = True,
     json: Json = False,
 ) -> None:
     """Print the signals on the topic, each once, and then new ones as they come."""
-    kafka = load(config).kafka
-    partitions, matches = clients.partitions(kafka, kafka.signals), matcher(streams)
-    starts = dict.fromkeys(partitions, OFFSET_END if new else OFFSET_BEGINNING)
-
-    def messages() -> Iterator[Message]:
-        if not new:
-            for message in reading.merged(kafka, kafka.signals, partitions):
-                starts[message.partition() or 0] = (message.offset() or 0) + 1
-                yield message
-        if follow:
-            yield from reading.follow(kafka, kafka.signals, starts)
+    if new and since is not None:
+        raise UserError("--new leaves out the past, and --since asks for some of it; drop one")
+    start = 0 if since is None else moment(since)
+    kafka, matches = load(config).kafka, matcher(streams)
+    say = partial(typer.echo, err=True)
+    starts = dict.fromkeys(clients.partitions(kafka, kafka.signals), OFFSET_END)
+    reader, earlier = SignalReader(say), 0
 
     with clients.explained(f"read {kafka.signals}"):
-        for signal in _once(messages()):
-            if matches(signal.stream):
+        if not new:
+            spans = reading.spans_since(kafka, kafka.signals, start)
+            starts = {number: span.start for number, span in spans.items()}
+            for message in reading.merged_between(kafka, kafka.signals, spans):
+                starts[message.partition() or 0] = (message.offset() or 0) + 1
+                if (signal := reader.take(message)) and matches(signal.stream):
+                    if since is not None and _is_before(signal, start):
+                        earlier += 1
+                    else:
+                        show_signals([signal], json)
+        if earlier:
+            say(f"signals that were written since then about earlier readings are left out: {earlier:,}")
+        for message in reading.follow(kafka, kafka.signals, starts) if follow else ():
+            if (signal := reader.take(message)) and matches(signal.stream):
                 show_signals([signal], json)
 
 
-def _once(messages: Iterable[Message]) -> Iterator[Signal]:
-    recent: set[str] = set()
-    older: set[str] = set()
-    for message in messages:
-        try:
-            signal = msgspec.json.decode(message.value() or b"", type=Signal)
-        except msgspec.DecodeError as error:
-            typer.echo(
-                f"offset {message.offset()} of partition {message.partition()} is no signal: {error}",
-                err=True,
-            )
-            continue
-        if signal.id not in recent and signal.id not in older:
-            if len(recent) == _REMEMBERED:
-                older, recent = recent, set()
-            recent.add(signal.id)
-            yield signal
+def _is_before(signal: Signal, time: int) -> bool:
+    """Whether a reading before `time` caused it. A silence or a relearn is news when it is written."""
+    by_reading = signal.kind != "stale" and signal.reason not in ("relearned", "expired")
+    if not (by_reading and signal.time):
+        return False
+    return datetime.fromisoformat(signal.time).timestamp() * 1e9 < time

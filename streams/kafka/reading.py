@@ -25,6 +25,32 @@ def committed(kafka: KafkaSettings, topic: str, partition: int) -> int:
         return int(consumer.committed([TopicPartition(topic, partition)], clients.ONE_TRY)[0].offset)
 
 
+def offset_at(kafka: KafkaSettings, topic: str, partition: int, time: int) -> int:
+    """The offset of the first record stamped at or after `time`, in nanoseconds, or else the end."""
+    stamp = time // 10**6
+    with closing(clients.consumer(kafka)) as consumer:
+        _, end = consumer.get_watermark_offsets(TopicPartition(topic, partition), _SILENCE)
+        (found,) = consumer.offsets_for_times([TopicPartition(topic, partition, stamp)], _SILENCE)
+    if found.error:
+        raise KafkaException(found.error)
+    if found.offset >= 0:
+        return found.offset
+    # The embedded broker has no index of times, and always answers that there is no such record.
+    if all(message.timestamp()[1] < stamp for message in read(kafka, topic, partition, end - 1)):
+        return end
+    later = (m.offset() or 0 for m in read(kafka, topic, partition) if m.timestamp()[1] >= stamp)
+    return next(later, end)
+
+
+def between(kafka: KafkaSettings, topic: str, partition: int, start: int, end: int) -> Iterator[Message]:
+    """Those of a partition's records from `start` up to `end` that it still has."""
+    for message in read(kafka, topic, partition, start) if start < end else ():
+        if (offset := message.offset() or 0) >= end:
+            return
+        if offset >= start:
+            yield message
+
+
 def follow(kafka: KafkaSettings, topic: str, starts: Mapping[int, int]) -> Iterator[Message]:
     """Messages from each partition's given offset on, for ever."""
     with closing(clients.consumer(kafka)) as consumer:
@@ -37,7 +63,24 @@ def follow(kafka: KafkaSettings, topic: str, starts: Mapping[int, int]) -> Itera
 
 def merged(kafka: KafkaSettings, topic: str, partitions: Iterable[int]) -> Iterator[Message]:
     """Whole partitions up to their present ends, in order of time."""
-    return heapq.merge(*(read(kafka, topic, number) for number in partitions), key=lambda m: m.timestamp()[1])
+    return _by_stamp(read(kafka, topic, number) for number in partitions)
+
+
+def merged_between(kafka: KafkaSettings, topic: str, spans: Mapping[int, range]) -> Iterator[Message]:
+    """The same for a range of offsets of each partition."""
+    return _by_stamp(between(kafka, topic, number, span.start, span.stop) for number, span in spans.items())
+
+
+def spans_since(kafka: KafkaSettings, topic: str, time: int) -> dict[int, range]:
+    """Each partition's offsets from `time`, in nanoseconds, to its present end."""
+    return {
+        number: range(offset_at(kafka, topic, number, time), bounds(kafka, topic, number)[1])
+        for number in clients.partitions(kafka, topic)
+    }
+
+
+def _by_stamp(partitions: Iterable[Iterator[Message]]) -> Iterator[Message]:
+    return heapq.merge(*partitions, key=lambda message: message.timestamp()[1])
 
 
 def read(
