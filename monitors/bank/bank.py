@@ -17,6 +17,7 @@ from monitors.bank.schema import Saved, blocks_of, converted, places_of
 from monitors.bank.scratch import Scratch
 from monitors.bank.trace import Trace
 from monitors.bank.view import BankView
+from monitors.baseline.adaptive.lessons import lesson_of
 from monitors.baseline.base import LATE, NO_VALUE, NOT_A_COUNT, NOT_A_NUMBER, Baseline
 from monitors.baseline.plain import AsSent, Given
 from monitors.charts.base import Chart, Side
@@ -24,6 +25,7 @@ from monitors.errors import ChartError
 
 _EVENTS_AT_ONCE = 256
 _FITS_AT_ONCE = 1024
+#: Cells from which a row counts as wide.
 _WIDE = 200
 _LEFT_OUT = {NOT_A_NUMBER: "not_a_number", NO_VALUE: "missing", LATE: "late", NOT_A_COUNT: "not_a_count"}
 
@@ -161,7 +163,8 @@ class Bank:
         self._rows[streams, cell.FILL] = 0
         self._rows[streams, cell.GRADE] = grades
         self._rows[streams, cell.RAISED] = self._rows[streams, cell.FLOOR] = raised
-        self._rows[streams, cell.DEBT] = 0
+        self._rows[streams, cell.DEBT] = self._rows[streams, cell.PENALTY] = 0
+        self._rows[streams, cell.STARTED] = self._rows[streams, cell.COUNT]
         self._rows[streams, cell.WARMING] = self.plans.warm_ups[grades]
         self._changed[streams] = True
 
@@ -339,7 +342,7 @@ class Bank:
         return self._event(line[loop.ROW :], streams[position], position, track, reasons.get(kind))
 
     def _event(self, row: Floats, stream: int, position: int, track: int, reason: Reason | None) -> Event:
-        at = self.layout
+        at, peaks_at = self.layout, self.baseline.peaks_at
         hard = track < at.guards
         if reason == "recovered" and not hard:
             reason = why_over(at, row, self.side_of(track))
@@ -376,4 +379,5 @@ class Bank:
             phrase=phrase,
             is_level=self.baseline.is_level(row[at.model_at : at.extras_at]),
             rule=None if hard else shown.rule,
+            lesson=None if hard or peaks_at is None else lesson_of(row[at.model_at + peaks_at :]),
         )

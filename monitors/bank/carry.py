@@ -10,6 +10,7 @@ from monitors.bank.bank import Bank
 from monitors.bank.events import Event
 
 _HISTORY = np.array([cell.COUNT, cell.TIME, cell.ARRIVED, cell.PACE, cell.IDLE, cell.LAST])
+_AUDIT = [cell.EXPOSURE, cell.ALARMS, cell.DEBT, cell.OWED, cell.UNHEEDED, cell.EXCUSED, cell.PENALTY]
 
 
 class Likeness(NamedTuple):
@@ -67,6 +68,6 @@ def _copy_statistics(old: Bank, rows: Ints, new: Bank, moved: Ints, same_limits:
         was[:, at.guards :] *= (before[:, cell.RAISED] / before[:, cell.FLOOR])[:, None]
         tracks = before[:, cell.HEADER : at.memory_at]
         scaled, lattice = tracks * now / was, (now % 1 == 0) & (tracks % 1 == 0)
-        after[:, [cell.EXPOSURE, cell.ALARMS, cell.DEBT, cell.OWED, cell.UNHEEDED]] = 0
+        after[:, _AUDIT] = 0
         after[:, cell.HEADER : at.memory_at] = np.where(lattice, np.floor(scaled), scaled)
     new._rows[moved] = after

@@ -1,7 +1,7 @@
 """What a bank reports."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, get_args
 
 import numpy as np
@@ -72,6 +72,8 @@ class Event:
     expectation: Expectation | None = None
     #: Why the chart signalled, if it has several rules.
     rule: Rule | None = None
+    #: What a stream that learns its limits had learned by then, so that a verdict can undo the rest.
+    lesson: bytes | None = field(default=None, repr=False)
 
 
 #: A followed stream has recovered if no more than this share of its move is left, or of its extra noise.

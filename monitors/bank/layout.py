@@ -31,11 +31,14 @@ OFF_PACE = 17  # looks in a row at which PACE was not that of GRADE
 OWED = 18  # false alarms that earlier grades allowed, beyond what GRADE does for the same readings
 WARMING = 19  # readings that the chart still needs, since the last gap, before it can signal
 UNHEEDED = 20  # those of EXPOSURE that could raise no alarm: a warm-up, or a sample that a gap cut short
+STARTED = 21  # COUNT when the chart began on its present baseline
+EXCUSED = 22  # those of ALARMS that a person has judged real or planned
+PENALTY = 23  # what false verdicts have added to the limits, and the budget has yet to pay off
 #: What each is stored as. A cell that a stored row lacks is loaded as that of a new stream.
 HEADER_NAMES = (
     *("count", "phase", "time", "arrived", "pace", "idle", "grade", "raised", "open"),
     *("calm", "fill", "group", "exposure", "alarms", "last", "floor", "debt"),
-    *("off_pace", "owed", "warming", "unheeded"),
+    *("off_pace", "owed", "warming", "unheeded", "started", "excused", "penalty"),
 )
 HEADER = len(HEADER_NAMES)
 

@@ -29,6 +29,7 @@ from monitors.bank.layout import (
     LEARNING,
     OFF_GRADE,
     OPEN,
+    PENALTY,
     PHASE,
     RAISED,
     RECOVERED,
@@ -268,7 +269,7 @@ def run(
         if charting:
             row[EXPOSURE] += row[OPEN] == 0
             tally[EXPECTED] += rates[grade] * (row[OPEN] == 0)
-            if row[DEBT] > 0 and row[OPEN] == 0:
+            if max(row[DEBT], row[PENALTY]) > 0 and row[OPEN] == 0:
                 charge(at, row, -rates[grade])
             z = cells(sample, max(fill, 0) * at.inputs)
             result = call(shared.prepare, (baseline, cells(row, at.model_at), x, z, index, time, flags))

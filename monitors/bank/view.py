@@ -46,6 +46,8 @@ class BankView:
     exposure = _Cell(cell.EXPOSURE)
     #: Those of them that could raise none: the chart was warming up, or a gap cut their sample short.
     unheeded = _Cell(cell.UNHEEDED)
+    #: Those of `alarms` that a person has judged real or planned.
+    excused = _Cell(cell.EXCUSED)
 
     def __init__(self, rows: Floats, at: Layout, plans: Plans, places: Mapping[str, slice]) -> None:
         self._rows = rows.view()

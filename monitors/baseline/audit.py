@@ -1,6 +1,6 @@
 """Whether more alarms were raised than the budget and chance can explain.
 
-False alarms are close to a Poisson process. True alarms cannot be told from them here, so a verdict of
+False alarms are close to a Poisson process. Those that nobody has judged real count too, so
 "over budget" means that either the limits are wrong or the process really is changing that often.
 """
 

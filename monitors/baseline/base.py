@@ -130,6 +130,8 @@ class Baseline(ABC):
     kept: int = 0
     #: Where a model's `FOLLOWED_CELLS` are, or 0 if it has none.
     followed_at: int = 0
+    #: Where the model of `auto` is within it, if it has one that learns limits from its peaks.
+    peaks_at: int | None = None
     #: Where `prepare` leaves the reading as it is charted, such as a counter's rate; 0 if that is `x` itself.
     charted_at: int = 0
     #: Cells at the end of a model that most streams never read.

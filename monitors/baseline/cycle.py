@@ -82,6 +82,7 @@ class Cyclic(Baseline):
         self.inner, self.period = inner, period
         self.learn, self.scratch = inner.learn, 2 * inner.learn
         self.followed_at = inner.followed_at and INNER + inner.followed_at
+        self.peaks_at = None if inner.peaks_at is None else INNER + inner.peaks_at
         self._profile_at = INNER + inner.cells
         self.cells = self._profile_at + HOURS[period]
 

@@ -68,6 +68,7 @@ class Remainder(Baseline):
         self.kept, self.scratch = 3 * bool(self.learn), 3 * self.learn
         self.gather = _gather if self.learn else gather_nothing
         self.followed_at = self.inner.followed_at and INNER + self.inner.followed_at
+        self.peaks_at = None if self.inner.peaks_at is None else INNER + self.inner.peaks_at
         self.cells = INNER + self.inner.cells
 
     @cached_property

@@ -40,7 +40,7 @@ class Fleet:
         at_fault = np.zeros(len(self), np.bool_)
         self.over_budget = False
         if self.budgeted.any():
-            whole, places = over_budget(self.raised, self.budgeted)
+            whole, places = over_budget(_joined(each.unexcused for each in surveys), self.budgeted)
             at_fault[places], self.over_budget = True, whole or bool(len(places))
         #: By reason, the streams whose charts are not working as designed.
         self.doubts: dict[str, Bools] = {

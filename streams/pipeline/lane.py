@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial, reduce
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -29,13 +29,23 @@ from streams.pipeline.joins.watermarks import Watermarks
 from streams.pipeline.ledger import Ledger
 from streams.pipeline.register import Register
 from streams.pipeline.roster import RECIPE_MARK, Roster, stream_and_recipe
+from streams.pipeline.scorecard import Scorecard
 from streams.pipeline.screening import only_measurements
 from streams.pipeline.vectors import Vectors, split
 from streams.pipeline.waits import Waits
 
 
+class Tap(Protocol):
+    """Looks at a lane's trace often enough to copy what it wants before the trace is written over."""
+
+    def room(self, lane: "Lane", streams: Ints) -> int:
+        """How many of the coming readings, which are of `streams`, may be charted between two looks."""
+
+    def look(self, lane: "Lane", events: list[Event]) -> None: ...
+
+
 class Lane:
-    """`roster` gives each stream its number in `bank`, and `bank.trace` is the tap for plots."""
+    """`roster` gives each stream its number in `bank`, and `bank.trace` has the readings for plots."""
 
     def __init__(
         self,
@@ -44,10 +54,12 @@ class Lane:
         assets: Assets,
         pin: Pin,
         plans: StoredPlans,
+        scorecard: Scorecard,
         *,
         drop_duplicates: bool,
     ) -> None:
         self.monitor, self.assets, names = monitor, assets, assets.names
+        self.scorecard = scorecard
         extras = ledger.BLOCKS | (duplicates.BLOCKS if drop_duplicates else {})
         with blaming(monitor):
             self.bank = Detectors(shared_blueprint(monitor, rules, pin.version), plans, extras)
@@ -179,9 +191,10 @@ class Lane:
                 flow = stage(flow)
         return self.explaining(flow) if self.explaining else flow
 
-    def chart(self, flow: Flow) -> list[tuple[int, Event]]:
+    def chart(self, flow: Flow, tap: Tap | None = None) -> list[tuple[int, Event]]:
         """Chart prepared readings. Each event comes with its reading's place in the intake."""
-        return self.explaining.chart(flow, self._update) if self.explaining else self._update(flow)
+        update = partial(self._update, tap)
+        return self.explaining.chart(flow, update) if self.explaining else update(flow)
 
     def describe(self, row: int) -> dict[str, Any]:
         """What was learned about one of its streams that is charting, with `notes` for a person."""
@@ -194,18 +207,25 @@ class Lane:
             self.explaining.relearn(rows)
         return self.bank.relearn(rows)
 
-    def _update(self, flow: Flow) -> list[tuple[int, Event]]:
+    def _update(self, tap: Tap | None, flow: Flow) -> list[tuple[int, Event]]:
         if not len(flow):
             return []
         bank, tally, name, intake = self.bank, flow.tally, self.monitor.name, flow.intake
-        times, arrivals = (
-            flow.column(intake.times),
-            None if intake.clock is None else flow.column(intake.clock),
-        )
-        with blaming(self.monitor):
-            events = bank.update(
-                flow.streams, flow.charted, times, arrivals=arrivals, groups=flow.groups, sides=flow.sides
-            )
+        values, times = flow.charted, flow.column(intake.times)
+        arrivals = None if intake.clock is None else flow.column(intake.clock)
+        others: dict[str, Any] = {"arrivals": arrivals, "groups": flow.groups, "sides": flow.sides}
+        found, step = [], tap.room(self, flow.streams) if tap else len(flow)
+        for start in range(0, len(flow), step):
+            part = slice(start, start + step)
+            some = {key: column[part] for key, column in others.items() if column is not None}
+            with blaming(self.monitor):
+                events = bank.update(flow.streams[part], values[part], times[part], **some)
+            found += [(int(flow.at[start + event.position]), event) for event in events]
+            if tap:
+                tap.look(self, events)
+        self.scorecard.raised += sum(event.kind == "alarm" and not event.hard for _, event in found)
+        if bank.expected_alarms:
+            self.scorecard.allow(bank.expected_alarms, times)
         tally.steps_back[name] += bank.steps_back
         tally.expected_alarms[name] = tally.expected_alarms.get(name, 0.0) + bank.expected_alarms
         bank.steps_back, bank.expected_alarms = 0, 0.0
@@ -213,7 +233,7 @@ class Lane:
             tally.rejected.update(left_out)
             tally.screened.update(left_out)
             bank.left_out.clear()
-        return [(int(flow.at[event.position]), event) for event in events]
+        return found
 
     def enrol(self, keys: Ints, *, capped: bool = True) -> Ints:
         """The row of each key, or -1 where there is no room. New streams start learning, or from history."""

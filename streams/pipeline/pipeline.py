@@ -1,7 +1,7 @@
 """All the monitors of one log. Its state and signals are a pure function of what it is given, in order."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -22,10 +22,12 @@ from streams.pipeline.designs import blaming, shared_blueprint
 from streams.pipeline.flow import Flow
 from streams.pipeline.intake import Intake
 from streams.pipeline.joins.watermarks import Watermarks
-from streams.pipeline.lane import Lane
+from streams.pipeline.judging import Judgement, Lessons, judge
+from streams.pipeline.lane import Lane, Tap
 from streams.pipeline.log_clock import LogClock
 from streams.pipeline.names import Names
 from streams.pipeline.namesakes import Namesakes
+from streams.pipeline.scorecard import Scorecard
 from streams.pipeline.succession import carry_over, copy, copy_joins
 from streams.signals import Signal
 
@@ -55,6 +57,9 @@ class Pipeline:
         self.assets = Assets(Names(), rules)
         self.marks = Watermarks()
         self.namesakes = Namesakes()
+        self.lessons = Lessons()
+        self.scorecards: dict[str, Scorecard] = {}
+        self.tap: Tap | None = None
         pins, plans = pins or pins_after(rules, Rules(), {}), plans or {}
         self.lanes = {
             m.name: self._lane(m, pins.get(m.name, Pin()), plans.get(m.name, {})) for m in rules.monitors
@@ -128,6 +133,12 @@ class Pipeline:
         for lane in self._lanes(monitor):
             lane.pause(lane.roster.find(streams), until)
 
+    def judge(self, judgements: Sequence[Judgement]) -> None:
+        """Take people's verdicts. Those on streams that are not here change nothing."""
+        for name, lane in self.lanes.items():
+            if own := [each for each in judgements if each.monitor == name]:
+                judge(lane, self.lessons, own)
+
     def reconfigure(self, rules: Rules, where: Where, pins: Pins | None = None) -> list[Signal]:
         """Go on under other rules, keeping all that the edit leaves valid."""
         old_rules, old_lanes = self.rules, self.lanes
@@ -142,6 +153,7 @@ class Pipeline:
             with blaming(monitor):
                 same = old and old.bank.blueprint.designs_as(shared_blueprint(monitor, rules, pin.version))
             self.lanes[monitor.name] = self._lane(monitor, pin, old.bank.stored_plans if old and same else {})
+        self.scorecards = {name: lane.scorecard for name, lane in self.lanes.items()}
         signals = []
         for name, old in old_lanes.items():
             new = self.lanes.get(name)
@@ -169,7 +181,9 @@ class Pipeline:
         self._rename()
         self.lanes = {name: self._lane(old.monitor, old.pin, {}) for name, old in old_lanes.items()}
         for old in old_lanes.values():
-            signals += announce_closed(old, carry_over(old, None, rerouted=False)[0], self.clock, where)
+            signals += announce_closed(
+                old, old.bank.close(np.arange(len(old.bank)), "expired"), self.clock, where
+            )
         return signals
 
     def _lane(self, monitor: Monitor, pin: Pin, plans: StoredPlans) -> Lane:
@@ -181,6 +195,7 @@ class Pipeline:
             self.assets,
             pin,
             plans,
+            self.scorecards.setdefault(monitor.name, Scorecard()),
             drop_duplicates=any(s.drop_duplicates for s in sources),
         )
 
@@ -240,13 +255,15 @@ class Pipeline:
                 flow.intake,
             )
             for lane, flow in flows
-            for place, event in lane.chart(flow)
+            for place, event in lane.chart(flow, self.tap)
         ]
         signals = []
         for _, place, event, lane, intake in sorted(found, key=lambda hit: hit[0]):
             time, where = int(intake.times[place]), intake.where(int(intake.records[place]))
             arrival = None if intake.arrivals is None else int(intake.arrivals[place])
             signals.append(announce(lane, event, None if time == NO_TIME else time, arrival, where))
+            if event.lesson:
+                self.lessons.add(signals[-1].id, event.lesson, self.rules.limits.streams_per_partition)
         return signals
 
     def _expire(self, where: Where) -> list[Signal]:

@@ -94,7 +94,7 @@ def doubts(lane: Lane, standing: Survey) -> dict[str, str]:
             + ("lower params.warm_up" if view.warm_up[rows[0]] else "lower params.n")
         )
     if standing.budgeted.any():
-        over, at_fault = over_budget(standing.raised, standing.budgeted)
+        over, at_fault = over_budget(standing.unexcused, standing.budgeted)
         if over or len(at_fault):
             where = f", above all on {_some(lane, at_fault)}" if len(at_fault) else ""
             found["budget"] = (

@@ -26,6 +26,7 @@ from streams.pipeline.log_clock import LogClock
 from streams.pipeline.names import pack, unpack
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.register import Entries, Register
+from streams.pipeline.scorecard import Scorecard
 
 _SECTION_BYTES = 4 << 20
 _LENGTH = struct.Struct("<I")
@@ -124,8 +125,23 @@ class NameOwners(msgspec.Struct, tag="namesakes"):
     hashes: bytes
 
 
+class Scores(msgspec.Struct, tag="scores"):
+    """Since format 3. Between full snapshots it has only the days and the lessons that are new."""
+
+    cards: dict[str, Scorecard]
+    lessons: dict[str, bytes]
+
+
 Section = (
-    NameOwners | Settings | LogTime | Streams | FirstFormatStreams | Remembered | Pending | StoredRelations
+    NameOwners
+    | Settings
+    | LogTime
+    | Streams
+    | FirstFormatStreams
+    | Remembered
+    | Pending
+    | StoredRelations
+    | Scores
 )
 _decode = msgspec.msgpack.Decoder(Section).decode
 
@@ -136,6 +152,7 @@ class Snapshots:
     def __init__(self, pipeline: Pipeline) -> None:
         self._pipeline = pipeline
         self._plans = 0
+        self._days: dict[str, dict[int, float]] = {}
 
     def take(self, *, full: bool) -> tuple[bool, list[bytes]]:
         """Whether the snapshot is full, as it may need to be even if that was not asked, and its sections."""
@@ -158,6 +175,7 @@ class Snapshots:
             )
         clock = pipeline.log_clock
         sections.append(_section(LogTime(clock.now, clock.periods, pipeline.marks, clock.leap)))
+        sections.append(_section(self._scores(full=full)))
         sections += _remembered(None, {"assets": pipeline.assets.named}, full=full)
         if owners := pipeline.namesakes.save(full=full):
             sections.append(_section(NameOwners(owners)))
@@ -175,6 +193,14 @@ class Snapshots:
                 sections.append(_section(Streams.of(name, lane.roster.spans(some), bank.save(some))))
         return full, sections
 
+    def _scores(self, *, full: bool) -> Scores:
+        cards, saved = {}, {} if full else self._days
+        for name, card in self._pipeline.scorecards.items():
+            days = {day: each for day, each in card.by_day.items() if each != saved.get(name, {}).get(day)}
+            cards[name] = msgspec.structs.replace(card, by_day=days)
+        self._days = {name: dict(card.by_day) for name, card in self._pipeline.scorecards.items()}
+        return Scores(cards, self._pipeline.lessons.save(full=full))
+
 
 def restore(chunks: Iterable[bytes], topic: str, tally: Tally) -> Pipeline:
     """The pipeline in a full snapshot and its changes, cut into `chunks` anywhere."""
@@ -184,8 +210,15 @@ def restore(chunks: Iterable[bytes], topic: str, tally: Tally) -> Pipeline:
         raise ValueError("the snapshot does not begin with its settings")
     pins = first_format_pins(settings.rules) if settings.pins is None else settings.pins
     pipeline = Pipeline(settings.rules, topic, tally, pins, settings.plans)
+    cards: dict[str, Scorecard] = {}
     for section in sections:
-        if isinstance(section, LogTime):
+        if isinstance(section, Scores):
+            for name, card in section.cards.items():
+                card.by_day = cards.get(name, card).by_day | card.by_day
+            cards = section.cards
+            for signal, lesson in section.lessons.items():
+                pipeline.lessons.add(signal, lesson, settings.rules.limits.streams_per_partition)
+        elif isinstance(section, LogTime):
             pipeline.log_clock = LogClock(section.now, section.periods, section.leap)
             pipeline.marks = section.marks
         elif isinstance(section, NameOwners):
@@ -201,6 +234,10 @@ def restore(chunks: Iterable[bytes], topic: str, tally: Tally) -> Pipeline:
             lane = pipeline.lanes[section.monitor]
             names = unpack(section.name_lengths, section.names)
             lane.load(names, section.saved(len(names), lane.bank))
+    for name, lane in pipeline.lanes.items():
+        view = lane.bank.view
+        so_far = Scorecard(int(view.alarms.sum()), float(view.budgeted.sum()))
+        lane.scorecard = pipeline.scorecards[name] = cards.get(name, so_far)
     return pipeline
 
 

@@ -36,6 +36,11 @@ class Survey(NamedTuple):
     #: Whether a budget in time is off, because the stream does not send at the interval it was designed for.
     off_pace: Bools
 
+    @property
+    def unexcused(self) -> Floats:
+        """The alarms that count against the budget: those that nobody has judged real or planned."""
+        return self.raised - self.view.excused
+
 
 def survey(lane: Lane, now: float) -> Survey:
     """The standing of every stream. `now` is in seconds since 1970."""

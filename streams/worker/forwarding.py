@@ -13,9 +13,8 @@ from streams.pipeline.lane import Lane
 from streams.pipeline.names import hashes_of
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.vectors import split
-from streams.worker import stored
 from streams.worker.headway import Headway
-from streams.worker.repartition import Packer
+from streams.worker.repartition import PARCEL_FORMAT, Packer
 
 
 class Forwarding:
@@ -67,7 +66,7 @@ class Forwarding:
                 marks = (before, self._headway.mark() if route == merged[-1] else before)
                 targets, pick, guests = self._by_asset(routes[route], intake, leaving)
             # While there is one route, a worker of the last release can still read these during a rollout.
-            version = 1 if len(routes) == 1 and route.by == "stream" else stored.FORMAT
+            version = 1 if len(routes) == 1 and route.by == "stream" else PARCEL_FORMAT
             for target in range(self._partitions):
                 home = pick & (targets == target)
                 if len(at := np.flatnonzero(home if guests is None else home | guests)):

@@ -19,6 +19,8 @@ from streams.worker import stored
 
 #: A reading's position is its record's offset, shifted by this, plus its place in the record.
 _PLACE_BITS = 20
+#: The last stored format that changed a parcel.
+PARCEL_FORMAT = 2
 _MARK = b"\xffSW"
 #: Longer than any recipe name that is accepted.
 _LONGEST_CONTEXT = MAX_NAME_BYTES + 1
@@ -44,7 +46,7 @@ class Parcel(msgspec.Struct):
     mark: Mark | None = None
 
 
-def wrap(parcel: Parcel, version: int = stored.FORMAT) -> bytes:
+def wrap(parcel: Parcel, version: int = PARCEL_FORMAT) -> bytes:
     return _MARK + bytes([version]) + bytes(cramjam.lz4.compress_block(msgspec.msgpack.encode(parcel)))
 
 

@@ -100,6 +100,7 @@ class Adaptive(Baseline):
     prepare = prepare
     cells = at.CELLS
     followed_at = at.FOLLOWED
+    peaks_at = 0
 
     def __init__(
         self,

@@ -9,6 +9,7 @@ first. A cell holds them as a whole number, so it survives any storage that a fl
 """
 
 import math
+from typing import cast
 
 from monitors.arrays import Floats
 from monitors.jit import Cells, cells, kernel, part
@@ -128,3 +129,21 @@ def halve(tail: Cells) -> None:
         code = _read(tail, 2 * rank + 1) if rank < half else max(_read(tail, rank - 1) - spacing, 0)
         _write(tail, rank, code)
     tail[LEAST] = peak(tail, KEPT - 1)
+
+
+def codes_of(tail: Floats) -> list[int]:
+    """The kept peaks, largest first."""
+    return [_read(cast(Cells, tail), rank) for rank in range(KEPT)]
+
+
+def pending_code(tail: Floats) -> float:
+    """The code that the excursion under way would be kept as. It is infinite if there is none."""
+    return math.ceil(_code(abs(tail[PENDING]))) if tail[PENDING] else math.inf
+
+
+def replace(tail: Floats, codes: list[int]) -> None:
+    """Make the first of `codes` the kept peaks."""
+    own = cast(Cells, tail)
+    for rank, code in enumerate(sorted(codes[:KEPT], reverse=True)):
+        _write(own, rank, code)
+    tail[LEAST] = peak(own, KEPT - 1)

@@ -64,6 +64,7 @@ class ByKind(Baseline):
             self.gather, self.kept, self.ends_early = gathering.gather, 2 + inner.side_values, True
             self.scratch = READINGS + self.kept * self.learn
         self.followed_at = inner.followed_at and cell.INNER + inner.followed_at
+        self.peaks_at = None if inner.peaks_at is None else cell.INNER + inner.peaks_at
         self._table_at = cell.INNER + inner.cells
         self.seldom_read = max(pattern.table_cells(declared.profiles), TABLE_CELLS)
         self.cells = self._table_at + self.seldom_read
