@@ -1,0 +1,121 @@
+"""Signals as the alarms that an incident holds."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from msgspec.structs import replace
+
+from streams.incidents.record import Alarm, ChartKey, moment
+from streams.signals import Moments, Signal
+
+_SUMMARY_LENGTH = 300
+#: An incident lists about this many alarms, and each chart's first and latest however many there are.
+_LISTED, _LISTED_OF_A_CHART = 500, 20
+
+
+def asset_of(signal: Signal) -> str:
+    """A signal from a release that knew no assets goes by its stream's name."""
+    return (
+        signal.asset if isinstance(signal.asset, str) else signal.stream.rpartition("/")[0] or signal.stream
+    )
+
+
+def chart_of(signal: Signal) -> ChartKey:
+    return signal.monitor, signal.stream, signal.recipe or None
+
+
+def alarm_of(signal: Signal, *, instant: bool) -> Alarm:
+    """An `instant` alarm will get no clear."""
+    assert signal.side
+    excess = (signal.statistic or 0.0) / signal.limit if signal.limit and not signal.hard_limit else 1.0
+    alarm = Alarm(
+        id=signal.id,
+        monitor=signal.monitor,
+        stream=signal.stream,
+        recipe=signal.recipe or None,
+        side=signal.side,
+        hard_limit=bool(signal.hard_limit),
+        began=signal.began,
+        time=signal.time,
+        began_reading=signal.began_reading if isinstance(signal.began_reading, int) else signal.reading,
+        reading=signal.reading,
+        size=_size(signal),
+        excess=_short(excess) or 1.0,
+        suspect=signal.suspect or None,
+        severity=signal.severity,
+        labels=signal.labels,
+        summary=signal.summary[:_SUMMARY_LENGTH],
+    )
+    return replace(alarm, clear_reading=signal.reading, clear_time=signal.time) if instant else alarm
+
+
+def entered(alarms: list[Alarm], signal: Signal, *, instant: bool) -> None:
+    """Take a signal into the `alarms` of its chart, in place. One that they already hold changes nothing."""
+    ending: dict[str, Any] = {"clear_reading": signal.reading, "clear_time": signal.time}
+    if signal.kind == "clear":
+        for place in reversed(range(len(alarms))):
+            if alarms[place].id == signal.alarm:
+                if alarms[place].count == 1:
+                    alarms[place] = replace(alarms[place], **ending, clear_reason=signal.reason or None)
+                return
+        return
+    last, raised = alarms[-1] if alarms else None, moment(signal.time, signal.reading)
+    is_latest = last is None or (signal.reading > last.reading and raised >= last.raised and last.count == 1)
+    if is_latest or not any(_holds(alarm, signal) for alarm in alarms):
+        if last and last.is_open:  # a chart has one alarm at a time, so this one has lost its clear
+            alarms[-1] = replace(last, **ending)
+        alarms.append(alarm_of(signal, instant=instant))
+
+
+def in_order(alarms: Iterable[Alarm]) -> list[Alarm]:
+    """As they were raised, whatever the order in which they came."""
+    return sorted(alarms, key=lambda a: (a.raised, a.stream, a.monitor, a.recipe or "", a.reading, a.id))
+
+
+def folded(alarms: list[Alarm]) -> list[Alarm]:
+    """An incident's alarms, in order. Those of a chart that chatters become one, to bound the list."""
+    by_chart: dict[ChartKey, list[Alarm]] = {}
+    for alarm in alarms:
+        by_chart.setdefault(alarm.chart, []).append(alarm)
+    most = min(max(_LISTED // max(len(by_chart), 1), 2), _LISTED_OF_A_CHART)
+    if all(len(own) <= most for own in by_chart.values()):
+        return alarms
+    for own in by_chart.values():
+        if len(own) > most:
+            chatter = own[most - 2 : -1]
+            first, last = chatter[0], chatter[-1]
+            ending = {key: getattr(last, key) for key in ("clear_reading", "clear_time", "clear_reason")}
+            own[most - 2 : -1] = [replace(first, count=sum(alarm.count for alarm in chatter), **ending)]
+    return in_order(alarm for own in by_chart.values() for alarm in own)
+
+
+def _holds(alarm: Alarm, signal: Signal) -> bool:
+    if alarm.count == 1 or alarm.id == signal.id:
+        return alarm.id == signal.id
+    counted = (
+        alarm.reading <= signal.reading <= (alarm.clear_reading or 0) - (alarm.clear_reason == "superseded")
+    )
+    return counted and alarm.raised <= moment(signal.time, signal.reading) <= alarm.cleared
+
+
+def _size(signal: Signal) -> float | None:
+    """The move of the mean, or of the sd if that is the news. Of a vector, the largest of its parts'."""
+    if not (signal.baseline and signal.estimate):
+        return None
+    sizes = []
+    for (mean, sd), (new_mean, new_sd) in zip(_parts(signal.baseline), _parts(signal.estimate), strict=False):
+        if sd > 0:
+            shift, widening = (new_mean - mean) / sd, (new_sd - sd) / sd
+            is_spread = signal.side == "spread_down" or (signal.side == "spread_up" and widening > abs(shift))
+            sizes.append(widening if is_spread else shift)
+    return _short(max(sizes, key=abs)) if sizes else None
+
+
+def _parts(moments: Moments) -> Iterable[tuple[float, float]]:
+    means, sds = (each if isinstance(each, list) else [each] for each in (moments["mean"], moments["sd"]))
+    return zip(means, sds, strict=False)
+
+
+def _short(value: float) -> float | None:
+    return float(f"{value:.3g}") if math.isfinite(value) else None

@@ -1,0 +1,203 @@
+"""Which of an asset's alarms have one cause. This goes by the alarms' own times, and never by their order.
+
+An alarm joins an earlier one's group if it
+
+- *repeats* its chart's last alarm: it comes soon after that one's clear, or is the way back from a new level;
+- or *follows* from the latest group: it begins soon after the last stream joined, or while the group is young
+  and still in alarm. An old alarm that is still open therefore draws in nothing.
+
+A group of one or two streams reaches less far, above all to a sudden jump, which is more likely a new fault.
+Many streams that alarm together after a lull are a *surge*, which is a new fault whatever came before.
+"""
+
+import math
+from bisect import bisect_right
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import msgspec
+
+from streams.incidents.record import Alarm, ChartKey, Incident
+
+#: "Soon" is this many readings, within these seconds; but never fewer readings than the last.
+_SOON, _SOON_SECONDS, _SOON_AT_LEAST = 120, (300.0, 6 * 3600.0), 5
+#: A group is young for this many times as long.
+_YOUNG = 4
+#: A lull, and the start of a surge, last this share of it. A surge has at least so many streams.
+_BRIEF, _SURGE = 1 / 4, 5
+#: So where an alarm belongs depends on nothing that happens more than these seconds after it.
+LOOKS_AHEAD = _BRIEF * _SOON_SECONDS[1]
+#: A group of fewer streams than this reaches less far. For each stream it reaches these shares of "soon":
+#: to a gradual change; to a sudden one, while it is in alarm; and to a sudden one after that.
+_WIDE, _TO_GRADUAL, _TO_SUDDEN, _TO_SUDDEN_AFTER = 3, 1 / 3, 1 / 2, 1 / 8
+#: A change is sudden if its alarm comes within this many readings of its onset.
+_SUDDEN = 2
+#: The seconds between readings, where the signals do not show them.
+_USUAL_PACE = 60.0
+#: A group is full at this many charts, so that its record fits in a Kafka message. Long names count more.
+MOST_CHARTS, _BYTES_A_CHART = 250, 200
+_OPPOSITE = {"mean_up": "mean_down", "mean_down": "mean_up"}
+
+
+@dataclass(eq=False)
+class Cause:
+    """Alarms that belong together. `anchor` is the incident that some of them cannot leave."""
+
+    anchor: Incident | None = None
+    alarms: list[Alarm] = field(default_factory=list)
+    charts: set[ChartKey] = field(default_factory=set)
+    weight: int = 0
+    #: When a stream last joined that repeated nothing, and when an alarm last cleared.
+    news: float = -math.inf
+    last_clear: float = -math.inf
+    open: int = 0
+    #: The seconds between the readings of its slowest stream, as far as they are known.
+    pace: float = 0.0
+
+    def add(self, alarm: Alarm, *, is_news: bool) -> None:
+        if is_news or not self.alarms:
+            self.news = alarm.raised
+        if alarm.chart not in self.charts:
+            self.charts.add(alarm.chart)
+            self.weight += 1 + len(msgspec.json.encode((alarm.chart, alarm.labels))) // _BYTES_A_CHART
+        self.alarms.append(alarm)
+        self.open, self.pace = self.open + 1, max(self.pace, pace_of(alarm, until_clear=False))
+
+    def clear(self, alarm: Alarm) -> None:
+        self.open, self.last_clear = self.open - 1, alarm.cleared
+        self.pace = max(self.pace, pace_of(alarm, until_clear=True))
+
+    @property
+    def takes_streams(self) -> bool:
+        """Nobody would be told of a fault that joined a false incident, or one that a person has seen end."""
+        seen = self.anchor and (
+            self.anchor.verdict == "false" or (self.anchor.acknowledged and not self.open)
+        )
+        return not seen and self.weight < MOST_CHARTS
+
+    @property
+    def takes_repeats(self) -> bool:
+        return bool(self.open) or not (self.anchor and self.anchor.verdict)
+
+
+def pace_of(alarm: Alarm, *, until_clear: bool) -> float:
+    """The seconds between its stream's readings, or 0 if it spans only one."""
+    if until_clear and alarm.clear_reading is not None and alarm.clear_reading > alarm.reading:
+        return max(alarm.cleared - alarm.raised, 0.0) / (alarm.clear_reading - alarm.reading)
+    return (alarm.raised - alarm.onset) / max(alarm.reading - alarm.began_reading, 1)
+
+
+def soon(alarm: Alarm, pace: float) -> float:
+    """The seconds within which one alarm can follow from another."""
+    if alarm.time is None:
+        return _SOON
+    least, most = _SOON_SECONDS
+    return max(min(_SOON * (pace or _USUAL_PACE), most), least, _SOON_AT_LEAST * pace)
+
+
+def reach(alarms: Sequence[Alarm]) -> float:
+    """The time after which nothing can join these alarms. It is infinite while one is open."""
+    longest = max(map(_repeats_within, alarms), default=0.0)
+    latest = max((max(alarm.raised, alarm.cleared) for alarm in alarms), default=-math.inf)
+    timed = any(alarm.time for alarm in alarms)
+    return latest + _YOUNG * max(longest, _SOON_SECONDS[1] * timed)
+
+
+def chatter_time(alarms: Sequence[Alarm]) -> float:
+    """The seconds after their last clear in which these alarms are most likely to come back."""
+    pace = max((pace_of(alarm, until_clear=True) for alarm in alarms), default=0.0)
+    return min(_SOON * pace, _SOON_SECONDS[1])
+
+
+def causes_of(alarms: Sequence[Alarm], anchors: Mapping[str, Incident]) -> list[Cause]:
+    """Group one asset's alarms, which are in order. One that has an anchor, by its id, stays with that."""
+    earlier = _repeated(alarms)
+    news = [alarm.raised for alarm in alarms if alarm.id not in earlier]
+    clears = sorted((alarm for alarm in alarms if not alarm.is_open), key=lambda a: -max(a.cleared, a.raised))
+    causes: list[Cause] = []
+    homes: dict[str, Cause] = {}
+    anchored: dict[str, Cause] = {}
+    latest: Cause | None = None
+    waiting: list[Alarm] = []
+    for alarm in alarms:
+        while clears and max(clears[-1].cleared, clears[-1].raised) <= alarm.raised:
+            waiting.append(clears.pop())
+        for ended in waiting:
+            if ended.id in homes:
+                homes[ended.id].clear(ended)
+        waiting = [ended for ended in waiting if ended.id not in homes]
+
+        before = earlier.get(alarm.id)
+        cause = _place(alarm, before, homes[before.id] if before else None, latest, news)
+        if anchor := anchors.get(alarm.id):
+            cause = anchored.get(anchor.id) or (cause if cause and not cause.anchor else None)
+        if cause is None:
+            causes.append(cause := Cause())
+        if anchor:
+            cause.anchor, anchored[anchor.id] = anchor, cause
+        cause.add(alarm, is_news=before is None)
+        homes[alarm.id] = cause
+        latest = cause if cause.news == alarm.raised else latest
+    return causes
+
+
+def _place(
+    alarm: Alarm, before: Alarm | None, home: Cause | None, latest: Cause | None, news: list[float]
+) -> Cause | None:
+    """The group that an alarm joins, if any. It repeats `before`, which is in `home`."""
+    if latest is None:
+        return None
+    within = soon(alarm, _pace_between(latest, alarm))
+    brief, lull = min(_BRIEF * within, LOOKS_AHEAD), alarm.raised - latest.news
+    if before and home:
+        # A wide fault that is still spreading moves old offenders too.
+        if latest.takes_streams and len(latest.charts) >= _SURGE and lull <= brief:
+            return latest
+        if home.takes_repeats or _is_way_back(before, alarm) or before.clear_reason == "superseded":
+            return home
+    coming = bisect_right(news, alarm.raised + brief) - bisect_right(news, latest.news)
+    if not latest.takes_streams or (lull > brief and coming >= max(_SURGE, 2 * len(latest.charts) + 1)):
+        return None
+    onset = max(alarm.onset, alarm.raised - within)
+    if (streams := len(latest.charts)) < _WIDE:
+        if alarm.reading - alarm.began_reading <= _SUDDEN:
+            share = _TO_SUDDEN if latest.open else _TO_SUDDEN_AFTER
+            return latest if onset - latest.news <= streams * share * within else None
+        within *= streams * _TO_GRADUAL
+    is_young = alarm.raised - latest.alarms[0].raised <= _YOUNG * within
+    is_stirring = latest.open or onset - latest.last_clear <= within
+    return latest if onset - latest.news <= within or (is_young and is_stirring) else None
+
+
+def _pace_between(cause: Cause, alarm: Alarm) -> float:
+    """Where no alarm has shown the pace, the streams may yet count their readings in step."""
+    first = cause.alarms[0]
+    readings = alarm.reading - first.reading
+    in_step = min((alarm.raised - first.raised) / readings, _SOON_SECONDS[1] / _SOON) if readings > 0 else 0.0
+    return max(cause.pace, pace_of(alarm, until_clear=False)) or in_step
+
+
+def _repeated(alarms: Sequence[Alarm]) -> dict[str, Alarm]:
+    """For each alarm that repeats an earlier one of its chart, by its id: that one."""
+    last: dict[ChartKey, Alarm] = {}
+    found = {}
+    for alarm in alarms:
+        if before := last.get(alarm.chart):
+            within, pause = _repeats_within(before), abs(alarm.raised - before.cleared)
+            # A stream that changes in a new way, long after it first did, has a new fault.
+            is_alike = alarm.side == before.side or before.count > 1
+            is_alike |= alarm.raised - before.raised <= _YOUNG * within
+            if (pause <= within and is_alike) or (pause <= _YOUNG * within and _is_way_back(before, alarm)):
+                found[alarm.id] = before
+        last[alarm.chart] = alarm
+    return found
+
+
+def _repeats_within(alarm: Alarm) -> float:
+    """A chart needs so many readings to alarm again, however long they take."""
+    pace = pace_of(alarm, until_clear=True)
+    return max(soon(alarm, pace), _SOON * pace)
+
+
+def _is_way_back(before: Alarm, alarm: Alarm) -> bool:
+    return before.clear_reason == "new_level" and _OPPOSITE.get(before.side) == alarm.side

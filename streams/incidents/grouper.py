@@ -1,0 +1,143 @@
+"""Signals in, incidents out."""
+
+from bisect import bisect_left, insort
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
+from itertools import count
+
+from msgspec.structs import replace
+
+from streams.config.settings import Rules
+from streams.incidents.account import accounted
+from streams.incidents.alarms import asset_of, chart_of, entered, folded, in_order
+from streams.incidents.archive import Archive, Card
+from streams.incidents.causes import LOOKS_AHEAD, Cause, causes_of, pace_of
+from streams.incidents.record import Alarm, ChartKey, Incident, moment
+from streams.signals import Signal, identify
+
+#: Incidents are one flood if they open within this many readings of its first, and within these seconds.
+_TOGETHER, _TOGETHER_SECONDS = 15, (120.0, 3600.0)
+_ID_DIGITS = 12
+
+
+def instant_monitors(rules: Rules) -> set[str]:
+    """The monitors whose alarms get no clear."""
+    return {monitor.name for monitor in rules.monitors if monitor.after_alarm == "restart"}
+
+
+def group(signals: Iterable[Signal], rules: Rules) -> list[Incident]:
+    """The incidents of a whole run under `rules`, in the order in which they opened."""
+    return Grouper(Archive()).changes(signals, instant_monitors(rules))
+
+
+class Grouper:
+    """Works out how signals change the incidents of an archive.
+
+    Each chart's signals must come in order, and may come twice. Different streams' may come in any order:
+    an asset's alarms are grouped afresh from the time of the earliest new signal. An incident that a person
+    has acted on keeps its alarms.
+    """
+
+    def __init__(self, archive: Archive) -> None:
+        self._archive = archive
+        #: When each flood opened, with its id.
+        self._floods = sorted((card.opened, card.id) for card in archive.cards() if card.flood == card.id)
+
+    def changes(
+        self, signals: Iterable[Signal], instant: Collection[str] = (), again: Iterable[Card] = ()
+    ) -> list[Incident]:
+        """The incidents that are new or changed. Put them in the archive before the next call.
+
+        The incidents of `again` are looked at as if their signals had just come.
+        """
+        by_asset: dict[str, list[Signal]] = defaultdict(list)
+        times: dict[str, list[float]] = defaultdict(list)
+        for signal in signals:
+            if signal.kind != "stale":
+                by_asset[asset := asset_of(signal)].append(signal)
+                times[asset].append(moment(signal.time, signal.reading))
+        for card in again:
+            times[card.asset].append(card.opened)
+        changed = [
+            incident
+            for asset, own in times.items()
+            for incident in self._regrouped(asset, by_asset[asset], min(own) - LOOKS_AHEAD, instant)
+        ]
+        changed.sort(key=lambda each: (each.alarms[0].raised if each.alarms else float("inf"), each.asset))
+        return [each if each.flood else replace(each, flood=self._flood_of(each)) for each in changed]
+
+    def _regrouped(
+        self, asset: str, signals: list[Signal], since: float, instant: Collection[str]
+    ) -> Iterator[Incident]:
+        near = (self._archive.exactly(card.id) for card in self._archive.cards(asset) if card.reach >= since)
+        old = {incident.id: incident for incident in near if incident}
+        # A crash can leave an alarm in two incidents. It stays in one that is handled, or else in the older.
+        claims = sorted(old.values(), key=lambda each: (not each.is_handled, each.noticed or "", each.id))
+        homes = {alarm.id: incident for incident in reversed(claims) for alarm in incident.alarms}
+        copies = sorted((a for each in claims for a in each.alarms), key=lambda a: (a.count, not a.is_open))
+        by_chart: dict[ChartKey, list[Alarm]] = defaultdict(list)
+        for alarm in in_order({alarm.id: alarm for alarm in copies}.values()):
+            by_chart[alarm.chart].append(alarm)
+        for signal in signals:
+            entered(by_chart[chart_of(signal)], signal, instant=signal.monitor in instant)
+        alarms = in_order(alarm for own in by_chart.values() for alarm in own)
+        anchors = {
+            alarm.id: home
+            for alarm in alarms
+            if (home := homes.get(alarm.id)) and (alarm.raised < since or home.is_handled)
+        }
+        causes = causes_of(alarms, anchors)
+        spare = old.keys() - {cause.anchor.id for cause in causes if cause.anchor}
+        moved_to: dict[str, str] = {}
+        named: set[str] = set()
+        for cause in causes:
+            heirs = (home for alarm in cause.alarms if (home := homes.get(alarm.id)) and home.id in spare)
+            was = (
+                cause.anchor or next(heirs, None) or Incident(id=self._name(asset, cause, named), asset=asset)
+            )
+            spare.discard(was.id)
+            moved_to |= {alarm.id: was.id for alarm in cause.alarms}
+            if (kept := tuple(folded(cause.alarms))) != was.alarms:
+                yield accounted(was, kept)
+        for name in sorted(spare):
+            yield _merged(old[name], moved_to[old[name].alarms[0].id])
+
+    def _name(self, asset: str, cause: Cause, named: set[str]) -> str:
+        """It depends on the asset and the time alone, so that a file and a topic give the same."""
+        names = (identify("incident", asset, cause.alarms[0].raised, n)[:_ID_DIGITS] for n in count())
+        named.add(name := next(name for name in names if name not in named and not self._archive.card(name)))
+        return name
+
+    def _flood_of(self, incident: Incident) -> str:
+        first, (least, most) = incident.alarms[0], _TOGETHER_SECONDS
+        within = min(max(_TOGETHER * pace_of(first, until_clear=False), least), most)
+        place = bisect_left(self._floods, (first.raised, ""))
+        near = [
+            (abs(time - first.raised), name) for time, name in self._floods[max(place - 1, 0) : place + 1]
+        ]
+        if near and min(near)[0] <= (within if first.time else _TOGETHER):
+            return min(near)[1]
+        insort(self._floods, (first.raised, incident.id))
+        return incident.id
+
+
+def _merged(incident: Incident, into: str) -> Incident:
+    summary = f"This is part of incident {into}."
+    closed = incident.closed or incident.opened
+    return replace(incident, merged_into=into, closed=closed, streams=(), alarms=(), summary=summary)
+
+
+def in_safe_order(changed: list[Incident], archive: Archive) -> tuple[list[Incident], list[Incident]]:
+    """Two rounds of writes, so that an alarm which moves is in its new incident before it leaves its old."""
+    olds = {each.id: old.alarms if (old := archive.exactly(each.id)) else () for each in changed}
+    was_in = {alarm.id: name for name, alarms in olds.items() for alarm in alarms}
+    now_in = {alarm.id: each.id for each in changed for alarm in each.alarms}
+    first, second = [], []
+    for each in changed:
+        if not (leaving := [a for a in olds[each.id] if now_in.get(a.id, each.id) != each.id]):
+            first.append(each)
+            continue
+        second.append(each)
+        if any(was_in.get(alarm.id, each.id) != each.id for alarm in each.alarms):
+            first.append(accounted(each, in_order([*each.alarms, *leaving])))
+    return first, second

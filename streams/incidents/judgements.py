@@ -1,0 +1,31 @@
+"""What the detectors have yet to be told of an incident's verdict."""
+
+from collections import defaultdict
+
+from streams.incidents.record import Alarm, ChartKey, Incident
+from streams.pipeline.judging import Judgement
+
+
+class Told:
+    """The latest judgement that the control topic holds, of each chart of each incident."""
+
+    def __init__(self) -> None:
+        self._latest: dict[tuple[str, ChartKey], Judgement] = {}
+
+    def note(self, judgement: Judgement) -> None:
+        self._latest[judgement.incident, (judgement.monitor, judgement.stream, judgement.recipe)] = judgement
+
+    def news(self, incident: Incident) -> list[Judgement]:
+        """One for each chart whose verdict or number of alarms has changed. Hard limits take no verdict."""
+        by_chart: dict[ChartKey, list[Alarm]] = defaultdict(list)
+        for alarm in incident.alarms:
+            if not alarm.hard_limit:
+                by_chart[alarm.chart].append(alarm)
+        news = []
+        for chart, own in by_chart.items():
+            last, count = self._latest.get((incident.id, chart)), sum(alarm.count for alarm in own)
+            was, told = (last.verdict, last.alarms) if last else (None, 0)
+            if incident.verdict and (was, told) != (incident.verdict, count):
+                ends = (own[0].id, own[0].reading), (own[-1].id, own[-1].reading)
+                news.append(Judgement(incident.id, *chart, incident.verdict, count, *ends, was, told))
+        return news

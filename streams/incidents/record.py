@@ -1,0 +1,150 @@
+"""The incident, as the incident topic and `--json` give it."""
+
+from datetime import datetime
+from functools import lru_cache
+
+import msgspec
+
+from monitors.bank.events import Reason
+from monitors.bank.verdicts import Verdict
+from monitors.charts.base import Side
+
+SCHEMA = 1
+#: One monitor's chart of one stream: the monitor, the stream and the recipe.
+ChartKey = tuple[str, str, str | None]
+
+
+class Stamp(msgspec.Struct, frozen=True):
+    """Who did something, and when."""
+
+    by: str
+    at: str
+
+
+class Remark(msgspec.Struct, frozen=True):
+    """A person's note."""
+
+    by: str
+    at: str
+    text: str
+
+
+class Alarm(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """An alarm with its clear. One that chatters stands for `count` alarms, and has the last one's clear."""
+
+    #: That of its signal.
+    id: str
+    monitor: str
+    stream: str
+    recipe: str | None = None
+    side: Side
+    hard_limit: bool = False
+    began: str | None
+    time: str | None
+    began_reading: int
+    reading: int
+    #: How far the stream had moved, in the sd of its baseline. None if it had no baseline, or a flat one.
+    size: float | None
+    #: The statistic as a multiple of its limit.
+    excess: float = 1.0
+    #: The driver that the signal blamed.
+    suspect: str | None = None
+    severity: str
+    labels: dict[str, str] = {}
+    summary: str
+    count: int = 1
+    #: None while it is open. An alarm that has no clear ends where it is raised.
+    clear_reading: int | None = None
+    clear_time: str | None = None
+    clear_reason: Reason | None = None
+
+    @property
+    def chart(self) -> ChartKey:
+        return self.monitor, self.stream, self.recipe
+
+    @property
+    def is_open(self) -> bool:
+        return self.clear_reading is None
+
+    @property
+    def onset(self) -> float:
+        return min(moment(self.began, self.began_reading), self.raised)
+
+    @property
+    def raised(self) -> float:
+        return moment(self.time, self.reading)
+
+    @property
+    def cleared(self) -> float:
+        """Infinite while it is open."""
+        return float("inf") if self.clear_reading is None else moment(self.clear_time, self.clear_reading)
+
+
+class Mover(msgspec.Struct, frozen=True, kw_only=True):
+    """A stream's part in an incident. `side` and `size` are those of its largest alarm."""
+
+    stream: str
+    began: str | None
+    side: Side
+    size: float | None
+    alarms: int
+    open: bool
+
+
+class Incident(msgspec.Struct, frozen=True, kw_only=True):
+    """Times are null for a file that has none."""
+
+    schema: int = SCHEMA
+    id: str
+    #: It rises with each change that is written. Of two records with one id, the higher is the later.
+    revision: int = 0
+    asset: str
+    #: The earliest onset, the first alarm and, if no alarm is open, the last clear.
+    began: str | None = None
+    opened: str | None = None
+    closed: str | None = None
+    #: In order of onset.
+    streams: tuple[Mover, ...] = ()
+    suspect: str = ""
+    acknowledged: Stamp | None = None
+    verdict: Verdict | None = None
+    judged: Stamp | None = None
+    notes: tuple[Remark, ...] = ()
+    summary: str = ""
+    #: Those of its most severe alarm.
+    severity: str = "warning"
+    labels: dict[str, str] = {}
+    #: The id of the first of the incidents that opened together with this one, which may be its own.
+    flood: str = ""
+    #: Set if signals that came late showed it to be part of another incident. It then has no alarms.
+    merged_into: str | None = None
+    #: By the wall clock: when a worker first wrote it, and last saw it in live readings, not in a backlog.
+    noticed: str | None = None
+    active: str | None = None
+    #: In the order in which they were raised.
+    alarms: tuple[Alarm, ...] = ()
+
+    @property
+    def is_open(self) -> bool:
+        return any(alarm.is_open for alarm in self.alarms)
+
+    @property
+    def is_handled(self) -> bool:
+        """Whether a person has acted on it."""
+        return bool(self.acknowledged or self.notes)
+
+    def encode(self) -> bytes:
+        return msgspec.json.encode(self)
+
+
+decode = msgspec.json.Decoder(Incident).decode
+
+
+def moment(time: str | None, reading: int = 0) -> float:
+    """Seconds since 1970. Readings that have no times count as a second apart."""
+    return float(reading) if time is None else _seconds(time)
+
+
+@lru_cache(1 << 14)
+def _seconds(time: str) -> float:
+    return datetime.fromisoformat(time).timestamp()
