@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitors.arrays import Ints
+from monitors.arrays import Floats, Ints
 from monitors.bank import layout as cell
 from monitors.bank.bank import Bank
 from monitors.bank.events import Event
@@ -42,6 +42,20 @@ def carry(old: Bank, rows: Ints, new: Bank, moved: Ints, same: Likeness) -> tupl
         return clears, "its baselines are kept and its statistics restart"
     _copy_statistics(old, rows[going_on], new, moved[going_on], same.limits)
     return clears, "its baselines, statistics and alarms are kept"
+
+
+def adopt(other: Bank, rows: Ints, bank: Bank, learners: Ints) -> None:
+    """Give streams that are learning what `rows` of a bank of the same settings have learned.
+
+    Statistics start afresh, so nothing that the other bank saw can raise or hold an alarm in this one.
+    """
+    bank._rows[np.ix_(learners, _HISTORY)] = other._rows[np.ix_(rows, _HISTORY)]
+    _copy_baselines(other, rows, bank, learners)
+
+
+def count_from(bank: Bank, rows: Ints, counts: Floats) -> None:
+    """Number the next readings of new streams from `counts` on."""
+    bank._rows[rows, cell.COUNT] = counts
 
 
 def _copy_baselines(old: Bank, rows: Ints, new: Bank, moved: Ints) -> None:

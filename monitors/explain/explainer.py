@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitors.arrays import Floats, Ints, grown
+from monitors.arrays import Bools, Floats, Ints, grown
 from monitors.errors import ChartError
 from monitors.explain import journal, loop, records
 from monitors.explain.fit import Fitted, fit, is_counter
@@ -111,6 +111,18 @@ class Explainer:
             drivers = terms[["driver", "otherwise"]][row, : relations["named"][row]].tolist()
             self._begin(row, int(relations["channel"][row]), drivers)
 
+    def adopt(self, other: "Explainer", theirs: Ints, rows: Ints, channels: Ints) -> None:
+        """Replace the relations in `rows`, which are learning, by some that `other` has finished.
+
+        `channels` has this one's number for each of the other's.
+        """
+        for name in _BY_RELATION:
+            getattr(self.tables, name)[rows] = getattr(other.tables, name)[theirs]
+        relations, terms = self.tables.relations[rows], self.tables.terms[rows]
+        _renumber(relations, terms, np.append(channels, NOBODY))
+        terms["voting"] = terms["vote"] = terms["sure"] = 0
+        self.tables.relations[rows], self.tables.terms[rows], self._changed[rows] = relations, terms, True
+
     def update(self, batch: loop.Heard) -> Explained:
         """Take readings in order. Times are microseconds; a moment must not be split between calls."""
         count = len(batch.values)
@@ -166,9 +178,8 @@ class Explainer:
         channels, relations, terms, _, _, entries = self.tables
         tags = entries["learner"][: self._journalled]
         tags[:] = np.maximum(2 * old_rows[tags >> 1] + (tags & 1), NOBODY)
-        used = np.arange(MOST_TERMS) < np.maximum(relations["terms"], relations["named"])[:, None]
+        used, named = _in_use(relations)
         wanted = (channels["heard"] > 0)[: self.channels] | (not expire)
-        named = np.arange(MOST_TERMS) < relations["named"][:, None]
         wanted[relations["channel"]] = wanted[terms["driver"][used]] = wanted[terms["otherwise"][named]] = (
             True
         )
@@ -187,9 +198,7 @@ class Explainer:
         for group in groups:
             for last, member in zip([NOBODY, *group], group, strict=False):
                 self.join_group(member, last)
-        relations["channel"], relations["cause"] = numbers[relations["channel"]], numbers[relations["cause"]]
-        terms["driver"][used] = numbers[terms["driver"][used]]
-        terms["otherwise"][named] = numbers[terms["otherwise"][named]]
+        _renumber(relations, terms, numbers)
         return kept
 
     def save(self, *, full: bool) -> Iterator[StoredLines]:
@@ -335,6 +344,23 @@ class Explainer:
         self._journalled = journal.compact(self.tables.channels, self.tables.journal, until[:-1], places)
         self.tables = self.tables._replace(journal=self.tables.journal[: self._journalled].copy())
         self._spent, self.reshaped = 0, True
+
+
+def _in_use(relations: Records) -> tuple[Bools, Bools]:
+    """Which terms of each relation have a driver, and which a named one."""
+    places = np.arange(MOST_TERMS)
+    return (
+        places < np.maximum(relations["terms"], relations["named"])[:, None],
+        places < relations["named"][:, None],
+    )
+
+
+def _renumber(relations: Records, terms: Records, numbers: Ints) -> None:
+    """Give the channels that they refer to their new `numbers`."""
+    used, named = _in_use(relations)
+    relations["channel"], relations["cause"] = numbers[relations["channel"]], numbers[relations["cause"]]
+    terms["driver"][used] = numbers[terms["driver"][used]]
+    terms["otherwise"][named] = numbers[terms["otherwise"][named]]
 
 
 def _line_bytes(table: Records) -> int:

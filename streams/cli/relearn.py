@@ -4,9 +4,12 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
+from msgspec import UNSET
 
+from streams.cli.since import SINCE_HELP, moment
 from streams.config.load import load
 from streams.errors import UserError
+from streams.signals import timestamp
 from streams.worker.commands import Pause, Relearn, submit
 
 ConfigFile = Annotated[Path, typer.Argument(help="The workers' config file.")]
@@ -14,10 +17,19 @@ Streams = Annotated[str, typer.Argument(help="A stream's name, or a glob such as
 OnlyMonitor = Annotated[str | None, typer.Option(help="Only under this monitor.")]
 
 
-def relearn(config: ConfigFile, streams: Streams, monitor: OnlyMonitor = None) -> None:
+def relearn(
+    config: ConfigFile,
+    streams: Streams,
+    monitor: OnlyMonitor = None,
+    since: Annotated[
+        str | None, typer.Option(metavar="WHEN", help=f"Learn from the topic's history too. {SINCE_HELP}")
+    ] = None,
+) -> None:
     """Clear the alarms of some streams, and learn their baselines again from the next readings."""
-    give(config, Relearn(streams, monitor))
-    print(f"streams that match {streams!r} will be learned again")
+    start = UNSET if since is None else moment(since)
+    give(config, Relearn(streams, monitor, start))
+    history = "" if start is UNSET else f", from their readings since {timestamp(start // 10**9 * 10**9)}"
+    print(f"streams that match {streams!r} will be learned again{history}")
 
 
 def give(config: Path, action: Relearn | Pause) -> None:

@@ -39,6 +39,8 @@ class Monitor(DetectorSettings, frozen=True):
     when: Gate | tuple[Gate, ...] | None = None
     #: How long a stream stays uncharted after its gates have opened.
     settle: str | None = None
+    #: How much of the history in its topics it learns from when it is new or edited.
+    learn_from: str | None = None
 
     stale_after: str | None = None
     severity: Literal["critical", "warning", "info"] = "warning"
@@ -48,6 +50,8 @@ class Monitor(DetectorSettings, frozen=True):
         super().__post_init__()
         if self.stale_after not in (None, "never"):
             seconds(self.stale_after)
+        if self.learn_from is not None:
+            seconds(self.learn_from)
         if self.settle is not None:
             seconds(self.settle)
             if not self.when:

@@ -38,15 +38,18 @@ def subscription(kafka: KafkaSettings, rules: Rules) -> list[str] | str:
     )
 
 
+def is_readable(kafka: KafkaSettings, topic: str) -> bool:
+    """Whether a pattern may take a topic for a source."""
+    return topic not in kafka.own_topics and not topic.startswith("__")
+
+
 def sources(kafka: KafkaSettings, rules: Rules, existing: Collection[str]) -> list[str]:
     """The source topics among `existing`. One that is named outright must be there, and so must some."""
     listed = [topic for source in rules.sources for topic in topics_of(source)]
     for topic in listed:
         if not is_pattern(topic) and topic not in existing:
             raise clients.missing_topic(topic, existing)
-    found = [
-        t for t in existing if rules.source_of(t) and t not in kafka.own_topics and not t.startswith("__")
-    ]
+    found = [topic for topic in existing if rules.source_of(topic) and is_readable(kafka, topic)]
     if not found:
         raise UserError(f"no topic matches {', '.join(listed)}; create one, or correct the pattern")
     return sorted(found)

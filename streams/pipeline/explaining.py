@@ -6,7 +6,7 @@ from dataclasses import replace
 import msgspec
 import numpy as np
 
-from monitors.arrays import NO_TIME, Ints, grown
+from monitors.arrays import NO_TIME, Bools, Ints, grown
 from monitors.bank.events import Event, Expectation
 from monitors.baseline.base import Flag
 from monitors.detector.detectors import Detectors
@@ -158,6 +158,24 @@ class Explaining:
         self._name_channels(
             np.arange(len(kept)), *(old._spans(keys[kept]) for keys in (old._keys, old._homes))
         )
+
+    def has_learned(self, rows: Ints) -> Bools:
+        """Which of its streams have finished learning what explains them."""
+        self._enrol()
+        finished: Bools = self.explainer.tables.relations["phase"][rows] >= records.EXPLAINED
+        return finished
+
+    def adopt(self, other: "Explaining", theirs: Ints, rows: Ints) -> None:
+        """Give `rows`, which are learning, the relations that `other` has finished in `theirs`."""
+        self._enrol()
+        names = self._names.ids(other._spans(other._keys[: other.explainer.channels]))
+        self.explainer.adopt(other.explainer, theirs, rows, self._named_channels(names))
+
+    def replace_by(self, other: "Explaining", theirs: Ints) -> None:
+        """Give all its streams the relations in `theirs`, finished or not. `other` is then spent."""
+        other._enrol()
+        self._of_stream = self._of_name = np.zeros(0, np.int64)
+        self.take_over(other, theirs, expire=False)
 
     def save(self, *, full: bool) -> Iterator[StoredRelations]:
         for table, rows, lines in self.explainer.save(full=full):

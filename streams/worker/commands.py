@@ -23,6 +23,8 @@ _LARGEST = 512 << 20
 class Relearn(msgspec.Struct, frozen=True, tag="relearn"):
     streams: str
     monitor: str | None = None
+    #: Learn from the records stamped since this time, in nanoseconds, as well as from those to come.
+    since: int | msgspec.UnsetType = msgspec.UNSET
 
 
 class Pause(msgspec.Struct, frozen=True, tag="pause"):

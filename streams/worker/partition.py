@@ -25,6 +25,7 @@ from streams.worker.membership import Membership
 from streams.worker.pace import Pace
 from streams.worker.processor import Processor, StepOutput
 from streams.worker.sender import Outgoing
+from streams.worker.study import Study
 
 log = logging.getLogger("shiftwatch")
 
@@ -145,6 +146,32 @@ class Partition:
             async with self._writing, self._turn():
                 if self._membership and self._commands_ready():
                     await self._settle_commands(self._membership)
+
+    async def do_homework(self) -> None:
+        """Learn from the history that a command asked for, beside the live work."""
+        processor, context = self._processor, self._context
+        if not (tasks := processor.progress.homework) or not self._may_adopt:
+            return
+        async with self._turn():
+            study = await context.compute(partial(Study, tasks[0], self.key, self.pipeline, context))
+        await study.catch_up(lambda: processor.progress.offset)
+        async with self._writing, self._turn():
+            left = processor.progress.homework or ()
+            if self._membership and self._may_adopt and left[:1] == tasks[:1] and study.fits(self.pipeline):
+                await context.compute(partial(study.hand_over, self.pipeline))
+                processor.advance(homework=left[1:] or UNSET)
+                # Kafka may drop that history, so its outcome is stored before any signal follows from it.
+                await self._save(self._membership)
+
+    @property
+    def _may_adopt(self) -> bool:
+        """As with a command, we must be past every signal that an earlier owner may have sent."""
+        progress = self._processor.progress
+        # The sources' history must not reach into forwarded readings that are still to be charted here.
+        level = self.key[0] != self._context.kafka.repartition or (
+            self._pace.has_caught_up and self._pace.keeping_up
+        )
+        return progress.offset >= progress.fence and level
 
     async def end_pauses(self, until: float) -> None:
         """End the pauses that end by `until`, so that a slow clock cannot prolong one.

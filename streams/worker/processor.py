@@ -19,7 +19,7 @@ from streams.pipeline import pauses
 from streams.pipeline.batch import Batch, Mark, Where
 from streams.pipeline.pipeline import Pipeline
 from streams.signals import Signal
-from streams.worker import repartition, stored
+from streams.worker import homework, repartition, stored
 from streams.worker.commands import Command, Configure, Pause, Relearn, Rescue
 from streams.worker.forwarding import Forwarding
 from streams.worker.headway import Headway
@@ -105,6 +105,7 @@ class Processor:
         signals = []
         for command in commands:
             history = (*self.progress.history, (command.id, self.progress.offset))
+            self.advance(homework=homework.after(command, self.progress.homework or (), self.pipeline.rules))
             match command.action:
                 case Relearn(streams, monitor):
                     signals += self.pipeline.relearn(monitor, streams, self.here)

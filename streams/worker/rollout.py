@@ -117,7 +117,7 @@ def configure(
             return "unknown"
 
     pins = pins_after(rules, last.rules if last else Rules(), last.pinned if last else {}, seen)
-    if kafka.start == "earliest":
+    if kafka.start == "earliest" and not all(monitor.learn_from for monitor in rules.monitors):
         return commands.Configure(rules, {}, pins)
     existing = admin.cluster().topics
     starts = {

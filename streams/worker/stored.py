@@ -37,6 +37,17 @@ class Chain(NamedTuple):
     generation: int
 
 
+class Homework(msgspec.Struct, frozen=True):
+    """History that a monitor's matching streams have yet to learn from."""
+
+    monitor: str
+    streams: str
+    #: Nanoseconds since 1970.
+    since: int
+    #: Globs of the streams that a later relearn has taken out.
+    unless: tuple[str, ...] = ()
+
+
 class Manifest(msgspec.Struct, frozen=True, kw_only=True):
     """Where a partition's state stands: it is the outcome of the log before `offset`."""
 
@@ -63,6 +74,7 @@ class Manifest(msgspec.Struct, frozen=True, kw_only=True):
     forwarded: dict[str, int] = {}
     #: The log's time when it was last read to its end, in nanoseconds.
     live_until: int = 0
+    homework: tuple[Homework, ...] | msgspec.UnsetType = msgspec.UNSET
 
     @property
     def known_id(self) -> str:

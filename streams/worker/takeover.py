@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import time
 from functools import partial
 
 import cramjam
@@ -9,6 +10,7 @@ import msgspec
 
 from streams.errors import UserError
 from streams.pipeline import snapshot
+from streams.worker import homework
 from streams.worker.checkpoint import Checkpoints
 from streams.worker.command_log import SHRUNK_FOR
 from streams.worker.commands import Rescue
@@ -73,6 +75,7 @@ async def take_over(key: Key, context: Context, membership: Membership) -> tuple
             offset=start, topic_id=extent.topic_id, applied=latest, due=latest, forwarded=forwarded
         )
         pipeline = await asyncio.to_thread(context.fresh_pipeline, key[0])
+        progress = msgspec.structs.replace(progress, homework=homework.at_first(pipeline.rules, time.time()))
         kept, place = False, Place(place.partition)
 
     # A commit now shows that nobody has taken over since, so that our epoch is not above a successor's.

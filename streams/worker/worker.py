@@ -161,6 +161,7 @@ class Worker:
         self._spawn(_every(0.25, self._apply_commands))
         self._spawn(_every(5.0, partial(self._watch_topics, membership), first=0.5))
         self._spawn(_every(1.0, self._end_pauses))
+        self._spawn(_every(0.25, self._do_homework))
         self._spawn(_every(2.0, self._report_silences))
         self._spawn(_every(20.0, lambda: asyncio.to_thread(self.audit.look, self._open())))
         self._spawn(_every(0.25, self._report_headway))
@@ -225,6 +226,10 @@ class Worker:
         await self.context.keep_calling(self.context.commands.refresh, "the commands")
         for partition in self._open():
             await partition.apply_commands()
+
+    async def _do_homework(self) -> None:
+        for partition in self._open():
+            await partition.do_homework()
 
     async def _end_pauses(self) -> None:
         held, forwarded = self._open(), self.context.kafka.repartition

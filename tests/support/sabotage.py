@@ -16,6 +16,7 @@ from streams.cli.main import main
 from streams.pipeline.pipeline import Pipeline
 from streams.worker.checkpoint import Checkpoints
 from streams.worker.context import Context
+from streams.worker.study import Study
 
 #: The steps of a checkpoint. `crash-after-signals` comes before the first.
 STEPS = {
@@ -77,6 +78,12 @@ def slow_fits():
         return fit(self, *arguments)
 
     Explainer._fit = slow
+
+
+def crash_after_learning_from_history():
+    """Die with what the history taught in memory only."""
+    hand_over = Study.hand_over
+    Study.hand_over = lambda self, live: (hand_over(self, live), _die())
 
 
 def choke_on(stream):

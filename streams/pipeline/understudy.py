@@ -1,0 +1,70 @@
+"""A copy of one monitor that is sent old readings and signals to nobody, and then hands on what it learned."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from monitors.arrays import Ints
+from monitors.bank import carry
+from streams.pipeline.batch import Tally
+from streams.pipeline.lane import Lane
+from streams.pipeline.pipeline import Pipeline
+
+
+class Taught(NamedTuple):
+    """Streams that are now charted, and those that the history left still learning."""
+
+    charting: int
+    learning: int
+
+
+def alone(live: Pipeline, monitor: str, topic: str) -> Pipeline:
+    """An empty pipeline that reads messages as `live` does, and has only one of its monitors."""
+    plans = {name: lane.bank.stored_plans for name, lane in live.lanes.items()}
+    copy = Pipeline(live.rules, topic, Tally(), live.pins, plans)
+    copy.lanes = {monitor: copy.lanes[monitor]}
+    return copy
+
+
+def understudy(live: Pipeline, monitor: str) -> Pipeline:
+    """The same, numbering each stream's readings on from the live count, so that no number is used twice."""
+    copy, lane = alone(live, monitor, live.topic), live.lanes[monitor]
+    rows = _rows_in(copy.lanes[monitor], lane, np.arange(len(lane.bank)), capped=False)
+    carry.count_from(copy.lanes[monitor].bank, rows, lane.bank.view.count)
+    return copy
+
+
+def hand_over(copy: Pipeline, live: Pipeline, wanted: Callable[[str], object]) -> Taught:
+    """Give the `wanted` streams that `live` is still learning what `copy` knows. This causes no signal."""
+    copy.finish()
+    ((name, teacher),) = copy.lanes.items()
+    lane, everyone = live.lanes[name], np.arange(len(teacher.bank))
+    theirs = everyone[[bool(wanted(stream)) for stream, _ in teacher.roster.streams(everyone)]]
+    rows = _rows_in(lane, teacher, theirs, capped=True)
+    theirs, rows = theirs[rows >= 0], rows[rows >= 0]
+    own, other = lane.bank.view, teacher.bank.view
+    knows_as_much = other.charting[theirs] | (other.learned_from[theirs] >= own.learned_from[rows])
+    gains = ~own.charting[rows] & knows_as_much & (other.count[theirs] >= own.count[rows])
+    learners, theirs, rows = rows[~own.charting[rows]], theirs[gains], rows[gains]
+    if lane.explaining and teacher.explaining and len(rows):
+        if len(rows) == len(lane.bank):
+            lane.explaining.replace_by(teacher.explaining, theirs[np.argsort(rows)])
+        else:  # a half-learned relation shares its readings with others, and cannot be moved without them
+            finished = teacher.explaining.has_learned(theirs)
+            theirs, rows = theirs[finished], rows[finished]
+            lane.explaining.adopt(teacher.explaining, theirs, rows)
+    carry.adopt(teacher.bank, theirs, lane.bank, rows)
+    # A gate's state may be sent only when it changes, so that the history alone has it.
+    for purpose, register in lane.registers.items():
+        known = teacher.registers[purpose]
+        keys = live.names.ids(known.roster.spans(np.arange(len(known))))
+        register.load(known.save(np.flatnonzero(register.find(keys) < 0)))
+    live.reshaped = True
+    charting = int(lane.bank.view.charting[learners].sum())
+    return Taught(charting, len(learners) - charting)
+
+
+def _rows_in(lane: Lane, other: Lane, rows: Ints, *, capped: bool) -> Ints:
+    """The row in `lane` of each of the `other`'s `rows`, or -1 where there is no room."""
+    return lane.enrol(lane.roster.names.ids(other.roster.spans(rows)), capped=capped)

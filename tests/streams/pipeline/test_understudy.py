@@ -1,0 +1,108 @@
+"""Learning from old readings, with no broker."""
+
+import numpy as np
+import pytest
+from msgspec import UNSET
+
+from streams.formats.columns import Readings, Spans
+from streams.history.merging import by_time
+from streams.pipeline import understudy
+from streams.pipeline.batch import Batch, Origin, Tally
+from streams.pipeline.roster import matcher
+from streams.pipeline.snapshot import Snapshots, restore
+from streams.worker import homework
+from streams.worker.commands import Command, Configure, Relearn, Rescue
+from streams.worker.stored import Homework
+from tests.support.feeding import Log, monitor, noise, rules, story
+
+LEARN = "baseline = { learn = 200 }"
+
+
+def teach(live, feed, streams="*"):
+    """`feed` sends the history to a log."""
+    past = Log("", understudy.understudy(live.pipeline, "m"))
+    feed(past)
+    live.offset = max(live.offset, past.offset)
+    return understudy.hand_over(past.pipeline, live.pipeline, matcher(streams))
+
+
+def test_a_fault_in_the_history_raises_nothing_and_the_next_one_is_caught_at_once():
+    live = Log(monitor(LEARN))
+
+    def history(log):
+        assert story(log.feed("s", [*noise(300), *noise(60, 5)])) == [("s", "mean_up")]
+
+    assert teach(live, history) == (1, 0)
+    view = live.pipeline.lanes["m"].bank.view
+    assert (view.in_alarm[0], view.alarms[0], view.exposure[0]) == (False, 0, 0)
+    assert live.feed("s", noise(100, seed=1)) == []
+    assert story(live.feed("s", noise(40, -5))) == [("s", "mean_down")]
+
+
+def test_a_short_history_counts_towards_the_baseline_and_a_charted_stream_keeps_its_own():
+    live = Log(monitor(LEARN))
+    live.feed("charted", noise(250, 100))
+    assert teach(live, lambda log: (log.feed("charted", noise(400)), log.feed("new", noise(150)))) == (0, 1)
+    live.feed("new", noise(50, seed=1))
+    view = live.pipeline.lanes["m"].bank.view
+    assert [view.baseline(row).mean[0] for row in (0, 1)] == pytest.approx([100, 0], abs=0.3)
+    assert view.charting.all()
+
+
+def pumps(log, count, gains, seed, fault=0.0):
+    """Each pump's heat is its gain times its load, which swings far more than the noise."""
+    rng, signals = np.random.default_rng(seed), []
+    for pump, gain in gains.items():
+        load = rng.uniform(0, 10, count)
+        values = np.c_[load, gain * load + 0.1 * rng.standard_normal(count) + fault].ravel()
+        names = [f"{pump}/load", f"{pump}/heat"] * count
+        signals += log.feed(names, values, records=np.arange(2 * count) // 2)
+    return signals + log.pipeline.finish()
+
+
+@pytest.mark.parametrize("relearned", ["b/*", "*"])
+def test_what_explains_a_stream_is_learned_too_and_outlasts_a_restart(relearned):
+    live = Log(monitor(LEARN, 'streams = "*/heat"', 'explained_by = ["load"]'))
+    pumps(live, 300, {"a": 1, "b": 2}, seed=0)
+    live.pipeline.relearn(None, relearned, {})
+    # The other pump comes first here, so that the two pipelines number their streams differently.
+    taught = teach(live, lambda log: pumps(log, 300, {"b": 5, "a": 1}, seed=1), relearned)
+    assert taught == (1 if relearned == "b/*" else 2, 0)
+    live.pipeline = restore(Snapshots(live.pipeline).take(full=True)[1], "t", Tally())
+    assert pumps(live, 100, {"a": 1, "b": 5}, seed=2) == []
+    alarms = pumps(live, 60, {"a": 1, "b": 5}, seed=3, fault=1.0)
+    assert story(alarms) == [("a/heat", "mean_up"), ("b/heat", "mean_up")]
+    assert [each.value - each.expected for each in alarms] == pytest.approx([1, 1], abs=0.4)
+
+
+def test_homework_follows_from_the_commands():
+    def after(pending, action, toml):
+        return homework.after(Command("id", 90_000.0, action), pending or (), rules(toml))
+
+    old = monitor('learn_from = "1h"', name="old")
+    both = old + monitor('learn_from = "1d"', name="new") + monitor(name="plain")
+    pending = after((), Configure(rules(both)), old)
+    assert pending == (Homework("new", "*", 3600 * 10**9),)
+    pending = after(after(pending, Relearn("a/*", "new", 7), both), Relearn("a/1"), both)
+    assert pending == (
+        Homework("new", "*", 3600 * 10**9, ("a/*", "a/1")),
+        Homework("new", "a/*", 7, ("a/1",)),
+    )
+    assert after(pending, Configure(rules(old)), both) is after(pending, Rescue({}), both) is UNSET
+
+
+def test_partitions_are_merged_by_time_and_each_keeps_its_order_and_its_sources():
+    def batch(partition, first, times):
+        times, places = np.array(times) * 10**9, np.arange(len(times))
+        names = Spans.of(f"p{partition}".encode() for _ in times)
+        readings = Readings(names, times / 1e9, times, first + places, {"n": (first + places).tolist()})
+        return Batch(readings, Origin("t", partition), np.full(len(times), 10**12))
+
+    logs = [[batch(0, 0, [1, 4]), batch(0, 2, [3, 8])], [], [batch(2, 0, [2, 5, 6, 7, 9])]]
+    merged = [
+        (each.readings.values[i], each.readings.streams[i], each.readings.context["n"][i], each.where(record))
+        for each in by_time(logs)
+        for i, record in enumerate(each.readings.records.tolist())
+    ]
+    assert [value for value, *_ in merged] == [1, 2, 4, 3, 5, 6, 7, 8, 9]
+    assert all(name == b"p%d" % where["partition"] and n == where["offset"] for _, name, n, where in merged)
