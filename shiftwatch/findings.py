@@ -26,6 +26,22 @@ _EPISODE = {
     **dict.fromkeys(("began_reading", "reading", "clear_reading"), pa.int64()),
     **dict.fromkeys(("clear_reason", "summary"), pa.string()),
 }
+_MOVER = {
+    "stream": pa.string(),
+    "began": _TIME,
+    "side": pa.string(),
+    "size": pa.float64(),
+    "alarms": pa.int64(),
+}
+#: The columns of `incidents`. `streams` has each stream's part in one, in order of onset.
+_INCIDENT = {
+    **dict.fromkeys(("id", "asset"), pa.string()),
+    **dict.fromkeys(("began", "opened", "closed"), _TIME),
+    "open": pa.bool_(),
+    "streams": pa.list_(pa.struct(_MOVER)),
+    "alarms": pa.int64(),
+    **dict.fromkeys(("suspect", "summary"), pa.string()),
+}
 _SHOWN = 20
 
 
@@ -86,6 +102,19 @@ class Findings:
             {name: pa.array([row.get(name) for row in rows]).cast(kind) for name, kind in _EPISODE.items()}
         )
 
+    @property
+    def incidents(self) -> pa.Table:
+        """An Arrow table with a row for each incident, as `shiftwatch watch --incidents` gives them."""
+        rows = as_dicts(self._run.incidents)
+        for row in rows:
+            row["alarms"] = sum(each["alarms"] for each in row["streams"])
+            row["open"] = any(each["open"] for each in row["streams"])
+        columns = {
+            name: pa.array([row[name] for row in rows], _as_sent(kind)).cast(kind)
+            for name, kind in _INCIDENT.items()
+        }
+        return pa.table(columns)
+
     def plot(self, stream: str | None = None) -> "NotebookPage":
         """One stream's chart, or else the whole report. A notebook shows it as the last line of a cell."""
         with as_value_error():
@@ -120,6 +149,13 @@ class Findings:
             for each in alarms[:_SHOWN]
         ]
         return lines + [f"and {len(alarms) - _SHOWN:,} more alarms, in `episodes`"] * (len(alarms) > _SHOWN)
+
+
+def _as_sent(kind: pa.DataType) -> pa.DataType:
+    """A column's type with its times as text."""
+    if pa.types.is_list(kind):
+        return pa.list_(pa.struct({field.name: _as_sent(field.type) for field in kind.value_type}))
+    return pa.string() if kind == _TIME else kind
 
 
 def datasets_in(data: Any) -> list[Dataset]:

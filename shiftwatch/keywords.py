@@ -1,7 +1,7 @@
 """Python's keywords as the command's flags and keys, and its errors as Python's."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
 from datetime import timedelta, tzinfo
@@ -13,6 +13,7 @@ import numpy as np
 from streams.config.load import convert
 from streams.errors import UserError
 from streams.formats.files import FileOptions
+from streams.incidents.record import Incident
 from streams.signals import Signal
 
 #: The command has these flags for keys of `baseline`.
@@ -38,9 +39,9 @@ def parted(keywords: Mapping[str, Any]) -> tuple[dict[str, Any], FileOptions]:
     return given | short, options
 
 
-def as_dicts(signals: list[Signal]) -> list[dict[str, Any]]:
+def as_dicts(records: Sequence[Signal | Incident]) -> list[dict[str, Any]]:
     """As `shiftwatch watch --json` prints them."""
-    return [msgspec.json.decode(signal.encode()) for signal in signals]
+    return [msgspec.json.decode(each.encode()) for each in records]
 
 
 @contextmanager

@@ -6,6 +6,17 @@ route:
   group_interval: 5m
   repeat_interval: 4h
   routes:
+    # Incidents page in place of each stream's alarm. To page for streams too, remove this route.
+    - matchers: ['alertname=~"Shiftwatch(Stream|MoreStreams)OutOfControl"']
+      receiver: nobody
+    # One notification for an incident, or for all those that open together.
+    - matchers: ['alertname=~"Shiftwatch(Incident|MoreIncidents)"']
+      group_by: [job, flood]
+      # As long as Alertmanager remembers a notification. Lower it to be reminded until somebody acknowledges.
+      repeat_interval: 120h
+      routes:
+        - matchers: ['severity="info"']
+          receiver: working-hours
     - matchers: ['severity="info"']
       receiver: working-hours
       repeat_interval: 24h
@@ -21,6 +32,7 @@ inhibit_rules:
 
 # Put your own integrations here. Until then these addresses lead nowhere.
 receivers:
+  - name: nobody
   - name: on-call
     webhook_configs:
       - url: http://receiver.invalid/on-call

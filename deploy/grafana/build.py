@@ -20,6 +20,8 @@ WORKERS = f'{JOB}, instance=~"$instance"'
 MONITOR = f"{JOB}, monitor=`${{monitor:raw}}`"
 STREAM = f"{MONITOR}, stream=`${{stream:raw}}`"
 
+_INCIDENT_PAGE = {"title": "Show this incident", "url": "${__data.fields.link:raw}", "targetBlank": True}
+
 STATE_COLOURS = {
     "in_control": "green",
     "alarm": "red",
@@ -42,7 +44,43 @@ def fleet() -> dashboard.Dashboard:
     alarmed, worst = each("alarm"), f"topk(20, {each('statistic_ratio')})"
     raised = f'sum(increase(shiftwatch_signals_total{{{MONITORS}, kind="alarm"}}[1h]))'
     budget = f"sum(increase(shiftwatch_expected_false_alarms_total{{{MONITORS}}}[1h]))"
+
+    def incidents(state: str) -> str:
+        return f'sum(max by (job, state) (shiftwatch_incidents{{{JOB}, state=~"{state}"}}))'
+
+    paging = (
+        f"max by (job, incident, asset, severity) (shiftwatch_incident{{{JOB}}}) * on (job, incident) "
+        f"group_left (summary, link) topk by (job, incident) (1, shiftwatch_incident_info{{{JOB}}})"
+    )
+    verdicts = ("false", "real", "planned", "unjudged")
     panels = [
+        figure("New incidents", "Open, and not acknowledged.", incidents("new"), colour="red").span(8),
+        figure("Acknowledged", "Open, and seen by somebody.", incidents("acknowledged")).span(8),
+        figure("Without a verdict", "Closed, and not judged.", incidents("unjudged")).span(8),
+        listing(
+            "Incidents that page",
+            "Those that nobody has acknowledged. Of many that open together, the first few are listed.",
+            {"paging": Column(paging)},
+            of_streams=False,
+        )
+        .span(24)
+        .override_by_name("incident", [model.DynamicConfigValue("links", [_INCIDENT_PAGE])]),
+        plot(
+            "Open incidents",
+            "An incident is open while one of its alarms is.",
+            {state: incidents(state) for state in ("new", "acknowledged")},
+            colours={"new": "red", "acknowledged": "blue"},
+        ).min(0),
+        listing(
+            "Alarms by verdict",
+            "All that each monitor has raised, and the false ones that its budget allows.",
+            {
+                kind: Column(f'sum by (monitor) (shiftwatch_audit_alarms{{{MONITORS}, verdict="{kind}"}})')
+                for kind in verdicts
+            }
+            | {"budgeted": Column(f"sum by (monitor) (shiftwatch_audit_budgeted{{{MONITORS}}})")},
+            of_streams=False,
+        ),
         figure("In alarm", "Streams with an open alarm.", count("alarm"), colour="red"),
         figure("Silent", "Streams that have stopped sending.", count("stale"), colour="orange"),
         figure("Learning", "Streams that have no baseline yet.", count("learning")),

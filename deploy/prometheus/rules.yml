@@ -2,9 +2,51 @@
 # the side of an alarm. Descriptions look them up. Needs Prometheus 2.42 or later, for keep_firing_for.
 # Names are quoted with %+q, which escapes all but ASCII, because PromQL refuses a bare U+FFFD.
 groups:
-  - name: shiftwatch-streams
+  - name: shiftwatch-incidents
     # These keep the monitor's own severity and labels. They have no `for`: the chart has already weighed
-    # the evidence. `keep_firing_for` bridges the time in which no worker holds a partition.
+    # the evidence. `keep_firing_for` bridges the restart of a lone worker.
+    rules:
+      - alert: ShiftwatchIncident
+        expr: max without (instance, pod) (shiftwatch_incident)
+        keep_firing_for: 5m
+        annotations:
+          summary: >-
+            {{ with printf "shiftwatch_incident_info{job=%+q,incident=%+q}" $labels.job $labels.incident | query }}
+            {{- first . | label "summary" }}{{ else }}An incident is open on {{ $labels.asset }}.{{ end }}
+          description: >-
+            Incident {{ $labels.incident }}.
+            {{- with printf "shiftwatch_incident_info{job=%+q,incident=%+q}" $labels.job $labels.incident | query }}
+            See and acknowledge it at {{ first . | label "link" }}{{ end }}
+          link: >-
+            {{ with printf "shiftwatch_incident_info{job=%+q,incident=%+q}" $labels.job $labels.incident | query }}
+            {{- first . | label "link" }}{{ end }}
+          runbook_url: docs/alerts.md#shiftwatchincident
+
+      - alert: ShiftwatchMoreIncidents
+        expr: max without (instance, pod) (shiftwatch_incidents_unnamed)
+        keep_firing_for: 5m
+        annotations:
+          summary: '{{ printf "%.0f" $value }} more assets have incidents.'
+          description: Look for a common cause. The live page lists them all, and can acknowledge them together.
+          runbook_url: docs/alerts.md#shiftwatchmoreincidents
+
+      - alert: ShiftwatchIncidentsStalled
+        expr: |
+          count by (job) (shiftwatch_healthy)
+            unless on (job) (shiftwatch_grouping_stale_seconds < 120 and shiftwatch_incidents_stale_seconds < 120)
+        for: 2m
+        keep_firing_for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: Alarms are not being grouped into incidents.
+          description: >-
+            No worker of {{ $labels.job }} is grouping signals, so a fault would page nobody.
+            The workers' logs say why. Until it is mended, watch the streams on the live page.
+          runbook_url: docs/alerts.md#shiftwatchincidentsstalled
+
+  - name: shiftwatch-streams
+    # The shipped Alertmanager config pages for incidents in place of the first two.
     rules:
       - alert: ShiftwatchStreamOutOfControl
         expr: max without (instance, pod, side) (shiftwatch_stream_alarm)

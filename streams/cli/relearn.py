@@ -6,10 +6,10 @@ from typing import Annotated
 import typer
 from msgspec import UNSET
 
-from streams.cli.since import SINCE_HELP, moment
 from streams.config.load import load
 from streams.errors import UserError
 from streams.signals import timestamp
+from streams.since import SINCE_HELP, moment_of
 from streams.worker.commands import Pause, Relearn, submit
 
 ConfigFile = Annotated[Path, typer.Argument(help="The workers' config file.")]
@@ -26,7 +26,7 @@ def relearn(
     ] = None,
 ) -> None:
     """Clear the alarms of some streams, and learn their baselines again from the next readings."""
-    start = UNSET if since is None else moment(since)
+    start = UNSET if since is None else moment_of(since)
     give(config, Relearn(streams, monitor, start))
     history = "" if start is UNSET else f", from their readings since {timestamp(start // 10**9 * 10**9)}"
     print(f"streams that match {streams!r} will be learned again{history}")

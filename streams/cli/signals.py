@@ -9,13 +9,13 @@ import typer
 from confluent_kafka import OFFSET_END
 
 from streams.cli.output import Json, show_signals
-from streams.cli.since import SINCE_HELP, moment
 from streams.config.load import load
 from streams.errors import UserError
 from streams.kafka import clients, reading
 from streams.kafka.signal_topic import SignalReader
 from streams.pipeline.roster import matcher
 from streams.signals import Signal
+from streams.since import SINCE_HELP, moment_of
 
 
 def signals(
@@ -29,7 +29,7 @@ def signals(
     """Print the signals on the topic, each once, and then new ones as they come."""
     if new and since is not None:
         raise UserError("--new leaves out the past, and --since asks for some of it; drop one")
-    start = 0 if since is None else moment(since)
+    start = 0 if since is None else moment_of(since)
     kafka, matches = load(config).kafka, matcher(streams)
     say = partial(typer.echo, err=True)
     starts = dict.fromkeys(clients.partitions(kafka, kafka.signals), OFFSET_END)

@@ -7,12 +7,14 @@ import typer
 
 from streams.cli.chart_arguments import assignments
 from streams.cli.file_options import datasets_of, say, with_file_options
+from streams.cli.incident_text import show_incidents
 from streams.cli.monitor_options import assignment, flag
 from streams.cli.output import Json, show_signals
 from streams.formats.files import FileOptions
 from streams.offline.defaults import DEFAULT_ARL
 from streams.offline.run import OfflineRun
 from streams.web.report import check_path
+from streams.wording import counted
 
 
 @with_file_options
@@ -33,6 +35,9 @@ def watch(
         list[str] | None, flag("Any other [[monitor]] key.", "--set", metavar="KEY=VALUE")
     ] = None,
     report: Annotated[Path | None, flag("Also write the charts to this file.", metavar="OUT.html")] = None,
+    incidents: Annotated[
+        bool, typer.Option("--incidents", help="Print the incidents at the end, in place of the signals.")
+    ] = False,
     json: Json = False,
     *,
     file_options: FileOptions,
@@ -55,11 +60,18 @@ def watch(
     if report:
         check_path(report, [*files, str(config)] if config else files)
     with datasets_of(files) as datasets:
-        run = OfflineRun(datasets, file_options, given, config, say, for_report=bool(report))
+        run = OfflineRun(
+            datasets, file_options, given, config, say, for_report=bool(report), for_incidents=incidents
+        )
         for signals in run.signals():
-            show_signals(signals, json)
+            if not incidents:
+                show_signals(signals, json)
+        if incidents:
+            show_incidents(run.incidents, json)
         for line in run.review():
             say(line)
+        if incidents:
+            say(counted(len(run.incidents), "incident"))
         if report:
             run.write_report(report)
             say(f"the report is in {report}")

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
+from monitors.detector.durations import seconds
 from monitors.detector.table import Table
 from streams.secrets import secret
 
@@ -86,6 +87,8 @@ class KafkaSettings(Table, frozen=True):
     session_timeout: Annotated[float, Meta(ge=1, le=300)] = 6.0
     #: Of the topics that the worker creates. By default, as many copies as a source has, and 3 if possible.
     replication_factor: Annotated[int, Meta(ge=1, le=32767)] | None = None
+    #: How long incidents and their readings stay in Kafka.
+    keep_incidents: str | None = None
     tls: Tls | None = None
     sasl: Sasl | None = None
 
@@ -94,6 +97,8 @@ class KafkaSettings(Table, frozen=True):
             found = re.fullmatch(r"(?:[\w.-]+|\[[\da-fA-F:]+\]):(\d{1,5})", server)
             if not found or not 0 < int(found[1]) < 65536:
                 raise ValueError(f"broker {server.rpartition('@')[2]!r} must be written host:port")
+        if seconds(self.incidents_kept) < 60:
+            raise ValueError(f"keep_incidents must be a minute or more, not {self.keep_incidents}")
         if self.sasl and self.sasl.region and not self.tls:
             raise ValueError("AWS_MSK_IAM works only over TLS; add a [kafka.tls] table, which may be empty")
 
@@ -127,5 +132,18 @@ class KafkaSettings(Table, frozen=True):
         return f"{self.app_id}-repartition"
 
     @property
+    def incidents(self) -> str:
+        return f"{self.app_id}-incidents"
+
+    @property
+    def plots(self) -> str:
+        return f"{self.app_id}-plots"
+
+    @property
+    def incidents_kept(self) -> str:
+        return "90d" if self.keep_incidents is None else self.keep_incidents
+
+    @property
     def own_topics(self) -> tuple[str, ...]:
-        return (self.signals, self.dead_letters, self.changelog, self.control, self.repartition)
+        needed = (self.signals, self.dead_letters, self.changelog, self.control, self.repartition)
+        return (*needed, self.incidents, self.plots)

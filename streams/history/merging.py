@@ -64,7 +64,7 @@ def _interleaved(parts: list[Batch], turns: Ints) -> Batch:
     origins, records, wheres = origins[opens], records[opens], [part.where for part in parts]
 
     def where(record: int) -> Where:
-        return wheres[origins[record]](int(records[record]))
+        return wheres[int(origins[record])](int(records[record]))
 
     shifts = np.cumsum([0, *(len(readings.streams.data) for readings in each[:-1])])
     streams = Spans(

@@ -43,13 +43,6 @@ class Card(NamedTuple):
         return self.closed == math.inf
 
 
-class Found(NamedTuple):
-    """A page of a search, and how many incidents matched in all."""
-
-    total: int
-    incidents: list[Incident]
-
-
 class Archive:
     """Any thread may call it. Incidents are held in `store` as compressed JSON, a tenth of their objects."""
 
@@ -133,22 +126,15 @@ class Archive:
         """The incidents that opened together, in order."""
         return sorted((c for c in self.cards() if c.flood == name and not c.merged_into), key=in_turn)
 
-    def search(
-        self,
-        *,
-        asset: str = "",
-        since: float = -math.inf,
-        until: float = math.inf,
-        verdict: Verdict | Literal["unjudged"] | None = None,
-        offset: int = 0,
-        limit: int = 50,
-    ) -> Found:
-        """The open ones first, of those the unacknowledged, and within each kind the newest."""
-        cards = self.matching(asset, since, until, verdict)
+    def addressees(self, incident: Incident, *, flood: bool) -> tuple[str, ...]:
+        """The ids that a response to an incident, or to its whole `flood`, is for."""
+        return tuple(card.id for card in self.flood(incident.flood)) if flood else (incident.id,)
+
+    def page(self, cards: list[Card], offset: int, limit: int) -> list[Incident]:
+        """Some of these: open ones first, of those the unacknowledged, and within each kind the newest."""
         cards.sort(key=lambda card: -card.opened)
         cards.sort(key=lambda card: card.acknowledged if card.closed == math.inf else 2)
-        page = (self.exactly(card.id) for card in cards[offset : offset + limit])
-        return Found(len(cards), [incident for incident in page if incident])
+        return [incident for card in cards[offset : offset + limit] if (incident := self.exactly(card.id))]
 
     def matching(
         self,

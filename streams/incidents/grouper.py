@@ -18,6 +18,7 @@ from streams.signals import Signal, identify
 #: Incidents are one flood if they open within this many readings of its first, and within these seconds.
 _TOGETHER, _TOGETHER_SECONDS = 15, (120.0, 3600.0)
 _ID_DIGITS = 12
+_AT_ONCE = 50_000
 
 
 def instant_monitors(rules: Rules) -> set[str]:
@@ -27,7 +28,33 @@ def instant_monitors(rules: Rules) -> set[str]:
 
 def group(signals: Iterable[Signal], rules: Rules) -> list[Incident]:
     """The incidents of a whole run under `rules`, in the order in which they opened."""
-    return Grouper(Archive()).changes(signals, instant_monitors(rules))
+    gathering = Gathering(rules)
+    gathering.add(signals)
+    return gathering.incidents()
+
+
+class Gathering:
+    """The incidents of a run so far. Signals are grouped in large pieces, so that few are held at a time."""
+
+    def __init__(self, rules: Rules) -> None:
+        self._archive, self._instant = Archive(), instant_monitors(rules)
+        self._grouper = Grouper(self._archive)
+        self._signals: list[Signal] = []
+
+    def add(self, signals: Iterable[Signal]) -> None:
+        self._signals += signals
+        if len(self._signals) > _AT_ONCE:
+            self._group()
+
+    def incidents(self) -> list[Incident]:
+        """In the order in which they opened."""
+        self._group()
+        return list(self._archive.opened(self._archive.matching()))
+
+    def _group(self) -> None:
+        for incident in self._grouper.changes(self._signals, self._instant):
+            self._archive.put(incident)
+        self._signals = []
 
 
 class Grouper:

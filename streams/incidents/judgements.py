@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 
+from monitors.bank.verdicts import Verdict
 from streams.incidents.record import Alarm, ChartKey, Incident
 from streams.pipeline.judging import Judgement
 
@@ -11,9 +12,14 @@ class Told:
 
     def __init__(self) -> None:
         self._latest: dict[tuple[str, ChartKey], Judgement] = {}
+        self._verdicts: dict[str, Verdict] = {}
+
+    def verdict_on(self, incident: str) -> Verdict | None:
+        return self._verdicts.get(incident)
 
     def note(self, judgement: Judgement) -> None:
         self._latest[judgement.incident, (judgement.monitor, judgement.stream, judgement.recipe)] = judgement
+        self._verdicts[judgement.incident] = judgement.verdict
 
     def news(self, incident: Incident) -> list[Judgement]:
         """One for each chart whose verdict or number of alarms has changed. Hard limits take no verdict."""

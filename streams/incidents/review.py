@@ -65,7 +65,7 @@ class Review(msgspec.Struct, frozen=True, kw_only=True):
 def review_of(
     incidents: Iterable[Incident], budgets: Iterable[Budget], since: float | None, now: float
 ) -> Review:
-    """Times are seconds since 1970. Without `since`, the period starts with the first incident."""
+    """Times are seconds since 1970. The period starts no sooner than the first day that was charted."""
     days, verdicts = Counter[str](), Counter(dict.fromkeys(("real", "planned", "false", "unjudged"), 0))
     raised, involved, falsely = Counter[str](), Counter[str](), Counter[str]()
     by_monitor: dict[str, Counter[str]] = defaultdict(Counter)
@@ -94,8 +94,9 @@ def review_of(
             by_monitor[alarm.monitor][verdict] += alarm.count * (not alarm.hard_limit)
     budgeted: dict[str, float] = defaultdict(float)
     for monitor, by_day in (pair for budget in budgets for pair in budget.items()):
+        first = min([first, *(day * _DAY for day in by_day)])
         budgeted[monitor] += sum(alarms * _share(day, since, now) for day, alarms in by_day.items())
-    total, length = verdicts.total(), (now - (first if since is None else since)) / _DAY
+    total, length = verdicts.total(), (now - max(first, since or first)) / _DAY
     noisiest = sorted(raised, key=lambda stream: (-raised[stream], -involved[stream], stream))[:_LISTED]
     return Review(
         days=length,

@@ -13,6 +13,7 @@ from confluent_kafka.admin import (  # type: ignore[attr-defined]
 )
 from confluent_kafka.cimpl import NewTopic
 
+from monitors.detector.durations import seconds
 from streams.config.kafka import KafkaSettings
 from streams.config.settings import Rules
 from streams.errors import UserError
@@ -29,6 +30,8 @@ _TUNING = {
     "segment.bytes": str(64 << 20),
     "segment.ms": "3600000",
 }
+#: Every worker reads these topics whole when it starts.
+_SMALL_SEGMENTS = _TUNING | {"segment.bytes": str(16 << 20)}
 #: Longer than it takes to read a partition's state, so that no page goes from under a reader.
 _COMPACTION_LAG = {"min.compaction.lag.ms": "120000"}
 #: How a managed service refuses a setting or a replication factor.
@@ -51,7 +54,10 @@ class TopicShape(NamedTuple):
 
 
 def prepare(admin: clients.Admin, kafka: KafkaSettings, rules: Rules) -> dict[str, int]:
-    """Check the sources and create what is missing of our own topics. Returns the size of each."""
+    """Check the sources and create what is missing of our own topics. Returns the size of each.
+
+    Charting can do without the topics of incidents and plots, so those are left out if they are refused.
+    """
     cluster = admin.cluster()
     existing = cluster.topics
     sources = {name: existing[name].partitions for name in topics.sources(kafka, rules, existing)}
@@ -65,26 +71,38 @@ def prepare(admin: clients.Admin, kafka: KafkaSettings, rules: Rules) -> dict[st
         kafka.changelog: min(sum(sizes) + max(sizes), 256),
         kafka.control: 1,
         kafka.repartition: max(sizes),
+        kafka.incidents: 1,
+        kafka.plots: 1 + min(sum(sizes) + max(sizes), 32),
     }
     missing = [name for name in kafka.own_topics if name not in existing]
+    tuning = {kafka.changelog: (_COMPACTION_LAG, _TUNING)}
+    tuning |= dict.fromkeys((kafka.incidents, kafka.plots), (_kept(kafka), _SMALL_SEGMENTS))
+    own = list(kafka.own_topics)
     for name in missing:
-        wanted = (*safety, _COMPACTION_LAG, _TUNING) if name == kafka.changelog else safety
+        wanted = (*safety, *tuning.get(name, ()))
         shape = TopicShape(
             partitions.get(name, _BROKERS_DEFAULT), _needed(kafka).get(name, {}), wanted, factors
         )
-        create(admin, name, shape)
+        try:
+            create(admin, name, shape)
+        except UserError as error:
+            if name not in (kafka.incidents, kafka.plots):
+                raise
+            lost = "there are no incidents" if name == kafka.incidents else "plots are not kept"
+            log.error(f"{error}. Until then, and a restart, {lost}")
+            own.remove(name)
     existing = admin.cluster().topics if missing else existing
-    for name in kafka.own_topics:
+    for name in own:
         if name not in existing or not existing[name].partitions:
             raise clients.failure(f"{name!r} exists but cannot be seen; allow this user to describe it")
-    for name in kafka.own_topics:
+    for name in own:
         if (held := min(len(each.replicas) for each in existing[name].partitions.values())) < min(
             factors[0], 2
         ):
             log.warning(
                 f"{name} has {held} replica, so its broker's restart stops the worker; reassign it to more"
             )
-    return {name: len(existing[name].partitions) for name in kafka.own_topics}
+    return {name: len(existing[name].partitions) for name in own}
 
 
 def create(admin: clients.Admin, name: str, shape: TopicShape) -> None:
@@ -135,15 +153,27 @@ def mend(admin: clients.Admin, kafka: KafkaSettings, names: Collection[str]) -> 
         if not wrong:
             continue
         was, now = (", ".join(f"{key}={each[key]}" for key in wrong) for each in (found, wrong))
+        harm = "" if name in (kafka.incidents, kafka.plots) else ", which can lose state"
         try:
             admin.ask(_setting(name, wrong))
-            log.warning(f"{name} had {was}, which can lose state; it now has {now}")
+            log.warning(f"{name} had {was}{harm}; it now has {now}")
         except KafkaException as error:
-            log.error(f"{name} has {was}, which can lose state; set {now} ({error.args[0].str()})")
+            log.error(f"{name} has {was}{harm}; set {now} ({error.args[0].str()})")
+
+
+def _kept(kafka: KafkaSettings) -> dict[str, str]:
+    return {
+        "cleanup.policy": "compact,delete",
+        "retention.ms": str(int(seconds(kafka.incidents_kept) * 1000)),
+    }
 
 
 def _needed(kafka: KafkaSettings) -> dict[str, dict[str, str]]:
+    # Without the key, a topic that was made by hand keeps the retention that it was given.
+    retention = {"retention.ms": _kept(kafka)["retention.ms"]} if kafka.keep_incidents else {}
     return {
+        kafka.incidents: retention,
+        kafka.plots: retention,
         kafka.changelog: {"cleanup.policy": "compact"},
         kafka.control: {"cleanup.policy": "delete", "retention.ms": "-1"},
         kafka.repartition: {"cleanup.policy": "delete"},

@@ -1,6 +1,7 @@
 """Reading the signal topic, which may hold a signal more than once."""
 
 from collections.abc import Callable
+from datetime import datetime
 
 import msgspec
 from confluent_kafka import Message
@@ -9,6 +10,22 @@ from streams.signals import Signal
 
 #: Repeats come within a checkpoint or two of the original, so this many ids are plenty to remember.
 _REMEMBERED = 500_000
+
+
+def signal_in(message: Message, complain: Callable[[str], object]) -> Signal | None:
+    """None for a record that is no signal, which `complain` is told of."""
+    try:
+        signal = msgspec.json.decode(message.value() or b"", type=Signal)
+        if signal.kind == "alarm" and not signal.side:
+            raise ValueError("an alarm has a side")
+        for time in (signal.time, signal.began):
+            datetime.fromisoformat(time or "1970-01-01")
+    except (msgspec.DecodeError, ValueError, RecursionError) as error:
+        complain(
+            f"offset {message.offset()} of {message.topic()}[{message.partition()}] is no signal: {error}"
+        )
+        return None
+    return signal
 
 
 class SignalReader:
@@ -21,12 +38,7 @@ class SignalReader:
 
     def take(self, message: Message) -> Signal | None:
         """The signal in a record, unless it is a repeat."""
-        try:
-            signal = msgspec.json.decode(message.value() or b"", type=Signal)
-        except (msgspec.DecodeError, UnicodeError) as error:
-            self._complain(
-                f"offset {message.offset()} of partition {message.partition()} is no signal: {error}"
-            )
+        if (signal := signal_in(message, self._complain)) is None:
             return None
         if signal.id in self._recent or signal.id in self._older:
             return None

@@ -14,8 +14,8 @@ CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _memories: WeakKeyDictionary[Worker, Memory] = WeakKeyDictionary()
 
 
-def scrape(worker: Worker) -> bytes:
-    """The body of `/metrics`. This blocks, and only reads the worker, so call it in a thread."""
+def scrape(worker: Worker, url: str = "") -> bytes:
+    """The body of `/metrics` of the worker at `url`. This blocks, and only reads, so call it in a thread."""
     memory = _memories.setdefault(worker, Memory())
     with memory.lock:
-        return generate_latest(WorkerCollector(worker, memory))
+        return generate_latest(WorkerCollector(worker, memory, url))

@@ -35,7 +35,16 @@ HELP = {
     "alarms_raised": "Alarms that the charts have raised since their baselines were learned.",
     "alarms_budgeted": "False alarms that the budget allows over the same readings.",
     "over_budget": "1 if the monitor or one of its streams has raised more alarms than chance explains.",
-    # Some of its streams.
+    "audit_alarms": "Alarms that the monitor has ever raised, by the verdict on their incidents.",
+    "audit_budgeted": "False alarms that the budget allows over all the readings that it has charted.",
+    # Incidents. Every worker has them all.
+    "incident": "1 while an incident should page.",
+    "incident_info": "The summary of such an incident, and a link to it.",
+    "incidents_unnamed": "Incidents that should page, beyond the first few that opened together.",
+    "incidents": "Incidents that are kept, by state.",
+    "incidents_stale_seconds": "How long ago the worker last read the incident topic to its end.",
+    "grouping_stale_seconds": "How long ago signals were last grouped. Only the worker that does it has it.",
+    # Some of a monitor's streams.
     "stream_alarm": "1 while an alarm is open, and for web.alarm_hold after.",
     "stream_alarm_onset_timestamp_seconds": "When the change behind the alarm is estimated to have begun.",
     "stream_alarm_mean": "The mean from the onset to the alarm, in the sensor's units.",

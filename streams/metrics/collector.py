@@ -13,9 +13,11 @@ from prometheus_client.registry import Collector
 from monitors.bank.events import SIDES
 from monitors.detector.durations import seconds
 from streams.formats import messages
+from streams.incidents.paging import Pager
 from streams.metrics.catalogue import NAMESPACE, Families
 from streams.metrics.choice import Chooser
 from streams.metrics.fleet import Fleet
+from streams.metrics.incidents import add_incidents
 from streams.metrics.series import add_monitor, add_streams
 from streams.pipeline import batch
 from streams.pipeline.lane import Lane
@@ -35,6 +37,7 @@ class Memory:
 
     lock: threading.Lock = field(default_factory=threading.Lock)
     chooser: Chooser = field(default_factory=Chooser)
+    pager: Pager | None = None
     #: A partition takes its count of bytes with it when it goes, and a counter must not fall.
     checkpoint_bytes: int = 0
     counted: WeakKeyDictionary[Checkpoints, int] = field(default_factory=WeakKeyDictionary)
@@ -43,8 +46,8 @@ class Memory:
 class WorkerCollector(Collector):
     """Takes no lock of the worker's. It copies each dict in one step, since other threads add to them."""
 
-    def __init__(self, worker: Worker, memory: Memory) -> None:
-        self._worker = worker
+    def __init__(self, worker: Worker, memory: Memory, url: str) -> None:
+        self._worker, self._url = worker, url
         self._memory = memory
         self._families = Families()
 
@@ -63,6 +66,9 @@ class WorkerCollector(Collector):
             choice = self._memory.chooser.choose(fleet, web.stream_series)
             add_monitor(self._families, fleet, choice, self._worker.audit.split.get(name, 0))
             add_streams(self._families, fleet, choice)
+        memory, grouping = self._memory, self._worker.grouping
+        memory.pager = memory.pager or Pager(grouping.desk.archive, seconds(web.alarm_hold))
+        add_incidents(self._families, grouping, memory.pager, self._worker.context.commands, self._url)
         yield from self._families
         yield from ProcessCollector(NAMESPACE, registry=None).collect()
 

@@ -11,6 +11,7 @@ from streams.metrics.catalogue import Families
 from streams.metrics.choice import Choice
 from streams.metrics.fleet import Fleet
 from streams.pipeline.ledger import Ledger
+from streams.pipeline.scorecard import by_verdict
 from streams.pipeline.status import STATES
 
 
@@ -29,6 +30,10 @@ def add_monitor(families: Families, fleet: Fleet, choice: Choice, split: int) ->
         add("streams_waiting", count, monitor=monitor, input=name, reason=reason)
     add("alarms_raised", fleet.raised.sum(), monitor=monitor)
     add("alarms_budgeted", fleet.budgeted.sum(), monitor=monitor)
+    cards = [lane.scorecard for lane in fleet.lanes]
+    for verdict, count in by_verdict(cards).items():
+        add("audit_alarms", count, monitor=monitor, verdict=verdict)
+    add("audit_budgeted", sum(card.budgeted for card in cards), monitor=monitor)
     add("over_budget", fleet.over_budget, monitor=monitor, **fleet.monitor.labels)
     states = {"alarm": fleet.paging, "stale": fleet.silent & ~fleet.paging}
     for state, among in (states | {"other": ~(fleet.paging | fleet.silent)}).items():

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,8 @@ from streams.config.settings import Rules
 from streams.errors import UserError
 from streams.formats.columns import Readings
 from streams.formats.files.options import FileOptions, Note
+from streams.incidents.grouper import Gathering
+from streams.incidents.record import Incident
 from streams.offline.defaults import Lookahead, rules_from, with_defaults
 from streams.offline.inputs import Dataset, read_all
 from streams.pipeline.batch import Batch, Tally
@@ -42,6 +45,7 @@ class OfflineRun:
         note: Note,
         *,
         for_report: bool,
+        for_incidents: bool = False,
     ) -> None:
         if config and given:
             raise UserError(
@@ -60,13 +64,20 @@ class OfflineRun:
             rules = with_defaults(given, options, None if is_live else self._batches, self._note)
         self.pipeline = pipeline_of(rules)
         self._recording = Recording(self.pipeline) if for_report else None
+        self._gathering = Gathering(rules) if for_report or for_incidents else None
 
     def signals(self) -> Iterator[list[Signal]]:
         """Read to the end, giving the signals of each batch as it is charted."""
         for name, readings in self._batches:
             batch = batch_of(name, readings)
-            yield self._recording.feed(batch) if self._recording else self.pipeline.feed(batch)[0]
-        yield self._recording.finish() if self._recording else self.pipeline.finish()
+            yield self._kept(self._recording.feed(batch) if self._recording else self.pipeline.feed(batch)[0])
+        yield self._kept(self._recording.finish() if self._recording else self.pipeline.finish())
+
+    @cached_property
+    def incidents(self) -> list[Incident]:
+        """Once the signals have all been given: their incidents, in the order in which they opened."""
+        assert self._gathering, "the run was not made for incidents"
+        return self._gathering.incidents()
 
     def review(self) -> list[str]:
         """What each monitor saw, and where its budget cannot be trusted."""
@@ -79,11 +90,16 @@ class OfflineRun:
         """The report, or a page of one stream."""
         return report_html(*self._recorded(), notes=self.notes, zone=self._options.timezone, show=stream)
 
-    def _recorded(self) -> tuple[Recording, list[str], Iterator[Batch] | None]:
+    def _kept(self, signals: list[Signal]) -> list[Signal]:
+        if self._gathering:
+            self._gathering.add(signals)
+        return signals
+
+    def _recorded(self) -> tuple[Recording, list[Incident], list[str], Iterator[Batch] | None]:
         assert self._recording, "the run was not made for a report"
         is_repeatable = all(dataset.is_repeatable for dataset in self._datasets)
         names = [dataset.name for dataset in self._datasets]
-        return self._recording, names, self._again() if is_repeatable else None
+        return self._recording, self.incidents, names, self._again() if is_repeatable else None
 
     def _again(self) -> Iterator[Batch]:
         self._tell("reading again, to plot the streams that raised alarms")

@@ -11,6 +11,7 @@ from streams.pipeline import batch
 from streams.pipeline.lane import Lane
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.status import Survey, survey
+from streams.wording import counted
 
 _NAMED = 5
 _DESCRIBED = 20
@@ -53,11 +54,11 @@ def review(pipeline: Pipeline, now: float) -> Iterator[str]:
             if standing.budgeted.any()
             else ""
         )
-        counts = f"{view.count.sum():,.0f} readings of {_counted(len(view), 'stream')}"
+        counts = f"{view.count.sum():,.0f} readings of {counted(len(view), 'stream')}"
         if view.exposure.any() and not ((view.exposure > view.unheeded).any() or standing.raised.any()):
             yield f"{name}: nothing was charted, since all {counts} went to warming up or to cut subgroups"
         elif view.exposure.any() or standing.raised.any():
-            yield f"{name}: {_counted(standing.raised.sum(), 'alarm')} in {counts}{budget}"
+            yield f"{name}: {counted(standing.raised.sum(), 'alarm')} in {counts}{budget}"
         elif not view.count.any():
             yield f"{name}: nothing was charted, since every reading was gated or left out"
         else:
@@ -101,10 +102,6 @@ def doubts(lane: Lane, standing: Survey) -> dict[str, str]:
                 f"more alarms than chance explains{where}: real changes, or a baseline that does not fit"
             )
     return found
-
-
-def _counted(count: float, noun: str) -> str:
-    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
 
 
 def _some(lane: Lane, rows: Ints) -> str:

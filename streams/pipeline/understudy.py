@@ -1,4 +1,4 @@
-"""A copy of one monitor that is sent old readings and signals to nobody, and then hands on what it learned."""
+"""A copy of one monitor that is sent old readings and signals to nobody, and hands on what it learned."""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -7,10 +7,12 @@ import msgspec
 from aiohttp import web
 
 from streams.config.settings import Web
+from streams.errors import UserError
 from streams.signals import timestamp
+from streams.since import moment_of
 from streams.web.dispatch import Dispatcher
 from streams.web.fleet import FleetQuery, merged, merged_matches
-from streams.web.guards import DemoWeb, Refusal, as_json, authorise, token_help
+from streams.web.guards import DemoWeb, Refusal, as_json, command_body, query_of, token_help
 from streams.web.local import LocalFleet
 from streams.web.peers import Peers
 from streams.web.views import FleetView, Matches, StreamCharts
@@ -33,13 +35,17 @@ class _MatchQuery(msgspec.Struct, forbid_unknown_fields=True):
     local: bool = False
 
 
-class _RelearnBody(msgspec.Struct, forbid_unknown_fields=True):
+class _ScopeBody(msgspec.Struct, forbid_unknown_fields=True):
     streams: Name
     monitor: str | None = None
     ticket: Name | None = None
 
 
-class _PauseBody(_RelearnBody, kw_only=True):
+class _RelearnBody(_ScopeBody):
+    since: Name | None = None
+
+
+class _PauseBody(_ScopeBody, kw_only=True):
     length: Name = msgspec.field(name="for")
 
 
@@ -70,7 +76,7 @@ class Api:
         ]
 
     async def _fleet(self, request: web.Request) -> web.Response:
-        query = _query(request, FleetQuery)
+        query = query_of(request, FleetQuery)
         if query.local:
             fleet = await self._local.fleet(query)
         else:
@@ -85,7 +91,7 @@ class Api:
         return as_json(fleet)
 
     async def _stream(self, request: web.Request) -> web.Response:
-        query = _query(request, _StreamQuery)
+        query = query_of(request, _StreamQuery)
         found = StreamCharts(charts=await self._local.charts(query.name, query.monitor), unanswered=[])
         if not query.local:
             others, found.unanswered = await self._peers.ask(request.path, request.query, StreamCharts)
@@ -94,7 +100,7 @@ class Api:
         return as_json(found)
 
     async def _matches(self, request: web.Request) -> web.Response:
-        query = _query(request, _MatchQuery)
+        query = query_of(request, _MatchQuery)
         found = await self._local.matches(query.streams, query.monitor, query.command)
         if not query.local:
             others, unanswered = await self._peers.ask(request.path, request.query, Matches)
@@ -104,7 +110,11 @@ class Api:
 
     async def _relearn(self, request: web.Request) -> web.Response:
         body = await self._body(request, _RelearnBody)
-        return as_json({"id": await self._give(Relearn(body.streams, body.monitor), body.ticket)}, 202)
+        try:
+            since = msgspec.UNSET if body.since is None else moment_of(body.since, "since")
+        except UserError as error:
+            raise Refusal(400, str(error)) from None
+        return as_json({"id": await self._give(Relearn(body.streams, body.monitor, since), body.ticket)}, 202)
 
     async def _pause(self, request: web.Request) -> web.Response:
         body = await self._body(request, _PauseBody)
@@ -122,21 +132,10 @@ class Api:
         )
 
     async def _body(self, request: web.Request, kind: type[T]) -> T:
-        authorise(request, self._token, self._settings)
-        try:
-            return msgspec.json.decode(await request.read(), type=kind)
-        except (msgspec.DecodeError, UnicodeError) as error:
-            raise Refusal(400, f"the body: {error}") from None
+        return await command_body(request, kind, self._token, self._settings)
 
     async def _give(self, action: Relearn | Pause, ticket: str | None) -> str:
         names = [monitor.name for monitor in self._local.rules.monitors]
         if action.monitor not in (None, *names):
             raise Refusal(400, f"there is no monitor {action.monitor!r}, only {', '.join(map(repr, names))}")
         return await self._dispatcher.give(action, ticket)
-
-
-def _query(request: web.Request, kind: type[T]) -> T:
-    try:
-        return msgspec.convert(dict(request.query), kind, strict=False)
-    except (msgspec.ValidationError, UnicodeError) as error:
-        raise Refusal(400, f"the query: {error}") from None

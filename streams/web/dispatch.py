@@ -9,7 +9,7 @@ from streams.config.kafka import KafkaSettings
 from streams.errors import UserError
 from streams.kafka import clients
 from streams.web.guards import Refusal
-from streams.worker.commands import Command, Pause, Relearn
+from streams.worker.commands import Action, Command
 
 _TICKETS_KEPT = 1000
 
@@ -22,13 +22,13 @@ def reach(kafka: KafkaSettings) -> None:
 class Dispatcher:
     """`submit` logs a command for every worker, and `reach` returns once Kafka answers. Both block."""
 
-    def __init__(self, submit: Callable[[Relearn | Pause], Command], reach: Callable[[], object]) -> None:
+    def __init__(self, submit: Callable[[Action], Command], reach: Callable[[], object]) -> None:
         self._submit, self._reach = submit, reach
         self._one_command = asyncio.Lock()
         #: Whether each ticket was cancelled, or else handed over. What comes first stands.
         self._cancelled: dict[str, bool] = {}
 
-    async def give(self, action: Relearn | Pause, ticket: str | None) -> str:
+    async def give(self, action: Action, ticket: str | None) -> str:
         """The command's id, once Kafka has it."""
         try:
             async with self._one_command:

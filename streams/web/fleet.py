@@ -10,6 +10,7 @@ import numpy as np
 from streams.config.monitor import Monitor
 from streams.pipeline.lane import Lane
 from streams.pipeline.promise import Promise
+from streams.pipeline.scorecard import by_verdict
 from streams.pipeline.status import STATES
 from streams.signals import Signal
 from streams.web.describe import row_of
@@ -99,6 +100,8 @@ def monitor_view(
         doubts=doubts[:_DOUBTS],
         waits=[wait for standing in standings for wait in standing.waits][:_DOUBTS],
         hard_alarms=hard_alarms,
+        audit=by_verdict([standing.scorecard for standing in standings]),
+        audit_budgeted=sum(standing.scorecard.budgeted for standing in standings),
         **_totals(standings, "raised", "budgeted", "silent", "doubted"),
     )
 
@@ -125,7 +128,8 @@ def _merged_monitor(parts: list[MonitorView]) -> MonitorView:
         states=_summed(part.states for part in parts),
         doubts=[doubt for part in parts for doubt in part.doubts][:_DOUBTS],
         waits=[wait for part in parts for wait in part.waits][:_DOUBTS],
-        **_totals(parts, "raised", "budgeted", "silent", "doubted", "hard_alarms"),
+        audit={kind: sum(part.audit.get(kind, 0) for part in parts) for kind in parts[0].audit},
+        **_totals(parts, "raised", "budgeted", "silent", "doubted", "hard_alarms", "audit_budgeted"),
     )
 
 

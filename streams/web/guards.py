@@ -4,6 +4,7 @@ import hmac
 import ipaddress
 import secrets
 from collections.abc import Awaitable, Callable
+from typing import TypeVar
 from urllib.parse import urlsplit
 
 import msgspec
@@ -12,6 +13,8 @@ from aiohttp.typedefs import Middleware
 
 from streams.config.settings import Web
 from streams.errors import UserError
+
+T = TypeVar("T")
 
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
@@ -87,7 +90,23 @@ def token_of(settings: Web) -> str | None:
     return token
 
 
-def authorise(request: web.Request, token: str | None, settings: Web) -> None:
+def query_of(request: web.Request, kind: type[T]) -> T:
+    try:
+        return msgspec.convert(dict(request.query), kind, strict=False)
+    except (msgspec.ValidationError, UnicodeError) as error:
+        raise Refusal(400, f"the query: {error}") from None
+
+
+async def command_body(request: web.Request, kind: type[T], token: str | None, settings: Web) -> T:
+    """The body of a request that changes something, and so needs the token."""
+    _authorise(request, token, settings)
+    try:
+        return msgspec.json.decode(await request.read(), type=kind)
+    except (msgspec.DecodeError, UnicodeError) as error:
+        raise Refusal(400, f"the body: {error}") from None
+
+
+def _authorise(request: web.Request, token: str | None, settings: Web) -> None:
     """Refuse a request that lacks the bearer token."""
     if token is None:
         raise Refusal(403, "commands are off; set web.token_env or web.token_file to turn them on")

@@ -58,7 +58,11 @@ class LocalFleet:
             name_of(each) for each in signals if each.hard_limit and each.kind == "alarm"
         )
         if not self._worker.ready:
-            self._history.fit(self._lanes())
+            self.make_room()
+
+    def make_room(self) -> None:
+        """Trace new streams from their first readings, as far as there is room."""
+        self._history.fit(self._lanes())
 
     async def keep_history(self) -> None:
         """Runs for ever. A fault here must cost no more than the plots."""

@@ -13,6 +13,7 @@ import msgspec
 
 from monitors import zones
 from streams.errors import UserError
+from streams.incidents.record import Incident
 from streams.pipeline.batch import Batch
 from streams.pipeline.promise import promise
 from streams.signals import timestamp
@@ -21,11 +22,12 @@ from streams.web.assets import joined_modules, text_of
 from streams.web.fleet import monitor_view
 from streams.web.recording import Recording
 from streams.web.report_content import ListedEpisode, ReportFindings, StreamLine
-from streams.web.report_warnings import caveats, counted, is_alarming
+from streams.web.report_warnings import caveats, is_alarming
 from streams.web.views import MonitorView, StreamDetail
+from streams.wording import counted
 
-_STYLES = ("theme.css", "chart.css", "streams.css", "report.css")
-_FILES_NAMED = 5
+_STYLES = ("theme.css", "chart.css", "streams.css", "incidents.css", "report.css")
+_FILES_NAMED, _INCIDENTS = 5, 100
 
 
 class _ForScript(msgspec.Struct, kw_only=True):
@@ -37,6 +39,7 @@ class _ForScript(msgspec.Struct, kw_only=True):
     lines: list[StreamLine]
     episodes: list[ListedEpisode]
     charts: list[StreamDetail]
+    incidents: list[Incident]
 
 
 def check_path(path: Path, inputs: Iterable[str]) -> None:
@@ -55,6 +58,7 @@ def check_path(path: Path, inputs: Iterable[str]) -> None:
 def write_report(
     path: Path,
     recording: Recording,
+    incidents: Sequence[Incident],
     files: list[str],
     again: Iterable[Batch] | None,
     *,
@@ -62,7 +66,7 @@ def write_report(
     zone: str | None = None,
 ) -> None:
     """Write `report_html` to `path`."""
-    text = report_html(recording, files, again, notes=notes, zone=zone)
+    text = report_html(recording, incidents, files, again, notes=notes, zone=zone)
     try:
         path.write_text(text, encoding="utf-8", errors="replace", newline="\n")
     except OSError as error:
@@ -71,6 +75,7 @@ def write_report(
 
 def report_html(
     recording: Recording,
+    incidents: Sequence[Incident],
     files: list[str],
     again: Iterable[Batch] | None = None,
     *,
@@ -97,6 +102,7 @@ def report_html(
         lines=findings.lines,
         episodes=findings.episodes,
         charts=list(findings.charts.values()),
+        incidents=_leading(incidents) if show is None else [],
     )
     warnings = caveats(findings, notes)
     tone, verdict = _verdict(findings, content, len(warnings))
@@ -115,6 +121,7 @@ def report_html(
         extent=f"{readings}{period and ', from '}{period}.{_chance(content)}",
         zone=f"Times are in {escape(content.zone)}." if span else "",
         warnings=markup.warning_box(warnings, clock),
+        incidents=markup.incident_section(content.incidents, len(incidents), clock),
         episodes=markup.episode_section(content.episodes, content.alarms, clock),
         monitors=markup.monitor_cards(content.monitors),
         notes=markup.note_section([note for note in dict.fromkeys(notes) if not is_alarming(note)]),
@@ -122,6 +129,12 @@ def report_html(
         content=msgspec.json.encode(content).decode().replace("<", "\\u003c"),
         script=script,
     )
+
+
+def _leading(incidents: Sequence[Incident]) -> list[Incident]:
+    """Those that are listed: the open ones first, and then the newest, as on the page."""
+    newest_first = incidents[::-1]
+    return sorted(newest_first, key=lambda incident: not incident.is_open)[:_INCIDENTS]
 
 
 def _monitor(findings: ReportFindings, name: str) -> MonitorView:

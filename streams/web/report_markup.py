@@ -5,9 +5,11 @@ from datetime import datetime, tzinfo
 from html import escape
 from urllib.parse import urlencode
 
+from streams.incidents.record import Incident
 from streams.web.report_content import ListedEpisode
-from streams.web.report_warnings import Caveat, Mention, counted
+from streams.web.report_warnings import Caveat, Mention
 from streams.web.views import ChartName, MonitorView
+from streams.wording import counted
 
 #: Streams that one warning names.
 _NAMED = 20
@@ -35,6 +37,27 @@ def warning_box(caveats: Sequence[Caveat], zone: tzinfo) -> str:
 
     title = f"<h2>{counted(len(caveats), 'warning')}</h2>"
     return f'<section class="notice warnings">{title}{_list(map(line, caveats))}</section>' if caveats else ""
+
+
+def incident_section(incidents: Sequence[Incident], total: int, zone: tzinfo) -> str:
+    """The report's script puts a list that can be chosen from in place of this one."""
+
+    def line(each: Incident) -> str:
+        when = time_tag(each.opened, zone) if each.opened else f"reading {each.alarms[0].reading:,}"
+        return f"{when}{', still open' * each.is_open}: {escape(each.summary)}"
+
+    if not incidents:
+        return ""
+    title = counted(total, "incident") + f", of which {len(incidents):,} are listed" * (
+        len(incidents) < total
+    )
+    listed = _list(map(line, incidents), ' class="notes"')
+    return (
+        f'<section id="incidents"><h2>{title}</h2><div class="columns incidents">'
+        f'<div class="card" id="incident-list">{listed}</div>'
+        '<div class="card incident" id="incident" hidden><div id="incident-head"></div>'
+        '<figure id="picture" class="plots"></figure><div id="incident-facts"></div></div></div></section>'
+    )
 
 
 def episode_section(episodes: Sequence[ListedEpisode], alarms: int, zone: tzinfo) -> str:

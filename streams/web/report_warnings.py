@@ -8,6 +8,7 @@ from streams.signals import timestamp
 from streams.web.doubts import MOVED
 from streams.web.report_content import ReportFindings
 from streams.web.views import ChartName
+from streams.wording import counted
 
 #: The notes of a file's reader that say that something was lost or may be misread.
 _ALARMING = re.compile(
@@ -51,10 +52,6 @@ def caveats(findings: ReportFindings, notes: Sequence[str]) -> list[Caveat]:
             why = _REASONS.get(reason, f"of the reason “{reason.replace('_', ' ')}”")
             found.append(Caveat(f"{counted(count, 'reading')} could not be charted, because {why}"))
     return found
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _of_time(findings: ReportFindings) -> Iterator[Caveat]:

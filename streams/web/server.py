@@ -15,6 +15,7 @@ from streams.web import assets, dispatch
 from streams.web.api import Api
 from streams.web.dispatch import Dispatcher
 from streams.web.guards import guard, token_of
+from streams.web.incidents import IncidentApi
 from streams.web.local import LocalFleet
 from streams.web.peers import Peers
 from streams.worker import commands, rollout
@@ -50,17 +51,18 @@ async def start(worker: Worker, listener: socket.socket) -> web.AppRunner:
     peers = Peers(url, partial(rollout.members, context))
     dispatcher = Dispatcher(partial(commands.submit, context.kafka), partial(dispatch.reach, context.kafka))
     api = Api(local, peers, dispatcher, settings, token)
+    incidents = IncidentApi(worker.grouping, context, dispatcher, settings, token)
     pass_on = context.on_signals
 
     def on_signals(signals: Sequence[Signal]) -> None:
         local.on_signals(signals)
         pass_on(signals)
 
-    context.on_signals = on_signals
+    context.on_signals, context.on_streams = on_signals, local.make_room
     app = web.Application(
         middlewares=[guard(settings, listener.getsockname()[0])], client_max_size=_LARGEST_BODY
     )
-    app.add_routes([*_probes(worker), *api.routes(), *_page()])
+    app.add_routes([*_probes(worker, url), *api.routes(), *incidents.routes(), *_page()])
     app[_HISTORY] = asyncio.create_task(local.keep_history())
     runner = web.AppRunner(app, access_log=None)
     await runner.setup()
@@ -68,7 +70,7 @@ async def start(worker: Worker, listener: socket.socket) -> web.AppRunner:
     return runner
 
 
-def _probes(worker: Worker) -> list[web.RouteDef]:
+def _probes(worker: Worker, url: str) -> list[web.RouteDef]:
     async def healthy(request: web.Request) -> web.Response:
         problems = worker.health.problems()
         return web.Response(text="\n".join(problems or ["ok"]) + "\n", status=503 if problems else 200)
@@ -79,7 +81,7 @@ def _probes(worker: Worker) -> list[web.RouteDef]:
         )
 
     async def scrape(request: web.Request) -> web.Response:
-        body = await asyncio.to_thread(metrics.scrape, worker)
+        body = await asyncio.to_thread(metrics.scrape, worker, url)
         return web.Response(body=body, headers={"Content-Type": metrics.CONTENT_TYPE})
 
     return [web.get("/healthz", healthy), web.get("/readyz", ready), web.get("/metrics", scrape)]

@@ -30,7 +30,7 @@ class Standing:
     def __init__(self, lane: Lane, now: float, hold: float) -> None:
         self.survey = found = survey(lane, now)
         self.state = _with_restarts(lane, found.view, found.state, hold)
-        self._roster = lane.roster
+        self._roster, self.scorecard = lane.roster, lane.scorecard
         self.doubtful: Bools = found.view.doubtful
         self.counts = dict(zip(STATES, np.bincount(self.state, minlength=len(STATES)).tolist(), strict=True))
         self.raised, self.budgeted = int(found.raised.sum()), float(found.budgeted.sum())

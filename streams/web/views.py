@@ -169,6 +169,9 @@ class MonitorView(Struct, kw_only=True):
     #: Streams that are silent, in alarm or not, and those with no alarm whose budget is in doubt.
     silent: int = 0
     doubted: int = 0
+    #: All the alarms that it has ever raised, by verdict, and the false ones that its budget has allowed.
+    audit: dict[str, int] = {}
+    audit_budgeted: float = 0.0
 
 
 class WorkerView(Struct, kw_only=True):

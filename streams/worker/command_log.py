@@ -10,7 +10,7 @@ from confluent_kafka import Consumer, KafkaError, KafkaException, TopicPartition
 from streams.config.kafka import KafkaSettings
 from streams.config.settings import Rules
 from streams.kafka import clients
-from streams.worker.commands import Assembler, Command, Configure, Stray
+from streams.worker.commands import Assembler, Command, Configure, Respond, Stray
 
 log = logging.getLogger("shiftwatch")
 
@@ -25,12 +25,14 @@ class CommandLog:
     def __init__(self, kafka: KafkaSettings) -> None:
         #: Replaced, never changed, so that other threads can read it.
         self.commands: list[Command] = []
+        #: Likewise. These are what people have said of incidents, and are not among `commands`.
+        self.responses: list[Command] = []
         self._kafka, self._topic = kafka, kafka.control
         self._consumer: Consumer | None = None
         self._lock = threading.Lock()
         self._assembler = Assembler()
         self._taken: dict[str, Command] = {}
-        self._next = 0
+        self._next, self._last = 0, ""
         self._shrunk_at: float | None = None
 
     def refresh(self) -> None:
@@ -41,8 +43,10 @@ class CommandLog:
             except KafkaException:
                 self._disconnect()  # it may go on believing for minutes that a topic is gone
                 raise
-            if self._taken.keys() and next(reversed(self._taken)) != self.latest:
-                self.commands = list(self._taken.values())
+            if self._taken.keys() and (last := next(reversed(self._taken))) != self._last:
+                taken, self._last = self._taken.values(), last
+                self.commands = [each for each in taken if not isinstance(each.action, Respond)]
+                self.responses = [each for each in taken if isinstance(each.action, Respond)]
 
     def start_again(self) -> None:
         """Read the topic from its beginning at the next refresh. This blocks."""

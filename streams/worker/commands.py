@@ -1,4 +1,4 @@
-"""Relearns, pauses, configs and rescues, and how they are written to the control topic."""
+"""Relearns, pauses, configs, rescues and verdicts, and how they are written to the control topic."""
 
 import base64
 import secrets
@@ -13,7 +13,9 @@ from streams.config.kafka import KafkaSettings
 from streams.config.pins import Pins, first_format_pins
 from streams.config.settings import Rules
 from streams.errors import UserError
+from streams.incidents.responses import Response
 from streams.kafka import clients
+from streams.pipeline.judging import Judgement
 from streams.worker import stored
 
 #: A command may inflate to this many bytes.
@@ -68,7 +70,18 @@ class Rescue(msgspec.Struct, frozen=True, tag="rescue"):
         return self.offsets.get(topic, {}).get(partition)
 
 
-Action = Relearn | Pause | Configure | Rescue
+class Respond(msgspec.Struct, frozen=True, tag="respond"):
+    """What a person says of some incidents. No partition takes it, but a verdict leads to a `Judge`."""
+
+    incidents: tuple[str, ...]
+    response: Response
+
+
+class Judge(msgspec.Struct, frozen=True, tag="judge"):
+    judgements: tuple[Judgement, ...]
+
+
+Action = Relearn | Pause | Configure | Rescue | Respond | Judge
 
 
 class Command(msgspec.Struct, frozen=True):

@@ -54,10 +54,14 @@ class Context:
     dead_letters: DeadLetters
     table: StateTable
     commands: CommandLog
-    #: Partitions of the repartition topic.
+    #: The partitions of each topic that it writes. It may have to do without those of incidents and plots.
+    sizes: dict[str, int]
+    #: Partitions of the repartition topic, when the worker started.
     fan_out: int
     #: Told of each signal once Kafka has it.
     on_signals: Callable[[Sequence[Signal]], None]
+    #: Told of new streams before their first readings are charted, in the thread that charts them.
+    on_streams: Callable[[], None] = lambda: None
     tally: Tally = field(default_factory=Tally)
     losses: Counter[str] = field(default_factory=Counter)
     #: Those of the partitions of the repartition topic that this worker holds.

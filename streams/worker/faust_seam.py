@@ -235,7 +235,10 @@ class Seam:
         marks = {TopicPartition(*key): OffsetAndMetadata(*mark) for key, mark in offsets.items()}
 
         async def commit() -> None:
-            await self._consumer.commit(marks)
+            if all(topic == self.kafka.signals for topic, _ in offsets):  # which the consumer would refuse
+                await self._consumer._coordinator.commit_offsets(None, marks)
+            else:
+                await self._consumer.commit(marks)
             if self._consumer._coordinator.generation != generation:
                 raise aiokafka.errors.IllegalGenerationError
 
@@ -260,9 +263,9 @@ class Seam:
             known = self.app.producer._producer.client.cluster.partitions_for_topic(topic)
             raise NoSuchPartition(topic, len(known)) from None
 
-    def table(self, partitions: int) -> MutableMapping[bytes, bytes]:
-        """Declare the state table, and return its store. Writing there writes nothing to the changelog."""
-        table = self.app.Table("state", key_type=bytes, value_type=bytes, partitions=partitions)
+    def table(self, name: str, partitions: int) -> MutableMapping[bytes, bytes]:
+        """Declare a table, and return its store. Writing there writes nothing to Kafka."""
+        table = self.app.Table(name, key_type=bytes, value_type=bytes, partitions=partitions)
         return table.data.data  # type: ignore[no-any-return]
 
     async def leave(self) -> None:

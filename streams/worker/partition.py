@@ -23,6 +23,7 @@ from streams.worker.commands import Rescue
 from streams.worker.context import Context
 from streams.worker.membership import Membership
 from streams.worker.pace import Pace
+from streams.worker.plots import PlotKeeper
 from streams.worker.processor import Processor, StepOutput
 from streams.worker.sender import Outgoing
 from streams.worker.study import Study
@@ -40,7 +41,9 @@ class Partition:
     partition is then no longer `sound`: it gets no more turns, and so is never written again.
     """
 
-    def __init__(self, processor: Processor, checkpoints: Checkpoints, context: Context) -> None:
+    def __init__(
+        self, processor: Processor, checkpoints: Checkpoints, plots: PlotKeeper, context: Context
+    ) -> None:
         self.key = processor.key
         self.name = "{}[{}]".format(*self.key)
         self.checkpoints = checkpoints
@@ -48,6 +51,7 @@ class Partition:
         #: When it was opened or last moved on, on the monotonic clock.
         self.moved_at = self._listening_since = time.monotonic()
         self._processor = processor
+        self._plots = plots
         self._context = context
         self._pace = Pace()
         self._busy, self._writing = asyncio.Lock(), asyncio.Lock()
@@ -114,6 +118,7 @@ class Partition:
         async with self._writing, self._turn():
             self._processor.advance(closed=True)
             await self._save(membership)
+        await self._plots.keep(last=True)
 
     async def consume(self, fetch: Fetch, splitter: FetchSplitter) -> None:
         """Process a fetch and send what follows from it."""
@@ -133,12 +138,13 @@ class Partition:
         """Write the state, if it has changed. Processing goes on while it is sent."""
         async with self._writing:
             async with self._turn():
-                membership = self._membership
-                if not (membership and (self._changed or self.checkpoints.lost)):
-                    return
-                self._changed = False
-                draft = await self._draft()
-            await self.checkpoints.write(draft, membership)
+                membership, draft = self._membership, None
+                if membership and (self._changed or self.checkpoints.lost):
+                    self._changed = False
+                    draft = await self._draft()
+            await self._plots.keep()
+            if membership and draft:
+                await self.checkpoints.write(draft, membership)
 
     async def apply_commands(self) -> None:
         """Apply new commands, as soon as that is safe."""

@@ -20,7 +20,7 @@ from streams.pipeline.batch import Batch, Mark, Where
 from streams.pipeline.pipeline import Pipeline
 from streams.signals import Signal
 from streams.worker import homework, repartition, stored
-from streams.worker.commands import Command, Configure, Pause, Relearn, Rescue
+from streams.worker.commands import Command, Configure, Judge, Pause, Relearn, Rescue
 from streams.worker.forwarding import Forwarding
 from streams.worker.headway import Headway
 from streams.worker.sender import Outgoing
@@ -111,6 +111,8 @@ class Processor:
                     signals += self.pipeline.relearn(monitor, streams, self.here)
                 case Pause(streams, until, monitor):
                     self.pipeline.pause(monitor, streams, until)
+                case Judge(judgements):
+                    self.pipeline.judge(judgements)
                 case Configure(rules) as config if rules != self.pipeline.rules:
                     # A topic that the new config drops is read only by workers that still have the old one.
                     if self.key[0] == self._kafka.repartition or rules.source_of(self.key[0]):

@@ -84,7 +84,7 @@ class StateTable:
     def __init__(self, seam: Seam, kafka: KafkaSettings, sender: Sender, partitions: int) -> None:
         #: How often the changelog has been made again. What was written before that is gone.
         self.edition = 0
-        self._store = seam.table(partitions)
+        self._store = seam.table("state", partitions)
         self._kafka = kafka
         self._sender = sender
         self._partitions = partitions

@@ -9,6 +9,7 @@ from streams.errors import UserError
 from streams.kafka import own_topics, topics
 from streams.kafka.topics import Identity
 from streams.worker.context import Context
+from streams.worker.desk import Desk
 
 log = logging.getLogger("shiftwatch")
 
@@ -17,8 +18,8 @@ _A_SOURCE = "a source topic"
 
 
 class Upkeep:
-    def __init__(self, context: Context) -> None:
-        self._context = context
+    def __init__(self, context: Context, desk: Desk) -> None:
+        self._context, self._desk = context, desk
         self._own: dict[str, Identity] = {}
         self._missing: set[str] = set()
         self._checked_at = -_CHECK_SETTINGS_EVERY
@@ -30,9 +31,9 @@ class Upkeep:
             return {}
         listed = {topic for source in context.rules.sources for topic in topics_of(source)}
         named = {topic for topic in listed if not topics.is_pattern(topic)}
-        found = context.identities({*reading, *named, *kafka.own_topics})
+        found = context.identities({*reading, *named, *context.sizes})
         # Only what was missing last time too: whoever deleted a topic may be about to make it again.
-        missing = {*named, *kafka.own_topics} - found.keys()
+        missing = {*named, *context.sizes} - found.keys()
         gone, self._missing = missing & self._missing, missing
         if named == listed and named <= gone:
             context.health.lacks(_A_SOURCE, f"{', '.join(sorted(named))} does not exist; create it")
@@ -45,7 +46,7 @@ class Upkeep:
                 own_topics.prepare(context.admin, kafka, context.rules)
             except UserError as error:
                 log.error(str(error))
-        self._follow({name: found[name] for name in kafka.own_topics if name in found})
+        self._follow({name: found[name] for name in context.sizes if name in found})
         return found
 
     def _follow(self, own: dict[str, Identity]) -> None:
@@ -54,7 +55,9 @@ class Upkeep:
             name for name, now in own.items() if self._own.get(name, now).id not in ("", now.id) and now.id
         ]
         self._own |= own
+        context.sizes |= {name: now.partitions for name, now in own.items() if now.partitions}
         for name in remade:
+            self._desk.start_again(name)
             log.error(f"{name} was deleted and made again, so what it held is lost")
         if kafka.changelog in remade:
             context.table.start_again(own[kafka.changelog].partitions)

@@ -7,6 +7,7 @@ import time
 from collections.abc import AsyncIterable, Awaitable, Callable, Collection, Coroutine, Sequence
 from functools import partial
 
+from monitors.detector.durations import seconds
 from streams.config.settings import Config, Rules
 from streams.kafka import clients, topics
 from streams.kafka.batches import FetchSplitter
@@ -17,9 +18,11 @@ from streams.worker.command_log import CommandLog
 from streams.worker.context import Context
 from streams.worker.dead_letters import DeadLetters
 from streams.worker.faust_seam import Delivery, Seam
+from streams.worker.grouping import Grouping
 from streams.worker.health import FAILOVER, Health
 from streams.worker.membership import Key, Membership
 from streams.worker.partition import Partition
+from streams.worker.plots import PlotKeeper, stored_plots
 from streams.worker.sender import Sender
 from streams.worker.table import StateTable
 from streams.worker.takeover import take_over
@@ -68,10 +71,12 @@ class Worker:
             dead_letters=DeadLetters(sender),
             table=StateTable(self.seam, kafka, sender, sizes[kafka.changelog]),
             commands=CommandLog(kafka),
+            sizes=sizes,
             fan_out=sizes[kafka.repartition],
             on_signals=on_signals,
         )
-        self._upkeep = Upkeep(self.context)
+        self.grouping = Grouping(self.context, self._spawn, seconds(config.web.alarm_hold))
+        self._upkeep = Upkeep(self.context, self.grouping.desk)
         self.audit = Audit()
         #: Replaced, never changed, so that other threads can read it.
         self.partitions: dict[Key, Partition] = {}
@@ -166,13 +171,21 @@ class Worker:
         self._spawn(_every(20.0, lambda: asyncio.to_thread(self.audit.look, self._open())))
         self._spawn(_every(0.25, self._report_headway))
         self._spawn(self._keep_checkpointing())
+        if (self.context.kafka.repartition, 0) in keys:  # a partition that just one worker always has
+            self._spawn(self.grouping.serve(membership))
         turns = asyncio.Semaphore(_TAKEOVERS_AT_ONCE)
 
         async def start(key: Key) -> None:
             async with turns:
                 with self.health.doing("{}[{}] to be taken over".format(*key), 300):
                     if key not in self.partitions:
-                        loaded = Partition(*await take_over(key, self.context, membership), self.context)
+                        (processor, checkpoints), pages = await asyncio.gather(
+                            take_over(key, self.context, membership), stored_plots(key, self.context)
+                        )
+                        plots = await asyncio.to_thread(
+                            PlotKeeper, key, processor.pipeline, self.context, pages
+                        )
+                        loaded = Partition(processor, checkpoints, plots, self.context)
                         self.partitions = self.partitions | {key: loaded}
                     await self.partitions[key].open(membership)
 
@@ -257,8 +270,8 @@ class Worker:
                 await partition.open(membership)
 
 
-async def _every(seconds: float, duty: Callable[[], Awaitable[None]], first: float | None = None) -> None:
-    await asyncio.sleep(first or seconds)
+async def _every(period: float, duty: Callable[[], Awaitable[None]], first: float | None = None) -> None:
+    await asyncio.sleep(first or period)
     while True:
         await duty()
-        await asyncio.sleep(seconds)
+        await asyncio.sleep(period)

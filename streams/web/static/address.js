@@ -4,7 +4,10 @@ import { keyOf } from "./words.js";
 // A sandboxed frame, as in a notebook, may not change its address. This then stands in for it.
 let standIn = null;
 
-/** `search`, `state` and `only` filter the table; `stream`, `monitor`, `recipe` and `alarm` choose a chart. */
+/**
+ * `search`, `state` and `only` filter the table; `stream`, `monitor`, `recipe` and `alarm` choose a chart.
+ * `asset`, `verdict`, `since` and `until` filter the incidents, and `incident` chooses one.
+ */
 export const current = () => Object.fromEntries(new URLSearchParams((standIn ?? location.hash).slice(1)));
 
 export function encoded(fields) {
@@ -15,7 +18,8 @@ export function encoded(fields) {
 
 export const linkWith = (changes) => `#${encoded({ ...current(), ...changes })}`;
 
-export const linkTo = ({ stream, monitor, recipe }, alarm) => linkWith({ stream, monitor, recipe, alarm });
+export const linkTo = ({ stream, monitor, recipe }, alarm) =>
+  linkWith({ view: null, stream, monitor, recipe, alarm });
 
 export const isSame = (one, other) => Boolean(other) && keyOf(one) === keyOf(other);
 

@@ -103,6 +103,13 @@ function between(from, to, value) {
   return to[after] - ((to[after] - to[after - 1]) * (from[after] - value)) / (from[after] - from[after - 1]);
 }
 
+/** Ticks for a scale that is even in time, or in readings if it is not `timed`. `x` gives a value's pixel. */
+export function evenTicks(from, to, x, timed) {
+  const samples = Array.from({ length: 400 }, (_, i) => from + ((to - from) * i) / 399);
+  const [xs, room] = [samples.map(x), Math.max(2, (x(to) - x(from)) / LABEL_ROOM)];
+  return spacedOut(timed ? timeTicks(samples.map(onTheWall), xs, [], room) : countTicks(samples, xs, room));
+}
+
 function timeTicks(time, xs, gaps, room) {
   const covered = time.reduce((sum, now, i) => sum + (i && !gaps[i] ? Math.abs(now - time[i - 1]) : 0), 0);
   const step = TIME_STEPS.find((each) => each >= covered / room) ?? TIME_STEPS.at(-1);

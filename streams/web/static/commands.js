@@ -13,7 +13,7 @@ const COMMANDS = {
   pause: ["Pause", "Readings are not charted, and alerts stay silent, for this long."],
   resume: ["Resume", "Readings are charted again from now on."],
 };
-const OFF =
+export const OFF =
   "Commands are off, because this worker has no token. A token is a password that you choose. Put it in an " +
   'environment variable, name that under [web] in the config, as in token_env = "SHIFTWATCH_TOKEN", and restart the worker.';
 /** Milliseconds between looks at whether a command has taken effect, and for how long to look. */
@@ -65,7 +65,7 @@ async function followUp(command, { streams, monitor }, { id, until }, tell) {
 export function askAbout(command, detail, fleet, tell) {
   const dialog = byId("command");
   const form = dialog.querySelector("form");
-  const { streams, monitor, duration, token, cancel, confirm } = form.elements;
+  const { streams, monitor, duration, since, token, cancel, confirm } = form.elements;
   const [name, explanation] = COMMANDS[command];
   const scope = () => ({ streams: streams.value, monitor: monitor.value || null });
   // The command under way, and the latest question about what matches.
@@ -96,7 +96,7 @@ export function askAbout(command, detail, fleet, tell) {
     show(byId("refusal"));
     try {
       const sent = await (command === "relearn"
-        ? post("relearn", body, token.value)
+        ? post("relearn", { ...body, since: since.value.trim() || undefined }, token.value)
         : post("pause", { ...body, for: duration.value }, token.value));
       if (own !== ticket)
         return followUp(command, body, sent, (kind, text) =>
@@ -144,6 +144,8 @@ export function askAbout(command, detail, fleet, tell) {
   streams.value = detail.stream.replaceAll("*", "?");
   duration.value = command === "pause" ? "1h" : "0";
   duration.parentElement.hidden = command !== "pause";
+  since.value = "";
+  since.parentElement.hidden = command !== "relearn";
   token.value = fleet.token ?? token.value;
   token.parentElement.hidden = token.disabled = !fleet.takes_commands || fleet.token !== null;
   streams.oninput = monitor.onchange = preview;

@@ -2,14 +2,16 @@
 import { current, isSame, linkTo, linkWith, moveTo, onMove } from "./address.js";
 import { get } from "./client.js";
 import { askAbout } from "./commands.js";
+import { askForIncidents, followSearch, showIncidents, whenAnswered } from "./desk.js";
 import { byId, el, show } from "./dom.js";
 import { MOST_ROWS, conditionOf, pulse, signalList, story, table, warningsOf } from "./fleet.js";
 import { chips, monitorCard } from "./parts.js";
 import { plotsIn } from "./plots.js";
+import { askForReview, showReview } from "./review.js";
 import { facts, headline } from "./stream.js";
 import { OWN_ZONE, clock, useZones, zoneSwitch } from "./times.js";
-import { troubles, verdictOf } from "./verdict.js";
-import { lasting, titled } from "./words.js";
+import { troubles, verdictOf, verdictWith } from "./verdict.js";
+import { lasting, titled, whole } from "./words.js";
 
 const EVERY = 1000;
 const TYPING = 150;
@@ -21,12 +23,20 @@ const RECENT = 400;
 const BEFORE_ONSET = 200;
 
 const plot = plotsIn(byId("plots"), [200, 110], latestReadings);
-let fleet, detail, charts, timer, news, failure;
+let fleet, incidents, detail, charts, timer, news, failure;
 // On the page's own clock: when the figures came, and since when a question has gone unanswered.
 let receivedAt, waitingSince;
 let turn = 0;
 // Whether the page chose the stream on show, in which case a search may choose again.
 let chosenByPage = false;
+
+const VIEWS = { incidents: "Incidents", streams: "Streams", review: "Review" };
+
+/** The page opens on incidents, unless its address is about streams. */
+function viewInUse() {
+  const { view, stream, search, state, only } = current();
+  return Object.hasOwn(VIEWS, view) ? view : stream || search || state || only ? "streams" : "incidents";
+}
 
 function latestReadings({ readings, episodes, panels }) {
   const from = readings - RECENT * Math.ceil((panels[0]?.size?.at(-1) ?? 1) / 5);
@@ -47,44 +57,63 @@ async function ask(path, query) {
   }
 }
 
-/** The fleet, when it came, and the charts of the stream in the address, which is the worst if there was none. */
-async function askForAll(own) {
-  const { search, state, only, more } = current();
+/** The fleet, when it came, the incidents, and what else the view needs. */
+async function askForAll(own, view) {
+  const { search, state, only, more } = view === "streams" ? current() : {};
   const latest = await ask("fleet", { search, state, monitor: only, limit: more && MOST_ROWS });
   const at = performance.now();
+  if (view === "incidents") return [latest, at, await askForIncidents(ask, () => own === turn)];
+  const counts = await ask("incidents", { limit: 0 });
+  return [latest, at, counts, await (view === "review" ? askForReview(ask) : askForCharts(own, latest))];
+}
+
+/** The charts of the stream in the address, which is the worst if there was none. */
+async function askForCharts(own, latest) {
   if (own === turn && !current().stream && latest.streams.length) {
     moveTo(linkTo(latest.streams[0]));
     chosenByPage = true;
   }
   const name = current().stream;
-  return [latest, at, name ? (await ask("stream", { name })).charts : []];
+  return name ? (await ask("stream", { name })).charts : [];
 }
 
 async function refresh(afresh) {
   clearTimeout(timer);
-  const own = ++turn;
-  const answers = await askForAll(own).catch((error) => error);
+  const [own, view] = [++turn, viewInUse()];
+  const answers = await askForAll(own, view).catch((error) => error);
   if (own !== turn) return;
   if (!document.hidden) timer = setTimeout(refresh, EVERY);
   failure = answers instanceof Error ? answers : null;
   if (!failure) {
-    [fleet, receivedAt, charts] = answers;
-    const wanted = current();
-    const under = charts.filter(({ monitor }) => monitor === wanted.monitor);
-    detail = under.find((chart) => isSame(chart, wanted)) ?? under[0] ?? charts[0];
-    if (detail && !isSame(detail, wanted)) moveTo(linkTo(detail, wanted.alarm));
-    showFleet();
-    showStream();
-    plot(detail, wanted.alarm, afresh);
+    [fleet, receivedAt, incidents] = answers;
+    for (const part of document.querySelectorAll("[data-shown-in]"))
+      part.hidden = part.dataset.shownIn !== view;
+    if (view === "streams") showStreams(answers[3], afresh);
+    else detail = null;
+    if (view === "incidents") showIncidents(fleet, incidents, workerTime());
+    if (view === "review") showReview(answers[3]);
+    showTop(view);
   }
   showNotices();
 }
 
-function showFleet() {
+function showStreams(found, afresh) {
+  const wanted = current();
+  charts = found;
+  const under = charts.filter(({ monitor }) => monitor === wanted.monitor);
+  detail = under.find((chart) => isSame(chart, wanted)) ?? under[0] ?? charts[0];
+  if (detail && !isSame(detail, wanted)) moveTo(linkTo(detail, wanted.alarm));
+  showFleet();
+  showStream();
+  plot(detail, wanted.alarm, afresh);
+}
+
+/** What every view has. */
+function showTop(view) {
   const now = workerTime();
   const [worst] = fleet.streams;
-  const elsewhere = worst?.state === "alarm" && !isSame(worst, detail);
-  const { tone, words, aside } = verdictOf(fleet);
+  const elsewhere = view === "streams" && worst?.state === "alarm" && !isSame(worst, detail);
+  const { tone, words, aside } = firstLine();
   show(
     byId("verdict"),
     el(`h1.${tone}`, {}, words),
@@ -96,7 +125,22 @@ function showFleet() {
         el("a", { href: linkTo(worst), "data-reveals": "" }, `${titled(worst)} ${story(worst, now)[0]}`),
     ),
   );
+  const tab = ([name, title]) =>
+    el(
+      "a",
+      { href: linkWith({ view: name }), "aria-current": name === view && "page" },
+      title,
+      name === "incidents" && incidents.open > 0 && ` (${whole(incidents.open)} open)`,
+    );
+  show(byId("views"), Object.entries(VIEWS).map(tab));
   show(byId("pulse"), pulse(fleet));
+  show(byId("zones"), zoneSwitch());
+}
+
+const firstLine = () => (viewInUse() === "streams" ? verdictOf(fleet) : verdictWith(incidents, fleet));
+
+function showFleet() {
+  const now = workerTime();
   show(
     byId("chips"),
     chips(fleet.matching_states, current().state, (state) => linkWith({ state, more: null })),
@@ -110,7 +154,6 @@ function showFleet() {
   show(byId("table"), table(fleet, detail, now));
   show(byId("signals"), signalList(fleet.signals, now));
   show(byId("monitors"), fleet.monitors.map(monitorCard));
-  show(byId("zones"), zoneSwitch());
 }
 
 function showStream() {
@@ -147,7 +190,11 @@ function loss() {
     return [
       "This address is not valid",
       ` (${failure.message}). `,
-      el("a", { href: "#" }, "Show all streams"),
+      el(
+        "a",
+        { href: `#view=${viewInUse()}` },
+        `Show all ${viewInUse() === "streams" ? "streams" : "incidents"}`,
+      ),
     ];
   const waited = performance.now() - waitingSince;
   const from = fleet ? ` What you see is from ${clock(fleet.time, Date.now())}.` : "";
@@ -164,16 +211,16 @@ function loss() {
 /** Old figures must not pass for live ones. */
 function showNotices() {
   const lost = loss();
-  document.title = `${lost ? lost[0] : fleet ? verdictOf(fleet).words : "Starting"} · shiftwatch`;
+  document.title = `${lost ? lost[0] : fleet ? firstLine().words : "Starting"} · shiftwatch`;
   document.body.classList.toggle("lost", Boolean(lost));
   if (lost) show(byId("verdict"), el("h1.stale", {}, lost[0]));
-  if (lost && fleet) showStream();
+  if (lost && detail) showStream();
   show(
     byId("urgent"),
     lost && el("p.notice.bad", {}, lost),
     Date.now() < news?.until && el(`p.notice.${news.kind}`, {}, news.text),
   );
-  show(byId("notices"), !lost && fleet && troubles(fleet).map((text) => el("p.notice", {}, text)));
+  show(byId("notices"), !lost && fleet && troubles(fleet, incidents).map((text) => el("p.notice", {}, text)));
 }
 
 function tell(kind, text) {
@@ -184,7 +231,7 @@ function tell(kind, text) {
 
 function filter(changes, delay) {
   const shown = chosenByPage && { stream: null, monitor: null, recipe: null };
-  moveTo(linkWith({ ...changes, ...shown, more: null }));
+  moveTo(linkWith({ view: viewInUse(), ...changes, ...shown, more: null }));
   clearTimeout(timer);
   turn++;
   timer = setTimeout(refresh, delay);
@@ -195,7 +242,9 @@ async function follow(link) {
   chosenByPage &&= Boolean(link) && !reveals;
   byId("search").value = current().search ?? "";
   useZones(OWN_ZONE, "UTC");
+  followSearch();
   await refresh(reveals);
+  if (link?.hasAttribute("data-opens")) byId("incident-head").scrollIntoView({ block: "nearest" });
   if (reveals) byId("headline").scrollIntoView({ block: "nearest" });
 }
 
@@ -204,6 +253,7 @@ byId("only").addEventListener("change", ({ target }) => filter({ only: target.va
 byId("actions").addEventListener("click", ({ target }) => {
   if (target.dataset.command) askAbout(target.dataset.command, detail, fleet, tell);
 });
+whenAnswered(tell, refresh);
 document.addEventListener("visibilitychange", () => document.hidden || refresh());
 setInterval(showNotices, EVERY / 2);
 onMove(follow);

@@ -65,6 +65,18 @@ export function chips(counts, chosen, linkFor) {
   ];
 }
 
+/** The alarms that it has ever raised, once any have a verdict or a relearn has started the count above again. */
+function auditOf({ audit, audit_budgeted, raised }) {
+  if (
+    !Object.keys(audit).length ||
+    (audit.unjudged === raised && !audit.real && !audit.planned && !audit.false)
+  )
+    return null;
+  const counts = ["false", "real", "planned", "unjudged"].map((kind) => `${whole(audit[kind])} ${kind}`);
+  const allowed = audit_budgeted > 0 && ` The budget allows ${roughly(audit_budgeted)} false.`;
+  return el("p.audit", {}, `All its alarms so far: ${counts.join(", ")}.`, allowed);
+}
+
 export function monitorCard(monitor) {
   const note = alarmsNote(monitor);
   return el(
@@ -77,6 +89,7 @@ export function monitorCard(monitor) {
       el("span.dim", {}, counted(allStreams([monitor]), "stream")),
       el("span.score", {}, el("strong", {}, counted(alarmsOf(monitor), "alarm")), note && ` · ${note}`),
     ),
+    auditOf(monitor),
     bullets(monitor.doubts, "doubt"),
     el("p.promise", {}, monitor.summary ?? "Its promise is being worked out…"),
     toggle("Technical details", bullets([`severity: ${monitor.severity}`, ...(monitor.promise ?? [])])),

@@ -1,9 +1,12 @@
 // The report in a browser that runs scripts: a table of streams, any of them plotted, and every alarm a link.
 import { current, isSame, linkTo, linkWith, moveTo, onMove } from "./address.js";
 import { episodeTable } from "./alarms.js";
+import { placeOf } from "./axes.js";
 import { sparkline } from "./chart.js";
 import { byId, el, show } from "./dom.js";
+import { incidentFacts, incidentHead, incidentList } from "./incident.js";
 import { badge, chips, monitorCard, tableOf } from "./parts.js";
+import { pictureIn } from "./picture.js";
 import { plotsIn } from "./plots.js";
 import { facts, headline } from "./stream.js";
 import { OWN_ZONE, dated, moment, useZones, zoneSwitch } from "./times.js";
@@ -12,9 +15,12 @@ import { brief, keyOf, titled, whole } from "./words.js";
 const content = JSON.parse(byId("content").textContent);
 const chartsByKey = new Map(content.charts.map((chart) => [keyOf(chart), chart]));
 const plot = plotsIn(byId("plots"), [190, 100]);
+const picture = content.incidents.length > 0 && pictureIn(byId("picture"));
 const byName = new Intl.Collator("en", { numeric: true }).compare;
 /** Streams with alarms that are plotted on paper. */
 const PRINTED = 20;
+/** Readings that an incident's picture has before each stream's onset, and after its last clear. */
+const AROUND_ONSET = 192;
 
 /** The table's columns, each with its class, its title and its order. The lines come worst first. */
 const ORDERS = {
@@ -131,6 +137,38 @@ function showStream(line, afresh) {
   show(byId("facts"), chart && facts(chart, alarm, null));
 }
 
+/** The readings of an incident's streams around their alarms, as far as the report has plots of them. */
+function readingsOf({ streams, alarms }, timed) {
+  return streams.flatMap(({ stream }) => {
+    const own = alarms.filter((alarm) => alarm.stream === stream);
+    const chart = chartsByKey.get(keyOf(own[0]));
+    if (!chart) return [];
+    const { reading, time, value, expected, fields } = chart.plot;
+    const field = chart.episodes.find(({ id }) => id === own[0].id)?.field;
+    const end = own.at(-1).clear_reading ?? Infinity;
+    const [from, to] = [own[0].began_reading - AROUND_ONSET, end + AROUND_ONSET].map((each) =>
+      placeOf(reading, each),
+    );
+    const cut = (column) => column?.slice(from, to);
+    return {
+      stream,
+      field,
+      time: cut(timed ? time : reading),
+      value: cut(fields[field] ?? value),
+      expected: cut(expected),
+    };
+  });
+}
+
+function showIncidents() {
+  const chosen = content.incidents.find(({ id }) => id === current().incident) ?? content.incidents[0];
+  byId("incident").hidden = false;
+  show(byId("incident-list"), incidentList(content.incidents, chosen, null));
+  show(byId("incident-head"), incidentHead(chosen, null));
+  picture(chosen, readingsOf(chosen, chosen.opened !== null));
+  show(byId("incident-facts"), incidentFacts(chosen, null));
+}
+
 function showReport(link) {
   useZones(content.zone, OWN_ZONE, "UTC");
   const wanted = current();
@@ -140,6 +178,7 @@ function showReport(link) {
   const reveals = link?.hasAttribute("data-reveals");
   if (document.activeElement !== byId("search")) byId("search").value = wanted.search ?? "";
   for (const time of document.querySelectorAll("time[datetime]")) show(time, dated(time.dateTime));
+  if (picture) showIncidents();
   showTable(line);
   showStream(line, reveals);
   const under = content.monitors.length > 1 ? "monitor" : "stream";
@@ -147,6 +186,7 @@ function showReport(link) {
     show(byId("episodes"), episodeTable(content.episodes, { chosen: wanted.alarm, named: under }));
   show(byId("zones"), content.timed && zoneSwitch());
   if (reveals) byId("headline").scrollIntoView({ block: "nearest" });
+  if (link?.hasAttribute("data-opens")) byId("incident-head").scrollIntoView({ block: "nearest" });
 }
 
 /** On paper nothing can be clicked, so the worst streams are all plotted. */

@@ -49,10 +49,27 @@ export function verdictOf({ monitors, workers }) {
   );
 }
 
-/** What is wrong with the workers, and which streams wait for a gate or a driver. */
-export function troubles({ workers, monitors }) {
+/** The same with the incidents first. Without them all in sight, it is never green. */
+export function verdictWith({ open, unacknowledged, trouble }, fleet) {
+  const { tone, words, aside } = verdictOf(fleet);
+  const rest = [words, aside].filter(Boolean).join(" · ");
+  if (!open && trouble && tone !== "alarm")
+    return { tone: "stale", words: "Incidents are out of sight", aside: rest };
+  if (!open) return { tone, words, aside };
+  const waiting =
+    unacknowledged === open
+      ? ""
+      : unacknowledged
+        ? `, ${whole(unacknowledged)} unacknowledged`
+        : ", acknowledged";
+  return { tone: "alarm", words: `${counted(open, "open incident")}${waiting}`, aside: rest };
+}
+
+/** What is wrong with the workers and the incidents, and which streams wait for a gate or a driver. */
+export function troubles({ workers, monitors }, { trouble }) {
   const waits = new Set(monitors.flatMap((monitor) => monitor.waits));
-  return [...workerTroubles(workers), ...[...waits].map((wait) => `${wait}.`)];
+  const unseen = trouble ? [`Incidents may be missing or out of date: ${trouble}.`] : [];
+  return [...workerTroubles(workers), ...unseen, ...[...waits].map((wait) => `${wait}.`)];
 }
 
 function workerTroubles(workers) {

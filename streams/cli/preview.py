@@ -1,0 +1,131 @@
+"""`shiftwatch preview`: try an edit on the topics' history, without touching the live app."""
+
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+import typer
+
+from streams.cli.incident_text import line_of
+from streams.cli.output import Json, printable
+from streams.config.kafka import KafkaSettings
+from streams.config.load import load_for_worker
+from streams.config.pins import pins_after
+from streams.config.settings import Rules
+from streams.errors import UserError
+from streams.formats.messages import Unavailable
+from streams.history.preview import Difference, Replay, compare, replay, spans_for
+from streams.incidents.record import Incident
+from streams.kafka import clients
+from streams.pipeline.review import review
+from streams.since import SINCE_HELP, moment_of
+from streams.wording import counted
+from streams.worker.command_log import CommandLog
+from streams.worker.commands import Configure
+from streams.worker.reading_desk import read_desk
+
+say = partial(typer.echo, err=True)
+
+
+def preview(
+    config: Annotated[Path, typer.Argument(help="The edited config. Its [kafka] table names the live app.")],
+    since: Annotated[str, typer.Option(metavar="WHEN", help=SINCE_HELP)] = "7d",
+    json: Json = False,
+) -> None:
+    """Show the incidents that an edited config would add and remove, with the verdicts that are known."""
+    start = moment_of(since)
+    settings, rules = load_for_worker(config)
+    kafka = settings.kafka
+    live, raised = _live_app(kafka, start / 1e9)
+    pins = pins_after(rules, live.rules, live.pinned)
+    try:
+        with clients.explained("read the source topics"):
+            spans = spans_for(kafka, [rules, live.rules] if live.rules.sources else [rules], start)
+            if not (total := sum(map(len, spans.values()))):
+                raise UserError(
+                    f"the source topics hold no message from --since {since}, or the month before"
+                )
+            after = before = replay(kafka, rules, pins, spans, _progress("the edit", total))
+            if live.rules != rules:
+                before = replay(
+                    kafka, live.rules, live.pinned, spans, _progress("the config in force", total)
+                )
+    except Unavailable as error:
+        raise UserError(str(error)) from None
+
+    def within(made: Replay) -> list[Incident]:
+        return [each for each in made.incidents if max(a.cleared for a in each.alarms) >= start / 1e9]
+
+    differences = compare(raised, within(before), within(after))
+    for line in review(after.pipeline, time.time()):
+        say(printable(line))
+    if live.rules == rules:
+        say(f"{config} is the config in force, so it changes nothing")
+    for each in differences:
+        if json:
+            print(
+                msgspec.json.encode(
+                    {"change": each.outcome, "raised": each.raised, "previewed": each.previewed}
+                ).decode()
+            )
+        elif each.outcome != "kept":
+            print(printable(f"{each.outcome:7}  {_line(each)}"))
+    for line in _totals(differences):
+        say(line) if json else print(line)
+
+
+def _live_app(kafka: KafkaSettings, since: float) -> tuple[Configure, list[Incident]]:
+    """The config in force, and what it has raised."""
+    existing, log = clients.cluster(clients.admin(kafka)).topics, CommandLog(kafka)
+    if kafka.control in existing:
+        clients.persist(log.refresh, f"read {kafka.control}")
+    if log.in_force is None:
+        say(f"no worker has run as {kafka.app_id!r} on these brokers, so every incident counts as added")
+        return Configure(Rules(), pins={}), []
+    archive = read_desk(kafka).archive
+    return log.in_force, list(archive.opened(archive.matching(since=since)))
+
+
+def _progress(what: str, total: int) -> Callable[[int], None]:
+    done, told = 0, time.monotonic()
+    say(f"charting {total:,} messages under {what}")
+
+    def tell(messages: int) -> None:
+        nonlocal done, told
+        done += messages
+        if time.monotonic() > told + (2 if sys.stderr.isatty() else 30):
+            told = time.monotonic()
+            say(f"  {done / total:.0%}")
+
+    return tell
+
+
+def _line(difference: Difference) -> str:
+    if difference.raised:
+        return line_of(difference.raised)
+    (added,) = difference.previewed
+    return f"{added.opened}  {added.summary}"
+
+
+def _totals(differences: list[Difference]) -> Iterator[str]:
+    def of(outcome: str) -> str:
+        own = [each for each in differences if each.outcome == outcome]
+        verdicts = Counter(each.raised.verdict or "unjudged" for each in own if each.raised)
+        kinds = ", ".join(f"{count:,} {kind}" for kind, count in sorted(verdicts.items()))
+        return counted(len(own), "incident") + f" ({kinds})" * bool(kinds)
+
+    yield f"the edit would add {of('added')}, remove {of('removed')} and keep {of('kept')}"
+    if missed := sum(
+        e.outcome == "removed" and bool(e.raised and e.raised.verdict == "real") for e in differences
+    ):
+        yield f"it would have missed {counted(missed, 'real incident')}"
+    if any(each.outcome == "unknown" for each in differences):
+        yield (
+            f"it is unknown what becomes of {of('unknown')}, which the config in force does not raise again "
+            "either: it may have been relearned or edited since, or its first readings may be gone"
+        )

@@ -1,0 +1,111 @@
+"""What an edit to the config would have changed, found by charting the topics' history under it.
+
+The live app may have learned its baselines from readings that are gone, or been relearned or paused. So the
+config in force is replayed too, and only what the two replays disagree on is put down to the edit.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from typing import Literal, NamedTuple
+
+from streams.config.kafka import KafkaSettings
+from streams.config.pins import Pins
+from streams.config.settings import Rules
+from streams.history.merging import by_time
+from streams.history.past import past_batches
+from streams.incidents.grouper import group
+from streams.incidents.record import Incident
+from streams.kafka import clients, reading, topics
+from streams.pipeline.batch import Batch, Tally
+from streams.pipeline.pipeline import Pipeline
+from streams.signals import Signal
+
+#: Streams learn from the records of up to so many seconds before the period.
+LEAD = 30 * 86400
+
+Outcome = Literal["kept", "removed", "added", "unknown"]
+
+
+class Replay(NamedTuple):
+    pipeline: Pipeline
+    incidents: list[Incident]
+
+
+class Difference(NamedTuple):
+    """`raised` is the live app's incident, and `previewed` those of the edit that are the same fault."""
+
+    outcome: Outcome
+    raised: Incident | None
+    previewed: list[Incident]
+
+
+def replay(
+    kafka: KafkaSettings,
+    rules: Rules,
+    pins: Pins,
+    ends: dict[tuple[str, int], range],
+    tell: Callable[[int], None],
+) -> Replay:
+    """Chart some records as one log. `tell` is given the number of messages in each piece. This blocks."""
+    pipeline, spans = (
+        Pipeline(rules, "", Tally(), pins),
+        {k: v for k, v in ends.items() if rules.source_of(k[0])},
+    )
+
+    def batches(key: tuple[str, int]) -> Iterator[Batch]:
+        source = rules.source_of(key[0])
+        for records, batch in past_batches(kafka, rules, key, spans[key], len(spans)):
+            tell(len(records))
+            pipeline.tally.rejected.update(reject.reason for reject in batch.readings.rejects)
+            if source and source.asset:  # once merged, a reading's source is no longer known
+                keys = pipeline.names.ids(batch.readings.streams)
+                pipeline.assets.learn(source, keys, batch.readings.context, batch.arrivals)
+            yield batch
+
+    signals: list[Signal] = []
+    for batch in by_time(map(batches, spans)):
+        signals += pipeline.feed(batch)[0]
+    return Replay(pipeline, group(signals + pipeline.finish(), rules))
+
+
+def spans_for(kafka: KafkaSettings, configs: Iterable[Rules], since: int) -> dict[tuple[str, int], range]:
+    """The offsets to chart of every partition that one of `configs` reads. `since` is in nanoseconds."""
+    existing = clients.cluster(clients.admin(kafka)).topics
+    names = sorted({name for rules in configs for name in topics.sources(kafka, rules, existing)})
+    start = max(since - LEAD * 10**9, 0)
+    return {(name, n): span for name in names for n, span in reading.spans_since(kafka, name, start).items()}
+
+
+def compare(raised: list[Incident], before: list[Incident], after: list[Incident]) -> list[Difference]:
+    """`before` and `after` are the replays of the config in force and of the edit."""
+    in_raised, in_before, in_after = (_matcher(each) for each in (raised, before, after))
+    found = []
+    for incident in raised:
+        if previewed := in_after(incident):
+            found.append(Difference("kept", incident, previewed))
+        else:
+            found.append(Difference("removed" if in_before(incident) else "unknown", incident, []))
+    found += [Difference("added", None, [each]) for each in after if not (in_raised(each) or in_before(each))]
+    return sorted(found, key=lambda each: (each.raised or each.previewed[0]).alarms[0].raised)
+
+
+def _matcher(incidents: list[Incident]) -> Callable[[Incident], list[Incident]]:
+    """Two incidents are the same fault if a stream is in alarm in both at one time, counting from onsets."""
+    by_stream: dict[str, list[Incident]] = defaultdict(list)
+    for incident in incidents:
+        for mover in incident.streams:
+            by_stream[mover.stream].append(incident)
+
+    def matches(one: Incident) -> list[Incident]:
+        near = {other.id: other for mover in one.streams for other in by_stream.get(mover.stream, ())}
+        return [other for other in near.values() if _overlap(one, other)]
+
+    return matches
+
+
+def _overlap(one: Incident, other: Incident) -> bool:
+    return any(
+        a.stream == b.stream and a.onset <= b.cleared and b.onset <= a.cleared
+        for a in one.alarms
+        for b in other.alarms
+    )

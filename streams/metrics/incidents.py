@@ -1,0 +1,59 @@
+"""The gauges of incidents. Every worker has them all, so an alert does not notice the loss of one."""
+
+import time
+from collections import Counter
+from collections.abc import Callable
+
+from streams.incidents.paging import Pager
+from streams.incidents.record import Alarm
+from streams.metrics.catalogue import Families
+from streams.pipeline.roster import matcher
+from streams.worker.command_log import CommandLog
+from streams.worker.commands import Pause
+from streams.worker.grouping import Grouping
+
+#: A worker that has not read the incident topic for so many seconds may page for what has been acknowledged.
+_OUT_OF_DATE = 120.0
+
+
+def add_incidents(families: Families, grouping: Grouping, pager: Pager, log: CommandLog, url: str) -> None:
+    """Links lead to the page at `url`."""
+    add, desk, now = families.add, grouping.desk, time.monotonic()
+    if (grouped_at := grouping.grouped_at) is not None:
+        add("grouping_stale_seconds", now - grouped_at)
+    add("incidents_stale_seconds", now - (desk.current_at or desk.made_at))
+    if desk.current_at is None or now > desk.current_at + _OUT_OF_DATE:
+        return
+    states = Counter(
+        card.verdict or "unjudged" if not card.is_open else "acknowledged" if card.acknowledged else "new"
+        for card in desk.archive.cards()
+        if not card.merged_into
+    )
+    for state in ("new", "acknowledged", "real", "planned", "false", "unjudged"):
+        add("incidents", states[state], state=state)
+    pages = pager.pages(time.time(), _pauses(log))
+    for each in pages.named:
+        own = {"incident": each.id, "asset": each.asset, "flood": each.flood, "severity": each.severity}
+        add("incident", 1, **each.labels | own)
+        add("incident_info", 1, incident=each.id, summary=each.summary, link=_link(url, each.id))
+    for (flood, severity, labels), count in pages.unnamed.items():
+        add("incidents_unnamed", count, **dict(labels) | {"flood": flood, "severity": severity})
+
+
+def _link(url: str, incident: str) -> str:
+    return f"{url.rstrip('/')}/#incident={incident}"
+
+
+def _pauses(log: CommandLog) -> Callable[[Alarm], bool] | None:
+    """Whether an alarm's stream is paused now, by the last command for it. None if no stream is."""
+    pauses, now = [each.action for each in log.commands if isinstance(each.action, Pause)], time.time_ns()
+    first = next((place for place, pause in enumerate(pauses) if pause.until > now), None)
+    if first is None:
+        return None
+    tests = [(pause, matcher(pause.streams)) for pause in reversed(pauses[first:])]
+
+    def is_paused(alarm: Alarm) -> bool:
+        own = (p for p, matches in tests if p.monitor in (None, alarm.monitor) and matches(alarm.stream))
+        return next((pause.until > now for pause in own), False)
+
+    return is_paused

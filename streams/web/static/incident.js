@@ -1,0 +1,158 @@
+// Incidents in words, on the page and in the report. `now` is null in a report.
+import { current, linkTo, linkWith } from "./address.js";
+import { el } from "./dom.js";
+import { tableOf, tile } from "./parts.js";
+import { ago, clock, moment } from "./times.js";
+import { SIDES, brief, counted, lasting, sentence, whole } from "./words.js";
+
+const VERDICTS = { real: "Real", false: "False", planned: "Planned" };
+
+export const isOpen = ({ streams }) => streams.some(({ open }) => open);
+export const withinAsset = (stream, { asset }) =>
+  stream.startsWith(`${asset}/`) ? stream.slice(asset.length + 1) : stream;
+export const sizeOf = ({ size }) =>
+  size === null ? "–" : `${size < 0 ? "−" : "+"}${brief(Math.abs(size))} sd`;
+
+const largestOf = ({ streams }) => streams.toSorted((a, b) => Math.abs(b.size ?? 0) - Math.abs(a.size ?? 0));
+const openedAt = (incident, now) => moment(incident.opened, incident.alarms[0]?.reading, now);
+const nameOf = ({ asset, streams }) =>
+  asset || (streams.length > 1 ? "The file's streams" : streams[0].stream);
+
+function badgesOf(incident) {
+  const { acknowledged, verdict } = incident;
+  return [
+    isOpen(incident) ? el("span.badge.alarm", {}, "Open") : el("span.badge.idle", {}, "Closed"),
+    verdict
+      ? el("span.badge.learning", {}, VERDICTS[verdict])
+      : acknowledged && el("span.badge.learning", {}, "Acknowledged"),
+  ];
+}
+
+/** `incidents` have the open ones first. */
+export function incidentList(incidents, chosen, now) {
+  const item = (incident) => {
+    const { id, streams, suspect, opened } = incident;
+    const [first] = streams;
+    const what =
+      streams.length > 1
+        ? `${whole(streams.length)} streams moved, most likely because of ${withinAsset(suspect, incident)}`
+        : `${withinAsset(first.stream, incident)}: ${SIDES[first.side]}${first.size === null ? "" : ` (${sizeOf(first)})`}`;
+    return el(
+      "li",
+      { "data-key": id, "aria-current": id === chosen?.id && "true" },
+      el("a", { href: linkWith({ incident: id }), "data-opens": "" }, nameOf(incident)),
+      el("span.badges", {}, badgesOf(incident)),
+      el("p", {}, what),
+      el("p.dim", {}, openedAt(incident, now), now && opened && ` · ${ago(opened, now)}`),
+    );
+  };
+  const part = (title, some) => some.length > 0 && [el("h3", {}, title), el("ol", {}, some.map(item))];
+  return [
+    part("Open", incidents.filter(isOpen)),
+    part(
+      now ? "History" : "Closed",
+      incidents.filter((each) => !isOpen(each)),
+    ),
+  ];
+}
+
+function courseOf(incident, now) {
+  const { began, opened, closed, alarms } = incident;
+  const span = (to) => lasting(Math.max(new Date(to) - new Date(opened), 0) / 1000);
+  return [
+    `began at ${moment(began, Math.min(...alarms.map((alarm) => alarm.began_reading)), now)}`,
+    `first alarm at ${moment(opened, alarms[0].reading, began)}`,
+    closed && `closed at ${clock(closed, opened)}, after ${span(closed)}`,
+    isOpen(incident) && (now && new Date(opened) < now ? `open for ${span(now)}` : "still open"),
+  ]
+    .filter(Boolean)
+    .join(" · ");
+}
+
+export function incidentHead(incident, now) {
+  const { id, streams, suspect, severity, alarms } = incident;
+  const [[first], [largest]] = [streams, largestOf(incident)];
+  const name = (stream) => withinAsset(stream, incident);
+  const raised = streams.reduce((sum, each) => sum + each.alarms, 0);
+  const still = streams.filter(({ open }) => open).length;
+  const what =
+    streams.length > 1
+      ? `${whole(streams.length)} streams moved`
+      : alarms[0].summary.replace(/ since .*/s, "");
+  return [
+    el(
+      "div.context",
+      {},
+      badgesOf(incident),
+      el("span.dim", {}, severity),
+      el("a", { href: `#incident=${id}`, title: "A link to this incident" }, `incident ${id}`),
+    ),
+    el("h2", {}, streams.length > 1 && [el("bdi", {}, nameOf(incident)), ": "], what),
+    el("p.when", {}, sentence(courseOf(incident, now))),
+    streams.length > 1 &&
+      el(
+        "dl.tiles",
+        {},
+        tile(
+          "Likeliest cause",
+          name(suspect),
+          alarms.some((each) => each.suspect)
+            ? "others read as if it were wrong"
+            : "it was the first to alarm",
+          "alarm",
+        ),
+        tile("Began to move first", name(first.stream), SIDES[first.side]),
+        tile("Moved most", name(largest.stream), sizeOf(largest)),
+        tile("Alarms", whole(raised), `${counted(still, "stream")} still in alarm`),
+      ),
+  ];
+}
+
+/** Its streams, by onset or by size. Each leads to the stream's own chart. */
+export function incidentFacts(incident, now) {
+  const bySize = current().by === "size";
+  const row = (mover) => {
+    const alarm = incident.alarms.find(({ stream }) => stream === mover.stream);
+    return el(
+      "tr",
+      { "data-key": mover.stream },
+      el(
+        "td.name",
+        {},
+        el("a", { href: linkTo(alarm, alarm.id), "data-reveals": "" }, withinAsset(mover.stream, incident)),
+      ),
+      el("td", { "data-name": "Began" }, moment(mover.began, alarm.began_reading, now)),
+      el("td", { "data-name": "What" }, SIDES[mover.side]),
+      el("td", { "data-name": "Size" }, sizeOf(mover)),
+      el(
+        "td",
+        { "data-name": "Alarms" },
+        whole(mover.alarms),
+        mover.open && el("span.open", {}, " still in alarm"),
+      ),
+    );
+  };
+  const order = (by, title, inUse) =>
+    el(
+      "th",
+      { "aria-sort": inUse && (by ? "descending" : "ascending") },
+      el("a", { href: linkWith({ by }) }, title),
+    );
+  const heads = [
+    el("th", {}, "Stream"),
+    order(null, "Began", !bySize),
+    el("th", {}, "What"),
+    order("size", "Size", bySize),
+    el("th", {}, "Alarms"),
+  ];
+  return [
+    el(
+      "h3",
+      {},
+      counted(incident.streams.length, "stream"),
+      " ",
+      el("span.dim", {}, "sizes are at the largest alarm, in multiples of the usual noise (sd)"),
+    ),
+    el("div.episodes", {}, tableOf(heads, (bySize ? largestOf(incident) : incident.streams).map(row))),
+  ];
+}

@@ -1,0 +1,252 @@
+// An incident in one picture: a strip for each stream, in order of onset, on one axis of time.
+import { evenTicks, placeOf, tameRange } from "./axes.js";
+import { el, shape, show } from "./dom.js";
+import { listenTo } from "./gestures.js";
+import { sizeOf, withinAsset } from "./incident.js";
+import { across, box, pathOf, upright } from "./shapes.js";
+import { dated } from "./times.js";
+import { figure, whole } from "./words.js";
+
+/** Pixels: for the axis, and for a strip when there are many streams and when there is one. */
+const AXIS = 22;
+const STRIP = [38, 170];
+/** Strips that are drawn until the reader asks for all. */
+const AT_FIRST = 12;
+const KEYS = { readings: "reading", expected: "expected", building: "onset to alarm", episode: "in alarm" };
+
+/** Where an incident's alarms are on the axis: in milliseconds, or in readings if it has no times. */
+function spansOf(incident, stream) {
+  const at = (time, reading) => (incident.opened ? time && Date.parse(time) : reading);
+  return incident.alarms
+    .filter((alarm) => alarm.stream === stream)
+    .map((alarm) => ({
+      onset: at(alarm.began ?? alarm.time, alarm.began_reading),
+      raised: at(alarm.time, alarm.reading),
+      cleared: at(alarm.clear_time, alarm.clear_reading) ?? Infinity,
+    }));
+}
+
+/** From a little before the first onset to a while after the last stream joined, as far as there are readings. */
+function firstView(strips) {
+  const times = strips.flatMap(({ time = [] }) => (time.length ? [time[0], time.at(-1)] : []));
+  const [first, last] = [
+    Math.min(...strips.map(({ spans }) => spans[0].onset)),
+    Math.max(...strips.map(({ spans }) => spans[0].raised)),
+  ];
+  const pace = Math.max(...strips.map(({ pace }) => pace), 1e-3);
+  const margin = Math.max((last - first) / 2, 60 * pace);
+  const [from, to] = times.length
+    ? [Math.min(...times), Math.max(...times)]
+    : [first - margin, last + margin];
+  return {
+    whole: [Math.min(from, last), Math.max(to, last + pace)],
+    view: [Math.max(from, first - margin), Math.max(Math.min(to, last + 2 * margin), last + pace)],
+  };
+}
+
+function usualStep(time = []) {
+  const steps = Float64Array.from(time.slice(1), (each, i) => each - time[i]).sort();
+  return steps[steps.length >> 1] ?? 0;
+}
+
+function stripOf(strip, incident, frame, top) {
+  const { left, right, height, x, view } = frame;
+  const { time = [], value, expected, spans, pace, field } = strip;
+  const [start, end] = [placeOf(time, view[0]), placeOf(time, view[1] + 1e-6)];
+  const cut = (column) => column?.slice(start, end) ?? [];
+  const known = [cut(value), cut(expected).filter((each) => each !== null)].filter((each) => each.length);
+  const ends = known.flatMap(tameRange);
+  const [low, high] = [Math.min(...ends), Math.max(...ends)];
+  const y = (each) =>
+    each === null
+      ? null
+      : top +
+        height -
+        4 -
+        (height - 8) * (high > low ? Math.min(Math.max((each - low) / (high - low), 0), 1) : 0.5);
+  const order = {
+    xs: cut(time).map(x),
+    gaps: cut(time).map((each, i) => each - time[start + i - 1] > 100 * pace),
+  };
+  const shade = (kind, from, to) =>
+    to >= view[0] &&
+    from <= view[1] &&
+    box(
+      kind,
+      x(Math.max(from, view[0])),
+      Math.max(x(Math.min(to, view[1])), x(Math.max(from, view[0])) + 1),
+      top,
+      top + height,
+    );
+  const name = withinAsset(strip.stream, incident) + (field ? ` (${field})` : "");
+  const room = Math.floor((left - 10) / 7);
+  return shape(
+    "g.strip",
+    { "data-key": strip.stream },
+    spans.map(({ onset, raised, cleared }) => [
+      shade("building", onset, raised),
+      shade("episode", raised, cleared),
+    ]),
+    spans[0].raised >= view[0] &&
+      spans[0].raised <= view[1] &&
+      upright("onset", x(spans[0].raised), top, top + height),
+    across("grid", { left: 0, right }, top + height),
+    expected && shape("path.expected", { d: pathOf(order, cut(expected).map(y)) }),
+    shape("path.readings", { d: pathOf(order, cut(value).map(y)) }),
+    !time.length && shape("text", { x: left + 6, y: top + height / 2 + 4 }, "Its readings were not kept."),
+    shape(
+      `text.caption${strip.stream === incident.suspect && incident.streams.length > 1 ? ".mark" : ""}`,
+      { x: 0, y: top + height / 2 - 2 },
+      shape("title", {}, name),
+      name.length > room ? `…${name.slice(1 - room)}` : name,
+    ),
+    shape("text", { x: 0, y: top + height / 2 + 12 }, sizeOf(strip)),
+  );
+}
+
+/** Make `host` the picture. Returns the function that gives it an incident, or null, and its streams' readings. */
+export function pictureIn(host) {
+  const [drawn, overlay, below] = [el("div"), el("div"), el("div.below")];
+  const surface = el(
+    "div.surface",
+    { tabindex: 0, role: "group", "aria-label": "The streams over time. Drag to zoom." },
+    drawn,
+    overlay,
+  );
+  let incident, readings, strips, frame, pointer, selection;
+  // The reader's own choices.
+  let view = null;
+  let showsAll = false;
+
+  function draw() {
+    surface.hidden = !incident;
+    if (!incident || !host.clientWidth) return [drawn, overlay, below].forEach((part) => show(part));
+    const byStream = new Map(readings.map((each) => [each.stream, each]));
+    strips = incident.streams
+      .filter(({ stream }, i) => showsAll || i < AT_FIRST || stream === incident.suspect)
+      .map((mover) => ({
+        ...mover,
+        ...byStream.get(mover.stream),
+        spans: spansOf(incident, mover.stream),
+        pace: usualStep(byStream.get(mover.stream)?.time),
+      }));
+    const usual = firstView(strips);
+    const [from, to] = view ?? usual.view;
+    const width = host.clientWidth;
+    const [left, right] = [Math.min(130, width / 4), width - 6];
+    const height = Math.max(STRIP[0], Math.min(STRIP[1], 360 / strips.length));
+    const x = (at) => left + ((at - from) / (to - from)) * (right - left);
+    const bottom = AXIS + height * strips.length;
+    frame = { left, right, width, height, bottom, x, view: [from, to], whole: usual.whole };
+    const ticks = evenTicks(from, to, x, incident.opened !== null).filter(
+      ({ x: at, label }) => at + 3.5 * label.length <= width,
+    );
+    show(
+      drawn,
+      shape(
+        "svg",
+        {
+          viewBox: `0 0 ${width} ${bottom + 1}`,
+          role: "img",
+          "aria-label": `${strips.length} streams, in order of onset`,
+        },
+        ticks.map(({ x: at, label }) => [
+          shape("text.middle", { x: at, y: AXIS - 8 }, label),
+          upright("grid", at, AXIS - 4, bottom),
+        ]),
+        strips.map((strip, i) => stripOf(strip, incident, frame, AXIS + i * height)),
+      ),
+    );
+    const keys = Object.keys(KEYS).filter(
+      (key) => key !== "expected" || strips.some(({ expected }) => expected),
+    );
+    const more = incident.streams.length - strips.length;
+    const button = (action, text) => el("button", { "data-picture": action }, text);
+    show(
+      below,
+      el(
+        "ul.legend",
+        { "aria-label": "Key" },
+        keys.map((key) => el(`li.key-${key}`, {}, KEYS[key])),
+      ),
+      el(
+        "div.buttons",
+        {},
+        more > 0 && button("more", `Show ${whole(more)} more`),
+        showsAll && incident.streams.length > AT_FIRST && button("more", "Show fewer"),
+        view ? button("reset", "Reset") : button("all", "All that is kept"),
+      ),
+    );
+    point();
+  }
+
+  const at = (x) =>
+    frame.view[0] + ((x - frame.left) / (frame.right - frame.left)) * (frame.view[1] - frame.view[0]);
+
+  /** Every stream's reading under the pointer. */
+  function point() {
+    if (!(pointer >= frame.left)) return show(overlay);
+    const [when, isLeft] = [at(pointer), pointer > (frame.left + frame.right) / 2];
+    const label = (text, y) =>
+      shape(`text.value${isLeft ? ".end" : ""}`, { x: pointer + (isLeft ? -6 : 6), y }, text);
+    const valueOf = ({ time = [], value, pace }, i) => {
+      const place = placeOf(time, when - pace / 2);
+      return (
+        Math.abs(time[place] - when) <= 2 * pace && label(figure(value[place]), AXIS + i * frame.height + 13)
+      );
+    };
+    show(
+      overlay,
+      shape(
+        "svg.cursor",
+        { viewBox: `0 0 ${frame.width} ${frame.bottom + 1}` },
+        selection && box("selection", Math.min(...selection), Math.max(...selection), AXIS, frame.bottom),
+        upright("hair", pointer, AXIS, frame.bottom),
+        label(incident.opened ? dated(when) : `reading ${whole(when)}`, AXIS - 8),
+        strips.map(valueOf),
+      ),
+    );
+  }
+
+  function look(from, to) {
+    const [first, last] = frame.whole;
+    const length = Math.min(Math.max(to - from, (last - first) / 200), last - first);
+    const start = Math.min(Math.max(from, first), last - length);
+    view = [start, start + length];
+    draw();
+  }
+
+  const actions = {
+    point(x) {
+      pointer = x;
+      point();
+    },
+    step: (sign) => actions.point((pointer ?? (frame.left + frame.right) / 2) + 4 * sign),
+    select(from, to) {
+      selection = from === undefined ? null : [from, to];
+      actions.point(to ?? pointer);
+    },
+    show: (from, to) => look(at(from), at(to)),
+    zoom: (factor, x = (frame.left + frame.right) / 2) =>
+      look(...frame.view.map((end) => at(x) + (end - at(x)) * factor)),
+    pan: (pixels) => look(at(frame.left + pixels), at(frame.right + pixels)),
+    reset() {
+      view = null;
+      draw();
+    },
+  };
+  listenTo(surface, actions);
+  below.addEventListener("click", ({ target: { dataset } }) => {
+    if (dataset.picture === "all") return look(...frame.whole);
+    if (dataset.picture === "more") showsAll = !showsAll;
+    if (dataset.picture) actions.reset();
+  });
+  host.append(surface, below);
+  new ResizeObserver(() => host.clientWidth !== frame?.width && requestAnimationFrame(draw)).observe(host);
+
+  return (next, series) => {
+    if (next?.id !== incident?.id) [view, showsAll, pointer] = [null, false, undefined];
+    [incident, readings] = [next, series];
+    draw();
+  };
+}

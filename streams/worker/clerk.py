@@ -1,0 +1,214 @@
+"""The job of one worker at a time: signals in, incidents out, and verdicts back to the detectors.
+
+The incident topic is all its state. A signal's offset is committed once the incidents that hold it are
+written. Taking a signal again changes nothing, so a crash between the two loses nothing and opens none twice.
+"""
+
+import asyncio
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+from confluent_kafka import Message
+from msgspec.structs import replace
+
+from streams.incidents.archive import Card
+from streams.incidents.grouper import Grouper, in_safe_order, instant_monitors
+from streams.incidents.record import Incident
+from streams.kafka import clients
+from streams.kafka.signal_topic import signal_in
+from streams.kafka.tail import Tail
+from streams.signals import Signal, timestamp
+from streams.worker.context import Context
+from streams.worker.cut import Cut, live_ones
+from streams.worker.desk import Desk
+from streams.worker.membership import Key, Membership
+from streams.worker.sender import Outgoing
+from streams.worker.teller import Teller
+
+log = logging.getLogger("shiftwatch")
+
+#: Signals wait at most so many seconds for slower partitions, and at most so many of them wait.
+PATIENCE, _MOST_WAITING = 20.0, 30_000
+#: Seconds between looks over all the incidents, which also commit again, since Kafka drops an idle offset.
+_SURVEY_EVERY = 60.0
+#: An open incident is written again after a day, or half the time for which it is kept.
+_REFRESH = 86400.0
+_AT_ONCE = 500
+
+
+class Waiting(NamedTuple):
+    partition: int
+    offset: int
+    signal: Signal
+
+
+class Round(NamedTuple):
+    """Signals that are ready to be grouped."""
+
+    signals: list[Signal]
+    #: The ids of the alarms that are news, and not from a backlog.
+    live: set[str]
+    #: Whether no partition is behind them, so that an incident which they leave open is still going on.
+    level: bool
+    #: The offsets of the signal topic before which there is nothing more to group.
+    offsets: dict[int, int]
+
+
+class Clerk:
+    """For one generation of the group. `hold` is the age, in seconds, from which a message is a backlog."""
+
+    def __init__(self, context: Context, desk: Desk, membership: Membership, hold: float) -> None:
+        self._context, self._desk, self._archive = context, desk, desk.archive
+        self._kafka, self._membership, self._hold = context.kafka, membership, hold
+        self._teller = Teller(context, desk.archive)
+        self._tail = Tail(self._kafka, self._kafka.signals)
+        #: For offsets alone. A consumer that is fetching answers only between its fetches.
+        self._consumer = clients.consumer(self._kafka)
+        #: A thread goes on reading after its task is cancelled, and a client must not be closed under it.
+        self._reading = threading.Lock()
+        self._waiting: list[Waiting] = []
+        self._cut: Cut | None = None
+        self._released_at = self._surveyed_at = 0.0
+        #: Open incidents that are known only from a backlog, and so do not page yet.
+        self._unconfirmed: set[str] = set()
+        self._own: set[tuple[str, int]] = set()
+        self._committed: dict[int, int] = {}
+        self._signals_remade = desk.signals_remade
+
+    async def start(self) -> None:
+        """Go on from what the last one wrote and committed."""
+        for number in range(self._context.sizes[self._kafka.signals]):
+            committed, _ = await self._context.seam.committed((self._kafka.signals, number))
+            self._tail.next[number] = max(committed, 0)
+        await asyncio.to_thread(self._context.commands.refresh)
+        await asyncio.to_thread(self._desk.read_incidents)
+        self._desk.arrivals.clear()
+        self._grouper = Grouper(self._archive)
+        cards = self._archive.cards()
+        self._unconfirmed = {card.id for card in cards if card.is_open and not card.active}
+        self._teller.consider(card.id for card in cards if card.verdict)
+
+    async def next_round(self) -> Round:
+        """This waits a moment for signals, and may have none."""
+        if self._desk.signals_remade != self._signals_remade:
+            raise clients.failure(f"{self._kafka.signals} was made again")
+        counts = self._context.seam.partition_counts()
+        keys = [(topic, number) for topic, count in counts.items() for number in range(count)]
+
+        def gather() -> Round:
+            with self._reading:
+                return self._gather(keys)
+
+        return await asyncio.to_thread(gather)
+
+    async def take(self, round: Round) -> None:
+        """Group the signals, write the incidents, commit, and tell the detectors of any verdicts."""
+        if surveying := time.monotonic() > self._surveyed_at + _SURVEY_EVERY:
+            self._surveyed_at = time.monotonic()
+        first, second = await asyncio.to_thread(self._changes, round, surveying=surveying)
+        for incidents in filter(None, (first, second)):
+            await self._write(incidents)
+        if round.offsets != self._committed or surveying:
+            marks = {(self._kafka.signals, number): (offset, "") for number, offset in round.offsets.items()}
+            await self._context.seam.commit(marks, self._membership.generation)
+            self._committed = round.offsets
+        await asyncio.to_thread(self._teller.tell)
+
+    def close(self) -> None:
+        """This blocks."""
+        with self._reading:
+            self._tail.close()
+            self._consumer.close()
+
+    def _gather(self, keys: list[Key]) -> Round:
+        sources = [key for key in keys if key[0] != self._kafka.repartition]
+        self._tail.include(range(self._context.sizes[self._kafka.signals]))
+        if not self._waiting:
+            self._released_at = time.monotonic()
+        self._read([self._tail.take(0.25)])
+        if self._cut is None and (self._waiting or self._unconfirmed):
+            self._cut = Cut(self._consumer, sources, set(keys) - set(sources))
+        level = bool(self._cut and self._cut.is_reached()) and self._read(self._tail.to_end())
+        ready: list[Signal] = []
+        if len(self._waiting) >= _MOST_WAITING or time.monotonic() > self._released_at + PATIENCE:
+            ready = self._release(lambda signal: True)
+        elif level and self._cut:
+            ready = self._release(self._cut.covers)
+        if level:
+            self._cut = None
+        # The embedded broker has no index of times.
+        live = ready if self._context.embedded else live_ones(self._consumer, ready, sources, self._hold)
+        offsets = self._tail.next | {each.partition: each.offset for each in reversed(self._waiting)}
+        return Round(ready, {signal.alarm or signal.id for signal in live}, level, offsets)
+
+    def _read(self, pieces: Iterable[list[Message]]) -> bool:
+        """False if there were more than can wait."""
+        for messages in pieces:
+            for message in messages:
+                if (signal := signal_in(message, log.warning)) and signal.kind != "stale":
+                    self._waiting.append(Waiting(message.partition() or 0, message.offset() or 0, signal))
+            if len(self._waiting) >= _MOST_WAITING:
+                return False
+        return True
+
+    def _release(self, is_ready: Callable[[Signal], bool]) -> list[Signal]:
+        """No signal overtakes an earlier one of its stream."""
+        ready, held, waiting = [], set(), []
+        for each in self._waiting:
+            if each.signal.stream not in held and is_ready(each.signal):
+                ready.append(each.signal)
+            else:
+                held.add(each.signal.stream)
+                waiting.append(each)
+        self._waiting, self._released_at = waiting, time.monotonic()
+        return ready
+
+    def _changes(self, round: Round, *, surveying: bool) -> tuple[list[Incident], list[Incident]]:
+        archive, configs = self._archive, self._context.commands.configs
+        instant = {name for _, rules in configs for name in instant_monitors(rules)}
+        instant -= {m.name for _, rules in configs[-1:] for m in rules.monitors if m.after_alarm == "hold"}
+        self._desk.hear()
+        changed = {each.id: each for each in self._grouper.changes(round.signals, instant, self._strays())}
+        again = archive.unwritten() | (self._unconfirmed if round.level else set())
+        if surveying:
+            due = time.time() - min(_REFRESH, self._desk.keep / 2)
+            again |= {card.id for card in archive.cards() if card.is_open and card.written < due}
+        changed |= {each.id: each for each in map(archive.exactly, again - changed.keys()) if each}
+        now = timestamp(time.time_ns() // 10**6 * 10**6)
+        self._unconfirmed -= again
+        for name, incident in changed.items():
+            is_live = any(alarm.id in round.live for alarm in incident.alarms)
+            active = now if is_live or (round.level and incident.is_open and not incident.active) else None
+            changed[name] = replace(
+                incident, noticed=incident.noticed or now, active=active or incident.active
+            )
+            self._unconfirmed.discard(name)
+            if incident.is_open and not changed[name].active:
+                self._unconfirmed.add(name)
+        return in_safe_order(list(changed.values()), archive)
+
+    def _strays(self) -> list[Card]:
+        """Incidents that an earlier clerk wrote late, as one does that wakes from a freeze."""
+        arrivals = self._desk.arrivals
+        arrived = {arrivals.popleft() for _ in range(len(arrivals))}
+        strays, self._own = arrived - self._own, self._own - arrived
+        return [card for name, _ in strays if (card := self._archive.card(name))]
+
+    async def _write(self, incidents: list[Incident]) -> None:
+        """A revision is the time, so one that a frozen worker sends late is lower than its successor's."""
+        for start in range(0, len(incidents), _AT_ONCE):
+            messages = []
+            for incident in incidents[start : start + _AT_ONCE]:
+                card = self._archive.card(incident.id)
+                revision = max(card.revision + 1 if card else 0, time.time_ns() // 10**6)
+                self._own.add((incident.id, revision))
+                record = replace(incident, revision=revision).encode()
+                messages.append(Outgoing(self._kafka.incidents, incident.id.encode(), record))
+            while not self._membership.leased:  # noqa: ASYNC110
+                await asyncio.sleep(0.05)
+            await self._context.sender.offer(messages)
+        await asyncio.to_thread(self._desk.read_incidents)
+        self._teller.consider(incident.id for incident in incidents)
