@@ -58,4 +58,4 @@ def judge(bank: Bank, stream: int, ruling: Ruling) -> None:
     if excused == ruling.alarms and not (ruling.is_latest and ruling.before):
         lessons.refund(model, ruling.alarms, ruling.last - ruling.first + 1)
     if ruling.before and (ruling.after or ruling.is_latest):
-        lessons.excuse(model, ruling.before, ruling.after)
+        lessons.excuse(model, ruling.before, ruling.after, was_false=was_false)

@@ -1,11 +1,13 @@
 """Signals as the alarms that an incident holds."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterable
 from typing import Any
 
 from msgspec.structs import replace
 
+from monitors.charts.base import Side
 from streams.incidents.record import Alarm, ChartKey, moment
 from streams.signals import Moments, Signal
 
@@ -29,18 +31,19 @@ def alarm_of(signal: Signal, *, instant: bool) -> Alarm:
     """An `instant` alarm will get no clear."""
     assert signal.side
     excess = (signal.statistic or 0.0) / signal.limit if signal.limit and not signal.hard_limit else 1.0
+    side, size = _move(signal, signal.side)
     alarm = Alarm(
         id=signal.id,
         monitor=signal.monitor,
         stream=signal.stream,
         recipe=signal.recipe or None,
-        side=signal.side,
+        side=side,
         hard_limit=bool(signal.hard_limit),
         began=signal.began,
         time=signal.time,
         began_reading=signal.began_reading if isinstance(signal.began_reading, int) else signal.reading,
         reading=signal.reading,
-        size=_size(signal),
+        size=size,
         excess=_short(excess) or 1.0,
         suspect=signal.suspect or None,
         severity=signal.severity,
@@ -60,12 +63,11 @@ def entered(alarms: list[Alarm], signal: Signal, *, instant: bool) -> None:
                     alarms[place] = replace(alarms[place], **ending, clear_reason=signal.reason or None)
                 return
         return
-    last, raised = alarms[-1] if alarms else None, moment(signal.time, signal.reading)
-    is_latest = last is None or (signal.reading > last.reading and raised >= last.raised and last.count == 1)
-    if is_latest or not any(_holds(alarm, signal) for alarm in alarms):
-        if last and last.is_open:  # a chart has one alarm at a time, so this one has lost its clear
-            alarms[-1] = replace(last, **ending)
-        alarms.append(alarm_of(signal, instant=instant))
+    place = bisect_left(alarms, (moment(signal.time, signal.reading), signal.reading), key=_turn)
+    if not any(_holds(alarm, signal) for alarm in alarms[max(place - 1, 0) :]):
+        if place and alarms[place - 1].is_open:  # a chart has one alarm at a time, so that lost its clear
+            alarms[place - 1] = replace(alarms[place - 1], **ending)
+        alarms.insert(place, alarm_of(signal, instant=instant))
 
 
 def in_order(alarms: Iterable[Alarm]) -> list[Alarm]:
@@ -90,6 +92,10 @@ def folded(alarms: list[Alarm]) -> list[Alarm]:
     return in_order(alarm for own in by_chart.values() for alarm in own)
 
 
+def _turn(alarm: Alarm) -> tuple[float, int]:
+    return alarm.raised, alarm.reading
+
+
 def _holds(alarm: Alarm, signal: Signal) -> bool:
     if alarm.count == 1 or alarm.id == signal.id:
         return alarm.id == signal.id
@@ -99,17 +105,27 @@ def _holds(alarm: Alarm, signal: Signal) -> bool:
     return counted and alarm.raised <= moment(signal.time, signal.reading) <= alarm.cleared
 
 
-def _size(signal: Signal) -> float | None:
-    """The move of the mean, or of the sd if that is the news. Of a vector, the largest of its parts'."""
-    if not (signal.baseline and signal.estimate):
-        return None
-    sizes = []
-    for (mean, sd), (new_mean, new_sd) in zip(_parts(signal.baseline), _parts(signal.estimate), strict=False):
+def _move(signal: Signal, side: Side) -> tuple[Side, float | None]:
+    """What the readings show, as the summary tells it, and by how many sd. Of a vector, its largest part.
+
+    A chart for spread also reacts to a moved mean, and one of forecast errors can alarm against the move.
+    """
+    moves: list[tuple[Side, float]] = []
+    parts = (_parts(each) if each else () for each in (signal.baseline, signal.estimate))
+    for (mean, sd), (new_mean, new_sd) in zip(*parts, strict=False):
         if sd > 0:
             shift, widening = (new_mean - mean) / sd, (new_sd - sd) / sd
-            is_spread = signal.side == "spread_down" or (signal.side == "spread_up" and widening > abs(shift))
-            sizes.append(widening if is_spread else shift)
-    return _short(max(sizes, key=abs)) if sizes else None
+            is_noisier = side == "spread_up" and (widening > abs(shift) / 2 or abs(shift) < 0.5)
+            if is_noisier or side == "spread_down":
+                moves.append((side, widening))
+            else:
+                moves.append(
+                    ("joint" if side == "joint" else "mean_up" if shift >= 0 else "mean_down", shift)
+                )
+    if not moves:
+        return side, None
+    shown, size = max(moves, key=lambda move: abs(move[1]))
+    return shown, _short(size)
 
 
 def _parts(moments: Moments) -> Iterable[tuple[float, float]]:

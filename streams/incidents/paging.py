@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import NamedTuple
 
-from streams.incidents.archive import Archive, Card
+from streams.incidents.archive import Archive, Card, in_turn
 from streams.incidents.record import Alarm, Incident
 
 #: The first so many incidents of a flood are named. Later ones share an alert, so they add no notification.
@@ -46,7 +46,7 @@ class Pager:
         pages, routing = Pages([], defaultdict(int)), {}
         for age, members in enumerate(sorted(floods.values(), key=lambda own: -max(c.active for c in own))):
             # Neither a latecomer nor an acknowledgement changes this order.
-            members.sort(key=lambda card: (card.noticed, card.opened, card.id))
+            members.sort(key=lambda card: (card.noticed, *in_turn(card)))
             for place, card in enumerate(members):
                 if card.id not in due:
                     continue

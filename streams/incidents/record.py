@@ -37,6 +37,7 @@ class Alarm(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     monitor: str
     stream: str
     recipe: str | None = None
+    #: What the readings show, which is not always the side of the statistic that signalled.
     side: Side
     hard_limit: bool = False
     began: str | None

@@ -1,11 +1,15 @@
 """Reading the signal topic, which may hold a signal more than once."""
 
 from collections.abc import Callable
+from contextlib import closing
 from datetime import datetime
 
 import msgspec
-from confluent_kafka import Message
+from confluent_kafka import OFFSET_END, Message
 
+from streams.config.kafka import KafkaSettings
+from streams.kafka import clients
+from streams.kafka.tail import Tail, offsets_at
 from streams.signals import Signal
 
 #: Repeats come within a checkpoint or two of the original, so this many ids are plenty to remember.
@@ -26,6 +30,20 @@ def signal_in(message: Message, complain: Callable[[str], object]) -> Signal | N
         )
         return None
     return signal
+
+
+def latest(kafka: KafkaSettings, count: int) -> list[Signal]:
+    """About the last so many, as they were written. This blocks."""
+    numbers = clients.partitions(kafka, kafka.signals)
+    with closing(clients.consumer(kafka)) as consumer:
+        ends = offsets_at(consumer, [(kafka.signals, number) for number in numbers], OFFSET_END)
+    share = -(-count // len(numbers))
+    with closing(
+        Tail(kafka, kafka.signals, {n: max(end - share, 0) for (_, n), end in ends.items()})
+    ) as tail:
+        messages = [message for some in tail.to_end() for message in some]
+    messages.sort(key=lambda message: message.timestamp()[1])
+    return [signal for message in messages if (signal := signal_in(message, lambda line: None))]
 
 
 class SignalReader:

@@ -10,10 +10,13 @@ from typing import TypeVar
 
 import msgspec
 import numpy as np
+from confluent_kafka import KafkaException
 
 from monitors.detector.durations import seconds
 from streams.config.monitor import Monitor
 from streams.config.settings import Rules
+from streams.errors import UserError
+from streams.kafka import signal_topic
 from streams.pipeline.lane import Lane
 from streams.pipeline.promise import Promise, promise
 from streams.signals import Signal, timestamp
@@ -64,9 +67,25 @@ class LocalFleet:
         """Trace new streams from their first readings, as far as there is room."""
         self._history.fit(self._lanes())
 
+    async def _recall_signals(self) -> None:
+        """Add the latest signals of the topic, so that no restart or rebalance takes an alarm off a plot."""
+        kafka = self._worker.context.kafka
+        try:
+            earlier = await asyncio.to_thread(signal_topic.latest, kafka, _SIGNALS_KEPT)
+        except (KafkaException, UserError) as error:
+            log.warning(f"the earlier signals could not be read, so the page lacks them: {error}")
+            return
+        merged = {signal.id: signal for signal in [*earlier, *self._signals]}
+        self._signals = deque(merged.values(), _SIGNALS_KEPT)
+
     async def keep_history(self) -> None:
         """Runs for ever. A fault here must cost no more than the plots."""
+        recalled = None
         while True:
+            # Signals that another worker sent are needed too, once its partitions have come here.
+            if self._worker.ready and (held := set(map(id, self._worker.partitions.values()))) != recalled:
+                recalled = held
+                await self._recall_signals()
             try:
                 cost = await self._read(self._tend)
             except Exception:

@@ -44,10 +44,11 @@ class Pictures:
     def of(self, incident: Incident) -> list[Series]:
         """Those of its first streams whose readings were kept, in order of onset. This blocks."""
         firsts = {alarm.stream: alarm for alarm in reversed(incident.alarms)}
+        largest = max(incident.streams, key=lambda mover: abs(mover.size or 0))
         places = {
             mover.stream: list(self._places(firsts[mover.stream], incident))
             for number, mover in enumerate(incident.streams)
-            if number < _STREAMS or mover.stream == incident.suspect
+            if number < _STREAMS or mover.stream == incident.suspect or mover is largest
         }
         if len(self._fetched) > _REMEMBERED:
             self._fetched.clear()

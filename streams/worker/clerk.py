@@ -39,13 +39,13 @@ _REFRESH = 86400.0
 _AT_ONCE = 500
 
 
-class Waiting(NamedTuple):
+class Queued(NamedTuple):
     partition: int
     offset: int
     signal: Signal
 
 
-class Round(NamedTuple):
+class Pile(NamedTuple):
     """Signals that are ready to be grouped."""
 
     signals: list[Signal]
@@ -69,7 +69,7 @@ class Clerk:
         self._consumer = clients.consumer(self._kafka)
         #: A thread goes on reading after its task is cancelled, and a client must not be closed under it.
         self._reading = threading.Lock()
-        self._waiting: list[Waiting] = []
+        self._waiting: list[Queued] = []
         self._cut: Cut | None = None
         self._released_at = self._surveyed_at = 0.0
         #: Open incidents that are known only from a backlog, and so do not page yet.
@@ -91,30 +91,30 @@ class Clerk:
         self._unconfirmed = {card.id for card in cards if card.is_open and not card.active}
         self._teller.consider(card.id for card in cards if card.verdict)
 
-    async def next_round(self) -> Round:
+    async def next_pile(self) -> Pile:
         """This waits a moment for signals, and may have none."""
         if self._desk.signals_remade != self._signals_remade:
             raise clients.failure(f"{self._kafka.signals} was made again")
         counts = self._context.seam.partition_counts()
         keys = [(topic, number) for topic, count in counts.items() for number in range(count)]
 
-        def gather() -> Round:
+        def gather() -> Pile:
             with self._reading:
                 return self._gather(keys)
 
         return await asyncio.to_thread(gather)
 
-    async def take(self, round: Round) -> None:
+    async def take(self, pile: Pile) -> None:
         """Group the signals, write the incidents, commit, and tell the detectors of any verdicts."""
         if surveying := time.monotonic() > self._surveyed_at + _SURVEY_EVERY:
             self._surveyed_at = time.monotonic()
-        first, second = await asyncio.to_thread(self._changes, round, surveying=surveying)
+        first, second = await asyncio.to_thread(self._changes, pile, surveying=surveying)
         for incidents in filter(None, (first, second)):
             await self._write(incidents)
-        if round.offsets != self._committed or surveying:
-            marks = {(self._kafka.signals, number): (offset, "") for number, offset in round.offsets.items()}
+        if pile.offsets != self._committed or surveying:
+            marks = {(self._kafka.signals, number): (offset, "") for number, offset in pile.offsets.items()}
             await self._context.seam.commit(marks, self._membership.generation)
-            self._committed = round.offsets
+            self._committed = pile.offsets
         await asyncio.to_thread(self._teller.tell)
 
     def close(self) -> None:
@@ -123,7 +123,7 @@ class Clerk:
             self._tail.close()
             self._consumer.close()
 
-    def _gather(self, keys: list[Key]) -> Round:
+    def _gather(self, keys: list[Key]) -> Pile:
         sources = [key for key in keys if key[0] != self._kafka.repartition]
         self._tail.include(range(self._context.sizes[self._kafka.signals]))
         if not self._waiting:
@@ -142,14 +142,14 @@ class Clerk:
         # The embedded broker has no index of times.
         live = ready if self._context.embedded else live_ones(self._consumer, ready, sources, self._hold)
         offsets = self._tail.next | {each.partition: each.offset for each in reversed(self._waiting)}
-        return Round(ready, {signal.alarm or signal.id for signal in live}, level, offsets)
+        return Pile(ready, {signal.alarm or signal.id for signal in live}, level, offsets)
 
     def _read(self, pieces: Iterable[list[Message]]) -> bool:
         """False if there were more than can wait."""
         for messages in pieces:
             for message in messages:
                 if (signal := signal_in(message, log.warning)) and signal.kind != "stale":
-                    self._waiting.append(Waiting(message.partition() or 0, message.offset() or 0, signal))
+                    self._waiting.append(Queued(message.partition() or 0, message.offset() or 0, signal))
             if len(self._waiting) >= _MOST_WAITING:
                 return False
         return True
@@ -166,13 +166,13 @@ class Clerk:
         self._waiting, self._released_at = waiting, time.monotonic()
         return ready
 
-    def _changes(self, round: Round, *, surveying: bool) -> tuple[list[Incident], list[Incident]]:
+    def _changes(self, pile: Pile, *, surveying: bool) -> tuple[list[Incident], list[Incident]]:
         archive, configs = self._archive, self._context.commands.configs
         instant = {name for _, rules in configs for name in instant_monitors(rules)}
         instant -= {m.name for _, rules in configs[-1:] for m in rules.monitors if m.after_alarm == "hold"}
         self._desk.hear()
-        changed = {each.id: each for each in self._grouper.changes(round.signals, instant, self._strays())}
-        again = archive.unwritten() | (self._unconfirmed if round.level else set())
+        changed = {each.id: each for each in self._grouper.changes(pile.signals, instant, self._strays())}
+        again = archive.unwritten() | (self._unconfirmed if pile.level else set())
         if surveying:
             due = time.time() - min(_REFRESH, self._desk.keep / 2)
             again |= {card.id for card in archive.cards() if card.is_open and card.written < due}
@@ -180,8 +180,8 @@ class Clerk:
         now = timestamp(time.time_ns() // 10**6 * 10**6)
         self._unconfirmed -= again
         for name, incident in changed.items():
-            is_live = any(alarm.id in round.live for alarm in incident.alarms)
-            active = now if is_live or (round.level and incident.is_open and not incident.active) else None
+            is_live = any(alarm.id in pile.live for alarm in incident.alarms)
+            active = now if is_live or (pile.level and incident.is_open and not incident.active) else None
             changed[name] = replace(
                 incident, noticed=incident.noticed or now, active=active or incident.active
             )

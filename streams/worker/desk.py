@@ -22,6 +22,8 @@ from streams.worker.commands import Respond
 log = logging.getLogger("shiftwatch")
 
 _EXPIRE_EVERY = 60.0
+#: Where this many onsets are is remembered, at up to 450 bytes each.
+_MOST_ONSETS = 400_000
 
 
 class Desk:
@@ -52,7 +54,7 @@ class Desk:
         self._lock, self._pictures_lock, self._hearing = threading.Lock(), threading.Lock(), threading.Lock()
         self._heard: set[str] = set()
         self._responses: object = None
-        self._expired_at = -_EXPIRE_EVERY
+        self._expired_at, self._indexed = -_EXPIRE_EVERY, 0
 
     def read_incidents(self) -> None:
         """Read up to the present end of the incident topic."""
@@ -74,14 +76,8 @@ class Desk:
             for messages in self._pictures.to_end():
                 for message in messages:
                     self._index(message)
-
-    def expire_pictures(self) -> None:
-        with self._pictures_lock:
-            before = time.time() - self.keep
-            for chart, own in list(self.onsets.items()):
-                self.onsets[chart] = {at: where for at, where in own.items() if where[1] >= before}
-                if not self.onsets[chart]:
-                    del self.onsets[chart]
+                if self._indexed > _MOST_ONSETS:
+                    self._forget_onsets()
 
     def hear(self) -> None:
         """Take in the responses that the control topic had when it was last read."""
@@ -123,11 +119,21 @@ class Desk:
         if dropped := self.archive.make_room():
             log.error(f"incidents take over {MOST_BYTES >> 20} MB, so the oldest {dropped:,} are not shown")
 
+    def _forget_onsets(self) -> None:
+        """Keep the newest, so that there is room for more."""
+        places = sorted(place for own in self.onsets.values() for place in own.values())
+        places = places[-_MOST_ONSETS * 3 // 4 :]
+        kept = (
+            (chart, {at: p for at, p in own.items() if p >= places[0]}) for chart, own in self.onsets.items()
+        )
+        self.onsets, self._indexed = defaultdict(dict, (each for each in kept if each[1])), len(places)
+
     def _index(self, message: Message) -> None:
         key = message.key() or b""
         if key.startswith(pictures.ONSET):
             chart, _, at = key.removeprefix(pictures.ONSET).partition(b"/")
             if at.removeprefix(b"-").isdigit():
+                self._indexed += int(at) not in self.onsets[chart]
                 self.onsets[chart][int(at)] = message.offset() or 0, message.timestamp()[1] / 1000
         elif key.startswith(pictures.BUDGET) and (budget := pictures.unpacked(message.value(), Budget)):
             self.budgets[key] = budget

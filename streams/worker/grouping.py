@@ -12,7 +12,7 @@ from typing import NamedTuple
 from confluent_kafka import KafkaException
 
 from streams.errors import UserError
-from streams.worker.clerk import Clerk, Round
+from streams.worker.clerk import Clerk, Pile
 from streams.worker.context import Context
 from streams.worker.desk import Desk
 from streams.worker.faust_seam import KafkaFailure
@@ -22,7 +22,7 @@ from streams.worker.sender import TopicRefused
 log = logging.getLogger("shiftwatch")
 
 Spawn = Callable[[Coroutine[None, None, None]], asyncio.Task[None]]
-_FOLLOW_EVERY, _TRY_AGAIN_AFTER, _EXPIRE_EVERY = 0.5, 2.0, 3600.0
+_FOLLOW_EVERY, _TRY_AGAIN_AFTER = 0.5, 2.0
 _PASSING = (KafkaException, UserError, TopicRefused, *KafkaFailure)
 
 
@@ -30,7 +30,7 @@ class Errand(NamedTuple):
     """An event of the agent."""
 
     clerk: Clerk
-    round: Round
+    pile: Pile
     done: asyncio.Future[None]
 
 
@@ -57,12 +57,10 @@ class Grouping:
     async def follow(self) -> None:
         """Keep the desk up to date, for ever."""
         kafka, desk = self._context.kafka, self.desk
-        duties = [
-            (kafka.incidents, desk.read_incidents, _FOLLOW_EVERY),
-            (kafka.plots, desk.read_pictures, _FOLLOW_EVERY),
-            (kafka.plots, desk.expire_pictures, _EXPIRE_EVERY),
-        ]
-        await asyncio.gather(*(self._repeat(*each) for each in duties if each[0] in self._context.sizes))
+        duties = {kafka.incidents: desk.read_incidents, kafka.plots: desk.read_pictures}
+        await asyncio.gather(
+            *(self._repeat(*each) for each in duties.items() if each[0] in self._context.sizes)
+        )
 
     async def serve(self, membership: Membership) -> None:
         """Group the signals, until a revoke cancels this."""
@@ -86,7 +84,7 @@ class Grouping:
         try:
             await clerk.start()
             while True:
-                errand = Errand(clerk, await clerk.next_round(), loop.create_future())
+                errand = Errand(clerk, await clerk.next_pile(), loop.create_future())
                 await self._channel.send(value=errand)
                 await errand.done
                 self.grouped_at = time.monotonic()
@@ -99,7 +97,7 @@ class Grouping:
 
         async def take(errand: Errand) -> None:
             try:
-                await errand.clerk.take(errand.round)
+                await errand.clerk.take(errand.pile)
             except Exception as error:
                 if not errand.done.cancelled():
                     errand.done.set_exception(error)
@@ -110,14 +108,14 @@ class Grouping:
             if not errand.done.cancelled():  # by a revoke
                 await asyncio.wait([self._spawn(take(errand))])
 
-    async def _repeat(self, topic: str, duty: Callable[[], None], every: float) -> None:
+    async def _repeat(self, topic: str, duty: Callable[[], None]) -> None:
         while True:
             try:
                 await asyncio.to_thread(duty)
                 self._troubles.pop(f"read {topic}", None)
             except Exception as error:
                 self._note(f"read {topic}", error)
-            await asyncio.sleep(every)
+            await asyncio.sleep(_FOLLOW_EVERY)
 
     def _note(self, doing: str, error: Exception) -> None:
         cause = error.args[0].str() if isinstance(error, KafkaException) else str(error) or repr(error)

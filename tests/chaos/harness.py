@@ -9,6 +9,7 @@ from streams.config.load import load
 from streams.worker.commands import Pause, Relearn, submit
 from tests.chaos import traffic
 from tests.chaos.canary import Canary
+from tests.chaos.people import People
 from tests.chaos.verdict import Verdict, judge
 from tests.support.kafka import wait_for
 from tests.support.workers import App
@@ -45,6 +46,7 @@ class Chaos:
         self.command_chance = 0.0
         self.crashed, self.outages = [], []
         self.canary = Canary(cluster, app, topic)
+        self.people = People(app, seed)
         self.workers = [self.start(), self.start()]
 
     def start(self):
@@ -75,6 +77,7 @@ class Chaos:
         process = self.chance.choice(self.workers).process
         process.send_signal(signal.SIGSTOP)
         self.command(edits=False)
+        self.people.respond()
         time.sleep(SESSION + self.chance.uniform(0.5, 3))
         process.send_signal(signal.SIGCONT)
 
@@ -144,6 +147,7 @@ class Chaos:
         self._settle()
         for number, fault in enumerate(faults, 1):
             self.command()
+            self.people.respond()
             time.sleep(self.chance.uniform(0, 1))
             tell(f"{time.strftime('%H:%M:%S')} {number}/{len(faults)} {fault}")
             timed = len(self.outages)
@@ -187,7 +191,10 @@ def run(cluster, folder, faults, seed, tell=lambda line: None, rate=traffic.RATE
             feeder.finish()
             chaos.canary.close()
         app.drain(topic)
+        chaos.people.wait_until_heeded()
         time.sleep(5)  # for commands, which move no offset, to be obeyed
         for worker in chaos.workers:
             assert worker.stop() == 0
-        return Report(judge(app, topic), [worker.log for worker in chaos.crashed], chaos.outages)
+        return Report(
+            judge(app, topic, chaos.people.said), [worker.log for worker in chaos.crashed], chaos.outages
+        )

@@ -63,6 +63,7 @@ def test_an_upgrade_with_a_kill_in_the_middle_loses_and_invents_nothing(release,
         finally:
             feeder.finish()
         app.drain(topic)
+        app.incidents()
         assert new.stop() == 0
         verdict = judge(app, topic, upgraded=True)
         assert verdict.exact, verdict

@@ -21,6 +21,7 @@ from streams.worker import repartition, stored, table
 from streams.worker.command_log import CommandLog
 from streams.worker.processor import Processor
 from streams.worker.stored import Manifest
+from tests.chaos.people import IncidentVerdict, judge_incidents
 from tests.chaos.traffic import JOINED_TAGS
 
 
@@ -40,11 +41,12 @@ class Verdict:
     wrong_states: int = 0
     misforwarded: int = 0
     disobeyed: int = 0
+    incidents: IncidentVerdict = field(default_factory=IncidentVerdict)
 
     @property
     def exact(self):
         wrong = (self.lost, self.invented, self.altered, self.wrong_states, self.misforwarded, self.disobeyed)
-        return not any(wrong)
+        return not any(wrong) and self.incidents.exact
 
 
 def stored_state(cluster, kafka, topic, partition):
@@ -72,12 +74,13 @@ def states(pipeline, without=()):
     return found
 
 
-def judge(app, topic, upgraded=False):
+def judge(app, topic, said=(), upgraded=False):
     """Compare a drained app with a calm pass, which is told only where each command took effect.
 
-    If it was `upgraded` from the first release, that one wrote no `asset` and kept no count of `unheeded`.
+    `said` is what people said of incidents. If it was `upgraded` from the first release, that one wrote no
+    `asset`, kept no count of `unheeded`, and did not note where a chart `started`.
     """
-    newer_blocks = ("unheeded",) * upgraded
+    newer_blocks = ("unheeded", "started") * upgraded
     cluster, kafka, verdict = app.cluster, load(app.config).kafka, Verdict()
     log = CommandLog(kafka)
     log.refresh()
@@ -128,6 +131,7 @@ def judge(app, topic, upgraded=False):
     verdict.altered = sum(
         value not in (wanted.get(name, value), first_release.get(name)) for name, value in sent
     )
+    verdict.incidents = judge_incidents(app, calm, log, said, first.action.rules)
     return verdict
 
 

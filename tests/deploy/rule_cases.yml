@@ -3,6 +3,65 @@ rule_files: [../../deploy/prometheus/rules.yml]
 evaluation_interval: 1m
 
 tests:
+  - name: an incident is one alert, whichever workers export it and however its summary changes
+    interval: 1m
+    input_series:
+      - {series: 'shiftwatch_incident{job="j",instance="a",incident="i",flood="f",asset="p",severity="warning"}', values: 1 stale}
+      - {series: 'shiftwatch_incident_info{job="j",instance="a",incident="i",summary="<p> \"x\"",link="http://a/#incident=i"}', values: 1 stale}
+      - {series: 'shiftwatch_incident{job="j",instance="b",incident="i",flood="f",asset="p",severity="warning"}', values: _ _ _ 1 stale}
+      - {series: 'shiftwatch_incident_info{job="j",instance="b",incident="i",summary="2 streams",link="http://b/#incident=i"}', values: _ _ _ 1 stale}
+      - {series: 'shiftwatch_incidents_unnamed{job="j",instance="a",flood="f",severity="warning"}', values: 35}
+      - {series: 'shiftwatch_incidents_unnamed{job="j",instance="b",flood="f",severity="warning"}', values: 35}
+    alert_rule_test:
+      - eval_time: 2m
+        alertname: ShiftwatchIncident
+        exp_alerts:
+          - exp_labels: &incident {job: j, incident: i, flood: f, asset: p, severity: warning}
+            exp_annotations:
+              summary: '<p> "x"'
+              description: Incident i. See and acknowledge it at http://a/#incident=i
+              link: http://a/#incident=i
+              runbook_url: docs/alerts.md#shiftwatchincident
+      - eval_time: 3m
+        alertname: ShiftwatchIncident
+        exp_alerts:
+          - exp_labels: *incident
+            exp_annotations:
+              summary: 2 streams
+              description: Incident i. See and acknowledge it at http://b/#incident=i
+              link: http://b/#incident=i
+              runbook_url: docs/alerts.md#shiftwatchincident
+      - {eval_time: 10m, alertname: ShiftwatchIncident}
+      - eval_time: 0m
+        alertname: ShiftwatchMoreIncidents
+        exp_alerts:
+          - exp_labels: {job: j, flood: f, severity: warning}
+            exp_annotations:
+              summary: 35 more assets have incidents.
+              description: Look for a common cause. The live page lists them all, and can acknowledge them together.
+              runbook_url: docs/alerts.md#shiftwatchmoreincidents
+
+  - name: workers that group nothing page for that
+    interval: 1m
+    input_series:
+      - {series: 'shiftwatch_healthy{job="fine",instance="a"}', values: 1x9}
+      - {series: 'shiftwatch_healthy{job="fine",instance="b"}', values: 1x9}
+      - {series: 'shiftwatch_grouping_stale_seconds{job="fine",instance="a"}', values: 0x9}
+      - {series: 'shiftwatch_incidents_stale_seconds{job="fine",instance="a"}', values: 0x9}
+      - {series: 'shiftwatch_healthy{job="j",instance="a"}', values: 1x9}
+      - {series: 'shiftwatch_grouping_stale_seconds{job="j",instance="a"}', values: 0+60x9}
+      - {series: 'shiftwatch_incidents_stale_seconds{job="j",instance="a"}', values: 0x9}
+    alert_rule_test:
+      - {eval_time: 3m, alertname: ShiftwatchIncidentsStalled}
+      - eval_time: 4m
+        alertname: ShiftwatchIncidentsStalled
+        exp_alerts:
+          - exp_labels: {job: j, severity: critical}
+            exp_annotations:
+              summary: Alarms are not being grouped into incidents.
+              description: No worker of j is grouping signals, so a fault would page nobody. The workers' logs say why. Until it is mended, watch the streams on the live page.
+              runbook_url: docs/alerts.md#shiftwatchincidentsstalled
+
   - name: an alarm says what moved, and keeps its identity through a restart and a change of side
     interval: 1m
     input_series:

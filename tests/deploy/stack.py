@@ -22,6 +22,7 @@ PROMETHEUS = DEPLOY / "prometheus" / "prometheus.yml"
 ALERTMANAGER = DEPLOY / "alertmanager" / "alertmanager.yml"
 #: Seconds for which an alert outlasts its series. A killed worker's partitions must have moved by then.
 KEEP_FIRING = 30
+TO_NOBODY = """    - matchers: ['alertname=~"Shiftwatch(Stream|MoreStreams)OutOfControl"']\n      receiver: nobody\n"""
 
 
 def rules():
@@ -37,9 +38,13 @@ def metrics_in(text):
 
 
 class Stack:
-    """`ports` are those of the workers. Only intervals and addresses differ from the shipped files."""
+    """`ports` are those of the workers. Only intervals and addresses differ from the shipped files.
 
-    def __init__(self, folder, ports):
+    With `by_stream`, the route that sends the streams' own alerts to nobody is removed, as the manual says.
+    """
+
+    def __init__(self, folder, ports, by_stream=False):
+        self._by_stream = by_stream
         self.notifications = []
         self._folder, self._ports = folder, ports
         self._prometheus, self._alertmanager = (f"127.0.0.1:{free_port()}" for _ in range(2))
@@ -48,6 +53,7 @@ class Stack:
         with ExitStack() as running:
             hook = running.enter_context(_webhook(self.notifications))
             quick = {"group_wait: 30s": "group_wait: 6s", "group_interval: 5m": "group_interval: 2s"}
+            quick |= {TO_NOBODY: ""} if self._by_stream else {}
             self._copy(ALERTMANAGER, quick | {"receiver.invalid": hook})
             self._copy(RULES, {"keep_firing_for: 5m": f"keep_firing_for: {KEEP_FIRING}s"})
             config = self._copy(PROMETHEUS, {": 15s": ": 1s", "alertmanager:9093": self._alertmanager})
@@ -80,10 +86,14 @@ class Stack:
     def query(self, expr):
         return self.api("query", query=expr)["result"]
 
+    def of_incidents(self, wanted=True):
+        """The notifications of incidents, or else the others."""
+        return [each for each in list(self.notifications) if ("flood" in each["groupLabels"]) == wanted]
+
     def told(self):
         """For each alert of a stream, the statuses that the webhook was given, less those it knew already."""
         stories, known = {}, set()
-        for notification in list(self.notifications):
+        for notification in self.of_incidents(False):
             for alert in notification["alerts"]:
                 news = (alert["fingerprint"], alert["startsAt"], alert["status"])
                 if news not in known:

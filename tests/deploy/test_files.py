@@ -55,8 +55,12 @@ def test_a_rule_has_a_case_in_which_it_fires_and_a_runbook_section(rule):
 @pytest.mark.parametrize(
     ("labels", "receiver"),
     [
-        (["alertname=ShiftwatchStreamOutOfControl", "severity=critical"], "on-call"),
-        (["alertname=ShiftwatchStreamOutOfControl", "severity=info"], "working-hours"),
+        (["alertname=ShiftwatchIncident", "severity=critical"], "on-call"),
+        (["alertname=ShiftwatchIncident", "severity=info"], "working-hours"),
+        (["alertname=ShiftwatchStreamOutOfControl", "severity=critical"], "nobody"),
+        (["alertname=ShiftwatchStreamSilent", "severity=critical"], "on-call"),
+        (["alertname=ShiftwatchStreamSilent", "severity=info"], "working-hours"),
+        (["alertname=ShiftwatchIncidentsStalled", "severity=critical"], "on-call"),
         (["alertname=ShiftwatchAbsent", "severity=critical"], "on-call"),
     ],
 )

@@ -85,7 +85,7 @@ def expanded(expr, stream):
 
 
 def check_every_query_has_data(stack):
-    queries = set(metrics_in(RULES.read_text()))
+    queries = metrics_in(RULES.read_text()) - {"shiftwatch_incidents_unnamed"}  # which the flood below has
     for board, stream in itertools.product(dashboards(), HOSTILE):
         queries |= {
             expanded(query["expr"], stream) for panel in board["panels"] for query in panel["targets"]
@@ -101,7 +101,7 @@ def check_every_query_has_data(stack):
 
 def check_first_page(stack):
     """One notification has the whole upset, from both workers and both monitors, and nothing else."""
-    (notification,) = stack.notifications
+    (notification,) = stack.of_incidents(False)
     expected = [*((OUT_OF_CONTROL, stream) for stream in HOSTILE), (SILENT, "quiet")]
     assert stack.told() == {subject: ["firing"] for subject in expected}
     for alert in notification["alerts"]:
@@ -126,12 +126,13 @@ def test_a_fault_pages_once_and_resolves_once_through_a_kill_and_a_rebalance(bro
         wait_for(lambda: any(w.metric("streams", state="stale") for w in workers), "the silence")
         assert [signal["kind"] for signal in app.signals() if signal["stream"] == "old"] == ["alarm", "clear"]
 
-        with Stack(tmp_path, [worker.port for worker in workers]) as stack:
-            wait_for(lambda: stack.notifications, "the first page")
+        with Stack(tmp_path, [worker.port for worker in workers], by_stream=True) as stack:
+            wait_for(lambda: stack.of_incidents(False), "the first page")
             check_first_page(stack)
             assert sum(w.metric("signals_total", kind="alarm", side="mean_up") for w in workers) >= len(
                 HOSTILE
             )
+            wait_for(lambda: stack.query("shiftwatch_incident"), "the incidents")
             check_every_query_has_data(stack)
 
             victim, survivor = workers
@@ -144,7 +145,7 @@ def test_a_fault_pages_once_and_resolves_once_through_a_kill_and_a_rebalance(bro
             workers = [survivor, app.start(port=victim.port)]
             on_both = "count by (instance) (shiftwatch_stream_alarm)"
             wait_for(lambda: len(stack.query(on_both)) == 2, "a scrape after the rebalance")
-            assert len(stack.notifications) == 1
+            assert len(stack.of_incidents(False)) == 1
 
             levels["blip"] = 3.0
             time.sleep(5)  # the length of its fault
@@ -154,3 +155,62 @@ def test_a_fault_pages_once_and_resolves_once_through_a_kill_and_a_rebalance(bro
             )
             once = {(OUT_OF_CONTROL, stream): ["firing", "resolved"] for stream in LIVE}
             assert stack.told() == once | {(SILENT, "quiet"): ["firing"]}
+
+
+def test_an_incident_pages_once_and_so_does_a_flood_and_an_acknowledged_one_no_more(
+    broker, tmp_path, shiftwatch
+):
+    topic, now = broker.create_topic(partitions=3), time.time()
+
+    def fault(streams, at, value=3.0, stamp=None):
+        """Ten readings of each, a second apart, in a message that is stamped now unless `stamp` says."""
+        messages = (
+            message(stream, value, at + n, sum(stream.encode()) % 3) for n in range(10) for stream in streams
+        )
+        broker.produce(topic, [each | {"timestamp": int(1000 * (stamp or time.time()))} for each in messages])
+
+    def firing():
+        alerts = [[a for a in each["alerts"] if a["status"] == "firing"] for each in stack.of_incidents()]
+        return [each for each in alerts if each]
+
+    for step, value in enumerate([3.0] + [0.0] * 20):
+        fault(["over/flow"], now - 9000 + 10 * step, value, stamp=now - 9000)
+    with App(broker, tmp_path, CONFIG.format(topic=topic), forked=True) as app:
+        workers = [app.start(wait=False), app.start()]
+        with Stack(tmp_path, [worker.port for worker in workers]) as stack:
+            fault([f"pump <7>/t{n}" for n in range(20)], now - 3000)
+            ((alert,),) = wait_for(firing, "the page")
+            over, incident = app.incidents()
+            assert (over["asset"], over["active"], len(incident["streams"])) == ("over", None, 20)
+            assert (
+                alert["labels"].items()
+                >= {"asset": "pump <7>", "severity": "critical", "team": "pumps"}.items()
+            )
+            assert alert["annotations"]["summary"] == incident["summary"]
+            assert alert["annotations"]["link"] in {
+                f"{each.url}/#incident={incident['id']}" for each in workers
+            }
+            assert alert["annotations"]["link"] in alert["annotations"]["description"]
+
+            # It grows, it flips, and the worker that groups it is killed.
+            (clerk,) = [each for each in workers if each.samples("grouping_stale_seconds")]
+            clerk.kill()
+            fault([f"pump <7>/t{n}" for n in range(30)], now - 2990, -3.0)
+            wait_for(lambda: len(app.incidents()[1]["streams"]) == 30, "the incident to grow")
+            fault([f"p{n}/flow" for n in range(40)], now - 1000)
+            wait_for(lambda: len(firing()) > 1, "the flood's page")
+            (more,) = [
+                each for each in firing()[1] if each["labels"]["alertname"] == "ShiftwatchMoreIncidents"
+            ]
+            assert (len(firing()[1]), more["annotations"]["summary"]) == (6, "35 more assets have incidents.")
+            fault([f"late{n}/flow" for n in range(9)], now - 990)
+            wait_for(lambda: len(app.incidents()) == 51, "the latecomers")
+
+            shiftwatch("ack", app.config, incident["id"])
+            shiftwatch("verdict", app.config, app.incidents()[-1]["id"], "planned", "--flood")
+            fault([f"pump <7>/t{n}" for n in range(35)], now - 2980)
+            wait_for(lambda: [each["status"] for each in stack.notifications].count("resolved") == 2, "calm")
+            assert len(app.incidents()[1]["streams"]) == 35
+            assert len({alert["fingerprint"] for each in firing() for alert in each}) == 7
+            assert len(firing()) == 2
+            assert stack.of_incidents(False) == []

@@ -11,17 +11,22 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 from prometheus_client.parser import text_string_to_metric_families
 
 from streams import metrics
 from streams.config.settings import Config, Web
+from streams.incidents.grouper import group
 from streams.metrics.catalogue import HELP
 from streams.metrics.collector import REASONS
 from streams.pipeline.batch import Tally
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.silence import silences
 from streams.pipeline.snapshot import Snapshots, restore
+from streams.signals import timestamp
 from streams.worker.audit import Audit
+from streams.worker.commands import Command, Pause
+from streams.worker.desk import Desk
 from streams.worker.health import Health
 from tests.support.feeding import GIVEN, START, Log, monitor, noise, rules
 from tests.support.fixtures import program
@@ -68,9 +73,18 @@ class Scraped:
         sender = SimpleNamespace(failures=0)
         self.context = SimpleNamespace(rules=rules(toml), tally=Tally(), losses=Counter(), sender=sender)
         self.context.dead_letters = SimpleNamespace(dropped=0)
+        self.context.commands = SimpleNamespace(commands=[], responses=[])
+        desk = Desk(self.config.kafka, {}, self.context.commands)
+        desk.current_at = time.monotonic()
+        self.grouping = SimpleNamespace(desk=desk, grouped_at=None)
         self.held = [Held(Pipeline(rules(toml), "t", self.context.tally), age) for _ in range(partitions)]
         self.partitions = {("t", number): held for number, held in enumerate(self.held)}
         self.send = self.held[0].send if partitions else None
+
+    def group(self, signals):
+        self.grouping.grouped_at = time.monotonic()
+        for incident in group(signals, self.context.rules):
+            self.grouping.desk.archive.put(replace(incident, active=timestamp(time.time_ns())))
 
     def samples(self, name=None, **labels):
         families = text_string_to_metric_families(metrics.scrape(self).decode())
@@ -312,7 +326,7 @@ def test_scrapes_are_whole_while_another_thread_adds_streams_and_edits_monitors(
 def test_hostile_names_are_intact_and_promtool_accepts_every_metric():
     timed = cusum(GIVEN, 'stale_after = "1m"', budget='false_alarm_every = "30d"\ninterval = "1s"')
     worker = Scraped(timed + cusum(GIVEN, """when = { field = 'a"\\b', above = 0 }""", name="gated"))
-    worker.send(HOSTILE, CALM[:40] + FAULT, **{'a"\\b': None})
+    worker.group(worker.send(HOSTILE, CALM[:40] + FAULT, **{'a"\\b': None}))
     worker.held[0].silence()
     worker.held[0].checkpoints.written_at = time.time()
     assert worker.streams("stream_alarm") == set(HOSTILE)
@@ -320,6 +334,40 @@ def test_hostile_names_are_intact_and_promtool_accepts_every_metric():
     lint = [program("promtool"), "check", "metrics"]
     done = subprocess.run(lint, input=metrics.scrape(worker), capture_output=True)
     assert (done.returncode, done.stderr) == (0, b"")
+
+
+def test_an_incident_pages_with_its_monitors_routing_unless_it_is_paused_or_out_of_date():
+    worker = Scraped(cusum(GIVEN, 'labels = { team = "pumps", asset = "mine" }', 'severity = "critical"'))
+    worker.group(worker.send(["p/a", "p/b"], FAULT))
+    (paging,), (about,) = worker.samples("incident"), worker.samples("incident_info")
+    name = paging.labels["incident"]
+    assert paging.labels == {
+        "incident": name,
+        "flood": name,
+        "asset": "p",
+        "severity": "critical",
+        "team": "pumps",
+    }
+    assert (about.labels["link"], about.labels["summary"][:20]) == (
+        f"/#incident={name}",
+        "2 streams of p moved",
+    )
+    assert (worker.value("incidents", state="new"), worker.value("audit_alarms", verdict="unjudged")) == (
+        1,
+        2,
+    )
+
+    def pages_after(*pauses):
+        worker.context.commands.commands = [Command("c", 0, Pause.lasting(*each, None)) for each in pauses]
+        return len(worker.samples("incident"))
+
+    assert [
+        pages_after(("p/a", "1h")),
+        pages_after(("p/*", "1h")),
+        pages_after(("p/*", "1h"), ("p/b", "0")),
+    ] == [1, 0, 1]
+    worker.grouping.desk.current_at -= 600
+    assert (worker.samples("incident"), round(worker.value("incidents_stale_seconds"), -2)) == ([], 600)
 
 
 def test_the_manual_has_every_metric_and_every_reason():

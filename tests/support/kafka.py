@@ -12,7 +12,18 @@ import uuid
 from pathlib import Path
 
 import confluent_kafka as ck
-from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource, NewTopic
+from confluent_kafka.admin import (
+    AclBinding,
+    AclOperation,
+    AclPermissionType,
+    AdminClient,
+    AlterConfigOpType,
+    ConfigEntry,
+    ConfigResource,
+    NewTopic,
+    ResourcePatternType,
+    ResourceType,
+)
 
 POM = Path(__file__).with_name("kafka-jars.xml")
 CLUSTER_ID = "c2hpZnR3YXRjaC10ZXN0cw"
@@ -101,6 +112,23 @@ class Cluster:
         change = ConfigResource("topic", topic, incremental_configs=[entry])
         self.admin.incremental_alter_configs([change])[change].result(60)
         wait_for(lambda: self.setting(topic, key) == value, f"{key} to be set")
+
+    def reserve(self, *topics):
+        """Allow these to another user alone, on a broker that has an authoriser."""
+        whole, anything = ResourcePatternType.LITERAL, (AclOperation.ALL, AclPermissionType.ALLOW)
+        rules = [AclBinding(ResourceType.TOPIC, name, whole, "User:other", "*", *anything) for name in topics]
+        # Nor may they be created by a right to the cluster.
+        for operation in (
+            AclOperation.CLUSTER_ACTION,
+            AclOperation.DESCRIBE,
+            AclOperation.IDEMPOTENT_WRITE,
+            AclOperation.ALTER,
+        ):
+            rules.append(
+                AclBinding(ResourceType.BROKER, "kafka-cluster", whole, "User:*", "*", operation, anything[1])
+            )
+        for answer in self.admin.create_acls(rules).values():
+            answer.result(60)
 
     def partitions(self, topic):
         found = self.admin.list_topics(topic, timeout=60).topics[topic].partitions

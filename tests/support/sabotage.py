@@ -14,8 +14,11 @@ from faust.transport.drivers.aiokafka import Producer
 from monitors.explain.explainer import Explainer
 from streams.cli.main import main
 from streams.pipeline.pipeline import Pipeline
+from streams.worker import commands
 from streams.worker.checkpoint import Checkpoints
+from streams.worker.clerk import Clerk
 from streams.worker.context import Context
+from streams.worker.sender import Sender
 from streams.worker.study import Study
 
 #: The steps of a checkpoint. `crash-after-signals` comes before the first.
@@ -84,6 +87,55 @@ def crash_after_learning_from_history():
     """Die with what the history taught in memory only."""
     hand_over = Study.hand_over
     Study.hand_over = lambda self, live: (hand_over(self, live), _die())
+
+
+def crash_while_grouping(step):
+    """Die once incidents have been `written` and before that is committed, or once a verdict is `told`."""
+    write_incidents, write_command = Clerk._write, commands.write
+
+    async def then_die(self, incidents):
+        await write_incidents(self, incidents)
+        _die()
+
+    def tell_and_die(kafka, command):
+        write_command(kafka, command)
+        if isinstance(command.action, commands.Judge):
+            _die()
+
+    if step == "written":
+        Clerk._write = then_die
+    else:
+        commands.write = tell_and_die
+
+
+def freeze_before_writing_incidents():
+    """Stop, once, between the look at the lease and the write."""
+    offer, frozen = Sender.offer, []
+
+    async def frozen_first(self, messages):
+        if messages and messages[0].topic.endswith("-incidents") and not frozen:
+            frozen.append(asyncio.create_task(offer(self, messages)))  # which no revoke cancels
+            os.kill(os.getpid(), signal.SIGSTOP)
+            return await asyncio.shield(frozen[0])
+        return await offer(self, messages)
+
+    Sender.offer = frozen_first
+
+
+def let_commits_overtake_incidents():
+    """Break the order of grouping: commit signals whose incidents are still on their way."""
+    offer, pending = Sender.offer, set()
+
+    async def late(self, messages):
+        await asyncio.sleep(4)
+        await offer(self, messages)
+
+    async def without_waiting(self, messages):
+        if not (messages and messages[0].topic.endswith("-incidents")):
+            return await offer(self, messages)
+        return pending.add(asyncio.create_task(late(self, messages)))
+
+    Sender.offer = without_waiting
 
 
 def choke_on(stream):

@@ -127,6 +127,13 @@ class App:
         for topic in (*topics, f"{self.id}-repartition"):
             wait_for(lambda topic=topic: self.cluster.lag(self.id, topic) == 0, f"{topic} to drain", timeout)
 
+    def incidents(self):
+        """The last record of each incident, once every signal so far has been grouped."""
+        signals = f"{self.id}-signals"
+        wait_for(lambda: self.cluster.lag(self.id, signals) == 0, "the signals to be grouped")
+        last = {each.key(): json.loads(each.value()) for each in self.cluster.read(f"{self.id}-incidents")}
+        return sorted(last.values(), key=lambda incident: (incident["opened"], incident["asset"]))
+
     def story(self):
         """Each signal as its stream and then its side, or the reason of a clear."""
         return [(signal["stream"], signal.get("reason") or signal["side"]) for signal in self.signals()]

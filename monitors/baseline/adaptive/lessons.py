@@ -46,7 +46,7 @@ def lesson_of(model: Floats) -> bytes:
     return bytes(model[_PLACES].astype("<f8").data)
 
 
-def excuse(model: Floats, before: bytes, after: bytes | None) -> None:
+def excuse(model: Floats, before: bytes, after: bytes | None, *, was_false: bool) -> None:
     """Forget the peaks of a real fault. With no lesson from `after` it, the fault lasts until now."""
     old, new = _model_of(before), model[: at.CELLS].copy() if after is None else _model_of(after)
     for place in _TAILS:
@@ -54,7 +54,7 @@ def excuse(model: Floats, before: bytes, after: bytes | None) -> None:
         known, later = Counter(peaks.codes_of(was)), Counter(peaks.codes_of(then))
         kept = Counter(peaks.codes_of(tail)) - (later - known)
         # A false verdict keeps the peak at the alarm, and an excursion's own is kept only once it is over.
-        for each in (was, *([] if _is_forgiven(new) else [then])):
+        for each in [was] * was_false + [then] * (not _is_forgiven(new)):
             least = peaks.pending_code(each)
             if grown := [code for code in kept - later - known if code >= least]:
                 kept[min(grown)] -= 1

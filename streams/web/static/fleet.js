@@ -131,7 +131,7 @@ function summaryOf({ kind, summary, began, time }, now) {
 }
 
 export function signalList(signals, now) {
-  if (!signals.length) return el("p.empty", {}, "None since the workers started.");
+  if (!signals.length) return el("p.empty", {}, "There has been none.");
   const item = (signal) =>
     el(
       "li",

@@ -13,7 +13,8 @@ export const withinAsset = (stream, { asset }) =>
 export const sizeOf = ({ size }) =>
   size === null ? "–" : `${size < 0 ? "−" : "+"}${brief(Math.abs(size))} sd`;
 
-const largestOf = ({ streams }) => streams.toSorted((a, b) => Math.abs(b.size ?? 0) - Math.abs(a.size ?? 0));
+export const largestOf = ({ streams }) =>
+  streams.toSorted((a, b) => Math.abs(b.size ?? 0) - Math.abs(a.size ?? 0));
 const openedAt = (incident, now) => moment(incident.opened, incident.alarms[0]?.reading, now);
 const nameOf = ({ asset, streams }) =>
   asset || (streams.length > 1 ? "The file's streams" : streams[0].stream);

@@ -242,9 +242,10 @@ async function follow(link) {
   chosenByPage &&= Boolean(link) && !reveals;
   byId("search").value = current().search ?? "";
   useZones(OWN_ZONE, "UTC");
+  const opens = link ? link.hasAttribute("data-opens") : current().incident;
   followSearch();
   await refresh(reveals);
-  if (link?.hasAttribute("data-opens")) byId("incident-head").scrollIntoView({ block: "nearest" });
+  if (opens) byId("incident-head").scrollIntoView({ block: "nearest" });
   if (reveals) byId("headline").scrollIntoView({ block: "nearest" });
 }
 

@@ -2,7 +2,7 @@
 import { evenTicks, placeOf, tameRange } from "./axes.js";
 import { el, shape, show } from "./dom.js";
 import { listenTo } from "./gestures.js";
-import { sizeOf, withinAsset } from "./incident.js";
+import { largestOf, sizeOf, withinAsset } from "./incident.js";
 import { across, box, pathOf, upright } from "./shapes.js";
 import { dated } from "./times.js";
 import { figure, whole } from "./words.js";
@@ -83,10 +83,8 @@ function stripOf(strip, incident, frame, top) {
   return shape(
     "g.strip",
     { "data-key": strip.stream },
-    spans.map(({ onset, raised, cleared }) => [
-      shade("building", onset, raised),
-      shade("episode", raised, cleared),
-    ]),
+    spans.map(({ onset, raised }) => shade("building", onset, raised)),
+    spans.map(({ raised, cleared }) => shade("episode", raised, cleared)),
     spans[0].raised >= view[0] &&
       spans[0].raised <= view[1] &&
       upright("onset", x(spans[0].raised), top, top + height),
@@ -123,7 +121,10 @@ export function pictureIn(host) {
     if (!incident || !host.clientWidth) return [drawn, overlay, below].forEach((part) => show(part));
     const byStream = new Map(readings.map((each) => [each.stream, each]));
     strips = incident.streams
-      .filter(({ stream }, i) => showsAll || i < AT_FIRST || stream === incident.suspect)
+      .filter(
+        ({ stream }, i) =>
+          showsAll || i < AT_FIRST || [incident.suspect, largestOf(incident)[0].stream].includes(stream),
+      )
       .map((mover) => ({
         ...mover,
         ...byStream.get(mover.stream),

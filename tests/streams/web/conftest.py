@@ -1,9 +1,11 @@
 import threading
+import time
 from types import SimpleNamespace
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from streams.kafka import signal_topic
 from streams.web import dispatch, standing
 from streams.worker import commands, rollout
 from tests.streams.web.firefox import Firefox
@@ -25,13 +27,17 @@ PATIENCE_MS = 60_000
 @pytest.fixture
 def group(monkeypatch):
     """What Kafka would say of the group, and the commands that it would be given."""
-    group = SimpleNamespace(urls=[], commands=[], kafka_answers=threading.Event())
+    group = SimpleNamespace(urls=[], commands=[], logs=[], kafka_answers=threading.Event())
 
     def submit(kafka, action):
         group.commands.append(action)
-        return commands.Command(str(len(group.commands)), 0.0, action)
+        command = commands.Command(str(len(group.commands)), time.time(), action)
+        for log in group.logs if isinstance(action, commands.Respond) else ():
+            log.responses = [*log.responses, command]
+        return command
 
     monkeypatch.setattr(rollout, "members", lambda context: [f"shiftwatch {url}" for url in group.urls])
+    monkeypatch.setattr(signal_topic, "latest", lambda kafka, count: [])
     monkeypatch.setattr(commands, "submit", submit)
     monkeypatch.setattr(dispatch, "reach", lambda kafka: group.kafka_answers.wait(60))
     group.kafka_answers.set()
@@ -44,7 +50,13 @@ def serve(group, monkeypatch):
     monkeypatch.setattr(standing, "_REUSE", 0)
     monkeypatch.setenv("PAGE_TOKEN", "s3cret")
     started = []
-    yield lambda *tables, **web: started.append(Served(*tables, **web)) or started[-1]
+
+    def start(*tables, **web):
+        started.append(Served(*tables, **web))
+        group.logs.append(started[-1].worker.context.commands)
+        return started[-1]
+
+    yield start
     for each in started:
         each.close()
 

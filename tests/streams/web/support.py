@@ -3,6 +3,7 @@
 import asyncio
 import csv
 import json
+import math
 import re
 import threading
 import time
@@ -18,10 +19,12 @@ import numpy as np
 from streams.config.load import convert, rules_of
 from streams.config.settings import Config
 from streams.formats.columns import Readings, Spans
+from streams.incidents.grouper import Grouper, instant_monitors
 from streams.pipeline.batch import Batch, Tally
 from streams.pipeline.pipeline import Pipeline
 from streams.web import server
 from streams.worker.commands import Pause
+from streams.worker.desk import Desk
 
 HOSTILE = [
     "ns=3;s=Temp[0]",
@@ -133,16 +136,21 @@ class Served(Log):
             kafka=config.kafka,
             rules=self.pipeline.rules,
             tally=self.pipeline.tally,
-            on_signals=self.on_signals,
+            on_signals=self._group,
+            commands=SimpleNamespace(responses=[], refresh=lambda: None),
         )
+        self.desk = Desk(config.kafka, {}, context.commands)
+        self.desk.current_at, self._grouper = math.inf, Grouper(self.desk.archive)
         self.worker = SimpleNamespace(
             config=config,
             context=context,
+            grouping=SimpleNamespace(desk=self.desk, trouble=None),
             ready=False,
             partitions={("readings", 0): StandInPartition(self.pipeline)},
             health=SimpleNamespace(problems=list),
             audit=SimpleNamespace(split={}),
         )
+        self.streams_url = f"{self.url}/#view=streams"
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
         self._thread.start()
@@ -152,6 +160,10 @@ class Served(Log):
         self.on_signals = context.on_signals
         self.on_signals([])
         self.worker.ready = True
+
+    def _group(self, signals):
+        for incident in self._grouper.changes(signals, instant_monitors(self.pipeline.rules)):
+            self.desk.archive.put(incident)
 
     @property
     def partition(self):

@@ -15,7 +15,7 @@ def test_it_says_what_moved_since_when_and_by_how_much(serve, page):
     served, asked = serve(), []
     page.on("request", lambda request: asked.append(request.url))
     served.send(["calm", "pump-7"], [10] * 100)
-    page.goto(served.url)
+    page.goto(served.streams_url)
     expect(page.locator("h1")).to_have_text("No stream is in alarm")
     served.send(["calm", "pump-7"], [[10, 13]] * 101)
     expect(page.locator("h1")).to_have_text("1 stream in alarm")
@@ -32,7 +32,7 @@ def test_it_says_what_moved_since_when_and_by_how_much(serve, page):
 def test_mv_has_m_and_v_on_one_plot(serve, page):
     served = serve(CUSUM.replace('"cusum"', '"mv"').replace("h = 4.0", "h = 8.0, h_v = 8.0"))
     served.send(["pump"], [10.3, 9.7] * 20 + [14, 6] * 20)
-    page.goto(served.url)
+    page.goto(served.streams_url)
     expect(page.locator("#stream h2")).to_contain_text("is noisier")
     expect(page.locator(".key-mean, .key-spread")).to_contain_text(["level (M)", "noise (V)"])
     limit = page.locator("line.limit").evaluate_all("lines => Math.min(...lines.map(l => l.getBBox().y))")
@@ -46,7 +46,7 @@ def test_mv_has_m_and_v_on_one_plot(serve, page):
 def test_hostile_names_stay_text_and_can_be_chosen_and_linked_to(serve, page):
     served = serve()
     served.send(HOSTILE, [10, 13, 13])
-    page.goto(served.url)
+    page.goto(served.streams_url)
     expect(page.locator(ROWS)).to_have_text(sorted(HOSTILE))
     for place, name in enumerate(sorted(HOSTILE)):
         page.locator(ROWS).nth(place).click()
@@ -62,7 +62,7 @@ def test_among_100_000_streams_the_worst_is_first_and_any_can_be_found_and_plott
     served, names = serve(), [f"site-{number // 1000}/meter-{number}" for number in range(100_000)]
     served.send(names, [10])
     served.send([names[77_777]], [13, 13])
-    page.goto(served.url)
+    page.goto(served.streams_url)
     expect(page.locator(ROWS).first).to_have_text("site-77/meter-77777")
     expect(page.locator(".more")).to_contain_text("The worst 50 of 100,000")
     page.fill("#search", "METER-99998")
@@ -97,7 +97,7 @@ def test_a_worker_that_does_not_answer_is_never_taken_for_a_calm_one(serve, grou
     served, gone = serve(), f"http://127.0.0.1:{free_port()}"
     group.urls += [served.url, gone]
     served.send(["calm"], [10])
-    page.goto(served.url)
+    page.goto(served.streams_url)
     expect(page.locator("h1")).to_have_text("Part of the fleet is out of sight")
     expect(page.locator("#notices")).to_contain_text(f"The streams of {gone} are missing")
     served.close()

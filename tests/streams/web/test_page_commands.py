@@ -23,7 +23,7 @@ TWO_MONITORS = CUSUM + 'streams = "*/pressure"' + CUSUM.replace("level", "heat")
 def test_a_pause_shows_what_matches_before_and_what_happened_after(serve, group, tab):
     served = serve(TWO_MONITORS, web=TOKEN)
     served.send(["pump-2/pressure", "pump-2/heat", "pump-3/heat"], [10, 10])
-    tab.goto(served.url)
+    tab.goto(served.streams_url)
     tab.click("[data-command=pause]")
     tab.shows("#matches", "1 stream will be affected")
     tab.evaluate("document.querySelector('[name=streams]').select()")
@@ -46,7 +46,7 @@ def test_a_pause_shows_what_matches_before_and_what_happened_after(serve, group,
 def test_a_wrong_token_says_where_it_is_set_and_a_cancelled_command_is_never_given(serve, group, page):
     served = serve(web=TOKEN)
     served.send(["a*b"], [13, 13])
-    page.goto(served.url)
+    page.goto(served.streams_url)
     page.click("[data-command=relearn]")
     page.fill("[name=token]", "wröng")
     page.click("[name=confirm]")
@@ -73,7 +73,7 @@ def test_every_action_works_in_the_demo_as_it_is(page, tmp_path):
         try:
             url = next(found[0] for line in demo.stderr if (found := re.search(r"http://[\d.:]+", line)))
             wait_for(lambda: is_ready(url), "the demo's worker")
-            page.goto(url)
+            page.goto(f"{url}/#view=streams")
             for action, news in (("pause", "paused until"), ("resume", "resumed"), ("relearn", "afresh")):
                 page.click(f"[data-command={action}]")
                 page.click("[name=confirm]")

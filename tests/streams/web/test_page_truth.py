@@ -17,7 +17,7 @@ NAMES = "#table td.name a"
 def test_a_fleet_that_is_paused_or_behind_or_silent_says_so(serve, tab):
     served = serve(CUSUM + 'stale_after = "1m"')
     served.send(["a", "b"], [10] * 5)
-    tab.goto(served.url)
+    tab.goto(served.streams_url)
     tab.shows("h1.in_control", "No stream is in alarm")
     served.partition.behind = 300
     tab.shows("h1.stale", "Behind")
@@ -36,7 +36,7 @@ def test_a_fleet_that_is_paused_or_behind_or_silent_says_so(serve, tab):
 def test_focus_and_the_stream_on_show_stay_when_the_list_reorders(serve, tab):
     served = serve()
     served.send(["a", "b", "c"], [10] * 5)
-    tab.goto(served.url)
+    tab.goto(served.streams_url)
     tab.shows("#headline bdi", "a")
     tab.evaluate("document.querySelector('#table a[href*=\"stream=b\"]').focus()")
     served.send(["c"], [13, 13])
@@ -54,7 +54,7 @@ def test_a_frozen_worker_is_noticed_within_seconds_on_a_phone_too(serve, page):
     served.send(["a"], [10] * 5)
     page.set_viewport_size({"width": 360, "height": 640})
     page.clock.install()
-    page.goto(served.url)
+    page.goto(served.streams_url)
     expect(page.locator(NAMES)).to_be_in_viewport()
     page.locator("#monitors").scroll_into_view_if_needed()
     with page.expect_request("**/api/fleet*"):
@@ -69,7 +69,7 @@ def test_a_frozen_worker_is_noticed_within_seconds_on_a_phone_too(serve, page):
 def test_a_chart_that_restarts_is_in_alarm_while_it_keeps_signalling(serve, page):
     served = serve(CUSUM + 'after_alarm = "restart"')
     served.send(["pump"], [13] * 20)
-    page.goto(served.url)
+    page.goto(served.streams_url)
     expect(page.locator("#headline h2")).to_have_text("pump was up 3 (3.0 sd) at its latest alarm")
     expect(page.locator("h1")).to_have_text("1 stream in alarm")
     served.send(["pump"], [10] * 700)
@@ -103,7 +103,7 @@ def test_a_relearn_of_a_paused_stream_keeps_its_reading_and_shades_what_is_learn
     served.send(["pump"], values[:80])
     served.pipeline.pause(None, "*", time.time_ns() + 3600 * SECOND)
     served.pipeline.relearn(None, "*", {})
-    page.goto(served.url)
+    page.goto(served.streams_url)
     expect(page.locator(".tile dd").first).to_have_text(f"{values[79]:g}")
     served.pipeline.pause(None, "*", 0)
     served.send(["pump"], values[80:])
@@ -119,7 +119,7 @@ def test_a_stream_whose_gate_never_arrives_is_named_with_the_reason(serve, page)
     served = serve(CUSUM + 'when = { field = "state", equals = "running" }')
     served.send(["pump/flow"], [10] * 300, state=None)
     served.on_signals(served.pipeline.finish())
-    page.goto(served.url)
+    page.goto(served.streams_url)
     expect(page.locator("#notices")).to_contain_text(
         "'pump/flow' is not charted, because 'state' has never arrived"
     )

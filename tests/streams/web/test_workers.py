@@ -35,7 +35,7 @@ def test_either_of_two_workers_shows_and_commands_the_whole_fleet(broker, tmp_pa
         wait_for(lambda: len(own(one)) == len(own(two)) == 4, "each worker to have a partition")
         send(13, [1, 2, 3])
         for worker in (two, one):
-            page.goto(worker.url)
+            page.goto(f"{worker.url}/#view=streams")
             expect(page.locator("h1")).to_have_text("8 streams in alarm")
             expect(page.locator("#pulse")).to_contain_text("2 workers")
 

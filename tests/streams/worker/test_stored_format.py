@@ -6,14 +6,17 @@ from types import SimpleNamespace
 
 import cramjam
 import msgspec
+import numpy as np
 import pytest
 
+from streams.incidents import record
+from streams.incidents.review import Budget
 from streams.kafka import reading
 from streams.pipeline import snapshot
 from streams.pipeline.batch import Tally
-from streams.worker import commands, repartition, stored, table
+from streams.worker import commands, pictures, repartition, stored, table, traces
 from streams.worker.processor import Processor
-from tests.streams.worker.golden.write import END, FOLDER, KAFKA, STORED_AT, log, parcels
+from tests.streams.worker.golden.write import END, FOLDER, KAFKA, LATER_ACTIONS, STORED_AT, log, parcels
 
 
 def golden(version):
@@ -70,12 +73,16 @@ def test_this_release_writes_the_golden_bytes(monkeypatch):
 @every_version
 def test_stored_commands_and_parcels_open_and_streams_keep_their_partitions(version):
     assembler = commands.Assembler()
-    configure, relearn, pause = (assembler.take(record, "it").action for record in golden(version)["control"])
+    configure, relearn, pause, *later = (
+        assembler.take(record, "it").action for record in golden(version)["control"]
+    )
     assert (relearn, pause, configure.starts) == (
         commands.Relearn("a/*", "mv"),
         commands.Pause("b/*", 5),
         {"t": [3]},
     )
+
+    assert later == (LATER_ACTIONS if version >= 3 else [])
 
     def contents(sent):
         return [
@@ -85,6 +92,33 @@ def test_stored_commands_and_parcels_open_and_streams_keep_their_partitions(vers
         ]
 
     assert contents(golden(version)["parcels"]) == contents(parcels(configure))
+
+
+@every_version
+def test_the_audit_goes_on_from_what_was_stored(version, monkeypatch):
+    pipeline = snapshot.restore(recovered(golden(version)["changelog"], monkeypatch).pages, "t", Tally())
+    for lane in pipeline.lanes.values():
+        assert lane.scorecard.raised == lane.bank.view.alarms.sum()
+        assert lane.scorecard.budgeted == pytest.approx(lane.bank.view.budgeted.sum())
+    assert sum(card.raised for card in pipeline.scorecards.values()) > 50
+
+
+@pytest.mark.parametrize("version", range(3, stored.FORMAT + 1))
+def test_stored_incidents_and_plots_open_whole(version, monkeypatch):
+    stored_then = golden(version)
+    incident = record.decode(stored_then["incident"])
+    assert json.loads(stored_then["incident"]).items() <= json.loads(incident.encode()).items()
+    assert (incident.verdict, incident.notes[0].text) == ("planned", "seal replaced")
+    kinds = (pictures.PlotPage, pictures.Onset, Budget)
+    page, onset, budget = map(pictures.unpacked, stored_then["plots"], kinds)
+    assert np.frombuffer(onset.value, "<f8").tolist() == [4.2, 4.3]
+    assert sum(budget["mv"].values()) > 10
+    found = recovered(stored_then["changelog"], monkeypatch)
+    processor = Processor(("t", 0), snapshot.restore(found.pages, "t", Tally()), found.manifest, KAFKA, 7)
+    processor.process(log(STORED_AT, END))
+    traces.restore(processor.pipeline.lanes, [page])
+    bank = processor.pipeline.lanes["mv"].bank
+    assert [bank.trace.read(row)[-1, 2] for row in range(3)] == bank.view.last.tolist()
 
 
 def test_a_sleepers_late_checkpoint_does_not_displace_its_successors(monkeypatch):

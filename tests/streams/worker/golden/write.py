@@ -13,16 +13,20 @@ import msgspec
 import numpy as np
 from msgspec.structs import replace
 
+from monitors.bank.trace import Trace
 from monitors.charts import CHARTS
 from streams.config.kafka import KafkaSettings
 from streams.config.pins import pins_after
 from streams.config.settings import Rules
 from streams.formats.columns import Records, Spans
+from streams.incidents.grouper import group
+from streams.incidents.responses import Response, Said, answered
 from streams.kafka.batches import Chunk
 from streams.pipeline.batch import Tally
+from streams.pipeline.judging import Judgement
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.snapshot import Snapshots
-from streams.worker import commands, stored
+from streams.worker import commands, pictures, stored, traces
 from streams.worker.processor import Processor
 from tests.monitors.test_contract import REQUIRED
 from tests.support.feeding import monitor, rules
@@ -50,6 +54,15 @@ _VARIANTS = [
     ("csgs", "x", _EXACT + 'params = { n = 5 }\nbaseline_per = "lot"'),
     ("binomial", "bad", _LEARN + 'out_of = "size"'),
     ("xbar_r", "x", _EXACT + 'params = { n = 4, rules = "western_electric" }'),
+]
+RESPONSE = Response("ana", verdict="planned", note="seal replaced")
+#: Since format 3.
+LATER_ACTIONS = [
+    commands.Relearn("a/*", None, 1767225600 * 10**9),
+    commands.Respond(("0123456789ab",), RESPONSE),
+    commands.Judge(
+        (Judgement("0123456789ab", "mv", "a/x", None, "real", 2, ("f", 430), ("e", 470), "false", 1),)
+    ),
 ]
 _TAGS = ["x", "y", "bad", "gap", "load", "heat", "total", "heading", "state", "current", "daily"]
 
@@ -124,12 +137,21 @@ def parcels(configure):
     return processor.process(log(END, END + 6, keyed=False)).parcels
 
 
+def plots(lane):
+    """A record of each kind that the plots topic holds."""
+    (traced,) = traces.new_points(lane, np.zeros(0))[1]
+    columns = (np.array(each, "<f8").tobytes() for each in ([1e3, 2e3], [4.2, 4.3], [4.0, np.nan]))
+    kinds = (pictures.PlotPage(1, True, traced), pictures.Onset(*columns), {"mv": lane.scorecard.by_day})
+    return [pictures.packed(each) for each in kinds]
+
+
 def main():
     pins = pins_after(config(), Rules(), {})
     # The state is that of a partition which has all the streams, so none is sent elsewhere.
     here = {name: replace(pin, route=replace(pin.route, gathers="never")) for name, pin in pins.items()}
     processor = reader(config(), here)
-    snapshots = Snapshots(processor.pipeline)
+    snapshots, traced = Snapshots(processor.pipeline), processor.pipeline.lanes["mv"].bank
+    traced.trace = Trace.of(3, 32, traced.layout)
     processor.process(log(0, STORED_AT - 1))
     pages = stored.paginate(snapshots.take(full=True)[1])
     processor.process(log(STORED_AT - 1, STORED_AT))
@@ -145,7 +167,10 @@ def main():
         commands.Configure(config(), {"t": [3]}, pins),
         commands.Relearn("a/*", "mv"),
         commands.Pause("b/*", 5),
+        *LATER_ACTIONS,
     ]
+    signals = processor.process(log(STORED_AT, END)).signals
+    incident = answered(group(signals, config())[0], [Said(1, 1767225600.0, RESPONSE)])
     golden = {
         "changelog": changelog,
         "control": [
@@ -153,7 +178,9 @@ def main():
             for n, action in enumerate(actions)
             for r in commands.records_of(commands.Command(f"c{n}", 0, action))
         ],
-        "signals": [signal.encode() for signal in processor.process(log(STORED_AT, END)).signals],
+        "signals": [signal.encode() for signal in signals],
+        "incident": incident.encode(),
+        "plots": plots(processor.pipeline.lanes["mv"]),
         "parcels": parcels(actions[0]),
     }
     with (FOLDER / f"format-{stored.FORMAT}.msgpack.gz").open("xb") as file:

@@ -1,0 +1,1 @@
+"""How well and how fast alarms become incidents: `python -m benchmarks.incidents`."""

@@ -1,0 +1,154 @@
+"""What a verdict does to the detectors."""
+
+import numpy as np
+import pytest
+
+from benchmarks.incidents import verdicts
+from streams.pipeline.review import doubts
+from streams.pipeline.scorecard import by_verdict
+from streams.pipeline.status import survey
+from tests.support.feeding import GIVEN, monitor, noise
+from tests.support.machines import Machine, wandering
+
+CUSUM = monitor("baseline = { mean = 0, sd = 1, feedback = true }", chart="cusum", budget="arl = 1e5")
+AUTO = monitor(chart="auto", budget="arl = 1e4")
+FAULT, CALM = [5.0] * 20, [0.5, -0.5] * 150
+
+
+def audit(machine):
+    return by_verdict(list(machine.pipeline.scorecards.values()))
+
+
+def is_over_budget(machine):
+    lane = machine.pipeline.lanes["m"]
+    return "budget" in doubts(lane, survey(lane, 0))
+
+
+@pytest.mark.parametrize("verdict", ["real", "planned"])
+def test_a_real_fault_is_taken_off_the_budget_and_the_limits(verdict):
+    machine = Machine(CUSUM, 60)
+    machine.send((FAULT + CALM) * 6)
+    assert (machine.view.raised[0], is_over_budget(machine)) == (pytest.approx(2.5, abs=0.02), True)
+    machine.judge(verdict)
+    assert (machine.view.raised[0], is_over_budget(machine), machine.view.alarms[0]) == (1, False, 6)
+    assert audit(machine) == {"real": 0, "planned": 0, "false": 0, "unjudged": 0} | {verdict: 6}
+
+
+def test_an_alarm_that_is_judged_while_it_is_open_is_not_charged_when_it_ends():
+    machine = Machine(CUSUM, 60)
+    for _ in range(6):
+        machine.send(FAULT)
+        machine.judge("real")
+        machine.send(CALM)
+    assert machine.view.block("debt")[0, 0] == 0
+    machine.send(FAULT + CALM)
+    assert machine.view.block("debt")[0, 0] == pytest.approx(1, abs=0.01)
+
+
+def test_a_false_alarm_makes_its_like_less_likely_until_the_budget_has_paid_for_it():
+    bump = [2.0] * 5
+    machine = Machine(monitor(GIVEN, chart="cusum", budget="arl = 4000"), 60)
+    assert [each.kind for each in machine.send(bump + CALM)] == ["alarm", "clear"]
+    machine.judge("false")
+    assert machine.view.raised[0] == 1.25
+    assert machine.send(bump + CALM) == []
+    machine.send(CALM * 6)
+    assert machine.view.raised[0] == 1
+    assert [each.kind for each in machine.send(bump + CALM)] == ["alarm", "clear"]
+    assert audit(machine) == {"real": 0, "planned": 0, "false": 1, "unjudged": 1}
+
+
+def test_a_verdict_can_be_changed_and_one_on_another_incident_leaves_it():
+    machine = Machine(CUSUM, 60)
+    machine.send(FAULT + CALM + FAULT + CALM)
+    machine.judge("false", during=[(300, 400)])
+    machine.judge("real", during=[(0, 100)])
+    assert (machine.view.raised[0], machine.view.excused[0]) == (1.25, 1)
+    machine.judge("real")
+    assert (machine.view.raised[0], machine.view.excused[0], audit(machine)["false"]) == (1, 2, 0)
+    machine.judge("false")
+    assert (machine.view.raised[0], machine.view.excused[0], audit(machine)["real"]) == (1.5, 0, 0)
+
+
+def test_limits_with_no_budget_and_hard_limits_take_no_verdict():
+    pinned = Machine(monitor(GIVEN, "params = { k = 0.5, h = 4 }", chart="cusum", budget=""), 60)
+    hard = Machine(monitor(GIVEN, "high = 3", chart="cusum"), 60)
+    for machine in (pinned, hard):
+        assert machine.send([9.0, *CALM])
+        machine.judge("false")
+        assert machine.view.raised[0] == 1
+    assert (audit(pinned)["false"], sum(audit(hard).values())) == (1, 0)
+
+
+def test_neither_a_relearn_nor_an_edit_nor_a_restart_erases_the_audit():
+    learned = monitor("baseline = { learn = 200 }", chart="cusum", budget="arl = 1e5")
+    machine = Machine(learned, 60)
+    machine.send([*noise(200), *FAULT, *CALM, *FAULT])
+    machine.judge("real", during=[(0, 300)])
+    allowed = machine.pipeline.scorecards["m"].budgeted
+    machine.signals += machine.pipeline.relearn(None, "*", {})
+    machine.send(noise(210))
+    machine.edit(learned.replace("1e5", "1e6"))
+    machine = machine.copy()
+    machine.judge("false", during=[(500, 600)])
+    assert audit(machine) == {"real": 1, "planned": 0, "false": 1, "unjudged": 0}
+    assert machine.pipeline.scorecards["m"].budgeted == pytest.approx(allowed + 10e-5)
+    assert sum(machine.pipeline.scorecards["m"].by_day.values()) == pytest.approx(allowed + 10e-5)
+    assert machine.view.raised[0] == 1  # that alarm was of another baseline
+
+
+def detectable(machine):
+    lane = machine.pipeline.lanes["m"]
+    return np.array([lane.describe(row)["detectable"] for row in range(len(lane.bank))])
+
+
+@pytest.mark.parametrize(
+    "tables",
+    [
+        AUTO,
+        monitor(
+            'kind = "level"', "baseline = { cycle = 'day', learn = 2900 }", chart="auto", budget="arl = 1e4"
+        ),
+    ],
+)
+def test_the_peaks_of_a_real_fault_are_forgotten_long_after_and_across_a_restart(tables):
+    healthy, starts = wandering(10_000, 10, seed=2), (3000, 4500, 6000)
+    faulty = healthy.copy()
+    for start in starts:
+        faulty[start : start + 60] += 30
+    calm, machine = Machine(tables, 60, apart=True), Machine(tables, 60, apart=True)
+    calm.send(healthy)
+    machine.send(faulty)
+    assert np.median(detectable(machine) / detectable(calm)) > 2
+    machine = machine.copy()
+    machine.judge("real", during=[(start, start + 120) for start in starts])
+    # It is a little below 1, since no peak of the healthy readings just after a fault was learned.
+    assert 0.75 < np.median(detectable(machine) / detectable(calm)) < 1.05
+
+
+def test_brief_faults_that_were_real_do_not_cost_a_stream_its_exact_limits():
+    values = noise(3500, seed=4)
+    for start in (1500, 2000, 2500):
+        values[start : start + 4] += 8
+    machine = Machine(monitor(chart="auto", budget="arl = 1e6"), 60)
+    machine.send(values)
+    assert machine.pipeline.lanes["m"].describe(0)["limits"] == "learned"
+    machine.judge("real")
+    machine.send(noise(3000, seed=5))
+    assert machine.pipeline.lanes["m"].describe(0)["limits"] == "exact"
+    assert [each.side for each in machine.send(noise(60, 1.5, seed=6))] == ["mean_up"]
+
+
+@pytest.mark.slow
+def test_a_fault_that_keeps_coming_is_caught_if_it_is_real_and_soon_is_not_if_it_is_false():
+    lines = verdicts.repeated(streams=40, sizes=(12,))
+    caught = {line["earlier bumps"]: [int(line[f"bump {n}"][:-1]) for n in (2, 5)] for line in lines}
+    assert caught["real"][1] >= caught["never had one"][1] - 10 > 80
+    assert caught["false"][0] < caught["unjudged"][0] - 15
+
+
+def test_on_the_plant_a_fault_that_was_real_does_not_hide_the_next(public_data):
+    never, unjudged, *judged = ([*line.values()][1:] for line in verdicts.plant(public_data / "tep"))
+    assert unjudged[0] > 10
+    assert unjudged[1] > never[1]
+    assert judged == [never, never]
