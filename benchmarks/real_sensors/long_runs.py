@@ -63,14 +63,18 @@ class Recording(NamedTuple):
         near = np.convolve(self.faulty, np.ones(2 * MARGIN + 1), "same") > 0
         return np.isfinite(self.values) & ~near[:, None]
 
-    def feed(self, detector: shiftwatch.Detector, first: int, values: Floats) -> list[tuple[int, int, bool]]:
-        """Send `values` as the rows from `first`. A signal is its row, its sensor, and True for an alarm."""
+    def signals(self, detector: shiftwatch.Detector, first: int, values: Floats) -> list[dict[str, Any]]:
+        """Send `values` as the rows from `first`."""
         if not len(values):
             return []
         table = {
             "time": pyarrow.array(self.times[first : first + len(values)], pyarrow.timestamp("s", "UTC"))
         }
-        signals = detector.update(pyarrow.table(table | {f"s{i}": each for i, each in enumerate(values.T)}))
+        return detector.update(pyarrow.table(table | {f"s{i}": each for i, each in enumerate(values.T)}))
+
+    def feed(self, detector: shiftwatch.Detector, first: int, values: Floats) -> list[tuple[int, int, bool]]:
+        """The same, with each signal as its row, its sensor, and True for an alarm."""
+        signals = self.signals(detector, first, values)
         times = np.array([signal["time"].rstrip("Z") for signal in signals], "datetime64[s]").astype(np.int64)
         rows = np.searchsorted(self.times, times).tolist()
         return [
@@ -93,7 +97,7 @@ def read(folder: Path, name: str) -> Recording:
     )
 
 
-def _places(recording: Recording, trials: int) -> list[tuple[int, int, int]]:
+def places_of(recording: Recording, trials: int) -> list[tuple[int, int, int]]:
     """The row, sensor and sign of each trial, in order. Its windows are all healthy."""
     rng, places = np.random.default_rng(0), []
     for sensor, healthy in enumerate(recording.healthy.T):
@@ -105,7 +109,7 @@ def _places(recording: Recording, trials: int) -> list[tuple[int, int, int]]:
 
 def tally(recording: Recording, keys: dict[str, Any], trials: int) -> Counter[str]:
     """The counts of one file, to be pooled with those of others."""
-    values, healthy, places = recording.values, recording.healthy, _places(recording, trials)
+    values, healthy, places = recording.values, recording.healthy, places_of(recording, trials)
     detector, counts = shiftwatch.Detector(**keys), Counter[str]()
     signals, done = [], 0
     for row, sensor, sign in places:

@@ -53,7 +53,7 @@ def _watching(cluster, signals, pid, app=None):
 
 
 @contextmanager
-def shiftwatch(cluster, load, folder, auto=None, source_keys=""):
+def shiftwatch(cluster, load, folder, auto=None, source_keys="", release=ROOT):
     """Given the keys of an `auto` monitor, that charts the pumps, and the M and V charts only the markers."""
     given, budget = f"baseline = {{ mean = {MEAN}, sd = {SD} }}", f"arl = {ARL}"
     tables = source(load.topic, source_keys) + "[limits]\nstreams_per_partition = 300000\n"
@@ -62,7 +62,7 @@ def shiftwatch(cluster, load, folder, auto=None, source_keys=""):
         tables += monitor('streams = "pump-*"', auto, name="auto", chart="auto", budget=budget)
     with App(cluster, folder, tables) as app:
         signals = cluster.create_topic(f"{app.id}-signals")
-        with _watching(cluster, signals, app.start(wait=False).process.pid, app) as running:
+        with _watching(cluster, signals, app.start(wait=False, cwd=release).process.pid, app) as running:
             yield running
 
 

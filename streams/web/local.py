@@ -83,8 +83,8 @@ class LocalFleet:
         recalled = None
         while True:
             # Signals that another worker sent are needed too, once its partitions have come here.
-            if self._worker.ready and (held := set(map(id, self._worker.partitions.values()))) != recalled:
-                recalled = held
+            if self._worker.ready and self._worker.generation != recalled:
+                recalled = self._worker.generation
                 await self._recall_signals()
             try:
                 cost = await self._read(self._tend)

@@ -86,7 +86,7 @@ class Worker:
         self.failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._edited_at: float | None = edited_at
         self._membership: Membership | None = None
-        self._generation = -1
+        self.generation = -1
         self._stopping, self._fits = False, 0
         self._tasks: set[asyncio.Task[None]] = set()
         self._splitter = FetchSplitter()
@@ -108,9 +108,9 @@ class Worker:
         if self._stopping:
             return
         keys = {(topic, number) for topic, number in partitions}
-        unbroken = generation == self._generation + 1
+        unbroken = generation == self.generation + 1
         self.partitions = {key: held for key, held in self.partitions.items() if unbroken and key in keys}
-        self._generation, self._membership = generation, Membership(self.seam, generation)
+        self.generation, self._membership = generation, Membership(self.seam, generation)
         self.health.forget("the group's assignment")
         self._spawn(self._serve(keys, self._membership))
 

@@ -1,8 +1,6 @@
 """A rolling upgrade under load, from the release that wrote format 1 to this one."""
 
-import io
 import subprocess
-import tarfile
 import time
 
 import pytest
@@ -13,7 +11,7 @@ from streams.worker.commands import Relearn, submit
 from tests.chaos import traffic
 from tests.chaos.verdict import judge, stored_state
 from tests.support.kafka import wait_for
-from tests.support.workers import ROOT, App, sabotaged
+from tests.support.workers import App, sabotaged, source_at
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(900)]
 
@@ -23,16 +21,10 @@ RELEASE = "07b8942"
 @pytest.fixture
 def release(request):
     """Its source. It is kept between runs, so that its kernels are compiled once."""
-    folder = request.config.cache.mkdir(f"release-{RELEASE}")
-    if not (folder / "streams").is_dir():
-        command = ["git", "archive", RELEASE, "monitors", "streams"]
-        try:
-            archive = subprocess.run(command, cwd=ROOT, capture_output=True, check=True).stdout
-        except (OSError, subprocess.CalledProcessError):
-            pytest.skip(f"this checkout's history lacks the commit {RELEASE}")
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(folder, filter="data")
-    return folder
+    try:
+        return source_at(RELEASE, request.config.cache.mkdir(f"release-{RELEASE}"))
+    except (OSError, subprocess.CalledProcessError):
+        pytest.skip(f"this checkout's history lacks the commit {RELEASE}")
 
 
 def test_an_upgrade_with_a_kill_in_the_middle_loses_and_invents_nothing(release, broker, tmp_path):

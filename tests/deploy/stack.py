@@ -22,7 +22,10 @@ PROMETHEUS = DEPLOY / "prometheus" / "prometheus.yml"
 ALERTMANAGER = DEPLOY / "alertmanager" / "alertmanager.yml"
 #: Seconds for which an alert outlasts its series. A killed worker's partitions must have moved by then.
 KEEP_FIRING = 30
-TO_NOBODY = """    - matchers: ['alertname=~"Shiftwatch(Stream|MoreStreams)OutOfControl"']\n      receiver: nobody\n"""
+TO_NOBODY = """\
+    - matchers: ['alertname=~"Shiftwatch(Stream|MoreStreams)OutOfControl"']
+      receiver: nobody
+"""
 
 
 def rules():

@@ -28,6 +28,7 @@ from streams.worker.audit import Audit
 from streams.worker.commands import Command, Pause
 from streams.worker.desk import Desk
 from streams.worker.health import Health
+from tests.support.alarms import episode
 from tests.support.feeding import GIVEN, START, Log, monitor, noise, rules
 from tests.support.fixtures import program
 
@@ -327,6 +328,7 @@ def test_hostile_names_are_intact_and_promtool_accepts_every_metric():
     timed = cusum(GIVEN, 'stale_after = "1m"', budget='false_alarm_every = "30d"\ninterval = "1s"')
     worker = Scraped(timed + cusum(GIVEN, """when = { field = 'a"\\b', above = 0 }""", name="gated"))
     worker.group(worker.send(HOSTILE, CALM[:40] + FAULT, **{'a"\\b': None}))
+    worker.group([each for n in range(9) for each in episode(f"p{n}/a", 9)])
     worker.held[0].silence()
     worker.held[0].checkpoints.written_at = time.time()
     assert worker.streams("stream_alarm") == set(HOSTILE)

@@ -1,9 +1,11 @@
 """Real worker processes for one app on a test broker."""
 
+import io
 import json
 import signal
 import subprocess
 import sys
+import tarfile
 import urllib.error
 import urllib.request
 from pathlib import Path
@@ -36,6 +38,16 @@ def source(topic, settings=""):
 def sabotaged(fault):
     """The command with one of the faults in `sabotage.py` built in."""
     return [sys.executable, "-m", "tests.support.sabotage", fault]
+
+
+def source_at(commit, folder):
+    """Put an earlier release in `folder`, unless it is there. A worker started in that folder is of it."""
+    if not (folder / "streams").is_dir():
+        command = ["git", "archive", commit, "monitors", "streams"]
+        archive = subprocess.run(command, cwd=ROOT, capture_output=True, check=True).stdout
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
+    return folder
 
 
 class Worker:

@@ -146,6 +146,7 @@ class Served(Log):
             context=context,
             grouping=SimpleNamespace(desk=self.desk, trouble=None),
             ready=False,
+            generation=1,
             partitions={("readings", 0): StandInPartition(self.pipeline)},
             health=SimpleNamespace(problems=list),
             audit=SimpleNamespace(split={}),

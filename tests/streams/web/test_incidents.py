@@ -176,4 +176,4 @@ def test_the_report_leads_with_incidents(page, tmp_path, timed):
     expect(page.locator("#picture .strip .caption")).to_contain_text(["flow", "head", "heat"])
     expect(page.locator("#picture .readings[d^=M]")).to_have_count(3)
     page.click("#incident td.name >> text=head")
-    expect(page.locator("#stream h2")).to_contain_text("head is up")
+    expect(page.locator("#stream h2")).to_contain_text("head was up")

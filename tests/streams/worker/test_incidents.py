@@ -71,6 +71,7 @@ def test_a_backlog_on_two_workers_gives_the_incidents_of_the_file_and_both_keep_
         assert each["value"] == [sent[time] for time in each["time"]]
         assert each["time"][0] < (START + 60 * 150) * 1000 < (START + 60 * 480) * 1000 < each["time"][-1]
     assert len(series) == 3
+    wait_for(lambda: ask(worker.url, "fleet")["signals"], "the earlier signals")
     (chart,) = ask(worker.url, "stream", name="pump/heat")["charts"]
     assert chart["plot"]["reading"] == list(range(4000 - 2048, 4000))
     assert chart["plot"]["value"][-1] == json.loads(messages[-1]["value"])["value"]

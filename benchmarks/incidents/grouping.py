@@ -1,0 +1,89 @@
+"""Incidents for each fault of the Tennessee Eastman plant, and suspects for faults added to real machines."""
+
+import copy
+from collections import Counter
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+import shiftwatch
+from benchmarks.real_sensors.long_runs import FAULTS, HALVES, STEP, places_of, read
+from streams.config.settings import Rules
+from streams.incidents.grouper import group
+from streams.signals import Signal
+from tests.support.machines import PLANT, Machine
+
+#: The row at which each fault starts, and the rows in a day.
+FAULT, DAY = 1620, 480
+MONITORS = {
+    "as `init` writes it": PLANT,
+    "without explained_by": PLANT.replace('explained_by = "*"', ""),
+    "arl = 1e4": '[[monitor]]\nname = "all"\narl = 1e4\nexplained_by = "*"\n',
+}
+
+
+def plant(folder: Path) -> list[dict[str, object]]:
+    """A fault is caught if an alarm opens in its first day. Every incident with such an alarm counts."""
+    lines = []
+    for name, tables in MONITORS.items():
+        healthy, alarms, incidents = Machine(tables, 180), [], []
+        healthy.send(np.vstack([np.loadtxt(folder / "d00.dat").T, np.loadtxt(folder / "d00_te.dat")]))
+        for path in sorted(folder.glob("d*_te.dat"))[1:]:
+            machine = healthy.copy()
+            machine.send(np.loadtxt(path)[: FAULT + DAY - healthy.rows])
+            if count := sum(each.kind == "alarm" and each.reading >= FAULT for each in machine.signals):
+                alarms.append(count)
+                incidents.append(sum(each.alarms[-1].reading >= FAULT for each in machine.incidents()))
+        lines.append(
+            {
+                "monitor": name,
+                "faults caught": len(alarms),
+                "alarms a fault": round(np.mean(alarms)),
+                "incidents a fault": f"{np.mean(incidents):.2f}",
+                "at most": max(incidents),
+            }
+        )
+    return lines
+
+
+def suspects(folder: Path, trials: int = 4) -> list[dict[str, object]]:
+    """Of the faults that raise an alarm on their own stream: whether that stream is its incident's suspect."""
+    lines = []
+    for arl in (1e4, 1e5):
+        for half, names in HALVES.items():
+            counts = sum((_tally(read(folder, name), arl, trials) for name in names), Counter[str]())
+            line: dict[str, object] = {"ARL": arl, "half": half, "faults caught": counts["all"]}
+            line |= {kind: f"{counts[kind, 'right'] / counts[kind]:.0%}" for kind in ("all", *FAULTS)}
+            lines.append(line | {"only others alarmed": counts["others"]})
+    return lines
+
+
+def _tally(recording, arl: float, trials: int) -> Counter:
+    def send(detector, first, values):
+        return [msgspec.convert(each, Signal) for each in recording.signals(detector, first, values)]
+
+    def key(signal):
+        return signal.stream, signal.time, signal.side
+
+    values, detector = recording.values, shiftwatch.Detector(arl=arl, explained_by="*")
+    signals, tried, done = [], [], 0
+    for row, sensor, sign in places_of(recording, trials):
+        signals += send(detector, done, values[done:row])
+        done, size = row, sign * values[recording.healthy[:, sensor], sensor].std()
+        for kind, (shape, _) in FAULTS.items():
+            shape = shape if kind == "ramp" else shape[:STEP]
+            changed = values[row : row + len(shape)].copy()
+            changed[:, sensor] += size * shape
+            tried.append((kind, f"s{sensor}", len(signals), send(copy.copy(detector), row, changed)))
+    signals += send(detector, done, values[done:])
+    counts, anyway = Counter(), {key(each) for each in signals if each.kind == "alarm"}
+    for kind, stream, before, found in tried:
+        caused = [each for each in found if each.kind == "alarm" and key(each) not in anyway]
+        if not (own := next((each for each in caused if each.stream == stream), None)):
+            counts["others"] += bool(caused)
+            continue
+        incidents = group(signals[:before] + found, Rules())
+        incident = next(each for each in incidents if any(alarm.id == own.id for alarm in each.alarms))
+        counts.update([kind, "all", *[(kind, "right"), ("all", "right")] * (incident.suspect == stream)])
+    return counts

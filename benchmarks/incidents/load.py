@@ -1,0 +1,110 @@
+"""Incidents under load, with a real worker on real Kafka. Each measure yields a name, a figure and its target."""
+
+import time
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+from statistics import median
+
+import psutil
+from msgspec.structs import replace
+
+from benchmarks.worker.contestants import shiftwatch
+from benchmarks.worker.load import Load
+from streams.config.settings import Rules
+from streams.incidents.grouper import group
+from tests.streams.web.support import ask
+from tests.support.alarms import episode
+from tests.support.feeding import GIVEN, START, monitor
+from tests.support.kafka import wait_for
+from tests.support.workers import App, reading, source, source_at
+
+#: The last commit that had no incidents.
+BEFORE_INCIDENTS = "5e80573"
+CUSUM = monitor(GIVEN, 'stale_after = "never"', chart="cusum")
+
+
+def storm(cluster, folder, assets=1000, tags=10):
+    """The CPU time is the whole worker's: it charts, signals, groups, and keeps the readings."""
+    topic = cluster.create_topic(partitions=4)
+    names = [f"pump-{asset}/t{tag}" for asset in range(assets) for tag in range(tags)]
+
+    def send(value, ticks):
+        cluster.produce(topic, (reading(name, value, time.time() + tick) for tick in ticks for name in names))
+        app.drain(topic)
+
+    with App(cluster, folder, source(topic) + CUSUM) as app:
+        worker = app.start()
+        send(0, range(-40, -4))
+        process = psutil.Process(worker.process.pid)
+        began, cpu = time.monotonic(), sum(process.cpu_times()[:2])
+        send(5, range(-4, 0))
+        incidents = app.incidents()
+        cpu, wall = sum(process.cpu_times()[:2]) - cpu, time.monotonic() - began
+        assert [len(each["streams"]) for each in incidents] == [tags] * assets
+        floods = len({each["flood"] for each in incidents})
+        figure = f"{cpu:.1f} s of CPU, {wall:.1f} s in all, {len(incidents):,} incidents in {floods} flood"
+        yield f"a storm of {len(names):,} streams", figure, "10 s of CPU"
+
+
+def history(cluster, folder, count=100_000):
+    """Incidents of three streams on 1,000 assets, over 90 days."""
+    topic, last = cluster.create_topic(), int(time.time() - START) // 60
+
+    def records():
+        for number in range(count):
+            at = last - 90 * 1440 * (count - number) // count - 99
+            signals = (episode(f"pump-{number % 1000}/t{n}", at + n, at + 60) for n in range(3))
+            (incident,) = group([each for own in signals for each in own], Rules())
+            yield incident.id, replace(incident, verdict="real" if number % 3 else None).encode()
+
+    with App(cluster, folder, source(topic) + CUSUM) as app:
+        empty = psutil.Process(app.start().process.pid).memory_info().rss
+        app.workers[0].stop()
+        cluster.produce(f"{app.id}-incidents", records())
+        worker, began = app.start(), time.monotonic()
+        wait_for(
+            lambda: time.sleep(0.5) or not ask(worker.url, "incidents", limit=0)["trouble"], "the incidents"
+        )
+        size = (psutil.Process(worker.process.pid).memory_info().rss - empty) / 1e6
+        yield (
+            f"{count:,} incidents are read in",
+            f"{time.monotonic() - began:.0f} s, and take {size:.0f} MB",
+            "",
+        )
+        assert ask(worker.url, "incidents")["matching"] == count
+        for name, call, target in (
+            ("their history", partial(ask, worker.url, "incidents"), "1 s"),
+            (
+                "a search of it",
+                partial(ask, worker.url, "incidents", asset="p-7", verdict="real", since="30d"),
+                "1 s",
+            ),
+            ("the review of a week", partial(ask, worker.url, "review"), ""),
+            ("a scrape", partial(worker.get, "/metrics"), ""),
+        ):
+            seconds = [_timed(call) for _ in range(9)]
+            yield f"  {name}", f"median {median(seconds):.2f} s, worst {max(seconds):.2f} s", target
+
+
+def throughput(cluster, folder, rounds=3):
+    """The two releases take turns on one backlog. Its markers raise one alarm in 50,000 readings."""
+    (earlier := Path(folder) / BEFORE_INCIDENTS).mkdir()
+    releases = {"before incidents": {"release": source_at(BEFORE_INCIDENTS, earlier)}, "now": {}}
+    speeds = {name: [] for name in releases}
+    with closing(Load(cluster, mark_every=200_000)) as load:
+        load.send(20_000_000)
+        for _ in range(rounds):
+            for name, options in releases.items():
+                with shiftwatch(cluster, load, folder, **options) as running:
+                    speeds[name].append(running.speed(4_000_000, 19_000_000))
+    for clock in ("cpu", "wall"):
+        then, now = (median(getattr(each, clock) for each in own) for own in speeds.values())
+        figure = f"{then:.3f} µs before, {now:.3f} now: {then / now - 1:+.0%}"
+        yield f"throughput, by {clock} time", figure, "a fall of under 10%"
+
+
+def _timed(call):
+    began = time.monotonic()
+    call()
+    return time.monotonic() - began
