@@ -50,6 +50,7 @@ def test_the_tutorial_does_what_it_says(broker, tmp_path, monkeypatch):
                 )
                 worker = Worker(config, port).wait_until_ready()
                 wait_for(lambda running=worker: running.metric("signals_total", kind="alarm"), "the alarm")
+                wait_for(lambda running=worker: running.metric("incidents", state="new"), "the incident")
                 assert worker.get("/")[0] == 200
         wait_for(lambda: worker.metric("signals_total", kind="clear"), "the clear that relearning gives")
     finally:

@@ -48,7 +48,7 @@ def plant(folder: Path) -> list[dict[str, object]]:
 
 
 def suspects(folder: Path, trials: int = 4) -> list[dict[str, object]]:
-    """Of the faults that raise an alarm on their own stream: whether that stream is its incident's suspect."""
+    """Of the faults that raise an alarm on their own stream: how often that is its incident's suspect."""
     lines = []
     for arl in (1e4, 1e5):
         for half, names in HALVES.items():

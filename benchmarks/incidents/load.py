@@ -1,7 +1,9 @@
-"""Incidents under load, with a real worker on real Kafka. Each measure yields a name, a figure and its target."""
+"""A real worker on real Kafka, under load. Each measure yields rows of a name, a figure and its target."""
 
+import threading
 import time
-from contextlib import closing
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from pathlib import Path
 from statistics import median
@@ -88,20 +90,47 @@ def history(cluster, folder, count=100_000):
 
 
 def throughput(cluster, folder, rounds=3):
-    """The two releases take turns on one backlog. Its markers raise one alarm in 50,000 readings."""
+    """The two releases read one topic on one core at the same time, since a core's speed varies so much.
+
+    Only the markers, which are one reading in 2,000, raise alarms.
+    """
     (earlier := Path(folder) / BEFORE_INCIDENTS).mkdir()
-    releases = {"before incidents": {"release": source_at(BEFORE_INCIDENTS, earlier)}, "now": {}}
-    speeds = {name: [] for name in releases}
-    with closing(Load(cluster, mark_every=200_000)) as load:
-        load.send(20_000_000)
+    releases = [{"release": source_at(BEFORE_INCIDENTS, earlier)}, {}]
+
+    @contextmanager
+    def both(load):
+        with ExitStack() as stack:
+            running = [stack.enter_context(shiftwatch(cluster, load, folder, **each)) for each in releases]
+            for each in running:
+                each.process.cpu_affinity([0])
+            yield running
+
+    def change(running, first, last):
+        """Over the time in which both are between so many readings."""
+        for each in running:
+            each.speed(first, last)
+        marks = [[mark for mark in each.listener.marks if first <= mark[0] <= last] for each in running]
+        start, end = max(own[0][1] for own in marks), min(own[-1][1] for own in marks)
+        shared = [[mark for mark in own if start <= mark[1] <= end] for own in marks]
+        then, now = ((own[-1][2] - own[0][2]) / (own[-1][0] - own[0][0]) for own in shared)
+        return then / now - 1
+
+    target = "a fall of under 10%"
+    with closing(Load(cluster, mark_every=200_000)) as load, ThreadPoolExecutor(1) as sender:
+        with both(load) as running:
+            load.send(1_000_000)
+            for each in running:  # the earlier one compiles its kernels
+                each.speed(0, 800_000)
+            sending = sender.submit(load.pace, 200_000, done := threading.Event())
+            live = change(running, 3_000_000, 20_000_000)
+            done.set()
+            sending.result()
+        yield "readings a CPU second, live", f"{live:+.1%}", target
+        changes = []
         for _ in range(rounds):
-            for name, options in releases.items():
-                with shiftwatch(cluster, load, folder, **options) as running:
-                    speeds[name].append(running.speed(4_000_000, 19_000_000))
-    for clock in ("cpu", "wall"):
-        then, now = (median(getattr(each, clock) for each in own) for own in speeds.values())
-        figure = f"{then:.3f} µs before, {now:.3f} now: {then / now - 1:+.0%}"
-        yield f"throughput, by {clock} time", figure, "a fall of under 10%"
+            with both(load) as running:
+                changes.append(change(running, 3_000_000, 19_000_000))
+        yield "  and in a backlog", ", ".join(f"{each:+.1%}" for each in sorted(changes)), target
 
 
 def _timed(call):

@@ -11,6 +11,8 @@ _SEVERITIES = ("info", "warning", "critical")
 _NAMED = 3
 #: Streams are seldom read at the very same time. This share of their interval is no difference.
 _SAME_READING = 0.5
+#: An echo is over within this many readings of the first alarm.
+_ECHO = 80
 
 
 def accounted(incident: Incident, alarms: Sequence[Alarm]) -> Incident:
@@ -20,7 +22,7 @@ def accounted(incident: Incident, alarms: Sequence[Alarm]) -> Incident:
         by_stream.setdefault(alarm.stream, []).append(alarm)
     firsts = sorted((own[0] for own in by_stream.values()), key=lambda a: (a.onset, a.raised, -_strength(a)))
     movers = tuple(_mover(by_stream[first.stream]) for first in firsts)
-    suspect = _suspect(firsts)
+    suspect = _suspect(by_stream)
     gravest = max(alarms, key=lambda a: _SEVERITIES.index(a.severity) if a.severity in _SEVERITIES else 0)
     last = max(alarms, key=lambda alarm: alarm.cleared)
     return replace(
@@ -53,16 +55,23 @@ def _mover(own: list[Alarm]) -> Mover:
     )
 
 
-def _suspect(firsts: list[Alarm]) -> str:
+def _suspect(by_stream: dict[str, list[Alarm]]) -> str:
     """A driver that a signal blamed. Or else, since a cause comes before its effects, the first to alarm.
 
-    Of those that alarmed at the same reading, it is the one that moved furthest and most surprisingly.
+    Of those that alarmed at the same reading, it is the one that moved furthest and most surprisingly. One
+    that was soon calm again gives way to one that had begun by then and lasted: a faulty sensor is echoed by
+    the siblings that it explains, until it is blamed.
     """
+    firsts = [own[0] for own in by_stream.values()]
+    if blamed := next((alarm.suspect for alarm in firsts if alarm.suspect), None):
+        return blamed
     pace = max(pace_of(alarm, until_clear=True) for alarm in firsts)
-    until = min(alarm.raised for alarm in firsts) + _SAME_READING * pace
-    leaders = [alarm for alarm in firsts if alarm.raised <= until]
-    likeliest = max(leaders, key=lambda alarm: (_strength(alarm) * alarm.excess, alarm.excess))
-    return next((alarm.suspect for alarm in firsts if alarm.suspect), likeliest.stream)
+    start = min(alarm.raised for alarm in firsts)
+    lasting = [own[0] for own in by_stream.values() if (own[-1].cleared - start) > _ECHO * pace]
+    rivals = [alarm for alarm in lasting if alarm.onset <= start] or firsts
+    until = min(alarm.raised for alarm in rivals) + _SAME_READING * pace
+    leaders = [alarm for alarm in rivals if alarm.raised <= until]
+    return max(leaders, key=lambda alarm: (_strength(alarm) * alarm.excess, alarm.excess)).stream
 
 
 def _summary(asset: str, firsts: list[Alarm], movers: tuple[Mover, ...], suspect: str) -> str:

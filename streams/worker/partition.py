@@ -142,7 +142,7 @@ class Partition:
                 if membership and (self._changed or self.checkpoints.lost):
                     self._changed = False
                     draft = await self._draft()
-            await self._plots.keep()
+            await self._plots.keep(self.lag)
             if membership and draft:
                 await self.checkpoints.write(draft, membership)
 

@@ -30,6 +30,8 @@ log = logging.getLogger("shiftwatch")
 
 #: Seconds that a takeover or a checkpoint waits for the plots topic, and for which it is then left alone.
 _PATIENCE, _REST = 4.0, 30.0
+#: With so many messages waiting, plots are not written, since they would be out of date at once.
+_BACKLOG = 100_000
 #: A new edition begins once the additions outweigh the last by this factor, or are this many pages.
 _GROWTH, _MOST_PAGES = 2, 512
 
@@ -106,11 +108,13 @@ class PlotKeeper:
     def look(self, lane: Lane, events: list[Event]) -> None:
         self._windows[lane].look(lane, events)
 
-    async def keep(self, *, last: bool = False) -> None:
+    async def keep(self, lag: int = 0, *, last: bool = False) -> None:
         """Write what is new, as far as the rate allows. The `last` time, write it all."""
         wanted = [
             each for each, allowance in self._writes.items() if each in self._due and (allowance or last)
         ]
+        if lag > _BACKLOG and self._plots in wanted:
+            wanted.remove(self._plots)
         if not wanted or time.monotonic() < self._resting_until:
             return
         messages = await self._context.compute(partial(self._gather, wanted))

@@ -99,7 +99,9 @@ export function incidentHead(incident, now) {
           name(suspect),
           alarms.some((each) => each.suspect)
             ? "others read as if it were wrong"
-            : "it was the first to alarm",
+            : suspect === alarms[0].stream
+              ? "it was the first to alarm"
+              : "it was among the first to move",
           "alarm",
         ),
         tile("Began to move first", name(first.stream), SIDES[first.side]),

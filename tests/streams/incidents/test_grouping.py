@@ -68,6 +68,12 @@ def test_the_suspect_is_a_blamed_driver_or_else_the_largest_of_the_first_to_alar
     assert grouped(first, episode("p/b", 1001, suspect="site/air"))[0].suspect == "site/air"
 
 
+def test_a_brief_alarm_gives_way_only_to_a_lasting_one_that_had_already_begun():
+    echo = episode("p/echo", 1000, 1030)
+    assert grouped(echo, episode("p/fault", 1020, 1300, began=998))[0].suspect == "p/fault"
+    assert grouped(echo, episode("p/effect", 1020, 1300, began=1010))[0].suspect == "p/echo"
+
+
 def test_a_side_is_what_the_readings_show():
     noisier = {"side": "spread_up", "estimate": {"mean": 0.2, "sd": 3}}
     shifted, wider = grouped(episode("a", 10, size=-7, side="spread_up"), episode("b", 10, **noisier))
