@@ -89,7 +89,7 @@ def history(cluster, folder, count=100_000):
             yield f"  {name}", f"median {median(seconds):.2f} s, worst {max(seconds):.2f} s", target
 
 
-def throughput(cluster, folder, rounds=3):
+def throughput(cluster, folder, rounds=5):
     """The two releases read one topic on one core at the same time, since a core's speed varies so much.
 
     Only the markers, which are one reading in 2,000, raise alarms.

@@ -100,10 +100,11 @@ class PlotKeeper:
         if lane not in self._windows:
             self._windows[lane] = Windows(lane)
         self._due.update(self._writes)
-        half: int = lane.bank.trace.points.shape[1] // 2
-        if len(streams) <= half or not len(lane.bank.trace.written):
+        # A window is copied once it lacks a quarter of the trace, so the rest can be written before a look.
+        most: int = lane.bank.trace.points.shape[1] * 3 // 4
+        if len(streams) <= most or not len(lane.bank.trace.written):
             return len(streams)
-        return max(len(streams) * half // int(np.bincount(streams).max()), half)
+        return max(len(streams) * most // int(np.bincount(streams).max()), most, 1)
 
     def look(self, lane: Lane, events: list[Event]) -> None:
         self._windows[lane].look(lane, events)
