@@ -26,6 +26,8 @@ class Card(NamedTuple):
     opened: float
     #: Infinite while it is open.
     closed: float
+    #: The ids of its alarms that await a clear.
+    open_alarms: tuple[str, ...]
     #: Nothing can join it after this, and its alarms may well come back for so many seconds.
     reach: float
     chatter: float
@@ -200,6 +202,7 @@ def _card_of(incident: Incident, written: float) -> Card:
         asset=incident.asset,
         opened=opened,
         closed=max((alarm.cleared for alarm in alarms), default=opened),
+        open_alarms=tuple(alarm.id for alarm in alarms if alarm.is_open),
         reach=reach(alarms),
         chatter=chatter_time(alarms),
         acknowledged=incident.acknowledged is not None,

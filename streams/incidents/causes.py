@@ -75,9 +75,16 @@ class Cause:
         )
         return not seen and self.weight < MOST_CHARTS
 
-    @property
-    def takes_repeats(self) -> bool:
-        return bool(self.open) or not (self.anchor and self.anchor.verdict)
+    def takes_repeat(self, before: Alarm, alarm: Alarm) -> bool:
+        """Likewise: once a person has answered, only the same trouble stays inside, and only for a while."""
+        if not (self.anchor and self.anchor.acknowledged):
+            return True
+        if self.anchor.verdict == "false" and _is_worse(before, alarm):
+            return False
+        if self.open or before.clear_reason == "superseded" or _is_way_back(before, alarm):
+            return True
+        within = soon(before, pace_of(before, until_clear=True))
+        return not self.anchor.verdict and alarm.raised - self.last_clear <= within
 
 
 def pace_of(alarm: Alarm, *, until_clear: bool) -> float:
@@ -106,7 +113,7 @@ def reach(alarms: Sequence[Alarm]) -> float:
 def chatter_time(alarms: Sequence[Alarm]) -> float:
     """The seconds after their last clear in which these alarms are most likely to come back."""
     pace = max((pace_of(alarm, until_clear=True) for alarm in alarms), default=0.0)
-    return min(_SOON * pace, _SOON_SECONDS[1])
+    return min(_SOON * (pace or _USUAL_PACE), _SOON_SECONDS[1])
 
 
 def causes_of(alarms: Sequence[Alarm], anchors: Mapping[str, Incident]) -> list[Cause]:
@@ -153,14 +160,14 @@ def _place(
         # A wide fault that is still spreading moves old offenders too.
         if latest.takes_streams and len(latest.charts) >= _SURGE and lull <= brief:
             return latest
-        if home.takes_repeats or _is_way_back(before, alarm) or before.clear_reason == "superseded":
+        if home.takes_repeat(before, alarm):
             return home
     coming = bisect_right(news, alarm.raised + brief) - bisect_right(news, latest.news)
     if not latest.takes_streams or (lull > brief and coming >= max(_SURGE, 2 * len(latest.charts) + 1)):
         return None
     onset = max(alarm.onset, alarm.raised - within)
     if (streams := len(latest.charts)) < _WIDE:
-        if alarm.reading - alarm.began_reading <= _SUDDEN:
+        if _is_sudden(alarm):
             share = _TO_SUDDEN if latest.open else _TO_SUDDEN_AFTER
             return latest if onset - latest.news <= streams * share * within else None
         within *= streams * _TO_GRADUAL
@@ -182,15 +189,23 @@ def _repeated(alarms: Sequence[Alarm]) -> dict[str, Alarm]:
     last: dict[ChartKey, Alarm] = {}
     found = {}
     for alarm in alarms:
-        if before := last.get(alarm.chart):
-            within, pause = _repeats_within(before), abs(alarm.raised - before.cleared)
-            # A stream that changes in a new way, long after it first did, has a new fault.
-            is_alike = alarm.side == before.side or before.count > 1
-            is_alike |= alarm.raised - before.raised <= _YOUNG * within
-            if (pause <= within and is_alike) or (pause <= _YOUNG * within and _is_way_back(before, alarm)):
-                found[alarm.id] = before
+        if (before := last.get(alarm.chart)) and _repeats(before, alarm):
+            found[alarm.id] = before
         last[alarm.chart] = alarm
     return found
+
+
+def _repeats(before: Alarm, alarm: Alarm) -> bool:
+    within, pause = _repeats_within(before), abs(alarm.raised - before.cleared)
+    if _is_way_back(before, alarm):
+        return pause <= _YOUNG * within
+    # A machine that stood still during the last alarm seems slower than it is, so count the readings too.
+    readings = alarm.reading - (before.clear_reading or 0)
+    if pause > (within if readings <= _SOON else soon(before, pace_of(before, until_clear=True))):
+        return False
+    # A stream that changes in a new way, long after it first did, has a new fault.
+    is_alike = alarm.side == before.side and not _is_worse(before, alarm)
+    return is_alike or before.count > 1 or alarm.raised - before.raised <= _YOUNG * within
 
 
 def _repeats_within(alarm: Alarm) -> float:
@@ -201,3 +216,14 @@ def _repeats_within(alarm: Alarm) -> float:
 
 def _is_way_back(before: Alarm, alarm: Alarm) -> bool:
     return before.clear_reason == "new_level" and _OPPOSITE.get(before.side) == alarm.side
+
+
+def _is_worse(before: Alarm, alarm: Alarm) -> bool:
+    """The stream has reached a hard limit, or has jumped while it was in alarm."""
+    if alarm.hard_limit:
+        return not before.hard_limit
+    return before.clear_reason == "superseded" and _is_sudden(alarm)
+
+
+def _is_sudden(alarm: Alarm) -> bool:
+    return alarm.reading - alarm.began_reading <= _SUDDEN

@@ -1,5 +1,6 @@
 """Signals in, incidents out."""
 
+import math
 from bisect import bisect_left, insort
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
@@ -19,11 +20,26 @@ from streams.signals import Signal, identify
 _TOGETHER, _TOGETHER_SECONDS = 15, (120.0, 3600.0)
 _ID_DIGITS = 12
 _AT_ONCE = 50_000
+#: Seconds that an edit may take to reach every partition, or by which clocks may differ.
+_NEAR_AN_EDIT = 60.0
 
 
 def instant_monitors(rules: Rules) -> set[str]:
     """The monitors whose alarms get no clear."""
     return {monitor.name for monitor in rules.monitors if monitor.after_alarm == "restart"}
+
+
+def instant_alarms(stamped: Iterable[tuple[float, Signal]], configs: list[tuple[float, Rules]]) -> set[str]:
+    """The ids of those that get no clear. Each signal, and each config, comes with when it was written.
+
+    Near an edit, either config will do: a clear that comes after all puts it right.
+    """
+    ends = [*(start for start, _ in configs[1:]), math.inf]
+    spans: dict[str, list[tuple[float, float]]] = defaultdict(list)
+    for place, ((start, rules), end) in enumerate(zip(configs, ends, strict=False)):
+        for name in instant_monitors(rules):
+            spans[name].append((start - _NEAR_AN_EDIT if place else -math.inf, end + _NEAR_AN_EDIT))
+    return {each.id for at, each in stamped if any(a <= at <= b for a, b in spans.get(each.monitor, ()))}
 
 
 def group(signals: Iterable[Signal], rules: Rules) -> list[Incident]:
@@ -52,7 +68,8 @@ class Gathering:
         return list(self._archive.opened(self._archive.matching()))
 
     def _group(self) -> None:
-        for incident in self._grouper.changes(self._signals, self._instant):
+        instant = {signal.id for signal in self._signals if signal.monitor in self._instant}
+        for incident in self._grouper.changes(self._signals, instant):
             self._archive.put(incident)
         self._signals = []
 
@@ -75,14 +92,14 @@ class Grouper:
     ) -> list[Incident]:
         """The incidents that are new or changed. Put them in the archive before the next call.
 
-        The incidents of `again` are looked at as if their signals had just come.
+        The alarms whose ids are in `instant` get no clear. The incidents of `again` are looked at as if their
+        signals had just come.
         """
         by_asset: dict[str, list[Signal]] = defaultdict(list)
         times: dict[str, list[float]] = defaultdict(list)
-        for signal in signals:
-            if signal.kind != "stale":
-                by_asset[asset := asset_of(signal)].append(signal)
-                times[asset].append(moment(signal.time, signal.reading))
+        for asset, signal in self._with_assets(signals):
+            by_asset[asset].append(signal)
+            times[asset].append(moment(signal.time, signal.reading))
         for card in again:
             times[card.asset].append(card.opened)
         changed = [
@@ -90,8 +107,23 @@ class Grouper:
             for asset, own in times.items()
             for incident in self._regrouped(asset, by_asset[asset], min(own) - LOOKS_AHEAD, instant)
         ]
-        changed.sort(key=lambda each: (each.alarms[0].raised if each.alarms else float("inf"), each.asset))
+        changed.sort(key=lambda each: (each.alarms[0].raised if each.alarms else math.inf, each.asset))
         return [each if each.flood else replace(each, flood=self._flood_of(each)) for each in changed]
+
+    def _with_assets(self, signals: Iterable[Signal]) -> Iterator[tuple[str, Signal]]:
+        """A clear goes with its alarm, even if an edit has since given the stream another asset."""
+        homes: dict[str, str] = {}
+        searched: set[str | None] = set()
+        for signal in signals:
+            asset = asset_of(signal)
+            if signal.kind == "alarm":
+                yield homes.setdefault(signal.id, asset), signal
+            elif signal.kind == "clear":
+                for among in (asset, None):  # its own asset's incidents, and only then all
+                    if signal.alarm not in homes and among not in searched:
+                        searched.add(among)
+                        homes |= {a: c.asset for c in self._archive.cards(among) for a in c.open_alarms}
+                yield homes.get(signal.alarm or "", asset), signal
 
     def _regrouped(
         self, asset: str, signals: list[Signal], since: float, instant: Collection[str]
@@ -106,7 +138,7 @@ class Grouper:
         for alarm in in_order({alarm.id: alarm for alarm in copies}.values()):
             by_chart[alarm.chart].append(alarm)
         for signal in signals:
-            entered(by_chart[chart_of(signal)], signal, instant=signal.monitor in instant)
+            entered(by_chart[chart_of(signal)], signal, instant=signal.id in instant)
         alarms = in_order(alarm for own in by_chart.values() for alarm in own)
         anchors = {
             alarm.id: home

@@ -15,7 +15,7 @@ from confluent_kafka import Message
 from msgspec.structs import replace
 
 from streams.incidents.archive import Card
-from streams.incidents.grouper import Grouper, in_safe_order, instant_monitors
+from streams.incidents.grouper import Grouper, in_safe_order, instant_alarms
 from streams.incidents.record import Incident
 from streams.kafka import clients
 from streams.kafka.signal_topic import signal_in
@@ -42,6 +42,8 @@ _AT_ONCE = 500
 class Queued(NamedTuple):
     partition: int
     offset: int
+    #: The record's timestamp, in seconds.
+    written: float
     signal: Signal
 
 
@@ -51,6 +53,8 @@ class Pile(NamedTuple):
     signals: list[Signal]
     #: The ids of the alarms that are news, and not from a backlog.
     live: set[str]
+    #: And of those that will get no clear.
+    instant: set[str]
     #: Whether no partition is behind them, so that an incident which they leave open is still going on.
     level: bool
     #: The offsets of the signal topic before which there is nothing more to group.
@@ -132,34 +136,39 @@ class Clerk:
         if self._cut is None and (self._waiting or self._unconfirmed):
             self._cut = Cut(self._consumer, sources, set(keys) - set(sources))
         level = bool(self._cut and self._cut.is_reached()) and self._read(self._tail.to_end())
-        ready: list[Signal] = []
+        ready: list[Queued] = []
         if len(self._waiting) >= _MOST_WAITING or time.monotonic() > self._released_at + PATIENCE:
             ready = self._release(lambda signal: True)
         elif level and self._cut:
             ready = self._release(self._cut.covers)
         if level:
             self._cut = None
+        signals, commands = [each.signal for each in ready], self._context.commands
+        if ready:
+            commands.refresh()
+        instant = instant_alarms(((each.written, each.signal) for each in ready), commands.configs)
         # The embedded broker has no index of times.
-        live = ready if self._context.embedded else live_ones(self._consumer, ready, sources, self._hold)
+        live = signals if self._context.embedded else live_ones(self._consumer, signals, sources, self._hold)
         offsets = self._tail.next | {each.partition: each.offset for each in reversed(self._waiting)}
-        return Pile(ready, {signal.alarm or signal.id for signal in live}, level, offsets)
+        return Pile(signals, {signal.alarm or signal.id for signal in live}, instant, level, offsets)
 
     def _read(self, pieces: Iterable[list[Message]]) -> bool:
         """False if there were more than can wait."""
         for messages in pieces:
             for message in messages:
                 if (signal := signal_in(message, log.warning)) and signal.kind != "stale":
-                    self._waiting.append(Queued(message.partition() or 0, message.offset() or 0, signal))
+                    place = message.partition() or 0, message.offset() or 0
+                    self._waiting.append(Queued(*place, message.timestamp()[1] / 1000, signal))
             if len(self._waiting) >= _MOST_WAITING:
                 return False
         return True
 
-    def _release(self, is_ready: Callable[[Signal], bool]) -> list[Signal]:
+    def _release(self, is_ready: Callable[[Signal], bool]) -> list[Queued]:
         """No signal overtakes an earlier one of its stream."""
         ready, held, waiting = [], set(), []
         for each in self._waiting:
             if each.signal.stream not in held and is_ready(each.signal):
-                ready.append(each.signal)
+                ready.append(each)
             else:
                 held.add(each.signal.stream)
                 waiting.append(each)
@@ -167,11 +176,9 @@ class Clerk:
         return ready
 
     def _changes(self, pile: Pile, *, surveying: bool) -> tuple[list[Incident], list[Incident]]:
-        archive, configs = self._archive, self._context.commands.configs
-        instant = {name for _, rules in configs for name in instant_monitors(rules)}
-        instant -= {m.name for _, rules in configs[-1:] for m in rules.monitors if m.after_alarm == "hold"}
+        archive = self._archive
         self._desk.hear()
-        changed = {each.id: each for each in self._grouper.changes(pile.signals, instant, self._strays())}
+        changed = {e.id: e for e in self._grouper.changes(pile.signals, pile.instant, self._strays())}
         again = archive.unwritten() | (self._unconfirmed if pile.level else set())
         if surveying:
             due = time.time() - min(_REFRESH, self._desk.keep / 2)

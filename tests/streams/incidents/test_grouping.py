@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from streams.config.settings import Rules
 from streams.incidents.archive import Archive
 from streams.incidents.causes import MOST_CHARTS
-from streams.incidents.grouper import Grouper, group, in_safe_order
+from streams.incidents.grouper import Grouper, group, in_safe_order, instant_alarms
 from streams.incidents.responses import Response
 from tests.support.alarms import episode
 from tests.support.feeding import GIVEN, monitor, rules
@@ -208,3 +208,73 @@ def test_a_new_stream_does_not_hide_in_an_incident_that_is_false_or_was_seen_to_
     live.archive.hear(incident.id, response, 0.0)
     live.take(episode("p/b", 108))
     assert len(live.incidents) == (1 if joins else 2)
+
+
+def answered_then(first, response, *later):
+    """How many incidents there are once `first` has been answered and the `later` signals have come."""
+    live = Live()
+    (incident,) = live.take(first)
+    live.archive.hear(incident.id, response, 0.0)
+    live.take(*later)
+    return len(live.incidents)
+
+
+@pytest.mark.parametrize(
+    ("verdict", "at", "how", "incidents"),
+    [
+        ("real", 5 * DAY, {"hard_limit": True}, 2),
+        ("real", 5 * DAY, {"began": 5 * DAY}, 2),
+        ("real", 5 * DAY, {"began": 5 * DAY - 40}, 1),  # it goes on drifting
+        ("real", 130, {"hard_limit": True}, 1),
+        ("false", 130, {"hard_limit": True}, 2),
+        ("false", 130, {"began": 130}, 2),
+        ("false", 130, {"began": 110}, 1),
+    ],
+)
+def test_a_jump_or_a_hard_limit_does_not_hide_behind_its_streams_old_or_false_alarm(
+    verdict, at, how, incidents
+):
+    alarm, clear = episode("p/a", 100, at, reason="superseded")
+    response = Response("ana", verdict=verdict)
+    assert answered_then([alarm], response, [clear], episode("p/a", at, **how)) == incidents
+
+
+@pytest.mark.parametrize(("hours", "incidents"), [(3, 1), (60, 2)])
+def test_an_incident_that_was_seen_to_end_takes_repeats_for_hours_and_not_for_days(hours, incidents):
+    first, again = episode("p/a", 100, 110, pace=3600), episode("p/a", 110 + hours, pace=3600)
+    assert answered_then(first, Response("ana", acknowledge=True), again) == incidents
+
+
+def test_a_stop_for_repair_does_not_make_the_next_fault_a_repeat():
+    alarm, clear = episode("p/a", 100, 100 + 2 * DAY)
+    (later,) = episode("p/a", 100 + 5 * DAY)
+    skipped = 2 * DAY - 40
+    later = replace(later, reading=later.reading - skipped, began_reading=later.began_reading - skipped)
+    assert len(grouped([alarm, replace(clear, reading=140), later])) == 2
+
+
+@pytest.mark.parametrize("at_once", [True, False])
+def test_a_clear_finds_its_alarm_after_an_edit_has_given_the_stream_another_asset(at_once):
+    alarm, clear = episode("p/a", 100, 200)
+    live, signals = Live(), [[alarm], [replace(clear, asset="pump-7")]]
+    for some in [signals] if at_once else [[each] for each in signals]:
+        live.take(*some)
+    assert [(each.asset, each.is_open) for each in live.incidents] == [("p", False)]
+    assert live.take(*signals) == []
+
+
+def test_whether_an_alarm_gets_a_clear_goes_by_the_config_of_its_time():
+    restart, hold = rules(monitor(GIVEN, 'after_alarm = "restart"')), rules(monitor(GIVEN))
+    stamped = [(at, replace(episode("a", at)[0], id=str(at))) for at in (0, 500, 1010, 1500, 2500)]
+    assert instant_alarms(stamped, [(100, restart), (1000, hold), (2000, restart)]) == {
+        "0",
+        "500",
+        "1010",
+        "2500",
+    }
+
+
+def test_an_alert_is_held_for_as_long_as_a_lone_spike_can_come_back():
+    live, (spike,) = Archive(), episode("a", 100, began=100)
+    live.put(*Grouper(live).changes([spike], {spike.id}))
+    assert live.cards()[0].chatter == 7200
