@@ -102,7 +102,7 @@ def report_html(
         lines=findings.lines,
         episodes=findings.episodes,
         charts=list(findings.charts.values()),
-        incidents=_leading(incidents) if show is None else [],
+        incidents=_leading(incidents, {name.stream for name in findings.charts}) if show is None else [],
     )
     warnings = caveats(findings, notes)
     tone, verdict = _verdict(findings, content, len(warnings))
@@ -131,10 +131,19 @@ def report_html(
     )
 
 
-def _leading(incidents: Sequence[Incident]) -> list[Incident]:
-    """Those that are listed: the open ones first, and then the newest, as on the page."""
+def _leading(incidents: Sequence[Incident], plotted: set[str]) -> list[Incident]:
+    """Those that are listed: the open ones first, and then the newest, as on the page.
+
+    Alarms are most of an incident's size, so it keeps only its first, its first open one and those plotted.
+    """
+
+    def slim(each: Incident) -> Incident:
+        needed = (each.alarms[0], next((alarm for alarm in each.alarms if alarm.is_open), None))
+        shown = tuple(alarm for alarm in each.alarms if alarm in needed or alarm.stream in plotted)
+        return msgspec.structs.replace(each, alarms=shown)
+
     newest_first = incidents[::-1]
-    return sorted(newest_first, key=lambda incident: not incident.is_open)[:_INCIDENTS]
+    return [slim(each) for each in sorted(newest_first, key=lambda each: not each.is_open)[:_INCIDENTS]]
 
 
 def _monitor(findings: ReportFindings, name: str) -> MonitorView:

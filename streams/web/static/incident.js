@@ -116,15 +116,12 @@ export function incidentFacts(incident, now) {
   const bySize = current().by === "size";
   const row = (mover) => {
     const alarm = incident.alarms.find(({ stream }) => stream === mover.stream);
+    const name = withinAsset(mover.stream, incident);
     return el(
       "tr",
       { "data-key": mover.stream },
-      el(
-        "td.name",
-        {},
-        el("a", { href: linkTo(alarm, alarm.id), "data-reveals": "" }, withinAsset(mover.stream, incident)),
-      ),
-      el("td", { "data-name": "Began" }, moment(mover.began, alarm.began_reading, now)),
+      el("td.name", {}, alarm ? el("a", { href: linkTo(alarm, alarm.id), "data-reveals": "" }, name) : name),
+      el("td", { "data-name": "Began" }, moment(mover.began, alarm?.began_reading, now)),
       el("td", { "data-name": "What" }, SIDES[mover.side]),
       el("td", { "data-name": "Size" }, sizeOf(mover)),
       el(

@@ -120,7 +120,9 @@ export function pictureIn(host) {
     surface.hidden = !incident;
     if (!incident || !host.clientWidth) return [drawn, overlay, below].forEach((part) => show(part));
     const byStream = new Map(readings.map((each) => [each.stream, each]));
-    strips = incident.streams
+    // A report leaves out the alarms of streams that it does not plot.
+    const movers = incident.streams.filter(({ stream }) => spansOf(incident, stream).length);
+    strips = movers
       .filter(
         ({ stream }, i) =>
           showsAll || i < AT_FIRST || [incident.suspect, largestOf(incident)[0].stream].includes(stream),
@@ -161,7 +163,7 @@ export function pictureIn(host) {
     const keys = Object.keys(KEYS).filter(
       (key) => key !== "expected" || strips.some(({ expected }) => expected),
     );
-    const more = incident.streams.length - strips.length;
+    const more = movers.length - strips.length;
     const button = (action, text) => el("button", { "data-picture": action }, text);
     show(
       below,
@@ -174,7 +176,7 @@ export function pictureIn(host) {
         "div.buttons",
         {},
         more > 0 && button("more", `Show ${whole(more)} more`),
-        showsAll && incident.streams.length > AT_FIRST && button("more", "Show fewer"),
+        showsAll && movers.length > AT_FIRST && button("more", "Show fewer"),
         view ? button("reset", "Reset") : button("all", "All that is kept"),
       ),
     );

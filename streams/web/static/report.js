@@ -141,7 +141,7 @@ function showStream(line, afresh) {
 function readingsOf({ streams, alarms }, timed) {
   return streams.flatMap(({ stream }) => {
     const own = alarms.filter((alarm) => alarm.stream === stream);
-    const chart = chartsByKey.get(keyOf(own[0]));
+    const chart = own.length && chartsByKey.get(keyOf(own[0]));
     if (!chart) return [];
     const { reading, time, value, expected, fields } = chart.plot;
     const field = chart.episodes.find(({ id }) => id === own[0].id)?.field;
@@ -212,3 +212,4 @@ byId("explorer").classList.toggle("single", content.lines.length === 1);
 byId("monitors").replaceChildren(...content.monitors.map(monitorCard));
 onMove(showReport);
 showReport();
+if (picture && current().stream) byId("headline").scrollIntoView();

@@ -24,7 +24,7 @@ def test_it_says_what_moved_since_when_and_by_how_much(serve, page):
     expect(page.locator("#stream .when")).to_contain_text(timestamp(served.start + 100 * SECOND)[11:19])
     line, onset = page.locator("path.readings").bounding_box(), page.locator(".onset").first.bounding_box()
     assert onset["x"] == pytest.approx(line["x"] + line["width"] / 2, abs=3)
-    page.locator(".surface").hover(position={"x": line["width"], "y": 100})
+    page.locator("#stream .surface").hover(position={"x": line["width"], "y": 100})
     expect(page.locator(".tip strong")).to_have_text("13.00")
     assert all(url.startswith(served.url) for url in asked)
 

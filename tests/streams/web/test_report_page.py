@@ -56,14 +56,15 @@ def test_what_cannot_be_vouched_for_is_named_at_the_top(plant, tab):
     assert "'empty'" in warnings
     assert tab.texts("#table .in_control td.name a") == ["calm"]
     assert tab.text("#headline .badge") == "Stopped"
-    line, rest = tab.box("path.readings"), tab.box("rect.missing")
+    line, rest = tab.box("#plots path.readings"), tab.box("rect.missing")
     assert rest["width"] / (line["width"] + rest["width"]) == pytest.approx(250 / 600, abs=0.02)
 
 
 def test_a_drift_has_its_present_size_and_is_said_to_be_growing(plant, tab):
     tab.goto(f"{plant.as_uri()}#stream=drift")
-    assert tab.texts(".tile dt")[:3] == ["At the end", "At its peak", "At the alarm"]
-    now, peak, at_alarm = map(float, tab.texts(".tile dd:not(.note)")[:3])
+    assert 0 <= round(tab.evaluate("document.querySelector('#headline').getBoundingClientRect().top")) < 450
+    assert tab.texts("#explorer .tile dt")[:3] == ["At the end", "At its peak", "At the alarm"]
+    now, peak, at_alarm = map(float, tab.texts("#explorer .tile dd:not(.note)")[:3])
     assert now == peak == pytest.approx(15, abs=1)
     assert at_alarm < 3
     assert f"is up {now:g}" in tab.text("#headline h2")
@@ -108,18 +109,18 @@ def test_on_a_phone_it_fits_a_tap_shows_a_value_and_times_are_in_either_zone(pla
     phone = {"viewport": {"width": 360, "height": 740}, "has_touch": True, "timezone_id": "Asia/Kolkata"}
     page = browser.new_page(**phone)
     page.goto(plant.as_uri())
-    expect(page.locator(NAMES).first).to_be_in_viewport()
+    expect(page.locator("#incidents a").first).to_be_in_viewport()
     assert page.evaluate(
         "[...document.querySelectorAll('html, .episodes')].every((e) => e.scrollWidth <= e.clientWidth)"
     )
-    page.locator(".surface").tap()
+    page.locator("#plots .surface").tap()
     expect(page.locator(".tip")).to_contain_text("2026-03-01 0")
     page.get_by_text("Use Asia/").tap()
     expect(page.locator(".warnings")).to_contain_text("words at 2026-03-01 11:19:00")
     expect(page.locator(".range")).to_contain_text("2026-03-01 05:30:00 to 15:29:00")
 
-    page.locator(".surface").scroll_into_view_if_needed()
-    y, touch = page.locator(".surface").bounding_box()["y"] + 100, page.context.new_cdp_session(page)
+    page.locator("#plots .surface").scroll_into_view_if_needed()
+    y, touch = page.locator("#plots .surface").bounding_box()["y"] + 100, page.context.new_cdp_session(page)
     for kind, xs in (
         ("touchStart", (190, 230)),
         ("touchMove", (150, 270)),
@@ -159,7 +160,7 @@ def test_any_alarm_can_be_inspected_with_all_its_readings_and_the_plot_zooms(lon
         tab.resize(width, 800)
         tab.wait_for_plots(narrower_than=width, wider_than=width - 160)
         assert tab.overlapping_labels() == []
-    tab.drag(".surface", 0.4, 0.6)
+    tab.drag("#plots .surface", 0.4, 0.6)
     assert (dragged := tab.text(".range")) != episode
     tab.type("-")
     assert tab.text(".range") not in (dragged, episode)
@@ -211,11 +212,11 @@ def test_a_sensor_that_follows_the_load_is_sized_against_its_expected_value(repo
     path = report({"load": load.round(2), "bearing": bearing.round(2)}, step=timedelta(minutes=1))
     page.goto(f"{path.as_uri()}#stream=bearing")
     expect(page.locator("#headline h2")).to_contain_text("against its expected value")
-    sizes = page.locator(".tile dd:not(.note)").all_text_contents()[:3]
+    sizes = page.locator("#explorer .tile dd:not(.note)").all_text_contents()[:3]
     assert list(map(float, sizes)) == pytest.approx([3, 3, 3], abs=0.7)
-    expect(page.locator("path.expected")).to_be_visible()
+    expect(page.locator("#plots path.expected")).to_be_visible()
     page.get_by_text("Distance from expected").click()
-    expect(page.locator("path.expected")).to_have_count(0)
+    expect(page.locator("#plots path.expected")).to_have_count(0)
 
 
 def test_a_file_that_runs_backwards_is_not_green(report, page):
