@@ -186,6 +186,7 @@ class Bank:
         self._rows[streams, cell.GRADE] = self.plans.first_grade
         self._rows[streams, cell.RAISED] = self._rows[streams, cell.FLOOR] = 1
         self._rows[streams, cell.PHASE] = cell.LEARNING
+        self._rows[streams, cell.STARTED] = self._rows[streams, cell.COUNT]
         self._changed[streams] = True
         self._scratch.lend(streams)
         if not self.layout.learn:

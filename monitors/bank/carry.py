@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitors.arrays import Floats, Ints
+from monitors.arrays import Bools, Floats, Ints
 from monitors.bank import layout as cell
 from monitors.bank.bank import Bank
 from monitors.bank.events import Event
@@ -37,6 +37,7 @@ def carry(old: Bank, rows: Ints, new: Bank, moved: Ints, same: Likeness) -> tupl
             new.extra(name)[moved] = old.extra(name)[rows]
     if not same.baselines:
         return clears, "its baselines start afresh"
+    new._rows[moved, cell.STARTED] = old._rows[rows, cell.STARTED]
     _copy_baselines(old, rows, new, moved)
     if not keeps_statistics:
         return clears, "its baselines are kept and its statistics restart"
@@ -44,12 +45,13 @@ def carry(old: Bank, rows: Ints, new: Bank, moved: Ints, same: Likeness) -> tupl
     return clears, "its baselines, statistics and alarms are kept"
 
 
-def adopt(other: Bank, rows: Ints, bank: Bank, learners: Ints) -> None:
+def adopt(other: Bank, rows: Ints, bank: Bank, learners: Ints, *, idle: Bools) -> None:
     """Give streams that are learning what `rows` of a bank of the same settings have learned.
 
     Statistics start afresh, so nothing that the other bank saw can raise or hold an alarm in this one.
     """
     bank._rows[np.ix_(learners, _HISTORY)] = other._rows[np.ix_(rows, _HISTORY)]
+    bank._rows[learners[idle], cell.IDLE] = 1
     _copy_baselines(other, rows, bank, learners)
 
 

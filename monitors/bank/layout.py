@@ -31,7 +31,7 @@ OFF_PACE = 17  # looks in a row at which PACE was not that of GRADE
 OWED = 18  # false alarms that earlier grades allowed, beyond what GRADE does for the same readings
 WARMING = 19  # readings that the chart still needs, since the last gap, before it can signal
 UNHEEDED = 20  # those of EXPOSURE that could raise no alarm: a warm-up, or a sample that a gap cut short
-STARTED = 21  # COUNT when the chart began on its present baseline
+STARTED = 21  # COUNT when the chart began on its present baseline; or, until then, at the last relearn
 EXCUSED = 22  # those of ALARMS that a person has judged real or planned
 PENALTY = 23  # what false verdicts have added to the limits, and the budget has yet to pay off
 #: What each is stored as. A cell that a stored row lacks is loaded as that of a new stream.

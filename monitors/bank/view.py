@@ -48,6 +48,8 @@ class BankView:
     unheeded = _Cell(cell.UNHEEDED)
     #: Those of `alarms` that a person has judged real or planned.
     excused = _Cell(cell.EXCUSED)
+    #: The count when it was last relearned or began to be charted, or else 0.
+    started = _Cell(cell.STARTED)
 
     def __init__(self, rows: Floats, at: Layout, plans: Plans, places: Mapping[str, slice]) -> None:
         self._rows = rows.view()

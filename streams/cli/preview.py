@@ -50,10 +50,10 @@ def preview(
                 raise UserError(
                     f"the source topics hold no message from --since {since}, or the month before"
                 )
-            after = before = replay(kafka, rules, pins, spans, _progress("the edit", total))
+            after = before = replay(kafka, rules, rules, pins, spans, _progress("the edit", total))
             if live.rules != rules:
                 before = replay(
-                    kafka, live.rules, live.pinned, spans, _progress("the config in force", total)
+                    kafka, rules, live.rules, live.pinned, spans, _progress("the config in force", total)
                 )
     except Unavailable as error:
         raise UserError(str(error)) from None

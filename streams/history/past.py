@@ -18,12 +18,12 @@ _IN_HAND, _FEWEST = 40_000, 500
 
 
 def past_batches(
-    kafka: KafkaSettings, rules: Rules, key: tuple[str, int], offsets: range, among: int = 1
+    kafka: KafkaSettings, rules: Rules, own: Rules, key: tuple[str, int], offsets: range, among: int = 1
 ) -> Iterator[tuple[Records, Batch]]:
-    """This blocks. It is one `among` so many partitions that are being read."""
+    """This blocks. It is one `among` so many partitions being read. `own` is this process's config."""
     source = rules.source_of(key[0])
     assert source
-    decode, origin = decoder(source, rules.wanted), Origin(*key)
+    decode, origin = decoder(source.with_registry_of(own.source_of(key[0])), rules.wanted), Origin(*key)
     messages = reading.between(kafka, *key, offsets.start, offsets.stop)
     while some := list(islice(messages, max(_IN_HAND // among, _FEWEST))):
         for records, readings in decode.steps(records_of(key[0], some)):

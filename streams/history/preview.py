@@ -41,12 +41,16 @@ class Difference(NamedTuple):
 
 def replay(
     kafka: KafkaSettings,
+    own: Rules,
     rules: Rules,
     pins: Pins,
     ends: dict[tuple[str, int], range],
     tell: Callable[[int], None],
 ) -> Replay:
-    """Chart some records as one log. `tell` is given the number of messages in each piece. This blocks."""
+    """Chart some records as one log, under `rules`. `own` is the config that the command was given.
+
+    `tell` is given the number of messages in each piece. This blocks.
+    """
     pipeline, spans = (
         Pipeline(rules, "", Tally(), pins),
         {k: v for k, v in ends.items() if rules.source_of(k[0])},
@@ -54,7 +58,7 @@ def replay(
 
     def batches(key: tuple[str, int]) -> Iterator[Batch]:
         source = rules.source_of(key[0])
-        for records, batch in past_batches(kafka, rules, key, spans[key], len(spans)):
+        for records, batch in past_batches(kafka, rules, own, key, spans[key], len(spans)):
             tell(len(records))
             pipeline.tally.rejected.update(reject.reason for reject in batch.readings.rejects)
             if source and source.asset:  # once merged, a reading's source is no longer known

@@ -43,9 +43,12 @@ class Lessons:
         return self._kept.get(signal)
 
     def add(self, signal: str, lesson: bytes, streams: int) -> None:
-        """No more are kept than a monitor may have `streams`, so they stay within the memory cap."""
         self._kept[signal] = lesson
         self._unsaved += 1
+        self.trim(streams)
+
+    def trim(self, streams: int) -> None:
+        """No more are kept than a monitor may have `streams`, so they stay within the memory cap."""
         while len(self._kept) > min(streams, MOST_LESSONS):
             del self._kept[next(iter(self._kept))]
 
@@ -61,11 +64,14 @@ def judge(lane: Lane, lessons: Lessons, judgements: list[Judgement]) -> None:
         each.stream.encode() + (b"" if each.recipe is None else RECIPE_MARK + each.recipe.encode())
         for each in judgements
     )
+    alarmed = lane.ledger.alarmed
     for each, row in zip(judgements, lane.roster.rows(lane.roster.names.ids(keys)).tolist(), strict=True):
         if row < 0:
             continue
         lane.scorecard.count(each.was, -each.told)
         lane.scorecard.count(each.verdict, each.alarms)
+        if not alarmed[row]:  # it has expired since, and numbers its readings afresh
+            continue
         (first, first_reading), (last, last_reading) = each.first, each.last
         ruling = Ruling(
             *(each.verdict, each.alarms, each.was, each.told, first_reading, last_reading),

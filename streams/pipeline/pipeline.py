@@ -144,6 +144,7 @@ class Pipeline:
         old_rules, old_lanes = self.rules, self.lanes
         pins = pins or pins_after(rules, old_rules, self.pins, lambda monitor: "in_message")
         self.rules = rules
+        self.lessons.trim(rules.limits.streams_per_partition)
         self._rename()
         self.lanes = {}
         if rules.limits.expire_after != old_rules.limits.expire_after:

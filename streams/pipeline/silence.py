@@ -9,7 +9,7 @@ from streams.pipeline.lane import Lane
 from streams.signals import Signal, identify, timestamp
 
 #: Unless `stale_after` says, a stream is silent after both this many of its intervals and these seconds.
-_INTERVALS = 10
+SILENT_AFTER = 10
 _AT_LEAST = 300.0
 #: The most signals from one look, so that a whole plant falling silent does not stall the worker.
 _AT_ONCE = 5000
@@ -35,7 +35,7 @@ def silences(
         gone = gone[~view.idle[gone] & (lane.ledger.paused_until[gone] < wall_time * 1e6)]
     if setting is None:
         pace = view.pace[gone] / 1e6
-        gone = gone[(view.count[gone] > 2) & (quiet[gone] > _INTERVALS * pace)]
+        gone = gone[(view.count[gone] > 2) & (quiet[gone] > SILENT_AFTER * pace)]
     if lane.monitor.baseline_per and len(gone) + len(flagged):  # only a stream's latest recipe can be silent
         streams = [stream for stream, _ in lane.roster.streams(np.arange(len(heard)))]
         latest = {streams[row]: row for row in np.argsort(view.arrived, kind="stable").tolist()}

@@ -10,6 +10,7 @@ from monitors.bank import carry
 from streams.pipeline.batch import Tally
 from streams.pipeline.lane import Lane
 from streams.pipeline.pipeline import Pipeline
+from streams.pipeline.silence import SILENT_AFTER
 
 
 class Taught(NamedTuple):
@@ -35,7 +36,9 @@ def understudy(live: Pipeline, monitor: str) -> Pipeline:
     return copy
 
 
-def hand_over(copy: Pipeline, live: Pipeline, wanted: Callable[[str], object]) -> Taught:
+def hand_over(
+    copy: Pipeline, live: Pipeline, wanted: Callable[[str], object], *, relearned_too: bool
+) -> Taught:
     """Give the `wanted` streams that `live` is still learning what `copy` knows. This causes no signal."""
     copy.finish()
     ((name, teacher),) = copy.lanes.items()
@@ -44,6 +47,8 @@ def hand_over(copy: Pipeline, live: Pipeline, wanted: Callable[[str], object]) -
     rows = _rows_in(lane, teacher, theirs, capped=True)
     theirs, rows = theirs[rows >= 0], rows[rows >= 0]
     own, other = lane.bank.view, teacher.bank.view
+    if not relearned_too:
+        theirs, rows = theirs[own.started[rows] == 0], rows[own.started[rows] == 0]
     knows_as_much = other.charting[theirs] | (other.learned_from[theirs] >= own.learned_from[rows])
     gains = ~own.charting[rows] & knows_as_much & (other.count[theirs] >= own.count[rows])
     learners, theirs, rows = rows[~own.charting[rows]], theirs[gains], rows[gains]
@@ -54,7 +59,10 @@ def hand_over(copy: Pipeline, live: Pipeline, wanted: Callable[[str], object]) -
             finished = teacher.explaining.has_learned(theirs)
             theirs, rows = theirs[finished], rows[finished]
             lane.explaining.adopt(teacher.explaining, theirs, rows)
-    carry.adopt(teacher.bank, theirs, lane.bank, rows)
+    # One that stopped sending during the history may be long gone, so it is not reported as silent.
+    quiet = np.fmax.reduce(other.time, initial=-np.inf) - other.time[theirs]
+    stopped = (own.count[rows] == 0) & (quiet > SILENT_AFTER * other.pace[theirs])
+    carry.adopt(teacher.bank, theirs, lane.bank, rows, idle=stopped)
     # A gate's state may be sent only when it changes, so that the history alone has it.
     for purpose, register in lane.registers.items():
         known = teacher.registers[purpose]

@@ -19,7 +19,7 @@ def at_first(rules: Rules, time: float) -> Tasks | UnsetType:
     return _configured(rules.monitors, time) or UNSET
 
 
-def after(command: Command, pending: Tasks, rules: Rules) -> Tasks | UnsetType:
+def after(command: Command, pending: Tasks, rules: Rules) -> Tasks:
     """What is pending once `command` has been applied to a partition that had these `rules`."""
     match command.action:
         case Relearn(streams, monitor, since):
@@ -28,14 +28,15 @@ def after(command: Command, pending: Tasks, rules: Rules) -> Tasks | UnsetType:
                 replace(each, unless=(*each.unless, streams)) if each.monitor in names else each
                 for each in pending
             )
-            pending += () if since is UNSET else tuple(Homework(name, streams, since) for name in names)
+            if since is not UNSET:
+                pending += tuple(Homework(name, streams, since, by_relearn=True) for name in names)
         case Configure(new):
             kept = {monitor.name for monitor in new.monitors if monitor in rules.monitors}
             pending = tuple(each for each in pending if each.monitor in kept)
             pending += _configured((each for each in new.monitors if each.name not in kept), command.time)
         case Rescue():  # the history may hold what caused the crashes
             pending = ()
-    return pending or UNSET
+    return pending
 
 
 def _configured(monitors: Iterable[Monitor], time: float) -> Tasks:

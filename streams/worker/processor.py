@@ -105,7 +105,7 @@ class Processor:
         signals = []
         for command in commands:
             history = (*self.progress.history, (command.id, self.progress.offset))
-            self.advance(homework=homework.after(command, self.progress.homework or (), self.pipeline.rules))
+            tasks = homework.after(command, self.progress.homework or (), self.pipeline.rules)
             match command.action:
                 case Relearn(streams, monitor):
                     signals += self.pipeline.relearn(monitor, streams, self.here)
@@ -120,7 +120,8 @@ class Processor:
                         self._decode = None
                 case Rescue() as rescue if rescue.offset_of(*self.key) is not None:
                     signals += self._rescue(rescue)
-            self.advance(applied=command.id, history=history)
+            tasks = tuple(each for each in tasks or () if each.monitor in self.pipeline.lanes)
+            self.advance(applied=command.id, history=history, homework=tasks or msgspec.UNSET)
         return signals
 
     def end_pauses(self) -> None:
@@ -150,7 +151,7 @@ class Processor:
                 part = records.take(slice(start, end))
                 yield part, self._from_parcels(part)
         elif source := rules.source_of(self.key[0]):
-            self._decode = self._decode or decoder(self._with_own_registry(source), rules.wanted)
+            self._decode = self._decode or decoder(source.with_registry_of(self._own_source), rules.wanted)
             for part, readings in self._decode.steps(records):
                 yield part, self._from_source(source, part, readings)
         else:
@@ -181,14 +182,6 @@ class Processor:
         """What tells every partition of the repartition topic how far this one has got."""
         record = repartition.wrap(repartition.Parcel(*self.key, self.progress.topic_id, mark=mark))
         return StepOutput([], [], {partition: [record] for partition in range(self._fan_out)})
-
-    def _with_own_registry(self, source: Source) -> Source:
-        """Where a registry is decides no signal, and a stored address that has gone would block the log."""
-        own = self._own_source
-        if not (own and own.registry and source.registry):
-            return source
-        keys = (key for key in Source.__struct_fields__ if key.startswith("registry"))
-        return msgspec.structs.replace(source, **{key: getattr(own, key) for key in keys})
 
     def _from_parcels(self, records: Records) -> StepOutput:
         signals, rejects, taken = [], [], dict(self.progress.forwarded)

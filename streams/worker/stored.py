@@ -46,6 +46,8 @@ class Homework(msgspec.Struct, frozen=True):
     since: int
     #: Globs of the streams that a later relearn has taken out.
     unless: tuple[str, ...] = ()
+    #: If not, it is for `learn_from`, which gives no stream the history that a relearn put behind it.
+    by_relearn: bool = False
 
 
 class Manifest(msgspec.Struct, frozen=True, kw_only=True):

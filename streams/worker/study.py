@@ -10,6 +10,7 @@ from confluent_kafka import KafkaException, TopicPartition
 
 from monitors.arrays import Bools
 from streams.config.pins import Route
+from streams.errors import UserError
 from streams.formats.columns import Records
 from streams.formats.messages import Unavailable
 from streams.history.merging import by_time
@@ -60,7 +61,7 @@ class Study:
                     pass
                 if reached == offset():
                     return
-        except (KafkaException, NoToken, Unavailable) as error:
+        except (KafkaException, NoToken, Unavailable, UserError) as error:
             log.warning(f"{self._name} could not read its history, and will try again: {error}")
             self._failed = True
             await asyncio.sleep(_TRY_AGAIN_AFTER)
@@ -72,7 +73,12 @@ class Study:
     def hand_over(self, live: Pipeline) -> None:
         task = self._homework
         matches, taken_out = matcher(task.streams), matcher(task.unless)
-        taught = understudy.hand_over(self._copy, live, lambda name: matches(name) and not taken_out(name))
+        taught = understudy.hand_over(
+            self._copy,
+            live,
+            lambda name: matches(name) and not taken_out(name),
+            relearned_too=task.by_relearn,
+        )
         if any(taught) or self._key[0] != self._kafka.repartition:
             short = f"; for {taught.learning:,} it was too short, and they go on learning"
             log.log(
@@ -98,7 +104,7 @@ class Study:
         if key not in self._next:
             self._next[key] = reading.offset_at(self._kafka, *key, self._homework.since)
         start, self._next[key] = self._next[key], max(self._next[key], end)
-        return past_batches(self._kafka, self._copy.rules, key, range(start, end), among)
+        return past_batches(self._kafka, self._copy.rules, self._context.rules, key, range(start, end), among)
 
     def _forwarding(self, pipeline: Pipeline, key: Key, records: Records) -> Forwarding:
         source = pipeline.rules.source_of(key[0])

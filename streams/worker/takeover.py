@@ -44,7 +44,9 @@ async def take_over(key: Key, context: Context, membership: Membership) -> tuple
     if found.manifest and (rescue := _forgetting(key, found.manifest, context)):
         log.warning(f"{name} drops its state, as asked: alarms that were open will get no clear")
         offset, latest = max(found.manifest.offset, rescue.offset_of(*key) or 0), context.commands.latest
-        progress = msgspec.structs.replace(found.manifest, offset=offset, fence=0, applied=latest, due=latest)
+        progress = msgspec.structs.replace(
+            found.manifest, offset=offset, fence=0, applied=latest, due=latest, homework=msgspec.UNSET
+        )
         context.table.discard(found.keys)
         pipeline = await asyncio.to_thread(context.fresh_pipeline, key[0])
         kept = Place.parse(note) == place

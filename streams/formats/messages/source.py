@@ -76,6 +76,13 @@ class Source(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
         self._check_paths()
         self._check_registry()
 
+    def with_registry_of(self, own: "Source | None") -> "Source":
+        """Where a registry is decides no signal, and a stored address that has gone would block the log."""
+        if not (own and own.registry and self.registry):
+            return self
+        keys = (key for key in self.__struct_fields__ if key.startswith("registry"))
+        return msgspec.structs.replace(self, **{key: getattr(own, key) for key in keys})
+
     def _check_paths(self) -> None:
         listed = self.value if isinstance(self.value, tuple) else ()
         for path in (self.time, self.quality, *listed):

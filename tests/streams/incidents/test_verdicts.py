@@ -152,3 +152,24 @@ def test_on_the_plant_a_fault_that_was_real_does_not_hide_the_next(public_data):
     assert unjudged[0] > 10
     assert unjudged[1] > never[1]
     assert judged == [never, never]
+
+
+def test_a_verdict_leaves_a_stream_that_has_been_forgotten_and_has_come_back():
+    machine = Machine(CUSUM, 60)
+    machine.send(FAULT + CALM)
+    machine.pipeline.forget({})
+    machine.send(CALM)
+    machine.judge("false")
+    assert (machine.view.raised[0], audit(machine)["false"]) == (1, 1)
+
+
+def test_a_verdict_does_the_same_after_a_restart_when_an_edit_has_left_room_for_fewer_lessons():
+    machine, values = Machine(AUTO, 60), wandering(6000, 1, seed=1)
+    for start in (2000, 3000, 4000):
+        values[start : start + 10] += 30
+    machine.send(values)
+    machine.edit("[limits]\nstreams_per_partition = 2\n" + AUTO)
+    restored = machine.copy()
+    for each in (machine, restored):
+        each.judge("real")
+    np.testing.assert_array_equal(machine.view.model(0), restored.view.model(0))

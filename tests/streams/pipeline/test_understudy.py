@@ -1,29 +1,34 @@
 """Learning from old readings, with no broker."""
 
+import time
+
 import numpy as np
 import pytest
 from msgspec import UNSET
 
+from streams.config.kafka import KafkaSettings
 from streams.formats.columns import Readings, Spans
 from streams.history.merging import by_time
 from streams.pipeline import understudy
 from streams.pipeline.batch import Batch, Origin, Tally
 from streams.pipeline.roster import matcher
+from streams.pipeline.silence import silences
 from streams.pipeline.snapshot import Snapshots, restore
 from streams.worker import homework
 from streams.worker.commands import Command, Configure, Relearn, Rescue
-from streams.worker.stored import Homework
+from streams.worker.processor import Processor
+from streams.worker.stored import Homework, Manifest
 from tests.support.feeding import Log, monitor, noise, rules, story
 
 LEARN = "baseline = { learn = 200 }"
 
 
-def teach(live, feed, streams="*"):
+def teach(live, feed, streams="*", relearned_too=True):
     """`feed` sends the history to a log."""
     past = Log("", understudy.understudy(live.pipeline, "m"))
     feed(past)
     live.offset = max(live.offset, past.offset)
-    return understudy.hand_over(past.pipeline, live.pipeline, matcher(streams))
+    return understudy.hand_over(past.pipeline, live.pipeline, matcher(streams), relearned_too=relearned_too)
 
 
 def test_a_fault_in_the_history_raises_nothing_and_the_next_one_is_caught_at_once():
@@ -47,6 +52,41 @@ def test_a_short_history_counts_towards_the_baseline_and_a_charted_stream_keeps_
     view = live.pipeline.lanes["m"].bank.view
     assert [view.baseline(row).mean[0] for row in (0, 1)] == pytest.approx([100, 0], abs=0.3)
     assert view.charting.all()
+
+
+def test_an_edit_gives_no_stream_back_the_history_that_a_relearn_put_behind_it():
+    live = Log(monitor(LEARN))
+    live.feed("s", [*noise(300), *noise(50, 5, 1)])
+    live.pipeline.relearn(None, "s", {})
+    live.edit(monitor(LEARN, 'severity = "critical"'))
+
+    def history(log):
+        log.feed("s", [*noise(300), *noise(50, 5, 1)])
+        log.feed("new", noise(300))
+
+    assert teach(live, history, relearned_too=False) == (1, 0)
+    assert live.feed("s", noise(300, 5, 2)) == []
+    assert live.pipeline.lanes["m"].bank.view.baseline(0).mean[0] == pytest.approx(5, abs=0.3)
+
+
+def test_a_stream_that_stopped_during_the_history_is_learned_but_not_reported_silent():
+    live = Log(monitor(LEARN))
+    ticks = np.arange(300)
+    teach(live, lambda log: (log.feed("gone", noise(300), ticks), log.feed("s", noise(300), ticks + 86400)))
+    now = time.monotonic()
+    silent = silences(live.pipeline.lanes["m"], now + 400, now, time.time(), ("t", 0))
+    assert [signal.stream for signal in silent] == ["s"]
+    assert story(live.feed("gone", noise(40, 5), 2 * 86400 + ticks[:40])) == [("gone", "mean_up")]
+
+
+def test_a_partition_of_a_topic_that_an_edit_drops_gets_no_homework_for_a_monitor_that_it_lacks():
+    source = '[[source]]\ntopic = "{}"\nformat = "json"\n'
+    live = Log(source.format("t") + monitor())
+    processor = Processor(("t", 0), live.pipeline, Manifest(offset=0), KafkaSettings(), 1)
+    for topic, expected in (("u", UNSET), ("t", (Homework("new", "*", 0),))):
+        edit = rules(source.format(topic) + monitor() + monitor('learn_from = "1d"', name="new"))
+        processor.apply([Command(topic, 0.0, Configure(edit))])
+        assert processor.progress.homework == expected
 
 
 def pumps(log, count, gains, seed, fault=0.0):
@@ -86,9 +126,9 @@ def test_homework_follows_from_the_commands():
     pending = after(after(pending, Relearn("a/*", "new", 7), both), Relearn("a/1"), both)
     assert pending == (
         Homework("new", "*", 3600 * 10**9, ("a/*", "a/1")),
-        Homework("new", "a/*", 7, ("a/1",)),
+        Homework("new", "a/*", 7, ("a/1",), by_relearn=True),
     )
-    assert after(pending, Configure(rules(old)), both) is after(pending, Rescue({}), both) is UNSET
+    assert after(pending, Configure(rules(old)), both) == after(pending, Rescue({}), both) == ()
 
 
 def test_partitions_are_merged_by_time_and_each_keeps_its_order_and_its_sources():
