@@ -21,6 +21,11 @@ MONITORS = {
     "without explained_by": PLANT.replace('explained_by = "*"', ""),
     "arl = 1e4": '[[monitor]]\nname = "all"\narl = 1e4\nexplained_by = "*"\n',
 }
+SUSPECTED = {
+    "as `watch` has it": {"arl": 1e5, "explained_by": "*"},
+    "arl = 1e4": {"arl": 1e4, "explained_by": "*"},
+    "and no explained_by": {"arl": 1e4},
+}
 
 
 def plant(folder: Path) -> list[dict[str, object]]:
@@ -50,23 +55,23 @@ def plant(folder: Path) -> list[dict[str, object]]:
 def suspects(folder: Path, trials: int = 4) -> list[dict[str, object]]:
     """Of the faults that raise an alarm on their own stream: how often that is its incident's suspect."""
     lines = []
-    for arl in (1e4, 1e5):
+    for monitor, keys in SUSPECTED.items():
         for half, names in HALVES.items():
-            counts = sum((_tally(read(folder, name), arl, trials) for name in names), Counter[str]())
-            line: dict[str, object] = {"ARL": arl, "half": half, "faults caught": counts["all"]}
+            counts = sum((_tally(read(folder, name), keys, trials) for name in names), Counter[str]())
+            line: dict[str, object] = {"monitor": monitor, "half": half, "faults caught": counts["all"]}
             line |= {kind: f"{counts[kind, 'right'] / counts[kind]:.0%}" for kind in ("all", *FAULTS)}
             lines.append(line | {"only others alarmed": counts["others"]})
     return lines
 
 
-def _tally(recording, arl: float, trials: int) -> Counter:
+def _tally(recording, keys: dict, trials: int) -> Counter:
     def send(detector, first, values):
         return [msgspec.convert(each, Signal) for each in recording.signals(detector, first, values)]
 
     def key(signal):
         return signal.stream, signal.time, signal.side
 
-    values, detector = recording.values, shiftwatch.Detector(arl=arl, explained_by="*")
+    values, detector = recording.values, shiftwatch.Detector(**keys)
     signals, tried, done = [], [], 0
     for row, sensor, sign in places_of(recording, trials):
         signals += send(detector, done, values[done:row])

@@ -11,6 +11,7 @@ import msgspec
 import numpy as np
 
 import monitors
+from monitors.baseline.adaptive import cells, lessons
 from monitors.charts import CHARTS
 from monitors.errors import ChartError
 from monitors.jit import Routine
@@ -74,6 +75,7 @@ if __name__ == "__main__":
     compile_routines()
     design_charts()
     Names().ids(Spans.of(b"%d" % number for number in range(5000)))  # enough for the table to grow
+    lessons._has_struck_out(np.zeros(cells.CELLS))  # for a verdict
     for each in SOURCES:
         process(each)
     rehearse(demo_rules(), demo_messages())

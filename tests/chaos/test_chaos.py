@@ -38,6 +38,6 @@ def test_a_checkpoint_that_overtakes_its_signals_is_found_out(broker, tmp_path):
 
 def test_a_commit_that_overtakes_its_incidents_is_found_out(broker, tmp_path):
     broken = sabotaged("let_commits_overtake_incidents")
-    verdict, *_ = harness.run(broker, tmp_path, ["kill", "kill"], seed=2, command=broken)
+    verdict, *_ = harness.run(broker, tmp_path, ["kill"], seed=2, command=broken)
     assert verdict.lost == 0 < verdict.incidents.lost
     assert not verdict.exact

@@ -123,19 +123,15 @@ def freeze_before_writing_incidents():
 
 
 def let_commits_overtake_incidents():
-    """Break the order of grouping: commit signals whose incidents are still on their way."""
-    offer, pending = Sender.offer, set()
+    """Break the order of grouping: commit the first signals, though their incidents never arrive."""
+    offer, lost = Sender.offer, []
 
-    async def late(self, messages):
-        await asyncio.sleep(4)
-        await offer(self, messages)
-
-    async def without_waiting(self, messages):
-        if not (messages and messages[0].topic.endswith("-incidents")):
+    async def losing_the_first(self, messages):
+        if lost or not (messages and messages[0].topic.endswith("-incidents")):
             return await offer(self, messages)
-        return pending.add(asyncio.create_task(late(self, messages)))
+        return lost.append(messages)
 
-    Sender.offer = without_waiting
+    Sender.offer = losing_the_first
 
 
 def choke_on(stream):

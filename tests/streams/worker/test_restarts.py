@@ -25,6 +25,7 @@ def test_a_crash_after_each_step_of_a_checkpoint_loses_and_invents_nothing(plant
         assert worker.process.wait(120) == -signal.SIGKILL
         successor = app.start()
         app.drain(app.topic)
+        app.incidents()
         assert successor.stop() == 0
     verdict = judge(app, app.topic)
     assert app.story() == [(step, "mean_up") for step in steps]

@@ -101,6 +101,7 @@ def test_a_topic_that_gets_its_first_id_is_the_same_topic_and_no_command_is_forg
     broker.produce(app.topic, readings("loose", CALM, keyed=False))
     app.drain(app.topic)
     assert (worker.metric("losses_total"), worker.metric("readings_total")) == (0, 460)
+    app.incidents()  # once they are grouped
     assert worker.stop() == 0
     verdict = judge(app, app.topic)
     assert (verdict.exact, verdict.signals, verdict.commands) == (True, 4, 25)
@@ -139,6 +140,7 @@ def test_a_pause_ends_on_time_for_a_device_whose_clock_is_slow(plant, broker):
     worker.kill()
     worker = app.start()
     slow(UP)
+    app.incidents()
     assert (app.story(), worker.stop()) == ([("s", "mean_up")], 0)
     assert judge(app, app.topic).exact
 
