@@ -111,12 +111,16 @@ def summarise(stream: str, event: Event, time: str | None, fields: tuple[str, ..
         return f"{stream} is out of control since {since}: {event.rule.words}"
     why = f": {event.rule.words}" if event.rule else ""
     movement = _movement(event.side, event.baseline, event.change.estimate, fields)
-    return f"{stream} {(event.phrase or '{}').replace('{}', movement)} since {since}{why}{_beside(event)}"
+    beside = _beside(event, event.change.estimate.mean[0] - event.baseline.mean[0])
+    return f"{stream} {(event.phrase or '{}').replace('{}', movement)} since {since}{why}{beside}"
 
 
-def _beside(event: Event) -> str:
+def _beside(event: Event, shift: float) -> str:
     """The reading beside its expected value, to the digit in which they differ."""
     if not (seen := event.expectation):
+        return ""
+    # The `shift` is an average since the onset. One noisy reading on the other side would seem to deny it.
+    if event.side.startswith("mean") and shift * (seen.value - seen.expected) < 0 and not seen.suspect:
         return ""
     size, gap = max(abs(seen.value), abs(seen.expected)), abs(seen.value - seen.expected)
     digits = min(max(2 + math.ceil(math.log10(size / gap)), 3), 9) if gap else 3

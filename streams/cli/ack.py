@@ -47,4 +47,6 @@ def respond(config: Path, name: str, response: Response, done: str, *, flood: bo
     names = desk.archive.addressees(incident, flood=flood)
     submit(kafka, Respond(names, response))
     others = f", and so are {counted(len(names) - 1, 'other')} that opened with it" * (len(names) > 1)
-    print(printable(f"incident {incident.id} of {incident.asset} is {done}{others}"))
+    first = incident.acknowledged if response.acknowledge else None
+    already = f"; {first.by} had acknowledged it at {first.at}, which stands" if first else ""
+    print(printable(f"incident {incident.id} of {incident.asset} is {done}{others}{already}"))

@@ -62,7 +62,7 @@ def preview(
         return [each for each in made.incidents if max(a.cleared for a in each.alarms) >= start / 1e9]
 
     differences = compare(raised, within(before), within(after))
-    for line in review(after.pipeline, time.time()):
+    for line in review(after.pipeline, time.time(), described=0):
         say(printable(line))
     if live.rules == rules:
         say(f"{config} is the config in force, so it changes nothing")

@@ -1,16 +1,23 @@
 """`shiftwatch relearn`: accept a new normal."""
 
+import asyncio
 from pathlib import Path
 from typing import Annotated
 
 import typer
+from confluent_kafka import KafkaException
 from msgspec import UNSET
 
+from streams.config.kafka import KafkaSettings
 from streams.config.load import load
 from streams.errors import UserError
+from streams.kafka.clients import Admin
 from streams.signals import timestamp
 from streams.since import SINCE_HELP, moment_of
+from streams.web.peers import Peers
+from streams.web.views import Matches
 from streams.worker.commands import Pause, Relearn, submit
+from streams.worker.rollout import client_ids
 
 ConfigFile = Annotated[Path, typer.Argument(help="The workers' config file.")]
 Streams = Annotated[str, typer.Argument(help="A stream's name, or a glob such as 'pump-7/*'.")]
@@ -39,3 +46,22 @@ def give(config: Path, action: Relearn | Pause) -> None:
     if action.monitor not in (None, *names):
         raise UserError(f"{config} has no monitor {action.monitor!r}; it has {', '.join(map(repr, names))}")
     submit(settings.kafka, action)
+    if doubt := _doubt_of_a_match(settings.kafka, action):
+        typer.echo(doubt, err=True)
+
+
+def _doubt_of_a_match(kafka: KafkaSettings, action: Relearn | Pause) -> str | None:
+    """Only the workers know the streams, so they are asked."""
+    try:
+        names = client_ids(Admin(kafka), kafka.app_id)
+    except KafkaException:
+        names = []
+    query = {"streams": action.streams} | ({"monitor": action.monitor} if action.monitor else {})
+    answers, silent = asyncio.run(Peers("", lambda: names).ask("/api/matches", query, Matches))
+    if any(answer.count for answer in answers):
+        return None
+    if answers and not silent:
+        return f"no stream matches {action.streams!r} at present; the page lists their names"
+    return (
+        f"it is not known whether any stream matches {action.streams!r}, as not every worker could be asked"
+    )

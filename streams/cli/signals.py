@@ -47,7 +47,7 @@ def signals(
                     else:
                         show_signals([signal], json)
         if earlier:
-            say(f"signals that were written since then about earlier readings are left out: {earlier:,}")
+            say(f"--since goes by the readings' own times; signals about older ones left out: {earlier:,}")
         for message in reading.follow(kafka, kafka.signals, starts) if follow else ():
             if (signal := reader.take(message)) and matches(signal.stream):
                 show_signals([signal], json)

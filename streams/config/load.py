@@ -105,14 +105,14 @@ def _place(steps: list[int | str]) -> str:
 
 def _explain(cause: str, steps: list[int | str], document: Any, kind: type) -> str:
     if unknown := re.fullmatch(r"Object contains unknown field `(.*)`", cause, re.DOTALL):
-        keys = [field.encode_name for field in getattr(_type_at(kind, steps), "fields", ())]
+        keys = [field.encode_name for field in getattr(type_at(kind, steps), "fields", ())]
         near = get_close_matches(unknown[1].lower(), keys, 1) or [k for k in keys if k.startswith(unknown[1])]
         hint = f"did you mean {near[0]!r}?" if near else f"the keys here are {', '.join(keys)}"
         return f"unknown key {unknown[1]!r}; {hint}"
     if missing := re.fullmatch(r"Object missing required field `(.*)`", cause):
         return f"the key {missing[1]!r} is missing"
     if cause.startswith("Invalid enum value"):
-        choices = getattr(_type_at(kind, steps), "values", ())
+        choices = getattr(type_at(kind, steps), "values", ())
         return f"{cause.removeprefix('Invalid enum value ')} is not one of {', '.join(map(str, choices))}"
     if cause.startswith("Expected"):
         value = document
@@ -124,7 +124,8 @@ def _explain(cause: str, steps: list[int | str], document: Any, kind: type) -> s
     return cause
 
 
-def _type_at(kind: type, steps: list[int | str]) -> Any:
+def type_at(kind: type, steps: list[int | str]) -> Any:
+    """msgspec's description of the field that `steps` lead to."""
     node: Any = inspect.type_info(kind)
     for step in steps:
         if isinstance(step, int):

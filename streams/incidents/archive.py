@@ -145,7 +145,9 @@ class Archive:
         until: float = math.inf,
         verdict: Verdict | Literal["unjudged"] | None = None,
     ) -> list[Card]:
-        """Those open at some time from `since` to `until`. `asset` is any part of the name, in any case."""
+        """Those open at some time from `since` to `until`. `asset` is any part of the name, or an id."""
+        if named := self.card(self._survivor(asset.strip())):
+            return [named]
         cards = [c for c in self.cards() if c.closed >= since and c.opened <= until and not c.merged_into]
         if part := asset.casefold():
             assets = {name for name in {card.asset for card in cards} if part in name.casefold()}

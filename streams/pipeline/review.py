@@ -17,8 +17,8 @@ _NAMED = 5
 _DESCRIBED = 20
 
 
-def review(pipeline: Pipeline, now: float) -> Iterator[str]:
-    """The lines that end `watch`."""
+def review(pipeline: Pipeline, now: float, described: int = _DESCRIBED) -> Iterator[str]:
+    """The lines that end `watch`. They tell what was learned of the first `described` streams."""
     tally = pipeline.tally
     for reason in batch.REASONS:
         if tally.rejected[reason]:
@@ -36,7 +36,7 @@ def review(pipeline: Pipeline, now: float) -> Iterator[str]:
             yield f"{name}: no stream matches {lane.monitor.fields or lane.monitor.streams!r}"
             continue
         learning = ~view.charting
-        for row in np.flatnonzero(~learning)[:_DESCRIBED].tolist():
+        for row in np.flatnonzero(~learning)[:described].tolist():
             if notes := lane.describe(row)["notes"]:
                 yield f"{name}: {_some(lane, np.array([row]))}: {'; '.join(notes)}"
         learning[

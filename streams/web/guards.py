@@ -2,6 +2,7 @@
 
 import hmac
 import ipaddress
+import re
 import secrets
 from collections.abc import Awaitable, Callable
 from typing import TypeVar
@@ -11,6 +12,7 @@ import msgspec
 from aiohttp import web
 from aiohttp.typedefs import Middleware
 
+from streams.config.load import type_at
 from streams.config.settings import Web
 from streams.errors import UserError
 
@@ -94,7 +96,7 @@ def query_of(request: web.Request, kind: type[T]) -> T:
     try:
         return msgspec.convert(dict(request.query), kind, strict=False)
     except (msgspec.ValidationError, UnicodeError) as error:
-        raise Refusal(400, f"the query: {error}") from None
+        raise Refusal(400, f"the query: {error}{_choices(error, kind)}") from None
 
 
 async def command_body(request: web.Request, kind: type[T], token: str | None, settings: Web) -> T:
@@ -103,7 +105,14 @@ async def command_body(request: web.Request, kind: type[T], token: str | None, s
     try:
         return msgspec.json.decode(await request.read(), type=kind)
     except (msgspec.DecodeError, UnicodeError) as error:
-        raise Refusal(400, f"the body: {error}") from None
+        raise Refusal(400, f"the body: {error}{_choices(error, kind)}") from None
+
+
+def _choices(error: Exception, kind: type) -> str:
+    """The words that a field takes, if it was given another."""
+    wrong = re.fullmatch(r"Invalid enum value .* - at `\$\.(\w+)`", str(error), re.DOTALL)
+    words = getattr(type_at(kind, [wrong[1]]), "values", ()) if wrong else ()
+    return f"; it takes {', '.join(map(str, words))}" if words else ""
 
 
 def _authorise(request: web.Request, token: str | None, settings: Web) -> None:

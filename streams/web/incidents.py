@@ -36,7 +36,7 @@ class _SearchQuery(msgspec.Struct, forbid_unknown_fields=True):
     asset: _Text = ""
     since: _Text | None = None
     until: _Text | None = None
-    verdict: Verdict | Literal["unjudged"] | None = None
+    verdict: Literal[Verdict, "unjudged"] | None = None
     offset: Annotated[int, msgspec.Meta(ge=0)] = 0
     limit: Annotated[int, msgspec.Meta(ge=0, le=500)] = 50
 

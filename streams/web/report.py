@@ -169,7 +169,7 @@ def _chance(content: _ForScript) -> str:
     budgeted = sum(monitor.budgeted for monitor in content.monitors)
     hard = sum(monitor.hard_alarms for monitor in content.monitors)
     said = f" {hard:,} of the alarms {'was' if hard == 1 else 'were'} at a hard limit." if hard else ""
-    brief = " Such alarms are small and soon over." if content.alarms else ""
+    brief = " An alarm by chance is small and soon over." if content.alarms else ""
     if budgeted > 0.5:
         return f"{said} Chance alone would give about {counted(round(budgeted), 'alarm')}.{brief}"
     if budgeted:

@@ -31,8 +31,11 @@ _WILL_NOT_SAY = (
 
 
 def members(context: Context) -> list[str]:
+    return [] if context.embedded else client_ids(context.admin, context.kafka.app_id)
+
+
+def client_ids(admin: clients.Admin, group: str) -> list[str]:
     """The client id of each worker in the group; none if the broker will not say. This blocks."""
-    group = context.kafka.app_id
 
     def describe(client: AdminClient) -> list[str]:
         described = client.describe_consumer_groups([group], request_timeout=clients.ONE_TRY)[group]
@@ -43,7 +46,7 @@ def members(context: Context) -> list[str]:
                 return []
             raise
 
-    return [] if context.embedded else context.admin.ask(describe)
+    return admin.ask(describe)
 
 
 def offer(context: Context, edited_at: float) -> None:

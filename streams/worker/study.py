@@ -4,11 +4,12 @@ import asyncio
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import closing
+from functools import partial
 
 import numpy as np
 from confluent_kafka import KafkaException, TopicPartition
 
-from monitors.arrays import Bools
+from monitors.arrays import NO_TIME, Bools
 from streams.config.pins import Route
 from streams.errors import UserError
 from streams.formats.columns import Records
@@ -35,7 +36,7 @@ log = logging.getLogger("shiftwatch")
 #: A busy partition moves on while its history is read. After so many rounds, what is left is skipped.
 _ROUNDS = 3
 _TRY_AGAIN_AFTER = 10.0
-#: Messages of each topic that show whether any lack a key.
+#: Messages that show whether any of a topic lack a key, or how late the readings of a partition are.
 _SAMPLE = 200
 
 
@@ -79,13 +80,16 @@ class Study:
             lambda name: matches(name) and not taken_out(name),
             relearned_too=task.by_relearn,
         )
-        if any(taught) or self._key[0] != self._kafka.repartition:
+        history = f"the history since {timestamp(task.since // 10**9 * 10**9)}"
+        if any(taught):
             short = f"; for {taught.learning:,} it was too short, and they go on learning"
             log.log(
                 logging.WARNING if taught.learning else logging.INFO,
-                f"monitor {task.monitor!r} on {self._name} learned {taught.charting:,} streams from the "
-                f"history since {timestamp(task.since // 10**9 * 10**9)}{short if taught.learning else ''}",
+                f"monitor {task.monitor!r} on {self._name} learned {taught.charting:,} streams from {history}"
+                f"{short if taught.learning else ''}",
             )
+        elif self._key[0] != self._kafka.repartition:
+            log.info(f"monitor {task.monitor!r} has no stream on {self._name} to learn from {history}")
 
     def _steps(self, offset: int) -> Iterator[bool]:
         """Each step blocks."""
@@ -104,7 +108,17 @@ class Study:
         if key not in self._next:
             self._next[key] = reading.offset_at(self._kafka, *key, self._homework.since)
         start, self._next[key] = self._next[key], max(self._next[key], end)
-        return past_batches(self._kafka, self._copy.rules, self._context.rules, key, range(start, end), among)
+        read = partial(past_batches, self._kafka, self._copy.rules, self._context.rules, key)
+        # Readings that were loaded late may be from before the time at which the machine was well again.
+        # But if even the latest are, then the person meant the time of loading.
+        since, latest = self._homework.since, range(max(start, end - _SAMPLE), end)
+        goes_by_readings = self._homework.by_relearn and any(
+            (batch.readings.times >= since).any() for _, batch in read(latest)
+        )
+        for records, batch in read(range(start, end), among):
+            times = batch.readings.times
+            kept = (times >= since) | (times == NO_TIME)
+            yield records, batch.take(np.flatnonzero(kept)) if goes_by_readings else batch
 
     def _forwarding(self, pipeline: Pipeline, key: Key, records: Records) -> Forwarding:
         source = pipeline.rules.source_of(key[0])

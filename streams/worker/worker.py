@@ -157,7 +157,7 @@ class Worker:
     async def _serve(self, keys: set[Key], membership: Membership) -> None:
         if self._edited_at is not None:
             offer = partial(rollout.offer, self.context, self._edited_at)
-            await self.context.keep_calling(offer, "this config into the log")
+            await self.context.keep_calling(offer, "the control topic to take this config")
             self._edited_at = None
         self._spawn(
             self.context.keep_calling(partial(rollout.refit, self.context), "the number of partitions")

@@ -19,6 +19,14 @@ const openedAt = (incident, now) => moment(incident.opened, incident.alarms[0]?.
 const nameOf = ({ asset, streams }) =>
   asset || (streams.length > 1 ? "The file's streams" : streams[0].stream);
 
+const firstAlarm = ({ stream }, { alarms }) => alarms.find((each) => each.stream === stream);
+
+/** How a stream began to move, in its own units, as its first alarm tells it. */
+function firstMove(mover, incident) {
+  const told = firstAlarm(mover, incident)?.summary.slice(mover.stream.length + 1);
+  return told?.replace(/^is | since .*/gs, "") || SIDES[mover.side];
+}
+
 function badgesOf(incident) {
   const { acknowledged, verdict } = incident;
   return [
@@ -104,7 +112,7 @@ export function incidentHead(incident, now) {
               : "it was among the first to move",
           "alarm",
         ),
-        tile("Began to move first", name(first.stream), SIDES[first.side]),
+        tile("Began to move first", name(first.stream), firstMove(first, incident)),
         tile("Moved most", name(largest.stream), sizeOf(largest)),
         tile("Alarms", whole(raised), `${counted(still, "stream")} still in alarm`),
       ),
@@ -115,14 +123,14 @@ export function incidentHead(incident, now) {
 export function incidentFacts(incident, now) {
   const bySize = current().by === "size";
   const row = (mover) => {
-    const alarm = incident.alarms.find(({ stream }) => stream === mover.stream);
+    const alarm = firstAlarm(mover, incident);
     const name = withinAsset(mover.stream, incident);
     return el(
       "tr",
       { "data-key": mover.stream },
       el("td.name", {}, alarm ? el("a", { href: linkTo(alarm, alarm.id), "data-reveals": "" }, name) : name),
       el("td", { "data-name": "Began" }, moment(mover.began, alarm?.began_reading, now)),
-      el("td", { "data-name": "What" }, SIDES[mover.side]),
+      el("td", { "data-name": "What" }, firstMove(mover, incident)),
       el("td", { "data-name": "Size" }, sizeOf(mover)),
       el(
         "td",
@@ -151,7 +159,11 @@ export function incidentFacts(incident, now) {
       {},
       counted(incident.streams.length, "stream"),
       " ",
-      el("span.dim", {}, "sizes are at the largest alarm, in multiples of the usual noise (sd)"),
+      el(
+        "span.dim",
+        {},
+        "how each began to move, and the size of its largest alarm in multiples of the usual noise (sd)",
+      ),
     ),
     el("div.episodes", {}, tableOf(heads, (bySize ? largestOf(incident) : incident.streams).map(row))),
   ];

@@ -5,6 +5,7 @@ import { askAbout } from "./commands.js";
 import { askForIncidents, followSearch, showIncidents, whenAnswered } from "./desk.js";
 import { byId, el, show } from "./dom.js";
 import { MOST_ROWS, conditionOf, pulse, signalList, story, table, warningsOf } from "./fleet.js";
+import { extentOf } from "./marks.js";
 import { chips, monitorCard } from "./parts.js";
 import { plotsIn } from "./plots.js";
 import { askForReview, showReview } from "./review.js";
@@ -157,7 +158,7 @@ function showFleet() {
 }
 
 function showStream() {
-  const { stream, alarm } = current();
+  const { stream, alarm, incident } = current();
   if (!detail) {
     const absent = stream
       ? `No worker in sight has a stream named ${stream}.`
@@ -168,8 +169,11 @@ function showStream() {
   const now = workerTime();
   const [what, when] = story(detail, now);
   const others = charts.filter((other) => other !== detail);
+  const episode = detail.episodes.find(({ id }) => id === alarm);
   const gone =
-    alarm && !detail.episodes.some(({ id }) => id === alarm) && "That alarm is no longer kept here.";
+    alarm &&
+    (!episode || extentOf(episode).to < detail.plot.reading[0]) &&
+    `This plot no longer reaches back to that alarm${incident ? ", but the picture under Incidents does" : ""}.`;
   const warnings = [...warningsOf(detail, now), gone];
   const action = (command, name) => el("button", { "data-command": command }, name);
   show(

@@ -177,7 +177,7 @@ export function pictureIn(host) {
         {},
         more > 0 && button("more", `Show ${whole(more)} more`),
         showsAll && movers.length > AT_FIRST && button("more", "Show fewer"),
-        view ? button("reset", "Reset") : button("all", "All that is kept"),
+        view ? button("reset", "Reset") : button("all", "Zoom out"),
       ),
     );
     point();

@@ -77,7 +77,7 @@ export function plotsIn(host, heights, usual = () => [-Infinity, Infinity]) {
       return view.follows
         ? [all.reading.at(-1) - view.length, Infinity]
         : [view.from, view.from + view.length];
-    if (!episode()) return usual(detail);
+    if (!episode() || extentOf(episode()).to < all.reading[0]) return usual(detail);
     const { from, to } = extentOf(episode());
     const length = Math.min(to, all.reading.at(-1)) - Math.max(from, all.reading[0]);
     const margin = Math.max(AROUND * spacing(), Math.min(length / 2, 200));

@@ -53,6 +53,10 @@ def test_a_search_is_checked_and_counts_what_is_open(serve):
     found = served.ask("incidents", asset="FAN", since="2d", verdict="unjudged")
     assert ([each["id"] for each in found["incidents"]], found["open"], found["trouble"]) == ([over], 1, None)
     assert [each["id"] for each in served.ask("incidents", since="5m")["incidents"]] == [still_open]
+    assert [each["id"] for each in served.ask("incidents", asset=f"{over} ")["incidents"]] == [over]
+    assert "it takes false, planned, real, unjudged" in str(
+        request(f"{served.url}/api/incidents?verdict=none")
+    )
     for query in (
         "incidents?since=soon",
         "incidents?verdict=no",
@@ -73,6 +77,7 @@ def test_the_page_opens_on_incidents_which_can_be_searched_linked_to_and_reviewe
     expect(page.locator(LIST)).to_have_text(["pump", "fan"])
     expect(page.locator("#incident h2")).to_have_text("pump: 2 streams moved")
     expect(page.locator("#incident .tile dd:not(.note)")).to_have_text(["flow", "flow", "head", "2"])
+    expect(page.locator("#incident [data-name=What]")).to_have_text(["down 3 (3.0 sd)", "up 9 (9.0 sd)"])
     page.click("#incident th >> text=Size")
     expect(page.locator("#incident td.name")).to_have_text(["head", "flow"])
     page.click("#incident td.name >> text=flow")
@@ -90,6 +95,16 @@ def test_the_page_opens_on_incidents_which_can_be_searched_linked_to_and_reviewe
     expect(page.locator("#review .tile").first).to_contain_text("2 incidents: 2 unjudged")
     served.worker.grouping.trouble = "could not read them"
     expect(page.locator("#notices")).to_contain_text("Incidents may be missing or out of date")
+
+
+@pytest.mark.slow
+def test_a_stream_whose_plot_has_moved_on_from_an_incident_says_so(serve, page):
+    served = serve()
+    served.send(["fan/a"], [13] * 3 + [9.5, 10.5] * 3000)
+    page.goto(served.url)
+    page.click("#incident td.name >> text=a")
+    expect(page.locator("#stream .notice")).to_contain_text("but the picture under Incidents does")
+    assert page.locator("#stream path.readings").first.get_attribute("d").count("L") > 100
 
 
 @pytest.mark.slow

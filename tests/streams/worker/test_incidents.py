@@ -91,6 +91,7 @@ def test_no_crash_loses_an_incident_or_a_verdict_and_the_detectors_are_told_once
 
     shiftwatch("note", app.config, name, "=1+1 <b>\x1b[2J", "--by", "ana")
     shiftwatch("verdict", app.config, name, "false", "--by", "bo")
+    assert "bo had acknowledged it at 20" in shiftwatch("ack", app.config, name, "--by", "eve").stdout
     assert "there is no incident 'x'" in shiftwatch("ack", app.config, "x", status=2).stderr
     shown = shiftwatch("incidents", app.config, name).stdout
     assert all(

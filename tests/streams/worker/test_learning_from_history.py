@@ -5,6 +5,7 @@ import time
 
 import numpy as np
 
+from tests.streams.web.support import ask
 from tests.support.feeding import monitor, noise
 from tests.support.kafka import wait_for
 from tests.support.workers import reading, readings, sabotaged, source
@@ -52,6 +53,18 @@ def test_a_new_app_and_a_relearn_learn_from_history_and_signal_none_of_it(plant,
     since = shiftwatch("signals", app.config, "--since", "10m", "--no-follow", "--json")
     assert [json.loads(line) for line in since.stdout.splitlines()] == app.signals()[1:]
     assert "left out: 1" in since.stderr
+
+
+def test_a_relearn_leaves_out_earlier_readings_that_were_loaded_late(plant, broker, shiftwatch):
+    app = plant(monitor(LEARN))
+    for hours_ago, values in ((9, noise(300, 50)), (1, noise(300, seed=1))):
+        broker.produce(app.topic, readings("s", values, ts=time.time() - 3600 * hours_ago))
+    worker = app.start()
+    app.drain(app.topic)
+    shiftwatch("relearn", app.config, "s", "--since", "2h")
+    wait_for(lambda: "learned 1 streams" in worker.log, "the relearn")
+    (chart,) = ask(worker.url, "stream", name="s")["charts"]
+    assert round(chart["baseline"]["mean"]) == 0
 
 
 def pump_messages(minutes, fault=0.0):

@@ -104,10 +104,12 @@ def test_relearn_pause_and_signals_at_the_command_line(plant, broker, shiftwatch
     worker = app.start()
     app.drain(app.topic)
     assert "no monitor 'x'" in shiftwatch("relearn", app.config, "s", "--monitor", "x", status=2).stderr
-    shiftwatch("pause", app.config, "p", "--for", "1h")
+    assert "matches" not in shiftwatch("pause", app.config, "p", "--for", "1h").stderr
+    assert "no stream matches 'tpe/*'" in shiftwatch("relearn", app.config, "tpe/*").stderr
     shiftwatch("relearn", app.config, "s")
     wait_for(lambda: len(app.signals()) == 2, "the clear")
     worker.kill()
+    assert "not known whether any stream matches" in shiftwatch("relearn", app.config, "tpe/*").stderr
     broker.produce(app.topic, readings("s", noise(400, 4, seed=1)) + readings("p", UP))
     app.start()
     app.drain(app.topic)
