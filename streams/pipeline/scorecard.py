@@ -1,7 +1,5 @@
 """A monitor's alarms beside its budget, for as long as it has had its name. No relearn or edit resets it."""
 
-from collections import Counter
-
 import msgspec
 
 from monitors.arrays import NO_TIME, Ints
@@ -27,10 +25,12 @@ class Scorecard(msgspec.Struct):
     def allow(self, alarms: float, times: Ints) -> None:
         """Add the budget for readings at these times, in nanoseconds."""
         self.budgeted += alarms
-        sample = times[:: max(len(times) // _SAMPLED, 1)]
-        days = (sample[sample != NO_TIME] // _DAY).tolist()
-        for day, count in Counter(days).items():
-            self.by_day[day] = self.by_day.pop(day, 0.0) + alarms * count / len(days)
+        sample = times[:: max(len(times) // _SAMPLED, 1)].tolist()
+        if sample and min(sample) // _DAY == max(sample) // _DAY:
+            del sample[1:]
+        days = [time // _DAY for time in sample if time != NO_TIME]
+        for day in dict.fromkeys(days):
+            self.by_day[day] = self.by_day.pop(day, 0.0) + alarms * days.count(day) / len(days)
         while len(self.by_day) > _DAYS_KEPT:
             del self.by_day[next(iter(self.by_day))]
 
