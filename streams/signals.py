@@ -93,6 +93,10 @@ def moments(level: Level | None) -> Moments | None:
     return {"mean": mean[0], "sd": sd[0]} if len(mean) == 1 else {"mean": mean, "sd": sd}
 
 
+#: In a summary, this leads to the reading beside its expected value.
+BESIDE = ": it reads "
+
+
 def summarise(stream: str, event: Event, time: str | None, fields: tuple[str, ...]) -> str:
     """What moved, by how much and since when."""
     if event.change is None:
@@ -111,22 +115,18 @@ def summarise(stream: str, event: Event, time: str | None, fields: tuple[str, ..
         return f"{stream} is out of control since {since}: {event.rule.words}"
     why = f": {event.rule.words}" if event.rule else ""
     movement = _movement(event.side, event.baseline, event.change.estimate, fields)
-    beside = _beside(event, event.change.estimate.mean[0] - event.baseline.mean[0])
-    return f"{stream} {(event.phrase or '{}').replace('{}', movement)} since {since}{why}{beside}"
+    return f"{stream} {(event.phrase or '{}').replace('{}', movement)} since {since}{why}{_beside(event)}"
 
 
-def _beside(event: Event, shift: float) -> str:
+def _beside(event: Event) -> str:
     """The reading beside its expected value, to the digit in which they differ."""
     if not (seen := event.expectation):
-        return ""
-    # The `shift` is an average since the onset. One noisy reading on the other side would seem to deny it.
-    if event.side.startswith("mean") and shift * (seen.value - seen.expected) < 0 and not seen.suspect:
         return ""
     size, gap = max(abs(seen.value), abs(seen.expected)), abs(seen.value - seen.expected)
     digits = min(max(2 + math.ceil(math.log10(size / gap)), 3), 9) if gap else 3
     value, expected = (f"{float(f'{each:.{digits}g}'):.9g}" for each in (seen.value, seen.expected))
     blame = f"; other streams agree, so its driver {seen.suspect} may be at fault" if seen.suspect else ""
-    return f": it reads {value}, where {expected} is expected{blame}"
+    return f"{BESIDE}{value}, where {expected} is expected{blame}"
 
 
 def _movement(side: Side, was: Level, now: Level, fields: tuple[str, ...]) -> str:

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from monitors.charts.base import Side
 from streams.incidents.record import Alarm, ChartKey, moment
-from streams.signals import Moments, Signal
+from streams.signals import BESIDE, Moments, Signal
 
 _SUMMARY_LENGTH = 300
 #: An incident lists about this many alarms, and each chart's first and latest however many there are.
@@ -48,7 +48,7 @@ def alarm_of(signal: Signal, *, instant: bool) -> Alarm:
         suspect=signal.suspect or None,
         severity=signal.severity,
         labels=signal.labels,
-        summary=signal.summary[:_SUMMARY_LENGTH],
+        summary=_summary(signal, side)[:_SUMMARY_LENGTH],
     )
     return replace(alarm, clear_reading=signal.reading, clear_time=signal.time) if instant else alarm
 
@@ -90,6 +90,15 @@ def folded(alarms: list[Alarm]) -> list[Alarm]:
             ending = {key: getattr(last, key) for key in ("clear_reading", "clear_time", "clear_reason")}
             own[most - 2 : -1] = [replace(first, count=sum(alarm.count for alarm in chatter), **ending)]
     return in_order(alarm for own in by_chart.values() for alarm in own)
+
+
+def _summary(signal: Signal, side: Side) -> str:
+    """The move is an average since the onset. One noisy reading on the other side would seem to deny it."""
+    value, expected = signal.value, signal.expected
+    if signal.suspect or not (isinstance(value, float) and isinstance(expected, float)):
+        return signal.summary
+    denies = side == ("mean_down" if value > expected else "mean_up")
+    return (denies and signal.summary.rpartition(BESIDE)[0]) or signal.summary
 
 
 def _turn(alarm: Alarm) -> tuple[float, int]:

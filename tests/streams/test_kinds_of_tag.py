@@ -1,12 +1,11 @@
 """Kinds of tag as a user meets them: keys, what is left out, summaries, and the census of `init`."""
 
 import json
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from monitors.bank.events import Change, Event, Expectation, Level
+from monitors.bank.events import Change, Event, Level
 from streams.cli.census import likely_count, listing, take_census
 from streams.errors import UserError
 from streams.formats.files.options import FileOptions
@@ -115,15 +114,6 @@ def test_a_summary_agrees_with_its_numbers(side, mean, sd, words):
     change = Change(9, None, Level((mean,), (sd,)))
     event = Event("alarm", 0, 0, 20, side, 1, 1, False, Level((50,), (10.1,)), change, None)
     assert words in summarise("x", event, None, ())
-
-
-@pytest.mark.parametrize(
-    ("value", "ending"), [(62, ": it reads 62, where 50 is expected"), (49, "since reading 12")]
-)
-def test_a_summary_quotes_no_reading_that_is_on_the_other_side(value, ending):
-    change = Change(9, None, Level((60,), (10,)))
-    event = Event("alarm", 0, 0, 20, "mean_up", 1, 1, False, Level((50,), (10,)), change, None)
-    assert summarise("x", replace(event, expectation=Expectation(value, 50, None)), None, ()).endswith(ending)
 
 
 def fleet(machines, rounds):
