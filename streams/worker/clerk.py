@@ -9,6 +9,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from confluent_kafka import Message
@@ -61,10 +62,20 @@ class Pile(NamedTuple):
     offsets: dict[int, int]
 
 
+@dataclass
+class Wait:
+    """One clerk hands this to the worker's next, so that a run of rebalances cannot hold signals for ever."""
+
+    #: The committed offsets of the signal topic.
+    offsets: dict[int, int] = field(default_factory=dict)
+    #: When signals after them began to wait, on the monotonic clock.
+    since: float | None = None
+
+
 class Clerk:
     """For one generation of the group. `hold` is the age, in seconds, from which a message is a backlog."""
 
-    def __init__(self, context: Context, desk: Desk, membership: Membership, hold: float) -> None:
+    def __init__(self, context: Context, desk: Desk, membership: Membership, hold: float, wait: Wait) -> None:
         self._context, self._desk, self._archive = context, desk, desk.archive
         self._kafka, self._membership, self._hold = context.kafka, membership, hold
         self._teller = Teller(context, desk.archive)
@@ -75,7 +86,7 @@ class Clerk:
         self._reading = threading.Lock()
         self._waiting: list[Queued] = []
         self._cut: Cut | None = None
-        self._released_at = self._surveyed_at = 0.0
+        self._wait, self._surveyed_at = wait, 0.0
         #: Open incidents that are known only from a backlog, and so do not page yet.
         self._unconfirmed: set[str] = set()
         self._own: set[tuple[str, int]] = set()
@@ -87,6 +98,8 @@ class Clerk:
         for number in range(self._context.sizes[self._kafka.signals]):
             committed, _ = await self._context.seam.committed((self._kafka.signals, number))
             self._tail.next[number] = max(committed, 0)
+        if self._wait.offsets != self._tail.next:  # another worker has grouped what was waiting
+            self._wait.offsets, self._wait.since = dict(self._tail.next), None
         await asyncio.to_thread(self._context.commands.refresh)
         await asyncio.to_thread(self._desk.read_incidents)
         self._desk.arrivals.clear()
@@ -118,7 +131,7 @@ class Clerk:
         if pile.offsets != self._committed or surveying:
             marks = {(self._kafka.signals, number): (offset, "") for number, offset in pile.offsets.items()}
             await self._context.seam.commit(marks, self._membership.generation)
-            self._committed = pile.offsets
+            self._committed = self._wait.offsets = pile.offsets
         await asyncio.to_thread(self._teller.tell)
 
     def close(self) -> None:
@@ -130,14 +143,17 @@ class Clerk:
     def _gather(self, keys: list[Key]) -> Pile:
         sources = [key for key in keys if key[0] != self._kafka.repartition]
         self._tail.include(range(self._context.sizes[self._kafka.signals]))
-        if not self._waiting:
-            self._released_at = time.monotonic()
         self._read([self._tail.take(0.25)])
+        since = self._wait.since or time.monotonic()
+        if self._waiting:
+            self._wait.since = since
+        if overdue := time.monotonic() > since + PATIENCE:
+            self._read(self._tail.to_end())
         if self._cut is None and (self._waiting or self._unconfirmed):
             self._cut = Cut(self._consumer, sources, set(keys) - set(sources))
         level = bool(self._cut and self._cut.is_reached()) and self._read(self._tail.to_end())
         ready: list[Queued] = []
-        if len(self._waiting) >= _MOST_WAITING or time.monotonic() > self._released_at + PATIENCE:
+        if len(self._waiting) >= _MOST_WAITING or overdue:
             ready = self._release(lambda signal: True)
         elif level and self._cut:
             ready = self._release(self._cut.covers)
@@ -172,7 +188,7 @@ class Clerk:
             else:
                 held.add(each.signal.stream)
                 waiting.append(each)
-        self._waiting, self._released_at = waiting, time.monotonic()
+        self._waiting, self._wait.since = waiting, time.monotonic() if waiting else None
         return ready
 
     def _changes(self, pile: Pile, *, surveying: bool) -> tuple[list[Incident], list[Incident]]:

@@ -145,6 +145,7 @@ class Chaos:
     def run(self, faults, tell):
         self.command_chance = max(0.3, 4 / len(faults))
         self._settle()
+        wait_for(lambda: self.people.respond() or self.people.said, "a first incident to answer", 120)
         for number, fault in enumerate(faults, 1):
             self.command()
             self.people.respond()

@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 import time
+from collections import Counter
 
 from aiokafka.errors import KafkaTimeoutError
 from confluent_kafka import Uuid
@@ -13,11 +14,13 @@ from faust.transport.drivers.aiokafka import Producer
 
 from monitors.explain.explainer import Explainer
 from streams.cli.main import main
+from streams.kafka import clients
 from streams.pipeline.pipeline import Pipeline
-from streams.worker import commands
+from streams.worker import clerk, commands
 from streams.worker.checkpoint import Checkpoints
 from streams.worker.clerk import Clerk
 from streams.worker.context import Context
+from streams.worker.cut import Cut
 from streams.worker.sender import Sender
 from streams.worker.study import Study
 
@@ -106,6 +109,19 @@ def crash_while_grouping(step):
         Clerk._write = then_die
     else:
         commands.write = tell_and_die
+
+
+def keep_interrupting_grouping():
+    """A partition is behind for good, and no clerk outlasts its patience, as in a run of rebalances."""
+    next_pile, turns = Clerk.next_pile, Counter()
+
+    async def cut_short(self):
+        turns[self] += 1
+        if turns[self] > 4:
+            raise clients.failure("a rebalance")
+        return await next_pile(self)
+
+    clerk.PATIENCE, Cut.is_reached, Clerk.next_pile = 8.0, lambda self: False, cut_short
 
 
 def freeze_before_writing_incidents():

@@ -114,6 +114,15 @@ def test_no_crash_loses_an_incident_or_a_verdict_and_the_detectors_are_told_once
     assert "0 false, 6 real" in shiftwatch("incidents", app.config, "--review").stdout
 
 
+def test_interruptions_do_not_keep_signals_waiting_for_ever(plant, broker):
+    app = plant(CUSUM, partitions=3)
+    broker.produce(app.topic, pump(0, 350, [(300, 5)]))
+    worker = app.start(command=sabotaged("keep_interrupting_grouping"))
+    app.drain(app.topic)
+    assert [members(each) for each in app.incidents()] == [list(TAGS)]
+    assert "a rebalance" in worker.log
+
+
 def test_what_a_frozen_worker_writes_late_is_put_right(plant, broker):
     app = plant(CUSUM, partitions=3)
     broker.produce(app.topic, pump(0, 305, [(300, 5)]))
