@@ -63,7 +63,7 @@ class Pile(NamedTuple):
 
 
 @dataclass
-class Wait:
+class Delay:
     """One clerk hands this to the worker's next, so that a run of rebalances cannot hold signals for ever."""
 
     #: The committed offsets of the signal topic.
@@ -75,7 +75,9 @@ class Wait:
 class Clerk:
     """For one generation of the group. `hold` is the age, in seconds, from which a message is a backlog."""
 
-    def __init__(self, context: Context, desk: Desk, membership: Membership, hold: float, wait: Wait) -> None:
+    def __init__(
+        self, context: Context, desk: Desk, membership: Membership, hold: float, wait: Delay
+    ) -> None:
         self._context, self._desk, self._archive = context, desk, desk.archive
         self._kafka, self._membership, self._hold = context.kafka, membership, hold
         self._teller = Teller(context, desk.archive)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from confluent_kafka import KafkaException
 
 from streams.errors import UserError
-from streams.worker.clerk import Clerk, Pile, Wait
+from streams.worker.clerk import Clerk, Delay, Pile
 from streams.worker.context import Context
 from streams.worker.desk import Desk
 from streams.worker.faust_seam import KafkaFailure
@@ -43,7 +43,7 @@ class Grouping:
         #: When this worker last had the signals grouped, on the monotonic clock. None unless that is its job.
         self.grouped_at: float | None = None
         self._context, self._spawn, self._hold = context, spawn, hold
-        self._wait = Wait()
+        self._wait = Delay()
         self._troubles: dict[str, str] = {}
         self._channel = seam.app.channel(maxsize=1)
         seam.app.agent(self._channel, name="incidents")(self._group)
