@@ -63,7 +63,8 @@ async def stored_plots(key: Key, context: Context) -> list[PlotPage]:
         return [page for page in pages if page]
 
     try:
-        return await asyncio.wait_for(asyncio.to_thread(read), _PATIENCE)
+        async with asyncio.timeout(_PATIENCE):
+            return await asyncio.to_thread(read)
     except (KafkaException, UserError, TimeoutError) as error:
         log.warning(f"the plots of {key[0]}[{key[1]}] could not be read, and start afresh: {error!r}")
         return []
@@ -121,7 +122,8 @@ class PlotKeeper:
         messages = await self._context.compute(partial(self._gather, wanted))
         try:
             if messages:
-                await asyncio.wait_for(self._context.sender.offer(messages), _PATIENCE)
+                async with asyncio.timeout(_PATIENCE):
+                    await self._context.sender.offer(messages)
         except (TopicRefused, UserError, TimeoutError) as error:
             log.warning(f"{self._context.kafka.plots} did not take the plots, so some may be lost: {error!r}")
             self._resting_until = time.monotonic() + _REST

@@ -127,9 +127,7 @@ class Worker:
         # Without a lease the partitions may be another's already, and Kafka would refuse our commits.
         if closing and (membership.leased or self._stopping):
             await asyncio.wait(closing, timeout=within)
-        for task in self._tasks:
-            task.cancel()
-        await asyncio.gather(*self._tasks, return_exceptions=True)
+        await end_all(self._tasks)
         for held in self._open():  # one whose opening ended while the others closed
             held.shut()
         self.health.forget("a commit")
@@ -268,6 +266,14 @@ class Worker:
         for partition in self._open():
             if (topic := found.get(partition.key[0])) and topic.id not in ("", partition.topic_id):
                 await partition.open(membership)
+
+
+async def end_all(tasks: Collection[asyncio.Task[None]]) -> None:
+    """Cancel them until they end. `asyncio.wait_for` in Python 3.11, for one, can swallow a cancellation."""
+    while running := [task for task in tasks if not task.done()]:
+        for task in running:
+            task.cancel()
+        await asyncio.wait(running, timeout=1)
 
 
 async def _every(period: float, duty: Callable[[], Awaitable[None]], first: float | None = None) -> None:
