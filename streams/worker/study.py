@@ -116,9 +116,7 @@ class Study:
             (batch.readings.times >= since).any() for _, batch in read(latest)
         )
         for records, batch in read(range(start, end), among):
-            times = batch.readings.times
-            kept = (times >= since) | (times == NO_TIME)
-            yield records, batch.take(np.flatnonzero(kept)) if goes_by_readings else batch
+            yield records, _from(since, batch) if goes_by_readings else batch
 
     def _forwarding(self, pipeline: Pipeline, key: Key, records: Records) -> Forwarding:
         source = pipeline.rules.source_of(key[0])
@@ -165,3 +163,9 @@ class Study:
             self._router.feed(batch, chart_nothing, forwarding.loose)
             for parcel in forwarding.parcels[self._key[1]]:
                 yield repartition.unwrap(parcel, {}, self._copy.rules.wanted)
+
+
+def _from(time: int, batch: Batch) -> Batch:
+    """Without the readings whose own times are earlier."""
+    times = batch.readings.times
+    return batch.take(np.flatnonzero((times >= time) | (times == NO_TIME)))
