@@ -22,6 +22,7 @@ from monitors.baseline.base import LATE, NO_VALUE, NOT_A_COUNT, NOT_A_NUMBER, Ba
 from monitors.baseline.plain import AsSent, Given
 from monitors.charts.base import Chart, Side
 from monitors.errors import ChartError
+from monitors.findings import note
 
 _EVENTS_AT_ONCE = 256
 _FITS_AT_ONCE = 1024
@@ -264,9 +265,9 @@ class Bank:
         found = self.baseline.describe(model)
         detectable = self.baseline.detectable(model, limits, raised)
         if raised > 1:
-            found["notes"].append(f"its limits are raised {raised:.3g} times, to keep within the budget")
+            found["findings"].append(note("raised", factor=raised))
         if detectable:
-            found["notes"].append(f"a step of about {detectable:.2g} or more is caught")
+            found["findings"].append(note("smallest_step", step=detectable))
         return found | {"raised": raised, "detectable": detectable}
 
     def side_of(self, track: int) -> Side:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from monitors.arrays import Floats, Ints
+from monitors.findings import Finding, note, warning
 from monitors.jit import Cells, Routine, call, cells, kernel
 
 #: Bits of the `flags` that `gather` and `prepare` are given.
@@ -57,31 +58,14 @@ class Flag(IntFlag):
     FRACTIONS = 1 << 27
 
 
-#: Findings that put the false-alarm budget in doubt.
+#: Flags that put the false-alarm budget in doubt.
 DOUBTFUL = Flag.STEP | Flag.MEMORY | Flag.COARSE | Flag.SINGULAR | Flag.NO_CYCLE
 DOUBTFUL |= Flag.OVERDISPERSED | Flag.NOT_COUNTS | Flag.FRACTIONS
 
-NOTES = {
-    Flag.DISPERSED: "the readings vary more than chance alone would make them, and the limits allow for that",
-    Flag.OVERDISPERSED: "the counts vary more than sigma limits assume, so expect more false alarms; "
-    "limits from a budget allow for that",
-    Flag.NOT_COUNTS: "some readings are left out: they are negative, exceed their lot, or have no lot size",
-    Flag.FRACTIONS: "some counts are not whole numbers; send the count itself, not a share or a rate",
-    Flag.FLAT: "the baseline is flat, so any departure from it counts",
-    Flag.OUTLIERS: "the baseline has outliers, which were left out",
-    Flag.STEP: "the level changed during the baseline; relearn when the process is steady",
-    Flag.MEMORY: "readings remember the ones before (long-run variance above twice the variance), so "
-    'expect more false alarms than budgeted; chart = "auto" allows for that',
-    Flag.COARSE: 'values are coarse or held, which the limits do not allow for; chart = "auto" does',
-    Flag.SINGULAR: "some components are exact combinations of others, so any break in that relation counts",
-    Flag.HOLDS: "the sensor holds each value for several readings, so repeats are skipped",
-    Flag.WANDERS: "the level is followed, so a slow drift raises no alarm (set low and high for that)",
-    Flag.DRIFTS: "it moved during the baseline",
-    Flag.SLOW: "its swings are too slow for the baseline to fix a level",
-    Flag.SPIKY: "the baseline has so many outliers that more of their size raise no alarm",
-    Flag.NO_CYCLE: "the baseline's times cover less than two cycles, so no cycle was learned",
-    Flag.OF_REST: "the chart watches what is left after the expected value",
-}
+
+def findings_of(flags: int) -> list[Finding]:
+    """Each of the `Flag` bits as a finding, whose code is its name."""
+    return [(warning if flag & DOUBTFUL else note)(str(flag.name).lower()) for flag in Flag(flags)]
 
 
 @Routine
@@ -177,9 +161,9 @@ class Baseline(ABC):
         return models[..., 2 * self.dims].astype(np.int64)
 
     def describe(self, model: Floats) -> dict[str, Any]:
-        """What was learned about one stream, as JSON values: `mean`, `sd`, and `notes` for a person."""
+        """What was learned about one stream, with at least `mean`, `sd` and `findings`."""
         mean, sd = model[: self.dims], model[self.dims : 2 * self.dims]
-        notes = [NOTES[flag] for flag in Flag(int(self.flags(model)))]
+        findings = findings_of(int(self.flags(model)))
         if self.dims == 1:
-            return {"mean": float(mean[0]), "sd": float(sd[0]), "notes": notes}
-        return {"mean": mean.tolist(), "sd": sd.tolist(), "notes": notes}
+            return {"mean": float(mean[0]), "sd": float(sd[0]), "findings": findings}
+        return {"mean": mean.tolist(), "sd": sd.tolist(), "findings": findings}

@@ -13,6 +13,7 @@ from scipy import special
 
 from monitors.arrays import Floats
 from monitors.baseline.base import NOT_A_COUNT, PASSED_OVER, Baseline, Flag
+from monitors.findings import note
 from monitors.jit import Cells, Routine, cells, kernel
 from monitors.runlength.counts import tilt
 
@@ -186,8 +187,7 @@ class CountRate(Baseline):
         found, known = super().describe(model), self.counting
         if known.rate is None and known.confidence and known.allows_for_dispersion and model[USUAL_SIZE]:
             unit = known.size or 1.0
-            low, high = model[LOW] * unit, model[HIGH] * unit
-            found["notes"].append(f"the limits allow for a true rate from {low:.4g} to {high:.4g}")
+            found["findings"].append(note("rate_range", low=model[LOW] * unit, high=model[HIGH] * unit))
         return found | {"rate": float(model[RATE]), "dispersion": float(model[DISPERSION])}
 
     def phrase(self, model: Floats, side: str, was: float, now: float) -> str | None:

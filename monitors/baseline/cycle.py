@@ -15,6 +15,7 @@ from monitors.arrays import Floats
 from monitors.baseline import cleaning
 from monitors.baseline.base import Baseline, Flag
 from monitors.errors import ChartError
+from monitors.findings import note
 from monitors.jit import Cells, Routine, call, cells, named
 
 Period = Literal["day", "week"]
@@ -118,9 +119,7 @@ class Cyclic(Baseline):
         inner[:PREVIOUS] = model[:PREVIOUS]
         found = self.inner.describe(inner)
         if swing := np.ptp(model[self._profile_at :]):
-            found["notes"].append(
-                f"a cycle of {swing:.3g} from trough to peak is expected each {self.period}"
-            )
+            found["findings"].append(note("cycle", swing=swing, period=self.period, zone="UTC"))
         return found
 
     def detectable(self, model: Floats, limits: Floats, raised: float) -> float | None:

@@ -15,6 +15,7 @@ from monitors.baseline.base import LARGEST_SCORE, Baseline, Flag, keep_reading
 from monitors.baseline.normal_scores import CLIP, normal_score
 from monitors.baseline.residuals import FLAGS, ORDER, PREVIOUS, residual
 from monitors.errors import ChartError
+from monitors.findings import note
 from monitors.jit import Cells, Routine, call, cells, kernel, part
 
 Level = Literal["auto", "fixed", "free"]
@@ -114,14 +115,13 @@ class Modelled(Baseline):
         found, flags = super().describe(model), Flag(int(model[FLAGS]))
         phi = np.trim_zeros(model[residuals.PHI : residuals.LAGS], "b")
         resolution = float(model[residuals.QUANTUM] * model[residuals.SD])
-        notes = found["notes"]
+        findings = found["findings"]
         if not flags & (Flag.WANDERS | Flag.STEP | Flag.FLAT):
-            why = "as the baseline was steady" if self.pieces.level == "auto" else "as configured"
-            notes.insert(0, f"the level is fixed, {why}")
+            findings.insert(0, note("steady") if self.pieces.level == "auto" else note("level_fixed"))
         if len(phi):
-            notes.append(f"readings remember, so each is forecast from the last {len(phi)}")
+            findings.append(note("forecast", order=len(phi)))
         if model[residuals.QUANTUM] > COARSE:
-            notes.append(f"values come in steps of {resolution:.3g}, so ties are broken")
+            findings.append(note("rounded", step=resolution))
         level = "free" if Flag.WANDERS in flags else "fixed"
         return found | {"level": level, "phi": phi.tolist(), "resolution": resolution}
 

@@ -4,6 +4,7 @@ from monitors.baseline.adaptive import Adaptive, AdaptiveGiven, Explainers
 from monitors.baseline.base import Baseline
 from monitors.baseline.plain import Given
 from monitors.detector.auto import AutoBlueprint
+from monitors.findings import Finding, note
 
 #: The rarest budget, in readings, that public data were long enough to test.
 PROVEN_ARL = 1e5
@@ -27,12 +28,8 @@ class AdaptiveBlueprint(AutoBlueprint):
     def known(self, given: Given) -> Baseline:
         return AdaptiveGiven(given, self.settings.shift)
 
-    def promise(self) -> list[str]:
-        lines = super().promise()
+    def promise(self) -> list[Finding]:
+        found = super().promise()
         if self.settings.baseline.mean is None:
-            lines.append(
-                "a stream that is too irregular for exact limits learns them from its own peaks; those "
-                "keep the budget over many streams, not for each, and are unproven beyond one false alarm "
-                f"in {PROVEN_ARL:,.0f} readings"
-            )
-        return lines
+            found.append(note("peaks_unproven", readings=PROVEN_ARL))
+        return found

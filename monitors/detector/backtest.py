@@ -13,6 +13,7 @@ import numpy as np
 from monitors.arrays import NO_TIME, Floats, Ints
 from monitors.bank import Bank, Plan, Policy, Saved
 from monitors.baseline.base import HORIZON, Baseline
+from monitors.findings import Finding
 
 FEWEST_READINGS = 300
 #: The factors on the limits that are tried in turn.
@@ -69,7 +70,7 @@ class Calibration:
     backtest: Trial
     #: The smallest step, in the sensor's units, that is caught half the time within `HORIZON` samples.
     detectable: float | None
-    notes: list[str]
+    findings: list[Finding]
 
 
 def calibrate(
@@ -84,9 +85,9 @@ def calibrate(
     early = _Fit(history.part(slice(cut)), plans, learner, policy)
     backtest = early.replay(history.part(slice(cut, None)), early.model, early.raised)
     whole = _Fit(history, plans, learner, policy)
-    notes = whole.bank.baseline.describe(whole.model)["notes"]
+    findings = whole.bank.baseline.describe(whole.model)["findings"]
     found = (whole.model, whole.raised, whole.interval, whole.outcome)
-    return Calibration(len(history.usable), *found, backtest, whole.detectable(), notes)
+    return Calibration(len(history.usable), *found, backtest, whole.detectable(), findings)
 
 
 class _Fit:

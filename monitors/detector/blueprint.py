@@ -27,6 +27,7 @@ from monitors.detector.durations import seconds
 from monitors.detector.kinds import by_kind
 from monitors.detector.settings import DetectorSettings
 from monitors.errors import ChartError
+from monitors.findings import Finding, note
 
 
 def blueprint_of(
@@ -197,30 +198,24 @@ class Blueprint:
             seeded = streams[[name in known for name in names]]
             bank.resume(seeded, np.array(models, float), np.array(raised), np.array(intervals))
 
-    def promise(self) -> list[str]:
+    def promise(self) -> list[Finding]:
         """What a person should know about how far the budget can be trusted, beyond the figures."""
-        baseline, lines = self.settings.baseline, self._notes_on_history()
+        baseline, found = self.settings.baseline, self._history()
         if self.plan().chart.program().takes == "raw":
             return []
         if self._no_allowance:
-            lines.append(f"the limits take the learned baseline as exact: {self._no_allowance}")
+            found.append(note("no_allowance", why=self._no_allowance))
         elif self._estimating:
-            lines.append("the budget holds on average over learned covariances, and takes the mean as exact")
+            found.append(note("mean_as_exact"))
         elif baseline.coverage and math.isfinite(self.plan().arl):
-            lines.append(f"the budget holds for {100 * baseline.coverage:g}% of baselines")
+            found.append(note("coverage", share=baseline.coverage))
         elif baseline.mean is None:
-            lines.append(
-                "the limits take the learned baseline as exact, so a short one gives more false alarms"
-            )
-        if baseline.mean is None and self.pieces:
-            lines.append(
-                "the budget is for a stream that goes on as in its baseline; real sensors can exceed it"
-            )
-        else:
-            lines.append("the budget is for readings that behave as the chart assumes; few real sensors do")
+            found.append(note("baseline_as_exact"))
+        modelled = baseline.mean is None and self.pieces
+        found.append(note("assumes_baseline" if modelled else "assumes_textbook"))
         if self.policy.feedback:
-            lines.append("a stream that outspends its budget has its limits raised, up to 3 times")
-        return lines
+            found.append(note("feedback"))
+        return found
 
     def design(self, arl: float) -> Chart:
         """The chart that false-alarms once in `arl` readings, or that is pinned if that is infinite."""
@@ -246,11 +241,11 @@ class Blueprint:
             return chart
         return self._designed(arl / (program.size + program.skip), params)
 
-    def _notes_on_history(self) -> list[str]:
+    def _history(self) -> list[Finding]:
         if not self._calibrated:
             return []
         count, path = len(self._calibrated.streams), self.settings.baseline.calibration
-        return [f"{count:,} streams start from {path} ({self.digest}); others learn"]
+        return [note("calibrated", streams=count, path=path, digest=self.digest)]
 
     def _designed(self, samples: float, params: dict[str, Any]) -> Chart:
         settings = self.settings

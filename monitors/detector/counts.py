@@ -18,6 +18,7 @@ from monitors.charts.learned_cusum import LearnedBinomial, LearnedPoisson
 from monitors.charts.parameters import build, fields_of
 from monitors.detector.blueprint import Blueprint
 from monitors.errors import ChartError
+from monitors.findings import Finding, note
 
 
 class RateBlueprint(Blueprint):
@@ -32,21 +33,17 @@ class RateBlueprint(Blueprint):
         shape = {key: params.get(key) for key in (self.known_by, "size")}
         return shape | {"chart": "one that takes counts", "confidence": self.settings.baseline.coverage}
 
-    def promise(self) -> list[str]:
-        coverage, lines = self.settings.baseline.coverage, self._notes_on_history()
+    def promise(self) -> list[Finding]:
+        coverage, found = self.settings.baseline.coverage, self._history()
         if self.known_by in self.settings.params:
-            return [*lines, f"the {self.known_by} is as given, and events are taken to come independently"]
+            return [*found, note("rate_given", parameter=self.known_by)]
         if math.isinf(self.plan().arl) or not coverage:
-            lines.append(
-                "the limits take the learned rate as exact, so a short baseline gives more false alarms"
-            )
+            found.append(note("baseline_as_exact"))
         else:
-            lines.append(
-                f"each stream's limits follow its rate, and keep the budget for {coverage:.0%} of baselines"
-            )
+            found.append(note("coverage", share=coverage))
         if self.policy.feedback:
-            lines.append("a stream that outspends its budget has its limits raised, up to 3 times")
-        return lines
+            found.append(note("feedback"))
+        return found
 
     def _check(self, arl: float) -> None:
         settings = self.settings
@@ -113,11 +110,11 @@ class CountBlueprint(RateBlueprint):
         own = {"bounded": self._kind.bounded, "out_of": self.settings.out_of, "shift": shift}
         return super().takes(chart) | own | {"sigma limits": _has_sigma_limits(chart)}
 
-    def promise(self) -> list[str]:
-        chart, lines = self.plan().chart, super().promise()
+    def promise(self) -> list[Finding]:
+        chart, found = self.plan().chart, super().promise()
         if "rate" not in chart.params and not _has_sigma_limits(chart):
-            lines.append("counts that vary more than their law in the baseline get wider limits")
-        return lines
+            found.append(note("dispersion_allowed"))
+        return found
 
     @property
     def _kind(self) -> type[CountChart]:

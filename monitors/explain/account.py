@@ -1,69 +1,55 @@
-"""What a relation has learned, and why its stream is not charted, in words."""
+"""What a relation has learned, and why its stream has no expected value, as findings."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import Any
 
 from monitors.explain import records
 from monitors.explain.records import Tables
 from monitors.explain.terms import SHAPES
+from monitors.findings import Finding, note
 
 #: A sibling is worth naming if it moves the stream by this many residual sd.
 _NOTABLE = 0.3
 _NAMED_AT_MOST = 4
 _HOLDS = {
-    records.MISSING: "its driver {} has never been heard",
-    records.OLD: "its driver {} has no recent value",
-    records.OUTSIDE: "its driver {} is outside the range that it has seen",
-    records.BLAMED: "its driver {} looks faulty",
-    records.SETTLING: "its expected value is catching up after a gap",
-}
-_PAST_HOLDS = {
-    records.MISSING: "a driver had not been heard",
-    records.OLD: "a driver had no recent value",
-    records.OUTSIDE: "a driver was outside the range that it has seen",
-    records.BLAMED: "a driver looked faulty",
-    records.SETTLING: "a lag was catching up",
+    records.MISSING: "unheard",
+    records.OLD: "old",
+    records.OUTSIDE: "outside",
+    records.BLAMED: "faulty",
+    records.SETTLING: "settling",
 }
 
 
-def hindrance(tables: Tables, row: int, name: Callable[[int], str]) -> str | None:
-    """Why the stream's last reading had no expected value. `name` gives a channel's."""
-    relation = tables.relations[row]
-    if relation["hold"] == records.CLEAR:
-        return None
-    cause = int(relation["cause"])
-    return _HOLDS[int(relation["hold"])].format(repr(name(cause)) if cause != records.NOBODY else "")
-
-
-def holds_in_words(tables: Tables, row: int) -> str:
-    """Every reason that a stream has had for lacking an expected value."""
-    return ", or ".join(
-        words for why, words in _PAST_HOLDS.items() if tables.relations["holds"][row] >> why & 1
-    )
-
-
-def relation_in_words(
-    tables: Tables, row: int, name: Callable[[int], str], spell: Callable[[float], str]
-) -> str | None:
-    """What the expected value comes from, once that is known. `spell` words a time in seconds."""
+def findings(tables: Tables, row: int, name: Callable[[int], str]) -> Iterator[Finding]:
+    """What a person should know of a stream's expected value. `name` gives a channel's."""
     relation = tables.relations[row]
     if relation["phase"] == records.UNEXPLAINED and relation["named"]:
-        return "it only counts upwards, which drivers cannot explain, so it is charted alone"
-    if relation["phase"] != records.EXPLAINED or relation["tentative"]:
-        return None
-    found = []
-    for i, term in enumerate(tables.terms[row, : relation["terms"]]):
-        size = abs(term["weight"]) * tables.covariances[row, i * (i + 3) // 2] ** 0.5
-        words = SHAPES[term["shape"]] + repr(name(int(term["driver"])))
-        timing = [f"delay {spell(relation['delay'] * relation['pace'] / 1e6)}"] if term["delayed"] else []
-        if term["lag"] > relation["pace"] / 4:
+        yield note("unexplainable")
+    elif relation["phase"] == records.EXPLAINED and not relation["tentative"]:
+        terms = _notable_terms(tables, row, name)
+        yield note("explained", terms=terms, more=relation["terms"] - len(terms), sd=relation["sd"])
+    if relation["hold"] != records.CLEAR:
+        driver = None if relation["cause"] == records.NOBODY else name(int(relation["cause"]))
+        yield note("no_expected_value", why=_HOLDS[int(relation["hold"])], driver=driver)
+    if relation["held"]:
+        whys = [why for bit, why in _HOLDS.items() if relation["holds"] >> bit & 1]
+        yield note("had_no_expected_value", readings=int(relation["held"]), whys=whys)
+
+
+def _notable_terms(tables: Tables, row: int, name: Callable[[int], str]) -> list[dict[str, Any]]:
+    """The terms that were asked for or that matter, largest first. Their times are in seconds."""
+    relation = tables.relations[row]
+    terms, pace = tables.terms[row, : relation["terms"]], float(relation["pace"])
+    sizes = [abs(t["weight"]) * tables.covariances[row, i * (i + 3) // 2] ** 0.5 for i, t in enumerate(terms)]
+    ranked = sorted(range(len(terms)), key=lambda i: -sizes[i])
+    return [
+        {
+            "driver": name(int(terms[i]["driver"])),
+            "shape": SHAPES[terms[i]["shape"]],
+            "delay": float(relation["delay"]) * pace / 1e6 if terms[i]["delayed"] else None,
             # This is the time constant of the continuous lag that has the same steps.
-            timing.append(f"lag {spell((term['lag'] + relation['pace'] / 2) / 1e6)}")
-        found.append((size, words + (f" ({', '.join(timing)})" if timing else ""), i < relation["named"]))
-    found.sort(reverse=True)
-    told = [words for at, (size, words, named) in enumerate(found) if named or _is_notable(at, size)]
-    more = f" and {len(found) - len(told)} more" if len(told) < len(found) else ""
-    return f"it is explained by {', '.join(told)}{more}, to within {relation['sd']:.2g}"
-
-
-def _is_notable(rank: int, size: float) -> bool:
-    return rank == 0 or (rank < _NAMED_AT_MOST and size >= _NOTABLE)
+            "lag": (float(terms[i]["lag"]) + pace / 2) / 1e6 if terms[i]["lag"] > pace / 4 else None,
+        }
+        for rank, i in enumerate(ranked)
+        if i < relation["named"] or rank == 0 or (rank < _NAMED_AT_MOST and sizes[i] >= _NOTABLE)
+    ]

@@ -8,7 +8,7 @@ from monitors.arrays import Bools, Floats, Ints
 from monitors.jit import kernel, part
 
 LINE, SQUARE, CUBE, BEND, STEP = range(5)
-SHAPES = ("", "the square of ", "the cube of ", "the upper range of ", "the running of ")
+SHAPES = ("line", "square", "cube", "bend", "step")
 #: A pause of more than this many usual intervals hides what the drivers did meanwhile.
 GAP = 10.0
 #: A standardised driver is cut off here, so that its cube fits a float32.

@@ -2,10 +2,13 @@
 
 from typing import Any
 
+import msgspec
+
 from monitors.baseline.audit import over_budget
 from monitors.detector.backtest import FEWEST_READINGS, MOST_IN_ALARM, Calibration
 from streams.cli.figures import print_table
 from streams.cli.output import printable
+from streams.views.wording import sentences
 
 #: The rule of three: no alarm where the budget allows three shows, at 95%, that the rate is within it.
 VOUCHING = 3.0
@@ -22,7 +25,8 @@ def report(monitor: str, results: dict[str, Calibration], short: list[str]) -> d
             "holds": result.fitted.within_budget,
             "detectable": result.detectable,
             "backtest": result.backtest._asdict(),
-            "notes": result.notes,
+            "notes": sentences(result.findings),
+            "findings": msgspec.to_builtins(result.findings),
         }
         for name, result in results.items()
     ]
@@ -64,7 +68,7 @@ def show(report: dict[str, Any]) -> None:
     print_table([_line(stream) for stream in report["streams"]])
     for stream in report["streams"]:
         if stream["notes"]:
-            print(printable(f"{stream['stream']}: {'; '.join(stream['notes'])}"))
+            print(printable(f"{stream['stream']}: {' '.join(stream['notes'])}"))
     for warning in report["warnings"]:
         print(f"warning: {printable(warning)}")
     if report["vouched"]:

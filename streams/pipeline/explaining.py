@@ -10,11 +10,11 @@ from monitors.arrays import NO_TIME, Bools, Ints, grown
 from monitors.bank.events import Event, Expectation
 from monitors.baseline.base import Flag
 from monitors.detector.detectors import Detectors
-from monitors.detector.durations import spell
 from monitors.explain import account, records
 from monitors.explain.explainer import Explainer, Hindsight, StoredLines
 from monitors.explain.loop import TOO_SOON, Heard
 from monitors.explain.records import GROUP_SIZE, NOBODY
+from monitors.findings import Finding
 from monitors.words import as_numbers, is_word
 from streams.config.monitor import Monitor
 from streams.formats.columns import Spans
@@ -136,17 +136,11 @@ class Explaining:
             for place, event in found
         ]
 
-    def notes(self, row: int) -> list[str]:
+    def findings(self, row: int) -> list[Finding]:
         """What a person should know of a stream's expected value."""
         if row >= self.explainer.relations or not self._bank.baseline.is_level(self._bank.model(row)):
             return []
-        tables = self.explainer.tables
-        notes = [words] if (words := account.relation_in_words(tables, row, self._name, spell)) else []
-        if why := account.hindrance(tables, row, self._name):
-            notes.append(f"just now it has no expected value, since {why}")
-        if held := int(tables.relations["held"][row]):
-            notes.append(f"{held:,} readings had no expected value: {account.holds_in_words(tables, row)}")
-        return notes
+        return list(account.findings(self.explainer.tables, row, self._name))
 
     def relearn(self, rows: Ints) -> None:
         self.explainer.relearn(rows[rows < self.explainer.relations])

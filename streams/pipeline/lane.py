@@ -197,9 +197,11 @@ class Lane:
         return self.explaining.chart(flow, update) if self.explaining else update(flow)
 
     def describe(self, row: int) -> dict[str, Any]:
-        """What was learned about one of its streams that is charting, with `notes` for a person."""
+        """What was learned about one of its streams that is charting, with its `findings`."""
         found = self.bank.describe(row)
-        return found | {"notes": self.explaining.notes(row) + found["notes"]} if self.explaining else found
+        if self.explaining:
+            found["findings"][:0] = self.explaining.findings(row)
+        return found
 
     def relearn(self, rows: Ints) -> list[Event]:
         """Learn some of its streams again. Returns the clears of their alarms."""

@@ -13,6 +13,7 @@ from monitors.runlength.process import Process
 from streams.config.monitor import Monitor
 from streams.config.settings import Rules
 from streams.pipeline.designs import blaming, shared_blueprint
+from streams.views.wording import sentences
 
 
 class Promise(msgspec.Struct):
@@ -58,7 +59,9 @@ def promise(monitor: Monitor, rules: Rules, version: int | None = None) -> Promi
         )
     asked = plan.arl if math.isfinite(plan.arl) else None
     figures = (asked, arl0, monitor.shift, arl1, at.learn)
-    return Promise(monitor.name, monitor.chart, plan.chart.params, *figures, lines + blueprint.promise())
+    return Promise(
+        monitor.name, monitor.chart, plan.chart.params, *figures, lines + sentences(blueprint.promise())
+    )
 
 
 def unbudgeted_rate(monitor: Monitor, rules: Rules) -> str:

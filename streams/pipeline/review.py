@@ -11,6 +11,7 @@ from streams.pipeline import batch
 from streams.pipeline.lane import Lane
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.status import Survey, survey
+from streams.views.wording import sentences
 from streams.wording import counted
 
 _NAMED = 5
@@ -37,8 +38,8 @@ def review(pipeline: Pipeline, now: float, described: int = _DESCRIBED) -> Itera
             continue
         learning = ~view.charting
         for row in np.flatnonzero(~learning)[:described].tolist():
-            if notes := lane.describe(row)["notes"]:
-                yield f"{name}: {_some(lane, np.array([row]))}: {'; '.join(notes)}"
+            if notes := sentences(lane.describe(row)["findings"]):
+                yield f"{name}: {_some(lane, np.array([row]))}: {' '.join(notes)}"
         learning[
             [row for row in np.flatnonzero(learning & view.idle).tolist() if lane.why_not_charted(row)]
         ] = False

@@ -9,6 +9,7 @@ from streams.pipeline.lane import Lane
 from streams.pipeline.ledger import Ledger
 from streams.pipeline.status import STATES
 from streams.signals import Signal, moments, rounded, timestamp
+from streams.views.wording import sentences
 from streams.web.doubts import doubts_of
 from streams.web.episodes import episodes_of, evidence, latest_change, open_episode
 from streams.web.plotting import panels_of, plot_of
@@ -31,6 +32,8 @@ def detail_of(points: Points, standing: Standing, signals: list[Signal], hard_al
     monitor, one = lane.monitor, lane.bank.view.copy([row])
     brief, episodes = _row(points, standing, one), episodes_of(points, one, signals)
     learned = None if brief.learning else lane.describe(row)
+    if learned:
+        learned["notes"] = sentences(learned["findings"])
     doubts = doubts_of(points, int(one.flags[0])) if learned else []
     if brief.alarm and brief.alarm.open:
         brief.alarm.change = episodes[-1].change

@@ -14,6 +14,7 @@ from monitors.charts.adaptive import AdaptiveAuto
 from monitors.charts.base import Goal
 from monitors.jit import cells, kernel
 from tests.monitors.test_auto import LAWS, awkward, delays, stepped
+from tests.support.findings import figures
 from tests.support.sensors import (
     SECOND,
     adaptive_bank,
@@ -91,8 +92,8 @@ def test_an_irregular_stream_learns_its_limits_says_so_and_keeps_its_budget():
     new = adaptive_bank(20, 1e5, feedback=True)
     assert len(alarms(feed(new, values))) <= 6
     assert set(limits(new)) == {"learned"}
-    assert any("learned from its own past peaks" in note for note in new.describe(0)["notes"])
-    assert not any("raises no alarm" in note for note in new.describe(0)["notes"])
+    assert figures(new.describe(0)).keys() & {"irregular", "became_irregular"}
+    assert "wanders" not in figures(new.describe(0))
 
 
 @pytest.mark.slow
@@ -119,7 +120,7 @@ def test_a_stream_that_turns_irregular_forfeits_its_exact_limits():
     bank = adaptive_bank(10, 1e5, feedback=True)
     feed(bank, values)
     assert set(limits(bank)) == {"learned"}
-    assert any("has not stayed regular" in note for note in bank.describe(0)["notes"])
+    assert "became_irregular" in figures(bank.describe(0))
 
 
 @pytest.mark.slow

@@ -9,6 +9,7 @@ from monitors.baseline.base import Flag
 from monitors.baseline.plain import Given
 from monitors.charts import auto
 from monitors.charts.base import Goal
+from tests.support.findings import figures
 from tests.support.sensors import (
     SECOND,
     alarms,
@@ -140,7 +141,7 @@ def test_a_wandering_sensor_keeps_the_budget_unless_its_level_is_pinned():
     assert len(alarms(feed(free, values))) <= 30
     feed(fixed, values)
     assert fixed.view.exposure.mean() < 0.7 * free.view.exposure.mean()
-    assert "the level changed during the baseline" in fixed.describe(0)["notes"][0]
+    assert "step" in figures(fixed.describe(0))
 
 
 @pytest.mark.parametrize("size", [3, 8, 1000])
@@ -188,9 +189,9 @@ def test_it_says_what_it_chose():
     values = noise(3, 2000)
     values[1], values[2] = remembering(values[1], 0.8), np.repeat(values[2, :400], 5)
     feed(bank, values)
-    assert bank.describe(0)["notes"][0] == "the level is fixed, as the baseline was steady"
+    assert "steady" in figures(bank.describe(0))
     assert bank.describe(1)["phi"] == pytest.approx([0.8], abs=0.04)
-    assert any("holds each value" in note for note in bank.describe(2)["notes"])
+    assert "holds" in figures(bank.describe(2))
 
 
 @pytest.mark.parametrize("size", [1e99, 15])

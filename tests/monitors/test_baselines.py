@@ -13,6 +13,7 @@ from monitors.baseline.cycle import Cyclic
 from monitors.baseline.modelled import Modelled, Pieces
 from monitors.baseline.plain import Given, Learned
 from monitors.errors import ChartError
+from tests.support.findings import figures
 from tests.support.sensors import SECOND, auto_bank, feed, models, noise, remembering
 
 CUSUM = monitors.design("cusum", arl=1000).chart
@@ -49,7 +50,7 @@ def test_outliers_are_left_out_and_flagged(size, places):
     values[0, places] = size
     (model,) = fitted(Learned(400), values)
     assert model[:2] == pytest.approx([clean.mean(), clean.std(ddof=1)])
-    assert Learned(400).describe(model)["notes"] == ["the baseline has outliers, which were left out"]
+    assert figures(Learned(400).describe(model)) == {"outliers": {}}
 
 
 def test_a_long_burst_of_a_sentinel_is_left_out():
@@ -168,7 +169,7 @@ def test_a_sensor_that_sticks_under_a_cycle_is_caught():
 @pytest.mark.parametrize("times", [np.full(500, np.nan), np.arange(500) * 60e6])
 def test_a_baseline_too_short_for_its_cycle_says_so(times):
     baseline = Cyclic(Learned(500), "day")
-    assert "no cycle was learned" in baseline.describe(fitted(baseline, noise(1, 500), times)[0])["notes"][0]
+    assert "no_cycle" in figures(baseline.describe(fitted(baseline, noise(1, 500), times)[0]))
 
 
 def test_the_audit_seldom_accuses_streams_that_keep_their_budget():

@@ -12,6 +12,7 @@ from monitors import ChartError
 from monitors.runlength.counts import CountLaw, surprise
 from monitors.runlength.process import Process
 from tests.support.counting import blueprint, spent, watched
+from tests.support.findings import figures
 
 
 def arl(name, shift=0.0, **params):
@@ -169,21 +170,21 @@ def test_extra_variation_is_noticed_in_single_counts_and_in_a_drifting_rate():
     counts = [rng.poisson(5, 1000), rng.negative_binomial(2.5, 1 / 3, 1000), drifting]
     bank, _ = watched(counts, chart="poisson", arl=1e4)
     found = [bank.describe(stream) for stream in range(3)]
-    assert ["vary more" in each["notes"][0] for each in found] == [False, True, True]
+    assert ["dispersed" in figures(each) for each in found] == [False, True, True]
     assert found[1]["dispersion"] == pytest.approx(3.2, abs=0.5)
     bank, _ = watched(counts[1], chart="c")
-    assert "expect more false alarms" in bank.describe(0)["notes"][0]
+    assert "overdispersed" in figures(bank.describe(0))
 
 
 def test_readings_that_are_no_counts_are_left_out_and_reported():
     counts, sizes = [2] * 30 + [-1, 200, 90, 0, 2], [100] * 32 + [np.nan, 0, 100]
     bank, alarms = watched(counts, sizes, chart="binomial", arl=1e4, baseline={"learn": 30})
     assert not alarms
-    assert (bank.left_out["not_a_count"], "exceed their lot" in bank.describe(0)["notes"][0]) == (3, True)
+    assert (bank.left_out["not_a_count"], "not_counts" in figures(bank.describe(0))) == (3, True)
     bank, alarms = watched([0.02] * 60, 100, chart="p", baseline={"learn": 30})
-    assert "not whole numbers" in bank.describe(0)["notes"][0]
+    assert "fractions" in figures(bank.describe(0))
     bank, alarms = watched([5] * 60, np.nan, chart="binomial", arl=1e4, baseline={"learn": 30})
-    assert (alarms, "have no lot size" in bank.describe(0)["notes"][0]) == ([], True)
+    assert (alarms, "not_counts" in figures(bank.describe(0))) == ([], True)
 
 
 @pytest.mark.parametrize("keys", [{}, {"arl": 200}])

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from monitors.detector.durations import spell
-from monitors.explain import records
-from monitors.explain.account import hindrance, relation_in_words
+from monitors.explain import account, records
 from monitors.explain.explainer import Explainer
 from monitors.explain.loop import Heard
+from streams.views.wording import say
+from tests.support.findings import figures
 from tests.support.sensors import noise, remembering
 
 MINUTE = 60e6
@@ -57,8 +57,8 @@ class Machine:
         self.suspects = found.suspects.reshape(count, streams).T
         return lines - found.expected.reshape(count, streams).T
 
-    def said(self, tell, line, *more):
-        return tell(self.explainer.tables, self.rows[line], "s{}".format, *more)
+    def found(self, line):
+        return list(account.findings(self.explainer.tables, self.rows[line], "s{}".format))
 
 
 @pytest.mark.parametrize(
@@ -78,7 +78,7 @@ def test_heat_follows_the_square_of_speed_and_late(span, delay, words):
     assert np.isnan(left).mean() < 0.05
     assert np.nanstd(left) < 0.21
     assert abs(np.nanmean(left)) < 0.04
-    assert f"the square of {words}" in machine.said(relation_in_words, 1, spell)
+    assert f"the square of {words}" in say(machine.found(1)[0])
 
 
 def test_lags_run_through_stops_so_that_a_start_is_expected():
@@ -125,7 +125,7 @@ def test_a_driver_beyond_its_range_is_named_and_gives_no_expected_value():
     machine = Machine(2, {1: [0]})
     left = machine.left([speed, np.minimum(speed, 1600) / 100 + 0.1 * noise(1, 2000)[0]])[1]
     assert np.isnan(left[1500:]).all()
-    assert machine.said(hindrance, 1) == "its driver 's0' is outside the range that it has seen"
+    assert figures(machine.found(1))["no_expected_value"] == {"why": "outside", "driver": "s0"}
 
 
 def test_the_range_widens_as_the_seasons_do_while_the_relation_holds():
@@ -140,7 +140,7 @@ def test_a_driver_that_stops_gives_no_expected_value_until_the_lag_has_caught_up
     speed[1500:2000] = np.nan
     machine = Machine(2, {1: [0]})
     assert np.isnan(machine.left([speed[:2000], heat[:2000]])[1, 1500:]).all()
-    assert machine.said(hindrance, 1) == "its driver 's0' has no recent value"
+    assert figures(machine.found(1))["no_expected_value"] == {"why": "old", "driver": "s0"}
     left = machine.left([speed[2000:], heat[2000:]])[1]
     assert np.nanmax(np.abs(left)) < 0.45
     assert np.isnan(left[100:]).mean() < 0.1

@@ -6,6 +6,7 @@ import pytest
 import monitors
 from monitors.detector.blueprint import blueprint_of
 from streams.config.monitor import Monitor
+from tests.support.findings import figures
 
 
 @pytest.mark.parametrize(
@@ -16,4 +17,4 @@ def test_reference_defaults_to_learn_with_no_second_allowance(settings, referenc
     table = {"name": "pair", "chart": "gtsq", "fields": ["x", "y"], "arl": 200} | settings
     blueprint = blueprint_of(msgspec.convert(table, Monitor), {})
     assert blueprint.plan().chart == monitors.design("gtsq", arl=200, reference=reference).chart
-    assert "on average over learned covariances" in blueprint.promise()[0]
+    assert "mean_as_exact" in figures(blueprint.promise())

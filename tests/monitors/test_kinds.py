@@ -14,6 +14,7 @@ from monitors.detector.settings import DetectorSettings
 from monitors.errors import ChartError
 from monitors.words import code_of
 from streams.signals import summarise
+from streams.views.wording import sentences
 from tests.support.sensors import SECOND, alarms, cells_of, feed, noise, remembering, wandering
 
 pytestmark = pytest.mark.slow
@@ -40,7 +41,7 @@ def run(values, times=None, **keys):
 
 
 def notes(bank, stream=0):
-    return "; ".join(bank.describe(stream)["notes"])
+    return " ".join(sentences(bank.describe(stream)["findings"]))
 
 
 def said(event):
@@ -288,7 +289,7 @@ def test_a_pattern_that_differs_from_day_to_day_is_only_named():
     days = np.arange(1100) / 288
     values = (10 + np.interp(days, range(5), [0, 1, -1, 1, 0])) * np.sin(2 * np.pi * days)
     bank, _ = run(values + 0.1 * noise(1, 1100)[0], every(300, 1100))
-    assert "it repeats each day" in notes(bank)
+    assert "It repeats each day" in notes(bank)
 
 
 def test_a_holiday_in_the_baseline_is_not_learned():

@@ -13,6 +13,7 @@ from streams.cli.main import application
 from streams.config.load import convert
 from streams.config.monitor import Monitor
 from streams.errors import UserError
+from tests.support.findings import figures
 from tests.support.sensors import noise, remembering
 
 
@@ -128,7 +129,7 @@ def test_the_same_history_gives_the_same_file_and_another_gives_another_digest(t
     assert files[0] == files[1]
     assert first.shares_baselines_with(same)
     assert not first.shares_baselines_with(other)
-    assert first.digest in first.promise()[0]
+    assert figures(first.promise())["calibrated"]["digest"] == first.digest
 
 
 @pytest.mark.parametrize(
@@ -172,11 +173,11 @@ def test_a_learned_baseline_widens_a_named_charts_limits_unless_told_not_to():
     limits = [recipe("cusum", **each).plan().chart.h for each in settings]
     assert limits == sorted(set(limits))
     assert limits[0] == recipe("cusum", mean=0, sd=1).plan().chart.h
-    assert "the budget holds for 90% of baselines" in recipe("cusum").promise()
+    assert figures(recipe("cusum").promise())["coverage"] == {"share": 0.9}
 
 
 def test_where_no_allowance_can_be_made_the_promise_says_so():
-    assert "take the learned baseline as exact" in recipe("cusum", learn=3).promise()[0]
+    assert "no_allowance" in figures(recipe("cusum", learn=3).promise())
 
 
 def test_a_new_budget_keeps_the_baselines_and_a_new_model_does_not():

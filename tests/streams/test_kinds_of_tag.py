@@ -49,7 +49,7 @@ def test_a_column_of_booleans_is_charted_by_auto_or_where_it_is_pinned(tmp_path)
     for keys in ({}, {"chart": "cusum", "kind": "state", "streams": "tripped"}):
         (alarm,), said = watch(tmp_path, columns, **keys)
         assert alarm.summary.startswith("tripped is 'true', which it never was")
-        assert "it is a state ('false')" in said
+        assert "It is a state ('false')" in said
     for keys in ({"chart": "cusum"}, {"version": 1}):
         assert "900 readings of 1 stream" in watch(tmp_path, columns, **keys)[1]
 

@@ -20,11 +20,12 @@ from monitors.baseline.adaptive.kernel import (
     watched,
 )
 from monitors.baseline.auto import STILLNESS, TUNING, Tuned, TunedGiven
-from monitors.baseline.base import AFTER_GAP, LARGEST_VALUE, NOTES, Baseline, Flag, keep_reading
+from monitors.baseline.base import AFTER_GAP, LARGEST_VALUE, Baseline, Flag, keep_reading
 from monitors.baseline.modelled import Pieces
 from monitors.baseline.plain import Given
 from monitors.charts import adaptive as sent
 from monitors.charts import auto
+from monitors.findings import note
 from monitors.jit import Cells, Routine, call, cells, kernel
 
 #: What the expected value comes from. A move that `drivers` explain is no fault. One that `siblings` share
@@ -134,28 +135,20 @@ class Adaptive(Baseline):
 
     def describe(self, model: Floats) -> dict[str, Any]:
         found = self._forecast.describe(model[at.FORECAST : at.TAILS])
-        notes, kind = found["notes"], model[at.LIMITS]
+        findings, kind = found["findings"], model[at.LIMITS]
         anchored = _watching(np.array(self.constants, float), model, at.READING)[2]
         free = self.constants[at.PINNED] < 0
         if not free and (kind >= at.LEARNED or found["level"] == "free"):
-            stale = (NOTES[Flag.WANDERS], NOTES[Flag.STEP]) if kind >= at.LEARNED else (NOTES[Flag.WANDERS],)
-            notes[:] = [note for note in notes if note not in stale and not note.startswith("the level is")]
-            ending = (
-                "until it ends"
-                if anchored
-                else f"for up to about {ACCEPT_AFTER} readings, and is then the new level"
-            )
-            notes.insert(0, f"a move beyond its usual swings is in alarm {ending}")
+            stale = {"wanders", "steady", "level_fixed"} | ({"step"} if kind >= at.LEARNED else set())
+            lasts = note("alarm_lasts") if anchored else note("alarm_accepted", readings=ACCEPT_AFTER)
+            findings[:] = [lasts, *(each for each in findings if each.code not in stale)]
             found["level"] = "fixed" if anchored else "free"
         if model[at.OF_REST]:
-            notes.append(NOTES[Flag.OF_REST])
+            findings.append(note("of_rest"))
         elif model[at.REST + contrasts.SEEN]:
-            notes.append("what is left after the expected value is watched too")
+            findings.append(note("rest_too"))
         if kind >= at.LEARNED:
-            why = "its baseline was not" if kind == at.LEARNED else "it has not stayed"
-            notes.append(
-                f"its limits are learned from its own past peaks, as {why} regular enough for exact ones"
-            )
+            findings.append(note("irregular" if kind == at.LEARNED else "became_irregular"))
         limits = "learned" if kind >= at.LEARNED else "exact"
         return found | {"mean": float(model[at.MEAN]), "limits": limits, "of_rest": bool(model[at.OF_REST])}
 

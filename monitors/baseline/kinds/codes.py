@@ -7,7 +7,7 @@ import numpy as np
 
 from monitors.arrays import Floats
 from monitors.baseline import cleaning
-from monitors.baseline.kinds.cells import CODE, CODED, CODED_AT_MOST, SUSPECT
+from monitors.baseline.kinds.cells import CODE, CODED, CODED_AT_MOST
 from monitors.jit import Cells, part
 
 _NINES = [10.0**digits - last for digits in range(3, 11) for last in (1, 0.1, 0.01)]
@@ -64,12 +64,3 @@ def is_coded(model: Cells, x: float) -> bool:
     """A code that lasts far longer than in the baseline is charted after all: the sensor may be dead."""
     model[CODED] = model[CODED] + 1 if x == model[CODE] else 0.0
     return 0 < model[CODED] <= model[CODED_AT_MOST]
-
-
-def notes(model: Floats) -> list[str]:
-    if math.isnan(model[SUSPECT]):
-        return []
-    code = spelled(model[SUSPECT])
-    if model[SUSPECT] == model[CODE]:
-        return [f"{code} looks like a no-value code, and is left out (no_value = [{code}] declares it)"]
-    return [f"{code} may be a no-value code; if it is, set no_value = [{code}]"]

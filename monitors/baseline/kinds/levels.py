@@ -98,8 +98,3 @@ def place(table: Cells, value: float, before: float) -> tuple[float, float, bool
     if telling:
         table[LEAN] += 0.2 * (value - centre - table[LEAN])
     return centre, scale or 1.0, telling
-
-
-def note(table: Floats) -> str:
-    *lower, top = (f"{centre:.4g}" for centre in table[CENTRES : CENTRES + int(table[COUNT])])
-    return f"it has {len(lower) + 1} levels, {', '.join(lower)} and {top}, and is charted within each"

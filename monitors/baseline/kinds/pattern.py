@@ -5,11 +5,13 @@ small the values are whole numbers of 13 bits, four to a cell.
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from monitors.arrays import Floats, Ints
 from monitors.baseline.kinds.cells import DAY
+from monitors.findings import Finding, note
 from monitors.jit import Cells, part
 
 SLOTS = 96
@@ -105,10 +107,9 @@ def on_edge(table: Cells, value: float, before: float, now: float, after: float)
     return abs(value - now) > margin and high - low > margin and low - margin <= value <= high + margin
 
 
-def note(table: Floats, zone: str) -> str:
+def findings(table: Floats, zone: str) -> Iterator[Finding]:
     days = [int(table[DAYS]) >> 3 * day & 7 for day in range(7)]
     period = "week" if len(set(days) - {UNSEEN}) > 1 else "day"
-    words = f"a cycle of {table[SWING]:.3g} from trough to peak is expected each {period} ({zone})"
+    yield note("cycle", swing=table[SWING], period=period, zone=zone)
     if unseen := [name for name, day in zip(_NAMES, days, strict=True) if day == UNSEEN]:
-        words += f"; the baseline had no {' or '.join(unseen)}, so a quiet one raises no alarm"
-    return words
+        yield note("unseen_days", days=unseen)

@@ -29,6 +29,7 @@ from monitors.baseline.kinds.cells import (
     TICK,
 )
 from monitors.baseline.residuals import dither
+from monitors.findings import Finding, note
 from monitors.jit import Cells, cells, part
 from monitors.words import FIRST_CODE, as_numbers, is_word, word_of
 
@@ -213,11 +214,11 @@ def setpoint_score(model: Cells, x: float, index: int, flags: int) -> float:
     return _calm(index) if flags & IN_ALARM else math.nan
 
 
-def note(model: Floats, table: Floats) -> str:
+def finding(model: Floats, table: Floats) -> Finding:
     if model[KIND] == SETPOINT:
-        return f"it is a setpoint, so only a value outside {model[LOW]:.4g} to {model[HIGH]:.4g} counts"
-    names = ", ".join(_name(value) for value in _states(table)[:, VALUE]) + " and more" * int(table[POOLED])
-    return f"it is a state ({names}), so a new state, a stay that is too long or a changed duty cycle counts"
+        return note("setpoint", low=model[LOW], high=model[HIGH])
+    states = [word_of(value) if is_word(value) else value for value in _states(table)[:, VALUE].tolist()]
+    return note("state", states=states, more=bool(table[POOLED]))
 
 
 def movement(model: Floats, table: Floats, side: str) -> str:

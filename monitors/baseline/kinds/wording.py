@@ -1,38 +1,41 @@
-"""What is said of a stream's kind, in its notes and in its alarms."""
+"""What is said of a stream's kind, as findings and in its alarms."""
+
+import math
+from collections.abc import Iterator
 
 from monitors.arrays import Floats
 from monitors.baseline.kinds import angle, codes, counter, levels, pattern, states
 from monitors.baseline.kinds import cells as cell
+from monitors.findings import Finding, note
 
 
 def kind(model: Floats) -> str:
     return "angle" if int(model[cell.FOUND]) & cell.WRAPPED else cell.KINDS[int(model[cell.KIND])]
 
 
-def notes(model: Floats, table: Floats, zone: str) -> list[str]:
+def findings(model: Floats, table: Floats, zone: str) -> Iterator[Finding]:
     """Nothing for a plain level."""
-    found, lines = int(model[cell.FOUND]), codes.notes(model)
+    found = int(model[cell.FOUND])
+    if not math.isnan(suspect := model[cell.SUSPECT]):
+        yield note("no_value_code" if suspect == model[cell.CODE] else "possible_code", value=suspect)
     if model[cell.KIND] >= cell.STATE:
-        lines.append(states.note(model, table))
+        yield states.finding(model, table)
     elif model[cell.KIND] == cell.COUNTER:
-        lines.append(f"it is a counter, so its rate is charted (the gain {counter.per(model)})")
+        yield note("counter", seconds=model[cell.PERIOD] / cell.SECOND)
     elif kind(model) == "angle":
-        lines.append(f"it is an angle, which wraps at {model[cell.PERIOD] or angle.DEGREES:.4g}")
+        yield note("angle", period=model[cell.PERIOD] or angle.DEGREES)
     if model[cell.SHAPE] == cell.LEVELS:
-        lines.append(levels.note(table))
+        yield note("levels", levels=table[levels.CENTRES : levels.CENTRES + int(table[levels.COUNT])])
     elif model[cell.SHAPE] == cell.PATTERN:
-        lines.append(pattern.note(table, zone))
+        yield from pattern.findings(table, zone)
     elif found & cell.REPEATS:
-        lines.append(
-            'it repeats each day, but not exactly; baseline.cycle = "day" or "week" removes the pattern'
-        )
-    if ends := [f"{model[end]:g}" for end, bit in cell.RESTED.items() if found & bit]:
-        lines.append(f"it rests at {' and '.join(ends)}, the end of its range, which is not being stuck")
+        yield note("rough_cycle")
+    if ends := [float(model[end]) for end, bit in cell.RESTED.items() if found & bit]:
+        yield note("rests", values=ends)
     if found & cell.CAME_LATE:
-        lines.append("readings that came after newer ones were left out")
+        yield note("came_late")
     if found & cell.ENDED_EARLY:
-        lines.append("it reports on change, so it was learned from fewer readings")
-    return lines
+        yield note("on_change")
 
 
 def phrase(model: Floats, table: Floats, side: str, was: float, now: float) -> str | None:

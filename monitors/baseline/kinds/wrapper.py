@@ -116,13 +116,13 @@ class ByKind(Baseline):
     def describe(self, model: Floats) -> dict[str, Any]:
         table, inner = model[self._table_at :], model[cell.INNER : self._table_at].copy()
         if model[cell.KIND] >= cell.STATE:
-            found: dict[str, Any] = super().describe(model) | {"notes": []}
+            found: dict[str, Any] = super().describe(model) | {"findings": []}
         else:
             inner[: cell.FLAGS] = model[: cell.FLAGS]
             found = self.inner.describe(inner)
-        notes = wording.notes(model, table, str(self.declared.zone)) + found["notes"]
+        findings = [*wording.findings(model, table, str(self.declared.zone)), *found["findings"]]
         shaped = bool(model[cell.SHAPE] != cell.STEADY)
-        return found | {"kind": wording.kind(model), "shaped": shaped, "notes": notes}
+        return found | {"kind": wording.kind(model), "shaped": shaped, "findings": findings}
 
     def detectable(self, model: Floats, limits: Floats, raised: float) -> float | None:
         if model[cell.KIND] >= cell.STATE:

@@ -1,0 +1,1 @@
+"""What people are shown, with no HTTP and no worker."""
