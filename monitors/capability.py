@@ -15,11 +15,11 @@ from scipy import special
 from monitors.arrays import Floats
 from monitors.baseline.estimators import c4, d2, estimate
 from monitors.charts.base import Goal
-from monitors.charts.paired import Individuals, Paired, XbarR, XbarS
+from monitors.charts.classic.paired import Individuals, Paired, XbarR, XbarS
 from monitors.charts.panels import Panel
 from monitors.charts.scores import check_subgroup, require
 from monitors.errors import ChartError
-from monitors.runlength.ranges import d3
+from monitors.runlength.chain.ranges import d3
 
 FEWEST, FEW = 8, 50
 #: Larger subgroups are measured by their sd, since the range wastes too much of them.

@@ -19,12 +19,12 @@ from streams.formats.files.names import TIME
 from streams.formats.files.options import FileOptions
 from streams.formats.files.tables import read_columns
 from streams.formats.times import parse, zone
+from streams.migrate.version import FORMAT
 from streams.offline.defaults import with_defaults
 from streams.offline.run import batch_of, pipeline_of
 from streams.pipeline.batch import Tally
-from streams.pipeline.review import review
-from streams.pipeline.snapshot import Snapshots, restore
-from streams.pipeline.stored_format import FORMAT
+from streams.pipeline.state.snapshot import Snapshots, restore
+from streams.pipeline.status.review import review
 
 _NUMBERS = (float, int, np.float64, np.float32, np.int64)
 #: What makes a row unusable, where the command would count it and go on. A missing value is only skipped.

@@ -16,7 +16,7 @@ from streams.formats.files.options import FileOptions, Note
 from streams.formats.files.tables import read_table
 from streams.offline.inputs import Dataset, existing, file_dataset
 from streams.offline.run import OfflineRun
-from streams.web.report import check_path
+from streams.report.page import check_path
 
 _TIME = pa.timestamp("us", "UTC")
 #: The columns of `episodes`: each is a field of the alarm, or after `clear_` of the clear that ended it.

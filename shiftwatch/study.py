@@ -13,8 +13,8 @@ from shiftwatch.findings import datasets_in
 from shiftwatch.keywords import as_value_error, parted
 from streams.errors import UserError
 from streams.offline.measurements import measurements
-from streams.web.capability_report import write_capability
-from streams.web.report import check_path
+from streams.report.capability import write_capability
+from streams.report.page import check_path
 
 
 def capability(

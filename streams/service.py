@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from streams.config.settings import Config, Rules
+from streams.control import memory
 from streams.errors import UserError
 from streams.formats.messages import decoder
 from streams.kafka import clients, own_topics, topics
@@ -17,7 +18,6 @@ from streams.pipeline.batch import Tally
 from streams.pipeline.pipeline import Pipeline
 from streams.signals import Signal
 from streams.web import server
-from streams.worker import memory
 from streams.worker.worker import Worker
 
 log = logging.getLogger("shiftwatch")

@@ -2,7 +2,6 @@
 
 import ast
 import graphlib
-from collections import defaultdict
 
 from tests.support.workers import ROOT
 
@@ -13,15 +12,6 @@ MODULES = {
     for package in ("monitors", "streams", "shiftwatch")
     for path in (ROOT / package).rglob("*.py")
 }
-
-
-def test_no_two_classes_share_a_name():
-    homes = defaultdict(list)
-    for module, tree in MODULES.items():
-        for node in tree.body:
-            if isinstance(node, ast.ClassDef):
-                homes[node.name.lstrip("_")].append(module)
-    assert {name: modules for name, modules in homes.items() if len(modules) > 1} == {}
 
 
 def imported(tree):

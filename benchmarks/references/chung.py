@@ -7,12 +7,12 @@ import numpy as np
 from scipy.special import ndtri
 
 import monitors
-from monitors.charts.msts import MSTS
+from monitors.charts.gauging.msts import MSTS
 from monitors.design.search import solved
 from monitors.runlength.arma import Arma
 from monitors.runlength.process import Process
 from monitors.runlength.result import Start
-from monitors.runlength.simulation import simulate
+from monitors.runlength.simulation.runs import simulate
 
 Row = dict[str, Any]
 

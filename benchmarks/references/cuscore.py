@@ -11,14 +11,14 @@ from scipy.signal import lfilter
 import monitors
 from monitors.arrays import Floats
 from monitors.bank import Bank
-from monitors.charts.cuscore import Cuscore
-from monitors.charts.cuscore_linear import CuscoreLinear, ReplayedSource
-from monitors.charts.cuscore_signal import CuscoreRamp
+from monitors.charts.cuscore.base import Cuscore
+from monitors.charts.cuscore.linear import CuscoreLinear, ReplayedSource
+from monitors.charts.cuscore.signal import CuscoreRamp
 from monitors.design.simulated import simulated_curve
 from monitors.runlength.arma import Arma
 from monitors.runlength.process import Process
-from monitors.runlength.sampler import Sampler
-from monitors.runlength.simulation import simulate
+from monitors.runlength.simulation.runs import simulate
+from monitors.runlength.simulation.sampler import Sampler
 
 Figure = float | tuple[float, float]
 

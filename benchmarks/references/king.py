@@ -9,7 +9,7 @@ import monitors
 from monitors.charts.arma import ArmaShewhart
 from monitors.runlength.arma import Arma
 from monitors.runlength.process import Process
-from monitors.runlength.simulation import simulate
+from monitors.runlength.simulation.runs import simulate
 
 Figure = float | tuple[float, float]
 

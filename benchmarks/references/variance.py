@@ -4,9 +4,9 @@ import math
 from typing import Any
 
 import monitors
-from monitors.charts.variance import Variance, exponential_power
+from monitors.charts.cusum.variance import Variance, exponential_power
+from monitors.runlength.integral.page import page_run_length
 from monitors.runlength.laws import Gamma, Mapped
-from monitors.runlength.page import page_run_length
 
 
 def compute(row: dict[str, Any]) -> float | None:

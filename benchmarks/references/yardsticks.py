@@ -8,8 +8,8 @@ from scipy import stats
 
 from monitors.arrays import Floats
 from monitors.runlength.chain import ChainRunLength
+from monitors.runlength.integral.page import page_run_length
 from monitors.runlength.laws import Gamma
-from monitors.runlength.page import page_run_length
 
 
 class ChiSquare(Gamma):

@@ -19,7 +19,7 @@ from streams.config.settings import Rules
 from streams.demo.plant import TOPIC
 from streams.demo.warm_up import demo_messages, demo_rules, rehearse
 from streams.formats.columns import Spans
-from streams.pipeline.names import Names
+from streams.pipeline.state.names import Names
 
 SOURCES: list[dict[str, Any]] = [
     {"format": "json", "stream": "{sensor}", "value": "value", "drop_duplicates": True},

@@ -19,8 +19,8 @@ from monitors.jit import Cells, Routine, part
 from monitors.runlength.hazard import GivenHazards
 from monitors.runlength.process import Process
 from monitors.runlength.result import RunLength, Start
-from monitors.runlength.sampler import moved
-from monitors.runlength.simulation import FEW_RUNS, simulate
+from monitors.runlength.simulation.runs import FEW_RUNS, simulate
+from monitors.runlength.simulation.sampler import moved
 
 # What the baseline sends.
 SCORE = 0  # standard normal in control; NaN for a held repeat

@@ -11,10 +11,10 @@ from typing import ClassVar
 from monitors.baseline.counts import EVIDENCE, FALLS_BY, OVERSHOOTS_BY, SIDE_INPUTS
 from monitors.charts import scores
 from monitors.charts.base import Program, Sides
-from monitors.charts.counted import CountChart
+from monitors.charts.counts.base import CountChart
 from monitors.jit import Cells, Routine, cells
 from monitors.runlength.counts import diffusion_limit
-from monitors.runlength.page import SIGNS
+from monitors.runlength.integral.page import SIGNS
 
 TRACKS, FIRST_SIDE, LIMIT, SIDE_ARL = range(4)
 

@@ -5,7 +5,7 @@ import math
 from monitors.charts.base import Side, Track
 from monitors.errors import ChartError
 from monitors.jit import Cells, choose, kernel
-from monitors.runlength.page import SIGNS
+from monitors.runlength.integral.page import SIGNS
 
 MAX_SUBGROUP = 10_000
 #: The ratio of standard deviations that a design aims at, if it is given none.

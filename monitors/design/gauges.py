@@ -19,10 +19,10 @@ from msgspec.structs import replace
 from monitors.arrays import Floats
 from monitors.charts import chart
 from monitors.charts.base import Goal
-from monitors.charts.gauge_rule import GaugeRule
+from monitors.charts.gauging.rule import GaugeRule
 from monitors.errors import ChartError
-from monitors.runlength.ladder import Ladder
-from monitors.runlength.lattice import lattice_limit, most_states
+from monitors.runlength.chain.ladder import Ladder
+from monitors.runlength.chain.lattice import lattice_limit, most_states
 from monitors.runlength.process import Process
 
 G = TypeVar("G", bound=GaugeRule)

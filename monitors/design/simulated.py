@@ -20,7 +20,7 @@ from monitors.errors import ChartError
 from monitors.runlength.engine import run_length
 from monitors.runlength.process import Process
 from monitors.runlength.result import RunLength
-from monitors.runlength.simulation import USUAL_RUNS, USUAL_WORK, first_passages, sample_width
+from monitors.runlength.simulation.runs import USUAL_RUNS, USUAL_WORK, first_passages, sample_width
 
 #: For a limit, the log of a number that comes to be proportional to the ARL as the limit grows.
 Tail = Callable[[float], float]

@@ -9,11 +9,11 @@ import msgspec
 from monitors.baseline.base import Baseline
 from monitors.baseline.counts import Counting, CountRate, TunedCounts
 from monitors.baseline.gaps import Gaps
-from monitors.charts.attributes import Attribute
 from monitors.charts.base import Chart, Goal
-from monitors.charts.between import Between
-from monitors.charts.count_cusum import Poisson
-from monitors.charts.counted import CountChart
+from monitors.charts.classic.attributes import Attribute
+from monitors.charts.counts.base import CountChart
+from monitors.charts.counts.between import Between
+from monitors.charts.counts.cusum import Poisson
 from monitors.charts.learned_cusum import LearnedBinomial, LearnedPoisson
 from monitors.charts.parameters import build, fields_of
 from monitors.detector.blueprint import Blueprint

@@ -4,7 +4,7 @@ from msgspec.structs import replace
 
 from monitors.baseline.base import Baseline
 from monitors.charts.base import Chart
-from monitors.charts.paired import Paired
+from monitors.charts.classic.paired import Paired
 from monitors.detector.blueprint import Blueprint
 
 

@@ -9,11 +9,11 @@ import typer
 from streams.cli.output import printable
 from streams.cli.relearn import ConfigFile
 from streams.config.load import load
+from streams.control.commands import Respond, submit
 from streams.errors import UserError
 from streams.incidents.responses import Response
+from streams.incidents.service.reading import incident_in, read_store
 from streams.wording import counted
-from streams.worker.commands import Respond, submit
-from streams.worker.reading_desk import incident_in, read_desk
 
 IncidentId = Annotated[str, typer.Argument(metavar="ID", help="As `shiftwatch incidents` lists it.")]
 By = Annotated[str | None, typer.Option(metavar="NAME", help="Who says so.  [default: your user name]")]
@@ -38,13 +38,13 @@ def author(by: str | None) -> str:
 def respond(config: Path, name: str, response: Response, done: str, *, flood: bool) -> None:
     """Log a response for the workers of `config`, and say that it is `done`."""
     kafka = load(config).kafka
-    desk = read_desk(kafka)
-    incident = incident_in(desk, name)
+    store = read_store(kafka)
+    incident = incident_in(store, name)
     try:
         response.check(incident)
     except ValueError as error:
         raise UserError(str(error)) from None
-    names = desk.archive.addressees(incident, flood=flood)
+    names = store.archive.addressees(incident, flood=flood)
     submit(kafka, Respond(names, response))
     others = f", and so are {counted(len(names) - 1, 'other')} that opened with it" * (len(names) > 1)
     first = incident.acknowledged if response.acknowledge else None

@@ -17,8 +17,8 @@ from streams.cli.output import Json, printable
 from streams.errors import UserError
 from streams.formats.files import FileOptions
 from streams.offline.measurements import measurements
-from streams.web.capability_report import headline, index_rows, share_rows, write_capability
-from streams.web.report import check_path
+from streams.report.capability import headline, index_rows, share_rows, write_capability
+from streams.report.page import check_path
 
 
 @with_file_options

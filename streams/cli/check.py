@@ -15,11 +15,11 @@ from streams.config.settings import Config, Rules
 from streams.errors import UserError
 from streams.formats.messages import Unavailable, decoder
 from streams.kafka import clients, sampling, topics
-from streams.pipeline.namesakes import Namesakes
 from streams.pipeline.pipeline import screen
-from streams.pipeline.promise import promise
-from streams.pipeline.roster import matcher
-from streams.pipeline.vectors import split
+from streams.pipeline.stages.vectors import split
+from streams.pipeline.state.namesakes import Namesakes
+from streams.pipeline.state.stream_index import matcher
+from streams.pipeline.status.promise import promise
 from streams.signals import timestamp
 
 _SHOWN = 20

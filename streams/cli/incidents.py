@@ -13,8 +13,8 @@ from streams.cli.output import Json, printable
 from streams.cli.relearn import ConfigFile
 from streams.config.load import load
 from streams.incidents.review import review_of
+from streams.incidents.service.reading import incident_in, read_store, ungrouped
 from streams.since import SINCE_HELP, moment_of
-from streams.worker.reading_desk import incident_in, read_desk, ungrouped
 
 
 class VerdictFilter(StrEnum):
@@ -38,15 +38,15 @@ def incidents(
     """List the incidents, and review them. It needs no running worker."""
     start = None if since is None else moment_of(since) / 1e9
     kafka = load(config).kafka
-    desk = read_desk(kafka, budgets=incident is None and (review or not json))
+    store = read_store(kafka, budgets=incident is None and (review or not json))
     if waiting := ungrouped(kafka):
         typer.echo(
             f"{waiting:,} signals have yet to be grouped into incidents, which a worker does", err=True
         )
     if incident is not None:
-        found = incident_in(desk, incident)
+        found = incident_in(store, incident)
         return show_incidents([found], json) if json else print(*map(printable, in_full(found)), sep="\n")
-    archive = desk.archive
+    archive = store.archive
     cards = archive.matching(asset, start or -math.inf, verdict=verdict and verdict.value)  # type: ignore[arg-type]
     if not review:
         show_incidents(archive.opened(cards), json)
@@ -56,7 +56,9 @@ def incidents(
         typer.echo(f"no incident matches{kept}" if others else "there are no incidents", err=True)
     is_whole = not (asset or verdict)  # the budget is not known by asset
     if review or not json:
-        made = review_of(archive.opened(cards), desk.budgets.values() if is_whole else (), start, time.time())
+        made = review_of(
+            archive.opened(cards), store.budgets.values() if is_whole else (), start, time.time()
+        )
         if json:
             return print(msgspec.json.encode(made).decode())
         print(*[""] * bool(cards and not review), *map(printable, review_lines(made)), sep="\n")

@@ -5,9 +5,9 @@ from typing import Annotated
 import typer
 
 from streams.cli.relearn import ConfigFile, OnlyMonitor, Streams, give
+from streams.control.commands import Pause
 from streams.errors import UserError
 from streams.signals import timestamp
-from streams.worker.commands import Pause
 
 
 def pause(

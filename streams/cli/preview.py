@@ -15,19 +15,19 @@ from streams.cli.incident_text import line_of
 from streams.cli.output import Json, printable
 from streams.config.kafka import KafkaSettings
 from streams.config.load import load_for_worker
-from streams.config.pins import pins_after
+from streams.config.resolved import resolve_after
 from streams.config.settings import Rules
+from streams.control.command_log import CommandLog
+from streams.control.commands import Configure
 from streams.errors import UserError
 from streams.formats.messages import Unavailable
 from streams.history.preview import Difference, Replay, compare, replay, spans_for
 from streams.incidents.record import Incident
+from streams.incidents.service.reading import read_store
 from streams.kafka import clients
-from streams.pipeline.review import review
+from streams.pipeline.status.review import review
 from streams.since import SINCE_HELP, moment_of
 from streams.wording import counted
-from streams.worker.command_log import CommandLog
-from streams.worker.commands import Configure
-from streams.worker.reading_desk import read_desk
 
 say = partial(typer.echo, err=True)
 
@@ -42,7 +42,7 @@ def preview(
     settings, rules = load_for_worker(config)
     kafka = settings.kafka
     live, raised = _live_app(kafka, start / 1e9)
-    pins = pins_after(rules, live.rules, live.pinned)
+    pins = resolve_after(rules, live.rules, live.pinned)
     try:
         with clients.explained("read the source topics"):
             spans = spans_for(kafka, [rules, live.rules] if live.rules.sources else [rules], start)
@@ -87,7 +87,7 @@ def _live_app(kafka: KafkaSettings, since: float) -> tuple[Configure, list[Incid
     if log.in_force is None:
         say(f"no worker has run as {kafka.app_id!r} on these brokers, so every incident counts as added")
         return Configure(Rules(), pins={}), []
-    archive = read_desk(kafka).archive
+    archive = read_store(kafka).archive
     return log.in_force, list(archive.opened(archive.matching(since=since)))
 
 

@@ -10,14 +10,14 @@ from msgspec import UNSET
 
 from streams.config.kafka import KafkaSettings
 from streams.config.load import load
+from streams.control.commands import Pause, Relearn, submit
+from streams.control.rollout import client_ids
 from streams.errors import UserError
 from streams.kafka.clients import Admin
 from streams.signals import timestamp
 from streams.since import SINCE_HELP, moment_of
+from streams.views.models import Matches
 from streams.web.peers import Peers
-from streams.web.views import Matches
-from streams.worker.commands import Pause, Relearn, submit
-from streams.worker.rollout import client_ids
 
 ConfigFile = Annotated[Path, typer.Argument(help="The workers' config file.")]
 Streams = Annotated[str, typer.Argument(help="A stream's name, or a glob such as 'pump-7/*'.")]

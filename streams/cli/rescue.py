@@ -7,12 +7,12 @@ import typer
 
 from streams.cli.relearn import ConfigFile
 from streams.config.load import load_for_worker
+from streams.control import commands, memory, rollout
+from streams.control.command_log import CommandLog
 from streams.errors import UserError
 from streams.kafka import clients, reading, topics
 from streams.pipeline.batch import Tally
 from streams.pipeline.pipeline import Pipeline
-from streams.worker import commands, memory, rollout
-from streams.worker.command_log import CommandLog
 
 
 def rescue(

@@ -13,7 +13,7 @@ from streams.config.load import load
 from streams.errors import UserError
 from streams.kafka import clients, reading
 from streams.kafka.signal_topic import SignalReader
-from streams.pipeline.roster import matcher
+from streams.pipeline.state.stream_index import matcher
 from streams.signals import Signal
 from streams.since import SINCE_HELP, moment_of
 

@@ -13,7 +13,7 @@ from streams.cli.output import Json, show_signals
 from streams.formats.files import FileOptions
 from streams.offline.defaults import DEFAULT_ARL
 from streams.offline.run import OfflineRun
-from streams.web.report import check_path
+from streams.report.page import check_path
 from streams.wording import counted
 
 

@@ -7,6 +7,7 @@ import itertools
 import json
 from importlib.resources import as_file, files
 
+from streams.checkpoint.stored import Manifest
 from streams.config.kafka import KafkaSettings
 from streams.config.load import load
 from streams.config.settings import Rules
@@ -15,10 +16,9 @@ from streams.formats.messages import decoder
 from streams.kafka.batches import Chunk, Fetch, FetchSplitter
 from streams.pipeline.batch import Tally
 from streams.pipeline.pipeline import Pipeline
-from streams.pipeline.snapshot import Snapshots, restore
-from streams.worker.aiokafka_seam import record_batch
+from streams.pipeline.state.snapshot import Snapshots, restore
+from streams.runtime.aiokafka_seam import record_batch
 from streams.worker.processor import Processor
-from streams.worker.stored import Manifest
 
 _KAFKA = KafkaSettings()
 _DEMO_TICKS = plant.HISTORY + 100

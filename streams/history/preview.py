@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Literal, NamedTuple
 
 from streams.config.kafka import KafkaSettings
-from streams.config.pins import Pins
+from streams.config.resolved import ResolvedMonitors
 from streams.config.settings import Rules
 from streams.history.merging import by_time
 from streams.history.past import past_batches
@@ -43,7 +43,7 @@ def replay(
     kafka: KafkaSettings,
     own: Rules,
     rules: Rules,
-    pins: Pins,
+    pins: ResolvedMonitors,
     ends: dict[tuple[str, int], range],
     tell: Callable[[int], None],
 ) -> Replay:

@@ -11,13 +11,13 @@ import cramjam
 from monitors.bank.verdicts import Verdict
 from streams.incidents.causes import chatter_time, reach
 from streams.incidents.record import Incident, decode, moment
-from streams.incidents.responses import Response, Said, answered
+from streams.incidents.responses import LoggedResponse, Response, answered
 
 #: Bytes for all the incidents, and what each takes beside its record.
 MOST_BYTES, _CARD_BYTES = 256 << 20, 700
 
 
-class Card(NamedTuple):
+class IncidentSummary(NamedTuple):
     """What is known of an incident without decoding it. Times are seconds since 1970."""
 
     id: str
@@ -51,9 +51,9 @@ class Archive:
     def __init__(self, store: MutableMapping[bytes, bytes] | None = None) -> None:
         self._store = {} if store is None else store
         self._size = 0
-        self._cards: dict[str, Card] = {}
-        self._by_asset: dict[str, dict[str, Card]] = defaultdict(dict)
-        self._said: dict[str, list[Said]] = {}
+        self._cards: dict[str, IncidentSummary] = {}
+        self._by_asset: dict[str, dict[str, IncidentSummary]] = defaultdict(dict)
+        self._said: dict[str, list[LoggedResponse]] = {}
         self._responses = 0
         self._unwritten: set[str] = set()
         self._lock = threading.RLock()
@@ -77,7 +77,7 @@ class Archive:
         """Take the next response of the log, which may be to an incident that has yet to come."""
         with self._lock:
             self._responses += 1
-            self._hear(name, [Said(self._responses, time, response)])
+            self._hear(name, [LoggedResponse(self._responses, time, response)])
 
     def unwritten(self) -> set[str]:
         """The incidents that are not here as they are in the topic's last record of them."""
@@ -106,10 +106,10 @@ class Archive:
                         self._drop(card)
             return count - len(self)
 
-    def card(self, name: str) -> Card | None:
+    def card(self, name: str) -> IncidentSummary | None:
         return self._cards.get(name)
 
-    def cards(self, asset: str | None = None) -> list[Card]:
+    def cards(self, asset: str | None = None) -> list[IncidentSummary]:
         """Of one asset's incidents or of all, with those that were merged into others."""
         with self._lock:
             return list((self._cards if asset is None else self._by_asset.get(asset, {})).values())
@@ -124,7 +124,7 @@ class Archive:
         with self._lock:
             return self.exactly(self._survivor(name))
 
-    def flood(self, name: str) -> list[Card]:
+    def flood(self, name: str) -> list[IncidentSummary]:
         """The incidents that opened together, in order."""
         return sorted((c for c in self.cards() if c.flood == name and not c.merged_into), key=in_turn)
 
@@ -132,7 +132,7 @@ class Archive:
         """The ids that a response to an incident, or to its whole `flood`, is for."""
         return tuple(card.id for card in self.flood(incident.flood)) if flood else (incident.id,)
 
-    def page(self, cards: list[Card], offset: int, limit: int) -> list[Incident]:
+    def page(self, cards: list[IncidentSummary], offset: int, limit: int) -> list[Incident]:
         """Some of these: open ones first, of those the unacknowledged, and within each kind the newest."""
         cards.sort(key=lambda card: -card.opened)
         cards.sort(key=lambda card: card.acknowledged if card.closed == math.inf else 2)
@@ -144,7 +144,7 @@ class Archive:
         since: float = -math.inf,
         until: float = math.inf,
         verdict: Verdict | Literal["unjudged"] | None = None,
-    ) -> list[Card]:
+    ) -> list[IncidentSummary]:
         """Those open at some time from `since` to `until`. `asset` is any part of the name, or an id."""
         if named := self.card(self._survivor(asset.strip())):
             return [named]
@@ -154,7 +154,7 @@ class Archive:
             cards = [card for card in cards if card.asset in assets]
         return [card for card in cards if (card.verdict or "unjudged") == verdict] if verdict else cards
 
-    def opened(self, cards: list[Card]) -> Iterator[Incident]:
+    def opened(self, cards: list[IncidentSummary]) -> Iterator[Incident]:
         """These incidents, in the order in which they opened."""
         return filter(None, (self.exactly(card.id) for card in sorted(cards, key=in_turn)))
 
@@ -164,7 +164,7 @@ class Archive:
             seen.add(name := card.merged_into)
         return name
 
-    def _hear(self, name: str, said: list[Said]) -> None:
+    def _hear(self, name: str, said: list[LoggedResponse]) -> None:
         name = self._survivor(name)
         self._said[name] = sorted([*self._said.get(name, ()), *said], key=lambda each: each.place)
         if incident := self.exactly(name):
@@ -182,7 +182,7 @@ class Archive:
         self._store[key] = data
         self._cards[incident.id] = self._by_asset[incident.asset][incident.id] = _card_of(incident, written)
 
-    def _drop(self, card: Card) -> None:
+    def _drop(self, card: IncidentSummary) -> None:
         self._size -= len(self._store.pop(card.id.encode())) + _CARD_BYTES
         self._unwritten.discard(card.id)
         del self._cards[card.id], self._by_asset[card.asset][card.id]
@@ -190,15 +190,15 @@ class Archive:
             del self._by_asset[card.asset]
 
 
-def in_turn(card: Card) -> tuple[float, str, str]:
+def in_turn(card: IncidentSummary) -> tuple[float, str, str]:
     """A key for the order in which incidents opened."""
     return card.opened, card.asset, card.id
 
 
-def _card_of(incident: Incident, written: float) -> Card:
+def _card_of(incident: Incident, written: float) -> IncidentSummary:
     alarms = incident.alarms
     opened = alarms[0].raised if alarms else moment(incident.opened)
-    return Card(
+    return IncidentSummary(
         id=incident.id,
         revision=incident.revision,
         asset=incident.asset,

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from streams.config.settings import Rules
 from streams.incidents.account import accounted
 from streams.incidents.alarms import asset_of, chart_of, entered, folded, in_order
-from streams.incidents.archive import Archive, Card
+from streams.incidents.archive import Archive, IncidentSummary
 from streams.incidents.causes import LOOKS_AHEAD, Cause, causes_of, pace_of
 from streams.incidents.record import Alarm, ChartKey, Incident, moment
 from streams.signals import Signal, identify
@@ -88,7 +88,7 @@ class Grouper:
         self._floods = sorted((card.opened, card.id) for card in archive.cards() if card.flood == card.id)
 
     def changes(
-        self, signals: Iterable[Signal], instant: Collection[str] = (), again: Iterable[Card] = ()
+        self, signals: Iterable[Signal], instant: Collection[str] = (), again: Iterable[IncidentSummary] = ()
     ) -> list[Incident]:
         """The incidents that are new or changed. Put them in the archive before the next call.
 

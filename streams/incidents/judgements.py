@@ -4,10 +4,10 @@ from collections import defaultdict
 
 from monitors.bank.verdicts import Verdict
 from streams.incidents.record import Alarm, ChartKey, Incident
-from streams.pipeline.judging import Judgement
+from streams.pipeline.verdicts import Judgement
 
 
-class Told:
+class LoggedJudgements:
     """The latest judgement that the control topic holds, of each chart of each incident."""
 
     def __init__(self) -> None:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import NamedTuple
 
-from streams.incidents.archive import Archive, Card, in_turn
+from streams.incidents.archive import Archive, IncidentSummary, in_turn
 from streams.incidents.record import Alarm, Incident
 
 #: The first so many incidents of a flood are named. Later ones share an alert, so they add no notification.
@@ -38,7 +38,7 @@ class Pager:
         """An incident pages until it is acknowledged, or has been closed for too long to come back soon."""
         cards = [card for card in self._archive.cards() if not card.merged_into]
         due = {card.id for card in cards if self._is_due(card, now) and not self._is_muted(card, is_paused)}
-        floods: dict[str, list[Card]] = defaultdict(list)
+        floods: dict[str, list[IncidentSummary]] = defaultdict(list)
         wanted = {card.flood for card in cards if card.id in due}
         for card in cards:
             if card.flood in wanted:
@@ -58,16 +58,16 @@ class Pager:
         self._routing = routing
         return pages
 
-    def _is_due(self, card: Card, now: float) -> bool:
+    def _is_due(self, card: IncidentSummary, now: float) -> bool:
         lasts = card.is_open or now < card.active + max(self._hold, card.chatter)
         return bool(card.active) and lasts and not card.acknowledged
 
-    def _is_muted(self, card: Card, is_paused: Callable[[Alarm], bool] | None) -> bool:
+    def _is_muted(self, card: IncidentSummary, is_paused: Callable[[Alarm], bool] | None) -> bool:
         if not (is_paused and (incident := self._archive.exactly(card.id))):
             return False
         return all(is_paused(alarm) for alarm in incident.alarms if alarm.is_open or not card.is_open)
 
-    def _routing_of(self, card: Card) -> Unnamed | None:
+    def _routing_of(self, card: IncidentSummary) -> Unnamed | None:
         if not (incident := self._archive.exactly(card.id)):
             return None
         return Unnamed(card.flood, incident.severity, tuple(sorted(incident.labels.items())))

@@ -36,7 +36,7 @@ class Response(msgspec.Struct, frozen=True, omit_defaults=True):
             raise ValueError(f"the notes of incident {incident.id} are full, at {_NOTES_BYTES:,} bytes")
 
 
-class Said(NamedTuple):
+class LoggedResponse(NamedTuple):
     """A response, with when it was given in seconds since 1970, and its place among all that were."""
 
     place: int
@@ -44,7 +44,7 @@ class Said(NamedTuple):
     response: Response
 
 
-def answered(incident: Incident, responses: Iterable[Said]) -> Incident:
+def answered(incident: Incident, responses: Iterable[LoggedResponse]) -> Incident:
     """The incident after these responses, in order. Giving them all again changes nothing."""
     for _, time, response in responses:
         stamp = Stamp(response.by, timestamp(int(time * 1000) * 10**6) or "")

@@ -8,8 +8,8 @@ import numpy as np
 
 from monitors.arrays import Bools, Floats, Ints
 from streams.metrics.fleet import Fleet
-from streams.pipeline.lane import Lane
-from streams.pipeline.names import hashes_of
+from streams.pipeline.runner import MonitorRunner
+from streams.pipeline.state.names import hashes_of
 
 #: In a large fleet, other streams are nearest to their limits at every scrape, and each would cost
 #: Prometheus a new set of series. So no more than this many at a time push out streams that are shown.
@@ -30,15 +30,17 @@ class Chooser:
     """Remembers its last choice, because a stream that lost its series would resolve its alert."""
 
     def __init__(self) -> None:
-        self._shown: WeakKeyDictionary[Lane, Ints] = WeakKeyDictionary()
-        #: For each lane: how many rows were hashed, and the lowest hashes with their streams.
-        self._lowest: WeakKeyDictionary[Lane, tuple[int, list[tuple[int, str]]]] = WeakKeyDictionary()
+        self._shown: WeakKeyDictionary[MonitorRunner, Ints] = WeakKeyDictionary()
+        #: For each runner: how many rows were hashed, and the lowest hashes with their streams.
+        self._lowest: WeakKeyDictionary[MonitorRunner, tuple[int, list[tuple[int, str]]]] = (
+            WeakKeyDictionary()
+        )
 
     def choose(self, fleet: Fleet, cap: int) -> Choice:
         """At most `cap` streams."""
         incumbent = np.zeros(len(fleet), np.bool_)
-        for lane, start in zip(fleet.lanes, fleet.starts, strict=False):
-            incumbent[start + self._shown.get(lane, _NONE)] = True
+        for runner, start in zip(fleet.runners, fleet.starts, strict=False):
+            incumbent[start + self._shown.get(runner, _NONE)] = True
         shown: dict[str, list[int]] = {}
         hidden = np.ones(len(fleet), np.bool_)
         for name, place in _named(fleet, _by_urgency(fleet, incumbent, cap + 1)):
@@ -47,20 +49,20 @@ class Chooser:
             if hidden[place]:
                 hidden[place] = False
                 shown.setdefault(name, []).append(place)
-        for lane, _, rows in fleet.by_lane(np.flatnonzero(~hidden)):
-            self._shown[lane] = rows
+        for runner, _, rows in fleet.by_runner(np.flatnonzero(~hidden)):
+            self._shown[runner] = rows
         return Choice(shown, hidden, self._sample(fleet)[:cap])
 
     def _sample(self, fleet: Fleet) -> list[str]:
         everywhere = set()
-        for lane, size in zip(fleet.lanes, np.diff(fleet.starts).tolist(), strict=True):
-            hashed, lowest = self._lowest.get(lane, (0, []))
+        for runner, size in zip(fleet.runners, np.diff(fleet.starts).tolist(), strict=True):
+            hashed, lowest = self._lowest.get(runner, (0, []))
             if hashed < size:
-                hashes = hashes_of(lane.roster.spans(np.arange(hashed, size)))
+                hashes = hashes_of(runner.stream_index.spans(np.arange(hashed, size)))
                 new = np.argsort(hashes)[:_SAMPLED]
-                names = (stream for stream, _ in lane.roster.streams(hashed + new))
+                names = (stream for stream, _ in runner.stream_index.streams(hashed + new))
                 lowest = sorted([*lowest, *zip(hashes[new].tolist(), names, strict=True)])[:_SAMPLED]
-                self._lowest[lane] = size, lowest
+                self._lowest[runner] = size, lowest
             everywhere.update(lowest)
         return list(dict.fromkeys(name for _, name in sorted(everywhere)[:_SAMPLED]))
 

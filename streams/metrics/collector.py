@@ -12,6 +12,7 @@ from prometheus_client.registry import Collector
 
 from monitors.bank.events import SIDES
 from monitors.detector.durations import seconds
+from streams.checkpoint.writer import Checkpoints
 from streams.formats import messages
 from streams.incidents.paging import Pager
 from streams.metrics.catalogue import NAMESPACE, Families
@@ -20,10 +21,9 @@ from streams.metrics.fleet import Fleet
 from streams.metrics.incidents import add_incidents
 from streams.metrics.series import add_monitor, add_streams
 from streams.pipeline import batch
-from streams.pipeline.lane import Lane
+from streams.pipeline.runner import MonitorRunner
+from streams.runtime.context import LOSSES
 from streams.worker import processor
-from streams.worker.checkpoint import Checkpoints
-from streams.worker.context import LOSSES
 from streams.worker.partition import Partition
 from streams.worker.worker import Worker
 
@@ -53,21 +53,21 @@ class WorkerCollector(Collector):
 
     def collect(self) -> Iterator[Metric]:
         partitions = [partition for _, partition in sorted(self._worker.partitions.items())]
-        lanes: dict[str, list[tuple[Lane, float]]] = {}
+        runners: dict[str, list[tuple[MonitorRunner, float]]] = {}
         for partition in partitions:
-            for name, lane in dict(partition.pipeline.lanes).items():
-                lanes.setdefault(name, []).append((lane, partition.live_until))
-        self._add_counters({*lanes, *(monitor.name for monitor in self._worker.context.rules.monitors)})
+            for name, runner in dict(partition.pipeline.runners).items():
+                runners.setdefault(name, []).append((runner, partition.live_until))
+        self._add_counters({*runners, *(monitor.name for monitor in self._worker.context.rules.monitors)})
         self._add_progress(partitions)
         self._add_checkpoints([partition.checkpoints for partition in partitions])
         web = self._worker.config.web
-        for name, held in lanes.items():
+        for name, held in runners.items():
             fleet = Fleet(held, time.time(), seconds(web.alarm_hold))
             choice = self._memory.chooser.choose(fleet, web.stream_series)
             add_monitor(self._families, fleet, choice, self._worker.audit.split.get(name, 0))
             add_streams(self._families, fleet, choice)
         memory, grouping = self._memory, self._worker.grouping
-        memory.pager = memory.pager or Pager(grouping.desk.archive, seconds(web.alarm_hold))
+        memory.pager = memory.pager or Pager(grouping.store.archive, seconds(web.alarm_hold))
         add_incidents(self._families, grouping, memory.pager, self._worker.context.commands, self._url)
         yield from self._families
         yield from ProcessCollector(NAMESPACE, registry=None).collect()

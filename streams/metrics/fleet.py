@@ -10,28 +10,29 @@ from numpy.typing import NDArray
 from monitors.arrays import Bools, Floats, Ints
 from monitors.bank import BankView
 from monitors.baseline.audit import over_budget
-from streams.pipeline.lane import Lane
-from streams.pipeline.status import STATES, paging, survey
+from streams.pipeline.runner import MonitorRunner
+from streams.pipeline.status.survey import STATES, paging, survey
 
 
 class Fleet:
-    """A *place* is an index into these arrays: the rows of the first lane, then those of the next.
+    """A *place* is an index into these arrays: the rows of the first runner, then those of the next.
 
-    Each lane comes with its partition's `live_until`. Times are in seconds.
+    Each runner comes with its partition's `live_until`. Times are in seconds.
     """
 
-    def __init__(self, lanes: Sequence[tuple[Lane, float]], now: float, hold: float) -> None:
-        self.lanes = [lane for lane, _ in lanes]
+    def __init__(self, runners: Sequence[tuple[MonitorRunner, float]], now: float, hold: float) -> None:
+        self.runners = [runner for runner, _ in runners]
         #: Partitions differ in its settings only for the moment in which an edit reaches them.
-        self.monitor = self.lanes[0].monitor
-        self._surveys = surveys = [survey(lane, now) for lane in self.lanes]
+        self.monitor = self.runners[0].monitor
+        self._surveys = surveys = [survey(runner, now) for runner in self.runners]
         self.starts = np.cumsum([0, *(len(each.view) for each in surveys)])
         self.state: Ints = _joined(each.state for each in surveys)
         self.share: Floats = _joined(each.share for each in surveys)
         self.raised: Floats = _joined(each.raised for each in surveys)
         self.budgeted: Floats = _joined(each.budgeted for each in surveys)
         self.paging: Bools = _joined(
-            paging(each, now, hold, live_until) for each, (_, live_until) in zip(surveys, lanes, strict=True)
+            paging(each, now, hold, live_until)
+            for each, (_, live_until) in zip(surveys, runners, strict=True)
         )
         # Not by `state`, in which an open alarm hides a silence.
         self.silent: Bools = _joined(each.ledger.stale > 0 for each in surveys)
@@ -71,15 +72,15 @@ class Fleet:
     def names(self, places: Ints) -> list[str]:
         """The stream at each of `places`."""
         names = np.empty(len(places), object)
-        for lane, inside, rows in self.by_lane(places):
-            names[inside] = [stream for stream, _ in lane.roster.streams(rows)]
+        for runner, inside, rows in self.by_runner(places):
+            names[inside] = [stream for stream, _ in runner.stream_index.streams(rows)]
         return list(names)
 
-    def by_lane(self, places: Ints) -> Iterator[tuple[Lane, Bools, Ints]]:
-        """Each lane, which of `places` are in it, and their rows."""
-        for lane, start, end in zip(self.lanes, self.starts, self.starts[1:], strict=False):
+    def by_runner(self, places: Ints) -> Iterator[tuple[MonitorRunner, Bools, Ints]]:
+        """Each runner, which of `places` are in it, and their rows."""
+        for runner, start, end in zip(self.runners, self.starts, self.starts[1:], strict=False):
             inside = (start <= places) & (places < end)
-            yield lane, inside, places[inside] - start
+            yield runner, inside, places[inside] - start
 
 
 def _joined(parts: Iterable[NDArray[Any]]) -> NDArray[Any]:

@@ -4,13 +4,13 @@ import time
 from collections import Counter
 from collections.abc import Callable
 
+from streams.control.command_log import CommandLog
+from streams.control.commands import Pause
 from streams.incidents.paging import Pager
 from streams.incidents.record import Alarm
+from streams.incidents.service.grouping import Grouping
 from streams.metrics.catalogue import Families
-from streams.pipeline.roster import matcher
-from streams.worker.command_log import CommandLog
-from streams.worker.commands import Pause
-from streams.worker.grouping import Grouping
+from streams.pipeline.state.stream_index import matcher
 
 #: A worker that has not read the incident topic for so many seconds may page for what has been acknowledged.
 _OUT_OF_DATE = 120.0
@@ -18,15 +18,15 @@ _OUT_OF_DATE = 120.0
 
 def add_incidents(families: Families, grouping: Grouping, pager: Pager, log: CommandLog, url: str) -> None:
     """Links lead to the page at `url`."""
-    add, desk, now = families.add, grouping.desk, time.monotonic()
+    add, store, now = families.add, grouping.store, time.monotonic()
     if (grouped_at := grouping.grouped_at) is not None:
         add("grouping_stale_seconds", now - grouped_at)
-    add("incidents_stale_seconds", now - (desk.current_at or desk.made_at))
-    if desk.current_at is None or now > desk.current_at + _OUT_OF_DATE:
+    add("incidents_stale_seconds", now - (store.current_at or store.made_at))
+    if store.current_at is None or now > store.current_at + _OUT_OF_DATE:
         return
     states = Counter(
         card.verdict or "unjudged" if not card.is_open else "acknowledged" if card.acknowledged else "new"
-        for card in desk.archive.cards()
+        for card in store.archive.cards()
         if not card.merged_into
     )
     for state in ("new", "acknowledged", "real", "planned", "false", "unjudged"):

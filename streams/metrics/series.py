@@ -10,9 +10,9 @@ from monitors.bank import BankView
 from streams.metrics.catalogue import Families
 from streams.metrics.choice import Choice
 from streams.metrics.fleet import Fleet
-from streams.pipeline.ledger import Ledger
-from streams.pipeline.scorecard import by_verdict
-from streams.pipeline.status import STATES
+from streams.pipeline.state.alarm_counts import by_verdict
+from streams.pipeline.state.ledger import Ledger
+from streams.pipeline.status.survey import STATES
 
 
 def add_monitor(families: Families, fleet: Fleet, choice: Choice, split: int) -> None:
@@ -24,13 +24,13 @@ def add_monitor(families: Families, fleet: Fleet, choice: Choice, split: int) ->
         add("streams_in_doubt", np.count_nonzero(doubted), monitor=monitor, reason=reason)
     add("streams_in_doubt", split, monitor=monitor, reason="split")
     waiting: Counter[tuple[str, str]] = Counter()
-    for wait in (wait for lane in fleet.lanes for wait in lane.waits):
+    for wait in (wait for runner in fleet.runners for wait in runner.waits):
         waiting[wait.input, wait.trouble] += wait.streams
     for (name, reason), count in waiting.items():
         add("streams_waiting", count, monitor=monitor, input=name, reason=reason)
     add("alarms_raised", fleet.raised.sum(), monitor=monitor)
     add("alarms_budgeted", fleet.budgeted.sum(), monitor=monitor)
-    cards = [lane.scorecard for lane in fleet.lanes]
+    cards = [runner.alarm_counts for runner in fleet.runners]
     for verdict, count in by_verdict(cards).items():
         add("audit_alarms", count, monitor=monitor, verdict=verdict)
     add("audit_budgeted", sum(card.budgeted for card in cards), monitor=monitor)

@@ -10,7 +10,7 @@ from streams.errors import UserError
 from streams.formats.columns import Wanted
 from streams.formats.files.options import FileOptions, Note
 from streams.offline.inputs import Dataset, read_all
-from streams.pipeline.names import Names
+from streams.pipeline.state.names import Names
 
 #: One specification seldom suits more streams than this, and all their readings are held in memory.
 MOST_STREAMS, MOST_READINGS = 100, 20_000_000

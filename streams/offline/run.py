@@ -18,10 +18,10 @@ from streams.offline.defaults import Lookahead, rules_from, with_defaults
 from streams.offline.inputs import Dataset, read_all
 from streams.pipeline.batch import Batch, Tally
 from streams.pipeline.pipeline import Pipeline
-from streams.pipeline.review import review
+from streams.pipeline.status.review import review
+from streams.report.page import report_html, write_report
+from streams.report.recording import Recording
 from streams.signals import Signal
-from streams.web.recording import Recording
-from streams.web.report import report_html, write_report
 
 
 def pipeline_of(rules: Rules) -> Pipeline:

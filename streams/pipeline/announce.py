@@ -1,4 +1,4 @@
-"""A lane's events as signals."""
+"""A runner's events as signals."""
 
 from typing import Any
 
@@ -7,21 +7,21 @@ from msgspec import UNSET
 
 from monitors.bank import Event
 from monitors.bank.view import nanoseconds
-from streams.pipeline import ledger
 from streams.pipeline.batch import Where
-from streams.pipeline.lane import Lane
+from streams.pipeline.runner import MonitorRunner
+from streams.pipeline.state import ledger
 from streams.signals import Signal, identify, moments, rounded, summarise, timestamp
 
 
-def heading(lane: Lane, row: int) -> tuple[str, dict[str, Any]]:
+def heading(runner: MonitorRunner, row: int) -> tuple[str, dict[str, Any]]:
     """What a summary calls a stream, and the fields that all its signals share."""
-    ((stream, recipe),) = lane.roster.streams(np.array([row]))
-    monitor = lane.monitor
+    ((stream, recipe),) = runner.stream_index.streams(np.array([row]))
+    monitor = runner.monitor
     fields = {
         "monitor": monitor.name,
         "stream": stream,
         "recipe": UNSET if recipe is None else recipe,
-        "asset": lane.asset_of(row),
+        "asset": runner.asset_of(row),
         "chart": monitor.chart,
         "severity": monitor.severity,
         "labels": dict(sorted(monitor.labels.items())),
@@ -29,22 +29,24 @@ def heading(lane: Lane, row: int) -> tuple[str, dict[str, Any]]:
     return stream if recipe is None else f"{stream} ({monitor.baseline_per} {recipe})", fields
 
 
-def announce(lane: Lane, event: Event, time: int | None, arrival: int | None, where: Where) -> Signal:
-    """The signal for `event`, which is then entered in the lane's ledger."""
-    signal = signal_of(lane, event, time, where)
-    ledger.enter(lane.bank, event, signal.id, arrival)
+def announce(
+    runner: MonitorRunner, event: Event, time: int | None, arrival: int | None, where: Where
+) -> Signal:
+    """The signal for `event`, which is then entered in the runner's ledger."""
+    signal = signal_of(runner, event, time, where)
+    ledger.enter(runner.bank, event, signal.id, arrival)
     return signal
 
 
-def signal_of(lane: Lane, event: Event, time: int | None, where: Where) -> Signal:
+def signal_of(runner: MonitorRunner, event: Event, time: int | None, where: Where) -> Signal:
     """This only reads. A clear is that of the alarm in the ledger."""
-    title, fields = heading(lane, event.stream)
+    title, fields = heading(runner, event.stream)
     if change := event.change:
         began = change.began
-        fields["id"] = identify(lane.monitor.name, title, event.side, event.reading, time, where)
+        fields["id"] = identify(runner.monitor.name, title, event.side, event.reading, time, where)
         fields |= {"estimate": moments(change.estimate), "began_reading": event.reading - change.readings + 1}
     else:
-        entries = lane.ledger
+        entries = runner.ledger
         alarm, began = entries.alarm_id(event.stream), nanoseconds(entries.began[event.stream])
         fields |= {"id": identify("clear", alarm), "alarm": alarm, "reason": event.reason}
     if seen := event.expectation:
@@ -62,13 +64,15 @@ def signal_of(lane: Lane, event: Event, time: int | None, where: Where) -> Signa
         limit=rounded(event.limit),
         baseline=moments(event.baseline),
         source=where,
-        summary=summarise(title, event, timestamp(time), lane.monitor.fields),
+        summary=summarise(title, event, timestamp(time), runner.monitor.fields),
         **fields,
     )
 
 
-def announce_closed(lane: Lane, events: list[Event], arrival: int | None, where: Where) -> list[Signal]:
+def announce_closed(
+    runner: MonitorRunner, events: list[Event], arrival: int | None, where: Where
+) -> list[Signal]:
     """The clears that no reading caused. Each has the time of its stream's last reading."""
-    latest = lane.bank.view.time
+    latest = runner.bank.view.time
     times = [nanoseconds(latest[event.stream]) for event in events]
-    return [announce(lane, event, time, arrival, where) for event, time in zip(events, times, strict=True)]
+    return [announce(runner, event, time, arrival, where) for event, time in zip(events, times, strict=True)]

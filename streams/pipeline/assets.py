@@ -9,8 +9,8 @@ from streams.config.settings import Rules
 from streams.formats.columns import Scalar, Spans
 from streams.formats.messages.source import Source, template
 from streams.pipeline.labels import label
-from streams.pipeline.names import Names
-from streams.pipeline.register import USED, Register
+from streams.pipeline.state.names import Names
+from streams.pipeline.state.register import USED, Register
 
 _UNKNOWN = -2
 

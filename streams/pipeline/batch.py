@@ -8,7 +8,7 @@ from typing import NamedTuple
 import msgspec
 
 from monitors.arrays import Bools, Ints
-from streams.config.pins import Route
+from streams.config.resolved import Route
 from streams.formats.columns import Readings
 
 Where = dict[str, str | int]
@@ -39,7 +39,7 @@ class Origin:
         return {"topic": self.topic, "partition": self.partition, "offset": offset}
 
 
-class Mark(msgspec.Struct, frozen=True):
+class Watermark(msgspec.Struct, frozen=True):
     """How far a source partition has got with forwarding. Times are nanoseconds."""
 
     #: As "topic/partition".
@@ -61,7 +61,7 @@ class Forwarded(NamedTuple):
 
     topic: str
     route: Route | None
-    mark: Mark | None
+    mark: Watermark | None
 
     def serves(self, route: Route) -> bool:
         return route == self.route if self.route else route.by == "stream"

@@ -1,4 +1,4 @@
-"""Readings as a lane takes them in: with numbers for names, and in the order in which they are charted."""
+"""Readings as a runner takes them in: with numbers for names, and in the order in which they are charted."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace

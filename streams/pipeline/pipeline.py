@@ -12,7 +12,7 @@ from monitors.detector.detectors import StoredPlans
 from monitors.detector.durations import seconds
 from monitors.words import is_word
 from streams.config.monitor import Monitor
-from streams.config.pins import Pin, Pins, Route, pins_after
+from streams.config.resolved import ResolvedMonitor, ResolvedMonitors, Route, resolve_after
 from streams.config.settings import Rules
 from streams.formats.columns import FULL_NAME, Readings, Reject
 from streams.pipeline.announce import announce, announce_closed
@@ -22,13 +22,13 @@ from streams.pipeline.designs import blaming, shared_blueprint
 from streams.pipeline.flow import Flow
 from streams.pipeline.intake import Intake
 from streams.pipeline.joins.watermarks import Watermarks
-from streams.pipeline.judging import Judgement, Lessons, judge
-from streams.pipeline.lane import Lane, Tap
-from streams.pipeline.log_clock import LogClock
-from streams.pipeline.names import Names
-from streams.pipeline.namesakes import Namesakes
-from streams.pipeline.scorecard import Scorecard
-from streams.pipeline.succession import carry_over, copy, copy_joins
+from streams.pipeline.reconfigure import carry_over, copy, copy_joins
+from streams.pipeline.runner import MonitorRunner, Observer
+from streams.pipeline.state.alarm_counts import AlarmCounts
+from streams.pipeline.state.log_clock import LogClock
+from streams.pipeline.state.names import Names
+from streams.pipeline.state.namesakes import Namesakes
+from streams.pipeline.verdicts import Judgement, Lessons, judge
 from streams.signals import Signal
 
 log = logging.getLogger("shiftwatch")
@@ -45,7 +45,7 @@ class Pipeline:
         rules: Rules,
         topic: str,
         tally: Tally,
-        pins: Pins | None = None,
+        pins: ResolvedMonitors | None = None,
         plans: Mapping[str, StoredPlans] | None = None,
     ) -> None:
         self.rules = rules
@@ -58,11 +58,12 @@ class Pipeline:
         self.marks = Watermarks()
         self.namesakes = Namesakes()
         self.lessons = Lessons()
-        self.scorecards: dict[str, Scorecard] = {}
-        self.tap: Tap | None = None
-        pins, plans = pins or pins_after(rules, Rules(), {}), plans or {}
-        self.lanes = {
-            m.name: self._lane(m, pins.get(m.name, Pin()), plans.get(m.name, {})) for m in rules.monitors
+        self.scorecards: dict[str, AlarmCounts] = {}
+        self.observer: Observer | None = None
+        pins, plans = pins or resolve_after(rules, Rules(), {}), plans or {}
+        self.runners = {
+            m.name: self._runner(m, pins.get(m.name, ResolvedMonitor()), plans.get(m.name, {}))
+            for m in rules.monitors
         }
 
     @property
@@ -75,8 +76,8 @@ class Pipeline:
         return self.assets.names
 
     @property
-    def pins(self) -> Pins:
-        return {name: lane.pin for name, lane in self.lanes.items()}
+    def pins(self) -> ResolvedMonitors:
+        return {name: runner.resolved for name, runner in self.runners.items()}
 
     def feed(
         self, batch: Batch, forward: Forward | None = None, leaving: Bools | None = None
@@ -113,7 +114,7 @@ class Pipeline:
         """At the end of a file, chart the readings that still wait for others."""
         return self._signals(self._last_flows())
 
-    def prepare(self, batches: Iterable[Batch]) -> Iterator[tuple[Lane, Flow]]:
+    def prepare(self, batches: Iterable[Batch]) -> Iterator[tuple[MonitorRunner, Flow]]:
         """What each monitor's detectors would be sent of a whole file, for learning from it another way."""
         for batch in map(self._apart, batches):
             yield from self._flows(
@@ -124,52 +125,59 @@ class Pipeline:
     def relearn(self, monitor: str | None, streams: str, where: Where) -> list[Signal]:
         """Learn the matching streams again, under one monitor or all."""
         signals = []
-        for lane in self._lanes(monitor):
-            signals += announce_closed(lane, lane.relearn(lane.roster.find(streams)), self.clock, where)
+        for runner in self._runners(monitor):
+            signals += announce_closed(
+                runner, runner.relearn(runner.stream_index.find(streams)), self.clock, where
+            )
         return signals
 
     def pause(self, monitor: str | None, streams: str, until: int) -> None:
         """Leave the matching streams uncharted until their records' timestamps reach `until`."""
-        for lane in self._lanes(monitor):
-            lane.pause(lane.roster.find(streams), until)
+        for runner in self._runners(monitor):
+            runner.pause(runner.stream_index.find(streams), until)
 
     def judge(self, judgements: Sequence[Judgement]) -> None:
         """Take people's verdicts. Those on streams that are not here change nothing."""
-        for name, lane in self.lanes.items():
+        for name, runner in self.runners.items():
             if own := [each for each in judgements if each.monitor == name]:
-                judge(lane, self.lessons, own)
+                judge(runner, self.lessons, own)
 
-    def reconfigure(self, rules: Rules, where: Where, pins: Pins | None = None) -> list[Signal]:
+    def reconfigure(self, rules: Rules, where: Where, pins: ResolvedMonitors | None = None) -> list[Signal]:
         """Go on under other rules, keeping all that the edit leaves valid."""
-        old_rules, old_lanes = self.rules, self.lanes
-        pins = pins or pins_after(rules, old_rules, self.pins, lambda monitor: "in_message")
+        old_rules, old_runners = self.rules, self.runners
+        pins = pins or resolve_after(rules, old_rules, self.pins, lambda monitor: "in_message")
         self.rules = rules
         self.lessons.trim(rules.limits.streams_per_partition)
         self._rename()
-        self.lanes = {}
+        self.runners = {}
         if rules.limits.expire_after != old_rules.limits.expire_after:
             self.log_clock.periods = []
         for monitor in rules.monitors:
-            old, pin = old_lanes.get(monitor.name), pins[monitor.name]
+            old, resolved = old_runners.get(monitor.name), pins[monitor.name]
             with blaming(monitor):
-                same = old and old.bank.blueprint.designs_as(shared_blueprint(monitor, rules, pin.version))
-            self.lanes[monitor.name] = self._lane(monitor, pin, old.bank.stored_plans if old and same else {})
-        self.scorecards = {name: lane.scorecard for name, lane in self.lanes.items()}
+                same = old and old.bank.blueprint.designs_as(
+                    shared_blueprint(monitor, rules, resolved.version)
+                )
+            self.runners[monitor.name] = self._runner(
+                monitor, resolved, old.bank.stored_plans if old and same else {}
+            )
+        self.scorecards = {name: runner.alarm_counts for name, runner in self.runners.items()}
         signals = []
-        for name, old in old_lanes.items():
-            new = self.lanes.get(name)
+        for name, old in old_runners.items():
+            new = self.runners.get(name)
             if new:
                 copy_joins(old, new, rules.wanted.context)
             same_files = all(old_rules.files[f] == rules.files.get(f) for f in old.monitor.baseline.files)
             if (
                 new
                 and same_files
-                and (new.monitor, new.pin, new.bank.blocks) == (old.monitor, old.pin, old.bank.blocks)
+                and (new.monitor, new.resolved, new.bank.blocks)
+                == (old.monitor, old.resolved, old.bank.blocks)
             ):
                 copy(old, np.arange(len(old.bank)), new)
                 continue
             clears, done = carry_over(
-                old, new, rerouted=new is not None and self._moves(old.pin.route, new.pin.route)
+                old, new, rerouted=new is not None and self._moves(old.resolved.route, new.resolved.route)
             )
             signals += announce_closed(old, clears, self.clock, where)
             if len(old.bank):
@@ -178,25 +186,27 @@ class Pipeline:
 
     def forget(self, where: Where) -> list[Signal]:
         """Drop every stream, and clear its alarm."""
-        old_lanes, signals = self.lanes, []
+        old_runners, signals = self.runners, []
         self._rename()
-        self.lanes = {name: self._lane(old.monitor, old.pin, {}) for name, old in old_lanes.items()}
-        for old in old_lanes.values():
+        self.runners = {
+            name: self._runner(old.monitor, old.resolved, {}) for name, old in old_runners.items()
+        }
+        for old in old_runners.values():
             signals += announce_closed(
                 old, old.bank.close(np.arange(len(old.bank)), "expired"), self.clock, where
             )
         return signals
 
-    def _lane(self, monitor: Monitor, pin: Pin, plans: StoredPlans) -> Lane:
+    def _runner(self, monitor: Monitor, resolved: ResolvedMonitor, plans: StoredPlans) -> MonitorRunner:
         source = self.rules.source_of(self.topic)
         sources = [source] if source else self.rules.sources  # a file, or the repartition topic
-        return Lane(
+        return MonitorRunner(
             monitor,
             self.rules,
             self.assets,
-            pin,
+            resolved,
             plans,
-            self.scorecards.setdefault(monitor.name, Scorecard()),
+            self.scorecards.setdefault(monitor.name, AlarmCounts()),
             drop_duplicates=any(s.drop_duplicates for s in sources),
         )
 
@@ -208,12 +218,12 @@ class Pipeline:
         most = self.rules.limits.streams_per_partition
         return batch._replace(readings=self.namesakes.apart(batch.readings, most, leaving))
 
-    def _lanes(self, monitor: str | None) -> list[Lane]:
-        return [lane for name, lane in self.lanes.items() if monitor in (None, name)]
+    def _runners(self, monitor: str | None) -> list[MonitorRunner]:
+        return [runner for name, runner in self.runners.items() if monitor in (None, name)]
 
     def _flows(
         self, batch: Batch, clock: Ints | None, forward: Forward | None
-    ) -> Iterator[tuple[Lane, Flow]]:
+    ) -> Iterator[tuple[MonitorRunner, Flow]]:
         """`clock` is the log's time at each reading."""
         readings, came = batch.readings, batch.forwarded
         keys = self.names.ids(readings.streams)
@@ -227,81 +237,81 @@ class Pipeline:
             self.assets.learn(source, keys, readings.context, clock)
         away = forward(batch, intake) if forward else {}
         matched = np.zeros(len(keys), np.bool_)
-        for lane in self.lanes.values():
-            route, taken = lane.pin.route, lane.takes(keys)
+        for runner in self.runners.values():
+            route, taken = runner.resolved.route, runner.takes(keys)
             matched |= True if taken is None else taken
             offered = ~away[route] if route in away else None
             if came and not came.serves(route):
                 offered = np.zeros(len(keys), np.bool_)
-            yield lane, lane.prepare(intake, offered, self.marks if came else None, self.tally)
+            yield runner, runner.prepare(intake, offered, self.marks if came else None, self.tally)
         if _is_new(batch):
-            for lane in self.lanes.values():
-                matched |= lane.join.drivers(keys) if lane.join and not matched.all() else False
+            for runner in self.runners.values():
+                matched |= runner.join.drivers(keys) if runner.join and not matched.all() else False
             self.tally.unmatched += len(keys) - int(np.count_nonzero(matched))
 
-    def _last_flows(self) -> Iterator[tuple[Lane, Flow]]:
-        for lane in self.lanes.values():
-            if lane.join and (held := lane.join.held.readings) is not None:
+    def _last_flows(self) -> Iterator[tuple[MonitorRunner, Flow]]:
+        for runner in self.runners.values():
+            if runner.join and (held := runner.join.held.readings) is not None:
                 nothing = replace(held.take(np.zeros(0, np.int64)), guests=None)
-                yield lane, lane.prepare(nothing, None, None, self.tally, flush=True)
+                yield runner, runner.prepare(nothing, None, None, self.tally, flush=True)
 
-    def _signals(self, flows: Iterable[tuple[Lane, Flow]]) -> list[Signal]:
+    def _signals(self, flows: Iterable[tuple[MonitorRunner, Flow]]) -> list[Signal]:
         """In the order of the readings that set them off."""
         found = [
             (
                 place if flow.intake.triggers is None else flow.intake.triggers[place],
                 place,
                 event,
-                lane,
+                runner,
                 flow.intake,
             )
-            for lane, flow in flows
-            for place, event in lane.chart(flow, self.tap)
+            for runner, flow in flows
+            for place, event in runner.chart(flow, self.observer)
         ]
         signals = []
-        for _, place, event, lane, intake in sorted(found, key=lambda hit: hit[0]):
+        for _, place, event, runner, intake in sorted(found, key=lambda hit: hit[0]):
             time, where = int(intake.times[place]), intake.where(int(intake.records[place]))
             arrival = None if intake.arrivals is None else int(intake.arrivals[place])
-            signals.append(announce(lane, event, None if time == NO_TIME else time, arrival, where))
+            signals.append(announce(runner, event, None if time == NO_TIME else time, arrival, where))
             if event.lesson:
                 self.lessons.add(signals[-1].id, event.lesson, self.rules.limits.streams_per_partition)
         return signals
 
     def _expire(self, where: Where) -> list[Signal]:
         """Begin a period."""
-        for lane in self.lanes.values():
-            lane.bank.arrived_by(self.clock)
+        for runner in self.runners.values():
+            runner.bank.arrived_by(self.clock)
         if (before := self.log_clock.expired_before) is None:
             return []
         signals, kept, since = [], {}, before // 1000
-        for name, lane in self.lanes.items():
-            idle = lane.bank.view.arrived < since
+        for name, runner in self.runners.items():
+            idle = runner.bank.view.arrived < since
             if idle.any():
                 kept[name] = np.flatnonzero(~idle)
                 signals += announce_closed(
-                    lane, lane.bank.close(np.flatnonzero(idle), "expired"), self.clock, where
+                    runner, runner.bank.close(np.flatnonzero(idle), "expired"), self.clock, where
                 )
         registers = [
             self.assets.named,
-            *(each for lane in self.lanes.values() for each in lane.registers.values()),
+            *(each for runner in self.runners.values() for each in runner.registers.values()),
         ]
         if kept or any(len(each.used_since(since)) < len(each) for each in registers):
             self._rebuild(kept, since)
         return signals
 
     def _forget_spare_names(self) -> None:
-        in_use = 2 * len(self.assets.named) + sum(lane.names_in_use for lane in self.lanes.values())
+        in_use = 2 * len(self.assets.named) + sum(runner.names_in_use for runner in self.runners.values())
         if len(self.names) > self.rules.limits.spare_names + in_use:
             self._rebuild({})
 
     def _rebuild(self, kept: Mapping[str, Ints], used_since: float = 0.0) -> None:
-        """Start the names afresh, with only the `kept` rows of the lanes that it names."""
+        """Start the names afresh, with only the `kept` rows of the runners that it names."""
         self._rename(used_since)
-        for name, old in self.lanes.items():
-            new = self._lane(old.monitor, old.pin, old.bank.stored_plans)
+        for name, old in self.runners.items():
+            new = self._runner(old.monitor, old.resolved, old.bank.stored_plans)
             copy(old, kept.get(name, np.arange(len(old.bank))), new)
             copy_joins(old, new, self.rules.wanted.context, used_since)
-            self.lanes[name] = new
+            self.runners[name] = new
 
     def _rename(self, used_since: float = 0.0) -> None:
         named = self.assets.named

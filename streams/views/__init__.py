@@ -1,1 +1,1 @@
-"""What people are shown, with no HTTP and no worker."""
+"""What people are shown of streams and fleets, with no HTTP and no worker."""

@@ -7,16 +7,16 @@ import msgspec
 from aiohttp import web
 
 from streams.config.settings import Web
+from streams.control.commands import Pause, Relearn
 from streams.errors import UserError
 from streams.signals import timestamp
 from streams.since import moment_of
+from streams.views.fleet import FleetQuery, merged, merged_matches
+from streams.views.models import FleetView, Matches, StreamCharts
 from streams.web.dispatch import Dispatcher
-from streams.web.fleet import FleetQuery, merged, merged_matches
 from streams.web.guards import DemoWeb, Refusal, as_json, command_body, query_of, token_help
 from streams.web.local import LocalFleet
 from streams.web.peers import Peers
-from streams.web.views import FleetView, Matches, StreamCharts
-from streams.worker.commands import Pause, Relearn
 
 T = TypeVar("T")
 Name = Annotated[str, msgspec.Meta(min_length=1, max_length=4096)]

@@ -6,10 +6,10 @@ from collections.abc import Callable
 from confluent_kafka import KafkaException
 
 from streams.config.kafka import KafkaSettings
+from streams.control.commands import Action, Command
 from streams.errors import UserError
 from streams.kafka import clients
 from streams.web.guards import Refusal
-from streams.worker.commands import Action, Command
 
 _TICKETS_KEPT = 1000
 

@@ -14,17 +14,17 @@ from confluent_kafka import KafkaException
 
 from monitors.bank.verdicts import Verdict
 from streams.config.settings import Web
+from streams.control.commands import Respond
 from streams.errors import UserError
 from streams.incidents.record import Incident
 from streams.incidents.responses import Response
 from streams.incidents.review import review_of
+from streams.incidents.service.grouping import Grouping
+from streams.incidents.service.pictures import Pictures
+from streams.runtime.context import Context
 from streams.since import moment_of
 from streams.web.dispatch import Dispatcher
 from streams.web.guards import Refusal, as_json, command_body, query_of
-from streams.web.picture import Pictures
-from streams.worker.commands import Respond
-from streams.worker.context import Context
-from streams.worker.grouping import Grouping
 
 T = TypeVar("T")
 _Text = Annotated[str, msgspec.Meta(max_length=256)]
@@ -67,9 +67,9 @@ class IncidentApi:
     def __init__(
         self, grouping: Grouping, context: Context, dispatcher: Dispatcher, settings: Web, token: str | None
     ) -> None:
-        self._grouping, self._desk, self._archive = grouping, grouping.desk, grouping.desk.archive
+        self._grouping, self._store, self._archive = grouping, grouping.store, grouping.store.archive
         self._context, self._dispatcher, self._settings, self._token = context, dispatcher, settings, token
-        self._pictures = Pictures(context.kafka, grouping.desk)
+        self._pictures = Pictures(context.kafka, grouping.store)
         self._reader, self._fetcher = ThreadPoolExecutor(2, "incidents"), ThreadPoolExecutor(1, "pictures")
 
     def routes(self) -> list[web.RouteDef]:
@@ -118,7 +118,7 @@ class IncidentApi:
 
     async def _review(self, request: web.Request) -> web.Response:
         since, archive = _seconds(query_of(request, _ReviewQuery).since, "since", 0), self._archive
-        budgets = list(self._desk.budgets.values())
+        budgets = list(self._store.budgets.values())
         return as_json(
             await self._read(
                 lambda: review_of(archive.opened(archive.matching(since=since)), budgets, since, time.time())
@@ -147,7 +147,7 @@ class IncidentApi:
         command = await self._dispatcher.give(Respond(names, response), None)
         with suppress(KafkaException, UserError):  # it is safe in Kafka, and is read again in a moment
             await asyncio.to_thread(self._context.commands.refresh)
-        await self._read(self._desk.hear)
+        await self._read(self._store.hear)
         return as_json({"id": command, "incidents": len(names), "incident": self._incident(body.id)}, 202)
 
     def _incident(self, name: str) -> Incident:
@@ -164,7 +164,7 @@ class IncidentApi:
         """Why what this worker shows may not be all that there is."""
         if trouble := self._grouping.trouble:
             return f"this worker {trouble}"
-        if (current_at := self._desk.current_at) is None:
+        if (current_at := self._store.current_at) is None:
             return "this worker is still reading the incidents from Kafka"
         age = time.monotonic() - current_at
         return f"this worker last had the incidents from Kafka {age:.0f} s ago" if age > _OLD else None

@@ -17,16 +17,16 @@ from streams.config.monitor import Monitor
 from streams.config.settings import Rules
 from streams.errors import UserError
 from streams.kafka import signal_topic
-from streams.pipeline.lane import Lane
-from streams.pipeline.promise import Promise, promise
+from streams.pipeline.runner import MonitorRunner
+from streams.pipeline.status.promise import Promise, promise
+from streams.pipeline.status.standing import Standing, Standings
+from streams.report.recording import name_of
 from streams.signals import Signal, timestamp
-from streams.web.describe import detail_of
-from streams.web.fleet import LATEST_SIGNALS, FleetQuery, matches_in, monitor_view, table
-from streams.web.history import PlotHistory
-from streams.web.points import Points
-from streams.web.recording import name_of
-from streams.web.standing import Standing, Standings
-from streams.web.views import ChartName, FleetView, Matches, MonitorView, StreamDetail, WorkerView
+from streams.traces.buffers import TraceBuffers
+from streams.views.describe import detail_of
+from streams.views.fleet import LATEST_SIGNALS, FleetQuery, matches_in, monitor_view, table
+from streams.views.models import ChartName, FleetView, Matches, MonitorView, StreamDetail, WorkerView
+from streams.views.points import Points
 from streams.worker.partition import Partition
 from streams.worker.worker import Worker
 
@@ -48,7 +48,7 @@ class LocalFleet:
         self._worker = worker
         self._url = url
         self._standings = Standings(seconds(worker.config.web.alarm_hold))
-        self._history = PlotHistory()
+        self._history = TraceBuffers()
         self._signals: deque[Signal] = deque(maxlen=_SIGNALS_KEPT)
         self._hard_alarms: Counter[ChartName] = Counter()
         self._promises: dict[bytes, Future[Promise]] = {}
@@ -65,7 +65,7 @@ class LocalFleet:
 
     def make_room(self) -> None:
         """Trace new streams from their first readings, as far as there is room."""
-        self._history.fit(self._lanes())
+        self._history.fit(self._runners())
 
     async def _recall_signals(self) -> None:
         """Add the latest signals of the topic, so that no restart or rebalance takes an alarm off a plot."""
@@ -121,34 +121,37 @@ class LocalFleet:
         applied = command is not None and worker.ready
         applied = applied and all(held.has_applied(command or "") for held in worker.partitions.values())
         return await self._read(
-            lambda: matches_in(self._lanes(monitor), pattern, time.time(), applied=applied)
+            lambda: matches_in(self._runners(monitor), pattern, time.time(), applied=applied)
         )
 
     async def _read(self, work: Callable[[], T]) -> T:
         return await asyncio.get_running_loop().run_in_executor(self._reader, work)
 
-    def _lanes(self, monitor: str | None = None) -> list[Lane]:
+    def _runners(self, monitor: str | None = None) -> list[MonitorRunner]:
         pipelines = [held.pipeline for held in list(self._worker.partitions.values())]
         return [
-            lane for each in pipelines for name, lane in list(each.lanes.items()) if monitor in (None, name)
+            runner
+            for each in pipelines
+            for name, runner in list(each.runners.items())
+            if monitor in (None, name)
         ]
 
     def _tend(self) -> float:
         started = time.thread_time()
-        self._history.tend(self._standings.of(self._lanes()))
+        self._history.tend(self._standings.of(self._runners()))
         return time.thread_time() - started
 
     def _fleet(self, query: FleetQuery, view: WorkerView) -> FleetView:
-        standings, rules = self._standings.of(self._lanes()), self.rules
+        standings, rules = self._standings.of(self._runners()), self.rules
         states, rows = table(standings, query)
-        own_lanes = {lane.monitor.name: lane for lane, _ in standings}
+        own_runners = {runner.monitor.name: runner for runner, _ in standings}
 
         def totals(monitor: Monitor) -> MonitorView:
-            own = [standing for lane, standing in standings if lane.monitor.name == monitor.name]
+            own = [standing for runner, standing in standings if runner.monitor.name == monitor.name]
             hard_alarms = sum(
                 n for name, n in list(self._hard_alarms.items()) if name.monitor == monitor.name
             )
-            made = self._promise(monitor, rules, own_lanes.get(monitor.name))
+            made = self._promise(monitor, rules, own_runners.get(monitor.name))
             found = monitor_view(
                 monitor, own, made.result() if made.done() and not made.exception() else None, hard_alarms
             )
@@ -173,24 +176,26 @@ class LocalFleet:
         )
 
     def _charts(self, stream: str, monitor: str | None) -> list[StreamDetail]:
-        standings = self._standings.of(self._lanes(monitor))
+        standings = self._standings.of(self._runners(monitor))
         found = [
-            (lane, standing, row) for lane, standing in standings for row in standing.named(stream).tolist()
+            (runner, standing, row)
+            for runner, standing in standings
+            for row in standing.named(stream).tolist()
         ]
         found.sort(key=lambda each: -each[1].urgency[each[2]])
         signals = {signal.id: signal for signal in list(self._signals) if signal.stream == stream}.values()
 
-        def chart(lane: Lane, standing: Standing, row: int) -> StreamDetail:
-            name = ChartName(lane.monitor.name, *lane.roster.streams(np.array([row]))[0])
-            points = Points(lane, row, self._history.look(lane, row))
+        def chart(runner: MonitorRunner, standing: Standing, row: int) -> StreamDetail:
+            name = ChartName(runner.monitor.name, *runner.stream_index.streams(np.array([row]))[0])
+            points = Points(runner, row, self._history.look(runner, row))
             own = [signal for signal in signals if name_of(signal) == name]
             return detail_of(points, standing, own, self._hard_alarms[name])
 
         return [chart(*each) for each in found[:_CHARTS_OF_A_STREAM]]
 
-    def _promise(self, monitor: Monitor, rules: Rules, lane: Lane | None) -> Future[Promise]:
+    def _promise(self, monitor: Monitor, rules: Rules, runner: MonitorRunner | None) -> Future[Promise]:
         """It can take seconds to work out, so it is begun when first asked for."""
-        version = lane.bank.version if lane else None
+        version = runner.bank.version if runner else None
         key = msgspec.json.encode([monitor, version])
         if key not in self._promises:
             self._promises[key] = self._designer.submit(promise, monitor, rules, version)

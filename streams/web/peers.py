@@ -9,7 +9,7 @@ from typing import TypeVar
 import aiohttp
 import msgspec
 
-from streams.web.views import WorkerView
+from streams.views.models import WorkerView
 
 T = TypeVar("T")
 

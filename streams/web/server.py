@@ -9,16 +9,17 @@ from aiohttp import web
 
 from streams import metrics
 from streams.config.settings import Web
+from streams.control import commands, rollout
 from streams.errors import UserError
 from streams.signals import Signal
-from streams.web import assets, dispatch
+from streams.views import assets
+from streams.web import dispatch
 from streams.web.api import Api
 from streams.web.dispatch import Dispatcher
 from streams.web.guards import guard, token_of
 from streams.web.incidents import IncidentApi
 from streams.web.local import LocalFleet
 from streams.web.peers import Peers
-from streams.worker import commands, rollout
 from streams.worker.worker import Worker
 
 _LARGEST_BODY = 64 << 10

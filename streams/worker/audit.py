@@ -6,10 +6,10 @@ from collections.abc import Collection
 
 import numpy as np
 
-from streams.pipeline.lane import Lane
-from streams.pipeline.names import hashes_of
-from streams.pipeline.review import doubts
-from streams.pipeline.status import survey
+from streams.pipeline.runner import MonitorRunner
+from streams.pipeline.state.names import hashes_of
+from streams.pipeline.status.review import doubts
+from streams.pipeline.status.survey import survey
 from streams.worker.partition import Partition
 
 log = logging.getLogger("shiftwatch")
@@ -26,15 +26,15 @@ class Audit:
     def look(self, partitions: Collection[Partition]) -> None:
         """This only reads, and blocks."""
         findings: dict[tuple[str, ...], str] = {}
-        by_monitor: dict[str, list[Lane]] = {}
+        by_monitor: dict[str, list[MonitorRunner]] = {}
         for partition in partitions:
-            for name, lane in list(partition.pipeline.lanes.items()):
-                by_monitor.setdefault(name, []).append(lane)
-                for kind, doubt in doubts(lane, survey(lane, time.time())).items():
+            for name, runner in list(partition.pipeline.runners.items()):
+                by_monitor.setdefault(name, []).append(runner)
+                for kind, doubt in doubts(runner, survey(runner, time.time())).items():
                     findings[name, kind, partition.name] = f"on {partition.name}, {doubt}"
         split = {}
-        for name, lanes in by_monitor.items():
-            split[name], example = _split(lanes)
+        for name, runners in by_monitor.items():
+            split[name], example = _split(runners)
             if split[name]:
                 findings[name, "split"] = (
                     f"{split[name]:,} streams, such as {example!r}, arrive on more than one partition, "
@@ -45,11 +45,11 @@ class Audit:
         self.split, self._told = split, set(findings)
 
 
-def _split(lanes: list[Lane]) -> tuple[int, str]:
-    hashes = [hashes_of(lane.roster.spans(np.arange(len(lane.bank)))) for lane in lanes]
+def _split(runners: list[MonitorRunner]) -> tuple[int, str]:
+    hashes = [hashes_of(runner.stream_index.spans(np.arange(len(runner.bank)))) for runner in runners]
     ordered = np.sort(np.concatenate(hashes))
     repeated = np.unique(ordered[1:][ordered[1:] == ordered[:-1]])
-    for lane, own in zip(lanes, hashes, strict=True):
+    for runner, own in zip(runners, hashes, strict=True):
         if len(rows := np.flatnonzero(np.isin(own, repeated[:1]))):
-            return len(repeated), lane.roster.streams(rows)[0][0]
+            return len(repeated), runner.stream_index.streams(rows)[0][0]
     return 0, ""

@@ -10,23 +10,23 @@ from itertools import chain, zip_longest
 
 from msgspec import UNSET
 
+from streams.checkpoint.writer import Checkpoints, Draft
+from streams.control.command_log import SHRUNK_FOR
+from streams.control.commands import Rescue
 from streams.errors import UserError
 from streams.formats.messages import Unavailable
+from streams.history.backfill_job import BackfillJob
 from streams.kafka.batches import Corrupt, Fetch, FetchSplitter
 from streams.pipeline.pauses import any_lapsed
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.silence import silences
+from streams.runtime.context import Context
+from streams.runtime.membership import Membership
+from streams.runtime.sender import Outgoing
 from streams.signals import Signal
-from streams.worker.checkpoint import Checkpoints, Draft
-from streams.worker.command_log import SHRUNK_FOR
-from streams.worker.commands import Rescue
-from streams.worker.context import Context
-from streams.worker.membership import Membership
+from streams.traces.keeper import PlotKeeper
 from streams.worker.pace import Pace
-from streams.worker.plots import PlotKeeper
 from streams.worker.processor import Processor, StepOutput
-from streams.worker.sender import Outgoing
-from streams.worker.study import Study
 
 log = logging.getLogger("shiftwatch")
 
@@ -153,19 +153,19 @@ class Partition:
                 if self._membership and self._commands_ready():
                     await self._settle_commands(self._membership)
 
-    async def do_homework(self) -> None:
+    async def backfill(self) -> None:
         """Learn from the history that a command asked for, beside the live work."""
         processor, context = self._processor, self._context
-        if not (tasks := processor.progress.homework) or not self._may_adopt:
+        if not (tasks := processor.progress.backfills) or not self._may_adopt:
             return
         async with self._turn():
-            study = await context.compute(partial(Study, tasks[0], self.key, self.pipeline, context))
+            study = await context.compute(partial(BackfillJob, tasks[0], self.key, self.pipeline, context))
         await study.catch_up(lambda: processor.progress.offset)
         async with self._writing, self._turn():
-            left = processor.progress.homework or ()
+            left = processor.progress.backfills or ()
             if self._membership and self._may_adopt and left[:1] == tasks[:1] and study.fits(self.pipeline):
                 await context.compute(partial(study.hand_over, self.pipeline))
-                processor.advance(homework=left[1:] or UNSET)
+                processor.advance(backfills=left[1:] or UNSET)
                 # Kafka may drop that history, so its outcome is stored before any signal follows from it.
                 await self._save(self._membership)
 
@@ -186,7 +186,7 @@ class Partition:
         """
         progress, lapsed = self._processor.progress, int(until) * 10**9
         if progress.offset >= progress.fence and any(
-            lane.paused_until for lane in list(self.pipeline.lanes.values())
+            runner.paused_until for runner in list(self.pipeline.runners.values())
         ):
             async with self._writing, self._turn():
                 if self._membership and any_lapsed(self.pipeline, lapsed):
@@ -201,8 +201,8 @@ class Partition:
             return
 
         def look() -> list[Signal]:
-            times, lanes = (now, self._listening_since, time.time()), self.pipeline.lanes.values()
-            return [signal for lane in lanes for signal in silences(lane, *times, self.key)]
+            times, runners = (now, self._listening_since, time.time()), self.pipeline.runners.values()
+            return [signal for runner in runners for signal in silences(runner, *times, self.key)]
 
         async with self._turn():
             if (
@@ -214,9 +214,9 @@ class Partition:
                 await self._context.publish(signals)
                 self._changed = True
 
-    async def report_headway(self) -> None:
+    async def report_progress(self) -> None:
         """Tell the joins how far this source partition has got, and go on if it has waited long enough."""
-        headway, context = self._processor.headway, self._context
+        source_progress, context = self._processor.source_progress, self._context
         if not self._feeds_joins and not self._ahead:
             return
         self.measure_lag()
@@ -225,14 +225,14 @@ class Partition:
                 return
             self._count_sources()
             if self._pace.has_caught_up:
-                headway.caught_up = time.time_ns() - int((time.monotonic() - self.caught_up_at) * 1e9)
-            if mark := headway.due(context.marks):
+                source_progress.caught_up = time.time_ns() - int((time.monotonic() - self.caught_up_at) * 1e9)
+            if mark := source_progress.due(context.marks):
                 await self._sent()
                 self._sending = asyncio.create_task(self._send(self._processor.marks(mark)))
             if self._ahead:
                 self.moved_at, self._ahead = (
                     time.monotonic(),
-                    self._feeds_joins and headway.is_ahead(context.marks),
+                    self._feeds_joins and source_progress.is_ahead(context.marks),
                 )
                 if not self._ahead:
                     await context.seam.seek(self.key, self._processor.progress.offset)
@@ -240,12 +240,12 @@ class Partition:
     @property
     def _feeds_joins(self) -> bool:
         is_source = self.key[0] != self._context.kafka.repartition
-        return is_source and any(pin.route.by == "asset" for pin in self.pipeline.pins.values())
+        return is_source and any(resolved.route.by == "asset" for resolved in self.pipeline.pins.values())
 
     def _count_sources(self) -> None:
         counts, own = self._context.seam.partition_counts(), self._context.kafka.repartition
         is_read = self.pipeline.rules.source_of
-        self._processor.headway.sources = {
+        self._processor.source_progress.sources = {
             name: n for name, n in counts.items() if name != own and is_read(name)
         }
 
@@ -272,7 +272,7 @@ class Partition:
             self._count_sources()
         try:
             while self._processor.progress.offset < fetch.end:
-                if feeds_joins and self._processor.headway.is_ahead(self._context.marks):
+                if feeds_joins and self._processor.source_progress.is_ahead(self._context.marks):
                     self._ahead = True
                     await self._context.seam.pause(self.key)
                     return

@@ -10,28 +10,30 @@ import cramjam
 import msgspec
 import numpy as np
 
+from streams.checkpoint import stored
+from streams.checkpoint.stored import Manifest
 from streams.config.kafka import KafkaSettings
+from streams.control.commands import Command, Configure, Judge, Pause, Relearn, Rescue
 from streams.formats.columns import FULL_NAME, Readings, Records, Reject
 from streams.formats.messages import Source, decoder
 from streams.formats.messages.decoding import Decoder
+from streams.history import backfill_tasks
 from streams.kafka.batches import Chunk
 from streams.pipeline import pauses
-from streams.pipeline.batch import Batch, Mark, Where
+from streams.pipeline.batch import Batch, Watermark, Where
 from streams.pipeline.pipeline import Pipeline
+from streams.repartition import packing
+from streams.repartition.forwarding import Forwarding
+from streams.repartition.progress import SourceProgress
+from streams.runtime.sender import Outgoing
 from streams.signals import Signal
-from streams.worker import homework, repartition, stored
-from streams.worker.commands import Command, Configure, Judge, Pause, Relearn, Rescue
-from streams.worker.forwarding import Forwarding
-from streams.worker.headway import Headway
-from streams.worker.sender import Outgoing
-from streams.worker.stored import Manifest
 
 log = logging.getLogger("shiftwatch")
 
 #: Why the worker itself leaves a message out.
 REASONS = ("unreadable_batch",)
 #: Forwarded readings are taken about this many bytes at a time.
-_PARCEL_BYTES = 512 << 10
+_RECORD_BYTES = 512 << 10
 
 
 class StepOutput(NamedTuple):
@@ -56,7 +58,7 @@ class Processor:
         self.key = key
         self.pipeline = pipeline
         self.progress = progress
-        self.headway = Headway(*key)
+        self.source_progress = SourceProgress(*key)
         self._kafka = kafka
         self._fan_out = fan_out
         self._own_source = own_source
@@ -105,7 +107,7 @@ class Processor:
         signals = []
         for command in commands:
             history = (*self.progress.history, (command.id, self.progress.offset))
-            tasks = homework.after(command, self.progress.homework or (), self.pipeline.rules)
+            tasks = backfill_tasks.after(command, self.progress.backfills or (), self.pipeline.rules)
             match command.action:
                 case Relearn(streams, monitor):
                     signals += self.pipeline.relearn(monitor, streams, self.here)
@@ -120,8 +122,8 @@ class Processor:
                         self._decode = None
                 case Rescue() as rescue if rescue.offset_of(*self.key) is not None:
                     signals += self._rescue(rescue)
-            tasks = tuple(each for each in tasks or () if each.monitor in self.pipeline.lanes)
-            self.advance(applied=command.id, history=history, homework=tasks or msgspec.UNSET)
+            tasks = tuple(each for each in tasks or () if each.monitor in self.pipeline.runners)
+            self.advance(applied=command.id, history=history, backfills=tasks or msgspec.UNSET)
         return signals
 
     def end_pauses(self) -> None:
@@ -146,10 +148,10 @@ class Processor:
         if not len(records):
             return
         if self.key[0] == self._kafka.repartition:
-            shares = np.cumsum(records.values.end - records.values.start) // _PARCEL_BYTES
+            shares = np.cumsum(records.values.end - records.values.start) // _RECORD_BYTES
             for start, end in pairwise([0, *(np.flatnonzero(np.diff(shares)) + 1).tolist(), len(records)]):
                 part = records.take(slice(start, end))
-                yield part, self._from_parcels(part)
+                yield part, self._from_repartition(part)
         elif source := rules.source_of(self.key[0]):
             self._decode = self._decode or decoder(source.with_registry_of(self._own_source), rules.wanted)
             for part, readings in self._decode.steps(records):
@@ -173,24 +175,24 @@ class Processor:
             records,
             everything=source.repartition,
             partitions=self._fan_out,
-            headway=self.headway,
+            progress=self.source_progress,
         )
         signals, rejects = self.pipeline.feed(batch, forwarding, forwarding.loose)
         return StepOutput(signals, self._dead_letters(records, rejects), dict(forwarding.parcels))
 
-    def marks(self, mark: Mark) -> StepOutput:
+    def marks(self, mark: Watermark) -> StepOutput:
         """What tells every partition of the repartition topic how far this one has got."""
-        record = repartition.wrap(repartition.Parcel(*self.key, self.progress.topic_id, mark=mark))
+        record = packing.wrap(packing.RepartitionRecord(*self.key, self.progress.topic_id, mark=mark))
         return StepOutput([], [], {partition: [record] for partition in range(self._fan_out)})
 
-    def _from_parcels(self, records: Records) -> StepOutput:
+    def _from_repartition(self, records: Records) -> StepOutput:
         signals, rejects, taken = [], [], dict(self.progress.forwarded)
         wanted = self.pipeline.rules.wanted
         if any(source.format == "opcua" for source in self.pipeline.rules.sources):
             wanted = replace(wanted, context=(*wanted.context, FULL_NAME))
         for index in range(len(records)):
             try:
-                batch = repartition.unwrap(records.values[index] or b"", taken, wanted)
+                batch = packing.unwrap(records.values[index] or b"", taken, wanted)
             except (ValueError, msgspec.DecodeError, cramjam.DecompressionError) as error:
                 self.pipeline.tally.rejected["unreadable_batch"] += 1
                 rejects.append(Reject(index, "unreadable_batch", f"not written by shiftwatch: {error}"))

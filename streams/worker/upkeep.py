@@ -6,10 +6,10 @@ from collections.abc import Collection
 
 from streams.config.settings import topics_of
 from streams.errors import UserError
+from streams.incidents.service.store import IncidentStore
 from streams.kafka import own_topics, topics
 from streams.kafka.topics import Identity
-from streams.worker.context import Context
-from streams.worker.desk import Desk
+from streams.runtime.context import Context
 
 log = logging.getLogger("shiftwatch")
 
@@ -18,8 +18,8 @@ _A_SOURCE = "a source topic"
 
 
 class Upkeep:
-    def __init__(self, context: Context, desk: Desk) -> None:
-        self._context, self._desk = context, desk
+    def __init__(self, context: Context, store: IncidentStore) -> None:
+        self._context, self._store = context, store
         self._own: dict[str, Identity] = {}
         self._missing: set[str] = set()
         self._checked_at = -_CHECK_SETTINGS_EVERY
@@ -57,7 +57,7 @@ class Upkeep:
         self._own |= own
         context.sizes |= {name: now.partitions for name, now in own.items() if now.partitions}
         for name in remade:
-            self._desk.start_again(name)
+            self._store.start_again(name)
             log.error(f"{name} was deleted and made again, so what it held is lost")
         if kafka.changelog in remade:
             context.table.start_again(own[kafka.changelog].partitions)

@@ -8,24 +8,24 @@ from collections.abc import AsyncIterable, Awaitable, Callable, Collection, Coro
 from functools import partial
 
 from monitors.detector.durations import seconds
+from streams.checkpoint.recovery import take_over
+from streams.checkpoint.table import StateTable
 from streams.config.settings import Config, Rules
+from streams.control import rollout
+from streams.control.command_log import CommandLog
+from streams.incidents.service.grouping import Grouping
 from streams.kafka import clients, topics
 from streams.kafka.batches import FetchSplitter
+from streams.runtime.context import Context
+from streams.runtime.dead_letters import DeadLetters
+from streams.runtime.faust_seam import Delivery, Seam
+from streams.runtime.health import FAILOVER, Health
+from streams.runtime.membership import Key, Membership
+from streams.runtime.sender import Sender
 from streams.signals import Signal
-from streams.worker import rollout
+from streams.traces.keeper import PlotKeeper, stored_plots
 from streams.worker.audit import Audit
-from streams.worker.command_log import CommandLog
-from streams.worker.context import Context
-from streams.worker.dead_letters import DeadLetters
-from streams.worker.faust_seam import Delivery, Seam
-from streams.worker.grouping import Grouping
-from streams.worker.health import FAILOVER, Health
-from streams.worker.membership import Key, Membership
 from streams.worker.partition import Partition
-from streams.worker.plots import PlotKeeper, stored_plots
-from streams.worker.sender import Sender
-from streams.worker.table import StateTable
-from streams.worker.takeover import take_over
 from streams.worker.upkeep import Upkeep
 
 log = logging.getLogger("shiftwatch")
@@ -76,7 +76,7 @@ class Worker:
             on_signals=on_signals,
         )
         self.grouping = Grouping(self.context, self._spawn, seconds(config.web.alarm_hold))
-        self._upkeep = Upkeep(self.context, self.grouping.desk)
+        self._upkeep = Upkeep(self.context, self.grouping.store)
         self.audit = Audit()
         #: Replaced, never changed, so that other threads can read it.
         self.partitions: dict[Key, Partition] = {}
@@ -164,10 +164,10 @@ class Worker:
         self._spawn(_every(0.25, self._apply_commands))
         self._spawn(_every(5.0, partial(self._watch_topics, membership), first=0.5))
         self._spawn(_every(1.0, self._end_pauses))
-        self._spawn(_every(0.25, self._do_homework))
+        self._spawn(_every(0.25, self._backfill))
         self._spawn(_every(2.0, self._report_silences))
         self._spawn(_every(20.0, lambda: asyncio.to_thread(self.audit.look, self._open())))
-        self._spawn(_every(0.25, self._report_headway))
+        self._spawn(_every(0.25, self._report_progress))
         self._spawn(self._keep_checkpointing())
         if (self.context.kafka.repartition, 0) in keys:  # a partition that just one worker always has
             self._spawn(self.grouping.serve(membership))
@@ -212,9 +212,9 @@ class Worker:
 
     def _note_fits(self) -> None:
         """A fleet can take minutes to fit, all in one step. That is progress, and no hang."""
-        lanes = [lane for held in self._open() for lane in list(held.pipeline.lanes.values())]
-        fits = sum(lane.bank.fits for lane in lanes)
-        fits += sum(lane.explaining.explainer.fits for lane in lanes if lane.explaining)
+        runners = [runner for held in self._open() for runner in list(held.pipeline.runners.values())]
+        fits = sum(runner.bank.fits for runner in runners)
+        fits += sum(runner.explaining.explainer.fits for runner in runners if runner.explaining)
         if fits > self._fits:
             self.health.postpone()
             for held in self._open():
@@ -238,9 +238,9 @@ class Worker:
         for partition in self._open():
             await partition.apply_commands()
 
-    async def _do_homework(self) -> None:
+    async def _backfill(self) -> None:
         for partition in self._open():
-            await partition.do_homework()
+            await partition.backfill()
 
     async def _end_pauses(self) -> None:
         held, forwarded = self._open(), self.context.kafka.repartition
@@ -253,11 +253,11 @@ class Worker:
         for partition in self._open():
             await partition.report_silences()
 
-    async def _report_headway(self) -> None:
+    async def _report_progress(self) -> None:
         held, repartition = self._open(), self.context.kafka.repartition
         self.context.marks = [each.pipeline.marks for each in held if each.key[0] == repartition]
         for partition in held:
-            await partition.report_headway()
+            await partition.report_progress()
 
     async def _watch_topics(self, membership: Membership) -> None:
         """A topic that is made again may grow past our offset, so a fetch need not show it."""

@@ -6,7 +6,7 @@ import time
 from typing import NamedTuple
 
 from streams.config.load import load
-from streams.worker.commands import Pause, Relearn, submit
+from streams.control.commands import Pause, Relearn, submit
 from tests.chaos import traffic
 from tests.chaos.canary import Canary
 from tests.chaos.people import People

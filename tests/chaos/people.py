@@ -6,15 +6,15 @@ from collections import Counter
 from dataclasses import dataclass
 
 from streams.config.load import load
+from streams.control.command_log import CommandLog
+from streams.control.commands import Judge, Respond, submit
 from streams.errors import UserError
 from streams.incidents.grouper import group
-from streams.incidents.judgements import Told
+from streams.incidents.judgements import LoggedJudgements
 from streams.incidents.record import decode
 from streams.incidents.responses import Response
+from streams.incidents.service.reading import read_store
 from streams.kafka import clients
-from streams.worker.command_log import CommandLog
-from streams.worker.commands import Judge, Respond, submit
-from streams.worker.reading_desk import read_desk
 
 
 @dataclass
@@ -44,7 +44,7 @@ class IncidentVerdict:
 
 class People:
     def __init__(self, app, seed):
-        self._app, self._chance, self._desk = app, random.Random(seed), None
+        self._app, self._chance, self._store = app, random.Random(seed), None
         self._kafka = load(app.config).kafka
         #: Each incident's id and a response to it, in order.
         self.said = []
@@ -52,11 +52,11 @@ class People:
     def respond(self):
         """To a few of the latest incidents, and now and then to one that has been answered before."""
         try:
-            self._desk = self._desk or read_desk(self._kafka)
+            self._store = self._store or read_store(self._kafka)
         except UserError:  # no worker has started yet
             return
-        clients.persist(self._desk.read_incidents, "read the incidents", 120)
-        latest = [card.id for card in self._desk.archive.matching()][-60:]
+        clients.persist(self._store.read_incidents, "read the incidents", 120)
+        latest = [card.id for card in self._store.archive.matching()][-60:]
         chosen = self._chance.sample(latest, min(len(latest), 2))
         for name in chosen + [name for name, _ in self._chance.sample(self.said, len(self.said) > 4)]:
             verdict = self._chance.choice([None, "real", "false", "planned"])
@@ -129,7 +129,7 @@ def _unheard(last, said):
 
 def _mistold(last, log):
     """Faults, and alarms judged. Each judgement goes on from the last, up to the incident's."""
-    told, latest, wrong = Told(), {}, 0
+    told, latest, wrong = LoggedJudgements(), {}, 0
     for each in (one for c in log.commands if isinstance(c.action, Judge) for one in c.action.judgements):
         key = each.incident, each.monitor, each.stream, each.recipe
         wrong += (each.was, each.told) != latest.get(key, (None, 0))

@@ -5,9 +5,9 @@ import time
 
 import pytest
 
+from streams.checkpoint import stored
 from streams.config.load import load
-from streams.worker import stored
-from streams.worker.commands import Relearn, submit
+from streams.control.commands import Relearn, submit
 from tests.chaos import traffic
 from tests.chaos.verdict import judge, stored_state
 from tests.support.kafka import wait_for

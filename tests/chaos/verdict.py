@@ -11,16 +11,17 @@ from msgspec import UNSET
 from msgspec.structs import replace
 
 from monitors.bank.schema import places_of
+from streams.checkpoint import stored, table
+from streams.checkpoint.stored import Manifest
 from streams.config.load import load
+from streams.control.command_log import CommandLog
 from streams.kafka.batches import Chunk
 from streams.kafka.sampling import records_of
-from streams.pipeline import snapshot
 from streams.pipeline.batch import Tally
 from streams.pipeline.pipeline import Pipeline
-from streams.worker import repartition, stored, table
-from streams.worker.command_log import CommandLog
+from streams.pipeline.state import snapshot
+from streams.repartition import packing
 from streams.worker.processor import Processor
-from streams.worker.stored import Manifest
 from tests.chaos.people import IncidentVerdict, judge_incidents
 from tests.chaos.traffic import JOINED_TAGS
 
@@ -61,16 +62,16 @@ def stored_state(cluster, kafka, topic, partition):
 def states(pipeline, without=()):
     """Each stream's cells by monitor and name, and what each monitor's join remembers and holds."""
     found = {}
-    for name, lane in pipeline.lanes.items():
-        for row, stream in enumerate(lane.roster.streams(np.arange(len(lane.bank)))):
-            saved = lane.bank.save(np.array([row]))
+    for name, runner in pipeline.runners.items():
+        for row, stream in enumerate(runner.stream_index.streams(np.arange(len(runner.bank)))):
+            saved = runner.bank.save(np.array([row]))
             for block in without:
                 saved.rows[:, places_of(saved.blocks)[block]] = 0
             found[name, stream] = b"".join(part.tobytes() for part in saved[1:])
-        for purpose, register in lane.registers.items():
+        for purpose, register in runner.registers.items():
             found[name, purpose] = register.cells[: len(register)].tobytes()
-        if lane.join and len(lane.join.held):
-            found[name, "held"] = lane.join.held.readings.values.tobytes()
+        if runner.join and len(runner.join.held):
+            found[name, "held"] = runner.join.held.readings.values.tobytes()
     return found
 
 
@@ -147,7 +148,7 @@ def _misforwarded(source, parcels, config):
                 for route in routes + [None] * (message.key() is None):
                     balance[route, message.partition(), message.offset(), each["value"]] += 1
     for message in parcels:
-        batch = repartition.unwrap(
+        batch = packing.unwrap(
             message.value(), taken.setdefault(message.partition(), {}), config.rules.wanted
         )
         route = batch.forwarded.route if batch.forwarded.route in joins else None

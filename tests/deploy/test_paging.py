@@ -193,8 +193,8 @@ def test_an_incident_pages_once_and_so_does_a_flood_and_an_acknowledged_one_no_m
             assert alert["annotations"]["link"] in alert["annotations"]["description"]
 
             # It grows, it flips, and the worker that groups it is killed.
-            (clerk,) = [each for each in workers if each.samples("grouping_stale_seconds")]
-            clerk.kill()
+            (runner,) = [each for each in workers if each.samples("grouping_stale_seconds")]
+            runner.kill()
             fault([f"pump <7>/t{n}" for n in range(30)], now - 2990, -3.0)
             wait_for(lambda: len(app.incidents()[1]["streams"]) == 30, "the incident to grow")
             fault([f"p{n}/flow" for n in range(40)], now - 1000)

@@ -2,7 +2,7 @@ import numpy as np
 
 from monitors.bank import Bank, Policy, trace
 from monitors.baseline.plain import Learned
-from monitors.charts.shewhart import Shewhart
+from monitors.charts.classic.shewhart import Shewhart
 
 SECOND = 10**9
 

@@ -6,9 +6,9 @@ import numpy as np
 from msgspec.structs import replace
 
 from streams.incidents.grouper import group
-from streams.incidents.judgements import Told
+from streams.incidents.judgements import LoggedJudgements
 from streams.pipeline.batch import Tally
-from streams.pipeline.snapshot import Snapshots, restore
+from streams.pipeline.state.snapshot import Snapshots, restore
 from tests.support.feeding import Log
 
 #: What `init` writes for the Tennessee Eastman plant.
@@ -39,12 +39,12 @@ class Machine(Log):
     def __init__(self, toml, interval, apart=False):
         super().__init__(toml)
         self.signals, self.rows = [], 0
-        self._interval, self._apart, self._told = interval, apart, Told()
+        self._interval, self._apart, self._told = interval, apart, LoggedJudgements()
 
     @property
     def view(self):
-        (lane,) = self.pipeline.lanes.values()
-        return lane.bank.view
+        (runner,) = self.pipeline.runners.values()
+        return runner.bank.view
 
     def send(self, rows):
         rows = np.asarray(rows, float)

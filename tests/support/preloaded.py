@@ -7,13 +7,13 @@ import numpy as np
 
 import streams.cli.run
 import streams.service  # noqa: F401
+from streams.checkpoint.stored import Manifest
 from streams.config.kafka import KafkaSettings
 from streams.formats.columns import Records, Spans
 from streams.kafka.batches import Chunk, Fetch, FetchSplitter
 from streams.pipeline.batch import Tally
 from streams.pipeline.pipeline import Pipeline
 from streams.worker.processor import Processor
-from streams.worker.stored import Manifest
 from tests.chaos import traffic
 from tests.support.feeding import rules
 

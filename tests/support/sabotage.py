@@ -13,16 +13,17 @@ from confluent_kafka.admin import AdminClient
 from faust.transport.drivers.aiokafka import Producer
 
 from monitors.explain.explainer import Explainer
+from streams.checkpoint.writer import Checkpoints
 from streams.cli.main import main
+from streams.control import commands
+from streams.history.backfill_job import BackfillJob
+from streams.incidents.service import runner
+from streams.incidents.service.barrier import OffsetBarrier
+from streams.incidents.service.runner import IncidentRunner
 from streams.kafka import clients
 from streams.pipeline.pipeline import Pipeline
-from streams.worker import clerk, commands
-from streams.worker.checkpoint import Checkpoints
-from streams.worker.clerk import Clerk
-from streams.worker.context import Context
-from streams.worker.cut import Cut
-from streams.worker.sender import Sender
-from streams.worker.study import Study
+from streams.runtime.context import Context
+from streams.runtime.sender import Sender
 
 #: The steps of a checkpoint. `crash-after-signals` comes before the first.
 STEPS = {
@@ -88,13 +89,13 @@ def slow_fits():
 
 def crash_after_learning_from_history():
     """Die with what the history taught in memory only."""
-    hand_over = Study.hand_over
-    Study.hand_over = lambda self, live: (hand_over(self, live), _die())
+    hand_over = BackfillJob.hand_over
+    BackfillJob.hand_over = lambda self, live: (hand_over(self, live), _die())
 
 
 def crash_while_grouping(step):
     """Die once incidents have been `written` and before that is committed, or once a verdict is `told`."""
-    write_incidents, write_command = Clerk._write, commands.write
+    write_incidents, write_command = IncidentRunner._write, commands.write
 
     async def then_die(self, incidents):
         await write_incidents(self, incidents)
@@ -106,22 +107,26 @@ def crash_while_grouping(step):
             _die()
 
     if step == "written":
-        Clerk._write = then_die
+        IncidentRunner._write = then_die
     else:
         commands.write = tell_and_die
 
 
 def keep_interrupting_grouping():
-    """A partition is behind for good, and no clerk outlasts its patience, as in a run of rebalances."""
-    next_pile, turns = Clerk.next_pile, Counter()
+    """A partition is behind for good, and no runner outlasts its patience, as in a run of rebalances."""
+    next_signals, turns = IncidentRunner.next_signals, Counter()
 
     async def cut_short(self):
         turns[self] += 1
         if turns[self] > 4:
             raise clients.failure("a rebalance")
-        return await next_pile(self)
+        return await next_signals(self)
 
-    clerk.PATIENCE, Cut.is_reached, Clerk.next_pile = 8.0, lambda self: False, cut_short
+    runner.PATIENCE, OffsetBarrier.is_reached, IncidentRunner.next_signals = (
+        8.0,
+        lambda self: False,
+        cut_short,
+    )
 
 
 def freeze_before_writing_incidents():

@@ -12,9 +12,9 @@ import numpy as np
 from monitors.arrays import Bools, Floats, Ints
 from monitors.jit import Cells, cells, kernel, part
 from streams.pipeline.flow import Flow
-from streams.pipeline.register import USED, Register
-from streams.pipeline.vectors import Vectors
-from streams.pipeline.waits import Waits
+from streams.pipeline.stages.vectors import Vectors
+from streams.pipeline.state.register import USED, Register
+from streams.pipeline.status.waits import Waits
 
 # An entry's cells. Then come a value, and its time, for each component.
 _TOGETHER, _LAST, _INTERVAL, _PARTS = range(USED + 1, USED + 5)

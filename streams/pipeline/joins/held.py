@@ -12,7 +12,7 @@ from monitors.arrays import Ints
 from streams.formats.columns import Scalar
 from streams.pipeline.batch import Origin, Where
 from streams.pipeline.intake import Intake
-from streams.pipeline.names import Names, pack, unpack
+from streams.pipeline.state.names import Names, pack, unpack
 
 #: Each batch's records get a range of numbers of their own: where it starts, what is added, and `where`.
 _Range = tuple[int, int, Callable[[int], Where]]

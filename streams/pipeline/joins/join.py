@@ -1,4 +1,4 @@
-"""A lane's join: it holds readings until their asset's others are in, and lets each meet those it needs."""
+"""A runner's join: it holds readings until their asset's others are in, and lets each meet those it needs."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -14,7 +14,7 @@ from streams.pipeline.joins.held import Held
 from streams.pipeline.joins.latest import Latest
 from streams.pipeline.joins.moments import MomentOrder
 from streams.pipeline.joins.watermarks import Watermarks
-from streams.pipeline.register import Register
+from streams.pipeline.state.register import Register
 
 
 class Join:

@@ -11,7 +11,7 @@ from monitors.arrays import Bools, Floats, Ints
 from monitors.jit import Cells, cells, kernel, part
 from streams.pipeline.assets import Assets, Derived
 from streams.pipeline.intake import Intake, Met
-from streams.pipeline.register import USED, Register
+from streams.pipeline.state.register import USED, Register
 
 #: Why there is no value to go by.
 TROUBLES = ("missing", "too_old", "ahead")

@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 
 from monitors.arrays import NO_TIME
-from streams.pipeline.batch import Mark
+from streams.pipeline.batch import Watermark
 from streams.pipeline.intake import Intake
 from streams.pipeline.joins.held import Held
 
@@ -46,7 +46,7 @@ class Watermarks(msgspec.Struct):
     busy: int = 0
     elapsed: int = 0
 
-    def note(self, mark: Mark) -> None:
+    def note(self, mark: Watermark) -> None:
         self.elapsed += min(max(mark.sent - self.sent, 0), _LONGEST_PAUSE) if self.sent else 0
         self.sent = max(self.sent, mark.sent)
         self.busy = max(self.busy, mark.sent * mark.busy)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from benchmarks.incidents import verdicts
-from streams.pipeline.review import doubts
-from streams.pipeline.scorecard import by_verdict
-from streams.pipeline.status import survey
+from streams.pipeline.state.alarm_counts import by_verdict
+from streams.pipeline.status.review import doubts
+from streams.pipeline.status.survey import survey
 from tests.support.feeding import GIVEN, monitor, noise
 from tests.support.machines import Machine, wandering
 
@@ -20,8 +20,8 @@ def audit(machine):
 
 
 def is_over_budget(machine):
-    lane = machine.pipeline.lanes["m"]
-    return "budget" in doubts(lane, survey(lane, 0))
+    runner = machine.pipeline.runners["m"]
+    return "budget" in doubts(runner, survey(runner, 0))
 
 
 @pytest.mark.parametrize("verdict", ["real", "planned"])
@@ -98,8 +98,8 @@ def test_neither_a_relearn_nor_an_edit_nor_a_restart_erases_the_audit():
 
 
 def detectable(machine):
-    lane = machine.pipeline.lanes["m"]
-    return np.array([lane.describe(row)["detectable"] for row in range(len(lane.bank))])
+    runner = machine.pipeline.runners["m"]
+    return np.array([runner.describe(row)["detectable"] for row in range(len(runner.bank))])
 
 
 @pytest.mark.parametrize(
@@ -132,10 +132,10 @@ def test_brief_faults_that_were_real_do_not_cost_a_stream_its_exact_limits():
         values[start : start + 4] += 8
     machine = Machine(monitor(chart="auto", budget="arl = 1e6"), 60)
     machine.send(values)
-    assert machine.pipeline.lanes["m"].describe(0)["limits"] == "learned"
+    assert machine.pipeline.runners["m"].describe(0)["limits"] == "learned"
     machine.judge("real")
     machine.send(noise(3000, seed=5))
-    assert machine.pipeline.lanes["m"].describe(0)["limits"] == "exact"
+    assert machine.pipeline.runners["m"].describe(0)["limits"] == "exact"
     assert [each.side for each in machine.send(noise(60, 1.5, seed=6))] == ["mean_up"]
 
 

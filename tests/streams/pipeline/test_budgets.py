@@ -6,9 +6,9 @@ import pytest
 
 from monitors.charts import CHARTS
 from monitors.runlength.process import Process
-from monitors.runlength.simulation import simulate
+from monitors.runlength.simulation.runs import simulate
 from streams.pipeline.designs import shared_blueprint
-from tests.monitors.test_contract import REQUIRED
+from tests.monitors.charts.test_contract import REQUIRED
 from tests.support.feeding import monitor, rules
 
 BUDGET = 1200

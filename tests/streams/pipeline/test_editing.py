@@ -6,8 +6,8 @@ import pytest
 from monitors.bank import layout as cell
 from monitors.bank.trace import VALUE, Trace
 from monitors.detector.blueprint import Blueprint
-from streams.pipeline import snapshot
 from streams.pipeline.batch import Tally
+from streams.pipeline.state import snapshot
 from tests.support.feeding import GIVEN, Log, monitor, noise, story
 from tests.support.sensors import cells_of
 
@@ -25,13 +25,13 @@ def log():
 
 
 def column(log, which):
-    return cells_of(log.pipeline.lanes["b"].bank)[:, which].tolist()
+    return cells_of(log.pipeline.runners["b"].bank)[:, which].tolist()
 
 
 def test_editing_one_monitor_leaves_the_other_untouched_and_is_announced(log, caplog):
-    before = cells_of(log.pipeline.lanes["a"].bank).tobytes()
+    before = cells_of(log.pipeline.runners["a"].bank).tobytes()
     clears = log.edit(A + monitor(LEARN, name="b", chart="csgs"))
-    assert cells_of(log.pipeline.lanes["a"].bank).tobytes() == before
+    assert cells_of(log.pipeline.runners["a"].bank).tobytes() == before
     assert [(signal.monitor, signal.reason) for signal in clears] == [("b", "relearned")]
     assert caplog.messages == ["monitor 'b' was edited: its baselines are kept and its statistics restart"]
 
@@ -46,7 +46,7 @@ def test_a_new_chart_keeps_learned_and_half_learned_baselines(log):
 
 @pytest.mark.parametrize("budget", ["arl = 1e9", 'false_alarm_every = "30d"'])
 def test_a_new_budget_keeps_the_alarm_open_under_new_limits(log, budget):
-    limit = log.pipeline.lanes["a"].bank.plans.limits[0, 0]
+    limit = log.pipeline.runners["a"].bank.plans.limits[0, 0]
     assert not log.edit(A + monitor(LEARN, name="b", budget=budget))
     assert not log.feed("loud", noise(100, 4, seed=2))
     clear = log.feed("loud", noise(400, seed=3))[-1]
@@ -76,14 +76,16 @@ def test_forgetting_clears_alarms_and_is_in_the_next_snapshot(log):
     assert set(story(log.pipeline.forget({}))) == {("loud", "expired")}
     full, later = snapshots.take(full=False)
     restored = snapshot.restore(later if full else sections + later, "t", Tally())
-    assert [len(lane.bank) for lane in restored.lanes.values()] == [0, 0]
+    assert [len(runner.bank) for runner in restored.runners.values()] == [0, 0]
 
 
 def test_stored_limits_are_used_and_not_designed_again(log, monkeypatch):
     sections = snapshot.Snapshots(log.pipeline).take(full=True)[1]
     monkeypatch.setattr(Blueprint, "plan", lambda *_: pytest.fail("designed again"))
     restored = snapshot.restore(sections, "t", Tally())
-    assert np.array_equal(restored.lanes["a"].bank.plans.limits, log.pipeline.lanes["a"].bank.plans.limits)
+    assert np.array_equal(
+        restored.runners["a"].bank.plans.limits, log.pipeline.runners["a"].bank.plans.limits
+    )
 
 
 def test_a_budget_in_time_in_place_of_one_in_readings_keeps_the_alarm_of_a_given_baseline():
@@ -111,7 +113,7 @@ def test_a_longer_expiry_counts_from_the_edit():
 def test_plots_outlast_an_expiry_and_an_edit(event):
     limits = '[limits]\nexpire_after = "80s"\n'
     log = Log(limits + monitor(GIVEN))
-    bank = log.pipeline.lanes["m"].bank
+    bank = log.pipeline.runners["m"].bank
     bank.trace = Trace.of(4, 256, bank.layout)
     log.feed(["gone", "kept", "kept"], [0.1, 0.2, 0.3])
     edits = {
@@ -123,10 +125,10 @@ def test_plots_outlast_an_expiry_and_an_edit(event):
         log.edit(limits + edits[event])
     count = 100 if event == "expiry" else 1
     log.feed(["kept"] * count + ["new"], [0.0] * count + [0.5])
-    lane = log.pipeline.lanes["m"]
+    runner = log.pipeline.runners["m"]
     plots = {
-        name: lane.bank.trace.read(row)[:, VALUE].tolist()
-        for row, (name, _) in enumerate(lane.roster.streams(np.arange(len(lane.bank))))
+        name: runner.bank.trace.read(row)[:, VALUE].tolist()
+        for row, (name, _) in enumerate(runner.stream_index.streams(np.arange(len(runner.bank))))
     }
     assert plots.pop("gone", None) == (None if event == "expiry" else [0.1])
     assert plots == {"kept": [0.2, 0.3] + [0.0] * count, "new": [0.5]}

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from streams.config.settings import Limits
-from streams.pipeline import snapshot
 from streams.pipeline.batch import Tally
-from streams.pipeline.review import doubts
 from streams.pipeline.silence import silences
-from streams.pipeline.status import STATES, paging, survey
+from streams.pipeline.state import snapshot
+from streams.pipeline.status.review import doubts
+from streams.pipeline.status.survey import STATES, paging, survey
 from tests.support.feeding import GIVEN, START, Log, monitor, noise, story
 
 EVERYTHING = (
@@ -94,7 +94,7 @@ def test_absurd_values_in_and_after_the_baseline_leave_a_later_step_visible(char
 def test_a_flat_stream_has_a_named_state_and_signals_when_it_moves(chart):
     log = Log(monitor("baseline = { learn = 400 }", chart=chart))
     assert not log.feed(["flat", "lively"] * 500, np.c_[[20.0] * 500, noise(500)].ravel())
-    standing = survey(log.pipeline.lanes["m"], START)
+    standing = survey(log.pipeline.runners["m"], START)
     assert [STATES[state] for state in standing.state] == ["flat", "in_control"]
     alarm = log.feed("flat", [20.1] * 50)[0]
     assert alarm.summary.startswith("flat is up 0.1 (it was flat)")
@@ -103,14 +103,14 @@ def test_a_flat_stream_has_a_named_state_and_signals_when_it_moves(chart):
 def test_readings_with_one_time_in_one_message_all_count():
     log = Log(monitor(GIVEN))
     log.feed("s", [0.5] * 10, seconds=[0] * 10, records=[0] * 10)
-    assert log.pipeline.lanes["m"].bank.view.count[0] == 10
+    assert log.pipeline.runners["m"].bank.view.count[0] == 10
 
 
 def test_exact_duplicates_are_dropped_when_asked():
     log = Log('[[source]]\ntopic = "t"\ndrop_duplicates = true\n' + monitor(GIVEN))
     log.feed("s", [1, 2, 2, 1, 2, 2, 1], seconds=[0, 1, 1, 0, 1, 2, 1])
     assert log.pipeline.tally.rejected["duplicate"] == 3
-    assert log.pipeline.lanes["m"].bank.view.count[0] == 4
+    assert log.pipeline.runners["m"].bank.view.count[0] == 4
 
 
 def test_one_off_names_stay_under_the_cap_and_are_counted(monkeypatch):
@@ -135,14 +135,14 @@ def test_an_idle_stream_expires_but_a_plant_that_shuts_down_does_not():
     assert story(log.feed("gone", [3.0] * 20)) == [("gone", "mean_up")]
     assert not log.feed("other", [0.0], seconds=[10**6])
     assert story(log.feed("other", [0.0] * 100, seconds=10**6 + np.arange(100))) == [("gone", "expired")]
-    assert len(log.pipeline.lanes["m"].bank) == 1
+    assert len(log.pipeline.runners["m"].bank) == 1
 
 
 def test_a_vector_is_gathered_from_one_message():
     log = Log(monitor('fields = ["x", "y"]', "baseline = { mean = [0, 0], sd = [1, 1] }", chart="gchis"))
     log.feed(["a/x", "b/y", "a/y", "a/x", "a/y", "a/z", "a/x"], [0] * 7, records=[0] * 7)
     log.pipeline.finish()
-    assert log.pipeline.lanes["m"].bank.view.count.tolist() == [2]
+    assert log.pipeline.runners["m"].bank.view.count.tolist() == [2]
     assert (log.pipeline.tally.rejected["incomplete_vector"], log.pipeline.tally.unmatched) == (1, 1)
     (alarm,) = log.feed(["a/y", "a/x"] * 60, [-4, 0] * 60, records=np.arange(120) // 2)
     assert (alarm.stream, alarm.side, alarm.estimate["mean"]) == ("a", "joint", [0, -4])
@@ -194,7 +194,7 @@ def test_a_stream_gets_limits_for_its_own_interval():
     log = Log(monitor(GIVEN, budget='false_alarm_every = "30d"'))
     log.feed("fast", noise(100), seconds=np.arange(100) / 8)
     log.feed("slow", noise(100), seconds=np.arange(100) * 64)
-    bank = log.pipeline.lanes["m"].bank
+    bank = log.pipeline.runners["m"].bank
     arls = (1 / bank.view.rate).tolist()
     assert arls == pytest.approx([30 * 86400 * 8, 30 * 86400 / 64])
 
@@ -213,15 +213,15 @@ def test_one_record_from_the_future_spoils_no_other_streams_pause_or_page():
     assert not log.feed("paused", [5.0] * 50)
     assert len(log.feed("passing", [4.0] * 30 + [0.0] * 200)) == 2
     later = START + 7200
-    assert not paging(survey(log.pipeline.lanes["m"], later), later, 600, later).any()
+    assert not paging(survey(log.pipeline.runners["m"], later), later, 600, later).any()
 
 
 def test_a_sensor_ten_times_faster_than_designed_is_named():
     log = Log(monitor(GIVEN, 'interval = "1s"', budget='false_alarm_every = "30d"'))
     log.feed("as-designed", noise(100))
     log.feed("hasty", noise(100), seconds=100 + np.arange(100) / 10)
-    lane = log.pipeline.lanes["m"]
-    doubt = doubts(lane, survey(lane, START))["pace"]
+    runner = log.pipeline.runners["m"]
+    doubt = doubts(runner, survey(runner, START))["pace"]
     assert "'hasty'" in doubt
     assert "100ms" in doubt
     assert "as-designed" not in doubt
@@ -230,10 +230,10 @@ def test_a_sensor_ten_times_faster_than_designed_is_named():
 def test_a_silent_stream_gives_one_event_when_it_stops_and_one_when_it_returns():
     log = Log(monitor(GIVEN))
     log.feed("s", noise(10))
-    lane, now = log.pipeline.lanes["m"], time.monotonic()
+    runner, now = log.pipeline.runners["m"], time.monotonic()
 
     def look(later, listening_since=0):
-        return [signal.resumed for signal in silences(lane, now + later, listening_since, START, ("t", 0))]
+        return [signal.resumed for signal in silences(runner, now + later, listening_since, START, ("t", 0))]
 
     assert look(60) == look(3600, listening_since=now + 3590) == []
     assert [look(3600), look(7200)] == [[False], []]
@@ -244,10 +244,10 @@ def test_a_silent_stream_gives_one_event_when_it_stops_and_one_when_it_returns()
 def test_a_silent_stream_may_return_under_another_recipe():
     log = Log(monitor(GIVEN, 'baseline_per = "recipe"'))
     log.feed("s", noise(20), recipe=["a"] * 10 + ["b"] * 10)
-    lane, now = log.pipeline.lanes["m"], time.monotonic()
-    assert [(s.recipe, s.resumed) for s in silences(lane, now + 3600, 0, START, ("t", 0))] == [("b", False)]
+    runner, now = log.pipeline.runners["m"], time.monotonic()
+    assert [(s.recipe, s.resumed) for s in silences(runner, now + 3600, 0, START, ("t", 0))] == [("b", False)]
     log.feed("s", [0.0], recipe=["a"])
-    assert [(s.recipe, s.resumed) for s in silences(lane, now + 1, 0, START, ("t", 0))] == [("b", True)]
+    assert [(s.recipe, s.resumed) for s in silences(runner, now + 1, 0, START, ("t", 0))] == [("b", True)]
 
 
 def test_an_alarm_in_an_old_backlog_pages_only_if_it_is_still_open_at_the_end():
@@ -256,7 +256,7 @@ def test_an_alarm_in_an_old_backlog_pages_only_if_it_is_still_open_at_the_end():
     log.feed("lasting", [4.0] * 30)
 
     def pages(now, live_until):
-        return paging(survey(log.pipeline.lanes["m"], now), now, 600, live_until).tolist()
+        return paging(survey(log.pipeline.runners["m"], now), now, 600, live_until).tolist()
 
     assert pages(START + 86400, live_until=0) == [False, False]
     assert pages(START + 86400, live_until=START + 260) == [False, True]

@@ -5,9 +5,10 @@ from types import SimpleNamespace
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from streams.control import commands, rollout
 from streams.kafka import signal_topic
-from streams.web import dispatch, standing
-from streams.worker import commands, rollout
+from streams.pipeline.status import standing
+from streams.web import dispatch
 from tests.streams.web.firefox import Firefox
 from tests.streams.web.support import Served
 from tests.streams.web.tab import Chromium, Tab

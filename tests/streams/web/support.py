@@ -18,13 +18,13 @@ import numpy as np
 
 from streams.config.load import convert, rules_of
 from streams.config.settings import Config
+from streams.control.commands import Pause
 from streams.formats.columns import Readings, Spans
 from streams.incidents.grouper import Grouper, instant_monitors
+from streams.incidents.service.store import IncidentStore
 from streams.pipeline.batch import Batch, Tally
 from streams.pipeline.pipeline import Pipeline
 from streams.web import server
-from streams.worker.commands import Pause
-from streams.worker.desk import Desk
 
 HOSTILE = [
     "ns=3;s=Temp[0]",
@@ -70,8 +70,8 @@ class Log:
         self.on_signals = lambda signals: None
 
     @property
-    def lanes(self):
-        return list(self.pipeline.lanes.values())
+    def runners(self):
+        return list(self.pipeline.runners.values())
 
     def send(self, names, values, interval=SECOND, **context):
         """`values` has a line for each moment, of one value for all the streams or one for each."""
@@ -139,12 +139,12 @@ class Served(Log):
             on_signals=self._group,
             commands=SimpleNamespace(responses=[], refresh=lambda: None),
         )
-        self.desk = Desk(config.kafka, {}, context.commands)
-        self.desk.current_at, self._grouper = math.inf, Grouper(self.desk.archive)
+        self.store = IncidentStore(config.kafka, {}, context.commands)
+        self.store.current_at, self._grouper = math.inf, Grouper(self.store.archive)
         self.worker = SimpleNamespace(
             config=config,
             context=context,
-            grouping=SimpleNamespace(desk=self.desk, trouble=None),
+            grouping=SimpleNamespace(store=self.store, trouble=None),
             ready=False,
             generation=1,
             partitions={("readings", 0): StandInPartition(self.pipeline)},
@@ -164,7 +164,7 @@ class Served(Log):
 
     def _group(self, signals):
         for incident in self._grouper.changes(signals, instant_monitors(self.pipeline.rules)):
-            self.desk.archive.put(incident)
+            self.store.archive.put(incident)
 
     @property
     def partition(self):

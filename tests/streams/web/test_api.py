@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from streams.config.settings import Web
+from streams.control.commands import Relearn
 from streams.errors import UserError
 from streams.signals import timestamp
 from streams.web.guards import token_of
-from streams.worker.commands import Relearn
 from tests.streams.web.support import CUSUM, HOSTILE, SECOND, request
 from tests.support.kafka import free_port, wait_for
 

@@ -10,7 +10,7 @@ import sys
 import pytest
 from playwright.sync_api import expect
 
-from streams.worker.commands import Pause, Relearn
+from streams.control.commands import Pause, Relearn
 from tests.streams.web.support import CUSUM, request
 from tests.support.kafka import wait_for
 

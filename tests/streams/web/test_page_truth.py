@@ -28,7 +28,7 @@ def test_a_fleet_that_is_paused_or_behind_or_silent_says_so(serve, tab):
     served.pipeline.pause(None, "a", 0)
     tab.shows("h1.stale", "No alarm on 1 of 2 streams")
     served.send(["a"], [13, 13])
-    assert silences(served.lanes[0], time.monotonic() + 100, 0, time.time(), ("readings", 0))
+    assert silences(served.runners[0], time.monotonic() + 100, 0, time.time(), ("readings", 0))
     tab.shows("h1.alarm", "1 stream in alarm, 1 silent")
     tab.shows("#headline h2", "a is silent, and in alarm: it is up 3")
 

@@ -6,9 +6,9 @@ import pytest
 from playwright.sync_api import expect
 
 from monitors.bank.trace import READING, TRACKS, VALUE, Trace
-from streams.web.plotting import panels_of
-from streams.web.recording import Recording
-from streams.web.thinning import BUCKETS, Thinned
+from streams.report.recording import Recording
+from streams.report.thinning import BUCKETS, Thinned
+from streams.views.plotting import panels_of
 from tests.streams.web import support
 from tests.streams.web.support import HOSTILE, Log, content_of, write_csv
 
@@ -19,7 +19,7 @@ CUSUM_OF_FIVE = support.CUSUM.replace("h = 4.0", "h = 30.0, n = 5")
 @pytest.mark.parametrize("length", [1, BUCKETS, 2 * BUCKETS, 2 * BUCKETS + 1, 50_001])
 def test_thinning_keeps_the_lowest_the_highest_and_the_peak_of_every_bucket_as_whole_points(length):
     log = Log()
-    bank = log.lanes[0].bank
+    bank = log.runners[0].bank
     bank.trace = Trace.of(1, 1 << 16, bank.layout)
     log.send(["pump"], 10 + np.random.default_rng(length).standard_normal(length))
     whole, thinned = bank.trace.read(0), Thinned([VALUE], np.full(2, 4.0), 1, tail=500, room=0)
@@ -80,7 +80,7 @@ def test_a_long_file_of_vectors_gives_the_same_signals_and_keeps_a_lone_spike(sh
     values = np.random.default_rng(3).standard_normal((30_000, 3)).round(3)
     values[12_345, 0], values[20_000:20_100] = 40, values[20_000:20_100] + 3
     data, report = write_csv(tmp_path / "long.csv", "xyz", values.tolist()), tmp_path / "out.html"
-    pins = [part for pin in ("g1=5.5", "g2=7", "k=0.25", "h=12") for part in ("--param", pin)]
+    pins = [part for resolved in ("g1=5.5", "g2=7", "k=0.25", "h=12") for part in ("--param", resolved)]
     options = (data, "--chart", "gchis", "--fields", "x,y,z", *pins, "--json")
     plain = shiftwatch("watch", *options).stdout
     assert shiftwatch("watch", *options, "--report", report).stdout == plain

@@ -113,9 +113,9 @@ def test_on_a_phone_it_fits_a_tap_shows_a_value_and_times_are_in_either_zone(pla
     assert page.evaluate(
         "[...document.querySelectorAll('html, .episodes')].every((e) => e.scrollWidth <= e.clientWidth)"
     )
-    page.locator("#plots .surface").tap()
+    page.locator("#plots .surface").observer()
     expect(page.locator(".tip")).to_contain_text("2026-03-01 0")
-    page.get_by_text("Use Asia/").tap()
+    page.get_by_text("Use Asia/").observer()
     expect(page.locator(".warnings")).to_contain_text("words at 2026-03-01 11:19:00")
     expect(page.locator(".range")).to_contain_text("2026-03-01 05:30:00 to 15:29:00")
 
@@ -194,7 +194,7 @@ def test_a_fault_on_a_daily_pattern_is_not_sized_by_the_nights(report):
 def test_a_vector_opens_on_the_field_that_moved(report, page):
     values = np.random.default_rng(3).standard_normal((3, 600)).round(3) + np.array([[0], [50], [100]])
     values[2, 500:] += 5
-    pins = [part for pin in ("g1=5.5", "g2=7", "k=0.25", "h=12") for part in ("--param", pin)]
+    pins = [part for resolved in ("g1=5.5", "g2=7", "k=0.25", "h=12") for part in ("--param", resolved)]
     page.goto(
         report(dict(zip("xyz", values, strict=True)), "--chart", "gchis", "--fields", "x,y,z", *pins).as_uri()
     )

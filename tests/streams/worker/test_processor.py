@@ -6,16 +6,17 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from streams.checkpoint import stored
+from streams.checkpoint.stored import Manifest
+from streams.checkpoint.table import Place
+from streams.checkpoint.writer import Checkpoints
 from streams.config.kafka import KafkaSettings
 from streams.formats.columns import Records, Spans
 from streams.kafka.batches import Chunk
 from streams.pipeline.batch import Tally
 from streams.pipeline.pipeline import Pipeline
-from streams.worker import processor, stored
-from streams.worker.checkpoint import Checkpoints
+from streams.worker import processor
 from streams.worker.processor import Processor
-from streams.worker.stored import Manifest
-from streams.worker.table import Place
 from tests.support.feeding import GIVEN, monitor, rules, story
 from tests.support.workers import source
 
@@ -44,7 +45,7 @@ def test_replayed_copies_are_dropped_however_they_were_cut(monkeypatch):
     assert max(map(len, replayed)) <= 300
     receiver = partition(KAFKA.repartition, toml)
     outcome = receiver.process(keyless([*parcels, b"junk", *replayed]))
-    assert receiver.pipeline.lanes["m"].bank.view.count.tolist() == [300]
+    assert receiver.pipeline.runners["m"].bank.view.count.tolist() == [300]
     assert len(outcome.dead_letters) == 1
 
 

@@ -8,8 +8,8 @@ import pytest
 
 from streams.config.kafka import KafkaSettings
 from streams.config.load import load
+from streams.control.commands import Pause, submit
 from streams.kafka import clients, own_topics
-from streams.worker.commands import Pause, submit
 from tests.chaos.verdict import judge
 from tests.support.feeding import GIVEN, monitor
 from tests.support.kafka import unique, wait_for

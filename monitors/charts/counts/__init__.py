@@ -1,0 +1,1 @@
+"""Cumulative sums of counts, and of the gaps between rare events."""

@@ -1,0 +1,1 @@
+"""Cumulative sums of continuous readings, for the mean and the spread."""

@@ -1,0 +1,1 @@
+"""Exact run lengths of charts with a continuous statistic, from their integral equations."""

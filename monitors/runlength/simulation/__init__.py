@@ -1,0 +1,1 @@
+"""Run lengths by running a chart's own step on simulated streams."""

@@ -1,0 +1,1 @@
+"""A partition's stored state: its keys, its writer and its recovery."""

@@ -1,0 +1,98 @@
+"""Loading the state of a partition that this worker has been given."""
+
+import asyncio
+import logging
+import time
+from functools import partial
+
+import cramjam
+import msgspec
+
+from streams.checkpoint.stored import Chain, Manifest
+from streams.checkpoint.table import Place
+from streams.checkpoint.writer import Checkpoints
+from streams.control.command_log import SHRUNK_FOR
+from streams.control.commands import Rescue
+from streams.errors import UserError
+from streams.history import backfill_tasks
+from streams.pipeline.state import snapshot
+from streams.runtime.context import Context
+from streams.runtime.membership import Key, Membership
+from streams.worker.processor import Processor
+
+log = logging.getLogger("shiftwatch")
+
+_WAY_OUT = "`shiftwatch rescue --forget` drops it"
+#: Seconds for reading a partition's state, while nothing fails.
+_TO_READ = 120.0
+
+
+async def take_over(key: Key, context: Context, membership: Membership) -> tuple[Processor, Checkpoints]:
+    """The partition as its last manifest left it, and a new chain that outranks every earlier owner's."""
+    name = "{}[{}]".format(*key)
+    committed, note = await context.seam.committed(key)
+    place = context.table.place_of(*key, note)
+    extent = await context.extent(*key)
+    found = await context.keep_trying(
+        partial(context.table.recover, *key, place), f"the state of {name}", _TO_READ
+    )
+    await context.keep_calling(context.commands.refresh, "the commands")
+    if found.manifest and found.manifest.due and not context.commands.holds(found.manifest.due):
+        await asyncio.sleep(SHRUNK_FOR)  # with an old copy of the log, every command would be applied again
+        await context.keep_calling(context.commands.refresh, "the commands")
+
+    if found.manifest and (rescue := _forgetting(key, found.manifest, context)):
+        log.warning(f"{name} drops its state, as asked: alarms that were open will get no clear")
+        offset, latest = max(found.manifest.offset, rescue.offset_of(*key) or 0), context.commands.latest
+        progress = msgspec.structs.replace(
+            found.manifest, offset=offset, fence=0, applied=latest, due=latest, backfills=msgspec.UNSET
+        )
+        context.table.discard(found.keys)
+        pipeline = await asyncio.to_thread(context.fresh_pipeline, key[0])
+        kept = Place.parse(note) == place
+    elif found.manifest and found.pages:
+        try:
+            pipeline = await asyncio.to_thread(snapshot.restore, found.pages, key[0], context.tally)
+        except (ValueError, KeyError, msgspec.DecodeError, cramjam.DecompressionError) as error:
+            raise UserError(
+                f"the state of {name} cannot be read ({error}), and is left untouched; {_WAY_OUT}"
+            ) from None
+        # The last owner may have sent signals for anything in the log, unless it stopped cleanly.
+        fence = found.manifest.fence
+        if not found.manifest.closed:  # asked twice, since a broker that has just woken gives an old end
+            fence = max(extent.end, (await context.extent(*key)).end)
+        progress = msgspec.structs.replace(found.manifest, fence=fence)
+        kept = Place.parse(note) == place
+    else:
+        start = committed if committed >= 0 else max(extent.first, context.commands.start_of(*key))
+        if found.manifest or Place.parse(note):
+            context.losses["state_missing"] += 1
+            log.error(
+                f"the state of {name} is missing from {context.kafka.changelog}: its streams are "
+                f"learned again from offset {start}, and alarms that were open will get no clear"
+            )
+        forwarded = found.manifest.forwarded if found.manifest else {}
+        latest = context.commands.latest
+        progress = Manifest(
+            offset=start, topic_id=extent.topic_id, applied=latest, due=latest, forwarded=forwarded
+        )
+        pipeline = await asyncio.to_thread(context.fresh_pipeline, key[0])
+        progress = msgspec.structs.replace(
+            progress, backfills=backfill_tasks.at_first(pipeline.rules, time.time())
+        )
+        kept, place = False, Place(place.partition)
+
+    # A commit now shows that nobody has taken over since, so that our epoch is not above a successor's.
+    membership.marks[key] = (progress.offset, str(place) if kept else "")
+    await membership.confirm()
+    own_source = context.rules.source_of(key[0])
+    processor = Processor(key, pipeline, progress, context.kafka, context.fan_out, own_source)
+    chain = Chain(found.epoch + 1, membership.generation)
+    return processor, Checkpoints(processor, context.table, place, chain, found.keys)
+
+
+def _forgetting(key: Key, manifest: Manifest, context: Context) -> Rescue | None:
+    """The last rescue that asks for this state to be dropped, so that it need never be loaded."""
+    waiting = (command.action for command in reversed(context.commands.after(manifest.applied)))
+    rescues = (each for each in waiting if isinstance(each, Rescue) and each.offset_of(*key) is not None)
+    return next((rescue for rescue in rescues if rescue.forget), None)

@@ -1,0 +1,93 @@
+"""What is settled for a monitor when it is first configured. It outlasts upgrades, and edits to others."""
+
+from collections.abc import Callable
+from typing import Literal, get_args
+
+import msgspec
+
+from monitors.charts import NEWEST_VERSION
+from streams.config.monitor import Monitor
+from streams.config.settings import Rules, topics_of
+from streams.formats.columns import Wanted
+from streams.formats.messages.layout import layout_of
+
+#: Whether keyed messages are repartitioned too: never, unless their key is their asset, or always.
+Gathers = Literal["never", "unless_keyed", "always"]
+#: What a sample of the input shows: a message holds all that the monitor needs, or an asset has one key.
+Spread = Literal["in_message", "one_key", "unknown"]
+
+
+class Route(msgspec.Struct, frozen=True):
+    """What places a monitor's readings on the repartition topic."""
+
+    by: Literal["stream", "asset"] = "stream"
+    #: Fields whose streams go where their vector does.
+    components: tuple[str, ...] = ()
+    gathers: Gathers = "never"
+
+
+class ResolvedMonitor(msgspec.Struct, frozen=True):
+    #: The version of its statistics, unless its settings or its calibration say otherwise.
+    version: int = NEWEST_VERSION
+    route: Route = Route()
+    #: Whether it looks to other streams for what a message lacks.
+    joins: bool = True
+
+
+#: By monitor.
+ResolvedMonitors = dict[str, ResolvedMonitor]
+
+
+def first_format_pins(rules: Rules) -> ResolvedMonitors:
+    """What held for every monitor before pins were stored."""
+    resolved = ResolvedMonitor(1, Route(components=rules.wanted.components), joins=False)
+    return {monitor.name: resolved for monitor in rules.monitors}
+
+
+def resolve_after(
+    rules: Rules,
+    old_rules: Rules,
+    old: ResolvedMonitors,
+    seen: Callable[[Monitor], Spread] = lambda monitor: "unknown",
+) -> ResolvedMonitors:
+    """The pins of `rules`, which replace `old_rules`.
+
+    A monitor keeps its version with its chart, and its route until it needs streams that this does not bring.
+    """
+    before, pins = {monitor.name: monitor for monitor in old_rules.monitors}, {}
+    for monitor in rules.monitors:
+        was, resolved = before.get(monitor.name), old.get(monitor.name, ResolvedMonitor())
+        version = monitor.version or (
+            resolved.version if was and was.chart == monitor.chart else NEWEST_VERSION
+        )
+        if (
+            was
+            and _needs(was, old_rules) == _needs(monitor, rules)
+            and (resolved.joins or version == resolved.version)
+        ):
+            pins[monitor.name] = ResolvedMonitor(version, resolved.route, resolved.joins)
+            continue
+        route = resolved.route if was and was.fields == monitor.fields else Route(components=monitor.fields)
+        if monitor.joins and (layout := seen(monitor)) != "in_message":
+            gathers = max(_gathers(monitor, rules, layout), route.gathers, key=get_args(Gathers).index)
+            route = Route("asset", monitor.fields, gathers)
+        pins[monitor.name] = ResolvedMonitor(version, route)
+    return pins
+
+
+def _needs(monitor: Monitor, rules: Rules) -> object:
+    return monitor.joins and (monitor.fields, monitor.joined, monitor.joins_all, _several_topics(rules))
+
+
+def _several_topics(rules: Rules) -> bool:
+    topics = [topic for source in rules.sources for topic in topics_of(source)]
+    return len(topics) > 1 or any(mark in topic for topic in topics for mark in "*?[")
+
+
+def _gathers(monitor: Monitor, rules: Rules, layout: Spread) -> Gathers:
+    if _several_topics(rules) or any("/" in name for name in monitor.joined):
+        return "always"
+    # The streams of a wide message are one asset, so a key that keeps each together keeps them all.
+    layouts = [(source, layout_of(source, Wanted())) for source in rules.sources]
+    wide = all(not (paths.value or paths.unlabelled or source.asset) for source, paths in layouts)
+    return "never" if wide or layout == "one_key" else "unless_keyed"

@@ -1,0 +1,1 @@
+"""The only code that knows old bytes: pure steps from each stored format to the next."""

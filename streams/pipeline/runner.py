@@ -1,0 +1,292 @@
+"""One monitor on one log: a line of stages from a batch's readings to its detectors."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial, reduce
+from typing import Any, Protocol
+
+import numpy as np
+
+from monitors.arrays import Bools, Ints, grown
+from monitors.bank import Event, Saved
+from monitors.detector.detectors import Detectors, StoredPlans
+from streams.config.monitor import Monitor
+from streams.config.resolved import ResolvedMonitor
+from streams.config.settings import Rules
+from streams.formats.columns import Spans
+from streams.pipeline.assets import Assets, Derived
+from streams.pipeline.batch import Tally
+from streams.pipeline.designs import blaming, shared_blueprint
+from streams.pipeline.flow import Flow, Stage
+from streams.pipeline.intake import Intake
+from streams.pipeline.joins import components
+from streams.pipeline.joins.join import Join
+from streams.pipeline.joins.watermarks import Watermarks
+from streams.pipeline.stages import duplicates, shaping
+from streams.pipeline.stages.explaining import Explaining
+from streams.pipeline.stages.gates import Gates
+from streams.pipeline.stages.screening import only_measurements
+from streams.pipeline.stages.vectors import Vectors, split
+from streams.pipeline.state import ledger
+from streams.pipeline.state.alarm_counts import AlarmCounts
+from streams.pipeline.state.ledger import Ledger
+from streams.pipeline.state.register import Register
+from streams.pipeline.state.stream_index import RECIPE_MARK, StreamIndex, stream_and_recipe
+from streams.pipeline.status.waits import Waits
+
+
+class Observer(Protocol):
+    """Looks at a runner's trace often enough to copy what it wants before the trace is written over."""
+
+    def room(self, runner: "MonitorRunner", streams: Ints) -> int:
+        """How many of the coming readings, which are of `streams`, may be charted between two looks."""
+
+    def look(self, runner: "MonitorRunner", events: list[Event]) -> None: ...
+
+
+class MonitorRunner:
+    """`stream_index` gives each stream its number in `bank`, and `bank.trace` has the readings for plots."""
+
+    def __init__(
+        self,
+        monitor: Monitor,
+        rules: Rules,
+        assets: Assets,
+        resolved: ResolvedMonitor,
+        plans: StoredPlans,
+        alarm_counts: AlarmCounts,
+        *,
+        drop_duplicates: bool,
+    ) -> None:
+        self.monitor, self.assets, names = monitor, assets, assets.names
+        self.alarm_counts = alarm_counts
+        extras = ledger.BLOCKS | (duplicates.BLOCKS if drop_duplicates else {})
+        with blaming(monitor):
+            self.bank = Detectors(shared_blueprint(monitor, rules, resolved.version), plans, extras)
+        self.resolved = ResolvedMonitor(self.bank.version, resolved.route, resolved.joins)
+        self.stream_index = StreamIndex(names, monitor.streams, rules.limits.streams_per_partition)
+        #: When this process last heard from each stream, on its monotonic clock. It is not stored.
+        self.heard = np.zeros(0, np.float64)
+        #: No stream is paused beyond this time, in microseconds.
+        self.paused_until = 0.0
+        #: What its stages remember, by purpose. They are stored, and outlast an edit that keeps the purpose.
+        self.registers: dict[str, Register] = {}
+        self.waits = Waits(names)
+        #: The latest stream for which there was no room.
+        self.refused: str | None = None
+        #: For each key, that of what keeps its stream with others: its asset or, if it has none, its vector.
+        self.home = Derived(names, self._home)
+        self._limits = rules.limits
+        self._vectors = Vectors(monitor.fields, names) if monitor.fields else None
+        self.join = (
+            Join(monitor, assets, self.home, self._register) if monitor.joins and resolved.joins else None
+        )
+        self._stages = list(self._line(drop_duplicates))
+        #: The last stage, for a monitor with drivers.
+        self.explaining = (
+            Explaining(
+                monitor, assets, self.stream_index, self.bank, self.waits, rules.limits.streams_per_partition
+            )
+            if monitor.drivers
+            else None
+        )
+
+    def _line(self, drop_duplicates: bool) -> Iterator[Stage]:
+        """The stages that follow the join, in order."""
+        monitor, names, join = self.monitor, self.stream_index.names, self.join
+        takes_words = self.bank.baseline.takes_words
+        if monitor.codes or monitor.range or not takes_words:
+            yield partial(only_measurements, monitor, takes_words)
+        if self._vectors and join:
+            parts = self._register("fields", components.width(len(monitor.fields)))
+            yield partial(components.assemble, monitor.fields, self._vectors, parts, self.waits)
+        elif self._vectors:
+            yield self._vectors.gather
+        if scores := getattr(self.bank.first_plan.chart, "accepts", None):
+            yield partial(shaping.only_scores, scores)
+        if monitor.baseline_per:
+            if join:
+                join.follow(shaping.RECIPE, monitor.baseline_per)
+            carried = self._register("carried", 1)
+            yield shaping.Recipes(monitor.baseline_per, names, self._limits.name_bytes, self.waits, carried)
+        yield self._place
+        if drop_duplicates:
+            yield partial(duplicates.drop_duplicates, self.bank)
+        if monitor.subgroup_by:
+            yield partial(shaping.by_subgroup, monitor.subgroup_by)
+        if monitor.when:
+            yield Gates(monitor, join, self.waits, self._register)
+        if monitor.out_of:
+            if join:
+                join.follow(shaping.OUT_OF, monitor.out_of)
+            yield partial(shaping.out_of, monitor.out_of, self.waits)
+        yield self._mute_paused
+
+    @property
+    def ledger(self) -> Ledger:
+        """What the service remembers of each stream. It is good until streams are added."""
+        return Ledger(self.bank.view)
+
+    @property
+    def names_in_use(self) -> int:
+        """At most how many names it accounts for: its streams, their assets, and what they meet."""
+        each = 2 + len(self.monitor.fields) + bool(self.monitor.baseline_per) + len(self.monitor.joined)
+        kept = sum(map(len, self.registers.values())) + (len(self.join.held) if self.join else 0)
+        kept += self.explaining.explainer.channels if self.explaining else 0
+        return len(self.bank) * each + 2 * kept
+
+    def asset_of(self, row: int) -> str:
+        """The asset of one of its streams. A vector's is that of its components."""
+        names = self.stream_index.names
+        stream = names.texts(self.stream_index.keys(np.array([row])))[0].partition(RECIPE_MARK)[0]
+        if self.monitor.fields:
+            stream += b"/" + self.monitor.fields[0].encode()
+        key = int(names.ids(Spans.of([stream]))[0]) if len(self.assets.named) else -1
+        return self.assets.name_of(key, stream).decode()
+
+    def why_not_charted(self, row: int) -> str | None:
+        """In words, the gate or driver that one of its streams waits for."""
+        return self.waits.reason(int(self.stream_index.keys(np.array([row]))[0]))
+
+    def needs(self, keys: Ints) -> Bools:
+        """Which readings it either charts or may need to meet."""
+        taken = self.takes(keys)
+        if taken is None:
+            return np.ones(len(keys), np.bool_)
+        return taken | self.join.drivers(keys) if self.join else taken
+
+    def takes(self, keys: Ints) -> Bools | None:
+        """Which readings, by their streams' `keys`, are for this monitor; None if all are."""
+        if self._vectors is None:
+            return self.stream_index.matching(keys)
+        owners = self._vectors.owners(keys)
+        taken = owners >= 0
+        if (matching := self.stream_index.matching(owners[taken])) is not None:
+            taken[taken] = matching
+        return taken
+
+    def prepare(
+        self,
+        intake: Intake,
+        offered: Bools | None,
+        marks: Watermarks | None,
+        tally: Tally,
+        *,
+        flush: bool = False,
+    ) -> Flow:
+        """What its detectors are to be sent, now that the `offered` readings (None for all) have come.
+
+        `marks` are given on a partition of the repartition topic. With `flush`, the join holds nothing back.
+        """
+        if self.join:
+            needed = self.needs(intake.keys)
+            places = np.flatnonzero(needed if offered is None else needed & offered)
+            intake, offered = intake if len(places) == len(intake) else intake.take(places), None
+            if len(intake) or len(self.join.held):
+                merging = marks if self.resolved.route.by == "asset" else None
+                intake = self.join.admit(intake, places, merging, flush=flush)
+        masks = (self.takes(intake.keys), offered, None if intake.guests is None else ~intake.guests)
+        wanted = [mask for mask in masks if mask is not None]
+        flow = Flow.of(intake, tally, reduce(np.logical_and, wanted) if wanted else None)
+        for stage in self._stages:
+            if len(flow):
+                flow = stage(flow)
+        return self.explaining(flow) if self.explaining else flow
+
+    def chart(self, flow: Flow, observer: Observer | None = None) -> list[tuple[int, Event]]:
+        """Chart prepared readings. Each event comes with its reading's place in the intake."""
+        update = partial(self._update, observer)
+        return self.explaining.chart(flow, update) if self.explaining else update(flow)
+
+    def describe(self, row: int) -> dict[str, Any]:
+        """What was learned about one of its streams that is charting, with its `findings`."""
+        found = self.bank.describe(row)
+        if self.explaining:
+            found["findings"][:0] = self.explaining.findings(row)
+        return found
+
+    def relearn(self, rows: Ints) -> list[Event]:
+        """Learn some of its streams again. Returns the clears of their alarms."""
+        if self.explaining:
+            self.explaining.relearn(rows)
+        return self.bank.relearn(rows)
+
+    def _update(self, observer: Observer | None, flow: Flow) -> list[tuple[int, Event]]:
+        if not len(flow):
+            return []
+        bank, tally, name, intake = self.bank, flow.tally, self.monitor.name, flow.intake
+        values, times = flow.charted, flow.column(intake.times)
+        arrivals = None if intake.clock is None else flow.column(intake.clock)
+        others: dict[str, Any] = {"arrivals": arrivals, "groups": flow.groups, "sides": flow.sides}
+        found, step = [], observer.room(self, flow.streams) if observer else len(flow)
+        for start in range(0, len(flow), step):
+            part = slice(start, start + step)
+            some = {key: column[part] for key, column in others.items() if column is not None}
+            with blaming(self.monitor):
+                events = bank.update(flow.streams[part], values[part], times[part], **some)
+            found += [(int(flow.at[start + event.position]), event) for event in events]
+            if observer:
+                observer.look(self, events)
+        self.alarm_counts.raised += sum(event.kind == "alarm" and not event.hard for _, event in found)
+        if bank.expected_alarms:
+            self.alarm_counts.allow(bank.expected_alarms, times)
+        tally.steps_back[name] += bank.steps_back
+        tally.expected_alarms[name] = tally.expected_alarms.get(name, 0.0) + bank.expected_alarms
+        bank.steps_back, bank.expected_alarms = 0, 0.0
+        if left_out := +bank.left_out:
+            tally.rejected.update(left_out)
+            tally.screened.update(left_out)
+            bank.left_out.clear()
+        return found
+
+    def enrol(self, keys: Ints, *, capped: bool = True) -> Ints:
+        """The row of each key, or -1 where there is no room. New streams start learning, or from history."""
+        rows = self.stream_index.rows(keys)
+        if rows.min(initial=0) < 0 and (count := self.stream_index.enrol(keys[rows < 0], capped=capped)):
+            self.heard = grown(self.heard, len(self.stream_index))
+            new = self.bank.enrol(
+                count, lambda rows: [stream for stream, _ in self.stream_index.streams(rows)]
+            )
+            self.heard[new] = time.monotonic()
+            rows = self.stream_index.rows(keys)
+        return rows
+
+    def load(self, keys: Spans, saved: Saved) -> None:
+        """Put in streams that were saved from a runner like this one."""
+        rows = self.enrol(self.stream_index.names.ids(keys), capped=False)
+        self.bank.load(rows, saved)
+        self.paused_until = float(self.ledger.paused_until[rows].max(initial=self.paused_until))
+
+    def pause(self, rows: Ints, until: int) -> None:
+        """Leave `rows` uncharted until their records' timestamps reach `until`, in nanoseconds."""
+        self.bank.extra("paused_until")[rows] = until // 1000
+        self.paused_until = max(self.paused_until, until // 1000)
+        self.bank.touch(rows)
+
+    def _register(self, purpose: str, width: int) -> Register:
+        self.registers[purpose] = Register(self.stream_index.names, width, self._limits.streams_per_partition)
+        return self.registers[purpose]
+
+    def _home(self, key: int, stream: bytes) -> bytes:
+        if self.monitor.fields and not self.assets.is_shared(key, stream):
+            return split(stream, self.monitor.fields)[0]
+        return self.assets.name_of(key, stream)
+
+    def _place(self, flow: Flow) -> Flow:
+        """Find each reading's row, and leave out streams for which there is no room."""
+        flow = replace(flow, rows=self.enrol(flow.keys))
+        if flow.streams.min() < 0:
+            self.refused = stream_and_recipe(
+                self.stream_index.names.texts(flow.keys[flow.streams < 0][-1:])[0]
+            )[0]
+            flow = flow.keep(flow.streams >= 0, "too_many_streams")
+        self.heard[flow.streams] = time.monotonic()
+        return flow
+
+    def _mute_paused(self, flow: Flow) -> Flow:
+        if self.paused_until and flow.intake.arrivals is not None:
+            arrivals = np.maximum(flow.column(flow.intake.arrivals) // 1000, 0)
+            if self.paused_until > arrivals.min():
+                return flow.mute(self.ledger.paused_until[flow.streams] > arrivals)
+        return flow

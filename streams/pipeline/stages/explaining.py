@@ -1,0 +1,304 @@
+"""The stage that gives each reading its expected value, for a monitor with `explained_by`."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import msgspec
+import numpy as np
+
+from monitors.arrays import NO_TIME, Bools, Ints, grown
+from monitors.bank.events import Event, Expectation
+from monitors.baseline.base import Flag
+from monitors.detector.detectors import Detectors
+from monitors.explain import account, records
+from monitors.explain.explainer import Explainer, Hindsight, StoredLines
+from monitors.explain.loop import TOO_SOON, Heard
+from monitors.explain.records import GROUP_SIZE, NOBODY
+from monitors.findings import Finding
+from monitors.words import as_numbers, is_word
+from streams.config.monitor import Monitor
+from streams.formats.columns import Spans
+from streams.pipeline.assets import Assets, Derived
+from streams.pipeline.flow import Flow
+from streams.pipeline.state.names import pack, unpack
+from streams.pipeline.state.stream_index import RECIPE_MARK, StreamIndex
+from streams.pipeline.status.waits import REASONS, SIBLINGS, Waits
+
+#: Events, each with its reading's place in the intake.
+Found = list[tuple[int, Event]]
+
+_UNHEARD = -2
+#: There is room for this many channels for each stream that a monitor may have.
+_CHANNELS_A_STREAM = 4
+_TROUBLES = {
+    records.MISSING: "missing",
+    records.OLD: "too_old",
+    records.OUTSIDE: "out_of_range",
+    records.BLAMED: "suspect",
+}
+
+
+class StoredRelations(msgspec.Struct, tag="relations"):
+    """Some lines of one of a monitor's explainer's tables. `rows` are little-endian int64."""
+
+    monitor: str
+    table: str
+    rows: bytes
+    lines: bytes
+    #: For channels: their names, and those of their assets.
+    names: tuple[tuple[bytes, bytes], ...] = ()
+
+
+class Explaining:
+    """A stream's relation has the number of its row in the bank.
+
+    A channel goes by its stream's name or, if it answers to one of the monitor's drivers, by what it is
+    filed under in its asset.
+    """
+
+    def __init__(
+        self,
+        monitor: Monitor,
+        assets: Assets,
+        stream_index: StreamIndex,
+        bank: Detectors,
+        waits: Waits,
+        capacity: int,
+    ) -> None:
+        self._monitor, self._assets, self._stream_index, self._bank, self._waits = (
+            monitor,
+            assets,
+            stream_index,
+            bank,
+            waits,
+        )
+        self._names, self._capacity = assets.names, _CHANNELS_A_STREAM * capacity
+        self._named = [name.encode() for name in monitor.drivers if name != "*"]
+        self.explainer = Explainer(bank.baseline.learn or bank.blueprint.learn, siblings=monitor.joins_all)
+        self._filed = Derived(self._names, self._filed_as)
+        self._of_stream = self._of_name = np.zeros(0, np.int64)  # channels, by key
+        self._keys = self._homes = np.zeros(0, np.int64)  # by channel: its name, and its asset if in a group
+        #: By asset: the last channel of its latest group, and that group's size.
+        self._groups: dict[int, tuple[int, int]] | None = {}
+        # What the latest flow came to, by place in its intake.
+        self._values = self._expected = np.zeros(0)
+        self._suspects = np.zeros(0, np.int64)
+        self._hindsight: list[Hindsight] = []
+
+    def __call__(self, flow: Flow) -> Flow:
+        """This must see every flow, even an empty one, since its intake may hold drivers."""
+        intake, count = flow.intake, len(flow.intake)
+        self._hindsight = []
+        if not count:
+            return flow
+        channels, relations, muted = (
+            self._channels(intake.keys),
+            np.full(count, NOBODY),
+            np.zeros(count, np.bool_),
+        )
+        values, words = np.array(intake.values), is_word(intake.values)
+        if len(flow):
+            self._enrol()
+            relations[flow.at], muted[flow.at] = flow.streams, False if flow.muted is None else flow.muted
+            if channels.min() == NOBODY:
+                channels[flow.at] = self.explainer.tables.relations["channel"][flow.streams]
+        if words.any():
+            values, relations[words] = as_numbers(values), NOBODY
+        if codes := self._monitor.codes:
+            values[np.isin(values, codes)] = np.nan
+        moments = np.arange(count) if intake.moments is None else intake.moments
+        found = self.explainer.update(Heard(channels, relations, values, intake.microseconds, moments, muted))
+        self._values, self._expected = values, found.expected
+        self._suspects, self._hindsight = found.suspects, found.learned
+        if not len(flow):
+            return flow
+        self._note_waits(flow)
+        # A reading with no expected value still meets the hard limits, if there are any.
+        needed = bool(self._named) and self._monitor.low is None and self._monitor.high is None
+        withheld = flow.column(found.withheld)
+        flow = replace(flow, sides=flow.column(found.expected)[:, None])
+        return flow.mute(withheld > 0 if needed else withheld == TOO_SOON)
+
+    def chart(self, flow: Flow, update: Callable[[Flow], Found]) -> Found:
+        """Send the latest flow to the bank through `update`, and add the expected values to its events.
+
+        Just before a baseline is fitted, it is given the expected values of the readings that it has kept.
+        """
+        lessons = [each for each in self._hindsight if not np.isnan(each.expected).all()]
+        if lessons and self._bank.baseline.learn:
+            ends = np.full(len(self._bank), len(flow.intake))
+            ends[[each.row for each in lessons]] = [each.position for each in lessons]
+            later = flow.at >= ends[flow.streams]
+            found = update(flow.take(np.flatnonzero(~later)))
+            found += [(each.position, clear) for each in lessons for clear in self._revise(each, flow)]
+            found += update(flow.take(np.flatnonzero(later)))
+            found.sort(key=lambda hit: hit[0])
+        else:
+            found = update(flow)
+        if len(flow) and not self._named:
+            self._note_lost_siblings(flow)
+        return [
+            (place, replace(event, expectation=self._expectation(place)) if event.is_level else event)
+            for place, event in found
+        ]
+
+    def findings(self, row: int) -> list[Finding]:
+        """What a person should know of a stream's expected value."""
+        if row >= self.explainer.relations or not self._bank.baseline.is_level(self._bank.model(row)):
+            return []
+        return list(account.findings(self.explainer.tables, row, self._name))
+
+    def relearn(self, rows: Ints) -> None:
+        self.explainer.relearn(rows[rows < self.explainer.relations])
+
+    def take_over(self, old: "Explaining", rows: Ints, *, expire: bool) -> None:
+        """Go on with the relations in `rows` of `old`, which is then spent."""
+        kept = old.explainer.keep(rows[rows < old.explainer.relations], expire=expire)
+        self.explainer = old.explainer
+        self._name_channels(
+            np.arange(len(kept)), *(old._spans(keys[kept]) for keys in (old._keys, old._homes))
+        )
+
+    def has_learned(self, rows: Ints) -> Bools:
+        """Which of its streams have finished learning what explains them."""
+        self._enrol()
+        finished: Bools = self.explainer.tables.relations["phase"][rows] >= records.EXPLAINED
+        return finished
+
+    def adopt(self, other: "Explaining", theirs: Ints, rows: Ints) -> None:
+        """Give `rows`, which are learning, the relations that `other` has finished in `theirs`."""
+        self._enrol()
+        names = self._names.ids(other._spans(other._keys[: other.explainer.channels]))
+        self.explainer.adopt(other.explainer, theirs, rows, self._named_channels(names))
+
+    def replace_by(self, other: "Explaining", theirs: Ints) -> None:
+        """Give all its streams the relations in `theirs`, finished or not. `other` is then spent."""
+        other._enrol()
+        self._of_stream = self._of_name = np.zeros(0, np.int64)
+        self.take_over(other, theirs, expire=False)
+
+    def save(self, *, full: bool) -> Iterator[StoredRelations]:
+        for table, rows, lines in self.explainer.save(full=full):
+            keys = (self._keys[rows], self._homes[rows]) if table == "channels" else ()
+            names = tuple(pack(self._spans(each)) for each in keys)
+            yield StoredRelations(self._monitor.name, table, rows.astype("<i8").tobytes(), lines, names)
+
+    def load(self, stored: StoredRelations) -> None:
+        rows = np.frombuffer(stored.rows, "<i8")
+        self.explainer.load(StoredLines(stored.table, rows, stored.lines))
+        if stored.names:
+            self._name_channels(rows, *(unpack(*each) for each in stored.names))
+
+    def _revise(self, lesson: Hindsight, flow: Flow) -> list[Event]:
+        """A baseline may have ended early. With named drivers it is then learned again, which may clear."""
+        position, row, values, expected, times = lesson
+        if self._bank.view.copy([row]).charting[0] and not self._named:
+            return []
+        times = times if flow.intake.times[position] != NO_TIME else np.full(len(times), np.nan)
+        return self._bank.regather(row, np.column_stack([values, expected])[:-1], times[:-1])
+
+    def _expectation(self, place: int) -> Expectation | None:
+        if np.isnan(self._expected[place]):
+            return None
+        suspect = None if self._suspects[place] == NOBODY else self._name(int(self._suspects[place]))
+        return Expectation(float(self._values[place]), float(self._expected[place]), suspect)
+
+    def _spans(self, keys: Ints) -> Spans:
+        return self._names.spans(keys)
+
+    def _name(self, channel: int) -> str:
+        return self._names.texts(self._keys[channel : channel + 1])[0].decode(errors="replace")
+
+    def _name_channels(self, channels: Ints, names: Spans, homes: Spans) -> None:
+        size = self.explainer.channels
+        self._keys, self._homes, self._groups = grown(self._keys, size), grown(self._homes, size), None
+        self._keys[channels], self._homes[channels] = self._names.ids(names), self._names.ids(homes)
+        self._of_name = grown(self._of_name, len(self._names), NOBODY)
+        self._of_name[self._keys[channels]] = channels
+
+    def _filed_as(self, key: int, stream: bytes) -> bytes:
+        return next(filter(None, (self._assets.filed_as(key, stream, name) for name in self._named)), stream)
+
+    def _named_channels(self, keys: Ints, room: int | None = None) -> Ints:
+        """The channel that goes by each name. New ones are made while there is `room`."""
+        self._of_name = grown(self._of_name, len(self._names), NOBODY)
+        new = _in_order(keys[self._of_name[keys] == NOBODY])[:room]
+        made = self.explainer.add_channels(len(new))
+        self._keys, self._homes = (grown(each, self.explainer.channels) for each in (self._keys, self._homes))
+        self._keys[made], self._homes[made], self._of_name[new] = new, new, made
+        channels: Ints = self._of_name[keys]
+        return channels
+
+    def _channels(self, streams: Ints) -> Ints:
+        """The channel of each stream. Siblings join their groups in the order first heard."""
+        self._of_stream = grown(self._of_stream, len(self._names), _UNHEARD)
+        channels = self._of_stream[streams]
+        if channels.min() > _UNHEARD:
+            return channels
+        new = _in_order(streams[channels == _UNHEARD])
+        found = self._named_channels(self._filed(new), max(self._capacity - self.explainer.channels, 0))
+        self._of_stream[new] = found
+        if self.explainer.siblings:
+            self._group(found[found != NOBODY], self._assets.of(new[found != NOBODY]))
+        return self._of_stream[streams]
+
+    def _group(self, channels: Ints, assets: Ints) -> None:
+        groups = self.explainer.tables.channels["group"]
+        if self._groups is None:
+            self._groups = {int(self._homes[last]): (last, size) for last, size in self.explainer.groups()}
+        for channel, asset in zip(channels.tolist(), assets.tolist(), strict=True):
+            if groups[channel] == NOBODY:
+                last, size = self._groups.get(asset, (NOBODY, GROUP_SIZE))
+                self.explainer.join_group(channel, last if size < GROUP_SIZE else NOBODY)
+                self._homes[channel], self._groups[asset] = asset, (channel, size % GROUP_SIZE + 1)
+
+    def _enrol(self) -> None:
+        """Give the bank's new streams their relations."""
+        rows = np.arange(self.explainer.relations, len(self._bank))
+        if not len(rows):
+            return
+        streams = [key.partition(RECIPE_MARK)[0] for key in self._names.texts(self._stream_index.keys(rows))]
+        keys = self._names.ids(Spans.of(streams))
+        names = [
+            form
+            for key, stream in zip(keys.tolist(), streams, strict=True)
+            for name in self._named
+            for form in (self._assets.within(key, stream, name), name)
+        ]
+        own = self._named_channels(self._filed(keys))
+        pairs = self._named_channels(self._names.ids(Spans.of(names))).reshape(len(rows), len(self._named), 2)
+        for channel, drivers in zip(own.tolist(), pairs.tolist(), strict=True):
+            self.explainer.add_relation(channel, [(a, b) for a, b in drivers if channel not in (a, b)])
+
+    def _note_waits(self, flow: Flow) -> None:
+        """Say which named driver holds up each stream, if one does."""
+        if not self._named:
+            return
+        relations = self.explainer.tables.relations
+        flow = flow if flow.muted is None else flow.take(np.flatnonzero(~flow.muted))
+        keys, holds = flow.keys, relations["hold"][flow.streams]
+        held = np.flatnonzero(np.isin(holds, list(_TROUBLES)))
+        causes, which = np.unique(relations["cause"][flow.streams[held]], return_inverse=True)
+        codes = np.zeros(records.SETTLING + 1, np.int64)
+        codes[list(_TROUBLES)] = [1 + REASONS.index(trouble) for trouble in _TROUBLES.values()]
+        texts = self._names.texts(self._keys[causes])
+        for name in self._named:
+            theirs = held[
+                np.array([text == name or text.endswith(b"/" + name) for text in texts], np.bool_)[which]
+            ]
+            troubles = np.zeros(len(flow), np.int64)
+            troubles[theirs] = codes[holds[theirs]]
+            self._waits.note(name.decode(), keys, troubles)
+
+    def _note_lost_siblings(self, flow: Flow) -> None:
+        """Say which streams are charted by what siblings leave, and lack one that no other stands in for."""
+        lost = self.explainer.tables.relations["hold"][flow.streams] == records.OLD
+        if lost.any():
+            lost &= self._bank.view.flags[flow.streams] & int(Flag.OF_REST) > 0
+        if lost.any() or self._waits.has_noted(SIBLINGS):
+            self._waits.note(SIBLINGS, flow.keys, lost * (1 + REASONS.index("too_old")))
+
+
+def _in_order(keys: Ints) -> Ints:
+    """Each key once, in the order in which they first come."""
+    return keys[np.sort(np.unique(keys, return_index=True)[1])]

@@ -1,0 +1,1 @@
+"""What a pipeline remembers beside its detectors, and its snapshots."""

@@ -1,0 +1,272 @@
+"""A pipeline as bytes. A full snapshot and the changes since then, read in order, give it back.
+
+Both are runs of sections. A section is a little-endian uint32 length and that many bytes of zstd, which
+hold one MessagePack struct. This is part of the stored format, whose version the manifest carries.
+"""
+
+import struct
+from collections.abc import Iterable, Iterator, Mapping
+
+import cramjam
+import msgspec
+import numpy as np
+
+from monitors.arrays import Floats
+from monitors.bank import Bank, Saved
+from monitors.bank.schema import Blocks, first_format_blocks
+from monitors.detector.detectors import StoredPlans
+from streams.config.resolved import ResolvedMonitors, first_format_pins
+from streams.config.settings import Rules
+from streams.formats.columns import Spans
+from streams.pipeline.batch import Tally
+from streams.pipeline.joins.held import StoredReadings
+from streams.pipeline.joins.watermarks import Watermarks
+from streams.pipeline.pipeline import Pipeline
+from streams.pipeline.stages.explaining import StoredRelations
+from streams.pipeline.state.alarm_counts import AlarmCounts
+from streams.pipeline.state.log_clock import LogClock
+from streams.pipeline.state.names import pack, unpack
+from streams.pipeline.state.register import Entries, Register
+
+_SECTION_BYTES = 4 << 20
+_LENGTH = struct.Struct("<I")
+
+
+class Settings(msgspec.Struct, tag="settings"):
+    """Opens a full snapshot."""
+
+    rules: Rules
+    plans: dict[str, StoredPlans]
+    #: Format 1 has none.
+    pins: ResolvedMonitors | None = None
+
+
+class LogTime(msgspec.Struct, tag="clock"):
+    now: int
+    periods: list[int]
+    marks: Watermarks = msgspec.field(default_factory=Watermarks)
+    leap: list[int] = []
+
+
+class Streams(msgspec.Struct, tag="blocks"):
+    """Some streams of one monitor. Cells are little-endian float64, and lengths int64."""
+
+    monitor: str
+    name_lengths: bytes
+    names: bytes
+    blocks: Blocks
+    #: By columns, which compresses best.
+    rows: bytes
+    scratch: bytes
+    scratch_lengths: bytes
+
+    @classmethod
+    def of(cls, monitor: str, names: Spans, saved: Saved) -> "Streams":
+        cells = (each.astype("<f8", copy=False).tobytes(order="F") for each in (saved.rows, saved.scratch))
+        lengths = saved.lengths.astype("<i8").tobytes()
+        return cls(monitor, *pack(names), saved.blocks, next(cells), next(cells), lengths)
+
+    def saved(self, count: int, bank: Bank) -> Saved:
+        rows = _lines(self.rows, count, sum(self.blocks.values()))
+        scratch, lengths = np.frombuffer(self.scratch, "<f8"), np.frombuffer(self.scratch_lengths, "<i8")
+        return Saved(self.blocks, rows, scratch, lengths)
+
+
+class FirstFormatStreams(msgspec.Struct, tag="streams"):
+    """Format 1 names no blocks, and has a whole line of scratch for each stream that is learning."""
+
+    monitor: str
+    name_lengths: bytes
+    names: bytes
+    width: int
+    rows: bytes
+    learning: int
+    scratch: bytes
+
+    def saved(self, count: int, bank: Bank) -> Saved:
+        extras = {"alarm_id": 2} | dict.fromkeys(
+            ("side", "began", "estimate", "signalled", "paused_until", "stale"), 1
+        )
+        blocks = first_format_blocks(bank.layout, extras)
+        if self.width > sum(blocks.values()):
+            blocks["latest_readings"] = 17
+        rows, scratch = (
+            _lines(self.rows, count, self.width),
+            _lines(self.scratch, self.learning, bank.baseline.scratch),
+        )
+        return Saved(blocks, rows, scratch.ravel(), np.full(self.learning, bank.baseline.scratch))
+
+
+class Remembered(msgspec.Struct, tag="register"):
+    """Some entries of one of a monitor's registers, or of the pipeline's own."""
+
+    monitor: str | None
+    purpose: str
+    keys: tuple[bytes, bytes]
+    width: int
+    cells: bytes
+    labels: tuple[bytes, bytes]
+
+    def entries(self) -> Entries:
+        keys = unpack(*self.keys)
+        return Entries(keys, _lines(self.cells, len(keys), self.width), unpack(*self.labels))
+
+
+class Pending(msgspec.Struct, tag="held"):
+    """All the readings that a monitor's join holds."""
+
+    monitor: str
+    readings: StoredReadings | None
+
+
+class NameOwners(msgspec.Struct, tag="namesakes"):
+    """As `Namesakes.save` gives them."""
+
+    hashes: bytes
+
+
+class Scores(msgspec.Struct, tag="scores"):
+    """Since format 3. Between full snapshots it has only the days and the lessons that are new."""
+
+    cards: dict[str, AlarmCounts]
+    lessons: dict[str, bytes]
+
+
+Section = (
+    NameOwners
+    | Settings
+    | LogTime
+    | Streams
+    | FirstFormatStreams
+    | Remembered
+    | Pending
+    | StoredRelations
+    | Scores
+)
+_decode = msgspec.msgpack.Decoder(Section).decode
+
+
+class Snapshots:
+    """Takes the snapshots of one pipeline."""
+
+    def __init__(self, pipeline: Pipeline) -> None:
+        self._pipeline = pipeline
+        self._plans = 0
+        self._days: dict[str, dict[int, float]] = {}
+
+    def take(self, *, full: bool) -> tuple[bool, list[bytes]]:
+        """Whether the snapshot is full, as it may need to be even if that was not asked, and its sections."""
+        pipeline = self._pipeline
+        runners = pipeline.runners
+        changed = {name: runner.bank.take_changed() for name, runner in runners.items()}
+        plans = sum(len(runner.bank.plans.by_grade) for runner in runners.values())
+        most = 4 * sum(map(len, changed.values())) > 3 * sum(len(runner.bank) for runner in runners.values())
+        rewritten = any(
+            runner.explaining.explainer.reshaped for runner in runners.values() if runner.explaining
+        )
+        full = full or most or rewritten or pipeline.reshaped or plans != self._plans
+        pipeline.reshaped, self._plans = False, plans
+        sections = []
+        if full:
+            sections.append(
+                _section(
+                    Settings(
+                        pipeline.rules, {n: v.bank.stored_plans for n, v in runners.items()}, pipeline.pins
+                    )
+                )
+            )
+        clock = pipeline.log_clock
+        sections.append(_section(LogTime(clock.now, clock.periods, pipeline.marks, clock.leap)))
+        sections.append(_section(self._scores(full=full)))
+        sections += _remembered(None, {"assets": pipeline.assets.named}, full=full)
+        if owners := pipeline.namesakes.save(full=full):
+            sections.append(_section(NameOwners(owners)))
+        for name, runner in runners.items():
+            bank = runner.bank
+            sections += _remembered(name, runner.registers, full=full)
+            if runner.explaining:
+                sections += map(_section, runner.explaining.save(full=full))
+            if runner.join:
+                sections.append(_section(Pending(name, runner.join.held.save())))
+            rows = np.arange(len(bank)) if full else changed[name]
+            step = max(1, _SECTION_BYTES // (8 * (bank.layout.width + bank.baseline.scratch)))
+            for start in range(0, len(rows), step):
+                some = rows[start : start + step]
+                sections.append(_section(Streams.of(name, runner.stream_index.spans(some), bank.save(some))))
+        return full, sections
+
+    def _scores(self, *, full: bool) -> Scores:
+        cards, saved = {}, {} if full else self._days
+        for name, card in self._pipeline.scorecards.items():
+            days = {day: each for day, each in card.by_day.items() if each != saved.get(name, {}).get(day)}
+            cards[name] = msgspec.structs.replace(card, by_day=days)
+        self._days = {name: dict(card.by_day) for name, card in self._pipeline.scorecards.items()}
+        return Scores(cards, self._pipeline.lessons.save(full=full))
+
+
+def restore(chunks: Iterable[bytes], topic: str, tally: Tally) -> Pipeline:
+    """The pipeline in a full snapshot and its changes, cut into `chunks` anywhere."""
+    sections = _sections(chunks)
+    settings = next(sections)
+    if not isinstance(settings, Settings):
+        raise ValueError("the snapshot does not begin with its settings")
+    pins = first_format_pins(settings.rules) if settings.pins is None else settings.pins
+    pipeline = Pipeline(settings.rules, topic, tally, pins, settings.plans)
+    cards: dict[str, AlarmCounts] = {}
+    for section in sections:
+        if isinstance(section, Scores):
+            for name, card in section.cards.items():
+                card.by_day = cards.get(name, card).by_day | card.by_day
+            cards = section.cards
+            for signal, lesson in section.lessons.items():
+                pipeline.lessons.add(signal, lesson, settings.rules.limits.streams_per_partition)
+        elif isinstance(section, LogTime):
+            pipeline.log_clock = LogClock(section.now, section.periods, section.leap)
+            pipeline.marks = section.marks
+        elif isinstance(section, NameOwners):
+            pipeline.namesakes.load(section.hashes)
+        elif isinstance(section, Remembered):
+            owner = section.monitor and pipeline.runners[section.monitor]
+            (owner.registers[section.purpose] if owner else pipeline.assets.named).load(section.entries())
+        elif isinstance(section, Pending) and (join := pipeline.runners[section.monitor].join):
+            join.held.load(section.readings, settings.rules.wanted.context)
+        elif isinstance(section, StoredRelations) and (stage := pipeline.runners[section.monitor].explaining):
+            stage.load(section)
+        elif isinstance(section, Streams | FirstFormatStreams):
+            runner = pipeline.runners[section.monitor]
+            names = unpack(section.name_lengths, section.names)
+            runner.load(names, section.saved(len(names), runner.bank))
+    for name, runner in pipeline.runners.items():
+        view = runner.bank.view
+        so_far = AlarmCounts(int(view.alarms.sum()), float(view.budgeted.sum()))
+        runner.alarm_counts = pipeline.scorecards[name] = cards.get(name, so_far)
+    return pipeline
+
+
+def _remembered(monitor: str | None, registers: Mapping[str, Register], *, full: bool) -> Iterator[bytes]:
+    for purpose, register in registers.items():
+        changed = register.take_changed()
+        if len(rows := np.arange(len(register)) if full else changed):
+            keys, cells, labels = register.save(rows)
+            columns = cells.astype("<f8").tobytes(order="F")
+            yield _section(Remembered(monitor, purpose, pack(keys), cells.shape[1], columns, pack(labels)))
+
+
+def _lines(data: bytes, count: int, width: int) -> Floats:
+    return np.frombuffer(data, "<f8").reshape(width, count).T
+
+
+def _section(content: Section) -> bytes:
+    packed = bytes(cramjam.zstd.compress(msgspec.msgpack.encode(content), level=1))
+    return _LENGTH.pack(len(packed)) + packed
+
+
+def _sections(chunks: Iterable[bytes]) -> Iterator[Section]:
+    pending = bytearray()
+    for chunk in chunks:
+        pending += chunk
+        while len(pending) >= 4 and len(pending) >= (end := 4 + _LENGTH.unpack_from(pending)[0]):
+            yield _decode(cramjam.zstd.decompress(pending[4:end]))
+            del pending[:end]
+    if pending:
+        raise ValueError("the snapshot is cut short")

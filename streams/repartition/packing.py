@@ -1,0 +1,130 @@
+"""The repartition topic's records. It gives each stream, or each asset, one partition and one order."""
+
+import zlib
+from collections.abc import Iterator
+
+import cramjam
+import msgspec
+import numpy as np
+
+from monitors.arrays import Bools, Ints
+from streams.checkpoint import stored
+from streams.config.resolved import Route
+from streams.errors import UserError
+from streams.formats.columns import Readings, Records, Scalar, Spans, Wanted
+from streams.formats.messages.rejects import MAX_NAME_BYTES
+from streams.pipeline.batch import Batch, Forwarded, Origin, Watermark
+from streams.pipeline.intake import taken as some_of
+from streams.pipeline.state.names import pack, unpack
+
+#: A reading's position is its record's offset, shifted by this, plus its place in the record.
+_PLACE_BITS = 20
+#: The last stored format that changed a repartition record.
+RECORD_FORMAT = 2
+_MARK = b"\xffSW"
+#: Longer than any recipe name that is accepted.
+_LONGEST_CONTEXT = MAX_NAME_BYTES + 1
+#: Many readings can share one long field, which a repartition record repeats for each.
+_MOST_WITH_CONTEXT = 8192
+
+
+class RepartitionRecord(msgspec.Struct):
+    """A source partition's readings. A record is a mark, a format byte and this as lz4 MessagePack."""
+
+    topic: str
+    partition: int
+    topic_id: str
+    name_lengths: bytes = b""
+    names: bytes = b""
+    #: Little-endian int64 columns: position, arrival, time, and the bits of the value.
+    columns: bytes = b""
+    context: dict[str, list[Scalar]] = {}
+    #: The rest is new in format 2. The readings are for the monitors that have this route.
+    route: Route | None = None
+    #: A byte for each reading, or none: 1 if it is a guest.
+    guests: bytes = b""
+    mark: Watermark | None = None
+
+
+def wrap(parcel: RepartitionRecord, version: int = RECORD_FORMAT) -> bytes:
+    return _MARK + bytes([version]) + bytes(cramjam.lz4.compress_block(msgspec.msgpack.encode(parcel)))
+
+
+class Packer:
+    """Makes repartition records of some of `readings`. `origin` is their topic, partition and topic id."""
+
+    def __init__(self, origin: tuple[str, int, str], records: Records, readings: Readings) -> None:
+        self._origin, self._readings = origin, readings
+        self._context = {
+            name: sent for name, sent in readings.context.items() if sent.count(None) < len(sent)
+        }
+        places = np.arange(len(readings)) - np.searchsorted(readings.records, readings.records)
+        positions = (records.offsets[readings.records] << _PLACE_BITS) + places
+        self._columns = np.stack(
+            [positions, records.times[readings.records], readings.times, readings.values.view(np.int64)]
+        )
+
+    def pack(
+        self,
+        at: Ints,
+        route: Route,
+        version: int,
+        guests: Bools | None,
+        marks: tuple[Watermark, Watermark] | None,
+    ) -> Iterator[bytes]:
+        """Records for one partition. `marks` say how far the source had got, before and after."""
+        readings = self._readings
+        if len(at) <= _MOST_WITH_CONTEXT or not self._context:
+            parcel = RepartitionRecord(
+                *self._origin,
+                *pack(readings.streams.take(at)),
+                self._columns[:, at].astype("<i8").tobytes(),
+                {name: _clipped(some_of(values, at)) for name, values in self._context.items()},
+                route,
+                b"" if guests is None or not guests[at].any() else guests[at].tobytes(),
+                marks and marks[1],
+            )
+            if len(record := wrap(parcel, version)) <= stored.PAGE_BYTES:
+                yield record
+                return
+        middle = len(at) // 2
+        cut = int(np.searchsorted(readings.records[at], readings.records[at[middle]])) or middle
+        yield from self.pack(at[:cut], route, version, guests, marks and (marks[0], marks[0]))
+        yield from self.pack(at[cut:], route, version, guests, marks)
+
+
+def unwrap(record: bytes, taken: dict[str, int], wanted: Wanted) -> Batch:
+    """The readings of a record that are not copies of ones already `taken`, which is brought up to date."""
+    if len(record) <= len(_MARK) or not record.startswith(_MARK):
+        raise ValueError("it does not begin as a parcel does")
+    if (version := record[len(_MARK)]) > stored.FORMAT:
+        raise UserError(f"the repartition topic holds a record of format {version}; upgrade this worker")
+    parcel = msgspec.msgpack.decode(
+        cramjam.lz4.decompress_block(record[len(_MARK) + 1 :]), type=RepartitionRecord
+    )
+    names = unpack(parcel.name_lengths, parcel.names)
+    columns = np.frombuffer(parcel.columns, "<i8").reshape(4, len(names))
+    first = _first_new(parcel, columns[0], taken)
+    positions, arrivals, times, bits = columns[:, first:].astype(np.int64)
+    context = {name: parcel.context.get(name, [None] * len(names))[first:] for name in wanted.context}
+    guests = np.frombuffer(parcel.guests, np.uint8).reshape(len(names))[first:] > 0 if parcel.guests else None
+    streams: Spans = names.take(slice(first, None))
+    readings = Readings(streams, bits.view(np.float64), times, positions >> _PLACE_BITS, context)
+    forwarded = Forwarded(parcel.topic, parcel.route, parcel.mark)
+    return Batch(readings, Origin(parcel.topic, parcel.partition), arrivals, forwarded, guests)
+
+
+def _first_new(parcel: RepartitionRecord, positions: Ints, taken: dict[str, int]) -> int:
+    """Each route has its own count. A record of format 1 has no route, and was for all that go by stream."""
+    origin = key = f"{parcel.topic}/{parcel.partition}/{parcel.topic_id}"
+    if parcel.route:
+        key = f"{origin}#{parcel.route.by}.{zlib.crc32(msgspec.json.encode(parcel.route)):08x}"
+    rivals = [key] if parcel.route else [each for each in taken if each.startswith(f"{origin}#stream")]
+    last = max(taken.get(each, -1) for each in (origin, *rivals))
+    if len(positions):
+        taken[key] = int(positions.max(initial=last))
+    return int(np.searchsorted(positions, last, side="right"))
+
+
+def _clipped(values: list[Scalar]) -> list[Scalar]:
+    return [value[:_LONGEST_CONTEXT] if isinstance(value, str) else value for value in values]

@@ -1,0 +1,1 @@
+"""A run over files, or a study of capability, as one HTML file."""

@@ -1,0 +1,186 @@
+"""`watch --report`: the page's charts for whole files, as one HTML file that needs nothing else."""
+
+import base64
+import hashlib
+import time
+from collections.abc import Iterable, Sequence
+from html import escape
+from importlib import metadata
+from pathlib import Path
+from string import Template
+
+import msgspec
+
+from monitors import zones
+from streams.errors import UserError
+from streams.incidents.record import Incident
+from streams.pipeline.batch import Batch
+from streams.pipeline.status.promise import promise
+from streams.report import markup
+from streams.report.content import ListedEpisode, ReportFindings, StreamLine
+from streams.report.recording import Recording
+from streams.report.warnings import caveats, is_alarming
+from streams.signals import timestamp
+from streams.views.assets import joined_modules, text_of
+from streams.views.fleet import monitor_view
+from streams.views.models import MonitorView, StreamDetail
+from streams.wording import counted
+
+_STYLES = ("theme.css", "chart.css", "streams.css", "incidents.css", "report.css")
+_FILES_NAMED, _INCIDENTS = 5, 100
+
+
+class _ForScript(msgspec.Struct, kw_only=True):
+    zone: str
+    timed: bool
+    streams: int
+    alarms: int
+    monitors: list[MonitorView]
+    lines: list[StreamLine]
+    episodes: list[ListedEpisode]
+    charts: list[StreamDetail]
+    incidents: list[Incident]
+
+
+def check_path(path: Path, inputs: Iterable[str]) -> None:
+    """Fail now if the report could not be written later. Whatever is at `path` is left as it is."""
+    try:
+        existed = path.exists()
+        if existed and any(Path(each).exists() and path.samefile(each) for each in inputs):
+            raise UserError(f"--report: {path} is one of the inputs, and would be overwritten")
+        path.open("a").close()
+        if not existed:
+            path.resolve().unlink()
+    except OSError as error:
+        raise _unwritable(path, error) from None
+
+
+def write_report(
+    path: Path,
+    recording: Recording,
+    incidents: Sequence[Incident],
+    files: list[str],
+    again: Iterable[Batch] | None,
+    *,
+    notes: Sequence[str] = (),
+    zone: str | None = None,
+) -> None:
+    """Write `report_html` to `path`."""
+    text = report_html(recording, incidents, files, again, notes=notes, zone=zone)
+    try:
+        path.write_text(text, encoding="utf-8", errors="replace", newline="\n")
+    except OSError as error:
+        raise _unwritable(path, error) from None
+
+
+def report_html(
+    recording: Recording,
+    incidents: Sequence[Incident],
+    files: list[str],
+    again: Iterable[Batch] | None = None,
+    *,
+    notes: Sequence[str] = (),
+    zone: str | None = None,
+    show: str | None = None,
+) -> str:
+    """`again` is the input once more, if it can be had. `notes` are what was said while it was read.
+
+    Times are in `zone` at first. With `show`, it is a page of the one stream of that name.
+    """
+    now, span, clock = time.time(), recording.presence.span, zones.zone(zone or "UTC")
+    findings = ReportFindings(recording, again, now, show)
+    names = ["stdin" if file == "-" else Path(file).name for file in files]
+    # A path on this machine is not for forwarding.
+    for file in sorted(set(files) - {"-"}, key=len, reverse=True):
+        notes = [note.replace(file, Path(file).name) for note in notes]
+    content = _ForScript(
+        zone=str(clock).removeprefix("UTC") or "UTC",
+        timed=span is not None,
+        streams=sum(map(len, findings.standings.values())),
+        alarms=recording.alarms.total(),
+        monitors=[_monitor(findings, name) for name in findings.runners],
+        lines=findings.lines,
+        episodes=findings.episodes,
+        charts=list(findings.charts.values()),
+        incidents=_leading(incidents, {name.stream for name in findings.charts}) if show is None else [],
+    )
+    warnings = caveats(findings, notes)
+    tone, verdict = _verdict(findings, content, len(warnings))
+    period = " to ".join(markup.time_tag(timestamp(end) or "", clock) for end in span or ())
+    script, style = joined_modules("report.js"), "".join(map(text_of, _STYLES))
+    readings = counted(recording.pipeline.tally.readings, "reading")
+    more = len(names) - _FILES_NAMED
+    return Template(text_of("report.template")).substitute(
+        policy=f"default-src 'none'; script-src {_digest(script)}; style-src {_digest(style)}; img-src data:",
+        title=escape(", ".join(names[:_FILES_NAMED]) + f" and {more:,} more" * (more > 0)),
+        icon=base64.b64encode(text_of("icon.svg").encode()).decode(),
+        style=style,
+        kind="whole" if show is None else "one-stream",
+        tone=tone,
+        verdict=verdict,
+        extent=f"{readings}{period and ', from '}{period}.{_chance(content)}",
+        zone=f"Times are in {escape(content.zone)}." if span else "",
+        warnings=markup.warning_box(warnings, clock),
+        incidents=markup.incident_section(content.incidents, len(incidents), clock),
+        episodes=markup.episode_section(content.episodes, content.alarms, clock),
+        monitors=markup.monitor_cards(content.monitors),
+        notes=markup.note_section([note for note in dict.fromkeys(notes) if not is_alarming(note)]),
+        footer=f"Made by shiftwatch {metadata.version('shiftwatch')} on {timestamp(int(now) * 10**9):.10}.",
+        content=msgspec.json.encode(content).decode().replace("<", "\\u003c"),
+        script=script,
+    )
+
+
+def _leading(incidents: Sequence[Incident], plotted: set[str]) -> list[Incident]:
+    """Those that are listed: the open ones first, and then the newest, as on the page.
+
+    Alarms are most of an incident's size, so it keeps only its first, its first open one and those plotted.
+    """
+
+    def slim(each: Incident) -> Incident:
+        needed = (each.alarms[0], next((alarm for alarm in each.alarms if alarm.is_open), None))
+        shown = tuple(alarm for alarm in each.alarms if alarm in needed or alarm.stream in plotted)
+        return msgspec.structs.replace(each, alarms=shown)
+
+    newest_first = incidents[::-1]
+    return [slim(each) for each in sorted(newest_first, key=lambda each: not each.is_open)[:_INCIDENTS]]
+
+
+def _monitor(findings: ReportFindings, name: str) -> MonitorView:
+    monitor, recording = findings.runners[name].monitor, findings.recording
+    hard_alarms = sum(count for chart, count in recording.hard_alarms.items() if chart.monitor == name)
+    made = promise(monitor, recording.pipeline.rules)
+    return monitor_view(monitor, [findings.standings[name]], made, hard_alarms)
+
+
+def _verdict(findings: ReportFindings, content: _ForScript, warnings: int) -> tuple[str, str]:
+    """The report's tone and its first line. It is green only if every stream was looked at, and is fine."""
+    views = [standing.survey.view for standing in findings.standings.values()]
+    if content.alarms:
+        alarmed = f"{len(findings.recording.first):,} of {counted(content.streams, 'stream')}"
+        return "alarm", f"{counted(content.alarms, 'alarm')} on {alarmed}"
+    if not (charted := sum(int((view.exposure > 0).sum()) for view in views)):
+        return "stale", "Nothing was charted"
+    calm = f"No alarm on {counted(charted, 'stream')}"
+    return ("stale", f"{calm}, but {counted(warnings, 'warning')}") if warnings else ("in_control", calm)
+
+
+def _chance(content: _ForScript) -> str:
+    budgeted = sum(monitor.budgeted for monitor in content.monitors)
+    hard = sum(monitor.hard_alarms for monitor in content.monitors)
+    said = f" {hard:,} of the alarms {'was' if hard == 1 else 'were'} at a hard limit." if hard else ""
+    brief = " An alarm by chance is small and soon over." if content.alarms else ""
+    if budgeted > 0.5:
+        return f"{said} Chance alone would give about {counted(round(budgeted), 'alarm')}.{brief}"
+    if budgeted:
+        odds = f"about 1 in {1 / budgeted:.0f}" if budgeted > 0.01 else "fewer than 1 in 100"
+        return f"{said} Chance alone would give an alarm in {odds} such inputs."
+    return said
+
+
+def _digest(text: str) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"
+
+
+def _unwritable(path: Path, error: OSError) -> UserError:
+    return UserError(f"--report: cannot write {path}: {error.strerror}")

@@ -1,0 +1,1 @@
+"""What a worker's jobs run on: Faust, sending, group membership and health."""

@@ -1,0 +1,127 @@
+"""One stream as the page and the report show it."""
+
+import msgspec
+import numpy as np
+
+from monitors.bank import BankView
+from monitors.bank.view import nanoseconds
+from streams.pipeline.runner import MonitorRunner
+from streams.pipeline.state.ledger import Ledger
+from streams.pipeline.status.standing import Standing
+from streams.pipeline.status.survey import STATES
+from streams.signals import Signal, moments, rounded, timestamp
+from streams.views.doubts import doubts_of
+from streams.views.episodes import episodes_of, evidence, latest_change, open_episode
+from streams.views.models import AlarmView, LearningView, StreamDetail, StreamRow
+from streams.views.plotting import panels_of, plot_of
+from streams.views.points import Points
+from streams.views.wording import sentences
+
+#: Readings in the table's small plots.
+_RECENT = 120
+
+
+def row_of(points: Points, standing: Standing) -> StreamRow:
+    """A stream's line in the table."""
+    return _row(points, standing, points.runner.bank.view.copy([points.row]))
+
+
+def detail_of(points: Points, standing: Standing, signals: list[Signal], hard_alarms: int) -> StreamDetail:
+    """All that is known of a stream."""
+    runner, row = points.runner, points.row
+    monitor, one = runner.monitor, runner.bank.view.copy([row])
+    brief, episodes = _row(points, standing, one), episodes_of(points, one, signals)
+    learned = None if brief.learning else runner.describe(row)
+    if learned:
+        learned["notes"] = sentences(learned["findings"])
+    doubts = doubts_of(points, int(one.flags[0])) if learned else []
+    if brief.alarm and brief.alarm.open:
+        brief.alarm.change = episodes[-1].change
+    brief.doubtful |= bool(doubts)
+    follows = not learned or learned.get("level") == "free" or monitor.baseline.cycle
+    return StreamDetail(
+        **msgspec.structs.asdict(brief),
+        chart=monitor.chart,
+        fields=monitor.fields,
+        low=monitor.low,
+        high=monitor.high,
+        interval=float(one.pace[0]) / 1e6 or None,
+        charted_from=0 if monitor.baseline.files else runner.bank.layout.learn,
+        learned=learned,
+        raised=int(one.alarms[0]),
+        hard_alarms=hard_alarms,
+        budgeted=float(one.budgeted[0]),
+        plot=plot_of(points),
+        panels=panels_of(points),
+        signals=signals,
+        episodes=episodes,
+        learned_from=points.learned_from(),
+        steady=not follows
+        and points.kind in ("level", "counter")
+        and not (points.of_rest or points.shaped)
+        and runner.bank.plans.program.takes != "raw",
+        doubts=doubts,
+    )
+
+
+def _row(points: Points, standing: Standing, one: BankView) -> StreamRow:
+    runner, row, ledger = points.runner, points.row, Ledger(one)
+    ((stream, recipe),) = runner.stream_index.streams(np.array([row]))
+    state, charting = STATES[standing.state[row]], one.charting[0]
+    before_alarm = bool(one.in_alarm[0]) and not one.past_hard_limit(0)
+    return StreamRow(
+        monitor=runner.monitor.name,
+        stream=stream,
+        recipe=recipe,
+        state=state,
+        urgency=float(standing.urgency[row]),
+        share=round(float(one.share[0]), 3),
+        readings=int(one.count[0]),
+        value=_latest_value(points, one),
+        time=_time(one.time[0]),
+        baseline=moments(one.baseline(0, before_alarm=before_alarm)) if charting else None,
+        alarm=_alarm(points, one, state) if ledger.alarmed[0] else None,
+        learning=None if charting else _learning(runner.bank.layout.learn, one),
+        paused_until=_time(ledger.paused_until[0]) if state == "paused" else None,
+        off_pace=bool(standing.survey.off_pace[row]),
+        doubtful=bool(one.doubtful[0]),
+        silent=bool(ledger.stale[0]) and state != "paused",
+        why=_why_idle(runner, row) if state == "idle" else None,
+        recent=points.field(0)[-_RECENT:].tolist(),
+    )
+
+
+def _latest_value(points: Points, one: BankView) -> float | None:
+    """A relearn forgets the latest value, and until the next only the plot has it."""
+    if one.count[0] and (one.exposure[0] or one.learned_from[0] or one.last[0]):
+        return float(one.last[0])
+    return float(points.field(0)[-1]) if len(points) else None
+
+
+def _why_idle(runner: MonitorRunner, row: int) -> str:
+    usual = "its gate is shut" if runner.monitor.when else "it is waiting for its next reading"
+    return runner.why_not_charted(row) or usual
+
+
+def _alarm(points: Points, one: BankView, state: str) -> AlarmView:
+    ledger, is_open = Ledger(one), bool(one.in_alarm[0])
+    since = None if one.past_hard_limit(0) else evidence(one)
+    change = latest_change(points, one) if state == "alarm" and not is_open else None
+    return AlarmView(
+        id=ledger.alarm_id(0),
+        open=is_open,
+        side=ledger.side(0),
+        began=_time(ledger.began[0]),
+        signalled=_time(ledger.signalled[0]) if ledger.signalled[0] else None,
+        estimate=moments(since.estimate if since else None) or {"mean": rounded(ledger.estimate[0])},
+        change=open_episode(points, one).change if is_open else change,
+    )
+
+
+def _learning(needed: int, one: BankView) -> LearningView:
+    seen, pace = int(one.learned_from[0]), float(one.pace[0]) / 1e6
+    return LearningView(readings=seen, of=needed, seconds_left=(needed - seen) * pace if pace else None)
+
+
+def _time(microseconds: float) -> str | None:
+    return timestamp(nanoseconds(microseconds))

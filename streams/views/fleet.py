@@ -1,0 +1,155 @@
+"""The fleet's table and totals, from runners or from the tables of several workers."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Annotated, Any
+
+import msgspec
+import numpy as np
+
+from streams.config.monitor import Monitor
+from streams.pipeline.runner import MonitorRunner
+from streams.pipeline.state.alarm_counts import by_verdict
+from streams.pipeline.status.promise import Promise
+from streams.pipeline.status.standing import Standing, highest
+from streams.pipeline.status.survey import STATES
+from streams.signals import Signal
+from streams.views.describe import row_of
+from streams.views.models import ChartName, FleetView, Matches, MonitorView, StreamRow
+from streams.views.points import Points
+from streams.views.promises import in_plain_words
+
+LATEST_SIGNALS = 30
+_DOUBTS = 6
+#: Streams that are named among a pattern's matches.
+_NAMED = 50
+
+
+class FleetQuery(msgspec.Struct, forbid_unknown_fields=True):
+    """Which streams to list."""
+
+    search: Annotated[str, msgspec.Meta(max_length=256)] = ""
+    state: str | None = None
+    monitor: str | None = None
+    limit: Annotated[int, msgspec.Meta(ge=0, le=500)] = 50
+    local: bool = False
+
+    def __post_init__(self) -> None:
+        if self.state not in (None, *STATES):
+            raise ValueError(f"state must be one of {', '.join(STATES)}, not {self.state!r}")
+
+
+def table(
+    standings: list[tuple[MonitorRunner, Standing]], query: FleetQuery
+) -> tuple[dict[str, int], list[StreamRow]]:
+    """How many streams that match the search are in each state, and the worst of those in the wanted one."""
+    counts, worst = np.zeros(len(STATES), np.int64), []
+    for runner, standing in standings:
+        if query.monitor in (None, runner.monitor.name):
+            rows = standing.search(list(dict.fromkeys(query.search.split())))
+            counts += np.bincount(standing.state[rows], minlength=len(STATES))
+            rows = rows[standing.in_state(query.state)[rows]] if query.state else rows
+            worst += [
+                (runner, standing, row) for row in rows[highest(standing.urgency[rows], query.limit)].tolist()
+            ]
+    urgency = np.array([standing.urgency[row] for _, standing, row in worst])
+    return dict(zip(STATES, counts.tolist(), strict=True)), _worst_first(
+        row_of(Points(runner, row, runner.bank.trace.read(row)), standing)
+        for runner, standing, row in map(worst.__getitem__, highest(urgency, query.limit))
+    )
+
+
+def matches_in(runners: list[MonitorRunner], pattern: str, now: float, *, applied: bool) -> Matches:
+    """The streams that a command for `pattern` would touch."""
+    found = Matches(count=0, paused=0, streams=[], applied=applied)
+    for runner in runners:
+        until = runner.ledger.paused_until
+        rows = runner.stream_index.find(pattern)
+        rows = rows[rows < len(until)]
+        found.count += len(rows)
+        found.paused += int((until[rows] > now * 1e6).sum())
+        found.streams += [
+            ChartName(runner.monitor.name, *each) for each in runner.stream_index.streams(rows[:_NAMED])
+        ]
+    return merged_matches([found])
+
+
+def merged_matches(parts: list[Matches]) -> Matches:
+    names = (name for part in parts for name in part.streams)
+    return Matches(
+        count=sum(part.count for part in parts),
+        paused=sum(part.paused for part in parts),
+        streams=sorted(names, key=lambda name: (name.stream, name.monitor))[:_NAMED],
+        applied=all(part.applied for part in parts),
+    )
+
+
+def monitor_view(
+    monitor: Monitor, standings: list[Standing], promise: Promise | None, hard_alarms: int
+) -> MonitorView:
+    """A monitor's totals over its runners."""
+    doubts = [doubt for standing in standings for doubt in standing.doubts]
+    if doubtful := sum(int(standing.doubtful.sum()) for standing in standings):
+        whose = "one stream puts" if doubtful == 1 else f"{doubtful:,} streams put"
+        doubts.insert(0, f"the baseline of {whose} the budget in doubt; each stream says why")
+    return MonitorView(
+        name=monitor.name,
+        chart=monitor.chart,
+        severity=monitor.severity,
+        promise=promise.lines if promise else None,
+        summary=in_plain_words(monitor, promise) if promise else None,
+        states=_summed(standing.counts for standing in standings),
+        doubts=doubts[:_DOUBTS],
+        waits=[wait for standing in standings for wait in standing.waits][:_DOUBTS],
+        hard_alarms=hard_alarms,
+        audit=by_verdict([standing.alarm_counts for standing in standings]),
+        audit_budgeted=sum(standing.alarm_counts.budgeted for standing in standings),
+        **_totals(standings, "raised", "budgeted", "silent", "doubted"),
+    )
+
+
+def merged(fleets: list[FleetView], limit: int) -> FleetView:
+    """One fleet from the parts that the workers hold. The first part is this worker's."""
+    monitors: dict[str, list[MonitorView]] = {}
+    for monitor in (monitor for fleet in fleets for monitor in fleet.monitors):
+        monitors.setdefault(monitor.name, []).append(monitor)
+    return msgspec.structs.replace(
+        fleets[0],
+        workers=[worker for fleet in fleets for worker in fleet.workers],
+        monitors=[_merged_monitor(parts) for parts in monitors.values()],
+        matching=sum(fleet.matching for fleet in fleets),
+        matching_states=_summed(fleet.matching_states for fleet in fleets),
+        streams=_worst_first(row for fleet in fleets for row in fleet.streams)[:limit],
+        signals=_newest_first(signal for fleet in fleets for signal in fleet.signals)[:LATEST_SIGNALS],
+    )
+
+
+def _merged_monitor(parts: list[MonitorView]) -> MonitorView:
+    return msgspec.structs.replace(
+        parts[0],
+        states=_summed(part.states for part in parts),
+        doubts=[doubt for part in parts for doubt in part.doubts][:_DOUBTS],
+        waits=[wait for part in parts for wait in part.waits][:_DOUBTS],
+        audit={kind: sum(part.audit.get(kind, 0) for part in parts) for kind in parts[0].audit},
+        **_totals(parts, "raised", "budgeted", "silent", "doubted", "hard_alarms", "audit_budgeted"),
+    )
+
+
+def _totals(parts: Sequence[object], *names: str) -> dict[str, Any]:
+    return {name: sum(getattr(part, name) for part in parts) for name in names}
+
+
+def _summed(counts: Iterable[dict[str, int]]) -> dict[str, int]:
+    total: Counter[str] = Counter()
+    for each in counts:
+        total.update(each)
+    return {state: total[state] for state in STATES}
+
+
+def _worst_first(rows: Iterable[StreamRow]) -> list[StreamRow]:
+    return sorted(rows, key=lambda row: (-row.urgency, row.stream, row.monitor))
+
+
+def _newest_first(signals: Iterable[Signal]) -> list[Signal]:
+    once = {signal.id: signal for signal in signals}.values()
+    return sorted(once, key=lambda signal: (signal.time or "").rstrip("Z"), reverse=True)
