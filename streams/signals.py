@@ -13,6 +13,7 @@ from monitors.charts.base import Side
 
 SCHEMA = 1
 Kind = Literal["alarm", "clear", "stale"]
+Shown = Literal["level", "noisier", "quieter", "stuck", "rougher", "smoother"]
 Moments = dict[str, float | list[float]]
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -41,6 +42,7 @@ class Signal(msgspec.Struct, frozen=True, kw_only=True):
     side: Side | None = None
     hard_limit: bool | UnsetType = UNSET
     rule: str | UnsetType = UNSET
+    rule_text: str | UnsetType = UNSET
     alarm: str | UnsetType = UNSET
     reason: Reason | UnsetType = UNSET
     resumed: bool | UnsetType = UNSET
@@ -58,6 +60,8 @@ class Signal(msgspec.Struct, frozen=True, kw_only=True):
     severity: str
     labels: dict[str, str]
     source: dict[str, str | int]
+    #: On an alarm: what the stream did, in words, without its name or a time.
+    change: str | UnsetType = UNSET
     summary: str
 
     def encode(self) -> bytes:
@@ -93,29 +97,37 @@ def moments(level: Level | None) -> Moments | None:
     return {"mean": mean[0], "sd": sd[0]} if len(mean) == 1 else {"mean": mean, "sd": sd}
 
 
-#: In a summary, this leads to the reading beside its expected value.
-BESIDE = ": it reads "
-
-
 def summarise(stream: str, event: Event, time: str | None, fields: tuple[str, ...]) -> str:
     """What moved, by how much and since when."""
     if event.change is None:
         return f"{stream} {_ENDINGS[event.reason]}"
+    what = f"{stream} {change_in_words(event, fields)}"
     if event.hard:
-        where = "above its high" if event.side == "mean_up" else "below its low"
-        return f"{stream} is {event.statistic:g}, {where} limit of {event.limit:g}"
-    began = timestamp(event.change.began)
-    if began is None:
-        since = f"reading {event.reading - event.change.readings + 1}"
-    else:
-        since = began[11:19] if time and time[:10] == began[:10] else f"{began[:10]} {began[11:19]}"
-    if event.baseline is None:
-        return f"{stream} has left its model ({event.side.replace('_', ' ')}) since {since}"
-    if event.rule and not event.side.startswith("mean"):
-        return f"{stream} is out of control since {since}: {event.rule.words}"
+        return what
+    since = onset_in_words(timestamp(event.change.began), time, event.reading - event.change.readings + 1)
     why = f": {event.rule.words}" if event.rule else ""
-    movement = _movement(event.side, event.baseline, event.change.estimate, fields)
-    return f"{stream} {(event.phrase or '{}').replace('{}', movement)} since {since}{why}{_beside(event)}"
+    return f"{what} since {since}{why}{_beside(event)}"
+
+
+def onset_in_words(began: str | None, time: str | None, reading: int) -> str:
+    """When a change began, without the date if that is the same as at `time`."""
+    if began is None:
+        return f"reading {reading}"
+    return began[11:19] if time and time[:10] == began[:10] else f"{began[:10]} {began[11:19]}"
+
+
+def change_in_words(alarm: Event, fields: tuple[str, ...]) -> str:
+    """What a stream did to raise an alarm. It follows the stream's name, and may lead to "since"."""
+    assert alarm.change
+    if alarm.hard:
+        where = "above its high" if alarm.side == "mean_up" else "below its low"
+        return f"is {alarm.statistic:g}, {where} limit of {alarm.limit:g}"
+    if alarm.baseline is None:
+        return f"has left its model ({alarm.side.replace('_', ' ')})"
+    if alarm.rule and not alarm.side.startswith("mean"):
+        return "is out of control"
+    words = movement(alarm.side, alarm.baseline, alarm.change.estimate, fields)
+    return (alarm.phrase or "{}").replace("{}", words)
 
 
 def _beside(event: Event) -> str:
@@ -126,31 +138,41 @@ def _beside(event: Event) -> str:
     digits = min(max(2 + math.ceil(math.log10(size / gap)), 3), 9) if gap else 3
     value, expected = (f"{float(f'{each:.{digits}g}'):.9g}" for each in (seen.value, seen.expected))
     blame = f"; other streams agree, so its driver {seen.suspect} may be at fault" if seen.suspect else ""
-    return f"{BESIDE}{value}, where {expected} is expected{blame}"
+    return f": it reads {value}, where {expected} is expected{blame}"
 
 
-def _movement(side: Side, was: Level, now: Level, fields: tuple[str, ...]) -> str:
+def shown_by(side: Side, was: Level, now: Level) -> Shown:
+    """What the readings show. A chart for spread also reacts to a moved mean, so `side` does not say."""
+    shift, sd, spread = abs(now.mean[0] - was.mean[0]), was.sd[0], now.sd[0]
+    if len(was.mean) > 1:
+        return "level"
+    if side == "spread_down":
+        return "stuck" if spread < sd / 1000 else "quieter" if spread < _CLEARLY * sd else "smoother"
+    if side in ("spread_up", "joint") and spread - sd > shift / 2 and _CLEARLY * spread > sd:
+        return "noisier"
+    return "rougher" if side == "spread_up" and shift < sd / 2 else "level"
+
+
+def movement(side: Side, was: Level, now: Level, fields: tuple[str, ...]) -> str:
+    """How a stream went from `was` to `now`, in words."""
+    match shown := shown_by(side, was, now):
+        case "stuck":
+            return f"is stuck at {now.mean[0]:.6g}"
+        case "quieter" | "noisier":
+            return f"is {shown} (sd {short(now.sd[0])}, was {short(was.sd[0])})"
+        case "smoother" | "rougher":
+            how = "less" if shown == "smoother" else "more"
+            return f"changes {how} than usual from one reading to the next"
     shifts = [new - old for new, old in zip(now.mean, was.mean, strict=True)]
     sizes = [abs(shift) / (sd or 1e-150) for shift, sd in zip(shifts, was.sd, strict=True)]
     worst = sizes.index(max(sizes))
-    shift, sd, spread = shifts[worst], was.sd[worst], now.sd[worst]
+    shift, sd = shifts[worst], was.sd[worst]
     size = f"{sizes[worst]:.{1 if sizes[worst] < 1000 else 2}{'f' if sizes[worst] < 1000 else 'g'}} sd"
-    moved = f"is {'up' if shift >= 0 else 'down'} {_short(abs(shift))} ({size if sd else 'it was flat'})"
+    moved = f"is {'up' if shift >= 0 else 'down'} {short(abs(shift))} ({size if sd else 'it was flat'})"
     if len(shifts) > 1:
         return f"has moved: most of all, {fields[worst] if fields else worst + 1} {moved}"
-    if side == "spread_down":
-        if spread < sd / 1000:
-            return f"is stuck at {now.mean[worst]:.6g}"
-        if spread < _CLEARLY * sd:
-            return f"is quieter (sd {_short(spread)}, was {_short(sd)})"
-        return "changes less than usual from one reading to the next"
-    # A chart for spread also reacts to a moved mean, so say which of the two the readings show.
-    if side in ("spread_up", "joint") and spread - sd > abs(shift) / 2 and _CLEARLY * spread > sd:
-        return f"is noisier (sd {_short(spread)}, was {_short(sd)})"
-    if side == "spread_up" and abs(shift) < sd / 2:
-        return "changes more than usual from one reading to the next"
     return moved
 
 
-def _short(value: float) -> str:
+def short(value: float) -> str:
     return f"{float(f'{value:.3g}'):g}"

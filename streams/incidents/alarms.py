@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from monitors.charts.base import Side
 from streams.incidents.record import Alarm, ChartKey, moment
-from streams.signals import BESIDE, Moments, Signal
+from streams.signals import Moments, Signal, onset_in_words
 
 _SUMMARY_LENGTH = 300
 #: An incident lists about this many alarms, and each chart's first and latest however many there are.
@@ -48,6 +48,7 @@ def alarm_of(signal: Signal, *, instant: bool) -> Alarm:
         suspect=signal.suspect or None,
         severity=signal.severity,
         labels=signal.labels,
+        change=(signal.change or "")[:_SUMMARY_LENGTH],
         summary=_summary(signal, side)[:_SUMMARY_LENGTH],
     )
     return replace(alarm, clear_reading=signal.reading, clear_time=signal.time) if instant else alarm
@@ -97,8 +98,10 @@ def _summary(signal: Signal, side: Side) -> str:
     value, expected = signal.value, signal.expected
     if signal.suspect or not (isinstance(value, float) and isinstance(expected, float)):
         return signal.summary
-    denies = side == ("mean_down" if value > expected else "mean_up")
-    return (denies and signal.summary.rpartition(BESIDE)[0]) or signal.summary
+    if not signal.change or side != ("mean_down" if value > expected else "mean_up"):
+        return signal.summary
+    since = onset_in_words(signal.began, signal.time, signal.began_reading or 0)
+    return f"{signal.stream} {signal.change} since {since}"
 
 
 def _turn(alarm: Alarm) -> tuple[float, int]:

@@ -52,6 +52,8 @@ class Alarm(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     suspect: str | None = None
     severity: str
     labels: dict[str, str] = {}
+    #: Those of its signal, which may have had no `change`.
+    change: str = ""
     summary: str
     count: int = 1
     #: None while it is open. An alarm that has no clear ends where it is raised.

@@ -10,7 +10,7 @@ from monitors.bank.view import nanoseconds
 from streams.pipeline.batch import Where
 from streams.pipeline.runner import MonitorRunner
 from streams.pipeline.state import ledger
-from streams.signals import Signal, identify, moments, rounded, summarise, timestamp
+from streams.signals import Signal, change_in_words, identify, moments, rounded, summarise, timestamp
 
 
 def heading(runner: MonitorRunner, row: int) -> tuple[str, dict[str, Any]]:
@@ -45,6 +45,7 @@ def signal_of(runner: MonitorRunner, event: Event, time: int | None, where: Wher
         began = change.began
         fields["id"] = identify(runner.monitor.name, title, event.side, event.reading, time, where)
         fields |= {"estimate": moments(change.estimate), "began_reading": event.reading - change.readings + 1}
+        fields["change"] = change_in_words(event, runner.monitor.fields).rstrip(",")
     else:
         entries = runner.ledger
         alarm, began = entries.alarm_id(event.stream), nanoseconds(entries.began[event.stream])
@@ -57,6 +58,7 @@ def signal_of(runner: MonitorRunner, event: Event, time: int | None, where: Wher
         side=event.side,
         hard_limit=event.hard or UNSET,
         rule=event.rule.name if event.rule else UNSET,
+        rule_text=event.rule.words if event.rule else UNSET,
         reading=event.reading,
         time=timestamp(time),
         began=timestamp(began),

@@ -4,7 +4,7 @@ import numpy as np
 
 from monitors.arrays import Floats
 from monitors.baseline.base import DOUBTFUL, Flag
-from streams.views.episodes import short
+from streams.signals import short
 from streams.views.points import Points
 
 MOVED = "it moved while its baseline was learned"

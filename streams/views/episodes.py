@@ -9,11 +9,12 @@ from msgspec import UNSET
 
 from monitors.arrays import Floats
 from monitors.bank import BankView
-from monitors.bank.events import Change, Event, Level
+from monitors.bank.events import Change, Level
 from monitors.bank.view import nanoseconds
+from monitors.baseline.kinds.codes import looks_like_code
 from monitors.charts.base import Side
 from streams.pipeline.state.ledger import Ledger
-from streams.signals import Moments, Signal, moments, summarise, timestamp
+from streams.signals import Moments, Signal, moments, movement, short, shown_by, timestamp
 from streams.views.models import Episode, Sizes
 from streams.views.plotting import subgroup_at
 from streams.views.points import Points
@@ -26,10 +27,6 @@ _ENDINGS = {
     "relearned": "relearned",
     "expired": "no longer monitored",
 }
-#: A signal says this of a change that shows in neither the mean nor the sd, and so has no size.
-_IN_STEPS = "from one reading to the next"
-#: And this of a reading that is no measurement.
-_CODE = "looks like a no-value code"
 #: Readings before an onset that show how far a stream usually is from its expected value.
 _BEFORE = 500
 #: A reading this many sd from its own usual level shows a change with no expected value beside it.
@@ -65,11 +62,8 @@ def episodes_of(points: Points, one: BankView, signals: list[Signal]) -> list[Ep
 
 def as_signalled(alarm: Signal, clear: Signal | None, *, is_open: bool = False) -> Episode:
     """An episode as its signals alone tell it."""
-    words = alarm.summary.removeprefix(alarm.stream)
-    if alarm.recipe is not UNSET:
-        words = words.partition(f" {alarm.recipe})")[2] or words
-    words = (words if alarm.hard_limit else words.rpartition(" since ")[0] or words).strip(" ,")
-    rule = f"rule {alarm.rule}: {alarm.summary.rpartition(': ')[2]}" if alarm.rule else None
+    words = alarm.change or f"raised an alarm: {alarm.summary}"
+    rule = f"rule {alarm.rule}" + (f": {alarm.rule_text}" if alarm.rule_text else "") if alarm.rule else None
     return Episode(
         id=alarm.id,
         side=alarm.side or "joint",
@@ -139,10 +133,10 @@ def latest_change(points: Points, one: BankView) -> str:
             return f"went above its high limit of {monitor.high}"
         return f"went below its low limit of {monitor.low}"
     if since := evidence(one):
-        return _summary(points, side, was, since)
+        return _movement(points, side, was, since.estimate)
     if len(was.mean) > 1 or not side.startswith("mean") or not one.charting[0]:
         return "is settling" if one.in_alarm[0] else "has raised an alarm"
-    words = _summary(points, side, was, Change(1, None, replace(was, mean=(float(ledger.estimate[0]),))))
+    words = _movement(points, side, was, replace(was, mean=(float(ledger.estimate[0]),)))
     return f"{past(words)} at its latest alarm"
 
 
@@ -156,10 +150,6 @@ def distance(size: float, sd: float) -> str:
     times = abs(size) / sd if sd else 0.0
     scale = "it was flat" if not sd else f"{times:,.0f} sd" if times >= 100 else f"{times:.1f} sd"
     return f"{'up' if size >= 0 else 'down'} {short(abs(size))} ({scale})"
-
-
-def short(value: float) -> str:
-    return f"{float(f'{value:.3g}'):g}"
 
 
 def _name_subgroups(episode: Episode, points: Points) -> None:
@@ -179,9 +169,13 @@ def _measure(episode: Episode, points: Points, was: Level, estimate: Level, at_a
     elif points.of_rest and (usual := points.usual(place, span.start)):
         episode.was, sd = usual
         distances = points.field(place)[span] - usual[0]
-    if len(distances) < 2 or points.kind not in ("level", "angle", "counter") or _IN_STEPS in episode.change:
+    if len(distances) < 2 or points.kind not in ("level", "angle", "counter"):
         return
-    if points.shaped or _CODE in episode.change:  # a reading's distance from one level says nothing
+    told = next((each for each in (at_alarm, estimate) if each and not math.isnan(each.sd[0])), None)
+    if told and shown_by(episode.side, was, told) in ("rougher", "smoother"):  # neither has a size
+        return
+    alarming = points.field(place)[points.between(episode.raised or 0, episode.raised or 0)]
+    if points.shaped or any(map(looks_like_code, alarming)):  # a distance from one level says nothing
         return
     if episode.rule and not episode.side.startswith("mean"):  # a pattern has no size
         return
@@ -281,10 +275,9 @@ def _level(given: Moments | None) -> Level | None:
     return Level(*(tuple(np.atleast_1d(given[key]).tolist()) for key in ("mean", "sd")))
 
 
-def _summary(points: Points, side: Side, was: Level, change: Change) -> str:
-    event = Event("alarm", 0, -1, 0, side, 0.0, 0.0, False, was, change, None)
-    words = summarise("", event, None, points.runner.monitor.fields).rpartition(" since ")[0].lstrip()
-    return _in_its_terms(words, points, side, was.mean[0], change.estimate.mean[0])
+def _movement(points: Points, side: Side, was: Level, now: Level) -> str:
+    words = movement(side, was, now, points.runner.monitor.fields)
+    return _in_its_terms(words, points, side, was.mean[0], now.mean[0])
 
 
 def _in_its_terms(words: str, points: Points, side: Side, was: float, now: float) -> str:

@@ -124,10 +124,12 @@ export function table(fleet, chosen, now) {
   ];
 }
 
-/** A summary ends with a time in UTC, which is put in the reader's zone. */
-function summaryOf({ kind, summary, began, time }, now) {
-  const since = kind === "stale" ? time : began;
-  return since ? summary.replace(/ since [\d: -]{8,19}$/, ` since ${clock(since, now)}`) : summary;
+/** A signal in a line. Its own summary has a time in UTC, so this one is made in the reader's zone. */
+function lineOf(signal, now) {
+  const { kind, change, hard_limit, resumed, rule_text, began, time, summary } = signal;
+  if (kind === "stale" && !resumed && time) return `${titled(signal)} has been silent since ${clock(time, now)}`;
+  if (!change || !began || hard_limit) return summary;
+  return `${titled(signal)} ${change} since ${clock(began, now)}${rule_text ? `: ${rule_text}` : ""}`;
 }
 
 export function signalList(signals, now) {
@@ -145,7 +147,7 @@ export function signalList(signals, now) {
       el(
         "a",
         { href: linkTo(signal, signal.kind === "alarm" ? signal.id : signal.alarm), "data-reveals": "" },
-        summaryOf(signal, now),
+        lineOf(signal, now),
       ),
     );
   return el("ol.signals", {}, signals.map(item));

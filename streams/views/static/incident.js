@@ -3,7 +3,7 @@ import { current, linkTo, linkWith } from "./address.js";
 import { el } from "./dom.js";
 import { tableOf, tile } from "./parts.js";
 import { ago, clock, moment } from "./times.js";
-import { SIDES, brief, counted, lasting, sentence, whole } from "./words.js";
+import { SIDES, brief, counted, lasting, sentence, titled, whole } from "./words.js";
 
 const VERDICTS = { real: "Real", false: "False", planned: "Planned" };
 
@@ -23,8 +23,7 @@ const firstAlarm = ({ stream }, { alarms }) => alarms.find((each) => each.stream
 
 /** How a stream began to move, in its own units, as its first alarm tells it. */
 function firstMove(mover, incident) {
-  const told = firstAlarm(mover, incident)?.summary.slice(mover.stream.length + 1);
-  return told?.replace(/^is | since .*/gs, "") || SIDES[mover.side];
+  return firstAlarm(mover, incident)?.change?.replace(/^is /, "") || SIDES[mover.side];
 }
 
 function badgesOf(incident) {
@@ -84,10 +83,8 @@ export function incidentHead(incident, now) {
   const name = (stream) => withinAsset(stream, incident);
   const raised = streams.reduce((sum, each) => sum + each.alarms, 0);
   const still = streams.filter(({ open }) => open).length;
-  const what =
-    streams.length > 1
-      ? `${whole(streams.length)} streams moved`
-      : alarms[0].summary.replace(/ since .*/s, "");
+  const alone = alarms[0].change ? `${titled(alarms[0])} ${alarms[0].change}` : alarms[0].summary;
+  const what = streams.length > 1 ? `${whole(streams.length)} streams moved` : alone;
   return [
     el(
       "div.context",

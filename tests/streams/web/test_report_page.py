@@ -113,9 +113,9 @@ def test_on_a_phone_it_fits_a_tap_shows_a_value_and_times_are_in_either_zone(pla
     assert page.evaluate(
         "[...document.querySelectorAll('html, .episodes')].every((e) => e.scrollWidth <= e.clientWidth)"
     )
-    page.locator("#plots .surface").observer()
+    page.locator("#plots .surface").tap()
     expect(page.locator(".tip")).to_contain_text("2026-03-01 0")
-    page.get_by_text("Use Asia/").observer()
+    page.get_by_text("Use Asia/").tap()
     expect(page.locator(".warnings")).to_contain_text("words at 2026-03-01 11:19:00")
     expect(page.locator(".range")).to_contain_text("2026-03-01 05:30:00 to 15:29:00")
 
