@@ -177,6 +177,8 @@ def _digest(function: FunctionType) -> str:
         for value in used
         if isinstance(value, type) and hasattr(value, "_fields") and "named" in names
     ]
+    # A cache names the classes of its arguments, and cannot be opened once one of them has moved.
+    facts += [hint for hint in function.__annotations__.values() if hasattr(hint, "_fields")]
     callees = [value.py_func.__qualname__ for value in used if hasattr(value, "py_func")]
     return hashlib.blake2s(code.co_code + repr((facts, callees)).encode(), digest_size=4).hexdigest()
 

@@ -90,7 +90,7 @@ class Detector:
                 f"the Detector has format {state['format']}, and this release reads up to {FORMAT};"
                 " upgrade shiftwatch"
             )
-        self._pipeline = restore([state["snapshot"]], "", Tally())
+        self._pipeline = restore([state["snapshot"]], "", Tally(), state["format"])
         self._rows = state["rows"]
         self._options = FileOptions(timezone=state["timezone"], time_unit=state["time_unit"])
 

@@ -12,12 +12,6 @@ from monitors.errors import ChartError
 #: The name of each block and its width in cells, in order.
 Blocks = dict[str, int]
 
-#: Format 1 named nothing. Its rows began with these cells.
-_FIRST_HEADER = (
-    *("count", "phase", "time", "arrived", "pace", "idle", "grade", "raised", "open"),
-    *("calm", "fill", "group", "exposure", "alarms", "last", "floor", "debt"),
-)
-
 
 class Saved(NamedTuple):
     """The whole state of some streams."""
@@ -37,12 +31,7 @@ def model_blocks(dims: int, cells: int) -> Blocks:
 
 def blocks_of(at: Layout, extras: Mapping[str, int]) -> Blocks:
     """The blocks of a row today."""
-    return dict.fromkeys(HEADER_NAMES, 1) | _body(at) | dict(extras)
-
-
-def first_format_blocks(at: Layout, extras: Mapping[str, int]) -> Blocks:
-    """The blocks of a row of format 1, whose charts are all of version 1."""
-    return dict.fromkeys(_FIRST_HEADER, 1) | _body(at) | dict(extras)
+    return dict.fromkeys(HEADER_NAMES, 1) | body_blocks(at) | dict(extras)
 
 
 def places_of(blocks: Blocks) -> dict[str, slice]:
@@ -66,7 +55,8 @@ def converted(saved: Saved, blocks: Blocks, fresh: Floats) -> Floats:
     return rows
 
 
-def _body(at: Layout) -> Blocks:
+def body_blocks(at: Layout) -> Blocks:
+    """The blocks that a chart and its baseline have."""
     return {
         "tracks": at.memory_at - HEADER,
         "memory": at.evidence_at - at.memory_at,

@@ -52,7 +52,9 @@ async def take_over(key: Key, context: Context, membership: Membership) -> tuple
         kept = Place.parse(note) == place
     elif found.manifest and found.pages:
         try:
-            pipeline = await asyncio.to_thread(snapshot.restore, found.pages, key[0], context.tally)
+            pipeline = await asyncio.to_thread(
+                snapshot.restore, found.pages, key[0], context.tally, found.manifest.format
+            )
         except (ValueError, KeyError, msgspec.DecodeError, cramjam.DecompressionError) as error:
             raise UserError(
                 f"the state of {name} cannot be read ({error}), and is left untouched; {_WAY_OUT}"

@@ -28,7 +28,7 @@ def _history(runner: MonitorRunner, flow: Flow) -> History:
     count, width = len(flow), runner.bank.baseline.side_values
     return History(
         values=flow.charted.reshape(count, -1),
-        times=flow.column(flow.intake.times),
+        times=flow.times,
         groups=np.zeros(count) if flow.groups is None else flow.groups,
         sides=np.full((count, width), np.nan) if flow.sides is None else flow.sides.reshape(count, width),
     )

@@ -42,7 +42,7 @@ def preview(
     settings, rules = load_for_worker(config)
     kafka = settings.kafka
     live, raised = _live_app(kafka, start / 1e9)
-    pins = resolve_after(rules, live.rules, live.pinned)
+    settled = resolve_after(rules, live.rules, live.resolved)
     try:
         with clients.explained("read the source topics"):
             spans = spans_for(kafka, [rules, live.rules] if live.rules.sources else [rules], start)
@@ -50,10 +50,10 @@ def preview(
                 raise UserError(
                     f"the source topics hold no message from --since {since}, or the month before"
                 )
-            after = before = replay(kafka, rules, rules, pins, spans, _progress("the edit", total))
+            after = before = replay(kafka, rules, rules, settled, spans, _progress("the edit", total))
             if live.rules != rules:
                 before = replay(
-                    kafka, rules, live.rules, live.pinned, spans, _progress("the config in force", total)
+                    kafka, rules, live.rules, live.resolved, spans, _progress("the config in force", total)
                 )
     except Unavailable as error:
         raise UserError(str(error)) from None
@@ -86,7 +86,7 @@ def _live_app(kafka: KafkaSettings, since: float) -> tuple[Configure, list[Incid
         clients.persist(log.refresh, f"read {kafka.control}")
     if log.in_force is None:
         say(f"no worker has run as {kafka.app_id!r} on these brokers, so every incident counts as added")
-        return Configure(Rules(), pins={}), []
+        return Configure(Rules(), {}, {}), []
     archive = read_store(kafka).archive
     return log.in_force, list(archive.opened(archive.matching(since=since)))
 

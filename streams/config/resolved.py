@@ -38,23 +38,17 @@ class ResolvedMonitor(msgspec.Struct, frozen=True):
 ResolvedMonitors = dict[str, ResolvedMonitor]
 
 
-def first_format_pins(rules: Rules) -> ResolvedMonitors:
-    """What held for every monitor before pins were stored."""
-    resolved = ResolvedMonitor(1, Route(components=rules.wanted.components), joins=False)
-    return {monitor.name: resolved for monitor in rules.monitors}
-
-
 def resolve_after(
     rules: Rules,
     old_rules: Rules,
     old: ResolvedMonitors,
     seen: Callable[[Monitor], Spread] = lambda monitor: "unknown",
 ) -> ResolvedMonitors:
-    """The pins of `rules`, which replace `old_rules`.
+    """What is settled for each monitor of `rules`, which replace `old_rules`.
 
     A monitor keeps its version with its chart, and its route until it needs streams that this does not bring.
     """
-    before, pins = {monitor.name: monitor for monitor in old_rules.monitors}, {}
+    before, settled = {monitor.name: monitor for monitor in old_rules.monitors}, {}
     for monitor in rules.monitors:
         was, resolved = before.get(monitor.name), old.get(monitor.name, ResolvedMonitor())
         version = monitor.version or (
@@ -65,14 +59,14 @@ def resolve_after(
             and _needs(was, old_rules) == _needs(monitor, rules)
             and (resolved.joins or version == resolved.version)
         ):
-            pins[monitor.name] = ResolvedMonitor(version, resolved.route, resolved.joins)
+            settled[monitor.name] = ResolvedMonitor(version, resolved.route, resolved.joins)
             continue
         route = resolved.route if was and was.fields == monitor.fields else Route(components=monitor.fields)
         if monitor.joins and (layout := seen(monitor)) != "in_message":
             gathers = max(_gathers(monitor, rules, layout), route.gathers, key=get_args(Gathers).index)
             route = Route("asset", monitor.fields, gathers)
-        pins[monitor.name] = ResolvedMonitor(version, route)
-    return pins
+        settled[monitor.name] = ResolvedMonitor(version, route)
+    return settled
 
 
 def _needs(monitor: Monitor, rules: Rules) -> object:

@@ -11,11 +11,12 @@ import numpy as np
 from monitors.detector.durations import seconds
 from streams.checkpoint import stored
 from streams.config.kafka import KafkaSettings
-from streams.config.resolved import ResolvedMonitors, first_format_pins
+from streams.config.resolved import ResolvedMonitors
 from streams.config.settings import Rules
 from streams.errors import UserError
 from streams.incidents.responses import Response
 from streams.kafka import clients
+from streams.migrate import upgrade
 from streams.pipeline.verdicts import Judgement
 
 #: A command may inflate to this many bytes.
@@ -48,13 +49,8 @@ class Pause(msgspec.Struct, frozen=True, tag="pause"):
 class Configure(msgspec.Struct, frozen=True, tag="configure"):
     rules: Rules
     #: With `start = "latest"`: the end of each partition of each source topic at the time.
-    starts: dict[str, list[int]] = {}
-    #: Format 1 has none.
-    pins: ResolvedMonitors | None = None
-
-    @property
-    def pinned(self) -> ResolvedMonitors:
-        return first_format_pins(self.rules) if self.pins is None else self.pins
+    starts: dict[str, list[int]]
+    resolved: ResolvedMonitors = msgspec.field(name="pins")
 
 
 class Rescue(msgspec.Struct, frozen=True, tag="rescue"):
@@ -156,9 +152,19 @@ class Assembler:
         ) as error:
             raise Stray(error) from None
         try:
+            if piece.format < stored.FORMAT:
+                text = memoryview(_upgraded(text, piece.format))
             return msgspec.json.decode(text, type=Command)
         except msgspec.ValidationError as error:
             raise UserError(f"{what} is from a later release ({error}); upgrade this worker") from None
+
+
+def _upgraded(text: memoryview, version: int) -> bytes:
+    command = msgspec.json.decode(text)
+    try:
+        return msgspec.json.encode(command | {"action": upgrade.action(command["action"], version)})
+    except (LookupError, TypeError, AttributeError) as error:
+        raise Stray(error) from None
 
 
 def new_command(action: Action) -> Command:

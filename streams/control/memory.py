@@ -4,7 +4,6 @@ Each stream is reckoned at the most that it can ever take, so no input and no re
 number is logged with the rules: which streams get a place then depends on nothing but the log.
 """
 
-import math
 from bisect import bisect_right
 from collections.abc import Callable
 
@@ -27,18 +26,8 @@ def _runner_bytes(runner: MonitorRunner, name: int) -> int:
     monitor, bank = runner.monitor, runner.bank
     names = 1 + len(monitor.fields) + 2 * bool(monitor.baseline_per)
     registers = sum(8 * register.cells.shape[1] + name for register in runner.registers.values())
-    return (
-        8 * (bank.layout.width + bank.baseline.scratch) + names * name + registers + _relation_bytes(runner)
-    )
-
-
-def _relation_bytes(runner: MonitorRunner) -> int:
-    """With `explained_by`: a line of each table, and what a stream and its drivers send while it learns."""
-    if runner.explaining is None:
-        return 0
-    explainer = runner.explaining.explainer
-    lines = sum(table.itemsize * math.prod(table.shape[1:]) for table in explainer.tables)
-    return lines + explainer.tables.journal.itemsize * explainer.learn * (1 + len(runner.monitor.drivers))
+    stages = sum(stage.bytes_a_stream for stage in runner.stages)
+    return 8 * (bank.layout.width + bank.baseline.scratch) + names * name + registers + stages
 
 
 def _reckoner(rules: Rules) -> Callable[[int], int]:

@@ -54,7 +54,7 @@ def offer(context: Context, edited_at: float) -> None:
     _offer(context, edited_at)
     if config := context.commands.in_force:
         for monitor in config.rules.monitors:
-            version = config.pinned[monitor.name].version
+            version = config.resolved[monitor.name].version
             if version < NEWEST_VERSION and not monitor.version and monitor.baseline.mean is None:
                 log.info(
                     f"monitor {monitor.name!r} goes on with version {version} of its statistics; "
@@ -119,12 +119,12 @@ def configure(
             log.warning(f"monitor {monitor.name!r} is repartitioned, as its input cannot be sampled: {error}")
             return "unknown"
 
-    pins = resolve_after(rules, last.rules if last else Rules(), last.pinned if last else {}, seen)
+    settled = resolve_after(rules, last.rules if last else Rules(), last.resolved if last else {}, seen)
     if kafka.start == "earliest" and not all(monitor.learn_from for monitor in rules.monitors):
-        return commands.Configure(rules, {}, pins)
+        return commands.Configure(rules, {}, settled)
     existing = admin.cluster().topics
     starts = {
         topic: [reading.bounds(kafka, topic, number)[1] for number in sorted(existing[topic].partitions)]
         for topic in topics.sources(kafka, rules, existing)
     }
-    return commands.Configure(rules, starts, pins)
+    return commands.Configure(rules, starts, settled)

@@ -33,7 +33,7 @@ def rehearse(rules: Rules, messages: list[str], keys: tuple[bytes | None, ...] =
     )
     for key in keys:
         outcome = direct.process(_fetched([(key, text.encode()) for text in messages]))
-        indirect.process(_fetched([(None, parcel) for parcel in outcome.parcels.get(0, [])]))
+        indirect.process(_fetched([(None, record) for record in outcome.forwarded.get(0, [])]))
     restore(Snapshots(direct.pipeline).take(full=True)[1], plant.TOPIC, Tally())
 
 

@@ -9,9 +9,8 @@ from functools import partial
 import numpy as np
 from confluent_kafka import KafkaException, TopicPartition
 
-from monitors.arrays import NO_TIME, Bools
+from monitors.arrays import NO_TIME
 from streams.checkpoint.stored import BackfillTask
-from streams.config.resolved import Route
 from streams.errors import UserError
 from streams.formats.columns import Records
 from streams.formats.messages import Unavailable
@@ -21,12 +20,10 @@ from streams.kafka import clients, reading, sampling, topics
 from streams.kafka.login import NoToken
 from streams.pipeline import shadow_pipeline
 from streams.pipeline.batch import Batch
-from streams.pipeline.intake import Intake
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.state.stream_index import matcher
 from streams.repartition import packing
-from streams.repartition.forwarding import Forwarding
-from streams.repartition.progress import SourceProgress
+from streams.repartition.forwarding import forward
 from streams.runtime.context import Context
 from streams.runtime.membership import Key
 from streams.signals import timestamp
@@ -41,14 +38,14 @@ _SAMPLE = 200
 
 
 class BackfillJob:
-    """One piece of backfill of the partition `key`. Make it, and hand over, in the `live` pipeline's turn."""
+    """One task of the partition `key`. Make it, and hand over, in the `live` pipeline's turn."""
 
-    def __init__(self, backfills: BackfillTask, key: Key, live: Pipeline, context: Context) -> None:
-        self._backfills, self._key, self._context, self._kafka = backfills, key, context, context.kafka
+    def __init__(self, task: BackfillTask, key: Key, live: Pipeline, context: Context) -> None:
+        self._task, self._key, self._context, self._kafka = task, key, context, context.kafka
         self._name = "{}[{}]".format(*key)
-        self._copy = shadow_pipeline.shadow_pipeline(live, backfills.monitor)
-        self._router = shadow_pipeline.alone(live, backfills.monitor, key[0])
-        self._route = live.pins[backfills.monitor].route
+        self._copy = shadow_pipeline.shadow_pipeline(live, task.monitor)
+        self._router = shadow_pipeline.alone(live, task.monitor, key[0])
+        self._route = live.resolved[task.monitor].route
         #: The next offset to read of each source partition.
         self._next: dict[Key, int] = {}
         self._failed = False
@@ -72,7 +69,7 @@ class BackfillJob:
         return not self._failed and live.rules == self._copy.rules
 
     def hand_over(self, live: Pipeline) -> None:
-        task = self._backfills
+        task = self._task
         matches, taken_out = matcher(task.streams), matcher(task.unless)
         taught = shadow_pipeline.hand_over(
             self._copy,
@@ -99,35 +96,23 @@ class BackfillJob:
                 self._copy.feed(batch)
                 yield True
             return
-        for records, batch in self._read(self._key, offset, 1):
-            forwarding = self._forwarding(self._copy, self._key, records)
-            self._copy.feed(batch, forwarding, forwarding.loose)
+        for _, batch in self._read(self._key, offset, 1):
+            self._copy.feed(batch)
             yield True
 
     def _read(self, key: Key, end: int, among: int) -> Iterator[tuple[Records, Batch]]:
         if key not in self._next:
-            self._next[key] = reading.offset_at(self._kafka, *key, self._backfills.since)
+            self._next[key] = reading.offset_at(self._kafka, *key, self._task.since)
         start, self._next[key] = self._next[key], max(self._next[key], end)
         read = partial(past_batches, self._kafka, self._copy.rules, self._context.rules, key)
         # Readings that were loaded late may be from before the time at which the machine was well again.
         # But if even the latest are, then the person meant the time of loading.
-        since, latest = self._backfills.since, range(max(start, end - _SAMPLE), end)
-        goes_by_readings = self._backfills.by_relearn and any(
+        since, latest = self._task.since, range(max(start, end - _SAMPLE), end)
+        goes_by_readings = self._task.by_relearn and any(
             (batch.readings.times >= since).any() for _, batch in read(latest)
         )
         for records, batch in read(range(start, end), among):
             yield records, _from(since, batch) if goes_by_readings else batch
-
-    def _forwarding(self, pipeline: Pipeline, key: Key, records: Records) -> Forwarding:
-        source = pipeline.rules.source_of(key[0])
-        return Forwarding(
-            pipeline,
-            (*key, ""),
-            records,
-            everything=bool(source and source.repartition),
-            partitions=self._context.fan_out,
-            progress=SourceProgress(*key),
-        )
 
     def _forwarded_to(self) -> dict[Key, int]:
         """How far each source partition that may send readings here is known to have sent them."""
@@ -151,18 +136,10 @@ class BackfillJob:
     def _sent_here(self, key: Key, end: int, among: int) -> Iterator[Batch]:
         """What a source partition would have sent to this one, had the monitor been there."""
         for records, batch in self._read(key, end, among):
-            forwarding = self._forwarding(self._router, key, records)
-
-            def chart_nothing(
-                batch: Batch, intake: Intake, forward: Forwarding = forwarding
-            ) -> dict[Route, Bools]:
-                forward(batch, intake)
-                return {self._route: np.ones(len(intake), np.bool_)}
-
             self._router.topic = key[0]
-            self._router.feed(batch, chart_nothing, forwarding.loose)
-            for parcel in forwarding.parcels[self._key[1]]:
-                yield packing.unwrap(parcel, {}, self._copy.rules.wanted)
+            sent = forward(self._router.route(batch).remote, (*key, ""), records, self._context.fan_out)
+            for record in sent.get(self._key[1], ()):
+                yield from packing.unwrap(record, {}, self._copy.rules.wanted)
 
 
 def _from(time: int, batch: Batch) -> Batch:

@@ -28,7 +28,7 @@ def past_batches(
     while some := list(islice(messages, max(_IN_HAND // among, _FEWEST))):
         for records, readings in decode.steps(records_of(key[0], some)):
             where = partial(_where, origin, records.offsets)
-            yield records, Batch(readings, where, records.times[readings.records])
+            yield records, Batch(readings, where, records.times[readings.records], record_keys=records.keys)
 
 
 def _where(origin: Origin, offsets: Ints, index: int) -> Where:

@@ -43,7 +43,7 @@ def replay(
     kafka: KafkaSettings,
     own: Rules,
     rules: Rules,
-    pins: ResolvedMonitors,
+    settled: ResolvedMonitors,
     ends: dict[tuple[str, int], range],
     tell: Callable[[int], None],
 ) -> Replay:
@@ -52,7 +52,7 @@ def replay(
     `tell` is given the number of messages in each piece. This blocks.
     """
     pipeline, spans = (
-        Pipeline(rules, "", Tally(), pins),
+        Pipeline(rules, "", Tally(), settled),
         {k: v for k, v in ends.items() if rules.source_of(k[0])},
     )
 

@@ -9,7 +9,7 @@ import msgspec
 
 from monitors.arrays import Bools, Ints
 from streams.config.resolved import Route
-from streams.formats.columns import Readings
+from streams.formats.columns import Readings, Spans
 
 Where = dict[str, str | int]
 
@@ -57,14 +57,11 @@ class Watermark(msgspec.Struct, frozen=True):
 
 
 class Forwarded(NamedTuple):
-    """How a batch came through the repartition topic. With no route, it is for all that go by stream."""
+    """How a batch came through the repartition topic. One that only brings a mark has no route."""
 
     topic: str
     route: Route | None
     mark: Watermark | None
-
-    def serves(self, route: Route) -> bool:
-        return route == self.route if self.route else route.by == "stream"
 
 
 class Batch(NamedTuple):
@@ -76,8 +73,10 @@ class Batch(NamedTuple):
     #: The timestamp of each reading's record, in nanoseconds. Files have none, so their streams never expire.
     arrivals: Ints | None = None
     forwarded: Forwarded | None = None
-    #: As `Intake` has them.
+    #: As `Flow` has them.
     guests: Bools | None = None
+    #: On a source partition: the key of each record, which decides whether its readings may stay.
+    record_keys: Spans | None = None
 
     def take(self, at: Ints | slice) -> "Batch":
         """Some of the readings, and none of the rejects."""
@@ -88,9 +87,8 @@ class Batch(NamedTuple):
         }
         readings = Readings(old.streams.take(at), old.values[at], old.times[at], old.records[at], context)
         arrivals = None if self.arrivals is None else self.arrivals[at]
-        return Batch(
-            readings, self.where, arrivals, self.forwarded, None if self.guests is None else self.guests[at]
-        )
+        guests = None if self.guests is None else self.guests[at]
+        return self._replace(readings=readings, arrivals=arrivals, guests=guests)
 
 
 @dataclass

@@ -1,33 +1,61 @@
-"""The readings that one monitor takes from its intake, on their way through its stages."""
+"""Readings inside a pipeline: with numbers for names, and in the order in which they are charted."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from monitors.arrays import Bools, Floats, Ints, Item
+from monitors.arrays import NO_TIME, Bools, Floats, Ints
 from streams.formats.columns import Scalar
-from streams.pipeline.batch import Tally
-from streams.pipeline.intake import Intake, Met, taken
+from streams.pipeline.batch import Tally, Where
 
-_COLUMNS = ("keys", "values", "at", "rows", "muted", "groups", "sides")
+_COLUMNS = (
+    *("keys", "values", "times", "records", "arrivals", "clock", "guests", "moments", "triggers"),
+    *("at", "rows", "muted", "groups", "sides"),
+)
+
+
+class Joined(NamedTuple):
+    """For each reading, the latest of another stream."""
+
+    values: Floats
+    #: When that value began to hold, in microseconds.
+    since: Floats
+    #: 0, or why there is none to go by: 1 + an index into `joins.latest.TROUBLES`.
+    trouble: Ints
 
 
 @dataclass(frozen=True)
 class Flow:
-    """Each array has one entry a reading. Those that are None have not been filled by any stage."""
+    """Each array has one entry a reading, or is None until a step fills it. Times are nanoseconds."""
 
-    #: These readings, and those of other streams that they may need to meet.
-    intake: Intake
-    tally: Tally
     #: Its stream, as a number in the pipeline's `Names`.
     keys: Ints
     values: Floats
-    #: Its place in the intake.
-    at: Ints
-    #: True while the readings are all those of the intake, in its order.
-    whole: bool = True
+    times: Ints
+    #: Equal for the readings of one message or row; `where` turns it into the `source` of a signal.
+    records: Ints
+    where: Callable[[int], Where]
+    #: Other fields of the messages. A stage reads them through `field`.
+    context: dict[str, list[Scalar]]
+    #: Its record's timestamp, and the log's time there. Files have neither.
+    arrivals: Ints | None = None
+    clock: Ints | None = None
+    #: True for a copy of a reading that is charted on another partition, and is here only to be met.
+    guests: Bools | None = None
+
+    #: After a join. `moments` rises in runs, each of readings that see one another. `triggers` is the place,
+    #: in the batch that was fed, of the reading that set this one free.
+    moments: Ints | None = None
+    triggers: Ints | None = None
+    #: What the readings met, by the purpose that it serves.
+    met: dict[str, Joined] = field(default_factory=dict)
+
+    #: In a monitor's stages. The flow that its own readings were picked from, and each one's place in that.
+    picked_from: "Flow | None" = None
+    at: Ints | None = None
+    tally: Tally = field(default_factory=Tally)
     #: Its stream's number in the bank.
     rows: Ints | None = None
     #: True where a gate is shut or the stream is paused.
@@ -36,14 +64,18 @@ class Flow:
     groups: Floats | None = None
     sides: Floats | None = None
 
-    @classmethod
-    def of(cls, intake: Intake, tally: Tally, wanted: Bools | None) -> "Flow":
-        """The `wanted` readings, or all if that is None."""
-        flow = cls(intake, tally, intake.keys, intake.values, np.arange(len(intake)))
-        return flow if wanted is None or wanted.all() else flow.take(np.flatnonzero(wanted))
-
     def __len__(self) -> int:
-        return len(self.at)
+        return len(self.keys)
+
+    @property
+    def whole(self) -> "Flow":
+        """These readings, with those of other streams that they may need to meet."""
+        return self if self.picked_from is None else self.picked_from
+
+    @property
+    def places(self) -> Ints:
+        """Where each reading is in the `whole`."""
+        return np.arange(len(self)) if self.at is None else self.at
 
     @property
     def streams(self) -> Ints:
@@ -60,23 +92,33 @@ class Flow:
         values[self.muted] = np.nan
         return values
 
-    def column(self, of_intake: NDArray[Item]) -> NDArray[Item]:
-        """The entries of one of the intake's columns."""
-        return of_intake if self.whole else of_intake[self.at]
+    @property
+    def microseconds(self) -> Floats:
+        """Each reading's time. Rows that have none are taken to be a second apart."""
+        return np.where(self.times == NO_TIME, self.records * 1e6, self.times // 1000)
 
-    def context(self, field: str) -> list[Scalar]:
-        """Another field of each reading's message."""
-        values = self.intake.context[field]
-        return values if self.whole else taken(values, self.at)
+    @property
+    def used(self) -> Floats:
+        """The log's time as a `Register` keeps it."""
+        return np.full(len(self), np.nan) if self.clock is None else (self.clock // 1000).astype(np.float64)
 
-    def met(self, purpose: str) -> Met | None:
-        """What each reading met of another stream. None if no join follows one for this purpose."""
-        met = self.intake.met.get(purpose)
-        return None if met is None else Met._make(map(self.column, met))
+    def field(self, name: str) -> list[Scalar]:
+        """Another field of each reading's message. Lists are slow to cut, so that is left until now."""
+        values = self.whole.context[name]
+        return values if self.at is None else taken(values, self.at)
 
-    def take(self, indices: Ints) -> "Flow":
-        columns = {name: array[indices] for name in _COLUMNS if (array := getattr(self, name)) is not None}
-        return replace(self, whole=False, **columns)
+    def pick(self, wanted: Bools | None, tally: Tally) -> "Flow":
+        """One monitor's readings, for its stages: the `wanted`, or all if that is None."""
+        own = replace(self, picked_from=self, context={}, guests=None, triggers=None, tally=tally)
+        return own if wanted is None or wanted.all() else own.take(np.flatnonzero(wanted))
+
+    def take(self, at: Ints) -> "Flow":
+        columns = {name: array[at] for name in _COLUMNS if (array := getattr(self, name)) is not None}
+        if self.picked_from is not None:
+            columns.setdefault("at", at)
+        met = {purpose: Joined._make(column[at] for column in each) for purpose, each in self.met.items()}
+        context = {name: taken(values, at) for name, values in self.context.items()}
+        return replace(self, context=context, met=met, **columns)
 
     def keep(self, wanted: Bools, reason: str) -> "Flow":
         """Leave out the other readings, and count them under `reason`."""
@@ -90,4 +132,13 @@ class Flow:
         return replace(self, muted=muted if self.muted is None else muted | self.muted)
 
 
-Stage = Callable[[Flow], Flow]
+def is_absent(values: list[Scalar]) -> Bools:
+    """Which messages lacked a field."""
+    lacking = values.count(None)
+    if lacking in (0, len(values)):
+        return np.full(len(values), bool(lacking))
+    return np.array([value is None for value in values])
+
+
+def taken(values: list[Scalar], at: Ints) -> list[Scalar]:
+    return [None] * len(at) if values.count(None) == len(values) else [values[i] for i in at.tolist()]

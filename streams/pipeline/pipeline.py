@@ -1,8 +1,9 @@
 """All the monitors of one log. Its state and signals are a pure function of what it is given, in order."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,12 +18,12 @@ from streams.config.settings import Rules
 from streams.formats.columns import FULL_NAME, Readings, Reject
 from streams.pipeline.announce import announce, announce_closed
 from streams.pipeline.assets import Assets
-from streams.pipeline.batch import Batch, Tally, Where
+from streams.pipeline.batch import Batch, Forwarded, Tally, Where
 from streams.pipeline.designs import blaming, shared_blueprint
 from streams.pipeline.flow import Flow
-from streams.pipeline.intake import Intake
 from streams.pipeline.joins.watermarks import Watermarks
 from streams.pipeline.reconfigure import carry_over, copy, copy_joins
+from streams.pipeline.routing import Remote, Routed, loose_records, route
 from streams.pipeline.runner import MonitorRunner, Observer
 from streams.pipeline.state.alarm_counts import AlarmCounts
 from streams.pipeline.state.log_clock import LogClock
@@ -33,8 +34,15 @@ from streams.signals import Signal
 
 log = logging.getLogger("shiftwatch")
 
-#: Given a batch and its intake, this sends readings elsewhere, and says which for each route that lost any.
-Forward = Callable[[Batch, Intake], Mapping[Route, Bools]]
+
+class Output(NamedTuple):
+    """What came of a batch."""
+
+    signals: list[Signal]
+    #: The batch's own, and the pipeline's.
+    rejects: list[Reject]
+    #: The readings that must be charted on other partitions.
+    remote: list[Remote]
 
 
 class Pipeline:
@@ -45,7 +53,7 @@ class Pipeline:
         rules: Rules,
         topic: str,
         tally: Tally,
-        pins: ResolvedMonitors | None = None,
+        settled: ResolvedMonitors | None = None,
         plans: Mapping[str, StoredPlans] | None = None,
     ) -> None:
         self.rules = rules
@@ -58,11 +66,11 @@ class Pipeline:
         self.marks = Watermarks()
         self.namesakes = Namesakes()
         self.lessons = Lessons()
-        self.scorecards: dict[str, AlarmCounts] = {}
+        self.alarm_counts: dict[str, AlarmCounts] = {}
         self.observer: Observer | None = None
-        pins, plans = pins or resolve_after(rules, Rules(), {}), plans or {}
+        settled, plans = settled or resolve_after(rules, Rules(), {}), plans or {}
         self.runners = {
-            m.name: self._runner(m, pins.get(m.name, ResolvedMonitor()), plans.get(m.name, {}))
+            m.name: self._runner(m, settled.get(m.name, ResolvedMonitor()), plans.get(m.name, {}))
             for m in rules.monitors
         }
 
@@ -76,39 +84,36 @@ class Pipeline:
         return self.assets.names
 
     @property
-    def pins(self) -> ResolvedMonitors:
+    def resolved(self) -> ResolvedMonitors:
         return {name: runner.resolved for name, runner in self.runners.items()}
 
-    def feed(
-        self, batch: Batch, forward: Forward | None = None, leaving: Bools | None = None
-    ) -> tuple[list[Signal], list[Reject]]:
-        """Chart a batch. Returns its signals, and its rejects together with the pipeline's own.
-
-        `leaving` marks the records that `forward` is sure to send elsewhere.
-        """
-        batch = self._apart(batch, leaving)
-        good, rejects = screen(batch.readings, self.rules.limits.name_bytes)
-        rejects = batch.readings.rejects + rejects
-        batch = batch if len(good) == len(batch.readings) else batch.take(good)
+    def feed(self, batch: Batch) -> Output:
+        """Chart those of a batch's readings that belong here."""
+        batch, rejects = self._screened(batch)
+        output, count = Output([], rejects, []), len(batch.readings)
         self.tally.rejected.update(reject.reason for reject in rejects)
-        self.tally.readings += len(good) * _is_new(batch)
-        if batch.forwarded and batch.forwarded.mark:
+        if not batch.forwarded:  # or else it was counted where it was read
+            self.tally.readings += count
+        elif batch.forwarded.mark:
             self.marks.note(batch.forwarded.mark)
-        if batch.arrivals is None or not len(good):
-            self._forget_spare_names()
-            return self._signals(self._flows(batch, batch.arrivals, forward)), rejects
-        signals, done = [], 0
-        while done < len(good):
+        done = 0
+        if batch.arrivals is None or not count:
+            self._chart(batch, batch.arrivals, output)
+        while batch.arrivals is not None and done < count:
             times, began = self.log_clock.tell(batch.arrivals[done:], seconds(self.rules.limits.expire_after))
             if len(times):
-                signals += self._signals(
-                    self._flows(batch.take(slice(done, done + len(times))), times, forward)
-                )
+                self._chart(batch.take(slice(done, done + len(times))), times, output)
             done += len(times)
             if began:
-                signals += self._expire(batch.where(int(batch.readings.records[done])))
+                output.signals.extend(self._expire(batch.where(int(batch.readings.records[done]))))
         self._forget_spare_names()
-        return signals, rejects
+        return output
+
+    def route(self, batch: Batch) -> Routed:
+        """Which of a batch's readings `feed` would keep, and which it would send away. Nothing is charted."""
+        self._forget_spare_names()
+        batch, _ = self._screened(batch)
+        return route(batch, self._numbered(batch, None), self._loose(batch), self.runners.values())
 
     def finish(self) -> list[Signal]:
         """At the end of a file, chart the readings that still wait for others."""
@@ -116,10 +121,8 @@ class Pipeline:
 
     def prepare(self, batches: Iterable[Batch]) -> Iterator[tuple[MonitorRunner, Flow]]:
         """What each monitor's detectors would be sent of a whole file, for learning from it another way."""
-        for batch in map(self._apart, batches):
-            yield from self._flows(
-                batch.take(screen(batch.readings, self.rules.limits.name_bytes)[0]), None, None
-            )
+        for batch, _ in map(self._screened, batches):
+            yield from self._flows(self._numbered(batch, None), None, {})
         yield from self._last_flows()
 
     def relearn(self, monitor: str | None, streams: str, where: Where) -> list[Signal]:
@@ -142,10 +145,12 @@ class Pipeline:
             if own := [each for each in judgements if each.monitor == name]:
                 judge(runner, self.lessons, own)
 
-    def reconfigure(self, rules: Rules, where: Where, pins: ResolvedMonitors | None = None) -> list[Signal]:
+    def reconfigure(
+        self, rules: Rules, where: Where, settled: ResolvedMonitors | None = None
+    ) -> list[Signal]:
         """Go on under other rules, keeping all that the edit leaves valid."""
         old_rules, old_runners = self.rules, self.runners
-        pins = pins or resolve_after(rules, old_rules, self.pins, lambda monitor: "in_message")
+        settled = settled or resolve_after(rules, old_rules, self.resolved, lambda monitor: "in_message")
         self.rules = rules
         self.lessons.trim(rules.limits.streams_per_partition)
         self._rename()
@@ -153,7 +158,7 @@ class Pipeline:
         if rules.limits.expire_after != old_rules.limits.expire_after:
             self.log_clock.periods = []
         for monitor in rules.monitors:
-            old, resolved = old_runners.get(monitor.name), pins[monitor.name]
+            old, resolved = old_runners.get(monitor.name), settled[monitor.name]
             with blaming(monitor):
                 same = old and old.bank.blueprint.designs_as(
                     shared_blueprint(monitor, rules, resolved.version)
@@ -161,7 +166,7 @@ class Pipeline:
             self.runners[monitor.name] = self._runner(
                 monitor, resolved, old.bank.stored_plans if old and same else {}
             )
-        self.scorecards = {name: runner.alarm_counts for name, runner in self.runners.items()}
+        self.alarm_counts = {name: runner.alarm_counts for name, runner in self.runners.items()}
         signals = []
         for name, old in old_runners.items():
             new = self.runners.get(name)
@@ -206,7 +211,7 @@ class Pipeline:
             self.assets,
             resolved,
             plans,
-            self.scorecards.setdefault(monitor.name, AlarmCounts()),
+            self.alarm_counts.setdefault(monitor.name, AlarmCounts()),
             drop_duplicates=any(s.drop_duplicates for s in sources),
         )
 
@@ -214,37 +219,51 @@ class Pipeline:
         """Whether a change of route sends this log's streams to other partitions."""
         return old.gathers != new.gathers if self.rules.source_of(self.topic) else old.by != new.by
 
-    def _apart(self, batch: Batch, leaving: Bools | None = None) -> Batch:
-        most = self.rules.limits.streams_per_partition
-        return batch._replace(readings=self.namesakes.apart(batch.readings, most, leaving))
+    def _loose(self, batch: Batch) -> Bools | None:
+        source = self.rules.source_of(self.topic)
+        return loose_records(batch, everything=bool(source and source.repartition))
+
+    def _screened(self, batch: Batch) -> tuple[Batch, list[Reject]]:
+        """The readings that are within the limits, under the names that they are charted by."""
+        limits = self.rules.limits
+        readings = self.namesakes.apart(batch.readings, limits.streams_per_partition, self._loose(batch))
+        good, rejects = screen(readings, limits.name_bytes)
+        batch = batch._replace(readings=readings)
+        return batch.take(good) if rejects else batch, readings.rejects + rejects
 
     def _runners(self, monitor: str | None) -> list[MonitorRunner]:
         return [runner for name, runner in self.runners.items() if monitor in (None, name)]
 
-    def _flows(
-        self, batch: Batch, clock: Ints | None, forward: Forward | None
-    ) -> Iterator[tuple[MonitorRunner, Flow]]:
-        """`clock` is the log's time at each reading."""
+    def _chart(self, batch: Batch, clock: Ints | None, output: Output) -> None:
+        flow = self._numbered(batch, clock)
+        local, remote = route(batch, flow, self._loose(batch), self.runners.values())
+        output.remote.extend(remote)
+        output.signals.extend(self._signals(self._flows(flow, batch.forwarded, local)))
+
+    def _numbered(self, batch: Batch, clock: Ints | None) -> Flow:
+        """Number the streams, and note the assets of new ones. `clock` is the log's time at each reading."""
         readings, came = batch.readings, batch.forwarded
         keys = self.names.ids(readings.streams)
-        context = {path: column for path, column in readings.context.items() if path != FULL_NAME}
-        columns = (readings.values, readings.times, readings.records, batch.where, context)
-        intake = Intake(keys, *columns, batch.arrivals, clock, batch.guests)
         source = self.rules.source_of(came.topic if came else self.topic) or next(
             iter(self.rules.sources), None
         )
         if source and source.asset and len(keys):
             self.assets.learn(source, keys, readings.context, clock)
-        away = forward(batch, intake) if forward else {}
-        matched = np.zeros(len(keys), np.bool_)
+        context = {path: column for path, column in readings.context.items() if path != FULL_NAME}
+        columns = (readings.values, readings.times, readings.records, batch.where, context)
+        return Flow(keys, *columns, batch.arrivals, clock, batch.guests, tally=self.tally)
+
+    def _flows(
+        self, flow: Flow, came: Forwarded | None, local: Mapping[Route, Bools]
+    ) -> Iterator[tuple[MonitorRunner, Flow]]:
+        """What each monitor's detectors are to be sent."""
+        keys, matched = flow.keys, np.zeros(len(flow), np.bool_)
         for runner in self.runners.values():
-            route, taken = runner.resolved.route, runner.takes(keys)
+            way, taken = runner.resolved.route, runner.takes(keys)
             matched |= True if taken is None else taken
-            offered = ~away[route] if route in away else None
-            if came and not came.serves(route):
-                offered = np.zeros(len(keys), np.bool_)
-            yield runner, runner.prepare(intake, offered, self.marks if came else None, self.tally)
-        if _is_new(batch):
+            offered = np.zeros(len(keys), np.bool_) if came and came.route != way else local.get(way)
+            yield runner, runner.prepare(flow, offered, self.marks if came else None, self.tally)
+        if not came:
             for runner in self.runners.values():
                 matched |= runner.join.drivers(keys) if runner.join and not matched.all() else False
             self.tally.unmatched += len(keys) - int(np.count_nonzero(matched))
@@ -259,19 +278,19 @@ class Pipeline:
         """In the order of the readings that set them off."""
         found = [
             (
-                place if flow.intake.triggers is None else flow.intake.triggers[place],
+                place if flow.whole.triggers is None else flow.whole.triggers[place],
                 place,
                 event,
                 runner,
-                flow.intake,
+                flow.whole,
             )
             for runner, flow in flows
             for place, event in runner.chart(flow, self.observer)
         ]
         signals = []
-        for _, place, event, runner, intake in sorted(found, key=lambda hit: hit[0]):
-            time, where = int(intake.times[place]), intake.where(int(intake.records[place]))
-            arrival = None if intake.arrivals is None else int(intake.arrivals[place])
+        for _, place, event, runner, whole in sorted(found, key=lambda hit: hit[0]):
+            time, where = int(whole.times[place]), whole.where(int(whole.records[place]))
+            arrival = None if whole.arrivals is None else int(whole.arrivals[place])
             signals.append(announce(runner, event, None if time == NO_TIME else time, arrival, where))
             if event.lesson:
                 self.lessons.add(signals[-1].id, event.lesson, self.rules.limits.streams_per_partition)
@@ -318,11 +337,6 @@ class Pipeline:
         self.assets, self.reshaped = Assets(Names(), self.rules), True
         if any(source.asset for source in self.rules.sources):
             self.assets.named.load(named.save(named.used_since(used_since)))
-
-
-def _is_new(batch: Batch) -> bool:
-    """Whether a batch is yet to be counted. One that came by a route was counted where it was forwarded."""
-    return batch.forwarded is None or batch.forwarded.route is None
 
 
 def screen(readings: Readings, name_bytes: int) -> tuple[Ints, list[Reject]]:

@@ -29,8 +29,8 @@ def copy(old: MonitorRunner, rows: Ints, new: MonitorRunner) -> None:
         new.load(old.stream_index.spans(some), old.bank.save(some))
     new.heard[: len(rows)] = old.heard[rows]
     new.bank.trace = old.bank.trace.carried(rows)
-    if old.explaining and new.explaining:
-        new.explaining.take_over(old.explaining, rows, expire=len(rows) < len(old.bank))
+    for stage, was in new.stages_beside(old):
+        stage.take_over(was, rows, expire=len(rows) < len(old.bank))
 
 
 def carry_over(old: MonitorRunner, new: MonitorRunner | None, *, rerouted: bool) -> tuple[list[Event], str]:
@@ -48,8 +48,9 @@ def carry_over(old: MonitorRunner, new: MonitorRunner | None, *, rerouted: bool)
     clears = old.bank.close(rows[~stay], "expired")
     rows, moved = rows[stay], new.enrol(keys[stay], capped=False)
     more, done = new.bank.take_over(old.bank, rows, moved)
-    if old.explaining and new.explaining and new.bank.blueprint.shares_baselines_with(old.bank.blueprint):
-        new.explaining.take_over(old.explaining, rows, expire=False)
+    if new.bank.blueprint.shares_baselines_with(old.bank.blueprint):
+        for stage, was in new.stages_beside(old):
+            stage.take_over(was, rows, expire=False)
     new.paused_until = float(new.ledger.paused_until.max(initial=0))
     # Old statistics mean nothing beside other limits.
     alike = new.bank.blueprint.designs_as(old.bank.blueprint) and new.bank.plans.sides == old.bank.plans.sides

@@ -18,12 +18,12 @@ from streams.formats.columns import Spans
 from streams.pipeline.assets import Assets, Derived
 from streams.pipeline.batch import Tally
 from streams.pipeline.designs import blaming, shared_blueprint
-from streams.pipeline.flow import Flow, Stage
-from streams.pipeline.intake import Intake
+from streams.pipeline.flow import Flow
 from streams.pipeline.joins import components
 from streams.pipeline.joins.join import Join
 from streams.pipeline.joins.watermarks import Watermarks
 from streams.pipeline.stages import duplicates, shaping
+from streams.pipeline.stages.base import Charting, Found, Stage, Step
 from streams.pipeline.stages.explaining import Explaining
 from streams.pipeline.stages.gates import Gates
 from streams.pipeline.stages.screening import only_measurements
@@ -82,46 +82,41 @@ class MonitorRunner:
         self.join = (
             Join(monitor, assets, self.home, self._register) if monitor.joins and resolved.joins else None
         )
-        self._stages = list(self._line(drop_duplicates))
-        #: The last stage, for a monitor with drivers.
-        self.explaining = (
-            Explaining(
-                monitor, assets, self.stream_index, self.bank, self.waits, rules.limits.streams_per_partition
-            )
-            if monitor.drivers
-            else None
-        )
+        self.stages = list(self._line(drop_duplicates))
 
     def _line(self, drop_duplicates: bool) -> Iterator[Stage]:
         """The stages that follow the join, in order."""
         monitor, names, join = self.monitor, self.stream_index.names, self.join
         takes_words = self.bank.baseline.takes_words
         if monitor.codes or monitor.range or not takes_words:
-            yield partial(only_measurements, monitor, takes_words)
+            yield Step(only_measurements, monitor, takes_words)
         if self._vectors and join:
             parts = self._register("fields", components.width(len(monitor.fields)))
-            yield partial(components.assemble, monitor.fields, self._vectors, parts, self.waits)
+            yield Step(components.assemble, monitor.fields, self._vectors, parts, self.waits)
         elif self._vectors:
-            yield self._vectors.gather
+            yield Step(self._vectors.gather)
         if scores := getattr(self.bank.first_plan.chart, "accepts", None):
-            yield partial(shaping.only_scores, scores)
+            yield Step(shaping.only_scores, scores)
         if monitor.baseline_per:
             if join:
                 join.follow(shaping.RECIPE, monitor.baseline_per)
             carried = self._register("carried", 1)
             yield shaping.Recipes(monitor.baseline_per, names, self._limits.name_bytes, self.waits, carried)
-        yield self._place
+        yield Step(self._place)
         if drop_duplicates:
-            yield partial(duplicates.drop_duplicates, self.bank)
+            yield Step(duplicates.drop_duplicates, self.bank)
         if monitor.subgroup_by:
-            yield partial(shaping.by_subgroup, monitor.subgroup_by)
+            yield Step(shaping.by_subgroup, monitor.subgroup_by)
         if monitor.when:
             yield Gates(monitor, join, self.waits, self._register)
         if monitor.out_of:
             if join:
                 join.follow(shaping.OUT_OF, monitor.out_of)
-            yield partial(shaping.out_of, monitor.out_of, self.waits)
-        yield self._mute_paused
+            yield Step(shaping.out_of, monitor.out_of, self.waits)
+        yield Step(self._mute_paused)
+        if monitor.drivers:
+            most = self._limits.streams_per_partition
+            yield Explaining(monitor, self.assets, self.stream_index, self.bank, self.waits, most)
 
     @property
     def ledger(self) -> Ledger:
@@ -133,8 +128,18 @@ class MonitorRunner:
         """At most how many names it accounts for: its streams, their assets, and what they meet."""
         each = 2 + len(self.monitor.fields) + bool(self.monitor.baseline_per) + len(self.monitor.joined)
         kept = sum(map(len, self.registers.values())) + (len(self.join.held) if self.join else 0)
-        kept += self.explaining.explainer.channels if self.explaining else 0
+        kept += sum(stage.names_in_use for stage in self.stages)
         return len(self.bank) * each + 2 * kept
+
+    @property
+    def fits(self) -> int:
+        """How many baselines and other models it has fitted."""
+        return self.bank.fits + sum(stage.fits for stage in self.stages)
+
+    def stages_beside(self, other: "MonitorRunner") -> list[tuple[Stage, Stage]]:
+        """Each of its stages with the `other`'s of the same kind, if there is one."""
+        theirs = {type(stage): stage for stage in other.stages}
+        return [(stage, theirs[type(stage)]) for stage in self.stages if type(stage) in theirs]
 
     def asset_of(self, row: int) -> str:
         """The asset of one of its streams. A vector's is that of its components."""
@@ -168,7 +173,7 @@ class MonitorRunner:
 
     def prepare(
         self,
-        intake: Intake,
+        whole: Flow,
         offered: Bools | None,
         marks: Watermarks | None,
         tally: Tally,
@@ -180,52 +185,54 @@ class MonitorRunner:
         `marks` are given on a partition of the repartition topic. With `flush`, the join holds nothing back.
         """
         if self.join:
-            needed = self.needs(intake.keys)
+            needed = self.needs(whole.keys)
             places = np.flatnonzero(needed if offered is None else needed & offered)
-            intake, offered = intake if len(places) == len(intake) else intake.take(places), None
-            if len(intake) or len(self.join.held):
+            whole, offered = whole if len(places) == len(whole) else whole.take(places), None
+            if len(whole) or len(self.join.held):
                 merging = marks if self.resolved.route.by == "asset" else None
-                intake = self.join.admit(intake, places, merging, flush=flush)
-        masks = (self.takes(intake.keys), offered, None if intake.guests is None else ~intake.guests)
+                whole = self.join.admit(whole, places, merging, flush=flush)
+        masks = (self.takes(whole.keys), offered, None if whole.guests is None else ~whole.guests)
         wanted = [mask for mask in masks if mask is not None]
-        flow = Flow.of(intake, tally, reduce(np.logical_and, wanted) if wanted else None)
-        for stage in self._stages:
-            if len(flow):
+        flow = whole.pick(reduce(np.logical_and, wanted) if wanted else None, tally)
+        for stage in self.stages:
+            if len(flow) or stage.sees_empty:
                 flow = stage(flow)
-        return self.explaining(flow) if self.explaining else flow
+        return flow
 
-    def chart(self, flow: Flow, observer: Observer | None = None) -> list[tuple[int, Event]]:
-        """Chart prepared readings. Each event comes with its reading's place in the intake."""
-        update = partial(self._update, observer)
-        return self.explaining.chart(flow, update) if self.explaining else update(flow)
+    def chart(self, flow: Flow, observer: Observer | None = None) -> Found:
+        """Chart prepared readings. Each event comes with its reading's place in the whole flow."""
+        charting: Charting = partial(self._update, observer)
+        for stage in self.stages:
+            charting = partial(stage.chart, charting)
+        return charting(flow)
 
     def describe(self, row: int) -> dict[str, Any]:
         """What was learned about one of its streams that is charting, with its `findings`."""
         found = self.bank.describe(row)
-        if self.explaining:
-            found["findings"][:0] = self.explaining.findings(row)
+        found["findings"][:0] = [each for stage in self.stages for each in stage.findings(row)]
         return found
 
     def relearn(self, rows: Ints) -> list[Event]:
         """Learn some of its streams again. Returns the clears of their alarms."""
-        if self.explaining:
-            self.explaining.relearn(rows)
+        for stage in self.stages:
+            stage.relearn(rows)
         return self.bank.relearn(rows)
 
-    def _update(self, observer: Observer | None, flow: Flow) -> list[tuple[int, Event]]:
+    def _update(self, observer: Observer | None, flow: Flow) -> Found:
         if not len(flow):
             return []
-        bank, tally, name, intake = self.bank, flow.tally, self.monitor.name, flow.intake
-        values, times = flow.charted, flow.column(intake.times)
-        arrivals = None if intake.clock is None else flow.column(intake.clock)
-        others: dict[str, Any] = {"arrivals": arrivals, "groups": flow.groups, "sides": flow.sides}
-        found, step = [], observer.room(self, flow.streams) if observer else len(flow)
+        bank, tally, name = self.bank, flow.tally, self.monitor.name
+        values, times = flow.charted, flow.times
+        others: dict[str, Any] = {"arrivals": flow.clock, "groups": flow.groups, "sides": flow.sides}
+        found: Found = []
+        step = observer.room(self, flow.streams) if observer else len(flow)
         for start in range(0, len(flow), step):
             part = slice(start, start + step)
             some = {key: column[part] for key, column in others.items() if column is not None}
             with blaming(self.monitor):
                 events = bank.update(flow.streams[part], values[part], times[part], **some)
-            found += [(int(flow.at[start + event.position]), event) for event in events]
+            at = [start + event.position for event in events]
+            found += zip(at if flow.at is None else flow.at[at].tolist(), events, strict=True)
             if observer:
                 observer.look(self, events)
         self.alarm_counts.raised += sum(event.kind == "alarm" and not event.hard for _, event in found)
@@ -285,8 +292,8 @@ class MonitorRunner:
         return flow
 
     def _mute_paused(self, flow: Flow) -> Flow:
-        if self.paused_until and flow.intake.arrivals is not None:
-            arrivals = np.maximum(flow.column(flow.intake.arrivals) // 1000, 0)
+        if self.paused_until and flow.arrivals is not None:
+            arrivals = np.maximum(flow.arrivals // 1000, 0)
             if self.paused_until > arrivals.min():
                 return flow.mute(self.ledger.paused_until[flow.streams] > arrivals)
         return flow

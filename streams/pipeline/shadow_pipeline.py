@@ -23,7 +23,7 @@ class LearnedStreams(NamedTuple):
 def alone(live: Pipeline, monitor: str, topic: str) -> Pipeline:
     """An empty pipeline that reads messages as `live` does, and has only one of its monitors."""
     plans = {name: runner.bank.stored_plans for name, runner in live.runners.items()}
-    copy = Pipeline(live.rules, topic, Tally(), live.pins, plans)
+    copy = Pipeline(live.rules, topic, Tally(), live.resolved, plans)
     copy.runners = {monitor: copy.runners[monitor]}
     return copy
 
@@ -52,13 +52,9 @@ def hand_over(
     knows_as_much = other.charting[theirs] | (other.learned_from[theirs] >= own.learned_from[rows])
     gains = ~own.charting[rows] & knows_as_much & (other.count[theirs] >= own.count[rows])
     learners, theirs, rows = rows[~own.charting[rows]], theirs[gains], rows[gains]
-    if runner.explaining and teacher.explaining and len(rows):
-        if len(rows) == len(runner.bank):
-            runner.explaining.replace_by(teacher.explaining, theirs[np.argsort(rows)])
-        else:  # a half-learned relation shares its readings with others, and cannot be moved without them
-            finished = teacher.explaining.has_learned(theirs)
-            theirs, rows = theirs[finished], rows[finished]
-            runner.explaining.adopt(teacher.explaining, theirs, rows)
+    for stage, taught in runner.stages_beside(teacher):
+        if len(rows) and (adopted := stage.adopt(taught, theirs, rows)) is not None:
+            theirs, rows = theirs[adopted], rows[adopted]
     # One that stopped sending during the history may be long gone, so it is not reported as silent.
     quiet = np.fmax.reduce(other.time, initial=-np.inf) - other.time[theirs]
     stopped = (own.count[rows] == 0) & (quiet > SILENT_AFTER * other.pace[theirs])

@@ -1,7 +1,7 @@
 """The repartition topic's records. It gives each stream, or each asset, one partition and one order."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import cramjam
 import msgspec
@@ -13,14 +13,13 @@ from streams.config.resolved import Route
 from streams.errors import UserError
 from streams.formats.columns import Readings, Records, Scalar, Spans, Wanted
 from streams.formats.messages.rejects import MAX_NAME_BYTES
+from streams.migrate import upgrade
 from streams.pipeline.batch import Batch, Forwarded, Origin, Watermark
-from streams.pipeline.intake import taken as some_of
+from streams.pipeline.flow import taken as some_of
 from streams.pipeline.state.names import pack, unpack
 
 #: A reading's position is its record's offset, shifted by this, plus its place in the record.
 _PLACE_BITS = 20
-#: The last stored format that changed a repartition record.
-RECORD_FORMAT = 2
 _MARK = b"\xffSW"
 #: Longer than any recipe name that is accepted.
 _LONGEST_CONTEXT = MAX_NAME_BYTES + 1
@@ -39,15 +38,15 @@ class RepartitionRecord(msgspec.Struct):
     #: Little-endian int64 columns: position, arrival, time, and the bits of the value.
     columns: bytes = b""
     context: dict[str, list[Scalar]] = {}
-    #: The rest is new in format 2. The readings are for the monitors that have this route.
+    #: The readings are for the monitors that have this route.
     route: Route | None = None
     #: A byte for each reading, or none: 1 if it is a guest.
     guests: bytes = b""
     mark: Watermark | None = None
 
 
-def wrap(parcel: RepartitionRecord, version: int = RECORD_FORMAT) -> bytes:
-    return _MARK + bytes([version]) + bytes(cramjam.lz4.compress_block(msgspec.msgpack.encode(parcel)))
+def wrap(record: RepartitionRecord) -> bytes:
+    return _MARK + bytes([stored.FORMAT]) + bytes(cramjam.lz4.compress_block(msgspec.msgpack.encode(record)))
 
 
 class Packer:
@@ -68,14 +67,13 @@ class Packer:
         self,
         at: Ints,
         route: Route,
-        version: int,
         guests: Bools | None,
         marks: tuple[Watermark, Watermark] | None,
     ) -> Iterator[bytes]:
         """Records for one partition. `marks` say how far the source had got, before and after."""
         readings = self._readings
         if len(at) <= _MOST_WITH_CONTEXT or not self._context:
-            parcel = RepartitionRecord(
+            record = RepartitionRecord(
                 *self._origin,
                 *pack(readings.streams.take(at)),
                 self._columns[:, at].astype("<i8").tobytes(),
@@ -84,45 +82,55 @@ class Packer:
                 b"" if guests is None or not guests[at].any() else guests[at].tobytes(),
                 marks and marks[1],
             )
-            if len(record := wrap(parcel, version)) <= stored.PAGE_BYTES:
-                yield record
+            if len(data := wrap(record)) <= stored.PAGE_BYTES:
+                yield data
                 return
         middle = len(at) // 2
         cut = int(np.searchsorted(readings.records[at], readings.records[at[middle]])) or middle
-        yield from self.pack(at[:cut], route, version, guests, marks and (marks[0], marks[0]))
-        yield from self.pack(at[cut:], route, version, guests, marks)
+        yield from self.pack(at[:cut], route, guests, marks and (marks[0], marks[0]))
+        yield from self.pack(at[cut:], route, guests, marks)
 
 
-def unwrap(record: bytes, taken: dict[str, int], wanted: Wanted) -> Batch:
-    """The readings of a record that are not copies of ones already `taken`, which is brought up to date."""
-    if len(record) <= len(_MARK) or not record.startswith(_MARK):
-        raise ValueError("it does not begin as a parcel does")
-    if (version := record[len(_MARK)]) > stored.FORMAT:
+def unwrap(
+    data: bytes, taken: dict[str, int], wanted: Wanted, routes: Iterable[Route] = (Route(),)
+) -> list[Batch]:
+    """The readings of a record that are not copies of ones already `taken`, which is brought up to date.
+
+    There is one batch, unless a record of an earlier format is for several of the monitors' `routes`.
+    """
+    if len(data) <= len(_MARK) or not data.startswith(_MARK):
+        raise ValueError("it does not begin as a forwarded record does")
+    if (version := data[len(_MARK)]) > stored.FORMAT:
         raise UserError(f"the repartition topic holds a record of format {version}; upgrade this worker")
-    parcel = msgspec.msgpack.decode(
-        cramjam.lz4.decompress_block(record[len(_MARK) + 1 :]), type=RepartitionRecord
-    )
-    names = unpack(parcel.name_lengths, parcel.names)
-    columns = np.frombuffer(parcel.columns, "<i8").reshape(4, len(names))
-    first = _first_new(parcel, columns[0], taken)
+    packed = cramjam.lz4.decompress_block(data[len(_MARK) + 1 :])
+    if version == stored.FORMAT:
+        return [_batch(msgspec.msgpack.decode(packed, type=RepartitionRecord), taken, wanted)]
+    old, ways = msgspec.msgpack.decode(packed, type=dict), msgspec.to_builtins(list(dict.fromkeys(routes)))
+    records = msgspec.convert(upgrade.forwarded(old, version, ways), list[RepartitionRecord])
+    return [_batch(record, taken, wanted) for record in records]
+
+
+def _batch(record: RepartitionRecord, taken: dict[str, int], wanted: Wanted) -> Batch:
+    names = unpack(record.name_lengths, record.names)
+    columns = np.frombuffer(record.columns, "<i8").reshape(4, len(names))
+    first = _first_new(record, columns[0], taken)
     positions, arrivals, times, bits = columns[:, first:].astype(np.int64)
-    context = {name: parcel.context.get(name, [None] * len(names))[first:] for name in wanted.context}
-    guests = np.frombuffer(parcel.guests, np.uint8).reshape(len(names))[first:] > 0 if parcel.guests else None
+    context = {name: record.context.get(name, [None] * len(names))[first:] for name in wanted.context}
+    guests = np.frombuffer(record.guests, np.uint8).reshape(len(names))[first:] > 0 if record.guests else None
     streams: Spans = names.take(slice(first, None))
     readings = Readings(streams, bits.view(np.float64), times, positions >> _PLACE_BITS, context)
-    forwarded = Forwarded(parcel.topic, parcel.route, parcel.mark)
-    return Batch(readings, Origin(parcel.topic, parcel.partition), arrivals, forwarded, guests)
+    forwarded = Forwarded(record.topic, record.route, record.mark)
+    return Batch(readings, Origin(record.topic, record.partition), arrivals, forwarded, guests)
 
 
-def _first_new(parcel: RepartitionRecord, positions: Ints, taken: dict[str, int]) -> int:
-    """Each route has its own count. A record of format 1 has no route, and was for all that go by stream."""
-    origin = key = f"{parcel.topic}/{parcel.partition}/{parcel.topic_id}"
-    if parcel.route:
-        key = f"{origin}#{parcel.route.by}.{zlib.crc32(msgspec.json.encode(parcel.route)):08x}"
-    rivals = [key] if parcel.route else [each for each in taken if each.startswith(f"{origin}#stream")]
-    last = max(taken.get(each, -1) for each in (origin, *rivals))
-    if len(positions):
-        taken[key] = int(positions.max(initial=last))
+def _first_new(record: RepartitionRecord, positions: Ints, taken: dict[str, int]) -> int:
+    """Each route has its own count. A count that is stored under the origin alone holds for every route."""
+    if not (record.route and len(positions)):
+        return len(positions)
+    origin = f"{record.topic}/{record.partition}/{record.topic_id}"
+    key = f"{origin}#{record.route.by}.{zlib.crc32(msgspec.json.encode(record.route)):08x}"
+    last = max(taken.get(origin, -1), taken.get(key, -1))
+    taken[key] = int(positions.max(initial=last))
     return int(np.searchsorted(positions, last, side="right"))
 
 

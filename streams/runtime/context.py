@@ -76,7 +76,7 @@ class Context:
         """That of a partition with no state: under the config in force, if that knows its topic."""
         config = self.commands.in_force
         if config and (topic == self.kafka.repartition or config.rules.source_of(topic)):
-            return Pipeline(config.rules, topic, self.tally, config.pinned)
+            return Pipeline(config.rules, topic, self.tally, config.resolved)
         return Pipeline(self.rules, topic, self.tally)
 
     async def publish(self, signals: Sequence[Signal], letters: Sequence[Outgoing] = ()) -> None:

@@ -153,7 +153,7 @@ class PlotKeeper:
         return [self._followed(*record) for runner, windows in held for record in windows.records(runner)]
 
     def _budget(self) -> list[Outgoing]:
-        record = plot_topic.packed({name: card.by_day for name, card in self._pipeline.scorecards.items()})
+        record = plot_topic.packed({name: card.by_day for name, card in self._pipeline.alarm_counts.items()})
         is_new, self._budgets = record != self._budgets, record
         return [self._followed(plot_topic.BUDGET + stored.prefix_of(*self._key)[:-1], record)] * is_new
 

@@ -240,7 +240,7 @@ class Partition:
     @property
     def _feeds_joins(self) -> bool:
         is_source = self.key[0] != self._context.kafka.repartition
-        return is_source and any(resolved.route.by == "asset" for resolved in self.pipeline.pins.values())
+        return is_source and any(resolved.route.by == "asset" for resolved in self.pipeline.resolved.values())
 
     def _count_sources(self) -> None:
         counts, own = self._context.seam.partition_counts(), self._context.kafka.repartition
@@ -303,7 +303,9 @@ class Partition:
         await self._context.publish(outcome.signals, outcome.dead_letters)
         # One record a partition at a time: a later one that overtook a failed one would hide it as a copy.
         topic = self._context.kafka.repartition
-        queues = [[Outgoing(topic, None, each, to) for each in some] for to, some in outcome.parcels.items()]
+        queues = [
+            [Outgoing(topic, None, each, to) for each in some] for to, some in outcome.forwarded.items()
+        ]
         for messages in zip_longest(*queues):
             await self._context.sender.deliver([message for message in messages if message])
 

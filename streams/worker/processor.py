@@ -23,7 +23,7 @@ from streams.pipeline import pauses
 from streams.pipeline.batch import Batch, Watermark, Where
 from streams.pipeline.pipeline import Pipeline
 from streams.repartition import packing
-from streams.repartition.forwarding import Forwarding
+from streams.repartition.forwarding import forward
 from streams.repartition.progress import SourceProgress
 from streams.runtime.sender import Outgoing
 from streams.signals import Signal
@@ -40,7 +40,7 @@ class StepOutput(NamedTuple):
     signals: list[Signal]
     dead_letters: list[Outgoing]
     #: Records for each partition of the repartition topic, in order.
-    parcels: dict[int, list[bytes]]
+    forwarded: dict[int, list[bytes]]
 
 
 class Processor:
@@ -95,11 +95,11 @@ class Processor:
     def process(self, chunk: Chunk) -> StepOutput:
         """All the steps of a chunk as one."""
         whole = StepOutput([], [], {})
-        for signals, dead_letters, parcels in self.steps(chunk):
+        for signals, dead_letters, forwarded in self.steps(chunk):
             whole.signals.extend(signals)
             whole.dead_letters.extend(dead_letters)
-            for partition, some in parcels.items():
-                whole.parcels.setdefault(partition, []).extend(some)
+            for partition, some in forwarded.items():
+                whole.forwarded.setdefault(partition, []).extend(some)
         return whole
 
     def apply(self, commands: Iterable[Command]) -> list[Signal]:
@@ -118,7 +118,7 @@ class Processor:
                 case Configure(rules) as config if rules != self.pipeline.rules:
                     # A topic that the new config drops is read only by workers that still have the old one.
                     if self.key[0] == self._kafka.repartition or rules.source_of(self.key[0]):
-                        signals += self.pipeline.reconfigure(rules, self.here, config.pinned)
+                        signals += self.pipeline.reconfigure(rules, self.here, config.resolved)
                         self._decode = None
                 case Rescue() as rescue if rescue.offset_of(*self.key) is not None:
                     signals += self._rescue(rescue)
@@ -155,7 +155,7 @@ class Processor:
         elif source := rules.source_of(self.key[0]):
             self._decode = self._decode or decoder(source.with_registry_of(self._own_source), rules.wanted)
             for part, readings in self._decode.steps(records):
-                yield part, self._from_source(source, part, readings)
+                yield part, self._from_source(part, readings)
         else:
             yield records, StepOutput([], [], {})
 
@@ -163,22 +163,22 @@ class Processor:
         self.pipeline.tally.rejected["unreadable_batch"] += sum(count for _, count, _ in unread)
         return [self._dead_letter(None, None, offset, "unreadable_batch", why) for offset, _, why in unread]
 
-    def _from_source(self, source: Source, records: Records, readings: Readings) -> StepOutput:
+    def _from_source(self, records: Records, readings: Readings) -> StepOutput:
         self.pipeline.tally.messages += len(records)
         offsets = records.offsets
         batch = Batch(
-            readings, lambda index: self._where(int(offsets[index])), records.times[readings.records]
+            readings,
+            lambda index: self._where(int(offsets[index])),
+            records.times[readings.records],
+            record_keys=records.keys,
         )
-        forwarding = Forwarding(
-            self.pipeline,
-            (*self.key, self.progress.topic_id),
-            records,
-            everything=source.repartition,
-            partitions=self._fan_out,
-            progress=self.source_progress,
-        )
-        signals, rejects = self.pipeline.feed(batch, forwarding, forwarding.loose)
-        return StepOutput(signals, self._dead_letters(records, rejects), dict(forwarding.parcels))
+        signals, rejects, remote = self.pipeline.feed(batch)
+        before = self.source_progress.mark()
+        if any(each.route.by == "asset" for each in self.pipeline.resolved.values()):
+            self.source_progress.advance(readings.times, forwarded=any(r.route.by == "asset" for r in remote))
+        origin, marks = (*self.key, self.progress.topic_id), (before, self.source_progress.mark())
+        forwarded = forward(remote, origin, records, self._fan_out, marks)
+        return StepOutput(signals, self._dead_letters(records, rejects), forwarded)
 
     def marks(self, mark: Watermark) -> StepOutput:
         """What tells every partition of the repartition topic how far this one has got."""
@@ -187,17 +187,18 @@ class Processor:
 
     def _from_repartition(self, records: Records) -> StepOutput:
         signals, rejects, taken = [], [], dict(self.progress.forwarded)
-        wanted = self.pipeline.rules.wanted
+        wanted, routes = self.pipeline.rules.wanted, [each.route for each in self.pipeline.resolved.values()]
         if any(source.format == "opcua" for source in self.pipeline.rules.sources):
             wanted = replace(wanted, context=(*wanted.context, FULL_NAME))
         for index in range(len(records)):
             try:
-                batch = packing.unwrap(records.values[index] or b"", taken, wanted)
+                batches = packing.unwrap(records.values[index] or b"", taken, wanted, routes)
             except (ValueError, msgspec.DecodeError, cramjam.DecompressionError) as error:
                 self.pipeline.tally.rejected["unreadable_batch"] += 1
                 rejects.append(Reject(index, "unreadable_batch", f"not written by shiftwatch: {error}"))
                 continue
-            signals += self.pipeline.feed(batch)[0]
+            for batch in batches:
+                signals += self.pipeline.feed(batch).signals
         self.advance(forwarded=taken)
         return StepOutput(signals, self._dead_letters(records, rejects), {})
 

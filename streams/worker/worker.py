@@ -213,8 +213,7 @@ class Worker:
     def _note_fits(self) -> None:
         """A fleet can take minutes to fit, all in one step. That is progress, and no hang."""
         runners = [runner for held in self._open() for runner in list(held.pipeline.runners.values())]
-        fits = sum(runner.bank.fits for runner in runners)
-        fits += sum(runner.explaining.explainer.fits for runner in runners if runner.explaining)
+        fits = sum(runner.fits for runner in runners)
         if fits > self._fits:
             self.health.postpone()
             for held in self._open():

@@ -55,7 +55,7 @@ def stored_state(cluster, kafka, topic, partition):
     for number in cluster.partitions(kafka.changelog):
         found = table.recover({}, kafka, topic, partition, table.Place(number))
         if found.manifest:
-            return found.manifest, snapshot.restore(found.pages, topic, Tally())
+            return found.manifest, snapshot.restore(found.pages, topic, Tally(), found.manifest.format)
     raise AssertionError(f"{topic}[{partition}] has no state")
 
 
@@ -103,7 +103,7 @@ def judge(app, topic, said=(), upgraded=False):
             stops = sorted(((min(at), each) for each, at in places.items()), key=lambda stop: stop[0])
             once = all(len(at) == 1 for at in places.values())
             verdict.disobeyed += not once or [each for _, each in stops if each in later] != list(later)
-            pipeline = Pipeline(first.action.rules, name, Tally(), first.action.pinned)
+            pipeline = Pipeline(first.action.rules, name, Tally(), first.action.resolved)
             processor = Processor((name, partition), pipeline, Manifest(offset=0), kafka, 1)
             own = [message for message in messages if message.partition() == partition]
             offsets = [message.offset() for message in own]
@@ -139,7 +139,9 @@ def judge(app, topic, said=(), upgraded=False):
 def _misforwarded(source, parcels, config):
     """Keyless readings go by stream, and each join's tags by asset: all exactly once, guests apart."""
     balance, taken = Counter(), {}
-    joins = {config.pinned[name].route: tags for name, tags in JOINED_TAGS.items() if name in config.pinned}
+    joins = {
+        config.resolved[name].route: tags for name, tags in JOINED_TAGS.items() if name in config.resolved
+    }
     for message in source:
         if message.key() != b"junk":
             body = json.loads(message.value())
@@ -148,7 +150,7 @@ def _misforwarded(source, parcels, config):
                 for route in routes + [None] * (message.key() is None):
                     balance[route, message.partition(), message.offset(), each["value"]] += 1
     for message in parcels:
-        batch = packing.unwrap(
+        (batch,) = packing.unwrap(
             message.value(), taken.setdefault(message.partition(), {}), config.rules.wanted
         )
         route = batch.forwarded.route if batch.forwarded.route in joins else None

@@ -43,7 +43,7 @@ class Log:
         ) * 10**6
         self.offset = int(offsets[-1]) + 1
         readings = Readings(Spans.of(name.encode() for name in streams), values, times, offsets, context)
-        signals, rejects = self.pipeline.feed(Batch(readings, self.where, times))
+        signals, rejects, _ = self.pipeline.feed(Batch(readings, self.where, times))
         self.rejects += rejects
         return signals
 

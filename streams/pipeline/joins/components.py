@@ -79,20 +79,20 @@ def _assemble(
 
 def assemble(fields: tuple[str, ...], vectors: Vectors, register: Register, waits: Waits, flow: Flow) -> Flow:
     """The stage that stands in for `Vectors.gather` after a join."""
-    intake = flow.intake
-    assert intake.moments is not None
     flow = flow.keep(register.enrol(vectors.owners(flow.keys)) >= 0, "too_many_streams")
     rows = register.find(vectors.owners(flow.keys))
-    order = np.lexsort((rows, flow.column(intake.moments)))
+    assert flow.moments is not None
+    order = np.lexsort((rows, flow.moments))
     flow, rows = flow.take(order), rows[order]
-    columns = (rows, vectors.parts(flow.keys), flow.column(intake.moments), flow.column(intake.records))
+    assert flow.moments is not None
+    columns = (rows, vectors.parts(flow.keys), flow.moments, flow.records)
     values, made, lost = (
         np.empty((len(flow), len(fields))),
         np.zeros(len(flow), np.bool_),
         np.full(len(flow), -1),
     )
-    _assemble(register.cells, columns, flow.values, flow.column(intake.microseconds), values, made, lost)
-    register.cells[rows, USED], register.changed[rows] = flow.column(intake.used), True
+    _assemble(register.cells, columns, flow.values, flow.microseconds, values, made, lost)
+    register.cells[rows, USED], register.changed[rows] = flow.used, True
     flow = replace(flow, keys=vectors.owners(flow.keys), values=values)
     flow.tally.rejected["incomplete_vector"] += int(np.count_nonzero(lost >= 0))
     ended = made | (lost >= 0)
@@ -100,4 +100,4 @@ def assemble(fields: tuple[str, ...], vectors: Vectors, register: Register, wait
     for number, field in enumerate(fields):
         waits.note(field, flow.keys[ended], troubles * (lost[ended] == number))
     places = np.flatnonzero(made)
-    return flow.take(places[np.argsort(flow.at[places], kind="stable")])
+    return flow.take(places[np.argsort(flow.places[places], kind="stable")])

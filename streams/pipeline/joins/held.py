@@ -11,7 +11,7 @@ import numpy as np
 from monitors.arrays import Ints
 from streams.formats.columns import Scalar
 from streams.pipeline.batch import Origin, Where
-from streams.pipeline.intake import Intake
+from streams.pipeline.flow import Flow
 from streams.pipeline.state.names import Names, pack, unpack
 
 #: Each batch's records get a range of numbers of their own: where it starts, what is added, and `where`.
@@ -33,14 +33,14 @@ class Held:
 
     def __init__(self, names: Names) -> None:
         self._names = names
-        self.readings: Intake | None = None
+        self.readings: Flow | None = None
         self.stamps = np.zeros(0, np.int64)
         self._ranges: list[_Range] = []
 
     def __len__(self) -> int:
         return len(self.stamps)
 
-    def add(self, new: Intake, stamp: int = 0) -> Intake:
+    def add(self, new: Flow, stamp: int = 0) -> Flow:
         """Hold `new` too, and return all that are held."""
         old = self.readings
         if old is not None and not len(new):
@@ -56,7 +56,7 @@ class Held:
         self.stamps = np.concatenate([self.stamps, np.full(len(new), stamp)])
         return self.readings
 
-    def release(self, order: Ints) -> Intake:
+    def release(self, order: Ints) -> Flow:
         """Give up the readings at these places, in this order."""
         assert self.readings is not None
         readings, staying = self.readings, np.ones(len(self), np.bool_)
@@ -110,7 +110,7 @@ class Held:
             self._ranges.append((start, max(shift, 0), origin))
         context = {name: stored.context.get(name, [None] * len(keys)) for name in fields}
         dated = clock[0] >= 0
-        self.readings = Intake(
+        self.readings = Flow(
             keys,
             bits.view(np.float64),
             times,
@@ -135,7 +135,7 @@ def _lookup(ranges: list[_Range]) -> Callable[[int], Where]:
     return where
 
 
-def _joined(old: Intake, new: Intake) -> Intake:
+def _joined(old: Flow, new: Flow) -> Flow:
     names = ("keys", "values", "times", "records", "arrivals", "clock", "guests")
     columns: dict[str, Any] = {
         name: np.concatenate([getattr(old, name), getattr(new, name)])

@@ -8,7 +8,7 @@ import numpy as np
 from monitors.arrays import Bools, Floats, Ints
 from streams.config.monitor import Monitor
 from streams.pipeline.assets import Assets, Derived
-from streams.pipeline.intake import Intake, is_absent
+from streams.pipeline.flow import Flow, is_absent
 from streams.pipeline.joins import latest, moments
 from streams.pipeline.joins.held import Held
 from streams.pipeline.joins.latest import Latest
@@ -35,7 +35,7 @@ class Join:
     def follow(
         self, purpose: str, name: str, meaning: Callable[[Floats], Floats] = lambda values: values
     ) -> None:
-        """From now on, fill `Intake.met[purpose]` from the streams that answer to `name`."""
+        """From now on, fill `Flow.met[purpose]` from the streams that answer to `name`."""
         self._followed[purpose] = Latest(name, self._assets, self._register(purpose, latest.WIDTH), meaning)
 
     def drivers(self, keys: Ints) -> Bools:
@@ -46,7 +46,7 @@ class Join:
         """Which streams are named whole, so that any asset may meet them."""
         return self._shared(keys) >= 0
 
-    def admit(self, new: Intake, places: Ints, marks: Watermarks | None, *, flush: bool = False) -> Intake:
+    def admit(self, new: Flow, places: Ints, marks: Watermarks | None, *, flush: bool = False) -> Flow:
         """The readings that may go, now that `new` have come from these `places` of a batch.
 
         `marks` are given on a partition of the repartition topic.
@@ -63,7 +63,7 @@ class Join:
             free = replace(free, triggers=np.append(0, places)[np.maximum(free.triggers - before + 1, 0)])
         return replace(free, met={purpose: each.meet(free) for purpose, each in self._followed.items()})
 
-    def _needs(self, readings: Intake) -> Ints:
+    def _needs(self, readings: Flow) -> Ints:
         own = moments.NEEDS_A_SIBLING if self._monitor.needs_siblings else moments.NEEDS_NOTHING
         needs = np.full(len(readings), own)
         for name in self._monitor.looked_up:

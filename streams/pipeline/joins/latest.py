@@ -10,7 +10,7 @@ import numpy as np
 from monitors.arrays import Bools, Floats, Ints
 from monitors.jit import Cells, cells, kernel, part
 from streams.pipeline.assets import Assets, Derived
-from streams.pipeline.intake import Intake, Met
+from streams.pipeline.flow import Flow, Joined
 from streams.pipeline.state.register import USED, Register
 
 #: Why there is no value to go by.
@@ -56,7 +56,7 @@ def _feed(entry: Cells, time: float, reading: float, value: float) -> None:
 
 
 @part
-def _look(entry: Cells, time: float, met: Met, i: int) -> None:
+def _look(entry: Cells, time: float, met: Joined, i: int) -> None:
     if time >= entry[_SINCE]:
         met.values[i], met.since[i] = entry[_VALUE], entry[_SINCE]
         known = entry[_PERIODIC] > 0 and entry[_INTERVALS] >= _ENOUGH
@@ -70,7 +70,7 @@ def _look(entry: Cells, time: float, met: Met, i: int) -> None:
 
 @kernel
 def _meet(
-    entries: Floats, changed: Bools, sought: Sought, moments: Ints, columns: tuple[Floats, ...], met: Met
+    entries: Floats, changed: Bools, sought: Sought, moments: Ints, columns: tuple[Floats, ...], met: Joined
 ) -> None:
     times, used, readings, values = columns
     first = 0
@@ -105,14 +105,14 @@ class Latest:
         self._whole = Derived(assets.names, lambda key, stream: wanted)
         self._register, self._meaning = register, meaning
 
-    def meet(self, intake: Intake) -> Met:
-        register, count, keys = self._register, len(intake), intake.keys
-        met = Met(np.full(count, np.nan), np.full(count, np.nan), np.full(count, _MISSING))
+    def meet(self, flow: Flow) -> Joined:
+        register, count, keys = self._register, len(flow), flow.keys
+        met = Joined(np.full(count, np.nan), np.full(count, np.nan), np.full(count, _MISSING))
         feeds = register.enrol(self.filed(keys))
-        if len(register) and intake.moments is not None:
+        if len(register) and flow.moments is not None:
             sought = Sought(feeds, register.find(self._own(keys)), register.find(self._whole(keys)))
             values = np.full(count, np.nan)
-            values[feeds >= 0] = self._meaning(intake.values[feeds >= 0])
-            columns = (intake.microseconds, intake.used, np.array(intake.values), values)
-            _meet(register.cells, register.changed, sought, intake.moments, columns, met)
+            values[feeds >= 0] = self._meaning(flow.values[feeds >= 0])
+            columns = (flow.microseconds, flow.used, np.array(flow.values), values)
+            _meet(register.cells, register.changed, sought, flow.moments, columns, met)
         return met

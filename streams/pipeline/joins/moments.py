@@ -11,7 +11,7 @@ import numpy as np
 
 from monitors.arrays import Ints, grown
 from monitors.jit import kernel, part
-from streams.pipeline.intake import Intake
+from streams.pipeline.flow import Flow
 from streams.pipeline.joins.held import Held
 
 #: In nanoseconds.
@@ -113,7 +113,7 @@ class MomentOrder:
         self._held = held
         self._of_home = self._of_key = np.zeros(0, np.int64)
 
-    def release(self, readings: Intake, homes: Ints, needs: Ints, *, flush: bool = False) -> Intake:
+    def release(self, readings: Flow, homes: Ints, needs: Ints, *, flush: bool = False) -> Flow:
         """`readings` are all that are held. The `triggers` of the result are places among them."""
         size = int(max(homes.max(initial=0), readings.keys.max(initial=0))) + 1
         self._of_home, self._of_key = grown(self._of_home, size, -1), grown(self._of_key, size, -1)

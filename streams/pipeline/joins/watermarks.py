@@ -12,7 +12,7 @@ import numpy as np
 
 from monitors.arrays import NO_TIME
 from streams.pipeline.batch import Watermark
-from streams.pipeline.intake import Intake
+from streams.pipeline.flow import Flow
 from streams.pipeline.joins.held import Held
 
 _SECOND = 10**9
@@ -58,7 +58,7 @@ class Watermarks(msgspec.Struct):
     def awaited(self) -> dict[str, Progress]:
         return {name: each for name, each in self.origins.items() if self.elapsed - each.heard <= PATIENCE}
 
-    def release(self, held: Held, readings: Intake, *, flush: bool = False) -> Intake:
+    def release(self, held: Held, readings: Flow, *, flush: bool = False) -> Flow:
         """Those of the `held` `readings` that may go. Their stamps say when they were sent."""
         times, free = readings.times, np.ones(len(readings), np.bool_)
         for each in () if flush else self.awaited.values():

@@ -29,5 +29,5 @@ def _mark_new(rings: Floats, streams: Ints, times: Ints, bits: Ints, new: Bools)
 
 def drop_duplicates(bank: Bank, flow: Flow) -> Flow:
     new, bits = np.ones(len(flow), np.bool_), flow.values.reshape(len(flow), -1).view(np.int64)
-    _mark_new(bank.extra("latest_readings"), flow.streams, flow.column(flow.intake.times), bits, new)
+    _mark_new(bank.extra("latest_readings"), flow.streams, flow.times, bits, new)
     return flow.keep(new, "duplicate")

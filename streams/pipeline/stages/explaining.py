@@ -1,6 +1,7 @@
 """The stage that gives each reading its expected value, for a monitor with `explained_by`."""
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import msgspec
@@ -20,12 +21,10 @@ from streams.config.monitor import Monitor
 from streams.formats.columns import Spans
 from streams.pipeline.assets import Assets, Derived
 from streams.pipeline.flow import Flow
+from streams.pipeline.stages.base import Charting, Found, Stage
 from streams.pipeline.state.names import pack, unpack
 from streams.pipeline.state.stream_index import RECIPE_MARK, StreamIndex
 from streams.pipeline.status.waits import REASONS, SIBLINGS, Waits
-
-#: Events, each with its reading's place in the intake.
-Found = list[tuple[int, Event]]
 
 _UNHEARD = -2
 #: There is room for this many channels for each stream that a monitor may have.
@@ -49,12 +48,14 @@ class StoredRelations(msgspec.Struct, tag="relations"):
     names: tuple[tuple[bytes, bytes], ...] = ()
 
 
-class Explaining:
+class Explaining(Stage):
     """A stream's relation has the number of its row in the bank.
 
     A channel goes by its stream's name or, if it answers to one of the monitor's drivers, by what it is
     filed under in its asset.
     """
+
+    sees_empty = True  # the whole flow may hold drivers
 
     def __init__(
         self,
@@ -80,34 +81,33 @@ class Explaining:
         self._keys = self._homes = np.zeros(0, np.int64)  # by channel: its name, and its asset if in a group
         #: By asset: the last channel of its latest group, and that group's size.
         self._groups: dict[int, tuple[int, int]] | None = {}
-        # What the latest flow came to, by place in its intake.
+        # What the latest flow came to, by place in the whole.
         self._values = self._expected = np.zeros(0)
         self._suspects = np.zeros(0, np.int64)
         self._hindsight: list[Hindsight] = []
 
     def __call__(self, flow: Flow) -> Flow:
-        """This must see every flow, even an empty one, since its intake may hold drivers."""
-        intake, count = flow.intake, len(flow.intake)
+        whole, count, own = flow.whole, len(flow.whole), flow.places
         self._hindsight = []
         if not count:
             return flow
         channels, relations, muted = (
-            self._channels(intake.keys),
+            self._channels(whole.keys),
             np.full(count, NOBODY),
             np.zeros(count, np.bool_),
         )
-        values, words = np.array(intake.values), is_word(intake.values)
+        values, words = np.array(whole.values), is_word(whole.values)
         if len(flow):
             self._enrol()
-            relations[flow.at], muted[flow.at] = flow.streams, False if flow.muted is None else flow.muted
+            relations[own], muted[own] = flow.streams, False if flow.muted is None else flow.muted
             if channels.min() == NOBODY:
-                channels[flow.at] = self.explainer.tables.relations["channel"][flow.streams]
+                channels[own] = self.explainer.tables.relations["channel"][flow.streams]
         if words.any():
             values, relations[words] = as_numbers(values), NOBODY
         if codes := self._monitor.codes:
             values[np.isin(values, codes)] = np.nan
-        moments = np.arange(count) if intake.moments is None else intake.moments
-        found = self.explainer.update(Heard(channels, relations, values, intake.microseconds, moments, muted))
+        moments = np.arange(count) if whole.moments is None else whole.moments
+        found = self.explainer.update(Heard(channels, relations, values, whole.microseconds, moments, muted))
         self._values, self._expected = values, found.expected
         self._suspects, self._hindsight = found.suspects, found.learned
         if not len(flow):
@@ -115,26 +115,26 @@ class Explaining:
         self._note_waits(flow)
         # A reading with no expected value still meets the hard limits, if there are any.
         needed = bool(self._named) and self._monitor.low is None and self._monitor.high is None
-        withheld = flow.column(found.withheld)
-        flow = replace(flow, sides=flow.column(found.expected)[:, None])
+        withheld = found.withheld[own]
+        flow = replace(flow, sides=found.expected[own, None])
         return flow.mute(withheld > 0 if needed else withheld == TOO_SOON)
 
-    def chart(self, flow: Flow, update: Callable[[Flow], Found]) -> Found:
-        """Send the latest flow to the bank through `update`, and add the expected values to its events.
+    def chart(self, charting: Charting, flow: Flow) -> Found:
+        """Add the expected values to the events.
 
         Just before a baseline is fitted, it is given the expected values of the readings that it has kept.
         """
         lessons = [each for each in self._hindsight if not np.isnan(each.expected).all()]
         if lessons and self._bank.baseline.learn:
-            ends = np.full(len(self._bank), len(flow.intake))
+            ends = np.full(len(self._bank), len(flow.whole))
             ends[[each.row for each in lessons]] = [each.position for each in lessons]
-            later = flow.at >= ends[flow.streams]
-            found = update(flow.take(np.flatnonzero(~later)))
+            later = flow.places >= ends[flow.streams]
+            found = charting(flow.take(np.flatnonzero(~later)))
             found += [(each.position, clear) for each in lessons for clear in self._revise(each, flow)]
-            found += update(flow.take(np.flatnonzero(later)))
+            found += charting(flow.take(np.flatnonzero(later)))
             found.sort(key=lambda hit: hit[0])
         else:
-            found = update(flow)
+            found = charting(flow)
         if len(flow) and not self._named:
             self._note_lost_siblings(flow)
         return [
@@ -159,23 +159,37 @@ class Explaining:
             np.arange(len(kept)), *(old._spans(keys[kept]) for keys in (old._keys, old._homes))
         )
 
-    def has_learned(self, rows: Ints) -> Bools:
-        """Which of its streams have finished learning what explains them."""
+    def adopt(self, other: "Explaining", theirs: Ints, rows: Ints) -> Bools | None:
+        """A half-learned relation shares its readings with others, so it moves only if they all do."""
+        other._enrol()
+        if len(rows) == len(self._bank):
+            self._of_stream = self._of_name = np.zeros(0, np.int64)
+            self.take_over(other, theirs[np.argsort(rows)], expire=False)
+            return None
         self._enrol()
-        finished: Bools = self.explainer.tables.relations["phase"][rows] >= records.EXPLAINED
+        finished: Bools = other.explainer.tables.relations["phase"][theirs] >= records.EXPLAINED
+        names = self._names.ids(other._spans(other._keys[: other.explainer.channels]))
+        self.explainer.adopt(other.explainer, theirs[finished], rows[finished], self._named_channels(names))
         return finished
 
-    def adopt(self, other: "Explaining", theirs: Ints, rows: Ints) -> None:
-        """Give `rows`, which are learning, the relations that `other` has finished in `theirs`."""
-        self._enrol()
-        names = self._names.ids(other._spans(other._keys[: other.explainer.channels]))
-        self.explainer.adopt(other.explainer, theirs, rows, self._named_channels(names))
+    @property
+    def reshaped(self) -> bool:
+        return self.explainer.reshaped
 
-    def replace_by(self, other: "Explaining", theirs: Ints) -> None:
-        """Give all its streams the relations in `theirs`, finished or not. `other` is then spent."""
-        other._enrol()
-        self._of_stream = self._of_name = np.zeros(0, np.int64)
-        self.take_over(other, theirs, expire=False)
+    @property
+    def names_in_use(self) -> int:
+        return self.explainer.channels
+
+    @property
+    def bytes_a_stream(self) -> int:
+        """A line of each table, and what a stream and its drivers send while it learns."""
+        tables, senders = self.explainer.tables, 1 + len(self._monitor.drivers)
+        lines = sum(table.itemsize * math.prod(table.shape[1:]) for table in tables)
+        return lines + tables.journal.itemsize * self.explainer.learn * senders
+
+    @property
+    def fits(self) -> int:
+        return self.explainer.fits
 
     def save(self, *, full: bool) -> Iterator[StoredRelations]:
         for table, rows, lines in self.explainer.save(full=full):
@@ -183,18 +197,20 @@ class Explaining:
             names = tuple(pack(self._spans(each)) for each in keys)
             yield StoredRelations(self._monitor.name, table, rows.astype("<i8").tobytes(), lines, names)
 
-    def load(self, stored: StoredRelations) -> None:
-        rows = np.frombuffer(stored.rows, "<i8")
-        self.explainer.load(StoredLines(stored.table, rows, stored.lines))
-        if stored.names:
-            self._name_channels(rows, *(unpack(*each) for each in stored.names))
+    def load(self, section: object) -> None:
+        if not isinstance(section, StoredRelations):
+            return
+        rows = np.frombuffer(section.rows, "<i8")
+        self.explainer.load(StoredLines(section.table, rows, section.lines))
+        if section.names:
+            self._name_channels(rows, *(unpack(*each) for each in section.names))
 
     def _revise(self, lesson: Hindsight, flow: Flow) -> list[Event]:
         """A baseline may have ended early. With named drivers it is then learned again, which may clear."""
         position, row, values, expected, times = lesson
         if self._bank.view.copy([row]).charting[0] and not self._named:
             return []
-        times = times if flow.intake.times[position] != NO_TIME else np.full(len(times), np.nan)
+        times = times if flow.whole.times[position] != NO_TIME else np.full(len(times), np.nan)
         return self._bank.regather(row, np.column_stack([values, expected])[:-1], times[:-1])
 
     def _expectation(self, place: int) -> Expectation | None:

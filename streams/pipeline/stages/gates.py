@@ -13,10 +13,10 @@ from monitors.jit import kernel
 from monitors.words import as_numbers, code_of
 from streams.config.monitor import OWN_VALUE, Gate, Monitor
 from streams.formats.columns import Scalar
-from streams.pipeline.flow import Flow
-from streams.pipeline.intake import is_absent
+from streams.pipeline.flow import Flow, is_absent
 from streams.pipeline.joins.join import Join
 from streams.pipeline.labels import label, number
+from streams.pipeline.stages.base import Stage
 from streams.pipeline.state.register import USED, Register
 from streams.pipeline.status.waits import Waits
 
@@ -65,7 +65,7 @@ def _settle(entries: Floats, rows: Ints, times: Floats, since: Floats, length: f
             opens[i] &= times[i] - opened >= length
 
 
-class Gates:
+class Gates(Stage):
     """All of a monitor's gates must be open. Each goes by its field, or else by the stream of that name."""
 
     def __init__(
@@ -83,12 +83,12 @@ class Gates:
         opens, since = np.ones(len(flow), np.bool_), np.full(len(flow), -np.inf)
         waiting = np.zeros(len(flow), np.bool_)
         for purpose, gate in self._gates.items():
-            field = flow.context(gate.field)
+            field = flow.field(gate.field)
             absent, began = is_absent(field), np.full(len(flow), np.nan)
             passed = np.zeros(len(flow), np.bool_) if absent.all() else passes(gate, field)
             if gate.field == OWN_VALUE and flow.values.ndim == 1:
                 passed |= absent & (opened_by(gate, flow.values) > 0)
-            elif (met := flow.met(purpose)) is None:
+            elif (met := flow.met.get(purpose)) is None:
                 self._waits.note(gate.field, flow.keys, absent.astype(np.int64))
             else:
                 passed |= absent & (met.trouble == 0) & (met.values > 0)
@@ -99,7 +99,7 @@ class Gates:
         flow.tally.rejected["no_driver"] += int(np.count_nonzero(waiting))
         if (register := self._settling) is not None:
             rows = register.enrol(flow.keys)
-            _settle(register.cells, rows, flow.column(flow.intake.microseconds), since, self._length, opens)
-            register.cells[rows[rows >= 0], USED] = flow.column(flow.intake.used)[rows >= 0]
+            _settle(register.cells, rows, flow.microseconds, since, self._length, opens)
+            register.cells[rows[rows >= 0], USED] = flow.used[rows >= 0]
             register.changed[rows[rows >= 0]] = True
         return flow.mute(~opens)

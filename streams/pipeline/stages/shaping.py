@@ -8,9 +8,9 @@ import numpy as np
 
 from monitors.words import as_numbers
 from streams.formats.columns import Spans
-from streams.pipeline.flow import Flow
-from streams.pipeline.intake import is_absent
+from streams.pipeline.flow import Flow, is_absent
 from streams.pipeline.labels import label, label_of_reading, number
+from streams.pipeline.stages.base import Stage
 from streams.pipeline.state.names import Names
 from streams.pipeline.state.register import Register
 from streams.pipeline.state.stream_index import RECIPE_MARK
@@ -26,7 +26,7 @@ def only_scores(accepted: Sequence[int], flow: Flow) -> Flow:
     return flow.keep(scores.sum(axis=1) == scores.shape[1], "not_a_score")
 
 
-class Recipes:
+class Recipes(Stage):
     """Gives a stream another key for each value of `field`, or else of the stream of that name.
 
     Where messages have been seen to carry the field, one that lacks it is of the recipe "".
@@ -37,9 +37,9 @@ class Recipes:
         self._carried = carried
 
     def __call__(self, flow: Flow) -> Flow:
-        field = flow.context(self._field)
+        field = flow.field(self._field)
         absent, recipes = is_absent(field), [label(value) for value in field]
-        if (met := flow.met(RECIPE)) is not None:
+        if (met := flow.met.get(RECIPE)) is not None:
             known = {
                 value: label_of_reading(value) for value in np.unique(met.values[met.trouble == 0]).tolist()
             }
@@ -64,16 +64,16 @@ class Recipes:
 
 def by_subgroup(field: str, flow: Flow) -> Flow:
     """Mark each reading with the subgroup that `field` names."""
-    groups = [zlib.crc32(label(value).encode()) for value in flow.context(field)]
+    groups = [zlib.crc32(label(value).encode()) for value in flow.field(field)]
     return replace(flow, groups=np.array(groups, np.float64))
 
 
 def out_of(field: str, waits: Waits, flow: Flow) -> Flow:
     """Give each count its lot size or exposure, from `field` or else the stream of that name."""
-    sent = flow.context(field)
+    sent = flow.field(field)
     absent, known = is_absent(sent), {value: number(value) for value in set(sent)}
     sizes, trouble = np.array([known[value] for value in sent]), absent.astype(np.int64)
-    if (met := flow.met(OUT_OF)) is not None:
+    if (met := flow.met.get(OUT_OF)) is not None:
         sizes, trouble = np.where(absent, as_numbers(met.values), sizes), met.trouble * absent
     waits.note(field, flow.keys, trouble)
     flow.tally.rejected["no_driver"] += int(np.count_nonzero(trouble))

@@ -72,7 +72,7 @@ class Vectors:
         distinct, groups = np.unique(keys, return_inverse=True)
         vectors, first = np.full((len(keys), len(self._fields)), np.nan), np.empty_like(keys)
         parts, latest = self._parts[flow.keys], np.full(len(distinct), -1)
-        records = flow.column(flow.intake.records)
+        records = flow.records
         count = _gather(groups, parts, records, flow.values, latest, vectors, first)
         flow = replace(flow.take(first[:count]), keys=keys[first[:count]], values=vectors[:count])
         return flow.keep(~np.isnan(flow.values.sum(axis=1)), "incomplete_vector")

@@ -12,12 +12,14 @@ import msgspec
 import numpy as np
 
 from monitors.arrays import Floats
-from monitors.bank import Bank, Saved
-from monitors.bank.schema import Blocks, first_format_blocks
+from monitors.bank import Saved
+from monitors.bank.schema import Blocks, body_blocks
 from monitors.detector.detectors import StoredPlans
-from streams.config.resolved import ResolvedMonitors, first_format_pins
+from streams.config.resolved import ResolvedMonitors
 from streams.config.settings import Rules
 from streams.formats.columns import Spans
+from streams.migrate import upgrade
+from streams.migrate.version import FORMAT
 from streams.pipeline.batch import Tally
 from streams.pipeline.joins.held import StoredReadings
 from streams.pipeline.joins.watermarks import Watermarks
@@ -37,8 +39,7 @@ class Settings(msgspec.Struct, tag="settings"):
 
     rules: Rules
     plans: dict[str, StoredPlans]
-    #: Format 1 has none.
-    pins: ResolvedMonitors | None = None
+    resolved: ResolvedMonitors = msgspec.field(name="pins")
 
 
 class LogTime(msgspec.Struct, tag="clock"):
@@ -66,35 +67,10 @@ class Streams(msgspec.Struct, tag="blocks"):
         lengths = saved.lengths.astype("<i8").tobytes()
         return cls(monitor, *pack(names), saved.blocks, next(cells), next(cells), lengths)
 
-    def saved(self, count: int, bank: Bank) -> Saved:
+    def saved(self, count: int) -> Saved:
         rows = _lines(self.rows, count, sum(self.blocks.values()))
         scratch, lengths = np.frombuffer(self.scratch, "<f8"), np.frombuffer(self.scratch_lengths, "<i8")
         return Saved(self.blocks, rows, scratch, lengths)
-
-
-class FirstFormatStreams(msgspec.Struct, tag="streams"):
-    """Format 1 names no blocks, and has a whole line of scratch for each stream that is learning."""
-
-    monitor: str
-    name_lengths: bytes
-    names: bytes
-    width: int
-    rows: bytes
-    learning: int
-    scratch: bytes
-
-    def saved(self, count: int, bank: Bank) -> Saved:
-        extras = {"alarm_id": 2} | dict.fromkeys(
-            ("side", "began", "estimate", "signalled", "paused_until", "stale"), 1
-        )
-        blocks = first_format_blocks(bank.layout, extras)
-        if self.width > sum(blocks.values()):
-            blocks["latest_readings"] = 17
-        rows, scratch = (
-            _lines(self.rows, count, self.width),
-            _lines(self.scratch, self.learning, bank.baseline.scratch),
-        )
-        return Saved(blocks, rows, scratch.ravel(), np.full(self.learning, bank.baseline.scratch))
 
 
 class Remembered(msgspec.Struct, tag="register"):
@@ -126,23 +102,13 @@ class NameOwners(msgspec.Struct, tag="namesakes"):
 
 
 class Scores(msgspec.Struct, tag="scores"):
-    """Since format 3. Between full snapshots it has only the days and the lessons that are new."""
+    """Between full snapshots it has only the days and the lessons that are new."""
 
     cards: dict[str, AlarmCounts]
     lessons: dict[str, bytes]
 
 
-Section = (
-    NameOwners
-    | Settings
-    | LogTime
-    | Streams
-    | FirstFormatStreams
-    | Remembered
-    | Pending
-    | StoredRelations
-    | Scores
-)
+Section = NameOwners | Settings | LogTime | Streams | Remembered | Pending | StoredRelations | Scores
 _decode = msgspec.msgpack.Decoder(Section).decode
 
 
@@ -161,9 +127,7 @@ class Snapshots:
         changed = {name: runner.bank.take_changed() for name, runner in runners.items()}
         plans = sum(len(runner.bank.plans.by_grade) for runner in runners.values())
         most = 4 * sum(map(len, changed.values())) > 3 * sum(len(runner.bank) for runner in runners.values())
-        rewritten = any(
-            runner.explaining.explainer.reshaped for runner in runners.values() if runner.explaining
-        )
+        rewritten = any(stage.reshaped for runner in runners.values() for stage in runner.stages)
         full = full or most or rewritten or pipeline.reshaped or plans != self._plans
         pipeline.reshaped, self._plans = False, plans
         sections = []
@@ -171,7 +135,9 @@ class Snapshots:
             sections.append(
                 _section(
                     Settings(
-                        pipeline.rules, {n: v.bank.stored_plans for n, v in runners.items()}, pipeline.pins
+                        pipeline.rules,
+                        {n: v.bank.stored_plans for n, v in runners.items()},
+                        pipeline.resolved,
                     )
                 )
             )
@@ -184,8 +150,8 @@ class Snapshots:
         for name, runner in runners.items():
             bank = runner.bank
             sections += _remembered(name, runner.registers, full=full)
-            if runner.explaining:
-                sections += map(_section, runner.explaining.save(full=full))
+            for stage in runner.stages:
+                sections += map(_section, stage.save(full=full))
             if runner.join:
                 sections.append(_section(Pending(name, runner.join.held.save())))
             rows = np.arange(len(bank)) if full else changed[name]
@@ -197,21 +163,25 @@ class Snapshots:
 
     def _scores(self, *, full: bool) -> Scores:
         cards, saved = {}, {} if full else self._days
-        for name, card in self._pipeline.scorecards.items():
+        for name, card in self._pipeline.alarm_counts.items():
             days = {day: each for day, each in card.by_day.items() if each != saved.get(name, {}).get(day)}
             cards[name] = msgspec.structs.replace(card, by_day=days)
-        self._days = {name: dict(card.by_day) for name, card in self._pipeline.scorecards.items()}
+        self._days = {name: dict(card.by_day) for name, card in self._pipeline.alarm_counts.items()}
         return Scores(cards, self._pipeline.lessons.save(full=full))
 
 
-def restore(chunks: Iterable[bytes], topic: str, tally: Tally) -> Pipeline:
-    """The pipeline in a full snapshot and its changes, cut into `chunks` anywhere."""
-    sections = _sections(chunks)
+def restore(chunks: Iterable[bytes], topic: str, tally: Tally, version: int = FORMAT) -> Pipeline:
+    """The pipeline in a snapshot and its changes of format `version`, cut into `chunks` anywhere."""
+    stored: Iterator[bytes] = _inflated(chunks)
+    if version < FORMAT:
+        old = map(msgspec.msgpack.Decoder(dict).decode, stored)
+        new = upgrade.sections(old, version, lambda name: body_blocks(pipeline.runners[name].bank.layout))
+        stored = map(msgspec.msgpack.encode, new)
+    sections = map(_decode, stored)
     settings = next(sections)
     if not isinstance(settings, Settings):
         raise ValueError("the snapshot does not begin with its settings")
-    pins = first_format_pins(settings.rules) if settings.pins is None else settings.pins
-    pipeline = Pipeline(settings.rules, topic, tally, pins, settings.plans)
+    pipeline = Pipeline(settings.rules, topic, tally, settings.resolved, settings.plans)
     cards: dict[str, AlarmCounts] = {}
     for section in sections:
         if isinstance(section, Scores):
@@ -230,16 +200,17 @@ def restore(chunks: Iterable[bytes], topic: str, tally: Tally) -> Pipeline:
             (owner.registers[section.purpose] if owner else pipeline.assets.named).load(section.entries())
         elif isinstance(section, Pending) and (join := pipeline.runners[section.monitor].join):
             join.held.load(section.readings, settings.rules.wanted.context)
-        elif isinstance(section, StoredRelations) and (stage := pipeline.runners[section.monitor].explaining):
-            stage.load(section)
-        elif isinstance(section, Streams | FirstFormatStreams):
+        elif isinstance(section, StoredRelations):
+            for stage in pipeline.runners[section.monitor].stages:
+                stage.load(section)
+        elif isinstance(section, Streams):
             runner = pipeline.runners[section.monitor]
             names = unpack(section.name_lengths, section.names)
-            runner.load(names, section.saved(len(names), runner.bank))
-    for name, runner in pipeline.runners.items():
+            runner.load(names, section.saved(len(names)))
+    for name, runner in pipeline.runners.items():  # where no counts are stored, its streams have their own
         view = runner.bank.view
         so_far = AlarmCounts(int(view.alarms.sum()), float(view.budgeted.sum()))
-        runner.alarm_counts = pipeline.scorecards[name] = cards.get(name, so_far)
+        runner.alarm_counts = pipeline.alarm_counts[name] = cards.get(name, so_far)
     return pipeline
 
 
@@ -261,12 +232,12 @@ def _section(content: Section) -> bytes:
     return _LENGTH.pack(len(packed)) + packed
 
 
-def _sections(chunks: Iterable[bytes]) -> Iterator[Section]:
+def _inflated(chunks: Iterable[bytes]) -> Iterator[bytes]:
     pending = bytearray()
     for chunk in chunks:
         pending += chunk
         while len(pending) >= 4 and len(pending) >= (end := 4 + _LENGTH.unpack_from(pending)[0]):
-            yield _decode(cramjam.zstd.decompress(pending[4:end]))
+            yield bytes(cramjam.zstd.decompress(pending[4:end]))
             del pending[:end]
     if pending:
         raise ValueError("the snapshot is cut short")

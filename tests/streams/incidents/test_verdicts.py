@@ -16,7 +16,7 @@ FAULT, CALM = [5.0] * 20, [0.5, -0.5] * 150
 
 
 def audit(machine):
-    return by_verdict(list(machine.pipeline.scorecards.values()))
+    return by_verdict(list(machine.pipeline.alarm_counts.values()))
 
 
 def is_over_budget(machine):
@@ -85,15 +85,15 @@ def test_neither_a_relearn_nor_an_edit_nor_a_restart_erases_the_audit():
     machine = Machine(learned, 60)
     machine.send([*noise(200), *FAULT, *CALM, *FAULT])
     machine.judge("real", during=[(0, 300)])
-    allowed = machine.pipeline.scorecards["m"].budgeted
+    allowed = machine.pipeline.alarm_counts["m"].budgeted
     machine.signals += machine.pipeline.relearn(None, "*", {})
     machine.send(noise(210))
     machine.edit(learned.replace("1e5", "1e6"))
     machine = machine.copy()
     machine.judge("false", during=[(500, 600)])
     assert audit(machine) == {"real": 1, "planned": 0, "false": 1, "unjudged": 0}
-    assert machine.pipeline.scorecards["m"].budgeted == pytest.approx(allowed + 10e-5)
-    assert sum(machine.pipeline.scorecards["m"].by_day.values()) == pytest.approx(allowed + 10e-5)
+    assert machine.pipeline.alarm_counts["m"].budgeted == pytest.approx(allowed + 10e-5)
+    assert sum(machine.pipeline.alarm_counts["m"].by_day.values()) == pytest.approx(allowed + 10e-5)
     assert machine.view.raised[0] == 1  # that alarm was of another baseline
 
 

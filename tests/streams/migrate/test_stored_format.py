@@ -10,7 +10,9 @@ import numpy as np
 import pytest
 
 from streams.checkpoint import stored, table
+from streams.config.resolved import Route
 from streams.control import commands
+from streams.formats.columns import Wanted
 from streams.incidents import record
 from streams.incidents.review import Budget
 from streams.kafka import reading
@@ -56,7 +58,9 @@ every_version = pytest.mark.parametrize("version", range(1, stored.FORMAT + 1))
 @every_version
 def test_stored_state_goes_on_to_the_same_signals(version, monkeypatch):
     found = recovered(golden(version)["changelog"], monkeypatch)
-    processor = Processor(("t", 0), snapshot.restore(found.pages, "t", Tally()), found.manifest, KAFKA, 7)
+    processor = Processor(
+        ("t", 0), snapshot.restore(found.pages, "t", Tally(), version), found.manifest, KAFKA, 7
+    )
     signals = processor.process(log(STORED_AT, END)).signals
     expected = [json.loads(signal) for signal in golden(version)["signals"]]
     assert [signal.id for signal in signals] == [signal["id"] for signal in expected]
@@ -91,19 +95,31 @@ def test_stored_commands_and_parcels_open_and_streams_keep_their_partitions(vers
         return [
             (to, r.streams[0], r.values.tolist(), r.times.tolist(), r.context)
             for to, records in sorted(sent.items())
-            for r in (packing.unwrap(record, {}, configure.rules.wanted).readings for record in records)
+            for record in records
+            for r in (batch.readings for batch in packing.unwrap(record, {}, configure.rules.wanted))
         ]
 
     assert contents(golden(version)["parcels"]) == contents(parcels(configure))
 
 
+def test_a_forwarded_record_that_names_no_route_reaches_each_monitor_that_goes_by_stream_once():
+    record, taken = next(iter(golden(1)["parcels"].values()))[0], {}
+    routes = [Route(), Route("asset"), Route(components=("x", "y")), Route()]
+    batches = packing.unwrap(record, taken, Wanted(), routes)
+    assert [batch.forwarded.route for batch in batches] == [routes[0], routes[2]]
+    assert len(batches[0].readings) == len(batches[1].readings) > 0
+    assert [len(batch.readings) for batch in packing.unwrap(record, taken, Wanted(), routes)] == [0, 0]
+
+
 @every_version
 def test_the_audit_goes_on_from_what_was_stored(version, monkeypatch):
-    pipeline = snapshot.restore(recovered(golden(version)["changelog"], monkeypatch).pages, "t", Tally())
+    pipeline = snapshot.restore(
+        recovered(golden(version)["changelog"], monkeypatch).pages, "t", Tally(), version
+    )
     for runner in pipeline.runners.values():
         assert runner.alarm_counts.raised == runner.bank.view.alarms.sum()
         assert runner.alarm_counts.budgeted == pytest.approx(runner.bank.view.budgeted.sum())
-    assert sum(card.raised for card in pipeline.scorecards.values()) > 50
+    assert sum(card.raised for card in pipeline.alarm_counts.values()) > 50
 
 
 @pytest.mark.parametrize("version", range(3, stored.FORMAT + 1))
@@ -117,7 +133,9 @@ def test_stored_incidents_and_plots_open_whole(version, monkeypatch):
     assert np.frombuffer(onset.value, "<f8").tolist() == [4.2, 4.3]
     assert sum(budget["mv"].values()) > 10
     found = recovered(stored_then["changelog"], monkeypatch)
-    processor = Processor(("t", 0), snapshot.restore(found.pages, "t", Tally()), found.manifest, KAFKA, 7)
+    processor = Processor(
+        ("t", 0), snapshot.restore(found.pages, "t", Tally(), version), found.manifest, KAFKA, 7
+    )
     processor.process(log(STORED_AT, END))
     encoding.restore(processor.pipeline.runners, [page])
     bank = processor.pipeline.runners["mv"].bank

@@ -87,7 +87,7 @@ def test_a_partition_of_a_topic_that_an_edit_drops_gets_no_homework_for_a_monito
     processor = Processor(("t", 0), live.pipeline, Manifest(offset=0), KafkaSettings(), 1)
     for topic, expected in (("u", UNSET), ("t", (BackfillTask("new", "*", 0),))):
         edit = rules(source.format(topic) + monitor() + monitor('learn_from = "1d"', name="new"))
-        processor.apply([Command(topic, 0.0, Configure(edit))])
+        processor.apply([Command(topic, 0.0, Configure(edit, {}, {}))])
         assert processor.progress.backfills == expected
 
 
@@ -123,14 +123,14 @@ def test_homework_follows_from_the_commands():
 
     old = monitor('learn_from = "1h"', name="old")
     both = old + monitor('learn_from = "1d"', name="new") + monitor(name="plain")
-    pending = after((), Configure(rules(both)), old)
+    pending = after((), Configure(rules(both), {}, {}), old)
     assert pending == (BackfillTask("new", "*", 3600 * 10**9),)
     pending = after(after(pending, Relearn("a/*", "new", 7), both), Relearn("a/1"), both)
     assert pending == (
         BackfillTask("new", "*", 3600 * 10**9, ("a/*", "a/1")),
         BackfillTask("new", "a/*", 7, ("a/1",), by_relearn=True),
     )
-    assert after(pending, Configure(rules(old)), both) == after(pending, Rescue({}), both) == ()
+    assert after(pending, Configure(rules(old), {}, {}), both) == after(pending, Rescue({}), both) == ()
 
 
 def test_partitions_are_merged_by_time_and_each_keeps_its_order_and_its_sources():

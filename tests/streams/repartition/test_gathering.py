@@ -9,12 +9,12 @@ import pytest
 
 from streams.checkpoint.stored import Manifest
 from streams.config.kafka import KafkaSettings
-from streams.config.resolved import first_format_pins, resolve_after
+from streams.config.resolved import ResolvedMonitor, resolve_after
 from streams.config.settings import Rules
 from streams.control.spread import spread_of
-from streams.formats.columns import Records, Spans
+from streams.formats.columns import Readings, Records, Spans
 from streams.kafka.batches import Chunk
-from streams.pipeline.batch import Tally, Watermark
+from streams.pipeline.batch import Batch, Origin, Tally, Watermark
 from streams.pipeline.joins import watermarks
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.state.snapshot import Snapshots, restore
@@ -71,11 +71,11 @@ def processor(topic, config, number=0, fan_out=3, pins=None):
 
 def placed(config, pins, messages, name):
     """The partition that each stream of one monitor is sent to."""
-    parcels = processor("t", config, fan_out=7, pins=pins).process(chunk("t", messages)).parcels
+    parcels = processor("t", config, fan_out=7, pins=pins).process(chunk("t", messages)).forwarded
     batches = [
-        (to, packing.unwrap(record, {}, config.wanted)) for to, some in parcels.items() for record in some
+        (to, *packing.unwrap(record, {}, config.wanted)) for to, some in parcels.items() for record in some
     ]
-    own = [(to, batch.readings) for to, batch in batches if batch.forwarded.serves(pins[name].route)]
+    own = [(to, batch.readings) for to, batch in batches if batch.forwarded.route == pins[name].route]
     return {readings.streams[i]: to for to, readings in own for i in range(len(readings))}
 
 
@@ -87,7 +87,7 @@ def test_adding_a_monitor_moves_no_other_monitors_streams(upgraded):
         'fields = ["x", "y"]', "baseline = { mean = [0, 0], sd = [1, 1] }", name="v", chart="gchis"
     )
     old, new = rules(before), rules(before + vector)
-    pins = first_format_pins(old) if upgraded else resolve_after(old, Rules(), {})
+    pins = {"m": ResolvedMonitor(joins=False)} if upgraded else resolve_after(old, Rules(), {})
     later = resolve_after(new, old, pins)
     assert placed(new, later, messages, "m") == placed(old, pins, messages, "m")
     together = placed(new, later, messages, "v")
@@ -98,8 +98,22 @@ def test_adding_a_monitor_moves_no_other_monitors_streams(upgraded):
 def test_an_asset_that_is_keyed_by_its_name_is_not_repartitioned():
     messages = [(key.partition(b"/")[0], value) for key, value in plant_log(3, 200)]
     own = processor("t", rules(source("t") + heat()))
-    assert own.process(chunk("t", messages)).parcels == {}
+    assert own.process(chunk("t", messages)).forwarded == {}
     assert len(own.pipeline.runners["m"].bank) == 3
+
+
+def test_routing_parts_a_batch_as_feeding_does_and_charts_nothing():
+    pipeline, numbers = Pipeline(rules(source("t") + monitor(GIVEN)), "t", Tally()), np.arange(3)
+    readings = Readings(Spans.of([b"a", b"b", b"c"]), np.zeros(3), numbers, numbers)
+    batch = Batch(readings, Origin("t", 0), numbers, record_keys=Spans.of([b"a", None, b""]))
+    local, (remote,) = pipeline.route(batch)
+    assert (local[remote.route].tolist(), remote.needed.tolist()) == (
+        [True, False, False],
+        [False, True, True],
+    )
+    assert len(pipeline.runners["m"].bank) == 0
+    assert pipeline.feed(batch).remote[0].homes.tolist() == remote.homes.tolist()
+    assert len(pipeline.runners["m"].bank) == 1
 
 
 def test_a_sample_shows_when_nothing_needs_gathering():
@@ -129,10 +143,10 @@ class Cluster:
     def read(self, number, count):
         own = self.sources[number]
         first = own.progress.offset
-        self.deliver(own.process(chunk("t", self.logs[number][first : first + count], first)).parcels)
+        self.deliver(own.process(chunk("t", self.logs[number][first : first + count], first)).forwarded)
         if own.progress.offset == len(self.logs[number]):
             own.source_progress.caught_up = time.time_ns() + 3600 * SECOND
-        self.deliver(own.marks(own.source_progress.mark()).parcels)
+        self.deliver(own.marks(own.source_progress.mark()).forwarded)
 
     def deliver(self, parcels):
         for to, records in parcels.items():

@@ -86,7 +86,7 @@ class Log:
             ticks,
             {field: [value] * len(times) for field, value in context.items()},
         )
-        signals, _ = self.pipeline.feed(Batch(readings, lambda index: {"offset": index}, times))
+        signals, _, _ = self.pipeline.feed(Batch(readings, lambda index: {"offset": index}, times))
         self.on_signals(signals)
         return signals
 

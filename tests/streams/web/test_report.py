@@ -37,7 +37,7 @@ def test_thinning_keeps_the_lowest_the_highest_and_the_peak_of_every_bucket_as_w
 def test_a_long_file_of_subgroups_keeps_whole_subgroups_with_their_numbers():
     log, values = Log(CUSUM_OF_FIVE), 10 + np.random.default_rng(0).standard_normal(60_000)
     recording = Recording(log.pipeline)
-    log.pipeline = SimpleNamespace(feed=lambda batch: (recording.feed(batch._replace(arrivals=None)), []))
+    log.pipeline = SimpleNamespace(feed=lambda batch: (recording.feed(batch._replace(arrivals=None)), [], []))
     log.send(["ring"], values)
     points = recording.plots["level"].points(0, 100)
     (means,) = panels_of(points)

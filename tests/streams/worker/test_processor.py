@@ -38,9 +38,9 @@ def keyless(values, first=0):
 def test_replayed_copies_are_dropped_however_they_were_cut(monkeypatch):
     toml = source("t") + monitor(GIVEN)
     messages = [json.dumps([{"sensor": "s", "value": n / 100, "ts": n}] * 3).encode() for n in range(100)]
-    parcels = partition("t", toml).process(keyless(messages[:60])).parcels[0]
+    parcels = partition("t", toml).process(keyless(messages[:60])).forwarded[0]
     monkeypatch.setattr(stored, "PAGE_BYTES", 300)
-    replayed = partition("t", toml).process(keyless(messages[20:], 20)).parcels[0]
+    replayed = partition("t", toml).process(keyless(messages[20:], 20)).forwarded[0]
     assert len(replayed) > 5
     assert max(map(len, replayed)) <= 300
     receiver = partition(KAFKA.repartition, toml)
@@ -59,7 +59,7 @@ def test_the_parts_of_a_vector_and_their_gate_travel_together():
     messages = [
         json.dumps({"pump": f"p{n % 6}", "x": 5, "y": 0, "on": n % 6 > 0}).encode() for n in range(600)
     ]
-    parcels = partition("t", toml, fan_out=4).process(keyless(messages)).parcels
+    parcels = partition("t", toml, fan_out=4).process(keyless(messages)).forwarded
     signals = [
         s
         for some in parcels.values()

@@ -134,9 +134,9 @@ def parcels(configure):
     """What keyless messages send on, for the first monitor and those that gather their assets."""
     first, *others = configure.rules.monitors
     some = (first, *(monitor for monitor in others if monitor.drivers))
-    processor = reader(replace(configure.rules, monitors=some), configure.pinned)
+    processor = reader(replace(configure.rules, monitors=some), configure.resolved)
     processor.pipeline.rules = configure.rules  # which say what a repartition record must carry
-    return processor.process(log(END, END + 6, keyed=False)).parcels
+    return processor.process(log(END, END + 6, keyed=False)).forwarded
 
 
 def plots(runner):

@@ -209,7 +209,7 @@ def test_an_expired_asset_takes_its_channels_with_it():
     tags["b/t1"][2500:] += 6
     log = Log('[limits]\nexpire_after = "400s"\n' + monitor('explained_by = "*"'))
     assert alarms(send(log, tags)) == [("b/t1", "mean_up")]
-    explainer = log.pipeline.runners["m"].explaining.explainer
+    explainer = log.pipeline.runners["m"].stages[-1].explainer
     assert explainer.relations == explainer.channels == 3
 
 

@@ -60,8 +60,8 @@ def test_a_restart_keeps_the_names_whichever_group_comes_first_after_it():
 
 def test_records_with_no_key_are_named_where_their_partitions_meet():
     oven, chiller = message("oven", 4), message("chiller", -4)
-    one = send(partition(number=0), [oven, chiller] * 20, key=None).parcels[0]
-    other = send(partition(number=1), [chiller, oven] * 20, key=None).parcels[0]
+    one = send(partition(number=0), [oven, chiller] * 20, key=None).forwarded[0]
+    other = send(partition(number=1), [chiller, oven] * 20, key=None).forwarded[0]
     receiver = partition(KAFKA.repartition)
     signals = send(receiver, one + other, key=None).signals
     assert sorted(story(signals)) == [("gw/0/Temp", "mean_up"), ("gw/chiller/0/Temp", "mean_down")]

@@ -1,0 +1,96 @@
+"""Which of a source partition's readings are charted where they are, and which must go to another."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from monitors.arrays import Bools, Ints
+from streams.config.resolved import Route
+from streams.formats.columns import Readings, Spans
+from streams.pipeline.batch import Batch
+from streams.pipeline.flow import Flow
+from streams.pipeline.runner import MonitorRunner
+from streams.pipeline.stages.vectors import split
+from streams.pipeline.state.names import hashes_of
+
+
+class Remote(NamedTuple):
+    """Readings for the monitors of one route, elsewhere. Each array has an entry for each of `readings`."""
+
+    route: Route
+    readings: Readings
+    #: A hash of the stream or asset that it is to be with, which picks its partition.
+    homes: Ints
+    #: Whether it is needed on that partition, and whether it is needed on every other too.
+    needed: Bools
+    shared: Bools | None = None
+
+
+class Routed(NamedTuple):
+    #: The readings that stay, for each route that loses any.
+    local: dict[Route, Bools]
+    remote: list[Remote]
+
+
+def loose_records(batch: Batch, *, everything: bool) -> Bools | None:
+    """The records that leave whatever the route, since no key holds them to a partition."""
+    keys = batch.record_keys
+    return None if keys is None else (keys.start < 0) | (keys.end == keys.start) | everything
+
+
+def route(batch: Batch, flow: Flow, loose: Bools | None, runners: Iterable[MonitorRunner]) -> Routed:
+    """`flow` has the readings of `batch`. Those of a file or of the repartition topic all stay."""
+    routed = Routed({}, [])
+    if batch.record_keys is None or loose is None:
+        return routed
+    by_route: dict[Route, list[MonitorRunner]] = defaultdict(list)
+    for runner in runners:
+        by_route[runner.resolved.route].append(runner)
+    for way, own in by_route.items():
+        leaving: Bools = loose[flow.records] | (way.gathers == "always")
+        if way.gathers == "unless_keyed" and not leaving.all():
+            leaving |= _strays(batch.record_keys, flow, own[0])
+        if leaving.any():
+            routed.local[way] = ~leaving
+            routed.remote.append(
+                Remote(way, batch.readings, _stream_hashes(way, batch.readings.streams), leaving)
+                if way.by == "stream"
+                else _by_asset(batch.readings, flow, leaving, own)
+            )
+    return routed
+
+
+def _strays(keys: Spans, flow: Flow, runner: MonitorRunner) -> Bools:
+    """Readings whose key is not their asset. A stream that is its own asset has its drivers elsewhere."""
+    keys = Spans(keys.data, np.maximum(keys.start, 0), np.where(keys.start < 0, 0, keys.end))
+    homes = runner.home(flow.keys)
+    strays: Bools = (hashes_of(keys)[flow.records] != _hashes(runner, homes)) | (homes == flow.keys)
+    return strays
+
+
+def _stream_hashes(way: Route, streams: Spans) -> Ints:
+    if way.components:
+        streams = Spans.of(_owner(streams[i] or b"", way.components) for i in range(len(streams)))
+    return hashes_of(streams)
+
+
+def _by_asset(readings: Readings, flow: Flow, leaving: Bools, runners: list[MonitorRunner]) -> Remote:
+    needed, shared, first = np.zeros(len(flow), np.bool_), np.zeros(len(flow), np.bool_), runners[0]
+    for runner in runners:
+        needed |= runner.needs(flow.keys)
+        if runner.join:
+            shared |= runner.join.shared(flow.keys)
+    homes = _hashes(first, first.home(flow.keys))
+    return Remote(
+        first.resolved.route, readings, homes, needed & leaving, shared & leaving if shared.any() else None
+    )
+
+
+def _owner(name: bytes, components: tuple[str, ...]) -> bytes:
+    return b"" if name.decode() in components else split(name, components)[0]
+
+
+def _hashes(runner: MonitorRunner, keys: Ints) -> Ints:
+    return hashes_of(runner.assets.names.spans(keys))
