@@ -14,10 +14,10 @@ from shiftwatch.keywords import as_dicts, as_value_error, parted
 from shiftwatch.tables import NAME, arrow_table, file_table
 from streams.errors import UserError
 from streams.formats.columns import Readings, Spans, Wanted
-from streams.formats.files.cells import key, tidy
-from streams.formats.files.names import TIME
+from streams.formats.files.cells.kinds import key, tidy
+from streams.formats.files.cells.vocabulary import TIME
 from streams.formats.files.options import FileOptions
-from streams.formats.files.tables import read_columns
+from streams.formats.files.readings.tables import read_columns
 from streams.formats.times import parse, zone
 from streams.migrate.version import FORMAT
 from streams.offline.defaults import with_defaults

@@ -11,9 +11,9 @@ import pyarrow as pa
 from shiftwatch.keywords import as_dicts, as_value_error, parted
 from shiftwatch.tables import NAME, arrow_table, file_table
 from streams.formats.columns import Readings, Wanted
-from streams.formats.files.containers import checked
 from streams.formats.files.options import FileOptions, Note
-from streams.formats.files.tables import read_table
+from streams.formats.files.reader import checked
+from streams.formats.files.readings.tables import read_table
 from streams.offline.inputs import Dataset, existing, file_dataset
 from streams.offline.run import OfflineRun
 from streams.report.page import check_path

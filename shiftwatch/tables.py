@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from streams.errors import UserError
+from streams.formats.files.containers.arrow import from_arrow
 from streams.formats.files.options import Note
-from streams.formats.files.parquet import from_arrow
 from streams.formats.files.rows import Column, FileTable
 
 #: What messages and a signal's `source` call a table that has no file.

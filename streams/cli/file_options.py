@@ -36,7 +36,7 @@ _FLAGS: dict[str, tuple[Any, str, str]] = {
     "separator": (str, "MARK", "What separates cells: a character, tab or space."),
     "header_line": (int, "N", "The line of the column names, or 0 for none."),
     "encoding": (str, "NAME", "The text encoding, such as cp1251."),
-    "sheet": (str, "NAME", "The sheet of an xlsx file."),
+    "sheet": (str, "NAME", "The sheet of a workbook."),
 }
 
 

@@ -142,7 +142,7 @@ def _encoded(readings: Readings, times: Ints) -> Iterator[DueMessage]:
 
 def _lines(files: list[str], options: FileOptions, clock: ReplayClock) -> Iterator[DueMessage]:
     # Imported here, as `read` does, so that `shiftwatch --help` does not load Arrow.
-    from streams.formats.files.containers import read_messages
+    from streams.formats.files.reader import read_messages
 
     with with_progress(files) as paths:
         for path, progress in paths:

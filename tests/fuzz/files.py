@@ -13,7 +13,8 @@ import atheris
 import numpy as np
 
 with atheris.instrument_imports(include=["streams.formats.files"], enable_loader_override=False):
-    from streams.formats.files import FileOptions, containers, opening
+    from streams.formats.files import FileOptions, reader
+    from streams.formats.files.containers import opening
 
 from streams.errors import UserError
 from streams.formats.columns import Wanted
@@ -49,7 +50,7 @@ def check(path, data):
     options, wanted = OPTIONS[data[0] % len(OPTIONS)], WANTED[data[0] >> 7]
     last = 0
     try:
-        for readings in containers.read_file(str(path), options, wanted, one_line, lambda done, total: None):
+        for readings in reader.read_file(str(path), options, wanted, one_line, lambda done, total: None):
             columns = (readings.streams, readings.times, readings.records, *readings.context.values())
             assert {len(column) for column in columns} == {len(readings)}
             assert np.isfinite(readings.values).all()

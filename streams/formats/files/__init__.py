@@ -1,7 +1,7 @@
 """Files as people save them, to readings.
 
-bytes (`opening`) -> lines (`text`) -> a table (`delimited`, `xlsx`, `parquet`) -> readings (`tables`).
-JSON Lines go from lines straight to the decoder of Kafka messages (`json_lines`).
+`containers` turn bytes into a table, `roles` finds what each column is for, and `readings` reads the rows.
+All three ask `cells` what a cell says. JSON Lines go straight to the decoder of Kafka messages.
 """
 
 from collections.abc import Iterator
@@ -28,6 +28,6 @@ def read(
     gets the bytes done and the total. A file that is ambiguous, or gives no reading at all, is a UserError.
     """
     # Imported here so that commands can list their options without loading Arrow.
-    from streams.formats.files.containers import read_file
+    from streams.formats.files.reader import read_file
 
     return read_file(path, options, wanted, note, progress or (lambda done, total: None))

@@ -1,6 +1,6 @@
 """A table as its container hands it over: named columns of cells, a block of rows at a time."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self, TypeAlias
 
@@ -133,3 +133,9 @@ def distinct(column: Column) -> tuple[list[str], Ints]:
 def shown(text: str) -> str:
     """A cell as a message quotes it: short, and on one line."""
     return repr(text if len(text) <= 40 else text[:40] + "...")
+
+
+def listed(names: Iterable[str], most: int = 8) -> str:
+    names = list(names)
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(repr(name[:60]) for name in names[:most]) + more

@@ -8,7 +8,8 @@ import pytest
 
 from monitors.arrays import NO_TIME
 from streams.formats.columns import Wanted
-from streams.formats.files import FileOptions, opening, read
+from streams.formats.files import FileOptions, read
+from streams.formats.files.containers import opening
 
 
 class Result(NamedTuple):

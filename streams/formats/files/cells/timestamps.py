@@ -1,0 +1,213 @@
+"""A time column -> nanoseconds since 1970 in UTC."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from datetime import UTC, tzinfo
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from monitors.arrays import NO_TIME, Floats, Ints
+from streams.errors import UserError
+from streams.formats import times
+from streams.formats.files.cells.date_order import DateOrder
+from streams.formats.files.cells.dates import DAY, SECOND, clock, is_time, split
+from streams.formats.files.cells.kinds import CellKind, bracketed, kind
+from streams.formats.files.cells.zones import zone_of
+from streams.formats.files.options import FileOptions, Note
+from streams.formats.files.rows import Again, Column, Rows, distinct, is_blank, mask, shown, texts
+
+_UNITS = times.UNITS | {"min": 60 * SECOND, "h": 3600 * SECOND, "excel": DAY}
+_UNIT_WORDS = {"sec": "s", "seconds": "s", "µs": "us", "minutes": "min", "hours": "h", "hr": "h"}
+#: Spreadsheets count days from the end of 1899. These are 1970 and 2100.
+_EXCEL_1970, _EXCEL_2100 = 25_569, 73_051
+
+
+class Timestamps:
+    """Reads the time columns of one file. A cell that is no time gives NO_TIME."""
+
+    def __init__(
+        self, name: str, columns: tuple[int, ...], options: FileOptions, again: Again, note: Note
+    ) -> None:
+        self._name = name
+        self._columns = columns
+        self._zone = times.zone(zone_of(name, options.timezone, note))
+        self._unit: str | None = options.time_unit
+        self._order = DateOrder(options.date_order, lambda: self._dates_in(again()))
+        self._note = note
+        #: Whether the times are numbers. The first one decides.
+        self._counted: bool | None = None
+        self._last_clock = 0
+        self._last_date = ""
+
+    def read(self, rows: Rows, place: Callable[[int], str]) -> Ints:
+        column = self.cells(self._with_dates(rows) if len(self._columns) == 2 else rows)
+        if pa.types.is_timestamp(column.type):
+            return _from_timestamps(column, self._zone)
+        if self._counted is None:
+            self._counted = self._are_counted(column, place)
+        if self._counted:
+            return self._from_numbers(column)
+        column = column.cast(pa.string())
+        # Some releases of Arrow wrap a year that nanoseconds cannot hold, and raise no error.
+        fits = all("1678" <= (text or "") < "2262" for text in pc.min_max(column).as_py().values())
+        for zone in (None, "UTC") if fits else ():
+            try:  # the first few alone at first, since Arrow is slow to fail
+                column[:4].cast(pa.timestamp("ns", zone))
+                return _from_timestamps(column.cast(pa.timestamp("ns", zone)), self._zone)
+            except pa.ArrowInvalid:
+                continue
+        return self._from_text(column, place)
+
+    def _with_dates(self, rows: Rows) -> Rows:
+        """A sheet may give the date only in the first row of each day."""
+        columns = list(rows.columns)
+        day = columns[self._columns[0]].cast(pa.string())
+        day = pc.fill_null_forward(pc.if_else(pa.array(is_blank(day)), None, day)).fill_null(self._last_date)
+        columns[self._columns[0]], self._last_date = day, day[-1].as_py()
+        return replace(rows, columns=columns)
+
+    def cells(self, rows: Rows) -> Column:
+        """The time column, or the parts of a time as one."""
+        if len(self._columns) == 1:
+            return rows.columns[self._columns[0]]
+        parts = [
+            pc.ascii_trim_whitespace(rows.columns[at].cast(pa.string()).fill_null("")) for at in self._columns
+        ]
+        if len(parts) > 2:
+            parts = [pc.utf8_lpad(part, 2, "0") for part in parts]
+            hours = pc.binary_join_element_wise(*[*parts[3:], "00", "00", "00"][:3], ":")
+            return pc.binary_join_element_wise(pc.binary_join_element_wise(*parts[:3], "-"), hours, " ")
+        day, hours = parts
+        day = pc.replace_substring_regex(day, r"[T ]0?0:00[0:.]*Z?\s*$", "")
+        both = pc.binary_join_element_wise(day, hours, " ")
+        return pc.if_else(pa.array(is_blank(day) | is_blank(hours)), "", both)
+
+    def _are_counted(self, column: Column, place: Callable[[int], str]) -> bool | None:
+        cells = texts(column[:100])
+        kinds = [kind(text) for text in cells]
+        if kinds.count(CellKind.NUMBER) <= kinds.count(CellKind.TIME):
+            if CellKind.TIME not in kinds and kinds.count(CellKind.WORD) > 2:
+                at = kinds.index(CellKind.WORD)
+                raise UserError(
+                    f"{place(at)}: {shown(cells[at])} is not a time in a known spelling;"
+                    f" pass --time-column, or --ignore {self._name!r} to read the file without times"
+                )
+            return False if CellKind.TIME in kinds else None
+        at = kinds.index(CellKind.NUMBER)
+        if not self._unit and re.fullmatch(r"(19|20)\d{6}(\d{4}|\d{6})?", cells[at]) and is_time(cells[at]):
+            return False
+        self._unit = self._unit or self._unit_of(cells[at:], place(at))
+        return True
+
+    def _unit_of(self, cells: list[str], place: str) -> str | None:
+        """What the numbers count, or None for an epoch time whose size shows it."""
+        stated = (bracketed(self._name) or self._name.rpartition("_")[2]).lower()
+        stated = _UNIT_WORDS.get(stated, stated)
+        first = floats(pa.array(cells[:1]))[0]
+        if stated in _UNITS:
+            return stated
+        if _EXCEL_1970 <= first < _EXCEL_2100:
+            if "dat" not in self._name.lower() and not any(re.search(r"[.,]\d{5}", text) for text in cells):
+                raise UserError(
+                    f"{place}: {shown(cells[0])} could be seconds or a spreadsheet's date;"
+                    " pass --time-unit s or --time-unit excel"
+                )
+            self._note(f"{self._name!r} is read as a spreadsheet's dates (--time-unit names its unit)")
+            return "excel"
+        if first < 1e8:
+            self._note(f"{self._name!r} is read as seconds from a start (--time-unit names its unit)")
+        return None
+
+    def _from_numbers(self, column: Column) -> Ints:
+        numbers = floats(column)
+        if self._unit == "excel":  # a serial number is good to about a millisecond
+            return _localized(_scaled(np.round((numbers - _EXCEL_1970) * 86_400_000), 10**6), self._zone)
+        steps = np.searchsorted([times.SECONDS_BELOW * 1000.0**i for i in range(3)], np.abs(numbers), "right")
+        scale = _UNITS[self._unit] if self._unit else SECOND // 1000**steps
+        result = _scaled(numbers, scale)
+        # Past 2**53 a float has lost digits that the cell still has.
+        large = np.flatnonzero((np.abs(numbers) >= 2**53) & (result != NO_TIME))
+        if len(large) and not pa.types.is_floating(column.type):
+            exact = pc.ascii_trim_whitespace(column.take(large).cast(pa.string()))
+            whole = mask(pc.ascii_is_decimal(exact))
+            factor = np.broadcast_to(scale, len(result))[large[whole]]
+            result[large[whole]] = exact.filter(whole).cast(pa.int64()).to_numpy() * factor
+        return result
+
+    def _from_text(self, column: Column, place: Callable[[int], str]) -> Ints:
+        cells, which = distinct(column)
+        parts = [split(text) for text in cells]
+        clocks = {text: clock(text) for text in {hours for _, hours in parts}}
+        first_with = {day: at for at, (day, _) in reversed(list(enumerate(parts)))}
+        days = self._order.days(
+            sorted(first_with, key=first_with.__getitem__),
+            lambda day: place(int((which == first_with[day]).argmax())),
+        )
+        clock_only = not any(day is not None for day in days.values()) and self._order.is_unused
+        moments, zoned = np.full(len(cells), NO_TIME), np.zeros(len(cells), np.bool_)
+        for at, (day_text, clock_text) in enumerate(parts):
+            day, hours = (
+                0 if clock_only and clock_text and not day_text else days[day_text],
+                clocks[clock_text],
+            )
+            if day is not None and hours is not None:
+                moments[at], zoned[at] = day * DAY + hours.nanoseconds, hours.has_zone
+        if clock_only:
+            return self._past_midnights(moments[which])
+        moments[~zoned] = _localized(moments[~zoned], self._zone)
+        return moments[which]
+
+    def _past_midnights(self, clocks: Ints) -> Ints:
+        """Times of day alone: a step back of over twelve hours is the next day."""
+        known = clocks != NO_TIME
+        if known.any():
+            day, last = divmod(self._last_clock, DAY)
+            turns = np.cumsum(np.diff(clocks[known], prepend=last) < -DAY // 2)
+            clocks[known] += (day + turns) * DAY
+            self._last_clock = int(clocks[known][-1])
+        return clocks
+
+    def _dates_in(self, blocks: Iterator[Rows]) -> Iterator[str]:
+        """The different dates of each block, in order."""
+        for rows in blocks:
+            days = pc.replace_substring_regex(self.cells(rows).cast(pa.string()), r"\d?\d:.*", "0:00")
+            yield from (split(text)[0] for text in distinct(days)[0])
+
+
+def floats(column: Column) -> Floats:
+    if pa.types.is_string(column.type):
+        try:
+            column[:4].cast(pa.float64())
+            column = column.cast(pa.float64())
+        except pa.ArrowInvalid:
+            column = pc.replace_substring(pc.ascii_trim_whitespace(column), ",", ".")
+            is_number = pc.match_substring_regex(column, r"^[+-]?[0-9]+\.?[0-9]*([eE][+-]?[0-9]+)?$")
+            column = pc.if_else(is_number, column, None)
+    return np.asarray(column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
+
+
+def _scaled(numbers: Floats, scale: int | Ints) -> Ints:
+    """As `times.from_epoch` gives for each number."""
+    fits = np.abs(numbers) < 9.2e18 / scale
+    numbers = np.where(fits, numbers, 0)
+    whole = np.floor(numbers)
+    micros = np.floor((numbers - whole) * (scale // 1000) + 0.5).astype(np.int64)
+    return np.where(fits, whole.astype(np.int64) * scale + micros * 1000, NO_TIME)
+
+
+def _from_timestamps(column: Column, zone: tzinfo) -> Ints:
+    counts = column.cast(pa.int64()).fill_null(NO_TIME).to_numpy()
+    scale = times.UNITS[column.type.unit]
+    limit = 92 * 10**17 // scale
+    moments = np.where((counts > -limit) & (counts < limit), counts * scale, NO_TIME)
+    return moments if column.type.tz else _localized(moments, zone)
+
+
+def _localized(moments: Ints, zone: tzinfo) -> Ints:
+    if zone is not UTC:
+        known = moments != NO_TIME
+        moments[known] = times.localize(moments[known], zone)
+    return moments

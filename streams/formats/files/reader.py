@@ -1,0 +1,115 @@
+"""Telling a file's format by its content, and reading it to the end."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import chain
+
+from monitors.arrays import Ints
+from streams.errors import UserError
+from streams.formats.columns import Readings, Reject, Spans, Wanted
+from streams.formats.files.containers.arrow import read_parquet
+from streams.formats.files.containers.delimited import read_delimited
+from streams.formats.files.containers.opening import OpenFile, opened
+from streams.formats.files.containers.prometheus import is_answer, read_answer
+from streams.formats.files.containers.text import LineBlock, blocks
+from streams.formats.files.containers.workbook import read_workbook
+from streams.formats.files.options import FileOptions, Note, Progress
+from streams.formats.files.readings.json_lines import read_lines, timed_lines
+from streams.formats.files.readings.tables import read_table
+from streams.formats.files.rows import FileTable, Rows
+
+#: A zip file, or the compound file of Excel before 2007.
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_ZSTD = b"\x28\xb5\x2f\xfd"
+_JSON = re.compile(rb'^[ \t]*(\{\s*"|\[\s*(\{|\[|[-\d][^\n]*,[^\n]*\]$))', re.MULTILINE)
+_LINE_PROTOCOL = re.compile(rb"(\\.|[^\\ ])+ (\\.|[^\\ =,])+=\S.*")
+
+
+def read_file(
+    path: str, options: FileOptions, wanted: Wanted, note: Note, progress: Progress
+) -> Iterator[Readings]:
+    with opened(path) as file:
+        content = _readings(path, file, options, wanted, lambda line: note(f"{file.name}: {line}"))
+        for readings in checked(file.name, content):
+            progress(file.done(), file.size)
+            yield readings
+        progress(file.size or file.done(), file.size)
+
+
+def checked(name: str, batches: Iterator[Readings]) -> Iterator[Readings]:
+    """The batches, and then an error if they held no reading at all."""
+    count = 0
+    first_reject: Reject | None = None
+    for readings in batches:
+        count += len(readings)
+        first_reject = first_reject or next(iter(readings.rejects), None)
+        yield readings
+    if not count:
+        cause = first_reject.detail if first_reject else "no stream that was asked for holds a number"
+        raise UserError(f"{name}: no readings; {cause}")
+
+
+def read_messages(
+    path: str, options: FileOptions, note: Note, progress: Progress
+) -> Iterator[tuple[Spans, Ints]]:
+    """Each line that is not blank as it stands, and its time if it can be read as a message that has one."""
+    with opened(path) as file:
+        for lines, times in timed_lines(file.name, _text(file, options, note), options):
+            progress(file.done(), file.size)
+            yield lines, times
+
+
+def _text(file: OpenFile, options: FileOptions, note: Note) -> Iterator[LineBlock]:
+    return blocks(file.name, file.chunks(), options.encoding, note)
+
+
+def _readings(
+    path: str, file: OpenFile, options: FileOptions, wanted: Wanted, note: Note
+) -> Iterator[Readings]:
+    def again() -> Iterator[Rows]:
+        if path != "-" and file.size is not None:
+            with opened(path) as same, _content(same, options, lambda line: None) as table:
+                yield from table.rows if isinstance(table, FileTable) else ()
+
+    with _content(file, options, note) as content:
+        if isinstance(content, FileTable):
+            yield from read_table(content, options, wanted, note, again)
+        else:
+            yield from read_lines(file.name, content, options, wanted, note)
+
+
+@contextmanager
+def _content(file: OpenFile, options: FileOptions, note: Note) -> Iterator[FileTable | Iterator[LineBlock]]:
+    """A table, or lines that are each a message."""
+    if file.starts_with(_ZSTD):
+        raise UserError(f"{file.name}: this is packed with zstd; pipe it in through `zstd -dc`")
+    if any(map(file.starts_with, _WORKBOOKS)):
+        with file.seekable() as data:
+            yield read_workbook(file.name, data, options, note)
+    elif file.starts_with(b"PAR1\x15"):
+        with file.seekable() as data:
+            yield read_parquet(file.name, data, note)
+    elif is_answer(file):
+        yield read_answer(file)
+    else:
+        text = _text(file, options, note)
+        first = next((block for block in text if block.text.strip()), None)
+        if first is None:
+            raise UserError(f"{file.name}: the file is empty")
+        text = chain([first], text)
+        yield (
+            text
+            if _is_messages(first.text[:4096], options)
+            else read_delimited(file.name, text, options, note)
+        )
+
+
+def _is_messages(start: bytes, options: FileOptions) -> bool:
+    if options.separator:
+        return False
+    lines = start.strip().split(b"\n")[:20]
+    plain = [line for line in lines if line and not line.startswith(b"#")]
+    if plain and all(map(_LINE_PROTOCOL.fullmatch, plain[:3])):
+        return True
+    return lines[0] in (b"[", b"{") or 2 * sum(bool(_JSON.match(line)) for line in lines) >= len(lines)

@@ -1,0 +1,1 @@
+"""The rows of a table, or lines of messages, to readings in order of time."""

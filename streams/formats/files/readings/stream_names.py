@@ -1,0 +1,60 @@
+"""The stream of each cell, and which streams the person wants."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from monitors.arrays import Bools
+from streams.formats.columns import Readings, Spans
+from streams.formats.files.cells.kinds import tidy
+from streams.formats.files.options import FileOptions
+from streams.formats.files.roles.assignment import Name
+from streams.formats.files.rows import Column, distinct, mask, raw_text
+
+
+def tidied(column: Column) -> Column:
+    """A column of names as `cells.tidy` leaves each."""
+    column = column.cast(pa.string()).fill_null("")
+    text = raw_text(column)
+    if text.isascii() and b"\0" not in text:
+        return pc.ascii_trim_whitespace(column)
+    names, which = distinct(column)
+    return pa.array(map(tidy, names), pa.string()).take(which)
+
+
+def stream_names(names: list[Name], parts: dict[int, Column]) -> Column:
+    """The names of one value column after another: each one name, or with `parts` one a row."""
+    if not parts:
+        return pa.array(["".join(map(str, name)) for name in names], pa.string())
+    filled = [[parts[part] if isinstance(part, int) else part for part in name] for name in names]
+    joined = [name[0] if len(name) == 1 else pc.binary_join_element_wise(*name, "") for name in filled]
+    return pa.concat_arrays(joined)
+
+
+def as_spans(names: Column) -> Spans:
+    _, offsets, data = names.buffers()
+    ends = np.frombuffer(offsets, np.int32)[names.offset :][: len(names) + 1].astype(np.int64)
+    return Spans(np.frombuffer(data or b"", np.uint8), ends[:-1], ends[1:])
+
+
+def is_wanted(names: Column, options: FileOptions) -> Bools:
+    """`--ignore` and `--columns` match a stream's whole name or its last part, in any letter case."""
+    whole = pc.utf8_lower(names)
+    last = pc.replace_substring_regex(whole, r"(?s)^.*/", "")
+
+    def among(listed: tuple[str, ...]) -> Bools:
+        choices = pc.utf8_lower(pa.array(map(tidy, listed), pa.string()))
+        return mask(pc.is_in(whole, choices)) | mask(pc.is_in(last, choices))
+
+    return ~among(options.ignore) & (among(options.columns) if options.columns else True)
+
+
+def wanted_of(readings: Readings, options: FileOptions) -> Readings:
+    """`readings` less the streams that `--ignore` and `--columns` leave out."""
+    if not options.ignore and not options.columns:
+        return readings
+    names = pa.array((readings.streams[at] for at in range(len(readings))), pa.string())
+    keep = np.flatnonzero(is_wanted(names, options))
+    context = {name: [cells[at] for at in keep] for name, cells in readings.context.items()}
+    columns = readings.values[keep], readings.times[keep], readings.records[keep]
+    return Readings(readings.streams.take(keep), *columns, context, readings.rejects)

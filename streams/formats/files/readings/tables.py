@@ -1,0 +1,300 @@
+"""A table's rows -> readings and rejects."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from monitors.arrays import NO_TIME, Bools, Floats, Ints
+from streams.errors import UserError
+from streams.formats.columns import Readings, Scalar, Wanted
+from streams.formats.files.cells.kinds import MISSING, CellKind
+from streams.formats.files.cells.numbers import Numbers, spelled
+from streams.formats.files.cells.timestamps import Timestamps
+from streams.formats.files.cells.units import other_units, shared_units, without_units
+from streams.formats.files.options import FileOptions, Note
+from streams.formats.files.readings.footers import Sections, Totals, without_headers
+from streams.formats.files.readings.grid import Grid
+from streams.formats.files.readings.stream_names import as_spans, is_wanted, stream_names, tidied
+from streams.formats.files.roles.assignment import ColumnRoles, Name, find_layout
+from streams.formats.files.roles.description import describe
+from streams.formats.files.roles.quality import Quality
+from streams.formats.files.roles.sample import Sample
+from streams.formats.files.roles.states import code_among_numbers, coded, state_columns
+from streams.formats.files.rows import (
+    Again,
+    Column,
+    FileTable,
+    Rows,
+    cell,
+    distinct,
+    is_blank,
+    is_text,
+    listed,
+    mask,
+    no_rows,
+    raw_text,
+    shown,
+)
+from streams.formats.messages.rejects import MAX_NAME_BYTES
+from streams.formats.messages.values import is_good
+from streams.formats.states import StateWords
+
+#: What loggers call the rows in which they note their own starts and stops: `$RT_OFF$`.
+_STATUS = r"^\$\w+\$$"
+
+
+def read_table(
+    table: FileTable, options: FileOptions, wanted: Wanted, note: Note, again: Again
+) -> Iterator[Readings]:
+    def filled(blocks: Iterator[Rows]) -> Iterator[Rows]:
+        return filter(None, map(Rows.without_blanks, blocks) if table.has_lines else blocks)
+
+    blocks = filled(table.rows)
+    first = next(blocks, None)
+    if first is None:
+        raise UserError(f"{table.file}: no rows of numbers below the header {listed(table.names)}")
+    units = shared_units(table, first, note)
+    unmixed = dict(units)
+
+    def plain(rows: Rows) -> Rows:
+        rows = without_units(rows, units)
+        for at, line in other_units(table, rows, unmixed).items():
+            del unmixed[at]
+            note(line)
+        return rows
+
+    sample = Sample(table, plain(first), note)
+    layout = find_layout(sample, options, wanted, note, lambda: filled(again()))
+    if not layout.values:
+        raise UserError(
+            f"{table.file}: no column of numbers is left to chart among {listed(sample.names)};"
+            f" the first row is {listed(first.row(0))}"
+        )
+    if layout.by_source and (source := options.source):
+        timezone = options.timezone or (None if source.timezone == "UTC" else source.timezone)
+        options = replace(options, timezone=timezone, time_unit=options.time_unit or source.time_unit)
+    reader = _Reader(table, sample, layout, options, note, again, StateWords(wanted))
+    for line in describe(table.format, sample, layout, reader.live):
+        note(line)
+    yield from reader.read(sample.rows)
+    for rows in blocks:
+        if layout.fleet and (machine := layout.fleet.find(rows)) is not None:
+            names = listed(sample.names[at] for at in (machine, *layout.stream)).replace("', '", ",")
+            raise UserError(
+                f"{table.file}: another machine begins after {table.place(rows.lines[0])}, going by"
+                f" {sample.names[machine]!r}; pass --stream-column {names}"
+            )
+        yield from reader.read(plain(rows))
+
+
+def read_columns(
+    table: FileTable, time: int | None, options: FileOptions, wanted: Wanted
+) -> Iterator[Readings]:
+    """A table whose parts are not guessed: each column is a stream, but for the time and the context."""
+    reader = None
+    for rows in table.rows:
+        if reader is None:
+            sample = Sample(table, rows, lambda line: None)
+            context = {name: sample.find(name) for name in wanted.context}
+            taken = {time, *context.values()}
+            values: dict[int, Name] = {at: (name,) for at, name in enumerate(sample.names) if at not in taken}
+            layout = ColumnRoles(values, () if time is None else (time,), context=context)
+            reader = _Reader(table, sample, layout, options, lambda line: None, no_rows, StateWords(wanted))
+            reader.live = list(values)
+        yield from reader.read(rows)
+
+
+class _Reader:
+    """Holds what the rows so far have shown: the layout, the decimal mark and the order of dates."""
+
+    def __init__(
+        self,
+        table: FileTable,
+        sample: Sample,
+        layout: ColumnRoles,
+        options: FileOptions,
+        note: Note,
+        again: Again,
+        words: StateWords,
+    ) -> None:
+        self._table, self._names, self._layout, self._note = table, sample.names, layout, note
+        streams = [name for name in options.columns if sample.find(name) not in layout.parts]
+        if len(layout.values) == 1:
+            streams = [name for name in streams if sample.find(name) not in layout.values]
+        self._choice = replace(options, columns=tuple(streams))
+        self._numbers = Numbers(options.decimal, table.separator, note)
+        self._totals = Totals(len(sample.names))
+        clocks = [layout.time, *((at,) for at in layout.own_times.values())] if layout.time else []
+        self._times = {
+            columns[0]: Timestamps(sample.names[columns[0]], columns, options, again, note)
+            for columns in dict.fromkeys(clocks)
+        }
+        self._records, self._sections = 0, Sections(table)
+        self._words, self._states = words, state_columns(sample, layout, words)
+        #: The value columns that have shown a number. The others may yet: a sensor can be down for days.
+        self.live = [
+            at
+            for at in layout.values
+            if sample.counts[at][CellKind.NUMBER]
+            or len(layout.values) == 1
+            or layout.is_subgroup
+            or at in self._states
+        ]
+        self._wake(sample.rows)
+
+    def read(self, rows: Rows) -> Iterator[Readings]:
+        for index in self._wake(rows):
+            self._note(f"{self._names[index]!r} holds numbers after all, and is read from its first")
+        lines, rows = rows.lines, without_headers(self._table, rows, [*self._layout.time[:1], *self.live[:1]])
+        if len(rows) < len(lines) and not self._layout.stream:
+            self._sections.headers += np.setdiff1d(lines, rows.lines).tolist()
+        if rows and self.live:
+            yield self._readings(Grid(self._table, rows, self._names, self.live, self._records))
+        self._records += len(rows)
+
+    def _wake(self, rows: Rows) -> list[int]:
+        woken = [
+            at for at in sorted(self._layout.values.keys() - set(self.live)) if _has_number(rows.columns[at])
+        ]
+        self.live = sorted(self.live + woken)
+        return woken
+
+    def _readings(self, grid: Grid) -> Readings:
+        rows = grid.rows
+        grid.drop(rows.is_broken(), "malformed", lambda row: rows.broken[int(rows.lines[row])])
+        names = self._read_names(grid)
+        times = self._read_times(grid)
+        self._read_quality(grid)
+        values = self._read_values(grid)
+        if not self._times and self._table.has_lines:
+            totals = self._totals.among(rows, self.live, values)
+            grid.drop(totals, "malformed", lambda row: "a row of totals")
+        if self._words.any:
+            self._read_states(grid, values, names)
+        grid.reject_cells(~np.isfinite(values))
+        if self._layout.is_subgroup:
+            grid.count(grid.keep & ~grid.keep.all(axis=0), "incomplete_subgroup", "its row lacks a part")
+        row, column = np.nonzero(grid.keep.T)
+        moments = times[column, row] if self._layout.own_times else times[0][row]
+        streams = as_spans(names).take(column * len(rows) + row if self._layout.stream else column)
+        context = {name: _context(rows, at, row) for name, at in self._layout.context.items()}
+        return Readings(streams, values.T[grid.keep.T], moments, row + grid.first, context, grid.rejects())
+
+    def _read_names(self, grid: Grid) -> Column:
+        parts = {at: tidied(grid.rows.columns[at]) for at in self._layout.stream}
+        names = stream_names([self._layout.values[at] for at in self.live], parts)
+        if parts:
+            is_status = np.any(
+                [
+                    mask(pc.match_substring_regex(part, _STATUS))
+                    for part in parts.values()
+                    if b"$" in raw_text(part)
+                ],
+                axis=0,
+            )
+            grid.count(grid.keep & is_status, "status_row", "the logger's own status, and no reading")
+            nameless = np.any([is_blank(column) for column in parts.values()], axis=0)
+            columns = listed(self._names[at] for at in parts)
+            grid.drop(nameless, "no_name", lambda row: f"no stream's name in {columns}")
+            if self._choice.ignore or self._choice.columns:
+                grid.keep &= is_wanted(names, self._choice).reshape(grid.keep.shape)
+        too_long = mask(pc.greater(pc.binary_length(names), MAX_NAME_BYTES)).reshape(len(self.live), -1)
+        grid.count(grid.keep & too_long, "name_too_long", f"the name is over {MAX_NAME_BYTES} bytes")
+        return names
+
+    def _read_times(self, grid: Grid) -> Ints:
+        """A row for each live column."""
+        if not self._times:
+            return np.broadcast_to(NO_TIME, grid.keep.shape)
+        first = self._layout.time[0]
+        read = {at: self._read_time(grid, at) for at in self._times}
+        if self._layout.own_times:
+            times = np.array([read[self._layout.own_times.get(at, first)] for at in self.live])
+            ended = np.array([is_blank(grid.rows.columns[at]) for at in self.live])
+            grid.keep &= ~(ended & (times == NO_TIME))  # this tag has fewer rows than another
+            grid.count(grid.keep & (times == NO_TIME), "bad_time", "its own time is not a time")
+            return times
+        if (unknown := read[first] == NO_TIME).any():
+            cells, name = self._times[first].cells(grid.rows), self._names[first]
+            grid.drop(unknown, "bad_time", lambda row: f"{shown(cell(cells, row))} in {name!r} is not a time")
+        if not self._records and not self._layout.stream and _run_backwards(read[first][~unknown]):
+            self._note("the newest row comes first, and rows are charted in the file's order: reverse them")
+        self._sections.check(grid.rows.lines[~unknown], read[first][~unknown])
+        return np.broadcast_to(read[first], grid.keep.shape)
+
+    def _read_time(self, grid: Grid, index: int) -> Ints:
+        return self._times[index].read(
+            grid.rows, lambda row: f"{grid.place(row)}, column {self._names[index]!r}"
+        )
+
+    def _read_quality(self, grid: Grid) -> None:
+        def is_bad(quality: Quality) -> Bools:
+            codes, which = distinct(grid.rows.columns[quality.column])
+            bad = [code.lower() not in MISSING and not is_good(code, quality.good) for code in codes]
+            return np.array(bad, np.bool_)[which]
+
+        of_row, of_tags, columns = self._layout.qualities
+        if columns:
+            bad = np.zeros_like(grid.keep) | (is_bad(of_row) if of_row else False)
+            for place, at in enumerate(self.live):
+                bad[place] |= is_bad(of_tags[at]) if at in of_tags else False
+            grid.count(grid.keep & bad, "bad_quality", "the quality is not good")
+
+    def _read_values(self, grid: Grid) -> Floats:
+        """A row for each live column."""
+        columns = [grid.rows.columns[at] for at in self.live]
+        count = len(grid.rows)
+        values = np.empty((len(columns), count))
+        for at, column in enumerate(columns):
+            if not is_text(column):
+                values[at] = column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+        if written := [at for at, column in enumerate(columns) if is_text(column)]:
+            cells = pa.concat_arrays([columns[at] for at in written])
+            kept = grid.keep[written].ravel()
+            if not kept.all():  # a cell that is not read must say nothing of the decimal mark
+                cells = pc.if_else(pa.array(kept), cells, "")
+            numbers = self._numbers.read(
+                cells, count, lambda at: grid.place(at % count, written[at // count])
+            )
+            values[written] = numbers.reshape(-1, count)
+        return values
+
+    def _read_states(self, grid: Grid, values: Floats, names: Column) -> None:
+        count = len(grid.rows)
+        for place, at in enumerate(self.live):
+            cells = grid.rows.columns[at]
+            if at in self._states:
+                values[place] = np.where(np.isnan(values[place]), coded(cells), values[place])
+            elif isinstance(self._layout.values[at][-1], int):
+                own = names.slice(place * count, count)
+                code_among_numbers(values[place], grid.keep[place], cells, own, self._words)
+
+
+def _has_number(column: Column) -> bool:
+    column = column.cast(pa.string())
+    likely = pc.match_substring_regex(column, r"^[^\pL]*\pN[^\pL:]*([eE].{1,5})?$")
+    return any(map(spelled, distinct(column.filter(likely))[0]))
+
+
+def _run_backwards(times: Ints) -> bool:
+    back, forward = np.count_nonzero(times[1:] < times[:-1]), np.count_nonzero(times[1:] > times[:-1])
+    return bool(back > 2 * forward + 2)
+
+
+def _context(rows: Rows, index: int | None, row: Ints) -> list[Scalar]:
+    if index is None:
+        return [None] * len(row)
+    cells, which = distinct(rows.columns[index])
+    return list(np.array([_scalar(text) for text in cells], object)[which[row]])
+
+
+def _scalar(text: str) -> Scalar:
+    """What a JSON message would have in this cell's place."""
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
+    if (number := spelled(text)) and not (text.isdecimal() and (int(text) > 2**53 or text != str(int(text)))):
+        return float(number.text)
+    return text or None

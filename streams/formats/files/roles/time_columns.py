@@ -1,0 +1,162 @@
+"""Finding the columns that hold a row's time, and those that only tell it again or count the rows."""
+
+import re
+from itertools import pairwise
+
+from streams.formats.files.cells.dates import clock, days, is_time, split
+from streams.formats.files.cells.kinds import CellKind, words
+from streams.formats.files.cells.numbers import spelled
+from streams.formats.files.cells.vocabulary import CALENDAR, COUNTER, DATE_PARTS, TIME
+from streams.formats.files.cells.zones import zone_named
+from streams.formats.files.roles.sample import Sample
+
+_TIME_LIKE = re.compile(r"time|stamp|epoch|date")
+_MIDNIGHT = re.compile(r"[0:.]*z?")
+#: Fewer rows than this show no habit, such as counting or being empty.
+_ENOUGH_ROWS = 10
+
+
+def time_columns(sample: Sample, among: list[int]) -> tuple[int, ...]:
+    """No column, one, a date and a time of day, or a year, month, day and so on."""
+    called = sample.called(TIME, among)
+    ordered = list(dict.fromkeys([*called, *among]))
+    spelled_out = [at for at in ordered if sample.kind(at) == CellKind.TIME]
+    clocks = [at for at in spelled_out if not any(split(text)[0] for text in sample.cells[at][:5])]
+    dated = [at for at in spelled_out if at not in clocks]
+    whole_days = [at for at in dated if all(_MIDNIGHT.fullmatch(split(text)[1]) for text in sample.cells[at])]
+    counted = [at for at in ordered if _counts_time(sample, at)]
+    dates = whole_days or [at for at in counted if re.fullmatch(r"(19|20)\d{6}", sample.cells[at][0])]
+    # A date that never repeats is a daily table's whole time, and a clock beside it may be that of a maximum.
+    daily = [at for at in whole_days if len(set(sample.cells[at])) == len(sample.cells[at]) >= _ENOUGH_ROWS]
+    choices: list[tuple[int, ...]] = [(at,) for at in dated if at not in whole_days]
+    if dates and clocks and (dates[0] not in daily or clocks[0] in called or len(daily) < len(dates)):
+        choices.append((dates[0], min(clocks, key=lambda at: (at not in called, abs(at - dates[0] - 0.5)))))
+    elif daily:
+        choices += [(at,) for at in daily if not clocks or _fills(sample, at)]
+        choices += [(daily[0], clocks[0])] if clocks and not _fills(sample, daily[0]) else []
+    epochs = [(at,) for at in counted if _is_epoch(sample, at)]
+    if choices:
+        return max(choices + epochs, key=lambda columns: _merit(sample, columns, called))
+    if parts := _calendar(sample, among):
+        return max([*epochs, parts], key=lambda columns: _fills(sample, columns[-1]))
+    # A column that is blank so far may be the time, unless it has been blank for long.
+    unknown = [at for at in called if sample.keys[at] != "t" and sample.kind(at) != CellKind.NUMBER]
+    unknown = [at for at in unknown if sample.cells[at] or len(sample.rows) < _ENOUGH_ROWS]
+    in_order = [at for at in counted if sample.keys[at] != "date"] + dated + clocks + counted + unknown
+    return tuple(sorted(in_order, key=lambda at: not _fills(sample, at))[:1])
+
+
+def own_times(sample: Sample, among: list[int]) -> dict[int, int]:
+    """Each column's own time column, in a table that goes time, value, time, value."""
+    filled = [at for at in among if sample.cells[at] or at + 1 in among]
+    starts = [
+        place
+        for place, at in enumerate(filled)
+        if (sample.kind(at) == CellKind.TIME or _tells_time(sample, at)) and _in_order(sample, at)
+    ]
+    sizes = {after - start for start, after in pairwise(starts)}
+    if len(sizes) != 1 or starts[0] != 0 or (size := sizes.pop()) < 2 or len(filled) - starts[-1] < size:
+        return {}
+    groups = [filled[start : start + size] for start in starts]
+    if not all(any(sample.kind(at) == CellKind.NUMBER for at in group[1:]) for group in groups):
+        return {}
+    return {at: group[0] for group in groups for at in group[1:]}
+
+
+def bookkeeping(sample: Sample, among: list[int], time: tuple[int, ...]) -> list[int]:
+    """The columns of numbers that count the rows, or tell the time once more."""
+    parts = [*_calendar(sample, among), *sample.called(DATE_PARTS, among)] if time else []
+    parts = [at for at in parts if all(map(str.isdecimal, sample.cells[at]))]
+    return [
+        at for at in among if at in parts or counts_rows(sample, at) or (time and _tells_time(sample, at))
+    ]
+
+
+def counts_rows(sample: Sample, index: int) -> bool:
+    """Whether a column goes up by one a row, and stands or is named as a row's number would be."""
+    cells = [text for text in sample.cells[index] if text.removesuffix(".0").isdecimal() and len(text) < 19]
+    if not cells or len(cells) < 0.9 * len(sample.cells[index]):  # the rest may be labels of totals
+        return False
+    steps = [after - before for before, after in pairwise(int(text.removesuffix(".0")) for text in cells)]
+    if index == 0 and not sample.is_named[0] and any(sample.is_named):
+        return all(step > 0 for step in steps)
+    name = words(sample.names[index])
+    is_called = sample.is_named[index] and (not name or name[-1] in COUNTER or name[0] in COUNTER)
+    by_one = sum(step > 0 if is_called and set(name) <= COUNTER else step == 1 for step in steps)
+    is_placed = is_called or index == 0 or cells[0] in ("0", "1")
+    return is_placed and len(cells) >= _ENOUGH_ROWS and by_one >= 0.9 * len(steps)
+
+
+def _merit(sample: Sample, columns: tuple[int, ...], called: list[int]) -> tuple[bool | int, ...]:
+    first, last = columns[0], columns[-1]
+    has_zone = zone_named(sample.names[first]) is not None
+    is_spelled = len(columns) > 1 or sample.kind(first) == CellKind.TIME
+    in_order = len(columns) > 1 or _in_order(sample, first)
+    return _fills(sample, last), in_order, is_spelled, first in called, len(sample.cells[last]), has_zone
+
+
+def _fills(sample: Sample, index: int) -> bool:
+    """Whether a column has next to no gaps."""
+    return len(sample.cells[index]) >= 0.95 * sample.length
+
+
+def _in_order(sample: Sample, index: int) -> bool:
+    """Whether the times move, and nearly always the same way. Those of maxima and of installation do not."""
+    moments: list[float] = []
+    for text in sample.cells[index][:200]:
+        if number := spelled(text):
+            moments.append(float(number.text))
+        elif time_of_day := clock(split(text)[1]):
+            moments.append(min(days(split(text)[0]).values(), default=0) * 86_400e9 + time_of_day.nanoseconds)
+    rises = [after > before for before, after in pairwise(moments) if after != before]
+    return len(moments) < 2 or (bool(rises) and not 0.2 < sum(rises) / len(rises) < 0.8)
+
+
+def _calendar(sample: Sample, among: list[int]) -> tuple[int, ...]:
+    """The columns of the year, month and day, and of the hour, minute and second as far as there are any."""
+    found: list[int] = []
+    for usual in CALENDAR:
+        named = [at for at in sample.called(usual, among) if at not in found]
+        if not (whole := [at for at in named if sample.cells[at] and sample.cells[at][0].isdecimal()]):
+            break
+        found.append(whole[0])
+    return tuple(found) if len(found) >= 3 and len(sample.cells[found[0]][0]) == 4 else ()
+
+
+def _numbers(sample: Sample, index: int) -> list[float]:
+    return [float(number.text) for text in sample.cells[index] if (number := spelled(text))]
+
+
+def _is_epoch(sample: Sample, index: int) -> bool:
+    """Whether the numbers are dates: counted from 1970, or written as 202603141509."""
+    numbers = _numbers(sample, index)
+    if all(len(text) in (12, 14) and is_time(text) for text in sample.cells[index]):
+        return True
+    return any(1e9 * unit <= min(numbers) and max(numbers) < 2.2e9 * unit for unit in (1, 1e3, 1e6, 1e9))
+
+
+def _tells_time(sample: Sample, index: int) -> bool:
+    """Whether numbers beside a row's time are times too. A `cycle time` that goes up and down is not."""
+    name = words(sample.names[index])
+    is_called = sample.keys[index] in TIME or bool({"time", "timestamp", "epoch", "elapsed"} & set(name))
+    if not is_called or sample.kind(index) != CellKind.NUMBER or sample.keys[index] == "t":
+        return False
+    steps = [after - before for before, after in pairwise(_numbers(sample, index))]
+    rises, falls = sum(step > 0 for step in steps), sum(step < 0 for step in steps)
+    is_plain = sample.keys[index] in TIME or 2 * rises > len(steps) >= _ENOUGH_ROWS
+    return _is_epoch(sample, index) or (is_plain and rises > 10 * falls)
+
+
+def _counts_time(sample: Sample, index: int) -> bool:
+    """Whether the column's numbers are times. `T` is a temperature, and `cycle time` a reading."""
+    if sample.kind(index) != CellKind.NUMBER:
+        return False
+    key, numbers, is_epoch = sample.keys[index], _numbers(sample, index), _is_epoch(sample, index)
+    is_rising = numbers == sorted(numbers)
+    if key == "t":
+        return is_epoch or (is_rising and sample.names[index].startswith("t"))
+    if key in TIME:
+        return True
+    return is_epoch and (
+        bool(_TIME_LIKE.search(key)) or (index == 0 and not sample.is_named[0] and is_rising)
+    )
