@@ -89,6 +89,7 @@ async def _live(worker: Worker, stop_after: float | None) -> int:
     if stop_after:
         loop.call_later(stop_after, stop.set)
     following = asyncio.create_task(worker.grouping.follow())
+    tracing = asyncio.create_task(worker.tracing.keep())
     watchdog = asyncio.create_task(_watch(worker))
     waits: list[asyncio.Future[Any]] = [asyncio.create_task(stop.wait()), watchdog, worker.failure]
     done, _ = await asyncio.wait(waits, return_when=asyncio.FIRST_COMPLETED)
@@ -99,6 +100,7 @@ async def _live(worker: Worker, stop_after: float | None) -> int:
         log.critical(f"the worker cannot go on: {error}", exc_info=error)
     watchdog.cancel()
     following.cancel()
+    tracing.cancel()
     await worker.stop(0 if error else _TO_CHECKPOINT)
     await asyncio.wait([asyncio.create_task(worker.seam.leave())], timeout=_TO_LEAVE)
     return 2 if isinstance(error, UserError) else 1 if error else 0

@@ -4,21 +4,21 @@ import asyncio
 import logging
 import time
 from functools import partial
+from typing import NamedTuple
 
 import cramjam
 import msgspec
 
 from streams.checkpoint.stored import Chain, Manifest
-from streams.checkpoint.table import Place
-from streams.checkpoint.writer import Checkpoints
+from streams.checkpoint.table import Place, StateTable
 from streams.control.command_log import SHRUNK_FOR
 from streams.control.commands import Rescue
 from streams.errors import UserError
 from streams.history import backfill_tasks
+from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.state import snapshot
 from streams.runtime.context import Context
 from streams.runtime.membership import Key, Membership
-from streams.worker.processor import Processor
 
 log = logging.getLogger("shiftwatch")
 
@@ -27,15 +27,24 @@ _WAY_OUT = "`shiftwatch rescue --forget` drops it"
 _TO_READ = 120.0
 
 
-async def take_over(key: Key, context: Context, membership: Membership) -> tuple[Processor, Checkpoints]:
+class TakenOver(NamedTuple):
+    """A partition's state, and where its new owner is to write."""
+
+    pipeline: Pipeline
+    progress: Manifest
+    place: Place
+    chain: Chain
+    #: The keys that earlier owners left.
+    inherited: list[bytes]
+
+
+async def take_over(key: Key, context: Context, table: StateTable, membership: Membership) -> TakenOver:
     """The partition as its last manifest left it, and a new chain that outranks every earlier owner's."""
     name = "{}[{}]".format(*key)
     committed, note = await context.seam.committed(key)
-    place = context.table.place_of(*key, note)
+    place = table.place_of(*key, note)
     extent = await context.extent(*key)
-    found = await context.keep_trying(
-        partial(context.table.recover, *key, place), f"the state of {name}", _TO_READ
-    )
+    found = await context.keep_trying(partial(table.recover, *key, place), f"the state of {name}", _TO_READ)
     await context.keep_calling(context.commands.refresh, "the commands")
     if found.manifest and found.manifest.due and not context.commands.holds(found.manifest.due):
         await asyncio.sleep(SHRUNK_FOR)  # with an old copy of the log, every command would be applied again
@@ -47,7 +56,7 @@ async def take_over(key: Key, context: Context, membership: Membership) -> tuple
         progress = msgspec.structs.replace(
             found.manifest, offset=offset, fence=0, applied=latest, due=latest, backfills=msgspec.UNSET
         )
-        context.table.discard(found.keys)
+        table.discard(found.keys)
         pipeline = await asyncio.to_thread(context.fresh_pipeline, key[0])
         kept = Place.parse(note) == place
     elif found.manifest and found.pages:
@@ -87,10 +96,7 @@ async def take_over(key: Key, context: Context, membership: Membership) -> tuple
     # A commit now shows that nobody has taken over since, so that our epoch is not above a successor's.
     membership.marks[key] = (progress.offset, str(place) if kept else "")
     await membership.confirm()
-    own_source = context.rules.source_of(key[0])
-    processor = Processor(key, pipeline, progress, context.kafka, context.fan_out, own_source)
-    chain = Chain(found.epoch + 1, membership.generation)
-    return processor, Checkpoints(processor, context.table, place, chain, found.keys)
+    return TakenOver(pipeline, progress, place, Chain(found.epoch + 1, membership.generation), found.keys)
 
 
 def _forgetting(key: Key, manifest: Manifest, context: Context) -> Rescue | None:

@@ -1,4 +1,4 @@
-"""The stored format: what the state table and the control topic hold, and under which keys.
+"""The stored format: what the state table holds, and under which keys.
 
 A partition's state is a *chain*: numbered pages, and a manifest that says which of them are live. End to end
 the pages are a full snapshot and the changes since. No key is ever given a second value, and each owner of
@@ -14,17 +14,16 @@ Two more kinds of key belong to no chain, and the worker reads neither:
     barrier:                      never has a value; a new owner writes it, to learn where the log ends
 """
 
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import msgspec
 
 from streams.errors import UserError
+from streams.history.backfill_tasks import BackfillTask
+from streams.kafka.pages import prefix_of
 from streams.kafka.topics import NO_ID
-from streams.migrate.version import FORMAT as FORMAT
+from streams.migrate.version import FORMAT
 
-T = TypeVar("T")
-
-PAGE_BYTES = 512 << 10
 PAGE, MANIFEST = "page", "manifest"
 LAPSE = "lapse-"
 BARRIER = b"barrier:"
@@ -35,19 +34,6 @@ class Chain(NamedTuple):
 
     epoch: int
     generation: int
-
-
-class BackfillTask(msgspec.Struct, frozen=True):
-    """History that a monitor's matching streams have yet to learn from."""
-
-    monitor: str
-    streams: str
-    #: Nanoseconds since 1970.
-    since: int
-    #: Globs of the streams that a later relearn has taken out.
-    unless: tuple[str, ...] = ()
-    #: If not, it is for `learn_from`, which gives no stream the history that a relearn put behind it.
-    by_relearn: bool = False
 
 
 class Manifest(msgspec.Struct, frozen=True, kw_only=True):
@@ -86,29 +72,6 @@ class Manifest(msgspec.Struct, frozen=True, kw_only=True):
         return self.later_id or self.topic_id.replace(NO_ID, "")
 
 
-class _Versioned(msgspec.Struct):
-    format: int
-
-
-def decode(data: bytes, kind: type[T], what: str) -> T:
-    """Stored JSON, if this release can read it."""
-    try:
-        version = msgspec.json.decode(data, type=_Versioned).format
-        if version <= FORMAT:
-            return msgspec.json.decode(data, type=kind)
-    except msgspec.DecodeError as error:
-        raise UserError(f"{what} cannot be read ({error}), and is left untouched") from None
-    raise UserError(
-        f"{what} has format {version}, and this release reads up to {FORMAT}; it is left untouched: "
-        "upgrade shiftwatch, or start afresh with another kafka.app_id"
-    )
-
-
-def prefix_of(topic: str, partition: int) -> bytes:
-    """How all the keys of a source partition begin."""
-    return f"{topic}/{partition}/".encode()
-
-
 def command_key(topic: str, partition: int, command: str) -> bytes:
     """The key that says where a command took effect on a source partition."""
     return b"command:" + prefix_of(topic, partition) + command.encode()
@@ -126,15 +89,3 @@ def parse_key(key: bytes) -> tuple[Chain, str, int]:
         return Chain(*map(int, chain.split("."))), kind, int(number)
     except (ValueError, TypeError):
         raise UserError(f"the state has a key of an unknown form, {key!r}; upgrade shiftwatch") from None
-
-
-def paginate(sections: list[bytes]) -> list[bytes]:
-    """The same bytes in pages. `sections` is emptied as they are made, to save holding both."""
-    pages, pending = [], bytearray()
-    sections.reverse()
-    while sections:
-        pending += sections.pop()
-        while len(pending) >= PAGE_BYTES or (pending and not sections):
-            pages.append(bytes(pending[:PAGE_BYTES]))
-            del pending[:PAGE_BYTES]
-    return pages

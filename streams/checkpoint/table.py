@@ -9,6 +9,8 @@ from streams.checkpoint import stored
 from streams.checkpoint.stored import MANIFEST, PAGE, Manifest
 from streams.config.kafka import KafkaSettings
 from streams.kafka import clients, reading
+from streams.kafka.pages import prefix_of
+from streams.migrate.version import decode_stored
 from streams.runtime.faust_seam import NoSuchPartition, Seam
 from streams.runtime.sender import Outgoing, Sender
 
@@ -51,7 +53,7 @@ def recover(
 
     The changelog is known to reach offset `end`.
     """
-    prefix = stored.prefix_of(topic, partition)
+    prefix = prefix_of(topic, partition)
     ours: dict[bytes, bytes] = {}
     for message in reading.read(kafka, kafka.changelog, *place, end, clients.PATIENCE):
         key, value = message.key() or b"", message.value()
@@ -62,7 +64,7 @@ def recover(
     what = f"the state of {topic}[{partition}] in {kafka.changelog}"
     parsed = {stored.parse_key(key): value for key, value in ours.items()}
     manifests = {
-        key: stored.decode(value, Manifest, what) for key, value in parsed.items() if key[1] == MANIFEST
+        key: decode_stored(value, Manifest, what) for key, value in parsed.items() if key[1] == MANIFEST
     }
     epoch = max((chain.epoch for chain, _, _ in parsed), default=0)
     manifest = None

@@ -2,22 +2,35 @@
 
 import time
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import msgspec
 
 from streams.checkpoint import stored
 from streams.checkpoint.stored import MANIFEST, PAGE, Chain, Manifest
 from streams.checkpoint.table import Place, StateTable
+from streams.kafka.pages import paginate, prefix_of
+from streams.migrate.version import FORMAT
+from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.state.snapshot import Snapshots
 from streams.runtime.membership import Membership
-from streams.worker.processor import Processor
 
 #: A full snapshot is taken once the changes outweigh the last one or run to this many pages, so that
 #: recovery stays short; and after this many seconds, so that a changelog that lost records is mended.
 _MOST_CHANGES = 2000
 _OLDEST_FULL = 3600.0
 _PAGES_AT_ONCE = 16
+
+
+class Checkpointed(Protocol):
+    """What charts a partition. `progress` is the manifest that would describe its pipeline now."""
+
+    key: tuple[str, int]
+    pipeline: Pipeline
+    progress: Manifest
+
+    def advance(self, **changes: object) -> None:
+        """Change fields of `progress`."""
 
 
 class Draft(NamedTuple):
@@ -34,7 +47,12 @@ class Checkpoints:
     """The chain of one owner of one partition. `inherited` are the keys that earlier owners left."""
 
     def __init__(
-        self, processor: Processor, table: StateTable, place: Place, chain: Chain, inherited: Iterable[bytes]
+        self,
+        processor: Checkpointed,
+        table: StateTable,
+        place: Place,
+        chain: Chain,
+        inherited: Iterable[bytes],
     ) -> None:
         self.place = place
         #: When Kafka last acknowledged a manifest, and the bytes of pages so far.
@@ -43,7 +61,7 @@ class Checkpoints:
         self._processor = processor
         self._snapshots = Snapshots(processor.pipeline)
         self._table = table
-        self._prefix, self._chain = stored.prefix_of(*processor.key), chain
+        self._prefix, self._chain = prefix_of(*processor.key), chain
         self._dead = list(inherited)
         self._first_page = self._next_page = 0
         self._full_bytes = self._change_bytes = self._changes = self._history_written = 0
@@ -66,7 +84,7 @@ class Checkpoints:
         wanted = self._unwritten or long or time.monotonic() > self._full_at + _OLDEST_FULL
         self._unwritten = True
         full, sections = self._snapshots.take(full=wanted)
-        pages = stored.paginate(sections)
+        pages = paginate(sections)
         size = sum(map(len, pages))
         if self._next_page:
             self._dead.append(self._key(MANIFEST, self._next_page))
@@ -79,7 +97,7 @@ class Checkpoints:
         self._next_page += len(pages)
         self.bytes += size
         # The progress may have come from an older manifest, but these pages are in today's format.
-        written = {"format": stored.FORMAT, "first_page": self._first_page, "next_page": self._next_page}
+        written = {"format": FORMAT, "first_page": self._first_page, "next_page": self._next_page}
         self._processor.advance(history=self._processor.progress.history[self._history_written :])
         progress, self._history_written = self._processor.progress, 0
         return Draft(msgspec.structs.replace(progress, history=(), **written), pages, full, progress.history)

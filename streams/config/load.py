@@ -64,11 +64,20 @@ def convert(document: Any, kind: type[T], origin: str) -> T:
     try:
         return msgspec.convert(document, kind)
     except msgspec.ValidationError as error:
-        cause, _, path = (
-            str(error).rpartition(" - at `$") if " - at `$" in str(error) else (str(error), "", "")
-        )
-        steps = [int(step) if step.isdigit() else step for step in re.findall(r"\w+", path)]
-        raise UserError(f"{origin}: {_place(steps)}{_explain(cause, steps, document, kind)}") from None
+        raise UserError(f"{origin}: {_place(_parsed(error)[1])}{_explain(error, document, kind)}") from None
+
+
+def choices(error: Exception, kind: type) -> str:
+    """The words that a field of `kind` takes, if msgspec's `error` is that it was given another."""
+    cause, steps = _parsed(error)
+    words = getattr(type_at(kind, steps), "values", ()) if cause.startswith("Invalid enum value") else ()
+    return ", ".join(map(str, words))
+
+
+def _parsed(error: Exception) -> tuple[str, list[int | str]]:
+    """The cause of one of msgspec's errors, and the steps that lead to its place."""
+    cause, _, path = str(error).rpartition(" - at `$") if " - at `$" in str(error) else (str(error), "", "")
+    return cause, [int(step) if step.isdigit() else step for step in re.findall(r"\w+", path)]
 
 
 def _text(path: Path, largest: int) -> str:
@@ -103,7 +112,8 @@ def _place(steps: list[int | str]) -> str:
     return text.replace(". ", " ").rstrip("., ") + ": " if steps else ""
 
 
-def _explain(cause: str, steps: list[int | str], document: Any, kind: type) -> str:
+def _explain(error: Exception, document: Any, kind: type) -> str:
+    cause, steps = _parsed(error)
     if unknown := re.fullmatch(r"Object contains unknown field `(.*)`", cause, re.DOTALL):
         keys = [field.encode_name for field in getattr(type_at(kind, steps), "fields", ())]
         near = get_close_matches(unknown[1].lower(), keys, 1) or [k for k in keys if k.startswith(unknown[1])]
@@ -111,9 +121,8 @@ def _explain(cause: str, steps: list[int | str], document: Any, kind: type) -> s
         return f"unknown key {unknown[1]!r}; {hint}"
     if missing := re.fullmatch(r"Object missing required field `(.*)`", cause):
         return f"the key {missing[1]!r} is missing"
-    if cause.startswith("Invalid enum value"):
-        choices = getattr(type_at(kind, steps), "values", ())
-        return f"{cause.removeprefix('Invalid enum value ')} is not one of {', '.join(map(str, choices))}"
+    if words := choices(error, kind):
+        return f"{cause.removeprefix('Invalid enum value ')} is not one of {words}"
     if cause.startswith("Expected"):
         value = document
         for step in steps:

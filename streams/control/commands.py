@@ -9,14 +9,15 @@ import msgspec
 import numpy as np
 
 from monitors.detector.durations import seconds
-from streams.checkpoint import stored
 from streams.config.kafka import KafkaSettings
 from streams.config.resolved import ResolvedMonitors
 from streams.config.settings import Rules
 from streams.errors import UserError
 from streams.incidents.responses import Response
 from streams.kafka import clients
+from streams.kafka.pages import paginate
 from streams.migrate import upgrade
+from streams.migrate.version import FORMAT, decode_stored
 from streams.pipeline.verdicts import Judgement
 
 #: A command may inflate to this many bytes.
@@ -111,10 +112,10 @@ class _Piece(msgspec.Struct, frozen=True, kw_only=True):
 
 def records_of(command: Command) -> list[bytes]:
     """A command as the control topic holds it."""
-    pages = stored.paginate([bytes(cramjam.zstd.compress(msgspec.json.encode(command)))])
+    pages = paginate([bytes(cramjam.zstd.compress(msgspec.json.encode(command)))])
     texts = [base64.b64encode(page).decode() for page in pages]
     pieces = (
-        _Piece(format=stored.FORMAT, id=command.id, number=number, of=len(texts), data=text)
+        _Piece(format=FORMAT, id=command.id, number=number, of=len(texts), data=text)
         for number, text in enumerate(texts)
     )
     return [msgspec.json.encode(piece) for piece in pieces]
@@ -132,7 +133,7 @@ class Assembler:
             msgspec.json.decode(record, type=_Piece)
         except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
             raise Stray(error) from None
-        piece = stored.decode(record, _Piece, what)
+        piece = decode_stored(record, _Piece, what)
         try:
             pieces = self._pieces.setdefault(piece.id, {})
             pieces[piece.number] = base64.b64decode(piece.data)
@@ -152,7 +153,7 @@ class Assembler:
         ) as error:
             raise Stray(error) from None
         try:
-            if piece.format < stored.FORMAT:
+            if piece.format < FORMAT:
                 text = memoryview(_upgraded(text, piece.format))
             return msgspec.json.decode(text, type=Command)
         except msgspec.ValidationError as error:

@@ -1,4 +1,4 @@
-"""Which config is in force. The last one logged is, on every worker, whatever that worker's own file says."""
+"""The command that puts a config in force, and which workers are there to take it."""
 
 import logging
 from functools import cache
@@ -6,18 +6,16 @@ from functools import cache
 from confluent_kafka import KafkaError, KafkaException
 from confluent_kafka.admin import AdminClient
 
-from monitors.charts import NEWEST_VERSION
 from streams.config.kafka import KafkaSettings
 from streams.config.monitor import Monitor
 from streams.config.resolved import Spread, resolve_after
 from streams.config.settings import Rules
-from streams.control import commands, memory
+from streams.control import commands
 from streams.control.spread import spread_of
 from streams.errors import UserError
 from streams.formats.columns import Records
 from streams.formats.messages import Unavailable
 from streams.kafka import clients, reading, sampling, topics
-from streams.runtime.context import Context
 
 log = logging.getLogger("shiftwatch")
 
@@ -28,10 +26,6 @@ _WILL_NOT_SAY = (
     KafkaError.GROUP_ID_NOT_FOUND,
     KafkaError._UNSUPPORTED_FEATURE,
 )
-
-
-def members(context: Context) -> list[str]:
-    return [] if context.embedded else client_ids(context.admin, context.kafka.app_id)
 
 
 def client_ids(admin: clients.Admin, group: str) -> list[str]:
@@ -47,57 +41,6 @@ def client_ids(admin: clients.Admin, group: str) -> list[str]:
             raise
 
     return admin.ask(describe)
-
-
-def offer(context: Context, edited_at: float) -> None:
-    """Log this worker's config, unless it is one that a rollout under way has replaced. This blocks."""
-    _offer(context, edited_at)
-    if config := context.commands.in_force:
-        for monitor in config.rules.monitors:
-            version = config.resolved[monitor.name].version
-            if version < NEWEST_VERSION and not monitor.version and monitor.baseline.mean is None:
-                log.info(
-                    f"monitor {monitor.name!r} goes on with version {version} of its statistics; "
-                    f"`version = {NEWEST_VERSION}` moves it to the newest, which may learn its streams again"
-                )
-
-
-def _offer(context: Context, edited_at: float) -> None:
-    context.commands.refresh()
-    configs = context.commands.configs
-    if configs and configs[-1][1] == context.rules:
-        return
-    replaced = any(rules == context.rules for _, rules in configs) and edited_at < configs[-1][0]
-    if replaced and len(members(context)) > 1:
-        log.warning(
-            f"the other workers have moved on from this config to {configs[-1][1].fingerprint}, which this "
-            "one follows too; to go back, save the file again and restart"
-        )
-        return
-    config = configure(context.admin, context.kafka, context.rules, context.commands.in_force)
-    commands.write(context.kafka, commands.new_command(config))
-    context.commands.refresh()
-    if configs:
-        log.warning(f"config {context.rules.fingerprint} replaces {configs[-1][1].fingerprint}")
-
-
-def refit(context: Context) -> None:
-    """Log a lower number of streams if there are now too many partitions for the memory cap. This blocks."""
-    context.commands.refresh()
-    if (last := context.commands.in_force) and last.rules.limits.memory_mb:
-        try:
-            rules = memory.fitted(
-                last.rules, topics.partitions_read(context.admin, context.kafka, last.rules)
-            )
-        except UserError as error:
-            log.error(f"the memory cap may not hold: {error}")
-            return
-        if rules != last.rules:
-            config = configure(context.admin, context.kafka, rules, last)
-            commands.write(context.kafka, commands.new_command(config))
-            log.warning(
-                f"there are more partitions, so each now takes {rules.limits.streams_per_partition:,} streams"
-            )
 
 
 def configure(

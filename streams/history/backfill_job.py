@@ -10,10 +10,10 @@ import numpy as np
 from confluent_kafka import KafkaException, TopicPartition
 
 from monitors.arrays import NO_TIME
-from streams.checkpoint.stored import BackfillTask
 from streams.errors import UserError
 from streams.formats.columns import Records
 from streams.formats.messages import Unavailable
+from streams.history.backfill_tasks import BackfillTask
 from streams.history.merging import by_time
 from streams.history.past import past_batches
 from streams.kafka import clients, reading, sampling, topics

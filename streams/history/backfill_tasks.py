@@ -2,14 +2,28 @@
 
 from collections.abc import Iterable
 
+import msgspec
 from msgspec import UNSET, UnsetType
 from msgspec.structs import replace
 
 from monitors.detector.durations import seconds
-from streams.checkpoint.stored import BackfillTask
 from streams.config.monitor import Monitor
 from streams.config.settings import Rules
 from streams.control.commands import Command, Configure, Relearn, Rescue
+
+
+class BackfillTask(msgspec.Struct, frozen=True):
+    """History that a monitor's matching streams have yet to learn from."""
+
+    monitor: str
+    streams: str
+    #: Nanoseconds since 1970.
+    since: int
+    #: Globs of the streams that a later relearn has taken out.
+    unless: tuple[str, ...] = ()
+    #: If not, it is for `learn_from`, which gives no stream the history that a relearn put behind it.
+    by_relearn: bool = False
+
 
 Tasks = tuple[BackfillTask, ...]
 

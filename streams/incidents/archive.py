@@ -109,6 +109,10 @@ class Archive:
     def card(self, name: str) -> IncidentSummary | None:
         return self._cards.get(name)
 
+    def named(self, name: str) -> list[IncidentSummary]:
+        """The incident with this id, or that which it has become part of, if there is one."""
+        return [card] if (card := self.card(self._survivor(name.strip()))) else []
+
     def cards(self, asset: str | None = None) -> list[IncidentSummary]:
         """Of one asset's incidents or of all, with those that were merged into others."""
         with self._lock:
@@ -145,9 +149,7 @@ class Archive:
         until: float = math.inf,
         verdict: Verdict | Literal["unjudged"] | None = None,
     ) -> list[IncidentSummary]:
-        """Those open at some time from `since` to `until`. `asset` is any part of the name, or an id."""
-        if named := self.card(self._survivor(asset.strip())):
-            return [named]
+        """Those open at some time from `since` to `until`. `asset` is any part of the name."""
         cards = [c for c in self.cards() if c.closed >= since and c.opened <= until and not c.merged_into]
         if part := asset.casefold():
             assets = {name for name in {card.asset for card in cards} if part in name.casefold()}

@@ -8,12 +8,13 @@ import msgspec
 import numpy as np
 
 from monitors.arrays import Bools, Ints
-from streams.checkpoint import stored
 from streams.config.resolved import Route
 from streams.errors import UserError
 from streams.formats.columns import Readings, Records, Scalar, Spans, Wanted
 from streams.formats.messages.rejects import MAX_NAME_BYTES
+from streams.kafka.pages import PAGE_BYTES
 from streams.migrate import upgrade
+from streams.migrate.version import FORMAT
 from streams.pipeline.batch import Batch, Forwarded, Origin, Watermark
 from streams.pipeline.flow import taken as some_of
 from streams.pipeline.state.names import pack, unpack
@@ -46,7 +47,7 @@ class RepartitionRecord(msgspec.Struct):
 
 
 def wrap(record: RepartitionRecord) -> bytes:
-    return _MARK + bytes([stored.FORMAT]) + bytes(cramjam.lz4.compress_block(msgspec.msgpack.encode(record)))
+    return _MARK + bytes([FORMAT]) + bytes(cramjam.lz4.compress_block(msgspec.msgpack.encode(record)))
 
 
 class Packer:
@@ -82,7 +83,7 @@ class Packer:
                 b"" if guests is None or not guests[at].any() else guests[at].tobytes(),
                 marks and marks[1],
             )
-            if len(data := wrap(record)) <= stored.PAGE_BYTES:
+            if len(data := wrap(record)) <= PAGE_BYTES:
                 yield data
                 return
         middle = len(at) // 2
@@ -100,10 +101,10 @@ def unwrap(
     """
     if len(data) <= len(_MARK) or not data.startswith(_MARK):
         raise ValueError("it does not begin as a forwarded record does")
-    if (version := data[len(_MARK)]) > stored.FORMAT:
+    if (version := data[len(_MARK)]) > FORMAT:
         raise UserError(f"the repartition topic holds a record of format {version}; upgrade this worker")
     packed = cramjam.lz4.decompress_block(data[len(_MARK) + 1 :])
-    if version == stored.FORMAT:
+    if version == FORMAT:
         return [_batch(msgspec.msgpack.decode(packed, type=RepartitionRecord), taken, wanted)]
     old, ways = msgspec.msgpack.decode(packed, type=dict), msgspec.to_builtins(list(dict.fromkeys(routes)))
     records = msgspec.convert(upgrade.forwarded(old, version, ways), list[RepartitionRecord])

@@ -59,7 +59,9 @@ class FailoverClient(AIOKafkaClient):  # type: ignore[misc]
             for server in random.sample(servers, len(servers)):
                 self._bootstrap_servers = [server]
                 with suppress(TimeoutError, errors.KafkaConnectionError):
-                    return await asyncio.wait_for(super().bootstrap(), _TO_CONNECT)  # type: ignore[no-any-return]
+                    async with asyncio.timeout(_TO_CONNECT):
+                        await super().bootstrap()
+                    return
             await asyncio.sleep(1)
 
     def get_random_node(self) -> Any:

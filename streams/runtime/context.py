@@ -11,7 +11,6 @@ from typing import NamedTuple, TypeVar
 
 from confluent_kafka import KafkaException
 
-from streams.checkpoint.table import StateTable
 from streams.config.kafka import KafkaSettings
 from streams.config.settings import Rules
 from streams.control.command_log import CommandLog
@@ -52,7 +51,6 @@ class Context:
     seam: Seam
     sender: Sender
     dead_letters: DeadLetters
-    table: StateTable
     commands: CommandLog
     #: The partitions of each topic that it writes. It may have to do without those of incidents and plots.
     sizes: dict[str, int]
@@ -61,7 +59,7 @@ class Context:
     #: Told of each signal once Kafka has it.
     on_signals: Callable[[Sequence[Signal]], None]
     #: Told of new streams before their first readings are charted, in the thread that charts them.
-    on_streams: Callable[[], None] = lambda: None
+    on_streams: Callable[[], None]
     tally: Tally = field(default_factory=Tally)
     losses: Counter[str] = field(default_factory=Counter)
     #: Those of the partitions of the repartition topic that this worker holds.

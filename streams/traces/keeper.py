@@ -15,9 +15,9 @@ from confluent_kafka import KafkaException
 
 from monitors.arrays import Floats, Ints
 from monitors.bank import Event
-from streams.checkpoint import stored
 from streams.errors import UserError
 from streams.kafka import reading
+from streams.kafka.pages import PAGE_BYTES, prefix_of
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.runner import MonitorRunner
 from streams.runtime.context import Context
@@ -155,7 +155,7 @@ class PlotKeeper:
     def _budget(self) -> list[Outgoing]:
         record = plot_topic.packed({name: card.by_day for name, card in self._pipeline.alarm_counts.items()})
         is_new, self._budgets = record != self._budgets, record
-        return [self._followed(plot_topic.BUDGET + stored.prefix_of(*self._key)[:-1], record)] * is_new
+        return [self._followed(plot_topic.BUDGET + prefix_of(*self._key)[:-1], record)] * is_new
 
     def _plots(self) -> list[Outgoing]:
         runners, kafka = list(self._pipeline.runners.values()), self._context.kafka
@@ -171,7 +171,7 @@ class PlotKeeper:
             for piece in pieces
         ]
         size, first = sum(map(len, records)), self._pages
-        self._room = _GROWTH * size + stored.PAGE_BYTES if whole else self._room - size
+        self._room = _GROWTH * size + PAGE_BYTES if whole else self._room - size
         self._pages += len(records)
         place = plot_topic.plot_partition(self._key, self._context.sizes[kafka.plots])
         keys = (plot_topic.plot_prefix(self._key) + b"%d" % number for number in range(first, self._pages))

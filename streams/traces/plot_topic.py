@@ -13,8 +13,9 @@ from typing import TypeVar
 import cramjam
 import msgspec
 
-from streams.checkpoint import stored
 from streams.incidents.record import ChartKey
+from streams.kafka.pages import prefix_of
+from streams.migrate.version import FORMAT
 from streams.signals import identify
 
 T = TypeVar("T")
@@ -63,7 +64,7 @@ def onset_key(chart: ChartKey, time: int) -> bytes:
 
 
 def plot_prefix(key: tuple[str, int]) -> bytes:
-    return b"plot/" + stored.prefix_of(*key)
+    return b"plot/" + prefix_of(*key)
 
 
 def plot_partition(key: tuple[str, int], partitions: int) -> int:
@@ -72,12 +73,12 @@ def plot_partition(key: tuple[str, int], partitions: int) -> int:
 
 
 def packed(content: object) -> bytes:
-    return bytes([stored.FORMAT]) + bytes(cramjam.zstd.compress(msgspec.msgpack.encode(content), level=1))
+    return bytes([FORMAT]) + bytes(cramjam.zstd.compress(msgspec.msgpack.encode(content), level=1))
 
 
 def unpacked(record: bytes | None, kind: type[T]) -> T | None:
     """None for a record that is not of this kind, or is from a later release."""
-    if not record or record[0] > stored.FORMAT:
+    if not record or record[0] > FORMAT:
         return None
     try:
         return msgspec.msgpack.decode(cramjam.zstd.decompress(record[1:]), type=kind)

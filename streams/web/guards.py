@@ -2,7 +2,6 @@
 
 import hmac
 import ipaddress
-import re
 import secrets
 from collections.abc import Awaitable, Callable
 from typing import TypeVar
@@ -12,7 +11,7 @@ import msgspec
 from aiohttp import web
 from aiohttp.typedefs import Middleware
 
-from streams.config.load import type_at
+from streams.config.load import choices
 from streams.config.settings import Web
 from streams.errors import UserError
 
@@ -96,7 +95,7 @@ def query_of(request: web.Request, kind: type[T]) -> T:
     try:
         return msgspec.convert(dict(request.query), kind, strict=False)
     except (msgspec.ValidationError, UnicodeError) as error:
-        raise Refusal(400, f"the query: {error}{_choices(error, kind)}") from None
+        raise _malformed("query", error, kind) from None
 
 
 async def command_body(request: web.Request, kind: type[T], token: str | None, settings: Web) -> T:
@@ -105,14 +104,12 @@ async def command_body(request: web.Request, kind: type[T], token: str | None, s
     try:
         return msgspec.json.decode(await request.read(), type=kind)
     except (msgspec.DecodeError, UnicodeError) as error:
-        raise Refusal(400, f"the body: {error}{_choices(error, kind)}") from None
+        raise _malformed("body", error, kind) from None
 
 
-def _choices(error: Exception, kind: type) -> str:
-    """The words that a field takes, if it was given another."""
-    wrong = re.fullmatch(r"Invalid enum value .* - at `\$\.(\w+)`", str(error), re.DOTALL)
-    words = getattr(type_at(kind, [wrong[1]]), "values", ()) if wrong else ()
-    return f"; it takes {', '.join(map(str, words))}" if words else ""
+def _malformed(part: str, error: Exception, kind: type) -> Refusal:
+    words = choices(error, kind)
+    return Refusal(400, f"the {part}: {error}" + (f"; it takes {words}" if words else ""))
 
 
 def _authorise(request: web.Request, token: str | None, settings: Web) -> None:

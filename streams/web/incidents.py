@@ -88,7 +88,8 @@ class IncidentApi:
         since, until = _seconds(query.since, "since", -math.inf), _seconds(query.until, "until", math.inf)
 
         def search() -> dict[str, object]:
-            cards = self._archive.matching(query.asset, since, until, query.verdict)
+            archive = self._archive
+            cards = archive.named(query.asset) or archive.matching(query.asset, since, until, query.verdict)
             page = self._archive.page(cards, query.offset, query.limit)
             still_open = [card for card in self._archive.cards() if card.is_open]
             return {

@@ -12,17 +12,15 @@ import msgspec
 import numpy as np
 from confluent_kafka import KafkaException
 
-from monitors.detector.durations import seconds
 from streams.config.monitor import Monitor
 from streams.config.settings import Rules
 from streams.errors import UserError
 from streams.kafka import signal_topic
 from streams.pipeline.runner import MonitorRunner
 from streams.pipeline.status.promise import Promise, promise
-from streams.pipeline.status.standing import Standing, Standings
+from streams.pipeline.status.standing import Standing
 from streams.report.recording import name_of
 from streams.signals import Signal, timestamp
-from streams.traces.buffers import TraceBuffers
 from streams.views.describe import detail_of
 from streams.views.fleet import LATEST_SIGNALS, FleetQuery, matches_in, monitor_view, table
 from streams.views.models import ChartName, FleetView, Matches, MonitorView, StreamDetail, WorkerView
@@ -37,8 +35,6 @@ _SIGNALS_KEPT = 2000
 _CHARTS_OF_A_STREAM = 20
 #: A partition that has not reached the end of its log for this many seconds is in a backlog.
 _SLOW = 5.0
-#: Seconds between turns of the history: at least the first, and the second times what a turn costs.
-_TEND_EVERY, _TEND_REST = 1.0, 50
 
 
 class LocalFleet:
@@ -47,25 +43,18 @@ class LocalFleet:
     def __init__(self, worker: Worker, url: str) -> None:
         self._worker = worker
         self._url = url
-        self._standings = Standings(seconds(worker.config.web.alarm_hold))
-        self._history = TraceBuffers()
+        self._standings = worker.standings
         self._signals: deque[Signal] = deque(maxlen=_SIGNALS_KEPT)
         self._hard_alarms: Counter[ChartName] = Counter()
         self._promises: dict[bytes, Future[Promise]] = {}
         self._reader, self._designer = ThreadPoolExecutor(1, "page"), ThreadPoolExecutor(1, "promises")
 
     def on_signals(self, signals: Sequence[Signal]) -> None:
-        """Remember signals. A partition calls this as it opens, and so is traced from its first reading."""
+        """Remember signals."""
         self._signals.extend(signals)
         self._hard_alarms.update(
             name_of(each) for each in signals if each.hard_limit and each.kind == "alarm"
         )
-        if not self._worker.ready:
-            self.make_room()
-
-    def make_room(self) -> None:
-        """Trace new streams from their first readings, as far as there is room."""
-        self._history.fit(self._runners())
 
     async def _recall_signals(self) -> None:
         """Add the latest signals of the topic, so that no restart or rebalance takes an alarm off a plot."""
@@ -78,20 +67,15 @@ class LocalFleet:
         merged = {signal.id: signal for signal in [*earlier, *self._signals]}
         self._signals = deque(merged.values(), _SIGNALS_KEPT)
 
-    async def keep_history(self) -> None:
-        """Runs for ever. A fault here must cost no more than the plots."""
+    async def keep_signals(self) -> None:
+        """Runs for ever."""
         recalled = None
         while True:
             # Signals that another worker sent are needed too, once its partitions have come here.
             if self._worker.ready and self._worker.generation != recalled:
                 recalled = self._worker.generation
                 await self._recall_signals()
-            try:
-                cost = await self._read(self._tend)
-            except Exception:
-                log.exception("could not keep the history for plots")
-                cost = 1.0
-            await asyncio.sleep(max(_TEND_EVERY, _TEND_REST * cost))
+            await asyncio.sleep(1)
 
     @property
     def rules(self) -> Rules:
@@ -128,18 +112,7 @@ class LocalFleet:
         return await asyncio.get_running_loop().run_in_executor(self._reader, work)
 
     def _runners(self, monitor: str | None = None) -> list[MonitorRunner]:
-        pipelines = [held.pipeline for held in list(self._worker.partitions.values())]
-        return [
-            runner
-            for each in pipelines
-            for name, runner in list(each.runners.items())
-            if monitor in (None, name)
-        ]
-
-    def _tend(self) -> float:
-        started = time.thread_time()
-        self._history.tend(self._standings.of(self._runners()))
-        return time.thread_time() - started
+        return [runner for runner in self._worker.runners() if monitor in (None, runner.monitor.name)]
 
     def _fleet(self, query: FleetQuery, view: WorkerView) -> FleetView:
         standings, rules = self._standings.of(self._runners()), self.rules
@@ -187,7 +160,7 @@ class LocalFleet:
 
         def chart(runner: MonitorRunner, standing: Standing, row: int) -> StreamDetail:
             name = ChartName(runner.monitor.name, *runner.stream_index.streams(np.array([row]))[0])
-            points = Points(runner, row, self._history.look(runner, row))
+            points = Points(runner, row, self._worker.tracing.buffers.look(runner, row))
             own = [signal for signal in signals if name_of(signal) == name]
             return detail_of(points, standing, own, self._hard_alarms[name])
 

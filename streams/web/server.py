@@ -9,7 +9,7 @@ from aiohttp import web
 
 from streams import metrics
 from streams.config.settings import Web
-from streams.control import commands, rollout
+from streams.control import commands
 from streams.errors import UserError
 from streams.signals import Signal
 from streams.views import assets
@@ -20,10 +20,11 @@ from streams.web.guards import guard, token_of
 from streams.web.incidents import IncidentApi
 from streams.web.local import LocalFleet
 from streams.web.peers import Peers
+from streams.worker import rollout
 from streams.worker.worker import Worker
 
 _LARGEST_BODY = 64 << 10
-_HISTORY = web.AppKey("history", asyncio.Task[None])
+_SIGNALS = web.AppKey("signals", asyncio.Task[None])
 
 
 def listen(settings: Web) -> socket.socket:
@@ -59,12 +60,12 @@ async def start(worker: Worker, listener: socket.socket) -> web.AppRunner:
         local.on_signals(signals)
         pass_on(signals)
 
-    context.on_signals, context.on_streams = on_signals, local.make_room
+    context.on_signals = on_signals
     app = web.Application(
         middlewares=[guard(settings, listener.getsockname()[0])], client_max_size=_LARGEST_BODY
     )
     app.add_routes([*_probes(worker, url), *api.routes(), *incidents.routes(), *_page()])
-    app[_HISTORY] = asyncio.create_task(local.keep_history())
+    app[_SIGNALS] = asyncio.create_task(local.keep_signals())
     runner = web.AppRunner(app, access_log=None)
     await runner.setup()
     await web.SockSite(runner, listener).start()

@@ -19,6 +19,7 @@ from streams.formats.messages import Source, decoder
 from streams.formats.messages.decoding import Decoder
 from streams.history import backfill_tasks
 from streams.kafka.batches import Chunk
+from streams.kafka.pages import PAGE_BYTES
 from streams.pipeline import pauses
 from streams.pipeline.batch import Batch, Watermark, Where
 from streams.pipeline.pipeline import Pipeline
@@ -216,12 +217,12 @@ class Processor:
         self, key: bytes | None, value: bytes | None, offset: int, reason: str, detail: str
     ) -> Outgoing:
         facts = {"reason": reason, "detail": detail[:1000], **self._where(offset)}
-        key_bytes = stored.PAGE_BYTES // 8
-        if len(value or b"") > stored.PAGE_BYTES or len(key or b"") > key_bytes:
+        key_bytes = PAGE_BYTES // 8
+        if len(value or b"") > PAGE_BYTES or len(key or b"") > key_bytes:
             facts["truncated"] = "true"
         headers = [(name, str(fact).encode(errors="backslashreplace")) for name, fact in facts.items()]
         # Kafka clients refuse a record with neither key nor value.
-        body = value[: stored.PAGE_BYTES] if value is not None else None if key else b""
+        body = value[:PAGE_BYTES] if value is not None else None if key else b""
         return Outgoing(self._kafka.dead_letters, key and key[:key_bytes], body, None, headers)
 
     def _where(self, offset: int) -> Where:

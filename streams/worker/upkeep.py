@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Collection
 
+from streams.checkpoint.table import StateTable
 from streams.config.settings import topics_of
 from streams.errors import UserError
 from streams.incidents.service.store import IncidentStore
@@ -18,7 +19,8 @@ _A_SOURCE = "a source topic"
 
 
 class Upkeep:
-    def __init__(self, context: Context, store: IncidentStore) -> None:
+    def __init__(self, context: Context, table: StateTable, store: IncidentStore) -> None:
+        self._table = table
         self._context, self._store = context, store
         self._own: dict[str, Identity] = {}
         self._missing: set[str] = set()
@@ -60,7 +62,7 @@ class Upkeep:
             self._store.start_again(name)
             log.error(f"{name} was deleted and made again, so what it held is lost")
         if kafka.changelog in remade:
-            context.table.start_again(own[kafka.changelog].partitions)
+            self._table.start_again(own[kafka.changelog].partitions)
         if kafka.control in remade:
             context.commands.start_again()
         if remade or time.monotonic() > self._checked_at + _CHECK_SETTINGS_EVERY:

@@ -10,12 +10,14 @@ from functools import partial
 from monitors.detector.durations import seconds
 from streams.checkpoint.recovery import take_over
 from streams.checkpoint.table import StateTable
+from streams.checkpoint.writer import Checkpoints
 from streams.config.settings import Config, Rules
-from streams.control import rollout
 from streams.control.command_log import CommandLog
 from streams.incidents.service.grouping import Grouping
 from streams.kafka import clients, topics
 from streams.kafka.batches import FetchSplitter
+from streams.pipeline.runner import MonitorRunner
+from streams.pipeline.status.standing import Standings
 from streams.runtime.context import Context
 from streams.runtime.dead_letters import DeadLetters
 from streams.runtime.faust_seam import Delivery, Seam
@@ -24,8 +26,11 @@ from streams.runtime.membership import Key, Membership
 from streams.runtime.sender import Sender
 from streams.signals import Signal
 from streams.traces.keeper import PlotKeeper, stored_plots
+from streams.traces.tracing import Tracing
+from streams.worker import rollout
 from streams.worker.audit import Audit
 from streams.worker.partition import Partition
+from streams.worker.processor import Processor
 from streams.worker.upkeep import Upkeep
 
 log = logging.getLogger("shiftwatch")
@@ -61,6 +66,9 @@ class Worker:
         self.seam = Seam(kafka, topics.subscription(kafka, rules), client_id, self)
         self.health = Health()
         sender = Sender(self.seam, self.health)
+        self.standings = Standings(seconds(config.web.alarm_hold))
+        self.tracing = Tracing(self.runners, self.standings)
+        self._table = StateTable(self.seam, kafka, sender, sizes[kafka.changelog])
         self.context = Context(
             kafka=kafka,
             rules=rules,
@@ -69,14 +77,14 @@ class Worker:
             seam=self.seam,
             sender=sender,
             dead_letters=DeadLetters(sender),
-            table=StateTable(self.seam, kafka, sender, sizes[kafka.changelog]),
             commands=CommandLog(kafka),
             sizes=sizes,
             fan_out=sizes[kafka.repartition],
             on_signals=on_signals,
+            on_streams=self.tracing.make_room,
         )
         self.grouping = Grouping(self.context, self._spawn, seconds(config.web.alarm_hold))
-        self._upkeep = Upkeep(self.context, self.grouping.store)
+        self._upkeep = Upkeep(self.context, self._table, self.grouping.store)
         self.audit = Audit()
         #: Replaced, never changed, so that other threads can read it.
         self.partitions: dict[Key, Partition] = {}
@@ -92,6 +100,12 @@ class Worker:
         self._splitter = FetchSplitter()
         self.seam.app.agent(self.seam.channel, name="chart")(self._chart)
         self.health.expect("the group's assignment", _TO_BE_ASSIGNED)
+
+    def runners(self) -> list[MonitorRunner]:
+        """Those of every partition that it holds. Any thread may ask."""
+        return [
+            runner for held in self.partitions.values() for runner in list(held.pipeline.runners.values())
+        ]
 
     async def _chart(self, deliveries: AsyncIterable[Delivery]) -> None:
         """The agent. One event is everything that was fetched for one partition."""
@@ -177,20 +191,26 @@ class Worker:
             async with turns:
                 with self.health.doing("{}[{}] to be taken over".format(*key), 300):
                     if key not in self.partitions:
-                        (processor, checkpoints), pages = await asyncio.gather(
-                            take_over(key, self.context, membership), stored_plots(key, self.context)
-                        )
-                        plots = await asyncio.to_thread(
-                            PlotKeeper, key, processor.pipeline, self.context, pages
-                        )
-                        loaded = Partition(processor, checkpoints, plots, self.context)
+                        loaded = await self._take_over(key, membership)
                         self.partitions = self.partitions | {key: loaded}
+                        self.tracing.make_room()
                     await self.partitions[key].open(membership)
 
         starts = [self._spawn(start(key)) for key in sorted(keys, key=lambda key: key not in self.partitions)]
         await asyncio.gather(*starts)
         self.ready = self._membership is membership
         log.info(f"reading {len(keys)} partitions")
+
+    async def _take_over(self, key: Key, membership: Membership) -> Partition:
+        context, table = self.context, self._table
+        found, pages = await asyncio.gather(
+            take_over(key, context, table, membership), stored_plots(key, context)
+        )
+        own_source = context.rules.source_of(key[0])
+        processor = Processor(key, found.pipeline, found.progress, context.kafka, context.fan_out, own_source)
+        checkpoints = Checkpoints(processor, table, found.place, found.chain, found.inherited)
+        plots = await asyncio.to_thread(PlotKeeper, key, found.pipeline, context, pages)
+        return Partition(processor, checkpoints, plots, context)
 
     def _open(self) -> list[Partition]:
         return [partition for partition in self.partitions.values() if partition.is_open]

@@ -5,9 +5,9 @@ import time
 
 import pytest
 
-from streams.checkpoint import stored
 from streams.config.load import load
 from streams.control.commands import Relearn, submit
+from streams.migrate.version import FORMAT
 from tests.chaos import traffic
 from tests.chaos.verdict import judge, stored_state
 from tests.support.kafka import wait_for
@@ -59,5 +59,5 @@ def test_an_upgrade_with_a_kill_in_the_middle_loses_and_invents_nothing(release,
         assert new.stop() == 0
         verdict = judge(app, topic, upgraded=True)
         assert verdict.exact, verdict
-        assert (formats(), verdict.commands) == ({stored.FORMAT}, 3)
+        assert (formats(), verdict.commands) == ({FORMAT}, 3)
         assert min(verdict.kinds[kind] for kind in ("alarm", "recovered", "relearned")) > 0

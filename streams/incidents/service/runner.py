@@ -92,7 +92,6 @@ class IncidentRunner:
         #: Open incidents that are known only from a backlog, and so do not page yet.
         self._unconfirmed: set[str] = set()
         self._own: set[tuple[str, int]] = set()
-        self._committed: dict[int, int] = {}
         self._signals_remade = store.signals_remade
 
     async def start(self) -> None:
@@ -130,10 +129,10 @@ class IncidentRunner:
         first, second = await asyncio.to_thread(self._changes, ready, surveying=surveying)
         for incidents in filter(None, (first, second)):
             await self._write(incidents)
-        if ready.offsets != self._committed or surveying:
+        if ready.offsets != self._wait.offsets or surveying:
             marks = {(self._kafka.signals, number): (offset, "") for number, offset in ready.offsets.items()}
             await self._context.seam.commit(marks, self._membership.generation)
-            self._committed = self._wait.offsets = ready.offsets
+            self._wait.offsets = ready.offsets
         await asyncio.to_thread(self._publisher.tell)
 
     def close(self) -> None:
@@ -216,7 +215,7 @@ class IncidentRunner:
         return in_safe_order(list(changed.values()), archive)
 
     def _strays(self) -> list[IncidentSummary]:
-        """Incidents that an earlier incident runner wrote late, as one does that wakes from a freeze."""
+        """Incidents that an earlier runner wrote late, as one does that wakes from a freeze."""
         arrivals = self._store.arrivals
         arrived = {arrivals.popleft() for _ in range(len(arrivals))}
         strays, self._own = arrived - self._own, self._own - arrived

@@ -1,5 +1,6 @@
 """A runner's streams ranked worst first, and searched by name, with no Python object for each stream."""
 
+import threading
 import time
 from functools import cached_property
 from weakref import WeakKeyDictionary
@@ -87,10 +88,14 @@ class Standings:
     """Keeps each runner's standing for a while, so that all viewers cost a few percent of a core."""
 
     def __init__(self, hold: float) -> None:
-        self._hold = hold
+        self._hold, self._lock = hold, threading.Lock()
         self._kept: WeakKeyDictionary[MonitorRunner, tuple[float, Standing]] = WeakKeyDictionary()
 
     def of(self, runners: list[MonitorRunner]) -> list[tuple[MonitorRunner, Standing]]:
+        with self._lock:
+            return self._of(runners)
+
+    def _of(self, runners: list[MonitorRunner]) -> list[tuple[MonitorRunner, Standing]]:
         now, started = time.monotonic(), time.thread_time()
         due = [runner for runner in runners if runner not in self._kept or self._kept[runner][0] <= now]
         fresh = [Standing(runner, time.time(), self._hold) for runner in due]

@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 
 from streams.cli.main import COMMANDS
 
@@ -15,3 +17,13 @@ def test_the_shell_completes_commands_and_flags(shiftwatch):
 
     assert completions("shiftwatch wa") == ["watch"]
     assert completions("shiftwatch watch --rep") == ["--report"]
+
+
+def test_no_command_loads_the_worker_until_it_starts_one():
+    code = "import sys, streams.cli.main as main; main.application([]); print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    ).stdout.split()
+    assert {f"streams.cli.{command}" for command in COMMANDS} <= set(loaded)
+    heavy = ("faust", "aiokafka", "streams.worker", "streams.runtime", "streams.web.server")
+    assert [name for name in loaded if name.startswith(heavy)] == []

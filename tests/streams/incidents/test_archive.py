@@ -87,6 +87,8 @@ def test_a_search_has_open_ones_first_and_goes_by_asset_time_and_verdict():
         return [each.asset for each in archive.page(archive.matching(*query, **more), 0, 9)]
 
     assert found() == ["pump-2", "fan", "mill", "Pump-1"]
+    assert found(incidents[2].id) == archive.named("fan") == []
+    assert [card.asset for card in archive.named(f" {incidents[2].id}")] == ["fan"]
     assert found("PUMP") == ["pump-2", "Pump-1"]
     assert found(since=START + 4 * 86400) == ["pump-2", "fan"]
     assert found(until=START + 86400 / 2) == ["Pump-1"]

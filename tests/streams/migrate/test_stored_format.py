@@ -16,6 +16,8 @@ from streams.formats.columns import Wanted
 from streams.incidents import record
 from streams.incidents.review import Budget
 from streams.kafka import reading
+from streams.kafka.pages import prefix_of
+from streams.migrate.version import FORMAT, decode_stored
 from streams.pipeline.batch import Tally
 from streams.pipeline.state import snapshot
 from streams.repartition import packing
@@ -52,7 +54,7 @@ def flat(value, path=""):
     return {name: each for key, part in parts for name, each in flat(part, f"{path}.{key}").items()}
 
 
-every_version = pytest.mark.parametrize("version", range(1, stored.FORMAT + 1))
+every_version = pytest.mark.parametrize("version", range(1, FORMAT + 1))
 
 
 @every_version
@@ -71,10 +73,10 @@ def test_stored_state_goes_on_to_the_same_signals(version, monkeypatch):
 
 
 def test_this_release_writes_the_golden_bytes(monkeypatch):
-    (_, full), _, (_, manifest) = golden(stored.FORMAT)["changelog"]
+    (_, full), _, (_, manifest) = golden(FORMAT)["changelog"]
     written = snapshot.Snapshots(snapshot.restore([full], "t", Tally())).take(full=True)[1]
     assert inflated(b"".join(written)) == inflated(full)
-    assert msgspec.json.encode(stored.decode(manifest, stored.Manifest, "it")) == manifest
+    assert msgspec.json.encode(decode_stored(manifest, stored.Manifest, "it")) == manifest
 
 
 @every_version
@@ -122,7 +124,7 @@ def test_the_audit_goes_on_from_what_was_stored(version, monkeypatch):
     assert sum(card.raised for card in pipeline.alarm_counts.values()) > 50
 
 
-@pytest.mark.parametrize("version", range(3, stored.FORMAT + 1))
+@pytest.mark.parametrize("version", range(3, FORMAT + 1))
 def test_stored_incidents_and_plots_open_whole(version, monkeypatch):
     stored_then = golden(version)
     incident = record.decode(stored_then["incident"])
@@ -144,7 +146,7 @@ def test_stored_incidents_and_plots_open_whole(version, monkeypatch):
 
 def test_a_sleepers_late_checkpoint_does_not_displace_its_successors(monkeypatch):
     def checkpoint(epoch, number, offset):
-        prefix, chain = stored.prefix_of("t", 0), stored.Chain(epoch, epoch)
+        prefix, chain = prefix_of("t", 0), stored.Chain(epoch, epoch)
         manifest = stored.Manifest(offset=offset, first_page=number - 1, next_page=number)
         page = (stored.key_of(prefix, chain, stored.PAGE, number - 1), b"page of %d" % epoch)
         return [page, (stored.key_of(prefix, chain, stored.MANIFEST, number), msgspec.json.encode(manifest))]

@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from msgspec import UNSET
 
-from streams.checkpoint.stored import BackfillTask, Manifest
+from streams.checkpoint.stored import Manifest
 from streams.config.kafka import KafkaSettings
 from streams.control.commands import Command, Configure, Relearn, Rescue
 from streams.formats.columns import Readings, Spans
 from streams.history import backfill_tasks
+from streams.history.backfill_tasks import BackfillTask
 from streams.history.merging import by_time
 from streams.pipeline import shadow_pipeline
 from streams.pipeline.batch import Batch, Origin, Tally

@@ -5,10 +5,11 @@ from types import SimpleNamespace
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from streams.control import commands, rollout
+from streams.control import commands
 from streams.kafka import signal_topic
 from streams.pipeline.status import standing
 from streams.web import dispatch
+from streams.worker import rollout
 from tests.streams.web.firefox import Firefox
 from tests.streams.web.support import Served
 from tests.streams.web.tab import Chromium, Tab

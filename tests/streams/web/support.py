@@ -16,6 +16,7 @@ from urllib.parse import urlencode
 
 import numpy as np
 
+from monitors.detector.durations import seconds
 from streams.config.load import convert, rules_of
 from streams.config.settings import Config
 from streams.control.commands import Pause
@@ -24,6 +25,8 @@ from streams.incidents.grouper import Grouper, instant_monitors
 from streams.incidents.service.store import IncidentStore
 from streams.pipeline.batch import Batch, Tally
 from streams.pipeline.pipeline import Pipeline
+from streams.pipeline.status.standing import Standings
+from streams.traces.tracing import Tracing
 from streams.web import server
 
 HOSTILE = [
@@ -141,7 +144,11 @@ class Served(Log):
         )
         self.store = IncidentStore(config.kafka, {}, context.commands)
         self.store.current_at, self._grouper = math.inf, Grouper(self.store.archive)
+        standings = Standings(seconds(config.web.alarm_hold))
         self.worker = SimpleNamespace(
+            standings=standings,
+            runners=lambda: self.runners,
+            tracing=Tracing(lambda: self.runners, standings),
             config=config,
             context=context,
             grouping=SimpleNamespace(store=self.store, trouble=None),
@@ -159,7 +166,8 @@ class Served(Log):
             server.start(self.worker, listener), self._loop
         ).result()
         self.on_signals = context.on_signals
-        self.on_signals([])
+        self.worker.tracing.make_room()
+        asyncio.run_coroutine_threadsafe(self.worker.tracing.keep(), self._loop)
         self.worker.ready = True
 
     def _group(self, signals):

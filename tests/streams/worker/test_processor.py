@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from streams.checkpoint import stored
+from streams.checkpoint import stored, writer
 from streams.checkpoint.stored import Manifest
 from streams.checkpoint.table import Place
 from streams.checkpoint.writer import Checkpoints
@@ -15,6 +15,7 @@ from streams.formats.columns import Records, Spans
 from streams.kafka.batches import Chunk
 from streams.pipeline.batch import Tally
 from streams.pipeline.pipeline import Pipeline
+from streams.repartition import packing
 from streams.worker import processor
 from streams.worker.processor import Processor
 from tests.support.feeding import GIVEN, monitor, rules, story
@@ -39,7 +40,7 @@ def test_replayed_copies_are_dropped_however_they_were_cut(monkeypatch):
     toml = source("t") + monitor(GIVEN)
     messages = [json.dumps([{"sensor": "s", "value": n / 100, "ts": n}] * 3).encode() for n in range(100)]
     parcels = partition("t", toml).process(keyless(messages[:60])).forwarded[0]
-    monkeypatch.setattr(stored, "PAGE_BYTES", 300)
+    monkeypatch.setattr(packing, "PAGE_BYTES", 300)
     replayed = partition("t", toml).process(keyless(messages[20:], 20)).forwarded[0]
     assert len(replayed) > 5
     assert max(map(len, replayed)) <= 300
@@ -83,6 +84,6 @@ def test_a_registry_is_sought_where_this_worker_says_and_not_where_it_was(monkey
 
 def test_a_checkpoint_has_the_format_of_its_writer_and_not_that_of_the_state_it_took_over(monkeypatch):
     inherited = partition("t", source("t") + monitor(GIVEN))
-    monkeypatch.setattr(stored, "FORMAT", inherited.progress.format + 1)
+    monkeypatch.setattr(writer, "FORMAT", inherited.progress.format + 1)
     checkpoints = Checkpoints(inherited, SimpleNamespace(edition=0), Place(0), stored.Chain(2, 2), [])
     assert checkpoints.draft().manifest.format == inherited.progress.format + 1

@@ -24,6 +24,8 @@ from streams.formats.columns import Records, Spans
 from streams.incidents.grouper import group
 from streams.incidents.responses import LoggedResponse, Response, answered
 from streams.kafka.batches import Chunk
+from streams.kafka.pages import paginate, prefix_of
+from streams.migrate.version import FORMAT
 from streams.pipeline.batch import Tally
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.state.snapshot import Snapshots
@@ -162,11 +164,11 @@ def main():
     snapshots, traced = Snapshots(processor.pipeline), processor.pipeline.runners["mv"].bank
     traced.trace = Trace.of(3, 32, traced.layout)
     processor.process(log(0, STORED_AT - 1))
-    pages = stored.paginate(snapshots.take(full=True)[1])
+    pages = paginate(snapshots.take(full=True)[1])
     processor.process(log(STORED_AT - 1, STORED_AT))
-    pages += stored.paginate(snapshots.take(full=False)[1])
+    pages += paginate(snapshots.take(full=False)[1])
     processor.advance(next_page=len(pages))
-    prefix, chain = stored.prefix_of("t", 0), stored.Chain(1, 1)
+    prefix, chain = prefix_of("t", 0), stored.Chain(1, 1)
     changelog = [
         (stored.key_of(prefix, chain, stored.PAGE, number), page) for number, page in enumerate(pages)
     ]
@@ -192,7 +194,7 @@ def main():
         "plots": plots(processor.pipeline.runners["mv"]),
         "parcels": parcels(actions[0]),
     }
-    with (FOLDER / f"format-{stored.FORMAT}.msgpack.gz").open("xb") as file:
+    with (FOLDER / f"format-{FORMAT}.msgpack.gz").open("xb") as file:
         file.write(gzip.compress(msgspec.msgpack.encode(golden), mtime=0))
 
 
