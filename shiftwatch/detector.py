@@ -24,7 +24,7 @@ from streams.offline.defaults import with_defaults
 from streams.offline.run import batch_of, pipeline_of
 from streams.pipeline.batch import Tally
 from streams.pipeline.state.snapshot import Snapshots, restore
-from streams.pipeline.status.review import review
+from streams.views.review import review
 
 _NUMBERS = (float, int, np.float64, np.float32, np.int64)
 #: What makes a row unusable, where the command would count it and go on. A missing value is only skipped.

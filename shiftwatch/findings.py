@@ -2,10 +2,10 @@
 
 import os
 from collections.abc import Iterator
-from html import escape
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import pyarrow as pa
 
 from shiftwatch.keywords import as_dicts, as_value_error, parted
@@ -16,7 +16,9 @@ from streams.formats.files.reader import checked
 from streams.formats.files.readings.tables import read_table
 from streams.offline.inputs import Dataset, existing, file_dataset
 from streams.offline.run import OfflineRun
+from streams.report import markup
 from streams.report.page import check_path
+from streams.views.wording import worded
 
 _TIME = pa.timestamp("us", "UTC")
 #: The columns of `episodes`: each is a field of the alarm, or after `clear_` of the clear that ended it.
@@ -72,9 +74,7 @@ class NotebookPage:
         return "<a chart, which a notebook shows; elsewhere, write it with report(path)>"
 
     def _repr_html_(self) -> str:
-        style = f"width: 100%; height: {self._height}px; border: 0"
-        frame = f'title="shiftwatch" sandbox="allow-scripts" style="{style}"'
-        return f'<iframe {frame} srcdoc="{escape(self._html)}"></iframe>'
+        return markup.render("frame.html", page=self._html, height=self._height)
 
 
 class Findings:
@@ -89,6 +89,14 @@ class Findings:
     def notes(self) -> list[str]:
         """What the command says on stderr: how the data were read, and whether the budget was kept."""
         return self._run.notes + self._review
+
+    @property
+    def findings(self) -> list[dict[str, Any]]:
+        """Each warning, and all that was learned of each stream, with a `code` and `figures` to go by."""
+        return [
+            {"monitor": monitor, "stream": stream, **msgspec.to_builtins(worded(finding))}
+            for finding, monitor, stream in self._run.findings()
+        ]
 
     @property
     def episodes(self) -> pa.Table:
@@ -130,12 +138,9 @@ class Findings:
         return "\n".join([*self._run.notes, *self._listed(), *self._review])
 
     def _repr_html_(self) -> str:
-        def items(lines: list[str]) -> str:
-            return "".join(f"<li>{escape(line)}</li>" for line in lines)
-
         *remarks, verdict = self._review
-        summary = f"<p><b>{escape(verdict)}</b></p><ul>{items(self._listed())}</ul>"
-        summary += f"<small><ul>{items(self._run.notes + remarks)}</ul></small>"
+        notes = self._run.notes + remarks
+        summary = markup.render("notebook.html", verdict=verdict, alarms=self._listed(), notes=notes)
         return summary + "".join(self.plot(alarm["stream"])._repr_html_() for alarm in self._alarms[:1])
 
     @property
@@ -170,7 +175,7 @@ def datasets_in(data: Any) -> list[Dataset]:
             return file_table(table, lambda line: None).rows
 
         def tell(line: str) -> None:
-            note(f"{NAME}: {line}")
+            note(type(line)(f"{NAME}: {line}"))
 
         return checked(NAME, read_table(file_table(table, tell), options, wanted, tell, again))
 

@@ -19,8 +19,8 @@ from streams.pipeline.pipeline import screen
 from streams.pipeline.stages.vectors import split
 from streams.pipeline.state.namesakes import Namesakes
 from streams.pipeline.state.stream_index import matcher
-from streams.pipeline.status.promise import promise
 from streams.signals import timestamp
+from streams.views.promise import promise
 
 _SHOWN = 20
 

@@ -25,8 +25,8 @@ from streams.history.preview import Difference, Replay, compare, replay, spans_f
 from streams.incidents.record import Incident
 from streams.incidents.service.reading import read_store
 from streams.kafka import clients
-from streams.pipeline.status.review import review
 from streams.since import SINCE_HELP, moment_of
+from streams.views.review import review
 from streams.wording import counted
 
 say = partial(typer.echo, err=True)
@@ -62,7 +62,7 @@ def preview(
         return [each for each in made.incidents if max(a.cleared for a in each.alarms) >= start / 1e9]
 
     differences = compare(raised, within(before), within(after))
-    for line in review(after.pipeline, time.time(), described=0):
+    for line in review(after.pipeline, time.time()):
         say(printable(line))
     if live.rules == rules:
         say(f"{config} is the config in force, so it changes nothing")

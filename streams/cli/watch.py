@@ -9,7 +9,7 @@ from streams.cli.chart_arguments import assignments
 from streams.cli.file_options import datasets_of, say, with_file_options
 from streams.cli.incident_text import show_incidents
 from streams.cli.monitor_options import assignment, flag
-from streams.cli.output import Json, show_signals
+from streams.cli.output import Json, printable, show_signals
 from streams.formats.files import FileOptions
 from streams.offline.defaults import DEFAULT_ARL
 from streams.offline.run import OfflineRun
@@ -38,6 +38,7 @@ def watch(
     incidents: Annotated[
         bool, typer.Option("--incidents", help="Print the incidents at the end, in place of the signals.")
     ] = False,
+    verbose: Annotated[bool, typer.Option("--verbose", help="Say what was learned of each stream.")] = False,
     json: Json = False,
     *,
     file_options: FileOptions,
@@ -68,8 +69,8 @@ def watch(
                 show_signals(signals, json)
         if incidents:
             show_incidents(run.incidents, json)
-        for line in run.review():
-            say(line)
+        for line in run.review(verbose=verbose):
+            say(printable(line))
         if incidents:
             say(counted(len(run.incidents), "incident"))
         if report:

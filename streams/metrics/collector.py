@@ -64,7 +64,8 @@ class WorkerCollector(Collector):
         for name, held in runners.items():
             fleet = Fleet(held, time.time(), seconds(web.alarm_hold))
             choice = self._memory.chooser.choose(fleet, web.stream_series)
-            add_monitor(self._families, fleet, choice, self._worker.audit.split.get(name, 0))
+            split = self._worker.audit.split.get(name)
+            add_monitor(self._families, fleet, choice, split.figures["count"] if split else 0)
             add_streams(self._families, fleet, choice)
         memory, grouping = self._memory, self._worker.grouping
         memory.pager = memory.pager or Pager(grouping.store.archive, seconds(web.alarm_hold))

@@ -9,9 +9,8 @@ from numpy.typing import NDArray
 
 from monitors.arrays import Bools, Floats, Ints
 from monitors.bank import BankView
-from monitors.baseline.audit import over_budget
 from streams.pipeline.runner import MonitorRunner
-from streams.pipeline.status.survey import STATES, paging, survey
+from streams.pipeline.status.survey import is_over_budget, paging, survey
 
 
 class Fleet:
@@ -24,7 +23,7 @@ class Fleet:
         self.runners = [runner for runner, _ in runners]
         #: Partitions differ in its settings only for the moment in which an edit reaches them.
         self.monitor = self.runners[0].monitor
-        self._surveys = surveys = [survey(runner, now) for runner in self.runners]
+        self._surveys = surveys = [survey(runner, now, hold) for runner in self.runners]
         self.starts = np.cumsum([0, *(len(each.view) for each in surveys)])
         self.state: Ints = _joined(each.state for each in surveys)
         self.share: Floats = _joined(each.share for each in surveys)
@@ -34,21 +33,10 @@ class Fleet:
             paging(each, now, hold, live_until)
             for each, (_, live_until) in zip(surveys, runners, strict=True)
         )
-        # Not by `state`, in which an open alarm hides a silence.
-        self.silent: Bools = _joined(each.ledger.stale > 0 for each in surveys)
-        self.silent &= self.state != STATES.index("paused")
-
-        at_fault = np.zeros(len(self), np.bool_)
-        self.over_budget = False
-        if self.budgeted.any():
-            whole, places = over_budget(_joined(each.unexcused for each in surveys), self.budgeted)
-            at_fault[places], self.over_budget = True, whole or bool(len(places))
-        #: By reason, the streams whose charts are not working as designed.
+        self.silent: Bools = _joined(each.silent for each in surveys)
+        self.over_budget = is_over_budget(surveys)
         self.doubts: dict[str, Bools] = {
-            "over_budget": at_fault,
-            "off_pace": _joined(each.off_pace for each in surveys),
-            "raised_limits": _joined(each.view.raised > 1 for each in surveys),
-            "baseline": _joined(each.view.doubtful for each in surveys),
+            reason: _joined(each.doubts[reason] for each in surveys) for reason in surveys[0].doubts
         }
 
     def __len__(self) -> int:

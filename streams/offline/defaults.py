@@ -21,7 +21,7 @@ from streams.formats.columns import Readings
 from streams.formats.files.options import FileOptions, Note
 from streams.pipeline.designs import blaming, shared_blueprint
 from streams.pipeline.state.names import Names
-from streams.pipeline.status.promise import unbudgeted_rate
+from streams.views.promise import unbudgeted_rate
 
 DEFAULT_ARL = 100_000
 #: A file's streams are learned from a third of their readings, within these bounds.

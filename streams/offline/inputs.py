@@ -11,7 +11,7 @@ from typing import NamedTuple
 from streams.errors import UserError
 from streams.formats.columns import Readings, Reject, Wanted
 from streams.formats.files import FileOptions, read
-from streams.formats.files.options import Note, Progress
+from streams.formats.files.options import Caution, Note, Progress
 
 
 class Dataset(NamedTuple):
@@ -55,7 +55,7 @@ def read_all(
                 examples[reason] = _told(next(each for each in readings.rejects if each.reason == reason))
             yield dataset.name, readings
     for reason, count in counts.most_common():
-        note(f"not read: {count:,} {reason}, the first at {examples[reason]}")
+        note(Caution(f"not read: {count:,} {reason}, the first at {examples[reason]}"))
 
 
 def _told(reject: Reject) -> str:

@@ -1,27 +1,30 @@
 """One run of the monitors over files or tables."""
 
 import time
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from monitors.findings import warning
 from streams.config.load import load, rules_of
 from streams.config.settings import Rules
 from streams.errors import UserError
 from streams.formats.columns import Readings
-from streams.formats.files.options import FileOptions, Note
+from streams.formats.files.options import Caution, FileOptions, Note
 from streams.incidents.grouper import Gathering
 from streams.incidents.record import Incident
 from streams.offline.defaults import Lookahead, rules_from, with_defaults
 from streams.offline.inputs import Dataset, read_all
 from streams.pipeline.batch import Batch, Tally
 from streams.pipeline.pipeline import Pipeline
-from streams.pipeline.status.review import review
-from streams.report.page import report_html, write_report
+from streams.report import markup
+from streams.report.page import report_html
 from streams.report.recording import Recording
 from streams.signals import Signal
+from streams.views.review import Placed, findings_in, review
 
 
 def pipeline_of(rules: Rules) -> Pipeline:
@@ -62,7 +65,7 @@ class OfflineRun:
         if not config:
             is_live = any(dataset.name == "-" for dataset in datasets)
             rules = with_defaults(given, options, None if is_live else self._batches, self._note)
-        self.pipeline = pipeline_of(rules)
+        self.pipeline, self._hard_alarms = pipeline_of(rules), Counter[str]()
         self._recording = Recording(self.pipeline) if for_report else None
         self._gathering = Gathering(rules) if for_report or for_incidents else None
 
@@ -79,18 +82,26 @@ class OfflineRun:
         assert self._gathering, "the run was not made for incidents"
         return self._gathering.incidents()
 
-    def review(self) -> list[str]:
-        """What each monitor saw, and where its budget cannot be trusted."""
-        return list(review(self.pipeline, time.time()))
+    def review(self, *, verbose: bool = False) -> list[str]:
+        """The warnings and each monitor's totals. `verbose` adds what was learned of each stream."""
+        return list(review(self.pipeline, time.time(), self._hard_alarms, verbose=verbose))
+
+    def findings(self) -> list[Placed]:
+        """All that a verbose review says, and the cautions about the input, as data."""
+        cautions = [
+            Placed(warning("input", text=str(note))) for note in self.notes if isinstance(note, Caution)
+        ]
+        return [*cautions, *findings_in(self.pipeline, time.time(), self._hard_alarms, verbose=True)]
 
     def write_report(self, path: Path) -> None:
-        write_report(path, *self._recorded(), notes=self.notes, zone=self._options.timezone)
+        markup.write(path, self.report_html(None))
 
     def report_html(self, stream: str | None) -> str:
         """The report, or a page of one stream."""
         return report_html(*self._recorded(), notes=self.notes, zone=self._options.timezone, show=stream)
 
     def _kept(self, signals: list[Signal]) -> list[Signal]:
+        self._hard_alarms.update(each.monitor for each in signals if each.hard_limit and each.kind == "alarm")
         if self._gathering:
             self._gathering.add(signals)
         return signals

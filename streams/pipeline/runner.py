@@ -150,10 +150,6 @@ class MonitorRunner:
         key = int(names.ids(Spans.of([stream]))[0]) if len(self.assets.named) else -1
         return self.assets.name_of(key, stream).decode()
 
-    def why_not_charted(self, row: int) -> str | None:
-        """In words, the gate or driver that one of its streams waits for."""
-        return self.waits.reason(int(self.stream_index.keys(np.array([row]))[0]))
-
     def needs(self, keys: Ints) -> Bools:
         """Which readings it either charts or may need to meet."""
         taken = self.takes(keys)

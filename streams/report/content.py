@@ -8,19 +8,21 @@ import msgspec
 import numpy as np
 
 from monitors.arrays import Ints
+from monitors.findings import warning
 from streams.errors import UserError
 from streams.pipeline.batch import Batch, Tally
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.runner import MonitorRunner
 from streams.pipeline.status.standing import Standing, highest
+from streams.pipeline.status.survey import STATES
 from streams.report.presence import Stop
 from streams.report.recording import PLOTS, Recording, name_of
 from streams.signals import timestamp
 from streams.views.describe import detail_of
-from streams.views.doubts import MOVED
 from streams.views.episodes import as_signalled, paired
 from streams.views.models import ChartName, Episode, StreamDetail
 from streams.views.points import Points
+from streams.views.wording import worded
 
 #: Streams in the table.
 _LINES = 1000
@@ -29,7 +31,7 @@ _SPARK = 120
 #: A chart that restarts is in alarm at the end if it raised one within this many samples of it.
 _LATELY = 30
 
-Condition = Literal["alarm", "cleared", "stopped", "doubtful", "uncharted", "flat", "in_control"]
+Condition = Literal["alarm", "cleared", "stopped", "doubtful", "unwatched", "flat", "in_control"]
 
 
 class Stopped(msgspec.Struct):
@@ -64,7 +66,7 @@ class ListedEpisode(Episode, kw_only=True):
     fine: bool
 
 
-class ReportFindings:
+class ReportContent:
     """The end of a recording. `again` is the input once more, which is read only for missing plots.
 
     With `only`, no other stream gets a line, a plot or an episode.
@@ -88,6 +90,16 @@ class ReportFindings:
         )
         self.episodes = [each for each in self._episodes() if only in (None, each.stream)]
 
+    @property
+    def moved_unnoticed(self) -> list[str]:
+        """The streams whose plots show a move during the baseline that the baseline itself did not find."""
+        return [
+            chart.stream
+            for chart in self.charts.values()
+            if _has(chart, "moved")
+            and not any(f.code == "step" for f in (chart.learned or {}).get("findings", ()))
+        ]
+
     def _named(self, stream: str) -> list[tuple[str, int]]:
         found = [(name, row) for name, each in self.standings.items() for row in each.named(stream).tolist()]
         if not found:
@@ -106,8 +118,8 @@ class ReportFindings:
         found = []
         for name, standing in self.standings.items():
             survey, stream_index = standing.survey, self.runners[name].stream_index
-            scores = survey.ledger.alarmed * (1 + 1e12 * standing.in_state("alarm") + survey.raised)
-            scores = scores + 0.25 * survey.view.doubtful
+            scores = survey.ledger.alarmed * (1 + 1e12 * survey.in_state("alarm") + survey.raised)
+            scores = scores + 0.25 * (survey.in_doubt | survey.in_state("unwatched"))
             if self.stops:
                 everyone: Ints = np.arange(len(standing))
                 scores += [0.5 * (stream in self.stops) for stream, _ in stream_index.streams(everyone)]
@@ -130,9 +142,7 @@ class ReportFindings:
             chart = detail_of(points, self.standings[monitor], signals, plotted.hard_alarms[name])
             chart.signals, chart.recent = [], _sketch(points)
             if len(chart.episodes) < plotted.alarms[name]:
-                chart.doubts.append(
-                    f"its plot marks {len(chart.episodes):,} of its alarms, from first to last"
-                )
+                chart.findings.append(worded(warning("some_alarms_marked", marked=len(chart.episodes))))
             self.charts[name] = chart
             if moves := _moves(points, chart):
                 self._moves[name] = moves
@@ -171,21 +181,22 @@ class ReportFindings:
             return "cleared", largest.change + (and_stopped or _ending(episodes[-1]))
         if stop:
             return "stopped", "stopped, with no alarm until then"
-        if why := runner.why_not_charted(row):
-            return "uncharted", f"is not charted{' at the end' * bool(view.exposure[row])}, because {why}"
+        standing = self.standings[name.monitor]
+        if STATES[standing.survey.state[row]] == "unwatched":
+            return "unwatched", f"is not watched{' at the end' * bool(view.exposure[row])}"
         if not view.charting[row]:
-            return "uncharted", f"has too few readings to learn from: {view.count[row]:,.0f}"
+            return "unwatched", f"has too few readings to learn from: {view.count[row]:,.0f}"
         if not view.exposure[row]:
-            return "uncharted", "has no readings after those that it was learned from"
-        if chart and any(doubt.startswith(MOVED) for doubt in chart.doubts):
+            return "unwatched", "has no readings after those that it was learned from"
+        if chart and _has(chart, "moved", "step"):
             return "doubtful", "moved while its baseline was learned"
-        if chart.doubtful if chart else view.doubtful[row]:
-            return "doubtful", "has no alarm, but its baseline is in doubt"
+        if standing.qualified[row]:
+            return "doubtful", "has no alarm, but is in doubt"
         return ("flat", "is flat") if view.flat[row] else ("in_control", "is in control")
 
     def _worst_first(self, line: StreamLine) -> tuple[int, float]:
         """Streams with alarms, by how far and how long they moved; those not to be vouched for; the rest."""
-        rank = {"alarm": 0, "cleared": 0, "stopped": 1, "uncharted": 2, "doubtful": 3}.get(line.condition, 4)
+        rank = {"alarm": 0, "cleared": 0, "stopped": 1, "unwatched": 2, "doubtful": 3}.get(line.condition, 4)
         _, overall = self._moves.get(ChartName(line.monitor, line.stream, line.recipe), (0.0, 0.0))
         return rank, -overall if rank in (0, 3) else 0.0
 
@@ -201,6 +212,10 @@ class ReportFindings:
 
 def _name(runner: MonitorRunner, row: int) -> ChartName:
     return ChartName(runner.monitor.name, *runner.stream_index.streams(np.array([row]))[0])
+
+
+def _has(chart: StreamDetail, *codes: str) -> bool:
+    return any(finding.code in codes for finding in chart.findings)
 
 
 def _restarts(runner: MonitorRunner) -> bool:

@@ -4,26 +4,26 @@ import base64
 import hashlib
 import time
 from collections.abc import Iterable, Sequence
-from html import escape
+from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
-from string import Template
 
 import msgspec
 
 from monitors import zones
 from streams.errors import UserError
+from streams.formats.files.options import Caution
 from streams.incidents.record import Incident
 from streams.pipeline.batch import Batch
-from streams.pipeline.status.promise import promise
 from streams.report import markup
-from streams.report.content import ListedEpisode, ReportFindings, StreamLine
+from streams.report.caveats import caveats
+from streams.report.content import ListedEpisode, ReportContent, StreamLine
 from streams.report.recording import Recording
-from streams.report.warnings import caveats, is_alarming
 from streams.signals import timestamp
 from streams.views.assets import joined_modules, text_of
 from streams.views.fleet import monitor_view
 from streams.views.models import MonitorView, StreamDetail
+from streams.views.promise import promise
 from streams.wording import counted
 
 _STYLES = ("theme.css", "chart.css", "streams.css", "incidents.css", "report.css")
@@ -52,25 +52,7 @@ def check_path(path: Path, inputs: Iterable[str]) -> None:
         if not existed:
             path.resolve().unlink()
     except OSError as error:
-        raise _unwritable(path, error) from None
-
-
-def write_report(
-    path: Path,
-    recording: Recording,
-    incidents: Sequence[Incident],
-    files: list[str],
-    again: Iterable[Batch] | None,
-    *,
-    notes: Sequence[str] = (),
-    zone: str | None = None,
-) -> None:
-    """Write `report_html` to `path`."""
-    text = report_html(recording, incidents, files, again, notes=notes, zone=zone)
-    try:
-        path.write_text(text, encoding="utf-8", errors="replace", newline="\n")
-    except OSError as error:
-        raise _unwritable(path, error) from None
+        raise markup.unwritable(path, error) from None
 
 
 def report_html(
@@ -88,46 +70,47 @@ def report_html(
     Times are in `zone` at first. With `show`, it is a page of the one stream of that name.
     """
     now, span, clock = time.time(), recording.presence.span, zones.zone(zone or "UTC")
-    findings = ReportFindings(recording, again, now, show)
+    found = ReportContent(recording, again, now, show)
     names = ["stdin" if file == "-" else Path(file).name for file in files]
     # A path on this machine is not for forwarding.
     for file in sorted(set(files) - {"-"}, key=len, reverse=True):
-        notes = [note.replace(file, Path(file).name) for note in notes]
+        notes = [type(note)(note.replace(file, Path(file).name)) for note in notes]
     content = _ForScript(
         zone=str(clock).removeprefix("UTC") or "UTC",
         timed=span is not None,
-        streams=sum(map(len, findings.standings.values())),
+        streams=sum(map(len, found.standings.values())),
         alarms=recording.alarms.total(),
-        monitors=[_monitor(findings, name) for name in findings.runners],
-        lines=findings.lines,
-        episodes=findings.episodes,
-        charts=list(findings.charts.values()),
-        incidents=_leading(incidents, {name.stream for name in findings.charts}) if show is None else [],
+        monitors=[_monitor(found, name) for name in found.runners],
+        lines=found.lines,
+        episodes=found.episodes,
+        charts=list(found.charts.values()),
+        incidents=_leading(incidents, {name.stream for name in found.charts}) if show is None else [],
     )
-    warnings = caveats(findings, notes)
-    tone, verdict = _verdict(findings, content, len(warnings))
-    period = " to ".join(markup.time_tag(timestamp(end) or "", clock) for end in span or ())
+    warnings = caveats(found, notes)
+    tone, verdict = _verdict(found, content, len(warnings))
     script, style = joined_modules("report.js"), "".join(map(text_of, _STYLES))
-    readings = counted(recording.pipeline.tally.readings, "reading")
     more = len(names) - _FILES_NAMED
-    return Template(text_of("report.template")).substitute(
+    return markup.render(
+        "report.html",
         policy=f"default-src 'none'; script-src {_digest(script)}; style-src {_digest(style)}; img-src data:",
-        title=escape(", ".join(names[:_FILES_NAMED]) + f" and {more:,} more" * (more > 0)),
+        title=", ".join(names[:_FILES_NAMED]) + f" and {more:,} more" * (more > 0),
         icon=base64.b64encode(text_of("icon.svg").encode()).decode(),
         style=style,
-        kind="whole" if show is None else "one-stream",
+        script=script,
+        content=content,
+        json=msgspec.json.encode(content).decode().replace("<", "\\u003c"),
+        is_whole=show is None,
         tone=tone,
         verdict=verdict,
-        extent=f"{readings}{period and ', from '}{period}.{_chance(content)}",
-        zone=f"Times are in {escape(content.zone)}." if span else "",
-        warnings=markup.warning_box(warnings, clock),
-        incidents=markup.incident_section(content.incidents, len(incidents), clock),
-        episodes=markup.episode_section(content.episodes, content.alarms, clock),
-        monitors=markup.monitor_cards(content.monitors),
-        notes=markup.note_section([note for note in dict.fromkeys(notes) if not is_alarming(note)]),
-        footer=f"Made by shiftwatch {metadata.version('shiftwatch')} on {timestamp(int(now) * 10**9):.10}.",
-        content=msgspec.json.encode(content).decode().replace("<", "\\u003c"),
-        script=script,
+        readings=recording.pipeline.tally.readings,
+        span=[timestamp(end) for end in span or ()],
+        zone=clock,
+        chance=_chance(content),
+        warnings=warnings,
+        incidents=len(incidents),
+        notes=[note for note in dict.fromkeys(notes) if not isinstance(note, Caution)],
+        version=metadata.version("shiftwatch"),
+        today=datetime.fromtimestamp(now, UTC).date(),
     )
 
 
@@ -146,21 +129,21 @@ def _leading(incidents: Sequence[Incident], plotted: set[str]) -> list[Incident]
     return [slim(each) for each in sorted(newest_first, key=lambda each: not each.is_open)[:_INCIDENTS]]
 
 
-def _monitor(findings: ReportFindings, name: str) -> MonitorView:
-    monitor, recording = findings.runners[name].monitor, findings.recording
+def _monitor(found: ReportContent, name: str) -> MonitorView:
+    monitor, recording = found.runners[name].monitor, found.recording
     hard_alarms = sum(count for chart, count in recording.hard_alarms.items() if chart.monitor == name)
     made = promise(monitor, recording.pipeline.rules)
-    return monitor_view(monitor, [findings.standings[name]], made, hard_alarms)
+    return monitor_view(monitor, [found.standings[name]], made, hard_alarms)
 
 
-def _verdict(findings: ReportFindings, content: _ForScript, warnings: int) -> tuple[str, str]:
+def _verdict(found: ReportContent, content: _ForScript, warnings: int) -> tuple[str, str]:
     """The report's tone and its first line. It is green only if every stream was looked at, and is fine."""
-    views = [standing.survey.view for standing in findings.standings.values()]
+    views = [standing.survey.view for standing in found.standings.values()]
     if content.alarms:
-        alarmed = f"{len(findings.recording.first):,} of {counted(content.streams, 'stream')}"
+        alarmed = f"{len(found.recording.first):,} of {counted(content.streams, 'stream')}"
         return "alarm", f"{counted(content.alarms, 'alarm')} on {alarmed}"
     if not (charted := sum(int((view.exposure > 0).sum()) for view in views)):
-        return "stale", "Nothing was charted"
+        return "stale", "Nothing was watched"
     calm = f"No alarm on {counted(charted, 'stream')}"
     return ("stale", f"{calm}, but {counted(warnings, 'warning')}") if warnings else ("in_control", calm)
 
@@ -180,7 +163,3 @@ def _chance(content: _ForScript) -> str:
 
 def _digest(text: str) -> str:
     return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"
-
-
-def _unwritable(path: Path, error: OSError) -> UserError:
-    return UserError(f"--report: cannot write {path}: {error.strerror}")

@@ -5,17 +5,18 @@ import numpy as np
 
 from monitors.bank import BankView
 from monitors.bank.view import nanoseconds
-from streams.pipeline.runner import MonitorRunner
+from monitors.findings import Finding, warning
 from streams.pipeline.state.ledger import Ledger
+from streams.pipeline.status.findings import of_stream, why_not_watched
 from streams.pipeline.status.standing import Standing
 from streams.pipeline.status.survey import STATES
 from streams.signals import Signal, moments, rounded, timestamp
-from streams.views.doubts import doubts_of
 from streams.views.episodes import episodes_of, evidence, latest_change, open_episode
 from streams.views.models import AlarmView, LearningView, StreamDetail, StreamRow
+from streams.views.moved import moved_while_learning
 from streams.views.plotting import panels_of, plot_of
 from streams.views.points import Points
-from streams.views.wording import sentences
+from streams.views.wording import say, sentences, worded
 
 #: Readings in the table's small plots.
 _RECENT = 120
@@ -34,10 +35,8 @@ def detail_of(points: Points, standing: Standing, signals: list[Signal], hard_al
     learned = None if brief.learning else runner.describe(row)
     if learned:
         learned["notes"] = sentences(learned["findings"])
-    doubts = doubts_of(points, int(one.flags[0])) if learned else []
     if brief.alarm and brief.alarm.open:
         brief.alarm.change = episodes[-1].change
-    brief.doubtful |= bool(doubts)
     follows = not learned or learned.get("level") == "free" or monitor.baseline.cycle
     return StreamDetail(
         **msgspec.structs.asdict(brief),
@@ -60,20 +59,32 @@ def detail_of(points: Points, standing: Standing, signals: list[Signal], hard_al
         and points.kind in ("level", "counter")
         and not (points.of_rest or points.shaped)
         and runner.bank.plans.program.takes != "raw",
-        doubts=doubts,
+        findings=[worded(each) for each in _findings(points, standing)],
     )
+
+
+def _findings(points: Points, standing: Standing) -> list[Finding]:
+    """Its plot can show more of a move during the baseline than the fit found."""
+    found = of_stream(standing.survey, points.row)
+    if move := moved_while_learning(points):
+        return [warning("moved", before=move[0], after=move[1]), *(f for f in found if f.code != "step")]
+    return found
 
 
 def _row(points: Points, standing: Standing, one: BankView) -> StreamRow:
     runner, row, ledger = points.runner, points.row, Ledger(one)
     ((stream, recipe),) = runner.stream_index.streams(np.array([row]))
-    state, charting = STATES[standing.state[row]], one.charting[0]
+    state, charting = STATES[standing.survey.state[row]], one.charting[0]
+    in_doubt = [reason for reason, among in standing.survey.doubts.items() if among[row]]
+    why = why_not_watched(standing.survey, row) if state in ("unwatched", "idle") else None
     before_alarm = bool(one.in_alarm[0]) and not one.past_hard_limit(0)
     return StreamRow(
         monitor=runner.monitor.name,
         stream=stream,
         recipe=recipe,
         state=state,
+        condition="doubtful" if standing.qualified[row] else state,
+        in_doubt=in_doubt,
         urgency=float(standing.urgency[row]),
         share=round(float(one.share[0]), 3),
         readings=int(one.count[0]),
@@ -83,10 +94,10 @@ def _row(points: Points, standing: Standing, one: BankView) -> StreamRow:
         alarm=_alarm(points, one, state) if ledger.alarmed[0] else None,
         learning=None if charting else _learning(runner.bank.layout.learn, one),
         paused_until=_time(ledger.paused_until[0]) if state == "paused" else None,
-        off_pace=bool(standing.survey.off_pace[row]),
-        doubtful=bool(one.doubtful[0]),
-        silent=bool(ledger.stale[0]) and state != "paused",
-        why=_why_idle(runner, row) if state == "idle" else None,
+        off_pace="off_pace" in in_doubt,
+        doubtful="baseline" in in_doubt,
+        silent=bool(standing.survey.silent[row]),
+        why=say(why) if why else None,
         recent=points.field(0)[-_RECENT:].tolist(),
     )
 
@@ -96,11 +107,6 @@ def _latest_value(points: Points, one: BankView) -> float | None:
     if one.count[0] and (one.exposure[0] or one.learned_from[0] or one.last[0]):
         return float(one.last[0])
     return float(points.field(0)[-1]) if len(points) else None
-
-
-def _why_idle(runner: MonitorRunner, row: int) -> str:
-    usual = "its gate is shut" if runner.monitor.when else "it is waiting for its next reading"
-    return runner.why_not_charted(row) or usual
 
 
 def _alarm(points: Points, one: BankView, state: str) -> AlarmView:

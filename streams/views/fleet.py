@@ -7,20 +7,22 @@ from typing import Annotated, Any
 import msgspec
 import numpy as np
 
+from monitors.findings import Finding
 from streams.config.monitor import Monitor
 from streams.pipeline.runner import MonitorRunner
 from streams.pipeline.state.alarm_counts import by_verdict
-from streams.pipeline.status.promise import Promise
+from streams.pipeline.status import findings
 from streams.pipeline.status.standing import Standing, highest
 from streams.pipeline.status.survey import STATES
 from streams.signals import Signal
 from streams.views.describe import row_of
 from streams.views.models import ChartName, FleetView, Matches, MonitorView, StreamRow
 from streams.views.points import Points
-from streams.views.promises import in_plain_words
+from streams.views.promise import Promise, in_plain_words
+from streams.views.wording import worded
 
 LATEST_SIGNALS = 30
-_DOUBTS = 6
+_FINDINGS = 12
 #: Streams that are named among a pattern's matches.
 _NAMED = 50
 
@@ -47,8 +49,8 @@ def table(
     for runner, standing in standings:
         if query.monitor in (None, runner.monitor.name):
             rows = standing.search(list(dict.fromkeys(query.search.split())))
-            counts += np.bincount(standing.state[rows], minlength=len(STATES))
-            rows = rows[standing.in_state(query.state)[rows]] if query.state else rows
+            counts += np.bincount(standing.survey.state[rows], minlength=len(STATES))
+            rows = rows[standing.survey.in_state(query.state)[rows]] if query.state else rows
             worst += [
                 (runner, standing, row) for row in rows[highest(standing.urgency[rows], query.limit)].tolist()
             ]
@@ -85,13 +87,13 @@ def merged_matches(parts: list[Matches]) -> Matches:
 
 
 def monitor_view(
-    monitor: Monitor, standings: list[Standing], promise: Promise | None, hard_alarms: int
+    monitor: Monitor,
+    standings: list[Standing],
+    promise: Promise | None,
+    hard_alarms: int,
+    more: Sequence[Finding] = (),
 ) -> MonitorView:
-    """A monitor's totals over its runners."""
-    doubts = [doubt for standing in standings for doubt in standing.doubts]
-    if doubtful := sum(int(standing.doubtful.sum()) for standing in standings):
-        whose = "one stream puts" if doubtful == 1 else f"{doubtful:,} streams put"
-        doubts.insert(0, f"the baseline of {whose} the budget in doubt; each stream says why")
+    """A monitor's totals over its runners. `more` are findings that no one runner can make."""
     return MonitorView(
         name=monitor.name,
         chart=monitor.chart,
@@ -99,8 +101,7 @@ def monitor_view(
         promise=promise.lines if promise else None,
         summary=in_plain_words(monitor, promise) if promise else None,
         states=_summed(standing.counts for standing in standings),
-        doubts=doubts[:_DOUBTS],
-        waits=[wait for standing in standings for wait in standing.waits][:_DOUBTS],
+        **_said([*findings.of_monitor([standing.survey for standing in standings]), *more]),
         hard_alarms=hard_alarms,
         audit=by_verdict([standing.alarm_counts for standing in standings]),
         audit_budgeted=sum(standing.alarm_counts.budgeted for standing in standings),
@@ -128,11 +129,15 @@ def _merged_monitor(parts: list[MonitorView]) -> MonitorView:
     return msgspec.structs.replace(
         parts[0],
         states=_summed(part.states for part in parts),
-        doubts=[doubt for part in parts for doubt in part.doubts][:_DOUBTS],
-        waits=[wait for part in parts for wait in part.waits][:_DOUBTS],
+        **_said(finding for part in parts for finding in part.findings),
         audit={kind: sum(part.audit.get(kind, 0) for part in parts) for kind in parts[0].audit},
         **_totals(parts, "raised", "budgeted", "silent", "doubted", "hard_alarms", "audit_budgeted"),
     )
+
+
+def _said(found: Iterable[Finding]) -> dict[str, Any]:
+    once = [worded(finding) for finding in findings.merged(found)[:_FINDINGS]]
+    return {"findings": once, "doubts": [finding.text for finding in once]}
 
 
 def _totals(parts: Sequence[object], *names: str) -> dict[str, Any]:

@@ -1,7 +1,4 @@
-"""What the API returns. docs/web.md describes every field.
-
-A field with a default is newer than the first release, whose workers may still be asked during an upgrade.
-"""
+"""What the API returns. docs/web.md describes the fields that programs may rely on."""
 
 from typing import Any, Literal
 
@@ -9,6 +6,7 @@ from msgspec import Struct
 
 from monitors.charts.base import Side
 from streams.signals import Moments, Signal
+from streams.views.wording import Worded
 
 
 class AlarmView(Struct, kw_only=True):
@@ -38,6 +36,10 @@ class StreamRow(Struct, kw_only=True):
     stream: str
     recipe: str | None
     state: str
+    #: The state as it is shown: `doubtful` in place of one that would be green, if it is in doubt.
+    condition: str
+    #: The reasons for that doubt, as the metrics name them.
+    in_doubt: list[str]
     urgency: float
     share: float
     readings: int
@@ -51,9 +53,9 @@ class StreamRow(Struct, kw_only=True):
     doubtful: bool
     recent: list[float]
     #: Whether it has fallen silent, in whatever state.
-    silent: bool = False
-    #: Why it is not charted, if it is idle.
-    why: str | None = None
+    silent: bool
+    #: Why it is not charted, if it is unwatched or idle.
+    why: str | None
 
 
 class Plot(Struct, kw_only=True):
@@ -142,14 +144,14 @@ class StreamDetail(StreamRow, kw_only=True):
     budgeted: float
     plot: Plot
     signals: list[Signal]
-    hard_alarms: int = 0
-    episodes: list[Episode] = []
-    panels: list[PanelView] = []
+    hard_alarms: int
+    episodes: list[Episode]
+    panels: list[PanelView]
     #: The first and last reading of each stretch of the plot that went into a baseline.
-    learned_from: list[tuple[int, int]] = []
+    learned_from: list[tuple[int, int]]
     #: Whether one mean and sd describe it, with no followed level, cycle or expected value.
-    steady: bool = False
-    doubts: list[str] = []
+    steady: bool
+    findings: list[Worded]
 
 
 class MonitorView(Struct, kw_only=True):
@@ -161,17 +163,17 @@ class MonitorView(Struct, kw_only=True):
     states: dict[str, int]
     raised: int
     budgeted: float
+    #: Its warnings, and their sentences alone.
+    findings: list[Worded]
     doubts: list[str]
-    summary: str | None = None
-    #: Those of its doubts that say which streams are not charted for want of another.
-    waits: list[str] = []
-    hard_alarms: int = 0
+    summary: str | None
+    hard_alarms: int
     #: Streams that are silent, in alarm or not, and those with no alarm whose budget is in doubt.
-    silent: int = 0
-    doubted: int = 0
+    silent: int
+    doubted: int
     #: All the alarms that it has ever raised, by verdict, and the false ones that its budget has allowed.
-    audit: dict[str, int] = {}
-    audit_budgeted: float = 0.0
+    audit: dict[str, int]
+    audit_budgeted: float
 
 
 class WorkerView(Struct, kw_only=True):

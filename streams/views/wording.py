@@ -3,20 +3,43 @@
 Each code has a format string, or a function, that takes the finding's figures by name.
 """
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from monitors.baseline.kinds.codes import spelled
 from monitors.detector.durations import spell
 from monitors.findings import Finding
+from streams.pipeline.status.waits import SIBLINGS
+from streams.wording import counted
 
 Wording = str | Callable[..., str]
+_NAMED = 5
+
+
+class Worded(Finding, frozen=True):
+    """A finding with its sentence, for a reader outside the program."""
+
+    text: str = ""
 
 
 def say(finding: Finding) -> str:
-    """The finding as one or two whole sentences."""
+    """The finding in whole sentences, after the names of the streams that it is about."""
+    if not (names := [repr(name) for name in finding.figures.get("names", ())[:_NAMED]]):
+        return statement(finding)
+    more = finding.figures["count"] - len(names)
+    return f"{listed(names + [f'{more:,} more'] * (more > 0))}: {statement(finding)}"
+
+
+def statement(finding: Finding) -> str:
+    """The same without the names."""
     wording = SENTENCES[finding.code]
-    return (wording.format if isinstance(wording, str) else wording)(**finding.figures)
+    figures = {key: value for key, value in finding.figures.items() if key not in ("names", "count")}
+    return (wording.format if isinstance(wording, str) else wording)(**figures)
+
+
+def worded(finding: Finding) -> Worded:
+    return Worded(finding.code, finding.severity, finding.figures, say(finding))
 
 
 def sentences(findings: Iterable[Finding]) -> list[str]:
@@ -178,4 +201,110 @@ _OF_PROMISES: dict[str, Wording] = {
     "dispersion_allowed": "Counts that vary more in their baseline than chance explains get wider limits.",
 }
 
-SENTENCES = _OF_BASELINES | _OF_KINDS | _OF_DRIVERS | _OF_PROMISES
+#: What can be wrong with a gate or a driver, and what to do about it.
+_TROUBLES = {
+    "missing": (
+        "has never arrived",
+        "Check its name, which must be a field of the same message, a stream of the same asset or a whole "
+        "name. If it is on another Kafka partition, set repartition = true on the source.",
+    ),
+    "too_old": ("has stopped arriving", "Watching goes on when it is back."),
+    "ahead": ("is read too far ahead in time", "Sort the input by time, or correct the clock that is wrong."),
+    "out_of_range": ("is outside the range that the baseline saw", "If the machine now runs so, relearn."),
+    "suspect": ("looks faulty", "One of the streams that it explains raises the alarm for all."),
+}
+_LEFT_OUT = {
+    "missing": "as codes for no value",
+    "not_a_number": "as words in place of numbers",
+    "name_too_long": "since the stream's name is too long",
+    "out_of_range": "as too large to be real",
+    "too_many_streams": "since there are too many streams",
+    "duplicate": "as repeats of earlier ones",
+    "incomplete_vector": "since some of the monitor's fields were missing",
+    "not_a_score": "since this chart takes only gauge scores",
+    "no_driver": "for want of a gate or a driver",
+    "outside_range": "as outside the monitor's range",
+    "late": "as arriving after newer ones",
+    "not_a_count": "as negative, larger than the lot or with no lot size",
+}
+
+
+def _trouble(input: str, trouble: str) -> str:
+    return f"{'a stream that explains it' if input == SIBLINGS else repr(input)} {_TROUBLES[trouble][0]}"
+
+
+def _off_pace(seconds: float | None, follows: bool) -> str:
+    pace = f"It sends every {spell(seconds)}, which is not" if seconds else "It does not send at"
+    advice = "The limits will follow if this lasts." if follows else "Correct `interval`, or relearn it."
+    return f"{pace} the pace that its limits were made for, so the budget in time does not hold. {advice}"
+
+
+def _hardly_charted(share: float, warms_up: bool) -> str:
+    why = "warms up again after each gap" if warms_up else "drops the subgroup that a gap cuts"
+    advice = f"Lower params.{'warm_up' if warms_up else 'n'}."
+    return f"Only {share:.0%} of its readings could raise an alarm, since the chart {why}. {advice}"
+
+
+def _moved(before: float, after: float) -> str:
+    digits = max(2 + math.ceil(math.log10(max(abs(before), abs(after)) / abs(before - after))), 3)
+    was, now = (f"{float(f'{each:.{digits}g}'):.15g}" for each in (before, after))
+    return (
+        f"It moved while its baseline was learned, from {was} to {now}, so a real change may have been "
+        "learned as normal."
+    )
+
+
+def _totals(alarms: int, alarmed: int, still: int, streams: int, readings: int, budgeted: float) -> str:
+    extent = f"{counted(streams, 'stream')}, in {counted(readings, 'reading')}"
+    said = f"{counted(alarms, 'alarm')} on {alarmed:,} of {extent}." if alarmed else f"No alarm on {extent}."
+    said += f" {still:,} {'is' if still == 1 else 'are'} still open." if still else ""
+    return said + (f" The budget allows {budgeted:.2g} false alarms." if budgeted else "")
+
+
+#: Why a stream is not watched, or not as well as it was designed to be.
+_OF_WATCHING: dict[str, Wording] = {
+    "waiting": lambda input, trouble: (
+        f"It is not watched, because {_trouble(input, trouble)}. {_TROUBLES[trouble][1]}"
+    ),
+    "waits_for": lambda input, trouble: f"It waits, because {_trouble(input, trouble)}.",
+    "gate_shut": lambda fields: f"It waits until the condition on {listed(map(repr, fields))} holds again.",
+    "awaits_reading": "It waits for its next reading.",
+    "full": "There is no room beyond {streams:,} streams, so new ones such as {refused!r} are not watched. "
+    "Raise limits.memory_mb or limits.streams_per_partition, or narrow `streams`.",
+    "split": "It arrives on more than one partition, so it has several charts that each see a part of it. "
+    "Key the messages by stream, or set repartition = true.",
+    "off_pace": _off_pace,
+    "hardly_charted": _hardly_charted,
+    "raised_limits": "Its limits have been widened to keep the budget, so it is slower to alarm.",
+    "over_budget": "It has had more alarms than chance explains. Either it really changes that often, or its "
+    "baseline does not fit.",
+    "monitor_over_budget": "There have been more alarms than chance explains. Either the streams really "
+    "change that often, or their baselines do not fit.",
+    "moved": _moved,
+    "no_promise": "Its promise cannot be worked out: {why}",
+}
+
+#: What a run over files or history came to.
+_OF_RUNS: dict[str, Wording] = {
+    "input": "{text}",
+    "left_out": lambda reason, readings: (
+        f"{counted(readings, 'reading')} {'was' if readings == 1 else 'were'} left out {_LEFT_OUT[reason]}."
+    ),
+    "no_match": "No stream matches {wanted!r}.",
+    "time_reversed": "Time runs backwards in this input. It was charted in that order, so a rise is reported "
+    "as a fall, and the baseline is its end. Reverse the rows, and run it again.",
+    "time_stepped_back": lambda times: (
+        f"Time stepped back {counted(times, 'time')}. The readings were not put in order."
+    ),
+    "too_short": "It was not watched, since it has fewer than the {needed:,} readings that a baseline needs. "
+    "Give it more readings, or learn from fewer.",
+    "only_baseline": "It was not watched, since all its readings went into its baseline. Give it more "
+    "readings, or learn from fewer.",
+    "always_gated": "It was not watched, since the monitor's `when` or `range` let none of its readings in.",
+    "stopped": "It stopped before the end, and went unwatched from then on.",
+    "some_alarms_marked": "Its plot marks {marked:,} of its alarms, spread from the first to the last.",
+    "nothing_watched": "Nothing was watched, so no alarm could be raised.",
+    "totals": _totals,
+}
+
+SENTENCES = _OF_BASELINES | _OF_KINDS | _OF_DRIVERS | _OF_PROMISES | _OF_WATCHING | _OF_RUNS

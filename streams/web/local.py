@@ -12,12 +12,12 @@ import msgspec
 import numpy as np
 from confluent_kafka import KafkaException
 
+from monitors.findings import warning
 from streams.config.monitor import Monitor
 from streams.config.settings import Rules
 from streams.errors import UserError
 from streams.kafka import signal_topic
 from streams.pipeline.runner import MonitorRunner
-from streams.pipeline.status.promise import Promise, promise
 from streams.pipeline.status.standing import Standing
 from streams.report.recording import name_of
 from streams.signals import Signal, timestamp
@@ -25,6 +25,7 @@ from streams.views.describe import detail_of
 from streams.views.fleet import LATEST_SIGNALS, FleetQuery, matches_in, monitor_view, table
 from streams.views.models import ChartName, FleetView, Matches, MonitorView, StreamDetail, WorkerView
 from streams.views.points import Points
+from streams.views.promise import Promise, promise
 from streams.worker.partition import Partition
 from streams.worker.worker import Worker
 
@@ -125,17 +126,11 @@ class LocalFleet:
                 n for name, n in list(self._hard_alarms.items()) if name.monitor == monitor.name
             )
             made = self._promise(monitor, rules, own_runners.get(monitor.name))
-            found = monitor_view(
-                monitor, own, made.result() if made.done() and not made.exception() else None, hard_alarms
-            )
+            more = [split] if (split := self._worker.audit.split.get(monitor.name)) else []
             if made.done() and made.exception():
-                found.summary = f"Its promise cannot be worked out: {made.exception()}"
-                found.promise = [f"it cannot be worked out: {made.exception()}"]
-            if split := self._worker.audit.split.get(monitor.name):
-                found.doubts.append(
-                    f"{split:,} streams arrive on several partitions, and have a chart on each"
-                )
-            return found
+                more.append(warning("no_promise", why=str(made.exception())))
+            promised = made.result() if made.done() and not made.exception() else None
+            return monitor_view(monitor, own, promised, hard_alarms, more)
 
         return FleetView(
             time=timestamp(time.time_ns()),

@@ -197,7 +197,8 @@ print(round(shiftwatch.run_length(shiftwatch.design("cusum", arl=1e4).chart).arl
 @pytest.mark.parametrize("count", [150, 200])
 def test_a_run_that_ends_within_the_baseline_says_that_it_charted_nothing(count):
     notes = library.watch(np.arange(count) * 5 % 7, **KEYS).notes
-    assert f"nothing was charted, since all {count} readings of 1 stream went to the baseline" in notes[-1]
+    assert "'value': It was not watched" in notes[-2]
+    assert "Nothing was watched" in notes[-1]
 
 
 def test_a_batch_that_was_looked_ahead_at_is_not_held_once_it_is_taken():

@@ -17,6 +17,10 @@ DateOrder = Literal["dmy", "mdy", "ymd"]
 TimeUnit = Literal["s", "ms", "us", "ns", "min", "h", "excel"]
 
 
+class Caution(str):
+    """A line for a `Note` that says that something was lost or may be misread. A report leads with these."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class FileOptions:
     """Each field but `source` is the flag of the same name. None means that the file decides."""

@@ -30,7 +30,9 @@ def read_file(
     path: str, options: FileOptions, wanted: Wanted, note: Note, progress: Progress
 ) -> Iterator[Readings]:
     with opened(path) as file:
-        content = _readings(path, file, options, wanted, lambda line: note(f"{file.name}: {line}"))
+        content = _readings(
+            path, file, options, wanted, lambda line: note(type(line)(f"{file.name}: {line}"))
+        )
         for readings in checked(file.name, content):
             progress(file.done(), file.size)
             yield readings

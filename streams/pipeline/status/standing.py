@@ -8,19 +8,16 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from monitors.arrays import Bools, Bytes, Floats, Ints
-from monitors.bank import BankView
 from monitors.jit import kernel
 from streams.formats.columns import Spans
 from streams.pipeline.runner import MonitorRunner
-from streams.pipeline.state.ledger import Ledger
 from streams.pipeline.state.stream_index import RECIPE_MARK
-from streams.pipeline.status.review import doubts
 from streams.pipeline.status.survey import STATES, survey
 
 #: Urgencies. A stream that is merely near its limit has its share of it, and a calm one has none, so that
 #: the table does not reshuffle with every reading.
 _ALARM = {"critical": 70.0, "warning": 60.0, "info": 50.0}
-_JUST_ALARMED, _STALE, _NEAR, _DOUBTED, _UNCHARTED = 40.0, 30.0, 0.5, 0.25, -1.0
+_JUST_ALARMED, _UNSEEN, _NEAR, _DOUBTED, _UNCHARTED = 40.0, 30.0, 0.5, 0.25, -1.0
 #: A standing is used again until it is this many times as old as it took to make.
 _REUSE = 30
 
@@ -29,36 +26,28 @@ class Standing:
     """A runner at one moment. An alarm stays near the top for `hold` seconds after its last signal."""
 
     def __init__(self, runner: MonitorRunner, now: float, hold: float) -> None:
-        self.survey = found = survey(runner, now)
-        self.state = _with_restarts(runner, found.view, found.state, hold)
+        self.survey = found = survey(runner, now, hold)
         self._stream_index, self.alarm_counts = runner.stream_index, runner.alarm_counts
-        self.doubtful: Bools = found.view.doubtful
-        self.counts = dict(zip(STATES, np.bincount(self.state, minlength=len(STATES)).tolist(), strict=True))
+        self.counts = dict(zip(STATES, np.bincount(found.state, minlength=len(STATES)).tolist(), strict=True))
         self.raised, self.budgeted = int(found.raised.sum()), float(found.budgeted.sum())
-        self.silent = int(((found.ledger.stale > 0) & ~self.in_state("paused")).sum())
-        calm = self.in_state("in_control") | self.in_state("flat")
-        self.doubted = int((calm & (self.doubtful | found.off_pace)).sum())
-        self.waits = [str(wait) for wait in runner.waits]
-        self.doubts = list(doubts(runner, found).values())
+        #: The streams that would be shown as fine, were they not in doubt.
+        self.qualified: Bools = found.in_state("in_control", "flat") & found.in_doubt
+        self.silent, self.doubted = int(found.silent.sum()), int(self.qualified.sum())
         signalled = found.ledger.signalled / 1e6
         newest_first = signalled / 1e10
         ranks: list[tuple[Bools, Floats | float]] = [
-            (self.in_state("paused"), _UNCHARTED),
-            (self.in_state("alarm"), _ALARM[runner.monitor.severity] + newest_first),
+            (found.in_state("paused"), _UNCHARTED),
+            (found.in_state("alarm"), _ALARM[runner.monitor.severity] + newest_first),
             (signalled > now - hold, _JUST_ALARMED + newest_first),
-            (self.in_state("stale"), _STALE),
-            (self.in_state("idle") | self.in_state("learning"), _UNCHARTED),
+            (found.in_state("stale", "unwatched"), _UNSEEN),
+            (found.in_state("idle", "learning"), _UNCHARTED),
             (found.share >= _NEAR, np.minimum(found.share, 1.0)),
-            (found.off_pace | self.doubtful, _DOUBTED),
+            (found.in_doubt, _DOUBTED),
         ]
         self.urgency: Floats = np.select([test for test, _ in ranks], [rank for _, rank in ranks], 0.0)
 
     def __len__(self) -> int:
         return len(self.urgency)
-
-    def in_state(self, state: str) -> Bools:
-        wanted: Bools = self.state == STATES.index(state)
-        return wanted
 
     def search(self, words: list[str]) -> Ints:
         """The rows whose names hold every word, in either case."""
@@ -102,15 +91,6 @@ class Standings:
         until = now + _REUSE * (time.thread_time() - started)
         self._kept.update((runner, (until, standing)) for runner, standing in zip(due, fresh, strict=True))
         return [(runner, self._kept[runner][1]) for runner in runners]
-
-
-def _with_restarts(runner: MonitorRunner, view: BankView, state: Ints, hold: float) -> Ints:
-    """A chart that restarts never has an alarm open, so it is in alarm for `hold` seconds after each."""
-    if runner.monitor.after_alarm != "restart":
-        return state
-    ledger = Ledger(view)
-    lately = ledger.alarmed & (view.arrived - ledger.signalled < hold * 1e6)
-    return np.where(lately & (state != STATES.index("paused")), STATES.index("alarm"), state)
 
 
 def highest(scores: Floats, count: int) -> Ints:

@@ -1,20 +1,24 @@
-"""How the streams of a runner stand, for the metrics, the page and the end of `watch`.
+"""The state of each stream and whether it is in doubt, for the metrics, the page, the report and `watch`.
 
 This only reads, and may run in another thread while the runner is fed.
 """
 
+from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from monitors.arrays import Bools, Floats, Ints
 from monitors.bank import BankView
+from monitors.baseline.audit import over_budget
 from monitors.detector.durations import seconds
 from streams.pipeline.runner import MonitorRunner
 from streams.pipeline.state.ledger import Ledger
 
-#: A stream is in the first of these that fits it. `idle` means that its gate is shut.
-STATES = ("paused", "alarm", "stale", "idle", "learning", "flat", "in_control")
+#: A stream is in the first of these that fits it. One that is `unwatched` ought to be charted and cannot be,
+#: whereas one that is `idle` has its gate shut.
+STATES = ("paused", "alarm", "stale", "unwatched", "idle", "learning", "flat", "in_control")
 #: A stream is off its pace when its interval is this many times shorter or longer than the designed one.
 PACE_TOLERANCE = 2.0
 #: A signal dated this many seconds ahead is not recent, or it would page until that day came.
@@ -24,6 +28,7 @@ _WRONG_CLOCK = 86400.0
 class Survey(NamedTuple):
     """One entry a stream. `view` and `ledger` are live."""
 
+    runner: MonitorRunner
     view: BankView
     ledger: Ledger
     #: An index into `STATES`.
@@ -33,35 +38,67 @@ class Survey(NamedTuple):
     #: Alarms that the chart has raised, and the false ones that the budget allows over the same readings.
     raised: Floats
     budgeted: Floats
-    #: Whether a budget in time is off, because the stream does not send at the interval it was designed for.
-    off_pace: Bools
+    #: Whether it has fallen silent, which an open alarm hides in `state`.
+    silent: Bools
+    #: By reason, the streams whose charts are not working as designed.
+    doubts: dict[str, Bools]
+
+    def in_state(self, *states: str) -> Bools:
+        wanted: Bools = np.array([state in states for state in STATES])[self.state]
+        return wanted
 
     @property
-    def unexcused(self) -> Floats:
-        """The alarms that count against the budget: those that nobody has judged real or planned."""
-        return self.raised - self.view.excused
+    def in_doubt(self) -> Bools:
+        """The streams with any of the `doubts`."""
+        return reduce(np.logical_or, self.doubts.values())
 
 
-def survey(runner: MonitorRunner, now: float) -> Survey:
-    """The standing of every stream. `now` is in seconds since 1970."""
+def survey(runner: MonitorRunner, now: float, hold: float = 0.0) -> Survey:
+    """Every stream at `now`, in seconds since 1970.
+
+    A chart that restarts never has an alarm open, so it counts as in alarm for `hold` seconds after each.
+    """
     view = runner.bank.view
-    ledger, charting = Ledger(view), view.charting
-    tests = [
-        ledger.paused_until > now * 1e6,
-        view.in_alarm,
-        ledger.stale > 0,
-        view.idle,
-        ~charting,
-        view.flat,
-    ]
+    ledger, charting, in_alarm = Ledger(view), view.charting, view.in_alarm
+    if hold and runner.monitor.after_alarm == "restart":
+        in_alarm = in_alarm | ledger.alarmed & (view.arrived - ledger.signalled < hold * 1e6)
+    paused, silent = ledger.paused_until > now * 1e6, ledger.stale > 0
+    unwatched = runner.waits.among(runner.stream_index.keys(np.arange(len(view))))
+    tests = [paused, in_alarm, silent, unwatched, view.idle, ~charting, view.flat]
     state = np.select(tests, range(len(tests)), len(tests))
-    off_pace = np.zeros(len(view), np.bool_)
-    if runner.monitor.false_alarm_every:
-        stated = runner.monitor.interval
-        ratio = view.pace / 1e6 / (seconds(stated) if stated else view.designed_interval)
-        off_pace = charting & (view.count > 30) & (ratio > 0)
-        off_pace &= (ratio < 1 / PACE_TOLERANCE) | (ratio > PACE_TOLERANCE)
-    return Survey(view, ledger, state, view.share, view.alarms.copy(), view.budgeted, off_pace)
+    raised, budgeted = view.alarms.copy(), view.budgeted
+    at_fault = np.zeros(len(view), np.bool_)
+    if budgeted.any():
+        at_fault[over_budget(raised - view.excused, budgeted)[1]] = True
+    doubts = {
+        "baseline": view.doubtful,
+        "off_pace": _off_pace(runner, view),
+        "hardly_charted": view.hardly_charted,
+        "over_budget": at_fault,
+        "raised_limits": view.raised > 1,
+    }
+    return Survey(runner, view, ledger, state, view.share, raised, budgeted, silent & ~paused, doubts)
+
+
+def is_over_budget(surveys: Sequence[Survey]) -> bool:
+    """Whether a monitor, or one of its streams, has more alarms than chance explains.
+
+    Those that a person has judged real or planned do not count.
+    """
+    unexcused = sum((each.raised - each.view.excused).sum() for each in surveys)
+    budgeted = sum(each.budgeted.sum() for each in surveys)
+    as_a_whole = bool(budgeted) and over_budget([unexcused], [budgeted])[0]
+    return as_a_whole or any(each.doubts["over_budget"].any() for each in surveys)
+
+
+def _off_pace(runner: MonitorRunner, view: BankView) -> Bools:
+    """Whether a budget in time is off, because a stream does not send at the interval it was designed for."""
+    if not runner.monitor.false_alarm_every:
+        return np.zeros(len(view), np.bool_)
+    stated = runner.monitor.interval
+    ratio = view.pace / 1e6 / (seconds(stated) if stated else view.designed_interval)
+    off: Bools = (ratio > 0) & (ratio < 1 / PACE_TOLERANCE) | (ratio > PACE_TOLERANCE)
+    return off & view.charting & (view.count > 30)
 
 
 def paging(standing: Survey, now: float, hold: float, live_until: float) -> Bools:
@@ -73,6 +110,6 @@ def paging(standing: Survey, now: float, hold: float, live_until: float) -> Bool
     """
     signalled = standing.ledger.signalled / 1e6
     recent = standing.ledger.alarmed & (signalled > now - hold) & (signalled < now + _WRONG_CLOCK)
-    lasting = (standing.state == STATES.index("alarm")) & (signalled <= live_until)
-    wanted: Bools = (recent | lasting) & (standing.state != STATES.index("paused"))
+    lasting = standing.view.in_alarm & (signalled <= live_until)
+    wanted: Bools = (recent | lasting) & ~standing.in_state("paused")
     return wanted

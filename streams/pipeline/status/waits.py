@@ -5,34 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitors.arrays import Ints, grown
+from monitors.arrays import Bools, Ints, grown
 from streams.pipeline.joins.latest import TROUBLES
 from streams.pipeline.state.names import Names
 from streams.pipeline.state.stream_index import stream_and_recipe
 
 #: Those of a join, and then those of a driver that is there but cannot be gone by.
 REASONS = (*TROUBLES, "out_of_range", "suspect")
-#: The input of a stream that waits for one of its siblings. Its notes say which.
+#: The input of a stream that waits for one of its siblings. Its findings say which.
 SIBLINGS = "*"
-_WORDS = {
-    "missing": "has never arrived",
-    "too_old": "has stopped arriving",
-    "ahead": "is read too far ahead in time",
-    "out_of_range": "is outside the range that the baseline saw",
-    "suspect": "looks faulty",
-}
-_ADVICE = {
-    "missing": "check its name, which must be a field of the same message, a stream of the same asset or a "
-    "whole name; on Kafka, if it is on another partition, set repartition = true on the source",
-    "too_old": "charting goes on when it is back",
-    "ahead": "sort the input by time, or correct the clock that is wrong",
-    "out_of_range": "if that is how the machine now runs, relearn",
-    "suspect": "one of the streams that it explains raises the alarm for all",
-}
-
-
-def _why(input_: str, trouble: str) -> str:
-    return f"{'a stream that explains it' if input_ == SIBLINGS else repr(input_)} {_WORDS[trouble]}"
 
 
 class Wait(NamedTuple):
@@ -42,11 +23,6 @@ class Wait(NamedTuple):
     trouble: str
     streams: int
     example: str
-
-    def __str__(self) -> str:
-        more = f" and {self.streams - 1:,} more are" if self.streams > 1 else " is"
-        why = _why(self.input, self.trouble)
-        return f"{self.example!r}{more} not charted, because {why}: {_ADVICE[self.trouble]}"
 
 
 class Waits:
@@ -68,11 +44,19 @@ class Waits:
         """Whether any stream has ever waited for it."""
         return input_ in self._troubles
 
-    def reason(self, key: int) -> str | None:
-        """Why one stream is not charted, if it waits."""
+    def among(self, keys: Ints) -> Bools:
+        """Which of these streams wait."""
+        waiting = np.zeros(len(keys), np.bool_)
+        for troubles in self._troubles.values():
+            known = keys < len(troubles)
+            waiting[known] |= troubles[keys[known]] > 0
+        return waiting
+
+    def reason(self, key: int) -> tuple[str, str] | None:
+        """The input that one stream waits for, and its trouble."""
         for input_, troubles in self._troubles.items():
             if key < len(troubles) and troubles[key]:
-                return _why(input_, REASONS[troubles[key] - 1])
+                return input_, REASONS[troubles[key] - 1]
         return None
 
     def __iter__(self) -> Iterator[Wait]:

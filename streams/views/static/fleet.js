@@ -23,9 +23,14 @@ export function pulse({ workers, time }) {
   ];
 }
 
-/** A stream whose budget is in doubt is not shown as in control. */
-export const conditionOf = ({ state, doubtful, off_pace }) =>
-  (state === "in_control" || state === "flat") && (doubtful || off_pace) ? "doubtful" : state;
+/** The reasons that a stream is in doubt, as the metrics name them, in a few words. */
+const DOUBTS = {
+  baseline: "doubtful baseline",
+  off_pace: "off its pace",
+  hardly_charted: "hardly charted",
+  over_budget: "over budget",
+  raised_limits: "widened limits",
+};
 
 /** What there is to say of a stream, and since when. */
 export function story(row, now) {
@@ -40,34 +45,29 @@ export function story(row, now) {
   if (state === "alarm" && row.silent) return [`is silent, and in alarm: it ${change}`, since(row.time)];
   if (state === "alarm") return [change, alarm?.began && `began ${ago(alarm.began, now)}`];
   if (state === "stale") return ["is silent", since(row.time)];
-  if (state === "idle") return ["is not charted", row.why];
+  if (state === "unwatched" || state === "idle") return ["is not watched", row.why];
   if (learning) {
     const left = learning.seconds_left === null ? "" : `, about ${lasting(learning.seconds_left)} left`;
     return ["is learning", `${whole(learning.readings)} of ${whole(learning.of)} readings${left}`];
   }
   const past = alarm?.signalled && `last alarm ended ${ago(alarm.signalled, now)}`;
   return [
-    conditionOf(row) === "doubtful" ? "has no alarm" : state === "flat" ? "is flat" : "is in control",
+    row.condition === "doubtful" ? "has no alarm" : state === "flat" ? "is flat" : "is in control",
     past,
   ];
 }
 
-export const warningsOf = (detail, now) => [
-  detail.silent &&
-    detail.state === "alarm" &&
-    detail.time &&
-    `It has sent nothing since ${clock(detail.time, now)}, ${ago(detail.time, now)}, so its alarm cannot clear.`,
-  detail.off_pace &&
-    `It sends every ${lasting(detail.interval)}, which is not the pace that its limits were made for, so false alarms will not come at the promised rate.`,
-  ...detail.doubts.map((doubt) => `${doubt}.`),
-];
+export const silenceOf = ({ silent, state, time }, now) =>
+  silent &&
+  state === "alarm" &&
+  time &&
+  `It has sent nothing since ${clock(time, now)}, ${ago(time, now)}, so its alarm cannot clear.`;
 
 function tableRow(row, now, chosen) {
   const [what, when] = story(row, now);
-  const doubts = [row.off_pace && "off its pace", row.doubtful && "doubtful baseline"].filter(Boolean);
   const share = row.learning ? row.learning.readings / row.learning.of : row.share;
   return el(
-    `tr.${conditionOf(row)}`,
+    `tr.${row.condition}`,
     { "data-key": keyOf(row), "aria-current": isSame(row, chosen) && "true" },
     el(
       "td.name",
@@ -78,7 +78,7 @@ function tableRow(row, now, chosen) {
         {},
         el("span.what", {}, what.replace(/^(is|has) /, "")),
         when && ` · ${when}`,
-        doubts.map((doubt) => el("span.doubt", {}, ` · ${doubt}`)),
+        row.in_doubt.map((reason) => el("span.doubt", {}, ` · ${DOUBTS[reason]}`)),
       ),
     ),
     el("td.recent", {}, sparkline(row)),

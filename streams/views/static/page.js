@@ -4,8 +4,7 @@ import { get } from "./client.js";
 import { askAbout } from "./commands.js";
 import { askForIncidents, followSearch, showIncidents, whenAnswered } from "./desk.js";
 import { byId, el, show } from "./dom.js";
-import { MOST_ROWS, conditionOf, pulse, signalList, story, table, warningsOf } from "./fleet.js";
-import { extentOf } from "./marks.js";
+import { MOST_ROWS, pulse, signalList, silenceOf, story, table } from "./fleet.js";
 import { chips, monitorCard } from "./parts.js";
 import { plotsIn } from "./plots.js";
 import { askForReview, showReview } from "./review.js";
@@ -158,7 +157,7 @@ function showFleet() {
 }
 
 function showStream() {
-  const { stream, alarm, incident } = current();
+  const { stream, alarm } = current();
   if (!detail) {
     const absent = stream
       ? `No worker in sight has a stream named ${stream}.`
@@ -169,16 +168,11 @@ function showStream() {
   const now = workerTime();
   const [what, when] = story(detail, now);
   const others = charts.filter((other) => other !== detail);
-  const episode = detail.episodes.find(({ id }) => id === alarm);
-  const gone =
-    alarm &&
-    (!episode || extentOf(episode).to < detail.plot.reading[0]) &&
-    `This plot no longer reaches back to that alarm${incident ? ", but the picture under Incidents does" : ""}.`;
-  const warnings = [...warningsOf(detail, now), gone];
+  const warnings = [silenceOf(detail, now)];
   const action = (command, name) => el("button", { "data-command": command }, name);
   show(
     byId("headline"),
-    headline(detail, { condition: conditionOf(detail), what, when, warnings, chosen: alarm, others, now }),
+    headline(detail, { condition: detail.condition, what, when, warnings, chosen: alarm, others, now }),
   );
   show(
     byId("actions"),

@@ -79,6 +79,7 @@ function auditOf({ audit, audit_budgeted, raised }) {
 
 export function monitorCard(monitor) {
   const note = alarmsNote(monitor);
+  const unpromised = monitor.findings.some(({ code }) => code === "no_promise");
   return el(
     "article.card.monitor",
     { "data-key": monitor.name },
@@ -91,7 +92,7 @@ export function monitorCard(monitor) {
     ),
     auditOf(monitor),
     bullets(monitor.doubts, "doubt"),
-    el("p.promise", {}, monitor.summary ?? "Its promise is being worked out…"),
+    el("p.promise", {}, monitor.summary ?? (!unpromised && "Its promise is being worked out…")),
     toggle("Technical details", bullets([`severity: ${monitor.severity}`, ...(monitor.promise ?? [])])),
   );
 }

@@ -121,7 +121,9 @@ export function pictureIn(host) {
     if (!incident || !host.clientWidth) return [drawn, overlay, below].forEach((part) => show(part));
     const byStream = new Map(readings.map((each) => [each.stream, each]));
     // A report leaves out the alarms of streams that it does not plot.
-    const movers = incident.streams.filter(({ stream }) => spansOf(incident, stream).length);
+    const movers = incident.streams
+      .map((mover) => ({ ...mover, spans: spansOf(incident, mover.stream) }))
+      .filter(({ spans }) => spans.length);
     strips = movers
       .filter(
         ({ stream }, i) =>
@@ -130,7 +132,6 @@ export function pictureIn(host) {
       .map((mover) => ({
         ...mover,
         ...byStream.get(mover.stream),
-        spans: spansOf(incident, mover.stream),
         pace: usualStep(byStream.get(mover.stream)?.time),
       }));
     const usual = firstView(strips);

@@ -1,4 +1,5 @@
 // A stream's plots in the page: which part is in view, and the figures under the pointer.
+import { current } from "./address.js";
 import { placeOf } from "./axes.js";
 import { drawing, frameOf } from "./chart.js";
 import { el, shape, show } from "./dom.js";
@@ -56,7 +57,7 @@ function rangeWords(detail, { reading, time, number, gaps, stride, size }, { ord
  * Returns the function that gives it a stream, or null, and the id of an episode to show.
  */
 export function plotsIn(host, heights, usual = () => [-Infinity, Infinity]) {
-  const [tools, picture, overlay] = [el("div.tools"), el("div"), el("div")];
+  const [notice, tools, picture, overlay] = [el("div"), el("div.tools"), el("div"), el("div")];
   const surface = el(
     "div.surface",
     { tabindex: 0, role: "group", "aria-label": `Plots. ${HINT}` },
@@ -70,6 +71,7 @@ export function plotsIn(host, heights, usual = () => [-Infinity, Infinity]) {
   let view = null;
 
   const episode = () => detail.episodes.find(({ id }) => id === chosen);
+  const isOutOfReach = () => !episode() || extentOf(episode()).to < all.reading[0];
   const spacing = () => all.size?.at(-1) ?? 1;
 
   function wanted() {
@@ -77,7 +79,7 @@ export function plotsIn(host, heights, usual = () => [-Infinity, Infinity]) {
       return view.follows
         ? [all.reading.at(-1) - view.length, Infinity]
         : [view.from, view.from + view.length];
-    if (!episode() || extentOf(episode()).to < all.reading[0]) return usual(detail);
+    if (isOutOfReach()) return usual(detail);
     const { from, to } = extentOf(episode());
     const length = Math.min(to, all.reading.at(-1)) - Math.max(from, all.reading[0]);
     const margin = Math.max(AROUND * spacing(), Math.min(length / 2, 200));
@@ -141,7 +143,7 @@ export function plotsIn(host, heights, usual = () => [-Infinity, Infinity]) {
     if (!all?.reading.length || !host.clientWidth) {
       frame = null;
       show(picture, detail && el("p.empty", {}, "Readings will be plotted from the next one on."));
-      return [tools, overlay, key, range].forEach((part) => show(part));
+      return [notice, tools, overlay, key, range].forEach((part) => show(part));
     }
     series = partOf(all, wanted());
     const missing = series.reachesEnd && !view && !episode() ? (detail.missing ?? 0) : 0;
@@ -150,11 +152,13 @@ export function plotsIn(host, heights, usual = () => [-Infinity, Infinity]) {
       const { from, to } = extentOf(each);
       return to >= series.reading[0] && from <= series.reading.at(-1);
     });
-    const gone = episode() && !episodes.includes(episode()) && !view;
+    const elsewhere = current().incident ? ", but the picture under Incidents does" : "";
+    const gone = chosen && isOutOfReach() && `This plot no longer reaches back to that alarm${elsewhere}.`;
+    show(notice, gone && el("p.notice", {}, gone));
     show(tools, toolbar());
     show(picture, drawing(detail, series, frame, episodes, chosen));
     show(key, legend(detail, series, frame, episodes));
-    show(range, rangeWords(detail, series, frame), gone && " The readings of that alarm are no longer kept.");
+    show(range, rangeWords(detail, series, frame));
     point();
   }
 
@@ -201,7 +205,7 @@ export function plotsIn(host, heights, usual = () => [-Infinity, Infinity]) {
     else if (dataset.view === "reset") actions.reset();
     else if (dataset.view) actions.zoom(dataset.view === "in" ? 0.5 : 2);
   });
-  host.append(tools, surface, key, range);
+  host.append(notice, tools, surface, key, range);
   new ResizeObserver(() => host.clientWidth !== frame?.width && requestAnimationFrame(draw)).observe(host);
 
   return (next, id, afresh) => {

@@ -106,8 +106,7 @@ function storyOf(line, chart, chosen) {
   const stop =
     line.stopped &&
     `Its readings stop at ${moment(line.stopped.time, line.stopped.reading)}, before the others'. Nothing is known of it after that.`;
-  const warnings = [stop, ...chart.doubts.map((doubt) => `${doubt}.`)];
-  return headline(chart, { condition: line.condition, what: line.what, warnings, chosen });
+  return headline(chart, { condition: line.condition, what: line.what, warnings: [stop, chart.why], chosen });
 }
 
 const plotted = (line) => {

@@ -9,6 +9,9 @@ import { counted, entry, lasting, measured, percent, sentence, titled, whole } f
 /** A stream's own list has this many of its episodes. */
 const LISTED = 100;
 
+const said = ({ findings }, wanted) =>
+  findings.filter(({ severity }) => severity === wanted).map(({ text }) => text);
+
 function baselineTile({ baseline, learning, learned, fields, plot }, field) {
   if (learning)
     return tile("Baseline", "Learning", `${whole(learning.readings)} of ${whole(learning.of)} readings`);
@@ -66,7 +69,7 @@ export function headline(detail, { condition, what, when, warnings, chosen, othe
   const fine = isFine(detail) && (picked || detail.interval < 0.1);
   const suspect =
     episode?.suspect && `Other streams agree, so its driver ${episode.suspect} may be at fault.`;
-  warnings = [suspect, ...warnings];
+  warnings = [suspect, ...warnings, ...said(detail, "warning")];
   const alsoUnder = (other) =>
     el(
       "a",
@@ -102,7 +105,7 @@ export function headline(detail, { condition, what, when, warnings, chosen, othe
 
 /** What goes under the plots: the stream's alarms, and what its baseline learned. */
 export function facts(detail, chosen, now) {
-  const { baseline, learned, fields, interval, episodes, stream, monitor, recipe } = detail;
+  const { baseline, fields, interval, episodes, stream, monitor, recipe } = detail;
   const component = (name, i) =>
     `field ${name}: mean ${measured(entry(baseline.mean, i), baseline, i)}, sd ${measured(entry(baseline.sd, i), baseline, i)}`;
   const listed = (now ? episodes.toReversed() : episodes).slice(0, LISTED);
@@ -120,10 +123,10 @@ export function facts(detail, chosen, now) {
       "How this stream is charted",
       bullets(
         [
-          `its chart is ${detail.chart}`,
-          interval && `it sends a reading every ${lasting(interval)}`,
+          `Its chart is ${detail.chart}.`,
+          interval && `It sends a reading every ${lasting(interval)}.`,
           ...(baseline ? fields.map(component) : []),
-          ...(learned?.notes ?? []),
+          ...said(detail, "note"),
         ].filter(Boolean),
       ),
     ),

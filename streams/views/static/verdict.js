@@ -9,6 +9,13 @@ const BEHIND_SECONDS = 30;
 const isBehind = ({ lag, behind }) => lag > BEHIND || behind > BEHIND_SECONDS;
 const totalOf = (parts, key) => parts.reduce((sum, part) => sum + part[key], 0);
 
+/** The findings that say that some streams are not watched, though they may have no row to show it. */
+const unseenIn = (monitors) =>
+  monitors
+    .flatMap(({ findings }) => findings)
+    .filter(({ code }) => code === "waiting" || code === "full")
+    .map(({ text }) => text);
+
 /** Its tone, its words, and what else the reader must know. */
 export function verdictOf({ monitors, workers }) {
   const count = (state) => streamsIn(monitors, state);
@@ -19,8 +26,9 @@ export function verdictOf({ monitors, workers }) {
   const rest = [
     alsoSilent > 0 && `${whole(alsoSilent)} in alarm and silent`,
     count("stale") && `${whole(count("stale"))} silent`,
+    count("unwatched") && `${whole(count("unwatched"))} unwatched`,
     count("paused") && `${whole(count("paused"))} paused`,
-    count("idle") && `${whole(count("idle"))} not charted`,
+    count("idle") && `${whole(count("idle"))} idle`,
     count("learning") && `${whole(count("learning"))} still learning`,
     doubted && `${whole(doubted)} in doubt`,
     total && empty && `${counted(empty, "monitor")} with no stream`,
@@ -35,14 +43,14 @@ export function verdictOf({ monitors, workers }) {
     return said("stale", "Part of the fleet is out of sight");
   if (late.length) return said("stale", "Behind: the latest readings are not charted yet");
   if (silent) return said("stale", `${counted(silent, "stream")} silent`, rest.slice(1));
-  const waiting = monitors.some(({ waits }) => waits.length);
+  const waiting = unseenIn(monitors).length > 0;
   if (!total && !waiting) return said("idle", "Waiting for readings");
-  if (!total) return said("stale", "No stream is being charted");
+  if (!total) return said("stale", "No stream is being watched");
   if (count("learning") === total) return said("learning", "Learning what is normal", []);
   if (count("paused") === total) return said("stale", "Every stream is paused", []);
-  if (!fine) return said("stale", "No stream is being charted");
-  const tone =
-    doubted || empty || waiting || count("paused") ? "stale" : fine < total ? "idle" : "in_control";
+  if (!fine) return said("stale", "No stream is being watched");
+  const qualified = doubted || empty || waiting || count("unwatched") || count("paused");
+  const tone = qualified ? "stale" : fine < total ? "idle" : "in_control";
   return said(
     tone,
     fine < total ? `No alarm on ${whole(fine)} of ${counted(total, "stream")}` : "No stream is in alarm",
@@ -65,11 +73,10 @@ export function verdictWith({ open, unacknowledged, trouble }, fleet) {
   return { tone: "alarm", words: `${counted(open, "open incident")}${waiting}`, aside: rest };
 }
 
-/** What is wrong with the workers and the incidents, and which streams wait for a gate or a driver. */
+/** What is wrong with the workers and the incidents, and which streams are out of sight. */
 export function troubles({ workers, monitors }, { trouble }) {
-  const waits = new Set(monitors.flatMap((monitor) => monitor.waits));
   const unseen = trouble ? [`Incidents may be missing or out of date: ${trouble}.`] : [];
-  return [...workerTroubles(workers), ...unseen, ...[...waits].map((wait) => `${wait}.`)];
+  return [...workerTroubles(workers), ...unseen, ...new Set(unseenIn(monitors))];
 }
 
 function workerTroubles(workers) {

@@ -3,6 +3,7 @@
 export const STATES = {
   alarm: "In alarm",
   stale: "Silent",
+  unwatched: "Unwatched",
   in_control: "In control",
   learning: "Learning",
   flat: "Flat",
@@ -16,7 +17,6 @@ export const CONDITIONS = {
   cleared: "Had alarms",
   stopped: "Stopped",
   doubtful: "In doubt",
-  uncharted: "Not charted",
 };
 
 export const SIDES = {

@@ -29,7 +29,7 @@ def watch(tmp_path, columns, times=None, options=None, **keys):
     (path := tmp_path / "tags.csv").write_text("\n".join([",".join(["time", *columns]), *lines]))
     run = OfflineRun([file_dataset(str(path))], options or FileOptions(), keys, None, print, for_report=False)
     signals = [signal for batch in run.signals() for signal in batch if signal.kind == "alarm"]
-    return signals, "\n".join(run.review())
+    return signals, "\n".join(run.review(verbose=True))
 
 
 @pytest.mark.slow
@@ -39,8 +39,8 @@ def test_declared_codes_and_impossible_values_are_counted_and_not_charted(tmp_pa
     values[::10], values[5::100], values[1207] = 85, np.float32(-99.9), 500
     (alarm,), said = watch(tmp_path, {"t": values}, chart=chart, no_value=[85, -99.9], range=[-50, 150])
     assert (alarm.side, alarm.baseline["sd"]) == ("mean_up", pytest.approx(1, abs=0.15))
-    assert "165 missing (no-value codes)" in said
-    assert "1 outside_range" in said
+    assert "165 readings were left out as codes for no value" in said
+    assert "1 reading was left out as outside the monitor's range" in said
 
 
 @pytest.mark.slow
@@ -51,7 +51,7 @@ def test_a_column_of_booleans_is_charted_by_auto_or_where_it_is_pinned(tmp_path)
         assert alarm.summary.startswith("tripped is 'true', which it never was")
         assert "It is a state ('false')" in said
     for keys in ({"chart": "cusum"}, {"version": 1}):
-        assert "900 readings of 1 stream" in watch(tmp_path, columns, **keys)[1]
+        assert "1 stream, in 900 readings" in watch(tmp_path, columns, **keys)[1]
 
 
 @pytest.mark.slow
@@ -76,8 +76,8 @@ def test_a_chart_that_gaps_keep_from_charting_says_so(tmp_path):
     x, shocks = np.round(noise(2, 1200), 3)
     keys = {"chart": "cuscore_recursive", "fields": ["y", "x"], "params.sigma": 1}
     _, said = watch(tmp_path, {"y": np.round(2 * x + shocks, 3), "x": x}, times, **keys)
-    assert "only 0 of 1,200 readings could raise an alarm" in said
-    assert "nothing was charted" in said
+    assert "Only 0% of its readings could raise an alarm" in said
+    assert "Nothing was watched" in said
     assert "0 alarms" not in said
     _, said = watch(
         tmp_path, {"y": np.round(2 * x + shocks, 3), "x": x}, times, **keys, **{"params.warm_up": 20}

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import shiftwatch as library
-from streams.pipeline.status.promise import promise
+from streams.views.promise import promise
 from tests.support.feeding import START, Log, monitor, rules, story
 from tests.support.workers import App
 

@@ -45,7 +45,7 @@ def test_restart_gives_the_textbook_signal_after_signal(shiftwatch, data):
 
 def test_a_stream_too_short_to_learn_is_named(shiftwatch, data):
     done = shiftwatch("watch", data, "--chart", "cusum", "--learn", "5000")
-    assert "too short to learn from 5,000 readings, so not charted: 'oven', 'steady'" in done.stderr
+    assert "'oven' and 'steady': It was not watched, since it has fewer than the 5,000" in done.stderr
 
 
 def test_a_name_cannot_drive_the_terminal(shiftwatch):

@@ -6,7 +6,7 @@ import pytest
 from monitors.detector.durations import seconds, spell
 from streams.config.load import load, load_for_worker
 from streams.errors import UserError
-from streams.pipeline.status.promise import promise
+from streams.views.promise import promise
 
 GOOD = """
 [kafka]

@@ -10,7 +10,7 @@ from streams.errors import UserError
 from streams.pipeline.batch import Tally
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.state.snapshot import Snapshots, restore
-from streams.pipeline.status.review import review
+from streams.views.review import review
 from tests.support.feeding import GIVEN, Log, monitor, noise, rules
 
 AUTO = monitor(chart="auto")

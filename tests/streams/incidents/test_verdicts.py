@@ -5,8 +5,7 @@ import pytest
 
 from benchmarks.incidents import verdicts
 from streams.pipeline.state.alarm_counts import by_verdict
-from streams.pipeline.status.review import doubts
-from streams.pipeline.status.survey import survey
+from streams.pipeline.status import survey
 from tests.support.feeding import GIVEN, monitor, noise
 from tests.support.machines import Machine, wandering
 
@@ -21,7 +20,7 @@ def audit(machine):
 
 def is_over_budget(machine):
     runner = machine.pipeline.runners["m"]
-    return "budget" in doubts(runner, survey(runner, 0))
+    return survey.is_over_budget([survey.survey(runner, 0)])
 
 
 @pytest.mark.parametrize("verdict", ["real", "planned"])

@@ -8,7 +8,7 @@ from streams.config.settings import Limits
 from streams.pipeline.batch import Tally
 from streams.pipeline.silence import silences
 from streams.pipeline.state import snapshot
-from streams.pipeline.status.review import doubts
+from streams.pipeline.status.findings import of_monitor
 from streams.pipeline.status.survey import STATES, paging, survey
 from tests.support.feeding import GIVEN, START, Log, monitor, noise, story
 
@@ -221,10 +221,9 @@ def test_a_sensor_ten_times_faster_than_designed_is_named():
     log.feed("as-designed", noise(100))
     log.feed("hasty", noise(100), seconds=100 + np.arange(100) / 10)
     runner = log.pipeline.runners["m"]
-    doubt = doubts(runner, survey(runner, START))["pace"]
-    assert "'hasty'" in doubt
-    assert "100ms" in doubt
-    assert "as-designed" not in doubt
+    (doubt,) = of_monitor([survey(runner, START)])
+    assert (doubt.code, doubt.figures["names"]) == ("off_pace", ["hasty"])
+    assert doubt.figures["seconds"] == pytest.approx(0.1, abs=0.001)
 
 
 def test_a_silent_stream_gives_one_event_when_it_stops_and_one_when_it_returns():

@@ -80,7 +80,10 @@ def test_a_stream_off_its_pace_is_marked_and_doubted(serve):
     monitor = wait_for(lambda: (m := served.ask("fleet")["monitors"][0])["promise"] and m, "the promise")
     assert "one false alarm every 1d" in monitor["promise"][0]
     assert monitor["budgeted"] == pytest.approx(100 / 8640)
-    assert "the budget in time is off for 'fast'" in monitor["doubts"][0]
+    assert [(each["code"], each["figures"]["names"]) for each in monitor["findings"]] == [
+        ("off_pace", ["fast"])
+    ]
+    assert "the budget in time does not hold" in monitor["doubts"][0]
     assert served.ask("fleet")["streams"][0]["off_pace"]
 
 

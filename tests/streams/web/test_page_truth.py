@@ -121,6 +121,6 @@ def test_a_stream_whose_gate_never_arrives_is_named_with_the_reason(serve, page)
     served.on_signals(served.pipeline.finish())
     page.goto(served.streams_url)
     expect(page.locator("#notices")).to_contain_text(
-        "'pump/flow' is not charted, because 'state' has never arrived"
+        "'pump/flow': It is not watched, because 'state' has never arrived"
     )
-    expect(page.locator("h1")).to_have_text("No stream is being charted")
+    expect(page.locator("h1")).to_have_text("No stream is being watched")

@@ -50,8 +50,8 @@ def plant(report):
 def test_what_cannot_be_vouched_for_is_named_at_the_top(plant, tab):
     tab.goto(f"{plant.as_uri()}#stream=words")
     warnings = tab.text(".warnings")
-    assert "moved while the baseline was learned" in warnings
-    assert tab.texts(".warnings a") == ["early", "blanks", "words"]
+    assert "early: It moved while its baseline was learned" in warnings
+    assert tab.texts(".warnings a") == ["blanks", "words", "early", "coded"]
     assert "blanks at 2026-03-01 06:39:00, words at 2026-03-01 05:49:00" in warnings
     assert "'empty'" in warnings
     assert tab.texts("#table .in_control td.name a") == ["calm"]

@@ -114,7 +114,7 @@ def test_a_keyed_stream_on_several_partitions_is_reported(plant, broker):
     app = plant(partitions=3)
     broker.produce(app.topic, scattered(CALM, "row-id"))
     worker = app.start()
-    wait_for(lambda: "such as 's', arrive on more than one partition" in worker.log, "the warning")
+    wait_for(lambda: "'s': It arrives on more than one partition" in worker.log, "the warning")
 
 
 def test_check_shows_how_live_messages_are_read(plant, broker, shiftwatch):

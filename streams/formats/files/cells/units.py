@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from streams.formats.files.cells.kinds import MISSING, key, unit_of
 from streams.formats.files.cells.vocabulary import NOT_READINGS
-from streams.formats.files.options import Note
+from streams.formats.files.options import Caution, Note
 from streams.formats.files.rows import FileTable, Rows, is_text, listed, texts
 
 _ROWS = 200
@@ -62,4 +62,4 @@ def other_units(table: FileTable, rows: Rows, units: dict[int, str]) -> dict[int
 
 
 def _several(name: str, units: list[str]) -> str:
-    return f"{name!r} has cells in several units ({listed(units)}); export it as unformatted numbers"
+    return Caution(f"{name!r} has cells in several units ({listed(units)}); export it as unformatted numbers")

@@ -3,7 +3,7 @@
 import re
 
 from streams.formats import times
-from streams.formats.files.options import Note
+from streams.formats.files.options import Caution, Note
 
 #: Hours east of UTC. CET, EET and WET are left to the zone database, which gives them their summer time.
 _HOURS = {"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "AKST": -9, "AKDT": -8}
@@ -38,5 +38,9 @@ def zone_of(column: str, given: str | None, note: Note) -> str:
     elif not given and stated not in (None, "UTC"):
         note(f"{column!r} is read in the zone {stated} (--timezone names another)")
     elif not given and not stated and (unclear := _UNCLEAR.search(column.replace("_", " "))):
-        note(f"{unclear[0]!r} in {column!r} is not one zone, so UTC is assumed (--timezone names the zone)")
+        note(
+            Caution(
+                f"{unclear[0]!r} in {column!r} is not one zone, so UTC is assumed (--timezone names the zone)"
+            )
+        )
     return given or stated or "UTC"

@@ -11,7 +11,7 @@ import pyarrow.parquet
 
 from streams.errors import UserError
 from streams.formats.files.cells.kinds import tidy
-from streams.formats.files.options import Note
+from streams.formats.files.options import Caution, Note
 from streams.formats.files.rows import Column, FileTable, Rows
 from streams.formats.times import UNITS
 
@@ -38,7 +38,7 @@ def from_arrow(
     """The table of Arrow record batches. `batches` is told how many rows each should have."""
     flat = [index for index, field in enumerate(schema) if not pa.types.is_nested(field.type)]
     if nested := [field.name for field in schema if pa.types.is_nested(field.type)]:
-        note(f"left out, as lists or structs: {', '.join(nested)}")
+        note(Caution(f"left out, as lists or structs: {', '.join(nested)}"))
     if not flat:
         raise UserError(f"{name}: no column holds plain numbers")
     names = ["" if schema[index].name == _INDEX else tidy(schema[index].name) for index in flat]

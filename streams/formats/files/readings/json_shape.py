@@ -10,7 +10,7 @@ from streams.errors import UserError
 from streams.formats import times
 from streams.formats.columns import Records, Wanted
 from streams.formats.files.cells.kinds import CellKind, key
-from streams.formats.files.options import FileOptions, Note
+from streams.formats.files.options import Caution, FileOptions, Note
 from streams.formats.files.roles.assignment import ColumnRoles, find_layout
 from streams.formats.files.roles.description import describe
 from streams.formats.files.roles.sample import Sample
@@ -87,7 +87,9 @@ def _as_table(
     if layout.is_subgroup:
         raise UserError(f"{name}: only a table can have a subgroup in each row; save the lines as CSV")
     if of_tags := [paths[quality.column] for quality in layout.qualities.of_tags.values()]:
-        note(f"only a table can have a quality for each tag, so no reading is left out for {listed(of_tags)}")
+        note(
+            Caution(f"only a table can have a quality for each tag, so none is applied for {listed(of_tags)}")
+        )
     layout = replace(layout, own_times={}, qualities=layout.qualities._replace(of_tags={}))
     others = [paths[at] for at in (*layout.bookkeeping, *layout.qualities.columns)]
     if len(layout.time) > 1 or options.time_unit not in (None, *times.UNITS):

@@ -14,7 +14,7 @@ from streams.formats.files.cells.kinds import MISSING, CellKind
 from streams.formats.files.cells.numbers import Numbers, spelled
 from streams.formats.files.cells.timestamps import Timestamps
 from streams.formats.files.cells.units import other_units, shared_units, without_units
-from streams.formats.files.options import FileOptions, Note
+from streams.formats.files.options import Caution, FileOptions, Note
 from streams.formats.files.readings.footers import Sections, Totals, without_headers
 from streams.formats.files.readings.grid import Grid
 from streams.formats.files.readings.stream_names import as_spans, is_wanted, stream_names, tidied
@@ -221,7 +221,9 @@ class _Reader:
             cells, name = self._times[first].cells(grid.rows), self._names[first]
             grid.drop(unknown, "bad_time", lambda row: f"{shown(cell(cells, row))} in {name!r} is not a time")
         if not self._records and not self._layout.stream and _run_backwards(read[first][~unknown]):
-            self._note("the newest row comes first, and rows are charted in the file's order: reverse them")
+            self._note(
+                Caution("the newest row comes first, and rows are charted in the file's order: reverse them")
+            )
         self._sections.check(grid.rows.lines[~unknown], read[first][~unknown])
         return np.broadcast_to(read[first], grid.keep.shape)
 

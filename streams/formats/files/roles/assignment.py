@@ -11,7 +11,7 @@ from streams.errors import UserError
 from streams.formats.columns import Wanted
 from streams.formats.files.cells.kinds import CellKind
 from streams.formats.files.cells.timestamps import Timestamps, floats
-from streams.formats.files.options import FileOptions, Note
+from streams.formats.files.options import Caution, FileOptions, Note
 from streams.formats.files.roles.fleet import FleetFinder, Order
 from streams.formats.files.roles.quality import Qualities, Quality, find_qualities
 from streams.formats.files.roles.sample import Sample
@@ -65,7 +65,7 @@ def find_layout(
 ) -> ColumnRoles:
     context = {name: sample.find(name) for name in wanted.context}
     if absent := [name for name, index in context.items() if index is None]:
-        note(f"there is no column {listed(absent)}, which a monitor asks for")
+        note(Caution(f"there is no column {listed(absent)}, which a monitor asks for"))
     ignored = {sample.find(name) for name in options.ignore}
     free = [index for index in range(len(sample.names)) if index not in ignored]
     layout = None
@@ -84,7 +84,7 @@ def _chosen(sample: Sample, options: FileOptions, layout: ColumnRoles, note: Not
     if layout.stream or layout.is_subgroup:
         return everything
     if unknown := [name for name in options.ignore if sample.find(name) is None]:
-        note(f"there is no column {listed(unknown)} to ignore")
+        note(Caution(f"there is no column {listed(unknown)} to ignore"))
     return {sample.need(name, "--columns") for name in options.columns} or everything
 
 

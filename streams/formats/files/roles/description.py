@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from streams.formats.files.cells.kinds import CellKind
+from streams.formats.files.options import Caution
 from streams.formats.files.roles.assignment import ColumnRoles
 from streams.formats.files.roles.sample import Sample
 from streams.formats.files.roles.stream_columns import times_repeat
@@ -32,13 +33,13 @@ def describe(format_name: str, sample: Sample, layout: ColumnRoles, live: list[i
     left_out = sorted({*layout.unused, *layout.values} - set(live))
     if text := [at for at in left_out if sample.kind(at) == CellKind.WORD]:
         advice = "" if layout.stream else " (--stream-column makes one name the streams)"
-        yield f"left out as text, such as {shown(sample.cells[text[0]][0])}: {named(text)}{advice}"
+        yield Caution(f"left out as text, such as {shown(sample.cells[text[0]][0])}: {named(text)}{advice}")
     if times := [at for at in left_out if sample.kind(at) == CellKind.TIME]:
         yield f"left out as further times: {named(times)} (--time-column picks the one for the whole row)"
     if numbers := [at for at in left_out if sample.kind(at) == CellKind.NUMBER]:
-        yield f"left out, though they hold numbers: {named(numbers)}"
+        yield Caution(f"left out, though they hold numbers: {named(numbers)}")
     if empty := [at for at in left_out if sample.kind(at) == CellKind.BLANK and sample.is_named[at]]:
-        yield f"no values so far: {named(empty)}"
+        yield Caution(f"no values so far: {named(empty)}")
     if not layout.stream and times_repeat(sample, layout.time):
         yield "many rows share a time; if they are of different sensors, pass --stream-column"
     stems = {sample.names[at].rstrip("0123456789") for at in live}

@@ -9,7 +9,7 @@ import numpy as np
 from streams.errors import UserError
 from streams.formats.files.cells.kinds import MISSING, key, words
 from streams.formats.files.cells.vocabulary import QUALITY, VALUE
-from streams.formats.files.options import FileOptions, Note
+from streams.formats.files.options import Caution, FileOptions, Note
 from streams.formats.files.roles.sample import Sample
 from streams.formats.files.rows import distinct, listed
 from streams.formats.messages.values import is_good, number, status_is_good
@@ -80,7 +80,11 @@ def find_qualities(
             columns.add(at)
     if doubts := [at for tag, at in unclear.items() if tag not in found]:
         others = f" (so too {listed(sample.names[at] for at in doubts[1:])})" if doubts[1:] else ""
-        note(f"{_unclear(sample, doubts[0])}{others}, so no reading is left out for it; pass --good CODE")
+        note(
+            Caution(
+                f"{_unclear(sample, doubts[0])}{others}, so no reading is left out for it; pass --good CODE"
+            )
+        )
     if options.good and not found:
         raise UserError(f"{sample.file}: no column looks like a quality; name it with --quality-column")
     return Qualities(found.get(None), {at: each for at, each in found.items() if at is not None}, columns)

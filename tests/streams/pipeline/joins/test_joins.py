@@ -7,7 +7,7 @@ from monitors.words import code_of
 from streams.errors import UserError
 from streams.pipeline.batch import Tally
 from streams.pipeline.state.snapshot import Snapshots, restore
-from streams.pipeline.status.review import review
+from streams.views.review import review
 from tests.support.feeding import Log, monitor, noise, rules, story
 
 SOURCE = '[[source]]\ntopic = "t"\nstream = "{sensor}"\nvalue = "value"\n'
@@ -120,9 +120,9 @@ def test_a_gate_that_never_arrives_or_stops_is_named_and_raises_no_alarm():
     healthy = [m for t in range(20) for m in [(t, "a/state", ON), (t, "a/heat", 0.0), (t, "b/heat", 50.0)]]
     assert send(log, healthy + [(t, "a/heat", 50.0) for t in range(100, 120)]) + log.pipeline.finish() == []
     lines = "\n".join(review(log.pipeline, 0))
-    assert "'b/heat' is not charted, because 'state' has never arrived" in lines
-    assert "'a/heat' is not charted, because 'state' has stopped arriving" in lines
-    assert "too short" not in lines
+    assert "'b/heat': It is not watched, because 'state' has never arrived" in lines
+    assert "'a/heat': It is not watched, because 'state' has stopped arriving" in lines
+    assert "fewer than" not in lines
     assert log.pipeline.tally.rejected["no_driver"] == 40
     send(log, [(200, "b/state", ON), (200, "b/heat", 0.0), (201, "b/heat", 0.0)])
     assert [wait.example for wait in log.pipeline.runners["m"].waits] == ["a/heat"]
@@ -176,7 +176,7 @@ def test_components_in_their_own_messages_give_the_signals_of_a_wide_one(offset)
 def test_a_component_that_never_arrives_is_named():
     log = Log(vectors())
     send(log, [(t, "p/x", 0.0) for t in range(5)])
-    assert "'p' is not charted, because 'y' has never arrived" in "\n".join(review(log.pipeline, 0))
+    assert "'p': It is not watched, because 'y' has never arrived" in "\n".join(review(log.pipeline, 0))
 
 
 def test_a_template_names_the_asset_of_streams_whose_names_do_not():

@@ -6,7 +6,10 @@ import pytest
 from streams.errors import UserError
 from streams.pipeline.batch import Tally
 from streams.pipeline.state.snapshot import Snapshots, restore
-from streams.pipeline.status.review import review
+from streams.pipeline.status.findings import why_not_watched
+from streams.pipeline.status.survey import survey
+from streams.views.review import review
+from streams.views.wording import say
 from tests.monitors.test_explain import lagged, siblings, speeds
 from tests.support.feeding import Log, monitor, noise, story
 
@@ -42,7 +45,7 @@ def alarms(signals):
 
 
 def said(log):
-    return "\n".join(review(log.pipeline, 0))
+    return "\n".join(review(log.pipeline, 0, verbose=True))
 
 
 @pytest.mark.parametrize("chart", ["auto", "mv", "csgs", "cusum", "ewma"])
@@ -85,7 +88,7 @@ def test_a_driver_that_cannot_be_used_is_named_and_raises_no_alarm(chart, rows, 
     log = Log(monitor(*NAMED, chart=chart))
     assert send(log, tags) == []
     assert words in said(log)
-    assert words in log.pipeline.runners["m"].why_not_charted(0)
+    assert words in say(why_not_watched(survey(log.pipeline.runners["m"], 0), 0))
 
 
 def test_hard_limits_hold_without_an_expected_value():
@@ -119,9 +122,9 @@ def test_a_stream_that_has_lost_the_sibling_it_needs_says_so_until_that_is_back(
     tags["m/load"][1500:2500] = np.nan
     log = Log(monitor('explained_by = "*"', chart=chart))
     send(log, tags, slice(2400))
-    assert "'m/heat' is not charted, because a stream that explains it has stopped arriving" in said(log)
+    assert "'m/heat': It is not watched, because a stream that explains it has stopped arriving" in said(log)
     send(log, tags, slice(2400, None))
-    assert "is not charted" not in said(log)
+    assert "is not watched" not in said(log)
 
 
 def test_a_stream_that_siblings_do_not_explain_is_charted_alone():

@@ -1,0 +1,31 @@
+"""What a report's reader must know before trusting it. It stands at the top, with or without scripts."""
+
+from collections.abc import Iterator, Sequence
+
+from monitors.findings import Finding, warning
+from streams.formats.files.options import Caution
+from streams.pipeline.status import findings
+from streams.report.content import ReportContent
+from streams.signals import timestamp
+from streams.views.review import Placed
+
+
+def caveats(content: ReportContent, notes: Sequence[str]) -> list[Placed]:
+    """The warnings that end `watch`, with those that only a recording can show, and those about the input."""
+    tally = content.recording.pipeline.tally
+    found = [Placed(each) for each in _of_recording(content)]
+    for name, standing in content.standings.items():
+        found += [Placed(each, name) for each in findings.at_end(standing.survey, tally)]
+    found += [
+        Placed(warning("input", text=note)) for note in dict.fromkeys(notes) if isinstance(note, Caution)
+    ]
+    return found + [Placed(each) for each in findings.of_input(tally)]
+
+
+def _of_recording(content: ReportContent) -> Iterator[Finding]:
+    if moved := content.moved_unnoticed:
+        yield findings.about(warning("step"), moved, len(moved))
+    if stops := content.stops:
+        named = list(stops.values())[: findings.NAMED]
+        times, readings = [timestamp(stop.time) for stop in named], [stop.reading for stop in named]
+        yield findings.about(warning("stopped", times=times, readings=readings), list(stops), len(stops))

@@ -1,0 +1,42 @@
+"""Whether a stream's plot shows that it moved while its baseline was learned."""
+
+import numpy as np
+
+from monitors.arrays import Floats
+from streams.views.points import Points
+
+#: A baseline moved if a part of it lies this many sd from its first quarter, by the calmer end's sd.
+_FAR = 6.0
+_PARTS, _LEAST = 8, 40
+
+
+def moved_while_learning(points: Points) -> tuple[float, float] | None:
+    """The level at the start of the latest baseline, and the furthest from it, if they are far apart."""
+    stretches = points.learned_from()
+    if points.is_driven or points.kind != "level":
+        return None
+    if not stretches or stretches[-1][1] == points.reading[-1] or points.runner.monitor.baseline.cycle:
+        return None
+    span = points.between(*stretches[-1])
+    moves = (_move(points.field(place)[span]) for place in range(points.runner.bank.layout.dims))
+    return next(filter(None, moves), None)
+
+
+def _move(values: Floats) -> tuple[float, float] | None:
+    if len(values) < _LEAST:
+        return None
+    start, end = values[: len(values) // 4], values[-len(values) // 4 :]
+    before = float(np.median(start))
+    levels = np.array([np.median(part) for part in np.array_split(values, _PARTS)])
+    furthest = float(levels[np.abs(levels - before).argmax()])
+    # A coarse sensor that flickers between two neighbouring values has not moved.
+    resolution = np.diff(np.unique(values)).min(initial=np.inf)
+    noise = max(min(_spread(start), _spread(end)), resolution / 3)
+    # One that swings, and ends where it began, has taught the baseline its swings.
+    lasting = abs(np.median(end) - before) > _FAR / 2 * noise
+    return (before, furthest) if lasting and abs(furthest - before) > _FAR * noise else None
+
+
+def _spread(values: Floats) -> float:
+    low, high = np.quantile(values, [0.1, 0.9])
+    return float(high - low) / 2.563
