@@ -41,6 +41,8 @@ class Signal(msgspec.Struct, frozen=True, kw_only=True):
     chart: str
     side: Side | None = None
     hard_limit: bool | UnsetType = UNSET
+    #: On an alarm that goes only where an earlier alarm of its stream went.
+    repeat: bool | UnsetType = UNSET
     rule: str | UnsetType = UNSET
     rule_text: str | UnsetType = UNSET
     alarm: str | UnsetType = UNSET

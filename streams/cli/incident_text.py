@@ -67,10 +67,12 @@ def review_lines(review: Review) -> Iterator[str]:
         yield f"time to acknowledge: a median of {median}, and at most {longest}"
     for each in review.alarms:
         budget = f", where the budget allows about {each.budgeted:.2g} false" * bool(each.budgeted)
+        if each.budgeted and each.unit == "incidents":
+            budget += f" and {each.expected:.2g} were forecast"
         counts = (
             f"{each.false:,} false, {each.real:,} real, {each.planned:,} planned, {each.unjudged:,} unjudged"
         )
-        yield f"alarms of monitor {each.monitor!r}: {counts}{budget}"
+        yield f"{each.unit} of monitor {each.monitor!r}: {counts}{budget}"
     if review.noisiest:
         yield "noisiest streams:"
     for noisy in review.noisiest:

@@ -54,11 +54,11 @@ def incidents(
         others = len(archive.matching())
         kept = f"; {others:,} others are kept, and --since goes by the readings' own times" if others else ""
         typer.echo(f"no incident matches{kept}" if others else "there are no incidents", err=True)
-    is_whole = not (asset or verdict)  # the budget is not known by asset
     if review or not json:
-        made = review_of(
-            archive.opened(cards), store.budgets.values() if is_whole else (), start, time.time()
-        )
+        budgets, forecasts = list(store.budgets.values()), list(store.forecasts.values())
+        if asset or verdict:  # neither is known by asset
+            budgets, forecasts = [], [{name: {} for name in each} for each in forecasts]
+        made = review_of(archive.opened(cards), budgets, start, time.time(), forecasts)
         if json:
             return print(msgspec.json.encode(made).decode())
         print(*[""] * bool(cards and not review), *map(printable, review_lines(made)), sep="\n")

@@ -6,6 +6,7 @@ from msgspec.structs import replace
 
 from streams.incidents.causes import pace_of
 from streams.incidents.record import Alarm, Incident, Mover
+from streams.incidents.repeats import returns_by_chart
 
 _SEVERITIES = ("info", "warning", "critical")
 _NAMED = 3
@@ -25,14 +26,17 @@ def accounted(incident: Incident, alarms: Sequence[Alarm]) -> Incident:
     suspect = _suspect(by_stream)
     gravest = max(alarms, key=lambda a: _SEVERITIES.index(a.severity) if a.severity in _SEVERITIES else 0)
     last = max(alarms, key=lambda alarm: alarm.cleared)
+    occurrences = 1 + max(returns_by_chart(alarms))
+    again = f" It has come {occurrences:,} times." if occurrences > 1 else ""
     return replace(
         incident,
         began=firsts[0].began or firsts[0].time,
         opened=alarms[0].time,
         closed=last.clear_time,
+        occurrences=occurrences,
         streams=movers,
         suspect=suspect,
-        summary=_summary(incident.asset, firsts, movers, suspect),
+        summary=_summary(incident.asset, firsts, movers, suspect) + again,
         severity=gravest.severity,
         labels=gravest.labels,
         alarms=tuple(alarms),

@@ -3,12 +3,14 @@
 import math
 from bisect import bisect_left
 from collections.abc import Iterable
+from itertools import chain
 from typing import Any
 
 from msgspec.structs import replace
 
 from monitors.charts.base import Side
-from streams.incidents.record import Alarm, ChartKey, moment
+from streams.incidents.record import Alarm, ChartKey
+from streams.incidents.repeats import returns_in
 from streams.signals import Moments, Signal, onset_in_words
 
 _SUMMARY_LENGTH = 300
@@ -39,6 +41,8 @@ def alarm_of(signal: Signal, *, instant: bool) -> Alarm:
         recipe=signal.recipe or None,
         side=side,
         hard_limit=bool(signal.hard_limit),
+        auto=signal.chart == "auto",
+        repeat=bool(signal.repeat),
         began=signal.began,
         time=signal.time,
         began_reading=signal.began_reading if isinstance(signal.began_reading, int) else signal.reading,
@@ -54,21 +58,31 @@ def alarm_of(signal: Signal, *, instant: bool) -> Alarm:
     return replace(alarm, clear_reading=signal.reading, clear_time=signal.time) if instant else alarm
 
 
-def entered(alarms: list[Alarm], signal: Signal, *, instant: bool) -> None:
-    """Take a signal into the `alarms` of its chart, in place. One that they already hold changes nothing."""
-    ending: dict[str, Any] = {"clear_reading": signal.reading, "clear_time": signal.time}
-    if signal.kind == "clear":
-        for place in reversed(range(len(alarms))):
-            if alarms[place].id == signal.alarm:
-                if alarms[place].count == 1:
-                    alarms[place] = replace(alarms[place], **ending, clear_reason=signal.reason or None)
-                return
-        return
-    place = bisect_left(alarms, (moment(signal.time, signal.reading), signal.reading), key=_turn)
-    if not any(_holds(alarm, signal) for alarm in alarms[max(place - 1, 0) :]):
-        if place and alarms[place - 1].is_open:  # a chart has one alarm at a time, so that lost its clear
-            alarms[place - 1] = replace(alarms[place - 1], **ending)
-        alarms.insert(place, alarm_of(signal, instant=instant))
+class ChartAlarms:
+    """The `alarms` of one chart, in order, whichever incidents they are in."""
+
+    def __init__(self, alarms: list[Alarm]) -> None:
+        self.alarms = alarms
+        #: Repeats on two sides can go to two incidents, so other alarms may lie within the span of these.
+        self._folds = [alarm for alarm in alarms if alarm.count > 1]
+
+    def enter(self, signal: Signal, *, instant: bool) -> None:
+        """Take in a signal. One that they already hold changes nothing."""
+        alarms = self.alarms
+        ending: dict[str, Any] = {"clear_reading": signal.reading, "clear_time": signal.time}
+        if signal.kind == "clear":
+            for place in reversed(range(len(alarms))):
+                if alarms[place].id == signal.alarm:
+                    if alarms[place].count == 1:
+                        alarms[place] = replace(alarms[place], **ending, clear_reason=signal.reason or None)
+                    return
+            return
+        alarm = alarm_of(signal, instant=instant)
+        place = bisect_left(alarms, _turn(alarm), key=_turn)
+        if not any(_holds(each, alarm) for each in chain(self._folds, alarms[max(place - 1, 0) :])):
+            if place and alarms[place - 1].is_open:  # a chart has one alarm at a time, so that lost its clear
+                alarms[place - 1] = replace(alarms[place - 1], **ending)
+            alarms.insert(place, alarm)
 
 
 def in_order(alarms: Iterable[Alarm]) -> list[Alarm]:
@@ -86,11 +100,15 @@ def folded(alarms: list[Alarm]) -> list[Alarm]:
         return alarms
     for own in by_chart.values():
         if len(own) > most:
-            chatter = own[most - 2 : -1]
-            first, last = chatter[0], chatter[-1]
-            ending = {key: getattr(last, key) for key in ("clear_reading", "clear_time", "clear_reason")}
-            own[most - 2 : -1] = [replace(first, count=sum(alarm.count for alarm in chatter), **ending)]
+            own[most - 2 : -1] = [_as_one(own[most - 2 : -1])]
     return in_order(alarm for own in by_chart.values() for alarm in own)
+
+
+def _as_one(own: list[Alarm]) -> Alarm:
+    ending = {key: getattr(own[-1], key) for key in ("clear_reading", "clear_time", "clear_reason")}
+    latest = dict(sorted(pair for alarm in own for pair in alarm.sides.items()))
+    count = sum(alarm.count for alarm in own)
+    return replace(own[0], count=count, returns=returns_in(own), latest=latest, **ending)
 
 
 def _summary(signal: Signal, side: Side) -> str:
@@ -108,13 +126,12 @@ def _turn(alarm: Alarm) -> tuple[float, int]:
     return alarm.raised, alarm.reading
 
 
-def _holds(alarm: Alarm, signal: Signal) -> bool:
-    if alarm.count == 1 or alarm.id == signal.id:
-        return alarm.id == signal.id
-    counted = (
-        alarm.reading <= signal.reading <= (alarm.clear_reading or 0) - (alarm.clear_reason == "superseded")
-    )
-    return counted and alarm.raised <= moment(signal.time, signal.reading) <= alarm.cleared
+def _holds(held: Alarm, alarm: Alarm) -> bool:
+    if held.count == 1 or held.id == alarm.id:
+        return held.id == alarm.id
+    last = (held.clear_reading or 0) - (held.clear_reason == "superseded")
+    until = held.latest.get(alarm.side, -math.inf) if held.latest else held.cleared
+    return held.reading <= alarm.reading <= last and held.raised <= alarm.raised <= until
 
 
 def _move(signal: Signal, side: Side) -> tuple[Side, float | None]:

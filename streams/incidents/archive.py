@@ -4,17 +4,20 @@ import math
 import threading
 from collections import defaultdict
 from collections.abc import Iterator, MutableMapping
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import cramjam
 
 from monitors.bank.verdicts import Verdict
+from streams.incidents.audit import Charges, charges_of
 from streams.incidents.causes import chatter_time, reach
 from streams.incidents.record import Incident, decode, moment
+from streams.incidents.repeats import returns_by_chart
 from streams.incidents.responses import LoggedResponse, Response, answered
 
 #: Bytes for all the incidents, and what each takes beside its record.
-MOST_BYTES, _CARD_BYTES = 256 << 20, 700
+MOST_BYTES, _CARD_BYTES = 256 << 20, 750
 
 
 class IncidentSummary(NamedTuple):
@@ -28,9 +31,13 @@ class IncidentSummary(NamedTuple):
     closed: float
     #: The ids of its alarms that await a clear.
     open_alarms: tuple[str, ...]
-    #: Nothing can join it after this, and its alarms may well come back for so many seconds.
+    #: Only a repeat can join it after this, and its alarms may well come back for so many seconds.
     reach: float
     chatter: float
+    #: How often repeats have brought its charts back, all told, and whether one waits to page.
+    returns: int
+    held: bool
+    charges: Charges
     acknowledged: bool
     verdict: Verdict | None
     flood: str
@@ -38,6 +45,7 @@ class IncidentSummary(NamedTuple):
     #: By the wall clock: as the incident has them, or 0; and when its record was written.
     noticed: float
     active: float
+    paged_again: float
     written: float
 
     @property
@@ -197,6 +205,12 @@ def in_turn(card: IncidentSummary) -> tuple[float, str, str]:
     return card.opened, card.asset, card.id
 
 
+@lru_cache(1024)
+def _shared(charges: Charges) -> Charges:
+    """Most incidents have the same, so one copy serves."""
+    return charges
+
+
 def _card_of(incident: Incident, written: float) -> IncidentSummary:
     alarms = incident.alarms
     opened = alarms[0].raised if alarms else moment(incident.opened)
@@ -209,11 +223,15 @@ def _card_of(incident: Incident, written: float) -> IncidentSummary:
         open_alarms=tuple(alarm.id for alarm in alarms if alarm.is_open),
         reach=reach(alarms),
         chatter=chatter_time(alarms),
+        returns=sum(returns_by_chart(alarms)),
+        held=incident.held,
+        charges=_shared(charges_of(incident)),
         acknowledged=incident.acknowledged is not None,
         verdict=incident.verdict,
         flood=incident.flood,
         merged_into=incident.merged_into,
         noticed=moment(incident.noticed),
         active=moment(incident.active),
+        paged_again=moment(incident.paged_again),
         written=written,
     )

@@ -2,9 +2,10 @@
 
 An alarm joins an earlier one's group if it
 
-- *repeats* its chart's last alarm: it comes soon after that one's clear, or is the way back from a new level;
+- is marked as a *repeat* of that one, however long ago, and nobody has given a verdict on the group;
+- *continues* its chart's last alarm: it comes soon after its clear, or is the way back from a new level;
 - or *follows* from the latest group: it begins soon after the last stream joined, or while the group is young
-  and still in alarm. An old alarm that is still open therefore draws in nothing.
+  and still in alarm. An old alarm that is still open therefore draws in nothing, and nor does a repeat.
 
 A group of one or two streams reaches less far, above all to a sudden jump, which is more likely a new fault.
 Many streams that alarm together after a lull are a *surge*, which is a new fault whatever came before.
@@ -14,6 +15,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from heapq import heappop, heappush
 
 import msgspec
 
@@ -47,7 +49,7 @@ class Cause:
     alarms: list[Alarm] = field(default_factory=list)
     charts: set[ChartKey] = field(default_factory=set)
     weight: int = 0
-    #: When a stream last joined that repeated nothing, and when an alarm last cleared.
+    #: When a stream last joined that continued nothing, and when an alarm last cleared.
     news: float = -math.inf
     last_clear: float = -math.inf
     open: int = 0
@@ -68,6 +70,10 @@ class Cause:
         self.pace = max(self.pace, pace_of(alarm, until_clear=True))
 
     @property
+    def is_judged(self) -> bool:
+        return bool(self.anchor and self.anchor.verdict)
+
+    @property
     def takes_streams(self) -> bool:
         """Nobody would be told of a fault that joined a false incident, or one that a person has seen end."""
         seen = self.anchor and (
@@ -75,7 +81,7 @@ class Cause:
         )
         return not seen and self.weight < MOST_CHARTS
 
-    def takes_repeat(self, before: Alarm, alarm: Alarm) -> bool:
+    def takes_chatter(self, before: Alarm, alarm: Alarm) -> bool:
         """Likewise: once a person has answered, only the same trouble stays inside, and only for a while."""
         if not (self.anchor and self.anchor.acknowledged):
             return True
@@ -88,10 +94,12 @@ class Cause:
 
 
 def pace_of(alarm: Alarm, *, until_clear: bool) -> float:
-    """The seconds between its stream's readings, or 0 if it spans only one."""
+    """The seconds between its stream's readings, or 0 if it spans only one. A stop may lie in either span."""
+    rising = (alarm.raised - alarm.onset) / max(alarm.reading - alarm.began_reading, 1)
     if until_clear and alarm.clear_reading is not None and alarm.clear_reading > alarm.reading:
-        return max(alarm.cleared - alarm.raised, 0.0) / (alarm.clear_reading - alarm.reading)
-    return (alarm.raised - alarm.onset) / max(alarm.reading - alarm.began_reading, 1)
+        lasting = max(alarm.cleared - alarm.raised, 0.0) / (alarm.clear_reading - alarm.reading)
+        return min(rising, lasting) if rising else lasting
+    return rising
 
 
 def soon(alarm: Alarm, pace: float) -> float:
@@ -103,8 +111,8 @@ def soon(alarm: Alarm, pace: float) -> float:
 
 
 def reach(alarms: Sequence[Alarm]) -> float:
-    """The time after which nothing can join these alarms. It is infinite while one is open."""
-    longest = max(map(_repeats_within, alarms), default=0.0)
+    """The time after which only a repeat can join these alarms. It is infinite while one is open."""
+    longest = max(map(_continues_within, alarms), default=0.0)
     latest = max((max(alarm.raised, alarm.cleared) for alarm in alarms), default=-math.inf)
     timed = any(alarm.time for alarm in alarms)
     return latest + _YOUNG * max(longest, _SOON_SECONDS[1] * timed)
@@ -116,27 +124,36 @@ def chatter_time(alarms: Sequence[Alarm]) -> float:
     return min(_SOON * (pace or _USUAL_PACE), _SOON_SECONDS[1])
 
 
-def causes_of(alarms: Sequence[Alarm], anchors: Mapping[str, Incident]) -> list[Cause]:
-    """Group one asset's alarms, which are in order. One that has an anchor, by its id, stays with that."""
-    earlier = _repeated(alarms)
-    news = [alarm.raised for alarm in alarms if alarm.id not in earlier]
-    clears = sorted((alarm for alarm in alarms if not alarm.is_open), key=lambda a: -max(a.cleared, a.raised))
+def causes_of(
+    alarms: Sequence[Alarm], stored: Mapping[str, Incident], since: float, originals: Mapping[str, str]
+) -> list[Cause]:
+    """Group one asset's alarms, which are in order. The maps go by an alarm's id.
+
+    One that is `stored` in an incident stays there if it is from before `since`, or a person has acted on it.
+    `originals` has the alarm that each repeat goes with.
+    """
+    earlier = _continued(alarms, stored)
+    news = [alarm.raised for alarm in alarms if alarm.id not in earlier and alarm.id not in originals]
+    clears: list[tuple[float, str, Alarm]] = []
     causes: list[Cause] = []
     homes: dict[str, Cause] = {}
     anchored: dict[str, Cause] = {}
     latest: Cause | None = None
-    waiting: list[Alarm] = []
     for alarm in alarms:
-        while clears and max(clears[-1].cleared, clears[-1].raised) <= alarm.raised:
-            waiting.append(clears.pop())
-        for ended in waiting:
-            if ended.id in homes:
-                homes[ended.id].clear(ended)
-        waiting = [ended for ended in waiting if ended.id not in homes]
-
+        while clears and clears[0][0] <= alarm.raised:
+            *_, ended = heappop(clears)
+            homes[ended.id].clear(ended)
+        was = stored.get(alarm.id)
+        anchor = was if was and (alarm.raised < since or was.is_handled) else None
+        cause = homes.get(originals.get(alarm.id, ""))
+        if cause and (cause.anchor is anchor if anchor else not cause.is_judged):
+            # A repeat leaves no trace in what decides whether other alarms join.
+            cause.alarms.append(alarm)
+            homes[alarm.id] = cause
+            continue
         before = earlier.get(alarm.id)
         cause = _place(alarm, before, homes[before.id] if before else None, latest, news)
-        if anchor := anchors.get(alarm.id):
+        if anchor:
             cause = anchored.get(anchor.id) or (cause if cause and not cause.anchor else None)
         if cause is None:
             causes.append(cause := Cause())
@@ -144,6 +161,8 @@ def causes_of(alarms: Sequence[Alarm], anchors: Mapping[str, Incident]) -> list[
             cause.anchor, anchored[anchor.id] = anchor, cause
         cause.add(alarm, is_news=before is None)
         homes[alarm.id] = cause
+        if not alarm.is_open:
+            heappush(clears, (max(alarm.cleared, alarm.raised), alarm.id, alarm))
         latest = cause if cause.news == alarm.raised else latest
     return causes
 
@@ -151,7 +170,7 @@ def causes_of(alarms: Sequence[Alarm], anchors: Mapping[str, Incident]) -> list[
 def _place(
     alarm: Alarm, before: Alarm | None, home: Cause | None, latest: Cause | None, news: list[float]
 ) -> Cause | None:
-    """The group that an alarm joins, if any. It repeats `before`, which is in `home`."""
+    """The group that an alarm joins, if any. It continues `before`, which is in `home`."""
     if latest is None:
         return None
     within = soon(alarm, _pace_between(latest, alarm))
@@ -160,7 +179,7 @@ def _place(
         # A wide fault that is still spreading moves old offenders too.
         if latest.takes_streams and len(latest.charts) >= _SURGE and lull <= brief:
             return latest
-        if home.takes_repeat(before, alarm):
+        if home.takes_chatter(before, alarm):
             return home
     coming = bisect_right(news, alarm.raised + brief) - bisect_right(news, latest.news)
     if not latest.takes_streams or (lull > brief and coming >= max(_SURGE, 2 * len(latest.charts) + 1)):
@@ -184,19 +203,24 @@ def _pace_between(cause: Cause, alarm: Alarm) -> float:
     return max(cause.pace, pace_of(alarm, until_clear=False)) or in_step
 
 
-def _repeated(alarms: Sequence[Alarm]) -> dict[str, Alarm]:
-    """For each alarm that repeats an earlier one of its chart, by its id: that one."""
+def _continued(alarms: Sequence[Alarm], stored: Mapping[str, Incident]) -> dict[str, Alarm]:
+    """For each alarm that continues an earlier one of its chart, by its id: that one."""
     last: dict[ChartKey, Alarm] = {}
     found = {}
     for alarm in alarms:
-        if (before := last.get(alarm.chart)) and _repeats(before, alarm):
+        # What follows several alarms that have become one was placed while they were still apart.
+        if (before := last.get(alarm.chart)) and (
+            stored.get(before.id) is stored.get(alarm.id) if before.count > 1 else _continues(before, alarm)
+        ):
             found[alarm.id] = before
         last[alarm.chart] = alarm
     return found
 
 
-def _repeats(before: Alarm, alarm: Alarm) -> bool:
-    within, pause = _repeats_within(before), abs(alarm.raised - before.cleared)
+def _continues(before: Alarm, alarm: Alarm) -> bool:
+    if before.repeat and not alarm.repeat:  # the stream has gone where it never went
+        return False
+    within, pause = _continues_within(before), abs(alarm.raised - before.cleared)
     if _is_way_back(before, alarm):
         return pause <= _YOUNG * within
     # A machine that stood still during the last alarm seems slower than it is, so count the readings too.
@@ -205,24 +229,25 @@ def _repeats(before: Alarm, alarm: Alarm) -> bool:
         return False
     # A stream that changes in a new way, long after it first did, has a new fault.
     is_alike = alarm.side == before.side and not _is_worse(before, alarm)
-    return is_alike or before.count > 1 or alarm.raised - before.raised <= _YOUNG * within
+    return is_alike or alarm.raised - before.raised <= _YOUNG * within
 
 
-def _repeats_within(alarm: Alarm) -> float:
+def _continues_within(alarm: Alarm) -> float:
     """A chart needs so many readings to alarm again, however long they take."""
     pace = pace_of(alarm, until_clear=True)
     return max(soon(alarm, pace), _SOON * pace)
 
 
 def _is_way_back(before: Alarm, alarm: Alarm) -> bool:
-    return before.clear_reason == "new_level" and _OPPOSITE.get(before.side) == alarm.side
+    """A named chart with a free level alarms when its stream returns. `auto` does not."""
+    return not alarm.auto and before.clear_reason == "new_level" and _OPPOSITE.get(before.side) == alarm.side
 
 
 def _is_worse(before: Alarm, alarm: Alarm) -> bool:
-    """The stream has reached a hard limit, or has jumped while it was in alarm."""
+    """The stream has reached a hard limit, or has jumped or gone much further while it was in alarm."""
     if alarm.hard_limit:
         return not before.hard_limit
-    return before.clear_reason == "superseded" and _is_sudden(alarm)
+    return before.clear_reason == "superseded" and (alarm.auto or _is_sudden(alarm))
 
 
 def _is_sudden(alarm: Alarm) -> bool:

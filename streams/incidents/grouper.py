@@ -10,10 +10,11 @@ from msgspec.structs import replace
 
 from streams.config.settings import Rules
 from streams.incidents.account import accounted
-from streams.incidents.alarms import asset_of, chart_of, entered, folded, in_order
+from streams.incidents.alarms import ChartAlarms, alarm_of, asset_of, chart_of, folded, in_order
 from streams.incidents.archive import Archive, IncidentSummary
 from streams.incidents.causes import LOOKS_AHEAD, Cause, causes_of, pace_of
 from streams.incidents.record import Alarm, ChartKey, Incident, moment
+from streams.incidents.repeats import originals
 from streams.signals import Signal, identify
 
 #: Incidents are one flood if they open within this many readings of its first, and within these seconds.
@@ -128,24 +129,19 @@ class Grouper:
     def _regrouped(
         self, asset: str, signals: list[Signal], since: float, instant: Collection[str]
     ) -> Iterator[Incident]:
-        near = (self._archive.exactly(card.id) for card in self._archive.cards(asset) if card.reach >= since)
-        old = {incident.id: incident for incident in near if incident}
+        old = {incident.id: incident for incident in self._near(asset, signals, since)}
         # A crash can leave an alarm in two incidents. It stays in one that is handled, or else in the older.
         claims = sorted(old.values(), key=lambda each: (not each.is_handled, each.noticed or "", each.id))
         homes = {alarm.id: incident for incident in reversed(claims) for alarm in incident.alarms}
-        copies = sorted((a for each in claims for a in each.alarms), key=lambda a: (a.count, not a.is_open))
-        by_chart: dict[ChartKey, list[Alarm]] = defaultdict(list)
-        for alarm in in_order({alarm.id: alarm for alarm in copies}.values()):
-            by_chart[alarm.chart].append(alarm)
-        for signal in signals:
-            entered(by_chart[chart_of(signal)], signal, instant=signal.id in instant)
-        alarms = in_order(alarm for own in by_chart.values() for alarm in own)
-        anchors = {
-            alarm.id: home
-            for alarm in alarms
-            if (home := homes.get(alarm.id)) and (alarm.raised < since or home.is_handled)
+        alarms = _with_signals(claims, signals, instant)
+        # A stored repeat stays with the alarm that it was put with, whatever has expired or been said since.
+        fresh = {signal.id for signal in signals if signal.repeat}
+        goes_with = {
+            name: first for name, first in originals(alarms if fresh else ()).items() if name in fresh
         }
-        causes = causes_of(alarms, anchors)
+        for incident in reversed(claims):
+            goes_with |= originals(incident.alarms)
+        causes = causes_of(alarms, homes, since, goes_with)
         spare = old.keys() - {cause.anchor.id for cause in causes if cause.anchor}
         moved_to: dict[str, str] = {}
         named: set[str] = set()
@@ -160,6 +156,27 @@ class Grouper:
                 yield accounted(was, kept)
         for name in sorted(spare):
             yield _merged(old[name], moved_to[old[name].alarms[0].id])
+
+    def _near(self, asset: str, signals: list[Signal], since: float) -> Iterator[Incident]:
+        """The incidents that can change after `since`, and the older ones that repeats may go back to."""
+        repeats = (alarm_of(signal, instant=False) for signal in reversed(signals) if signal.repeat)
+        firsts = {(alarm.chart, alarm.side): alarm.raised for alarm in repeats}
+        charts = {chart for chart, _ in firsts}
+        #: For each of `firsts`, the latest alarm before it so far.
+        found = dict.fromkeys(firsts, -math.inf)
+        cards = [c for c in self._archive.cards(asset) if c.reach >= since or (firsts and not c.merged_into)]
+        for card in sorted(cards, key=lambda card: -card.closed):
+            is_near = card.reach >= since
+            wanted = is_near or card.closed >= min(found.values())
+            if not (wanted and (incident := self._archive.exactly(card.id))):
+                continue
+            own = [alarm for alarm in incident.alarms if alarm.chart in charts]
+            for alarm in own:
+                for side, raised in alarm.sides.items():
+                    if raised < firsts.get(key := (alarm.chart, side), -math.inf):
+                        found[key] = max(found[key], raised)
+            if is_near or own:
+                yield incident
 
     def _name(self, asset: str, cause: Cause, named: set[str]) -> str:
         """It depends on the asset and the time alone, so that a file and a topic give the same."""
@@ -178,6 +195,18 @@ class Grouper:
             return min(near)[1]
         insort(self._floods, (first.raised, incident.id))
         return incident.id
+
+
+def _with_signals(incidents: list[Incident], signals: list[Signal], instant: Collection[str]) -> list[Alarm]:
+    """The alarms of these incidents and signals, each once and in order."""
+    copies = sorted((a for each in incidents for a in each.alarms), key=lambda a: (a.count, not a.is_open))
+    by_chart: dict[ChartKey, list[Alarm]] = defaultdict(list)
+    for alarm in in_order({alarm.id: alarm for alarm in copies}.values()):
+        by_chart[alarm.chart].append(alarm)
+    charts = {chart: ChartAlarms(by_chart[chart]) for chart in set(map(chart_of, signals))}
+    for signal in signals:
+        charts[chart_of(signal)].enter(signal, instant=signal.id in instant)
+    return in_order(alarm for own in by_chart.values() for alarm in own)
 
 
 def _merged(incident: Incident, into: str) -> Incident:

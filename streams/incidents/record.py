@@ -40,6 +40,9 @@ class Alarm(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     #: What the readings show, which is not always the side of the statistic that signalled.
     side: Side
     hard_limit: bool = False
+    #: Whether `auto` raised it, and whether it goes only where an earlier alarm of its stream went.
+    auto: bool = False
+    repeat: bool = False
     began: str | None
     time: str | None
     began_reading: int
@@ -56,6 +59,9 @@ class Alarm(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     change: str = ""
     summary: str
     count: int = 1
+    #: Of several: how often they came back as repeats, and when the last on each side was raised.
+    returns: int = 0
+    latest: dict[Side, float] = {}
     #: None while it is open. An alarm that has no clear ends where it is raised.
     clear_reading: int | None = None
     clear_time: str | None = None
@@ -76,6 +82,11 @@ class Alarm(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     @property
     def raised(self) -> float:
         return moment(self.time, self.reading)
+
+    @property
+    def sides(self) -> dict[Side, float]:
+        """When the last alarm that it stands for was raised, on each side."""
+        return self.latest or {self.side: self.raised}
 
     @property
     def cleared(self) -> float:
@@ -106,6 +117,8 @@ class Incident(msgspec.Struct, frozen=True, kw_only=True):
     began: str | None = None
     opened: str | None = None
     closed: str | None = None
+    #: How often it has come: one more than the most times that repeats brought one of its charts back.
+    occurrences: int = 1
     #: In order of onset.
     streams: tuple[Mover, ...] = ()
     suspect: str = ""
@@ -124,6 +137,9 @@ class Incident(msgspec.Struct, frozen=True, kw_only=True):
     #: By the wall clock: when a worker first wrote it, and last saw it in live readings, not in a backlog.
     noticed: str | None = None
     active: str | None = None
+    #: When a repeat last made it page again, which ends an acknowledgement; and whether one waits to.
+    paged_again: str | None = None
+    held: bool = False
     #: In the order in which they were raised.
     alarms: tuple[Alarm, ...] = ()
 
@@ -133,8 +149,8 @@ class Incident(msgspec.Struct, frozen=True, kw_only=True):
 
     @property
     def is_handled(self) -> bool:
-        """Whether a person has acted on it."""
-        return bool(self.acknowledged or self.notes)
+        """Whether a person has acted on it, or may have before it paged again."""
+        return bool(self.acknowledged or self.notes or self.paged_again)
 
     def encode(self) -> bytes:
         return msgspec.json.encode(self)

@@ -7,7 +7,7 @@ import msgspec
 from msgspec.structs import replace
 
 from monitors.bank.verdicts import Verdict
-from streams.incidents.record import Incident, Remark, Stamp
+from streams.incidents.record import Incident, Remark, Stamp, moment
 from streams.signals import timestamp
 
 LONGEST_NAME, LONGEST_NOTE = 100, 2000
@@ -48,7 +48,8 @@ def answered(incident: Incident, responses: Iterable[LoggedResponse]) -> Inciden
     """The incident after these responses, in order. Giving them all again changes nothing."""
     for _, time, response in responses:
         stamp = Stamp(response.by, timestamp(int(time * 1000) * 10**6) or "")
-        if (response.acknowledge or response.verdict) and not incident.acknowledged:
+        is_current = time >= moment(incident.paged_again)
+        if (response.verdict or (response.acknowledge and is_current)) and not incident.acknowledged:
             incident = replace(incident, acknowledged=stamp)
         if response.verdict:
             incident = replace(incident, verdict=response.verdict, judged=stamp)

@@ -83,7 +83,8 @@ class PlotKeeper:
         self._saved: WeakKeyDictionary[MonitorRunner, Floats] = WeakKeyDictionary()
         self._edition = max((page.edition for page in pages), default=0)
         self._pages = self._room = 0
-        self._budgets, self._is_unsure = b"", False
+        self._budgets: dict[bytes, bytes] = {}
+        self._is_unsure = False
         self._resting_until = 0.0
         self._writes: dict[Callable[[], list[Outgoing]], Allowance] = {
             self._onsets: Allowance(100e3, 8e6),
@@ -134,7 +135,7 @@ class PlotKeeper:
 
     def _gather(self, wanted: list[Callable[[], list[Outgoing]]]) -> list[Outgoing]:
         if self._is_unsure:  # of what became of the last ones
-            self._offered, self._budgets, self._room = [], b"", -1
+            self._offered, self._budgets, self._room = [], {}, -1
         messages, self._is_unsure = [], True
         for write in wanted:
             self._due.discard(write)
@@ -153,9 +154,19 @@ class PlotKeeper:
         return [self._followed(*record) for runner, windows in held for record in windows.records(runner)]
 
     def _budget(self) -> list[Outgoing]:
-        record = plot_topic.packed({name: card.by_day for name, card in self._pipeline.alarm_counts.items()})
-        is_new, self._budgets = record != self._budgets, record
-        return [self._followed(plot_topic.BUDGET + prefix_of(*self._key)[:-1], record)] * is_new
+        counts, monitors = self._pipeline.alarm_counts, self._pipeline.rules.monitors
+        days = {
+            plot_topic.BUDGET: {name: each.by_day for name, each in counts.items()},
+            plot_topic.FORECAST: {
+                m.name: counts[m.name].expected_by_day for m in monitors if m.chart == "auto"
+            },
+        }
+        was, self._budgets = self._budgets, {prefix: plot_topic.packed(each) for prefix, each in days.items()}
+        return [
+            self._followed(prefix + prefix_of(*self._key)[:-1], record)
+            for prefix, record in self._budgets.items()
+            if record != was.get(prefix)
+        ]
 
     def _plots(self) -> list[Outgoing]:
         runners, kafka = list(self._pipeline.runners.values()), self._context.kafka

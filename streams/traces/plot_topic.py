@@ -2,9 +2,10 @@
 
     onset/CHART/TIME          the readings of a chart around an alarm, by a digest and the alarm's time in ms
     budget/TOPIC/PARTITION    the false alarms that each monitor was allowed there on each day
+    forecast/TOPIC/PARTITION  the false incidents that each `auto` monitor expected there on each day
     plot/TOPIC/PARTITION/N    the latest points of its traced streams: all of them, and then what is new
 
-The first two are on partition 0, which every worker follows. Nothing here decides a signal or an incident.
+All but the last are on partition 0, which every worker follows. Nothing here decides a signal or an incident.
 """
 
 import zlib
@@ -20,7 +21,7 @@ from streams.signals import identify
 
 T = TypeVar("T")
 
-ONSET, BUDGET = b"onset/", b"budget/"
+ONSET, BUDGET, FORECAST = b"onset/", b"budget/", b"forecast/"
 FOLLOWED = 0
 
 

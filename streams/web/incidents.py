@@ -18,7 +18,7 @@ from streams.control.commands import Respond
 from streams.errors import UserError
 from streams.incidents.record import Incident
 from streams.incidents.responses import Response
-from streams.incidents.review import review_of
+from streams.incidents.review import Review, review_of
 from streams.incidents.service.grouping import Grouping
 from streams.incidents.service.pictures import Pictures
 from streams.runtime.context import Context
@@ -119,12 +119,13 @@ class IncidentApi:
 
     async def _review(self, request: web.Request) -> web.Response:
         since, archive = _seconds(query_of(request, _ReviewQuery).since, "since", 0), self._archive
-        budgets = list(self._store.budgets.values())
-        return as_json(
-            await self._read(
-                lambda: review_of(archive.opened(archive.matching(since=since)), budgets, since, time.time())
-            )
-        )
+        budgets, forecasts = list(self._store.budgets.values()), list(self._store.forecasts.values())
+
+        def review() -> Review:
+            incidents = archive.opened(archive.matching(since=since))
+            return review_of(incidents, budgets, since, time.time(), forecasts)
+
+        return as_json(await self._read(review))
 
     async def _acknowledge(self, request: web.Request) -> web.Response:
         body = await command_body(request, _ResponseBody, self._token, self._settings)

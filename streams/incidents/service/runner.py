@@ -17,6 +17,7 @@ from msgspec.structs import replace
 
 from streams.incidents.archive import IncidentSummary
 from streams.incidents.grouper import Grouper, in_safe_order, instant_alarms
+from streams.incidents.paging import may_page_again, stamped
 from streams.incidents.record import Incident
 from streams.incidents.service.barrier import OffsetBarrier, live_ones
 from streams.incidents.service.store import IncidentStore
@@ -27,7 +28,7 @@ from streams.kafka.tail import Tail
 from streams.runtime.context import Context
 from streams.runtime.membership import Key, Membership
 from streams.runtime.sender import Outgoing
-from streams.signals import Signal, timestamp
+from streams.signals import Signal
 
 log = logging.getLogger("shiftwatch")
 
@@ -89,7 +90,7 @@ class IncidentRunner:
         self._waiting: list[Queued] = []
         self._barrier: OffsetBarrier | None = None
         self._wait, self._surveyed_at = wait, 0.0
-        #: Open incidents that are known only from a backlog, and so do not page yet.
+        #: Open incidents that will page once it is sure that no backlog holds their clears.
         self._unconfirmed: set[str] = set()
         self._own: set[tuple[str, int]] = set()
         self._signals_remade = store.signals_remade
@@ -196,21 +197,22 @@ class IncidentRunner:
         archive = self._archive
         self._store.hear()
         changed = {e.id: e for e in self._grouper.changes(ready.signals, ready.instant, self._strays())}
+        now = time.time()
         again = archive.unwritten() | (self._unconfirmed if ready.level else set())
-        if surveying:
-            due = time.time() - min(_REFRESH, self._store.keep / 2)
-            again |= {card.id for card in archive.cards() if card.is_open and card.written < due}
-        changed |= {each.id: each for each in map(archive.exactly, again - changed.keys()) if each}
-        now = timestamp(time.time_ns() // 10**6 * 10**6)
         self._unconfirmed -= again
+        if surveying:
+            still_open = [card for card in archive.cards() if card.is_open]
+            due = now - min(_REFRESH, self._store.keep / 2)
+            again |= {card.id for card in still_open if card.written < due}
+            self._unconfirmed |= {card.id for card in still_open if card.held and may_page_again(card, now)}
+        changed |= {each.id: each for each in map(archive.exactly, again - changed.keys()) if each}
         for name, incident in changed.items():
-            is_live = any(alarm.id in ready.live for alarm in incident.alarms)
-            active = now if is_live or (ready.level and incident.is_open and not incident.active) else None
-            changed[name] = replace(
-                incident, noticed=incident.noticed or now, active=active or incident.active
+            was, is_live = archive.card(name), any(alarm.id in ready.live for alarm in incident.alarms)
+            changed[name] = new = stamped(
+                incident, was, now, self._hold, is_live=is_live, is_level=ready.level
             )
             self._unconfirmed.discard(name)
-            if incident.is_open and not changed[name].active:
+            if new.is_open and (not new.active or (new.held and was and may_page_again(was, now))):
                 self._unconfirmed.add(name)
         return in_safe_order(list(changed.values()), archive)
 

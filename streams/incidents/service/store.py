@@ -14,8 +14,8 @@ from streams.config.kafka import KafkaSettings
 from streams.control.command_log import CommandLog
 from streams.control.commands import Respond
 from streams.incidents.archive import MOST_BYTES, Archive
+from streams.incidents.audit import DAY, ByDay, MonitorAudit, audits, days_in, totals
 from streams.incidents.record import decode
-from streams.incidents.review import Budget
 from streams.kafka.tail import Tail
 from streams.traces import plot_topic
 
@@ -37,8 +37,9 @@ class IncidentStore:
         store: MutableMapping[bytes, bytes] | None = None,
     ) -> None:
         self.archive = Archive(store)
-        #: By the key of its record.
-        self.budgets: dict[bytes, Budget] = {}
+        #: What was budgeted, and what `auto` monitors forecast, by the key of each partition's record.
+        self.budgets: dict[bytes, ByDay] = {}
+        self.forecasts: dict[bytes, ByDay] = {}
         #: For the digest of each chart, and the time of each of its onsets: that record's offset and time.
         self.onsets: dict[bytes, dict[int, tuple[int, float]]] = defaultdict(dict)
         #: The id and revision of each incident that has come, for the worker that groups them.
@@ -78,6 +79,16 @@ class IncidentStore:
                     self._index(message)
                 if self._indexed > _MOST_ONSETS:
                     self._forget_onsets()
+
+    def audits(self) -> dict[str, MonitorAudit]:
+        """Each `auto` monitor of the whole app, over the latest readings whose incidents are all kept."""
+        budgets, forecasts = list(self.budgets.values()), list(self.forecasts.values())
+        now = time.time()
+        end = min(now, (max(days_in(budgets), default=now // DAY) + 1) * DAY)
+        since = end - self.keep
+        raised = ((card.verdict, card.charges) for card in self.archive.cards() if card.opened >= since)
+        found = audits(raised, totals(budgets, since, end), totals(forecasts, since, end))
+        return {name: each for name, each in found.items() if each.unit == "incidents"}
 
     def hear(self) -> None:
         """Take in the responses that the control topic had when it was last read."""
@@ -135,5 +146,6 @@ class IncidentStore:
             if at.removeprefix(b"-").isdigit():
                 self._indexed += int(at) not in self.onsets[chart]
                 self.onsets[chart][int(at)] = message.offset() or 0, message.timestamp()[1] / 1000
-        elif key.startswith(plot_topic.BUDGET) and (budget := plot_topic.unpacked(message.value(), Budget)):
-            self.budgets[key] = budget
+        for prefix, records in ((plot_topic.BUDGET, self.budgets), (plot_topic.FORECAST, self.forecasts)):
+            if key.startswith(prefix) and (days := plot_topic.unpacked(message.value(), ByDay)) is not None:
+                records[key] = days

@@ -1,6 +1,7 @@
 """A monitor's alarms beside its budget, for as long as it has had its name. No relearn or edit resets it."""
 
 import msgspec
+from msgspec.structs import replace
 
 from monitors.arrays import NO_TIME, Ints
 from monitors.bank.verdicts import Verdict
@@ -21,22 +22,54 @@ class AlarmCounts(msgspec.Struct):
     judged: dict[Verdict, int] = {}
     #: `budgeted` by the day of the readings, counted from 1970. The day that was last added to comes last.
     by_day: dict[int, float] = {}
+    #: The same of the false incidents that `auto` forecast, as the forecast stood before each reading.
+    expected: float = 0.0
+    expected_by_day: dict[int, float] = {}
 
     def allow(self, alarms: float, times: Ints) -> None:
         """Add the budget for readings at these times, in nanoseconds."""
         self.budgeted += alarms
-        sample = times[:: max(len(times) // _SAMPLED, 1)].tolist()
-        if sample and min(sample) // _DAY == max(sample) // _DAY:
-            del sample[1:]
-        days = [time // _DAY for time in sample if time != NO_TIME]
-        for day in dict.fromkeys(days):
-            self.by_day[day] = self.by_day.pop(day, 0.0) + alarms * days.count(day) / len(days)
-        while len(self.by_day) > _DAYS_KEPT:
-            del self.by_day[next(iter(self.by_day))]
+        _spread(self.by_day, alarms, times)
+
+    def expect(self, incidents: float, times: Ints) -> None:
+        """Add the forecast for readings at these times."""
+        self.expected += incidents
+        _spread(self.expected_by_day, incidents, times)
+
+    def since(self, saved: "AlarmCounts") -> "AlarmCounts":
+        """These counts, with only the days that differ from those `saved`."""
+        return replace(
+            self,
+            by_day=_changed(self.by_day, saved.by_day),
+            expected_by_day=_changed(self.expected_by_day, saved.expected_by_day),
+        )
+
+    def after(self, saved: "AlarmCounts") -> "AlarmCounts":
+        """The whole again, from what `since` gave."""
+        return replace(
+            self,
+            by_day=saved.by_day | self.by_day,
+            expected_by_day=saved.expected_by_day | self.expected_by_day,
+        )
 
     def count(self, verdict: Verdict | None, alarms: int) -> None:
         if verdict:
             self.judged[verdict] = max(self.judged.get(verdict, 0) + alarms, 0)
+
+
+def _spread(by_day: dict[int, float], count: float, times: Ints) -> None:
+    sample = times[:: max(len(times) // _SAMPLED, 1)].tolist()
+    if sample and min(sample) // _DAY == max(sample) // _DAY:
+        del sample[1:]
+    days = [time // _DAY for time in sample if time != NO_TIME]
+    for day in dict.fromkeys(days):
+        by_day[day] = by_day.pop(day, 0.0) + count * days.count(day) / len(days)
+    while len(by_day) > _DAYS_KEPT:
+        del by_day[next(iter(by_day))]
+
+
+def _changed(by_day: dict[int, float], saved: dict[int, float]) -> dict[int, float]:
+    return {day: count for day, count in by_day.items() if count != saved.get(day)}
 
 
 def by_verdict(cards: list[AlarmCounts]) -> dict[str, int]:

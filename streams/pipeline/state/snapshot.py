@@ -118,7 +118,7 @@ class Snapshots:
     def __init__(self, pipeline: Pipeline) -> None:
         self._pipeline = pipeline
         self._plans = 0
-        self._days: dict[str, dict[int, float]] = {}
+        self._counts: dict[str, AlarmCounts] = {}
 
     def take(self, *, full: bool) -> tuple[bool, list[bytes]]:
         """Whether the snapshot is full, as it may need to be even if that was not asked, and its sections."""
@@ -162,11 +162,9 @@ class Snapshots:
         return full, sections
 
     def _scores(self, *, full: bool) -> Scores:
-        cards, saved = {}, {} if full else self._days
-        for name, card in self._pipeline.alarm_counts.items():
-            days = {day: each for day, each in card.by_day.items() if each != saved.get(name, {}).get(day)}
-            cards[name] = msgspec.structs.replace(card, by_day=days)
-        self._days = {name: dict(card.by_day) for name, card in self._pipeline.alarm_counts.items()}
+        counts, saved = self._pipeline.alarm_counts, {} if full else self._counts
+        cards = {name: each.since(saved.get(name, AlarmCounts())) for name, each in counts.items()}
+        self._counts = {name: each.since(AlarmCounts()) for name, each in counts.items()}
         return Scores(cards, self._pipeline.lessons.save(full=full))
 
 
@@ -185,9 +183,7 @@ def restore(chunks: Iterable[bytes], topic: str, tally: Tally, version: int = FO
     cards: dict[str, AlarmCounts] = {}
     for section in sections:
         if isinstance(section, Scores):
-            for name, card in section.cards.items():
-                card.by_day = cards.get(name, card).by_day | card.by_day
-            cards = section.cards
+            cards = {name: card.after(cards.get(name, card)) for name, card in section.cards.items()}
             for signal, lesson in section.lessons.items():
                 pipeline.lessons.add(signal, lesson, settings.rules.limits.streams_per_partition)
         elif isinstance(section, LogTime):

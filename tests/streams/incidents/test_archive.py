@@ -9,7 +9,7 @@ from streams.incidents.archive import Archive
 from streams.incidents.grouper import group
 from streams.incidents.paging import NAMED, Pager
 from streams.incidents.responses import Response
-from streams.incidents.review import AlarmCounts, review_of
+from streams.incidents.review import review_of
 from streams.signals import timestamp
 from tests.support.alarms import episode
 from tests.support.feeding import START
@@ -127,7 +127,9 @@ def test_the_review_counts_the_period_and_puts_false_alarms_beside_its_budget():
         ("p/a", 1, 0),
     ]
     assert [(each.stream, each.seconds) for each in review.standing] == [("old/a", 5 * 86400 - 6000)]
-    assert review.alarms == [AlarmCounts("m", 0, 0, 3, 1, pytest.approx(0.5))]
+    (audit,) = review.alarms
+    assert (audit.monitor, audit.unit, audit.false, audit.unjudged, audit.raised) == ("m", "alarms", 3, 1, 4)
+    assert audit.budgeted == audit.expected == pytest.approx(0.5)
     assert review_of([], budgets, NOW - 90 * 86400, NOW).days == 5
 
 
