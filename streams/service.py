@@ -50,7 +50,7 @@ def run(
     partitions = clients.persist(
         lambda: topics.partitions_read(admin, config.kafka, rules), "list the topics"
     )
-    rules = memory.fitted(rules, partitions)
+    rules = memory.fitted(rules.on(partitions), partitions)
     cap = memory.promise(rules, partitions)
 
     async def main() -> None:

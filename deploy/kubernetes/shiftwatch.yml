@@ -22,9 +22,11 @@ data:
     value = "value"
     time = "ts"
 
+    [budget]
+    false_alarm_every = "30d"
+
     [[monitor]]
     name = "all"
-    false_alarm_every = "30d"
 ---
 # All state is in Kafka, so workers need no volume and no stable name.
 apiVersion: apps/v1

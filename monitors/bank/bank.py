@@ -61,6 +61,8 @@ class Bank:
         self.blocks = blocks_of(self.layout, self.extras)
         self._places = places_of(self.blocks)
         #: Since the bank was made: times that stepped back, and the false alarms that the budget allows.
+        #: How many streams share the budget that each plan gives one. It is not stored.
+        self.sharers = 1.0
         self.steps_back = 0
         self.expected_alarms = 0.0
         #: And the readings that the baseline left out, by reason.

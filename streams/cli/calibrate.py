@@ -86,9 +86,10 @@ def _from_config(path: Path) -> tuple[Rules, Path | None]:
     config = load(path)
     named = {name for monitor in config.monitor for name in monitor.baseline.files}
     monitors = [
-        structs.replace(m, baseline=structs.replace(m.baseline, calibration=None)) for m in config.monitor
+        structs.replace(m, baseline=structs.replace(m.baseline, calibration=None))
+        for m in config.rules.monitors
     ]
-    rules = _learning(Rules(config.source, tuple(monitors), config.limits))
+    rules = _learning(structs.replace(config.rules, monitors=tuple(monitors)))
     return rules, path.parent / named.pop() if len(named) == 1 else None
 
 

@@ -1,6 +1,7 @@
 """`shiftwatch init`: a config to start from, for a topic that already has messages."""
 
 import json as json_text
+from collections import Counter
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -10,9 +11,8 @@ import msgspec
 import typer
 from msgspec.structs import replace
 
-from streams.cli.census import likely_count, listing, take_census
+from streams.cli.census import listing, take_census
 from streams.cli.output import Json, printable
-from streams.cli.proposal import explained_by
 from streams.config.kafka import KafkaSettings
 from streams.config.load import load
 from streams.config.settings import Config, Rules
@@ -33,13 +33,14 @@ _REMARKS = {
     "repartition": "a stream was seen on several partitions, which would split its chart",
 }
 _MONITOR = """
+[budget]
+false_alarm_every = "30d"  # one false incident in this time, however many streams there are
+
 [[monitor]]
 name = "all"
 streams = "*"  # a glob; add a [[monitor]] for streams that need another budget or chart
-false_alarm_every = "30d"  # the budget: one false alarm in this time...
-across = {count}  # ...from this many streams together; the sample had {seen}, and may have missed some
-shift = 1.0  # the smallest shift worth catching, in standard deviations
 """
+_EXPLAINED = 'explained_by = "*"  # the tags of an asset are judged together\n'
 
 
 def init(
@@ -85,7 +86,7 @@ def init(
             f"{topic!r} looks like {source.format}, but gave no reading ({reason}: {printable(example)})"
         )
     source = replace(source, repartition=any(stream.partitions > 1 for stream in found.streams))
-    _write(output, "\n".join(_config(kafka, source, found)))
+    _write(output, "\n".join(config_lines(kafka, source, found)))
     if json:
         streams = [stream._asdict() for stream in found.streams]
         rejects = {reason: count for reason, (count, _) in found.rejects.items()}
@@ -112,7 +113,7 @@ def _connection(
         raise UserError(str(error)) from None
 
 
-def _config(kafka: KafkaSettings, source: Source, found: TopicSurvey) -> Iterator[str]:
+def config_lines(kafka: KafkaSettings, source: Source, found: TopicSurvey) -> Iterator[str]:
     yield "# Written by `shiftwatch init`. With these settings, the sample gave:"
     yield from (f"#{line}" for line in listing(found))
     yield "\n[kafka]"
@@ -121,7 +122,8 @@ def _config(kafka: KafkaSettings, source: Source, found: TopicSurvey) -> Iterato
     yield from _settings(changed | {"brokers": kafka.servers})
     yield "\n[[source]]"
     yield from _settings({"topic": source.topic, "format": source.format} | msgspec.to_builtins(source))
-    yield _MONITOR.format(count=likely_count(found), seen=len(found.streams)) + explained_by(found)
+    assets = Counter(stream.name.rpartition("/")[0] for stream in found.streams if "/" in stream.name)
+    yield _MONITOR + _EXPLAINED * (max(assets.values(), default=0) > 1)
 
 
 def _settings(table: dict[str, Any]) -> Iterator[str]:

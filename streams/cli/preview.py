@@ -88,7 +88,8 @@ def _live_app(kafka: KafkaSettings, since: float) -> tuple[Configure, list[Incid
         say(f"no worker has run as {kafka.app_id!r} on these brokers, so every incident counts as added")
         return Configure(Rules(), {}, {}), []
     archive = read_store(kafka).archive
-    return log.in_force, list(archive.opened(archive.matching(since=since)))
+    as_one_log = msgspec.structs.replace(log.in_force, rules=log.in_force.rules.on(1))
+    return as_one_log, list(archive.opened(archive.matching(since=since)))
 
 
 def _progress(what: str, total: int) -> Callable[[int], None]:

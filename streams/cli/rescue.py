@@ -63,7 +63,8 @@ def rescue(
     for name, each in chosen:
         offsets.setdefault(name, {})[each] = target(name, each)
     if kafka.control in existing:
-        rules = memory.fitted(rules, sum(len(existing[name].partitions) for name in read))
+        partitions = sum(len(existing[name].partitions) for name in read)
+        rules = memory.fitted(rules.on(partitions), partitions)
         log = CommandLog(kafka)
         clients.persist(log.refresh, f"read {kafka.control}")
         if not log.in_force or log.in_force.rules != rules:

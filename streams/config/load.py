@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import msgspec
 from msgspec import inspect
+from msgspec.structs import replace
 
 from streams.config.settings import Config, Rules
 from streams.errors import UserError
@@ -40,7 +41,7 @@ def load(path: Path) -> Config:
 def rules_of(config: Config, folder: Path) -> Rules:
     """The part of `config` that decides the signals, with the files that it names read from `folder`."""
     names = {name for monitor in config.monitor for name in monitor.baseline.files}
-    return Rules(config.source, config.monitor, config.limits, {n: _text(folder / n, 1 << 28) for n in names})
+    return replace(config.rules, files={name: _text(folder / name, 1 << 28) for name in names})
 
 
 def load_for_worker(path: Path) -> tuple[Config, Rules]:

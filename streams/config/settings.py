@@ -6,6 +6,7 @@ from typing import Annotated
 
 import msgspec
 from msgspec import Meta, field
+from msgspec.structs import replace
 
 from monitors.detector.blueprint import finds_states
 from monitors.detector.durations import seconds
@@ -59,6 +60,15 @@ class Limits(Table, frozen=True):
         return min(4 * self.streams_per_partition, 250_000) if self.memory_mb else 250_000
 
 
+class Budget(Table, frozen=True):
+    """One false incident in this time, from all the `auto` monitors that state no budget."""
+
+    false_alarm_every: str
+
+    def __post_init__(self) -> None:
+        seconds(self.false_alarm_every)
+
+
 class Rules(Table, frozen=True):
     """Everything that decides which signals a log gives. It is stored with the state, and has no secrets."""
 
@@ -67,6 +77,9 @@ class Rules(Table, frozen=True):
     limits: Limits = Limits()
     #: The text of each file that a monitor names.
     files: dict[str, str] = field(default_factory=dict)
+    #: The monitors whose `false_alarm_every` is that of `[budget]`, and how many partitions they share it on.
+    sharing: tuple[str, ...] = ()
+    partitions: int = 1
 
     @property
     def fingerprint(self) -> str:
@@ -85,6 +98,10 @@ class Rules(Table, frozen=True):
         )
         return Wanted(tuple(context), tuple(components), any(map(finds_states, self.monitors)), worded)
 
+    def on(self, partitions: int) -> "Rules":
+        """These rules, for so many logs that are charted apart."""
+        return replace(self, partitions=partitions) if self.sharing else self
+
     def source_of(self, topic: str) -> Source | None:
         """The first source that names `topic` or has a pattern for it."""
         return next((s for s in self.sources if any(fnmatchcase(topic, p) for p in topics_of(s))), None)
@@ -101,6 +118,7 @@ class Config(Table, frozen=True):
     kafka: KafkaSettings = KafkaSettings()
     web: Web = Web()
     limits: Limits = Limits()
+    budget: Budget | None = None
     source: tuple[Source, ...] = ()
     monitor: tuple[Monitor, ...] = ()
 
@@ -111,3 +129,27 @@ class Config(Table, frozen=True):
         for topic in (topic for source in self.source for topic in topics_of(source)):
             if topic in self.kafka.own_topics:
                 raise ValueError(f"source topic {topic!r} is one that shiftwatch itself writes")
+        for monitor in filter(self._shares_budget, self.monitor):
+            if monitor.kind == "count" or monitor.out_of:
+                raise ValueError(
+                    f"monitor {monitor.name!r} charts counts, which cannot share [budget]; "
+                    "give it its own false_alarm_every and across"
+                )
+            if monitor.across > 1:
+                raise ValueError(
+                    f"monitor {monitor.name!r} shares [budget], which counts the streams itself; "
+                    "drop across, or give the monitor its own false_alarm_every"
+                )
+
+    @property
+    def rules(self) -> Rules:
+        """The part that decides the signals, without the files that it names."""
+        sharing = tuple(monitor.name for monitor in self.monitor if self._shares_budget(monitor))
+        every = self.budget.false_alarm_every if self.budget else None
+        monitors = (replace(m, false_alarm_every=every) if m.name in sharing else m for m in self.monitor)
+        return Rules(self.source, tuple(monitors), self.limits, sharing=sharing)
+
+    def _shares_budget(self, monitor: Monitor) -> bool:
+        return (
+            bool(self.budget) and monitor.chart == "auto" and not (monitor.false_alarm_every or monitor.arl)
+        )

@@ -7,6 +7,8 @@ import itertools
 import json
 from importlib.resources import as_file, files
 
+from msgspec.structs import replace
+
 from streams.checkpoint.stored import Manifest
 from streams.config.kafka import KafkaSettings
 from streams.config.load import load
@@ -41,7 +43,7 @@ def demo_rules(monitors: slice = slice(None)) -> Rules:
     """The demo's source, and some of its monitors."""
     with as_file(files("streams.demo") / "demo.toml") as path:
         config = load(path)
-    return Rules(config.source, config.monitor[monitors])
+    return replace(config, monitor=config.monitor[monitors]).rules
 
 
 def demo_messages() -> list[str]:

@@ -12,7 +12,7 @@ from streams.pipeline.batch import Tally, Where
 
 _COLUMNS = (
     *("keys", "values", "times", "records", "arrivals", "clock", "guests", "moments", "triggers"),
-    *("at", "rows", "muted", "groups", "sides"),
+    *("at", "rows", "sharers", "muted", "groups", "sides"),
 )
 
 
@@ -58,6 +58,8 @@ class Flow:
     tally: Tally = field(default_factory=Tally)
     #: Its stream's number in the bank.
     rows: Ints | None = None
+    #: How many streams share `[budget]` by then, if that changes among these readings.
+    sharers: Ints | None = None
     #: True where a gate is shut or the stream is paused.
     muted: Bools | None = None
     #: As `Bank.update` takes them.

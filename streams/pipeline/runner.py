@@ -22,6 +22,7 @@ from streams.pipeline.flow import Flow
 from streams.pipeline.joins import components
 from streams.pipeline.joins.join import Join
 from streams.pipeline.joins.watermarks import Watermarks
+from streams.pipeline.shares import Shares, pieces
 from streams.pipeline.stages import duplicates, shaping
 from streams.pipeline.stages.base import Charting, Found, Stage, Step
 from streams.pipeline.stages.explaining import Explaining
@@ -78,6 +79,8 @@ class MonitorRunner:
         #: For each key, that of what keeps its stream with others: its asset or, if it has none, its vector.
         self.home = Derived(names, self._home)
         self._limits = rules.limits
+        self._shares = Shares(rules) if monitor.name in rules.sharing else None
+        self._share()
         self._vectors = Vectors(monitor.fields, names) if monitor.fields else None
         self.join = (
             Join(monitor, assets, self.home, self._register) if monitor.joins and resolved.joins else None
@@ -222,15 +225,17 @@ class MonitorRunner:
         others: dict[str, Any] = {"arrivals": flow.clock, "groups": flow.groups, "sides": flow.sides}
         found: Found = []
         step = observer.room(self, flow.streams) if observer else len(flow)
-        for start in range(0, len(flow), step):
-            part = slice(start, start + step)
+        for part in pieces(len(flow), step, flow.sharers):
+            if flow.sharers is not None:
+                bank.sharers = float(flow.sharers[part.start])
             some = {key: column[part] for key, column in others.items() if column is not None}
             with blaming(self.monitor):
                 events = bank.update(flow.streams[part], values[part], times[part], **some)
-            at = [start + event.position for event in events]
+            at = [part.start + event.position for event in events]
             found += zip(at if flow.at is None else flow.at[at].tolist(), events, strict=True)
             if observer:
                 observer.look(self, events)
+        self._share()
         self.alarm_counts.raised += sum(event.kind == "alarm" and not event.hard for _, event in found)
         if bank.expected_alarms:
             self.alarm_counts.allow(bank.expected_alarms, times)
@@ -252,6 +257,7 @@ class MonitorRunner:
                 count, lambda rows: [stream for stream, _ in self.stream_index.streams(rows)]
             )
             self.heard[new] = time.monotonic()
+            self._share()
             rows = self.stream_index.rows(keys)
         return rows
 
@@ -267,6 +273,10 @@ class MonitorRunner:
         self.paused_until = max(self.paused_until, until // 1000)
         self.bank.touch(rows)
 
+    def _share(self) -> None:
+        if self._shares:
+            self.bank.sharers = self._shares.among(len(self.bank))
+
     def _register(self, purpose: str, width: int) -> Register:
         self.registers[purpose] = Register(self.stream_index.names, width, self._limits.streams_per_partition)
         return self.registers[purpose]
@@ -278,7 +288,9 @@ class MonitorRunner:
 
     def _place(self, flow: Flow) -> Flow:
         """Find each reading's row, and leave out streams for which there is no room."""
-        flow = replace(flow, rows=self.enrol(flow.keys))
+        known, rows = len(self.bank), self.enrol(flow.keys)
+        sharers = self._shares.at_each(rows, known) if self._shares and len(self.bank) > known else None
+        flow = replace(flow, rows=rows, sharers=sharers)
         if flow.streams.min() < 0:
             self.refused = stream_and_recipe(
                 self.stream_index.names.texts(flow.keys[flow.streams < 0][-1:])[0]

@@ -49,19 +49,19 @@ def _offer(context: Context, edited_at: float) -> None:
 
 
 def refit(context: Context) -> None:
-    """Log a lower number of streams if there are now too many partitions for the memory cap. This blocks."""
+    """Log the config again if more partitions now share its memory cap or its budget. This blocks."""
     context.commands.refresh()
-    if (last := context.commands.in_force) and last.rules.limits.memory_mb:
-        try:
-            rules = memory.fitted(
-                last.rules, topics.partitions_read(context.admin, context.kafka, last.rules)
-            )
-        except UserError as error:
-            log.error(f"the memory cap may not hold: {error}")
-            return
-        if rules != last.rules:
-            config = configure(context.admin, context.kafka, rules, last)
-            commands.write(context.kafka, commands.new_command(config))
-            log.warning(
-                f"there are more partitions, so each now takes {rules.limits.streams_per_partition:,} streams"
-            )
+    if not ((last := context.commands.in_force) and (last.rules.limits.memory_mb or last.rules.sharing)):
+        return
+    partitions = topics.partitions_read(context.admin, context.kafka, last.rules)
+    try:
+        rules = memory.fitted(last.rules.on(partitions), partitions)
+    except UserError as error:
+        log.error(f"the memory cap may not hold: {error}")
+        rules = last.rules.on(partitions)
+    if rules != last.rules:
+        config = configure(context.admin, context.kafka, rules, last)
+        commands.write(context.kafka, commands.new_command(config))
+        streams = rules.limits.streams_per_partition
+        budget = f" and 1/{partitions} of [budget]" if rules.sharing else ""
+        log.warning(f"there are more partitions, so each now takes {streams:,} streams{budget}")

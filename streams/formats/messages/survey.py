@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitors.arrays import NO_TIME, Floats, Ints
+from monitors.arrays import NO_TIME
 from monitors.baseline.kinds.recognition import likely_kind
 from monitors.words import is_word, word_of
 from streams.formats.columns import Records, Wanted
@@ -38,8 +38,6 @@ class TopicSurvey(NamedTuple):
     labels: list[str]
     #: Whether some of the sample was left unread, and whether it was all that the topic holds.
     cut_short: bool
-    #: Each stream's times, in order, and values.
-    series: dict[str, tuple[Ints, Floats]]
     whole_topic: bool = False
 
 
@@ -62,13 +60,7 @@ def survey(source: Source, sample: list[Records], *, states: bool = False) -> To
         cut_short |= first < len(records)
     streams = [_stream(name.decode(), found[name]) for name in sorted(found)]
     rejects = {reason: (count, examples[reason]) for reason, count in counts.most_common()}
-    series = {name.decode(): _series(readings) for name, readings in found.items()}
-    return TopicSurvey(streams, rejects, _labels(source, sample), cut_short, series)
-
-
-def _series(readings: list[tuple[int, float, int]]) -> tuple[Ints, Floats]:
-    times, values, _ = zip(*sorted(readings, key=lambda reading: reading[0]), strict=True)
-    return np.array(times, np.int64), np.array(values)
+    return TopicSurvey(streams, rejects, _labels(source, sample), cut_short)
 
 
 def _labels(source: Source, sample: list[Records]) -> list[str]:

@@ -1,25 +1,24 @@
-import tomllib
-
 import numpy as np
 import pytest
 
 import shiftwatch
-from streams.cli.proposal import explained_by
-from streams.formats.messages.survey import TopicSurvey
+from streams.cli.init import config_lines
+from streams.config.kafka import KafkaSettings
+from streams.formats.messages import Source
+from streams.formats.messages.survey import SampledStream, TopicSurvey
 from tests.monitors.test_explain import siblings
-from tests.support.sensors import noise, remembering
+from tests.support.feeding import rules
 
 
-def proposed(lines, name="pump/t{}"):
-    series = {name.format(i): (np.arange(len(line)), line) for i, line in enumerate(lines)}
-    return explained_by(TopicSurvey([], {}, [], False, series))
-
-
-def test_init_proposes_siblings_only_where_the_sample_shows_them():
-    assert tomllib.loads(proposed(siblings(3, 300))) == {"explained_by": "*"}
-    for unrelated in (remembering(noise(20, 300), 0.99), noise(20, 30), np.cumsum(noise(3, 300) ** 2, 1)):
-        assert proposed(unrelated).startswith("# explained_by")
-    assert proposed(siblings(3, 300), "t{}") == ""
+@pytest.mark.parametrize(
+    ("names", "drivers"), [(("p/flow", "p/head", "q/flow"), ("*",)), (("p/flow", "q/flow"), ()), ("ab", ())]
+)
+def test_init_shares_one_budget_and_joins_the_tags_of_an_asset(names, drivers):
+    found = TopicSurvey([SampledStream(name, 50, 1.0, 0.0, 1, "level") for name in names], {}, [], False)
+    written = rules("\n".join(config_lines(KafkaSettings(), Source(topic="t"), found)))
+    (monitor,) = written.monitors
+    assert (monitor.drivers, monitor.false_alarm_every, monitor.across) == (drivers, "30d", 1)
+    assert written.sharing == ("all",)
 
 
 @pytest.mark.slow
