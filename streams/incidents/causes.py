@@ -206,14 +206,19 @@ def _pace_between(cause: Cause, alarm: Alarm) -> float:
 def _continued(alarms: Sequence[Alarm], stored: Mapping[str, Incident]) -> dict[str, Alarm]:
     """For each alarm that continues an earlier one of its chart, by its id: that one."""
     last: dict[ChartKey, Alarm] = {}
+    folded_until: dict[ChartKey, float] = {}
     found = {}
     for alarm in alarms:
-        # What follows several alarms that have become one was placed while they were still apart.
-        if (before := last.get(alarm.chart)) and (
-            stored.get(before.id) is stored.get(alarm.id) if before.count > 1 else _continues(before, alarm)
-        ):
-            found[alarm.id] = before
-        last[alarm.chart] = alarm
+        chart = alarm.chart
+        if before := last.get(chart):
+            # Alarms that have become one may have come between the two, which were placed before they did.
+            is_plain = before.count == 1 and before.raised >= folded_until.get(chart, -math.inf)
+            is_together = stored.get(before.id) is stored.get(alarm.id)
+            if (is_plain or is_together) and (before.count > 1 or _continues(before, alarm)):
+                found[alarm.id] = before
+        if alarm.count > 1:
+            folded_until[chart] = max(alarm.cleared, folded_until.get(chart, -math.inf))
+        last[chart] = alarm
     return found
 
 

@@ -14,7 +14,7 @@ from streams.config.resolved import Route
 from streams.control import commands
 from streams.formats.columns import Wanted
 from streams.incidents import record
-from streams.incidents.review import Budget
+from streams.incidents.audit import ByDay
 from streams.kafka import reading
 from streams.kafka.pages import prefix_of
 from streams.migrate.version import FORMAT, decode_stored
@@ -130,7 +130,7 @@ def test_stored_incidents_and_plots_open_whole(version, monkeypatch):
     incident = record.decode(stored_then["incident"])
     assert json.loads(stored_then["incident"]).items() <= json.loads(incident.encode()).items()
     assert (incident.verdict, incident.notes[0].text) == ("planned", "seal replaced")
-    kinds = (plot_topic.PlotPage, plot_topic.Onset, Budget)
+    kinds = (plot_topic.PlotPage, plot_topic.Onset, ByDay)
     page, onset, budget = map(plot_topic.unpacked, stored_then["plots"], kinds)
     assert np.frombuffer(onset.value, "<f8").tolist() == [4.2, 4.3]
     assert sum(budget["mv"].values()) > 10
