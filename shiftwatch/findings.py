@@ -14,6 +14,7 @@ from streams.formats.columns import Readings, Wanted
 from streams.formats.files.options import FileOptions, Note
 from streams.formats.files.reader import checked
 from streams.formats.files.readings.tables import read_table
+from streams.incidents.audit import audit_of
 from streams.offline.inputs import Dataset, existing, file_dataset
 from streams.offline.run import OfflineRun
 from streams.report import markup
@@ -97,6 +98,11 @@ class Findings:
             {"monitor": monitor, "stream": stream, **msgspec.to_builtins(worded(finding))}
             for finding, monitor, stream in self._run.findings()
         ]
+
+    @property
+    def audit(self) -> dict[str, float]:
+        """The false incidents that were `budgeted` and `expected`, beside all the `incidents` raised."""
+        return msgspec.structs.asdict(audit_of(self._run.pipeline, self._run.incidents))
 
     @property
     def episodes(self) -> pa.Table:

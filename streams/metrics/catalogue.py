@@ -34,7 +34,7 @@ HELP = {
     "streams_hidden": "Streams that web.stream_series leaves with no series of their own.",
     "alarms_raised": "Alarms that the charts have raised since their baselines were learned.",
     "alarms_budgeted": "False alarms that the budget allows over the same readings.",
-    "over_budget": "1 if the monitor or one of its streams has raised more alarms than chance explains.",
+    "over_budget": "1 if the monitor or one of its streams has raised more than chance explains.",
     "audit_alarms": "Alarms that the monitor has ever raised, by the verdict on their incidents.",
     "audit_budgeted": "False alarms that the budget allows over all the readings that it has charted.",
     # Incidents. Every worker has them all.
@@ -42,6 +42,9 @@ HELP = {
     "incident_info": "The summary of such an incident, and a link to it.",
     "incidents_unnamed": "Incidents that should page, beyond the first few that opened together.",
     "incidents": "Incidents that are kept, by state.",
+    "audit_incidents": "Incidents of an auto monitor that are kept, by verdict.",
+    "audit_incidents_budgeted": "False incidents that its budget allows over the same time.",
+    "audit_incidents_expected": "False incidents that were forecast over the same time.",
     "incidents_stale_seconds": "How long ago the worker last read the incident topic to its end.",
     "grouping_stale_seconds": "How long ago signals were last grouped. Only the worker that does it has it.",
     # Some of a monitor's streams.
@@ -56,6 +59,7 @@ HELP = {
     "stream_statistic_ratio": "The chart's highest statistic as a share of its limit.",
     "stream_alarms_raised": "Alarms that the stream's chart has raised since its baseline was learned.",
     "stream_alarms_budgeted": "False alarms that the budget allows the stream over the same readings.",
+    "stream_unwatched": "1 while the stream could not raise an alarm, with the reason.",
     "stream_in_doubt": "1 for each reason that the stream's chart is not working as designed.",
     "stream_sampled": "1 for the few streams whose names hash lowest, to show streams split over workers.",
 }

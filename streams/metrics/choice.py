@@ -74,7 +74,7 @@ def _named(fleet: Fleet, pieces: Iterator[Ints]) -> Iterator[tuple[str, int]]:
 
 def _by_urgency(fleet: Fleet, incumbent: Bools, size: int) -> Iterator[Ints]:
     """Every place, some more than once, in pieces of about `size`. Little is sorted until it is needed."""
-    for wanted in (fleet.paging, fleet.silent):
+    for wanted in (fleet.paging, fleet.silent, fleet.unwatched):
         if wanted.any():
             yield np.flatnonzero(wanted & incumbent)
             # The oldest first, so that a worker which restarts makes much the same choice.

@@ -18,7 +18,7 @@ from streams.incidents.paging import Pager
 from streams.metrics.catalogue import NAMESPACE, Families
 from streams.metrics.choice import Chooser
 from streams.metrics.fleet import Fleet
-from streams.metrics.incidents import add_incidents
+from streams.metrics.incidents import add_audit, add_incidents
 from streams.metrics.series import add_monitor, add_streams
 from streams.pipeline import batch
 from streams.pipeline.runner import MonitorRunner
@@ -60,9 +60,12 @@ class WorkerCollector(Collector):
         self._add_counters({*runners, *(monitor.name for monitor in self._worker.context.rules.monitors)})
         self._add_progress(partitions)
         self._add_checkpoints([partition.checkpoints for partition in partitions])
-        web = self._worker.config.web
+        web, audits = self._worker.config.web, self._worker.grouping.store.audits()
+        for audit in audits.values():
+            add_audit(self._families, audit)
         for name, held in runners.items():
             fleet = Fleet(held, time.time(), seconds(web.alarm_hold))
+            fleet.over_budget |= name in audits and audits[name].is_over
             choice = self._memory.chooser.choose(fleet, web.stream_series)
             split = self._worker.audit.split.get(name)
             add_monitor(self._families, fleet, choice, split.figures["count"] if split else 0)

@@ -9,8 +9,10 @@ from numpy.typing import NDArray
 
 from monitors.arrays import Bools, Floats, Ints
 from monitors.bank import BankView
+from monitors.findings import Finding
 from streams.pipeline.runner import MonitorRunner
-from streams.pipeline.status.survey import is_over_budget, paging, survey
+from streams.pipeline.status.findings import why_not_watched
+from streams.pipeline.status.survey import Survey, is_over_budget, paging, survey
 
 
 class Fleet:
@@ -34,6 +36,7 @@ class Fleet:
             for each, (_, live_until) in zip(surveys, runners, strict=True)
         )
         self.silent: Bools = _joined(each.silent for each in surveys)
+        self.unwatched: Bools = _joined(each.in_state("unwatched") for each in surveys)
         self.over_budget = is_over_budget(surveys)
         self.doubts: dict[str, Bools] = {
             reason: _joined(each.doubts[reason] for each in surveys) for reason in surveys[0].doubts
@@ -44,8 +47,15 @@ class Fleet:
 
     def stream(self, place: int) -> BankView:
         """One stream as it is now."""
+        found, row = self._row_at(place)
+        return found.view.copy([row])
+
+    def why_unwatched(self, place: int) -> Finding | None:
+        return why_not_watched(*self._row_at(place))
+
+    def _row_at(self, place: int) -> tuple[Survey, int]:
         index = int(np.searchsorted(self.starts, place, "right")) - 1
-        return self._surveys[index].view.copy([place - self.starts[index]])
+        return self._surveys[index], int(place - self.starts[index])
 
     @cached_property
     def signalled(self) -> Floats:

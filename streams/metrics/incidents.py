@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from streams.control.command_log import CommandLog
 from streams.control.commands import Pause
+from streams.incidents.audit import MonitorAudit
 from streams.incidents.paging import Pager
 from streams.incidents.record import Alarm
 from streams.incidents.service.grouping import Grouping
@@ -38,6 +39,14 @@ def add_incidents(families: Families, grouping: Grouping, pager: Pager, log: Com
         add("incident_info", 1, incident=each.id, summary=each.summary, link=_link(url, each.id))
     for (flood, severity, labels), count in pages.unnamed.items():
         add("incidents_unnamed", count, **dict(labels) | {"flood": flood, "severity": severity})
+
+
+def add_audit(families: Families, audit: MonitorAudit) -> None:
+    add, monitor = families.add, audit.monitor
+    for verdict in ("real", "planned", "false", "unjudged"):
+        add("audit_incidents", getattr(audit, verdict), monitor=monitor, verdict=verdict)
+    add("audit_incidents_budgeted", audit.budgeted, monitor=monitor)
+    add("audit_incidents_expected", audit.expected, monitor=monitor)
 
 
 def _link(url: str, incident: str) -> str:

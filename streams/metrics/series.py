@@ -64,6 +64,14 @@ def add_streams(families: Families, fleet: Fleet, choice: Choice) -> None:
             )
         for name, value in figures.items():
             add(name, value, monitor=monitor, stream=stream)
+        if len(unwatched := places[fleet.unwatched[places]]) and (why := fleet.why_unwatched(unwatched[0])):
+            add(
+                "stream_unwatched",
+                1,
+                monitor=monitor,
+                stream=stream,
+                reason=why.figures.get("trouble", why.code),
+            )
         for reason, doubted in fleet.doubts.items():
             if doubted[places].any():
                 add("stream_in_doubt", 1, monitor=monitor, stream=stream, reason=reason)

@@ -20,11 +20,13 @@ from streams.offline.defaults import Lookahead, rules_from, with_defaults
 from streams.offline.inputs import Dataset, read_all
 from streams.pipeline.batch import Batch, Tally
 from streams.pipeline.pipeline import Pipeline
+from streams.pipeline.status.survey import counts_alarms
 from streams.report import markup
 from streams.report.page import report_html
 from streams.report.recording import Recording
 from streams.signals import Signal
-from streams.views.review import Placed, findings_in, review
+from streams.views.audit import of_auto
+from streams.views.review import Placed, Raised, findings_in, review
 
 
 def pipeline_of(rules: Rules) -> Pipeline:
@@ -67,7 +69,8 @@ class OfflineRun:
             rules = with_defaults(given, options, None if is_live else self._batches, self._note)
         self.pipeline, self._hard_alarms = pipeline_of(rules), Counter[str]()
         self._recording = Recording(self.pipeline) if for_report else None
-        self._gathering = Gathering(rules) if for_report or for_incidents else None
+        is_audited = not all(map(counts_alarms, rules.monitors))
+        self._gathering = Gathering(rules) if for_report or for_incidents or is_audited else None
 
     def signals(self) -> Iterator[list[Signal]]:
         """Read to the end, giving the signals of each batch as it is charted."""
@@ -84,14 +87,14 @@ class OfflineRun:
 
     def review(self, *, verbose: bool = False) -> list[str]:
         """The warnings and each monitor's totals. `verbose` adds what was learned of each stream."""
-        return list(review(self.pipeline, time.time(), self._hard_alarms, verbose=verbose))
+        return list(review(self.pipeline, time.time(), self._raised, verbose=verbose))
 
     def findings(self) -> list[Placed]:
         """All that a verbose review says, and the cautions about the input, as data."""
         cautions = [
             Placed(warning("input", text=str(note))) for note in self.notes if isinstance(note, Caution)
         ]
-        return [*cautions, *findings_in(self.pipeline, time.time(), self._hard_alarms, verbose=True)]
+        return [*cautions, *findings_in(self.pipeline, time.time(), self._raised, verbose=True)]
 
     def write_report(self, path: Path) -> None:
         markup.write(path, self.report_html(None))
@@ -99,6 +102,10 @@ class OfflineRun:
     def report_html(self, stream: str | None) -> str:
         """The report, or a page of one stream."""
         return report_html(*self._recorded(), notes=self.notes, zone=self._options.timezone, show=stream)
+
+    @property
+    def _raised(self) -> Raised:
+        return Raised(self._hard_alarms, of_auto(self.pipeline, self.incidents) if self._gathering else {})
 
     def _kept(self, signals: list[Signal]) -> list[Signal]:
         self._hard_alarms.update(each.monitor for each in signals if each.hard_limit and each.kind == "alarm")

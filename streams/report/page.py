@@ -13,6 +13,7 @@ import msgspec
 from monitors import zones
 from streams.errors import UserError
 from streams.formats.files.options import Caution
+from streams.incidents.audit import MonitorAudit
 from streams.incidents.record import Incident
 from streams.pipeline.batch import Batch
 from streams.report import markup
@@ -21,10 +22,11 @@ from streams.report.content import ListedEpisode, ReportContent, StreamLine
 from streams.report.recording import Recording
 from streams.signals import timestamp
 from streams.views.assets import joined_modules, text_of
+from streams.views.audit import of_auto
 from streams.views.fleet import monitor_view
 from streams.views.models import MonitorView, StreamDetail
 from streams.views.promise import promise
-from streams.wording import counted
+from streams.wording import counted, roughly
 
 _STYLES = ("theme.css", "chart.css", "streams.css", "incidents.css", "report.css")
 _FILES_NAMED, _INCIDENTS = 5, 100
@@ -71,6 +73,7 @@ def report_html(
     """
     now, span, clock = time.time(), recording.presence.span, zones.zone(zone or "UTC")
     found = ReportContent(recording, again, now, show)
+    audits = of_auto(recording.pipeline, incidents)
     names = ["stdin" if file == "-" else Path(file).name for file in files]
     # A path on this machine is not for forwarding.
     for file in sorted(set(files) - {"-"}, key=len, reverse=True):
@@ -80,13 +83,13 @@ def report_html(
         timed=span is not None,
         streams=sum(map(len, found.standings.values())),
         alarms=recording.alarms.total(),
-        monitors=[_monitor(found, name) for name in found.runners],
+        monitors=[_monitor(found, name, audits.get(name)) for name in found.runners],
         lines=found.lines,
         episodes=found.episodes,
         charts=list(found.charts.values()),
         incidents=_leading(incidents, {name.stream for name in found.charts}) if show is None else [],
     )
-    warnings = caveats(found, notes)
+    warnings = caveats(found, notes, audits)
     tone, verdict = _verdict(found, content, len(warnings))
     script, style = joined_modules("report.js"), "".join(map(text_of, _STYLES))
     more = len(names) - _FILES_NAMED
@@ -129,11 +132,11 @@ def _leading(incidents: Sequence[Incident], plotted: set[str]) -> list[Incident]
     return [slim(each) for each in sorted(newest_first, key=lambda each: not each.is_open)[:_INCIDENTS]]
 
 
-def _monitor(found: ReportContent, name: str) -> MonitorView:
+def _monitor(found: ReportContent, name: str, audit: MonitorAudit | None) -> MonitorView:
     monitor, recording = found.runners[name].monitor, found.recording
     hard_alarms = sum(count for chart, count in recording.hard_alarms.items() if chart.monitor == name)
     made = promise(monitor, recording.pipeline.rules)
-    return monitor_view(monitor, [found.standings[name]], made, hard_alarms)
+    return monitor_view(monitor, [found.standings[name]], made, hard_alarms, audit)
 
 
 def _verdict(found: ReportContent, content: _ForScript, warnings: int) -> tuple[str, str]:
@@ -149,9 +152,12 @@ def _verdict(found: ReportContent, content: _ForScript, warnings: int) -> tuple[
 
 
 def _chance(content: _ForScript) -> str:
-    budgeted = sum(monitor.budgeted for monitor in content.monitors)
+    audits = [monitor.incident_audit for monitor in content.monitors if monitor.incident_audit]
+    budgeted = sum(monitor.budgeted for monitor in content.monitors if not monitor.incident_audit)
     hard = sum(monitor.hard_alarms for monitor in content.monitors)
     said = f" {hard:,} of the alarms {'was' if hard == 1 else 'were'} at a hard limit." if hard else ""
+    if expected := sum(audit.expected for audit in audits):
+        said += f" About {roughly(expected)} false incidents were expected."
     brief = " An alarm by chance is small and soon over." if content.alarms else ""
     if budgeted > 0.5:
         return f"{said} Chance alone would give about {counted(round(budgeted), 'alarm')}.{brief}"

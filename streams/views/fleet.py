@@ -9,12 +9,14 @@ import numpy as np
 
 from monitors.findings import Finding
 from streams.config.monitor import Monitor
+from streams.incidents.audit import MonitorAudit
 from streams.pipeline.runner import MonitorRunner
 from streams.pipeline.state.alarm_counts import by_verdict
 from streams.pipeline.status import findings
 from streams.pipeline.status.standing import Standing, highest
 from streams.pipeline.status.survey import STATES
 from streams.signals import Signal
+from streams.views.audit import finding_of
 from streams.views.describe import row_of
 from streams.views.models import ChartName, FleetView, Matches, MonitorView, StreamRow
 from streams.views.points import Points
@@ -91,9 +93,11 @@ def monitor_view(
     standings: list[Standing],
     promise: Promise | None,
     hard_alarms: int,
+    audit: MonitorAudit | None,
     more: Sequence[Finding] = (),
 ) -> MonitorView:
     """A monitor's totals over its runners. `more` are findings that no one runner can make."""
+    more = [*more, finding_of(audit)] if audit and audit.is_over else more
     return MonitorView(
         name=monitor.name,
         chart=monitor.chart,
@@ -103,6 +107,7 @@ def monitor_view(
         states=_summed(standing.counts for standing in standings),
         **_said([*findings.of_monitor([standing.survey for standing in standings]), *more]),
         hard_alarms=hard_alarms,
+        incident_audit=audit,
         audit=by_verdict([standing.alarm_counts for standing in standings]),
         audit_budgeted=sum(standing.alarm_counts.budgeted for standing in standings),
         **_totals(standings, "raised", "budgeted", "silent", "doubted"),

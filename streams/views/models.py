@@ -5,6 +5,7 @@ from typing import Any, Literal
 from msgspec import Struct
 
 from monitors.charts.base import Side
+from streams.incidents.audit import MonitorAudit
 from streams.signals import Moments, Signal
 from streams.views.wording import Worded
 
@@ -174,6 +175,8 @@ class MonitorView(Struct, kw_only=True):
     #: All the alarms that it has ever raised, by verdict, and the false ones that its budget has allowed.
     audit: dict[str, int]
     audit_budgeted: float
+    #: Under `auto`, whose budget is in incidents: those of the whole app, as far back as they are kept.
+    incident_audit: MonitorAudit | None
 
 
 class WorkerView(Struct, kw_only=True):

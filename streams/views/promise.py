@@ -13,7 +13,8 @@ from monitors.runlength.process import Process
 from streams.config.monitor import Monitor
 from streams.config.settings import Rules
 from streams.pipeline.designs import blaming, shared_blueprint
-from streams.views.wording import Worded, worded
+from streams.pipeline.status.survey import counts_alarms
+from streams.views.wording import Worded, listed, worded
 
 _UNITS = (("year", 365 * 86400), ("day", 86400), ("hour", 3600), ("minute", 60), ("second", 1))
 
@@ -31,6 +32,8 @@ class Promise(msgspec.Struct):
     arl1: float | None
     #: Readings that a stream is learned from before it is charted.
     learn: int
+    #: The monitors that share its budget, if that is the one of `[budget]`.
+    shared_by: tuple[str, ...]
     #: How far the budget can be trusted.
     findings: list[Worded]
     #: All of it in words.
@@ -45,7 +48,8 @@ def promise(monitor: Monitor, rules: Rules, version: int | None = None) -> Promi
         plan, at = bank.first_plan, bank.layout
         arl0, arl1 = (_exact_arl(plan.chart, shift, at.size + at.skip) for shift in (0.0, monitor.shift))
     params = " ".join(f"{name}={value}" for name, value in plan.chart.params.items())
-    lines = [_budget(monitor, plan.arl, blueprint.by_interval), f"chart: {monitor.chart} {params}"]
+    shared_by = rules.sharing if monitor.name in rules.sharing else ()
+    lines = [_budget(monitor, shared_by, plan.arl, blueprint.by_interval), f"chart: {monitor.chart} {params}"]
     if rate := _false_alarms(plan):
         lines.append(rate)
     if arl1:
@@ -65,7 +69,7 @@ def promise(monitor: Monitor, rules: Rules, version: int | None = None) -> Promi
     figures = (asked, arl0, monitor.shift, arl1, at.learn)
     findings = [worded(each) for each in blueprint.promise()]
     lines += [each.text for each in findings]
-    return Promise(monitor.name, monitor.chart, plan.chart.params, *figures, findings, lines)
+    return Promise(monitor.name, monitor.chart, plan.chart.params, *figures, shared_by, findings, lines)
 
 
 def unbudgeted_rate(monitor: Monitor, rules: Rules) -> str:
@@ -89,28 +93,38 @@ def _exact_arl(chart: Chart, shift: float, readings_a_sample: int) -> float | No
     return found.arl * readings_a_sample if found and math.isfinite(found.arl) else None
 
 
-def _budget(monitor: Monitor, arl: float, by_interval: bool) -> str:
-    shared = f"across {monitor.across:,} streams" if monitor.across > 1 else "on each stream"
+def _scope(monitor: Monitor, shared_by: tuple[str, ...]) -> tuple[str, str]:
+    """What its budget counts, and over which streams."""
+    unit = "false alarm" if counts_alarms(monitor) else "false incident"
+    if shared_by:
+        return unit, f"from all the streams of {listed(map(repr, shared_by))} together"
+    return unit, f"across {monitor.across:,} streams" if monitor.across > 1 else "on each stream"
+
+
+def _budget(monitor: Monitor, shared_by: tuple[str, ...], arl: float, by_interval: bool) -> str:
+    unit, shared = _scope(monitor, shared_by)
+    if shared_by:
+        return f"budget: one {unit} every {monitor.false_alarm_every} {shared}"
     if monitor.false_alarm_every:
         pace = (
             "a second (each stream gets limits for its own interval)"
             if by_interval
             else f"every {monitor.interval}"
         )
-        asked = f"one false alarm every {monitor.false_alarm_every} {shared}"
+        asked = f"one {unit} every {monitor.false_alarm_every} {shared}"
         return f"budget: {asked}: ARL {arl:.4g} at one reading {pace}"
     if monitor.arl:
-        return f"budget: one false alarm in {monitor.arl:g} readings {shared}"
+        return f"budget: one {unit} in {monitor.arl:g} readings {shared}"
     return "no budget: the limits are as given"
 
 
 def in_plain_words(monitor: Monitor, promise: Promise) -> str:
     """How often it cries wolf, how soon it sees a change, and how it knows what is normal."""
-    where = f"across {monitor.across:,} streams" if monitor.across > 1 else "on each stream"
+    unit, where = _scope(monitor, promise.shared_by)
     if monitor.false_alarm_every:
-        said = [f"One false alarm is expected every {_period(monitor.false_alarm_every)} {where}."]
+        said = [f"The budget is one {unit} every {_period(monitor.false_alarm_every)} {where}."]
     elif monitor.arl:
-        said = [f"One false alarm is expected every {monitor.arl:,.0f} readings {where}."]
+        said = [f"The budget is one {unit} every {monitor.arl:,.0f} readings {where}."]
     elif promise.arl0:
         said = [f"It has no budget, and gives a false alarm about every {_about(promise.arl0)} readings."]
     else:

@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from monitors.findings import Finding, note, warning
+from streams.incidents.audit import MonitorAudit
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.status import findings
-from streams.pipeline.status.survey import Survey, survey
+from streams.pipeline.status.survey import Survey, counts_alarms, survey
+from streams.views.audit import finding_of
 from streams.views.wording import say
 
 
@@ -21,8 +23,18 @@ class Placed(NamedTuple):
     stream: str | None = None
 
 
+class Raised(NamedTuple):
+    """What only a run's signals can tell, by monitor: its alarms at hard limits, and the audit of `auto`."""
+
+    hard_alarms: Mapping[str, int] = {}
+    audits: Mapping[str, MonitorAudit] = {}
+
+
+_UNKNOWN = Raised()
+
+
 def findings_in(
-    pipeline: Pipeline, now: float, hard_alarms: Mapping[str, int] | None = None, *, verbose: bool = False
+    pipeline: Pipeline, now: float, raised: Raised = _UNKNOWN, *, verbose: bool = False
 ) -> Iterator[Placed]:
     """`verbose` adds what was learned of each stream. Each monitor ends with its totals."""
     yield from map(Placed, findings.of_input(pipeline.tally))
@@ -32,15 +44,17 @@ def findings_in(
         for row, (stream, _) in zip(rows.tolist(), runner.stream_index.streams(rows), strict=True):
             yield from (Placed(each, name, stream) for each in findings.of_stream(found, row))
         yield from (Placed(each, name) for each in findings.at_end(found, pipeline.tally))
+        if name in raised.audits and found.view.exposure.any():
+            yield Placed(finding_of(raised.audits[name]), name)
         if len(found.view):
-            yield Placed(_totals(found, (hard_alarms or {}).get(name, 0)), name)
+            yield Placed(_totals(found, raised.hard_alarms.get(name, 0)), name)
 
 
 def review(
-    pipeline: Pipeline, now: float, hard_alarms: Mapping[str, int] | None = None, *, verbose: bool = False
+    pipeline: Pipeline, now: float, raised: Raised = _UNKNOWN, *, verbose: bool = False
 ) -> Iterator[str]:
     """Those findings as lines. Each stream's are one paragraph."""
-    placed = findings_in(pipeline, now, hard_alarms, verbose=verbose)
+    placed = findings_in(pipeline, now, raised, verbose=verbose)
     for (monitor, stream), group in groupby(placed, lambda each: (each.monitor, each.stream)):
         where = f"{monitor}: " if monitor else ""
         if stream is not None:
@@ -61,5 +75,5 @@ def _totals(found: Survey, hard_alarms: int) -> Finding:
         still=int(view.in_alarm.sum()),
         streams=len(view),
         readings=int(view.count.sum()),
-        budgeted=found.budgeted.sum(),
+        budgeted=found.budgeted.sum() * counts_alarms(found.runner.monitor),
     )

@@ -11,7 +11,7 @@ from monitors.baseline.kinds.codes import spelled
 from monitors.detector.durations import spell
 from monitors.findings import Finding
 from streams.pipeline.status.waits import SIBLINGS
-from streams.wording import counted
+from streams.wording import counted, roughly
 
 Wording = str | Callable[..., str]
 _NAMED = 5
@@ -254,11 +254,15 @@ def _moved(before: float, after: float) -> str:
     )
 
 
+def _allowance(budgeted: float, expected: float) -> str:
+    return f"The budget allows {roughly(budgeted)} false ones so far, and {roughly(expected)} were expected."
+
+
 def _totals(alarms: int, alarmed: int, still: int, streams: int, readings: int, budgeted: float) -> str:
     extent = f"{counted(streams, 'stream')}, in {counted(readings, 'reading')}"
     said = f"{counted(alarms, 'alarm')} on {alarmed:,} of {extent}." if alarmed else f"No alarm on {extent}."
     said += f" {still:,} {'is' if still == 1 else 'are'} still open." if still else ""
-    return said + (f" The budget allows {budgeted:.2g} false alarms." if budgeted else "")
+    return said + (f" The budget allows {roughly(budgeted)} false alarms." if budgeted else "")
 
 
 #: Why a stream is not watched, or not as well as it was designed to be.
@@ -280,6 +284,15 @@ _OF_WATCHING: dict[str, Wording] = {
     "baseline does not fit.",
     "monitor_over_budget": "There have been more alarms than chance explains. Either the streams really "
     "change that often, or their baselines do not fit.",
+    "over_forecast": lambda unexcused, budgeted, expected: (
+        f"There were {unexcused:,} incidents, besides any judged real or planned. That is more than chance "
+        "explains, so either the process really changes that often, or the baselines do not fit. "
+        f"{_allowance(budgeted, expected)}"
+    ),
+    "audit": lambda raised, budgeted, expected: (
+        f"{counted(raised, 'incident')} {'was' if raised == 1 else 'were'} raised. "
+        f"{_allowance(budgeted, expected)}"
+    ),
     "moved": _moved,
     "no_promise": "Its promise cannot be worked out: {why}",
 }

@@ -118,6 +118,7 @@ class LocalFleet:
     def _fleet(self, query: FleetQuery, view: WorkerView) -> FleetView:
         standings, rules = self._standings.of(self._runners()), self.rules
         states, rows = table(standings, query)
+        audits = self._worker.grouping.store.audits()
         own_runners = {runner.monitor.name: runner for runner, _ in standings}
 
         def totals(monitor: Monitor) -> MonitorView:
@@ -130,7 +131,7 @@ class LocalFleet:
             if made.done() and made.exception():
                 more.append(warning("no_promise", why=str(made.exception())))
             promised = made.result() if made.done() and not made.exception() else None
-            return monitor_view(monitor, own, promised, hard_alarms, more)
+            return monitor_view(monitor, own, promised, hard_alarms, audits.get(monitor.name), more)
 
         return FleetView(
             time=timestamp(time.time_ns()),

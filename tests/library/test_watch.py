@@ -210,3 +210,20 @@ def test_a_batch_that_was_looked_ahead_at_is_not_held_once_it_is_taken():
     del first
     assert len(list(itertools.islice(batches, 9))) == 9
     assert [held() for held in peeked] == [None] * 3
+
+
+def test_findings_are_data_and_the_audit_counts_incidents():
+    noise = np.random.default_rng(0).standard_normal((2, 1500))
+    noise[:, 1200:] += 30
+    columns = {
+        "p/a": noise[0],
+        "p/b": noise[1],
+        "p/meter": np.cumsum(5 + noise[0] % 1),
+        "p/none": [None] * 1500,
+    }
+    found = library.watch(columns, arl=1e6, explained_by=[])
+    by_code = {each["code"]: each for each in found.findings}
+    assert (by_code["counter"]["stream"], by_code["counter"]["severity"]) == ("p/meter", "note")
+    assert (by_code["input"]["severity"], by_code["totals"]["figures"]["alarmed"]) == ("warning", 2)
+    assert found.audit["incidents"] == by_code["audit"]["figures"]["raised"] == len(found.incidents) == 1
+    assert 0 < found.audit["budgeted"] < 0.01

@@ -13,6 +13,7 @@ from monitors.arrays import Bools, Floats, Ints
 from monitors.bank import BankView
 from monitors.baseline.audit import over_budget
 from monitors.detector.durations import seconds
+from streams.config.monitor import Monitor
 from streams.pipeline.runner import MonitorRunner
 from streams.pipeline.state.ledger import Ledger
 
@@ -68,7 +69,7 @@ def survey(runner: MonitorRunner, now: float, hold: float = 0.0) -> Survey:
     state = np.select(tests, range(len(tests)), len(tests))
     raised, budgeted = view.alarms.copy(), view.budgeted
     at_fault = np.zeros(len(view), np.bool_)
-    if budgeted.any():
+    if budgeted.any() and counts_alarms(runner.monitor):
         at_fault[over_budget(raised - view.excused, budgeted)[1]] = True
     doubts = {
         "baseline": view.doubtful,
@@ -80,11 +81,17 @@ def survey(runner: MonitorRunner, now: float, hold: float = 0.0) -> Survey:
     return Survey(runner, view, ledger, state, view.share, raised, budgeted, silent & ~paused, doubts)
 
 
+def counts_alarms(monitor: Monitor) -> bool:
+    """Whether its budget is in alarms. That of `auto` is in incidents, which no one stream can audit."""
+    return monitor.chart != "auto"
+
+
 def is_over_budget(surveys: Sequence[Survey]) -> bool:
     """Whether a monitor, or one of its streams, has more alarms than chance explains.
 
     Those that a person has judged real or planned do not count.
     """
+    surveys = [each for each in surveys if counts_alarms(each.runner.monitor)]
     unexcused = sum((each.raised - each.view.excused).sum() for each in surveys)
     budgeted = sum(each.budgeted.sum() for each in surveys)
     as_a_whole = bool(budgeted) and over_budget([unexcused], [budgeted])[0]

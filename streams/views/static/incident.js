@@ -65,11 +65,12 @@ export function incidentList(incidents, chosen, now) {
 }
 
 function courseOf(incident, now) {
-  const { began, opened, closed, alarms } = incident;
+  const { began, opened, closed, alarms, occurrences } = incident;
   const span = (to) => lasting(Math.max(new Date(to) - new Date(opened), 0) / 1000);
   return [
     `began at ${moment(began, Math.min(...alarms.map((alarm) => alarm.began_reading)), now)}`,
     `first alarm at ${moment(opened, alarms[0].reading, began)}`,
+    occurrences > 1 && `it has come ${whole(occurrences)} times`,
     closed && `closed at ${clock(closed, opened)}, after ${span(closed)}`,
     isOpen(incident) && (now && new Date(opened) < now ? `open for ${span(now)}` : "still open"),
   ]

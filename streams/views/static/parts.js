@@ -38,9 +38,10 @@ export const toggle = (title, ...content) =>
 /** Every alarm counts, though the budget covers only the chart's own. */
 export const alarmsOf = ({ raised, hard_alarms }) => raised + hard_alarms;
 
-export function alarmsNote({ budgeted, hard_alarms }) {
+/** The budget of `auto` counts incidents, so it says nothing of alarms. */
+export function alarmsNote({ chart, budgeted, hard_alarms }) {
   const chance = budgeted < 0.01 ? "none expected by chance" : `${roughly(budgeted)} expected by chance`;
-  return [hard_alarms > 0 && `${whole(hard_alarms)} at a hard limit`, budgeted > 0 && chance]
+  return [hard_alarms > 0 && `${whole(hard_alarms)} at a hard limit`, chart !== "auto" && budgeted > 0 && chance]
     .filter(Boolean)
     .join(", ");
 }
@@ -67,14 +68,21 @@ export function chips(counts, chosen, linkFor) {
 
 /** The alarms that it has ever raised, once any have a verdict or a relearn has started the count above again. */
 function auditOf({ audit, audit_budgeted, raised }) {
-  if (
-    !Object.keys(audit).length ||
-    (audit.unjudged === raised && !audit.real && !audit.planned && !audit.false)
-  )
-    return null;
+  if (audit.unjudged === raised && !audit.real && !audit.planned && !audit.false) return null;
   const counts = ["false", "real", "planned", "unjudged"].map((kind) => `${whole(audit[kind])} ${kind}`);
   const allowed = audit_budgeted > 0 && ` The budget allows ${roughly(audit_budgeted)} false.`;
   return el("p.audit", {}, `All its alarms so far: ${counts.join(", ")}.`, allowed);
+}
+
+function incidentAudit(audit) {
+  const { budgeted, expected } = audit;
+  const kinds = ["false", "real", "planned", "unjudged"].filter((kind) => audit[kind]);
+  const raised = kinds.reduce((sum, kind) => sum + audit[kind], 0);
+  return [
+    tile("Budgeted", roughly(budgeted), "false incidents so far"),
+    tile("Expected", roughly(expected), "as forecast beforehand"),
+    tile("Raised", whole(raised), kinds.map((kind) => `${whole(audit[kind])} ${kind}`).join(", ")),
+  ];
 }
 
 export function monitorCard(monitor) {
@@ -90,7 +98,7 @@ export function monitorCard(monitor) {
       el("span.dim", {}, counted(allStreams([monitor]), "stream")),
       el("span.score", {}, el("strong", {}, counted(alarmsOf(monitor), "alarm")), note && ` · ${note}`),
     ),
-    auditOf(monitor),
+    monitor.incident_audit ? el("dl.tiles", {}, incidentAudit(monitor.incident_audit)) : auditOf(monitor),
     bullets(monitor.doubts, "doubt"),
     el("p.promise", {}, monitor.summary ?? (!unpromised && "Its promise is being worked out…")),
     toggle("Technical details", bullets([`severity: ${monitor.severity}`, ...(monitor.promise ?? [])])),

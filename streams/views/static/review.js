@@ -96,12 +96,12 @@ export function showReview(review) {
       {},
       reviewCard(
         "False alarms beside the budget",
-        "an unjudged alarm may be false too",
-        ["Monitor", "False", "Budget", "Real", "Planned", "Unjudged"],
+        "an unjudged one may be false too",
+        ["Monitor", "False", "Budget", "Expected", "Real", "Planned", "Unjudged"],
         review.alarms.map((each) => [
-          each.monitor,
+          [each.monitor, el("span.dim", {}, ` ${each.unit}`)],
           whole(each.false),
-          each.budgeted ? roughly(each.budgeted) : "–",
+          ...[each.budgeted, each.expected].map((count) => (count ? roughly(count) : "–")),
           ...[each.real, each.planned, each.unjudged].map(whole),
         ]),
         "Nothing was charted.",

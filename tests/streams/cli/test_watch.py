@@ -66,3 +66,13 @@ def test_a_name_cannot_drive_the_terminal(shiftwatch):
 def test_bad_flags_exit_2_with_one_line(shiftwatch, data, flags, message):
     (line,) = shiftwatch("watch", data, *flags, status=2).stderr.splitlines()
     assert message in line
+
+
+def test_it_ends_with_warnings_and_totals_and_describes_streams_only_if_asked(shiftwatch, tmp_path):
+    rows = (f"{row * 7 % 5 + 50 * (row >= 50)},{row * 3 % 7}" for row in range(400))
+    (path := tmp_path / "two.csv").write_text("\n".join(["moved,calm", *rows]))
+    options = (path, "--chart", "cusum", "--arl", 1e6, "--learn", 100, "--set", "high=53.5")
+    _, warning, totals = shiftwatch("watch", *options).stderr.splitlines()
+    assert warning.startswith("warning: cusum: 'moved': It moved while its baseline was learned")
+    assert totals.startswith("cusum: 1 alarm on 1 of 2 streams, in 800 readings. 1 is still open.")
+    assert "\ncusum: 'moved': It moved" in shiftwatch("watch", *options, "--verbose").stderr

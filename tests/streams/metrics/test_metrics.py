@@ -25,8 +25,10 @@ from streams.pipeline.batch import Tally
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.silence import silences
 from streams.pipeline.state.snapshot import Snapshots, restore
+from streams.pipeline.status.standing import Standing
 from streams.runtime.health import Health
 from streams.signals import timestamp
+from streams.views.fleet import FleetQuery, table
 from streams.worker.audit import Audit
 from tests.support.alarms import episode
 from tests.support.feeding import GIVEN, START, Log, monitor, noise, rules
@@ -288,6 +290,40 @@ def test_streams_off_their_pace_or_with_a_step_in_their_baseline_are_in_doubt():
     assert worker.streams() - worker.streams("stream_baseline_mean") == {"learning"}
 
 
+def test_the_page_and_the_metrics_count_the_same_states_and_doubts():
+    worker = Scraped(cusum(GIVEN, 'after_alarm = "restart"', 'when = { field = "on", equals = 1 }'), age=7200)
+    worker.send("wild", FAULT * 5 + CALM, on=1)
+    worker.send("now", FAULT, on=1)
+    worker.send("calm", CALM, on=1)
+    worker.send("stopped", CALM, on=0)
+    worker.send("p/ungated", CALM, on=None)
+    worker.held[0].pipeline.finish()
+    runner = worker.held[0].pipeline.runners["m"]
+    states, rows = table([(runner, Standing(runner, time.time(), 600))], FleetQuery())
+    assert {s.labels["state"]: s.value for s in worker.samples("streams")} == states
+    assert (states["alarm"], states["unwatched"], states["idle"], states["in_control"]) == (2, 1, 1, 1)
+    in_doubt = {(s.labels["stream"], s.labels["reason"]) for s in worker.samples("stream_in_doubt")}
+    assert in_doubt == {(row.stream, reason) for row in rows for reason in row.in_doubt}
+    assert ("wild", "over_budget") in in_doubt
+    assert worker.value("stream_unwatched", stream="p/ungated", reason="missing") == 1
+
+
+def test_auto_is_audited_by_its_incidents():
+    worker = Scraped(monitor(GIVEN, chart="auto"))
+    store = worker.grouping.store
+    today = int(time.time() // 86400)
+    store.budgets["t"], store.forecasts["t"] = {"m": {today: 0.01}}, {"m": {today: 0.02}}
+    worker.group(worker.send("a/x", [*noise(50), *noise(50, shift=20)]))
+    assert worker.value("audit_incidents", verdict="unjudged") == 1
+    assert (worker.value("audit_incidents_budgeted"), worker.value("audit_incidents_expected")) == (
+        0.01,
+        0.02,
+    )
+    assert worker.value("over_budget") == 0
+    worker.group(worker.send([f"{name}/x" for name in "bcde"], [*noise(50), *noise(50, shift=20)]))
+    assert worker.value("over_budget") == 1
+
+
 def test_lag_and_health_are_those_of_the_worst_partition():
     worker = Scraped(partitions=3)
     for held, lag, behind in zip(worker.held, (0, 5, 7), (900, 100, 30), strict=True):
@@ -331,6 +367,7 @@ def test_hostile_names_are_intact_and_promtool_accepts_every_metric():
     worker.group([each for n in range(9) for each in episode(f"p{n}/a", 9)])
     worker.held[0].silence()
     worker.held[0].checkpoints.written_at = time.time()
+    worker.grouping.store.forecasts["t"] = {"m": {}}
     assert worker.streams("stream_alarm") == set(HOSTILE)
     assert {sample.name for sample in worker.samples()} >= {f"shiftwatch_{name}" for name in HELP}
     lint = [program("promtool"), "check", "metrics"]
