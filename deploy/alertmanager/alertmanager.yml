@@ -6,9 +6,6 @@ route:
   group_interval: 5m
   repeat_interval: 4h
   routes:
-    # Incidents page in place of each stream's alarm. To page for streams too, remove this route.
-    - matchers: ['alertname=~"Shiftwatch(Stream|MoreStreams)OutOfControl"']
-      receiver: nobody
     # One notification for an incident, or for all those that open together.
     - matchers: ['alertname=~"Shiftwatch(Incident|MoreIncidents)"']
       group_by: [job, flood]
@@ -20,8 +17,8 @@ route:
     - matchers: ['severity="info"']
       receiver: working-hours
       repeat_interval: 24h
-    # One upset moves many streams under several monitors, and silences others. It is one notification.
-    - matchers: ['alertname=~"Shiftwatch(Stream|MoreStreams)(OutOfControl|Silent)"']
+    # A gateway that fails silences many streams under several monitors. It is one notification.
+    - matchers: ['alertname=~"Shiftwatch(Stream|MoreStreams)Silent"']
       group_by: [job]
 
 inhibit_rules:
@@ -32,7 +29,6 @@ inhibit_rules:
 
 # Put your own integrations here. Until then these addresses lead nowhere.
 receivers:
-  - name: nobody
   - name: on-call
     webhook_configs:
       - url: http://receiver.invalid/on-call

@@ -1,5 +1,5 @@
-# An alert's labels are its identity, so every rule drops those that a restart or a rebalance changes, and
-# the side of an alarm. Descriptions look them up. Needs Prometheus 2.42 or later, for keep_firing_for.
+# An alert's labels are its identity, so every rule drops those that a restart or a rebalance changes.
+# Descriptions look them up. Needs Prometheus 2.42 or later, for keep_firing_for.
 # Names are quoted with %+q, which escapes all but ASCII, because PromQL refuses a bare U+FFFD.
 groups:
   - name: shiftwatch-incidents
@@ -46,47 +46,7 @@ groups:
           runbook_url: docs/alerts.md#shiftwatchincidentsstalled
 
   - name: shiftwatch-streams
-    # The shipped Alertmanager config pages for incidents in place of the first two.
     rules:
-      - alert: ShiftwatchStreamOutOfControl
-        expr: max without (instance, pod, side) (shiftwatch_stream_alarm)
-        keep_firing_for: 5m
-        annotations:
-          summary: A stream is out of control.
-          description: >-
-            {{ $labels.stream }}
-            {{- $of := printf "job=%+q,monitor=%+q,stream=%+q" $labels.job $labels.monitor $labels.stream }}
-            {{- with printf "shiftwatch_stream_alarm{%s}" $of | query }}
-            {{- $of = printf "{%s,instance=%+q}" $of (first . | label "instance") }}
-            {{- $side := first . | label "side" }}
-            {{- if eq $side "mean_up" }} is up
-            {{- else if eq $side "mean_down" }} is down
-            {{- else if eq $side "spread_up" }} is noisier
-            {{- else if eq $side "spread_down" }} is quieter or stuck
-            {{- else }} has moved{{ end }}
-            {{- if match "^mean" $side }}
-            {{- with printf "abs(shiftwatch_stream_alarm_mean%[1]s - shiftwatch_stream_baseline_mean%[1]s) / (shiftwatch_stream_baseline_sd%[1]s > 0)" $of | query }}
-            {{ first . | value | printf "%.1f" }} sd{{ end }}{{ end }}
-            {{- range print "shiftwatch_stream_alarm_onset_timestamp_seconds" $of | query }}
-            since {{ (toTime .Value).Format "2006-01-02 15:04:05 UTC" }}{{ end }}
-            {{- range print "shiftwatch_stream_alarm_mean" $of | query }}: mean {{ printf "%.6g" .Value }}{{ end }}
-            {{- range print "shiftwatch_stream_baseline_mean" $of | query }} (baseline {{ printf "%.6g" .Value }}){{ end }}
-            {{- range print "shiftwatch_stream_alarm_sd" $of | query }}, sd {{ printf "%.3g" .Value }}
-            {{- range print "shiftwatch_stream_baseline_sd" $of | query }} (baseline {{ printf "%.3g" .Value }}){{ end }}{{ end }}
-            {{- range print "shiftwatch_stream_value" $of | query }}, latest reading {{ printf "%.6g" .Value }}{{ end }}
-            {{- end }}. Monitor {{ $labels.monitor }}.
-          runbook_url: docs/alerts.md#shiftwatchstreamoutofcontrol
-
-      - alert: ShiftwatchMoreStreamsOutOfControl
-        expr: sum without (instance, pod, state) (shiftwatch_streams_hidden{state="alarm"}) > 0
-        keep_firing_for: 5m
-        annotations:
-          summary: More streams are out of control than have alerts of their own.
-          description: >-
-            {{ printf "%.0f" $value }} more streams of monitor {{ $labels.monitor }} are out of control.
-            Look for a common cause; the live page lists them all.
-          runbook_url: docs/alerts.md#shiftwatchmorestreamsoutofcontrol
-
       - alert: ShiftwatchStreamSilent
         expr: max without (instance, pod) (shiftwatch_stream_silent_since_timestamp_seconds)
         keep_firing_for: 5m

@@ -62,56 +62,23 @@ tests:
               description: No worker of j is grouping signals, so a fault would page nobody. The workers' logs say why. Until it is mended, watch the streams on the live page.
               runbook_url: docs/alerts.md#shiftwatchincidentsstalled
 
-  - name: an alarm says what moved, and keeps its identity through a restart and a change of side
-    interval: 1m
-    input_series:
-      - series: 'shiftwatch_stream_alarm{job="j",instance="a",monitor="m",stream="a\\b \"2\"",side="mean_up",severity="critical",team="x"}'
-        values: 1 1 stale
-      - {series: 'shiftwatch_stream_alarm_mean{job="j",instance="a",monitor="m",stream="a\\b \"2\""}', values: 4.33 4.33 stale}
-      - {series: 'shiftwatch_stream_baseline_mean{job="j",instance="a",monitor="m",stream="a\\b \"2\""}', values: 4.2 4.2 stale}
-      - {series: 'shiftwatch_stream_baseline_sd{job="j",instance="a",monitor="m",stream="a\\b \"2\""}', values: 0.1 0.1 stale}
-      - {series: 'shiftwatch_stream_value{job="j",instance="a",monitor="m",stream="a\\b \"2\""}', values: 4.4 4.4 stale}
-      - {series: 'shiftwatch_stream_alarm_onset_timestamp_seconds{job="j",instance="a",monitor="m",stream="a\\b \"2\""}', values: 1772359421 1772359421 stale}
-      - series: 'shiftwatch_stream_alarm{job="j",instance="b",pod="b",monitor="m",stream="a\\b \"2\"",side="spread_up",severity="critical",team="x"}'
-        values: _ _ _ _ _ 1 stale
-      - {series: 'shiftwatch_stream_alarm_mean{job="j",instance="b",pod="b",monitor="m",stream="a\\b \"2\""}', values: _x5 4.21}
-      - {series: 'shiftwatch_stream_alarm_sd{job="j",instance="b",pod="b",monitor="m",stream="a\\b \"2\""}', values: _x5 0.3}
-      - {series: 'shiftwatch_stream_baseline_mean{job="j",instance="b",pod="b",monitor="m",stream="a\\b \"2\""}', values: _x5 4.2}
-      - {series: 'shiftwatch_stream_baseline_sd{job="j",instance="b",pod="b",monitor="m",stream="a\\b \"2\""}', values: _x5 0.1}
-    alert_rule_test:
-      - eval_time: 0m
-        alertname: ShiftwatchStreamOutOfControl
-        exp_alerts: &up
-          - exp_labels: &alarm {job: j, monitor: m, stream: 'a\b "2"', severity: critical, team: x}
-            exp_annotations:
-              <<: &out_of_control
-                summary: A stream is out of control.
-                runbook_url: docs/alerts.md#shiftwatchstreamoutofcontrol
-              description: 'a\b "2" is up 1.3 sd since 2026-03-01 10:03:41 UTC: mean 4.33 (baseline 4.2), latest reading 4.4. Monitor m.'
-      - {eval_time: 4m, alertname: ShiftwatchStreamOutOfControl, exp_alerts: *up}
-      - eval_time: 5m
-        alertname: ShiftwatchStreamOutOfControl
-        exp_alerts:
-          - exp_labels: *alarm
-            exp_annotations:
-              <<: *out_of_control
-              description: 'a\b "2" is noisier: mean 4.21 (baseline 4.2), sd 0.3 (baseline 0.1). Monitor m.'
-      - {eval_time: 12m, alertname: ShiftwatchStreamOutOfControl}
-
   - name: a name that a gateway has garbled is still described
     interval: 1m
     input_series:
-      - {series: 'shiftwatch_stream_alarm{job="j",instance="a",monitor="m",stream="\ufffdl",side="spread_down"}', values: 1}
+      - {series: 'shiftwatch_incident{job="j",instance="a",incident="\ufffdl",asset="a"}', values: 1}
+      - {series: 'shiftwatch_incident_info{job="j",instance="a",incident="\ufffdl",summary="It moved.",link="l"}', values: 1}
     alert_rule_test:
       - eval_time: 0m
-        alertname: ShiftwatchStreamOutOfControl
+        alertname: ShiftwatchIncident
         exp_alerts:
-          - exp_labels: {job: j, monitor: m, stream: "\ufffdl"}
+          - exp_labels: {job: j, incident: "\ufffdl", asset: a}
             exp_annotations:
-              <<: *out_of_control
-              description: "\ufffdl is quieter or stuck. Monitor m."
+              summary: It moved.
+              description: "Incident \ufffdl. See and acknowledge it at l"
+              link: l
+              runbook_url: docs/alerts.md#shiftwatchincident
 
-  - name: alarms and silences beyond the cap still page, summed over workers
+  - name: silences beyond the cap still page
     interval: 1m
     input_series:
       - {series: 'shiftwatch_streams_hidden{job="j",instance="a",monitor="m",state="alarm",severity="critical"}', values: 0 400}
@@ -119,16 +86,7 @@ tests:
       - {series: 'shiftwatch_streams_hidden{job="j",instance="a",monitor="m",state="stale",severity="critical"}', values: 0 7}
       - {series: 'shiftwatch_streams_hidden{job="j",instance="a",monitor="m",state="other",severity="critical"}', values: 900 900}
     alert_rule_test:
-      - {eval_time: 0m, alertname: ShiftwatchMoreStreamsOutOfControl}
       - {eval_time: 0m, alertname: ShiftwatchMoreStreamsSilent}
-      - eval_time: 1m
-        alertname: ShiftwatchMoreStreamsOutOfControl
-        exp_alerts:
-          - exp_labels: {job: j, monitor: m, severity: critical}
-            exp_annotations:
-              summary: More streams are out of control than have alerts of their own.
-              description: 420 more streams of monitor m are out of control. Look for a common cause; the live page lists them all.
-              runbook_url: docs/alerts.md#shiftwatchmorestreamsoutofcontrol
       - eval_time: 1m
         alertname: ShiftwatchMoreStreamsSilent
         exp_alerts:

@@ -22,10 +22,6 @@ PROMETHEUS = DEPLOY / "prometheus" / "prometheus.yml"
 ALERTMANAGER = DEPLOY / "alertmanager" / "alertmanager.yml"
 #: Seconds for which an alert outlasts its series. A killed worker's partitions must have moved by then.
 KEEP_FIRING = 30
-TO_NOBODY = """\
-    - matchers: ['alertname=~"Shiftwatch(Stream|MoreStreams)OutOfControl"']
-      receiver: nobody
-"""
 
 
 def rules():
@@ -41,13 +37,9 @@ def metrics_in(text):
 
 
 class Stack:
-    """`ports` are those of the workers. Only intervals and addresses differ from the shipped files.
+    """`ports` are those of the workers. Only intervals and addresses differ from the shipped files."""
 
-    With `by_stream`, the route that sends the streams' own alerts to nobody is removed, as the manual says.
-    """
-
-    def __init__(self, folder, ports, by_stream=False):
-        self._by_stream = by_stream
+    def __init__(self, folder, ports):
         self.notifications = []
         self._folder, self._ports = folder, ports
         self._prometheus, self._alertmanager = (f"127.0.0.1:{free_port()}" for _ in range(2))
@@ -56,7 +48,6 @@ class Stack:
         with ExitStack() as running:
             hook = running.enter_context(_webhook(self.notifications))
             quick = {"group_wait: 30s": "group_wait: 6s", "group_interval: 5m": "group_interval: 2s"}
-            quick |= {TO_NOBODY: ""} if self._by_stream else {}
             self._copy(ALERTMANAGER, quick | {"receiver.invalid": hook})
             self._copy(RULES, {"keep_firing_for: 5m": f"keep_firing_for: {KEEP_FIRING}s"})
             config = self._copy(PROMETHEUS, {": 15s": ": 1s", "alertmanager:9093": self._alertmanager})

@@ -57,7 +57,6 @@ def test_a_rule_has_a_case_in_which_it_fires_and_a_runbook_section(rule):
     [
         (["alertname=ShiftwatchIncident", "severity=critical"], "on-call"),
         (["alertname=ShiftwatchIncident", "severity=info"], "working-hours"),
-        (["alertname=ShiftwatchStreamOutOfControl", "severity=critical"], "nobody"),
         (["alertname=ShiftwatchStreamSilent", "severity=critical"], "on-call"),
         (["alertname=ShiftwatchStreamSilent", "severity=info"], "working-hours"),
         (["alertname=ShiftwatchIncidentsStalled", "severity=critical"], "on-call"),

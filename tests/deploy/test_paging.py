@@ -13,7 +13,7 @@ from tests.support.workers import App, reading
 HOSTILE = ["ns=3;s=Temp[0]", "a\\b", 'Öl "2"', "<b>x</b>", "=1+1"]
 #: Each live stream has a partition to itself, so that both workers have some.
 LIVE = [*HOSTILE, "blip"]
-OUT_OF_CONTROL, SILENT = "ShiftwatchStreamOutOfControl", "ShiftwatchStreamSilent"
+SILENT = "ShiftwatchStreamSilent"
 
 CONFIG = """
 [web]
@@ -99,17 +99,9 @@ def check_every_query_has_data(stack):
         assert rule["health"] == "ok", rule
 
 
-def check_first_page(stack):
-    """One notification has the whole upset, from both workers and both monitors, and nothing else."""
-    (notification,) = stack.of_incidents(False)
-    expected = [*((OUT_OF_CONTROL, stream) for stream in HOSTILE), (SILENT, "quiet")]
-    assert stack.told() == {subject: ["firing"] for subject in expected}
-    for alert in notification["alerts"]:
-        labels, description = alert["labels"], alert["annotations"]["description"]
-        if labels["alertname"] == OUT_OF_CONTROL:
-            assert (labels["severity"], labels["team"]) == ("critical", "pumps")
-            moved = r" is up [23]\.\d sd since 2[-\d]+ [:\d]+ UTC: mean [.\d]+ \(baseline 0\), sd 0\.2"
-            assert re.match(re.escape(labels["stream"]) + moved, description), description
+def incident_alerts(stack, status):
+    alerts = (alert for each in stack.of_incidents() for alert in each["alerts"] if alert["status"] == status)
+    return {(alert["fingerprint"], alert["startsAt"]): alert["labels"].get("asset") for alert in alerts}
 
 
 def test_a_fault_pages_once_and_resolves_once_through_a_kill_and_a_rebalance(broker, tmp_path):
@@ -126,9 +118,10 @@ def test_a_fault_pages_once_and_resolves_once_through_a_kill_and_a_rebalance(bro
         wait_for(lambda: any(w.metric("streams", state="stale") for w in workers), "the silence")
         assert [signal["kind"] for signal in app.signals() if signal["stream"] == "old"] == ["alarm", "clear"]
 
-        with Stack(tmp_path, [worker.port for worker in workers], by_stream=True) as stack:
-            wait_for(lambda: stack.of_incidents(False), "the first page")
-            check_first_page(stack)
+        with Stack(tmp_path, [worker.port for worker in workers]) as stack:
+            wait_for(lambda: stack.of_incidents(False) and stack.of_incidents(), "the first pages")
+            first = incident_alerts(stack, "firing")
+            assert sorted(first.values()) == sorted(stream.rpartition("/")[0] or stream for stream in HOSTILE)
             assert sum(w.metric("signals_total", kind="alarm", side="mean_up") for w in workers) >= len(
                 HOSTILE
             )
@@ -145,16 +138,15 @@ def test_a_fault_pages_once_and_resolves_once_through_a_kill_and_a_rebalance(bro
             workers = [survivor, app.start(port=victim.port)]
             on_both = "count by (instance) (shiftwatch_stream_alarm)"
             wait_for(lambda: len(stack.query(on_both)) == 2, "a scrape after the rebalance")
-            assert len(stack.of_incidents(False)) == 1
+            assert (incident_alerts(stack, "firing"), incident_alerts(stack, "resolved")) == (first, {})
 
             levels["blip"] = 3.0
             time.sleep(5)  # the length of its fault
             levels.update(dict.fromkeys(LIVE, 0.0))
-            wait_for(
-                lambda: all("resolved" in stack.told().get((OUT_OF_CONTROL, s), ()) for s in LIVE), "calm"
-            )
-            once = {(OUT_OF_CONTROL, stream): ["firing", "resolved"] for stream in LIVE}
-            assert stack.told() == once | {(SILENT, "quiet"): ["firing"]}
+            wait_for(lambda: len(incident_alerts(stack, "resolved")) >= len(LIVE), "calm")
+            assert incident_alerts(stack, "firing") == incident_alerts(stack, "resolved")
+            assert len(incident_alerts(stack, "firing")) == len(LIVE)
+            assert stack.told() == {(SILENT, "quiet"): ["firing"]}
 
 
 def test_an_incident_pages_once_and_so_does_a_flood_and_an_acknowledged_one_no_more(
