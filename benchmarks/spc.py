@@ -21,7 +21,7 @@ from typing import Any
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import monitors
-from monitors.runlength.integral.uniform import mv_run_length
+from monitors.charts.cusum.mv_run_length import mv_run_length
 
 Call = Callable[[], float]
 

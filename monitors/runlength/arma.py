@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import solve_discrete_lyapunov
 
 from monitors.arrays import Floats
 from monitors.errors import ChartError
@@ -81,12 +82,10 @@ class Arma:
 
     @cached_property
     def state_covariance(self) -> Floats:
-        """The stationary covariance of `s`: the sum of `A^j b b' A'^j`, doubling the terms each round."""
+        """The stationary covariance of `s`."""
         loading = self.padded[0] - self.padded[1]
-        total, power = np.outer(loading, loading), self.transition
-        while np.abs(power).max(initial=0.0) > 1e-20:
-            total, power = total + power @ total @ power.T, power @ power
-        return total
+        noise = np.outer(loading, loading)
+        return np.asarray(solve_discrete_lyapunov(self.transition, noise), float) if self.order else noise
 
     @cached_property
     def sd(self) -> float:

@@ -1,6 +1,5 @@
 """`shiftwatch init`: a config to start from, for a topic that already has messages."""
 
-import json as json_text
 from collections import Counter
 from collections.abc import Iterator
 from functools import partial
@@ -8,8 +7,10 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import msgspec
+import tomlkit
 import typer
 from msgspec.structs import replace
+from tomlkit.items import Table
 
 from streams.cli.census import listing, take_census
 from streams.cli.output import Json, printable
@@ -116,26 +117,22 @@ def _connection(
 def config_lines(kafka: KafkaSettings, source: Source, found: TopicSurvey) -> Iterator[str]:
     yield "# Written by `shiftwatch init`. With these settings, the sample gave:"
     yield from (f"#{line}" for line in listing(found))
-    yield "\n[kafka]"
     ordinary = msgspec.to_builtins(KafkaSettings())
     changed = {key: value for key, value in msgspec.to_builtins(kafka).items() if value != ordinary.get(key)}
-    yield from _settings(changed | {"brokers": kafka.servers})
-    yield "\n[[source]]"
-    yield from _settings({"topic": source.topic, "format": source.format} | msgspec.to_builtins(source))
+    topic = {"topic": source.topic, "format": source.format} | msgspec.to_builtins(source)
+    tables = {"kafka": _table(changed | {"brokers": kafka.servers}), "source": [_table(topic)]}
+    yield "\n" + tomlkit.dumps(tables).rstrip()
     assets = Counter(stream.name.rpartition("/")[0] for stream in found.streams if "/" in stream.name)
     yield _MONITOR + _EXPLAINED * (max(assets.values(), default=0) > 1)
 
 
-def _settings(table: dict[str, Any]) -> Iterator[str]:
-    for key, value in table.items():
-        yield f"{key} = {_toml(value)}" + (f"  # {_REMARKS[key]}" if key in _REMARKS else "")
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, dict):
-        members = (f"{key} = {_toml(each)}" for key, each in value.items() if each is not None)
-        return f"{{ {', '.join(members)} }}"
-    return json_text.dumps(value, ensure_ascii=False)  # JSON's strings, numbers and arrays are TOML's too
+def _table(keys: dict[str, Any]) -> Table:
+    table = tomlkit.table()
+    for key, value in keys.items():
+        if value is not None:
+            item = _table(value) if isinstance(value, dict) else tomlkit.item(value)
+            table[key] = item.comment(_REMARKS[key]) if key in _REMARKS else item
+    return table
 
 
 def _write(path: Path, text: str) -> None:

@@ -1,15 +1,10 @@
 """Logging in: TLS, and tokens for SASL OAUTHBEARER from an OIDC provider or signed for Amazon MSK."""
 
-import base64
 import ssl
 import threading
 import time
-import urllib.error
-import urllib.request
 from functools import cache
-from http.client import HTTPException
 from typing import NamedTuple
-from urllib.parse import quote_plus, urlencode
 
 import msgspec
 
@@ -19,7 +14,6 @@ from streams.errors import UserError
 _TIMEOUT = 4.0
 #: The share of its life after which a token is replaced. The Kafka clients ask again at 80%.
 _FRESH = 0.5
-_LARGEST_ANSWER = 1 << 20
 
 
 class NoToken(UserError):
@@ -37,13 +31,6 @@ class _Grant(msgspec.Struct):
 
     access_token: str
     expires_in: float = 300.0
-
-
-class _NoRedirects(urllib.request.HTTPRedirectHandler):
-    """A redirect would hand the secret to another address."""
-
-    def redirect_request(self, *_: object, **__: object) -> None:
-        return None
 
 
 class Tokens:
@@ -67,25 +54,33 @@ class Tokens:
             return self._token
 
     def _granted(self) -> Token:
+        """A redirect is not followed, since it would hand the secret to another address."""
+        from authlib.integrations.httpx_client import OAuth2Client, OAuthError
+        from httpx2 import HTTPError, HTTPStatusError, Response
+
         sasl, asked = self._sasl, time.time()
-        login = f"{quote_plus(sasl.client_id or '')}:{quote_plus(sasl.client_secret)}"
-        form = {"grant_type": "client_credentials"} | ({"scope": sasl.scope} if sasl.scope else {})
-        headers = {"Authorization": f"Basic {base64.b64encode(login.encode()).decode()}"}
-        request = urllib.request.Request(sasl.token_url or "", urlencode(form).encode(), headers)
         try:
             context = tls_context(None)
             if self._ca_file:
                 context.load_verify_locations(self._ca_file)
-            opener = urllib.request.build_opener(urllib.request.HTTPSHandler(context=context), _NoRedirects)
-            with opener.open(request, timeout=_TIMEOUT) as answer:
-                grant = msgspec.json.decode(answer.read(_LARGEST_ANSWER), type=_Grant, strict=False)
+            with OAuth2Client(
+                sasl.client_id,
+                sasl.client_secret,
+                scope=sasl.scope,
+                verify=context,
+                timeout=_TIMEOUT,
+                event_hooks={"response": [Response.raise_for_status]},
+            ) as client:
+                answer = client.fetch_token(sasl.token_url, grant_type="client_credentials")
+            grant = msgspec.convert(dict(answer), _Grant, strict=False)
             return Token(grant.access_token, asked + grant.expires_in)
-        except urllib.error.HTTPError as error:
-            keys = "client_id, its secret and scope" if error.code in (400, 401, 403) else "token_url"
-            cause = f"it answers {error.code}; check kafka.sasl.{keys}"
-        except (OSError, HTTPException) as error:
-            cause = f"{getattr(error, 'reason', error)}; check kafka.sasl.token_url"
-        except msgspec.DecodeError:
+        except HTTPStatusError as error:
+            status = error.response.status_code
+            keys = "client_id, its secret and scope" if status in (400, 401, 403) else "token_url"
+            cause = f"it answers {status}; check kafka.sasl.{keys}"
+        except (OSError, HTTPError) as error:
+            cause = f"{error}; check kafka.sasl.token_url"
+        except (OAuthError, ValueError, TypeError, msgspec.ValidationError):
             cause = "its answer holds no access_token; check kafka.sasl.token_url"
         raise NoToken(f"cannot get a token from {sasl.token_url}: {cause}")
 

@@ -32,7 +32,9 @@ class _Grants(BaseHTTPRequestHandler):
         self.send_response(status)
         self.send_header("Location", server.url)
         self.end_headers()
-        self.wfile.write(json.dumps(grant if status == 200 else {"error": "invalid_client"}).encode())
+        self.wfile.write(
+            server.body or json.dumps(grant if status == 200 else {"error": "invalid_client"}).encode()
+        )
 
     do_GET = do_POST
 
@@ -41,12 +43,12 @@ class _Grants(BaseHTTPRequestHandler):
 
 
 class TokenEndpoint(ThreadingHTTPServer):
-    """Use it in a `with` block. It answers with `status`."""
+    """Use it in a `with` block. It answers with `status`, and with `body` if that is set."""
 
     def __init__(self, lifetime):
         super().__init__(("127.0.0.1", 0), _Grants)
         self.url = f"http://127.0.0.1:{self.server_port}/token"
-        self.lifetime, self.status, self.requests = lifetime, 200, 0
+        self.lifetime, self.status, self.requests, self.body = lifetime, 200, 0, None
         threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
 
     def __exit__(self, *_):

@@ -106,19 +106,19 @@ class MV(MVParameters, frozen=True, kw_only=True):
         return super().readings(noise, process)
 
     def exact(self, process: Process, start: Start) -> RunLength | None:
-        from monitors.runlength.integral.uniform import mv_run_length
+        from monitors.charts.cusum.mv_run_length import mv_run_length
 
         return mv_run_length(self, process, start)
 
     def rough_arl(self, process: Process) -> float:
         """The ARL to a percent or so, but as if M and V were independent. It is many times quicker."""
-        from monitors.runlength.integral.uniform import mv_rough_arl
+        from monitors.charts.cusum.mv_run_length import mv_rough_arl
 
         return mv_rough_arl(self, process)
 
     @classmethod
     def design(cls, goal: Goal, **pinned: Any) -> Self:
         """M and V get equal ARLs, such that together they meet the budget."""
-        from monitors.design.uniform import design_mv
+        from monitors.charts.cusum.mv_design import design_mv
 
         return design_mv(cls, goal, pinned)

@@ -9,6 +9,6 @@ from monitors.charts.gauging.rule import GaugeRule
 class Gauged(GaugeRule, frozen=True, kw_only=True):
     @classmethod
     def design(cls, goal: Goal, **pinned: Any) -> Self:
-        from monitors.design.gauges import search
+        from monitors.charts.gauging.search import search
 
         return search(cls, goal, pinned)

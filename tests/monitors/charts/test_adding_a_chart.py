@@ -2,6 +2,7 @@
 
 import re
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -19,7 +20,7 @@ def test_the_example_chart_is_designed_simulated_and_run(tmp_path, monkeypatch):
     (code,) = re.findall(r"```python\n(.*?)```", PAGE.read_text(encoding="utf-8"), re.DOTALL)
     (tmp_path / "streak.py").write_text(code, encoding="utf-8")
     monkeypatch.setattr(charts, "__path__", [*charts.__path__, str(tmp_path)])
-    monkeypatch.setitem(charts.CHARTS, "streak", "streak:Streak")
+    monkeypatch.setitem(charts.CHARTS, "streak", lambda: [import_module("monitors.charts.streak").Streak])
 
     plan = monitors.design("streak", arl=500)
     assert (plan.chart.params, plan.arl0) == ({"h": 8}, pytest.approx(510))

@@ -50,6 +50,15 @@ def test_a_wrong_secret_is_named_and_a_redirect_is_not_followed(endpoint, monkey
     assert endpoint.requests == 2
 
 
+@pytest.mark.parametrize(
+    "body", [b"<html>", b"[1]", b"3", b"{}", b'{"error": "busy"}', b'{"access_token": 1}']
+)
+def test_an_answer_that_is_no_grant_says_so(endpoint, monkeypatch, body):
+    endpoint.body = body
+    with pytest.raises(login.NoToken, match="holds no access_token"):
+        tokens(endpoint.url, monkeypatch).current()
+
+
 def test_a_token_for_msk_is_signed_with_the_credentials_in_the_environment(monkeypatch, tmp_path):
     """Signing is local. With keys in the environment nothing looks for credentials elsewhere."""
     made_up = {"ACCESS_KEY_ID": "MADEUP", "SECRET_ACCESS_KEY": "made-up", "EC2_METADATA_DISABLED": "true"}

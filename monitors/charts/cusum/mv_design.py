@@ -9,13 +9,13 @@ from scipy import special
 
 from monitors.charts.base import Goal
 from monitors.charts.cusum.mv_parameters import MVParameters
+from monitors.charts.cusum.mv_run_length import score_laws, sum_run_length
 from monitors.charts.cusum.transforms import uniform_reference
 from monitors.charts.scores import USUAL_RATIO, target_shift
 from monitors.design.search import IN_CONTROL, OPEN, draft, find_limit, in_control_arl, within_budget
 from monitors.errors import ChartError
 from monitors.runlength.integral.joint import Sum
 from monitors.runlength.integral.page import siegmund_limit
-from monitors.runlength.integral.uniform import score_laws, sum_run_length
 from monitors.runlength.laws import ROOT3, Law
 
 M = TypeVar("M", bound=MVParameters)

@@ -11,15 +11,15 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Generic, NamedTuple, TypeVar, cast
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from msgspec.structs import replace
 
 from monitors.arrays import Floats
-from monitors.charts import chart
 from monitors.charts.base import Goal
 from monitors.charts.gauging.rule import GaugeRule
+from monitors.charts.parameters import build
 from monitors.errors import ChartError
 from monitors.runlength.chain.ladder import Ladder
 from monitors.runlength.chain.lattice import lattice_limit, most_states
@@ -212,7 +212,7 @@ class _Search(Generic[G]):
             gauges = exact | {name: float(f"{exact[name]:.7g}") for name in self.free}
             if not self.free or self._arl0(trial.rule, trial.limit, tuple(gauges.values())) >= self.target:
                 found = trial.rule.with_limit(trial.limit)
-                return cast(G, chart(found.name, version=None, **found.params | gauges))
+                return build(type(self.template), found.params | gauges)
             t, nudge = t + nudge, 2 * nudge
 
     def _gauges(self, place: Place) -> tuple[float, ...]:
@@ -244,7 +244,7 @@ def _template(kind: type[G], pinned: dict[str, Any]) -> G:
     """A chart with the pins, which checks them, and with stand-ins for what is to be searched."""
     inner_outer = (1e-9, 1e6)[: len(kind.gauge_names)]
     stand_ins: dict[str, Any] = dict(zip(kind.gauge_names, inner_outer, strict=True))
-    return cast(G, chart(kind.name, **stand_ins | {kind.limit_name: 1} | kind.stand_ins(pinned) | pinned))
+    return build(kind, stand_ins | {kind.limit_name: 1} | kind.stand_ins(pinned) | pinned)
 
 
 def _rules(template: GaugeRule, goal: Goal, pinned: dict[str, Any]) -> list[_Candidate]:
