@@ -1,4 +1,4 @@
-# From the repository's root:  docker build -f deploy/Dockerfile -t shiftwatch:0.1.0 .
+# From the repository's root:  docker build -f deploy/Dockerfile -t shiftwatch:0.2.0 .
 FROM python:3.11-slim-bookworm AS base
 # numba keys its cache on the CPU. A generic one lets kernels that were compiled here run on any host.
 ENV NUMBA_CPU_NAME=generic \

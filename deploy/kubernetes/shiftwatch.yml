@@ -61,7 +61,7 @@ spec:
             matchLabels: {app.kubernetes.io/name: shiftwatch}
       containers:
         - name: worker
-          image: shiftwatch:0.1.0
+          image: shiftwatch:0.2.0
           args: [run, /etc/shiftwatch/shiftwatch.toml, --advertise, "http://$(POD_IP):9464"]
           env:
             - name: POD_IP
