@@ -225,8 +225,9 @@ class Pipeline:
 
     def _screened(self, batch: Batch) -> tuple[Batch, list[Reject]]:
         """The readings that are within the limits, under the names that they are charted by."""
-        limits = self.rules.limits
-        readings = self.namesakes.apart(batch.readings, limits.streams_per_partition, self._loose(batch))
+        limits, readings = self.rules.limits, batch.readings
+        if FULL_NAME in readings.context:
+            readings = self.namesakes.apart(readings, limits.streams_per_partition, self._loose(batch))
         good, rejects = screen(readings, limits.name_bytes)
         batch = batch._replace(readings=readings)
         return batch.take(good) if rejects else batch, readings.rejects + rejects
@@ -262,7 +263,15 @@ class Pipeline:
             way, taken = runner.resolved.route, runner.takes(keys)
             matched |= True if taken is None else taken
             offered = np.zeros(len(keys), np.bool_) if came and came.route != way else local.get(way)
-            yield runner, runner.prepare(flow, offered, self.marks if came else None, self.tally)
+            if runner.join:
+                yield (
+                    runner,
+                    runner.prepare(
+                        *runner.joined(flow, offered, self.marks if came else None), tally=self.tally
+                    ),
+                )
+            else:
+                yield runner, runner.prepare(flow, taken, offered, tally=self.tally)
         if not came:
             for runner in self.runners.values():
                 matched |= runner.join.drivers(keys) if runner.join and not matched.all() else False
@@ -272,7 +281,10 @@ class Pipeline:
         for runner in self.runners.values():
             if runner.join and (held := runner.join.held.readings) is not None:
                 nothing = replace(held.take(np.zeros(0, np.int64)), guests=None)
-                yield runner, runner.prepare(nothing, None, None, self.tally, flush=True)
+                yield (
+                    runner,
+                    runner.prepare(*runner.joined(nothing, None, None, flush=True), tally=self.tally),
+                )
 
     def _signals(self, flows: Iterable[tuple[MonitorRunner, Flow]]) -> list[Signal]:
         """In the order of the readings that set them off."""

@@ -49,6 +49,8 @@ def route(batch: Batch, flow: Flow, loose: Bools | None, runners: Iterable[Monit
     for runner in runners:
         by_route[runner.resolved.route].append(runner)
     for way, own in by_route.items():
+        if way.gathers == "never" and not loose.any():
+            continue
         leaving: Bools = loose[flow.records] | (way.gathers == "always")
         if way.gathers == "unless_keyed" and not leaving.all():
             leaving |= _strays(batch.record_keys, flow, own[0])

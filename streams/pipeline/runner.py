@@ -170,28 +170,27 @@ class MonitorRunner:
             taken[taken] = matching
         return taken
 
-    def prepare(
-        self,
-        whole: Flow,
-        offered: Bools | None,
-        marks: Watermarks | None,
-        tally: Tally,
-        *,
-        flush: bool = False,
-    ) -> Flow:
-        """What its detectors are to be sent, now that the `offered` readings (None for all) have come.
+    def joined(
+        self, whole: Flow, offered: Bools | None, marks: Watermarks | None, *, flush: bool = False
+    ) -> tuple[Flow, Bools | None]:
+        """What its join lets go now that the `offered` readings have come, and which of those it takes.
 
         `marks` are given on a partition of the repartition topic. With `flush`, the join holds nothing back.
         """
-        if self.join:
-            needed = self.needs(whole.keys)
-            places = np.flatnonzero(needed if offered is None else needed & offered)
-            whole, offered = whole if len(places) == len(whole) else whole.take(places), None
-            if len(whole) or len(self.join.held):
-                merging = marks if self.resolved.route.by == "asset" else None
-                whole = self.join.admit(whole, places, merging, flush=flush)
-        masks = (self.takes(whole.keys), offered, None if whole.guests is None else ~whole.guests)
-        wanted = [mask for mask in masks if mask is not None]
+        assert self.join
+        needed = self.needs(whole.keys)
+        places = np.flatnonzero(needed if offered is None else needed & offered)
+        whole = whole if len(places) == len(whole) else whole.take(places)
+        if len(whole) or len(self.join.held):
+            merging = marks if self.resolved.route.by == "asset" else None
+            whole = self.join.admit(whole, places, merging, flush=flush)
+        return whole, self.takes(whole.keys)
+
+    def prepare(self, whole: Flow, *masks: Bools | None, tally: Tally) -> Flow:
+        """What its detectors are to be sent of the readings that are in all the `masks`. None has all."""
+        wanted = [
+            mask for mask in (*masks, None if whole.guests is None else ~whole.guests) if mask is not None
+        ]
         flow = whole.pick(reduce(np.logical_and, wanted) if wanted else None, tally)
         for stage in self.stages:
             if len(flow) or stage.sees_empty:
