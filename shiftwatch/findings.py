@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from shiftwatch.tables import NAME, arrow_table, file_table
 from streams.formats.columns import Readings, Wanted
 from streams.formats.files.options import FileOptions, Note
 from streams.formats.files.reader import checked
-from streams.formats.files.readings.tables import read_table
+from streams.formats.files.readings.tables import read_tables
 from streams.incidents.audit import audit_of
 from streams.offline.inputs import Dataset, existing, file_dataset
 from streams.offline.run import OfflineRun
@@ -183,6 +184,7 @@ def datasets_in(data: Any) -> list[Dataset]:
         def tell(line: str) -> None:
             note(type(line)(f"{NAME}: {line}"))
 
-        return checked(NAME, read_table(file_table(table, tell), options, wanted, tell, again))
+        whole = replace(file_table(table, tell), again=again)
+        return checked(NAME, read_tables(NAME, [whole], options, wanted, tell))
 
     return [Dataset(NAME, read)]

@@ -61,18 +61,28 @@ def _named(data: Any) -> list[tuple[str, Any]]:
 
 
 def _of_pandas(data: Any) -> list[tuple[str, Any]]:
-    """The index counts as columns if it has names or holds times."""
+    """The index counts as columns if it has names, holds times, or holds labels that come again."""
     frame = data if data.ndim == 2 else data.to_frame("value" if data.name is None else data.name)
     columns = []
-    for level in map(frame.index.get_level_values, range(frame.index.nlevels)):
-        level = level.to_timestamp() if hasattr(level, "to_timestamp") else level
+    levels = map(frame.index.get_level_values, range(frame.index.nlevels))
+    for at, level in enumerate(
+        each.to_timestamp() if hasattr(each, "to_timestamp") else each for each in levels
+    ):
         if level.name is not None or level.inferred_type.startswith(("date", "timedelta")):
             columns.append(("time" if level.name is None else str(level.name), level))
+        elif level.has_duplicates and _names_streams(frame.index, at):
+            columns.append(("series", level))
     for name, cells in frame.items():
         columns.append(
             ("/".join(filter(None, map(str, name))) if isinstance(name, tuple) else str(name), cells)
         )
     return columns
+
+
+def _names_streams(index: Any, at: int) -> bool:
+    """Whether an unnamed level holds labels. The longest level of integers only numbers the rows."""
+    counts = [index.get_level_values(each).nunique() for each in range(index.nlevels)]
+    return bool(index.get_level_values(at).inferred_type != "integer" or counts[at] < max(counts))
 
 
 def _array(cells: Any) -> Any:

@@ -96,7 +96,15 @@ class Rules(Table, frozen=True):
         worded += tuple(
             glob for streams in pinned for glob in ((streams,) if isinstance(streams, str) else streams)
         )
-        return Wanted(tuple(context), tuple(components), any(map(finds_states, self.monitors)), worded)
+        picked = (monitor.streams for monitor in self.monitors)
+        return Wanted(
+            tuple(context),
+            tuple(components),
+            any(map(finds_states, self.monitors)),
+            worded,
+            tuple(glob for each in picked for glob in ((each,) if isinstance(each, str) else each)),
+            any(monitor.subgroup_by or monitor.params.get("n", 1) != 1 for monitor in self.monitors),
+        )
 
     def on(self, partitions: int) -> "Rules":
         """These rules, for so many logs that are charted apart."""

@@ -95,9 +95,17 @@ class Readings:
     #: Other fields of each reading's message or row, as `Wanted.context` asked. None where absent.
     context: dict[str, list[Scalar]] = field(default_factory=dict)
     rejects: list[Reject] = field(default_factory=list)
+    #: The file's row for a record. They differ where the file was put in order of time.
+    row_of: Callable[[int], int] = int
 
     def __len__(self) -> int:
         return len(self.values)
+
+    def take(self, at: Ints) -> "Readings":
+        """These readings only, with all the rejects."""
+        context = {name: [cells[each] for each in at.tolist()] for name, cells in self.context.items()}
+        columns = self.streams.take(at), self.values[at], self.times[at], self.records[at]
+        return Readings(*columns, context, self.rejects, self.row_of)
 
 
 @dataclass(frozen=True)
@@ -113,3 +121,7 @@ class Wanted:
     states: bool = False
     #: Globs of the streams in which any word is one.
     worded: tuple[str, ...] = ()
+    #: The globs by which the monitors pick their streams.
+    streams: tuple[str, ...] = ()
+    #: Whether a monitor takes subgroups, whose parts may all have one time.
+    subgroups: bool = False

@@ -2,8 +2,10 @@
 
 import os
 import re
+import sys
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from itertools import takewhile
 from operator import attrgetter
 from pathlib import Path
 from typing import NamedTuple
@@ -48,14 +50,40 @@ def read_all(
     """The readings of each in turn, with its name. At the end, `note` gets a count of the rejects."""
     counts = Counter[str]()
     examples: dict[str, str] = {}
-    for dataset in datasets:
-        for readings in dataset.read(options, wanted, note):
+    for dataset, batches in _in_turn(list(datasets), options, wanted, note):
+        for readings in batches:
             counts.update(map(attrgetter("reason"), readings.rejects))
             for reason in counts.keys() - examples.keys():
                 examples[reason] = _told(next(each for each in readings.rejects if each.reason == reason))
             yield dataset.name, readings
     for reason, count in counts.most_common():
         note(Caution(f"not read: {count:,} {reason}, the first at {examples[reason]}"))
+
+
+def _in_turn(
+    datasets: list[Dataset], options: FileOptions, wanted: Wanted, note: Note
+) -> Iterator[tuple[Dataset, Iterator[Readings]]]:
+    """Files that all have dates go in the order in which they begin, and what they share is read once."""
+    # Imported here, as `read` does, so that `shiftwatch --help` does not load Arrow.
+    from streams.formats.files.readings.order import FIRST_DATE
+    from streams.formats.files.readings.overlap import Overlap
+
+    def start_of(dataset: Dataset) -> int:
+        return int(next(filter(len, dataset.read(options, wanted, lambda line: None))).times.min())
+
+    is_log = len(datasets) > 1 and all(dataset.is_repeatable for dataset in datasets)
+    starts = list(takewhile(FIRST_DATE.__lt__, map(start_of, datasets))) if is_log else []
+    if len(starts) < len(datasets):
+        yield from ((dataset, dataset.read(options, wanted, note)) for dataset in datasets)
+        return
+    if starts != sorted(starts):
+        note("the files are read in the order in which they begin")
+    overlap, order = Overlap(), sorted(range(len(starts)), key=starts.__getitem__)
+    for at, next_start in zip(order, [*sorted(starts)[1:], sys.maxsize], strict=False):
+        overlap.begin(next_start)
+        yield datasets[at], map(overlap.new, datasets[at].read(options, wanted, note))
+    if overlap.left_out:
+        note(f"{overlap.left_out:,} readings repeat those of an earlier file, and are left out")
 
 
 def _told(reject: Reject) -> str:

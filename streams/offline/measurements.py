@@ -25,7 +25,7 @@ def measurements(
     names, total = Names(), 0
     values: dict[int, list[Floats]] = defaultdict(list)
     rows: dict[int, list[Ints]] = defaultdict(list)
-    for _, readings in read_all(datasets, options, Wanted(), note):
+    for _, readings in read_all(datasets, options, Wanted(subgroups=bool(n and n > 1)), note):
         ids, total = names.ids(readings.streams), total + len(readings)
         if len(names) > MOST_STREAMS or total > MOST_READINGS:
             most = f"{MOST_STREAMS} streams and {MOST_READINGS:,} readings"

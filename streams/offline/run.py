@@ -35,7 +35,8 @@ def pipeline_of(rules: Rules) -> Pipeline:
 
 
 def batch_of(name: str, readings: Readings) -> Batch:
-    return Batch(readings, lambda row: {"file": name, "row": row})
+    row_of = readings.row_of
+    return Batch(readings, lambda record: {"file": name, "row": row_of(record)})
 
 
 class OfflineRun:

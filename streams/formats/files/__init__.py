@@ -22,7 +22,7 @@ def read(
     note: Note,
     progress: Progress | None = None,
 ) -> Iterator[Readings]:
-    """The readings of a file, or of stdin for `-`, in row order and in column order within a row.
+    """The readings of a file, or of stdin for `-`, in order of time, and else of rows and columns.
 
     `note` gets a line, starting with the file's name, for each thing that a person should know. `progress`
     gets the bytes done and the total. A file that is ambiguous, or gives no reading at all, is a UserError.

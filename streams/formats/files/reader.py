@@ -1,9 +1,12 @@
 """Telling a file's format by its content, and reading it to the end."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 from itertools import chain
+from typing import NamedTuple
 
 from monitors.arrays import Ints
 from streams.errors import UserError
@@ -16,7 +19,8 @@ from streams.formats.files.containers.text import LineBlock, blocks
 from streams.formats.files.containers.workbook import read_workbook
 from streams.formats.files.options import FileOptions, Note, Progress
 from streams.formats.files.readings.json_lines import read_lines, timed_lines
-from streams.formats.files.readings.tables import read_table
+from streams.formats.files.readings.order import TimeOrder
+from streams.formats.files.readings.tables import read_tables
 from streams.formats.files.rows import FileTable, Rows
 
 #: A zip file, or the compound file of Excel before 2007.
@@ -69,31 +73,46 @@ def _text(file: OpenFile, options: FileOptions, note: Note) -> Iterator[LineBloc
 def _readings(
     path: str, file: OpenFile, options: FileOptions, wanted: Wanted, note: Note
 ) -> Iterator[Readings]:
-    def again() -> Iterator[Rows]:
-        if path != "-" and file.size is not None:
-            with opened(path) as same, _content(same, options, lambda line: None) as table:
-                yield from table.rows if isinstance(table, FileTable) else ()
+    is_pipe = path == "-" or file.size is None
+
+    def again(number: int) -> Iterator[Rows]:
+        with opened(path) as same, _content(same, options, lambda line: None) as content:
+            for at, table in enumerate(content.tables):
+                yield from (rows for rows in table.rows if at == number)
+                if at == number:
+                    return
 
     with _content(file, options, note) as content:
-        if isinstance(content, FileTable):
-            yield from read_table(content, options, wanted, note, again)
+        if content.lines:
+            batches = read_lines(file.name, content.lines, options, wanted, note)
+            yield from TimeOrder(file.name, note, is_pipe).of(batches)
         else:
-            yield from read_lines(file.name, content, options, wanted, note)
+            tables = (
+                table if is_pipe else replace(table, again=partial(again, number))
+                for number, table in enumerate(content.tables)
+            )
+            yield from read_tables(file.name, tables, options, wanted, note, is_pipe=is_pipe)
+
+
+class _Content(NamedTuple):
+    """Tables, or lines that are each a message."""
+
+    tables: Iterable[FileTable] = ()
+    lines: Iterator[LineBlock] | None = None
 
 
 @contextmanager
-def _content(file: OpenFile, options: FileOptions, note: Note) -> Iterator[FileTable | Iterator[LineBlock]]:
-    """A table, or lines that are each a message."""
+def _content(file: OpenFile, options: FileOptions, note: Note) -> Iterator[_Content]:
     if file.starts_with(_ZSTD):
         raise UserError(f"{file.name}: this is packed with zstd; pipe it in through `zstd -dc`")
     if any(map(file.starts_with, _WORKBOOKS)):
         with file.seekable() as data:
-            yield read_workbook(file.name, data, options, note)
+            yield _Content([read_workbook(file.name, data, options, note)])
     elif file.starts_with(b"PAR1\x15"):
         with file.seekable() as data:
-            yield read_parquet(file.name, data, note)
+            yield _Content([read_parquet(file.name, data, note)])
     elif is_answer(file):
-        yield read_answer(file)
+        yield _Content([read_answer(file)])
     else:
         text = _text(file, options, note)
         first = next((block for block in text if block.text.strip()), None)
@@ -101,9 +120,9 @@ def _content(file: OpenFile, options: FileOptions, note: Note) -> Iterator[FileT
             raise UserError(f"{file.name}: the file is empty")
         text = chain([first], text)
         yield (
-            text
+            _Content(lines=text)
             if _is_messages(first.text[:4096], options)
-            else read_delimited(file.name, text, options, note)
+            else _Content(read_delimited(file.name, text, options, note))
         )
 
 

@@ -91,6 +91,7 @@ class FileTable:
     separator: str | None = None
     #: False where there are only rows of data, which count from 0 as a signal's `row` does.
     has_lines: bool = True
+    again: Again = no_rows
 
     def place(self, line: int) -> str:
         return f"{self.file} {'line' if self.has_lines else 'row'} {line}"

@@ -23,6 +23,7 @@ from streams.formats.messages.rejects import (
 )
 from streams.formats.messages.rows import ABSENT, Instant, MessageRow, flatten
 from streams.formats.messages.source import Source
+from streams.formats.quality import is_good
 from streams.formats.states import may_be_state
 
 #: A stream's name, the value, the time, the record's index and the context.
@@ -99,11 +100,12 @@ class GeneralReader:
             if not candidates:
                 return
         time = self._time(message, row)
-        good = not layout.quality or values.is_good(message.find(row, layout.quality), layout.good)
+        quality = message.find(row, layout.quality) if layout.quality else ABSENT
+        good = quality is ABSENT or is_good(quality, layout.good)
         context = [values.scalar(message.find(row, path)) for path in layout.context]
         for name, (_, value) in zip(names, candidates, strict=True):
             if not good:
-                yield routine(message.index, "bad_quality", name)
+                yield routine(message.index, "ambiguous_quality" if good is None else "bad_quality", name)
             elif (number := values.number(value)) is None:
                 yield self._no_number(message.index, name, value)
             elif math.isfinite(number):

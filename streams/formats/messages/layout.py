@@ -1,5 +1,6 @@
 """Where in a message each part of a reading is: a source's settings laid over its format's own."""
 
+import re
 from dataclasses import dataclass
 from datetime import tzinfo
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 from streams.formats import times
 from streams.formats.columns import FULL_NAME, Wanted
 from streams.formats.messages.source import Source, template
+from streams.formats.quality import OPC_UA, STATUS_TEXT, Good
 from streams.formats.states import StateWords
 
 #: Literal text, and the path whose value follows it, if any.
@@ -26,11 +28,13 @@ class Defaults(NamedTuple):
     mixed: bool = False
     #: The field of a wide message that is the stream itself.
     unlabelled: str | None = None
+    #: A field that is the quality if it holds a status as text, and otherwise a field like any other.
+    status: str | None = None
 
 
 DEFAULTS = {
-    "influx": Defaults("{series}", time="timestamp"),
-    "telegraf": Defaults("{series}", time="timestamp"),
+    "influx": Defaults("{series}", time="timestamp", status="Quality"),
+    "telegraf": Defaults("{series}", time="timestamp", status="Quality"),
     "kepware": Defaults("{id}", "v", "t", "ms", items="values", quality="q", mixed=True),
     "opcua": Defaults(None, "Value", "SourceTimestamp", quality="good", mixed=True),
     "senml": Defaults("{n}", "v", "t", mixed=True),
@@ -61,7 +65,7 @@ class MessageLayout:
     timezone: tzinfo
     items: str | None
     quality: str | None
-    good: tuple[str | int | bool, ...]
+    good: Good
     context: tuple[str, ...]
     mixed: bool
     unlabelled: str | None
@@ -89,13 +93,20 @@ def layout_of(source: Source, wanted: Wanted) -> MessageLayout:
         time_unit=source.time_unit or (None if source.time else defaults.time_unit),
         timezone=times.zone(source.timezone),
         items=items,
-        quality=quality,
-        good=source.good,
+        quality=quality or defaults.status,
+        good=source.good or _usual_good(quality),
         context=wanted.context + (FULL_NAME,) * (source.format == "opcua" and not source.stream),
         mixed=defaults.mixed,
         unlabelled=defaults.unlabelled,
         words=StateWords(wanted),
     )
+
+
+def _usual_good(quality: str | None) -> Good:
+    """OPC UA calls its quality a status code, and OPC DA does not."""
+    if quality is None:
+        return (STATUS_TEXT,)
+    return (OPC_UA,) if re.search(r"status.?code|opc.?ua", quality, re.IGNORECASE) else ()
 
 
 def of_record(path: str) -> bool:

@@ -1,5 +1,6 @@
 """One Kafka record, taken apart by its source's format."""
 
+import re
 import zlib
 from collections.abc import Iterable
 from functools import cached_property
@@ -11,6 +12,9 @@ from streams.formats.messages.layout import MessageLayout, of_record
 from streams.formats.messages.rejects import MAX_MESSAGE_BYTES, Refused, shown
 from streams.formats.messages.rows import ABSENT, MessageRow, flatten, rows_of
 from streams.formats.messages.source import Source
+
+#: Protobuf that begins as Sparkplug's payload does: a time in milliseconds, and a metric or a count.
+_SPARKPLUG = re.compile(rb"\x08[\x80-\xff]{5}[\x00-\x7f][\x12\x18]")
 
 
 class Parser:
@@ -48,6 +52,8 @@ class Parser:
             return self.registry.decode(schema, body)
         if schema is not None and body.lstrip()[:1] not in (b"{", b"[", b'"'):
             raise Refused("unknown_schema", f"the message has the schema id {schema}; set `registry`")
+        if _SPARKPLUG.match(body):
+            raise Refused("malformed", "this is Sparkplug B; copy it from MQTT with `shiftwatch bridge`")
         document = json_text.load(body)
         return connect.unwrap(document) if self.source.format in ("connect", "debezium") else document
 

@@ -6,7 +6,7 @@ from typing import Any
 from streams.formats.columns import FULL_NAME
 from streams.formats.messages.rejects import MAX_NAME_BYTES, Refused, check_size
 from streams.formats.messages.rows import Fields, MessageRow, flatten, object_at
-from streams.formats.messages.values import status_is_good
+from streams.formats.quality import status_is_good
 
 #: What release 1.05 calls the writer group, and what Azure's OPC Publisher does.
 GROUP_KEYS = ("WriterGroupName", "DataSetWriterGroup")

@@ -14,6 +14,7 @@ REASONS = (
     "name_too_long",
     "bad_time",
     "bad_quality",
+    "ambiguous_quality",
     "missing",
     "not_a_number",
     "not_finite",
@@ -28,6 +29,9 @@ MAX_VALUES, MAX_TEXT = 200_000, 16 << 20
 
 _ROUTINE = {
     "bad_quality": "the quality is not good",
+    "ambiguous_quality": (
+        'systems differ on a quality of 0 to 3; set `good` to ["opcua"], ["opcda"] or the codes that are good'
+    ),
     "missing": "the value is missing",
     "not_a_number": "the value is not a number",
     "not_finite": "the value is not finite",

@@ -10,6 +10,7 @@ from streams.formats.messages import values
 from streams.formats.messages.layout import of_record
 from streams.formats.messages.message import SourceMessage
 from streams.formats.messages.rows import ABSENT, Instant, MessageRow
+from streams.formats.quality import OPC_DA, OPC_UA, is_good, spelling, standard_of
 from streams.formats.states import is_usual
 
 #: Words in the names of fields, each list from the most telling down.
@@ -91,11 +92,14 @@ class SampledFields:
         """A field with the name and the values of a quality. A ratio or a flow may have only the name."""
         for path, column in self._columns.items():
             if _words(path)[-1] in _QUALITIES or "".join(_words(path)) in _QUALITIES:
+                stated = {spelling(value) for value in column if isinstance(value, str | int)}
+                standards = set(map(standard_of, stated))
+                if "0" in stated and (standards == {OPC_UA, None} or "status" in path.lower()):
+                    return {"quality": path, "good": (OPC_UA,)}
                 if self._mostly(path, lambda value: type(value) in (int, str) and value in (0, "0")):
-                    return {"quality": path, "good": (0,)}
-                stated = [value for value in column if isinstance(value, str | int)]
-                if any(values.is_good(value, ()) for value in stated) and len(set(stated)) <= _FEW:
-                    return {"quality": path}
+                    return {"quality": path, "good": (OPC_DA,) if "192" in stated else (0,)}
+                if any(is_good(text, ()) for text in stated) and len(stated) <= _FEW:
+                    return {"quality": path} | ({"good": (OPC_DA,)} if OPC_DA in standards else {})
         return {}
 
     @cached_property

@@ -1,9 +1,11 @@
 """The ways that people spell a date and a time of day."""
 
 import re
-from datetime import date
+from datetime import date, datetime
 from functools import lru_cache
 from typing import NamedTuple
+
+from dateutil import parser
 
 SECOND = 10**9
 DAY = 86_400 * SECOND
@@ -24,39 +26,68 @@ _MONTH_NAMES = (
     "november novembre noviembre",
     "december dezember dez décembre déc diciembre dic",
 )
-_MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in (names[:3], *names.split())}
+_MONTHS = [(names[:3], *names.split()) for names in _MONTH_NAMES]
+_MONTH_WORDS = {name for names in _MONTHS for name in names}
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +")
 _NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})\.?")
 _YEAR_FIRST = re.compile(r"(\d{4})(?:(\d\d)(\d\d)|年(\d\d?)月(\d\d?)日|-(\d\d))")
-_NAME = r"(?P<month>[^\W\d_]{3,10})"
-_NAMED = [
-    re.compile(rf"(?P<day>\d\d?)(?:st|nd|rd|th)?[-/. ]*{_NAME}[-/., ]*(?P<year>\d{{4}}|\d\d)"),
-    re.compile(rf"{_NAME}[-/. ]+(?P<day>\d\d?)(?:st|nd|rd|th)?[-/, ]+(?P<year>\d{{4}}|\d\d)"),
-    re.compile(rf"(?P<year>\d{{4}})[-/. ]+{_NAME}[-/. ]+(?P<day>\d\d?)"),
-]
+#: A zone's letters nearly all end in a t. Those that follow an offset only tell it again.
+_ZONE = r"z|utc|[a-z]{1,4}t|mes?z|msk|wi(?:b|ta)|[a-z]+/[a-z_/]+"
 _CLOCK = re.compile(
-    r"(\d\d?):(\d\d)(?::(\d\d)(?:(?:[.,]|:(?=\d{3}))(\d+))?)?\s*(?:([ap])\.?m\.?)?"
-    r"\s*(z|utc|gmt)?\s*(?:([+-])(\d\d?):?(\d\d)?)?"
+    r"(\d\d?):(\d\d)(?::(\d\d)(?:(?:[.,]|:(?=\d{3}))(\d+))?)?\s*(?:([ap])\.?m\b\.?)?"
+    rf"\s*(?:[(\[]?({_ZONE})\b[)\]]?)?\s*(?:([+-])(\d\d?):?(\d\d)?(?:\s*[(\[][^\d]*[)\]]|\s+(?:{_ZONE}))?)?"
 )
+_CLOCK_WITHIN = re.compile(rf"(?<!\d){_CLOCK.pattern}(?![\d:])")
 _COMPACT = re.compile(r"(\d{8})[t_ ]?(\d\d)(\d\d)(\d\d(?:\.\d+)?z?)?")
-_MAX_CHARACTERS = 64
+#: A time of day that has no colon: 15.09.26, 15-09-26, 15h09 or 3 pm.
+_NO_COLON = re.compile(
+    r"(?<=.{7}\d)[ t_-](\d\d?)(?:[.h-](\d\d)(?:[.m-](\d\d(?:\.\d+)?)s?)?|(?= ?[ap]m))( ?[ap]m|z)?$"
+)
+_MAX_CHARACTERS = 100
 
 
 class TimeOfDay(NamedTuple):
     #: Nanoseconds since midnight, less the offset from UTC.
     nanoseconds: int
     has_zone: bool
+    #: The zone's letters in upper case, if they stand in place of an offset.
+    letters: str = ""
+
+
+class _Words(parser.parserinfo):
+    MONTHS = _MONTHS  # type: ignore[assignment]
+
+    def convertyear(self, year: int, century_specified: bool = False) -> int:
+        return year if century_specified or year >= 100 else _with_century(year)
+
+
+_PARSER = parser.parser(_Words(dayfirst=True))
 
 
 def split(text: str) -> tuple[str, str]:
-    """The date and the time of day. Either may be empty."""
+    """The date and the time of day, wherever that stands. Either may be empty."""
     text = text[:_MAX_CHARACTERS].lower()
     colon = text.find(":")
     if colon < 0:
-        match = _COMPACT.fullmatch(text)
-        return (match[1], ":".join(match.groups("00")[1:])) if match else (text, "")
+        if match := _COMPACT.fullmatch(text):
+            return match[1], ":".join(match.groups("00")[1:])
+        if (match := _NO_COLON.search(text)) and not days(text) and days(text[: match.start()]):
+            return text[: match.start()], f"{match[1]}:{match[2] or '00'}:{match[3] or '00'}{match[4] or ''}"
+        return text, ""
     start = max(colon - 2 if text[colon - 2 : colon - 1].isdigit() else colon - 1, 0)
-    return text[:start].rstrip(" ,_").removesuffix("t"), text[start:]
+    is_last = (
+        start
+        and text[start - 1] in " t"
+        and text[start:].removesuffix(" am").removesuffix(" pm").find(" ") < 0
+    )
+    if not is_last and (match := _CLOCK_WITHIN.search(text)):
+        return f"{_bare(text[: match.start()])} {text[match.end() :].lstrip(' ,')}".strip(), match[0].strip()
+    return _bare(text[:start]), text[start:]
+
+
+def _bare(day: str) -> str:
+    """A date without what joins it to its time of day."""
+    return day.rstrip(" ,_:-").removesuffix(" at").removesuffix("t")
 
 
 @lru_cache(maxsize=4096)
@@ -72,10 +103,18 @@ def days(text: str) -> dict[str, int]:
     if match := _YEAR_FIRST.fullmatch(text):
         year, month, day_of_month, *_ = *filter(None, match.groups()), "1"
         return _in_any_order(year, month, day_of_month)
-    for pattern in _NAMED:
-        if (match := pattern.fullmatch(text)) and match["month"] in _MONTHS:
-            return _in_any_order(match["year"], str(_MONTHS[match["month"]]), match["day"])
-    return {}
+    return _with_named_month(text) if _MONTH_WORDS.intersection(re.findall(r"[^\W\d_]+", text)) else {}
+
+
+def _with_named_month(text: str) -> dict[str, int]:
+    """A date must state its year. One that states no day is the first of its month."""
+    text = re.sub(r"(?<=\d)(?=[^\W\d_]{3})|(?<=[^\W\d_])(?=\d)|\.", " ", text)
+    try:
+        one, other = (_PARSER.parse(text, datetime(year, 1, 1), True) for year in (2000, 2004))  # noqa: DTZ001
+    except (ValueError, OverflowError):
+        return {}
+    is_date = one == other and one.time() == datetime.min.time()
+    return _in_any_order(str(one.year), str(one.month), str(one.day)) if is_date else {}
 
 
 def clock(text: str) -> TimeOfDay | None:
@@ -84,7 +123,7 @@ def clock(text: str) -> TimeOfDay | None:
     match = _CLOCK.fullmatch(text)
     if not match:
         return None
-    hours, minutes, seconds, fraction, half, utc, sign, zone_hours, zone_minutes = match.groups("")
+    hours, minutes, seconds, fraction, half, letters, sign, zone_hours, zone_minutes = match.groups("")
     hour, minute, second = int(hours), int(minutes), int(seconds or 0)
     if minute > 59 or second > 60 or (hour, minute, second) > ((12, 59, 60) if half else (24, 0, 0)):
         return None
@@ -93,14 +132,20 @@ def clock(text: str) -> TimeOfDay | None:
     offset = int(sign + "1") * (int(zone_hours) * 60 + int(zone_minutes or 0)) if sign else 0
     if abs(offset) > 18 * 60:
         return None
-    whole = (hour * 60 + minute - offset) * 60 + second
-    return TimeOfDay(whole * SECOND + int(fraction[:9].ljust(9, "0")), bool(utc or sign))
+    whole = ((hour * 60 + minute - offset) * 60 + second) * SECOND + int(fraction[:9].ljust(9, "0"))
+    has_zone = bool(sign) or letters in ("z", "utc", "gmt", "ut")
+    return TimeOfDay(whole, has_zone, "" if has_zone else letters.upper())
 
 
 def is_time(text: str) -> bool:
     """Whether this is a date, a time of day, or both."""
     day, time_of_day = split(text)
     return bool(days(day) if day else time_of_day) and clock(time_of_day) is not None
+
+
+def _with_century(year: int) -> int:
+    """Two digits stand for 1969 to 2068, as in POSIX."""
+    return 1969 + (year - 69) % 100
 
 
 def _in_any_order(year: str, month: str, day: str) -> dict[str, int]:
@@ -111,8 +156,7 @@ def _in_any_order(year: str, month: str, day: str) -> dict[str, int]:
 def _day(year: str, month: str, day: str) -> int | None:
     if len(year) not in (2, 4) or len(day) > 2:
         return None
-    # Two digits stand for 1969 to 2068, as in POSIX.
-    number = int(year) if len(year) == 4 else 1969 + (int(year) - 69) % 100
+    number = int(year) if len(year) == 4 else _with_century(int(year))
     if not 1678 <= number <= 2261:  # what nanoseconds since 1970 can hold
         return None
     try:

@@ -32,7 +32,8 @@ MISSING = frozenset(
 
 _FAULT = re.compile(r"#[A-Z/0]+[!?]|[+-]?inf(inity)?|bad( input)?|error|no data|i/o timeout|comm fail", re.I)
 _UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
-
+_ODD_SPACE = re.compile(r"[^\S\x00-\x7f]")
+_INVISIBLE = re.compile("[\0\N{SOFT HYPHEN}\N{ZERO WIDTH SPACE}\u200e\u200f\u202a-\u202e\u2060\ufeff]")
 _WORD = re.compile(r"[A-Z]+(?![^\W\d_A-Z])|[A-Z]?[^\W\d_A-Z]+|\d+")
 _QUANTITY = re.compile(
     r"(?:-?(?P<money>[$€£¥])\s?)?(?P<number>[-+\N{MINUS SIGN}]?[\d.,]*\d(?:[eE][+-]?\d+)?)"
@@ -72,8 +73,8 @@ def unit_of(text: str) -> str | None:
 
 
 def tidy(name: str) -> str:
-    """A name without padding, and with its accents composed, so that one name is one stream."""
-    return unicodedata.normalize("NFC", name.replace("\0", "").strip())
+    """A name with plain spaces, no padding and its accents composed, so that one name is one stream."""
+    return unicodedata.normalize("NFC", _ODD_SPACE.sub(" ", _INVISIBLE.sub("", name)).strip())
 
 
 def key(name: str) -> str:

@@ -29,6 +29,8 @@ _SIMPLE = rf"[+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+){_EXPONENT}"
 _GROUPED = re.compile(r"([+-]?[1-9][0-9]{0,2}([., '])(?:[0-9]{2,3}\2)*[0-9]{3})(?:([.,])([0-9]*))?")
 #: As accountants and some ERP systems write it: (1.5) or 1.5-
 _NEGATIVE = re.compile(r"\((\d[^()]*)\)|(\d[^-]*)-")
+#: What an instrument writes before the end of its range: >100 or <0.5
+_BOUND = r"^\s*(?:[<>]=?|[≤≥])\s*"
 _IP_ADDRESS = re.compile(r"([0-9]{1,3}\.){3}[0-9]{1,3}")
 _IS_SIMPLE = re.compile(_SIMPLE).fullmatch
 _TYPOGRAPHY = str.maketrans("\N{MINUS SIGN}\N{RIGHT SINGLE QUOTATION MARK}", "-'")
@@ -51,6 +53,8 @@ def spelled(text: str) -> Spelling | None:
         if any(character.isdigit() and not character.isdecimal() for character in text):
             return None  # 10 squared is not 102
         text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY).strip()
+    if text[:1] in "<>≤≥":
+        text = re.sub(_BOUND, "", text)
     if text[:2] in ("+ ", "- "):  # loggers pad a number after its sign
         text = text[0] + text[1:].lstrip()
     if negative := _NEGATIVE.fullmatch(text):
@@ -71,7 +75,10 @@ def is_number(text: str) -> bool:
 class Numbers:
     """Reads the number cells of one file, and remembers what they showed of its decimal mark."""
 
-    def __init__(self, decimal: str | None, separator: str | None, note: Callable[[str], None]) -> None:
+    def __init__(
+        self, decimal: str | None, separator: str | None, note: Callable[[str], None], has_units: bool = False
+    ) -> None:
+        self._has_units = has_units
         self._given = decimal
         self._separator = separator
         self._note = note
@@ -79,13 +86,14 @@ class Numbers:
         self._proofs: Counter[str] = Counter()
         #: For each mark met in a cell like `1,234`: whether it was read as decimal, and that cell.
         self._taken: dict[str, tuple[bool, str]] = {}
-        self._was_plain = decimal != ","
+        self._was_plain, self._has_bounds = decimal != ",", False
 
     def read(self, cells: Column, rows: int, place: Callable[[int], str]) -> Floats:
         """The value of each cell, or NaN. `cells` is whole columns of `rows` cells, one after another."""
         if self._was_plain and (values := self._plain(cells)) is not None:
             return values
         cells = pc.ascii_trim_whitespace(cells)
+        cells = self._at_bounds(cells, place)
         values = np.full(len(cells), np.nan)
         filled = mask(pc.greater(pc.binary_length(cells), 0))
         simple = _matching(cells, _SIMPLE, filled)
@@ -101,9 +109,13 @@ class Numbers:
             if (here := has_it & unsure).any():
                 if mark not in self._taken:
                     small = simple & ~marked["."] & ~marked[","] & (np.abs(values) < 1000)
-                    mixed = (here.reshape(-1, rows).any(1) & small.reshape(-1, rows).any(1)).any()
+                    telling = small | (~np.isnan(values) & ~here & (~simple | marked[_OTHER[mark]]))
+                    has, mixed, tells = (
+                        np.asarray(each.reshape(-1, rows).any(1)) for each in (here, small, telling)
+                    )
                     first = int(here.argmax())
-                    self._take(mark, bool(mixed), f"{place(first)}: {shown(cell(cells, first))}")
+                    example = f"{place(first)}: {shown(cell(cells, first))}"
+                    self._take(mark, bool((has & mixed).any()), bool(tells[has].all()), example)
                 if not self._taken[mark][0]:
                     # `5,875` is no thousands in a column of `6,25` and `5,5`, whatever other columns hold.
                     own = (has_it & ~unsure).reshape(-1, rows)[here.reshape(-1, rows).any(1)]
@@ -113,6 +125,18 @@ class Numbers:
         self._check_taken()
         self._was_plain = self._given != "," and not marked[","].any() and bool((simple == filled).all())
         return values
+
+    def _at_bounds(self, cells: Column, place: Callable[[int], str]) -> Column:
+        """A reading beyond a range is at least as far out as the range's end, and is read as that."""
+        text = raw_text(cells)
+        if not any(sign.encode() in text for sign in "<>≤≥"):
+            return cells
+        if not self._has_bounds and (found := mask(pc.match_substring_regex(cells, _BOUND + r"\W?\d"))).any():
+            self._has_bounds, first = True, int(found.argmax())
+            self._note(
+                f"a reading such as {shown(cell(cells, first))} ({place(first)}) is charted at its bound"
+            )
+        return pc.replace_substring_regex(cells, _BOUND, "")
 
     def _plain(self, cells: Column) -> Floats | None:
         """The short way, once it is settled that a point is a decimal point."""
@@ -149,7 +173,7 @@ class Numbers:
             return True if mine else None
         return mine >= _HABIT if (mine >= _HABIT) != (other >= _HABIT) else None
 
-    def _take(self, mark: str, beside_small_integers: bool, example: str) -> None:
+    def _take(self, mark: str, beside_small_integers: bool, own_columns_tell: bool, example: str) -> None:
         decimal = self._is_decimal(mark)
         if decimal is None and not self._proofs[_OTHER[mark]]:
             if mark == "." and self._separator == ",":
@@ -157,7 +181,9 @@ class Numbers:
             elif not beside_small_integers and (mark == "." or self._separator == ";"):
                 decimal = True
                 self._note(f"{mark!r} is taken for the decimal mark (--decimal names it)")
-        if decimal is None:
+        # Two programs may have written one table, so thousands need more proof than another column's habit.
+        is_usual = self._given or own_columns_tell or (mark == self._separator and not self._has_units)
+        if decimal is None or not (decimal or is_usual):
             raise _ambiguous(example, mark)
         self._taken[mark] = decimal, example
 

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from datetime import UTC, tzinfo
 
 import numpy as np
 import pyarrow as pa
@@ -14,13 +13,14 @@ from streams.errors import UserError
 from streams.formats import times
 from streams.formats.files.cells.date_order import DateOrder
 from streams.formats.files.cells.dates import DAY, SECOND, clock, is_time, split
-from streams.formats.files.cells.kinds import CellKind, bracketed, kind
-from streams.formats.files.cells.zones import zone_of
+from streams.formats.files.cells.kinds import CellKind, bracketed, kind, words
+from streams.formats.files.cells.vocabulary import TIME_UNITS
+from streams.formats.files.cells.wall_clock import WallClock
+from streams.formats.files.cells.zones import offset_of, zone_of
 from streams.formats.files.options import FileOptions, Note
 from streams.formats.files.rows import Again, Column, Rows, distinct, is_blank, mask, shown, texts
 
 _UNITS = times.UNITS | {"min": 60 * SECOND, "h": 3600 * SECOND, "excel": DAY}
-_UNIT_WORDS = {"sec": "s", "seconds": "s", "µs": "us", "minutes": "min", "hours": "h", "hr": "h"}
 #: Spreadsheets count days from the end of 1899. These are 1970 and 2100.
 _EXCEL_1970, _EXCEL_2100 = 25_569, 73_051
 
@@ -34,6 +34,7 @@ class Timestamps:
         self._name = name
         self._columns = columns
         self._zone = times.zone(zone_of(name, options.timezone, note))
+        self._wall, self._has_zone = WallClock(self._zone), bool(options.timezone)
         self._unit: str | None = options.time_unit
         self._order = DateOrder(options.date_order, lambda: self._dates_in(again()))
         self._note = note
@@ -45,7 +46,7 @@ class Timestamps:
     def read(self, rows: Rows, place: Callable[[int], str]) -> Ints:
         column = self.cells(self._with_dates(rows) if len(self._columns) == 2 else rows)
         if pa.types.is_timestamp(column.type):
-            return _from_timestamps(column, self._zone)
+            return _from_timestamps(column, self._wall)
         if self._counted is None:
             self._counted = self._are_counted(column, place)
         if self._counted:
@@ -56,7 +57,7 @@ class Timestamps:
         for zone in (None, "UTC") if fits else ():
             try:  # the first few alone at first, since Arrow is slow to fail
                 column[:4].cast(pa.timestamp("ns", zone))
-                return _from_timestamps(column.cast(pa.timestamp("ns", zone)), self._zone)
+                return _from_timestamps(column.cast(pa.timestamp("ns", zone)), self._wall)
             except pa.ArrowInvalid:
                 continue
         return self._from_text(column, place)
@@ -104,11 +105,10 @@ class Timestamps:
 
     def _unit_of(self, cells: list[str], place: str) -> str | None:
         """What the numbers count, or None for an epoch time whose size shows it."""
-        stated = (bracketed(self._name) or self._name.rpartition("_")[2]).lower()
-        stated = _UNIT_WORDS.get(stated, stated)
+        stated = bracketed(self._name).lower() or "".join(words(self._name)[-1:])
         first = floats(pa.array(cells[:1]))[0]
-        if stated in _UNITS:
-            return stated
+        if stated in TIME_UNITS:
+            return TIME_UNITS[stated]
         if _EXCEL_1970 <= first < _EXCEL_2100:
             if "dat" not in self._name.lower() and not any(re.search(r"[.,]\d{5}", text) for text in cells):
                 raise UserError(
@@ -124,7 +124,7 @@ class Timestamps:
     def _from_numbers(self, column: Column) -> Ints:
         numbers = floats(column)
         if self._unit == "excel":  # a serial number is good to about a millisecond
-            return _localized(_scaled(np.round((numbers - _EXCEL_1970) * 86_400_000), 10**6), self._zone)
+            return self._wall.read(_scaled(np.round((numbers - _EXCEL_1970) * 86_400_000), 10**6))
         steps = np.searchsorted([times.SECONDS_BELOW * 1000.0**i for i in range(3)], np.abs(numbers), "right")
         scale = _UNITS[self._unit] if self._unit else SECOND // 1000**steps
         result = _scaled(numbers, scale)
@@ -147,18 +147,25 @@ class Timestamps:
             lambda day: place(int((which == first_with[day]).argmax())),
         )
         clock_only = not any(day is not None for day in days.values()) and self._order.is_unused
-        moments, zoned = np.full(len(cells), NO_TIME), np.zeros(len(cells), np.bool_)
+        moments, zoned = [NO_TIME] * len(cells), [False] * len(cells)
         for at, (day_text, clock_text) in enumerate(parts):
-            day, hours = (
-                0 if clock_only and clock_text and not day_text else days[day_text],
-                clocks[clock_text],
-            )
-            if day is not None and hours is not None:
+            day = 0 if clock_only and clock_text and not day_text else days[day_text]
+            if day is not None and (hours := clocks[clock_text]) is not None:
                 moments[at], zoned[at] = day * DAY + hours.nanoseconds, hours.has_zone
+                if hours.letters and not clock_only:
+                    offset = offset_of(hours.letters, self._zone, 1970 + day * 4 // 1461)
+                    if offset is not None:
+                        moments[at], zoned[at] = moments[at] - round(offset * 3600) * SECOND, True
+                    elif not self._has_zone:
+                        raise UserError(
+                            f"{place(int((which == at).argmax()))}: {hours.letters} is not one"
+                            " known zone; pass --timezone, such as America/Chicago"
+                        )
+        found, is_local = np.array(moments, np.int64)[which], ~np.array(zoned, np.bool_)[which]
         if clock_only:
-            return self._past_midnights(moments[which])
-        moments[~zoned] = _localized(moments[~zoned], self._zone)
-        return moments[which]
+            return self._past_midnights(found)
+        found[is_local] = self._wall.read(found[is_local])
+        return found
 
     def _past_midnights(self, clocks: Ints) -> Ints:
         """Times of day alone: a step back of over twelve hours is the next day."""
@@ -173,7 +180,9 @@ class Timestamps:
     def _dates_in(self, blocks: Iterator[Rows]) -> Iterator[str]:
         """The different dates of each block, in order."""
         for rows in blocks:
-            days = pc.replace_substring_regex(self.cells(rows).cast(pa.string()), r"\d?\d:.*", "0:00")
+            days = pc.replace_substring_regex(
+                self.cells(rows).cast(pa.string()), r"\b\d?\d:\d\d[\d:.]*", "0:00"
+            )
             yield from (split(text)[0] for text in distinct(days)[0])
 
 
@@ -198,16 +207,9 @@ def _scaled(numbers: Floats, scale: int | Ints) -> Ints:
     return np.where(fits, whole.astype(np.int64) * scale + micros * 1000, NO_TIME)
 
 
-def _from_timestamps(column: Column, zone: tzinfo) -> Ints:
+def _from_timestamps(column: Column, wall: WallClock) -> Ints:
     counts = column.cast(pa.int64()).fill_null(NO_TIME).to_numpy()
     scale = times.UNITS[column.type.unit]
     limit = 92 * 10**17 // scale
     moments = np.where((counts > -limit) & (counts < limit), counts * scale, NO_TIME)
-    return moments if column.type.tz else _localized(moments, zone)
-
-
-def _localized(moments: Ints, zone: tzinfo) -> Ints:
-    if zone is not UTC:
-        known = moments != NO_TIME
-        moments[known] = times.localize(moments[known], zone)
-    return moments
+    return moments if column.type.tz else wall.read(moments)

@@ -20,6 +20,19 @@ CALENDAR = (
     *(("year", "yyyy", "yy", "yr"), ("month", "mm", "mo"), ("day", "dd", "dy")),
     *(("hour", "hh", "hr"), ("minute", "mm", "mn", "min"), ("second", "ss", "sec")),
 )
+#: The words for a unit of time, and the unit of `--time-unit` that each stands for.
+TIME_UNITS = {
+    word: words.split()[0]
+    for words in (
+        *(
+            "ns nanos nanoseconds",
+            "us µs μs usec micros microseconds",
+            "ms msec millis millisecond milliseconds",
+        ),
+        *("s sec secs second seconds", "min mins minutes", "h hr hrs hours"),
+    )
+    for word in words.split()
+}
 DATE_PARTS = ("year", "month", "day", "hour", "minute", "dayofyear", "doy", "weekday", "millitm")
 VALUE = (
     *("value", "val", "reading", "v", "result", "measurement", "wert", "messwert", "valor", "valeur"),

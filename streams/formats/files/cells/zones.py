@@ -1,6 +1,8 @@
-"""The zone that a time column's name states: `Date Time, GMT+02:00`, `Time (Europe/Berlin)`, `time_utc`."""
+"""The zone that a time's letters state, or its column's name: `Date Time, GMT+02:00`, `time_utc`."""
 
 import re
+from datetime import datetime, tzinfo
+from functools import lru_cache
 
 from streams.formats import times
 from streams.formats.files.options import Caution, Note
@@ -44,3 +46,13 @@ def zone_of(column: str, given: str | None, note: Note) -> str:
             )
         )
     return given or stated or "UTC"
+
+
+@lru_cache(maxsize=256)
+def offset_of(letters: str, zone: tzinfo, year: int) -> float | None:
+    """The hours east of UTC that the letters after a time stand for. `zone` has the first say."""
+    for month in (1, 7):
+        moment = datetime(year, month, 15, tzinfo=zone)
+        if moment.tzname() == letters and (offset := moment.utcoffset()) is not None:
+            return offset.total_seconds() / 3600
+    return (_HOURS | {"WET": 0, "CET": 1, "MEZ": 1, "EET": 2, "MSK": 3}).get(letters)

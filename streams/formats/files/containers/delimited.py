@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import chain, compress, islice
 
 from streams.errors import UserError
 from streams.formats.files.cells.dates import split
@@ -13,7 +13,7 @@ from streams.formats.files.containers.header import SAMPLE_ROWS, Head, find_head
 from streams.formats.files.containers.splitting import NO_SEPARATOR, LineSplitter, cells_of
 from streams.formats.files.containers.text import LineBlock
 from streams.formats.files.options import FileOptions, Note
-from streams.formats.files.rows import FileTable
+from streams.formats.files.rows import FileTable, shown
 
 #: The separators that are recognised, the likelier first where two fit equally.
 _FORMATS = {
@@ -30,9 +30,26 @@ _HAS_WORD = re.compile(rb"[A-Za-z]{2}")
 _HAS_NUMBER = re.compile(rb'(?:^|[\s,;|"])[+-]?[.,]?\d[\d.,]*(?:[eE][+-]?\d+)?(?:$|[\s,;|"])')
 
 
-def read_delimited(name: str, blocks: Iterator[LineBlock], options: FileOptions, note: Note) -> FileTable:
+def read_delimited(
+    name: str, blocks: Iterator[LineBlock], options: FileOptions, note: Note
+) -> Iterator[FileTable]:
+    """A table for each header. The rows of one must be read before the next is asked for."""
+    while True:
+        rest: list[LineBlock] = []
+        table, blocks = _table(name, blocks, rest, options, note)
+        yield table
+        if not rest:
+            return
+        note(f"line {rest[0].line} is a header with other columns, and the rows below it are read by it")
+        blocks, options = chain(rest, blocks), replace(options, header_line=rest[0].line)
+
+
+def _table(
+    name: str, blocks: Iterator[LineBlock], rest: list[LineBlock], options: FileOptions, note: Note
+) -> tuple[FileTable, Iterator[LineBlock]]:
+    """The first table, and the blocks that remain once it is read. `rest` gets the start of the next."""
     top = _top(blocks, options.header_line or 0)
-    sample = _sample(top, options.header_line or 0)
+    sample = _first_section(_sample(top, options.header_line or 0))
     separator = {"tab": "\t", "space": " "}.get(options.separator or "", options.separator)
     separator = separator or _separator([text for _, text in sample], options.decimal)
     split_up = [(line, cells_of(text, separator)) for line, text in sample]
@@ -51,7 +68,60 @@ def read_delimited(name: str, blocks: Iterator[LineBlock], options: FileOptions,
         separator, len(names), len(names) if separator == " " else _fewest_cells(head, data)
     )
     body = _from_line(chain(top, blocks), lines[head.start] if data else lines[-1] + 1)
-    return FileTable(name, _FORMATS.get(separator, "text"), names, splitter.rows(body), separator)
+    if head.header is not None:
+        _check_is_header(head, data, place, options)
+    own = body if head.header is None else _section(body, rows[head.header], separator, rest)
+    return FileTable(name, _FORMATS.get(separator, "text"), names, splitter.rows(own), separator), body
+
+
+def _first_section(sample: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    """The lines above a second header, which is a line of words that begins as an earlier one did."""
+    leads = [re.split(r"[,;\t|]", text.strip(), maxsplit=1)[0] for _, text in sample]
+    is_data = [bool(_HAS_NUMBER.search(text.encode())) for _, text in sample]
+    of_data, seen = set(compress(leads, is_data)), dict[str, int]()
+    for at, (_, text) in enumerate(sample):
+        if leads[at] not in of_data and len(re.findall(r"(?:^|[,;\t|])\W*[^\W\d]", text)) > 1:
+            first = seen.setdefault(leads[at], at)
+            if sum(is_data[first:at]) > 2 and text != sample[first][1]:
+                return sample[:at]
+    return sample
+
+
+def _section(
+    blocks: Iterator[LineBlock], header: list[str], separator: str, rest: list[LineBlock]
+) -> Iterator[LineBlock]:
+    """The blocks up to a header that begins as this one does but has other columns, which `rest` gets."""
+    lead = header[0].encode()
+    names = [text.casefold() for text in header if text]
+    for block in blocks:
+        at = block.text.find(lead) if lead and kind(header[0]) == CellKind.WORD else -1
+        while at >= 0:
+            start, end = block.text.rfind(b"\n", 0, at) + 1, block.text.find(b"\n", at) + 1 or len(block.text)
+            cells = cells_of(block.text[start:end].decode(), separator) if at - start < 3 else [""]
+            filled = [text.casefold() for text in cells if text]
+            is_header = cells[0] == header[0] and {kind(text) for text in filled} == {CellKind.WORD}
+            if is_header and len(filled) > 1 and filled != names:
+                rest.append(LineBlock(block.line + block.text.count(b"\n", 0, start), block.text[start:]))
+                yield LineBlock(block.line, block.text[:start])
+                return
+            at = block.text.find(lead, end)
+        yield block
+
+
+def _check_is_header(head: Head, data: list[list[str]], place: str, options: FileOptions) -> None:
+    """Refuse a list of numbered keys and their values, in which the line taken for the header is one more."""
+
+    def shape(text: str) -> str:
+        return re.sub(r"\d", "0", text).partition("/")[0]
+
+    first = head.names[0]
+    if options.header_line is None and head.kinds[0] == CellKind.WORD and re.search(r"\d\d", first):
+        alike = sum(shape(row[0]) == shape(first) for row in data)
+        if len(data) > _FEWEST_ROWS and 2 * alike > len(data):
+            raise UserError(
+                f"{place}: {shown(first)} is one of many numbered keys and no column's name, so this"
+                " format is not read; export it as a table, or if it is one pass --header-line (0 for none)"
+            )
 
 
 def _top(blocks: Iterator[LineBlock], header_line: int) -> list[LineBlock]:

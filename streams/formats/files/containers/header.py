@@ -33,9 +33,13 @@ class Head:
     names: list[str]
     #: What each column of data mostly holds.
     kinds: list[CellKind]
+    #: The other rows that the names take up.
+    further: list[int]
 
     def tell(self, lines: Sequence[int], note: Note) -> None:
-        skipped = [line for at, line in enumerate(lines[: self.start]) if at != self.header]
+        skipped = [
+            line for at, line in enumerate(lines[: self.start]) if at not in (self.header, *self.further)
+        ]
         if self.header is None:
             note("there is no header, so columns are named by number from 1")
         if skipped:
@@ -62,10 +66,37 @@ def find_head(rows: Sequence[Sequence[str]], lines: Sequence[int], header_line: 
     while start < len(rows) and _is_label(kinds[start], body):
         start += 1
     names = [] if header is None else [tidy(name) for name in rows[header]]
+    further: list[int] = []
+    if header is not None:
+        for at in (*range(header + 1, start), *range(header - 1, -1, -1)[:2]):
+            if (at > header or _is_label(kinds[at], body)) and (
+                both := _joined(names, rows[at], body, at < header)
+            ):
+                names, further = both, [*further, at]
     if names:
         names[0] = names[0].removeprefix("# ")
         names = names[1:] if names[0] == "#" and len(names) > len(body) else names
-    return Head(header, start, names, body)
+    return Head(header, start, names, body, further)
+
+
+def _joined(names: list[str], row: Sequence[str], body: list[CellKind], is_above: bool) -> list[str] | None:
+    """Names such as `inv2/temp` from two rows, if the second tells apart columns that the first does not."""
+    valued = [at for at, usual in enumerate(body) if usual == CellKind.NUMBER]
+    other, names = ([*map(tidy, each), *[""] * (len(body) - len(each))] for each in (row, names))
+    valued = [at for at in valued if at or names[0]]  # a data frame's index has no name
+    if len({names[at] for at in valued} - {""}) == len(valued) or len(other) > len(names) + 1:
+        return None
+    upper, lower = (other, names) if is_above else (names, other)
+    both, group = [], ""
+    for at, (top, bottom) in enumerate(zip(upper, lower, strict=False)):
+        group = top or group  # a merged cell has its text in its first column only
+        if at in valued and key(top) not in TIME and (key(bottom) not in TIME or top):
+            both.append("/".join(filter(None, (group, bottom))))
+        else:
+            both.append(max((names[at], other[at]), key=lambda name: (key(name) in KNOWN, bool(name))))
+            group = ""
+    is_better = len({both[at] for at in valued}) > len({names[at] for at in valued} - {""})
+    return both if is_better and any(other[at] for at in valued) else None
 
 
 def _body(kinds: list[list[CellKind]]) -> list[CellKind]:

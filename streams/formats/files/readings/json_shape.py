@@ -86,10 +86,9 @@ def _as_table(
     )
     if layout.is_subgroup:
         raise UserError(f"{name}: only a table can have a subgroup in each row; save the lines as CSV")
-    if of_tags := [paths[quality.column] for quality in layout.qualities.of_tags.values()]:
-        note(
-            Caution(f"only a table can have a quality for each tag, so none is applied for {listed(of_tags)}")
-        )
+    further = [*layout.qualities.of_row[1:], *layout.qualities.of_tags.values()]
+    if of_tags := [paths[quality.column] for quality in further]:
+        note(Caution(f"only a table can have several qualities, so none is applied for {listed(of_tags)}"))
     layout = replace(layout, own_times={}, qualities=layout.qualities._replace(of_tags={}))
     others = [paths[at] for at in (*layout.bookkeeping, *layout.qualities.columns)]
     if len(layout.time) > 1 or options.time_unit not in (None, *times.UNITS):
@@ -114,7 +113,7 @@ def _source(name: str, paths: list[str], layout: ColumnRoles, options: FileOptio
     alone = [f".{paths[at]}" for at, parts in layout.values.items() if isinstance(parts[-1], int)]
     every = tuple(paths[at] for at in layout.values) if options.value_column else "*"
     unit: Any = options.time_unit
-    quality = layout.qualities.of_row
+    quality = next(iter(layout.qualities.of_row), None)
     return Source(
         topic=name,
         stream=stream or None,

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from monitors.arrays import Bools
+from monitors.arrays import Bools, Ints
 from streams.formats.columns import Readings, Spans
 from streams.formats.files.cells.kinds import tidy
 from streams.formats.files.options import FileOptions
@@ -37,6 +37,28 @@ def as_spans(names: Column) -> Spans:
     return Spans(np.frombuffer(data or b"", np.uint8), ends[:-1], ends[1:])
 
 
+def as_column(names: Spans) -> Column:
+    sizes = names.end - names.start
+    text = pa.LargeListViewArray.from_arrays(names.start, sizes, names.data).flatten().to_numpy()
+    buffers = [None, pa.py_buffer(np.append(0, np.cumsum(sizes))), pa.py_buffer(text)]
+    return pa.Array.from_buffers(pa.large_string(), len(names), buffers)
+
+
+class StreamNumbers:
+    """Gives each stream's name a number, the same from batch to batch."""
+
+    def __init__(self) -> None:
+        self.numbers: dict[bytes, int] = {}
+
+    def of(self, names: Spans) -> Ints:
+        if not len(names):
+            return np.zeros(0, np.int64)
+        coded = as_column(names).dictionary_encode()
+        texts = coded.dictionary.cast(pa.large_binary()).to_pylist()
+        known = np.array([self.numbers.setdefault(text, len(self.numbers)) for text in texts], np.int64)
+        return known[np.asarray(coded.indices)]
+
+
 def is_wanted(names: Column, options: FileOptions) -> Bools:
     """`--ignore` and `--columns` match a stream's whole name or its last part, in any letter case."""
     whole = pc.utf8_lower(names)
@@ -53,8 +75,4 @@ def wanted_of(readings: Readings, options: FileOptions) -> Readings:
     """`readings` less the streams that `--ignore` and `--columns` leave out."""
     if not options.ignore and not options.columns:
         return readings
-    names = pa.array((readings.streams[at] for at in range(len(readings))), pa.string())
-    keep = np.flatnonzero(is_wanted(names, options))
-    context = {name: [cells[at] for at in keep] for name, cells in readings.context.items()}
-    columns = readings.values[keep], readings.times[keep], readings.records[keep]
-    return Readings(readings.streams.take(keep), *columns, context, readings.rejects)
+    return readings.take(np.flatnonzero(is_wanted(as_column(readings.streams), options)))

@@ -1,7 +1,10 @@
 """A table's rows -> readings and rejects."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Generator, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
+from itertools import islice
 
 import numpy as np
 import pyarrow as pa
@@ -14,17 +17,18 @@ from streams.formats.files.cells.kinds import MISSING, CellKind
 from streams.formats.files.cells.numbers import Numbers, spelled
 from streams.formats.files.cells.timestamps import Timestamps
 from streams.formats.files.cells.units import other_units, shared_units, without_units
-from streams.formats.files.options import Caution, FileOptions, Note
+from streams.formats.files.containers.day_rows import unfolded
+from streams.formats.files.options import FileOptions, Note
 from streams.formats.files.readings.footers import Sections, Totals, without_headers
 from streams.formats.files.readings.grid import Grid
+from streams.formats.files.readings.order import TimeOrder
 from streams.formats.files.readings.stream_names import as_spans, is_wanted, stream_names, tidied
 from streams.formats.files.roles.assignment import ColumnRoles, Name, find_layout
 from streams.formats.files.roles.description import describe
-from streams.formats.files.roles.quality import Quality
+from streams.formats.files.roles.quality import Quality, ambiguous
 from streams.formats.files.roles.sample import Sample
 from streams.formats.files.roles.states import code_among_numbers, coded, state_columns
 from streams.formats.files.rows import (
-    Again,
     Column,
     FileTable,
     Rows,
@@ -34,21 +38,44 @@ from streams.formats.files.rows import (
     is_text,
     listed,
     mask,
-    no_rows,
     raw_text,
     shown,
 )
 from streams.formats.messages.rejects import MAX_NAME_BYTES
-from streams.formats.messages.values import is_good
+from streams.formats.quality import is_good, spelling
 from streams.formats.states import StateWords
 
 #: What loggers call the rows in which they note their own starts and stops: `$RT_OFF$`.
 _STATUS = r"^\$\w+\$$"
+_MANY_BROKEN = 20
 
 
-def read_table(
-    table: FileTable, options: FileOptions, wanted: Wanted, note: Note, again: Again
+def read_tables(
+    name: str,
+    tables: Iterable[FileTable],
+    options: FileOptions,
+    wanted: Wanted,
+    note: Note,
+    *,
+    is_pipe: bool = False,
 ) -> Iterator[Readings]:
+    """The readings of the tables of one file, in order of time."""
+    order = TimeOrder(name, note, is_pipe)
+
+    def batches() -> Iterator[Readings]:
+        rows = 0
+        for table in tables:
+            table = table if options.time_column or options.value_column else unfolded(table, note)
+            rows = yield from _read_table(table, rows, options, wanted, note, order)
+
+    return order.of(batches())
+
+
+def _read_table(
+    table: FileTable, first_row: int, options: FileOptions, wanted: Wanted, note: Note, order: TimeOrder
+) -> Generator[Readings, None, int]:
+    """Returns the number of the row that would come next."""
+
     def filled(blocks: Iterator[Rows]) -> Iterator[Rows]:
         return filter(None, map(Rows.without_blanks, blocks) if table.has_lines else blocks)
 
@@ -56,6 +83,8 @@ def read_table(
     first = next(blocks, None)
     if first is None:
         raise UserError(f"{table.file}: no rows of numbers below the header {listed(table.names)}")
+    if not options.separator:
+        _check_is_table(table, first)
     units = shared_units(table, first, note)
     unmixed = dict(units)
 
@@ -67,7 +96,7 @@ def read_table(
         return rows
 
     sample = Sample(table, plain(first), note)
-    layout = find_layout(sample, options, wanted, note, lambda: filled(again()))
+    layout = find_layout(sample, options, wanted, note, lambda: filled(table.again()))
     if not layout.values:
         raise UserError(
             f"{table.file}: no column of numbers is left to chart among {listed(sample.names)};"
@@ -76,7 +105,10 @@ def read_table(
     if layout.by_source and (source := options.source):
         timezone = options.timezone or (None if source.timezone == "UTC" else source.timezone)
         options = replace(options, timezone=timezone, time_unit=options.time_unit or source.time_unit)
-    reader = _Reader(table, sample, layout, options, note, again, StateWords(wanted))
+    reader = _Reader(table, sample, layout, options, note, StateWords(wanted), bool(units))
+    reader.records = first_row
+    if layout.stream and not order.is_pipe:
+        order.lists_tags = partial(_lists_tags, table, sample.rows, layout.stream)
     for line in describe(table.format, sample, layout, reader.live):
         note(line)
     yield from reader.read(sample.rows)
@@ -88,6 +120,24 @@ def read_table(
                 f" {sample.names[machine]!r}; pass --stream-column {names}"
             )
         yield from reader.read(plain(rows))
+    return reader.records
+
+
+def _check_is_table(table: FileTable, rows: Rows) -> None:
+    """Refuse a file of which many lines of numbers do not fit, since the rest may fit only by chance."""
+    lines = [line for line, why in rows.broken.items() if re.search(r": .*\d.*\d", why)]
+    if len(lines) >= max(_MANY_BROKEN, len(rows) / 8):
+        raise UserError(
+            f"{table.place(lines[0])}: {rows.broken[lines[0]]}. With {len(lines):,} such lines, this"
+            " format is not read; export it as a table, or pass --separator to read the lines that fit"
+        )
+
+
+def _lists_tags(table: FileTable, first: Rows, stream: list[int]) -> bool:
+    """Whether the first rows are all of one tag or machine, and another comes further down."""
+    names = pc.unique(first.joined(stream))
+    blocks = islice(table.again(), 1, None) if len(names) == 1 else ()
+    return any(not mask(pc.is_in(rows.joined(stream), names)).all() for rows in blocks)
 
 
 def read_columns(
@@ -102,7 +152,7 @@ def read_columns(
             taken = {time, *context.values()}
             values: dict[int, Name] = {at: (name,) for at, name in enumerate(sample.names) if at not in taken}
             layout = ColumnRoles(values, () if time is None else (time,), context=context)
-            reader = _Reader(table, sample, layout, options, lambda line: None, no_rows, StateWords(wanted))
+            reader = _Reader(table, sample, layout, options, lambda line: None, StateWords(wanted))
             reader.live = list(values)
         yield from reader.read(rows)
 
@@ -117,22 +167,22 @@ class _Reader:
         layout: ColumnRoles,
         options: FileOptions,
         note: Note,
-        again: Again,
         words: StateWords,
+        has_units: bool = False,
     ) -> None:
         self._table, self._names, self._layout, self._note = table, sample.names, layout, note
         streams = [name for name in options.columns if sample.find(name) not in layout.parts]
         if len(layout.values) == 1:
             streams = [name for name in streams if sample.find(name) not in layout.values]
         self._choice = replace(options, columns=tuple(streams))
-        self._numbers = Numbers(options.decimal, table.separator, note)
+        self._numbers = Numbers(options.decimal, table.separator, note, has_units)
         self._totals = Totals(len(sample.names))
         clocks = [layout.time, *((at,) for at in layout.own_times.values())] if layout.time else []
         self._times = {
-            columns[0]: Timestamps(sample.names[columns[0]], columns, options, again, note)
+            columns[0]: Timestamps(sample.names[columns[0]], columns, options, table.again, note)
             for columns in dict.fromkeys(clocks)
         }
-        self._records, self._sections = 0, Sections(table)
+        self.records, self._sections = 0, Sections(table)
         self._words, self._states = words, state_columns(sample, layout, words)
         #: The value columns that have shown a number. The others may yet: a sensor can be down for days.
         self.live = [
@@ -152,8 +202,8 @@ class _Reader:
         if len(rows) < len(lines) and not self._layout.stream:
             self._sections.headers += np.setdiff1d(lines, rows.lines).tolist()
         if rows and self.live:
-            yield self._readings(Grid(self._table, rows, self._names, self.live, self._records))
-        self._records += len(rows)
+            yield self._readings(Grid(self._table, rows, self._names, self.live, self.records))
+        self.records += len(rows)
 
     def _wake(self, rows: Rows) -> list[int]:
         woken = [
@@ -220,10 +270,6 @@ class _Reader:
         if (unknown := read[first] == NO_TIME).any():
             cells, name = self._times[first].cells(grid.rows), self._names[first]
             grid.drop(unknown, "bad_time", lambda row: f"{shown(cell(cells, row))} in {name!r} is not a time")
-        if not self._records and not self._layout.stream and _run_backwards(read[first][~unknown]):
-            self._note(
-                Caution("the newest row comes first, and rows are charted in the file's order: reverse them")
-            )
         self._sections.check(grid.rows.lines[~unknown], read[first][~unknown])
         return np.broadcast_to(read[first], grid.keep.shape)
 
@@ -235,12 +281,15 @@ class _Reader:
     def _read_quality(self, grid: Grid) -> None:
         def is_bad(quality: Quality) -> Bools:
             codes, which = distinct(grid.rows.columns[quality.column])
-            bad = [code.lower() not in MISSING and not is_good(code, quality.good) for code in codes]
-            return np.array(bad, np.bool_)[which]
+            good = [spelling(code) in MISSING or is_good(code, quality.good) for code in codes]
+            if None in good or (quality.is_assumed and not all(good)):
+                place = grid.place(int((which == good.index(None if None in good else False)).argmax()))
+                raise ambiguous(place, self._names[quality.column], codes)
+            return ~np.array(good, np.bool_)[which]
 
         of_row, of_tags, columns = self._layout.qualities
         if columns:
-            bad = np.zeros_like(grid.keep) | (is_bad(of_row) if of_row else False)
+            bad = np.zeros_like(grid.keep) | np.any([is_bad(each) for each in of_row], axis=0)
             for place, at in enumerate(self.live):
                 bad[place] |= is_bad(of_tags[at]) if at in of_tags else False
             grid.count(grid.keep & bad, "bad_quality", "the quality is not good")
@@ -279,11 +328,6 @@ def _has_number(column: Column) -> bool:
     column = column.cast(pa.string())
     likely = pc.match_substring_regex(column, r"^[^\pL]*\pN[^\pL:]*([eE].{1,5})?$")
     return any(map(spelled, distinct(column.filter(likely))[0]))
-
-
-def _run_backwards(times: Ints) -> bool:
-    back, forward = np.count_nonzero(times[1:] < times[:-1]), np.count_nonzero(times[1:] > times[:-1])
-    return bool(back > 2 * forward + 2)
 
 
 def _context(rows: Rows, index: int | None, row: Ints) -> list[Scalar]:

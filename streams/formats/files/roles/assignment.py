@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from fnmatch import fnmatchcase
 from itertools import takewhile
 
 import numpy as np
@@ -15,8 +16,14 @@ from streams.formats.files.options import Caution, FileOptions, Note
 from streams.formats.files.roles.fleet import FleetFinder, Order
 from streams.formats.files.roles.quality import Qualities, Quality, find_qualities
 from streams.formats.files.roles.sample import Sample
-from streams.formats.files.roles.stream_columns import stream_columns, value_column
-from streams.formats.files.roles.time_columns import bookkeeping, counts_rows, own_times, time_columns
+from streams.formats.files.roles.stream_columns import check_told_apart, stream_columns, value_column
+from streams.formats.files.roles.time_columns import (
+    bookkeeping,
+    counts_rows,
+    own_times,
+    splits_seconds,
+    time_columns,
+)
 from streams.formats.files.rows import Again, Rows, listed
 from streams.formats.messages import Source
 from streams.formats.messages.layout import Template, layout_of
@@ -25,7 +32,7 @@ from streams.formats.messages.layout import Template, layout_of
 Name = tuple[str | int, ...]
 #: A column with this many different words, and more words than numbers, is text and not a troubled sensor.
 _MANY_WORDS = 20
-_NO_QUALITIES = Qualities(None, {}, set())
+_NO_QUALITIES = Qualities([], {}, set())
 
 
 @dataclass(frozen=True)
@@ -71,11 +78,30 @@ def find_layout(
     layout = None
     if options.source and not (options.stream_column or options.value_column or options.time_column):
         layout = _by_source(sample, options.source, wanted, free)
-    layout = layout or _recognised(sample, options, wanted, free, note, again)
-    chosen = _chosen(sample, options, layout, note) - set(context.values())
+    # What a monitor takes as context is no stream, unless one names it or it is all that there is to chart.
+    numeric = [at for at in free if sample.kind(at) == CellKind.NUMBER]
+    beside = {at for at in context.values() if at is not None}
+    beside -= {
+        at for at in numeric if any(fnmatchcase(sample.names[at], _last(each)) for each in wanted.streams)
+    }
+    beside -= set(map(sample.find, options.columns))
+    found = layout or _recognised(sample, options, wanted, free, beside, again)
+    if beside.intersection(numeric) and not (found.values.keys() - beside).intersection(numeric):
+        beside = beside.difference(numeric)
+        found = layout or _recognised(sample, options, wanted, free, beside, again)
+    layout = found
+    chosen = _chosen(sample, options, layout, note) - beside
     values = {at: name for at, name in layout.values.items() if at in chosen}
+    is_vouched_for = layout.by_source or layout.is_subgroup or wanted.subgroups or options.time_column
+    if not (is_vouched_for or any(splits_seconds(sample, at, layout.time) for at in layout.bookkeeping)):
+        check_told_apart(sample, layout.time, [*layout.stream, *beside], list(values))
     unused = chosen.intersection(free) - layout.parts - {*layout.bookkeeping, *values}
     return replace(layout, values=values, context=context, unused=sorted(unused))
+
+
+def _last(pattern: str) -> str:
+    """What a glob of streams says of their column. Brackets are plain text, and a bare star names nothing."""
+    return pattern.rpartition("/")[2].strip("*") and pattern.rpartition("/")[2].replace("[", "[[]")
 
 
 def _chosen(sample: Sample, options: FileOptions, layout: ColumnRoles, note: Note) -> set[int]:
@@ -111,7 +137,7 @@ def _by_source(sample: Sample, source: Source, wanted: Wanted, free: list[int]) 
     quality = sample.find(paths.quality) if paths.quality else None
     found = tuple(at for at in time if at is not None)
     found = found or time_columns(sample, [at for at in free if at not in named])
-    qualities = _NO_QUALITIES if quality is None else Qualities(Quality(quality, paths.good), {}, {quality})
+    qualities = _NO_QUALITIES if quality is None else Qualities([Quality(quality, paths.good)], {}, {quality})
     return ColumnRoles(named, found, qualities, by_source=True)
 
 
@@ -126,13 +152,12 @@ def _filled(sample: Sample, template: Template, label: str) -> Name | None:
 
 
 def _recognised(
-    sample: Sample, options: FileOptions, wanted: Wanted, free: list[int], note: Note, again: Again
+    sample: Sample, options: FileOptions, wanted: Wanted, free: list[int], context: set[int], again: Again
 ) -> ColumnRoles:
     stream = [sample.need(name, "--stream-column") for name in options.stream_column]
     given = _value_columns(sample, options.value_column)
     time = tuple(sample.need(name, "--time-column") for name in options.time_column)
     components = {at: name for name in wanted.components if (at := sample.find(name)) is not None}
-    context = {sample.find(name) for name in wanted.context}
     free = [at for at in free if at not in {*stream, *time, *given}]
     paired = {} if time or stream or given else own_times(sample, free)
     time = (
@@ -143,13 +168,15 @@ def _recognised(
     free = [at for at in free if at not in time and at not in paired.values()]
     numeric = _numeric(sample, [at for at in free if at not in context])
     asked_for = {*components, *map(sample.find, options.columns)}
-    counters = bookkeeping(sample, [at for at in numeric if at not in asked_for], time)
+    counters = bookkeeping(
+        sample, [at for at in numeric if at not in asked_for and sample.keys[at] != "value"], time
+    )
     if not given and not any(sample.counts[at][CellKind.NUMBER] for at in numeric if at not in counters):
         counters = []
     numeric = [at for at in numeric if at not in counters]
     value = given[0] if given else value_column(sample, numeric)
     # What a monitor takes as context names the stream too only in a file that is plainly long.
-    taken = {value, *components, *(context if value is None else ())}
+    taken = {value, *components, *(map(sample.find, wanted.context) if value is None else ())}
     labels = [at for at in free if at not in taken and at not in counters]
     fleet = None
     if not stream and not paired:
@@ -161,7 +188,7 @@ def _recognised(
     numeric = [at for at in numeric if at not in stream]
     among = [at for at in labels if at not in stream and at not in context]
     is_long = bool(stream) and value is not None
-    qualities = find_qualities(sample, among, numeric + given, options, note, is_long=is_long)
+    qualities = find_qualities(sample, among, numeric + given, options, is_long=is_long)
     numeric = [at for at in numeric if at not in qualities.columns]
     values: dict[int, Name]
     if len(given) > 1:

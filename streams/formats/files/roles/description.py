@@ -6,7 +6,6 @@ from streams.formats.files.cells.kinds import CellKind
 from streams.formats.files.options import Caution
 from streams.formats.files.roles.assignment import ColumnRoles
 from streams.formats.files.roles.sample import Sample
-from streams.formats.files.roles.stream_columns import times_repeat
 from streams.formats.files.rows import listed, shown
 
 
@@ -40,8 +39,6 @@ def describe(format_name: str, sample: Sample, layout: ColumnRoles, live: list[i
         yield Caution(f"left out, though they hold numbers: {named(numbers)}")
     if empty := [at for at in left_out if sample.kind(at) == CellKind.BLANK and sample.is_named[at]]:
         yield Caution(f"no values so far: {named(empty)}")
-    if not layout.stream and times_repeat(sample, layout.time):
-        yield "many rows share a time; if they are of different sensors, pass --stream-column"
     stems = {sample.names[at].rstrip("0123456789") for at in live}
     numbered = [sample.names[at].removeprefix(min(stems)) for at in live]
     is_plain = not (layout.is_subgroup or layout.stream or "" in stems) and 2 < len(live) <= 25

@@ -7,34 +7,41 @@ from typing import NamedTuple
 import numpy as np
 
 from streams.errors import UserError
-from streams.formats.files.cells.kinds import MISSING, key, words
+from streams.formats.files.cells.kinds import MISSING, CellKind, key, words
 from streams.formats.files.cells.vocabulary import QUALITY, VALUE
-from streams.formats.files.options import Caution, FileOptions, Note
+from streams.formats.files.options import FileOptions
 from streams.formats.files.roles.sample import Sample
 from streams.formats.files.rows import distinct, listed
-from streams.formats.messages.values import is_good, number, status_is_good
+from streams.formats.messages.values import number
+from streams.formats.quality import OPC_DA, OPC_UA, Good, code_in, is_good, spelling, standard_of
 
 #: Words that make a name a quality's. The doubtful ones are also those of states, flows and counts.
 _SURE = {"quality", "qual", "qc", "qf", "qualität", "validity", "valid", "invalid", "questionable"}
-_SURE |= {"integrity", "dataintegrity", "substituted"}
-_DOUBTFUL = {"status", "statuscode", "q", "flag", "good"}
+_SURE |= {"integrity", "dataintegrity", "substituted", "suspect", "stale"}
+_DOUBTFUL = {"status", "statuscode", "q", "flag", "good", "bad"}
 #: Words that may stand beside those without naming a tag.
 _FILLERS = {"opc", "ua", "da", "data", "is", "code", "detail", "name", "text", "string", "id", "tag", "value"}
 #: What a tag's own value is called, beside its quality: `P1.PV` and `P1.Q`.
 _OWN_VALUE = {*_FILLERS, *VALUE, "pv", "cv"}
+#: Under these names, it is the readings marked true that are not good.
+_NEGATIVE = {"invalid", "questionable", "substituted", "suspect", "stale", "bad"}
 _YES, _NO = ("1", "1.0", "-1", "true", "yes", "y", "valid"), ("0", "0.0", "false", "no", "n")
-_BAD = re.compile(r"bad|uncertain|invalid|suspect|questionable|stale|error|fault|fail|comm|offline|missing")
+_BAD = re.compile(
+    r"bad|uncertain|invalid|suspect|questionable|stale|error|fault|fail|comm|offline|missing|down|disabled"
+)
 _MOST_CODES = 20
 
 
 class Quality(NamedTuple):
     column: int
     #: The codes that mean good. With none, they are the usual ones: Good, OK, true and OPC's.
-    good: tuple[str | int | bool, ...]
+    good: Good
+    #: Whether `good` is only the one code that the column has held so far, so that any other is ambiguous.
+    is_assumed: bool = False
 
 
 class Qualities(NamedTuple):
-    of_row: Quality | None
+    of_row: list[Quality]
     #: By the column of the tag.
     of_tags: dict[int, Quality]
     #: Every column that holds qualities, used or not. None of them is a stream.
@@ -42,19 +49,21 @@ class Qualities(NamedTuple):
 
     @property
     def used(self) -> list[int]:
-        return [quality.column for quality in (self.of_row, *self.of_tags.values()) if quality]
+        return [quality.column for quality in (*self.of_row, *self.of_tags.values())]
 
 
 def find_qualities(
-    sample: Sample, among: list[int], numeric: list[int], options: FileOptions, note: Note, *, is_long: bool
+    sample: Sample, among: list[int], numeric: list[int], options: FileOptions, *, is_long: bool
 ) -> Qualities:
     named = [sample.need(name, "--quality-column") for name in options.quality_column]
     asked_for = set() if is_long else {sample.find(name) for name in options.columns}
     marked = [at for at in among if (_SURE | _DOUBTFUL) & set(_words(sample, at)) and at not in asked_for]
     marked = list(dict.fromkeys([*named, *sample.called(QUALITY, marked), *marked]))
     tags = _tags(sample, marked, [at for at in numeric if at not in marked])
-    found: dict[int | None, Quality] = {}
+    found: dict[int | None, list[Quality]] = {}
     unclear: dict[int | None, int] = {}
+    is_one_tag = len([at for at in numeric if at not in marked and sample.kind(at) == CellKind.NUMBER]) == 1
+    is_one_tag = is_one_tag and bool(sample.called(VALUE, numeric))
     columns = set()
     for at in marked:
         if at not in tags and _rest(sample, at) and at not in named:
@@ -67,37 +76,42 @@ def find_qualities(
         # In a wide table, a quality of 97.5 is a measurement. In a long one, a status of E is a code.
         is_coded = is_coded and (is_long or number(next(iter(codes), "")) in (None, 0, 1))
         is_coded = is_coded or (is_long and bool(codes) and all(len(code) == 1 for code in codes))
+        # The status of one tag, such as a fault beside an alarm, is a quality, though not a plain one.
+        is_coded = is_coded or ((is_long or is_one_tag) and any(map(_BAD.match, codes)))
         is_coded = is_coded and len(codes) <= _MOST_CODES
         if options.good and (at in named or (not named and (is_coded or good is not None))):
-            good = options.good
+            good = good if _NEGATIVE & name and good and at not in named else options.good
         if good is None and at in named:
-            raise UserError(f"{sample.file}: {_unclear(sample, at)}; pass --good CODE")
+            raise ambiguous(sample.file, sample.names[at], codes)
         if good is not None:
-            found.setdefault(tag, Quality(at, good))
-        elif is_coded:
+            found.setdefault(tag, []).append(Quality(at, good))
+        elif is_coded and (is_sure or tag is None):  # `pump status` beside `pump` is its state
             unclear.setdefault(tag, at)
         if good is not None or (is_coded and is_sure):
             columns.add(at)
-    if doubts := [at for tag, at in unclear.items() if tag not in found]:
-        others = f" (so too {listed(sample.names[at] for at in doubts[1:])})" if doubts[1:] else ""
-        note(
-            Caution(
-                f"{_unclear(sample, doubts[0])}{others}, so no reading is left out for it; pass --good CODE"
-            )
-        )
+    for tag, at in unclear.items():
+        if tag not in found:
+            if len(codes := _codes(sample, at)) > 1:
+                raise ambiguous(sample.file, sample.names[at], codes)
+            found[tag] = [Quality(at, tuple(codes), is_assumed=True)]
+            columns.add(at)
     if options.good and not found:
         raise UserError(f"{sample.file}: no column looks like a quality; name it with --quality-column")
-    return Qualities(found.get(None), {at: each for at, each in found.items() if at is not None}, columns)
+    return Qualities(
+        found.pop(None, []), {at: each[0] for at, each in found.items() if at is not None}, columns
+    )
 
 
-def _unclear(sample: Sample, index: int) -> str:
-    codes = listed(_codes(sample, index), 4)
-    return f"the quality column {sample.names[index]!r} is ambiguous: systems differ on what {codes} means"
+def ambiguous(place: str, name: str, codes: list[str]) -> UserError:
+    return UserError(
+        f"{place}: the quality column {name!r} is ambiguous: systems differ on which of {listed(codes, 4)} is"
+        f" good; pass --good CODE (or opcua, or opcda), or --ignore {name!r} to chart every reading"
+    )
 
 
 def _words(sample: Sample, index: int) -> list[str]:
     name = " ".join(words(sample.names[index])).replace("status code", "statuscode")
-    return re.sub(r"(?=quality)|(?<=quality)|(?<=^is)(?=valid|good)", " ", name).split()
+    return re.sub(r"(?=quality)|(?<=quality)|(?<=^is)(?=valid|good|bad)", " ", name).split()
 
 
 def _rest(sample: Sample, index: int) -> str:
@@ -126,31 +140,43 @@ def _tags(sample: Sample, marked: list[int], values: list[int]) -> dict[int, int
 def _codes(sample: Sample, index: int) -> list[str]:
     """The different codes of a column, the commonest first."""
     texts, which = distinct(sample.rows.columns[index])
-    ranked = (texts[at].lower() for at in np.argsort(-np.bincount(which), kind="stable"))
+    ranked = (spelling(texts[at]) for at in np.argsort(-np.bincount(which), kind="stable"))
     return [code for code in dict.fromkeys(ranked) if code not in MISSING]
 
 
-def _good(name: list[str], codes: list[str], is_expected: bool) -> tuple[str, ...] | None:
+def _good(name: list[str], codes: list[str], is_expected: bool) -> Good | None:
     """The codes that mean good, or None if neither the name nor the codes tell. A bare 0 or 1 does not."""
     said, is_sure = "".join(name), bool(_SURE & set(name))
-    numbers = [value for code in codes if (value := number(code)) is not None]
+    if _NEGATIVE & set(name) and set(codes) <= {*_YES, *_NO}:
+        return _NO
     if not codes:
         return () if (is_sure or is_expected) and "valid" not in said else None
     if len(codes) > _MOST_CODES:
         return None
-    if codes[0] in _YES + _NO and ("valid" in said or "questionable" in said):
-        return _NO if "invalid" in said or "questionable" in said else _YES
+    if codes[0] in _YES + _NO and "valid" in said:
+        return _YES
+    numbers = [code_in(code) for code in codes if number(code) is not None or code.startswith("0x")]
     if len(numbers) == len(codes):
-        if 192 in numbers and all(value.is_integer() for value in numbers) and "good" not in said:
-            return () if is_sure or is_expected or numbers[0] in (0, 192) else None
-        is_status = "statuscode" in said or max(numbers) >= 2**30
-        if is_status and all(value == 0 or 2**16 <= value < 2**32 for value in numbers):
-            return ("0", *(code for code in codes if status_is_good(int(float(code)))))
-        return () if is_expected and any(is_good(code, ()) for code in codes) else None
-    good = [code for code in codes if is_good(code, ()) or code == "valid"]
-    bad = [code for code in codes if code not in good and (_BAD.match(code) or code.startswith("0x"))]
-    if is_sure or is_expected or "good" in name:
+        standards, is_hex = set(map(standard_of, codes)) - {None}, codes[0].startswith("0x")
+        if None in numbers or (not is_hex and "good" in said):
+            return None
+        is_named = is_sure or is_expected or is_hex or "statuscode" in said
+        if OPC_DA in standards and (
+            192 in numbers or ((is_hex or is_expected) and any(map(_is_good, codes)))
+        ):
+            return (OPC_DA,) if is_named or numbers[0] in (0, 192) else None
+        is_status = standards == {OPC_UA} and (is_named or any(code and code >= 2**30 for code in numbers))
+        return (OPC_UA,) if is_status or ("statuscode" in said and numbers == [0]) else None
+    good = [code for code in codes if _is_good(code) or code == "valid"]
+    bad = [code for code in codes if code not in good and (_BAD.match(code) or code_in(code) is not None)]
+    if is_sure or "good" in name:
         is_known = bool(good) or bad == codes
+    elif is_expected:
+        is_known = len(good + bad) == len(codes) or set(codes) <= {"true", "false"}
     else:  # a status of OK and ALARM, or of true and false, is a state
         is_known = len(good + bad) == len(codes) and "true" not in codes and bool(good)
     return (("valid",) if "valid" in good else ()) if is_known else None
+
+
+def _is_good(code: str) -> bool:
+    return bool(is_good(code, ()))

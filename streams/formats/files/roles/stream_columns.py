@@ -1,23 +1,30 @@
 """Recognising a long table: the columns that name a row's stream and hold its value."""
 
-from itertools import pairwise
-
+import numpy as np
 import pyarrow.compute as pc
 
+from monitors.arrays import Floats, Ints
+from streams.errors import UserError
 from streams.formats.files.cells.kinds import CellKind
+from streams.formats.files.cells.kinds import words as words_of
+from streams.formats.files.cells.timestamps import floats
 from streams.formats.files.cells.vocabulary import (
+    DATE_PARTS,
     NOT_READINGS,
+    PERIOD,
     PLACE,
     QUALITY,
+    STATES,
     STREAM,
     STREAM_AT_A_PINCH,
     VALUE,
 )
 from streams.formats.files.roles.sample import Sample
-from streams.formats.files.rows import texts
+from streams.formats.files.rows import distinct, is_blank
 
-#: The rows in which to look for names that take turns.
-_FIRST_ROWS = 10_000
+#: The part of a table in which to look for names that take turns.
+_FIRST_ROWS, _FIRST_COLUMNS = 10_000, 20
+_FEWEST_ROWS = 8
 
 
 def value_column(sample: Sample, numeric: list[int]) -> int | None:
@@ -44,12 +51,14 @@ def stream_columns(sample: Sample, among: list[int], time: tuple[int, ...], valu
     words = [at for at in among if sample.kind(at) == CellKind.WORD and at not in stream]
     if not any(sample.is_named) and len(words) == 1 and len(among) == 2 and _recurs(sample, words[0], time):
         return words
-    if (
-        value is not None
-        and not stream
-        and (taking_turns := [at for at in words if _takes_turns(sample, at)])
-    ):
-        return taking_turns[:1]
+    numbers = [at for at in (*among, value) if at is not None and sample.kind(at) == CellKind.NUMBER]
+    numbered = [at for at in numbers[:_FIRST_COLUMNS] if at != value and at not in stream]
+    numbered = [at for at in numbered if all(map(str.isdecimal, sample.cells[at]))]
+    for at in (*words, *numbered):
+        if _takes_turns(sample, at, numbers, value is not None and not stream) and (
+            not stream or _different(sample, (at, *stream)) > _different(sample, tuple(stream))
+        ):
+            return [*stream, at]
     if time and words and times_repeat(sample, (*time, *stream)):
         stream += [at for at in words if _tells_rows_apart(sample, at, (*time, *stream))][:1]
     return stream
@@ -89,12 +98,57 @@ def _tells_rows_apart(sample: Sample, index: int, time: tuple[int, ...]) -> bool
     return is_key and (_different(sample, (index,)) <= 0.5 * rows or _different(sample, time) == 1)
 
 
-def _takes_turns(sample: Sample, index: int) -> bool:
-    """Whether a few texts change from nearly every row to the next. A state or a batch would last."""
-    cells = texts(sample.rows.columns[index][:_FIRST_ROWS])
-    changes = sum(text != before for before, text in pairwise(cells))
-    is_state = sample.keys[index] in QUALITY or any(text.lower() in ("", "true") for text in cells)
-    return not is_state and len(set(cells)) <= len(cells) / 2 and changes >= max(0.8 * len(cells), 5)
+def _takes_turns(sample: Sample, index: int, numbers: list[int], beside_value: bool) -> bool:
+    """Whether a column's few texts take turns as sensors' names do. A state or a batch would last.
+
+    They come round in a fixed order, or each has readings at a level of its own. Whole numbers, which may be
+    readings themselves, must do both.
+    """
+    rows = sample.rows.columns[index][:_FIRST_ROWS]
+    names, which = distinct(rows)
+    changes = np.count_nonzero(np.diff(which))
+    is_state = sample.keys[index] in QUALITY or any(name.lower() in ("", *STATES) for name in names)
+    if is_state or sample.keys[index] in DATE_PARTS or 2 * len(names) > len(rows) or changes < 5:
+        return False
+    is_word, is_restless = sample.kind(index) == CellKind.WORD, changes >= 0.8 * len(rows)
+    if is_word and is_restless and beside_value:
+        return True
+    successions = np.unique(which[:-1] * len(names) + which[1:], return_counts=True)[1]
+    is_round = is_restless and np.sort(successions)[-len(names) :].sum() >= 0.8 * len(rows)
+    if len(rows) < 5 * len(names) or changes < 0.05 * len(rows) or not (is_word or is_round):
+        return False
+    if is_word and is_round and not PERIOD & set(words_of(sample.names[index])):
+        return True
+    others = (floats(sample.rows.columns[at][:_FIRST_ROWS]) for at in numbers[:_FIRST_COLUMNS] if at != index)
+    return bool(is_round or changes >= 0.2 * len(rows)) and any(_has_levels(each, which) for each in others)
+
+
+def _has_levels(values: Floats, groups: Ints) -> bool:
+    """Whether readings are far nearer to the last of their own group than to the row above."""
+    known = np.abs(values) < 1e100
+    values, groups = values[known], groups[known]
+    changed = np.diff(groups) != 0
+    if not changed.any():
+        return False
+    within = np.abs(np.diff(values[np.argsort(groups, kind="stable")]))
+    return bool(np.median(np.abs(np.diff(values))[changed]) > 3 * np.median(within) > 0)
+
+
+def check_told_apart(sample: Sample, time: tuple[int, ...], stream: list[int], values: list[int]) -> None:
+    """Refuse a table in which one stream has several readings at most times, as merged sensors would."""
+    if not (values and time and times_repeat(sample, time) and times_repeat(sample, (*time, *stream))):
+        return
+    fullest = max(values, key=lambda at: len(sample.cells[at]))
+    rows = sample.rows.only(
+        ~is_blank(sample.rows.columns[fullest]) & ~is_blank(sample.rows.columns[time[-1]])
+    )
+    moments, readings = (len(pc.unique(rows.joined((*time, *stream, *more)))) for more in ((), (fullest,)))
+    if readings >= _FEWEST_ROWS and moments <= 0.75 * readings:
+        name = ",".join(sample.names[at] for at in time[:2])
+        raise UserError(
+            f"{sample.file}: many rows share a time, and no column tells their sensors apart; pass"
+            f" --stream-column, or --time-column {name!r} if they are all readings of one sensor"
+        )
 
 
 def _different(sample: Sample, columns: tuple[int, ...]) -> int:

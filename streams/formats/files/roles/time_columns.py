@@ -4,11 +4,13 @@ import re
 from itertools import pairwise
 
 from streams.formats.files.cells.dates import clock, days, is_time, split
-from streams.formats.files.cells.kinds import CellKind, words
+from streams.formats.files.cells.kinds import CellKind, bracketed, words
 from streams.formats.files.cells.numbers import spelled
-from streams.formats.files.cells.vocabulary import CALENDAR, COUNTER, DATE_PARTS, TIME
+from streams.formats.files.cells.timestamps import floats
+from streams.formats.files.cells.vocabulary import CALENDAR, COUNTER, DATE_PARTS, TIME, TIME_UNITS
 from streams.formats.files.cells.zones import zone_named
 from streams.formats.files.roles.sample import Sample
+from streams.formats.files.rows import texts
 
 _TIME_LIKE = re.compile(r"time|stamp|epoch|date")
 _MIDNIGHT = re.compile(r"[0:.]*z?")
@@ -68,7 +70,11 @@ def bookkeeping(sample: Sample, among: list[int], time: tuple[int, ...]) -> list
     parts = [*_calendar(sample, among), *sample.called(DATE_PARTS, among)] if time else []
     parts = [at for at in parts if all(map(str.isdecimal, sample.cells[at]))]
     return [
-        at for at in among if at in parts or counts_rows(sample, at) or (time and _tells_time(sample, at))
+        at
+        for at in among
+        if at in parts
+        or counts_rows(sample, at)
+        or (time and (_tells_time(sample, at) or splits_seconds(sample, at, time)))
     ]
 
 
@@ -135,11 +141,27 @@ def _is_epoch(sample: Sample, index: int) -> bool:
     return any(1e9 * unit <= min(numbers) and max(numbers) < 2.2e9 * unit for unit in (1, 1e3, 1e6, 1e9))
 
 
+def _names_elapsed_time(sample: Sample, index: int) -> bool:
+    """Whether the name is one such as `uptime`, `Time since start`, `t_ms` or `ms`. `H` and `S` are not."""
+    name = set(words(sample.names[index]))
+    is_unit = bool(name) and name <= {"t", *TIME_UNITS} and sample.names[index] not in ("H", "S")
+    return is_unit or bool({"time", "timestamp", "epoch", "elapsed", "uptime"} & name)
+
+
+def splits_seconds(sample: Sample, index: int, time: tuple[int, ...]) -> bool:
+    """Whether a column such as `ms` rises among the rows that share a time, as the rest of their time."""
+    if not (time and _names_elapsed_time(sample, index)):
+        return False
+    rows = zip(texts(sample.rows.joined(time)[:200]), floats(sample.rows.columns[index][:200]), strict=True)
+    rises = [after[1] > before[1] for before, after in pairwise(rows) if after[0] == before[0]]
+    return len(rises) >= _ENOUGH_ROWS and all(rises)
+
+
 def _tells_time(sample: Sample, index: int) -> bool:
     """Whether numbers beside a row's time are times too. A `cycle time` that goes up and down is not."""
-    name = words(sample.names[index])
-    is_called = sample.keys[index] in TIME or bool({"time", "timestamp", "epoch", "elapsed"} & set(name))
-    if not is_called or sample.kind(index) != CellKind.NUMBER or sample.keys[index] == "t":
+    is_called = sample.keys[index] in TIME or _names_elapsed_time(sample, index)
+    is_temperature = sample.keys[index] == "t" and bracketed(sample.names[index]) not in TIME_UNITS
+    if not is_called or sample.kind(index) != CellKind.NUMBER or is_temperature:
         return False
     steps = [after - before for before, after in pairwise(_numbers(sample, index))]
     rises, falls = sum(step > 0 for step in steps), sum(step < 0 for step in steps)
@@ -155,7 +177,7 @@ def _counts_time(sample: Sample, index: int) -> bool:
     is_rising = numbers == sorted(numbers)
     if key == "t":
         return is_epoch or (is_rising and sample.names[index].startswith("t"))
-    if key in TIME:
+    if key in TIME or (_names_elapsed_time(sample, index) and is_rising and len(set(numbers)) > 2):
         return True
     return is_epoch and (
         bool(_TIME_LIKE.search(key)) or (index == 0 and not sample.is_named[0] and is_rising)

@@ -19,7 +19,7 @@ EXTRA_KIND, EXTRA_START, EXTRA_END, EXTRA_HASH, EXTRA_SIZE = range(5)
 # The bits of FLAGS.
 MISSING, NOT_A_NUMBER, LOCAL_TIME, WORD, FIELD_WORD = 1, 2, 4, 16, 32
 
-_MINUS, _POINT = b"-."
+_MINUS, _POINT, _LESS, _MORE = b"-.<>"
 _NOTHING = 0
 
 
@@ -147,6 +147,8 @@ def _number(data: Bytes, token: t.Token) -> tuple[int, float, int]:
 
 @part
 def _quoted_number(data: Bytes, start: int, end: int) -> tuple[int, int, int]:
+    if peek(data, start, end) in (_LESS, _MORE):  # a bound, such as >100
+        return t.OPAQUE, 0, 0
     at = start
     while SETS[peek(data, at, end)] & NUMERIC:
         at += 1

@@ -21,6 +21,7 @@ from streams.formats.messages.scan import emit as e
 from streams.formats.messages.scan import tape as t
 from streams.formats.messages.scan.plan import ITEMS, ScanPlan, plan_of
 from streams.formats.messages.scan.tiering import tiering
+from streams.formats.quality import is_good
 from streams.formats.states import is_usual
 
 TOKENIZERS = dict.fromkeys(("json", "kepware", "umh"), json_tokens.tokenize) | {
@@ -31,8 +32,14 @@ TOKENIZERS = dict.fromkeys(("json", "kepware", "umh"), json_tokens.tokenize) | {
 _TOKENS, _MOST_TOKENS = 4096, 1 << 18
 #: The room in one step. It is within the limits on one message, so the scanner takes none that is over them.
 _READINGS, _NAME_BYTES = 1 << 17, 8 << 20
-_BAD_QUALITY = 8
-_REASONS = {e.MISSING: "missing", e.NOT_A_NUMBER: "not_a_number", _BAD_QUALITY: "bad_quality"}
+_BAD_QUALITY, _AMBIGUOUS = 8, 9
+_QUALITY_FLAGS = {True: 0, False: _BAD_QUALITY, None: _AMBIGUOUS}
+_REASONS = {
+    e.MISSING: "missing",
+    e.NOT_A_NUMBER: "not_a_number",
+    _BAD_QUALITY: "bad_quality",
+    _AMBIGUOUS: "ambiguous_quality",
+}
 _ESCAPE = re.compile(r"\\u(....)|\\(.)")
 _WORDS = {t.TRUE: True, t.FALSE: False, t.NULL: None}
 
@@ -143,8 +150,9 @@ class Scanner:
         flags &= ~e.LOCAL_TIME
         if layout.quality:
             qualities, index = _distinct(data, columns, len(layout.context))
-            bad = np.array([not values.is_good(quality, layout.good) for quality in qualities], bool)
-            flags[bad[index]] = _BAD_QUALITY
+            faults = np.array([_QUALITY_FLAGS[is_good(each, layout.good)] for each in qualities], np.int64)
+            if faults.any():
+                np.copyto(flags, faults[index], where=faults[index] > 0)
         if flags.any():
             faulty = columns[: e.EXTRAS, flags != 0].T.tolist()
             rejects = [routine(record, _REASONS[flag], names[at:end]) for at, end, _, record, flag in faulty]

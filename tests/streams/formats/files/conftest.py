@@ -57,7 +57,13 @@ def load(tmp_path_factory):
             for batch in read(str(content), FileOptions(**options), wanted or Wanted(), note=notes.append):
                 names = [batch.streams[at].decode() for at in range(len(batch))]
                 times = map(iso, batch.times.tolist())
-                readings += zip(names, batch.values.tolist(), times, batch.records.tolist(), strict=True)
+                readings += zip(
+                    names,
+                    batch.values.tolist(),
+                    times,
+                    map(batch.row_of, batch.records.tolist()),
+                    strict=True,
+                )
                 rejects += batch.rejects
                 for name, cells in batch.context.items():
                     context.setdefault(name, []).extend(cells)

@@ -109,7 +109,10 @@ def test_a_stated_unit_overrides_the_size():
 @pytest.mark.parametrize(
     ("good", "accepted", "refused"),
     [
-        ((), [True, None, "Good", "GOOD_LOCAL", "ok", 192, "192", "OK (0x0)"], [False, "Bad", 0, 64, "", {}]),
+        ((), [True, None, "Good", "GOOD_LOCAL", "ok", 192, "192", "OK (0x0)"], [False, "Bad", 64, "", {}]),
+        ((), ["0xC0", 1152, "0x00000000", "{ok}"], ["0x18", "Bad (0x0)", 2**31, -(2**31), "{fault}"]),
+        (("opcua",), [0, 1152, "Good"], [2**30, 2**31 + 1152]),
+        (("opcda",), [192, 216], [0, 24]),
         ((), ["The operation succeeded. StatusGood (0x0)"], ["Good grief (0x80310000)", "Uncertain"]),
         ((0, "valid"), [0, "0", 0.0, "VALID"], [False, True, 192, "Good"]),
     ],
@@ -117,6 +120,28 @@ def test_a_stated_unit_overrides_the_size():
 def test_only_good_quality_is_charted(good, accepted, refused):
     found = read(*(GOOD | {"q": q} for q in accepted + refused), quality="q", good=good, **PLAIN)
     assert found == [("a", 1.5, T0)] * len(accepted) + ["bad_quality"] * len(refused)
+
+
+def test_a_quality_of_0_is_good_as_a_status_code_and_else_asked_about():
+    assert read(GOOD | {"StatusCode": 0}, quality="StatusCode", **PLAIN) == [("a", 1.5, T0)]
+    (reject,) = decode(GOOD | {"q": 0}, quality="q", **PLAIN).rejects
+    assert (reject.reason, 'set `good` to ["opcua"]' in reject.detail) == ("ambiguous_quality", True)
+
+
+def test_a_reading_beyond_a_range_is_read_at_its_bound():
+    assert read(GOOD | {"value": ">100"}, **PLAIN) == [("a", 100, T0)]
+    assert read({"low": "<0.5", "label": "<b>", "ts": T0}, value="*", time="ts") == [("low", 0.5, T0)]
+
+
+def test_sparkplug_bytes_point_to_the_bridge():
+    (reject,) = decode(bytes.fromhex("0880d0c4b7b7331204100720091801"), **PLAIN).rejects
+    assert "`shiftwatch bridge`" in reject.detail
+
+
+def test_a_value_that_telegraf_repeats_under_a_bad_status_is_left_out():
+    lines = [f'm a=1.5,Quality="{status}" {T0}' for status in ("OK (0x0)", "StatusBad (0x80310000)", "prime")]
+    found = read(*lines, f"m Quality=97.5 {T0}", format="influx")
+    assert found == [("m/a", 1.5, T0), ("m/a", 1.5, T0), ("m/Quality", 97.5, T0), "bad_quality"]
 
 
 @pytest.mark.parametrize(

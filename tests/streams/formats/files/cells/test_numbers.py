@@ -16,7 +16,7 @@ def column(*cells, separator=";"):
         *((cell, "not_finite") for cell in ("inf", "-Infinity", "1e999")),
         *(
             (cell, "not_a_number")
-            for cell in ("Bad Input", "#DIV/0!", "<0.5", "1_0", "0x10", "10²", "1,2,3", "5 bar")
+            for cell in ("Bad Input", "#DIV/0!", "<LOD", "1_0", "0x10", "10²", "1,2,3", "5 bar")
         ),
     ],
 )
@@ -83,3 +83,25 @@ def test_a_stated_mark_rejects_the_other(load):
 
 def test_ip_addresses_are_not_numbers_with_thousands_points(load):
     assert load("address,a\n192.168.100.200,1.234\n").readings == [("a", 1.234, None, 0)]
+
+
+@pytest.mark.parametrize(
+    ("cells", "values"),
+    [
+        (["40.5", ">100", "< 0.5", ">=7", "≤-2"], [40.5, 100, 0.5, 7, -2]),
+        (["40,5", "<0,5"], [40.5, 0.5]),
+        (["40.5", "3.25", "12", ">1,000"] + ["1.5"] * 9, [40.5, 3.25, 12, 1000] + [1.5] * 9),
+        (["4 NTU", ">90 NTU", "5 NTU"], [4, 90, 5]),
+    ],
+)
+def test_a_reading_beyond_a_range_is_read_at_its_bound(load, cells, values):
+    result = load("a;b\n" + "".join(f"{cell};x\n" for cell in cells))
+    assert (result.values, result.rejects) == (values, [])
+    assert "is charted at its bound" in result.notes
+
+
+@pytest.mark.parametrize("row", ["7,2{:02};3.5", '"7,2{:02}",3.5 °C', "7.2{:02};3,5"])
+def test_another_columns_mark_does_not_make_thousands_of_three_decimals(load, row):
+    header = "a;b\n" if ";" in row else "a,b\n"
+    with pytest.raises(UserError, match=r"line 2, column 'a'.*--decimal"):
+        load(header + "".join(row.format(number) + "\n" for number in range(20)))

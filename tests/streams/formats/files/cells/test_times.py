@@ -34,6 +34,15 @@ def timed(*times, name="time"):
             "March 14th, 2026, 3:09:26 p.m.",
             "14. März 2026 15:09:26",
         ),
+        *("Sat Mar 14 15:09:26 2026", "Sat Mar 14 16:09:26 CET 2026", "14/Mar/2026:17:09:26 +0200"),
+        *("Sat Mar 14 2026 16:09:26 GMT+0100 (Central European Standard Time)", "15:09:26 14.03.2026"),
+        *("14MAR2026:15:09:26", "2026-03-14-15.09.26", "14.03.2026 15h09m26s", "3/14/2026 8:09:26 AM PDT"),
+        *(
+            "2026-03-14T16:09:26+01:00[Europe/Berlin]",
+            "2026-03-14 16:09:26 +0100 CET",
+            "14 mars 2026 15:09:26",
+        ),
+        *("Saturday, March 14, 2026 at 3:09:26 PM", "2026-Mar-14 15:09:26", "3:09:26 PM, 14 March 2026"),
         *("Sat, 14 Mar 2026 15:09:26 GMT", "20260314150926", "20260314T150926Z"),
         *(
             "1773500966",
@@ -73,8 +82,8 @@ def test_times_without_a_zone_follow_the_timezone_and_its_summer(load, spelling)
 
 
 def test_a_time_with_a_zone_keeps_it_among_times_without(load):
-    content = timed("2026-01-15 12:00:00Z", "2026-01-15 12:00:00")
-    assert load(content, timezone="Europe/Berlin").times == ["2026-01-15T12:00:00", "2026-01-15T11:00:00"]
+    content = timed("2026-01-15 12:00:00Z", "2026-01-15 14:00:00")
+    assert load(content, timezone="Europe/Berlin").times == ["2026-01-15T12:00:00", "2026-01-15T13:00:00"]
 
 
 @pytest.mark.parametrize(("last", "first"), [("13/02/2026", "2026-02-01"), ("01/13/2026", "2026-01-02")])
@@ -146,5 +155,23 @@ def test_an_unknown_spelling_is_refused_and_can_be_ignored(load):
     assert load(content, ignore=("time",)).times == [None] * 3
 
 
-def test_newest_first_is_pointed_out(load):
-    assert "the newest row comes first" in load(timed(*(f"2026-03-{day}" for day in range(20, 10, -1)))).notes
+def test_letters_of_several_zones_are_asked_about_and_the_timezone_settles_them(load):
+    content = timed("01-Nov-26 1:30:00 AM CDT", "01-Nov-26 1:30:00 AM CST")
+    with pytest.raises(UserError, match=r"line 3, column 'time': CST is not one known zone; pass --timezone"):
+        load(content)
+    assert load(content, timezone="America/Chicago").times == ["2026-11-01T06:30:00", "2026-11-01T07:30:00"]
+    assert load(timed("2026-01-01 08:00 CST"), timezone="Asia/Shanghai").times == ["2026-01-01T00:00:00"]
+
+
+@pytest.mark.parametrize(("name", "last"), [("ms", "01.45"), ("uptime_us", "00.00145"), ("t [ms]", "01.45")])
+def test_elapsed_time_is_the_time_or_else_left_out_and_never_a_stream(load, name, last):
+    alone = load(f"{name},a\n" + "".join(f"{50 * i},1.5\n" for i in range(30)))
+    assert (alone.streams, alone.times[-1]) == (["a"], f"1970-01-01T00:00:{last}")
+    beside = f"time,{name},a\n" + "".join(f"2026-01-01 00:00:{i:02},{1000 * i},1.5\n" for i in range(30))
+    assert load(beside).streams == ["a"]
+
+
+def test_milliseconds_in_a_column_of_their_own_are_no_stream_but_a_delay_is(load):
+    rows = "".join(f"2026-01-01 00:00:{i // 4:02},{i % 4 * 250},{i}.5\n" for i in range(60))
+    assert load("time,ms,a\n" + rows).streams == ["a"]
+    assert load("ms,a\n" + "".join(f"{20 + i * 7 % 5},1.5\n" for i in range(30))).streams == ["ms", "a"]

@@ -212,7 +212,11 @@ def test_a_stream_called_max_is_not_a_total(load):
         ("a,b\n1,5,2,5\n1,6,2,4\n", "line 1: the header has 2 names, but rows have 4 cells"),
         ("flow rate level\n1.5 2.5\n", "line 1: the header has more words than the 2 cells of a row"),
         ("a,b\n1,2\nb,a\n2,1\n", "line 3: a second header, with other columns"),
-        ("time,a\n2026-01-01,1\ntime,b\n2026-01-02,1\n", "line 3: a second header, with other columns"),
+        (
+            "".join(f"K{key} {key % 3}\n" if key % 9 else f"K{key} Shaft\n" for key in range(2007, 2060)),
+            "not read",
+        ),
+        ("a,b\n" + "1,2\n3,4\n5.1~0~7\n" * 30, "line 4: 2 cells expected, 1 found: '5.1~0~7'. With 30 such"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "damaged or cut short"),
         (CLEAN.encode("utf-16")[:-1], "--encoding"),
         (bytes(range(256)) * 4, "binary data"),
@@ -244,3 +248,37 @@ def test_a_folder_is_refused(load, tmp_path):
 def test_a_bad_option_is_named(load, option):
     with pytest.raises(UserError, match=f"--{next(iter(option)).replace('_', '-')}"):
         load(CLEAN, **option)
+
+
+@pytest.mark.parametrize("block", [70, 4096])
+@pytest.mark.parametrize("later", ["Time,pH", "Time,Depth,pH,Temp"])
+def test_each_session_is_read_by_its_own_header(load, later, block):
+    first = "Time,Temp,pH\n" + "".join(f"2026-01-01 00:{i:02},20.5,7.5\n" for i in range(5))
+    cells = {"Depth": "3.5", "pH": "8.5", "Temp": "21.5"}
+    row = ",".join(cells[name] for name in later.split(",")[1:])
+    result = load(
+        f"{first}\n{later}\n" + "".join(f"2026-01-02 00:{i:02},{row}\n" for i in range(40)), block=block
+    )
+    acid = [(value, row) for name, value, _, row in result.readings if name == "pH"]
+    assert (acid, result.rejects) == ([(7.5 + (row >= 5), row) for row in range(45)], [])
+    assert "line 8 is a header with other columns" in result.notes
+
+
+@pytest.mark.parametrize(
+    "top",
+    [
+        "machine,A,A,B,B\nquantity,kW,temp,kW,temp\n",
+        ",A,,B,\ntime,kW,temp,kW,temp\n",
+        "time,A,,B,\n,kW,temp,kW,temp\n",
+        ",A,A,B,B\n,kW,temp,kW,temp\ntime,,,,\n",
+        "Plant report,,,,\ntime,A,A,B,B\n,kW,temp,kW,temp\n,[kW],[°C],[kW],[°C]\n",
+    ],
+)
+def test_names_in_two_rows_are_joined(load, top):
+    result = load(top + "".join(f"2026-01-01 00:0{i},1.5,2.5,3.5,4.5\n" for i in range(9)))
+    assert (result.streams, result.times[0]) == (["A/kW", "A/temp", "B/kW", "B/temp"], "2026-01-01T00:00:00")
+
+
+def test_a_name_with_a_no_break_or_an_invisible_space_is_the_same_stream(load):
+    content = "tag,value\nkiln 1,1\nkiln\N{NO-BREAK SPACE}1,2\nkiln 1\N{ZERO WIDTH SPACE},3\n"
+    assert load(content).streams == ["kiln 1"]

@@ -6,9 +6,12 @@ import gzip
 import json
 import os
 import sys
+import uuid
 import zipfile
 
 import openpyxl
+import pandas as pd
+import polars as pl
 import pyarrow as pa
 import pyarrow.parquet
 import pytest
@@ -16,6 +19,7 @@ import pytest
 from streams.errors import UserError
 from streams.formats.columns import Wanted
 from streams.formats.files import FileOptions, read
+from streams.formats.files.containers.arrow import from_arrow
 from streams.formats.messages import Source
 
 NOON = datetime.datetime.fromisoformat("2026-03-14T12:00:00")
@@ -108,6 +112,27 @@ def test_long_parquet_with_a_dictionary_and_a_zone_also_when_gzipped(load, parqu
     path = parquet(sensor=pa.array(["a", "b"]).dictionary_encode(), ts=times, value=[1.5, 2.5])
     for content in (path, gzip.compress(path.read_bytes())):
         assert load(content, timezone="Europe/Berlin").readings == [("a", 1.5, ISO, 0), ("b", 2.5, ISO, 1)]
+
+
+@pytest.mark.parametrize("kind", [pa.uuid(), pa.binary(16)])
+def test_uuids_name_streams(load, parquet, kind):
+    ids = [uuid.UUID(int=2**127 + number) for number in (1, 2)]
+    path = parquet(sensor=pa.array([each.bytes for each in ids * 2], kind), value=[1.5, 2.5] * 2)
+    assert load(path).streams == list(map(str, ids))
+
+
+@pytest.mark.parametrize("frequency", ["15min", "h", "D", "W", "M", "Q", "Y"])
+def test_a_period_is_read_as_its_start(load, tmp_path, frequency):
+    periods = pd.period_range(NOON, periods=3, freq=frequency)
+    pd.DataFrame({"time": periods, "a": 1.5}).to_parquet(tmp_path / "data.parquet")
+    assert load(tmp_path / "data.parquet").times == [each.isoformat() for each in periods.to_timestamp()]
+
+
+def test_a_polars_categorical_names_streams():
+    frame = pl.DataFrame({"tag": pl.Series(["a", "b", None], dtype=pl.Categorical), "value": [1.5, 2.5, 3.5]})
+    for table in (pa.table(frame), frame.to_arrow()):
+        (rows,) = from_arrow("t", "", table.schema, lambda _, table=table: table.to_batches(), print).rows
+        assert rows.columns[0].to_pylist() == ["a", "b", ""]
 
 
 def test_parquet_that_is_cut_short_is_refused(load, parquet):

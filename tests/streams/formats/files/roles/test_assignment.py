@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import random
 
 import pytest
 
@@ -70,8 +71,47 @@ def test_numbered_sensors_are_names(load):
     assert load("sensor,value\n1,0.5\n2,0.25\n1,0.75\n").streams == ["1", "2"]
 
 
-def test_rows_that_share_times_in_a_wide_file_are_pointed_out(load):
-    assert "many rows share a time" in load("time,a\n" + f"{T0},1\n" * 8).notes
+def noise(row):
+    return round(random.Random(row).random(), 4)
+
+
+@pytest.mark.parametrize("start", ["time,a\n", "device,time,value\n"])
+def test_rows_that_share_times_with_nothing_to_tell_them_apart_are_refused(load, start):
+    device = "d," * start.startswith("device")
+    content = start + "".join(f"{device}{1767225600 + i // 2},{50 * (i % 2) + noise(i)}\n" for i in range(40))
+    with pytest.raises(UserError, match=r"many rows share a time.*--time-column 'time'"):
+        load(content)
+    assert len(load(content, time_column=("time",)).values) == 40
+    assert len(load(content, Wanted(subgroups=True)).values) == 40
+
+
+def test_rows_that_share_a_time_but_fill_different_columns_are_read(load):
+    rows = "".join(f"{1767225600 + i},{noise(i)},\n{1767225600 + i},,{noise(i)}\n" for i in range(20))
+    assert load("time,a,b\n" + rows).streams == ["a", "b"]
+
+
+@pytest.mark.parametrize(
+    ("name", "labels", "gap", "streams"),
+    [
+        ("where", "xyz" * 20, 0, ["x", "y", "z"]),
+        ("where", "xxyxyyxyxy" * 6, 30, ["x", "y"]),
+        ("probe", "12" * 30, 30, ["1", "2"]),
+        ("wind", "xxyxyyxyxy" * 6, 0, ["temp"]),
+        ("shift", "xyz" * 20, 0, ["temp"]),
+        ("count", "12" * 30, 0, ["count", "temp"]),
+    ],
+)
+def test_names_that_take_turns_are_streams_and_other_labels_are_not(load, name, labels, gap, streams):
+    rows = [(1767225600 + i, label, gap * (label in "y2") + noise(i)) for i, label in enumerate(labels)]
+    assert load(table(("time", name, "temp"), rows)).streams == streams
+
+
+def test_a_gates_column_is_charted_if_it_is_the_only_one_or_a_monitor_names_it(load):
+    alone = load(f"time,power\n{T0},60.5\n", Wanted(context=("power",)))
+    assert (alone.streams, alone.context) == (["power"], {"power": [60.5]})
+    both = f"time,power,temp\n{T0},60.5,20.5\n"
+    assert load(both, Wanted(context=("power",), streams=("*",))).streams == ["temp"]
+    assert load(both, Wanted(context=("power",), streams=("pow*",))).streams == ["power", "temp"]
 
 
 def test_bad_quality_and_nameless_rows_are_counted_not_read(load):
@@ -80,10 +120,11 @@ def test_bad_quality_and_nameless_rows_are_counted_not_read(load):
     assert result.reasons == {"bad_quality": 1, "no_name": 1, "name_too_long": 1}
 
 
-def test_a_quality_column_in_unknown_codes_is_left_out_aloud(load):
-    result = load("tag,value,quality\na,1,0\na,2,0\n")
-    assert result.values == [1, 2]
-    assert "left out, though they hold numbers: 'quality'" in result.notes
+def test_a_quality_of_one_unknown_code_is_read_until_another_comes(load):
+    content = "tag,value,quality\n" + "a,1,0\n" * 30
+    assert load(content).values == [1] * 30
+    with pytest.raises(UserError, match="line 32: the quality column 'quality' is ambiguous"):
+        load(content + "a,2,1\n", block=64)
 
 
 def test_flags_name_the_parts(load):

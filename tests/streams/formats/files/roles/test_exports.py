@@ -176,6 +176,9 @@ def test_a_state_or_the_end_of_summer_time_is_no_second_machine(load):
         ("Validity", "valid", "invalid"),
         ("Good", "true", "false"),
         ("invalid", "0", "1"),
+        ("Substituted", "False", "True"),
+        ("Quality", "0xC0", "0x18"),
+        ("Status", "{ok}", "{down}"),
     ],
 )
 def test_a_quality_is_applied_to_its_row_or_to_its_tag(load, name, good, bad):
@@ -196,8 +199,9 @@ def test_an_ambiguous_code_is_said_to_be_so_and_flags_settle_it(load):
     content = table(
         "time,tag,value,Quality,k", lambda i: f"{at(i)},p,{x(i)},{int(i == 3)},{'AB'[i in (4, 5)]}"
     )
-    assert "'Quality' is ambiguous" in load(content).notes
-    assert not load(content).rejects
+    with pytest.raises(UserError, match=r"'Quality' is ambiguous.*--good"):
+        load(content)
+    assert not load(content, ignore=("Quality",)).rejects
     assert load(content, good=("0",)).reasons == {"bad_quality": 1}
     assert load(content, quality_column=("k",), good=("A",)).reasons == {"bad_quality": 2}
     with pytest.raises(UserError, match=r"'k' is ambiguous.*--good"):
@@ -258,7 +262,8 @@ def test_opc_codes_are_known_under_other_names(load, value, quality):
 @pytest.mark.parametrize(("name", "good", "bad"), [("Quality", 100, 0), ("Status", "G", "E")])
 def test_unknown_codes_in_a_long_table_are_called_ambiguous_and_can_be_named(load, name, good, bad):
     content = table(f"time,tag,value,{name}", lambda i: f"{at(i)},p,{x(i)},{bad if i == 3 else good}")
-    assert "is ambiguous" in load(content).notes
+    with pytest.raises(UserError, match="is ambiguous"):
+        load(content)
     assert load(content, good=(str(good),)).reasons == {"bad_quality": 1}
 
 
@@ -310,8 +315,36 @@ def test_a_row_of_totals_does_not_make_row_numbers_a_stream(load):
 
 
 def test_an_unknown_word_for_good_beside_bad_is_ambiguous(load):
-    result = load(table("time,p,p Quality", lambda i: f"{at(i)},{x(i)},{'Bad' if i == 3 else 'Gut'}"))
-    assert (len(result.values), "is ambiguous" in result.notes) == (N, True)
+    with pytest.raises(UserError, match="is ambiguous"):
+        load(table("time,p,p Quality", lambda i: f"{at(i)},{x(i)},{'Bad' if i == 3 else 'Gut'}"))
+
+
+def test_every_quality_of_a_row_counts(load):
+    content = table(
+        "time,Value,Good,Questionable,Substituted", lambda i: f"{at(i)},{i},{i != 1},{i == 2},{i == 3}"
+    )
+    assert load(content).values == [0, *range(4, N)]
+
+
+@pytest.mark.parametrize(
+    ("codes", "kept"),
+    [
+        (["0", "1152", "2147483648", "1073741824", "11075584"], 3),
+        (["0xC0", "0xD8", "0x18", "0x0", "0x40"], 2),
+    ],
+)
+@pytest.mark.parametrize("block", [90, 4096])
+def test_each_code_is_judged_by_the_standard_that_its_column_follows(load, codes, kept, block):
+    result = load(table("tag,value,Quality", lambda i: f"p,{i},{codes[i % 5]}"), block=block)
+    assert len(result.values) == kept * N // 5
+    assert result.values[:2] == [0, 1]
+
+
+def test_one_tags_status_that_mixes_faults_with_other_words_is_asked_about(load):
+    content = table("time,Status,Value", lambda i: f"{at(i)},{{{('alarm', 'fault', 'ok')[min(i, 2)]}}},{i}")
+    with pytest.raises(UserError, match="'Status' is ambiguous"):
+        load(content)
+    assert load(content, good=("ok", "alarm")).values == [0, *range(2, N)]
 
 
 def test_a_column_of_decimal_commas_beside_one_of_points_is_not_read_as_thousands(load):

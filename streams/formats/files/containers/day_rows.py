@@ -1,0 +1,81 @@
+"""A table with a day in each row and a time of day in each column -> one with a reading in each row."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain, pairwise
+
+import numpy as np
+import pyarrow as pa
+
+from streams.errors import UserError
+from streams.formats.files.cells.dates import DAY, SECOND, clock, split
+from streams.formats.files.cells.kinds import CellKind, key, kind, words
+from streams.formats.files.cells.vocabulary import NUMBERED, STREAM
+from streams.formats.files.options import Note
+from streams.formats.files.rows import FileTable, Rows, listed, texts
+
+_FEWEST = 4
+_CLOCK = re.compile(r"[^\d:]{0,20}?(\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?)(?: ?(?:\W|to) ?\d\d?:\d\d.*|\D*)")
+_NUMBERED = re.compile(r"(?:h|he|hr|hh|hour|hourending|stunde|interval|period)?(\d\d?)h?")
+
+
+def unfolded(table: FileTable, note: Note) -> FileTable:
+    """Any other table is given back as it is."""
+    moments = _by_clock(table.names) or _by_number(table.names)
+    if not moments or (first := next(table.rows, None)) is None:
+        return table
+    table = replace(table, rows=chain([first], table.rows))
+    cells = {at: texts(column[:5]) for at, column in enumerate(first.columns) if at not in moments}
+    dates = [at for at in cells if any(kind(text) == CellKind.TIME and split(text)[0] for text in cells[at])]
+    if not dates or any(split(text)[1].strip("0:.z") for text in cells[dates[0]]):
+        return table
+    if any(after <= before for before, after in pairwise(moments.values())):
+        raise UserError(
+            f"{table.file}: the columns are times of day, but do not run through one day in order"
+        )
+    # Other numbers, such as the day's total, belong to no time of day.
+    kept = [at for at in cells if CellKind.NUMBER not in map(kind, cells[at]) or _is_label(table.names[at])]
+    others = [table.names[at] for at in cells if at not in kept]
+    note(f"each row is a day of {len(moments)} readings" + f"; left out: {listed(others)}" * bool(others))
+    clocks = pa.array([f"{each // 3600}:{each // 60 % 60:02}:{each % 60:02}" for each in moments.values()])
+
+    def unfold(blocks: Iterator[Rows]) -> Iterator[Rows]:
+        for rows in blocks:
+            row, column = np.divmod(np.arange(len(rows) * len(moments)), len(moments))
+            values = pa.concat_arrays([rows.columns[at].cast(pa.string()).fill_null("") for at in moments])
+            columns = [rows.columns[at].take(row) for at in kept]
+            columns += [clocks.take(column), values.take(column * len(rows) + row)]
+            yield Rows(columns, rows.lines[row], rows.broken)
+
+    names, again = [*(table.names[at] for at in kept), "time", "value"], table.again
+    return replace(table, names=names, rows=unfold(table.rows), again=lambda: unfold(again()))
+
+
+def _by_clock(names: list[str]) -> dict[int, int]:
+    """The second of the day for each column such as `00:15` or `00:15-00:30`. A last `00:00` ends the day."""
+    found = {
+        at: moment.nanoseconds // SECOND
+        for at, name in enumerate(names)
+        if (match := _CLOCK.fullmatch(name.lower())) and (moment := clock(match[1]))
+    }
+    if len(found) < max(_FEWEST, len(names) / 2):
+        return {}
+    return found | {max(found): found[max(found)] or DAY // SECOND}
+
+
+def _by_number(names: list[str]) -> dict[int, int]:
+    """The same for hours, half hours or quarter hours that are numbered, from 0 or from 1."""
+    found = {at: int(match[1]) for at, name in enumerate(names) if (match := _NUMBERED.fullmatch(key(name)))}
+    first = min(found.values(), default=0)
+    if (
+        len(found) not in (24, 48, 96)
+        or first > 1
+        or list(found.values()) != [*range(first, first + len(found))]
+    ):
+        return {}
+    return {at: (number - first) * DAY // SECOND // len(found) for at, number in found.items()}
+
+
+def _is_label(name: str) -> bool:
+    return key(name) in (*STREAM, "meter") or bool(NUMBERED.intersection(words(name)))

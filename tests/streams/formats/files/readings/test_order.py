@@ -1,0 +1,110 @@
+"""Files whose rows are not in order of time."""
+
+import os
+import random
+import sys
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import pytest
+
+from streams.errors import UserError
+from streams.formats.columns import Wanted
+from streams.formats.files import FileOptions, read
+from streams.offline.inputs import file_dataset, read_all
+
+START = 1_767_225_600
+BLOCKS = pytest.mark.parametrize("block", [900, 1 << 20])
+
+
+def wide(minutes):
+    return "time,a,b\n" + "".join(f"{START + 60 * minute},{minute}.5,-{minute}.5\n" for minute in minutes)
+
+
+@BLOCKS
+@pytest.mark.parametrize("minutes", [range(299, -1, -1), random.Random(1).sample(range(300), 300)])
+def test_rows_are_read_oldest_first_and_keep_their_numbers(load, minutes, block):
+    result = load(wide(minutes), Wanted(context=("b",)), block=block)
+    assert [(value, row) for _, value, _, row in result.readings] == [
+        (minute + 0.5, minutes.index(minute)) for minute in range(300)
+    ]
+    assert result.context["b"] == [-value for value in result.values]
+
+
+@BLOCKS
+@pytest.mark.parametrize("minutes", [range(200), range(199, -1, -1)])
+def test_tags_that_are_listed_one_after_another_take_turns(load, minutes, block):
+    rows = "".join(f"{tag},{START + 60 * minute},{minute}\n" for tag in "ab" for minute in minutes)
+    assert load("tag,time,value\n" + rows, block=block).values == [each // 2 for each in range(400)]
+
+
+def test_json_lines_are_put_in_order_too(load):
+    assert load("".join(f'{{"ts": {START - i}, "a": {i}}}\n' for i in range(5))).values == [4, 3, 2, 1, 0]
+
+
+def test_downloads_that_were_joined_end_to_end_are_read_once(load):
+    result = load(wide([*range(100), *range(60, 150)]), columns=("a",))
+    assert result.values == [minute + 0.5 for minute in range(150)]
+    assert "40 readings repeat earlier ones" in result.notes
+
+
+def test_equal_readings_in_a_row_are_no_repeats(load):
+    assert len(load(wide([*range(50, 0, -1), 0, 0, 0]), columns=("a",)).values) == 53
+
+
+def test_runs_whose_clock_starts_again_stay_one_after_another(load):
+    assert load(
+        "time,a\n" + "".join(f"{i % 20},{i}.5\n" for i in range(40)), time_column=("time",)
+    ).values == [i + 0.5 for i in range(40)]
+
+
+def test_a_large_file_that_goes_back_far_down_says_so(load):
+    assert "far down go back in time" in load(wide([*range(500, 900), *range(100)]), block=900).notes
+
+
+@pytest.mark.parametrize("zone", [None, "Europe/Berlin"])
+@pytest.mark.parametrize("step", [10, 60])
+@pytest.mark.parametrize("way", [1, -1])
+@pytest.mark.parametrize("tags", ["a", "ab"])
+def test_the_repeated_hour_of_autumn_keeps_its_order(load, zone, step, way, tags):
+    moments = [datetime(2026, 10, 24, 12, tzinfo=UTC) + timedelta(minutes=step * i) for i in range(100)]
+    local = [
+        f"{each.astimezone(ZoneInfo('Europe/Berlin')):%Y-%m-%d %H:%M},{i}" for i, each in enumerate(moments)
+    ]
+    result = load(
+        "tag,time,value\n" + "".join(f"{tag},{row}\n" for tag in tags for row in local[::way]), timezone=zone
+    )
+    own = [(value, time) for name, value, time, _ in result.readings if name == "a"]
+    assert [value for value, _ in own] == list(range(100))
+    if zone:
+        assert [time for _, time in own] == [f"{each:%Y-%m-%dT%H:%M:%S}" for each in moments]
+
+
+def test_a_pipe_whose_newest_row_comes_first_is_refused(monkeypatch):
+    reading_end, writing_end = os.pipe()
+    with os.fdopen(writing_end, "w") as pipe:
+        pipe.write(wide(range(50, 0, -1)))
+    with os.fdopen(reading_end) as stdin:
+        monkeypatch.setattr(sys, "stdin", stdin)
+        with pytest.raises(UserError, match="stdin: the newest row comes first, and a pipe"):
+            list(read("-", FileOptions(), note=print))
+
+
+def read_together(folder, *contents):
+    paths, notes = [folder / f"{number}.csv" for number in range(len(contents))], []
+    for path, content in zip(paths, contents, strict=True):
+        path.write_text(content)
+    batches = read_all([file_dataset(str(path)) for path in paths], FileOptions(), Wanted(), notes.append)
+    return [value for _, each in batches for value in each.values.tolist() if value > 0], notes
+
+
+def test_files_that_overlap_are_read_once_and_oldest_first(tmp_path):
+    parts = wide(range(70, 120)), wide(range(50)), wide(range(30, 90)), wide(range(10, 20))
+    values, notes = read_together(tmp_path, *parts)
+    assert values == [minute + 0.5 for minute in range(120)]
+    assert "100 readings repeat those of an earlier file, and are left out" in notes
+
+
+def test_files_of_other_sensors_or_with_no_dates_lose_nothing(tmp_path):
+    assert len(read_together(tmp_path, wide(range(9)), wide(range(9)).replace(",a,", ",c,"))[0]) == 18
+    assert read_together(tmp_path, *["time,a\n0,1\n1,2\n"] * 2)[0] == [1, 2, 1, 2]
