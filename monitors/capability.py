@@ -3,10 +3,14 @@
 Cp and Cpk use the spread within subgroups, or between neighbours, which is the best that the process can do.
 Pp and Ppk use the spread of all the readings, which is what it did. Intervals are the chi-square one for Cp
 and Pp, and Bissell's (1990) for Cpk and Ppk, each with the degrees of freedom that its estimate is worth.
+
+For readings that are not normal, the points three sd either side of the mean give way to the 0.135% and
+99.865% points of their own law, and the mean to its median. The intervals are then a jackknife's.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +25,9 @@ from monitors.charts.scores import check_subgroup, require
 from monitors.errors import ChartError
 from monitors.runlength.chain.ranges import d3
 
+if TYPE_CHECKING:
+    from monitors.laws import Law, Percentiles
+
 FEWEST, FEW = 8, 50
 #: Larger subgroups are measured by their sd, since the range wastes too much of them.
 LARGEST_FOR_RANGE = 10
@@ -31,6 +38,7 @@ SLIGHT_SKEW, SLIGHT_KURTOSIS, SLIGHT_DRIFT = 0.2, 0.4, 1.05
 #: The variance of the mean moving range of n readings, over its squared mean, is this over n - 1.
 MOVING_RANGE_VARIANCE = 0.8264
 LARGEST_VALUE = 1e100
+_JACKKNIFE_GROUPS = 20
 
 
 @dataclass(frozen=True)
@@ -67,13 +75,15 @@ class Capability:
     cpk: CapabilityIndex
     pp: CapabilityIndex | None
     ppk: CapabilityIndex
-    #: For a normal process with each sd, and as counted in the readings.
+    #: For a process of the law `law` with each spread, and as counted in the readings.
     expected_within: OutOfSpecification
     expected_overall: OutOfSpecification
     observed: OutOfSpecification
     stable: bool
     normal: bool
     warnings: tuple[str, ...]
+    #: What the indices and the expected shares go by: `normal`, a fitted law's name, or `percentiles`.
+    law: str = "normal"
 
 
 def capability(
@@ -121,8 +131,12 @@ def capability(
         return _shares(special.ndtr((low - mean) / sd), special.ndtr((mean - high) / sd))
 
     unstable, not_normal = _instability(groups, within), _shape(values)
-    warnings = [*unstable, *not_normal, *_cautions(values, given.size, groups.size, within, room)]
-    return Capability(
+    cautions = _cautions(values, given.size, groups.size, within, room)
+    # A reading that was stored in single precision is on a limit if it is the nearest such number to it.
+    with np.errstate(over="ignore"):
+        is_single = bool((values.astype(np.float32) == values).all())
+        least, most = np.array([low, high], np.float32 if is_single else np.float64).tolist()
+    found = Capability(
         count,
         n,
         lsl,
@@ -135,10 +149,65 @@ def capability(
         *indices(overall, count - 1),
         expected(within),
         expected(overall),
-        _shares(np.count_nonzero(values < low) / count, np.count_nonzero(values > high) / count),
+        _shares(np.count_nonzero(values < least) / count, np.count_nonzero(values > most) / count),
         stable=not unstable,
         normal=not not_normal,
-        warnings=tuple(warnings),
+        warnings=(*unstable, *(f"{each}, so the figures may be far off" for each in not_normal), *cautions),
+    )
+    if not_normal:
+        from monitors.laws import law_of  # scipy.stats is slow to import
+
+        if (law := law_of(values)) and np.all(np.diff(law.quantiles(special.ndtr([-3, 0, 3]))) > 0):
+            return _by_law(found, law, values, groups, (least, most), [*not_normal, *cautions])
+    return found
+
+
+def _by_law(
+    found: Capability,
+    law: "Law | Percentiles",
+    values: Floats,
+    groups: Floats,
+    limits: tuple[float, float],
+    warnings: list[str],
+) -> Capability:
+    """`found` with the indices and shares of another law. The first of `warnings` says why."""
+    low, high = limits
+
+    def indices(law: "Law | Percentiles") -> list[float]:
+        first, middle, last = law.quantiles(special.ndtr([-3.0, 0.0, 3.0]))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return [
+                (high - low) / (last - first),
+                min((middle - low) / (middle - first), (high - middle) / (last - middle)),
+            ]
+
+    count = min(_JACKKNIFE_GROUPS, len(values))
+    parts = np.array([indices(law.fitted(np.delete(values, np.s_[at::count]))) for at in range(count)])
+    errors = np.where(np.isfinite(parts), parts, 0).std(axis=0) * math.sqrt(count - 1)
+    whole, nearer = (
+        np.array([0, -1, 1]) * special.stdtrit(count - 1, (1 + found.confidence) / 2) * error + value
+        for value, error in zip(indices(law), errors, strict=True)
+    )
+    # A long tail is no instability, so stability and the short-term spread go by the readings' normal scores.
+    ratio, unstable = found.sd_within / found.sd_overall, found.warnings[: not found.stable]
+    if law.name != "percentiles":
+        scores = special.ndtri(np.clip(law.below(groups), 1e-12, 1 - 1e-12))
+        within = _within(scores)[0]
+        ratio = within / float(scores.std(ddof=1))
+        unstable = unstable if law.name == "Student's t" else tuple(_instability(scores, within))
+    tails = np.array([law.below(low), law.above(high)])
+    basis = "their own percentiles" if law.name == "percentiles" else f"a fitted {law.name} law"
+    return replace(
+        found,
+        cp=found.cp and CapabilityIndex(*(whole / ratio).tolist()),
+        cpk=CapabilityIndex(*(nearer / ratio).tolist()),
+        pp=found.pp and CapabilityIndex(*whole.tolist()),
+        ppk=CapabilityIndex(*nearer.tolist()),
+        expected_within=_shares(*special.ndtr(special.ndtri(tails) / ratio)),
+        expected_overall=_shares(*tails),
+        stable=not unstable,
+        warnings=(*unstable, f"{warnings[0]}, so the figures are those of {basis}", *warnings[1:]),
+        law=law.name,
     )
 
 
@@ -228,10 +297,7 @@ def _shape(values: Floats) -> list[str]:
     chance = stats.normaltest(scores).pvalue if len(scores) >= 20 else stats.shapiro(scores).pvalue
     if chance >= LEVEL or (abs(skew) < SLIGHT_SKEW and abs(kurtosis) < SLIGHT_KURTOSIS):
         return []
-    return [
-        f"the readings are not normal (skewness {skew:.2g}, excess kurtosis {kurtosis:.2g}), so the expected "
-        "shares and the intervals may be far off"
-    ]
+    return [f"the readings are not normal (skewness {skew:.2g}, excess kurtosis {kurtosis:.2g})"]
 
 
 def _cautions(values: Floats, given: int, grouped: int, within: float, room: float) -> list[str]:

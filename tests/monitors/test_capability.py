@@ -32,9 +32,10 @@ def test_the_indices_follow_their_definitions():
 
 
 def test_one_limit_gives_only_the_one_sided_indices():
-    found = capability([*normal(99), 8.0, 7.9], lsl=8)
+    limit = np.sort(normal(101))[1]
+    found = capability(normal(101), lsl=limit)
     assert (found.cp, found.pp, found.expected_within.above) == (None, None, 0)
-    assert found.ppk.value == pytest.approx((found.mean - 8) / (3 * found.sd_overall))
+    assert found.ppk.value == pytest.approx((found.mean - limit) / (3 * found.sd_overall))
     assert found.observed.total == 1 / 101  # a part on the limit is in specification
 
 
@@ -86,3 +87,37 @@ def test_what_cannot_be_measured_says_why(readings, keys, words):
 def test_masked_readings_are_missing():
     values = np.ma.masked_equal([*np.random.default_rng(0).normal(4, 0.1, 50), -999], -999)
     assert capability(values, lsl=3, usl=5).mean == pytest.approx(values.mean())
+
+
+@pytest.mark.parametrize(
+    ("law", "sign"),
+    [
+        (stats.weibull_min(1.5, scale=0.02), 1),
+        (stats.lognorm(0.5, loc=25), 1),
+        (stats.gamma(3, loc=-100), -1),
+    ],
+)
+def test_a_skewed_process_gets_the_figures_of_its_own_law(law, sign):
+    limit, middle, last = law.ppf([0.995, 0.5, 0.99865])
+    found = capability(sign * law.rvs(3000, random_state=5), **{"usl" if sign > 0 else "lsl": sign * limit})
+    assert 0.003 < found.expected_overall.total < 0.008
+    assert 0.002 < found.expected_within.total < 0.009
+    assert found.ppk.value == pytest.approx((limit - middle) / (last - middle), rel=0.1)
+    assert found.ppk.low < found.ppk.value < found.ppk.high
+    assert found.stable
+    assert f"those of a fitted {found.law} law" in found.warnings[0]
+
+
+def test_readings_that_fit_no_law_go_by_their_percentiles():
+    random = np.random.default_rng(2)
+    values = random.normal(size=4000) + 12 * (random.random(4000) < 0.02)
+    found = capability(values, usl=11)
+    assert found.law == "percentiles"
+    assert found.expected_overall.above == pytest.approx(np.mean(values > 11))
+    assert found.ppk.value == pytest.approx(11 / 13.5, rel=0.05)
+
+
+def test_a_part_in_single_precision_that_lies_on_a_limit_is_inside():
+    parts = np.array([9.9, 10.1, 10.0, 10.05, 9.95, 10.0, 10.02, 10.1001], np.float32)
+    assert float(parts[0]) < 9.9 < 10.1 < float(parts[1])
+    assert capability(parts, lsl=9.9, usl=10.1).observed.total == 1 / 8
