@@ -39,6 +39,8 @@ SLIGHT_SKEW, SLIGHT_KURTOSIS, SLIGHT_DRIFT = 0.2, 0.4, 1.05
 MOVING_RANGE_VARIANCE = 0.8264
 LARGEST_VALUE = 1e100
 _JACKKNIFE_GROUPS = 20
+#: The shares of a normal process below its mean, and below three sd either side of it.
+_THREE_SD = np.array([0.00135, 0.5, 0.99865])
 
 
 @dataclass(frozen=True)
@@ -157,7 +159,7 @@ def capability(
     if not_normal:
         from monitors.laws import law_of  # scipy.stats is slow to import
 
-        if (law := law_of(values)) and np.all(np.diff(law.quantiles(special.ndtr([-3, 0, 3]))) > 0):
+        if (law := law_of(values)) and np.all(np.diff(law.quantiles(_THREE_SD)) > 0):
             return _by_law(found, law, values, groups, (least, most), [*not_normal, *cautions])
     return found
 
@@ -174,7 +176,7 @@ def _by_law(
     low, high = limits
 
     def indices(law: "Law | Percentiles") -> list[float]:
-        first, middle, last = law.quantiles(special.ndtr([-3.0, 0.0, 3.0]))
+        first, middle, last = law.quantiles(_THREE_SD)
         with np.errstate(divide="ignore", invalid="ignore"):
             return [
                 (high - low) / (last - first),

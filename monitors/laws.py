@@ -100,4 +100,4 @@ def law_of(values: Floats) -> Law | Percentiles | None:
 
 def _thinned(values: Floats) -> Floats:
     count = min(len(values), _MOST_FITTED)
-    return np.sort(values)[((np.arange(count) + 0.5) * len(values) / count).astype(int)]
+    return np.sort(values).take(((np.arange(count) + 0.5) * len(values) / count).astype(np.int64))

@@ -16,6 +16,7 @@ from streams.config.monitor import Monitor
 from streams.config.resolved import ResolvedMonitor, ResolvedMonitors, Route, resolve_after
 from streams.config.settings import Rules
 from streams.formats.columns import FULL_NAME, Readings, Reject
+from streams.formats.messages.source import repeat_readings
 from streams.pipeline.announce import announce, announce_closed
 from streams.pipeline.assets import Assets
 from streams.pipeline.batch import Batch, Forwarded, Tally, Where
@@ -212,7 +213,7 @@ class Pipeline:
             resolved,
             plans,
             self.alarm_counts.setdefault(monitor.name, AlarmCounts()),
-            drop_duplicates=any(s.drop_duplicates for s in sources),
+            drop_duplicates=repeat_readings(sources),
         )
 
     def _moves(self, old: Route, new: Route) -> bool:

@@ -1,5 +1,6 @@
 """One `[[source]]` table of the config: a topic, and how to read its messages."""
 
+from collections.abc import Sequence
 from difflib import get_close_matches
 from string import Formatter
 from typing import Literal
@@ -105,6 +106,11 @@ class Source(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
             raise ValueError(
                 "`registry_username` goes with one of `registry_password_env` and `registry_password_file`"
             )
+
+
+def repeat_readings(sources: Sequence[Source]) -> bool:
+    """Whether exact repeats are dropped where these meet. OPC UA's key frames send every field again."""
+    return any(each.drop_duplicates for each in sources) or {each.format for each in sources} == {"opcua"}
 
 
 def template(text: str, key: str = "stream") -> list[tuple[str, str | None]]:

@@ -106,8 +106,9 @@ def test_readings_with_one_time_in_one_message_all_count():
     assert log.pipeline.runners["m"].bank.view.count[0] == 10
 
 
-def test_exact_duplicates_are_dropped_when_asked():
-    log = Log('[[source]]\ntopic = "t"\ndrop_duplicates = true\n' + monitor(GIVEN))
+@pytest.mark.parametrize("setting", ["drop_duplicates = true", 'format = "opcua"'])
+def test_exact_duplicates_are_dropped_when_asked_and_in_key_frames(setting):
+    log = Log(f'[[source]]\ntopic = "t"\n{setting}\n' + monitor(GIVEN))
     log.feed("s", [1, 2, 2, 1, 2, 2, 1], seconds=[0, 1, 1, 0, 1, 2, 1])
     assert log.pipeline.tally.rejected["duplicate"] == 3
     assert log.pipeline.runners["m"].bank.view.count[0] == 4

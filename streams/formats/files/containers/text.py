@@ -54,7 +54,8 @@ def _encoding_of(name: str, chunk: bytes, note: Note) -> str:
     with suppress(UnicodeError):
         if "\0" not in codecs.getincrementaldecoder("utf_8")().decode(chunk):
             return "utf_8"
-    found = from_bytes(chunk, steps=1, chunk_size=64, threshold=0.5, cp_isolation=_ENCODINGS).best()
+    whole = chunk[: len(chunk) // 4 * 4] if b"\0" in chunk else chunk  # a pipe may cut a wide letter
+    found = from_bytes(whole, steps=1, chunk_size=64, threshold=0.5, cp_isolation=_ENCODINGS).best()
     if found is None:
         raise UserError(
             f"{name}: this is binary data, or text whose --encoding must be named, such as cp1251"

@@ -58,7 +58,7 @@ class TimeOrder:
         for readings in batches:
             if forward < _SHORTEST_RUNS and len(readings):
                 steps, last = np.diff(np.append(last, readings.times)), readings.times[-1:]
-                back, forward = back + np.count_nonzero(steps < 0), forward + np.count_nonzero(steps > 0)
+                back, forward = back + int((steps < 0).sum()), forward + int((steps > 0).sum())
                 if back > 2 * forward + 2:
                     raise UserError(
                         f"{self._name}: the newest row comes first, and a pipe cannot be read from its end;"

@@ -56,7 +56,7 @@ class StreamNumbers:
         coded = as_column(names).dictionary_encode()
         texts = coded.dictionary.cast(pa.large_binary()).to_pylist()
         known = np.array([self.numbers.setdefault(text, len(self.numbers)) for text in texts], np.int64)
-        return known[np.asarray(coded.indices)]
+        return np.asarray(known[coded.indices.to_numpy()])
 
 
 def is_wanted(names: Column, options: FileOptions) -> Bools:

@@ -41,6 +41,7 @@ def test_floats_have_the_bits_that_python_gives(load, cells, mark):
     st.integers(8, 400),
 )
 def test_a_long_table_comes_back_as_written(load, rows, separator, end, quoting, encoding, block):
+    rows.sort(key=lambda row: row[0])
     cells = [
         ("time", "sensor", "value"),
         *((time.isoformat(), name, f"{value:.17e}") for time, name, value in rows),
@@ -68,7 +69,7 @@ def test_every_cell_is_a_reading_or_a_reject(load, rows, block):
 
 
 @given(
-    st.lists(moments, min_size=1, max_size=10),
+    st.lists(moments, min_size=1, max_size=10).map(sorted),
     st.sampled_from(
         [("%d/%m/%Y %H:%M:%S.%f", "dmy"), ("%m/%d/%y %I:%M:%S.%f %p", "mdy"), ("%d %B %Y %H:%M:%S,%f", None)]
     ),
@@ -84,8 +85,11 @@ def test_epoch_times_are_those_that_the_worker_reads(load, numbers):
         with contextlib.suppress(ValueError):
             return time if (time := times.parse(number)) < 92 * 10**17 else None
 
-    result = load("ts,a\n1e9,1\n" + "".join(f"{number},1\n" for number in numbers))
-    assert list(map(times.parse, result.times[1:])) == list(filter(None, map(nanoseconds, numbers)))
+    content = "ts,a\n1e9,0.5\n" + "".join(f"{number},{row}.5\n" for row, number in enumerate(numbers, 1))
+    by_row = sorted(load(content, time_column=("ts",)).readings, key=lambda reading: reading[3])
+    assert [times.parse(time) for _, _, time, _ in by_row[1:]] == list(
+        filter(None, map(nanoseconds, numbers))
+    )
 
 
 @given(

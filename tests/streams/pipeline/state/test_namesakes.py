@@ -1,5 +1,6 @@
 """Two OPC UA writer groups that both number their writers from 0."""
 
+import itertools
 import json
 
 import pytest
@@ -17,7 +18,7 @@ from streams.worker.processor import Processor
 from tests.streams.formats.messages.support import listed, records
 from tests.support.feeding import GIVEN, monitor, rules, story
 
-KAFKA = KafkaSettings()
+KAFKA, MICROSECONDS = KafkaSettings(), itertools.count()
 RULES = '[[source]]\ntopic = "plant"\nformat = "opcua"\n' + monitor(GIVEN)
 
 
@@ -32,7 +33,9 @@ def partition(topic="plant", number=0, pipeline=None):
 
 
 def send(processor, messages, key=b"gw"):
-    return processor.process(Chunk(records(messages, [key] * len(messages)), len(messages), []))
+    batch = records(messages, [key] * len(messages))
+    batch.times[:] += [next(MICROSECONDS) * 1000 for _ in messages]  # or they would be a key frame's repeats
+    return processor.process(Chunk(batch, len(messages), []))
 
 
 @pytest.mark.parametrize("key", ["DataSetWriterGroup", "WriterGroupName"])
