@@ -32,6 +32,7 @@ COMMANDS = (
     "rescue",
     "signals",
     "replay",
+    "bridge",
     "arl",
     "design",
 )

@@ -59,7 +59,7 @@ def replay(
     if raw and from_now:
         raise UserError("--from-now changes the messages, and --raw sends them as they are; drop one")
     factor, clock = _factor(speed), ReplayClock(_nanoseconds(interval), from_now)
-    settings = _settings(brokers, config)
+    settings = settings_of(brokers, config)
     if raw:
         source = Rules(settings.source).source_of(topic)
         messages = _lines(files, replace(file_options, source=source), clock)
@@ -86,7 +86,7 @@ def _nanoseconds(interval: str) -> int:
         raise UserError(f"--interval {error}") from None
 
 
-def _settings(brokers: str | None, config: Path | None) -> Config:
+def settings_of(brokers: str | None, config: Path | None) -> Config:
     if config is not None and brokers is None:
         return load(config)
     if config is not None or brokers is None:

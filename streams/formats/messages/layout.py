@@ -39,6 +39,7 @@ DEFAULTS = {
     "opcua": Defaults(None, "Value", "SourceTimestamp", quality="good", mixed=True),
     "senml": Defaults("{n}", "v", "t", mixed=True),
     "umh": Defaults("{key}", time="timestamp_ms", time_unit="ms", unlabelled="value"),
+    "bridge": Defaults("{sensor}", "value", "ts", quality="quality", mixed=True),
     "debezium": Defaults(time="source.ts_ms", time_unit="ms"),
 }
 

@@ -33,6 +33,10 @@ def recognise(base: Source, sample: list[Records]) -> Source:
     source = replace(base, format="avro" if name == "json" and base.registry else name)
     if name == "opcua":
         return replace(source, stream=_with_groups(source, sample))
+    if name == "bridge":  # a Sparkplug metric's name may have folders in it, which are no assets
+        rows = [row for _, row in _rows(source, sample)]
+        is_plain = all(str(row.find("sensor")).rpartition("/")[0] in ("", row.find("asset")) for row in rows)
+        return replace(source, asset=None if is_plain else "{asset}")
     if name not in _OPEN:
         return (
             replace(source, **_table(source, sample).quality()) if name in ("influx", "telegraf") else source
@@ -81,7 +85,7 @@ def _rows(source: Source, sample: list[Records]) -> list[tuple[SourceMessage, Me
 
 def _format_of(message: SourceMessage) -> str | Refused:
     try:
-        return _shape_of(message.document())
+        return shape_of(message.document())
     except Refused as refusal:
         with suppress(Refused):
             if list(influx.line_rows(message.value())):
@@ -89,13 +93,16 @@ def _format_of(message: SourceMessage) -> str | Refused:
         return refusal
 
 
-def _shape_of(document: Any) -> str:
+def shape_of(document: Any) -> str:
+    """The format that a JSON document is in."""
     payload = connect.unwrap(document)
     first = payload[0] if isinstance(payload, list) and payload else payload
     fields = flatten(first) if isinstance(first, dict) else {}
     tags = fields.get("values", [first])
     tag = tags[0] if isinstance(tags, list) and tags and isinstance(tags[0], dict) else {}
     shapes = {
+        "bridge": isinstance(payload, list)
+        and fields.keys() == {"asset", "sensor", "value", "ts", "quality"},
         "debezium": {"op", "after", "source"} <= fields.keys(),
         "connect": isinstance(document, dict) and document.keys() == {"schema", "payload"},
         "telegraf": {"name", "fields", "timestamp"} <= fields.keys() or _is_telegraf_batch(fields),

@@ -14,7 +14,7 @@ from streams.formats.quality import OPC_DA, OPC_UA, is_good, spelling, standard_
 from streams.formats.states import is_usual
 
 #: Words in the names of fields, each list from the most telling down.
-_NAMES = [
+NAMES = [
     "sensor",
     "tag",
     "stream",
@@ -30,7 +30,7 @@ _NAMES = [
     "host",
     "topic",
 ]
-_NAMES += [
+NAMES += [
     "name",
     "measurement",
     "parameter",
@@ -46,17 +46,17 @@ _NAMES += [
     "kind",
 ]
 #: From here on a word may as well be that of a message's own number, so its values must repeat.
-_DOUBTFUL = _NAMES.index("id")
-_TIMES = ["source", "timestamp", "ts", "time", "t", "datetime", "at", "date"]
-_VALUES = ["value", "val", "v", "reading", "measurement"]
-_QUALITIES = ["quality", "q", "statuscode"]
+DOUBTFUL = NAMES.index("id")
+TIMES = ["source", "timestamp", "ts", "time", "t", "datetime", "at", "date"]
+VALUES = ["value", "val", "v", "reading", "measurement"]
+QUALITIES = ["quality", "q", "statuscode"]
 _COUNTERS = ["id", "seq", "sequence", "sequencenumber", "offset", "version"]
 #: The most distinct values that a sample of qualities has.
 _FEW = 10
 #: The share of rows that must have a field for it to name or date them.
 _USUAL = 0.8
 #: The years 2000 to 2100, in nanoseconds.
-_PLAUSIBLE = range(946_684_800 * 10**9, 4_102_444_800 * 10**9)
+PLAUSIBLE = range(946_684_800 * 10**9, 4_102_444_800 * 10**9)
 
 
 class SampledFields:
@@ -91,7 +91,7 @@ class SampledFields:
     def quality(self) -> dict[str, Any]:
         """A field with the name and the values of a quality. A ratio or a flow may have only the name."""
         for path, column in self._columns.items():
-            if _words(path)[-1] in _QUALITIES or "".join(_words(path)) in _QUALITIES:
+            if words_of(path)[-1] in QUALITIES or "".join(words_of(path)) in QUALITIES:
                 stated = {spelling(value) for value in column if isinstance(value, str | int)}
                 standards = set(map(standard_of, stated))
                 if "0" in stated and (standards == {OPC_UA, None} or "status" in path.lower()):
@@ -105,24 +105,22 @@ class SampledFields:
     @cached_property
     def _value(self) -> str | None:
         numeric = [path for path in self._columns if path in self._own and self._mostly(path, _is_reading)]
-        named = [path for path in numeric if path.rpartition(".")[2].lower() in _VALUES]
+        named = [path for path in numeric if path.rpartition(".")[2].lower() in VALUES]
         return named[0] if len(named) == 1 else None
 
     def _time(self) -> str | None:
         dated = [path for path in self._columns if self._mostly(path, _is_time)]
         # A bare number near 1.7e9 is taken for a time only if its name says so.
         dated = [
-            path for path in dated if _rank(path, _TIMES) < len(_TIMES) or not self._mostly(path, _is_number)
+            path for path in dated if _rank(path, TIMES) < len(TIMES) or not self._mostly(path, _is_number)
         ]
-        return min(dated, key=lambda path: (path not in self._own, _rank(path, _TIMES)), default=None)
+        return min(dated, key=lambda path: (path not in self._own, _rank(path, TIMES)), default=None)
 
     def _names(self, taken: set[str | None]) -> list[str]:
         """The most telling field, and each further one that tells more streams apart."""
         labels = [path for path in self._columns if path not in taken and self._is_label(path)]
-        labels.sort(key=lambda path: _rank(path, _NAMES))
-        columns = {
-            _setting(path): self._columns[path] for path in labels if _rank(path, _NAMES) < len(_NAMES)
-        }
+        labels.sort(key=lambda path: _rank(path, NAMES))
+        columns = {_setting(path): self._columns[path] for path in labels if _rank(path, NAMES) < len(NAMES)}
         keys = [message.find(row, "key") for message, row in self._rows]
         if all(isinstance(key, str | int) and key != "" for key in keys) and (not columns or _repeats(keys)):
             columns["key"] = keys
@@ -139,21 +137,21 @@ class SampledFields:
     def _fields(self, taken: set[str | None]) -> tuple[str, ...] | None:
         """The numeric fields of a wide message, if some of its numbers are plainly no readings."""
         numeric = [path for path in self._own if path not in taken and self._mostly(path, _is_number)]
-        kept = [path for path in numeric if _words(path)[-1] not in _COUNTERS and not self._is_clock(path)]
+        kept = [path for path in numeric if words_of(path)[-1] not in _COUNTERS and not self._is_clock(path)]
         return tuple(filter(_writable, kept)) or None if kept != numeric else None
 
     def _is_clock(self, path: str) -> bool:
-        return _rank(path, _TIMES) < len(_TIMES) and self._mostly(path, _is_time)
+        return _rank(path, TIMES) < len(TIMES) and self._mostly(path, _is_time)
 
     def _is_label(self, path: str) -> bool:
-        if self._mostly(path, _is_time) or "unit" in _words(path):
+        if self._mostly(path, _is_time) or "unit" in words_of(path):
             return False
         if not self._mostly(path, lambda value: isinstance(value, str) and not _is_number(value)):
-            words = _words(path)
-            is_id = words[-1] in ("id", "no", "number", "serial") or (len(words) == 1 and words[0] in _NAMES)
+            parts = words_of(path)
+            is_id = parts[-1] in ("id", "no", "number", "serial") or (len(parts) == 1 and parts[0] in NAMES)
             if not is_id or not self._mostly(path, lambda value: type(value) in (int, str)):
                 return False
-        return _rank(path, _NAMES) < _DOUBTFUL or _repeats(self._columns[path])
+        return _rank(path, NAMES) < DOUBTFUL or _repeats(self._columns[path])
 
     def _column(self, path: str) -> list[Any]:
         return [row.find(path) for _, row in self._rows]
@@ -164,13 +162,13 @@ class SampledFields:
         return 2 * sum(map(test, present)) > len(present)
 
 
-def _words(path: str) -> list[str]:
+def words_of(path: str) -> list[str]:
     """`meta.sensorId` as meta, sensor, id."""
     return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", path)] or [""]
 
 
 def _rank(path: str, words: list[str]) -> int:
-    return min((words.index(word) for word in _words(path) if word in words), default=len(words))
+    return min((words.index(word) for word in words_of(path) if word in words), default=len(words))
 
 
 def _writable(path: str) -> bool:
@@ -203,6 +201,6 @@ def _is_array_of_objects(value: Any) -> bool:
 
 def _is_time(value: Any) -> bool:
     try:
-        return isinstance(value, Instant) or times.parse(value) in _PLAUSIBLE
+        return isinstance(value, Instant) or times.parse(value) in PLAUSIBLE
     except ValueError:
         return False

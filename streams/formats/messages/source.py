@@ -10,7 +10,19 @@ import msgspec
 
 from streams.formats.times import zone
 
-FORMATS = ("json", "influx", "telegraf", "kepware", "opcua", "senml", "umh", "connect", "debezium", "avro")
+FORMATS = (
+    "json",
+    "influx",
+    "telegraf",
+    "kepware",
+    "opcua",
+    "senml",
+    "umh",
+    "connect",
+    "debezium",
+    "avro",
+    "bridge",
+)
 
 #: Settings that mean nothing for these formats, whose specifications fix them.
 _FIXED = {
@@ -69,7 +81,7 @@ class Source(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
         for name, formats in _FIXED.items():
             if getattr(self, name) and self.format in formats:
                 raise ValueError(f"`{name}` does not apply to the format {self.format!r}")
-        if self.good and not self.quality and self.format != "kepware":
+        if self.good and not self.quality and self.format not in ("kepware", "bridge"):
             raise ValueError("`good` needs `quality`, the field that holds those values")
         zone(self.timezone)
         template(self.stream or "")

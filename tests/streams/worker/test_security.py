@@ -1,11 +1,9 @@
 """TLS, mutual TLS and SASL, on a real broker with a listener for each."""
 
-import subprocess
-
 import pytest
 
+from tests.support.certificates import certify
 from tests.support.feeding import GIVEN, monitor
-from tests.support.fixtures import program
 from tests.support.kafka import Broker, wait_for
 from tests.support.tokens import SECRET, TokenEndpoint
 from tests.support.workers import App, readings, source
@@ -19,32 +17,6 @@ OAUTH = (
     '[kafka.sasl]\nmechanism = "OAUTHBEARER"\ntoken_url = "%s"\nclient_id = "plant"\nscope = "%s"\n'
     'client_secret_file = "{folder}/secret"\nextensions = {{ logicalCluster = "one" }}\n'
 )
-
-
-def certify(folder, name, authority=None):
-    command = [
-        program("openssl"),
-        "req",
-        "-x509",
-        "-newkey",
-        "rsa:2048",
-        "-nodes",
-        "-days",
-        "2",
-        "-subj",
-        f"/CN={name}",
-    ]
-    extensions = []  # an authority with no key usage, which Python 3.13 refuses by default
-    if authority:
-        command += ["-CA", f"{authority}.pem", "-CAkey", f"{authority}.key"]
-        extensions = ["subjectAltName=IP:127.0.0.1", "basicConstraints=CA:FALSE"]
-    command += [part for extension in extensions for part in ("-addext", extension)]
-    subprocess.run(
-        [*command, "-keyout", f"{name}.key", "-out", f"{name}.pem"],
-        cwd=folder,
-        check=True,
-        capture_output=True,
-    )
 
 
 @pytest.fixture(scope="module")

@@ -24,7 +24,7 @@ from streams.formats.messages.scan.tiering import tiering
 from streams.formats.quality import is_good
 from streams.formats.states import is_usual
 
-TOKENIZERS = dict.fromkeys(("json", "kepware", "umh"), json_tokens.tokenize) | {
+TOKENIZERS = dict.fromkeys(("json", "kepware", "umh", "bridge"), json_tokens.tokenize) | {
     "influx": line_tokens.tokenize
 }
 

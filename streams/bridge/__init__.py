@@ -1,0 +1,1 @@
+"""Copying MQTT into Kafka: `plain` and `sparkplug` turn payloads into readings, and `relay` carries them."""
