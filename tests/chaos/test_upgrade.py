@@ -58,6 +58,6 @@ def test_an_upgrade_with_a_kill_in_the_middle_loses_and_invents_nothing(release,
         app.incidents()
         assert new.stop() == 0
         verdict = judge(app, topic, upgraded=True)
-        assert verdict.exact, verdict
+        assert verdict.exact, str(verdict)
         assert (formats(), verdict.commands) == ({FORMAT}, 3)
         assert min(verdict.kinds[kind] for kind in ("alarm", "recovered", "relearned")) > 0

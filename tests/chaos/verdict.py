@@ -79,7 +79,7 @@ def judge(app, topic, said=(), upgraded=False):
     """Compare a drained app with a calm pass, which is told only where each command took effect.
 
     `said` is what people said of incidents. If it was `upgraded` from the first release, that one wrote no
-    `asset`, kept no count of `unheeded`, and did not note where a chart `started`.
+    `asset`, `change` or `rule_text`, kept no count of `unheeded`, and did not note where a chart `started`.
     """
     newer_blocks = ("unheeded", "started") * upgraded
     cluster, kafka, verdict = app.cluster, load(app.config).kafka, Verdict()
@@ -128,7 +128,8 @@ def judge(app, topic, said=(), upgraded=False):
     verdict.kinds = Counter(signal.reason or signal.kind for signal in calm)
     verdict.monitors = Counter(signal.monitor for signal in calm)
     verdict.lost, verdict.invented = len(wanted.keys() - names), len(names - wanted.keys())
-    first_release = {each.id: replace(each, asset=UNSET).encode() for each in calm} if upgraded else {}
+    newer_fields = dict.fromkeys(("asset", "change", "rule_text"), UNSET)
+    first_release = {each.id: replace(each, **newer_fields).encode() for each in calm} if upgraded else {}
     verdict.altered = sum(
         value not in (wanted.get(name, value), first_release.get(name)) for name, value in sent
     )
