@@ -161,6 +161,10 @@ def _cached(compiler: Any, function: Any, **options: Any) -> Any:
         return compiler(error_model="numpy", **options)(function)
 
 
+def _is_numbers(value: object) -> bool:
+    return all(isinstance(each, int | float) for each in (value if type(value) is tuple else (value,)))
+
+
 def _digest(function: FunctionType) -> str:
     code = function.__code__
     scopes, names = [function.__globals__], list(code.co_names)
@@ -171,7 +175,7 @@ def _digest(function: FunctionType) -> str:
         if isinstance(module, ModuleType) and module.__name__.startswith(("monitors", "streams")):
             scopes.append(vars(module))
     used = [scope[name] for scope in scopes for name in (scope if blind else names) if name in scope]
-    facts: list[object] = [value for value in (*used, *code.co_consts) if isinstance(value, int | float)]
+    facts: list[object] = [value for value in (*used, *code.co_consts) if _is_numbers(value)]
     facts += [
         value._fields
         for value in used

@@ -19,6 +19,8 @@ Moments = dict[str, float | list[float]]
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 #: One sd is called smaller than another only if it is below this share of it.
 _CLEARLY = 0.95
+#: A rate is given for the first of these that is not far longer than the interval between readings.
+_PER = ((86400, "day"), (3600, "hour"), (60, "minute"), (1, "second"))
 _ENDINGS: dict[Reason | None, str] = {
     "recovered": "is back to normal",
     "new_level": "has settled at a new level",
@@ -128,13 +130,35 @@ def change_in_words(alarm: Event, fields: tuple[str, ...]) -> str:
         return f"has left its model ({alarm.side.replace('_', ' ')})"
     if alarm.rule and not alarm.side.startswith("mean"):
         return "is out of control"
-    words = movement(alarm.side, alarm.baseline, alarm.change.estimate, fields)
+    words = _of_statistic(alarm) or movement(alarm.side, alarm.baseline, alarm.change.estimate, fields)
     return (alarm.phrase or "{}").replace("{}", words)
+
+
+def _of_statistic(alarm: Event) -> str | None:
+    """The words for a change that a level and an sd do not show."""
+    assert alarm.change
+    assert alarm.baseline
+    if not (account := alarm.account):
+        return None
+    if account.rates:
+        seconds, per = next((each for each in _PER if alarm.interval >= each[0] / 6), (0, "reading"))
+        was, now = (short(rate * (seconds / alarm.interval if seconds else 1)) for rate in account.rates)
+        return f"is changing by {now} each {per} (it was {was})"
+    if account.statistic == "busy":
+        return f"has not rested for {alarm.change.readings:,} readings"
+    if account.statistic in ("noise", "swing") and alarm.side == "spread_up":
+        wider = shown_by(alarm.side, alarm.baseline, alarm.change.estimate) == "noisier"
+        if account.statistic == "swing":
+            return "swings more widely than usual"
+        return None if wider else "changes more than usual from one reading to the next"
+    if account.statistic == "hour":
+        return f"{movement(alarm.side, alarm.baseline, alarm.change.estimate, ())} for the time of day"
+    return None
 
 
 def _beside(event: Event) -> str:
     """The reading beside its expected value, to the digit in which they differ."""
-    if not (seen := event.expectation):
+    if not (seen := event.expectation) or (event.account and not event.account.of_rest):
         return ""
     size, gap = max(abs(seen.value), abs(seen.expected)), abs(seen.value - seen.expected)
     digits = min(max(2 + math.ceil(math.log10(size / gap)), 3), 9) if gap else 3

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,15 @@ from numpy.typing import ArrayLike, NDArray
 from monitors.arrays import NO_TIME, Floats, Ints, Item, grown
 from monitors.bank import layout as cell
 from monitors.bank import loop
-from monitors.bank.events import Event, Reason, baseline_of, change_of, why_over
+from monitors.bank.deciding import Pools
+from monitors.bank.events import Event, Reason
 from monitors.bank.plans import Plans
 from monitors.bank.policy import Plan, Policy, grade_of
+from monitors.bank.reporting import event_of
 from monitors.bank.schema import Saved, blocks_of, converted, places_of
 from monitors.bank.scratch import Scratch
 from monitors.bank.trace import Trace
 from monitors.bank.view import BankView
-from monitors.baseline.adaptive.lessons import lesson_of
 from monitors.baseline.base import LATE, NO_VALUE, NOT_A_COUNT, NOT_A_NUMBER, Baseline
 from monitors.baseline.plain import AsSent, Given
 from monitors.charts.base import Chart, Side
@@ -28,6 +30,11 @@ _EVENTS_AT_ONCE = 256
 _FITS_AT_ONCE = 1024
 #: Cells from which a row counts as wide.
 _WIDE = 200
+_REASONS: dict[int, Reason] = {
+    cell.RECOVERED: "recovered",
+    cell.SUPERSEDED: "superseded",
+    cell.NEW_LEVEL: "new_level",
+}
 _LEFT_OUT = {NOT_A_NUMBER: "not_a_number", NO_VALUE: "missing", LATE: "late", NOT_A_COUNT: "not_a_count"}
 
 
@@ -60,11 +67,11 @@ class Bank:
         self.layout = self.plans.layout(self.baseline, sum(self.extras.values()))
         self.blocks = blocks_of(self.layout, self.extras)
         self._places = places_of(self.blocks)
-        #: Since the bank was made: times that stepped back, and the false alarms that the budget allows.
-        #: How many streams share the budget that each plan gives one. It is not stored.
-        self.sharers = 1.0
+        #: Since the bank was made: times that stepped back, the false alarms that the budget allows, and the
+        #: false incidents that a decider has forecast.
         self.steps_back = 0
-        self.expected_alarms = 0.0
+        self.expected_alarms = self.forecast = 0.0
+        self._pools = Pools(np.zeros(0, np.int64), np.zeros(0, np.int64))
         #: And the readings that the baseline left out, by reason.
         self.left_out: Counter[str] = Counter()
         #: Replace it to keep the latest points of some streams.
@@ -84,7 +91,20 @@ class Bank:
     @property
     def view(self) -> BankView:
         """The streams as named columns."""
-        return BankView(self._rows[: self._size], self.layout, self.plans, self._places)
+        return BankView(self._rows[: self._size], self.layout, self.plans, self._places, self.baseline)
+
+    @property
+    def sharers(self) -> float:
+        """How many streams share the budget that a decider's chart gives one. It is not saved."""
+        return self.plans.sharers
+
+    @sharers.setter
+    def sharers(self, count: float) -> None:
+        self.plans.sharers = count
+
+    def pool(self, labels: Ints) -> None:
+        """Let a decider pool the evidence of streams that have the same label. This is not saved."""
+        self._pools = Pools.of(labels)
 
     def extra(self, name: str) -> Floats:
         """One of `extras` as `[stream, cell]`, good until streams are added. `touch` what is written."""
@@ -122,20 +142,24 @@ class Bank:
         count = len(batch.streams)
         # Wide rows do not all stay in the processor's cache, so each takes its readings in one go.
         together = self.layout.width > _WIDE and count > self._size > 1
-        order = loop.by_stream(batch.streams, self._size) if together else np.arange(count)
+        pooled = len(self._pools.first)
+        order = np.arange(count)
+        if together:
+            pool_of = np.append(self._pools.first, np.arange(pooled, self._size))
+            order = loop.by_stream(pool_of[batch.streams] if pooled else batch.streams, self._size)
         events: list[Event] = []
         while len(order):
-            out = loop.Outcomes(
-                np.zeros(loop.TALLY_CELLS), self._events, np.empty_like(order), np.empty_like(order)
-            )
+            places = np.empty_like(order), np.empty_like(order)
+            out = loop.Outcomes(np.zeros(loop.TALLY_CELLS), self._events, *places, np.zeros(pooled, np.bool_))
             shared, scratch = self.plans.shared(self.baseline), self._scratch
             state = (self._rows, self._changed, scratch.cells, scratch.starts, scratch.rooms, self.trace)
-            done = loop.run(self.layout, shared, *state, batch, order, out)
-            found, deferred, filled, steps_back = out.tally[: loop.EXPECTED].astype(int).tolist()
+            done = loop.run(self.layout, shared, *state, self._pools, batch, order, out)
+            found, deferred, filled, steps_back = out.tally[: loop.FORECAST].astype(int).tolist()
             self.steps_back += steps_back
-            self.expected_alarms += float(out.tally[loop.EXPECTED])
+            self.expected_alarms += float(out.tally[loop.BUDGETED])
+            self.forecast += float(out.tally[loop.FORECAST])
             for result, reason in _LEFT_OUT.items():
-                self.left_out[reason] += int(out.tally[loop.EXPECTED - result])
+                self.left_out[reason] += int(out.tally[loop.BUDGETED - result])
             events += [self._reported(line, batch.streams) for line in self._events[:found]]
             if filled:
                 waiting = out.filled[:filled]
@@ -259,18 +283,15 @@ class Bank:
     def describe(self, stream: int) -> dict[str, Any]:
         """What `Baseline.describe` says of a stream that is charting, with how sensitive it is now.
 
-        `raised` is the factor on its limits, and `detectable` the smallest step that it would soon catch.
+        `raised` is the factor on its limits, and `detectable` is `BankView.smallest_step`.
         """
-        at, row = self.layout, self._rows[stream]
-        model, raised = self.model(stream), float(row[cell.RAISED])
-        limits = self.plans.limits[int(row[cell.GRADE]), at.guards :]
-        found = self.baseline.describe(model)
-        detectable = self.baseline.detectable(model, limits, raised)
+        raised, step = float(self._rows[stream, cell.RAISED]), self.view.smallest_step(stream)
+        found = self.baseline.describe(self.model(stream))
         if raised > 1:
             found["findings"].append(note("raised", factor=raised))
-        if detectable:
-            found["findings"].append(note("smallest_step", step=detectable))
-        return found | {"raised": raised, "detectable": detectable}
+        if step and not self.view.flat[stream]:
+            found["findings"].append(note("smallest_step", step=step))
+        return found | {"raised": raised, "detectable": step}
 
     def side_of(self, track: int) -> Side:
         """The side that a track watches."""
@@ -335,53 +356,18 @@ class Bank:
         streams, counts = np.unique(
             waiting[self._rows[waiting, cell.PHASE] == cell.LEARNING], return_counts=True
         )
-        self._scratch.widen(streams, self._gathered(streams) + counts)
+        needed = self._gathered(streams) + counts
+        cramped = needed > self._scratch.rooms[streams]
+        self._scratch.widen(streams[cramped], needed[cramped])
 
     def _gathered(self, streams: Ints) -> Ints:
         return np.asarray(self._rows[streams, cell.FILL], np.int64)
 
     def _reported(self, line: Floats, streams: Ints) -> Event:
         position, kind, track = line[: loop.ROW].astype(int).tolist()
-        reasons: dict[int, Reason] = {cell.RECOVERED: "recovered", cell.SUPERSEDED: "superseded"}
-        return self._event(line[loop.ROW :], streams[position], position, track, reasons.get(kind))
+        event = self._event(line[loop.ROW :], streams[position], position, track, _REASONS.get(kind))
+        is_first = kind == cell.FIRST_ALARM and event.account is not None and not event.account.is_repeat
+        return replace(event, is_first=True) if is_first else event
 
     def _event(self, row: Floats, stream: int, position: int, track: int, reason: Reason | None) -> Event:
-        at, peaks_at = self.layout, self.baseline.peaks_at
-        hard = track < at.guards
-        if reason == "recovered" and not hard:
-            reason = why_over(at, row, self.side_of(track))
-        if hard:
-            statistic, limit = row[cell.LAST], (self.policy.low, self.policy.high)[track]
-        else:
-            shown = self.plans.programs[int(row[cell.GRADE])].tracks[track - at.guards]
-            statistic, limit = (
-                row[cell.HEADER + track] / shown.unit,
-                shown.limit * row[cell.RAISED] / shown.unit,
-            )
-        was, change, phrase = baseline_of(at, row, before_alarm=not reason), None, None
-        if not reason:
-            change = change_of(at, row, track)
-            if not hard:
-                model = row[at.model_at : at.extras_at]
-                phrase = self.baseline.phrase(
-                    model, self.side_of(track), was.mean[0], change.estimate.mean[0]
-                )
-        return Event(
-            kind="clear" if reason else "alarm",
-            stream=int(stream),
-            position=position,
-            reading=int(row[cell.COUNT]) - 1,
-            side=self.side_of(track),
-            statistic=float(statistic),
-            limit=float(limit),
-            hard=hard,
-            baseline=was
-            if row[cell.PHASE] == cell.CHARTING and not isinstance(self.baseline, AsSent)
-            else None,
-            change=change,
-            reason=reason,
-            phrase=phrase,
-            is_level=self.baseline.is_level(row[at.model_at : at.extras_at]),
-            rule=None if hard else shown.rule,
-            lesson=None if hard or peaks_at is None else lesson_of(row[at.model_at + peaks_at :]),
-        )
+        return event_of(self.layout, self.plans, self.baseline, row, int(stream), position, track, reason)

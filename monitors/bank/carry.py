@@ -83,7 +83,7 @@ def _copy_statistics(old: Bank, rows: Ints, new: Bank, moved: Ints, same_limits:
         now = new.plans.limits[after[:, cell.GRADE].astype(int)]
         was[:, at.guards :] *= (before[:, cell.RAISED] / before[:, cell.FLOOR])[:, None]
         tracks = before[:, cell.HEADER : at.memory_at]
-        scaled, lattice = tracks * now / was, (now % 1 == 0) & (tracks % 1 == 0)
+        scaled, lattice = tracks if at.decider_at else tracks * now / was, (now % 1 == 0) & (tracks % 1 == 0)
         after[:, _AUDIT] = 0
         after[:, cell.HEADER : at.memory_at] = np.where(lattice, np.floor(scaled), scaled)
     new._rows[moved] = after

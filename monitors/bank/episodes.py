@@ -78,14 +78,6 @@ def _swings(at: Layout, row: Cells, track: int, sides: Cells) -> bool:
 
 
 @part
-def _take_stated_move(at: Layout, row: Cells, track: int, sides: Cells) -> None:
-    """Put the level before a change where the baseline says that it was. `sides` ends with `Track.move`."""
-    stated, evidence = int(sides[2 * at.tracks + track]), cells(row, at.evidence_at + track * at.block)
-    if stated and at.followed_at and row[at.sample_at + stated]:
-        evidence[at.block - 1] = evidence[SUMS] / max(evidence[SINCE], 1.0) - row[at.sample_at + stated]
-
-
-@part
 def tripped(at: Layout, row: Cells, limits: Cells, starts: Cells, sides: Cells, min_change: float) -> int:
     """The track that should raise an alarm now, or NONE. Hard limits come first, then the chart's order."""
     held = int(row[OPEN]) - 1
@@ -100,7 +92,6 @@ def tripped(at: Layout, row: Cells, limits: Cells, starts: Cells, sides: Cells, 
         opposite = held != NONE and sides[track] + sides[held] == MEAN_UP + MEAN_DOWN
         if opposite and _swings(at, row, track, sides):
             continue
-        _take_stated_move(at, row, track, sides)
         if min_change == 0 or matters(at, row, track, int(sides[track]), min_change):
             return track
         row[HEADER + track] = limit

@@ -7,8 +7,9 @@ from typing import Literal, get_args
 import numpy as np
 
 from monitors.arrays import Floats
-from monitors.bank.layout import BEGAN, SINCE, SUMS, Layout
+from monitors.bank.layout import BEGAN, PACE, SINCE, SUMS, TIME, Layout
 from monitors.baseline import base
+from monitors.baseline.decider import Account
 from monitors.charts.base import Rule, Side
 
 Reason = Literal["recovered", "new_level", "relearned", "expired", "superseded"]
@@ -72,7 +73,13 @@ class Event:
     expectation: Expectation | None = None
     #: Why the chart signalled, if it has several rules.
     rule: Rule | None = None
-    #: What a stream that learns its limits had learned by then, so that a verdict can undo the rest.
+    #: What a decider says of its alarm: the statistic, whether it is a repeat, and a change of rate.
+    account: Account | None = None
+    #: The seconds between the stream's readings, or 0 if they have no times.
+    interval: float = 0.0
+    #: Whether it is news, and no alarm of its stream or its siblings was open. It is then likely an incident.
+    is_first: bool = False
+    #: What a decider had learned by then, for a verdict that may come later.
     lesson: bytes | None = field(default=None, repr=False)
 
 
@@ -113,3 +120,12 @@ def change_of(at: Layout, row: Floats, track: int) -> Change:
     sd = np.sqrt(np.maximum(square - shift**2, 0) * n / (n - 1)).tolist() if n > 1 else baseline.sd
     began = None if math.isnan(evidence[BEGAN]) else int(evidence[BEGAN]) * 1000
     return Change(n, began, Level(tuple((shift + origin).tolist()), tuple(sd)))
+
+
+def change_in(account: Account, row: Floats) -> Change:
+    """A decider's account as a change. Where it has only counted readings, they go by the stream's pace."""
+    began = (
+        row[TIME] - round((account.readings - 1) * row[PACE], -3) if account.began is None else account.began
+    )
+    nanoseconds = None if math.isnan(began) else int(began) * 1000
+    return Change(account.readings, nanoseconds, Level((account.now,), (account.sd,)))

@@ -28,7 +28,7 @@ LAST = 14  # the latest value (its first component)
 FLOOR = 15  # the least that RAISED can be, which a calibration sets
 DEBT = 16  # alarms that the budget has yet to pay for, if the policy has feedback
 OFF_PACE = 17  # looks in a row at which PACE was not that of GRADE
-OWED = 18  # false alarms that earlier grades allowed, beyond what GRADE does for the same readings
+OWED = 18  # false alarms that the budget has allowed, beyond what GRADE does for EXPOSURE
 WARMING = 19  # readings that the chart still needs, since the last gap, before it can signal
 UNHEEDED = 20  # those of EXPOSURE that could raise no alarm: a warm-up, or a sample that a gap cut short
 STARTED = 21  # COUNT when the chart began on its present baseline; or, until then, at the last relearn
@@ -48,7 +48,7 @@ DUE = 1  # has all its baseline readings, and waits for the fit
 CHARTING = 2
 OFF_GRADE = 3  # waits, within one update, for the limits of its new interval
 
-# A block of evidence covers the readings since its track was last at zero.
+# A block of evidence covers the readings since its track was last at zero. A decider's tracks have none.
 SINCE = 0  # how many
 BEGAN = 1  # the time of the first
 SUMS = 2  # for each component, the sum and then the sum of squares of their distances from the mean
@@ -58,6 +58,8 @@ SUMS = 2  # for each component, the sum and then the sum of squares of their dis
 ALARM = 0
 RECOVERED = 1
 SUPERSEDED = 2
+NEW_LEVEL = 3
+FIRST_ALARM = 4  # of its pool
 
 #: Hard limits, if there are any, are the first two tracks, the guards: low, then high.
 #: A guard's track jumps to this on a reading out of bounds, and falls by 1 on each that is within them.
@@ -90,3 +92,5 @@ class Layout(NamedTuple):
     seldom_read: int
     takes_words: int
     ends_early: int
+    decider_at: int  # 0 if the bank decides on alarms
+    news_at: int  # the decider's evidence for its siblings

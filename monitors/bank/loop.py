@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitors.arrays import NO_TIME, Bools, Floats, Ints
+from monitors.bank.deciding import SHARERS, Pools, has_company, situate
 from monitors.bank.episodes import NONE, hold, mark_home, restart, tripped
 from monitors.bank.feedback import charge
 from monitors.bank.layout import (
@@ -20,6 +21,7 @@ from monitors.bank.layout import (
     DUE,
     EXPOSURE,
     FILL,
+    FIRST_ALARM,
     GRADE,
     GROUP,
     GUARD_LIMIT,
@@ -27,8 +29,10 @@ from monitors.bank.layout import (
     IDLE,
     LAST,
     LEARNING,
+    NEW_LEVEL,
     OFF_GRADE,
     OPEN,
+    OWED,
     PENALTY,
     PHASE,
     RAISED,
@@ -44,6 +48,7 @@ from monitors.bank.layout import (
 from monitors.bank.pace import has_changed, keep_time
 from monitors.bank.trace import Trace, number, record
 from monitors.baseline.base import AFTER_GAP, IN_ALARM, LARGEST_VALUE, LEVEL, NOT_A_COUNT, PASSED_OVER, SUDDEN
+from monitors.baseline.decider import FORECAST_RATE, GOES_ON, OLDER_NEWS, QUIET, RAISES, SETTLED
 from monitors.jit import Cells, call, cells, choose, kernel, part, prefetch
 from monitors.words import FIRST_CODE
 
@@ -56,9 +61,10 @@ EVENTS = 0
 DEFERRED = 1
 FILLED = 2
 STEPS_BACK = 3
-EXPECTED = 4
-#: The readings for which `prepare` gave the result -n are counted in cell EXPECTED + n.
-TALLY_CELLS = EXPECTED + 1 - NOT_A_COUNT
+FORECAST = 4
+BUDGETED = 5
+#: The readings for which `prepare` gave the result -n are counted in cell BUDGETED + n.
+TALLY_CELLS = BUDGETED + 1 - NOT_A_COUNT
 
 # The cells of an event, ahead of its copy of the row.
 POSITION = 0
@@ -89,8 +95,8 @@ class Shared(NamedTuple):
     starts: Floats
     rates: Floats
     warm_ups: Floats
-    follows_pace: bool
     regrades: bool
+    situation: Floats
 
 
 class Columns(NamedTuple):
@@ -104,12 +110,16 @@ class Columns(NamedTuple):
 
 
 class Outcomes(NamedTuple):
-    """`deferred` lists the readings whose stream waits for its fit or for room, and `filled` those to fit."""
+    """`deferred` lists the readings whose stream waits for its fit or for room, and `filled` those to fit.
+
+    `waiting` marks the first stream of each pool that has such a reading.
+    """
 
     tally: Floats
     events: Floats
     deferred: Ints
     filled: Ints
+    waiting: Bools
 
 
 @part
@@ -182,6 +192,34 @@ def _judge(at: Layout, shared: Shared, row: Cells, out: Outcomes, position: int)
             restart(at, row, starts, other)
 
 
+@part
+def _follow_decider(
+    at: Layout, shared: Shared, row: Cells, out: Outcomes, position: int, decided: int, first: bool
+) -> None:
+    """Report what a decider has decided. Hard limits come first, and hold an alarm while they are broken."""
+    held = int(row[OPEN]) - 1
+    breached = NONE < held < at.guards and row[HEADER + held] > 0
+    track = at.guards + decided - RAISES if decided >= RAISES and not breached else NONE
+    for guard in range(at.guards):
+        row[at.evidence_at + guard * at.block + SINCE] *= row[HEADER + guard] > 0
+        track = guard if row[HEADER + guard] >= GUARD_LIMIT and guard != held else track
+    if track != NONE:
+        if held != NONE:
+            _report(at, row, out, position, SUPERSEDED, held)
+        row[ALARMS] += track >= at.guards
+        _report(at, row, out, position, FIRST_ALARM if first and held == NONE else ALARM, track)
+        row[OPEN] = 0 if shared.restarts else track + 1
+        if shared.restarts and track < at.guards:
+            row[HEADER + track] = row[at.evidence_at + track * at.block + SINCE] = 0.0
+        if shared.feedback and track >= at.guards and held == NONE:
+            charge(at, row, 1.0)
+    elif held != NONE and decided < GOES_ON and not breached:
+        _report(
+            at, row, out, position, NEW_LEVEL if decided == SETTLED and held >= at.guards else RECOVERED, held
+        )
+        row[OPEN] = 0
+
+
 @kernel
 def by_stream(streams: Ints, count: int) -> Ints:
     """The positions of the readings of `count` streams, with each stream's together and in their order."""
@@ -205,6 +243,7 @@ def run(
     starts: Ints,
     rooms: Ints,
     trace: Trace,
+    pools: Pools,
     batch: Columns,
     order: Ints,
     out: Outcomes,
@@ -218,6 +257,8 @@ def run(
         cells(shared.constants, 0),
         cells(shared.rates, 0),
     )
+    all_rows, sides, situation = cells(rows, 0), cells(shared.sides, 0), cells(shared.situation, 0)
+    pool_of, ring_of_pool = pools
     stride, room = shared.constants.shape[1], len(out.events) - MOST_EVENTS_A_READING
     for done in range(len(order)):
         if tally[EVENTS] > room:
@@ -227,7 +268,10 @@ def run(
         position = order[done]
         stream = streams[position]
         row, x = cells(rows, stream * at.width), cells(values, position * (at.dims + at.side_values))
-        if row[PHASE] != CHARTING and (row[PHASE] != LEARNING or row[FILL] >= rooms[stream]):
+        waits = row[PHASE] != CHARTING and (row[PHASE] != LEARNING or row[FILL] >= rooms[stream])
+        if stream < len(pool_of):  # a pool's readings keep their order
+            waits = out.waiting[pool_of[stream]] = waits or out.waiting[pool_of[stream]]
+        if waits:
             out.deferred[int(tally[DEFERRED])] = position
             tally[DEFERRED] += 1
             continue
@@ -243,7 +287,7 @@ def run(
 
         time = _microseconds(times[position])
         tally[STEPS_BACK] += time < row[TIME]
-        gap = keep_time(row, time, shared.follows_pace) or row[IDLE] > 0
+        gap = keep_time(row, time) or row[IDLE] > 0
         flags = AFTER_GAP * gap + IN_ALARM * (row[OPEN] > 0)
         index, grade = int(row[COUNT]), int(row[GRADE])
         limits, constants = cells(all_limits, grade * at.tracks), cells(all_constants, grade * stride)
@@ -264,26 +308,36 @@ def run(
             row[GROUP] = groups[position]
 
         fill = filled = int(row[FILL])
-        level, result = row[at.followed_at + LEVEL], 0
+        level, result, decided = row[at.followed_at + LEVEL], 0, GOES_ON if charting else QUIET
         charted = cells(row, at.charted_at) if charting and at.charted_at else x
         if charting:
             row[EXPOSURE] += row[OPEN] == 0
-            tally[EXPECTED] += rates[grade] * (row[OPEN] == 0)
+            allowed = rates[grade] * (row[OPEN] == 0)
+            if at.decider_at:  # it can open an incident while it is in alarm too
+                row[OWED] += rates[grade] / situation[SHARERS] - allowed
+                allowed = rates[grade] / situation[SHARERS]
+                state[OLDER_NEWS], row[at.news_at] = row[at.news_at], 0.0
+            tally[BUDGETED] += allowed
             if max(row[DEBT], row[PENALTY]) > 0 and row[OPEN] == 0:
-                charge(at, row, -rates[grade])
+                charge(at, row, -allowed)
             z = cells(sample, max(fill, 0) * at.inputs)
             result = call(shared.prepare, (baseline, cells(row, at.model_at), x, z, index, time, flags))
             fill += result > 0
-            if result == SUDDEN and row[OPEN] == 0:
+            if result == SUDDEN and row[OPEN] == 0 and not at.decider_at:
                 for track in range(at.guards, at.tracks):
                     row[at.evidence_at + track * at.block + SINCE] = 0.0
             row[LAST] = charted[0]
             if result < 0:
-                tally[EXPECTED - result] += 1
+                tally[BUDGETED - result] += 1
             if row[WARMING] > 0:
                 row[WARMING], row[UNHEEDED] = row[WARMING] - 1, row[UNHEEDED] + (row[OPEN] == 0)
             stepped = fill == at.size
-            if stepped:
+            if stepped and at.decider_at:
+                situate(at, all_rows, ring_of_pool, stream, sides, situation)
+                model = cells(row, at.decider_at)
+                decided = call(shared.step, (constants, state, sample, model, situation))
+                tally[FORECAST] += state[FORECAST_RATE]
+            elif stepped:
                 call(shared.step, (constants, state, sample, fill, index))
             row[FILL] = -at.skip if stepped else fill
         else:
@@ -295,7 +349,8 @@ def run(
                 tally[FILLED] += 1
 
         if result >= PASSED_OVER and (charting or not word):
-            _weigh(at, row, charted, time, level, at.tracks if charting and result >= 0 else at.guards)
+            weighs_all = charting and result >= 0 and not at.decider_at
+            _weigh(at, row, charted, time, level, at.tracks if weighs_all else at.guards)
         if at.guards and result >= PASSED_OVER and not word:
             row[HEADER] = GUARD_LIMIT if x[0] < shared.low else max(row[HEADER] - 1, 0.0)
             row[HEADER + 1] = GUARD_LIMIT if x[0] > shared.high else max(row[HEADER + 1] - 1, 0.0)
@@ -310,7 +365,11 @@ def run(
                 before = cells(ring, (slot * depth + ((written[slot] - 1) & (depth - 1))) * width)
                 number(at, point, before, width, filled, groups[position] if shared.grouped else 0.0)
             written[slot] += 1
-        if stepped and _settle(at, row, limits):
+        if at.decider_at:
+            if stepped and (at.guards or row[OPEN] > 0 or decided >= RAISES):
+                first = decided >= RAISES and not has_company(at, all_rows, ring_of_pool, stream)
+                _follow_decider(at, shared, row, out, position, decided, first)
+        elif stepped and _settle(at, row, limits):
             _judge(at, shared, row, out, position)
         if charting and shared.regrades and has_changed(row, index):
             row[PHASE] = OFF_GRADE

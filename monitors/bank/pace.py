@@ -2,7 +2,7 @@
 
 import math
 
-from monitors.bank.layout import CHARTING, COUNT, GRADE, IDLE, OFF_PACE, OPEN, PACE, PHASE, TIME
+from monitors.bank.layout import COUNT, GRADE, IDLE, OFF_PACE, OPEN, PACE, TIME
 from monitors.bank.policy import ONE_SECOND
 from monitors.jit import Cells, part
 
@@ -12,35 +12,26 @@ GAP_AT_LEAST = 60e6
 PACE_WINDOW = 256
 #: Among the first readings, a clock that is not yet set can make one interval of years.
 UNSETTLED = 8
-#: A pace of this many microseconds, a week, is surely from such a clock if the next interval is far shorter.
-GROSS = 7 * 86400e6
 #: The pace is looked at every so many readings. It has changed for good when it is off its grade by this
 #: factor at so many looks in a row.
 LOOK_EVERY, TOLERANCE, LOOKS = 64, 1.25, 8
 
 
 @part
-def keep_time(row: Cells, time: float, robust: bool) -> bool:
-    """Follow the stream's clock and pace. True after a gap.
-
-    Version 1 is not `robust`: it must find the gaps that it always did, so only gross faults are mended.
-    """
+def keep_time(row: Cells, time: float) -> bool:
+    """Follow the stream's clock and pace. True after a gap."""
     elapsed = time - row[TIME]
     row[TIME] = time
     # The first interval is left out: a first value is often an old one that a gateway had kept.
     if not elapsed >= 0 or row[COUNT] < 2:
         return False
     # A pause, or a spell with the gate shut, says nothing of how often the stream sends.
-    if row[IDLE] > 0 and elapsed > GAP_INTERVALS * row[PACE] > 0 and (robust or row[PHASE] == CHARTING):
+    if row[IDLE] > 0 and elapsed > GAP_INTERVALS * row[PACE] > 0:
         return True
-    if (
-        row[COUNT] <= UNSETTLED
-        and elapsed > 0
-        and row[PACE] > max(_longest(elapsed), 0.0 if robust else GROSS)
-    ):
+    if row[COUNT] <= UNSETTLED and elapsed > 0 and row[PACE] > _longest(elapsed):
         row[PACE] = elapsed
     known = row[PACE] > 0
-    settled = known or (row[COUNT] > UNSETTLED and (robust or elapsed > GROSS))
+    settled = known or row[COUNT] > UNSETTLED
     longest = _longest(row[PACE]) if settled else math.inf
     weight = 1 / (row[COUNT] - 1) if row[COUNT] <= PACE_WINDOW else 1 / PACE_WINDOW
     row[PACE] += (min(elapsed, longest) - row[PACE]) * weight

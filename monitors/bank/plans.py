@@ -4,12 +4,14 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from monitors.arrays import Floats
 from monitors.bank import layout as cell
 from monitors.bank.events import SIDES
 from monitors.bank.layout import Layout
 from monitors.bank.loop import Shared
 from monitors.bank.policy import GRADES, Plan, Policy, grade_of, interval_of
 from monitors.baseline.base import Baseline
+from monitors.baseline.decider import NO_ALARM, Situation
 from monitors.charts.base import Program, Side
 from monitors.errors import ChartError
 
@@ -22,7 +24,7 @@ class Plans:
 
     def __init__(self, source: Plan | Callable[[float], Plan], policy: Policy) -> None:
         self._source = source
-        self._policy = policy
+        self.policy = policy
         self.by_interval = not isinstance(source, Plan)
         self.first_grade = grade_of(1.0) if self.by_interval else 0
         self.by_grade = {self.first_grade: self._make(self.first_grade)}
@@ -34,14 +36,14 @@ class Plans:
         self._guards = len(guards)
         self.sides = guards + [track.side for track in self.program.tracks]
         distinct = [False] * self._guards + [track.distinct for track in self.program.tracks]
-        moves = [0] * self._guards + [track.move for track in self.program.tracks]
-        self._side_codes = np.array([*map(SIDES.index, self.sides), *distinct, *moves], np.float64)
-        self._constants = np.zeros((GRADES, len(self.program.constants)))
+        self._side_codes = np.array([*map(SIDES.index, self.sides), *distinct], np.float64)
+        self.constants = np.zeros((GRADES, len(self.program.constants)))
         self.limits = np.full((GRADES, len(self.sides)), cell.GUARD_LIMIT)
         self.starts = np.zeros((GRADES, len(self.sides)))
         #: False alarms budgeted for each reading.
         self.rates = np.zeros(GRADES)
         self.warm_ups = np.zeros(GRADES)
+        self.sharers = 1.0
         self.need([self.first_grade])
 
     def need(self, grades: Iterable[int]) -> None:
@@ -49,7 +51,7 @@ class Plans:
         for grade in set(grades) - self.programs.keys():
             plan = self.by_grade.get(grade) or self._make(grade)
             program = plan.chart.program()
-            self._constants[grade] = program.constants
+            self.constants[grade] = program.constants
             self.limits[grade, self._guards :] = [track.limit for track in program.tracks]
             self.starts[grade, self._guards :] = [track.start for track in program.tracks]
             self.rates[grade], self.warm_ups[grade] = 1 / plan.arl, program.warm_up
@@ -66,7 +68,7 @@ class Plans:
         parts = [
             tracks,
             program.memory,
-            tracks * block,
+            (self._guards if baseline.decider else tracks) * block,
             program.size * program.dims,
             baseline.cells,
             extra_cells,
@@ -94,11 +96,13 @@ class Plans:
             seldom_read=baseline.seldom_read,
             takes_words=int(baseline.takes_words),
             ends_early=int(baseline.ends_early),
+            decider_at=model + baseline.decider_at if baseline.decider else 0,
+            news_at=sample + baseline.decider.news_at if baseline.decider else 0,
         )
 
     def shared(self, baseline: Baseline) -> Shared:
         """Everything that the kernel needs besides the rows."""
-        policy = self._policy
+        policy = self.policy
         return Shared(
             gather=baseline.gather.address,
             prepare=baseline.prepare.address,
@@ -111,13 +115,20 @@ class Plans:
             high=float(policy.high),
             sides=self._side_codes,
             baseline=np.array(baseline.constants, np.float64),
-            constants=self._constants,
+            constants=self.constants,
             limits=self.limits,
             starts=self.starts,
             rates=self.rates,
             warm_ups=self.warm_ups,
-            follows_pace=policy.follows_pace,
-            regrades=self.by_interval and policy.follows_pace,
+            regrades=self.by_interval,
+            situation=self.situation(),
+        )
+
+    def situation(self) -> Floats:
+        """A decider's `Situation`, with the terms that all its streams share."""
+        restarts = self.policy.after_alarm == "restart"
+        return np.array(
+            Situation(NO_ALARM, 1, self.sharers, 1, 0, 0, 1, self.policy.min_change, restarts), float
         )
 
     def _make(self, grade: int) -> Plan:

@@ -21,8 +21,7 @@ class Policy:
 
     `min_change`, `low` and `high` are in the sensor's units. With `grouped`, a change in a reading's
     group closes its subgroup early. With `feedback`, a stream that outspends its budget has its limits
-    raised until it has paid that back. With `follows_pace`, a stream whose interval has changed for good gets
-    the limits for the new one, if the budget is in time.
+    raised until it has paid that back.
     """
 
     after_alarm: Literal["hold", "restart"] = "hold"
@@ -31,7 +30,6 @@ class Policy:
     high: float = math.inf
     grouped: bool = False
     feedback: bool = False
-    follows_pace: bool = False
 
     @property
     def guarded(self) -> bool:

@@ -7,12 +7,15 @@ import numpy as np
 
 from monitors.arrays import Bools, Floats, Ints
 from monitors.bank import layout as cell
-from monitors.bank.events import Change, Level, baseline_of, change_of
+from monitors.bank.deciding import STREAMS, situations
+from monitors.bank.events import Change, Level, baseline_of, change_in, change_of
 from monitors.bank.layout import Layout
 from monitors.bank.plans import Plans
 from monitors.bank.policy import interval_of
-from monitors.baseline.base import DOUBTFUL
+from monitors.baseline.base import DOUBTFUL, Baseline
 from monitors.charts.base import Chart, Side
+
+_AT_ONCE = 4096
 
 
 class _Cell:
@@ -51,17 +54,19 @@ class BankView:
     #: The count when it was last relearned or began to be charted, or else 0.
     started = _Cell(cell.STARTED)
 
-    def __init__(self, rows: Floats, at: Layout, plans: Plans, places: Mapping[str, slice]) -> None:
+    def __init__(
+        self, rows: Floats, at: Layout, plans: Plans, places: Mapping[str, slice], baseline: Baseline
+    ) -> None:
         self._rows = rows.view()
         self._rows.flags.writeable = False
-        self._at, self._plans, self._places = at, plans, places
+        self._at, self._plans, self._places, self._baseline = at, plans, places, baseline
 
     def __len__(self) -> int:
         return len(self._rows)
 
     def copy(self, streams: Ints | list[int]) -> "BankView":
         """Some streams as they are now, numbered from 0."""
-        return BankView(self._rows[streams], self._at, self._plans, self._places)
+        return BankView(self._rows[streams], self._at, self._plans, self._places, self._baseline)
 
     def block(self, name: str) -> Floats:
         """A named block of every stream, as `[stream, cell]`."""
@@ -106,12 +111,12 @@ class BankView:
         share, grades, tracks = np.zeros(len(self)), self._grades, self.block("tracks")
         for track in range(self._at.guards, self._at.tracks):
             np.maximum(share, tracks[:, track] / self._plans.limits[grades, track], out=share)
-        return share / np.maximum(self.raised, 1e-9)
+        return share if self._at.decider_at else share / np.maximum(self.raised, 1e-9)
 
     @property
     def rate(self) -> Floats:
         """The false alarms that the budget allows for each reading."""
-        return self._plans.rates[self._grades]
+        return self._plans.rates[self._grades] / self._plans.sharers
 
     @property
     def warm_up(self) -> Floats:
@@ -126,7 +131,7 @@ class BankView:
     @property
     def budgeted(self) -> Floats:
         """The false alarms that the budget allows over the readings charted so far."""
-        return self.exposure * self.rate + self._rows[:, cell.OWED]
+        return self.exposure * self._plans.rates[self._grades] + self._rows[:, cell.OWED]
 
     @property
     def designed_interval(self) -> Floats:
@@ -149,7 +154,60 @@ class BankView:
 
     def baseline(self, stream: int, *, before_alarm: bool = False) -> Level:
         """A wandering stream's mean is where it is now, or was before its alarm."""
-        return baseline_of(self._at, self._rows[stream], before_alarm=before_alarm)
+        found = baseline_of(self._at, self._rows[stream], before_alarm=before_alarm)
+        if before_alarm and self._at.decider_at and self._open_track(stream) >= self._at.guards:
+            return Level((self._baseline.account(self.model(stream)).was,), found.sd)
+        return found
+
+    def smallest_step(self, stream: int) -> float | None:
+        """The lasting step, in the sensor's units, that is caught 9 times in 10 within 200 readings.
+
+        None unless the stream is charted, as a quantity, by a decider; or if no step would be caught.
+        """
+        row, decider = self._rows[[stream]], self._baseline.decider
+        if not decider or row[0, cell.PHASE] != cell.CHARTING:
+            return None
+        terms = self._plans.constants[int(row[0, cell.GRADE])], self._situations(row)[0]
+        step = decider.smallest_step(row[0, self._at.decider_at : self._at.extras_at], *terms)
+        return self._baseline.step_as_sent(self.model(stream), step) if math.isfinite(step) else None
+
+    def expected_within(self, seconds: float) -> Floats:
+        """The false incidents that a decider forecasts for each stream, at its pace, once it is charted."""
+        found, decider = np.zeros(len(self)), self._baseline.decider
+        for start in range(0, len(self) if decider else 0, _AT_ONCE):
+            streams = start + np.flatnonzero(self.charting[start : start + _AT_ONCE])
+            rows, paces = self._rows[streams], self.pace[streams] / 1e6
+            models = np.ascontiguousarray(rows[:, self._at.decider_at : self._at.extras_at])
+            constants = self._plans.constants[rows[:, cell.GRADE].astype(np.int64)]
+            assert decider
+            found[streams] = decider.expected_within(
+                models, constants, self._situations(rows), seconds / np.where(paces > 0, paces, 1.0)
+            )
+        return found
+
+    @property
+    def history(self) -> Floats:
+        """The readings that a decider has learned from."""
+        decider = self._baseline.decider
+        return decider.ages(self._rows[:, self._at.decider_at :]) if decider else np.zeros(len(self))
+
+    @property
+    def history_needed(self) -> Floats:
+        """And those from which it can keep the stream's budget."""
+        decider, at = self._baseline.decider, self._at
+        if not decider:
+            return np.zeros(len(self))
+        streams = self._situations(self._rows[:, : at.evidence_at])[:, STREAMS]
+        return decider.history_needed(1 / self.rate, streams) * self.charting
+
+    @property
+    def lacks_driver(self) -> Bools:
+        """Whether it is watched through its expected value, and had none for its latest reading."""
+        decider = self._baseline.decider
+        return decider.lacks_driver(self._rows[:, self._at.decider_at :]) if decider else self.count < 0
+
+    def _situations(self, rows: Floats) -> Floats:
+        return situations(self._at, rows, self._plans.situation())
 
     def open_side(self, stream: int) -> Side | None:
         """The side of the alarm that is open, if one is."""
@@ -163,6 +221,8 @@ class BankView:
     def change(self, stream: int) -> Change | None:
         """The readings behind the open alarm. None if there is none, or its statistic has touched zero."""
         at, row, track = self._at, self._rows[stream], self._open_track(stream)
+        if track >= at.guards and at.decider_at:
+            return change_in(self._baseline.account(self.model(stream)), row)
         if track < 0 or not row[at.evidence_at + track * at.block + cell.SINCE]:
             return None
         return change_of(at, row, track)

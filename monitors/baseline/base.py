@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 
 from monitors.arrays import Floats, Ints
+from monitors.baseline.decider import Account, Decider
 from monitors.findings import Finding, note, warning
 from monitors.jit import Cells, Routine, call, cells, kernel
 
 #: Bits of the `flags` that `gather` and `prepare` are given.
 AFTER_GAP = 1
 IN_ALARM = 2
+#: For a `Decider`: the reading equals the last; does so at the end of its range; has no value to be judged.
+REPEATED, AT_AN_END, NO_EVIDENCE = 4, 8, 16
 
 #: A larger value is a fault of the sensor or its driver, and its square would overflow the sums.
 LARGEST_VALUE = 1e100
@@ -23,7 +26,7 @@ SUDDEN = 2
 
 #: Standardised values are cut off here, so that no reading can overflow a chart.
 LARGEST_SCORE = 1e6
-#: A step is detectable if it is caught half the time within this many samples.
+#: A step counts as caught if it raises an alarm within this many samples.
 HORIZON = 200
 
 # The cells of a model that can follow a wandering stream. The baseline writes the first two, and the bank
@@ -52,6 +55,7 @@ class Flag(IntFlag):
     SPIKY = 1024
     NO_CYCLE = 2048
     OF_REST = 4096
+    BEGAN_FLAT = 8192
     DISPERSED = 1 << 24
     OVERDISPERSED = 1 << 25
     NOT_COUNTS = 1 << 26
@@ -114,8 +118,9 @@ class Baseline(ABC):
     kept: int = 0
     #: Where a model's `FOLLOWED_CELLS` are, or 0 if it has none.
     followed_at: int = 0
-    #: Where the model of `auto` is within it, if it has one that learns limits from its peaks.
-    peaks_at: int | None = None
+    #: What decides on alarms, if the bank does not, and where its cells are within a model.
+    decider: Decider | None = None
+    decider_at: int = 0
     #: Where `prepare` leaves the reading as it is charted, such as a counter's rate; 0 if that is `x` itself.
     charted_at: int = 0
     #: Cells at the end of a model that most streams never read.
@@ -144,9 +149,13 @@ class Baseline(ABC):
         _gather_all(self.gather.address, next(arrays), scratch, *arrays)
         return scratch
 
-    def detectable(self, model: Floats, limits: Floats, raised: float) -> float | None:
-        """The smallest step that the chart would soon catch, in the sensor's units, if that is known."""
-        return None
+    def account(self, model: Floats) -> Account:
+        """What the `decider` says of its latest alarm, in the sensor's units."""
+        raise NotImplementedError
+
+    def step_as_sent(self, model: Floats, step: float) -> float | None:
+        """The step of the readings that gives the `decider` one of this size. None if there is no such."""
+        return step
 
     def is_level(self, model: Floats) -> bool:
         """Whether the stream's readings are charted as a level, so that an expected value means something."""

@@ -1,6 +1,6 @@
 """A baseline that models a stream, so that a chart sees independent standard normal values.
 
-the filter's cells (residuals.py) | the table of normal scores (normal_scores.py)
+the filter's cells (residuals.py) | the table of normal scores (normal_scores.py) | the salt
 """
 
 from dataclasses import dataclass
@@ -16,12 +16,13 @@ from monitors.baseline.normal_scores import CLIP, normal_score
 from monitors.baseline.residuals import FLAGS, ORDER, PREVIOUS, residual
 from monitors.errors import ChartError
 from monitors.findings import note
-from monitors.jit import Cells, Routine, call, cells, kernel, part
+from monitors.jit import Cells, Routine, call, cells, kernel
 
 Level = Literal["auto", "fixed", "free"]
 TABLE = residuals.CELLS
-CELLS = TABLE + normal_scores.CELLS
-SALT = CELLS  # in version 2
+#: It is added to a reading's number, so that no two streams break their ties alike.
+SALT = TABLE + normal_scores.CELLS
+CELLS = SALT + 1
 SCORES = 0  # the constant: 1 to map to normal scores
 FEWEST_READINGS = 20
 #: A wandering sensor has livelier spells than its baseline showed, so its scores are taken to have this many
@@ -50,25 +51,15 @@ def is_held(model: Cells, x: float) -> bool:
     return x == model[PREVIOUS] and int(model[FLAGS]) & _HOLDS > 0
 
 
-@part
-def _transform(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, flags: int) -> int:
+@Routine
+def _prepare(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, time: float, flags: int) -> int:
     if is_held(model, x[0]):
         return 0
-    error = residual(model, x[0], index, flags)
+    error = residual(model, x[0], index + int(model[SALT]), flags)
     table = cells(model, TABLE)
     plain = (error - table[normal_scores.CENTRE]) / table[normal_scores.WIDTH]
     z[0] = normal_score(table, error) if constants[SCORES] else plain
     return 1
-
-
-@Routine
-def _prepare(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, time: float, flags: int) -> int:
-    return _transform(constants, model, x, z, index, flags)
-
-
-@Routine
-def _salted(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, time: float, flags: int) -> int:
-    return _transform(constants, model, x, z, index + int(model[SALT]), flags)
 
 
 @Routine
@@ -109,6 +100,7 @@ class Modelled(Baseline):
         lines = max(_CELLS_AT_ONCE // self.learn, 1)  # few enough to stay in the processor's cache
         for first in range(0, len(scratch), lines):
             self._fit_readings(models[first : first + lines], scratch[first : first + lines])
+        models[:, SALT] = residuals.salt(scratch)
         return models
 
     def describe(self, model: Floats) -> dict[str, Any]:
@@ -191,11 +183,11 @@ class Modelled(Baseline):
 
     def _fit_scores(self, models: Floats, errors: Floats, habit: Floats) -> Floats:
         """Fit the map from residuals to scores, and return the baseline's scores."""
-        models[:, TABLE:CELLS] = normal_scores.NORMAL
+        models[:, TABLE:SALT] = normal_scores.NORMAL
         if self.pieces.normal_scores:
             unit = np.maximum(models[:, residuals.SD] * models[:, residuals.UNIT], 1e-150)
             least_tail = np.minimum(habit / unit, LARGEST_SCORE) / CLIP
-            models[:, TABLE:CELLS] = normal_scores.fit(errors, least_tail)
+            models[:, TABLE:SALT] = normal_scores.fit(errors, least_tail)
             _each_line(_score.address, models, errors)
             errors = np.clip(errors, -CLIP, CLIP)
         centre = errors.sum(axis=1) / errors.shape[1]
@@ -218,15 +210,3 @@ class Modelled(Baseline):
         steady, wandering = np.maximum(left - doubt, 1) * margin, np.maximum(left, 1) * WANDERING_MARGIN
         widening = np.where(models[:, residuals.WEIGHT] > 0, wandering, steady)
         models[:, TABLE + normal_scores.WIDTH] *= np.sqrt(widening)
-
-
-class SaltedModelled(Modelled):
-    """Version 2. Each stream breaks its ties with noise of its own, so no two false-alarm together."""
-
-    prepare = _salted
-    cells = SALT + 1
-
-    def fit(self, scratch: Floats) -> Floats:
-        models = super().fit(scratch)
-        models[:, SALT] = residuals.salt(scratch)
-        return models

@@ -15,6 +15,7 @@ import numpy as np
 
 from monitors.arrays import Floats
 from monitors.baseline.base import AFTER_GAP, PASSED_OVER, Baseline, Flag, gather_nothing
+from monitors.baseline.decider import Account
 from monitors.errors import ChartError
 from monitors.jit import Cells, Routine, call, cells
 
@@ -46,7 +47,7 @@ def _prepare(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, tim
         flags,
     )
     taken = call(int(constants[_PREPARE]), inner)
-    model[MEAN] = model[INNER + MEAN] + expected
+    model[MEAN], model[SD] = model[INNER + MEAN] + expected, model[INNER + SD]
     model[FLAGS] = model[INNER + FLAGS] + _OF_REST * (1 - model[ALONE])
     return taken
 
@@ -68,7 +69,7 @@ class Remainder(Baseline):
         self.kept, self.scratch = 3 * bool(self.learn), 3 * self.learn
         self.gather = _gather if self.learn else gather_nothing
         self.followed_at = self.inner.followed_at and INNER + self.inner.followed_at
-        self.peaks_at = None if self.inner.peaks_at is None else INNER + self.inner.peaks_at
+        self.decider, self.decider_at = self.inner.decider, INNER + self.inner.decider_at
         self.cells = INNER + self.inner.cells
 
     @cached_property
@@ -92,8 +93,12 @@ class Remainder(Baseline):
     def describe(self, model: Floats) -> dict[str, Any]:
         return self.inner.describe(model[INNER:]) | {"mean": float(model[MEAN])}
 
-    def detectable(self, model: Floats, limits: Floats, raised: float) -> float | None:
-        return self.inner.detectable(model[INNER:], limits, raised)
+    def account(self, model: Floats) -> Account:
+        found = self.inner.account(model[INNER:])._replace(of_rest=not model[ALONE])
+        return found.placed(model[INNER + MEAN], model[MEAN], 1.0)
+
+    def step_as_sent(self, model: Floats, step: float) -> float | None:
+        return self.inner.step_as_sent(model[INNER:], step)
 
     def _fit_one(self, model: Floats, values: Floats, expected: Floats, times: Floats) -> None:
         known = ~np.isnan(expected)

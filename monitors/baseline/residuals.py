@@ -95,8 +95,8 @@ def residual(model: Cells, x: float, index: int, flags: int) -> float:
 
 @part
 def bridging_residual(model: Cells, x: float, index: int, flags: int) -> float:
-    """`residual` as of version 2. The one reading after a gap moves the followed mean of the errors only as
-    far as the level is quick to move, or its noise would pass for a lasting shift."""
+    """`residual`, but the one reading after a gap moves the followed mean of the errors only as far
+    as the level is quick to move, or its noise would pass for a lasting shift."""
     bias = model[BIAS]
     error = residual(model, x, index, flags)
     if flags & AFTER_GAP:

@@ -8,18 +8,13 @@ from monitors.charts.base import Chart
 from monitors.charts.parameters import build
 from monitors.errors import ChartError
 
-#: A monitor's version covers its chart and the transforms in front of it, and is stored with its state.
-NEWEST_VERSION = 2
-
-#: Charts, with the versions of one name oldest first.
 Family = list[type[Chart]]
 
 
 def _auto() -> Family:
-    from monitors.charts.adaptive import AdaptiveAuto
     from monitors.charts.auto import Auto
 
-    return [Auto, AdaptiveAuto]
+    return [Auto]
 
 
 def _cusum() -> Family:
@@ -121,25 +116,15 @@ CHARTS: dict[str, Callable[[], Family]] = {
 }
 
 
-def versions_of(name: str) -> list[type[Chart]]:
-    """The classes registered under `name`, oldest first."""
+def chart_type(name: str) -> type[Chart]:
+    """The class of the chart `name`."""
     if name not in CHARTS:
         near = get_close_matches(name.lower(), CHARTS, 1)
         hint = f"did you mean {near[0]!r}?" if near else f"the charts are {', '.join(CHARTS)}"
         raise ChartError(f"no chart is named {name!r}; {hint}")
-    return [cls for cls in CHARTS[name]() if cls.name == name]
+    return next(cls for cls in CHARTS[name]() if cls.name == name)
 
 
-def chart_type(name: str, version: int | None = None) -> type[Chart]:
-    """The class of the chart `name` as of `version`, which by default is the newest."""
-    if version not in (None, *range(1, NEWEST_VERSION + 1)):
-        raise ChartError(f"version must be from 1 to {NEWEST_VERSION}, not {version!r}")
-    known = [cls for cls in versions_of(name) if cls.version <= (version or NEWEST_VERSION)]
-    if not known:
-        raise ChartError(f"{name} has no version {version}")
-    return known[-1]
-
-
-def chart(name: str, /, *, version: int | None = None, **params: Any) -> Chart:
+def chart(name: str, /, **params: Any) -> Chart:
     """The chart `name` with these parameters, checked."""
-    return build(chart_type(name, version), params)
+    return build(chart_type(name), params)

@@ -1,19 +1,19 @@
-"""The chart that `auto` runs: CUSUMs on the normal scores of a modelled stream, sharing one budget.
+"""The exact part of `auto`: CUSUMs on the normal scores of a modelled stream, sharing one budget.
 
 Every track sums log likelihood ratios (Page 1954), so its limit grows with the logarithm of the ARL and
-one rule serves any budget. Streams differ in what a shift looks like after their model, so with each score
-the baseline (`monitors.baseline.auto.Tuned`) sends that stream's tuning. Its run lengths are those of
-independent readings whose mean and sd are known.
+one rule serves any budget. Streams differ in what a shift looks like after their model, so each score comes
+with that stream's tuning. The run lengths are those of independent readings whose mean and sd are known.
+`monitors.auto` runs these on a stream that has earned them.
 """
 
 import math
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, get_args
 
 import numpy as np
 from msgspec.structs import replace
 
 from monitors.arrays import Floats
-from monitors.charts.base import Chart, Goal, Program, Side, Track
+from monitors.charts.base import Chart, Goal, Program, Side, Sides, Track
 from monitors.errors import ChartError
 from monitors.jit import Cells, Routine, part
 from monitors.runlength.hazard import GivenHazards
@@ -87,7 +87,6 @@ class Auto(Chart, frozen=True, kw_only=True):
     """The limits of the mean, of jumps, of the spread and of a stuck sensor."""
 
     name: ClassVar[str] = "auto"
-    blueprint: ClassVar[str] = "auto:AutoBlueprint"
 
     h: float
     h_jump: float
@@ -95,16 +94,23 @@ class Auto(Chart, frozen=True, kw_only=True):
     h_stuck: float
     #: For run lengths: the shift that the baseline is tuned to, if it is not 1 sd.
     shift: float | None = None
+    #: The direction of the mean that raises alarms, if not both.
+    sides: Sides | None = None
 
     def __post_init__(self) -> None:
         for name, value in self.params.items():
-            if not 0 < value < math.inf:
+            if name != "sides" and not 0 < value < math.inf:
                 raise ChartError(f"auto: {name} must be above 0, not {value}")
 
     def program(self) -> Program:
         sides: tuple[Side, Side] = ("mean_up", "mean_down")
+        unwatched = {"upper": "mean_down", "lower": "mean_up"}.get(self.sides or "two")
         tracks = (
-            *(Track(side, limit) for limit in (self.h_jump, self.h) for side in sides),
+            *(
+                Track(side, math.inf if side == unwatched else limit)
+                for limit in (self.h_jump, self.h)
+                for side in sides
+            ),
             Track("spread_up", self.h_spread, distinct=True),
             Track("spread_down", self.h_stuck),
         )
@@ -131,8 +137,11 @@ class Auto(Chart, frozen=True, kw_only=True):
     @classmethod
     def design(cls, goal: Goal, **pinned: Any) -> Self:
         """The limits do not depend on the shift: the baseline tunes each stream to it."""
+        sides = pinned.pop("sides", None)
         if pinned:
             raise ChartError(f"auto sets its own parameters; drop {', '.join(pinned)}, or name a chart")
+        if sides not in (None, *get_args(Sides)):
+            raise ChartError(f"auto: sides must be two, upper or lower, not {sides!r}")
 
         def limit(share: float, slack: float = 0.0) -> float:
             return round(math.log(goal.arl / share) - slack, 5)
@@ -143,4 +152,5 @@ class Auto(Chart, frozen=True, kw_only=True):
             h_spread=max(limit(SPREAD_SHARE, SPREAD_SLACK), 1.0),
             h_stuck=limit(STUCK_SHARE),
             shift=None if abs(goal.shift) == 1 else abs(goal.shift),
+            sides=sides,
         )

@@ -40,9 +40,6 @@ class Track:
     unit: float = 1.0
     #: True if no change on another side can move it, so that it goes on while such an alarm is open.
     distinct: bool = False
-    #: Which value of a sample gives the size of the change in the sensor's units, if the baseline knows it.
-    #: An alarm's earlier level is then that far from its estimate. 0 leaves it to the followed level.
-    move: int = 0
     rule: Rule | None = None
 
 
@@ -94,10 +91,6 @@ class Chart(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     name: ClassVar[str]
     #: The parameters that a design moves to meet a longer budget.
     limit_names: ClassVar[tuple[str, ...]] = ("h", "h_v")
-    #: The first version of the statistics that has this class. What it does with a stored row never changes.
-    version: ClassVar[int] = 1
-    #: "module:class" in `monitors.detector`: what makes a monitor of this chart from its settings.
-    blueprint: ClassVar[str] = "blueprint:Blueprint"
     #: True if its own design allows for the error of a learned baseline.
     allows_for_learning: ClassVar[bool] = False
 

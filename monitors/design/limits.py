@@ -38,7 +38,6 @@ def design(
     scale: float | None = None,
     baseline: int | None = None,
     confidence: float | None = 0.9,
-    version: int | None = None,
     **pinned: Any,
 ) -> Design:
     """The chart `name` that false-alarms once in `arl` samples, and is quickest at the change to catch.
@@ -59,7 +58,7 @@ def design(
             raise ChartError(f"{key} must be a number, not {value!r}")
     pinned = {key: plain(value) for key, value in pinned.items() if value is not None}
     goal = _goal(arl, shift, scale)
-    chart = chart_type(name, version).design(goal, **pinned)
+    chart = chart_type(name).design(goal, **pinned)
     if baseline is not None:
         from monitors.design.estimated import corrected
         from monitors.runlength.estimated import Estimates

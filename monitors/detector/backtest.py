@@ -68,7 +68,7 @@ class Calibration:
     interval: float
     fitted: Trial
     backtest: Trial
-    #: The smallest step, in the sensor's units, that is caught half the time within `HORIZON` samples.
+    #: The smallest step, in the sensor's units, that is caught 9 times in 10 within `HORIZON` samples.
     detectable: float | None
     findings: list[Finding]
 
@@ -122,8 +122,11 @@ class _Fit:
         return Trial(readings, int(view.alarms[0]), float(view.budgeted[0]), float(in_alarm))
 
     def detectable(self) -> float | None:
-        """Add steps to the history's first component, and bisect on their size. None if none is caught."""
-        if not self.bank.baseline.is_level(self.model):  # a step in a total is no change in its rate
+        """Add steps to the history's first component, and bisect on their size. None if none is caught.
+
+        A decider has learned that very history, so it is asked instead. So it is for a counter.
+        """
+        if self.bank.baseline.decider or not self.bank.baseline.is_level(self.model):
             self._begin(self.model, self.raised)
             known: float | None = self.bank.describe(0)["detectable"]
             return known
@@ -139,7 +142,7 @@ class _Fit:
             self.bank.load(trials, states)
             before = self.bank.view.alarms[trials]
             self._feed(streams, after._replace(values=after.values + step * direction))
-            return bool(np.mean(self.bank.view.alarms[trials] > before) >= 0.5)
+            return bool(np.mean(self.bank.view.alarms[trials] > before) >= 0.9)
 
         low, high = 1e-2 * sd, 1e4 * max(sd, self.bank.policy.min_change)
         if not caught(high):

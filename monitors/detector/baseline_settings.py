@@ -6,8 +6,8 @@ import msgspec
 from msgspec import Meta
 
 from monitors.baseline.base import Baseline
-from monitors.baseline.cycle import Cyclic, Period
-from monitors.baseline.modelled import Level, Modelled, Pieces, SaltedModelled
+from monitors.baseline.kinds.recognition import Period
+from monitors.baseline.modelled import Level, Modelled, Pieces
 from monitors.baseline.plain import AsSent, Given, Learned
 from monitors.charts.base import Program
 from monitors.detector.table import Table
@@ -73,7 +73,7 @@ class BaselineSettings(Table, frozen=True):
         level = self.level or ("auto" if default else "fixed")
         return Pieces(on[0], on[1], on[2], level) if default or any(on) or level != "fixed" else None
 
-    def for_program(self, program: Program, learn: int, version: int) -> Baseline:
+    def for_program(self, program: Program, learn: int) -> Baseline:
         """The baseline of a chart that leaves the choice to these settings."""
         whiten, pieces = program.takes == "whitened", self.pieces(default=False)
         if program.takes == "raw":
@@ -82,21 +82,16 @@ class BaselineSettings(Table, frozen=True):
             return AsSent(program.dims)
         if self.mean is not None:
             return self.given(whiten=whiten)
-        if program.dims > 1 and (pieces or self.estimator):
-            key = min(self._keys().intersection((*_PIECES, "estimator")))
+        if program.dims > 1 and (pieces or self.estimator or self.cycle):
+            key = min(self._keys().intersection((*_PIECES, "estimator", "cycle")))
             raise ChartError(f"baseline.{key} is for one value a reading, not {program.dims}")
         if pieces:
-            kind = Modelled if version == 1 else SaltedModelled
-            return self.cyclic(kind(learn, pieces, self.coverage or 0.5))
+            return Modelled(learn, pieces, self.coverage or 0.5)
         if self.estimator:
             from monitors.baseline.classical import Classical
 
-            return self.cyclic(Classical(learn, program.size, self.estimator))
-        return self.cyclic(Learned(learn, program.dims, n=program.size, whiten=whiten))
-
-    def cyclic(self, baseline: Baseline) -> Baseline:
-        """`baseline` behind the cycle, if there is one."""
-        return Cyclic(baseline, self.cycle) if self.cycle else baseline
+            return Classical(learn, program.size, self.estimator)
+        return Learned(learn, program.dims, n=program.size, whiten=whiten)
 
     def given(self, *, whiten: bool) -> Given:
         """The baseline that `mean` and `sd` or `covariance` state."""

@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import asdict
 from functools import partial
-from importlib import import_module
 from typing import Any, ClassVar
 
 import numpy as np
@@ -16,7 +15,7 @@ from monitors.bank.schema import model_blocks
 from monitors.baseline.base import Baseline
 from monitors.baseline.kinds.wrapper import ByKind
 from monitors.baseline.remainder import Remainder
-from monitors.charts import NEWEST_VERSION, chart_type
+from monitors.charts import chart_type
 from monitors.charts.base import Chart
 from monitors.charts.parameters import build, fields_of
 from monitors.detector import backtest, calibration
@@ -24,72 +23,28 @@ from monitors.detector.backtest import Calibration, History
 from monitors.detector.baseline_settings import DEFAULT_LEARN, MOST_KEPT
 from monitors.detector.calibration import Calibrated, CalibratedStream
 from monitors.detector.durations import seconds
-from monitors.detector.kinds import by_kind
+from monitors.detector.kinds import behind_cycle, by_kind
 from monitors.detector.settings import DetectorSettings
 from monitors.errors import ChartError
 from monitors.findings import Finding, note
 
 
-def blueprint_of(
-    settings: DetectorSettings, files: Mapping[str, str], version: int | None = None
-) -> "Blueprint":
-    """`files` holds the text of each file that the settings name.
-
-    The version is that of the settings, else of their calibration, else `version`, else the newest.
-    """
-    path, calibrated, digest = settings.baseline.calibration or "", None, None
-    if path in files:
-        if settings.baseline_per:
-            raise ChartError("a calibration has one baseline a stream, so it does not go with baseline_per")
-        calibrated, digest = (
-            calibration.decode(path, files[path], settings.name),
-            calibration.digest(files[path]),
-        )
-        version = calibrated.chart_version
-        if settings.version not in (None, version):
-            raise ChartError(
-                f"{path} was made with version = {version}, not {settings.version}; calibrate again"
-            )
-    version = settings.version or version or NEWEST_VERSION
-    home = chart_type(settings.chart, version).blueprint
-    if settings.chart == "auto" and (settings.kind == "count" or settings.out_of):
-        home = "counts:AutoCountBlueprint"
-    module, cls = home.split(":")
-    found: type[Blueprint] = getattr(import_module(f"monitors.detector.{module}"), cls)
-    if settings.out_of and not found.takes_sizes:
-        raise ChartError("out_of is for counts: use auto, poisson, binomial, p, np, c or u")
-    return found(settings, version, calibrated, digest)
-
-
-def finds_states(settings: DetectorSettings) -> bool:
-    """Whether a new monitor with these settings would chart a stream of booleans or words."""
-    if settings.kind != "auto" or settings.fields or settings.baseline.mean is not None:
-        return settings.kind == "state"
-    try:
-        blueprint = blueprint_of(settings, {})
-    except ChartError:  # whoever runs the monitor says what is wrong with it
-        return False
-    return blueprint.models_streams and blueprint.charts_levels and blueprint.version > 1
-
-
 class Blueprint:
-    """All the statistics of one monitor. A chart that needs more names a subclass as its `blueprint`.
+    """All the statistics of one monitor. `blueprints.py` says which charts need a subclass.
 
     Making one is cheap; `plan` does the designing, once for each interval.
     """
 
-    #: Whether the pieces of a model, and feedback, are on by default.
+    #: Whether kinds and the pieces of a model are on by default, and whether feedback is.
     models_streams: ClassVar[bool] = False
+    feeds_back: ClassVar[bool] = False
     #: Whether its baseline takes any level, so that a counter's rate or an angle can be made one for it.
     charts_levels: ClassVar[bool] = True
     #: Whether each reading may bring a lot size, by `out_of`.
     takes_sizes: ClassVar[bool] = False
 
-    def __init__(
-        self, settings: DetectorSettings, version: int, calibrated: Calibrated | None, digest: str | None
-    ) -> None:
-        self.settings, self.version = settings, version
-        self.chart_type = chart_type(settings.chart, version)
+    def __init__(self, settings: DetectorSettings, calibrated: Calibrated | None, digest: str | None) -> None:
+        self.settings, self.chart_type = settings, chart_type(settings.chart)
         #: Names the content of the calibration file, if there is one.
         self.digest = digest
         baseline = settings.baseline
@@ -97,16 +52,10 @@ class Blueprint:
         self.pieces = baseline.pieces(default=self.models_streams)
         low = -math.inf if settings.low is None else settings.low
         high = math.inf if settings.high is None else settings.high
-        usual = self.models_streams and settings.after_alarm == "hold"
+        usual = self.feeds_back and settings.after_alarm == "hold"
         feedback = usual if baseline.feedback is None else baseline.feedback
         self.policy = Policy(
-            settings.after_alarm,
-            settings.min_change,
-            low,
-            high,
-            bool(settings.subgroup_by),
-            feedback,
-            version > 1,
+            settings.after_alarm, settings.min_change, low, high, bool(settings.subgroup_by), feedback
         )
         #: Whether the limits wait for each stream's interval to be learned.
         self.by_interval = bool(settings.false_alarm_every and not settings.interval)
@@ -148,7 +97,7 @@ class Blueprint:
 
     def learner(self, chart: Chart, readings: int) -> Baseline:
         """A baseline whose models are like those of `baseline`, but are learned from `readings`."""
-        return self.settings.baseline.for_program(chart.program(), readings, self.version)
+        return self.settings.baseline.for_program(chart.program(), readings)
 
     def takes(self, chart: Chart) -> dict[str, object]:
         """What a baseline must know of the chart that it serves."""
@@ -156,7 +105,7 @@ class Blueprint:
         return {"chart": f"one that takes {program.takes} readings", "n": program.size, "dims": program.dims}
 
     def model_kind(self, chart: Chart) -> dict[str, object]:
-        """With the version, the settings that give the cells of a learned model their meaning."""
+        """The settings that give the cells of a learned model their meaning."""
         baseline = self.settings.baseline
         kind = self.takes(chart) | {"cycle": baseline.cycle, "estimator": baseline.estimator}
         whole = self._whole(chart, self.learn)
@@ -186,9 +135,7 @@ class Blueprint:
             )
             for name, each in results.items()
         }
-        return Calibrated(
-            self.model_kind(chart), streams, self.version, model_blocks(baseline.dims, baseline.cells)
-        )
+        return Calibrated(self.model_kind(chart), streams, model_blocks(baseline.dims, baseline.cells))
 
     def seed(self, bank: Bank, streams: Ints, names: list[str]) -> None:
         """Start those of the new `streams` whose baselines are known from history."""
@@ -250,7 +197,6 @@ class Blueprint:
     def _designed(self, samples: float, params: dict[str, Any]) -> Chart:
         settings = self.settings
         asked: dict[str, Any] = params | {"arl": samples, "shift": settings.shift, "scale": settings.scale}
-        asked["version"] = self.version
         if (coverage := settings.baseline.coverage) and not self._estimating:
             try:
                 return monitors.design(
@@ -262,11 +208,12 @@ class Blueprint:
 
     def _whole(self, chart: Chart, readings: int) -> Baseline:
         """`learner`, behind what the kinds of its streams call for."""
+        settings = self.settings
         if not self.charts_levels:
             return self._explained(chart, readings)
-        return by_kind(
-            partial(self._explained, chart), readings, self.settings, self.version, self.models_streams
-        )
+        if settings.drivers and settings.baseline.cycle:  # the cycle is one of what the drivers leave
+            return Remainder(partial(behind_cycle, partial(self.learner, chart), settings), readings)
+        return by_kind(partial(self._explained, chart), readings, settings, self.models_streams)
 
     def _explained(self, chart: Chart, readings: int) -> Baseline:
         """`learner`, sent what the drivers leave of each reading, unless it takes expected values itself."""
@@ -281,7 +228,7 @@ class Blueprint:
         baseline, chart = self.settings.baseline, self.plan().chart
         learner = self._whole(chart, self.learn)
         # A model allows for its own error, whereas a plain baseline leaves that to the limits.
-        modelled = (self.version, baseline.coverage) if self.pieces else None
+        modelled = baseline.coverage if self.pieces else None
         shape = (type(learner), learner.cells, learner.scratch, self.learn)
         given = (baseline.mean, baseline.sd, baseline.covariance)
         return self.model_kind(chart), shape, given, modelled, self.digest, self.settings.drivers

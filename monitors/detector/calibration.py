@@ -1,4 +1,4 @@
-"""The file that `shiftwatch calibrate` writes. It is stored with the config, so a change is a new version."""
+"""The file that `shiftwatch calibrate` writes. It is stored with the config, so a change is an edit."""
 
 import hashlib
 import math
@@ -9,7 +9,7 @@ from monitors.bank.schema import model_blocks
 from monitors.errors import ChartError
 
 FORMAT = "shiftwatch-calibration"
-VERSION = 2
+VERSION = 3
 
 
 class CalibratedStream(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -29,9 +29,8 @@ class Calibrated(msgspec.Struct, frozen=True):
 
     settings: dict[str, object]
     streams: dict[str, CalibratedStream]
-    #: The version of the monitor, and the blocks of each model. Files of format 1 state neither.
-    chart_version: int = 1
-    blocks: dict[str, int] = {}
+    #: The blocks of each model.
+    blocks: dict[str, int]
 
 
 class _Heading(msgspec.Struct):
@@ -57,7 +56,7 @@ def decode(path: str, text: str, monitor: str) -> Calibrated:
     """The part of a file that is for `monitor`. A file of one monitor serves under any name."""
     try:
         heading = msgspec.json.decode(text, type=_Heading)
-        if heading.format != FORMAT or not 1 <= heading.version <= VERSION:
+        if heading.format != FORMAT or heading.version != VERSION:
             raise ChartError(
                 f"{path} is {heading.format} version {heading.version}; this reads up to version {VERSION}"
             )
@@ -74,10 +73,9 @@ def check(path: str, calibrated: Calibrated, settings: dict[str, object], cells:
     for key in sorted(settings.keys() | calibrated.settings.keys()):
         if (then := calibrated.settings.get(key)) != (now := settings.get(key)):
             raise ChartError(f"{path} was made with {key} = {then}, not {now}; calibrate again")
-    named = calibrated.blocks in ({}, model_blocks(dims, cells))
+    named = calibrated.blocks == model_blocks(dims, cells)
     for name, stream in calibrated.streams.items():
-        # Only the transforms of version 2 have cells that may be unknown.
-        needed = stream.model[: 2 * dims + 1] if calibrated.chart_version > 1 else stream.model
+        needed = stream.model[: 2 * dims + 1]  # a transform may have cells that are not yet known
         known = [cell for cell in needed if cell is not None and math.isfinite(cell)]
         whole = named and len(stream.model) == cells and len(known) == len(needed)
         if not (whole and min(known[dims : 2 * dims + 1]) >= 0 and known[2 * dims] < 1 << 32):

@@ -14,9 +14,9 @@ from monitors.charts.classic.attributes import Attribute
 from monitors.charts.counts.base import CountChart
 from monitors.charts.counts.between import Between
 from monitors.charts.counts.cusum import Poisson
-from monitors.charts.learned_cusum import LearnedBinomial, LearnedPoisson
 from monitors.charts.parameters import build, fields_of
 from monitors.detector.blueprint import Blueprint
+from monitors.detector.learned_cusum import LearnedBinomial, LearnedPoisson
 from monitors.errors import ChartError
 from monitors.findings import Finding, note
 
@@ -125,7 +125,7 @@ class CountBlueprint(RateBlueprint):
 class AutoCountBlueprint(CountBlueprint):
     """`auto` on counts. Poisson's variance is the larger, so it is safe for units in a lot too."""
 
-    models_streams = True
+    feeds_back = True
 
     def design(self, arl: float) -> Chart:
         if self.settings.params:

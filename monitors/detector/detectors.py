@@ -1,4 +1,4 @@
-"""The detectors of one monitor, one for each stream. They own their state, their limits and their version."""
+"""The detectors of one monitor, one for each stream. They own their state and their limits."""
 
 import logging
 from collections.abc import Callable, Mapping
@@ -43,10 +43,6 @@ class Detectors(Bank):
             raise ChartError(f"the chart takes {baseline.dims} values a reading; name as many in `fields`")
         source = plan if blueprint.by_interval else first
         super().__init__(source, baseline, blueprint.policy, streams=0, extras=extras)
-
-    @property
-    def version(self) -> int:
-        return self.blueprint.version
 
     @property
     def first_plan(self) -> Plan:

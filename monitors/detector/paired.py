@@ -20,7 +20,7 @@ class PairedBlueprint(Blueprint):
         if self._by_the_book:
             baseline = replace(baseline, estimator=chart.estimator)
         whole_subgroups = -(-readings // chart.n) * chart.n
-        return baseline.for_program(chart.program(), whole_subgroups, self.version)
+        return baseline.for_program(chart.program(), whole_subgroups)
 
     def model_kind(self, chart: Chart) -> dict[str, object]:
         assert isinstance(chart, Paired)

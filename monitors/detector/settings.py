@@ -5,7 +5,6 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, field
 
-from monitors.charts import NEWEST_VERSION
 from monitors.detector.baseline_settings import BaselineSettings
 from monitors.detector.durations import seconds
 from monitors.detector.table import Table
@@ -15,7 +14,7 @@ from monitors.zones import zone
 #: The keys that the limits depend on.
 _DESIGN = (
     *("chart", "params", "fields", "false_alarm_every", "arl", "across"),
-    *("interval", "shift", "scale", "baseline", "out_of"),
+    *("interval", "must_catch", "shift", "scale", "baseline", "out_of"),
 )
 _FEWEST_FOR_DRIVERS = 50
 
@@ -25,8 +24,6 @@ class DetectorSettings(Table, frozen=True):
 
     name: Annotated[str, Meta(min_length=1, max_length=100)]
     chart: str = "auto"
-    #: The version of the chart and its transforms. Left out, a monitor keeps the one it began with.
-    version: Annotated[int, Meta(ge=1, le=NEWEST_VERSION)] | None = None
     #: Parameters of the chart that the design must keep.
     params: dict[str, Any] = field(default_factory=dict)
     fields: tuple[str, ...] = ()
@@ -38,6 +35,8 @@ class DetectorSettings(Table, frozen=True):
     shift: Annotated[float, Meta(gt=0, le=100)] = 1.0
     #: The ratio of standard deviations to catch.
     scale: Annotated[float, Meta(gt=0, le=100)] | None = None
+    #: In the sensor's units: under `auto`, a lasting move this large alarms whatever the budget.
+    must_catch: Annotated[float, Meta(gt=0, le=1e100)] | None = None
     baseline: BaselineSettings = field(default_factory=BaselineSettings)
 
     after_alarm: Literal["hold", "restart"] = "hold"
@@ -78,6 +77,8 @@ class DetectorSettings(Table, frozen=True):
             zone(self.timezone)
         if len(set(self.fields)) < len(self.fields):
             raise ValueError(f"fields {list(self.fields)} repeat a name")
+        if self.must_catch and (self.chart != "auto" or self.counts):
+            raise ValueError("must_catch is for auto on measurements; a named chart is tuned by shift")
         if self.drivers:
             self._check_drivers()
 
@@ -107,9 +108,14 @@ class DetectorSettings(Table, frozen=True):
         )
 
     @property
+    def counts(self) -> bool:
+        """Whether the readings are counts."""
+        return self.kind == "count" or bool(self.out_of)
+
+    @property
     def codes(self) -> tuple[float, ...]:
         return self.no_value if isinstance(self.no_value, tuple) else (self.no_value,)
 
     def designs_as(self, other: "DetectorSettings") -> bool:
-        """Whether both ask for the same limits, given one version."""
+        """Whether both ask for the same limits."""
         return all(getattr(self, key) == getattr(other, key) for key in _DESIGN)

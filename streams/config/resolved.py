@@ -5,7 +5,6 @@ from typing import Literal, get_args
 
 import msgspec
 
-from monitors.charts import NEWEST_VERSION
 from streams.config.monitor import Monitor
 from streams.config.settings import Rules, topics_of
 from streams.formats.columns import Wanted
@@ -27,8 +26,6 @@ class Route(msgspec.Struct, frozen=True):
 
 
 class ResolvedMonitor(msgspec.Struct, frozen=True):
-    #: The version of its statistics, unless its settings or its calibration say otherwise.
-    version: int = NEWEST_VERSION
     route: Route = Route()
     #: Whether it looks to other streams for what a message lacks.
     joins: bool = True
@@ -46,26 +43,19 @@ def resolve_after(
 ) -> ResolvedMonitors:
     """What is settled for each monitor of `rules`, which replace `old_rules`.
 
-    A monitor keeps its version with its chart, and its route until it needs streams that this does not bring.
+    A monitor keeps its route until it needs streams that this does not bring.
     """
     before, settled = {monitor.name: monitor for monitor in old_rules.monitors}, {}
     for monitor in rules.monitors:
         was, resolved = before.get(monitor.name), old.get(monitor.name, ResolvedMonitor())
-        version = monitor.version or (
-            resolved.version if was and was.chart == monitor.chart else NEWEST_VERSION
-        )
-        if (
-            was
-            and _needs(was, old_rules) == _needs(monitor, rules)
-            and (resolved.joins or version == resolved.version)
-        ):
-            settled[monitor.name] = ResolvedMonitor(version, resolved.route, resolved.joins)
+        if was and _needs(was, old_rules) == _needs(monitor, rules):
+            settled[monitor.name] = resolved
             continue
         route = resolved.route if was and was.fields == monitor.fields else Route(components=monitor.fields)
         if monitor.joins and (layout := seen(monitor)) != "in_message":
             gathers = max(_gathers(monitor, rules, layout), route.gathers, key=get_args(Gathers).index)
             route = Route("asset", monitor.fields, gathers)
-        settled[monitor.name] = ResolvedMonitor(version, route)
+        settled[monitor.name] = ResolvedMonitor(route)
     return settled
 
 

@@ -8,7 +8,7 @@ import msgspec
 from msgspec import Meta, field
 from msgspec.structs import replace
 
-from monitors.detector.blueprint import finds_states
+from monitors.detector.blueprints import finds_states
 from monitors.detector.durations import seconds
 from monitors.detector.table import Table
 from streams.config.kafka import KafkaSettings

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 import cramjam
 
-from monitors.bank.verdicts import Verdict
+from monitors.baseline.decider import Verdict
 from streams.incidents.audit import Charges, charges_of
 from streams.incidents.causes import chatter_time, reach
 from streams.incidents.record import Incident, decode, moment

@@ -9,8 +9,8 @@ from typing import Literal
 
 import msgspec
 
-from monitors.bank.verdicts import Verdict
 from monitors.baseline.audit import over_budget
+from monitors.baseline.decider import Verdict
 from streams.incidents.record import Incident
 from streams.pipeline.pipeline import Pipeline
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from monitors.bank.verdicts import Verdict
+from monitors.baseline.decider import Verdict
 from streams.incidents.record import Alarm, ChartKey, Incident
 from streams.pipeline.verdicts import Judgement
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 import msgspec
 
 from monitors.bank.events import Reason
-from monitors.bank.verdicts import Verdict
+from monitors.baseline.decider import Verdict
 from monitors.charts.base import Side
 
 SCHEMA = 1

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import msgspec
 from msgspec.structs import replace
 
-from monitors.bank.verdicts import Verdict
+from monitors.baseline.decider import Verdict
 from streams.incidents.record import Incident, Remark, Stamp, moment
 from streams.signals import timestamp
 

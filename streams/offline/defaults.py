@@ -112,7 +112,7 @@ def _siblings(rules: Rules, ahead: Lookahead, note: Note) -> dict[str, Any]:
     """`explained_by = "*"`, if the chart can take it or leave it for each stream, and there are siblings."""
     (monitor,) = rules.monitors
     baseline = monitor.baseline
-    plain = monitor.chart == "auto" and monitor.version != 1 and monitor.kind in ("auto", "level")
+    plain = monitor.chart == "auto" and monitor.kind in ("auto", "level")
     if not plain or monitor.fields or monitor.out_of or baseline.cycle or baseline.files:
         return {}
     if (baseline.learn or 0) < FEWEST_FOR_SIBLINGS:

@@ -45,6 +45,7 @@ def signal_of(runner: MonitorRunner, event: Event, time: int | None, where: Wher
         began = change.began
         fields["id"] = identify(runner.monitor.name, title, event.side, event.reading, time, where)
         fields |= {"estimate": moments(change.estimate), "began_reading": event.reading - change.readings + 1}
+        fields["repeat"] = bool(event.account and event.account.is_repeat) or UNSET
         fields["change"] = change_in_words(event, runner.monitor.fields).rstrip(",")
     else:
         entries = runner.ledger
@@ -57,7 +58,7 @@ def signal_of(runner: MonitorRunner, event: Event, time: int | None, where: Wher
         kind=event.kind,
         side=event.side,
         hard_limit=event.hard or UNSET,
-        rule=event.rule.name if event.rule else UNSET,
+        rule=event.rule.name if event.rule else event.account.statistic if event.account else UNSET,
         rule_text=event.rule.words if event.rule else UNSET,
         reading=event.reading,
         time=timestamp(time),

@@ -6,9 +6,8 @@ from functools import lru_cache
 
 import msgspec
 
-from monitors.charts import NEWEST_VERSION
-from monitors.detector import blueprint
 from monitors.detector.blueprint import Blueprint
+from monitors.detector.blueprints import blueprint_of
 from monitors.errors import ChartError
 from streams.config.monitor import Monitor
 from streams.config.settings import Rules
@@ -24,12 +23,12 @@ def blaming(monitor: Monitor) -> Iterator[None]:
         raise UserError(f"monitor {monitor.name!r}: {error}") from None
 
 
-def shared_blueprint(monitor: Monitor, rules: Rules, version: int | None = None) -> Blueprint:
+def shared_blueprint(monitor: Monitor, rules: Rules) -> Blueprint:
     """The blueprint of one of the monitors of `rules`. Partitions share it, so each design is made once."""
     files = tuple((name, rules.files[name]) for name in monitor.baseline.files)
-    return _blueprint(msgspec.json.encode(monitor), files, version or NEWEST_VERSION)
+    return _blueprint(msgspec.json.encode(monitor), files)
 
 
 @lru_cache(maxsize=256)
-def _blueprint(monitor: bytes, files: tuple[tuple[str, str], ...], version: int) -> Blueprint:
-    return blueprint.blueprint_of(msgspec.json.decode(monitor, type=Monitor), dict(files), version)
+def _blueprint(monitor: bytes, files: tuple[tuple[str, str], ...]) -> Blueprint:
+    return blueprint_of(msgspec.json.decode(monitor, type=Monitor), dict(files))

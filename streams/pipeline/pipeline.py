@@ -161,9 +161,7 @@ class Pipeline:
         for monitor in rules.monitors:
             old, resolved = old_runners.get(monitor.name), settled[monitor.name]
             with blaming(monitor):
-                same = old and old.bank.blueprint.designs_as(
-                    shared_blueprint(monitor, rules, resolved.version)
-                )
+                same = old and old.bank.blueprint.designs_as(shared_blueprint(monitor, rules))
             self.runners[monitor.name] = self._runner(
                 monitor, resolved, old.bank.stored_plans if old and same else {}
             )

@@ -64,8 +64,8 @@ class MonitorRunner:
         self.alarm_counts = alarm_counts
         extras = ledger.BLOCKS | (duplicates.BLOCKS if drop_duplicates else {})
         with blaming(monitor):
-            self.bank = Detectors(shared_blueprint(monitor, rules, resolved.version), plans, extras)
-        self.resolved = ResolvedMonitor(self.bank.version, resolved.route, resolved.joins)
+            self.bank = Detectors(shared_blueprint(monitor, rules), plans, extras)
+        self.resolved = resolved
         self.stream_index = StreamIndex(names, monitor.streams, rules.limits.streams_per_partition)
         #: When this process last heard from each stream, on its monotonic clock. It is not stored.
         self.heard = np.zeros(0, np.float64)
@@ -238,9 +238,12 @@ class MonitorRunner:
         self.alarm_counts.raised += sum(event.kind == "alarm" and not event.hard for _, event in found)
         if bank.expected_alarms:
             self.alarm_counts.allow(bank.expected_alarms, times)
+        if bank.forecast:
+            firsts = np.searchsorted(flow.places, [place for place, event in found if event.is_first])
+            self.alarm_counts.expect(bank.forecast, times, (firsts / len(flow)).tolist())
         tally.steps_back[name] += bank.steps_back
         tally.expected_alarms[name] = tally.expected_alarms.get(name, 0.0) + bank.expected_alarms
-        bank.steps_back, bank.expected_alarms = 0, 0.0
+        bank.steps_back, bank.expected_alarms, bank.forecast = 0, 0.0, 0.0
         if left_out := +bank.left_out:
             tally.rejected.update(left_out)
             tally.screened.update(left_out)

@@ -5,7 +5,7 @@ from itertools import islice
 import msgspec
 
 from monitors.bank import verdicts
-from monitors.bank.verdicts import Ruling, Verdict
+from monitors.baseline.decider import Ruling, Verdict
 from streams.formats.columns import Spans
 from streams.pipeline.runner import MonitorRunner
 from streams.pipeline.state.stream_index import RECIPE_MARK

@@ -40,10 +40,10 @@ class Promise(msgspec.Struct):
     lines: list[str]
 
 
-def promise(monitor: Monitor, rules: Rules, version: int | None = None) -> Promise:
+def promise(monitor: Monitor, rules: Rules) -> Promise:
     """Design `monitor`, and say what it will do."""
     with blaming(monitor):
-        blueprint = shared_blueprint(monitor, rules, version)
+        blueprint = shared_blueprint(monitor, rules)
         bank = Detectors(blueprint)
         plan, at = bank.first_plan, bank.layout
         arl0, arl1 = (_exact_arl(plan.chart, shift, at.size + at.skip) for shift in (0.0, monitor.shift))

@@ -102,6 +102,25 @@ def _explained(terms: Sequence[dict[str, Any]], more: int, sd: float) -> str:
     return f"It is explained by {listed(told + [f'{more} more'] * bool(more))}, to within {sd:.2g}."
 
 
+def _outlook(streams: int, day: float, month: float, budgeted: float, interval: float) -> str:
+    who = f"{streams:,} stream{'s' * (streams != 1)} at a reading every {spell(interval)}"
+    return (
+        f"Over {who}, expect about {_about(day)} false incidents in the next day and {_about(month)} in the "
+        f"next 30 days, for which the budget allows {_about(budgeted)}."
+    )
+
+
+def _short_history(history: float, needed: float, **outlook: Any) -> str:
+    return (
+        f"A history of {spell(history)} is too short for this budget, and about {spell(needed)} would "
+        f"keep it. {_outlook(**outlook)} They come less often as the history grows."
+    )
+
+
+def _about(count: float) -> str:
+    return f"{float(f'{count:.2g}'):,.12g}"
+
+
 #: What a baseline showed. The codes without figures are the names of `monitors.baseline.base.Flag`.
 _OF_BASELINES: dict[str, Wording] = {
     "flat": "It never moved during its baseline, so any move is an alarm.",
@@ -132,13 +151,11 @@ _OF_BASELINES: dict[str, Wording] = {
     "rate_range": "The limits allow for a true rate between {low:.4g} and {high:.4g}.",
     "raised": "Its limits are {factor:.3g} times as wide as designed, to keep within the budget.",
     "smallest_step": "It catches a lasting step of about {step:.2g} or more.",
-    "alarm_lasts": "A move beyond its usual swings stays in alarm until it ends.",
-    "alarm_accepted": "A move beyond its usual swings is in alarm for up to about {readings} readings, and "
-    "is then taken as the new level.",
     "rest_too": "The chart also watches how far it is from its expected value.",
-    "irregular": "Its baseline was too irregular for exact limits, so they are learned from its past peaks.",
-    "became_irregular": "It has not stayed regular enough for exact limits, so they are learned from its "
-    "past peaks.",
+    "irregular": "Its baseline was too irregular for exact limits, so it is judged by its own records.",
+    "became_irregular": "It has not stayed regular enough for exact limits, so it is judged by its own "
+    "records.",
+    "began_flat": "It stood still as its baseline began, and never did again, so that part was left out.",
 }
 
 #: What kind of tag a stream is.
@@ -194,9 +211,10 @@ _OF_PROMISES: dict[str, Wording] = {
     "Real sensors can exceed it.",
     "assumes_textbook": "The budget is for readings that behave as the chart assumes. Few real sensors do.",
     "feedback": "A stream that alarms more often than its budget allows gets limits up to 3 times as wide.",
-    "peaks_unproven": "A stream that is too irregular for exact limits learns them from its own peaks. Those "
-    "keep the budget over many streams, not for each, and are unproven beyond one false alarm in "
-    "{readings:,.0f} readings.",
+    "plain_sight": "A fault in plain sight always alarms, whatever the budget.",
+    "must_catch": "A lasting move of {size:g} alarms whatever the budget, and the forecast counts its cost.",
+    "outlook": _outlook,
+    "short_history": _short_history,
     "rate_given": "The {parameter} is as given, and events are taken to come independently.",
     "dispersion_allowed": "Counts that vary more in their baseline than chance explains get wider limits.",
 }

@@ -12,7 +12,7 @@ import msgspec
 from aiohttp import web
 from confluent_kafka import KafkaException
 
-from monitors.bank.verdicts import Verdict
+from monitors.baseline.decider import Verdict
 from streams.config.settings import Web
 from streams.control.commands import Respond
 from streams.errors import UserError

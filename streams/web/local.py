@@ -164,10 +164,9 @@ class LocalFleet:
 
     def _promise(self, monitor: Monitor, rules: Rules, runner: MonitorRunner | None) -> Future[Promise]:
         """It can take seconds to work out, so it is begun when first asked for."""
-        version = runner.bank.version if runner else None
-        key = msgspec.json.encode([monitor, version])
+        key = msgspec.json.encode(monitor)
         if key not in self._promises:
-            self._promises[key] = self._designer.submit(promise, monitor, rules, version)
+            self._promises[key] = self._designer.submit(promise, monitor, rules)
         return self._promises[key]
 
 

@@ -2,7 +2,6 @@
 
 import logging
 
-from monitors.charts import NEWEST_VERSION
 from streams.control import commands, memory
 from streams.control.rollout import client_ids, configure
 from streams.errors import UserError
@@ -18,18 +17,6 @@ def members(context: Context) -> list[str]:
 
 def offer(context: Context, edited_at: float) -> None:
     """Log this worker's config, unless it is one that a rollout under way has replaced. This blocks."""
-    _offer(context, edited_at)
-    if config := context.commands.in_force:
-        for monitor in config.rules.monitors:
-            version = config.resolved[monitor.name].version
-            if version < NEWEST_VERSION and not monitor.version and monitor.baseline.mean is None:
-                log.info(
-                    f"monitor {monitor.name!r} goes on with version {version} of its statistics; "
-                    f"`version = {NEWEST_VERSION}` moves it to the newest, which may learn its streams again"
-                )
-
-
-def _offer(context: Context, edited_at: float) -> None:
     context.commands.refresh()
     configs = context.commands.configs
     if configs and configs[-1][1] == context.rules:

@@ -21,17 +21,22 @@ from monitors.baseline.kinds.cells import (
 from monitors.jit import Cells, part
 
 FEWEST_RISES = 15
+#: A meter may dip, by no more than its usual gain, once in this many rises.
+RISES_A_DIP = 50
 #: Each unit of a rate, and the interval below which it is used.
 _UNITS = ((SECOND, 30 * SECOND), (MINUTE, 10 * MINUTE), (HOUR, DAY / 2), (DAY, math.inf))
 _PER = {0: "a reading", SECOND: "a second", MINUTE: "a minute", HOUR: "an hour", DAY: "a day"}
 
 
 def is_counter(values: Floats) -> bool:
-    """Whether the values rise often, and fall only to start again."""
+    """Whether the values rise often, and fall only to start again or by a rare dip."""
     before, steps = values[:-1], np.diff(values)
     rises, falls = np.flatnonzero(steps > 0), steps < 0
     if len(rises) < FEWEST_RISES or falls.sum() > len(rises) / 4 or np.ptp(rises) < len(steps) / 4:
         return False
+    dips = falls & (-steps <= np.minimum(1.01 * np.median(steps[rises]), np.abs(before) / 2))
+    if dips.sum() <= len(rises) / RISES_A_DIP:
+        falls &= ~dips
     if falls.any():
         return bool(np.all(-steps[falls] > np.abs(before[falls]) / 2) and _starts_again(values, falls))
     return bool(values[0] >= 0 or np.all(values % 1 == 0)) and not _is_curve(values)
@@ -71,11 +76,13 @@ def begin(model: Floats, values: Floats, times: Floats) -> None:
 
 @part
 def rate(model: Cells, x: float, time: float) -> float:
-    """The gain since the last reading, for each unit of time. NaN across a reset or a rollover."""
+    """The gain since the last reading, for each unit of time. NaN across a reset, a rollover or a dip."""
     last, elapsed = model[ANCHOR], time - model[ANCHOR_AT]
     timed = model[PERIOD] > 0 and not math.isnan(time)
     if timed and elapsed == 0:
         return math.nan  # a coarse clock: the gain counts when the time moves on
+    if timed and 0 < last - x <= abs(last) / 2 and elapsed < 1.5 * model[TICK]:
+        return math.nan  # the next reading makes it good, or shows that the meter runs backwards
     model[ANCHOR], model[ANCHOR_AT] = x, time
     if last - x > abs(last) / 2:
         model[ORIGIN] = last

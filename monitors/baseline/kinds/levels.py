@@ -98,3 +98,10 @@ def place(table: Cells, value: float, before: float) -> tuple[float, float, bool
     if telling:
         table[LEAN] += 0.2 * (value - centre - table[LEAN])
     return centre, scale or 1.0, telling
+
+
+def surest_step(table: Floats, step: float) -> float:
+    """From the step that is caught within a level. A larger one may land on another, unless it passes all."""
+    centres, scales = (table[at : at + int(table[COUNT])] for at in (CENTRES, SCALES))
+    within = max(step, STRAY * table[NOISE] * (scales.min() == 0)) * max(scales.max(), 1)
+    return float(within if 2.5 * within < np.diff(centres).min() else np.ptp(centres) + within)

@@ -9,7 +9,6 @@ import numpy as np
 from monitors.arrays import Bools, Floats
 from monitors.baseline import cleaning
 from monitors.baseline.base import LARGEST_VALUE, Flag
-from monitors.baseline.cycle import FEWEST_CYCLES, Period
 from monitors.baseline.kinds import (
     angle,
     codes,
@@ -27,6 +26,9 @@ from monitors.baseline.kinds.local_time import all_local
 from monitors.words import FIRST_CODE, is_word
 
 Kind = Literal["auto", "level", "counter", "angle", "state"]
+Period = Literal["day", "week"]
+#: Cycles that the baseline must cover: two, but for a last interval or so.
+FEWEST_CYCLES = 1.9
 #: A step of this many times the mean step is a jump.
 JUMP = 6.0
 FEWEST = 20
@@ -44,6 +46,8 @@ class Declared:
     searching: bool = True
     #: Whether named drivers account for levels and patterns, so that none is looked for.
     driven: bool = False
+    #: Whether the inner baseline is sent the readings that rest at an end of the range.
+    keeps_rests: bool = False
 
     @property
     def stated(self) -> dict[str, object]:
@@ -89,9 +93,9 @@ def is_plain(glances: Floats, declared: Declared) -> Bools:
 
 def examine(
     model: Floats, table_at: int, values: Floats, times: Floats, sides: Floats, declared: Declared
-) -> Floats | None:
+) -> tuple[Floats, Floats] | None:
     """Fill the head and table of one `model`. Gives what the inner baseline is to learn from, with NaN for
-    the readings that are left out; or None for a state, whose scores need no learning.
+    the readings that are left out, and all that were measured; or None for a state, which has no such.
 
     `sides` has each reading's expected value, and is changed to match.
     """
@@ -112,13 +116,15 @@ def examine(
     charted = transform.measured(model, values, times)
     kept = ~np.isnan(charted)
     if kept.sum() < min(FEWEST, len(values) / 2):  # hardly anything is left, so nothing is left out
-        return np.where(numbers, values, np.nan) if model[cell.KIND] == cell.LEVEL else np.zeros(len(values))
+        sent = np.where(numbers, values, np.nan) if model[cell.KIND] == cell.LEVEL else np.zeros(len(values))
+        return sent, sent[~np.isnan(sent)]
     expected = _choose_shape(model, table_at, charted[kept], times[kept], declared)
     # An expected value says nothing of a rate or an angle.
     own = sides[kept] + (0 if model[cell.KIND] == cell.LEVEL else np.nan)
-    charted[kept] = transform.placed(model, table_at, charted[kept], expected, own)
+    measured = charted[kept]
+    charted[kept] = transform.placed(model, table_at, measured, expected, own, declared.keeps_rests)
     sides[kept] = own
-    return charted
+    return charted, measured
 
 
 def likely_kind(values: Floats) -> str:

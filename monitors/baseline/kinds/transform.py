@@ -62,9 +62,8 @@ from monitors.jit import Cells, Routine, call, cells, kernel, part
 from monitors.words import FIRST_CODE
 
 # The constants. The inner baseline's follow the time zone's.
-INNER_PREPARE, INNER_CONSTANTS_AT, TRANSFORM, TABLE_AT, FOLLOWED_AT, SIDE_VALUES, PATIENCE, LEARN, ZONE = (
-    range(9)
-)
+INNER_PREPARE, INNER_CONSTANTS_AT, TRANSFORM, TABLE_AT, FOLLOWED_AT, SIDE_VALUES = range(6)
+PATIENCE, LEARN, DECIDES, ZONE = range(6, 10)
 
 
 @part
@@ -140,7 +139,10 @@ def transform(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, ti
     if index == 0:
         _start_afresh(model, table)
     before, repeat = model[CHARTED], x[0] == model[PREVIOUS]
-    was, flags = model[PREVIOUS], flags | AFTER_GAP * ((model[CODED] > 0) | (model[RESTING] < 0))
+    was, flags = (
+        model[PREVIOUS],
+        flags | AFTER_GAP * ((model[CODED] > 0) | (model[RESTING] < 0 and not constants[DECIDES])),
+    )
     value = _measure(model, x[0], time)
     if math.isnan(value):
         if x[0] >= FIRST_CODE and model[KIND] != STATE:
@@ -177,9 +179,13 @@ def transform(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, ti
             model[FOUND] = int(model[FOUND]) | (RESTED_LOW if value == model[LOW] else RESTED_HIGH)
         else:
             model[RESTING] = max(model[RESTING], 0.0)
-        if resting or not telling:
+        if (resting or not telling) and not constants[DECIDES]:
             return base.PASSED_OVER
-        _send(model, table, value, repeat and kind != COUNTER, centre, scale)
+        flags |= (
+            base.REPEATED * (value == before) | base.AT_AN_END * resting | base.NO_EVIDENCE * (not telling)
+        )
+        if telling:
+            _send(model, table, value, repeat and kind != COUNTER, centre, scale)
         if constants[SIDE_VALUES] and kind == LEVEL:
             side = (x[1] - centre) / scale if value == x[0] else math.nan
     model[SENT_SIDE] = side
@@ -202,7 +208,9 @@ def measured(model: Floats, values: Floats, times: Floats) -> Floats:
 
 
 @kernel
-def placed(whole: Floats, table_at: int, values: Floats, expected: Floats, sides: Floats) -> Floats:
+def placed(
+    whole: Floats, table_at: int, values: Floats, expected: Floats, sides: Floats, keeps_rests: bool
+) -> Floats:
     """What the inner baseline is sent for measured `values`, or NaN. A pattern's `expected` is given.
 
     `sides`, the values that other streams lead one to expect, are placed alike.
@@ -218,7 +226,7 @@ def placed(whole: Floats, table_at: int, values: Floats, expected: Floats, sides
             centre, telling = expected[i], not math.isnan(expected[i])
             scale = scale_at(table, centre)
             resting = resting and _is_due_to_rest(model, table, value, centre)
-        if telling and not resting:
+        if telling and (keeps_rests or not resting):
             _send(model, table, value, value == before and model[KIND] != COUNTER, centre, scale)
             found[i], sides[i] = model[SENT], (sides[i] - centre) / scale
     return found

@@ -9,7 +9,17 @@ import numpy as np
 
 from monitors.arrays import Floats, Ints
 from monitors.baseline.base import AFTER_GAP, Baseline
-from monitors.baseline.kinds import angle, counter, gathering, pattern, recognition, transform, wording
+from monitors.baseline.decider import Account
+from monitors.baseline.kinds import (
+    angle,
+    counter,
+    gathering,
+    levels,
+    pattern,
+    recognition,
+    transform,
+    wording,
+)
 from monitors.baseline.kinds import cells as cell
 from monitors.baseline.kinds import glance as seen
 from monitors.baseline.kinds.gathering import GAP_MARK, READINGS, SEEN
@@ -64,7 +74,7 @@ class ByKind(Baseline):
             self.gather, self.kept, self.ends_early = gathering.gather, 2 + inner.side_values, True
             self.scratch = READINGS + self.kept * self.learn
         self.followed_at = inner.followed_at and cell.INNER + inner.followed_at
-        self.peaks_at = None if inner.peaks_at is None else cell.INNER + inner.peaks_at
+        self.decider, self.decider_at = inner.decider, cell.INNER + inner.decider_at
         self._table_at = cell.INNER + inner.cells
         self.seldom_read = max(pattern.table_cells(declared.profiles), TABLE_CELLS)
         self.cells = self._table_at + self.seldom_read
@@ -81,6 +91,7 @@ class ByKind(Baseline):
             transform.SIDE_VALUES: inner.side_values,
             transform.PATIENCE: cell.DAY * max(self.learn / _READINGS_A_DAY, 1),
             transform.LEARN: self.learn,
+            transform.DECIDES: self.decider is not None,
         }
         return (*(own[place] for place in range(transform.ZONE)), *zone, *inner.constants)
 
@@ -100,12 +111,14 @@ class ByKind(Baseline):
         models[:, cell.PREVIOUS] = models[:, cell.CHARTED] = scratch[lines, last]
         models[:, cell.LATEST] = np.floor(scratch[lines, last + 1])
         scratch = scratch.copy() if closer.any() else scratch
-        for line in np.flatnonzero(closer).tolist():
-            self._examine(models[line], scratch[line])
+        whole = {line: self._examine(models[line], scratch[line]) for line in np.flatnonzero(closer).tolist()}
         inner, is_state = models[:, cell.INNER : self._table_at], models[:, cell.KIND] >= cell.STATE
         for count in np.unique(scratch[~is_state, SEEN]).astype(int).tolist():
             alike = np.flatnonzero((scratch[:, SEEN] == count) & ~is_state)
             inner[alike] = self._fit_inner(scratch, alike, count)
+        for line, values in whole.items():
+            if self.decider and values is not None:
+                self.decider.learn_runs(models[line, self.decider_at :], values)
         if is_state.any():
             inner[is_state] = self._for_scores
         models[~is_state, : cell.FLAGS] = inner[~is_state, : cell.FLAGS]
@@ -124,10 +137,24 @@ class ByKind(Baseline):
         shaped = bool(model[cell.SHAPE] != cell.STEADY)
         return found | {"kind": wording.kind(model), "shaped": shaped, "findings": findings}
 
-    def detectable(self, model: Floats, limits: Floats, raised: float) -> float | None:
+    def account(self, model: Floats) -> Account:
+        inner = model[cell.INNER : self._table_at]
+        found = self.inner.account(inner)
+        if model[cell.KIND] >= cell.STATE:  # its scores have no units
+            mean, sd, now = model[[cell.MEAN, cell.SD, cell.CHARTED]].tolist()
+            return found._replace(was=mean, now=now, sd=sd, rates=None)
+        scale = model[cell.SD] / inner[cell.SD] if inner[cell.SD] else 1.0
+        return found.placed(float(inner[cell.MEAN]), float(model[cell.MEAN]), float(scale))
+
+    def step_as_sent(self, model: Floats, step: float) -> float | None:
+        table = model[self._table_at :]
         if model[cell.KIND] >= cell.STATE:
             return None
-        return self.inner.detectable(model[cell.INNER : self._table_at], limits, raised)
+        if model[cell.SHAPE] == cell.LEVELS:
+            return levels.surest_step(table, step)
+        if model[cell.SHAPE] == cell.PATTERN:
+            return step * float(table[pattern.SCALE] + max(table[pattern.GROWTH], 0))
+        return step
 
     def is_level(self, model: Floats) -> bool:
         return wording.kind(model) == "level"
@@ -135,19 +162,23 @@ class ByKind(Baseline):
     def phrase(self, model: Floats, side: str, was: float, now: float) -> str | None:
         return wording.phrase(model, model[self._table_at :], side, was, now)
 
-    def _examine(self, model: Floats, scratch: Floats) -> None:
-        """Fill one model's own cells, and leave in its scratch what the inner baseline is to learn from."""
+    def _examine(self, model: Floats, scratch: Floats) -> Floats | None:
+        """Fill one model's own cells, and leave in its scratch what the inner baseline is to learn from.
+
+        Gives the readings as they are charted, those that tell nothing included; or None for a state.
+        """
         readings = scratch[READINGS:].reshape(-1, self.kept)[: int(scratch[SEEN])]
         values, times = readings[:, 0].copy(), np.floor(readings[:, 1])
         sides = readings[:, -1].copy()
-        sent = recognition.examine(model, self._table_at, values, times, sides, self.declared)
-        if sent is None:
-            return
+        if not (examined := recognition.examine(model, self._table_at, values, times, sides, self.declared)):
+            return None
+        sent, measured = examined
         readings[:, 2:] = sides[:, None]
         readings[:, 0], kept = sent, np.flatnonzero(~np.isnan(sent))
         after_gap = np.diff(kept, prepend=-1) > 1
         readings[kept[after_gap], 1] = times[kept[after_gap]] + GAP_MARK
         readings[: len(kept)], scratch[SEEN] = readings[kept], len(kept)
+        return measured
 
     def _fit_inner(self, scratch: Floats, lines: Ints, count: int) -> Floats:
         try:

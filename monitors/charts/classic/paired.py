@@ -65,7 +65,6 @@ class Paired(Shewhart, frozen=True, kw_only=True):
     """What the three pairs share. `sides` and `rules` are for the chart of the mean."""
 
     limit_names: ClassVar[tuple[str, ...]] = ("h", "h_spread", "h_spread_down", *LENGTHS)
-    blueprint: ClassVar[str] = "paired:PairedBlueprint"
     statistic: ClassVar[int]
     spread_name: ClassVar[str]
     #: How the textbook estimates the sd for this chart.

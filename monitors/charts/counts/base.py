@@ -27,7 +27,6 @@ class CountChart(Chart, frozen=True, kw_only=True):
     counts vary more or less than their law says.
     """
 
-    blueprint: ClassVar[str] = "counts:CountBlueprint"
     #: Whether it counts units in a lot (binomial), and not events in an exposure (Poisson).
     bounded: ClassVar[bool] = False
 

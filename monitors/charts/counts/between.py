@@ -39,7 +39,6 @@ class Between(Chart, frozen=True, kw_only=True):
     """
 
     name: ClassVar[str] = "between"
-    blueprint: ClassVar[str] = "counts:GapBlueprint"
 
     k: float
     h: float

@@ -85,6 +85,7 @@ class Explaining(Stage):
         self._values = self._expected = np.zeros(0)
         self._suspects = np.zeros(0, np.int64)
         self._hindsight: list[Hindsight] = []
+        self._pooled = (0, 0)
 
     def __call__(self, flow: Flow) -> Flow:
         whole, count, own = flow.whole, len(flow.whole), flow.places
@@ -113,8 +114,9 @@ class Explaining(Stage):
         if not len(flow):
             return flow
         self._note_waits(flow)
-        # A reading with no expected value still meets the hard limits, if there are any.
-        needed = bool(self._named) and self._monitor.low is None and self._monitor.high is None
+        # A reading with no expected value still meets any hard limits, and may show a fault in plain sight.
+        needed = bool(self._named) and not (self._bank.policy.guarded or self._bank.baseline.decider)
+        self._pool()
         withheld = found.withheld[own]
         flow = replace(flow, sides=found.expected[own, None])
         return flow.mute(withheld > 0 if needed else withheld == TOO_SOON)
@@ -126,13 +128,7 @@ class Explaining(Stage):
         """
         lessons = [each for each in self._hindsight if not np.isnan(each.expected).all()]
         if lessons and self._bank.baseline.learn:
-            ends = np.full(len(self._bank), len(flow.whole))
-            ends[[each.row for each in lessons]] = [each.position for each in lessons]
-            later = flow.places >= ends[flow.streams]
-            found = charting(flow.take(np.flatnonzero(~later)))
-            found += [(each.position, clear) for each in lessons for clear in self._revise(each, flow)]
-            found += charting(flow.take(np.flatnonzero(later)))
-            found.sort(key=lambda hit: hit[0])
+            found = self._chart_revising(charting, flow, lessons)
         else:
             found = charting(flow)
         if len(flow) and not self._named:
@@ -204,6 +200,28 @@ class Explaining(Stage):
         self.explainer.load(StoredLines(section.table, rows, section.lines))
         if section.names:
             self._name_channels(rows, *(unpack(*each) for each in section.names))
+
+    def _pool(self) -> None:
+        """Siblings are brought together and put in order, so their evidence can be pooled."""
+        count, tables = len(self._bank), self.explainer.tables
+        if self.explainer.siblings and self._pooled != (count, self.explainer.channels):
+            self._bank.pool(tables.channels["group"][tables.relations["channel"][:count]].astype(np.int64))
+            self._pooled = count, self.explainer.channels
+
+    def _chart_revising(self, charting: Charting, flow: Flow, lessons: list[Hindsight]) -> Found:
+        """Each lesson goes between two readings of its stream. The flow is cut as seldom as that allows."""
+        ends, before = np.full((2, len(self._bank)), -1)
+        ends[[each.row for each in lessons]] = [each.position for each in lessons]
+        earlier = flow.places < ends[flow.streams]
+        np.maximum.at(before, flow.streams[earlier], flow.places[earlier])
+        found, done, cut = Found(), 0, -1
+        for lesson in sorted(lessons, key=lambda each: each.position):
+            if before[lesson.row] >= cut:
+                cut, start, done = lesson.position, done, int(flow.places.searchsorted(lesson.position))
+                found += charting(flow.take(np.arange(start, done)))
+            found += [(lesson.position, clear) for clear in self._revise(lesson, flow)]
+        found += charting(flow.take(np.arange(done, len(flow))))
+        return sorted(found, key=lambda hit: hit[0])
 
     def _revise(self, lesson: Hindsight, flow: Flow) -> list[Event]:
         """A baseline may have ended early. With named drivers it is then learned again, which may clear."""

@@ -1,15 +1,21 @@
 """A monitor's alarms beside its budget, for as long as it has had its name. No relearn or edit resets it."""
 
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+
 import msgspec
 from msgspec.structs import replace
 
 from monitors.arrays import NO_TIME, Ints
-from monitors.bank.verdicts import Verdict
+from monitors.baseline.decider import Verdict
 
 _DAY = 86400 * 10**9
 _DAYS_KEPT = 1000
 #: The times of this many readings of a batch show which days its share of the budget belongs to.
 _SAMPLED = 64
+#: The uncorrected forecast is trusted as much as a count of this many incidents would be.
+_TRUST = 3.0
 
 
 class AlarmCounts(msgspec.Struct):
@@ -25,14 +31,32 @@ class AlarmCounts(msgspec.Struct):
     #: The same of the false incidents that `auto` forecast, as the forecast stood before each reading.
     expected: float = 0.0
     expected_by_day: dict[int, float] = {}
+    #: What corrects the forecast: the sum of it uncorrected, and the alarms that likely opened incidents.
+    predicted: float = 0.0
+    opened: int = 0
+
+    @property
+    def correction(self) -> float:
+        """The factor by which this monitor's own count says that the forecast is off."""
+        return self._unexcused / (_TRUST + self.predicted)
+
+    @property
+    def _unexcused(self) -> float:
+        excused = self.judged.get("real", 0) + self.judged.get("planned", 0)
+        return _TRUST + self.opened * max(1 - excused / max(self.raised, 1), 0)
 
     def allow(self, alarms: float, times: Ints) -> None:
         """Add the budget for readings at these times, in nanoseconds."""
         self.budgeted += alarms
         _spread(self.by_day, alarms, times)
 
-    def expect(self, incidents: float, times: Ints) -> None:
-        """Add the forecast for readings at these times."""
+    def expect(self, predicted: float, times: Ints, openings: Sequence[float] = ()) -> None:
+        """Add the forecast for readings at these times. `openings` are how far through them incidents came."""
+        incidents = 0.0
+        for start, end in pairwise([0.0, *openings, 1.0]):
+            more = predicted * (end - start)
+            incidents += self._unexcused * math.log1p(more / (_TRUST + self.predicted))
+            self.predicted, self.opened = self.predicted + more, self.opened + (end < 1)
         self.expected += incidents
         _spread(self.expected_by_day, incidents, times)
 

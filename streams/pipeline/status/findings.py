@@ -115,8 +115,7 @@ def _doubts(survey: Survey, rows: Ints) -> Iterator[tuple[Finding, Ints]]:
             yield from ((each, own) for each in findings_of(1 << bit) if each.severity == "warning")
     if len(own := among(survey.doubts["off_pace"])):
         pace = view.pace[own[0]] / 1e6 if len(own) == 1 else None
-        follows = bank.plans.by_interval and bank.policy.follows_pace
-        yield warning("off_pace", seconds=pace, follows=follows), own
+        yield warning("off_pace", seconds=pace, follows=bank.plans.by_interval), own
     if len(own := among(survey.doubts["hardly_charted"])):
         share = 1 - view.unheeded[own].sum() / view.exposure[own].sum()
         yield warning("hardly_charted", share=share, warms_up=view.warm_up[own[0]] > 0), own

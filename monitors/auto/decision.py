@@ -1,0 +1,279 @@
+"""Whether a reading raises an alarm, or ends one."""
+
+import math
+
+from monitors.auto import cells as at
+from monitors.auto import episodes, limits, runs, series
+from monitors.auto.episodes import cusum_limit, must_move, onset_of, place_before, place_now, run_of
+from monitors.auto.evidence import forecast_series, is_beyond, is_exact, is_steady, series_end, watched
+from monitors.auto.limits import MUST_SHARE, Budget, age_of, must_series, share_of
+from monitors.auto.records import NORMAL, SEEN
+from monitors.auto.series import BEYOND, HOME, LATEST, excess_of, record_of
+from monitors.auto.statistics import (
+    BUSY,
+    COUNT,
+    CUSUM,
+    HOUR,
+    JUMP,
+    LEVEL,
+    MUST_CATCH,
+    RATE,
+    RECORDED,
+    STEP,
+    STILL,
+    SUDDEN,
+    among,
+    side_of,
+)
+from monitors.baseline.decider import (
+    FORECAST_RATE,
+    GOES_ON,
+    MEAN_DOWN,
+    NO_ALARM,
+    QUIET,
+    RAISES,
+    SETTLED,
+    SIDE_COUNT,
+    SPREAD_DOWN,
+    SPREAD_UP,
+    Situation,
+)
+from monitors.charts import auto
+from monitors.jit import Cells, Routine, cells, choose, kernel, named, part
+
+#: In an episode, a move is news once it has gone this many times as far as at the latest alarm.
+WORSE = 3.0
+#: For this many readings after an alarm, other statistics are taken to be catching up with the same fault.
+CATCHING_UP = 48
+#: With `after_alarm = "restart"`, the statistics with records rest for this many readings after an alarm.
+RESTING = 128
+#: A statistic is drawn, and a CUSUM is held, at no more than this many times its limit.
+MOST_SHARE = 2.0
+#: An alarm without records repeats the last on its side if it comes within this share of the ARL.
+SOON = 0.1
+
+
+@part
+def _advance_cusums(model: Cells, z: Cells, tracks: Cells, raised: float) -> bool:
+    """True if one is at its limit."""
+    auto.advance(cells(model, at.CUSUM_LIMITS), cells(model, at.CUSUMS), z)
+    value, tripped = series.latest(cells(model, forecast_series(model)), 0), False
+    time = at.NO_TIME if math.isnan(z[at.TIME]) else z[at.TIME]
+    for track in range(auto.LAST):
+        onset, limit = onset_of(model, CUSUM + track), cusum_limit(model, track) * raised
+        total = model[at.CUSUMS + track] = min(model[at.CUSUMS + track], MOST_SHARE * limit)
+        going = onset[at.READINGS_SINCE] > 0  # true about half the time
+        onset[at.FIRST_TIME] = choose(going, onset[at.FIRST_TIME], time)
+        onset[at.SUM] = choose(going, onset[at.SUM], 0.0) + value
+        onset[at.READINGS_SINCE] = choose(total > 0, onset[at.READINGS_SINCE] + 1, 0.0)
+        side = side_of(CUSUM + track, True)
+        tracks[side] = max(tracks[side], total / limit)
+        tripped |= total >= limit
+    return tripped
+
+
+@kernel
+def _measure(
+    model: Cells, budget: Budget, situation: Situation, first: int, statistic: int
+) -> tuple[float, float]:
+    """A statistic and its limit. The statistic is negative if it has moved down."""
+    own = cells(model, first)
+    if statistic < RECORDED:
+        if not among(statistic, int(own[BEYOND]) & watched(model, first)):
+            return 0.0, 1.0
+        excess, limit = excess_of(own, statistic, NORMAL), limits.limit_of(model, statistic)
+        return math.copysign(share_of(model, statistic, abs(excess), situation) * limit, excess), limit
+    if statistic == MUST_CATCH:
+        applies = (
+            budget.must_catch > 0 and first == must_series(model) and watched(model, first) >> MUST_CATCH > 0
+        )
+        return (must_move(model, own), MUST_SHARE * budget.must_catch) if applies else (0.0, 1.0)
+    if statistic < CUSUM:
+        run = run_of(model, statistic)
+        applies = first == at.READING and run[runs.LENGTH] > run[runs.NORMAL]
+        return run[runs.LENGTH] * applies, runs.bound(run, run[runs.NORMAL])
+    track = statistic - CUSUM
+    applies = first == forecast_series(model)
+    return model[at.CUSUMS + track] * applies, cusum_limit(model, track) * situation.raised
+
+
+@kernel
+def _is_news(
+    model: Cells, budget: Budget, situation: Situation, first: int, statistic: int, side: int
+) -> bool:
+    """Whether a statistic at its limit has gone where no earlier alarm went."""
+    own = cells(model, first)
+    if statistic < RECORDED:
+        return share_of(model, statistic, abs(excess_of(own, statistic, SEEN)), situation) >= 1
+    if statistic in (STILL, BUSY):
+        run = run_of(model, statistic)
+        return run[runs.LENGTH] >= runs.bound(run, run[runs.SEEN])
+    last = model[at.LAST_ALARMS + side]
+    if last == 0 or situation.restarts:
+        return True
+    if side <= MEAN_DOWN:
+        level, sign, now = record_of(own, LEVEL), 1 - 2 * side, place_now(model, first, statistic)
+        normal, seen = level[NORMAL + 1 - side], level[SEEN + 1 - side]
+        if min(sign * (seen - normal), sign * (now - normal)) > level[NORMAL + 1] - level[NORMAL]:
+            return False  # the records will say if it goes further than that earlier fault did
+    return age_of(model) - last > SOON * budget.arl * situation.sharers
+
+
+@kernel
+def _matters(model: Cells, first: int, statistic: int, side: int, least: float) -> bool:
+    """Whether a change is surely as large as `min_change`. A stuck sensor is never trivial."""
+    if side == SPREAD_DOWN or statistic == BUSY:
+        return True
+    if side == SPREAD_UP:
+        return episodes.recent_spread(cells(model, first), LATEST) - 2 * model[at.SD] >= least
+    readings = onset_of(model, statistic)[at.READINGS_SINCE] if statistic >= CUSUM else LATEST
+    move = place_now(model, first, statistic) - place_before(model, first, statistic)
+    return abs(move) - 3 * model[at.SD] / math.sqrt(readings) >= least
+
+
+@kernel
+def _adds_to_episode(model: Cells, first: int, statistic: int, side: int, news: bool) -> bool:
+    """Whether a statistic at its limit says more than the open episode has."""
+    unsaid, caught_up = not among(side, model[at.SIDES]), model[at.SINCE_ALARM] >= CATCHING_UP
+    escalates = news and model[at.EPISODE] == at.REPEAT and not unsaid and statistic < RECORDED
+    if side > MEAN_DOWN or statistic == RATE:
+        return escalates or (unsaid and (caught_up or statistic in (STILL, CUSUM + auto.STUCK)))
+    sign, now = 1 - 2 * side, place_now(model, first, statistic)
+    away, moved = sign * (now - model[first + HOME]), sign * (now - place_before(model, first, statistic))
+    if away <= max(moved, 0.0) / 2 or statistic == HOUR:  # it is only on its way back
+        return False
+    if escalates or model[at.EPISODE] == at.SILENT:
+        return unsaid or escalates
+    wild = among(SPREAD_UP, model[at.SIDES])
+    if wild and among(statistic, SUDDEN):
+        return False
+    if away > WORSE * model[at.REACH] and statistic < RECORDED and (caught_up or among(statistic, SUDDEN)):
+        return caught_up or model[at.SINCE_ALARM] > LATEST
+    return caught_up and not wild and (unsaid or statistic == STEP)
+
+
+@kernel
+def _raise(model: Cells, budget: Budget, first: int, statistic: int, side: int, news: bool) -> None:
+    own, opens = cells(model, first), model[at.EPISODE] in (at.QUIET, at.SILENT)
+    was, now = place_before(model, first, statistic), place_now(model, first, statistic)
+    told = among(side, budget.sides)
+    if opens:
+        episodes.begin(model, at.REPEAT if told else at.SILENT)
+        own[HOME] = was
+    further = not (opens or among(statistic, SUDDEN)) and side == model[at.SIDE]
+    if further:  # the same change has gone on, so it keeps its onset
+        model[at.WAS] = model[at.WAS] if first == model[at.SERIES] else own[HOME]
+    else:
+        model[at.WAS] = was if opens or among(statistic, SUDDEN) else own[HOME]
+        model[at.ONSET] = episodes.readings_since_onset(model, first, statistic, was, now)
+        model[at.BEGAN] = onset_of(model, statistic)[at.FIRST_TIME] if statistic >= CUSUM else at.NO_TIME
+    if told and news:
+        model[at.EPISODE] = at.NEWS
+    spread = episodes.recent_spread(own, LATEST) if side == SPREAD_UP else 0.0
+    model[at.REACH] = max(abs(now - own[HOME]), spread, model[at.REACH] * (side > MEAN_DOWN))
+    model[at.SIDES] = int(model[at.SIDES]) | 1 << side
+    model[at.STATISTIC], model[at.SIDE], model[at.SERIES], model[at.NOW] = statistic, side, first, now
+    model[at.IS_REPEAT] = model[at.EPISODE] == at.REPEAT
+    model[at.SINCE_ALARM], model[at.CALM], model[at.LAST_ALARMS + side] = 0, 0, age_of(model)
+
+
+@kernel
+def _look(model: Cells, budget: Budget, situation: Situation, tracks: Cells) -> bool:
+    """Go through the statistics, and raise an alarm for the most telling one that calls for it."""
+    best, chosen, value, bound = 0.0, (0, 0, 0, False), 0.0, 0.0
+    resting = situation.restarts and model[at.SINCE_ALARM] < RESTING and model[at.SERIES] > 0
+    for first in range(at.READING, series_end(model), at.REST - at.READING):
+        for statistic in range(CUSUM if resting else 0, COUNT if is_exact(model) else CUSUM):
+            if not among(statistic, model[at.WATCHED]):
+                continue
+            found, limit = _measure(model, budget, situation, first, statistic)
+            side, share = side_of(statistic, found > 0), abs(found) / limit
+            tracks[side] = max(tracks[side], min(share, MOST_SHARE))
+            if share < 1:
+                continue
+            news = _is_news(model, budget, situation, first, statistic, side)
+            trivial = situation.min_change and not _matters(
+                model, first, statistic, side, situation.min_change
+            )
+            if statistic < RECORDED and not trivial:
+                series.mark_faulty(cells(model, first), 1 << statistic)
+                model[at.MARKED] = 1
+            unwanted = model[at.EPISODE] > 0 and not among(side, budget.sides)
+            if (
+                trivial
+                or unwanted
+                or (model[at.EPISODE] and not _adds_to_episode(model, first, statistic, side, news))
+            ):
+                _set_back(model, statistic, side, limit)
+                continue
+            # News comes first, and then whatever dates the change best.
+            rank = 1 + 8 * news + 4 * (side > MEAN_DOWN and model[at.EPISODE] > 0) + 2 * (statistic >= CUSUM)
+            rank += among(statistic, SUDDEN) + 0.9 * share / (1 + share)
+            if rank > best:
+                best, chosen, value, bound = rank, (first, statistic, side, news), abs(found), limit
+    if not best:
+        return False
+    _raise(model, budget, chosen[0], chosen[1], chosen[2], chosen[3])
+    model[at.VALUE], model[at.BOUND] = value, bound
+    model[at.MARKED] = max(model[at.MARKED], chosen[1] < CUSUM)
+    return among(chosen[2], budget.sides)
+
+
+@part
+def _set_back(model: Cells, statistic: int, side: int, limit: float) -> None:
+    """A CUSUM at its limit that raised nothing waits there a while, and then starts afresh."""
+    if statistic >= CUSUM and not (model[at.EPISODE] and among(side, model[at.SIDES])):
+        onset = onset_of(model, statistic)
+        way_back = model[at.EPISODE] > 0 and side <= MEAN_DOWN
+        model[at.CUSUMS + statistic - CUSUM] = 0.0 if way_back or onset[at.READINGS_SINCE] >= 100 else limit
+        onset[at.READINGS_SINCE] *= model[at.CUSUMS + statistic - CUSUM] > 0
+
+
+@kernel
+def _follow_bank(model: Cells, open_side: float) -> None:
+    """Go by the bank if it has closed the alarm, or has one open that no statistic raised."""
+    if open_side == NO_ALARM:
+        episodes.end(model)
+        return
+    episodes.begin(model, at.NEWS)
+    first = at.REST if model[at.DRIVEN] else at.READING
+    model[at.SIDES], model[at.SIDE], model[at.SERIES] = 1 << int(open_side), open_side, first
+    model[at.STATISTIC], model[at.WAS] = LEVEL, model[first + HOME]
+    model[at.REACH] = max(abs(series.latest(cells(model, first), 0) - model[at.WAS]), model[at.SD])
+    model[at.SINCE_ALARM], model[at.ONSET], model[at.BEGAN] = 0, 1, at.NO_TIME
+
+
+@kernel
+def _go_on(model: Cells, budget: Budget, raised: float) -> int:
+    first, statistic = int(model[at.SERIES]), int(model[at.STATISTIC])
+    settled = statistic == JUMP and model[at.SINCE_ALARM] >= LATEST
+    model[at.NOW] = place_now(model, first, LEVEL if settled else statistic)
+    model[at.CALM] = 0.0 if episodes.is_held(model, budget, raised) else model[at.CALM] + 1
+    if not model[at.ACCEPTED] and model[at.CALM] < (
+        auto.CALM if statistic >= CUSUM and is_steady(model) else episodes.CALM
+    ):
+        return QUIET if model[at.EPISODE] == at.SILENT else GOES_ON
+    moved = model[at.ACCEPTED] > 0 or episodes.is_displaced(model)
+    episodes.end(model)
+    return SETTLED if moved else QUIET
+
+
+@Routine
+def decide(constants: Cells, tracks: Cells, z: Cells, model: Cells, now: Cells) -> int:
+    budget, situation = named(Budget, constants), named(Situation, now)
+    if situation.is_new:
+        limits.refresh(model, constants, now)
+    tracks[FORECAST_RATE] = model[at.FORECAST_RATE]
+    for side in range(SIDE_COUNT):
+        tracks[side] = 0.0
+    if (model[at.EPISODE] in (at.REPEAT, at.NEWS)) != (situation.open_side != NO_ALARM):
+        _follow_bank(model, situation.open_side)
+    model[at.SINCE_ALARM] += 1
+    model[at.ONSET] += 1
+    notable = is_exact(model) and z[at.JUDGED] > 0 and _advance_cusums(model, z, tracks, situation.raised)
+    for run in (at.STILL_RUN, at.BUSY_RUN):
+        notable |= model[run + runs.LENGTH] > model[run + runs.NORMAL]
+    notable |= budget.must_catch > 0 or is_beyond(model)
+    if notable and not model[at.EPISODE] * model[at.ACCEPTED] and _look(model, budget, situation, tracks):
+        return RAISES + int(model[at.SIDE])
+    return _go_on(model, budget, situation.raised) if model[at.EPISODE] else QUIET

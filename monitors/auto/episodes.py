@@ -1,0 +1,206 @@
+"""An episode runs from an alarm until the stream is back. This is what it says, and when it is over."""
+
+import math
+
+from monitors.auto import cells as at
+from monitors.auto import records, runs, series
+from monitors.auto.evidence import forecast_series, is_exact, is_steady, series_end
+from monitors.auto.limits import MUST_SHARE, Budget, limit_of
+from monitors.auto.records import NORMAL
+from monitors.auto.series import AGE, HOME, LATEST, latest, record_of, value_of
+from monitors.auto.statistics import (
+    BUSY,
+    CUSUM,
+    DRIFT,
+    HELD,
+    HOUR,
+    JUMP,
+    LEVEL,
+    MUST_CATCH,
+    OF_PLACE,
+    PLAIN,
+    RATE,
+    RECORDED,
+    STILL,
+    SUDDEN,
+    SWING,
+    among,
+    side_of,
+)
+from monitors.baseline import residuals
+from monitors.baseline.decider import MEAN_DOWN, SPREAD_DOWN
+from monitors.charts import auto
+from monitors.jit import Cells, cells, kernel, part
+
+#: A stream is back once less than this share of its move is left, and of each statistic's limit.
+LEFT = 0.5
+#: For this many readings in a row. Disturbances come in clusters, and each cluster should be one alarm.
+CALM = 24
+#: Exact limits are lost after this many repeats that stayed within the records, or false verdicts.
+MOST_STRIKES = 3
+#: The readings by which the level, the held level and the drift lag a step.
+_LEVEL_LAG, _HELD_LAG, _DRIFT_LAG = 12, 52, 212
+
+
+@part
+def cusum_limit(model: Cells, track: int) -> float:
+    """Before it is raised."""
+    return model[at.CUSUM_LIMITS + (2, 2, 0, 0, 3, 1)[track]]
+
+
+@part
+def onset_of(model: Cells, statistic: int) -> Cells:
+    return cells(model, at.ONSETS + (statistic - CUSUM) * at.ONSET_CELLS)
+
+
+@part
+def run_of(model: Cells, statistic: int) -> Cells:
+    return cells(model, at.STILL_RUN if statistic == STILL else at.BUSY_RUN)
+
+
+@part
+def must_move(model: Cells, own: Cells) -> float:
+    """How far the held level is from the baseline's, or from where it has lately been."""
+    held = value_of(own, HELD)
+    lately, always = held - value_of(own, DRIFT), (held - own[series.CENTRE]) * (model[at.PINNED] >= 0)
+    return lately if abs(lately) > abs(always) else always
+
+
+@part
+def _median_behind(statistic: int) -> int:
+    return DRIFT if statistic == DRIFT else HELD if statistic in (HELD, MUST_CATCH) else LEVEL
+
+
+@kernel
+def place_now(model: Cells, first: int, statistic: int) -> float:
+    """Where a series is, as that statistic sees it."""
+    own = cells(model, first)
+    if CUSUM <= statistic < CUSUM + auto.SPREAD and onset_of(model, statistic)[at.READINGS_SINCE]:
+        onset = onset_of(model, statistic)
+        return onset[at.SUM] / onset[at.READINGS_SINCE]
+    if statistic in (JUMP, STILL):
+        return latest(own, 0)
+    return own[series.FAST] if statistic == HOUR else value_of(own, _median_behind(statistic))
+
+
+@kernel
+def place_before(model: Cells, first: int, statistic: int) -> float:
+    """Where the series was before the move that a statistic has found."""
+    own, slower = cells(model, first), DRIFT if _median_behind(statistic) != LEVEL else HELD
+    if is_steady(model) and first == forecast_series(model) and not model[at.EPISODE]:
+        return model[at.FORECAST + residuals.MEAN]
+    if statistic == JUMP:
+        return series.median(latest(own, 1), latest(own, 1), latest(own, 1), latest(own, 2), latest(own, 3))
+    if statistic == HOUR:
+        return own[series.FAST] - value_of(own, HOUR)
+    if statistic == MUST_CATCH:
+        return value_of(own, HELD) - must_move(model, own)
+    before, normal = value_of(own, slower), record_of(own, LEVEL)
+    if among(statistic, OF_PLACE) and (statistic == DRIFT or records.within(normal, before) != before):
+        return records.middle(normal)  # it has crept there
+    return before
+
+
+@kernel
+def readings_since_onset(model: Cells, first: int, statistic: int, was: float, now: float) -> float:
+    own = cells(model, first)
+    if statistic >= CUSUM:
+        return onset_of(model, statistic)[at.READINGS_SINCE]
+    if statistic in (STILL, BUSY):
+        return run_of(model, statistic)[runs.LENGTH]
+    if RATE <= statistic <= SWING:
+        return _HELD_LAG
+    if statistic == JUMP:
+        return 1
+    slower = _median_behind(statistic)
+    if slower != LEVEL:
+        return min(_HELD_LAG if slower == HELD else _DRIFT_LAG, own[AGE])
+    # The latest values that are, on the whole, nearer to where it is than to where it was.
+    best, total, most = 1, 0.0, 0.0
+    for back in range(LATEST):
+        total += 1 if abs(latest(own, back) - now) < abs(latest(own, back) - was) else -1
+        best, most = (back + 1, total) if total > most else (best, most)
+    return best if best < LATEST else max(own[AGE] - own[series.WAS_NORMAL] + _LEVEL_LAG, LATEST)
+
+
+@kernel
+def begin(model: Cells, kind: float) -> None:
+    for first in range(at.READING, series_end(model), at.REST - at.READING):
+        model[first + HOME] = place_before(model, first, LEVEL)
+    forecast = cells(model, at.FORECAST)
+    forecast[residuals.HOME] = model[forecast_series(model) + HOME] - forecast[residuals.MEAN]
+    model[at.EPISODE], model[at.SIDES], model[at.REACH] = kind, 0, 0
+    model[at.MARKED] = model[at.ACCEPTED] = model[at.CALM] = 0
+
+
+@kernel
+def end(model: Cells) -> None:
+    if is_exact(model) and model[at.EPISODE] == at.REPEAT and not model[at.MARKED]:
+        model[at.STRIKES] += 1
+    if model[at.EXACT] == at.EARNED and model[at.STRIKES] >= MOST_STRIKES:
+        model[at.EXACT] = at.FORFEITED
+    for first in range(at.READING, series_end(model), at.REST - at.READING):
+        series.learn_waiting(cells(model, first), False)
+        series.forget_episode(cells(model, first))
+    for track in range(auto.LAST):
+        model[at.CUSUMS + track] = onset_of(model, CUSUM + track)[at.READINGS_SINCE] = 0.0
+    model[at.EPISODE] = at.QUIET
+
+
+@kernel
+def is_displaced(model: Cells) -> bool:
+    """Whether most of the move behind an alarm on the mean is still there."""
+    own, statistic, side = cells(model, int(model[at.SERIES])), int(model[at.STATISTIC]), model[at.SIDE]
+    if side > MEAN_DOWN or statistic in (RATE, HOUR) or (is_steady(model) and statistic >= CUSUM):
+        return False
+    away = (value_of(own, _median_behind(statistic)) - own[HOME]) * (1 - 2 * side)
+    return away > LEFT * model[at.REACH]
+
+
+@part
+def _is_outward(model: Cells) -> bool:
+    """Whether it has moved away from the middle of its records. A move towards that is no lasting fault."""
+    own = cells(model, int(model[at.SERIES]))
+    middle = records.middle(record_of(own, LEVEL))
+    return abs(value_of(own, LEVEL) - middle) > abs(own[HOME] - middle)
+
+
+@kernel
+def is_held(model: Cells, budget: Budget, raised: float) -> bool:
+    """Whether anything keeps the episode open. What does is kept out of the normal records."""
+    first, cause, sides = int(model[at.SERIES]), int(model[at.STATISTIC]), model[at.SIDES]
+    own, free = cells(model, first), model[at.PINNED] < 0
+    if first == at.REST and model[at.UNEXPLAINED]:
+        return True
+    held = is_displaced(model) and not free
+    held &= model[at.PINNED] > 0 or not among(cause, SUDDEN) or _is_outward(model)
+    faulty = OF_PLACE * held
+    for statistic in range(RECORDED):
+        if statistic == cause or (statistic in (LEVEL, PLAIN) and not free):
+            excess = series.excess_of(own, statistic, NORMAL)
+            if among(side_of(statistic, excess > 0), sides) and abs(excess) > LEFT * limit_of(
+                model, statistic
+            ):
+                held, faulty = True, faulty | 1 << statistic
+    series.mark_faulty(own, faulty)
+    for statistic in (STILL, BUSY):
+        run = run_of(model, statistic)
+        held |= among(side_of(statistic, True), sides) and run[runs.LENGTH] > run[runs.NORMAL] + runs.GRACE
+    if cause == MUST_CATCH:
+        held |= abs(must_move(model, own)) > MUST_SHARE * budget.must_catch
+    for track in range(auto.LAST):
+        side = side_of(CUSUM + track, True)
+        # A sensor that holds or rounds its values is always a little stuck.
+        least = cusum_limit(model, track) * raised / 3 if side == SPREAD_DOWN else 0.0
+        held |= among(side, sides) and model[at.CUSUMS + track] > least
+    return held
+
+
+@kernel
+def recent_spread(own: Cells, readings: float) -> float:
+    """The sd of the latest values, or NaN if there is only one."""
+    count, total, squares = int(min(readings, LATEST)), 0.0, 0.0
+    for back in range(count):
+        distance = latest(own, back) - latest(own, 0)
+        total, squares = total + distance, squares + distance * distance
+    return math.sqrt(max(squares - total * total / count, 0.0) / (count - 1)) if count > 1 else math.nan

@@ -1,0 +1,141 @@
+"""What one reading adds to a stream's statistics."""
+
+import math
+
+from monitors.auto import cells as at
+from monitors.auto import hours, runs, series, statistics, textbook
+from monitors.auto.records import SEEN
+from monitors.auto.series import AGE, BEYOND, BLOCK
+from monitors.auto.statistics import HELD, HOUR, PLAIN, among
+from monitors.baseline import residuals
+from monitors.baseline.base import AFTER_GAP, AT_AN_END, IN_ALARM, LARGEST_VALUE, NO_EVIDENCE, REPEATED
+from monitors.baseline.kinds.local_time import local
+from monitors.charts import auto
+from monitors.jit import Cells, Routine, cells, kernel, part
+
+#: The constants: 1 if each reading is followed by its expected value, and then the time zone.
+EXPECTS, ZONE = range(2)
+#: Where the stream's evidence for its siblings goes, after the chart's inputs.
+NEWS = auto.INPUTS
+_EXACT = 1 << at.EARNED | 1 << at.GIVEN
+
+
+@part
+def is_exact(model: Cells) -> bool:
+    return among(int(model[at.EXACT]), _EXACT)
+
+
+@part
+def is_steady(model: Cells) -> bool:
+    """Whether it has exact limits about a level that is fixed."""
+    return is_exact(model) and model[at.FORECAST + residuals.WEIGHT] == 0
+
+
+@part
+def forecast_series(model: Cells) -> int:
+    return at.REST if model[at.OF_REST] else at.READING
+
+
+@part
+def series_end(model: Cells) -> int:
+    """`range(READING, series_end(model), REST - READING)` is the series that the stream has."""
+    return at.REST + 1 if model[at.UNEXPLAINED] >= 0 else at.REST
+
+
+@part
+def watched(model: Cells, first: int) -> int:
+    """The statistics of a series that may raise an alarm just now."""
+    bits = int(model[at.WATCHED])
+    if first == at.REST:
+        return 0 if model[at.UNEXPLAINED] else bits
+    return bits & int(model[at.UNEXPLAINED]) << PLAIN if model[at.DRIVEN] else bits
+
+
+@part
+def count_runs(model: Cells, repeated: bool, at_an_end: bool, judged: bool) -> None:
+    still, busy = cells(model, at.STILL_RUN), cells(model, at.BUSY_RUN)
+    still[runs.ENDED] += not repeated
+    busy[runs.ENDED] += repeated and busy[runs.LENGTH] > 0
+    runs.take(still, repeated, judged and not (at_an_end and still[runs.NEAR] < runs.HABIT))
+    runs.take(busy, not repeated, judged)
+
+
+@part
+def take_reading(model: Cells, zone: Cells, value: float, time: float, flags: int) -> None:
+    readings, table = cells(model, at.READING), cells(model, at.HOURS)
+    series.take(readings, value, flags & AFTER_GAP > 0, flags & AT_AN_END > 0)
+    if int(readings[AGE]) % 4 == 0 and not math.isnan(time):
+        away = hours.distance(table, readings[series.FAST], local(zone, time), model[at.EPISODE] == at.QUIET)
+        series.note(readings, HOUR, away, away * (table[hours.DAYS] > hours.JUDGED_AFTER))
+
+
+@part
+def take_rest(model: Cells, value: float, flags: int) -> None:
+    rest = cells(model, at.REST)
+    if rest[AGE] == 0:
+        series.begin(rest, value)
+    series.take(rest, value, flags & AFTER_GAP > 0 or model[at.UNEXPLAINED] > 0, flags & AT_AN_END > 0)
+
+
+@kernel
+def _news(model: Cells) -> float:
+    """The greatest excess over the seen records."""
+    found = 0.0
+    for first in range(at.READING, series_end(model), at.REST - at.READING):
+        own = cells(model, first)
+        bits = int(own[BEYOND]) & watched(model, first) & ~(1 << PLAIN)
+        for statistic in range(statistics.RECORDED):
+            if bits >> statistic & 1:
+                found = max(found, abs(series.excess_of(own, statistic, SEEN)))
+    return found
+
+
+@part
+def is_beyond(model: Cells) -> bool:
+    """Whether any statistic is beyond its normal records."""
+    return model[at.READING + BEYOND] > 0 or (model[at.UNEXPLAINED] == 0 and model[at.REST + BEYOND] > 0)
+
+
+@part
+def _usual(model: Cells) -> float:
+    """What the stream should read now."""
+    first = at.REST if model[at.DRIVEN] else forecast_series(model) if is_exact(model) else at.READING
+    own = cells(model, first)
+    if is_steady(model):
+        usual = model[at.FORECAST + residuals.MEAN]
+    else:
+        usual = own[series.HOME] if model[at.EPISODE] else series.value_of(own, HELD)
+    return usual + model[at.EXPECTED] * (first == at.REST)
+
+
+@Routine
+def prepare(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, time: float, flags: int) -> int:
+    forecast, readings = cells(model, at.FORECAST), cells(model, at.READING)
+    move = x[0] - series.latest(readings, 0)
+    count_runs(
+        model, flags & REPEATED > 0 or (move == 0 and not flags & NO_EVIDENCE), flags & AT_AN_END > 0, True
+    )
+    textbook.tune(forecast, z, math.inf if flags & (NO_EVIDENCE | AT_AN_END) else move)
+    z[NEWS], z[at.TIME], z[at.JUDGED] = 0.0, time, not flags & NO_EVIDENCE
+    if flags & NO_EVIDENCE:
+        return 1
+    take_reading(model, cells(constants, ZONE), x[0], time, flags)
+    if int(readings[AGE]) % BLOCK == 0:
+        series.end_block(readings)
+    forecast_flags = flags & ~IN_ALARM | IN_ALARM * (model[at.EPISODE] > 0)
+    if constants[EXPECTS]:
+        forecast_flags |= AFTER_GAP * (model[at.OF_REST] * model[at.UNEXPLAINED] > 0)
+        explained = abs(x[1]) <= LARGEST_VALUE
+        if explained:
+            model[at.EXPECTED] = x[1]
+            take_rest(model, x[0] - x[1], flags)
+            if int(model[at.REST + AGE]) % BLOCK == 0:
+                series.end_block(cells(model, at.REST))
+        model[at.UNEXPLAINED] = not explained
+    if is_exact(model) and not (flags & AT_AN_END or model[at.OF_REST] * model[at.UNEXPLAINED] > 0):
+        charted = series.latest(cells(model, forecast_series(model)), 0)
+        z[auto.SCORE] = textbook.score(forecast, charted, index, forecast_flags)
+    if is_beyond(model):
+        z[NEWS] = _news(model)
+    model[at.MEAN] = _usual(model)
+    return 1

@@ -1,0 +1,170 @@
+"""Starting a stream's model from its baseline."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from monitors.arrays import Bools, Floats
+from monitors.auto import cells as at
+from monitors.auto import evidence, hours, records, series, textbook
+from monitors.auto.statistics import RECORDED
+from monitors.auto.textbook import STILLNESS, TUNING, Tuned
+from monitors.baseline import modelled, residuals
+from monitors.baseline.base import Flag
+from monitors.charts import auto
+from monitors.jit import Cells, cells, kernel
+
+#: Makes what fits the forecast of so many readings, for a shift that is so many times the one asked for.
+Forecaster = Callable[[int, float], Tuned]
+
+#: The rest is learned from the baseline only if this share of it had an expected value.
+LEAST_EXPLAINED = 0.5
+#: What siblings leave can earn exact limits if its sd is at most this share of the reading's.
+MOST_LEFT = 0.35
+#: And only if it remembers no more than this share of one reading. A longer memory is the work of a driver
+#: that nobody measures, and does not stay as its baseline was.
+MOST_CARRIED = 0.85
+#: Siblings drift apart a little even when all is well, so those limits are for a shift this much larger.
+SIBLING_SHIFT = 2.0
+#: They can also explain a stream so closely that a trifle is a record, so this share of its sd is a floor.
+SHARED_FLOOR = 0.1
+#: A step is looked for between means of this many readings. It is this many times any other such move.
+_BATCH, _ALONE = 10, 2.0
+#: A flat stretch that opens the baseline is left out if it is this share of it, and so many times any other.
+_OPENING, _UNLIKE = 0.05, 8
+_STEP, _BEGAN_FLAT = int(Flag.STEP), int(Flag.BEGAN_FLAT)
+
+
+@kernel
+def _flat_opening(values: Floats) -> int:
+    opening, longest, run = 1, 1, 1
+    while opening < len(values) and values[opening] == values[0]:
+        opening += 1
+    for i in range(opening + 1, len(values)):
+        run = run + 1 if values[i] == values[i - 1] else 1
+        longest = max(longest, run)
+    unlike = opening >= max(_OPENING * len(values), _UNLIKE * longest, _BATCH)
+    return opening if unlike and len(values) - opening >= 2 * modelled.FEWEST_READINGS else 0
+
+
+@kernel
+def _remove_step(values: Floats) -> bool:
+    """If the values made one sudden move and never came back, put those before it at the later level."""
+    count = len(values) // _BATCH
+    if count < 6:
+        return False
+    means = np.empty(count)
+    for batch in range(count):
+        means[batch] = values[batch * _BATCH : (batch + 1) * _BATCH].mean()
+    moves = np.abs(means[2:] - means[:-2])
+    middle = int(moves.argmax()) + 1  # the batch that the step is in, or is beside
+    before, after, size = means[:middle], means[middle + 1 :], moves[middle - 1]
+    moves[max(middle - 2, 0) : middle + 1] = 0
+    before, after = before[: max(middle - 1, 1)], after[min(1, len(after) - 1) :]
+    if size <= _ALONE * moves.max() or not (before.max() < after.min() or before.min() > after.max()):
+        return False
+    was, now = before[-5:].mean(), after[:5].mean()
+    cut, total, most = 0, 0.0, -math.inf
+    for i in range(max(middle - 1, 0) * _BATCH, (middle + 2) * _BATCH):
+        cut, most = (i, total) if total > most else (cut, most)
+        total += abs(values[i] - now) - abs(values[i] - was)
+    values[:cut] += now - was
+    return True
+
+
+@kernel
+def mend(lines: Floats) -> Floats:
+    """Take out of each line what would blind it. NaN is no value. Gives the `Flag` bits of what was found."""
+    flags = np.zeros(len(lines))
+    for line in range(len(lines)):
+        places = np.flatnonzero(~np.isnan(lines[line]))
+        if len(places):
+            opening = _flat_opening(lines[line][places])
+            lines[line][places[:opening]], places = np.nan, places[opening:]
+            values = lines[line][places]
+            flags[line] = _BEGAN_FLAT * (opening > 0) + _STEP * _remove_step(values)
+            lines[line][places] = values
+    return flags
+
+
+@kernel
+def _begin_series(own: Cells, values: Floats, least: float) -> None:
+    for statistic in range(RECORDED):
+        for pair in range(records.NORMAL, records.CELLS, 2):
+            records.empty(series.record_of(own, statistic), pair)
+    own[series.LEAST] = own[series.FLOOR] = least
+    own[series.GRAIN] = 1e-150
+    if len(values) > 1:
+        moves, ordered = np.sort(np.abs(values[1:] - values[:-1])), np.sort(values)
+        smallest = moves[np.searchsorted(moves, 0.0, side="right") :][:1].sum()
+        # A flat stream has only its size to go by. The largest moves are spikes, or refills.
+        usual = moves[: len(moves) - len(moves) // 50].mean() + smallest
+        own[series.GRAIN] = max(usual, 1e-12 * abs(values[0]), 1e-150)
+        series.begin(own, np.sort(values[:21])[min(len(values), 21) // 2])
+        own[series.CENTRE] = ordered[len(values) // 2]
+
+
+@kernel
+def replay(models: Floats, zone: Floats, values: Floats, rests: Floats, times: Floats) -> None:
+    """Take each line through its model, and learn all of it as normal."""
+    for line in range(len(models)):
+        model, own = cells(models, line * models.shape[1]), values[line][~np.isnan(values[line])]
+        explained = model[at.UNEXPLAINED] >= 0
+        _begin_series(cells(model, at.READING), own, 0.0)
+        model[at.HOURS + hours.UNIT] = (
+            max(model[at.READING + series.GRAIN], (own.max() - own.min()) / 1e3) / 16
+        )
+        model[at.HOURS + hours.ORIGIN] = model[at.READING + series.CENTRE]
+        if explained:
+            least = 0.0 if model[at.DRIVEN] else SHARED_FLOOR * own.std()
+            _begin_series(cells(model, at.REST), rests[line][~np.isnan(rests[line])], least)
+        for i in range(values.shape[1]):
+            if not math.isnan(values[line, i]):
+                evidence.count_runs(model, i > 0 and values[line, i] == values[line, i - 1], False, False)
+                evidence.take_reading(model, cells(zone, 0), values[line, i], times[line, i], 0)
+            if explained:
+                if not math.isnan(rests[line, i]):
+                    evidence.take_rest(model, rests[line, i], 0)
+                model[at.UNEXPLAINED] = math.isnan(rests[line, i])
+        for first in range(at.READING, evidence.series_end(model), at.REST - at.READING):
+            series.learn_waiting(cells(model, first), True)
+            model[first + series.BEYOND] = 0
+
+
+@kernel
+def count_runs(model: Floats, values: Floats) -> None:
+    """Learn the runs afresh, from readings of which the series were sent only some."""
+    model[at.STILL_RUN : at.READING] = 0
+    for i in range(len(values)):
+        evidence.count_runs(cells(model, 0), i > 0 and values[i] == values[i - 1], False, False)
+
+
+def fit_forecasts(models: Floats, values: Floats, rests: Floats, forecaster: Forecaster) -> None:
+    """Give each model its forecast, and exact limits if it earns them. `DRIVEN` is set if that is wanted."""
+    forecasts, textbook_ = _fitted(values, np.ones(len(values), np.bool_), forecaster, 1.0)
+    counts, driven = (~np.isnan(rests)).sum(axis=1), bool(models[:, at.DRIVEN].any())
+    wanted = counts >= max(LEAST_EXPLAINED * values.shape[1], modelled.FEWEST_READINGS)
+    if not driven and wanted.any():
+        wanted[wanted] = np.nanstd(rests[wanted], axis=1) < MOST_LEFT * np.nanstd(values[wanted], axis=1)
+    others, regular = _fitted(rests, wanted, forecaster, 1.0 if driven else SIBLING_SHIFT)
+    of_reading = [STILLNESS, TUNING + auto.STILL]  # it is the sensor that sticks
+    others[:, of_reading] = forecasts[:, of_reading]
+    phi = others[:, residuals.PHI : residuals.LAGS]
+    noise = (phi[:, 0] <= MOST_CARRIED) & ~phi[:, 1:].any(axis=1) & (others[:, residuals.WEIGHT] == 0)
+    of_rest = wanted & (driven | (noise & regular))
+    models[:, at.FORECAST : at.STILL_RUN] = np.where(of_rest[:, None], others, forecasts)
+    models[:, at.EXACT] = np.where(np.where(of_rest, regular, textbook_), at.EARNED, at.IRREGULAR)
+    models[:, at.OF_REST], models[:, at.DRIVEN] = of_rest, of_rest & driven
+
+
+def _fitted(lines: Floats, wanted: Bools, forecaster: Forecaster, shift: float) -> tuple[Floats, Bools]:
+    """The forecasts of the `wanted` lines, and whether each is textbook."""
+    forecasts, regular = np.zeros((len(lines), textbook.CELLS)), np.zeros(len(lines), np.bool_)
+    counts = (~np.isnan(lines)).sum(axis=1)
+    for count in np.unique(counts[wanted]).tolist():
+        alike = np.flatnonzero(wanted & (counts == count))
+        known = lines[alike][~np.isnan(lines[alike])].reshape(len(alike), count)
+        forecasts[alike] = forecaster(count, shift).fit(known)
+        regular[alike] = [textbook.is_textbook(*each) for each in zip(forecasts[alike], known, strict=True)]
+    return forecasts, regular

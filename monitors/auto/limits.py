@@ -1,0 +1,175 @@
+"""From a budget to a limit, and from a limit to a forecast of false incidents.
+
+Both rest on the *law of records*: a healthy stream with n readings behind it goes beyond its records by an
+excess of e or more about `ALWAYS + SOMETIMES / (e + KNEE)` times in its next n readings. The constants were
+fitted to public data from real machines. The law is so flat that no limit can keep a rare budget on a short
+history, so the limit has a ceiling, and the forecast says what is to be expected instead.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from monitors.arrays import Floats
+from monitors.auto import cells as at
+from monitors.auto import records, series
+from monitors.auto.evidence import is_exact, is_steady, series_end
+from monitors.auto.statistics import HELD, JUMP, PLAIN
+from monitors.baseline.decider import Situation
+from monitors.jit import Cells, cells, kernel, named, part
+
+ALWAYS, SOMETIMES, KNEE = 0.03, 0.18, 0.03
+#: Streams that alarm together make one incident, so those of an asset of d streams grow as d to this power.
+TOGETHER = 2 / 3
+#: The limit is never below the first, or much of a stream's life would pass in alarm; nor above the second.
+LOWEST, CEILING = 0.45, 6.0
+#: A level this many times the whole range outside that range is in plain sight, whatever the limit.
+PLAIN_SIGHT = 0.9
+#: A stream aims at this share of its budget, and spends as if it were so many readings older. A young one
+#: gains most from a lower limit, and pays that back as its history grows.
+AIM, ADVANCE = 0.6, 8000.0
+#: Chance does not take a steady textbook stream of `MATURE` readings this far beyond its records.
+STEADY_LIMIT, MATURE = 0.7, 2000.0
+#: Exact limits are designed to hold for most baselines, so on average they spend this share of the budget.
+EXACT_SPENDS = 0.5
+#: A sibling's evidence counts for this much of the stream's own.
+BACKING = 0.2
+#: A median that has moved by this share of `must_catch` raises an alarm.
+MUST_SHARE = 0.75
+
+
+class Budget(NamedTuple):
+    """The chart's constants: the limits of its CUSUMs, the ARL, and what else it was asked for."""
+
+    h: float
+    h_stuck: float
+    h_jump: float
+    h_spread: float
+    arl: float
+    #: Bits: the sides that raise alarms.
+    sides: float
+    must_catch: float
+
+
+@part
+def age_of(model: Cells) -> float:
+    return max(model[at.READING + series.AGE], 1.0)
+
+
+@part
+def must_series(model: Cells) -> int:
+    """The series that `must_catch` applies to."""
+    has_rest = series_end(model) > at.REST and model[at.UNEXPLAINED] == 0
+    return at.REST if has_rest or model[at.DRIVEN] else at.READING
+
+
+@part
+def _must_excess(model: Cells, size: float) -> float:
+    """The excess at which `must_catch` raises an alarm."""
+    own = cells(model, must_series(model))
+    record, centre = series.record_of(own, HELD), own[series.CENTRE]
+    reach = max(record[records.NORMAL + 1] - centre, centre - record[records.NORMAL], 0.0)
+    return max(MUST_SHARE * size - reach, 0.0) / (records.width(record) + own[series.FLOOR])
+
+
+@part
+def limit_at(age: float, arl: float, streams: float) -> float:
+    """The excess that a stream of this age, in an asset of so many, reaches once in `arl` readings."""
+    allowed = AIM * (age + ADVANCE) / arl * streams ** (1 - TOGETHER)
+    return min(max(SOMETIMES / max(allowed - ALWAYS, 1e-9) - KNEE, LOWEST), CEILING)
+
+
+@part
+def excursions(limit: float, streams: float) -> float:
+    """The law of records: a stream's false incidents in as many readings again as it has had."""
+    return float((ALWAYS + SOMETIMES / (limit + KNEE)) * streams ** (TOGETHER - 1))
+
+
+@part
+def _limit(model: Cells, budget: Budget, situation: Situation, age: float) -> float:
+    limit = limit_at(age, budget.arl * situation.sharers, situation.streams)
+    return min(limit * situation.raised**2, CEILING)
+
+
+@kernel
+def rate_at(model: Cells, constants: Cells, now: Cells, age: float) -> float:
+    """The false incidents to expect for each reading, once the stream is of this age."""
+    budget, situation = named(Budget, constants), named(Situation, now)
+    limit = _limit(model, budget, situation, age)
+    if budget.must_catch:
+        limit = min(limit, max(_must_excess(model, budget.must_catch), LOWEST / 4))
+    exact = EXACT_SPENDS / (budget.arl * situation.sharers) * is_exact(model)
+    if model[at.EXACT] == at.GIVEN or (is_steady(model) and limit >= LOWEST):
+        # Even a sensor that has been steady so far has its surprises.
+        return exact + (model[at.EXACT] != at.GIVEN) * excursions(CEILING, situation.streams) / age
+    return exact + excursions(limit, situation.streams) / age
+
+
+@kernel
+def refresh(model: Cells, constants: Cells, now: Cells) -> None:
+    """Set the limits and the forecast for the stream's age."""
+    budget, situation, age = named(Budget, constants), named(Situation, now), age_of(model)
+    model[at.LIMIT] = _limit(model, budget, situation, age)
+    model[at.FORECAST_RATE] = rate_at(model, constants, now, age)
+    for place in range(4):  # each CUSUM is a log likelihood ratio
+        model[at.CUSUM_LIMITS + place] = constants[place] + math.log(situation.sharers)
+
+
+@part
+def limit_of(model: Cells, statistic: int) -> float:
+    """The excess at which a statistic with records raises an alarm by itself."""
+    if statistic == PLAIN:
+        return PLAIN_SIGHT
+    if statistic != JUMP and is_steady(model):
+        return min(model[at.LIMIT], STEADY_LIMIT * max(MATURE / age_of(model), 1.0))
+    return model[at.LIMIT]
+
+
+@part
+def _rarity(excess: float) -> float:
+    return math.log1p(excess / KNEE)
+
+
+@part
+def share_of(model: Cells, statistic: int, excess: float, situation: Situation) -> float:
+    """An excess, with its siblings' backing, as a share of its limit. No sibling counts for more than it."""
+    if statistic == PLAIN:
+        return excess / PLAIN_SIGHT
+    backing = _rarity(min(situation.first, excess)) + _rarity(min(situation.second, excess))
+    return KNEE * math.expm1(_rarity(excess) + BACKING * backing) / limit_of(model, statistic)
+
+
+@kernel
+def expected_within(models: Floats, constants: Floats, situations: Floats, readings: Floats) -> Floats:
+    """For each line, the false incidents to expect in its next `readings`, summed in steps of log age."""
+    found = np.zeros(len(models))
+    for line in range(len(models)):
+        model = cells(models, line * models.shape[1])
+        budget, now = (
+            cells(constants, line * constants.shape[1]),
+            cells(situations, line * situations.shape[1]),
+        )
+        age = age_of(model)
+        growth = math.log1p(readings[line] / age)
+        parts = int(4 * growth) + 1
+        for part_ in range(parts):
+            start, end = age * math.exp(growth * part_ / parts), age * math.exp(growth * (part_ + 1) / parts)
+            found[line] += rate_at(model, budget, now, math.sqrt(start * end)) * (end - start)
+    return found
+
+
+def history_needed(arl: Floats, streams: Floats) -> Floats:
+    """The age at which the ceiling is no longer in the way of a budget."""
+    needed: Floats = (ALWAYS + SOMETIMES / (CEILING + KNEE)) * streams ** (TOGETHER - 1) * arl
+    return needed
+
+
+@kernel
+def expected_of_new(age: float, readings: float, arl: float, streams: float) -> float:
+    """The false incidents of one irregular stream of this age, in its next `readings`."""
+    growth, found = math.log1p(readings / age), 0.0
+    parts = int(4 * growth) + 1
+    for part_ in range(parts):
+        found += excursions(limit_at(age * math.exp(growth * (part_ + 0.5) / parts), arl, streams), streams)
+    return found * growth / parts

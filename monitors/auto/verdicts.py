@@ -1,0 +1,81 @@
+"""What a person's verdict teaches a stream. Nothing else lets a fault become normal.
+
+A *lesson* is a copy of the records at an alarm or at its clear. Where the seen records grew between the
+first alarm of an incident and its last clear, it was that incident which took them there.
+"""
+
+import numpy as np
+
+from monitors.arrays import Floats, Ints
+from monitors.auto import cells as at
+from monitors.auto import episodes, evidence, records, runs, series
+from monitors.auto.statistics import DRIFT, HELD, LEVEL, RECORDED
+from monitors.baseline import residuals
+from monitors.baseline.decider import MEAN_DOWN, Ruling
+from monitors.jit import cells, kernel
+
+
+def _places(model: Floats) -> tuple[Ints, Ints, Floats]:
+    """The cells of the normal bounds and of the seen ones, and the sign in which each widens."""
+    firsts = [at.READING, at.REST][: 1 + (len(model) > at.REST)]
+    starts = [first + series.RECORDS + each * records.CELLS for first in firsts for each in range(RECORDED)]
+    bounds = np.add.outer(starts, [0, 1]).ravel()
+    longest = np.array([at.STILL_RUN, at.BUSY_RUN])
+    normal = np.concatenate([bounds + records.NORMAL, longest + runs.NORMAL])
+    seen = np.concatenate([bounds + records.SEEN, longest + runs.SEEN])
+    return normal, seen, np.concatenate([np.tile([-1.0, 1.0], len(starts)), [1.0, 1.0]])
+
+
+def lesson_of(model: Floats) -> bytes:
+    normal, seen, _ = _places(model)
+    return bytes(model[np.concatenate([normal, seen])].astype("<f8").data)
+
+
+def judge(model: Floats, ruling: Ruling, *, in_alarm: bool) -> None:
+    """A false alarm's records become normal. A real one's are forgotten, so that the next is news again."""
+    is_false, was_false = ruling.verdict == "false", ruling.was == "false"
+    if in_alarm:
+        _take_stock(model, is_false)
+    normal, seen, signs = _places(model)
+
+    def opened(lesson: bytes | None, otherwise: Ints) -> Floats:
+        known = np.frombuffer(lesson or b"", "<f8")
+        bounds: Floats = known.reshape(2, -1) if len(known) == 2 * len(signs) else model[[normal, otherwise]]
+        return signs * bounds
+
+    (was_normal, before), (_, after) = opened(ruling.before, normal), opened(ruling.after, seen)
+    now_normal, now_seen, own = signs * model[normal], signs * model[seen], after > before
+    if is_false:
+        now_normal = np.where(own, np.maximum(now_normal, after), now_normal)
+    elif was_false:
+        now_normal = np.where(own & (now_normal <= after), was_normal, now_normal)
+    if not is_false:
+        now_seen = np.where(own & (now_seen <= after), before, now_seen)
+    model[normal], model[seen] = signs * now_normal, signs * np.maximum(now_seen, now_normal)
+    model[at.STRIKES] = max(model[at.STRIKES] + is_false - was_false, 0)
+    if not is_false and ruling.is_latest and not in_alarm:
+        model[at.LAST_ALARMS : at.CUSUMS] = 0
+    if model[at.EXACT] in (at.EARNED, at.FORFEITED):
+        model[at.EXACT] = at.FORFEITED if model[at.STRIKES] >= episodes.MOST_STRIKES else at.EARNED
+
+
+@kernel
+def _take_stock(whole: Floats, accepted: bool) -> None:
+    """Let an open episode be seen whole. If it is `accepted`, where the stream is now is its level."""
+    model = cells(whole, 0)
+    for first in range(at.READING, evidence.series_end(model), at.REST - at.READING):
+        own = cells(model, first)
+        level = series.value_of(own, LEVEL)
+        for statistic in (HELD, DRIFT):  # they may not have got there yet
+            records.widen(series.record_of(own, statistic), records.SEEN, level, level)
+        series.learn_waiting(own, False)
+        if accepted and model[at.SIDE] <= MEAN_DOWN:
+            settled = series.value_of(own, HELD) if model[at.ONSET] > 100 else level
+            own[series.CENTRE] = settled
+            if first == evidence.forecast_series(model) and evidence.is_steady(model):
+                model[at.FORECAST + residuals.MEAN] = settled
+                for lag in range(residuals.ORDER):
+                    model[at.FORECAST + residuals.LAGS + lag] = 0.0
+    for run in (at.STILL_RUN, at.BUSY_RUN):
+        model[run + runs.SEEN] = max(model[run + runs.SEEN], model[run + runs.LENGTH])
+    model[at.ACCEPTED] = accepted

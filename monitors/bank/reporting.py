@@ -1,0 +1,60 @@
+"""From a row, as it was at an alarm or a clear, to the event."""
+
+from monitors.arrays import Floats
+from monitors.bank import layout as cell
+from monitors.bank.events import Event, Level, Reason, baseline_of, change_in, change_of, why_over
+from monitors.bank.layout import Layout
+from monitors.bank.plans import Plans
+from monitors.baseline.base import Baseline
+from monitors.baseline.plain import AsSent
+
+
+def event_of(
+    at: Layout,
+    plans: Plans,
+    baseline: Baseline,
+    row: Floats,
+    stream: int,
+    position: int,
+    track: int,
+    reason: Reason | None,
+) -> Event:
+    """An alarm on `track` or, with a `reason`, the clear of one."""
+    model, side, hard = row[at.model_at : at.extras_at], plans.sides[track], track < at.guards
+    decider, account, rule = None if hard else baseline.decider, None, None
+    was = baseline_of(at, row, before_alarm=not reason)
+    if hard:
+        statistic, limit = row[cell.LAST], (plans.policy.low, plans.policy.high)[track]
+    elif decider:
+        account = baseline.account(model)
+        statistic, limit = (
+            row[cell.HEADER + track] * account.limit if reason else account.value,
+            account.limit,
+        )
+        was = was if reason else Level((account.was,), was.sd)
+    else:
+        shown = plans.programs[int(row[cell.GRADE])].tracks[track - at.guards]
+        statistic, limit = row[cell.HEADER + track] / shown.unit, shown.limit * row[cell.RAISED] / shown.unit
+        reason, rule = why_over(at, row, side) if reason == "recovered" else reason, shown.rule
+    change = None if reason else change_in(account, row) if account else change_of(at, row, track)
+    return Event(
+        kind="clear" if reason else "alarm",
+        stream=stream,
+        position=position,
+        reading=int(row[cell.COUNT]) - 1,
+        side=side,
+        statistic=float(statistic),
+        limit=float(limit),
+        hard=hard,
+        baseline=was if row[cell.PHASE] == cell.CHARTING and not isinstance(baseline, AsSent) else None,
+        change=change,
+        reason=reason,
+        phrase=baseline.phrase(model, side, was.mean[0], change.estimate.mean[0])
+        if change and not hard
+        else None,
+        is_level=baseline.is_level(model),
+        rule=rule,
+        account=None if reason else account,
+        interval=float(row[cell.PACE]) / 1e6,
+        lesson=decider.lesson(row[at.decider_at :]) if decider else None,
+    )
