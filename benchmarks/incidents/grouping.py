@@ -6,9 +6,9 @@ from pathlib import Path
 
 import msgspec
 import numpy as np
+from benchmarks.real_sensors.long_runs import FAULTS, HALVES, STEP, places_of, read
 
 import shiftwatch
-from benchmarks.real_sensors.long_runs import FAULTS, HALVES, STEP, places_of, read
 from streams.config.settings import Rules
 from streams.incidents.grouper import group
 from streams.signals import Signal

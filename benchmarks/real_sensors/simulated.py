@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 import numpy as np
+from benchmarks.real_sensors.detectors import Detector
 from scipy.signal import lfilter
 
-from benchmarks.real_sensors.detectors import Detector
 from monitors.arrays import Floats
 
 LEARN = 2000

@@ -9,9 +9,9 @@ from typing import Any
 
 import msgspec
 import numpy as np
+from monitors.baseline.adaptive import cells, lessons
 
 import monitors
-from monitors.baseline.adaptive import cells, lessons
 from monitors.charts import CHARTS
 from monitors.errors import ChartError
 from monitors.jit import Routine

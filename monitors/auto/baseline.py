@@ -99,6 +99,12 @@ class AutoBaseline(Baseline, Decider):
     def learn_runs(self, model: Floats, values: Floats) -> None:
         fitting.count_runs(model, values)
 
+    def let_roam(self, model: Floats) -> None:
+        model[at.PINNED], model[at.WATCHED] = _PINNED["free"], int(model[at.WATCHED]) & ~statistics.OF_PLACE
+
+    def take_scores(self, model: Floats) -> None:
+        model[at.EXACT], model[at.WATCHED] = at.GIVEN, statistics.MEAN_CUSUMS
+
     def describe(self, model: Floats) -> dict[str, Any]:
         forecast = model[at.FORECAST : at.STILL_RUN].copy()
         forecast[residuals.FLAGS] = model[at.FLAGS]
@@ -132,7 +138,7 @@ class AutoBaseline(Baseline, Decider):
         return limits.expected_within(models, constants, situations, readings)
 
     def history_needed(self, arl: Floats, streams: Floats) -> Floats:
-        return limits.history_needed(arl, streams)
+        return limits.history_needed(arl, np.ascontiguousarray(streams))
 
     def ages(self, models: Floats) -> Floats:
         return models[:, at.READING + series.AGE]
@@ -152,7 +158,9 @@ class AutoBaseline(Baseline, Decider):
     def _start(self, models: Floats, values: Floats, rests: Floats, times: Floats, flags: Floats) -> None:
         """Fill the rest of `models`, whose forecasts are fitted."""
         models[:, at.PINNED], models[:, at.UNEXPLAINED] = _PINNED[self._pieces.level], self.side_values - 1
-        models[:, at.WATCHED] = self.watching & ~(statistics.OF_PLACE * (self._pieces.level == "free"))
+        models[:, at.WATCHED] = self.watching
+        for model in models if self._pieces.level == "free" else ():
+            self.let_roam(model)
         fitting.replay(models, np.array(self.constants[evidence.ZONE :]), values, rests, times)
         models[:, : at.EXPECTED] = models[:, at.FORECAST : at.FORECAST + at.EXPECTED]
         found = models[:, at.FLAGS].astype(np.int64) | flags.astype(np.int64)

@@ -20,11 +20,13 @@ from monitors.charts import auto
     EXACT,  # one of the kinds below
     OF_REST,  # 1 if the forecast is of the rest
     STRIKES,  # signs, since the baseline, that the exact limits do not suit it
+    NEAR_MISS,  # 1 while a CUSUM is higher than chance would take it at this age
     # What the budget comes to at its age.
     LIMIT,  # of the records' statistics
+    NEAR,  # how far below its limit a CUSUM is a near miss
     FORECAST_RATE,  # false incidents for each reading
     CUSUM_LIMITS,  # four, in the order of the chart's constants
-) = range(14)
+) = range(16)
 (
     # The episode: what follows an alarm, until the stream is back.
     EPISODE,  # one of the kinds below
@@ -32,6 +34,7 @@ from monitors.charts import auto
     REACH,  # how far from home it was at the latest alarm
     CALM,  # readings in a row with nothing to hold it open
     SINCE_ALARM,
+    SINCE_STEP,  # readings since the step was last at its limit
     MARKED,  # 1 if a statistic with records has been at its limit in it
     ACCEPTED,  # 1 if a person has judged it false
     # The latest alarm.
@@ -46,7 +49,7 @@ from monitors.charts import auto
     VALUE,  # the statistic, and its limit
     BOUND,
     LAST_ALARMS,  # for each side, the age at its latest alarm, or 0
-) = range(CUSUM_LIMITS + 4, CUSUM_LIMITS + 22)
+) = range(CUSUM_LIMITS + 4, CUSUM_LIMITS + 23)
 
 CUSUMS = LAST_ALARMS + 4
 #: For each CUSUM, since it was last at zero: the readings, the time of the first, and their sum.

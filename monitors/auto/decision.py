@@ -17,6 +17,7 @@ from monitors.auto.statistics import (
     JUMP,
     LEVEL,
     MUST_CATCH,
+    PLAIN,
     RATE,
     RECORDED,
     STEP,
@@ -29,6 +30,7 @@ from monitors.baseline.decider import (
     FORECAST_RATE,
     GOES_ON,
     MEAN_DOWN,
+    MEAN_UP,
     NO_ALARM,
     QUIET,
     RAISES,
@@ -45,6 +47,8 @@ from monitors.jit import Cells, Routine, cells, choose, kernel, named, part
 WORSE = 3.0
 #: For this many readings after an alarm, other statistics are taken to be catching up with the same fault.
 CATCHING_UP = 48
+#: After this many, all that the fault has shown is seen, so to go beyond that by a limit is news again.
+SEEN_AFTER = 384
 #: With `after_alarm = "restart"`, the statistics with records rest for this many readings after an alarm.
 RESTING = 128
 #: A statistic is drawn, and a CUSUM is held, at no more than this many times its limit.
@@ -58,6 +62,7 @@ def _advance_cusums(model: Cells, z: Cells, tracks: Cells, raised: float) -> boo
     """True if one is at its limit."""
     auto.advance(cells(model, at.CUSUM_LIMITS), cells(model, at.CUSUMS), z)
     value, tripped = series.latest(cells(model, forecast_series(model)), 0), False
+    near = lingers = False
     time = at.NO_TIME if math.isnan(z[at.TIME]) else z[at.TIME]
     for track in range(auto.LAST):
         onset, limit = onset_of(model, CUSUM + track), cusum_limit(model, track) * raised
@@ -69,6 +74,10 @@ def _advance_cusums(model: Cells, z: Cells, tracks: Cells, raised: float) -> boo
         side = side_of(CUSUM + track, True)
         tracks[side] = max(tracks[side], total / limit)
         tripped |= total >= limit
+        near |= total > limit - model[at.NEAR]
+        lingers |= total > (limit - model[at.NEAR]) / 2
+    if near or model[at.NEAR_MISS]:
+        episodes.note_near_miss(model, near, lingers)
     return tripped
 
 
@@ -112,9 +121,9 @@ def _is_news(
     if last == 0 or situation.restarts:
         return True
     if side <= MEAN_DOWN:
-        level, sign, now = record_of(own, LEVEL), 1 - 2 * side, place_now(model, first, statistic)
-        normal, seen = level[NORMAL + 1 - side], level[SEEN + 1 - side]
-        if min(sign * (seen - normal), sign * (now - normal)) > level[NORMAL + 1] - level[NORMAL]:
+        recorded, sign = record_of(own, PLAIN if among(statistic, SUDDEN) else LEVEL), 1 - 2 * side
+        normal, seen = recorded[NORMAL + 1 - side], recorded[SEEN + 1 - side]
+        if min(sign * (seen - normal), sign * (place_now(model, first, statistic) - normal)) > 0:
             return False  # the records will say if it goes further than that earlier fault did
     return age_of(model) - last > SOON * budget.arl * situation.sharers
 
@@ -132,16 +141,33 @@ def _matters(model: Cells, first: int, statistic: int, side: int, least: float) 
 
 
 @kernel
+def _away_and_moved(model: Cells, first: int, statistic: int, side: int) -> tuple[float, float]:
+    """How far the stream is from home on one side, and how far the statistic says that it has just moved.
+
+    The series that raised an alarm on the mean knows where home is. The other may have wandered since.
+    """
+    sign, now, cause = 1 - 2 * side, place_now(model, first, statistic), int(model[at.SERIES])
+    moved = max(sign * (now - place_before(model, first, statistic)), 0.0)
+    if not int(model[at.SIDES]) & (1 << MEAN_UP | 1 << MEAN_DOWN) and among(statistic, SUDDEN):
+        return moved, moved
+    if cause != first and model[at.SIDE] <= MEAN_DOWN and watched(model, cause):
+        first, now = cause, place_now(model, cause, JUMP if statistic == JUMP else LEVEL)
+    return sign * (now - model[first + HOME]), moved
+
+
+@kernel
 def _adds_to_episode(model: Cells, first: int, statistic: int, side: int, news: bool) -> bool:
     """Whether a statistic at its limit says more than the open episode has."""
     unsaid, caught_up = not among(side, model[at.SIDES]), model[at.SINCE_ALARM] >= CATCHING_UP
-    escalates = news and model[at.EPISODE] == at.REPEAT and not unsaid and statistic < RECORDED
-    if side > MEAN_DOWN or statistic == RATE:
+    escalates = news and not unsaid and statistic < RECORDED
+    escalates &= model[at.EPISODE] == at.REPEAT or model[at.SINCE_ALARM] > SEEN_AFTER
+    if statistic == RATE:
+        return escalates
+    if side > MEAN_DOWN:
         return escalates or (unsaid and (caught_up or statistic in (STILL, CUSUM + auto.STUCK)))
-    sign, now = 1 - 2 * side, place_now(model, first, statistic)
-    away, moved = sign * (now - model[first + HOME]), sign * (now - place_before(model, first, statistic))
-    if away <= max(moved, 0.0) / 2 or statistic == HOUR:  # it is only on its way back
-        return False
+    away, moved = _away_and_moved(model, first, statistic, side)
+    if away <= max(moved / 2, model[at.SD] * (statistic >= CUSUM)) or statistic == HOUR:
+        return False  # it is only on its way back
     if escalates or model[at.EPISODE] == at.SILENT:
         return unsaid or escalates
     wild = among(SPREAD_UP, model[at.SIDES])
@@ -149,7 +175,8 @@ def _adds_to_episode(model: Cells, first: int, statistic: int, side: int, news: 
         return False
     if away > WORSE * model[at.REACH] and statistic < RECORDED and (caught_up or among(statistic, SUDDEN)):
         return caught_up or model[at.SINCE_ALARM] > LATEST
-    return caught_up and not wild and (unsaid or statistic == STEP)
+    again = statistic == STEP and model[at.SINCE_STEP] >= CATCHING_UP and away > model[at.REACH] + moved / 2
+    return caught_up and not wild and (unsaid or again)
 
 
 @kernel
@@ -167,13 +194,16 @@ def _raise(model: Cells, budget: Budget, first: int, statistic: int, side: int, 
         model[at.WAS] = was if opens or among(statistic, SUDDEN) else own[HOME]
         model[at.ONSET] = episodes.readings_since_onset(model, first, statistic, was, now)
         model[at.BEGAN] = onset_of(model, statistic)[at.FIRST_TIME] if statistic >= CUSUM else at.NO_TIME
+    # In an episode the seen records follow the stream, so a move that is much worse need only be beyond them.
+    worse = side <= MEAN_DOWN and not opens and abs(now - own[HOME]) > WORSE * model[at.REACH]
+    news |= worse and model[at.EPISODE] == at.NEWS and excess_of(own, LEVEL, SEEN) * (1 - 2 * side) > 0
     if told and news:
         model[at.EPISODE] = at.NEWS
     spread = episodes.recent_spread(own, LATEST) if side == SPREAD_UP else 0.0
     model[at.REACH] = max(abs(now - own[HOME]), spread, model[at.REACH] * (side > MEAN_DOWN))
     model[at.SIDES] = int(model[at.SIDES]) | 1 << side
     model[at.STATISTIC], model[at.SIDE], model[at.SERIES], model[at.NOW] = statistic, side, first, now
-    model[at.IS_REPEAT] = model[at.EPISODE] == at.REPEAT
+    model[at.IS_REPEAT] = not news
     model[at.SINCE_ALARM], model[at.CALM], model[at.LAST_ALARMS + side] = 0, 0, age_of(model)
 
 
@@ -181,6 +211,7 @@ def _raise(model: Cells, budget: Budget, first: int, statistic: int, side: int, 
 def _look(model: Cells, budget: Budget, situation: Situation, tracks: Cells) -> bool:
     """Go through the statistics, and raise an alarm for the most telling one that calls for it."""
     best, chosen, value, bound = 0.0, (0, 0, 0, False), 0.0, 0.0
+    stepping = False
     resting = situation.restarts and model[at.SINCE_ALARM] < RESTING and model[at.SERIES] > 0
     for first in range(at.READING, series_end(model), at.REST - at.READING):
         for statistic in range(CUSUM if resting else 0, COUNT if is_exact(model) else CUSUM):
@@ -191,6 +222,7 @@ def _look(model: Cells, budget: Budget, situation: Situation, tracks: Cells) -> 
             tracks[side] = max(tracks[side], min(share, MOST_SHARE))
             if share < 1:
                 continue
+            stepping |= statistic == STEP
             news = _is_news(model, budget, situation, first, statistic, side)
             trivial = situation.min_change and not _matters(
                 model, first, statistic, side, situation.min_change
@@ -211,6 +243,7 @@ def _look(model: Cells, budget: Budget, situation: Situation, tracks: Cells) -> 
             rank += among(statistic, SUDDEN) + 0.9 * share / (1 + share)
             if rank > best:
                 best, chosen, value, bound = rank, (first, statistic, side, news), abs(found), limit
+    model[at.SINCE_STEP] *= not stepping
     if not best:
         return False
     _raise(model, budget, chosen[0], chosen[1], chosen[2], chosen[3])
@@ -246,6 +279,13 @@ def _follow_bank(model: Cells, open_side: float) -> None:
 @kernel
 def _go_on(model: Cells, budget: Budget, raised: float) -> int:
     first, statistic = int(model[at.SERIES]), int(model[at.STATISTIC])
+    if (
+        model[at.SINCE_ALARM] >= SEEN_AFTER
+        and model[at.EPISODE] == at.NEWS
+        and model[at.SINCE_ALARM] % 64 == 0
+    ):
+        for each in range(at.READING, series_end(model), at.REST - at.READING):
+            series.learn_waiting(cells(model, each), False)
     settled = statistic == JUMP and model[at.SINCE_ALARM] >= LATEST
     model[at.NOW] = place_now(model, first, LEVEL if settled else statistic)
     model[at.CALM] = 0.0 if episodes.is_held(model, budget, raised) else model[at.CALM] + 1
@@ -269,6 +309,7 @@ def decide(constants: Cells, tracks: Cells, z: Cells, model: Cells, now: Cells) 
     if (model[at.EPISODE] in (at.REPEAT, at.NEWS)) != (situation.open_side != NO_ALARM):
         _follow_bank(model, situation.open_side)
     model[at.SINCE_ALARM] += 1
+    model[at.SINCE_STEP] += 1
     model[at.ONSET] += 1
     notable = is_exact(model) and z[at.JUDGED] > 0 and _advance_cusums(model, z, tracks, situation.raised)
     for run in (at.STILL_RUN, at.BUSY_RUN):

@@ -4,7 +4,7 @@ import math
 
 from monitors.auto import cells as at
 from monitors.auto import records, runs, series
-from monitors.auto.evidence import forecast_series, is_exact, is_steady, series_end
+from monitors.auto.evidence import forecast_series, is_exact, is_steady, series_end, watched
 from monitors.auto.limits import MUST_SHARE, Budget, limit_of
 from monitors.auto.records import NORMAL
 from monitors.auto.series import AGE, HOME, LATEST, latest, record_of, value_of
@@ -22,8 +22,7 @@ from monitors.auto.statistics import (
     RATE,
     RECORDED,
     STILL,
-    SUDDEN,
-    SWING,
+    TEXTURE,
     among,
     side_of,
 )
@@ -36,7 +35,7 @@ from monitors.jit import Cells, cells, kernel, part
 LEFT = 0.5
 #: For this many readings in a row. Disturbances come in clusters, and each cluster should be one alarm.
 CALM = 24
-#: Exact limits are lost after this many repeats that stayed within the records, or false verdicts.
+#: Exact limits are lost after this many near misses, repeats that stayed within the records, or false verdicts.
 MOST_STRIKES = 3
 #: The readings by which the level, the held level and the drift lag a step.
 _LEVEL_LAG, _HELD_LAG, _DRIFT_LAG = 12, 52, 212
@@ -108,8 +107,10 @@ def readings_since_onset(model: Cells, first: int, statistic: int, was: float, n
         return onset_of(model, statistic)[at.READINGS_SINCE]
     if statistic in (STILL, BUSY):
         return run_of(model, statistic)[runs.LENGTH]
-    if RATE <= statistic <= SWING:
+    if statistic == RATE:
         return _HELD_LAG
+    if among(statistic, TEXTURE):
+        return min(own[AGE] - own[series.WAS_USUAL] + _HELD_LAG, own[AGE])
     if statistic == JUMP:
         return 1
     slower = _median_behind(statistic)
@@ -133,12 +134,28 @@ def begin(model: Cells, kind: float) -> None:
     model[at.MARKED] = model[at.ACCEPTED] = model[at.CALM] = 0
 
 
+@part
+def _strike(model: Cells) -> None:
+    model[at.STRIKES] += 1
+    if model[at.EXACT] == at.EARNED and model[at.STRIKES] >= MOST_STRIKES:
+        model[at.EXACT] = at.FORFEITED
+        for track in range(auto.LAST):
+            model[at.CUSUMS + track] = 0.0
+
+
+@kernel
+def note_near_miss(model: Cells, near: bool, lingers: bool) -> None:
+    """A CUSUM that went too high for chance, and came down with no alarm, counts against exact limits."""
+    missed = model[at.NEAR_MISS] > 0 and not lingers
+    model[at.NEAR_MISS] = (near or lingers) and not model[at.EPISODE]
+    if missed and not model[at.EPISODE]:
+        _strike(model)
+
+
 @kernel
 def end(model: Cells) -> None:
     if is_exact(model) and model[at.EPISODE] == at.REPEAT and not model[at.MARKED]:
-        model[at.STRIKES] += 1
-    if model[at.EXACT] == at.EARNED and model[at.STRIKES] >= MOST_STRIKES:
-        model[at.EXACT] = at.FORFEITED
+        _strike(model)
     for first in range(at.READING, series_end(model), at.REST - at.READING):
         series.learn_waiting(cells(model, first), False)
         series.forget_episode(cells(model, first))
@@ -173,10 +190,13 @@ def is_held(model: Cells, budget: Budget, raised: float) -> bool:
     if first == at.REST and model[at.UNEXPLAINED]:
         return True
     held = is_displaced(model) and not free
-    held &= model[at.PINNED] > 0 or not among(cause, SUDDEN) or _is_outward(model)
+    if model[at.PINNED] == 0 and cause != MUST_CATCH:
+        held &= among(_median_behind(cause), own[series.BEYOND]) or (
+            not among(cause, OF_PLACE) and _is_outward(model)
+        )
     faulty = OF_PLACE * held
     for statistic in range(RECORDED):
-        if statistic == cause or (statistic in (LEVEL, PLAIN) and not free):
+        if among(statistic, watched(model, first) & (1 << cause | 1 << LEVEL | 1 << PLAIN)):
             excess = series.excess_of(own, statistic, NORMAL)
             if among(side_of(statistic, excess > 0), sides) and abs(excess) > LEFT * limit_of(
                 model, statistic

@@ -47,7 +47,9 @@ def watched(model: Cells, first: int) -> int:
     """The statistics of a series that may raise an alarm just now."""
     bits = int(model[at.WATCHED])
     if first == at.REST:
-        return 0 if model[at.UNEXPLAINED] else bits
+        return (
+            0 if model[at.UNEXPLAINED] else bits if model[at.DRIVEN] else bits & ~statistics.NOT_OF_SIBLINGS
+        )
     return bits & int(model[at.UNEXPLAINED]) << PLAIN if model[at.DRIVEN] else bits
 
 
@@ -55,9 +57,10 @@ def watched(model: Cells, first: int) -> int:
 def count_runs(model: Cells, repeated: bool, at_an_end: bool, judged: bool) -> None:
     still, busy = cells(model, at.STILL_RUN), cells(model, at.BUSY_RUN)
     still[runs.ENDED] += not repeated
-    busy[runs.ENDED] += repeated and busy[runs.LENGTH] > 0
     runs.take(still, repeated, judged and not (at_an_end and still[runs.NEAR] < runs.HABIT))
-    runs.take(busy, not repeated, judged)
+    rests = still[runs.LENGTH] >= runs.REST
+    busy[runs.ENDED] += rests and busy[runs.LENGTH] > 0
+    runs.take(busy, not rests, judged and busy[runs.NEAR] >= runs.HABIT)
 
 
 @part
@@ -108,6 +111,14 @@ def _usual(model: Cells) -> float:
     return usual + model[at.EXPECTED] * (first == at.REST)
 
 
+@part
+def _is_plausible(readings: Cells, expected: float) -> bool:
+    """Siblings that expect what the stream has never been near have been taken beyond what they know."""
+    whole = series.record_of(readings, PLAIN)
+    low, high = min(whole[SEEN], readings[series.FAST]), max(whole[SEEN + 1], readings[series.FAST])
+    return low - (high - low) / 2 <= expected <= high + (high - low) / 2
+
+
 @Routine
 def prepare(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, time: float, flags: int) -> int:
     forecast, readings = cells(model, at.FORECAST), cells(model, at.READING)
@@ -115,7 +126,9 @@ def prepare(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, time
     count_runs(
         model, flags & REPEATED > 0 or (move == 0 and not flags & NO_EVIDENCE), flags & AT_AN_END > 0, True
     )
-    textbook.tune(forecast, z, math.inf if flags & (NO_EVIDENCE | AT_AN_END) else move)
+    # A wandering sensor may be still for a while, as one that a historian interpolates is.
+    may_stick = is_steady(model) and not flags & (NO_EVIDENCE | AT_AN_END)
+    textbook.tune(forecast, z, move if may_stick else math.inf)
     z[NEWS], z[at.TIME], z[at.JUDGED] = 0.0, time, not flags & NO_EVIDENCE
     if flags & NO_EVIDENCE:
         return 1
@@ -125,7 +138,7 @@ def prepare(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, time
     forecast_flags = flags & ~IN_ALARM | IN_ALARM * (model[at.EPISODE] > 0)
     if constants[EXPECTS]:
         forecast_flags |= AFTER_GAP * (model[at.OF_REST] * model[at.UNEXPLAINED] > 0)
-        explained = abs(x[1]) <= LARGEST_VALUE
+        explained = abs(x[1]) <= LARGEST_VALUE and (model[at.DRIVEN] > 0 or _is_plausible(readings, x[1]))
         if explained:
             model[at.EXPECTED] = x[1]
             take_rest(model, x[0] - x[1], flags)

@@ -129,7 +129,7 @@ def replay(models: Floats, zone: Floats, values: Floats, rests: Floats, times: F
                 model[at.UNEXPLAINED] = math.isnan(rests[line, i])
         for first in range(at.READING, evidence.series_end(model), at.REST - at.READING):
             series.learn_waiting(cells(model, first), True)
-            model[first + series.BEYOND] = 0
+            model[first + series.BEYOND], model[first + series.LEARNED] = 0, model[first + series.AGE]
 
 
 @kernel
@@ -165,6 +165,8 @@ def _fitted(lines: Floats, wanted: Bools, forecaster: Forecaster, shift: float) 
     for count in np.unique(counts[wanted]).tolist():
         alike = np.flatnonzero(wanted & (counts == count))
         known = lines[alike][~np.isnan(lines[alike])].reshape(len(alike), count)
-        forecasts[alike] = forecaster(count, shift).fit(known)
-        regular[alike] = [textbook.is_textbook(*each) for each in zip(forecasts[alike], known, strict=True)]
+        tuned = forecaster(count, shift)
+        forecasts[alike], free = tuned.fit(known), tuned.pieces.level == "free"
+        pairs = zip(forecasts[alike], known, strict=True)
+        regular[alike] = [textbook.is_textbook(*each, may_wander=free) for each in pairs]
     return forecasts, regular

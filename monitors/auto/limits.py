@@ -15,24 +15,28 @@ from monitors.arrays import Floats
 from monitors.auto import cells as at
 from monitors.auto import records, series
 from monitors.auto.evidence import is_exact, is_steady, series_end
-from monitors.auto.statistics import HELD, JUMP, PLAIN
+from monitors.auto.statistics import HELD, HOUR, LEVEL, PLAIN, STEP, TEXTURE, among
 from monitors.baseline.decider import Situation
 from monitors.jit import Cells, cells, kernel, named, part
 
-ALWAYS, SOMETIMES, KNEE = 0.03, 0.18, 0.03
-#: Streams that alarm together make one incident, so those of an asset of d streams grow as d to this power.
-TOGETHER = 2 / 3
+ALWAYS, SOMETIMES, KNEE = 0.015, 0.125, 0.03
+#: A stream that has siblings has two series, and so twice as many. But siblings that alarm together make one
+#: incident, so beyond this many, an asset's incidents grow only as its streams to this power.
+FEW, TOGETHER = 8, 2 / 3
 #: The limit is never below the first, or much of a stream's life would pass in alarm; nor above the second.
-LOWEST, CEILING = 0.45, 6.0
+LOWEST, CEILING = 0.5, 20.0
 #: A level this many times the whole range outside that range is in plain sight, whatever the limit.
 PLAIN_SIGHT = 0.9
 #: A stream aims at this share of its budget, and spends as if it were so many readings older. A young one
 #: gains most from a lower limit, and pays that back as its history grows.
-AIM, ADVANCE = 0.6, 8000.0
-#: Chance does not take a steady textbook stream of `MATURE` readings this far beyond its records.
-STEADY_LIMIT, MATURE = 0.7, 2000.0
+AIM, ADVANCE = 0.55, 12000.0
+#: Chance does not take a steady textbook stream of `MATURE` readings this far beyond the `TRUSTED` records.
+STEADY_LIMIT, MATURE = 1.0, 1300.0
+TRUSTED = TEXTURE | 1 << LEVEL | 1 << STEP | 1 << HOUR
 #: Exact limits are designed to hold for most baselines, so on average they spend this share of the budget.
 EXACT_SPENDS = 0.5
+#: A CUSUM's peak is a near miss if its chance, in all the stream's readings, was exp(-`UNLIKELY`).
+UNLIKELY = 2.5
 #: A sibling's evidence counts for this much of the stream's own.
 BACKING = 0.2
 #: A median that has moved by this share of `must_catch` raises an alarm.
@@ -74,16 +78,21 @@ def _must_excess(model: Cells, size: float) -> float:
 
 
 @part
+def _weight(streams: float) -> float:
+    return float(min(streams, 2.0) * min(FEW / streams, 1.0) ** (1 - TOGETHER))
+
+
+@part
 def limit_at(age: float, arl: float, streams: float) -> float:
     """The excess that a stream of this age, in an asset of so many, reaches once in `arl` readings."""
-    allowed = AIM * (age + ADVANCE) / arl * streams ** (1 - TOGETHER)
+    allowed = AIM * (age + ADVANCE) / arl / _weight(streams)
     return min(max(SOMETIMES / max(allowed - ALWAYS, 1e-9) - KNEE, LOWEST), CEILING)
 
 
 @part
 def excursions(limit: float, streams: float) -> float:
     """The law of records: a stream's false incidents in as many readings again as it has had."""
-    return float((ALWAYS + SOMETIMES / (limit + KNEE)) * streams ** (TOGETHER - 1))
+    return (ALWAYS + SOMETIMES / (limit + KNEE)) * _weight(streams)
 
 
 @part
@@ -112,6 +121,7 @@ def refresh(model: Cells, constants: Cells, now: Cells) -> None:
     budget, situation, age = named(Budget, constants), named(Situation, now), age_of(model)
     model[at.LIMIT] = _limit(model, budget, situation, age)
     model[at.FORECAST_RATE] = rate_at(model, constants, now, age)
+    model[at.NEAR] = max(math.log(budget.arl * situation.sharers / age) - UNLIKELY, 0.0)
     for place in range(4):  # each CUSUM is a log likelihood ratio
         model[at.CUSUM_LIMITS + place] = constants[place] + math.log(situation.sharers)
 
@@ -121,8 +131,9 @@ def limit_of(model: Cells, statistic: int) -> float:
     """The excess at which a statistic with records raises an alarm by itself."""
     if statistic == PLAIN:
         return PLAIN_SIGHT
-    if statistic != JUMP and is_steady(model):
-        return min(model[at.LIMIT], STEADY_LIMIT * max(MATURE / age_of(model), 1.0))
+    if among(statistic, TRUSTED) and is_steady(model):
+        youth = max(MATURE / max(model[at.READING + series.LEARNED], 1.0), 1.0)
+        return min(model[at.LIMIT], STEADY_LIMIT * youth * youth)
     return model[at.LIMIT]
 
 
@@ -159,9 +170,12 @@ def expected_within(models: Floats, constants: Floats, situations: Floats, readi
     return found
 
 
+@kernel
 def history_needed(arl: Floats, streams: Floats) -> Floats:
-    """The age at which the ceiling is no longer in the way of a budget."""
-    needed: Floats = (ALWAYS + SOMETIMES / (CEILING + KNEE)) * streams ** (TOGETHER - 1) * arl
+    """For each, the age at which the ceiling is no longer in the way of a budget."""
+    needed = np.empty(len(arl))
+    for line in range(len(arl)):
+        needed[line] = excursions(CEILING, streams[line]) * arl[line]
     return needed
 
 

@@ -39,12 +39,14 @@ LATEST, LEVELS_KEPT = 16, 8
     CENTRE,  # the baseline's median
     HOME,  # where it was before the open episode
     WAS_NORMAL,  # the age at which its level was last within the normal records
+    WAS_USUAL,  # and its noise and its swing
+    LEARNED,  # the values that its records stand for
     FAST,  # the median of the last 5 values
     MOVES,  # the recent mean size of a move between values
-    RISES,  # and of the rises of `FAST` over 16 values, and of its falls
+    RISES,  # the recent mean square of the rises of `FAST` over 16 values, and of its falls
     FALLS,
     VALUES,
-) = range(15)
+) = range(17)
 FASTS = VALUES + LATEST
 LEVELS = FASTS + 5
 SLOW_LEVELS = LEVELS + LEVELS_KEPT
@@ -58,12 +60,12 @@ BLOCK, SLOW_BLOCK = 512, 2048
 SLOW = 1 << DRIFT | 1 << PLAIN
 #: A step is the change of level over this many values, and a rate the change over the second number.
 STEP_SPAN, RATE_SPAN = 24, 16
-#: The values that `MOVES` remembers, and that `RISES` and `FALLS` do. None is judged before the first.
-MOVES_SPAN, SWINGS_SPAN = 128, 96
+#: The values that `MOVES` remembers, and that `RISES` and `FALLS` do. Each is judged once it has so many.
+MOVES_SPAN, SWINGS_SPAN = 128, 256
 #: The floor has this share of the level's width, so that a narrow record of a wide series means little.
 FLOOR_SHARE = 0.1
 #: Sizes of moves are judged as logarithms, once this share of the grain is added. The second is their floor.
-LEAST_MOVE, LOG_FLOOR = 0.05, 0.2
+LEAST_MOVE, LOG_FLOOR = 0.05, 0.1
 
 
 @part
@@ -98,10 +100,12 @@ def _pushed(series: Cells, ring: int, turn: int, value: float) -> float:
 @part
 def floor_of(series: Cells, statistic: int) -> float:
     if among(statistic, TEXTURE):
-        return LOG_FLOOR
+        return LOG_FLOOR + SWINGS_SPAN / 4 / max(series[LEARNED], 1.0)  # a short history has shown few spells
     if statistic == PLAIN:
         return LEAST_MOVE * series[GRAIN]
-    return series[GRAIN] + series[LEAST] if statistic == RATE else series[FLOOR]
+    rate = record_of(series, RATE)
+    one_way = statistic == RATE and rate[NORMAL] * rate[NORMAL + 1] > 0  # its range says nothing of its pace
+    return series[GRAIN] + series[LEAST] if one_way else series[FLOOR]
 
 
 @part
@@ -129,10 +133,10 @@ def least_move(series: Cells) -> float:
 
 @part
 def _capped(series: Cells, statistic: int, move: float) -> float:
-    """No move counts for more than the largest normal one, so that one step is not taken for noise."""
+    """No move counts for more than twice the largest normal one, so that one step is not taken for noise."""
     record = record_of(series, statistic)
     largest = max(record[NORMAL + 1], -record[NORMAL])
-    return min(abs(move), largest) if largest >= 0 else abs(move)
+    return min(abs(move), 2 * largest) if largest >= 0 else abs(move)
 
 
 @kernel
@@ -152,11 +156,14 @@ def _take_slow(series: Cells, age: int, level: float, rate: float) -> None:
     rate = _pushed(series, RATES, age // 16, rate)
     if age >= MOVES_SPAN:
         noise = math.log(series[MOVES] + least_move(series))
-        # A step or a ramp goes one way only, and is no swing.
-        swing = math.log(min(series[RISES], series[FALLS]) + least_move(series))
         note(series, RATE, rate, rate)
         note(series, NOISE, noise, noise)
+    if age >= SWINGS_SPAN:
+        # A step or a ramp goes one way only, and is no swing.
+        swing = math.log(math.sqrt(min(series[RISES], series[FALLS])) + least_move(series))
         note(series, SWING, swing, swing)
+    if not int(series[BEYOND]) & TEXTURE:
+        series[WAS_USUAL] = age
     if age % 64 == 0:
         drift = _pushed(series, HELDS, age // 64, held)
         note(series, DRIFT, drift, drift)
@@ -170,7 +177,7 @@ def _take_level(series: Cells, age: int, resting: bool) -> None:
     )
     if not resting:
         move, weight = fast - series[FASTS + (turn + 1) % 5], 4 / min(age, SWINGS_SPAN)
-        size = _capped(series, STEP, move)
+        size = _capped(series, STEP, move) ** 2
         series[RISES] += (size * (move > 0) - series[RISES]) * weight
         series[FALLS] += (size * (move < 0) - series[FALLS]) * weight
     level = _pushed(series, FASTS, turn, fast)
@@ -213,6 +220,7 @@ def end_block(series: Cells) -> None:
         if due >> statistic & 1:
             records.end_block(record_of(series, statistic), not among(statistic, older))
     series[FAULTY_NEWER], series[FAULTY_OLDER] = newer & ~due, older & ~due | newer & due
+    series[LEARNED] = max(series[LEARNED], series[AGE] - BLOCK)
     _set_floor(series)
 
 
@@ -248,10 +256,10 @@ def forget_episode(series: Cells) -> None:
         record[VALUE] = records.within(record, record[VALUE] if statistic == RATE else level)
         for place in range(5):
             series[ring + place] = record[VALUE]
-    for statistic, cell in ((NOISE, MOVES), (SWING, RISES), (SWING, FALLS)):
+    for statistic, cell, power in ((NOISE, MOVES, 1), (SWING, RISES, 2), (SWING, FALLS, 2)):
         record = record_of(series, statistic)
-        size = math.log(series[cell] + least_move(series))
+        size = math.log(series[cell] ** (1 / power) + least_move(series))
         if records.within(record, size) != size:
             record[VALUE] = records.middle(record)
-            series[cell] = max(math.exp(record[VALUE]) - least_move(series), 0.0)
+            series[cell] = max(math.exp(record[VALUE]) - least_move(series), 0.0) ** power
     series[BEYOND] = 0

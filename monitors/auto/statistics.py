@@ -17,14 +17,17 @@ NAMES = (
     "cusum_stuck",
 )
 #: An excess counts for this much. Those that count for less break their records most widely when healthy.
-WEIGHTS = (1 / 3, 1.0, 1.0, 1.0, 0.5, 1.0, 1.0, 1.0, 0.5, 1.0)
+WEIGHTS = (0.4, 1.0, 1.0, 1.0, 0.5, 1.0, 1.0, 1.0, 0.4, 1.0)
 
 # Sets of statistics, as bits.
 EVERY = (1 << COUNT) - 1
 SUDDEN = 1 << JUMP | 1 << STEP | 1 << CUSUM + auto.JUMP_UP | 1 << CUSUM + auto.JUMP_DOWN
+MEAN_CUSUMS = (1 << auto.SPREAD) - 1 << CUSUM
 TEXTURE = 1 << NOISE | 1 << SWING
 #: These say that the stream is somewhere unusual, whereas the others say that it moves unusually.
 OF_PLACE = 1 << LEVEL | 1 << HELD | 1 << DRIFT | 1 << HOUR | 1 << PLAIN
+#: What siblings leave changes its texture whenever one of them drops out, and has no range of its own.
+NOT_OF_SIBLINGS = TEXTURE | 1 << RATE | 1 << PLAIN
 
 
 @part

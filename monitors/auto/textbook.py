@@ -9,7 +9,7 @@ import numpy as np
 
 from monitors.arrays import Floats
 from monitors.baseline import cleaning, memory, modelled, normal_scores, residuals
-from monitors.baseline.base import HORIZON
+from monitors.baseline.base import HORIZON, Flag
 from monitors.baseline.modelled import TABLE, Modelled, Pieces, is_held
 from monitors.baseline.normal_scores import normal_score
 from monitors.baseline.residuals import bridging_residual
@@ -36,6 +36,10 @@ STILL_DISCOUNT = 0.5
 REPEAT_EVIDENCE = 0.2
 #: Scores are textbook if neither they nor their sizes cluster more than this many standard errors.
 MOST_CLUSTERING = 3.0
+#: A level that is followed in case it drifts still counts as one if its meander is within this.
+MOST_MEANDER = 1.0
+#: The middle 80% of a textbook stream's readings span more than this many sd.
+LEAST_BULK = 0.25
 #: A standard normal variable is above minus this 9 times in 10.
 _NINE_IN_TEN = 1.28
 
@@ -64,11 +68,18 @@ def _scores(forecast: Floats, values: Floats) -> Floats:
     return found
 
 
-def is_textbook(forecast: Floats, values: Floats) -> bool:
-    """Whether the scores of the baseline that gave `forecast` could be independent."""
+def is_textbook(forecast: Floats, values: Floats, *, may_wander: bool) -> bool:
+    """Whether the baseline that gave `forecast` kept one level, and its scores could be independent."""
+    if forecast[residuals.WEIGHT] > 0 and not may_wander:
+        shocks = memory.errors(memory.centred(values[None]), forecast[None, residuals.PHI : residuals.LAGS])
+        if int(forecast[residuals.FLAGS]) & Flag.SLOW or memory.meander(shocks)[0] > MOST_MEANDER:
+            return False
     ordered = np.sort(values)[None]
     # A sensor that nearly always rests at one value has too few others to show their law.
-    if cleaning.quantile(ordered, 0.1) == cleaning.quantile(ordered, 0.9):
+    if (
+        cleaning.quantile(ordered, 0.9) - cleaning.quantile(ordered, 0.1)
+        <= LEAST_BULK * forecast[residuals.SD]
+    ):
         return False
     scores = _scores(forecast.copy(), values)
     found = np.clip(scores[~np.isnan(scores)][2 * residuals.ORDER :], -auto.CLIP, auto.CLIP)

@@ -95,6 +95,14 @@ class Decider(ABC):
         """Learn how long the stream rests from all its baseline, of which the fit was sent only a part."""
 
     @abstractmethod
+    def let_roam(self, model: Floats) -> None:
+        """Take no place as unusual, as for a heading that goes right round."""
+
+    @abstractmethod
+    def take_scores(self, model: Floats) -> None:
+        """Watch only the mean, by exact limits for good, since the stream is sent as standard normal scores."""
+
+    @abstractmethod
     def smallest_step(self, model: Floats, constants: Floats, situation: Floats) -> float:
         """The lasting step that is caught 9 times in 10 within `HORIZON` readings."""
 

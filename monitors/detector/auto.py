@@ -77,7 +77,7 @@ class AutoBlueprint(Blueprint):
         day, month = (
             streams * limits.expected_of_new(age, span / pace, arl, in_an_asset) for span in (DAY, MONTH)
         )
-        needed = float(limits.history_needed(np.array(arl), np.array(in_an_asset)))
+        needed = float(limits.history_needed(np.array([arl]), np.array([in_an_asset], float))[0])
         return forecast(
             streams, day, month, streams * MONTH / pace / arl, age * pace, needed * pace, interval=pace
         )

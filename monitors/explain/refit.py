@@ -19,6 +19,8 @@ BASELINE_WORTH = 1000
 #: No reading counts for more than one this many sd from the mean would.
 LARGE = 3.0
 RIDGE = 0.01
+#: The ridge is for a variance of at least this, or a term that stands still for months gets a huge weight.
+QUIETEST = 0.1
 #: A tentative relation must cut the mean size of the stream's moves to this share.
 PROVEN = 0.85
 #: Spare weights will not do if they leave more than this many times the variance.
@@ -40,7 +42,7 @@ def _solve(tables: Tables, row: int, count: int, without: int, ridge: float, wor
         for j in range(i + 1):
             dropped = (without >> i | without >> j) & 1
             total = 0.0 if dropped else float(tables.covariances[row, _at(i, j)])
-            floor = ridge * total + 1e-12
+            floor = ridge * max(total, QUIETEST)
             for k in range(j):
                 total -= work[i, k] * work[j, k]
             work[i, j] = math.sqrt(max(total, 0.0) + floor) if i == j else total / work[j, j]

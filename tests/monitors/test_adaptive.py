@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 import pytest
+from monitors.baseline.adaptive import AdaptiveGiven, peaks
+from monitors.charts.adaptive import AdaptiveAuto
 
 from monitors.bank import Bank, Plan
-from monitors.baseline.adaptive import AdaptiveGiven, peaks
 from monitors.baseline.modelled import Modelled, Pieces, SaltedModelled
 from monitors.baseline.plain import Given
 from monitors.charts import chart
-from monitors.charts.adaptive import AdaptiveAuto
 from monitors.charts.base import Goal
 from monitors.jit import cells, kernel
 from tests.monitors.test_auto import LAWS, awkward, delays, stepped

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from monitors.baseline.auto import TunedGiven
 
 from monitors.bank import Bank, Plan, Policy
-from monitors.baseline.auto import TunedGiven
 from monitors.baseline.base import Flag
 from monitors.baseline.plain import Given
 from monitors.charts import auto

@@ -2,14 +2,14 @@
 
 import numpy as np
 import pytest
+from monitors.baseline.auto import Tuned
+from monitors.baseline.cycle import Cyclic
 
 import monitors
 from monitors.bank import Bank, Policy
 from monitors.baseline.audit import over_budget
-from monitors.baseline.auto import Tuned
 from monitors.baseline.base import Flag
 from monitors.baseline.classical import Classical
-from monitors.baseline.cycle import Cyclic
 from monitors.baseline.modelled import Modelled, Pieces
 from monitors.baseline.plain import Given, Learned
 from monitors.errors import ChartError

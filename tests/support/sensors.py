@@ -1,15 +1,12 @@
 """Made-up sensors, and banks to run them through."""
 
+import msgspec
 import numpy as np
 from scipy.signal import lfilter
 
-from monitors.bank import Bank, Plan, Policy
-from monitors.baseline.adaptive import Adaptive
-from monitors.baseline.auto import Tuned
-from monitors.baseline.modelled import Pieces
-from monitors.charts.adaptive import AdaptiveAuto
-from monitors.charts.auto import Auto
-from monitors.charts.base import Goal
+from monitors.detector.blueprints import blueprint_of
+from monitors.detector.detectors import Detectors
+from monitors.detector.settings import DetectorSettings
 
 SECOND = 10**9
 
@@ -29,9 +26,26 @@ def wandering(streams, readings, seed=0):
     return noise(streams, readings, seed) + 0.05 * np.cumsum(noise(streams, readings, seed + 1000), axis=1)
 
 
-def auto_bank(streams=1, arl=1e6, learn=1000, level="auto", **policy):
-    plan = Plan(Auto.design(Goal(arl)), arl)
-    return Bank(plan, Tuned(learn, Pieces(level=level)), Policy(**policy), streams=streams)
+def server(streams, readings, seed=0):
+    """A swing of 300 readings, with noise that comes in spells and with bursts. Its sd is about 1."""
+    rng = np.random.default_rng(seed)
+    swing = 1.3 * np.sin(2 * np.pi * (np.arange(readings) / 300 + rng.random((streams, 1))))
+    spells = np.exp(0.7 * remembering(noise(streams, readings, seed + 1), 0.99))
+    bursts = (rng.random((streams, readings)) < 0.003) * rng.exponential(1, (streams, readings))
+    return swing + 0.15 * spells * noise(streams, readings, seed + 2) + bursts
+
+
+def stepped(values, size, start=1100, end=None):
+    values[:, start:end] += size
+    return values
+
+
+def auto_bank(streams=1, arl=1e6, learn=1000, level="auto", baseline=None, **keys):
+    """The shipped stack, as a monitor with these keys gets it."""
+    keys |= {"name": "m", "arl": arl, "baseline": baseline or {"learn": learn, "level": level}}
+    bank = Detectors(blueprint_of(msgspec.convert(keys, DetectorSettings), {}))
+    bank.add(streams)
+    return bank
 
 
 def feed(bank, values, times=None):
@@ -61,7 +75,10 @@ def story(events, stream=0):
     return [event.reason or event.side for event in events if event.stream == stream]
 
 
-def adaptive_bank(streams=1, arl=1e6, learn=1000, level="auto", explainers=None, **policy):
-    plan = Plan(AdaptiveAuto.design(Goal(arl)), arl)
-    baseline = Adaptive(learn, Pieces(level=level), explainers=explainers)
-    return Bank(plan, baseline, Policy(**policy), streams=streams)
+def delays(bank, values, start):
+    """Readings from `start` to each stream's next alarm, that one included."""
+    found = np.full(len(values), np.inf)
+    for alarm in reversed(alarms(feed(bank, values))):
+        if alarm.reading >= start:
+            found[alarm.stream] = alarm.reading - start + 1
+    return found

@@ -46,9 +46,11 @@ DUTY, UNKNOWN, OVERDUE = range(3)
 MEMORY = 1000
 #: The sd of the cube root over its mean: for stays that end at random, and the least that is believed.
 RANDOM, CLOCKWORK = 0.36, 0.04
+#: Stays that vary by more than this have no usual length, as those of a relay that follows the weather.
+ERRATIC = 0.45
 #: One stay decides nothing, unless it is overdue: unlikely, and this much longer than any before.
 CLIP, UNLIKELY, LONGER = 3.0, 3.5, 1.5
-#: With few stays to go by, one is overdue only at this many times the longest.
+#: With no usual length to go by, one is overdue only at this many times the longest.
 FAR_LONGER = 8.0
 FEWEST_STAYS = 5
 SURE = 8.0
@@ -57,14 +59,12 @@ SURE = 8.0
 def kind_of(values: Floats) -> int | None:
     """STATE or SETPOINT, if the numbers are one of these and not a sensor that is coarse or slow."""
     distinct, starts = np.unique(values), np.flatnonzero(cleaning.fresh(values[None])[0])
-    if distinct.tolist() == [0, 1]:
+    if len(distinct) == 2 and distinct[0] == 0 and distinct[1] >= 1:
         return STATE
     lengths, steps = np.diff(starts), np.abs(np.diff(values[starts]))
     if len(starts) < 2 or len(starts) > len(values) / 10 or np.quantile(lengths, 0.2) < 3:
         return None
-    if _are_codes(distinct) or (
-        len(starts) > 2 and len(distinct) == 2 and distinct[0] == 0 and distinct[1] >= 1
-    ):
+    if _are_codes(distinct):
         return STATE
     # A coarse sensor, or one with a deadband, moves by about the same step each time.
     is_round = all(float(f"{value:.3g}") == value or value % 0.5 == 0 for value in distinct.tolist())
@@ -117,6 +117,12 @@ def _calm(index: int) -> float:
 
 
 @part
+def _is_regular(state: Cells) -> bool:
+    """Whether a state has had enough stays, and like enough, to judge another by."""
+    return state[STAYS] >= FEWEST_STAYS and state[VARIANCE] <= (ERRATIC * state[AVERAGE]) ** 2
+
+
+@part
 def _score(state: Cells, root: float) -> float:
     """Student's t for a new stay, as a normal score (Wallace, 1959). Few stays borrow some spread."""
     stays = state[STAYS]
@@ -138,7 +144,7 @@ def _end_stay(table: Cells, state: Cells, index: int, flags: int) -> float:
     if overdue or not table[WHOLE]:
         return math.nan
     root = max(stay - table[REGULAR] * (0.5 + dither(index)), 0.0) ** (1 / 3)
-    score = _score(state, root) if state[STAYS] >= FEWEST_STAYS else math.nan
+    score = _score(state, root) if _is_regular(state) else math.nan
     state[RECENT] += (root - state[RECENT]) * (0.3 if state[STAYS] else 1.0)
     if not flags & IN_ALARM:
         state[STAYS] = min(state[STAYS] + 1, MEMORY)
@@ -154,7 +160,7 @@ def _overdue(table: Cells, state: Cells, commonest: bool) -> float:
     stay = table[STAY]
     if stay <= max(LONGER * state[LONGEST], table[DUE]) or (commonest and state[STAYS] < 3):
         return math.nan
-    score = _score(state, stay ** (1 / 3)) if state[STAYS] >= FEWEST_STAYS else 0.0
+    score = _score(state, stay ** (1 / 3)) if _is_regular(state) else 0.0
     if stay > FAR_LONGER * max(state[LONGEST], 1.0):
         score = max(score, UNLIKELY + 1)
     if score < UNLIKELY:

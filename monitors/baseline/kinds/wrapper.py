@@ -119,6 +119,8 @@ class ByKind(Baseline):
         for line, values in whole.items():
             if self.decider and values is not None:
                 self.decider.learn_runs(models[line, self.decider_at :], values)
+                if models[line, cell.KIND] == cell.ANGLE and math.isinf(models[line, cell.ANCHOR_AT]):
+                    self.decider.let_roam(models[line, self.decider_at :])
         if is_state.any():
             inner[is_state] = self._for_scores
         models[~is_state, : cell.FLAGS] = inner[~is_state, : cell.FLAGS]
@@ -140,6 +142,8 @@ class ByKind(Baseline):
     def account(self, model: Floats) -> Account:
         inner = model[cell.INNER : self._table_at]
         found = self.inner.account(inner)
+        if found.began is None and model[cell.TICK] and not math.isnan(model[cell.LATEST]):
+            found = found._replace(began=float(model[cell.LATEST] - (found.readings - 1) * model[cell.TICK]))
         if model[cell.KIND] >= cell.STATE:  # its scores have no units
             mean, sd, now = model[[cell.MEAN, cell.SD, cell.CHARTED]].tolist()
             return found._replace(was=mean, now=now, sd=sd, rates=None)
@@ -199,6 +203,8 @@ class ByKind(Baseline):
         scores = np.random.RandomState(1).standard_normal(_SCORES)
         scratch[0, SEEN], scratch[0, READINGS :: self.kept] = _SCORES, (scores - scores.mean()) / scores.std()
         model: Floats = self._fit_inner(scratch, np.zeros(1, np.int64), _SCORES)[0]
+        if self.decider:
+            self.decider.take_scores(model[self.inner.decider_at :])
         return model
 
     @cached_property

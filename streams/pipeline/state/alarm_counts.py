@@ -51,7 +51,7 @@ class AlarmCounts(msgspec.Struct):
         _spread(self.by_day, alarms, times)
 
     def expect(self, predicted: float, times: Ints, openings: Sequence[float] = ()) -> None:
-        """Add the forecast for readings at these times. `openings` are how far through them incidents came."""
+        """Add the forecast for readings at these times. Incidents came `openings` of the way through."""
         incidents = 0.0
         for start, end in pairwise([0.0, *openings, 1.0]):
             more = predicted * (end - start)
