@@ -6,9 +6,10 @@ from pathlib import Path
 
 import msgspec
 import numpy as np
-from benchmarks.real_sensors.long_runs import FAULTS, HALVES, STEP, places_of, read
 
 import shiftwatch
+from benchmarks.real_sensors.datasets import HALVES, load
+from benchmarks.real_sensors.protocol import ADDED, fed, trials_of
 from streams.config.settings import Rules
 from streams.incidents.grouper import group
 from streams.signals import Signal
@@ -21,6 +22,7 @@ MONITORS = {
     "without explained_by": PLANT.replace('explained_by = "*"', ""),
     "arl = 1e4": '[[monitor]]\nname = "all"\narl = 1e4\nexplained_by = "*"\n',
 }
+FAULTS = ("1 sd step", "3 sd step", "ramp")
 SUSPECTED = {
     "as `watch` has it": {"arl": 1e5, "explained_by": "*"},
     "arl = 1e4": {"arl": 1e4, "explained_by": "*"},
@@ -56,8 +58,10 @@ def suspects(folder: Path, trials: int = 4) -> list[dict[str, object]]:
     """Of the faults that raise an alarm on their own stream: how often that is its incident's suspect."""
     lines = []
     for monitor, keys in SUSPECTED.items():
-        for half, names in HALVES.items():
-            counts = sum((_tally(read(folder, name), keys, trials) for name in names), Counter[str]())
+        for half in HALVES:
+            counts = sum(
+                (_tally(each, keys, trials) for each in load("long", half, folder.parent)), Counter[str]()
+            )
             line: dict[str, object] = {"monitor": monitor, "half": half, "faults caught": counts["all"]}
             line |= {kind: f"{counts[kind, 'right'] / counts[kind]:.0%}" for kind in ("all", *FAULTS)}
             lines.append(line | {"only others alarmed": counts["others"]})
@@ -66,20 +70,21 @@ def suspects(folder: Path, trials: int = 4) -> list[dict[str, object]]:
 
 def _tally(recording, keys: dict, trials: int) -> Counter:
     def send(detector, first, values):
-        return [msgspec.convert(each, Signal) for each in recording.signals(detector, first, values)]
+        return [msgspec.convert(each, Signal) for each in fed(detector, recording, first, values)]
 
     def key(signal):
         return signal.stream, signal.time, signal.side
 
     values, detector = recording.values, shiftwatch.Detector(**keys)
     signals, tried, done = [], [], 0
-    for row, sensor, sign in places_of(recording, trials):
+    for trial in trials_of(recording, trials, range(2000, len(values)), 1000):
+        row, sensor = trial.row, trial.sensor
         signals += send(detector, done, values[done:row])
-        done, size = row, sign * values[recording.healthy[:, sensor], sensor].std()
-        for kind, (shape, _) in FAULTS.items():
-            shape = shape if kind == "ramp" else shape[:STEP]
-            changed = values[row : row + len(shape)].copy()
-            changed[:, sensor] += size * shape
+        done = row
+        for kind in FAULTS:
+            length, change = ADDED[kind]
+            changed = values[row : row + length].copy()
+            changed[:, sensor] = change(trial, changed[:, sensor])
             tried.append((kind, f"s{sensor}", len(signals), send(copy.copy(detector), row, changed)))
     signals += send(detector, done, values[done:])
     counts, anyway = Counter(), {key(each) for each in signals if each.kind == "alarm"}

@@ -1,9 +1,9 @@
 """The public data, as recordings of one asset each, in two halves. Rows count from 0.
 
-The labels are their authors': SMD and ASD servers (Su et al. 2019; Li et al. 2021), the mast of the brightwind
-package, 3W wells (Vargas et al. 2019), spacecraft (Hundman et al. 2018), SKAB (Katser and Kozitsin 2020), the
-simulated Tennessee Eastman plant (Russell, Chiang and Braatz 2000) and NAB (Numenta). The transformer (Zhou
-et al. 2021) and the two solar plants have none.
+The labels are their authors': SMD and ASD servers (Su et al. 2019; Li et al. 2021), the mast of the
+brightwind package, 3W wells (Vargas et al. 2019), spacecraft (Hundman et al. 2018), SKAB (Katser and Kozitsin
+2020), the simulated Tennessee Eastman plant (Russell, Chiang and Braatz 2000) and NAB (Numenta). The
+transformer (Zhou et al. 2021) and the two solar plants have none.
 """
 
 import csv

@@ -71,7 +71,7 @@ def detector_for(recording: Recording, keys: Keys) -> shiftwatch.Detector:
     return shiftwatch.Detector(**siblings | {"baseline": {"learn": recording.learn}} | keys)
 
 
-def _fed(
+def fed(
     detector: shiftwatch.Detector, recording: Recording, first: int, values: Floats
 ) -> list[dict[str, Any]]:
     return detector.update(recording.table(first, values)) if len(values) else []
@@ -80,7 +80,7 @@ def _fed(
 def real(recording: Recording, keys: Keys) -> Counts:
     """False incidents, their forecast, and the labelled faults."""
     detector, healthy = detector_for(recording, keys), recording.healthy
-    signals = _fed(detector, recording, 0, recording.values)
+    signals = fed(detector, recording, 0, recording.values)
     pipeline = detector._pipeline
     incidents = [
         each for each in group(msgspec.convert(signals, list[Signal]), pipeline.rules) if each.alarms
@@ -123,7 +123,7 @@ def added(recording: Recording, keys: Keys, trials: list[Trial], faults: Faults)
     signals: list[dict[str, Any]] = []
     tried = []
     for trial in trials:
-        signals += _fed(detector, recording, done, recording.values[done : trial.row])
+        signals += fed(detector, recording, done, recording.values[done : trial.row])
         done, stream = trial.row, f"s{trial.sensor}"
         (runner,) = detector._pipeline.runners.values()
         trial = trial._replace(
@@ -135,10 +135,10 @@ def added(recording: Recording, keys: Keys, trials: list[Trial], faults: Faults)
                 continue
             values = recording.values[done : done + length].copy()
             values[:, trial.sensor] = change(trial, values[:, trial.sensor])
-            found = _fed(copy.copy(detector), recording, done, values)
+            found = fed(copy.copy(detector), recording, done, values)
             counts[name] += any(each["kind"] == "alarm" and each["stream"] == stream for each in found)
             tried.append((name, stream, done, done + length))
-    signals += _fed(
+    signals += fed(
         detector, recording, done, recording.values[done : max((end for *_, end in tried), default=0)]
     )
     alarms = [(each["stream"], recording.row_of(each["time"])) for each in signals if each["kind"] == "alarm"]

@@ -9,9 +9,9 @@ from typing import Any
 
 import msgspec
 import numpy as np
-from monitors.baseline.adaptive import cells, lessons
 
 import monitors
+from monitors.auto import cells, verdicts
 from monitors.charts import CHARTS
 from monitors.errors import ChartError
 from monitors.jit import Routine
@@ -75,7 +75,7 @@ if __name__ == "__main__":
     compile_routines()
     design_charts()
     Names().ids(Spans.of(b"%d" % number for number in range(5000)))  # enough for the table to grow
-    lessons._has_struck_out(np.zeros(cells.CELLS))  # for a verdict
+    verdicts._take_stock(np.zeros(cells.CELLS), False)  # for a verdict
     for each in SOURCES:
         process(each)
     rehearse(demo_rules(), demo_messages())

@@ -82,16 +82,16 @@ class AutoBaseline(Baseline, Decider):
             rests = lines[..., 0] - np.where(np.abs(expected) <= LARGEST_VALUE, expected, np.nan)
             values = lines[..., 0].copy()
             # Named drivers account for the moves of the reading, however odd those look.
-            flags = fitting.mend(rests)
-            alone = (
-                np.isnan(rests).mean(axis=1) > 1 - fitting.LEAST_EXPLAINED if self._driven else slice(None)
-            )
-            mended = values[alone].copy()
+            flags, alone = fitting.mend(rests), np.isnan(rests).mean(axis=1) > 1 - fitting.LEAST_EXPLAINED
+            alone |= not self._driven
+            mended = values[alone]
             flags[alone] = fitting.mend(mended)
             values[alone] = mended
-            if not self._driven:
-                rests[np.isnan(values)] = np.nan
-            models[some, at.DRIVEN] = self._driven
+            # Siblings that were fitted to a spoilt baseline have learned what spoilt it.
+            misled = (flags > 0) & (not self._driven)
+            rests[misled] = np.nan
+            models[some, at.DRIVEN], models[some, at.UNEXPLAINED] = self._driven, self.side_values - 1
+            models[some, at.UNEXPLAINED][misled] = -1
             fitting.fit_forecasts(models[some], values, rests, self._forecaster)
             self._start(models[some], values, rests, lines[..., 1].copy(), flags)
         return models
@@ -157,7 +157,7 @@ class AutoBaseline(Baseline, Decider):
 
     def _start(self, models: Floats, values: Floats, rests: Floats, times: Floats, flags: Floats) -> None:
         """Fill the rest of `models`, whose forecasts are fitted."""
-        models[:, at.PINNED], models[:, at.UNEXPLAINED] = _PINNED[self._pieces.level], self.side_values - 1
+        models[:, at.PINNED] = _PINNED[self._pieces.level]
         models[:, at.WATCHED] = self.watching
         for model in models if self._pieces.level == "free" else ():
             self.let_roam(model)
@@ -188,6 +188,7 @@ class AutoGiven(AutoBaseline):
             textbook.given(mean, sd, self._shift),
             at.GIVEN,
         )
+        model[:, at.UNEXPLAINED] = -1
         values = mean + sd * np.random.RandomState(1).standard_normal((1, _IMAGINED))
         unknown = np.full(values.shape, math.nan)
         self._start(model, values, unknown, unknown, np.zeros(1))

@@ -13,7 +13,7 @@ from monitors.charts import auto
     SD,
     FLAGS,
     EXPECTED,  # the latest expected value, or 0
-    UNEXPLAINED,  # 1 if the latest reading had none, and -1 if the monitor gives none
+    UNEXPLAINED,  # 1 if the latest reading had none, and -1 if the stream takes none
     DRIVEN,  # 1 if a move that the expected value shares is no fault
     PINNED,  # 1 if `level = "fixed"`, and -1 if it is "free"
     WATCHED,  # bits: the statistics that may raise an alarm

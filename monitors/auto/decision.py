@@ -5,7 +5,7 @@ import math
 from monitors.auto import cells as at
 from monitors.auto import episodes, limits, runs, series
 from monitors.auto.episodes import cusum_limit, must_move, onset_of, place_before, place_now, run_of
-from monitors.auto.evidence import forecast_series, is_beyond, is_exact, is_steady, series_end, watched
+from monitors.auto.evidence import forecast_series, is_beyond, is_exact, series_end, watched
 from monitors.auto.limits import MUST_SHARE, Budget, age_of, must_series, share_of
 from monitors.auto.records import NORMAL, SEEN
 from monitors.auto.series import BEYOND, HOME, LATEST, excess_of, record_of
@@ -239,7 +239,9 @@ def _look(model: Cells, budget: Budget, situation: Situation, tracks: Cells) -> 
                 _set_back(model, statistic, side, limit)
                 continue
             # News comes first, and then whatever dates the change best.
-            rank = 1 + 8 * news + 4 * (side > MEAN_DOWN and model[at.EPISODE] > 0) + 2 * (statistic >= CUSUM)
+            rank = (
+                1.0 + 8 * news + 4 * (side > MEAN_DOWN and model[at.EPISODE] > 0) + 2 * (statistic >= CUSUM)
+            )
             rank += among(statistic, SUDDEN) + 0.9 * share / (1 + share)
             if rank > best:
                 best, chosen, value, bound = rank, (first, statistic, side, news), abs(found), limit
@@ -289,9 +291,7 @@ def _go_on(model: Cells, budget: Budget, raised: float) -> int:
     settled = statistic == JUMP and model[at.SINCE_ALARM] >= LATEST
     model[at.NOW] = place_now(model, first, LEVEL if settled else statistic)
     model[at.CALM] = 0.0 if episodes.is_held(model, budget, raised) else model[at.CALM] + 1
-    if not model[at.ACCEPTED] and model[at.CALM] < (
-        auto.CALM if statistic >= CUSUM and is_steady(model) else episodes.CALM
-    ):
+    if not model[at.ACCEPTED] and model[at.CALM] < (auto.CALM if is_exact(model) else episodes.CALM):
         return QUIET if model[at.EPISODE] == at.SILENT else GOES_ON
     moved = model[at.ACCEPTED] > 0 or episodes.is_displaced(model)
     episodes.end(model)

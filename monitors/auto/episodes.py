@@ -35,7 +35,7 @@ from monitors.jit import Cells, cells, kernel, part
 LEFT = 0.5
 #: For this many readings in a row. Disturbances come in clusters, and each cluster should be one alarm.
 CALM = 24
-#: Exact limits are lost after this many near misses, repeats that stayed within the records, or false verdicts.
+#: Exact limits are lost after this many near misses, false verdicts, and repeats that no record confirmed.
 MOST_STRIKES = 3
 #: The readings by which the level, the held level and the drift lag a step.
 _LEVEL_LAG, _HELD_LAG, _DRIFT_LAG = 12, 52, 212

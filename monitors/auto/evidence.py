@@ -136,7 +136,7 @@ def prepare(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, time
     if int(readings[AGE]) % BLOCK == 0:
         series.end_block(readings)
     forecast_flags = flags & ~IN_ALARM | IN_ALARM * (model[at.EPISODE] > 0)
-    if constants[EXPECTS]:
+    if model[at.UNEXPLAINED] >= 0:
         forecast_flags |= AFTER_GAP * (model[at.OF_REST] * model[at.UNEXPLAINED] > 0)
         explained = abs(x[1]) <= LARGEST_VALUE and (model[at.DRIVEN] > 0 or _is_plausible(readings, x[1]))
         if explained:

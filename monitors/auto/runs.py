@@ -10,8 +10,8 @@ LENGTH, NORMAL, SEEN, ENDED, NEAR, CELLS = range(6)
 
 #: A run alarms when it outlasts the longest by `FIRM + LOOSE / NEAR` of its length, and `GRACE` readings.
 FIRM, LOOSE, GRACE = 0.5, 12.0, 40.0
-#: Until so many runs have ended, any length is normal. A rest at the end of a range, and a spell with no rest,
-#: are judged only once there is a habit of so many near ones.
+#: Until so many runs have ended, any length is normal. A rest at the end of a range, and a spell with no
+#: rest, are judged only once there is a habit of so many near ones.
 FEWEST, HABIT = 10, 6
 #: So many repeats in a row are a rest. Fewer are only rounding.
 REST = 5

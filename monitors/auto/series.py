@@ -159,9 +159,9 @@ def _take_slow(series: Cells, age: int, level: float, rate: float) -> None:
         note(series, RATE, rate, rate)
         note(series, NOISE, noise, noise)
     if age >= SWINGS_SPAN:
-        # A step or a ramp goes one way only, and is no swing.
+        # A step or a ramp goes one way only, and is no swing. So a lack of swings says nothing.
         swing = math.log(math.sqrt(min(series[RISES], series[FALLS])) + least_move(series))
-        note(series, SWING, swing, swing)
+        note(series, SWING, swing, max(swing, records.within(record_of(series, SWING), swing)))
     if not int(series[BEYOND]) & TEXTURE:
         series[WAS_USUAL] = age
     if age % 64 == 0:

@@ -1,6 +1,6 @@
 """A baseline that goes on learning, and so decides for itself when an alarm begins and ends.
 
-Its chart has one track for each of `SIDES`, which shows how near that side is to an alarm, and then
+Its chart has one track for each side, which shows how near that side is to an alarm, and then
 `DECIDING_MEMORY` cells. The chart's step is `step(constants, tracks, sample, model, situation) -> int`.
 """
 
@@ -11,7 +11,6 @@ from monitors.arrays import Bools, Floats
 
 Verdict = Literal["real", "false", "planned"]
 
-SIDES = ("mean_up", "mean_down", "spread_up", "spread_down")
 MEAN_UP, MEAN_DOWN, SPREAD_UP, SPREAD_DOWN, SIDE_COUNT = range(5)
 NO_ALARM = -1
 
@@ -100,7 +99,7 @@ class Decider(ABC):
 
     @abstractmethod
     def take_scores(self, model: Floats) -> None:
-        """Watch only the mean, by exact limits for good, since the stream is sent as standard normal scores."""
+        """Watch only the mean, by exact limits for good, of a stream that is sent as normal scores."""
 
     @abstractmethod
     def smallest_step(self, model: Floats, constants: Floats, situation: Floats) -> float:

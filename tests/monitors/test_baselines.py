@@ -2,8 +2,6 @@
 
 import numpy as np
 import pytest
-from monitors.baseline.auto import Tuned
-from monitors.baseline.cycle import Cyclic
 
 import monitors
 from monitors.bank import Bank, Policy
@@ -149,9 +147,8 @@ def cyclic(hours, days, step=600):
 def test_a_cycle_raises_nothing_and_a_step_within_its_range_is_caught_and_sized(period, hours, days):
     values, times = cyclic(hours, 3 * days)
     values[-200:] += 3
-    banks = [Bank(RARE, Cyclic(Learned(144 * days), period)), auto_bank()]
-    banks[1] = Bank(banks[1].plans.by_grade[0], Cyclic(Tuned(144 * days), period))
-    for bank in banks:
+    for chart in ("cusum", "auto"):
+        bank = auto_bank(chart=chart, arl=1e9, baseline={"learn": 144 * days, "cycle": period})
         (alarm,) = feed(bank, values, times)
         assert 0 <= alarm.reading - (len(values) - 200) < 20
         assert alarm.change.estimate.mean[0] - alarm.baseline.mean[0] == pytest.approx(3, abs=1.2)
@@ -161,14 +158,14 @@ def test_a_cycle_raises_nothing_and_a_step_within_its_range_is_caught_and_sized(
 def test_a_sensor_that_sticks_under_a_cycle_is_caught():
     values, times = cyclic(24, 14)
     values[-100:] = values[-101]
-    bank = Bank(auto_bank().plans.by_grade[0], Cyclic(Tuned(1008), "day"))
+    bank = auto_bank(baseline={"learn": 1008, "cycle": "day"})
     (alarm,) = feed(bank, values, times)
     assert 0 < alarm.reading - (len(values) - 100) < 50
 
 
 @pytest.mark.parametrize("times", [np.full(500, np.nan), np.arange(500) * 60e6])
 def test_a_baseline_too_short_for_its_cycle_says_so(times):
-    baseline = Cyclic(Learned(500), "day")
+    baseline = auto_bank(chart="cusum", baseline={"learn": 500, "cycle": "day"}).baseline
     assert "no_cycle" in figures(baseline.describe(fitted(baseline, noise(1, 500), times)[0]))
 
 

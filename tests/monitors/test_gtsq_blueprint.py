@@ -4,7 +4,7 @@ import msgspec
 import pytest
 
 import monitors
-from monitors.detector.blueprint import blueprint_of
+from monitors.detector.blueprints import blueprint_of
 from streams.config.monitor import Monitor
 from tests.support.findings import figures
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from monitors.detector.backtest import History
-from monitors.detector.blueprint import blueprint_of
+from monitors.detector.blueprints import blueprint_of
 from monitors.detector.detectors import Detectors
 from monitors.detector.settings import DetectorSettings
 from monitors.errors import ChartError
@@ -322,12 +322,11 @@ def test_a_tag_with_a_deadband_finishes_learning_and_a_slow_regular_one_waits():
     assert not run(noise(1, 900), every(3600, 900))[0].view.charting[0]
 
 
-@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("wrong", [{0: 0, 1: 1}, {2: MONDAY + 365 * 86400}, dict.fromkeys(range(12), 0)])
-def test_a_wrong_clock_in_the_first_readings_does_not_set_the_interval(wrong, version):
+def test_a_wrong_clock_in_the_first_readings_does_not_set_the_interval(wrong):
     times = every(10, 1200)
     times[list(wrong)] = np.array(list(wrong.values())) * SECOND
-    bank, _ = run(noise(1, 1200), times, false_alarm_every="30d", version=version)
+    bank, _ = run(noise(1, 1200), times, false_alarm_every="30d")
     assert bank.view.designed_interval[0] == pytest.approx(10, rel=0.2)
 
 
@@ -401,8 +400,8 @@ def test_a_counter_is_calibrated_as_a_rate_and_goes_on_from_any_time():
     assert (feed(bank, total, times), bank.left_out["late"]) == ([], 0)
 
 
-def test_version_1_recognises_nothing_and_what_cannot_be_pinned_is_refused():
-    assert "kind" not in run(np.arange(1100), version=1)[0].describe(0)
+def test_a_named_chart_recognises_nothing_and_what_cannot_be_pinned_is_refused():
+    assert "kind" not in run(np.arange(1100), chart="cusum")[0].describe(0)
     with pytest.raises(ChartError, match="one value"):
         detectors(chart="gchis", fields=["a", "b"], kind="counter")
     with pytest.raises(ChartError, match="given mean"):

@@ -3,7 +3,7 @@
 import msgspec
 import numpy as np
 
-from monitors.detector.blueprint import blueprint_of
+from monitors.detector.blueprints import blueprint_of
 from monitors.detector.detectors import Detectors
 from monitors.detector.settings import DetectorSettings
 

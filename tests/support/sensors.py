@@ -82,3 +82,25 @@ def delays(bank, values, start):
         if alarm.reading >= start:
             found[alarm.stream] = alarm.reading - start + 1
     return found
+
+
+def explained(bank, values, expected):
+    """Send a line to each stream, with its expected values."""
+    streams, readings = values.shape
+    sides = np.broadcast_to(expected, values.shape).reshape(-1, 1)
+    return bank.update(np.repeat(np.arange(streams), readings), values.ravel(), sides=sides)
+
+
+def limits(bank):
+    """Whether each stream's limits are "exact" or "learned"."""
+    return [bank.describe(stream)["limits"] for stream in range(len(bank))]
+
+
+LAWS = {
+    "normal": lambda x: x,
+    "remembering": lambda x: remembering(x, 0.8),
+    "heavy-tailed": lambda x: np.random.default_rng(1).standard_t(3, x.shape) / 3**0.5,
+    "skewed": lambda x: np.exp(0.75 * x) / 1.15,
+    "coarse": np.round,
+    "held": lambda x: x[:, np.arange(x.shape[1]) // 5],
+}

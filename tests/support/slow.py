@@ -6,8 +6,6 @@ SLOW = (
     "monitors/charts/test_arma.py::test_a_stand_in_gap_is_long_enough_and_none_is_not",
     "monitors/charts/test_arma.py::test_an_extrapolated_cusum_agrees_with_the_exact_one",
     "monitors/charts/test_arma.py::test_the_forecast_equation_agrees_with_simulation",
-    "monitors/test_auto.py::test_each_track_keeps_its_share_of_the_budget_on_a_known_baseline",
-    "monitors/test_auto.py::test_healthy_streams_keep_the_budget_and_nine_baselines_in_ten_do_on_their_own",
     "monitors/charts/test_continuous.py::test_exact_run_length_agrees_with_simulation",
     "monitors/charts/test_contract.py::test_every_exact_run_length_agrees_with_simulation",
     "monitors/charts/test_contract.py::test_the_bank_false_alarms_at_the_designed_rate",

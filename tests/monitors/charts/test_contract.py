@@ -9,7 +9,7 @@ import pytest
 
 import monitors
 from monitors.bank import Bank, Policy
-from monitors.charts import CHARTS, chart_type, versions_of
+from monitors.charts import CHARTS, chart_type
 from monitors.charts.base import Goal
 from monitors.runlength.process import Process
 from monitors.runlength.simulation.runs import simulate
@@ -84,7 +84,6 @@ WALKS = ("tpg", "munford", "opgsl")
 def cases():
     found = list(VARIANTS)
     for name in CHARTS:
-        found += [(name, {"version": older.version}) for older in versions_of(name)[:-1]]
         fields = set(chart_type(name).__struct_fields__)
         found += [(name, pins) for pins in ({}, *OPTIONS) if fields >= pins.keys()]
     return sorted((name, json.dumps(pins)) for name, pins in found if (name, pins) not in REFUSED)
@@ -149,9 +148,7 @@ def told(events):
 
 def test_designed_parameters_feed_back_and_meet_the_budget(case):
     plan = designed(case)
-    again = monitors.chart(
-        case[0], version=plan.chart.version, **json.loads(json.dumps(plan.chart.params, allow_nan=False))
-    )
+    again = monitors.chart(case[0], **json.loads(json.dumps(plan.chart.params, allow_nan=False)))
     assert again == plan.chart
     assert monitors.run_length(again).arl == pytest.approx(plan.arl0, rel=1e-9)
     assert plan.arl0 + ERRORS * (plan.standard_error or 0) >= BUDGET

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from monitors.detector.blueprint import blueprint_of
+from monitors.detector.blueprints import blueprint_of
 from monitors.errors import ChartError
 from streams.cli.main import application
 from streams.config.load import convert
@@ -137,9 +137,9 @@ def test_the_same_history_gives_the_same_file_and_another_gives_another_digest(t
     [
         (lambda text: text[:200], "", "is not the output of `shiftwatch calibrate`"),
         (
-            lambda text: text.replace('"version":2', '"version":3'),
+            lambda text: text.replace('"version":3', '"version":4'),
             "",
-            "version 3; this reads up to version 2",
+            "version 4; this reads up to version 3",
         ),
         (lambda text: text.replace('"model":[', '"model":[1,'), "", "the model of 'a' is damaged"),
         (lambda text: text.replace('"raised":1.0', '"raised":0'), "", "needs raised of 1 or more"),

@@ -50,8 +50,7 @@ def test_a_column_of_booleans_is_charted_by_auto_or_where_it_is_pinned(tmp_path)
         (alarm,), said = watch(tmp_path, columns, **keys)
         assert alarm.summary.startswith("tripped is 'true', which it never was")
         assert "It is a state ('false')" in said
-    for keys in ({"chart": "cusum"}, {"version": 1}):
-        assert "1 stream, in 900 readings" in watch(tmp_path, columns, **keys)[1]
+    assert "1 stream, in 900 readings" in watch(tmp_path, columns, chart="cusum")[1]
 
 
 @pytest.mark.slow

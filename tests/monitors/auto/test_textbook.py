@@ -1,74 +1,108 @@
-"""`auto`: its budget, what it catches, what it says, and that its state is all in the row."""
+"""`auto` on textbook streams, which earn exact limits: its budget, what it catches and what it says."""
 
 import numpy as np
 import pytest
-from monitors.baseline.auto import TunedGiven
 
-from monitors.bank import Bank, Plan, Policy
-from monitors.baseline.base import Flag
-from monitors.baseline.plain import Given
 from monitors.charts import auto
-from monitors.charts.base import Goal
 from tests.support.findings import figures
 from tests.support.sensors import (
+    LAWS,
     SECOND,
     alarms,
     auto_bank,
-    cells_of,
+    delays,
     feed,
-    models,
+    limits,
     noise,
     remembering,
+    server,
+    stepped,
     story,
     wandering,
 )
 
-LAWS = {
-    "normal": lambda x: x,
-    "remembering": lambda x: remembering(x, 0.8),
-    "heavy-tailed": lambda x: np.random.default_rng(1).standard_t(3, x.shape) / 3**0.5,
-    "skewed": lambda x: np.exp(0.75 * x) / 1.15,
-    "coarse": np.round,
-    "held": lambda x: x[:, np.arange(x.shape[1]) // 5],
-}
 
-
-def delays(bank, values, start):
-    """Readings from `start` to each stream's next alarm, that one included."""
-    found = np.full(len(values), np.inf)
-    for alarm in reversed(alarms(feed(bank, values))):
-        if alarm.reading >= start:
-            found[alarm.stream] = alarm.reading - start + 1
-    return found
-
-
-def stepped(values, size, start=1100, end=None):
-    values[:, start:end] += size
-    return values
-
-
+@pytest.mark.slow
 @pytest.mark.parametrize("law", LAWS)
 def test_healthy_streams_keep_the_budget_and_nine_baselines_in_ten_do_on_their_own(law):
     bank = auto_bank(100, arl=1000, learn=2000)
     feed(bank, LAWS[law](noise(100, 22_000)))
     budgets = bank.view.alarms / 20
+    assert limits(bank).count("exact") >= 92
     assert 0.3 < budgets.mean() < 1
     assert np.mean(budgets <= 1) >= 0.9
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize("learn", [400, 1000])
+def test_the_records_cost_a_rare_budget_next_to_nothing(law, learn):
+    bank = auto_bank(100, arl=1.3e9, learn=learn)
+    assert len(alarms(feed(bank, LAWS[law](noise(100, 20_000))))) <= 2
+    assert limits(bank).count("exact") >= 88
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("arl", [1e3, 1e4])
-def test_each_track_keeps_its_share_of_the_budget_on_a_known_baseline(arl):
-    chart = auto.Auto.design(Goal(arl))
-    events = feed(Bank(chart, TunedGiven(Given()), Policy("restart")), noise(1, 4_000_000))
+def test_each_cusum_keeps_its_share_of_the_budget_on_a_known_baseline(arl):
+    bank = auto_bank(arl=arl, baseline={"mean": 0, "sd": 1}, after_alarm="restart")
+    names = [event.account.statistic for event in feed(bank, noise(1, 4_000_000))]
     shares = {
-        chart.h: 2 * auto.MEAN_SHARE,
-        chart.h_jump: 2 * auto.JUMP_SHARE,
-        chart.h_spread: auto.SPREAD_SHARE,
+        "cusum": 2 * auto.MEAN_SHARE,
+        "cusum_jump": 2 * auto.JUMP_SHARE,
+        "cusum_spread": auto.SPREAD_SHARE,
     }
-    for limit, share in shares.items():
+    for name, share in shares.items():
         expected = share * 4e6 / arl
-        assert sum(event.limit == limit for event in events) < expected + 3 * expected**0.5
-    assert len(events) > 0.6 * 4e6 / arl
+        assert names.count(name) < expected + 3 * expected**0.5
+    assert 0.6 * 4e6 / arl < len(names) < 1.1 * 4e6 / arl
+
+
+@pytest.mark.parametrize(("arl", "size"), [(1e3, 10), (1e6, 20), (2.6e9, 50)])
+def test_a_huge_jump_is_caught_in_one_or_two_readings(arl, size):
+    assert np.mean(delays(auto_bank(100, arl), stepped(noise(100, 1150), -size), 1100) <= 2) >= 0.9
+
+
+def test_a_wandering_level_earns_no_exact_limits_unless_it_is_free():
+    for sensor, level, least, most in [
+        (noise, "auto", 97, 100),
+        (wandering, "auto", 0, 30),
+        (wandering, "free", 90, 100),
+    ]:
+        bank = auto_bank(100, level=level)
+        feed(bank, sensor(100, 1000))
+        assert least <= limits(bank).count("exact") <= most
+
+
+@pytest.mark.parametrize("law", ["normal", "remembering", "held"])
+@pytest.mark.parametrize("arl", [1e4, 1.3e9])
+def test_the_step_that_is_stated_is_caught_and_half_of_it_seldom_is(law, arl):
+    values, caught = LAWS[law](noise(60, 2200)), []
+    for factor in (0.4, 1):
+        bank = auto_bank(60, arl, learn=2000)
+        feed(bank, values[:, :2000])
+        stated = np.array([bank.view.smallest_step(stream) for stream in range(60)])
+        feed(bank, values[:, 2000:] + factor * stated[:, None])
+        caught.append(np.mean(bank.view.alarms > 0))
+    assert caught[0] < 0.4
+    assert caught[1] >= 0.8
+
+
+def test_a_given_baseline_keeps_exact_limits_whatever_comes():
+    bank = auto_bank(arl=1e5, baseline={"mean": 5, "sd": 2})
+    assert story(feed(bank, 5 + 2 * stepped(noise(1, 100), 3, 50))) == ["mean_up"]
+    feed(bank, 5 + 9 * server(1, 5000))
+    assert limits(bank) == ["exact"]
+
+
+def test_a_stream_that_begins_to_wander_a_little_forfeits_its_exact_limits_and_says_so():
+    values = noise(20, 30_000)
+    values[:, 1500:] += 0.25 * remembering(noise(20, 28_500, 1), 0.98)
+    bank = auto_bank(20, 1.3e9)
+    found = [alarm for alarm in alarms(feed(bank, values)) if not alarm.account.is_repeat]
+    assert limits(bank).count("learned") >= 16
+    assert len(found) <= 6
+    assert "became_irregular" in figures(bank.describe(limits(bank).index("learned")))
 
 
 @pytest.mark.parametrize("law", LAWS)
@@ -83,12 +117,6 @@ def test_small_steps_and_slow_ramps_are_caught_on_a_steady_sensor():
     assert (
         np.mean(delays(auto_bank(200, arl=1e4), stepped(values, np.arange(1000) / 500), 1100) <= 1000) >= 0.95
     )
-
-
-@pytest.mark.parametrize(("arl", "size"), [(1e3, 10), (1e6, 20), (2.6e9, 50)])
-@pytest.mark.parametrize("sensor", [noise, wandering])
-def test_a_huge_jump_is_caught_in_one_or_two_readings(sensor, arl, size):
-    assert np.mean(delays(auto_bank(100, arl), stepped(sensor(100, 1150), -size), 1100) <= 2) >= 0.9
 
 
 @pytest.mark.parametrize("law", ["normal", "coarse", "held"])
@@ -111,13 +139,12 @@ def test_a_lasting_shift_is_one_alarm_and_its_end_is_one_clear(law):
 @pytest.mark.parametrize("size", [20, 1e99])
 @pytest.mark.parametrize("sensor", [lambda *shape: remembering(noise(*shape), 0.8), wandering])
 def test_the_end_of_a_burst_is_not_a_second_fault(sensor, size, length):
-    length = length if size > 20 or sensor is not wandering else min(length, 3)  # else a new level by then
     bank = auto_bank(20)
     events = feed(bank, stepped(sensor(20, 2000), size, 1100, 1100 + length))
     stories = [story(events, stream) for stream in range(20)]
     assert all(each in ([], ["mean_up", "recovered"]) for each in stories)
     assert any(stories) if (size, length) == (20, 1) else all(stories)  # one spike need not be a fault
-    assert np.isfinite(cells_of(bank)).all()
+    assert np.isfinite(bank.view.block("mean")).all()
 
 
 def test_wild_noise_settles_into_one_alarm_about_the_spread():
@@ -126,22 +153,6 @@ def test_wild_noise_settles_into_one_alarm_about_the_spread():
     events = feed(auto_bank(30, level="fixed"), values)
     assert all(story(events, stream)[-1] == "spread_up" for stream in range(30))
     assert len(alarms(events)) <= 3 * 30
-
-
-def test_each_baseline_decides_whether_its_level_is_followed():
-    for sensor, low, high in [(noise, 0, 0.04), (wandering, 0.85, 1)]:
-        bank = auto_bank(200)
-        feed(bank, sensor(200, 1000))
-        assert low <= np.mean(bank.baseline.flags(models(bank)) & Flag.WANDERS > 0) <= high
-
-
-def test_a_wandering_sensor_keeps_the_budget_unless_its_level_is_pinned():
-    values = wandering(30, 11_000)
-    free, fixed = auto_bank(30, arl=1e4, level="free"), auto_bank(30, arl=1e4, level="fixed")
-    assert len(alarms(feed(free, values))) <= 30
-    feed(fixed, values)
-    assert fixed.view.exposure.mean() < 0.7 * free.view.exposure.mean()
-    assert "step" in figures(fixed.describe(0))
 
 
 @pytest.mark.parametrize("size", [3, 8, 1000])
@@ -170,20 +181,6 @@ def test_min_change_is_measured_from_where_a_wandering_stream_was():
     assert story(feed(auto_bank(min_change=5), values))[0] == "mean_up"
 
 
-@pytest.mark.parametrize("law", ["normal", "remembering", "held"])
-@pytest.mark.parametrize("raised", [1, 3])
-def test_the_smallest_step_that_is_stated_is_about_the_smallest_that_is_caught(law, raised):
-    values, caught = LAWS[law](noise(60, 2200)), []
-    for factor in (0.6, 1.3):
-        bank = auto_bank(60, learn=2000)
-        feed(bank, values[:, :2000])
-        bank.start(np.arange(60), models(bank).copy(), raised=raised)
-        stated = np.array([bank.describe(stream)["detectable"] for stream in range(60)])
-        feed(bank, values[:, 2000:] + factor * stated[:, None])
-        caught.append(np.mean(bank.view.alarms > 0))
-    assert caught[0] < 0.4 < 0.6 < caught[1]
-
-
 def test_it_says_what_it_chose():
     bank = auto_bank(3, learn=2000)
     values = noise(3, 2000)
@@ -201,7 +198,7 @@ def test_an_outlier_in_the_baseline_is_left_out(size):
     bank = auto_bank()
     assert story(feed(bank, values)) == ["mean_up"]
     assert bank.describe(0)["sd"] == pytest.approx(1, abs=0.1)
-    assert bank.baseline.flags(models(bank)) == Flag.OUTLIERS
+    assert "outliers" in figures(bank.describe(0))
 
 
 def test_a_sensor_that_habitually_sends_a_sentinel_is_quiet_until_its_level_moves():
@@ -225,57 +222,14 @@ def test_no_lag_spans_a_gap_and_a_step_across_one_signals(sensor):
     assert len(caught) == 50
 
 
-def awkward(readings):
-    x = noise(1, readings)[0]
-    ramp, rare = np.arange(readings, dtype=float), np.arange(readings) % 97 == 5
-    lines = [
-        x,
-        x.round(),
-        np.repeat(x, 3)[:readings],
-        ramp,
-        ramp**2,
-        ramp % 2,
-        rare,
-        0 * x,
-        1e99 * x,
-        1e-300 * x,
-    ]
-    return np.array([*lines, 1e15 + x, np.where(rare, 1e100, x), np.sin(ramp / 5), ramp > 7, np.cumsum(x)])
+@pytest.mark.slow
+def test_a_short_baseline_of_plain_noise_seldom_loses_its_exact_limits():
+    bank = auto_bank(1000, learn=133)
+    feed(bank, noise(1000, 134))
+    assert limits(bank).count("learned") <= 5
 
 
-@pytest.mark.parametrize("learn", [20, 57, 400])
-def test_awkward_streams_stay_finite_and_no_fit_depends_on_another(learn):
-    values = awkward(learn + 300)
-    together = auto_bank(len(values), learn=learn)
-    with np.errstate(over="raise", invalid="raise", divide="raise"):
-        feed(together, values)
-        assert all(np.isfinite(together.describe(stream)["detectable"]) for stream in range(len(values)))
-    assert np.isfinite(cells_of(together)).all()
-    for stream, line in enumerate(values):
-        alone = auto_bank(learn=learn)
-        feed(alone, line)
-        assert cells_of(alone)[0].tobytes() == cells_of(together)[stream].tobytes()
-
-
-@pytest.mark.parametrize("batch", [1, 3, 199])
-def test_saving_and_restoring_between_batches_changes_nothing(batch):
-    values, everyone = (
-        stepped(np.vstack([wandering(1, 600), noise(1, 600).round()]), 5, 400, 450),
-        np.arange(2),
-    )
-    whole, events = auto_bank(2, arl=200, learn=200, feedback=True), []
-    expected = feed(whole, values)
-    bank = auto_bank(2, arl=200, learn=200, feedback=True)
-    for first in range(0, 600, batch):
-        saved, bank = (
-            bank.save(everyone),
-            Bank(Plan(whole.plans.by_grade[0].chart, 200), bank.baseline, bank.policy),
-        )
-        bank.add(1)
-        bank.load(everyone, saved)
-        events += feed(bank, values[:, first : first + batch], np.arange(600)[first : first + batch] * SECOND)
-    assert cells_of(bank).tobytes() == cells_of(whole).tobytes()
-    assert sorted((e.stream, e.reading, e.statistic) for e in events) == sorted(
-        (e.stream, e.reading, e.statistic) for e in expected
-    )
-    assert len(expected) >= 4
+def test_a_followed_level_raises_nothing_for_its_gaps():
+    values = noise(20, 6000)
+    values[:, 1100::260] = np.nan
+    assert alarms(feed(auto_bank(20, 5e6, level="free"), values)) == []

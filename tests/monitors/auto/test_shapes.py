@@ -1,0 +1,99 @@
+"""Faults that leave the level within its range: of rate, rhythm, texture and time of day."""
+
+import numpy as np
+import pytest
+
+from tests.support.sensors import (
+    SECOND,
+    alarms,
+    auto_bank,
+    feed,
+    noise,
+    remembering,
+    stepped,
+)
+
+MINUTE, DAY = 60 * SECOND, 1440
+
+
+def watched(values, start, interval=MINUTE, arl=1e5):
+    """Each stream's alarms, none of which comes before `start`; and whether the last is still open."""
+    bank = auto_bank(len(values), arl)
+    found = alarms(feed(bank, values, np.arange(values.shape[1]) * interval))
+    assert [alarm.stream for alarm in found if alarm.reading < start] == []
+    return [
+        [alarm for alarm in found if alarm.stream == stream] for stream in range(len(values))
+    ], bank.view.in_alarm
+
+
+@pytest.mark.parametrize("period", [12, 30, 90])
+def test_a_loop_that_hunts_ends_in_an_alarm_on_its_spread_that_stays_open(period):
+    values = stepped(remembering(noise(8, 9000), 0.7), 4 * np.sin(np.arange(5000) * 2 * np.pi / period), 4000)
+    found, still_open = watched(values, 4000, arl=1e7)
+    assert still_open.all()
+    assert all(own[-1].side == "spread_up" and own[-1].reading < 4600 and len(own) <= 4 for own in found)
+
+
+@pytest.mark.parametrize("level", [0, 1])
+def test_a_signal_that_goes_quiet_is_caught(level):
+    values = noise(8, 6000)
+    values[:, 4000:] *= 0.1
+    found, still_open = watched(
+        values + level * 20 * np.sin(np.arange(6000) / 400) / 4, 4000, arl=1e7 if not level else 1e5
+    )
+    assert still_open.all()
+    assert all(own[0].side == "spread_down" and own[0].reading < 4600 for own in found)
+
+
+def test_a_tank_that_empties_faster_is_caught_by_its_rate():
+    drawn = np.cumsum(np.where(np.arange(8000) < 6000, 0.05, 0.125) * (1 + 0.1 * noise(5, 8000)), axis=1)
+    found, still_open = watched(40 - drawn % 25 + 0.01 * noise(5, 8000, 1), 6000)
+    assert still_open.all()
+    for (alarm,) in found:
+        assert (alarm.account.statistic, alarm.reading < 6150) == ("rate", True)
+        assert alarm.account.rates == pytest.approx((-0.05, -0.125), rel=0.25)
+
+
+def by_day(days, interval):
+    """Output that follows the sun, and is 0 at night. `interval` is in minutes."""
+    sun = np.maximum(np.sin(2 * np.pi * np.arange(days * DAY // interval) * interval / DAY), 0)
+    return np.round(800 * sun * (1 + 0.15 * remembering(noise(3, len(sun)), 0.9)))
+
+
+def test_a_sensor_that_rests_far_too_long_is_caught_and_its_nights_are_not():
+    values = by_day(40, 15)
+    values[:, 36 * 96 :] = 0
+    assert all(own and own[0].reading < 38 * 96 for own in watched(values, 36 * 96, 15 * MINUTE, 1e9)[0])
+
+
+def test_a_meter_that_stops_resting_is_caught():
+    values = by_day(40, 15)
+    values[:, 34 * 96 :] += 3 + 0.3 * noise(3, 6 * 96)
+    found, still_open = watched(values, 34 * 96, 15 * MINUTE, 1e9)
+    assert still_open.all()
+    assert all(own[0].account.statistic == "busy" and own[0].reading < 36 * 96 for own in found)
+
+
+@pytest.mark.parametrize("a_minute", [1, pytest.param(60, marks=pytest.mark.slow)])
+def test_a_daily_job_is_learned_as_history_grows_and_is_a_fault_at_another_hour(a_minute):
+    minutes = np.arange(16 * DAY * a_minute) // a_minute
+    stray = 15 * DAY + 1000
+    jobs = (np.abs(minutes % DAY - 10) < 7) | ((minutes >= stray) & (minutes < stray + 13))
+    found, _ = watched(noise(3, len(minutes)) + 25 * jobs, stray * a_minute, MINUTE // a_minute)
+    for (alarm,) in found:
+        assert (alarm.account.statistic, alarm.reading - stray * a_minute < 10) == ("hour", True)
+
+
+def test_a_meter_that_dips_by_its_last_digit_is_a_counter_whose_rate_is_told_truly():
+    totals = np.round(5e4 + np.cumsum(np.where(np.arange(3000) < 2500, 2, 3) + 0.1 * noise(1, 3000)), 1)
+    totals[299::300] = totals[298::300] - 0.1
+    ((alarm,),), _ = watched(totals[None], 2500)
+    assert (alarm.baseline.mean[0], alarm.change.estimate.mean[0]) == pytest.approx((2, 3), rel=0.07)
+
+
+def test_a_relay_whose_stays_follow_the_weather_raises_nothing():
+    stays = np.ceil(np.exp(3 + 1.2 * remembering(noise(1, 1200), 0.5)[0])).astype(int)
+    values = np.repeat(np.resize([0.0, 100.0], len(stays)), stays)
+    bank = auto_bank(1, 1e5, learn=5000)
+    assert feed(bank, values, np.arange(len(values)) * MINUTE) == []
+    assert bank.describe(0)["kind"] == "state"
