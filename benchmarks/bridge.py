@@ -7,7 +7,6 @@ import argparse
 import shutil
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import psutil
@@ -26,27 +25,27 @@ CASES = {
 }
 
 
+def _cpu(bridge: Bridge) -> float:
+    return sum(psutil.Process(bridge.process.pid).cpu_times()[:2])
+
+
 def measure(folder: Path, kafka: Broker, mqtt: Mosquitto, case: str, count: int) -> tuple[float, float]:
     """Messages a second by the clock, and by the bridge's CPU time."""
     (name, payload), topic = CASES[case], kafka.create_topic()
     arguments = mqtt.url, name.partition("oven")[0] + "#", "--brokers", kafka.address, "--topic", topic
-    Bridge(folder, *arguments).stop()
+    bridge = Bridge(folder, *arguments)
+    starting = _cpu(bridge)
+    bridge.stop()
     for start in range(0, count, 10_000):
         mqtt.publish((name.format(at % 100), payload) for at in range(start, min(start + 10_000, count)))
     consumer, bridge = kafka.consumer(), Bridge(folder, *arguments)
-    process = psutil.Process(bridge.process.pid)
-
-    def state() -> tuple[int, float, float]:
-        copied = consumer.get_watermark_offsets(TopicPartition(topic, 0), 30)[1]
-        return copied, time.monotonic(), sum(process.cpu_times()[:2])
-
     try:
-        first = state()
-        last = wait_for(lambda: (now := state())[0] >= count and now, "the messages", 300)
+        wait_for(lambda: consumer.get_watermark_offsets(TopicPartition(topic, 0), 30)[1] >= count, "them all")
+        cpu = _cpu(bridge) - starting
     finally:
         bridge.stop()
-    copied, seconds, cpu = (after - before for before, after in zip(first, last, strict=True))
-    return copied / seconds, copied / cpu
+    first, *_, last = (record.timestamp()[1] / 1000 for record in kafka.read(topic))
+    return count / (last - first), count / cpu
 
 
 def main() -> None:

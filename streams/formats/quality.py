@@ -5,6 +5,7 @@ DA and good in UA. So `good`, the codes that a person says are good, may name a 
 """
 
 import re
+import unicodedata
 
 Good = tuple[str | int | bool, ...]
 
@@ -23,7 +24,7 @@ def spelling(quality: str | float) -> str:
     """A quality in lower case, without the brackets that some systems put around it."""
     if isinstance(quality, float) and quality.is_integer():
         quality = int(quality)
-    return str(quality)[:400].strip("{}[]<> \t\r\n").lower()
+    return unicodedata.normalize("NFKC", str(quality)[:400]).strip("{}[]<> \t\r\n").lower()
 
 
 def code_in(text: str) -> int | None:
@@ -58,7 +59,7 @@ def is_good(quality: object, good: Good) -> bool | None:
     if good and ((is_listed := text in map(spelling, good)) or not standard):
         return is_listed
     if (code := code_in(text)) is None:
-        return text in ("true", "ok") or text.startswith("good")
+        return bool(re.match(r"true$|ok\b|good", text))
     if standard := standard or standard_of(text):
         return status_is_good(code) if standard == OPC_UA else code & _DA_GOOD == _DA_GOOD
     if words := _HEX.sub("", text).strip(" ()0123456789."):

@@ -30,7 +30,7 @@ _MONTHS = [(names[:3], *names.split()) for names in _MONTH_NAMES]
 _MONTH_WORDS = {name for names in _MONTHS for name in names}
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +")
 _NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})\.?")
-_YEAR_FIRST = re.compile(r"(\d{4})(?:(\d\d)(\d\d)|年(\d\d?)月(\d\d?)日|-(\d\d))")
+_YEAR_FIRST = re.compile(r"(\d{4})(?:(\d\d)(\d\d)|年(\d\d?)月(\d\d?)日|[ _](\d\d)[ _](\d\d)|-(\d\d))")
 #: A zone's letters nearly all end in a t. Those that follow an offset only tell it again.
 _ZONE = r"z|utc|[a-z]{1,4}t|mes?z|msk|wi(?:b|ta)|[a-z]+/[a-z_/]+"
 _CLOCK = re.compile(
@@ -38,10 +38,10 @@ _CLOCK = re.compile(
     rf"\s*(?:[(\[]?({_ZONE})\b[)\]]?)?\s*(?:([+-])(\d\d?):?(\d\d)?(?:\s*[(\[][^\d]*[)\]]|\s+(?:{_ZONE}))?)?"
 )
 _CLOCK_WITHIN = re.compile(rf"(?<!\d){_CLOCK.pattern}(?![\d:])")
-_COMPACT = re.compile(r"(\d{8})[t_ ]?(\d\d)(\d\d)(\d\d(?:\.\d+)?z?)?")
+_COMPACT = re.compile(r"(\d{8})[t_ ]?(\d\d)(\d\d)(\d\d(?:\.\d+)?(?:z|[+-]\d{4})?)?")
 #: A time of day that has no colon: 15.09.26, 15-09-26, 15h09 or 3 pm.
 _NO_COLON = re.compile(
-    r"(?<=.{7}\d)[ t_-](\d\d?)(?:[.h-](\d\d)(?:[.m-](\d\d(?:\.\d+)?)s?)?|(?= ?[ap]m))( ?[ap]m|z)?$"
+    r"(?<=.{7}\d)[ t_-](\d\d?)(?:[.h-](\d\d)(?:[.m-](\d\d(?:\.\d+)?)s?)?|(?= ?[ap]m)|(?<=t\d\d))( ?[ap]m|z)?$"
 )
 _MAX_CHARACTERS = 100
 
@@ -68,6 +68,8 @@ def split(text: str) -> tuple[str, str]:
     """The date and the time of day, wherever that stands. Either may be empty."""
     text = text[:_MAX_CHARACTERS].lower()
     colon = text.find(":")
+    if colon == len(text) - 6 > 8 and text[-9] == " " and text[-10].isdigit():  # as most are, and quickly
+        return text[:-9], text[-8:]
     if colon < 0:
         if match := _COMPACT.fullmatch(text):
             return match[1], ":".join(match.groups("00")[1:])
@@ -87,7 +89,7 @@ def split(text: str) -> tuple[str, str]:
 
 def _bare(day: str) -> str:
     """A date without what joins it to its time of day."""
-    return day.rstrip(" ,_:-").removesuffix(" at").removesuffix("t")
+    return day.rstrip(" ,_:/@-").removesuffix(" at").removesuffix("t")
 
 
 @lru_cache(maxsize=4096)

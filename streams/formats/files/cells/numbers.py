@@ -129,7 +129,7 @@ class Numbers:
     def _at_bounds(self, cells: Column, place: Callable[[int], str]) -> Column:
         """A reading beyond a range is at least as far out as the range's end, and is read as that."""
         text = raw_text(cells)
-        if not any(sign.encode() in text for sign in "<>≤≥"):
+        if text.isascii() and b"<" not in text and b">" not in text:
             return cells
         if not self._has_bounds and (found := mask(pc.match_substring_regex(cells, _BOUND + r"\W?\d"))).any():
             self._has_bounds, first = True, int(found.argmax())

@@ -172,7 +172,9 @@ class Timestamps:
         known = clocks != NO_TIME
         if known.any():
             day, last = divmod(self._last_clock, DAY)
-            turns = np.cumsum(np.diff(clocks[known], prepend=last) < -DAY // 2)
+            steps = np.diff(clocks[known], prepend=last)
+            is_newest_first = np.sign(steps).sum() < -2
+            turns = -np.cumsum(steps > DAY // 2) if is_newest_first else np.cumsum(steps < -DAY // 2)
             clocks[known] += (day + turns) * DAY
             self._last_clock = int(clocks[known][-1])
         return clocks

@@ -64,3 +64,6 @@ STATES = frozenset({"on", "off", "true", "false", "running", "stopped", "idle", 
 
 NOT_READINGS = frozenset(TIME + STREAM + STREAM_AT_A_PINCH + QUALITY) - {"t"}
 KNOWN = frozenset(TIME + VALUE + STREAM + STREAM_AT_A_PINCH) - {"t", "v"}
+#: Words for what a reading was taken under or by, which is no sensor's name however often it changes.
+CIRCUMSTANCE = PERIOD - {"phase"} | {"weekday", "operator", "user", "inspector", "product", "part", "grade"}
+CIRCUMSTANCE |= {"state", "status", "mode", "result", "direction", "dir", "weather", "comment", "tariff"}

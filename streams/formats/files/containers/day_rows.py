@@ -1,4 +1,4 @@
-"""A table with a day in each row and a time of day in each column -> one with a reading in each row."""
+"""A table whose columns are times, such as one with a day in each row -> one with a reading in each row."""
 
 import re
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from streams.errors import UserError
-from streams.formats.files.cells.dates import DAY, SECOND, clock, split
+from streams.formats.files.cells.dates import DAY, SECOND, clock, is_time, split
 from streams.formats.files.cells.kinds import CellKind, key, kind, words
 from streams.formats.files.cells.vocabulary import NUMBERED, STREAM
 from streams.formats.files.options import Note
@@ -17,39 +17,49 @@ from streams.formats.files.rows import FileTable, Rows, listed, texts
 
 _FEWEST = 4
 _CLOCK = re.compile(r"[^\d:]{0,20}?(\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?)(?: ?(?:\W|to) ?\d\d?:\d\d.*|\D*)")
+_COMPACT = re.compile(r"^([0-2]\d)([03]0|[14]5)$")
 _NUMBERED = re.compile(r"(?:h|he|hr|hh|hour|hourending|stunde|interval|period)?(\d\d?)h?")
 
 
 def unfolded(table: FileTable, note: Note) -> FileTable:
     """Any other table is given back as it is."""
     moments = _by_clock(table.names) or _by_number(table.names)
-    if not moments or (first := next(table.rows, None)) is None:
+    times = {at: f"{each // 3600}:{each // 60 % 60:02}:{each % 60:02}" for at, each in moments.items()}
+    times = times or _by_date(table.names)
+    if not times or (first := next(table.rows, None)) is None:
         return table
     table = replace(table, rows=chain([first], table.rows))
-    cells = {at: texts(column[:5]) for at, column in enumerate(first.columns) if at not in moments}
-    dates = [at for at in cells if any(kind(text) == CellKind.TIME and split(text)[0] for text in cells[at])]
-    if not dates or any(split(text)[1].strip("0:.z") for text in cells[dates[0]]):
+    cells = {at: texts(column[:5]) for at, column in enumerate(first.columns) if at not in times}
+    dates = [at for at in cells if any(is_time(text) and split(text)[0] for text in cells[at])]
+    if moments and (not dates or any(split(text)[1].strip("0:.z") for text in cells[dates[0]])):
         return table
     if any(after <= before for before, after in pairwise(moments.values())):
         raise UserError(
             f"{table.file}: the columns are times of day, but do not run through one day in order"
         )
-    # Other numbers, such as the day's total, belong to no time of day.
+    # Other numbers, such as a row's total, belong to no time.
     kept = [at for at in cells if CellKind.NUMBER not in map(kind, cells[at]) or _is_label(table.names[at])]
+    kept = sorted({*kept, *dates[:1]}) if moments else [at for at in kept if at not in dates]
     others = [table.names[at] for at in cells if at not in kept]
-    note(f"each row is a day of {len(moments)} readings" + f"; left out: {listed(others)}" * bool(others))
-    clocks = pa.array([f"{each // 3600}:{each // 60 % 60:02}:{each % 60:02}" for each in moments.values()])
+    note(
+        f"each row holds the readings of {len(times)} times" + f"; left out: {listed(others)}" * bool(others)
+    )
 
     def unfold(blocks: Iterator[Rows]) -> Iterator[Rows]:
         for rows in blocks:
-            row, column = np.divmod(np.arange(len(rows) * len(moments)), len(moments))
-            values = pa.concat_arrays([rows.columns[at].cast(pa.string()).fill_null("") for at in moments])
+            row, column = np.divmod(np.arange(len(rows) * len(times)), len(times))
+            values = pa.concat_arrays([rows.columns[at].cast(pa.string()).fill_null("") for at in times])
             columns = [rows.columns[at].take(row) for at in kept]
-            columns += [clocks.take(column), values.take(column * len(rows) + row)]
+            columns += [pa.array(times.values()).take(column), values.take(column * len(rows) + row)]
             yield Rows(columns, rows.lines[row], rows.broken)
 
     names, again = [*(table.names[at] for at in kept), "time", "value"], table.again
     return replace(table, names=names, rows=unfold(table.rows), again=lambda: unfold(again()))
+
+
+def _by_date(names: list[str]) -> dict[int, str]:
+    found = {at: name for at, name in enumerate(names) if kind(name) == CellKind.TIME and split(name)[0]}
+    return found if len(found) >= max(_FEWEST, len(names) / 2) else {}
 
 
 def _by_clock(names: list[str]) -> dict[int, int]:
@@ -57,7 +67,7 @@ def _by_clock(names: list[str]) -> dict[int, int]:
     found = {
         at: moment.nanoseconds // SECOND
         for at, name in enumerate(names)
-        if (match := _CLOCK.fullmatch(name.lower())) and (moment := clock(match[1]))
+        if (match := _CLOCK.fullmatch(_COMPACT.sub(r"\1:\2", name.lower()))) and (moment := clock(match[1]))
     }
     if len(found) < max(_FEWEST, len(names) / 2):
         return {}

@@ -13,7 +13,7 @@ from streams.formats.files.containers.header import SAMPLE_ROWS, Head, find_head
 from streams.formats.files.containers.splitting import NO_SEPARATOR, LineSplitter, cells_of
 from streams.formats.files.containers.text import LineBlock
 from streams.formats.files.options import FileOptions, Note
-from streams.formats.files.rows import FileTable, shown
+from streams.formats.files.rows import FileTable, listed, shown
 
 #: The separators that are recognised, the likelier first where two fit equally.
 _FORMATS = {
@@ -91,10 +91,11 @@ def _section(
     blocks: Iterator[LineBlock], header: list[str], separator: str, rest: list[LineBlock]
 ) -> Iterator[LineBlock]:
     """The blocks up to a header that begins as this one does but has other columns, which `rest` gets."""
-    lead = header[0].encode()
+    lead, is_word = header[0].encode(), kind(header[0]) == CellKind.WORD
     names = [text.casefold() for text in header if text]
     for block in blocks:
-        at = block.text.find(lead) if lead and kind(header[0]) == CellKind.WORD else -1
+        may_hold = is_word and all(byte in block.text for byte in set(lead))  # far quicker than a search
+        at = block.text.find(lead) if may_hold else -1
         while at >= 0:
             start, end = block.text.rfind(b"\n", 0, at) + 1, block.text.find(b"\n", at) + 1 or len(block.text)
             cells = cells_of(block.text[start:end].decode(), separator) if at - start < 3 else [""]
@@ -216,6 +217,12 @@ def _names(head: Head, data: list[list[str]], place: str) -> list[str]:
                 return [*names[:index], "date", "time", *names[index + 1 :]]  # the space in a time split it
         if [row[0] for row in data] == [str(number + 1) for number in range(len(data))] and len(data) > 2:
             return ["", *names]  # R writes no name above its row numbers
+    if second := next(
+        (row for row in data if len(row) == width and {*map(kind, row)} == {CellKind.WORD}), None
+    ):
+        raise UserError(
+            f"{place}: a second header further down has other columns ({listed(second)}); split it there"
+        )
     raise UserError(
         f"{place}: the header has {len(names)} names, but rows have {width} cells; name every column, or pass"
         " --separator, or --header-line if this is not the header (0 for none)"

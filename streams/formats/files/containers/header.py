@@ -122,7 +122,9 @@ def _tally(row: list[CellKind], body: list[CellKind]) -> tuple[int, int]:
     ]
     if (CellKind.WORD, CellKind.TIME) in pairs:
         return 0, len(pairs)
-    return sum(has == usual for has, usual in pairs), sum(has == CellKind.WORD for has, _ in pairs)
+    return sum(has == usual for has, usual in pairs), sum(
+        has == CellKind.WORD or (has, usual) == (CellKind.TIME, CellKind.NUMBER) for has, usual in pairs
+    )
 
 
 def _is_setting(row: list[CellKind], body: list[CellKind]) -> bool:

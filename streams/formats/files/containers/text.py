@@ -6,7 +6,6 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from charset_normalizer import from_bytes
 
 from streams.errors import UserError
 from streams.formats.files.options import Note
@@ -54,6 +53,8 @@ def _encoding_of(name: str, chunk: bytes, note: Note) -> str:
     with suppress(UnicodeError):
         if "\0" not in codecs.getincrementaldecoder("utf_8")().decode(chunk):
             return "utf_8"
+    from charset_normalizer import from_bytes
+
     whole = chunk[: len(chunk) // 4 * 4] if b"\0" in chunk else chunk  # a pipe may cut a wide letter
     found = from_bytes(whole, steps=1, chunk_size=64, threshold=0.5, cp_isolation=_ENCODINGS).best()
     if found is None:

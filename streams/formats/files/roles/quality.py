@@ -27,7 +27,7 @@ _OWN_VALUE = {*_FILLERS, *VALUE, "pv", "cv"}
 _NEGATIVE = {"invalid", "questionable", "substituted", "suspect", "stale", "bad"}
 _YES, _NO = ("1", "1.0", "-1", "true", "yes", "y", "valid"), ("0", "0.0", "false", "no", "n")
 _BAD = re.compile(
-    r"bad|uncertain|invalid|suspect|questionable|stale|error|fault|fail|comm|offline|missing|down|disabled"
+    r"\b(bad|uncertain|invalid|suspect|questionable|stale|error|fault|fail|comm|offline|missing|down|disabled)"
 )
 _MOST_CODES = 20
 
@@ -63,7 +63,6 @@ def find_qualities(
     found: dict[int | None, list[Quality]] = {}
     unclear: dict[int | None, int] = {}
     is_one_tag = len([at for at in numeric if at not in marked and sample.kind(at) == CellKind.NUMBER]) == 1
-    is_one_tag = is_one_tag and bool(sample.called(VALUE, numeric))
     columns = set()
     for at in marked:
         if at not in tags and _rest(sample, at) and at not in named:
@@ -76,8 +75,9 @@ def find_qualities(
         # In a wide table, a quality of 97.5 is a measurement. In a long one, a status of E is a code.
         is_coded = is_coded and (is_long or number(next(iter(codes), "")) in (None, 0, 1))
         is_coded = is_coded or (is_long and bool(codes) and all(len(code) == 1 for code in codes))
-        # The status of one tag, such as a fault beside an alarm, is a quality, though not a plain one.
-        is_coded = is_coded or ((is_long or is_one_tag) and any(map(_BAD.match, codes)))
+        # The status of one tag, such as ok, alarm and fault, is a quality, though not a plain one.
+        is_mixed = any(map(_BAD.search, codes)) and any(map(_is_good, codes))
+        is_coded = is_coded or ((is_long or is_one_tag) and is_mixed)
         is_coded = is_coded and len(codes) <= _MOST_CODES
         if options.good and (at in named or (not named and (is_coded or good is not None))):
             good = good if _NEGATIVE & name and good and at not in named else options.good

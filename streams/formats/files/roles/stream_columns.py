@@ -5,13 +5,15 @@ import pyarrow.compute as pc
 
 from monitors.arrays import Floats, Ints
 from streams.errors import UserError
-from streams.formats.files.cells.kinds import CellKind
+from streams.formats.files.cells.dates import split
+from streams.formats.files.cells.kinds import CellKind, unit_of
 from streams.formats.files.cells.kinds import words as words_of
 from streams.formats.files.cells.timestamps import floats
 from streams.formats.files.cells.vocabulary import (
-    DATE_PARTS,
+    CIRCUMSTANCE,
+    MACHINE,
     NOT_READINGS,
-    PERIOD,
+    NUMBERED,
     PLACE,
     QUALITY,
     STATES,
@@ -54,11 +56,12 @@ def stream_columns(sample: Sample, among: list[int], time: tuple[int, ...], valu
     numbers = [at for at in (*among, value) if at is not None and sample.kind(at) == CellKind.NUMBER]
     numbered = [at for at in numbers[:_FIRST_COLUMNS] if at != value and at not in stream]
     numbered = [at for at in numbered if all(map(str.isdecimal, sample.cells[at]))]
+    is_long = not stream and (value is not None or len(numbers) == 1)
     for at in (*words, *numbered):
-        if _takes_turns(sample, at, numbers, value is not None and not stream) and (
+        if _takes_turns(sample, at, numbers, is_long) and (
             not stream or _different(sample, (at, *stream)) > _different(sample, tuple(stream))
         ):
-            return [*stream, at]
+            stream.append(at)
     if time and words and times_repeat(sample, (*time, *stream)):
         stream += [at for at in words if _tells_rows_apart(sample, at, (*time, *stream))][:1]
     return stream
@@ -98,29 +101,34 @@ def _tells_rows_apart(sample: Sample, index: int, time: tuple[int, ...]) -> bool
     return is_key and (_different(sample, (index,)) <= 0.5 * rows or _different(sample, time) == 1)
 
 
-def _takes_turns(sample: Sample, index: int, numbers: list[int], beside_value: bool) -> bool:
+def _takes_turns(sample: Sample, index: int, numbers: list[int], is_long: bool) -> bool:
     """Whether a column's few texts take turns as sensors' names do. A state or a batch would last.
 
-    They come round in a fixed order, or each has readings at a level of its own. Whole numbers, which may be
-    readings themselves, must do both.
+    They change all the time beside a table's one value, or come round in a fixed order, or each has readings
+    at a level of its own. Whole numbers may be readings themselves, and so need more.
     """
     rows = sample.rows.columns[index][:_FIRST_ROWS]
     names, which = distinct(rows)
-    changes = np.count_nonzero(np.diff(which))
+    share, called = np.count_nonzero(np.diff(which)) / len(rows), set(words_of(sample.names[index]))
     is_state = sample.keys[index] in QUALITY or any(name.lower() in ("", *STATES) for name in names)
-    if is_state or sample.keys[index] in DATE_PARTS or 2 * len(names) > len(rows) or changes < 5:
+    if (
+        is_state
+        or any(map(unit_of, names[:5]))
+        or called & CIRCUMSTANCE
+        or 2 * len(names) > len(rows)
+        or share * len(rows) < 5
+    ):
         return False
-    is_word, is_restless = sample.kind(index) == CellKind.WORD, changes >= 0.8 * len(rows)
-    if is_word and is_restless and beside_value:
+    is_word, is_few = sample.kind(index) == CellKind.WORD, 5 * len(names) <= len(rows)
+    if is_word and is_long and share >= (0.35 if is_few else 0.8):
         return True
     successions = np.unique(which[:-1] * len(names) + which[1:], return_counts=True)[1]
-    is_round = is_restless and np.sort(successions)[-len(names) :].sum() >= 0.8 * len(rows)
-    if len(rows) < 5 * len(names) or changes < 0.05 * len(rows) or not (is_word or is_round):
-        return False
-    if is_word and is_round and not PERIOD & set(words_of(sample.names[index])):
-        return True
+    is_round = share >= 0.8 and np.sort(successions)[-len(names) :].sum() >= 0.8 * len(rows)
+    is_label = is_word or bool(called & {*NUMBERED, *MACHINE, "addr", "address"})
+    if not is_few or share < 0.05 or is_label == is_round:
+        return bool(is_few and is_round)
     others = (floats(sample.rows.columns[at][:_FIRST_ROWS]) for at in numbers[:_FIRST_COLUMNS] if at != index)
-    return bool(is_round or changes >= 0.2 * len(rows)) and any(_has_levels(each, which) for each in others)
+    return any(_has_levels(each, which) for each in others)
 
 
 def _has_levels(values: Floats, groups: Ints) -> bool:
@@ -138,6 +146,9 @@ def check_told_apart(sample: Sample, time: tuple[int, ...], stream: list[int], v
     """Refuse a table in which one stream has several readings at most times, as merged sensors would."""
     if not (values and time and times_repeat(sample, time) and times_repeat(sample, (*time, *stream))):
         return
+    first = sample.cells[time[0]][:_FEWEST_ROWS]
+    if sample.kind(time[0]) == CellKind.TIME and not split(first[0])[0] and len(set(first)) == len(first):
+        return  # the time of day alone comes again each day
     fullest = max(values, key=lambda at: len(sample.cells[at]))
     rows = sample.rows.only(
         ~is_blank(sample.rows.columns[fullest]) & ~is_blank(sample.rows.columns[time[-1]])

@@ -1,6 +1,7 @@
 """Finding the columns that hold a row's time, and those that only tell it again or count the rows."""
 
 import re
+from collections.abc import Sequence
 from itertools import pairwise
 
 from streams.formats.files.cells.dates import clock, days, is_time, split
@@ -83,7 +84,7 @@ def counts_rows(sample: Sample, index: int) -> bool:
     cells = [text for text in sample.cells[index] if text.removesuffix(".0").isdecimal() and len(text) < 19]
     if not cells or len(cells) < 0.9 * len(sample.cells[index]):  # the rest may be labels of totals
         return False
-    steps = [after - before for before, after in pairwise(int(text.removesuffix(".0")) for text in cells)]
+    steps = _forward([int(text.removesuffix(".0")) for text in cells])
     if index == 0 and not sample.is_named[0] and any(sample.is_named):
         return all(step > 0 for step in steps)
     name = words(sample.names[index])
@@ -91,6 +92,12 @@ def counts_rows(sample: Sample, index: int) -> bool:
     by_one = sum(step > 0 if is_called and set(name) <= COUNTER else step == 1 for step in steps)
     is_placed = is_called or index == 0 or cells[0] in ("0", "1")
     return is_placed and len(cells) >= _ENOUGH_ROWS and by_one >= 0.9 * len(steps)
+
+
+def _forward(numbers: Sequence[float]) -> list[float]:
+    """The steps from number to number, as they would be if a file's newest row did not come first."""
+    steps = [after - before for before, after in pairwise(numbers)]
+    return [-step for step in steps] if 2 * sum(step < 0 for step in steps) > len(steps) else steps
 
 
 def _merit(sample: Sample, columns: tuple[int, ...], called: list[int]) -> tuple[bool | int, ...]:
@@ -163,7 +170,7 @@ def _tells_time(sample: Sample, index: int) -> bool:
     is_temperature = sample.keys[index] == "t" and bracketed(sample.names[index]) not in TIME_UNITS
     if not is_called or sample.kind(index) != CellKind.NUMBER or is_temperature:
         return False
-    steps = [after - before for before, after in pairwise(_numbers(sample, index))]
+    steps = _forward(_numbers(sample, index))
     rises, falls = sum(step > 0 for step in steps), sum(step < 0 for step in steps)
     is_plain = sample.keys[index] in TIME or 2 * rises > len(steps) >= _ENOUGH_ROWS
     return _is_epoch(sample, index) or (is_plain and rises > 10 * falls)
@@ -174,7 +181,7 @@ def _counts_time(sample: Sample, index: int) -> bool:
     if sample.kind(index) != CellKind.NUMBER:
         return False
     key, numbers, is_epoch = sample.keys[index], _numbers(sample, index), _is_epoch(sample, index)
-    is_rising = numbers == sorted(numbers)
+    is_rising = min(_forward(numbers), default=0) >= 0
     if key == "t":
         return is_epoch or (is_rising and sample.names[index].startswith("t"))
     if key in TIME or (_names_elapsed_time(sample, index) and is_rising and len(set(numbers)) > 2):

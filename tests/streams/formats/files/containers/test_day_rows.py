@@ -20,6 +20,7 @@ def days(names, start="Date"):
         (lambda hour: f"kWh {(hour + 1) % 24:02}:00", 1),
         (lambda hour: f"{hour % 12 or 12}:00 {'AP'[hour // 12]}M", 0),
         (lambda hour: f"HE{hour + 1:02}", 0),
+        (lambda hour: f"{hour:02}00", 0),
         (str, 0),
     ],
 )
@@ -37,6 +38,12 @@ def test_each_meter_is_a_stream_and_the_days_total_is_none(load):
     result = load("Meter,Date,00:00,06:00,12:00,18:00,Total\n" + rows)
     assert [value for name, value, *_ in result.readings if name == "west"] == [1.5, 2.5, 3.5, 4.5] * 2
     assert result.streams == ["east", "west"]
+
+
+def test_a_sensor_in_each_row_and_a_date_in_each_column(load):
+    result = load("sensor,2026-05-01,2026-05-02,2026-05-03,2026-05-04\na,1,2,3,4\nb,5,6,7,8\n")
+    assert (result.streams, result.values) == (["a", "b"], [1, 5, 2, 6, 3, 7, 4, 8])
+    assert result.times[-1] == "2026-05-04T00:00:00"
 
 
 def test_numbered_channels_beside_a_time_of_day_stay_streams(load):

@@ -211,6 +211,7 @@ def test_a_stream_called_max_is_not_a_total(load):
         ("a,b\nx,y\n", "no readings"),
         ("a,b\n1,5,2,5\n1,6,2,4\n", "line 1: the header has 2 names, but rows have 4 cells"),
         ("flow rate level\n1.5 2.5\n", "line 1: the header has more words than the 2 cells of a row"),
+        ("a,b\n" + "1,2\n" * 5 + "c,d,e\n" + "1,2,3\n" * 9, "a second header further down"),
         ("a,b\n1,2\nb,a\n2,1\n", "line 3: a second header, with other columns"),
         (
             "".join(f"K{key} {key % 3}\n" if key % 9 else f"K{key} Shaft\n" for key in range(2007, 2060)),

@@ -38,6 +38,12 @@ def test_tags_that_are_listed_one_after_another_take_turns(load, minutes, block)
     assert load("tag,time,value\n" + rows, block=block).values == [each // 2 for each in range(400)]
 
 
+@pytest.mark.parametrize("way", [1, -1])
+def test_times_of_day_alone_and_the_columns_that_count_along_may_run_either_way(load, way):
+    rows = [f"{i},{i % 24}:00,{3600 * i},{i}.5\n" for i in range(70)]
+    assert load("No,time,uptime,a\n" + "".join(rows[::way])).values == [i + 0.5 for i in range(70)]
+
+
 def test_json_lines_are_put_in_order_too(load):
     assert load("".join(f'{{"ts": {START - i}, "a": {i}}}\n' for i in range(5))).values == [4, 3, 2, 1, 0]
 

@@ -96,7 +96,11 @@ def test_rows_that_share_a_time_but_fill_different_columns_are_read(load):
         ("where", "xyz" * 20, 0, ["x", "y", "z"]),
         ("where", "xxyxyyxyxy" * 6, 30, ["x", "y"]),
         ("probe", "12" * 30, 30, ["1", "2"]),
-        ("wind", "xxyxyyxyxy" * 6, 0, ["temp"]),
+        ("where", "xxyxyyxyxy" * 6, 0, ["x", "y"]),
+        ("where", "xxxxxxyyyyyy" * 5, 30, ["x", "y"]),
+        ("where", "xxxxxxyyyyyy" * 5, 0, ["temp"]),
+        ("unit no", "1121221212" * 6, 30, ["1", "2"]),
+        ("operator", "xxyxyyxyxy" * 6, 0, ["temp"]),
         ("shift", "xyz" * 20, 0, ["temp"]),
         ("count", "12" * 30, 0, ["count", "temp"]),
     ],
@@ -104,6 +108,11 @@ def test_rows_that_share_a_time_but_fill_different_columns_are_read(load):
 def test_names_that_take_turns_are_streams_and_other_labels_are_not(load, name, labels, gap, streams):
     rows = [(1767225600 + i, label, gap * (label in "y2") + noise(i)) for i, label in enumerate(labels)]
     assert load(table(("time", name, "temp"), rows)).streams == streams
+
+
+def test_two_columns_may_take_turns_together(load):
+    rows = [(1767225600 + i, "ab"[i // 2 % 2], "xy"[i % 2], noise(i)) for i in range(40)]
+    assert load(table(("time", "room", "what", "value"), rows)).streams == ["a/x", "a/y", "b/x", "b/y"]
 
 
 def test_a_gates_column_is_charted_if_it_is_the_only_one_or_a_monitor_names_it(load):

@@ -356,3 +356,8 @@ def test_a_prometheus_answer_may_have_its_keys_in_any_order(load):
     series = {"values": [[1767225600 + i, str(i)] for i in range(50)], "metric": {"__name__": "load"}}
     found = load(json.dumps({"data": {"result": [series], "resultType": "matrix"}, "status": "success"}))
     assert (found.streams, len(found.readings)) == (["load"], 50)
+
+
+def test_a_machines_states_are_no_quality_though_one_is_a_fault(load):
+    content = table("time,status,power", lambda i: f"{at(i)},{('running', 'fault')[i > 20]},{x(i)}")
+    assert len(load(content).values) == N
