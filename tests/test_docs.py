@@ -27,6 +27,7 @@ def pages_with(language):
     return pytest.mark.parametrize("page", found, ids=lambda page: page.name)
 
 
+@pytest.mark.slow
 @pages_with("console")
 def test_commands_print_what_the_page_shows(page, tmp_path):
     """A page's commands share a folder, in which its first TOML block is `shiftwatch.toml`."""
@@ -50,6 +51,7 @@ def test_commands_print_what_the_page_shows(page, tmp_path):
         )
 
 
+@pytest.mark.slow
 @pages_with("pycon")
 def test_python_examples_give_what_the_page_shows(page):
     examples = doctest.DocTestParser().get_doctest("\n".join(blocks(page, "pycon")), {}, page.name, None, 0)

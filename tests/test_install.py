@@ -87,6 +87,7 @@ def test_demo_and_watch_work(installed):
             demo.terminate()
 
 
+@pytest.mark.slow
 def test_two_workers_share_the_partitions(installed, broker, tmp_path):
     (command, options), topic = installed, broker.create_topic(partitions=4)
     with App(broker, tmp_path, source(topic) + monitor(GIVEN)) as app:
@@ -99,6 +100,7 @@ def test_two_workers_share_the_partitions(installed, broker, tmp_path):
         assert workers[1].get("/")[0] == 200
 
 
+@pytest.mark.slow
 def test_the_extras_work_where_installed_and_are_named_where_not(installed, broker):
     (command, options), topic = installed, broker.create_topic()
     folder, book = options["cwd"], openpyxl.Workbook()

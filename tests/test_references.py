@@ -17,6 +17,7 @@ OTHERS = (
 
 
 # Chung (1985) Table 3.1, recomputed independently as 99.9163. A simulation can refute 110 but not 99.93.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("recomputed", "counts", "status"),
     [("99.9163", "4 3 0 0 1", 0), ("110.0", "4 2 1 0 1", 0), ("99.93", "4 2 0 1 1", 1)],

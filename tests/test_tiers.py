@@ -2,15 +2,7 @@
 
 import pytest
 
-from tests.support.slow import QUICK, SLOW
 from tests.support.workers import ROOT
-
-
-def test_every_listed_test_exists():
-    for entry in SLOW + QUICK:
-        file, _, name = entry.partition("[")[0].partition("::")
-        assert f"def {name or 'test_'}" in (ROOT / "tests" / file).read_text(), entry
-
 
 SAMPLE = """
 import pytest
@@ -19,6 +11,7 @@ def kafka_jars(): pass
 @pytest.fixture
 def cluster(kafka_jars): pass
 def test_quick(): pass
+@pytest.mark.slow
 def test_kafka(cluster): pass
 @pytest.mark.slow
 def test_marked(): pass

@@ -8,6 +8,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from streams.demo import plant
 from tests.deploy.stack import DEPLOY
 from tests.support.workers import App
@@ -20,6 +22,7 @@ def kernels_in(output):
     return set(re.findall(r"data (?:loaded from|saved to) '(.*?)'", output))
 
 
+@pytest.mark.slow
 def test_the_warm_up_compiles_every_kernel_that_the_worker_of_compose_calls(broker, tmp_path):
     command = [sys.executable, "-m", "deploy.image.warm_up"]
     warm_up = subprocess.run(command, capture_output=True, text=True, env=TELLING, cwd=DEPLOY.parent)

@@ -6,9 +6,13 @@ import threading
 import time
 from contextlib import contextmanager
 
+import pytest
+
 from tests.deploy.stack import RULES, Stack, dashboards, metrics_in
 from tests.support.kafka import wait_for
 from tests.support.workers import App, reading
+
+pytestmark = pytest.mark.slow
 
 HOSTILE = ["ns=3;s=Temp[0]", "a\\b", 'Öl "2"', "<b>x</b>", "=1+1"]
 #: Each live stream has a partition to itself, so that both workers have some.

@@ -9,6 +9,7 @@ from streams.config.monitor import Monitor
 from tests.support.findings import figures
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "reference"),
     [({}, 1000), ({"baseline": {"learn": 300}}, 300), ({"params": {"reference": 200}}, 200)],

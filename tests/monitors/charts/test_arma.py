@@ -34,6 +34,7 @@ def test_shewhart_run_lengths_are_exact(params, shocks, arl):
     assert chart.exact(Process(shocks, in_shocks=True), "zero").arl == pytest.approx(arl, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", ["zero", "steady", "cyclical"])
 @pytest.mark.parametrize(
     ("params", "process"),
@@ -79,6 +80,7 @@ def test_the_sufficient_shewhart_gap_depends_on_n(phi, n, gap):
     assert monitors.design("arma_shewhart", arl=100, phi=phi, n=n, gap="auto").chart.gap == gap
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "h", "independent"), [("arma_cusum", 4, 167.68), ("arma_shewhart", 2, 21.978)]
 )
@@ -96,6 +98,7 @@ def test_the_live_chart_skips_the_gap_and_shows_z():
     assert alarm.statistic == pytest.approx(3.5 / math.sqrt(1.65 / 2))
 
 
+@pytest.mark.slow
 def test_a_limit_past_simulation_is_extrapolated_and_says_so():
     # A negligible second AR term hides from the chart that an exact answer exists.
     plan = monitors.design("arma_shewhart", arl=1e9, phi=[0.9, 1e-12])
@@ -105,6 +108,7 @@ def test_a_limit_past_simulation_is_extrapolated_and_says_so():
     assert monitors.run_length(replace(plan.chart, phi=0.9), 1).arl == pytest.approx(plan.arl1, rel=0.15)
 
 
+@pytest.mark.slow
 def test_an_extrapolated_cusum_agrees_with_the_exact_one():
     plan = monitors.design("arma_cusum", arl=1e9, phi=1e-3)
     assert plan.method == "extrapolated from simulation"

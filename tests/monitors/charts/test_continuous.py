@@ -10,6 +10,7 @@ from monitors.runlength.process import Process
 from monitors.runlength.simulation.runs import simulate
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "params", "process", "start"),
     [
@@ -69,6 +70,7 @@ def test_the_cusum_of_s_agrees_with_a_recomputed_figure():
     assert found.arl == pytest.approx(14817.31, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "measure", "value"),  # Dunbar's example, recomputed independently
     [("baseline", "sigma", 0.0098875), ("page", "lower", -0.2635), ("page", "upper", 0.0993)],

@@ -187,6 +187,7 @@ def test_saving_and_restoring_at_every_reading_changes_nothing(case):
     np.testing.assert_array_equal(cells_of(first), cells_of(steady))
 
 
+@pytest.mark.slow
 def test_the_bank_false_alarms_at_the_designed_rate(case):
     plan, count = designed(case), 2000
     feed, bank = Feed(plan.chart, count), Bank(plan.chart, policy=Policy("restart"), streams=count)
@@ -205,6 +206,7 @@ def test_the_bank_false_alarms_at_the_designed_rate(case):
     assert lengths.mean() == pytest.approx(plan.arl0, abs=ERRORS * error)
 
 
+@pytest.mark.slow
 def test_every_exact_run_length_agrees_with_simulation(case):
     chart = designed(case).chart
     changed, both = change(chart, 1), Process(change(chart, 0.5).shift or 0.5, 1.3)

@@ -108,6 +108,7 @@ def test_a_simulated_design_matches():
     assert (plan.chart.limit, plan.method) == (pytest.approx(2.4834, abs=0.04), "simulation")
 
 
+@pytest.mark.slow
 def test_extrapolation_agrees_with_an_exact_run_length():
     chart = monitors.chart("cuscore_mean", theta1=0.5, h=36)
     found = chart.extrapolated(Process(), "zero")

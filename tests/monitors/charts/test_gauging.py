@@ -72,6 +72,7 @@ def test_arl_matches_the_table(table, name, params, change, expected):
     assert monitors.run_length(monitors.chart(name, **params), **change).arl == pytest.approx(expected, 1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "params"), VARIANTS)
 @pytest.mark.parametrize("scores", [False, True])
 def test_step_agrees_with_the_chain(name, params, scores):
@@ -149,6 +150,7 @@ def test_held_alarm_does_not_flap_and_clears_afterwards(name, arl, shift):
     assert bank.update(0, noise[10_000:])[0].kind == "clear"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["tpg", "munford", "opgsl", "tsgs"])
 @pytest.mark.parametrize(("shift", "length"), [(2, 5000), (3, 5000), (3, 50_000), (-30, 5000)])
 def test_a_walk_clears_once_and_in_a_time_that_does_not_grow_with_the_fault(name, shift, length):

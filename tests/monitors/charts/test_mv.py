@@ -50,6 +50,7 @@ def test_m_and_v_on_single_readings_are_counted_as_dependent():
     assert run_length(chart("mv", h=4.4691, h_v=6.7061)).arl == pytest.approx(206.7, abs=1.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("params", "process", "start"),
     [

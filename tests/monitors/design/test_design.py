@@ -130,6 +130,7 @@ def test_design_is_both_a_function_and_a_package():
     assert "confidence" in inspect.signature(monitors.design).parameters
 
 
+@pytest.mark.slow
 def test_importing_the_library_is_light_and_using_it_loads_no_kafka():
     script = """
 import sys, monitors

@@ -8,6 +8,8 @@ import pytest
 import monitors
 from monitors.design.compare import ranked
 
+pytestmark = pytest.mark.slow
+
 CHARTS = ["csgs", "csgs_sd", "page", "page_sd", "tpg", "tpg_sd", "munford", "opgsl", "tsgs", "gchis"]
 
 

@@ -39,6 +39,7 @@ def test_the_mean_arl_is_infinite_on_too_short_a_baseline():
     assert mean_arl(chart("cusum", h=20), Estimates(20)) == math.inf
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "pins", "draws"),
     [("cusum", {"sides": "upper"}, 4000), ("shewhart", {"n": 4}, 4000), ("csgs", {}, 1000), ("mv", {}, 120)],

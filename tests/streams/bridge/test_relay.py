@@ -14,6 +14,8 @@ from tests.support.fixtures import program
 from tests.support.kafka import Broker, unique, wait_for
 from tests.support.mqtt import Bridge, Mosquitto
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def started():

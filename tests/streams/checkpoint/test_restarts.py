@@ -13,6 +13,8 @@ from tests.support.feeding import GIVEN, monitor, noise
 from tests.support.kafka import wait_for
 from tests.support.workers import readings, sabotaged, source
 
+pytestmark = pytest.mark.slow
+
 LEARN = "baseline = { learn = 200 }"
 UP, CALM = [4.0] * 30, [0.0] * 200
 

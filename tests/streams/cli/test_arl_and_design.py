@@ -48,6 +48,7 @@ def parsed(printed):
     return json.loads(printed.out, parse_constant=pytest.fail)
 
 
+@pytest.mark.slow
 def test_arl_prints_one_json_document(shiftwatch):
     done = shiftwatch("arl", *CSGS.split(), "--shift", "0,1", "--json")
     document = json.loads(done.stdout)
@@ -93,6 +94,7 @@ def test_simulated_row_has_its_error_and_follows_the_seed(run):
     assert first["standard_error"] == pytest.approx(first["sdrl"] / 20)
 
 
+@pytest.mark.slow
 def test_progress_bar_goes_to_a_terminal_and_leaves_stdout_as_json():
     screen, terminal = pty.openpty()
     command = [
@@ -128,6 +130,7 @@ def test_design_for_a_baseline_holds_for_nine_baselines_in_ten(run):
     assert row["learned"]["0.1"] == pytest.approx(500, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CHARTS)
 def test_printed_design_feeds_back_into_arl(run, name):
     words, titles, figures = run(f"design {name} {MODELS.get(name, '')} --arl 50").out.splitlines()
@@ -143,6 +146,7 @@ def test_design_json_has_the_contract_keys_and_keeps_pins(run):
     assert document["arl0"] == pytest.approx(1e4, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_compare_ranks_and_draws_each_chart(run, tmp_path):
     picture = tmp_path / "curves.svg"
     designs = parsed(run(f"design --compare dims=3 --arl 500 --plot {picture} --json"))["designs"]

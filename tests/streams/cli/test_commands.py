@@ -2,7 +2,11 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from streams.cli.main import COMMANDS
+
+pytestmark = pytest.mark.slow
 
 
 def test_help_lists_every_command(shiftwatch):

@@ -60,6 +60,7 @@ def test_check_says_what_three_sigma_gives(chart, params, words):
     assert words in "\n".join(promise(config.monitors[0], config).lines)
 
 
+@pytest.mark.slow
 def test_the_piston_rings_give_the_published_figures(public_data):
     """Montgomery's 25 trial subgroups have a mean range of 0.02276; subgroups 37 to 39 are out."""
     file = public_data / "piston-rings.csv"

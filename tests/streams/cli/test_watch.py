@@ -22,6 +22,7 @@ def test_with_no_flags_it_finds_the_step_and_says_what_it_chose(shiftwatch, data
     assert "the first 300 readings" in done.stderr
 
 
+@pytest.mark.slow
 def test_a_file_without_times_gives_null_times_and_its_end_clears_nothing(shiftwatch, data):
     done = shiftwatch("watch", data, "--chart", "mv", "--arl", "1e5", "--learn", "400", "--json")
     (alarm,) = map(json.loads, done.stdout.splitlines())
@@ -29,6 +30,7 @@ def test_a_file_without_times_gives_null_times_and_its_end_clears_nothing(shiftw
     assert 600 < alarm["reading"] == alarm["source"]["row"] < 620
 
 
+@pytest.mark.slow
 def test_restart_gives_the_textbook_signal_after_signal(shiftwatch, data):
     flags = ["--chart", "cusum", "--param", "k=0.5", "--param", "h=8", "--mean", "0", "--sd", "1", "--json"]
     done = shiftwatch(
@@ -43,11 +45,13 @@ def test_restart_gives_the_textbook_signal_after_signal(shiftwatch, data):
     assert len(expected) > 50
 
 
+@pytest.mark.slow
 def test_a_stream_too_short_to_learn_is_named(shiftwatch, data):
     done = shiftwatch("watch", data, "--chart", "cusum", "--learn", "5000")
     assert "'oven' and 'steady': It was not watched, since it has fewer than the 5,000" in done.stderr
 
 
+@pytest.mark.slow
 def test_a_name_cannot_drive_the_terminal(shiftwatch):
     lines = json.dumps({"sensor": "\x1b[2Jx", "value": 9}) + "\n"
     done = shiftwatch("watch", "-", "--chart", "cusum", "--mean", "0", "--sd", "1", input=lines * 9)
@@ -55,6 +59,7 @@ def test_a_name_cannot_drive_the_terminal(shiftwatch):
     assert "\x1b" not in done.stdout + done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
@@ -68,6 +73,7 @@ def test_bad_flags_exit_2_with_one_line(shiftwatch, data, flags, message):
     assert message in line
 
 
+@pytest.mark.slow
 def test_it_ends_with_warnings_and_totals_and_describes_streams_only_if_asked(shiftwatch, tmp_path):
     rows = (f"{row * 7 % 5 + 50 * (row >= 50)},{row * 3 % 7}" for row in range(400))
     (path := tmp_path / "two.csv").write_text("\n".join(["moved,calm", *rows]))

@@ -4,6 +4,8 @@ import json
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 
 def alarms(shiftwatch, path, chart, params, *options):
     pins = [word for name, value in params.items() for word in ("--param", f"{name}={value}")]

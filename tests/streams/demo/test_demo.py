@@ -3,7 +3,10 @@ import signal
 import subprocess
 import sys
 
+import pytest
 
+
+@pytest.mark.slow
 def test_the_first_alarm_is_the_first_fault_and_ctrl_c_ends_it(tmp_path):
     command = [sys.executable, "-m", "streams", "demo", "--port", "0", "--json"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}

@@ -4,11 +4,14 @@ import json
 import time
 
 import numpy as np
+import pytest
 
 from tests.streams.web.support import ask
 from tests.support.feeding import monitor, noise
 from tests.support.kafka import wait_for
 from tests.support.workers import reading, readings, sabotaged, source
+
+pytestmark = pytest.mark.slow
 
 LEARN, HISTORY = "baseline = { learn = 200 }", 'learn_from = "1h"'
 

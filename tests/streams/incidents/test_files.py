@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import shiftwatch as library
 from tests.streams.web.support import content_of
@@ -31,6 +32,7 @@ def test_the_library_gives_a_table_with_a_row_for_each_incident():
     assert untimed.select(["opened", "alarms"]).to_pydict() == {"opened": [None, None], "alarms": [3, 1]}
 
 
+@pytest.mark.slow
 def test_the_command_and_the_report_give_the_librarys_incidents(shiftwatch, tmp_path):
     pump().to_csv(path := tmp_path / "pump.csv", index=False)
     flags = ("--chart", "cusum", "--arl", "1e7", "--incidents")
@@ -43,6 +45,7 @@ def test_the_command_and_the_report_give_the_librarys_incidents(shiftwatch, tmp_
     assert f"{printed[1]['id']}  [open]  heat is up" in shiftwatch("watch", path, *flags).stdout
 
 
+@pytest.mark.slow
 def test_each_fault_of_the_plant_is_one_incident(public_data):
     machine = Machine(PLANT, 180)
     machine.send(plant_rows(public_data / "tep"))

@@ -146,6 +146,7 @@ def test_a_fault_that_keeps_coming_is_caught_if_it_is_real_and_soon_is_not_if_it
     assert caught["false"][0] < caught["unjudged"][0] - 15
 
 
+@pytest.mark.slow
 def test_on_the_plant_a_fault_that_was_real_does_not_hide_the_next(public_data):
     never, unjudged, *judged = ([*line.values()][1:] for line in verdicts.plant(public_data / "tep"))
     assert unjudged[0] > 10

@@ -344,6 +344,7 @@ def test_checkpoint_bytes_do_not_fall_when_a_partition_goes():
     assert worker.value("checkpoint_bytes_total") == 135
 
 
+@pytest.mark.slow
 def test_scrapes_are_whole_while_another_thread_adds_streams_and_edits_monitors():
     worker = Scraped(stream_series=5)
 

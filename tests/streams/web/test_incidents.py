@@ -130,6 +130,7 @@ def test_names_and_notes_stay_text_and_a_flood_is_answered_at_once(serve, tab):
     assert tab.texts("#said bdi") == ["<b>ana</b>"] * 2
 
 
+@pytest.mark.slow
 def test_an_incident_is_worked_from_the_page_of_a_worker_that_did_not_see_it(
     broker, tmp_path, page, monkeypatch
 ):

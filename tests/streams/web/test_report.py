@@ -110,12 +110,14 @@ def test_of_100_000_streams_those_with_alarms_are_plotted_whole_in_a_small_file(
     expect(page.locator("#incident-facts tbody tr")).to_have_count(50)
 
 
+@pytest.mark.slow
 def test_stdin_is_reported_too(shiftwatch, tmp_path):
     shiftwatch("watch", "-", *CUSUM, "--report", tmp_path / "out.html", input="flow\n10\n13\n13\n")
     content = content_of(tmp_path / "out.html")
     assert (content["alarms"], content["charts"][0]["plot"]["value"]) == (1, [10, 13, 13])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "said"), [("no/out.html", "cannot write"), ("in.csv", "one of the inputs")])
 def test_a_bad_path_fails_before_the_file_is_read(shiftwatch, tmp_path, name, said):
     (data := tmp_path / "in.csv").write_text("flow\n13\n13\n")
@@ -124,6 +126,7 @@ def test_a_bad_path_fails_before_the_file_is_read(shiftwatch, tmp_path, name, sa
     assert (done.stdout, data.read_text()) == ("", "flow\n13\n13\n")
 
 
+@pytest.mark.slow
 def test_a_failed_run_leaves_the_last_report_alone(shiftwatch, tmp_path):
     (report := tmp_path / "out.html").write_text("last week's")
     shiftwatch("watch", tmp_path / "absent.csv", *CUSUM, "--report", report, status=2)

@@ -2,11 +2,14 @@
 
 import signal
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.streams.web.support import CUSUM, HOSTILE, ask
 from tests.support.kafka import wait_for
 from tests.support.workers import App, reading
+
+pytestmark = pytest.mark.slow
 
 
 def tables(topic, web):

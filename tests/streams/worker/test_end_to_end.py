@@ -16,7 +16,8 @@ MONITORS = "".join(
 )
 
 
-@pytest.fixture(params=["simulated", "pump rig"])
+# The simulated run is in every run of the tests, whatever it takes.
+@pytest.fixture(params=["simulated", pytest.param("pump rig", marks=pytest.mark.slow)])
 def file(request, tmp_path):
     if request.param == "pump rig":
         return request.getfixturevalue("public_data") / "skab/valve1/0.csv"

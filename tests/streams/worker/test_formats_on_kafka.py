@@ -12,6 +12,8 @@ from tests.streams.formats.messages.registry import running_registry
 from tests.streams.formats.messages.support import SECOND, T0
 from tests.support.workers import App, reading
 
+pytestmark = pytest.mark.slow
+
 #: With mean 800 and sd 2, a CUSUM with k=0.5 and h=4 gains 2.5 on each high reading: it trips at the second.
 VALUES = [800.5, 799.5] * 10 + [806.0] * 3
 TRIPS_AT = 21

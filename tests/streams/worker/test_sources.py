@@ -10,6 +10,8 @@ from tests.support.feeding import GIVEN, monitor
 from tests.support.kafka import free_port, unique, wait_for
 from tests.support.workers import App, reading, readings, source
 
+pytestmark = pytest.mark.slow
+
 UP, CALM = [4.0] * 30, [0.0] * 200
 
 

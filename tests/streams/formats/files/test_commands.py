@@ -56,6 +56,7 @@ def replayed(shiftwatch, broker):
     return run
 
 
+@pytest.mark.slow
 def test_replay_sends_each_reading_keyed_by_stream_at_the_files_pace(replayed):
     messages = replayed(WIDE, "--speed", "0.5")
     assert [(message.key().decode(), json.loads(message.value())) for message in messages] == [
@@ -66,6 +67,7 @@ def test_replay_sends_each_reading_keyed_by_stream_at_the_files_pace(replayed):
     assert messages[2].timestamp()[1] - messages[0].timestamp()[1] > 600  # not at once
 
 
+@pytest.mark.slow
 def test_replay_gives_rows_without_times_an_interval_from_now(replayed):
     before = time.time_ns() - 10**6
     messages = replayed("1 2\n3 4\n", "--speed", "max", "--interval", "3m")
@@ -74,6 +76,7 @@ def test_replay_gives_rows_without_times_an_interval_from_now(replayed):
     assert (moments - moments[0]).tolist() == [0, 0, 180 * 10**9, 180 * 10**9]
 
 
+@pytest.mark.slow
 def test_replay_sends_raw_lines_unchanged_and_in_order(replayed):
     lines = [f'{{"ts": {1767225600 + number}, "x":  {number}}}' for number in range(50)] + ["not JSON"]
     messages = replayed("\n".join(lines), "--raw", "--speed", "1000", partitions=3)
@@ -82,6 +85,7 @@ def test_replay_sends_raw_lines_unchanged_and_in_order(replayed):
     ]
 
 
+@pytest.mark.slow
 def test_replay_connects_by_a_config_and_names_a_missing_topic(shiftwatch, broker, tmp_path):
     (tmp_path / "c.toml").write_text(f'[kafka]\nbrokers = ["{broker.address}"]\n')
     done = shiftwatch(
@@ -90,6 +94,7 @@ def test_replay_connects_by_a_config_and_names_a_missing_topic(shiftwatch, broke
     assert "the topic 'no-such' does not exist" in done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "message"),
     [((), "say where Kafka is"), (("--speed", "0"), "--speed '0'"), (("--interval", "x"), "--interval 'x'")],

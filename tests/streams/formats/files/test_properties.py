@@ -6,11 +6,14 @@ import io
 import struct
 from datetime import datetime
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from streams.errors import UserError
 from streams.formats import times
+
+pytestmark = pytest.mark.slow
 
 floats = st.floats(allow_nan=False, allow_infinity=False)
 decimals = st.from_regex(r"[+-]?[0-9]{1,25}\.[0-9]{0,25}([eE][+-]?[0-9]{1,2})?", fullmatch=True)

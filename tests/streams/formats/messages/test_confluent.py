@@ -236,6 +236,7 @@ def test_a_union_of_references_is_read(registry, settings):
     assert read(framed(9, b"\0" + MESSAGE[5:]), framed(9, second), **settings) == [EXPECTED, ("a", 2, T0)]
 
 
+@pytest.mark.slow
 def test_a_few_bytes_cannot_stand_for_millions_of_records(registry, settings):
     hollow = record("Hollow", on="boolean", **{f"n{i}": "null" for i in range(1000)})
     registry.add("/schemas/ids/9", {"type": "array", "items": hollow})

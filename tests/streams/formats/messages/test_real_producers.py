@@ -11,6 +11,8 @@ from tests.streams.formats.messages.support import T0, read
 from tests.support.fixtures import missing
 from tests.support.kafka import can_run_kafka, kafka_classpath
 
+pytestmark = pytest.mark.slow
+
 AT = T0 + 40_000_000
 
 

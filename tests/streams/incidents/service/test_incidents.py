@@ -13,6 +13,8 @@ from tests.support.feeding import GIVEN, monitor
 from tests.support.kafka import Broker, wait_for
 from tests.support.workers import App, reading, sabotaged, source
 
+pytestmark = pytest.mark.slow
+
 CUSUM = monitor(GIVEN, 'stale_after = "never"', chart="cusum")
 TAGS = ("flow", "head", "heat")
 START = int(time.time()) // 60 * 60 - 4000 * 60

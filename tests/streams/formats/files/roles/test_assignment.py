@@ -195,6 +195,7 @@ def test_any_other_csv_is_read_as_if_there_were_no_source(load):
     assert load(table(("sensor", "value", "ts"), ROWS), source=SOURCE).readings == LONG
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "streams", "rows", "first_time"),
     [
