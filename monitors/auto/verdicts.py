@@ -43,7 +43,9 @@ def judge(model: Floats, ruling: Ruling, *, in_alarm: bool) -> None:
         bounds: Floats = known.reshape(2, -1) if len(known) == 2 * len(signs) else model[[normal, otherwise]]
         return signs * bounds
 
-    (was_normal, before), (_, after) = opened(ruling.before, normal), opened(ruling.after, seen)
+    # With no lesson, what is beyond normal is this incident's only if the stream has had no alarm since.
+    was_normal, before = opened(ruling.before, normal)
+    after = opened(ruling.after, seen if ruling.is_latest else normal)[1]
     now_normal, now_seen, own = signs * model[normal], signs * model[seen], after > before
     if is_false:
         now_normal = np.where(own, np.maximum(now_normal, after), now_normal)

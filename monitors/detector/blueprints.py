@@ -1,6 +1,6 @@
 """From a monitor's settings to its blueprint."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from monitors.charts import chart_type
 from monitors.charts.auto import Auto
@@ -25,13 +25,15 @@ _FOR_FAMILY: dict[type[Chart], type[Blueprint]] = {
 }
 
 
-def blueprint_of(settings: DetectorSettings, files: Mapping[str, str]) -> Blueprint:
-    """`files` holds the text of each file that the settings name."""
+def blueprint_of(
+    settings: DetectorSettings, files: Mapping[str, str], upgraded: Callable[[str], str] = str
+) -> Blueprint:
+    """`files` holds the text of each file that the settings name. `upgraded` gives one in today's form."""
     path, calibrated, digest = settings.baseline.calibration or "", None, None
     if path in files:
         if settings.baseline_per:
             raise ChartError("a calibration has one baseline a stream, so it does not go with baseline_per")
-        calibrated = calibration.decode(path, files[path], settings.name)
+        calibrated = calibration.decode(path, upgraded(files[path]), settings.name)
         digest = calibration.digest(files[path])
     found = next(_FOR_FAMILY[each] for each in chart_type(settings.chart).__mro__ if each in _FOR_FAMILY)
     if found is AutoBlueprint and settings.counts:

@@ -4,4 +4,15 @@ import msgspec
 
 
 class Table(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
-    """Unknown keys are errors. Defaults are left out of the stored form, so a default never changes."""
+    """Unknown keys are errors. Encoding one leaves out its defaults, so store it `with_defaults`."""
+
+
+def with_defaults(value: object) -> object:
+    """`value` as plain data that states every key, so that it means the same when a default has changed."""
+    if isinstance(value, msgspec.Struct):
+        config, keys = value.__struct_config__, msgspec.structs.fields(value)
+        tag = {config.tag_field: config.tag} if config.tag_field else {}
+        return tag | {key.encode_name: with_defaults(getattr(value, key.name)) for key in keys}
+    if isinstance(value, dict):
+        return {key: with_defaults(each) for key, each in value.items()}
+    return [*map(with_defaults, value)] if isinstance(value, tuple | list) else value

@@ -15,6 +15,7 @@ from streams.control.command_log import SHRUNK_FOR
 from streams.control.commands import Rescue
 from streams.errors import UserError
 from streams.history import backfill_tasks
+from streams.migrate.version import FORMAT
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.state import snapshot
 from streams.runtime.context import Context
@@ -68,6 +69,8 @@ async def take_over(key: Key, context: Context, table: StateTable, membership: M
             raise UserError(
                 f"the state of {name} cannot be read ({error}), and is left untouched; {_WAY_OUT}"
             ) from None
+        if found.manifest.format < FORMAT:
+            _note_upgrade(name, found.manifest)
         # The last owner may have sent signals for anything in the log, unless it stopped cleanly.
         fence = found.manifest.fence
         if not found.manifest.closed:  # asked twice, since a broker that has just woken gives an old end
@@ -97,6 +100,18 @@ async def take_over(key: Key, context: Context, table: StateTable, membership: M
     membership.marks[key] = (progress.offset, str(place) if kept else "")
     await membership.confirm()
     return TakenOver(pipeline, progress, place, Chain(found.epoch + 1, membership.generation), found.keys)
+
+
+def _note_upgrade(name: str, manifest: Manifest) -> None:
+    upgraded = f"the state of {name} is upgraded from format {manifest.format} to {FORMAT}"
+    if manifest.closed:
+        log.info(upgraded)
+        return
+    log.warning(
+        f"{upgraded}, but its last worker did not stop cleanly. The log from offset {manifest.offset} is "
+        "read again, and `auto` may give other signals for it than were sent: an alarm that was sent may "
+        "get no clear, and a fault may alarm twice. Look over the incidents that are open"
+    )
 
 
 def _forgetting(key: Key, manifest: Manifest, context: Context) -> Rescue | None:

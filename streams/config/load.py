@@ -117,6 +117,10 @@ def _explain(error: Exception, document: Any, kind: type) -> str:
     cause, steps = _parsed(error)
     if unknown := re.fullmatch(r"Object contains unknown field `(.*)`", cause, re.DOTALL):
         keys = [field.encode_name for field in getattr(type_at(kind, steps), "fields", ())]
+        if unknown[1] == "version" and "chart" in keys:
+            return (
+                "a monitor no longer has a 'version'; delete that line, and its streams keep their baselines"
+            )
         near = get_close_matches(unknown[1].lower(), keys, 1) or [k for k in keys if k.startswith(unknown[1])]
         hint = f"did you mean {near[0]!r}?" if near else f"the keys here are {', '.join(keys)}"
         return f"unknown key {unknown[1]!r}; {hint}"

@@ -27,8 +27,6 @@ class Route(msgspec.Struct, frozen=True):
 
 class ResolvedMonitor(msgspec.Struct, frozen=True):
     route: Route = Route()
-    #: Whether it looks to other streams for what a message lacks.
-    joins: bool = True
 
 
 #: By monitor.

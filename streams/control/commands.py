@@ -9,6 +9,7 @@ import msgspec
 import numpy as np
 
 from monitors.detector.durations import seconds
+from monitors.detector.table import with_defaults
 from streams.config.kafka import KafkaSettings
 from streams.config.resolved import ResolvedMonitors
 from streams.config.settings import Rules
@@ -112,7 +113,8 @@ class _Piece(msgspec.Struct, frozen=True, kw_only=True):
 
 def records_of(command: Command) -> list[bytes]:
     """A command as the control topic holds it."""
-    pages = paginate([bytes(cramjam.zstd.compress(msgspec.json.encode(command)))])
+    plain = with_defaults(command) if isinstance(command.action, Configure) else command
+    pages = paginate([bytes(cramjam.zstd.compress(msgspec.json.encode(plain)))])
     texts = [base64.b64encode(page).decode() for page in pages]
     pieces = (
         _Piece(format=FORMAT, id=command.id, number=number, of=len(texts), data=text)

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from streams.migrate.from_format_3 import filled
+from streams.migrate.nesting import Conversion
 from streams.migrate.steps import BlocksOf, Plain, Step
 
 _HEADER = (
@@ -19,6 +21,15 @@ def _resolved(rules: Plain) -> Plain:
     components = dict.fromkeys(name for monitor in monitors for name in monitor.get("fields", ()))
     route = {"by": "stream", "components": list(components), "gathers": "never"}
     return {monitor["name"]: {"version": 1, "route": route, "joins": False} for monitor in monitors}
+
+
+def _body(monitor: Plain, today: dict[str, int]) -> dict[str, int]:
+    """The blocks of a chart and its baseline. They are today's, but for those that format 4 changed."""
+    conversion = Conversion(filled(monitor), 1)
+    if conversion.is_auto:
+        tracks = 6 + 2 * ("low" in monitor or "high" in monitor)
+        today = today | {"tracks": tracks, "memory": 1, "evidence": 5 * tracks, "sample": 4}
+    return today | {"transform": conversion.old_width - 3} if conversion.changes else today
 
 
 def _named(streams: Plain, body: dict[str, int]) -> Plain:
@@ -37,11 +48,13 @@ def _named(streams: Plain, body: dict[str, int]) -> Plain:
 
 
 def _sections(sections: Iterator[Plain], blocks_of: BlocksOf) -> Iterator[Plain]:
+    monitors: dict[str, Plain] = {}
     for section in sections:
         if section["type"] == "settings":
+            monitors = {monitor["name"]: monitor for monitor in section["rules"].get("monitors", ())}
             yield section | {"pins": _resolved(section["rules"])}
         elif section["type"] == "streams":
-            yield _named(section, blocks_of(section["monitor"]))
+            yield _named(section, _body(monitors[section["monitor"]], blocks_of(section["monitor"])))
         else:
             yield section
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from streams.migrate import from_format_1
+from streams.migrate import from_format_1, from_format_3
 from streams.migrate.steps import BlocksOf, Plain, Step
 
 #: The step from each format to the next. Format 3 only added to what format 2 could hold.
-_STEPS = {1: from_format_1.STEP, 2: Step()}
+_STEPS = {1: from_format_1.STEP, 2: Step(), 3: from_format_3.STEP}
 
 
 def _steps_from(version: int) -> list[Step]:

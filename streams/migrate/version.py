@@ -9,7 +9,7 @@ from streams.errors import UserError
 T = TypeVar("T")
 
 #: Raise it for any change to a manifest, a snapshot, a row's cells or a command, and add a step to `upgrade`.
-FORMAT = 3
+FORMAT = 4
 
 
 class _Versioned(msgspec.Struct):

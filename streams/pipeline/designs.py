@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import msgspec
 
@@ -12,6 +12,7 @@ from monitors.errors import ChartError
 from streams.config.monitor import Monitor
 from streams.config.settings import Rules
 from streams.errors import UserError
+from streams.migrate import calibrations
 
 
 @contextmanager
@@ -31,4 +32,5 @@ def shared_blueprint(monitor: Monitor, rules: Rules) -> Blueprint:
 
 @lru_cache(maxsize=256)
 def _blueprint(monitor: bytes, files: tuple[tuple[str, str], ...]) -> Blueprint:
-    return blueprint_of(msgspec.json.decode(monitor, type=Monitor), dict(files))
+    upgraded = partial(calibrations.upgraded, monitor=msgspec.json.decode(monitor))
+    return blueprint_of(msgspec.json.decode(monitor, type=Monitor), dict(files), upgraded)

@@ -82,9 +82,7 @@ class MonitorRunner:
         self._shares = Shares(rules) if monitor.name in rules.sharing else None
         self._share()
         self._vectors = Vectors(monitor.fields, names) if monitor.fields else None
-        self.join = (
-            Join(monitor, assets, self.home, self._register) if monitor.joins and resolved.joins else None
-        )
+        self.join = Join(monitor, assets, self.home, self._register) if monitor.joins else None
         self.stages = list(self._line(drop_duplicates))
 
     def _line(self, drop_duplicates: bool) -> Iterator[Stage]:
@@ -93,11 +91,9 @@ class MonitorRunner:
         takes_words = self.bank.baseline.takes_words
         if monitor.codes or monitor.range or not takes_words:
             yield Step(only_measurements, monitor, takes_words)
-        if self._vectors and join:
+        if self._vectors:
             parts = self._register("fields", components.width(len(monitor.fields)))
             yield Step(components.assemble, monitor.fields, self._vectors, parts, self.waits)
-        elif self._vectors:
-            yield Step(self._vectors.gather)
         if scores := getattr(self.bank.first_plan.chart, "accepts", None):
             yield Step(shaping.only_scores, scores)
         if monitor.baseline_per:

@@ -6,9 +6,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 from itertools import dropwhile
 
+import msgspec
 import numpy as np
-from msgspec import UNSET
-from msgspec.structs import replace
 
 from monitors.bank.schema import places_of
 from streams.checkpoint import stored, table
@@ -21,6 +20,7 @@ from streams.pipeline.batch import Tally
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.state import snapshot
 from streams.repartition import packing
+from streams.signals import Signal
 from streams.worker.processor import Processor
 from tests.chaos.people import IncidentVerdict, judge_incidents
 from tests.chaos.traffic import JOINED_TAGS
@@ -75,11 +75,12 @@ def states(pipeline, without=()):
     return found
 
 
-def judge(app, topic, said=(), upgraded=False):
+def judge(app, topic, said=(), upgraded=False, replaced=()):
     """Compare a drained app with a calm pass, which is told only where each command took effect.
 
-    `said` is what people said of incidents. If it was `upgraded` from the first release, that one wrote no
-    `asset`, `change` or `rule_text`, kept no count of `unheeded`, and did not note where a chart `started`.
+    `said` is what people said of incidents. If it was `upgraded` from an earlier release, its signals
+    lack later fields, and its rows may lack `unheeded` and `started`. Monitors whose detector an upgrade
+    `replaced` have no calm pass, so their incidents are judged by the signals that were sent.
     """
     newer_blocks = ("unheeded", "started") * upgraded
     cluster, kafka, verdict = app.cluster, load(app.config).kafka, Verdict()
@@ -114,24 +115,30 @@ def judge(app, topic, said=(), upgraded=False):
                 if command.startswith(stored.LAPSE):
                     processor.advance(lapsed=int(command.removeprefix(stored.LAPSE)))
                     processor.end_pauses()
-            expected, got = states(pipeline, newer_blocks), states(final, newer_blocks)
+            expected, got = (
+                {key: cells for key, cells in states(each, newer_blocks).items() if key[0] not in replaced}
+                for each in (pipeline, final)
+            )
             verdict.streams += len(expected)
             verdict.wrong_states += sum(
                 expected.get(key) != got.get(key) for key in expected.keys() | got.keys()
             )
     verdict.misforwarded = _misforwarded(logs[topic], logs[kafka.repartition], first.action)
 
-    wanted = {signal.id: signal.encode() for signal in calm}
     sent = [(json.loads(message.value())["id"], message.value()) for message in cluster.read(kafka.signals)]
+    decoded = {name: msgspec.json.decode(value, type=Signal) for name, value in sent if replaced}
+    as_sent = {name: signal for name, signal in decoded.items() if signal.monitor in replaced}
+    calm = [signal for signal in calm if signal.monitor not in replaced] + list(as_sent.values())
+    wanted = {signal.id: signal.encode() for signal in calm}
     names = {name for name, _ in sent}
     verdict.signals, verdict.repeats = len(wanted), len(sent) - len(names)
     verdict.kinds = Counter(signal.reason or signal.kind for signal in calm)
     verdict.monitors = Counter(signal.monitor for signal in calm)
     verdict.lost, verdict.invented = len(wanted.keys() - names), len(names - wanted.keys())
-    newer_fields = dict.fromkeys(("asset", "change", "rule_text"), UNSET)
-    first_release = {each.id: replace(each, **newer_fields).encode() for each in calm} if upgraded else {}
     verdict.altered = sum(
-        value not in (wanted.get(name, value), first_release.get(name)) for name, value in sent
+        not (upgraded and json.loads(value).items() <= json.loads(wanted[name]).items())
+        for name, value in sent
+        if wanted.get(name, value) != value
     )
     verdict.incidents = judge_incidents(app, calm, log, said, first.action.rules)
     return verdict

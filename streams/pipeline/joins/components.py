@@ -78,7 +78,7 @@ def _assemble(
 
 
 def assemble(fields: tuple[str, ...], vectors: Vectors, register: Register, waits: Waits, flow: Flow) -> Flow:
-    """The stage that stands in for `Vectors.gather` after a join."""
+    """The stage that makes vectors of components. It follows the join."""
     flow = flow.keep(register.enrol(vectors.owners(flow.keys)) >= 0, "too_many_streams")
     rows = register.find(vectors.owners(flow.keys))
     assert flow.moments is not None

@@ -15,6 +15,7 @@ from monitors.arrays import Floats
 from monitors.bank import Saved
 from monitors.bank.schema import Blocks, body_blocks
 from monitors.detector.detectors import StoredPlans
+from monitors.detector.table import with_defaults
 from streams.config.resolved import ResolvedMonitors
 from streams.config.settings import Rules
 from streams.formats.columns import Spans
@@ -224,7 +225,8 @@ def _lines(data: bytes, count: int, width: int) -> Floats:
 
 
 def _section(content: Section) -> bytes:
-    packed = bytes(cramjam.zstd.compress(msgspec.msgpack.encode(content), level=1))
+    plain = with_defaults(content) if isinstance(content, Settings) else content
+    packed = bytes(cramjam.zstd.compress(msgspec.msgpack.encode(plain), level=1))
     return _LENGTH.pack(len(packed)) + packed
 
 

@@ -1,7 +1,9 @@
 """What each format version stored must open whole, for ever. Never write a golden file again: add one."""
 
+import base64
 import gzip
 import json
+from collections import Counter
 from types import SimpleNamespace
 
 import cramjam
@@ -12,6 +14,7 @@ import pytest
 from streams.checkpoint import stored, table
 from streams.config.resolved import Route
 from streams.control import commands
+from streams.errors import UserError
 from streams.formats.columns import Wanted
 from streams.incidents import record
 from streams.incidents.audit import ByDay
@@ -19,11 +22,13 @@ from streams.kafka import reading
 from streams.kafka.pages import prefix_of
 from streams.migrate.version import FORMAT, decode_stored
 from streams.pipeline.batch import Tally
+from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.state import snapshot
 from streams.repartition import packing
 from streams.traces import encoding, plot_topic
 from streams.worker.processor import Processor
 from tests.streams.migrate.golden.write import END, FOLDER, KAFKA, LATER_ACTIONS, STORED_AT, log, parcels
+from tests.support.feeding import rules
 
 
 def golden(version):
@@ -57,19 +62,48 @@ def flat(value, path=""):
 every_version = pytest.mark.parametrize("version", range(1, FORMAT + 1))
 
 
+def restored(version, monkeypatch):
+    found = recovered(golden(version)["changelog"], monkeypatch)
+    pipeline = snapshot.restore(found.pages, "t", Tally(), version)
+    return Processor(("t", 0), pipeline, found.manifest, KAFKA, 7)
+
+
+def replaced(processor, version):
+    """The monitors whose detector is no longer the one that stored them."""
+    runners = processor.pipeline.runners
+    return {name for name, runner in runners.items() if version < 4 and runner.bank.baseline.decider}
+
+
 @every_version
 def test_stored_state_goes_on_to_the_same_signals(version, monkeypatch):
-    found = recovered(golden(version)["changelog"], monkeypatch)
-    processor = Processor(
-        ("t", 0), snapshot.restore(found.pages, "t", Tally(), version), found.manifest, KAFKA, 7
-    )
-    signals = processor.process(log(STORED_AT, END)).signals
-    expected = [json.loads(signal) for signal in golden(version)["signals"]]
+    processor = restored(version, monkeypatch)
+    others = replaced(processor, version)
+    signals = [each for each in processor.process(log(STORED_AT, END)).signals if each.monitor not in others]
+    expected = [each for each in map(json.loads, golden(version)["signals"]) if each["monitor"] not in others]
+    if version == 1:  # a vector is now placed at its last component, and so after the others of its message
+        signals.sort(key=lambda signal: signal.monitor)
+        expected.sort(key=lambda signal: signal["monitor"])
     assert [signal.id for signal in signals] == [signal["id"] for signal in expected]
     for signal, then in zip(signals, expected, strict=True):
         now = flat(json.loads(signal.encode()))
-        assert {field: now[field] for field in flat(then)} == pytest.approx(flat(then))
-    assert {signal.monitor for signal in signals} == processor.pipeline.runners.keys()
+        rounding = 1e-4 if (version, signal.monitor) == (1, "b2") else None  # its cycle now has 13 bits
+        assert {field: now[field] for field in flat(then)} == pytest.approx(flat(then), abs=rounding)
+    assert {signal.monitor for signal in signals} == processor.pipeline.runners.keys() - others
+
+
+@pytest.mark.parametrize("version", [1, 2, 3])
+def test_an_earlier_auto_keeps_its_baselines_and_clears_its_alarms_by_their_ids(version, monkeypatch):
+    processor = restored(version, monkeypatch)
+    runners = [processor.pipeline.runners[name] for name in replaced(processor, version)]
+    were_open = {r.ledger.alarm_id(row) for r in runners for row in np.flatnonzero(r.bank.view.in_alarm)}
+    signals = processor.process(log(STORED_AT, END)).signals
+    cleared = Counter(signal.alarm for signal in signals)
+    then = [json.loads(signal) for signal in golden(version)["signals"]]
+    cleared_then = were_open & {signal.get("alarm") for signal in then}
+    assert len(cleared_then) >= 2
+    assert {cleared[alarm] for alarm in cleared_then} == {1}
+    caught = {each.monitor for each in signals if (each.stream, each.kind) == ("b/x", "alarm")}
+    assert caught >= {each["monitor"] for each in then if (each["stream"], each["kind"]) == ("b/x", "alarm")}
 
 
 def test_this_release_writes_the_golden_bytes(monkeypatch):
@@ -134,10 +168,7 @@ def test_stored_incidents_and_plots_open_whole(version, monkeypatch):
     page, onset, budget = map(plot_topic.unpacked, stored_then["plots"], kinds)
     assert np.frombuffer(onset.value, "<f8").tolist() == [4.2, 4.3]
     assert sum(budget["mv"].values()) > 10
-    found = recovered(stored_then["changelog"], monkeypatch)
-    processor = Processor(
-        ("t", 0), snapshot.restore(found.pages, "t", Tally(), version), found.manifest, KAFKA, 7
-    )
+    processor = restored(version, monkeypatch)
     processor.process(log(STORED_AT, END))
     encoding.restore(processor.pipeline.runners, [page])
     bank = processor.pipeline.runners["mv"].bank
@@ -156,3 +187,23 @@ def test_a_sleepers_late_checkpoint_does_not_displace_its_successors(monkeypatch
         monkeypatch,
     )
     assert (found.manifest.offset, list(found.pages), found.epoch) == (300, [b"page of 10"], 10)
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_stored_config_is_the_users_file_without_its_version_lines(version):
+    stored_rules = commands.Assembler().take(golden(version)["control"][0], "it").action.rules
+    variant = '[[monitor]]\nname = "b2"\nfalse_alarm_every = "30d"\nstreams = "*/x"\nbaseline.learn = 100\n'
+    assert rules(variant).monitors[0] in stored_rules.monitors
+    with pytest.raises(UserError, match="no longer has a 'version'; delete that line"):
+        rules(variant + "version = 1")
+
+
+def test_a_config_is_stored_with_its_defaults():
+    config = rules('[[monitor]]\nname = "m"\narl = 100')
+    (record,) = commands.records_of(commands.Command("c", 0, commands.Configure(config, {}, {})))
+    command = json.loads(bytes(cramjam.zstd.decompress(base64.b64decode(json.loads(record)["data"]))))
+    sections = snapshot.Snapshots(Pipeline(config, "t", Tally())).take(full=True)[1]
+    for holder in (command["action"], msgspec.msgpack.decode(inflated(sections[0])[0])):
+        (monitor,) = holder["rules"]["monitors"]
+        assert (monitor["chart"], monitor["baseline"]["confidence"]) == ("auto", True)
+        assert holder["rules"]["limits"]["expire_after"] == "30d"

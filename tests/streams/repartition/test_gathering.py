@@ -87,7 +87,7 @@ def test_adding_a_monitor_moves_no_other_monitors_streams(upgraded):
         'fields = ["x", "y"]', "baseline = { mean = [0, 0], sd = [1, 1] }", name="v", chart="gchis"
     )
     old, new = rules(before), rules(before + vector)
-    pins = {"m": ResolvedMonitor(joins=False)} if upgraded else resolve_after(old, Rules(), {})
+    pins = {"m": ResolvedMonitor()} if upgraded else resolve_after(old, Rules(), {})
     later = resolve_after(new, old, pins)
     assert placed(new, later, messages, "m") == placed(old, pins, messages, "m")
     together = placed(new, later, messages, "v")

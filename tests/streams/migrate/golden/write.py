@@ -1,13 +1,16 @@
-"""Writes the golden file of the current format, once: `python -m tests.streams.migrate.golden.write`.
+"""Writes the golden files of the current format: `python -m tests.streams.migrate.golden.write`.
 
-It holds what a partition stores for every chart and kind of baseline, with streams that are learning, in
-alarm and part way through a subgroup, and the signals that the rest of the log then gives.
+Run it only until that format is released. One is a calibration. The other holds what a partition stores for
+every chart and kind of baseline, with streams that are learning, in alarm and part way through a subgroup,
+and the signals that the rest of the log then gives.
 """
 
 import gzip
 import json
 import random
+from contextlib import chdir
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import msgspec
 import numpy as np
@@ -15,6 +18,7 @@ from msgspec.structs import replace
 
 from monitors.bank.trace import Trace
 from monitors.charts import CHARTS
+from monitors.detector.calibration import VERSION
 from streams.checkpoint import stored
 from streams.config.kafka import KafkaSettings
 from streams.config.resolved import resolve_after
@@ -33,9 +37,10 @@ from streams.pipeline.verdicts import Judgement
 from streams.traces import encoding, plot_topic
 from streams.worker.processor import Processor
 from tests.monitors.charts.test_contract import REQUIRED
+from tests.streams.migrate.test_stored_calibrations import calibrated
 from tests.support.feeding import monitor, rules
 
-FOLDER = Path(__file__).parent
+FOLDER = Path(__file__).resolve().parent
 KAFKA = KafkaSettings()
 STORED_AT, END = 1003, 1400
 _VECTORS = ("gchis", "gtsq", "msts", "msts_ad", "uchis", "cuscore_linear", "cuscore_recursive")
@@ -45,7 +50,7 @@ _LEARN, _EXACT = "baseline = { learn = 100 }\n", "baseline = { learn = 100, conf
 _VARIANTS = [
     ("auto", "x", _LEARN + "low = -50\nhigh = 50\nmin_change = 0.1"),
     ("auto", "x", "baseline = { mean = 0, sd = 1 }"),
-    ("auto", "x", _LEARN + "version = 1"),
+    ("auto", "x", _LEARN + "must_catch = 2"),
     ("auto", "*", _LEARN),
     ("auto", "daily", 'baseline = { learn = 400 }\ntimezone = "Europe/Berlin"'),
     ("auto", "bad", _LEARN + 'kind = "count"'),
@@ -194,8 +199,10 @@ def main():
         "plots": plots(processor.pipeline.runners["mv"]),
         "parcels": parcels(actions[0]),
     }
-    with (FOLDER / f"format-{FORMAT}.msgpack.gz").open("xb") as file:
-        file.write(gzip.compress(msgspec.msgpack.encode(golden), mtime=0))
+    packed = gzip.compress(msgspec.msgpack.encode(golden), mtime=0)
+    (FOLDER / f"format-{FORMAT}.msgpack.gz").write_bytes(packed)
+    with TemporaryDirectory() as folder, chdir(folder):
+        (FOLDER / f"calibration-{VERSION}.json").write_text(json.dumps(calibrated()) + "\n")
 
 
 if __name__ == "__main__":
