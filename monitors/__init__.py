@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from monitors.charts import chart
     from monitors.charts.base import Chart
+    from monitors.charts.solving.engine import run_length
     from monitors.design.limits import Design, design
     from monitors.errors import ChartError
-    from monitors.runlength.engine import run_length
     from monitors.runlength.result import RunLength
 
 __all__ = ["Chart", "ChartError", "Design", "RunLength", "chart", "design", "run_length"]
@@ -27,7 +27,7 @@ _HOMES = {
     "RunLength": "runlength.result",
     "chart": "charts",
     "design": "design.limits",
-    "run_length": "runlength.engine",
+    "run_length": "charts.solving.engine",
 }
 
 if not TYPE_CHECKING:  # or the type checker would accept any name at all

@@ -17,13 +17,14 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from monitors.arrays import Floats
-from monitors.baseline.estimators import c4, d2, estimate
+from monitors.baseline.estimators import estimate
 from monitors.charts.base import Goal
 from monitors.charts.classic.paired import Individuals, Paired, XbarR, XbarS
 from monitors.charts.panels import Panel
 from monitors.charts.scores import check_subgroup, require
 from monitors.errors import ChartError
 from monitors.runlength.chain.ranges import d3
+from monitors.runlength.unbiasing import c4, d2
 
 if TYPE_CHECKING:
     from monitors.laws import Law, Percentiles

@@ -10,8 +10,8 @@ the `shiftwatch` command gives. `design` and `run_length` work out a chart with 
 ['mean_up']
 """
 
+from monitors.charts.solving.engine import run_length
 from monitors.design.limits import design
-from monitors.runlength.engine import run_length
 from shiftwatch.detector import Detector
 from shiftwatch.findings import Findings, watch
 from shiftwatch.study import capability

@@ -8,11 +8,11 @@ from scipy.special import ndtri
 
 import monitors
 from monitors.charts.gauging.msts import MSTS
-from monitors.design.search import solved
+from monitors.charts.solving.search import solved
+from monitors.charts.solving.simulation import simulate
 from monitors.runlength.arma import Arma
 from monitors.runlength.process import Process
 from monitors.runlength.result import Start
-from monitors.runlength.simulation.runs import simulate
 
 Row = dict[str, Any]
 

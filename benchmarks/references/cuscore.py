@@ -14,11 +14,11 @@ from monitors.bank import Bank
 from monitors.charts.cuscore.base import Cuscore
 from monitors.charts.cuscore.linear import CuscoreLinear, ReplayedSource
 from monitors.charts.cuscore.signal import CuscoreRamp
-from monitors.design.simulated import simulated_curve
+from monitors.charts.solving.simulated import simulated_curve
+from monitors.charts.solving.simulation import simulate
 from monitors.runlength.arma import Arma
 from monitors.runlength.process import Process
-from monitors.runlength.simulation.runs import simulate
-from monitors.runlength.simulation.sampler import Sampler
+from monitors.runlength.sampler import Sampler
 
 Figure = float | tuple[float, float]
 

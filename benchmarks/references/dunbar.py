@@ -8,10 +8,11 @@ import numpy as np
 import monitors
 from benchmarks.references import spc
 from benchmarks.references.spc import Row
-from monitors.baseline.estimators import c4, estimate
+from monitors.baseline.estimators import estimate
 from monitors.charts.base import Goal
 from monitors.design.estimated import corrected
 from monitors.runlength.estimated import Estimates, arl_quantile, mean_arl
+from monitors.runlength.unbiasing import c4
 
 #: Figures over baselines are interpolated, ours and the table's alike. These are their relative errors: the
 #: coarse one for a quantile of the ARL, and for a limit that the table gives only to 0.5%.

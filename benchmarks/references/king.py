@@ -7,9 +7,9 @@ import numpy as np
 
 import monitors
 from monitors.charts.arma import ArmaShewhart
+from monitors.charts.solving.simulation import simulate
 from monitors.runlength.arma import Arma
 from monitors.runlength.process import Process
-from monitors.runlength.simulation.runs import simulate
 
 Figure = float | tuple[float, float]
 

@@ -12,13 +12,13 @@ from benchmarks.references.spc import Row
 from monitors.arrays import Floats
 from monitors.charts.base import Chart, Program, Track
 from monitors.charts.cusum.transforms import named_transform
+from monitors.charts.solving.simulation import simulate
 from monitors.jit import Cells, Routine
 from monitors.runlength.estimated import Estimates
 from monitors.runlength.hazard import HazardRunLength, first_of
 from monitors.runlength.integral.page import page_run_length
 from monitors.runlength.laws import ROOT3, Folded, Mapped, Normal
 from monitors.runlength.process import Process
-from monitors.runlength.simulation.runs import simulate
 
 #: The parameter suffixes of the parts that each of the table's charts has.
 PARTS = {

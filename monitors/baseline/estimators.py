@@ -5,16 +5,14 @@ subgroup that is not full is left out. Single readings count as one subgroup, ex
 uses the moving ranges of neighbours. Every sd but `pooled` is unbiased for normal data.
 """
 
-import math
-from functools import cache
 from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from monitors.arrays import Floats
 from monitors.errors import ChartError
+from monitors.runlength.unbiasing import c4, d2
 
 #: | method   | mean                     | sd                                        |
 #: | pooled   | grand mean               | root of the mean variance                 |
@@ -28,19 +26,6 @@ Method = Literal["pooled", "unbiased", "sbar", "range", "midrange", "trimmed", "
 
 #: The share cut from each end by `trimmed`; at least one reading goes.
 TRIM = 0.1
-
-
-def c4(df: float) -> float:
-    """The mean of a normal sample's standard deviation with `df` degrees of freedom, in true sd."""
-    return math.sqrt(2 / df) * float(special.poch(df / 2, 0.5))
-
-
-@cache
-def d2(n: int, trimmed: int = 0) -> float:
-    """The mean range of `n` standard normal values, without the `trimmed` smallest and largest."""
-    # The range covers x unless all but `trimmed` of the values lie on one side of it.
-    x, step = np.linspace(-9, 9, 7201, retstep=True)
-    return float(step * (1 - 2 * special.bdtr(trimmed, n, special.ndtr(x))).sum())
 
 
 def estimate(readings: ArrayLike, n: int = 1, method: Method = "unbiased") -> tuple[Floats, Floats]:

@@ -19,15 +19,15 @@ from monitors.charts import scores
 from monitors.charts.base import Chart, Goal, Program, Sides
 from monitors.charts.classic.shewhart import Shewhart
 from monitors.charts.cusum.page import Cusum
-from monitors.design import simulated
-from monitors.design.search import OPEN, draft, find_limit, in_control_arl, short
+from monitors.charts.solving import simulated
+from monitors.charts.solving.search import OPEN, draft, find_limit, in_control_arl, short
 from monitors.errors import ChartError
 from monitors.runlength.arma import Arma, Terms, terms
 from monitors.runlength.chain import forecast
 from monitors.runlength.integral.page import SIGNS
 from monitors.runlength.process import Process
 from monitors.runlength.result import RunLength, Start
-from monitors.runlength.simulation.sampler import Sampler
+from monitors.runlength.sampler import Sampler
 
 MAX_GAP = 100_000
 

@@ -14,13 +14,13 @@ from msgspec.structs import replace
 
 from monitors.arrays import Floats
 from monitors.charts.base import Chart, Goal, Program, Side, Sides, Track
+from monitors.charts.solving.simulation import FEW_RUNS, simulate
 from monitors.errors import ChartError
 from monitors.jit import Cells, Routine, part
 from monitors.runlength.hazard import GivenHazards
 from monitors.runlength.process import Process
 from monitors.runlength.result import RunLength, Start
-from monitors.runlength.simulation.runs import FEW_RUNS, simulate
-from monitors.runlength.simulation.sampler import moved
+from monitors.runlength.sampler import moved
 
 # What the baseline sends.
 SCORE = 0  # standard normal in control; NaN for a held repeat

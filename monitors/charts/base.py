@@ -10,7 +10,7 @@ from monitors.charts.panels import Panel
 from monitors.jit import Routine
 from monitors.runlength.process import Process
 from monitors.runlength.result import RunLength, Start
-from monitors.runlength.simulation.sampler import Sampler, moved
+from monitors.runlength.sampler import Sampler, moved
 
 Side = Literal["mean_up", "mean_down", "spread_up", "spread_down", "joint"]
 Sides = Literal["two", "upper", "lower"]

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from monitors.charts.base import Chart, Goal
-from monitors.design.search import IN_CONTROL, in_control_arl
+from monitors.charts.solving.search import IN_CONTROL, in_control_arl
 from monitors.errors import ChartError
 from monitors.runlength.estimated import Estimates, arl_quantile, mean_arl
 from monitors.runlength.process import Process
-from monitors.runlength.simulation.sampler import Sampler
+from monitors.runlength.sampler import Sampler
 
 MAX_NOMINAL = 1e25
 #: How far the ARL that is promised may exceed the budget: little, unless it comes from rough solutions.

@@ -8,8 +8,8 @@ from typing import Any
 from monitors.charts import chart_type
 from monitors.charts.base import Chart, Goal
 from monitors.charts.parameters import plain
+from monitors.charts.solving.engine import run_length
 from monitors.errors import ChartError
-from monitors.runlength.engine import run_length
 
 MAX_ARL = 1e18
 SPREAD_SIDES = ("spread_up", "spread_down")

@@ -7,20 +7,29 @@ as log log ARL, which is nearly linear in both.
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar, Protocol
 
 import numpy as np
 from scipy import special
 
 from monitors.arrays import Floats
-from monitors.baseline.estimators import c4
-from monitors.charts.base import Chart
 from monitors.errors import ChartError
 from monitors.runlength.process import Process
+from monitors.runlength.result import RunLength
+from monitors.runlength.unbiasing import c4
 
 FEWEST_READINGS = 10
 LONGEST = 1e200
 #: Nodes for the size of the mean's error, as shares of the largest. Two sides trade places sharply at 0.
 MEAN_NODES = np.array([0.0, 0.05, 0.13, 0.25, 0.43, 0.68, 1.0])
+
+
+class Solvable(Protocol):
+    """What this needs of a chart."""
+
+    name: ClassVar[str]
+
+    def nearly_exact(self, process: Process) -> RunLength | None: ...
 
 
 @dataclass(frozen=True)
@@ -63,7 +72,7 @@ def conditional(mean_error: float, sd_ratio: float, shift: float = 0.0, scale: f
 
 
 def arl_quantile(
-    chart: Chart, estimates: Estimates, p: float, shift: float = 0.0, scale: float = 1.0
+    chart: Solvable, estimates: Estimates, p: float, shift: float = 0.0, scale: float = 1.0
 ) -> float:
     """The ARL that a share `p` of baselines fall short of."""
     if not 1e-4 <= p <= 1 - 1e-4:
@@ -77,7 +86,7 @@ def arl_quantile(
     return float(np.interp(p, np.cumsum(weights) - weights / 2, arls.ravel()[order]))
 
 
-def mean_arl(chart: Chart, estimates: Estimates, shift: float = 0.0, scale: float = 1.0) -> float:
+def mean_arl(chart: Solvable, estimates: Estimates, shift: float = 0.0, scale: float = 1.0) -> float:
     """The unconditional ARL: the mean over baselines. Infinite if rare lucky baselines carry all of it."""
     sizes = np.append(2.5 * MEAN_NODES, (3.5, 5.0))
     arls, weights = _surface(chart, estimates, shift, scale, sizes, np.linspace(-7.5, 7.5, 11))
@@ -87,7 +96,7 @@ def mean_arl(chart: Chart, estimates: Estimates, shift: float = 0.0, scale: floa
 
 
 def _surface(
-    chart: Chart, estimates: Estimates, shift: float, scale: float, sizes: Floats, scores: Floats
+    chart: Solvable, estimates: Estimates, shift: float, scale: float, sizes: Floats, scores: Floats
 ) -> tuple[Floats, Floats]:
     """The ARL and the probability on a fine grid of baselines, from solutions at the given nodes."""
     # A chart with a quick rough ARL uses it, scaled to be right at a baseline that is a little unlucky.
@@ -112,7 +121,7 @@ def _surface(
     return np.exp(logs), weights / weights.sum()
 
 
-def _exact_arl(chart: Chart, process: Process) -> float:
+def _exact_arl(chart: Solvable, process: Process) -> float:
     if (found := chart.nearly_exact(process)) is None:
         raise ChartError(f"{chart.name}: the run length is out of exact reach on some baselines")
     return found.arl

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from monitors import ChartError
-from monitors.baseline.estimators import Method, c4, d2, estimate
+from monitors.baseline.estimators import Method, estimate
+from monitors.runlength.unbiasing import c4, d2
 
 
 def test_constants_match_the_published_tables():

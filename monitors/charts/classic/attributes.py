@@ -22,7 +22,7 @@ from monitors.charts.classic.shewhart import CALM
 from monitors.charts.counts.base import CountChart
 from monitors.charts.panels import Panel, panel
 from monitors.charts.scores import require
-from monitors.design.search import draft, round_up, within_budget
+from monitors.charts.solving.search import draft, round_up, within_budget
 from monitors.jit import Cells, Routine, kernel
 from monitors.runlength.counts import surprise
 from monitors.runlength.hazard import GivenHazards

@@ -17,7 +17,7 @@ from monitors.charts.cdfs import gamma_cdf, normal_cdf
 from monitors.charts.cusum.mv import MV
 from monitors.charts.cusum.mv_run_length import score_laws
 from monitors.charts.scores import mean_score, set_signed, sum_of_squares
-from monitors.design.search import OPEN, draft, meet_budget
+from monitors.charts.solving.search import OPEN, draft, meet_budget
 from monitors.jit import Cells, Routine, named
 from monitors.runlength.integral.page import page_run_length
 from monitors.runlength.integral.signed import linear_run_length

@@ -12,20 +12,21 @@ from msgspec.structs import replace
 from scipy import special
 
 from monitors.arrays import Floats
-from monitors.baseline.estimators import Method, c4, d2
+from monitors.baseline.estimators import Method
 from monitors.charts import scores
 from monitors.charts.base import Program, Rule, Track
 from monitors.charts.classic.run_rules import LENGTHS, MEMORY
 from monitors.charts.classic.shewhart import TESTS, TRACKS, Shewhart, chart_mean
 from monitors.charts.panels import Panel, panel
 from monitors.charts.scores import mean_score, require, sum_of_squares
-from monitors.design.search import find_limit
+from monitors.charts.solving.search import find_limit
 from monitors.jit import Cells, Routine, cells
 from monitors.runlength.chain import ChainRunLength
 from monitors.runlength.chain.ranges import d3, moving_range_chain, range_tails
 from monitors.runlength.laws import Law, mean_law
 from monitors.runlength.process import Process
 from monitors.runlength.result import RunLength, Start
+from monitors.runlength.unbiasing import c4, d2
 
 #: The spread's share of a budget.
 SPREAD_SHARE = 0.5

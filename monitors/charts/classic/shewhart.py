@@ -14,7 +14,15 @@ from monitors.charts.classic import run_rules
 from monitors.charts.classic.run_rules import LENGTHS, LONGEST, SHORTEST, PatternTest, apply_tests
 from monitors.charts.panels import Panel, means
 from monitors.charts.scores import mean_score, require
-from monitors.design.search import IN_CONTROL, OPEN, draft, find_limit, round_up, solved, within_budget
+from monitors.charts.solving.search import (
+    IN_CONTROL,
+    OPEN,
+    draft,
+    find_limit,
+    round_up,
+    solved,
+    within_budget,
+)
 from monitors.errors import ChartError
 from monitors.jit import Cells, Routine, cells, kernel
 from monitors.runlength.hazard import GivenHazards

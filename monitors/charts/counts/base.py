@@ -14,7 +14,7 @@ from monitors.errors import ChartError
 from monitors.runlength.counts import CountLaw
 from monitors.runlength.laws import scalar_shift
 from monitors.runlength.process import Process
-from monitors.runlength.simulation.sampler import Sampler
+from monitors.runlength.sampler import Sampler
 
 #: The largest mean count, and ratio of standard deviations, for which a law is tabulated.
 LARGEST_MEAN, LARGEST_SCALE = 1e9, 30.0

@@ -16,13 +16,13 @@ from monitors.baseline.gaps import GAP, INPUTS, MEAN, WEIGHT
 from monitors.charts import scores
 from monitors.charts.base import Chart, Goal, Program
 from monitors.charts.panels import Panel, panel
-from monitors.design.search import OPEN, draft, meet_budget, short
+from monitors.charts.solving.search import OPEN, draft, meet_budget, short
 from monitors.jit import Cells, Routine
 from monitors.runlength.integral.page import SIGNS, page_run_length
 from monitors.runlength.laws import Gamma, scalar_shift
 from monitors.runlength.process import Process
 from monitors.runlength.result import RunLength, Start
-from monitors.runlength.simulation.sampler import Sampler
+from monitors.runlength.sampler import Sampler
 
 SIGN, K = range(2)
 

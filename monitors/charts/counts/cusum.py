@@ -17,8 +17,8 @@ from monitors.charts import scores
 from monitors.charts.base import Goal, Program, Sides, Track
 from monitors.charts.counts.base import CountChart
 from monitors.charts.scores import require
-from monitors.design.search import IN_CONTROL, OPEN, draft, in_control_arl, round_up, short
-from monitors.design.simulated import checked
+from monitors.charts.solving.search import IN_CONTROL, OPEN, draft, in_control_arl, round_up, short
+from monitors.charts.solving.simulated import checked
 from monitors.jit import Cells, Routine
 from monitors.runlength.chain.lattice import fraction, lattice_limit, most_states, two_sided_cusum, walk
 from monitors.runlength.counts import Tilt, diffusion_limit, tilt

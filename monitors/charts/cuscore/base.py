@@ -19,8 +19,8 @@ from msgspec.structs import replace
 from monitors.arrays import Floats
 from monitors.charts.base import Chart, Goal, Side, Track
 from monitors.charts.scores import require
-from monitors.design import simulated
-from monitors.design.search import OPEN, draft, find_limit, round_up
+from monitors.charts.solving import simulated
+from monitors.charts.solving.search import OPEN, draft, find_limit, round_up
 from monitors.errors import ChartError
 from monitors.jit import Cells, kernel
 from monitors.runlength.arma import Terms, terms

@@ -15,7 +15,7 @@ from monitors.charts.cuscore.base import Cuscore, accumulate
 from monitors.jit import Cells, Routine, named
 from monitors.runlength.arma import check_stable, terms
 from monitors.runlength.process import Process
-from monitors.runlength.simulation.sampler import Block, Sampler, colour
+from monitors.runlength.sampler import Block, Sampler, colour
 
 # The memory: how many readings have seeded it, then the last two readings, residuals and detectors.
 SEEDED, READING, RESIDUAL, DETECTOR = 1, 2, 4, 6

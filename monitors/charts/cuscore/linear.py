@@ -15,12 +15,12 @@ from monitors.charts.base import Chart, Goal, Program, Sides
 from monitors.charts.cuscore.base import SIZES, Periodic, accumulate
 from monitors.charts.cusum.page import Cusum
 from monitors.charts.scores import page_update, require
-from monitors.design.search import OPEN, draft
+from monitors.charts.solving.search import OPEN, draft
 from monitors.jit import Cells, Routine, cells, kernel, named
 from monitors.runlength.arma import Terms, terms
 from monitors.runlength.process import Process
 from monitors.runlength.result import RunLength, Start
-from monitors.runlength.simulation.sampler import Block, Sampler
+from monitors.runlength.sampler import Block, Sampler
 
 MAX_TERMS = 20
 MAX_WARM_UP = 100_000

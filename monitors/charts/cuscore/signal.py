@@ -19,7 +19,7 @@ from monitors.jit import Cells, Routine, named
 from monitors.runlength.chain.cuscore import ramp
 from monitors.runlength.process import Process
 from monitors.runlength.result import RunLength, Start
-from monitors.runlength.simulation.sampler import Block, Sampler
+from monitors.runlength.sampler import Block, Sampler
 
 MAX_PERIOD = 1e9
 #: A longer period is not tabulated for an exact run length.

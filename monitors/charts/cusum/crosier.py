@@ -12,7 +12,7 @@ from msgspec.structs import replace
 from monitors.charts import scores
 from monitors.charts.base import Chart, Goal, Program
 from monitors.charts.scores import mean_score
-from monitors.design.search import OPEN, draft, meet_budget, short
+from monitors.charts.solving.search import OPEN, draft, meet_budget, short
 from monitors.jit import Cells, Routine, named
 from monitors.runlength.integral.page import siegmund_limit
 from monitors.runlength.integral.signed import crosier_run_length

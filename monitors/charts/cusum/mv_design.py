@@ -12,7 +12,7 @@ from monitors.charts.cusum.mv_parameters import MVParameters
 from monitors.charts.cusum.mv_run_length import score_laws, sum_run_length
 from monitors.charts.cusum.transforms import uniform_reference
 from monitors.charts.scores import USUAL_RATIO, target_shift
-from monitors.design.search import IN_CONTROL, OPEN, draft, find_limit, in_control_arl, within_budget
+from monitors.charts.solving.search import IN_CONTROL, OPEN, draft, find_limit, in_control_arl, within_budget
 from monitors.errors import ChartError
 from monitors.runlength.integral.joint import Sum
 from monitors.runlength.integral.page import siegmund_limit

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from monitors.charts import scores
 from monitors.charts.base import Chart, Goal, Program, Sides
 from monitors.charts.scores import mean_score, page_update
-from monitors.design.search import OPEN, draft, meet_budget, short
+from monitors.charts.solving.search import OPEN, draft, meet_budget, short
 from monitors.jit import Cells, Routine, named
 from monitors.runlength.integral.page import SIGNS, page_run_length, siegmund_limit
 from monitors.runlength.laws import Normal, mean_law

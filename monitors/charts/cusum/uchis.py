@@ -17,7 +17,7 @@ from monitors.charts.base import Chart, Goal, Program, Track
 from monitors.charts.cdfs import gamma_cdf
 from monitors.charts.cusum.transforms import uniform_reference
 from monitors.charts.scores import page_update
-from monitors.design.search import OPEN, draft, meet_budget, solved
+from monitors.charts.solving.search import OPEN, draft, meet_budget, solved
 from monitors.jit import Cells, Routine, named
 from monitors.runlength.integral.mesh import gauss
 from monitors.runlength.integral.page import page_run_length, siegmund_limit

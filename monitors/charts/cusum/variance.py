@@ -16,7 +16,7 @@ from monitors.arrays import Floats
 from monitors.charts import scores
 from monitors.charts.base import Chart, Goal, Program
 from monitors.charts.scores import USUAL_RATIO, page_update, require, sum_of_squares
-from monitors.design.search import OPEN, draft, meet_budget, short
+from monitors.charts.solving.search import OPEN, draft, meet_budget, short
 from monitors.jit import Cells, Routine, named
 from monitors.runlength.integral.page import page_run_length
 from monitors.runlength.laws import (

@@ -25,7 +25,7 @@ from monitors.runlength.chain.bands import chi_square_bands, folded, signed_band
 from monitors.runlength.chain.lattice import Lattice, fraction, lattice_limit, walk
 from monitors.runlength.process import Process
 from monitors.runlength.result import RunLength, Start
-from monitors.runlength.simulation.sampler import Sampler
+from monitors.runlength.sampler import Sampler
 
 
 class GchisRule(NamedTuple):

@@ -19,7 +19,7 @@ from monitors.runlength.chain.ladder import Ladder
 from monitors.runlength.mixture import Mixture
 from monitors.runlength.process import Process
 from monitors.runlength.result import RunLength, Start
-from monitors.runlength.simulation.sampler import Block, Sampler
+from monitors.runlength.sampler import Block, Sampler
 
 ESTIMATES = 1000
 

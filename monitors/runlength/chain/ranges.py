@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from monitors.arrays import Floats
-from monitors.baseline.estimators import d2
 from monitors.runlength.chain import ChainRunLength
 from monitors.runlength.laws import Law
+from monitors.runlength.unbiasing import d2
 
 _LOWEST, _STEP = np.linspace(-14.0, 9.0, 461, retstep=True)
 #: The chain's cells. With this many its ARL is within 0.1% at 3 sigma, and 1% at an ARL of 1e9.

@@ -10,8 +10,8 @@ import pytest
 import monitors
 from monitors import charts
 from monitors.bank import Bank
+from monitors.charts.solving.simulation import simulate
 from monitors.runlength.process import Process
-from monitors.runlength.simulation.runs import simulate
 
 PAGE = Path(__file__).resolve().parents[3] / "docs" / "adding-a-chart.md"
 

@@ -9,9 +9,9 @@ from msgspec.structs import replace
 import monitors
 from monitors import ChartError
 from monitors.bank import Bank, Policy
+from monitors.charts.solving.simulation import simulate
 from monitors.runlength.arma import Arma
 from monitors.runlength.process import Process
-from monitors.runlength.simulation.runs import simulate
 
 
 def test_figure_4_2_1_has_these_autocovariances():

@@ -6,8 +6,8 @@ import pytest
 import monitors
 from monitors import ChartError
 from monitors.bank import Bank, Policy
+from monitors.charts.solving.simulation import simulate
 from monitors.runlength.process import Process
-from monitors.runlength.simulation.runs import simulate
 from tests.support.counting import spent, watched
 
 

@@ -6,8 +6,8 @@ import pytest
 
 from benchmarks.references import dunbar, variance
 from monitors import ChartError, chart, run_length
+from monitors.charts.solving.simulation import simulate
 from monitors.runlength.process import Process
-from monitors.runlength.simulation.runs import simulate
 
 
 @pytest.mark.slow

@@ -11,9 +11,9 @@ import monitors
 from monitors.bank import Bank, Policy
 from monitors.charts import CHARTS, chart_type
 from monitors.charts.base import Goal
+from monitors.charts.solving.simulation import simulate
 from monitors.runlength.process import Process
-from monitors.runlength.simulation.runs import simulate
-from monitors.runlength.simulation.sampler import Block
+from monitors.runlength.sampler import Block
 from tests.support.sensors import cells_of
 
 BUDGET = 60

@@ -9,9 +9,9 @@ from scipy.signal import lfilter
 import monitors
 from monitors import ChartError
 from monitors.bank import Bank, Policy
-from monitors.design import simulated
+from monitors.charts.solving import simulated
+from monitors.charts.solving.simulation import simulate
 from monitors.runlength.process import Process
-from monitors.runlength.simulation.runs import simulate
 
 HARMONIC = {"theta1": [0.5, 0.7], "period": 12}
 IMA22 = {"theta1": [0.6, -0.3], "sigma": 1}

@@ -5,8 +5,8 @@ import pytest
 
 import monitors
 from monitors.bank import Bank, Policy
+from monitors.charts.solving.simulation import simulate
 from monitors.runlength.process import Process
-from monitors.runlength.simulation.runs import simulate
 
 THESIS = {"g1": 1.2, "g2": 2.6, "k": 0.2, "h": 3.4}
 SIGNS = {"n": 6, "k": 3, "h": 7, "rho": -0.75}

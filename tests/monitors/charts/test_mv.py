@@ -9,8 +9,8 @@ from scipy import stats
 from monitors import ChartError, chart, design, run_length
 from monitors.charts.cdfs import fisher_cdf, gamma_cdf, student_cdf
 from monitors.charts.cusum.centred_cdf import centred_cdf
+from monitors.charts.solving.simulation import simulate
 from monitors.runlength.process import Process
-from monitors.runlength.simulation.runs import simulate
 
 UNTRUNCATED = {"form": "untruncated", "n": 4}
 

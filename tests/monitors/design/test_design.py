@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import monitors
 from monitors import ChartError, chart, design, run_length
-from monitors.design.search import find_limit
+from monitors.charts.solving.search import find_limit
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,8 @@ import json
 import pytest
 
 from monitors.charts import CHARTS
+from monitors.charts.solving.simulation import simulate
 from monitors.runlength.process import Process
-from monitors.runlength.simulation.runs import simulate
 from streams.pipeline.designs import shared_blueprint
 from tests.monitors.charts.test_contract import REQUIRED
 from tests.support.feeding import monitor, rules

@@ -8,11 +8,11 @@ from scipy import stats
 
 import monitors
 from monitors import ChartError
+from monitors.charts.solving.simulation import simulate
 from monitors.runlength import noise
 from monitors.runlength.arma import Arma
 from monitors.runlength.process import Process
-from monitors.runlength.simulation.runs import simulate
-from monitors.runlength.simulation.sampler import Block, Sampler
+from monitors.runlength.sampler import Block, Sampler
 
 CUSUM = monitors.chart("cusum", k=0.5, h=4, sides="upper")
 NOISES = ["normal", "laplace", "contaminated", "cauchy"]

@@ -6,7 +6,7 @@ from monitors.arrays import Bools, Floats, Ints
 from monitors.charts.base import Program
 from monitors.errors import ChartError
 from monitors.jit import call, cells, kernel
-from monitors.runlength.simulation.sampler import Block, Sampler
+from monitors.runlength.sampler import Block, Sampler
 
 #: Values in one block of readings, which should stay in the processor's cache.
 BLOCK = 2**16

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from monitors.arrays import Floats, Ints
 from monitors.charts.base import Chart
+from monitors.charts.solving.paths import WARM_UP, Paths
 from monitors.errors import ChartError
 from monitors.runlength.process import Process
 from monitors.runlength.result import RunLength, Start
-from monitors.runlength.simulation.paths import WARM_UP, Paths
-from monitors.runlength.simulation.sampler import Sampler
+from monitors.runlength.sampler import Sampler
 
 Progress = Callable[[int, int], None]
 

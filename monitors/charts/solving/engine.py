@@ -52,6 +52,6 @@ def run_length(
         ) from None
     if (found := chart.exact(process, start)) is not None:
         return found
-    from monitors.runlength.simulation.runs import simulate
+    from monitors.charts.solving.simulation import simulate
 
     return simulate(chart, process, start, runs=runs, seed=seed, progress=progress)

@@ -1,1 +1,0 @@
-"""Run lengths by running a chart's own step on simulated streams."""
