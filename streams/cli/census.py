@@ -12,6 +12,8 @@ from streams.formats.messages import Source
 from streams.formats.messages.survey import FEWEST_FOR_A_KIND, SampledStream, TopicSurvey, survey
 
 _SHOWN = 20
+#: The messages that a census begins with.
+FIRST_SAMPLE = 2000
 #: A sample grows by this factor, up to so many messages and bytes.
 _GROWTH, _MOST_MESSAGES, _MOST_BYTES = 4, 512_000, 200 << 20
 #: A fleet's slow tags can be missing from a sample in which all the others repeat, so it has at least this.

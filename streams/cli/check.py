@@ -9,6 +9,7 @@ import numpy as np
 import typer
 
 from monitors.arrays import NO_TIME
+from streams.cli.outlook import outlooks
 from streams.cli.output import Json, printable
 from streams.config.load import load_for_worker
 from streams.config.settings import Config, Rules
@@ -28,7 +29,12 @@ _SHOWN = 20
 def check(
     config: Annotated[Path, typer.Argument(help="The config file.")],
     sample: Annotated[
-        int, typer.Option(min=0, max=100_000, help="Show how this many live messages are read.")
+        int,
+        typer.Option(
+            min=0,
+            max=100_000,
+            help="Show how this many messages are read, and forecast for the topics' streams.",
+        ),
     ] = 0,
     json: Json = False,
 ) -> None:
@@ -38,11 +44,18 @@ def check(
     for source in rules.sources:
         decoder(source, rules.wanted)  # a registry's extra or password may be missing
     messages = list(_sampled(settings, rules, sample)) if sample else []
+    if messages:
+        forecasts = outlooks(settings.kafka, rules)
+        promises = [promise(monitor, rules, forecasts.get(monitor.name)) for monitor in rules.monitors]
+    if settings.budget and not rules.sharing:
+        typer.echo("no monitor shares [budget], which is for auto monitors that state no budget", err=True)
     if json:
         print(msgspec.json.encode({"monitors": promises, "messages": messages}).decode())
         return
     for each in promises:
         print(printable(each.monitor), *each.lines, sep="\n  ")
+    if rules.sharing and not sample:
+        print("the forecast grows with the number of streams; --sample 1 counts those of the topics")
     if sample and not messages:
         print("the source topics hold no messages")
     for message in messages:

@@ -12,7 +12,7 @@ import typer
 from msgspec.structs import replace
 from tomlkit.items import Table
 
-from streams.cli.census import listing, take_census
+from streams.cli.census import FIRST_SAMPLE, listing, take_census
 from streams.cli.output import Json, printable
 from streams.config.kafka import KafkaSettings
 from streams.config.load import load
@@ -23,7 +23,6 @@ from streams.formats.messages.recognise import recognise
 from streams.formats.messages.survey import TopicSurvey, survey
 from streams.kafka import sampling
 
-_FIRST_SAMPLE = 2000
 _REMARKS = {
     "stream": "a template over the message's fields and {key}",
     "value": "the number to chart; a list gives a stream for each",
@@ -70,14 +69,14 @@ def init(
     if output.exists() and not force:
         raise UserError(f"{output} exists; give --force to replace it, or another --output")
     kafka, base = _connection(topic, brokers, config, registry)
-    records = sampling.sample(kafka, topic, sample or _FIRST_SAMPLE)
+    records = sampling.sample(kafka, topic, sample or FIRST_SAMPLE)
     try:
         source = recognise(base, records)
         if sample:
             found = survey(source, records, states=True)._replace(whole_topic=sum(map(len, records)) < sample)
         else:
             records, found = take_census(
-                source, records, _FIRST_SAMPLE, partial(sampling.sample, kafka, topic)
+                source, records, FIRST_SAMPLE, partial(sampling.sample, kafka, topic)
             )
     except Unavailable as error:
         raise UserError(str(error)) from None

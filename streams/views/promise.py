@@ -9,6 +9,7 @@ from monitors.bank import Plan
 from monitors.charts.base import Chart
 from monitors.detector.detectors import Detectors
 from monitors.detector.durations import seconds, spell
+from monitors.findings import Finding
 from monitors.runlength.process import Process
 from streams.config.monitor import Monitor
 from streams.config.settings import Rules
@@ -16,6 +17,7 @@ from streams.pipeline.designs import blaming, shared_blueprint
 from streams.pipeline.status.survey import counts_alarms
 from streams.views.wording import Worded, listed, worded
 
+_OUTLOOKS = ("outlook", "short_history")
 _UNITS = (("year", 365 * 86400), ("day", 86400), ("hour", 3600), ("minute", 60), ("second", 1))
 
 
@@ -40,8 +42,8 @@ class Promise(msgspec.Struct):
     lines: list[str]
 
 
-def promise(monitor: Monitor, rules: Rules) -> Promise:
-    """Design `monitor`, and say what it will do."""
+def promise(monitor: Monitor, rules: Rules, outlook: Finding | None = None) -> Promise:
+    """Design `monitor`, and say what it will do. An `outlook` for its real streams replaces its own."""
     with blaming(monitor):
         blueprint = shared_blueprint(monitor, rules)
         bank = Detectors(blueprint)
@@ -67,7 +69,9 @@ def promise(monitor: Monitor, rules: Rules) -> Promise:
         )
     asked = plan.arl if math.isfinite(plan.arl) else None
     figures = (asked, arl0, monitor.shift, arl1, at.learn)
-    findings = [worded(each) for each in blueprint.promise()]
+    findings = [
+        worded(outlook if outlook and each.code in _OUTLOOKS else each) for each in blueprint.promise()
+    ]
     lines += [each.text for each in findings]
     return Promise(monitor.name, monitor.chart, plan.chart.params, *figures, shared_by, findings, lines)
 

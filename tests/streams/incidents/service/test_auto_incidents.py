@@ -81,7 +81,7 @@ def test_a_fault_that_lasts_through_an_outage_pages_afterwards_and_a_false_verdi
     assert [(each["id"], each["closed"]) for each in app.incidents()] == [(name, None)]
 
     shiftwatch("verdict", app.config, name, "false")
-    wait_for(lambda: b"judge" in app.cluster.read(f"{app.id}-control")[-1].value() or True, "the verdict")
+    wait_for(lambda: ask(worker.url, "fleet")["monitors"][0]["audit"]["false"], "the verdict")
     send(app, values, later)
     app.drain(app.topic)
     (incident,) = app.incidents()
