@@ -13,7 +13,7 @@ from tests.support.kafka import Broker
 
 TABLES = {
     "plant": lambda data: grouping.plant(data / "tep"),
-    "suspects": lambda data: grouping.suspects(data / "long"),
+    "suspects": lambda data: grouping.suspects(data),
     "verdicts": lambda data: verdicts.plant(data / "tep"),
     "repeats": lambda data: verdicts.repeated(),
 }

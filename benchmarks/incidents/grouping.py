@@ -12,6 +12,7 @@ from benchmarks.real_sensors.datasets import HALVES, load
 from benchmarks.real_sensors.protocol import ADDED, fed, trials_of
 from streams.config.settings import Rules
 from streams.incidents.grouper import group
+from streams.incidents.record import Alarm
 from streams.signals import Signal
 from tests.support.machines import PLANT, Machine
 
@@ -54,18 +55,22 @@ def plant(folder: Path) -> list[dict[str, object]]:
     return lines
 
 
-def suspects(folder: Path, trials: int = 4) -> list[dict[str, object]]:
+def suspects(data: Path, trials: int = 4) -> list[dict[str, object]]:
     """Of the faults that raise an alarm on their own stream: how often that is its incident's suspect."""
     lines = []
     for monitor, keys in SUSPECTED.items():
         for half in HALVES:
-            counts = sum(
-                (_tally(each, keys, trials) for each in load("long", half, folder.parent)), Counter[str]()
-            )
+            counts = sum((_tally(each, keys, trials) for each in load("long", half, data)), Counter[str]())
             line: dict[str, object] = {"monitor": monitor, "half": half, "faults caught": counts["all"]}
             line |= {kind: f"{counts[kind, 'right'] / counts[kind]:.0%}" for kind in ("all", *FAULTS)}
             lines.append(line | {"only others alarmed": counts["others"]})
     return lines
+
+
+def _is_in(alarm: Alarm, signal: Signal) -> bool:
+    """The middle ones of many alarms are listed as one."""
+    is_among = alarm.count > 1 and alarm.reading <= signal.reading <= (alarm.clear_reading or 0)
+    return alarm.id == signal.id or (is_among and alarm.stream == signal.stream)
 
 
 def _tally(recording, keys: dict, trials: int) -> Counter:
@@ -94,6 +99,6 @@ def _tally(recording, keys: dict, trials: int) -> Counter:
             counts["others"] += bool(caused)
             continue
         incidents = group(signals[:before] + found, Rules())
-        incident = next(each for each in incidents if any(alarm.id == own.id for alarm in each.alarms))
+        incident = next(each for each in incidents if any(_is_in(alarm, own) for alarm in each.alarms))
         counts.update([kind, "all", *[(kind, "right"), ("all", "right")] * (incident.suspect == stream)])
     return counts

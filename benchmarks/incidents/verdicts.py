@@ -24,37 +24,39 @@ def plant(folder: Path) -> list[dict[str, object]]:
         if judged_at:
             machine.judge("real")
         machine.send(rows[judged_at or 0 : SECOND_FAULT])
-        raised = int((machine.view.raised > 1).sum())
-        delays: dict[str, int] = {}
-        for signal in machine.send(rows[SECOND_FAULT : SECOND_FAULT + 480]):
-            if signal.kind == "alarm":
-                delays.setdefault(signal.stream, signal.reading - SECOND_FAULT)
+        standing = int(machine.view.in_alarm.sum())
+        alarms = [s for s in machine.send(rows[SECOND_FAULT : SECOND_FAULT + 480]) if s.kind == "alarm"]
+        delays = {each.stream: each.reading - SECOND_FAULT for each in reversed(alarms)}
         usual = usual or delays
         lines.append(
             {
                 "fault 1": name,
-                "streams with raised limits": raised,
+                "streams still in alarm": standing,
                 "first alarm of fault 5": min(delays.values()),
                 "median delay": median(delays.get(stream, 480) for stream in usual),
-                "streams in alarm": len(delays),
+                "streams that alarm": len(delays),
+                "with news": len({each.stream for each in alarms if not each.repeat}),
             }
         )
     return lines
 
 
 def repeated(streams: int = 200, sizes: tuple[float, ...] = (6, 12)) -> list[dict[str, object]]:
-    """The same bump of 60 readings, five times over, on each of some wandering streams."""
-    lines, starts = [], range(3000, 10_000, 1500)
+    """The same bump of 60 readings, seven times over, on each of some wandering streams."""
+    lines, starts = [], range(3000, 13_000, 1500)
+    during = [(start, start + 120) for start in starts]
     for size, verdict in product(sizes, ("never had one", None, "real", "false")):
         healthy, machine = wandering(starts[-1] + 60, streams, seed=1), Machine(WANDERING, 60, apart=True)
         line: dict[str, object] = {"bump, in sd": size, "earlier bumps": verdict or "unjudged"}
         for number, start in enumerate(starts, 1):
             machine.send(healthy[machine.rows : start])
             if verdict in ("real", "false"):
-                machine.judge(verdict, during=[(each, each + 120) for each in starts])
+                machine.judge(verdict, during)
             tried = machine.copy() if verdict == "never had one" else machine
             signals = tried.send(healthy[start : start + 60] + size)
             caught = {signal.stream for signal in signals if signal.kind == "alarm"}
             line[f"bump {number}"] = f"{len(caught) / streams:.0%}"
-        lines.append(line)
+        opened = [each.alarms[0].reading for each in tried.incidents()]
+        of_bumps = sum(first <= reading < last for reading in opened for first, last in during)
+        lines.append(line | {"incidents a stream": f"{of_bumps / streams:.1f}"})
     return lines

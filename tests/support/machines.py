@@ -12,7 +12,7 @@ from streams.pipeline.state.snapshot import Snapshots, restore
 from tests.support.feeding import Log
 
 #: What `init` writes for the Tennessee Eastman plant.
-PLANT = '[[monitor]]\nname = "all"\nfalse_alarm_every = "30d"\nacross = 52\nexplained_by = "*"\n'
+PLANT = '[budget]\nfalse_alarm_every = "30d"\n[[monitor]]\nname = "all"\nexplained_by = "*"\n'
 PLANT_TAGS = [f"XMEAS{n:02}" for n in range(1, 42)] + [f"XMV{n:02}" for n in range(1, 12)]
 
 

@@ -28,7 +28,7 @@ def pipeline():
     made = Log(TABLES).pipeline
     for name in ("a", "b", "named"):
         made.alarm_counts[name].allow(0.01, on_day(0))
-    made.alarm_counts["a"].expect(0.5, on_day(0))
+    made.alarm_counts["a"].expected = 0.5
     return made
 
 

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from benchmarks.incidents import verdicts
+from streams.incidents.audit import audit_of
 from streams.pipeline.state.alarm_counts import by_verdict
 from streams.pipeline.status import survey
 from tests.support.feeding import GIVEN, monitor, noise
-from tests.support.machines import Machine, wandering
+from tests.support.machines import PLANT, Machine, wandering
 
 CUSUM = monitor("baseline = { mean = 0, sd = 1, feedback = true }", chart="cusum", budget="arl = 1e5")
 AUTO = monitor(chart="auto", budget="arl = 1e4")
@@ -96,42 +97,47 @@ def test_neither_a_relearn_nor_an_edit_nor_a_restart_erases_the_audit():
     assert machine.view.raised[0] == 1  # that alarm was of another baseline
 
 
-def detectable(machine):
-    runner = machine.pipeline.runners["m"]
-    return np.array([runner.describe(row)["detectable"] for row in range(len(runner.bank))])
+def bumped(starts, size=12, length=60):
+    values = noise(starts[-1] + 500)
+    for start in starts:
+        values[start : start + length] += size
+    return values
+
+
+def test_seven_bumps_are_one_incident_that_has_come_seven_times():
+    machine = Machine(PLANT, 60)
+    machine.send(bumped(range(2000, 9000, 1000)))
+    (incident,) = machine.incidents()
+    assert (incident.occurrences, incident.is_open) == (7, False)
+    assert audit_of(machine.pipeline, [incident]).incidents == 1
 
 
 @pytest.mark.parametrize(
-    "tables",
-    [
-        AUTO,
-        monitor(
-            'kind = "level"', "baseline = { cycle = 'day', learn = 2900 }", chart="auto", budget="arl = 1e4"
-        ),
-    ],
+    ("verdict", "repeats"), [(None, {True}), ("real", {False}), ("planned", {False}), ("false", set())]
 )
-def test_the_peaks_of_a_real_fault_are_forgotten_long_after_and_across_a_restart(tables):
-    healthy, starts = wandering(10_000, 10, seed=2), (3000, 4500, 6000)
-    faulty = healthy.copy()
-    for start in starts:
-        faulty[start : start + 60] += 30
-    calm, machine = Machine(tables, 60, apart=True), Machine(tables, 60, apart=True)
-    calm.send(healthy)
-    machine.send(faulty)
-    assert np.median(detectable(machine) / detectable(calm)) > 2
+def test_a_verdict_decides_what_the_same_fault_is_next_time_even_after_a_restart(verdict, repeats):
+    machine, values = Machine(PLANT, 60), bumped((2000, 3000, 6000))
+    machine.send(values[:5000])
     machine = machine.copy()
-    machine.judge("real", during=[(start, start + 120) for start in starts])
-    # It is a little below 1, since no peak of the healthy readings just after a fault was learned.
-    assert 0.75 < np.median(detectable(machine) / detectable(calm)) < 1.05
+    if verdict:
+        machine.judge(verdict)
+    firsts = [each for each in machine.send(values[5000:]) if each.kind == "alarm"][:1]
+    assert {bool(each.repeat) for each in firsts} == repeats
+
+
+@pytest.mark.parametrize(("verdict", "reasons"), [("false", ["new_level"]), ("real", []), (None, [])])
+def test_a_lasting_fault_stays_open_unless_it_is_judged_false(verdict, reasons):
+    machine, values = Machine(PLANT, 60), noise(6000) + 12 * (np.arange(6000) >= 2000)
+    machine.send(values[:3000])
+    if verdict:
+        machine.judge(verdict)
+    assert [each.reason for each in machine.send(values[3000:])] == reasons
+    assert [each.is_open for each in machine.incidents()] == [not reasons]
 
 
 def test_brief_faults_that_were_real_do_not_cost_a_stream_its_exact_limits():
-    values = noise(3500, seed=4)
-    for start in (1500, 2000, 2500):
-        values[start : start + 4] += 8
     machine = Machine(monitor(chart="auto", budget="arl = 1e6"), 60)
-    machine.send(values)
-    assert machine.pipeline.runners["m"].describe(0)["limits"] == "learned"
+    machine.send(bumped((1500, 2000, 2500), size=8, length=4))
     machine.judge("real")
     machine.send(noise(3000, seed=5))
     assert machine.pipeline.runners["m"].describe(0)["limits"] == "exact"
@@ -139,19 +145,22 @@ def test_brief_faults_that_were_real_do_not_cost_a_stream_its_exact_limits():
 
 
 @pytest.mark.slow
-def test_a_fault_that_keeps_coming_is_caught_if_it_is_real_and_soon_is_not_if_it_is_false():
-    lines = verdicts.repeated(streams=40, sizes=(12,))
-    caught = {line["earlier bumps"]: [int(line[f"bump {n}"][:-1]) for n in (2, 5)] for line in lines}
-    assert caught["real"][1] >= caught["never had one"][1] - 10 > 80
-    assert caught["false"][0] < caught["unjudged"][0] - 15
+def test_a_fault_that_keeps_coming_is_caught_until_it_is_judged_false():
+    lines = {line["earlier bumps"]: line for line in verdicts.repeated(streams=40, sizes=(12,))}
+    caught = {name: int(line["bump 7"][:-1]) for name, line in lines.items()}
+    assert min(caught["real"], caught["unjudged"]) >= caught["never had one"] - 10 > 80
+    assert caught["false"] < 20
+    assert (
+        float(lines["unjudged"]["incidents a stream"]) < 1.5 < 6 < float(lines["real"]["incidents a stream"])
+    )
 
 
 @pytest.mark.slow
-def test_on_the_plant_a_fault_that_was_real_does_not_hide_the_next(public_data):
-    never, unjudged, *judged = ([*line.values()][1:] for line in verdicts.plant(public_data / "tep"))
-    assert unjudged[0] > 10
-    assert unjudged[1] > never[1]
-    assert judged == [never, never]
+def test_on_the_plant_an_earlier_fault_does_not_hide_the_next(public_data):
+    never, *others = verdicts.plant(public_data / "tep")
+    for line in others:
+        assert line["first alarm of fault 5"] <= never["first alarm of fault 5"] + 2
+        assert line["streams that alarm"] >= 0.9 * never["streams that alarm"]
 
 
 def test_a_verdict_leaves_a_stream_that_has_been_forgotten_and_has_come_back():
