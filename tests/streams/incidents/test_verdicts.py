@@ -112,17 +112,22 @@ def test_seven_bumps_are_one_incident_that_has_come_seven_times():
     assert audit_of(machine.pipeline, [incident]).incidents == 1
 
 
-@pytest.mark.parametrize(
-    ("verdict", "repeats"), [(None, {True}), ("real", {False}), ("planned", {False}), ("false", set())]
-)
-def test_a_verdict_decides_what_the_same_fault_is_next_time_even_after_a_restart(verdict, repeats):
+@pytest.mark.parametrize(("verdict", "is_repeat"), [(None, True), ("real", False), ("planned", False)])
+def test_a_verdict_decides_what_the_same_fault_is_next_time_even_after_a_restart(verdict, is_repeat):
     machine, values = Machine(PLANT, 60), bumped((2000, 3000, 6000))
     machine.send(values[:5000])
     machine = machine.copy()
     if verdict:
         machine.judge(verdict)
-    firsts = [each for each in machine.send(values[5000:]) if each.kind == "alarm"][:1]
-    assert {bool(each.repeat) for each in firsts} == repeats
+    assert bool(machine.send(values[5000:])[0].repeat) == is_repeat
+
+
+def test_what_is_judged_false_a_few_times_is_normal_even_for_a_stream_with_exact_limits():
+    machine, values = Machine(PLANT, 60), bumped(range(2000, 9000, 1000))
+    for end in range(2500, 9000, 1000):
+        machine.send(values[machine.rows : end])
+        machine.judge("false")
+    assert 2000 <= machine.signals[0].reading < machine.signals[-1].reading < 5000
 
 
 @pytest.mark.parametrize(("verdict", "reasons"), [("false", ["new_level"]), ("real", []), (None, [])])
