@@ -81,3 +81,20 @@ def test_another_budget_or_more_partitions_keep_what_was_learned_and_an_open_ala
     assert (view.charting[0], view.in_alarm[0]) == (True, True)
     (clear,) = log.feed("s", noise(400, seed=1))
     assert clear.alarm == alarm.id
+
+
+def test_streams_that_join_while_others_are_watched_give_the_same_state_whatever_the_batches():
+    rows = [(row, n) for row in range(1500) for n in range(12) if row >= 110 * n]
+    names, ticks = [f"p{n // 3}/{n % 3}" for _, n in rows], np.array([row for row, _ in rows])
+    values = noise(len(rows)) + 3 * (ticks % 400 > 370)
+    ends = []
+    for size in (1500, 97):
+        log, signals = Log(BUDGET + sharing("baseline = { learn = 200 }", 'explained_by = "*"')), []
+        for start in range(0, 1500, size):
+            part = slice(*np.searchsorted(ticks, [start, start + size]))
+            signals += log.feed(names[part], values[part], ticks[part], ticks[part] - start)
+            log.pipeline = restore(Snapshots(log.pipeline).take(full=True)[1], "t", Tally())
+        bank = log.pipeline.runners["m"].bank
+        ends.append((signals, bank.save(np.arange(len(bank))).rows))
+    assert ends[0][0] == ends[1][0] != []
+    np.testing.assert_array_equal(ends[0][1], ends[1][1])
