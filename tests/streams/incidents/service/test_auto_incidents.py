@@ -11,6 +11,8 @@ from tests.support.feeding import monitor, noise
 from tests.support.kafka import wait_for
 from tests.support.workers import reading
 
+pytestmark = pytest.mark.slow
+
 AUTO = '[budget]\nfalse_alarm_every = "30d"\n' + monitor('stale_after = "never"', chart="auto", budget="")
 #: A reading a second, of which the last is now.
 READINGS = 8000
