@@ -47,9 +47,15 @@ def test_the_command_and_the_report_give_the_librarys_incidents(shiftwatch, tmp_
 
 @pytest.mark.slow
 def test_each_fault_of_the_plant_is_one_incident(public_data):
-    machine = Machine(PLANT, 180)
-    machine.send(plant_rows(public_data / "tep"))
-    first, second = machine.incidents()
-    assert (first.alarms[0].reading, first.is_open) == (1627, False)
-    assert 3220 <= second.alarms[0].reading < 3230
-    assert min(len(first.streams), len(second.streams)) > 30
+    machine, rows = Machine(PLANT, 180), plant_rows(public_data / "tep")
+
+    def opened(start):
+        return [each for each in machine.incidents() if start <= each.alarms[0].reading < start + 480]
+
+    machine.send(rows[:3220])
+    (first,) = opened(1620)
+    assert (first.alarms[0].reading, first.is_open, len(first.streams) > 30) == (1627, False, True)
+    # Streams that go only where the first fault took them reopen its incident, and the rest are news.
+    moved = {signal.stream for signal in machine.send(rows[3220:]) if signal.kind == "alarm"}
+    (second,) = opened(3220)
+    assert (second.alarms[0].reading < 3230, len(second.streams) > 10, len(moved) > 30) == (True, True, True)
