@@ -123,3 +123,7 @@ def test_the_extras_work_where_installed_and_are_named_where_not(installed, brok
                 assert (done.returncode, expected in done.stdout) == (0, True), done.stderr
             else:
                 assert (done.returncode, f"shiftwatch[{extra}]" in done.stderr) == (2, True), done.stderr
+    done = subprocess.run(
+        [*command, "bridge", "mqtt://host", "#/a"], capture_output=True, text=True, **options
+    )
+    assert ("not an MQTT filter" if folder.name.startswith("lowest") else "shiftwatch[mqtt]") in done.stderr

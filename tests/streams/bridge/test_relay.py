@@ -69,6 +69,7 @@ def test_init_needs_no_hints_after_the_bridge(broker, shiftwatch, tmp_path, star
     }
     (source,) = tomllib.loads((tmp_path / "shiftwatch.toml").read_text())["source"]
     assert source == {"topic": topic, "format": "bridge", "asset": "{asset}"}
+    assert "plant/" in shiftwatch("check", "shiftwatch.toml", "--sample", 20, cwd=tmp_path).stdout
 
 
 def test_no_message_is_lost_to_a_kill_or_to_an_outage_of_either_broker(kafka_jars, tmp_path, started):

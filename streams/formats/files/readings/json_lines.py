@@ -13,7 +13,7 @@ from streams.formats.columns import Readings, Records, Reject, Spans, Wanted
 from streams.formats.files.containers.text import LineBlock
 from streams.formats.files.options import FileOptions, Note
 from streams.formats.files.readings.json_shape import source_of
-from streams.formats.files.readings.stream_names import wanted_of
+from streams.formats.files.readings.stream_names import as_column, as_spans, tidied, wanted_of
 from streams.formats.messages import Source, decoder
 
 
@@ -59,6 +59,8 @@ def read_lines(
                 Reject(done + at, reason, f"{name} line {part.offsets[at]}: {detail}", dead_letter)
                 for at, reason, detail, dead_letter in readings.rejects
             ]
+            if not options.source and readings.streams.data.max(initial=0) > 127:
+                readings = replace(readings, streams=as_spans(tidied(as_column(readings.streams))))
             yield wanted_of(replace(readings, records=readings.records + done, rejects=rejects), choice)
             done += len(part)
 

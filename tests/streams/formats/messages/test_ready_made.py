@@ -63,6 +63,13 @@ def test_a_line_escaped_as_telegraf_escapes_it_is_read_back(name, tags, field, v
     assert read(line, format="influx") == [(f"{series}/{field}", value, T0)]
 
 
+def test_the_bridges_records_keep_their_asset_time_and_quality():
+    first = {"asset": "g/n", "sensor": "g/n/motor/amps", "value": 1.5, "ts": T0, "quality": "good"}
+    record = [first, first | {"value": None, "quality": "dead"}, first | {"ts": T0 // 10**6, "quality": 192}]
+    assert read(record, format="bridge") == [("g/n/motor/amps", 1.5, T0)] * 2 + ["bad_quality"]
+    assert decode(record, format="bridge", context=("asset",)).context == {"asset": ["g/n"] * 2}
+
+
 def test_kepware_uses_each_tags_own_time_and_quality():
     tags = [("K.Heat", 812.5, True), ("K.Heat", 813, True), ("K.Gas", "?", False), ("K.Open", True, True)]
     values = [{"id": name, "v": v, "q": q, "t": 1767225600040} for name, v, q in tags]

@@ -56,6 +56,11 @@ def test_bad_json_lines_are_rejected_by_line_and_the_rest_are_read(load, block):
     assert places == [(3, "malformed", "line 6"), (4, "empty", "line 7"), (5, "missing", "line 8")]
 
 
+def test_a_no_break_space_makes_no_second_stream_of_json_lines(load):
+    names = ("kiln 1", "kiln\N{NO-BREAK SPACE}1")
+    assert load(lines(*({"sensor": name, "value": 1} for name in names))).streams == ["kiln 1"]
+
+
 def test_json_fields_can_be_ignored_or_be_context(load):
     result = load(lines({"a": 1, "b": 2, "lot": 7}), Wanted(context=("lot",)), ignore=("B",))
     assert (result.streams, result.context) == (["a"], {"lot": [7]})
