@@ -6,7 +6,18 @@ import tempfile
 from benchmarks.worker.measures import Bench
 from tests.support.kafka import Broker
 
-MEASURES = ["bank", "peers", "machines", "fleets", "arrays", "million", "latency", "restart", "soak"]
+MEASURES = [
+    "bank",
+    "peers",
+    "machines",
+    "gathered",
+    "fleets",
+    "arrays",
+    "million",
+    "latency",
+    "restart",
+    "soak",
+]
 
 
 def main():

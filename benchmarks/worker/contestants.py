@@ -53,16 +53,21 @@ def _watching(cluster, signals, pid, app=None):
 
 
 @contextmanager
-def shiftwatch(cluster, load, folder, auto=None, source_keys="", release=ROOT):
-    """Given the keys of an `auto` monitor, that charts the pumps, and the M and V charts only the markers."""
+def shiftwatch(cluster, load, folder, auto=None, source_keys="", shared_budget=None):
+    """Given the keys of an `auto` monitor, that charts the pumps, and the M and V charts only the markers.
+
+    With `shared_budget`, that monitor has no budget of its own and takes this one from `[budget]`.
+    """
     given, budget = f"baseline = {{ mean = {MEAN}, sd = {SD} }}", f"arl = {ARL}"
     tables = source(load.topic, source_keys) + "[limits]\nstreams_per_partition = 300000\n"
     tables += monitor(given, 'streams = "marker/*"' if auto else "", budget=budget)
+    if shared_budget:
+        tables, budget = f'{tables}[budget]\nfalse_alarm_every = "{shared_budget}"\n', ""
     if auto:
         tables += monitor('streams = "pump-*"', auto, name="auto", chart="auto", budget=budget)
     with App(cluster, folder, tables) as app:
         signals = cluster.create_topic(f"{app.id}-signals")
-        with _watching(cluster, signals, app.start(wait=False, cwd=release).process.pid, app) as running:
+        with _watching(cluster, signals, app.start(wait=False).process.pid, app) as running:
             yield running
 
 

@@ -54,18 +54,22 @@ class Bench:
         ((textbook, _),) = self.race([textbook_faust], 10_000, 60_000, stock=60_000, mark_every=500)
         yield "textbook Faust agent", _times(textbook, ours), "200x"
 
-    def machines(self):
-        """Past the baselines, on assets of 10 tags."""
-        alone, explained = _auto(), _auto('explained_by = "*"')
-        contestants, shape = [kafka_streams, alone, explained], {"kind": Machines, "streams": 1000}
-        (java, _), (auto, _), (siblings, _) = self.race(contestants, 4_000_000, 16_000_000, **shape)
-        yield "Kafka Streams, 100 assets", _times(java), ""
-        yield "  auto", _beside(auto, java), "3x, aim 5x"
-        yield '  explained_by = "*", keyed by asset', _beside(siblings, java), "2x"
+    def machines(self, first=4_000_000, last=12_000_000):
+        """Past the baselines, on assets of 10 tags that are keyed by asset."""
+        contestants = [kafka_streams, shiftwatch, _auto(), _as_init_writes()]
+        results = self.race(contestants, first, last, Machines, streams=1000)
+        java, cusum, auto, initial = (speed for speed, _ in results)
+        yield "Kafka Streams, 100 assets", _beside(java, java), ""
+        yield "  the same CUSUM (mv)", _beside(cusum, java), "2x, aim 4x"
+        yield "  auto alone", _beside(auto, java), "3x, aim 5x"
+        yield "  the config that init writes", _beside(initial, java), "2x"
+
+    def gathered(self):
+        """The same assets keyed by tag, so that every reading goes through the repartition topic."""
         # A marker must go the way of the readings. Forwarding runs ahead, so there is no warm-up.
-        gathered = _auto('explained_by = "*"', source_keys="repartition = true")
-        ((speed, _),) = self.race([gathered], 0, 12_000_000, by_asset=False, **shape)
-        yield "  the same keyed by tag, with its learning", _beside(speed, java), ""
+        gathered = _as_init_writes(source_keys="repartition = true")
+        ((speed, _),) = self.race([gathered], 0, 12_000_000, Machines, streams=1000, by_asset=False)
+        yield "init's config keyed by tag, with learning", _times(speed), ""
 
     def fleets(self):
         """Baselines of 100 readings keep the backlog short."""
@@ -220,8 +224,12 @@ def _auto(keys="", learn=1000, **options):
     return partial(shiftwatch, auto=f"baseline.learn = {learn}\n{keys}", **options)
 
 
+def _as_init_writes(**options):
+    return _auto('explained_by = "*"', shared_budget="30d", **options)
+
+
 def _beside(speed, peer):
-    return f"{_times(speed)}: {peer.cpu / speed.cpu:.2f}x by CPU"
+    return f"{_times(speed)}: {1e6 / speed.cpu:,.0f} a CPU second, {peer.cpu / speed.cpu:.2f}x by CPU"
 
 
 def _trip(producer, topic, stream):
