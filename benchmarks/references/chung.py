@@ -1,4 +1,27 @@
-"""Chung's (1985) figures through the library. `yardsticks` has the range chart and the chi-square CUSUM."""
+"""Chung's (1985) figures through the library. `yardsticks` has the range chart and the chi-square CUSUM.
+
+Smaller differences from the printed figures than those in docs/published-figures.md:
+
+- Table 3.1, TPG with H = 4. Published: gauges 2.18 and 2.756; ARL 100. Ours: 1.6627 and 2.2967; 108.1. The
+  printed gauges belong to H = 2.
+- Tables 3.14, 3.15, 4.3. Published: ordinary CUSUM, such as 485. Ours: up to 6% away: 516.1. The printed
+  values are approximate.
+- Section 3.5.3. Published: a point past the outer gauge scores H + 1. Ours: it signals at once. H + 1 is too
+  little from the far side of 0.
+- Table 4.3. Published: G2 = 1.96; ARL 485. Ours: 611.6. The row fits G2 = 1.90.
+- Tables 5.10 to 5.13. Published: MA(1) data, such as 104.3. Ours: 87.5. The X-bar and CSGS cells fit AR(1)
+  data with phi = -psi.
+- Table 6.1 and other in-control ARLs. Published: 498.6. Ours: 497.2. The programs take 1.414 for the root of
+  2.
+- Table 6.2, CSGS-SD. Published: G2 = 2.47. Ours: fits G2 = 2.40. A misprint.
+- Table 6.2, TSGS. Published: 430.9. Ours: not reproduced. The header is scrambled, so the parameters are
+  unknown.
+- Table 4.1, as a design. Published: delay 12.9 at ARL 467 and 1 sd. Ours: 11.5. Gauges near 0.6 and 1.7 beat
+  1.2 and 2.6. At 2 sd they are slower: 4.9 against 4.5.
+
+The thesis was read from a scan, so a single wrong digit may be the scan's. Some cells differ by about 1% for
+no known cause, such as 467.0 against 463.6 in Table 4.1 and 298.2 against 295.0 in Table 4.2.
+"""
 
 import math
 from typing import Any

@@ -1,4 +1,14 @@
-"""Box and Ramirez's (1991) Cuscore figures through the library."""
+"""Box and Ramirez's (1991) Cuscore figures through the library.
+
+Smaller differences from the printed figures than those in docs/published-figures.md:
+
+- Series B. Published: signal at 239. Ours: price 240. The paper counts differences. The Cuscore is 0 at price
+  239 and 320.74 at 240.
+- Series B. Published: h = 260. Ours: 272.8 for alpha = 0.05. Neither alpha nor sigma is printed. The first
+  half's residual variance is 26.41.
+- Series B. Published: theta = -0.29. Ours: -0.275. Maximum likelihood on prices 1 to 184; the paper quotes
+  Box and Jenkins.
+"""
 
 import math
 from typing import Any

@@ -1,4 +1,15 @@
-"""King's (2008) figures through the library: ARMA covariances, gaps and run lengths."""
+"""King's (2008) figures through the library: ARMA covariances, gaps and run lengths.
+
+Smaller differences from the printed figures than those in docs/published-figures.md:
+
+- Table 4.3.1, end of 4.4.1. Published: 28 at n = 2; 14 at a shift of 0.5. Ours: 26.41; 12.85. About one too
+  long, as the listing's way of counting would make them. Ours are exact.
+- Table 4.3.4. Published: gap 125 for phi = 0.9. Ours: 125, but 16 is enough. The table's gaps bring a
+  covariance below 1e-5. A Shewhart ARL is within 1% far sooner, and at 13 or 5 for n = 5 or 20.
+- Section 4.3. Published: gap 28 for single items. Ours: 26. 28 is for their covariance, not their
+  correlation.
+- Section 4.3. Published: k_I / k_D tends to 10. Ours: 2.171. The limit is sqrt((1 + phi) / (1 - phi)).
+"""
 
 import math
 from typing import Any

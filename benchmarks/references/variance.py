@@ -1,4 +1,8 @@
-"""Box and Ramirez's (1991) variance CUSUM through the library."""
+"""Box and Ramirez's (1991) variance CUSUM through the library.
+
+Of the 1,900 printed cells, 1,764 are within 1% of the recomputed ones. Eight are isolated slips, such as
+4887.96 for 11027.66, and the rest are nearly all long in-control ARLs at h = 12 or 15.
+"""
 
 import math
 from typing import Any

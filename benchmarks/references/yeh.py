@@ -1,4 +1,10 @@
-"""The figures for the charts of Yeh, Lin and Venkataramani (2004) through the library."""
+"""The figures for the charts of Yeh, Lin and Venkataramani (2004) through the library.
+
+Some recomputed ARLs of V, and of M with V, at a doubled sd are 0.05% to 0.3% below the library's, and a
+simulation that shares no code with it sides with the library. The paper's S chart has the same constants for
+every n, but they suit only n = 4: at n = 8 its in-control ARL is 14,817. The paper halves one chart's ARL to
+get the pair's, which needs nearly geometric run lengths: at H = 2.6514 it is 6.14 beside 10.16.
+"""
 
 import math
 from typing import Any, ClassVar
