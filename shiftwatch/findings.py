@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
+import numpy as np
 import pyarrow as pa
 
 from shiftwatch.keywords import as_dicts, as_value_error, parted
@@ -18,8 +19,11 @@ from streams.formats.files.readings.tables import read_tables
 from streams.incidents.audit import audit_of
 from streams.offline.inputs import Dataset, existing, file_dataset
 from streams.offline.run import OfflineRun
+from streams.pipeline.runner import MonitorRunner
+from streams.pipeline.status.survey import STATES, survey
 from streams.report import markup
 from streams.report.page import check_path
+from streams.views.describe import why_in_words
 from streams.views.wording import worded
 
 _TIME = pa.timestamp("us", "UTC")
@@ -45,6 +49,11 @@ _INCIDENT = {
     "streams": pa.list_(pa.struct(_MOVER)),
     "alarms": pa.int64(),
     **dict.fromkeys(("suspect", "summary"), pa.string()),
+}
+#: The columns of `streams`.
+_STREAM = {
+    **dict.fromkeys(("stream", "asset", "monitor", "recipe", "state", "why"), pa.string()),
+    "smallest_step": pa.float64(),
 }
 _SHOWN = 20
 
@@ -99,6 +108,12 @@ class Findings:
             {"monitor": monitor, "stream": stream, **msgspec.to_builtins(worded(finding))}
             for finding, monitor, stream in self._run.findings()
         ]
+
+    @property
+    def streams(self) -> pa.Table:
+        """An Arrow table with a row for each stream under each monitor, as it stood at the end."""
+        rows = [row for runner in self._run.pipeline.runners.values() for row in _streams_of(runner)]
+        return pa.Table.from_pylist(rows, pa.schema(_STREAM))
 
     @property
     def audit(self) -> dict[str, float]:
@@ -161,6 +176,20 @@ class Findings:
             for each in alarms[:_SHOWN]
         ]
         return lines + [f"and {len(alarms) - _SHOWN:,} more alarms, in `episodes`"] * (len(alarms) > _SHOWN)
+
+
+def _streams_of(runner: MonitorRunner) -> Iterator[dict[str, Any]]:
+    found = survey(runner, 0)
+    for row, (stream, recipe) in enumerate(runner.stream_index.streams(np.arange(len(found.view)))):
+        yield {
+            "stream": stream,
+            "asset": runner.asset_of(row),
+            "monitor": runner.monitor.name,
+            "recipe": recipe,
+            "state": STATES[found.state[row]],
+            "why": why_in_words(found, row),
+            "smallest_step": found.smallest_step(row),
+        }
 
 
 def _as_sent(kind: pa.DataType) -> pa.DataType:

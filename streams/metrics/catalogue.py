@@ -37,6 +37,10 @@ HELP = {
     "over_budget": "1 if the monitor or one of its streams has raised more than chance explains.",
     "audit_alarms": "Alarms that the monitor has ever raised, by the verdict on their incidents.",
     "audit_budgeted": "False alarms that the budget allows over all the readings that it has charted.",
+    "forecast_incidents": "False incidents that an auto monitor is to expect, within a day or 30 days.",
+    "forecast_budgeted": "False incidents that its budget allows within the same time.",
+    "history_seconds": "The history that a usual stream of an auto monitor has learned from.",
+    "history_needed_seconds": "The history from which it would keep its budget.",
     # Incidents. Every worker has them all.
     "incident": "1 while an incident should page.",
     "incident_info": "The summary of such an incident, and a link to it.",
@@ -59,6 +63,7 @@ HELP = {
     "stream_statistic_ratio": "The chart's highest statistic as a share of its limit.",
     "stream_alarms_raised": "Alarms that the stream's chart has raised since its baseline was learned.",
     "stream_alarms_budgeted": "False alarms that the budget allows the stream over the same readings.",
+    "stream_smallest_step": "The lasting step that auto would soon catch, in the sensor's units.",
     "stream_unwatched": "1 while the stream could not raise an alarm, with the reason.",
     "stream_in_doubt": "1 for each reason that the stream's chart is not working as designed.",
     "stream_sampled": "1 for the few streams whose names hash lowest, to show streams split over workers.",

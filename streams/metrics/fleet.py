@@ -50,7 +50,7 @@ class Fleet:
         found, row = self._row_at(place)
         return found.view.copy([row])
 
-    def why_unwatched(self, place: int) -> Finding | None:
+    def why_unwatched(self, place: int) -> Finding:
         return why_not_watched(*self._row_at(place))
 
     def _row_at(self, place: int) -> tuple[Survey, int]:

@@ -12,6 +12,7 @@ from streams.metrics.choice import Choice
 from streams.metrics.fleet import Fleet
 from streams.pipeline.state.alarm_counts import by_verdict
 from streams.pipeline.state.ledger import Ledger
+from streams.pipeline.status.forecast import combined, forecast_of
 from streams.pipeline.status.survey import STATES
 
 
@@ -34,6 +35,12 @@ def add_monitor(families: Families, fleet: Fleet, choice: Choice, split: int) ->
     for verdict, count in by_verdict(cards).items():
         add("audit_alarms", count, monitor=monitor, verdict=verdict)
     add("audit_budgeted", sum(card.budgeted for card in cards), monitor=monitor)
+    if forecast := combined(map(forecast_of, fleet.runners)):
+        for days, expected in ((1, forecast.day), (30, forecast.month)):
+            add("forecast_incidents", expected, monitor=monitor, within=f"{days}d")
+            add("forecast_budgeted", forecast.budgeted * days / 30, monitor=monitor, within=f"{days}d")
+        add("history_seconds", forecast.history, monitor=monitor)
+        add("history_needed_seconds", forecast.needed, monitor=monitor)
     add("over_budget", fleet.over_budget, monitor=monitor, **fleet.monitor.labels)
     states = {"alarm": fleet.paging, "stale": fleet.silent & ~fleet.paging}
     for state, among in (states | {"other": ~(fleet.paging | fleet.silent)}).items():
@@ -55,6 +62,8 @@ def add_streams(families: Families, fleet: Fleet, choice: Choice) -> None:
         figures["stream_statistic_ratio"] = fleet.share[place]
         figures["stream_alarms_raised"] = fleet.raised[places].sum()
         figures["stream_alarms_budgeted"] = fleet.budgeted[places].sum()
+        if not fleet.unwatched[place] and (step := one.smallest_step(0)):
+            figures["stream_smallest_step"] = step
         if fleet.paging[place]:
             add("stream_alarm", 1, stream=stream, side=Ledger(one).side(0), **routing)
             figures.update(_alarm_figures(one))
@@ -64,7 +73,8 @@ def add_streams(families: Families, fleet: Fleet, choice: Choice) -> None:
             )
         for name, value in figures.items():
             add(name, value, monitor=monitor, stream=stream)
-        if len(unwatched := places[fleet.unwatched[places]]) and (why := fleet.why_unwatched(unwatched[0])):
+        if len(unwatched := places[fleet.unwatched[places]]):
+            why = fleet.why_unwatched(unwatched[0])
             add(
                 "stream_unwatched",
                 1,

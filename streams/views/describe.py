@@ -9,7 +9,7 @@ from monitors.findings import Finding, warning
 from streams.pipeline.state.ledger import Ledger
 from streams.pipeline.status.findings import of_stream, why_not_watched
 from streams.pipeline.status.standing import Standing
-from streams.pipeline.status.survey import STATES
+from streams.pipeline.status.survey import STATES, Survey
 from streams.signals import Signal, moments, rounded, timestamp
 from streams.views.episodes import episodes_of, evidence, latest_change, open_episode
 from streams.views.models import AlarmView, LearningView, StreamDetail, StreamRow
@@ -76,7 +76,6 @@ def _row(points: Points, standing: Standing, one: BankView) -> StreamRow:
     ((stream, recipe),) = runner.stream_index.streams(np.array([row]))
     state, charting = STATES[standing.survey.state[row]], one.charting[0]
     in_doubt = [reason for reason, among in standing.survey.doubts.items() if among[row]]
-    why = why_not_watched(standing.survey, row) if state in ("unwatched", "idle") else None
     before_alarm = bool(one.in_alarm[0]) and not one.past_hard_limit(0)
     return StreamRow(
         monitor=runner.monitor.name,
@@ -87,6 +86,7 @@ def _row(points: Points, standing: Standing, one: BankView) -> StreamRow:
         in_doubt=in_doubt,
         urgency=float(standing.urgency[row]),
         share=round(float(one.share[0]), 3),
+        smallest_step=standing.survey.smallest_step(row),
         readings=int(one.count[0]),
         value=_latest_value(points, one),
         time=_time(one.time[0]),
@@ -97,9 +97,14 @@ def _row(points: Points, standing: Standing, one: BankView) -> StreamRow:
         off_pace="off_pace" in in_doubt,
         doubtful="baseline" in in_doubt,
         silent=bool(standing.survey.silent[row]),
-        why=say(why) if why else None,
+        why=why_in_words(standing.survey, row),
         recent=points.field(0)[-_RECENT:].tolist(),
     )
+
+
+def why_in_words(survey: Survey, row: int) -> str | None:
+    """Why a stream is unwatched or idle, if it is."""
+    return say(why_not_watched(survey, row)) if STATES[survey.state[row]] in ("unwatched", "idle") else None
 
 
 def _latest_value(points: Points, one: BankView) -> float | None:

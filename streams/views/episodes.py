@@ -27,6 +27,8 @@ _ENDINGS = {
     "relearned": "relearned",
     "expired": "no longer monitored",
 }
+#: These statistics of `auto` see a change that no one level or sd describes, so their signals' words stand.
+_UNSIZED = ("rate", "swing", "hour", "busy")
 #: Readings before an onset that show how far a stream usually is from its expected value.
 _BEFORE = 500
 #: A reading this many sd from its own usual level shows a change with no expected value beside it.
@@ -63,12 +65,13 @@ def episodes_of(points: Points, one: BankView, signals: list[Signal]) -> list[Ep
 def as_signalled(alarm: Signal, clear: Signal | None, *, is_open: bool = False) -> Episode:
     """An episode as its signals alone tell it."""
     words = alarm.change or f"raised an alarm: {alarm.summary}"
-    rule = f"rule {alarm.rule}" + (f": {alarm.rule_text}" if alarm.rule_text else "") if alarm.rule else None
+    rule = f"rule {alarm.rule}: {alarm.rule_text}" if alarm.rule_text else None
     return Episode(
         id=alarm.id,
         side=alarm.side or "joint",
         hard_limit=bool(alarm.hard_limit),
         rule=rule,
+        statistic=None if rule else alarm.rule or None,
         suspect=alarm.suspect or None,
         open=is_open,
         change=(words if is_open else past(words)) + (f" ({rule})" if rule else ""),
@@ -170,6 +173,8 @@ def _measure(episode: Episode, points: Points, was: Level, estimate: Level, at_a
         episode.was, sd = usual
         distances = points.field(place)[span] - usual[0]
     if len(distances) < 2 or points.kind not in ("level", "angle", "counter"):
+        return
+    if episode.statistic in _UNSIZED:
         return
     told = next((each for each in (at_alarm, estimate) if each and not math.isnan(each.sd[0])), None)
     if told and shown_by(episode.side, was, told) in ("rougher", "smoother"):  # neither has a size

@@ -13,6 +13,7 @@ from streams.incidents.audit import MonitorAudit
 from streams.pipeline.runner import MonitorRunner
 from streams.pipeline.state.alarm_counts import by_verdict
 from streams.pipeline.status import findings
+from streams.pipeline.status.forecast import Forecast, combined
 from streams.pipeline.status.standing import Standing, highest
 from streams.pipeline.status.survey import STATES
 from streams.signals import Signal
@@ -25,6 +26,8 @@ from streams.views.wording import worded
 
 LATEST_SIGNALS = 30
 _FINDINGS = 12
+#: The findings that come from an audit or a forecast, and are made again from those of all the workers.
+_OF_THE_WHOLE = ("over_forecast", "outlook", "short_history")
 #: Streams that are named among a pattern's matches.
 _NAMED = 50
 
@@ -97,7 +100,7 @@ def monitor_view(
     more: Sequence[Finding] = (),
 ) -> MonitorView:
     """A monitor's totals over its runners. `more` are findings that no one runner can make."""
-    more = [*more, finding_of(audit)] if audit and audit.is_over else more
+    found = [*findings.of_monitor([standing.survey for standing in standings]), *more]
     return MonitorView(
         name=monitor.name,
         chart=monitor.chart,
@@ -105,9 +108,8 @@ def monitor_view(
         promise=promise.lines if promise else None,
         summary=in_plain_words(monitor, promise) if promise else None,
         states=_summed(standing.counts for standing in standings),
-        **_said([*findings.of_monitor([standing.survey for standing in standings]), *more]),
+        **_said(found, audit, combined(standing.forecast for standing in standings)),
         hard_alarms=hard_alarms,
-        incident_audit=audit,
         audit=by_verdict([standing.alarm_counts for standing in standings]),
         audit_budgeted=sum(standing.alarm_counts.budgeted for standing in standings),
         **_totals(standings, "raised", "budgeted", "silent", "doubted"),
@@ -131,18 +133,24 @@ def merged(fleets: list[FleetView], limit: int) -> FleetView:
 
 
 def _merged_monitor(parts: list[MonitorView]) -> MonitorView:
+    found = (each for part in parts for each in part.findings if each.code not in _OF_THE_WHOLE)
     return msgspec.structs.replace(
         parts[0],
         states=_summed(part.states for part in parts),
-        **_said(finding for part in parts for finding in part.findings),
+        **_said(found, parts[0].incident_audit, combined(part.forecast for part in parts)),
         audit={kind: sum(part.audit.get(kind, 0) for part in parts) for kind in parts[0].audit},
         **_totals(parts, "raised", "budgeted", "silent", "doubted", "hard_alarms", "audit_budgeted"),
     )
 
 
-def _said(found: Iterable[Finding]) -> dict[str, Any]:
-    once = [worded(finding) for finding in findings.merged(found)[:_FINDINGS]]
-    return {"findings": once, "doubts": [finding.text for finding in once]}
+def _said(found: Iterable[Finding], audit: MonitorAudit | None, forecast: Forecast | None) -> dict[str, Any]:
+    """The fields of a monitor's view that its findings go into, or come from."""
+    once = findings.merged(found)[:_FINDINGS]
+    once += [finding_of(audit)] if audit and audit.is_over else []
+    once += [forecast.finding] if forecast else []
+    said = [worded(finding) for finding in once]
+    doubts = [finding.text for finding in said if finding.severity == "warning"]
+    return {"findings": said, "doubts": doubts, "incident_audit": audit, "forecast": forecast}
 
 
 def _totals(parts: Sequence[object], *names: str) -> dict[str, Any]:

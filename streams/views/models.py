@@ -6,6 +6,7 @@ from msgspec import Struct
 
 from monitors.charts.base import Side
 from streams.incidents.audit import MonitorAudit
+from streams.pipeline.status.forecast import Forecast
 from streams.signals import Moments, Signal
 from streams.views.wording import Worded
 
@@ -43,6 +44,8 @@ class StreamRow(Struct, kw_only=True):
     in_doubt: list[str]
     urgency: float
     share: float
+    #: The lasting step, in the sensor's units, that `auto` would catch 9 times in 10 within 200 readings.
+    smallest_step: float | None
     readings: int
     value: float | None
     time: str | None
@@ -126,6 +129,8 @@ class Episode(Struct, kw_only=True):
     subgroup: int | None = None
     onset_subgroup: int | None = None
     rule: str | None = None
+    #: The statistic of `auto` that raised it.
+    statistic: str | None = None
     sizes: Sizes | None = None
     #: Whether its sizes are distances from the expected value, and a driver that may be at fault instead.
     against_expected: bool = False
@@ -164,7 +169,7 @@ class MonitorView(Struct, kw_only=True):
     states: dict[str, int]
     raised: int
     budgeted: float
-    #: Its warnings, and their sentences alone.
+    #: Its warnings and its forecast, and the sentences of the warnings alone.
     findings: list[Worded]
     doubts: list[str]
     summary: str | None
@@ -177,6 +182,7 @@ class MonitorView(Struct, kw_only=True):
     audit_budgeted: float
     #: Under `auto`, whose budget is in incidents: those of the whole app, as far back as they are kept.
     incident_audit: MonitorAudit | None
+    forecast: Forecast | None
 
 
 class WorkerView(Struct, kw_only=True):

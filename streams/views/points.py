@@ -85,6 +85,8 @@ class Points:
         """The highest statistic of each side, as a share of its limit."""
         bank, at = self.runner.bank, self._at
         limits, raised = bank.view.limits(self.row), np.maximum(self.cells[:, trace.RAISED], 1e-9)
+        if bank.baseline.decider:  # its tracks are shares already
+            raised = np.ones_like(raised)
         by_side: dict[Side, Floats] = {}
         for track in range(at.guards, at.tracks):
             share = np.where(self.learning, 0.0, self.cells[:, trace.TRACKS + track] / limits[track] / raised)

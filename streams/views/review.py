@@ -10,6 +10,7 @@ from monitors.findings import Finding, note, warning
 from streams.incidents.audit import MonitorAudit
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.status import findings
+from streams.pipeline.status.forecast import forecast_of
 from streams.pipeline.status.survey import Survey, counts_alarms, survey
 from streams.views.audit import finding_of
 from streams.views.wording import say
@@ -44,6 +45,8 @@ def findings_in(
         for row, (stream, _) in zip(rows.tolist(), runner.stream_index.streams(rows), strict=True):
             yield from (Placed(each, name, stream) for each in findings.of_stream(found, row))
         yield from (Placed(each, name) for each in findings.at_end(found, pipeline.tally))
+        if forecast := forecast_of(runner):
+            yield Placed(forecast.finding, name)
         if name in raised.audits and found.view.exposure.any():
             yield Placed(finding_of(raised.audits[name]), name)
         if len(found.view):

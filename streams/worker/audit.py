@@ -10,6 +10,7 @@ from monitors.findings import Finding, warning
 from streams.pipeline.runner import MonitorRunner
 from streams.pipeline.state.names import hashes_of
 from streams.pipeline.status.findings import about, of_monitor
+from streams.pipeline.status.forecast import combined, forecast_of
 from streams.pipeline.status.survey import survey
 from streams.views.wording import say
 from streams.worker.partition import Partition
@@ -35,6 +36,8 @@ class Audit:
         findings = list(self.split.items())
         for name, runners in by_monitor.items():
             findings += [(name, each) for each in of_monitor([survey(one, time.time()) for one in runners])]
+            if (forecast := combined(map(forecast_of, runners))) and forecast.finding.severity == "warning":
+                findings.append((name, forecast.finding))
         told = {
             (name, each.code, each.figures.get("input"), each.figures.get("trouble")): say(each)
             for name, each in findings

@@ -13,7 +13,7 @@ from monitors.baseline.base import findings_of
 from monitors.findings import Finding, note, warning
 from streams.pipeline import batch
 from streams.pipeline.runner import MonitorRunner
-from streams.pipeline.status.survey import Survey, is_over_budget
+from streams.pipeline.status.survey import STATES, Survey, is_over_budget
 
 #: The streams that a finding names.
 NAMED = 20
@@ -50,16 +50,18 @@ def of_stream(survey: Survey, row: int) -> list[Finding]:
     """All that is known of one stream: its doubts, and what it has learned."""
     doubts = [finding for finding, _ in _doubts(survey, np.array([row]))]
     learned = survey.runner.describe(row)["findings"] if survey.view.charting[row] else []
-    return doubts + [finding for finding in learned if finding not in doubts]
+    untrue = ("smallest_step",) if STATES[survey.state[row]] == "unwatched" else ()
+    return doubts + [finding for finding in learned if finding not in doubts and finding.code not in untrue]
 
 
-def why_not_watched(survey: Survey, row: int) -> Finding | None:
-    """The reason for a stream's being `unwatched` or `idle`."""
+def why_not_watched(survey: Survey, row: int) -> Finding:
+    """The reason that a stream is in the state `unwatched` or `idle`."""
     runner = survey.runner
     if wait := runner.waits.reason(int(runner.stream_index.keys(np.array([row]))[0])):
         return warning("waits_for", input=wait[0], trouble=wait[1])
     if not survey.view.idle[row]:
-        return None
+        doubts = (finding for finding, _ in _doubts(survey, np.array([row])))
+        return next((each for each in doubts if each.code == "hardly_charted"), warning("lacks_driver"))
     gates = [gate.field for gate in runner.monitor.gates]
     return note("gate_shut", fields=gates) if gates else note("awaits_reading")
 
@@ -96,6 +98,9 @@ def _of_partition(survey: Survey) -> Iterator[Finding]:
     runner = survey.runner
     for wait in runner.waits:
         yield about(warning("waiting", input=wait.input, trouble=wait.trouble), [wait.example], wait.streams)
+    rows = np.flatnonzero(survey.in_state("unwatched") & ~survey.doubts["hardly_charted"])
+    if len(rows := rows[~runner.waits.among(runner.stream_index.keys(rows))]):
+        yield _about_rows(warning("lacks_driver"), runner, rows)
     if runner.refused is not None:
         yield warning("full", streams=len(runner.bank), refused=runner.refused)
     for finding, rows in _doubts(survey, np.flatnonzero(survey.in_doubt)):

@@ -12,6 +12,7 @@ from monitors.jit import kernel
 from streams.formats.columns import Spans
 from streams.pipeline.runner import MonitorRunner
 from streams.pipeline.state.stream_index import RECIPE_MARK
+from streams.pipeline.status.forecast import Forecast, forecast_of
 from streams.pipeline.status.survey import STATES, survey
 
 #: Urgencies. A stream that is merely near its limit has its share of it, and a calm one has none, so that
@@ -48,6 +49,10 @@ class Standing:
 
     def __len__(self) -> int:
         return len(self.urgency)
+
+    @cached_property
+    def forecast(self) -> Forecast | None:
+        return forecast_of(self.survey.runner)
 
     def search(self, words: list[str]) -> Ints:
         """The rows whose names hold every word, in either case."""

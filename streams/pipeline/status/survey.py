@@ -48,6 +48,10 @@ class Survey(NamedTuple):
         wanted: Bools = np.array([state in states for state in STATES])[self.state]
         return wanted
 
+    def smallest_step(self, row: int) -> float | None:
+        """The lasting step that `auto` would soon catch on one stream, unless it is unwatched."""
+        return None if STATES[self.state[row]] == "unwatched" else self.view.smallest_step(row)
+
     @property
     def in_doubt(self) -> Bools:
         """The streams with any of the `doubts`."""
@@ -65,6 +69,8 @@ def survey(runner: MonitorRunner, now: float, hold: float = 0.0) -> Survey:
         in_alarm = in_alarm | ledger.alarmed & (view.arrived - ledger.signalled < hold * 1e6)
     paused, silent = ledger.paused_until > now * 1e6, ledger.stale > 0
     unwatched = runner.waits.among(runner.stream_index.keys(np.arange(len(view))))
+    hardly_charted = view.hardly_charted
+    unwatched |= (view.lacks_driver | hardly_charted) & charting & ~view.idle
     tests = [paused, in_alarm, silent, unwatched, view.idle, ~charting, view.flat]
     state = np.select(tests, range(len(tests)), len(tests))
     raised, budgeted = view.alarms.copy(), view.budgeted
@@ -74,7 +80,7 @@ def survey(runner: MonitorRunner, now: float, hold: float = 0.0) -> Survey:
     doubts = {
         "baseline": view.doubtful,
         "off_pace": _off_pace(runner, view),
-        "hardly_charted": view.hardly_charted,
+        "hardly_charted": hardly_charted,
         "over_budget": at_fault,
         "raised_limits": view.raised > 1,
     }

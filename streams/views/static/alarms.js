@@ -34,10 +34,11 @@ const raisedAt = (episode, now, fine) => placed(episode.subgroup, episode.time, 
 
 /** An episode from start to end, as one sentence. */
 export function course(episode, now, fine) {
-  const { began, onset, cleared, end, ending, open, sizes } = episode;
+  const { began, onset, cleared, end, ending, open, sizes, statistic } = episode;
   return [
     (began || onset !== null) && `began at ${beganAt(episode, now, fine)}`,
     episode.raised !== null && `alarm at ${raisedAt(episode, now ?? began, fine)}`,
+    statistic && `raised by “${statistic}”`,
     ending && `${ending} at ${moment(cleared, end, now ?? began, fine)}`,
     open && TRENDS[sizes?.trend],
   ]

@@ -24,12 +24,12 @@ export const tableOf = (heads, rows) =>
 export const tile = (name, value, note, kind = "plain") =>
   el(`div.tile.${kind}`, {}, el("dt", {}, name), el("dd", {}, value), el("dd.note", {}, note));
 
-export const bullets = (lines, kind = "plain") =>
+export const bullets = (lines) =>
   lines.length > 0 &&
   el(
     "ul.notes",
     {},
-    lines.map((line) => el(`li.${kind}`, {}, sentence(line))),
+    lines.map((line) => el("li", {}, sentence(line))),
   );
 
 export const toggle = (title, ...content) =>
@@ -99,7 +99,7 @@ export function monitorCard(monitor) {
       el("span.score", {}, el("strong", {}, counted(alarmsOf(monitor), "alarm")), note && ` · ${note}`),
     ),
     monitor.incident_audit ? el("dl.tiles", {}, incidentAudit(monitor.incident_audit)) : auditOf(monitor),
-    bullets(monitor.doubts, "doubt"),
+    monitor.findings.map(({ severity, text }) => el(`p.finding.${severity}`, {}, text)),
     el("p.promise", {}, monitor.summary ?? (!unpromised && "Its promise is being worked out…")),
     toggle("Technical details", bullets([`severity: ${monitor.severity}`, ...(monitor.promise ?? [])])),
   );

@@ -53,6 +53,8 @@ function tilesOf(detail, episode, now) {
     ),
     baselineTile(detail, field),
     tile("Evidence", detail.learning ? "–" : percent(share), "an alarm needs 100%"),
+    detail.smallest_step &&
+      tile("Smallest step", String(Number(detail.smallest_step.toPrecision(2))), "caught 9 times in 10"),
     tile("Alarms", whole(alarmsOf(detail)), alarmsNote(detail)),
   ];
 }
