@@ -26,10 +26,11 @@ STATE_COLOURS = {
     "in_control": "green",
     "alarm": "red",
     "stale": "orange",
+    "unwatched": "dark-yellow",
     "learning": "blue",
     "paused": "purple",
     "idle": "gray",
-    "flat": "yellow",
+    "flat": "light-green",
 }
 
 
@@ -52,6 +53,15 @@ def fleet() -> dashboard.Dashboard:
         f"max by (job, incident, asset, severity) (shiftwatch_incident{{{JOB}}}) * on (job, incident) "
         f"group_left (summary, link) topk by (job, incident) (1, shiftwatch_incident_info{{{JOB}}})"
     )
+
+    def by_monitor(how: str, name: str, only: str = "") -> Column:
+        return Column(f"{how} by (monitor) (shiftwatch_{name}{{{MONITORS}{only}}})")
+
+    def audited(kinds: str) -> Column:
+        audit = f'shiftwatch_audit_incidents{{{MONITORS}, verdict=~"{kinds}"}}'
+        return Column(f"sum by (monitor) (max by (job, monitor, verdict) ({audit}))")
+
+    step_in_sd = f"topk(20, {each('smallest_step')} / ({each('baseline_sd')} > 0))"
     verdicts = ("false", "real", "planned", "unjudged")
     panels = [
         figure("New incidents", "Open, and not acknowledged.", incidents("new"), colour="red").span(8),
@@ -81,10 +91,33 @@ def fleet() -> dashboard.Dashboard:
             | {"budgeted": Column(f"sum by (monitor) (shiftwatch_audit_budgeted{{{MONITORS}}})")},
             of_streams=False,
         ),
+        listing(
+            "Incidents beside the budget",
+            "Under auto: the false incidents that were budgeted and expected, and those that were raised.",
+            {
+                "raised": audited(".+"),
+                "not excused": audited("false|unjudged"),
+                "budgeted": by_monitor("max", "audit_incidents_budgeted"),
+                "expected": by_monitor("max", "audit_incidents_expected"),
+            },
+            of_streams=False,
+        ),
+        listing(
+            "False incidents to expect",
+            "Under auto. The forecast falls to the budget as the history grows to what is needed.",
+            {
+                "next day": by_monitor("sum", "forecast_incidents", ', within="1d"'),
+                "next 30 days": by_monitor("sum", "forecast_incidents", ', within="30d"'),
+                "budget for 30 days": by_monitor("sum", "forecast_budgeted", ', within="30d"'),
+                "history": Column(by_monitor("avg", "history_seconds").expr, "s"),
+                "history needed": Column(by_monitor("avg", "history_needed_seconds").expr, "s"),
+            },
+            of_streams=False,
+        ),
         figure("In alarm", "Streams with an open alarm.", count("alarm"), colour="red"),
         figure("Silent", "Streams that have stopped sending.", count("stale"), colour="orange"),
         figure("Learning", "Streams that have no baseline yet.", count("learning")),
-        figure("Streams", "A stream counts once for each of its monitors.", count(".+")),
+        figure("Unwatched", "Streams that could not raise an alarm.", count("unwatched"), colour="orange"),
         figure(
             "Monitors over budget",
             "Monitors with more alarms than their budgets and chance explain.",
@@ -134,6 +167,20 @@ def fleet() -> dashboard.Dashboard:
             "Silent streams",
             "Streams that have stopped sending.",
             {"last heard": Column(f"1000 * {each('silent_since_timestamp_seconds')}", "dateTimeAsIso")},
+        ),
+        listing(
+            "Unwatched streams",
+            "Streams that could not raise an alarm. The live page says what to do.",
+            {
+                "unwatched": Column(
+                    f"max by (monitor, stream, reason) (shiftwatch_stream_unwatched{{{MONITORS}}})"
+                )
+            },
+        ),
+        listing(
+            "Least sensitive streams",
+            "The lasting step that auto would catch 9 times in 10 within 200 readings.",
+            {"in sd": Column(step_in_sd), "in its units": Column(each("smallest_step", step_in_sd))},
         ),
         listing(
             "Budget by monitor",

@@ -67,6 +67,26 @@ groups:
             Check the gateway or producer that they share; the live page lists them all.
           runbook_url: docs/alerts.md#shiftwatchmorestreamssilent
 
+      - alert: ShiftwatchStreamsUnwatched
+        # A stream whose first reading still waits for a gate or a field has no state yet.
+        expr: |
+          sum by (job, monitor) (shiftwatch_streams{state="unwatched"}) > 0
+          or
+          sum by (job, monitor) (shiftwatch_streams_waiting) > 0
+        # A driver is often out of its range for a little while.
+        for: 15m
+        keep_firing_for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: Streams are sending, but could not raise an alarm.
+          description: >-
+            {{ printf "%.0f" $value }} streams of monitor {{ $labels.monitor }}
+            {{- range printf "topk(1, shiftwatch_stream_unwatched{job=%+q,monitor=%+q})" $labels.job $labels.monitor | query }},
+            such as {{ .Labels.stream }} ({{ .Labels.reason }}),{{ end }}
+            are not being watched. The live page says why.
+          runbook_url: docs/alerts.md#shiftwatchstreamsunwatched
+
   - name: shiftwatch-budget
     rules:
       - alert: ShiftwatchOverBudget
@@ -77,16 +97,23 @@ groups:
         labels:
           severity: info
         annotations:
-          summary: A monitor has raised more alarms than its budget and chance explain.
+          summary: A monitor has raised more than its budget and chance explain.
           description: >-
             {{ $of := printf "job=%+q,monitor=%+q" $labels.job $labels.monitor -}}
             Monitor {{ $labels.monitor }} has raised
+            {{ range printf "sum(max by (verdict) (shiftwatch_audit_incidents{%s}))" $of | query }}{{ printf "%.0f" .Value }}
+            incidents where its budget allows
+            {{ range printf "max(shiftwatch_audit_incidents_budgeted{%s})" $of | query }}{{ printf "%.3g" .Value }}{{ end }}
+            false ones and
+            {{ range printf "max(shiftwatch_audit_incidents_expected{%s})" $of | query }}{{ printf "%.3g" .Value }}{{ end }}
+            were expected
+            {{- else -}}
             {{ range printf "sum(shiftwatch_alarms_raised{%s})" $of | query }}{{ printf "%.0f" .Value }}{{ end }}
             alarms where its budget allows
             {{ range printf "sum(shiftwatch_alarms_budgeted{%s})" $of | query }}{{ printf "%.3g" .Value }}{{ end }}
             false ones
             {{- range $place, $stream := printf "sort_desc(topk(5, shiftwatch_stream_alarms_raised{%[1]s} and ignoring (reason) shiftwatch_stream_in_doubt{%[1]s,reason='over_budget'}))" $of | query }}
-            {{- if $place }},{{ else }}, above all on{{ end }} {{ .Labels.stream }} ({{ printf "%.0f" .Value }}){{ end }}.
+            {{- if $place }},{{ else }}, above all on{{ end }} {{ .Labels.stream }} ({{ printf "%.0f" .Value }}){{ end }}{{ end }}.
             Either the process changes that often, or the baseline does not fit.
           runbook_url: docs/alerts.md#shiftwatchoverbudget
 

@@ -132,11 +132,59 @@ tests:
         exp_alerts:
           - exp_labels: {job: j, monitor: m, team: x, severity: info}
             exp_annotations:
-              summary: A monitor has raised more alarms than its budget and chance explain.
+              summary: A monitor has raised more than its budget and chance explain.
               description: >-
                 Monitor m has raised 31 alarms where its budget allows 0.5 false ones, above all on q (20), p (9).
                 Either the process changes that often, or the baseline does not fit.
               runbook_url: docs/alerts.md#shiftwatchoverbudget
+
+  - name: auto is over budget by its incidents, which every worker counts alike
+    interval: 1m
+    input_series:
+      - {series: 'shiftwatch_over_budget{job="j",instance="a",monitor="m"}', values: 1x61}
+      - {series: 'shiftwatch_audit_incidents{job="j",instance="a",monitor="m",verdict="false"}', values: 2x61}
+      - {series: 'shiftwatch_audit_incidents{job="j",instance="b",monitor="m",verdict="false"}', values: 2x61}
+      - {series: 'shiftwatch_audit_incidents{job="j",instance="a",monitor="m",verdict="unjudged"}', values: 7x61}
+      - {series: 'shiftwatch_audit_incidents_budgeted{job="j",instance="a",monitor="m"}', values: 0.5x61}
+      - {series: 'shiftwatch_audit_incidents_expected{job="j",instance="a",monitor="m"}', values: 1.25x61}
+    alert_rule_test:
+      - eval_time: 61m
+        alertname: ShiftwatchOverBudget
+        exp_alerts:
+          - exp_labels: {job: j, monitor: m, severity: info}
+            exp_annotations:
+              summary: A monitor has raised more than its budget and chance explain.
+              description: >-
+                Monitor m has raised 9 incidents where its budget allows 0.5 false ones and 1.25 were expected.
+                Either the process changes that often, or the baseline does not fit.
+              runbook_url: docs/alerts.md#shiftwatchoverbudget
+
+  - name: streams that stay unwatched are reported, whether or not they have a chart yet
+    interval: 1m
+    input_series:
+      - {series: 'shiftwatch_streams{job="j",instance="a",monitor="m",state="unwatched"}', values: 2x20}
+      - {series: 'shiftwatch_streams{job="j",instance="b",monitor="m",state="unwatched"}', values: 1x20}
+      - {series: 'shiftwatch_streams_waiting{job="j",instance="a",monitor="m",input="on",reason="missing"}', values: 2x20}
+      - {series: 'shiftwatch_stream_unwatched{job="j",instance="a",monitor="m",stream="p",reason="missing"}', values: 1x20}
+      - {series: 'shiftwatch_streams{job="j",instance="a",monitor="vectors",state="unwatched"}', values: 0x20}
+      - {series: 'shiftwatch_streams_waiting{job="j",instance="a",monitor="vectors",input="y",reason="missing"}', values: 4x20}
+      - {series: 'shiftwatch_streams{job="j",instance="a",monitor="brief",state="unwatched"}', values: 1x9 0x10}
+      - {series: 'shiftwatch_streams{job="j",instance="a",monitor="stopped",state="idle"}', values: 5x20}
+    alert_rule_test:
+      - {eval_time: 10m, alertname: ShiftwatchStreamsUnwatched}
+      - eval_time: 15m
+        alertname: ShiftwatchStreamsUnwatched
+        exp_alerts:
+          - exp_labels: {job: j, monitor: m, severity: warning}
+            exp_annotations:
+              summary: Streams are sending, but could not raise an alarm.
+              description: 3 streams of monitor m, such as p (missing), are not being watched. The live page says why.
+              runbook_url: docs/alerts.md#shiftwatchstreamsunwatched
+          - exp_labels: {job: j, monitor: vectors, severity: warning}
+            exp_annotations:
+              summary: Streams are sending, but could not raise an alarm.
+              description: 4 streams of monitor vectors are not being watched. The live page says why.
+              runbook_url: docs/alerts.md#shiftwatchstreamsunwatched
 
   - name: streams off their pace are reported if it lasts
     interval: 1m

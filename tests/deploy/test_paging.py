@@ -1,6 +1,7 @@
 """From readings to a webhook: real Kafka, two workers, Prometheus and Alertmanager."""
 
 import itertools
+import random
 import re
 import threading
 import time
@@ -46,6 +47,22 @@ chart = "cusum"
 arl = 1e6
 baseline = {{ mean = 0, sd = 1 }}
 stale_after = "2s"
+
+[[monitor]]
+name = "forecast"
+streams = "calm"
+arl = 1e9
+baseline = {{ mean = 0, sd = 1 }}
+stale_after = "never"
+
+[[monitor]]
+name = "gated"
+streams = "calm"
+chart = "cusum"
+arl = 1e6
+baseline = {{ mean = 0, sd = 1 }}
+when = {{ field = "running", equals = true }}
+stale_after = "never"
 """
 
 
@@ -60,11 +77,13 @@ def plant(broker, topic):
     levels, stop, producer = dict.fromkeys(HOSTILE, 3.0) | {"blip": 0.0}, threading.Event(), broker.producer()
 
     def send():
+        noise = random.Random(0)
         for wiggle in itertools.cycle((0.25, -0.25)):
             if stop.wait(0.05):
                 return
             for partition, stream in enumerate(LIVE):
                 producer.produce(topic, **message(stream, levels[stream] + wiggle, time.time(), partition))
+            producer.produce(topic, **message("calm", noise.gauss(), time.time()))
             producer.produce(topic, b"not JSON", b"junk", partition=0)
             producer.poll(0)
 

@@ -227,3 +227,23 @@ def test_findings_are_data_and_the_audit_counts_incidents():
     assert (by_code["input"]["severity"], by_code["totals"]["figures"]["alarmed"]) == ("warning", 2)
     assert found.audit["incidents"] == by_code["audit"]["figures"]["raised"] == len(found.incidents) == 1
     assert 0 < found.audit["budgeted"] < 0.01
+
+
+def test_streams_state_a_step_that_is_caught_and_say_why_they_are_unwatched():
+    noise = np.random.default_rng(1).standard_normal((20, 1200))
+    keys = {"arl": 1e6, "learn": 500, "explained_by": []}
+    healthy = library.watch({f"m{i}/t": 50 + 3 * line[:1000] for i, line in enumerate(noise)}, **keys).streams
+    assert healthy["asset"].to_pylist() == [f"m{i}" for i in range(20)]
+    assert set(healthy["state"].to_pylist()) == {"in_control"}
+    steps = healthy["smallest_step"].to_numpy()
+    assert 1 < steps.min() < steps.max() < 9
+    stepped = 50 + 3 * noise + 1.25 * steps[:, None] * (np.arange(1200) >= 1000)
+    found = library.watch({f"m{i}/t": line for i, line in enumerate(stepped)}, **keys)
+    assert len(set(found.episodes["stream"].to_pylist())) >= 17
+
+    speed = np.where(np.arange(1200) < 1000, noise[0], 40)
+    columns = {"p/speed": speed, "p/heat": 2 * noise[0] + noise[1] / 10}
+    found = library.watch(columns, streams="p/heat", **keys | {"explained_by": ["speed"]})
+    (heat,) = found.streams.to_pylist()
+    assert (heat["state"], heat["smallest_step"]) == ("unwatched", None)
+    assert "'speed' is outside the range" in heat["why"]

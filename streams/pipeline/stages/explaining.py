@@ -131,7 +131,8 @@ class Explaining(Stage):
             found = self._chart_revising(charting, flow, lessons)
         else:
             found = charting(flow)
-        if len(flow) and not self._named:
+        # A decider watches a stream by its own readings too, so it can do without its siblings.
+        if len(flow) and not self._named and not self._bank.baseline.decider:
             self._note_lost_siblings(flow)
         return [
             (place, replace(event, expectation=self._expectation(place)) if event.is_level else event)

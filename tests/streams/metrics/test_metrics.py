@@ -35,6 +35,7 @@ from tests.support.feeding import GIVEN, START, Log, monitor, noise, rules
 from tests.support.fixtures import program
 
 HOSTILE = ["ns=3;s=Temp[0]", "a\\b", 'Öl "2"', "<b>x</b>", "=1+1", "a\nb", "a\\nb", "} 1\n# x", " ", "\t😀"]
+AUTO = monitor(GIVEN, chart="auto", name="auto")
 cusum = partial(monitor, chart="cusum")
 PLAIN = cusum(GIVEN, 'labels = { team = "pumps" }', 'stale_after = "1m"')
 FAULT, CALM = [5.0] * 6, [0.5, -0.5] * 200
@@ -363,12 +364,12 @@ def test_scrapes_are_whole_while_another_thread_adds_streams_and_edits_monitors(
 
 def test_hostile_names_are_intact_and_promtool_accepts_every_metric():
     timed = cusum(GIVEN, 'stale_after = "1m"', budget='false_alarm_every = "30d"\ninterval = "1s"')
-    worker = Scraped(timed + cusum(GIVEN, """when = { field = 'a"\\b', above = 0 }""", name="gated"))
+    worker = Scraped(timed + cusum(GIVEN, """when = { field = 'a"\\b', above = 0 }""", name="gated") + AUTO)
     worker.group(worker.send(HOSTILE, CALM[:40] + FAULT, **{'a"\\b': None}))
     worker.group([each for n in range(9) for each in episode(f"p{n}/a", 9)])
     worker.held[0].silence()
     worker.held[0].checkpoints.written_at = time.time()
-    worker.grouping.store.forecasts["t"] = {"m": {}}
+    worker.grouping.store.forecasts["t"] = {"auto": {}}
     assert worker.streams("stream_alarm") == set(HOSTILE)
     assert {sample.name for sample in worker.samples()} >= {f"shiftwatch_{name}" for name in HELP}
     lint = [program("promtool"), "check", "metrics"]

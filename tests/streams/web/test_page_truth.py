@@ -124,3 +124,18 @@ def test_a_stream_whose_gate_never_arrives_is_named_with_the_reason(serve, page)
         "'pump/flow': It is not watched, because 'state' has never arrived"
     )
     expect(page.locator("h1")).to_have_text("No stream is being watched")
+    expect(page.locator("#headline .badge")).to_have_text("Unwatched")
+    assert [row["state"] for row in served.ask("fleet", state="unwatched")["streams"]] == ["unwatched"]
+
+
+def test_auto_shows_its_forecast_and_each_streams_smallest_step(serve, page):
+    served = serve('[[monitor]]\nname = "m"\nfalse_alarm_every = "10y"\nbaseline = { learn = 300 }')
+    served.send(["tank"], np.sin(np.arange(320) / 7) + np.random.default_rng(0).standard_normal(320) / 10)
+    fleet = served.ask("fleet")
+    (monitor,), (row,) = fleet["monitors"], fleet["streams"]
+    page.goto(served.streams_url)
+    step = page.locator(".tile", has_text="Smallest step").locator("dd").first
+    expect(step).to_have_text(f"{row['smallest_step']:.2g}")
+    expect(page.locator(".finding")).to_contain_text(
+        f"about {monitor['forecast']['day']:.2g} false incidents"
+    )

@@ -122,7 +122,9 @@ def test_a_stream_that_has_lost_the_sibling_it_needs_says_so_until_that_is_back(
     tags["m/load"][1500:2500] = np.nan
     log = Log(monitor('explained_by = "*"', chart=chart))
     send(log, tags, slice(2400))
-    assert "'m/heat': It is not watched, because a stream that explains it has stopped arriving" in said(log)
+    unwatched = "'m/heat': It is not watched, because a stream that explains it has stopped arriving"
+    assert (unwatched in said(log)) == (chart != "auto")
+    assert "no expected value just now, since its driver 'm/load' has no recent value" in said(log)
     send(log, tags, slice(2400, None))
     assert "is not watched" not in said(log)
 
