@@ -1,5 +1,7 @@
 """Small pieces of the sentences that people read."""
 
+TIME_UNITS = (("year", 365 * 86400), ("day", 86400), ("hour", 3600), ("minute", 60), ("second", 1))
+
 
 def counted(count: float, noun: str) -> str:
     return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
@@ -8,3 +10,10 @@ def counted(count: float, noun: str) -> str:
 def roughly(count: float) -> str:
     """Two digits, with no exponent unless it is tiny."""
     return f"{float(f'{count:.2g}'):,.12g}"
+
+
+def lasting(seconds: float) -> str:
+    """A length of time in words, to two digits."""
+    unit, size = next((each for each in TIME_UNITS if seconds >= 2 * each[1]), TIME_UNITS[-1])
+    count = roughly(seconds / size)
+    return f"{count} {unit}{'' if count == '1' else 's'}"

@@ -101,14 +101,17 @@ def monitor_view(
 ) -> MonitorView:
     """A monitor's totals over its runners. `more` are findings that no one runner can make."""
     found = [*findings.of_monitor([standing.survey for standing in standings]), *more]
+    forecast = combined(standing.forecast for standing in standings)
+    # The promise's own forecast is for streams that have not been seen.
+    outdated = [each.text for each in promise.findings if each.code in _OF_THE_WHOLE] if promise else []
     return MonitorView(
         name=monitor.name,
         chart=monitor.chart,
         severity=monitor.severity,
-        promise=promise.lines if promise else None,
+        promise=[line for line in promise.lines if not (forecast and line in outdated)] if promise else None,
         summary=in_plain_words(monitor, promise) if promise else None,
         states=_summed(standing.counts for standing in standings),
-        **_said(found, audit, combined(standing.forecast for standing in standings)),
+        **_said(found, audit, forecast),
         hard_alarms=hard_alarms,
         audit=by_verdict([standing.alarm_counts for standing in standings]),
         audit_budgeted=sum(standing.alarm_counts.budgeted for standing in standings),

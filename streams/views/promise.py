@@ -16,9 +16,9 @@ from streams.config.settings import Rules
 from streams.pipeline.designs import blaming, shared_blueprint
 from streams.pipeline.status.survey import counts_alarms
 from streams.views.wording import Worded, listed, worded
+from streams.wording import TIME_UNITS
 
 _OUTLOOKS = ("outlook", "short_history")
-_UNITS = (("year", 365 * 86400), ("day", 86400), ("hour", 3600), ("minute", 60), ("second", 1))
 
 
 class Promise(msgspec.Struct):
@@ -153,7 +153,9 @@ def in_plain_words(monitor: Monitor, promise: Promise) -> str:
 
 def _period(length: str) -> str:
     total = seconds(length)
-    unit, size = next((each for each in _UNITS if total >= each[1] and total % each[1] == 0), _UNITS[-1])
+    unit, size = next(
+        (each for each in TIME_UNITS if total >= each[1] and total % each[1] == 0), TIME_UNITS[-1]
+    )
     return unit if total == size else f"{total / size:,.10g} {unit}s"
 
 

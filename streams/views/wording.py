@@ -11,7 +11,7 @@ from monitors.baseline.kinds.codes import spelled
 from monitors.detector.durations import spell
 from monitors.findings import Finding
 from streams.pipeline.status.waits import SIBLINGS
-from streams.wording import counted, roughly
+from streams.wording import counted, lasting, roughly
 
 Wording = str | Callable[..., str]
 _NAMED = 5
@@ -103,22 +103,18 @@ def _explained(terms: Sequence[dict[str, Any]], more: int, sd: float) -> str:
 
 
 def _outlook(streams: int, day: float, month: float, budgeted: float, interval: float) -> str:
-    who = f"{streams:,} stream{'s' * (streams != 1)} at a reading every {spell(interval)}"
+    who = f"{counted(streams, 'stream')} at a reading every {spell(interval)}"
     return (
-        f"Over {who}, expect about {_about(day)} false incidents in the next day and {_about(month)} in the "
-        f"next 30 days, for which the budget allows {_about(budgeted)}."
+        f"Over {who}, expect about {roughly(day)} false incidents in the next day and {roughly(month)} in "
+        f"the next 30 days, for which the budget allows {roughly(budgeted)}."
     )
 
 
 def _short_history(history: float, needed: float, **outlook: Any) -> str:
     return (
-        f"A history of {spell(history)} is too short for this budget, and about {spell(needed)} would "
+        f"A history of {lasting(history)} is too short for this budget, and about {lasting(needed)} would "
         f"keep it. {_outlook(**outlook)} They come less often as the history grows."
     )
-
-
-def _about(count: float) -> str:
-    return f"{float(f'{count:.2g}'):,.12g}"
 
 
 #: What a baseline showed. The codes without figures are the names of `monitors.baseline.base.Flag`.
