@@ -281,19 +281,17 @@ def _follow_bank(model: Cells, open_side: float) -> None:
 @kernel
 def _go_on(model: Cells, budget: Budget, raised: float) -> int:
     first, statistic = int(model[at.SERIES]), int(model[at.STATISTIC])
-    if (
-        model[at.SINCE_ALARM] >= SEEN_AFTER
-        and model[at.EPISODE] == at.NEWS
-        and model[at.SINCE_ALARM] % 64 == 0
-    ):
+    if model[at.SINCE_ALARM] % 64 == 1:
         for each in range(at.READING, series_end(model), at.REST - at.READING):
-            series.learn_waiting(cells(model, each), False)
+            series.mark_large(cells(model, each))
+            if model[at.SINCE_ALARM] >= SEEN_AFTER - 64 and model[at.EPISODE] == at.NEWS:
+                series.learn_waiting(cells(model, each), False)
     settled = statistic == JUMP and model[at.SINCE_ALARM] >= LATEST
     model[at.NOW] = place_now(model, first, LEVEL if settled else statistic)
     model[at.CALM] = 0.0 if episodes.is_held(model, budget, raised) else model[at.CALM] + 1
     if not model[at.ACCEPTED] and model[at.CALM] < (auto.CALM if is_exact(model) else episodes.CALM):
         return QUIET if model[at.EPISODE] == at.SILENT else GOES_ON
-    moved = model[at.ACCEPTED] > 0 or episodes.is_displaced(model)
+    moved = model[at.ACCEPTED] > 0 or episodes.is_displaced(model, episodes.LEFT * 2 / 3)
     episodes.end(model)
     return SETTLED if moved else QUIET
 

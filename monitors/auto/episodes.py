@@ -27,7 +27,7 @@ from monitors.auto.statistics import (
     side_of,
 )
 from monitors.baseline import residuals
-from monitors.baseline.decider import MEAN_DOWN, SPREAD_DOWN
+from monitors.baseline.decider import MEAN_DOWN, SPREAD_DOWN, SPREAD_UP
 from monitors.charts import auto
 from monitors.jit import Cells, cells, kernel, part
 
@@ -157,21 +157,22 @@ def end(model: Cells) -> None:
     if is_exact(model) and model[at.EPISODE] == at.REPEAT and not model[at.MARKED]:
         _strike(model)
     for first in range(at.READING, series_end(model), at.REST - at.READING):
-        series.learn_waiting(cells(model, first), False)
-        series.forget_episode(cells(model, first))
+        series.forget_episode(cells(model, first), model[at.SIDES] >= 1 << SPREAD_UP)
+    if is_exact(model) and not is_steady(model):  # the forecast has followed the stream away
+        residuals.move_to(cells(model, at.FORECAST), value_of(cells(model, forecast_series(model)), LEVEL))
     for track in range(auto.LAST):
         model[at.CUSUMS + track] = onset_of(model, CUSUM + track)[at.READINGS_SINCE] = 0.0
     model[at.EPISODE] = at.QUIET
 
 
 @kernel
-def is_displaced(model: Cells) -> bool:
-    """Whether most of the move behind an alarm on the mean is still there."""
+def is_displaced(model: Cells, share: float) -> bool:
+    """Whether a share of the move behind an alarm on the mean is still there."""
     own, statistic, side = cells(model, int(model[at.SERIES])), int(model[at.STATISTIC]), model[at.SIDE]
     if side > MEAN_DOWN or statistic in (RATE, HOUR) or (is_steady(model) and statistic >= CUSUM):
         return False
     away = (value_of(own, _median_behind(statistic)) - own[HOME]) * (1 - 2 * side)
-    return away > LEFT * model[at.REACH]
+    return away > share * model[at.REACH]
 
 
 @part
@@ -189,7 +190,7 @@ def is_held(model: Cells, budget: Budget, raised: float) -> bool:
     own, free = cells(model, first), model[at.PINNED] < 0
     if first == at.REST and model[at.UNEXPLAINED]:
         return True
-    held = is_displaced(model) and not free
+    held = is_displaced(model, LEFT) and not free
     if model[at.PINNED] == 0 and cause != MUST_CATCH:
         held &= among(_median_behind(cause), own[series.BEYOND]) or (
             not among(cause, OF_PLACE) and _is_outward(model)

@@ -69,7 +69,8 @@ def _remove_step(values: Floats) -> bool:
     for i in range(max(middle - 1, 0) * _BATCH, (middle + 2) * _BATCH):
         cut, most = (i, total) if total > most else (cut, most)
         total += abs(values[i] - now) - abs(values[i] - was)
-    values[:cut] += now - was
+    whole = after.mean() - before.mean()  # the better estimate, if the level was steady on both sides
+    values[:cut] += whole if abs(whole - now + was) < 2 * moves.mean() else now - was
     return True
 
 

@@ -131,7 +131,9 @@ def limit_of(model: Cells, statistic: int) -> float:
     """The excess at which a statistic with records raises an alarm by itself."""
     if statistic == PLAIN:
         return PLAIN_SIGHT
-    if among(statistic, TRUSTED) and is_steady(model):
+    # A fault of texture can cost a stream its exact limits on the way, so it keeps these.
+    was_steady = model[at.EXACT] == at.FORFEITED and among(statistic, TEXTURE)
+    if was_steady or (among(statistic, TRUSTED) and is_steady(model)):
         youth = max(MATURE / max(model[at.READING + series.LEARNED], 1.0), 1.0)
         return min(model[at.LIMIT], STEADY_LIMIT * youth * youth)
     return model[at.LIMIT]

@@ -25,11 +25,16 @@ def widen(record: Cells, pair: int, low: float, high: float) -> None:
 
 @part
 def excess(record: Cells, pair: int, floor: float) -> float:
-    """By how many widths of a pair of records the value is above them; negative if it is below."""
+    """By how many widths the value is above a pair of records; negative if it is below them.
+
+    A width reaches to the normal record on the other side, so a fault there hides nothing on this one.
+    """
     value, low, high = record[VALUE], record[pair], record[pair + 1]
-    if low > high:
+    if record[NORMAL] > record[NORMAL + 1] or low <= value <= high:
         return 0.0
-    return (max(value - high, 0.0) + min(value - low, 0.0)) / (high - low + floor)
+    if value > high:
+        return (value - high) / (high - record[NORMAL] + floor)
+    return (value - low) / (record[NORMAL + 1] - low + floor)
 
 
 @part

@@ -64,6 +64,8 @@ STEP_SPAN, RATE_SPAN = 24, 16
 MOVES_SPAN, SWINGS_SPAN = 128, 256
 #: The floor has this share of the level's width, so that a narrow record of a wide series means little.
 FLOOR_SHARE = 0.1
+#: In an episode, nothing that is this many widths beyond the normal records is learned.
+LARGE = 1.0
 #: Sizes of moves are judged as logarithms, once this share of the grain is added. The second is their floor.
 LEAST_MOVE, LOG_FLOOR = 0.05, 0.1
 
@@ -246,8 +248,27 @@ def mark_faulty(series: Cells, bits: int) -> None:
 
 
 @kernel
-def forget_episode(series: Cells) -> None:
+def mark_large(series: Cells) -> None:
+    """In an episode, whatever waits and is well beyond the normal records is part of the fault."""
+    for statistic in range(RECORDED):
+        record = record_of(series, statistic)
+        low, high = min(record[NEWER], record[OLDER]), max(record[NEWER + 1], record[OLDER + 1])
+        beyond = max(high - record[NORMAL + 1], record[NORMAL] - low)
+        if LARGE * (records.width(record) + floor_of(series, statistic)) < beyond < records.EMPTY / 2:
+            mark_faulty(series, 1 << statistic)
+
+
+@kernel
+def forget_episode(series: Cells, of_spread: bool) -> None:
     """Take an episode that has ended out of the slower statistics, or they would report it again."""
+    mark_large(series)
+    learn_waiting(series, False)
+    for statistic in range(RECORDED):
+        if among(statistic, series[FAULTY_OLDER]):
+            records.empty(record_of(series, statistic), OLDER)
+        if among(statistic, series[FAULTY_NEWER]):
+            records.empty(record_of(series, statistic), NEWER)
+    series[FAULTY_NEWER] = series[FAULTY_OLDER] = 0
     level = value_of(series, LEVEL)
     for place in range(LEVELS_KEPT):
         series[LEVELS + place] = level
@@ -259,7 +280,7 @@ def forget_episode(series: Cells) -> None:
     for statistic, cell, power in ((NOISE, MOVES, 1), (SWING, RISES, 2), (SWING, FALLS, 2)):
         record = record_of(series, statistic)
         size = math.log(series[cell] ** (1 / power) + least_move(series))
-        if records.within(record, size) != size:
+        if of_spread and records.within(record, size) != size:
             record[VALUE] = records.middle(record)
             series[cell] = max(math.exp(record[VALUE]) - least_move(series), 0.0) ** power
     series[BEYOND] = 0

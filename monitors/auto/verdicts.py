@@ -55,7 +55,7 @@ def judge(model: Floats, ruling: Ruling, *, in_alarm: bool) -> None:
         now_seen = np.where(own & (now_seen <= after), before, now_seen)
     model[normal], model[seen] = signs * now_normal, signs * np.maximum(now_seen, now_normal)
     model[at.STRIKES] = max(model[at.STRIKES] + is_false - was_false, 0)
-    if not is_false and ruling.is_latest and not in_alarm:
+    if ruling.is_latest:
         model[at.LAST_ALARMS : at.CUSUMS] = 0
     if model[at.EXACT] in (at.EARNED, at.FORFEITED):
         model[at.EXACT] = at.FORFEITED if model[at.STRIKES] >= episodes.MOST_STRIKES else at.EARNED

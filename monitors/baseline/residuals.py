@@ -104,6 +104,16 @@ def bridging_residual(model: Cells, x: float, index: int, flags: int) -> float:
     return error
 
 
+@part
+def move_to(model: Cells, level: float) -> None:
+    """Put a followed level where the stream is known to be."""
+    persistence = 0.0
+    for lag in range(ORDER):
+        persistence += model[PHI + lag]
+    model[LEVEL] = level - model[MEAN]
+    model[BIAS] = model[LEVEL] / max(model[SD], 1e-100) * (1 - persistence)
+
+
 def step_response(model: Floats, count: int) -> Floats:
     """What a lasting step of one sd adds to each of the next `count` residuals."""
     response = 1 - np.cumsum(np.concatenate([[0], model[PHI:LAGS], np.zeros(count)]))[:count]

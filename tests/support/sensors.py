@@ -49,10 +49,10 @@ def auto_bank(streams=1, arl=1e6, learn=1000, level="auto", baseline=None, **key
 
 
 def feed(bank, values, times=None):
-    """Send a line to each stream, by default one reading a second."""
+    """Send a line to each stream, by default one reading a second, going on from the last."""
     values = np.atleast_2d(values)
     streams, readings = values.shape[:2]
-    times = np.arange(readings) * SECOND if times is None else times
+    times = (int(bank.view.count.max()) + np.arange(readings)) * SECOND if times is None else times
     flat = values.reshape(streams * readings, -1)
     return bank.update(np.repeat(np.arange(streams), readings), flat, np.tile(times, streams))
 

@@ -50,6 +50,8 @@ RANDOM, CLOCKWORK = 0.36, 0.04
 ERRATIC = 0.45
 #: One stay decides nothing, unless it is overdue: unlikely, and this much longer than any before.
 CLIP, UNLIKELY, LONGER = 3.0, 3.5, 1.5
+#: Uneven stays have long tails, so this many times their spread over their mean is added to that.
+LONGER_IF_UNEVEN = 4.0
 #: With no usual length to go by, one is overdue only at this many times the longest.
 FAR_LONGER = 8.0
 FEWEST_STAYS = 5
@@ -158,7 +160,8 @@ def _end_stay(table: Cells, state: Cells, index: int, flags: int) -> float:
 def _overdue(table: Cells, state: Cells, commonest: bool) -> float:
     """The score of a stay that goes on, each time that it has grown by a tenth; else NaN."""
     stay = table[STAY]
-    if stay <= max(LONGER * state[LONGEST], table[DUE]) or (commonest and state[STAYS] < 3):
+    longer = LONGER + LONGER_IF_UNEVEN * math.sqrt(state[VARIANCE]) / max(state[AVERAGE], 1e-9)
+    if stay <= max(longer * state[LONGEST], table[DUE]) or (commonest and state[STAYS] < 3):
         return math.nan
     score = _score(state, stay ** (1 / 3)) if _is_regular(state) else 0.0
     if stay > FAR_LONGER * max(state[LONGEST], 1.0):

@@ -36,7 +36,7 @@ def test_a_loop_that_hunts_ends_in_an_alarm_on_its_spread_that_stays_open(period
 
 @pytest.mark.parametrize("level", [0, 1])
 def test_a_signal_that_goes_quiet_is_caught(level):
-    values = noise(8, 6000)
+    values = noise(8, 6000, 2)
     values[:, 4000:] *= 0.1
     found, still_open = watched(
         values + level * 20 * np.sin(np.arange(6000) / 400) / 4, 4000, arl=1e7 if not level else 1e5
@@ -78,7 +78,7 @@ def test_a_meter_that_stops_resting_is_caught():
 def test_a_daily_job_is_learned_as_history_grows_and_is_a_fault_at_another_hour(a_minute):
     minutes = np.arange(16 * DAY * a_minute) // a_minute
     stray = 15 * DAY + 1000
-    jobs = (np.abs(minutes % DAY - 10) < 7) | ((minutes >= stray) & (minutes < stray + 13))
+    jobs = (np.abs(minutes % DAY - 310) < 7) | ((minutes >= stray) & (minutes < stray + 13))
     found, _ = watched(noise(3, len(minutes)) + 25 * jobs, stray * a_minute, MINUTE // a_minute)
     for (alarm,) in found:
         assert (alarm.account.statistic, alarm.reading - stray * a_minute < 10) == ("hour", True)
