@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from functools import cache
 
 from benchmarks.real_sensors import datasets, protocol
@@ -51,10 +51,11 @@ def of_real(sets: dict[str, Counts], arl: float) -> Figures:
     }
 
 
-def of_added(recordings: list[datasets.Recording], keys: Keys, trials: int) -> Figures:
+def of_added(recordings: list[datasets.Recording], keys: Keys, trials: int, only: Collection[str] = ()) -> Figures:
     """With so many trials of each fault on each stream. At the rare budget, the faults are in plain sight."""
     rare = keys["arl"] == RARE
     faults = PLAIN | {"1.25 stated": ADDED["1.25 stated"]} if rare else ADDED
+    faults = {name: fault for name, fault in faults.items() if name in only or not only}
     rows, length = (range(3000, 6000), 2000) if rare else (range(2000, 10**9), 1000)
     counts = pooled(
         protocol.added(each, keys, protocol.trials_of(each, trials, rows, length), faults)

@@ -3,7 +3,7 @@
 import math
 
 from monitors.auto import cells as at
-from monitors.auto import hours, runs, series, statistics, textbook
+from monitors.auto import hours, records, runs, series, statistics, textbook
 from monitors.auto.records import SEEN
 from monitors.auto.series import AGE, BEYOND, BLOCK
 from monitors.auto.statistics import HELD, HOUR, PLAIN, among
@@ -63,13 +63,29 @@ def count_runs(model: Cells, repeated: bool, at_an_end: bool, judged: bool) -> N
     runs.take(busy, not rests, judged and busy[runs.NEAR] >= runs.HABIT)
 
 
+@kernel
+def _accept_cycle(model: Cells) -> None:
+    """What a stream has done at the same time on each of its first days is no fault, but its cycle."""
+    for first in range(at.READING, series_end(model), at.REST - at.READING):
+        series.learn_waiting(cells(model, first), False)
+        for statistic in range(statistics.RECORDED):
+            record = series.record_of(cells(model, first), statistic)
+            records.widen(record, records.NORMAL, record[SEEN], record[SEEN + 1])
+    model[at.ACCEPTED] = model[at.EPISODE] > 0
+    if model[at.EXACT] == at.EARNED and not model[at.OF_REST]:
+        model[at.EXACT] = at.IRREGULAR
+
+
 @part
 def take_reading(model: Cells, zone: Cells, value: float, time: float, flags: int) -> None:
     readings, table = cells(model, at.READING), cells(model, at.HOURS)
     series.take(readings, value, flags & AFTER_GAP > 0, flags & AT_AN_END > 0)
     if int(readings[AGE]) % 4 == 0 and not math.isnan(time):
+        days = table[hours.DAYS]
         away = hours.distance(table, readings[series.FAST], local(zone, time), model[at.EPISODE] == at.QUIET)
         series.note(readings, HOUR, away, away * (table[hours.DAYS] > hours.JUDGED_AFTER))
+        if days == hours.MEASURED_AFTER < table[hours.DAYS] and hours.shows_cycle(table):
+            _accept_cycle(model)
 
 
 @part

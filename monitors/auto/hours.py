@@ -14,7 +14,9 @@ SLOT, DAYS, ORIGIN, UNIT, LOW, HIGH, TABLE = range(7)
 CELLS = TABLE + SLOTS
 
 #: A distance is measured after the first number of days, and judged after the second.
-MEASURED_AFTER, JUDGED_AFTER = 3, 6
+MEASURED_AFTER, JUDGED_AFTER = 4, 7
+#: The first days show a cycle if no time of day has varied by more than this share of the whole range.
+ALIKE = 0.6
 _BITS = 26
 _MIDDLE = 1 << _BITS - 1
 
@@ -36,13 +38,23 @@ def _begin_slot(hours: Cells, slot: int) -> None:
     hours[SLOT], hours[LOW], hours[HIGH] = slot, 1.0, -1.0
 
 
+@kernel
+def shows_cycle(hours: Cells) -> bool:
+    lowest, highest, widest = 1 << _BITS, 0, 0
+    for slot in range(SLOTS):
+        low, high = divmod(int(hours[TABLE + slot]), 1 << _BITS)
+        if high:
+            lowest, highest, widest = min(lowest, low), max(highest, high), max(widest, high - low)
+    return widest < ALIKE * (highest - lowest)
+
+
 @part
 def distance(hours: Cells, value: float, moment: float, learning: bool) -> float:
     """How far `value` is outside what was read at this local `moment` or in the slots beside it."""
     slot, value = math.floor(moment / (DAY / SLOTS)), value - hours[ORIGIN]
     if slot != hours[SLOT]:
         _begin_slot(hours, slot)
-    if learning:
+    if learning or hours[DAYS] <= MEASURED_AFTER:
         first = hours[LOW] > hours[HIGH]
         hours[LOW] = value if first else min(hours[LOW], value)
         hours[HIGH] = value if first else max(hours[HIGH], value)

@@ -51,11 +51,12 @@ def judge(model: Floats, ruling: Ruling, *, in_alarm: bool) -> None:
         now_normal = np.where(own, np.maximum(now_normal, after), now_normal)
     elif was_false:
         now_normal = np.where(own & (now_normal <= after), was_normal, now_normal)
-    if not is_false:
+    if not (is_false or in_alarm):
         now_seen = np.where(own & (now_seen <= after), before, now_seen)
     model[normal], model[seen] = signs * now_normal, signs * np.maximum(now_seen, now_normal)
-    model[at.STRIKES] = max(model[at.STRIKES] + is_false - was_false, 0)
-    if ruling.is_latest:
+    excused = (ruling.alarms - ruling.told * (not was_false)) * (not is_false)
+    model[at.STRIKES] = max(model[at.STRIKES] + is_false - was_false - excused, 0)
+    if ruling.is_latest and (is_false or not in_alarm):
         model[at.LAST_ALARMS : at.CUSUMS] = 0
     if model[at.EXACT] in (at.EARNED, at.FORFEITED):
         model[at.EXACT] = at.FORFEITED if model[at.STRIKES] >= episodes.MOST_STRIKES else at.EARNED

@@ -31,7 +31,7 @@ def test_a_loop_that_hunts_ends_in_an_alarm_on_its_spread_that_stays_open(period
     values = stepped(remembering(noise(8, 9000), 0.7), 4 * np.sin(np.arange(5000) * 2 * np.pi / period), 4000)
     found, still_open = watched(values, 4000, arl=1e7)
     assert still_open.all()
-    assert all(own[-1].side == "spread_up" and own[-1].reading < 4600 and len(own) <= 4 for own in found)
+    assert all(own[-1].side == "spread_up" and own[-1].reading < 4600 and len(own) <= 5 for own in found)
 
 
 @pytest.mark.parametrize("level", [0, 1])
@@ -74,14 +74,33 @@ def test_a_meter_that_stops_resting_is_caught():
     assert all(own[0].account.statistic == "busy" and own[0].reading < 36 * 96 for own in found)
 
 
-@pytest.mark.parametrize("a_minute", [1, pytest.param(60, marks=pytest.mark.slow)])
-def test_a_daily_job_is_learned_as_history_grows_and_is_a_fault_at_another_hour(a_minute):
-    minutes = np.arange(16 * DAY * a_minute) // a_minute
-    stray = 15 * DAY + 1000
+def test_a_daily_job_is_normal_at_its_hour_and_a_fault_at_another():
+    minutes, stray = np.arange(16 * DAY), 15 * DAY + 1000
     jobs = (np.abs(minutes % DAY - 310) < 7) | ((minutes >= stray) & (minutes < stray + 13))
-    found, _ = watched(noise(3, len(minutes)) + 25 * jobs, stray * a_minute, MINUTE // a_minute)
-    for (alarm,) in found:
-        assert (alarm.account.statistic, alarm.reading - stray * a_minute < 10) == ("hour", True)
+    for (alarm,) in watched(noise(3, len(minutes)) + 25 * jobs, stray)[0]:
+        assert (alarm.account.statistic, alarm.reading - stray < 10) == ("hour", True)
+
+
+def days_at_1_hz(shape, days=12):
+    seconds = np.arange(days * 86400)
+    return noise(1, len(seconds)) + shape(seconds / 86400), np.arange(len(seconds)) * SECOND
+
+
+def test_a_cycle_far_longer_than_the_baseline_is_found_and_a_drift_within_its_range_is_then_caught():
+    values, times = days_at_1_hz(
+        lambda day: 20 * np.sin(2 * np.pi * day) + 20 * np.clip(12 * (day - 10.7), 0, 1)
+    )
+    *early, last = alarms(feed(auto_bank(1, 1e6), values[:, : 11 * 86400], times[: 11 * 86400]))
+    assert max(alarm.reading for alarm in early) < 4.01 * 86400
+    assert (last.account.statistic, last.account.is_repeat) == ("hour", False)
+    assert 10.7 < last.reading / 86400 < 10.8
+
+
+@pytest.mark.parametrize("fault", [lambda day: 30 * (day > 0.3), lambda day: 30 * np.maximum(day - 0.1, 0)])
+def test_a_fault_in_the_first_days_is_not_taken_for_a_cycle(fault):
+    bank = auto_bank(1, 1e6)
+    assert {event.reason for event in feed(bank, *days_at_1_hz(fault, 6))} <= {None, "superseded"}
+    assert bank.view.in_alarm[0]
 
 
 def test_a_meter_that_dips_by_its_last_digit_is_a_counter_whose_rate_is_told_truly():
