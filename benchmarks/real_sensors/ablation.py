@@ -46,7 +46,9 @@ def main() -> None:
             sets = figures.by_set(options.half, keys, figures.LABELLED)
             total, long = figures.pooled(sets.values()), figures.load("long", options.half)
             added = figures.of_added(long, keys, options.trials, ("1 sd step", "3 sd step", "ramp"))
-        lines.append({"without": name, "caught": total["caught"], "false": total["false"]} | figures.shown(added))
+        lines.append(
+            {"without": name, "caught": total["caught"], "false": total["false"]} | figures.shown(added)
+        )
         print(*lines[-1].values(), flush=True)
     print_table(lines)
 

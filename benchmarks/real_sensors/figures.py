@@ -51,7 +51,9 @@ def of_real(sets: dict[str, Counts], arl: float) -> Figures:
     }
 
 
-def of_added(recordings: list[datasets.Recording], keys: Keys, trials: int, only: Collection[str] = ()) -> Figures:
+def of_added(
+    recordings: list[datasets.Recording], keys: Keys, trials: int, only: Collection[str] = ()
+) -> Figures:
     """With so many trials of each fault on each stream. At the rare budget, the faults are in plain sight."""
     rare = keys["arl"] == RARE
     faults = PLAIN | {"1.25 stated": ADDED["1.25 stated"]} if rare else ADDED

@@ -92,10 +92,15 @@ def main() -> int:
     print_table(lines)
     print("\nIndependent normal readings at an ARL of 1e4: the share caught within 1,000, and the delay")
     values = healthy("normal", streams, 1100, seed=6)
-    changes = {"1 sd step": np.ones(1000), "2 sd ramp": np.arange(1, 1001) / 500, "10 sd step": np.full(1000, 10.0)}
+    changes = {
+        "1 sd step": np.ones(1000),
+        "2 sd ramp": np.arange(1, 1001) / 500,
+        "10 sd step": np.full(1000, 10.0),
+    }
     print_table(
         [
-            {"chart": chart} | {name: _caught(delays(values, change, 1e4, chart)) for name, change in changes.items()}
+            {"chart": chart}
+            | {name: _caught(delays(values, change, 1e4, chart)) for name, change in changes.items()}
             for chart in ("auto", "cusum")
         ]
     )

@@ -92,6 +92,7 @@ class AutoBaseline(Baseline, Decider):
             rests[misled] = np.nan
             models[some, at.DRIVEN], models[some, at.UNEXPLAINED] = self._driven, self.side_values - 1
             models[some, at.UNEXPLAINED][misled] = -1
+            models[some, at.WATCHED] = self.watching
             fitting.fit_forecasts(models[some], values, rests, self._forecaster)
             self._start(models[some], values, rests, lines[..., 1].copy(), flags)
         return models
@@ -110,6 +111,7 @@ class AutoBaseline(Baseline, Decider):
         forecast[residuals.FLAGS] = model[at.FLAGS]
         found, kind = self._forecast.describe(forecast), model[at.EXACT]
         exact, free = kind in (at.EARNED, at.GIVEN), model[at.PINNED] < 0
+        exact &= bool(int(model[at.WATCHED]) & statistics.SLOW_CUSUMS)
         steady = exact and not forecast[residuals.WEIGHT]
         of_forecast = ("forecast", "rounded", "outliers", "spiky", "holds") * (not exact)
         unsaid = of_forecast + ("steady", "level_fixed") * (not steady)
@@ -158,7 +160,6 @@ class AutoBaseline(Baseline, Decider):
     def _start(self, models: Floats, values: Floats, rests: Floats, times: Floats, flags: Floats) -> None:
         """Fill the rest of `models`, whose forecasts are fitted."""
         models[:, at.PINNED] = _PINNED[self._pieces.level]
-        models[:, at.WATCHED] = self.watching
         for model in models if self._pieces.level == "free" else ():
             self.let_roam(model)
         fitting.replay(models, np.array(self.constants[evidence.ZONE :]), values, rests, times)
@@ -188,7 +189,7 @@ class AutoGiven(AutoBaseline):
             textbook.given(mean, sd, self._shift),
             at.GIVEN,
         )
-        model[:, at.UNEXPLAINED] = -1
+        model[:, at.UNEXPLAINED], model[:, at.WATCHED] = -1, self.watching
         values = mean + sd * np.random.RandomState(1).standard_normal((1, _IMAGINED))
         unknown = np.full(values.shape, math.nan)
         self._start(model, values, unknown, unknown, np.zeros(1))

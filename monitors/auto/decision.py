@@ -5,7 +5,7 @@ import math
 from monitors.auto import cells as at
 from monitors.auto import episodes, limits, runs, series
 from monitors.auto.episodes import cusum_limit, must_move, onset_of, place_before, place_now, run_of
-from monitors.auto.evidence import forecast_series, is_beyond, is_exact, series_end, watched
+from monitors.auto.evidence import forecast_series, is_beyond, is_exact, is_steady, series_end, watched
 from monitors.auto.limits import MUST_SHARE, Budget, age_of, must_series, share_of
 from monitors.auto.records import NORMAL, SEEN
 from monitors.auto.series import BEYOND, HOME, LATEST, excess_of, record_of
@@ -17,6 +17,7 @@ from monitors.auto.statistics import (
     JUMP,
     LEVEL,
     MUST_CATCH,
+    NOISE,
     PLAIN,
     RATE,
     RECORDED,
@@ -66,7 +67,8 @@ def _advance_cusums(model: Cells, z: Cells, tracks: Cells, raised: float) -> boo
     time = at.NO_TIME if math.isnan(z[at.TIME]) else z[at.TIME]
     for track in range(auto.LAST):
         onset, limit = onset_of(model, CUSUM + track), cusum_limit(model, track) * raised
-        total = model[at.CUSUMS + track] = min(model[at.CUSUMS + track], MOST_SHARE * limit)
+        most = MOST_SHARE * limit * among(CUSUM + track, model[at.WATCHED])
+        total = model[at.CUSUMS + track] = min(model[at.CUSUMS + track], most)
         going = onset[at.READINGS_SINCE] > 0  # true about half the time
         onset[at.FIRST_TIME] = choose(going, onset[at.FIRST_TIME], time)
         onset[at.SUM] = choose(going, onset[at.SUM], 0.0) + value
@@ -156,13 +158,15 @@ def _away_and_moved(model: Cells, first: int, statistic: int, side: int) -> tupl
 
 
 @kernel
-def _adds_to_episode(model: Cells, first: int, statistic: int, side: int, news: bool) -> bool:
+def _adds_to_episode(model: Cells, first: int, statistic: int, side: int, news: bool, share: float) -> bool:
     """Whether a statistic at its limit says more than the open episode has."""
     unsaid, caught_up = not among(side, model[at.SIDES]), model[at.SINCE_ALARM] >= CATCHING_UP
     escalates = news and not unsaid and statistic < RECORDED
     escalates &= model[at.EPISODE] == at.REPEAT or model[at.SINCE_ALARM] > SEEN_AFTER
     if statistic == RATE:
         return escalates
+    if statistic == NOISE and model[at.SIDE] <= MEAN_DOWN and share < WORSE:  # noise often goes with level
+        return False
     if side > MEAN_DOWN:
         return escalates or (unsaid and (caught_up or statistic in (STILL, CUSUM + auto.STUCK)))
     away, moved = _away_and_moved(model, first, statistic, side)
@@ -234,7 +238,7 @@ def _look(model: Cells, budget: Budget, situation: Situation, tracks: Cells) -> 
             if (
                 trivial
                 or unwanted
-                or (model[at.EPISODE] and not _adds_to_episode(model, first, statistic, side, news))
+                or (model[at.EPISODE] and not _adds_to_episode(model, first, statistic, side, news, share))
             ):
                 _set_back(model, statistic, side, limit)
                 continue
@@ -289,7 +293,7 @@ def _go_on(model: Cells, budget: Budget, raised: float) -> int:
     settled = statistic == JUMP and model[at.SINCE_ALARM] >= LATEST
     model[at.NOW] = place_now(model, first, LEVEL if settled else statistic)
     model[at.CALM] = 0.0 if episodes.is_held(model, budget, raised) else model[at.CALM] + 1
-    if not model[at.ACCEPTED] and model[at.CALM] < (auto.CALM if is_exact(model) else episodes.CALM):
+    if not model[at.ACCEPTED] and model[at.CALM] < (auto.CALM if is_steady(model) else episodes.CALM):
         return QUIET if model[at.EPISODE] == at.SILENT else GOES_ON
     moved = model[at.ACCEPTED] > 0 or episodes.is_displaced(model, episodes.LEFT * 2 / 3)
     episodes.end(model)

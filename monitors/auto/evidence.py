@@ -26,6 +26,12 @@ def is_exact(model: Cells) -> bool:
 
 
 @part
+def only_leaps(model: Cells) -> bool:
+    """Whether its noise is textbook but its level is not, so that of the CUSUMs it has only the jumps'."""
+    return not among(statistics.CUSUM + auto.MEAN_UP, model[at.WATCHED])
+
+
+@part
 def is_steady(model: Cells) -> bool:
     """Whether it has exact limits about a level that is fixed."""
     return is_exact(model) and model[at.FORECAST + residuals.WEIGHT] == 0
@@ -144,7 +150,7 @@ def prepare(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, time
     )
     # A wandering sensor may be still for a while, as one that a historian interpolates is.
     may_stick = is_steady(model) and not flags & (NO_EVIDENCE | AT_AN_END)
-    textbook.tune(forecast, z, move if may_stick else math.inf)
+    textbook.tune(forecast, z, move * (not flags & REPEATED) if may_stick else math.inf)
     z[NEWS], z[at.TIME], z[at.JUDGED] = 0.0, time, not flags & NO_EVIDENCE
     if flags & NO_EVIDENCE:
         return 1

@@ -8,7 +8,7 @@ import numpy as np
 from monitors.arrays import Bools, Floats
 from monitors.auto import cells as at
 from monitors.auto import evidence, hours, records, series, textbook
-from monitors.auto.statistics import RECORDED
+from monitors.auto.statistics import RECORDED, SLOW_CUSUMS
 from monitors.auto.textbook import STILLNESS, TUNING, Tuned
 from monitors.baseline import modelled, residuals
 from monitors.baseline.base import Flag
@@ -143,12 +143,12 @@ def count_runs(model: Floats, values: Floats) -> None:
 
 def fit_forecasts(models: Floats, values: Floats, rests: Floats, forecaster: Forecaster) -> None:
     """Give each model its forecast, and exact limits if it earns them. `DRIVEN` is set if that is wanted."""
-    forecasts, textbook_ = _fitted(values, np.ones(len(values), np.bool_), forecaster, 1.0)
+    forecasts, textbook_, level = _fitted(values, np.ones(len(values), np.bool_), forecaster, 1.0)
     counts, driven = (~np.isnan(rests)).sum(axis=1), bool(models[:, at.DRIVEN].any())
     wanted = counts >= max(LEAST_EXPLAINED * values.shape[1], modelled.FEWEST_READINGS)
     if not driven and wanted.any():
         wanted[wanted] = np.nanstd(rests[wanted], axis=1) < MOST_LEFT * np.nanstd(values[wanted], axis=1)
-    others, regular = _fitted(rests, wanted, forecaster, 1.0 if driven else SIBLING_SHIFT)
+    others, regular, level_rest = _fitted(rests, wanted, forecaster, 1.0 if driven else SIBLING_SHIFT)
     of_reading = [STILLNESS, TUNING + auto.STILL]  # it is the sensor that sticks
     others[:, of_reading] = forecasts[:, of_reading]
     phi = others[:, residuals.PHI : residuals.LAGS]
@@ -157,17 +157,22 @@ def fit_forecasts(models: Floats, values: Floats, rests: Floats, forecaster: For
     models[:, at.FORECAST : at.STILL_RUN] = np.where(of_rest[:, None], others, forecasts)
     models[:, at.EXACT] = np.where(np.where(of_rest, regular, textbook_), at.EARNED, at.IRREGULAR)
     models[:, at.OF_REST], models[:, at.DRIVEN] = of_rest, of_rest & driven
+    wanders = ~np.where(of_rest, level_rest, level)
+    models[:, at.WATCHED] = models[:, at.WATCHED].astype(np.int64) & ~(SLOW_CUSUMS * wanders)
 
 
-def _fitted(lines: Floats, wanted: Bools, forecaster: Forecaster, shift: float) -> tuple[Floats, Bools]:
-    """The forecasts of the `wanted` lines, and whether each is textbook."""
+def _fitted(
+    lines: Floats, wanted: Bools, forecaster: Forecaster, shift: float
+) -> tuple[Floats, Bools, Bools]:
+    """The forecasts of the `wanted` lines, which have textbook noise, and which keep their level."""
     forecasts, regular = np.zeros((len(lines), textbook.CELLS)), np.zeros(len(lines), np.bool_)
-    counts = (~np.isnan(lines)).sum(axis=1)
+    counts, level = (~np.isnan(lines)).sum(axis=1), np.ones(len(lines), np.bool_)
     for count in np.unique(counts[wanted]).tolist():
         alike = np.flatnonzero(wanted & (counts == count))
         known = lines[alike][~np.isnan(lines[alike])].reshape(len(alike), count)
         tuned = forecaster(count, shift)
         forecasts[alike], free = tuned.fit(known), tuned.pieces.level == "free"
-        pairs = zip(forecasts[alike], known, strict=True)
-        regular[alike] = [textbook.is_textbook(*each, may_wander=free) for each in pairs]
-    return forecasts, regular
+        for line, values in zip(alike.tolist(), known, strict=True):
+            regular[line] = textbook.is_textbook(forecasts[line], values)
+            level[line] = free or textbook.keeps_its_level(forecasts[line], values)
+    return forecasts, regular, level

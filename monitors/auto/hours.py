@@ -10,7 +10,8 @@ from monitors.baseline.kinds.cells import DAY
 from monitors.jit import Cells, kernel, part
 
 SLOTS = 48
-SLOT, DAYS, ORIGIN, UNIT, LOW, HIGH, TABLE = range(7)
+#: `WAITING` is the slot before, which is kept out of the table for as long as it is beside the present one.
+SLOT, DAYS, ORIGIN, UNIT, LOW, HIGH, WAITING, TABLE = range(8)
 CELLS = TABLE + SLOTS
 
 #: A distance is measured after the first number of days, and judged after the second.
@@ -26,14 +27,20 @@ def _code(hours: Cells, value: float) -> int:
     return int(min(max(value / hours[UNIT], 1 - _MIDDLE), _MIDDLE - 1) + _MIDDLE + 0.5)
 
 
+@part
+def _enter(hours: Cells, slot: int, packed: int) -> None:
+    held = int(hours[TABLE + slot % SLOTS])
+    if packed:
+        low, high = divmod(packed, 1 << _BITS)
+        low, high = (min(low, held >> _BITS), max(high, held % (1 << _BITS))) if held else (low, high)
+        hours[TABLE + slot % SLOTS] = low << _BITS | high
+
+
 @kernel
 def _begin_slot(hours: Cells, slot: int) -> None:
-    if hours[LOW] <= hours[HIGH] and hours[DAYS]:
-        cell = TABLE + int(hours[SLOT]) % SLOTS
-        low, high, held = _code(hours, hours[LOW]), _code(hours, hours[HIGH]), int(hours[cell])
-        if held:
-            low, high = min(low, held >> _BITS), max(high, held % (1 << _BITS))
-        hours[cell] = low << _BITS | high
+    ended, filled = int(hours[SLOT]), hours[LOW] <= hours[HIGH] and hours[DAYS] > 0
+    _enter(hours, ended - 1, int(hours[WAITING]))
+    hours[WAITING] = (_code(hours, hours[LOW]) << _BITS | _code(hours, hours[HIGH])) * filled
     hours[DAYS] += slot // SLOTS != int(hours[SLOT]) // SLOTS or not hours[DAYS]
     hours[SLOT], hours[LOW], hours[HIGH] = slot, 1.0, -1.0
 

@@ -14,7 +14,7 @@ import numpy as np
 from monitors.arrays import Floats
 from monitors.auto import cells as at
 from monitors.auto import records, series
-from monitors.auto.evidence import is_exact, is_steady, series_end
+from monitors.auto.evidence import is_exact, is_steady, only_leaps, series_end
 from monitors.auto.statistics import HELD, HOUR, LEVEL, PLAIN, STEP, TEXTURE, among
 from monitors.baseline.decider import Situation
 from monitors.jit import Cells, cells, kernel, named, part
@@ -37,6 +37,8 @@ TRUSTED = TEXTURE | 1 << LEVEL | 1 << STEP | 1 << HOUR
 EXACT_SPENDS = 0.5
 #: A CUSUM's peak is a near miss if its chance, in all the stream's readings, was exp(-`UNLIKELY`).
 UNLIKELY = 2.5
+#: A stream whose level wanders is not trusted to keep a budget, so its jumps need at least this evidence.
+LEAP = 22.0
 #: A sibling's evidence counts for this much of the stream's own.
 BACKING = 0.2
 #: A median that has moved by this share of `must_catch` raises an alarm.
@@ -108,7 +110,7 @@ def rate_at(model: Cells, constants: Cells, now: Cells, age: float) -> float:
     limit = _limit(model, budget, situation, age)
     if budget.must_catch:
         limit = min(limit, max(_must_excess(model, budget.must_catch), LOWEST / 4))
-    exact = EXACT_SPENDS / (budget.arl * situation.sharers) * is_exact(model)
+    exact = EXACT_SPENDS / (budget.arl * situation.sharers) * (is_exact(model) and not only_leaps(model))
     if model[at.EXACT] == at.GIVEN or (is_steady(model) and limit >= LOWEST):
         # Even a sensor that has been steady so far has its surprises.
         return exact + (model[at.EXACT] != at.GIVEN) * excursions(CEILING, situation.streams) / age
@@ -124,6 +126,9 @@ def refresh(model: Cells, constants: Cells, now: Cells) -> None:
     model[at.NEAR] = max(math.log(budget.arl * situation.sharers / age) - UNLIKELY, 0.0)
     for place in range(4):  # each CUSUM is a log likelihood ratio
         model[at.CUSUM_LIMITS + place] = constants[place] + math.log(situation.sharers)
+    if only_leaps(model):
+        model[at.CUSUM_LIMITS + 2] = max(model[at.CUSUM_LIMITS + 2], LEAP)
+        model[at.NEAR] = 0
 
 
 @part

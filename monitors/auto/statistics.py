@@ -23,6 +23,7 @@ WEIGHTS = (0.4, 1.0, 1.0, 1.0, 0.5, 1.0, 1.0, 1.0, 0.4, 1.0)
 EVERY = (1 << COUNT) - 1
 SUDDEN = 1 << JUMP | 1 << STEP | 1 << CUSUM + auto.JUMP_UP | 1 << CUSUM + auto.JUMP_DOWN
 MEAN_CUSUMS = (1 << auto.SPREAD) - 1 << CUSUM
+SLOW_CUSUMS = (1 << auto.LAST) - (1 << auto.MEAN_UP) << CUSUM
 TEXTURE = 1 << NOISE | 1 << SWING
 #: These say that the stream is somewhere unusual, whereas the others say that it moves unusually.
 OF_PLACE = 1 << LEVEL | 1 << HELD | 1 << DRIFT | 1 << HOUR | 1 << PLAIN

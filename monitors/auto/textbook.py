@@ -68,12 +68,16 @@ def _scores(forecast: Floats, values: Floats) -> Floats:
     return found
 
 
-def is_textbook(forecast: Floats, values: Floats, *, may_wander: bool) -> bool:
-    """Whether the baseline that gave `forecast` kept one level, and its scores could be independent."""
-    if forecast[residuals.WEIGHT] > 0 and not may_wander:
-        shocks = memory.errors(memory.centred(values[None]), forecast[None, residuals.PHI : residuals.LAGS])
-        if int(forecast[residuals.FLAGS]) & Flag.SLOW or memory.meander(shocks)[0] > MOST_MEANDER:
-            return False
+def keeps_its_level(forecast: Floats, values: Floats) -> bool:
+    """Whether the baseline that gave `forecast` had one level, or drifted too little to be sure of."""
+    if forecast[residuals.WEIGHT] == 0:
+        return True
+    shocks = memory.errors(memory.centred(values[None]), forecast[None, residuals.PHI : residuals.LAGS])
+    return bool(not int(forecast[residuals.FLAGS]) & Flag.SLOW and memory.meander(shocks)[0] <= MOST_MEANDER)
+
+
+def is_textbook(forecast: Floats, values: Floats) -> bool:
+    """Whether the scores of the baseline that gave `forecast` could be independent."""
     ordered = np.sort(values)[None]
     # A sensor that nearly always rests at one value has too few others to show their law.
     if (

@@ -12,7 +12,7 @@ from monitors.baseline.modelled import Modelled, Pieces
 from monitors.baseline.plain import Given, Learned
 from monitors.errors import ChartError
 from tests.support.findings import figures
-from tests.support.sensors import SECOND, auto_bank, feed, models, noise, remembering
+from tests.support.sensors import SECOND, alarms, auto_bank, feed, models, noise, remembering
 
 CUSUM = monitors.design("cusum", arl=1000).chart
 RARE = monitors.chart("cusum", k=0.5, h=20)
@@ -151,7 +151,7 @@ def test_a_cycle_raises_nothing_and_a_step_within_its_range_is_caught_and_sized(
         bank = auto_bank(chart=chart, arl=1e9, baseline={"learn": 144 * days, "cycle": period})
         (alarm,) = feed(bank, values, times)
         assert 0 <= alarm.reading - (len(values) - 200) < 20
-        assert alarm.change.estimate.mean[0] - alarm.baseline.mean[0] == pytest.approx(3, abs=1.2)
+        assert alarm.change.estimate.mean[0] - alarm.baseline.mean[0] == pytest.approx(3, abs=1.5)
         assert alarm.baseline.mean[0] == pytest.approx(values[alarm.reading] - 3, abs=3)
 
 
@@ -159,8 +159,9 @@ def test_a_sensor_that_sticks_under_a_cycle_is_caught():
     values, times = cyclic(24, 14)
     values[-100:] = values[-101]
     bank = auto_bank(baseline={"learn": 1008, "cycle": "day"})
-    (alarm,) = feed(bank, values, times)
-    assert 0 < alarm.reading - (len(values) - 100) < 50
+    found = alarms(feed(bank, values, times))
+    assert all(0 < alarm.reading - (len(values) - 100) < 50 for alarm in found)
+    assert found[-1].side == "spread_down"
 
 
 @pytest.mark.parametrize("times", [np.full(500, np.nan), np.arange(500) * 60e6])

@@ -229,6 +229,8 @@ def test_resting_at_the_end_of_the_range_is_not_being_stuck(top, keys):
     bank, found = run(values, **keys)
     assert not [alarm for alarm in found if alarm.side == "spread_down"]
     assert f"rests at {top}" in notes(bank)
+    values[np.argmax(values == top) :] = top  # its first rest there never ends
+    assert "spread_down" not in {alarm.side for alarm in run(values, **keys)[1]}
     assert "spread_down" in {alarm.side for alarm in run(values, kind="level")[1]}
 
 

@@ -43,15 +43,17 @@ def records(values, learn, block):
 
 
 def hour_distances(fast, seconds):
-    """How far each value is outside those of its half hour, and of the two beside it, in earlier slots."""
+    """How far each value is outside those of its half hour, and of the two beside it, on earlier days."""
     slots = (seconds // 1800).astype(int)
     days = 1 + np.cumsum(np.diff(slots // 48, prepend=slots[0] // 48) != 0)
     low, high, found = np.full(48, np.inf), np.full(48, -np.inf), np.zeros(len(fast))
     for slot in np.unique(slots):
+        before = fast[slots == slot - 2]
+        low[(slot - 2) % 48] = before.min(initial=low[(slot - 2) % 48])
+        high[(slot - 2) % 48] = before.max(initial=high[(slot - 2) % 48])
         own, near = slots == slot, np.arange(slot - 1, slot + 2) % 48
         if np.isfinite(low[near].min()):
             found[own] = fast[own] - np.clip(fast[own], low[near].min(), high[near].max())
-        low[slot % 48], high[slot % 48] = min(low[slot % 48], *fast[own]), max(high[slot % 48], *fast[own])
     return found * (days > 4), found * (days > 7)
 
 

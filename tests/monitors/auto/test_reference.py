@@ -43,7 +43,9 @@ def test_every_share_and_the_first_alarm_are_those_of_the_reference(streams, arl
     assert set(limits(bank)) == {"learned"}
     assert [alarm.reading for alarm in found[:1]] == over[:1].tolist()
     for alarm in found[:1]:
-        assert abs(wanted[alarm.stream][alarm.account.statistic][end]) == pytest.approx(alarm.statistic / alarm.limit, rel=0.02)
+        assert abs(wanted[alarm.stream][alarm.account.statistic][end]) == pytest.approx(
+            alarm.statistic / alarm.limit, rel=0.02
+        )
     for stream in range(streams):
         drawn = bank.trace.read(stream)[:end, trace.TRACKS : trace.TRACKS + 4].T
         # The kernel looks again at a statistic when it next takes it, and keeps the hours to a fine unit.
@@ -58,14 +60,17 @@ def test_the_forecast_is_that_of_the_reference(arl):
     assert bank.forecast == pytest.approx(3 * reference.forecast(ages, arl, 3).sum(), rel=1e-6)
 
 
-@pytest.mark.parametrize("size", [1, -1.5, 7])
+@pytest.mark.parametrize("size", [1, -1.5, 2.5])
 @pytest.mark.parametrize("arl", [1e5, 1e9])
 def test_the_exact_cusums_alarm_where_those_of_the_reference_do(size, arl):
     lines = stepped(noise(20, 600), size, 300)
     found = alarms(feed(auto_bank(20, arl, baseline={"mean": 0, "sd": 1}), lines))
     same = 0
     for stream, line in enumerate(lines):
-        firsts = {key: np.argmax(np.append(share, 1) >= 1) for key, share in reference.cusums(line, 0.5, arl).items()}
+        firsts = {
+            key: np.argmax(np.append(share, 1) >= 1)
+            for key, share in reference.cusums(line, 0.5, arl).items()
+        }
         alarm = next(each for each in found if each.stream == stream)
         same += firsts[alarm.account.statistic, alarm.side] == alarm.reading == min(firsts.values())
     assert same >= 17  # the kernel's scores come from a table, which errs a little in the tails

@@ -86,12 +86,13 @@ def days_at_1_hz(shape, days=12):
     return noise(1, len(seconds)) + shape(seconds / 86400), np.arange(len(seconds)) * SECOND
 
 
-def test_a_cycle_far_longer_than_the_baseline_is_found_and_a_drift_within_its_range_is_then_caught():
+@pytest.mark.parametrize("wave", [np.sin, np.cos])
+def test_a_cycle_far_longer_than_the_baseline_is_found_and_a_drift_within_its_range_is_then_caught(wave):
     values, times = days_at_1_hz(
-        lambda day: 20 * np.sin(2 * np.pi * day) + 20 * np.clip(12 * (day - 10.7), 0, 1)
+        lambda day: 40 * wave(2 * np.pi * day) + 40 * np.clip(12 * (day - 10.7), 0, 1)
     )
     *early, last = alarms(feed(auto_bank(1, 1e6), values[:, : 11 * 86400], times[: 11 * 86400]))
-    assert max(alarm.reading for alarm in early) < 4.01 * 86400
+    assert all(alarm.reading < 4.01 * 86400 for alarm in early)
     assert (last.account.statistic, last.account.is_repeat) == ("hour", False)
     assert 10.7 < last.reading / 86400 < 10.8
 
