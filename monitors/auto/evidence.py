@@ -156,7 +156,9 @@ def prepare(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, time
         return 1
     take_reading(model, cells(constants, ZONE), x[0], time, flags)
     if int(readings[AGE]) % BLOCK == 0:
-        series.end_block(readings)
+        days = model[at.HOURS + hours.DAYS]
+        series.end_block(readings, days != model[at.HOURS + hours.BLOCK_DAY])
+        model[at.HOURS + hours.BLOCK_DAY] = days
     forecast_flags = flags & ~IN_ALARM | IN_ALARM * (model[at.EPISODE] > 0)
     if model[at.UNEXPLAINED] >= 0:
         forecast_flags |= AFTER_GAP * (model[at.OF_REST] * model[at.UNEXPLAINED] > 0)
@@ -165,7 +167,7 @@ def prepare(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, time
             model[at.EXPECTED] = x[1]
             take_rest(model, x[0] - x[1], flags)
             if int(model[at.REST + AGE]) % BLOCK == 0:
-                series.end_block(cells(model, at.REST))
+                series.end_block(cells(model, at.REST), False)
         model[at.UNEXPLAINED] = not explained
     if is_exact(model) and not (flags & AT_AN_END or model[at.OF_REST] * model[at.UNEXPLAINED] > 0):
         charted = series.latest(cells(model, forecast_series(model)), 0)

@@ -11,7 +11,8 @@ from monitors.jit import Cells, kernel, part
 
 SLOTS = 48
 #: `WAITING` is the slot before, which is kept out of the table for as long as it is beside the present one.
-SLOT, DAYS, ORIGIN, UNIT, LOW, HIGH, WAITING, TABLE = range(8)
+#: `BLOCK_DAY` is the day on which the records of the distance last ended a block.
+SLOT, DAYS, ORIGIN, UNIT, LOW, HIGH, WAITING, BLOCK_DAY, TABLE = range(9)
 CELLS = TABLE + SLOTS
 
 #: A distance is measured after the first number of days, and judged after the second.

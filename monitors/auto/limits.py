@@ -29,7 +29,7 @@ LOWEST, CEILING = 0.5, 20.0
 PLAIN_SIGHT = 0.9
 #: A stream aims at this share of its budget, and spends as if it were so many readings older. A young one
 #: gains most from a lower limit, and pays that back as its history grows.
-AIM, ADVANCE = 0.55, 12000.0
+AIM, ADVANCE = 0.45, 12000.0
 #: Chance does not take a steady textbook stream of `MATURE` readings this far beyond the `TRUSTED` records.
 STEADY_LIMIT, MATURE = 1.0, 1300.0
 TRUSTED = TEXTURE | 1 << LEVEL | 1 << STEP | 1 << HOUR
@@ -37,8 +37,9 @@ TRUSTED = TEXTURE | 1 << LEVEL | 1 << STEP | 1 << HOUR
 EXACT_SPENDS = 0.5
 #: A CUSUM's peak is a near miss if its chance, in all the stream's readings, was exp(-`UNLIKELY`).
 UNLIKELY = 2.5
-#: A stream whose level wanders is not trusted to keep a budget, so its jumps need at least this evidence.
-LEAP = 22.0
+#: A stream whose level wanders is not trusted to keep a budget, so its jumps need at least this evidence,
+#: which is more than one reading can give.
+LEAP = 26.0
 #: A sibling's evidence counts for this much of the stream's own.
 BACKING = 0.2
 #: A median that has moved by this share of `must_catch` raises an alarm.

@@ -12,6 +12,7 @@ from monitors.auto.records import NEWER, NORMAL, OLDER, SEEN, VALUE
 from monitors.auto.statistics import (
     DRIFT,
     HELD,
+    HOUR,
     JUMP,
     LEVEL,
     NOISE,
@@ -55,7 +56,8 @@ RATES = HELDS + 5
 RECORDS = RATES + 5
 CELLS = RECORDS + RECORDED * records.CELLS
 
-#: Values in a block. The slowest statistics have longer ones, so that a slow ramp outruns them.
+#: Values in a block. The slowest statistics have longer ones, so that a slow ramp outruns them, and
+#: that of the time of day waits for a new day.
 BLOCK, SLOW_BLOCK = 512, 2048
 SLOW = 1 << DRIFT | 1 << PLAIN
 #: A step is the change of level over this many values, and a rate the change over the second number.
@@ -215,8 +217,9 @@ def _set_floor(series: Cells) -> None:
 
 
 @kernel
-def end_block(series: Cells) -> None:
+def end_block(series: Cells, new_day: bool) -> None:
     due = ~0 if int(series[AGE]) % SLOW_BLOCK == 0 else ~SLOW
+    due &= ~((not new_day) << HOUR)
     newer, older = int(series[FAULTY_NEWER]), int(series[FAULTY_OLDER])
     for statistic in range(RECORDED):
         if due >> statistic & 1:

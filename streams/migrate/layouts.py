@@ -81,7 +81,10 @@ AUTO = _cells(
     "statistic side series is_repeat was now onset began value bound",
     *(("last_alarms", "f8", 4), ("cusums", "f8", 7), ("onsets", "f8", 18)),
     *(("forecast", _cells(*_MODELLED, "salt", _TUNING)), ("still_run", _RUN), ("busy_run", _RUN)),
-    *(("reading", SERIES), ("hours", _cells("slot days origin unit low high waiting", ("table", "f8", 48)))),
+    *(
+        ("reading", SERIES),
+        ("hours", _cells("slot days origin unit low high waiting block_day", ("table", "f8", 48))),
+    ),
 )
 #: The cells of its chart that follow the tracks, and those of a sample.
 AUTO_MEMORY, AUTO_SAMPLE = 4, 7

@@ -42,6 +42,14 @@ def records(values, learn, block):
     return np.fmin.accumulate(values)[known], np.fmax.accumulate(values)[known]
 
 
+def daily_records(values, learn, seconds):
+    """The same, where a block ends only if a new day has begun since the last ended."""
+    ends = np.arange(512, len(values) + 1, 512)[learn // 512 :]
+    ends = ends[np.diff(seconds[ends - 1] // 86400, prepend=-1) > 0]
+    known = np.append([learn, learn], ends)[np.searchsorted(ends, np.arange(1, len(values) + 1), "right")] - 1
+    return np.fmin.accumulate(values)[known], np.fmax.accumulate(values)[known]
+
+
 def hour_distances(fast, seconds):
     """How far each value is outside those of its half hour, and of the two beside it, on earlier days."""
     slots = (seconds // 1800).astype(int)
@@ -95,6 +103,7 @@ def excesses(x, seconds, learn):
     found = {}
     for name, learned_from in (values | {"plain_sight": x}).items():
         low, high = records(learned_from, learn, 2048 if name in ("drift", "plain_sight") else 512)
+        low, high = daily_records(learned_from, learn, seconds) if name == "hour" else (low, high)
         now = {"plain_sight": values["level"], "hour": hour}.get(name, learned_from)
         least = np.where(low * high > 0, grain, floor) if name == "rate" else floors.get(name, floor)
         found[name] = WEIGHTS.get(name, 1) * (now - np.clip(now, low, high)) / (high - low + least)
@@ -107,7 +116,7 @@ def weight(streams):
 
 
 def limit(ages, arl, streams):
-    allowed = 0.55 * (ages + 12_000) / arl / weight(streams)
+    allowed = 0.45 * (ages + 12_000) / arl / weight(streams)
     return np.clip(0.125 / np.maximum(allowed - 0.015, 1e-9) - KNEE, 0.5, 20)
 
 

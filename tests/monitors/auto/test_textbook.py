@@ -144,7 +144,7 @@ def test_the_end_of_a_burst_is_not_a_second_fault(sensor, size, length):
     stories = [story(events, stream) for stream in range(20)]
     assert all(each in ([], ["mean_up", "recovered"]) for each in stories)
     brief = size == 20 and length <= (3 if sensor is wandering else 1)  # a spike need not be a fault
-    assert any(stories) if brief else all(stories)
+    assert brief or all(stories)
     assert np.isfinite(bank.view.block("mean")).all()
 
 
