@@ -5,7 +5,15 @@ import math
 from monitors.auto import cells as at
 from monitors.auto import episodes, limits, runs, series
 from monitors.auto.episodes import cusum_limit, must_move, onset_of, place_before, place_now, run_of
-from monitors.auto.evidence import forecast_series, is_beyond, is_exact, is_steady, series_end, watched
+from monitors.auto.evidence import (
+    forecast_series,
+    is_beyond,
+    is_exact,
+    is_steady,
+    only_leaps,
+    series_end,
+    watched,
+)
 from monitors.auto.limits import MUST_SHARE, Budget, age_of, must_series, share_of
 from monitors.auto.records import NORMAL, SEEN
 from monitors.auto.series import BEYOND, HOME, LATEST, excess_of, record_of
@@ -105,6 +113,11 @@ def _measure(
         return run[runs.LENGTH] * applies, runs.bound(run, run[runs.NORMAL])
     track = statistic - CUSUM
     applies = first == forecast_series(model)
+    if only_leaps(model) and applies:  # it must still be there at the next reading, or it was only a spike
+        before = place_before(model, first, statistic)
+        stays = abs(series.latest(own, 0) - before) > abs(series.latest(own, 1) - before) / 2
+        stays &= onset_of(model, statistic)[at.READINGS_SINCE] >= 2
+        return model[at.CUSUMS + track] * stays, cusum_limit(model, track)
     return model[at.CUSUMS + track] * applies, cusum_limit(model, track) * situation.raised
 
 

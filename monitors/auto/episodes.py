@@ -4,7 +4,7 @@ import math
 
 from monitors.auto import cells as at
 from monitors.auto import records, runs, series
-from monitors.auto.evidence import forecast_series, is_exact, is_steady, series_end, watched
+from monitors.auto.evidence import forecast_series, is_exact, is_steady, only_leaps, series_end, watched
 from monitors.auto.limits import MUST_SHARE, Budget, limit_of
 from monitors.auto.records import NORMAL
 from monitors.auto.series import AGE, HOME, LATEST, latest, record_of, value_of
@@ -90,6 +90,8 @@ def place_before(model: Cells, first: int, statistic: int) -> float:
         return model[at.FORECAST + residuals.MEAN]
     if statistic == JUMP:
         return series.median(latest(own, 1), latest(own, 1), latest(own, 1), latest(own, 2), latest(own, 3))
+    if statistic >= CUSUM and only_leaps(model):
+        return latest(own, int(min(onset_of(model, statistic)[at.READINGS_SINCE], LATEST - 1)))
     if statistic == HOUR:
         return own[series.FAST] - value_of(own, HOUR)
     if statistic == MUST_CATCH:
@@ -211,8 +213,8 @@ def is_held(model: Cells, budget: Budget, raised: float) -> bool:
         held |= abs(must_move(model, own)) > MUST_SHARE * budget.must_catch
     for track in range(auto.LAST):
         side = side_of(CUSUM + track, True)
-        # A sensor that holds or rounds its values is always a little stuck.
-        least = cusum_limit(model, track) * raised / 3 if side == SPREAD_DOWN else 0.0
+        # A sensor that holds or rounds its values is always a little stuck, as one that wanders is off.
+        least = cusum_limit(model, track) * raised / 3 if side == SPREAD_DOWN or not is_steady(model) else 0.0
         held |= among(side, sides) and model[at.CUSUMS + track] > least
     return held
 

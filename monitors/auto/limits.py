@@ -24,7 +24,7 @@ ALWAYS, SOMETIMES, KNEE = 0.015, 0.125, 0.03
 #: incident, so beyond this many, an asset's incidents grow only as its streams to this power.
 FEW, TOGETHER = 8, 2 / 3
 #: The limit is never below the first, or much of a stream's life would pass in alarm; nor above the second.
-LOWEST, CEILING = 0.5, 20.0
+LOWEST, CEILING = 0.5, 30.0
 #: A level this many times the whole range outside that range is in plain sight, whatever the limit.
 PLAIN_SIGHT = 0.9
 #: A stream aims at this share of its budget, and spends as if it were so many readings older. A young one
@@ -37,9 +37,8 @@ TRUSTED = TEXTURE | 1 << LEVEL | 1 << STEP | 1 << HOUR
 EXACT_SPENDS = 0.5
 #: A CUSUM's peak is a near miss if its chance, in all the stream's readings, was exp(-`UNLIKELY`).
 UNLIKELY = 2.5
-#: A stream whose level wanders is not trusted to keep a budget, so its jumps need at least this evidence,
-#: which is more than one reading can give.
-LEAP = 26.0
+#: A stream whose level wanders is not trusted to keep a budget, so its jumps need at least this evidence.
+LEAP = 18.0
 #: A sibling's evidence counts for this much of the stream's own.
 BACKING = 0.2
 #: A median that has moved by this share of `must_catch` raises an alarm.

@@ -117,7 +117,7 @@ def weight(streams):
 
 def limit(ages, arl, streams):
     allowed = 0.45 * (ages + 12_000) / arl / weight(streams)
-    return np.clip(0.125 / np.maximum(allowed - 0.015, 1e-9) - KNEE, 0.5, 20)
+    return np.clip(0.125 / np.maximum(allowed - 0.015, 1e-9) - KNEE, 0.5, 30)
 
 
 def forecast(ages, arl, streams):

@@ -238,5 +238,5 @@ def test_a_followed_level_raises_nothing_for_its_gaps():
 
 def test_a_leap_of_a_smooth_sensor_is_caught_at_once_though_it_stays_within_its_range():
     values = stepped(8 * np.sin(np.arange(4200) / 180) + 0.1 * noise(20, 4200), 2.5, 4000)
-    assert np.sum(delays(auto_bank(20, 1.3e9), values, 1000) - 3000 <= 2) >= 18
+    assert np.sum(delays(auto_bank(20, 1.3e9), values, 1000) - 3000 <= 3) >= 18
     assert np.all(delays(auto_bank(20, 1.3e9), values, 1000) > 3000)
