@@ -32,7 +32,13 @@ class Running(NamedTuple):
 
     def speed(self, first, last):
         """Wait until it has done `last` readings. Those before `first` are its warm-up."""
-        wait_for(lambda: self.listener.progress >= last, f"{last:,} readings", 900)
+
+        def done():
+            if self.process.status() == psutil.STATUS_ZOMBIE:
+                raise RuntimeError(f"the contestant exited after {self.listener.progress:,} readings")
+            return self.listener.progress >= last
+
+        wait_for(done, f"{last:,} readings", 900)
         marks = [mark for mark in self.listener.marks if first <= mark[0] <= last]
         readings, wall, cpu = (end - start for start, end in zip(marks[0], marks[-1], strict=True))
         return Speed(cpu / readings * 1e6, wall / readings * 1e6)
