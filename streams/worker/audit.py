@@ -7,11 +7,13 @@ from collections.abc import Collection
 import numpy as np
 
 from monitors.findings import Finding, warning
+from streams.incidents.service.store import IncidentStore
 from streams.pipeline.runner import MonitorRunner
 from streams.pipeline.state.names import hashes_of
 from streams.pipeline.status.findings import about, of_monitor
 from streams.pipeline.status.forecast import combined, forecast_of
 from streams.pipeline.status.survey import survey
+from streams.views.audit import finding_of
 from streams.views.wording import say
 from streams.worker.partition import Partition
 
@@ -26,7 +28,7 @@ class Audit:
         self.split: dict[str, Finding] = {}
         self._told: set[tuple[object, ...]] = set()
 
-    def look(self, partitions: Collection[Partition]) -> None:
+    def look(self, partitions: Collection[Partition], store: IncidentStore) -> None:
         """This only reads, and blocks."""
         by_monitor: dict[str, list[MonitorRunner]] = {}
         for partition in partitions:
@@ -34,6 +36,7 @@ class Audit:
                 by_monitor.setdefault(name, []).append(runner)
         self.split = {name: found for name, runners in by_monitor.items() if (found := _split(runners))}
         findings = list(self.split.items())
+        findings += [(name, finding_of(each)) for name, each in store.audits().items() if each.is_over]
         for name, runners in by_monitor.items():
             findings += [(name, each) for each in of_monitor([survey(one, time.time()) for one in runners])]
             if (forecast := combined(map(forecast_of, runners))) and forecast.finding.severity == "warning":

@@ -180,7 +180,9 @@ class Worker:
         self._spawn(_every(1.0, self._end_pauses))
         self._spawn(_every(0.25, self._backfill))
         self._spawn(_every(2.0, self._report_silences))
-        self._spawn(_every(20.0, lambda: asyncio.to_thread(self.audit.look, self._open())))
+        self._spawn(
+            _every(20.0, lambda: asyncio.to_thread(self.audit.look, self._open(), self.grouping.store))
+        )
         self._spawn(_every(0.25, self._report_progress))
         self._spawn(self._keep_checkpointing())
         if (self.context.kafka.repartition, 0) in keys:  # a partition that just one worker always has

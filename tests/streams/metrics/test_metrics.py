@@ -246,7 +246,7 @@ def test_a_stream_on_two_partitions_has_one_set_of_series_and_is_reported():
     worker.held[0].send(["pump", "fan"], CALM[:4])
     worker.held[0].send("fan", FAULT)
     worker.held[1].send(["pump", "fan"], FAULT)
-    worker.audit.look(worker.held)
+    worker.audit.look(worker.held, worker.grouping.store)
     assert worker.streams("stream_alarm") == {"pump", "fan"}
     assert worker.value("streams_hidden", state="alarm") == 0
     assert worker.value("streams_in_doubt", reason="split") == 2

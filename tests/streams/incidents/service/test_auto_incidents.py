@@ -91,11 +91,21 @@ def test_a_fault_that_lasts_through_an_outage_pages_afterwards_and_a_false_verdi
     assert paging(worker) == []
 
 
+def test_the_log_and_the_metrics_say_when_incidents_are_over_budget(plant, broker):
+    app = plant(AUTO)
+    worker, values = app.start(), faulty((1100, 1160))
+    rows = ((f"p{n}/flow", row) for row in range(1200) for n in range(12))
+    broker.produce(app.topic, (reading(name, values[row], START + row) for name, row in rows))
+    wait_for(lambda: worker.metric("over_budget"), "the metric")
+    wait_for(lambda: "12 incidents" in worker.log, "the warning")
+
+
 def test_new_partitions_get_parts_of_the_budget_and_a_preview_sees_no_edit(plant, broker, shiftwatch):
     app = plant(AUTO, partitions=2)
     worker, own = app.start(), len(broker.partitions(f"{app.id}-repartition"))
     send(app, faulty(), 0, 1500)
     app.drain(app.topic)
+    wait_for(lambda: "too short for this budget" in worker.log, "the forecast")
     broker.admin.create_partitions([NewPartitions(app.topic, 4)])[app.topic].result()
     wait_for(lambda: f"1/{own + 4} of [budget]" in worker.log, "the new parts")
     assert "is the config in force" in shiftwatch("preview", app.config).stderr
