@@ -27,7 +27,6 @@ def accounted(incident: Incident, alarms: Sequence[Alarm]) -> Incident:
     gravest = max(alarms, key=lambda a: _SEVERITIES.index(a.severity) if a.severity in _SEVERITIES else 0)
     last = max(alarms, key=lambda alarm: alarm.cleared)
     occurrences = 1 + max(returns_by_chart(alarms))
-    again = f" It has come {occurrences:,} times." if occurrences > 1 else ""
     return replace(
         incident,
         began=firsts[0].began or firsts[0].time,
@@ -36,7 +35,7 @@ def accounted(incident: Incident, alarms: Sequence[Alarm]) -> Incident:
         occurrences=occurrences,
         streams=movers,
         suspect=suspect,
-        summary=_summary(incident.asset, firsts, movers, suspect) + again,
+        summary=_summary(incident.asset, firsts, movers, suspect) + _how_often(occurrences, alarms),
         severity=gravest.severity,
         labels=gravest.labels,
         alarms=tuple(alarms),
@@ -76,6 +75,15 @@ def _suspect(by_stream: dict[str, list[Alarm]]) -> str:
     until = min(alarm.raised for alarm in rivals) + _SAME_READING * pace
     leaders = [alarm for alarm in rivals if alarm.raised <= until]
     return max(leaders, key=lambda alarm: (_strength(alarm) * alarm.excess, alarm.excess)).stream
+
+
+def _how_often(occurrences: int, alarms: Sequence[Alarm]) -> str:
+    """What comes back need not be the stream that was first the likeliest cause."""
+    if occurrences == 1:
+        return ""
+    is_wide = any(alarm.stream != alarms[0].stream for alarm in alarms)
+    latest = f", and the latest alarm is on {alarms[-1].stream}" if is_wide else ""
+    return f" It has come {occurrences:,} times{latest}."
 
 
 def _summary(asset: str, firsts: list[Alarm], movers: tuple[Mover, ...], suspect: str) -> str:

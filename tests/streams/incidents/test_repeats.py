@@ -54,7 +54,7 @@ def test_a_repeat_goes_with_the_latest_alarm_on_its_side_or_else_on_any():
 def test_streams_that_come_back_together_and_a_repeat_that_grows_are_one_occurrence():
     growing = repeat("p/a", 5 * DAY, 3, reason="superseded"), repeat("p/a", 5 * DAY + 3, size=9)
     (incident,) = one_by_one(first("p/a", 100), first("p/b", 102), *growing, repeat("p/b", 5 * DAY + 2))
-    assert incident.occurrences == 2
+    assert incident.summary.endswith("It has come 2 times, and the latest alarm is on p/a.")
 
 
 @pytest.mark.parametrize("verdict", ["real", "planned", "false"])
