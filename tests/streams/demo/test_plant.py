@@ -33,7 +33,8 @@ def test_the_demos_monitors_see_its_one_fault_and_nothing_else():
     )
 
     fault = [("pump-3/pressure", "mean_up"), ("pump-3/flow", "mean_down"), ("pump-3/bearing", "mean_up")]
-    assert [(signal.stream, signal.side) for signal in signals if signal.kind == "alarm"] == fault * rounds
-    assert [signal.reason for signal in signals if signal.kind == "clear"] == ["recovered"] * len(
-        fault
-    ) * rounds
+    # The bearing goes on warming, so one alarm for a much worse move replaces its first.
+    alarms = [(signal.stream, signal.side) for signal in signals if signal.kind == "alarm"]
+    assert alarms == [*fault, fault[-1]] * rounds
+    endings = ["superseded", *["recovered"] * len(fault)]
+    assert [signal.reason for signal in signals if signal.kind == "clear"] == endings * rounds

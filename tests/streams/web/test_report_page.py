@@ -219,8 +219,8 @@ def test_a_sensor_that_follows_the_load_is_sized_against_its_expected_value(repo
     expect(page.locator("#plots path.expected")).to_have_count(0)
 
 
-def test_a_file_that_runs_backwards_is_not_green(report, page):
+def test_a_file_that_runs_backwards_is_charted_forwards_and_says_so(report, page):
     values = (np.random.default_rng(4).standard_normal(300) + 9 * (np.arange(300) < 250)).round(2)
     page.goto(report({"flow": values}, step=timedelta(minutes=1), backwards=True).as_uri())
-    expect(page.locator(".warnings")).to_contain_text("the newest row comes first")
-    expect(page.locator("h1")).not_to_have_class("in_control")
+    expect(page.locator("#headline h2")).to_contain_text("flow is down")
+    expect(page.get_by_text("the newest row comes first")).to_be_visible()
