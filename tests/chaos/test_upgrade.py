@@ -37,6 +37,8 @@ def test_an_upgrade_with_a_kill_in_the_middle_loses_and_invents_nothing(request,
     topic = broker.create_topic(partitions=3)
     # After a kill, only a detector that has not changed gives the same signals again.
     tables = traffic.tables(topic, joins=False).replace('name = "auto"', 'name = "late"\nchart = "cusum"')
+    # That release learned a stream's pace in another way, so time is made to pass too fast for any gap.
+    tables = tables.replace('time = "ts"', 'time = "ts"\ntime_unit = "ms"')
     with App(broker, tmp_path, tables) as app:
         kafka = load(app.config).kafka
 
@@ -67,7 +69,7 @@ def test_an_upgrade_with_a_kill_in_the_middle_loses_and_invents_nothing(request,
         app.drain(topic)
         app.incidents()
         assert new.stop() == 0
-        verdict = judge(app, topic, upgraded=True)
+        verdict = judge(app, topic, upgraded=True, without=["unheeded", "started", "pace"])
         assert verdict.exact, str(verdict)
         assert (formats(), verdict.commands) == ({FORMAT}, 3)
         assert min(verdict.kinds[kind] for kind in ("alarm", "recovered", "relearned")) > 0

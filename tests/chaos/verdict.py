@@ -75,14 +75,13 @@ def states(pipeline, without=()):
     return found
 
 
-def judge(app, topic, said=(), upgraded=False, replaced=()):
+def judge(app, topic, said=(), upgraded=False, replaced=(), without=()):
     """Compare a drained app with a calm pass, which is told only where each command took effect.
 
     `said` is what people said of incidents. If it was `upgraded` from an earlier release, its signals
-    lack later fields, and its rows may lack `unheeded` and `started`. Monitors whose detector an upgrade
+    lack later fields, and rows are compared `without` some blocks. Monitors whose detector an upgrade
     `replaced` have no calm pass, so their incidents are judged by the signals that were sent.
     """
-    newer_blocks = ("unheeded", "started") * upgraded
     cluster, kafka, verdict = app.cluster, load(app.config).kafka, Verdict()
     log = CommandLog(kafka)
     log.refresh()
@@ -116,13 +115,14 @@ def judge(app, topic, said=(), upgraded=False, replaced=()):
                     processor.advance(lapsed=int(command.removeprefix(stored.LAPSE)))
                     processor.end_pauses()
             expected, got = (
-                {key: cells for key, cells in states(each, newer_blocks).items() if key[0] not in replaced}
+                {key: cells for key, cells in states(each, without).items() if key[0] not in replaced}
                 for each in (pipeline, final)
             )
             verdict.streams += len(expected)
-            verdict.wrong_states += sum(
-                expected.get(key) != got.get(key) for key in expected.keys() | got.keys()
-            )
+            wrong = [key for key in expected.keys() | got.keys() if expected.get(key) != got.get(key)]
+            verdict.wrong_states += len(wrong)
+            if wrong:
+                print(f"{name}[{partition}] has another state for {wrong[:5]}")
     verdict.misforwarded = _misforwarded(logs[topic], logs[kafka.repartition], first.action)
 
     sent = [(json.loads(message.value())["id"], message.value()) for message in cluster.read(kafka.signals)]
