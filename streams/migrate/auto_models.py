@@ -27,6 +27,8 @@ _CAUSES = np.array([[15, 16, 17, 18], [STATISTICS.index("level")] * 2 + [STATIST
 #: Bits of the statistics: all, those that judge where a stream is, and the CUSUMs of its mean.
 _EVERY, _OF_PLACE, _MEAN_CUSUMS = (1 << 19) - 1, 0b1100011010, 0b1111 << 13
 _WANDERS, _DRIFTS, _SLOW, _OF_REST = 128, 256, 512, 4096
+#: The CUSUMs that a wandering level cannot earn: all but those of its jumps.
+_SLOW_CUSUMS = 0b1111 << 15
 #: A series is known by the place of its first cell.
 _REST_AT, _OLD_REST_AT = width_of(AUTO), width_of(ADAPTIVE) - width_of(ADAPTIVE["rest"])
 _READING_AT = _REST_AT - width_of(AUTO["hours"]) - width_of(AUTO["reading"])
@@ -93,7 +95,6 @@ def of_version_2(lines: Floats, watch: Watch, streams: Streams) -> Floats:
             old[series][name]["pending"][streams.side >= 0] = 0
     old["jump"]["pending"][streams.side >= 0] = old["still"]["pending"][streams.side >= 0] = 0
     model["exact"] = np.array([_GIVEN, _EARNED, _IRREGULAR, _IRREGULAR])[old["limits"].astype(np.int64)]
-    model["exact"][(forecast["weight"] > 0) & (watch.pinned >= 0)] = _IRREGULAR
     model["of_rest"], model["unexplained"] = of_rest, old["unforecast"]
     reading = past.of_peaks(old["reading"], old["origin"], unit, 0.0)._replace(last=old["previous"])
     rest = past.of_peaks(old["rest"], 0.0, unit, 0.2 * old["reading"]["deviation"] * (not watch.driven))
@@ -117,6 +118,7 @@ def of_version_2(lines: Floats, watch: Watch, streams: Streams) -> Floats:
     still = (past.largest_peak(old["still"]) - 3) / np.maximum(forecast["still"], 1e-9)
     _begin(model, forecast, watch, still)
     model["forecast"]["salt"] = old["salt"]
+    model["watched"][(forecast["weight"] > 0) & (watch.pinned >= 0)] -= _SLOW_CUSUMS
     return _finished(model, (reading, rest), homes, on_rest, old["moved"], watch, streams)
 
 

@@ -144,6 +144,7 @@ def test_the_layouts_that_the_migration_writes_are_the_live_ones():
     ]
     assert [getattr(statistics, name.upper()) for name in layouts.STATISTICS] == [*range(statistics.RECORDED)]
     assert (statistics.OF_PLACE, statistics.MEAN_CUSUMS) == (0b1100011010, 0b1111 << 13)
+    assert statistics.SLOW_CUSUMS == 0b1111 << 15
     assert (statistics.STILL, statistics.CUSUM, statistics.COUNT) == (11, 13, 19)
     assert (layouts.AUTO_MEMORY, layouts.AUTO_SAMPLE) == (DECIDING_MEMORY, cells.INPUTS)
     assert layouts.GATHERING_CELLS == gathering.READINGS
