@@ -1,7 +1,8 @@
 """A payload that is not Sparkplug -> readings: a bare value, JSON of any shape, or a ready-made format."""
 
 import re
-from collections.abc import Iterator
+from codecs import BOM_UTF8
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cache, lru_cache
 from typing import Any
@@ -9,24 +10,34 @@ from typing import Any
 import numpy as np
 
 from streams.bridge.reading import Reading
+from streams.bridge.turns import Turns
 from streams.formats import times
 from streams.formats.columns import Records, Spans, Wanted
+from streams.formats.files.cells.kinds import unit_of
+from streams.formats.files.cells.numbers import spelled
 from streams.formats.messages import Source, influx, json_text
 from streams.formats.messages.general import GeneralReader
 from streams.formats.messages.layout import layout_of
 from streams.formats.messages.recognise import shape_of
 from streams.formats.messages.rejects import MAX_MESSAGE_BYTES, Refused, shown
 from streams.formats.messages.roles import DOUBTFUL, NAMES, PLAUSIBLE, QUALITIES, TIMES, VALUES, words_of
+from streams.formats.messages.rows import flatten
 from streams.formats.messages.values import number
 from streams.formats.states import is_usual, may_be_state, names_a_state
 
 _READY_MADE = ("kepware", "opcua", "senml", "telegraf")
 _COUNTERS = ("id", "seq", "sequence", "version")
 _MESSAGE_ID = re.compile(r"\d+|[\da-fA-F-]{32,}")
+_EITHER_WAY = re.compile(r"\D*[1-9]\d{0,2}[.,]\d{3}\D*")
+_LONGEST_LABEL = 128
 
 
 class Plain:
-    def __init__(self) -> None:
+    def __init__(self, name_by: Iterable[str] = ()) -> None:
+        #: The paths of further labels. Their order on the command line changes no name.
+        self._name_by = sorted(set(name_by))
+        self.turns = Turns()
+        self._units: dict[str, str] = {}
         #: The format of each topic, as its first object or array shows it.
         self._formats: dict[str, str] = {}
 
@@ -37,6 +48,8 @@ class Plain:
         try:
             document = json_text.load(payload)
         except Refused:
+            if payload.removeprefix(BOM_UTF8).lstrip().startswith((b"{", b"[")):
+                raise
             document = payload.decode(errors="replace").strip()
             with suppress(Refused):
                 if b"=" in payload and list(influx.line_rows(payload)):
@@ -46,19 +59,52 @@ class Plain:
                 name = self._formats[topic] = shape_of(document)
             if name in _READY_MADE:
                 return _ready_made(name, topic, payload, now)
-        if found := list(_walk(document, topic, now, "good")):
+        if found := list(self._walk(document, topic, now, "good")):
             return found
+        if isinstance(document, str) and (value := self._quantity(topic, document)) is not None:
+            return list(self._walk(value, topic, now, "good"))
         raise Refused("no_readings", f"{shown(payload)} holds no number or state")
 
+    def _quantity(self, topic: str, text: str) -> float | None:
+        """A number with a unit or a decimal comma. `255,128,128` may be a list, and `0xFF` is not 0."""
+        unit = unit_of(text) or ""
+        digits = text.replace(unit, "").strip()
+        if not (spelling := spelled(digits)) or spelling.grouped or text.isalnum():
+            return None
+        if _EITHER_WAY.fullmatch(digits):
+            raise Refused("not_a_number", f"in {shown(text)}, {spelling.mark!r} may set off thousands")
+        if unit != (first := self._units.setdefault(topic, unit)):
+            raise Refused("not_a_number", f"{shown(text)} is not in the topic's first unit, {first!r}")
+        return float(spelling.text)
 
-def _walk(node: Any, name: str, time: Any, quality: Any, joint: str = "/") -> Iterator[Reading]:
-    """An object's labels, time and quality hold for all that is in it."""
-    if isinstance(node, list):
-        for each in node:
-            yield from _walk(each, name, time, quality) if not isinstance(each, list) else ()
-    elif isinstance(node, dict):
+    def _walk(self, node: Any, name: str, time: Any, quality: Any, joint: str = "/") -> Iterator[Reading]:
+        if isinstance(node, list):
+            for each in node:
+                yield from self._walk(each, name, time, quality) if not isinstance(each, list) else ()
+        elif isinstance(node, dict):
+            found = list(self._object(node, name, time, quality, joint))
+            if found and joint == "/":
+                self._follow(node, found)
+            yield from found
+        elif (
+            node is None
+            or number(node) is not None
+            or is_usual(node)
+            or (may_be_state(node) and names_a_state(name))
+        ):
+            yield Reading(name.rpartition("/")[0] or name, name, node, time, quality)
+
+    def _object(
+        self, node: dict[str, Any], name: str, time: Any, quality: Any, joint: str
+    ) -> Iterator[Reading]:
+        """An object's labels, time and quality hold for all that is in it."""
+        for path in self._name_by:
+            if type(label := flatten(node).get(path)) in (str, int) and label != "":
+                name = f"{name}/{label}"
         fields = []
         for key, value in node.items():
+            if key in self._name_by:
+                continue
             role = _role(key)
             if role == "time" and _is_time(value):
                 time = value
@@ -68,17 +114,29 @@ def _walk(node: Any, name: str, time: Any, quality: Any, joint: str = "/") -> It
                 name = name if f"/{value}/" in f"/{name}/" else f"{name}/{value}"
             elif role not in ("counter", "id"):
                 fields.append((key if role != "value" else None, value))
-        for key, value in fields:
-            if not isinstance(value, list) or key is None or any(isinstance(each, dict) for each in value):
-                own = name if key is None or isinstance(value, list) else f"{name}{joint}{key}"
-                yield from _walk(value, own, time, quality, "." if key else joint)
-    elif (
-        node is None
-        or number(node) is not None
-        or is_usual(node)
-        or (may_be_state(node) and names_a_state(name))
-    ):
-        yield Reading(name.rpartition("/")[0] or name, name, node, time, quality)
+        for field, value in fields:
+            if not isinstance(value, list) or field is None or any(isinstance(each, dict) for each in value):
+                own = name if field is None or isinstance(value, list) else f"{name}{joint}{field}"
+                yield from self._walk(value, own, time, quality, "." if field else joint)
+
+    def _follow(self, node: dict[str, Any], found: list[Reading], within: str = "") -> None:
+        """A field that is already in a stream's name never changes there, and so takes no turns."""
+        for key, value in node.items():
+            if type(value) is dict:
+                self._follow(value, found, f"{within}{key}.")
+            elif _may_name(key, value):
+                for stream in {found[0].sensor, found[-1].sensor}:
+                    self.turns.see(stream, within + key, str(value))
+
+
+def _may_name(key: str, value: Any) -> bool:
+    """An id, or a text that is no reading, time or quality."""
+    if type(value) not in (str, int):
+        return False
+    if (role := _role(key)) in ("id", "name", "counter"):
+        return len(str(value)) <= _LONGEST_LABEL and (role != "counter" or key.lower().endswith("id"))
+    is_text = role is None and type(value) is str and len(value) <= _LONGEST_LABEL
+    return is_text and number(value) is None and not (is_usual(value) or names_a_state(key))
 
 
 def _is_label(role: str | None, key: str, value: Any) -> bool:

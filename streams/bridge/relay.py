@@ -46,12 +46,13 @@ class Relay:
         client_id: str,
         outbox: Outbox,
         say: Callable[[str], None],
+        name_by: list[str],
     ) -> None:
         self._broker, self._filters, self._outbox, self._say = broker, filters, outbox, say
         client = self._client = Client(
             CallbackAPIVersion.VERSION2, client_id, protocol=MQTTv5, manual_ack=True
         )
-        self._translation = Translation(outbox, say, client.publish)
+        self._translation = Translation(outbox, say, client.publish, name_by)
         client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
         client.on_message, client.on_disconnect = self._on_message, self._on_disconnect
         if broker.username:
@@ -116,6 +117,7 @@ class Relay:
     def _check(self) -> None:
         self._client.loop_misc()
         self._translation.expire()
+        self._translation.warn()
         if self._is_stalled != (self._outbox.stalled_for > _PATIENCE):
             self._is_stalled = not self._is_stalled
             self._say(
@@ -128,6 +130,7 @@ class Relay:
         line += "".join(f"; {count:,} bad payloads ({reason})" for reason, count in counts.bad.most_common())
         line += f"; {self._outbox.waiting:,} records wait for Kafka" * (self._outbox.stalled_for > 1)
         self._say(line if counts.messages else f"no message has matched {' '.join(self._filters)}")
+        self._translation.warn(again=True)
 
     def _on_connect(self, client: Client, _: Any, flags: Any, reason: Any, properties: Any) -> None:
         if reason.is_failure:

@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from streams.bridge import sparkplug
 from streams.bridge.outbox import Outbox, Receipt
@@ -18,10 +18,14 @@ _MOST_NAMED = 100
 
 class Translation:
     def __init__(
-        self, outbox: Outbox, say: Callable[[str], None], publish: Callable[[str, bytes], object]
+        self,
+        outbox: Outbox,
+        say: Callable[[str], None],
+        publish: Callable[[str, bytes], object],
+        name_by: Iterable[str] = (),
     ) -> None:
         self._outbox, self._say, self._publish = outbox, say, publish
-        self._plain, self._sparkplug = Plain(), sparkplug.Sparkplug(outbox.births)
+        self._plain, self._sparkplug = Plain(name_by), sparkplug.Sparkplug(outbox.births)
         #: By asset: since when its messages wait, and those messages.
         self._held: dict[str, tuple[float, list[tuple[sparkplug.Message, Receipt]]]] = {}
         #: When each node was last asked for a rebirth; and the assets that were waited for in vain.
@@ -30,6 +34,7 @@ class Translation:
         self._named: set[str] = set()
         self.messages = self.readings = 0
         self.bad = Counter[str]()
+        self._warned = 0
 
     def take(self, topic: str, payload: bytes, packet: int) -> None:
         """`packet` is the id to acknowledge, or 0 for a message of QoS 0."""
@@ -45,6 +50,13 @@ class Translation:
         except Refused as refusal:
             self._count(topic, refusal)
         receipt.open -= 1
+
+    def warn(self, *, again: bool = False) -> None:
+        """Tell of the streams that seem to mix machines."""
+        warnings = list(self._plain.turns.warnings.values())[:_MOST_NAMED]
+        for line in warnings[0 if again else self._warned :]:
+            self._say(line)
+        self._warned = len(warnings)
 
     def expire(self) -> None:
         """Read the messages whose birth is overdue as well as can be."""

@@ -38,6 +38,12 @@ def bridge(
     topic: Annotated[
         str | None, typer.Option(help="The Kafka topic.  [default: that of the config's source, or mqtt]")
     ] = None,
+    name_by: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FIELD", help="A JSON field that tells machines on one topic apart. Repeatable."
+        ),
+    ] = None,
     password_file: Annotated[
         str | None, typer.Option(metavar="FILE", help="The user's password.  [default: $MQTT_PASSWORD]")
     ] = None,
@@ -77,7 +83,7 @@ def bridge(
     stop = Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
-    Relay(broker, filters, f"{settings.kafka.app_id}-{digest}", outbox, _say).run(stop)
+    Relay(broker, filters, f"{settings.kafka.app_id}-{digest}", outbox, _say, name_by or []).run(stop)
 
 
 def _address(url: str) -> tuple[str, int, str | None, bool]:

@@ -1,6 +1,7 @@
 """Payloads that are not Sparkplug."""
 
 import json
+import random
 
 import pytest
 
@@ -20,6 +21,9 @@ def read(payload):
     ("payload", "readings"),
     [
         (b" 71.5\n", [("kiln", 71.5, NOW, "good")]),
+        ("19.05 °C".encode(), [("kiln", 19.05, NOW, "good")]),
+        (b"20,19", [("kiln", 20.19, NOW, "good")]),
+        (b"-0,125 m3/h", [("kiln", -0.125, NOW, "good")]),
         (b"ON", [("kiln", "ON", NOW, "good")]),
         ({"value": 2, "ts": THEN, "quality": 24, "unit": "bar"}, [("kiln", 2, THEN, 24)]),
         (
@@ -38,7 +42,71 @@ def test_the_topic_and_the_payloads_labels_name_each_reading(payload, readings):
     assert read(payload) == readings
 
 
-@pytest.mark.parametrize("payload", [b"", b"\xff\xd8", b'{"a": 1', b"71,5", b'{"note": "hello"}', b"[" * 99])
-def test_a_payload_with_no_reading_is_refused(payload):
-    with pytest.raises(Refused):
-        read(payload)
+@pytest.mark.parametrize(
+    ("reason", "payloads"),
+    [
+        ("no_readings", [b"", b"\xff\xd8", b'{"note": "hello"}', b"255,128,128", b"1,2,3", b"0xFF"]),
+        ("malformed", [b'{"a": 1', b' [{"a":', b'\xef\xbb\xbf{"a":']),
+        ("too_deep", [b"[" * 99]),
+        ("not_a_number", [b"1,234", b"1.234 kWh"]),
+    ],
+)
+def test_a_payload_with_no_reading_is_refused(reason, payloads):
+    for payload in payloads:
+        with pytest.raises(Refused) as refusal:
+            read(payload)
+        assert refusal.value.reason == reason, payload
+
+
+def test_a_change_of_unit_is_refused():
+    plain = Plain()
+    assert plain.readings("power", b"900 W", NOW)[0].value == 900
+    with pytest.raises(Refused, match="first unit, 'W'"):
+        plain.readings("power", b"1.2 kW", NOW)
+
+
+def streams_and_warnings(documents, *name_by):
+    plain = Plain(name_by)
+    found = [plain.readings("t", json.dumps(each).encode(), NOW) for each in documents]
+    return {each.sensor for some in found for each in some}, list(plain.turns.warnings)
+
+
+@pytest.mark.parametrize(
+    "order",
+    [
+        [1, 2] * 10,
+        [1, 1, 2, 2] * 10,
+        ([1] * 30 + [2]) * 30,
+        [*range(300)] * 3,
+        random.Random(1).choices([1, 2, 3], k=99),
+    ],
+)
+@pytest.mark.parametrize(
+    ("path", "message", "stream"),
+    [
+        ("anlage", lambda n: {"anlage": f"k{n}", "druck": 3}, "t/k{}/druck"),
+        ("anlage", lambda n: {"data": [{"anlage": f"k{n}", "druck": 3}]}, "t/k{}/druck"),
+        ("meta.device", lambda n: {"meta": {"device": f"k{n}"}, "druck": 3}, "t/k{}/druck"),
+        ("anlage_id", lambda n: {"anlage_id": n, "druck": 3}, "t/{}/druck"),
+        ("id", lambda n: {"id": str(n), "value": 3}, "t/{}"),
+    ],
+)
+def test_a_field_that_takes_turns_is_told_of_and_renames_nothing_unasked(order, path, message, stream):
+    documents = [message(n) for n in order]
+    assert streams_and_warnings(documents) == (streams_and_warnings(documents[:1])[0], [path])
+    assert streams_and_warnings(documents, path) == ({stream.format(n) for n in order}, [])
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        lambda n: {"rezept": "abc"[n // 10 % 3]},
+        lambda n: {"id": n, "trace": f"x{n}", "seq": n % 4},
+        lambda n: {"uhr": f"08:00:{n % 60:02}", "warm": f"{n % 3}.5 °C", "nass": f"{n % 3},5"},
+        lambda n: {"door": ["ON", "OFF"][n % 2], "quality": ["GOOD", "BAD"][n % 2], "rpm": str(n % 2)},
+        lambda n: {"device": "ab"[n % 2], "maker": "xy"[n % 2]},
+        lambda n: {"notes": [{"text": "a"}, {"text": "b"}]},
+    ],
+)
+def test_states_ids_times_and_machines_that_are_told_apart_give_no_warning(fields):
+    assert streams_and_warnings([fields(n) | {"druck": 3} for n in range(1000)])[1] == []

@@ -72,6 +72,21 @@ def test_init_needs_no_hints_after_the_bridge(broker, shiftwatch, tmp_path, star
     assert "plant/" in shiftwatch("check", "shiftwatch.toml", "--sample", 20, cwd=tmp_path).stdout
 
 
+def test_machines_that_share_a_stream_are_told_of_and_can_be_named(broker, tmp_path, started):
+    mqtt, topic = started(Mosquitto(program("mosquitto"), tmp_path)), unique("mqtt")
+    arguments = mqtt.url, "plant/#", "--brokers", broker.address, "--topic", topic
+    messages = [("plant/kessel", json.dumps({"anlage": name, "druck": 3})) for name in ("k1", "k2")] * 10
+    bridge = started(Bridge(tmp_path, *arguments))
+    mqtt.publish(messages)
+    wait_for(lambda: "--name-by 'anlage'" in bridge.said, "the warning")
+    assert bridge.stop() == 0
+    assert bridge.said.count("WARNING: the stream 'plant/kessel/druck'") == 2  # again with the counts
+    bridge = started(Bridge(tmp_path, *arguments, "--name-by", "anlage"))
+    mqtt.publish(messages)
+    named = {"plant/kessel/k1/druck", "plant/kessel/k2/druck"}
+    wait_for(lambda: named < {each["sensor"] for each in readings(broker, topic)}, "a stream for each")
+
+
 def test_no_message_is_lost_to_a_kill_or_to_an_outage_of_either_broker(kafka_jars, tmp_path, started):
     kafka, mqtt = started(Broker(tmp_path / "kafka")), started(Mosquitto(program("mosquitto"), tmp_path))
     arguments = mqtt.url, "#", "--config", config(tmp_path, kafka)
