@@ -19,7 +19,7 @@ from monitors.auto.statistics import HELD, HOUR, LEVEL, PLAIN, STEP, TEXTURE, am
 from monitors.baseline.decider import Situation
 from monitors.jit import Cells, cells, kernel, named, part
 
-ALWAYS, SOMETIMES, KNEE = 0.015, 0.125, 0.03
+ALWAYS, SOMETIMES, KNEE = 0.021, 0.175, 0.03
 #: A stream that has siblings has two series, and so twice as many. But siblings that alarm together make one
 #: incident, so beyond this many, an asset's incidents grow only as its streams to this power.
 FEW, TOGETHER = 8, 2 / 3
@@ -29,7 +29,7 @@ LOWEST, CEILING = 0.5, 30.0
 PLAIN_SIGHT = 0.9
 #: A stream aims at this share of its budget, and spends as if it were so many readings older. A young one
 #: gains most from a lower limit, and pays that back as its history grows.
-AIM, ADVANCE = 0.45, 12000.0
+AIM, ADVANCE = 0.63, 12000.0
 #: Chance does not take a steady textbook stream of `MATURE` readings this far beyond the `TRUSTED` records.
 STEADY_LIMIT, MATURE = 1.0, 1300.0
 TRUSTED = TEXTURE | 1 << LEVEL | 1 << STEP | 1 << HOUR

@@ -116,13 +116,13 @@ def weight(streams):
 
 
 def limit(ages, arl, streams):
-    allowed = 0.45 * (ages + 12_000) / arl / weight(streams)
-    return np.clip(0.125 / np.maximum(allowed - 0.015, 1e-9) - KNEE, 0.5, 30)
+    allowed = 0.63 * (ages + 12_000) / arl / weight(streams)
+    return np.clip(0.175 / np.maximum(allowed - 0.021, 1e-9) - KNEE, 0.5, 30)
 
 
 def forecast(ages, arl, streams):
     """The false incidents to expect for each reading of one irregular stream."""
-    return (0.015 + 0.125 / (limit(ages, arl, streams) + KNEE)) * weight(streams) / ages
+    return (0.021 + 0.175 / (limit(ages, arl, streams) + KNEE)) * weight(streams) / ages
 
 
 def as_last_worked_out(count, learn):
