@@ -108,12 +108,12 @@ def summarise(stream: str, event: Event, time: str | None, fields: tuple[str, ..
     what = f"{stream} {change_in_words(event, fields)}"
     if event.hard:
         return what
-    since = onset_in_words(timestamp(event.change.began), time, event.reading - event.change.readings + 1)
+    since = _onset_in_words(timestamp(event.change.began), time, event.reading - event.change.readings + 1)
     why = f": {event.rule.words}" if event.rule else ""
     return f"{what} since {since}{why}{_beside(event)}"
 
 
-def onset_in_words(began: str | None, time: str | None, reading: int) -> str:
+def _onset_in_words(began: str | None, time: str | None, reading: int) -> str:
     """When a change began, without the date if that is the same as at `time`."""
     if began is None:
         return f"reading {reading}"
@@ -160,6 +160,11 @@ def _beside(event: Event) -> str:
     """The reading beside its expected value, to the digit in which they differ."""
     if not (seen := event.expectation) or (event.account and not event.account.of_rest):
         return ""
+    if event.side.startswith("mean") and event.baseline and event.change and not seen.suspect:
+        # The move is an average since the onset. One reading that does not show it would seem to deny it.
+        move = event.change.estimate.mean[0] - event.baseline.mean[0]
+        if (seen.value - seen.expected) * move < move * move / 4:
+            return ""
     size, gap = max(abs(seen.value), abs(seen.expected)), abs(seen.value - seen.expected)
     digits = min(max(2 + math.ceil(math.log10(size / gap)), 3), 9) if gap else 3
     value, expected = (f"{float(f'{each:.{digits}g}'):.9g}" for each in (seen.value, seen.expected))

@@ -303,6 +303,9 @@ def _go_on(model: Cells, budget: Budget, raised: float) -> int:
             series.mark_large(cells(model, each))
             if model[at.SINCE_ALARM] >= SEEN_AFTER - 64 and model[at.EPISODE] == at.NEWS:
                 series.learn_waiting(cells(model, each), False)
+    if model[at.SIDE] <= MEAN_DOWN and model[at.SINCE_ALARM] >= CATCHING_UP:
+        for each in range(at.READING, series_end(model), at.REST - at.READING):
+            series.forget_way_out(cells(model, each), model[at.SIDE] == MEAN_UP)
     settled = statistic == JUMP and model[at.SINCE_ALARM] >= LATEST
     model[at.NOW] = place_now(model, first, LEVEL if settled else statistic)
     model[at.CALM] = 0.0 if episodes.is_held(model, budget, raised) else model[at.CALM] + 1

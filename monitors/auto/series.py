@@ -287,3 +287,9 @@ def forget_episode(series: Cells, of_spread: bool) -> None:
             record[VALUE] = records.middle(record)
             series[cell] = max(math.exp(record[VALUE]) - least_move(series), 0.0) ** power
     series[BEYOND] = 0
+
+
+@part
+def forget_way_out(series: Cells, upwards: bool) -> None:
+    """A fault's way out and its way back are no swing, so the way out counts only as far as it is matched."""
+    series[RISES if upwards else FALLS] = min(series[RISES], series[FALLS])

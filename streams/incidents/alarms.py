@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from monitors.charts.base import Side
 from streams.incidents.record import Alarm, ChartKey
 from streams.incidents.repeats import returns_in
-from streams.signals import Moments, Signal, onset_in_words
+from streams.signals import Moments, Signal
 
 _SUMMARY_LENGTH = 300
 #: An incident lists about this many alarms, and each chart's first and latest however many there are.
@@ -53,7 +53,7 @@ def alarm_of(signal: Signal, *, instant: bool) -> Alarm:
         severity=signal.severity,
         labels=signal.labels,
         change=(signal.change or "")[:_SUMMARY_LENGTH],
-        summary=_summary(signal, side)[:_SUMMARY_LENGTH],
+        summary=signal.summary[:_SUMMARY_LENGTH],
     )
     return replace(alarm, clear_reading=signal.reading, clear_time=signal.time) if instant else alarm
 
@@ -109,17 +109,6 @@ def _as_one(own: list[Alarm]) -> Alarm:
     latest = dict(sorted(pair for alarm in own for pair in alarm.sides.items()))
     count = sum(alarm.count for alarm in own)
     return replace(own[0], count=count, returns=returns_in(own), latest=latest, **ending)
-
-
-def _summary(signal: Signal, side: Side) -> str:
-    """The move is an average since the onset. One noisy reading on the other side would seem to deny it."""
-    value, expected = signal.value, signal.expected
-    if signal.suspect or not (isinstance(value, float) and isinstance(expected, float)):
-        return signal.summary
-    if not signal.change or side != ("mean_down" if value > expected else "mean_up"):
-        return signal.summary
-    since = onset_in_words(signal.began, signal.time, signal.began_reading or 0)
-    return f"{signal.stream} {signal.change} since {since}"
 
 
 def _turn(alarm: Alarm) -> tuple[float, int]:

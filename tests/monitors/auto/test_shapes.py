@@ -117,3 +117,12 @@ def test_a_relay_whose_stays_follow_the_weather_raises_nothing():
     bank = auto_bank(1, 1e5, learn=5000)
     assert feed(bank, values, np.arange(len(values)) * MINUTE) == []
     assert bank.describe(0)["kind"] == "state"
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_repair_of_a_slow_fault_is_no_swing(sign):
+    values = noise(8, 5000, 3)
+    values[:, 3000:3300] += sign * np.linspace(0, 30, 300)
+    found, still_open = watched(values, 3000, arl=1e7)
+    assert not still_open.any()
+    assert {alarm.side for own in found for alarm in own} == {"mean_up" if sign > 0 else "mean_down"}

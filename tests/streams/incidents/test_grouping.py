@@ -278,12 +278,3 @@ def test_an_alert_is_held_for_as_long_as_a_lone_spike_can_come_back():
     live, (spike,) = Archive(), episode("a", 100, began=100)
     live.put(*Grouper(live).changes([spike], {spike.id}))
     assert live.cards()[0].chatter == 7200
-
-
-@pytest.mark.parametrize(("value", "is_quoted"), [(4.0, True), (-1.0, False)])
-def test_a_reading_on_the_other_side_of_its_expected_value_is_not_quoted(value, is_quoted):
-    beside = f": it reads {value:g}, where 0 is expected"
-    said = {"change": "is up 4", "summary": f"p/a is up 4 since then{beside}"}
-    (incident,) = grouped(episode("p/a", 100, value=value, expected=0.0, **said))
-    assert incident.summary.startswith("p/a is up 4 since ")
-    assert (beside in incident.summary) == is_quoted
