@@ -109,15 +109,16 @@ def readings_since_onset(model: Cells, first: int, statistic: int, was: float, n
         return onset_of(model, statistic)[at.READINGS_SINCE]
     if statistic in (STILL, BUSY):
         return run_of(model, statistic)[runs.LENGTH]
+    unlearned = max(own[AGE] - own[series.LEARNED], 1.0)  # no fault began in the baseline
     if statistic == RATE:
-        return _HELD_LAG
+        return min(_HELD_LAG, unlearned)
     if among(statistic, TEXTURE):
-        return min(own[AGE] - own[series.WAS_USUAL] + _HELD_LAG, own[AGE])
+        return min(own[AGE] - own[series.WAS_USUAL] + _HELD_LAG, unlearned)
     if statistic == JUMP:
         return 1
     slower = _median_behind(statistic)
     if slower != LEVEL:
-        return min(_HELD_LAG if slower == HELD else _DRIFT_LAG, own[AGE])
+        return min(_HELD_LAG if slower == HELD else _DRIFT_LAG, unlearned)
     # The latest values that are, on the whole, nearer to where it is than to where it was.
     best, total, most = 1, 0.0, 0.0
     for back in range(LATEST):
@@ -185,6 +186,18 @@ def _is_outward(model: Cells) -> bool:
     return abs(value_of(own, LEVEL) - middle) > abs(own[HOME] - middle)
 
 
+@part
+def _is_only_ebbing(model: Cells) -> bool:
+    """Whether its own cycle or wandering has brought it partway back, with the fault still there."""
+    own, side = cells(model, int(model[at.SERIES])), model[at.SIDE]
+    if side > MEAN_DOWN or model[at.STATISTIC] == RATE:
+        return False
+    sign = 1 - 2 * side
+    if series.excess_of(own, LEVEL, NORMAL) * sign > 0 and is_displaced(model, LEFT / 3):
+        return True
+    return value_of(own, HOUR) * sign > LEFT * max(model[at.REACH], own[series.FLOOR])
+
+
 @kernel
 def is_held(model: Cells, budget: Budget, raised: float) -> bool:
     """Whether anything keeps the episode open. What does is kept out of the normal records."""
@@ -197,6 +210,7 @@ def is_held(model: Cells, budget: Budget, raised: float) -> bool:
         held &= among(_median_behind(cause), own[series.BEYOND]) or (
             not among(cause, OF_PLACE) and _is_outward(model)
         )
+    held |= not free and _is_only_ebbing(model)
     faulty = OF_PLACE * held
     for statistic in range(RECORDED):
         if among(statistic, watched(model, first) & (1 << cause | 1 << LEVEL | 1 << PLAIN)):

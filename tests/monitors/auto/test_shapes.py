@@ -126,3 +126,12 @@ def test_the_repair_of_a_slow_fault_is_no_swing(sign):
     found, still_open = watched(values, 3000, arl=1e7)
     assert not still_open.any()
     assert {alarm.side for own in found for alarm in own} == {"mean_up" if sign > 0 else "mean_down"}
+
+
+@pytest.mark.parametrize(("start", "size"), [(3 * DAY + 360, 14), (9 * DAY + 360, 8), (9 * DAY + 1080, -8)])
+def test_a_lasting_step_on_a_daily_cycle_stays_open_through_the_cycle(start, size):
+    readings = 13 * DAY
+    values = 4 * np.sin(np.arange(readings) * 2 * np.pi / DAY) + 0.4 * remembering(noise(6, readings), 0.98)
+    found, still_open = watched(stepped(values + 0.15 * noise(6, readings, 1), size, start), start)
+    assert still_open.all()
+    assert all(own[-1].reading < start + 500 for own in found)
