@@ -49,8 +49,8 @@ def test_every_share_and_the_first_alarm_are_those_of_the_reference(streams, arl
     for stream in range(streams):
         drawn = bank.trace.read(stream)[:end, trace.TRACKS : trace.TRACKS + 4].T
         # The kernel looks again at a statistic when it next takes it, and keeps the hours to a fine unit.
-        assert np.mean(np.abs(drawn - sides[stream, :, :end]) > 2e-3) < 0.01
-        assert drawn.max() > 0.01
+        assert np.mean(np.abs(drawn - sides[stream, :, :end]) > 1e-3) < 0.01
+        assert drawn.max() > 5e-3
 
 
 @pytest.mark.parametrize("arl", [3e5, 1e6, 1e9])
