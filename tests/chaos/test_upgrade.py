@@ -134,6 +134,7 @@ def test_an_upgrade_keeps_the_alarms_incidents_and_verdicts_of_auto(request, bro
         time.sleep(3)  # for the verdict to reach its partition
         send(300, 0, -9, 30, 9)
         app.drain(topic)
+        app.incidents()
         after, told = incidents(), presses()
         assert new.stop() == 0
         assert told["mended"][1:] == [(raised["mended"][0][0], "recovered")]
