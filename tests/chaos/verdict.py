@@ -75,6 +75,13 @@ def states(pipeline, without=()):
     return found
 
 
+def _alike(one, other):
+    """Two releases' special functions differ in their last bits, which a CUSUM keeps until it returns to 0."""
+    if one is None or other is None or len(one) != len(other):
+        return False
+    return np.allclose(np.frombuffer(one), np.frombuffer(other), rtol=0, atol=1e-11, equal_nan=True)
+
+
 def judge(app, topic, said=(), upgraded=False, replaced=(), without=()):
     """Compare a drained app with a calm pass, which is told only where each command took effect.
 
@@ -120,6 +127,7 @@ def judge(app, topic, said=(), upgraded=False, replaced=(), without=()):
             )
             verdict.streams += len(expected)
             wrong = [key for key in expected.keys() | got.keys() if expected.get(key) != got.get(key)]
+            wrong = [key for key in wrong if not (upgraded and _alike(expected.get(key), got.get(key)))]
             verdict.wrong_states += len(wrong)
             if wrong:
                 print(f"{name}[{partition}] has another state for {wrong[:5]}")
