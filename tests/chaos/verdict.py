@@ -76,7 +76,7 @@ def states(pipeline, without=()):
 
 
 def _alike(one, other):
-    """Two releases' special functions differ in their last bits, which a CUSUM keeps until it returns to 0."""
+    """Releases' special functions differ in their last bits, which a CUSUM keeps until it returns to 0."""
     if one is None or other is None or len(one) != len(other):
         return False
     return np.allclose(np.frombuffer(one), np.frombuffer(other), rtol=0, atol=1e-11, equal_nan=True)
