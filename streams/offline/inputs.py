@@ -5,6 +5,7 @@ import re
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import takewhile
 from operator import attrgetter
 from pathlib import Path
@@ -66,22 +67,33 @@ def _in_turn(
     """Files that all have dates go in the order in which they begin, and what they share is read once."""
     # Imported here, as `read` does, so that `shiftwatch --help` does not load Arrow.
     from streams.formats.files.readings.order import FIRST_DATE
-    from streams.formats.files.readings.overlap import Overlap
+    from streams.formats.files.readings.overlap import Opening, Overlap, labelled, labels, namesakes
 
-    def start_of(dataset: Dataset) -> int:
-        return int(next(filter(len, dataset.read(options, wanted, lambda line: None))).times.min())
+    def first_of(at: int) -> Readings:
+        return next(filter(len, datasets[at].read(options, wanted, lambda line: None)))
 
     is_log = len(datasets) > 1 and all(dataset.is_repeatable for dataset in datasets)
-    starts = list(takewhile(FIRST_DATE.__lt__, map(start_of, datasets))) if is_log else []
+    firsts = map(first_of, range(len(datasets) if is_log else 0))
+    openings = list(takewhile(lambda each: each.start > FIRST_DATE, map(Opening.of, firsts)))
+    starts = [each.start for each in openings]
     if len(starts) < len(datasets):
         yield from ((dataset, dataset.read(options, wanted, note)) for dataset in datasets)
         return
     if starts != sorted(starts):
         note("the files are read in the order in which they begin")
+    apart = namesakes(openings, first_of)
+    names = dict(zip(apart, labels([datasets[at].name for at in apart]), strict=True))
+    if names:
+        note(
+            f"{len(names)} files hold other values for the same streams and times, so each is taken for"
+            f" its own sensors, and its streams begin with its name, as in '{names[apart[0]]}/'"
+        )
     overlap, order = Overlap(), sorted(range(len(starts)), key=starts.__getitem__)
     for at, next_start in zip(order, [*sorted(starts)[1:], sys.maxsize], strict=False):
         overlap.begin(next_start)
-        yield datasets[at], map(overlap.new, datasets[at].read(options, wanted, note))
+        batches = datasets[at].read(options, wanted, note)
+        batches = map(partial(labelled, names[at]), batches) if at in names else batches
+        yield datasets[at], map(overlap.new, batches)
     if overlap.left_out:
         note(f"{overlap.left_out:,} readings repeat those of an earlier file, and are left out")
 

@@ -3,6 +3,7 @@
 import os
 import random
 import sys
+from collections import Counter
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -114,3 +115,23 @@ def test_files_that_overlap_are_read_once_and_oldest_first(tmp_path):
 def test_files_of_other_sensors_or_with_no_dates_lose_nothing(tmp_path):
     assert len(read_together(tmp_path, wide(range(9)), wide(range(9)).replace(",a,", ",c,"))[0]) == 18
     assert read_together(tmp_path, *["time,a\n0,1\n1,2\n"] * 2)[0] == [1, 2, 1, 2]
+
+
+def streams_of(folder, **files):
+    for name, rows in files.items():
+        lines = (f"{START + second},{value}\n" for second, value in rows)
+        (folder / f"{name}.csv").write_text("Time,Value\n" + "".join(lines))
+    datasets = [file_dataset(str(folder / f"{name}.csv")) for name in files]
+    batches = read_all(datasets, FileOptions(), Wanted(), lambda line: None)
+    return Counter(each.streams[at].decode() for _, each in batches for at in range(len(each)))
+
+
+@pytest.mark.parametrize("offset", [0, 7])
+def test_files_with_other_values_for_the_same_times_name_their_streams(tmp_path, offset):
+    one, other = [(60 * i, i % 5) for i in range(40)], [(60 * i + offset, i % 3) for i in range(40)]
+    assert streams_of(tmp_path, TT101=one, PT102=other) == {"TT101/Value": 40, "PT102/Value": 40}
+
+
+def test_downloads_that_overlap_stay_one_stream_though_a_value_was_corrected(tmp_path):
+    rows = [(60 * i, i % 5) for i in range(60)]
+    assert streams_of(tmp_path, early=[*rows[:39], (60 * 39, 9)], late=rows[10:]) == {"Value": 61}
