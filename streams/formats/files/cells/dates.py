@@ -28,7 +28,8 @@ _MONTH_NAMES = (
 )
 _MONTHS = [(names[:3], *names.split()) for names in _MONTH_NAMES]
 _MONTH_WORDS = {name for names in _MONTHS for name in names}
-_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +")
+#: A weekday, or the type of a PLC's literal, as in `DT#2026-03-14-15:09:26`.
+_PREFIX = re.compile(r"^((mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +|l?(dt?|date|date_and_time)#)")
 _NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})\.?")
 _YEAR_FIRST = re.compile(r"(\d{4})(?:(\d\d)(\d\d)|年(\d\d?)月(\d\d?)日|[ _](\d\d)[ _](\d\d)|-(\d\d))")
 #: A zone's letters nearly all end in a t. Those that follow an offset only tell it again.
@@ -43,6 +44,7 @@ _COMPACT = re.compile(r"(\d{8})[t_ ]?(\d\d)(\d\d)(\d\d(?:\.\d+)?(?:z|[+-]\d{4})?
 _NO_COLON = re.compile(
     r"(?<=.{7}\d)[ t_-](\d\d?)(?:[.h-](\d\d)(?:[.m-](\d\d(?:\.\d+)?)s?)?|(?= ?[ap]m)|(?<=t\d\d))( ?[ap]m|z)?$"
 )
+_CJK_CLOCK = re.compile(r"(\d\d?)[時时] ?(\d\d?)分(?: ?(\d\d?)秒)?$")
 _MAX_CHARACTERS = 100
 
 
@@ -71,6 +73,8 @@ def split(text: str) -> tuple[str, str]:
     if colon == len(text) - 6 > 8 and text[-9] == " " and text[-10].isdigit():  # as most are, and quickly
         return text[:-9], text[-8:]
     if colon < 0:
+        if match := _CJK_CLOCK.search(text):
+            return _bare(text[: match.start()]), ":".join(part.zfill(2) for part in match.groups("0"))
         if match := _COMPACT.fullmatch(text):
             return match[1], ":".join(match.groups("00")[1:])
         if (match := _NO_COLON.search(text)) and not days(text) and days(text[: match.start()]):
@@ -95,7 +99,7 @@ def _bare(day: str) -> str:
 @lru_cache(maxsize=4096)
 def days(text: str) -> dict[str, int]:
     """The days since 1970 that a date stands for, under each order in which it is a date at all."""
-    text = _WEEKDAY.sub("", text)
+    text = _PREFIX.sub("", text)
     if match := _NUMERIC.fullmatch(text):
         first, _, middle, last = match.groups()
         if len(first) == 4:

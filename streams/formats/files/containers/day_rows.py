@@ -17,7 +17,7 @@ from streams.formats.files.rows import FileTable, Rows, listed, texts
 
 _FEWEST = 4
 _CLOCK = re.compile(r"[^\d:]{0,20}?(\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?)(?: ?(?:\W|to) ?\d\d?:\d\d.*|\D*)")
-_COMPACT = re.compile(r"^([0-2]\d)([03]0|[14]5)$")
+_COMPACT = re.compile(r"^([0-2]\d(?=\d)|[0-2]?\d(?=h))h?([03]0|[14]5)$")
 _NUMBERED = re.compile(r"(?:h|he|hr|hh|hour|hourending|stunde|interval|period)?(\d\d?)h?")
 
 

@@ -16,6 +16,7 @@ def days(names, start="Date"):
     ("name", "first"),
     [
         (lambda hour: f"{hour:02}:00", 0),
+        (lambda hour: f"{hour:02}h00", 0),
         (lambda hour: f"{hour}:00 - {(hour + 1) % 24}:00", 0),
         (lambda hour: f"kWh {(hour + 1) % 24:02}:00", 1),
         (lambda hour: f"{hour % 12 or 12}:00 {'AP'[hour // 12]}M", 0),
