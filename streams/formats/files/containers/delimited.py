@@ -58,6 +58,11 @@ def _table(
     if not rows:
         raise UserError(f"{name}: the file is empty" + " from --header-line on" * bool(options.header_line))
     head = find_head(rows, lines, options.header_line)
+    if options.header_line is None and (why := _why_no_table(head, rows, lines, separator)):
+        raise UserError(
+            f"{name}: {why}, so this format is not read; export it as a table, or if it is one pass"
+            " --header-line (0 for none)"
+        )
     head.tell(lines, note)
     data = rows[head.start :]
     place = f"{name} line {lines[head.header or 0]}"
@@ -107,6 +112,21 @@ def _section(
                 return
             at = block.text.find(lead, end)
         yield block
+
+
+def _why_no_table(head: Head, rows: list[list[str]], lines: list[int], separator: str) -> str | None:
+    """Text with no mark between its cells may be another format, whose numbers only happen to line up."""
+    if separator not in (" ", NO_SEPARATOR):
+        return None
+    keys, values = ([row for row, line in zip(rows, lines, strict=True) if line % 2 == odd] for odd in (1, 0))
+    has_words = sum(kind(row[0]) == CellKind.WORD for row in values) >= _FEWEST_ROWS
+    if keys and has_words and all(len(row) == 1 and row[0].isdecimal() for row in keys):
+        return "numbered keys and their values take turns from line to line"
+    if head.header is not None and len(head.kinds) > 1:
+        below = rows[head.header + 1 : head.start]
+        if {":", "="} & set(head.names) or any(re.match(r"[~*$@][A-Za-z]", row[0]) for row in below):
+            return f"the numbers from line {lines[head.start - 1] + 1} have settings above them, and no names"
+    return None
 
 
 def _check_is_header(head: Head, data: list[list[str]], place: str, options: FileOptions) -> None:

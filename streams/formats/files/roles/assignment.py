@@ -168,9 +168,8 @@ def _recognised(
     free = [at for at in free if at not in time and at not in paired.values()]
     numeric = _numeric(sample, [at for at in free if at not in context])
     asked_for = {*components, *map(sample.find, options.columns)}
-    counters = bookkeeping(
-        sample, [at for at in numeric if at not in asked_for and sample.keys[at] != "value"], time
-    )
+    unasked = [at for at in numeric if at not in asked_for and sample.keys[at] != "value"]
+    counters = bookkeeping(sample, unasked, time, _order(sample, time, [], options, again))
     if not given and not any(sample.counts[at][CellKind.NUMBER] for at in numeric if at not in counters):
         counters = []
     numeric = [at for at in numeric if at not in counters]

@@ -8,7 +8,7 @@ import numpy as np
 
 from streams.errors import UserError
 from streams.formats.files.cells.kinds import MISSING, CellKind, key, words
-from streams.formats.files.cells.vocabulary import QUALITY, VALUE
+from streams.formats.files.cells.vocabulary import CIRCUMSTANCE, QUALITY, VALUE
 from streams.formats.files.options import FileOptions
 from streams.formats.files.roles.sample import Sample
 from streams.formats.files.rows import distinct, listed
@@ -30,6 +30,8 @@ _BAD = re.compile(
     r"\b(bad|uncertain|invalid|suspect|questionable|stale|error|fault|fail|comm|offline|missing|down|disabled)"
 )
 _MOST_CODES = 20
+#: What OPC DA servers send: the kinds of bad, the kinds of uncertain, good, and good by a local override.
+_DA_CODES = {*range(33), *range(64, 96), 192, 216}
 
 
 class Quality(NamedTuple):
@@ -59,17 +61,25 @@ def find_qualities(
     asked_for = set() if is_long else {sample.find(name) for name in options.columns}
     marked = [at for at in among if (_SURE | _DOUBTFUL) & set(_words(sample, at)) and at not in asked_for]
     marked = list(dict.fromkeys([*named, *sample.called(QUALITY, marked), *marked]))
-    tags = _tags(sample, marked, [at for at in numeric if at not in marked])
+    unmarked = [at for at in among if at not in marked and at not in asked_for]
+    evident = {at: word for at in unmarked if (word := _evident(sample, at))}
+    by_name = {sample.keys[at]: word for at, word in evident.items() if sample.keys[at]}
+    evident = {at: by_name[sample.keys[at]] for at in unmarked if sample.keys[at] in by_name} | evident
+    values = [at for at in numeric if at not in marked and at not in evident]
+    readings = [at for at in values if sample.kind(at) == CellKind.NUMBER]
+    is_one_tag = len(readings) == 1
+    if not (is_long or is_one_tag):  # beside several tags, OK and fault are a machine's states
+        evident = {at: word for at, word in evident.items() if readings and word == "quality"}
+    tags = _tags(sample, marked, values) | _evident_tags(sample, list(evident), readings)
     found: dict[int | None, list[Quality]] = {}
     unclear: dict[int | None, int] = {}
-    is_one_tag = len([at for at in numeric if at not in marked and sample.kind(at) == CellKind.NUMBER]) == 1
     columns = set()
-    for at in marked:
-        if at not in tags and _rest(sample, at) and at not in named:
+    for at in (*marked, *evident):
+        if at not in tags and _rest(sample, at) and at not in named and at not in evident:
             continue  # `air quality` and `pump status` are about something else
         codes, tag = _codes(sample, at), tags.get(at)
-        good = _good(_words(sample, at), codes, is_long or at in named)
-        name = set(_words(sample, at))
+        said = [evident[at]] if at in evident else _words(sample, at)
+        good, name = _good(said, codes, is_long or at in named), set(said)
         is_sure = bool(_SURE & name) or (tag is not None and "flag" in name)
         is_coded = is_sure or tag is not None or sample.keys[at] == "statuscode"
         # In a wide table, a quality of 97.5 is a measurement. In a long one, a status of E is a code.
@@ -135,6 +145,41 @@ def _tags(sample: Sample, marked: list[int], values: list[int]) -> dict[int, int
         elif repeats[sample.keys[at]] > 1 and at - 1 in values:
             tags[at] = at - 1
     return tags
+
+
+def _evident(sample: Sample, index: int) -> str | None:
+    """What a column would be called, `quality` or `status`, if its codes alone show that it is one."""
+    is_verdict = set(words(sample.names[index])) & CIRCUMSTANCE - {"state"}  # on a part, not on its reading
+    if is_verdict or sample.keys[index] in VALUE or not 0 < len(set(sample.cells[index])) <= _MOST_CODES:
+        return None
+    if not (codes := _codes(sample, index)):
+        return None
+    numbers = [code_in(code) for code in codes]
+    if numbers[0] == 192 and _DA_CODES.issuperset(numbers):
+        return "quality"
+    if (
+        numbers[0] == 0
+        and len(codes) > 1
+        and all(each and each >> 30 and not each & 0xFFFF for each in numbers[1:])
+    ):
+        return "quality"  # of OPC UA
+    good, bad = (
+        [code for code in codes if re.match(r"good(?!s)|ok\b", code)],
+        list(filter(_BAD.search, codes)),
+    )
+    if good and good[0].startswith("good") and {*good, *bad} == {*codes}:
+        return "quality"
+    return "status" if good and bad else None
+
+
+def _evident_tags(sample: Sample, evident: list[int], values: list[int]) -> dict[int, int]:
+    """Each such column is of the tag on its left if there are several, or if its name holds the tag's."""
+    return {
+        at: at - 1
+        for at in evident
+        if at - 1 in values
+        and (len(evident) > 1 or {*words(sample.names[at - 1])} < {*words(sample.names[at])})
+    }
 
 
 def _codes(sample: Sample, index: int) -> list[str]:

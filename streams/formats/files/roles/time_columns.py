@@ -1,20 +1,31 @@
 """Finding the columns that hold a row's time, and those that only tell it again or count the rows."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 from itertools import pairwise
 
-from streams.formats.files.cells.dates import clock, days, is_time, split
+import numpy as np
+
+from monitors.arrays import NO_TIME, Ints
+from streams.formats.files.cells.dates import SECOND, clock, days, is_time, split
 from streams.formats.files.cells.kinds import CellKind, bracketed, words
 from streams.formats.files.cells.numbers import spelled
 from streams.formats.files.cells.timestamps import floats
-from streams.formats.files.cells.vocabulary import CALENDAR, COUNTER, DATE_PARTS, TIME, TIME_UNITS
+from streams.formats.files.cells.vocabulary import CALENDAR, COUNTER, DATE_PARTS, STREAM, TIME, TIME_UNITS
 from streams.formats.files.cells.zones import zone_named
 from streams.formats.files.roles.sample import Sample
-from streams.formats.files.rows import texts
+from streams.formats.files.rows import Rows, texts
 
 _TIME_LIKE = re.compile(r"time|stamp|epoch|date")
 _MIDNIGHT = re.compile(r"[0:.]*z?")
+#: A year beside a month and a day, or a date beside a time of day, whatever stands around them.
+_DATE_LIKE = re.compile(
+    r"(?<!\d)((19|20)\d\d(\D{1,3}\d\d?){2}|\d\d?(\D{1,3}\d\d?\D{1,3}|\W+[^\W\d]{3,}\D+)(19|20)\d\d)(?!\d)"
+    r"|\d[^:]*[^\d:]\d\d?:[0-5]\d(?!\d)"
+)
+#: The seconds in each unit that a clock may count.
+_TICKS = (1e-9, 1e-6, 1e-3, 0.01, 0.1, 1, 60, 3600, 86_400)
 #: Fewer rows than this show no habit, such as counting or being empty.
 _ENOUGH_ROWS = 10
 
@@ -45,6 +56,7 @@ def time_columns(sample: Sample, among: list[int]) -> tuple[int, ...]:
     # A column that is blank so far may be the time, unless it has been blank for long.
     unknown = [at for at in called if sample.keys[at] != "t" and sample.kind(at) != CellKind.NUMBER]
     unknown = [at for at in unknown if sample.cells[at] or len(sample.rows) < _ENOUGH_ROWS]
+    unknown += [at for at in among if _looks_like_dates(sample, at)]
     in_order = [at for at in counted if sample.keys[at] != "date"] + dated + clocks + counted + unknown
     return tuple(sorted(in_order, key=lambda at: not _fills(sample, at))[:1])
 
@@ -63,11 +75,38 @@ def own_times(sample: Sample, among: list[int]) -> dict[int, int]:
     groups = [filled[start : start + size] for start in starts]
     if not all(any(sample.kind(at) == CellKind.NUMBER for at in group[1:]) for group in groups):
         return {}
+    if len({sample.kind(group[0]) for group in groups}) > 1:
+        return {}
+    if not (_named_alike(sample, groups) or any(_has_own_pace(sample, groups[0], each) for each in groups)):
+        return {}
     return {at: group[0] for group in groups for at in group[1:]}
 
 
-def bookkeeping(sample: Sample, among: list[int], time: tuple[int, ...]) -> list[int]:
+def _named_alike(sample: Sample, groups: list[list[int]]) -> bool:
+    """Whether the times, or the values, have one name but for their tags: `a Time` and `b Time`."""
+
+    def said(at: int) -> frozenset[str]:
+        return frozenset(word for word in words(sample.names[at] + " ()") if not word.isdecimal())
+
+    times = {said(time).difference(*map(said, values)) for time, *values in groups}
+    return len(times) == 1 or len({sample.keys[group[1]] for group in groups}) == 1
+
+
+def _has_own_pace(sample: Sample, first: list[int], other: list[int]) -> bool:
+    """Whether a tag ends with its times, or has them at another pace. A time of export does neither."""
+    if len(sample.cells[other[1]]) <= len(sample.cells[other[0]]) < 0.95 * sample.length:
+        return True
+    one, own = _moments(sample, first[0]), _moments(sample, other[0])
+    if not one or len(set(own)) <= 0.9 * len(own) or min(own) > max(one) or min(one) > max(own):
+        return False
+    return bool(abs(np.ptp(own) - np.ptp(one)) > 0.1 * np.ptp(one))
+
+
+def bookkeeping(
+    sample: Sample, among: list[int], time: tuple[int, ...], read_times: Callable[[Rows], Ints]
+) -> list[int]:
     """The columns of numbers that count the rows, or tell the time once more."""
+    times = cache(lambda: read_times(sample.rows.take(list(range(sample.length)))))
     parts = [*_calendar(sample, among), *sample.called(DATE_PARTS, among)] if time else []
     parts = [at for at in parts if all(map(str.isdecimal, sample.cells[at]))]
     return [
@@ -76,7 +115,30 @@ def bookkeeping(sample: Sample, among: list[int], time: tuple[int, ...]) -> list
         if at in parts
         or counts_rows(sample, at)
         or (time and (_tells_time(sample, at) or splits_seconds(sample, at, time)))
+        or (time and _keeps_time(sample, at, times))
     ]
+
+
+def _keeps_time(sample: Sample, index: int, times: Callable[[], Ints]) -> bool:
+    """Whether numbers keep step with the rows' times in some unit of time, to their last digit or a second.
+
+    What goes up by one a row may as well be a count of parts, so its name must state a unit of time.
+    """
+    numbers = floats(sample.rows.columns[index][: sample.length])
+    known = np.abs(numbers) < 1e20
+    steps = np.diff(numbers[known])
+    if len(steps) < _ENOUGH_ROWS or steps.min() < 0 < steps.max() or not steps.any():
+        return False
+    is_stated = {bracketed(sample.names[index]).lower(), *words(sample.names[index])[1:]} & TIME_UNITS.keys()
+    known &= times() != NO_TIME
+    if not known.any() or (np.allclose(np.abs(steps), 1) and not is_stated):
+        return False
+    numbers, seconds = numbers[known], times()[known] / SECOND
+    digit = next((10.0**-places for places in range(9) if (numbers.round(places) == numbers).all()), 0)
+    span = np.ptp(seconds)
+    return any(
+        np.ptp(numbers * tick - seconds) <= digit * tick + 1 + span / 5000 < span / 10 for tick in _TICKS
+    )
 
 
 def counts_rows(sample: Sample, index: int) -> bool:
@@ -113,14 +175,28 @@ def _fills(sample: Sample, index: int) -> bool:
     return len(sample.cells[index]) >= 0.95 * sample.length
 
 
-def _in_order(sample: Sample, index: int) -> bool:
-    """Whether the times move, and nearly always the same way. Those of maxima and of installation do not."""
+def _looks_like_dates(sample: Sample, index: int) -> bool:
+    """Whether a column of text holds dates in a spelling that is not known."""
+    if sample.kind(index) != CellKind.WORD or sample.keys[index] in STREAM:
+        return False
+    cells = set(sample.cells[index])
+    return sum(bool(_DATE_LIKE.search(text[:60])) for text in cells) >= max(0.9 * len(cells), _ENOUGH_ROWS)
+
+
+def _moments(sample: Sample, index: int) -> list[float]:
+    """A column's first times, well enough to compare them."""
     moments: list[float] = []
     for text in sample.cells[index][:200]:
         if number := spelled(text):
             moments.append(float(number.text))
         elif time_of_day := clock(split(text)[1]):
             moments.append(min(days(split(text)[0]).values(), default=0) * 86_400e9 + time_of_day.nanoseconds)
+    return moments
+
+
+def _in_order(sample: Sample, index: int) -> bool:
+    """Whether the times move, and nearly always the same way. Those of maxima and of installation do not."""
+    moments = _moments(sample, index)
     rises = [after > before for before, after in pairwise(moments) if after != before]
     return len(moments) < 2 or (bool(rises) and not 0.2 < sum(rises) / len(rises) < 0.8)
 

@@ -361,3 +361,103 @@ def test_a_prometheus_answer_may_have_its_keys_in_any_order(load):
 def test_a_machines_states_are_no_quality_though_one_is_a_fault(load):
     content = table("time,status,power", lambda i: f"{at(i)},{('running', 'fault')[i > 20]},{x(i)}")
     assert len(load(content).values) == N
+
+
+@pytest.mark.parametrize(
+    ("name", "further"),
+    [
+        ("Elapsed (s)", lambda i: 60 * i),
+        ("millis", lambda i: 60_000 * i + i % 7),
+        ("Export time", lambda i: at(5000 + i // 10 * 60)),
+        ("Received", lambda i: at(i + 3)),
+        ("Runtime", lambda i: 60 * i + 500),
+        ("Duration [min]", lambda i: i + 0.5),
+        ("Laufzeit", lambda i: f"{i / 60:.3f}"),
+    ],
+)
+@pytest.mark.parametrize("way", [1, -1])
+def test_a_further_time_in_the_middle_dates_nothing_and_is_no_stream(load, name, further, way):
+    rows = [f"{at(i)},{x(i)},{further(i)},{x(i + 1)}" for i in range(N)][::way]
+    result = load(table(f"Timestamp,flow,{name},p", rows.__getitem__))
+    assert result.streams == ["flow", "p"]
+    assert result.times == [at(i // 2) for i in range(2 * N)]
+
+
+@pytest.mark.parametrize(
+    ("header", "own"),
+    [
+        ("Time,a,Time,b", lambda i: 9000 + i),
+        ("Time (a),a,Time (b),b", lambda i: 1 + i),
+        ("TT101,Value,PT102,Value", lambda i: 1 + i),
+        ("TempTime,Temperature,PressTime,Pressure", lambda i: 2 * i),
+    ],
+)
+def test_pairs_are_known_by_their_names_or_their_pace(load, header, own):
+    result = load(table(header, lambda i: f"{at(i)},1.5,{at(own(i))},2.5"))
+    assert [time for _, value, time, _ in result.readings if value == 2.5] == [at(own(i)) for i in range(N)]
+
+
+def test_a_total_that_rises_at_about_the_pace_of_a_clock_is_a_stream(load):
+    content = table("time,litres,p", lambda i: f"{at(i)},{60 * i + 3 * x(i * i) * (i % 3)},{x(i)}")
+    assert load(content).streams == ["litres", "p"]
+
+
+@pytest.mark.parametrize(
+    ("good", "bad"), [(192, 24), ("0xC0", "0x18"), (0, 0x80320000), ("Good", "Bad"), ("Good", "Uncertain")]
+)
+def test_a_quality_of_any_name_is_known_by_its_codes(load, good, bad):
+    def code(i):
+        return bad if i == 3 else good
+
+    long = load(
+        table("время,тег,значение,качество", lambda i: f"{at(i // 2)},{'ab'[i % 2]},{x(i)},{code(i)}")
+    )
+    assert (long.streams, long.reasons) == (["a", "b"], {"bad_quality": 1})
+    wide = load(table("time,p,r,Qualité", lambda i: f"{at(i)},{x(i)},{x(i)},{code(i)}"))
+    assert (wide.streams, wide.reasons) == (["p", "r"], {"bad_quality": 2})
+    tags = load(table("time,p,Calidad,r,Calidad", lambda i: f"{at(i)},{x(i)},{code(i)},{x(i)},{good}"))
+    assert (tags.streams, [name for name, _, _, row in tags.readings if row == 3]) == (["p", "r"], ["r"])
+
+
+def test_ok_and_fault_under_any_name_are_one_tags_quality_but_the_state_of_several(load):
+    def row(i):
+        return f"{at(i)},{x(i)},{'{fault}' if i == 3 else '{ok}'}"
+
+    assert load(table("time,p,Estado", row)).reasons == {"bad_quality": 1}
+    assert not load(table("time,p,Estado,r", lambda i: f"{row(i)},{x(i)}")).rejects
+
+
+def test_readings_near_192_and_verdicts_on_parts_are_no_qualities(load):
+    result = load(
+        table("time,volts,p,Result", lambda i: f"{at(i)},{192 + (i == 5)},{x(i)},{('Good', 'Bad')[i == 3]}")
+    )
+    assert (result.streams, result.rejects) == (["volts", "p"], [])
+
+
+@pytest.mark.parametrize("spelling", ["2026年01月05日 00時{:02}分", "DT#2026-01-05-00:{:02}:00"])
+def test_the_times_of_plcs_and_of_japanese_loggers_are_read(load, spelling):
+    result = load(table("when,p", lambda i: f"{spelling.format(N - 1 - i)},{N - 1 - i}.5"))
+    assert (result.times, result.values[0]) == ([at(i) for i in range(N)], 0.5)
+
+
+@pytest.mark.parametrize(
+    "spelling", ["5 stycznia 2026 00:{:02}", "2026년 1월 5일 0시 {}분", "R08/01/05 0:{:02}"]
+)
+def test_dates_in_an_unknown_spelling_stop_the_command_under_any_name(load, spelling):
+    content = table("when,p", lambda i: f"{spelling.format(N - i)},{x(i)}")
+    with pytest.raises(UserError, match=r"not a time in a known spelling.*--ignore 'when'"):
+        load(content)
+    assert load(content, ignore=("when",)).times == [None] * N
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        table("~Version\nVERS. 2.0 :\n~Curve\nDEPT.M :\nGR.API :\n~A", lambda i: f"{1000 + i / 2} {x(i)}"),
+        table("0\nSECTION\n2\nENTITIES", lambda i: f"  0\nPOINT\n 10\n{x(i)}\n 20\n{x(i + 1)}"),
+    ],
+    ids=["well log", "drawing"],
+)
+def test_other_formats_whose_numbers_line_up_are_refused(load, content):
+    with pytest.raises(UserError, match=r"this format is not read.*--header-line"):
+        load(content)
