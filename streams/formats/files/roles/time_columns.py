@@ -6,8 +6,10 @@ from functools import cache
 from itertools import pairwise
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from monitors.arrays import NO_TIME, Ints
+from monitors.arrays import NO_TIME, Floats, Ints
 from streams.formats.files.cells.dates import SECOND, clock, days, is_time, split
 from streams.formats.files.cells.kinds import CellKind, bracketed, words
 from streams.formats.files.cells.numbers import spelled
@@ -120,16 +122,22 @@ def bookkeeping(
 
 
 def _keeps_time(sample: Sample, index: int, times: Callable[[], Ints]) -> bool:
+    """The decimal mark is not known yet, so `1,200` is tried both ways."""
+    cells = sample.rows.columns[index][: sample.length].cast(pa.string())
+    ungrouped = pc.replace_substring_regex(cells, r"[,.'\pZ](\d{3})\b", r"\1")
+    return any(_is_in_step(floats(each), sample.names[index], times) for each in (cells, ungrouped))
+
+
+def _is_in_step(numbers: Floats, name: str, times: Callable[[], Ints]) -> bool:
     """Whether numbers keep step with the rows' times in some unit of time, to their last digit or a second.
 
     What goes up by one a row may as well be a count of parts, so its name must state a unit of time.
     """
-    numbers = floats(sample.rows.columns[index][: sample.length])
     known = np.abs(numbers) < 1e20
     steps = np.diff(numbers[known])
     if len(steps) < _ENOUGH_ROWS or steps.min() < 0 < steps.max() or not steps.any():
         return False
-    is_stated = {bracketed(sample.names[index]).lower(), *words(sample.names[index])[1:]} & TIME_UNITS.keys()
+    is_stated = {bracketed(name).lower(), *words(name)[1:]} & TIME_UNITS.keys()
     known &= times() != NO_TIME
     if not known.any() or (np.allclose(np.abs(steps), 1) and not is_stated):
         return False

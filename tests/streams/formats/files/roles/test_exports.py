@@ -371,6 +371,7 @@ def test_a_machines_states_are_no_quality_though_one_is_a_fault(load):
         ("Export time", lambda i: at(5000 + i // 10 * 60)),
         ("Received", lambda i: at(i + 3)),
         ("Runtime", lambda i: 60 * i + 500),
+        ("Runtime", lambda i: f'"{60 * i:,}"'),
         ("Duration [min]", lambda i: i + 0.5),
         ("Laufzeit", lambda i: f"{i / 60:.3f}"),
     ],
