@@ -1,8 +1,10 @@
 """Guessing which fields of sampled rows name a stream, hold a value, date it and qualify it."""
 
+import math
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from functools import cached_property
+from statistics import fmean, pvariance, variance
 from typing import Any
 
 from streams.formats import times
@@ -47,6 +49,9 @@ NAMES += [
 ]
 #: From here on a word may as well be that of a message's own number, so its values must repeat.
 DOUBTFUL = NAMES.index("id")
+#: Words for where a reading is taken, from the widest down, and for what is measured there.
+_PLACES = ["plant", "site", "location", "line", "station", "machine", "asset", "equipment", "host", "device"]
+_MEASURES = ["tag", "signal", "metric", "channel", "measurement", "parameter", "variable", "type", "kind"]
 TIMES = ["source", "timestamp", "ts", "time", "t", "datetime", "at", "date"]
 VALUES = ["value", "val", "v", "reading", "measurement"]
 QUALITIES = ["quality", "q", "statuscode"]
@@ -132,7 +137,26 @@ class SampledFields:
             found = len(set(zip(*(map(repr, columns[each]) for each in [*chosen, path]), strict=True)))
             if found > streams:
                 chosen, streams = [*chosen, path], found
-        return chosen
+        return self._asset_first({path: columns[path] for path in chosen}, keys) if chosen[1:] else chosen
+
+    def _asset_first(self, columns: dict[str, list[Any]], keys: list[Any]) -> list[str]:
+        """A stream's name ends in its tag. Any two of the names, the scales and the key outvote the third."""
+        readings = map(values.number, self._columns[self._value]) if self._value else ()
+        sizes = defaultdict(list)
+        for value, *stream in zip(readings, *columns.values(), strict=False):
+            if value is not None and math.isfinite(value):
+                sizes[tuple(map(repr, stream))].append(math.asinh(abs(value)))
+        scales = {stream: fmean(own) for stream, own in sizes.items()}
+
+        def like_a_tag(path: str) -> float:
+            words = set(words_of(path))
+            by_name = bool(words & {*_MEASURES}) - bool(words & {*_PLACES})
+            is_key = list(map(str, columns[path])) == list(map(str, keys))
+            return by_name + 1.5 * _sets_scale(scales, list(columns).index(path)) - 0.75 * is_key
+
+        paths = sorted(columns, key=lambda path: _rank(path, _PLACES))
+        tag = max(reversed(paths), key=like_a_tag)
+        return sorted(paths, key=lambda path: path == tag)
 
     def _fields(self, taken: set[str | None]) -> tuple[str, ...] | None:
         """The numeric fields of a wide message, if some of its numbers are plainly no readings."""
@@ -169,6 +193,15 @@ def words_of(path: str) -> list[str]:
 
 def _rank(path: str, words: list[str]) -> int:
     return min((words.index(word) for word in words_of(path) if word in words), default=len(words))
+
+
+def _sets_scale(scales: dict[tuple[str, ...], float], part: int) -> bool:
+    """Whether streams that share this part of their names are far more alike in scale than others."""
+    groups = defaultdict(list)
+    for stream, scale in scales.items():
+        groups[stream[part]].append(scale)
+    within = [variance(group) for group in groups.values() if len(group) > 1]
+    return bool(within) and fmean(within) + 0.01 < pvariance(scales.values()) / 4
 
 
 def _writable(path: str) -> bool:

@@ -58,6 +58,36 @@ def test_the_roles_of_fields_are_told_by_their_names_and_values(message, setting
 
 
 @pytest.mark.parametrize(
+    ("asset", "tag", "keyed_by", "levels"),
+    [
+        ("machine", "tag", "machine", (0, 55, 120)),
+        ("machine", "tag", None, (1, 1, 1)),
+        ("machine", "tag", "tag", (1, 1, 1)),
+        ("name", "sensor", "name", (1, 1, 1)),
+        ("sensor", "name", "sensor", (1, 1, 1)),
+        ("name", "sensor", "sensor", (0, 55, 120)),
+        ("sensor", "name", None, (0, 55, 120)),
+        ("tag", "name", None, (0, 55, 120)),
+        ("key", "sensor", "key", (1, 1, 1)),
+        ("machine", "key", "key", (1, 1, 1)),
+    ],
+)
+def test_the_asset_comes_before_the_tag(asset, tag, keyed_by, levels):
+    rows = [{asset: f"p{i % 5}", tag: f"t{i % 3}", "value": levels[i % 3] + i % 7 / 10} for i in range(60)]
+    keys = [row[keyed_by].encode() if keyed_by else None for row in rows]
+    messages = [{name: value for name, value in row.items() if name != "key"} for row in rows]
+    assert recognise(BASE, [records(messages, keys)]).stream == f"{{{asset}}}/{{{tag}}}"
+
+
+def test_wider_places_come_first_and_plain_names_outweigh_machines_of_unlike_size():
+    rows = [
+        {"tag": f"t{i % 3}", "machine": f"p{i % 5}", "site": f"s{i % 2}", "value": 10 ** (i % 5)}
+        for i in range(60)
+    ]
+    assert recognise(BASE, [records(rows)]).stream == "{site}/{machine}/{tag}"
+
+
+@pytest.mark.parametrize(
     ("messages", "words"),
     [([], "no messages"), (["hello"], "no format"), ([b"\0\0\0\0\7\x02a"], "--registry")],
 )
