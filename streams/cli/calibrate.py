@@ -95,7 +95,7 @@ def _from_config(path: Path) -> tuple[Rules, Path | None]:
 
 def _from_flags(given: dict[str, Any]) -> Rules:
     if not given.keys() & {"arl", "false_alarm_every"}:
-        given = given | default_budget(say)
+        given = given | default_budget(given, say)
     return _learning(rules_from(given))
 
 

@@ -21,6 +21,7 @@ from streams.formats.columns import Readings
 from streams.formats.files.options import FileOptions, Note
 from streams.pipeline.designs import blaming, shared_blueprint
 from streams.pipeline.state.names import Names
+from streams.pipeline.status.survey import counts_alarms
 from streams.views.promise import unbudgeted_rate
 
 DEFAULT_ARL = 100_000
@@ -64,9 +65,10 @@ def rules_from(given: dict[str, Any]) -> Rules:
     return rules_of(Config(monitor=(convert(table, Monitor, "options"),)), Path())
 
 
-def default_budget(note: Note) -> dict[str, Any]:
+def default_budget(keys: dict[str, Any], note: Note) -> dict[str, Any]:
     """The budget for keys that give none, which is announced."""
-    note(f"budget: one false alarm in {DEFAULT_ARL:,} readings of a stream (change it with --arl)")
+    unit = "alarm" if counts_alarms(rules_from(keys).monitors[0]) else "incident"
+    note(f"budget: one false {unit} in {DEFAULT_ARL:,} readings of a stream (change it with --arl)")
     return {"arl": DEFAULT_ARL}
 
 
@@ -79,7 +81,7 @@ def with_defaults(given: dict[str, Any], options: FileOptions, ahead: Lookahead 
         if _limits_pinned(pinned := rules_from(keys)):
             note(f"no budget (set one with --arl): {unbudgeted_rate(pinned.monitors[0], pinned)}")
         else:
-            keys |= default_budget(note)
+            keys |= default_budget(keys, note)
     rules = rules_from(keys)
     (monitor,) = rules.monitors
     stated = monitor.baseline.learn or monitor.baseline.mean is not None or monitor.baseline.files

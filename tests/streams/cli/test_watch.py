@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 
+from streams.offline.defaults import default_budget
 from tests.support.feeding import noise
 
 
@@ -18,7 +19,7 @@ def test_with_no_flags_it_finds_the_step_and_says_what_it_chose(shiftwatch, data
     done = shiftwatch("watch", data)
     assert "ALARM  oven is up" in done.stdout
     assert "steady" not in done.stdout
-    assert "one false alarm in 100,000 readings" in done.stderr
+    assert "one false incident in 100,000 readings" in done.stderr
     assert "the first 300 readings" in done.stderr
 
 
@@ -82,3 +83,10 @@ def test_it_ends_with_warnings_and_totals_and_describes_streams_only_if_asked(sh
     assert warning.startswith("warning: cusum: 'moved': It moved while its baseline was learned")
     assert totals.startswith("cusum: 1 alarm on 1 of 2 streams, in 800 readings. 1 is still open.")
     assert "\ncusum: 'moved': It moved" in shiftwatch("watch", *options, "--verbose").stderr
+
+
+@pytest.mark.parametrize(("keys", "unit"), [({}, "incident"), ({"chart": "mv"}, "alarm")])
+def test_the_default_budget_is_announced_in_what_the_chart_counts(keys, unit):
+    notes = []
+    default_budget(keys, notes.append)
+    assert f"one false {unit} in" in notes[0]
