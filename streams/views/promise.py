@@ -15,10 +15,11 @@ from streams.config.monitor import Monitor
 from streams.config.settings import Rules
 from streams.pipeline.designs import blaming, shared_blueprint
 from streams.pipeline.status.survey import counts_alarms
-from streams.views.wording import Worded, listed, worded
+from streams.views.wording import Worded, listed, with_figures, worded
 from streams.wording import TIME_UNITS
 
 _OUTLOOKS = ("outlook", "short_history")
+_SPLIT = "It is split among partitions, and some goes unspent, so the streams' shares may add up to less."
 
 
 class Promise(msgspec.Struct):
@@ -52,6 +53,7 @@ def promise(monitor: Monitor, rules: Rules, outlook: Finding | None = None) -> P
     params = " ".join(f"{name}={value}" for name, value in plan.chart.params.items())
     shared_by = rules.sharing if monitor.name in rules.sharing else ()
     lines = [_budget(monitor, shared_by, plan.arl, blueprint.by_interval), f"chart: {monitor.chart} {params}"]
+    lines[1:1] = [_SPLIT] * bool(shared_by)
     if rate := _false_alarms(plan):
         lines.append(rate)
     if arl1:
@@ -69,11 +71,17 @@ def promise(monitor: Monitor, rules: Rules, outlook: Finding | None = None) -> P
         )
     asked = plan.arl if math.isfinite(plan.arl) else None
     figures = (asked, arl0, monitor.shift, arl1, at.learn)
-    findings = [
-        worded(outlook if outlook and each.code in _OUTLOOKS else each) for each in blueprint.promise()
-    ]
+    findings = [worded(_of_new_streams(each, outlook)) for each in blueprint.promise()]
     lines += [each.text for each in findings]
     return Promise(monitor.name, monitor.chart, plan.chart.params, *figures, shared_by, findings, lines)
+
+
+def _of_new_streams(finding: Finding, outlook: Finding | None) -> Finding:
+    """A promise's forecast is for streams that have yet to be read, and without an `outlook`, counted."""
+    if finding.code not in _OUTLOOKS:
+        return finding
+    finding = outlook or with_figures(finding, assumed=True)
+    return with_figures(finding, new=True) if finding.code == "short_history" else finding
 
 
 def unbudgeted_rate(monitor: Monitor, rules: Rules) -> str:
@@ -127,6 +135,7 @@ def in_plain_words(monitor: Monitor, promise: Promise) -> str:
     unit, where = _scope(monitor, promise.shared_by)
     if monitor.false_alarm_every:
         said = [f"The budget is one {unit} every {_period(monitor.false_alarm_every)} {where}."]
+        said += [_SPLIT] * bool(promise.shared_by)
     elif monitor.arl:
         said = [f"The budget is one {unit} every {monitor.arl:,.0f} readings {where}."]
     elif promise.arl0:

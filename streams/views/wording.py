@@ -43,7 +43,18 @@ def worded(finding: Finding) -> Worded:
 
 
 def sentences(findings: Iterable[Finding]) -> list[str]:
-    return [say(finding) for finding in findings]
+    return [say(finding) for finding in with_units(findings)]
+
+
+def with_units(findings: Iterable[Finding]) -> list[Finding]:
+    """One stream's findings. The smallest step of a counter is one of its rate."""
+    findings = list(findings)
+    unit = next((each.figures for each in findings if each.code == "counter"), {})
+    return [with_figures(each, **unit) if each.code == "smallest_step" else each for each in findings]
+
+
+def with_figures(finding: Finding, **more: Any) -> Finding:
+    return Finding(finding.code, finding.severity, finding.figures | more)
 
 
 def listed(items: Iterable[str], last: str = "and") -> str:
@@ -69,9 +80,17 @@ def _state(states: Sequence[str | float], more: bool) -> str:
     )
 
 
+def _per(seconds: float) -> str:
+    return {0: "reading", 1: "second", 60: "minute", 3600: "hour", 86400: "day"}[round(seconds)]
+
+
 def _counter(seconds: float) -> str:
-    per = {0: "reading", 1: "second", 60: "minute", 3600: "hour", 86400: "day"}[round(seconds)]
-    return f"It is a counter, so the chart watches how much it gains each {per}."
+    return f"It is a counter, so the chart watches how much it gains each {_per(seconds)}."
+
+
+def _smallest_step(step: float, seconds: float | None = None) -> str:
+    of_rate = "" if seconds is None else f" in what it gains each {_per(seconds)}"
+    return f"It catches a lasting step of about {step:.2g} or more{of_rate}."
 
 
 def _cycle(swing: float, period: str, zone: str) -> str:
@@ -102,17 +121,23 @@ def _explained(terms: Sequence[dict[str, Any]], more: int, sd: float) -> str:
     return f"It is explained by {listed(told + [f'{more} more'] * bool(more))}, to within {sd:.2g}."
 
 
-def _outlook(streams: int, day: float, month: float, budgeted: float, interval: float) -> str:
+def _outlook(
+    streams: int, day: float, month: float, budgeted: float, interval: float, assumed: bool = False
+) -> str:
     who = f"{counted(streams, 'stream')} at a reading every {spell(interval)}"
+    who += " (an assumption, as no stream has been counted)" * assumed
     return (
         f"Over {who}, expect about {roughly(day)} false incidents in the next day and {roughly(month)} in "
-        f"the next 30 days, for which the budget allows {roughly(budgeted)}."
+        f"the next 30 days. The share of the budget for these streams and days is {roughly(budgeted)}."
     )
 
 
-def _short_history(history: float, needed: float, **outlook: Any) -> str:
+def _short_history(history: float, needed: float, new: bool = False, **outlook: Any) -> str:
+    what = f"A history of {lasting(history)}"
+    if new:
+        what = f"A new stream starts with only its baseline of {lasting(history)} as history. That"
     return (
-        f"A history of {lasting(history)} is too short for this budget, and about {lasting(needed)} would "
+        f"{what} is too short for this budget, and about {lasting(needed)} would "
         f"keep it. {_outlook(**outlook)} They come less often as the history grows."
     )
 
@@ -146,7 +171,7 @@ _OF_BASELINES: dict[str, Wording] = {
     "rounded": "Its values come in steps of {step:.3g}, which the chart allows for.",
     "rate_range": "The limits allow for a true rate between {low:.4g} and {high:.4g}.",
     "raised": "Its limits are {factor:.3g} times as wide as designed, to keep within the budget.",
-    "smallest_step": "It catches a lasting step of about {step:.2g} or more.",
+    "smallest_step": _smallest_step,
     "rest_too": "The chart also watches how far it is from its expected value.",
     "irregular": "Its baseline was too irregular for exact limits, so it is judged by its own records.",
     "became_irregular": "It has not stayed regular enough for exact limits, so it is judged by its own "
@@ -269,7 +294,8 @@ def _moved(before: float, after: float) -> str:
 
 
 def _allowance(budgeted: float, expected: float) -> str:
-    return f"The budget allows {roughly(budgeted)} false ones so far, and {roughly(expected)} were expected."
+    share = f"Its share of the budget is {roughly(budgeted)} false ones so far"
+    return f"{share}, and {roughly(expected)} were expected."
 
 
 def _totals(alarms: int, alarmed: int, still: int, streams: int, readings: int, budgeted: float) -> str:

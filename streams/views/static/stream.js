@@ -45,6 +45,7 @@ function tilesOf(detail, episode, now) {
   }
   // A chart that restarts has dropped the evidence of its last alarm, which the plot still shows.
   const share = Math.max(detail.share, ...Object.values(plot.tracks).map((shares) => shares.at(-1) ?? 0));
+  const step = detail.learned?.kind === "counter" ? "Smallest step in its rate" : "Smallest step";
   return [
     tile(
       now ? "Latest" : "Last reading",
@@ -54,7 +55,7 @@ function tilesOf(detail, episode, now) {
     baselineTile(detail, field),
     tile("Evidence", detail.learning ? "–" : percent(share), "an alarm needs 100%"),
     detail.smallest_step &&
-      tile("Smallest step", String(Number(detail.smallest_step.toPrecision(2))), "caught 9 times in 10"),
+      tile(step, String(Number(detail.smallest_step.toPrecision(2))), "caught 9 times in 10"),
     tile("Alarms", whole(alarmsOf(detail)), alarmsNote(detail)),
   ];
 }

@@ -6,6 +6,7 @@ import pytest
 from monitors.detector.auto import MONTH
 from streams.pipeline.status import forecast
 from streams.pipeline.status.forecast import combined, forecast_of
+from streams.views.promise import in_plain_words, promise
 from streams.views.wording import say
 from tests.streams.web.support import SECOND, Log
 
@@ -47,3 +48,16 @@ def test_a_large_fleet_is_forecast_from_a_sample(monkeypatch):
     whole = runner.bank.view.expected_within(MONTH).sum() * runner.alarm_counts.correction
     monkeypatch.setattr(forecast, "_SAMPLED", 40)
     assert forecast_of(runner).month == pytest.approx(whole, rel=0.15)
+
+
+def test_a_promise_says_what_it_assumes_and_that_its_streams_have_only_a_share():
+    rules = Log('[budget]\nfalse_alarm_every = "10y"\n[[monitor]]\nname = "m"').pipeline.rules
+    (monitor,), counted = rules.monitors, forecast_of(watching(10, 320)).finding
+    plain, sampled = (" ".join(promise(monitor, rules, each).lines) for each in (None, counted))
+    assert "Over 1 stream at a reading every 1s (an assumption" in plain
+    assert "assumption" not in sampled
+    assert "A new stream starts with only its baseline of 5" in sampled
+    assert say(counted).startswith("A history of 5")
+    assert "The share of the budget for these streams and days is 0.82." in sampled
+    assert "split among partitions" in sampled
+    assert "split among partitions" in in_plain_words(monitor, promise(monitor, rules))
