@@ -15,7 +15,9 @@ from streams.wording import counted
 def standing_of(incident: Incident) -> str:
     """Whether it is open, and what people have said."""
     said = incident.verdict or ("acknowledged" if incident.acknowledged else "")
-    return ", ".join(filter(None, ("open" if incident.is_open else "closed", said)))
+    is_replaced = incident.alarms and incident.last_to_clear.clear_reason == "superseded"
+    closed = "closed as a newer incident took over" if is_replaced else "closed"
+    return ", ".join(filter(None, ("open" if incident.is_open else closed, said)))
 
 
 def line_of(incident: Incident) -> str:
@@ -48,8 +50,10 @@ def in_full(incident: Incident) -> Iterator[str]:
     yield "streams, in order of onset:"
     for each in incident.streams:
         size = "" if each.size is None else f" {each.size:+.3g} sd"
+        first = next(alarm for alarm in incident.alarms if alarm.stream == each.stream)
+        move = first.change or f"{each.side}{size}"
         marks = ", still in alarm" * each.open + ", the likeliest cause" * (each.stream == incident.suspect)
-        yield f"  {each.began}  {each.stream}  {each.side}{size}, {counted(each.alarms, 'alarm')}{marks}"
+        yield f"  {each.began}  {each.stream}  {move}, {counted(each.alarms, 'alarm')}{marks}"
 
 
 def review_lines(review: Review) -> Iterator[str]:
@@ -66,7 +70,7 @@ def review_lines(review: Review) -> Iterator[str]:
         )
         yield f"time to acknowledge: a median of {median}, and at most {longest}"
     for each in review.alarms:
-        budget = f", where the budget allows about {each.budgeted:.2g} false" * bool(each.budgeted)
+        budget = f", where its share of the budget is about {each.budgeted:.2g} false" * bool(each.budgeted)
         if each.budgeted and each.unit == "incidents":
             budget += f" and {each.expected:.2g} were forecast"
         counts = (

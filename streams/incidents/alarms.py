@@ -29,6 +29,11 @@ def chart_of(signal: Signal) -> ChartKey:
     return signal.monitor, signal.stream, signal.recipe or None
 
 
+def onset_of(signal: Signal) -> int:
+    """The reading at which an alarm's change began. An estimate may reach back before the first."""
+    return max(signal.began_reading, 0) if isinstance(signal.began_reading, int) else signal.reading
+
+
 def alarm_of(signal: Signal, *, instant: bool) -> Alarm:
     """An `instant` alarm will get no clear."""
     assert signal.side
@@ -45,7 +50,7 @@ def alarm_of(signal: Signal, *, instant: bool) -> Alarm:
         repeat=bool(signal.repeat),
         began=signal.began,
         time=signal.time,
-        began_reading=signal.began_reading if isinstance(signal.began_reading, int) else signal.reading,
+        began_reading=onset_of(signal),
         reading=signal.reading,
         size=size,
         excess=_short(excess) or 1.0,

@@ -1,5 +1,6 @@
 """The incident, as the incident topic and `--json` give it."""
 
+from collections.abc import Container
 from datetime import datetime
 from functools import lru_cache
 
@@ -146,6 +147,17 @@ class Incident(msgspec.Struct, frozen=True, kw_only=True):
     @property
     def is_open(self) -> bool:
         return any(alarm.is_open for alarm in self.alarms)
+
+    @property
+    def last_to_clear(self) -> Alarm:
+        """The alarm whose clear closed it, or the first that is still open."""
+        return max(self.alarms, key=lambda alarm: alarm.cleared)
+
+    def with_few_alarms(self, streams: Container[str] = ()) -> "Incident":
+        """Alarms are most of its size. This keeps the first, the last to clear, and those of `streams`."""
+        ends = (self.alarms[0], self.last_to_clear) if self.alarms else ()
+        kept = tuple(alarm for alarm in self.alarms if alarm in ends or alarm.stream in streams)
+        return msgspec.structs.replace(self, alarms=kept)
 
     @property
     def is_handled(self) -> bool:

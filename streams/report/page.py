@@ -118,18 +118,12 @@ def report_html(
 
 
 def _leading(incidents: Sequence[Incident], plotted: set[str]) -> list[Incident]:
-    """Those that are listed: the open ones first, and then the newest, as on the page.
-
-    Alarms are most of an incident's size, so it keeps only its first, its first open one and those plotted.
-    """
-
-    def slim(each: Incident) -> Incident:
-        needed = (each.alarms[0], next((alarm for alarm in each.alarms if alarm.is_open), None))
-        shown = tuple(alarm for alarm in each.alarms if alarm in needed or alarm.stream in plotted)
-        return msgspec.structs.replace(each, alarms=shown)
-
+    """Those that are listed: the open ones first, and then the newest, as on the page."""
     newest_first = incidents[::-1]
-    return [slim(each) for each in sorted(newest_first, key=lambda each: not each.is_open)[:_INCIDENTS]]
+    return [
+        each.with_few_alarms(plotted)
+        for each in sorted(newest_first, key=lambda each: not each.is_open)[:_INCIDENTS]
+    ]
 
 
 def _monitor(found: ReportContent, name: str, audit: MonitorAudit | None) -> MonitorView:

@@ -1,5 +1,7 @@
 """One stream as the page and the report show it."""
 
+from collections.abc import Mapping
+
 import msgspec
 import numpy as np
 
@@ -16,15 +18,16 @@ from streams.views.models import AlarmView, LearningView, StreamDetail, StreamRo
 from streams.views.moved import moved_while_learning
 from streams.views.plotting import panels_of, plot_of
 from streams.views.points import Points
-from streams.views.wording import say, sentences, worded
+from streams.views.wording import say, sentences, with_units, worded
 
 #: Readings in the table's small plots.
 _RECENT = 120
 
 
-def row_of(points: Points, standing: Standing) -> StreamRow:
-    """A stream's line in the table."""
-    return _row(points, standing, points.runner.bank.view.copy([points.row]))
+def row_of(points: Points, standing: Standing, signals: Mapping[str, Signal]) -> StreamRow:
+    """A stream's line in the table. `signals` are those at hand, by id."""
+    one = points.runner.bank.view.copy([points.row])
+    return _row(points, standing, one, signals.get(Ledger(one).alarm_id(0)))
 
 
 def detail_of(points: Points, standing: Standing, signals: list[Signal], hard_alarms: int) -> StreamDetail:
@@ -59,7 +62,7 @@ def detail_of(points: Points, standing: Standing, signals: list[Signal], hard_al
         and points.kind in ("level", "counter")
         and not (points.of_rest or points.shaped)
         and runner.bank.plans.program.takes != "raw",
-        findings=[worded(each) for each in _findings(points, standing)],
+        findings=[worded(each) for each in with_units(_findings(points, standing))],
     )
 
 
@@ -71,7 +74,7 @@ def _findings(points: Points, standing: Standing) -> list[Finding]:
     return found
 
 
-def _row(points: Points, standing: Standing, one: BankView) -> StreamRow:
+def _row(points: Points, standing: Standing, one: BankView, alarm: Signal | None = None) -> StreamRow:
     runner, row, ledger = points.runner, points.row, Ledger(one)
     ((stream, recipe),) = runner.stream_index.streams(np.array([row]))
     state, charting = STATES[standing.survey.state[row]], one.charting[0]
@@ -91,7 +94,7 @@ def _row(points: Points, standing: Standing, one: BankView) -> StreamRow:
         value=_latest_value(points, one),
         time=_time(one.time[0]),
         baseline=moments(one.baseline(0, before_alarm=before_alarm)) if charting else None,
-        alarm=_alarm(points, one, state) if ledger.alarmed[0] else None,
+        alarm=_alarm(points, one, state, alarm) if ledger.alarmed[0] else None,
         learning=None if charting else _learning(runner.bank.layout.learn, one),
         paused_until=_time(ledger.paused_until[0]) if state == "paused" else None,
         off_pace="off_pace" in in_doubt,
@@ -114,10 +117,14 @@ def _latest_value(points: Points, one: BankView) -> float | None:
     return float(points.field(0)[-1]) if len(points) else None
 
 
-def _alarm(points: Points, one: BankView, state: str) -> AlarmView:
+def _alarm(points: Points, one: BankView, state: str, signal: Signal | None) -> AlarmView:
     ledger, is_open = Ledger(one), bool(one.in_alarm[0])
     since = None if one.past_hard_limit(0) else evidence(one)
-    change = latest_change(points, one) if state == "alarm" and not is_open else None
+    change = None
+    if is_open:
+        change = open_episode(points, one, signal).change
+    elif state == "alarm":
+        change = latest_change(points, one)
     return AlarmView(
         id=ledger.alarm_id(0),
         open=is_open,
@@ -125,7 +132,7 @@ def _alarm(points: Points, one: BankView, state: str) -> AlarmView:
         began=_time(ledger.began[0]),
         signalled=_time(ledger.signalled[0]) if ledger.signalled[0] else None,
         estimate=moments(since.estimate if since else None) or {"mean": rounded(ledger.estimate[0])},
-        change=open_episode(points, one).change if is_open else change,
+        change=change,
     )
 
 

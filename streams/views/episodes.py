@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
-from msgspec import UNSET
 
 from monitors.arrays import Floats
 from monitors.bank import BankView
@@ -13,6 +12,7 @@ from monitors.bank.events import Change, Level
 from monitors.bank.view import nanoseconds
 from monitors.baseline.kinds.codes import looks_like_code
 from monitors.charts.base import Side
+from streams.incidents.alarms import onset_of
 from streams.pipeline.state.ledger import Ledger
 from streams.signals import Moments, Signal, moments, movement, short, shown_by, timestamp
 from streams.views.models import Episode, Sizes
@@ -28,7 +28,7 @@ _ENDINGS = {
     "expired": "no longer monitored",
 }
 #: These statistics of `auto` see a change that no one level or sd describes, so their signals' words stand.
-_UNSIZED = ("rate", "swing", "hour", "busy")
+_UNSIZED = ("rate", "swing", "hour", "busy", "still", "noise", "cusum_spread", "cusum_stuck")
 #: Readings before an onset that show how far a stream usually is from its expected value.
 _BEFORE = 500
 #: A reading this many sd from its own usual level shows a change with no expected value beside it.
@@ -75,7 +75,7 @@ def as_signalled(alarm: Signal, clear: Signal | None, *, is_open: bool = False) 
         suspect=alarm.suspect or None,
         open=is_open,
         change=(words if is_open else past(words)) + (f" ({rule})" if rule else ""),
-        onset=alarm.reading if alarm.began_reading is UNSET else alarm.began_reading,
+        onset=onset_of(alarm),
         began=alarm.began,
         raised=alarm.reading,
         time=alarm.time,
@@ -100,7 +100,10 @@ def open_episode(points: Points, one: BankView, alarm: Signal | None = None) -> 
             hard_limit=one.past_hard_limit(0),
             open=True,
             change="",
-            onset=int(one.count[0]) - since.readings if since else _reading_at(points, ledger.began[0]),
+            statistic=_statistic(points, one),
+            onset=max(int(one.count[0]) - since.readings, 0)
+            if since
+            else _reading_at(points, ledger.began[0]),
             began=timestamp(nanoseconds(ledger.began[0])),
             was=(moments(was) or {})["mean"] if one.charting[0] else None,
         )
@@ -136,7 +139,10 @@ def latest_change(points: Points, one: BankView) -> str:
             return f"went above its high limit of {monitor.high}"
         return f"went below its low limit of {monitor.low}"
     if since := evidence(one):
-        return _movement(points, side, was, since.estimate)
+        is_still = _statistic(points, one) == "still"
+        return _movement(
+            points, side, was, Level((float(one.last[0]),), (0.0,)) if is_still else since.estimate
+        )
     if len(was.mean) > 1 or not side.startswith("mean") or not one.charting[0]:
         return "is settling" if one.in_alarm[0] else "has raised an alarm"
     words = _movement(points, side, was, replace(was, mean=(float(ledger.estimate[0]),)))
@@ -153,6 +159,13 @@ def distance(size: float, sd: float) -> str:
     times = abs(size) / sd if sd else 0.0
     scale = "it was flat" if not sd else f"{times:,.0f} sd" if times >= 100 else f"{times:.1f} sd"
     return f"{'up' if size >= 0 else 'down'} {short(abs(size))} ({scale})"
+
+
+def _statistic(points: Points, one: BankView) -> str | None:
+    """That of `auto` which raised the open alarm."""
+    baseline = points.runner.bank.baseline
+    is_own = baseline.decider and one.in_alarm[0] and not one.past_hard_limit(0)
+    return baseline.account(one.model(0)).statistic if is_own else None
 
 
 def _name_subgroups(episode: Episode, points: Points) -> None:

@@ -1,7 +1,7 @@
 """The fleet's table and totals, from runners or from the tables of several workers."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Any
 
 import msgspec
@@ -47,7 +47,7 @@ class FleetQuery(msgspec.Struct, forbid_unknown_fields=True):
 
 
 def table(
-    standings: list[tuple[MonitorRunner, Standing]], query: FleetQuery
+    standings: list[tuple[MonitorRunner, Standing]], query: FleetQuery, signals: Mapping[str, Signal]
 ) -> tuple[dict[str, int], list[StreamRow]]:
     """How many streams that match the search are in each state, and the worst of those in the wanted one."""
     counts, worst = np.zeros(len(STATES), np.int64), []
@@ -61,7 +61,7 @@ def table(
             ]
     urgency = np.array([standing.urgency[row] for _, standing, row in worst])
     return dict(zip(STATES, counts.tolist(), strict=True)), _worst_first(
-        row_of(Points(runner, row, runner.bank.trace.read(row)), standing)
+        row_of(Points(runner, row, runner.bank.trace.read(row)), standing, signals)
         for runner, standing, row in map(worst.__getitem__, highest(urgency, query.limit))
     )
 

@@ -44,6 +44,7 @@ def spread_sizes(values: Floats, at_alarm: float | None, sd: float, *, rising: b
     """The sd of `values`, of which there are at least two, where it was `sd` before."""
     stretches = np.array_split(values, max(len(values) // _SD_WINDOW, 1))
     spreads = np.array([stretch.std(ddof=1) for stretch in stretches])
+    spreads[[np.ptp(stretch) == 0 for stretch in stretches]] = 0.0  # rounding leaves equal values an sd
     # Stretches that differ only by chance are pooled.
     now, error = float(spreads[-1]), _SURE / math.sqrt(2 * len(stretches[-1]))
     pooled = float(np.sqrt(np.mean(spreads**2)))

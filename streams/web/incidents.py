@@ -96,7 +96,7 @@ class IncidentApi:
                 "matching": len(cards),
                 "open": len(still_open),
                 "unacknowledged": sum(not card.acknowledged for card in still_open),
-                "incidents": [msgspec.structs.replace(each, alarms=()) for each in page],
+                "incidents": [each.with_few_alarms() for each in page],
                 "trouble": self._trouble,
             }
 

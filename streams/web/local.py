@@ -117,7 +117,7 @@ class LocalFleet:
 
     def _fleet(self, query: FleetQuery, view: WorkerView) -> FleetView:
         standings, rules = self._standings.of(self._runners()), self.rules
-        states, rows = table(standings, query)
+        states, rows = table(standings, query, {signal.id: signal for signal in list(self._signals)})
         audits = self._worker.grouping.store.audits()
         own_runners = {runner.monitor.name: runner for runner, _ in standings}
 

@@ -10,8 +10,14 @@ const VERDICTS = { real: "Real", false: "False", planned: "Planned" };
 export const isOpen = ({ streams }) => streams.some(({ open }) => open);
 export const withinAsset = (stream, { asset }) =>
   stream.startsWith(`${asset}/`) ? stream.slice(asset.length + 1) : stream;
-export const sizeOf = ({ size }) =>
-  size === null ? "–" : `${size < 0 ? "−" : "+"}${brief(Math.abs(size))} sd`;
+
+/** A stuck sensor or a state has no size, and its alarms' words give none. */
+export function sizeOf({ stream, size }, { alarms }) {
+  const isSized = ({ change, hard_limit }) => !change || hard_limit || /\bsd\b/.test(change);
+  const own = alarms.filter((each) => each.stream === stream);
+  if (size === null || (own.length && !own.some(isSized))) return "–";
+  return `${size < 0 ? "−" : "+"}${brief(Math.abs(size))} sd`;
+}
 
 export const largestOf = ({ streams }) =>
   streams.toSorted((a, b) => Math.abs(b.size ?? 0) - Math.abs(a.size ?? 0));
@@ -24,6 +30,14 @@ const firstAlarm = ({ stream }, { alarms }) => alarms.find((each) => each.stream
 /** How a stream began to move, in its own units, as its first alarm tells it. */
 function firstMove(mover, incident) {
   return firstAlarm(mover, incident)?.change?.replace(/^is /, "") || SIDES[mover.side];
+}
+
+/** An incident can close while its stream is worse than ever. */
+function whyClosed(incident) {
+  const cleared = ({ clear_time, clear_reading }) => Date.parse(clear_time) || clear_reading;
+  const [last] = incident.alarms.toSorted((a, b) => cleared(b) - cleared(a));
+  if (isOpen(incident) || last?.clear_reason !== "superseded") return null;
+  return `${withinAsset(last.stream, incident)} changed again, so a newer incident has its alarm`;
 }
 
 function badgesOf(incident) {
@@ -44,13 +58,13 @@ export function incidentList(incidents, chosen, now) {
     const what =
       streams.length > 1
         ? `${whole(streams.length)} streams moved, most likely because of ${withinAsset(suspect, incident)}`
-        : `${withinAsset(first.stream, incident)}: ${SIDES[first.side]}${first.size === null ? "" : ` (${sizeOf(first)})`}`;
+        : `${withinAsset(first.stream, incident)}: ${firstMove(first, incident)}`;
     return el(
       "li",
       { "data-key": id, "aria-current": id === chosen?.id && "true" },
       el("a", { href: linkWith({ incident: id }), "data-opens": "" }, nameOf(incident)),
       el("span.badges", {}, badgesOf(incident)),
-      el("p", {}, what),
+      el("p", {}, [what, whyClosed(incident)].filter(Boolean).join("; ")),
       el("p.dim", {}, openedAt(incident, now), now && opened && ` · ${ago(opened, now)}`),
     );
   };
@@ -72,6 +86,7 @@ function courseOf(incident, now) {
     `first alarm at ${moment(opened, alarms[0].reading, began)}`,
     occurrences > 1 && `it has come ${whole(occurrences)} times`,
     closed && `closed at ${clock(closed, opened)}, after ${span(closed)}`,
+    whyClosed(incident),
     isOpen(incident) && (now && new Date(opened) < now ? `open for ${span(now)}` : "still open"),
   ]
     .filter(Boolean)
@@ -111,7 +126,7 @@ export function incidentHead(incident, now) {
           "alarm",
         ),
         tile("Began to move first", name(first.stream), firstMove(first, incident)),
-        tile("Moved most", name(largest.stream), sizeOf(largest)),
+        tile("Moved most", name(largest.stream), sizeOf(largest, incident)),
         tile("Alarms", whole(raised), `${counted(still, "stream")} still in alarm`),
       ),
   ];
@@ -129,7 +144,7 @@ export function incidentFacts(incident, now) {
       el("td.name", {}, alarm ? el("a", { href: linkTo(alarm, alarm.id), "data-reveals": "" }, name) : name),
       el("td", { "data-name": "Began" }, moment(mover.began, alarm?.began_reading, now)),
       el("td", { "data-name": "What" }, firstMove(mover, incident)),
-      el("td", { "data-name": "Size" }, sizeOf(mover)),
+      el("td", { "data-name": "Size" }, sizeOf(mover, incident)),
       el(
         "td",
         { "data-name": "Alarms" },

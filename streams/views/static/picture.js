@@ -98,7 +98,7 @@ function stripOf(strip, incident, frame, top) {
       shape("title", {}, name),
       name.length > room ? `…${name.slice(1 - room)}` : name,
     ),
-    shape("text", { x: 0, y: top + height / 2 + 12 }, sizeOf(strip)),
+    shape("text", { x: 0, y: top + height / 2 + 12 }, sizeOf(strip, incident)),
   );
 }
 
