@@ -124,7 +124,8 @@ def readings_since_onset(model: Cells, first: int, statistic: int, was: float, n
     for back in range(LATEST):
         total += 1 if abs(latest(own, back) - now) < abs(latest(own, back) - was) else -1
         best, most = (back + 1, total) if total > most else (best, most)
-    return best if best < LATEST else max(own[AGE] - own[series.WAS_NORMAL] + _LEVEL_LAG, LATEST)
+    lag = _LEVEL_LAG * (own[series.WAS_NORMAL] > own[series.LEARNED])
+    return best if best < LATEST else max(own[AGE] - own[series.WAS_NORMAL] + lag, LATEST)
 
 
 @kernel

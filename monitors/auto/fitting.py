@@ -130,7 +130,9 @@ def replay(models: Floats, zone: Floats, values: Floats, rests: Floats, times: F
                 model[at.UNEXPLAINED] = math.isnan(rests[line, i])
         for first in range(at.READING, evidence.series_end(model), at.REST - at.READING):
             series.learn_waiting(cells(model, first), True)
-            model[first + series.BEYOND], model[first + series.LEARNED] = 0, model[first + series.AGE]
+            model[first + series.BEYOND] = 0
+            for cell in (series.LEARNED, series.WAS_NORMAL, series.WAS_USUAL):
+                model[first + cell] = model[first + series.AGE]
 
 
 @kernel

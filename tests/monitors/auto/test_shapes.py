@@ -135,3 +135,10 @@ def test_a_lasting_step_on_a_daily_cycle_stays_open_through_the_cycle(start, siz
     found, still_open = watched(stepped(values + 0.15 * noise(6, readings, 1), size, start), start)
     assert still_open.all()
     assert all(own[-1].reading < start + 500 for own in found)
+
+
+def test_a_creep_that_leaves_the_records_at_once_is_not_dated_in_the_baseline():
+    values = np.arange(4000) / 100 + 0.01 * noise(3, 4000)
+    found, _ = watched(values, 1000, arl=1e7)
+    assert all(own for own in found)
+    assert min(alarm.reading - alarm.change.readings + 1 for own in found for alarm in own) >= 1000
