@@ -2,12 +2,15 @@
 
 from typing import get_args
 
+from monitors.arrays import Floats
 from monitors.auto import cells as at
 from monitors.auto.decision import decide
 from monitors.auto.limits import Budget
 from monitors.baseline.decider import DECIDING_MEMORY, SIDE_COUNT
 from monitors.charts.auto import Auto
 from monitors.charts.base import Program, Side, Track
+from monitors.errors import ChartError
+from monitors.runlength.process import Process
 
 _TOLD = {"two": 0b1111, "upper": 0b1101, "lower": 0b1110}
 
@@ -26,3 +29,6 @@ class Watching(Auto, frozen=True, kw_only=True):
         budget = Budget(*limits, self.arl, _TOLD[self.sides or "two"], self.must_catch or 0.0)
         tracks = tuple(Track(side, 1.0) for side in get_args(Side)[:SIDE_COUNT])
         return Program(decide, budget, tracks, memory=DECIDING_MEMORY, dims=at.INPUTS)
+
+    def readings(self, noise: Floats, process: Process) -> Floats:
+        raise ChartError("`auto` decides by a stream's model, so only its CUSUMs can be simulated")

@@ -82,7 +82,7 @@ def _goal(arl: float, shift: float, scale: float | None) -> Goal:
 
 def _change(chart: Chart, goal: Goal) -> tuple[float, float]:
     """The shift and scale at which to quote the delay: a change of a kind and sign that the chart watches."""
-    sides = {track.side for track in chart.program().tracks}
+    sides = {track.side for track in chart.program().tracks if track.limit < math.inf}
     if sides.issubset(SPREAD_SIDES):
         return 0.0, goal.scale or (1.5 if "spread_up" in sides else 1 / 1.5)
     if goal.scale and not sides.isdisjoint(SPREAD_SIDES):

@@ -104,7 +104,7 @@ def designed(case):
 
 def change(chart, size):
     """A change of a kind that the chart watches: `size` times the usual one."""
-    side = chart.program().tracks[0].side
+    side = next(track.side for track in chart.program().tracks if track.limit < np.inf)
     if side.startswith("spread"):
         return Process(scale=1.5 ** (size if side == "spread_up" else -size))
     # A slope of 1 sd a reading would be absurd, and an IMA's theta has only so far to go.
