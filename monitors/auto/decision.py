@@ -32,6 +32,7 @@ from monitors.auto.statistics import (
     STEP,
     STILL,
     SUDDEN,
+    SWING,
     among,
     side_of,
 )
@@ -178,7 +179,8 @@ def _adds_to_episode(model: Cells, first: int, statistic: int, side: int, news: 
     escalates &= model[at.EPISODE] == at.REPEAT or model[at.SINCE_ALARM] > SEEN_AFTER
     if statistic == RATE:
         return escalates
-    if statistic == NOISE and model[at.SIDE] <= MEAN_DOWN and share < WORSE:  # noise often goes with level
+    with_level = statistic == NOISE or (statistic == SWING and among(LEVEL, model[first + BEYOND]))
+    if with_level and model[at.SIDE] <= MEAN_DOWN and share < WORSE:  # noise often goes with level
         return False
     if side > MEAN_DOWN:
         return escalates or (unsaid and (caught_up or statistic in (STILL, CUSUM + auto.STUCK)))

@@ -63,6 +63,8 @@ def watched(model: Cells, first: int) -> int:
 def count_runs(model: Cells, repeated: bool, at_an_end: bool, judged: bool) -> None:
     still, busy = cells(model, at.STILL_RUN), cells(model, at.BUSY_RUN)
     still[runs.ENDED] += not repeated
+    if at_an_end and repeated and still[runs.NORMAL] < runs.REST:
+        still[runs.NEAR] = 0  # repeats that were only rounding are no habit of resting
     runs.take(still, repeated, judged and not (at_an_end and still[runs.NEAR] < runs.HABIT))
     rests = still[runs.LENGTH] >= runs.REST
     busy[runs.ENDED] += rests and busy[runs.LENGTH] > 0

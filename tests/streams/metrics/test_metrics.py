@@ -300,7 +300,7 @@ def test_the_page_and_the_metrics_count_the_same_states_and_doubts():
     worker.send("p/ungated", CALM, on=None)
     worker.held[0].pipeline.finish()
     runner = worker.held[0].pipeline.runners["m"]
-    states, rows = table([(runner, Standing(runner, time.time(), 600))], FleetQuery())
+    states, rows = table([(runner, Standing(runner, time.time(), 600))], FleetQuery(), {})
     assert {s.labels["state"]: s.value for s in worker.samples("streams")} == states
     assert (states["alarm"], states["unwatched"], states["idle"], states["in_control"]) == (2, 1, 1, 1)
     in_doubt = {(s.labels["stream"], s.labels["reason"]) for s in worker.samples("stream_in_doubt")}
