@@ -269,7 +269,7 @@ def _look(model: Cells, budget: Budget, situation: Situation, tracks: Cells) -> 
         return False
     _raise(model, budget, chosen[0], chosen[1], chosen[2], chosen[3])
     model[at.VALUE], model[at.BOUND] = value, bound
-    model[at.MARKED] = max(model[at.MARKED], chosen[1] < CUSUM)
+    model[at.MARKED] = max(model[at.MARKED], 1.0 * (chosen[1] < CUSUM))
     return among(chosen[2], budget.sides)
 
 

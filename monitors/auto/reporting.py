@@ -16,6 +16,7 @@ USUAL_MOVE = 0.1
 
 
 def account(model: Floats) -> Account:
+    model = model.copy()  # so that a view which cannot be written needs no kernel of its own
     first, statistic = int(model[at.SERIES]) or at.READING, int(model[at.STATISTIC])
     expected, sd = model[at.EXPECTED] * (first == at.REST), _spread(model, first)
     rates = None

@@ -148,11 +148,12 @@ class Bank:
             pool_of = np.append(self._pools.first, np.arange(pooled, self._size))
             order = loop.by_stream(pool_of[batch.streams] if pooled else batch.streams, self._size)
         events: list[Event] = []
+        trace = self.trace  # another thread may replace it, and a batch must not be split between the two
         while len(order):
             places = np.empty_like(order), np.empty_like(order)
             out = loop.Outcomes(np.zeros(loop.TALLY_CELLS), self._events, *places, np.zeros(pooled, np.bool_))
             shared, scratch = self.plans.shared(self.baseline), self._scratch
-            state = (self._rows, self._changed, scratch.cells, scratch.starts, scratch.rooms, self.trace)
+            state = (self._rows, self._changed, scratch.cells, scratch.starts, scratch.rooms, trace)
             done = loop.run(self.layout, shared, *state, self._pools, batch, order, out)
             found, deferred, filled, steps_back = out.tally[: loop.FORECAST].astype(int).tolist()
             self.steps_back += steps_back

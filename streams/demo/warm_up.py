@@ -7,6 +7,7 @@ import itertools
 import json
 from importlib.resources import as_file, files
 
+import numpy as np
 from msgspec.structs import replace
 
 from streams.checkpoint.stored import Manifest
@@ -19,6 +20,7 @@ from streams.kafka.batches import Chunk, Fetch, FetchSplitter
 from streams.pipeline.batch import Tally
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.state.snapshot import Snapshots, restore
+from streams.pipeline.status.forecast import forecast_of
 from streams.runtime.aiokafka_seam import record_batch
 from streams.worker.processor import Processor
 
@@ -27,7 +29,7 @@ _DEMO_TICKS = plant.HISTORY + 100
 
 
 def rehearse(rules: Rules, messages: list[str], keys: tuple[bytes | None, ...] = (b"pump", None)) -> None:
-    """Send messages on the demo's topic under each key, through the repartition topic and a snapshot."""
+    """Send messages on the demo's topic under each key, through all that a worker does with them."""
     decoder(rules.sources[0], rules.wanted)(_fetched([]).records)  # an empty batch starts the scanner
     direct, indirect = (
         Processor((topic, 0), Pipeline(rules, topic, Tally()), Manifest(offset=0), _KAFKA, 1)
@@ -36,6 +38,10 @@ def rehearse(rules: Rules, messages: list[str], keys: tuple[bytes | None, ...] =
     for key in keys:
         outcome = direct.process(_fetched([(key, text.encode()) for text in messages]))
         indirect.process(_fetched([(None, record) for record in outcome.forwarded.get(0, [])]))
+    for runner in (*direct.pipeline.runners.values(), *indirect.pipeline.runners.values()):
+        forecast_of(runner)
+        for row in np.flatnonzero(runner.bank.view.charting).tolist():
+            runner.describe(row)
     restore(Snapshots(direct.pipeline).take(full=True)[1], plant.TOPIC, Tally())
 
 

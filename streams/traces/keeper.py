@@ -15,6 +15,7 @@ from confluent_kafka import KafkaException
 
 from monitors.arrays import Floats, Ints
 from monitors.bank import Event
+from monitors.bank.trace import Trace
 from streams.errors import UserError
 from streams.kafka import reading
 from streams.kafka.pages import PAGE_BYTES, prefix_of
@@ -93,6 +94,7 @@ class PlotKeeper:
         }
         self._due: set[Callable[[], list[Outgoing]]] = set()
         self._offered: list[Windows] = []
+        self._in_use: Trace | None = None
         if context.kafka.plots in context.sizes:
             pipeline.observer = self
 
@@ -103,6 +105,7 @@ class PlotKeeper:
         if runner not in self._windows:
             self._windows[runner] = Windows(runner)
         self._due.update(self._writes)
+        self._in_use = runner.bank.trace
         # A window is copied once it lacks a quarter of the trace, so the rest can be written before a look.
         most: int = runner.bank.trace.points.shape[1] * 3 // 4
         if len(streams) <= most or not len(runner.bank.trace.written):
@@ -110,6 +113,11 @@ class PlotKeeper:
         return max(len(streams) * most // int(np.bincount(streams).max()), most, 1)
 
     def look(self, runner: MonitorRunner, events: list[Event]) -> None:
+        if self._in_use and runner.bank.trace.points is not self._in_use.points:
+            # Another thread resized it in the middle of the batch, so the new one lacks these readings.
+            runner.bank.trace = self._in_use
+            self._context.on_streams()
+        self._in_use = runner.bank.trace
         self._windows[runner].look(runner, events)
 
     async def keep(self, lag: int = 0, *, last: bool = False) -> None:

@@ -97,7 +97,7 @@ def test_no_crash_loses_an_incident_or_a_verdict_and_the_detectors_are_told_once
     assert "there is no incident 'x'" in shiftwatch("ack", app.config, "x", status=2).stderr
     shown = shiftwatch("incidents", app.config, name).stdout
     assert all(
-        words in shown for words in ("judged false by bo at 20", "  =1+1 <b>\\x1b[2J", "pump/flow  mean_up")
+        words in shown for words in ("judged false by bo at 20", "  =1+1 <b>\\x1b[2J", "pump/flow  is up 4")
     )
     assert app.start(wait=False, command=sabotaged("crash_while_grouping=told")).process.wait(120) == -9
     worker = app.start()
