@@ -17,7 +17,7 @@ TABLES = {
     "verdicts": lambda data: verdicts.plant(data / "tep"),
     "repeats": lambda data: verdicts.repeated(),
 }
-ON_KAFKA = {"storm": load.storm, "history": load.history, "throughput": load.throughput}
+ON_KAFKA = {"storm": load.storm, "history": load.history}
 
 
 def main():

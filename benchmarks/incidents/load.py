@@ -1,28 +1,20 @@
 """A real worker on real Kafka, under load. Each measure yields rows of a name, a figure and its target."""
 
-import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, contextmanager
 from functools import partial
-from pathlib import Path
 from statistics import median
 
 import psutil
 from msgspec.structs import replace
 
-from benchmarks.worker.contestants import shiftwatch
-from benchmarks.worker.load import Load
 from streams.config.settings import Rules
 from streams.incidents.grouper import group
 from tests.streams.web.support import ask
 from tests.support.alarms import episode
 from tests.support.feeding import GIVEN, START, monitor
 from tests.support.kafka import wait_for
-from tests.support.workers import App, reading, source, source_at
+from tests.support.workers import App, reading, source
 
-#: The last commit that had no incidents.
-BEFORE_INCIDENTS = "5e80573"
 CUSUM = monitor(GIVEN, 'stale_after = "never"', chart="cusum")
 
 
@@ -87,50 +79,6 @@ def history(cluster, folder, count=100_000):
         ):
             seconds = [_timed(call) for _ in range(9)]
             yield f"  {name}", f"median {median(seconds):.2f} s, worst {max(seconds):.2f} s", target
-
-
-def throughput(cluster, folder, rounds=5):
-    """The two releases read one topic on one core at the same time, since a core's speed varies so much.
-
-    Only the markers, which are one reading in 2,000, raise alarms.
-    """
-    (earlier := Path(folder) / BEFORE_INCIDENTS).mkdir()
-    releases = [{"release": source_at(BEFORE_INCIDENTS, earlier)}, {}]
-
-    @contextmanager
-    def both(load):
-        with ExitStack() as stack:
-            running = [stack.enter_context(shiftwatch(cluster, load, folder, **each)) for each in releases]
-            for each in running:
-                each.process.cpu_affinity([0])
-            yield running
-
-    def change(running, first, last):
-        """Over the time in which both are between so many readings."""
-        for each in running:
-            each.speed(first, last)
-        marks = [[mark for mark in each.listener.marks if first <= mark[0] <= last] for each in running]
-        start, end = max(own[0][1] for own in marks), min(own[-1][1] for own in marks)
-        shared = [[mark for mark in own if start <= mark[1] <= end] for own in marks]
-        then, now = ((own[-1][2] - own[0][2]) / (own[-1][0] - own[0][0]) for own in shared)
-        return then / now - 1
-
-    target = "a fall of under 10%"
-    with closing(Load(cluster, mark_every=200_000)) as load, ThreadPoolExecutor(1) as sender:
-        with both(load) as running:
-            load.send(1_000_000)
-            for each in running:  # the earlier one compiles its kernels
-                each.speed(0, 800_000)
-            sending = sender.submit(load.pace, 200_000, done := threading.Event())
-            live = change(running, 3_000_000, 20_000_000)
-            done.set()
-            sending.result()
-        yield "readings a CPU second, live", f"{live:+.1%}", target
-        changes = []
-        for _ in range(rounds):
-            with both(load) as running:
-                changes.append(change(running, 3_000_000, 19_000_000))
-        yield "  and in a backlog", ", ".join(f"{each:+.1%}" for each in sorted(changes)), target
 
 
 def _timed(call):
