@@ -110,9 +110,8 @@ class AutoBaseline(Baseline, Decider):
         forecast = model[at.FORECAST : at.STILL_RUN].copy()
         forecast[residuals.FLAGS] = model[at.FLAGS]
         found, kind = self._forecast.describe(forecast), model[at.EXACT]
-        exact, free = kind in (at.EARNED, at.GIVEN), model[at.PINNED] < 0
-        exact &= bool(int(model[at.WATCHED]) & statistics.SLOW_CUSUMS)
-        steady = exact and not forecast[residuals.WEIGHT]
+        exact = evidence.is_exact(model) and not evidence.only_leaps(model)
+        steady, free = exact and bool(evidence.is_steady(model)), model[at.PINNED] < 0
         of_forecast = ("forecast", "rounded", "outliers", "spiky", "holds") * (not exact)
         unsaid = of_forecast + ("steady", "level_fixed") * (not steady)
         findings = [each for each in found["findings"] if each.code not in unsaid]

@@ -7,7 +7,7 @@ from monitors.auto import cells as at
 from monitors.auto import episodes, evidence, limits, records, series, textbook
 from monitors.auto.limits import Budget
 from monitors.auto.records import NORMAL
-from monitors.auto.statistics import HELD, JUMP, LEVEL, NAMES, PLAIN, RATE, SLOW_CUSUMS, STEP, WEIGHTS, among
+from monitors.auto.statistics import HELD, JUMP, LEVEL, NAMES, PLAIN, RATE, STEP, WEIGHTS, among
 from monitors.baseline.decider import Account, Situation
 from monitors.jit import cells, kernel
 
@@ -51,7 +51,7 @@ def smallest_step(model: Floats, constants: Floats, situation: Floats) -> float:
     budget, now = Budget(*constants.tolist()), Situation(*situation.tolist())
     if is_exact:
         h, _, h_jump, _ = model[at.CUSUM_LIMITS : at.EPISODE]
-        h = h if int(model[at.WATCHED]) & SLOW_CUSUMS else math.inf
+        h = math.inf if evidence.only_leaps(model) else h
         step = min(step, textbook.smallest_step(model[at.FORECAST : at.STILL_RUN], h, h_jump, now.raised))
     return max(min(step, budget.must_catch or math.inf), now.min_change and now.min_change + model[at.SD])
 
