@@ -11,6 +11,8 @@ data:
 
     [web]
     host = "0.0.0.0"
+    # Alerts link to this. It suits `kubectl port-forward`; put your ingress's address here.
+    public_url = "http://127.0.0.1:9464"
 
     # The container's limit must be 700 MB + 3.5 times this.
     [limits]

@@ -26,6 +26,8 @@ class Web(Table, frozen=True):
     port: Annotated[int, Meta(ge=0, le=65535)] = 9464
     #: The URL at which other workers reach this one, if its host and port do not say.
     advertise: str | None = None
+    #: The URL at which people open the page, for the links in alerts. By default, this worker's own.
+    public_url: Annotated[str, Meta(pattern=r"^https?://[^\s/?#@<>|][^\s?#@<>|]*\Z")] | None = None
     token_env: str | None = None
     token_file: str | None = None
     #: The most streams of one monitor that get Prometheus series of their own.

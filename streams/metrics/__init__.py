@@ -15,7 +15,7 @@ _memories: WeakKeyDictionary[Worker, Memory] = WeakKeyDictionary()
 
 
 def scrape(worker: Worker, url: str = "") -> bytes:
-    """The body of `/metrics` of the worker at `url`. This blocks, and only reads, so call it in a thread."""
+    """The body of `/metrics`, whose links lead to `url`. This blocks, and only reads, so use a thread."""
     memory = _memories.setdefault(worker, Memory())
     with memory.lock:
         return generate_latest(WorkerCollector(worker, memory, url))

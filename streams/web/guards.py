@@ -42,7 +42,8 @@ def as_json(value: object, status: int = 200) -> web.Response:
 
 def guard(settings: Web, bound_to: str) -> Middleware:
     """On loopback, refuse other host names: a foreign site can point its own name at 127.0.0.1."""
-    names = {"localhost", settings.host.lower(), _host_name(settings.advertise or "")} - {""}
+    urls = filter(None, (settings.advertise, settings.public_url))
+    names = {"localhost", settings.host.lower(), *map(_host_name, urls)} - {""}
     private = _is_loopback(bound_to)
 
     @web.middleware
@@ -52,7 +53,7 @@ def guard(settings: Web, bound_to: str) -> Middleware:
         try:
             host = _host_name(f"//{request.headers.get('Host', 'localhost')}")
             if private and host not in names and not _is_loopback(host):
-                raise Refusal(403, f"this worker is not {host!r}; to use that name, put it in web.advertise")
+                raise Refusal(403, f"this worker is not {host!r}; to use that name, put it in web.public_url")
             response = await handler(request)
         except Refusal as refusal:
             response = as_json({"error": str(refusal)}, refusal.status)

@@ -40,7 +40,7 @@ def listen(settings: Web) -> socket.socket:
 
 
 def url_of(settings: Web, listener: socket.socket) -> str:
-    """Where people and other workers reach this one."""
+    """Where other workers reach this one."""
     host = socket.gethostname() if settings.host in ("0.0.0.0", "::") else settings.host
     return settings.advertise or f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
 
@@ -64,7 +64,8 @@ async def start(worker: Worker, listener: socket.socket) -> web.AppRunner:
     app = web.Application(
         middlewares=[guard(settings, listener.getsockname()[0])], client_max_size=_LARGEST_BODY
     )
-    app.add_routes([*_probes(worker, url), *api.routes(), *incidents.routes(), *_page()])
+    probes = _probes(worker, settings.public_url or url)
+    app.add_routes([*probes, *api.routes(), *incidents.routes(), *_page()])
     app[_SIGNALS] = asyncio.create_task(local.keep_signals())
     runner = web.AppRunner(app, access_log=None)
     await runner.setup()

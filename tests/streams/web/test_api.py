@@ -133,11 +133,12 @@ def test_a_bad_query_is_refused_with_the_reason(serve, query, said):
 
 
 def test_on_loopback_only_its_own_names_are_served(serve):
-    served = serve(web='advertise = "http://watch.test:80"')
+    served = serve(web='advertise = "http://watch.test:80"\npublic_url = "https://plant.test/watch/"')
     hosts = {
         "localhost:1": 200,
         "[::1]:9": 200,
         "watch.test": 200,
+        "plant.test": 200,
         "other.test": 403,
         "127.0.0.1.test": 403,
         "[": 403,
