@@ -3,7 +3,7 @@
 import math
 from datetime import UTC, tzinfo
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -97,6 +97,14 @@ class AutoBaseline(Baseline, Decider):
             self._start(models[some], values, rests, lines[..., 1].copy(), flags)
         return models
 
+    def retune(self, models: Floats, was: Self) -> None:
+        by_siblings = (models[:, at.OF_REST] > 0) & (not self._driven)
+        for some, times_shift in ((~by_siblings, 1.0), (by_siblings, fitting.SIBLING_SHIFT)):
+            forecasts = models[some, at.FORECAST : at.STILL_RUN]
+            now, before = (each._forecaster(self.learn, times_shift) for each in (self, was))
+            now.retune(forecasts, before)
+            models[some, at.FORECAST : at.STILL_RUN] = forecasts
+
     def learn_runs(self, model: Floats, values: Floats) -> None:
         fitting.count_runs(model, values)
 
@@ -180,6 +188,9 @@ class AutoGiven(AutoBaseline):
 
     def fit(self, scratch: Floats) -> Floats:
         return np.tile(self._model, (len(scratch), 1))
+
+    def retune(self, models: Floats, was: Self) -> None:
+        textbook.set_reference(models[:, at.FORECAST : at.STILL_RUN], np.array([self._shift / 2]))
 
     @cached_property
     def _model(self) -> Floats:

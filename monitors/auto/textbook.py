@@ -136,24 +136,31 @@ class Tuned(Modelled):
         super().__init__(readings, pieces, confidence)
         self.shift = shift
 
-    def _tune(self, models: Floats, readings: Floats, count: int) -> Floats:
+    def _aim(self, models: Floats) -> None:
         # After its first few readings, a step of one sd moves the residuals by this much.
         gain = (1 - models[:, residuals.PHI : residuals.LAGS].sum(axis=1)) / models[:, residuals.UNIT]
         least = max((SHORT / self.learn) ** RESOLVING, min(LEAST_K, self.shift / 2))
         # A followed level soon absorbs a shift, so only its first readings count, at their full size.
         wanders = models[:, residuals.WEIGHT] > 0
         k = np.where(wanders, max(self.shift, 1) / 2, np.maximum(self.shift * np.minimum(gain, 1) / 2, least))
-        k = np.minimum(k, MOST_K)
-        _set_reference(models, k, count / self.learn)
+        set_reference(models, k)
+
+    def _fitted_from(self, models: Floats) -> Floats:
+        return np.rint(models[:, FRESH] * self.learn)
+
+    def _tuning_error(self, models: Floats) -> Floats:
+        """The errors of the baseline's variance and of its mean, as they act on a CUSUM's exponent."""
+        return (2 + 1 / models[:, TUNING + auto.K] ** 2) / self._fitted_from(models)
+
+    def _tune(self, models: Floats, readings: Floats, count: int) -> None:
+        models[:, FRESH] = count / self.learn
+        self._aim(models)
         steps = np.abs(np.diff(readings, axis=1))
         models[:, STILLNESS] = cleaning.quantile(np.sort(steps, axis=1), STILL_SHARE)
         still = steps <= models[:, STILLNESS, None]
         # If runs end at a steady rate, the longest of R is about log(R) over that rate.
         runs = (still[:, 1:] & ~still[:, :-1]).sum(axis=1)
         models[:, TUNING + STILL] = STILL_DISCOUNT * np.log(runs + 1) / (cleaning.longest_run(still) + 1)
-        # The errors of the baseline's variance and of its mean, as they act on a CUSUM's exponent.
-        variance: Floats = (2 + 1 / k**2) / count
-        return variance
 
 
 def given(mean: float, sd: float, shift: float) -> Floats:
@@ -162,12 +169,12 @@ def given(mean: float, sd: float, shift: float) -> Floats:
     forecast[:, [residuals.MEAN, residuals.SD]] = mean, sd
     forecast[:, [residuals.SPREAD, residuals.UNIT, residuals.GAP_UNIT]] = 1
     forecast[:, TABLE : modelled.SALT] = normal_scores.NORMAL
-    forecast[:, TUNING + STILL] = REPEAT_EVIDENCE
-    _set_reference(forecast, np.array([min(shift / 2, MOST_K)]), 1.0)
+    forecast[:, [TUNING + STILL, FRESH]] = REPEAT_EVIDENCE, 1
+    set_reference(forecast, np.array([shift / 2]))
     return forecast.ravel()
 
 
-def _set_reference(models: Floats, k: Floats, fresh: float) -> None:
-    models[:, FRESH] = fresh
-    models[:, TUNING + auto.K] = k
-    models[:, TUNING + auto.CREDIT] = auto.credit(k, fresh)
+def set_reference(forecasts: Floats, k: Floats) -> None:
+    """Give the mean's CUSUMs this reference value, as far as they take it."""
+    forecasts[:, TUNING + auto.K] = k = np.minimum(k, MOST_K)
+    forecasts[:, TUNING + auto.CREDIT] = auto.credit(k, forecasts[:, FRESH])

@@ -19,6 +19,8 @@ class Likeness(NamedTuple):
     baselines: bool
     chart: bool
     limits: bool
+    #: The shift and the confidence, which a model is tuned to.
+    tuning: bool
 
 
 def carry(old: Bank, rows: Ints, new: Bank, moved: Ints, same: Likeness) -> tuple[list[Event], str]:
@@ -39,6 +41,10 @@ def carry(old: Bank, rows: Ints, new: Bank, moved: Ints, same: Likeness) -> tupl
         return clears, "its baselines start afresh"
     new._rows[moved, cell.STARTED] = old._rows[rows, cell.STARTED]
     _copy_baselines(old, rows, new, moved)
+    if not same.tuning and len(charting := moved[old.view.charting[rows]]):
+        models = new._rows[charting, new.layout.model_at : new.layout.extras_at]
+        new.baseline.retune(models, old.baseline)
+        new._rows[charting, new.layout.model_at : new.layout.extras_at] = models
     if not keeps_statistics:
         return clears, "its baselines are kept and its statistics restart"
     _copy_statistics(old, rows[going_on], new, moved[going_on], same.limits)

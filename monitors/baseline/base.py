@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from enum import IntFlag
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -141,6 +141,9 @@ class Baseline(ABC):
     @abstractmethod
     def fit(self, scratch: Floats) -> Floats:
         """One model a row of `scratch`. A row's model must not depend on the other rows."""
+
+    def retune(self, models: Floats, was: Self) -> None:  # noqa: B027
+        """Suit models that `was` fitted to this one's shift and confidence. What they learned stays."""
 
     def gathered(self, values: Floats, times: Floats) -> Floats:
         """The scratch of a stream that has sent `learn` readings, at these times in microseconds."""

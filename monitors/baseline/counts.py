@@ -6,7 +6,7 @@ Poisson or binomial law. It is judged reading by reading, and also over batches,
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy import special
@@ -268,11 +268,15 @@ class TunedCounts(CountRate):
         return 2 * SIDE_INPUTS
 
     def fit(self, scratch: Floats) -> Floats:
-        models, bounded = super().fit(scratch), self.counting.bounded
-        size = models[:, RECENT_SIZE] = np.where(models[:, USUAL_SIZE], models[:, USUAL_SIZE], 1.0)
+        models = super().fit(scratch)
+        models[:, RECENT_SIZE] = np.where(models[:, USUAL_SIZE], models[:, USUAL_SIZE], 1.0)
+        self.retune(models, self)
+        return models
+
+    def retune(self, models: Floats, was: Self) -> None:
+        size, bounded = np.where(models[:, USUAL_SIZE], models[:, USUAL_SIZE], 1.0), self.counting.bounded
         for side, rate in enumerate((models[:, HIGH], models[:, LOW])):
             found = tilt(rate, size, models[:, LONG_RUN], self._shift, bounded, upward=side == 0)
             can_move = (rate > 0) if side else (rate < 1) | (not bounded)
             own = np.column_stack([found.slope, found.offset / size, found.drift / size, found.overshoot])
             models[:, TILTS + side * TILT :][:, :TILT] = np.where(can_move[:, None], own, 0.0)
-        return models

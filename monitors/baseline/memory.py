@@ -81,7 +81,7 @@ def ratio_error(count: int, batch: int = BATCH) -> float:
     return math.sqrt(4 * batch / 3 / count)
 
 
-def forecast_variance(phi: Floats, count: int) -> Floats:
+def forecast_variance(phi: Floats, count: Floats | int) -> Floats:
     """The variance that fitting `phi` adds to the logarithm of the errors' long-run variance.
 
     The mean lag is bounded, since a CUSUM's sums are too short to feel a longer one.

@@ -5,7 +5,7 @@ the filter's cells (residuals.py) | the table of normal scores (normal_scores.py
 
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -103,6 +103,13 @@ class Modelled(Baseline):
         models[:, SALT] = residuals.salt(scratch)
         return models
 
+    def retune(self, models: Floats, was: Self) -> None:
+        counts = self._fitted_from(models)
+        before = was._margin(models, counts)
+        self._aim(models)
+        steady = models[:, residuals.WEIGHT] == 0
+        models[steady, TABLE + normal_scores.WIDTH] *= np.sqrt(self._margin(models, counts) / before)[steady]
+
     def describe(self, model: Floats) -> dict[str, Any]:
         found, flags = super().describe(model), Flag(int(model[FLAGS]))
         phi = np.trim_zeros(model[residuals.PHI : residuals.LAGS], "b")
@@ -130,7 +137,8 @@ class Modelled(Baseline):
             some, sent = models[alike], readings[alike]
             errors = self._fit_filter(some, sent[kept[alike]].reshape(len(alike), count))
             scores = self._fit_scores(some, errors, habit[alike])
-            self._allow_for_error(some, scores, self._tune(some, sent, count))
+            self._tune(some, sent, count)
+            self._allow_for_error(some, scores)
             models[alike] = some
 
     def _fit_filter(self, models: Floats, series: Floats) -> Floats:
@@ -196,17 +204,32 @@ class Modelled(Baseline):
         models[:, TABLE + normal_scores.WIDTH] = np.where(models[:, residuals.SD] > 0, width, 1)
         return errors
 
-    def _tune(self, models: Floats, readings: Floats, count: int) -> Floats:
-        """Fit any cells after the table. Returns the variance of any error that the limits leave out."""
+    def _tune(self, models: Floats, readings: Floats, count: int) -> None:
+        """Fit any cells after the table."""
+
+    def _aim(self, models: Floats) -> None:
+        """Set those of them that depend on the shift to catch."""
+
+    def _tuning_error(self, models: Floats) -> Floats:
+        """The variance of any error that the limits leave out."""
         return np.zeros(len(models))
 
-    def _allow_for_error(self, models: Floats, scores: Floats, variance: Floats) -> None:
+    def _fitted_from(self, models: Floats) -> Floats:
+        """How many readings each model rests on."""
+        return np.full(len(models), float(self.learn))
+
+    def _margin(self, models: Floats, counts: Floats | int) -> Floats:
+        """The factor on the scores' variance that allows for what the fit may have got wrong."""
+        of_forecast = memory.forecast_variance(models[:, residuals.PHI : residuals.LAGS], counts)
+        return np.exp(self._standard_errors * np.sqrt(self._tuning_error(models) + of_forecast))
+
+    def _allow_for_error(self, models: Floats, scores: Floats) -> None:
         """Shrink the scores by the memory that is left in them, and by what the fit may have got wrong."""
         phi, count = models[:, residuals.PHI : residuals.LAGS], scores.shape[1]
         left = memory.long_run_ratio(scores) if self.pieces.memory else np.ones(len(models))
         # Readings with no memory at short lags get the benefit of the doubt at longer ones.
         doubt = np.where(phi.any(axis=1), USUAL_EXCESS, 2 * memory.ratio_error(count))
-        margin = np.exp(self._standard_errors * np.sqrt(variance + memory.forecast_variance(phi, count)))
+        margin = self._margin(models, count)
         steady, wandering = np.maximum(left - doubt, 1) * margin, np.maximum(left, 1) * WANDERING_MARGIN
         widening = np.where(models[:, residuals.WEIGHT] > 0, wandering, steady)
         models[:, TABLE + normal_scores.WIDTH] *= np.sqrt(widening)

@@ -9,7 +9,7 @@ The model's mean is what is expected now, so that signals are in the sensor's un
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -89,6 +89,9 @@ class Remainder(Baseline):
             models[:, INNER:] = self.inner.fit(np.zeros((len(scratch), self.inner.scratch)))
         models[:, :ALONE] += models[:, INNER : INNER + ALONE]
         return models
+
+    def retune(self, models: Floats, was: Self) -> None:
+        self.inner.retune(models[:, INNER:], was.inner)
 
     def describe(self, model: Floats) -> dict[str, Any]:
         return self.inner.describe(model[INNER:]) | {"mean": float(model[MEAN])}

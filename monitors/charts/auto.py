@@ -52,7 +52,7 @@ MOST_K = 1.0
 SIMULATED_ARL = 5000
 
 
-def credit(k: Floats, fresh: float) -> Floats:
+def credit(k: Floats, fresh: Floats | float) -> Floats:
     """By Siegmund's (1985) approximation a side's ARL is exp(limit + 2.332 k) / (2 k^2) fresh readings."""
     return np.log(2 * k**2 * fresh) - 2.332 * k
 

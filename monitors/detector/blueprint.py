@@ -227,8 +227,8 @@ class Blueprint:
     def _essence(self) -> tuple[object, ...]:
         baseline, chart = self.settings.baseline, self.plan().chart
         learner = self._whole(chart, self.learn)
-        # A model allows for its own error, whereas a plain baseline leaves that to the limits.
-        modelled = baseline.coverage if self.pieces else None
+        kind = self.model_kind(chart)
+        kind.pop("shift", None)  # `Baseline.retune` sees to that
         shape = (type(learner), learner.cells, learner.scratch, self.learn)
         given = (baseline.mean, baseline.sd, baseline.covariance)
-        return self.model_kind(chart), shape, given, modelled, self.digest, self.settings.drivers
+        return kind, shape, given, self.digest, self.settings.drivers

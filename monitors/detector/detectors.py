@@ -68,7 +68,8 @@ class Detectors(Bank):
         """
         was, now = old.blueprint, self.blueprint
         same_chart = was.chart_type is now.chart_type and was.policy.after_alarm == now.policy.after_alarm
-        same = Likeness(now.shares_baselines_with(was), same_chart, now.designs_as(was))
+        tunings = {(each.settings.shift, each.settings.baseline.coverage) for each in (was, now)}
+        same = Likeness(now.shares_baselines_with(was), same_chart, now.designs_as(was), len(tunings) == 1)
         return carry(old, rows, self, moved, same)
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -127,6 +127,9 @@ class ByKind(Baseline):
         inner[:, cell.FLAGS] = models[:, cell.FLAGS] = models[:, cell.FLAGS] + inner[:, cell.FLAGS]
         models[early, cell.FOUND] += cell.ENDED_EARLY
         return models
+
+    def retune(self, models: Floats, was: Self) -> None:
+        self.inner.retune(models[:, cell.INNER : self._table_at], was.inner)
 
     def describe(self, model: Floats) -> dict[str, Any]:
         table, inner = model[self._table_at :], model[cell.INNER : self._table_at].copy()

@@ -132,3 +132,36 @@ def test_plots_outlast_an_expiry_and_an_edit(event):
     }
     assert plots.pop("gone", None) == (None if event == "expiry" else [0.1])
     assert plots == {"kept": [0.2, 0.3] + [0.0] * count, "new": [0.5]}
+
+
+@pytest.mark.parametrize(
+    ("chart", "fixed", "edit"),
+    [
+        ("auto", "", "shift = 1.5"),
+        ("auto", "", "baseline = { confidence = 0.99 }"),
+        ("auto", "", "must_catch = 30"),
+        ("auto", "", 'params = { sides = "upper" }'),
+        ("auto", 'explained_by = "*"', "shift = 1.5"),
+        ("auto", "baseline = { mean = 20, sd = 4.5 }", "shift = 1.5"),
+        ("auto", 'kind = "count"', "shift = 1.5"),
+        ("cusum", "", "shift = 1.5"),
+        ("mv", "", "scale = 3"),
+    ],
+)
+def test_a_key_that_only_sets_limits_gives_the_models_that_it_would_have_given_from_the_start(
+    chart, fixed, edit
+):
+    edited, always = Log(monitor(fixed, chart=chart)), Log(monitor(fixed, edit, chart=chart))
+    load = np.random.default_rng(0).poisson(20, 1001)
+    values = np.column_stack([load, load + np.random.default_rng(1).poisson(2, 1001)]).ravel()
+    for each in (edited, always):
+        each.feed(["a/x", "a/y"] * 1001, values, seconds=np.arange(2002) // 2)
+    assert not edited.edit(monitor(fixed, edit, chart=chart))
+    got, wanted = (each.pipeline.runners["m"].bank for each in (edited, always))
+    assert got.view.charting.all()
+    found, expected = (got.view.smallest_step(0), wanted.view.smallest_step(0))
+    assert found == (expected and pytest.approx(expected, rel=0.01))
+    if 'kind = "count"' in fixed:
+        assert got.model(0) == pytest.approx(wanted.model(0))
+    rise = edited.feed(["a/x", "a/y"] * 99, [20.0, 80.0] * 99, seconds=1001 + np.arange(198) // 2)
+    assert "a/y" in {signal.stream for signal in rise}
