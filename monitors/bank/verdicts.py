@@ -12,7 +12,7 @@ def judge(bank: Bank, stream: int, ruling: Ruling) -> None:
     if row[cell.PHASE] != cell.CHARTING or not row[cell.STARTED] <= ruling.first < row[cell.COUNT]:
         return
     is_false, was_false = ruling.verdict == "false", ruling.was == "false"
-    excused = ruling.alarms * (not is_false) - ruling.told * (not was_false)
+    excused = ruling.excused
     in_alarm = ruling.is_latest and row[cell.OPEN] > at.guards
     row[cell.EXCUSED] = min(max(row[cell.EXCUSED] + excused, 0), row[cell.ALARMS])
     # With no budget to pay it off, a penalty would never end.
@@ -22,10 +22,8 @@ def judge(bank: Bank, stream: int, ruling: Ruling) -> None:
     debt = row[cell.DEBT] - max(excused, 0)
     row[cell.DEBT] = debt
     feedback.charge(at, row, 0.0)
-    if (
-        in_alarm and bank.policy.feedback and not (is_false or at.decider_at)
-    ):  # it will be charged when it ends
-        row[cell.DEBT] = max(debt, -1)
+    if in_alarm and bank.policy.feedback and ruling.excuses and not at.decider_at:
+        row[cell.DEBT] = max(debt, -1)  # it will be charged when it ends
     bank.touch(stream)
     if decider := bank.baseline.decider:
         decider.judge(row[at.decider_at :], ruling, in_alarm=bool(in_alarm))

@@ -70,7 +70,8 @@ class Account(NamedTuple):
 class Ruling(NamedTuple):
     """A verdict on a run of one stream's alarms. It replaces the verdict `was` on `told` of them."""
 
-    verdict: Verdict
+    #: None withdraws it.
+    verdict: Verdict | None
     alarms: int
     was: Verdict | None
     told: int
@@ -81,6 +82,15 @@ class Ruling(NamedTuple):
     #: The `lesson` of the first alarm and of the last one's clear, if they are known.
     before: bytes | None
     after: bytes | None
+
+    @property
+    def excuses(self) -> bool:
+        return self.verdict in ("real", "planned")
+
+    @property
+    def excused(self) -> int:
+        """How many more alarms are excused than before, or fewer."""
+        return self.alarms * self.excuses - self.told * (self.was != "false")
 
 
 class Decider(ABC):

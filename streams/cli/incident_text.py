@@ -42,8 +42,10 @@ def in_full(incident: Incident) -> Iterator[str]:
     )
     if stamp := incident.acknowledged:
         yield f"acknowledged by {stamp.by} at {stamp.at}"
-    if stamp := incident.judged:
-        yield f"judged {incident.verdict} by {stamp.by} at {stamp.at}"
+    for change in incident.trail:
+        what = f"judged {change.verdict}" if change.verdict else "verdict withdrawn"
+        others = f", with {counted(change.together - 1, 'other')}" * (change.together > 1)
+        yield f"{what} by {change.by} at {change.at}{others}"
     for note in incident.notes:
         yield f"note by {note.by} at {note.at}:"
         yield from (f"  {line}" for line in note.text.splitlines())

@@ -13,4 +13,4 @@ def note(
     config: ConfigFile, incident: IncidentId, text: Annotated[str, typer.Argument()], by: By = None
 ) -> None:
     """Add a note to an incident. This does not acknowledge it."""
-    respond(config, incident, Response(author(by), note=text), "given the note", flood=False)
+    respond(config, incident, Response(author(by), note=text), "is given the note")

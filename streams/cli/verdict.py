@@ -1,11 +1,12 @@
 """`shiftwatch verdict`: say whether an incident was real."""
 
 from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, cast
 
 import typer
 
-from streams.cli.ack import By, Flood, IncidentId, WithNote, author, respond
+from monitors.baseline.decider import Verdict
+from streams.cli.ack import By, Except, Flood, IncidentId, WithNote, author, respond
 from streams.cli.relearn import ConfigFile
 from streams.incidents.responses import Response
 
@@ -14,6 +15,7 @@ class VerdictChoice(StrEnum):
     real = "real"
     false = "false"
     planned = "planned"
+    withdraw = "withdraw"
 
 
 def verdict(
@@ -23,7 +25,9 @@ def verdict(
     note: WithNote = None,
     by: By = None,
     flood: Flood = False,
+    leave_out: Except = None,
 ) -> None:
-    """Give an incident a verdict. Real and planned ones cost no sensitivity; false ones raise the limits."""
-    response = Response(author(by), verdict=verdict.value, note=note)
-    respond(config, incident, response, f"judged {verdict.value}", flood=flood)
+    """Give an incident a verdict, or withdraw it. What is judged false becomes normal."""
+    given = None if verdict is VerdictChoice.withdraw else cast(Verdict, verdict.value)
+    response = Response(author(by), verdict=given, note=note, withdraw=not given, flood=flood)
+    respond(config, incident, response, f"is judged {given}" if given else "is no longer judged", leave_out)

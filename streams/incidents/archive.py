@@ -1,9 +1,10 @@
 """Every incident that is kept, with what people have said of it, to be looked up and searched."""
 
 import math
+import sys
 import threading
 from collections import defaultdict
-from collections.abc import Iterator, MutableMapping
+from collections.abc import Container, Iterator, MutableMapping
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
@@ -14,10 +15,10 @@ from streams.incidents.audit import Charges, charges_of
 from streams.incidents.causes import chatter_time, reach
 from streams.incidents.record import Incident, decode, moment
 from streams.incidents.repeats import returns_by_chart
-from streams.incidents.responses import LoggedResponse, Response, answered
+from streams.incidents.responses import LoggedResponse, Response, answered, as_written
 
 #: Bytes for all the incidents, and what each takes beside its record.
-MOST_BYTES, _CARD_BYTES = 256 << 20, 750
+MOST_BYTES, _CARD_BYTES = 256 << 20, 820
 
 
 class IncidentSummary(NamedTuple):
@@ -26,6 +27,7 @@ class IncidentSummary(NamedTuple):
     id: str
     revision: int
     asset: str
+    streams: tuple[str, ...]
     opened: float
     #: Infinite while it is open.
     closed: float
@@ -40,6 +42,8 @@ class IncidentSummary(NamedTuple):
     charges: Charges
     acknowledged: bool
     verdict: Verdict | None
+    #: Whether that was given to several incidents at once.
+    judged_together: bool
     flood: str
     merged_into: str | None
     #: By the wall clock: as the incident has them, or 0; and when its record was written.
@@ -81,11 +85,12 @@ class Archive:
                 self._hear(incident.merged_into, said)
             return True
 
-    def hear(self, name: str, response: Response, time: float) -> None:
+    def hear(self, name: str, response: Response, time: float, together: int = 1) -> None:
         """Take the next response of the log, which may be to an incident that has yet to come."""
         with self._lock:
-            self._responses += 1
-            self._hear(name, [LoggedResponse(self._responses, time, response)])
+            if not self._is_retry(name, response):
+                self._responses += 1
+                self._hear(name, [LoggedResponse(self._responses, time, response, together)])
 
     def unwritten(self) -> set[str]:
         """The incidents that are not here as they are in the topic's last record of them."""
@@ -140,15 +145,30 @@ class Archive:
         """The incidents that opened together, in order."""
         return sorted((c for c in self.cards() if c.flood == name and not c.merged_into), key=in_turn)
 
-    def addressees(self, incident: Incident, *, flood: bool) -> tuple[str, ...]:
-        """The ids that a response to an incident, or to its whole `flood`, is for."""
-        return tuple(card.id for card in self.flood(incident.flood)) if flood else (incident.id,)
+    def addressees(
+        self, incident: Incident, response: Response, only: Container[str] | None = None
+    ) -> tuple[str, ...]:
+        """The ids that a response is for: an incident, or its flood or `only` some of that.
 
-    def page(self, cards: list[IncidentSummary], offset: int, limit: int) -> list[Incident]:
-        """Some of these: open ones first, of those the unacknowledged, and within each kind the newest."""
-        cards.sort(key=lambda card: -card.opened)
-        cards.sort(key=lambda card: card.acknowledged if card.closed == math.inf else 2)
-        return [incident for card in cards[offset : offset + limit] if (incident := self.exactly(card.id))]
+        Raises a ValueError if it cannot be given, or would change nothing.
+        """
+        cards = self.flood(incident.flood) if response.flood else self.named(incident.id)
+        if not (cards := [card for card in cards if only is None or card.id in only]):
+            raise ValueError("every incident of the flood is left out")
+        names = []
+        for card in cards:
+            if self._is_retry(card.id, response):
+                names.append(card.id)
+            elif not response.spares(card.verdict, given_together=card.judged_together):
+                response.check((response.note and self.exactly(card.id)) or incident)
+                names.append(card.id)
+        if names:
+            return tuple(names)
+        if not response.flood:
+            raise ValueError(f"incident {incident.id} has no verdict to withdraw")
+        if response.withdraw:
+            raise ValueError("none of these incidents has a verdict that was given to the flood")
+        raise ValueError("each of these incidents has a verdict, which it keeps unless that is withdrawn")
 
     def matching(
         self,
@@ -159,7 +179,7 @@ class Archive:
     ) -> list[IncidentSummary]:
         """Those open at some time from `since` to `until`. `asset` is any part of the name."""
         cards = [c for c in self.cards() if c.closed >= since and c.opened <= until and not c.merged_into]
-        if part := asset.casefold():
+        if part := asset.strip().casefold():
             assets = {name for name in {card.asset for card in cards} if part in name.casefold()}
             cards = [card for card in cards if card.asset in assets]
         return [card for card in cards if (card.verdict or "unjudged") == verdict] if verdict else cards
@@ -174,6 +194,10 @@ class Archive:
             seen.add(name := card.merged_into)
         return name
 
+    def _is_retry(self, name: str, response: Response) -> bool:
+        said = self._said.get(self._survivor(name), ())
+        return bool(response.ticket) and any(each.response == response for each in said)
+
     def _hear(self, name: str, said: list[LoggedResponse]) -> None:
         name = self._survivor(name)
         self._said[name] = sorted([*self._said.get(name, ()), *said], key=lambda each: each.place)
@@ -182,7 +206,7 @@ class Archive:
 
     def _keep(self, record: Incident, written: float) -> None:
         incident = answered(record, self._said.get(record.id, ()))
-        if incident is not record and incident != record:
+        if incident is not record and as_written(incident) != as_written(record):
             self._unwritten.add(incident.id)
         key, data = incident.id.encode(), bytes(cramjam.zstd.compress(incident.encode(), level=1))
         if held := self._cards.get(incident.id):
@@ -218,6 +242,7 @@ def _card_of(incident: Incident, written: float) -> IncidentSummary:
         id=incident.id,
         revision=incident.revision,
         asset=incident.asset,
+        streams=tuple(sys.intern(each.stream) for each in incident.streams),
         opened=opened,
         closed=max((alarm.cleared for alarm in alarms), default=opened),
         open_alarms=tuple(alarm.id for alarm in alarms if alarm.is_open),
@@ -228,6 +253,7 @@ def _card_of(incident: Incident, written: float) -> IncidentSummary:
         charges=_shared(charges_of(incident)),
         acknowledged=incident.acknowledged is not None,
         verdict=incident.verdict,
+        judged_together=bool(incident.verdict and incident.trail and incident.trail[-1].together > 1),
         flood=incident.flood,
         merged_into=incident.merged_into,
         noticed=moment(incident.noticed),

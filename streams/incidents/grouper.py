@@ -1,7 +1,6 @@
 """Signals in, incidents out."""
 
 import math
-from bisect import bisect_left, insort
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from itertools import count
@@ -12,13 +11,12 @@ from streams.config.settings import Rules
 from streams.incidents.account import accounted
 from streams.incidents.alarms import ChartAlarms, alarm_of, asset_of, chart_of, folded, in_order
 from streams.incidents.archive import Archive, IncidentSummary
-from streams.incidents.causes import LOOKS_AHEAD, Cause, causes_of, pace_of
+from streams.incidents.causes import LOOKS_AHEAD, Cause, causes_of
+from streams.incidents.floods import Floods
 from streams.incidents.record import Alarm, ChartKey, Incident, moment
 from streams.incidents.repeats import originals
 from streams.signals import Signal, identify
 
-#: Incidents are one flood if they open within this many readings of its first, and within these seconds.
-_TOGETHER, _TOGETHER_SECONDS = 15, (120.0, 3600.0)
 _ID_DIGITS = 12
 _AT_ONCE = 50_000
 #: Seconds that an edit may take to reach every partition, or by which clocks may differ.
@@ -85,8 +83,7 @@ class Grouper:
 
     def __init__(self, archive: Archive) -> None:
         self._archive = archive
-        #: When each flood opened, with its id.
-        self._floods = sorted((card.opened, card.id) for card in archive.cards() if card.flood == card.id)
+        self._floods = Floods(archive.cards())
 
     def changes(
         self, signals: Iterable[Signal], instant: Collection[str] = (), again: Iterable[IncidentSummary] = ()
@@ -109,7 +106,7 @@ class Grouper:
             for incident in self._regrouped(asset, by_asset[asset], min(own) - LOOKS_AHEAD, instant)
         ]
         changed.sort(key=lambda each: (each.alarms[0].raised if each.alarms else math.inf, each.asset))
-        return [each if each.flood else replace(each, flood=self._flood_of(each)) for each in changed]
+        return [each if each.flood else replace(each, flood=self._floods.join(each)) for each in changed]
 
     def _with_assets(self, signals: Iterable[Signal]) -> Iterator[tuple[str, Signal]]:
         """A clear goes with its alarm, even if an edit has since given the stream another asset."""
@@ -183,18 +180,6 @@ class Grouper:
         names = (identify("incident", asset, cause.alarms[0].raised, n)[:_ID_DIGITS] for n in count())
         named.add(name := next(name for name in names if name not in named and not self._archive.card(name)))
         return name
-
-    def _flood_of(self, incident: Incident) -> str:
-        first, (least, most) = incident.alarms[0], _TOGETHER_SECONDS
-        within = min(max(_TOGETHER * pace_of(first, until_clear=False), least), most)
-        place = bisect_left(self._floods, (first.raised, ""))
-        near = [
-            (abs(time - first.raised), name) for time, name in self._floods[max(place - 1, 0) : place + 1]
-        ]
-        if near and min(near)[0] <= (within if first.time else _TOGETHER):
-            return min(near)[1]
-        insort(self._floods, (first.raised, incident.id))
-        return incident.id
 
 
 def _with_signals(incidents: list[Incident], signals: list[Signal], instant: Collection[str]) -> list[Alarm]:

@@ -12,7 +12,7 @@ class LoggedJudgements:
 
     def __init__(self) -> None:
         self._latest: dict[tuple[str, ChartKey], Judgement] = {}
-        self._verdicts: dict[str, Verdict] = {}
+        self._verdicts: dict[str, Verdict | None] = {}
 
     def verdict_on(self, incident: str) -> Verdict | None:
         return self._verdicts.get(incident)
@@ -30,8 +30,8 @@ class LoggedJudgements:
         news = []
         for chart, own in by_chart.items():
             last, count = self._latest.get((incident.id, chart)), sum(alarm.count for alarm in own)
-            was, told = (last.verdict, last.alarms) if last else (None, 0)
-            if incident.verdict and (was, told) != (incident.verdict, count):
+            was, told = (last.verdict, last.alarms) if last and last.verdict else (None, 0)
+            if (incident.verdict or was) and (was, told) != (incident.verdict, count):
                 ends = (own[0].id, own[0].reading), (own[-1].id, own[-1].reading)
                 news.append(Judgement(incident.id, *chart, incident.verdict, count, *ends, was, told))
         return news

@@ -30,6 +30,16 @@ class Remark(msgspec.Struct, frozen=True):
     text: str
 
 
+class VerdictChange(msgspec.Struct, frozen=True):
+    """A verdict that was given or, if it is None, withdrawn."""
+
+    by: str
+    at: str
+    verdict: Verdict | None
+    #: How many incidents were answered at once.
+    together: int
+
+
 class Alarm(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     """An alarm with its clear. One that chatters stands for `count` alarms, and has the last one's clear."""
 
@@ -126,6 +136,7 @@ class Incident(msgspec.Struct, frozen=True, kw_only=True):
     acknowledged: Stamp | None = None
     verdict: Verdict | None = None
     judged: Stamp | None = None
+    trail: tuple[VerdictChange, ...] = ()
     notes: tuple[Remark, ...] = ()
     summary: str = ""
     #: Those of its most severe alarm.

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterable
+from datetime import UTC, datetime, tzinfo
 from statistics import median
 
 import msgspec
@@ -32,7 +33,7 @@ class Review(msgspec.Struct, frozen=True, kw_only=True):
     days: float
     incidents: int
     per_day: float
-    #: For each day in UTC that had any, as YYYY-MM-DD.
+    #: For each day that had any, as YYYY-MM-DD.
     by_day: dict[str, int]
     #: With the keys real, planned, false and unjudged.
     verdicts: dict[str, int]
@@ -48,12 +49,17 @@ class Review(msgspec.Struct, frozen=True, kw_only=True):
     alarms: list[MonitorAudit]
 
 
+def day_of(time: float, zone: tzinfo) -> str:
+    return datetime.fromtimestamp(time, zone).date().isoformat()
+
+
 def review_of(
     incidents: Iterable[Incident],
     budgets: Collection[ByDay],
     since: float | None,
     now: float,
     forecasts: Collection[ByDay] = (),
+    zone: tzinfo = UTC,
 ) -> Review:
     """Times are seconds since 1970. The period starts no sooner than the first day that was charted."""
     days, verdicts = Counter[str](), Counter(dict.fromkeys(("real", "planned", "false", "unjudged"), 0))
@@ -70,7 +76,7 @@ def review_of(
         if since is not None and opened < since:
             continue
         first, still_open = min(first, opened), still_open + incident.is_open
-        days[(incident.opened or "")[:10]] += 1
+        days[day_of(opened, zone) if incident.opened else ""] += 1
         verdicts[verdict] += 1
         if incident.acknowledged:
             paged = incident.paged_again or incident.noticed or incident.opened

@@ -22,7 +22,8 @@ class Judgement(msgspec.Struct, frozen=True, omit_defaults=True):
     monitor: str
     stream: str
     recipe: str | None
-    verdict: Verdict
+    #: None withdraws the verdict.
+    verdict: Verdict | None
     alarms: int
     #: The id and the reading of the first alarm, and of the last.
     first: tuple[str, int]

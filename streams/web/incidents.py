@@ -3,22 +3,28 @@
 import asyncio
 import math
 import time
+from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from datetime import tzinfo
 from typing import Annotated, Literal, TypeVar
 
 import msgspec
 from aiohttp import web
 from confluent_kafka import KafkaException
+from msgspec.structs import replace
 
+from monitors import zones
 from monitors.baseline.decider import Verdict
 from streams.config.settings import Web
 from streams.control.commands import Respond
 from streams.errors import UserError
+from streams.incidents.archive import IncidentSummary, in_turn
 from streams.incidents.record import Incident
 from streams.incidents.responses import Response
 from streams.incidents.review import Review, review_of
+from streams.incidents.search import Narrowing, Text, folded, most_pressing_first
 from streams.incidents.service.grouping import Grouping
 from streams.incidents.service.pictures import Pictures
 from streams.runtime.context import Context
@@ -27,38 +33,46 @@ from streams.web.dispatch import Dispatcher
 from streams.web.guards import Refusal, as_json, command_body, query_of
 
 T = TypeVar("T")
-_Text = Annotated[str, msgspec.Meta(max_length=256)]
 #: Seconds after which incidents that have not been read again are out of date.
 _OLD = 15.0
+#: The members of a flood that the list names, and that one answer can name within the size of a request.
+_IN_A_ROW, _IN_AN_ANSWER = 30, 3500
 
 
-class _SearchQuery(msgspec.Struct, forbid_unknown_fields=True):
-    asset: _Text = ""
-    since: _Text | None = None
-    until: _Text | None = None
+class _SearchQuery(Narrowing):
+    asset: Text = ""
+    since: Text | None = None
+    until: Text | None = None
     verdict: Literal[Verdict, "unjudged"] | None = None
+    #: As `since`, but for when it opened.
+    opened: Text | None = None
+    zone: Text = "UTC"
+    #: Whether one incident is to stand for each flood.
+    fold: bool = False
     offset: Annotated[int, msgspec.Meta(ge=0)] = 0
     limit: Annotated[int, msgspec.Meta(ge=0, le=500)] = 50
 
 
 class _OneQuery(msgspec.Struct, forbid_unknown_fields=True):
-    id: _Text
+    id: Text
 
 
 class _ReviewQuery(msgspec.Struct, forbid_unknown_fields=True):
-    since: _Text = "7d"
+    since: Text = "7d"
+    zone: Text = "UTC"
 
 
 class _ResponseBody(msgspec.Struct, forbid_unknown_fields=True):
-    id: _Text
+    id: Text
     by: str
     note: str | None = None
-    #: Whether it is for every incident that opened together with this one.
-    flood: bool = False
+    #: Whether it is for every incident that opened together with this one, or the ids of some of them.
+    flood: bool | frozenset[str] = False
+    ticket: Text | None = None
 
 
 class _VerdictBody(_ResponseBody, kw_only=True):
-    verdict: Verdict
+    verdict: Literal[Verdict, "withdraw"]
 
 
 class IncidentApi:
@@ -71,11 +85,14 @@ class IncidentApi:
         self._context, self._dispatcher, self._settings, self._token = context, dispatcher, settings, token
         self._pictures = Pictures(context.kafka, grouping.store)
         self._reader, self._fetcher = ThreadPoolExecutor(2, "incidents"), ThreadPoolExecutor(1, "pictures")
+        #: Each response is checked against all that came before it.
+        self._one_response = asyncio.Lock()
 
     def routes(self) -> list[web.RouteDef]:
         return [
             web.get("/api/incidents", self._search),
             web.get("/api/incident", self._one),
+            web.get("/api/flood", self._flood),
             web.get("/api/picture", self._picture),
             web.get("/api/review", self._review),
             web.post("/api/ack", self._acknowledge),
@@ -86,17 +103,22 @@ class IncidentApi:
     async def _search(self, request: web.Request) -> web.Response:
         query = query_of(request, _SearchQuery)
         since, until = _seconds(query.since, "since", -math.inf), _seconds(query.until, "until", math.inf)
+        opened, zone = _seconds(query.opened, "opened", -math.inf), _zone(query.zone)
 
         def search() -> dict[str, object]:
             archive = self._archive
             cards = archive.named(query.asset) or archive.matching(query.asset, since, until, query.verdict)
-            page = self._archive.page(cards, query.offset, query.limit)
+            cards = most_pressing_first(query.among(cards, opened, zone))
+            rows, floods = folded(cards) if query.fold else (cards, {})
+            names = [card.id for card in rows[query.offset : query.offset + query.limit]]
             still_open = [card for card in self._archive.cards() if card.is_open]
             return {
                 "matching": len(cards),
+                "rows": len(rows),
                 "open": len(still_open),
                 "unacknowledged": sum(not card.acknowledged for card in still_open),
-                "incidents": [each.with_few_alarms() for each in page],
+                "incidents": [each.with_few_alarms() for each in map(archive.exactly, names) if each],
+                "floods": {name: _flood_view(floods[name], _IN_A_ROW) for name in names if name in floods},
                 "trouble": self._trouble,
             }
 
@@ -106,6 +128,10 @@ class IncidentApi:
         incident = self._incident(query_of(request, _OneQuery).id)
         together = await self._read(lambda: self._archive.flood(incident.flood))
         return as_json({"incident": incident, "together": len(together)})
+
+    async def _flood(self, request: web.Request) -> web.Response:
+        flood = self._incident(query_of(request, _OneQuery).id).flood
+        return as_json(await self._read(lambda: _flood_view(self._archive.flood(flood), _IN_AN_ANSWER)))
 
     async def _picture(self, request: web.Request) -> web.Response:
         incident = self._incident(query_of(request, _OneQuery).id)
@@ -118,12 +144,13 @@ class IncidentApi:
         return as_json({"series": series})
 
     async def _review(self, request: web.Request) -> web.Response:
-        since, archive = _seconds(query_of(request, _ReviewQuery).since, "since", 0), self._archive
+        query = query_of(request, _ReviewQuery)
+        since, zone, archive = _seconds(query.since, "since", 0), _zone(query.zone), self._archive
         budgets, forecasts = list(self._store.budgets.values()), list(self._store.forecasts.values())
 
         def review() -> Review:
             incidents = archive.opened(archive.matching(since=since))
-            return review_of(incidents, budgets, since, time.time(), forecasts)
+            return review_of(incidents, budgets, since, time.time(), forecasts, zone)
 
         return as_json(await self._read(review))
 
@@ -133,23 +160,26 @@ class IncidentApi:
 
     async def _judge(self, request: web.Request) -> web.Response:
         body = await command_body(request, _VerdictBody, self._token, self._settings)
-        return await self._respond(body, Response(body.by, verdict=body.verdict, note=body.note))
+        verdict = None if body.verdict == "withdraw" else body.verdict
+        return await self._respond(body, Response(body.by, False, verdict, body.note, withdraw=not verdict))
 
     async def _note(self, request: web.Request) -> web.Response:
         body = await command_body(request, _ResponseBody, self._token, self._settings)
         return await self._respond(body, Response(body.by, note=body.note or ""))
 
     async def _respond(self, body: _ResponseBody, response: Response) -> web.Response:
-        incident = self._incident(body.id)
-        try:
-            response.check(incident)
-        except ValueError as error:
-            raise Refusal(400, str(error)) from None
-        names = await self._read(lambda: self._archive.addressees(incident, flood=body.flood))
-        command = await self._dispatcher.give(Respond(names, response), None)
-        with suppress(KafkaException, UserError):  # it is safe in Kafka, and is read again in a moment
-            await asyncio.to_thread(self._context.commands.refresh)
-        await self._read(self._store.hear)
+        response = replace(response, flood=body.flood is not False, ticket=body.ticket)
+        only = None if isinstance(body.flood, bool) else body.flood
+        async with self._one_response:
+            incident = self._incident(body.id)
+            try:
+                names = await self._read(lambda: self._archive.addressees(incident, response, only))
+            except ValueError as error:
+                raise Refusal(400, str(error)) from None
+            command = await self._dispatcher.give(Respond(names, response), body.ticket)
+            with suppress(KafkaException, UserError):  # it is safe in Kafka, and is read again in a moment
+                await asyncio.to_thread(self._context.commands.refresh)
+            await self._read(self._store.hear)
         return as_json({"id": command, "incidents": len(names), "incident": self._incident(body.id)}, 202)
 
     def _incident(self, name: str) -> Incident:
@@ -173,6 +203,31 @@ class IncidentApi:
 
     async def _read(self, work: Callable[[], T]) -> T:
         return await asyncio.get_running_loop().run_in_executor(self._reader, work)
+
+
+def _flood_view(cards: list[IncidentSummary], most: int) -> dict[str, object]:
+    """Its members as they opened. If they are too many, those that nobody has answered are listed."""
+    listed = sorted(cards, key=lambda card: (bool(card.verdict), card.acknowledged))[:most]
+    fields = ("id", "asset", "is_open", "acknowledged", "verdict", "judged_together")
+    return {
+        "count": len(cards),
+        "assets": len({card.asset for card in cards}),
+        "opened": cards[0].opened * 1000,
+        "open": sum(card.is_open for card in cards),
+        "answers": Counter(card.verdict or "acknowledged" for card in cards if card.acknowledged),
+        "members": [
+            {name: getattr(card, name) for name in fields}
+            | {"opened": card.opened * 1000, "moved": len(card.streams), "first": card.streams[0]}
+            for card in sorted(listed, key=in_turn)
+        ],
+    }
+
+
+def _zone(name: str) -> tzinfo:
+    try:
+        return zones.zone(name)
+    except ValueError as error:
+        raise Refusal(400, f"zone: {error}") from None
 
 
 def _seconds(text: str | None, name: str, otherwise: float) -> float:

@@ -19,6 +19,7 @@ from streams.incidents.archive import IncidentSummary
 from streams.incidents.grouper import Grouper, in_safe_order, instant_alarms
 from streams.incidents.paging import may_page_again, stamped
 from streams.incidents.record import Incident
+from streams.incidents.responses import as_written
 from streams.incidents.service.barrier import OffsetBarrier, live_ones
 from streams.incidents.service.store import IncidentStore
 from streams.incidents.service.verdicts import VerdictPublisher
@@ -108,7 +109,7 @@ class IncidentRunner:
         self._grouper = Grouper(self._archive)
         cards = self._archive.cards()
         self._unconfirmed = {card.id for card in cards if card.is_open and not card.active}
-        self._publisher.consider(card.id for card in cards if card.verdict)
+        self._publisher.consider(card.id for card in cards if card.acknowledged or card.paged_again)
 
     async def next_signals(self) -> ReadySignals:
         """This waits a moment for signals, and may have none."""
@@ -231,7 +232,7 @@ class IncidentRunner:
                 card = self._archive.card(incident.id)
                 revision = max(card.revision + 1 if card else 0, time.time_ns() // 10**6)
                 self._own.add((incident.id, revision))
-                record = replace(incident, revision=revision).encode()
+                record = replace(as_written(incident), revision=revision).encode()
                 messages.append(Outgoing(self._kafka.incidents, incident.id.encode(), record))
             while not self._membership.leased:  # noqa: ASYNC110
                 await asyncio.sleep(0.05)

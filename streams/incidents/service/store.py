@@ -99,7 +99,7 @@ class IncidentStore:
                 if command.id not in self._heard and isinstance(action := command.action, Respond):
                     self._heard.add(command.id)
                     for name in action.incidents:
-                        self.archive.hear(name, action.response, command.time)
+                        self.archive.hear(name, action.response, command.time, len(action.incidents))
             self._responses = responses
 
     def start_again(self, topic: str) -> None:

@@ -39,7 +39,7 @@ class VerdictPublisher:
         news: list[Judgement] = []
         for name in due:
             card = self._archive.card(name)
-            incident = card and card.verdict and self._archive.exactly(name)
+            incident = card and (card.verdict or self._told.verdict_on(name)) and self._archive.exactly(name)
             own = self._told.news(incident) if incident else []
             first, latest = self._told_at.get(name, (now, now))
             if not own:

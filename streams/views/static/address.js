@@ -6,7 +6,7 @@ let standIn = null;
 
 /**
  * `search`, `state` and `only` filter the table; `stream`, `monitor`, `recipe` and `alarm` choose a chart.
- * `asset`, `verdict`, `since` and `until` filter the incidents, and `incident` chooses one.
+ * Those of `FILTERS` in desk.js filter the incidents, and `incident` chooses one.
  */
 export const current = () => Object.fromEntries(new URLSearchParams((standIn ?? location.hash).slice(1)));
 

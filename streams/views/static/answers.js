@@ -1,17 +1,14 @@
-// The dialog for acknowledging an incident, giving it a verdict, and adding a note.
+// The dialog for acknowledging an incident or a flood, giving it a verdict or withdrawing one, and adding a note.
 // The name and the token are remembered only until the page is closed or reloaded.
-import { post } from "./client.js";
-import { OFF } from "./commands.js";
-import { byId, show } from "./dom.js";
+import { get, post } from "./client.js";
+import { byId, el, show } from "./dom.js";
+import { isFor, memberChoices } from "./floods.js";
+import { OFF, sendFrom } from "./sending.js";
 import { counted } from "./words.js";
 
 /** Each has its title, what it does, and what is said once it is done. */
 const ANSWERS = {
-  ack: [
-    "Acknowledge",
-    "It says that somebody has seen this incident, which then pages no more.",
-    "acknowledged",
-  ],
+  ack: ["Acknowledge", "It says that somebody has seen this, which then pages no more.", "acknowledged"],
   real: [
     "Judge it real",
     "Something was wrong. Its alarms will not count against the budget of false alarms, or make its streams less sensitive. It pages no more.",
@@ -19,13 +16,18 @@ const ANSWERS = {
   ],
   false: [
     "Judge it false",
-    "Nothing was wrong. Its streams' limits go up for a while, so that its like is less likely, and real faults take a little longer to catch. It pages no more.",
+    "Nothing was wrong. Its streams become less sensitive to what they did, so a real fault like it may be missed. It pages no more.",
     "judged false",
   ],
   planned: [
     "Judge it planned",
     "It was work that you expected to show. Its alarms will not count against the budget of false alarms, or make its streams less sensitive. It pages no more.",
     "judged planned",
+  ],
+  withdraw: [
+    "Withdraw the verdict",
+    "Its streams forget what the verdict taught them, so a fault that is still there alarms again. It stays acknowledged.",
+    "left without a verdict",
   ],
   note: [
     "Add a note",
@@ -34,70 +36,90 @@ const ANSWERS = {
   ],
 };
 
-/** `together` counts the incidents that opened with this one. `tell(kind, text)` gets the news. */
-export function askForAnswer(answer, { fleet, incident, together }, tell) {
-  const dialog = byId("answer");
-  const form = dialog.querySelector("form");
-  const { note, flood, by, secret, leave, give } = form.elements;
-  const [title, effect, done] = ANSWERS[answer];
-  const refuse = (text) => show(byId("answer-refusal"), text);
+const dialog = byId("answer");
+const form = dialog.querySelector("form");
+const { choice, note, by, secret, give } = form.elements;
 
-  async function send() {
-    const isVerdict = answer !== "ack" && answer !== "note";
-    const body = {
-      id: incident.id,
-      by: by.value,
-      note: note.value.trim() || undefined,
-      flood: flood.checked,
-    };
-    give.disabled = true;
-    refuse();
-    try {
-      const sent = await post(
-        isVerdict ? "verdict" : answer,
-        isVerdict ? { ...body, verdict: answer } : body,
-        secret.value,
-      );
-      note.value = "";
-      dialog.close();
-      tell(
-        "good",
-        sent.incidents > 1
-          ? `${counted(sent.incidents, "incident")} were ${done}.`
-          : `The incident was ${done}.`,
-      );
-    } catch (error) {
-      const why = error.status
-        ? `Not done: ${error.message}.`
-        : `The worker did not answer (${error.message}), so it may or may not be done.`;
-      if (dialog.open) refuse(why);
-      else tell("failed", why);
-      give.disabled = false;
-    }
-  }
-
-  show(form.querySelector("h3"), title, incident.asset && `: ${incident.asset}`);
+function describe(answer, subject) {
+  const [title, effect] = ANSWERS[answer];
+  show(form.querySelector("h3"), subject);
   show(byId("effect"), effect);
   show(byId("note-help"), answer !== "note" && "optional");
-  show(
-    byId("others"),
-    `Also the ${counted(together - 1, "other incident")} that opened at about the same time`,
-  );
-  show(byId("secret-help"), fleet.token_help);
   show(give, title);
-  refuse(!fleet.takes_commands && OFF);
-  if (form.dataset.incident !== incident.id) note.value = "";
-  form.dataset.incident = incident.id;
   note.required = answer === "note";
-  flood.checked = false;
-  flood.parentElement.hidden = together < 2 || answer === "note";
+}
+
+/** Open it empty. `answerOf()` gives the answer, and `more()` the rest of the request, when it is sent. */
+function open(fleet, id, answerOf, more, tell) {
+  const sending = sendFrom(dialog, tell, {
+    name: "answer",
+    token: () => secret.value,
+    async send(ticket) {
+      const answer = answerOf();
+      const isVerdict = answer !== "ack" && answer !== "note";
+      const body = { id, by: by.value, note: note.value.trim() || undefined, ticket, ...more() };
+      if (isVerdict) body.verdict = answer;
+      const { incidents } = await post(isVerdict ? "verdict" : answer, body, secret.value);
+      const which = incidents > 1 ? `${counted(incidents, "incident")} were` : "The incident was";
+      return (say) => say("good", `${which} ${ANSWERS[answer][2]}.`);
+    },
+  });
+  note.value = "";
   secret.value = fleet.token ?? secret.value;
   secret.parentElement.hidden = secret.disabled = !fleet.takes_commands || fleet.token !== null;
-  give.disabled = !fleet.takes_commands;
-  leave.onclick = () => dialog.close();
-  form.onsubmit = (event) => {
-    event.preventDefault();
-    if (!give.disabled) send();
-  };
+  show(byId("secret-help"), fleet.token_help);
+  show(byId("answer-refusal"), !fleet.takes_commands && OFF);
   dialog.showModal();
+  return sending;
+}
+
+/** `tell(kind, text)` gets the news. */
+export function askForAnswer(answer, fleet, { id, asset }, tell) {
+  byId("flood").hidden = true;
+  describe(answer, [ANSWERS[answer][0], asset && `: ${asset}`]);
+  open(
+    fleet,
+    id,
+    () => answer,
+    () => ({}),
+    tell,
+  ).allow(fleet.takes_commands);
+}
+
+/** For the incidents that opened together with the one with this `id`. Only those that were listed are answered. */
+export async function askForFloodAnswer(fleet, id, tell) {
+  const leftOut = new Set();
+  let flood = { count: 0, members: [] };
+  const chosen = () => flood.members.filter((each) => isFor(choice.value, each) && !leftOut.has(each.id));
+
+  function showChoice() {
+    const [answer, { length }] = [choice.value, chosen()];
+    describe(answer, `Answer ${flood.count ? counted(flood.count, "incident") : "the incidents"} together`);
+    show(give, `${choice.selectedOptions[0].text}: ${counted(length, "incident")}`);
+    show(byId("members"), memberChoices(flood, answer));
+    for (const box of byId("members").querySelectorAll("input"))
+      box.checked = !box.disabled && !leftOut.has(box.value);
+    sending.allow(fleet.takes_commands && length > 0);
+  }
+
+  byId("flood").hidden = false;
+  byId("flood").onchange = ({ target }) => {
+    if (target !== choice) leftOut[target.checked ? "delete" : "add"](target.value);
+    showChoice();
+  };
+  choice.value = "ack";
+  const sending = open(
+    fleet,
+    id,
+    () => choice.value,
+    () => ({ flood: chosen().map((each) => each.id) }),
+    tell,
+  );
+  showChoice();
+  const found = await get("flood", { id }).catch((error) => error);
+  if (!sending.isOpen()) return;
+  if (found instanceof Error)
+    return show(byId("members"), el("p.doubt", {}, `They cannot be listed: ${found.message}.`));
+  flood = found;
+  showChoice();
 }

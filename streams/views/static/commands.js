@@ -2,6 +2,7 @@
 // The token is remembered only until the page is closed or reloaded.
 import { get, post } from "./client.js";
 import { byId, el, show } from "./dom.js";
+import { OFF, sendFrom } from "./sending.js";
 import { clock } from "./times.js";
 import { counted, titled, whole } from "./words.js";
 
@@ -13,18 +14,20 @@ const COMMANDS = {
   pause: ["Pause", "Readings are not charted, and alerts stay silent, for this long."],
   resume: ["Resume", "Readings are charted again from now on."],
 };
-export const OFF =
-  "Commands are off, because this worker has no token. A token is a password that you choose. Put it in an " +
-  'environment variable, name that under [web] in the config, as in token_env = "SHIFTWATCH_TOKEN", and restart the worker.';
 /** Milliseconds between looks at whether a command has taken effect, and for how long to look. */
 const LOOK_EVERY = 500;
 const LOOK_FOR = 120_000;
 
-function matchList({ count, streams, unanswered }) {
+function matchList({ count, paused, streams, unanswered }, resumes) {
   const missing =
     unanswered.length > 0 && ` ${counted(unanswered.length, "worker")} did not answer, and may have more.`;
   if (!count)
     return el("p.doubt", {}, "No stream matches, so this would do nothing. Check the spelling.", missing);
+  if (resumes && !paused) return el("p.doubt", {}, "No stream that matches is paused.", missing);
+  if (resumes && paused < count) {
+    const which = el("strong", {}, `${counted(paused, "stream")} will be resumed.`);
+    return el("p", {}, which, ` The rest of the ${whole(count)} that match are not paused.`, missing);
+  }
   return [
     el("p", {}, el("strong", {}, `${counted(count, "stream")} will be affected:`), missing),
     el(
@@ -36,21 +39,21 @@ function matchList({ count, streams, unanswered }) {
   ];
 }
 
-/** Tell of a command that Kafka has taken, until every worker has applied it. */
-async function followUp(command, { streams, monitor }, { id, until }, tell) {
+/** Tell of a command that Kafka has taken, until every worker has applied it. So many streams `werePaused` before. */
+async function followUp(command, { streams, monitor }, { id, until }, werePaused, tell) {
   const name = `${COMMANDS[command][0]} of ${streams}`;
   tell("waiting", `${name} was sent. Waiting for the workers to apply it…`);
   for (const deadline = Date.now() + LOOK_FOR; Date.now() < deadline;) {
     const found = await get("matches", { streams, monitor, command: id }).catch(() => null);
     if (found?.applied && !found.unanswered.length) {
-      const which = counted(command === "pause" ? found.paused : found.count, "stream");
-      const done = {
-        pause: until ? `${which} paused until ${clock(until, Date.now())}` : "the pause is over",
-        resume: `${which} resumed`,
-        relearn: `${which} started afresh`,
-      };
+      const done =
+        command === "relearn"
+          ? `${counted(found.count, "stream")} started afresh`
+          : until
+            ? `${counted(found.paused, "stream")} paused until ${clock(until, Date.now())}`
+            : `${counted(werePaused, "stream")} resumed`;
       return found.count
-        ? tell("good", `${name} is done: ${done[command]}.`)
+        ? tell("good", `${name} is done: ${done}.`)
         : tell("failed", `${name} matched no stream.`);
     }
     await new Promise((wake) => setTimeout(wake, LOOK_EVERY));
@@ -65,69 +68,41 @@ async function followUp(command, { streams, monitor }, { id, until }, tell) {
 export function askAbout(command, detail, fleet, tell) {
   const dialog = byId("command");
   const form = dialog.querySelector("form");
-  const { streams, monitor, duration, since, token, cancel, confirm } = form.elements;
+  const { streams, monitor, duration, since, token, confirm } = form.elements;
   const [name, explanation] = COMMANDS[command];
   const scope = () => ({ streams: streams.value, monitor: monitor.value || null });
-  // The command under way, and the latest question about what matches.
-  let ticket = null;
+  // The latest question about what matches.
   let asked = null;
 
   async function preview() {
     const own = (asked = scope());
-    confirm.disabled = true;
+    sending.allow(false);
     const found = await get("matches", own).catch((error) => error);
-    if (own !== asked) return;
+    if (own !== asked || !sending.isOpen()) return;
     const failed = found instanceof Error;
     show(
       byId("matches"),
       failed
         ? own.streams && el("p.doubt", {}, `What matches is unknown: ${found.message}.`)
-        : matchList(found),
+        : matchList(found, command === "resume"),
     );
-    confirm.disabled =
-      !fleet.takes_commands || ticket !== null || failed || !(found.count || found.unanswered.length);
+    const touched = command === "resume" ? found.paused : found.count;
+    sending.allow(fleet.takes_commands && !failed && touched + found.unanswered.length > 0);
   }
 
-  async function send() {
-    const own = (ticket = crypto.getRandomValues(new Uint32Array(3)).join("-"));
-    const body = { ...scope(), ticket: own };
-    confirm.disabled = true;
-    show(confirm, "Sending…");
-    show(byId("refusal"));
-    try {
-      const sent = await (command === "relearn"
-        ? post("relearn", { ...body, since: since.value.trim() || undefined }, token.value)
-        : post("pause", { ...body, for: duration.value }, token.value));
-      if (own !== ticket)
-        return followUp(command, body, sent, (kind, text) =>
-          tell(kind === "good" ? "failed" : kind, `It was too late to cancel. ${text}`),
-        );
-      ticket = null;
-      dialog.close();
-      followUp(command, body, sent, tell);
-    } catch (error) {
-      if (own !== ticket) return;
-      ticket = null;
-      show(confirm, name);
-      confirm.disabled = false;
-      const unknown = `The worker did not answer (${error.message}), so the command may or may not have been given.`;
-      show(byId("refusal"), error.status ? `Not done: ${error.message}.` : unknown);
-    }
+  async function send(ticket) {
+    const body = { ...scope(), ticket };
+    const [path, more] =
+      command === "relearn"
+        ? ["relearn", { since: since.value.trim() || undefined }]
+        : ["pause", { for: duration.value }];
+    const secret = token.value;
+    const before = more.for === "0" && (await get("matches", scope()));
+    const sent = await post(path, { ...body, ...more }, secret);
+    return (say) => followUp(command, body, sent, before.paused, say);
   }
 
-  async function leave() {
-    const own = ticket;
-    ticket = asked = null;
-    dialog.close();
-    if (!own) return;
-    tell("waiting", `Cancelling the ${command}…`);
-    const answer = await post("cancel", { ticket: own }, token.value).catch((error) => error);
-    if (answer.cancelled || answer.status)
-      tell("cancelled", `The ${command} was cancelled. Nothing was changed.`);
-    else if (answer instanceof Error)
-      tell("failed", `The worker does not answer, so the ${command} may still take effect.`);
-  }
-
+  const sending = sendFrom(dialog, tell, { name: command, token: () => token.value, send });
   show(form.querySelector("h3"), name);
   show(byId("explanation"), explanation);
   show(byId("refusal"), !fleet.takes_commands && OFF);
@@ -149,11 +124,6 @@ export function askAbout(command, detail, fleet, tell) {
   token.value = fleet.token ?? token.value;
   token.parentElement.hidden = token.disabled = !fleet.takes_commands || fleet.token !== null;
   streams.oninput = monitor.onchange = preview;
-  cancel.onclick = dialog.oncancel = leave;
-  form.onsubmit = (event) => {
-    event.preventDefault();
-    if (!confirm.disabled) send();
-  };
   dialog.showModal();
   preview();
 }

@@ -1,46 +1,56 @@
 // The live page's view of incidents: the list, its search, and the chosen one.
-import { current, linkWith, moveTo } from "./address.js";
-import { askForAnswer } from "./answers.js";
+import { current, encoded, linkWith, moveTo } from "./address.js";
+import { askForAnswer, askForFloodAnswer } from "./answers.js";
 import { byId, el, show } from "./dom.js";
+import { floodButton, floodRow } from "./floods.js";
 import { incidentFacts, incidentHead, incidentList } from "./incident.js";
 import { pictureIn } from "./picture.js";
-import { clock, onTheWall } from "./times.js";
-import { whole } from "./words.js";
+import { clock, fromTheWall, zone } from "./times.js";
+import { counted, whole } from "./words.js";
 
 const PAGE = 50;
 const DAY = 86400e3;
 /** Milliseconds for which an incident's readings are shown before they are asked for again. */
 const READINGS_LAST = 3000;
-const FILTERS = ["asset", "verdict", "since", "until"];
+const FIELDS = ["asset", "verdict", "since", "until"];
+/** The filters that have no field, since a link sets them, each in words. */
+const LINKED = {
+  flood: () => "opened together",
+  opened: (period) => `opened in the last ${period}`,
+  day: (day) => `opened on ${day}`,
+  standing: (state) =>
+    ({ open: "are still open", unacknowledged: "nobody acknowledged", standing: "have been open for over a day" })[state],
+  of: (stream) => `involve ${stream}`,
+  under: (monitor) => `monitor ${monitor} raised`,
+};
+const FILTERS = [...FIELDS, ...Object.keys(LINKED)];
 
 const picture = pictureIn(byId("picture"));
 let shown;
 let readings = { series: [] };
-// The incident that the page chose, which a search may replace.
-let chosenByPage = null;
+// The page's own choice stays on show until the search changes. It is not in the address, so a reload chooses again.
+let chosenByPage = {};
+
+const isFiltered = () => FILTERS.some((name) => current()[name]?.trim());
 
 /** The start of a date in the zone in use, and so many days later. */
 function startOf(date, days = 0) {
   const wall = Date.parse(date) + days * DAY;
-  return Number.isNaN(wall) ? date : new Date(2 * wall - onTheWall(wall)).toISOString();
+  return Number.isNaN(wall) ? date : new Date(fromTheWall(wall)).toISOString();
 }
 
-/** The page of the search, and the incident in the address, which is the first if there was none. */
+/** The page of the search, and the incident in the address or else the first. */
 export async function askForIncidents(ask, isLatest) {
-  const { asset, verdict, since, until, skip } = current();
-  const found = await ask("incidents", {
-    asset,
-    verdict,
-    since: startOf(since),
-    until: startOf(until, 1),
-    offset: skip,
-    limit: PAGE,
-  });
-  if (isLatest() && !current().incident && found.incidents.length) {
-    chosenByPage = found.incidents[0].id;
-    moveTo(linkWith({ incident: chosenByPage }));
-  }
-  const id = current().incident;
+  const { asset, verdict, since, until, flood, opened, day, standing, of, under, skip } = current();
+  const query = {
+    ...{ search: asset, verdict, since: startOf(since), until: startOf(until, 1), flood, opened, day },
+    ...{ state: standing, stream: of, monitor: under, zone: day && zone() },
+    ...{ fold: !isFiltered(), offset: skip, limit: PAGE },
+  };
+  const [found, search] = [await ask("incidents", query), encoded(query)];
+  if (isLatest() && (search !== chosenByPage.search || !chosenByPage.id))
+    chosenByPage = { search, id: found.incidents[0]?.id };
+  const id = current().incident ?? chosenByPage.id;
   if (!id) return found;
   const refused = (error) => (error.status ? { refusal: error.message } : Promise.reject(error));
   const one = await ask("incident", { id }).catch(refused);
@@ -54,7 +64,7 @@ export async function askForIncidents(ask, isLatest) {
   return { ...found, ...one, readings };
 }
 
-function pages({ matching, incidents }) {
+function pages({ rows: matching, incidents }) {
   const skip = Number(current().skip ?? 0);
   const link = (to, text) => [" ", el("a", { href: linkWith({ skip: to || null }) }, text)];
   return (
@@ -69,34 +79,55 @@ function pages({ matching, incidents }) {
   );
 }
 
-function saidOf({ acknowledged, judged, verdict, notes }, now) {
+function narrowing({ matching }) {
+  const words = Object.entries(LINKED).flatMap(([name, say]) => (current()[name] ? say(current()[name]) : []));
+  const all = linkWith(Object.fromEntries([...FILTERS, "skip"].map((name) => [name, null])));
+  return (
+    words.length > 0 &&
+    el("p", {}, `${counted(matching, "incident")} that ${words.join(", and ")}. `, el("a", { href: all }, "Show all"))
+  );
+}
+
+function saidOf({ acknowledged, trail, notes }, now) {
   const stamp = ({ by, at }) => [" by ", el("bdi", {}, by), ` at ${clock(at, now)}`];
+  const change = (each) =>
+    el(
+      "p.dim",
+      {},
+      each.verdict ? `Judged ${each.verdict}` : "Verdict withdrawn",
+      stamp(each),
+      each.together > 1 && `, together with ${counted(each.together - 1, "other")}`,
+    );
+  const isApart = acknowledged && !trail.some(({ at }) => at === acknowledged.at);
   return [
-    acknowledged && acknowledged.at !== judged?.at && el("p.dim", {}, "Acknowledged", stamp(acknowledged)),
-    judged && el("p.dim", {}, `Judged ${verdict}`, stamp(judged)),
+    isApart && el("p.dim", {}, "Acknowledged", stamp(acknowledged)),
+    trail.map(change),
     notes.map((note) => el("blockquote", {}, el("p", {}, note.text), el("p.dim", {}, "Noted", stamp(note)))),
   ];
 }
 
 export function showIncidents(fleet, found, now) {
-  const { incidents, incident, refusal, trouble } = found;
-  const isFiltered = FILTERS.some((name) => current()[name]);
-  const none = isFiltered
+  const { incidents, floods, incident, together, refusal, trouble } = found;
+  const none = isFiltered()
     ? "No incident matches."
     : trouble
       ? "No incident is in sight."
       : "There has been no incident.";
+  const rowOf = (each) => [each.id, floods[each.id] && floodRow(floods[each.id], each, incident, now)];
   const streams = el("a", { href: linkWith({ view: "streams" }) }, "See the streams");
   shown = { fleet, ...found };
+  show(byId("narrowed"), narrowing(found));
   show(
     byId("incident-list"),
-    incidentList(incidents, incident, now),
-    !found.matching && el("p.empty", {}, none, " ", !isFiltered && streams),
+    incidentList(incidents, incident, now, Object.fromEntries(incidents.map(rowOf))),
+    !found.matching && el("p.empty", {}, none, " ", !isFiltered() && streams),
     pages(found),
   );
   const absent = refusal
     ? `This incident cannot be shown: ${refusal}.`
-    : "An incident gathers the alarms that one fault raises on an asset. It will be shown here.";
+    : isFiltered()
+      ? none
+      : "An incident gathers the alarms that one fault raises on an asset. It will be shown here.";
   show(byId("incident-head"), incident ? incidentHead(incident, now) : el("p.empty", {}, absent));
   const button = (answer, text, pressed) =>
     el(
@@ -113,11 +144,15 @@ export function showIncidents(fleet, found, now) {
       verdict("real", "Real"),
       verdict("false", "False"),
       verdict("planned", "Planned"),
+      incident.verdict && button("withdraw", "Withdraw"),
       button("note", "Add a note"),
     ],
   );
   show(
     byId("said"),
+    together > 1 &&
+      !floods[incidents.find(({ flood }) => flood === incident.flood)?.id] &&
+      el("p.dim", {}, `It opened together with ${counted(together - 1, "other")}. `, floodButton(incident.id, together)),
     incident && saidOf(incident, now),
     incident &&
       found.readings.refusal &&
@@ -129,18 +164,19 @@ export function showIncidents(fleet, found, now) {
 
 /** Put the address's search into its fields. */
 export function followSearch() {
-  for (const name of FILTERS) byId("sought").elements[name].value = current()[name] ?? "";
+  for (const name of FIELDS) byId("sought").elements[name].value = current()[name] ?? "";
 }
 
 /** `tell(kind, text)` gets the news of an answer, and `refresh()` shows the page again. */
 export function whenAnswered(tell, refresh) {
-  byId("answers").addEventListener("click", ({ target }) => {
-    if (target.dataset.answer) askForAnswer(target.dataset.answer, shown, tell);
+  document.addEventListener("click", ({ target }) => {
+    const { answer, incident } = target.dataset;
+    if (answer === "flood") askForFloodAnswer(shown.fleet, incident, tell);
+    else if (answer) askForAnswer(answer, shown.fleet, shown.incident, tell);
   });
   byId("sought").addEventListener("submit", (event) => event.preventDefault());
   byId("sought").addEventListener("input", ({ target }) => {
-    const chosen = current().incident === chosenByPage && { incident: null };
-    moveTo(linkWith({ [target.name]: target.value, skip: null, ...chosen }));
+    moveTo(linkWith({ [target.name]: target.value, skip: null, incident: null }));
     refresh();
   });
 }

@@ -50,9 +50,10 @@ function badgesOf(incident) {
   ];
 }
 
-/** `incidents` have the open ones first. */
-export function incidentList(incidents, chosen, now) {
+/** `incidents` have the open ones first. `rows` has, by id, the rows of those that stand for a flood. */
+export function incidentList(incidents, chosen, now, rows = {}) {
   const item = (incident) => {
+    if (rows[incident.id]) return rows[incident.id];
     const { id, streams, suspect, opened } = incident;
     const [first] = streams;
     const what =

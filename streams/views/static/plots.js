@@ -152,7 +152,7 @@ export function plotsIn(host, heights, usual = () => [-Infinity, Infinity]) {
       const { from, to } = extentOf(each);
       return to >= series.reading[0] && from <= series.reading.at(-1);
     });
-    const elsewhere = current().incident ? ", but the picture under Incidents does" : "";
+    const elsewhere = document.getElementById("picture") ? ", but the picture under Incidents does" : "";
     const gone = chosen && isOutOfReach() && `This plot no longer reaches back to that alarm${elsewhere}.`;
     show(notice, gone && el("p.notice", {}, gone));
     show(tools, toolbar());

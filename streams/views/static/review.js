@@ -1,7 +1,8 @@
 // The review for a morning meeting.
-import { current, linkWith } from "./address.js";
+import { current, encoded, linkWith } from "./address.js";
 import { byId, el, show } from "./dom.js";
 import { bar, tableOf, tile } from "./parts.js";
+import { zone } from "./times.js";
 import { counted, lasting, roughly, whole } from "./words.js";
 
 const PERIODS = { "1d": "Last 24 hours", "7d": "Last 7 days", "30d": "Last 30 days", "90d": "Last 90 days" };
@@ -12,10 +13,16 @@ const periodInUse = () => (Object.hasOwn(PERIODS, current().period) ? current().
 let latest = {};
 
 export async function askForReview(ask) {
-  const since = periodInUse();
-  if (latest.since !== since || performance.now() > latest.until)
-    latest = { since, review: await ask("review", { since }), until: performance.now() + REVIEW_LASTS };
+  const query = { since: periodInUse(), zone: zone() };
+  if (latest.asked !== encoded(query) || performance.now() > latest.until)
+    latest = { asked: encoded(query), review: await ask("review", query), until: performance.now() + REVIEW_LASTS };
   return latest.review;
+}
+
+/** A count of the period, which leads to the list of its incidents unless there are none. */
+function listed(count, filters, text = whole(count)) {
+  const [period, href] = [periodInUse(), { view: "incidents", zone: current().zone, ...filters }];
+  return count ? el("a", { href: `#${encoded({ opened: period, period, ...href })}` }, text) : text;
 }
 
 function reviewCard(title, note, heads, rows, none) {
@@ -56,7 +63,7 @@ export function showReview(review) {
     );
   const judged = Object.entries(verdicts)
     .filter(([, count]) => count)
-    .map(([kind, count]) => `${whole(count)} ${kind}`);
+    .map(([verdict, count], i) => [i ? ", " : ": ", listed(count, { verdict }, `${whole(count)} ${verdict}`)]);
   const busiest = Math.max(...Object.values(by_day));
   const waited = (seconds) => lasting(Math.max(seconds, 1));
   const toStream = (stream) =>
@@ -70,7 +77,7 @@ export function showReview(review) {
       tile(
         "Incidents a day",
         roughly(review.per_day),
-        [counted(incidents, "incident"), judged.join(", ")].filter(Boolean).join(": "),
+        [listed(incidents, {}, counted(incidents, "incident")), judged],
       ),
       tile(
         "Time to acknowledge",
@@ -81,12 +88,12 @@ export function showReview(review) {
       ),
       tile(
         "Never acknowledged",
-        whole(review.unacknowledged),
-        `${whole(review.open)} of the period's incidents still open`,
+        listed(review.unacknowledged, { standing: "unacknowledged" }),
+        listed(review.open, { standing: "open" }, `${whole(review.open)} of the period's incidents still open`),
       ),
       tile(
         "Standing alarms",
-        whole(review.standing_count),
+        listed(review.standing_count, { standing: "standing", opened: null }),
         "open for over a day",
         review.standing_count ? "alarm" : "plain",
       ),
@@ -100,19 +107,19 @@ export function showReview(review) {
         ["Monitor", "False", "Budget", "Expected", "Real", "Planned", "Unjudged"],
         review.alarms.map((each) => [
           [each.monitor, el("span.dim", {}, ` ${each.unit}`)],
-          whole(each.false),
+          listed(each.false, { under: each.monitor, verdict: "false" }),
           ...[each.budgeted, each.expected].map((count) => (count ? roughly(count) : "–")),
-          ...[each.real, each.planned, each.unjudged].map(whole),
+          ...["real", "planned", "unjudged"].map((verdict) => listed(each[verdict], { under: each.monitor, verdict })),
         ]),
         "Nothing was charted.",
       ),
       reviewCard(
         "Incidents by day",
-        "in UTC",
+        `in ${zone()}`,
         ["Day", "Count", " "],
         Object.entries(by_day)
           .toReversed()
-          .map(([day, count]) => [day, whole(count), bar(count / busiest, "learning")]),
+          .map(([day, count]) => [day, listed(count, { day }), bar(count / busiest, "learning")]),
         "There was none.",
       ),
       reviewCard(
@@ -121,7 +128,9 @@ export function showReview(review) {
         ["Stream", "Alarms", "Incidents", "False"],
         review.noisiest.map((each) => [
           toStream(each.stream),
-          ...[each.alarms, each.incidents, each.false].map(whole),
+          whole(each.alarms),
+          listed(each.incidents, { of: each.stream }),
+          listed(each.false, { of: each.stream, verdict: "false" }),
         ]),
         "No stream raised an alarm.",
       ),
@@ -130,7 +139,7 @@ export function showReview(review) {
         review.standing_count > review.standing.length && `the oldest ${review.standing.length}`,
         ["Stream", "Open for"],
         review.standing.map(({ incident, stream, seconds }) => [
-          el("a", { href: `#incident=${incident}` }, stream),
+          el("a", { href: `#${encoded({ incident, zone: current().zone })}` }, stream),
           lasting(seconds),
         ]),
         "There is none.",

@@ -50,6 +50,12 @@ export function onTheWall(time) {
   return moment + offsets.get(quarter);
 }
 
+/** When the zone's clocks show `wall`. The second step is for a day on which they change. */
+export function fromTheWall(wall) {
+  const near = 2 * wall - onTheWall(wall);
+  return near + wall - onTheWall(near);
+}
+
 /** "2026-03-01 10:04:05", from milliseconds or ISO text. If it is `fine`, with milliseconds. */
 export const dated = (time, fine) =>
   new Date(onTheWall(time))

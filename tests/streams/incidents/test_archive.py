@@ -8,8 +8,9 @@ from streams.incidents import archive as archiving
 from streams.incidents.archive import Archive
 from streams.incidents.grouper import group
 from streams.incidents.paging import NAMED, Pager
-from streams.incidents.responses import Response
+from streams.incidents.responses import Response, as_written
 from streams.incidents.review import review_of
+from streams.incidents.search import most_pressing_first
 from streams.signals import timestamp
 from tests.support.alarms import episode
 from tests.support.feeding import START
@@ -64,13 +65,49 @@ def test_a_bad_response_is_refused(response, words):
         response.check(filled(episode("p/a", 100))[1][0])
 
 
-def test_notes_cannot_outgrow_a_message():
-    archive, (incident,) = filled(episode("p/a", 100))
-    for number in range(100):
-        archive.hear(incident.id, Response("ana", note="x" * 2000), number)
-    assert len(archive.get(incident.id).encode()) < 60_000
+@pytest.mark.parametrize("count", [32, 400])
+def test_notes_that_raced_past_the_limit_are_all_kept_and_the_record_still_fits_in_a_message(count):
+    (archive, (incident,)), (restarted, _) = filled(episode("p/a", 100)), filled()
+    texts = [f"{number // 2:04}" * 500 for number in range(count)]
+    for text in texts:
+        archive.hear(incident.id, Response("ana", note=text), NOW)
+        restarted.hear(incident.id, Response("ana", note=text), NOW)
+    written = as_written(archive.get(incident.id))
+    assert (len(written.notes), len(written.encode()) < 210_000) == (min(count, 97), True)
+    for each in (archive, restarted):
+        each.put(written)
+        assert ([note.text for note in each.get(incident.id).notes], each.unwritten()) == (texts, set())
     with pytest.raises(ValueError, match="are full"):
-        Response("ana", note="x" * 2000).check(archive.get(incident.id))
+        Response("ana", note="x").check(archive.get(incident.id))
+
+
+def test_a_retry_counts_once_but_not_one_that_was_edited():
+    archive, (incident,) = filled(episode("p/a", 100))
+    for time, (note, ticket) in enumerate([("a", "1"), ("a", "1"), ("b", "1"), ("a", "2")]):
+        archive.hear(incident.id, Response("ana", note=note, ticket=ticket), NOW + time)
+    assert [note.text for note in archive.get(incident.id).notes] == ["a", "b", "a"]
+
+
+def test_a_floods_verdict_that_raced_with_anothers_leaves_it_and_every_change_is_in_the_trail():
+    archive, (incident,) = filled(episode("p/a", 100))
+    steps = [
+        (Response("ana", verdict="real"), 1, "real"),
+        (Response("bo", verdict="false", flood=True), 20, "real"),
+        (Response("bo", withdraw=True, flood=True), 20, "real"),
+        (Response("ana", withdraw=True), 1, None),
+        (Response("cy", verdict="planned", flood=True), 20, "planned"),
+        (Response("cy", withdraw=True, flood=True), 20, None),
+    ]
+    for time, (response, together, verdict) in enumerate(steps):
+        archive.hear(incident.id, response, NOW + time, together)
+        archive.put(now := archive.get(incident.id))
+        assert (now.verdict, bool(now.judged), archive.get(incident.id)) == (verdict, bool(verdict), now)
+    assert [(each.by, each.verdict, each.together) for each in now.trail] == [
+        ("ana", "real", 1),
+        ("ana", None, 1),
+        ("cy", "planned", 20),
+        ("cy", None, 20),
+    ]
 
 
 def test_a_search_has_open_ones_first_and_goes_by_asset_time_and_verdict():
@@ -84,16 +121,15 @@ def test_a_search_has_open_ones_first_and_goes_by_asset_time_and_verdict():
     archive.hear(incidents[2].id, Response("ana", verdict="planned"), NOW)
 
     def found(*query, **more):
-        return [each.asset for each in archive.page(archive.matching(*query, **more), 0, 9)]
+        return [each.asset for each in most_pressing_first(archive.matching(*query, **more))]
 
     assert found() == ["pump-2", "fan", "mill", "Pump-1"]
     assert found(incidents[2].id) == archive.named("fan") == []
     assert [card.asset for card in archive.named(f" {incidents[2].id}")] == ["fan"]
-    assert found("PUMP") == ["pump-2", "Pump-1"]
+    assert found(" PUMP ") == ["pump-2", "Pump-1"]
     assert found(since=START + 4 * 86400) == ["pump-2", "fan"]
     assert found(until=START + 86400 / 2) == ["Pump-1"]
     assert (found(verdict="planned"), found("fan", verdict="unjudged")) == (["fan"], [])
-    assert [each.asset for each in archive.page(archive.matching(), 1, 2)] == ["fan", "mill"]
 
 
 def test_closed_incidents_expire_and_are_the_first_to_make_room(monkeypatch):

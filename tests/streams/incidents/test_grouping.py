@@ -120,6 +120,19 @@ def test_assets_that_trip_together_have_an_incident_each_and_one_flood():
     assert [each.flood for each in incidents] == [incidents[0].id] * 30 + [incidents[-1].id]
 
 
+@pytest.mark.parametrize("earlier", [30, 100, 117, 119, 121])
+@pytest.mark.parametrize("apart", [1, 6])
+def test_an_unrelated_earlier_alarm_does_not_split_a_trip(earlier, apart):
+    trip = (episode(f"p{n}/a", 1000 + n * apart, pace=1) for n in range(20))
+    _, *incidents = grouped(episode("other/a", 1000 - earlier, pace=1), *trip)
+    assert (len(incidents), len({each.flood for each in incidents})) == (20, 1)
+
+
+def test_a_fleet_that_is_never_quiet_for_long_is_not_one_endless_flood():
+    incidents = grouped(*(episode(f"p{n}/a", 1000 + n * 90, pace=1) for n in range(100)))
+    assert len({each.flood for each in incidents}) == 20
+
+
 def test_a_chart_that_restarts_leaves_nothing_open():
     config = rules(monitor(GIVEN, 'after_alarm = "restart"'))
     (incident,) = group([signal for at in range(100, 5000, 3) for signal in episode("a", at)], config)

@@ -140,6 +140,47 @@ def test_a_lasting_fault_stays_open_unless_it_is_judged_false(verdict, reasons):
     assert [each.is_open for each in machine.incidents()] == [not reasons]
 
 
+@pytest.mark.parametrize("later", [0, 5, 300, 4000])
+@pytest.mark.parametrize("wanders", [False, True])
+def test_a_lasting_fault_is_in_alarm_again_once_its_verdict_of_false_is_withdrawn(later, wanders):
+    healthy = wandering(10_000, 1, seed=2)[:, 0] if wanders else noise(10_000)
+    machine, values = Machine(PLANT, 60), healthy + 15 * (np.arange(10_000) >= 2000)
+    machine.send(values[:3000])
+    machine.judge("false")
+    machine.send(values[3000 : 3000 + later])
+    assert any(each.is_open for each in machine.incidents()) == (not later)
+    machine = machine.copy()
+    machine.judge(None)
+    machine.send(values[machine.rows : machine.rows + 100])
+    assert (machine.signals[-1].kind, machine.signals[-1].side) == ("alarm", "mean_up")
+    machine.send(values[machine.rows : 9000])
+    assert machine.signals[-1].kind == "alarm"
+    machine.send(healthy[9000:])
+    assert (machine.signals[-1].reason, audit(machine)["false"]) == ("recovered", 0)
+
+
+@pytest.mark.parametrize("verdict", ["false", "real"])
+def test_after_a_withdrawn_verdict_the_same_fault_is_a_repeat_as_if_there_had_been_none(verdict):
+    values = wandering(7000, 1, seed=2)[:, 0] + bumped((2000, 6500), size=15) - noise(7000)
+    machine = Machine(PLANT, 60)
+    machine.send(values[:3000])
+    machine.judge(verdict)
+    machine.send(values[3000:4000])
+    machine.judge(None)
+    alarm, *_ = machine.send(values[4000:])
+    assert (alarm.repeat, alarm.reading) == (True, pytest.approx(6500, abs=20))
+
+
+def test_a_withdrawn_verdict_leaves_a_named_chart_and_its_audit_as_they_were():
+    machine = Machine(CUSUM, 60)
+    machine.send(FAULT + CALM)
+    for verdict in ("false", "real", "false"):
+        machine.judge(verdict)
+        assert audit(machine)[verdict] == 1
+        machine.judge(None)
+        assert (machine.view.raised[0], machine.view.excused[0], audit(machine)["unjudged"]) == (1, 0, 1)
+
+
 def test_brief_faults_that_were_real_do_not_cost_a_stream_its_exact_limits():
     machine = Machine(monitor(chart="auto", budget="arl = 1e6"), 60)
     machine.send(bumped((1500, 2000, 2500), size=8, length=4))

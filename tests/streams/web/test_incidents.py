@@ -113,13 +113,17 @@ def test_names_and_notes_stay_text_and_a_flood_is_answered_at_once(serve, tab):
     served.send([f"{name}/{name}".replace("</", "<") for name in HOSTILE], [13, 13])
     tab.goto(served.url)
     tab.shows("h1", "8 open incidents")
-    assert sorted(tab.texts(LIST)) == sorted(name.replace("</", "<") for name in HOSTILE)
-    tab.click("[data-answer=planned]")
+    names = sorted(name.replace("</", "<") for name in HOSTILE)
+    assert sorted(tab.texts(".members a")) == names
+    tab.click("[data-answer=flood]")
+    tab.shows("[name=give]", "8 incidents")
+    assert sorted(tab.texts("#members bdi")) == names
+    tab.evaluate("document.querySelector('[name=choice]').focus()")
+    tab.type("Judge p")
     note = "<img src=x onerror=alert(1)> =1+1"
     for field, text in (("note", note), ("by", "<b>ana</b>"), ("secret", "wrong")):
         tab.click(f"#answer [name={field}]")
         tab.type(text)
-    tab.click("[name=flood]")
     tab.click("[name=give]")
     tab.shows("#answer-refusal", "the token is missing or wrong")
     tab.evaluate("document.querySelector('[name=secret]').value = 's3cret'")

@@ -43,6 +43,23 @@ def test_a_pause_shows_what_matches_before_and_what_happened_after(serve, group,
     tab.shows("#urgent .good", "2 streams paused until")
 
 
+def test_resuming_everything_counts_only_the_streams_that_were_paused(serve, group, page):
+    served = serve(web=TOKEN)
+    served.send([f"p{n}/a" for n in range(24)], [10, 10])
+    served.pipeline.pause(None, "p3/a", 2**62)
+    page.goto(f"{served.url}/#stream=p3/a")
+    page.click("[data-command=resume]")
+    page.fill("[name=streams]", "p4/*")
+    expect(page.locator("#matches")).to_have_text("No stream that matches is paused.")
+    expect(page.locator("[name=confirm]")).to_be_disabled()
+    page.fill("[name=streams]", "*")
+    expect(page.locator("#matches")).to_contain_text("1 stream will be resumed")
+    page.fill("[name=token]", "s3cret")
+    page.click("[name=confirm]")
+    served.apply(wait_for(lambda: group.commands, "the command"))
+    expect(page.locator("#urgent .good")).to_have_text("Resume of * is done: 1 stream resumed.")
+
+
 def test_a_wrong_token_says_where_it_is_set_and_a_cancelled_command_is_never_given(serve, group, page):
     served = serve(web=TOKEN)
     served.send(["a*b"], [13, 13])
