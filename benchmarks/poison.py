@@ -10,11 +10,10 @@ from pathlib import Path
 import numpy as np
 import yaml
 
+from streams.control.memory import COPIES, FIXED
 from tests.support.kafka import Broker
 from tests.support.workers import ROOT, App, reading, readings
 
-#: The container's limit is meant to be this many MB, and so many times `limits.memory_mb`.
-_FIXED, _COPIES = 700, 3.5
 _ONE_BATCH = {
     "compression.type": "zstd",
     "linger.ms": 1000,
@@ -53,19 +52,18 @@ def peak(worker):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--memory-mb", type=int, help="in place of the shipped limits.memory_mb")
+    parser.add_argument("--memory-mb", type=int, default=400, help="limits.memory_mb; the default fits 2 GiB")
     config = next(yaml.safe_load_all((ROOT / "deploy/kubernetes/shiftwatch.yml").read_text()))
-    tables = "[limits]" + config["data"]["shiftwatch.toml"].partition("[limits]")[2]
-    shipped = re.search(r"memory_mb = (\d+)", tables)
-    cap = parser.parse_args().memory_mb or int(shipped[1])
+    cap, shipped = parser.parse_args().memory_mb, config["data"]["shiftwatch.toml"]
+    tables = f"[limits]\nmemory_mb = {cap}\n" + shipped[shipped.index("[[source]]") :]
     with tempfile.TemporaryDirectory() as folder:
         broker = Broker(folder)
         try:
             topic = broker.create_topic("plant.sensors")
-            with App(broker, folder, tables.replace(shipped[0], f"memory_mb = {cap}")) as app:
+            with App(broker, folder, tables) as app:
                 worker = app.start()
-                places = int(re.search(r"up to ([\d,]+) streams", worker.log)[1].replace(",", ""))
-                print(f"{peak(worker):5.0f} MB  at the start, with {places:,} places a partition", flush=True)
+                places = cap * 30  # keyed and keyless streams together are more than fit
+                print(f"{peak(worker):5.0f} MB  at the start", flush=True)
                 for name, messages, settings in floods(places):
                     broker.produce(topic, messages, **settings)
                     app.drain(topic, timeout=3000)
@@ -79,8 +77,9 @@ def main():
                 most = max(most, peak(worker))
         finally:
             broker.stop()
-    print(f"the limit for a cap of {cap} MB is {_FIXED + _COPIES * cap:.0f} MB")
-    sys.exit(most > _FIXED + _COPIES * cap)
+    limit = FIXED / 1e6 + COPIES * cap
+    print(f"the limit for a cap of {cap} MB is {limit:.0f} MB")
+    sys.exit(most > limit)
 
 
 if __name__ == "__main__":

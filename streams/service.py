@@ -50,8 +50,7 @@ def run(
     partitions = clients.persist(
         lambda: topics.partitions_read(admin, config.kafka, rules), "list the topics"
     )
-    rules = memory.fitted(rules.on(partitions), partitions)
-    cap = memory.promise(rules, partitions)
+    rules = rules.on(partitions)
 
     async def main() -> None:
         # Calls that wait on a dead broker must not use up the threads that processing and scrapes need.
@@ -68,7 +67,7 @@ def run(
         )
         await server.start(worker, listener)
         log.info(f"worker of {config.kafka.app_id!r} with config {rules.fingerprint}, at {url}")
-        log.info(cap)
+        log.info(f"new streams are taken up to {memory.cap_of(rules.limits) / 1e6:,.0f} MB of state")
         status = 1
         try:
             status = await _live(worker, stop_after)

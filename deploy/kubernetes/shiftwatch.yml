@@ -14,10 +14,6 @@ data:
     # Alerts link to this. It suits `kubectl port-forward`; put your ingress's address here.
     public_url = "http://127.0.0.1:9464"
 
-    # The container's limit must be 700 MB + 3.5 times this.
-    [limits]
-    memory_mb = 400
-
     [[source]]
     topic = "plant.sensors"
     stream = "{sensor}"
@@ -91,6 +87,7 @@ spec:
             timeoutSeconds: 5
           resources:
             requests: {cpu: 500m, memory: 512Mi}
+            # This leaves about 400 MB for the streams' state, and the worker keeps to that.
             limits: {memory: 2Gi}
           securityContext:
             allowPrivilegeEscalation: false

@@ -213,11 +213,9 @@ groups:
         # Some reasons are part of ordinary traffic. They count only when they leave nothing to chart.
         expr: |
           sum by (job, reason) (rate(shiftwatch_rejected_total{
-            reason!~"tombstone|no_readings|duplicate|bad_quality|missing|not_a_number|not_finite"
+            reason!~"tombstone|no_readings|duplicate|bad_quality|missing|not_a_number|not_finite|too_many_streams"
           }[5m]))
             > on (job) group_left () 0.01 * sum by (job) (rate(shiftwatch_messages_total[5m]))
-          or
-          sum by (job, reason) (rate(shiftwatch_rejected_total{reason="too_many_streams"}[5m])) > 0
           or
           sum by (job, reason) (rate(shiftwatch_rejected_total[5m])) > 0
             and on (job) sum by (job) (rate(shiftwatch_readings_total[5m])) == 0
@@ -231,6 +229,25 @@ groups:
             {{ printf "%.3g" $value }} messages or readings a second are not charted, for the reason
             {{ $labels.reason }}. `shiftwatch check CONFIG --sample 20` shows how live messages are read.
           runbook_url: docs/alerts.md#shiftwatchrejectinginput
+
+      - alert: ShiftwatchStreamsRefused
+        # One reading is enough, even one from before the first scrape, since a slow stream may send no more.
+        expr: |
+          count by (job) (
+            increase(shiftwatch_rejected_total{reason="too_many_streams"}[1h]) > 0
+            or
+            shiftwatch_rejected_total{reason="too_many_streams"} > 0
+              unless shiftwatch_rejected_total{reason="too_many_streams"} offset 1h
+          )
+        keep_firing_for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: New streams are being turned away.
+          description: >-
+            In the last hour a worker had no room for a new stream, which is therefore not watched.
+            The live page names one. Give the workers more memory, or narrow the monitors' streams.
+          runbook_url: docs/alerts.md#shiftwatchstreamsrefused
 
       - alert: ShiftwatchCheckpointsFailing
         # An idle worker has nothing to write, so the age counts only if messages were read since.

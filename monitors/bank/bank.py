@@ -85,6 +85,11 @@ class Bank:
         self._events = np.zeros((_EVENTS_AT_ONCE, loop.ROW + self.layout.width))
         self.add(streams)
 
+    @property
+    def gathering(self) -> int:
+        """How many streams hold readings to learn from."""
+        return int(np.count_nonzero(self._scratch.rooms))
+
     def __len__(self) -> int:
         return self._size
 

@@ -7,7 +7,7 @@ import typer
 
 from streams.cli.relearn import ConfigFile
 from streams.config.load import load_for_worker
-from streams.control import commands, memory, rollout
+from streams.control import commands, rollout
 from streams.control.command_log import CommandLog
 from streams.errors import UserError
 from streams.kafka import clients, reading, topics
@@ -64,7 +64,7 @@ def rescue(
         offsets.setdefault(name, {})[each] = target(name, each)
     if kafka.control in existing:
         partitions = sum(len(existing[name].partitions) for name in read)
-        rules = memory.fitted(rules.on(partitions), partitions)
+        rules = rules.on(partitions)
         log = CommandLog(kafka)
         clients.persist(log.refresh, f"read {kafka.control}")
         if not log.in_force or log.in_force.rules != rules:

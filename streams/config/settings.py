@@ -48,18 +48,13 @@ class Limits(Table, frozen=True):
 
     #: For each monitor.
     streams_per_partition: Annotated[int, Meta(ge=1)] = 250_000
-    #: For all partitions together. A worker lowers `streams_per_partition` until their state must fit.
+    #: For all partitions together. By default, what fits in the worker's container or machine.
     memory_mb: Annotated[int, Meta(ge=1)] | None = None
     name_bytes: Annotated[int, Meta(ge=1, le=MAX_NAME_BYTES)] = 256
     expire_after: str = "30d"
 
     def __post_init__(self) -> None:
         seconds(self.expire_after)
-
-    @property
-    def spare_names(self) -> int:
-        """How many names that no monitor keeps a partition remembers, to save matching them again."""
-        return min(4 * self.streams_per_partition, 250_000) if self.memory_mb else 250_000
 
 
 class Budget(Table, frozen=True):

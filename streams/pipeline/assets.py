@@ -11,6 +11,7 @@ from streams.formats.messages.source import Source, template
 from streams.pipeline.labels import label
 from streams.pipeline.state.names import Names
 from streams.pipeline.state.register import USED, Register
+from streams.pipeline.state.room import Room
 
 _UNKNOWN = -2
 
@@ -41,13 +42,17 @@ class Assets:
     A name with no `/` is its own asset. Without a source, as for a file, all such names are one asset, "".
     """
 
-    def __init__(self, names: Names, rules: Rules) -> None:
-        self.names = names
+    def __init__(self, names: Names, rules: Rules, room: Room) -> None:
+        self.names, self.room = names, room
         #: Streams whose messages named their asset, which is the label.
-        self.named = Register(names, 1, rules.limits.streams_per_partition)
+        self.named = Register(names, 1, self._places)
         #: The asset of each of some keys, as a key.
         self.of = Derived(names, self.name_of)
         self._rules = rules
+
+    def _places(self) -> int:
+        limits = self._rules.limits
+        return self.room.places(len(self.named), limits.streams_per_partition, 2 * limits.name_bytes)
 
     def name_of(self, key: int, stream: bytes) -> bytes:
         if (row := int(self.named.find(np.array([key]))[0]) if len(self.named) else -1) >= 0:

@@ -30,10 +30,16 @@ from streams.pipeline.state.alarm_counts import AlarmCounts
 from streams.pipeline.state.log_clock import LogClock
 from streams.pipeline.state.names import Names
 from streams.pipeline.state.namesakes import Namesakes
+from streams.pipeline.state.room import NAME_OVERHEAD, Room
 from streams.pipeline.verdicts import Judgement, Lessons, judge
 from streams.signals import Signal
 
 log = logging.getLogger("shiftwatch")
+
+#: Names that no monitor keeps are remembered, to save matching them again: a few, or many if there is room.
+_FEW_SPARE_NAMES, _MOST_SPARE_NAMES = 1000, 250_000
+#: What it takes to remember which stream has a short name.
+_NAMESAKE_BYTES = 2 * NAME_OVERHEAD
 
 
 class Output(NamedTuple):
@@ -63,7 +69,9 @@ class Pipeline:
         self.log_clock = LogClock()
         #: Set when streams were dropped or settings changed, which only a full snapshot can record.
         self.reshaped = True
-        self.assets = Assets(Names(), rules)
+        self.room = Room()
+        self.assets = Assets(Names(), rules, self.room)
+        self._names_seen = 0
         self.marks = Watermarks()
         self.namesakes = Namesakes()
         self.lessons = Lessons()
@@ -83,6 +91,13 @@ class Pipeline:
     @property
     def names(self) -> Names:
         return self.assets.names
+
+    @property
+    def bytes_used(self) -> int:
+        """About how much memory its state takes."""
+        named, runners = self.assets.named, list(self.runners.values())
+        names = self.names.bytes_used + len(named) * named.bytes_an_entry
+        return names + len(self.namesakes) * _NAMESAKE_BYTES + sum(runner.bytes_used for runner in runners)
 
     @property
     def resolved(self) -> ResolvedMonitors:
@@ -226,7 +241,8 @@ class Pipeline:
         """The readings that are within the limits, under the names that they are charted by."""
         limits, readings = self.rules.limits, batch.readings
         if FULL_NAME in readings.context:
-            readings = self.namesakes.apart(readings, limits.streams_per_partition, self._loose(batch))
+            most = self.room.places(len(self.namesakes), limits.streams_per_partition, _NAMESAKE_BYTES)
+            readings = self.namesakes.apart(readings, most, self._loose(batch))
         good, rejects = screen(readings, limits.name_bytes)
         batch = batch._replace(readings=readings)
         return batch.take(good) if rejects else batch, readings.rejects + rejects
@@ -331,8 +347,12 @@ class Pipeline:
 
     def _forget_spare_names(self) -> None:
         in_use = 2 * len(self.assets.named) + sum(runner.names_in_use for runner in self.runners.values())
-        if len(self.names) > self.rules.limits.spare_names + in_use:
+        spare, grown = len(self.names) - in_use, len(self.names) != self._names_seen
+        if spare > _MOST_SPARE_NAMES or (
+            grown and spare > _FEW_SPARE_NAMES and self.names.bytes_used > self.room.free()
+        ):
             self._rebuild({})
+        self._names_seen = len(self.names)
 
     def _rebuild(self, kept: Mapping[str, Ints], used_since: float = 0.0) -> None:
         """Start the names afresh, with only the `kept` rows of the runners that it names."""
@@ -345,7 +365,7 @@ class Pipeline:
 
     def _rename(self, used_since: float = 0.0) -> None:
         named = self.assets.named
-        self.assets, self.reshaped = Assets(Names(), self.rules), True
+        self.assets, self.reshaped = Assets(Names(), self.rules, self.room), True
         if any(source.asset for source in self.rules.sources):
             self.assets.named.load(named.save(named.used_since(used_since)))
 

@@ -66,7 +66,7 @@ class MonitorRunner:
         with blaming(monitor):
             self.bank = Detectors(shared_blueprint(monitor, rules), plans, extras)
         self.resolved = resolved
-        self.stream_index = StreamIndex(names, monitor.streams, rules.limits.streams_per_partition)
+        self.stream_index = StreamIndex(names, monitor.streams, self._places)
         #: When this process last heard from each stream, on its monotonic clock. It is not stored.
         self.heard = np.zeros(0, np.float64)
         #: No stream is paused beyond this time, in microseconds.
@@ -74,7 +74,7 @@ class MonitorRunner:
         #: What its stages remember, by purpose. They are stored, and outlast an edit that keeps the purpose.
         self.registers: dict[str, Register] = {}
         self.waits = Waits(names)
-        #: The latest stream for which there was no room.
+        #: The latest stream for which there was no room, unless there has been room since.
         self.refused: str | None = None
         #: For each key, that of what keeps its stream with others: its asset or, if it has none, its vector.
         self.home = Derived(names, self._home)
@@ -114,8 +114,7 @@ class MonitorRunner:
             yield Step(shaping.out_of, monitor.out_of, self.waits)
         yield Step(self._mute_paused)
         if monitor.drivers:
-            most = self._limits.streams_per_partition
-            yield Explaining(monitor, self.assets, self.stream_index, self.bank, self.waits, most)
+            yield Explaining(monitor, self.assets, self.stream_index, self.bank, self.waits, self._places)
 
     @property
     def ledger(self) -> Ledger:
@@ -129,6 +128,12 @@ class MonitorRunner:
         kept = sum(map(len, self.registers.values())) + (len(self.join.held) if self.join else 0)
         kept += sum(stage.names_in_use for stage in self.stages)
         return len(self.bank) * each + 2 * kept
+
+    @property
+    def bytes_used(self) -> int:
+        """Beside names. A stream that is learning counts for all that it will come to hold."""
+        entries = sum(len(register) * register.bytes_an_entry for register in self.registers.values())
+        return self._bytes_for(len(self.bank), self.bank.gathering) + entries
 
     @property
     def fits(self) -> int:
@@ -271,12 +276,22 @@ class MonitorRunner:
         self.paused_until = max(self.paused_until, until // 1000)
         self.bank.touch(rows)
 
+    def _bytes_for(self, streams: int, learning: int) -> int:
+        each = 8 * self.bank.layout.width + sum(stage.bytes_a_stream for stage in self.stages)
+        to_learn = 8 * self.bank.baseline.scratch + sum(stage.bytes_to_learn for stage in self.stages)
+        return streams * each + learning * to_learn
+
+    def _places(self) -> int:
+        """How many streams it may now have."""
+        most = self._limits.streams_per_partition
+        return self.assets.room.places(len(self.bank), most, self._bytes_for(1, 1))
+
     def _share(self) -> None:
         if self._shares:
             self.bank.sharers = self._shares.among(len(self.bank))
 
     def _register(self, purpose: str, width: int) -> Register:
-        self.registers[purpose] = Register(self.stream_index.names, width, self._limits.streams_per_partition)
+        self.registers[purpose] = Register(self.stream_index.names, width, self._places)
         return self.registers[purpose]
 
     def _home(self, key: int, stream: bytes) -> bytes:
@@ -294,6 +309,8 @@ class MonitorRunner:
                 self.stream_index.names.texts(flow.keys[flow.streams < 0][-1:])[0]
             )[0]
             flow = flow.keep(flow.streams >= 0, "too_many_streams")
+        elif len(self.bank) > known:
+            self.refused = None
         self.heard[flow.streams] = time.monotonic()
         return flow
 

@@ -25,6 +25,7 @@ def alone(live: Pipeline, monitor: str, topic: str) -> Pipeline:
     plans = {name: runner.bank.stored_plans for name, runner in live.runners.items()}
     copy = Pipeline(live.rules, topic, Tally(), live.resolved, plans)
     copy.runners = {monitor: copy.runners[monitor]}
+    copy.room.free = lambda: live.room.free() - copy.bytes_used
     return copy
 
 

@@ -2,9 +2,8 @@
 
 import logging
 
-from streams.control import commands, memory
+from streams.control import commands
 from streams.control.rollout import client_ids, configure
-from streams.errors import UserError
 from streams.kafka import topics
 from streams.runtime.context import Context
 
@@ -36,19 +35,13 @@ def offer(context: Context, edited_at: float) -> None:
 
 
 def refit(context: Context) -> None:
-    """Log the config again if more partitions now share its memory cap or its budget. This blocks."""
+    """Log the config again if more partitions now share its budget. This blocks."""
     context.commands.refresh()
-    if not ((last := context.commands.in_force) and (last.rules.limits.memory_mb or last.rules.sharing)):
+    if not ((last := context.commands.in_force) and last.rules.sharing):
         return
     partitions = topics.partitions_read(context.admin, context.kafka, last.rules)
-    try:
-        rules = memory.fitted(last.rules.on(partitions), partitions)
-    except UserError as error:
-        log.error(f"the memory cap may not hold: {error}")
-        rules = last.rules.on(partitions)
+    rules = last.rules.on(partitions)
     if rules != last.rules:
         config = configure(context.admin, context.kafka, rules, last)
         commands.write(context.kafka, commands.new_command(config))
-        streams = rules.limits.streams_per_partition
-        budget = f" and 1/{partitions} of [budget]" if rules.sharing else ""
-        log.warning(f"there are more partitions, so each now takes {streams:,} streams{budget}")
+        log.warning(f"there are more partitions, so each now takes 1/{partitions} of [budget]")

@@ -13,6 +13,7 @@ from streams.checkpoint.table import StateTable
 from streams.checkpoint.writer import Checkpoints
 from streams.config.settings import Config, Rules
 from streams.control.command_log import CommandLog
+from streams.control.memory import MemoryCap
 from streams.incidents.service.grouping import Grouping
 from streams.kafka import clients, topics
 from streams.kafka.batches import FetchSplitter
@@ -88,6 +89,7 @@ class Worker:
         self.audit = Audit()
         #: Replaced, never changed, so that other threads can read it.
         self.partitions: dict[Key, Partition] = {}
+        self._cap = MemoryCap(lambda: [held.pipeline for held in self.partitions.values()])
         #: True once every partition of the latest assignment is being read.
         self.ready = False
         #: The first error that any task could not handle.
@@ -125,6 +127,7 @@ class Worker:
         unbroken = generation == self.generation + 1
         self.partitions = {key: held for key, held in self.partitions.items() if unbroken and key in keys}
         self.generation, self._membership = generation, Membership(self.seam, generation)
+        self._cap.share = len(keys) / max(sum(self.seam.partition_counts().values()), len(keys), 1)
         self.health.forget("the group's assignment")
         self._spawn(self._serve(keys, self._membership))
 
@@ -208,6 +211,7 @@ class Worker:
         found, pages = await asyncio.gather(
             take_over(key, context, table, membership), stored_plots(key, context)
         )
+        self._cap.govern(found.pipeline)
         own_source = context.rules.source_of(key[0])
         processor = Processor(key, found.pipeline, found.progress, context.kafka, context.fan_out, own_source)
         checkpoints = Checkpoints(processor, table, found.place, found.chain, found.inherited)

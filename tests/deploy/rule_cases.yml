@@ -262,6 +262,25 @@ tests:
               runbook_url: docs/alerts.md#shiftwatchabsent
       - {eval_time: 11m, alertname: ShiftwatchAbsent, exp_alerts: *absent}
 
+  - name: one refused reading alerts for an hour, even if no scrape saw the counter at 0
+    interval: 5m
+    input_series:
+      - {series: 'shiftwatch_rejected_total{job="j",instance="a",reason="too_many_streams"}', values: 1x30 2}
+      - {series: 'shiftwatch_rejected_total{job="k",instance="b",reason="too_many_streams"}', values: 0x31}
+    alert_rule_test:
+      - eval_time: 0m
+        alertname: ShiftwatchStreamsRefused
+        exp_alerts: &refused
+          - exp_labels: {job: j, severity: warning}
+            exp_annotations:
+              summary: New streams are being turned away.
+              description: >-
+                In the last hour a worker had no room for a new stream, which is therefore not watched.
+                The live page names one. Give the workers more memory, or narrow the monitors' streams.
+              runbook_url: docs/alerts.md#shiftwatchstreamsrefused
+      - {eval_time: 90m, alertname: ShiftwatchStreamsRefused}
+      - {eval_time: 155m, alertname: ShiftwatchStreamsRefused, exp_alerts: *refused}
+
   - name: a stuck worker is named
     interval: 1m
     input_series:
@@ -319,10 +338,6 @@ tests:
                 summary: Input is being left out.
                 runbook_url: docs/alerts.md#shiftwatchrejectinginput
               description: 20 messages or readings a second are not charted, for the reason malformed. `shiftwatch check CONFIG --sample 20` shows how live messages are read.
-          - exp_labels: {job: j, reason: too_many_streams, severity: warning}
-            exp_annotations:
-              <<: *rejecting
-              description: 1 messages or readings a second are not charted, for the reason too_many_streams. `shiftwatch check CONFIG --sample 20` shows how live messages are read.
           - exp_labels: {job: k, reason: missing, severity: warning}
             exp_annotations:
               <<: *rejecting

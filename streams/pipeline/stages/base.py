@@ -59,7 +59,12 @@ class Stage:
 
     @property
     def bytes_a_stream(self) -> int:
-        """The most memory that it can take for each stream."""
+        """The memory that it takes for each stream."""
+        return 0
+
+    @property
+    def bytes_to_learn(self) -> int:
+        """The most that it takes besides, while the stream is learned."""
         return 0
 
     @property

@@ -1,7 +1,7 @@
 """The stage that gives each reading its expected value, for a monitor with `explained_by`."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import msgspec
@@ -64,7 +64,7 @@ class Explaining(Stage):
         stream_index: StreamIndex,
         bank: Detectors,
         waits: Waits,
-        capacity: int,
+        capacity: Callable[[], int],
     ) -> None:
         self._monitor, self._assets, self._stream_index, self._bank, self._waits = (
             monitor,
@@ -73,7 +73,7 @@ class Explaining(Stage):
             bank,
             waits,
         )
-        self._names, self._capacity = assets.names, _CHANNELS_A_STREAM * capacity
+        self._names, self._capacity = assets.names, capacity
         self._named = [name.encode() for name in monitor.drivers if name != "*"]
         self.explainer = Explainer(bank.baseline.learn or bank.blueprint.learn, siblings=monitor.joins_all)
         self._filed = Derived(self._names, self._filed_as)
@@ -179,10 +179,13 @@ class Explaining(Stage):
 
     @property
     def bytes_a_stream(self) -> int:
-        """A line of each table, and what a stream and its drivers send while it learns."""
-        tables, senders = self.explainer.tables, 1 + len(self._monitor.drivers)
-        lines = sum(table.itemsize * math.prod(table.shape[1:]) for table in tables)
-        return lines + tables.journal.itemsize * self.explainer.learn * senders
+        return sum(table.itemsize * math.prod(table.shape[1:]) for table in self.explainer.tables)
+
+    @property
+    def bytes_to_learn(self) -> int:
+        """What a stream and its drivers send meanwhile."""
+        senders = 1 + len(self._monitor.drivers)
+        return int(self.explainer.tables.journal.itemsize) * self.explainer.learn * senders
 
     @property
     def fits(self) -> int:
@@ -271,11 +274,12 @@ class Explaining(Stage):
         if channels.min() > _UNHEARD:
             return channels
         new = _in_order(streams[channels == _UNHEARD])
-        found = self._named_channels(self._filed(new), max(self._capacity - self.explainer.channels, 0))
-        self._of_stream[new] = found
+        room = max(_CHANNELS_A_STREAM * self._capacity() - self.explainer.channels, 0)
+        found = self._named_channels(self._filed(new), room)
+        self._of_stream[new] = np.where(found == NOBODY, _UNHEARD, found)  # there may be room later
         if self.explainer.siblings:
             self._group(found[found != NOBODY], self._assets.of(new[found != NOBODY]))
-        return self._of_stream[streams]
+        return np.maximum(self._of_stream[streams], NOBODY)
 
     def _group(self, channels: Ints, assets: Ints) -> None:
         groups = self.explainer.tables.channels["group"]

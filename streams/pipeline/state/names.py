@@ -7,6 +7,7 @@ import numpy as np
 from monitors.arrays import Bytes, Ints, grown
 from monitors.jit import cells, kernel, prefetch_line, word
 from streams.formats.columns import Spans
+from streams.pipeline.state.room import NAME_OVERHEAD
 
 _MIX = -0x61C8864680B583EB  # 2^64 over the golden ratio
 _AHEAD = 8
@@ -143,6 +144,10 @@ class Names:
 
     def __len__(self) -> int:
         return int(self._size[0])
+
+    @property
+    def bytes_used(self) -> int:
+        return int(self._size[1]) + NAME_OVERHEAD * len(self)
 
     def ids(self, names: Spans) -> Ints:
         """The number of each name."""

@@ -25,6 +25,9 @@ class Namesakes:
         self._saved = 0
         self._told = False
 
+    def __len__(self) -> int:
+        return len(self._owners)
+
     def apart(self, readings: Readings, most: int, leaving: Bools | None = None) -> Readings:
         """`readings` under the names that they are charted by. At most `most` names are remembered.
 

@@ -1,5 +1,6 @@
 """A few stored cells for each of some names, for the stages that remember things beside the detectors."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ class Entries(NamedTuple):
 class Register:
     """An entry has `width` cells, which begin as NaN, and may have another name as its label."""
 
-    def __init__(self, names: Names, width: int, capacity: int) -> None:
+    def __init__(self, names: Names, width: int, capacity: Callable[[], int]) -> None:
         self.stream_index = StreamIndex(names, "*", capacity)
         self.cells = np.zeros((0, width))
         self.labels = np.zeros(0, np.int64)
@@ -33,6 +34,10 @@ class Register:
 
     def __len__(self) -> int:
         return len(self.stream_index)
+
+    @property
+    def bytes_an_entry(self) -> int:
+        return 8 * int(self.cells.shape[1]) + 32
 
     def find(self, keys: Ints) -> Ints:
         """The entry of each key; -1 if it has none, or is itself -1."""

@@ -38,9 +38,9 @@ def stream_and_recipe(key: bytes) -> tuple[str, str | None]:
 
 
 class StreamIndex:
-    """Keys are numbers in `names`. They get rows in the order first seen, until there are `capacity`."""
+    """Keys are numbers in `names`. They get rows in the order first seen, up to `capacity()`."""
 
-    def __init__(self, names: Names, patterns: str | tuple[str, ...], capacity: int) -> None:
+    def __init__(self, names: Names, patterns: str | tuple[str, ...], capacity: Callable[[], int]) -> None:
         self.names = names
         self._capacity = capacity
         self._matches = None if patterns == "*" else matcher(patterns)
@@ -72,7 +72,7 @@ class StreamIndex:
 
     def enrol(self, keys: Ints, *, capped: bool = True) -> int:
         """Give rows to `keys`, which have none but may repeat, while there is room. Returns how many."""
-        room = max(0, self._capacity - self._size) if capped else len(keys)
+        room = max(0, self._capacity() - self._size) if capped else len(keys)
         if not room:
             return 0
         new = keys[np.sort(np.unique(keys, return_index=True)[1])[:room]]

@@ -6,46 +6,99 @@ import numpy as np
 import pytest
 
 from streams.control import memory
-from streams.errors import UserError
 from streams.pipeline.batch import Tally
-from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.state.snapshot import Snapshots, restore
 from streams.views.review import review
-from tests.support.feeding import GIVEN, Log, monitor, noise, rules
+from tests.support.feeding import GIVEN, Log, monitor, noise
 
 AUTO = monitor(chart="auto")
+EXPLAINED = monitor('explained_by = "*"', chart="auto")
 
 
-def streams(toml, partitions):
-    return memory.fitted(rules(toml), partitions).limits.streams_per_partition
+def worker(megabytes, tables, partitions=1, share=1.0):
+    logs = [Log(f"[limits]\nmemory_mb = {megabytes}\n{tables}") for _ in range(partitions)]
+    cap = memory.MemoryCap(lambda: [log.pipeline for log in logs])
+    cap.share = share
+    for log in logs:
+        cap.govern(log.pipeline)
+    return logs
 
 
-def test_the_cap_is_shared_among_partitions_and_monitors_and_only_ever_lowers_the_limit():
-    cap = "[limits]\nmemory_mb = 100\n"
-    one = streams(cap + monitor(GIVEN), 1)
-    assert streams(cap + monitor(GIVEN), 4) == one // 4
-    assert streams(cap + monitor(GIVEN) + monitor(GIVEN, name="n"), 1) < one
-    assert streams(cap + monitor('explained_by = ["load"]', chart="auto"), 1) < streams(cap + AUTO, 1) / 2
-    assert streams(cap + "streams_per_partition = 7\n" + monitor(GIVEN), 1) == 7
-    assert streams(monitor(GIVEN), 1000) == 250_000
-    with pytest.raises(UserError, match="for even one stream each"):
-        streams(cap + monitor(GIVEN), 10**6)
+def taken(log, names):
+    log.feed(names, np.zeros(len(names)))
+    log.pipeline.finish()
+    return len(log.pipeline.runners["m"].bank)
+
+
+def bytes_of_a_copy(pipeline):
+    sections = Snapshots(pipeline).take(full=True)[1]
+    tracemalloc.start()
+    copy = restore(sections, "t", Tally())
+    held = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert len(copy.runners["m"].bank) == len(pipeline.runners["m"].bank)
+    return held
+
+
+@pytest.mark.parametrize(
+    ("group", "files", "megabytes"),
+    [
+        ("0::/", {"memory.max": 2100e6}, 400),
+        ("0::/pods/one", {"pods/one/memory.max": "max", "pods/memory.max": 1400e6}, 200),
+        ("4:cpu:/docker/1\n3:memory:/docker/1", {"memory/memory.limit_in_bytes": 1050e6}, 100),
+        ("0::/", {"memory.max": 500e6}, 25),
+    ],
+)
+def test_the_default_cap_is_what_fits_the_container(tmp_path, group, files, megabytes):
+    files = {f"sys/fs/cgroup/{name}": limit for name, limit in files.items()} | {"proc/self/cgroup": group}
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{text if isinstance(text, str) else int(text)}\n")
+    assert memory.default_cap(tmp_path) == pytest.approx(megabytes * 1e6)
+    assert memory.default_cap(tmp_path / "no container") > megabytes * 1e6
+
+
+def test_a_thousand_explained_streams_fit_400_mb_though_one_of_many_partitions_has_them_all():
+    first, *_ = worker(400, EXPLAINED, partitions=24)
+    assert taken(first, [f"pump{n // 10}/t{n % 10}" for n in range(1000)]) == 1000
+
+
+def test_partitions_share_what_is_left_and_a_worker_leaves_room_to_take_over_the_others():
+    names = [f"s{n}" for n in range(500)]
+    one, two = worker(4, AUTO, partitions=2)
+    assert taken(one, names[:50]) == 50
+    (alone,) = worker(4, AUTO)
+    assert 100 < 50 + taken(two, names) == pytest.approx(taken(alone, names), abs=2)
+    (half,) = worker(8, AUTO, share=0.5)
+    assert taken(half, names) == taken(alone, names)
+    assert "so new ones such as 's499' are not watched" in "".join(review(alone.pipeline, 0))
+
+
+def test_streams_that_have_learned_leave_room_for_more():
+    (log,) = worker(1, AUTO)
+    names = [f"s{n}" for n in range(60)]
+    assert taken(log, names) < 60
+    log.feed(names * 1100, noise(66_000), np.repeat(np.arange(1100), 60))
+    assert taken(log, names) == 60
+    assert "no room" not in "".join(review(log.pipeline, 0))
+
+
+def test_one_off_names_that_no_monitor_wants_keep_no_stream_out():
+    (log,) = worker(1, monitor(f'{GIVEN}\nstreams = "real*"'))
+    for turn in range(20):
+        assert taken(log, [f"{turn}-{n:0200}" for n in range(1000)] + [f"real{turn}"]) == turn + 1
+        assert log.pipeline.bytes_used < 1e6
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("tables", [AUTO, monitor("baseline = { learn = 1000 }")], ids=["auto", "mv"])
+@pytest.mark.parametrize("tables", [AUTO, EXPLAINED], ids=["auto", "explained"])
 def test_long_names_that_all_learn_at_once_stay_within_the_cap(tables):
-    fitted = memory.fitted(rules("[limits]\nmemory_mb = 8\n" + tables), 1)
-    log, places = Log("", Pipeline(fitted, "t", Tally())), fitted.limits.streams_per_partition
-    names = [f"{number:0256}" for number in range(places + 10)]
+    (log,) = worker(8, tables)
+    names = [f"{number // 4:0250}/{number % 4}" for number in range(500)]
     for turn in range(9):
-        log.feed(names * 110, noise(110 * len(names), seed=turn), np.full(110 * len(names), turn))
-    assert log.pipeline.tally.rejected["too_many_streams"] == 10 * 990
-    assert f"no room beyond {places:,} streams, so new ones such as" in "".join(review(log.pipeline, 0))
-    sections = Snapshots(log.pipeline).take(full=True)[1]
-    tracemalloc.start()
-    pipeline = restore(sections, "t", Tally())
-    held = tracemalloc.get_traced_memory()[0]
-    tracemalloc.stop()
-    assert len(pipeline.runners["m"].bank) == places
+        log.feed(names * 110, noise(110 * 500, seed=turn), np.repeat(110 * turn + np.arange(110), 500))
+    log.pipeline.finish()
+    places = len(log.pipeline.runners["m"].bank)
+    assert log.pipeline.tally.rejected["too_many_streams"] == (500 - places) * 990 > 0
+    held = bytes_of_a_copy(log.pipeline) - bytes_of_a_copy(Log(tables).pipeline)
     assert 4e6 < held < 1.5 * 8e6  # arrays are made with room to grow, which takes no memory until it is used

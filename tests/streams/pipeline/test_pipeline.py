@@ -4,7 +4,6 @@ import time
 import numpy as np
 import pytest
 
-from streams.config.settings import Limits
 from streams.pipeline.batch import Tally
 from streams.pipeline.silence import silences
 from streams.pipeline.state import snapshot
@@ -115,7 +114,7 @@ def test_exact_duplicates_are_dropped_when_asked_and_in_key_frames(setting):
 
 
 def test_one_off_names_stay_under_the_cap_and_are_counted(monkeypatch):
-    monkeypatch.setattr(Limits, "spare_names", 3000)
+    monkeypatch.setattr("streams.pipeline.pipeline._MOST_SPARE_NAMES", 3000)
     log = Log("[limits]\nstreams_per_partition = 100\n" + monitor(GIVEN))
     signals = []
     for batch in range(20):
