@@ -1,6 +1,6 @@
 # The demo's pumping station, with everything around it:
-#     docker compose -p shiftwatch -f deploy/compose.yml up --build
-# It is for trying things out: Kafka and the pages ask for no password, so ports are open to this machine alone.
+#     SHIFTWATCH_TOKEN=choose-one docker compose -p shiftwatch -f deploy/compose.yml up --build
+# It is for trying things out: only the live page asks for a password, so ports are open to this machine alone.
 
 x-shiftwatch: &shiftwatch
   build:
@@ -47,6 +47,8 @@ services:
     # If it starts before the simulator has made the topic, it says so, exits and is started again.
     depends_on:
       simulator: {condition: service_started}
+    environment:
+      SHIFTWATCH_TOKEN: "${SHIFTWATCH_TOKEN:?set it to a password of your choice for the live page}"
     volumes: ["./compose.toml:/etc/shiftwatch/shiftwatch.toml:ro"]
     ports: ["127.0.0.1:9464:9464"]
     stop_grace_period: 15s

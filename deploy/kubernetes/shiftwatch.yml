@@ -1,4 +1,6 @@
-# Set the image and the config, then:  kubectl apply -f deploy/kubernetes
+# Set the image and the config, then:
+#     kubectl create secret generic shiftwatch --from-literal=SHIFTWATCH_TOKEN=choose-one
+#     kubectl apply -f deploy/kubernetes
 apiVersion: v1
 kind: ConfigMap
 metadata:
@@ -11,6 +13,7 @@ data:
 
     [web]
     host = "0.0.0.0"
+    token_env = "SHIFTWATCH_TOKEN"
     # Alerts link to this. It suits `kubectl port-forward`; put your ingress's address here.
     public_url = "http://127.0.0.1:9464"
 
@@ -67,7 +70,7 @@ spec:
                 fieldRef: {fieldPath: status.podIP}
           # For the variables that password_env and token_env name.
           envFrom:
-            - secretRef: {name: shiftwatch, optional: true}
+            - secretRef: {name: shiftwatch}
           ports:
             - {name: http, containerPort: 9464}
           startupProbe:

@@ -1,6 +1,7 @@
 """`shiftwatch relearn`: accept a new normal."""
 
 import asyncio
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -8,8 +9,8 @@ import typer
 from confluent_kafka import KafkaException
 from msgspec import UNSET
 
-from streams.config.kafka import KafkaSettings
 from streams.config.load import load
+from streams.config.settings import Config
 from streams.control.commands import Pause, Relearn, submit
 from streams.control.rollout import client_ids
 from streams.errors import UserError
@@ -18,6 +19,7 @@ from streams.signals import timestamp
 from streams.since import SINCE_HELP, moment_of
 from streams.views.models import Matches
 from streams.web.peers import Peers
+from streams.web.readers import pass_for
 
 ConfigFile = Annotated[Path, typer.Argument(help="The workers' config file.")]
 Streams = Annotated[str, typer.Argument(help="A stream's name, or a glob such as 'pump-7/*'.")]
@@ -46,18 +48,22 @@ def give(config: Path, action: Relearn | Pause) -> None:
     if action.monitor not in (None, *names):
         raise UserError(f"{config} has no monitor {action.monitor!r}; it has {', '.join(map(repr, names))}")
     submit(settings.kafka, action)
-    if doubt := _doubt_of_a_match(settings.kafka, action):
+    if doubt := _doubt_of_a_match(settings, action):
         typer.echo(doubt, err=True)
 
 
-def _doubt_of_a_match(kafka: KafkaSettings, action: Relearn | Pause) -> str | None:
+def _doubt_of_a_match(settings: Config, action: Relearn | Pause) -> str | None:
     """Only the workers know the streams, so they are asked."""
+    kafka, token = settings.kafka, None
+    with suppress(UserError):  # a command goes through Kafka, and needs no token
+        token = settings.web.token
     try:
         names = client_ids(Admin(kafka), kafka.app_id)
     except KafkaException:
         names = []
     query = {"streams": action.streams} | ({"monitor": action.monitor} if action.monitor else {})
-    answers, silent = asyncio.run(Peers("", lambda: names).ask("/api/matches", query, Matches))
+    peers = Peers("", lambda: names, pass_for(token, kafka.app_id))
+    answers, silent = asyncio.run(peers.ask("/api/matches", query, Matches))
     if any(answer.count for answer in answers):
         return None
     if answers and not silent:

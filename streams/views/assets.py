@@ -34,6 +34,7 @@ def joined_modules(name: str) -> str:
 def served() -> dict[str, tuple[str, str]]:
     """The text and the media type at each path. They are read once, so an upgrade cannot mix two releases."""
     names = [entry.name for entry in _FOLDER.iterdir() if PurePath(entry.name).suffix in _TYPES]
+    names.remove("sign-in.html")  # a template
     return {
         "/" if name == "index.html" else f"/static/{name}": (text_of(name), _TYPES[PurePath(name).suffix])
         for name in names

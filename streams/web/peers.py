@@ -24,8 +24,8 @@ _LARGEST_ANSWER = 32 << 20
 class Peers:
     """`members` blocks, and gives the group's client ids, or none if the broker will not say."""
 
-    def __init__(self, own_url: str, members: Callable[[], list[str]]) -> None:
-        self._own_url = own_url
+    def __init__(self, own_url: str, members: Callable[[], list[str]], cookie: str) -> None:
+        self._own_url, self._cookie = own_url, cookie
         self._members = members
         self._urls: list[str] = []
         self._asked_at = -math.inf
@@ -66,10 +66,12 @@ class Peers:
         if [self._own_url, *self._urls].count(url) > 1:
             return WorkerView(url=url, error="two workers give this address; set web.host or web.advertise")
         try:
-            options = {"Accept-Encoding": "identity"}
+            options = {"Accept-Encoding": "identity", "Cookie": self._cookie}
             async with session.get(
                 url.rstrip("/") + path, params=query, headers=options, allow_redirects=False
             ) as response:
+                if response.status == 401:
+                    return WorkerView(url=url, error="it has another token")
                 if response.status != 200:
                     return WorkerView(url=url, error=f"it answered with status {response.status}")
                 return msgspec.json.decode(await _body(response), type=kind)

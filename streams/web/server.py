@@ -1,6 +1,7 @@
 """The HTTP server."""
 
 import asyncio
+import logging
 import socket
 from collections.abc import Sequence
 from functools import partial
@@ -13,15 +14,17 @@ from streams.control import commands
 from streams.errors import UserError
 from streams.signals import Signal
 from streams.views import assets
-from streams.web import dispatch
+from streams.web import dispatch, guards
 from streams.web.api import Api
 from streams.web.dispatch import Dispatcher
-from streams.web.guards import guard, token_of
 from streams.web.incidents import IncidentApi
 from streams.web.local import LocalFleet
 from streams.web.peers import Peers
+from streams.web.readers import Readers, pass_for
 from streams.worker import rollout
 from streams.worker.worker import Worker
+
+log = logging.getLogger("shiftwatch")
 
 _LARGEST_BODY = 64 << 10
 _SIGNALS = web.AppKey("signals", asyncio.Task[None])
@@ -48,9 +51,13 @@ def url_of(settings: Web, listener: socket.socket) -> str:
 async def start(worker: Worker, listener: socket.socket) -> web.AppRunner:
     """Serve until the process ends."""
     settings, context = worker.config.web, worker.context
-    url, token = url_of(settings, listener), token_of(settings)
+    url, token = url_of(settings, listener), guards.token_of(settings)
     local = LocalFleet(worker, url)
-    peers = Peers(url, partial(rollout.members, context))
+    private = guards.is_loopback(listener.getsockname()[0])
+    if token is None and not private:
+        log.warning("web.host is beyond loopback, so the page is shut until web.token_env is set")
+    readers = Readers(settings, token, context.kafka.app_id, private=private)
+    peers = Peers(url, partial(rollout.members, context), pass_for(token, context.kafka.app_id))
     dispatcher = Dispatcher(partial(commands.submit, context.kafka), partial(dispatch.reach, context.kafka))
     api = Api(local, peers, dispatcher, settings, token)
     incidents = IncidentApi(worker.grouping, context, dispatcher, settings, token)
@@ -62,12 +69,12 @@ async def start(worker: Worker, listener: socket.socket) -> web.AppRunner:
 
     context.on_signals = on_signals
     app = web.Application(
-        middlewares=[guard(settings, listener.getsockname()[0])], client_max_size=_LARGEST_BODY
+        middlewares=[guards.guard(settings, readers.check, private=private)], client_max_size=_LARGEST_BODY
     )
     probes = _probes(worker, settings.public_url or url)
-    app.add_routes([*probes, *api.routes(), *incidents.routes(), *_page()])
+    app.add_routes([*probes, *api.routes(), *incidents.routes(), *_page(), web.post("/", readers.sign_in)])
     app[_SIGNALS] = asyncio.create_task(local.keep_signals())
-    runner = web.AppRunner(app, access_log=None)
+    runner = web.AppRunner(app, access_log=None, keepalive_timeout=guards.PATIENCE)
     await runner.setup()
     await web.SockSite(runner, listener).start()
     return runner

@@ -40,7 +40,8 @@ def passes(name, *arguments):
     ],
     ids=lambda command: " ".join(word for word in command if isinstance(word, str)),
 )
-def test_the_validator_accepts(command):
+def test_the_validator_accepts(command, monkeypatch):
+    monkeypatch.setenv("SHIFTWATCH_TOKEN", "s3cret")
     passes(*command)
 
 
@@ -114,6 +115,8 @@ def test_the_pod_probes_the_port_of_its_config_and_outwaits_a_stop(tmp_path):
         "--advertise",
         f"http://$(POD_IP):{web.port}",
     ]
+    assert container["envFrom"] == [{"secretRef": {"name": "shiftwatch"}}]
+    assert web.token_env == "SHIFTWATCH_TOKEN"
     assert pod["terminationGracePeriodSeconds"] > 10
 
 
@@ -122,4 +125,6 @@ def test_compose_mounts_files_that_exist_and_monitors_what_the_demo_does():
     mounts = [mount.split(":")[0] for service in services.values() for mount in service.get("volumes", ())]
     assert [mount for mount in mounts if mount.startswith(".") and not (DEPLOY / mount).exists()] == []
     _, demo = load_for_worker(DEPLOY.parent / "streams" / "demo" / "demo.toml")
-    assert load_for_worker(DEPLOY / "compose.toml")[1] == demo
+    config, shipped = load_for_worker(DEPLOY / "compose.toml")
+    assert shipped == demo
+    assert config.web.token_env in services["worker"]["environment"]

@@ -196,6 +196,7 @@ function loss() {
     ];
   const waited = performance.now() - waitingSince;
   const from = fleet ? ` What you see is from ${clock(fleet.time, Date.now())}.` : "";
+  if (failure?.status === 401) return ["You are signed out", `. Reload the page to sign in.${from}`];
   if (failure?.status) return ["The worker refuses this page", ` (${failure.message}).${from}`];
   if (failure) return ["The worker does not answer", ` (${failure.message}).${from}`];
   return (
