@@ -66,6 +66,10 @@ services:
 
   alertmanager:
     image: prom/alertmanager:v0.28.1
+    command:
+      - --config.file=/etc/alertmanager/alertmanager.yml
+      - --storage.path=/alertmanager
+      - --web.external-url=http://127.0.0.1:9093
     volumes: ["./alertmanager:/etc/alertmanager:ro", "alertmanager:/alertmanager"]
     ports: ["127.0.0.1:9093:9093"]
     restart: unless-stopped

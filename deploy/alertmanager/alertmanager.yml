@@ -1,3 +1,6 @@
+# These give the title, the text and the link of every Slack, e-mail and PagerDuty message.
+templates: ["*.tmpl"]
+
 route:
   receiver: on-call
   group_by: [job, alertname]
@@ -27,13 +30,30 @@ inhibit_rules:
     target_matchers: ['alertname=~"Shiftwatch(Lagging|CheckpointsFailing|SendsFailing)"']
     equal: [job]
 
-# Put your own integrations here. Until then these addresses lead nowhere.
+# Put your own addresses here, and delete what you do not use. Until then these lead nowhere.
 receivers:
   - name: on-call
+    slack_configs: &slack
+      - api_url: http://receiver.invalid/slack
+        send_resolved: true
+        # So that a * or a _ in a name is not taken for bold or italics.
+        mrkdwn_in: [pretext]
+    email_configs: &email
+      - to: plant@example.invalid
+        from: shiftwatch@example.invalid
+        smarthost: mail.invalid:587
+        text: '{{ template "shiftwatch.text" . }}'
+    pagerduty_configs:
+      - routing_key: YOUR-KEY
+        # Delete this line to reach PagerDuty.
+        url: http://receiver.invalid/pagerduty
+        severity: '{{ template "shiftwatch.severity" . }}'
     webhook_configs:
       - url: http://receiver.invalid/on-call
         send_resolved: true
   - name: working-hours
+    slack_configs: *slack
+    email_configs: *email
     webhook_configs:
       - url: http://receiver.invalid/working-hours
         send_resolved: true

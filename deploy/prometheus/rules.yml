@@ -10,6 +10,9 @@ groups:
         expr: max without (instance, pod) (shiftwatch_incident)
         keep_firing_for: 5m
         annotations:
+          headline: >-
+            {{ with printf "shiftwatch_incident_info{job=%+q,incident=%+q}" $labels.job $labels.incident | query }}
+            {{- first . | label "headline" }}{{ end }}
           summary: >-
             {{ with printf "shiftwatch_incident_info{job=%+q,incident=%+q}" $labels.job $labels.incident | query }}
             {{- first . | label "summary" }}{{ else }}An incident is open on {{ $labels.asset }}.{{ end }}
@@ -28,6 +31,12 @@ groups:
         annotations:
           summary: '{{ printf "%.0f" $value }} more assets have incidents.'
           description: Look for a common cause. The live page lists them all, and can acknowledge them together.
+          together: >-
+            {{ with printf "shiftwatch_flood_incidents{job=%+q,flood=%+q}" $labels.job $labels.flood | query }}
+            {{- first . | value | printf "%.0f" }}{{ end }}
+          link: >-
+            {{ with printf "shiftwatch_flood_incidents{job=%+q,flood=%+q}" $labels.job $labels.flood | query }}
+            {{- first . | label "link" }}{{ end }}
           runbook_url: docs/alerts.md#shiftwatchmoreincidents
 
       - alert: ShiftwatchIncidentsStalled

@@ -45,6 +45,7 @@ HELP = {
     "incident": "1 while an incident should page.",
     "incident_info": "The summary of such an incident, and a link to it.",
     "incidents_unnamed": "Incidents that should page, beyond the first few that opened together.",
+    "flood_incidents": "All that should page of a flood that has unnamed ones, and a link to them.",
     "incidents": "Incidents that are kept, by state.",
     "audit_incidents": "Incidents of an auto monitor that are kept, by verdict.",
     "audit_incidents_budgeted": "False incidents that its budget allows over the same time.",

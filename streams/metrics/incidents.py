@@ -7,7 +7,7 @@ from collections.abc import Callable
 from streams.control.command_log import CommandLog
 from streams.control.commands import Pause
 from streams.incidents.audit import MonitorAudit
-from streams.incidents.paging import Pager
+from streams.incidents.paging import OLDER, Pager
 from streams.incidents.record import Alarm
 from streams.incidents.service.grouping import Grouping
 from streams.metrics.catalogue import Families
@@ -32,13 +32,17 @@ def add_incidents(families: Families, grouping: Grouping, pager: Pager, log: Com
     )
     for state in ("new", "acknowledged", "real", "planned", "false", "unjudged"):
         add("incidents", states[state], state=state)
-    pages = pager.pages(time.time(), _pauses(log))
+    pages, page = pager.pages(time.time(), _pauses(log)), f"{url.rstrip('/')}/"
+    floods = Counter(each.flood for each in pages.named)
     for each in pages.named:
         own = {"incident": each.id, "asset": each.asset, "flood": each.flood, "severity": each.severity}
         add("incident", 1, **each.labels | own)
-        add("incident_info", 1, incident=each.id, summary=each.summary, link=_link(url, each.id))
+        add("incident_info", 1, incident=each.id, summary=each.summary, link=f"{page}#incident={each.id}")
     for (flood, severity, labels), count in pages.unnamed.items():
         add("incidents_unnamed", count, **dict(labels) | {"flood": flood, "severity": severity})
+        floods[flood] += count
+    for flood in {each.flood for each in pages.unnamed}:
+        add("flood_incidents", floods[flood], flood=flood, link=page + f"#flood={flood}" * (flood != OLDER))
 
 
 def add_audit(families: Families, audit: MonitorAudit) -> None:
@@ -47,10 +51,6 @@ def add_audit(families: Families, audit: MonitorAudit) -> None:
         add("audit_incidents", getattr(audit, verdict), monitor=monitor, verdict=verdict)
     add("audit_incidents_budgeted", audit.budgeted, monitor=monitor)
     add("audit_incidents_expected", audit.expected, monitor=monitor)
-
-
-def _link(url: str, incident: str) -> str:
-    return f"{url.rstrip('/')}/#incident={incident}"
 
 
 def _pauses(log: CommandLog) -> Callable[[Alarm], bool] | None:

@@ -7,17 +7,19 @@ tests:
     interval: 1m
     input_series:
       - {series: 'shiftwatch_incident{job="j",instance="a",incident="i",flood="f",asset="p",severity="warning"}', values: 1 stale}
-      - {series: 'shiftwatch_incident_info{job="j",instance="a",incident="i",summary="<p> \"x\"",link="http://a/#incident=i"}', values: 1 stale}
+      - {series: 'shiftwatch_incident_info{job="j",instance="a",incident="i",headline="p: up 1",summary="<p> \"x\"",link="http://a/#incident=i"}', values: 1 stale}
       - {series: 'shiftwatch_incident{job="j",instance="b",incident="i",flood="f",asset="p",severity="warning"}', values: _ _ _ 1 stale}
-      - {series: 'shiftwatch_incident_info{job="j",instance="b",incident="i",summary="2 streams",link="http://b/#incident=i"}', values: _ _ _ 1 stale}
+      - {series: 'shiftwatch_incident_info{job="j",instance="b",incident="i",headline="p: up 2",summary="2 streams",link="http://b/#incident=i"}', values: _ _ _ 1 stale}
       - {series: 'shiftwatch_incidents_unnamed{job="j",instance="a",flood="f",severity="warning"}', values: 35}
       - {series: 'shiftwatch_incidents_unnamed{job="j",instance="b",flood="f",severity="warning"}', values: 35}
+      - {series: 'shiftwatch_flood_incidents{job="j",instance="a",flood="f",link="http://a/#flood=f"}', values: 40}
     alert_rule_test:
       - eval_time: 2m
         alertname: ShiftwatchIncident
         exp_alerts:
           - exp_labels: &incident {job: j, incident: i, flood: f, asset: p, severity: warning}
             exp_annotations:
+              headline: 'p: up 1'
               summary: '<p> "x"'
               description: Incident i. See and acknowledge it at http://a/#incident=i
               link: http://a/#incident=i
@@ -27,6 +29,7 @@ tests:
         exp_alerts:
           - exp_labels: *incident
             exp_annotations:
+              headline: 'p: up 2'
               summary: 2 streams
               description: Incident i. See and acknowledge it at http://b/#incident=i
               link: http://b/#incident=i
@@ -38,6 +41,8 @@ tests:
           - exp_labels: {job: j, flood: f, severity: warning}
             exp_annotations:
               summary: 35 more assets have incidents.
+              together: '40'
+              link: http://a/#flood=f
               description: Look for a common cause. The live page lists them all, and can acknowledge them together.
               runbook_url: docs/alerts.md#shiftwatchmoreincidents
 
@@ -73,6 +78,7 @@ tests:
         exp_alerts:
           - exp_labels: {job: j, incident: "\ufffdl", asset: a}
             exp_annotations:
+              headline: ''
               summary: It moved.
               description: "Incident \ufffdl. See and acknowledge it at l"
               link: l

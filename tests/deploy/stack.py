@@ -1,18 +1,17 @@
-"""Real Prometheus and Alertmanager on loopback, with the shipped files, and a webhook that they notify."""
+"""Real Prometheus and Alertmanager on loopback, with the shipped files, and receivers that they notify."""
 
 import json
 import re
 import subprocess
-import threading
 import urllib.error
 import urllib.parse
 import urllib.request
 from contextlib import ExitStack, contextmanager
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import yaml
 
+from tests.deploy.receivers import Receivers
 from tests.support.fixtures import program
 from tests.support.kafka import free_port, wait_for
 
@@ -40,29 +39,22 @@ class Stack:
     """`ports` are those of the workers. Only intervals and addresses differ from the shipped files."""
 
     def __init__(self, folder, ports):
-        self.notifications = []
+        self.receivers = Receivers()
+        self.notifications = self.receivers.webhook
         self._folder, self._ports = folder, ports
-        self._prometheus, self._alertmanager = (f"127.0.0.1:{free_port()}" for _ in range(2))
+        self._prometheus = f"127.0.0.1:{free_port()}"
 
     def __enter__(self):
         with ExitStack() as running:
-            hook = running.enter_context(_webhook(self.notifications))
-            quick = {"group_wait: 30s": "group_wait: 6s", "group_interval: 5m": "group_interval: 2s"}
-            self._copy(ALERTMANAGER, quick | {"receiver.invalid": hook})
-            self._copy(RULES, {"keep_firing_for: 5m": f"keep_firing_for: {KEEP_FIRING}s"})
-            config = self._copy(PROMETHEUS, {": 15s": ": 1s", "alertmanager:9093": self._alertmanager})
+            alerts = running.enter_context(alertmanager(self._folder, self.receivers))
+            _copy(self._folder, RULES, {"keep_firing_for: 5m": f"keep_firing_for: {KEEP_FIRING}s"})
+            config = _copy(self._folder, PROMETHEUS, {": 15s": ": 1s", "alertmanager:9093": alerts})
             settings = yaml.safe_load(config.read_text())
             (job,) = settings["scrape_configs"]
             del job["dns_sd_configs"]
             job["static_configs"] = [{"targets": [f"127.0.0.1:{port}" for port in self._ports]}]
             config.write_text(yaml.safe_dump(settings))
-            alone = ("--storage.path=alerts", "--cluster.listen-address=")
-            running.enter_context(
-                self._serve("prometheus-alertmanager", ALERTMANAGER, self._alertmanager, *alone)
-            )
-            running.enter_context(
-                self._serve("prometheus", PROMETHEUS, self._prometheus, "--storage.tsdb.path=tsdb")
-            )
+            running.enter_context(_serve("prometheus", config, self._prometheus, "--storage.tsdb.path=tsdb"))
             self._running = running.pop_all()
         return self
 
@@ -96,27 +88,44 @@ class Stack:
                     stories.setdefault(subject, []).append(alert["status"])
         return stories
 
-    def _copy(self, source, edits):
-        text = source.read_text()
-        for old, new in edits.items():
-            assert old in text
-            text = text.replace(old, new)
-        (self._folder / source.name).write_text(text)
-        return self._folder / source.name
 
-    @contextmanager
-    def _serve(self, name, config, address, *options):
-        command = [program(name), f"--config.file={config.name}", f"--web.listen-address={address}", *options]
-        log = self._folder / f"{name}.log"
-        with log.open("w") as output:
-            process = subprocess.Popen(command, cwd=self._folder, stdout=output, stderr=output)
-        try:
-            wait_for(lambda: process.poll() is not None or _ready(address), name)
-            assert process.poll() is None, log.read_text()
-            yield
-        finally:
-            process.kill()
-            process.wait()
+@contextmanager
+def alertmanager(folder, receivers, group_wait="6s"):
+    """Yields its address. It notifies nothing but `receivers`."""
+    address = f"127.0.0.1:{free_port()}"
+    quick = {"group_wait: 30s": f"group_wait: {group_wait}", "group_interval: 5m": "group_interval: 2s"}
+    for template in ALERTMANAGER.parent.glob("*.tmpl"):
+        _copy(folder, template, {})
+    with receivers.listening() as addresses:
+        config = _copy(folder, ALERTMANAGER, quick | addresses)
+        with _serve(
+            "prometheus-alertmanager", config, address, "--storage.path=alerts", "--cluster.listen-address="
+        ):
+            yield address
+
+
+def _copy(folder, source, edits):
+    text = source.read_text()
+    for old, new in edits.items():
+        assert old in text
+        text = text.replace(old, new)
+    (folder / source.name).write_text(text)
+    return folder / source.name
+
+
+@contextmanager
+def _serve(name, config, address, *options):
+    command = [program(name), f"--config.file={config.name}", f"--web.listen-address={address}", *options]
+    log = config.with_name(f"{name}.log")
+    with log.open("w") as output:
+        process = subprocess.Popen(command, cwd=config.parent, stdout=output, stderr=output)
+    try:
+        wait_for(lambda: process.poll() is not None or _ready(address), name)
+        assert process.poll() is None, log.read_text()
+        yield
+    finally:
+        process.kill()
+        process.wait()
 
 
 def _ready(address):
@@ -125,22 +134,3 @@ def _ready(address):
             return True
     except OSError:
         return False
-
-
-@contextmanager
-def _webhook(received):
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            received.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(200)
-            self.end_headers()
-
-        def log_message(self, *_):
-            pass
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        try:
-            yield f"127.0.0.1:{server.server_port}"
-        finally:
-            server.shutdown()

@@ -102,6 +102,18 @@ def test_a_manifest_fits_the_kubernetes_schema(kind, version):
     kubernetes_validate.validate(MANIFESTS[kind], version, strict=True)
 
 
+def test_alertmanager_gets_its_config_and_every_template_in_kubernetes():
+    folder = ALERTMANAGER.parent
+    kustomization = yaml.safe_load((folder / "kustomization.yaml").read_text())
+    (secret,), (resources,) = kustomization["secretGenerator"], kustomization["resources"]
+    assert set(secret["files"]) == {ALERTMANAGER.name, *(path.name for path in folder.glob("*.tmpl"))}
+    pods, service = yaml.safe_load_all((folder / resources).read_text())
+    for manifest in (pods, service):
+        kubernetes_validate.validate(manifest, "1.34", strict=True)
+    assert pods["spec"]["template"]["spec"]["volumes"][0]["secret"]["secretName"] == secret["name"]
+    assert f"{service['metadata']['name']}:{service['spec']['ports'][0]['port']}" in PROMETHEUS.read_text()
+
+
 def test_the_pod_probes_the_port_of_its_config_and_outwaits_a_stop(tmp_path):
     ((name, text),) = MANIFESTS["ConfigMap"]["data"].items()
     (tmp_path / name).write_text(text)

@@ -18,6 +18,8 @@ pytestmark = pytest.mark.slow
 HOSTILE = ["ns=3;s=Temp[0]", "a\\b", 'Öl "2"', "<b>x</b>", "=1+1"]
 #: Each live stream has a partition to itself, so that both workers have some.
 LIVE = [*HOSTILE, "blip"]
+#: The last test has these.
+OF_FLOODS = {"shiftwatch_incidents_unnamed", "shiftwatch_flood_incidents"}
 SILENT = "ShiftwatchStreamSilent"
 
 CONFIG = """
@@ -108,7 +110,7 @@ def expanded(expr, stream):
 
 
 def check_every_query_has_data(stack):
-    queries = metrics_in(RULES.read_text()) - {"shiftwatch_incidents_unnamed"}  # which the flood below has
+    queries = metrics_in(RULES.read_text()) - OF_FLOODS
     for board, stream in itertools.product(dashboards(), HOSTILE):
         queries |= {
             expanded(query["expr"], stream) for panel in board["panels"] for query in panel["targets"]
@@ -218,6 +220,10 @@ def test_an_incident_pages_once_and_so_does_a_flood_and_an_acknowledged_one_no_m
                 each for each in firing()[1] if each["labels"]["alertname"] == "ShiftwatchMoreIncidents"
             ]
             assert (len(firing()[1]), more["annotations"]["summary"]) == (6, "35 more assets have incidents.")
+            wait_for(lambda: len(stack.receivers.slack) > 1, "the flood's message")
+            (slack,) = stack.receivers.slack[1]["attachments"]
+            assert slack["title"].startswith("40 incidents | p")
+            assert slack["title_link"].endswith(f"/#flood={more['labels']['flood']}")
             fault([f"late{n}/flow" for n in range(9)], now - 990)
             wait_for(lambda: len(app.incidents()) == 51, "the latecomers")
 
