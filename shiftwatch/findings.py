@@ -39,6 +39,14 @@ _MOVER = {
     "began": _TIME,
     "side": pa.string(),
     "size": pa.float64(),
+    "change": pa.string(),
+    "sizes": pa.struct(
+        {
+            "of": pa.string(),
+            **dict.fromkeys(("sd", "alarm", "peak", "now"), pa.float64()),
+            "trend": pa.string(),
+        }
+    ),
     "alarms": pa.int64(),
 }
 #: The columns of `incidents`. `streams` has each stream's part in one, in order of onset.

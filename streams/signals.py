@@ -10,6 +10,8 @@ from msgspec import UNSET, UnsetType
 
 from monitors.bank.events import Event, Level, Reason
 from monitors.charts.base import Side
+from streams.sizes import Sizes
+from streams.wording import short
 
 SCHEMA = 1
 Kind = Literal["alarm", "clear", "stale"]
@@ -54,10 +56,15 @@ class Signal(msgspec.Struct, frozen=True, kw_only=True):
     time: str | None
     began: str | None = None
     began_reading: int | UnsetType = UNSET
+    #: If the chart takes subgroups: the number of the latest, and of that in which the change began.
+    subgroup: int | UnsetType = UNSET
+    began_subgroup: int | UnsetType = UNSET
     statistic: float | None = None
     limit: float | None = None
     baseline: Moments | None = None
     estimate: Moments | None = None
+    #: How far the stream has gone; None if that has no size. Signals of earlier releases lack it.
+    sizes: Sizes | UnsetType | None = UNSET
     value: float | UnsetType = UNSET
     expected: float | UnsetType = UNSET
     suspect: str | UnsetType = UNSET
@@ -108,15 +115,18 @@ def summarise(stream: str, event: Event, time: str | None, fields: tuple[str, ..
     what = f"{stream} {change_in_words(event, fields)}"
     if event.hard:
         return what
-    since = _onset_in_words(timestamp(event.change.began), time, event.reading - event.change.readings + 1)
+    place = f"reading {event.reading - event.change.readings + 1}"
+    since = _onset_in_words(timestamp(event.change.began), time) or (
+        f"subgroup {event.subgroups[0]}" if event.subgroups else place
+    )
     why = f": {event.rule.words}" if event.rule else ""
     return f"{what} since {since}{why}{_beside(event)}"
 
 
-def _onset_in_words(began: str | None, time: str | None, reading: int) -> str:
+def _onset_in_words(began: str | None, time: str | None) -> str | None:
     """When a change began, without the date if that is the same as at `time`."""
     if began is None:
-        return f"reading {reading}"
+        return None
     return began[11:19] if time and time[:10] == began[:10] else f"{began[:10]} {began[11:19]}"
 
 
@@ -130,11 +140,11 @@ def change_in_words(alarm: Event, fields: tuple[str, ...]) -> str:
         return f"has left its model ({alarm.side.replace('_', ' ')})"
     if alarm.rule and not alarm.side.startswith("mean"):
         return "is out of control"
-    words = _of_statistic(alarm) or movement(alarm.side, alarm.baseline, alarm.change.estimate, fields)
+    words = words_of_statistic(alarm) or movement(alarm.side, alarm.baseline, alarm.change.estimate, fields)
     return (alarm.phrase or "{}").replace("{}", words)
 
 
-def _of_statistic(alarm: Event) -> str | None:
+def words_of_statistic(alarm: Event) -> str | None:
     """The words for a change that a level and an sd do not show."""
     assert alarm.change
     assert alarm.baseline
@@ -160,15 +170,15 @@ def _beside(event: Event) -> str:
     """The reading beside its expected value, to the digit in which they differ."""
     if not (seen := event.expectation) or (event.account and not event.account.of_rest):
         return ""
-    if event.side.startswith("mean") and event.baseline and event.change and not seen.suspect:
+    blame = f"; other streams agree, so its driver {seen.suspect} may be at fault" if seen.suspect else ""
+    if event.side.startswith("mean") and event.baseline and event.change:
         # The move is an average since the onset. One reading that does not show it would seem to deny it.
         move = event.change.estimate.mean[0] - event.baseline.mean[0]
-        if (seen.value - seen.expected) * move < move * move / 4:
-            return ""
+        if not move * move / 4 <= (seen.value - seen.expected) * move <= 4 * move * move:
+            return blame
     size, gap = max(abs(seen.value), abs(seen.expected)), abs(seen.value - seen.expected)
     digits = min(max(2 + math.ceil(math.log10(size / gap)), 3), 9) if gap else 3
     value, expected = (f"{float(f'{each:.{digits}g}'):.9g}" for each in (seen.value, seen.expected))
-    blame = f"; other streams agree, so its driver {seen.suspect} may be at fault" if seen.suspect else ""
     return f": it reads {value}, where {expected} is expected{blame}"
 
 
@@ -203,7 +213,3 @@ def movement(side: Side, was: Level, now: Level, fields: tuple[str, ...]) -> str
     if len(shifts) > 1:
         return f"has moved: most of all, {fields[worst] if fields else worst + 1} {moved}"
     return moved
-
-
-def short(value: float) -> str:
-    return f"{float(f'{value:.3g}'):g}"

@@ -12,6 +12,10 @@ def roughly(count: float) -> str:
     return f"{float(f'{count:.2g}'):,.12g}"
 
 
+def short(value: float) -> str:
+    return f"{float(f'{value:.3g}'):g}"
+
+
 def lasting(seconds: float) -> str:
     """A length of time in words, to two digits."""
     unit, size = next((each for each in TIME_UNITS if seconds >= 2 * each[1]), TIME_UNITS[-1])

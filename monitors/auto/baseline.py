@@ -9,7 +9,7 @@ import numpy as np
 
 from monitors.arrays import Bools, Floats
 from monitors.auto import cells as at
-from monitors.auto import evidence, fitting, limits, reporting, series, statistics, textbook, verdicts
+from monitors.auto import evidence, fitting, limits, moves, reporting, series, statistics, textbook, verdicts
 from monitors.auto.textbook import Tuned
 from monitors.baseline import base, modelled, residuals
 from monitors.baseline.base import LARGEST_VALUE, Baseline, Flag
@@ -47,6 +47,7 @@ class AutoBaseline(Baseline, Decider):
 
     gather = _gather
     prepare = evidence.prepare
+    locate = moves.locate
     news_at = evidence.NEWS
     #: The statistics in use, as bits.
     watching = statistics.EVERY

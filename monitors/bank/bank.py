@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from monitors.arrays import NO_TIME, Floats, Ints, Item, grown
 from monitors.bank import layout as cell
-from monitors.bank import loop
+from monitors.bank import loop, moves, subgroups
 from monitors.bank.deciding import Pools
 from monitors.bank.events import Event, Reason
 from monitors.bank.plans import Plans
@@ -63,7 +63,8 @@ class Bank:
         self.baseline = baseline or (
             AsSent(dims) if self.plans.program.takes == "raw" else Given(np.zeros(dims))
         )
-        self.extras = dict(extras or {})
+        numbering = {"subgroup": subgroups.CELLS} if self.plans.program.size > 1 else {}
+        self.extras = {"move": moves.CELLS, **numbering, **(extras or {})}
         self.layout = self.plans.layout(self.baseline, sum(self.extras.values()))
         self.blocks = blocks_of(self.layout, self.extras)
         self._places = places_of(self.blocks)

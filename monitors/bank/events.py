@@ -8,6 +8,7 @@ import numpy as np
 
 from monitors.arrays import Floats
 from monitors.bank.layout import BEGAN, PACE, SINCE, SUMS, TIME, Layout
+from monitors.bank.moves import Move
 from monitors.baseline import base
 from monitors.baseline.decider import Account
 from monitors.charts.base import Rule, Side
@@ -65,6 +66,12 @@ class Event:
     #: Only an alarm has a change, and only a clear has a reason.
     change: Change | None
     reason: Reason | None
+    #: How far the stream has gone. None without a baseline.
+    move: Move | None = None
+    #: What that is a move of: see `Baseline.measure`.
+    measure: base.Measure | None = None
+    #: If the chart takes subgroups: the numbers of that in which the change began, and of the latest.
+    subgroups: tuple[int, int] | None = None
     #: The baseline's own words for an alarm, if it has any: see `Baseline.phrase`.
     phrase: str | None = None
     #: False for a counter, an angle or a state, which no other stream explains.

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitors.arrays import NO_TIME, Bools, Floats, Ints
+from monitors.bank import subgroups
 from monitors.bank.deciding import SHARERS, Pools, has_company, situate
 from monitors.bank.episodes import NONE, hold, mark_home, restart, tripped
 from monitors.bank.feedback import charge
@@ -45,8 +46,9 @@ from monitors.bank.layout import (
     WARMING,
     Layout,
 )
+from monitors.bank.moves import begin_move, follow_move
 from monitors.bank.pace import has_changed, keep_time
-from monitors.bank.trace import Trace, number, record
+from monitors.bank.trace import Trace, record
 from monitors.baseline.base import AFTER_GAP, IN_ALARM, LARGEST_VALUE, LEVEL, NOT_A_COUNT, PASSED_OVER, SUDDEN
 from monitors.baseline.decider import FORECAST_RATE, GOES_ON, OLDER_NEWS, QUIET, RAISES, SETTLED
 from monitors.jit import Cells, call, cells, choose, kernel, part, prefetch
@@ -82,6 +84,7 @@ class Shared(NamedTuple):
     gather: int
     prepare: int
     step: int
+    locate: int
     restarts: bool
     grouped: bool
     feedback: bool
@@ -176,6 +179,7 @@ def _judge(at: Layout, shared: Shared, row: Cells, out: Outcomes, position: int)
         row[ALARMS] += track >= at.guards
         if at.followed_at:
             mark_home(at, row, track)
+        begin_move(at, row, shared.locate, track, sides[track])
         _report(at, row, out, position, ALARM, track)
         row[OPEN], row[CALM] = (0 if shared.restarts else track + 1), 0
     elif over:
@@ -207,6 +211,7 @@ def _follow_decider(
         if held != NONE:
             _report(at, row, out, position, SUPERSEDED, held)
         row[ALARMS] += track >= at.guards
+        begin_move(at, row, shared.locate, track, cells(shared.sides, 0)[track])
         _report(at, row, out, position, FIRST_ALARM if first and held == NONE else ALARM, track)
         row[OPEN] = 0 if shared.restarts else track + 1
         if shared.restarts and track < at.guards:
@@ -357,13 +362,17 @@ def run(
             if max(row[HEADER], row[HEADER + 1]) == GUARD_LIMIT:
                 stepped, row[LAST] = True, x[0]
             stepped |= not charting
+        numbered = row
+        if at.size > 1:
+            numbered = subgroups.number(
+                at, row, index, charting, filled, groups[position] if shared.grouped else 0.0
+            )
         if stream < len(traced) and traced[stream] >= 0:
             slot, width = traced[stream], trace.points.shape[2]
             point = cells(ring, (slot * depth + (written[slot] & (depth - 1))) * width)
             record(at, row, x, point, charting)
-            if at.size > 1:
-                before = cells(ring, (slot * depth + ((written[slot] - 1) & (depth - 1))) * width)
-                number(at, point, before, width, filled, groups[position] if shared.grouped else 0.0)
+            for i in range(subgroups.CELLS * (at.size > 1)):
+                point[width - subgroups.CELLS + i] = numbered[i]
             written[slot] += 1
         if at.decider_at:
             if stepped and (at.guards or row[OPEN] > 0 or decided >= RAISES):
@@ -371,6 +380,8 @@ def run(
                 _follow_decider(at, shared, row, out, position, decided, first)
         elif stepped and _settle(at, row, limits):
             _judge(at, shared, row, out, position)
+        if row[OPEN] > 0 and charting and result >= 0:
+            follow_move(at, row, shared.locate, int(row[OPEN]) - 1, charted)
         if charting and shared.regrades and has_changed(row, index):
             row[PHASE] = OFF_GRADE
             out.filled[int(tally[FILLED])] = stream

@@ -107,6 +107,7 @@ class Plans:
             gather=baseline.gather.address,
             prepare=baseline.prepare.address,
             step=self.program.step.address,
+            locate=baseline.decider.locate.address if baseline.decider else 0,
             restarts=policy.after_alarm == "restart",
             grouped=policy.grouped,
             feedback=policy.feedback,

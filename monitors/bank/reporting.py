@@ -2,8 +2,10 @@
 
 from monitors.arrays import Floats
 from monitors.bank import layout as cell
-from monitors.bank.events import Event, Level, Reason, baseline_of, change_in, change_of, why_over
+from monitors.bank import moves, subgroups
+from monitors.bank.events import Change, Event, Level, Reason, baseline_of, change_in, change_of, why_over
 from monitors.bank.layout import Layout
+from monitors.bank.moves import move_of
 from monitors.bank.plans import Plans
 from monitors.baseline.base import Baseline
 from monitors.baseline.plain import AsSent
@@ -37,6 +39,12 @@ def event_of(
         statistic, limit = row[cell.HEADER + track] / shown.unit, shown.limit * row[cell.RAISED] / shown.unit
         reason, rule = why_over(at, row, side) if reason == "recovered" else reason, shown.rule
     change = None if reason else change_in(account, row) if account else change_of(at, row, track)
+    has_baseline = row[cell.PHASE] == cell.CHARTING and not isinstance(baseline, AsSent)
+    move = move_of(at, row, is_replaced=reason == "superseded") if has_baseline else None
+    # A decider goes by medians that lag, or by siblings that have followed, so the readings decide.
+    if move and move.peak and account and reason in ("recovered", "new_level") and side.startswith("mean"):
+        is_back = move.is_back(was.sd[0]) if baseline.measure(model) else None
+        reason = reason if is_back is None else "recovered" if is_back else "new_level"
     return Event(
         kind="clear" if reason else "alarm",
         stream=stream,
@@ -46,9 +54,12 @@ def event_of(
         statistic=float(statistic),
         limit=float(limit),
         hard=hard,
-        baseline=was if row[cell.PHASE] == cell.CHARTING and not isinstance(baseline, AsSent) else None,
+        baseline=was if has_baseline else None,
         change=change,
         reason=reason,
+        move=move,
+        subgroups=_subgroups(at, row, change) if at.size > 1 else None,
+        measure=baseline.measure(model),
         phrase=baseline.phrase(model, side, was.mean[0], change.estimate.mean[0])
         if change and not hard
         else None,
@@ -58,3 +69,9 @@ def event_of(
         interval=float(row[cell.PACE]) / 1e6,
         lesson=decider.lesson(row[at.decider_at :]) if decider else None,
     )
+
+
+def _subgroups(at: Layout, row: Floats, change: Change | None) -> tuple[int, int] | None:
+    latest = abs(int(row[at.extras_at + moves.CELLS + subgroups.NUMBER]))
+    before = (change.readings - 1) // (at.size + at.skip) if change else 0
+    return (max(latest - before, 1), latest) if latest else None

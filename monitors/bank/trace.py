@@ -6,6 +6,7 @@ import numpy as np
 
 from monitors.arrays import Floats, Ints
 from monitors.bank import layout as cell
+from monitors.bank import subgroups
 from monitors.bank.layout import Layout
 from monitors.jit import Cells, part
 
@@ -15,10 +16,8 @@ TIME = 1
 VALUE = 2
 RAISED = 3  # 0 if the reading went into a baseline
 TRACKS = 4
-# If the chart takes subgroups, these end it.
-SUBGROUP = -1  # its number, from 1; negative for a reading that is skipped after it
-_GROUP = -2
-_PLACE = -3
+# If the chart takes subgroups, the cells that number them end it.
+SUBGROUP = subgroups.NUMBER - subgroups.CELLS
 
 
 class Trace(NamedTuple):
@@ -68,7 +67,7 @@ class Trace(NamedTuple):
 
 def width_of(at: Layout) -> int:
     """The cells of a point."""
-    return value_at(at, 1) + at.dims + at.side_values - 1 + (-_PLACE if at.size > 1 else 0)
+    return value_at(at, 1) + at.dims + at.side_values - 1 + (subgroups.CELLS if at.size > 1 else 0)
 
 
 def value_at(at: Layout, place: int) -> int:
@@ -84,19 +83,3 @@ def record(at: Layout, row: Cells, x: Cells, point: Cells, charted: bool) -> Non
         point[TRACKS + track] = row[cell.HEADER + track]
     for place in range(1, at.dims + at.side_values):
         point[TRACKS + at.tracks + place - 1] = x[place]
-
-
-@part
-def number(at: Layout, point: Cells, before: Cells, width: int, fill: int, group: float) -> None:
-    """Number the subgroup of a point that follows `before`. `fill` is what its row held when it came.
-
-    A baseline's readings are put into subgroups as the chart would have put them.
-    """
-    follows = before[READING] == point[READING] - 1 and before[width + SUBGROUP] != 0
-    place = before[width + _PLACE] if follows else point[READING] % at.size
-    latest = abs(before[width + SUBGROUP]) if follows else -(-point[READING] // (at.size + at.skip))
-    opens = fill == 0
-    if not point[RAISED]:
-        opens |= place % at.size == 0 or (follows and group != before[width + _GROUP])
-    point[width + SUBGROUP] = (latest + opens) * (-1 if fill < 0 else 1)
-    point[width + _PLACE], point[width + _GROUP] = 1 if opens else place + 1, group

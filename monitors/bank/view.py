@@ -10,6 +10,7 @@ from monitors.bank import layout as cell
 from monitors.bank.deciding import STREAMS, situations
 from monitors.bank.events import Change, Level, baseline_of, change_in, change_of
 from monitors.bank.layout import Layout
+from monitors.bank.moves import Move, move_of
 from monitors.bank.plans import Plans
 from monitors.bank.policy import interval_of
 from monitors.baseline.base import DOUBTFUL, Baseline
@@ -226,6 +227,10 @@ class BankView:
         if track < 0 or not row[at.evidence_at + track * at.block + cell.SINCE]:
             return None
         return change_of(at, row, track)
+
+    def move(self, stream: int) -> Move:
+        """How far the stream has gone since its latest alarm began."""
+        return move_of(self._at, self._rows[stream])
 
     def _open_track(self, stream: int) -> int:
         return int(self._rows[stream, cell.OPEN]) - 1

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from enum import IntFlag
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -16,6 +16,9 @@ AFTER_GAP = 1
 IN_ALARM = 2
 #: For a `Decider`: the reading equals the last; does so at the end of its range; has no value to be judged.
 REPEATED, AT_AN_END, NO_EVIDENCE = 4, 8, 16
+
+#: A move is of the readings' level, of their distance from an expected value or a cycle, or of a rate.
+Measure = Literal["level", "expected", "rate"]
 
 #: A larger value is a fault of the sensor or its driver, and its square would overflow the sums.
 LARGEST_VALUE = 1e100
@@ -163,6 +166,10 @@ class Baseline(ABC):
     def is_level(self, model: Floats) -> bool:
         """Whether the stream's readings are charted as a level, so that an expected value means something."""
         return True
+
+    def measure(self, model: Floats) -> Measure | None:
+        """What a move of the stream is a move of. None if it has no size, as a state's has not."""
+        return "level"
 
     def phrase(self, model: Floats, side: str, was: float, now: float) -> str | None:
         """How to say that the mean went from `was` to `now`, if not as usual. `{}` is the usual words."""

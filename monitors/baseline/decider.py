@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 from typing import Literal, NamedTuple
 
 from monitors.arrays import Bools, Floats
+from monitors.jit import Routine
 
 Verdict = Literal["real", "false", "planned"]
 
@@ -98,6 +99,8 @@ class Decider(ABC):
 
     #: Where a sample has the stream's evidence for its siblings.
     news_at: int
+    #: Says where a stream in alarm is: see `monitors.baseline.place`.
+    locate: Routine
 
     @abstractmethod
     def learn_runs(self, model: Floats, values: Floats) -> None:

@@ -14,7 +14,7 @@ from typing import Any, Self
 import numpy as np
 
 from monitors.arrays import Floats
-from monitors.baseline.base import AFTER_GAP, PASSED_OVER, Baseline, Flag, gather_nothing
+from monitors.baseline.base import AFTER_GAP, PASSED_OVER, Baseline, Flag, Measure, gather_nothing
 from monitors.baseline.decider import Account
 from monitors.errors import ChartError
 from monitors.jit import Cells, Routine, call, cells
@@ -102,6 +102,10 @@ class Remainder(Baseline):
 
     def step_as_sent(self, model: Floats, step: float) -> float | None:
         return self.inner.step_as_sent(model[INNER:], step)
+
+    def measure(self, model: Floats) -> Measure | None:
+        own = self.inner.measure(model[INNER:])
+        return "expected" if own == "level" and not model[ALONE] else own
 
     def _fit_one(self, model: Floats, values: Floats, expected: Floats, times: Floats) -> None:
         known = ~np.isnan(expected)

@@ -21,7 +21,8 @@ def standing_of(incident: Incident) -> str:
 
 
 def line_of(incident: Incident) -> str:
-    when = incident.opened or f"reading {incident.alarms[0].reading}"
+    first = incident.alarms[0]
+    when = incident.opened or (f"subgroup {first.subgroup}" if first.subgroup else f"reading {first.reading}")
     return f"{when}  {incident.id}  [{standing_of(incident)}]  {incident.summary}"
 
 
@@ -53,7 +54,7 @@ def in_full(incident: Incident) -> Iterator[str]:
     for each in incident.streams:
         size = "" if each.size is None else f" {each.size:+.3g} sd"
         first = next(alarm for alarm in incident.alarms if alarm.stream == each.stream)
-        move = first.change or f"{each.side}{size}"
+        move = each.change or first.change or f"{each.side}{size}"
         marks = ", still in alarm" * each.open + ", the likeliest cause" * (each.stream == incident.suspect)
         yield f"  {each.began}  {each.stream}  {move}, {counted(each.alarms, 'alarm')}{marks}"
 

@@ -28,6 +28,9 @@ def show_signals(signals: Iterable["Signal"], json: bool) -> None:
             sys.stdout.buffer.write(signal.encode() + b"\n")
         else:
             kind = typer.style(signal.kind.upper(), fg=_COLOURS[signal.kind], bold=True)
-            when = signal.time or f"reading {signal.reading}"
+            when = ", ".join(
+                filter(None, (signal.time, f"subgroup {signal.subgroup}" * bool(signal.subgroup)))
+            )
+            when = when or f"reading {signal.reading}"
             typer.echo(f"{when}  {kind}  {printable(f'{signal.summary}  [{signal.monitor}]')}")
     sys.stdout.flush()

@@ -1,12 +1,14 @@
 """What an incident says of its alarms: what moved first, what followed, what moved most, and the suspect."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from msgspec.structs import replace
 
+from streams.incidents.alarms import resized
 from streams.incidents.causes import pace_of
 from streams.incidents.record import Alarm, Incident, Mover
 from streams.incidents.repeats import returns_by_chart
+from streams.sizes import Sizes, told
 
 _SEVERITIES = ("info", "warning", "critical")
 _NAMED = 3
@@ -27,7 +29,7 @@ def accounted(incident: Incident, alarms: Sequence[Alarm]) -> Incident:
     gravest = max(alarms, key=lambda a: _SEVERITIES.index(a.severity) if a.severity in _SEVERITIES else 0)
     last = max(alarms, key=lambda alarm: alarm.cleared)
     occurrences = 1 + max(returns_by_chart(alarms))
-    return replace(
+    incident = replace(
         incident,
         began=firsts[0].began or firsts[0].time,
         opened=alarms[0].time,
@@ -35,11 +37,32 @@ def accounted(incident: Incident, alarms: Sequence[Alarm]) -> Incident:
         occurrences=occurrences,
         streams=movers,
         suspect=suspect,
-        summary=_summary(incident.asset, firsts, movers, suspect) + _how_often(occurrences, alarms),
         severity=gravest.severity,
         labels=gravest.labels,
         alarms=tuple(alarms),
     )
+    return replace(incident, summary=_summary(incident, firsts[0]) + _how_often(occurrences, alarms))
+
+
+def with_sizes(incident: Incident, sizes: Mapping[str, Sizes]) -> Incident:
+    """With the latest `sizes` of its open alarms, by their ids. It is the same object if none is new."""
+    alarms = tuple(resized(a, sizes.get(a.id)) if a.is_open else a for a in incident.alarms)
+    return incident if alarms == incident.alarms else accounted(incident, alarms)
+
+
+def headline(incident: Incident) -> str:
+    """One short line with no time in it: the asset, the stream that moved most, and how far."""
+    largest, others = incident.largest, len(incident.streams) - 1
+    name = within_asset(largest.stream, incident)
+    place = f"{incident.asset}: " * (incident.asset not in ("", largest.stream))
+    change = largest.change or next((a.change for a in incident.alarms if a.stream == largest.stream), "")
+    return f"{place}{name} {change or 'raised an alarm'}" + f"; {others:,} more moved" * bool(others)
+
+
+def within_asset(stream: str, incident: Incident) -> str:
+    """A stream's name without that of its asset."""
+    rest = stream.removeprefix(incident.asset)
+    return rest[1:] if rest != stream and rest[1:] and rest[0] in "/.:" else stream
 
 
 def _strength(alarm: Alarm) -> float:
@@ -47,15 +70,30 @@ def _strength(alarm: Alarm) -> float:
 
 
 def _mover(own: list[Alarm]) -> Mover:
-    largest = max(own, key=_strength)
+    """One account of a stream's alarms, from the first, the largest, and the one that is open."""
+    largest, going = max(reversed(own), key=_strength), [alarm for alarm in own if alarm.is_open]
+    speaker, sizes = max(going, key=_strength, default=largest), largest.sizes
+    if sizes and (first := own[0].sizes) and _are_alike(sizes, first) and first.side == sizes.side:
+        sizes = replace(sizes, alarm=first.alarm)
+    present = speaker.sizes
+    if sizes and present and _are_alike(sizes, present):
+        is_worst = present.side == sizes.side or speaker is largest
+        present = sizes = replace(sizes, now=present.now, trend=present.trend if is_worst else None)
+    words = speaker.change or speaker.summary.removeprefix(f"{speaker.stream} ")
     return Mover(
         stream=largest.stream,
         began=own[0].began or own[0].time,
-        side=largest.side,
+        side=sizes.side if sizes and not (largest.side == "joint" or largest.hard_limit) else largest.side,
         size=largest.size,
         alarms=sum(alarm.count for alarm in own),
-        open=any(alarm.is_open for alarm in own),
+        open=bool(going),
+        sizes=sizes,
+        change=told(words, present, is_open=bool(going)),
     )
+
+
+def _are_alike(one: Sizes, other: Sizes) -> bool:
+    return (one.of == "noise", one.field, one.aside) == (other.of == "noise", other.field, other.aside)
 
 
 def _suspect(by_stream: dict[str, list[Alarm]]) -> str:
@@ -86,19 +124,31 @@ def _how_often(occurrences: int, alarms: Sequence[Alarm]) -> str:
     return f" It has come {occurrences:,} times{latest}."
 
 
-def _summary(asset: str, firsts: list[Alarm], movers: tuple[Mover, ...], suspect: str) -> str:
-    def short(stream: str) -> str:
-        return stream.removeprefix(f"{asset}/")
-
-    first, *rest = firsts
+def _summary(incident: Incident, first: Alarm) -> str:
+    leader, *rest = incident.streams
+    what = f"{titled(first)} {leader.change}{_beginning(first)}"
     if not rest:
-        return f"{first.summary}."
-    names = [short(alarm.stream) for alarm in rest[:_NAMED]]
+        return f"{what}."
+    names = [within_asset(mover.stream, incident) for mover in rest[:_NAMED]]
     names += [f"{len(rest) - _NAMED:,} more"] * (len(rest) > _NAMED)
     followers = " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
-    largest = max(movers, key=lambda mover: abs(mover.size or 0.0))
-    most = f" {short(largest.stream)} moved most ({largest.size:+.3g} sd)." if largest.size else ""
+    largest, most, where = incident.largest, "", f" of {incident.asset}" * bool(incident.asset)
+    if largest.size:
+        most = f" {within_asset(largest.stream, incident)} moved most ({largest.size:+.3g} sd at its peak)."
     return (
-        f"{len(firsts):,} streams{f' of {asset}' * bool(asset)} moved. First, {first.summary}. "
-        f"Then came {followers}.{most} The likeliest cause is {short(suspect)}."
+        f"{len(incident.streams):,} streams{where} moved. First, {what}. "
+        f"Then came {followers}.{most} The likeliest cause is {within_asset(incident.suspect, incident)}."
     )
+
+
+def titled(alarm: Alarm) -> str:
+    return f"{alarm.stream} ({alarm.recipe})" if alarm.recipe else alarm.stream
+
+
+def _beginning(alarm: Alarm) -> str:
+    places = [f"subgroup {alarm.began_subgroup}"] * bool(alarm.began_subgroup)
+    if time := alarm.began or alarm.time:
+        places.append(f"{time[:10]} {time[11:19]} UTC")
+    why = f": {alarm.rule_text}" * bool(alarm.rule_text)
+    blame = f"; other streams agree, so its driver {alarm.suspect} may be at fault" * bool(alarm.suspect)
+    return f", from {', '.join(places) or f'reading {alarm.began_reading}'}{why}{blame}"

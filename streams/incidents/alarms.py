@@ -4,14 +4,16 @@ import math
 from bisect import bisect_left
 from collections.abc import Iterable
 from itertools import chain
-from typing import Any
 
+import numpy as np
+from msgspec import UNSET
 from msgspec.structs import replace
 
-from monitors.charts.base import Side
+from monitors.bank.events import Level
 from streams.incidents.record import Alarm, ChartKey
 from streams.incidents.repeats import returns_in
-from streams.signals import Moments, Signal
+from streams.signals import Moments, Signal, shown_by
+from streams.sizes import Sizes
 
 _SUMMARY_LENGTH = 300
 #: An incident lists about this many alarms, and each chart's first and latest however many there are.
@@ -38,13 +40,14 @@ def alarm_of(signal: Signal, *, instant: bool) -> Alarm:
     """An `instant` alarm will get no clear."""
     assert signal.side
     excess = (signal.statistic or 0.0) / signal.limit if signal.limit and not signal.hard_limit else 1.0
-    side, size = _move(signal, signal.side)
+    sizes = _sizes_from_moments(signal) if signal.sizes is UNSET else signal.sizes
+    is_vector = signal.side == "joint" and not (sizes and sizes.of == "noise")
     alarm = Alarm(
         id=signal.id,
         monitor=signal.monitor,
         stream=signal.stream,
         recipe=signal.recipe or None,
-        side=side,
+        side=sizes.side if sizes and not (is_vector or signal.hard_limit) else signal.side,
         hard_limit=bool(signal.hard_limit),
         auto=signal.chart == "auto",
         repeat=bool(signal.repeat),
@@ -52,15 +55,33 @@ def alarm_of(signal: Signal, *, instant: bool) -> Alarm:
         time=signal.time,
         began_reading=onset_of(signal),
         reading=signal.reading,
-        size=size,
+        began_subgroup=signal.began_subgroup or None,
+        subgroup=signal.subgroup or None,
+        size=sizes.peak_in_sd if sizes else None,
+        sizes=sizes,
         excess=_short(excess) or 1.0,
         suspect=signal.suspect or None,
         severity=signal.severity,
         labels=signal.labels,
         change=(signal.change or "")[:_SUMMARY_LENGTH],
+        rule_text=signal.rule_text or "",
         summary=signal.summary[:_SUMMARY_LENGTH],
     )
-    return replace(alarm, clear_reading=signal.reading, clear_time=signal.time) if instant else alarm
+    return _ended(alarm, signal) if instant else alarm
+
+
+def resized(alarm: Alarm, sizes: Sizes | None) -> Alarm:
+    """With a later measure of its move. One that comes out of turn does not lower its peak."""
+    if not (sizes and (old := alarm.sizes)):
+        return alarm
+    if sizes.of == old.of and abs(sizes.peak) < abs(old.peak) and alarm.is_open:
+        sizes = replace(sizes, peak=old.peak)
+    return replace(alarm, sizes=sizes, size=sizes.peak_in_sd)
+
+
+def _ended(alarm: Alarm, at: Signal) -> Alarm:
+    sizes = alarm.sizes and alarm.sizes.ended()
+    return replace(alarm, clear_reading=at.reading, clear_time=at.time, sizes=sizes)
 
 
 class ChartAlarms:
@@ -74,19 +95,19 @@ class ChartAlarms:
     def enter(self, signal: Signal, *, instant: bool) -> None:
         """Take in a signal. One that they already hold changes nothing."""
         alarms = self.alarms
-        ending: dict[str, Any] = {"clear_reading": signal.reading, "clear_time": signal.time}
         if signal.kind == "clear":
             for place in reversed(range(len(alarms))):
                 if alarms[place].id == signal.alarm:
                     if alarms[place].count == 1:
-                        alarms[place] = replace(alarms[place], **ending, clear_reason=signal.reason or None)
+                        ended = replace(_ended(alarms[place], signal), clear_reason=signal.reason or None)
+                        alarms[place] = resized(ended, signal.sizes or None)
                     return
             return
         alarm = alarm_of(signal, instant=instant)
         place = bisect_left(alarms, _turn(alarm), key=_turn)
         if not any(_holds(each, alarm) for each in chain(self._folds, alarms[max(place - 1, 0) :])):
             if place and alarms[place - 1].is_open:  # a chart has one alarm at a time, so that lost its clear
-                alarms[place - 1] = replace(alarms[place - 1], **ending)
+                alarms[place - 1] = _ended(alarms[place - 1], signal)
             alarms.insert(place, alarm)
 
 
@@ -113,6 +134,8 @@ def _as_one(own: list[Alarm]) -> Alarm:
     ending = {key: getattr(own[-1], key) for key in ("clear_reading", "clear_time", "clear_reason")}
     latest = dict(sorted(pair for alarm in own for pair in alarm.sides.items()))
     count = sum(alarm.count for alarm in own)
+    largest = max(own, key=lambda alarm: abs(alarm.size or 0.0))
+    ending |= {"size": largest.size, "sizes": largest.sizes}
     return replace(own[0], count=count, returns=returns_in(own), latest=latest, **ending)
 
 
@@ -128,32 +151,22 @@ def _holds(held: Alarm, alarm: Alarm) -> bool:
     return held.reading <= alarm.reading <= last and held.raised <= alarm.raised <= until
 
 
-def _move(signal: Signal, side: Side) -> tuple[Side, float | None]:
-    """What the readings show, as the summary tells it, and by how many sd. Of a vector, its largest part.
-
-    A chart for spread also reacts to a moved mean, and one of forecast errors can alarm against the move.
-    """
-    moves: list[tuple[Side, float]] = []
-    parts = (_parts(each) if each else () for each in (signal.baseline, signal.estimate))
-    for (mean, sd), (new_mean, new_sd) in zip(*parts, strict=False):
-        if sd > 0:
-            shift, widening = (new_mean - mean) / sd, (new_sd - sd) / sd
-            is_noisier = side == "spread_up" and (widening > abs(shift) / 2 or abs(shift) < 0.5)
-            if is_noisier or side == "spread_down":
-                moves.append((side, widening))
-            else:
-                moves.append(
-                    ("joint" if side == "joint" else "mean_up" if shift >= 0 else "mean_down", shift)
-                )
-    if not moves:
-        return side, None
-    shown, size = max(moves, key=lambda move: abs(move[1]))
-    return shown, _short(size)
+def _sizes_from_moments(signal: Signal) -> Sizes | None:
+    """Of a signal from a release that gave none. Of a vector, it is the largest part."""
+    if not (signal.side and signal.baseline and signal.estimate):
+        return None
+    was, now = _level(signal.baseline), _level(signal.estimate)
+    if (shown := shown_by(signal.side, was, now)) != "level":
+        size, sd = now.sd[0] - was.sd[0], was.sd[0]
+        sized = shown in ("noisier", "quieter")
+        return Sizes(of="noise", sd=sd, alarm=size, peak=size, now=size, aside=True) if sized else None
+    moves = ((new - old, sd) for new, old, sd in zip(now.mean, was.mean, was.sd, strict=False))
+    size, sd = max(moves, key=lambda move: abs(move[0]) / (move[1] or 1e-150))
+    return Sizes(of="level", sd=sd, alarm=size, peak=size, now=size, aside=bool(signal.change))
 
 
-def _parts(moments: Moments) -> Iterable[tuple[float, float]]:
-    means, sds = (each if isinstance(each, list) else [each] for each in (moments["mean"], moments["sd"]))
-    return zip(means, sds, strict=False)
+def _level(moments: Moments) -> Level:
+    return Level(*(tuple(np.atleast_1d(moments[key]).tolist()) for key in ("mean", "sd")))
 
 
 def _short(value: float) -> float | None:

@@ -8,7 +8,7 @@ from itertools import count
 from msgspec.structs import replace
 
 from streams.config.settings import Rules
-from streams.incidents.account import accounted
+from streams.incidents.account import accounted, with_sizes
 from streams.incidents.alarms import ChartAlarms, alarm_of, asset_of, chart_of, folded, in_order
 from streams.incidents.archive import Archive, IncidentSummary
 from streams.incidents.causes import LOOKS_AHEAD, Cause, causes_of
@@ -16,6 +16,7 @@ from streams.incidents.floods import Floods
 from streams.incidents.record import Alarm, ChartKey, Incident, moment
 from streams.incidents.repeats import originals
 from streams.signals import Signal, identify
+from streams.sizes import Sizes
 
 _ID_DIGITS = 12
 _AT_ONCE = 50_000
@@ -41,11 +42,11 @@ def instant_alarms(stamped: Iterable[tuple[float, Signal]], configs: list[tuple[
     return {each.id for at, each in stamped if any(a <= at <= b for a, b in spans.get(each.monitor, ()))}
 
 
-def group(signals: Iterable[Signal], rules: Rules) -> list[Incident]:
+def group(signals: Iterable[Signal], rules: Rules, sizes: Iterable[tuple[str, Sizes]] = ()) -> list[Incident]:
     """The incidents of a whole run under `rules`, in the order in which they opened."""
     gathering = Gathering(rules)
     gathering.add(signals)
-    return gathering.incidents()
+    return gathering.incidents(sizes)
 
 
 class Gathering:
@@ -61,10 +62,11 @@ class Gathering:
         if len(self._signals) > _AT_ONCE:
             self._group()
 
-    def incidents(self) -> list[Incident]:
-        """In the order in which they opened."""
+    def incidents(self, sizes: Iterable[tuple[str, Sizes]] = ()) -> list[Incident]:
+        """In the order in which they opened. `sizes` are those of the open alarms, with their ids."""
         self._group()
-        return list(self._archive.opened(self._archive.matching()))
+        latest = dict(sizes)
+        return [with_sizes(each, latest) for each in self._archive.opened(self._archive.matching())]
 
     def _group(self) -> None:
         instant = {signal.id for signal in self._signals if signal.monitor in self._instant}

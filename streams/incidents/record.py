@@ -9,6 +9,7 @@ import msgspec
 from monitors.bank.events import Reason
 from monitors.baseline.decider import Verdict
 from monitors.charts.base import Side
+from streams.sizes import Sizes
 
 SCHEMA = 1
 #: One monitor's chart of one stream: the monitor, the stream and the recipe.
@@ -58,8 +59,11 @@ class Alarm(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     time: str | None
     began_reading: int
     reading: int
-    #: How far the stream had moved, in the sd of its baseline. None if it had no baseline, or a flat one.
+    began_subgroup: int | None = None
+    subgroup: int | None = None
+    #: The peak of `sizes`, in sd. None if it has no size, or the stream was flat.
     size: float | None
+    sizes: Sizes | None = None
     #: The statistic as a multiple of its limit.
     excess: float = 1.0
     #: The driver that the signal blamed.
@@ -68,6 +72,7 @@ class Alarm(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     labels: dict[str, str] = {}
     #: Those of its signal, which may have had no `change`.
     change: str = ""
+    rule_text: str = ""
     summary: str
     count: int = 1
     #: Of several: how often they came back as repeats, and when the last on each side was raised.
@@ -105,8 +110,8 @@ class Alarm(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
         return float("inf") if self.clear_reading is None else moment(self.clear_time, self.clear_reading)
 
 
-class Mover(msgspec.Struct, frozen=True, kw_only=True):
-    """A stream's part in an incident. `side` and `size` are those of its largest alarm."""
+class Mover(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """A stream's part in an incident. `side` and `size`, which is in sd, are those of its peak."""
 
     stream: str
     began: str | None
@@ -114,6 +119,9 @@ class Mover(msgspec.Struct, frozen=True, kw_only=True):
     size: float | None
     alarms: int
     open: bool
+    #: These two are lacking in what earlier releases wrote. The words follow the stream's name.
+    sizes: Sizes | None = None
+    change: str = ""
 
 
 class Incident(msgspec.Struct, frozen=True, kw_only=True):
@@ -158,6 +166,11 @@ class Incident(msgspec.Struct, frozen=True, kw_only=True):
     @property
     def is_open(self) -> bool:
         return any(alarm.is_open for alarm in self.alarms)
+
+    @property
+    def largest(self) -> Mover:
+        """The stream that moved most."""
+        return max(self.streams, key=lambda mover: abs(mover.size or 0.0))
 
     @property
     def last_to_clear(self) -> Alarm:

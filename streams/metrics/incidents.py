@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from streams.control.command_log import CommandLog
 from streams.control.commands import Pause
+from streams.incidents.account import headline
 from streams.incidents.audit import MonitorAudit
 from streams.incidents.paging import OLDER, Pager
 from streams.incidents.record import Alarm
@@ -37,7 +38,8 @@ def add_incidents(families: Families, grouping: Grouping, pager: Pager, log: Com
     for each in pages.named:
         own = {"incident": each.id, "asset": each.asset, "flood": each.flood, "severity": each.severity}
         add("incident", 1, **each.labels | own)
-        add("incident_info", 1, incident=each.id, summary=each.summary, link=f"{page}#incident={each.id}")
+        words = {"headline": headline(each), "summary": each.summary}
+        add("incident_info", 1, incident=each.id, **words, link=f"{page}#incident={each.id}")
     for (flood, severity, labels), count in pages.unnamed.items():
         add("incidents_unnamed", count, **dict(labels) | {"flood": flood, "severity": severity})
         floods[flood] += count

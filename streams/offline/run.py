@@ -20,6 +20,7 @@ from streams.offline.defaults import Lookahead, rules_from, with_defaults
 from streams.offline.inputs import Dataset, read_all
 from streams.pipeline.batch import Batch, Tally
 from streams.pipeline.pipeline import Pipeline
+from streams.pipeline.sizing import all_open_sizes
 from streams.pipeline.status.survey import counts_alarms
 from streams.report import markup
 from streams.report.page import report_html
@@ -84,7 +85,7 @@ class OfflineRun:
     def incidents(self) -> list[Incident]:
         """Once the signals have all been given: their incidents, in the order in which they opened."""
         assert self._gathering, "the run was not made for incidents"
-        return self._gathering.incidents()
+        return self._gathering.incidents(all_open_sizes(self.pipeline.runners.values()))
 
     def review(self, *, verbose: bool = False) -> list[str]:
         """The warnings and each monitor's totals. `verbose` adds what was learned of each stream."""

@@ -9,7 +9,9 @@ from monitors.bank import Event
 from monitors.bank.view import nanoseconds
 from streams.pipeline.batch import Where
 from streams.pipeline.runner import MonitorRunner
+from streams.pipeline.sizing import sizes_of, yardstick_of
 from streams.pipeline.state import ledger
+from streams.pipeline.state.ledger import Yardstick
 from streams.signals import Signal, change_in_words, identify, moments, rounded, summarise, timestamp
 
 
@@ -33,12 +35,15 @@ def announce(
     runner: MonitorRunner, event: Event, time: int | None, arrival: int | None, where: Where
 ) -> Signal:
     """The signal for `event`, which is then entered in the runner's ledger."""
-    signal = signal_of(runner, event, time, where)
-    ledger.enter(runner.bank, event, signal.id, arrival)
+    yardstick = yardstick_of(event) if event.change else runner.ledger.yardstick(event.stream)
+    signal = _signal(runner, event, time, where, yardstick)
+    ledger.enter(runner.bank, event, signal.id, arrival, yardstick)
     return signal
 
 
-def signal_of(runner: MonitorRunner, event: Event, time: int | None, where: Where) -> Signal:
+def _signal(
+    runner: MonitorRunner, event: Event, time: int | None, where: Where, yardstick: Yardstick | None
+) -> Signal:
     """This only reads. A clear is that of the alarm in the ledger."""
     title, fields = heading(runner, event.stream)
     if change := event.change:
@@ -51,6 +56,11 @@ def signal_of(runner: MonitorRunner, event: Event, time: int | None, where: Wher
         entries = runner.ledger
         alarm, began = entries.alarm_id(event.stream), nanoseconds(entries.began[event.stream])
         fields |= {"id": identify("clear", alarm), "alarm": alarm, "reason": event.reason}
+    if event.subgroups:
+        fields |= {"subgroup": event.subgroups[1], "began_subgroup": event.subgroups[0] if change else UNSET}
+    sizes = None
+    if yardstick and event.move:
+        sizes = sizes_of(yardstick, event.side, event.move, runner.monitor.fields)
     if seen := event.expectation:
         fields |= {"value": rounded(seen.value), "expected": rounded(seen.expected)}
         fields |= {"suspect": seen.suspect} if seen.suspect and change else {}
@@ -66,6 +76,7 @@ def signal_of(runner: MonitorRunner, event: Event, time: int | None, where: Wher
         statistic=rounded(event.statistic),
         limit=rounded(event.limit),
         baseline=moments(event.baseline),
+        sizes=sizes.ended() if sizes and not change else sizes,
         source=where,
         summary=summarise(title, event, timestamp(time), runner.monitor.fields),
         **fields,

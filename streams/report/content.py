@@ -6,6 +6,7 @@ from typing import Literal
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from monitors.arrays import Ints
 from monitors.findings import warning
@@ -13,11 +14,12 @@ from streams.errors import UserError
 from streams.pipeline.batch import Batch, Tally
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.runner import MonitorRunner
+from streams.pipeline.sizing import all_open_sizes, open_sizes
 from streams.pipeline.status.standing import Standing, highest
 from streams.pipeline.status.survey import STATES
 from streams.report.presence import Stop
 from streams.report.recording import PLOTS, Recording, name_of
-from streams.signals import timestamp
+from streams.signals import Signal, timestamp
 from streams.views.describe import detail_of
 from streams.views.episodes import as_signalled, paired
 from streams.views.models import ChartName, Episode, StreamDetail
@@ -49,7 +51,7 @@ class StreamLine(msgspec.Struct, kw_only=True):
     condition: Condition
     what: str
     alarms: int
-    #: How far it went, as a multiple of its baseline's spread. None if it is not plotted, or was flat.
+    #: The peak of its largest alarm, in sd. None if no alarm had a size, or it was flat.
     moved: float | None
     #: Its first alarm: its place among the streams' first, its time and its reading.
     first: int | None
@@ -82,7 +84,6 @@ class ReportContent:
         listed = self._worst(_LINES) if only is None else self._named(only)
         can_plot = [each for each in listed if again or recording.plots[each[0]].has(np.array(each[1]))]
         self.charts: dict[ChartName, StreamDetail] = {}
-        self._moves: dict[ChartName, tuple[float, float]] = {}
         self._plot(can_plot[:PLOTS], again)
         self._order = {name: place for place, name in enumerate(recording.first)}
         self.lines = sorted(
@@ -144,8 +145,6 @@ class ReportContent:
             if len(chart.episodes) < plotted.alarms[name]:
                 chart.findings.append(worded(warning("some_alarms_marked", marked=len(chart.episodes))))
             self.charts[name] = chart
-            if moves := _moves(points, chart):
-                self._moves[name] = moves
 
     def _line(self, runner: MonitorRunner, row: int) -> StreamLine:
         name = _name(runner, row)
@@ -156,12 +155,16 @@ class ReportContent:
             condition=condition,
             what=what,
             alarms=self.recording.alarms[name],
-            moved=self._moves[name][0] if name in self._moves else None,
+            moved=max(self.recording.peaks.get(name, 0.0), self._open_peak(runner, row), key=abs) or None,
             first=self._order.get(name),
             first_time=first.time if first else None,
             first_reading=first.reading if first else None,
             stopped=Stopped(stop.reading, timestamp(stop.time), stop.missing) if stop else None,
         )
+
+    def _open_peak(self, runner: MonitorRunner, row: int) -> float:
+        sizes = open_sizes(runner, row)
+        return (sizes.peak_in_sd if sizes else None) or 0.0
 
     def _story(
         self, runner: MonitorRunner, row: int, name: ChartName, stop: Stop | None
@@ -170,7 +173,7 @@ class ReportContent:
         and_stopped = ", and then its readings stopped" if stop else ""
         if latest := self.recording.latest.get(name):
             is_open = bool(view.in_alarm[row])
-            episodes = chart.episodes if chart else [as_signalled(latest, None, is_open=is_open)]
+            episodes = chart.episodes if chart else [self._unplotted(runner, row, name, latest)]
             if is_open:
                 return "alarm", episodes[-1].change + and_stopped
             if _restarts(runner) and view.count[row] - latest.reading <= _LATELY * runner.bank.layout.size:
@@ -194,17 +197,25 @@ class ReportContent:
             return "doubtful", "has no alarm, but is in doubt"
         return ("flat", "is flat") if view.flat[row] else ("in_control", "is in control")
 
+    def _unplotted(self, runner: MonitorRunner, row: int, name: ChartName, latest: Signal) -> Episode:
+        if runner.bank.view.in_alarm[row]:
+            return as_signalled(replace(latest, sizes=open_sizes(runner, row)), None, is_open=True)
+        clear = self.recording.cleared.get(name)
+        return as_signalled(latest, clear if clear and clear.alarm == latest.id else None)
+
     def _worst_first(self, line: StreamLine) -> tuple[int, float]:
-        """Streams with alarms, by how far and how long they moved; those not to be vouched for; the rest."""
+        """Streams with alarms, by how far they moved; those not to be vouched for; the rest."""
         rank = {"alarm": 0, "cleared": 0, "stopped": 1, "unwatched": 2, "doubtful": 3}.get(line.condition, 4)
-        _, overall = self._moves.get(ChartName(line.monitor, line.stream, line.recipe), (0.0, 0.0))
-        return rank, -overall if rank in (0, 3) else 0.0
+        return rank, -abs(line.moved or 0.0)
 
     def _episodes(self) -> Iterable[ListedEpisode]:
         measured = {each.id: each for chart in self.charts.values() for each in chart.episodes}
+        latest = dict(all_open_sizes(self.runners.values()))
         for alarm, clear in paired(self.recording.listed):
             name, lasts = name_of(alarm), not clear and not _restarts(self.runners[alarm.monitor])
-            episode = measured.get(alarm.id) or as_signalled(alarm, clear, is_open=lasts)
+            episode = measured.get(alarm.id) or as_signalled(
+                replace(alarm, sizes=latest.get(alarm.id, alarm.sizes)), clear, is_open=lasts
+            )
             interval = self.charts[name].interval if name in self.charts else None
             fine = interval < 0.95 if interval else "." in (alarm.time or "")
             yield ListedEpisode(**msgspec.structs.asdict(episode), **msgspec.structs.asdict(name), fine=fine)
@@ -239,25 +250,3 @@ def _sketch(points: Points) -> list[float]:
         each for each in np.split(points.field(0), np.searchsorted(points.reading, edges)) if len(each)
     ]
     return [float(each[place]) for each in stretches for place in sorted([each.argmin(), each.argmax()])]
-
-
-def _moves(points: Points, chart: StreamDetail) -> tuple[float, float] | None:
-    """The largest distance from the baseline, and its root mean square, in sd of the baseline's readings.
-
-    A followed level's own sd is that from one reading to the next, which would put smooth streams first.
-    """
-    if chart.baseline is None or points.lot_sizes is not None or points.learning.all():
-        return None
-    found = []
-    means, sds = (np.atleast_1d(chart.baseline[key]) for key in ("mean", "sd"))
-    for place, (mean, sd) in enumerate(zip(means, sds, strict=True)):
-        values = points.field(place)
-        distances = values - mean
-        if points.is_driven and points.expected is not None:
-            distances = np.nan_to_num(values - points.expected)
-        elif not chart.steady and (usual := points.usual(place, 0)):
-            distances, sd = values - usual[0], max(sd, usual[1])
-        if sd > 0:
-            charted = np.minimum(np.abs(distances[~points.learning]) / sd, 1e100)
-            found.append((float(charted.max()), float(np.sqrt(np.mean(charted**2)))))
-    return max(found, default=None)

@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import heapq
 import time
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
@@ -30,6 +31,7 @@ from streams.wording import counted, roughly
 
 _STYLES = ("theme.css", "chart.css", "streams.css", "incidents.css", "report.css")
 _FILES_NAMED, _INCIDENTS = 5, 100
+_UNSIZED = 10.0
 
 
 class _ForScript(msgspec.Struct, kw_only=True):
@@ -42,6 +44,8 @@ class _ForScript(msgspec.Struct, kw_only=True):
     episodes: list[ListedEpisode]
     charts: list[StreamDetail]
     incidents: list[Incident]
+    #: Their ids, from the largest down.
+    largest: list[str]
 
 
 def check_path(path: Path, inputs: Iterable[str]) -> None:
@@ -78,6 +82,7 @@ def report_html(
     # A path on this machine is not for forwarding.
     for file in sorted(set(files) - {"-"}, key=len, reverse=True):
         notes = [type(note)(note.replace(file, Path(file).name)) for note in notes]
+    largest = [each.id for each in heapq.nlargest(_INCIDENTS if show is None else 0, incidents, key=_extent)]
     content = _ForScript(
         zone=str(clock).removeprefix("UTC") or "UTC",
         timed=span is not None,
@@ -87,7 +92,8 @@ def report_html(
         lines=found.lines,
         episodes=found.episodes,
         charts=list(found.charts.values()),
-        incidents=_leading(incidents, {name.stream for name in found.charts}) if show is None else [],
+        incidents=_listed(incidents, largest, {name.stream for name in found.charts}),
+        largest=largest,
     )
     warnings = caveats(found, notes, audits)
     tone, verdict = _verdict(found, content, len(warnings))
@@ -117,13 +123,15 @@ def report_html(
     )
 
 
-def _leading(incidents: Sequence[Incident], plotted: set[str]) -> list[Incident]:
-    """Those that are listed: the open ones first, and then the newest, as on the page."""
-    newest_first = incidents[::-1]
-    return [
-        each.with_few_alarms(plotted)
-        for each in sorted(newest_first, key=lambda each: not each.is_open)[:_INCIDENTS]
-    ]
+def _extent(incident: Incident) -> float:
+    """The peaks of all its streams together. A move with no size is as one in plain sight."""
+    return sum(_UNSIZED if mover.size is None else abs(mover.size) for mover in incident.streams)
+
+
+def _listed(incidents: Sequence[Incident], largest: list[str], plotted: set[str]) -> list[Incident]:
+    """The open ones first, and then the newest, as on the page."""
+    newest_first = [each.with_few_alarms(plotted) for each in incidents[::-1] if each.id in largest]
+    return sorted(newest_first, key=lambda each: not each.is_open)
 
 
 def _monitor(found: ReportContent, name: str, audit: MonitorAudit | None) -> MonitorView:

@@ -46,12 +46,14 @@ class Recording:
         #: Each stream's first and latest alarm.
         self.first: dict[ChartName, Signal] = {}
         self.latest: dict[ChartName, Signal] = {}
+        #: The furthest that each stream's signals say that it went, in sd.
+        self.peaks: dict[ChartName, float] = {}
         #: The first alarms, and their clears.
         self.listed: list[Signal] = []
         #: The signals of each plotted stream; if it has too many, those of every so many alarms.
         self.marked: dict[ChartName, list[Signal]] = {}
         self._listed_ids: set[str] = set()
-        self._cleared: dict[ChartName, Signal] = {}
+        self.cleared: dict[ChartName, Signal] = {}
         self._marking_every: dict[ChartName, int] = {}
         self.plots = {
             name: MonitorRecording(pipeline, name, np.arange(PLOTS) if rows is None else rows[name])
@@ -90,7 +92,9 @@ class Recording:
             if len(self._listed_ids) < LISTED:
                 self._listed_ids.add(signal.id)
         else:
-            self._cleared[name] = signal
+            self.cleared[name] = signal
+        if signal.sizes and (peak := signal.sizes.peak_in_sd):
+            self.peaks[name] = max(self.peaks.get(name, 0.0), peak, key=abs)
         if (signal.alarm or signal.id) in self._listed_ids:
             self.listed.append(signal)
         if thinned := plots.thinned(name):
@@ -115,7 +119,7 @@ class Recording:
             signal for signal in self.listed if signal.stream == name.stream and name_of(signal) == name
         ]
         latest = [self.latest[name]] if name in self.latest else []
-        ends = [self._cleared[name]] if name in self._cleared else []
+        ends = [self.cleared[name]] if name in self.cleared else []
         once = {signal.id: signal for signal in [*listed, *self.marked.get(name, []), *latest, *ends]}
         return sorted(once.values(), key=lambda signal: signal.reading)
 

@@ -25,6 +25,7 @@ from streams.runtime.context import Context
 from streams.runtime.membership import Key
 from streams.runtime.sender import Outgoing, TopicRefused
 from streams.traces import encoding, plot_topic
+from streams.traces.courses import Courses
 from streams.traces.onsets import Windows
 from streams.traces.plot_topic import PlotPage
 
@@ -79,6 +80,7 @@ class PlotKeeper:
         encoding.restore(pipeline.runners, pages)
         self._key, self._pipeline, self._context = key, pipeline, context
         self._windows: WeakKeyDictionary[MonitorRunner, Windows] = WeakKeyDictionary()
+        self._courses: WeakKeyDictionary[MonitorRunner, Courses] = WeakKeyDictionary()
         self._streams: WeakKeyDictionary[MonitorRunner, int] = WeakKeyDictionary()
         #: For each runner of this edition, how many of each stream's readings have been written.
         self._saved: WeakKeyDictionary[MonitorRunner, Floats] = WeakKeyDictionary()
@@ -89,6 +91,7 @@ class PlotKeeper:
         self._resting_until = 0.0
         self._writes: dict[Callable[[], list[Outgoing]], Allowance] = {
             self._onsets: Allowance(100e3, 8e6),
+            self._open_alarms: Allowance(20e3, 4e6),
             self._plots: Allowance(100e3, 8e6),
             self._budget: Allowance(500, 50e3),
         }
@@ -103,7 +106,7 @@ class PlotKeeper:
             self._streams[runner] = len(runner.bank)
             self._context.on_streams()
         if runner not in self._windows:
-            self._windows[runner] = Windows(runner)
+            self._windows[runner], self._courses[runner] = Windows(runner), Courses(runner)
         self._due.update(self._writes)
         self._in_use = runner.bank.trace
         # A window is copied once it lacks a quarter of the trace, so the rest can be written before a look.
@@ -119,6 +122,7 @@ class PlotKeeper:
             self._context.on_streams()
         self._in_use = runner.bank.trace
         self._windows[runner].look(runner, events)
+        self._courses[runner].look(runner, events)
 
     async def keep(self, lag: int = 0, *, last: bool = False) -> None:
         """Write what is new, as far as the rate allows. The `last` time, write it all."""
@@ -144,6 +148,8 @@ class PlotKeeper:
     def _gather(self, wanted: list[Callable[[], list[Outgoing]]]) -> list[Outgoing]:
         if self._is_unsure:  # of what became of the last ones
             self._offered, self._budgets, self._room = [], {}, -1
+            for courses in self._courses.values():
+                courses.forget_writes()
         messages, self._is_unsure = [], True
         for write in wanted:
             self._due.discard(write)
@@ -160,6 +166,15 @@ class PlotKeeper:
         held = list(self._windows.items())
         self._offered = [windows for _, windows in held]
         return [self._followed(*record) for runner, windows in held for record in windows.records(runner)]
+
+    def _open_alarms(self) -> list[Outgoing]:
+        held = [
+            (runner, own) for runner in self._pipeline.runners.values() if (own := self._courses.get(runner))
+        ]
+        messages = [self._followed(*record) for runner, own in held for record in own.records(runner)]
+        if any(own.owes(runner) for runner, own in held):
+            self._due.add(self._open_alarms)
+        return messages
 
     def _budget(self) -> list[Outgoing]:
         counts, monitors = self._pipeline.alarm_counts, self._pipeline.rules.monitors

@@ -48,22 +48,16 @@ class Windows:
         for event in events:
             last = self._latest.get(event.stream)
             if event.kind == "alarm" and not (last and event.reading < last.last - AFTER // 2):
-                self._open(runner, event.stream, event.reading, _moved_most(event))
+                self._open(runner, event.stream, event.reading, event.move.field if event.move else 0)
         if self._windows:
             self._copy(runner, runner.bank.trace.points.shape[1] // 4)
 
     def records(self, runner: MonitorRunner) -> Iterator[tuple[bytes, bytes]]:
         """Each window that has grown since it was last `written`."""
         self._copy(runner, 1)
-        fields = runner.monitor.fields
-        for window in self._windows:
-            if window.next > window.written and window.parts:
-                window.parts = [np.concatenate(window.parts)]
-                time, value, expected = (column.astype("<f8").tobytes() for column in window.parts[0].T)
-                if np.isnan(window.parts[0][:, 2]).all():
-                    expected = b""
-                onset = plot_topic.Onset(time, value, expected, fields[window.place] if fields else None)
-                yield window.key, plot_topic.packed(onset)
+        yield from (
+            record_of(runner, each) for each in self._windows if each.next > each.written and each.parts
+        )
         self._offered = [(window, window.next) for window in self._windows]
 
     def written(self) -> None:
@@ -84,17 +78,26 @@ class Windows:
             key = plot_topic.onset_key(chart, int(times[0] // 1000))
             self._latest[row] = window = Window(key, row, place, reading + AFTER, max(reading - BEFORE, 0))
             self._windows.append(window)
-            _extend(runner, window, points)
+            extend(runner, window, points)
 
     def _copy(self, runner: MonitorRunner, least: int) -> None:
         """Extend the windows whose streams have at least so many new readings."""
         counts = runner.bank.view.count[[window.row for window in self._windows]].tolist()
         for window, count in zip(self._windows, counts, strict=True):
             if window.next <= window.last and count - window.next >= least:
-                _extend(runner, window, runner.bank.trace.read(window.row))
+                extend(runner, window, runner.bank.trace.read(window.row))
 
 
-def _extend(runner: MonitorRunner, window: Window, points: Floats) -> None:
+def record_of(runner: MonitorRunner, window: Window) -> tuple[bytes, bytes]:
+    window.parts, fields = [np.concatenate(window.parts)], runner.monitor.fields
+    time, value, expected = (column.astype("<f8").tobytes() for column in window.parts[0].T)
+    if np.isnan(window.parts[0][:, 2]).all():
+        expected = b""
+    onset = plot_topic.Onset(time, value, expected, fields[window.place] if fields else None)
+    return window.key, plot_topic.packed(onset)
+
+
+def extend(runner: MonitorRunner, window: Window, points: Floats) -> None:
     at, numbers = runner.bank.layout, points[:, trace.READING]
     wanted = (window.next <= numbers) & (numbers <= window.last)
     # A counter, or a count out of a lot, is learned in other units than those in which it is charted.
@@ -106,10 +109,3 @@ def _extend(runner: MonitorRunner, window: Window, points: Floats) -> None:
         lines[:, 2] = points[:, trace.value_at(at, at.dims)]
     window.parts.append(lines)
     window.next = min(int(runner.bank.view.count[window.row]), window.last + 1)
-
-
-def _moved_most(event: Event) -> int:
-    if not (event.baseline and event.change):
-        return 0
-    moves = np.abs(np.subtract(event.change.estimate.mean, event.baseline.mean))
-    return int(np.argmax(moves / np.maximum(event.baseline.sd, 1e-150)))

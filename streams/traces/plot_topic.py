@@ -1,11 +1,12 @@
 """The records of the plots topic. Each is a format byte and zstd-compressed MessagePack.
 
     onset/CHART/TIME          the readings of a chart around an alarm, by a digest and the alarm's time in ms
+    sizes/ALARM               how far the stream of an open alarm has gone, by the alarm's id
     budget/TOPIC/PARTITION    the false alarms that each monitor was allowed there on each day
     forecast/TOPIC/PARTITION  the false incidents that each `auto` monitor expected there on each day
     plot/TOPIC/PARTITION/N    the latest points of its traced streams: all of them, and then what is new
 
-All but the last are on partition 0, which every worker follows. Nothing here decides a signal or an incident.
+All but the last are on partition 0, which every worker follows. Nothing here decides a signal, or a grouping.
 """
 
 import zlib
@@ -18,11 +19,14 @@ from streams.incidents.record import ChartKey
 from streams.kafka.pages import prefix_of
 from streams.migrate.version import FORMAT
 from streams.signals import identify
+from streams.sizes import Sizes
 
 T = TypeVar("T")
 
-ONSET, BUDGET, FORECAST = b"onset/", b"budget/", b"forecast/"
+ONSET, SIZES, BUDGET, FORECAST = b"onset/", b"sizes/", b"budget/", b"forecast/"
 FOLLOWED = 0
+#: The outline of a long alarm is kept as an onset, so many milliseconds after the alarm's own.
+OUTLINE_AFTER = 2
 
 
 class Onset(msgspec.Struct, frozen=True):
@@ -33,6 +37,11 @@ class Onset(msgspec.Struct, frozen=True):
     expected: bytes
     #: Of a vector: the field that moved most, which is the one kept.
     field: str | None = None
+
+
+class Sized(msgspec.Struct, frozen=True):
+    asset: str
+    sizes: Sizes
 
 
 class Traced(msgspec.Struct, frozen=True):

@@ -8,6 +8,7 @@ import numpy as np
 from monitors.bank import BankView
 from monitors.bank.view import nanoseconds
 from monitors.findings import Finding, warning
+from streams.pipeline.sizing import open_sizes
 from streams.pipeline.state.ledger import Ledger
 from streams.pipeline.status.findings import of_stream, why_not_watched
 from streams.pipeline.status.standing import Standing
@@ -58,6 +59,7 @@ def detail_of(points: Points, standing: Standing, signals: list[Signal], hard_al
         signals=signals,
         episodes=episodes,
         learned_from=points.learned_from(),
+        baseline_from=points.baseline_from,
         steady=not follows
         and points.kind in ("level", "counter")
         and not (points.of_rest or points.shaped)
@@ -133,6 +135,7 @@ def _alarm(points: Points, one: BankView, state: str, signal: Signal | None) -> 
         signalled=_time(ledger.signalled[0]) if ledger.signalled[0] else None,
         estimate=moments(since.estimate if since else None) or {"mean": rounded(ledger.estimate[0])},
         change=change,
+        sizes=open_sizes(points.runner, 0, one),
     )
 
 

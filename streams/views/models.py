@@ -1,6 +1,6 @@
 """What the API returns. docs/web.md describes the fields that programs may rely on."""
 
-from typing import Any, Literal
+from typing import Any
 
 from msgspec import Struct
 
@@ -8,6 +8,7 @@ from monitors.charts.base import Side
 from streams.incidents.audit import MonitorAudit
 from streams.pipeline.status.forecast import Forecast
 from streams.signals import Moments, Signal
+from streams.sizes import Sizes
 from streams.views.wording import Worded
 
 
@@ -23,6 +24,7 @@ class AlarmView(Struct, kw_only=True):
     estimate: Moments
     #: How things stand now, in words.
     change: str | None
+    sizes: Sizes | None = None
 
 
 class LearningView(Struct, kw_only=True):
@@ -94,18 +96,6 @@ class PanelView(Struct, kw_only=True):
     size: list[int] | None
 
 
-class Sizes(Struct, kw_only=True):
-    """A change in the sensor's units: of the `mean`, the distance from before; of the `sd`, the new one."""
-
-    of: Literal["mean", "sd"]
-    #: The sd before the change.
-    sd: float
-    alarm: float | None
-    peak: float
-    now: float | None
-    trend: Literal["growing", "steady", "shrinking"] | None
-
-
 class Episode(Struct, kw_only=True):
     """An alarm from its onset to its clear. Each of the three moments has a reading's number and a time."""
 
@@ -155,6 +145,8 @@ class StreamDetail(StreamRow, kw_only=True):
     panels: list[PanelView]
     #: The first and last reading of each stretch of the plot that went into a baseline.
     learned_from: list[tuple[int, int]]
+    #: The readings before this one were judged by an earlier baseline.
+    baseline_from: int
     #: Whether one mean and sd describe it, with no followed level, cycle or expected value.
     steady: bool
     findings: list[Worded]

@@ -40,9 +40,7 @@ def panels_of(points: Points) -> list[PanelView]:
     if not found and size > 1 and len(first):
         found = (panels.means(samples, model, math.nan),)
 
-    # The limits of today's baseline say nothing of readings that an earlier one judged.
-    learned = points.learned_from()
-    outdated = points.reading[last] < (learned[-1][0] if learned else 0)
+    outdated = points.reading[last] < points.baseline_from
     apart = np.diff(points.reading[last], prepend=points.reading[last][:1] - 1) > 1
     numbers = points.subgroup
     return [
@@ -63,15 +61,6 @@ def panels_of(points: Points) -> list[PanelView]:
         )
         for place, panel in enumerate(found)
     ]
-
-
-def subgroup_at(points: Points, reading: int, *, signalled: bool) -> int | None:
-    """The subgroup of a reading, or of a signal at it: one cut short is judged as the next begins."""
-    numbers, place = points.subgroup, int(np.searchsorted(points.reading, reading))
-    if numbers is None or place == len(points) or points.reading[place] != reading:
-        return None
-    opens = place > 0 and points.reading[place - 1] == reading - 1 and numbers[place - 1] != numbers[place]
-    return abs(int(numbers[place - int(opens and signalled)]))
 
 
 def _samples(points: Points, size: int) -> tuple[Ints, Ints]:

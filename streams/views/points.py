@@ -10,9 +10,6 @@ from monitors.bank import trace
 from monitors.charts.base import Side
 from streams.pipeline.runner import MonitorRunner
 
-#: Readings that give a spread, and the sd between the first and last deciles of a normal law.
-_FEWEST, _DECILES = 20, 2.563
-
 
 class Points:
     """`cells` are as a `Trace` has them, oldest first. Away from alarms they may be thinned by `stride`."""
@@ -62,15 +59,6 @@ class Points:
         """Whether the baseline's mean and sd are the expected value and the usual distance from it."""
         return self.is_driven or (self._of_rest and self.expected is not None)
 
-    def usual(self, place: int, before: int) -> tuple[float, float] | None:
-        """A field's own level and spread: of its baseline's readings, or else of those `before` a point."""
-        stretches = self.learned_from()
-        values = self.field(place)[self.between(*stretches[-1]) if stretches else slice(before)]
-        if len(values) < _FEWEST:
-            return None
-        low, middle, high = np.quantile(values, [0.1, 0.5, 0.9]).tolist()
-        return middle, (high - low) / _DECILES
-
     @property
     def lot_sizes(self) -> Floats | None:
         return self.field(self._at.dims) if self.runner.monitor.out_of else None
@@ -96,6 +84,12 @@ class Points:
     def between(self, first: float, last: float = math.inf) -> slice:
         """The places of the readings from `first` to `last`."""
         return slice(np.searchsorted(self.reading, first), np.searchsorted(self.reading, last, "right"))
+
+    @property
+    def baseline_from(self) -> int:
+        """The first reading that the present baseline bears on. An earlier one judged those before."""
+        started, learned = int(self.runner.bank.view.started[self.row]), self.learned_from()
+        return min(learned[-1][0], started) if learned and learned[-1][1] >= started - 1 else started
 
     def learned_from(self) -> list[tuple[int, int]]:
         """The first and last reading of each stretch that went into a baseline."""

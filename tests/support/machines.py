@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from streams.incidents.grouper import group
 from streams.incidents.judgements import LoggedJudgements
 from streams.pipeline.batch import Tally
+from streams.pipeline.sizing import all_open_sizes
 from streams.pipeline.state.snapshot import Snapshots, restore
 from tests.support.feeding import Log
 
@@ -67,7 +68,7 @@ class Machine(Log):
         return other
 
     def incidents(self):
-        return group(self.signals, self.pipeline.rules)
+        return group(self.signals, self.pipeline.rules, all_open_sizes(self.pipeline.runners.values()))
 
     def judge(self, verdict, during=((0, np.inf),)):
         """Give a verdict on the incidents that have an alarm in one of these spans of readings."""

@@ -8,10 +8,11 @@ from typing import Any, Self
 import numpy as np
 
 from monitors.arrays import Floats, Ints
-from monitors.baseline.base import AFTER_GAP, Baseline
+from monitors.baseline.base import AFTER_GAP, Baseline, Measure
 from monitors.baseline.decider import Account
 from monitors.baseline.kinds import (
     angle,
+    codes,
     counter,
     gathering,
     levels,
@@ -165,6 +166,14 @@ class ByKind(Baseline):
 
     def is_level(self, model: Floats) -> bool:
         return wording.kind(model) == "level"
+
+    def measure(self, model: Floats) -> Measure | None:
+        if model[cell.KIND] == cell.COUNTER:
+            return "rate"
+        if model[cell.KIND] >= cell.STATE or codes.looks_like_code(model[cell.PREVIOUS]):
+            return None
+        is_steady = model[cell.SHAPE] == cell.STEADY
+        return self.inner.measure(model[cell.INNER : self._table_at]) if is_steady else "expected"
 
     def phrase(self, model: Floats, side: str, was: float, now: float) -> str | None:
         return wording.phrase(model, model[self._table_at :], side, was, now)

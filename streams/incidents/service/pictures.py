@@ -1,4 +1,4 @@
-"""The readings of an incident's streams around their onsets, fetched from the plots topic."""
+"""The readings of an incident's streams from their onsets on, fetched from the plots topic."""
 
 import math
 from bisect import bisect_right
@@ -16,8 +16,8 @@ from streams.kafka import clients
 from streams.traces import plot_topic
 from streams.traces.plot_topic import Onset
 
-#: Streams in one picture, and the windows of readings of each.
-_STREAMS, _WINDOWS = 60, 3
+#: Streams in one picture, and the windows of readings that each has from its start and from its end.
+_STREAMS, _WINDOWS = 60, 4
 _REMEMBERED = 2000
 #: A record this many offsets further on is sooner read up to than sought.
 _NEAR = 200
@@ -44,7 +44,7 @@ class Pictures:
     def of(self, incident: Incident) -> list[Series]:
         """Those of its first streams whose readings were kept, in order of onset. This blocks."""
         firsts = {alarm.stream: alarm for alarm in reversed(incident.alarms)}
-        largest = max(incident.streams, key=lambda mover: abs(mover.size or 0))
+        largest = incident.largest
         places = {
             mover.stream: list(self._places(firsts[mover.stream], incident))
             for number, mover in enumerate(incident.streams)
@@ -63,11 +63,12 @@ class Pictures:
         ]
 
     def _places(self, first: Alarm, incident: Incident) -> Iterator[tuple[int, float]]:
-        """The window that holds a chart's first alarm, and the next ones while its alarms lasted."""
+        """The window that holds a chart's first alarm, and later ones while its alarms lasted."""
         own = self._store.onsets.get(plot_topic.chart_digest(first.chart), {}).copy()
         times, end = sorted(own), max(each.cleared for each in incident.alarms if each.chart == first.chart)
         start = max(bisect_right(times, first.raised * 1000 + 1) - 1, 0)
-        return (own[time] for time in times[start : start + _WINDOWS] if time <= end * 1000 + 1)
+        times = [time for time in times[start:] if time <= end * 1000 + 1 + plot_topic.OUTLINE_AFTER]
+        return (own[time] for time in sorted({*times[:_WINDOWS], *times[-_WINDOWS:]}))
 
     def _fetch(self, places: list[tuple[int, float]]) -> None:
         if not places:

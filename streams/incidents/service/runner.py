@@ -15,6 +15,7 @@ from typing import NamedTuple
 from confluent_kafka import Message
 from msgspec.structs import replace
 
+from streams.incidents.account import with_sizes
 from streams.incidents.archive import IncidentSummary
 from streams.incidents.grouper import Grouper, in_safe_order, instant_alarms
 from streams.incidents.paging import may_page_again, stamped
@@ -30,6 +31,7 @@ from streams.runtime.context import Context
 from streams.runtime.membership import Key, Membership
 from streams.runtime.sender import Outgoing
 from streams.signals import Signal
+from streams.traces.plot_topic import Sized
 
 log = logging.getLogger("shiftwatch")
 
@@ -95,6 +97,8 @@ class IncidentRunner:
         self._unconfirmed: set[str] = set()
         self._own: set[tuple[str, int]] = set()
         self._signals_remade = store.signals_remade
+        #: The store's sizes, as they were when the incidents were last brought up to date with them.
+        self._sized: dict[str, tuple[Sized, float]] = {}
 
     async def start(self) -> None:
         """Go on from what the last one wrote and committed."""
@@ -207,6 +211,7 @@ class IncidentRunner:
             again |= {card.id for card in still_open if card.written < due}
             self._unconfirmed |= {card.id for card in still_open if card.held and may_page_again(card, now)}
         changed |= {each.id: each for each in map(archive.exactly, again - changed.keys()) if each}
+        changed = self._resized(changed)
         for name, incident in changed.items():
             was, is_live = archive.card(name), any(alarm.id in ready.live for alarm in incident.alarms)
             changed[name] = new = stamped(
@@ -216,6 +221,18 @@ class IncidentRunner:
             if new.is_open and (not new.active or (new.held and was and may_page_again(was, now))):
                 self._unconfirmed.add(name)
         return in_safe_order(list(changed.values()), archive)
+
+    def _resized(self, changed: dict[str, Incident]) -> dict[str, Incident]:
+        """These incidents with the latest sizes of their open alarms, and any others that those change."""
+        before, self._sized = self._sized, self._store.sizes.copy()
+        assets = {each[0].asset for alarm, each in self._sized.items() if each is not before.get(alarm)}
+        sizes = {alarm: sized.sizes for alarm, (sized, _) in self._sized.items()}
+        found = {name: with_sizes(incident, sizes) for name, incident in changed.items()}
+        others = {card.id for asset in assets for card in self._archive.cards(asset) if card.is_open}
+        for old in filter(None, map(self._archive.exactly, others - changed.keys())):
+            if (new := with_sizes(old, sizes)) is not old:
+                found[old.id] = new
+        return found
 
     def _strays(self) -> list[IncidentSummary]:
         """Incidents that an earlier runner wrote late, as one does that wakes from a freeze."""

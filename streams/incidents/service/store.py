@@ -22,6 +22,8 @@ from streams.traces import plot_topic
 log = logging.getLogger("shiftwatch")
 
 _EXPIRE_EVERY = 60.0
+#: Seconds for which the sizes of an alarm wait for its signal to be grouped.
+_SIZES_WAIT = 600.0
 #: Where this many onsets are is remembered, at up to 450 bytes each.
 _MOST_ONSETS = 400_000
 
@@ -42,6 +44,8 @@ class IncidentStore:
         self.forecasts: dict[bytes, ByDay] = {}
         #: For the digest of each chart, and the time of each of its onsets: that record's offset and time.
         self.onsets: dict[bytes, dict[int, tuple[int, float]]] = defaultdict(dict)
+        #: The latest sizes of alarms that are open or lately were, by their ids, with when they were read.
+        self.sizes: dict[str, tuple[plot_topic.Sized, float]] = {}
         #: The id and revision of each incident that has come, for the worker that groups them.
         self.arrivals: deque[tuple[str, int]] = deque(maxlen=100_000)
         #: When the incident topic was last read to its end, on the monotonic clock; None before the first.
@@ -68,6 +72,7 @@ class IncidentStore:
             if began > self._expired_at + _EXPIRE_EVERY:
                 self._expired_at = began
                 self.archive.expire(time.time() - self.keep)
+                self._forget_sizes(began - _SIZES_WAIT)
             self.current_at = began
 
     def read_pictures(self) -> None:
@@ -130,6 +135,12 @@ class IncidentStore:
         if dropped := self.archive.make_room():
             log.error(f"incidents take over {MOST_BYTES >> 20} MB, so the oldest {dropped:,} are not shown")
 
+    def _forget_sizes(self, before: float) -> None:
+        still_open = {alarm for card in self.archive.cards() for alarm in card.open_alarms}
+        for alarm, (_, read) in self.sizes.copy().items():
+            if read < before and alarm not in still_open:
+                del self.sizes[alarm]
+
     def _forget_onsets(self) -> None:
         """Keep the newest, so that there is room for more."""
         places = sorted(place for own in self.onsets.values() for place in own.values())
@@ -146,6 +157,10 @@ class IncidentStore:
             if at.removeprefix(b"-").isdigit():
                 self._indexed += int(at) not in self.onsets[chart]
                 self.onsets[chart][int(at)] = message.offset() or 0, message.timestamp()[1] / 1000
+        if key.startswith(plot_topic.SIZES) and (
+            sized := plot_topic.unpacked(message.value(), plot_topic.Sized)
+        ):
+            self.sizes[key.removeprefix(plot_topic.SIZES).decode(errors="replace")] = sized, time.monotonic()
         for prefix, records in ((plot_topic.BUDGET, self.budgets), (plot_topic.FORECAST, self.forecasts)):
             if key.startswith(prefix) and (days := plot_topic.unpacked(message.value(), ByDay)) is not None:
                 records[key] = days

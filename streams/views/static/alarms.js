@@ -3,28 +3,26 @@ import { linkTo } from "./address.js";
 import { el } from "./dom.js";
 import { tableOf, tile } from "./parts.js";
 import { moment } from "./times.js";
-import { brief, keyOf, titled, whole } from "./words.js";
+import { brief, inSd, keyOf, signed, titled, whole } from "./words.js";
 
-/** A change as the size tiles have it: "+0.52" with "2.1 sd", or a new sd with the old one. */
-function sizeTile(name, size, { of, sd }, kind) {
-  if (of === "sd") return tile(name, `sd ${brief(size)}`, `was ${brief(sd)}`, kind);
-  const multiple = sd > 0 ? `${brief(Math.abs(size) / sd)} times its usual noise` : "it was flat";
-  return tile(name, `${size < 0 ? "−" : "+"}${brief(Math.abs(size))}`, multiple, kind);
+/** A size in the sensor's units, and in sd: "+0.52" and "+2.1 sd". Of the noise, its new sd and the old one. */
+export function sizeWords(size, { of, sd }) {
+  if (of === "noise") return [`sd ${brief(Math.max(sd + size, 0))}`, `was ${brief(sd)}`];
+  return [signed(size), sd > 0 ? inSd(size / sd) : "it was flat"];
 }
 
 /** `latest` is what to call the present: "Now", or in a report "At the end". */
 export function sizeTiles({ sizes }, latest) {
+  const sizeTile = (name, size, kind) => tile(name, ...sizeWords(size, sizes), kind);
   return [
-    sizes.now !== null && sizeTile(latest, sizes.now, sizes, "alarm"),
-    sizeTile("At its peak", sizes.peak, sizes, sizes.now === null ? "alarm" : "plain"),
-    sizes.alarm !== null && sizeTile("At the alarm", sizes.alarm, sizes),
+    sizes.now !== null && sizeTile(latest, sizes.now, "alarm"),
+    sizeTile("At its peak", sizes.peak, sizes.now === null ? "alarm" : "plain"),
+    sizeTile("At the alarm", sizes.alarm),
   ];
 }
 
-export const TRENDS = { growing: "still growing", steady: "holding steady", shrinking: "shrinking" };
-
 /** A moment by its subgroup, if it has one, and by its time or else its reading. */
-const placed = (subgroup, time, ...rest) =>
+export const placed = (subgroup, time, ...rest) =>
   [subgroup && `subgroup ${whole(subgroup)}`, (time || !subgroup) && moment(time, ...rest)]
     .filter(Boolean)
     .join(", ");
@@ -34,13 +32,13 @@ const raisedAt = (episode, now, fine) => placed(episode.subgroup, episode.time, 
 
 /** An episode from start to end, as one sentence. */
 export function course(episode, now, fine) {
-  const { began, onset, cleared, end, ending, open, sizes, statistic } = episode;
+  const { began, onset, cleared, end, ending, sizes, statistic } = episode;
   return [
     (began || onset !== null) && `began at ${beganAt(episode, now, fine)}`,
     episode.raised !== null && `alarm at ${raisedAt(episode, now ?? began, fine)}`,
     statistic && `raised by “${statistic}”`,
     ending && `${ending} at ${moment(cleared, end, now ?? began, fine)}`,
-    open && TRENDS[sizes?.trend],
+    sizes?.trend === "steady" && "holding steady",
   ]
     .filter(Boolean)
     .join(" · ");

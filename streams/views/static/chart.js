@@ -72,7 +72,7 @@ function readingsPlot(detail, pane, frame) {
       across("grid", frame, values.y(value)),
       shape("text.tick.end", { x: left - 8, y: values.y(value) + 4 }, label),
     ]),
-    series.band && across("centre", { left, right: end }, values.y(series.band.mean)),
+    series.band && across("centre", { left: order.x(series.band.from), right: end }, values.y(series.band.mean)),
     series.expected && shape("path.expected", { d: pathOf(order, heights(series.expected)) }),
     shape("path.readings", { d: pathOf(order, ys) }),
     ys.length * DOT_ROOM < end - left && shape("path.dots", { d: dotsOf(order, ys) }),
@@ -133,13 +133,13 @@ function uncharted(detail, { reading }, { order, panes, lower, end, right }) {
 
 /** `episodes` are those in view, and `chosen` is the id of the one being inspected. */
 export function drawing(detail, series, frame, episodes, chosen) {
-  const { lower, order, values, width, height, left, end } = frame;
+  const { lower, order, values, width, height, end } = frame;
   const { band } = series;
   return shape(
     "svg",
     { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": `The chart of ${titled(detail)}` },
     episodeShading(episodes, frame),
-    band && box("band", left, end, values.y(band.high), values.y(band.low)),
+    band && box("band", order.x(band.from), end, values.y(band.high), values.y(band.low)),
     uncharted(detail, series, frame),
     frame.panes.map((pane) => readingsPlot(detail, pane, frame)),
     evidencePlot(series, frame),

@@ -1,36 +1,37 @@
 // Incidents in words, on the page and in the report. `now` is null in a report.
 import { current, linkTo, linkWith } from "./address.js";
+import { placed, sizeWords } from "./alarms.js";
 import { el } from "./dom.js";
 import { tableOf, tile } from "./parts.js";
 import { ago, clock, moment } from "./times.js";
-import { SIDES, brief, counted, lasting, sentence, titled, whole } from "./words.js";
+import { SIDES, counted, inSd, lasting, sentence, titled, whole } from "./words.js";
 
 const VERDICTS = { real: "Real", false: "False", planned: "Planned" };
 
 export const isOpen = ({ streams }) => streams.some(({ open }) => open);
-export const withinAsset = (stream, { asset }) =>
-  stream.startsWith(`${asset}/`) ? stream.slice(asset.length + 1) : stream;
 
-/** A stuck sensor or a state has no size, and its alarms' words give none. */
-export function sizeOf({ stream, size }, { alarms }) {
-  const isSized = ({ change, hard_limit }) => !change || hard_limit || /\bsd\b/.test(change);
-  const own = alarms.filter((each) => each.stream === stream);
-  if (size === null || (own.length && !own.some(isSized))) return "–";
-  return `${size < 0 ? "−" : "+"}${brief(Math.abs(size))} sd`;
+export function withinAsset(stream, { asset }) {
+  const rest = stream.slice(asset.length);
+  return asset && stream.startsWith(asset) && /^[/.:]./.test(rest) ? rest.slice(1) : stream;
 }
+
+/** How far a stream went at its peak. A stuck sensor or a state has no size. */
+export const peakOf = ({ size }) => (size === null ? "" : `peak ${inSd(size)}`);
 
 export const largestOf = ({ streams }) =>
   streams.toSorted((a, b) => Math.abs(b.size ?? 0) - Math.abs(a.size ?? 0));
-const openedAt = (incident, now) => moment(incident.opened, incident.alarms[0]?.reading, now);
+const openedAt = ({ opened, alarms }, now) => placed(alarms[0].subgroup, opened, alarms[0].reading, now);
 const nameOf = ({ asset, streams }) =>
   asset || (streams.length > 1 ? "The file's streams" : streams[0].stream);
 
 const firstAlarm = ({ stream }, { alarms }) => alarms.find((each) => each.stream === stream);
 
-/** How a stream began to move, in its own units, as its first alarm tells it. */
-function firstMove(mover, incident) {
-  return firstAlarm(mover, incident)?.change?.replace(/^is /, "") || SIDES[mover.side];
-}
+const beganAt = (alarm, now) => placed(alarm.began_subgroup, alarm.began ?? alarm.time, alarm.began_reading, now);
+
+/** What a stream is doing or did. An incident that an earlier release wrote has only its alarm's words. */
+const changeOf = (mover, incident) =>
+  mover.change ?? firstAlarm(mover, incident)?.change ?? `had ${SIDES[mover.side]}`;
+const briefly = (mover, incident) => changeOf(mover, incident).replace(/^is /, "");
 
 /** An incident can close while its stream is worse than ever. */
 function whyClosed(incident) {
@@ -55,17 +56,18 @@ export function incidentList(incidents, chosen, now, rows = {}) {
   const item = (incident) => {
     if (rows[incident.id]) return rows[incident.id];
     const { id, streams, suspect, opened } = incident;
-    const [first] = streams;
-    const what =
-      streams.length > 1
-        ? `${whole(streams.length)} streams moved, most likely because of ${withinAsset(suspect, incident)}`
-        : `${withinAsset(first.stream, incident)}: ${firstMove(first, incident)}`;
+    const [largest] = largestOf(incident);
+    const what = [
+      `${withinAsset(largest.stream, incident)}: ${briefly(largest, incident)}`,
+      streams.length > 1 &&
+        `${whole(streams.length)} streams moved, most likely because of ${withinAsset(suspect, incident)}`,
+    ];
     return el(
       "li",
       { "data-key": id, "aria-current": id === chosen?.id && "true" },
       el("a", { href: linkWith({ incident: id }), "data-opens": "" }, nameOf(incident)),
       el("span.badges", {}, badgesOf(incident)),
-      el("p", {}, [what, whyClosed(incident)].filter(Boolean).join("; ")),
+      el("p", {}, [...what, whyClosed(incident)].filter(Boolean).join("; ")),
       el("p.dim", {}, openedAt(incident, now), now && opened && ` · ${ago(opened, now)}`),
     );
   };
@@ -83,8 +85,8 @@ function courseOf(incident, now) {
   const { began, opened, closed, alarms, occurrences } = incident;
   const span = (to) => lasting(Math.max(new Date(to) - new Date(opened), 0) / 1000);
   return [
-    `began at ${moment(began, Math.min(...alarms.map((alarm) => alarm.began_reading)), now)}`,
-    `first alarm at ${moment(opened, alarms[0].reading, began)}`,
+    `began at ${beganAt(firstAlarm(incident.streams[0], incident) ?? alarms[0], now)}`,
+    `first alarm at ${openedAt(incident, began)}`,
     occurrences > 1 && `it has come ${whole(occurrences)} times`,
     closed && `closed at ${clock(closed, opened)}, after ${span(closed)}`,
     whyClosed(incident),
@@ -100,7 +102,7 @@ export function incidentHead(incident, now) {
   const name = (stream) => withinAsset(stream, incident);
   const raised = streams.reduce((sum, each) => sum + each.alarms, 0);
   const still = streams.filter(({ open }) => open).length;
-  const alone = alarms[0].change ? `${titled(alarms[0])} ${alarms[0].change}` : alarms[0].summary;
+  const alone = `${titled(alarms[0])} ${changeOf(first, incident)}`;
   const what = streams.length > 1 ? `${whole(streams.length)} streams moved` : alone;
   return [
     el(
@@ -126,16 +128,33 @@ export function incidentHead(incident, now) {
               : "it was among the first to move",
           "alarm",
         ),
-        tile("Began to move first", name(first.stream), firstMove(first, incident)),
-        tile("Moved most", name(largest.stream), sizeOf(largest, incident)),
+        tile("Began to move first", name(first.stream), briefly(first, incident)),
+        largest.size !== null && tile("Moved most", name(largest.stream), briefly(largest, incident)),
         tile("Alarms", whole(raised), `${counted(still, "stream")} still in alarm`),
       ),
   ];
 }
 
+const MEASURES = { expected: " against expected", rate: " in its rate" };
+const TRENDS = { growing: ", still growing", recovering: ", recovering" };
+
+/** A move without the figures that stand beside it. */
+function gistOf(mover, incident) {
+  const { sizes, side, open } = mover;
+  if (!sizes || sizes.aside || (open && sizes.now === null)) return briefly(mover, incident);
+  const field = sizes.field ? ` in ${sizes.field}` : "";
+  return SIDES[side] + field + (MEASURES[sizes.of] ?? "") + (TRENDS[sizes.trend] ?? "");
+}
+
 /** Its streams, by onset or by size. Each leads to the stream's own chart. */
 export function incidentFacts(incident, now) {
   const bySize = current().by === "size";
+  const sized = ({ sizes }, which) => {
+    if ((sizes?.[which] ?? null) === null) return "–";
+    const [units, sd] = sizeWords(sizes[which], sizes);
+    return [units, " ", el("span.dim", {}, sizes.of === "noise" && sizes.sd ? inSd(sizes[which] / sizes.sd) : sd)];
+  };
+  const latest = isOpen(incident) && (now ? "Now" : "At the end");
   const row = (mover) => {
     const alarm = firstAlarm(mover, incident);
     const name = withinAsset(mover.stream, incident);
@@ -143,9 +162,11 @@ export function incidentFacts(incident, now) {
       "tr",
       { "data-key": mover.stream },
       el("td.name", {}, alarm ? el("a", { href: linkTo(alarm, alarm.id), "data-reveals": "" }, name) : name),
-      el("td", { "data-name": "Began" }, moment(mover.began, alarm?.began_reading, now)),
-      el("td", { "data-name": "What" }, firstMove(mover, incident)),
-      el("td", { "data-name": "Size" }, sizeOf(mover, incident)),
+      el("td", { "data-name": "Began" }, alarm ? beganAt(alarm, now ?? incident.began) : moment(mover.began, null, now)),
+      el("td", { "data-name": "What" }, gistOf(mover, incident)),
+      el("td.size", { "data-name": "At alarm" }, sized(mover, "alarm")),
+      el("td.size", { "data-name": "Peak" }, mover.sizes || !mover.size ? sized(mover, "peak") : inSd(mover.size)),
+      latest && el("td.size", { "data-name": latest }, sized(mover, "now")),
       el(
         "td",
         { "data-name": "Alarms" },
@@ -164,7 +185,9 @@ export function incidentFacts(incident, now) {
     el("th", {}, "Stream"),
     order(null, "Began", !bySize),
     el("th", {}, "What"),
-    order("size", "Size", bySize),
+    el("th", {}, "At the alarm"),
+    order("size", "At its peak", bySize),
+    latest && el("th", {}, latest),
     el("th", {}, "Alarms"),
   ];
   return [
@@ -176,7 +199,7 @@ export function incidentFacts(incident, now) {
       el(
         "span.dim",
         {},
-        "how each began to move, and the size of its largest alarm in multiples of the usual noise (sd)",
+        "how far each moved, in its own units and in multiples of its usual noise (sd)",
       ),
     ),
     el("div.episodes", {}, tableOf(heads, (bySize ? largestOf(incident) : incident.streams).map(row))),

@@ -79,7 +79,7 @@ export function episodeMarks(detail, series, frame, episodes, chosen) {
       (episodes.length <= FEW || episode === labelled) && [
         edge("onset", from),
         episode.ending && edge("ending", to),
-        !series.band &&
+        !(series.band && to > series.band.from) &&
           !series.centre &&
           !episode.against_expected &&
           values.holds(was) &&

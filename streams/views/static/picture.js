@@ -2,60 +2,87 @@
 import { evenTicks, placeOf, tameRange } from "./axes.js";
 import { el, shape, show } from "./dom.js";
 import { listenTo } from "./gestures.js";
-import { largestOf, sizeOf, withinAsset } from "./incident.js";
-import { across, box, pathOf, upright } from "./shapes.js";
+import { largestOf, peakOf, withinAsset } from "./incident.js";
+import { across, box, dotsOf, pathOf, stepsOf, upright } from "./shapes.js";
 import { dated } from "./times.js";
 import { figure, whole } from "./words.js";
 
-/** Pixels: for the axis, and for a strip when there are many streams and when there is one. */
+/** Pixels: for the axis, for the scales, and for a strip when there are many streams and when there is one. */
 const AXIS = 22;
+const SCALE = 52;
 const STRIP = [38, 170];
 /** Strips that are drawn until the reader asks for all. */
 const AT_FIRST = 12;
-const KEYS = { readings: "reading", expected: "expected", building: "onset to alarm", episode: "in alarm" };
 
-/** Where an incident's alarms are on the axis: in milliseconds, or in readings if it has no times. */
-function spansOf(incident, stream) {
-  const at = (time, reading) => (incident.opened ? time && Date.parse(time) : reading);
-  return incident.alarms
-    .filter((alarm) => alarm.stream === stream)
-    .map((alarm) => ({
-      onset: at(alarm.began ?? alarm.time, alarm.began_reading),
-      raised: at(alarm.time, alarm.reading),
-      cleared: at(alarm.clear_time, alarm.clear_reading) ?? Infinity,
-    }));
+/** The key, which names only what is drawn. */
+function keysOf(strips) {
+  const any = (has, text) => strips.some(has) && text;
+  return Object.entries({
+    readings: any(({ ofMeans }) => ofMeans, "subgroup mean") || "reading",
+    expected: any(({ expected }) => expected, "expected"),
+    centre: any(({ limits }) => limits, "usual level") || any(({ sizes }) => sizes?.was !== undefined, "level before"),
+    limit: any(({ limits }) => limits?.slice(1).some((line) => line.at(-1) !== null), "limit"),
+    building: "onset to alarm",
+    episode: "in alarm",
+  }).filter(([, text]) => text);
 }
 
-/** From a little before the first onset to a while after the last stream joined, as far as there are readings. */
-function firstView(strips) {
+/** What the axis counts: milliseconds or, for a file with no times, subgroups or readings. */
+export const axisOf = ({ opened, alarms }) =>
+  opened ? "time" : alarms.every(({ subgroup }) => subgroup) ? "subgroup" : "reading";
+
+/** Where a stream's alarms are on the axis. */
+function spansOf(incident, stream) {
+  const axis = axisOf(incident);
+  const spanOf = (alarm) => {
+    const { began, time, clear_time, began_reading, reading, clear_reading, began_subgroup, subgroup } = alarm;
+    if (axis === "time") return [began ?? time, time, clear_time].map((each) => each && Date.parse(each));
+    if (axis === "reading") return [began_reading, reading, clear_reading];
+    return [began_subgroup, subgroup, clear_reading && (subgroup * (clear_reading + 1)) / (reading + 1)];
+  };
+  return incident.alarms
+    .filter((alarm) => alarm.stream === stream)
+    .map(spanOf)
+    .map(([onset, raised, cleared]) => ({ onset, raised, cleared: cleared ?? Infinity }));
+}
+
+/**
+ * The `whole` of the readings; the incident's `course`, from a little before the first onset to its end or the
+ * present; and its `start`, until a while after the last stream joined.
+ */
+function viewsOf(strips) {
   const times = strips.flatMap(({ time = [] }) => (time.length ? [time[0], time.at(-1)] : []));
-  const [first, last] = [
-    Math.min(...strips.map(({ spans }) => spans[0].onset)),
-    Math.max(...strips.map(({ spans }) => spans[0].raised)),
-  ];
+  const first = Math.min(...strips.map(({ spans }) => spans[0].onset));
+  const last = Math.max(...strips.map(({ spans }) => spans[0].raised));
+  const end = Math.max(...strips.flatMap(({ spans }) => spans.map(({ cleared }) => cleared)));
   const pace = Math.max(...strips.map(({ pace }) => pace), 1e-3);
   const margin = Math.max((last - first) / 2, 60 * pace);
   const [from, to] = times.length
     ? [Math.min(...times), Math.max(...times)]
     : [first - margin, last + margin];
+  const until = (at, before) => [Math.max(from, first - before), Math.max(Math.min(to, at), last + pace)];
+  const around = Math.max(margin, (Math.min(end, to) - first) / 6);
   return {
     whole: [Math.min(from, last), Math.max(to, last + pace)],
-    view: [Math.max(from, first - margin), Math.max(Math.min(to, last + 2 * margin), last + pace)],
+    course: until(Math.max(end + around, last + 2 * margin), around),
+    start: until(last + 2 * margin, margin),
   };
 }
 
-function usualStep(time = []) {
+/** The `share` quantile of the steps between readings. Those of a long alarm are thinned away from its start. */
+function stepOf(time = [], share) {
   const steps = Float64Array.from(time.slice(1), (each, i) => each - time[i]).sort();
-  return steps[steps.length >> 1] ?? 0;
+  return steps[Math.floor(steps.length * share)] ?? 0;
 }
 
 function stripOf(strip, incident, frame, top) {
   const { left, right, height, x, view } = frame;
-  const { time = [], value, expected, spans, pace, field } = strip;
+  const { time = [], value, expected, spans, pace, field, sizes, limits = [] } = strip;
   const [start, end] = [placeOf(time, view[0]), placeOf(time, view[1] + 1e-6)];
   const cut = (column) => column?.slice(start, end) ?? [];
-  const known = [cut(value), cut(expected).filter((each) => each !== null)].filter((each) => each.length);
-  const ends = known.flatMap(tameRange);
+  const known = [value, expected, ...limits].map((column) => cut(column).filter((each) => each !== null));
+  const was = limits.length ? undefined : sizes?.was;
+  const ends = [...known.filter((each) => each.length).flatMap(tameRange), ...(was === undefined ? [] : [was])];
   const [low, high] = [Math.min(...ends), Math.max(...ends)];
   const y = (each) =>
     each === null
@@ -66,7 +93,7 @@ function stripOf(strip, incident, frame, top) {
         (height - 8) * (high > low ? Math.min(Math.max((each - low) / (high - low), 0), 1) : 0.5);
   const order = {
     xs: cut(time).map(x),
-    gaps: cut(time).map((each, i) => each - time[start + i - 1] > 100 * pace),
+    gaps: cut(time).map((each, i) => each - time[start + i - 1] > Math.max(100 * pace, (view[1] - view[0]) / 8)),
   };
   const shade = (kind, from, to) =>
     to >= view[0] &&
@@ -78,6 +105,7 @@ function stripOf(strip, incident, frame, top) {
       top,
       top + height,
     );
+  const scale = (each) => figure(each, (high - low) / 20);
   const name = withinAsset(strip.stream, incident) + (field ? ` (${field})` : "");
   const room = Math.floor((left - 10) / 7);
   return shape(
@@ -89,8 +117,15 @@ function stripOf(strip, incident, frame, top) {
       spans[0].raised <= view[1] &&
       upright("onset", x(spans[0].raised), top, top + height),
     across("grid", { left: 0, right }, top + height),
+    was !== undefined && across("centre", { left, right }, y(was)),
+    limits.map((line, i) => shape(i ? "path.limit" : "path.centre", { d: stepsOf(order, cut(line).map(y)) })),
     expected && shape("path.expected", { d: pathOf(order, cut(expected).map(y)) }),
     shape("path.readings", { d: pathOf(order, cut(value).map(y)) }),
+    strip.ofMeans && order.xs.length * 7 < right - left && shape("path.dots", { d: dotsOf(order, cut(value).map(y)) }),
+    end > start &&
+      (high > low ? [high, low] : [low]).map((each) =>
+        shape("text.tick", { x: right + 4, y: y(each) + (high > low ? (each === high ? 6 : 1) : 4) }, scale(each)),
+      ),
     !time.length && shape("text", { x: left + 6, y: top + height / 2 + 4 }, "Its readings were not kept."),
     shape(
       `text.caption${strip.stream === incident.suspect && incident.streams.length > 1 ? ".mark" : ""}`,
@@ -98,7 +133,7 @@ function stripOf(strip, incident, frame, top) {
       shape("title", {}, name),
       name.length > room ? `…${name.slice(1 - room)}` : name,
     ),
-    shape("text", { x: 0, y: top + height / 2 + 12 }, sizeOf(strip, incident)),
+    shape("text", { x: 0, y: top + height / 2 + 12 }, peakOf(strip)),
   );
 }
 
@@ -132,16 +167,16 @@ export function pictureIn(host) {
       .map((mover) => ({
         ...mover,
         ...byStream.get(mover.stream),
-        pace: usualStep(byStream.get(mover.stream)?.time),
+        pace: stepOf(byStream.get(mover.stream)?.time, 0.1),
       }));
-    const usual = firstView(strips);
-    const [from, to] = view ?? usual.view;
+    const usual = viewsOf(strips);
+    const [from, to] = view ?? usual.course;
     const width = host.clientWidth;
-    const [left, right] = [Math.min(130, width / 4), width - 6];
+    const [left, right] = [Math.min(130, width / 4), width - SCALE];
     const height = Math.max(STRIP[0], Math.min(STRIP[1], 360 / strips.length));
     const x = (at) => left + ((at - from) / (to - from)) * (right - left);
     const bottom = AXIS + height * strips.length;
-    frame = { left, right, width, height, bottom, x, view: [from, to], whole: usual.whole };
+    frame = { left, right, width, height, bottom, x, view: [from, to], whole: usual.whole, start: usual.start };
     const ticks = evenTicks(from, to, x, incident.opened !== null).filter(
       ({ x: at, label }) => at + 3.5 * label.length <= width,
     );
@@ -158,11 +193,9 @@ export function pictureIn(host) {
           shape("text.middle", { x: at, y: AXIS - 8 }, label),
           upright("grid", at, AXIS - 4, bottom),
         ]),
+        !incident.opened && shape("text", { x: 0, y: AXIS - 8 }, axisOf(incident)),
         strips.map((strip, i) => stripOf(strip, incident, frame, AXIS + i * height)),
       ),
-    );
-    const keys = Object.keys(KEYS).filter(
-      (key) => key !== "expected" || strips.some(({ expected }) => expected),
     );
     const more = movers.length - strips.length;
     const button = (action, text) => el("button", { "data-picture": action }, text);
@@ -171,13 +204,14 @@ export function pictureIn(host) {
       el(
         "ul.legend",
         { "aria-label": "Key" },
-        keys.map((key) => el(`li.key-${key}`, {}, KEYS[key])),
+        keysOf(strips).map(([key, text]) => el(`li.key-${key}`, {}, text)),
       ),
       el(
         "div.buttons",
         {},
         more > 0 && button("more", `Show ${whole(more)} more`),
         showsAll && movers.length > AT_FIRST && button("more", "Show fewer"),
+        !view && usual.start[1] - usual.start[0] < (to - from) / 2 && button("start", "Zoom to the start"),
         view ? button("reset", "Reset") : button("all", "Zoom out"),
       ),
     );
@@ -196,7 +230,7 @@ export function pictureIn(host) {
     const valueOf = ({ time = [], value, pace }, i) => {
       const place = placeOf(time, when - pace / 2);
       return (
-        Math.abs(time[place] - when) <= 2 * pace && label(figure(value[place]), AXIS + i * frame.height + 13)
+        Math.abs(time[place] - when) <= Math.max(2 * pace, (frame.view[1] - frame.view[0]) / 100) && label(figure(value[place]), AXIS + i * frame.height + 13)
       );
     };
     show(
@@ -206,7 +240,7 @@ export function pictureIn(host) {
         { viewBox: `0 0 ${frame.width} ${frame.bottom + 1}` },
         selection && box("selection", Math.min(...selection), Math.max(...selection), AXIS, frame.bottom),
         upright("hair", pointer, AXIS, frame.bottom),
-        label(incident.opened ? dated(when) : `reading ${whole(when)}`, AXIS - 8),
+        label(incident.opened ? dated(when) : `${axisOf(incident)} ${whole(when)}`, AXIS - 8),
         strips.map(valueOf),
       ),
     );
@@ -214,7 +248,7 @@ export function pictureIn(host) {
 
   function look(from, to) {
     const [first, last] = frame.whole;
-    const length = Math.min(Math.max(to - from, (last - first) / 200), last - first);
+    const length = Math.min(Math.max(to - from, (last - first) / 5000), last - first);
     const start = Math.min(Math.max(from, first), last - length);
     view = [start, start + length];
     draw();
@@ -242,9 +276,11 @@ export function pictureIn(host) {
   listenTo(surface, actions);
   below.addEventListener("click", ({ target: { dataset } }) => {
     if (dataset.picture === "all") return look(...frame.whole);
+    if (dataset.picture === "start") return look(...frame.start);
     if (dataset.picture === "more") showsAll = !showsAll;
     if (dataset.picture) actions.reset();
   });
+  host.classList.add("picture");
   host.append(surface, below);
   new ResizeObserver(() => host.clientWidth !== frame?.width && requestAnimationFrame(draw)).observe(host);
 

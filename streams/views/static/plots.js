@@ -52,6 +52,21 @@ function rangeWords(detail, { reading, time, number, gaps, stride, size }, { ord
   ];
 }
 
+/** A reader who knows control charts takes the band for limits, and a point beyond it for a missed alarm. */
+function bandWords(detail, { band, reading, value }, episodes) {
+  const stretches = episodes.map(extentOf).map(({ raised, to }) => [raised, to]);
+  const isUnmarked = (each, i) =>
+    (each > band.high || each < band.low) &&
+    reading[i] >= band.from &&
+    ![...stretches, ...detail.learned_from].some(([from, to]) => from <= reading[i] && reading[i] <= to);
+  return (
+    band &&
+    value.some(isUnmarked) &&
+    " The green band is not a limit, so a point outside it need not raise an alarm. " +
+      "This chart weighs the readings together, and alarms when the evidence in the lower plot reaches its limit."
+  );
+}
+
 /**
  * Make `host` a stream's plots, of two `heights`. `usual(detail)` gives the readings to show at first.
  * Returns the function that gives it a stream, or null, and the id of an episode to show.
@@ -158,7 +173,7 @@ export function plotsIn(host, heights, usual = () => [-Infinity, Infinity]) {
     show(tools, toolbar());
     show(picture, drawing(detail, series, frame, episodes, chosen));
     show(key, legend(detail, series, frame, episodes));
-    show(range, rangeWords(detail, series, frame));
+    show(range, rangeWords(detail, series, frame), bandWords(detail, series, episodes));
     point();
   }
 

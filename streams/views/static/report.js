@@ -1,23 +1,24 @@
 // The report in a browser that runs scripts: a table of streams, any of them plotted, and every alarm a link.
 import { current, isSame, linkTo, linkWith, moveTo, onMove } from "./address.js";
 import { episodeTable } from "./alarms.js";
-import { placeOf } from "./axes.js";
 import { sparkline } from "./chart.js";
 import { byId, el, show } from "./dom.js";
 import { incidentFacts, incidentHead, incidentList } from "./incident.js";
 import { badge, chips, monitorCard, tableOf } from "./parts.js";
-import { pictureIn } from "./picture.js";
+import { axisOf, pictureIn } from "./picture.js";
 import { plotsIn } from "./plots.js";
+import { partOf, seriesOf } from "./series.js";
 import { facts, headline } from "./stream.js";
 import { OWN_ZONE, dated, moment, useZones, zoneSwitch } from "./times.js";
-import { brief, keyOf, titled, whole } from "./words.js";
+import { inSd, keyOf, titled, whole } from "./words.js";
 
 const content = JSON.parse(byId("content").textContent);
 const chartsByKey = new Map(content.charts.map((chart) => [keyOf(chart), chart]));
 const plot = plotsIn(byId("plots"), [190, 100]);
 const picture = content.incidents.length > 0 && pictureIn(byId("picture"));
 const byName = new Intl.Collator("en", { numeric: true }).compare;
-/** Streams with alarms that are plotted on paper. */
+const incidentById = (wanted) => content.incidents.find(({ id }) => id === wanted);
+/** Incidents, and streams with alarms, that are plotted on paper. */
 const PRINTED = 20;
 /** Readings that an incident's picture has before each stream's onset, and after its last clear. */
 const AROUND_ONSET = 192;
@@ -26,7 +27,7 @@ const AROUND_ONSET = 192;
 const ORDERS = {
   name: ["name", "Stream", (a, b) => byName(titled(a), titled(b))],
   first: ["number.wide", "First alarm", (a, b) => (a.first ?? 1e9) - (b.first ?? 1e9)],
-  moved: ["number", "Largest move", (a, b) => (b.moved ?? -1) - (a.moved ?? -1)],
+  moved: ["number", "Peak", (a, b) => Math.abs(b.moved) - Math.abs(a.moved)],
   alarms: ["number.count", "Alarms", (a, b) => b.alarms - a.alarms],
 };
 
@@ -54,8 +55,8 @@ function lineOf(line, chosen) {
     ),
     el(
       "td.number",
-      { title: "Times the spread (sd) of its baseline's readings" },
-      line.moved === null ? "–" : `${line.moved < 100 ? brief(line.moved) : whole(line.moved)}×`,
+      { title: "The furthest that it went in an alarm, in multiples of its usual noise" },
+      line.moved === null ? "–" : inSd(line.moved),
     ),
     el("td.number.count", {}, whole(line.alarms)),
   );
@@ -137,35 +138,49 @@ function showStream(line, afresh) {
 }
 
 /** The readings of an incident's streams around their alarms, as far as the report has plots of them. */
-function readingsOf({ streams, alarms }, timed) {
-  return streams.flatMap(({ stream }) => {
-    const own = alarms.filter((alarm) => alarm.stream === stream);
+function readingsOf(incident) {
+  const axis = axisOf(incident);
+  return incident.streams.flatMap(({ stream }) => {
+    const own = incident.alarms.filter((alarm) => alarm.stream === stream);
     const chart = own.length && chartsByKey.get(keyOf(own[0]));
     if (!chart) return [];
-    const { reading, time, value, expected, fields } = chart.plot;
-    const field = chart.episodes.find(({ id }) => id === own[0].id)?.field;
-    const end = own.at(-1).clear_reading ?? Infinity;
-    const [from, to] = [own[0].began_reading - AROUND_ONSET, end + AROUND_ONSET].map((each) =>
-      placeOf(reading, each),
-    );
-    const cut = (column) => column?.slice(from, to);
-    return {
-      stream,
-      field,
-      time: cut(timed ? time : reading),
-      value: cut(fields[field] ?? value),
-      expected: cut(expected),
-    };
+    const field = own[0].sizes?.field;
+    const series = seriesOf(chart, Math.max(chart.fields.indexOf(field), 0));
+    const { band, centre, low, high, number, reading, time, value, expected } = partOf(series, [
+      own[0].began_reading - AROUND_ONSET,
+      (own.at(-1).clear_reading ?? Infinity) + AROUND_ONSET,
+    ]);
+    const limits = centre && (!band ? [centre, low, high] : [centre]);
+    return { stream, field, time: { time, reading, subgroup: number }[axis], value, expected, limits, ofMeans: number };
   });
 }
 
 function showIncidents() {
-  const chosen = content.incidents.find(({ id }) => id === current().incident) ?? content.incidents[0];
+  const [wanted, largest] = [current().incident, content.largest[0]].map(incidentById);
+  const chosen = wanted ?? largest;
   byId("incident").hidden = false;
   show(byId("incident-list"), incidentList(content.incidents, chosen, null));
   show(byId("incident-head"), incidentHead(chosen, null));
-  picture(chosen, readingsOf(chosen, chosen.opened !== null));
+  picture(chosen, readingsOf(chosen));
   show(byId("incident-facts"), incidentFacts(chosen, null));
+}
+
+/** On paper nothing can be clicked, so the largest incidents are all given in full. */
+function incidentsForPaper() {
+  const printed = content.largest.slice(0, PRINTED).map(incidentById);
+  const some = printed.length < content.largest.length ? `The ${printed.length} largest` : "Each of them";
+  byId("printed").replaceChildren(printed.length > 1 ? el("p.dim", {}, `${some} in full, from the largest down.`) : "");
+  for (const incident of printed) {
+    const figure = el("figure.plots");
+    const parts = [el("div.head", {}, incidentHead(incident, null)), figure, incidentFacts(incident, null)];
+    byId("printed").append(el("article.card.incident", {}, parts));
+    pictureIn(figure)(incident, readingsOf(incident));
+  }
+}
+
+function showChosenInList() {
+  const [list, row] = [byId("incident-list"), byId("incident-list").querySelector("[aria-current]")];
+  list.scrollTop = Math.max(row.getBoundingClientRect().bottom - list.getBoundingClientRect().bottom, 0);
 }
 
 function showReport(link) {
@@ -204,11 +219,13 @@ byId("search").addEventListener("input", ({ target }) => {
   showReport();
 });
 window.addEventListener("beforeprint", plotForPaper);
-window.addEventListener("afterprint", () => byId("paper").replaceChildren());
+if (picture) window.addEventListener("beforeprint", incidentsForPaper);
+window.addEventListener("afterprint", () => ["paper", "printed"].forEach((id) => byId(id)?.replaceChildren()));
 byId("unscripted").remove();
 byId("explorer").hidden = false;
 byId("explorer").classList.toggle("single", content.lines.length === 1);
 byId("monitors").replaceChildren(...content.monitors.map(monitorCard));
 onMove(showReport);
 showReport();
+if (picture) showChosenInList();
 if (picture && current().stream) byId("headline").scrollIntoView();

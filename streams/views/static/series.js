@@ -32,7 +32,7 @@ export function seriesOf(detail, place) {
   if (baseline && steady && (columns === readings || meansWithoutLimits)) {
     const mean = entry(baseline.mean, field);
     const reach = (BAND * entry(baseline.sd, field)) / Math.sqrt(columns.size?.at(-1) ?? 1);
-    band = { mean, low: mean - reach, high: mean + reach };
+    band = { mean, low: mean - reach, high: mean + reach, from: detail.baseline_from };
   }
   return {
     ...columns,
@@ -47,7 +47,7 @@ export function seriesOf(detail, place) {
 
 /** The part of `series` between two readings. It has at least two points, if the whole has. */
 export function partOf(series, [from, to]) {
-  const end = Math.max(placeOf(series.reading, to + 0.5), 2);
+  const end = Math.min(Math.max(placeOf(series.reading, to + 0.5), 2), series.reading.length);
   const start = Math.max(Math.min(placeOf(series.reading, from - 0.5), end - 2), 0);
   const cut = (column) => column?.slice(start, end);
   const cutAll = (columns) => ({
@@ -57,6 +57,7 @@ export function partOf(series, [from, to]) {
   });
   return {
     ...cutAll(series),
+    band: series.band && series.reading[end - 1] >= series.band.from ? series.band : null,
     second: series.second && cutAll(series.second),
     reachesEnd: end >= series.reading.length,
   };

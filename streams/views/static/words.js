@@ -55,6 +55,11 @@ export const measured = (value, baseline, field) => figure(value, entry(baseline
 /** Three digits, as a signal's summary has. */
 export const brief = (value) => String(Number(value.toPrecision(3)));
 
+export const signed = (value) => `${value < 0 ? "−" : "+"}${brief(Math.abs(value))}`;
+
+/** A move as a multiple of its stream's usual noise. */
+export const inSd = (size) => `${signed(size)} sd`;
+
 export function roughly(number) {
   if (number >= 100) return whole(number);
   return number > 0 && number < 0.001 ? "< 0.001" : String(Number(number.toPrecision(2)));

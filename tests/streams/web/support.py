@@ -21,10 +21,12 @@ from streams.config.load import convert, rules_of
 from streams.config.settings import Config
 from streams.control.commands import Pause
 from streams.formats.columns import Readings, Spans
+from streams.incidents.account import with_sizes
 from streams.incidents.grouper import Grouper, instant_monitors
 from streams.incidents.service.store import IncidentStore
 from streams.pipeline.batch import Batch, Tally
 from streams.pipeline.pipeline import Pipeline
+from streams.pipeline.sizing import all_open_sizes
 from streams.pipeline.status.standing import Standings
 from streams.traces.tracing import Tracing
 from streams.web import server
@@ -173,6 +175,9 @@ class Served(Log):
     def _group(self, signals):
         for incident in self._grouper.changes(signals, instant_monitors(self.pipeline.rules)):
             self.store.archive.put(incident)
+        sizes, archive = dict(all_open_sizes(self.runners)), self.store.archive
+        for incident in archive.opened([card for card in archive.cards() if card.is_open]):
+            archive.put(with_sizes(incident, sizes))
 
     @property
     def partition(self):

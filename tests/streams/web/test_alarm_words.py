@@ -10,7 +10,6 @@ from streams.incidents.account import accounted
 from streams.incidents.alarms import alarm_of
 from streams.incidents.record import Incident
 from streams.views.episodes import as_signalled
-from streams.views.sizes import spread_sizes
 from tests.streams.web.support import SECOND, Log
 
 AUTO = '[[monitor]]\nname = "m"\narl = 1e6\nstale_after = "never"'
@@ -33,7 +32,7 @@ def test_a_stuck_sensor_and_a_stuck_relay_have_their_signals_words_and_no_size(s
     page.goto(served.url)
     expect(page.locator("#incident-list")).to_contain_text("temp: stuck at 53.754")
     expect(page.locator("#incident-list")).to_contain_text(f"relay: {words['b/relay']}")
-    expect(page.locator("#incident [data-name=Size]")).to_have_text("\N{EN DASH}")
+    expect(page.locator("#incident [data-name=Peak]")).to_have_text("\N{EN DASH}")
 
 
 def test_a_stuck_sensor_is_called_so_when_its_signal_is_no_longer_at_hand(serve):
@@ -43,10 +42,6 @@ def test_a_stuck_sensor_is_called_so_when_its_signal_is_no_longer_at_hand(serve)
     values[5600:] = 53.754
     served.send(["temp"], values, interval=60 * SECOND)
     assert served.ask("fleet")["streams"][0]["alarm"]["change"] == "is stuck at 53.754"
-
-
-def test_equal_readings_have_no_spread():
-    assert spread_sizes(np.full(60, -0.5011), None, 0.03, rising=False, ongoing=True).now == 0
 
 
 def test_no_onset_is_before_the_first_reading():
@@ -68,7 +63,7 @@ def test_a_terminal_says_so_too():
     alarm = replace(alarm_of(Log().send(["a"], [13] * 3)[0], instant=True), clear_reason="superseded")
     incident = accounted(Incident(id="i", asset="a"), [alarm])
     assert standing_of(incident) == "closed as a newer incident took over"
-    assert list(in_full(incident))[-1].endswith("a  is up 3 (3.0 sd), 1 alarm, the likeliest cause")
+    assert list(in_full(incident))[-1].endswith("a  was up 3 (3.0 sd), 1 alarm, the likeliest cause")
 
 
 def test_the_smallest_step_of_a_counter_is_one_of_its_rate(serve):

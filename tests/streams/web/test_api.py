@@ -48,7 +48,8 @@ def test_an_alarm_says_what_moved_since_when_and_by_how_much(serve):
         "began": timestamp(served.start + 5 * SECOND),
         "signalled": timestamp(served.start + 6 * SECOND),
         "estimate": {"mean": 14.0, "sd": pytest.approx(3**0.5)},
-        "change": "is up 4 (4.0 sd)",
+        "change": "is up 3 (3.0 sd)",  # one reading is not yet a level
+        "sizes": {"of": "level", "sd": 1.0, "alarm": 3.0, "peak": 3.0, "now": 3.0, "was": 10.0},
     }
     assert chart["plot"]["value"] == [10] * 5 + [13, 13, 16]
     assert chart["plot"]["time"][0] == served.start / 1e6
