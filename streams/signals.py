@@ -26,6 +26,7 @@ _PER = ((86400, "day"), (3600, "hour"), (60, "minute"), (1, "second"))
 _ENDINGS: dict[Reason | None, str] = {
     "recovered": "is back to normal",
     "new_level": "has settled at a new level",
+    "new_normal": "is at its new normal, as a person has said, so its alarm is closed",
     "relearned": "is starting afresh, so its alarm is closed",
     "expired": "is no longer monitored, so its alarm is closed",
     "superseded": "has changed again, so a new alarm replaces the last",

@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 
 import monitors
-from monitors.auto import cells, verdicts
+from monitors.auto import cells, levelling, verdicts
 from monitors.charts import CHARTS
 from monitors.errors import ChartError
 from monitors.jit import Routine
@@ -76,6 +76,8 @@ if __name__ == "__main__":
     design_charts()
     Names().ids(Spans.of(b"%d" % number for number in range(5000)))  # enough for the table to grow
     verdicts._take_stock(np.zeros(cells.CELLS), False)  # for a verdict
+    levelling._end_episode(np.zeros(cells.CELLS))  # and for a new level
+    levelling._shows_cycle(np.zeros(cells.CELLS))
     for each in SOURCES:
         process(each)
     rehearse(demo_rules(), demo_messages())

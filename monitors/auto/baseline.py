@@ -9,7 +9,18 @@ import numpy as np
 
 from monitors.arrays import Bools, Floats
 from monitors.auto import cells as at
-from monitors.auto import evidence, fitting, limits, moves, reporting, series, statistics, textbook, verdicts
+from monitors.auto import (
+    evidence,
+    fitting,
+    levelling,
+    limits,
+    moves,
+    reporting,
+    series,
+    statistics,
+    textbook,
+    verdicts,
+)
 from monitors.auto.textbook import Tuned
 from monitors.baseline import base, modelled, residuals
 from monitors.baseline.base import LARGEST_VALUE, Baseline, Flag
@@ -155,6 +166,12 @@ class AutoBaseline(Baseline, Decider):
 
     def lacks_driver(self, models: Floats) -> Bools:
         return models[:, at.DRIVEN] * models[:, at.UNEXPLAINED] > 0
+
+    def has_level(self, model: Floats) -> bool:
+        return True
+
+    def take_level(self, model: Floats, means: Floats, count: int, alarmed: bool) -> bool:
+        return levelling.take_level(model[: self.cells], float(means[0]), count, alarmed)
 
     def lesson(self, model: Floats) -> bytes:
         return verdicts.lesson_of(model[: self.cells])

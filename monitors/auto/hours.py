@@ -6,6 +6,7 @@ whole numbers of a fine unit, two to a cell. An empty slot is 0.
 
 import math
 
+from monitors.arrays import Floats
 from monitors.baseline.kinds.cells import DAY
 from monitors.jit import Cells, kernel, part
 
@@ -54,6 +55,13 @@ def shows_cycle(hours: Cells) -> bool:
         if high:
             lowest, highest, widest = min(lowest, low), max(highest, high), max(widest, high - low)
     return widest < ALIKE * (highest - lowest)
+
+
+def usual(hours: Floats) -> tuple[float, float]:
+    """The lowest and highest values of the present slot on earlier days, or NaN if it has none."""
+    held = int(hours[TABLE + int(hours[SLOT]) % SLOTS])
+    low, high = ((code - _MIDDLE) * hours[UNIT] + hours[ORIGIN] for code in divmod(held, 1 << _BITS))
+    return (low, high) if held else (math.nan, math.nan)
 
 
 @part

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from monitors.arrays import NO_TIME, Floats, Ints, Item, grown
 from monitors.bank import layout as cell
-from monitors.bank import loop, moves, subgroups
+from monitors.bank import levelling, loop, moves, subgroups
 from monitors.bank.deciding import Pools
 from monitors.bank.events import Event, Reason
 from monitors.bank.plans import Plans
@@ -21,6 +21,7 @@ from monitors.bank.scratch import Scratch
 from monitors.bank.trace import Trace
 from monitors.bank.view import BankView
 from monitors.baseline.base import LATE, NO_VALUE, NOT_A_COUNT, NOT_A_NUMBER, Baseline
+from monitors.baseline.levelling import ALARMED, TAKEN
 from monitors.baseline.plain import AsSent, Given
 from monitors.charts.base import Chart, Side
 from monitors.errors import ChartError
@@ -170,10 +171,10 @@ class Bank:
             events += [self._reported(line, batch.streams) for line in self._events[:found]]
             if filled:
                 waiting = out.filled[:filled]
-                off_grade = self._rows[waiting, cell.PHASE] == cell.OFF_GRADE
-                self._regrade(waiting[off_grade])
-                if not off_grade.all():
-                    self._fit(waiting[~off_grade])
+                phases = self._rows[waiting, cell.PHASE]
+                self._regrade(waiting[phases == cell.OFF_GRADE])
+                self._take_levels(waiting[phases == cell.OFF_LEVEL])
+                self._fit(waiting[phases == cell.DUE])
             if deferred:
                 self._make_room(batch.streams[out.deferred[:deferred]])
             order = np.concatenate([out.deferred[:deferred], order[done:]]) if deferred else order[done:]
@@ -225,6 +226,28 @@ class Bank:
         self._scratch.lend(streams)
         if not self.layout.learn:
             self._fit(streams)
+        return events
+
+    def reset_level(self, streams: Ints) -> list[Event]:
+        """Clear the alarms of `streams`, and take the level of their next readings as normal.
+
+        One with no level to move, such as a count or a state, is learned again if it is in alarm. A hard
+        limit's alarm stays open.
+        """
+        at, rows = self.layout, self._rows
+        streams = streams[rows[streams, cell.PHASE] == cell.CHARTING]
+        movable = np.array([self.baseline.has_level(self.model(each)) for each in streams.tolist()], np.bool_)
+        in_alarm = rows[streams, cell.OPEN] > at.guards
+        alarmed = streams[in_alarm]
+        events = self.close(alarmed, "new_normal")
+        rows[streams[movable & in_alarm], at.levelling_at + ALARMED] = 1
+        rows[streams[movable], at.levelling_at + TAKEN] = 1
+        self._restart(alarmed)
+        rows[alarmed, at.memory_at : at.evidence_at] = rows[alarmed, cell.FILL] = 0
+        # A later verdict on these alarms would widen the new records by the old fault.
+        rows[alarmed, cell.STARTED] = rows[alarmed, cell.COUNT]
+        self.relearn(streams[in_alarm & ~movable])
+        self._changed[streams] = True
         return events
 
     def regather(self, stream: int, readings: Floats, times: Floats) -> list[Event]:
@@ -348,15 +371,23 @@ class Bank:
 
     def _regrade(self, streams: Ints) -> None:
         """Give streams the limits for the interval that they now have. Their statistics start afresh."""
-        at, rows = self.layout, self._rows
         for stream in streams.tolist():
-            row = rows[stream]
+            row = self._rows[stream]
             was, grade = int(row[cell.GRADE]), grade_of(row[cell.PACE] / 1e6)
             self.plans.need([grade])
             row[cell.OWED] += row[cell.EXPOSURE] * (self.plans.rates[was] - self.plans.rates[grade])
             row[cell.PHASE], row[cell.GRADE], row[cell.OFF_PACE] = cell.CHARTING, grade, 0
-            row[cell.HEADER + at.guards : at.memory_at] = self.plans.starts[grade, at.guards :]
-            row[at.evidence_at + at.guards * at.block : at.sample_at] = 0
+        self._restart(streams)
+
+    def _restart(self, streams: Ints) -> None:
+        at, grades = self.layout, self._rows[streams, cell.GRADE].astype(np.int64)
+        self._rows[streams, cell.HEADER + at.guards : at.memory_at] = self.plans.starts[grades, at.guards :]
+        self._rows[streams, at.evidence_at + at.guards * at.block : at.sample_at] = 0
+
+    def _take_levels(self, streams: Ints) -> None:
+        for stream in streams.tolist():
+            levelling.hand_over(self.layout, self.baseline, self._rows[stream])
+        self._rows[streams, cell.PHASE] = cell.CHARTING
 
     def _make_room(self, waiting: Ints) -> None:
         """`waiting` has the stream of each reading that was put off."""

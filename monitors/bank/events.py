@@ -13,7 +13,7 @@ from monitors.baseline import base
 from monitors.baseline.decider import Account
 from monitors.charts.base import Rule, Side
 
-Reason = Literal["recovered", "new_level", "relearned", "expired", "superseded"]
+Reason = Literal["recovered", "new_level", "relearned", "new_normal", "expired", "superseded"]
 #: In the order in which they are stored.
 SIDES: tuple[Side, ...] = get_args(Side)
 

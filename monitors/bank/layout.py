@@ -1,6 +1,6 @@
 """Where things are in a stream's row of float64 cells. Only the bank knows; others use `view.py`.
 
-    header | tracks | chart memory | evidence, one block a track | part-filled sample | model | move | extras
+    header | tracks | chart memory | evidence by track | part-filled sample | levelling | model | move | extras
 
 Times are microseconds since 1970, which a float64 holds exactly, or NaN.
 """
@@ -47,6 +47,7 @@ LEARNING = 0
 DUE = 1  # has all its baseline readings, and waits for the fit
 CHARTING = 2
 OFF_GRADE = 3  # waits, within one update, for the limits of its new interval
+OFF_LEVEL = 4  # likewise, for its baseline to take its new level
 
 # A block of evidence covers the readings since its track was last at zero. A decider's tracks have none.
 SINCE = 0  # how many
@@ -84,7 +85,9 @@ class Layout(NamedTuple):
     evidence_at: int
     block: int
     sample_at: int
+    levelling_at: int  # the search for a new level
     model_at: int
+    level_at: int  # the innermost baseline's mean and sd
     followed_at: int  # 0 if the baseline follows nothing
     extras_at: int
     width: int

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitors.arrays import NO_TIME, Bools, Floats, Ints
-from monitors.bank import subgroups
+from monitors.bank import levelling, subgroups
 from monitors.bank.deciding import SHARERS, Pools, has_company, situate
 from monitors.bank.episodes import NONE, hold, mark_home, restart, tripped
 from monitors.bank.feedback import charge
@@ -32,6 +32,7 @@ from monitors.bank.layout import (
     LEARNING,
     NEW_LEVEL,
     OFF_GRADE,
+    OFF_LEVEL,
     OPEN,
     OWED,
     PENALTY,
@@ -51,6 +52,7 @@ from monitors.bank.pace import has_changed, keep_time
 from monitors.bank.trace import Trace, record
 from monitors.baseline.base import AFTER_GAP, IN_ALARM, LARGEST_VALUE, LEVEL, NOT_A_COUNT, PASSED_OVER, SUDDEN
 from monitors.baseline.decider import FORECAST_RATE, GOES_ON, OLDER_NEWS, QUIET, RAISES, SETTLED
+from monitors.baseline.levelling import FIRST, TAKEN
 from monitors.jit import Cells, call, cells, choose, kernel, part, prefetch
 from monitors.words import FIRST_CODE
 
@@ -181,6 +183,7 @@ def _judge(at: Layout, shared: Shared, row: Cells, out: Outcomes, position: int)
             mark_home(at, row, track)
         begin_move(at, row, shared.locate, track, sides[track])
         _report(at, row, out, position, ALARM, track)
+        row[at.levelling_at + TAKEN] *= not shared.restarts or track < at.guards
         row[OPEN], row[CALM] = (0 if shared.restarts else track + 1), 0
     elif over:
         _report(at, row, out, position, RECOVERED, held)
@@ -214,6 +217,7 @@ def _follow_decider(
         begin_move(at, row, shared.locate, track, cells(shared.sides, 0)[track])
         _report(at, row, out, position, FIRST_ALARM if first and held == NONE else ALARM, track)
         row[OPEN] = 0 if shared.restarts else track + 1
+        row[at.levelling_at + TAKEN] *= not shared.restarts or track < at.guards
         if shared.restarts and track < at.guards:
             row[HEADER + track] = row[at.evidence_at + track * at.block + SINCE] = 0.0
         if shared.feedback and track >= at.guards and held == NONE:
@@ -327,6 +331,11 @@ def run(
                 charge(at, row, -allowed)
             z = cells(sample, max(fill, 0) * at.inputs)
             result = call(shared.prepare, (baseline, cells(row, at.model_at), x, z, index, time, flags))
+            if row[at.levelling_at + TAKEN] and result >= 0:
+                is_first = row[at.levelling_at + TAKEN] <= FIRST
+                if levelling.take(at, row, charted):
+                    row[PHASE] = OFF_LEVEL
+                result = PASSED_OVER if is_first else result
             fill += result > 0
             if result == SUDDEN and row[OPEN] == 0 and not at.decider_at:
                 for track in range(at.guards, at.tracks):
@@ -382,8 +391,9 @@ def run(
             _judge(at, shared, row, out, position)
         if row[OPEN] > 0 and charting and result >= 0:
             follow_move(at, row, shared.locate, int(row[OPEN]) - 1, charted)
-        if charting and shared.regrades and has_changed(row, index):
+        if charting and shared.regrades and row[PHASE] == CHARTING and has_changed(row, index):
             row[PHASE] = OFF_GRADE
+        if row[PHASE] >= OFF_GRADE:
             out.filled[int(tally[FILLED])] = stream
             tally[FILLED] += 1
     return len(order)

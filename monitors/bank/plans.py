@@ -10,6 +10,7 @@ from monitors.bank.events import SIDES
 from monitors.bank.layout import Layout
 from monitors.bank.loop import Shared
 from monitors.bank.policy import GRADES, Plan, Policy, grade_of, interval_of
+from monitors.baseline import levelling
 from monitors.baseline.base import Baseline
 from monitors.baseline.decider import NO_ALARM, Situation
 from monitors.charts.base import Program, Side
@@ -70,10 +71,11 @@ class Plans:
             program.memory,
             (self._guards if baseline.decider else tracks) * block,
             program.size * program.dims,
+            levelling.MEANS + levelling.MEAN_CELLS * baseline.dims,
             baseline.cells,
             extra_cells,
         ]
-        memory, evidence, sample, model, owner, width = (cell.HEADER + np.cumsum(parts)).tolist()
+        memory, evidence, sample, search, model, owner, width = (cell.HEADER + np.cumsum(parts)).tolist()
         return Layout(
             dims=baseline.dims,
             side_values=baseline.side_values,
@@ -88,7 +90,9 @@ class Plans:
             evidence_at=evidence,
             block=block,
             sample_at=sample,
+            levelling_at=search,
             model_at=model,
+            level_at=model + baseline.level_at,
             followed_at=baseline.followed_at and model + baseline.followed_at,
             extras_at=owner,
             width=width,

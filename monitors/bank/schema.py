@@ -61,6 +61,7 @@ def body_blocks(at: Layout) -> Blocks:
         "tracks": at.memory_at - HEADER,
         "memory": at.evidence_at - at.memory_at,
         "evidence": at.sample_at - at.evidence_at,
-        "sample": at.model_at - at.sample_at,
+        "sample": at.levelling_at - at.sample_at,
+        "levelling": at.model_at - at.levelling_at,
         **model_blocks(at.dims, at.extras_at - at.model_at),
     }

@@ -13,6 +13,7 @@ from monitors.bank.layout import Layout
 from monitors.bank.moves import Move, move_of
 from monitors.bank.plans import Plans
 from monitors.bank.policy import interval_of
+from monitors.baseline import levelling
 from monitors.baseline.base import DOUBTFUL, Baseline
 from monitors.charts.base import Chart, Side
 
@@ -81,6 +82,12 @@ class BankView:
     def learned_from(self) -> Floats:
         """The readings that a stream which is not yet charting has gathered."""
         return np.minimum(self._rows[:, cell.FILL], self._at.learn)
+
+    @property
+    def until_level(self) -> Floats:
+        """The readings that a stream still needs to find its new level, and until which it is not watched."""
+        taken = self.block("levelling")[:, levelling.TAKEN]
+        return np.maximum(levelling.FIRST + 1 - taken, 0) * (taken > 0)
 
     @property
     def idle(self) -> Bools:

@@ -121,6 +121,8 @@ class Baseline(ABC):
     kept: int = 0
     #: Where a model's `FOLLOWED_CELLS` are, or 0 if it has none.
     followed_at: int = 0
+    #: Where the innermost baseline's model is.
+    level_at: int = 0
     #: What decides on alarms, if the bank does not, and where its cells are within a model.
     decider: Decider | None = None
     decider_at: int = 0
@@ -170,6 +172,14 @@ class Baseline(ABC):
     def measure(self, model: Floats) -> Measure | None:
         """What a move of the stream is a move of. None if it has no size, as a state's has not."""
         return "level"
+
+    def has_level(self, model: Floats) -> bool:
+        """Whether the stream has a level that can be moved while the rest of its model is kept."""
+        return False
+
+    def take_level(self, model: Floats, means: Floats, count: int, alarmed: bool) -> bool:
+        """Take the `means` of `count` readings, as `levelling.py` says. False if it wants no later ones."""
+        raise NotImplementedError
 
     def phrase(self, model: Floats, side: str, was: float, now: float) -> str | None:
         """How to say that the mean went from `was` to `now`, if not as usual. `{}` is the usual words."""

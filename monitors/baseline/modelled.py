@@ -10,7 +10,7 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from monitors.arrays import Floats, Ints
-from monitors.baseline import cleaning, memory, normal_scores, residuals
+from monitors.baseline import cleaning, levelling, memory, normal_scores, residuals
 from monitors.baseline.base import LARGEST_SCORE, Baseline, Flag, keep_reading
 from monitors.baseline.normal_scores import CLIP, normal_score
 from monitors.baseline.residuals import FLAGS, ORDER, PREVIOUS, residual
@@ -123,6 +123,18 @@ class Modelled(Baseline):
             findings.append(note("rounded", step=resolution))
         level = "free" if Flag.WANDERS in flags else "fixed"
         return found | {"level": level, "phi": phi.tolist(), "resolution": resolution}
+
+    def has_level(self, model: Floats) -> bool:
+        return True
+
+    def take_level(self, model: Floats, means: Floats, count: int, alarmed: bool) -> bool:
+        if model[residuals.WEIGHT]:
+            residuals.move_to(model, means[0])
+            return False
+        moved = count > levelling.FIRST or residuals.is_elsewhere(model, means[0], alarmed)
+        if moved:
+            residuals.shift(model, means[0] - model[residuals.MEAN])
+        return moved
 
     def _fit_readings(self, models: Floats, readings: Floats) -> None:
         outlying = cleaning.outliers(readings)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from monitors.arrays import Floats, Ints
-from monitors.baseline import moments
+from monitors.baseline import levelling, moments
 from monitors.baseline.base import AFTER_GAP, LARGEST_SCORE, Baseline, Flag
 from monitors.baseline.diagnosis import BATCH, diagnose
 from monitors.baseline.moments import add
@@ -104,6 +104,17 @@ class Plain(Baseline):
         self.cells = 2 * dims + 1 + dims * dims * self.whiten
         self.constants = PlainConstants(dims, subgroup=1)
         self.prepare = _whiten if self.whiten else _standardise
+
+    def has_level(self, model: Floats) -> bool:
+        return self.prepare is not _pass_on
+
+    def take_level(self, model: Floats, means: Floats, count: int, alarmed: bool) -> bool:
+        distances, errors = means - model[: self.dims], model[self.dims : 2 * self.dims] / math.sqrt(count)
+        pairs = zip(distances, errors, strict=True)
+        moved = count > levelling.FIRST or any(levelling.has_moved(*pair, alarmed) for pair in pairs)
+        if moved:
+            model[: self.dims] = means
+        return moved
 
     def models(self, mean: Floats, covariance: Floats, flags: Ints) -> Floats:
         """One model a line of the arguments."""

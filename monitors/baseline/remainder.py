@@ -70,7 +70,7 @@ class Remainder(Baseline):
         self.gather = _gather if self.learn else gather_nothing
         self.followed_at = self.inner.followed_at and INNER + self.inner.followed_at
         self.decider, self.decider_at = self.inner.decider, INNER + self.inner.decider_at
-        self.cells = INNER + self.inner.cells
+        self.cells, self.level_at = INNER + self.inner.cells, INNER + self.inner.level_at
 
     @cached_property
     def constants(self) -> tuple[float, ...]:  # type: ignore[override]
@@ -106,6 +106,15 @@ class Remainder(Baseline):
     def measure(self, model: Floats) -> Measure | None:
         own = self.inner.measure(model[INNER:])
         return "expected" if own == "level" and not model[ALONE] else own
+
+    def has_level(self, model: Floats) -> bool:
+        return self.inner.has_level(model[INNER:])
+
+    def take_level(self, model: Floats, means: Floats, count: int, alarmed: bool) -> bool:
+        """An expected value finds a new level by itself, so only a decider then has anything to do."""
+        if not (model[ALONE] or self.decider):
+            return False
+        return self.inner.take_level(model[INNER:], means, count, alarmed)
 
     def _fit_one(self, model: Floats, values: Floats, expected: Floats, times: Floats) -> None:
         known = ~np.isnan(expected)

@@ -9,7 +9,7 @@ import zlib
 import numpy as np
 
 from monitors.arrays import Floats
-from monitors.baseline import base
+from monitors.baseline import base, levelling
 from monitors.baseline.base import AFTER_GAP, IN_ALARM, LARGEST_SCORE
 from monitors.jit import Cells, Routine, kernel, part
 
@@ -112,6 +112,20 @@ def move_to(model: Cells, level: float) -> None:
         persistence += model[PHI + lag]
     model[LEVEL] = level - model[MEAN]
     model[BIAS] = model[LEVEL] / max(model[SD], 1e-100) * (1 - persistence)
+
+
+def is_elsewhere(model: Floats, mean: float, alarmed: bool) -> bool:
+    """Whether the `mean` of a steady stream's first readings after a repair is a new level."""
+    gain = max(1 - model[PHI:LAGS].sum(), 1e-9)
+    error = model[SD] * min(model[UNIT] / gain / levelling.FIRST**0.5, 1.0)
+    return bool(levelling.has_moved(mean - model[MEAN], error, alarmed))
+
+
+def shift(model: Floats, distance: float) -> None:
+    """Move a steady stream's level. A wandering one's is followed anyway."""
+    if not model[WEIGHT]:
+        model[MEAN] += distance
+        model[LAGS:CELLS] -= distance / model[SD] if model[SD] else model[LAGS:CELLS]
 
 
 def step_response(model: Floats, count: int) -> Floats:

@@ -7,11 +7,11 @@ import numpy as np
 
 from monitors.arrays import Bools, Floats, Ints, grown
 from monitors.errors import ChartError
-from monitors.explain import journal, loop, records
+from monitors.explain import journal, levelling, loop, records
 from monitors.explain.fit import Fitted, fit, is_counter
 from monitors.explain.records import MOST_TERMS, NOBODY, Records, Tables
 
-_BY_RELATION = ("relations", "terms", "covariances", "lines")
+_BY_RELATION = ("relations", "terms", "covariances", "lines", "levels")
 _PIECE_BYTES = 4 << 20
 #: A named driver votes only if it moves the stream by at least this many residual sd.
 _MATTERS = 1.0
@@ -66,6 +66,7 @@ class Explainer:
             np.zeros((0, MOST_TERMS), records.TERM),
             np.zeros((0, records.COVARIANCES), np.float32),
             np.zeros((0, records.LONGEST_DELAY + 1), np.float32),
+            np.zeros((0, levelling.CELLS)),
             np.zeros(0, records.ENTRY),
         )
         self.channels = self.relations = 0
@@ -110,6 +111,10 @@ class Explainer:
             self._withdraw(row)
             drivers = terms[["driver", "otherwise"]][row, : relations["named"][row]].tolist()
             self._begin(row, int(relations["channel"][row]), drivers)
+
+    def reset_level(self, rows: Ints, in_alarm: Bools) -> None:
+        """Let the relations in `rows` find new levels. `in_alarm` has an entry for every relation."""
+        self._changed[levelling.begin(self.tables, rows, in_alarm)] = True
 
     def adopt(self, other: "Explainer", theirs: Ints, rows: Ints, channels: Ints) -> None:
         """Replace the relations in `rows`, which are learning, by some that `other` has finished.
@@ -175,7 +180,7 @@ class Explainer:
         )
         self.relations, self._changed = len(rows), np.ones(len(rows), np.bool_)
         self._compact()
-        channels, relations, terms, _, _, entries = self.tables
+        channels, relations, terms, *_, entries = self.tables
         tags = entries["learner"][: self._journalled]
         tags[:] = np.maximum(2 * old_rows[tags >> 1] + (tags & 1), NOBODY)
         used, named = _in_use(relations)

@@ -7,7 +7,8 @@ import math
 from typing import NamedTuple
 
 from monitors.arrays import Bools, Floats, Ints
-from monitors.explain import blame, journal, refit
+from monitors.baseline.levelling import TAKEN
+from monitors.explain import blame, journal, levelling, refit
 from monitors.explain.records import (
     BLAMED,
     CLEAR,
@@ -185,9 +186,11 @@ def _predict(tables: Tables, row: int, value: float, time: float, muted: bool) -
     relation.doubt = relation.doubt * (1 - slowest) + doubt
     relation.old, relation.unusable = old, old | outside
     relation.residual = (value - relation.level) / relation.sd - total
+    sound = not (muted or relation.unusable or relation.doubt > SETTLED)
+    if sound and tables.levels[row, TAKEN]:
+        levelling.take(tables, row, relation)
     if not muted:
         relation.trial += (min(max(relation.residual, -100.0), 100.0) - relation.trial) / MEDIUM
-    sound = not (muted or relation.unusable or relation.doubt > SETTLED)
     score = blame.weigh(relation, relation.residual) if sound else 0.0
     if sound and not relation.tentative:
         tables.channels[relation.channel].score = abs(score)

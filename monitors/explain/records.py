@@ -139,11 +139,12 @@ COVARIANCES = (MOST_TERMS + 1) * (MOST_TERMS + 2) // 2
 
 
 class Tables(NamedTuple):
-    """`terms`, `covariances` and `lines` have a line for each relation."""
+    """`terms`, `covariances`, `lines` and `levels` have a line for each relation."""
 
     channels: Records
     relations: Records
     terms: Records
     covariances: NDArray[np.float32]
     lines: NDArray[np.float32]
+    levels: NDArray[np.float64]
     journal: Records

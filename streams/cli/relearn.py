@@ -9,9 +9,10 @@ import typer
 from confluent_kafka import KafkaException
 from msgspec import UNSET
 
+from monitors.baseline.levelling import FIRST
 from streams.config.load import load
 from streams.config.settings import Config
-from streams.control.commands import Pause, Relearn, submit
+from streams.control.commands import Pause, Relearn, ResetLevel, submit
 from streams.control.rollout import client_ids
 from streams.errors import UserError
 from streams.kafka.clients import Admin
@@ -33,26 +34,35 @@ def relearn(
     since: Annotated[
         str | None, typer.Option(metavar="WHEN", help=f"Learn from the topic's history too. {SINCE_HELP}")
     ] = None,
+    level: Annotated[
+        bool, typer.Option("--level", help="After a repair: keep the model, and learn only the new level.")
+    ] = False,
 ) -> None:
     """Clear the alarms of some streams, and learn their baselines again from the next readings."""
+    if level and since is not None:
+        raise UserError("--level goes by the next readings, and --since learns from history; drop one")
+    if level:
+        give(config, ResetLevel((streams,), monitor), streams)
+        print(f"streams that match {streams!r} will take the level of their next {FIRST} readings as normal")
+        return
     start = UNSET if since is None else moment_of(since)
-    give(config, Relearn(streams, monitor, start))
+    give(config, Relearn(streams, monitor, start), streams)
     history = "" if start is UNSET else f", from their readings since {timestamp(start // 10**9 * 10**9)}"
     print(f"streams that match {streams!r} will be learned again{history}")
 
 
-def give(config: Path, action: Relearn | Pause) -> None:
-    """Log a command for the workers of `config`."""
+def give(config: Path, action: Relearn | ResetLevel | Pause, streams: str) -> None:
+    """Log a command for the workers of `config`, which is about the glob `streams`."""
     settings = load(config)
     names = [each.name for each in settings.monitor]
     if action.monitor not in (None, *names):
         raise UserError(f"{config} has no monitor {action.monitor!r}; it has {', '.join(map(repr, names))}")
     submit(settings.kafka, action)
-    if doubt := _doubt_of_a_match(settings, action):
+    if doubt := _doubt_of_a_match(settings, streams, action.monitor):
         typer.echo(doubt, err=True)
 
 
-def _doubt_of_a_match(settings: Config, action: Relearn | Pause) -> str | None:
+def _doubt_of_a_match(settings: Config, streams: str, monitor: str | None) -> str | None:
     """Only the workers know the streams, so they are asked."""
     kafka, token = settings.kafka, None
     with suppress(UserError):  # a command goes through Kafka, and needs no token
@@ -61,13 +71,11 @@ def _doubt_of_a_match(settings: Config, action: Relearn | Pause) -> str | None:
         names = client_ids(Admin(kafka), kafka.app_id)
     except KafkaException:
         names = []
-    query = {"streams": action.streams} | ({"monitor": action.monitor} if action.monitor else {})
+    query = {"streams": streams} | ({"monitor": monitor} if monitor else {})
     peers = Peers("", lambda: names, pass_for(token, kafka.app_id))
     answers, silent = asyncio.run(peers.ask("/api/matches", query, Matches))
     if any(answer.count for answer in answers):
         return None
     if answers and not silent:
-        return f"no stream matches {action.streams!r} at present; the page lists their names"
-    return (
-        f"it is not known whether any stream matches {action.streams!r}, as not every worker could be asked"
-    )
+        return f"no stream matches {streams!r} at present; the page lists their names"
+    return f"it is not known whether any stream matches {streams!r}, as not every worker could be asked"

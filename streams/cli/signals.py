@@ -55,7 +55,7 @@ def signals(
 
 def _is_before(signal: Signal, time: int) -> bool:
     """Whether a reading before `time` caused it. A silence or a relearn is news when it is written."""
-    by_reading = signal.kind != "stale" and signal.reason not in ("relearned", "expired")
+    by_reading = signal.kind != "stale" and signal.reason not in ("relearned", "new_normal", "expired")
     if not (by_reading and signal.time):
         return False
     return datetime.fromisoformat(signal.time).timestamp() * 1e9 < time

@@ -32,6 +32,13 @@ class Relearn(msgspec.Struct, frozen=True, tag="relearn"):
     since: int | msgspec.UnsetType = msgspec.UNSET
 
 
+class ResetLevel(msgspec.Struct, frozen=True, tag="level"):
+    """After a repair: keep the models of the streams that match any glob, and take their levels afresh."""
+
+    streams: tuple[str, ...]
+    monitor: str | None = None
+
+
 class Pause(msgspec.Struct, frozen=True, tag="pause"):
     streams: str
     #: Nanoseconds since 1970. Zero ends a pause.
@@ -79,7 +86,7 @@ class Judge(msgspec.Struct, frozen=True, tag="judge"):
     judgements: tuple[Judgement, ...]
 
 
-Action = Relearn | Pause | Configure | Rescue | Respond | Judge
+Action = Relearn | ResetLevel | Pause | Configure | Rescue | Respond | Judge
 
 
 class Command(msgspec.Struct, frozen=True):

@@ -53,6 +53,8 @@ class Cause:
     news: float = -math.inf
     last_clear: float = -math.inf
     open: int = 0
+    #: Whether its latest alarm to clear was taken as the new normal.
+    mended: bool = False
     #: The seconds between the readings of its slowest stream, as far as they are known.
     pace: float = 0.0
 
@@ -67,6 +69,7 @@ class Cause:
 
     def clear(self, alarm: Alarm) -> None:
         self.open, self.last_clear = self.open - 1, alarm.cleared
+        self.mended = alarm.clear_reason == "new_normal"
         self.pace = max(self.pace, pace_of(alarm, until_clear=True))
 
     @property
@@ -76,10 +79,9 @@ class Cause:
     @property
     def takes_streams(self) -> bool:
         """Nobody would be told of a fault that joined a false incident, or one that a person has seen end."""
-        seen = self.anchor and (
-            self.anchor.verdict == "false" or (self.anchor.acknowledged and not self.open)
-        )
-        return not seen and self.weight < MOST_CHARTS
+        is_false = self.anchor and self.anchor.verdict == "false"
+        has_ended = not self.open and (self.mended or (self.anchor and self.anchor.acknowledged))
+        return not (is_false or has_ended) and self.weight < MOST_CHARTS
 
     def takes_chatter(self, before: Alarm, alarm: Alarm) -> bool:
         """Likewise: once a person has answered, only the same trouble stays inside, and only for a while."""
@@ -224,6 +226,8 @@ def _continued(alarms: Sequence[Alarm], stored: Mapping[str, Incident]) -> dict[
 
 def _continues(before: Alarm, alarm: Alarm) -> bool:
     if before.repeat and not alarm.repeat:  # the stream has gone where it never went
+        return False
+    if before.clear_reason == "new_normal":
         return False
     within, pause = _continues_within(before), abs(alarm.raised - before.cleared)
     if _is_way_back(before, alarm):

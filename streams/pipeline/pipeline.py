@@ -150,6 +150,14 @@ class Pipeline:
             )
         return signals
 
+    def reset_level(self, monitor: str | None, streams: tuple[str, ...], where: Where) -> list[Signal]:
+        """Take the level of the matching streams' next readings as normal, and keep their models."""
+        signals = []
+        for runner in self._runners(monitor):
+            clears = runner.reset_level(runner.stream_index.find(streams))
+            signals += announce_closed(runner, clears, self.clock, where)
+        return signals
+
     def pause(self, monitor: str | None, streams: str, until: int) -> None:
         """Leave the matching streams uncharted until their records' timestamps reach `until`."""
         for runner in self._runners(monitor):

@@ -217,6 +217,12 @@ class MonitorRunner:
             stage.relearn(rows)
         return self.bank.relearn(rows)
 
+    def reset_level(self, rows: Ints) -> list[Event]:
+        """Take the level of some streams' next readings as normal. Returns the clears of their alarms."""
+        for stage in self.stages:
+            stage.reset_level(rows)
+        return self.bank.reset_level(rows)
+
     def _update(self, observer: Observer | None, flow: Flow) -> Found:
         if not len(flow):
             return []

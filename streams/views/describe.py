@@ -7,6 +7,7 @@ import numpy as np
 
 from monitors.bank import BankView
 from monitors.bank.view import nanoseconds
+from monitors.baseline import levelling
 from monitors.findings import Finding, warning
 from streams.pipeline.sizing import open_sizes
 from streams.pipeline.state.ledger import Ledger
@@ -97,7 +98,7 @@ def _row(points: Points, standing: Standing, one: BankView, alarm: Signal | None
         time=_time(one.time[0]),
         baseline=moments(one.baseline(0, before_alarm=before_alarm)) if charting else None,
         alarm=_alarm(points, one, state, alarm) if ledger.alarmed[0] else None,
-        learning=None if charting else _learning(runner.bank.layout.learn, one),
+        learning=_learning(runner.bank.layout.learn, one),
         paused_until=_time(ledger.paused_until[0]) if state == "paused" else None,
         off_pace="off_pace" in in_doubt,
         doubtful="baseline" in in_doubt,
@@ -139,8 +140,12 @@ def _alarm(points: Points, one: BankView, state: str, signal: Signal | None) -> 
     )
 
 
-def _learning(needed: int, one: BankView) -> LearningView:
+def _learning(needed: int, one: BankView) -> LearningView | None:
     seen, pace = int(one.learned_from[0]), float(one.pace[0]) / 1e6
+    if left := int(one.until_level[0]):
+        seen, needed = levelling.FIRST - left, levelling.FIRST
+    elif one.charting[0]:
+        return None
     return LearningView(readings=seen, of=needed, seconds_left=(needed - seen) * pace if pace else None)
 
 

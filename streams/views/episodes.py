@@ -21,6 +21,7 @@ _ENDINGS = {
     "recovered": "back to normal",
     "new_level": "settled at a new level",
     "superseded": "changed again",
+    "new_normal": "taken as the new normal",
     "relearned": "relearned",
     "expired": "no longer monitored",
 }

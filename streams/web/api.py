@@ -7,7 +7,7 @@ import msgspec
 from aiohttp import web
 
 from streams.config.settings import Web
-from streams.control.commands import Pause, Relearn
+from streams.control.commands import Pause, Relearn, ResetLevel
 from streams.errors import UserError
 from streams.signals import timestamp
 from streams.since import moment_of
@@ -43,6 +43,7 @@ class _ScopeBody(msgspec.Struct, forbid_unknown_fields=True):
 
 class _RelearnBody(_ScopeBody):
     since: Name | None = None
+    level: bool = False
 
 
 class _PauseBody(_ScopeBody, kw_only=True):
@@ -110,6 +111,10 @@ class Api:
 
     async def _relearn(self, request: web.Request) -> web.Response:
         body = await self._body(request, _RelearnBody)
+        if body.level and body.since is not None:
+            raise Refusal(400, "level goes by the next readings, and since learns from history; drop one")
+        if body.level:
+            return as_json({"id": await self._give(ResetLevel((body.streams,), body.monitor), body.ticket)}, 202)
         try:
             since = msgspec.UNSET if body.since is None else moment_of(body.since, "since")
         except UserError as error:
@@ -134,7 +139,7 @@ class Api:
     async def _body(self, request: web.Request, kind: type[T]) -> T:
         return await command_body(request, kind, self._token, self._settings)
 
-    async def _give(self, action: Relearn | Pause, ticket: str | None) -> str:
+    async def _give(self, action: Relearn | ResetLevel | Pause, ticket: str | None) -> str:
         names = [monitor.name for monitor in self._local.rules.monitors]
         if action.monitor not in (None, *names):
             raise Refusal(400, f"there is no monitor {action.monitor!r}, only {', '.join(map(repr, names))}")

@@ -18,7 +18,7 @@ from msgspec.structs import replace
 from monitors import zones
 from monitors.baseline.decider import Verdict
 from streams.config.settings import Web
-from streams.control.commands import Respond
+from streams.control.commands import ResetLevel, Respond
 from streams.errors import UserError
 from streams.incidents.archive import IncidentSummary, in_turn
 from streams.incidents.record import Incident
@@ -98,6 +98,7 @@ class IncidentApi:
             web.post("/api/ack", self._acknowledge),
             web.post("/api/verdict", self._judge),
             web.post("/api/note", self._note),
+            web.post("/api/level", self._take_level),
         ]
 
     async def _search(self, request: web.Request) -> web.Response:
@@ -166,6 +167,27 @@ class IncidentApi:
     async def _note(self, request: web.Request) -> web.Response:
         body = await command_body(request, _ResponseBody, self._token, self._settings)
         return await self._respond(body, Response(body.by, note=body.note or ""))
+
+    async def _take_level(self, request: web.Request) -> web.Response:
+        """Its streams take a new level, and a note says who asked for that."""
+        body = await command_body(request, _ResponseBody, self._token, self._settings)
+        incident = self._incident(body.id)
+        note = ": ".join(filter(None, ["This is the new normal", body.note]))
+        response = Response(body.by, acknowledge=True, note=note)
+        # A glob cannot spell a literal *, and ? is the nearest thing.
+        streams = {alarm.stream.replace("*", "?") for alarm in incident.alarms if not alarm.hard_limit}
+        try:
+            response.check(incident)
+            if body.flood is not False:
+                raise ValueError("a new normal is for one incident at a time")
+            if not streams:
+                raise ValueError("its alarms are at hard limits, which only the config can move")
+            if not incident.is_open and any(card.is_open for card in self._archive.cards(incident.asset)):
+                raise ValueError(f"incident {incident.id} is over, and its asset has another that is open")
+        except ValueError as error:
+            raise Refusal(400, str(error)) from None
+        await self._dispatcher.give(ResetLevel(tuple(sorted(streams))), body.ticket)
+        return await self._respond(body, response)
 
     async def _respond(self, body: _ResponseBody, response: Response) -> web.Response:
         response = replace(response, flood=body.flood is not False, ticket=body.ticket)

@@ -13,7 +13,7 @@ import numpy as np
 from streams.checkpoint import stored
 from streams.checkpoint.stored import Manifest
 from streams.config.kafka import KafkaSettings
-from streams.control.commands import Command, Configure, Judge, Pause, Relearn, Rescue
+from streams.control.commands import Command, Configure, Judge, Pause, Relearn, Rescue, ResetLevel
 from streams.formats.columns import FULL_NAME, Readings, Records, Reject
 from streams.formats.messages import Source, decoder
 from streams.formats.messages.decoding import Decoder
@@ -112,6 +112,8 @@ class Processor:
             match command.action:
                 case Relearn(streams, monitor):
                     signals += self.pipeline.relearn(monitor, streams, self.here)
+                case ResetLevel(patterns, monitor):
+                    signals += self.pipeline.reset_level(monitor, patterns, self.here)
                 case Pause(streams, until, monitor):
                     self.pipeline.pause(monitor, streams, until)
                 case Judge(judgements):

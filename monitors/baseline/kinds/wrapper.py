@@ -76,7 +76,7 @@ class ByKind(Baseline):
             self.scratch = READINGS + self.kept * self.learn
         self.followed_at = inner.followed_at and cell.INNER + inner.followed_at
         self.decider, self.decider_at = inner.decider, cell.INNER + inner.decider_at
-        self._table_at = cell.INNER + inner.cells
+        self.level_at, self._table_at = cell.INNER + inner.level_at, cell.INNER + inner.cells
         self.seldom_read = max(pattern.table_cells(declared.profiles), TABLE_CELLS)
         self.cells = self._table_at + self.seldom_read
 
@@ -174,6 +174,13 @@ class ByKind(Baseline):
             return None
         is_steady = model[cell.SHAPE] == cell.STEADY
         return self.inner.measure(model[cell.INNER : self._table_at]) if is_steady else "expected"
+
+    def has_level(self, model: Floats) -> bool:
+        has_one = model[cell.KIND] < cell.STATE and model[cell.SHAPE] != cell.LEVELS
+        return bool(has_one) and self.inner.has_level(model[cell.INNER : self._table_at])
+
+    def take_level(self, model: Floats, means: Floats, count: int, alarmed: bool) -> bool:
+        return self.inner.take_level(model[cell.INNER : self._table_at], means, count, alarmed)
 
     def phrase(self, model: Floats, side: str, was: float, now: float) -> str | None:
         return wording.phrase(model, model[self._table_at :], side, was, now)

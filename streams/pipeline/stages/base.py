@@ -34,6 +34,9 @@ class Stage:
     def relearn(self, rows: Ints) -> None:
         """Forget what it has learned of some streams."""
 
+    def reset_level(self, rows: Ints) -> None:
+        """Take the level of some streams' next readings as normal. Their alarms are still open."""
+
     def take_over(self, old: Self, rows: Ints, *, expire: bool) -> None:
         """Go on with what `old` knows of its `rows`, which become the first here. `old` is then spent."""
 

@@ -148,6 +148,10 @@ class Explaining(Stage):
     def relearn(self, rows: Ints) -> None:
         self.explainer.relearn(rows[rows < self.explainer.relations])
 
+    def reset_level(self, rows: Ints) -> None:
+        known = self.explainer.relations
+        self.explainer.reset_level(rows[rows < known], self._bank.view.in_alarm[:known])
+
     def take_over(self, old: "Explaining", rows: Ints, *, expire: bool) -> None:
         """Go on with the relations in `rows` of `old`, which is then spent."""
         kept = old.explainer.keep(rows[rows < old.explainer.relations], expire=expire)

@@ -29,6 +29,11 @@ const ANSWERS = {
     "Its streams forget what the verdict taught them, so a fault that is still there alarms again. It stays acknowledged.",
     "left without a verdict",
   ],
+  level: [
+    "This is the new normal",
+    "For after a repair. Its streams take the level of their next 20 readings as normal, and keep all else that they have learned. Their alarms are cleared, which closes the incident.",
+    "taken as the new normal, and closes in a moment",
+  ],
   note: [
     "Add a note",
     "A note does not acknowledge the incident. It cannot be changed or removed later.",
@@ -56,7 +61,7 @@ function open(fleet, id, answerOf, more, tell) {
     token: () => secret.value,
     async send(ticket) {
       const answer = answerOf();
-      const isVerdict = answer !== "ack" && answer !== "note";
+      const isVerdict = !["ack", "note", "level"].includes(answer);
       const body = { id, by: by.value, note: note.value.trim() || undefined, ticket, ...more() };
       if (isVerdict) body.verdict = answer;
       const { incidents } = await post(isVerdict ? "verdict" : answer, body, secret.value);

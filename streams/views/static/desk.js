@@ -146,6 +146,9 @@ export function showIncidents(fleet, found, now) {
       verdict("planned", "Planned"),
       incident.verdict && button("withdraw", "Withdraw"),
       button("note", "Add a note"),
+      // An alarm that is open has no reason for its clear, and nor has one of a chart that restarts.
+      incident.alarms.some((each) => !each.hard_limit && !each.clear_reason) &&
+        button("level", "This is the new normal"),
     ],
   );
   show(

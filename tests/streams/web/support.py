@@ -19,7 +19,7 @@ import numpy as np
 from monitors.detector.durations import seconds
 from streams.config.load import convert, rules_of
 from streams.config.settings import Config
-from streams.control.commands import Pause
+from streams.control.commands import Pause, ResetLevel, Respond
 from streams.formats.columns import Readings, Spans
 from streams.incidents.account import with_sizes
 from streams.incidents.grouper import Grouper, instant_monitors
@@ -189,7 +189,9 @@ class Served(Log):
             if str(number) not in self.partition.applied:
                 if isinstance(command, Pause):
                     self.pipeline.pause(command.monitor, command.streams, command.until)
-                else:
+                elif isinstance(command, ResetLevel):
+                    self.on_signals(self.pipeline.reset_level(command.monitor, command.streams, {}))
+                elif not isinstance(command, Respond):
                     self.on_signals(self.pipeline.relearn(command.monitor, command.streams, {}))
                 self.partition.applied.add(str(number))
 
