@@ -1,6 +1,6 @@
 """Where things are in a stream's row of float64 cells. Only the bank knows; others use `view.py`.
 
-    header | tracks | chart memory | evidence by track | part-filled sample | levelling | model | move | extras
+    header | tracks | memory | evidence by track | part-filled sample | levelling | model | move | extras
 
 Times are microseconds since 1970, which a float64 holds exactly, or NaN.
 """

@@ -31,7 +31,9 @@ def model_blocks(dims: int, cells: int) -> Blocks:
 
 def blocks_of(at: Layout, extras: Mapping[str, int]) -> Blocks:
     """The blocks of a row today."""
-    return dict.fromkeys(HEADER_NAMES, 1) | body_blocks(at) | dict(extras)
+    body = list(body_blocks(at).items())
+    body.insert(list(dict(body)).index("mean"), ("levelling", at.model_at - at.levelling_at))
+    return dict.fromkeys(HEADER_NAMES, 1) | dict(body) | dict(extras)
 
 
 def places_of(blocks: Blocks) -> dict[str, slice]:
@@ -62,6 +64,5 @@ def body_blocks(at: Layout) -> Blocks:
         "memory": at.evidence_at - at.memory_at,
         "evidence": at.sample_at - at.evidence_at,
         "sample": at.levelling_at - at.sample_at,
-        "levelling": at.model_at - at.levelling_at,
         **model_blocks(at.dims, at.extras_at - at.model_at),
     }

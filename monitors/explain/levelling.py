@@ -53,9 +53,9 @@ def take(tables: Tables, row: int, relation: Record) -> None:
     levelling.add(cells(search, MEANS), count, relation.residual + before, math.sqrt(relation.variance))
     after, search[TAKEN] = search[MEANS + MEAN], count + 1
     relation.residual *= count > 3
-    stays = count == FIRST and not levelling.has_moved(
-        after, math.sqrt(relation.medium_variance), search[ALARMED]
-    )
+    # A driver's move may shift it by too little to be sure of so soon, and yet enough to raise an alarm.
+    moved = levelling.has_moved(after, math.sqrt(relation.medium_variance), search[ALARMED])
+    stays = count == FIRST and not (moved or search[ALARMED] == _A_DRIVERS)
     relation.level += (after * (not stays) - before) * relation.sd
     if count == FIRST and not stays:
         relation.drift = relation.spared = 0

@@ -114,7 +114,9 @@ class Api:
         if body.level and body.since is not None:
             raise Refusal(400, "level goes by the next readings, and since learns from history; drop one")
         if body.level:
-            return as_json({"id": await self._give(ResetLevel((body.streams,), body.monitor), body.ticket)}, 202)
+            return as_json(
+                {"id": await self._give(ResetLevel((body.streams,), body.monitor), body.ticket)}, 202
+            )
         try:
             since = msgspec.UNSET if body.since is None else moment_of(body.since, "since")
         except UserError as error:

@@ -122,6 +122,28 @@ def test_relearn_pause_and_signals_at_the_command_line(plant, broker, shiftwatch
     assert [json.loads(line) for line in shown.splitlines()] == app.signals()
 
 
+def test_a_new_level_is_found_through_a_crash_and_a_second_fault_is_a_new_incident(plant, broker, shiftwatch):
+    app = plant(monitor(LEARN, chart="auto"))
+    broker.produce(app.topic, readings("s", [*noise(200), *noise(60, 8, seed=1)]))
+    worker = app.start()
+    app.drain(app.topic)
+    assert "drop one" in shiftwatch("relearn", app.config, "s", "--level", "--since", "1h", status=2).stderr
+    shiftwatch("relearn", app.config, "s", "--level")
+    wait_for(lambda: len(app.signals()) == 2, "the clear")
+    broker.produce(app.topic, readings("s", noise(10, 8, seed=2)))
+    app.drain(app.topic)
+    worker.kill()
+    broker.produce(app.topic, readings("s", [*noise(40, 8, seed=3), *noise(30, 16, seed=4)]))
+    worker = app.start()
+    app.drain(app.topic)
+    assert app.story() == [("s", "mean_up"), ("s", "new_normal"), ("s", "mean_up")]
+    assert app.signals()[-1]["baseline"]["mean"] == pytest.approx(8, abs=0.5)
+    reasons = [[alarm.get("clear_reason") for alarm in each["alarms"]] for each in app.incidents()]
+    assert sorted(reasons, key=str) == [["new_normal"], [None]]
+    assert worker.stop() == 0
+    assert judge(app, app.topic).exact
+
+
 def test_a_partition_that_moves_away_and_back_is_exported_once_with_the_newer_state(plant, broker):
     app, streams = plant(partitions=2), [f"s{number}" for number in range(8)]
 
