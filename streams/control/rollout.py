@@ -21,6 +21,9 @@ log = logging.getLogger("shiftwatch")
 
 #: Messages of each of so many topics show whether a join needs its streams gathered.
 _SAMPLE, _SAMPLED_TOPICS = 500, 10
+#: librdkafka aborts the process if a group's coordinator comes back after a request for it has timed out.
+#: So the request gets all the seconds that it may have, and we stop waiting for it.
+_LONGEST_REQUEST = 3600.0
 _WILL_NOT_SAY = (
     KafkaError.GROUP_AUTHORIZATION_FAILED,
     KafkaError.GROUP_ID_NOT_FOUND,
@@ -32,9 +35,11 @@ def client_ids(admin: clients.Admin, group: str) -> list[str]:
     """The client id of each worker in the group; none if the broker will not say. This blocks."""
 
     def describe(client: AdminClient) -> list[str]:
-        described = client.describe_consumer_groups([group], request_timeout=clients.ONE_TRY)[group]
+        described = client.describe_consumer_groups([group], request_timeout=_LONGEST_REQUEST)[group]
         try:
-            return [member.client_id for member in described.result().members]
+            return [member.client_id for member in described.result(clients.ONE_TRY).members]
+        except TimeoutError:
+            raise clients.failure(f"the coordinator of group {group} does not answer") from None
         except KafkaException as error:
             if error.args[0].code() in _WILL_NOT_SAY:
                 return []

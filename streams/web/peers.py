@@ -8,6 +8,7 @@ from typing import TypeVar
 
 import aiohttp
 import msgspec
+from confluent_kafka import KafkaException
 
 from streams.views.models import WorkerView
 
@@ -54,7 +55,11 @@ class Peers:
         return self._urls
 
     async def _refresh(self) -> None:
-        if names := await asyncio.to_thread(self._members):
+        try:
+            names = await asyncio.to_thread(self._members)
+        except KafkaException:  # the workers that were last known are still asked
+            return
+        if names:
             urls = sorted(name.removeprefix(_CLIENT_ID) for name in names if name.startswith(_CLIENT_ID))
             if self._own_url in urls:
                 urls.remove(self._own_url)
