@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Collection, Mapping
+from itertools import compress, product
 from typing import NamedTuple
 
 from confluent_kafka import KafkaError, KafkaException
@@ -23,6 +24,8 @@ log = logging.getLogger("shiftwatch")
 
 _BROKERS_DEFAULT = -1
 _SAFE_COPIES = 3
+#: With one copy in step, an acknowledged checkpoint would be on one disk only.
+_IN_STEP = {"min.insync.replicas": "2"}
 #: The largest record that the state, a command or forwarded readings can make, with room to spare.
 _LARGEST_RECORD = 750_000
 _TUNING = {
@@ -65,8 +68,7 @@ def prepare(admin: clients.Admin, kafka: KafkaSettings, rules: Rules) -> dict[st
     copies = max(len(each.replicas) for partitions in sources.values() for each in partitions.values())
     copies = max(copies, min(len(cluster.brokers), _SAFE_COPIES))
     factors = (kafka.replication_factor,) if kafka.replication_factor else (copies, _BROKERS_DEFAULT)
-    # With one copy in step, an acknowledged checkpoint would be on one disk only.
-    safety = ({"min.insync.replicas": "2"},) if factors[0] >= _SAFE_COPIES else ()
+    safety = (_IN_STEP,) if factors[0] >= _SAFE_COPIES else ()
     partitions = {
         kafka.changelog: min(sum(sizes) + max(sizes), 256),
         kafka.control: 1,
@@ -75,8 +77,9 @@ def prepare(admin: clients.Admin, kafka: KafkaSettings, rules: Rules) -> dict[st
         kafka.plots: 1 + min(sum(sizes) + max(sizes), 32),
     }
     missing = [name for name in kafka.own_topics if name not in existing]
-    tuning = {kafka.changelog: (_COMPACTION_LAG, _TUNING)}
-    tuning |= dict.fromkeys((kafka.incidents, kafka.plots), (_kept(kafka), _SMALL_SEGMENTS))
+    tuning: dict[str, tuple[Mapping[str, str], ...]] = {kafka.changelog: (_COMPACTION_LAG, _TUNING)}
+    kept = (_retention(kafka), {"cleanup.policy": "compact,delete"}, _SMALL_SEGMENTS)
+    tuning |= dict.fromkeys((kafka.incidents, kafka.plots), kept)
     own = list(kafka.own_topics)
     for name in missing:
         wanted = (*safety, *tuning.get(name, ()))
@@ -121,17 +124,24 @@ def create(admin: clients.Admin, name: str, shape: TopicShape) -> None:
 
     refusals: list[KafkaError] = []
     for copies in shape.copies:
-        # A setting such as min.insync.replicas suits only the replication that it was chosen for.
-        for kept in reversed(range(len(shape.wanted) + 1 if copies == shape.copies[0] else 1)):
+        # Two copies in step suit only the replication that they were chosen for.
+        wanted = [group for group in shape.wanted if group != _IN_STEP or copies == shape.copies[0]]
+        for choice in product((True, False), repeat=len(wanted)):
             config = {
-                key: value for group in (shape.needed, *shape.wanted[:kept]) for key, value in group.items()
+                key: value
+                for group in (shape.needed, *compress(wanted, choice))
+                for key, value in group.items()
             }
             topic = NewTopic(name, shape.partitions, copies, config=config)
             if not (refused := admin.ask(lambda client, topic=topic: refusal(client, topic))):  # type: ignore[misc]
                 if refusals:
-                    log.warning(f"{name} was created with fewer of our settings: {refusals[0].str()}")
+                    lacks = [key for group in shape.wanted for key in group if key not in config]
+                    lacks += ["replication factor"] * (copies != shape.copies[0])
+                    log.warning(f"{name} was created without our {', '.join(lacks)}: {refusals[0].str()}")
                 return
             refusals.append(refused)
+            if refused.code() in (KafkaError.INVALID_REPLICATION_FACTOR, *_FORBIDDEN):
+                break
     last = refusals[-1]
     advice = "create it, or allow this user to" if last.code() in _FORBIDDEN else "create it by hand"
     if last.code() == KafkaError.INVALID_REPLICATION_FACTOR:
@@ -161,16 +171,13 @@ def mend(admin: clients.Admin, kafka: KafkaSettings, names: Collection[str]) -> 
             log.error(f"{name} has {was}{harm}; set {now} ({error.args[0].str()})")
 
 
-def _kept(kafka: KafkaSettings) -> dict[str, str]:
-    return {
-        "cleanup.policy": "compact,delete",
-        "retention.ms": str(int(seconds(kafka.incidents_kept) * 1000)),
-    }
+def _retention(kafka: KafkaSettings) -> dict[str, str]:
+    return {"retention.ms": str(int(seconds(kafka.incidents_kept) * 1000))}
 
 
 def _needed(kafka: KafkaSettings) -> dict[str, dict[str, str]]:
     # Without the key, a topic that was made by hand keeps the retention that it was given.
-    retention = {"retention.ms": _kept(kafka)["retention.ms"]} if kafka.keep_incidents else {}
+    retention = _retention(kafka) if kafka.keep_incidents else {}
     return {
         kafka.incidents: retention,
         kafka.plots: retention,
