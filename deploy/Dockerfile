@@ -14,11 +14,11 @@ ENV UV_COMPILE_BYTECODE=1 \
     UV_PYTHON_DOWNLOADS=never
 WORKDIR /src
 COPY pyproject.toml uv.lock README.md ./
-RUN uv sync --frozen --no-dev --extra avro --no-install-project
+RUN uv sync --frozen --no-dev --extra avro --extra mqtt --extra msk --no-install-project
 COPY monitors monitors
 COPY shiftwatch shiftwatch
 COPY streams streams
-RUN uv sync --frozen --no-dev --extra avro --no-editable
+RUN uv sync --frozen --no-dev --extra avro --extra mqtt --extra msk --no-editable
 # The cache is also keyed on each source's path, so this must import the installed copy and not /src.
 COPY deploy/image/warm_up.py /build/
 RUN NUMBA_CACHE_DIR="$SHIFTWATCH_KERNELS" python /build/warm_up.py \

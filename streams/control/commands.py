@@ -183,7 +183,9 @@ def new_command(action: Action) -> Command:
 
 def write(kafka: KafkaSettings, command: Command) -> None:
     """One try at logging a command. If it is logged twice, the second copy does not count."""
-    producer = clients.lazy_producer(kafka, **{"message.timeout.ms": int(clients.PATIENCE * 1000)})
+    # So it can do without idempotence, for which MSK wants a further right on the whole cluster.
+    settings = {"message.timeout.ms": int(clients.PATIENCE * 1000), "enable.idempotence": False}
+    producer = clients.lazy_producer(kafka, **settings)
     results = []
     for record in records_of(command):
         producer.produce(

@@ -1,9 +1,11 @@
 """confluent-kafka clients for a config, with failures told as a person needs them."""
 
+import atexit
 import logging
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from difflib import get_close_matches
 from typing import Any, TypeVar
 
@@ -42,6 +44,12 @@ _CAUSES = {
 }
 _SILENT = "no answer; check kafka.brokers, and whether the listener needs [kafka.tls] or [kafka.sasl]"
 
+#: With a token, confluent-kafka sleeps for a second in each new client. So some are kept between calls, by
+#: their settings, but not for so long that what they know of the cluster is out of date.
+_spares: defaultdict[str, list[tuple[float, Consumer]]] = defaultdict(list)
+_MOST_SPARES, _SPARE_SECONDS = 8, 30.0
+_admins: dict[str, AdminClient] = {}
+
 _quiet = logging.getLogger("librdkafka")
 _quiet.disabled = True
 
@@ -73,6 +81,9 @@ def _settings(kafka: KafkaSettings) -> dict[str, Any]:
 
 def admin(kafka: KafkaSettings) -> AdminClient:
     """An admin client that has reached a broker."""
+    with suppress(KeyError, KafkaException):
+        _admins[repr(kafka)].list_topics(timeout=2)
+        return _admins[repr(kafka)]
     errors: list[KafkaError] = []
     settings: dict[str, Any] = _settings(kafka) | {"error_cb": errors.append}
     try:
@@ -83,7 +94,7 @@ def admin(kafka: KafkaSettings) -> AdminClient:
     while True:
         try:
             client.list_topics(timeout=2)
-            return client
+            return _kept(kafka, client)
         except KafkaException:
             client.poll(0)
         said = " ".join(error.str() for error in errors).lower()
@@ -91,6 +102,12 @@ def admin(kafka: KafkaSettings) -> AdminClient:
         # With several brokers, one that is down says nothing of the others.
         if (cause and len(kafka.servers) == 1) or time.monotonic() > deadline:
             raise UserError(f"cannot connect to Kafka at {', '.join(kafka.servers)}: {cause or _SILENT}")
+
+
+def _kept(kafka: KafkaSettings, client: AdminClient) -> AdminClient:
+    if tokens_for(kafka):
+        _admins[repr(kafka)] = client
+    return client
 
 
 class Admin:
@@ -105,7 +122,7 @@ class Admin:
         if (client := self._client) is None:
             client = self._client = AdminClient(_settings(self._kafka))
         try:
-            client.poll(0)  # which renews its token
+            client.poll(0)  # which clears its events
             return question(client)
         except KafkaException:
             self._client = None
@@ -189,3 +206,39 @@ def consumer(kafka: KafkaSettings, settings: dict[str, Any] | None = None) -> Co
         "queued.max.messages.kbytes": 16 << 10,
     }
     return Consumer(_settings(kafka) | ours | (settings or {}))
+
+
+@contextmanager
+def borrowed(kafka: KafkaSettings, settings: dict[str, Any] | None = None) -> Iterator[Consumer]:
+    """Such a consumer, for the length of the block."""
+    spares, client = _spares[repr((kafka, settings))], None
+    with suppress(IndexError):
+        while client is None:
+            made, spare = spares.pop()
+            if time.monotonic() < made + _SPARE_SECONDS:
+                client = spare
+            else:
+                spare.close()
+    if client is None:
+        made, client = time.monotonic(), consumer(kafka, settings)
+    is_wanted = bool(kafka.sasl and kafka.sasl.uses_tokens)
+    try:
+        yield client
+    except Exception:
+        is_wanted = False
+        raise
+    finally:
+        if is_wanted and len(spares) < _MOST_SPARES:
+            client.unassign()
+            spares.append((made, client))
+        else:
+            client.close()
+
+
+@atexit.register
+def _let_go() -> None:
+    """A client's thread must not ask for a token while Python shuts down."""
+    _admins.clear()
+    for spares in _spares.values():
+        while spares:
+            spares.pop()[1].close()

@@ -1,5 +1,6 @@
 """Logging in: TLS, and tokens for SASL OAUTHBEARER from an OIDC provider or signed for Amazon MSK."""
 
+import os
 import ssl
 import threading
 import time
@@ -89,6 +90,8 @@ class Tokens:
             from aws_msk_iam_sasl_signer import MSKAuthTokenProvider
         except ImportError:
             raise UserError("kafka.sasl: AWS_MSK_IAM needs shiftwatch's `msk` extra; install it") from None
+        # On EKS each token would be of a new session, and MSK drops a connection whose user changes.
+        os.environ.setdefault("AWS_ROLE_SESSION_NAME", "shiftwatch")
         try:
             text, expires_ms = MSKAuthTokenProvider.generate_auth_token(self._sasl.region)
         except Exception as error:  # botocore's errors share no base with the signer's

@@ -2,7 +2,8 @@
 
 import heapq
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import closing
+from concurrent.futures import ThreadPoolExecutor
+from itertools import chain, islice
 
 from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 
@@ -11,24 +12,25 @@ from streams.kafka import clients
 
 #: A broker that sends nothing for this many seconds, before the end of a partition, has failed.
 _SILENCE = 20.0
+_OPENED_AT_ONCE = 32
 
 
 def bounds(kafka: KafkaSettings, topic: str, partition: int) -> tuple[int, int]:
     """A partition's first offset, and its end with the transactions that are still open."""
-    with closing(clients.consumer(kafka, {"isolation.level": "read_uncommitted"})) as consumer:
+    with clients.borrowed(kafka, {"isolation.level": "read_uncommitted"}) as consumer:
         return consumer.get_watermark_offsets(TopicPartition(topic, partition), clients.ONE_TRY)
 
 
 def committed(kafka: KafkaSettings, topic: str, partition: int) -> int:
     """The offset that the workers last committed on a partition; negative if there is none."""
-    with closing(clients.consumer(kafka)) as consumer:
+    with clients.borrowed(kafka) as consumer:
         return int(consumer.committed([TopicPartition(topic, partition)], clients.ONE_TRY)[0].offset)
 
 
 def offset_at(kafka: KafkaSettings, topic: str, partition: int, time: int) -> int:
     """The offset of the first record stamped at or after `time`, in nanoseconds, or else the end."""
     stamp = time // 10**6
-    with closing(clients.consumer(kafka)) as consumer:
+    with clients.borrowed(kafka) as consumer:
         _, end = consumer.get_watermark_offsets(TopicPartition(topic, partition), _SILENCE)
         (found,) = consumer.offsets_for_times([TopicPartition(topic, partition, stamp)], _SILENCE)
     if found.error:
@@ -53,7 +55,7 @@ def between(kafka: KafkaSettings, topic: str, partition: int, start: int, end: i
 
 def follow(kafka: KafkaSettings, topic: str, starts: Mapping[int, int]) -> Iterator[Message]:
     """Messages from each partition's given offset on, for ever."""
-    with closing(clients.consumer(kafka)) as consumer:
+    with clients.borrowed(kafka) as consumer:
         consumer.assign([TopicPartition(topic, number, start) for number, start in starts.items()])
         while True:
             message = consumer.poll(0.25)
@@ -80,7 +82,9 @@ def spans_since(kafka: KafkaSettings, topic: str, time: int) -> dict[int, range]
 
 
 def _by_stamp(partitions: Iterable[Iterator[Message]]) -> Iterator[Message]:
-    return heapq.merge(*partitions, key=lambda message: message.timestamp()[1])
+    with ThreadPoolExecutor(_OPENED_AT_ONCE) as threads:  # each has a client to make, and to log in
+        begun = list(threads.map(lambda each: chain(list(islice(each, 1)), each), partitions))
+    yield from heapq.merge(*begun, key=lambda message: message.timestamp()[1])
 
 
 def read(
@@ -95,7 +99,7 @@ def read(
 
     That end must be at least `reaching`, or the answer is from a broker that no longer leads.
     """
-    with closing(clients.consumer(kafka)) as consumer:
+    with clients.borrowed(kafka) as consumer:
         first, end = consumer.get_watermark_offsets(TopicPartition(topic, partition), silence)
         if end < reaching:
             raise clients.failure(f"the broker that answered for {topic} is out of date")

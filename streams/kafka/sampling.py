@@ -1,7 +1,6 @@
 """The latest messages of a topic, for `init` and `check`."""
 
 from collections.abc import Sequence
-from contextlib import closing
 from typing import cast
 
 import numpy as np
@@ -21,7 +20,7 @@ def by_partition(kafka: KafkaSettings, topic: str, count: int) -> dict[int, Reco
     """The same, with the number of each partition."""
     numbers = clients.partitions(kafka, topic)
     with clients.explained(f"read {topic}"):
-        with closing(clients.consumer(kafka)) as consumer:
+        with clients.borrowed(kafka) as consumer:
             ends = {
                 n: consumer.get_watermark_offsets(TopicPartition(topic, n), clients.PATIENCE) for n in numbers
             }

@@ -35,7 +35,7 @@ def signal_in(message: Message, complain: Callable[[str], object]) -> Signal | N
 def latest(kafka: KafkaSettings, count: int) -> list[Signal]:
     """About the last so many, as they were written. This blocks."""
     numbers = clients.partitions(kafka, kafka.signals)
-    with closing(clients.consumer(kafka)) as consumer:
+    with clients.borrowed(kafka) as consumer:
         ends = offsets_at(consumer, [(kafka.signals, number) for number in numbers], OFFSET_END)
     share = -(-count // len(numbers))
     with closing(

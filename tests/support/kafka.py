@@ -121,7 +121,6 @@ class Cluster:
         for operation in (
             AclOperation.CLUSTER_ACTION,
             AclOperation.DESCRIBE,
-            AclOperation.IDEMPOTENT_WRITE,
             AclOperation.ALTER,
         ):
             rules.append(

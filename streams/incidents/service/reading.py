@@ -1,6 +1,5 @@
 """The incidents for a command, which reads them from Kafka with no worker's help."""
 
-from contextlib import closing
 from difflib import get_close_matches
 
 from confluent_kafka import OFFSET_BEGINNING, OFFSET_END, TopicPartition
@@ -42,7 +41,7 @@ def incident_in(store: IncidentStore, name: str) -> Incident:
 def ungrouped(kafka: KafkaSettings) -> int:
     """How many records of the signal topic no worker has taken yet."""
     keys = [(kafka.signals, number) for number in clients.partitions(kafka, kafka.signals)]
-    with clients.explained(f"read {kafka.signals}"), closing(clients.consumer(kafka)) as consumer:
+    with clients.explained(f"read {kafka.signals}"), clients.borrowed(kafka) as consumer:
         firsts, ends = (offsets_at(consumer, keys, end) for end in (OFFSET_BEGINNING, OFFSET_END))
         done = consumer.committed([TopicPartition(*key) for key in keys], clients.PATIENCE)
     return sum(max(ends[key] - max(at.offset, firsts[key]), 0) for key, at in zip(keys, done, strict=True))

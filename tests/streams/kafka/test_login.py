@@ -1,8 +1,11 @@
 """Tokens and TLS, with no broker."""
 
 import base64
+import os
 import ssl
+import threading
 import time
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
@@ -99,3 +102,32 @@ def test_tls_checks_the_chain_and_the_host_but_not_as_strictly_as_python_3_13(mo
     context = login.tls_context(None)
     assert (context.check_hostname, context.verify_mode) == (True, ssl.CERT_REQUIRED)
     assert not context.verify_flags & ssl.VERIFY_X509_STRICT
+
+
+def test_every_token_for_msk_on_eks_is_of_one_session(monkeypatch, tmp_path):
+    """The role is assumed at a stand-in for AWS's token service on loopback, which only notes the name."""
+    sessions = []
+
+    class Service(BaseHTTPRequestHandler):
+        def do_POST(self):
+            form = parse_qs(self.rfile.read(int(self.headers["Content-Length"])).decode())
+            sessions.extend(form["RoleSessionName"])
+            self.send_error(403)
+
+        def log_message(self, *_):
+            pass
+
+    (tmp_path / "identity").write_text("made-up")
+    with HTTPServer(("127.0.0.1", 0), Service) as service:
+        settings = {
+            "ENDPOINT_URL": f"http://127.0.0.1:{service.server_port}",
+            "ROLE_ARN": "arn:aws:iam::000000000000:role/made-up",
+            "WEB_IDENTITY_TOKEN_FILE": tmp_path / "identity",
+            "EC2_METADATA_DISABLED": "true",
+            "DEFAULT_REGION": "eu-west-1",
+        } | dict.fromkeys(("CONFIG_FILE", "SHARED_CREDENTIALS_FILE"), tmp_path / "no")
+        monkeypatch.setattr(os, "environ", {f"AWS_{name}": str(value) for name, value in settings.items()})
+        threading.Thread(target=service.handle_request, daemon=True).start()
+        with pytest.raises(login.NoToken):
+            login.Tokens(Sasl("AWS_MSK_IAM", region="eu-west-1"), None).current()
+    assert sessions == ["shiftwatch"]

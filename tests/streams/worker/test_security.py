@@ -1,7 +1,11 @@
 """TLS, mutual TLS and SASL, on a real broker with a listener for each."""
 
+import threading
+
 import pytest
 
+from streams.config.load import load
+from streams.kafka import clients, reading
 from tests.support.certificates import certify
 from tests.support.feeding import GIVEN, monitor
 from tests.support.kafka import Broker, wait_for
@@ -137,3 +141,26 @@ def test_a_worker_logs_in_by_token_and_goes_on_as_its_tokens_expire(secured, tmp
             assert app.story() == [("s", "mean_up"), ("s", "relearned")]
             assert worker.get("/healthz")[0] == 200
             assert "sesame" not in worker.log
+
+
+def test_reading_many_partitions_by_token_makes_few_clients_in_turn(secured, tmp_path, monkeypatch):
+    """confluent-kafka sleeps for a second in each."""
+    with TokenEndpoint(lifetime=600) as endpoint:
+        app, _ = app_on(secured, "TOKEN", TLS + OAUTH % (endpoint.url, "kafka"), tmp_path)
+        kafka, topic, make, made = (
+            load(app.config).kafka,
+            secured.create_topic(partitions=12),
+            clients.consumer,
+            [],
+        )
+        secured.produce(topic, [{"value": b"%d" % n, "partition": n % 12} for n in range(24)])
+
+        def noted(*arguments):
+            made.append(threading.current_thread())
+            return make(*arguments)
+
+        monkeypatch.setattr(clients, "consumer", noted)
+        for _ in range(2):
+            messages = reading.merged_between(kafka, topic, reading.spans_since(kafka, topic, 0))
+            assert sorted(int(each.value()) for each in messages) == list(range(24))
+        assert made.count(threading.current_thread()) < 6
