@@ -3,6 +3,7 @@
 import json
 import math
 import time
+from collections import deque
 from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
@@ -17,9 +18,13 @@ from streams.secrets import secret
 
 #: The registry's own codes for a subject, a version and a schema that it does not have.
 _NOT_FOUND = (40401, 40402, 40403)
-_TIMEOUT_SECONDS = 5
-#: How far a registry's replica may lag behind a producer, and how seldom that is waited for.
-_LAG_SECONDS, _BETWEEN_WAITS_SECONDS = 10, 300
+_TIMEOUT_SECONDS = 15
+#: How far a registry's replica may lag behind a producer, and how seldom that is waited for in vain.
+_LAG_SECONDS, _BETWEEN_WAITS_SECONDS = 30, 300
+_REMEMBERED = 4096
+
+#: A schema's id, and the subject of the record's part, by which a registry searches its other contexts.
+SchemaKey = tuple[int | UUID, str]
 
 
 def unframe(data: bytes, header: bytes | None = None) -> tuple[int | UUID | None, bytes]:
@@ -50,47 +55,52 @@ class Registry:
             self._client = SchemaRegistryClient(_settings(source))
         except OSError as error:
             raise UserError(f"cannot use {source.registry_ca_file} as `registry_ca_file`: {error}") from None
-        self._cached = lru_cache(maxsize=4096)(self._fetch)
+        self._cached = lru_cache(maxsize=_REMEMBERED)(self._fetch)
         #: The schemas that the registry lacked since this was last cleared. It may have them a moment later.
-        self.missing: dict[int | UUID, str] = {}
-        self._waiting_since = -math.inf
+        self.missing: dict[SchemaKey, str] = {}
+        self._awaited: dict[SchemaKey, float] = {}
+        self._given_up: deque[SchemaKey] = deque(maxlen=_REMEMBERED)
+        self._gave_up_at = -math.inf
 
-    def decode(self, schema_id: int | UUID, body: bytes) -> Any:
-        schema = self._schema(schema_id)
+    def decode(self, key: SchemaKey, body: bytes) -> Any:
+        schema = self._schema(key)
         if isinstance(schema, str):
-            raise Refused("unknown_schema", f"schema {schema_id} {schema}")
+            raise Refused("unknown_schema", f"schema {key[0]} {schema}")
         return json_text.load(body) if schema is None else schema.read(body)
 
-    def avro_schema(self, schema_id: int) -> AvroSchema | None:
-        return schema if isinstance(schema := self._schema(schema_id), AvroSchema) else None
+    def avro_schema(self, key: SchemaKey) -> AvroSchema | None:
+        return schema if isinstance(schema := self._schema(key), AvroSchema) else None
 
-    def wait_for_missing(self, newest: int) -> None:
-        """Raise `Unavailable` for a while if a record, of the time `newest`, may be ahead of a replica.
+    def wait_for_missing(self) -> None:
+        """Raise `Unavailable` for a while after a schema is first missed, as a replica may be behind.
 
-        The waits are far apart, so that a producer of wrong ids cannot hold up the rest of a topic.
+        Waits in vain are far apart, so that a producer of wrong ids cannot hold up the rest of a topic.
         """
-        if not self.missing or abs(time.time() - newest / 1e9) > _LAG_SECONDS:
+        now = time.monotonic()
+        if now < self._gave_up_at + _BETWEEN_WAITS_SECONDS:
             return
-        if time.monotonic() > self._waiting_since + _BETWEEN_WAITS_SECONDS:
-            self._waiting_since = time.monotonic()
-        if time.monotonic() < self._waiting_since + _LAG_SECONDS:
-            raise Unavailable(
-                f"the schema registry at {self._url} has no schema {next(iter(self.missing))} yet"
-            )
+        self._awaited = {
+            key: self._awaited.get(key, now) for key in self.missing if key not in self._given_up
+        }
+        if now >= min(self._awaited.values(), default=now) + _LAG_SECONDS:
+            self._given_up.extend(self._awaited)
+            self._awaited, self._gave_up_at = {}, now
+        for schema_id, _ in self._awaited:
+            raise Unavailable(f"the schema registry at {self._url} has no schema {schema_id} yet")
 
-    def _schema(self, schema_id: int | UUID) -> AvroSchema | str | None:
+    def _schema(self, key: SchemaKey) -> AvroSchema | str | None:
         """An Avro schema, None for a JSON Schema, or the words for why there is neither."""
         try:
-            return self.missing.get(schema_id) or self._cached(schema_id)
+            return self.missing.get(key) or self._cached(*key)
         except _NotFound as error:
-            return self.missing.setdefault(schema_id, str(error))
+            return self.missing.setdefault(key, str(error))
 
-    def _fetch(self, schema_id: int | UUID) -> AvroSchema | str | None:
+    def _fetch(self, schema_id: int | UUID, subject: str) -> AvroSchema | str | None:
         try:
             if isinstance(schema_id, UUID):
                 schema = self._ask(self._client.get_schema_by_guid, str(schema_id))
             elif 0 < schema_id < 2**31:
-                schema = self._ask(self._client.get_schema, schema_id)
+                schema = self._by_id(schema_id, subject)
             else:
                 return "is not in the registry"
             if schema.schema_type == "JSON":
@@ -103,12 +113,18 @@ class Registry:
         except Exception as error:  # the schema is some producer's, so it too is input
             return f"cannot be used: {error}"
 
+    def _by_id(self, schema_id: int, subject: str) -> Any:
+        try:
+            return self._ask(self._client.get_schema, schema_id, subject)
+        except _NotFound:  # a producer may name its subjects after its records, and not after the topic
+            return self._ask(self._client.get_schema, schema_id)
+
     def _references(self, schema: Any, seen: set[tuple[str, int]]) -> Iterator[Any]:
         """The schemas that `schema` refers to, each after those that it needs."""
         for reference in schema.references or ():
             if (version := (reference.subject, reference.version)) not in seen:
                 seen.add(version)
-                found = self._ask(self._client.get_version, *version).schema
+                found = self._ask(self._client.get_version, *version, True).schema  # even if it was deleted
                 yield from self._references(found, seen)
                 yield json.loads(found.schema_str)
 

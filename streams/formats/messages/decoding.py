@@ -34,13 +34,13 @@ class Decoder:
         first = 0
         while first < len(records):
             readings, count = self._step(records, first)
-            if self._registry:
-                unknown = [
-                    first + each.record for each in readings.rejects if each.reason == "unknown_schema"
-                ]
-                self._registry.wait_for_missing(int(records.times[unknown].max(initial=0)))
             yield records.take(slice(first, first + count)), readings
             first += count
+
+    def wait_for_schemas(self) -> None:
+        """Raise `Unavailable` if the last step is worth trying again."""
+        if self._registry:
+            self._registry.wait_for_missing()
 
     def __call__(self, records: Records) -> Readings:
         """All the readings at once, for a few records."""

@@ -4,7 +4,7 @@ import re
 import zlib
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 from streams.formats.columns import Records
 from streams.formats.messages import confluent, connect, influx, json_text, opcua, senml, values
@@ -46,10 +46,11 @@ class Parser:
                 return (row._replace(name=message.topic) for row in rows_of(document, self._items))
         return rows_of(document, self._items)
 
-    def document(self, data: bytes, message: "SourceMessage", schema_header: str) -> Any:
-        schema, body = confluent.unframe(data, message.headers.get(schema_header) if self.registry else None)
+    def document(self, data: bytes, message: "SourceMessage", part: Literal["key", "value"]) -> Any:
+        header = message.headers.get(f"__{part}_schema_id") if self.registry else None
+        schema, body = confluent.unframe(data, header)
         if self.registry and schema is not None:
-            return self.registry.decode(schema, body)
+            return self.registry.decode((schema, f"{message.topic}-{part}"), body)
         if schema is not None and body.lstrip()[:1] not in (b"{", b"[", b'"'):
             raise Refused("unknown_schema", f"the message has the schema id {schema}; set `registry`")
         if _SPARKPLUG.match(body):
@@ -85,7 +86,7 @@ class SourceMessage:
         return self._parser.rows(self)
 
     def document(self) -> Any:
-        return self._parser.document(self.value(), self, "__value_schema_id")
+        return self._parser.document(self.value(), self, "value")
 
     def value(self) -> bytes:
         value = self._records.values[self.index]
@@ -137,7 +138,7 @@ class SourceMessage:
         if not (fields or framed or converted):
             return ABSENT
         try:
-            return self._parser.document(key, self, "__key_schema_id")
+            return self._parser.document(key, self, "key")
         except Refused:
             return ABSENT
 

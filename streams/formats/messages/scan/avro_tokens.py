@@ -73,7 +73,9 @@ class FlatRecords:
         for first in _firsts(ids)[:_MOST_SCHEMAS]:
             # A header's id comes before the frame's, and then the first bytes only look like a frame.
             if ids[first] > 0 and not any(name.endswith("_schema_id") for name, _ in records.headers(first)):
-                trees[int(ids[first])] = self._registry.avro_schema(int(ids[first]))
+                trees[int(ids[first])] = self._registry.avro_schema(
+                    (int(ids[first]), f"{records.topic}-value")
+                )
         schemas, table, labels = self._tables(tuple(sorted(trees.items())))
         size = int((values.end - values.start).sum(where=~unsure))
         text = np.empty(len(labels) + _TEXT_A_BYTE * size, np.uint8)  # costs only the pages that get used

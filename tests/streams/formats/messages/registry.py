@@ -37,8 +37,8 @@ class _Handler(BaseHTTPRequestHandler):
             status, body = registry.failure, {"error_code": registry.failure, "message": "Failure"}
         elif self.headers["Authorization"] != registry.authorization:
             status, body = 401, {"error_code": 401, "message": "Unauthorized"}
-        elif path in registry.answers:
-            status, body = 200, registry.answers[path]
+        elif answer := registry.answers.get(self.path, registry.answers.get(path)):
+            status, body = 200, answer
         else:
             status, body = 404, {"error_code": 40403, "message": "Schema not found"}
         self.send_response(status)

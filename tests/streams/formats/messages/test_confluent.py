@@ -162,27 +162,40 @@ def test_a_schema_that_the_registry_lacked_is_asked_for_again(registry, settings
         records([framed(9, MESSAGE[5:])] * 3),
     )
     assert [reject.reason for reject in decode(batch).rejects] == ["unknown_schema"] * 3
-    assert len(registry.requests) == 1
+    assert len(registry.requests) == 2  # with its subject, and without
     registry.add("/schemas/ids/9", READING)
     assert listed(decode(batch)) == [EXPECTED] * 3
 
 
-def test_a_fresh_record_waits_for_a_lagging_registry_but_not_for_long_or_often(
+def test_each_new_schema_is_waited_for_however_old_its_record_but_in_vain_only_seldom(
     registry, settings, monkeypatch
 ):
-    clock = SimpleNamespace(time=lambda: ARRIVAL / 1e9, monotonic=lambda: now)
+    clock = SimpleNamespace(monotonic=None)
     monkeypatch.setattr(confluent, "time", clock)
-    decode, waits = decoder(Source(topic="plant", **settings), Wanted()), []
-    for now in (0, 9, 11, 200, 301):
+    decode = decoder(Source(topic="plant", **settings), Wanted())
+
+    def outcome(now, schema):
+        clock.monotonic = lambda: now
+        ((_, readings),) = decode.steps(records([framed(schema, MESSAGE[5:]), MESSAGE]))
         try:
-            ((_, readings),) = decode.steps(records([framed(9, MESSAGE[5:]), MESSAGE]))
+            decode.wait_for_schemas()
         except Unavailable:
-            waits.append(now)
-        else:
-            assert (listed(readings), len(readings.rejects)) == ([EXPECTED], 1)
-    assert waits == [0, 9, 301]
-    clock.time = lambda: ARRIVAL / 1e9 + 60
-    assert len(list(decode.steps(records([framed(9, MESSAGE[5:])])))) == 1
+            return "waits"
+        return len(readings)
+
+    for schema, start in ((9, 0), (10, 40)):
+        assert [outcome(start + after, schema) for after in (0, 10, 29)] == ["waits"] * 3
+        registry.add(f"/schemas/ids/{schema}", READING)
+        assert outcome(start + 31, schema) == 2
+    tries = [(100, 11), (131, 11), (140, 12), (500, 11), (501, 13)]
+    assert [outcome(*each) for each in tries] == ["waits", 1, 1, 1, "waits"]
+
+
+def test_a_schema_is_found_in_another_context_and_through_a_deleted_reference(registry, settings):
+    needs = [{"name": "Reading", "subject": "old", "version": 1}]
+    registry.add("/subjects/old/versions/1?deleted=true", READING, id=20, subject="old", version=1)
+    registry.add(f"/schemas/ids/9?subject={records([]).topic}-value", "Reading", references=needs)
+    assert read(framed(9, MESSAGE[5:]), **settings) == [EXPECTED]
 
 
 def logical(kind, meaning, **more):
