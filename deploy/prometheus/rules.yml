@@ -1,6 +1,7 @@
 # An alert's labels are its identity, so every rule drops those that a restart or a rebalance changes.
 # Descriptions look them up. Needs Prometheus 2.42 or later, for keep_firing_for.
 # Names are quoted with %+q, which escapes all but ASCII, because PromQL refuses a bare U+FFFD.
+# Producers choose the names, so in annotations a space breaks any markup and replaces each control character.
 groups:
   - name: shiftwatch-incidents
     # These keep the monitor's own severity and labels. They have no `for`: the chart has already weighed
@@ -12,10 +13,10 @@ groups:
         annotations:
           headline: >-
             {{ with printf "shiftwatch_incident_info{job=%+q,incident=%+q}" $labels.job $labels.incident | query }}
-            {{- first . | label "headline" }}{{ end }}
+            {{- first . | label "headline" | reReplaceAll `(<)([a-zA-Z!@#/])|[\p{Cc}\x{2028}-\x{202e}\x{2066}-\x{2069}]` "$1 $2" }}{{ end }}
           summary: >-
             {{ with printf "shiftwatch_incident_info{job=%+q,incident=%+q}" $labels.job $labels.incident | query }}
-            {{- first . | label "summary" }}{{ else }}An incident is open on {{ $labels.asset }}.{{ end }}
+            {{- first . | label "summary" | reReplaceAll `(<)([a-zA-Z!@#/])|[\p{Cc}\x{2028}-\x{202e}\x{2066}-\x{2069}]` "$1 $2" }}{{ else }}An incident is open on {{ $labels.asset | reReplaceAll `(<)([a-zA-Z!@#/])|[\p{Cc}\x{2028}-\x{202e}\x{2066}-\x{2069}]` "$1 $2" }}.{{ end }}
           description: >-
             Incident {{ $labels.incident }}.
             {{- with printf "shiftwatch_incident_info{job=%+q,incident=%+q}" $labels.job $labels.incident | query }}
@@ -62,7 +63,7 @@ groups:
         annotations:
           summary: A stream has stopped sending.
           description: >-
-            {{ $labels.stream }} has sent nothing since {{ (toTime $value).Format "2006-01-02 15:04:05 UTC" }},
+            {{ $labels.stream | reReplaceAll `(<)([a-zA-Z!@#/])|[\p{Cc}\x{2028}-\x{202e}\x{2066}-\x{2069}]` "$1 $2" }} has sent nothing since {{ (toTime $value).Format "2006-01-02 15:04:05 UTC" }},
             so monitor {{ $labels.monitor }} cannot see it. Check the sensor and its gateway.
           runbook_url: docs/alerts.md#shiftwatchstreamsilent
 
@@ -92,7 +93,7 @@ groups:
           description: >-
             {{ printf "%.0f" $value }} streams of monitor {{ $labels.monitor }}
             {{- range printf "topk(1, shiftwatch_stream_unwatched{job=%+q,monitor=%+q})" $labels.job $labels.monitor | query }},
-            such as {{ .Labels.stream }} ({{ .Labels.reason }}),{{ end }}
+            such as {{ .Labels.stream | reReplaceAll `(<)([a-zA-Z!@#/])|[\p{Cc}\x{2028}-\x{202e}\x{2066}-\x{2069}]` "$1 $2" }} ({{ .Labels.reason }}),{{ end }}
             are not being watched. The live page says why.
           runbook_url: docs/alerts.md#shiftwatchstreamsunwatched
 
@@ -122,7 +123,7 @@ groups:
             {{ range printf "sum(shiftwatch_alarms_budgeted{%s})" $of | query }}{{ printf "%.3g" .Value }}{{ end }}
             false ones
             {{- range $place, $stream := printf "sort_desc(topk(5, shiftwatch_stream_alarms_raised{%[1]s} and ignoring (reason) shiftwatch_stream_in_doubt{%[1]s,reason='over_budget'}))" $of | query }}
-            {{- if $place }},{{ else }}, above all on{{ end }} {{ .Labels.stream }} ({{ printf "%.0f" .Value }}){{ end }}{{ end }}.
+            {{- if $place }},{{ else }}, above all on{{ end }} {{ .Labels.stream | reReplaceAll `(<)([a-zA-Z!@#/])|[\p{Cc}\x{2028}-\x{202e}\x{2066}-\x{2069}]` "$1 $2" }} ({{ printf "%.0f" .Value }}){{ end }}{{ end }}.
             Either the process changes that often, or the baseline does not fit.
           runbook_url: docs/alerts.md#shiftwatchoverbudget
 
@@ -137,7 +138,7 @@ groups:
           description: >-
             {{ printf "%.0f" $value }} streams of monitor {{ $labels.monitor }}
             {{- range printf "topk(1, shiftwatch_stream_in_doubt{job=%+q,monitor=%+q,reason='off_pace'})" $labels.job $labels.monitor | query }},
-            such as {{ .Labels.stream }},{{ end }}
+            such as {{ .Labels.stream | reReplaceAll `(<)([a-zA-Z!@#/])|[\p{Cc}\x{2028}-\x{202e}\x{2066}-\x{2069}]` "$1 $2" }},{{ end }}
             send over twice as fast or as slowly as designed, so false_alarm_every does not hold for them.
             Correct the monitor's interval, or relearn them.
           runbook_url: docs/alerts.md#shiftwatchoffpace
@@ -158,7 +159,7 @@ groups:
           description: >-
             At least {{ printf "%.0f" $value }} streams of monitor {{ $labels.monitor }}
             {{- range printf "topk(1, count by (stream) (shiftwatch_stream_value{job=%+[1]q,monitor=%+[2]q} or shiftwatch_stream_sampled{job=%+[1]q,monitor=%+[2]q}) > 1)" $labels.job $labels.monitor | query }},
-            such as {{ .Labels.stream }},{{ end }}
+            such as {{ .Labels.stream | reReplaceAll `(<)([a-zA-Z!@#/])|[\p{Cc}\x{2028}-\x{202e}\x{2066}-\x{2069}]` "$1 $2" }},{{ end }}
             have a chart on each of several partitions, and each sees only some of the readings.
             Key the messages by stream, or set repartition = true.
           runbook_url: docs/alerts.md#shiftwatchsplitstreams
@@ -166,7 +167,13 @@ groups:
   - name: shiftwatch-workers
     rules:
       - alert: ShiftwatchAbsent
-        expr: max by (job) (up{job=~"shiftwatch.*"}) == 0 or absent(up{job="shiftwatch"})
+        # With discovery, a job that has lost all its workers has no `up`, so it is remembered for a week.
+        expr: |
+          max by (job) (up{job=~"shiftwatch.*"}) == 0
+          or
+          group by (job) (last_over_time(up{job=~"shiftwatch.+"}[7d])) unless on (job) up
+          or
+          absent(up{job="shiftwatch"})
         for: 2m
         labels:
           severity: critical

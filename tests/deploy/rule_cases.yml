@@ -20,7 +20,7 @@ tests:
           - exp_labels: &incident {job: j, incident: i, flood: f, asset: p, severity: warning}
             exp_annotations:
               headline: 'p: up 1'
-              summary: '<p> "x"'
+              summary: '< p> "x"'
               description: Incident i. See and acknowledge it at http://a/#incident=i
               link: http://a/#incident=i
               runbook_url: docs/alerts.md#shiftwatchincident
@@ -114,7 +114,7 @@ tests:
           - exp_labels: {job: j, monitor: m, stream: <b>x</b>, severity: warning}
             exp_annotations:
               summary: A stream has stopped sending.
-              description: <b>x</b> has sent nothing since 2026-03-01 10:03:41 UTC, so monitor m cannot see it. Check the sensor and its gateway.
+              description: < b>x< /b> has sent nothing since 2026-03-01 10:03:41 UTC, so monitor m cannot see it. Check the sensor and its gateway.
               runbook_url: docs/alerts.md#shiftwatchstreamsilent
       - {eval_time: 7m, alertname: ShiftwatchStreamSilent}
 
@@ -286,6 +286,40 @@ tests:
               runbook_url: docs/alerts.md#shiftwatchstreamsrefused
       - {eval_time: 90m, alertname: ShiftwatchStreamsRefused}
       - {eval_time: 155m, alertname: ShiftwatchStreamsRefused, exp_alerts: *refused}
+
+  - name: a second app whose workers are no longer discovered is missed
+    interval: 1m
+    input_series:
+      - {series: 'up{job="shiftwatch",instance="a:9464"}', values: 1x600}
+      - {series: 'up{job="shiftwatch-two",instance="b:9464"}', values: 1 1 stale}
+    alert_rule_test:
+      - {eval_time: 3m, alertname: ShiftwatchAbsent}
+      - eval_time: 10h
+        alertname: ShiftwatchAbsent
+        exp_alerts:
+          - exp_labels: {job: shiftwatch-two, severity: critical}
+            exp_annotations:
+              summary: No worker answers.
+              description: >-
+                No worker of shiftwatch-two has answered for 2 minutes. No stream can raise an alert, and open alerts
+                will resolve although nothing has recovered. Start a worker, or read why the last one ended.
+              runbook_url: docs/alerts.md#shiftwatchabsent
+
+  - name: markup and control characters in a name stay text
+    interval: 1m
+    input_series:
+      - {series: 'shiftwatch_stream_silent_since_timestamp_seconds{job="j",monitor="m",stream="<!channel>\x00a\nb<7 <http://x|y>"}', values: 0 0}
+    alert_rule_test:
+      - eval_time: 1m
+        alertname: ShiftwatchStreamSilent
+        exp_alerts:
+          - exp_labels: {job: j, monitor: m, stream: "<!channel>\0a\nb<7 <http://x|y>"}
+            exp_annotations:
+              summary: A stream has stopped sending.
+              description: >-
+                < !channel> a b<7 < http://x|y> has sent nothing since 1970-01-01 00:00:00 UTC,
+                so monitor m cannot see it. Check the sensor and its gateway.
+              runbook_url: docs/alerts.md#shiftwatchstreamsilent
 
   - name: a stuck worker is named
     interval: 1m

@@ -70,6 +70,14 @@ def test_an_alert_is_routed_by_its_severity(labels, receiver):
     assert routed.strip() == receiver
 
 
+def test_every_name_in_an_annotation_is_made_plain_text_in_the_same_way():
+    texts = " ".join(text for rule in rules() for text in rule["annotations"].values())
+    actions = re.findall(r"\{\{(.*?) \}\}", texts)
+    named = [each for each in actions if re.search(r'abels\.(stream|asset)|"(summary|headline|note)"', each)]
+    (treatment,) = {each.partition("| reReplaceAll ")[2] for each in named}
+    assert treatment
+
+
 def test_the_shortest_alarm_outlasts_the_longest_wait_for_a_notification():
     route = yaml.safe_load(ALERTMANAGER.read_text())["route"]
     intervals = [*yaml.safe_load(PROMETHEUS.read_text())["global"].values()]
