@@ -25,6 +25,7 @@ from streams.offline.run import batch_of, pipeline_of
 from streams.pipeline.batch import Tally
 from streams.pipeline.state.snapshot import Snapshots, restore
 from streams.views.review import review
+from streams.wording import printable
 
 _NUMBERS = (float, int, np.float64, np.float32, np.int64)
 #: What makes a row unusable, where the command would count it and go on. A missing value is only skipped.
@@ -72,7 +73,7 @@ class Detector:
     def __repr__(self) -> str:
         (monitor,) = self._pipeline.rules.monitors
         lines = review(self._pipeline, 0) if self._rows else ["no readings yet"]
-        return "\n  ".join([f"Detector(chart={monitor.chart!r})", *lines])
+        return "\n  ".join([f"Detector(chart={monitor.chart!r})", *map(printable, lines)])
 
     def __getstate__(self) -> dict[str, Any]:
         """Only plain values, around the snapshot that a worker would store."""

@@ -25,6 +25,7 @@ from streams.report import markup
 from streams.report.page import check_path
 from streams.views.describe import why_in_words
 from streams.views.wording import worded
+from streams.wording import printable
 
 _TIME = pa.timestamp("us", "UTC")
 #: The columns of `episodes`: each is a field of the alarm, or after `clear_` of the clear that ended it.
@@ -165,7 +166,7 @@ class Findings:
             self._run.write_report(Path(path))
 
     def __repr__(self) -> str:
-        return "\n".join([*self._run.notes, *self._listed(), *self._review])
+        return "\n".join(map(printable, [*self._run.notes, *self._listed(), *self._review]))
 
     def _repr_html_(self) -> str:
         *remarks, verdict = self._review

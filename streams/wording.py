@@ -1,6 +1,14 @@
 """Small pieces of the sentences that people read."""
 
+import re
+
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 TIME_UNITS = (("year", 365 * 86400), ("day", 86400), ("hour", 3600), ("minute", 60), ("second", 1))
+
+
+def printable(text: str) -> str:
+    """`text` with its control characters spelled out, so that a stream's name cannot drive a terminal."""
+    return _CONTROLS.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
 
 
 def counted(count: float, noun: str) -> str:

@@ -18,6 +18,7 @@ from streams.formats.files.cells.numbers import spelled
 from streams.formats.messages import Source, influx, json_text
 from streams.formats.messages.general import GeneralReader
 from streams.formats.messages.layout import layout_of
+from streams.formats.messages.opcua import KeyFrames
 from streams.formats.messages.recognise import shape_of
 from streams.formats.messages.rejects import MAX_MESSAGE_BYTES, Refused, shown
 from streams.formats.messages.roles import DOUBTFUL, NAMES, PLAUSIBLE, QUALITIES, TIMES, VALUES, words_of
@@ -40,6 +41,7 @@ class Plain:
         self._units: dict[str, str] = {}
         #: The format of each topic, as its first object or array shows it.
         self._formats: dict[str, str] = {}
+        self._key_frames = KeyFrames()
 
     def readings(self, topic: str, payload: bytes, now: int) -> list[Reading]:
         """A payload with no reading in it is Refused."""
@@ -58,7 +60,7 @@ class Plain:
             if (name := self._formats.get(topic)) is None:
                 name = self._formats[topic] = shape_of(document)
             if name in _READY_MADE:
-                return _ready_made(name, topic, payload, now)
+                return _ready_made(name, topic, payload, now, self._key_frames if name == "opcua" else None)
         if found := list(self._walk(document, topic, now, "good")):
             return found
         if isinstance(document, str) and (value := self._quantity(topic, document)) is not None:
@@ -174,11 +176,14 @@ def _is_time(value: Any) -> bool:
         return False
 
 
-def _ready_made(name: str, topic: str, payload: bytes, now: int) -> list[Reading]:
+def _ready_made(
+    name: str, topic: str, payload: bytes, now: int, frames: KeyFrames | None = None
+) -> list[Reading]:
     records = Records(topic, Spans.of([None]), Spans.of([payload]), np.zeros(1, np.int64), np.array([now]))
     readings, _ = _reader(name).read(records, [0])
     if faults := [each for each in readings.rejects if each.dead_letter and not len(readings)]:
         raise Refused(faults[0].reason, faults[0].detail)
+    readings = frames.without_repeats(readings, topic) if frames else readings
     names = [(readings.streams[at] or b"").decode() for at in range(len(readings))]
     found = [
         *zip(names, readings.values.tolist(), readings.times.tolist(), ["good"] * len(names), strict=True)

@@ -17,6 +17,7 @@ from streams.formats.columns import Readings, Wanted
 from streams.formats.files import FileOptions
 from streams.formats.files.options import DateOrder, TimeUnit
 from streams.offline.inputs import Dataset, existing, file_dataset, read_all
+from streams.wording import printable
 
 _NOTHING_MORE = Wanted()
 
@@ -115,4 +116,4 @@ def _bar() -> Progress:
 
 
 def say(line: str) -> None:
-    print(line, file=sys.stderr, flush=True)
+    print(printable(line), file=sys.stderr, flush=True)

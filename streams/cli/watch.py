@@ -9,7 +9,8 @@ from streams.cli.chart_arguments import assignments
 from streams.cli.file_options import datasets_of, say, with_file_options
 from streams.cli.incident_text import show_incidents
 from streams.cli.monitor_options import assignment, flag
-from streams.cli.output import Json, printable, show_signals
+from streams.cli.output import Json, show_signals
+from streams.errors import UserError
 from streams.formats.files import FileOptions
 from streams.offline.defaults import DEFAULT_ARL
 from streams.offline.run import OfflineRun
@@ -70,9 +71,13 @@ def watch(
         if incidents:
             show_incidents(run.incidents, json)
         for line in run.review(verbose=verbose):
-            say(printable(line))
+            say(line)
         if incidents:
             say(counted(len(run.incidents), "incident"))
         if report:
             run.write_report(report)
             say(f"the report is in {report}")
+        if blind := run.blind_monitors():
+            raise UserError(
+                f"nothing could be charted by {', '.join(map(repr, blind))}; see the warnings above"
+            )

@@ -21,7 +21,7 @@ from streams.offline.inputs import Dataset, read_all
 from streams.pipeline.batch import Batch, Tally
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.sizing import all_open_sizes
-from streams.pipeline.status.survey import counts_alarms
+from streams.pipeline.status.survey import counts_alarms, is_blind, survey
 from streams.report import markup
 from streams.report.page import report_html
 from streams.report.recording import Recording
@@ -90,6 +90,10 @@ class OfflineRun:
     def review(self, *, verbose: bool = False) -> list[str]:
         """The warnings and each monitor's totals. `verbose` adds what was learned of each stream."""
         return list(review(self.pipeline, time.time(), self._raised, verbose=verbose))
+
+    def blind_monitors(self) -> list[str]:
+        """Those that could chart nothing of this input."""
+        return [name for name, each in self.pipeline.runners.items() if is_blind(survey(each, time.time()))]
 
     def findings(self) -> list[Placed]:
         """All that a verbose review says, and the cautions about the input, as data."""

@@ -282,10 +282,13 @@ class Pipeline:
     ) -> Iterator[tuple[MonitorRunner, Flow]]:
         """What each monitor's detectors are to be sent."""
         keys, matched = flow.keys, np.zeros(len(flow), np.bool_)
+        source = self.rules.source_of(came.topic) if came else None
         for runner in self.runners.values():
             way, taken = runner.resolved.route, runner.takes(keys)
             matched |= True if taken is None else taken
             offered = np.zeros(len(keys), np.bool_) if came and came.route != way else local.get(way)
+            if source and repeat_readings([source]):
+                offered = runner.unseen(flow, offered)
             if runner.join:
                 yield (
                     runner,

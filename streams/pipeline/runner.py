@@ -15,6 +15,7 @@ from streams.config.monitor import Monitor
 from streams.config.resolved import ResolvedMonitor
 from streams.config.settings import Rules
 from streams.formats.columns import Spans
+from streams.formats.messages.source import repeat_readings
 from streams.pipeline.assets import Assets, Derived
 from streams.pipeline.batch import Tally
 from streams.pipeline.designs import blaming, shared_blueprint
@@ -84,6 +85,8 @@ class MonitorRunner:
         self._vectors = Vectors(monitor.fields, names) if monitor.fields else None
         self.join = Join(monitor, assets, self.home, self._register) if monitor.joins else None
         self.stages = list(self._line(drop_duplicates))
+        if not drop_duplicates and any(repeat_readings([source]) for source in rules.sources):
+            self._register("seen", duplicates.REGISTER_WIDTH)
 
     def _line(self, drop_duplicates: bool) -> Iterator[Stage]:
         """The stages that follow the join, in order."""
@@ -170,6 +173,12 @@ class MonitorRunner:
         if (matching := self.stream_index.matching(owners[taken])) is not None:
             taken[taken] = matching
         return taken
+
+    def unseen(self, whole: Flow, offered: Bools | None) -> Bools | None:
+        """Those `offered` that are no repeats, from a source that repeats among some that do not."""
+        if (seen := self.registers.get("seen")) is None or not len(whole):
+            return offered
+        return duplicates.unseen(seen, whole, self.needs(whole.keys) & (True if offered is None else offered))
 
     def joined(
         self, whole: Flow, offered: Bools | None, marks: Watermarks | None, *, flush: bool = False

@@ -247,3 +247,28 @@ def test_streams_state_a_step_that_is_caught_and_say_why_they_are_unwatched():
     (heat,) = found.streams.to_pylist()
     assert (heat["state"], heat["smallest_step"]) == ("unwatched", None)
     assert "'speed' is outside the range" in heat["why"]
+
+
+def test_a_name_cannot_drive_the_terminal_that_a_result_is_printed_on():
+    found = library.watch(
+        {"a\x1b[2J\x07b": [0.0] * 5 + [9.0] * 5}, chart="cusum", baseline={"mean": 0, "sd": 1}
+    )
+    assert "[2J" in repr(found)
+    assert repr(found).replace("\n", "").isprintable()
+
+
+def test_a_file_of_key_frames_and_delta_frames_gives_each_reading_once_and_in_order(tmp_path):
+    def frame(second):
+        stamps = {"fast": second} | ({"slow": 0} if second % 10 == 0 else {})
+        payload = {
+            name: {"Value": float(at), "SourceTimestamp": f"2026-01-01T00:00:{at:02}Z"}
+            for name, at in stamps.items()
+        }
+        return json.dumps(
+            {"MessageType": "ua-data", "Messages": [{"DataSetWriterId": 3, "Payload": payload}]}
+        )
+
+    (tmp_path / "ua.jsonl").write_text("\n".join(map(frame, range(30))))
+    found = library.watch(tmp_path / "ua.jsonl", chart="cusum", baseline={"mean": 0, "sd": 100})
+    assert "No alarm on 2 streams, in 31 readings" in repr(found)
+    assert "order" not in repr(found)

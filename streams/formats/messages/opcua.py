@@ -3,7 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
-from streams.formats.columns import FULL_NAME
+import numpy as np
+
+from monitors.arrays import NO_TIME
+from streams.formats.columns import FULL_NAME, Readings
 from streams.formats.messages.rejects import MAX_NAME_BYTES, Refused, check_size
 from streams.formats.messages.rows import Fields, MessageRow, flatten, object_at
 from streams.formats.quality import status_is_good
@@ -22,6 +25,22 @@ _NUMERIC_TYPES = (
 _STATUS_CODE = (19, "StatusCode")
 #: What a server writes for a time that it does not have.
 _NO_TIME = ("0001-01-01", "1601-01-01")
+
+
+class KeyFrames:
+    """A key frame sends each field's latest reading again. This is for where no pipeline knows the format."""
+
+    def __init__(self) -> None:
+        self._latest: dict[object, tuple[int, float]] = {}
+
+    def without_repeats(self, readings: Readings, within: str = "") -> Readings:
+        new, full_names = [], readings.context.get(FULL_NAME) or [None] * len(readings)
+        for at, reading in enumerate(zip(readings.times.tolist(), readings.values.tolist(), strict=True)):
+            name = (within, readings.streams[at], full_names[at])
+            if reading[0] == NO_TIME or self._latest.get(name) != reading:
+                self._latest[name] = reading
+                new.append(at)
+        return readings.take(np.array(new, np.int64))
 
 
 def rows(document: Any) -> Iterator[MessageRow]:

@@ -87,6 +87,13 @@ def survey(runner: MonitorRunner, now: float, hold: float = 0.0) -> Survey:
     return Survey(runner, view, ledger, state, view.share, raised, budgeted, silent & ~paused, doubts)
 
 
+def is_blind(found: Survey) -> bool:
+    """Whether its monitor has charted nothing, and more readings like those so far would not change that."""
+    view = found.view
+    learning = (view.count > 0) & ~found.in_state("unwatched")
+    return not (learning | (view.exposure > view.unheeded) | found.ledger.alarmed).any()
+
+
 def counts_alarms(monitor: Monitor) -> bool:
     """Whether its budget is in alarms. That of `auto` is in incidents, which no one stream can audit."""
     return monitor.chart != "auto"

@@ -110,3 +110,17 @@ def test_a_field_that_takes_turns_is_told_of_and_renames_nothing_unasked(order, 
 )
 def test_states_ids_times_and_machines_that_are_told_apart_give_no_warning(fields):
     assert streams_and_warnings([fields(n) | {"druck": 3} for n in range(1000)])[1] == []
+
+
+def test_a_key_frame_s_repeats_are_left_out():
+    def frame(second):
+        fields = {"A": ("00", 1.5), "B": (second, 2.5)}
+        payload = {
+            name: {"Value": value, "SourceTimestamp": f"2026-01-01T00:00:{time}Z"}
+            for name, (time, value) in fields.items()
+        }
+        message = {"MessageType": "ua-data", "Messages": [{"DataSetWriterId": 3, "Payload": payload}]}
+        return [each.sensor for each in plain.readings("gw", json.dumps(message).encode(), NOW)]
+
+    plain = Plain()
+    assert [frame("00"), frame("01"), frame("01")] == [["gw/3/A", "gw/3/B"], ["gw/3/B"], []]

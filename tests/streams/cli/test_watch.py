@@ -90,3 +90,16 @@ def test_the_default_budget_is_announced_in_what_the_chart_counts(keys, unit):
     notes = []
     default_budget(keys, notes.append)
     assert f"one false {unit} in" in notes[0]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("key", "status"),
+    [("out_of=lott", 2), ("streams=ovne", 2), ('when={field="state",equals="runing"}', 2), ("out_of=lot", 0)],
+)
+def test_a_monitor_that_can_chart_nothing_is_a_failure_but_one_that_still_learns_is_not(
+    shiftwatch, key, status
+):
+    rows = "".join(f"{n % 5},100,running\n" for n in range(50))
+    done = shiftwatch("watch", "-", "--set", key, input="faulty,lot,state\n" + rows, status=status)
+    assert ("nothing could be charted" in done.stderr) == bool(status)

@@ -95,6 +95,23 @@ def test_adding_a_monitor_moves_no_other_monitors_streams(upgraded):
     assert len(set(together.values())) == 7
 
 
+def test_key_frames_repeat_nothing_where_they_meet_a_source_whose_equal_readings_all_count():
+    config = rules(source("t") + '[[source]]\ntopic = "ua"\nformat = "opcua"\n' + monitor(GIVEN))
+    field = {"Value": 0.5, "SourceTimestamp": "2026-01-01T00:00:00Z"}
+    frame = json.dumps({"DataSetWriterId": 3, "Payload": {"A": field}})
+    sent = {"ua": (None, frame), "t": reading("s", 0.5, keyed=False)}
+    senders, far = (
+        {topic: processor(topic, config, fan_out=1) for topic in sent},
+        processor(KAFKA.repartition, config),
+    )
+    for turn in range(2):
+        for topic, message in sent.items():
+            records = senders[topic].process(chunk(topic, [message] * 2, 2 * turn)).forwarded[0]
+            far.process(chunk(KAFKA.repartition, [(None, each) for each in records], far.progress.offset))
+        far.pipeline = restore(Snapshots(far.pipeline).take(full=True)[1], KAFKA.repartition, Tally())
+    assert far.pipeline.runners["m"].bank.view.count.tolist() == [1, 4]
+
+
 def test_an_asset_that_is_keyed_by_its_name_is_not_repartitioned():
     messages = [(key.partition(b"/")[0], value) for key, value in plant_log(3, 200)]
     own = processor("t", rules(source("t") + heat()))

@@ -15,6 +15,7 @@ from streams.formats.files.options import FileOptions, Note
 from streams.formats.files.readings.json_shape import source_of
 from streams.formats.files.readings.stream_names import as_column, as_spans, tidied, wanted_of
 from streams.formats.messages import Source, decoder
+from streams.formats.messages.opcua import KeyFrames
 
 
 class Lines(NamedTuple):
@@ -45,7 +46,7 @@ def read_lines(
     name: str, blocks: Iterator[LineBlock], options: FileOptions, wanted: Wanted, note: Note
 ) -> Iterator[Readings]:
     choice = options if options.source else replace(options, ignore=options.ignore + wanted.context)
-    decode, done = None, 0
+    decode, done, frames = None, 0, KeyFrames()
     for lines in _filled(blocks):
         if decode is None:
             source, others, wanted = (
@@ -55,6 +56,8 @@ def read_lines(
             )
             decode, choice = _decoder(source, wanted), replace(choice, ignore=choice.ignore + others)
         for part, readings in decode(lines):
+            if source.format == "opcua":
+                readings = frames.without_repeats(readings)
             rejects = [
                 Reject(done + at, reason, f"{name} line {part.offsets[at]}: {detail}", dead_letter)
                 for at, reason, detail, dead_letter in readings.rejects
@@ -66,7 +69,7 @@ def read_lines(
 
 
 def timed_lines(name: str, blocks: Iterator[LineBlock], options: FileOptions) -> Iterator[tuple[Spans, Ints]]:
-    """The lines, each with the time of a reading in it, or NO_TIME."""
+    """The lines, each with the time of its latest reading, or NO_TIME."""
     decode = None
     for count, lines in enumerate(_filled(blocks)):
         if not count:
@@ -77,7 +80,9 @@ def timed_lines(name: str, blocks: Iterator[LineBlock], options: FileOptions) ->
                 decode = _decoder(source, Wanted())
         times = np.full(len(lines.numbers), NO_TIME)
         for part, readings in decode(lines) if decode else ():
-            times[np.searchsorted(lines.numbers, part.offsets[readings.records])] = readings.times
+            np.maximum.at(
+                times, np.searchsorted(lines.numbers, part.offsets[readings.records]), readings.times
+            )
         yield lines.messages, times
 
 
