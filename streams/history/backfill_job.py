@@ -48,7 +48,17 @@ class BackfillJob:
         self._route = live.resolved[task.monitor].route
         #: The next offset to read of each source partition.
         self._next: dict[Key, int] = {}
+        #: The offsets that have been read of each.
+        self._done: dict[Key, range] = {}
         self._failed = False
+
+    @property
+    def share(self) -> float:
+        """How much of the history has been read."""
+        done = self._done.copy()
+        return sum(map(len, done.values())) / max(
+            sum(self._next[k] - own.start for k, own in done.items()), 1
+        )
 
     async def catch_up(self, offset: Callable[[], int]) -> None:
         """Read the history up to the partition's live `offset`."""
@@ -104,6 +114,7 @@ class BackfillJob:
         if key not in self._next:
             self._next[key] = reading.offset_at(self._kafka, *key, self._task.since)
         start, self._next[key] = self._next[key], max(self._next[key], end)
+        first = self._done.setdefault(key, range(start, start)).start
         read = partial(past_batches, self._kafka, self._copy.rules, self._context.rules, key)
         # Readings that were loaded late may be from before the time at which the machine was well again.
         # But if even the latest are, then the person meant the time of loading.
@@ -112,6 +123,7 @@ class BackfillJob:
             (batch.readings.times >= since).any() for _, batch in read(latest)
         )
         for records, batch in read(range(start, end), among):
+            self._done[key] = range(first, int(records.offsets.max(initial=start)) + 1)
             yield records, _from(since, batch) if goes_by_readings else batch
 
     def _forwarded_to(self) -> dict[Key, int]:

@@ -186,6 +186,8 @@ class WorkerView(Struct, kw_only=True):
     lag: int = 0
     #: Seconds by which its slowest partition trails the log.
     behind: float = 0.0
+    #: While it learns from history, the share of that which it has read.
+    history_read: float | None = None
     readings: int = 0
     rejected: int = 0
 

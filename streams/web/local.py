@@ -92,6 +92,7 @@ class LocalFleet:
             problems=tuple(worker.health.problems()),
             lag=sum(partition.lag for partition in worker.partitions.values()),
             behind=max(map(_behind, worker.partitions.values()), default=0.0),
+            history_read=_history_read(list(worker.partitions.values())),
             readings=tally.readings,
             rejected=sum(list(tally.rejected.values())),
         )
@@ -168,6 +169,12 @@ class LocalFleet:
         if key not in self._promises:
             self._promises[key] = self._designer.submit(promise, monitor, rules)
         return self._promises[key]
+
+
+def _history_read(partitions: list[Partition]) -> float | None:
+    """One that has nothing to read counts as done, so that the figure does not fall when one finishes."""
+    shares = [share for each in partitions if (share := each.history_read) is not None]
+    return 1 - sum(1 - share for share in shares) / len(partitions) if shares else None
 
 
 def _behind(partition: Partition) -> float:

@@ -60,6 +60,9 @@ class Partition:
         self._changed = False
         #: Whether fetching has stopped, so that slower partitions of a join can catch up.
         self._ahead = False
+        #: The history that is being read, and how many tasks have been done since there were none.
+        self._backfill: BackfillJob | None = None
+        self._backfilled = 0
         self._next_records = f"the next records of {self.name}"
 
     @property
@@ -91,6 +94,14 @@ class Partition:
     @property
     def is_open(self) -> bool:
         return self._membership is not None
+
+    @property
+    def history_read(self) -> float | None:
+        """The share that has been read of the history that it has to learn from, if it has any."""
+        if not (tasks := self._processor.progress.backfills):
+            return None
+        done = self._backfilled + (self._backfill.share if self._backfill else 0.0)
+        return done / (self._backfilled + len(tasks))
 
     def has_applied(self, command: str) -> bool:
         """Whether the command with this id has taken effect here."""
@@ -160,12 +171,14 @@ class Partition:
             return
         async with self._turn():
             study = await context.compute(partial(BackfillJob, tasks[0], self.key, self.pipeline, context))
+        self._backfill = study
         await study.catch_up(lambda: processor.progress.offset)
         async with self._writing, self._turn():
-            left = processor.progress.backfills or ()
+            left, self._backfill = processor.progress.backfills or (), None
             if self._membership and self._may_adopt and left[:1] == tasks[:1] and study.fits(self.pipeline):
                 await context.compute(partial(study.hand_over, self.pipeline))
                 processor.advance(backfills=left[1:] or UNSET)
+                self._backfilled = self._backfilled + 1 if left[1:] else 0
                 # Kafka may drop that history, so its outcome is stored before any signal follows from it.
                 await self._save(self._membership)
 

@@ -1,5 +1,6 @@
 """From readings to a webhook: real Kafka, two workers, Prometheus and Alertmanager."""
 
+import html
 import itertools
 import random
 import re
@@ -8,6 +9,7 @@ import time
 from contextlib import contextmanager
 
 import pytest
+from playwright.sync_api import expect
 
 from tests.deploy.stack import RULES, Stack, dashboards, metrics_in
 from tests.support.kafka import wait_for
@@ -175,7 +177,10 @@ def test_a_fault_pages_once_and_resolves_once_through_a_kill_and_a_rebalance(bro
 
 
 def test_an_incident_pages_once_and_so_does_a_flood_and_an_acknowledged_one_no_more(
-    broker, tmp_path, shiftwatch
+    broker,
+    tmp_path,
+    shiftwatch,
+    page,
 ):
     topic, now = broker.create_topic(partitions=3), time.time()
 
@@ -209,6 +214,15 @@ def test_an_incident_pages_once_and_so_does_a_flood_and_an_acknowledged_one_no_m
             }
             assert alert["annotations"]["link"] in alert["annotations"]["description"]
 
+            boxes = stack.receivers
+            wait_for(lambda: boxes.slack and boxes.mail and boxes.pagerduty, "the messages")
+            title, (slack,) = boxes.mail[0]["Subject"], boxes.slack[0]["attachments"]
+            assert re.fullmatch(r"pump .7.: t\d+ is up 3 \(3\.0 sd\).*; 19 more moved", title)
+            assert html.unescape(slack["title"]) == boxes.pagerduty[0]["payload"]["summary"] == title
+            assert slack["title_link"] == boxes.pagerduty[0]["client_url"] == alert["annotations"]["link"]
+            page.goto(slack["title_link"])
+            expect(page.locator("#incident h2")).to_contain_text("pump <7>")
+
             # It grows, it flips, and the worker that groups it is killed.
             (runner,) = [each for each in workers if each.samples("grouping_stale_seconds")]
             runner.kill()
@@ -224,6 +238,8 @@ def test_an_incident_pages_once_and_so_does_a_flood_and_an_acknowledged_one_no_m
             (slack,) = stack.receivers.slack[1]["attachments"]
             assert slack["title"].startswith("40 incidents | p")
             assert slack["title_link"].endswith(f"/#flood={more['labels']['flood']}")
+            page.goto(slack["title_link"])
+            expect(page.locator("#narrowed")).to_contain_text("40 incidents that opened together")
             fault([f"late{n}/flow" for n in range(9)], now - 990)
             wait_for(lambda: len(app.incidents()) == 51, "the latecomers")
 

@@ -40,7 +40,7 @@ function matchList({ count, paused, streams, unanswered }, resumes) {
 }
 
 /** Tell of a command that Kafka has taken, until every worker has applied it. So many streams `werePaused` before. */
-async function followUp(command, { streams, monitor }, { id, until }, werePaused, tell) {
+async function followUp(command, { streams, monitor, since }, { id, until }, werePaused, tell) {
   const name = `${COMMANDS[command][0]} of ${streams}`;
   tell("waiting", `${name} was sent. Waiting for the workers to apply it…`);
   for (const deadline = Date.now() + LOOK_FOR; Date.now() < deadline;) {
@@ -48,7 +48,7 @@ async function followUp(command, { streams, monitor }, { id, until }, werePaused
     if (found?.applied && !found.unanswered.length) {
       const done =
         command === "relearn"
-          ? `${counted(found.count, "stream")} started afresh`
+          ? `${counted(found.count, "stream")} started afresh${since ? ", to learn from history" : ""}`
           : until
             ? `${counted(found.paused, "stream")} paused until ${clock(until, Date.now())}`
             : `${counted(werePaused, "stream")} resumed`;
@@ -91,14 +91,13 @@ export function askAbout(command, detail, fleet, tell) {
   }
 
   async function send(ticket) {
-    const body = { ...scope(), ticket };
     const [path, more] =
       command === "relearn"
         ? ["relearn", { since: since.value.trim() || undefined }]
         : ["pause", { for: duration.value }];
-    const secret = token.value;
+    const [body, secret] = [{ ...scope(), ticket, ...more }, token.value];
     const before = more.for === "0" && (await get("matches", scope()));
-    const sent = await post(path, { ...body, ...more }, secret);
+    const sent = await post(path, body, secret);
     return (say) => followUp(command, body, sent, before.paused, say);
   }
 

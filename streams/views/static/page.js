@@ -5,13 +5,13 @@ import { askAbout } from "./commands.js";
 import { askForIncidents, followSearch, showIncidents, whenAnswered } from "./desk.js";
 import { byId, el, show } from "./dom.js";
 import { MOST_ROWS, pulse, signalList, silenceOf, story, table } from "./fleet.js";
-import { chips, monitorCard } from "./parts.js";
+import { bar, chips, monitorCard } from "./parts.js";
 import { plotsIn } from "./plots.js";
 import { askForReview, showReview } from "./review.js";
 import { facts, headline } from "./stream.js";
 import { OWN_ZONE, clock, useZones, zoneSwitch } from "./times.js";
-import { troubles, verdictOf, verdictWith } from "./verdict.js";
-import { lasting, titled, whole } from "./words.js";
+import { historyRead, troubles, verdictOf, verdictWith } from "./verdict.js";
+import { lasting, percent, titled, whole } from "./words.js";
 
 const EVERY = 1000;
 const TYPING = 150;
@@ -219,7 +219,14 @@ function showNotices() {
     lost && el("p.notice.bad", {}, lost),
     Date.now() < news?.until && el(`p.notice.${news.kind}`, {}, news.text),
   );
-  show(byId("notices"), !lost && fleet && troubles(fleet, incidents).map((text) => el("p.notice", {}, text)));
+  const read = fleet ? historyRead(fleet) : null;
+  show(
+    byId("notices"),
+    !lost && fleet && troubles(fleet, incidents).map((text) => el("p.notice", {}, text)),
+    !lost &&
+      read !== null &&
+      el("p.notice.waiting", {}, `Learning from history: ${percent(read)} has been read.`, bar(read, "learning")),
+  );
 }
 
 function tell(kind, text) {

@@ -73,6 +73,13 @@ export function verdictWith({ open, unacknowledged, trouble }, fleet) {
   return { tone: "alarm", words: `${counted(open, "open incident")}${waiting}`, aside: rest };
 }
 
+/** The share of the history that has been read, while any worker is learning from some. */
+export function historyRead({ workers }) {
+  const shares = workers.filter(({ error }) => !error).map(({ history_read }) => history_read);
+  if (shares.every((share) => share === null)) return null;
+  return shares.reduce((sum, share) => sum + (share ?? 1), 0) / shares.length;
+}
+
 /** What is wrong with the workers and the incidents, and which streams are out of sight. */
 export function troubles({ workers, monitors }, { trouble }) {
   const unseen = trouble ? [`Incidents may be missing or out of date: ${trouble}.`] : [];

@@ -70,6 +70,21 @@ def test_a_relearn_leaves_out_earlier_readings_that_were_loaded_late(plant, brok
     assert round(chart["baseline"]["mean"]) == 0
 
 
+def test_the_share_of_the_history_that_has_been_read_rises_until_it_is_learned(plant, broker):
+    app, shares = plant(monitor(LEARN, HISTORY)), []
+    broker.produce(app.topic, stamped(readings("s", noise(300_000)), hours_ago=0.5))
+    worker = app.start()
+
+    def is_done():
+        shares.append(ask(worker.url, "fleet")["workers"][0]["history_read"])
+        return shares[-1] is None
+
+    wait_for(is_done, "the history to be read")
+    assert shares[:-1] == sorted(shares[:-1])
+    assert any(0 < share < 1 for share in shares[:-1])
+    charted(worker, 1)
+
+
 def pump_messages(minutes, fault=0.0):
     rng = np.random.default_rng(minutes.start)
     for minute in minutes:

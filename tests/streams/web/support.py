@@ -120,6 +120,7 @@ class StandInPartition:
 
     def __init__(self, pipeline):
         self.pipeline, self.lag, self.behind, self.applied = pipeline, 0, 0, set()
+        self.history_read = None
 
     @property
     def caught_up_at(self):

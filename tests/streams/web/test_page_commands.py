@@ -60,6 +60,15 @@ def test_resuming_everything_counts_only_the_streams_that_were_paused(serve, gro
     expect(page.locator("#urgent .good")).to_have_text("Resume of * is done: 1 stream resumed.")
 
 
+def test_learning_from_history_shows_how_far_it_has_got(serve, page):
+    served = serve()
+    served.partition.history_read = 0.4
+    page.goto(served.url)
+    expect(page.locator("#notices")).to_have_text("Learning from history: 40% has been read.")
+    served.partition.history_read = None
+    expect(page.locator("#notices")).to_be_empty()
+
+
 def test_a_wrong_token_says_where_it_is_set_and_a_cancelled_command_is_never_given(serve, group, page):
     served = serve(web=TOKEN)
     served.send(["a*b"], [13, 13])
