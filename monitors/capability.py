@@ -234,11 +234,11 @@ def subgroups(readings: Floats, n: int) -> Floats:
     return groups[~np.isnan(groups).any(axis=1)]
 
 
-def stability_panels(groups: Floats, sd: float) -> tuple[Panel, ...]:
-    """The pair of charts by which stability is judged. A stable record crosses their limits once in 100."""
+def stability_panels(groups: Floats, sd: float, *, three_sigma: bool = False) -> tuple[Panel, ...]:
+    """A record's pair of charts. Their limits are `three_sigma`, or a stable one crosses them once in 100."""
     n = groups.shape[1]
     pair: type[Paired] = Individuals if n == 1 else XbarR if n <= LARGEST_FOR_RANGE else XbarS
-    chart = pair.design(Goal(len(groups) / LEVEL), n=n)
+    chart = pair(n=n) if three_sigma else pair.design(Goal(len(groups) / LEVEL), n=n)
     return chart.panels(groups, np.array([groups.mean(), sd]))
 
 

@@ -20,7 +20,7 @@ from streams.formats.files.options import FileOptions
 from streams.formats.files.readings.tables import read_columns
 from streams.formats.times import parse, zone
 from streams.migrate.version import FORMAT
-from streams.offline.defaults import with_defaults
+from streams.offline.defaults import find_assets, with_defaults
 from streams.offline.run import batch_of, pipeline_of
 from streams.pipeline.batch import Tally
 from streams.pipeline.state.snapshot import Snapshots, restore
@@ -48,9 +48,13 @@ class Detector:
         with as_value_error():
             given, self._options = parted(keys)
             if self._options != FileOptions(
-                timezone=self._options.timezone, time_unit=self._options.time_unit
+                timezone=self._options.timezone,
+                time_unit=self._options.time_unit,
+                asset_mark=self._options.asset_mark,
             ):
-                raise UserError("of the flags for files, a Detector takes only timezone and time_unit")
+                raise UserError(
+                    "of the flags for files, a Detector takes only timezone, time_unit and asset_mark"
+                )
             self._pipeline = pipeline_of(with_defaults(given, self._options, None, lambda line: None))
         self._rows = 0
 
@@ -63,6 +67,8 @@ class Detector:
         """
         with as_value_error():
             rows, batches = self._read(readings, time)
+            if not self._rows:
+                find_assets(self._pipeline, batches, self._options.asset_mark, lambda line: None)
             signals = []
             for batch in batches:
                 numbered = replace(batch, records=batch.records + self._rows)

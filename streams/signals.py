@@ -172,15 +172,18 @@ def _beside(event: Event) -> str:
     if not (seen := event.expectation) or (event.account and not event.account.of_rest):
         return ""
     blame = f"; other streams agree, so its driver {seen.suspect} may be at fault" if seen.suspect else ""
+    reads = "it reads"
     if event.side.startswith("mean") and event.baseline and event.change:
         # The move is an average since the onset. One reading that does not show it would seem to deny it.
         move = event.change.estimate.mean[0] - event.baseline.mean[0]
-        if not move * move / 4 <= (seen.value - seen.expected) * move <= 4 * move * move:
+        shown = (seen.value - seen.expected) / move if move else math.inf
+        if shown < (0.5 if event.account else 0.25):
             return blame
+        reads = "it has gone on to read" if shown > 1.5 and event.account else reads
     size, gap = max(abs(seen.value), abs(seen.expected)), abs(seen.value - seen.expected)
     digits = min(max(2 + math.ceil(math.log10(size / gap)), 3), 9) if gap else 3
     value, expected = (f"{float(f'{each:.{digits}g}'):.9g}" for each in (seen.value, seen.expected))
-    return f": it reads {value}, where {expected} is expected{blame}"
+    return f": {reads} {value}, where {expected} is expected{blame}"
 
 
 def shown_by(side: Side, was: Level, now: Level) -> Shown:

@@ -11,8 +11,8 @@ from monitors.charts.base import Side
 from streams.wording import short
 
 _OF = {"level": "", "expected": " against its expected value", "rate": " in its rate", "noise": ""}
-#: The words for a move that goes on give its peak too, if that differs by this share.
-_APART = 0.25
+#: The words for a move that goes on give its peak too, if that differs by this share and these sd.
+_APART, _CHANCE = 0.25, 3.0
 
 
 class Sizes(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -36,7 +36,7 @@ class Sizes(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     @property
     def peak_in_sd(self) -> float | None:
         size = self.peak / self.sd if self.sd else math.inf
-        return float(f"{size:.3g}") if math.isfinite(size) else None
+        return float(f"{size:.5g}") if math.isfinite(size) else None
 
     @property
     def side(self) -> Side:
@@ -74,8 +74,14 @@ def _in_words(sizes: Sizes) -> str:
     if sizes.trend == "recovering":
         return f"{at_its_peak}, and is recovering"
     words = f"is {_distance(sizes, now)}" + " and still growing" * (sizes.trend == "growing")
-    is_apart = abs(now - peak) > max(_APART * abs(peak), sizes.sd)
+    is_apart = abs(now - peak) > max(_APART * abs(peak), _CHANCE * sizes.sd)
     return f"{words}, and {at_its_peak.replace(_OF[sizes.of], '')}" if is_apart else words
+
+
+def in_sd(size: float) -> str:
+    """A multiple of the usual noise, without its sign."""
+    times = abs(size)
+    return f"{times:.1f} sd" if times < 100 else f"{float(f'{times:.3g}'):,.9g} sd"
 
 
 def _distance(sizes: Sizes, size: float) -> str:
@@ -83,7 +89,5 @@ def _distance(sizes: Sizes, size: float) -> str:
     sd = sizes.sd
     if sizes.of == "noise":
         return f"{'noisier' if size >= 0 else 'quieter'} (sd {short(max(sd + size, 0))}, was {short(sd)})"
-    times = abs(size) / sd if sd else 0.0
-    figure = f"{times:.1f}" if times < 1000 else f"{times:,.0f}" if times < 1e7 else f"{times:.2g}"
-    scale = f"{figure} sd" if sd else "it was flat"
+    scale = in_sd(size / sd) if sd else "it was flat"
     return f"{'up' if size >= 0 else 'down'} {short(abs(size))} ({scale}){_OF[sizes.of]}"

@@ -35,8 +35,10 @@ Trend = Literal["growing", "steady", "recovering"]
     CELLS,
 ) = range(place.CELLS, place.CELLS + 16)
 
-#: The standard error of `NOW` is this share of the peak, unless that takes more readings than the second.
-_PRECISION, _MOST_AVERAGED = 0.06, 256
+#: `NOW` is averaged until chance adds about this share to the peak, but over about so many readings at most.
+_PRECISION, _MOST_AVERAGED = 0.17, 256
+#: And it lags by no more than this many sd.
+_MOST_LAG = 3.0
 #: A difference is real if it is this many standard errors.
 _SURE = 3.5
 #: The readings behind an sd, and the fewest that give one or a trend.
@@ -78,13 +80,17 @@ def move_of(at: Layout, row: Floats, *, is_replaced: bool = False) -> Move:
     move = row[at.extras_at :][:CELLS].tolist()
     move[PEAK] = max(move[PEAK], move[SWING] * (not is_replaced), key=abs)
     field, is_known = int(move[FIELD]), move[TAKEN] >= _FEWEST
+    sd, now = float(row[at.model_at + at.dims + field]), move[NOW]
+    trend = _trend(move, sd)
+    if trend == "steady" and abs(now - move[LATELY]) < min(_PRECISION * abs(move[PEAK]), _SURE * sd):
+        now = min(move[LATELY], math.copysign(move[PEAK], now), key=abs)  # which is the calmer figure
     return Move(
         field=field,
         was=None if move[place.BY_EXPECTED] else move[WAS],
         alarm=move[AT_ALARM],
-        now=move[NOW],
+        now=now,
         peak=move[PEAK],
-        trend=_trend(move, float(row[at.model_at + at.dims + field])),
+        trend=trend,
         spreads=(math.sqrt(move[VARIANCE]), move[EXTREME]) if is_known else None,
     )
 
@@ -180,14 +186,16 @@ def follow_move(at: Layout, row: Cells, locate: int, track: int, charted: Cells)
     noise = row[at.model_at + at.dims + field]
     if move[SIDE] == SPREAD_UP:
         noise = max(noise, math.sqrt(move[VARIANCE]))
-    size = max(abs(move[PEAK]), abs(move[SWING]), abs(distance - move[NOW]) - _SURE * noise) / max(
-        noise, 1e-50
-    )
-    move[NOW] += (distance - move[NOW]) * min(max(2 * (_PRECISION * size) ** 2, 1 / _MOST_AVERAGED), 1.0)
+    life = max(move[place.READINGS] + move[TAKEN], _LATELY_PARTS)
+    size = min(max(abs(move[PEAK]), abs(move[SWING])) / max(noise, 1e-50), 1e6)
+    # The largest of n normal errors is about sqrt(2 ln n) of them.
+    variance = (_PRECISION * size) ** 2 / (2 * math.log(life))
+    weight = max(min(2 * variance / (1 + variance), 1.0), 2 / min(life, 2 * _MOST_AVERAGED))
+    now = move[NOW] + weight * (distance - move[NOW])
+    move[NOW] = min(max(now, distance - _MOST_LAG * noise), distance + _MOST_LAG * noise)
     furthest = PEAK if move[NOW] * move[PEAK] >= 0 else SWING
     if abs(move[NOW]) > abs(move[furthest]):
         move[furthest] = move[NOW]
-    life = max(move[place.READINGS] + move[TAKEN], _LATELY_PARTS)
     move[LATELY] += (distance - move[LATELY]) * _LATELY_PARTS / life
     move[EARLIER] += (distance - move[EARLIER]) * _EARLIER_PARTS / life
 

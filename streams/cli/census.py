@@ -7,6 +7,7 @@ from statistics import median
 
 from monitors.detector.durations import spell
 from streams.cli.output import printable
+from streams.formats.asset_names import asset_in
 from streams.formats.columns import Records
 from streams.formats.messages import Source
 from streams.formats.messages.survey import FEWEST_FOR_A_KIND, SampledStream, TopicSurvey, survey
@@ -71,8 +72,7 @@ def listing(found: TopicSurvey) -> Iterator[str]:
 
 def _family(name: str) -> str:
     """A glob for the same tag of every machine."""
-    asset, slash, tag = name.rpartition("/")
-    return re.sub(r"\d+", "*", f"*/{tag}" if asset and slash else name)
+    return re.sub(r"\d+", "*", name.replace(asset, "*", 1) if (asset := asset_in(name, "/")) else name)
 
 
 def _one(stream: SampledStream) -> tuple[str, ...]:

@@ -38,6 +38,7 @@ _FLAGS: dict[str, tuple[Any, str, str]] = {
     "header_line": (int, "N", "The line of the column names, or 0 for none."),
     "encoding": (str, "NAME", "The text encoding, such as cp1251."),
     "sheet": (str, "NAME", "The sheet of a workbook."),
+    "asset_mark": (str, "MARK", "What ends a machine's name within a stream's, as the dot of P101.Temp."),
 }
 
 

@@ -18,6 +18,7 @@ from streams.config.kafka import KafkaSettings
 from streams.config.load import load
 from streams.config.settings import Config, Rules
 from streams.errors import UserError
+from streams.formats.asset_names import asset_in, mark_of
 from streams.formats.messages import Source, Unavailable
 from streams.formats.messages.recognise import recognise
 from streams.formats.messages.survey import TopicSurvey, survey
@@ -30,6 +31,7 @@ _REMARKS = {
     "items": "the array that holds the readings",
     "quality": "readings that are not good are counted, not charted",
     "good": "the values of that field that are good",
+    "asset_mark": "a stream's asset is its name up to the last of these, outside any unit",
     "repartition": "a stream was seen on several partitions, which would split its chart",
 }
 _MONITOR = """
@@ -86,6 +88,7 @@ def init(
             f"{topic!r} looks like {source.format}, but gave no reading ({reason}: {printable(example)})"
         )
     source = replace(source, repartition=any(stream.partitions > 1 for stream in found.streams))
+    source = with_asset_mark(source, [stream.name for stream in found.streams])
     _write(output, "\n".join(config_lines(kafka, source, found)))
     if json:
         streams = [stream._asdict() for stream in found.streams]
@@ -97,6 +100,13 @@ def init(
             f"{topic}: {source.format}, {len(found.streams):,} streams in {sum(map(len, records)):,} messages"
         )
         print(*listing(found), f"Wrote {output}. Next: shiftwatch check {output} --sample 5", sep="\n")
+
+
+def with_asset_mark(source: Source, names: list[str]) -> Source:
+    """The mark that these names show, if it gives them other assets than they would have without."""
+    mark = mark_of(names) or "/"
+    matters = not source.asset and any(asset_in(name, mark) != asset_in(name, None) for name in names)
+    return replace(source, asset_mark=mark) if matters else source
 
 
 def _connection(
@@ -121,7 +131,7 @@ def config_lines(kafka: KafkaSettings, source: Source, found: TopicSurvey) -> It
     topic = {"topic": source.topic, "format": source.format} | msgspec.to_builtins(source)
     tables = {"kafka": _table(changed | {"brokers": kafka.servers}), "source": [_table(topic)]}
     yield "\n" + tomlkit.dumps(tables).rstrip()
-    assets = Counter(stream.name.rpartition("/")[0] for stream in found.streams if "/" in stream.name)
+    assets = Counter(filter(None, (asset_in(stream.name, source.asset_mark) for stream in found.streams)))
     yield _MONITOR + _EXPLAINED * (max(assets.values(), default=0) > 1)
 
 

@@ -11,6 +11,7 @@ from streams.config.kafka import KafkaSettings
 from streams.config.monitor import Monitor
 from streams.config.settings import Rules
 from streams.errors import UserError
+from streams.formats.asset_names import asset_in
 from streams.formats.messages import Unavailable
 from streams.formats.messages.survey import SampledStream
 from streams.kafka import clients, sampling, topics
@@ -48,7 +49,7 @@ def outlook(monitor: Monitor, rules: Rules, sampled: list[SampledStream], filled
         blueprint = shared_blueprint(monitor, rules)
         if not (streams and isinstance(blueprint, AutoBlueprint) and monitor.baseline.mean is None):
             return None
-        assets = {stream.name.rpartition("/")[0] or stream.name for stream in streams}
+        assets = {asset_in(stream.name, rules.asset_mark) or stream.name for stream in streams}
         together = len(assets) if monitor.drivers else len(streams)
         on_each = math.ceil(len(streams) / min(filled, together))
         intervals = [stream.interval for stream in streams if stream.interval]

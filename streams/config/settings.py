@@ -13,6 +13,7 @@ from monitors.detector.durations import seconds
 from monitors.detector.table import Table
 from streams.config.kafka import KafkaSettings
 from streams.config.monitor import Monitor
+from streams.formats.asset_names import Mark
 from streams.formats.columns import Wanted
 from streams.formats.messages.rejects import MAX_NAME_BYTES
 from streams.formats.messages.source import Source, template
@@ -77,6 +78,12 @@ class Rules(Table, frozen=True):
     #: The monitors whose `false_alarm_every` is that of `[budget]`, and how many partitions they share it on.
     sharing: tuple[str, ...] = ()
     partitions: int = 1
+    #: As a source's `asset_mark`, for readings that come from none.
+    file_mark: Mark | None = None
+
+    @property
+    def asset_mark(self) -> Mark | None:
+        return next((s.asset_mark for s in self.sources if s.asset_mark is not None), self.file_mark)
 
     @property
     def fingerprint(self) -> str:
@@ -131,6 +138,8 @@ class Config(Table, frozen=True):
         names = [monitor.name for monitor in self.monitor]
         if repeated := {name for name in names if names.count(name) > 1}:
             raise ValueError(f"two monitors are named {repeated.pop()!r}; each needs its own name")
+        if len({source.asset_mark for source in self.source} - {None}) > 1:
+            raise ValueError("an asset may span sources, so all that have an asset_mark need the same one")
         for topic in (topic for source in self.source for topic in topics_of(source)):
             if topic in self.kafka.own_topics:
                 raise ValueError(f"source topic {topic!r} is one that shiftwatch itself writes")

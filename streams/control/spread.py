@@ -8,6 +8,7 @@ import numpy as np
 from streams.config.monitor import Monitor
 from streams.config.resolved import Spread
 from streams.config.settings import Rules
+from streams.formats.asset_names import asset_in
 from streams.formats.columns import Readings, Records
 from streams.formats.messages import decoder
 from streams.pipeline.stages.vectors import split
@@ -16,7 +17,7 @@ from streams.pipeline.state.stream_index import matcher
 
 def spread_of(monitor: Monitor, rules: Rules, samples: Iterable[Records]) -> Spread:
     whole: list[bool] = []
-    keys: dict[bytes, set[bytes | None]] = defaultdict(set)
+    keys: dict[str | None, set[bytes | None]] = defaultdict(set)
     streams: set[bytes] = set()
     for records in samples:
         source = rules.source_of(records.topic)
@@ -27,9 +28,8 @@ def spread_of(monitor: Monitor, rules: Rules, samples: Iterable[Records]) -> Spr
         streams.update(names)
         for name, record in zip(names, readings.records.tolist(), strict=True):
             # A name says nothing of an asset that a template gives, or of a lone stream's drivers.
-            keys[name.rpartition(b"/")[0]].add(
-                None if source.asset or b"/" not in name else records.keys[record]
-            )
+            asset = asset_in(name.decode(errors="replace"), rules.asset_mark)
+            keys[asset].add(None if source.asset or asset is None else records.keys[record])
     if whole and all(whole):
         return "in_message"
     one_key = len(streams) > len(keys) and all(len(own) == 1 and all(own) for own in keys.values())

@@ -8,7 +8,7 @@ from streams.incidents.alarms import resized
 from streams.incidents.causes import pace_of
 from streams.incidents.record import Alarm, Incident, Mover
 from streams.incidents.repeats import returns_by_chart
-from streams.sizes import Sizes, told
+from streams.sizes import Sizes, in_sd, told
 
 _SEVERITIES = ("info", "warning", "critical")
 _NAMED = 3
@@ -62,7 +62,7 @@ def headline(incident: Incident) -> str:
 def within_asset(stream: str, incident: Incident) -> str:
     """A stream's name without that of its asset."""
     rest = stream.removeprefix(incident.asset)
-    return rest[1:] if rest != stream and rest[1:] and rest[0] in "/.:" else stream
+    return rest[1:] if rest != stream and rest[1:] and not rest[0].isalnum() else stream
 
 
 def _strength(alarm: Alarm) -> float:
@@ -134,7 +134,7 @@ def _summary(incident: Incident, first: Alarm) -> str:
     followers = " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
     largest, most, where = incident.largest, "", f" of {incident.asset}" * bool(incident.asset)
     if largest.size:
-        most = f" {within_asset(largest.stream, incident)} moved most ({largest.size:+.3g} sd at its peak)."
+        most = f" {within_asset(largest.stream, incident)} moved most ({in_sd(largest.size)} at its peak)."
     return (
         f"{len(incident.streams):,} streams{where} moved. First, {what}. "
         f"Then came {followers}.{most} The likeliest cause is {within_asset(incident.suspect, incident)}."
@@ -151,4 +151,4 @@ def _beginning(alarm: Alarm) -> str:
         places.append(f"{time[:10]} {time[11:19]} UTC")
     why = f": {alarm.rule_text}" * bool(alarm.rule_text)
     blame = f"; other streams agree, so its driver {alarm.suspect} may be at fault" * bool(alarm.suspect)
-    return f", from {', '.join(places) or f'reading {alarm.began_reading}'}{why}{blame}"
+    return f"{why}{blame}. It began at {', '.join(places) or f'reading {alarm.began_reading}'}"

@@ -1,7 +1,7 @@
 """The monitor of a run that has no config: the keys that were given, and what is chosen for the others."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from copy import deepcopy
 from pathlib import Path
 from typing import Any
@@ -17,9 +17,13 @@ from monitors.explain.fit import FEWEST_FOR_SIBLINGS
 from streams.config.load import convert, rules_of
 from streams.config.monitor import Monitor
 from streams.config.settings import Config, Rules
+from streams.errors import UserError
+from streams.formats.asset_names import Mark, asset_in, mark_of
 from streams.formats.columns import Readings
 from streams.formats.files.options import FileOptions, Note
+from streams.formats.files.rows import listed
 from streams.pipeline.designs import blaming, shared_blueprint
+from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.state.names import Names
 from streams.pipeline.status.survey import counts_alarms
 from streams.views.promise import unbudgeted_rate
@@ -91,7 +95,7 @@ def with_defaults(given: dict[str, Any], options: FileOptions, ahead: Lookahead 
         keys["baseline.learn"] = learn = max(-(-learn // size), 2) * size  # so that later subgroups are whole
         note(f"baseline: the first {learn:,} readings of each stream (change it with --learn)")
     if ahead and "explained_by" not in keys:
-        keys |= _siblings(rules_from(keys), ahead, note)
+        keys |= _siblings(rules_from(keys), ahead, options.asset_mark, note)
     return rules_from(keys)
 
 
@@ -110,7 +114,7 @@ def _subgroups(rules: Rules, options: FileOptions, ahead: Lookahead | None, note
     return {"params.n": size} if takes_subgroups else {}
 
 
-def _siblings(rules: Rules, ahead: Lookahead, note: Note) -> dict[str, Any]:
+def _siblings(rules: Rules, ahead: Lookahead, mark: Mark | None, note: Note) -> dict[str, Any]:
     """`explained_by = "*"`, if the chart can take it or leave it for each stream, and there are siblings."""
     (monitor,) = rules.monitors
     baseline = monitor.baseline
@@ -119,19 +123,37 @@ def _siblings(rules: Rules, ahead: Lookahead, note: Note) -> dict[str, Any]:
         return {}
     if (baseline.learn or 0) < FEWEST_FOR_SIBLINGS:
         return {}
-    names, readings = Names(), 0
-    for batch in ahead.peek():
-        names.ids(batch.streams)
-        if (readings := readings + len(batch)) > min(_PEEK_AT_MOST, 3 * _LEARN_MOST * len(names)):
-            break
-    assets = {name.rpartition(b"/")[0] for name in names.texts(np.arange(len(names)))}
-    if len(assets) == len(names):
+    names = names_in(ahead.peek())
+    mark = mark_of(names) if mark is None else mark
+    if len({asset_in(name, mark) or "" for name in names}) == len(names):
         return {}
     if len(names) > _EXPLAINED_AT_MOST:
         note("each stream is charted alone; with so many, --set 'explained_by=*' takes a while but sees more")
         return {}
     note("each stream is also compared with its asset's others (turn that off with --set 'explained_by=[]')")
     return {"explained_by": "*"}
+
+
+def names_in(batches: Iterable[Readings]) -> list[str]:
+    """Those of the streams at the start of an input."""
+    names, readings = Names(), 0
+    for batch in batches:
+        names.ids(batch.streams)
+        if (readings := readings + len(batch)) > min(_PEEK_AT_MOST, 3 * _LEARN_MOST * len(names)):
+            break
+    return [name.decode(errors="replace") for name in names.texts(np.arange(len(names)))]
+
+
+def find_assets(pipeline: Pipeline, batches: Iterable[Readings], mark: Mark | None, note: Note) -> None:
+    """Tell a pipeline that has had no reading how names say their assets, unless its sources do."""
+    if pipeline.rules.sources:
+        if mark is not None:
+            raise UserError("--asset-mark: the config has a [[source]], so set asset_mark there")
+        return
+    if mark is None and (mark := mark_of(names := names_in(batches))) not in ("/", ""):
+        assets = list(dict.fromkeys(filter(None, (asset_in(name, mark) for name in names))))
+        note(f"assets: {listed(assets)}, from the names (if they are one machine, pass --asset-mark /)")
+    pipeline.rules = pipeline.assets.rules = replace(pipeline.rules, file_mark=mark)
 
 
 def _limits_pinned(rules: Rules) -> bool:

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from streams.formats.columns import Readings
 from streams.formats.files.options import Caution, FileOptions, Note
 from streams.incidents.grouper import Gathering
 from streams.incidents.record import Incident
-from streams.offline.defaults import Lookahead, rules_from, with_defaults
+from streams.offline.defaults import Lookahead, find_assets, rules_from, with_defaults
 from streams.offline.inputs import Dataset, read_all
 from streams.pipeline.batch import Batch, Tally
 from streams.pipeline.pipeline import Pipeline
@@ -66,8 +67,8 @@ class OfflineRun:
         self._datasets, self._tell, self._wanted = datasets, note, rules.wanted
         self._options = replace(options, source=rules.sources[0]) if rules.sources else options
         self._batches = Lookahead(read_all(datasets, self._options, self._wanted, self._note))
+        self._is_live = is_live = any(dataset.name == "-" for dataset in datasets)
         if not config:
-            is_live = any(dataset.name == "-" for dataset in datasets)
             rules = with_defaults(given, options, None if is_live else self._batches, self._note)
         self.pipeline, self._hard_alarms = pipeline_of(rules), Counter[str]()
         self._recording = Recording(self.pipeline) if for_report else None
@@ -76,6 +77,8 @@ class OfflineRun:
 
     def signals(self) -> Iterator[list[Signal]]:
         """Read to the end, giving the signals of each batch as it is charted."""
+        first = islice(filter(len, self._batches.peek()), 1 if self._is_live else None)
+        find_assets(self.pipeline, first, self._options.asset_mark, self._note)
         for name, readings in self._batches:
             batch = batch_of(name, readings)
             yield self._kept(self._recording.feed(batch) if self._recording else self.pipeline.feed(batch)[0])

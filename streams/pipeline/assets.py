@@ -6,6 +6,7 @@ import numpy as np
 
 from monitors.arrays import Ints, grown
 from streams.config.settings import Rules
+from streams.formats.asset_names import asset_in
 from streams.formats.columns import Scalar, Spans
 from streams.formats.messages.source import Source, template
 from streams.pipeline.labels import label
@@ -37,9 +38,9 @@ class Derived:
 
 
 class Assets:
-    """A stream's asset is what its source's template first gave, or else its name up to the last `/`.
+    """A stream's asset is what its source's template first gave, or else what its name says.
 
-    A name with no `/` is its own asset. Without a source, as for a file, all such names are one asset, "".
+    A name that says none is its own asset. Without a source, as for a file, all such names are one asset, "".
     """
 
     def __init__(self, names: Names, rules: Rules, room: Room) -> None:
@@ -48,17 +49,19 @@ class Assets:
         self.named = Register(names, 1, self._places)
         #: The asset of each of some keys, as a key.
         self.of = Derived(names, self.name_of)
-        self._rules = rules
+        self.rules = rules
 
     def _places(self) -> int:
-        limits = self._rules.limits
+        limits = self.rules.limits
         return self.room.places(len(self.named), limits.streams_per_partition, 2 * limits.name_bytes)
 
     def name_of(self, key: int, stream: bytes) -> bytes:
         if (row := int(self.named.find(np.array([key]))[0]) if len(self.named) else -1) >= 0:
             return self.names.texts(self.named.labels[row : row + 1])[0]
-        asset, slash, _ = stream.rpartition(b"/")
-        return asset if slash or not self._rules.sources else stream
+        asset = asset_in(stream.decode(errors="surrogateescape"), self.rules.asset_mark)
+        if asset is None:
+            return stream if self.rules.sources else b""
+        return asset.encode(errors="surrogateescape")
 
     def is_shared(self, key: int, stream: bytes) -> bool:
         """Whether other streams can belong to the asset of this one."""
@@ -72,7 +75,8 @@ class Assets:
         """What a stream is filed under if it answers to `name`: as a whole name, or within its asset."""
         if stream == name:
             return name
-        if stream.endswith(name) and stream[-len(name) - 1] in b"/.:" and self.is_shared(key, stream):
+        marks = b"/.:" + (self.rules.asset_mark or "").encode()
+        if stream.endswith(name) and stream[-len(name) - 1] in marks and self.is_shared(key, stream):
             return self.within(key, stream, name)
         return None
 
@@ -88,7 +92,7 @@ class Assets:
             parts = [(text, label(context[path][place]) if path else "") for text, path in pieces]
             whole = all(part or not path for (_, part), (_, path) in zip(parts, pieces, strict=True))
             name = "".join(text + part for text, part in parts).encode(errors="replace")
-            fits = whole and len(name) <= self._rules.limits.name_bytes
+            fits = whole and len(name) <= self.rules.limits.name_bytes
             names.append(name if fits else self.name_of(int(keys[place]), stream))
         rows = register.enrol(keys[places])
         register.labels[rows[rows >= 0]] = self.names.ids(Spans.of(names))[rows >= 0]

@@ -13,9 +13,10 @@ from monitors.charts.panels import Panel
 from streams.report import markup
 from streams.views.assets import text_of
 
-_WIDTH, _LEFT, _RIGHT = 1000, 20, 980
-_TOP, _BOTTOM = 28, 290
-_MOST_BARS, _MOST_POINTS, _MOST_DOTS = 60, 1000, 200
+#: Heights are in pixels. Widths are in percent, so that a narrow screen shrinks no text.
+_LEFT, _RIGHT = 1, 99
+_TOP, _BOTTOM = 28, 250
+_MOST_BARS, _MOST_POINTS, _MOST_DOTS, _MOST_TICKS = 60, 1000, 200, 7
 
 
 def headline(found: Capability) -> str:
@@ -63,19 +64,20 @@ def write_capability(
     path: Path, streams: Sequence[tuple[str, Floats, Capability]], notes: Iterable[str]
 ) -> None:
     """A section for each stream's name, readings and figures."""
-    frame = {"width": _WIDTH, "left": _LEFT, "right": _RIGHT, "top": _TOP, "bottom": _BOTTOM}
+    frame = {"top": _TOP, "bottom": _BOTTOM}
     style, sections = text_of("theme.css") + text_of("capability.css"), [_section(*each) for each in streams]
     markup.write(path, markup.render("capability.html", style=style, notes=notes, sections=sections, **frame))
 
 
 def _section(name: str, readings: Floats, found: Capability) -> dict[str, Any]:
-    panels = stability_panels(subgroups(readings.ravel(), found.n), found.sd_within)
+    panels = stability_panels(subgroups(readings.ravel(), found.n), found.sd_within, three_sigma=True)
     return {
         "name": name,
         "headline": headline(found),
         "warnings": found.warnings,
         "histogram": _histogram(readings[~np.isnan(readings)], found),
         "tables": [index_rows(found), share_rows(found)],
+        "unit": "subgroup" if found.n > 1 else "reading",
         "charts": [_control_chart(each, found.sd_within / 100) for each in panels],
     }
 
@@ -102,7 +104,7 @@ def _histogram(values: Floats, found: Capability) -> dict[str, Any]:
     tallest = 1.05 * max(heights.max(), area / min(sds.values()))
 
     def x(at: Floats | float) -> Floats:
-        return np.asarray(_LEFT + (at - low) / (high - low) * (_RIGHT - _LEFT)).round(1)
+        return np.asarray(_LEFT + (at - low) / (high - low) * (_RIGHT - _LEFT)).round(2)
 
     def y(count: Floats | float) -> Floats:
         return np.asarray(_BOTTOM - count / tallest * (_BOTTOM - _TOP))
@@ -111,7 +113,7 @@ def _histogram(values: Floats, found: Capability) -> dict[str, Any]:
     bars = [
         {
             "x": x(left),
-            "width": max(round(float(x(right) - x(left)), 1), 1),
+            "width": max(round(float(x(right) - x(left)), 2), 0.1),
             "height": max(round(_BOTTOM - float(y(count)), 1), 1.5),
             "readings": count,
             "out": not inside[0] <= (left + right) / 2 <= inside[1],
@@ -120,8 +122,7 @@ def _histogram(values: Floats, found: Capability) -> dict[str, Any]:
         if count
     ]
     bell = area * np.exp(-(scores**2) / 2)
-    power = 10.0 ** math.floor(math.log10((high - low) / 8))
-    spacing = next(power * times for times in (1, 2, 5, 10) if (high - low) / (power * times) <= 10)
+    spacing = _spacing(high - low)
     ticks = np.arange(math.ceil(low / spacing), high / spacing) * spacing
     return {
         "bars": bars,
@@ -138,27 +139,36 @@ def _control_chart(panel: Panel, digit: float) -> dict[str, Any]:
         shown = np.unique(
             [part[end(panel.values[part])] for part in stretches for end in (np.argmin, np.argmax)]
         )
-    values, right = panel.values[shown], _RIGHT - 110
+    values, count = panel.values[shown], len(panel.values)
     lines = {"UCL": panel.high[0], "CL": panel.centre[0], "LCL": panel.low[0]}
     lines = {name: at for name, at in lines.items() if not math.isnan(at)}
     low, high = min(values.min(), *lines.values()), max(values.max(), *lines.values())
 
     def y(at: Floats | float) -> Floats:
-        return np.asarray(np.interp(at, (low, high), (130, 30))).round(1)
+        return np.asarray(np.interp(at, (low, high), (108, 8))).round(1)
 
-    xs, ys = np.interp(shown, (0, len(panel.values) - 1), (_LEFT, right)).round(1), y(values)
+    def x(at: Floats | float) -> Floats:
+        return np.asarray(np.interp(at, (1, count), (_LEFT, _RIGHT))).round(2)
+
+    xs, ys, spacing = x(shown.astype(np.float64) + 1), y(values), max(round(_spacing(count)), 1)
     outside = (values < panel.low[shown]) | (values > panel.high[shown])
     return {
         "title": panel.title,
-        "right": right,
+        "ticks": [(f"{at:,}", x(at)) for at in range(spacing, count + 1, spacing)],
         "path": _path(xs, ys),
         "lines": [(name, _measured(at, digit), y(at)) for name, at in lines.items()],
         "dots": [(xs[i], ys[i], outside[i]) for i in np.flatnonzero(outside | (len(shown) <= _MOST_DOTS))],
     }
 
 
+def _spacing(span: float) -> float:
+    """A round step of which there are few enough in `span` to be labelled on a phone."""
+    power = 10.0 ** math.floor(math.log10(span / _MOST_TICKS))
+    return next(power * times for times in (1, 2, 5, 10) if span / (power * times) <= _MOST_TICKS)
+
+
 def _path(xs: Floats, ys: Floats) -> str:
-    return "M" + "L".join(f"{x:.1f} {y:.1f}" for x, y in zip(xs, ys, strict=True))
+    return "M" + "L".join(f"{x:.2f} {y:.1f}" for x, y in zip(xs, ys, strict=True))
 
 
 def _measured(value: float, digit: float) -> str:

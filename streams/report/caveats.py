@@ -28,7 +28,7 @@ def caveats(content: ReportContent, notes: Sequence[str], audits: Mapping[str, M
 def _of_recording(content: ReportContent) -> Iterator[Finding]:
     if moved := content.moved_unnoticed:
         yield findings.about(warning("step"), moved, len(moved))
-    if stops := content.stops:
-        named = list(stops.values())[: findings.NAMED]
-        times, readings = [timestamp(stop.time) for stop in named], [stop.reading for stop in named]
-        yield findings.about(warning("stopped", times=times, readings=readings), list(stops), len(stops))
+    for code, stops in (("stopped", content.stops), ("absent", content.absences)):
+        if named := list(stops.values())[: findings.NAMED]:
+            times, readings = [timestamp(stop.time) for stop in named], [stop.reading for stop in named]
+            yield findings.about(warning(code, times=times, readings=readings), list(stops), len(stops))

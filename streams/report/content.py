@@ -80,7 +80,7 @@ class ReportContent:
         self.recording = recording
         self.runners = recording.pipeline.runners
         self.standings = {name: Standing(runner, now, 0) for name, runner in self.runners.items()}
-        self.stops = recording.presence.stopped()
+        self.stops, self.absences = recording.presence.stopped(), recording.presence.absent()
         listed = self._worst(_LINES) if only is None else self._named(only)
         can_plot = [each for each in listed if again or recording.plots[each[0]].has(np.array(each[1]))]
         self.charts: dict[ChartName, StreamDetail] = {}
@@ -121,9 +121,9 @@ class ReportContent:
             survey, stream_index = standing.survey, self.runners[name].stream_index
             scores = survey.ledger.alarmed * (1 + 1e12 * survey.in_state("alarm") + survey.raised)
             scores = scores + 0.25 * (survey.in_doubt | survey.in_state("unwatched"))
-            if self.stops:
+            if silent := self.stops | self.absences:
                 everyone: Ints = np.arange(len(standing))
-                scores += [0.5 * (stream in self.stops) for stream, _ in stream_index.streams(everyone)]
+                scores += [0.5 * (stream in silent) for stream, _ in stream_index.streams(everyone)]
             found += [(scores[row], name, row) for row in highest(scores, count).tolist()]
         return [(name, row) for _, name, row in sorted(found, key=lambda each: -each[0])[:count]]
 
@@ -191,6 +191,8 @@ class ReportContent:
             return "unwatched", f"has too few readings to learn from: {view.count[row]:,.0f}"
         if not view.exposure[row]:
             return "unwatched", "has no readings after those that it was learned from"
+        if absence := self.absences.get(name.stream):
+            return "doubtful", f"has no alarm, but had no readings for {absence.missing:.0%} of the input"
         if chart and _has(chart, "moved", "step"):
             return "doubtful", "moved while its baseline was learned"
         if standing.qualified[row]:

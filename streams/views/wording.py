@@ -356,6 +356,7 @@ _OF_RUNS: dict[str, Wording] = {
     "readings, or learn from fewer.",
     "always_gated": "It was not watched, since the monitor's `when` or `range` let none of its readings in.",
     "stopped": "It stopped before the end, and went unwatched from then on.",
+    "absent": "It then had no readings for a long while, and was not watched until they came back.",
     "some_alarms_marked": "Its plot marks {marked:,} of its alarms, spread from the first to the last.",
     "nothing_watched": "Nothing was watched, so no alarm could be raised.",
     "totals": _totals,

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 from streams.errors import UserError
+from streams.formats.asset_names import Mark
 from streams.formats.messages import Source
 from streams.formats.times import zone
 
@@ -50,6 +51,8 @@ class FileOptions:
     header_line: int | None = None
     encoding: str | None = None
     sheet: str | None = None
+    #: What ends an asset's name within a stream's, beside `/`.
+    asset_mark: Mark | None = None
     #: Read the file as the worker reads this source's messages.
     source: Source | None = None
 
@@ -67,6 +70,7 @@ class FileOptions:
         except (LookupError, ValueError):
             raise UserError(f"--encoding {self.encoding!r} is not an encoding, such as cp1251") from None
         for flag, given, choices in (
+            ("--asset-mark", self.asset_mark, get_args(Mark)),
             ("--date-order", self.date_order, get_args(DateOrder)),
             ("--time-unit", self.time_unit, get_args(TimeUnit)),
             ("--decimal", self.decimal, (".", ",")),

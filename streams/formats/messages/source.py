@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 
 import msgspec
 
+from streams.formats.asset_names import Mark
 from streams.formats.times import zone
 
 FORMATS = (
@@ -68,6 +69,8 @@ class Source(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     drop_duplicates: bool = False
     #: A template, as `stream` is, for a stream's asset. By default that is its name up to the last `/`.
     asset: str | None = None
+    #: What else ends an asset's name, such as ".". With one, a `/` in a unit of measure ends none.
+    asset_mark: Mark | None = None
 
     def __post_init__(self) -> None:
         if self.format not in FORMATS:

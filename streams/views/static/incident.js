@@ -12,7 +12,7 @@ export const isOpen = ({ streams }) => streams.some(({ open }) => open);
 
 export function withinAsset(stream, { asset }) {
   const rest = stream.slice(asset.length);
-  return asset && stream.startsWith(asset) && /^[/.:]./.test(rest) ? rest.slice(1) : stream;
+  return asset && stream.startsWith(asset) && /^[^\p{L}\p{N}]./u.test(rest) ? rest.slice(1) : stream;
 }
 
 /** How far a stream went at its peak. A stuck sensor or a state has no size. */
@@ -26,7 +26,7 @@ const nameOf = ({ asset, streams }) =>
 
 const firstAlarm = ({ stream }, { alarms }) => alarms.find((each) => each.stream === stream);
 
-const beganAt = (alarm, now) => placed(alarm.began_subgroup, alarm.began ?? alarm.time, alarm.began_reading, now);
+const onsetOf = (alarm, now) => placed(alarm.began_subgroup, alarm.began ?? alarm.time, alarm.began_reading, now);
 
 /** What a stream is doing or did. An incident that an earlier release wrote has only its alarm's words. */
 const changeOf = (mover, incident) =>
@@ -85,7 +85,7 @@ function courseOf(incident, now) {
   const { began, opened, closed, alarms, occurrences } = incident;
   const span = (to) => lasting(Math.max(new Date(to) - new Date(opened), 0) / 1000);
   return [
-    `began at ${beganAt(firstAlarm(incident.streams[0], incident) ?? alarms[0], now)}`,
+    `began at ${onsetOf(firstAlarm(incident.streams[0], incident) ?? alarms[0], now)}`,
     `first alarm at ${openedAt(incident, began)}`,
     occurrences > 1 && `it has come ${whole(occurrences)} times`,
     closed && `closed at ${clock(closed, opened)}, after ${span(closed)}`,
@@ -162,7 +162,7 @@ export function incidentFacts(incident, now) {
       "tr",
       { "data-key": mover.stream },
       el("td.name", {}, alarm ? el("a", { href: linkTo(alarm, alarm.id), "data-reveals": "" }, name) : name),
-      el("td", { "data-name": "Began" }, alarm ? beganAt(alarm, now ?? incident.began) : moment(mover.began, null, now)),
+      el("td", { "data-name": "Began" }, alarm ? onsetOf(alarm, now ?? incident.began) : moment(mover.began, null, now)),
       el("td", { "data-name": "What" }, gistOf(mover, incident)),
       el("td.size", { "data-name": "At alarm" }, sized(mover, "alarm")),
       el("td.size", { "data-name": "Peak" }, mover.sizes || !mover.size ? sized(mover, "peak") : inSd(mover.size)),

@@ -58,7 +58,10 @@ export const brief = (value) => String(Number(value.toPrecision(3)));
 export const signed = (value) => `${value < 0 ? "−" : "+"}${brief(Math.abs(value))}`;
 
 /** A move as a multiple of its stream's usual noise. */
-export const inSd = (size) => `${signed(size)} sd`;
+export function inSd(size) {
+  const times = Math.abs(size);
+  return `${size < 0 ? "−" : "+"}${times < 100 ? times.toFixed(1) : times < 1e9 ? whole(brief(times)) : brief(times)} sd`;
+}
 
 export function roughly(number) {
   if (number >= 100) return whole(number);

@@ -57,8 +57,9 @@ def test_it_says_what_moved_first_what_followed_and_what_moved_most():
     assert (incident.asset, incident.suspect, incident.closed) == ("pump", "pump/flow", None)
     assert (incident.began, incident.opened) == ("2026-01-01T16:40:00Z", "2026-01-01T16:42:00Z")
     assert incident.summary == (
-        "3 streams of pump moved. First, pump/flow was down 6.1 (6.1 sd), from 2026-01-01 16:40:00 UTC. "
-        "Then came head and heat. heat moved most (+9 sd at its peak). The likeliest cause is flow."
+        "3 streams of pump moved. First, pump/flow was down 6.1 (6.1 sd). "
+        "It began at 2026-01-01 16:40:00 UTC. "
+        "Then came head and heat. heat moved most (9.0 sd at its peak). The likeliest cause is flow."
     )
 
 

@@ -36,7 +36,9 @@ def one_by_one(*episodes):
 def test_a_repeat_reopens_its_incident_however_long_ago_that_was():
     (incident,) = one_by_one(first("p/a", 100), repeat("p/a", 30 * DAY), repeat("p/a", 300 * DAY, None))
     assert (incident.occurrences, incident.is_open, incident.opened) == (3, True, "2026-01-01T01:40:00Z")
-    assert incident.summary == "p/a is up 4 (4.0 sd), from 2026-01-01 01:37:00 UTC. It has come 3 times."
+    assert (
+        incident.summary == "p/a is up 4 (4.0 sd). It began at 2026-01-01 01:37:00 UTC. It has come 3 times."
+    )
 
 
 def test_a_repeat_goes_with_the_latest_alarm_on_its_side_or_else_on_any():

@@ -29,6 +29,7 @@ _DATE_LIKE = re.compile(
 #: The seconds in each unit that a clock may count.
 _TICKS = (1e-9, 1e-6, 1e-3, 0.01, 0.1, 1, 60, 3600, 86_400)
 #: Fewer rows than this show no habit, such as counting or being empty.
+_LARGEST_SUBGROUP = 50
 _ENOUGH_ROWS = 10
 
 
@@ -150,7 +151,7 @@ def _is_in_step(numbers: Floats, name: str, times: Callable[[], Ints]) -> bool:
 
 
 def counts_rows(sample: Sample, index: int) -> bool:
-    """Whether a column goes up by one a row, and stands or is named as a row's number would be."""
+    """Whether a column counts rows or subgroups, and stands or is named as their number would be."""
     cells = [text for text in sample.cells[index] if text.removesuffix(".0").isdecimal() and len(text) < 19]
     if not cells or len(cells) < 0.9 * len(sample.cells[index]):  # the rest may be labels of totals
         return False
@@ -159,9 +160,17 @@ def counts_rows(sample: Sample, index: int) -> bool:
         return all(step > 0 for step in steps)
     name = words(sample.names[index])
     is_called = sample.is_named[index] and (not name or name[-1] in COUNTER or name[0] in COUNTER)
+    if is_called and set(name) <= COUNTER and _numbers_subgroups(steps):
+        return True
     by_one = sum(step > 0 if is_called and set(name) <= COUNTER else step == 1 for step in steps)
     is_placed = is_called or index == 0 or cells[0] in ("0", "1")
     return is_placed and len(cells) >= _ENOUGH_ROWS and by_one >= 0.9 * len(steps)
+
+
+def _numbers_subgroups(steps: list[float]) -> bool:
+    """Whether a column goes up every few rows, and stands still between."""
+    rises = sum(step > 0 for step in steps)
+    return min(steps, default=-1) >= 0 and rises >= max(len(steps) / _LARGEST_SUBGROUP, 3)
 
 
 def _forward(numbers: Sequence[float]) -> list[float]:
