@@ -79,13 +79,21 @@ def answered(incident: Incident, responses: Iterable[LoggedResponse]) -> Inciden
             trail.append(VerdictChange(stamp.by, stamp.at, response.verdict, together))
     if notes and (missing := Counter(notes) - Counter(incident.notes)):
         incident = replace(incident, notes=(*incident.notes, *missing.elements()))
+    # The record alone has what was said before the control topic was last made.
+    heard = {(each.by, each.at) for each in trail}
+    trail[:0] = (each for each in _trail_of(incident) if (each.by, each.at) not in heard)
     if not trail:
         return incident
-    # The record alone has what was said before the control topic was last made.
-    trail[:0] = (each for each in incident.trail if each not in trail)
     last = trail[-1]
     judged = Stamp(last.by, last.at) if last.verdict else None
     return replace(incident, verdict=last.verdict, judged=judged, trail=tuple(trail))
+
+
+def _trail_of(incident: Incident) -> tuple[VerdictChange, ...]:
+    """A record of format 3 or earlier has only its last verdict."""
+    if incident.trail or not (stamp := incident.judged):
+        return incident.trail
+    return (VerdictChange(stamp.by, stamp.at, incident.verdict, 1),)
 
 
 def as_written(incident: Incident) -> Incident:

@@ -8,6 +8,7 @@ from streams.incidents import archive as archiving
 from streams.incidents.archive import Archive
 from streams.incidents.grouper import group
 from streams.incidents.paging import NAMED, Pager
+from streams.incidents.record import Stamp
 from streams.incidents.responses import Response, as_written
 from streams.incidents.review import review_of
 from streams.incidents.search import most_pressing_first
@@ -107,6 +108,17 @@ def test_a_floods_verdict_that_raced_with_anothers_leaves_it_and_every_change_is
         ("ana", None, 1),
         ("cy", "planned", 20),
         ("cy", None, 20),
+    ]
+
+
+def test_a_verdict_that_was_stored_before_there_were_trails_begins_one():
+    archive, (incident,) = filled(episode("p/a", 100), verdict="real", judged=Stamp("ana", at(NOW)))
+    assert [each.verdict for each in archive.get(incident.id).trail] == ["real"]
+    archive.hear(incident.id, Response("ana", verdict="real"), NOW, 20)
+    archive.hear(incident.id, Response("bo", withdraw=True), NOW + 1)
+    assert [(each.verdict, each.together) for each in archive.get(incident.id).trail] == [
+        ("real", 20),
+        (None, 1),
     ]
 
 

@@ -159,6 +159,20 @@ def test_a_lasting_fault_is_in_alarm_again_once_its_verdict_of_false_is_withdraw
     assert (machine.signals[-1].reason, audit(machine)["false"]) == ("recovered", 0)
 
 
+def test_a_stream_that_others_explain_goes_back_to_its_old_level_when_false_is_withdrawn():
+    values = 5 * wandering(7000, 1, seed=0) * [1, 2, -1, 0.5] + np.random.default_rng(0).normal(
+        size=(7000, 4)
+    )
+    values[5000:, 0] += 3
+    machine = Machine(PLANT, 60)
+    for end, verdict in ((5600, "false"), (6400, None)):
+        machine.send(values[machine.rows : end])
+        assert any(each.is_open for each in machine.incidents()) == bool(verdict)
+        machine.judge(verdict)
+    machine.send(values[6400:])
+    assert "m/0" in {each.stream for one in machine.incidents() for each in one.streams if each.open}
+
+
 @pytest.mark.parametrize("verdict", ["false", "real"])
 def test_after_a_withdrawn_verdict_the_same_fault_is_a_repeat_as_if_there_had_been_none(verdict):
     values = wandering(7000, 1, seed=2)[:, 0] + bumped((2000, 6500), size=15) - noise(7000)
