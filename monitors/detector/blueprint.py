@@ -6,22 +6,17 @@ from dataclasses import asdict
 from functools import partial
 from typing import Any, ClassVar
 
-import numpy as np
-
 import monitors
-from monitors.arrays import Ints
-from monitors.bank import Bank, Plan, Policy
-from monitors.bank.schema import model_blocks
+from monitors.bank import Plan, Policy
 from monitors.baseline.base import Baseline
 from monitors.baseline.kinds.wrapper import ByKind
 from monitors.baseline.remainder import Remainder
 from monitors.charts import chart_type
 from monitors.charts.base import Chart
 from monitors.charts.parameters import build, fields_of
-from monitors.detector import backtest, calibration
-from monitors.detector.backtest import Calibration, History
+from monitors.detector import calibration
 from monitors.detector.baseline_settings import DEFAULT_LEARN, MOST_KEPT
-from monitors.detector.calibration import Calibrated, CalibratedStream
+from monitors.detector.calibration import Calibrated
 from monitors.detector.durations import seconds
 from monitors.detector.kinds import behind_cycle, by_kind
 from monitors.detector.settings import DetectorSettings
@@ -59,7 +54,7 @@ class Blueprint:
         )
         #: Whether the limits wait for each stream's interval to be learned.
         self.by_interval = bool(settings.false_alarm_every and not settings.interval)
-        self._calibrated = calibrated
+        self.calibrated = calibrated
         self._estimating = self.chart_type.allows_for_learning and baseline.mean is None
         self._plans: dict[float, Plan] = {}
         self._no_allowance: str | None = None
@@ -84,15 +79,15 @@ class Blueprint:
 
     def baseline(self, chart: Chart) -> Baseline:
         """The baseline to put in front of `chart`, which is one of this blueprint's."""
-        baseline = self._whole(chart, self.learn)
+        baseline = self.whole(chart, self.learn)
         if baseline.scratch >= baseline.learn > MOST_KEPT:
             raise ChartError(
                 f"this baseline keeps its readings, so learn must be at most {MOST_KEPT:,}, not "
                 f"{baseline.learn:,}; `shiftwatch calibrate` learns from more"
             )
-        if self._calibrated:
-            path, kind = str(self.settings.baseline.calibration), self.model_kind(chart)
-            calibration.check(path, self._calibrated, kind, baseline.cells, baseline.dims)
+        if self.calibrated:
+            path, kind = str(self.settings.baseline.calibration), self.calibration_kind(chart)
+            calibration.check(path, self.calibrated, kind, baseline.cells, baseline.dims)
         return baseline
 
     def learner(self, chart: Chart, readings: int) -> Baseline:
@@ -108,9 +103,15 @@ class Blueprint:
         """The settings that give the cells of a learned model their meaning."""
         baseline = self.settings.baseline
         kind = self.takes(chart) | {"cycle": baseline.cycle, "estimator": baseline.estimator}
-        whole = self._whole(chart, self.learn)
+        whole = self.whole(chart, self.learn)
         kind |= whole.declared.stated if isinstance(whole, ByKind) else {}
         return kind | (asdict(self.pieces) if self.pieces else {})
+
+    def calibration_kind(self, chart: Chart) -> dict[str, object]:
+        """And those that say what a calibration's streams are, and what explains them."""
+        settings = self.settings
+        stated = {"explained_by": list(settings.drivers), "baseline_per": settings.baseline_per}
+        return self.model_kind(chart) | {key: value for key, value in stated.items() if value}
 
     def shares_baselines_with(self, other: "Blueprint") -> bool:
         """Whether models that were learned, or half learned, under `other` serve here too."""
@@ -119,31 +120,6 @@ class Blueprint:
     def designs_as(self, other: "Blueprint") -> bool:
         """Whether the limits that were stored under `other` are the ones that this asks for."""
         return self.chart_type is other.chart_type and self.settings.designs_as(other.settings)
-
-    def calibrate(self, history: History) -> Calibration:
-        """One stream's baseline and limits, from a long healthy history."""
-        plans = self.plan if self.by_interval else self.plan()
-        return backtest.calibrate(history, plans, partial(self._whole, self.plan().chart), self.policy)
-
-    def calibrated(self, results: Mapping[str, Calibration]) -> Calibrated:
-        """The calibrations of some streams, as a file holds them."""
-        chart = self.plan().chart
-        baseline = self._whole(chart, self.learn)
-        streams = {
-            name: CalibratedStream(
-                tuple(each.model.tolist()), float(each.raised), each.interval, each.readings
-            )
-            for name, each in results.items()
-        }
-        return Calibrated(self.model_kind(chart), streams, model_blocks(baseline.dims, baseline.cells))
-
-    def seed(self, bank: Bank, streams: Ints, names: list[str]) -> None:
-        """Start those of the new `streams` whose baselines are known from history."""
-        known = self._calibrated.streams if self._calibrated else {}
-        if found := [known[name] for name in names if name in known]:
-            models, raised, intervals = zip(*((s.model, s.raised, s.interval) for s in found), strict=True)
-            seeded = streams[[name in known for name in names]]
-            bank.resume(seeded, np.array(models, float), np.array(raised), np.array(intervals))
 
     def promise(self) -> list[Finding]:
         """What a person should know about how far the budget can be trusted, beyond the figures."""
@@ -189,9 +165,9 @@ class Blueprint:
         return self._designed(arl / (program.size + program.skip), params)
 
     def _history(self) -> list[Finding]:
-        if not self._calibrated:
+        if not self.calibrated:
             return []
-        count, path = len(self._calibrated.streams), self.settings.baseline.calibration
+        count, path = len(self.calibrated.streams), self.settings.baseline.calibration
         return [note("calibrated", streams=count, path=path, digest=self.digest)]
 
     def _designed(self, samples: float, params: dict[str, Any]) -> Chart:
@@ -206,7 +182,7 @@ class Blueprint:
                 self._no_allowance = str(error)
         return monitors.design(settings.chart, **asked).chart
 
-    def _whole(self, chart: Chart, readings: int) -> Baseline:
+    def whole(self, chart: Chart, readings: int) -> Baseline:
         """`learner`, behind what the kinds of its streams call for."""
         settings = self.settings
         if not self.charts_levels:
@@ -226,7 +202,7 @@ class Blueprint:
 
     def _essence(self) -> tuple[object, ...]:
         baseline, chart = self.settings.baseline, self.plan().chart
-        learner = self._whole(chart, self.learn)
+        learner = self.whole(chart, self.learn)
         kind = self.model_kind(chart)
         kind.pop("shift", None)  # `Baseline.retune` sees to that
         shape = (type(learner), learner.cells, learner.scratch, self.learn)

@@ -31,9 +31,8 @@ def blueprint_of(
     """`files` holds the text of each file that the settings name. `upgraded` gives one in today's form."""
     path, calibrated, digest = settings.baseline.calibration or "", None, None
     if path in files:
-        if settings.baseline_per:
-            raise ChartError("a calibration has one baseline a stream, so it does not go with baseline_per")
-        calibrated = calibration.decode(path, upgraded(files[path]), settings.name)
+        if not calibration.is_reference(files[path]):
+            calibrated = calibration.decode(path, upgraded(files[path]), settings.name)
         digest = calibration.digest(files[path])
     found = next(_FOR_FAMILY[each] for each in chart_type(settings.chart).__mro__ if each in _FOR_FAMILY)
     if found is AutoBlueprint and settings.counts:

@@ -1,14 +1,17 @@
 """The detectors of one monitor, one for each stream. They own their state and their limits."""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
+
+import numpy as np
 
 from monitors.arrays import Ints
 from monitors.bank import Bank, Event, Plan
 from monitors.bank.carry import Likeness, carry
 from monitors.bank.policy import grade_of
 from monitors.detector.blueprint import Blueprint
+from monitors.detector.calibration import CalibratedStream
 from monitors.detector.durations import spell
 from monitors.errors import ChartError
 
@@ -29,6 +32,8 @@ class Detectors(Bank):
         self, blueprint: Blueprint, stored: StoredPlans | None = None, extras: Mapping[str, int] | None = None
     ) -> None:
         self.blueprint, known = blueprint, stored or {}
+        #: What history has taught of streams that may come.
+        self.calibrated = blueprint.calibrated
 
         def plan(interval: float) -> Plan:
             grade = grade_of(interval) if blueprint.by_interval else 0
@@ -54,12 +59,11 @@ class Detectors(Bank):
         """The plans that have been used."""
         return {grade: (plan.chart.params, plan.arl) for grade, plan in sorted(self.plans.by_grade.items())}
 
-    def enrol(self, count: int, names: Callable[[Ints], list[str]]) -> Ints:
-        """Start more streams, from a calibration where it knows their `names`, and return their numbers."""
-        streams = self.add(count)
-        if self.blueprint.digest:
-            self.blueprint.seed(self, streams, names(streams))
-        return streams
+    def seed(self, streams: Ints, taught: Sequence[CalibratedStream | None]) -> None:
+        """Start those of the new `streams` whose models a calibration has."""
+        for stream, each in zip(streams[:, None], taught, strict=True):
+            if each and each.model:
+                self.resume(stream, each.cells[None], np.array([each.raised]), np.array([each.interval]))
 
     def take_over(self, old: "Detectors", rows: Ints, moved: Ints) -> tuple[list[Event], str]:
         """Go on, as the new streams `moved`, from all that an edit leaves valid of the `rows` of `old`.

@@ -84,7 +84,7 @@ class DetectorSettings(Table, frozen=True):
 
     def _check_drivers(self) -> None:
         named = [name for name in self.drivers if name != "*"]
-        others = {"fields": self.fields, "out_of": self.out_of, "a calibration": self.baseline.calibration}
+        others = {"fields": self.fields, "out_of": self.out_of}
         if clash := next((key for key, value in others.items() if value), None):
             raise ValueError(f"explained_by does not go with {clash}")
         if self.kind not in ("auto", "level"):

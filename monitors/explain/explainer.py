@@ -1,13 +1,13 @@
 """The explainer: the relations of one monitor's streams to their drivers, and all that is done to them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from monitors.arrays import Bools, Floats, Ints, grown
 from monitors.errors import ChartError
-from monitors.explain import journal, levelling, loop, records
+from monitors.explain import journal, levelling, loop, records, stored
 from monitors.explain.fit import Fitted, fit, is_counter
 from monitors.explain.records import MOST_TERMS, NOBODY, Records, Tables
 
@@ -127,6 +127,46 @@ class Explainer:
         _renumber(relations, terms, np.append(channels, NOBODY))
         terms["voting"] = terms["vote"] = terms["sure"] = 0
         self.tables.relations[rows], self.tables.terms[rows], self._changed[rows] = relations, terms, True
+
+    def fit_early(self, fewest: int) -> None:
+        """Fit each relation that is learning to the readings that it has, if they are `fewest` or more."""
+        relations = self.tables.relations[: self.relations]
+        for row in np.flatnonzero((relations["phase"] == records.LEARNING) & (relations["count"] >= fewest)):
+            self.fits += 1
+            self._fit(0, int(row))
+
+    @property
+    def fields(self) -> stored.Fields:
+        """The layout of what `export` gives."""
+        return {name: stored.fields_of(getattr(self.tables, name)) for name in _BY_RELATION}
+
+    def export(self, row: int, name_of: Callable[[int], str]) -> stored.StoredRelation | None:
+        """A relation that is learned, with its channels by name."""
+        if row >= self.relations or self.tables.relations["phase"][row] < records.EXPLAINED:
+            return None
+        lines = {name: getattr(self.tables, name)[[row]] for name in _BY_RELATION}
+        relation, terms = lines["relations"], lines["terms"]
+        relation["cause"], relation["hold"], relation["holds"], relation["held"] = NOBODY, 0, 0, 0
+        relation["medium"] = relation["slow"] = relation["trial"] = 0
+        terms["voting"] = terms["vote"] = terms["sure"] = 0
+        used, named = _in_use(relation)
+        channels = np.unique(np.r_[relation["channel"], terms["driver"][used], terms["otherwise"][named]])
+        numbers = np.full(self.channels + 1, NOBODY)
+        numbers[channels] = np.arange(len(channels))
+        _renumber(relation, terms, numbers)
+        return stored.StoredRelation.of(tuple(map(name_of, channels.tolist())), lines)
+
+    def install(self, row: int, exported: stored.StoredRelation, fields: stored.Fields, channels: Ints) -> None:
+        """Give a new relation what `export` gave. `channels` has this one's number for each of its names."""
+        for name, line in exported.lines(fields).items():
+            if name in _BY_RELATION:
+                stored.copy_fields(line, getattr(self.tables, name)[row : row + 1])
+        relation, terms = self.tables.relations[row : row + 1], self.tables.terms[row : row + 1]
+        _renumber(relation, terms, np.append(channels, NOBODY))
+        # A driver that is yet to be heard must not drag a lag far from its usual values.
+        used = terms[_in_use(relation)[0]]
+        unheard = used[np.isnan(self.tables.channels["time"][used["driver"]])]
+        self.tables.channels["value"][unheard["driver"]] = unheard["origin"]
 
     def update(self, batch: loop.Heard) -> Explained:
         """Take readings in order. Times are microseconds; a moment must not be split between calls."""

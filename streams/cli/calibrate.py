@@ -1,38 +1,56 @@
-"""`shiftwatch calibrate`: baselines and limits from a long healthy history."""
+"""`shiftwatch calibrate`: learn the monitors from history, and backtest them."""
 
-import math
-from dataclasses import replace
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
-from msgspec import structs
 
-from monitors.detector import calibration
-from monitors.detector.backtest import FEWEST_READINGS, Calibration, History
-from monitors.detector.blueprint import Blueprint
-from streams.cli import calibration_report
-from streams.cli.figures import print_json, progress_bar
-from streams.cli.file_options import read_files, say, with_file_options
-from streams.cli.history import histories
+from streams.calibration import run
+from streams.calibration.events import Event, events_in, events_of
+from streams.calibration.figures import Figures
+from streams.calibration.history import EVER, History
+from streams.cli.figures import print_json, print_table
+from streams.cli.file_options import datasets_of, say, with_file_options
 from streams.cli.monitor_options import assignment, flag
-from streams.cli.output import Json
+from streams.cli.output import Json, printable
+from streams.config.kafka import KafkaSettings
 from streams.config.load import load
 from streams.config.settings import Rules
 from streams.errors import UserError
 from streams.formats.files import FileOptions
-from streams.offline.defaults import DEFAULT_ARL, default_budget, rules_from
-from streams.pipeline.designs import blaming, shared_blueprint
+from streams.formats.files.reader import table_in
+from streams.formats.messages import Unavailable
+from streams.history.past import merged, spans_since
+from streams.incidents.service.reading import judged_incidents
+from streams.kafka import clients
+from streams.offline.defaults import DEFAULT_ARL
+from streams.report import backtest, markup
+from streams.report.page import check_path
+from streams.since import SINCE_HELP, moment_of
+from streams.wording import counted
+
+#: The terminal shows this many rows of a table that may be long.
+_SHOWN = 60
 
 
 @with_file_options
 def calibrate(
-    files: Annotated[list[str], typer.Argument(help="Healthy history, read in turn as one log; - is stdin.")],
+    files: Annotated[
+        list[str] | None,
+        typer.Argument(help="History, read in turn as one log; - is stdin.  [default: the config's topics]"),
+    ] = None,
     output: Annotated[
         Path | None,
         flag("The file to write.  [default: the config's, or calibration.json]", "--output", "-o"),
     ] = None,
     config: Annotated[Path | None, flag("Take the monitors from this config.")] = None,
+    events: Annotated[
+        Path | None, flag("Failures and planned work: asset, start, end, verdict, note.", metavar="LOG.csv")
+    ] = None,
+    since: Annotated[str | None, flag(f"Where the history begins. {SINCE_HELP}", metavar="WHEN")] = None,
+    until: Annotated[str | None, flag("Where it ends.", metavar="WHEN")] = None,
+    report: Annotated[Path | None, flag("Also draw the backtest in this file.", metavar="OUT.html")] = None,
     chart: Annotated[str | None, flag("The chart.  [default: auto]")] = None,
     arl: Annotated[float | None, flag(f"Readings between false alarms.  [default: {DEFAULT_ARL}]")] = None,
     false_alarm_every: Annotated[str | None, flag("The budget in time, such as 30d.")] = None,
@@ -43,97 +61,80 @@ def calibrate(
     *,
     file_options: FileOptions,
 ) -> None:
-    """Learn baselines and limits from a healthy history, and backtest them."""
+    """Learn what is normal from history, and test that on the history's own failures."""
     flags = {"chart": chart, "arl": arl, "false_alarm_every": false_alarm_every}
     given = {key: value for key, value in flags.items() if value is not None}
-    given |= dict(map(assignment, keys or ()))
-    if config and given:
-        raise UserError(
-            f"--config sets the monitors, so put {next(iter(given))} in {config} instead of a flag"
-        )
-    rules, named = _from_config(config) if config else (_from_flags(given), None)
-    output = output or named or Path("calibration.json")
-    if output.resolve() in [Path(path).resolve() for path in (*files, config or "-")]:
+    rules = run.rules_for(given | dict(map(assignment, keys or ())), config, file_options, say)
+    output = output or _named_in(config) or Path("calibration.json")
+    inputs = [str(each) for each in (*(files or ()), config, events) if each]
+    if output.resolve() in [Path(each).resolve() for each in inputs]:
         raise UserError(f"{output} is an input; give another --output")
-    if rules.sources:
-        file_options = replace(file_options, source=rules.sources[0])
-    found = histories(rules, (readings for _, readings in read_files(files, file_options, rules.wanted)))
-
-    stored, reports = {}, []
-    for monitor in rules.monitors:
-        with blaming(monitor):
-            blueprint = shared_blueprint(monitor, rules)
-            results = _results(blueprint, found[monitor.name])
-        stored[monitor.name] = blueprint.calibrated(results)
-        reports.append(
-            calibration_report.report(
-                monitor.name, results, sorted(found[monitor.name].keys() - results.keys())
-            )
-        )
-    if not any(each.streams for each in stored.values()):
-        raise UserError(f"no monitor's stream has the {FEWEST_READINGS} readings that a calibration needs")
-    digest = _write(output, calibration.encode(stored))
-    if json:
-        print_json({"output": str(output), "digest": digest, "monitors": reports})
-        return
-    for report in reports:
-        calibration_report.show(report)
-    print(f'wrote {output} ({digest}); start from it with baseline = {{ calibration = "{output.name}" }}')
-
-
-def _from_config(path: Path) -> tuple[Rules, Path | None]:
-    """The monitors that can be calibrated, without their old calibration, and the file that they name."""
-    config = load(path)
-    named = {name for monitor in config.monitor for name in monitor.baseline.files}
-    monitors = [
-        structs.replace(m, baseline=structs.replace(m.baseline, calibration=None))
-        for m in config.rules.monitors
-    ]
-    rules = _learning(structs.replace(config.rules, monitors=tuple(monitors)))
-    return rules, path.parent / named.pop() if len(named) == 1 else None
-
-
-def _from_flags(given: dict[str, Any]) -> Rules:
-    if not given.keys() & {"arl", "false_alarm_every"}:
-        given = given | default_budget(given, say)
-    return _learning(rules_from(given))
-
-
-def _learning(rules: Rules) -> Rules:
-    """Only the monitors that have a budget, and one learned baseline a stream."""
-    kept = []
-    for monitor in rules.monitors:
-        with blaming(monitor):
-            blueprint = shared_blueprint(monitor, rules)
-            learns = blueprint.baseline(blueprint.plan().chart).learn
-        if monitor.drivers:
-            say(f"{monitor.name}: left out, since a calibration cannot hold what explained_by learns")
-        elif learns and not monitor.baseline_per and math.isfinite(blueprint.plan().arl):
-            kept.append(monitor)
+    if not output.parent.is_dir():
+        raise UserError(f"cannot write {output}: there is no folder {output.parent}")
+    if report:
+        check_path(report, inputs)
+    start = moment_of(since) if since else -EVER
+    end = moment_of(until, "--until", in_the_past=False) if until else EVER
+    log = None
+    if events:
+        with table_in(str(events), file_options, say) as table:
+            log = events_in(table, file_options, say)
+    with ExitStack() as stack:
+        if files:
+            datasets = stack.enter_context(datasets_of(files))
+            history = History(run.reader_of(datasets, rules, file_options, say), rules, start, end)
+        elif config and rules.sources:
+            history, judged = _from_topics(load(config).kafka, rules, start, end)
+            log = [*(log or ()), *judged] if judged else log
         else:
-            say(f"{monitor.name}: left out, since it needs a budget and one learned baseline a stream")
-    if not kept:
-        raise UserError("there is no monitor to calibrate")
-    return structs.replace(rules, monitors=tuple(kept))
+            raise UserError("name the files of the history, or a --config whose [[source]] topics hold it")
+    say(f"learning from {history.readings:,} readings of {counted(len(history.streams), 'stream')}")
+    outcome = run.calibrate(history, log)
+    outcome.write(output)
+    if report:
+        markup.write(report, backtest.page_of(outcome.figures))
+    if json:
+        print_json({"output": str(output), "digest": outcome.digest} | outcome.figures)
+        return
+    _show(outcome.figures)
+    if report:
+        print(f"the report is in {report}")
+    print(f'wrote {output} ({outcome.digest}); start from it with baseline = {{ calibration = "{output.name}" }}')
 
 
-def _results(blueprint: Blueprint, streams: dict[str, History]) -> dict[str, Calibration]:
-    results = {}
-    with progress_bar(blueprint.settings.name) as progress:
-        for done, (name, history) in enumerate(streams.items()):
-            progress(done, len(streams))
-            if len(history.usable) >= FEWEST_READINGS:
-                results[name] = blueprint.calibrate(history)
-    return results
+def _named_in(config: Path | None) -> Path | None:
+    """The calibration file that a config's monitors start from."""
+    named = {name for monitor in load(config).monitor for name in monitor.baseline.files} if config else set()
+    if len(named) > 1:
+        raise UserError(f"the monitors of {config} name several calibration files; say which with --output")
+    return config.parent / named.pop() if config and named else None
 
 
-def _write(path: Path, content: bytes) -> str:
-    """Replace the file in one step, since a worker may be reading it. Returns its digest."""
-    draft = path.with_name(f".{path.name}.new")
+def _from_topics(kafka: KafkaSettings, rules: Rules, start: int, end: int) -> tuple[History, list[Event]]:
+    """The history that the source topics hold, and the verdicts on it."""
     try:
-        draft.write_bytes(content)
-        draft.replace(path)
-    except OSError as error:
-        draft.unlink(missing_ok=True)
-        raise UserError(f"cannot write {path}: {error.strerror}") from None
-    return calibration.digest(content.decode())
+        with clients.explained("read the source topics"):
+            spans = spans_since(kafka, [rules], max(start, 0))
+            if not (total := sum(map(len, spans.values()))):
+                raise UserError(f"the source topics hold no message{' from --since on' * (start > 0)}")
+            say(f"reading {counted(total, 'message')}")
+            history = History(lambda assets: merged(kafka, rules, rules, spans, assets), rules, start, end)
+    except Unavailable as error:
+        raise UserError(str(error)) from None
+    incidents = judged_incidents(kafka)
+    say(f"{counted(len(incidents), 'incident')} with a verdict in Kafka")
+    return history, list(events_of(incidents))
+
+
+def _show(figures: Figures) -> None:
+    for section in reversed(backtest.sections_of(figures)):  # what matters most ends up in sight
+        print(printable(section.title))
+        rows = [{name: printable(cell) for name, cell in row.items()} for row in section.rows[:_SHOWN]]
+        print_table(rows)
+        if len(section.rows) > _SHOWN:
+            print(f"and {len(section.rows) - _SHOWN:,} more, which --report and --json give")
+        print()
+    for line in backtest.warnings_of(figures):
+        print(f"warning: {printable(line)}")
+    for line in backtest.summary_of(figures):
+        print(printable(line))

@@ -271,9 +271,11 @@ class MonitorRunner:
         rows = self.stream_index.rows(keys)
         if rows.min(initial=0) < 0 and (count := self.stream_index.enrol(keys[rows < 0], capped=capped)):
             self.heard = grown(self.heard, len(self.stream_index))
-            new = self.bank.enrol(
-                count, lambda rows: [stream for stream, _ in self.stream_index.streams(rows)]
-            )
+            new = self.bank.add(count)
+            taught = self.stream_index.taught(new, self.bank.calibrated)
+            self.bank.seed(new, taught)
+            if self._shares:
+                self._shares.enrol(self.bank.calibrated, taught)
             self.heard[new] = time.monotonic()
             self._share()
             rows = self.stream_index.rows(keys)

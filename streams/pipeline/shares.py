@@ -2,14 +2,16 @@
 
 Every partition has an equal part of it, and so has every monitor there that shares it. A monitor divides its
 part among the streams that it has had up to each reading, so a share depends on one partition's log alone.
+A calibration knows its streams on all partitions, so those have the shares that they had in its backtest.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
 
-from monitors.arrays import Ints
+from monitors.arrays import Ints, grown
+from monitors.detector.calibration import Calibrated, CalibratedStream
 from streams.config.settings import Rules
 
 #: A number of streams is rounded up to one of these, so that a batch of new streams is seldom cut.
@@ -20,17 +22,30 @@ class Shares:
     """Those of one monitor on one partition, as the number of streams that a whole budget is divided by."""
 
     def __init__(self, rules: Rules) -> None:
-        self._parts = rules.partitions * len(rules.sharing)
+        self._partitions, self._monitors = rules.partitions, len(rules.sharing)
+        #: The streams of its calibration; and, among the first so many here, how many others there are.
+        self._known, self._others, self._size = 0, np.zeros(1, np.int64), 0
+
+    def enrol(self, calibrated: Calibrated | None, taught: Sequence[CalibratedStream | None]) -> None:
+        """Count new streams, of which a calibration has `taught` some."""
+        self._known, first = len(calibrated.streams) if calibrated else 0, self._size
+        self._size += len(taught)
+        self._others = grown(self._others, self._size + 1)
+        self._others[first + 1 : self._size + 1] = self._others[first] + np.cumsum([not t for t in taught])
 
     def among(self, streams: int) -> float:
-        return float(self._parts * _STEPS[np.searchsorted(_STEPS, streams)])
+        return float(self._sharers(np.array([streams]))[0])
 
     def at_each(self, rows: Ints, streams: int) -> Ints | None:
         """For readings of these `rows`, which follow so many `streams`. None if they change nothing."""
-        if self.among(streams) == self.among(max(int(rows.max(initial=0)) + 1, streams)):
+        if streams and self.among(streams) == self.among(max(int(rows.max(initial=0)) + 1, streams)):
             return None
-        so_far = np.maximum(np.maximum.accumulate(rows) + 1, streams)
-        sharers: Ints = self._parts * _STEPS[np.searchsorted(_STEPS, so_far)]
+        return self._sharers(np.maximum(np.maximum.accumulate(rows) + 1, streams))
+
+    def _sharers(self, streams: Ints) -> Ints:
+        others = self._others[streams]
+        rounded = _STEPS[np.searchsorted(_STEPS, others)] * ((others > 0) | (not self._known))
+        sharers: Ints = self._monitors * (self._known + self._partitions * rounded)
         return sharers
 
 

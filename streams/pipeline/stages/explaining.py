@@ -15,6 +15,7 @@ from monitors.explain import account, records
 from monitors.explain.explainer import Explainer, Hindsight, StoredLines
 from monitors.explain.loop import TOO_SOON, Heard
 from monitors.explain.records import GROUP_SIZE, NOBODY
+from monitors.explain.stored import StoredRelation
 from monitors.findings import Finding
 from monitors.words import as_numbers, is_word
 from streams.config.monitor import Monitor
@@ -144,6 +145,10 @@ class Explaining(Stage):
         if row >= self.explainer.relations or not self._bank.baseline.is_level(self._bank.model(row)):
             return []
         return list(account.findings(self.explainer.tables, row, self._name))
+
+    def export(self, row: int) -> StoredRelation | None:
+        """A stream's relation as a calibration holds it, once it is learned."""
+        return self.explainer.export(row, self._name)
 
     def relearn(self, rows: Ints) -> None:
         self.explainer.relearn(rows[rows < self.explainer.relations])
@@ -312,6 +317,15 @@ class Explaining(Stage):
         pairs = self._named_channels(self._names.ids(Spans.of(names))).reshape(len(rows), len(self._named), 2)
         for channel, drivers in zip(own.tolist(), pairs.tolist(), strict=True):
             self.explainer.add_relation(channel, [(a, b) for a, b in drivers if channel not in (a, b)])
+        self._seed(rows)
+
+    def _seed(self, rows: Ints) -> None:
+        """Give new streams the relations that a calibration has for them."""
+        calibrated = self._bank.calibrated
+        for row, taught in zip(rows.tolist(), self._stream_index.taught(rows, calibrated), strict=True):
+            if calibrated and taught and taught.relation:
+                names = self._names.ids(Spans.of(name.encode() for name in taught.relation.channels))
+                self.explainer.install(row, taught.relation, calibrated.fields, self._named_channels(names))
 
     def _note_waits(self, flow: Flow) -> None:
         """Say which named driver holds up each stream, if one does."""

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from monitors.arrays import Bools, Ints, grown
+from monitors.detector.calibration import Calibrated, CalibratedStream, name_of
 from streams.formats.columns import Spans
 from streams.pipeline.state.names import Names
 
@@ -93,6 +94,12 @@ class StreamIndex:
     def streams(self, rows: Ints) -> list[tuple[str, str | None]]:
         """The stream and recipe of each row."""
         return [stream_and_recipe(key) for key in self.names.texts(self._keys[rows])]
+
+    def taught(self, rows: Ints, calibrated: Calibrated | None) -> list[CalibratedStream | None]:
+        """What a calibration has for each row."""
+        if calibrated is None:
+            return [None] * len(rows)
+        return [calibrated.streams.get(name_of(*each)) for each in self.streams(rows)]
 
     def find(self, patterns: str | tuple[str, ...]) -> Ints:
         """The rows whose streams match."""
