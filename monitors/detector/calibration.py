@@ -115,8 +115,8 @@ def check(path: str, calibrated: Calibrated, settings: dict[str, object], cells:
         try:
             model = stream.cells
             needed = model[: 2 * dims + 1]  # a transform may have cells that are not yet known
-            whole = named and len(model) == cells and np.isfinite(needed).all()
-            whole = whole and needed[dims:].min() >= 0 and needed[-1] < 1 << 32
+            whole = named and len(model) == cells and bool(np.isfinite(needed).all())
+            whole = whole and bool(needed[dims:].min() >= 0 and needed[-1] < 1 << 32)
             whole = whole and (stream.relation is None or is_whole(stream.relation, calibrated.fields))
         except (zlib.error, ValueError, TypeError, LookupError):
             whole = False

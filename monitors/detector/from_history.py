@@ -104,7 +104,10 @@ def detectable(detectors: Detectors, row: int, sample: Sample) -> float | None:
 
 def _trial_bank(detectors: Detectors) -> Bank:
     """An empty bank of the same chart, with no hard limits and no feedback."""
-    blueprint, policy = detectors.blueprint, replace(detectors.policy, low=-np.inf, high=np.inf, feedback=False)
+    blueprint, policy = (
+        detectors.blueprint,
+        replace(detectors.policy, low=-np.inf, high=np.inf, feedback=False),
+    )
     plans = blueprint.plan if blueprint.by_interval else blueprint.plan()
     return Bank(plans, detectors.baseline, policy, streams=0)
 

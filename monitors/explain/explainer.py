@@ -156,7 +156,9 @@ class Explainer:
         _renumber(relation, terms, numbers)
         return stored.StoredRelation.of(tuple(map(name_of, channels.tolist())), lines)
 
-    def install(self, row: int, exported: stored.StoredRelation, fields: stored.Fields, channels: Ints) -> None:
+    def install(
+        self, row: int, exported: stored.StoredRelation, fields: stored.Fields, channels: Ints
+    ) -> None:
         """Give a new relation what `export` gave. `channels` has this one's number for each of its names."""
         for name, line in exported.lines(fields).items():
             if name in _BY_RELATION:

@@ -180,7 +180,10 @@ class Backtest:
         count = period.totals[alarm.chart].readings
         ended = count if alarm.clear_reading is None else alarm.clear_reading
         if alarm.time:
-            times = [round(min(each * 1e6, period.end // 1000)) * 1000 for each in (alarm.onset, alarm.raised, alarm.cleared)]
+            times = [
+                round(min(each * 1e6, period.end // 1000)) * 1000
+                for each in (alarm.onset, alarm.raised, alarm.cleared)
+            ]
         else:  # its readings are taken to be evenly spread
             pace = (period.end - period.start) / count
             times = [period.start + int(each * pace) for each in (alarm.began_reading, alarm.reading, ended)]
@@ -210,7 +213,9 @@ class Backtest:
             return False
         if alarm.hard_limit or (alarm.auto and alarm.side == "spread_down"):
             return True
-        return size >= _GROSS if self._has_log else size >= _LARGE or (alarm.auto and raised.readings >= _LONG)
+        return (
+            size >= _GROSS if self._has_log else size >= _LARGE or (alarm.auto and raised.readings >= _LONG)
+        )
 
     def _confirmed(self) -> list[Suspect]:
         """A young monitor takes a new season for a fault. These alarm even after all the rest is learned."""
@@ -222,15 +227,16 @@ class Backtest:
             spans = _merged((each.onset, each.cleared) for each in tried)
             rest = [Stretch(everyone, a[1], b[0]) for a, b in pairwise(spans)]
             start, end = spans[0][0], spans[-1][1]
-            again = list(self._watch(self.calibrated, start, end, self.history.between(start, end, rest)).alarms)
+            again = list(
+                self._watch(self.calibrated, start, end, self.history.between(start, end, rest)).alarms
+            )
             by_chart: dict[object, list[Raised]] = defaultdict(list)
             for each in again:
                 by_chart[each.alarm.chart].append(each)
             found += [
                 Suspect(each, False)
                 for each in tried
-                if not self.history.is_timed
-                and by_chart[each.alarm.chart]
+                if (not self.history.is_timed and by_chart[each.alarm.chart])
                 or any(_shares_much(each, other) for other in by_chart[each.alarm.chart])
             ]
         return sorted(found, key=lambda each: each.raised.onset)

@@ -16,7 +16,7 @@ from streams.formats.files.rows import FileTable, Rows, is_blank, listed, shown,
 from streams.incidents.record import Incident
 
 _COLUMNS = ("asset", "start", "end", "verdict", "note")
-_MOST_EVENTS = 100_000
+_MOST_EVENTS = 20_000
 
 
 class Event(NamedTuple):
@@ -51,7 +51,9 @@ def events_in(table: FileTable, options: FileOptions, note: Note) -> list[Event]
         return []
     rows = Rows.chained(parts)
     cells = {name: texts(rows.columns[names.index(name)]) for name in _COLUMNS if name in names}
-    times = _times(table, rows, [names.index(name) for name in ("start", "end") if name in names], options, note)
+    times = _times(
+        table, rows, [names.index(name) for name in ("start", "end") if name in names], options, note
+    )
     return [
         _event(table.place(int(line)), {name: column[at] for name, column in cells.items()}, *times[at])
         for at, line in enumerate(rows.lines)
@@ -69,10 +71,14 @@ def events_of(incidents: Iterable[Incident]) -> Iterator[Event]:
                 spans.append([alarm.onset, alarm.cleared])
         for start, end in spans if incident.verdict else ():
             times = round(start * 1e6) * 1000, round(min(end, 9e9) * 1e6) * 1000
-            yield Event(incident.asset or "*", *times, cast(Verdict, incident.verdict), f"incident {incident.id}")
+            yield Event(
+                incident.asset or "*", *times, cast(Verdict, incident.verdict), f"incident {incident.id}"
+            )
 
 
-def _times(table: FileTable, rows: Rows, columns: list[int], options: FileOptions, note: Note) -> list[list[int]]:
+def _times(
+    table: FileTable, rows: Rows, columns: list[int], options: FileOptions, note: Note
+) -> list[list[int]]:
     """Each row's start, and its end if there is that column. They are read as one, so as to be read alike."""
     both = [Rows([rows.columns[at].cast("string")], rows.lines) for at in columns]
     stacked = Rows.chained(both)
@@ -92,7 +98,9 @@ def _event(place: str, cells: dict[str, str], start: int, end: int = NO_TIME) ->
         raise UserError(f"{place}: the asset is empty; write * for all")
     for name, time in (("start", start), ("end", end)):
         if time == NO_TIME and (name == "start" or cells.get(name)):
-            raise UserError(f"{place}: the {name}, {shown(cells[name])}, is not a time such as 2026-03-01 06:00")
+            raise UserError(
+                f"{place}: the {name}, {shown(cells[name])}, is not a time such as 2026-03-01 06:00"
+            )
     if verdict not in get_args(Verdict):
         raise UserError(f"{place}: the verdict is real, planned or false, not {shown(cells['verdict'])}")
     if end != NO_TIME and end < start:

@@ -36,7 +36,7 @@ def figures_of(backtest: Backtest) -> Figures:
     false = {id(period): list(_false_incidents(backtest, period)) for period in backtest.periods}
     counted = [each for period in periods for each in false[id(period)]]
 
-    def when(time: int) -> str | int:
+    def when(time: int) -> str | int | None:
         return timestamp(time // 10**9 * 10**9) if history.is_timed else time // 10**9
 
     def totals(some: list[Period], monitor: str | None) -> Figures:
@@ -100,7 +100,9 @@ def _totals(periods: list[Period], incidents: list[Incident], monitors: list[str
     alarms = [[a for a in each.alarms if a.monitor in monitors and not a.hard_limit] for each in incidents]
     counts = [period.counts[name] for period in periods for name in monitors]
     found = {
-        "incidents": sum(any(a.auto for a in own) + sum(a.count for a in own if not a.auto) for own in alarms),
+        "incidents": sum(
+            any(a.auto for a in own) + sum(a.count for a in own if not a.auto) for own in alarms
+        ),
         "budgeted": sum(each.budgeted for each in counts),
         "expected": sum(each.expected or each.budgeted for each in counts),
     }
@@ -112,7 +114,9 @@ def _failure(backtest: Backtest, known: Known) -> Figures:
     event, (keys, start, end), caught = known.event, known.stretch, known.caught
     periods = [each for each in backtest.periods if each.start < end and start < each.end]
     watched = any(each.watched.get(key, end) < end for each in periods for key in keys.tolist())
-    outcome = "caught" if caught else "missed" if watched else "unwatched" if periods and len(keys) else "outside"
+    outcome = (
+        "caught" if caught else "missed" if watched else "unwatched" if periods and len(keys) else "outside"
+    )
     ends = min(event.end or event.start, backtest.history.end)
     return {
         "asset": event.asset,
@@ -200,9 +204,15 @@ def _unlearned(runner: MonitorRunner, streams: list[Figures]) -> Iterator[str]:
 
 
 def _unmatched(backtest: Backtest) -> Iterator[str]:
-    if globs := list(dict.fromkeys(each.event.asset for each in backtest.known if not len(each.stretch.keys))):
-        assets = listed(dict.fromkeys(home or name for name, (_, home) in backtest.history.streams.items()), 3)
+    if globs := list(
+        dict.fromkeys(each.event.asset for each in backtest.known if not len(each.stretch.keys))
+    ):
+        assets = listed(
+            dict.fromkeys(home or name for name, (_, home) in backtest.history.streams.items()), 3
+        )
         yield f"the events name {listed(globs, _NAMED)}, but the history has no such asset; it has {assets}"
     history, known = backtest.history, backtest.known
-    if known and not any(each.stretch.start < history.end and history.start < each.stretch.end for each in known):
+    if known and not any(
+        each.stretch.start < history.end and history.start < each.stretch.end for each in known
+    ):
         yield "none of the events is within the history, so nothing was left out"

@@ -3,6 +3,7 @@
 import pickle
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from streams.pipeline.assets import Assets
 from streams.pipeline.batch import Batch, Tally
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.state.names import Names
+from streams.pipeline.state.room import Room
 from streams.pipeline.state.stream_index import matcher
 
 #: Before and after every reading.
@@ -60,11 +62,13 @@ class History:
     def __init__(
         self, read: Reader, rules: Rules, since: int = -EVER, until: int = EVER, room: int = EVER
     ) -> None:
-        self.assets, self.rules = Assets(Names(), rules), rules
+        self.assets, self.rules = Assets(Names(), rules, Room()), rules
         self.readings, self.is_timed = 0, False
         self.start, self.end = EVER, -EVER
         #: Readings in all the passes so far. Another thread may watch this for progress.
         self.gone_through = 0
+        #: Makes an empty pipeline of `rules`.
+        self.new_pipeline: Callable[[], Pipeline] = partial(Pipeline, rules, "", Tally())
         self._read, self._period = read, (since, until)
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
         #: For each piece in the file: its first time and its last, and where it is.
@@ -107,7 +111,7 @@ class History:
 
     def pipeline(self) -> Pipeline:
         """A new one that knows the assets of these streams."""
-        pipeline, named = Pipeline(self.rules, "", Tally()), self.assets.named
+        pipeline, named = self.new_pipeline(), self.assets.named
         if len(named):
             pipeline.assets.named.load(named.save(np.arange(len(named))))
         return pipeline

@@ -64,7 +64,9 @@ class Learning:
         for refit in self._refits.values():
             is_auto = refit.runner.bank.baseline.decider
             refit.fit_the_rest((fewest if is_auto else self._fewest_in_stretches)(refit.runner))
-        if named := {name: each for name, each in self._refits.items() if not each.runner.bank.baseline.decider}:
+        if named := {
+            name: each for name, each in self._refits.items() if not each.runner.bank.baseline.decider
+        }:
             self._raise_limits(named, relations)
         for name in self._refits.keys() - named.keys():
             _accept(pipeline.runners[name])
@@ -98,7 +100,9 @@ class Learning:
     def _relations(self) -> dict[str, Calibrated]:
         """Calibrations that have only the regressions."""
         pipeline = self._history.pipeline()
-        stages = {name: stage for name in self.pipeline.runners if (stage := _explaining(pipeline.runners[name]))}
+        stages = {
+            name: stage for name in self.pipeline.runners if (stage := _explaining(pipeline.runners[name]))
+        }
         pipeline.runners = {name: pipeline.runners[name] for name in stages}
         for name, stage in stages.items():
             runner, stage.explainer.learn = pipeline.runners[name], 1 << 28
@@ -156,7 +160,8 @@ class _Refit:
         #: What each stream of a named chart was fitted to.
         self.samples: dict[int, Sample] = {}
         # A stream that sends more often than most has more readings in the same stretches.
-        self._size, self._spread = (size, None) if bank.baseline.decider else (4 * size, spread)
+        self._size = size if bank.baseline.decider else 4 * size
+        self._spread = None if bank.baseline.decider else spread
         self._parts: dict[int, list[Sample]] = defaultdict(list)
         self._counts = np.zeros(0, np.int64)
         self._learner = lru_cache(16)(partial(bank.blueprint.whole, bank.first_plan.chart))

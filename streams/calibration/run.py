@@ -56,7 +56,9 @@ def uncalibrated(rules: Rules) -> Rules:
 def rules_for(given: dict[str, Any], config: Path | None, options: FileOptions, note: Note) -> Rules:
     """The monitors of `config`, or else one with the keys that are `given`."""
     if config and given:
-        raise UserError(f"--config sets the monitors, so put {next(iter(given))} in {config} instead of a flag")
+        raise UserError(
+            f"--config sets the monitors, so put {next(iter(given))} in {config} instead of a flag"
+        )
     if config:
         if not (rules := load(config).rules).monitors:
             raise UserError(f"{config}: there is no [[monitor]]")

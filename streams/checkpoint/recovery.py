@@ -61,9 +61,10 @@ async def take_over(key: Key, context: Context, table: StateTable, membership: M
         pipeline = await asyncio.to_thread(context.fresh_pipeline, key[0])
         kept = Place.parse(note) == place
     elif found.manifest and found.pages:
+        configs = [*(rules for _, rules in context.commands.configs), context.rules]
         try:
             pipeline = await asyncio.to_thread(
-                snapshot.restore, found.pages, key[0], context.tally, found.manifest.format
+                snapshot.restore, found.pages, key[0], context.tally, found.manifest.format, configs
             )
         except (ValueError, KeyError, msgspec.DecodeError, cramjam.DecompressionError) as error:
             raise UserError(

@@ -59,7 +59,7 @@ class Checkpoints:
         self.written_at = 0.0
         self.bytes = 0
         self._processor = processor
-        self._snapshots = Snapshots(processor.pipeline)
+        self._snapshots = Snapshots(processor.pipeline, with_files=False)
         self._table = table
         self._prefix, self._chain = prefix_of(*processor.key), chain
         self._dead = list(inherited)

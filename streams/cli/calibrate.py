@@ -99,7 +99,8 @@ def calibrate(
     _show(outcome.figures)
     if report:
         print(f"the report is in {report}")
-    print(f'wrote {output} ({outcome.digest}); start from it with baseline = {{ calibration = "{output.name}" }}')
+    key = f'baseline = {{ calibration = "{output.name}" }}'
+    print(f"wrote {output} ({outcome.digest}); start from it with {key}")
 
 
 def _named_in(config: Path | None) -> Path | None:

@@ -5,17 +5,16 @@ config in force is replayed too, and only what the two replays disagree on is pu
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from typing import Literal, NamedTuple
 
 from streams.config.kafka import KafkaSettings
 from streams.config.resolved import ResolvedMonitors
 from streams.config.settings import Rules
-from streams.history.merging import by_time
-from streams.history.past import past_batches
+from streams.formats.columns import Records
+from streams.history.past import merged, spans_since
 from streams.incidents.grouper import group
 from streams.incidents.record import Incident
-from streams.kafka import clients, reading, topics
 from streams.pipeline.batch import Batch, Tally
 from streams.pipeline.pipeline import Pipeline
 from streams.signals import Signal
@@ -51,33 +50,21 @@ def replay(
 
     `tell` is given the number of messages in each piece. This blocks.
     """
-    pipeline, spans = (
-        Pipeline(rules, "", Tally(), settled),
-        {k: v for k, v in ends.items() if rules.source_of(k[0])},
-    )
+    pipeline = Pipeline(rules, "", Tally(), settled)
 
-    def batches(key: tuple[str, int]) -> Iterator[Batch]:
-        source = rules.source_of(key[0])
-        for records, batch in past_batches(kafka, rules, own, key, spans[key], len(spans)):
-            tell(len(records))
-            pipeline.tally.rejected.update(reject.reason for reject in batch.readings.rejects)
-            if source and source.asset:  # once merged, a reading's source is no longer known
-                keys = pipeline.names.ids(batch.readings.streams)
-                pipeline.assets.learn(source, keys, batch.readings.context, batch.arrivals)
-            yield batch
+    def count(records: Records, batch: Batch) -> None:
+        tell(len(records))
+        pipeline.tally.rejected.update(reject.reason for reject in batch.readings.rejects)
 
     signals: list[Signal] = []
-    for batch in by_time(map(batches, spans)):
+    for batch in merged(kafka, rules, own, ends, pipeline.assets, count):
         signals += pipeline.feed(batch)[0]
     return Replay(pipeline, group(signals + pipeline.finish(), rules))
 
 
 def spans_for(kafka: KafkaSettings, configs: Iterable[Rules], since: int) -> dict[tuple[str, int], range]:
     """The offsets to chart of every partition that one of `configs` reads. `since` is in nanoseconds."""
-    existing = clients.cluster(clients.admin(kafka)).topics
-    names = sorted({name for rules in configs for name in topics.sources(kafka, rules, existing)})
-    start = max(since - LEAD * 10**9, 0)
-    return {(name, n): span for name in names for n, span in reading.spans_since(kafka, name, start).items()}
+    return spans_since(kafka, configs, max(since - LEAD * 10**9, 0))
 
 
 def compare(raised: list[Incident], before: list[Incident], after: list[Incident]) -> list[Difference]:

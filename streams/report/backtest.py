@@ -87,7 +87,8 @@ def _false(test: Figures) -> str:
     month = test["a_month"]
     pace = f", or {roughly(month['incidents'])} a month" if month else ""
     allowed, expected = (roughly((month or test)[key]) for key in ("budgeted", "expected"))
-    return f"{counted(test['incidents'], 'false incident')}{pace}; the budget is {allowed}, and the forecast was {expected}"
+    raised = counted(test["incidents"], "false incident")
+    return f"{raised}{pace}; the budget is {allowed}, and the forecast was {expected}"
 
 
 def _day(time: str | int) -> str:
@@ -147,7 +148,9 @@ def _timeline(figures: Figures) -> Figures:
     first, last = _seconds(history["start"]), _seconds(history["end"])
 
     def x(time: str | int) -> float:
-        return round(_LEFT + (_RIGHT - _LEFT) * min(max((_seconds(time) - first) / max(last - first, 1), 0), 1), 1)
+        return round(
+            _LEFT + (_RIGHT - _LEFT) * min(max((_seconds(time) - first) / max(last - first, 1), 0), 1), 1
+        )
 
     lanes: dict[str, list[Figures]] = defaultdict(list)
 
@@ -165,7 +168,10 @@ def _timeline(figures: Figures) -> Figures:
             if _seconds(each["end"]) >= first and _seconds(each["start"]) <= last:
                 add(each, kind, each.get("summary", "planned work"), each["start"], end)
     times = [first + (last - first) * tick / _TICKS for tick in range(_TICKS + 1)]
-    ticks = [datetime.fromtimestamp(t, UTC).isoformat() if isinstance(history["start"], str) else int(t) for t in times]
+    ticks = [
+        datetime.fromtimestamp(t, UTC).isoformat() if isinstance(history["start"], str) else int(t)
+        for t in times
+    ]
     shown = sorted(list(lanes)[:_MOST_LANES])
     return {
         "lanes": [(name or "all", _TOP + at * _LANE, lanes[name]) for at, name in enumerate(shown)],

@@ -66,6 +66,15 @@ def read_messages(
             yield lines, times
 
 
+@contextmanager
+def table_in(path: str, options: FileOptions, note: Note) -> Iterator[FileTable]:
+    """The first table of a file that holds something other than readings."""
+    with opened(path) as file, _content(file, FileOptions(encoding=options.encoding), note) as content:
+        if (table := next(iter(content.tables), None)) is None:
+            raise UserError(f"{file.name}: this is not a table; save it as CSV")
+        yield table
+
+
 def _text(file: OpenFile, options: FileOptions, note: Note) -> Iterator[LineBlock]:
     return blocks(file.name, file.chunks(), options.encoding, note)
 

@@ -30,6 +30,14 @@ def read_store(kafka: KafkaSettings, *, budgets: bool = False) -> IncidentStore:
     return store
 
 
+def judged_incidents(kafka: KafkaSettings) -> list[Incident]:
+    """Those that have a verdict. An app that has never run has none."""
+    if kafka.incidents not in clients.cluster(clients.admin(kafka)).topics:
+        return []
+    archive = read_store(kafka).archive
+    return [each for each in archive.opened(archive.matching()) if each.verdict]
+
+
 def incident_in(store: IncidentStore, name: str) -> Incident:
     if incident := store.archive.get(name.strip().lower()):
         return incident

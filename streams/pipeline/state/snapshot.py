@@ -4,16 +4,19 @@ Both are runs of sections. A section is a little-endian uint32 length and that m
 hold one MessagePack struct. This is part of the stored format, whose version the manifest carries.
 """
 
+import logging
 import struct
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import cramjam
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from monitors.arrays import Floats
 from monitors.bank import Saved
 from monitors.bank.schema import Blocks, body_blocks
+from monitors.detector.calibration import digest, is_reference, reference
 from monitors.detector.detectors import StoredPlans
 from monitors.detector.table import with_defaults
 from streams.config.resolved import ResolvedMonitors
@@ -30,6 +33,8 @@ from streams.pipeline.state.alarm_counts import AlarmCounts
 from streams.pipeline.state.log_clock import LogClock
 from streams.pipeline.state.names import pack, unpack
 from streams.pipeline.state.register import Entries, Register
+
+log = logging.getLogger("shiftwatch")
 
 _SECTION_BYTES = 4 << 20
 _LENGTH = struct.Struct("<I")
@@ -114,10 +119,10 @@ _decode = msgspec.msgpack.Decoder(Section).decode
 
 
 class Snapshots:
-    """Takes the snapshots of one pipeline."""
+    """Takes the snapshots of one pipeline. Unless `with_files`, they name calibrations by their digests."""
 
-    def __init__(self, pipeline: Pipeline) -> None:
-        self._pipeline = pipeline
+    def __init__(self, pipeline: Pipeline, *, with_files: bool = True) -> None:
+        self._pipeline, self._with_files = pipeline, with_files
         self._plans = 0
         self._counts: dict[str, AlarmCounts] = {}
 
@@ -133,15 +138,11 @@ class Snapshots:
         pipeline.reshaped, self._plans = False, plans
         sections = []
         if full:
-            sections.append(
-                _section(
-                    Settings(
-                        pipeline.rules,
-                        {n: v.bank.stored_plans for n, v in runners.items()},
-                        pipeline.resolved,
-                    )
-                )
-            )
+            rules = pipeline.rules
+            if not self._with_files:
+                rules = replace(rules, files={name: reference(text) for name, text in rules.files.items()})
+            designs = {name: runner.bank.stored_plans for name, runner in runners.items()}
+            sections.append(_section(Settings(rules, designs, pipeline.resolved)))
         clock = pipeline.log_clock
         sections.append(_section(LogTime(clock.now, clock.periods, pipeline.marks, clock.leap)))
         sections.append(_section(self._scores(full=full)))
@@ -169,8 +170,13 @@ class Snapshots:
         return Scores(cards, self._pipeline.lessons.save(full=full))
 
 
-def restore(chunks: Iterable[bytes], topic: str, tally: Tally, version: int = FORMAT) -> Pipeline:
-    """The pipeline in a snapshot and its changes of format `version`, cut into `chunks` anywhere."""
+def restore(
+    chunks: Iterable[bytes], topic: str, tally: Tally, version: int = FORMAT, configs: Sequence[Rules] = ()
+) -> Pipeline:
+    """The pipeline in a snapshot and its changes of format `version`, cut into `chunks` anywhere.
+
+    `configs` have the calibrations that it only names.
+    """
     stored: Iterator[bytes] = _inflated(chunks)
     if version < FORMAT:
         old = map(msgspec.msgpack.Decoder(dict).decode, stored)
@@ -180,7 +186,8 @@ def restore(chunks: Iterable[bytes], topic: str, tally: Tally, version: int = FO
     settings = next(sections)
     if not isinstance(settings, Settings):
         raise ValueError("the snapshot does not begin with its settings")
-    pipeline = Pipeline(settings.rules, topic, tally, settings.resolved, settings.plans)
+    files = {name: _file(name, text, configs) for name, text in settings.rules.files.items()}
+    pipeline = Pipeline(replace(settings.rules, files=files), topic, tally, settings.resolved, settings.plans)
     cards: dict[str, AlarmCounts] = {}
     for section in sections:
         if isinstance(section, Scores):
@@ -209,6 +216,17 @@ def restore(chunks: Iterable[bytes], topic: str, tally: Tally, version: int = FO
         so_far = AlarmCounts(int(view.alarms.sum()), float(view.budgeted.sum()))
         runner.alarm_counts = pipeline.alarm_counts[name] = cards.get(name, so_far)
     return pipeline
+
+
+def _file(name: str, text: str, configs: Sequence[Rules]) -> str:
+    known = (each for rules in reversed(configs) for each in rules.files.values())
+    found = next((each for each in known if reference(each) == text), text) if is_reference(text) else text
+    if is_reference(found):
+        log.warning(
+            f"the calibration {name} ({digest(text)}) is gone from the control topic. Streams keep their "
+            "models, but those that have yet to be heard will learn afresh"
+        )
+    return found
 
 
 def _remembered(monitor: str | None, registers: Mapping[str, Register], *, full: bool) -> Iterator[bytes]:

@@ -91,7 +91,7 @@ def test_a_history_vouches_only_for_a_budget_that_it_is_long_enough_to_test():
     report = calibrated("--arl 1e6", a=history)
     assert not report["vouched"]
     assert "too short to vouch" in report["warnings"][0]
-    assert "300 times as much" in report["warnings"][0]
+    assert "120 times as much" in report["warnings"][0]
 
 
 def test_the_backtest_is_of_readings_that_were_not_fitted():
@@ -137,11 +137,11 @@ def test_the_same_history_gives_the_same_file_and_another_gives_another_digest(t
     [
         (lambda text: text[:200], "", "is not the output of `shiftwatch calibrate`"),
         (
-            lambda text: text.replace('"version":3', '"version":4'),
+            lambda text: text.replace('"version":4', '"version":5'),
             "",
-            "version 4; this reads up to version 3",
+            "version 5; this reads up to version 4",
         ),
-        (lambda text: text.replace('"model":[', '"model":[1,'), "", "the model of 'a' is damaged"),
+        (lambda text: text.replace('"model":"', '"model":"AAAA'), "", "the model of 'a' is damaged"),
         (lambda text: text.replace('"raised":1.0', '"raised":0'), "", "needs raised of 1 or more"),
         (str, "--chart cusum", "was made with chart = auto"),
         (str, "--shift 2", "was made with shift = 1.0, not 2.0"),
