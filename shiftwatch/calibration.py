@@ -103,7 +103,7 @@ class Calibration:
 
 def _events(events: Any, options: FileOptions, note: Note) -> list[Event]:
     if isinstance(events, str | os.PathLike):
-        with table_in(os.path.expanduser(events), options, note) as table:
+        with table_in(str(Path(events).expanduser()), options, note) as table:
             return events_in(table, options, note)
     if isinstance(events, list) and not events:
         return []

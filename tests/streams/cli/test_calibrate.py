@@ -96,7 +96,7 @@ def test_a_history_vouches_only_for_a_budget_that_it_is_long_enough_to_test():
 
 def test_the_backtest_is_of_readings_that_were_not_fitted():
     report = calibrated("--arl 1000", a=noise(1, 30_000)[0] + 3 * (np.arange(30_000) > 21_000))
-    assert report["streams"][0]["backtest"]["in_alarm"] > 0.85
+    assert report["streams"][0]["backtest"]["in_alarm"] > 0.95 * 9000 / 25_000
     assert not report["vouched"]
 
 
