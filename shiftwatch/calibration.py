@@ -12,7 +12,7 @@ from shiftwatch.keywords import as_value_error, parted
 from shiftwatch.tables import arrow_table, file_table
 from streams.calibration import run
 from streams.calibration.events import Event, events_in
-from streams.calibration.history import EVER, History
+from streams.calibration.history import EVER
 from streams.errors import UserError
 from streams.formats.files.options import FileOptions, Note
 from streams.formats.files.reader import table_in
@@ -45,7 +45,7 @@ def calibrate(
         log = None if events is None else _events(events, options, notes.append)
         datasets = datasets_in(data)
         period = _moment(since, "since", -EVER), _moment(until, "until", EVER)
-        history = History(run.reader_of(datasets, rules, options, notes.append), rules, *period)
+        history = run.history_in(datasets, rules, options, notes.append, *period)
         paths = [os.fspath(each) for each in (config, events) if isinstance(each, str | os.PathLike)]
         return Calibration(run.calibrate(history, log), notes, [*(each.name for each in datasets), *paths])
 

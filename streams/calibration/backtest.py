@@ -21,6 +21,7 @@ from streams.incidents.grouper import Gathering
 from streams.incidents.record import Alarm, Incident
 from streams.pipeline.batch import Batch
 from streams.pipeline.pipeline import Pipeline
+from streams.pipeline.sizing import all_open_sizes
 from streams.pipeline.state.alarm_counts import AlarmCounts
 
 DAY = 86400 * 10**9
@@ -166,7 +167,8 @@ class Backtest:
             period.totals |= {(name, *stream): each for stream, each in zip(streams, figures, strict=True)}
         period.counts = pipeline.alarm_counts
         period.incidents = [
-            (each, [self._placed(alarm, period) for alarm in each.alarms]) for each in gathering.incidents()
+            (each, [self._placed(alarm, period) for alarm in each.alarms])
+            for each in gathering.incidents(all_open_sizes(pipeline.runners.values()))
         ]
         return period
 

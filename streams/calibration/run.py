@@ -12,15 +12,15 @@ from monitors.detector import calibration
 from streams.calibration.backtest import Backtest
 from streams.calibration.events import Event
 from streams.calibration.figures import Figures, figures_of
-from streams.calibration.history import History, Reader
+from streams.calibration.history import History
 from streams.calibration.learning import few
 from streams.config.load import load
 from streams.config.settings import Rules
 from streams.errors import UserError
 from streams.formats.files.options import FileOptions, Note
-from streams.offline.defaults import default_budget, rules_from
+from streams.offline.defaults import Lookahead, default_budget, find_assets, rules_from
 from streams.offline.inputs import Dataset, read_all
-from streams.offline.run import batch_of
+from streams.offline.run import batch_of, pipeline_of
 
 
 class Outcome(NamedTuple):
@@ -71,9 +71,14 @@ def rules_for(given: dict[str, Any], config: Path | None, options: FileOptions, 
     return rules_from(given)
 
 
-def reader_of(datasets: Sequence[Dataset], rules: Rules, options: FileOptions, note: Note) -> Reader:
+def history_in(
+    datasets: Sequence[Dataset], rules: Rules, options: FileOptions, note: Note, since: int, until: int
+) -> History:
+    """Read files or tables as `watch` does."""
     options = replace(options, source=rules.sources[0]) if rules.sources else options
-    return lambda _: (batch_of(*each) for each in read_all(datasets, options, rules.wanted, note))
+    ahead, pipeline = Lookahead(read_all(datasets, options, rules.wanted, note)), pipeline_of(rules)
+    find_assets(pipeline, filter(len, ahead.peek()), options.asset_mark, note)
+    return History(lambda _: (batch_of(*each) for each in ahead), pipeline.rules, since, until)
 
 
 def calibrate(history: History, events: Sequence[Event] | None) -> Outcome:

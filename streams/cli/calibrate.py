@@ -82,7 +82,7 @@ def calibrate(
     with ExitStack() as stack:
         if files:
             datasets = stack.enter_context(datasets_of(files))
-            history = History(run.reader_of(datasets, rules, file_options, say), rules, start, end)
+            history = run.history_in(datasets, rules, file_options, say, start, end)
         elif config and rules.sources:
             history, judged = _from_topics(load(config).kafka, rules, start, end)
             log = [*(log or ()), *judged] if judged else log
