@@ -1,6 +1,7 @@
 """The parts of aiokafka that the worker replaces. It is pinned to the series that this was written for."""
 
 import asyncio
+import logging
 import random
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping
@@ -11,12 +12,15 @@ import aiokafka
 from aiokafka import errors
 from aiokafka.client import AIOKafkaClient, ConnectionGroup
 from aiokafka.consumer import fetcher
+from aiokafka.consumer.group_coordinator import GroupCoordinator
 from aiokafka.producer.message_accumulator import MessageAccumulator
 from aiokafka.protocol.commit import OffsetFetchRequest
 from aiokafka.protocol.metadata import MetadataRequest
 from aiokafka.record.default_records import DefaultRecordBatchBuilder
 
 from streams.kafka.batches import Fetch
+
+log = logging.getLogger("shiftwatch")
 
 #: Nothing is fetched while this many partitions' fetches wait to be processed.
 WAITING_FETCHES = 8
@@ -159,6 +163,36 @@ class _BoundedFetcher(fetcher.Fetcher):  # type: ignore[misc]
         return await super()._proc_fetch_request(assignment, node_id, request)
 
 
+class _Coordinator(GroupCoordinator):  # type: ignore[misc]
+    """After an error aiokafka does nothing until a fetch takes it, and in a rebalance no fetch may come."""
+
+    async def _push_error_to_user(self, error: Exception) -> None:
+        if type(error) is not errors.KafkaError and not getattr(error, "retriable", False):
+            await super()._push_error_to_user(error)  # a refusal, which `fault_of` reports
+            return
+        log.warning(f"the group gave an error, so this worker will join it again: {error}")
+        self.request_rejoin()
+        await asyncio.sleep(1)
+
+
+def fault_of(consumer: Any, producer: Any) -> BaseException | None:
+    """What has stopped a part of these clients. Nothing in them would notice, or start it again."""
+    with suppress(AttributeError):  # they have not started
+        tasks = {
+            "membership": consumer._coordinator._coordination_task,
+            "fetching": consumer._fetcher._fetch_task,
+            "metadata": consumer._client._sync_task,
+            "producer's metadata": producer.client._sync_task,
+            "sending": producer._sender.sender_task,
+        }
+        for name, task in tasks.items():
+            if task.done():
+                cause = "a cancellation" if task.cancelled() else repr(task.exception())
+                return RuntimeError(f"the Kafka client's task for {name} ended on {cause}")
+        return consumer._coordinator._pending_exception  # type: ignore[no-any-return]
+    return None
+
+
 class _Unparsed:
     """Stands in for MemoryRecords."""
 
@@ -196,6 +230,7 @@ def install() -> None:
     fetcher.MemoryRecords, fetcher.PartitionRecords = _Unparsed, _WholeFetch
     consumer, producer = aiokafka.consumer.consumer, aiokafka.producer.producer
     consumer.AIOKafkaClient = producer.AIOKafkaClient = FailoverClient
+    consumer.GroupCoordinator = _Coordinator
     consumer.Fetcher, producer.MessageAccumulator = _BoundedFetcher, BoundedAccumulator
 
 

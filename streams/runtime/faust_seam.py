@@ -149,6 +149,9 @@ class _App(faust.App):  # type: ignore[misc]
     def _create_directories(self) -> None:
         """Kafka holds the only copy of the state, and the working folder may be read-only."""
 
+    async def _producer_flush(self, logger: Any) -> None:
+        """Faust would hold up a revoke until every write ends. The handover waits for those that matter."""
+
     def _new_consumer(self) -> Any:
         return _Consumer(
             self.transport,
@@ -284,7 +287,8 @@ class Seam:
     def crash(self) -> BaseException | None:
         """What stopped one of Faust's services, if anything has."""
         reason: BaseException | None = self.app.crash_reason or self.app.consumer.crash_reason
-        return reason
+        producer = getattr(self.app.producer, "_producer", None)
+        return reason or aiokafka_seam.fault_of(self.app.consumer._thread._consumer, producer)
 
     @property
     def _consumer(self) -> Any:

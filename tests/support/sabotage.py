@@ -1,13 +1,15 @@
 """The command line with one fault built in: `python -m tests.support.sabotage FAULT run CONFIG`."""
 
 import asyncio
+import itertools
 import os
 import signal
 import sys
 import time
 from collections import Counter
 
-from aiokafka.errors import KafkaTimeoutError
+from aiokafka.consumer.group_coordinator import GroupCoordinator
+from aiokafka.errors import KafkaError, KafkaTimeoutError
 from confluent_kafka import Uuid
 from confluent_kafka.admin import AdminClient
 from faust.transport.drivers.aiokafka import Producer
@@ -203,6 +205,22 @@ def refuse_signals_while(path):
         return await send(self, topic, *arguments)
 
     Producer.send = failing
+
+
+def trouble_the_first_rejoin(how):
+    """What may befall a worker as it joins its group for the second time."""
+    join, joins = GroupCoordinator._do_rejoin_group, itertools.count()
+
+    async def troubled(self, subscription):
+        if next(joins) == 1:
+            await asyncio.sleep(2)
+            if how == "error":  # as aiokafka tells of an answer that it did not expect
+                raise KafkaError("RebalanceInProgressError()")
+            self._client._sync_task.cancel()
+            await self._client.force_metadata_update()
+        return await join(self, subscription)
+
+    GroupCoordinator._do_rejoin_group = troubled
 
 
 if __name__ == "__main__":
