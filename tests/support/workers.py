@@ -53,11 +53,11 @@ def source_at(commit, folder):
 class Worker:
     """`shiftwatch run`, in a process group of its own."""
 
-    def __init__(self, config, port=None, command=COMMAND, cwd=ROOT, env=None, forked=False):
+    def __init__(self, config, port=None, command=COMMAND, cwd=ROOT, env=None, forked=False, arguments=None):
         self.port = port or free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         self._log = config.with_name(f"{unique('worker')}.log")
-        arguments = ["run", config, "--port", str(self.port)]
+        arguments = [*(arguments or ["run", config]), "--port", str(self.port)]
         with self._log.open("w") as log:
             options = {"stdout": log, "stderr": log, "cwd": cwd, "env": env, "start_new_session": True}
             if forked and (command, cwd, env) == (COMMAND, ROOT, None):
