@@ -44,7 +44,8 @@ class Observer(Protocol):
     def room(self, runner: "MonitorRunner", streams: Ints) -> int:
         """How many of the coming readings, which are of `streams`, may be charted between two looks."""
 
-    def look(self, runner: "MonitorRunner", events: list[Event]) -> None: ...
+    def look(self, runner: "MonitorRunner", events: list[Event], times: Ints) -> None:
+        """`times` are those of the readings that were just charted."""
 
 
 class MonitorRunner:
@@ -249,7 +250,7 @@ class MonitorRunner:
             at = [part.start + event.position for event in events]
             found += zip(at if flow.at is None else flow.at[at].tolist(), events, strict=True)
             if observer:
-                observer.look(self, events)
+                observer.look(self, events, times[part])
         self._share()
         self.alarm_counts.raised += sum(event.kind == "alarm" and not event.hard for _, event in found)
         if bank.expected_alarms:

@@ -26,6 +26,8 @@ _MARK = b"\xffSW"
 _LONGEST_CONTEXT = MAX_NAME_BYTES + 1
 #: Many readings can share one long field, which a repartition record repeats for each.
 _MOST_WITH_CONTEXT = 8192
+#: What `unwrap` raises for a record that shiftwatch did not write.
+NOT_OURS = (ValueError, msgspec.DecodeError, cramjam.DecompressionError)
 
 
 class RepartitionRecord(msgspec.Struct):

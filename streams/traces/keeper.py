@@ -26,7 +26,7 @@ from streams.runtime.membership import Key
 from streams.runtime.sender import Outgoing, TopicRefused
 from streams.traces import encoding, plot_topic
 from streams.traces.courses import Courses
-from streams.traces.onsets import Windows
+from streams.traces.onsets import Untraced, Windows
 from streams.traces.plot_topic import PlotPage
 
 log = logging.getLogger("shiftwatch")
@@ -87,6 +87,8 @@ class PlotKeeper:
         self._edition = max((page.edition for page in pages), default=0)
         self._pages = self._room = 0
         self._budgets: dict[bytes, bytes] = {}
+        #: Told of each alarm whose readings must be had from the log.
+        self.on_untraced: Callable[[Untraced], None] = lambda alarm: None
         self._is_unsure = False
         self._resting_until = 0.0
         self._writes: dict[Callable[[], list[Outgoing]], Allowance] = {
@@ -115,13 +117,14 @@ class PlotKeeper:
             return len(streams)
         return max(len(streams) * most // int(np.bincount(streams).max()), most, 1)
 
-    def look(self, runner: MonitorRunner, events: list[Event]) -> None:
+    def look(self, runner: MonitorRunner, events: list[Event], times: Ints) -> None:
         if self._in_use and runner.bank.trace.points is not self._in_use.points:
             # Another thread resized it in the middle of the batch, so the new one lacks these readings.
             runner.bank.trace = self._in_use
             self._context.on_streams()
         self._in_use = runner.bank.trace
-        self._windows[runner].look(runner, events)
+        for alarm in self._windows[runner].look(runner, events, times):
+            self.on_untraced(alarm)
         self._courses[runner].look(runner, events)
 
     async def keep(self, lag: int = 0, *, last: bool = False) -> None:

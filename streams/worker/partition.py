@@ -16,6 +16,7 @@ from streams.control.commands import Rescue
 from streams.errors import UserError
 from streams.formats.messages import Unavailable
 from streams.history.backfill_job import BackfillJob
+from streams.history.recall import Recall
 from streams.kafka.batches import Corrupt, Fetch, FetchSplitter
 from streams.pipeline.pauses import any_lapsed
 from streams.pipeline.pipeline import Pipeline
@@ -52,6 +53,8 @@ class Partition:
         self.moved_at = self._listening_since = time.monotonic()
         self._processor = processor
         self._plots = plots
+        self.recall = Recall(self.key, processor.pipeline, lambda: processor.progress.offset, context)
+        plots.on_untraced = self.recall.note
         self._context = context
         self._pace = Pace()
         self._busy, self._writing = asyncio.Lock(), asyncio.Lock()

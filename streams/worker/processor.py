@@ -6,7 +6,6 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
-import cramjam
 import msgspec
 import numpy as np
 
@@ -197,7 +196,7 @@ class Processor:
         for index in range(len(records)):
             try:
                 batches = packing.unwrap(records.values[index] or b"", taken, wanted, routes)
-            except (ValueError, msgspec.DecodeError, cramjam.DecompressionError) as error:
+            except packing.NOT_OURS as error:
                 self.pipeline.tally.rejected["unreadable_batch"] += 1
                 rejects.append(Reject(index, "unreadable_batch", f"not written by shiftwatch: {error}"))
                 continue

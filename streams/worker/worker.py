@@ -182,6 +182,7 @@ class Worker:
         self._spawn(_every(5.0, partial(self._watch_topics, membership), first=0.5))
         self._spawn(_every(1.0, self._end_pauses))
         self._spawn(_every(0.25, self._backfill))
+        self._spawn(_every(1.0, self._recall))
         self._spawn(_every(2.0, self._report_silences))
         self._spawn(
             _every(20.0, lambda: asyncio.to_thread(self.audit.look, self._open(), self.grouping.store))
@@ -262,6 +263,10 @@ class Worker:
         await self.context.keep_calling(self.context.commands.refresh, "the commands")
         for partition in self._open():
             await partition.apply_commands()
+
+    async def _recall(self) -> None:
+        while any([await partition.recall.go_on() for partition in self._open()]):
+            pass
 
     async def _backfill(self) -> None:
         for partition in self._open():

@@ -216,3 +216,31 @@ def test_a_preview_shows_what_an_edit_adds_and_removes_and_changes_nothing(plant
     assert "it would have missed 1 real incident" in shiftwatch("preview", app.config).stdout
     assert len(lines(shiftwatch("preview", app.config, "--since", "1d", "--json"))) == 1
     assert [len(broker.read(f"{app.id}-{name}")) for name in ("control", "signals", "incidents")] == written
+
+
+@pytest.mark.parametrize("keyed", [True, False], ids=["source", "repartition"])
+def test_a_sudden_alarm_among_more_streams_than_are_traced_keeps_its_readings(plant, broker, keyed):
+    app, names = plant(CUSUM), [f"m{number}/heat" for number in range(6000)]
+    values = np.random.default_rng(0).standard_normal((420, 2)).round(3) / 4
+    values[210:] += 30
+
+    def send(rows):
+        for row in rows:
+            for name, value in zip(names[-2:], values[row], strict=True):
+                yield reading(name, value, START + 60 * row, keyed)
+            yield from (reading(name, 0, START + 60 * row, keyed) for name in names[:300])
+
+    def pictures():
+        found = ask(worker.url, "incidents")["incidents"]
+        return {s["stream"]: s for each in found for s in ask(worker.url, "picture", id=each["id"])["series"]}
+
+    # The first streams have all the traces, since they are nearer to an alarm.
+    broker.produce(app.topic, [reading(name, 3, START - 60, keyed) for name in names[300:-2]])
+    worker = app.start()
+    broker.produce(app.topic, send(range(250)))
+    wait_for(lambda: len(pictures()) == 2, "the pictures")
+    broker.produce(app.topic, send(range(250, 420)))
+    last = (START + 60 * (210 + 192)) * 1000
+    wait_for(lambda: all(last in each["time"] for each in pictures().values()), "the later readings")
+    for column, name in enumerate(names[-2:]):
+        assert pictures()[name]["value"][:385] == values[18:403, column].tolist()
