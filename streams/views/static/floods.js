@@ -1,6 +1,7 @@
 // A flood on the page: its one row in the list, and its members in the dialog that answers them.
 import { linkWith } from "./address.js";
 import { el } from "./dom.js";
+import { withinAsset } from "./incident.js";
 import { ago, clock } from "./times.js";
 import { counted, lasting, whole } from "./words.js";
 
@@ -55,7 +56,7 @@ export function memberChoices({ count, members }, answer) {
     const { id, asset, opened, moved, first, verdict } = member;
     const spared = !isFor(answer, member);
     const stays = verdict ? `stays judged ${verdict}` : answer === "ack" ? "is acknowledged" : "has no verdict";
-    const stream = first.startsWith(`${asset}/`) ? first.slice(asset.length + 1) : first;
+    const stream = withinAsset(first, member);
     return el(
       "label.tick",
       { "data-key": id },

@@ -52,6 +52,7 @@ export function sendFrom(dialog, tell, { name, token, send }) {
     update();
     const why = outcome.status ? outcome.message : `the worker did not answer (${outcome.message})`;
     show(refusal, isRefused ? `Not done: ${why}.` : `Not confirmed: ${why}. It is safe to try again.`);
+    dialog.scrollTop = dialog.scrollHeight;
   }
 
   async function leave() {
