@@ -7,17 +7,21 @@ import signal
 import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 from streams.config.settings import Config, Rules
 from streams.control import memory
+from streams.control.command_log import CommandLog
+from streams.control.rollout import client_ids
 from streams.errors import UserError
 from streams.formats.messages import decoder
-from streams.kafka import clients, own_topics, topics
+from streams.kafka import clients, own_topics
 from streams.pipeline.batch import Tally
 from streams.pipeline.pipeline import Pipeline
 from streams.signals import Signal
 from streams.web import server
+from streams.worker.rollout import Offer, is_due
 from streams.worker.worker import Worker
 
 log = logging.getLogger("shiftwatch")
@@ -33,10 +37,11 @@ def run(
     rules: Rules,
     *,
     edited_at: float = 0.0,
+    confirmed: str | None = None,
     on_signals: Callable[[Sequence[Signal]], None] = lambda signals: None,
     stop_after: float | None = None,
 ) -> None:
-    """Be a worker, and then end the process. `edited_at` is when the config file was saved."""
+    """Be a worker, and then end the process. `edited_at` and `confirmed` are as an `Offer` has them."""
     signal.signal(signal.SIGTERM, lambda *_: os._exit(0))  # nothing is held yet
     Pipeline(
         rules, "", Tally()
@@ -44,13 +49,14 @@ def run(
     for source in rules.sources:
         decoder(source, rules.wanted)
     listener = server.listen(config.web)
-    admin = clients.Admin(config.kafka)
+    kafka, admin, offer = config.kafka, clients.Admin(config.kafka), Offer(edited_at, confirmed)
     sizes = clients.persist(lambda: own_topics.prepare(admin, config.kafka, rules), "prepare the topics")
-
-    partitions = clients.persist(
-        lambda: topics.partitions_read(admin, config.kafka, rules), "list the topics"
-    )
-    rules = rules.on(partitions)
+    if not clients.is_embedded(clients.persist(admin.cluster, "list the topics")):
+        # Before it joins the group, so that a config which is refused disturbs nobody.
+        vet = partial(
+            is_due, kafka, CommandLog(kafka), rules, offer, lambda: bool(client_ids(admin, kafka.app_id))
+        )
+        clients.persist(vet, "compare this config with the one in force")
 
     async def main() -> None:
         # Calls that wait on a dead broker must not use up the threads that processing and scrapes need.
@@ -59,7 +65,7 @@ def run(
         worker = Worker(
             config,
             rules,
-            edited_at=edited_at,
+            offer=offer,
             admin=admin,
             sizes=sizes,
             client_id=f"shiftwatch {url}",

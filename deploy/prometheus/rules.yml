@@ -311,6 +311,7 @@ groups:
           description: >-
             In the last hour
             {{- if eq $labels.kind "state_missing" }} a partition's state was missing, so its streams are learning again
+            {{- else if eq $labels.kind "baseline_expired" }} a stream that had long been silent lost its baseline
             {{- else if eq $labels.kind "offset_expired" }} Kafka deleted messages before they were read
             {{- else }} a source topic was deleted and made again{{ end }}.
             Changes in that time may have been missed. The worker's log names the partition.

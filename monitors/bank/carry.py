@@ -23,32 +23,46 @@ class Likeness(NamedTuple):
     tuning: bool
 
 
-def carry(old: Bank, rows: Ints, new: Bank, moved: Ints, same: Likeness) -> tuple[list[Event], str]:
-    """Put what is still valid of `rows` into the new streams `moved`.
-
-    Returns the clears in `old`, and in words what was kept.
-    """
+def keeps_statistics(old: Bank, new: Bank, same: Likeness) -> bool:
     was, now = (bank.layout._replace(learn=0, width=0) for bank in (old, new))
-    keeps_statistics = same.baselines and same.chart and was == now and old.plans.sides == new.plans.sides
+    return same.baselines and same.chart and was == now and old.plans.sides == new.plans.sides
+
+
+def carry(old: Bank, rows: Ints, new: Bank, moved: Ints, same: Likeness) -> list[Event]:
+    """Put what is still valid of `rows` into the new streams `moved`. Returns the clears in `old`."""
+    unbroken = keeps_statistics(old, new, same)
     # A stream that was learning only its interval may now have more or less to learn.
-    going_on = (old.view.charting[rows] | (old.layout.learn == new.layout.learn)) & keeps_statistics
+    going_on = (old.view.charting[rows] | (old.layout.learn == new.layout.learn)) & unbroken
     clears = old.close(rows[~going_on], "relearned")
     new._rows[np.ix_(moved, _HISTORY)] = old._rows[np.ix_(rows, _HISTORY)]
     for name, width in new.extras.items():
         if old.extras.get(name) == width:
             new.extra(name)[moved] = old.extra(name)[rows]
     if not same.baselines:
-        return clears, "its baselines start afresh"
+        new._rows[moved, cell.STARTED] = new._rows[moved, cell.COUNT] * new.view.charting[moved]
+        return clears
     new._rows[moved, cell.STARTED] = old._rows[rows, cell.STARTED]
     _copy_baselines(old, rows, new, moved)
     if not same.tuning and len(charting := moved[old.view.charting[rows]]):
         models = new._rows[charting, new.layout.model_at : new.layout.extras_at]
         new.baseline.retune(models, old.baseline)
         new._rows[charting, new.layout.model_at : new.layout.extras_at] = models
-    if not keeps_statistics:
-        return clears, "its baselines are kept and its statistics restart"
-    _copy_statistics(old, rows[going_on], new, moved[going_on], same.limits)
-    return clears, "its baselines, statistics and alarms are kept"
+    if unbroken:
+        _copy_statistics(old, rows[going_on], new, moved[going_on], same.limits)
+    return clears
+
+
+def rest(bank: Bank, rows: Ints) -> list[Event]:
+    """Clear the alarms of streams that are put by, so that what they next read is judged afresh."""
+    at, alarmed = bank.layout, rows[bank.view.in_alarm[rows]]
+    clears = bank.close(alarmed, "expired")
+    bank._rows[alarmed, cell.HEADER : at.memory_at] = bank.plans.starts[
+        bank._rows[alarmed, cell.GRADE].astype(int)
+    ]
+    bank._rows[alarmed, at.evidence_at : at.sample_at] = bank._rows[alarmed, cell.CALM] = 0
+    bank.touch(rows[~bank.view.idle[rows]])
+    bank._rows[rows, cell.IDLE] = 1
+    return clears
 
 
 def adopt(other: Bank, rows: Ints, bank: Bank, learners: Ints, *, idle: Bools) -> None:

@@ -207,4 +207,4 @@ class Blueprint:
         kind.pop("shift", None)  # `Baseline.retune` sees to that
         shape = (type(learner), learner.cells, learner.scratch, self.learn)
         given = (baseline.mean, baseline.sd, baseline.covariance)
-        return kind, shape, given, self.digest, self.settings.drivers
+        return kind, shape, given, self.settings.drivers

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from monitors.arrays import Ints
-from monitors.bank import Bank, Event, Plan
-from monitors.bank.carry import Likeness, carry
+from monitors.bank import Bank, Plan
+from monitors.bank.carry import Likeness
 from monitors.bank.policy import grade_of
 from monitors.detector.blueprint import Blueprint
 from monitors.detector.calibration import CalibratedStream
@@ -65,16 +65,12 @@ class Detectors(Bank):
             if each and each.model:
                 self.resume(stream, each.cells[None], np.array([each.raised]), np.array([each.interval]))
 
-    def take_over(self, old: "Detectors", rows: Ints, moved: Ints) -> tuple[list[Event], str]:
-        """Go on, as the new streams `moved`, from all that an edit leaves valid of the `rows` of `old`.
-
-        Returns the clears in `old`, and in words what was kept.
-        """
+    def likeness(self, old: "Detectors") -> Likeness:
+        """What an edit from the settings of `old` has left as it was."""
         was, now = old.blueprint, self.blueprint
         same_chart = was.chart_type is now.chart_type and was.policy.after_alarm == now.policy.after_alarm
         tunings = {(each.settings.shift, each.settings.baseline.coverage) for each in (was, now)}
-        same = Likeness(now.shares_baselines_with(was), same_chart, now.designs_as(was), len(tunings) == 1)
-        return carry(old, rows, self, moved, same)
+        return Likeness(now.shares_baselines_with(was), same_chart, now.designs_as(was), len(tunings) == 1)
 
 
 def _nearest_plan(blueprint: Blueprint, interval: float) -> Plan:

@@ -116,10 +116,18 @@ class Explainer:
         """Let the relations in `rows` find new levels. `in_alarm` has an entry for every relation."""
         self._changed[levelling.begin(self.tables, rows, in_alarm)] = True
 
-    def adopt(self, other: "Explainer", theirs: Ints, rows: Ints, channels: Ints) -> None:
-        """Replace the relations in `rows`, which are learning, by some that `other` has finished.
+    def channels_of(self, rows: Ints) -> Ints:
+        """The channels that some relations use, or may come to."""
+        relations, terms = self.tables.relations[rows], self.tables.terms[rows]
+        groups = self.tables.channels["group"][: self.channels]
+        (used, named), own = _in_use(relations), relations["channel"]
+        siblings = np.flatnonzero(np.isin(groups, groups[own]) & (groups != NOBODY))
+        return np.unique(np.concatenate([own, terms["driver"][used], terms["otherwise"][named], siblings]))
 
-        `channels` has this one's number for each of the other's.
+    def adopt(self, other: "Explainer", theirs: Ints, rows: Ints, channels: Ints) -> None:
+        """Replace the relations in `rows`, which are learning, by some of `other`.
+
+        `channels` has this one's number for each of the other's `channels_of` them, and else `NOBODY`.
         """
         for name in _BY_RELATION:
             getattr(self.tables, name)[rows] = getattr(other.tables, name)[theirs]
@@ -127,6 +135,32 @@ class Explainer:
         _renumber(relations, terms, np.append(channels, NOBODY))
         terms["voting"] = terms["vote"] = terms["sure"] = 0
         self.tables.relations[rows], self.tables.terms[rows], self._changed[rows] = relations, terms, True
+        known, mine, given = np.flatnonzero(channels != NOBODY), self.tables.channels, other.tables.channels
+        later = known[np.nan_to_num(mine["time"][channels[known]], nan=-np.inf) < given["time"][known]]
+        for field in ("value", "time", "heard"):
+            mine[field][channels[later]] = given[field][later]
+        mine["journalled"][channels[later]] = 0
+        own = other.tables.relations["channel"][theirs]
+        for field in ("score", "blamed"):
+            mine[field][channels[own]] = given[field][own]
+        if (learning := relations["phase"] == records.LEARNING).any():
+            chains = known[(mine["entry"][channels[known]] == NOBODY) | np.isin(known, own[learning])]
+            self._adopt_journal(other, theirs, rows, chains, channels[chains])
+
+    def _adopt_journal(self, other: "Explainer", theirs: Ints, rows: Ints, given: Ints, mine: Ints) -> None:
+        """Give the channels `mine` the readings that `other` has kept of its channels `given`."""
+        start, entries = self._journalled, other.tables.journal[: other._journalled].copy()
+        numbers = np.full(other.relations + 1, NOBODY)
+        numbers[theirs] = rows
+        tags, newest = entries["learner"], other.tables.channels["entry"][given]
+        tags[:] = np.maximum(2 * numbers[tags >> 1] + (tags & 1), NOBODY)
+        entries["previous"][entries["previous"] != NOBODY] += start
+        self._journalled += len(entries)
+        self._resize("journal", self._journalled)
+        self.tables.journal[start : self._journalled] = entries
+        self.tables.channels["entry"][mine] = np.where(newest == NOBODY, NOBODY, newest + start)
+        self.tables.channels["journalled"][mine] = 0
+        self._compact()
 
     def fit_early(self, fewest: int) -> None:
         """Fit each relation that is learning to the readings that it has, if they are `fewest` or more."""

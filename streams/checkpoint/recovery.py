@@ -53,9 +53,9 @@ async def take_over(key: Key, context: Context, table: StateTable, membership: M
 
     if found.manifest and (rescue := _forgetting(key, found.manifest, context)):
         log.warning(f"{name} drops its state, as asked: alarms that were open will get no clear")
-        offset, latest = max(found.manifest.offset, rescue.offset_of(*key) or 0), context.commands.latest
-        progress = msgspec.structs.replace(
-            found.manifest, offset=offset, fence=0, applied=latest, due=latest, backfills=msgspec.UNSET
+        offset = max(found.manifest.offset, rescue.offset_of(*key) or 0)
+        progress = _up_to_date(
+            msgspec.structs.replace(found.manifest, offset=offset, fence=0, backfills=msgspec.UNSET), context
         )
         table.discard(found.keys)
         pipeline = await asyncio.to_thread(context.fresh_pipeline, key[0])
@@ -87,10 +87,7 @@ async def take_over(key: Key, context: Context, table: StateTable, membership: M
                 f"learned again from offset {start}, and alarms that were open will get no clear"
             )
         forwarded = found.manifest.forwarded if found.manifest else {}
-        latest = context.commands.latest
-        progress = Manifest(
-            offset=start, topic_id=extent.topic_id, applied=latest, due=latest, forwarded=forwarded
-        )
+        progress = _up_to_date(Manifest(offset=start, topic_id=extent.topic_id, forwarded=forwarded), context)
         pipeline = await asyncio.to_thread(context.fresh_pipeline, key[0])
         progress = msgspec.structs.replace(
             progress, backfills=backfill_tasks.at_first(pipeline.rules, time.time())
@@ -101,6 +98,14 @@ async def take_over(key: Key, context: Context, table: StateTable, membership: M
     membership.marks[key] = (progress.offset, str(place) if kept else "")
     await membership.confirm()
     return TakenOver(pipeline, progress, place, Chain(found.epoch + 1, membership.generation), found.keys)
+
+
+def _up_to_date(manifest: Manifest, context: Context) -> Manifest:
+    """That of a state which begins after all the commands so far."""
+    latest, config = context.commands.latest, context.commands.in_force
+    return msgspec.structs.replace(
+        manifest, applied=latest, due=latest, edition=config.number if config else 0, fan_out=context.fan_out
+    )
 
 
 def _note_upgrade(name: str, manifest: Manifest) -> None:

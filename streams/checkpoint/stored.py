@@ -58,7 +58,10 @@ class Manifest(msgspec.Struct, frozen=True, kw_only=True):
     lapsed: int | msgspec.UnsetType = msgspec.UNSET
     #: Commands that have no key of their own yet, each with the offset at which it took effect.
     history: tuple[tuple[str, int], ...] = ()
-    #: On the repartition topic: the last reading taken from each source partition.
+    #: The number of the last config that it includes, and the repartition topic's partitions under that.
+    edition: int = 0
+    fan_out: int = 0
+    #: On the repartition topic: the last reading taken from each source partition, and who has sent state.
     forwarded: dict[str, int] = {}
     #: The log's time when it was last read to its end, in nanoseconds.
     live_until: int = 0

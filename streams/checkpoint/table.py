@@ -41,6 +41,18 @@ class Recovered(NamedTuple):
     keys: list[bytes]
 
 
+def _first_place(topic: str, partition: int, partitions: int) -> Place:
+    return Place((zlib.crc32(topic.encode()) + partition) % partitions)
+
+
+def find(kafka: KafkaSettings, topic: str, partition: int, partitions: int) -> Recovered | None:
+    """A source partition's state, for a reader outside the group. The changelog has so many `partitions`."""
+    first = _first_place(topic, partition, partitions).partition
+    places = (Place((first + step) % partitions) for step in range(partitions))
+    found = (recover({}, kafka, topic, partition, place) for place in places)
+    return next((each for each in found if each.manifest), None)
+
+
 def recover(
     entries: MutableMapping[bytes, bytes],
     kafka: KafkaSettings,
@@ -101,7 +113,7 @@ class StateTable:
         noted = Place.parse(note)
         if noted and noted.partition < self._partitions:
             return noted
-        return Place((zlib.crc32(topic.encode()) + partition) % self._partitions)
+        return _first_place(topic, partition, self._partitions)
 
     async def recover(self, topic: str, partition: int, place: Place) -> Recovered:
         """Load a source partition's keys."""

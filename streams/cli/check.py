@@ -9,6 +9,7 @@ import numpy as np
 import typer
 
 from monitors.arrays import NO_TIME
+from streams.cli.edit_costs import EditCosts, edit_costs, in_force
 from streams.cli.outlook import outlooks
 from streams.cli.output import Json, printable
 from streams.config.load import load_for_worker
@@ -36,9 +37,10 @@ def check(
             help="Show how this many messages are read, and forecast for the topics' streams.",
         ),
     ] = 0,
+    offline: Annotated[bool, typer.Option("--offline", help="Do not compare it with the live app.")] = False,
     json: Json = False,
 ) -> None:
-    """Validate a config, design its charts, and print what each monitor promises."""
+    """Validate a config, and print what each monitor promises and what the edit would cost the live app."""
     settings, rules = load_for_worker(config)
     promises = [promise(monitor, rules) for monitor in rules.monitors]
     for source in rules.sources:
@@ -49,8 +51,9 @@ def check(
         promises = [promise(monitor, rules, forecasts.get(monitor.name)) for monitor in rules.monitors]
     if settings.budget and not rules.sharing:
         typer.echo("no monitor shares [budget], which is for auto monitors that state no budget", err=True)
+    costs = None if offline else _costs(settings, rules)
     if json:
-        print(msgspec.json.encode({"monitors": promises, "messages": messages}).decode())
+        print(msgspec.json.encode({"monitors": promises, "messages": messages, "edit": costs}).decode())
         return
     for each in promises:
         print(printable(each.monitor), *each.lines, sep="\n  ")
@@ -67,6 +70,17 @@ def check(
             print(f"  and {len(message['readings']) - _SHOWN:,} more")
         for reject in message["rejects"][:_SHOWN]:
             print(printable(f"  not read ({reject['reason']}): {reject['detail']}"))
+    for line in costs.lines if costs else ():
+        print(printable(line))
+
+
+def _costs(settings: Config, rules: Rules) -> EditCosts | None:
+    try:
+        last = in_force(settings.kafka)
+    except UserError as error:
+        typer.echo(f"it was not compared with a live app: {error}", err=True)
+        return None
+    return edit_costs(settings.kafka, last, rules) if last else None
 
 
 def _sampled(settings: Config, rules: Rules, count: int) -> Iterator[dict[str, Any]]:

@@ -11,13 +11,13 @@ from typing import Annotated
 import msgspec
 import typer
 
+from streams.cli.edit_costs import edit_costs, in_force
 from streams.cli.incident_text import line_of
 from streams.cli.output import Json, printable
 from streams.config.kafka import KafkaSettings
 from streams.config.load import load_for_worker
 from streams.config.resolved import resolve_after
 from streams.config.settings import Rules
-from streams.control.command_log import CommandLog
 from streams.control.commands import Configure
 from streams.errors import UserError
 from streams.formats.messages import Unavailable
@@ -41,7 +41,9 @@ def preview(
     start = moment_of(since)
     settings, rules = load_for_worker(config)
     kafka = settings.kafka
-    live, raised = _live_app(kafka, start / 1e9)
+    last = in_force(kafka)
+    costs = edit_costs(kafka, last, rules).lines if last else []
+    live, raised = _live_app(kafka, last, start / 1e9)
     settled = resolve_after(rules, live.rules, live.resolved)
     try:
         with clients.explained("read the source topics"):
@@ -64,8 +66,6 @@ def preview(
     differences = compare(raised, within(before), within(after))
     for line in review(after.pipeline, time.time()):
         say(printable(line))
-    if live.rules == rules:
-        say(f"{config} is the config in force, so it changes nothing")
     for each in differences:
         if json:
             print(
@@ -75,20 +75,17 @@ def preview(
             )
         elif each.outcome != "kept":
             print(printable(f"{each.outcome:7}  {_line(each)}"))
-    for line in _totals(differences):
+    for line in (*_totals(differences), *map(printable, costs)):
         say(line) if json else print(line)
 
 
-def _live_app(kafka: KafkaSettings, since: float) -> tuple[Configure, list[Incident]]:
+def _live_app(kafka: KafkaSettings, last: Configure | None, since: float) -> tuple[Configure, list[Incident]]:
     """The config in force, and what it has raised."""
-    existing, log = clients.cluster(clients.admin(kafka)).topics, CommandLog(kafka)
-    if kafka.control in existing:
-        clients.persist(log.refresh, f"read {kafka.control}")
-    if log.in_force is None:
+    if last is None:
         say(f"no worker has run as {kafka.app_id!r} on these brokers, so every incident counts as added")
         return Configure(Rules(), {}, {}), []
     archive = read_store(kafka).archive
-    as_one_log = msgspec.structs.replace(log.in_force, rules=log.in_force.rules.on(1))
+    as_one_log = msgspec.structs.replace(last, rules=last.rules.on(1))
     return as_one_log, list(archive.opened(archive.matching(since=since)))
 
 

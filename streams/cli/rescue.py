@@ -1,11 +1,13 @@
 """`shiftwatch rescue`: the way out of a crash loop."""
 
+from contextlib import suppress
 from functools import partial
 from typing import Annotated
 
 import typer
 
 from streams.cli.relearn import ConfigFile
+from streams.cli.run import Confirm
 from streams.config.load import load_for_worker
 from streams.control import commands, rollout
 from streams.control.command_log import CommandLog
@@ -13,6 +15,7 @@ from streams.errors import UserError
 from streams.kafka import clients, reading, topics
 from streams.pipeline.batch import Tally
 from streams.pipeline.pipeline import Pipeline
+from streams.wording import counted
 
 
 def rescue(
@@ -24,6 +27,8 @@ def rescue(
         str | None, typer.Option(metavar="OFFSET|end", help="Leave the messages before this uncharted.")
     ] = None,
     forget: Annotated[bool, typer.Option("--forget", help="Drop all streams; each learns again.")] = False,
+    yes: Annotated[bool, typer.Option("--yes", help="Do not ask before --forget.")] = False,
+    confirm: Confirm = None,
 ) -> None:
     """End a crash loop: put this config in force before the backlog, skip messages, or drop state."""
     settings, rules = load_for_worker(config)
@@ -62,15 +67,32 @@ def rescue(
     offsets: dict[str, dict[int, int]] = {}
     for name, each in chosen:
         offsets.setdefault(name, {})[each] = target(name, each)
+    log = CommandLog(kafka)
     if kafka.control in existing:
-        partitions = sum(len(existing[name].partitions) for name in read)
-        rules = rules.on(partitions)
-        log = CommandLog(kafka)
         clients.persist(log.refresh, f"read {kafka.control}")
-        if not log.in_force or log.in_force.rules != rules:
-            configure = partial(rollout.configure, admin, kafka, rules, log.in_force)
-            commands.submit(kafka, clients.persist(configure, "find the ends of the sources"))
+    last = log.in_force
+    edited = last is not None and last.rules.on(1) != rules
+    if last and edited:
+        from streams.checkpoint import trial  # only now: it imports Faust, which takes a second
+
+        insist = partial(trial.insist, kafka, last, rules, confirm, chosen if forget else ())
+        clients.persist(insist, "compare this config with the one in force")
+    if forget and not yes:
+        _ask(f"{counted(len(chosen), 'partition')} of the app {kafka.app_id!r}")
+    if edited:
+        wanted = clients.persist(partial(rollout.configure, admin, kafka, rules, last), "look at the sources")
+        clients.persist(partial(rollout.put_in_force, kafka, log, wanted), f"write to {kafka.control}")
+        if not log.in_force or log.in_force.rules != wanted.rules:
+            raise UserError("a worker has put another config in force meanwhile; try again")
     commands.submit(kafka, commands.Rescue(offsets, forget))
     for name, each in chosen:
         place = f"from offset {offsets[name][each]}" if skip_to else "from where it is"
         print(f"{name}[{each}] will go on {place} under this config{', with no streams' if forget else ''}")
+
+
+def _ask(whose: str) -> None:
+    question = f"Drop every baseline on {whose}? That cannot be undone"
+    with suppress(typer.Abort):  # nobody is there to answer
+        if typer.confirm(question, err=True):
+            return
+    raise UserError("nothing was changed; answer y, or add --yes")

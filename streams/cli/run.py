@@ -9,6 +9,10 @@ from msgspec.structs import replace
 from streams import logs
 from streams.config.load import load_for_worker
 
+Confirm = Annotated[
+    str | None, typer.Option(metavar="CODE", help="Accept what this edit loses. The refusal gives the code.")
+]
+
 
 def run(
     config: Annotated[Path, typer.Argument(help="The config file.")],
@@ -16,6 +20,7 @@ def run(
     advertise: Annotated[
         str | None, typer.Option(metavar="URL", help="Use this in place of web.advertise.")
     ] = None,
+    confirm: Confirm = None,
     verbose: Annotated[bool, typer.Option("--verbose", help="Log what the Kafka clients do, too.")] = False,
 ) -> None:
     """Monitor Kafka topics. Start more workers with the same config to scale out."""
@@ -25,4 +30,4 @@ def run(
     logs.configure(verbose=verbose)
     from streams import service  # only now: Faust takes a second to import
 
-    service.run(replace(settings, web=web), rules, edited_at=config.stat().st_mtime)
+    service.run(replace(settings, web=web), rules, edited_at=config.stat().st_mtime, confirmed=confirm)

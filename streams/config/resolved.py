@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Literal, get_args
 
 import msgspec
+from msgspec.structs import replace
 
 from streams.config.monitor import Monitor
 from streams.config.settings import Rules, topics_of
@@ -38,22 +39,33 @@ def resolve_after(
     old_rules: Rules,
     old: ResolvedMonitors,
     seen: Callable[[Monitor], Spread] = lambda monitor: "unknown",
+    *,
+    scattered: bool = False,
 ) -> ResolvedMonitors:
-    """What is settled for each monitor of `rules`, which replace `old_rules`.
+    """What is settled for each monitor of `rules`, which replace `old_rules`, and for those that once were.
 
-    A monitor keeps its route until it needs streams that this does not bring.
+    A monitor keeps its route until it needs streams that this does not bring, or until their readings may be
+    `scattered` over other partitions than their state. No state says which key its readings have, so a
+    monitor that has any then gathers them all.
     """
-    before, settled = {monitor.name: monitor for monitor in old_rules.monitors}, {}
+    before, settled = {monitor.name: monitor for monitor in old_rules.monitors}, dict(old)
     for monitor in rules.monitors:
-        was, resolved = before.get(monitor.name), old.get(monitor.name, ResolvedMonitor())
+        was, resolved = before.get(monitor.name), old.get(monitor.name)
         if was and _needs(was, old_rules) == _needs(monitor, rules):
-            settled[monitor.name] = resolved
+            settled[monitor.name] = resolved or ResolvedMonitor()
             continue
-        route = resolved.route if was and was.fields == monitor.fields else Route(components=monitor.fields)
+        alike = (
+            was.fields == monitor.fields if was else resolved and resolved.route.components == monitor.fields
+        )
+        route = resolved.route if resolved and alike else Route(components=monitor.fields)
         if monitor.joins and (layout := seen(monitor)) != "in_message":
             gathers = max(_gathers(monitor, rules, layout), route.gathers, key=get_args(Gathers).index)
             route = Route("asset", monitor.fields, gathers)
+        if resolved and route.gathers != resolved.route.gathers:
+            route = replace(route, gathers="always")
         settled[monitor.name] = ResolvedMonitor(route)
+    for name in old if scattered else ():
+        settled[name] = replace(settled[name], route=replace(settled[name].route, gathers="always"))
     return settled
 
 

@@ -9,7 +9,7 @@ from confluent_kafka import Consumer, KafkaError, KafkaException, TopicPartition
 
 from streams.config.kafka import KafkaSettings
 from streams.config.settings import Rules
-from streams.control.commands import Assembler, Command, Configure, Respond, Stray
+from streams.control.commands import Assembler, Command, Configure, Moved, Respond, Stray
 from streams.kafka import clients
 
 log = logging.getLogger("shiftwatch")
@@ -27,6 +27,8 @@ class CommandLog:
         self.commands: list[Command] = []
         #: Likewise. These are what people have said of incidents, and are not among `commands`.
         self.responses: list[Command] = []
+        #: Likewise. For each config that moves streams: the partitions that have yet to, if there are any.
+        self.under_way: dict[str, frozenset[tuple[str, int]]] = {}
         self._kafka, self._topic = kafka, kafka.control
         self._consumer: Consumer | None = None
         self._lock = threading.Lock()
@@ -44,9 +46,8 @@ class CommandLog:
                 self._disconnect()  # it may go on believing for minutes that a topic is gone
                 raise
             if self._taken.keys() and (last := next(reversed(self._taken))) != self._last:
-                taken, self._last = self._taken.values(), last
-                self.commands = [each for each in taken if not isinstance(each.action, Respond)]
-                self.responses = [each for each in taken if isinstance(each.action, Respond)]
+                self._last = last
+                self._sort()
 
     def start_again(self) -> None:
         """Read the topic from its beginning at the next refresh. This blocks."""
@@ -86,6 +87,27 @@ class CommandLog:
         configs = (c.action for c in self.commands if isinstance(c.action, Configure))
         starts = next((each.starts.get(topic, []) for each in configs if each.rules.source_of(topic)), [])
         return starts[partition] if partition < len(starts) else 0
+
+    def _sort(self) -> None:
+        commands, responses, number = [], [], 0
+        late: dict[str, frozenset[tuple[str, int]]] = {}
+        for command in self._taken.values():
+            match command.action:
+                case Respond():
+                    responses.append(command)
+                case Moved(name, partitions):
+                    late[name] = late.get(name, frozenset()).difference(partitions)
+                case Configure() as config if 0 < config.number <= number:
+                    pass  # another worker was first
+                case Configure() as config:
+                    commands.append(command)
+                    number, sizes = config.number, config.sizes if config.moves else {}
+                    late[command.id] = frozenset((t, n) for t, size in sizes.items() for n in range(size))
+                case _:
+                    commands.append(command)
+        # First, so that no thread takes a new config for one whose move is over.
+        self.under_way = {name: partitions for name, partitions in late.items() if partitions}
+        self.commands, self.responses = commands, responses
 
     def _disconnect(self) -> None:
         if self._consumer is not None:

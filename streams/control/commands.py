@@ -60,6 +60,20 @@ class Configure(msgspec.Struct, frozen=True, tag="configure"):
     #: With `start = "latest"`: the end of each partition of each source topic at the time.
     starts: dict[str, list[int]]
     resolved: ResolvedMonitors = msgspec.field(name="pins")
+    #: One more than that of the config which it was made to follow. Of two with one number, the first counts.
+    number: int = 0
+    #: The partitions of each topic that is read, the repartition topic included.
+    sizes: dict[str, int] = {}
+    #: Whether streams may go to other partitions, and the offsets that sources are first to be read to.
+    moves: bool = False
+    cuts: dict[str, list[int]] = {}
+
+
+class Moved(msgspec.Struct, frozen=True, tag="moved"):
+    """These partitions have done their part in a config that `moves`. No partition takes this."""
+
+    command: str
+    partitions: tuple[tuple[str, int], ...]
 
 
 class Rescue(msgspec.Struct, frozen=True, tag="rescue"):
@@ -86,7 +100,7 @@ class Judge(msgspec.Struct, frozen=True, tag="judge"):
     judgements: tuple[Judgement, ...]
 
 
-Action = Relearn | ResetLevel | Pause | Configure | Rescue | Respond | Judge
+Action = Relearn | ResetLevel | Pause | Configure | Moved | Rescue | Respond | Judge
 
 
 class Command(msgspec.Struct, frozen=True):

@@ -1,16 +1,21 @@
 """The command that puts a config in force, and which workers are there to take it."""
 
 import logging
+import time
+from collections.abc import Callable
 from functools import cache
 
 from confluent_kafka import KafkaError, KafkaException
 from confluent_kafka.admin import AdminClient
+from msgspec.structs import replace
 
 from streams.config.kafka import KafkaSettings
 from streams.config.monitor import Monitor
 from streams.config.resolved import Spread, resolve_after
 from streams.config.settings import Rules
 from streams.control import commands
+from streams.control.command_log import CommandLog
+from streams.control.commands import Configure
 from streams.control.spread import spread_of
 from streams.errors import UserError
 from streams.formats.columns import Records
@@ -48,9 +53,7 @@ def client_ids(admin: clients.Admin, group: str) -> list[str]:
     return admin.ask(describe)
 
 
-def configure(
-    admin: clients.Admin, kafka: KafkaSettings, rules: Rules, last: commands.Configure | None
-) -> commands.Configure:
+def configure(admin: clients.Admin, kafka: KafkaSettings, rules: Rules, last: Configure | None) -> Configure:
     """The command that puts `rules` in force after the `last` config. This blocks."""
 
     @cache
@@ -67,12 +70,56 @@ def configure(
             log.warning(f"monitor {monitor.name!r} is repartitioned, as its input cannot be sampled: {error}")
             return "unknown"
 
-    settled = resolve_after(rules, last.rules if last else Rules(), last.resolved if last else {}, seen)
-    if kafka.start == "earliest" and not all(monitor.learn_from for monitor in rules.monitors):
-        return commands.Configure(rules, {}, settled)
     existing = admin.cluster().topics
+    config = _following(kafka, last, rules, topics.sizes_read(kafka, rules, existing), seen)
+    if kafka.start == "earliest" and not all(monitor.learn_from for monitor in rules.monitors):
+        return config
     starts = {
         topic: [reading.bounds(kafka, topic, number)[1] for number in sorted(existing[topic].partitions)]
         for topic in topics.sources(kafka, rules, existing)
     }
-    return commands.Configure(rules, starts, settled)
+    return replace(config, starts=starts)
+
+
+def resized(admin: clients.Admin, kafka: KafkaSettings, last: Configure) -> Configure | None:
+    """The `last` config again, if its topics' partitions are not those that it was made for. This blocks."""
+    sizes = last.sizes | topics.sizes_read(kafka, last.rules, admin.cluster().topics)
+    return None if sizes == last.sizes else _following(kafka, last, last.rules, sizes, lambda _: "unknown")
+
+
+def put_in_force(kafka: KafkaSettings, logged: CommandLog, config: Configure) -> bool:
+    """Log a config. False if another has got in since the one that it was made to follow. This blocks."""
+    command = commands.new_command(config)
+    commands.write(kafka, command)
+    logged.refresh()
+    return logged.holds(command.id)
+
+
+def _following(
+    kafka: KafkaSettings,
+    last: Configure | None,
+    rules: Rules,
+    sizes: dict[str, int],
+    seen: Callable[[Monitor], Spread],
+) -> Configure:
+    last = last or Configure(Rules(), {}, {})
+    changed = {topic: was for topic, was in last.sizes.items() if sizes.get(topic, was) != was}
+    grown = {topic: was for topic, was in changed.items() if topic != kafka.repartition}
+    pairs = [(last.rules.source_of(topic), rules.source_of(topic)) for topic in sizes]
+    switched = [now.repartition for was, now in pairs if was and now and was.repartition != now.repartition]
+    settled = resolve_after(
+        rules, last.rules, last.resolved, seen, scattered=bool(grown) or not all(switched)
+    )
+    rerouted = any(settled[name].route != each.route for name, each in last.resolved.items())
+    cuts = {topic: _cuts(kafka, topic, was, sizes[topic]) for topic, was in grown.items()}
+    moves = rerouted or bool(changed or switched)
+    return Configure(rules.on(sum(sizes.values())), {}, settled, last.number + 1, sizes, moves, cuts)
+
+
+def _cuts(kafka: KafkaSettings, topic: str, was: int, now: int) -> list[int]:
+    """Where each old partition was when the new ones began. Before that, streams are where their state is."""
+    firsts = (next(reading.read(kafka, topic, number), None) for number in range(was, now))
+    began = min(
+        (first.timestamp()[1] * 10**6 for first in firsts if first is not None), default=time.time_ns()
+    )
+    return [reading.offset_at(kafka, topic, number, began) for number in range(min(was, now))]

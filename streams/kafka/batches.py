@@ -69,6 +69,12 @@ class Chunk(NamedTuple):
     next_offset: int
     unread: list[tuple[int, int, str]]
 
+    def before(self, offset: int) -> "Chunk":
+        if offset >= self.next_offset:
+            return self
+        records = self.records.take(slice(0, int(self.records.offsets.searchsorted(offset))))
+        return Chunk(records, offset, [batch for batch in self.unread if batch[0] < offset])
+
 
 def _batches(data: bytes) -> Iterator[tuple[int, int, tuple[int, ...]]]:
     at = 0

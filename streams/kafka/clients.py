@@ -133,6 +133,11 @@ class Admin:
         return self.ask(lambda client: client.list_topics(timeout=ONE_TRY))
 
 
+def is_embedded(cluster: ClusterMetadata) -> bool:
+    """Whether this is the demo's broker, which answers no admin request."""
+    return (cluster.cluster_id or "").startswith("mockCluster")
+
+
 def failure(text: str) -> KafkaException:
     """A failure that may pass if the call is tried again."""
     return KafkaException(KafkaError(KafkaError._TIMED_OUT, text))

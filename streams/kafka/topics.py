@@ -2,11 +2,11 @@
 
 import fnmatch
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from confluent_kafka import KafkaError, KafkaException, TopicCollection
-from confluent_kafka.admin import AdminClient
+from confluent_kafka.admin import AdminClient, TopicMetadata  # type: ignore[attr-defined]
 
 from streams.config.kafka import KafkaSettings
 from streams.config.settings import Rules, topics_of
@@ -55,11 +55,11 @@ def sources(kafka: KafkaSettings, rules: Rules, existing: Collection[str]) -> li
     return sorted(found)
 
 
-def partitions_read(admin: clients.Admin, kafka: KafkaSettings, rules: Rules) -> int:
-    """How many partitions the workers share among them."""
-    existing = admin.cluster().topics
-    read = existing.keys() & {*sources(kafka, rules, existing), kafka.repartition}
-    return sum(len(existing[name].partitions) for name in read)
+def sizes_read(kafka: KafkaSettings, rules: Rules, existing: Mapping[str, TopicMetadata]) -> dict[str, int]:
+    """The partitions of each of the `existing` topics that the workers share among them."""
+    read = (name for name in sorted(existing) if rules.source_of(name) and is_readable(kafka, name))
+    sizes = {name: len(existing[name].partitions) for name in (*read, kafka.repartition) if name in existing}
+    return {name: size for name, size in sizes.items() if size}
 
 
 def identities(admin: AdminClient, topics: Collection[str]) -> dict[str, Identity]:

@@ -88,6 +88,7 @@ class WorkerCollector(Collector):
             add("rejected_total", tally.rejected[reason], reason=reason)
         for kind in LOSSES:
             add("losses_total", context.losses[kind], kind=kind)
+        add("losses_total", context.tally.baselines_expired, kind="baseline_expired")
         # A monitor that an edit has removed still shows the clears that its removal sent.
         for monitor in sorted({*monitors, *(name for name, _, _ in dict(tally.signals))}):
             add("expected_false_alarms_total", tally.expected_alarms.get(monitor, 0), monitor=monitor)

@@ -10,6 +10,7 @@ import msgspec
 from monitors.arrays import Bools, Ints
 from streams.config.resolved import Route
 from streams.formats.columns import Readings, Spans
+from streams.pipeline.state.parcels import Piece
 
 Where = dict[str, str | int]
 
@@ -57,11 +58,12 @@ class Watermark(msgspec.Struct, frozen=True):
 
 
 class Forwarded(NamedTuple):
-    """How a batch came through the repartition topic. One that only brings a mark has no route."""
+    """How a batch came through the repartition topic. One that only brings a mark or a piece has no route."""
 
     topic: str
     route: Route | None
     mark: Watermark | None
+    piece: Piece | None = None
 
 
 class Batch(NamedTuple):
@@ -104,6 +106,7 @@ class Tally:
     screened: Counter[str] = field(default_factory=Counter)
     #: Those that Kafka has acknowledged, by monitor, kind and side.
     signals: Counter[tuple[str, str, str]] = field(default_factory=Counter)
+    baselines_expired: int = 0
     #: By monitor.
     steps_back: Counter[str] = field(default_factory=Counter)
     expected_alarms: dict[str, float] = field(default_factory=dict)

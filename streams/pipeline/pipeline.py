@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import structs
 
 from monitors.arrays import NO_TIME, Bools, Ints
 from monitors.baseline.base import LARGEST_VALUE
@@ -21,15 +22,17 @@ from streams.pipeline.announce import announce, announce_closed
 from streams.pipeline.assets import Assets
 from streams.pipeline.batch import Batch, Forwarded, Tally, Where
 from streams.pipeline.designs import blaming, shared_blueprint
+from streams.pipeline.expiry import expire
 from streams.pipeline.flow import Flow
 from streams.pipeline.joins.watermarks import Watermarks
-from streams.pipeline.reconfigure import carry_over, copy, copy_joins
+from streams.pipeline.reconfigure import copy, copy_joins
 from streams.pipeline.routing import Remote, Routed, loose_records, route
 from streams.pipeline.runner import MonitorRunner, Observer
 from streams.pipeline.state.alarm_counts import AlarmCounts
 from streams.pipeline.state.log_clock import LogClock
 from streams.pipeline.state.names import Names
 from streams.pipeline.state.namesakes import Namesakes
+from streams.pipeline.state.parcels import Parcel, Piece
 from streams.pipeline.state.room import NAME_OVERHEAD, Room
 from streams.pipeline.verdicts import Judgement, Lessons, judge
 from streams.signals import Signal
@@ -76,6 +79,9 @@ class Pipeline:
         self.namesakes = Namesakes()
         self.lessons = Lessons()
         self.alarm_counts: dict[str, AlarmCounts] = {}
+        #: What edits have taken from streams, and the pieces of parcels that are on their way here.
+        self.shelf: list[Parcel] = []
+        self.inbox: list[Piece] = []
         self.observer: Observer | None = None
         settled, plans = settled or resolve_after(rules, Rules(), {}), plans or {}
         self.runners = {
@@ -97,6 +103,7 @@ class Pipeline:
         """About how much memory its state takes."""
         named, runners = self.assets.named, list(self.runners.values())
         names = self.names.bytes_used + len(named) * named.bytes_an_entry
+        names += sum(len(parcel.snapshot) for parcel in self.shelf)
         return names + len(self.namesakes) * _NAMESAKE_BYTES + sum(runner.bytes_used for runner in runners)
 
     @property
@@ -144,6 +151,10 @@ class Pipeline:
     def relearn(self, monitor: str | None, streams: str, where: Where) -> list[Signal]:
         """Learn the matching streams again, under one monitor or all."""
         signals = []
+        for place, parcel in enumerate(self.shelf):
+            if monitor in (None, parcel.monitor):
+                voided = structs.replace(parcel, unless=(*parcel.unless, streams))
+                self.shelf[place], self.reshaped = voided, True
         for runner in self._runners(monitor):
             signals += announce_closed(
                 runner, runner.relearn(runner.stream_index.find(streams)), self.clock, where
@@ -169,12 +180,9 @@ class Pipeline:
             if own := [each for each in judgements if each.monitor == name]:
                 judge(runner, self.lessons, own)
 
-    def reconfigure(
-        self, rules: Rules, where: Where, settled: ResolvedMonitors | None = None
-    ) -> list[Signal]:
-        """Go on under other rules, keeping all that the edit leaves valid."""
+    def renew(self, rules: Rules, settled: ResolvedMonitors) -> None:
+        """Take other rules, with a runner for each monitor that has no streams yet."""
         old_rules, old_runners = self.rules, self.runners
-        settled = settled or resolve_after(rules, old_rules, self.resolved, lambda monitor: "in_message")
         self.rules = rules
         self.lessons.trim(rules.limits.streams_per_partition)
         self._rename()
@@ -189,31 +197,10 @@ class Pipeline:
                 monitor, resolved, old.bank.stored_plans if old and same else {}
             )
         self.alarm_counts = {name: runner.alarm_counts for name, runner in self.runners.items()}
-        signals = []
-        for name, old in old_runners.items():
-            new = self.runners.get(name)
-            if new:
-                copy_joins(old, new, rules.wanted.context)
-            same_files = all(old_rules.files[f] == rules.files.get(f) for f in old.monitor.baseline.files)
-            if (
-                new
-                and same_files
-                and (new.monitor, new.resolved, new.bank.blocks)
-                == (old.monitor, old.resolved, old.bank.blocks)
-            ):
-                copy(old, np.arange(len(old.bank)), new)
-                continue
-            clears, done = carry_over(
-                old, new, rerouted=new is not None and self._moves(old.resolved.route, new.resolved.route)
-            )
-            signals += announce_closed(old, clears, self.clock, where)
-            if len(old.bank):
-                log.warning(f"monitor {name!r} was {'edited' if new else 'removed'}: {done}", extra=where)
-        return signals
 
     def forget(self, where: Where) -> list[Signal]:
         """Drop every stream, and clear its alarm."""
-        old_runners, signals = self.runners, []
+        old_runners, signals, self.shelf = self.runners, [], []
         self._rename()
         self.runners = {
             name: self._runner(old.monitor, old.resolved, {}) for name, old in old_runners.items()
@@ -236,10 +223,6 @@ class Pipeline:
             self.alarm_counts.setdefault(monitor.name, AlarmCounts()),
             drop_duplicates=repeat_readings(sources),
         )
-
-    def _moves(self, old: Route, new: Route) -> bool:
-        """Whether a change of route sends this log's streams to other partitions."""
-        return old.gathers != new.gathers if self.rules.source_of(self.topic) else old.by != new.by
 
     def _loose(self, batch: Batch) -> Bools | None:
         source = self.rules.source_of(self.topic)
@@ -340,20 +323,23 @@ class Pipeline:
             runner.bank.arrived_by(self.clock)
         if (before := self.log_clock.expired_before) is None:
             return []
-        signals, kept, since = [], {}, before // 1000
+        signals, since = [], before // 1000
+        kept: dict[str, Ints] = {}
         for name, runner in self.runners.items():
-            idle = runner.bank.view.arrived < since
-            if idle.any():
-                kept[name] = np.flatnonzero(~idle)
-                signals += announce_closed(
-                    runner, runner.bank.close(np.flatnonzero(idle), "expired"), self.clock, where
-                )
+            if (runner.bank.view.arrived < since).any():
+                rows, some = expire(runner, self.rules.limits, since, self.clock, where, self.tally)
+                kept |= {name: rows} if len(rows) < len(runner.bank) else {}
+                signals += some
+        for parcel in [each for each in self.shelf if each.made < before]:
+            self.shelf.remove(parcel)
+            self.reshaped = True
+            log.warning(f"what an edit took from monitor {parcel.monitor!r} has now expired", extra=where)
         registers = [
             self.assets.named,
             *(each for runner in self.runners.values() for each in runner.registers.values()),
         ]
         if kept or any(len(each.used_since(since)) < len(each) for each in registers):
-            self._rebuild(kept, since)
+            self.keep_only(kept, since)
         return signals
 
     def _forget_spare_names(self) -> None:
@@ -362,10 +348,10 @@ class Pipeline:
         if spare > _MOST_SPARE_NAMES or (
             grown and spare > _FEW_SPARE_NAMES and self.names.bytes_used > self.room.free()
         ):
-            self._rebuild({})
+            self.keep_only({})
         self._names_seen = len(self.names)
 
-    def _rebuild(self, kept: Mapping[str, Ints], used_since: float = 0.0) -> None:
+    def keep_only(self, kept: Mapping[str, Ints], used_since: float = 0.0) -> None:
         """Start the names afresh, with only the `kept` rows of the runners that it names."""
         self._rename(used_since)
         for name, old in self.runners.items():

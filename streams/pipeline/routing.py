@@ -64,6 +64,22 @@ def route(batch: Batch, flow: Flow, loose: Bools | None, runners: Iterable[Monit
     return routed
 
 
+def reading_keys(runner: MonitorRunner, rows: Ints) -> Ints:
+    """For each of a runner's streams, the key that its readings have. A vector's is that of a component."""
+    names, fields = [stream for stream, _ in runner.stream_index.streams(rows)], runner.monitor.fields
+    if fields:
+        names = [fields[0] if name == "+".join(fields) else f"{name}/{fields[0]}" for name in names]
+    return runner.assets.names.ids(Spans.of(name.encode() for name in names))
+
+
+def homes_of(runner: MonitorRunner, rows: Ints) -> Ints:
+    """As `Remote.homes`, for the readings of some of a runner's streams."""
+    way, keys = runner.resolved.route, reading_keys(runner, rows)
+    if way.by == "stream":
+        return _stream_hashes(way, runner.assets.names.spans(keys))
+    return _hashes(runner, runner.home(keys))
+
+
 def _strays(keys: Spans, flow: Flow, runner: MonitorRunner) -> Bools:
     """Readings whose key is not their asset. A stream that is its own asset has its drivers elsewhere."""
     keys = Spans(keys.data, np.maximum(keys.start, 0), np.where(keys.start < 0, 0, keys.end))

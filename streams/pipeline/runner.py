@@ -140,6 +140,11 @@ class MonitorRunner:
         return self._bytes_for(len(self.bank), self.bank.gathering) + entries
 
     @property
+    def is_full(self) -> bool:
+        """Whether a new stream would be refused."""
+        return self._places() <= len(self.bank)
+
+    @property
     def fits(self) -> int:
         """How many baselines and other models it has fitted."""
         return self.bank.fits + sum(stage.fits for stage in self.stages)

@@ -53,18 +53,15 @@ def hand_over(
     knows_as_much = other.charting[theirs] | (other.learned_from[theirs] >= own.learned_from[rows])
     gains = ~own.charting[rows] & knows_as_much & (other.count[theirs] >= own.count[rows])
     learners, theirs, rows = rows[~own.charting[rows]], theirs[gains], rows[gains]
-    for stage, taught in runner.stages_beside(teacher):
-        if len(rows) and (adopted := stage.adopt(taught, theirs, rows)) is not None:
-            theirs, rows = theirs[adopted], rows[adopted]
+    for stage, taught in runner.stages_beside(teacher) if len(rows) else ():
+        stage.adopt(taught, theirs, rows)
     # One that stopped sending during the history may be long gone, so it is not reported as silent.
     quiet = np.fmax.reduce(other.time, initial=-np.inf) - other.time[theirs]
     stopped = (own.count[rows] == 0) & (quiet > SILENT_AFTER * other.pace[theirs])
     carry.adopt(teacher.bank, theirs, runner.bank, rows, idle=stopped)
     # A gate's state may be sent only when it changes, so that the history alone has it.
     for purpose, register in runner.registers.items():
-        known = teacher.registers[purpose]
-        keys = live.names.ids(known.stream_index.spans(np.arange(len(known))))
-        register.load(known.save(np.flatnonzero(register.find(keys) < 0)))
+        register.add_unknown(teacher.registers[purpose])
     live.reshaped = True
     charting = int(runner.bank.view.charting[learners].sum())
     return LearnedStreams(charting, len(learners) - charting)

@@ -18,6 +18,7 @@ from streams.migrate.version import FORMAT
 from streams.pipeline.batch import Batch, Forwarded, Origin, Watermark
 from streams.pipeline.flow import taken as some_of
 from streams.pipeline.state.names import pack, unpack
+from streams.pipeline.state.parcels import Piece
 
 #: A reading's position is its record's offset, shifted by this, plus its place in the record.
 _PLACE_BITS = 20
@@ -46,6 +47,7 @@ class RepartitionRecord(msgspec.Struct):
     #: A byte for each reading, or none: 1 if it is a guest.
     guests: bytes = b""
     mark: Watermark | None = None
+    piece: Piece | None = None
 
 
 def wrap(record: RepartitionRecord) -> bytes:
@@ -122,7 +124,7 @@ def _batch(record: RepartitionRecord, taken: dict[str, int], wanted: Wanted) -> 
     guests = np.frombuffer(record.guests, np.uint8).reshape(len(names))[first:] > 0 if record.guests else None
     streams: Spans = names.take(slice(first, None))
     readings = Readings(streams, bits.view(np.float64), times, positions >> _PLACE_BITS, context)
-    forwarded = Forwarded(record.topic, record.route, record.mark)
+    forwarded = Forwarded(record.topic, record.route, record.mark, record.piece)
     return Batch(readings, Origin(record.topic, record.partition), arrivals, forwarded, guests)
 
 

@@ -54,8 +54,6 @@ class Context:
     commands: CommandLog
     #: The partitions of each topic that it writes. It may have to do without those of incidents and plots.
     sizes: dict[str, int]
-    #: Partitions of the repartition topic, when the worker started.
-    fan_out: int
     #: Told of each signal once Kafka has it.
     on_signals: Callable[[Sequence[Signal]], None]
     #: Told of new streams before their first readings are charted, in the thread that charts them.
@@ -65,6 +63,12 @@ class Context:
     #: Those of the partitions of the repartition topic that this worker holds.
     marks: list[Watermarks] = field(default_factory=list)
     _thread: ThreadPoolExecutor = field(default_factory=lambda: ThreadPoolExecutor(1, "pipelines"))
+
+    @property
+    def fan_out(self) -> int:
+        """The partitions of the repartition topic, under the config in force."""
+        config, topic = self.commands.in_force, self.kafka.repartition
+        return (config.sizes if config else {}).get(topic) or self.sizes[topic]
 
     async def compute(self, work: Callable[[], T]) -> T:
         """Do work on a pipeline. One thread does it all, so the loop stays free and the caches stay warm."""
@@ -118,8 +122,8 @@ class Context:
 
     @cached_property
     def embedded(self) -> bool:
-        """Whether this is the demo's broker, which answers no admin request. The first use blocks."""
-        return (self.admin.cluster().cluster_id or "").startswith("mockCluster")
+        """The first use blocks."""
+        return clients.is_embedded(self.admin.cluster())
 
     def _extent(self, topic: str, partition: int) -> Extent:
         identity = self.identities([topic]).get(topic)

@@ -6,13 +6,13 @@ import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from functools import partial
-from itertools import chain, zip_longest
+from itertools import chain, takewhile, zip_longest
 
 from msgspec import UNSET
 
 from streams.checkpoint.writer import Checkpoints, Draft
 from streams.control.command_log import SHRUNK_FOR
-from streams.control.commands import Rescue
+from streams.control.commands import Command, Rescue
 from streams.errors import UserError
 from streams.formats.messages import Unavailable
 from streams.history.backfill_job import BackfillJob
@@ -26,6 +26,7 @@ from streams.runtime.membership import Membership
 from streams.runtime.sender import Outgoing
 from streams.signals import Signal
 from streams.traces.keeper import PlotKeeper
+from streams.worker.moves import Moves
 from streams.worker.pace import Pace
 from streams.worker.processor import Processor, StepOutput
 
@@ -56,12 +57,12 @@ class Partition:
         self.recall = Recall(self.key, processor.pipeline, lambda: processor.progress.offset, context)
         plots.on_untraced = self.recall.note
         self._context = context
-        self._pace = Pace()
+        self._pace, self._moves = Pace(), Moves(self.key, context)
         self._busy, self._writing = asyncio.Lock(), asyncio.Lock()
         self._membership: Membership | None = None
         self._sending: asyncio.Task[None] | None = None
         self._changed = False
-        #: Whether fetching has stopped, so that slower partitions of a join can catch up.
+        #: Whether fetching has stopped, so that slower partitions of a join can catch up, or streams move.
         self._ahead = False
         #: The history that is being read, and how many tasks have been done since there were none.
         self._backfill: BackfillJob | None = None
@@ -167,6 +168,14 @@ class Partition:
                 if self._membership and self._commands_ready():
                     await self._settle_commands(self._membership)
 
+    async def follow_moves(self) -> None:
+        """Do this partition's part in any config that moves streams."""
+        await self._moves.note_ends(self._processor.progress.applied)
+        if self._context.commands.under_way:
+            async with self._turn():  # so that all which follows from a command has been sent
+                applied = self._processor.progress.applied
+            await self._moves.report(applied)
+
     async def backfill(self) -> None:
         """Learn from the history that a command asked for, beside the live work."""
         processor, context = self._processor, self._context
@@ -242,16 +251,19 @@ class Partition:
             self._count_sources()
             if self._pace.has_caught_up:
                 source_progress.caught_up = time.time_ns() - int((time.monotonic() - self.caught_up_at) * 1e9)
-            if mark := source_progress.due(context.marks):
+            if self._feeds_joins and (mark := source_progress.due(context.marks)):
                 await self._sent()
                 self._sending = asyncio.create_task(self._send(self._processor.marks(mark)))
             if self._ahead:
-                self.moved_at, self._ahead = (
-                    time.monotonic(),
-                    self._feeds_joins and source_progress.is_ahead(context.marks),
-                )
+                self.moved_at, self._ahead = time.monotonic(), self._must_wait
                 if not self._ahead:
                     await context.seam.seek(self.key, self._processor.progress.offset)
+
+    @property
+    def _must_wait(self) -> bool:
+        processor = self._processor
+        ahead = self._feeds_joins and processor.source_progress.is_ahead(self._context.marks)
+        return ahead or self._moves.must_wait(processor.progress.applied)
 
     @property
     def _feeds_joins(self) -> bool:
@@ -283,12 +295,16 @@ class Partition:
             self.sound = True
 
     async def _process(self, fetch: Fetch, splitter: FetchSplitter) -> None:
-        outcomes = chain.from_iterable(map(self._processor.steps, splitter.chunks(fetch)))
-        if feeds_joins := self._feeds_joins:
+        progress = self._processor.progress
+        offsets = map(self._moves.offset_for, self._context.commands.after(progress.applied))
+        end = int(min([fetch.end, *(at for at in offsets if at > progress.offset and at >= progress.fence)]))
+        chunks = (chunk.before(end) for chunk in splitter.chunks(fetch))
+        outcomes = chain.from_iterable(map(self._processor.steps, chunks))
+        if self._feeds_joins:
             self._count_sources()
         try:
-            while self._processor.progress.offset < fetch.end:
-                if feeds_joins and self._processor.source_progress.is_ahead(self._context.marks):
+            while self._processor.progress.offset < end:
+                if self._must_wait:
                     self._ahead = True
                     await self._context.seam.pause(self.key)
                     return
@@ -299,6 +315,8 @@ class Partition:
                     self._sending = asyncio.create_task(self._send(outcome))
                 self._changed, self.moved_at = True, time.monotonic()
                 self._context.health.forget(self._next_records)
+            if end < fetch.end:  # a command takes effect here
+                await self._context.seam.seek(self.key, end)
         except (Unavailable, Corrupt) as error:
             log.warning(f"{self.name} waits at offset {self._processor.progress.offset}: {error}")
             way_out = f"; {self._way_out}" if isinstance(error, Corrupt) else ""
@@ -336,24 +354,26 @@ class Partition:
     async def _save(self, membership: Membership) -> None:
         await self.checkpoints.write(await self._draft(), membership)
 
-    def _commands_ready(self) -> bool:
+    def _commands_ready(self) -> list[Command]:
         """Commands wait until we are past every offset for which an earlier owner may have sent a signal."""
         progress = self._processor.progress
-        waiting = [command.action for command in self._context.commands.after(progress.applied)]
-        rescued = any(isinstance(each, Rescue) and each.offset_of(*self.key) is not None for each in waiting)
-        return bool(waiting) and (rescued or progress.offset >= progress.fence)
+        waiting = self._context.commands.after(progress.applied)
+        actions = (command.action for command in waiting)
+        if any(isinstance(each, Rescue) and each.offset_of(*self.key) is not None for each in actions):
+            return waiting
+        ready = takewhile(lambda command: self._moves.offset_for(command) <= progress.offset, waiting)
+        return list(ready) if progress.offset >= progress.fence else []
 
     async def _settle_commands(self, membership: Membership) -> None:
         """Store where commands take effect, and only then apply them, so that a replay does the same."""
-        if self._commands_ready():
-            self._processor.advance(due=self._context.commands.latest)
+        unsettled = self._context.commands.after(self._processor.progress.due)
+        if (ready := self._commands_ready()) and any(command is ready[-1] for command in unsettled):
+            self._processor.advance(due=ready[-1].id)
         await self._save(membership)
         progress = self._processor.progress
         waiting = self._context.commands.after(progress.applied)
         due = next((place + 1 for place, command in enumerate(waiting) if command.id == progress.due), 0)
-        await self._context.publish(
-            await self._context.compute(partial(self._processor.apply, waiting[:due]))
-        )
+        await self._send(await self._context.compute(partial(self._processor.apply, waiting[:due])))
         await self._context.compute(self._processor.end_pauses)
         self._changed = bool(due or progress.lapsed)
         if self._processor.progress.offset != progress.offset:  # a rescue has skipped ahead

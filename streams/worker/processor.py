@@ -9,6 +9,7 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
+from monitors.arrays import Ints
 from streams.checkpoint import stored
 from streams.checkpoint.stored import Manifest
 from streams.config.kafka import KafkaSettings
@@ -19,10 +20,10 @@ from streams.formats.messages.decoding import Decoder
 from streams.history import backfill_tasks
 from streams.kafka.batches import Chunk
 from streams.kafka.pages import PAGE_BYTES
-from streams.pipeline import pauses
+from streams.pipeline import editing, pauses
 from streams.pipeline.batch import Batch, Watermark, Where
 from streams.pipeline.pipeline import Pipeline
-from streams.repartition import packing
+from streams.repartition import moving, packing
 from streams.repartition.forwarding import forward
 from streams.repartition.progress import SourceProgress
 from streams.runtime.sender import Outgoing
@@ -60,7 +61,7 @@ class Processor:
         self.progress = progress
         self.source_progress = SourceProgress(*key)
         self._kafka = kafka
-        self._fan_out = fan_out
+        self._first_fan_out = fan_out
         self._own_source = own_source
         self._decode: Decoder | None = None
 
@@ -102,9 +103,10 @@ class Processor:
                 whole.forwarded.setdefault(partition, []).extend(some)
         return whole
 
-    def apply(self, commands: Iterable[Command]) -> list[Signal]:
+    def apply(self, commands: Iterable[Command]) -> StepOutput:
         """Carry out commands at the present offset."""
-        signals = []
+        signals: list[Signal] = []
+        forwarded: dict[int, list[bytes]] = {}
         for command in commands:
             history = (*self.progress.history, (command.id, self.progress.offset))
             tasks = backfill_tasks.after(command, self.progress.backfills or (), self.pipeline.rules)
@@ -117,16 +119,14 @@ class Processor:
                     self.pipeline.pause(monitor, streams, until)
                 case Judge(judgements):
                     self.pipeline.judge(judgements)
-                case Configure(rules) as config if rules != self.pipeline.rules:
-                    # A topic that the new config drops is read only by workers that still have the old one.
-                    if self.key[0] == self._kafka.repartition or rules.source_of(self.key[0]):
-                        signals += self.pipeline.reconfigure(rules, self.here, config.resolved)
-                        self._decode = None
+                # A topic that the new config drops is read only by workers that still have the old one.
+                case Configure(rules) as config if self._is_receiver or rules.source_of(self.key[0]):
+                    signals += self._configure(config, command.id, forwarded)
                 case Rescue() as rescue if rescue.offset_of(*self.key) is not None:
                     signals += self._rescue(rescue)
             tasks = tuple(each for each in tasks or () if each.monitor in self.pipeline.runners)
             self.advance(applied=command.id, history=history, backfills=tasks or msgspec.UNSET)
-        return signals
+        return StepOutput(signals, [], forwarded)
 
     def end_pauses(self) -> None:
         """End the pauses that `progress` says have lapsed at the present offset."""
@@ -134,6 +134,46 @@ class Processor:
             pauses.end_lapsed(self.pipeline, time)
             history = (*self.progress.history, (f"{stored.LAPSE}{time}", self.progress.offset))
             self.advance(lapsed=msgspec.UNSET, history=history)
+
+    @property
+    def _fan_out(self) -> int:
+        return self.progress.fan_out or self._first_fan_out
+
+    @property
+    def _is_receiver(self) -> bool:
+        return self.key[0] == self._kafka.repartition
+
+    def _configure(self, config: Configure, name: str, forwarded: dict[int, list[bytes]]) -> list[Signal]:
+        """Put a config in force. The state of streams that leave is added to `forwarded`."""
+        pipeline, signals = self.pipeline, []
+        unsettled: dict[str, Ints] = {}
+        # A partition of a topic that was dropped for a time has missed the configs in between.
+        moves = config.moves or any(
+            config.resolved.get(m, was) != was for m, was in pipeline.resolved.items()
+        )
+        fan_out = config.sizes.get(self._kafka.repartition, self._fan_out)
+        self.advance(edition=config.number, fan_out=fan_out)
+        if moves:
+            signals += pipeline.finish()  # a reading that waits for others must not be left behind
+        if moves or config.rules != pipeline.rules:
+            clears, costs, unsettled = editing.edit(pipeline, config.rules, self.here, config.resolved)
+            signals, self._decode = signals + clears, None
+            for cost in costs:
+                log.warning(str(cost), extra=self.here)
+        signals += self._take_in()
+        if moves:
+            unsettled = {monitor: np.arange(len(runner.bank)) for monitor, runner in pipeline.runners.items()}
+        here, sender = self.key[1] if self._is_receiver else None, "{}/{}#{}".format(*self.key, name)
+        for to, pieces in moving.depart(pipeline, unsettled, here, fan_out, sender, config.number).items():
+            records = (packing.RepartitionRecord(*self.key, "", piece=piece) for piece in pieces)
+            forwarded.setdefault(to, []).extend(map(packing.wrap, records))
+        return signals
+
+    def _take_in(self) -> list[Signal]:
+        taken = dict(self.progress.forwarded)
+        signals = moving.arrive(self.pipeline, self.progress.edition, taken, self.here)
+        self.advance(forwarded=taken)
+        return signals
 
     def _rescue(self, rescue: Rescue) -> list[Signal]:
         signals, name = [], "{}[{}]".format(*self.key)
@@ -149,7 +189,7 @@ class Processor:
         rules = self.pipeline.rules
         if not len(records):
             return
-        if self.key[0] == self._kafka.repartition:
+        if self._is_receiver:
             shares = np.cumsum(records.values.end - records.values.start) // _RECORD_BYTES
             for start, end in pairwise([0, *(np.flatnonzero(np.diff(shares)) + 1).tolist(), len(records)]):
                 part = records.take(slice(start, end))
@@ -201,7 +241,12 @@ class Processor:
                 rejects.append(Reject(index, "unreadable_batch", f"not written by shiftwatch: {error}"))
                 continue
             for batch in batches:
-                signals += self.pipeline.feed(batch).signals
+                if batch.forwarded and (piece := batch.forwarded.piece):
+                    moving.receive(self.pipeline, piece, taken)
+                    where = self._where(int(records.offsets[index]))
+                    signals += moving.arrive(self.pipeline, self.progress.edition, taken, where)
+                else:
+                    signals += self.pipeline.feed(batch).signals
         self.advance(forwarded=taken)
         return StepOutput(signals, self._dead_letters(records, rejects), {})
 

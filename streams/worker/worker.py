@@ -56,7 +56,7 @@ class Worker:
         config: Config,
         rules: Rules,
         *,
-        edited_at: float,
+        offer: rollout.Offer,
         admin: clients.Admin,
         sizes: dict[str, int],
         client_id: str,
@@ -80,7 +80,6 @@ class Worker:
             dead_letters=DeadLetters(sender),
             commands=CommandLog(kafka),
             sizes=sizes,
-            fan_out=sizes[kafka.repartition],
             on_signals=on_signals,
             on_streams=self.tracing.make_room,
         )
@@ -94,7 +93,7 @@ class Worker:
         self.ready = False
         #: The first error that any task could not handle.
         self.failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
-        self._edited_at: float | None = edited_at
+        self._offer: rollout.Offer | None = offer
         self._membership: Membership | None = None
         self.generation = -1
         self._stopping, self._fits = False, 0
@@ -170,13 +169,17 @@ class Worker:
         return task
 
     async def _serve(self, keys: set[Key], membership: Membership) -> None:
-        if self._edited_at is not None:
-            offer = partial(rollout.offer, self.context, self._edited_at)
-            await self.context.keep_calling(offer, "the control topic to take this config")
-            self._edited_at = None
-        self._spawn(
-            self.context.keep_calling(partial(rollout.refit, self.context), "the number of partitions")
+        context, offer = self.context, self._offer
+        if offer is not None:
+            await context.keep_calling(
+                partial(rollout.make, context, offer), "the control topic to take this config"
+            )
+            self._offer = None
+        refit = self._spawn(
+            context.keep_calling(partial(rollout.refit, context, keys), "the number of partitions")
         )
+        if offer is not None or not rollout.is_expected(context, keys):
+            await refit  # or a new partition would start to learn streams whose state is elsewhere
         self._spawn(_every(1.0, partial(self._renew, membership)))
         self._spawn(_every(0.25, self._apply_commands))
         self._spawn(_every(5.0, partial(self._watch_topics, membership), first=0.5))
@@ -263,6 +266,7 @@ class Worker:
         await self.context.keep_calling(self.context.commands.refresh, "the commands")
         for partition in self._open():
             await partition.apply_commands()
+            await partition.follow_moves()
 
     async def _recall(self) -> None:
         while any([await partition.recall.go_on() for partition in self._open()]):

@@ -117,7 +117,7 @@ def judge(app, topic, said=(), upgraded=False, replaced=(), without=()):
             for end, command in [*stops, (manifest.offset, "")]:
                 some = own[bisect_left(offsets, processor.progress.offset) : bisect_left(offsets, end)]
                 calm += processor.process(Chunk(records_of(name, some), end, [])).signals
-                calm += processor.apply([later[command]] if command in later else [])
+                calm += processor.apply([later[command]] if command in later else []).signals
                 if command.startswith(stored.LAPSE):
                     processor.advance(lapsed=int(command.removeprefix(stored.LAPSE)))
                     processor.end_pauses()

@@ -8,6 +8,7 @@ from streams.config.load import convert, rules_of
 from streams.config.settings import Config
 from streams.formats.columns import Readings, Spans
 from streams.pipeline.batch import Batch, Tally
+from streams.pipeline.editing import edit
 from streams.pipeline.pipeline import Pipeline
 
 START = 1767225600
@@ -51,7 +52,9 @@ class Log:
         return {"topic": "t", "partition": 0, "offset": offset}
 
     def edit(self, toml):
-        return self.pipeline.reconfigure(rules(toml), self.where(self.offset))
+        signals, costs, _ = edit(self.pipeline, rules(toml), self.where(self.offset))
+        self.costs = list(map(str, costs))
+        return signals
 
 
 def story(signals):

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import Any, Self
 
-from monitors.arrays import Bools, Ints
+from monitors.arrays import Ints
 from monitors.bank import Event
 from monitors.findings import Finding
 from streams.pipeline.flow import Flow
@@ -40,9 +40,8 @@ class Stage:
     def take_over(self, old: Self, rows: Ints, *, expire: bool) -> None:
         """Go on with what `old` knows of its `rows`, which become the first here. `old` is then spent."""
 
-    def adopt(self, other: Self, theirs: Ints, rows: Ints) -> Bools | None:
-        """Give `rows` what `other` learned from history. Returns those for which it could, unless all."""
-        return None
+    def adopt(self, other: Self, theirs: Ints, rows: Ints) -> None:
+        """Give `rows`, which are learning, a copy of what `other` knows of some of its own."""
 
     def save(self, *, full: bool) -> Iterator[Any]:
         """Its sections of a snapshot: all that it knows, or the changes since the last."""

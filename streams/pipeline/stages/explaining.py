@@ -7,7 +7,7 @@ from dataclasses import replace
 import msgspec
 import numpy as np
 
-from monitors.arrays import NO_TIME, Bools, Ints, grown
+from monitors.arrays import NO_TIME, Ints, grown
 from monitors.bank.events import Event, Expectation
 from monitors.baseline.base import Flag
 from monitors.detector.detectors import Detectors
@@ -165,18 +165,15 @@ class Explaining(Stage):
             np.arange(len(kept)), *(old._spans(keys[kept]) for keys in (old._keys, old._homes))
         )
 
-    def adopt(self, other: "Explaining", theirs: Ints, rows: Ints) -> Bools | None:
-        """A half-learned relation shares its readings with others, so it moves only if they all do."""
+    def adopt(self, other: "Explaining", theirs: Ints, rows: Ints) -> None:
         other._enrol()
-        if len(rows) == len(self._bank):
-            self._of_stream = self._of_name = np.zeros(0, np.int64)
-            self.take_over(other, theirs[np.argsort(rows)], expire=False)
-            return None
         self._enrol()
-        finished: Bools = other.explainer.tables.relations["phase"][theirs] >= records.EXPLAINED
-        names = self._names.ids(other._spans(other._keys[: other.explainer.channels]))
-        self.explainer.adopt(other.explainer, theirs[finished], rows[finished], self._named_channels(names))
-        return finished
+        used, channels = other.explainer.channels_of(theirs), np.full(other.explainer.channels, NOBODY)
+        channels[used] = self._named_channels(self._names.ids(other._spans(other._keys[used])))
+        grouped = used[other.explainer.tables.channels["group"][used] != NOBODY]
+        self._group(channels[grouped], self._names.ids(other._spans(other._homes[grouped])))
+        self.explainer.adopt(other.explainer, theirs, rows, channels)
+        self._pooled = (0, 0)
 
     @property
     def reshaped(self) -> bool:

@@ -50,6 +50,11 @@ class Namesakes:
                 names[index], self._told = full.encode(), True
         return replace(readings, streams=Spans.of(names))
 
+    def adopt(self, other: "Namesakes") -> None:
+        """Go by `other` for the names that are not yet known here."""
+        for short, own in other._owners.items():
+            self._owners.setdefault(short, own)
+
     def save(self, *, full: bool) -> bytes:
         """All that is remembered, or what is new since the last time."""
         first, self._saved = 0 if full else self._saved, len(self._owners)

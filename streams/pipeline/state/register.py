@@ -77,3 +77,9 @@ class Register:
         self.cells[rows] = entries.cells
         if len(entries.labels):
             self.labels[rows] = names.ids(entries.labels)
+
+    def add_unknown(self, other: "Register") -> None:
+        """Take those entries of a like register that this one lacks."""
+        if other.cells.shape[1] == self.cells.shape[1]:
+            keys = self.stream_index.names.ids(other.stream_index.spans(np.arange(len(other))))
+            self.load(other.save(np.flatnonzero(self.find(keys) < 0)))

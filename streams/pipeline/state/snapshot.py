@@ -32,6 +32,7 @@ from streams.pipeline.stages.explaining import StoredRelations
 from streams.pipeline.state.alarm_counts import AlarmCounts
 from streams.pipeline.state.log_clock import LogClock
 from streams.pipeline.state.names import pack, unpack
+from streams.pipeline.state.parcels import Parcel, Piece
 from streams.pipeline.state.register import Entries, Register
 
 log = logging.getLogger("shiftwatch")
@@ -115,7 +116,7 @@ class Scores(msgspec.Struct, tag="scores"):
 
 
 Section = NameOwners | Settings | LogTime | Streams | Remembered | Pending | StoredRelations | Scores
-_decode = msgspec.msgpack.Decoder(Section).decode
+_decode = msgspec.msgpack.Decoder(Section | Parcel | Piece).decode
 
 
 class Snapshots:
@@ -143,6 +144,7 @@ class Snapshots:
                 rules = replace(rules, files={name: reference(text) for name, text in rules.files.items()})
             designs = {name: runner.bank.stored_plans for name, runner in runners.items()}
             sections.append(_section(Settings(rules, designs, pipeline.resolved)))
+            sections += [*map(_section, pipeline.shelf), *map(_section, pipeline.inbox)]
         clock = pipeline.log_clock
         sections.append(_section(LogTime(clock.now, clock.periods, pipeline.marks, clock.leap)))
         sections.append(_section(self._scores(full=full)))
@@ -197,6 +199,10 @@ def restore(
         elif isinstance(section, LogTime):
             pipeline.log_clock = LogClock(section.now, section.periods, section.leap)
             pipeline.marks = section.marks
+        elif isinstance(section, Parcel):
+            pipeline.shelf.append(section)
+        elif isinstance(section, Piece):
+            pipeline.inbox.append(section)
         elif isinstance(section, NameOwners):
             pipeline.namesakes.load(section.hashes)
         elif isinstance(section, Remembered):
@@ -221,7 +227,7 @@ def restore(
 def _file(name: str, text: str, configs: Sequence[Rules]) -> str:
     known = (each for rules in reversed(configs) for each in rules.files.values())
     found = next((each for each in known if reference(each) == text), text) if is_reference(text) else text
-    if is_reference(found):
+    if configs and is_reference(found):
         log.warning(
             f"the calibration {name} ({digest(text)}) is gone from the control topic. Streams keep their "
             "models, but those that have yet to be heard will learn afresh"
@@ -242,7 +248,7 @@ def _lines(data: bytes, count: int, width: int) -> Floats:
     return np.frombuffer(data, "<f8").reshape(width, count).T
 
 
-def _section(content: Section) -> bytes:
+def _section(content: Section | Parcel | Piece) -> bytes:
     plain = with_defaults(content) if isinstance(content, Settings) else content
     packed = bytes(cramjam.zstd.compress(msgspec.msgpack.encode(plain), level=1))
     return _LENGTH.pack(len(packed)) + packed

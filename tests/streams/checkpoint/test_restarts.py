@@ -79,8 +79,8 @@ def test_an_edit_takes_effect_at_a_clean_restart_and_an_old_config_does_not_figh
     broker.produce(app.topic, readings("s", UP))
     worker = app.start()
     app.drain(app.topic)
-    assert "monitor 'b' was edited" in worker.log
-    assert "monitor 'a' was" not in worker.log
+    assert "monitor 'b' restarts the statistics" in worker.log
+    assert "monitor 'a' restarts" not in worker.log
 
     app.config = old_config
     assert "have moved on from this config" in app.start().log

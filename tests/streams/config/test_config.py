@@ -102,7 +102,7 @@ def test_lengths_of_time(text, length):
 
 @pytest.mark.slow
 def test_check_states_the_run_length_that_a_monthly_budget_needs(saved, shiftwatch):
-    (promised,) = json.loads(shiftwatch("check", saved(GOOD), "--json").stdout)["monitors"]
+    (promised,) = json.loads(shiftwatch("check", "--offline", saved(GOOD), "--json").stdout)["monitors"]
     assert promised["arl"] == 2.592e9
     assert promised["arl0"] == pytest.approx(2.592e9, rel=1e-4)
 
@@ -110,10 +110,10 @@ def test_check_states_the_run_length_that_a_monthly_budget_needs(saved, shiftwat
 @pytest.mark.slow
 def test_a_name_that_the_locale_cannot_spell_is_escaped(saved, shiftwatch):
     ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
-    assert "\\xd6ldruck" in shiftwatch("check", saved(GOOD), env=ascii_only).stdout
+    assert "\\xd6ldruck" in shiftwatch("check", "--offline", saved(GOOD), env=ascii_only).stdout
 
 
 @pytest.mark.slow
 def test_check_shows_both_sd_and_standard_error_for_subgroups(saved, shiftwatch):
-    shown = shiftwatch("check", saved(GOOD + "params = { n = 4 }")).stdout
+    shown = shiftwatch("check", "--offline", saved(GOOD + "params = { n = 4 }")).stdout
     assert "standard error of 0.05 for an sd of 0.1" in shown

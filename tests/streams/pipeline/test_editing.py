@@ -28,12 +28,15 @@ def column(log, which):
     return cells_of(log.pipeline.runners["b"].bank)[:, which].tolist()
 
 
-def test_editing_one_monitor_leaves_the_other_untouched_and_is_announced(log, caplog):
+def test_editing_one_monitor_leaves_the_other_untouched_and_is_announced(log):
     before = cells_of(log.pipeline.runners["a"].bank).tobytes()
     clears = log.edit(A + monitor(LEARN, name="b", chart="csgs"))
     assert cells_of(log.pipeline.runners["a"].bank).tobytes() == before
     assert [(signal.monitor, signal.reason) for signal in clears] == [("b", "relearned")]
-    assert caplog.messages == ["monitor 'b' was edited: its baselines are kept and its statistics restart"]
+    assert log.costs == [
+        "monitor 'b' restarts the statistics of 1 stream ('loud'), and loses no learning; "
+        "that closes 1 open alarm"
+    ]
 
 
 def test_a_new_chart_keeps_learned_and_half_learned_baselines(log):
@@ -65,9 +68,9 @@ def test_a_stream_that_is_no_longer_monitored_has_its_alarm_cleared(log, b):
     assert story(log.edit(A + b)) == [("loud", "expired")]
 
 
-def test_an_edit_says_how_many_streams_it_drops(log, caplog):
+def test_an_edit_says_how_many_streams_it_drops(log):
     log.edit(A + monitor(LEARN, 'streams = "young"', name="b"))
-    assert "1 of its streams no longer match, and are dropped" in caplog.text
+    assert log.costs == ["monitor 'b' stops watching 1 stream ('loud'); that closes 1 open alarm"]
 
 
 def test_forgetting_clears_alarms_and_is_in_the_next_snapshot(log):

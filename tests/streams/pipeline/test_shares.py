@@ -5,6 +5,7 @@ import pytest
 
 from monitors.bank import Bank
 from streams.errors import UserError
+from streams.pipeline import editing
 from streams.pipeline.batch import Tally
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.state.snapshot import Snapshots, restore
@@ -76,7 +77,7 @@ def test_each_reading_has_the_same_share_whatever_the_batches_and_restarts(monke
 def test_another_budget_or_more_partitions_keep_what_was_learned_and_an_open_alarm(edit):
     log = Log(BUDGET + sharing())
     (alarm,) = log.feed("s", [*noise(1500), *noise(20, 30)])
-    assert log.pipeline.reconfigure(edit(log.pipeline.rules), {}) == []
+    assert editing.edit(log.pipeline, edit(log.pipeline.rules), {}).signals == []
     view = log.pipeline.runners["m"].bank.view
     assert (view.charting[0], view.in_alarm[0]) == (True, True)
     (clear,) = log.feed("s", noise(400, seed=1))

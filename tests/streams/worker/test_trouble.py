@@ -194,7 +194,7 @@ def test_rescue_ends_a_crash_loop_by_a_new_config_a_skip_or_forgetting(plant, br
     broker.produce(page.topic(), [{"key": page.key(), "value": b"damaged", "partition": page.partition()}])
     worker = app.start(wait=False)
     assert (worker.process.wait(120), "rescue --forget" in worker.log) == (2, True)
-    shiftwatch("rescue", app.config, "--forget")
+    shiftwatch("rescue", app.config, "--forget", "--yes")
     broker.produce(app.topic, readings("old", UP))
     app.start()
     app.drain(app.topic)

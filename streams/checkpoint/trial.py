@@ -1,0 +1,135 @@
+"""What an edit would cost, found by making it on a copy of each partition's last checkpoint."""
+
+import hashlib
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+
+import cramjam
+import msgspec
+import numpy as np
+
+from monitors.arrays import Bools
+from streams.checkpoint import table
+from streams.config.kafka import KafkaSettings
+from streams.config.settings import Rules
+from streams.control.commands import Configure
+from streams.errors import UserError
+from streams.formats.messages import Unavailable, decoder
+from streams.kafka import clients, sampling, topics
+from streams.pipeline import editing, expiry, reconfigure
+from streams.pipeline.batch import Tally
+from streams.pipeline.costs import Cost, Effect, totals
+from streams.pipeline.pipeline import Pipeline
+from streams.pipeline.routing import reading_keys
+from streams.pipeline.state import snapshot
+
+#: Messages of a topic that show which streams an edited source no longer gives.
+_SAMPLE = 2000
+
+
+def costs_of(
+    kafka: KafkaSettings, last: Configure, rules: Rules, unreadable: Collection[tuple[str, int]] = ()
+) -> list[Cost]:
+    """Of putting `rules` in force after `last`. `unreadable` partitions are let be. This blocks."""
+    old = last.rules
+    feared = list(_feared(old, rules))
+    limits = [(each.limits.expire_after, each.limits.name_bytes) for each in (old, rules)]
+    if not feared and old.sources == rules.sources and limits[0] == limits[1]:
+        return []
+    existing = clients.cluster(clients.admin(kafka)).topics
+    if kafka.changelog not in existing:
+        return []
+    sizes = topics.sizes_read(kafka, old, existing)
+    unread = {name for topic in sizes for name in _no_longer_given(kafka, topic, old, rules)}
+    found: list[Cost] = []
+    for key in ((topic, number) for topic, size in sizes.items() for number in range(size)):
+        pipeline = (
+            None if key in unreadable else _stored(kafka, key, len(existing[kafka.changelog].partitions))
+        )
+        if pipeline is None:
+            found += [cost for cost in feared if cost.is_loss]
+            continue
+        dropped = key[0] != kafka.repartition and not rules.source_of(key[0])
+        found += _cut_off(pipeline, rules, None if dropped else unread)
+        found += editing.edit(pipeline, rules, {}).costs
+    return totals(found)
+
+
+def code_of(kafka: KafkaSettings, last: Configure, rules: Rules) -> str:
+    """What confirms this edit of the config that is now in force, and no other."""
+    edit = (kafka.app_id, last.number, last.rules.fingerprint, rules.on(1).fingerprint)
+    return hashlib.sha256(msgspec.json.encode(edit)).hexdigest()[:8]
+
+
+def insist(
+    kafka: KafkaSettings,
+    last: Configure,
+    rules: Rules,
+    confirmed: str | None,
+    unreadable: Collection[tuple[str, int]] = (),
+) -> None:
+    """Refuse an edit that would lose something, unless it is `confirmed`. This blocks."""
+    if confirmed == (code := code_of(kafka, last, rules)):
+        return
+    if losses := [cost for cost in costs_of(kafka, last, rules, unreadable) if cost.is_loss]:
+        stale = f" The code {confirmed} is for another edit." if confirmed else ""
+        raise UserError(
+            f"this config would replace that of the app {kafka.app_id!r}, and is refused: "
+            f"{'; '.join(map(str, losses))}. To try it apart, give it another kafka.app_id. "
+            f"If you mean the loss, add --confirm {code}.{stale}"
+        )
+
+
+def _stored(kafka: KafkaSettings, key: tuple[str, int], changelog_size: int) -> Pipeline | None:
+    """None if it is damaged."""
+    stored = table.find(kafka, *key, changelog_size)
+    if not (stored and stored.manifest and stored.pages):
+        return Pipeline(Rules(), key[0], Tally())
+    with suppress(ValueError, KeyError, msgspec.DecodeError, cramjam.DecompressionError):
+        return snapshot.restore(stored.pages, key[0], Tally(), stored.manifest.format)
+    return None
+
+
+def _feared(old: Rules, new: Rules) -> Iterator[Cost]:
+    """The monitors that the edit may cost anything, whatever streams they have."""
+    before, after = (Pipeline(rules, "", Tally()).runners for rules in (old, new))
+    for name, runner in before.items():
+        if not reconfigure.watches_all_of(after.get(name), runner):
+            yield Cost(name, "unwatched", 0, 0, ())
+        elif not reconfigure.costs_nothing(runner, after[name]):
+            yield Cost(name, "restarted", 0, 0, ())
+
+
+def _no_longer_given(kafka: KafkaSettings, topic: str, old: Rules, new: Rules) -> set[bytes]:
+    """The streams of a topic's latest messages that the `new` rules would not find in them."""
+    was, now = old.source_of(topic), new.source_of(topic)
+    if was is None or was == now:
+        return set()
+    names: tuple[set[bytes], set[bytes]] = set(), set()
+    for records in sampling.sample(kafka, topic, _SAMPLE):
+        for found, source, rules in zip(names, (was.with_registry_of(now), now), (old, new), strict=True):
+            try:
+                streams = decoder(source, rules.wanted)(records).streams if source else ()
+            except Unavailable as error:
+                raise UserError(str(error)) from None
+            found.update(streams[index] or b"" for index in range(len(streams)))
+    return names[0] - names[1]
+
+
+def _cut_off(pipeline: Pipeline, rules: Rules, unread: Collection[bytes] | None) -> list[Cost]:
+    """Take out the streams that would get no more readings, or would expire. None stands for all."""
+    costs, kept = [], {}
+    for name, runner in pipeline.runners.items():
+        rows, alarmed = np.arange(len(runner.bank)), runner.bank.view.in_alarm
+        names = pipeline.names.texts(reading_keys(runner, rows))
+        lost = [unread is None or each in unread or len(each) > rules.limits.name_bytes for each in names]
+        was, now = (expiry.lapsed(runner, each.limits, pipeline.clock) for each in (pipeline.rules, rules))
+        unwatched, expired = np.array(lost, np.bool_), now & ~was
+        effects: dict[Effect, Bools] = {"unwatched": unwatched, "expired": expired & ~unwatched}
+        for effect, some in effects.items():
+            if some.any():
+                costs.append(Cost.of(runner, effect, rows[some], int(alarmed[some].sum())))
+                kept[name] = rows[~(unwatched | expired)]
+    if kept:
+        pipeline.keep_only(kept)
+    return costs

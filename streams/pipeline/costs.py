@@ -1,0 +1,56 @@
+"""What an edit does to a monitor's streams, and the words for it."""
+
+from collections.abc import Iterable
+from typing import Literal, NamedTuple
+
+from monitors.arrays import Ints
+from streams.pipeline.runner import MonitorRunner
+from streams.wording import counted
+
+Effect = Literal["unwatched", "relearned", "expired", "calibrated", "restarted", "restored"]
+
+_NAMED = 3
+_WORDS: dict[Effect, str] = {
+    "unwatched": "stops watching {}",
+    "relearned": "starts the learning of {} again",
+    "expired": "drops the baselines of {}, which have been silent for too long",
+    "calibrated": "takes the baselines of {} from the new calibration",
+    "restarted": "restarts the statistics of {}, and loses no learning",
+    "restored": "puts back the baselines that an earlier edit took from {}",
+}
+
+
+class Cost(NamedTuple):
+    """`alarms` are the open ones that are closed, and `examples` the first few streams."""
+
+    monitor: str
+    effect: Effect
+    streams: int
+    alarms: int
+    examples: tuple[str, ...]
+
+    @classmethod
+    def of(cls, runner: MonitorRunner, effect: Effect, rows: Ints, alarms: int) -> "Cost":
+        examples = tuple(stream for stream, _ in runner.stream_index.streams(rows[:_NAMED]))
+        return cls(runner.monitor.name, effect, len(rows), alarms, examples)
+
+    @property
+    def is_loss(self) -> bool:
+        return self.effect in ("unwatched", "relearned", "expired")
+
+    def __str__(self) -> str:
+        names = ", ".join(map(repr, self.examples)) + ", ..." * (self.streams > len(self.examples))
+        streams = f"{counted(self.streams, 'stream')} ({names})" if self.streams else "any of its streams"
+        closing = f"; that closes {counted(self.alarms, 'open alarm')}" * bool(self.alarms)
+        return f"monitor {self.monitor!r} {_WORDS[self.effect].format(streams)}{closing}"
+
+
+def totals(costs: Iterable[Cost]) -> list[Cost]:
+    """The costs of several partitions, added up."""
+    found: dict[tuple[str, Effect], Cost] = {}
+    for cost in costs:
+        _, _, streams, alarms, examples = found.get(cost[:2], (*cost[:2], 0, 0, ()))
+        found[cost[:2]] = Cost(
+            *cost[:2], streams + cost.streams, alarms + cost.alarms, (examples + cost.examples)[:_NAMED]
+        )
+    return list(found.values())
