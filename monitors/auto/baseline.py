@@ -31,8 +31,8 @@ from monitors.findings import note
 from monitors.jit import Cells, Routine
 
 #: What the expected value comes from. A move that `drivers` explain is no fault. One that `siblings` share
-#: may be, so the reading itself is watched too.
-Explainers = Literal["siblings", "drivers"]
+#: may be, so the reading itself is watched too. So it is among `peers`, but for the moves that they share.
+Explainers = Literal["siblings", "peers", "drivers"]
 
 _PINNED = {"fixed": 1, "auto": 0, "free": -1}
 _LINES_AT_ONCE = 256
@@ -74,6 +74,7 @@ class AutoBaseline(Baseline, Decider):
     ) -> None:
         self._pieces, self._shift, self._confidence = pieces or Pieces(), shift, confidence
         self._forecast, self._driven = self._forecaster(readings, 1.0), explainers == "drivers"
+        self._peered = explainers == "peers"
         self.decider = self
         self.side_values = int(explainers is not None)
         self.cells = at.CELLS if explainers else at.REST
@@ -100,12 +101,12 @@ class AutoBaseline(Baseline, Decider):
             flags[alone] = fitting.mend(mended)
             values[alone] = mended
             # Siblings that were fitted to a spoilt baseline have learned what spoilt it.
-            misled = (flags > 0) & (not self._driven)
+            misled = (flags > 0) & (not (self._driven or self._peered))
             rests[misled] = np.nan
             models[some, at.DRIVEN], models[some, at.UNEXPLAINED] = self._driven, self.side_values - 1
             models[some, at.UNEXPLAINED][misled] = -1
             models[some, at.WATCHED] = self.watching
-            fitting.fit_forecasts(models[some], values, rests, self._forecaster)
+            fitting.fit_forecasts(models[some], values, rests, self._forecaster, peered=self._peered)
             self._start(models[some], values, rests, lines[..., 1].copy(), flags)
         return models
 
@@ -122,6 +123,9 @@ class AutoBaseline(Baseline, Decider):
 
     def let_roam(self, model: Floats) -> None:
         model[at.PINNED], model[at.WATCHED] = _PINNED["free"], int(model[at.WATCHED]) & ~statistics.OF_PLACE
+
+    def lend(self, model: Floats) -> None:
+        fitting.forget_own(model[: self.cells])
 
     def take_scores(self, model: Floats) -> None:
         model[at.EXACT], model[at.WATCHED] = at.GIVEN, statistics.MEAN_CUSUMS

@@ -8,7 +8,15 @@ from monitors.auto.records import SEEN
 from monitors.auto.series import AGE, BEYOND, BLOCK
 from monitors.auto.statistics import HELD, HOUR, PLAIN, among
 from monitors.baseline import residuals
-from monitors.baseline.base import AFTER_GAP, AT_AN_END, IN_ALARM, LARGEST_VALUE, NO_EVIDENCE, REPEATED
+from monitors.baseline.base import (
+    AFTER_GAP,
+    AT_AN_END,
+    IN_ALARM,
+    LARGEST_VALUE,
+    NO_EVIDENCE,
+    REPEATED,
+    VOUCHED,
+)
 from monitors.baseline.kinds.local_time import local
 from monitors.charts import auto
 from monitors.jit import Cells, Routine, cells, kernel, part
@@ -105,6 +113,18 @@ def take_rest(model: Cells, value: float, flags: int) -> None:
 
 
 @kernel
+def _accept_shared(model: Cells) -> None:
+    """Where its peers have gone too is normal at once. So is its texture, unless that of the rest is new."""
+    readings, doubted = cells(model, at.READING), int(model[at.REST + BEYOND]) & statistics.TEXTURE
+    for statistic in range(statistics.RECORDED):
+        if among(statistic, int(readings[BEYOND]) & ~doubted):
+            record = series.record_of(readings, statistic)
+            for pair in (records.NORMAL, SEEN):
+                records.widen(record, pair, record[records.VALUE], record[records.VALUE])
+    readings[BEYOND] = int(readings[BEYOND]) & doubted
+
+
+@kernel
 def _news(model: Cells) -> float:
     """The greatest excess over the seen records."""
     found = 0.0
@@ -164,13 +184,20 @@ def prepare(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, time
     forecast_flags = flags & ~IN_ALARM | IN_ALARM * (model[at.EPISODE] > 0)
     if model[at.UNEXPLAINED] >= 0:
         forecast_flags |= AFTER_GAP * (model[at.OF_REST] * model[at.UNEXPLAINED] > 0)
-        explained = abs(x[1]) <= LARGEST_VALUE and (model[at.DRIVEN] > 0 or _is_plausible(readings, x[1]))
+        trusted = model[at.DRIVEN] > 0 or flags & VOUCHED > 0 or _is_plausible(readings, x[1])
+        explained = abs(x[1]) <= LARGEST_VALUE and trusted
         if explained:
             model[at.EXPECTED] = x[1]
             take_rest(model, x[0] - x[1], flags)
             if int(model[at.REST + AGE]) % BLOCK == 0:
                 series.end_block(cells(model, at.REST), False)
         model[at.UNEXPLAINED] = not explained
+        if (
+            flags & VOUCHED
+            and readings[BEYOND]
+            and not (model[at.EPISODE] and model[at.SERIES] == at.READING)
+        ):
+            _accept_shared(model)
     if is_exact(model) and not (flags & AT_AN_END or model[at.OF_REST] * model[at.UNEXPLAINED] > 0):
         charted = series.latest(cells(model, forecast_series(model)), 0)
         z[auto.SCORE] = textbook.score(forecast, charted, index, forecast_flags)

@@ -7,7 +7,7 @@ import numpy as np
 
 from monitors.arrays import Bools, Floats
 from monitors.auto import cells as at
-from monitors.auto import evidence, hours, records, series, textbook
+from monitors.auto import evidence, hours, records, runs, series, textbook
 from monitors.auto.statistics import RECORDED, SLOW_CUSUMS
 from monitors.auto.textbook import STILLNESS, TUNING, Tuned
 from monitors.baseline import modelled, residuals
@@ -27,7 +27,9 @@ MOST_LEFT = 0.35
 MOST_CARRIED = 0.85
 #: Siblings drift apart a little even when all is well, so those limits are for a shift this much larger.
 SIBLING_SHIFT = 2.0
-#: They can also explain a stream so closely that a trifle is a record, so this share of its sd is a floor.
+#: Peers stop, start and fail, which moves what they leave. Below this share, only leaps are exact.
+LEFT_BY_PEERS = 0.9
+#: Siblings can explain a stream so closely that a trifle is a record, so this share of its sd is the floor.
 SHARED_FLOOR = 0.1
 #: A step is looked for between means of this many readings. It is this many times any other such move.
 _BATCH, _ALONE = 10, 2.0
@@ -143,19 +145,42 @@ def count_runs(model: Floats, values: Floats) -> None:
         evidence.count_runs(cells(model, 0), i > 0 and values[i] == values[i - 1], False, False)
 
 
-def fit_forecasts(models: Floats, values: Floats, rests: Floats, forecaster: Forecaster) -> None:
-    """Give each model its forecast, and exact limits if it earns them. `DRIVEN` is set if that is wanted."""
+def forget_own(model: Floats) -> None:
+    """Leave what is normal for a type of machine: not one machine's faults, nor its exact limits."""
+    for first in (at.READING, at.REST)[: 1 + (len(model) > at.REST)]:
+        lines = model[first + series.RECORDS : first + series.CELLS].reshape(RECORDED, records.CELLS)
+        lines[:, records.SEEN : records.NEWER] = lines[:, records.NORMAL : records.SEEN]
+        lines[:, records.NEWER :] = [records.EMPTY, -records.EMPTY] * 2
+    for run in (at.STILL_RUN, at.BUSY_RUN):
+        model[run + runs.LENGTH], model[run + runs.SEEN] = 0, model[run + runs.NORMAL]
+    model[at.LAST_ALARMS : at.ONSETS] = 0
+    model[at.EXACT] = at.IRREGULAR
+
+
+def fit_forecasts(
+    models: Floats, values: Floats, rests: Floats, forecaster: Forecaster, *, peered: bool
+) -> None:
+    """Give each model its forecast, and exact limits if it earns them. `DRIVEN` is set if that is wanted.
+
+    A `peered` stream's are never of its reading, which may move with its peers'.
+    """
     forecasts, textbook_, level = _fitted(values, np.ones(len(values), np.bool_), forecaster, 1.0)
     counts, driven = (~np.isnan(rests)).sum(axis=1), bool(models[:, at.DRIVEN].any())
     wanted = counts >= max(LEAST_EXPLAINED * values.shape[1], modelled.FEWEST_READINGS)
-    if not driven and wanted.any():
-        wanted[wanted] = np.nanstd(rests[wanted], axis=1) < MOST_LEFT * np.nanstd(values[wanted], axis=1)
-    others, regular, level_rest = _fitted(rests, wanted, forecaster, 1.0 if driven else SIBLING_SHIFT)
+    left = np.zeros(len(values))
+    if wanted.any():
+        left[wanted] = np.nanstd(rests[wanted], axis=1) / (np.nanstd(values[wanted], axis=1) + 1e-300)
+    wanted &= driven | peered | (left < MOST_LEFT)
+    others, regular, level_rest = _fitted(
+        rests, wanted, forecaster, 1.0 if driven or peered else SIBLING_SHIFT
+    )
+    level_rest &= (left > LEFT_BY_PEERS) | (not peered)
     of_reading = [STILLNESS, TUNING + auto.STILL]  # it is the sensor that sticks
     others[:, of_reading] = forecasts[:, of_reading]
     phi = others[:, residuals.PHI : residuals.LAGS]
     noise = (phi[:, 0] <= MOST_CARRIED) & ~phi[:, 1:].any(axis=1) & (others[:, residuals.WEIGHT] == 0)
-    of_rest = wanted & (driven | (noise & regular))
+    of_rest = wanted & (driven | peered | (noise & regular))
+    regular &= driven | noise
     models[:, at.FORECAST : at.STILL_RUN] = np.where(of_rest[:, None], others, forecasts)
     models[:, at.EXACT] = np.where(np.where(of_rest, regular, textbook_), at.EARNED, at.IRREGULAR)
     models[:, at.OF_REST], models[:, at.DRIVEN] = of_rest, of_rest & driven

@@ -25,6 +25,8 @@ ALWAYS, SOMETIMES, KNEE = 0.021, 0.175, 0.03
 FEW, TOGETHER = 8, 2 / 3
 #: The limit is never below the first, or much of a stream's life would pass in alarm; nor above the second.
 LOWEST, CEILING = 0.5, 30.0
+#: Streams whose history has shown them to be quieter than the law may go down to this.
+LOWEST_PROVEN = 0.25
 #: A level this many times the whole range outside that range is in plain sight, whatever the limit.
 PLAIN_SIGHT = 0.9
 #: A stream aims at this share of its budget, and spends as if it were so many readings older. A young one
@@ -85,10 +87,11 @@ def _weight(streams: float) -> float:
 
 
 @part
-def limit_at(age: float, arl: float, streams: float) -> float:
+def limit_at(age: float, arl: float, streams: float, correction: float) -> float:
     """The excess that a stream of this age, in an asset of so many, reaches once in `arl` readings."""
-    allowed = AIM * (age + ADVANCE) / arl / _weight(streams)
-    return min(max(SOMETIMES / max(allowed - ALWAYS, 1e-9) - KNEE, LOWEST), CEILING)
+    allowed = AIM * (age + ADVANCE) / arl / _weight(streams) / correction
+    lowest = min(max(LOWEST * correction, LOWEST_PROVEN), LOWEST)
+    return min(max(SOMETIMES / max(allowed - ALWAYS, 1e-9) - KNEE, lowest), CEILING)
 
 
 @part
@@ -99,7 +102,7 @@ def excursions(limit: float, streams: float) -> float:
 
 @part
 def _limit(model: Cells, budget: Budget, situation: Situation, age: float) -> float:
-    limit = limit_at(age, budget.arl * situation.sharers, situation.streams)
+    limit = limit_at(age, budget.arl * situation.sharers, situation.streams, situation.correction)
     return min(limit * situation.raised**2, CEILING)
 
 
@@ -111,10 +114,16 @@ def rate_at(model: Cells, constants: Cells, now: Cells, age: float) -> float:
     if budget.must_catch:
         limit = min(limit, max(_must_excess(model, budget.must_catch), LOWEST / 4))
     exact = EXACT_SPENDS / (budget.arl * situation.sharers) * (is_exact(model) and not only_leaps(model))
-    if model[at.EXACT] == at.GIVEN or (is_steady(model) and limit >= LOWEST):
+    if model[at.EXACT] == at.GIVEN or (is_steady(model) and limit >= LOWEST_PROVEN):
         # Even a sensor that has been steady so far has its surprises.
-        return exact + (model[at.EXACT] != at.GIVEN) * excursions(CEILING, situation.streams) / age
-    return exact + excursions(limit, situation.streams) / age
+        return (
+            exact
+            + (model[at.EXACT] != at.GIVEN)
+            * excursions(CEILING, situation.streams)
+            * situation.correction
+            / age
+        )
+    return exact + excursions(limit, situation.streams) * situation.correction / age
 
 
 @kernel
@@ -192,5 +201,7 @@ def expected_of_new(age: float, readings: float, arl: float, streams: float) -> 
     growth, found = math.log1p(readings / age), 0.0
     parts = int(4 * growth) + 1
     for part_ in range(parts):
-        found += excursions(limit_at(age * math.exp(growth * (part_ + 0.5) / parts), arl, streams), streams)
+        found += excursions(
+            limit_at(age * math.exp(growth * (part_ + 0.5) / parts), arl, streams, 1.0), streams
+        )
     return found * growth / parts

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from monitors.arrays import NO_TIME, Floats, Ints, Item, grown
+from monitors.arrays import NO_TIME, Bools, Floats, Ints, Item, grown
 from monitors.bank import layout as cell
 from monitors.bank import levelling, loop, moves, subgroups
 from monitors.bank.deciding import Pools
@@ -109,6 +109,15 @@ class Bank:
     def sharers(self, count: float) -> None:
         self.plans.sharers = count
 
+    @property
+    def correction(self) -> float:
+        """These streams open this many times the false incidents that a decider expects. It is not saved."""
+        return self.plans.correction
+
+    @correction.setter
+    def correction(self, factor: float) -> None:
+        self.plans.correction = factor
+
     def pool(self, labels: Ints) -> None:
         """Let a decider pool the evidence of streams that have the same label. This is not saved."""
         self._pools = Pools.of(labels)
@@ -138,14 +147,20 @@ class Bank:
         arrivals: Ints | None = None,
         groups: Floats | None = None,
         sides: Floats | None = None,
+        vouched: Bools | None = None,
     ) -> list[Event]:
         """Chart readings in order. `streams` is one number, or one a reading; times are nanoseconds.
 
         A NaN, or a value beyond `LARGEST_VALUE`, is not counted or charted, and breaks its stream as a
         gap does. `arrivals` are when the messages came, if that differs from `times`. `sides` are the
-        baseline's side values, as `[reading, value]`; without them it is sent NaN.
+        baseline's side values, as `[reading, value]`; without them it is sent NaN. `vouched` are the
+        readings that the streams' peers bear out.
         """
         batch = self._batch(streams, values, times, arrivals, groups, sides)
+        if vouched is not None:
+            batch = batch._replace(
+                vouched=np.require(vouched.reshape(len(batch.streams)), np.bool_, ("C", "W"))
+            )
         count = len(batch.streams)
         # Wide rows do not all stay in the processor's cache, so each takes its readings in one go.
         together = self.layout.width > _WIDE and count > self._size > 1
@@ -208,6 +223,14 @@ class Bank:
         self._rows[streams, cell.PACE] = intervals * 1e6
         self._rows[streams, cell.IDLE] = 1
         self.start(streams, models, raised=raised)
+
+    def lend(self, lender: int, stream: int) -> None:
+        """Begin charting a stream that is learning on the decider's model of another, if that has one."""
+        phases, model = self._rows[[lender, stream], cell.PHASE].tolist(), self.model(lender)
+        if self.baseline.decider and phases == [cell.CHARTING, cell.LEARNING]:
+            self.baseline.decider.lend(model[self.baseline.decider_at :])
+            self._rows[stream, cell.IDLE] = 1
+            self.start(np.array([stream]), model[None])
 
     def rewind(self, streams: Ints) -> None:
         """Make `streams` as new: with no count of readings, no time and no baseline."""
@@ -359,7 +382,7 @@ class Bank:
             whole[:, : at.dims] = matrix.reshape(count, at.dims)
             whole[:, at.dims :] = np.nan if sides is None else sides.reshape(count, at.side_values)
             matrix = whole
-        return loop.Columns(numbers, matrix.reshape(-1), when, came, labels)
+        return loop.Columns(numbers, matrix.reshape(-1), when, came, labels, np.zeros(0, np.bool_))
 
     def _fit(self, streams: Ints) -> None:
         width = self.baseline.scratch

@@ -10,7 +10,7 @@ from monitors.bank.pace import GAP_INTERVALS
 from monitors.baseline.decider import KNOWN_STREAMS, KNOWN_TERMS, OLDER_NEWS, Situation
 from monitors.jit import Cells, cells, kernel, part
 
-OPEN_SIDE, FACTOR, SHARERS, STREAMS, FIRST, SECOND, IS_NEW, MIN_CHANGE, RESTARTS = range(
+OPEN_SIDE, FACTOR, SHARERS, STREAMS, FIRST, SECOND, IS_NEW, MIN_CHANGE, RESTARTS, CORRECTION = range(
     len(Situation._fields)
 )
 #: A decider is asked to work out its limits afresh after this many readings.
@@ -58,6 +58,7 @@ def situate(at: Layout, rows: Cells, ring: Ints, stream: int, sides: Cells, situ
     """Fill in the cells of a `Situation` that differ from stream to stream."""
     row = cells(rows, stream * at.width)
     tracks, terms = cells(row, HEADER + at.guards), (row[GRADE] + 1) * row[RAISED] * situation[SHARERS]
+    terms *= situation[CORRECTION]
     is_new = terms != tracks[KNOWN_TERMS] or int(row[COUNT]) % REFRESH == 0
     situation[FIRST] = situation[SECOND] = 0.0
     if is_new or row[at.news_at] > 0:

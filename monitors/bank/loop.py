@@ -50,7 +50,16 @@ from monitors.bank.layout import (
 from monitors.bank.moves import begin_move, follow_move
 from monitors.bank.pace import has_changed, keep_time
 from monitors.bank.trace import Trace, record
-from monitors.baseline.base import AFTER_GAP, IN_ALARM, LARGEST_VALUE, LEVEL, NOT_A_COUNT, PASSED_OVER, SUDDEN
+from monitors.baseline.base import (
+    AFTER_GAP,
+    IN_ALARM,
+    LARGEST_VALUE,
+    LEVEL,
+    NOT_A_COUNT,
+    PASSED_OVER,
+    SUDDEN,
+    VOUCHED,
+)
 from monitors.baseline.decider import FORECAST_RATE, GOES_ON, OLDER_NEWS, QUIET, RAISES, SETTLED
 from monitors.baseline.levelling import FIRST, TAKEN
 from monitors.jit import Cells, call, cells, choose, kernel, part, prefetch
@@ -112,6 +121,7 @@ class Columns(NamedTuple):
     times: Ints
     arrivals: Ints
     groups: Floats
+    vouched: Bools
 
 
 class Outcomes(NamedTuple):
@@ -258,7 +268,7 @@ def run(
     out: Outcomes,
 ) -> int:
     """Take the readings at the positions in `order`. Returns how many, which is fewer if `out` fills."""
-    streams, values, times, arrivals, groups = batch
+    streams, values, times, arrivals, groups, vouched = batch
     traced, written, ring, depth = trace.slots, trace.written, cells(trace.points, 0), trace.points.shape[1]
     tally, baseline = cells(out.tally, 0), cells(shared.baseline, 0)
     all_limits, all_constants, rates = (
@@ -297,7 +307,9 @@ def run(
         time = _microseconds(times[position])
         tally[STEPS_BACK] += time < row[TIME]
         gap = keep_time(row, time) or row[IDLE] > 0
-        flags = AFTER_GAP * gap + IN_ALARM * (row[OPEN] > 0)
+        flags = (
+            AFTER_GAP * gap + IN_ALARM * (row[OPEN] > 0) + VOUCHED * (len(vouched) > 0 and vouched[position])
+        )
         index, grade = int(row[COUNT]), int(row[GRADE])
         limits, constants = cells(all_limits, grade * at.tracks), cells(all_constants, grade * stride)
         state, sample = cells(row, HEADER + at.guards), cells(row, at.sample_at)

@@ -44,7 +44,7 @@ class Plans:
         #: False alarms budgeted for each reading.
         self.rates = np.zeros(GRADES)
         self.warm_ups = np.zeros(GRADES)
-        self.sharers = 1.0
+        self.sharers = self.correction = 1.0
         self.need([self.first_grade])
 
     def need(self, grades: Iterable[int]) -> None:
@@ -133,7 +133,10 @@ class Plans:
         """A decider's `Situation`, with the terms that all its streams share."""
         restarts = self.policy.after_alarm == "restart"
         return np.array(
-            Situation(NO_ALARM, 1, self.sharers, 1, 0, 0, 1, self.policy.min_change, restarts), float
+            Situation(
+                NO_ALARM, 1, self.sharers, 1, 0, 0, 1, self.policy.min_change, restarts, self.correction
+            ),
+            float,
         )
 
     def _make(self, grade: int) -> Plan:

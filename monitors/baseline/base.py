@@ -16,6 +16,8 @@ AFTER_GAP = 1
 IN_ALARM = 2
 #: For a `Decider`: the reading equals the last; does so at the end of its range; has no value to be judged.
 REPEATED, AT_AN_END, NO_EVIDENCE = 4, 8, 16
+#: And the stream's peers have moved as it has.
+VOUCHED = 32
 
 #: A move is of the readings' level, of their distance from an expected value or a cycle, or of a rate.
 Measure = Literal["level", "expected", "rate"]

@@ -40,6 +40,8 @@ class Situation(NamedTuple):
     is_new: float
     min_change: float
     restarts: float
+    #: The monitor's history has had this many times the false incidents that the decider would expect.
+    correction: float
 
 
 class Account(NamedTuple):
@@ -113,6 +115,10 @@ class Decider(ABC):
     @abstractmethod
     def take_scores(self, model: Floats) -> None:
         """Watch only the mean, by exact limits for good, of a stream that is sent as normal scores."""
+
+    @abstractmethod
+    def lend(self, model: Floats) -> None:
+        """Make a copy of a model fit for another machine of the same type."""
 
     @abstractmethod
     def smallest_step(self, model: Floats, constants: Floats, situation: Floats) -> float:

@@ -85,10 +85,12 @@ class AutoBlueprint(Blueprint):
     @property
     def _explainers(self) -> Explainers | None:
         """What the expected value that follows each reading comes from, if it is to take one."""
-        drivers = self.settings.drivers
-        if not drivers or self.settings.baseline.cycle:  # a cycle is one of what is left, so it goes between
+        settings = self.settings
+        if (
+            not settings.explained or settings.baseline.cycle
+        ):  # a cycle is one of what is left, so it goes between
             return None
-        return "siblings" if drivers == ("*",) else "drivers"
+        return "drivers" if set(settings.drivers) - {"*"} else "peers" if settings.peers else "siblings"
 
 
 def forecast(

@@ -187,14 +187,14 @@ class Blueprint:
         settings = self.settings
         if not self.charts_levels:
             return self._explained(chart, readings)
-        if settings.drivers and settings.baseline.cycle:  # the cycle is one of what the drivers leave
+        if settings.explained and settings.baseline.cycle:  # the cycle is one of what the drivers leave
             return Remainder(partial(behind_cycle, partial(self.learner, chart), settings), readings)
         return by_kind(partial(self._explained, chart), readings, settings, self.models_streams)
 
     def _explained(self, chart: Chart, readings: int) -> Baseline:
         """`learner`, sent what the drivers leave of each reading, unless it takes expected values itself."""
         learner = self.learner(chart, readings)
-        if not self.settings.drivers or learner.side_values:
+        if not self.settings.explained or learner.side_values:
             return learner
         if not self.charts_levels:
             raise ChartError(f"explained_by is for measured levels, which {chart.name} does not chart")
@@ -207,4 +207,4 @@ class Blueprint:
         kind.pop("shift", None)  # `Baseline.retune` sees to that
         shape = (type(learner), learner.cells, learner.scratch, self.learn)
         given = (baseline.mean, baseline.sd, baseline.covariance)
-        return kind, shape, given, self.settings.drivers
+        return kind, shape, given, self.settings.drivers, bool(self.settings.peers)

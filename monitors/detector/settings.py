@@ -49,6 +49,8 @@ class DetectorSettings(Table, frozen=True):
     out_of: str | None = None
     #: Streams of the same asset, or whole names; "*" is all of the asset's others.
     explained_by: str | tuple[str, ...] = ()
+    #: Which assets are alike: "*" for all, or those for which this template gives the same.
+    peers: str | None = None
 
     kind: Literal["auto", "level", "counter", "angle", "state", "count"] = "auto"
     #: Codes that count as missing.
@@ -79,16 +81,19 @@ class DetectorSettings(Table, frozen=True):
             raise ValueError(f"fields {list(self.fields)} repeat a name")
         if self.must_catch and (self.chart != "auto" or self.counts):
             raise ValueError("must_catch is for auto on measurements; a named chart is tuned by shift")
-        if self.drivers:
+        if self.explained:
             self._check_drivers()
 
     def _check_drivers(self) -> None:
         named = [name for name in self.drivers if name != "*"]
-        others = {"fields": self.fields, "out_of": self.out_of}
-        if clash := next((key for key, value in others.items() if value), None):
-            raise ValueError(f"explained_by does not go with {clash}")
+        key, others = (
+            "explained_by" if self.drivers else "peers",
+            {"fields": self.fields, "out_of": self.out_of},
+        )
+        if clash := next((other for other, value in others.items() if value), None):
+            raise ValueError(f"{key} does not go with {clash}")
         if self.kind not in ("auto", "level"):
-            raise ValueError(f"explained_by is for measured levels, not kind = {self.kind!r}")
+            raise ValueError(f"{key} is for measured levels, not kind = {self.kind!r}")
         if wrong := [name for name in named if "*" in name or not name]:
             raise ValueError(f'each of explained_by is a name or "*", not a glob or empty: {wrong[0]!r}')
         if len(named) > MOST_TERMS:
@@ -106,6 +111,11 @@ class DetectorSettings(Table, frozen=True):
             if isinstance(self.explained_by, str)
             else tuple(dict.fromkeys(self.explained_by))
         )
+
+    @property
+    def explained(self) -> bool:
+        """Whether its readings have expected values."""
+        return bool(self.explained_by or self.peers)
 
     @property
     def counts(self) -> bool:

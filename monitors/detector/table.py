@@ -12,7 +12,8 @@ def with_defaults(value: object) -> object:
     if isinstance(value, msgspec.Struct):
         config, keys = value.__struct_config__, msgspec.structs.fields(value)
         tag = {config.tag_field: config.tag} if config.tag_field else {}
-        return tag | {key.encode_name: with_defaults(getattr(value, key.name)) for key in keys}
+        given = {key.encode_name: getattr(value, key.name) for key in keys}
+        return tag | {key: with_defaults(each) for key, each in given.items() if each is not msgspec.UNSET}
     if isinstance(value, dict):
         return {key: with_defaults(each) for key, each in value.items()}
     return [*map(with_defaults, value)] if isinstance(value, tuple | list) else value

@@ -7,11 +7,10 @@ import numpy as np
 
 from monitors.arrays import Bools, Floats, Ints, grown
 from monitors.errors import ChartError
-from monitors.explain import journal, levelling, loop, records, stored
+from monitors.explain import bounds, journal, lending, levelling, loop, records, stored
 from monitors.explain.fit import Fitted, fit, is_counter
-from monitors.explain.records import MOST_TERMS, NOBODY, Records, Tables
+from monitors.explain.records import BY_RELATION, MOST_TERMS, NOBODY, Records, Tables
 
-_BY_RELATION = ("relations", "terms", "covariances", "lines", "levels")
 _PIECE_BYTES = 4 << 20
 #: A named driver votes only if it moves the stream by at least this many residual sd.
 _MATTERS = 1.0
@@ -32,13 +31,23 @@ class Hindsight(NamedTuple):
     times: Floats
 
 
+class Loan(NamedTuple):
+    """From the reading at `position` on, the stream in `row` has the relation of the one in `lender`."""
+
+    position: int
+    row: int
+    lender: int
+
+
 class Explained(NamedTuple):
     """The arrays have one entry a reading; see `loop.Verdicts`."""
 
     expected: Floats
     withheld: Ints
     suspects: Ints
+    shared: Bools
     learned: list[Hindsight]
+    loans: list[Loan]
 
 
 class StoredLines(NamedTuple):
@@ -53,10 +62,11 @@ class Explainer:
     """Gives readings their expected values. Channels and relations are each numbered from 0.
 
     A relation is learned from its stream's first `learn` readings, on its named drivers and, if `siblings`
-    is set, on the other channels of its group. Results do not depend on how moments are batched.
+    is set, on the other channels of its group. With `peers`, relations are to be put in rings by `link`.
+    Results do not depend on how moments are batched.
     """
 
-    def __init__(self, learn: int, *, siblings: bool) -> None:
+    def __init__(self, learn: int, *, siblings: bool, peers: bool = False) -> None:
         self.learn, self.siblings = learn, siblings
         #: How many relations it has tried to fit. Another thread may watch this for progress.
         self.fits = 0
@@ -67,6 +77,7 @@ class Explainer:
             np.zeros((0, records.COVARIANCES), np.float32),
             np.zeros((0, records.LONGEST_DELAY + 1), np.float32),
             np.zeros((0, levelling.CELLS)),
+            np.zeros((0, int(peers)), records.PEER),
             np.zeros(0, records.ENTRY),
         )
         self.channels = self.relations = 0
@@ -104,17 +115,26 @@ class Explainer:
         self._resize("relations", row + 1)
         self._begin(row, channel, drivers)
 
+    def link(self, following: Ints, channels: Ints) -> None:
+        """Give each relation the next one round its ring of peers, and the channel for their mean."""
+        peers = self.tables.peers[: self.relations, 0]
+        peers["next"], peers["channel"] = following, channels
+
     def relearn(self, rows: Ints) -> None:
         """Forget the relations in `rows`."""
         relations, terms = self.tables.relations, self.tables.terms
         for row in rows.tolist():
             self._withdraw(row)
             drivers = terms[["driver", "otherwise"]][row, : relations["named"][row]].tolist()
+            links = self.tables.peers[["next", "channel"]][row].copy()
             self._begin(row, int(relations["channel"][row]), drivers)
+            self.tables.peers[["next", "channel"]][row], self.tables.peers["relearning"][row] = links, 1
 
     def reset_level(self, rows: Ints, in_alarm: Bools) -> None:
         """Let the relations in `rows` find new levels. `in_alarm` has an entry for every relation."""
         self._changed[levelling.begin(self.tables, rows, in_alarm)] = True
+        for field in ("count", "gap", "low", "high"):  # and so a new place among their peers
+            self.tables.peers[field][rows[in_alarm[rows]]] = 0
 
     def channels_of(self, rows: Ints) -> Ints:
         """The channels that some relations use, or may come to."""
@@ -129,7 +149,7 @@ class Explainer:
 
         `channels` has this one's number for each of the other's `channels_of` them, and else `NOBODY`.
         """
-        for name in _BY_RELATION:
+        for name in BY_RELATION:
             getattr(self.tables, name)[rows] = getattr(other.tables, name)[theirs]
         relations, terms = self.tables.relations[rows], self.tables.terms[rows]
         _renumber(relations, terms, np.append(channels, NOBODY))
@@ -172,13 +192,13 @@ class Explainer:
     @property
     def fields(self) -> stored.Fields:
         """The layout of what `export` gives."""
-        return {name: stored.fields_of(getattr(self.tables, name)) for name in _BY_RELATION}
+        return {name: stored.fields_of(getattr(self.tables, name)) for name in BY_RELATION}
 
     def export(self, row: int, name_of: Callable[[int], str]) -> stored.StoredRelation | None:
         """A relation that is learned, with its channels by name."""
         if row >= self.relations or self.tables.relations["phase"][row] < records.EXPLAINED:
             return None
-        lines = {name: getattr(self.tables, name)[[row]] for name in _BY_RELATION}
+        lines = {name: getattr(self.tables, name)[[row]] for name in BY_RELATION}
         relation, terms = lines["relations"], lines["terms"]
         relation["cause"], relation["hold"], relation["holds"], relation["held"] = NOBODY, 0, 0, 0
         relation["medium"] = relation["slow"] = relation["trial"] = 0
@@ -195,7 +215,7 @@ class Explainer:
     ) -> None:
         """Give a new relation what `export` gave. `channels` has this one's number for each of its names."""
         for name, line in exported.lines(fields).items():
-            if name in _BY_RELATION:
+            if name in BY_RELATION:
                 stored.copy_fields(line, getattr(self.tables, name)[row : row + 1])
         relation, terms = self.tables.relations[row : row + 1], self.tables.terms[row : row + 1]
         _renumber(relation, terms, np.append(channels, NOBODY))
@@ -204,8 +224,11 @@ class Explainer:
         unheard = used[np.isnan(self.tables.channels["time"][used["driver"]])]
         self.tables.channels["value"][unheard["driver"]] = unheard["origin"]
 
-    def update(self, batch: loop.Heard) -> Explained:
-        """Take readings in order. Times are microseconds; a moment must not be split between calls."""
+    def update(self, batch: loop.Heard, counterpart: lending.Counterpart | None = None) -> Explained:
+        """Take readings in order. Times are microseconds; a moment must not be split between calls.
+
+        With a `counterpart`, new streams may borrow their peers' relations.
+        """
         count = len(batch.values)
         tally = np.zeros(3, np.int64)
         out = loop.Verdicts(
@@ -213,16 +236,20 @@ class Explainer:
             np.full(count, np.nan),
             np.zeros(count, np.int64),
             np.full(count, NOBODY),
+            np.zeros(count, np.bool_),
             np.empty(count, np.int64),
         )
-        done, learned = 0, []
+        done, learned, loans = 0, [], []
         while done < count:
             tally[:] = self._journalled, 0, 0
             done = loop.run(self.tables, self.learn, self.siblings, batch, done, out, self._work)
             self._journalled = int(tally[loop.JOURNALLED])
             for position in out.filled[: tally[loop.FILLED]].tolist():
-                self.fits += 1
-                if found := self._fit(position, int(batch.relations[position])):
+                row, self.fits = int(batch.relations[position]), self.fits + 1
+                if self.tables.relations["phase"][row] == records.LEARNING:
+                    if counterpart and (lender := lending.borrow(self.tables, row, counterpart)) != NOBODY:
+                        loans.append(Loan(position, row, lender))
+                elif found := self._fit(position, row):
                     learned.append(found)
                     out.expected[position], out.withheld[position] = found.expected[-1], 0
                 else:
@@ -231,7 +258,7 @@ class Explainer:
                 self._compact()
             self._resize("journal", self._journalled + int(tally[loop.ROOM_NEEDED]))
         self._changed[batch.relations[batch.relations != NOBODY]] = True
-        return Explained(out.expected, out.withheld, out.suspects, learned)
+        return Explained(out.expected, out.withheld, out.suspects, out.shared, learned, loans)
 
     def groups(self) -> list[tuple[int, int]]:
         """The last channel and the size of each group, the latest last."""
@@ -251,12 +278,10 @@ class Explainer:
             self.tables.channels["heard"][self.tables.relations["channel"][row]] = 0
         old_rows = np.full(self.relations + 1, NOBODY)
         old_rows[rows] = np.arange(len(rows))
-        self.tables = self.tables._replace(
-            **{name: getattr(self.tables, name)[rows] for name in _BY_RELATION}
-        )
+        self.tables = self.tables._replace(**{name: getattr(self.tables, name)[rows] for name in BY_RELATION})
         self.relations, self._changed = len(rows), np.ones(len(rows), np.bool_)
         self._compact()
-        channels, relations, terms, *_, entries = self.tables
+        channels, relations, terms, *_, peers, entries = self.tables
         tags = entries["learner"][: self._journalled]
         tags[:] = np.maximum(2 * old_rows[tags >> 1] + (tags & 1), NOBODY)
         used, named = _in_use(relations)
@@ -264,6 +289,7 @@ class Explainer:
         wanted[relations["channel"]] = wanted[terms["driver"][used]] = wanted[terms["otherwise"][named]] = (
             True
         )
+        wanted[peers["channel"][peers["channel"] != NOBODY]] = True
         kept = np.flatnonzero(wanted)
         numbers = np.append(np.where(wanted, np.cumsum(wanted) - 1, NOBODY), NOBODY)
         groups = [
@@ -280,37 +306,38 @@ class Explainer:
             for last, member in zip([NOBODY, *group], group, strict=False):
                 self.join_group(member, last)
         _renumber(relations, terms, numbers)
+        peers["channel"] = numbers[peers["channel"]]
         return kept
 
     def save(self, *, full: bool) -> Iterator[StoredLines]:
         """All the state, or what has changed since the last call. Channels are small, and all are given."""
         changed = np.arange(self.relations) if full else np.flatnonzero(self._changed)
-        wanted = dict.fromkeys(_BY_RELATION, changed) | {
+        wanted = dict.fromkeys(BY_RELATION, changed) | {
             "channels": np.arange(self.channels),
             "journal": np.arange(0 if full else self._journal_saved, self._journalled),
         }
         self._changed[:], self._journal_saved, self.reshaped = False, self._journalled, False
         for name, rows in wanted.items():
             table = getattr(self.tables, name)
-            step = _PIECE_BYTES // _line_bytes(table)
-            for start in range(0, len(rows), step):
+            step = _PIECE_BYTES // max(_line_bytes(table), 1)
+            for start in range(0, len(rows) * bool(table.size), step):
                 some = rows[start : start + step]
                 # The bytes of each field go together, which compresses best.
                 yield StoredLines(name, some, _as_bytes(table)[some].tobytes(order="F"))
 
     def load(self, piece: StoredLines) -> None:
-        """Put back what `save` gave."""
+        """Put back what `save` gave. Fields that have been added since are zero."""
         size = int(piece.rows.max()) + 1
-        self._resize("relations" if piece.table in _BY_RELATION else piece.table, size)
+        self._resize("relations" if piece.table in BY_RELATION else piece.table, size)
         lines = np.frombuffer(piece.lines, np.uint8).reshape(-1, len(piece.rows)).T
-        _as_bytes(getattr(self.tables, piece.table))[piece.rows] = lines
+        _as_bytes(getattr(self.tables, piece.table))[piece.rows, : lines.shape[1]] = lines
         if piece.table == "journal":
             # A learner tags the entry of its own reading, which is always written in the same moment.
             self._journalled = self._journal_saved = max(size, self._journalled)
             self._spent = self._journalled // 2
 
     def _resize(self, table: str, size: int) -> None:
-        names = _BY_RELATION if table == "relations" else (table,)
+        names = BY_RELATION if table == "relations" else (table,)
         if size > len(getattr(self.tables, table)):
             self.tables = self.tables._replace(**{n: grown(getattr(self.tables, n), size) for n in names})
         if table == "relations":
@@ -319,11 +346,12 @@ class Explainer:
             self.channels = max(size, self.channels)
 
     def _begin(self, row: int, channel: int, drivers: list[tuple[int, int]]) -> None:
-        for name in _BY_RELATION:
+        for name in BY_RELATION:
             getattr(self.tables, name)[row] = 0
         relation = self.tables.relations[row]
         relation["channel"], relation["named"], relation["cause"] = channel, len(drivers), NOBODY
-        relation["time"] = -np.inf
+        relation["time"], self.tables.peers["next"][row] = -np.inf, row
+        self.tables.peers["channel"][row] = NOBODY
         for term, pair in zip(self.tables.terms[row], drivers, strict=False):
             term["driver"], term["otherwise"] = pair
         self._changed[row] = True
@@ -355,6 +383,8 @@ class Explainer:
             group = self._group(int(tables.channels["group"][own]))
             drivers += [channel for channel in group if channel != own and channel not in drivers]
         history = journal.history(tables, row, np.array(drivers, np.int64))
+        if tables.peers.shape[1] and (peers := int(tables.peers["channel"][row, 0])) in drivers:
+            history = history._replace(peers=drivers.index(peers))
         usable = ~np.isnan(history.values)
         counter = is_counter(history.values[usable])
         fitted = None if counter or not drivers else fit(history)
@@ -370,6 +400,8 @@ class Explainer:
         relation["time"] = history.times[-1]
         if fitted:
             self._install(row, fitted, drivers)
+            relation["lowest"], relation["highest"] = np.nanmin(history.values), np.nanmax(history.values)
+            relation["spanned"] = bounds.ENOUGH
         expected = fitted.expected if fitted else np.full(len(usable), np.nan)
         return Hindsight(position, row, history.values[usable], expected[usable], history.times[usable])
 

@@ -44,6 +44,8 @@ class Lesson(NamedTuple):
     stamps: Floats
     #: How many of the first drivers were asked for by name. The rest are siblings.
     named: int
+    #: The driver that is the mean of its peers, if it has any.
+    peers: int | None = None
 
 
 class Fitted(NamedTuple):
@@ -120,7 +122,7 @@ def fit(history: Lesson) -> Fitted | None:
     spread = float(evidence.target.std())
     share = 1 - found.loss / max(validate(features[:0], evidence.target).loss, 1e-300)
     exact = bool(found.errors.std() <= EXACT * spread)
-    tentative = not history.named and share < LEAST_EXPLAINED
+    tentative = not (history.named or history.peers in kept) and share < LEAST_EXPLAINED
 
     sd = max(float(found.errors[typical].std()), EXACT * spread, 1e-100)
     centres = features[:, typical].mean(axis=1)
@@ -138,7 +140,8 @@ def fit(history: Lesson) -> Fitted | None:
         # Each stretch has its own error of level, and together they would look like a drift.
         errors[typical] = residuals * sd / residuals.std()
     if not tentative:
-        expected[settled] = history.values[settled] - errors
+        reach = np.nanmin(history.values), np.nanmax(history.values)
+        expected[settled] = np.clip(history.values[settled] - errors, *reach)
     own = np.array([term.driver for term in terms])
     seen = evidence.drivers[own][:, settled][:, typical]
     last = traces(terms, evidence.drivers, evidence.elapsed, np.arange(len(usable)) == len(usable) - 1)
@@ -220,7 +223,10 @@ def _candidates(history: Lesson, fresh: Bools, usable: Bools) -> Ints:
     # Plain noise that is like no sibling needs no search.
     noise = max(likeness[siblings].max(initial=0), abs(unit[-1, 1:] @ unit[-1, :-1])) < LEAST_EXPLAINED
     measured = informative[-1] and not noise and len(np.unique(lines[-1])) > 2
-    return np.flatnonzero((np.arange(len(fresh)) < history.named) | (siblings & measured))
+    kept = (np.arange(len(fresh)) < history.named) | (siblings & measured)
+    if history.peers is not None:  # they may say nothing now, and yet move with it one day
+        kept[history.peers] = present[history.peers] and len(np.unique(lines[-1])) > 2
+    return np.flatnonzero(kept)
 
 
 def _settled(evidence: Evidence, present: Bools, wait: float) -> Bools:

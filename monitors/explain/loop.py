@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from monitors.arrays import Bools, Floats, Ints
 from monitors.baseline.levelling import TAKEN
-from monitors.explain import blame, journal, levelling, refit
+from monitors.explain import blame, bounds, journal, lending, levelling, peers, refit
 from monitors.explain.records import (
     BLAMED,
     CLEAR,
@@ -59,13 +59,14 @@ class Heard(NamedTuple):
 
 
 class Verdicts(NamedTuple):
-    """`suspects` are the drivers that readings are the witnesses against,
-    and `filled` the readings that ended their streams' learning."""
+    """`suspects` are the drivers that readings are the witnesses against, `shared` the readings that peers
+    vouch for, and `filled` those that ended their streams' learning or ask for a loan."""
 
     tally: Ints
     expected: Floats
     withheld: Ints
     suspects: Ints
+    shared: Bools
     filled: Ints
 
 
@@ -113,6 +114,8 @@ def _gather(
         relation.hold = CLEAR
     if relation.count >= learn:
         relation.phase = DUE
+    asks = tables.peers.shape[1] > 0 and not muted and lending.is_due(tables.peers[row, 0], relation, learn)
+    if asks or relation.phase == DUE:
         out.filled[out.tally[FILLED]] = at
         out.tally[FILLED] += 1
 
@@ -185,13 +188,39 @@ def _predict(tables: Tables, row: int, value: float, time: float, muted: bool) -
         total += term.weight * shaped
     relation.doubt = relation.doubt * (1 - slowest) + doubt
     relation.old, relation.unusable = old, old | outside
-    relation.residual = (value - relation.level) / relation.sd - total
+    beyond = tables.peers[row, 0].beyond if tables.peers.shape[1] else 0.0
+    relation.residual = (value - beyond - relation.level) / relation.sd - total
+    if not muted:
+        bounds.widen(relation, value)
+    if tables.peers.shape[1] and not (muted or relation.unusable or relation.tentative):
+        peer = tables.peers[row, 0]
+        peer.error = bounds.bounded(relation, value, relation.residual, peer.usual) * relation.sd
+
+
+@part
+def _left(tables: Tables, row: int, value: float, residual: float) -> float:
+    """What is left of a reading, once its expected value is possible and allows for its peers' error."""
+    relation = tables.relations[row]
+    if not tables.peers.shape[1]:
+        return bounds.bounded(relation, value, residual, math.nan)
+    peer = tables.peers[row, 0]
+    residual = bounds.bounded(relation, value, residual, peer.usual) - peer.shared
+    return bounds.bounded(relation, value, residual * peer.shrink, peer.usual)
+
+
+@part
+def _weigh(tables: Tables, row: int, value: float, muted: bool, work: Floats) -> None:
+    """Note how far the stream is from its expected value, and let it vote on its drivers."""
+    relation = tables.relations[row]
+    if tables.peers.shape[1] and not muted:
+        tables.peers[row, 0].shared = peers.shared_error(tables, row, work)
     sound = not (muted or relation.unusable or relation.doubt > SETTLED)
     if sound and tables.levels[row, TAKEN]:
         levelling.take(tables, row, relation)
+    left = _left(tables, row, value, relation.residual)
     if not muted:
-        relation.trial += (min(max(relation.residual, -100.0), 100.0) - relation.trial) / MEDIUM
-    score = blame.weigh(relation, relation.residual) if sound else 0.0
+        relation.trial += (min(max(left, -100.0), 100.0) - relation.trial) / MEDIUM
+    score = blame.weigh(relation, left) if sound else 0.0
     if sound and not relation.tentative:
         tables.channels[relation.channel].score = abs(score)
     blame.vote(tables, row, relation, score, sound)
@@ -221,6 +250,8 @@ def _conclude(tables: Tables, row: int, batch: Heard, at: int, out: Verdicts, wo
     dropped, residual = blamed | relation.unusable, relation.residual
     if dropped:
         residual = _without(tables, row, dropped, work)
+    if not math.isnan(residual):
+        residual = _left(tables, row, batch.values[at], residual)
     if relation.tentative:
         refit.try_out(relation, batch.values[at])
     elif math.isnan(residual):
@@ -241,12 +272,26 @@ def _conclude(tables: Tables, row: int, batch: Heard, at: int, out: Verdicts, wo
     out.withheld[at] = HINDERED * (relation.hold != CLEAR)
     if relation.unusable or relation.doubt > SETTLED:
         own.score = 0.0 if math.isnan(out.expected[at]) else abs(blame.weigh(relation, residual))
+    if tables.peers.shape[1] and tables.peers[row, 0].settling and not dropped:
+        lending.settle(tables.peers[row, 0], relation)
     if relation.frozen or relation.old or (relation.named and (dropped or own.blamed)):
         return
     relation.count += 1
     blame.follow_size(relation)
     if relation.count % refit.LEARN_EVERY == 0:
         refit.learn(tables, row, relation, work)
+
+
+@part
+def _compare(tables: Tables, batch: Heard, start: int, end: int, out: Verdicts, work: Floats) -> None:
+    """Let the readings of one moment meet their peers'."""
+    for at in range(start, end):
+        row = batch.relations[at]
+        if row != NOBODY and not math.isnan(batch.values[at]):
+            peers.publish(tables, row, batch.values[at], batch.times[at], batch.muted[at])
+    for at in range(start, end):
+        if batch.relations[at] != NOBODY and not math.isnan(batch.values[at]):
+            out.shared[at] = peers.consult(tables, batch.relations[at], work)
 
 
 @kernel
@@ -276,6 +321,8 @@ def run(
         if cramped:
             out.tally[ROOM_NEEDED] = room
             return start
+        if tables.peers.shape[1]:
+            _compare(tables, batch, start, end, out, work)
         for at in range(start, end):
             row = batch.relations[at]
             if row != NOBODY and not math.isnan(batch.values[at]):
@@ -283,6 +330,10 @@ def run(
                     _gather(tables, row, learn, siblings, batch, at, out)
                 elif relations[row].phase == EXPLAINED:
                     _predict(tables, row, batch.values[at], batch.times[at], batch.muted[at])
+        for at in range(start, end):
+            row = batch.relations[at]
+            if row != NOBODY and relations[row].phase == EXPLAINED and not math.isnan(batch.values[at]):
+                _weigh(tables, row, batch.values[at], batch.muted[at], work)
         for at in range(start, end):
             row = batch.relations[at]
             if row != NOBODY and relations[row].phase == EXPLAINED:

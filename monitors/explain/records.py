@@ -1,4 +1,4 @@
-"""The records that hold an explainer's state. They are stored, so a change here is a new format.
+"""The records that hold an explainer's state. They are stored, so a field can only be added at the end.
 
 A *channel* is any stream that is heard, as a possible driver. A *relation* is what one charted stream has
 learned: its expected value is a level plus a weighted sum of *terms*, each a curve of one driver seen
@@ -60,6 +60,7 @@ CHANNEL = _record(
     blamed="i1",
     current="i1",  # whether it has a reading in the moment at hand
     heard="i1",  # since unused channels were last dropped
+    astray="f4",  # in a group's first: how faulty its machine has lately looked; above 1, it is left out
 )
 
 RELATION = _record(
@@ -100,6 +101,41 @@ RELATION = _record(
     retrying="i1",  # whether it is learning again, as its named drivers were too often absent
     delay="i1",
     cursor="i1",  # the newest place in its delay line
+    lowest="f8",  # of its charted readings
+    highest="f8",
+    spanned="i4",  # how many those are
+    leads="i1",  # whether the reading at hand is a new extreme
+)
+
+#: What a relation knows of its peers. Sizes are in the sensor's units, but for `medium` and `slow`.
+PEER = _record(
+    value="f8",  # its last reading less its offset; NaN if its machine was not running
+    error="f8",  # what its expected value left of that, or NaN
+    time="f8",
+    beat="f8",  # its interval
+    usual="f8",  # what its peers say that it reads now, or NaN
+    offset="f8",  # how far above them it read while it was new
+    apart="f8",  # and how far on the whole
+    least="f8",  # the range of its peers' mean while it learned
+    most="f8",
+    beyond="f8",  # how far outside that range the mean is
+    count="i8",  # readings that were compared with theirs
+    sway="f4",  # its mean distance from `apart`
+    gap="f4",  # its recent distance from `usual`, and the range of that
+    low="f4",
+    high="f4",
+    company="f4",  # how many peers it usually goes by
+    shrink="f4",  # the factor that brings its residual to the usual size, now that they may be fewer
+    medium="f4",  # averages of the error that its peers share
+    slow="f4",
+    shared="f4",  # the part of the residual at hand that is put down to that
+    channel="i4",  # which has its peers' mean. This and `next` are worked out from names.
+    next="i4",  # the next relation round its ring
+    settling="i4",  # readings for which a borrowed level is still to move
+    heard="i1",
+    has_elder="i1",  # whether a peer has had a relation to lend
+    borrowed="i1",
+    relearning="i1",  # whether a person asked for it to be learned again, so that it borrows nothing
 )
 
 TERM = _record(
@@ -138,8 +174,12 @@ ENTRY = _record(time="f8", value="f8", previous="i4", learner="i4")
 COVARIANCES = (MOST_TERMS + 1) * (MOST_TERMS + 2) // 2
 
 
+#: The tables that have a line for each relation.
+BY_RELATION = ("relations", "terms", "covariances", "lines", "levels", "peers")
+
+
 class Tables(NamedTuple):
-    """`terms`, `covariances`, `lines` and `levels` have a line for each relation."""
+    """A line of `peers` has one record, or none in a monitor that has no peers."""
 
     channels: Records
     relations: Records
@@ -147,4 +187,5 @@ class Tables(NamedTuple):
     covariances: NDArray[np.float32]
     lines: NDArray[np.float32]
     levels: NDArray[np.float64]
+    peers: Records
     journal: Records

@@ -51,11 +51,11 @@ def outlook(monitor: Monitor, rules: Rules, sampled: list[SampledStream], filled
             return None
         assets = {asset_in(stream.name, rules.asset_mark) or stream.name for stream in streams}
         together = len(assets) if monitor.drivers else len(streams)
-        on_each = math.ceil(len(streams) / min(filled, together))
+        on_each = math.ceil(len(streams) / (1 if monitor.peers == "*" else min(filled, together)))
         intervals = [stream.interval for stream in streams if stream.interval]
         return blueprint.outlook(
             len(streams),
             median(intervals) if intervals else None,
             in_an_asset=len(streams) / together,
-            sharers=Shares(rules).among(on_each) if monitor.name in rules.sharing else 1,
+            sharers=Shares(rules, monitor).among(on_each) if monitor.name in rules.sharing else 1,
         )

@@ -8,6 +8,7 @@ from msgspec import field
 from monitors.detector.durations import seconds
 from monitors.detector.settings import DetectorSettings
 from monitors.detector.table import Table
+from streams.formats.messages.source import template
 
 #: Labels that the metrics and alerts, or Prometheus itself, already use.
 _TAKEN_LABELS = {"monitor", "stream", "side", "severity", "state", "job", "instance", "alertname", "chart"}
@@ -52,6 +53,8 @@ class Monitor(DetectorSettings, frozen=True):
             seconds(self.stale_after)
         if self.learn_from is not None:
             seconds(self.learn_from)
+        if self.peers not in (None, "*") and not self.peer_fields:
+            raise ValueError(f'peers is "*", or a template such as "{{site}}", not {self.peers!r}')
         if self.settle is not None:
             seconds(self.settle)
             if not self.when:
@@ -69,7 +72,12 @@ class Monitor(DetectorSettings, frozen=True):
     def context(self) -> tuple[str, ...]:
         """The other fields of a message that this monitor reads."""
         names = (*(gate.field for gate in self.gates), self.baseline_per, self.subgroup_by, self.out_of)
-        return tuple(dict.fromkeys(name for name in names if name))
+        return tuple(dict.fromkeys(name for name in (*names, *self.peer_fields) if name))
+
+    @property
+    def peer_fields(self) -> list[str]:
+        """The fields that `peers` names."""
+        return [path for _, path in template(self.peers or "", "peers") if path]
 
     @property
     def looked_up(self) -> tuple[str, ...]:
@@ -94,7 +102,7 @@ class Monitor(DetectorSettings, frozen=True):
     @property
     def needs_siblings(self) -> bool:
         """Whether it needs other streams whatever fields a message has."""
-        return bool(self.fields or self.drivers)
+        return bool(self.fields) or self.explained
 
     @property
     def joins(self) -> bool:

@@ -24,6 +24,8 @@ class Route(msgspec.Struct, frozen=True):
     #: Fields whose streams go where their vector does.
     components: tuple[str, ...] = ()
     gathers: Gathers = "never"
+    #: A monitor's `peers`, if those and not its assets are what is kept together.
+    peers: str | msgspec.UnsetType = msgspec.UNSET
 
 
 class ResolvedMonitor(msgspec.Struct, frozen=True):
@@ -58,7 +60,9 @@ def resolve_after(
             was.fields == monitor.fields if was else resolved and resolved.route.components == monitor.fields
         )
         route = resolved.route if resolved and alike else Route(components=monitor.fields)
-        if monitor.joins and (layout := seen(monitor)) != "in_message":
+        if monitor.peers or route.peers:
+            route = Route("asset", monitor.fields, "always", monitor.peers or msgspec.UNSET)
+        elif monitor.joins and (layout := seen(monitor)) != "in_message":
             gathers = max(_gathers(monitor, rules, layout), route.gathers, key=get_args(Gathers).index)
             route = Route("asset", monitor.fields, gathers)
         if resolved and route.gathers != resolved.route.gathers:
@@ -70,7 +74,13 @@ def resolve_after(
 
 
 def _needs(monitor: Monitor, rules: Rules) -> object:
-    return monitor.joins and (monitor.fields, monitor.joined, monitor.joins_all, _several_topics(rules))
+    return monitor.joins and (
+        monitor.fields,
+        monitor.joined,
+        monitor.joins_all,
+        monitor.peers,
+        _several_topics(rules),
+    )
 
 
 def _several_topics(rules: Rules) -> bool:

@@ -84,7 +84,18 @@ class Assets:
         self, source: Source, keys: Ints, context: Mapping[str, Sequence[Scalar]], clock: Ints | None
     ) -> None:
         """Note the assets of streams that are new, from their messages."""
-        register, pieces = self.named, template(source.asset or "")
+        self.label(self.named, source.asset or "", keys, context, clock)
+
+    def label(
+        self,
+        register: Register,
+        form: str,
+        keys: Ints,
+        context: Mapping[str, Sequence[Scalar]],
+        clock: Ints | None,
+    ) -> None:
+        """Label each new stream with what a template gives for its message, or else with its asset."""
+        pieces = template(form)
         places = np.flatnonzero(register.find(keys) < 0)
         places = places[np.sort(np.unique(keys[places], return_index=True)[1])]
         names = []

@@ -12,7 +12,7 @@ from streams.pipeline.batch import Tally, Where
 
 _COLUMNS = (
     *("keys", "values", "times", "records", "arrivals", "clock", "guests", "moments", "triggers"),
-    *("at", "rows", "sharers", "muted", "groups", "sides"),
+    *("at", "rows", "sharers", "muted", "groups", "sides", "vouched"),
 )
 
 
@@ -65,6 +65,7 @@ class Flow:
     #: As `Bank.update` takes them.
     groups: Floats | None = None
     sides: Floats | None = None
+    vouched: Bools | None = None
 
     def __len__(self) -> int:
         return len(self.keys)

@@ -77,7 +77,7 @@ def homes_of(runner: MonitorRunner, rows: Ints) -> Ints:
     way, keys = runner.resolved.route, reading_keys(runner, rows)
     if way.by == "stream":
         return _stream_hashes(way, runner.assets.names.spans(keys))
-    return _hashes(runner, runner.home(keys))
+    return _hashes(runner, runner.peer_groups.known(keys) if runner.peer_groups else runner.home(keys))
 
 
 def _strays(keys: Spans, flow: Flow, runner: MonitorRunner) -> Bools:
@@ -100,7 +100,7 @@ def _by_asset(readings: Readings, flow: Flow, leaving: Bools, runners: list[Moni
         needed |= runner.needs(flow.keys)
         if runner.join:
             shared |= runner.join.shared(flow.keys)
-    homes = _hashes(first, first.home(flow.keys))
+    homes = _hashes(first, first.homes(flow))
     return Remote(
         first.resolved.route, readings, homes, needed & leaving, shared & leaving if shared.any() else None
     )

@@ -23,6 +23,7 @@ from streams.pipeline.flow import Flow
 from streams.pipeline.joins import components
 from streams.pipeline.joins.join import Join
 from streams.pipeline.joins.watermarks import Watermarks
+from streams.pipeline.peer_groups import Apart, PeerGroups
 from streams.pipeline.shares import Shares, pieces
 from streams.pipeline.stages import duplicates, shaping
 from streams.pipeline.stages.base import Charting, Found, Stage, Step
@@ -81,10 +82,11 @@ class MonitorRunner:
         #: For each key, that of what keeps its stream with others: its asset or, if it has none, its vector.
         self.home = Derived(names, self._home)
         self._limits = rules.limits
-        self._shares = Shares(rules) if monitor.name in rules.sharing else None
+        self._shares = Shares(rules, monitor) if monitor.name in rules.sharing else None
         self._share()
         self._vectors = Vectors(monitor.fields, names) if monitor.fields else None
-        self.join = Join(monitor, assets, self.home, self._register) if monitor.joins else None
+        self.peer_groups = PeerGroups(monitor.peers, assets, self._register) if monitor.peers else None
+        self.join = Join(monitor, assets, self.homes, self._register) if monitor.joins else None
         self.stages = list(self._line(drop_duplicates))
         if not drop_duplicates and any(repeat_readings([source]) for source in rules.sources):
             self._register("seen", duplicates.REGISTER_WIDTH)
@@ -117,8 +119,10 @@ class MonitorRunner:
                 join.follow(shaping.OUT_OF, monitor.out_of)
             yield Step(shaping.out_of, monitor.out_of, self.waits)
         yield Step(self._mute_paused)
-        if monitor.drivers:
-            yield Explaining(monitor, self.assets, self.stream_index, self.bank, self.waits, self._places)
+        if monitor.explained:
+            yield Explaining(
+                monitor, self.assets, self.stream_index, self.bank, self.waits, self._places, self.peer_groups
+            )
 
     @property
     def ledger(self) -> Ledger:
@@ -129,6 +133,7 @@ class MonitorRunner:
     def names_in_use(self) -> int:
         """At most how many names it accounts for: its streams, their assets, and what they meet."""
         each = 2 + len(self.monitor.fields) + bool(self.monitor.baseline_per) + len(self.monitor.joined)
+        each += bool(self.peer_groups)
         kept = sum(map(len, self.registers.values())) + (len(self.join.held) if self.join else 0)
         kept += sum(stage.names_in_use for stage in self.stages)
         return len(self.bank) * each + 2 * kept
@@ -162,6 +167,14 @@ class MonitorRunner:
             stream += b"/" + self.monitor.fields[0].encode()
         key = int(names.ids(Spans.of([stream]))[0]) if len(self.assets.named) else -1
         return self.assets.name_of(key, stream).decode()
+
+    def homes(self, flow: Flow) -> Ints:
+        """For each reading, the key of what keeps its stream with others: its peers, or else its `home`."""
+        return self.peer_groups.of(flow) if self.peer_groups else self.home(flow.keys)
+
+    def apart(self) -> list[Apart]:
+        """Its streams that have always run apart from their peers."""
+        return [each for stage in self.stages if isinstance(stage, Explaining) for each in stage.apart()]
 
     def needs(self, keys: Ints) -> Bools:
         """Which readings it either charts or may need to meet."""
@@ -244,6 +257,7 @@ class MonitorRunner:
         bank, tally, name = self.bank, flow.tally, self.monitor.name
         values, times = flow.charted, flow.times
         others: dict[str, Any] = {"arrivals": flow.clock, "groups": flow.groups, "sides": flow.sides}
+        others["vouched"] = flow.vouched
         found: Found = []
         step = observer.room(self, flow.streams) if observer else len(flow)
         for part in pieces(len(flow), step, flow.sharers):

@@ -12,6 +12,7 @@ import numpy as np
 
 from monitors.arrays import Ints, grown
 from monitors.detector.calibration import Calibrated, CalibratedStream
+from streams.config.monitor import Monitor
 from streams.config.settings import Rules
 
 #: A number of streams is rounded up to one of these, so that a batch of new streams is seldom cut.
@@ -21,8 +22,9 @@ _STEPS = np.array(sorted({int(2 ** (step / 4)) for step in range(160)}))
 class Shares:
     """Those of one monitor on one partition, as the number of streams that a whole budget is divided by."""
 
-    def __init__(self, rules: Rules) -> None:
-        self._partitions, self._monitors = rules.partitions, len(rules.sharing)
+    def __init__(self, rules: Rules, monitor: Monitor) -> None:
+        """One whose assets are all peers is on one partition, and so has the other partitions' parts too."""
+        self._partitions, self._monitors = 1 if monitor.peers == "*" else rules.partitions, len(rules.sharing)
         #: The streams of its calibration; and, among the first so many here, how many others there are.
         self._known, self._others, self._size = 0, np.zeros(1, np.int64), 0
 

@@ -147,7 +147,7 @@ def extend(runner: MonitorRunner, window: Window, points: Floats) -> None:
         wanted &= points[:, trace.RAISED] > 0
     points, lines = points[wanted], np.full((np.count_nonzero(wanted), 3), np.nan)
     lines[:, 0], lines[:, 1] = points[:, trace.TIME] / 1000, points[:, trace.value_at(at, window.place)]
-    if runner.monitor.explained_by and at.side_values:
+    if runner.monitor.explained and at.side_values:
         lines[:, 2] = points[:, trace.value_at(at, at.dims)]
     window.parts.append(lines)
     window.next = min(int(runner.bank.view.count[window.row]), window.last + 1)

@@ -44,7 +44,7 @@ class Points:
     @cached_property
     def expected(self) -> Floats | None:
         """What other streams led one to expect, with NaN where they could not say."""
-        if not (self.runner.monitor.explained_by and self._at.side_values):
+        if not (self.runner.monitor.explained and self._at.side_values):
             return None
         expected = self.field(self._at.dims)
         return expected if np.isfinite(expected).any() else None
@@ -52,7 +52,7 @@ class Points:
     @property
     def is_driven(self) -> bool:
         """Whether only the distance from the expected value is charted, and never the reading itself."""
-        return self.expected is not None and self.runner.monitor.drivers != ("*",)
+        return self.expected is not None and bool(set(self.runner.monitor.drivers) - {"*"})
 
     @property
     def of_rest(self) -> bool:

@@ -45,6 +45,8 @@ def findings_in(
         for row, (stream, _) in zip(rows.tolist(), runner.stream_index.streams(rows), strict=True):
             yield from (Placed(each, name, stream) for each in findings.of_stream(found, row))
         yield from (Placed(each, name) for each in findings.at_end(found, pipeline.tally))
+        for apart in runner.apart():
+            yield Placed(note("apart", offset=apart.offset, spread=apart.spread), name, apart.stream)
         if forecast := forecast_of(runner):
             yield Placed(forecast.finding, name)
         if name in raised.audits and found.view.exposure.any():

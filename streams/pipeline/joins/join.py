@@ -18,13 +18,17 @@ from streams.pipeline.state.register import Register
 
 
 class Join:
-    """`home` says what keeps a stream with others, and `register(purpose, width)` makes stored cells."""
+    """`homes` says what keeps each stream with others, and `register(purpose, width)` makes stored cells."""
 
     def __init__(
-        self, monitor: Monitor, assets: Assets, home: Derived, register: Callable[[str, int], Register]
+        self,
+        monitor: Monitor,
+        assets: Assets,
+        homes: Callable[[Flow], Ints],
+        register: Callable[[str, int], Register],
     ) -> None:
         self.held = Held(assets.names)
-        self._home = home
+        self._homes = homes
         self._monitor, self._assets, self._register = monitor, assets, register
         self._named = [name.encode() for name in monitor.joined]
         self._driver = Derived(assets.names, self._filed)
@@ -53,19 +57,18 @@ class Join:
         """
         before = len(self.held)
         readings = self.held.add(new, marks.sent if marks else 0)
+        homes = self._homes(readings)
         if marks:
             free = marks.release(self.held, readings, flush=flush)
         else:
-            free = self._moments.release(
-                readings, self._home(readings.keys), self._needs(readings), flush=flush
-            )
+            free = self._moments.release(readings, homes, self._needs(readings), flush=flush)
             assert free.triggers is not None
             free = replace(free, triggers=np.append(0, places)[np.maximum(free.triggers - before + 1, 0)])
         return replace(free, met={purpose: each.meet(free) for purpose, each in self._followed.items()})
 
     def _needs(self, readings: Flow) -> Ints:
         own = moments.NEEDS_A_SIBLING if self._monitor.needs_siblings else moments.NEEDS_NOTHING
-        needs = np.full(len(readings), own)
+        needs = np.full(len(readings), moments.NEEDS_OTHERS if self._monitor.peers else own)
         for name in self._monitor.looked_up:
             needs[is_absent(readings.context[name])] = moments.NEEDS_OTHERS
         if self._named:

@@ -1,8 +1,9 @@
-"""The stage that gives each reading its expected value, for a monitor with `explained_by`."""
+"""The stage that gives each reading its expected value, for a monitor with `explained_by` or `peers`."""
 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import msgspec
 import numpy as np
@@ -12,7 +13,7 @@ from monitors.bank.events import Event, Expectation
 from monitors.baseline.base import Flag
 from monitors.detector.detectors import Detectors
 from monitors.explain import account, records
-from monitors.explain.explainer import Explainer, Hindsight, StoredLines
+from monitors.explain.explainer import Explainer, Hindsight, Loan, StoredLines
 from monitors.explain.loop import TOO_SOON, Heard
 from monitors.explain.records import GROUP_SIZE, NOBODY
 from monitors.explain.stored import StoredRelation
@@ -22,12 +23,15 @@ from streams.config.monitor import Monitor
 from streams.formats.columns import Spans
 from streams.pipeline.assets import Assets, Derived
 from streams.pipeline.flow import Flow
+from streams.pipeline.peer_groups import Apart, PeerGroups, Rings, stream_keys
 from streams.pipeline.stages.base import Charting, Found, Stage
 from streams.pipeline.state.names import pack, unpack
 from streams.pipeline.state.stream_index import RECIPE_MARK, StreamIndex
 from streams.pipeline.status.waits import REASONS, SIBLINGS, Waits
 
 _UNHEARD = -2
+#: After a channel's name, this names the mean of its peers.
+OF_PEERS = b"\x1fpeers"
 #: There is room for this many channels for each stream that a monitor may have.
 _CHANNELS_A_STREAM = 4
 _TROUBLES = {
@@ -66,6 +70,7 @@ class Explaining(Stage):
         bank: Detectors,
         waits: Waits,
         capacity: Callable[[], int],
+        peer_groups: PeerGroups | None,
     ) -> None:
         self._monitor, self._assets, self._stream_index, self._bank, self._waits = (
             monitor,
@@ -76,8 +81,12 @@ class Explaining(Stage):
         )
         self._names, self._capacity = assets.names, capacity
         self._named = [name.encode() for name in monitor.drivers if name != "*"]
-        self.explainer = Explainer(bank.baseline.learn or bank.blueprint.learn, siblings=monitor.joins_all)
+        learn, peered = bank.baseline.learn or bank.blueprint.learn, peer_groups is not None
+        self.explainer = Explainer(learn, siblings=monitor.joins_all or peered, peers=peered)
+        self._rings = Rings(peer_groups, assets, stream_index) if peer_groups else None
+        self._linked = 0  # the relations that are in their rings
         self._filed = Derived(self._names, self._filed_as)
+        self._of_peers = Derived(self._names, lambda key, name: name + OF_PEERS)
         self._of_stream = self._of_name = np.zeros(0, np.int64)  # channels, by key
         self._keys = self._homes = np.zeros(0, np.int64)  # by channel: its name, and its asset if in a group
         #: By asset: the last channel of its latest group, and that group's size.
@@ -86,11 +95,12 @@ class Explaining(Stage):
         self._values = self._expected = np.zeros(0)
         self._suspects = np.zeros(0, np.int64)
         self._hindsight: list[Hindsight] = []
+        self._loans: list[Loan] = []
         self._pooled = (0, 0)
 
     def __call__(self, flow: Flow) -> Flow:
         whole, count, own = flow.whole, len(flow.whole), flow.places
-        self._hindsight = []
+        self._hindsight, self._loans = [], []
         if not count:
             return flow
         channels, relations, muted = (
@@ -101,6 +111,7 @@ class Explaining(Stage):
         values, words = np.array(whole.values), is_word(whole.values)
         if len(flow):
             self._enrol()
+            self._link()
             relations[own], muted[own] = flow.streams, False if flow.muted is None else flow.muted
             if channels.min() == NOBODY:
                 channels[own] = self.explainer.tables.relations["channel"][flow.streams]
@@ -109,9 +120,10 @@ class Explaining(Stage):
         if codes := self._monitor.codes:
             values[np.isin(values, codes)] = np.nan
         moments = np.arange(count) if whole.moments is None else whole.moments
-        found = self.explainer.update(Heard(channels, relations, values, whole.microseconds, moments, muted))
+        heard = Heard(channels, relations, values, whole.microseconds, moments, muted)
+        found = self.explainer.update(heard, self._counterpart if self._bank.baseline.decider else None)
         self._values, self._expected = values, found.expected
-        self._suspects, self._hindsight = found.suspects, found.learned
+        self._suspects, self._hindsight, self._loans = found.suspects, found.learned, found.loans
         if not len(flow):
             return flow
         self._note_waits(flow)
@@ -119,7 +131,9 @@ class Explaining(Stage):
         needed = bool(self._named) and not (self._bank.policy.guarded or self._bank.baseline.decider)
         self._pool()
         withheld = found.withheld[own]
-        flow = replace(flow, sides=found.expected[own, None])
+        flow = replace(
+            flow, sides=found.expected[own, None], vouched=found.shared[own] if self._rings else None
+        )
         return flow.mute(withheld > 0 if needed else withheld == TOO_SOON)
 
     def chart(self, charting: Charting, flow: Flow) -> Found:
@@ -127,6 +141,8 @@ class Explaining(Stage):
 
         Just before a baseline is fitted, it is given the expected values of the readings that it has kept.
         """
+        if self._loans:
+            charting = partial(self._chart_lending, charting)
         lessons = [each for each in self._hindsight if not np.isnan(each.expected).all()]
         if lessons and self._bank.baseline.learn:
             found = self._chart_revising(charting, flow, lessons)
@@ -148,7 +164,13 @@ class Explaining(Stage):
 
     def export(self, row: int) -> StoredRelation | None:
         """A stream's relation as a calibration holds it, once it is learned."""
-        return self.explainer.export(row, self._name)
+        return self.explainer.export(row, self._stored_name)
+
+    def apart(self) -> list[Apart]:
+        """The streams that have always run apart from their peers."""
+        if not self._rings:
+            return []
+        return self._rings.apart(self.explainer.tables.peers[:, 0])
 
     def relearn(self, rows: Ints) -> None:
         self.explainer.relearn(rows[rows < self.explainer.relations])
@@ -173,7 +195,7 @@ class Explaining(Stage):
         grouped = used[other.explainer.tables.channels["group"][used] != NOBODY]
         self._group(channels[grouped], self._names.ids(other._spans(other._homes[grouped])))
         self.explainer.adopt(other.explainer, theirs, rows, channels)
-        self._pooled = (0, 0)
+        self._pooled, self._linked = (0, 0), 0
 
     @property
     def reshaped(self) -> bool:
@@ -233,6 +255,38 @@ class Explaining(Stage):
         found += charting(flow.take(np.arange(done, len(flow))))
         return sorted(found, key=lambda hit: hit[0])
 
+    def _chart_lending(self, charting: Charting, flow: Flow) -> Found:
+        """A stream that borrowed a peer's relation takes that peer's baseline too, as it was just then."""
+        found, done = Found(), 0
+        for loan in self._loans:
+            if (at := int(flow.places.searchsorted(loan.position))) < len(flow) and flow.places[
+                at
+            ] == loan.position:
+                found += charting(flow.take(np.arange(done, at)))
+                self._bank.lend(loan.lender, loan.row)
+                done = at
+        return found + charting(flow.take(np.arange(done, len(flow))))
+
+    def _counterpart(self, lender: int, row: int, channel: int) -> int:
+        theirs, own = self._names.texts(
+            self._assets.of(stream_keys(self._stream_index, np.array([lender, row])))
+        )
+        name = self._names.texts(self._keys[channel : channel + 1])[0].replace(theirs, own, 1)
+        key = self._names.ids(Spans.of([name]))
+        self._of_name = grown(self._of_name, len(self._names), NOBODY)
+        return int(self._of_name[key[0]])
+
+    def _link(self) -> None:
+        """Put the relations in their rings of peers, if any have come or gone."""
+        if self._rings and self._linked != (count := self.explainer.relations):
+            channels = self._peers_channels(self.explainer.tables.relations["channel"][:count])
+            self.explainer.link(self._rings.following(count), channels)
+            self._linked = count
+
+    def _peers_channels(self, channels: Ints) -> Ints:
+        """For each stream's channel, the one that has the mean of its peers."""
+        return self._named_channels(self._of_peers(self._keys[channels]))
+
     def _revise(self, lesson: Hindsight, flow: Flow) -> list[Event]:
         """A baseline may have ended early. With named drivers it is then learned again, which may clear."""
         position, row, values, expected, times = lesson
@@ -250,11 +304,15 @@ class Explaining(Stage):
     def _spans(self, keys: Ints) -> Spans:
         return self._names.spans(keys)
 
-    def _name(self, channel: int) -> str:
+    def _stored_name(self, channel: int) -> str:
         return self._names.texts(self._keys[channel : channel + 1])[0].decode(errors="replace")
 
+    def _name(self, channel: int) -> str:
+        stream, of_peers, _ = self._stored_name(channel).partition(OF_PEERS.decode())
+        return f"the peers of {stream}" if of_peers else stream
+
     def _name_channels(self, channels: Ints, names: Spans, homes: Spans) -> None:
-        size = self.explainer.channels
+        size, self._linked = self.explainer.channels, 0
         self._keys, self._homes, self._groups = grown(self._keys, size), grown(self._homes, size), None
         self._keys[channels], self._homes[channels] = self._names.ids(names), self._names.ids(homes)
         self._of_name = grown(self._of_name, len(self._names), NOBODY)
@@ -284,8 +342,18 @@ class Explaining(Stage):
         found = self._named_channels(self._filed(new), room)
         self._of_stream[new] = np.where(found == NOBODY, _UNHEARD, found)  # there may be room later
         if self.explainer.siblings:
-            self._group(found[found != NOBODY], self._assets.of(new[found != NOBODY]))
+            self._group(*self._members(found[found != NOBODY], new[found != NOBODY]))
         return np.maximum(self._of_stream[streams], NOBODY)
+
+    def _members(self, channels: Ints, streams: Ints) -> tuple[Ints, Ints]:
+        """Channels with their homes. That of a charted stream's peers follows it; without "*", alone."""
+        homes = self._assets.of(streams) if self._monitor.joins_all else streams
+        if not self._rings:
+            return channels, homes
+        charted, pairs = self._stream_index.matching(streams), np.c_[channels, channels]
+        which = slice(None) if charted is None else charted
+        pairs[which, 1] = self._peers_channels(channels[which])
+        return pairs.ravel(), homes.repeat(2)
 
     def _group(self, channels: Ints, assets: Ints) -> None:
         groups = self.explainer.tables.channels["group"]

@@ -20,6 +20,7 @@ from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.state.snapshot import Snapshots, restore
 from streams.repartition import packing, progress
 from streams.worker.processor import Processor
+from tests.streams.pipeline.stages.test_peers import ALIKE, fleet
 from tests.support.feeding import START, monitor, rules, story
 from tests.support.kafka import wait_for
 from tests.support.workers import reading, source
@@ -194,6 +195,32 @@ def test_partitions_read_at_any_speeds_chart_every_reading_and_raise_only_the_tr
     assert cluster.charted == chartable(messages)
     where = cluster.signals[0].source
     assert cluster.logs[where["partition"]][where["offset"]][0] == b"p0/heat"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("peers", "filled"), [("*", 1), ("{site}", 2)])
+def test_peers_meet_across_partitions_and_crashes_as_they_do_in_one_file(peers, filled):
+    tags, toml = (
+        fleet(900, machines=8),
+        source("t") + monitor(*ALIKE[:-1], f'peers = "{peers}"', chart="auto"),
+    )
+    for name in tags:
+        tags[name][600:] += 30 * name.endswith("heat") + 8 * (name == "m2/heat") * (np.arange(300) >= 150)
+    messages = [
+        reading(name, round(values[row], 3), START + 600 * row, site=["north", "west"][int(name[1]) % 2])
+        for row in range(900)
+        for name, values in tags.items()
+    ]
+    cluster, rng = Cluster(toml, messages), np.random.default_rng(0)
+    while unread := [n for n in range(4) if cluster.sources[n].progress.offset < len(cluster.logs[n])]:
+        cluster.read(int(rng.choice(unread)), int(rng.integers(1, 900)))
+        own = cluster.receivers[int(rng.integers(3))]
+        own.pipeline = restore(Snapshots(own.pipeline).take(full=True)[1], KAFKA.repartition, Tally())
+    for number in range(4):
+        cluster.read(number, 0)
+    assert story(cluster.signals) == [("m2/heat", "mean_up")]
+    assert cluster.charted == len(messages)
+    assert sum(len(each.pipeline.runners["m"].bank) > 0 for each in cluster.receivers) == filled
 
 
 def test_a_partition_that_says_nothing_is_waited_for_only_so_long():

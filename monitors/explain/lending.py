@@ -1,0 +1,119 @@
+"""A new machine's stream begins with the relation of a peer, put at its own level.
+
+Its slopes then become its own as any relation's do, and its level over its first `peers.LEARNED` readings.
+"""
+
+from collections.abc import Callable, Iterator
+from itertools import islice
+
+import numpy as np
+
+from monitors.arrays import Floats
+from monitors.explain import journal, peers, records
+from monitors.explain.records import BY_RELATION, LONGEST_DELAY, NOBODY, Record, Tables
+from monitors.explain.terms import LARGEST, Term, traces
+from monitors.jit import part
+
+#: Given a lender, a borrower and a channel that drives the first, the channel that is the same to the second.
+Counterpart = Callable[[int, int, int], int]
+
+#: A stream asks after this many readings, and again each time that they have doubled.
+FIRST_ASKS = 24
+#: One that will have its own baseline within a day waits for that. Times are microseconds.
+WORTH_WAITING = 86_400e6
+#: So many peers are tried. A relation suits if its errors vary by no more than so many times the lender's.
+TRIED, SUITS = 4, 2.0
+#: A level settles only on readings whose recent mean is within this many of its sd.
+ORDINARY = 4.0
+
+
+@part
+def is_due(peer: Record, relation: Record, learn: int) -> bool:
+    """Whether a learning stream is to ask for a loan now."""
+    times = relation.count // FIRST_ASKS
+    asks = times > 0 and relation.count % FIRST_ASKS == 0 and times & (times - 1) == 0
+    slow = 2 * relation.count < learn and peer.beat * learn > WORTH_WAITING
+    return bool(asks and slow and peer.has_elder and not peer.relearning)
+
+
+@part
+def settle(peer: Record, relation: Record) -> None:
+    """Move a borrowed level towards the mean of the stream's own readings."""
+    peer.settling -= 1
+    if relation.medium**2 < ORDINARY**2 * relation.medium_variance:
+        left = min(max(relation.residual, -ORDINARY), ORDINARY)
+        relation.level += left * relation.sd / (peers.LEARNED - peer.settling)
+
+
+def borrow(tables: Tables, row: int, counterpart: Counterpart) -> int:
+    """Give a learning stream the relation that suits it best. Returns the lender, or `NOBODY`."""
+    trials = (_tried(tables, row, lender, counterpart) for lender in islice(_elders(tables, row), TRIED))
+    suited = [trial for trial in trials if trial and trial[0] <= SUITS]
+    if not suited:
+        return NOBODY
+    _, lender, level, values, terms = min(suited, key=lambda trial: trial[0])
+    own, peer = tables.relations[row].copy(), tables.peers[row, 0].copy()
+    for name in BY_RELATION:
+        getattr(tables, name)[row] = getattr(tables, name)[lender]
+    relation, theirs = tables.relations[row], tables.peers[lender, 0]
+    for field in ("channel", "time", "hold", "holds", "held", "cause", "named"):
+        relation[field] = own[field]
+    for field in ("count", "medium", "slow", "trial", "drift", "spared", "frozen"):
+        relation[field] = 0
+    relation["level"], relation["lowest"], relation["highest"] = level, values.min(), values.max()
+    tables.terms[row, : len(terms)] = terms
+    peer["low"], peer["high"] = min(peer["low"], theirs["low"]), max(peer["high"], theirs["high"])
+    peer["least"], peer["most"] = theirs["least"], theirs["most"]
+    peer["settling"], peer["borrowed"] = max(peers.LEARNED - own["count"], 0), 1
+    tables.peers[row, 0] = peer
+    return lender
+
+
+def _elders(tables: Tables, row: int) -> Iterator[int]:
+    """The next peers round the ring that have a sound relation."""
+    other, looked = int(tables.peers["next"][row, 0]), 0
+    while other != row and looked < peers.LOOKED_AT:
+        peer, relation = tables.peers[other, 0], tables.relations[other]
+        channel = tables.channels[relation["channel"]]
+        if peer["heard"] and not np.isnan(channel["time"]):
+            looked += 1
+            doubtful = peer["settling"] or relation["tentative"] or channel["blamed"]
+            if relation["phase"] == records.EXPLAINED and not doubtful:
+                yield other
+        other = int(peer["next"])
+
+
+def _tried(
+    tables: Tables, row: int, lender: int, counterpart: Counterpart
+) -> tuple[float, int, float, Floats, records.Records] | None:
+    """How the lender's relation does on the stream's readings so far: its errors' spread beside the lender's,
+    the lender, the level that centres them, the readings, and the terms as they would now stand."""
+    relation, named = tables.relations[lender], int(tables.relations["named"][row])
+    terms = tables.terms[lender, : relation["terms"]].copy()
+    terms["driver"] = [counterpart(lender, row, driver) for driver in terms["driver"].tolist()]
+    if named != relation["named"] or (terms["driver"] == NOBODY).any():
+        return None
+    terms["otherwise"][:named] = tables.terms["otherwise"][row, :named]
+    terms["voting"] = terms["vote"] = terms["sure"] = 0
+    lesson = journal.history(tables, row, terms["driver"].astype(np.int64))
+    fresh = (lesson.times - lesson.stamps <= terms["patience"][:, None]).all(axis=0)
+    judged = (
+        fresh & ~np.isnan(lesson.values) & (np.arange(len(lesson.times)) >= len(lesson.times) // 3)
+    )  # lags settle first
+    if judged.sum() < FIRST_ASKS // 2:
+        return None
+    drivers = (lesson.drivers - terms["origin"][:, None]) * terms["scale"][:, None]
+    drivers = np.clip(np.where(np.isnan(drivers), drivers[:, judged][:, :1], drivers), -LARGEST, LARGEST)
+    earlier = np.maximum(np.arange(len(lesson.times)) - min(int(relation["delay"]), LONGEST_DELAY), 0)
+    drivers = np.where(terms["delayed"][:, None], drivers[:, earlier], drivers)
+    shaped = [Term(i, *term) for i, term in enumerate(terms[["shape", "knot", "lag"]].tolist())]
+    elapsed = np.diff(lesson.times, prepend=lesson.times[0])
+    states = traces(shaped, drivers, elapsed, np.ones(len(lesson.times), np.bool_)) - terms["centre"][:, None]
+    levels = (
+        lesson.values
+        - tables.peers["beyond"][lender, 0]
+        - relation["sd"] * (terms["weight"].astype(np.float64) @ states)
+    )[judged]
+    terms["state"], terms["drift"] = states[:, -1], states[:, judged].mean(axis=1)
+    spread = float(levels.std() / (relation["sd"] * np.sqrt(relation["variance"])))
+    return spread, lender, float(np.median(levels)), lesson.values[judged], terms
