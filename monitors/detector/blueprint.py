@@ -111,6 +111,7 @@ class Blueprint:
         """And those that say what a calibration's streams are, and what explains them."""
         settings = self.settings
         stated = {"explained_by": list(settings.drivers), "baseline_per": settings.baseline_per}
+        stated["peers"] = settings.peers
         return self.model_kind(chart) | {key: value for key, value in stated.items() if value}
 
     def shares_baselines_with(self, other: "Blueprint") -> bool:

@@ -83,6 +83,12 @@ def _elders(tables: Tables, row: int) -> Iterator[int]:
         other = int(peer["next"])
 
 
+def _beyond(tables: Tables, channel: int) -> float:
+    """What is being taken out of a channel, as weather that its relation has not seen."""
+    own = (tables.relations["channel"] == channel) | (tables.peers["channel"][:, 0] == channel)
+    return float(tables.peers["beyond"][own.argmax(), 0] * own.any())
+
+
 def _tried(
     tables: Tables, row: int, lender: int, counterpart: Counterpart
 ) -> tuple[float, int, float, Floats, records.Records] | None:
@@ -90,6 +96,7 @@ def _tried(
     the lender, the level that centres them, the readings, and the terms as they would now stand."""
     relation, named = tables.relations[lender], int(tables.relations["named"][row])
     terms = tables.terms[lender, : relation["terms"]].copy()
+    beyond = np.array([_beyond(tables, driver) for driver in terms["driver"].tolist()])
     terms["driver"] = [counterpart(lender, row, driver) for driver in terms["driver"].tolist()]
     if named != relation["named"] or (terms["driver"] == NOBODY).any():
         return None
@@ -102,7 +109,7 @@ def _tried(
     )  # lags settle first
     if judged.sum() < FIRST_ASKS // 2:
         return None
-    drivers = (lesson.drivers - terms["origin"][:, None]) * terms["scale"][:, None]
+    drivers = (lesson.drivers - (terms["origin"] + beyond)[:, None]) * terms["scale"][:, None]
     drivers = np.clip(np.where(np.isnan(drivers), drivers[:, judged][:, :1], drivers), -LARGEST, LARGEST)
     earlier = np.maximum(np.arange(len(lesson.times)) - min(int(relation["delay"]), LONGEST_DELAY), 0)
     drivers = np.where(terms["delayed"][:, None], drivers[:, earlier], drivers)

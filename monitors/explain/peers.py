@@ -53,16 +53,16 @@ def _outside(peer: Record) -> float:
 
 
 @part
-def _machine(tables: Tables, row: int) -> Record:
+def _machine(tables: Tables, row: int) -> int:
     """The channel that speaks for a stream's machine."""
     own = tables.relations[row].channel
-    return tables.channels[own if tables.channels[own].group == NOBODY else tables.channels[own].group]
+    return int(own if tables.channels[own].group == NOBODY else tables.channels[own].group)
 
 
 @part
 def publish(tables: Tables, row: int, value: float, time: float, muted: bool) -> None:
     """Offer a stream's reading to its peers, if its machine is running."""
-    peer, machine = tables.peers[row, 0], _machine(tables, row)
+    peer, machine = tables.peers[row, 0], tables.channels[_machine(tables, row)]
     interval = abs(time - peer.time) if peer.heard else 0.0
     peer.beat = min(interval, 2 * peer.beat) if peer.beat and interval else max(interval, peer.beat)
     peer.value, peer.error = math.nan if muted else value - peer.offset, math.nan
@@ -76,13 +76,10 @@ def publish(tables: Tables, row: int, value: float, time: float, muted: bool) ->
 def _sorted(tables: Tables, row: int, of_errors: bool, work: Floats) -> int:
     """Put the peers' readings, or their errors, in order in `work`. Returns how many, or 0 if too few."""
     own, count, looked, left_out = tables.peers[row, 0], 0, 0, 0
-    other, too_far = own.next, max(1.0, FURTHER * _machine(tables, row).astray)
+    other, too_far = own.next, max(1.0, FURTHER * tables.channels[_machine(tables, row)].astray)
     while other != row and count < MOST and looked < LOOKED_AT:
-        peer, relation, astray = (
-            tables.peers[other, 0],
-            tables.relations[other],
-            _machine(tables, other).astray,
-        )
+        peer, relation = tables.peers[other, 0], tables.relations[other]
+        astray = tables.channels[_machine(tables, other)].astray
         other = peer.next
         # One that is enrolled ahead of its first reading must make no difference, or batches would.
         if not peer.heard or math.isnan(tables.channels[relation.channel].time):
@@ -144,12 +141,10 @@ def consult(tables: Tables, row: int, work: Floats) -> bool:
     peer.usual, known = mean + peer.offset, count > 0 and peer.channel != NOBODY
     if known:
         if relation.phase == LEARNING:
-            first = peer.company == 0
-            peer.least, peer.most = (
-                mean if first else min(peer.least, mean),
-                mean if first else max(peer.most, mean),
-            )
-            peer.company += (count - peer.company) / (1 if first else SLOW)
+            if not peer.company:
+                peer.least, peer.most, peer.company = mean, mean, count
+            peer.least, peer.most = min(peer.least, mean), max(peer.most, mean)
+            peer.company += (count - peer.company) / SLOW
         room = ROOM * (peer.most - peer.least)
         peer.beyond = (mean - min(max(mean, peer.least - room), peer.most + room)) * (peer.company > 0)
         channel = tables.channels[peer.channel]
@@ -163,7 +158,8 @@ def consult(tables: Tables, row: int, work: Floats) -> bool:
 def shared_error(tables: Tables, row: int, work: Floats) -> float:
     """In sd, as far as it is more than chance. Otherwise it would only add the peers' noise."""
     peer, relation = tables.peers[row, 0], tables.relations[row]
-    if not (count := _sorted(tables, row, True, work)):
+    count = _sorted(tables, row, True, work)
+    if count == 0:
         return 0.0
     error = _tame_mean(count, peer.error, NEAR * relation.sd, work) / relation.sd
     peer.medium += (error - peer.medium) / MEDIUM

@@ -212,7 +212,7 @@ class Explaining(Stage):
     @property
     def bytes_to_learn(self) -> int:
         """What a stream and its drivers send meanwhile."""
-        senders = 1 + len(self._monitor.drivers)
+        senders = 1 + len(self._monitor.drivers) + bool(self._rings)
         return int(self.explainer.tables.journal.itemsize) * self.explainer.learn * senders
 
     @property
