@@ -13,6 +13,7 @@ from benchmarks.real_sensors.protocol import ADDED, fed, trials_of
 from streams.config.settings import Rules
 from streams.incidents.grouper import group
 from streams.incidents.record import Alarm
+from streams.pipeline.sizing import all_open_sizes
 from streams.signals import Signal
 from tests.support.machines import PLANT, Machine
 
@@ -90,15 +91,17 @@ def _tally(recording, keys: dict, trials: int) -> Counter:
             length, change = ADDED[kind]
             changed = values[row : row + length].copy()
             changed[:, sensor] = change(trial, changed[:, sensor])
-            tried.append((kind, f"s{sensor}", len(signals), send(copy.copy(detector), row, changed)))
+            found = send(other := copy.copy(detector), row, changed)
+            sizes = list(all_open_sizes(other._pipeline.runners.values()))
+            tried.append((kind, f"s{sensor}", len(signals), found, sizes))
     signals += send(detector, done, values[done:])
     counts, anyway = Counter(), {key(each) for each in signals if each.kind == "alarm"}
-    for kind, stream, before, found in tried:
+    for kind, stream, before, found, sizes in tried:
         caused = [each for each in found if each.kind == "alarm" and key(each) not in anyway]
         if not (own := next((each for each in caused if each.stream == stream), None)):
             counts["others"] += bool(caused)
             continue
-        incidents = group(signals[:before] + found, Rules())
+        incidents = group(signals[:before] + found, Rules(), sizes)
         incident = next(each for each in incidents if any(_is_in(alarm, own) for alarm in each.alarms))
         counts.update([kind, "all", *[(kind, "right"), ("all", "right")] * (incident.suspect == stream)])
     return counts

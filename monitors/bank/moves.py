@@ -100,10 +100,11 @@ def _trend(move: list[float], sd: float) -> Trend | None:
     now, lately, earlier = (move[cell] * sign for cell in (NOW, LATELY, EARLIER))
     life = max(move[place.READINGS] + move[TAKEN], _LATELY_PARTS)
     least = max(_GAINED * peak, _SURE * sd * math.sqrt(_LATELY_PARTS / 2 / life))
-    has_eased = now < max(min(EASED * peak, peak - _CHANCE * sd), EASED / 2 * peak)
-    if has_eased or (now < _NEAR * peak and earlier - max(now, lately) > least and move[TAKEN] >= _FEWEST):
+    has_eased = now < min(EASED * peak, peak - _CHANCE * sd)
+    is_known, falls = move[TAKEN] >= _FEWEST, earlier - max(now, lately) > least
+    if now < EASED / 2 * peak or (now < _NEAR * peak and falls and (is_known or has_eased)):
         return "recovering"
-    if move[TAKEN] < _FEWEST:
+    if not is_known:
         return None
     return "growing" if lately - earlier > least and now >= _NEAR * peak else "steady"
 

@@ -21,16 +21,17 @@ from streams.traces.onsets import Window
 _STRETCHES = 128
 #: The most outlines of one runner.
 _MOST = 4000
-#: An alarm is written again after this share of the time that it has been open, or these seconds if fewer.
-_PAUSE, _LONGEST_PAUSE = 1 / 30, 60.0
-#: Its sizes are written if they have changed by this share of its peak, and at once if the peak has by more.
-_CHANGED, _URGENT = 0.02, 0.1
+#: Once an alarm is this many seconds old, it is written again only if its sizes have changed by the second
+#: share of its peak, or its outline has grown by the third.
+_YOUNG, _CHANGED, _GROWN = 600.0, 0.02, 0.005
 _NEVER = 1 << 62
 
 
 @dataclass
 class _Course:
     window: Window | None
+    #: The reading of its onset.
+    first: int
     #: Up to this reading, those that are kept whole around the alarm show all of it.
     shown: int
     #: Its stream's count of readings when it was last written.
@@ -38,11 +39,8 @@ class _Course:
     born: float = field(default_factory=time.monotonic)
     written_at: float = 0.0
     sizes: Sizes | None = None
-
-    @property
-    def is_rested(self) -> bool:
-        now = time.monotonic()
-        return now - self.written_at >= min(_PAUSE * (now - self.born), _LONGEST_PAUSE)
+    #: The readings that its outline had taken when that was last written.
+    outlined: int = 0
 
 
 class Courses:
@@ -79,31 +77,39 @@ class Courses:
     def forget_writes(self) -> None:
         """What was last given may not have reached Kafka."""
         for course in self._open.values():
-            course.counted, course.written_at, course.sizes = 0, 0.0, None
+            course.counted, course.written_at, course.sizes, course.outlined = 0, 0.0, None, 0
 
     def records(self, runner: MonitorRunner) -> Iterator[tuple[bytes, bytes]]:
         """What has changed, and is due."""
         view, ledger, outlines, self._ended = runner.bank.view, runner.ledger, self._ended, []
+        now = time.monotonic()
         for row, course in list(self._open.items()):
             if not view.in_alarm[row]:  # it was relearned, or its alarms never stay open
                 del self._open[row]
                 continue
-            if (count := int(view.count[row])) == course.counted:
+            count, age = int(view.count[row]), now - course.born
+            if count == course.counted or now - course.written_at < plot_topic.pause_after(age):
                 continue
-            sizes, was = open_sizes(runner, row, view), course.sizes
-            if not (course.is_rested or (sizes and was and _grew(was, sizes))):
-                continue
-            course.counted, course.written_at = count, time.monotonic()
-            if sizes and (not was or _changed(was, sizes)):
+            course.counted, course.written_at = count, now
+            sizes, was, is_young = open_sizes(runner, row, view), course.sizes, age < _YOUNG
+            if sizes and sizes != was and (is_young or not was or _changed(was, sizes)):
                 course.sizes, sized = sizes, plot_topic.Sized(runner.asset_of(row), sizes)
                 yield plot_topic.SIZES + ledger.alarm_id(row).encode(), plot_topic.packed(sized)
-            if course.window and count - 1 > course.shown:
+            taken = count - course.first
+            if (
+                course.window
+                and count - 1 > course.shown
+                and (is_young or taken > (1 + _GROWN) * course.outlined)
+            ):
+                course.outlined = taken
                 _extend(runner, course.window)
                 outlines.append(course.window)
         yield from (onsets.record_of(runner, window) for window in outlines if window.parts)
 
     def _begin(self, runner: MonitorRunner, row: int, reading: int, since: int, place: int) -> None:
-        self._open[row] = course = _Course(None, reading + onsets.AFTER if since <= onsets.BEFORE else 0)
+        self._open[row] = course = _Course(
+            None, reading - since, reading + onsets.AFTER if since <= onsets.BEFORE else 0
+        )
         points = runner.bank.trace.read(row)
         times = points[points[:, trace.READING] == reading, trace.TIME]
         if len(self._open) <= _MOST and len(times) and np.isfinite(times[0]):
@@ -111,10 +117,6 @@ class Courses:
             key = plot_topic.onset_key(chart, int(times[0] // 1000) + plot_topic.OUTLINE_AFTER)
             course.window = Window(key, row, place, _NEVER, max(reading - since - onsets.BEFORE, 0))
             _extend(runner, course.window)
-
-
-def _grew(was: Sizes, now: Sizes) -> bool:
-    return abs(now.peak - was.peak) > _URGENT * abs(was.peak)
 
 
 def _changed(was: Sizes, now: Sizes) -> bool:

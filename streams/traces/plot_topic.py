@@ -65,6 +65,11 @@ class PlotPage(msgspec.Struct, frozen=True):
     traced: Traced
 
 
+def pause_after(age: float) -> float:
+    """The seconds between two writes of the sizes of an alarm, or an incident, that is so many seconds old."""
+    return min(age / 30, 60.0)
+
+
 def chart_digest(chart: ChartKey) -> bytes:
     return identify(*chart).encode()
 

@@ -31,7 +31,7 @@ from streams.runtime.context import Context
 from streams.runtime.membership import Key, Membership
 from streams.runtime.sender import Outgoing
 from streams.signals import Signal
-from streams.traces.plot_topic import Sized
+from streams.traces.plot_topic import Sized, pause_after
 
 log = logging.getLogger("shiftwatch")
 
@@ -99,6 +99,8 @@ class IncidentRunner:
         self._signals_remade = store.signals_remade
         #: The store's sizes, as they were when the incidents were last brought up to date with them.
         self._sized: dict[str, tuple[Sized, float]] = {}
+        #: Incidents whose sizes have changed too soon after they were written.
+        self._outdated: set[str] = set()
 
     async def start(self) -> None:
         """Go on from what the last one wrote and committed."""
@@ -211,7 +213,7 @@ class IncidentRunner:
             again |= {card.id for card in still_open if card.written < due}
             self._unconfirmed |= {card.id for card in still_open if card.held and may_page_again(card, now)}
         changed |= {each.id: each for each in map(archive.exactly, again - changed.keys()) if each}
-        changed = self._resized(changed)
+        changed = self._resized(changed, now)
         for name, incident in changed.items():
             was, is_live = archive.card(name), any(alarm.id in ready.live for alarm in incident.alarms)
             changed[name] = new = stamped(
@@ -222,16 +224,22 @@ class IncidentRunner:
                 self._unconfirmed.add(name)
         return in_safe_order(list(changed.values()), archive)
 
-    def _resized(self, changed: dict[str, Incident]) -> dict[str, Incident]:
+    def _resized(self, changed: dict[str, Incident], now: float) -> dict[str, Incident]:
         """These incidents with the latest sizes of their open alarms, and any others that those change."""
         before, self._sized = self._sized, self._store.sizes.copy()
         assets = {each[0].asset for alarm, each in self._sized.items() if each is not before.get(alarm)}
         sizes = {alarm: sized.sizes for alarm, (sized, _) in self._sized.items()}
         found = {name: with_sizes(incident, sizes) for name, incident in changed.items()}
-        others = {card.id for asset in assets for card in self._archive.cards(asset) if card.is_open}
-        for old in filter(None, map(self._archive.exactly, others - changed.keys())):
-            if (new := with_sizes(old, sizes)) is not old:
-                found[old.id] = new
+        self._outdated |= {card.id for asset in assets for card in self._archive.cards(asset) if card.is_open}
+        for name in list(self._outdated):
+            card, old = self._archive.card(name), None
+            if card and name not in changed:
+                if now - card.written < pause_after(now - card.noticed):
+                    continue
+                old = self._archive.exactly(name)
+            self._outdated.discard(name)
+            if old and (new := with_sizes(old, sizes)) is not old:
+                found[name] = new
         return found
 
     def _strays(self) -> list[IncidentSummary]:

@@ -107,7 +107,7 @@ function stripOf(strip, incident, frame, top) {
     );
   const scale = (each) => figure(each, (high - low) / 20);
   const name = withinAsset(strip.stream, incident) + (field ? ` (${field})` : "");
-  const room = Math.floor((left - 10) / 7);
+  const room = Math.floor((left - 6) / 7.5);
   return shape(
     "g.strip",
     { "data-key": strip.stream },
@@ -124,7 +124,7 @@ function stripOf(strip, incident, frame, top) {
     strip.ofMeans && order.xs.length * 7 < right - left && shape("path.dots", { d: dotsOf(order, cut(value).map(y)) }),
     end > start &&
       (high > low ? [high, low] : [low]).map((each) =>
-        shape("text.tick", { x: right + 4, y: y(each) + (high > low ? (each === high ? 6 : 1) : 4) }, scale(each)),
+        shape("text.tick", { x: right + 4, y: y(each) + (high > low ? (each === high ? 7 : 0) : 4) }, scale(each)),
       ),
     !time.length && shape("text", { x: left + 6, y: top + height / 2 + 4 }, "Its readings were not kept."),
     shape(

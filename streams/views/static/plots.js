@@ -53,8 +53,9 @@ function rangeWords(detail, { reading, time, number, gaps, stride, size }, { ord
 }
 
 /** A reader who knows control charts takes the band for limits, and a point beyond it for a missed alarm. */
-function bandWords(detail, { band, reading, value }, episodes) {
+function bandWords(detail, { band, reading, value, tracks }, episodes) {
   const stretches = episodes.map(extentOf).map(({ raised, to }) => [raised, to]);
+  const highest = Object.values(tracks).flat().reduce((a, b) => Math.max(a, b), 0);
   const isUnmarked = (each, i) =>
     (each > band.high || each < band.low) &&
     reading[i] >= band.from &&
@@ -62,8 +63,9 @@ function bandWords(detail, { band, reading, value }, episodes) {
   return (
     band &&
     value.some(isUnmarked) &&
-    " The green band is not a limit, so a point outside it need not raise an alarm. " +
-      "This chart weighs the readings together, and alarms when the evidence in the lower plot reaches its limit."
+    " The green band is not a limit, so a point outside it need not raise an alarm. The chart weighs the " +
+      "readings together, and alarms when the evidence below reaches a limit that the budget sets." +
+      (highest < 1 ? ` Here that rose to ${percent(Math.min(highest, 0.99))} of the limit.` : "")
   );
 }
 

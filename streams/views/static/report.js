@@ -140,17 +140,20 @@ function showStream(line, afresh) {
 /** The readings of an incident's streams around their alarms, as far as the report has plots of them. */
 function readingsOf(incident) {
   const axis = axisOf(incident);
+  const began = Math.min(...incident.alarms.map((alarm) => alarm.began_reading));
+  const ended = Math.max(...incident.alarms.map((alarm) => alarm.clear_reading ?? Infinity));
   return incident.streams.flatMap(({ stream }) => {
     const own = incident.alarms.filter((alarm) => alarm.stream === stream);
     const chart = own.length && chartsByKey.get(keyOf(own[0]));
     if (!chart) return [];
+    // Streams that count their readings in step are drawn for all of the incident, and others for their own part.
+    const isInStep = axis !== "time" || chart.readings === chartsByKey.get(keyOf(incident.alarms[0]))?.readings;
+    const [from, to] = isInStep ? [began, ended] : [own[0].began_reading, own.at(-1).clear_reading ?? Infinity];
+    const stretch = [from - AROUND_ONSET, to + AROUND_ONSET];
     const field = own[0].sizes?.field;
     const series = seriesOf(chart, Math.max(chart.fields.indexOf(field), 0));
-    const { band, centre, low, high, number, reading, time, value, expected } = partOf(series, [
-      own[0].began_reading - AROUND_ONSET,
-      (own.at(-1).clear_reading ?? Infinity) + AROUND_ONSET,
-    ]);
-    const limits = centre && (!band ? [centre, low, high] : [centre]);
+    const { centre, low, high, number, reading, time, value, expected } = partOf(series, stretch);
+    const limits = centre && [centre, low, high];
     return { stream, field, time: { time, reading, subgroup: number }[axis], value, expected, limits, ofMeans: number };
   });
 }

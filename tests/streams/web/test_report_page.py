@@ -224,3 +224,54 @@ def test_a_file_that_runs_backwards_is_charted_forwards_and_says_so(report, page
     page.goto(report({"flow": values}, step=timedelta(minutes=1), backwards=True).as_uri())
     expect(page.locator("#headline h2")).to_contain_text("flow is down")
     expect(page.get_by_text("the newest row comes first")).to_be_visible()
+
+
+def test_it_opens_on_the_largest_incident_and_prints_them_all_with_no_table_on_the_next(report, page):
+    noise, rows = np.random.default_rng(6).standard_normal((41, 900)).round(2), np.arange(900)
+    columns = {f"big/s{n}": noise[n] + 9 * (abs(rows - 450) < 50) for n in range(40)}
+    path = report(columns | {"late/x": noise[40] + (rows > 600) * (rows - 600) / 10}, *CUSUM)
+    page.goto(path.as_uri())
+    expect(page.locator("#incident-head h2")).to_have_text("big: 40 streams moved")
+    expect(page.locator("#incident-list li").last).to_contain_text(": was up")
+    page.emulate_media(media="print")
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    big, late = page.locator("#printed article").all()
+    expect(big.locator("tbody tr")).to_have_count(40)
+    assert big.locator("tbody tr").last.bounding_box()["y"] < late.bounding_box()["y"]
+    expect(late.locator("h2")).to_contain_text("and still growing")
+    # The picture reaches the end, and its scale says how far the stream went.
+    high, low = map(float, late.locator(".strip text.tick").all_text_contents())
+    peak = float(late.locator("[data-name=Peak]").text_content().split()[0])
+    assert (high, low, peak) == pytest.approx((30, -2, 30), abs=3)
+
+
+def test_a_subgroup_charts_incident_has_means_limits_and_subgroups(shiftwatch, public_data, tmp_path, page):
+    options = ("--param", "n=5", "--learn", 125, "--report", tmp_path / "out.html")
+    rings = ("watch", public_data / "piston-rings.csv", *options)
+    (line,) = shiftwatch(*rings, "--chart", "xbar_r", "--incidents").stdout.splitlines()
+    assert line.startswith("subgroup 37  ")
+    assert line.endswith("It began at subgroup 34.")
+    page.goto((tmp_path / "out.html").as_uri())
+    expect(page.locator("#incident .when")).to_contain_text("first alarm at subgroup 37")
+    assert page.locator("#picture path.dots").get_attribute("d").count("M") == 40
+    expect(page.locator("#picture path.limit")).to_have_count(2)
+    # The column that numbers the subgroups is not charted.
+    assert [each["stream"] for each in content_of(tmp_path / "out.html")["lines"]] == ["diameter"]
+    assert not shiftwatch(*rings, "--chart", "mv").stdout
+    page.reload()
+    expect(page.locator(".range")).to_contain_text("The green band is not a limit")
+
+
+def test_capability_has_three_sigma_limits_and_can_be_read_on_a_phone(
+    shiftwatch, public_data, tmp_path, page
+):
+    limits = ("--param", "n=5", "--lsl", 73.95, "--usl", 74.05, "--report", tmp_path / "out.html")
+    shiftwatch("capability", public_data / "piston-rings.csv", *limits)
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.goto((tmp_path / "out.html").as_uri())
+    # The mean is 74.0036, and the sd within subgroups is 0.01007.
+    labels = page.locator(".control").first.locator("text").all_text_contents()
+    assert labels == ["UCL 74.0171", "CL 74.0036", "LCL 73.9901", "10", "20", "30", "40", "subgroup"]
+    boxes = [each.bounding_box() for each in page.locator("svg text").all()]
+    assert all(box["height"] > 11 and 0 <= box["x"] <= 360 - box["width"] for box in boxes)
+    assert page.evaluate("document.documentElement.scrollWidth") == 360

@@ -47,7 +47,6 @@ def test_a_backlog_on_two_workers_gives_the_incidents_of_the_file_and_both_keep_
     broker.produce(app.topic, messages := list(pump(0, 4000, faults)))
     workers = [app.start(wait=False), app.start()]
     app.drain(app.topic)
-    incidents = app.incidents()
     (file := app.config.with_suffix(".jsonl")).write_text("\n".join(each["value"] for each in messages))
     calm = lines(shiftwatch("watch", file, "--config", app.config, "--incidents", "--json"))
     by_clock = dict.fromkeys(("revision", "noticed", "active"))
@@ -55,7 +54,9 @@ def test_a_backlog_on_two_workers_gives_the_incidents_of_the_file_and_both_keep_
     def plain(incident):
         return incident | by_clock | {"alarms": [alarm | {"id": None} for alarm in incident["alarms"]]}
 
-    assert [*map(plain, incidents)] == [*map(plain, calm)]
+    # The sizes of the one that is open follow its signals.
+    wait_for(lambda: [*map(plain, app.incidents())] == [*map(plain, calm)], "the incidents of the file")
+    incidents = app.incidents()
     assert [members(each) for each in incidents] == [list(TAGS)] * 3
 
     for worker in workers:
@@ -81,6 +82,35 @@ def test_a_backlog_on_two_workers_gives_the_incidents_of_the_file_and_both_keep_
     assert chart["episodes"][-1]["raised"] == incidents[2]["alarms"][-1]["reading"]
     (counts,) = ask(worker.url, "review", since="30d")["alarms"]
     assert (counts["unjudged"], counts["budgeted"]) == (9, pytest.approx(worker.metric("audit_budgeted")))
+
+
+def test_an_open_incident_keeps_up_with_a_ramp_in_its_size_and_its_picture_through_a_restart(plant, broker):
+    app, values = plant(CUSUM, partitions=1), np.random.default_rng(1).standard_normal(3900).round(3)
+    values += np.maximum(np.arange(3900) - 300, 0) / 45
+
+    def send(first, last):
+        rows = (reading("pump/heat", values[row], START + 60 * row) for row in range(first, last))
+        broker.produce(app.topic, ({"key": key, "value": value} for key, value in rows))
+
+    def has_reached(worker, last):
+        for incident in ask(worker.url, "incidents")["incidents"][:1]:
+            (mover,), series = incident["streams"], ask(worker.url, "picture", id=incident["id"])["series"]
+            is_sized = mover["size"] == pytest.approx((last - 300) / 45, rel=0.1)
+            if is_sized and series and series[0]["time"][-1] == (START + 60 * (last - 1)) * 1000:
+                return mover, series[0]
+
+    send(0, 2100)
+    worker = app.start()
+    mover, _ = wait_for(lambda: has_reached(worker, 2100), "a size of 40")
+    assert mover["change"].endswith("and still growing")
+    assert mover["sizes"]["alarm"] < 3
+    worker.stop()
+    send(2100, 3900)
+    worker = app.start()
+    _, series = wait_for(lambda: has_reached(worker, 3900), "a size of 80")
+    assert series["time"][0] < (START + 60 * 300) * 1000
+    assert np.diff(series["time"]).max() < 60 * 60 * 1000
+    assert len(series["time"]) < 1500
 
 
 def test_no_crash_loses_an_incident_or_a_verdict_and_the_detectors_are_told_once(plant, broker, shiftwatch):
