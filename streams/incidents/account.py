@@ -12,8 +12,8 @@ from streams.sizes import Sizes, in_sd, told
 
 _SEVERITIES = ("info", "warning", "critical")
 _NAMED = 3
-#: Streams are seldom read at the very same time. This share of their interval is no difference.
-_SAME_READING = 0.5
+#: Which stream alarms first is a matter of chance within this many readings.
+_AT_ONCE = 4
 #: An echo is over within this many readings of the first alarm.
 _ECHO = 80
 
@@ -99,7 +99,7 @@ def _are_alike(one: Sizes, other: Sizes) -> bool:
 def _suspect(by_stream: dict[str, list[Alarm]]) -> str:
     """A driver that a signal blamed. Or else, since a cause comes before its effects, the first to alarm.
 
-    Of those that alarmed at the same reading, it is the one that moved furthest and most surprisingly. One
+    Of those that alarmed at about the same reading, it is the one that has gone furthest. One
     that was soon calm again gives way to one that had begun by then and lasted: a faulty sensor is echoed by
     the siblings that it explains, until it is blamed.
     """
@@ -110,9 +110,9 @@ def _suspect(by_stream: dict[str, list[Alarm]]) -> str:
     start = min(alarm.raised for alarm in firsts)
     lasting = [own[0] for own in by_stream.values() if (own[-1].cleared - start) > _ECHO * pace]
     rivals = [alarm for alarm in lasting if alarm.onset <= start] or firsts
-    until = min(alarm.raised for alarm in rivals) + _SAME_READING * pace
+    until = min(alarm.raised for alarm in rivals) + _AT_ONCE * pace
     leaders = [alarm for alarm in rivals if alarm.raised <= until]
-    return max(leaders, key=lambda alarm: (_strength(alarm) * alarm.excess, alarm.excess)).stream
+    return max(leaders, key=lambda alarm: (max(map(_strength, by_stream[alarm.stream])), alarm.excess)).stream
 
 
 def _how_often(occurrences: int, alarms: Sequence[Alarm]) -> str:

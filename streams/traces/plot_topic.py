@@ -66,7 +66,7 @@ class PlotPage(msgspec.Struct, frozen=True):
 
 
 def pause_after(age: float) -> float:
-    """The seconds between two writes of the sizes of an alarm, or an incident, that is so many seconds old."""
+    """The seconds between writes of the sizes of an alarm or an incident that is so many seconds old."""
     return min(age / 30, 60.0)
 
 

@@ -113,6 +113,11 @@ def test_a_relearn_of_a_paused_stream_keeps_its_reading_and_shades_what_is_learn
     shaded = [page.locator("rect.learning").nth(place).bounding_box() for place in (0, 2)]
     ends = [(box["x"] + side * box["width"] - line["x"]) / line["width"] for box in shaded for side in (0, 1)]
     assert ends == pytest.approx([0, 0.29, 0.81, 1], abs=0.02)
+    # The new band says nothing of the readings that the old baseline judged.
+    served.send(["pump"], values[:61])
+    expect(page.locator("rect.band")).to_be_visible()
+    line, band = (page.locator(each).bounding_box() for each in ("path.readings", "rect.band"))
+    assert (band["x"] - line["x"]) / line["width"] == pytest.approx(0.5, abs=0.02)
 
 
 def test_a_stream_whose_gate_never_arrives_is_named_with_the_reason(serve, page):

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+import shiftwatch as library
 from monitors.bank.trace import READING, TRACKS, VALUE, Trace
 from streams.report.recording import Recording
 from streams.report.thinning import BUCKETS, Thinned
@@ -131,3 +132,16 @@ def test_a_failed_run_leaves_the_last_report_alone(shiftwatch, tmp_path):
     (report := tmp_path / "out.html").write_text("last week's")
     shiftwatch("watch", tmp_path / "absent.csv", *CUSUM, "--report", report, status=2)
     assert report.read_text() == "last week's"
+
+
+@pytest.mark.parametrize("timed", [False, True])
+def test_a_stream_that_is_blank_for_half_the_file_is_in_doubt_but_a_gap_in_all_is_not(tmp_path, timed):
+    rows, values = np.arange(9000), np.random.default_rng(0).standard_normal((3, 9000))
+    values[0, 3000:7500] = values[1, rows % 7 > 0] = np.nan
+    times = {"time": 1767225600 + 60 * (rows + 9000 * (rows > 8000))} if timed else {}
+    table = dict(zip("abc", values, strict=True))
+    library.watch(times | table, learn=300, arl=1e8).report(tmp_path / "out.html")
+    lines = {each["stream"]: each for each in content_of(tmp_path / "out.html")["lines"]}
+    assert [lines[name]["condition"] for name in "abc"] == ["doubtful", "in_control", "in_control"]
+    assert f"no readings for {'25' if timed else '50'}% of the input" in lines["a"]["what"]
+    assert "not watched until they came back" in (tmp_path / "out.html").read_text()

@@ -98,6 +98,7 @@ def test_an_open_incident_keeps_up_with_a_ramp_in_its_size_and_its_picture_throu
             is_sized = mover["size"] == pytest.approx((last - 300) / 45, rel=0.1)
             if is_sized and series and series[0]["time"][-1] == (START + 60 * (last - 1)) * 1000:
                 return mover, series[0]
+        return None
 
     send(0, 2100)
     worker = app.start()
