@@ -60,7 +60,9 @@ class StreamLine(msgspec.Struct, kw_only=True):
     stopped: Stopped | None
 
 
-class ListedEpisode(Episode, kw_only=True):
+class ListedEpisode(Episode, kw_only=True, omit_defaults=True):
+    """A row of the table of alarms, whose words give its size."""
+
     monitor: str
     stream: str
     recipe: str | None
@@ -220,6 +222,7 @@ class ReportContent:
             )
             interval = self.charts[name].interval if name in self.charts else None
             fine = interval < 0.95 if interval else "." in (alarm.time or "")
+            episode = replace(episode, sizes=None)
             yield ListedEpisode(**msgspec.structs.asdict(episode), **msgspec.structs.asdict(name), fine=fine)
 
 

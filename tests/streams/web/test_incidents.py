@@ -77,8 +77,11 @@ def test_the_page_opens_on_incidents_which_can_be_searched_linked_to_and_reviewe
     expect(page.locator(LIST)).to_have_text(["pump", "fan"])
     expect(page.locator("#incident h2")).to_have_text("pump: 2 streams moved")
     expect(page.locator("#incident .tile dd:not(.note)")).to_have_text(["flow", "flow", "head", "2"])
-    expect(page.locator("#incident [data-name=What]")).to_have_text(["down 3 (3.0 sd)", "up 9 (9.0 sd)"])
-    page.click("#incident th >> text=Size")
+    expect(page.locator("#incident [data-name=What]")).to_have_text(["a fall", "a rise"])
+    expect(page.locator("#incident [data-name=Peak]")).to_have_text(
+        ["\N{MINUS SIGN}3 \N{MINUS SIGN}3.0 sd", "+9 +9.0 sd"]
+    )
+    page.click("#incident th >> text=At its peak")
     expect(page.locator("#incident td.name")).to_have_text(["head", "flow"])
     page.click("#incident td.name >> text=flow")
     expect(page.locator("#stream h2")).to_contain_text("pump/flow is down 3")
@@ -88,7 +91,7 @@ def test_the_page_opens_on_incidents_which_can_be_searched_linked_to_and_reviewe
     page.fill("#sought [name=until]", "2001-01-01")
     expect(page.locator("#incident-list")).to_have_text("No incident matches.")
     page.goto(f"{served.url}/#incident={over}")
-    expect(page.locator("#incident h2")).to_have_text("fan/a is up 3 (3.0 sd)")
+    expect(page.locator("#incident h2")).to_have_text("fan/a was up 3 (3.0 sd)")
     page.goto(f"{served.url}/#incident=gone")
     expect(page.locator("#incident")).to_contain_text("there is no incident 'gone'")
     page.click("#views >> text=Review")
@@ -187,10 +190,12 @@ def test_the_report_leads_with_incidents(page, tmp_path, timed):
 
     frame = pump() if timed else pump().drop(columns="time")
     shiftwatch.watch(frame, chart="cusum", arl=1e7).report(path := tmp_path / "report.html")
-    assert "3 streams moved. First, flow is down" in path.read_text().partition("<script")[0]
+    assert "3 streams moved. First, flow was down" in path.read_text().partition("<script")[0]
     page.goto(path.as_uri())
     expect(page.locator("#incidents > h2")).to_have_text("2 incidents")
     assert page.locator("#incidents").bounding_box()["y"] < page.locator("#explorer").bounding_box()["y"]
+    expect(page.locator("#picture .strip")).to_have_count(3)
+    page.locator(LIST).first.click()
     expect(page.locator("#picture .strip")).to_have_count(1)
     page.locator(LIST).last.click()
     expect(page.locator("#picture .strip .caption")).to_contain_text(["flow", "head", "heat"])

@@ -108,7 +108,7 @@ def test_of_100_000_streams_those_with_alarms_are_plotted_whole_in_a_small_file(
     expect(page.locator("h1")).to_have_text("800 alarms on 800 of 100,000 streams")
     expect(page.get_by_text("The first 500 of 800 alarms")).to_be_visible()
     expect(page.locator("#table .spark")).to_have_count(100)
-    expect(page.locator("#incident-facts tbody tr")).to_have_count(50)
+    expect(page.locator("#incident-facts tbody tr")).to_have_count(250)
 
 
 @pytest.mark.slow

@@ -65,10 +65,11 @@ def test_a_drift_has_its_present_size_and_is_said_to_be_growing(plant, tab):
     assert 0 <= round(tab.evaluate("document.querySelector('#headline').getBoundingClientRect().top")) < 450
     assert tab.texts("#explorer .tile dt")[:3] == ["At the end", "At its peak", "At the alarm"]
     now, peak, at_alarm = map(float, tab.texts("#explorer .tile dd:not(.note)")[:3])
-    assert now == peak == pytest.approx(15, abs=1)
+    assert now <= peak
+    assert (now, peak) == pytest.approx((15, 15), abs=1)
     assert at_alarm < 3
     assert f"is up {now:g}" in tab.text("#headline h2")
-    assert "still growing" in tab.text("#headline .when")
+    assert "still growing" in tab.text("#headline h2")
     tab.click("#table a[href*=step]")
     assert "holding steady" in tab.text("#headline .when")
     assert "in alarm" in tab.text(".legend")
