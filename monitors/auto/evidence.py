@@ -61,9 +61,8 @@ def watched(model: Cells, first: int) -> int:
     """The statistics of a series that may raise an alarm just now."""
     bits = int(model[at.WATCHED])
     if first == at.REST:
-        return (
-            0 if model[at.UNEXPLAINED] else bits if model[at.DRIVEN] else bits & ~statistics.NOT_OF_SIBLINGS
-        )
+        unfit = statistics.NOT_OF_SIBLINGS & ~((bits & statistics.AMONG_PEERS > 0) << PLAIN)
+        return 0 if model[at.UNEXPLAINED] else bits if model[at.DRIVEN] else bits & ~unfit
     return bits & int(model[at.UNEXPLAINED]) << PLAIN if model[at.DRIVEN] else bits
 
 

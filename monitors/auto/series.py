@@ -106,7 +106,7 @@ def floor_of(series: Cells, statistic: int) -> float:
     if among(statistic, TEXTURE):
         return LOG_FLOOR + SWINGS_SPAN / 4 / max(series[LEARNED], 1.0)  # a short history has shown few spells
     if statistic == PLAIN:
-        return LEAST_MOVE * series[GRAIN]
+        return LEAST_MOVE * series[GRAIN] + series[LEAST]
     rate = record_of(series, RATE)
     one_way = statistic == RATE and rate[NORMAL] * rate[NORMAL + 1] > 0  # its range says nothing of its pace
     return series[GRAIN] + series[LEAST] if one_way else series[FLOOR]

@@ -119,8 +119,11 @@ def blamed_terms(tables: Tables, row: int, relation: Record) -> int:
     Two siblings with no third are equally far from each other, so neither gives way to the other.
     """
     blamed, own, others = 0, tables.channels[relation.channel], relation.named > 0
-    for i in range(1, relation.terms):
-        others |= tables.terms[row, i].driver != tables.terms[row, 0].driver
+    sibling = NOBODY
+    for i in range(relation.terms):
+        if not tables.channels[tables.terms[row, i].driver].of_peers:
+            others |= sibling != NOBODY and tables.terms[row, i].driver != sibling
+            sibling = tables.terms[row, i].driver
     for i in range(relation.terms):
         term = tables.terms[row, i]
         driver = tables.channels[term.driver]

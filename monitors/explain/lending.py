@@ -18,7 +18,7 @@ from monitors.jit import part
 Counterpart = Callable[[int, int, int], int]
 
 #: A stream asks after this many readings, and again each time that they have doubled.
-FIRST_ASKS = 24
+FIRST_ASKS = 32
 #: One that will have its own baseline within a day waits for that. Times are microseconds.
 WORTH_WAITING = 86_400e6
 #: So many peers are tried. A relation suits if its errors vary by no more than so many times the lender's.
@@ -107,7 +107,7 @@ def _tried(
     judged = (
         fresh & ~np.isnan(lesson.values) & (np.arange(len(lesson.times)) >= len(lesson.times) // 3)
     )  # lags settle first
-    if judged.sum() < FIRST_ASKS // 2:
+    if judged.sum() < FIRST_ASKS // 3:
         return None
     drivers = (lesson.drivers - (terms["origin"] + beyond)[:, None]) * terms["scale"][:, None]
     drivers = np.clip(np.where(np.isnan(drivers), drivers[:, judged][:, :1], drivers), -LARGEST, LARGEST)

@@ -341,6 +341,8 @@ def run(
                 own.score *= not batch.muted[at]
                 own.blamed = blame.is_culprit(tables, row, relations[row])
                 blame.count_votes(tables, row, relations[row])
+            if row != NOBODY and tables.peers.shape[1]:
+                peers.note_astray(tables, row)
         for at in range(start, end):
             row = batch.relations[at]
             charted = not (batch.muted[at] or math.isnan(batch.values[at]))

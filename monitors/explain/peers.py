@@ -62,14 +62,20 @@ def _machine(tables: Tables, row: int) -> int:
 @part
 def publish(tables: Tables, row: int, value: float, time: float, muted: bool) -> None:
     """Offer a stream's reading to its peers, if its machine is running."""
-    peer, machine = tables.peers[row, 0], tables.channels[_machine(tables, row)]
+    peer = tables.peers[row, 0]
     interval = abs(time - peer.time) if peer.heard else 0.0
     peer.beat = min(interval, 2 * peer.beat) if peer.beat and interval else max(interval, peer.beat)
     peer.value, peer.error = math.nan if muted else value - peer.offset, math.nan
     peer.time, peer.heard = time, 1
+
+
+@part
+def note_astray(tables: Tables, row: int) -> None:
+    """Let a stream's latest reading count against its machine."""
+    peer, machine = tables.peers[row, 0], tables.channels[_machine(tables, row)]
     outside = _outside(peer) / FAR_OUTSIDE if peer.count > 8 * SETTLED else 0.0
     astray = max(tables.channels[tables.relations[row].channel].score / HIGH_SCORE, outside)
-    machine.astray = max(machine.astray * FADES, min(astray, 4.0))
+    machine.astray = max(machine.astray * (FADES if machine.astray < 4 else 0.9), min(astray, 1e9))
 
 
 @part
@@ -139,7 +145,7 @@ def consult(tables: Tables, row: int, work: Floats) -> bool:
     reach = NEAR * peer.sway if peer.count > SETTLED else math.inf
     mean = _tame_mean(count, peer.value, reach, work) if count else math.nan
     peer.usual, known = mean + peer.offset, count > 0 and peer.channel != NOBODY
-    if known:
+    if known and peer.count >= SETTLED:  # until then, the offsets are far from right
         if relation.phase == LEARNING:
             if not peer.company:
                 peer.least, peer.most, peer.company = mean, mean, count
@@ -148,7 +154,8 @@ def consult(tables: Tables, row: int, work: Floats) -> bool:
         room = ROOM * (peer.most - peer.least)
         peer.beyond = (mean - min(max(mean, peer.least - room), peer.most + room)) * (peer.company > 0)
         channel = tables.channels[peer.channel]
-        channel.value, channel.time, channel.journalled, channel.heard = mean - peer.beyond, peer.time, 0, 1
+        channel.value, channel.time = mean - peer.beyond, peer.time
+        channel.journalled, channel.heard, channel.of_peers = 0, 1, 1
     peer.shrink = math.sqrt(count / max(peer.company, float(count))) if known else 1.0
     own.value -= peer.beyond
     return known and not math.isnan(peer.value) and _place(peer, peer.value - mean, own.blamed > 0)
@@ -170,5 +177,6 @@ def shared_error(tables: Tables, row: int, work: Floats) -> float:
         peer.slow**2 / relation.slow_variance,
     )
     weight = min(max((math.sqrt(square * count) - CHANCE) / (SURE - CHANCE), 0.0), 1.0)
-    peer.shrink /= math.sqrt(1 + weight**2 / count)
+    # It brings their noise with it, and a share of the stream's own error, which is in their drivers.
+    peer.shrink /= math.sqrt(1 + weight**2 / count) * (1 + weight / count)
     return float(error * weight)

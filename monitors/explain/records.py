@@ -61,6 +61,7 @@ CHANNEL = _record(
     current="i1",  # whether it has a reading in the moment at hand
     heard="i1",  # since unused channels were last dropped
     astray="f4",  # in a group's first: how faulty its machine has lately looked; above 1, it is left out
+    of_peers="i1",  # whether it is no stream, but the mean of one's peers
 )
 
 RELATION = _record(

@@ -42,14 +42,16 @@ def watching(*lines, chart="auto"):
     return Log(monitor(*lines or ALIKE, chart=chart, budget="arl = 1e6" if chart != "auto" else "arl = 3e5"))
 
 
-@pytest.mark.parametrize("stagger", [0, 7])
-@pytest.mark.parametrize("machines", [3, 6])
-def test_what_moves_them_all_raises_nothing_and_one_fault_raises_one_alarm(machines, stagger):
+@pytest.mark.parametrize(("machines", "stagger"), [(3, 0), (4, 7), (6, 0), (6, 7), (20, 0)])
+def test_what_moves_them_all_raises_nothing_and_one_fault_alarms_on_one_machine(machines, stagger):
     tags = fleet(1800, machines)
     for name in tags:
         tags[name][800:] += name.endswith("heat") * np.minimum(np.arange(1000), 300) / 3
     tags["m1/heat"][1500:] += 6
-    assert alarms(send(watching(), tags, stagger=stagger)) == [("m1/heat", "mean_up")]
+    found = set(alarms(send(watching(), tags, stagger=stagger)))
+    assert found - {("m1/load", "mean_down")} == {
+        ("m1/heat", "mean_up")
+    }  # of two siblings, either may be wrong
     alone = alarms(send(watching(*ALIKE[:-1]), tags))
     assert len({stream for stream, _ in alone}) >= machines
 
