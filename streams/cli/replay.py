@@ -14,12 +14,13 @@ from confluent_kafka import KafkaError, Producer
 
 from monitors.arrays import NO_TIME, Ints
 from monitors.detector.durations import seconds, spell
+from monitors.words import is_word, word_of
 from streams.cli.file_options import read_files, say, with_file_options, with_progress
 from streams.config.kafka import KafkaSettings
 from streams.config.load import load
 from streams.config.settings import Config, Rules
 from streams.errors import UserError
-from streams.formats.columns import Readings
+from streams.formats.columns import FULL_NAME, WORD, Readings, Wanted
 from streams.formats.files import FileOptions
 from streams.kafka import clients
 
@@ -27,6 +28,7 @@ from streams.kafka import clients
 _DELIVERY_SECONDS = 60
 _LONG_WAIT = 30
 _LATEST = 9 * 10**18
+_OWN_FIELDS = frozenset(("sensor", "value", "ts"))
 
 
 class DueMessage(NamedTuple):
@@ -44,7 +46,7 @@ def replay(
         str | None, typer.Option(metavar="HOST:PORT", help="Brokers that need no login.")
     ] = None,
     config: Annotated[
-        Path | None, typer.Option(help="A config whose [kafka] table says how to connect.")
+        Path | None, typer.Option(help="A config: how to connect, and what the monitors need.")
     ] = None,
     speed: Annotated[str, typer.Option(metavar="N|max", help="A multiple of the file's own pace.")] = "1",
     interval: Annotated[str, typer.Option(help="The time between rows that have none.")] = "1s",
@@ -55,7 +57,7 @@ def replay(
     *,
     file_options: FileOptions,
 ) -> None:
-    """Produce files to a topic as {"sensor", "value", "ts"}, keyed by stream."""
+    """Produce files to a topic as {"sensor", "value", "ts"}, keyed by stream, with the other columns."""
     if raw and from_now:
         raise UserError("--from-now changes the messages, and --raw sends them as they are; drop one")
     factor, clock = _factor(speed), ReplayClock(_nanoseconds(interval), from_now)
@@ -64,7 +66,8 @@ def replay(
         source = Rules(settings.source).source_of(topic)
         messages = _lines(files, replace(file_options, source=source), clock)
     else:
-        messages = _readings(files, file_options, clock)
+        wanted = settings.rules.wanted if settings.monitor else Wanted(states=True)
+        messages = _readings(files, file_options, replace(wanted, everything=True), clock)
     count = _send(_producer(settings.kafka, topic), topic, paced(messages, factor))
     say(f"sent {count:,} messages to {topic}")
 
@@ -123,8 +126,14 @@ class ReplayClock:
         return np.asarray(start + steps * step)
 
 
-def _readings(files: list[str], options: FileOptions, clock: ReplayClock) -> Iterator[DueMessage]:
-    for _, readings in read_files(files, options):
+def _readings(
+    files: list[str], options: FileOptions, wanted: Wanted, clock: ReplayClock
+) -> Iterator[DueMessage]:
+    told: set[str] = set()
+    for path, readings in read_files(files, options, wanted):
+        for name in _OWN_FIELDS.intersection(readings.context) - told:
+            say(f"{path}: the column {name!r} is not sent, since each message has its own; rename it")
+            told.add(name)
         if len(readings):
             yield from _encoded(readings, clock.times(readings.times, readings.records))
 
@@ -135,9 +144,24 @@ def _encoded(readings: Readings, times: Ints) -> Iterator[DueMessage]:
     stamps = list(zip(moments.tolist(), texts.tolist(), strict=True))
     text, encode = readings.streams.data.tobytes(), msgspec.json.encode
     columns = readings.streams.start, readings.streams.end, readings.values, which
-    for start, end, value, at in zip(*(column.tolist() for column in columns), strict=True):
+    labels = {
+        name: cells for name, cells in readings.context.items() if name not in (WORD, FULL_NAME, *_OWN_FIELDS)
+    }
+    words = readings.context.get(WORD)
+    for place, (start, end, value, at) in enumerate(
+        zip(*(column.tolist() for column in columns), strict=True)
+    ):
         key, (moment, stamp) = text[start:end], stamps[at]
-        yield DueMessage(moment, key, encode({"sensor": key.decode(), "value": value, "ts": stamp}))
+        if is_word(value):
+            value = words[place] if words else _spelled(value, key)
+        beside = {name: cells[place] for name, cells in labels.items() if cells[place] is not None}
+        yield DueMessage(moment, key, encode({"sensor": key.decode(), "value": value, "ts": stamp} | beside))
+
+
+def _spelled(code: float, stream: bytes) -> str:
+    if (word := word_of(code)).endswith("..."):
+        raise UserError(f"the words of {stream.decode()!r} cannot be kept in this format; pass --raw")
+    return word
 
 
 def _lines(files: list[str], options: FileOptions, clock: ReplayClock) -> Iterator[DueMessage]:

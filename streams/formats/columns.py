@@ -11,6 +11,8 @@ from monitors.arrays import Bytes, Floats, Ints
 Scalar = str | float | bool | None
 #: A context that a format may add unasked: a longer name, for when two streams share their usual one.
 FULL_NAME = " full name"
+#: A context with the text of each reading that is a word, since a long one's code does not hold it all.
+WORD = " word"
 Headers = Sequence[tuple[str, bytes | None]]
 
 
@@ -125,3 +127,5 @@ class Wanted:
     streams: tuple[str, ...] = ()
     #: Whether a monitor takes subgroups, whose parts may all have one time.
     subgroups: bool = False
+    #: Whether every column that says something of a row is context, and every word is kept, as `WORD`.
+    everything: bool = False

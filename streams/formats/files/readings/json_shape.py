@@ -102,7 +102,8 @@ def _as_table(
         note(line)
     try:
         unread = tuple(path for path in others if path not in options.columns)
-        return _source(name, paths, layout, options), unread, replace(wanted, worded=wanted.worded + worded)
+        more = replace(wanted, context=tuple(layout.context), worded=wanted.worded + worded)
+        return _source(name, paths, layout, options), unread, more
     except ValueError as error:
         raise UserError(f"{name}: {error}; {_USE_A_SOURCE}") from None
 

@@ -155,12 +155,14 @@ def _emptying(batches: list[Readings]) -> Iterator[Readings]:
 
 def _joined(batches: Iterator[Readings]) -> Readings:
     numbers, parts, rejects = StreamNumbers(), [], []
+    count = 0
     context: dict[str, list[Scalar]] = {}
     for each in batches:
         parts.append((numbers.of(each.streams), each.values, each.times, each.records))
         rejects += each.rejects
-        for name, cells in each.context.items():
-            context.setdefault(name, []).extend(cells)
+        for name in dict.fromkeys([*context, *each.context]):  # the sheets of a workbook may differ
+            context.setdefault(name, [None] * count).extend(each.context.get(name, [None] * len(each)))
+        count += len(each)
     streams, values, times, records = map(np.concatenate, zip(*parts, strict=True))
     return Readings(Spans.of(numbers.numbers).take(streams), values, times, records, context, rejects)
 

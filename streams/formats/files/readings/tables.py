@@ -11,8 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from monitors.arrays import NO_TIME, Bools, Floats, Ints
+from monitors.words import is_word
 from streams.errors import UserError
-from streams.formats.columns import Readings, Scalar, Wanted
+from streams.formats.columns import WORD, Readings, Scalar, Wanted
 from streams.formats.files.cells.kinds import MISSING, CellKind
 from streams.formats.files.cells.numbers import Numbers, spelled
 from streams.formats.files.cells.timestamps import Timestamps
@@ -105,7 +106,7 @@ def _read_table(
     if layout.by_source and (source := options.source):
         timezone = options.timezone or (None if source.timezone == "UTC" else source.timezone)
         options = replace(options, timezone=timezone, time_unit=options.time_unit or source.time_unit)
-    reader = _Reader(table, sample, layout, options, note, StateWords(wanted), bool(units))
+    reader = _Reader(table, sample, layout, options, note, wanted, bool(units))
     reader.records = first_row
     if layout.stream and not order.is_pipe:
         order.lists_tags = partial(_lists_tags, table, sample.rows, layout.stream)
@@ -152,7 +153,7 @@ def read_columns(
             taken = {time, *context.values()}
             values: dict[int, Name] = {at: (name,) for at, name in enumerate(sample.names) if at not in taken}
             layout = ColumnRoles(values, () if time is None else (time,), context=context)
-            reader = _Reader(table, sample, layout, options, lambda line: None, StateWords(wanted))
+            reader = _Reader(table, sample, layout, options, lambda line: None, wanted)
             reader.live = list(values)
         yield from reader.read(rows)
 
@@ -167,7 +168,7 @@ class _Reader:
         layout: ColumnRoles,
         options: FileOptions,
         note: Note,
-        words: StateWords,
+        wanted: Wanted,
         has_units: bool = False,
     ) -> None:
         self._table, self._names, self._layout, self._note = table, sample.names, layout, note
@@ -183,7 +184,8 @@ class _Reader:
             for columns in dict.fromkeys(clocks)
         }
         self.records, self._sections = 0, Sections(table)
-        self._words, self._states = words, state_columns(sample, layout, words)
+        self._states, self._keeps_words = state_columns(sample, layout, StateWords(wanted)), wanted.everything
+        self._words = StateWords(replace(wanted, worded=("*",)) if wanted.everything else wanted)
         #: The value columns that have shown a number. The others may yet: a sensor can be down for days.
         self.live = [
             at
@@ -231,7 +233,14 @@ class _Reader:
         moments = times[column, row] if self._layout.own_times else times[0][row]
         streams = as_spans(names).take(column * len(rows) + row if self._layout.stream else column)
         context = {name: _context(rows, at, row) for name, at in self._layout.context.items()}
-        return Readings(streams, values.T[grid.keep.T], moments, row + grid.first, context, grid.rejects())
+        kept = values.T[grid.keep.T]
+        if self._keeps_words:
+            texts = np.full(len(row), None, object)
+            for place in np.unique(column[is_word(kept)]).tolist():
+                own = is_word(kept) & (column == place)
+                texts[own] = _context(rows, self.live[place], row[own])
+            context[WORD] = list(texts)
+        return Readings(streams, kept, moments, row + grid.first, context, grid.rejects())
 
     def _read_names(self, grid: Grid) -> Column:
         parts = {at: tidied(grid.rows.columns[at]) for at in self._layout.stream}

@@ -96,6 +96,12 @@ def find_layout(
     if not (is_vouched_for or any(splits_seconds(sample, at, layout.time) for at in layout.bookkeeping)):
         check_told_apart(sample, layout.time, [*layout.stream, *beside], list(values))
     unused = chosen.intersection(free) - layout.parts - {*layout.bookkeeping, *values}
+    if wanted.everything:
+        words = {
+            at for at in values if sample.kind(at) == CellKind.WORD and not isinstance(values[at][-1], int)
+        }
+        others = chosen.intersection(free) - layout.parts - layout.qualities.columns - (values.keys() - words)
+        context |= {sample.names[at]: at for at in sorted(others - beside) if sample.is_named[at]}
     return replace(layout, values=values, context=context, unused=sorted(unused))
 
 

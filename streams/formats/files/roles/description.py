@@ -27,9 +27,10 @@ def describe(format_name: str, sample: Sample, layout: ColumnRoles, live: list[i
         parts.append(f"quality from {named(layout.qualities.used)}")
     yield "; ".join(parts)
 
-    if layout.bookkeeping:
-        yield f"left out as row numbers or further times: {named(layout.bookkeeping)} (--columns charts one)"
-    left_out = sorted({*layout.unused, *layout.values} - set(live))
+    fields = set(layout.context.values())
+    if counters := [at for at in layout.bookkeeping if at not in fields]:
+        yield f"left out as row numbers or further times: {named(counters)} (--columns charts one)"
+    left_out = sorted({*layout.unused, *layout.values} - set(live) - fields)
     if text := [at for at in left_out if sample.kind(at) == CellKind.WORD]:
         advice = "" if layout.stream else " (--stream-column makes one name the streams)"
         yield Caution(f"left out as text, such as {shown(sample.cells[text[0]][0])}: {named(text)}{advice}")
