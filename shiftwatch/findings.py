@@ -64,6 +64,17 @@ _STREAM = {
     **dict.fromkeys(("stream", "asset", "monitor", "recipe", "state", "why"), pa.string()),
     "smallest_step": pa.float64(),
 }
+#: The columns of `machines`, which are as the API has them.
+_SENSOR = dict.fromkeys(("stream", "monitor"), pa.string())
+_MACHINE = {
+    **dict.fromkeys(("asset", "state"), pa.string()),
+    **dict.fromkeys(("open", "closed"), pa.int64()),
+    "incidents": pa.list_(pa.struct(dict.fromkeys(("id", "change"), pa.string()))),
+    "trend": pa.string(),
+    "apart": pa.list_(pa.struct(_SENSOR | dict.fromkeys(("offset", "spread"), pa.float64()))),
+    "not_watched": pa.int64(),
+    "sensors": pa.list_(pa.struct(_SENSOR | {"state": pa.string()})),
+}
 _SHOWN = 20
 
 
@@ -123,6 +134,11 @@ class Findings:
         """An Arrow table with a row for each stream under each monitor, as it stood at the end."""
         rows = [row for runner in self._run.pipeline.runners.values() for row in _streams_of(runner)]
         return pa.Table.from_pylist(rows, pa.schema(_STREAM))
+
+    @property
+    def machines(self) -> pa.Table:
+        """An Arrow table with a row for each asset as it stood at the end, the most pressing first."""
+        return pa.Table.from_pylist(msgspec.to_builtins(self._run.machines()), pa.schema(_MACHINE))
 
     @property
     def audit(self) -> dict[str, float]:

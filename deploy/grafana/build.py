@@ -22,6 +22,12 @@ STREAM = f"{MONITOR}, stream=`${{stream:raw}}`"
 
 _INCIDENT_PAGE = {"title": "Show this incident", "url": "${__data.fields.link:raw}", "targetBlank": True}
 
+_ONE_MACHINE = {
+    "title": "Show only this machine",
+    "url": "/d/shiftwatch-machines?${datasource:queryparam}&${job:queryparam}"
+    "&var-search=${__data.fields.asset:percentencode}",
+}
+
 STATE_COLOURS = {
     "in_control": "green",
     "alarm": "red",
@@ -200,6 +206,78 @@ def fleet() -> dashboard.Dashboard:
     return _board("fleet", [_choice("monitor", f"shiftwatch_streams{{{JOB}}}", many=True)], panels)
 
 
+def machines() -> dashboard.Dashboard:
+    def each(name: str, how: str = "max", by: str = "asset") -> str:
+        return f"{how} by ({by}) (shiftwatch_asset_{name}{{{JOB}, asset=~`(?i).*${{search:regex}}.*`}})"
+
+    def words(texts: Sequence[tuple[str, str]], first: int = 0) -> list[model.DynamicConfigValue]:
+        values = {str(n): {"text": text, "color": colour} for n, (text, colour) in enumerate(texts, first)}
+        return [
+            model.DynamicConfigValue("mappings", [{"type": "value", "options": values}]),
+            model.DynamicConfigValue("custom.cellOptions", {"type": "color-text"}),
+        ]
+
+    def count(test: str) -> str:
+        return f"count({test}) or vector(0)"
+
+    state, of_stream = each("attention"), "asset, monitor, stream"
+    calm = [("in control", "green"), ("idle", "gray"), ("learning", "blue"), ("paused", "purple")]
+    pressing = [("in doubt", "orange"), ("unwatched", "orange"), ("silent", "orange"), ("in alarm", "red")]
+    trends = [("recovering", "green"), ("steady", "text"), ("getting worse", "red")]
+    panels = [
+        figure("In alarm", "Machines with an open alarm.", count(f"{state} == 7"), colour="red").span(6),
+        figure(
+            "Getting worse",
+            "Machines whose incidents are growing.",
+            count(f"{each('trend')} == 1"),
+            colour="red",
+        ).span(6),
+        figure(
+            "Need attention",
+            "In alarm, silent, unwatched or in doubt.",
+            count(f"{state} >= 4"),
+            colour="orange",
+        ).span(6),
+        figure(
+            "Not listed",
+            "More that need attention, beyond web.stream_series. The live page lists them all.",
+            f"max(shiftwatch_assets_hidden{{{JOB}}})",
+            colour="red",
+        ).span(6),
+        listing(
+            "Machines",
+            "Each worker exports those that most need attention.",
+            {
+                "state": Column(state),
+                "open incidents": Column(each("open_incidents")),
+                "trend": Column(each("trend")),
+                "streams unlike their peers": Column(
+                    f"count by (asset) ({each('stream_apart', by=of_stream)})"
+                ),
+                "streams not really watched": Column(each("streams_not_watched", "sum")),
+            },
+            of_streams=False,
+        )
+        .span(24)
+        .height(12)
+        .override_by_name("state", words(calm + pressing))
+        .override_by_name("trend", words(trends, -1))
+        .override_by_name("asset", [model.DynamicConfigValue("links", [_ONE_MACHINE])]),
+        listing(
+            "Unlike their peers",
+            "Streams that have always run apart from those of like machines, in the sensor's units.",
+            {"above its peers": Column(each("stream_apart", by=of_stream))},
+        ),
+        listing(
+            "Not really watched",
+            "The worst few streams of each machine that could miss a fault.",
+            {"not watched": Column(each("stream_not_watched", by=f"{of_stream}, state"))},
+        ),
+    ]
+    search = dashboard.TextBoxVariable("search").id("search").label("Search")
+    return _board("machines", [search], panels)
+
+
 def stream() -> dashboard.Dashboard:
     def of(name: str) -> str:
         return f"max(shiftwatch_stream_{name}{{{STREAM}}})"
@@ -335,7 +413,7 @@ def _choice(label: str, series: str, *, many: bool = False) -> dashboard.QueryVa
 
 
 def _board(
-    name: str, choices: Sequence[dashboard.QueryVariable], panels: Sequence[Any]
+    name: str, choices: Sequence[dashboard.QueryVariable | dashboard.TextBoxVariable], panels: Sequence[Any]
 ) -> dashboard.Dashboard:
     others = dashboard.DashboardLink("shiftwatch").type(model.DashboardLinkType.DASHBOARDS)
     board = (
@@ -367,7 +445,7 @@ def files() -> dict[str, str]:
     """The text of each dashboard's file, by its name."""
     return {
         f"{make.__name__}.json": json.dumps(make().build(), cls=JSONEncoder, indent=2, sort_keys=True) + "\n"
-        for make in (fleet, stream, workers)
+        for make in (fleet, machines, stream, workers)
     }
 
 

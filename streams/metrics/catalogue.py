@@ -52,6 +52,14 @@ HELP = {
     "audit_incidents_expected": "False incidents that were forecast over the same time.",
     "incidents_stale_seconds": "How long ago the worker last read the incident topic to its end.",
     "grouping_stale_seconds": "How long ago signals were last grouped. Only the worker that does it has it.",
+    # The machines that most need attention.
+    "asset_attention": "Its state, from 0 for in control to 7 for in alarm. From 4 it needs attention.",
+    "asset_open_incidents": "Its open incidents. Every worker has them all.",
+    "asset_trend": "1 if its open incidents are getting worse, 0 if steady, and -1 if recovering.",
+    "asset_streams_not_watched": "Its streams on this worker that could miss a fault.",
+    "asset_stream_not_watched": "1 for the worst few of those.",
+    "asset_stream_apart": "How far a stream has always read above its peers, in the sensor's units.",
+    "assets_hidden": "Assets that need attention, and that web.stream_series leaves with no series.",
     # Some of a monitor's streams.
     "stream_alarm": "1 while an alarm is open, and for web.alarm_hold after.",
     "stream_alarm_onset_timestamp_seconds": "When the change behind the alarm is estimated to have begun.",

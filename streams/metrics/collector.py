@@ -19,6 +19,7 @@ from streams.metrics.catalogue import NAMESPACE, Families
 from streams.metrics.choice import Chooser
 from streams.metrics.fleet import Fleet
 from streams.metrics.incidents import add_audit, add_incidents
+from streams.metrics.machines import MachineGauges
 from streams.metrics.series import add_monitor, add_streams
 from streams.pipeline import batch
 from streams.pipeline.runner import MonitorRunner
@@ -37,6 +38,7 @@ class Memory:
 
     lock: threading.Lock = field(default_factory=threading.Lock)
     chooser: Chooser = field(default_factory=Chooser)
+    machines: MachineGauges = field(default_factory=MachineGauges)
     pager: Pager | None = None
     #: A partition takes its count of bytes with it when it goes, and a counter must not fall.
     checkpoint_bytes: int = 0
@@ -63,14 +65,17 @@ class WorkerCollector(Collector):
         web, audits = self._worker.config.web, self._worker.grouping.store.audits()
         for audit in audits.values():
             add_audit(self._families, audit)
+        surveys = []
         for name, held in runners.items():
             fleet = Fleet(held, time.time(), seconds(web.alarm_hold))
+            surveys += fleet.surveys
             fleet.over_budget |= name in audits and audits[name].is_over
             choice = self._memory.chooser.choose(fleet, web.stream_series)
             split = self._worker.audit.split.get(name)
             add_monitor(self._families, fleet, choice, split.figures["count"] if split else 0)
             add_streams(self._families, fleet, choice)
         memory, grouping = self._memory, self._worker.grouping
+        memory.machines.add(self._families, surveys, grouping.store.archive, web.stream_series)
         memory.pager = memory.pager or Pager(grouping.store.archive, seconds(web.alarm_hold))
         add_incidents(self._families, grouping, memory.pager, self._worker.context.commands, self._url)
         yield from self._families

@@ -25,7 +25,7 @@ class Fleet:
         self.runners = [runner for runner, _ in runners]
         #: Partitions differ in its settings only for the moment in which an edit reaches them.
         self.monitor = self.runners[0].monitor
-        self._surveys = surveys = [survey(runner, now, hold) for runner in self.runners]
+        self.surveys = surveys = [survey(runner, now, hold) for runner in self.runners]
         self.starts = np.cumsum([0, *(len(each.view) for each in surveys)])
         self.state: Ints = _joined(each.state for each in surveys)
         self.share: Floats = _joined(each.share for each in surveys)
@@ -55,17 +55,17 @@ class Fleet:
 
     def _row_at(self, place: int) -> tuple[Survey, int]:
         index = int(np.searchsorted(self.starts, place, "right")) - 1
-        return self._surveys[index], int(place - self.starts[index])
+        return self.surveys[index], int(place - self.starts[index])
 
     @cached_property
     def signalled(self) -> Floats:
         """The log's time at each stream's latest signal."""
-        return _joined(each.ledger.signalled / 1e6 for each in self._surveys)
+        return _joined(each.ledger.signalled / 1e6 for each in self.surveys)
 
     @cached_property
     def arrived(self) -> Floats:
         """The log's time at each stream's latest message."""
-        return _joined(np.nan_to_num(each.view.arrived) / 1e6 for each in self._surveys)
+        return _joined(np.nan_to_num(each.view.arrived) / 1e6 for each in self.surveys)
 
     def names(self, places: Ints) -> list[str]:
         """The stream at each of `places`."""

@@ -24,10 +24,13 @@ from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.sizing import all_open_sizes
 from streams.pipeline.status.survey import counts_alarms, is_blind, survey
 from streams.report import markup
+from streams.report.content import ReportContent
+from streams.report.machines import machines_at_end
 from streams.report.page import report_html
 from streams.report.recording import Recording
 from streams.signals import Signal
 from streams.views.audit import of_auto
+from streams.views.machines import Machine
 from streams.views.review import Placed, Raised, findings_in, review
 
 
@@ -104,6 +107,12 @@ class OfflineRun:
             Placed(warning("input", text=str(note))) for note in self.notes if isinstance(note, Caution)
         ]
         return [*cautions, *findings_in(self.pipeline, time.time(), self._raised, verbose=True)]
+
+    def machines(self) -> list[Machine]:
+        """Each asset as it stood at the end."""
+        recording, incidents, *_ = self._recorded()
+        found = ReportContent(recording, None, time.time(), None)
+        return machines_at_end(found, incidents)
 
     def write_report(self, path: Path) -> None:
         markup.write(path, self.report_html(None))

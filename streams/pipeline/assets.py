@@ -58,6 +58,17 @@ class Assets:
     def name_of(self, key: int, stream: bytes) -> bytes:
         if (row := int(self.named.find(np.array([key]))[0]) if len(self.named) else -1) >= 0:
             return self.names.texts(self.named.labels[row : row + 1])[0]
+        return self._by_name(stream)
+
+    def reader(self) -> Callable[[bytes], bytes]:
+        """`name_of` for the streams so far, which writes nothing, and so may run in another thread."""
+        labels = self.named.labels[: len(self.named)]
+        rows = np.flatnonzero(labels >= 0)
+        streams = self.names.texts(self.named.stream_index.keys(rows))
+        named = dict(zip(streams, self.names.texts(labels[rows]), strict=True))
+        return lambda stream: named[stream] if stream in named else self._by_name(stream)
+
+    def _by_name(self, stream: bytes) -> bytes:
         asset = asset_in(stream.decode(errors="surrogateescape"), self.rules.asset_mark)
         if asset is None:
             return stream if self.rules.sources else b""

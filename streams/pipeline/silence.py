@@ -2,15 +2,19 @@
 
 import numpy as np
 
+from monitors.arrays import Floats, Ints
 from monitors.bank.view import nanoseconds
 from monitors.detector.durations import seconds
 from streams.pipeline.announce import heading
 from streams.pipeline.runner import MonitorRunner
+from streams.pipeline.status.survey import Survey
 from streams.signals import Signal, identify, timestamp
 
 #: Unless `stale_after` says, a stream is silent after both this many of its intervals and these seconds.
 SILENT_AFTER = 10
 _AT_LEAST = 300.0
+#: People are shown it sooner, after both this many of its intervals and these seconds. That pages nobody.
+_OVERDUE_AFTER, _OVERDUE_AT_LEAST = 100, 60.0
 #: The most signals from one look, so that a whole plant falling silent does not stall the worker.
 _AT_ONCE = 5000
 
@@ -36,19 +40,35 @@ def silences(
     if setting is None:
         pace = view.pace[gone] / 1e6
         gone = gone[(view.count[gone] > 2) & (quiet[gone] > SILENT_AFTER * pace)]
-    if runner.monitor.baseline_per and len(gone) + len(
-        flagged
-    ):  # only a stream's latest recipe can be silent
-        streams = [stream for stream, _ in runner.stream_index.streams(np.arange(len(heard)))]
-        latest = {streams[row]: row for row in np.argsort(view.arrived, kind="stable").tolist()}
-        gone = np.intersect1d(gone, list(latest.values()))
-        back = np.union1d(back, np.setdiff1d(flagged, list(latest.values())))
+    if runner.monitor.baseline_per and len(gone) + len(flagged):
+        latest = _latest_recipes(runner, view.arrived)
+        gone, back = np.intersect1d(gone, latest), np.union1d(back, np.setdiff1d(flagged, latest))
 
     back, gone = back[:_AT_ONCE], gone[:_AT_ONCE]
     marks[gone] = stale[gone] = view.count[gone] + 1
     stale[back] = 0
     runner.bank.touch(np.concatenate([back, gone]))
     return [_signal(runner, row, marks[row], partition) for row in (*back.tolist(), *gone.tolist())]
+
+
+def overdue(survey: Survey, now: float) -> Ints:
+    """The fast streams that are plainly silent, though it is too soon for a signal. This only reads."""
+    runner, view = survey.runner, survey.view
+    heard = runner.heard[: len(view)]
+    if runner.monitor.stale_after or len(heard) < len(view):
+        return np.zeros(0, np.int64)
+    late = now - heard > np.maximum(_OVERDUE_AFTER * view.pace / 1e6, _OVERDUE_AT_LEAST)
+    rows = np.flatnonzero(late & (view.pace > 0) & (view.count > 2) & ~view.idle & ~survey.in_state("paused"))
+    if runner.monitor.baseline_per and len(rows):
+        return np.intersect1d(rows, _latest_recipes(runner, view.arrived))
+    return rows
+
+
+def _latest_recipes(runner: MonitorRunner, arrived: Floats) -> Ints:
+    """The row of each stream's latest recipe, since no other can be silent."""
+    streams = [stream for stream, _ in runner.stream_index.streams(np.arange(len(arrived)))]
+    latest = {streams[row]: row for row in np.argsort(arrived, kind="stable").tolist()}
+    return np.array(list(latest.values()), np.int64)
 
 
 def _signal(runner: MonitorRunner, row: int, mark: float, partition: tuple[str, int]) -> Signal:

@@ -48,6 +48,7 @@ class StreamLine(msgspec.Struct, kw_only=True):
     monitor: str
     stream: str
     recipe: str | None
+    asset: str
     condition: Condition
     what: str
     alarms: int
@@ -154,6 +155,7 @@ class ReportContent:
         condition, what = self._story(runner, row, name, stop)
         return StreamLine(
             **msgspec.structs.asdict(name),
+            asset=runner.asset_of(row),
             condition=condition,
             what=what,
             alarms=self.recording.alarms[name],

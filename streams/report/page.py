@@ -20,17 +20,19 @@ from streams.pipeline.batch import Batch
 from streams.report import markup
 from streams.report.caveats import caveats
 from streams.report.content import ListedEpisode, ReportContent, StreamLine
+from streams.report.machines import machines_at_end
 from streams.report.recording import Recording
 from streams.signals import timestamp
 from streams.views.assets import joined_modules, text_of
 from streams.views.audit import of_auto
 from streams.views.fleet import monitor_view
+from streams.views.machines import NEEDS_ATTENTION, ORDERS, Machine
 from streams.views.models import MonitorView, StreamDetail
 from streams.views.promise import promise
 from streams.wording import counted, roughly
 
-_STYLES = ("theme.css", "chart.css", "streams.css", "incidents.css", "report.css")
-_FILES_NAMED, _INCIDENTS = 5, 100
+_STYLES = ("theme.css", "chart.css", "streams.css", "incidents.css", "machines.css", "report.css")
+_FILES_NAMED, _INCIDENTS, _MACHINES = 5, 100, 5000
 _UNSIZED = 10.0
 
 
@@ -40,6 +42,10 @@ class _ForScript(msgspec.Struct, kw_only=True):
     streams: int
     alarms: int
     monitors: list[MonitorView]
+    #: None are listed if there is only one. Each order has their places.
+    machines: list[Machine]
+    orders: dict[str, list[int]]
+    machine_count: int
     lines: list[StreamLine]
     episodes: list[ListedEpisode]
     charts: list[StreamDetail]
@@ -83,12 +89,20 @@ def report_html(
     for file in sorted(set(files) - {"-"}, key=len, reverse=True):
         notes = [type(note)(note.replace(file, Path(file).name)) for note in notes]
     largest = [each.id for each in heapq.nlargest(_INCIDENTS if show is None else 0, incidents, key=_extent)]
+    machines = [] if show else machines_at_end(found, incidents)
+    listed = machines[: _MACHINES * (len(machines) > 1)]
     content = _ForScript(
         zone=str(clock).removeprefix("UTC") or "UTC",
         timed=span is not None,
         streams=sum(map(len, found.standings.values())),
         alarms=recording.alarms.total(),
         monitors=[_monitor(found, name, audits.get(name)) for name in found.runners],
+        machines=listed,
+        orders={
+            name: sorted(range(len(listed)), key=list(map(key, listed)).__getitem__)
+            for name, key in ORDERS.items()
+        },
+        machine_count=len(machines),
         lines=found.lines,
         episodes=found.episodes,
         charts=list(found.charts.values()),
@@ -108,6 +122,7 @@ def report_html(
         script=script,
         content=content,
         json=msgspec.json.encode(content).decode().replace("<", "\\u003c"),
+        pressing=[each for each in machines if each.state in NEEDS_ATTENTION],
         is_whole=show is None,
         tone=tone,
         verdict=verdict,

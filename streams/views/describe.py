@@ -36,6 +36,8 @@ def detail_of(points: Points, standing: Standing, signals: list[Signal], hard_al
     """All that is known of a stream."""
     runner, row = points.runner, points.row
     monitor, one = runner.monitor, runner.bank.view.copy([row])
+    if move := moved_while_learning(points):
+        standing.doubt({row: move})
     brief, episodes = _row(points, standing, one), episodes_of(points, one, signals)
     learned = None if brief.learning else runner.describe(row)
     if learned:
@@ -72,7 +74,7 @@ def detail_of(points: Points, standing: Standing, signals: list[Signal], hard_al
 def _findings(points: Points, standing: Standing) -> list[Finding]:
     """Its plot can show more of a move during the baseline than the fit found."""
     found = of_stream(standing.survey, points.row)
-    if move := moved_while_learning(points):
+    if move := standing.moved.get(points.row):
         return [warning("moved", before=move[0], after=move[1]), *(f for f in found if f.code != "step")]
     return found
 

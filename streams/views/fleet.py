@@ -13,6 +13,7 @@ from streams.incidents.audit import MonitorAudit
 from streams.pipeline.runner import MonitorRunner
 from streams.pipeline.state.alarm_counts import by_verdict
 from streams.pipeline.status import findings
+from streams.pipeline.status.directory import Directory
 from streams.pipeline.status.forecast import Forecast, combined
 from streams.pipeline.status.standing import Standing, highest
 from streams.pipeline.status.survey import STATES
@@ -38,6 +39,7 @@ class FleetQuery(msgspec.Struct, forbid_unknown_fields=True):
     search: Annotated[str, msgspec.Meta(max_length=256)] = ""
     state: str | None = None
     monitor: str | None = None
+    asset: str | None = None
     limit: Annotated[int, msgspec.Meta(ge=0, le=500)] = 50
     local: bool = False
 
@@ -47,13 +49,19 @@ class FleetQuery(msgspec.Struct, forbid_unknown_fields=True):
 
 
 def table(
-    standings: list[tuple[MonitorRunner, Standing]], query: FleetQuery, signals: Mapping[str, Signal]
+    standings: list[tuple[MonitorRunner, Standing]],
+    query: FleetQuery,
+    signals: Mapping[str, Signal],
+    directory: Directory,
 ) -> tuple[dict[str, int], list[StreamRow]]:
     """How many streams that match the search are in each state, and the worst of those in the wanted one."""
     counts, worst = np.zeros(len(STATES), np.int64), []
-    for runner, standing in standings:
+    assets = directory.of([(runner, len(standing)) for runner, standing in standings]) if query.asset else []
+    for place, (runner, standing) in enumerate(standings):
         if query.monitor in (None, runner.monitor.name):
             rows = standing.search(list(dict.fromkeys(query.search.split())))
+            if query.asset:
+                rows = rows[assets[place][rows] == directory.number(query.asset)]
             counts += np.bincount(standing.survey.state[rows], minlength=len(STATES))
             rows = rows[standing.survey.in_state(query.state)[rows]] if query.state else rows
             worst += [

@@ -1,13 +1,50 @@
 """Whether a stream's plot shows that it moved while its baseline was learned."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from monitors.arrays import Floats
+from streams.pipeline.runner import MonitorRunner
+from streams.pipeline.status.standing import Standing
 from streams.views.points import Points
 
 #: A baseline moved if a part of it lies this many sd from its first quarter, by the calmer end's sd.
 _FAR = 6.0
 _PARTS, _LEAST = 8, 40
+#: Plots that are looked through for one request.
+_AT_ONCE = 100
+
+
+class MovedBaselines:
+    """Looks once at each baseline that a live plot holds, so that a stream's row says what its panel does."""
+
+    def __init__(self) -> None:
+        #: By row: the count at which the baseline ended, and its move if it had one.
+        self._seen: WeakKeyDictionary[MonitorRunner, dict[int, tuple[float, tuple[float, float] | None]]]
+        self._seen = WeakKeyDictionary()
+
+    def mark(self, standings: list[tuple[MonitorRunner, Standing]]) -> None:
+        """Put those that moved in doubt, for as long as their plots reach back to their baselines."""
+        left = _AT_ONCE
+        for runner, standing in standings:
+            trace, view, before = runner.bank.trace, standing.survey.view, self._seen.get(runner, {})
+            rows = np.flatnonzero(trace.slots[: len(view)] >= 0)
+            ages = view.count[rows] - view.started[rows]
+            rows = rows[view.charting[rows] & (ages > 0) & (ages < trace.points.shape[1])]
+            seen = self._seen[runner] = {}
+            for row, started in zip(rows.tolist(), view.started[rows].tolist(), strict=True):
+                if row in before and before[row][0] == started:
+                    seen[row] = before[row]
+                elif left:
+                    seen[row] = started, moved_while_learning(Points(runner, row, trace.read(row)))
+                    left -= 1
+            standing.doubt({row: move for row, (_, move) in seen.items() if move})
+
+    def keep(self, runner: MonitorRunner, standing: Standing) -> None:
+        """Remember the moves that a stream's panel has found since."""
+        for row, move in standing.moved.items():
+            self._seen.setdefault(runner, {})[row] = float(standing.survey.view.started[row]), move
 
 
 def moved_while_learning(points: Points) -> tuple[float, float] | None:

@@ -12,6 +12,7 @@ from streams.errors import UserError
 from streams.signals import timestamp
 from streams.since import moment_of
 from streams.views.fleet import FleetQuery, merged, merged_matches
+from streams.views.machines import MachineQuery, Machines
 from streams.views.models import FleetView, Matches, StreamCharts
 from streams.web.dispatch import Dispatcher
 from streams.web.guards import DemoWeb, Refusal, as_json, command_body, query_of, token_help
@@ -69,6 +70,7 @@ class Api:
     def routes(self) -> list[web.RouteDef]:
         return [
             web.get("/api/fleet", self._fleet),
+            web.get("/api/machines", self._machines),
             web.get("/api/stream", self._stream),
             web.get("/api/matches", self._matches),
             web.post("/api/relearn", self._relearn),
@@ -90,6 +92,18 @@ class Api:
             fleet.takes_commands, fleet.token_help = True, f"{token_help(self._settings)}."
             fleet.token = self._token if isinstance(self._settings, DemoWeb) else None
         return as_json(fleet)
+
+    async def _machines(self, request: web.Request) -> web.Response:
+        query = query_of(request, MachineQuery)
+        if query.local:
+            return as_json(await self._local.machines(query.search))
+        own, (others, silent) = await asyncio.gather(
+            self._local.machines(query.search),
+            self._peers.ask(request.path, {"search": query.search}, Machines),
+        )
+        found = await self._local.all_machines([own, *others], query)
+        found.unanswered = silent
+        return as_json(found)
 
     async def _stream(self, request: web.Request) -> web.Response:
         query = query_of(request, _StreamQuery)

@@ -18,12 +18,15 @@ from streams.config.settings import Rules
 from streams.errors import UserError
 from streams.kafka import signal_topic
 from streams.pipeline.runner import MonitorRunner
+from streams.pipeline.status.directory import Directory
 from streams.pipeline.status.standing import Standing
 from streams.report.recording import name_of
 from streams.signals import Signal, timestamp
 from streams.views.describe import detail_of
 from streams.views.fleet import LATEST_SIGNALS, FleetQuery, matches_in, monitor_view, table
+from streams.views.machines import IncidentBriefs, MachineQuery, Machines, listed, of_streams, whole
 from streams.views.models import ChartName, FleetView, Matches, MonitorView, StreamDetail, WorkerView
+from streams.views.moved import MovedBaselines
 from streams.views.points import Points
 from streams.views.promise import Promise, promise
 from streams.worker.partition import Partition
@@ -45,6 +48,7 @@ class LocalFleet:
         self._worker = worker
         self._url = url
         self._standings = worker.standings
+        self._directory, self._moved, self._incidents = Directory(), MovedBaselines(), IncidentBriefs()
         self._signals: deque[Signal] = deque(maxlen=_SIGNALS_KEPT)
         self._hard_alarms: Counter[ChartName] = Counter()
         self._promises: dict[bytes, Future[Promise]] = {}
@@ -98,6 +102,21 @@ class LocalFleet:
         )
         return await self._read(lambda: self._fleet(query, view))
 
+    async def machines(self, search: str) -> Machines:
+        """What this worker's streams say of their machines."""
+        return await self._read(
+            lambda: of_streams([each.survey for _, each in self._standing()], self._directory, search)
+        )
+
+    async def all_machines(self, parts: list[Machines], query: MachineQuery) -> Machines:
+        """The answer to a query, from every worker's part and the incidents."""
+        archive = self._worker.grouping.store.archive
+        found = await self._read(
+            lambda: listed(whole(parts, self._incidents.follow(archive), query.search), query)
+        )
+        found.left_out = sum(part.left_out for part in parts)
+        return found
+
     async def charts(self, stream: str, monitor: str | None) -> list[StreamDetail]:
         return await self._read(lambda: self._charts(stream, monitor))
 
@@ -116,9 +135,16 @@ class LocalFleet:
     def _runners(self, monitor: str | None = None) -> list[MonitorRunner]:
         return [runner for runner in self._worker.runners() if monitor in (None, runner.monitor.name)]
 
+    def _standing(self, monitor: str | None = None) -> list[tuple[MonitorRunner, Standing]]:
+        standings = self._standings.of(self._runners(monitor))
+        self._moved.mark(standings)
+        return standings
+
     def _fleet(self, query: FleetQuery, view: WorkerView) -> FleetView:
-        standings, rules = self._standings.of(self._runners()), self.rules
-        states, rows = table(standings, query, {signal.id: signal for signal in list(self._signals)})
+        standings, rules = self._standing(), self.rules
+        states, rows = table(
+            standings, query, {signal.id: signal for signal in list(self._signals)}, self._directory
+        )
         audits = self._worker.grouping.store.audits()
         own_runners = {runner.monitor.name: runner for runner, _ in standings}
 
@@ -146,7 +172,7 @@ class LocalFleet:
         )
 
     def _charts(self, stream: str, monitor: str | None) -> list[StreamDetail]:
-        standings = self._standings.of(self._runners(monitor))
+        standings = self._standing(monitor)
         found = [
             (runner, standing, row)
             for runner, standing in standings
@@ -159,7 +185,9 @@ class LocalFleet:
             name = ChartName(runner.monitor.name, *runner.stream_index.streams(np.array([row]))[0])
             points = Points(runner, row, self._worker.tracing.buffers.look(runner, row))
             own = [signal for signal in signals if name_of(signal) == name]
-            return detail_of(points, standing, own, self._hard_alarms[name])
+            detail = detail_of(points, standing, own, self._hard_alarms[name])
+            self._moved.keep(runner, standing)
+            return detail
 
         return [chart(*each) for each in found[:_CHARTS_OF_A_STREAM]]
 

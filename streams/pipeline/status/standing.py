@@ -11,6 +11,7 @@ from monitors.arrays import Bools, Bytes, Floats, Ints
 from monitors.jit import kernel
 from streams.formats.columns import Spans
 from streams.pipeline.runner import MonitorRunner
+from streams.pipeline.silence import overdue
 from streams.pipeline.state.stream_index import RECIPE_MARK
 from streams.pipeline.status.forecast import Forecast, forecast_of
 from streams.pipeline.status.survey import STATES, survey
@@ -26,13 +27,15 @@ _REUSE = 30
 class Standing:
     """A runner at one moment. An alarm stays near the top for `hold` seconds after its last signal."""
 
-    def __init__(self, runner: MonitorRunner, now: float, hold: float) -> None:
-        self.survey = found = survey(runner, now, hold)
+    def __init__(self, runner: MonitorRunner, now: float, hold: float, *, live: bool = False) -> None:
+        found = survey(runner, now, hold)
+        self.survey = found = found.with_silent(overdue(found, time.monotonic())) if live else found
+        #: By row: the level at the start of a baseline whose plot shows a move, and the furthest from it.
+        self.moved: dict[int, tuple[float, float]] = {}
         self._stream_index, self.alarm_counts = runner.stream_index, runner.alarm_counts
         self.counts = dict(zip(STATES, np.bincount(found.state, minlength=len(STATES)).tolist(), strict=True))
         self.raised, self.budgeted = int(found.raised.sum()), float(found.budgeted.sum())
-        #: The streams that would be shown as fine, were they not in doubt.
-        self.qualified: Bools = found.in_state("in_control", "flat") & found.in_doubt
+        self.qualified = found.qualified
         self.silent, self.doubted = int(found.silent.sum()), int(self.qualified.sum())
         signalled = found.ledger.signalled / 1e6
         newest_first = signalled / 1e10
@@ -50,19 +53,22 @@ class Standing:
     def __len__(self) -> int:
         return len(self.urgency)
 
+    def doubt(self, moved: dict[int, tuple[float, float]]) -> None:
+        """Put in doubt the streams whose plots show that they `moved` while their baselines were learned."""
+        if moved.keys() - self.moved.keys():
+            self.moved, rows = self.moved | moved, list(moved)
+            self.survey.doubts["baseline"][rows] = True
+            self.urgency[rows] = np.where(self.urgency[rows] == 0, _DOUBTED, self.urgency[rows])
+            self.qualified = self.survey.qualified
+            self.doubted = int(self.qualified.sum())
+
     @cached_property
     def forecast(self) -> Forecast | None:
         return forecast_of(self.survey.runner)
 
     def search(self, words: list[str]) -> Ints:
         """The rows whose names hold every word, in either case."""
-        rows = np.arange(len(self))
-        for word in words:
-            # The kernel folds ASCII alone, so other letters are tried as they are usually written.
-            spellings = {each.encode().lower() for each in (word, word.lower(), word.upper(), word.title())}
-            names = self._names.take(rows)
-            rows = rows[np.logical_or.reduce([_containing(names, each) for each in spellings])]
-        return rows
+        return holding(self._names, words) if words else np.arange(len(self))
 
     def named(self, stream: str) -> Ints:
         """The rows of one stream: several if it has a baseline for each recipe."""
@@ -92,7 +98,7 @@ class Standings:
     def _of(self, runners: list[MonitorRunner]) -> list[tuple[MonitorRunner, Standing]]:
         now, started = time.monotonic(), time.thread_time()
         due = [runner for runner in runners if runner not in self._kept or self._kept[runner][0] <= now]
-        fresh = [Standing(runner, time.time(), self._hold) for runner in due]
+        fresh = [Standing(runner, time.time(), self._hold, live=True) for runner in due]
         until = now + _REUSE * (time.thread_time() - started)
         self._kept.update((runner, (until, standing)) for runner, standing in zip(due, fresh, strict=True))
         return [(runner, self._kept[runner][1]) for runner in runners]
@@ -106,6 +112,17 @@ def highest(scores: Floats, count: int) -> Ints:
         least = np.sort(scores)[-count]
         places = np.concatenate([np.flatnonzero(scores > least), np.flatnonzero(scores == least)[:count]])
     return places[np.argsort(-scores[places], kind="stable")[:count]]
+
+
+def holding(names: Spans, words: list[str]) -> Ints:
+    """The places of the names that hold every word, in either case."""
+    places = np.arange(len(names))
+    for word in words:
+        # The kernel folds ASCII alone, so other letters are tried as they are usually written.
+        spellings = {each.encode().lower() for each in (word, word.lower(), word.upper(), word.title())}
+        some = names.take(places)
+        places = places[np.logical_or.reduce([_containing(some, each) for each in spellings])]
+    return places
 
 
 def _containing(names: Spans, word: bytes) -> Bools:

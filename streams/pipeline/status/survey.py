@@ -57,6 +57,17 @@ class Survey(NamedTuple):
         """The streams with any of the `doubts`."""
         return reduce(np.logical_or, self.doubts.values())
 
+    @property
+    def qualified(self) -> Bools:
+        """The streams that would be shown as fine, were they not in doubt."""
+        return self.in_state("in_control", "flat") & self.in_doubt
+
+    def with_silent(self, rows: Ints) -> "Survey":
+        """With more streams silent than have been reported so."""
+        state, silent = self.state.copy(), self.silent.copy()
+        state[rows], silent[rows] = np.minimum(state[rows], STATES.index("stale")), True
+        return self._replace(state=state, silent=silent)
+
 
 def survey(runner: MonitorRunner, now: float, hold: float = 0.0) -> Survey:
     """Every stream at `now`, in seconds since 1970.

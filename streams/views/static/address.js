@@ -5,7 +5,7 @@ import { keyOf } from "./words.js";
 let standIn = null;
 
 /**
- * `search`, `state` and `only` filter the table; `stream`, `monitor`, `recipe` and `alarm` choose a chart.
+ * `search`, `state`, `only` and `machine` filter the table; `stream`, `monitor`, `recipe` and `alarm` choose a chart.
  * Those of `FILTERS` in desk.js filter the incidents, and `incident` chooses one.
  */
 export const current = () => Object.fromEntries(new URLSearchParams((standIn ?? location.hash).slice(1)));

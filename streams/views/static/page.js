@@ -5,13 +5,14 @@ import { askAbout } from "./commands.js";
 import { askForIncidents, followSearch, showIncidents, whenAnswered } from "./desk.js";
 import { byId, el, show } from "./dom.js";
 import { MOST_ROWS, pulse, signalList, silenceOf, story, table } from "./fleet.js";
+import { machineChips, machineFilter, machineTable, needingAttention } from "./machines.js";
 import { bar, chips, monitorCard } from "./parts.js";
 import { plotsIn } from "./plots.js";
 import { askForReview, showReview } from "./review.js";
 import { facts, headline } from "./stream.js";
 import { OWN_ZONE, clock, useZones, zoneSwitch } from "./times.js";
 import { historyRead, troubles, verdictOf, verdictWith } from "./verdict.js";
-import { lasting, percent, titled, whole } from "./words.js";
+import { counted, lasting, percent, titled, whole } from "./words.js";
 
 const EVERY = 1000;
 const TYPING = 150;
@@ -23,19 +24,19 @@ const RECENT = 400;
 const BEFORE_ONSET = 200;
 
 const plot = plotsIn(byId("plots"), [200, 110], latestReadings);
-let fleet, incidents, detail, charts, timer, news, failure;
+let fleet, incidents, machines, detail, charts, timer, news, failure;
 // On the page's own clock: when the figures came, and since when a question has gone unanswered.
 let receivedAt, waitingSince;
 let turn = 0;
 // Whether the page chose the stream on show, in which case a search may choose again.
 let chosenByPage = false;
 
-const VIEWS = { incidents: "Incidents", streams: "Streams", review: "Review" };
+const VIEWS = { incidents: "Incidents", machines: "Machines", streams: "Streams", review: "Review" };
 
 /** The page opens on incidents, unless its address is about streams. */
 function viewInUse() {
-  const { view, stream, search, state, only } = current();
-  return Object.hasOwn(VIEWS, view) ? view : stream || search || state || only ? "streams" : "incidents";
+  const { view, stream, search, state, only, machine } = current();
+  return Object.hasOwn(VIEWS, view) ? view : stream || search || state || only || machine ? "streams" : "incidents";
 }
 
 function latestReadings({ readings, episodes, panels }) {
@@ -59,12 +60,18 @@ async function ask(path, query) {
 
 /** The fleet, when it came, the incidents, and what else the view needs. */
 async function askForAll(own, view) {
-  const { search, state, only, more } = view === "streams" ? current() : {};
-  const latest = await ask("fleet", { search, state, monitor: only, limit: more && MOST_ROWS });
+  const { search, state, only, machine, more } = view === "streams" ? current() : {};
+  const latest = await ask("fleet", { search, state, monitor: only, asset: machine, limit: more && MOST_ROWS });
   const at = performance.now();
   if (view === "incidents") return [latest, at, await askForIncidents(ask, () => own === turn)];
   const counts = await ask("incidents", { limit: 0 });
+  if (view === "machines") return [latest, at, counts, await askForMachines()];
   return [latest, at, counts, await (view === "review" ? askForReview(ask) : askForCharts(own, latest))];
+}
+
+function askForMachines() {
+  const { find, among, order, back, more } = current();
+  return ask("machines", { search: find, state: among, sort: order, reverse: back && true, limit: more && MOST_ROWS });
 }
 
 /** The charts of the stream in the address, which is the worst if there was none. */
@@ -91,6 +98,7 @@ async function refresh(afresh) {
     if (view === "streams") showStreams(answers[3], afresh);
     else detail = null;
     if (view === "incidents") showIncidents(fleet, incidents, workerTime());
+    if (view === "machines") showMachines(answers[3]);
     if (view === "review") showReview(answers[3]);
     showTop(view);
   }
@@ -106,6 +114,19 @@ function showStreams(found, afresh) {
   showFleet();
   showStream();
   plot(detail, wanted.alarm, afresh);
+}
+
+function showMachines(found) {
+  const { machines: rows, matching, states, left_out } = (machines = found);
+  const none = current().find || current().among ? "No machine matches." : "No reading has come yet.";
+  const more = rows.length < MOST_ROWS ? el("a", { href: linkWith({ more: 1 }) }, "Show more") : "Search to find the rest.";
+  show(byId("machine-chips"), machineChips(states));
+  show(
+    byId("machine-table"),
+    rows.length ? machineTable(rows, workerTime()) : el("p.empty", {}, none),
+    matching > rows.length && el("p.more", {}, `The first ${whole(rows.length)} of ${whole(matching)}. `, more),
+    left_out > 0 && el("p.more", {}, `Up to ${whole(left_out)} calmer machines are not counted here. A search finds them.`),
+  );
 }
 
 /** What every view has. */
@@ -137,12 +158,24 @@ function showTop(view) {
   show(byId("zones"), zoneSwitch());
 }
 
-const firstLine = () => (viewInUse() === "streams" ? verdictOf(fleet) : verdictWith(incidents, fleet));
+function firstLine() {
+  const view = viewInUse();
+  const said = view === "streams" ? verdictOf(fleet) : verdictWith(incidents, fleet);
+  const count = view === "machines" && machines && !current().find && needingAttention(machines.states);
+  if (!count) return said;
+  const total = Object.values(machines.states).reduce((sum, each) => sum + each, machines.left_out);
+  return {
+    tone: machines.states.alarm ? "alarm" : "stale",
+    words: `${whole(count)} of ${counted(total, "machine")} ${count === 1 ? "needs" : "need"} attention`,
+    aside: [said.words, said.aside].filter(Boolean).join(" · "),
+  };
+}
 
 function showFleet() {
   const now = workerTime();
   show(
     byId("chips"),
+    machineFilter(),
     chips(fleet.matching_states, current().state, (state) => linkWith({ state, more: null })),
   );
   show(
@@ -191,7 +224,7 @@ function loss() {
       el(
         "a",
         { href: `#view=${viewInUse()}` },
-        `Show all ${viewInUse() === "streams" ? "streams" : "incidents"}`,
+        `Show all ${viewInUse() === "review" ? "incidents" : viewInUse()}`,
       ),
     ];
   const waited = performance.now() - waitingSince;
@@ -246,7 +279,7 @@ function filter(changes, delay) {
 async function follow(link) {
   const reveals = link?.hasAttribute("data-reveals");
   chosenByPage &&= Boolean(link) && !reveals;
-  byId("search").value = current().search ?? "";
+  for (const name of ["search", "find"]) byId(name).value = current()[name] ?? "";
   useZones(OWN_ZONE, "UTC");
   const opens = link ? link.hasAttribute("data-opens") : current().incident;
   followSearch();
@@ -256,6 +289,7 @@ async function follow(link) {
 }
 
 byId("search").addEventListener("input", ({ target }) => filter({ search: target.value }, TYPING));
+byId("find").addEventListener("input", ({ target }) => filter({ find: target.value }, TYPING));
 byId("only").addEventListener("change", ({ target }) => filter({ only: target.value }, 0));
 byId("actions").addEventListener("click", ({ target }) => {
   if (target.dataset.command) askAbout(target.dataset.command, detail, fleet, tell);

@@ -4,6 +4,7 @@ import { episodeTable } from "./alarms.js";
 import { sparkline } from "./chart.js";
 import { byId, el, show } from "./dom.js";
 import { incidentFacts, incidentHead, incidentList } from "./incident.js";
+import { NEEDS_ATTENTION, machineChips, machineFilter, machineTable } from "./machines.js";
 import { badge, chips, monitorCard, tableOf } from "./parts.js";
 import { axisOf, pictureIn } from "./picture.js";
 import { plotsIn } from "./plots.js";
@@ -22,6 +23,8 @@ const incidentById = (wanted) => content.incidents.find(({ id }) => id === wante
 const PRINTED = 20;
 /** Readings that an incident's picture has before each stream's onset, and after its last clear. */
 const AROUND_ONSET = 192;
+
+const MACHINES_AT_FIRST = 20;
 
 /** The table's columns, each with its class, its title and its order. The lines come worst first. */
 const ORDERS = {
@@ -63,10 +66,10 @@ function lineOf(line, chosen) {
 }
 
 function showTable(chosen) {
-  const { search = "", state, sort, reverse } = current();
+  const { search = "", state, sort, reverse, machine } = current();
   const words = search.toLowerCase().split(/\s+/);
-  const found = content.lines.filter((line) =>
-    words.every((word) => titled(line).toLowerCase().includes(word)),
+  const found = content.lines.filter(
+    (line) => (!machine || line.asset === machine) && words.every((word) => titled(line).toLowerCase().includes(word)),
   );
   const counts = {};
   for (const { condition } of found) counts[condition] = (counts[condition] ?? 0) + 1;
@@ -84,6 +87,7 @@ function showTable(chosen) {
   });
   show(
     byId("chips"),
+    machineFilter(),
     chips(counts, state, (each) => linkWith({ state: each })),
   );
   show(
@@ -100,6 +104,30 @@ function showTable(chosen) {
         {},
         `The worst ${whole(content.lines.length)} of ${whole(content.streams)} streams are listed.`,
       ),
+  );
+}
+
+function showMachines() {
+  const { find = "", among, order, back, more } = current();
+  const words = find.toLowerCase().split(/\s+/);
+  const found = content.orders[Object.hasOwn(content.orders, order) ? order : "attention"]
+    .map((place) => content.machines[place])
+    .filter(({ asset }) => words.every((word) => asset.toLowerCase().includes(word)));
+  const states = {};
+  for (const { state } of found) states[state] = (states[state] ?? 0) + 1;
+  const wanted = among === "attention" ? NEEDS_ATTENTION : [among];
+  const rows = found.filter(({ state }) => !among || wanted.includes(state));
+  const shown = (back ? rows.toReversed() : rows).slice(0, more ? Infinity : MACHINES_AT_FIRST);
+  const unlisted = content.machine_count - content.machines.length;
+  if (document.activeElement !== byId("find")) byId("find").value = find;
+  byId("find").parentElement.hidden = false;
+  show(byId("machine-chips"), machineChips(states));
+  show(
+    byId("machine-table"),
+    rows.length ? machineTable(shown, null) : el("p.empty", {}, "No machine matches."),
+    shown.length < rows.length &&
+      el("p.more", {}, `The first ${whole(shown.length)} of ${whole(rows.length)}. `, el("a", { href: linkWith({ more: 1 }) }, "Show all")),
+    unlisted > 0 && el("p.more", {}, `The calmest ${whole(unlisted)} are not listed.`),
   );
 }
 
@@ -190,12 +218,13 @@ function showReport(link) {
   useZones(content.zone, OWN_ZONE, "UTC");
   const wanted = current();
   const name = wanted.stream;
-  const named = name ? content.lines.filter(({ stream }) => stream === name) : content.lines;
+  const named = name ? content.lines.filter(({ stream }) => stream === name) : content.lines.filter(({ asset }) => !wanted.machine || asset === wanted.machine);
   const line = named.find((each) => isSame(each, wanted)) ?? named[0];
   const reveals = link?.hasAttribute("data-reveals");
   if (document.activeElement !== byId("search")) byId("search").value = wanted.search ?? "";
   for (const time of document.querySelectorAll("time[datetime]")) show(time, dated(time.dateTime));
   if (picture) showIncidents();
+  if (content.machines.length) showMachines();
   showTable(line);
   showStream(line, reveals);
   const under = content.monitors.length > 1 ? "monitor" : "stream";
@@ -217,10 +246,11 @@ function plotForPaper() {
   }
 }
 
-byId("search").addEventListener("input", ({ target }) => {
-  moveTo(linkWith({ search: target.value }));
-  showReport();
-});
+for (const name of ["search", "find"])
+  byId(name)?.addEventListener("input", ({ target }) => {
+    moveTo(linkWith({ [name]: target.value }));
+    showReport();
+  });
 window.addEventListener("beforeprint", plotForPaper);
 if (picture) window.addEventListener("beforeprint", incidentsForPaper);
 window.addEventListener("afterprint", () => ["paper", "printed"].forEach((id) => byId(id)?.replaceChildren()));
