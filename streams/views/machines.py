@@ -12,7 +12,7 @@ import numpy as np
 from monitors.arrays import Bools, Ints
 from monitors.bank.moves import Trend
 from streams.incidents.account import within_asset
-from streams.incidents.archive import Archive
+from streams.incidents.archive import Archive, IncidentSummary
 from streams.incidents.record import Incident
 from streams.pipeline.runner import MonitorRunner
 from streams.pipeline.status.directory import Directory
@@ -132,7 +132,7 @@ def _conditions(survey: Survey) -> Ints:
 def _apart(runner: MonitorRunner) -> dict[int, Oddity]:
     return {
         each.row: Oddity(each.stream, runner.monitor.name, each.offset, each.spread)
-        for each in runner.apart()
+        for each in getattr(runner, "apart", list)()
     }
 
 
@@ -161,7 +161,7 @@ class IncidentBriefs:
     def __init__(self) -> None:
         self.open: dict[str, list[OpenIncident]] = {}
         self.closed: Counter[str] = Counter()
-        self._known: dict[tuple[str, int, bool], OpenIncident] = {}
+        self._known: dict[str, tuple[IncidentSummary, OpenIncident]] = {}
 
     @classmethod
     def of(cls, incidents: Iterable[Incident]) -> "IncidentBriefs":
@@ -178,11 +178,11 @@ class IncidentBriefs:
         self.open, self._known = {}, {}
         self.closed = Counter(card.asset for card in cards if not card.is_open)
         for card in (card for card in cards if card.is_open):
-            key = card.id, card.revision, card.acknowledged
-            if key not in known and (incident := archive.exactly(card.id)) and incident.streams:
-                known[key] = _brief(incident)
-            if brief := known.get(key):
-                self._known[key] = brief
+            was, brief = known.get(card.id, (None, None))
+            if was is not card and (incident := archive.exactly(card.id)) and incident.streams:
+                brief = _brief(incident)
+            if brief:
+                self._known[card.id] = card, brief
                 self.open.setdefault(card.asset, []).append(brief)
         return self
 

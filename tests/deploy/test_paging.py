@@ -107,7 +107,7 @@ def paging(*workers, **labels):
 def expanded(expr, stream):
     """A query as Grafana would send it, for one stream and with "All" for the rest."""
     values = {"$job": "shiftwatch", "$monitor": ".+", "$instance": ".+", "$__rate_interval": "1m"}
-    values |= {"${monitor:raw}": "level", "${stream:raw}": stream}
+    values |= {"${monitor:raw}": "level", "${stream:raw}": stream, "${search:regex}": ""}
     return re.sub(r"\$\w+|\$\{.*?\}", lambda variable: values[variable[0]], expr)
 
 

@@ -25,6 +25,7 @@ from streams.pipeline.batch import Tally
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.silence import silences
 from streams.pipeline.state.snapshot import Snapshots, restore
+from streams.pipeline.status.directory import Directory
 from streams.pipeline.status.standing import Standing
 from streams.runtime.health import Health
 from streams.signals import timestamp
@@ -118,6 +119,23 @@ def test_counters_are_born_at_zero_before_any_partition_is_held():
     assert [s.value for s in worker.samples("signals_total", monitor="m")] == [0] * 11
     assert [s.value for s in worker.samples("losses_total")] == [0] * 3
     assert not [s for s in worker.samples() if s.name.endswith("_created") or "last_checkpoint" in s.name]
+
+
+def test_only_so_many_machines_have_series_and_the_most_pressing_come_first():
+    worker = Scraped(partitions=2, stream_series=3)
+    for tag, held in zip("xy", worker.held, strict=True):
+        held.send([f"m{number}/{tag}" for number in range(50)], CALM[:4])
+    worker.group(worker.held[1].send([f"m{number}/y" for number in (40, 30)], FAULT))
+    worker.held[0].pipeline.pause(None, "m7/x", 2**62)
+    assert {s.labels["asset"]: s.value for s in worker.samples("asset_attention")} == {
+        "m30": 7,
+        "m40": 7,
+        "m7": 3,
+    }
+    assert (worker.value("asset_open_incidents", asset="m40"), worker.value("assets_hidden")) == (1, 0)
+    assert worker.value("asset_stream_not_watched", asset="m7", stream="m7/x", state="paused") == 1
+    worker.held[0].send([f"m{number}/x" for number in range(10, 20)], FAULT)
+    assert (len(worker.samples("asset_attention")), worker.value("assets_hidden")) == (3, 9)
 
 
 def test_an_alarm_has_the_figures_of_its_signal():
@@ -300,7 +318,7 @@ def test_the_page_and_the_metrics_count_the_same_states_and_doubts():
     worker.send("p/ungated", CALM, on=None)
     worker.held[0].pipeline.finish()
     runner = worker.held[0].pipeline.runners["m"]
-    states, rows = table([(runner, Standing(runner, time.time(), 600))], FleetQuery(), {})
+    states, rows = table([(runner, Standing(runner, time.time(), 600))], FleetQuery(), {}, Directory())
     assert {s.labels["state"]: s.value for s in worker.samples("streams")} == states
     assert (states["alarm"], states["unwatched"], states["idle"], states["in_control"]) == (2, 1, 1, 1)
     in_doubt = {(s.labels["stream"], s.labels["reason"]) for s in worker.samples("stream_in_doubt")}

@@ -9,12 +9,13 @@ import numpy as np
 
 from monitors.arrays import NO_TIME, Ints
 from streams.errors import UserError
-from streams.formats.columns import Readings, Records, Reject, Spans, Wanted
+from streams.formats.columns import WORD, Readings, Records, Reject, Spans, Wanted
 from streams.formats.files.containers.text import LineBlock
 from streams.formats.files.options import FileOptions, Note
 from streams.formats.files.readings.json_shape import source_of
 from streams.formats.files.readings.stream_names import as_column, as_spans, tidied, wanted_of
 from streams.formats.messages import Source, decoder
+from streams.formats.messages.layout import layout_of
 from streams.formats.messages.opcua import KeyFrames
 
 
@@ -46,7 +47,7 @@ def read_lines(
     name: str, blocks: Iterator[LineBlock], options: FileOptions, wanted: Wanted, note: Note
 ) -> Iterator[Readings]:
     choice = options if options.source else replace(options, ignore=options.ignore + wanted.context)
-    decode, done, frames = None, 0, KeyFrames()
+    decode, done, frames, words = None, 0, KeyFrames(), None
     for lines in _filled(blocks):
         if decode is None:
             source, others, wanted = (
@@ -54,10 +55,14 @@ def read_lines(
                 if options.source
                 else source_of(lines.records(name), options, wanted, note)
             )
+            if wanted.everything and (path := layout_of(source, wanted).value):
+                wanted, words = replace(wanted, context=(*wanted.context, path), worded=("*",)), path
             decode, choice = _decoder(source, wanted), replace(choice, ignore=choice.ignore + others)
         for part, readings in decode(lines):
             if source.format == "opcua":
                 readings = frames.without_repeats(readings)
+            if words:
+                readings.context[WORD] = readings.context.pop(words)
             rejects = [
                 Reject(done + at, reason, f"{name} line {part.offsets[at]}: {detail}", dead_letter)
                 for at, reason, detail, dead_letter in readings.rejects

@@ -12,7 +12,9 @@ from monitors.arrays import NO_TIME
 from streams.cli import replay
 from streams.cli.file_options import read_files, with_file_options
 from streams.formats import times
+from streams.formats.columns import Wanted
 from streams.formats.files import FileOptions
+from tests.support.feeding import GIVEN, monitor
 
 WIDE = "time,a,Öl\n2026-01-01 00:00:00,1.5,0.1\n2026-01-01 00:00:00.5,NA,0.2\n"
 
@@ -65,6 +67,53 @@ def test_replay_sends_each_reading_keyed_by_stream_at_the_files_pace(replayed):
         ("Öl", {"sensor": "Öl", "value": 0.2, "ts": "2026-01-01T00:00:00.500Z"}),
     ]
     assert messages[2].timestamp()[1] - messages[0].timestamp()[1] > 600  # not at once
+
+
+def sent(tmp_path, name, content, **options):
+    (tmp_path / name).write_text(content)
+    wanted, clock = Wanted(states=True, everything=True), replay.ReplayClock(1, from_now=False)
+    messages = replay._readings([str(tmp_path / name)], FileOptions(**options), wanted, clock)
+    return [{k: v for k, v in json.loads(each.value).items() if k != "ts"} for each in messages]
+
+
+def test_replay_sends_states_and_labels_whole(tmp_path):
+    wide = (
+        "time,state,recipe,x\n2026-01-01 00:00,Cleaning in place,Dark 70%,1.5\n2026-01-01 00:01,idle,,2.5\n"
+    )
+    first = {"state": "Cleaning in place", "recipe": "Dark 70%"}
+    assert sent(tmp_path, "a.csv", wide) == [
+        {"sensor": "state", "value": "Cleaning in place"} | first,
+        {"sensor": "x", "value": 1.5} | first,
+        {"sensor": "state", "value": "idle", "state": "idle"},
+        {"sensor": "x", "value": 2.5, "state": "idle"},
+    ]
+    assert sent(tmp_path, "a.csv", wide, columns=("x", "recipe"))[0].keys() == {"sensor", "value", "recipe"}
+    assert sent(tmp_path, "a.csv", wide, ignore=("state", "recipe"))[0] == {"sensor": "x", "value": 1.5}
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.jsonl"])
+def test_replay_sends_the_words_of_a_long_file_whole(tmp_path, name):
+    pairs = [("p/x", 1.5), ("p/y", 2.5), ("p/z", 3.5), ("p/state", "Cleaning in place"), ("p/recipe", "Dark")]
+    rows = [{"ts": f"2026-01-01T00:0{n}:00Z", "sensor": s, "value": v} for n in range(5) for s, v in pairs]
+    table = ["ts,sensor,value", *(",".join(map(str, row.values())) for row in rows)]
+    content = "\n".join(table if name == "a.csv" else map(json.dumps, rows))
+    assert sent(tmp_path, name, content) == [{"sensor": s, "value": v} for s, v in pairs] * 5
+
+
+@pytest.mark.slow
+def test_replayed_history_is_gated_as_its_file_is(plant, broker, shiftwatch):
+    app = plant(monitor(GIVEN, 'streams = "*/x"', 'when = { field = "state", equals = "running" }'))
+    rows = [("running", 0)] * 5 + [("maintenance", 50)] * 5 + [("running", -9)] * 5
+    lines = (
+        f"2026-01-01 00:{n:02},{m},{state},{x},1" for n, (state, x) in enumerate(rows) for m in ("A", "B")
+    )
+    content = "\n".join(["time,machine,state,x,y", *lines])
+    shiftwatch(
+        "replay", "-", "--topic", app.topic, "--brokers", broker.address, "--speed", "max", input=content
+    )
+    app.start()
+    app.drain(app.topic)
+    assert sorted(app.story()) == [("A/x", "mean_down"), ("B/x", "mean_down")]
 
 
 @pytest.mark.slow
