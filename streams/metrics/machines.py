@@ -19,8 +19,10 @@ class MachineGauges:
 
     def add(self, families: Families, surveys: Sequence[Survey], archive: Archive, cap: int) -> None:
         add = families.add
-        machines = whole([of_streams(surveys, self._directory)], self._incidents.follow(archive))
-        add("assets_hidden", sum(each.state in NEEDS_ATTENTION for each in machines[cap:]))
+        own = of_streams(surveys, self._directory, most=cap)
+        machines = whole([own], self._incidents.follow(archive))
+        listed = sum(each.state in NEEDS_ATTENTION for each in machines)
+        add("assets_hidden", max(listed - cap, sum(own.states[state] for state in NEEDS_ATTENTION) - cap, 0))
         for machine in machines[:cap]:
             asset = machine.asset
             add("asset_attention", CONDITIONS[::-1].index(machine.state), asset=asset)

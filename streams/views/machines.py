@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 import msgspec
 import numpy as np
@@ -20,6 +20,8 @@ from streams.pipeline.status.standing import highest, holding
 from streams.pipeline.status.survey import STATES, Survey
 from streams.views.models import WorkerView
 
+T = TypeVar("T")
+
 #: A machine is in the first of these that one of its streams is in. An open incident is an alarm.
 CONDITIONS = ("alarm", "stale", "unwatched", "doubtful", "paused", "learning", "idle", "in_control")
 NEEDS_ATTENTION = CONDITIONS[:4]
@@ -28,10 +30,11 @@ NOT_WATCHED = CONDITIONS[1:6]
 #: The streams and the incidents that a row names, and the machines that one worker tells another of.
 NAMED, MOST = 4, 20_000
 _OF_STATE = np.array([CONDITIONS.index("in_control" if state == "flat" else state) for state in STATES])
+_RANKS = {state: rank for rank, state in enumerate(CONDITIONS)}
 _TRENDS: tuple[Trend | None, ...] = ("growing", "steady", "recovering", None)
 
 
-class Sensor(msgspec.Struct, frozen=True):
+class Sensor(msgspec.Struct, frozen=True, gc=False):
     stream: str
     monitor: str
     #: One of `NOT_WATCHED`.
@@ -56,7 +59,7 @@ class OpenIncident(msgspec.Struct, frozen=True):
     change: str
 
 
-class Machine(msgspec.Struct, kw_only=True):
+class Machine(msgspec.Struct, kw_only=True, gc=False):
     asset: str
     state: str
     #: How many of its streams are in each of `CONDITIONS` that any is in.
@@ -64,12 +67,12 @@ class Machine(msgspec.Struct, kw_only=True):
     open: int = 0
     closed: int = 0
     #: The most pressing of the open ones, and the worst of their trends.
-    incidents: list[OpenIncident] = []
+    incidents: tuple[OpenIncident, ...] = ()
     trend: Trend | None = None
-    apart: list[Oddity] = []
+    apart: tuple[Oddity, ...] = ()
     #: How many streams are not really watched, and the worst of them.
     not_watched: int = 0
-    sensors: list[Sensor] = []
+    sensors: tuple[Sensor, ...] = ()
 
 
 class Machines(msgspec.Struct, kw_only=True):
@@ -102,7 +105,7 @@ def of_streams(
     assets = directory.of([(each.runner, len(each.state)) for each in surveys])
     conditions, apart = list(map(_conditions, surveys)), [_apart(each.runner) for each in surveys]
     size, kinds = len(directory.names), len(CONDITIONS)
-    counts, is_apart = np.zeros((size, kinds), np.int32), np.zeros(size, np.bool_)
+    counts, is_apart = np.zeros((size, kinds), np.int64), np.zeros(size, np.bool_)
     for own, condition, odd in zip(assets, conditions, apart, strict=True):
         np.add.at(counts, (own, condition), 1)
         is_apart[own[[row for row in odd if row < len(own)]]] = True
@@ -110,17 +113,17 @@ def of_streams(
     present = present[holding(directory.names.spans(present), search.split())]
     worst = (counts[present] > 0).argmax(axis=1)
     chosen = highest(is_apart[present] / 2 - np.minimum(worst, len(NEEDS_ATTENTION)), most)
-    numbers, names = present[chosen], directory.names.texts(present[chosen])
-    found = {
-        number: _machine(name.decode(), {state: n for state, n in zip(CONDITIONS, line, strict=True) if n})
-        for number, name, line in zip(numbers.tolist(), names, counts[numbers].tolist(), strict=True)
-    }
+    numbers = present[chosen]
+    found = dict(
+        zip(numbers.tolist(), _counted(directory.names.texts(numbers), counts[numbers]), strict=True)
+    )
     for survey, own, condition, odd in zip(surveys, assets, conditions, apart, strict=True):
         _name_sensors(survey.runner, own, condition, np.isin(own, numbers), found)
         for row, oddity in odd.items():
             if row < len(own) and (machine := found.get(own[row])):
-                machine.apart.append(oddity)
-    return Machines(machines=list(found.values()), left_out=len(present) - len(chosen))
+                machine.apart += (oddity,)
+    states = dict(zip(CONDITIONS, np.bincount(worst, minlength=kinds).tolist(), strict=True))
+    return Machines(machines=list(found.values()), states=states, left_out=len(present) - len(chosen))
 
 
 def _conditions(survey: Survey) -> Ints:
@@ -136,10 +139,19 @@ def _apart(runner: MonitorRunner) -> dict[int, Oddity]:
     }
 
 
-def _machine(asset: str, streams: dict[str, int]) -> Machine:
-    state = next((each for each in CONDITIONS if each in streams), "alarm")
-    not_watched = sum(count for each, count in streams.items() if each in NOT_WATCHED)
-    return Machine(asset=asset, state=state, streams=streams, not_watched=not_watched)
+def _counted(assets: list[bytes], counts: Ints) -> list[Machine]:
+    """`counts` has, for each asset, its streams in each of `CONDITIONS`."""
+    worst, unseen = (counts > 0).argmax(axis=1), counts[:, 1 : 1 + len(NOT_WATCHED)].sum(axis=1)
+    machines = [
+        Machine(asset=asset.decode(), state=CONDITIONS[rank], streams={}, not_watched=count)
+        for asset, rank, count in zip(assets, worst.tolist(), unseen.tolist(), strict=True)
+    ]
+    places, ranks = np.nonzero(counts)
+    for place, rank, count in zip(
+        places.tolist(), ranks.tolist(), counts[places, ranks].tolist(), strict=True
+    ):
+        machines[place].streams[CONDITIONS[rank]] = count
+    return machines
 
 
 def _name_sensors(
@@ -152,7 +164,7 @@ def _name_sensors(
     for asset, condition, (stream, _) in zip(
         assets[rows].tolist(), conditions[rows].tolist(), runner.stream_index.streams(rows), strict=True
     ):
-        machines[asset].sensors.append(Sensor(stream, runner.monitor.name, CONDITIONS[condition]))
+        machines[asset].sensors += (Sensor(stream, runner.monitor.name, CONDITIONS[condition]),)
 
 
 class IncidentBriefs:
@@ -200,26 +212,36 @@ def whole(parts: Iterable[Machines], incidents: IncidentBriefs, search: str = ""
     found: dict[str, Machine] = {}
     for machine in (machine for part in parts for machine in part.machines):
         if other := found.get(machine.asset):
-            both = _machine(machine.asset, dict(Counter(other.streams) + Counter(machine.streams)))
-            both.apart, both.sensors = other.apart + machine.apart, other.sensors + machine.sensors
-            machine = both
-        found[machine.asset] = machine
+            _add(other, machine)
+        else:
+            found[machine.asset] = machine
     words = search.casefold().split()
     for asset, briefs in incidents.open.items():
         if asset in found or all(word in asset.casefold() for word in words):
-            machine = found.setdefault(asset, _machine(asset, {}))
+            machine = found.setdefault(asset, Machine(asset=asset, state="alarm", streams={}))
             machine.state, machine.open = "alarm", len(briefs)
             machine.trend = min((each.trend for each in briefs), key=_TRENDS.index)
-            machine.incidents = sorted(briefs, key=lambda b: (b.acknowledged, _TRENDS.index(b.trend)))[:NAMED]
+            machine.incidents = _first(briefs, lambda each: (each.acknowledged, _TRENDS.index(each.trend)))
     for machine in found.values():
         machine.closed = incidents.closed.get(machine.asset, 0)
         if machine.sensors:
-            machine.sensors = sorted(machine.sensors, key=lambda s: (CONDITIONS.index(s.state), s.stream))[
-                :NAMED
-            ]
+            machine.sensors = _first(machine.sensors, lambda each: (_RANKS[each.state], each.stream))
         if machine.apart:
-            machine.apart = sorted(machine.apart, key=lambda each: -_how_far(each))[:NAMED]
+            machine.apart = _first(machine.apart, lambda each: -_how_far(each))
     return sorted(found.values(), key=_pressing)
+
+
+def _first(items: Iterable[T], key: Callable[[T], Any]) -> tuple[T, ...]:
+    return tuple(sorted(items, key=key)[:NAMED])
+
+
+def _add(machine: Machine, more: Machine) -> None:
+    for state, count in more.streams.items():
+        machine.streams[state] = machine.streams.get(state, 0) + count
+    machine.state = machine.state if _RANKS[machine.state] <= _RANKS[more.state] else more.state
+    machine.not_watched += more.not_watched
+    machine.apart += more.apart
+    machine.sensors += more.sensors
 
 
 def listed(machines: list[Machine], query: MachineQuery) -> Machines:
@@ -236,10 +258,11 @@ def listed(machines: list[Machine], query: MachineQuery) -> Machines:
 
 def _pressing(machine: Machine) -> tuple[Any, ...]:
     """Among alarms, the growing and then the unanswered. Among the calm, those that run apart."""
-    rank = CONDITIONS.index(machine.state)
+    rank, name = _RANKS[machine.state], _in_order(machine.asset)
+    if rank >= len(NEEDS_ATTENTION):
+        return len(NEEDS_ATTENTION), not machine.apart, rank, name
     is_seen = all(each.acknowledged for each in machine.incidents)
-    needs = (min(rank, len(NEEDS_ATTENTION)), machine.trend != "growing", is_seen, not machine.apart)
-    return *needs, rank, -machine.not_watched * (machine.state in NEEDS_ATTENTION), _in_order(machine.asset)
+    return rank, machine.trend != "growing", is_seen, -machine.not_watched, name
 
 
 def _how_far(oddity: Oddity) -> float:

@@ -121,7 +121,9 @@ def check_every_query_has_data(stack):
             if listed := re.fullmatch(r"label_values\((.*), (\w+)\)", variable["query"]):
                 queries.add(f"count by ({listed[2]}) ({expanded(listed[1], stream)})")
     assert len(queries) > 100
-    assert [query for query in sorted(queries) if not stack.query(query)] == []
+    # No machine here has peers.
+    empty = [query for query in sorted(queries) if not stack.query(query)]
+    assert [query for query in empty if "asset_stream_apart" not in query] == []
     for rule in (rule for group in stack.api("rules")["groups"] for rule in group["rules"]):
         assert rule["health"] == "ok", rule
 

@@ -11,7 +11,7 @@ const COURSES = { growing: "↗ Getting worse", steady: "→ Steady", recovering
 const MACHINE_COLUMNS = {
   name: "Machine",
   attention: "State",
-  incidents: "Open incidents",
+  incidents: "Incidents",
   trend: "Trend",
   apart: "Unlike its peers",
   not_watched: "Not really watched",

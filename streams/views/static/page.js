@@ -87,9 +87,12 @@ async function askForCharts(own, latest) {
 async function refresh(afresh) {
   clearTimeout(timer);
   const [own, view] = [++turn, viewInUse()];
+  const asked = performance.now();
   const answers = await askForAll(own, view).catch((error) => error);
   if (own !== turn) return;
-  if (!document.hidden) timer = setTimeout(refresh, EVERY);
+  // A large fleet's machines cost its workers some time, which charting needs more.
+  const rest = view === "machines" ? Math.min(10 * (performance.now() - asked), 5 * EVERY) : 0;
+  if (!document.hidden) timer = setTimeout(refresh, Math.max(EVERY, rest));
   failure = answers instanceof Error ? answers : null;
   if (!failure) {
     [fleet, receivedAt, incidents] = answers;

@@ -37,7 +37,11 @@ export function verdictOf({ monitors, workers }) {
   const late = workers.filter(isBehind);
 
   if (alarms)
-    return said("alarm", `${counted(alarms, "stream")} in alarm${silent ? `, ${whole(silent)} silent` : ""}`);
+    return said(
+      "alarm",
+      `${counted(alarms, "stream")} in alarm${silent ? `, ${whole(silent)} silent` : ""}`,
+      rest.filter((words) => words !== `${whole(silent)} silent`),
+    );
   if (!total && workers.length === 1 && !workers[0].ready) return said("idle", "Starting up");
   if (workers.some(({ ready, problems }) => !ready || problems.length))
     return said("stale", "Part of the fleet is out of sight");

@@ -130,10 +130,10 @@ def test_a_new_normal_closes_its_incident_and_says_who_asked(serve, group):
 
 def a_file():
     """A has a fault at the end, B had one, and a sensor of C stops."""
-    noise = np.random.default_rng(0).standard_normal((6, 400))
-    noise[0, 350:] += 9
+    noise = np.random.default_rng(0).standard_normal((6, 900))
+    noise[0, 850:] += 9
     noise[2, 250:270] += 9
-    noise[5, 300:] = np.nan
+    noise[5, 700:] = np.nan
     return dict(zip([f"{asset}/{tag}" for asset in "ABC" for tag in "xy"], noise, strict=True))
 
 

@@ -15,6 +15,7 @@ from streams.formats import times
 from streams.formats.columns import Wanted
 from streams.formats.files import FileOptions
 from tests.support.feeding import GIVEN, monitor
+from tests.support.kafka import wait_for
 
 WIDE = "time,a,Öl\n2026-01-01 00:00:00,1.5,0.1\n2026-01-01 00:00:00.5,NA,0.2\n"
 
@@ -112,7 +113,7 @@ def test_replayed_history_is_gated_as_its_file_is(plant, broker, shiftwatch):
         "replay", "-", "--topic", app.topic, "--brokers", broker.address, "--speed", "max", input=content
     )
     app.start()
-    app.drain(app.topic)
+    wait_for(lambda: len(app.signals()) >= 2, "an alarm on each machine", 60)
     assert sorted(app.story()) == [("A/x", "mean_down"), ("B/x", "mean_down")]
 
 
