@@ -24,6 +24,7 @@ from streams.metrics.collector import REASONS
 from streams.pipeline.batch import Tally
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.silence import silences
+from streams.pipeline.sizing import all_open_sizes
 from streams.pipeline.state.snapshot import Snapshots, restore
 from streams.pipeline.status.directory import Directory
 from streams.pipeline.status.standing import Standing
@@ -40,6 +41,8 @@ AUTO = monitor(GIVEN, chart="auto", name="auto")
 cusum = partial(monitor, chart="cusum")
 PLAIN = cusum(GIVEN, 'labels = { team = "pumps" }', 'stale_after = "1m"')
 FAULT, CALM = [5.0] * 6, [0.5, -0.5] * 200
+#: These need a long fault and a long history, and have tests of their own.
+OF_MACHINES = {"asset_trend", "asset_stream_apart"}
 DOC = Path(__file__).parents[3] / "docs" / "signals-and-metrics.md"
 
 
@@ -136,6 +139,16 @@ def test_only_so_many_machines_have_series_and_the_most_pressing_come_first():
     assert worker.value("asset_stream_not_watched", asset="m7", stream="m7/x", state="paused") == 1
     worker.held[0].send([f"m{number}/x" for number in range(10, 20)], FAULT)
     assert (len(worker.samples("asset_attention")), worker.value("assets_hidden")) == (3, 9)
+
+
+def test_a_machine_whose_incident_is_growing_says_so():
+    worker = Scraped()
+    signals = worker.send("m/x", np.linspace(3, 50, 200))
+    (incident,) = group(
+        signals, worker.context.rules, all_open_sizes(worker.held[0].pipeline.runners.values())
+    )
+    worker.grouping.store.archive.put(incident)
+    assert worker.value("asset_trend", asset="m") == 1
 
 
 def test_an_alarm_has_the_figures_of_its_signal():
@@ -389,7 +402,9 @@ def test_hostile_names_are_intact_and_promtool_accepts_every_metric():
     worker.held[0].checkpoints.written_at = time.time()
     worker.grouping.store.forecasts["t"] = {"auto": {}}
     assert worker.streams("stream_alarm") == set(HOSTILE)
-    assert {sample.name for sample in worker.samples()} >= {f"shiftwatch_{name}" for name in HELP}
+    assert {sample.name for sample in worker.samples()} >= {
+        f"shiftwatch_{name}" for name in HELP.keys() - OF_MACHINES
+    }
     lint = [program("promtool"), "check", "metrics"]
     done = subprocess.run(lint, input=metrics.scrape(worker), capture_output=True)
     assert (done.returncode, done.stderr) == (0, b"")
