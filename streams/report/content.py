@@ -42,13 +42,13 @@ class Stopped(msgspec.Struct):
     missing: float
 
 
-class StreamLine(msgspec.Struct, kw_only=True):
+class StreamLine(msgspec.Struct, kw_only=True, omit_defaults=True):
     """A stream in the report's table."""
 
     monitor: str
     stream: str
     recipe: str | None
-    asset: str
+    asset: str = ""
     condition: Condition
     what: str
     alarms: int

@@ -112,7 +112,8 @@ def of_streams(
     present = np.flatnonzero(counts.any(axis=1))
     present = present[holding(directory.names.spans(present), search.split())]
     worst = (counts[present] > 0).argmax(axis=1)
-    chosen = highest(is_apart[present] / 2 - np.minimum(worst, len(NEEDS_ATTENTION)), most)
+    is_plain = (worst >= len(NEEDS_ATTENTION)) & ~is_apart[present]
+    chosen = highest(-1.0 * (worst + kinds * is_plain), most)
     numbers = present[chosen]
     found = dict(
         zip(numbers.tolist(), _counted(directory.names.texts(numbers), counts[numbers]), strict=True)
@@ -135,7 +136,7 @@ def _conditions(survey: Survey) -> Ints:
 def _apart(runner: MonitorRunner) -> dict[int, Oddity]:
     return {
         each.row: Oddity(each.stream, runner.monitor.name, each.offset, each.spread)
-        for each in getattr(runner, "apart", list)()
+        for each in runner.apart()
     }
 
 

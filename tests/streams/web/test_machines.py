@@ -6,7 +6,10 @@ import pytest
 import shiftwatch
 from streams.control.commands import ResetLevel
 from streams.views import machines
+from tests.streams.metrics.test_metrics import Scraped
+from tests.streams.pipeline.stages.test_peers import ALIKE, fleet, send
 from tests.streams.web.support import CUSUM, HOSTILE, SECOND, request
+from tests.support.feeding import monitor
 
 SOURCE = '[[source]]\ntopic = "t"\nstream = "{tag}"\nvalue = "value"\n'
 LEARNED = '[[monitor]]\nname = "level"\narl = 1e6\nbaseline = { learn = 200 }\n'
@@ -94,9 +97,9 @@ def test_a_fast_stream_that_has_stopped_is_silent_long_before_it_pages(serve):
     served.send(["m/fast"], [10] * 50, SECOND // 5)
     served.send(["m/slow"], [10] * 5, 10 * SECOND)
     fall_quiet(served, "m/*", 70)
-    fleet = served.ask("fleet")
-    assert [each["state"] for each in fleet["streams"]] == ["stale", "in_control"]
-    assert (fleet["monitors"][0]["silent"], fleet["signals"]) == (1, [])
+    whole = served.ask("fleet")
+    assert [each["state"] for each in whole["streams"]] == ["stale", "in_control"]
+    assert (whole["monitors"][0]["silent"], whole["signals"]) == (1, [])
 
 
 def test_a_stream_whose_panel_doubts_its_baseline_is_in_doubt_everywhere(serve):
@@ -107,9 +110,9 @@ def test_a_stream_whose_panel_doubts_its_baseline_is_in_doubt_everywhere(serve):
     served.worker.tracing.make_room()
     served.send(["m/crept", "m/calm"], values[1:])
     assert not served.runners[0].bank.view.doubtful.any()
-    fleet = served.ask("fleet")
-    assert [each["condition"] for each in fleet["streams"]] == ["doubtful", "in_control"]
-    assert fleet["monitors"][0]["doubted"] == 1
+    whole = served.ask("fleet")
+    assert [each["condition"] for each in whole["streams"]] == ["doubtful", "in_control"]
+    assert whole["monitors"][0]["doubted"] == 1
     assert served.ask("machines")["machines"][0]["state"] == "doubtful"
     (chart,) = served.ask("stream", name="m/crept")["charts"]
     assert (chart["condition"], chart["findings"][0]["code"]) == ("doubtful", "moved")
@@ -126,6 +129,18 @@ def test_a_new_normal_closes_its_incident_and_says_who_asked(serve, group):
     incident = served.ask("incident", id=name)["incident"]
     assert [each["clear_reason"] for each in incident["alarms"]] == ["new_normal"]
     assert [(n["by"], n["text"]) for n in incident["notes"]] == [("ana", "This is the new normal: new seal")]
+
+
+@pytest.mark.slow
+def test_a_machine_that_runs_apart_from_its_peers_is_named_and_needs_no_attention():
+    tags = {name: values + 9 * (name == "m4/heat") for name, values in fleet(2000, 7).items()}
+    served = Scraped(monitor(*ALIKE, chart="auto"))
+    send(served.held[0], tags)
+    assert served.value("asset_stream_apart", asset="m4", stream="m4/heat") == pytest.approx(9, abs=2)
+    found = shiftwatch.watch(tags, arl=1e6, baseline={"learn": 400}, explained_by="*", peers="*")
+    first, second, *_ = found.machines.to_pylist()
+    assert (first["asset"], first["state"], second["apart"]) == ("m4", "in_control", [])
+    assert [(each["stream"], round(each["offset"] / 9)) for each in first["apart"]] == [("m4/heat", 1)]
 
 
 def a_file():
@@ -166,6 +181,7 @@ def test_the_page_sorts_and_searches_machines_and_leads_to_their_streams(serve, 
     assert tab.texts("#table td.name a") == ["pump-1/flow", "pump-1/heat"]
 
     tab.click("#views a[href*='view=machines']")
+    tab.shows("#views [aria-current]", "Machines")
     tab.click("#machines td.of-incidents a")
     tab.click("button[data-answer=level]")
     for field, text in (("by", "ana"), ("secret", "s3cret")):

@@ -103,7 +103,9 @@ def test_replay_sends_the_words_of_a_long_file_whole(tmp_path, name):
 
 @pytest.mark.slow
 def test_replayed_history_is_gated_as_its_file_is(plant, broker, shiftwatch):
-    app = plant(monitor(GIVEN, 'streams = "*/x"', 'when = { field = "state", equals = "running" }'))
+    app = plant(
+        monitor(GIVEN, 'streams = "*/x"', 'when = { field = "state", equals = "running" }', chart="cusum")
+    )
     rows = [("running", 0)] * 5 + [("maintenance", 50)] * 5 + [("running", -9)] * 5
     lines = (
         f"2026-01-01 00:{n:02},{m},{state},{x},1" for n, (state, x) in enumerate(rows) for m in ("A", "B")
