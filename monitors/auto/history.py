@@ -21,7 +21,8 @@ def accept(whole: Floats, kept_budget: bool) -> None:
             records.widen(record, records.NORMAL, record[records.SEEN], record[records.SEEN + 1])
         series.learn_waiting(own, True)
         own[series.BEYOND] = own[series.FAULTY_NEWER] = own[series.FAULTY_OLDER] = 0
-        own[series.LEARNED] = own[series.WAS_NORMAL] = own[series.WAS_USUAL] = own[series.AGE]
+        own[series.LEARNED] = own[series.WAS_NORMAL] = own[series.AGE]
+        own[series.WAS_USUAL] = series.INTERRUPTED
     for run in (at.STILL_RUN, at.BUSY_RUN):
         longest = max(model[run + runs.SEEN], model[run + runs.LENGTH])
         model[run + runs.NORMAL] = model[run + runs.SEEN] = max(model[run + runs.NORMAL], longest)

@@ -56,6 +56,8 @@ RATES = HELDS + 5
 RECORDS = RATES + 5
 CELLS = RECORDS + RECORDED * records.CELLS
 
+#: As `WAS_USUAL`: the next value may come at any time after the last, or before it.
+INTERRUPTED = -1.0
 #: Values in a block. The slowest statistics have longer ones, so that a slow ramp outruns them, and
 #: that of the time of day waits for a new day.
 BLOCK, SLOW_BLOCK = 512, 2048
@@ -197,9 +199,20 @@ def _take_level(series: Cells, age: int, resting: bool) -> None:
         _take_slow(series, age, level, rate)
 
 
+@kernel
+def _rejoin(series: Cells, value: float) -> None:
+    """Where a history ended says nothing of where the stream is now, so a move within normal is no step."""
+    level = series[FAST] = records.within(record_of(series, LEVEL), value)
+    for cell in range(VALUES, SLOW_LEVELS):
+        series[cell] = level
+    series[WAS_USUAL] = series[AGE]
+
+
 @part
 def take(series: Cells, value: float, after_gap: bool, resting: bool) -> None:
     """Move on past `value`. One that is `resting` at the end of its range says nothing of the noise."""
+    if series[WAS_USUAL] == INTERRUPTED:
+        _rejoin(series, value)
     age = int(series[AGE]) + 1
     move = 0.0 if after_gap or age == 1 else value - latest(series, 0)
     series[AGE], series[VALUES + (age - 1) % LATEST] = age, value

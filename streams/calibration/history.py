@@ -138,15 +138,7 @@ class History:
         (since, until), count = self._period, 0
         source = next(iter(self.rules.sources), None)
         for batch in self._read(self.assets):
-            if self._period != (-EVER, EVER):
-                times = batch.readings.times
-                if batch.arrivals is not None:
-                    times = np.where(times == NO_TIME, batch.arrivals, times)
-                elif len(times) and times.max() == NO_TIME:
-                    raise UserError("these readings have no times, so --since and --until cannot pick any")
-                wanted = (times >= since) & (times < until)
-                batch = batch if wanted.all() else batch.take(np.flatnonzero(wanted))
-            if len(readings := batch.readings):
+            if len(readings := (batch := within(batch, since, until)).readings):
                 keys = self.assets.names.ids(readings.streams)
                 if source and source.asset:
                     self.assets.learn(source, keys, readings.context, None)
@@ -183,3 +175,15 @@ class History:
                 yield pickle.loads(cramjam.zstd.decompress(self._file.read(size)))
         if not self._is_whole:
             yield from islice(self._pieces(), len(self._index), None)
+
+
+def within(batch: Batch, since: int, until: int) -> Batch:
+    """The readings of a period, by their own times or else by those of their records."""
+    if (since, until) == (-EVER, EVER) or not len(times := batch.readings.times):
+        return batch
+    if batch.arrivals is not None:
+        times = np.where(times == NO_TIME, batch.arrivals, times)
+    elif times.max() == NO_TIME:
+        raise UserError("these readings have no times, so --since and --until cannot pick any")
+    wanted = (times >= since) & (times < until)
+    return batch if wanted.all() else batch.take(np.flatnonzero(wanted))

@@ -178,7 +178,7 @@ class _Refit:
             for row in np.flatnonzero(short & (self._counts == self._size)).tolist():
                 self._fit(row)
         if late.any():
-            _sample_of(self.runner, flow).part(np.flatnonzero(late)).feed(bank, rows[late])
+            self.runner.update(flow.take(np.flatnonzero(late)))
 
     def fit_the_rest(self, fewest: int) -> None:
         for row in [row for row in self._parts if self._counts[row] >= fewest]:

@@ -9,16 +9,19 @@ from functools import partial
 import numpy as np
 from confluent_kafka import KafkaException, TopicPartition
 
-from monitors.arrays import NO_TIME
+from streams.calibration.backtest import Backtest, Suspect
+from streams.calibration.events import events_of
+from streams.calibration.history import EVER, History, within
 from streams.errors import UserError
-from streams.formats.columns import Records
 from streams.formats.messages import Unavailable
 from streams.history.backfill_tasks import BackfillTask
 from streams.history.merging import by_time
-from streams.history.past import past_batches
+from streams.history.past import note_assets, past_batches
+from streams.incidents.service.reading import judged_incidents
 from streams.kafka import clients, reading, sampling, topics
 from streams.kafka.login import NoToken
 from streams.pipeline import shadow_pipeline
+from streams.pipeline.assets import Assets
 from streams.pipeline.batch import Batch
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.state.stream_index import matcher
@@ -30,11 +33,17 @@ from streams.signals import timestamp
 
 log = logging.getLogger("shiftwatch")
 
-#: A busy partition moves on while its history is read. After so many rounds, what is left is skipped.
-_ROUNDS = 3
+#: A busy partition moves on while its history is read. After so many more rounds, what is left is skipped.
+_ROUNDS = 2
+#: The bytes of history that are kept in a temporary file, and about how often it is gone through.
+_ROOM, _PASSES = 64 << 20, 5
 _TRY_AGAIN_AFTER = 10.0
-#: Messages that show whether any of a topic lack a key, or how late the readings of a partition are.
+#: Messages that show whether any of a topic lack a key.
 _SAMPLE = 200
+
+
+class _Abandoned(Exception):
+    """The partition no longer wants the outcome."""
 
 
 class BackfillJob:
@@ -46,40 +55,44 @@ class BackfillJob:
         self._copy = shadow_pipeline.shadow_pipeline(live, task.monitor)
         self._router = shadow_pipeline.alone(live, task.monitor, key[0])
         self._route = live.resolved[task.monitor].route
-        #: The next offset to read of each source partition.
-        self._next: dict[Key, int] = {}
-        #: The offsets that have been read of each.
-        self._done: dict[Key, range] = {}
-        self._failed = False
+        #: A relearn goes by the readings' own times too, since old ones may have been loaded late.
+        self._since = task.since if task.by_relearn else -EVER
+        #: The offsets of each source partition that were last to be read, and how many messages have been.
+        self._spans: dict[Key, range] = {}
+        self._messages = 0
+        self._history: History | None = None
+        self._suspects: list[Suspect] = []
+        self._failed = self._is_over = False
 
     @property
     def share(self) -> float:
-        """How much of the history has been read."""
-        done = self._done.copy()
-        return sum(map(len, done.values())) / max(
-            sum(self._next[k] - own.start for k, own in done.items()), 1
-        )
+        """How much of the work is done. Reading the history is half of it."""
+        if history := self._history:
+            return 0.5 + min(history.gone_through / max(history.readings, 1) / _PASSES, 0.98) / 2
+        return min(self._messages / max(sum(map(len, self._spans.values())), 1), 1) / 2
 
     async def catch_up(self, offset: Callable[[], int]) -> None:
-        """Read the history up to the partition's live `offset`."""
+        """Learn the history up to the partition's live `offset`."""
         try:
+            await asyncio.to_thread(self._learn, reached := offset())
             for _ in range(_ROUNDS):
-                steps = self._steps(reached := offset())
-                while await asyncio.to_thread(next, steps, False):
-                    pass
-                if reached == offset():
-                    return
+                if reached != offset():
+                    await asyncio.to_thread(self._go_on, reached := offset())
         except (KafkaException, NoToken, Unavailable, UserError) as error:
             log.warning(f"{self._name} could not read its history, and will try again: {error}")
             self._failed = True
             await asyncio.sleep(_TRY_AGAIN_AFTER)
+        finally:  # if this was cancelled, the thread ends at its next reading
+            self._is_over = True
+            if self._history:
+                self._history.close()
 
     def fits(self, live: Pipeline) -> bool:
         """Whether all was read, and under the rules that are still in force."""
         return not self._failed and live.rules == self._copy.rules
 
     def hand_over(self, live: Pipeline) -> None:
-        task = self._task
+        task, history = self._task, self._history
         matches, taken_out = matcher(task.streams), matcher(task.unless)
         taught = shadow_pipeline.hand_over(
             self._copy,
@@ -87,44 +100,70 @@ class BackfillJob:
             lambda name: matches(name) and not taken_out(name),
             relearned_too=task.by_relearn,
         )
-        history = f"the history since {timestamp(task.since // 10**9 * 10**9)}"
+        since = f"the history since {timestamp(task.since // 10**9 * 10**9)}"
         if any(taught):
+            length = f", where a usual stream has {history.usual_length if history else 0:,} readings"
             short = f"; for {taught.learning:,} it was too short, and they go on learning"
             log.log(
                 logging.WARNING if taught.learning else logging.INFO,
-                f"monitor {task.monitor!r} on {self._name} learned {taught.charting:,} streams from {history}"
-                f"{short if taught.learning else ''}",
+                f"monitor {task.monitor!r} on {self._name} learned {taught.charting:,} streams from {since}"
+                f"{length}{short if taught.learning else ''}",
             )
         elif self._key[0] != self._kafka.repartition:
-            log.info(f"monitor {task.monitor!r} has no stream on {self._name} to learn from {history}")
+            log.info(f"monitor {task.monitor!r} has no stream on {self._name} to learn from {since}")
+        for raised, is_learned in self._suspects if any(taught) else ():
+            if matches(raised.alarm.stream):
+                fate = "was learned, as it lasts so long" if is_learned else "was left out"
+                log.warning(f"this part of {since} looks like a fault, and {fate}: {raised.alarm.summary}")
 
-    def _steps(self, offset: int) -> Iterator[bool]:
-        """Each step blocks."""
-        if self._key[0] == self._kafka.repartition:
-            ends = self._forwarded_to()
-            for batch in by_time([self._sent_here(key, end, len(ends)) for key, end in ends.items()]):
-                self._copy.feed(batch)
-                yield True
-            return
-        for _, batch in self._read(self._key, offset, 1):
-            self._copy.feed(batch)
-            yield True
+    def _learn(self, offset: int) -> None:
+        """As `shiftwatch calibrate` does. Whoever relearns has vouched for the history."""
+        self._move_on(offset)
+        history = History(partial(self._batches, self._spans), self._copy.rules, self._since, room=_ROOM)
+        history.new_pipeline = partial(shadow_pipeline.alone, self._router, self._task.monitor, self._key[0])
+        self._history = history
+        if history.readings and not self._is_over:
+            judged = [] if self._task.by_relearn else list(events_of(judged_incidents(self._kafka)))
+            events = judged if judged or self._task.by_relearn else None
+            backtest = Backtest(history, events, self._copy, lambda runner: runner.bank.blueprint.learn)
+            self._suspects = backtest.suspects
 
-    def _read(self, key: Key, end: int, among: int) -> Iterator[tuple[Records, Batch]]:
-        if key not in self._next:
-            self._next[key] = reading.offset_at(self._kafka, *key, self._task.since)
-        start, self._next[key] = self._next[key], max(self._next[key], end)
-        first = self._done.setdefault(key, range(start, start)).start
-        read = partial(past_batches, self._kafka, self._copy.rules, self._context.rules, key)
-        # Readings that were loaded late may be from before the time at which the machine was well again.
-        # But if even the latest are, then the person meant the time of loading.
-        since, latest = self._task.since, range(max(start, end - _SAMPLE), end)
-        goes_by_readings = self._task.by_relearn and any(
-            (batch.readings.times >= since).any() for _, batch in read(latest)
-        )
-        for records, batch in read(range(start, end), among):
-            self._done[key] = range(first, int(records.offsets.max(initial=start)) + 1)
-            yield records, _from(since, batch) if goes_by_readings else batch
+    def _go_on(self, offset: int) -> None:
+        """Feed it what has come meanwhile."""
+        self._move_on(offset)
+        for batch in self._batches(self._spans, self._copy.assets):
+            self._copy.feed(within(batch, self._since, EVER)._replace(arrivals=None))
+
+    def _move_on(self, offset: int) -> None:
+        ends = self._forwarded_to() if self._key[0] == self._kafka.repartition else {self._key: offset}
+        starts = {key: span.stop for key, span in self._spans.items()}
+        starts |= {k: reading.offset_at(self._kafka, *k, self._task.since) for k in ends if k not in starts}
+        self._spans = {key: range(start, max(start, ends.get(key, 0))) for key, start in starts.items()}
+
+    def _batches(self, spans: dict[Key, range], assets: Assets) -> Iterator[Batch]:
+        """The readings that are charted on this partition, or would have been had the monitor been there."""
+
+        def own(key: Key) -> Iterator[Batch]:
+            rules = self._copy.rules
+            for records, batch in past_batches(
+                self._kafka, rules, self._context.rules, key, spans[key], len(spans)
+            ):
+                if self._is_over:
+                    raise _Abandoned
+                self._messages += len(records)
+                note_assets(assets, rules, key[0], batch)
+                self._router.topic = key[0]
+                local, remote = self._router.route(batch)
+                if key == self._key:
+                    stays = local.get(self._route)
+                    batch = batch._replace(record_keys=None)
+                    yield batch if stays is None else batch.take(np.flatnonzero(stays))
+                    continue
+                sent = forward(remote, (*key, ""), records, self._context.fan_out)
+                for record in sent.get(self._key[1], ()):
+                    yield from packing.unwrap(record, {}, rules.wanted)
+
+        return own(self._key) if self._key in spans else by_time(map(own, spans))
 
     def _forwarded_to(self) -> dict[Key, int]:
         """How far each source partition that may send readings here is known to have sent them."""
@@ -144,17 +183,3 @@ class BackfillJob:
     def _lacks_keys(self, topic: str) -> bool:
         samples = sampling.sample(self._kafka, topic, _SAMPLE)
         return any(not records.keys[index] for records in samples for index in range(len(records)))
-
-    def _sent_here(self, key: Key, end: int, among: int) -> Iterator[Batch]:
-        """What a source partition would have sent to this one, had the monitor been there."""
-        for records, batch in self._read(key, end, among):
-            self._router.topic = key[0]
-            sent = forward(self._router.route(batch).remote, (*key, ""), records, self._context.fan_out)
-            for record in sent.get(self._key[1], ()):
-                yield from packing.unwrap(record, {}, self._copy.rules.wanted)
-
-
-def _from(time: int, batch: Batch) -> Batch:
-    """Without the readings whose own times are earlier."""
-    times = batch.readings.times
-    return batch.take(np.flatnonzero((times >= time) | (times == NO_TIME)))

@@ -51,15 +51,18 @@ def merged(
     """Some partitions as one log. `assets` learns those of their streams, and `tell` is given each piece."""
 
     def batches(key: tuple[str, int]) -> Iterator[Batch]:
-        source = rules.source_of(key[0])
         for records, batch in past_batches(kafka, rules, own, key, spans[key], len(spans)):
             tell(records, batch)
-            if source and source.asset:  # once merged, a reading's source is no longer known
-                keys = assets.names.ids(batch.readings.streams)
-                assets.learn(source, keys, batch.readings.context, batch.arrivals)
+            note_assets(assets, rules, key[0], batch)
             yield batch
 
     return by_time(batches(key) for key in spans if rules.source_of(key[0]))
+
+
+def note_assets(assets: Assets, rules: Rules, topic: str, batch: Batch) -> None:
+    """Do this before merging, after which a reading's source is no longer known."""
+    if (source := rules.source_of(topic)) and source.asset:
+        assets.learn(source, assets.names.ids(batch.readings.streams), batch.readings.context, batch.arrivals)
 
 
 def _where(origin: Origin, offsets: Ints, index: int) -> Where:

@@ -233,6 +233,10 @@ class MonitorRunner:
             charting = partial(stage.chart, charting)
         return charting(flow)
 
+    def update(self, flow: Flow) -> None:
+        """Send its detectors some more of the readings that `chart` was given a part of."""
+        self._update(None, flow)
+
     def describe(self, row: int) -> dict[str, Any]:
         """What was learned about one of its streams that is charting, with its `findings`."""
         found = self.bank.describe(row)

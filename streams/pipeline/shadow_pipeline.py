@@ -21,10 +21,11 @@ class LearnedStreams(NamedTuple):
 
 
 def alone(live: Pipeline, monitor: str, topic: str) -> Pipeline:
-    """An empty pipeline that reads messages as `live` does, and has only one of its monitors."""
+    """An empty pipeline that reads messages as `live` does, with one of its monitors, uncalibrated."""
     plans = {name: runner.bank.stored_plans for name, runner in live.runners.items()}
     copy = Pipeline(live.rules, topic, Tally(), live.resolved, plans)
     copy.runners = {monitor: copy.runners[monitor]}
+    copy.runners[monitor].bank.calibrated = None
     copy.room.free = lambda: live.room.free() - copy.bytes_used
     return copy
 

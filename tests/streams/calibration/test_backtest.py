@@ -1,0 +1,166 @@
+"""Calibrating from a history that has failures in it, through the library."""
+
+import json
+
+import numpy as np
+import pytest
+
+import shiftwatch
+from streams.calibration.history import EVER, History
+from streams.config.load import load, rules_of
+from streams.formats.columns import Readings, Spans
+from streams.offline.run import batch_of
+from streams.pipeline.batch import Tally
+from streams.pipeline.pipeline import Pipeline
+from streams.pipeline.state.snapshot import Snapshots, restore
+from tests.support.feeding import monitor, rules
+
+DAY, START = 144, np.datetime64("2025-01-01T00:00")
+BUDGET = '[budget]\nfalse_alarm_every = "30d"\n'
+EXPLAINED = BUDGET + '[[monitor]]\nname = "m"\nstreams = "*/heat"\nexplained_by = ["load"]\n'
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def pumps(days, hot=(), first=0, seed=0):
+    """Heat follows a load that grows with the days. Pump a is 3 too hot between each pair of `hot` days."""
+    rng, day = np.random.default_rng(seed), first + np.arange(days * DAY) / DAY
+    table = {"time": START + (day * 1440).round().astype(int)}
+    for pump, gain in (("a", 2), ("b", 3)):
+        table[f"{pump}/load"] = load = day / 5 + rng.uniform(0, 3, len(day))
+        table[f"{pump}/heat"] = gain * load + 0.2 * rng.normal(size=len(day))
+    for start, end in hot:
+        table["a/heat"] += 3 * ((day >= start) & (day < end))
+    return table
+
+
+def event(start, end=None, asset="a", **more):
+    return {"asset": asset, "start": str(START + start * 1440), "end": end and str(START + end * 1440), **more}
+
+
+def calibrated(history, config=EXPLAINED, **options):
+    with open("c.toml", "w") as file:  # noqa: PTH123
+        file.write(config + 'baseline = { calibration = "c.json" }\n')
+    found = shiftwatch.calibrate(history, config="c.toml", **options)
+    found.save("c.json")
+    return found
+
+
+def alarms(table):
+    signals = shiftwatch.watch(table, config="c.toml").signals
+    return [(each["stream"], each["reading"]) for each in signals if each["kind"] == "alarm"]
+
+
+def test_a_logged_failure_is_caught_in_the_backtest_and_is_not_learned():
+    found = calibrated(pumps(60, [(35, 38)]), events=[event(35, 38), event(45, 47, "b"), event(90, 91)])
+    caught, missed, outside = found.failures.to_pylist()
+    assert [each["outcome"] for each in (caught, missed, outside)] == ["caught", "missed", "outside"]
+    assert 0 <= caught["days_after_start"] < 0.1
+    assert caught["days_before_end"] == pytest.approx(3, abs=0.1)
+    assert (found.audit["incidents"], found.figures["suspects"]) == (0, [])
+    assert found.audit["budgeted"] == pytest.approx(50 / 30, rel=0.2)
+    assert all(step < 0.5 for step in found.streams["smallest_step"].to_pylist())
+    # The load of the last days is far beyond that of the first 1,000 readings.
+    assert alarms(pumps(2, first=59, seed=1)) == []
+    ((stream, reading),) = alarms(pumps(2, [(59, 61)], first=59, seed=1))
+    assert (stream, reading < 10) == ("a/heat", True)
+
+
+def test_with_no_log_a_fault_is_named_and_left_out_until_it_is_called_false():
+    history = {"time": pumps(60)["time"], "a/level": np.sin(np.arange(60 * DAY) / 50) + pumps(60)["a/heat"] % 0.1}
+    live = {name: column[34 * DAY : 38 * DAY] for name, column in history.items()}
+    history["a/level"][35 * DAY : 37 * DAY] += 20
+    config = BUDGET + '[[monitor]]\nname = "m"\n'
+    found = calibrated(history, config)
+    (suspect,) = found.figures["suspects"]
+    assert (suspect["stream"], suspect["start"][:10], suspect["learned"]) == ("a/level", "2025-02-05", False)
+    assert any("looked like faults" in line for line in found.notes)
+    assert len(alarms(live)) == 1
+    found = calibrated(history, config, events=[event(35, 38, verdict="false")])
+    assert (found.figures["suspects"], found.audit["incidents"], alarms(live)) == ([], 1, [])
+
+
+def test_a_log_that_has_only_the_day_of_the_breakdown_leaves_out_the_days_before():
+    found = calibrated(pumps(60, [(38, 40)]), events=[event(40)])
+    assert found.failures["days_after_start"].to_pylist() == pytest.approx([-2], abs=0.1)
+    assert (found.audit["incidents"], found.figures["suspects"]) == (0, [])
+
+
+def test_nothing_after_until_has_any_effect(tmp_path):
+    files = []
+    for hot in ([], [(21, 25)]):
+        calibrated(pumps(30, hot), until="2025-01-21")
+        files.append((tmp_path / "c.json").read_text())
+    assert files[0] == files[1]
+    assert json.loads(files[0])["monitors"]["m"]["streams"]["a/heat"]["readings"] == 20 * DAY
+
+
+def test_a_stream_that_is_elsewhere_in_its_range_after_the_gap_raises_nothing():
+    wave = 10 * np.sin(np.arange(12_000) / 300) + np.random.default_rng(0).normal(0, 0.05, 12_000)
+    calibrated({"s": wave[:9900]}, '[[monitor]]\nname = "m"\narl = 1e4\n')
+    assert wave[9899] - wave[10_800] > 19
+    assert alarms({"s": wave[10_800:]}) == []
+    assert alarms({"s": wave[10_800:] - 40})
+
+
+def test_each_recipe_has_its_own_model():
+    recipe = np.arange(4000) // 200 % 2
+    noise = np.random.default_rng(0).normal(size=4000)
+    table = {"size": 50.0 * recipe + noise, "recipe": np.array(["small", "large"])[recipe]}
+    found = calibrated(table, '[[monitor]]\nname = "m"\nchart = "cusum"\narl = 1e5\nbaseline_per = "recipe"\n')
+    assert found.streams["recipe"].to_pylist() == ["small", "large"]
+    live = {name: column[150:250] for name, column in table.items()}
+    assert alarms(live) == []
+    assert len(alarms(live | {"recipe": np.full(100, "small")})) == 1
+
+
+def batch(table, streams):
+    count = len(table["time"])
+    times = np.repeat(table["time"].astype("datetime64[ns]").astype(np.int64), len(streams))
+    names, values = Spans.of([name.encode() for name in streams] * count), np.c_[*(table[s] for s in streams)]
+    return batch_of("f", Readings(names, values.ravel(), times, np.arange(len(times)) // len(streams)))
+
+
+def test_a_partition_has_the_limits_of_the_backtest_and_its_snapshots_only_name_the_file(tmp_path, caplog):
+    found = calibrated(pumps(20))
+    config, live = rules_of(load(tmp_path / "c.toml"), tmp_path), pumps(1, first=20)
+    whole, part = (Pipeline(config.on(count), "", Tally()) for count in (1, 12))
+    whole.feed(batch(live, ["a/load", "a/heat", "b/load", "b/heat"]))
+    part.feed(batch(live, ["a/load", "a/heat"]))
+    banks = [each.runners["m"].bank for each in (whole, part)]
+    assert [bank.sharers for bank in banks] == [found.streams.num_rows] * 2
+    assert np.array_equal(banks[0].model(0), banks[1].model(0), equal_nan=True)
+
+    sections = Snapshots(part, with_files=False).take(full=True)[1]
+    assert len(sections[0]) < len(config.files["c.json"]) / 4
+    assert restore(sections, "", Tally(), configs=[config]).rules == part.rules
+    assert not caplog.text
+    orphan = restore(sections, "", Tally())
+    assert orphan.runners["m"].bank.view.charting.all()
+    assert "gone from the control topic" in caplog.text
+
+
+@pytest.mark.parametrize("room", [EVER, 1])
+def test_a_history_that_outgrows_its_room_is_read_again(room):
+    table, calls = pumps(3), []
+
+    def read(assets):
+        calls.append(1)
+        for day in range(3):
+            yield batch({k: v[day * DAY : (day + 1) * DAY] for k, v in table.items()}, ["a/load"])
+
+    history = History(read, rules(monitor()), room=room)
+    values = np.concatenate([each.readings.values for each in history.between(history.start + 1, EVER)])
+    history.close()
+    assert (values.tolist(), len(calls)) == (table["a/load"][1:].tolist(), 1 + (room == 1))
+
+
+def test_the_report_draws_each_failure_and_keeps_notes_as_text(tmp_path):
+    found = calibrated(pumps(30, [(20, 22)]), events=[event(20, 22, note="<b>seal</b>"), event(5, 6, "c*")])
+    found.report("r.html")
+    page = (tmp_path / "r.html").read_text()
+    assert ('<rect class="caught"' in page, "&lt;b&gt;seal" in page, "<b>" in page) == (True, True, False)
+    assert any("the events name 'c*', but the history has no such asset" in line for line in found.notes)
