@@ -41,13 +41,12 @@ def measure(folder: Path, case: str) -> None:
         sys.exit(f"{case}: calibrate failed")
     figures = json.loads((folder / "out.json").read_text())
     seconds, memory = usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024
-    caught = sum(each["outcome"] == "caught" for each in figures["failures"])
-    print(
-        f"{case}: {figures['history']['readings']:,} readings in {seconds:.0f} CPU s and {memory / 1e9:.2f} GB, "
-        f"{'within' if seconds <= SECONDS and memory <= MEMORY else 'OVER'} the target; "
-        f"a file of {(folder / 'calibration.json').stat().st_size / 1e6:.1f} MB; {caught} of "
-        f"{len(figures['failures'])} failures, at {figures['backtest']['a_month']['incidents']:.2f} false a month"
-    )
+    outcomes, size = [each["outcome"] for each in figures["failures"]], (folder / "calibration.json").stat()
+    within = "within" if seconds <= SECONDS and memory <= MEMORY else "OVER"
+    print(f"{case}: {figures['history']['readings']:,} readings, a file of {size.st_size / 1e6:.1f} MB")
+    print(f"  {seconds:.0f} CPU s and {memory / 1e9:.2f} GB, which is {within} the target")
+    false = figures["backtest"]["a_month"]["incidents"]
+    print(f"  {outcomes.count('caught')} of {len(outcomes)} failures, at {false:.2f} false incidents a month")
 
 
 def main() -> None:

@@ -7,7 +7,7 @@ import msgspec
 from msgspec.structs import replace
 
 from streams.config.monitor import Monitor
-from streams.config.settings import Rules, topics_of
+from streams.config.settings import Rules
 from streams.formats.columns import Wanted
 from streams.formats.messages.layout import layout_of
 
@@ -70,6 +70,12 @@ def resolve_after(
         settled[monitor.name] = ResolvedMonitor(route)
     for name in old if scattered else ():
         settled[name] = replace(settled[name], route=replace(settled[name].route, gathers="always"))
+    for monitor in rules.monitors if _several_topics(rules) else ():
+        # A stream's history may be in another topic than its live readings, and the two must meet.
+        if monitor.learn_from and (monitor not in old_rules.monitors or rules.topics != old_rules.topics):
+            route = settled[monitor.name].route
+            by: Literal["stream", "asset"] = "asset" if monitor.joins else route.by
+            settled[monitor.name] = ResolvedMonitor(replace(route, by=by, gathers="always"))
     return settled
 
 
@@ -84,8 +90,7 @@ def _needs(monitor: Monitor, rules: Rules) -> object:
 
 
 def _several_topics(rules: Rules) -> bool:
-    topics = [topic for source in rules.sources for topic in topics_of(source)]
-    return len(topics) > 1 or any(mark in topic for topic in topics for mark in "*?[")
+    return len(rules.topics) > 1 or any(mark in topic for topic in rules.topics for mark in "*?[")
 
 
 def _gathers(monitor: Monitor, rules: Rules, layout: Spread) -> Gathers:

@@ -110,6 +110,11 @@ class Rules(Table, frozen=True):
             any(monitor.subgroup_by or monitor.params.get("n", 1) != 1 for monitor in self.monitors),
         )
 
+    @property
+    def topics(self) -> tuple[str, ...]:
+        """The names and patterns of all its sources."""
+        return tuple(topic for source in self.sources for topic in topics_of(source))
+
     def on(self, partitions: int) -> "Rules":
         """These rules, for so many logs that are charted apart."""
         return replace(self, partitions=partitions) if self.sharing else self

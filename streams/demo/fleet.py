@@ -43,7 +43,9 @@ FAULTS = (
 def readings(machines: int, days: int) -> pa.Table:
     """A row for each machine every 10 minutes. All share the weather and the plant's demand."""
     random, day = np.random.default_rng(1985), np.arange(days * DAY) / DAY
-    air = 12 - 10 * np.cos(2 * np.pi * day / YEAR) - 4 * np.cos(2 * np.pi * day) + 3 * _wander(random, day, 400)
+    air = (
+        12 - 10 * np.cos(2 * np.pi * day / YEAR) - 4 * np.cos(2 * np.pi * day) + 3 * _wander(random, day, 400)
+    )
     demand = 60 - 15 * np.cos(2 * np.pi * day) + 8 * _wander(random, day, 30)
     columns = np.empty((len(TAGS), len(day), machines), np.float32)
     for machine in range(machines):
@@ -98,7 +100,9 @@ def _machine(number: int, day: Floats, air: Floats, demand: Floats) -> Floats:
 
 
 def _lagged(values: Floats, lag: float) -> Floats:
-    line: Floats = traces([Term(0, lag=lag)], values[None], np.ones(len(values)), np.ones(len(values), bool))[0]
+    line: Floats = traces([Term(0, lag=lag)], values[None], np.ones(len(values)), np.ones(len(values), bool))[
+        0
+    ]
     return line
 
 

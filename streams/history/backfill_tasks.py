@@ -47,7 +47,10 @@ def after(command: Command, pending: Tasks, rules: Rules) -> Tasks:
         case Configure(new):
             kept = {monitor.name for monitor in new.monitors if monitor in rules.monitors}
             pending = tuple(each for each in pending if each.monitor in kept)
-            pending += _configured((each for each in new.monitors if each.name not in kept), command.time)
+            more_topics = set(new.topics) - set(rules.topics)
+            pending += _configured(
+                (m for m in new.monitors if more_topics or m.name not in kept), command.time
+            )
         case Rescue():  # the history may hold what caused the crashes
             pending = ()
     return pending

@@ -323,7 +323,7 @@ _OF_WATCHING: dict[str, Wording] = {
     "full": "There is no room beyond {streams:,} streams, so new ones such as {refused!r} are not watched. "
     "Raise limits.memory_mb or limits.streams_per_partition, or narrow `streams`.",
     "split": "It arrives on more than one partition, so it has several charts that each see a part of it. "
-    "Key the messages by stream, or set repartition = true.",
+    "Key the messages by stream, or set repartition = true. If one topic has its history, set learn_from.",
     "off_pace": _off_pace,
     "hardly_charted": _hardly_charted,
     "raised_limits": "Its limits have been widened to keep the budget, so it is slower to alarm.",

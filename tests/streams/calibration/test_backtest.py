@@ -38,7 +38,12 @@ def pumps(days, hot=(), first=0, seed=0):
 
 
 def event(start, end=None, asset="a", **more):
-    return {"asset": asset, "start": str(START + start * 1440), "end": end and str(START + end * 1440), **more}
+    return {
+        "asset": asset,
+        "start": str(START + start * 1440),
+        "end": end and str(START + end * 1440),
+        **more,
+    }
 
 
 def calibrated(history, config=EXPLAINED, **options):
@@ -70,7 +75,10 @@ def test_a_logged_failure_is_caught_in_the_backtest_and_is_not_learned():
 
 
 def test_with_no_log_a_fault_is_named_and_left_out_until_it_is_called_false():
-    history = {"time": pumps(60)["time"], "a/level": np.sin(np.arange(60 * DAY) / 50) + pumps(60)["a/heat"] % 0.1}
+    history = {
+        "time": pumps(60)["time"],
+        "a/level": np.sin(np.arange(60 * DAY) / 50) + pumps(60)["a/heat"] % 0.1,
+    }
     live = {name: column[34 * DAY : 38 * DAY] for name, column in history.items()}
     history["a/level"][35 * DAY : 37 * DAY] += 20
     config = BUDGET + '[[monitor]]\nname = "m"\n'
@@ -110,7 +118,9 @@ def test_each_recipe_has_its_own_model():
     recipe = np.arange(4000) // 200 % 2
     noise = np.random.default_rng(0).normal(size=4000)
     table = {"size": 50.0 * recipe + noise, "recipe": np.array(["small", "large"])[recipe]}
-    found = calibrated(table, '[[monitor]]\nname = "m"\nchart = "cusum"\narl = 1e5\nbaseline_per = "recipe"\n')
+    found = calibrated(
+        table, '[[monitor]]\nname = "m"\nchart = "cusum"\narl = 1e5\nbaseline_per = "recipe"\n'
+    )
     assert found.streams["recipe"].to_pylist() == ["small", "large"]
     live = {name: column[150:250] for name, column in table.items()}
     assert alarms(live) == []

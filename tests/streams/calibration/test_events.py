@@ -17,20 +17,16 @@ def read(tmp_path, text, encoding="utf-8", **options):
 
 
 @pytest.mark.parametrize(
-    ("text", "encoding"),
+    ("mark", "start", "end", "encoding"),
     [
-        ("asset,start,end,verdict,note\nP1,2026-03-14,2026-03-14T02:00Z,planned,öl\nP*,2026-03-14,,,\n", "utf-8"),
-        (
-            "Note;Asset;Start;End;Verdict\r\nöl;P1;14.03.2026;14.03.2026 02:00;Planned\r\n;P*;14.03.2026;;\r\n;;;;\r\n",
-            "utf-8-sig",
-        ),
-        (
-            "asset\tstart\tend\tverdict\tnote\nP1\t3/14/2026\t3/14/2026 2:00 AM\tplanned\töl\nP*\t3/14/2026\t\t\t\n",
-            "utf-16",
-        ),
+        (",", "2026-03-14", "2026-03-14T02:00Z", "utf-8"),
+        (";", "14.03.2026", "14.03.2026 02:00", "utf-8-sig"),
+        ("\t", "3/14/2026", "3/14/2026 2:00 AM", "utf-16"),
     ],
 )
-def test_a_log_reads_alike_however_it_was_saved(tmp_path, text, encoding):
+def test_a_log_reads_alike_however_it_was_saved(tmp_path, mark, start, end, encoding):
+    text = f"Note,Asset,Start,End,Verdict\r\nöl,P1,{start},{end},Planned\r\n,P*,{start},,\r\n,,,,\r\n"
+    text = text.replace(",", mark)
     assert read(tmp_path, text, encoding) == [
         Event("P1", MARCH_14, MARCH_14 + 2 * HOUR, "planned", "öl"),
         Event("P*", MARCH_14),
@@ -38,7 +34,9 @@ def test_a_log_reads_alike_however_it_was_saved(tmp_path, text, encoding):
 
 
 def test_two_columns_are_enough_and_times_are_in_the_zone_of_the_readings(tmp_path):
-    assert read(tmp_path, "asset,start\n7,2026-03-14 01:00\n", timezone="Europe/Oslo") == [Event("7", MARCH_14)]
+    assert read(tmp_path, "asset,start\n7,2026-03-14 01:00\n", timezone="Europe/Oslo") == [
+        Event("7", MARCH_14)
+    ]
 
 
 def test_a_log_may_be_empty(tmp_path):

@@ -28,7 +28,8 @@ def charted(worker, count):
 def test_a_new_app_and_a_relearn_learn_from_history_and_signal_none_of_it(plant, broker, shiftwatch):
     app = plant(monitor(LEARN, HISTORY))
     broker.produce(app.topic, stamped(readings("s", noise(300, 50)), hours_ago=2))
-    broker.produce(app.topic, stamped(readings("s", [*noise(300), *noise(60, 5), *noise(60)]), hours_ago=0.5))
+    values = enumerate([*noise(300), *noise(60, 5), *noise(60)], 1767225600)
+    broker.produce(app.topic, stamped([reading("s", float(x), ts) for ts, x in values], hours_ago=0.5))
     assert (
         app.start(wait=False, command=sabotaged("crash_after_learning_from_history")).process.wait(120) == -9
     )
@@ -36,10 +37,10 @@ def test_a_new_app_and_a_relearn_learn_from_history_and_signal_none_of_it(plant,
     charted(worker, 1)
     # The outcome is stored, so a replay does not need the history again.
     wait_for(lambda: "learned 1 streams" in worker.log, "the log to say so")
-    broker.produce(app.topic, readings("s", noise(20, seed=3)))
+    broker.produce(app.topic, readings("s", noise(20, seed=3), ts=1767226020))
     app.drain(app.topic)
     worker.kill()
-    broker.produce(app.topic, readings("s", noise(300, -6, seed=1)))
+    broker.produce(app.topic, readings("s", noise(300, -6, seed=1), ts=time.time()))
     worker = app.start()
     app.drain(app.topic)
     (alarm,) = app.signals()
@@ -58,31 +59,49 @@ def test_a_new_app_and_a_relearn_learn_from_history_and_signal_none_of_it(plant,
     assert "left out: 1" in since.stderr
 
 
-def test_a_relearn_leaves_out_earlier_readings_that_were_loaded_late(plant, broker, shiftwatch):
+def test_a_relearn_goes_by_the_readings_own_times_however_they_were_loaded(plant, broker, shiftwatch):
     app = plant(monitor(LEARN))
-    for hours_ago, values in ((9, noise(300, 50)), (1, noise(300, seed=1))):
+    for hours_ago, values in ((9, noise(300, 50)), (1, noise(300, seed=1)), (8, noise(300, 50, seed=2))):
         broker.produce(app.topic, readings("s", values, ts=time.time() - 3600 * hours_ago))
     worker = app.start()
     app.drain(app.topic)
     shiftwatch("relearn", app.config, "s", "--since", "2h")
     wait_for(lambda: "learned 1 streams" in worker.log, "the relearn")
+    assert "a usual stream has 300 readings" in worker.log
     (chart,) = ask(worker.url, "stream", name="s")["charts"]
     assert round(chart["baseline"]["mean"]) == 0
 
 
-def test_the_share_of_the_history_that_has_been_read_rises_until_it_is_learned(plant, broker):
-    app, shares = plant(monitor(LEARN, HISTORY)), []
-    broker.produce(app.topic, stamped(readings("s", noise(300_000)), hours_ago=0.5))
+def test_a_history_topic_teaches_the_streams_of_the_live_one(plant, broker):
+    app, past = plant(monitor(LEARN, HISTORY), partitions=2), broker.create_topic(partitions=3)
+    app.configure(source(past) + source(app.topic) + monitor(LEARN, HISTORY))
+    broker.produce(past, [each for name in "abcd" for each in readings(name, noise(300))])
     worker = app.start()
+    charted(worker, 4)
+    broker.produce(
+        app.topic, [each for name in "abcd" for each in readings(name, noise(30, 6 * (name == "c")))]
+    )
+    wait_for(app.signals, "the alarm")
+    app.drain(app.topic)
+    assert app.story() == [("c", "mean_up")]
+    assert worker.metric("streams") == 4
 
-    def is_done():
-        shares.append(ask(worker.url, "fleet")["workers"][0]["history_read"])
-        return shares[-1] is None
 
-    wait_for(is_done, "the history to be read")
-    assert shares[:-1] == sorted(shares[:-1])
-    assert any(0 < share < 1 for share in shares[:-1])
-    charted(worker, 1)
+def test_calibrate_reads_the_topic_and_takes_its_verdicts_as_events(plant, broker, shiftwatch):
+    app, start = plant(monitor(LEARN), partitions=2), time.time() - 86400
+    values = [*noise(1400), *noise(100, 9, seed=1), *noise(500, seed=2)]
+    broker.produce(app.topic, [reading("p/s", float(x), start + 10 * at) for at, x in enumerate(values)])
+    worker = app.start()
+    app.drain(app.topic)
+    (incident,) = app.incidents()
+    shiftwatch("verdict", app.config, incident["id"], "real")
+    worker.stop()
+
+    app.configure(source(app.topic) + monitor('baseline = { learn = 200, calibration = "c.json" }'))
+    found = json.loads(shiftwatch("calibrate", "--config", app.config, "--since", "2d", "--json").stdout)
+    assert [(each["asset"], each["outcome"]) for each in found["failures"]] == [("p", "caught")]
+    assert (found["history"]["readings"], found["backtest"]["incidents"], found["suspects"]) == (2000, 0, [])
+    assert 1750 < found["monitors"][0]["streams"][0]["readings"] <= 1900
 
 
 def pump_messages(minutes, fault=0.0):
