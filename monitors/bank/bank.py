@@ -80,6 +80,8 @@ class Bank:
         self.trace = Trace.of(0, 1, self.layout)
         #: How many baselines it has fitted. Another thread may watch this for progress.
         self.fits = 0
+        #: Replace it to remember fits, where the same readings come more than once.
+        self.fit: Callable[[Floats], Floats] = self.baseline.fit
         self._size = 0
         self._rows = np.zeros((0, self.layout.width))
         self._changed = np.zeros(0, np.bool_)
@@ -117,6 +119,11 @@ class Bank:
     @correction.setter
     def correction(self, factor: float) -> None:
         self.plans.correction = factor
+
+    @property
+    def pooled(self) -> Ints:
+        """Labels that `pool` would take for the pools that it has."""
+        return self._pools.first
 
     def pool(self, labels: Ints) -> None:
         """Let a decider pool the evidence of streams that have the same label. This is not saved."""
@@ -389,7 +396,7 @@ class Bank:
         for start in range(0, len(streams), _FITS_AT_ONCE):
             some = streams[start : start + _FITS_AT_ONCE]
             gathered = self._scratch.read(some, np.full(len(some), width))
-            self.start(some, self.baseline.fit(gathered.reshape(len(some), width)))
+            self.start(some, self.fit(gathered.reshape(len(some), width)))
             self.fits += len(some)
 
     def _regrade(self, streams: Ints) -> None:

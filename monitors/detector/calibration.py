@@ -48,6 +48,8 @@ class Calibrated(msgspec.Struct, frozen=True, omit_defaults=True):
     #: The blocks of each model, and the fields of each relation.
     blocks: dict[str, int]
     fields: Fields = {}
+    #: Its streams have opened this many times the false incidents that `auto` would forecast.
+    correction: float = 1.0
 
 
 def name_of(stream: str, recipe: str | None) -> str:
@@ -110,6 +112,8 @@ def check(path: str, calibrated: Calibrated, settings: dict[str, object], cells:
     for key in sorted(settings.keys() | calibrated.settings.keys()):
         if (then := calibrated.settings.get(key)) != (now := settings.get(key)):
             raise ChartError(f"{path} was made with {key} = {then}, not {now}; calibrate again")
+    if not 0 < calibrated.correction < math.inf:
+        raise ChartError(f"{path} needs a correction above 0")
     named = calibrated.blocks == model_blocks(dims, cells)
     for name, stream in calibrated.streams.items():
         try:

@@ -11,7 +11,7 @@ from monitors.bank import Bank, Plan
 from monitors.bank.carry import Likeness
 from monitors.bank.policy import grade_of
 from monitors.detector.blueprint import Blueprint
-from monitors.detector.calibration import CalibratedStream
+from monitors.detector.calibration import Calibrated, CalibratedStream
 from monitors.detector.durations import spell
 from monitors.errors import ChartError
 
@@ -32,8 +32,6 @@ class Detectors(Bank):
         self, blueprint: Blueprint, stored: StoredPlans | None = None, extras: Mapping[str, int] | None = None
     ) -> None:
         self.blueprint, known = blueprint, stored or {}
-        #: What history has taught of streams that may come.
-        self.calibrated = blueprint.calibrated
 
         def plan(interval: float) -> Plan:
             grade = grade_of(interval) if blueprint.by_interval else 0
@@ -48,6 +46,16 @@ class Detectors(Bank):
             raise ChartError(f"the chart takes {baseline.dims} values a reading; name as many in `fields`")
         source = plan if blueprint.by_interval else first
         super().__init__(source, baseline, blueprint.policy, streams=0, extras=extras)
+        self.calibrated = blueprint.calibrated
+
+    @property
+    def calibrated(self) -> Calibrated | None:
+        """What history has taught of the streams that may come, and of the fleet."""
+        return self._calibrated
+
+    @calibrated.setter
+    def calibrated(self, taught: Calibrated | None) -> None:
+        self._calibrated, self.correction = taught, taught.correction if taught else 1.0
 
     @property
     def first_plan(self) -> Plan:

@@ -1,5 +1,6 @@
 """Fitting a stream's baseline to a sample of its history, and finding the limits that this history needs."""
 
+import hashlib
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -36,11 +37,23 @@ class Sample(NamedTuple):
         bank.update(streams, self.values, self.times, groups=self.groups, sides=self.sides)
 
 
-def fitted(learner: Baseline, sample: Sample) -> Floats:
-    """The model of one stream. `learner` takes as many readings as the sample has."""
+def gathered(learner: Baseline, sample: Sample) -> Floats:
+    """What `learner`, which takes as many readings as the sample has, fits one stream's model to."""
     times = np.where(sample.times == NO_TIME, np.nan, sample.times // 1000)
-    model: Floats = learner.fit(learner.gathered(np.hstack([sample.values, sample.sides]), times)[None])[0]
-    return model
+    return learner.gathered(np.hstack([sample.values, sample.sides]), times)[None]
+
+
+class Fits:
+    """Models by what they were fitted to. The periods of a backtest all begin with the same readings."""
+
+    def __init__(self) -> None:
+        self._models: dict[bytes, Floats] = {}
+
+    def fit(self, learner: Baseline, scratch: Floats) -> Floats:
+        keys = [hashlib.sha1(line.tobytes(), usedforsecurity=False).digest() for line in scratch]
+        if new := [at for at, key in enumerate(keys) if key not in self._models]:
+            self._models.update(zip((keys[at] for at in new), learner.fit(scratch[new]), strict=True))
+        return np.array([self._models[key] for key in keys]).reshape(len(keys), learner.cells)
 
 
 class Ladder:

@@ -66,6 +66,7 @@ def figures_of(backtest: Backtest) -> Figures:
             {
                 "monitor": name,
                 "backtest": own,
+                "correction": runner.bank.correction,
                 "next_month": forecast and {"expected": forecast.month, "budgeted": forecast.budgeted},
                 "streams": streams,
                 "vouched": vouched,

@@ -11,6 +11,8 @@ import cramjam
 import numpy as np
 
 from monitors.arrays import NO_TIME, Bools, Floats, Ints, grown
+from monitors.baseline.base import Baseline
+from monitors.detector.from_history import Fits
 from streams.config.settings import Rules
 from streams.errors import UserError
 from streams.formats.columns import Readings, Scalar
@@ -69,6 +71,8 @@ class History:
         self.gone_through = 0
         #: Makes an empty pipeline of `rules`.
         self.new_pipeline: Callable[[], Pipeline] = partial(Pipeline, rules, "", Tally())
+        #: By monitor. Under drivers, each period has other expected values, and so other baselines.
+        self._fits = {monitor.name: Fits() for monitor in rules.monitors if not monitor.explained}
         self._read, self._period = read, (since, until)
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
         #: For each piece in the file: its first time and its last, and where it is.
@@ -114,7 +118,12 @@ class History:
         pipeline, named = self.new_pipeline(), self.assets.named
         if len(named):
             pipeline.assets.named.load(named.save(np.arange(len(named))))
+        for name, runner in pipeline.runners.items():
+            runner.bank.fit = partial(self.fit, name, runner.bank.baseline)
         return pipeline
+
+    def fit(self, monitor: str, learner: Baseline, scratch: Floats) -> Floats:
+        return self._fits[monitor].fit(learner, scratch) if monitor in self._fits else learner.fit(scratch)
 
     def between(self, start: int, end: int, without: Sequence[Stretch] = ()) -> Iterator[Batch]:
         """The readings of a period that are in none of some stretches."""

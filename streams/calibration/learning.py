@@ -11,15 +11,16 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from monitors.arrays import Bools, grown
+from monitors.arrays import Bools, Floats, grown
 from monitors.auto.history import accept
 from monitors.bank.schema import model_blocks
-from monitors.baseline.base import LARGEST_VALUE
+from monitors.baseline.base import LARGEST_VALUE, Baseline
 from monitors.detector import from_history
 from monitors.detector.baseline_settings import MOST_KEPT
 from monitors.detector.calibration import Calibrated, CalibratedStream, name_of, packed
 from monitors.detector.from_history import MOST_IN_ALARM, Ladder, Sample
 from monitors.words import is_word
+from streams.calibration.correction import Count
 from streams.calibration.history import EVER, History, Stretch
 from streams.pipeline.designs import blaming
 from streams.pipeline.flow import Flow
@@ -54,22 +55,22 @@ class Learning:
         self._share = history.share_before(end)
         relations = self._relations()
         self._refits = {
-            name: _Refit(runner, self._size(runner), self._stretches(runner))
+            name: _Refit(runner, self._size(runner), self._stretches(runner), partial(history.fit, name))
             for name, runner in pipeline.runners.items()
             if runner.bank.baseline.learn
         }
+        counts = {name: Count(r.runner) for name, r in self._refits.items() if r.runner.bank.baseline.decider}
         for runner, flow in self._flows(pipeline, relations):
             if refit := self._refits.get(runner.monitor.name):
                 refit.chart(flow)
-        for refit in self._refits.values():
-            is_auto = refit.runner.bank.baseline.decider
-            refit.fit_the_rest((fewest if is_auto else self._fewest_in_stretches)(refit.runner))
-        if named := {
-            name: each for name, each in self._refits.items() if not each.runner.bank.baseline.decider
-        }:
+            if len(flow) and (count := counts.get(runner.monitor.name)):
+                count.feed(flow)
+        for name, refit in self._refits.items():
+            refit.fit_the_rest((fewest if name in counts else self._fewest_in_stretches)(refit.runner))
+        if named := {name: each for name, each in self._refits.items() if name not in counts}:
             self._raise_limits(named, relations)
-        for name in self._refits.keys() - named.keys():
-            _accept(pipeline.runners[name])
+        for name, count in counts.items():
+            _accept(pipeline.runners[name], count.correction(), pipeline.rules.sharing)
 
     def calibrated(self) -> dict[str, Calibrated]:
         """As a file holds it, by monitor."""
@@ -155,8 +156,14 @@ class Learning:
 class _Refit:
     """Charts one monitor's readings, and fits each baseline again when its sample is complete."""
 
-    def __init__(self, runner: MonitorRunner, size: int, spread: Callable[[Flow], Bools]) -> None:
-        self.runner, bank = runner, runner.bank
+    def __init__(
+        self,
+        runner: MonitorRunner,
+        size: int,
+        spread: Callable[[Flow], Bools],
+        fit: Callable[[Baseline, Floats], Floats],
+    ) -> None:
+        self.runner, self._fitted, bank = runner, fit, runner.bank
         #: What each stream of a named chart was fitted to.
         self.samples: dict[int, Sample] = {}
         # A stream that sends more often than most has more readings in the same stretches.
@@ -209,7 +216,8 @@ class _Refit:
         if stage and not stage.export(row):
             return
         with blaming(self.runner.monitor):
-            model = from_history.fitted(self._learner(len(sample.times)), sample)
+            learner = self._learner(len(sample.times))
+            model = self._fitted(learner, from_history.gathered(learner, sample))
         bank.close(np.array([row]), "relearned")
         bank.start(np.array([row]), model)
         if self._spread:
@@ -226,15 +234,18 @@ def calibrated_of(runner: MonitorRunner) -> Calibrated:
         streams[name_of(*stream)] = CalibratedStream(packed(bank.model(row)), *figures, relation)
     blocks = model_blocks(bank.baseline.dims, bank.baseline.cells)
     kind = bank.blueprint.calibration_kind(bank.first_plan.chart)
-    return Calibrated(kind, streams, blocks, stage.explainer.fields if stage else {})
+    return Calibrated(kind, streams, blocks, stage.explainer.fields if stage else {}, bank.correction)
 
 
-def _accept(runner: MonitorRunner) -> None:
-    """Make all that `auto` has seen normal."""
+def _accept(runner: MonitorRunner, correction: float, sharing: tuple[str, ...]) -> None:
+    """Make all that `auto` has seen normal, and give it the limits that its calibration will."""
     bank, view = runner.bank, runner.bank.view
     rows = np.flatnonzero(view.charting)
     kept_budget = view.exposure >= (1 - MOST_IN_ALARM) * (view.count - view.started)
     bank.close(rows, "relearned")
+    bank.correction = correction
+    if runner.monitor.name in sharing:
+        bank.sharers = len(sharing) * max(len(rows), 1)
     for row in rows[:, None]:
         model = bank.model(int(row[0]))
         accept(model[bank.baseline.decider_at :], bool(kept_budget[row[0]]))

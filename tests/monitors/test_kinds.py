@@ -9,7 +9,7 @@ import pytest
 
 from monitors.detector.blueprints import blueprint_of
 from monitors.detector.detectors import Detectors
-from monitors.detector.from_history import Sample, fitted
+from monitors.detector.from_history import Sample, gathered
 from monitors.detector.settings import DetectorSettings
 from monitors.errors import ChartError
 from monitors.words import code_of
@@ -397,8 +397,8 @@ def test_awkward_baselines_give_finite_signals(kind):
 def test_a_counter_is_calibrated_as_a_rate_and_goes_on_from_any_time():
     total, times, bank = np.cumsum(10 + noise(1, 3000)[0]), every(60, 3000), detectors()
     sample = Sample(total[:, None], times, np.zeros(3000), np.zeros((3000, 0)))
-    model = fitted(bank.blueprint.whole(bank.first_plan.chart, 3000), sample)
-    bank.resume(np.array([0]), model[None], np.ones(1), np.array([60.0]))
+    learner = bank.blueprint.whole(bank.first_plan.chart, 3000)
+    bank.resume(np.array([0]), learner.fit(gathered(learner, sample)), np.ones(1), np.array([60.0]))
     assert 0.3 < bank.view.smallest_step(0) < 1
     assert (feed(bank, total, times), bank.left_out["late"]) == ([], 0)
 

@@ -15,7 +15,7 @@ _DAYS_KEPT = 1000
 #: The times of this many readings of a batch show which days its share of the budget belongs to.
 _SAMPLED = 64
 #: The uncorrected forecast is trusted as much as a count of this many incidents would be.
-_TRUST = 3.0
+TRUST = 3.0
 
 
 class AlarmCounts(msgspec.Struct):
@@ -38,12 +38,12 @@ class AlarmCounts(msgspec.Struct):
     @property
     def correction(self) -> float:
         """The factor by which this monitor's own count says that the forecast is off."""
-        return self._unexcused / (_TRUST + self.predicted)
+        return self._unexcused / (TRUST + self.predicted)
 
     @property
     def _unexcused(self) -> float:
         excused = self.judged.get("real", 0) + self.judged.get("planned", 0)
-        return _TRUST + self.opened * max(1 - excused / max(self.raised, 1), 0)
+        return TRUST + self.opened * max(1 - excused / max(self.raised, 1), 0)
 
     def allow(self, alarms: float, times: Ints) -> None:
         """Add the budget for readings at these times, in nanoseconds."""
@@ -55,7 +55,7 @@ class AlarmCounts(msgspec.Struct):
         incidents = 0.0
         for start, end in pairwise([0.0, *openings, 1.0]):
             more = predicted * (end - start)
-            incidents += self._unexcused * math.log1p(more / (_TRUST + self.predicted))
+            incidents += self._unexcused * math.log1p(more / (TRUST + self.predicted))
             self.predicted, self.opened = self.predicted + more, self.opened + (end < 1)
         self.expected += incidents
         _spread(self.expected_by_day, incidents, times)

@@ -40,13 +40,15 @@ def test_a_new_app_and_a_relearn_learn_from_history_and_signal_none_of_it(plant,
     broker.produce(app.topic, readings("s", noise(20, seed=3), ts=1767226020))
     app.drain(app.topic)
     worker.kill()
-    broker.produce(app.topic, readings("s", noise(300, -6, seed=1), ts=time.time()))
+    broker.produce(app.topic, readings("s", noise(300, -6, seed=1), ts=1767226020))
     worker = app.start()
     app.drain(app.topic)
     (alarm,) = app.signals()
     assert (alarm["side"], round(alarm["baseline"]["mean"])) == ("mean_down", 0)
     assert "from the history" not in worker.log
 
+    broker.produce(app.topic, readings("s", noise(300, -6, seed=4), ts=time.time()))
+    app.drain(app.topic)
     assert "neither a length" in shiftwatch("relearn", app.config, "s", "--since", "soon", status=2).stderr
     shiftwatch("relearn", app.config, "s", "--since", "10m")
     charted(worker, 1)
