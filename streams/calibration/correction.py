@@ -48,5 +48,5 @@ class Count:
                 together = np.count_nonzero(pools == pools[row]) if row < len(pools) else 1
                 growth = math.log(max(view.history[row] / max(view.started[row], 1), 1))
                 opened += self._opened[row]
-                forecast += excursions(LOWEST_PROVEN, together) * growth
+                forecast += excursions(LOWEST_PROVEN, float(together)) * growth
         return float((TRUST + opened) / (TRUST + forecast))

@@ -108,7 +108,7 @@ def _lagged(values: Floats, lag: float) -> Floats:
 
 def _wander(random: np.random.Generator, day: Floats, lag: float) -> Floats:
     """Noise with an sd of 1 that remembers about `lag` readings."""
-    return _lagged(np.append(0.0, random.normal(size=len(day) - 1)), lag) * np.sqrt(2 * lag + 1)
+    return _lagged(np.append(0.0, random.normal(0, np.sqrt(2 * lag + 1), len(day) - 1)), lag)
 
 
 def main() -> None:

@@ -127,8 +127,7 @@ def test_the_same_history_gives_the_same_file_and_another_gives_another_digest(t
     monitor = recipe(calibration="c").settings
     first, same, other = (blueprint_of(monitor, {"c": text}) for text in files)
     assert files[0] == files[1]
-    assert first.shares_baselines_with(same)
-    assert not first.shares_baselines_with(other)
+    assert first.digest == same.digest != other.digest
     assert figures(first.promise())["calibrated"]["digest"] == first.digest
 
 
