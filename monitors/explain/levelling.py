@@ -50,9 +50,12 @@ def take(tables: Tables, row: int, relation: Record) -> None:
     count, before = search[TAKEN], search[MEANS + MEAN]
     if count > FIRST and tables.channels[relation.channel].score > SUSPICIOUS:
         return
-    levelling.add(cells(search, MEANS), count, relation.residual + before, math.sqrt(relation.variance))
+    shared = tables.peers[row, 0].shared if tables.peers.shape[1] else 0.0
+    levelling.add(
+        cells(search, MEANS), count, relation.residual - shared + before, math.sqrt(relation.variance)
+    )
     after, search[TAKEN] = search[MEANS + MEAN], count + 1
-    relation.residual *= count > 3
+    relation.residual = relation.residual if count > 3 else shared
     # A driver's move may shift it by too little to be sure of so soon, and yet enough to raise an alarm.
     moved = levelling.has_moved(after, math.sqrt(relation.medium_variance), search[ALARMED])
     stays = count == FIRST and not (moved or search[ALARMED] == _A_DRIVERS)
@@ -64,9 +67,18 @@ def take(tables: Tables, row: int, relation: Record) -> None:
         # With no alarm to say which stream moved, no driver is known well enough to be stood in for.
         for i in range(0 if search[ALARMED] else relation.terms):
             tables.terms[row, i].dispensable = 0
+    if count == FIRST and tables.peers.shape[1]:
+        _take_place(tables.peers[row, 0])
     search[ALARMED] *= count < FIRST
     if stays or count >= LAST:
         search[TAKEN] = 0
+
+
+@part
+def _take_place(peer: Record) -> None:
+    """A stream that has left its usual place among its peers now has a new one, and misleads them no more."""
+    if not peer.low <= peer.gap <= peer.high:
+        peer.offset, peer.apart, peer.gap = peer.offset + peer.gap, peer.apart + peer.gap, 0
 
 
 @part

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from streams.pipeline.status.survey import STATES, survey
+from tests.streams.pipeline.stages import test_peers
 from tests.support.feeding import GIVEN, monitor, noise, story
 from tests.support.machines import Machine, wandering
 
@@ -134,6 +135,17 @@ def test_a_restart_and_other_batches_give_the_same_signals_and_state(case):
         (s.reading, s.summary) for s in machine.signals
     ]
     np.testing.assert_array_equal(other.view.model(0), machine.view.model(0))
+
+
+@pytest.mark.slow
+def test_a_machine_among_peers_takes_its_new_level_and_misleads_none_of_them():
+    log, tags = test_peers.watching(), test_peers.fleet(3500)
+    tags["m1/heat"][1300:] += 8
+    tags["m1/heat"][3300:] += 8
+    assert ("m1/heat", "mean_up") in story(test_peers.send(log, tags, slice(1500)))
+    log.pipeline.reset_level(None, ("m1/*",), log.where(0))
+    assert story(test_peers.send(log, tags, slice(1500, 3300))) == []
+    assert ("m1/heat", "mean_up") in story(test_peers.send(log, tags, slice(3300, None)))
 
 
 def test_a_later_verdict_of_false_does_not_blind_the_stream():
