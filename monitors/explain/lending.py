@@ -8,7 +8,7 @@ from itertools import islice
 
 import numpy as np
 
-from monitors.arrays import Floats
+from monitors.arrays import Floats, Ints
 from monitors.explain import journal, peers, records
 from monitors.explain.records import BY_RELATION, LONGEST_DELAY, NOBODY, Record, Tables
 from monitors.explain.terms import LARGEST, Term, traces
@@ -18,7 +18,7 @@ from monitors.jit import part
 Counterpart = Callable[[int, int, int], int]
 
 #: A stream asks after this many readings, and again each time that they have doubled.
-FIRST_ASKS = 32
+FIRST_ASKS = 24
 #: One that will have its own baseline within a day waits for that. Times are microseconds.
 WORTH_WAITING = 86_400e6
 #: So many peers are tried. A relation suits if its errors vary by no more than so many times the lender's.
@@ -83,10 +83,12 @@ def _elders(tables: Tables, row: int) -> Iterator[int]:
         other = int(peer["next"])
 
 
-def _beyond(tables: Tables, channel: int) -> float:
-    """What is being taken out of a channel, as weather that its relation has not seen."""
-    own = (tables.relations["channel"] == channel) | (tables.peers["channel"][:, 0] == channel)
-    return float(tables.peers["beyond"][own.argmax(), 0] * own.any())
+def _shifts(tables: Tables, channels: Ints) -> tuple[Floats, Floats]:
+    """For each channel: the unseen weather that is taken out of it, and what a mean of peers has carried."""
+    known = tables.peers[:, 0]
+    of_peers = (known["channel"] == channels[:, None]) & (known["heard"] > 0)
+    own = of_peers | (tables.relations["channel"] == channels[:, None]) & (known["heard"] > 0)
+    return known["beyond"][own.argmax(1)] * own.any(1), known["carried"][own.argmax(1)] * of_peers.any(1)
 
 
 def _tried(
@@ -96,10 +98,11 @@ def _tried(
     the lender, the level that centres them, the readings, and the terms as they would now stand."""
     relation, named = tables.relations[lender], int(tables.relations["named"][row])
     terms = tables.terms[lender, : relation["terms"]].copy()
-    beyond = np.array([_beyond(tables, driver) for driver in terms["driver"].tolist()])
+    beyond, carried = _shifts(tables, terms["driver"])
     terms["driver"] = [counterpart(lender, row, driver) for driver in terms["driver"].tolist()]
     if named != relation["named"] or (terms["driver"] == NOBODY).any():
         return None
+    terms["origin"] += _shifts(tables, terms["driver"])[1] - carried
     terms["otherwise"][:named] = tables.terms["otherwise"][row, :named]
     terms["voting"] = terms["vote"] = terms["sure"] = 0
     lesson = journal.history(tables, row, terms["driver"].astype(np.int64))
@@ -107,7 +110,7 @@ def _tried(
     judged = (
         fresh & ~np.isnan(lesson.values) & (np.arange(len(lesson.times)) >= len(lesson.times) // 3)
     )  # lags settle first
-    if judged.sum() < FIRST_ASKS // 3:
+    if judged.sum() < FIRST_ASKS // 2:
         return None
     drivers = (lesson.drivers - (terms["origin"] + beyond)[:, None]) * terms["scale"][:, None]
     drivers = np.clip(np.where(np.isnan(drivers), drivers[:, judged][:, :1], drivers), -LARGEST, LARGEST)

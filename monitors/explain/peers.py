@@ -67,6 +67,7 @@ def publish(tables: Tables, row: int, value: float, time: float, muted: bool) ->
     peer.beat = min(interval, 2 * peer.beat) if peer.beat and interval else max(interval, peer.beat)
     peer.value, peer.error = math.nan if muted else value - peer.offset, math.nan
     peer.time, peer.heard = time, 1
+    peer.moved, peer.published = peer.offset - peer.published, peer.offset
 
 
 @part
@@ -82,6 +83,7 @@ def note_astray(tables: Tables, row: int) -> None:
 def _sorted(tables: Tables, row: int, of_errors: bool, work: Floats) -> int:
     """Put the peers' readings, or their errors, in order in `work`. Returns how many, or 0 if too few."""
     own, count, looked, left_out = tables.peers[row, 0], 0, 0, 0
+    moved = 0.0
     other, too_far = own.next, max(1.0, FURTHER * tables.channels[_machine(tables, row)].astray)
     while other != row and count < MOST and looked < LOOKED_AT:
         peer, relation = tables.peers[other, 0], tables.relations[other]
@@ -99,11 +101,13 @@ def _sorted(tables: Tables, row: int, of_errors: bool, work: Floats) -> int:
             left_out += 1
             continue
         own.has_elder |= relation.phase == EXPLAINED and not peer.settling
-        place = count
+        place, moved = count, moved + peer.moved
         while place and work[_SORTED, place - 1] > value:
             work[_SORTED, place] = work[_SORTED, place - 1]
             place -= 1
         work[_SORTED, place], count = value, count + 1
+    if count and not of_errors:
+        own.carried += moved / count
     return count if count + left_out >= FEWEST else 0
 
 
@@ -145,7 +149,7 @@ def consult(tables: Tables, row: int, work: Floats) -> bool:
     reach = NEAR * peer.sway if peer.count > SETTLED else math.inf
     mean = _tame_mean(count, peer.value, reach, work) if count else math.nan
     peer.usual, known = mean + peer.offset, count > 0 and peer.channel != NOBODY
-    if known and peer.count >= SETTLED:  # until then, the offsets are far from right
+    if known:
         if relation.phase == LEARNING:
             if not peer.company:
                 peer.least, peer.most, peer.company = mean, mean, count
@@ -154,7 +158,7 @@ def consult(tables: Tables, row: int, work: Floats) -> bool:
         room = ROOM * (peer.most - peer.least)
         peer.beyond = (mean - min(max(mean, peer.least - room), peer.most + room)) * (peer.company > 0)
         channel = tables.channels[peer.channel]
-        channel.value, channel.time = mean - peer.beyond, peer.time
+        channel.value, channel.time = mean + peer.carried - peer.beyond, peer.time
         channel.journalled, channel.heard, channel.of_peers = 0, 1, 1
     peer.shrink = math.sqrt(count / max(peer.company, float(count))) if known else 1.0
     own.value -= peer.beyond

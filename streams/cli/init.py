@@ -23,6 +23,7 @@ from streams.formats.messages import Source, Unavailable
 from streams.formats.messages.recognise import recognise
 from streams.formats.messages.survey import TopicSurvey, survey
 from streams.kafka import sampling
+from streams.pipeline.peer_groups import alike
 
 _REMARKS = {
     "stream": "a template over the message's fields and {key}",
@@ -43,6 +44,7 @@ name = "all"
 streams = "*"  # a glob; add a [[monitor]] for streams that need another budget or chart
 """
 _EXPLAINED = 'explained_by = "*"  # the tags of an asset are judged together\n'
+_PEERS = '# peers = "*"  # if the assets are machines of one type: what moves them all is then no fault\n'
 
 
 def init(
@@ -99,7 +101,10 @@ def init(
         print(
             f"{topic}: {source.format}, {len(found.streams):,} streams in {sum(map(len, records)):,} messages"
         )
-        print(*listing(found), f"Wrote {output}. Next: shiftwatch check {output} --sample 5", sep="\n")
+        print(*listing(found), sep="\n")
+        if count := _alike(source, found):
+            print(f"{count:,} assets have the same tags. If they are of one type, set `peers` in the file.")
+        print(f"Wrote {output}. Next: shiftwatch check {output} --sample 5")
 
 
 def with_asset_mark(source: Source, names: list[str]) -> Source:
@@ -132,7 +137,11 @@ def config_lines(kafka: KafkaSettings, source: Source, found: TopicSurvey) -> It
     tables = {"kafka": _table(changed | {"brokers": kafka.servers}), "source": [_table(topic)]}
     yield "\n" + tomlkit.dumps(tables).rstrip()
     assets = Counter(filter(None, (asset_in(stream.name, source.asset_mark) for stream in found.streams)))
-    yield _MONITOR + _EXPLAINED * (max(assets.values(), default=0) > 1)
+    yield _MONITOR + _EXPLAINED * (max(assets.values(), default=0) > 1) + _PEERS * bool(_alike(source, found))
+
+
+def _alike(source: Source, found: TopicSurvey) -> int:
+    return alike((stream.name for stream in found.streams), source.asset_mark)
 
 
 def _table(keys: dict[str, Any]) -> Table:

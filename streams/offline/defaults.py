@@ -23,6 +23,7 @@ from streams.formats.columns import Readings
 from streams.formats.files.options import FileOptions, Note
 from streams.formats.files.rows import listed
 from streams.pipeline.designs import blaming, shared_blueprint
+from streams.pipeline.peer_groups import alike
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.state.names import Names
 from streams.pipeline.status.survey import counts_alarms
@@ -125,6 +126,8 @@ def _siblings(rules: Rules, ahead: Lookahead, mark: Mark | None, note: Note) -> 
         return {}
     names = names_in(ahead.peek())
     mark = mark_of(names) if mark is None else mark
+    if (count := alike(names, mark)) and not monitor.peers:
+        note(f"{count:,} assets have the same tags; if they are of one type, --set 'peers=*' sees more")
     if len({asset_in(name, mark) or "" for name in names}) == len(names):
         return {}
     if len(names) > _EXPLAINED_AT_MOST:

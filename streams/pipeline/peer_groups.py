@@ -1,7 +1,8 @@
 """Which assets are of one type, and which of their streams are each other's peers."""
 
 import re
-from collections.abc import Callable
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from monitors.arrays import Ints
 from monitors.explain import peers
 from monitors.explain.records import Records
+from streams.formats.asset_names import Mark, asset_in
 from streams.formats.columns import Spans
 from streams.pipeline.assets import Assets, Derived
 from streams.pipeline.flow import Flow
@@ -53,6 +55,16 @@ class PeerGroups:
         return groups
 
 
+def alike(streams: Iterable[str], mark: Mark | None) -> int:
+    """The most assets that have the same tags, if those are enough to be peers; or else 0."""
+    tags: dict[str, set[str]] = defaultdict(set)
+    for stream in streams:
+        if asset := asset_in(stream, mark):
+            tags[asset].add(stream.removeprefix(asset))
+    most = max(Counter(map(frozenset, tags.values())).values(), default=0)
+    return most if most > peers.FEWEST else 0
+
+
 def stream_keys(stream_index: StreamIndex, rows: Ints) -> Ints:
     """The key of each row's stream, without its recipe."""
     names = stream_index.names
@@ -62,7 +74,7 @@ def stream_keys(stream_index: StreamIndex, rows: Ints) -> Ints:
 
 
 class Rings:
-    """A bank's streams of one group, tag and recipe, in an order that goes by their names alone."""
+    """A bank's streams of one group, tag and recipe, in an order that goes by their assets' names alone."""
 
     def __init__(self, groups: PeerGroups, assets: Assets, stream_index: StreamIndex) -> None:
         self._groups, self._assets, self._stream_index = groups, assets, stream_index
@@ -105,7 +117,9 @@ class Rings:
         """The rows, ring after ring, and where each ring starts."""
         keys = self._stream_index.keys(np.arange(count))
         tags, groups = self._tag(keys), self._groups.known(self._stream(keys))
-        order = np.lexsort((hashes_of(self._assets.names.spans(keys)), tags, groups))
+        order = np.lexsort(
+            (hashes_of(self._assets.names.spans(self._assets.of(self._stream(keys)))), tags, groups)
+        )
         return order, np.flatnonzero(np.diff(tags[order], prepend=-1) | np.diff(groups[order], prepend=-1))
 
     def _tag_of(self, key: int, name: bytes) -> bytes:

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import shiftwatch
 from streams.errors import UserError
 from streams.pipeline.batch import Tally
 from streams.pipeline.state.snapshot import Snapshots, restore
@@ -134,6 +135,21 @@ def test_a_machine_that_has_always_run_apart_is_named_and_raises_nothing():
     (apart,) = log.pipeline.runners["m"].apart()
     assert (apart.stream, apart.offset) == ("m4/heat", pytest.approx(truth, abs=0.6))
     assert "m4/heat" in said(log).partition("above its peers")[0].splitlines()[-1]
+
+
+def test_in_a_large_fleet_every_tag_goes_by_the_same_machines():
+    log = watching()
+    send(log, fleet(450, 30))
+    left = log.pipeline.runners["m"].stages[-1].explainer.tables.relations["sd"][1:60:2]
+    assert left.max() < 0.4  # its own noise is 0.3, and its peers' loads would add 0.7
+
+
+def test_assets_with_the_same_tags_are_proposed_as_peers():
+    table = fleet(400, 3)
+    assert any("3 assets have the same tags" in note for note in shiftwatch.watch(table).notes)
+    assert not any("same tags" in note for note in shiftwatch.watch(table, peers="*").notes)
+    del table["m0/load"]
+    assert not any("same tags" in note for note in shiftwatch.watch(table).notes)
 
 
 def test_a_monitor_in_which_no_stream_has_peers_says_so():
