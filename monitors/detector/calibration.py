@@ -109,7 +109,7 @@ def decode(path: str, text: str, monitor: str) -> Calibrated:
 
 def check(path: str, calibrated: Calibrated, settings: dict[str, object], cells: int, dims: int) -> None:
     """Refuse a calibration whose models are not of the kind that `settings` make."""
-    for key in sorted(settings.keys() | calibrated.settings.keys()):
+    for key in sorted((settings.keys() | calibrated.settings.keys()) - {"shift"}):  # models are tuned to that
         if (then := calibrated.settings.get(key)) != (now := settings.get(key)):
             raise ChartError(f"{path} was made with {key} = {then}, not {now}; calibrate again")
     if not 0 < calibrated.correction < math.inf:

@@ -69,9 +69,13 @@ class Detectors(Bank):
 
     def seed(self, streams: Ints, taught: Sequence[CalibratedStream | None]) -> None:
         """Start those of the new `streams` whose models a calibration has."""
+        shift = self.blueprint.settings.shift
         for stream, each in zip(streams[:, None], taught, strict=True):
             if each and each.model:
-                self.resume(stream, each.cells[None], np.array([each.raised]), np.array([each.interval]))
+                models = each.cells[None].copy()
+                if self.calibrated and self.calibrated.settings.get("shift") not in (None, shift):
+                    self.baseline.retune(models, self.baseline)
+                self.resume(stream, models, np.array([each.raised]), np.array([each.interval]))
 
     def likeness(self, old: "Detectors") -> Likeness:
         """What an edit from the settings of `old` has left as it was."""

@@ -7,10 +7,14 @@ from statistics import median
 
 from monitors.detector.durations import spell
 from streams.cli.output import printable
+from streams.config.settings import Rules
 from streams.formats.asset_names import asset_in
-from streams.formats.columns import Records
-from streams.formats.messages import Source
+from streams.formats.columns import Records, Spans
+from streams.formats.messages import Source, decoder
 from streams.formats.messages.survey import FEWEST_FOR_A_KIND, SampledStream, TopicSurvey, survey
+from streams.pipeline.assets import Assets
+from streams.pipeline.state.names import Names
+from streams.pipeline.state.room import Room
 
 _SHOWN = 20
 #: The messages that a census begins with.
@@ -36,6 +40,18 @@ def take_census(
         records = sample(asked)
         found = survey(source, records, states=True)
     return records, found._replace(whole_topic=not found.cut_short)
+
+
+def assets_of(source: Source, sample: list[Records], found: TopicSurvey) -> dict[str, str]:
+    """The asset that a worker would give each stream."""
+    rules = Rules((source,))
+    assets = Assets(Names(), rules, Room())
+    for records in sample if source.asset else ():
+        for _, readings in decoder(source, rules.wanted).steps(records):
+            assets.learn(source, assets.names.ids(readings.streams), readings.context, None)
+    names = [stream.name for stream in found.streams]
+    keys = assets.of(assets.names.ids(Spans.of(name.encode() for name in names)))
+    return {name: asset.decode() for name, asset in zip(names, assets.names.texts(keys), strict=True)}
 
 
 def likely_count(found: TopicSurvey) -> int:

@@ -1,6 +1,6 @@
 """`shiftwatch init`: a config to start from, for a topic that already has messages."""
 
-from collections import Counter
+import secrets
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -12,7 +12,7 @@ import typer
 from msgspec.structs import replace
 from tomlkit.items import Table
 
-from streams.cli.census import FIRST_SAMPLE, listing, take_census
+from streams.cli.census import FIRST_SAMPLE, assets_of, listing, take_census
 from streams.cli.output import Json, printable
 from streams.config.kafka import KafkaSettings
 from streams.config.load import load
@@ -26,6 +26,7 @@ from streams.kafka import sampling
 from streams.pipeline.peer_groups import alike
 
 _REMARKS = {
+    "app_id": "names this app's group and topics, which hold all that it learns",
     "stream": "a template over the message's fields and {key}",
     "value": "the number to chart; a list gives a stream for each",
     "time": "without this, the record's own timestamp",
@@ -91,7 +92,7 @@ def init(
         )
     source = replace(source, repartition=any(stream.partitions > 1 for stream in found.streams))
     source = with_asset_mark(source, [stream.name for stream in found.streams])
-    _write(output, "\n".join(config_lines(kafka, source, found)))
+    _write(output, "\n".join(config_lines(kafka, source, found, assets_of(source, records, found))))
     if json:
         streams = [stream._asdict() for stream in found.streams]
         rejects = {reason: count for reason, (count, _) in found.rejects.items()}
@@ -117,18 +118,24 @@ def with_asset_mark(source: Source, names: list[str]) -> Source:
 def _connection(
     topic: str, brokers: str | None, config: Path | None, registry: str | None
 ) -> tuple[KafkaSettings, Source]:
-    """How to reach Kafka, and a source with nothing but the topic and how to reach its registry."""
+    """How to reach Kafka, and a source with nothing but the topic, its assets and its registry."""
     known = load(config.resolve()) if config else Config()
     given = Rules(known.source).source_of(topic)
-    login = {name: getattr(given, name) for name in Source.__struct_fields__ if given and "registry" in name}
+    kept = [name for name in Source.__struct_fields__ if "registry" in name or name == "asset"]
+    login = {name: getattr(given, name) for name in kept if given}
+    kafka = known.kafka
+    if known.monitor or kafka.app_id == KafkaSettings().app_id:  # or running it would replace another app's
+        kafka = replace(kafka, app_id=f"{kafka.app_id}-{secrets.token_hex(3)}", signal_topic=None)
     try:
         base = Source(topic=topic, **(login | {"registry": registry} if registry else login))
-        return replace(known.kafka, brokers=brokers) if brokers else known.kafka, base
+        return replace(kafka, brokers=brokers) if brokers else kafka, base
     except ValueError as error:
         raise UserError(str(error)) from None
 
 
-def config_lines(kafka: KafkaSettings, source: Source, found: TopicSurvey) -> Iterator[str]:
+def config_lines(
+    kafka: KafkaSettings, source: Source, found: TopicSurvey, assets: dict[str, str]
+) -> Iterator[str]:
     yield "# Written by `shiftwatch init`. With these settings, the sample gave:"
     yield from (f"#{line}" for line in listing(found))
     ordinary = msgspec.to_builtins(KafkaSettings())
@@ -136,8 +143,11 @@ def config_lines(kafka: KafkaSettings, source: Source, found: TopicSurvey) -> It
     topic = {"topic": source.topic, "format": source.format} | msgspec.to_builtins(source)
     tables = {"kafka": _table(changed | {"brokers": kafka.servers}), "source": [_table(topic)]}
     yield "\n" + tomlkit.dumps(tables).rstrip()
-    assets = Counter(filter(None, (asset_in(stream.name, source.asset_mark) for stream in found.streams)))
-    yield _MONITOR + _EXPLAINED * (max(assets.values(), default=0) > 1) + _PEERS * bool(_alike(source, found))
+    yield (
+        _MONITOR
+        + _EXPLAINED * (len(set(assets.values())) < len(assets))
+        + _PEERS * bool(_alike(source, found))
+    )
 
 
 def _alike(source: Source, found: TopicSurvey) -> int:

@@ -6,12 +6,11 @@ from statistics import median
 
 from monitors.detector.auto import AutoBlueprint
 from monitors.findings import Finding
-from streams.cli.census import FIRST_SAMPLE, take_census
+from streams.cli.census import FIRST_SAMPLE, assets_of, take_census
 from streams.config.kafka import KafkaSettings
 from streams.config.monitor import Monitor
 from streams.config.settings import Rules
 from streams.errors import UserError
-from streams.formats.asset_names import asset_in
 from streams.formats.messages import Unavailable
 from streams.formats.messages.survey import SampledStream
 from streams.kafka import clients, sampling, topics
@@ -25,23 +24,29 @@ def outlooks(kafka: KafkaSettings, rules: Rules) -> dict[str, Finding]:
     existing = clients.cluster(clients.admin(kafka)).topics
     sizes = {name: len(existing[name].partitions) for name in topics.sources(kafka, rules, existing)}
     streams: list[SampledStream] = []
+    assets: dict[str, str] = {}
     filled = 0
     for topic in sizes:
         source, sample = rules.source_of(topic), partial(sampling.sample, kafka, topic)
         assert source is not None
         try:
             records, found = take_census(source, sample(FIRST_SAMPLE), FIRST_SAMPLE, sample)
+            assets |= assets_of(source, records, found)
         except Unavailable as error:
             raise UserError(str(error)) from None
         streams += found.streams
         filled += len(records)
     own = existing.get(kafka.repartition)
     partitions = sum(sizes.values()) + (len(own.partitions) if own else max(sizes.values(), default=0))
-    made = {each.name: outlook(each, rules.on(partitions), streams, filled) for each in rules.monitors}
+    made = {
+        each.name: outlook(each, rules.on(partitions), streams, assets, filled) for each in rules.monitors
+    }
     return {name: finding for name, finding in made.items() if finding}
 
 
-def outlook(monitor: Monitor, rules: Rules, sampled: list[SampledStream], filled: int) -> Finding | None:
+def outlook(
+    monitor: Monitor, rules: Rules, sampled: list[SampledStream], assets: dict[str, str], filled: int
+) -> Finding | None:
     """The streams are taken to be spread evenly over so many partitions that are `filled`."""
     matches = matcher(monitor.streams)
     streams = [stream for stream in sampled if matches(stream.name)]
@@ -49,8 +54,7 @@ def outlook(monitor: Monitor, rules: Rules, sampled: list[SampledStream], filled
         blueprint = shared_blueprint(monitor, rules)
         if not (streams and isinstance(blueprint, AutoBlueprint) and monitor.baseline.mean is None):
             return None
-        assets = {asset_in(stream.name, rules.asset_mark) or stream.name for stream in streams}
-        together = len(assets) if monitor.drivers else len(streams)
+        together = len({assets[stream.name] for stream in streams}) if monitor.drivers else len(streams)
         on_each = math.ceil(len(streams) / (1 if monitor.peers == "*" else min(filled, together)))
         intervals = [stream.interval for stream in streams if stream.interval]
         return blueprint.outlook(

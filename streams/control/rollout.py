@@ -112,8 +112,15 @@ def _following(
     )
     rerouted = any(settled[name].route != each.route for name, each in last.resolved.items())
     cuts = {topic: _cuts(kafka, topic, was, sizes[topic]) for topic, was in grown.items()}
-    moves = rerouted or bool(changed or switched)
-    return Configure(rules.on(sum(sizes.values())), {}, settled, last.number + 1, sizes, moves, cuts)
+    regrouped = bool(last.resolved) and last.rules.asset_mark != rules.asset_mark
+    moves = rerouted or regrouped or bool(changed or switched)
+    # Only the partitions that can hold streams share the budget.
+    gathered = all(settled[name].route.gathers == "always" for name in rules.sharing)
+    if gathered or all(source.repartition for source in rules.sources):
+        rules = rules.on(sizes.get(kafka.repartition, 1))
+    else:
+        rules = rules.on(sum(sizes.values()))
+    return Configure(rules, {}, settled, last.number + 1, sizes, moves, cuts)
 
 
 def _cuts(kafka: KafkaSettings, topic: str, was: int, now: int) -> list[int]:

@@ -1,6 +1,7 @@
 """A pipeline fed by hand, with no broker and no file."""
 
 import tomllib
+from pathlib import Path
 
 import numpy as np
 
@@ -20,7 +21,7 @@ def monitor(*lines, name="m", chart="mv", budget="arl = 1e6"):
 
 
 def rules(toml):
-    return rules_of(convert(tomllib.loads(toml), Config, "test"), None)
+    return rules_of(convert(tomllib.loads(toml), Config, "test"), Path())
 
 
 def noise(count, shift=0.0, seed=0):

@@ -143,7 +143,6 @@ def test_the_same_history_gives_the_same_file_and_another_gives_another_digest(t
         (lambda text: text.replace('"model":"', '"model":"AAAA'), "", "the model of 'a' is damaged"),
         (lambda text: text.replace('"raised":1.0', '"raised":0'), "", "needs raised of 1 or more"),
         (str, "--chart cusum", "was made with chart = auto"),
-        (str, "--shift 2", "was made with shift = 1.0, not 2.0"),
     ],
 )
 def test_a_file_that_does_not_fit_is_refused(tmp_path, spoil, flags, message):

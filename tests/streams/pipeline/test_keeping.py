@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import shiftwatch
 from streams.pipeline.batch import Tally
 from streams.pipeline.state import snapshot
 from tests.support.feeding import Log, monitor, noise, story
@@ -97,6 +98,31 @@ def test_what_was_set_aside_is_void_after(since):
     crash(log)
     log.edit(LIVE)
     assert charting(log) == (4 if since == "a relearn" else 0)
+
+
+def test_a_calibration_replaces_only_its_own_streams_and_serves_any_shift(tmp_path):
+    file = tmp_path / "history.json"
+    shiftwatch.calibrate({"a": noise(1500, 50)}, arl=1e6).save(file)
+    calibrated = f'baseline = {{ calibration = "{file}" }}'
+    log = Log(auto())
+    log.feed(["a", "b"] * 1100, noise(2200, 10))
+
+    def means():
+        view = log.pipeline.runners["m"].bank.view
+        return [round(view.baseline(row).mean[0]) for row in range(2)]
+
+    log.edit(auto(calibrated))
+    assert log.costs == ["monitor 'm' takes the baselines of 1 stream ('a') from the new calibration"]
+    assert means() == [50, 10]
+    log.edit(auto(calibrated, "shift = 2"))
+    assert (log.costs, means()) == ([], [50, 10])
+    fresh = Log(auto(calibrated, "shift = 2"))
+    fresh.feed("a", [50.0])
+    log.feed("a", [50.0])
+    steps = [each.pipeline.runners["m"].bank.view.smallest_step(0) for each in (log, fresh)]
+    assert steps[0] == pytest.approx(steps[1])
+    log.edit(auto())
+    assert means() == [10, 10]
 
 
 def test_many_small_edits_do_not_push_out_what_took_longest_to_learn():

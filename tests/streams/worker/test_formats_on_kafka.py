@@ -75,6 +75,7 @@ def test_init_writes_a_config_that_reads_the_topic(shiftwatch, broker, topics, r
     found = json.loads(shiftwatch("init", topics[name], *options, "--json", cwd=tmp_path).stdout)
     assert [(each["name"], each["interval"]) for each in found["streams"]] == [(example.stream, 1)]
     assert found["rejects"] == {"malformed": 1}
+    assert load(tmp_path / "shiftwatch.toml").kafka.app_id.startswith("shiftwatch-")
     assert load(tmp_path / "shiftwatch.toml").source == (
         Source(**example.source(topics[name], registry.url)),
     )
