@@ -1,7 +1,6 @@
 """The command that puts a config in force, and which workers are there to take it."""
 
 import logging
-import time
 from collections.abc import Callable
 from functools import cache
 
@@ -126,7 +125,7 @@ def _following(
 def _cuts(kafka: KafkaSettings, topic: str, was: int, now: int) -> list[int]:
     """Where each old partition was when the new ones began. Before that, streams are where their state is."""
     firsts = (next(reading.read(kafka, topic, number), None) for number in range(was, now))
-    began = min(
-        (first.timestamp()[1] * 10**6 for first in firsts if first is not None), default=time.time_ns()
-    )
+    if not (stamps := [first.timestamp()[1] for first in firsts if first is not None]):
+        return []
+    began = min(stamps) * 10**6
     return [reading.offset_at(kafka, topic, number, began) for number in range(min(was, now))]

@@ -103,10 +103,12 @@ def send_away(pipeline: Pipeline, leaving: Mapping[str, Mapping[int, Ints]]) -> 
     kept: dict[str, Ints] = {}
     for name, by_partition in leaving.items():
         runner = pipeline.runners[name]
+        has_state = (reconfigure.experience(runner) > 0) | runner.bank.view.in_alarm
+        worth_sending = has_state | (runner.ledger.paused_until > 0)
         for partition, rows in by_partition.items():
-            parcels.setdefault(partition, []).append(
-                _pack(pipeline, runner, pipeline.rules, rows, at_rest=False)
-            )
+            if len(some := rows[worth_sending[rows]]):
+                parcel = _pack(pipeline, runner, pipeline.rules, some, at_rest=False)
+                parcels.setdefault(partition, []).append(parcel)
             kept[name] = np.setdiff1d(kept.get(name, np.arange(len(runner.bank))), rows)
     if kept:
         pipeline.keep_only(kept)

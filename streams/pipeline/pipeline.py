@@ -1,7 +1,7 @@
 """All the monitors of one log. Its state and signals are a pure function of what it is given, in order."""
 
 import logging
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -74,7 +74,9 @@ class Pipeline:
         self.reshaped = True
         self.room = Room()
         self.assets = Assets(Names(), rules, self.room)
-        self._names_seen = 0
+        self._names_seen = self._names_vouched = 0
+        #: Called before a batch with a new name is fed. If it raises, the batch has changed nothing.
+        self.before_new_names: Callable[[], None] = lambda: None
         self.marks = Watermarks()
         self.namesakes = Namesakes()
         self.lessons = Lessons()
@@ -113,6 +115,10 @@ class Pipeline:
     def feed(self, batch: Batch) -> Output:
         """Chart those of a batch's readings that belong here."""
         batch, rejects = self._screened(batch)
+        names, keys = self.names, self.names.ids(batch.readings.streams)
+        if keys.max(initial=-1) >= self._names_vouched:
+            self.before_new_names()
+            self._names_vouched = len(names)
         output, count = Output([], rejects, []), len(batch.readings)
         self.tally.rejected.update(reject.reason for reject in rejects)
         if not batch.forwarded:  # or else it was counted where it was read
@@ -121,11 +127,12 @@ class Pipeline:
             self.marks.note(batch.forwarded.mark)
         done = 0
         if batch.arrivals is None or not count:
-            self._chart(batch, batch.arrivals, output)
+            self._chart(batch, keys, batch.arrivals, output)
         while batch.arrivals is not None and done < count:
             times, began = self.log_clock.tell(batch.arrivals[done:], seconds(self.rules.limits.expire_after))
             if len(times):
-                self._chart(batch.take(slice(done, done + len(times))), times, output)
+                part = slice(done, done + len(times))
+                self._chart(batch.take(part), keys[part] if names is self.names else None, times, output)
             done += len(times)
             if began:
                 output.signals.extend(self._expire(batch.where(int(batch.readings.records[done]))))
@@ -241,16 +248,16 @@ class Pipeline:
     def _runners(self, monitor: str | None) -> list[MonitorRunner]:
         return [runner for name, runner in self.runners.items() if monitor in (None, name)]
 
-    def _chart(self, batch: Batch, clock: Ints | None, output: Output) -> None:
-        flow = self._numbered(batch, clock)
+    def _chart(self, batch: Batch, keys: Ints | None, clock: Ints | None, output: Output) -> None:
+        flow = self._numbered(batch, clock, keys)
         local, remote = route(batch, flow, self._loose(batch), self.runners.values())
         output.remote.extend(remote)
         output.signals.extend(self._signals(self._flows(flow, batch.forwarded, local)))
 
-    def _numbered(self, batch: Batch, clock: Ints | None) -> Flow:
+    def _numbered(self, batch: Batch, clock: Ints | None, keys: Ints | None = None) -> Flow:
         """Number the streams, and note the assets of new ones. `clock` is the log's time at each reading."""
         readings, came = batch.readings, batch.forwarded
-        keys = self.names.ids(readings.streams)
+        keys = self.names.ids(readings.streams) if keys is None else keys
         source = self.rules.source_of(came.topic if came else self.topic) or next(
             iter(self.rules.sources), None
         )
@@ -361,7 +368,7 @@ class Pipeline:
             self.runners[name] = new
 
     def _rename(self, used_since: float = 0.0) -> None:
-        named = self.assets.named
+        named, self._names_vouched = self.assets.named, 0
         self.assets, self.reshaped = Assets(Names(), self.rules, self.room), True
         if any(source.asset for source in self.rules.sources):
             self.assets.named.load(named.save(named.used_since(used_since)))

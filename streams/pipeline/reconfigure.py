@@ -15,6 +15,8 @@ Closing = Callable[[MonitorRunner, list[Event]], list[Signal]]
 
 #: Streams are copied about this many bytes at a time, so that a copy needs little more room than its result.
 _COPY_AT_ONCE = 8 << 20
+#: In microseconds.
+_JUST_NOW = 3600e6
 
 
 def copy_joins(
@@ -114,11 +116,12 @@ def carry_over(old: MonitorRunner, new: MonitorRunner, befalling: dict[Effect, I
 def move(old: MonitorRunner, rows: Ints, new: MonitorRunner, closing: Closing) -> tuple[Ints, list[Signal]]:
     """Copy `rows`, which are `usable`, with their alarms. Returns their rows in `new`, and any clears.
 
-    Of a stream that both have, the state with more behind it goes on.
+    Of a stream that both have, only one state goes on.
     """
     keys = _keys_in(new, old, rows)
     there = new.stream_index.rows(keys)
-    wins = experience(old)[rows] > np.append(experience(new), -1)[there]
+    wins = there < 0
+    wins[there >= 0] = _outranks(old, rows[there >= 0], new, there[there >= 0])
     signals = closing(old, old.bank.close(rows[~wins], "relearned"))
     signals += closing(new, new.relearn(there[wins & (there >= 0)]))
     rows, moved = rows[wins], new.enrol(keys[wins], capped=False)
@@ -135,6 +138,14 @@ def move(old: MonitorRunner, rows: Ints, new: MonitorRunner, closing: Closing) -
     for purpose, register in new.registers.items():
         register.add_unknown(old.registers.get(purpose, register))
     return moved, signals
+
+
+def _outranks(one: MonitorRunner, rows: Ints, other: MonitorRunner, theirs: Ints) -> Bools:
+    """The state with more behind it wins, unless it has only just taken over from the other."""
+    own, rival = one.bank.view, other.bank.view
+    lead = rival.arrived[theirs] - own.arrived[rows]
+    handed_over = own.charting[rows] & rival.charting[theirs] & (np.abs(lead) < _JUST_NOW)
+    return np.where(handed_over, lead >= 0, experience(one)[rows] > experience(other)[theirs])
 
 
 def _copy_rows(old: MonitorRunner, rows: Ints, new: MonitorRunner) -> None:

@@ -10,10 +10,16 @@ What is charted depends only on the logs, so the waiting needs no place in a che
 import logging
 import math
 import time
+from contextlib import suppress
 from functools import partial
 
+from confluent_kafka import KafkaException
+
+from streams.checkpoint.stored import Manifest
 from streams.control import commands
 from streams.control.commands import Command, Configure, Moved
+from streams.formats.messages import Unavailable
+from streams.kafka.login import NoToken
 from streams.runtime.context import Context
 from streams.runtime.membership import Key
 
@@ -30,6 +36,27 @@ class Moves:
         #: By command: this partition's end once the sources had all applied it, and when it began to wait.
         self._ends: dict[str, int] = {}
         self._since: dict[str, float] = {}
+        #: The partitions that its topic was known to have when the fetch in hand was begun.
+        self._size: int | None = None
+
+    def begin(self, progress: Manifest, end: int) -> int:
+        """How far to go with a fetch that reaches `end`: no further than where a move takes effect."""
+        commands = self._context.commands
+        config = commands.in_force
+        self._size = config.sizes.get(self._key[0]) if config and self._is_source else None
+        for command in commands.after(progress.applied):
+            at = max(self.offset_for(command), progress.offset)
+            if isinstance(command.action, Configure) and command.action.moves and at >= progress.fence:
+                end = int(min(end, at))
+        return end
+
+    def check_size(self) -> None:
+        """A new name may be a stream that has just moved here, whose state is elsewhere. This blocks."""
+        topic = self._key[0]
+        with suppress(KafkaException, NoToken):  # charting does not wait for a broker that is away
+            found = self._context.identities([topic]).get(topic) if self._size else None
+            if found and self._size and found.partitions > self._size:
+                raise Unavailable(f"{topic} has gained partitions, so its streams are about to move")
 
     def offset_for(self, command: Command) -> float:
         """The offset before which a command may not take effect here."""

@@ -58,6 +58,7 @@ class Partition:
         plots.on_untraced = self.recall.note
         self._context = context
         self._pace, self._moves = Pace(), Moves(self.key, context)
+        processor.pipeline.before_new_names = self._moves.check_size
         self._busy, self._writing = asyncio.Lock(), asyncio.Lock()
         self._membership: Membership | None = None
         self._sending: asyncio.Task[None] | None = None
@@ -295,9 +296,7 @@ class Partition:
             self.sound = True
 
     async def _process(self, fetch: Fetch, splitter: FetchSplitter) -> None:
-        progress = self._processor.progress
-        offsets = map(self._moves.offset_for, self._context.commands.after(progress.applied))
-        end = int(min([fetch.end, *(at for at in offsets if at > progress.offset and at >= progress.fence)]))
+        end = self._moves.begin(self._processor.progress, fetch.end)
         chunks = (chunk.before(end) for chunk in splitter.chunks(fetch))
         outcomes = chain.from_iterable(map(self._processor.steps, chunks))
         if self._feeds_joins:

@@ -207,7 +207,6 @@ class Processor:
         return [self._dead_letter(None, None, offset, "unreadable_batch", why) for offset, _, why in unread]
 
     def _from_source(self, records: Records, readings: Readings) -> StepOutput:
-        self.pipeline.tally.messages += len(records)
         offsets = records.offsets
         batch = Batch(
             readings,
@@ -216,6 +215,7 @@ class Processor:
             record_keys=records.keys,
         )
         signals, rejects, remote = self.pipeline.feed(batch)
+        self.pipeline.tally.messages += len(records)
         before = self.source_progress.mark()
         if any(each.route.by == "asset" for each in self.pipeline.resolved.values()):
             self.source_progress.advance(readings.times, forwarded=any(r.route.by == "asset" for r in remote))

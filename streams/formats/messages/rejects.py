@@ -39,7 +39,7 @@ _ROUTINE = {
 
 
 class Unavailable(Exception):
-    """The schema registry gave no answer. That is no fault of the records: wait, and decode them again."""
+    """Something that the records need, such as a schema, is not to be had yet: wait, and take them again."""
 
 
 class Refused(Exception):

@@ -144,14 +144,24 @@ def test_a_gate_that_changes_the_route_keeps_baselines_and_alarms(keyed):
     assert group.streams == 2 * PUMPS
 
 
+def test_baselines_come_back_after_an_edit_that_also_moved_their_streams():
+    group = Group(EXPLAINED)
+    group.feed(plant_log(0, 400))
+    group.move(EXPLAINED.replace("200", "300"), scattered=True)
+    group.feed(plant_log(400, 350, hot=20))
+    group.move(EXPLAINED)
+    assert {each.stream for each in group.feed(plant_log(750, 30, hot=20))} >= set(HEATS)
+    assert group.streams == 2 * PUMPS
+
+
 def test_a_chart_that_began_before_the_growth_was_seen_gives_way_and_clears():
     group = Group(monitor("baseline = { mean = 50, sd = 10 }", 'streams = "*/heat"', chart="cusum"))
     group.feed(plant_log(0, 100))
     alarms = group.feed(plant_log(100, 20, hot=60))
     group.grow(3, 2)
-    doubles = group.feed(plant_log(120, 20, hot=60))
+    doubles = group.feed(plant_log(120, 150, hot=60))
     group.move(scattered=True)
-    group.feed(plant_log(140, 400))
+    group.feed(plant_log(270, 900))
     clears = {each.alarm: each.reason for each in group.signals if each.kind == "clear"}
     assert doubles
     assert clears == {a.id: "recovered" for a in alarms} | {a.id: "relearned" for a in doubles}
@@ -180,13 +190,20 @@ def test_a_source_gains_partitions_during_a_fault(plant, broker, workers):
         produce(plant_log(430, 100, hot=20))
     broker.admin.create_partitions([NewPartitions(app.topic, 5)])[app.topic].result()
     wait_for(lambda: len(broker.partitions(app.topic)) == 5, "the new partitions")
-    if workers != "stopped":
+    if workers == "killed":
         wait_for(
             lambda: any("gained partitions" in each.log for each in app.workers), "the growth to be seen"
         )
-    if workers == "killed":
         first.stop(signal.SIGKILL)
-    produce([*plant_log(530, 300, hot=20), *plant_log(830, 200)])
+    produce(plant_log(530, 300, hot=20))
+    if workers == "running":
+        app.drain(app.topic)
+        own = f"{app.id}-repartition"
+        broker.admin.create_partitions([NewPartitions(own, 3)])[own].result()
+        wait_for(
+            lambda: sum(each.log.count("a topic has gained") for each in app.workers) == 2, "that growth"
+        )
+    produce(plant_log(830, 200))
     if workers != "running":
         app.start()
     app.drain(app.topic)
