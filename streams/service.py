@@ -51,11 +51,10 @@ def run(
     listener = server.listen(config.web)
     kafka, admin, offer = config.kafka, clients.Admin(config.kafka), Offer(edited_at, confirmed)
     sizes = clients.persist(lambda: own_topics.prepare(admin, config.kafka, rules), "prepare the topics")
+    commands = CommandLog(kafka)
     if not clients.is_embedded(clients.persist(admin.cluster, "list the topics")):
         # Before it joins the group, so that a config which is refused disturbs nobody.
-        vet = partial(
-            is_due, kafka, CommandLog(kafka), rules, offer, lambda: bool(client_ids(admin, kafka.app_id))
-        )
+        vet = partial(is_due, kafka, commands, rules, offer, lambda: bool(client_ids(admin, kafka.app_id)))
         clients.persist(vet, "compare this config with the one in force")
 
     async def main() -> None:
@@ -66,6 +65,7 @@ def run(
             config,
             rules,
             offer=offer,
+            commands=commands,
             admin=admin,
             sizes=sizes,
             client_id=f"shiftwatch {url}",
