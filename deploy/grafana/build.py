@@ -274,7 +274,7 @@ def machines() -> dashboard.Dashboard:
             {"not watched": Column(each("stream_not_watched", by=f"{of_stream}, state"))},
         ),
     ]
-    search = dashboard.TextBoxVariable("search").id("search").label("Search")
+    search = dashboard.TextBoxVariable("search").default_value("").id("search").label("Search")
     return _board("machines", [search], panels)
 
 
