@@ -19,7 +19,7 @@ from streams.traces.onsets import Window
 
 #: An outline is the lowest and highest reading of each of so many stretches of time.
 _STRETCHES = 128
-#: The most outlines of one runner.
+#: The most outlines of alarms that have ended which may wait to be written.
 _MOST = 4000
 #: Once an alarm is this many seconds old, it is written again only if its sizes have changed by the second
 #: share of its peak, or its outline has grown by the third.
@@ -29,18 +29,24 @@ _NEVER = 1 << 62
 
 @dataclass
 class _Course:
-    window: Window | None
-    #: The reading of its onset.
+    #: The readings of its onset and its alarm, and the field of a vector that is kept.
     first: int
-    #: Up to this reading, those that are kept whole around the alarm show all of it.
-    shown: int
-    #: Its stream's count of readings when it was last written.
+    raised: int
+    place: int
+    #: Its outline, once that has been needed and its stream has had a trace.
+    window: Window | None = None
+    #: Its stream's count of readings when the outline was last extended, and when it was last written.
+    copied: int = 0
     counted: int = 0
     born: float = field(default_factory=time.monotonic)
     written_at: float = 0.0
     sizes: Sizes | None = None
     #: The readings that its outline had taken when that was last written.
     outlined: int = 0
+
+    def is_long(self, reading: int) -> bool:
+        """Whether, by this reading, those that are kept whole around the alarm no longer show all of it."""
+        return reading > self.raised + onsets.AFTER or self.first < self.raised - onsets.BEFORE
 
 
 class Courses:
@@ -50,24 +56,23 @@ class Courses:
         self._open: dict[int, _Course] = {}
         self._ended: list[Window] = []
         view = runner.bank.view
-        for row in np.flatnonzero(view.in_alarm).tolist():
-            self._begin(runner, row, int(view.count[row]) - 1, 0, view.move(row).field)
+        for row in np.flatnonzero(view.in_alarm).tolist():  # the last owner wrote all but a little of them
+            reading = int(view.count[row]) - 1
+            self._open[row] = _Course(reading - onsets.BEFORE - 1, reading, view.move(row).field)
 
     def look(self, runner: MonitorRunner, events: list[Event]) -> None:
-        for event in events:
+        for event in events if runner.monitor.after_alarm != "restart" else ():
+            row, reading = event.stream, event.reading
             if event.change:
-                field = event.move.field if event.move else 0
-                self._begin(runner, event.stream, event.reading, event.change.readings, field)
-            elif (course := self._open.pop(event.stream, None)) and (window := course.window):
-                window.last = event.reading + onsets.AFTER // 4
-                if event.reading > course.shown and len(self._ended) < _MOST:
-                    _extend(runner, window)
-                    self._ended.append(window)
-        least = runner.bank.trace.points.shape[1] // 4
+                first, place = reading - event.change.readings + 1, event.move.field if event.move else 0
+                self._open[row] = _Course(first, reading, place, copied=reading)
+            elif (course := self._open.pop(row, None)) and course.is_long(reading):
+                self._ended += self._outlined(runner, row, course, reading + onsets.AFTER // 4)
+        least = max(runner.bank.trace.points.shape[1] // 4, onsets.AFTER // 4)
         counts = runner.bank.view.count[list(self._open)].tolist()
-        for course, count in zip(self._open.values(), counts, strict=True):
-            if course.window and count - course.window.next >= least:
-                _extend(runner, course.window)
+        for (row, course), count in zip(self._open.items(), counts, strict=True):
+            if count - course.copied >= least:
+                self._outlined(runner, row, course)
 
     def owes(self, runner: MonitorRunner) -> bool:
         """Whether there is more to write even if no reading comes."""
@@ -84,7 +89,7 @@ class Courses:
         view, ledger, outlines, self._ended = runner.bank.view, runner.ledger, self._ended, []
         now = time.monotonic()
         for row, course in list(self._open.items()):
-            if not view.in_alarm[row]:  # it was relearned, or its alarms never stay open
+            if not view.in_alarm[row]:  # a command has closed it
                 del self._open[row]
                 continue
             count, age = int(view.count[row]), now - course.born
@@ -96,38 +101,30 @@ class Courses:
                 course.sizes, sized = sizes, plot_topic.Sized(runner.asset_of(row), sizes)
                 yield plot_topic.SIZES + ledger.alarm_id(row).encode(), plot_topic.packed(sized)
             taken = count - course.first
-            if (
-                course.window
-                and count - 1 > course.shown
-                and (is_young or taken > (1 + _GROWN) * course.outlined)
-            ):
+            if course.is_long(count - 1) and (is_young or taken > (1 + _GROWN) * course.outlined):
                 course.outlined = taken
-                _extend(runner, course.window)
-                outlines.append(course.window)
-        yield from (onsets.record_of(runner, window) for window in outlines if window.parts)
+                outlines += self._outlined(runner, row, course)
+        yield from (onsets.record_of(runner, window) for window in outlines)
 
-    def _begin(self, runner: MonitorRunner, row: int, reading: int, since: int, place: int) -> None:
-        self._open[row] = course = _Course(
-            None, reading - since, reading + onsets.AFTER if since <= onsets.BEFORE else 0
-        )
-        points = runner.bank.trace.read(row)
-        times = points[points[:, trace.READING] == reading, trace.TIME]
-        if len(self._open) <= _MOST and len(times) and np.isfinite(times[0]):
-            chart = (runner.monitor.name, *runner.stream_index.streams(np.array([row]))[0])
-            key = plot_topic.onset_key(chart, int(times[0] // 1000) + plot_topic.OUTLINE_AFTER)
-            course.window = Window(key, row, place, _NEVER, max(reading - since - onsets.BEFORE, 0))
-            _extend(runner, course.window)
+    def _outlined(self, runner: MonitorRunner, row: int, course: _Course, last: int = _NEVER) -> list[Window]:
+        """Bring a course's outline up to the reading `last`. Gives it, if it has any readings."""
+        points, course.copied = runner.bank.trace.read(row), int(runner.bank.view.count[row])
+        if not course.window:
+            times = points[points[:, trace.READING] >= course.raised, trace.TIME]
+            if not (len(times) and np.isfinite(times[0])) or len(self._ended) >= _MOST:
+                return []
+            key = onsets.key_of(runner, row, int(times[0] // 1000) + plot_topic.OUTLINE_AFTER)
+            course.window = Window(key, row, course.place, last, max(course.first - onsets.BEFORE, 0))
+        window = course.window
+        window.last = last
+        onsets.extend(runner, window, points)
+        window.parts = [outline(np.concatenate(window.parts))]
+        return [window] if len(window.parts[0]) else []
 
 
 def _changed(was: Sizes, now: Sizes) -> bool:
     moved = max(abs(now.peak - was.peak), abs((now.now or 0.0) - (was.now or 0.0)))
     return (now.of, now.trend) != (was.of, was.trend) or moved > _CHANGED * abs(was.peak)
-
-
-def _extend(runner: MonitorRunner, window: Window) -> None:
-    onsets.extend(runner, window, runner.bank.trace.read(window.row))
-    lines = outline(np.concatenate(window.parts))
-    window.parts = [lines] if len(lines) else []
 
 
 def outline(lines: Floats) -> Floats:

@@ -95,7 +95,7 @@ class Windows:
         times = points[points[:, trace.READING] == reading, trace.TIME]
         if not (len(times) and np.isfinite(times[0]) and len(self._windows) < _MOST):
             return 0
-        key = _key_of(runner, row, int(times[0] // 1000))
+        key = key_of(runner, row, int(times[0] // 1000))
         self._windows.append(window := Window(key, row, place, reading + AFTER, max(reading - BEFORE, 0)))
         extend(runner, window, points)
         return int(np.count_nonzero(points[:, trace.READING] <= reading))
@@ -108,7 +108,7 @@ class Windows:
                 extend(runner, window, runner.bank.trace.read(window.row))
 
 
-def _key_of(runner: MonitorRunner, row: int, time: int) -> bytes:
+def key_of(runner: MonitorRunner, row: int, time: int) -> bytes:
     return plot_topic.onset_key((runner.monitor.name, *runner.stream_index.streams(np.array([row]))[0]), time)
 
 
@@ -125,7 +125,7 @@ def _untraced(runner: MonitorRunner, event: Event, place: int, time: int, held: 
     if fields:
         label = fields[place]
         names = [label] if stream == "+".join(fields) else [stream + mark + label for mark in "/.:"]
-    key = _key_of(runner, row, time // 10**6 + bool(held) * (plot_topic.OUTLINE_AFTER + 1))
+    key = key_of(runner, row, time // 10**6 + bool(held) * (plot_topic.OUTLINE_AFTER + 1))
     since_onset = min(event.change.readings if event.change else 0, _LONGEST_LEAD_UP)
     before = min(max(BEFORE, since_onset + BEFORE // 2), event.reading) + 1
     return Untraced(key, tuple(name.encode() for name in names), label, time // 1000 / 1000, before)

@@ -29,8 +29,10 @@ const firstAlarm = ({ stream }, { alarms }) => alarms.find((each) => each.stream
 const onsetOf = (alarm, now) => placed(alarm.began_subgroup, alarm.began ?? alarm.time, alarm.began_reading, now);
 
 /** What a stream is doing or did. An incident that an earlier release wrote has only its alarm's words. */
-const changeOf = (mover, incident) =>
-  mover.change ?? firstAlarm(mover, incident)?.change ?? `had ${SIDES[mover.side]}`;
+function changeOf(mover, incident) {
+  const words = mover.change ?? firstAlarm(mover, incident)?.change ?? `had ${SIDES[mover.side]}`;
+  return mover.open ? words : words.replace(/^is /, "was ");
+}
 const briefly = (mover, incident) => changeOf(mover, incident).replace(/^is /, "");
 
 /** An incident can close while its stream is worse than ever. */
