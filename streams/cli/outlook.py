@@ -57,9 +57,11 @@ def outlook(
         together = len({assets[stream.name] for stream in streams}) if monitor.drivers else len(streams)
         on_each = math.ceil(len(streams) / (1 if monitor.peers == "*" else min(filled, together)))
         intervals = [stream.interval for stream in streams if stream.interval]
+        shares = Shares(rules, monitor)
+        shares.enrol(None, [None] * on_each)
         return blueprint.outlook(
             len(streams),
             median(intervals) if intervals else None,
             in_an_asset=len(streams) / together,
-            sharers=Shares(rules, monitor).among(on_each) if monitor.name in rules.sharing else 1,
+            sharers=shares.among(on_each) if monitor.name in rules.sharing else 1,
         )

@@ -221,3 +221,4 @@ def test_a_source_gains_partitions_during_a_fault(plant, broker, workers):
     assert all("expected" in each for each in clears)
     alive = [each for each in app.workers if each.alive]
     wait_for(lambda: sum(each.metric("streams") for each in alive) == 2 * PUMPS, "one chart a stream")
+    assert {bool(each["closed"]) for each in app.incidents()} == {True}
