@@ -10,7 +10,7 @@ from datetime import UTC, datetime, timedelta, tzinfo
 
 import numpy as np
 
-from monitors.arrays import Ints
+from monitors.arrays import NO_TIME, Ints
 from monitors.zones import zone as zone
 
 #: Nanoseconds in each unit.
@@ -46,7 +46,7 @@ def unit_by_size(number: float) -> str:
     return "us" if size < SECONDS_BELOW * 10**6 else "ns"
 
 
-def from_iso(text: str, timezone: tzinfo = UTC) -> int:
+def from_iso(text: str, timezone: tzinfo = UTC, sent: int = NO_TIME) -> int:
     """A date, or a date and time to the nanosecond. `timezone` is for text that names no offset."""
     match = _ISO.fullmatch(text.strip())
     if not match:
@@ -57,35 +57,41 @@ def from_iso(text: str, timezone: tzinfo = UTC) -> int:
         moment = datetime.fromisoformat(f"{day}T{minute or '00'}{second}{offset}")
     except ValueError as error:
         raise ValueError(f"{text[:60]!r} is not a time: {error}") from None
-    return _checked(from_datetime(moment, timezone) + int(fraction[:9].ljust(9, "0")), text[:60])
+    return _checked(from_datetime(moment, timezone, sent) + int(fraction[:9].ljust(9, "0")), text[:60])
 
 
-def from_datetime(moment: datetime, timezone: tzinfo = UTC) -> int:
-    """A local time in the hour that the clocks repeat is taken as the first of the two."""
+def from_datetime(moment: datetime, timezone: tzinfo = UTC, sent: int = NO_TIME) -> int:
+    """A local time in the hour that the clocks repeat is the first, unless it was `sent` in the second."""
     if moment.tzinfo is None:
-        moment = moment.replace(tzinfo=timezone)
+        first, second = (from_datetime(moment.replace(tzinfo=timezone, fold=fold)) for fold in (0, 1))
+        return second if abs(sent - second) < (second - first) // 2 else first
     return _checked((moment - _EPOCH) // timedelta(microseconds=1) * 1000, moment)
 
 
-def parse(value: object, unit: str | None = None, timezone: tzinfo = UTC) -> int:
+def parse(value: object, unit: str | None = None, timezone: tzinfo = UTC, sent: int = NO_TIME) -> int:
     """An epoch number, also in quotes, ISO 8601 text or a datetime."""
     if isinstance(value, str):
         if len(value) < 64 and (number := _NUMBER.fullmatch(value.strip())):
             return from_epoch(float(value) if any(number.groups()) else int(value), unit)
-        return from_iso(value, timezone)
+        return from_iso(value, timezone, sent)
     if isinstance(value, datetime):
-        return from_datetime(value, timezone)
+        return from_datetime(value, timezone, sent)
     if isinstance(value, int | float) and not isinstance(value, bool):
         return from_epoch(value, unit)
     raise ValueError(f"{value!r:.60} is not a time")
 
 
-def localize(clock: Ints, timezone: tzinfo) -> Ints:
+def localize(clock: Ints, timezone: tzinfo, sent: Ints | int = NO_TIME) -> Ints:
     """True times for wall-clock times in `timezone` that were read as if they were in UTC."""
     minutes, index = np.unique(clock // _MINUTE, return_inverse=True)
-    moments = (_EPOCH.replace(tzinfo=timezone) + timedelta(minutes=minute) for minute in minutes.tolist())
-    starts = np.array([from_datetime(moment) for moment in moments], np.int64)
-    return starts[index] + clock % _MINUTE
+    moments = [_EPOCH.replace(tzinfo=timezone) + timedelta(minutes=minute) for minute in minutes.tolist()]
+    first, second = (
+        np.array([from_datetime(moment.replace(fold=fold)) for moment in moments], np.int64)[index]
+        for fold in (0, 1)
+    )
+    seconds, half = clock % _MINUTE, (second - first) // 2
+    is_second = (second + seconds - half < sent) & (sent < second + seconds + half)
+    return np.where(is_second, second, first) + seconds
 
 
 def _checked(nanoseconds: int, shown: object) -> int:

@@ -207,7 +207,7 @@ class GeneralReader:
         if isinstance(value, dict | list | bytes) or (isinstance(value, str) and len(value) > 100):
             raise Refused("bad_time", f"`{layout.time}`: {shown(value)} is not a time")
         try:
-            return times.parse(value, layout.time_unit, layout.timezone)
+            return times.parse(value, layout.time_unit, layout.timezone, message.time)
         except ValueError as error:
             raise Refused("bad_time", f"`{layout.time}`: {error}") from None
 

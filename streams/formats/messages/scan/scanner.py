@@ -90,7 +90,7 @@ class Scanner:
             columns, numbers = (
                 (columns, numbers) if kept.all() else (columns.compress(kept, 1), numbers[kept])
             )
-        return self._finish(text, columns, numbers, names), unsure[:scanned]
+        return self._finish(text, columns, numbers, names, records.times), unsure[:scanned]
 
     def _scan(
         self, records: Records, plan: ScanPlan, tokenize: Any, text: Bytes, unsure: Bools
@@ -143,10 +143,11 @@ class Scanner:
         kept[labels] = False
         return kept
 
-    def _finish(self, data: Bytes, columns: Ints, numbers: Floats, names: bytes) -> Readings:
+    def _finish(self, data: Bytes, columns: Ints, numbers: Floats, names: bytes, sent: Ints) -> Readings:
         layout, flags, rejects = self._layout, columns[e.FLAGS], []
         if layout.timezone is not UTC and (local := np.flatnonzero(flags & e.LOCAL_TIME)).size:
-            columns[e.TIME, local] = times.localize(columns[e.TIME, local], layout.timezone)
+            sent = sent[columns[e.RECORD, local]]
+            columns[e.TIME, local] = times.localize(columns[e.TIME, local], layout.timezone, sent)
         flags &= ~e.LOCAL_TIME
         if layout.quality:
             qualities, index = _distinct(data, columns, len(layout.context))

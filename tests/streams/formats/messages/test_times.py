@@ -8,7 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streams.formats import times
-from tests.streams.formats.messages.support import SECOND, T0
+from streams.formats.columns import Wanted
+from streams.formats.messages import Source, decoder
+from tests.streams.formats.messages.support import PLAIN, SECOND, T0, checked, records
 
 BERLIN = times.zone("Europe/Berlin")
 
@@ -52,3 +54,11 @@ def test_local_times_follow_the_clocks_changes():
     assert [times.from_iso(text, BERLIN) for text in clock] == expected
     assert times.localize(np.array(clock, "M8[ns]").astype(np.int64), BERLIN).tolist() == expected
     assert times.parse(datetime(2026, 1, 1, tzinfo=UTC), timezone=BERLIN) == T0
+
+
+def test_the_record_s_timestamp_tells_the_two_hours_of_autumn_apart():
+    first = times.from_iso("2026-10-25T00:30:10Z")
+    batch = records([{"sensor": "s", "value": 1, "ts": "2026-10-25 02:30:10"}] * 4)
+    batch.times[:] = first + SECOND * np.array([2, 3598, 3700, 86400])
+    decode = decoder(Source(topic="plant", timezone="Europe/Berlin", **PLAIN), Wanted())
+    assert (checked(decode, batch).times - first).tolist() == [0, 3600 * SECOND, 3600 * SECOND, 0]
