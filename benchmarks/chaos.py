@@ -11,6 +11,7 @@ from statistics import median
 
 from tests.chaos import harness, traffic
 from tests.support.kafka import ThreeBrokers
+from tests.support.workers import ROOT, source_at
 
 #: Seconds from a broker's loss within which every partition must give alarms again.
 _ALARMS_AGAIN = 30
@@ -25,12 +26,16 @@ def main() -> None:
     options = parser.parse_args()
     logging.disable()  # the calm pass would announce each edit
     faults = harness.plan(options.faults, options.seed)
+    # Where the tests keep it, so that its kernels are compiled once.
+    release = source_at(harness.RELEASED, ROOT / ".pytest_cache" / "d" / f"release-{harness.RELEASED}")
     with tempfile.TemporaryDirectory() as temporary:
         folder = options.keep or Path(temporary)
         cluster = ThreeBrokers(folder)
         try:
             tell = partial(print, flush=True)
-            verdict, crashes, outages = harness.run(cluster, folder, faults, options.seed, tell, options.rate)
+            verdict, crashes, outages = harness.run(
+                cluster, folder, faults, options.seed, tell, options.rate, release
+            )
         finally:
             cluster.stop()
     print(f"faults: {dict(Counter(faults))}\n{verdict}")

@@ -10,11 +10,13 @@ from streams.control.commands import Pause, Relearn, submit
 from tests.chaos import traffic
 from tests.chaos.canary import Canary
 from tests.chaos.people import People
-from tests.chaos.verdict import Verdict, judge
+from tests.chaos.verdict import Upgrade, Verdict, judge
 from tests.support.kafka import wait_for
 from tests.support.workers import App
 
 SESSION = 3
+#: The commit of the latest release.
+RELEASED = "2ef325d"
 #: One round of faults, which the seed shuffles. A rolling restart is one fault.
 ROUND = [
     *["kill"] * 12,
@@ -135,16 +137,17 @@ class Chaos:
         self.commands += 1
         if edits and self.commands % 3 == 2:
             self.edition += 1
-            self.app.configure(traffic.tables(self.topic, self.edition))
+            self.app.configure(traffic.tables(self.topic, self.edition) + traffic.LATEST)
             self.term()
         else:
             streams = f"*-*{self.chance.randrange(10)}"
             action = Relearn(streams) if self.commands % 6 else Pause.lasting(streams, "5s", None)
             submit(load(self.app.config).kafka, action)
 
-    def run(self, faults, tell):
+    def run(self, faults, tell, on_ready):
         self.command_chance = max(0.3, 4 / len(faults))
         self._settle()
+        on_ready()
         wait_for(lambda: self.people.respond() or self.people.said, "a first incident to answer", 120)
         for number, fault in enumerate(faults, 1):
             self.command()
@@ -178,16 +181,31 @@ def plan(count, seed):
     return [fault for _ in range(0, count, len(ROUND)) for fault in chance.sample(ROUND, len(ROUND))][:count]
 
 
-def run(cluster, folder, faults, seed, tell=lambda line: None, rate=traffic.RATE, **worker_options):
-    """Apply `faults` to a new app on `cluster`. Faults of brokers need `ThreeBrokers`."""
+def _run_release(app, topic, release, rate):
+    """Chart for a while with an earlier release, whose source is in that folder, and stop it cleanly."""
+    old = app.start(cwd=release)  # its first run compiles its kernels
+    wait_for(lambda: time.sleep(1) or old.metric("readings_total") > max(15 * rate, 8000), "baselines", 900)
+    wait_for(lambda: app.cluster.read(f"{app.id}-incidents"), "an incident")
+    assert old.stop() == 0
+    return Upgrade.of(app, topic)
+
+
+def run(cluster, folder, faults, seed, tell=lambda line: None, rate=traffic.RATE, release=None, **options):
+    """Apply `faults` to a new app on `cluster`, or to one that is upgraded from a `release`.
+
+    Faults of brokers need `ThreeBrokers`. The `options` are for starting a worker.
+    """
     topic = cluster.create_topic(partitions=3)
     kafka = f'brokers = "{cluster.address}"\nsession_timeout = {SESSION}'
+    traffic.calibrate(folder)
     with App(cluster, folder, traffic.tables(topic), kafka, forked=True) as app:
         feeder = traffic.Feeder(cluster, topic, seed, rate)
         feeder.start()
-        chaos = Chaos(cluster, app, topic, seed, worker_options)
+        upgrade = release and _run_release(app, topic, release, rate)
+        app.configure(traffic.tables(topic) + traffic.LATEST)
+        chaos = Chaos(cluster, app, topic, seed, options)
         try:
-            chaos.run(faults, tell)
+            chaos.run(faults, tell, lambda: setattr(feeder, "has_fleet", True))
         finally:
             feeder.finish()
             chaos.canary.close()
@@ -196,6 +214,5 @@ def run(cluster, folder, faults, seed, tell=lambda line: None, rate=traffic.RATE
         time.sleep(5)  # for commands, which move no offset, to be obeyed
         for worker in chaos.workers:
             assert worker.stop() == 0
-        return Report(
-            judge(app, topic, chaos.people.said), [worker.log for worker in chaos.crashed], chaos.outages
-        )
+        verdict = judge(app, topic, chaos.people.said, since=upgrade)
+        return Report(verdict, [worker.log for worker in chaos.crashed], chaos.outages)

@@ -3,6 +3,7 @@
 import pytest
 
 from tests.chaos import harness, traffic
+from tests.support.fixtures import release_at
 from tests.support.kafka import ThreeBrokers
 from tests.support.workers import sabotaged
 
@@ -16,13 +17,14 @@ def three_brokers(kafka_jars, tmp_path_factory):
     cluster.stop()
 
 
-def test_faults_of_workers_and_of_brokers_lose_and_invent_nothing(three_brokers, tmp_path):
+def test_faults_of_workers_and_of_brokers_lose_and_invent_nothing(request, three_brokers, tmp_path):
+    release = release_at(harness.RELEASED, request)
     faults = ["kill", "freeze", "scale", "freeze_broker", "term", "freeze_coordinator", "kill_broker"]
-    verdict, crashes, outages = harness.run(three_brokers, tmp_path, faults, seed=1)
+    verdict, crashes, outages = harness.run(three_brokers, tmp_path, faults, seed=1, release=release)
     assert verdict.exact, verdict
     assert not crashes
     assert min(verdict.kinds[kind] for kind in ("alarm", "recovered", "relearned")) > 0
-    assert min(verdict.monitors[name] for name in traffic.JOINED_TAGS) > 0
+    assert min(verdict.monitors[name] for name in (*traffic.JOINED_TAGS, "calibrated")) > 0
     assert min(verdict.incidents.incidents, verdict.incidents.responses, verdict.incidents.judged) > 0
     assert len(outages) == 3  # each ended while its broker was still away
     topics = three_brokers.admin.list_topics(timeout=60).topics.values()

@@ -14,18 +14,11 @@ from streams.migrate.version import FORMAT
 from tests.chaos import traffic
 from tests.chaos.people import People
 from tests.chaos.verdict import judge, stored_state
+from tests.support.fixtures import release_at
 from tests.support.kafka import wait_for
-from tests.support.workers import COMMAND, App, readings, sabotaged, source_at
+from tests.support.workers import COMMAND, App, readings, sabotaged
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(900)]
-
-
-def release_at(commit, request):
-    """Its source. It is kept between runs, so that its kernels are compiled once."""
-    try:
-        return source_at(commit, request.config.cache.mkdir(f"release-{commit}"))
-    except (OSError, subprocess.CalledProcessError):
-        pytest.skip(f"this checkout's history lacks the commit {commit}")
 
 
 def order(release, *arguments):

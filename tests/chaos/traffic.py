@@ -3,16 +3,21 @@
 import itertools
 import json
 import random
+import subprocess
 import threading
 import time
 
 from tests.support.kafka import QUICK_FAILOVER
-from tests.support.workers import source
+from tests.support.workers import COMMAND, ROOT, reading, source
 
 #: Messages a second.
 RATE = 1200
 #: How the names of the streams that each join needs end.
-JOINED_TAGS = {"gated": ("/heat", "/run", "/recipe", "/power"), "vector": ("/x", "/y")}
+JOINED_TAGS = {
+    "gated": ("/heat", "/run", "/recipe", "/power"),
+    "vector": ("/x", "/y"),
+    "peers": ("/air", "/oil"),
+}
 _JOINS = """
 [[monitor]]
 name = "gated"
@@ -34,6 +39,51 @@ arl = 200
 baseline = { mean = [0, 0], sd = [1, 1] }
 stale_after = "never"
 """
+_CALIBRATED = """
+[[monitor]]
+name = "calibrated"
+streams = "kiln-*/fire"
+arl = 1000
+baseline = { calibration = "kilns.json" }
+stale_after = "never"
+"""
+#: The monitors that no earlier release can run.
+LATEST = f"""{_CALIBRATED}
+[[monitor]]
+name = "peers"
+streams = ["fan-*/air", "fan-*/oil"]
+arl = 1000
+explained_by = "*"
+peers = "*"
+baseline = {{ learn = 150 }}
+stale_after = "never"
+"""
+_KILNS, _FANS = 3, 4
+
+
+def calibrate(folder):
+    """Write the file that `LATEST` names, by the command, from a healthy history of all kilns but one."""
+    chance, names = random.Random(0), [f"kiln-{number}/fire" for number in range(1, _KILNS)]
+    history = (
+        reading(name, round(chance.gauss(0, 1), 4), 1767225600 - 20 * ago)[1]
+        for ago in range(3000, 0, -1)
+        for name in names
+    )
+    (folder / "kilns.jsonl").write_text("\n".join(history))
+    (folder / "kilns.toml").write_text(source("history") + _CALIBRATED)
+    command = [*COMMAND, "calibrate", folder / "kilns.jsonl", "--config", folder / "kilns.toml"]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=ROOT)
+    assert done.returncode == 0, done.stderr
+
+
+def _fleet(chance, turn, ts):
+    """Fans that share their weather, and kilns. After the fans have learned, each has a fault in its turn."""
+    weather, faulty = chance.gauss(0, 1), turn // 40 % 8 if turn > 200 else None
+    tags = {f"kiln-{n}/fire": chance.gauss(12 * (faulty == _FANS + n), 1) for n in range(_KILNS)}
+    for n in range(_FANS):
+        tags[f"fan-{n}/air"] = chance.gauss(weather, 0.2)
+        tags[f"fan-{n}/oil"] = chance.gauss(weather + 12 * (faulty == n), 0.2)
+    return [reading(sensor, round(value, 4), ts) for sensor, value in tags.items()]
 
 
 def tables(topic, edition=0, joins=True):
@@ -92,15 +142,17 @@ def _machine(chance, count):
         yield sensor, json.dumps({"sensor": sensor, "value": tags[sensor], "ts": ts})
 
 
-def messages(seed):
+def messages(seed, has_fleet=lambda: False):
     """For ever. New streams keep coming and old ones stop, so that some are learning and some expire."""
-    chance, levels = random.Random(seed), {}
+    chance, levels, turns = random.Random(seed), {}, itertools.count()
     for count in itertools.count():
         if chance.random() < 0.002:
             yield b"junk", chance.choice([b"\xff", b"[]", None])
             continue
         if chance.random() < 0.03:
             yield from _machine(chance, count)
+        if count % 20 == 0 and has_fleet():
+            yield from _fleet(chance, next(turns), 1767225600 + count)
         number = count // 1500 + chance.randrange(40)
         keyless = number % 3 == 0
         sensor = f"{'loose' if keyless else 'keyed'}-{number}"
@@ -126,7 +178,10 @@ class Feeder(threading.Thread):
             **{"reconnect.backoff.max.ms": 500, "queue.buffering.max.messages": 0, **QUICK_FAILOVER}
         )
         self._rate = rate
-        self._topic, self._messages, self._done = topic, messages(seed), threading.Event()
+        #: Whether to send the streams of the `LATEST` monitors too.
+        self.has_fleet = False
+        self._topic, self._done = topic, threading.Event()
+        self._messages = messages(seed, lambda: self.has_fleet)
 
     def run(self):
         while not self._done.is_set():

@@ -5,6 +5,7 @@ from bisect import bisect_left
 from collections import Counter
 from dataclasses import dataclass, field
 from itertools import dropwhile
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -16,6 +17,7 @@ from streams.config.load import load
 from streams.control.command_log import CommandLog
 from streams.kafka.batches import Chunk
 from streams.kafka.sampling import records_of
+from streams.migrate.version import FORMAT
 from streams.pipeline.batch import Tally
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.state import snapshot
@@ -59,6 +61,23 @@ def stored_state(cluster, kafka, topic, partition):
     raise AssertionError(f"{topic}[{partition}] has no state")
 
 
+class Upgrade(NamedTuple):
+    """What an earlier release left: each partition's manifest and migrated pipeline, and its signals."""
+
+    states: dict
+    signals: dict
+
+    @classmethod
+    def of(cls, app, topic):
+        cluster, kafka = app.cluster, load(app.config).kafka
+        keys = [(name, number) for name in (topic, kafka.repartition) for number in cluster.partitions(name)]
+        states = {key: stored_state(cluster, kafka, *key) for key in keys}
+        assert all(manifest.closed and manifest.format < FORMAT for manifest, _ in states.values())
+        return cls(
+            states, {json.loads(each.value())["id"]: each.value() for each in cluster.read(kafka.signals)}
+        )
+
+
 def states(pipeline, without=()):
     """Each stream's cells by monitor and name, and what each monitor's join remembers and holds."""
     found = {}
@@ -82,12 +101,23 @@ def _alike(one, other):
     return np.allclose(np.frombuffer(one), np.frombuffer(other), rtol=0, atol=1e-11, equal_nan=True)
 
 
-def judge(app, topic, said=(), upgraded=False, replaced=(), without=()):
+def _differences(one, other, runner):
+    """Each cell that differs, with its block if it is a stream's."""
+    if one is None or other is None or len(one) != len(other):
+        return "it is missing, or of another size"
+    one, other = np.frombuffer(one), np.frombuffer(other)
+    blocks = [name for name, width in runner.bank.blocks.items() for _ in range(width)]
+    cells = np.flatnonzero((one != other) & ~(np.isnan(one) & np.isnan(other)))[:10].tolist()
+    return [(cell, *blocks[cell : cell + 1], one[cell], other[cell]) for cell in cells]
+
+
+def judge(app, topic, said=(), upgraded=False, replaced=(), without=(), since=None):
     """Compare a drained app with a calm pass, which is told only where each command took effect.
 
     `said` is what people said of incidents. If it was `upgraded` from an earlier release, its signals
     lack later fields, and rows are compared `without` some blocks. Monitors whose detector an upgrade
     `replaced` have no calm pass, so their incidents are judged by the signals that were sent.
+    With `since`, an `Upgrade`, the calm pass goes on from the migrated state, and so must match in full.
     """
     cluster, kafka, verdict = app.cluster, load(app.config).kafka, Verdict()
     log = CommandLog(kafka)
@@ -111,7 +141,9 @@ def judge(app, topic, said=(), upgraded=False, replaced=(), without=()):
             once = all(len(at) == 1 for at in places.values())
             verdict.disobeyed += not once or [each for _, each in stops if each in later] != list(later)
             pipeline = Pipeline(first.action.rules, name, Tally(), first.action.resolved)
-            processor = Processor((name, partition), pipeline, Manifest(offset=0), kafka, 1)
+            start, pipeline = since.states[name, partition] if since else (Manifest(offset=0), pipeline)
+            stops = [stop for stop in stops if stop[0] >= start.offset]
+            processor = Processor((name, partition), pipeline, start, kafka, 1)
             own = [message for message in messages if message.partition() == partition]
             offsets = [message.offset() for message in own]
             for end, command in [*stops, (manifest.offset, "")]:
@@ -129,15 +161,18 @@ def judge(app, topic, said=(), upgraded=False, replaced=(), without=()):
             wrong = [key for key in expected.keys() | got.keys() if expected.get(key) != got.get(key)]
             wrong = [key for key in wrong if not (upgraded and _alike(expected.get(key), got.get(key)))]
             verdict.wrong_states += len(wrong)
-            if wrong:
-                print(f"{name}[{partition}] has another state for {wrong[:5]}")
-    verdict.misforwarded = _misforwarded(logs[topic], logs[kafka.repartition], first.action)
+            for key in wrong[:5]:
+                where = _differences(expected.get(key), got.get(key), pipeline.runners.get(key[0]))
+                print(f"{name}[{partition}] has another state for {key}: {where}")
+    verdict.misforwarded = _misforwarded(logs[topic], logs[kafka.repartition], log.in_force)
 
     sent = [(json.loads(message.value())["id"], message.value()) for message in cluster.read(kafka.signals)]
     decoded = {name: msgspec.json.decode(value, type=Signal) for name, value in sent if replaced}
     as_sent = {name: signal for name, signal in decoded.items() if signal.monitor in replaced}
     calm = [signal for signal in calm if signal.monitor not in replaced] + list(as_sent.values())
-    wanted = {signal.id: signal.encode() for signal in calm}
+    earlier = since.signals if since else {}
+    calm = [msgspec.json.decode(value, type=Signal) for value in earlier.values()] + calm
+    wanted = {signal.id: signal.encode() for signal in calm} | earlier
     names = {name for name, _ in sent}
     verdict.signals, verdict.repeats = len(wanted), len(sent) - len(names)
     verdict.kinds = Counter(signal.reason or signal.kind for signal in calm)
@@ -148,16 +183,17 @@ def judge(app, topic, said=(), upgraded=False, replaced=(), without=()):
         for name, value in sent
         if wanted.get(name, value) != value
     )
-    verdict.incidents = judge_incidents(app, calm, log, said, first.action.rules)
+    verdict.incidents = judge_incidents(app, calm, log, said, log.in_force.rules)
     return verdict
 
 
 def _misforwarded(source, parcels, config):
     """Keyless readings go by stream, and each join's tags by asset: all exactly once, guests apart."""
     balance, taken = Counter(), {}
-    joins = {
-        config.resolved[name].route: tags for name, tags in JOINED_TAGS.items() if name in config.resolved
-    }
+    joins = {}
+    for name in JOINED_TAGS.keys() & config.resolved.keys():
+        route = config.resolved[name].route
+        joins[route] = joins.get(route, ()) + JOINED_TAGS[name]
     for message in source:
         if message.key() != b"junk":
             body = json.loads(message.value())

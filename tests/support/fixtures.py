@@ -10,6 +10,7 @@ import pytest
 
 from streams.demo.broker import embedded_broker
 from tests.support.kafka import Broker, Cluster, can_run_kafka, unique
+from tests.support.workers import source_at
 
 SHARED = Path(__file__).resolve().parents[3] / "shared"
 
@@ -19,6 +20,14 @@ def missing(what):
     if os.environ.get("SHIFTWATCH_TESTS_NEED_ALL"):
         pytest.fail(f"{what} is missing")
     pytest.skip(f"{what} is missing")
+
+
+def release_at(commit, request):
+    """Its source. It is kept between runs, so that its kernels are compiled once."""
+    try:
+        return source_at(commit, request.config.cache.mkdir(f"release-{commit}"))
+    except (OSError, subprocess.CalledProcessError):
+        pytest.skip(f"this checkout's history lacks the commit {commit}")
 
 
 def program(name):
