@@ -91,10 +91,17 @@ def _readings(
                 if at == number:
                     return
 
+    def skim() -> Iterator[Ints]:
+        with opened(path) as same:
+            text = _text(same, options, lambda line: None)
+            yield from (times for _, times in timed_lines(file.name, text, options, skim=True))
+
     with _content(file, options, note) as content:
         if content.lines:
             batches = read_lines(file.name, content.lines, options, wanted, note)
-            yield from TimeOrder(file.name, note, is_pipe).of(batches)
+            order = TimeOrder(file.name, note, is_pipe)
+            order.skim = skim
+            yield from order.of(batches)
         else:
             tables = (
                 table if is_pipe else replace(table, again=partial(again, number))

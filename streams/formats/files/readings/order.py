@@ -1,10 +1,10 @@
 """Putting a file's readings in order of time.
 
-A file that is small, or whose start is out of order, is held whole and sorted. Any other passes through, with
-each batch sorted on its own, so that memory does not grow with a clean file's length.
+A file that is small, or that a skim shows to be out of order, is held whole and sorted. Any other passes
+through, with each batch sorted on its own, so that memory does not grow with a clean file's length.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import chain, islice
 
@@ -20,7 +20,7 @@ from streams.formats.files.readings.stream_names import StreamNumbers
 
 #: A time before this, in 1973, is not a date but the time since some start.
 FIRST_DATE = 10**17
-_BATCH = 500_000
+_BATCH, _SKIMMED = 500_000, 256
 #: A stream that steps back more often than once in so many readings is shuffled, and not a few runs.
 _SHORTEST_RUNS = 10
 
@@ -28,8 +28,8 @@ _SHORTEST_RUNS = 10
 class TimeOrder:
     def __init__(self, name: str, note: Note, is_pipe: bool) -> None:
         self._name, self._note, self.is_pipe = name, note, is_pipe
-        #: Tells whether a file that starts in order lists one tag after another.
-        self.lists_tags: Callable[[], bool] = bool
+        #: Gives the times of some rows of each block, from the top of the file to its end.
+        self.skim: Callable[[], Iterable[Ints]] = tuple
         self._next_record = 0
         self._told: set[str] = set()
 
@@ -38,7 +38,7 @@ class TimeOrder:
             yield from self._piped(batches)
             return
         start = list(islice(batches, 2))
-        if len(start) > 1 and (_is_far_out([each.times for each in start]) or self.lists_tags()):
+        if len(start) > 1 and (_is_far_out([each.times for each in start]) or self._goes_back()):
             yield from self._sorted(_joined(chain(_emptying(start), batches)))
             return
         reached = NO_TIME
@@ -52,6 +52,12 @@ class TimeOrder:
                 )
             reached = max(reached, int(readings.times.max()))
             yield from self._sorted(readings)
+
+    def _goes_back(self) -> bool:
+        times = np.concatenate([np.zeros(0, np.int64), *self.skim()])
+        times = times[times != NO_TIME]
+        dates = times[times > FIRST_DATE]
+        return _is_far_out([times]) or bool((np.maximum.accumulate(dates) - dates > HOUR).any())
 
     def _piped(self, batches: Iterator[Readings]) -> Iterator[Readings]:
         last, back, forward = np.zeros(0, np.int64), 0, 0
@@ -131,6 +137,11 @@ class TimeOrder:
         if line not in self._told:
             self._told.add(line)
             self._note(line)
+
+
+def skimmed(count: int) -> Ints:
+    """A few of a block's `count` rows, with the first and the last."""
+    return np.unique(np.linspace(0, count - 1, _SKIMMED).astype(np.int64))
 
 
 def _rises(times: Ints) -> bool:

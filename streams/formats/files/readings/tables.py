@@ -2,9 +2,8 @@
 
 import re
 from collections.abc import Generator, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
-from functools import partial
-from itertools import islice
 
 import numpy as np
 import pyarrow as pa
@@ -22,7 +21,7 @@ from streams.formats.files.containers.day_rows import unfolded
 from streams.formats.files.options import FileOptions, Note
 from streams.formats.files.readings.footers import Sections, Totals, without_headers
 from streams.formats.files.readings.grid import Grid
-from streams.formats.files.readings.order import TimeOrder
+from streams.formats.files.readings.order import TimeOrder, skimmed
 from streams.formats.files.readings.stream_names import as_spans, is_wanted, stream_names, tidied
 from streams.formats.files.roles.assignment import ColumnRoles, Name, find_layout
 from streams.formats.files.roles.description import describe
@@ -108,8 +107,15 @@ def _read_table(
         options = replace(options, timezone=timezone, time_unit=options.time_unit or source.time_unit)
     reader = _Reader(table, sample, layout, options, note, wanted, bool(units))
     reader.records = first_row
-    if layout.stream and not order.is_pipe:
-        order.lists_tags = partial(_lists_tags, table, sample.rows, layout.stream)
+
+    def skim() -> Iterator[Ints]:
+        quiet = _Reader(table, sample, layout, options, lambda line: None, wanted, bool(units))
+        with suppress(UserError):  # the reading itself will come to that, and say where
+            for rows in filled(table.again()) if layout.time else ():
+                some = without_units(rows.take(skimmed(len(rows)).tolist()), units)
+                yield from (readings.times for readings in quiet.read(some))
+
+    order.skim = skim
     for line in describe(table.format, sample, layout, reader.live):
         note(line)
     yield from reader.read(sample.rows)
@@ -132,13 +138,6 @@ def _check_is_table(table: FileTable, rows: Rows) -> None:
             f"{table.place(lines[0])}: {rows.broken[lines[0]]}. With {len(lines):,} such lines, this"
             " format is not read; export it as a table, or pass --separator to read the lines that fit"
         )
-
-
-def _lists_tags(table: FileTable, first: Rows, stream: list[int]) -> bool:
-    """Whether the first rows are all of one tag or machine, and another comes further down."""
-    names = pc.unique(first.joined(stream))
-    blocks = islice(table.again(), 1, None) if len(names) == 1 else ()
-    return any(not mask(pc.is_in(rows.joined(stream), names)).all() for rows in blocks)
 
 
 def read_columns(

@@ -65,8 +65,17 @@ def test_runs_whose_clock_starts_again_stay_one_after_another(load):
     ).values == [i + 0.5 for i in range(40)]
 
 
-def test_a_large_file_that_goes_back_far_down_says_so(load):
-    assert "far down go back in time" in load(wide([*range(500, 900), *range(100)]), block=900).notes
+@pytest.mark.parametrize("minutes", [[*range(500, 900), *range(100)], [*range(3000), *range(2900, 3100)]])
+def test_a_large_file_that_goes_back_far_down_is_put_in_order(load, minutes):
+    lines = "".join(f'{{"ts": {START + 60 * minute}, "a": {minute}.5}}\n' for minute in minutes)
+    for text in (wide(minutes), lines):
+        result = load(text, block=9000 if len(minutes) > 999 else 900, columns=("a",))
+        assert result.values == [minute + 0.5 for minute in sorted(set(minutes))]
+
+
+def test_a_stray_row_that_a_skim_misses_is_told_of(load, monkeypatch):
+    monkeypatch.setattr("streams.formats.files.readings.order._SKIMMED", 1)
+    assert "far down go back in time" in load(wide([*range(500, 900), 0]), block=900).notes
 
 
 @pytest.mark.parametrize("zone", [None, "Europe/Berlin"])
