@@ -13,12 +13,16 @@ from streams.incidents.responses import Response
 from streams.migrate.version import FORMAT
 from tests.chaos import traffic
 from tests.chaos.people import People
-from tests.chaos.verdict import judge, stored_state
+from tests.chaos.verdict import Upgrade, judge, stored_state
 from tests.support.fixtures import release_at
 from tests.support.kafka import wait_for
 from tests.support.workers import COMMAND, App, readings, sabotaged
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(900)]
+
+#: Blocks of a row, and then fields of a signal, that have since been added or are worded otherwise.
+_NOT_IN_FORMAT_1 = {"unheeded", "started", "pace", "move", "subgroup", "yardstick"}
+_NOT_IN_FORMAT_1 |= {"sizes", "summary", "began_subgroup"}
 
 
 def order(release, *arguments):
@@ -62,9 +66,9 @@ def test_an_upgrade_with_a_kill_in_the_middle_loses_and_invents_nothing(request,
         app.drain(topic)
         app.incidents()
         assert new.stop() == 0
-        verdict = judge(app, topic, upgraded=True, without=["unheeded", "started", "pace"])
+        verdict = judge(app, topic, without=_NOT_IN_FORMAT_1)
         assert verdict.exact, str(verdict)
-        assert (formats(), verdict.commands) == ({FORMAT}, 3)
+        assert (formats(), verdict.commands) == ({FORMAT}, 4)  # one states the topics' sizes
         assert min(verdict.kinds[kind] for kind in ("alarm", "recovered", "relearned")) > 0
 
 
@@ -109,8 +113,8 @@ def test_an_upgrade_keeps_the_alarms_incidents_and_verdicts_of_auto(request, bro
             order(release, "pause", app.config, "press-paused/*", "--for", "1h")
             wait_for(lambda: incidents()["press-mended"].get("verdict") == "real", "the verdict")
             assert old.stop() == 0
-            manifests = [stored_state(broker, kafka, topic, number)[0] for number in range(3)]
-            assert {(manifest.format, manifest.closed) for manifest in manifests} == {(3, True)}
+            upgrade = Upgrade.of(app, topic)
+            assert {manifest.format for manifest, _ in upgrade.states.values()} == {3}
 
             send(600, 9, -9, 30, 0)
             new = app.start()
@@ -137,6 +141,6 @@ def test_an_upgrade_keeps_the_alarms_incidents_and_verdicts_of_auto(request, bro
             assert (after[asset]["id"], after[asset]["verdict"]) == (before[asset]["id"], said)
         assert "upgraded from format 3" in new.log
         assert "did not stop cleanly" not in new.log
-        verdict = judge(app, topic, people.said, upgraded=True, replaced=["auto", "presses"])
+        verdict = judge(app, topic, people.said, since=upgrade)
         assert verdict.exact, str(verdict)
         assert verdict.incidents.judged >= 2

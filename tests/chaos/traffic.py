@@ -54,7 +54,6 @@ name = "peers"
 streams = ["fan-*/air", "fan-*/oil"]
 arl = 1000
 explained_by = "*"
-peers = "*"
 baseline = {{ learn = 150 }}
 stale_after = "never"
 """

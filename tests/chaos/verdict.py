@@ -84,7 +84,7 @@ def states(pipeline, without=()):
     for name, runner in pipeline.runners.items():
         for row, stream in enumerate(runner.stream_index.streams(np.arange(len(runner.bank)))):
             saved = runner.bank.save(np.array([row]))
-            for block in without:
+            for block in saved.blocks.keys() & without:
                 saved.rows[:, places_of(saved.blocks)[block]] = 0
             found[name, stream] = b"".join(part.tobytes() for part in saved[1:])
         for purpose, register in runner.registers.items():
@@ -101,23 +101,26 @@ def _alike(one, other):
     return np.allclose(np.frombuffer(one), np.frombuffer(other), rtol=0, atol=1e-11, equal_nan=True)
 
 
+def _fields(signal, without):
+    return {key: value for key, value in json.loads(signal).items() if key not in without}.items()
+
+
 def _differences(one, other, runner):
     """Each cell that differs, with its block if it is a stream's."""
     if one is None or other is None or len(one) != len(other):
         return "it is missing, or of another size"
     one, other = np.frombuffer(one), np.frombuffer(other)
     blocks = [name for name, width in runner.bank.blocks.items() for _ in range(width)]
-    cells = np.flatnonzero((one != other) & ~(np.isnan(one) & np.isnan(other)))[:10].tolist()
-    return [(cell, *blocks[cell : cell + 1], one[cell], other[cell]) for cell in cells]
+    cells = np.flatnonzero((one != other) & ~(np.isnan(one) & np.isnan(other)))[:4].tolist()
+    return [(cell, *blocks[cell : cell + 1], float(one[cell]), float(other[cell])) for cell in cells]
 
 
-def judge(app, topic, said=(), upgraded=False, replaced=(), without=(), since=None):
+def judge(app, topic, said=(), without=(), since=None):
     """Compare a drained app with a calm pass, which is told only where each command took effect.
 
-    `said` is what people said of incidents. If it was `upgraded` from an earlier release, its signals
-    lack later fields, and rows are compared `without` some blocks. Monitors whose detector an upgrade
-    `replaced` have no calm pass, so their incidents are judged by the signals that were sent.
-    With `since`, an `Upgrade`, the calm pass goes on from the migrated state, and so must match in full.
+    `said` is what people said of incidents. With `since`, an `Upgrade`, the calm pass goes on from the
+    migrated state. With `without`, it also covers what an earlier release charted: those blocks of a row and
+    fields of a signal, which that release lacked or worded otherwise, are then not compared.
     """
     cluster, kafka, verdict = app.cluster, load(app.config).kafka, Verdict()
     log = CommandLog(kafka)
@@ -142,7 +145,8 @@ def judge(app, topic, said=(), upgraded=False, replaced=(), without=(), since=No
             verdict.disobeyed += not once or [each for _, each in stops if each in later] != list(later)
             pipeline = Pipeline(first.action.rules, name, Tally(), first.action.resolved)
             start, pipeline = since.states[name, partition] if since else (Manifest(offset=0), pipeline)
-            stops = [stop for stop in stops if stop[0] >= start.offset]
+            done = {each.id for each in log.commands} - {each.id for each in log.after(start.applied)}
+            stops = [(at, each) for at, each in stops if at >= start.offset and each not in done]
             processor = Processor((name, partition), pipeline, start, kafka, 1)
             own = [message for message in messages if message.partition() == partition]
             offsets = [message.offset() for message in own]
@@ -153,13 +157,10 @@ def judge(app, topic, said=(), upgraded=False, replaced=(), without=(), since=No
                 if command.startswith(stored.LAPSE):
                     processor.advance(lapsed=int(command.removeprefix(stored.LAPSE)))
                     processor.end_pauses()
-            expected, got = (
-                {key: cells for key, cells in states(each, without).items() if key[0] not in replaced}
-                for each in (pipeline, final)
-            )
+            expected, got = states(pipeline, without), states(final, without)
             verdict.streams += len(expected)
             wrong = [key for key in expected.keys() | got.keys() if expected.get(key) != got.get(key)]
-            wrong = [key for key in wrong if not (upgraded and _alike(expected.get(key), got.get(key)))]
+            wrong = [key for key in wrong if not (without and _alike(expected.get(key), got.get(key)))]
             verdict.wrong_states += len(wrong)
             for key in wrong[:5]:
                 where = _differences(expected.get(key), got.get(key), pipeline.runners.get(key[0]))
@@ -167,9 +168,6 @@ def judge(app, topic, said=(), upgraded=False, replaced=(), without=(), since=No
     verdict.misforwarded = _misforwarded(logs[topic], logs[kafka.repartition], log.in_force)
 
     sent = [(json.loads(message.value())["id"], message.value()) for message in cluster.read(kafka.signals)]
-    decoded = {name: msgspec.json.decode(value, type=Signal) for name, value in sent if replaced}
-    as_sent = {name: signal for name, signal in decoded.items() if signal.monitor in replaced}
-    calm = [signal for signal in calm if signal.monitor not in replaced] + list(as_sent.values())
     earlier = since.signals if since else {}
     calm = [msgspec.json.decode(value, type=Signal) for value in earlier.values()] + calm
     wanted = {signal.id: signal.encode() for signal in calm} | earlier
@@ -179,7 +177,7 @@ def judge(app, topic, said=(), upgraded=False, replaced=(), without=(), since=No
     verdict.monitors = Counter(signal.monitor for signal in calm)
     verdict.lost, verdict.invented = len(wanted.keys() - names), len(names - wanted.keys())
     verdict.altered = sum(
-        not (upgraded and json.loads(value).items() <= json.loads(wanted[name]).items())
+        not (without and _fields(value, without) <= _fields(wanted[name], without))
         for name, value in sent
         if wanted.get(name, value) != value
     )
