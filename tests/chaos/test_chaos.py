@@ -21,7 +21,7 @@ def test_faults_of_workers_and_of_brokers_lose_and_invent_nothing(request, three
     release = release_at(harness.RELEASED, request)
     faults = ["kill", "freeze", "scale", "freeze_broker", "term", "freeze_coordinator", "kill_broker"]
     verdict, crashes, outages = harness.run(three_brokers, tmp_path, faults, seed=1, release=release)
-    assert verdict.exact, verdict
+    assert verdict.exact, str(verdict)
     assert not crashes
     assert min(verdict.kinds[kind] for kind in ("alarm", "recovered", "relearned")) > 0
     assert min(verdict.monitors[name] for name in (*traffic.JOINED_TAGS, "calibrated")) > 0

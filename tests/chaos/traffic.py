@@ -54,6 +54,7 @@ name = "peers"
 streams = ["fan-*/air", "fan-*/oil"]
 arl = 1000
 explained_by = "*"
+peers = "*"
 baseline = {{ learn = 150 }}
 stale_after = "never"
 """

@@ -205,6 +205,9 @@ def _misforwarded(source, parcels, config):
         )
         route = batch.forwarded.route if batch.forwarded.route in joins else None
         own = batch if batch.guests is None else batch.take(np.flatnonzero(~batch.guests))
+        if route and route.peers:  # which also brings any other stream, as it may be a sibling
+            names = (own.readings.streams[at].decode() for at in range(len(own.readings)))
+            own = own.take(np.flatnonzero([name.endswith(joins[route]) for name in names]))
         for offset, value in zip(own.readings.records.tolist(), own.readings.values.tolist(), strict=True):
             balance[route, batch.where(offset)["partition"], offset, value] -= 1
     return sum(map(abs, balance.values()))
