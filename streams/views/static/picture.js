@@ -82,7 +82,12 @@ function stripOf(strip, incident, frame, top) {
   const cut = (column) => column?.slice(start, end) ?? [];
   const known = [value, expected, ...limits].map((column) => cut(column).filter((each) => each !== null));
   const was = limits.length ? undefined : sizes?.was;
-  const ends = [...known.filter((each) => each.length).flatMap(tameRange), ...(was === undefined ? [] : [was])];
+  const ends = known.filter((each) => each.length).flatMap(tameRange);
+  // A spike sets no scale, unless it is the move.
+  if (was !== undefined) {
+    const sorted = Float64Array.from(known[0]).sort();
+    ends.push(was, Math.min(Math.max(was + sizes.peak, sorted[0] ?? was), sorted.at(-1) ?? was));
+  }
   const [low, high] = [Math.min(...ends), Math.max(...ends)];
   const y = (each) =>
     each === null
@@ -172,7 +177,8 @@ export function pictureIn(host) {
     const usual = viewsOf(strips);
     const [from, to] = view ?? usual.course;
     const width = host.clientWidth;
-    const [left, right] = [Math.min(130, width / 4), width - SCALE];
+    const longest = Math.max(...strips.map(({ stream }) => withinAsset(stream, incident).length));
+    const [left, right] = [Math.min(Math.max(130, 7.5 * longest + 7), width / 4), width - SCALE];
     const height = Math.max(STRIP[0], Math.min(STRIP[1], 360 / strips.length));
     const x = (at) => left + ((at - from) / (to - from)) * (right - left);
     const bottom = AXIS + height * strips.length;
