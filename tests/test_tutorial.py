@@ -20,7 +20,10 @@ def follow(command, shown):
         ["bash", "-o", "pipefail", "-c", command], env=os.environ | {"PATH": path}, **options
     )
     assert done.returncode == 0, f"{command}\n{done.stdout}"
-    lines = [r"(?:.*\n)*?" if line == "..." else re.escape(line) + r"\n" for line in shown.splitlines()]
+    lines = [
+        r"(?:.*\n)*?" if line == "..." else re.escape(line).replace(re.escape(" ... "), " .* ") + r"\n"
+        for line in shown.splitlines()
+    ]
     assert not lines or re.fullmatch("".join(lines), done.stdout), f"{command}\n{done.stdout}"
 
 

@@ -26,7 +26,8 @@ const nameOf = ({ asset, streams }) =>
 
 const firstAlarm = ({ stream }, { alarms }) => alarms.find((each) => each.stream === stream);
 
-const onsetOf = (alarm, now) => placed(alarm.began_subgroup, alarm.began ?? alarm.time, alarm.began_reading, now);
+const onsetOf = (alarm, now) =>
+  placed(alarm.began_subgroup, alarm.began ?? alarm.time, alarm.began_reading, now);
 
 /** What a stream is doing or did. An incident that an earlier release wrote has only its alarm's words. */
 function changeOf(mover, incident) {
@@ -154,7 +155,11 @@ export function incidentFacts(incident, now) {
   const sized = ({ sizes }, which) => {
     if ((sizes?.[which] ?? null) === null) return "–";
     const [units, sd] = sizeWords(sizes[which], sizes);
-    return [units, " ", el("span.dim", {}, sizes.of === "noise" && sizes.sd ? inSd(sizes[which] / sizes.sd) : sd)];
+    return [
+      units,
+      " ",
+      el("span.dim", {}, sizes.of === "noise" && sizes.sd ? inSd(sizes[which] / sizes.sd) : sd),
+    ];
   };
   const latest = isOpen(incident) && (now ? "Now" : "At the end");
   const row = (mover) => {
@@ -164,10 +169,18 @@ export function incidentFacts(incident, now) {
       "tr",
       { "data-key": mover.stream },
       el("td.name", {}, alarm ? el("a", { href: linkTo(alarm, alarm.id), "data-reveals": "" }, name) : name),
-      el("td", { "data-name": "Began" }, alarm ? onsetOf(alarm, now ?? incident.began) : moment(mover.began, null, now)),
+      el(
+        "td",
+        { "data-name": "Began" },
+        alarm ? onsetOf(alarm, now ?? incident.began) : moment(mover.began, null, now),
+      ),
       el("td", { "data-name": "What" }, gistOf(mover, incident)),
       el("td.size", { "data-name": "At alarm" }, sized(mover, "alarm")),
-      el("td.size", { "data-name": "Peak" }, mover.sizes || !mover.size ? sized(mover, "peak") : inSd(mover.size)),
+      el(
+        "td.size",
+        { "data-name": "Peak" },
+        mover.sizes || !mover.size ? sized(mover, "peak") : inSd(mover.size),
+      ),
       latest && el("td.size", { "data-name": latest }, sized(mover, "now")),
       el(
         "td",
@@ -198,11 +211,7 @@ export function incidentFacts(incident, now) {
       {},
       counted(incident.streams.length, "stream"),
       " ",
-      el(
-        "span.dim",
-        {},
-        "how far each moved, in its own units and in multiples of its usual noise (sd)",
-      ),
+      el("span.dim", {}, "how far each moved, in its own units and in multiples of its usual noise (sd)"),
     ),
     el("div.episodes", {}, tableOf(heads, (bySize ? largestOf(incident) : incident.streams).map(row))),
   ];

@@ -20,7 +20,9 @@ function keysOf(strips) {
   return Object.entries({
     readings: any(({ ofMeans }) => ofMeans, "subgroup mean") || "reading",
     expected: any(({ expected }) => expected, "expected"),
-    centre: any(({ limits }) => limits, "usual level") || any(({ sizes }) => sizes?.was !== undefined, "level before"),
+    centre:
+      any(({ limits }) => limits, "usual level") ||
+      any(({ sizes }) => sizes?.was !== undefined, "level before"),
     limit: any(({ limits }) => limits?.slice(1).some((line) => line.at(-1) !== null), "limit"),
     building: "onset to alarm",
     episode: "in alarm",
@@ -35,7 +37,8 @@ export const axisOf = ({ opened, alarms }) =>
 function spansOf(incident, stream) {
   const axis = axisOf(incident);
   const spanOf = (alarm) => {
-    const { began, time, clear_time, began_reading, reading, clear_reading, began_subgroup, subgroup } = alarm;
+    const { began, time, clear_time, began_reading, reading, clear_reading, began_subgroup, subgroup } =
+      alarm;
     if (axis === "time") return [began ?? time, time, clear_time].map((each) => each && Date.parse(each));
     if (axis === "reading") return [began_reading, reading, clear_reading];
     return [began_subgroup, subgroup, clear_reading && (subgroup * (clear_reading + 1)) / (reading + 1)];
@@ -98,7 +101,9 @@ function stripOf(strip, incident, frame, top) {
         (height - 8) * (high > low ? Math.min(Math.max((each - low) / (high - low), 0), 1) : 0.5);
   const order = {
     xs: cut(time).map(x),
-    gaps: cut(time).map((each, i) => each - time[start + i - 1] > Math.max(100 * pace, (view[1] - view[0]) / 8)),
+    gaps: cut(time).map(
+      (each, i) => each - time[start + i - 1] > Math.max(100 * pace, (view[1] - view[0]) / 8),
+    ),
   };
   const shade = (kind, from, to) =>
     to >= view[0] &&
@@ -126,10 +131,16 @@ function stripOf(strip, incident, frame, top) {
     limits.map((line, i) => shape(i ? "path.limit" : "path.centre", { d: stepsOf(order, cut(line).map(y)) })),
     expected && shape("path.expected", { d: pathOf(order, cut(expected).map(y)) }),
     shape("path.readings", { d: pathOf(order, cut(value).map(y)) }),
-    strip.ofMeans && order.xs.length * 7 < right - left && shape("path.dots", { d: dotsOf(order, cut(value).map(y)) }),
+    strip.ofMeans &&
+      order.xs.length * 7 < right - left &&
+      shape("path.dots", { d: dotsOf(order, cut(value).map(y)) }),
     end > start &&
       (high > low ? [high, low] : [low]).map((each) =>
-        shape("text.tick", { x: right + 4, y: y(each) + (high > low ? (each === high ? 7 : 0) : 4) }, scale(each)),
+        shape(
+          "text.tick",
+          { x: right + 4, y: y(each) + (high > low ? (each === high ? 7 : 0) : 4) },
+          scale(each),
+        ),
       ),
     !time.length && shape("text", { x: left + 6, y: top + height / 2 + 4 }, "Its readings were not kept."),
     shape(
@@ -182,7 +193,17 @@ export function pictureIn(host) {
     const height = Math.max(STRIP[0], Math.min(STRIP[1], 360 / strips.length));
     const x = (at) => left + ((at - from) / (to - from)) * (right - left);
     const bottom = AXIS + height * strips.length;
-    frame = { left, right, width, height, bottom, x, view: [from, to], whole: usual.whole, start: usual.start };
+    frame = {
+      left,
+      right,
+      width,
+      height,
+      bottom,
+      x,
+      view: [from, to],
+      whole: usual.whole,
+      start: usual.start,
+    };
     const ticks = evenTicks(from, to, x, incident.opened !== null).filter(
       ({ x: at, label }) => at + 3.5 * label.length <= width,
     );
@@ -236,7 +257,8 @@ export function pictureIn(host) {
     const valueOf = ({ time = [], value, pace }, i) => {
       const place = placeOf(time, when - pace / 2);
       return (
-        Math.abs(time[place] - when) <= Math.max(2 * pace, (frame.view[1] - frame.view[0]) / 100) && label(figure(value[place]), AXIS + i * frame.height + 13)
+        Math.abs(time[place] - when) <= Math.max(2 * pace, (frame.view[1] - frame.view[0]) / 100) &&
+        label(figure(value[place]), AXIS + i * frame.height + 13)
       );
     };
     show(

@@ -55,7 +55,9 @@ function rangeWords(detail, { reading, time, number, gaps, stride, size }, { ord
 /** A reader who knows control charts takes the band for limits, and a point beyond it for a missed alarm. */
 function bandWords(detail, { band, reading, value, tracks }, episodes) {
   const stretches = episodes.map(extentOf).map(({ raised, to }) => [raised, to]);
-  const highest = Object.values(tracks).flat().reduce((a, b) => Math.max(a, b), 0);
+  const highest = Object.values(tracks)
+    .flat()
+    .reduce((a, b) => Math.max(a, b), 0);
   const isUnmarked = (each, i) =>
     (each > band.high || each < band.low) &&
     reading[i] >= band.from &&

@@ -69,7 +69,9 @@ function showTable(chosen) {
   const { search = "", state, sort, reverse, machine } = current();
   const words = search.toLowerCase().split(/\s+/);
   const found = content.lines.filter(
-    (line) => (!machine || line.asset === machine) && words.every((word) => titled(line).toLowerCase().includes(word)),
+    (line) =>
+      (!machine || line.asset === machine) &&
+      words.every((word) => titled(line).toLowerCase().includes(word)),
   );
   const counts = {};
   for (const { condition } of found) counts[condition] = (counts[condition] ?? 0) + 1;
@@ -126,7 +128,12 @@ function showMachines() {
     byId("machine-table"),
     rows.length ? machineTable(shown, null) : el("p.empty", {}, "No machine matches."),
     shown.length < rows.length &&
-      el("p.more", {}, `The first ${whole(shown.length)} of ${whole(rows.length)}. `, el("a", { href: linkWith({ more: 1 }) }, "Show all")),
+      el(
+        "p.more",
+        {},
+        `The first ${whole(shown.length)} of ${whole(rows.length)}. `,
+        el("a", { href: linkWith({ more: 1 }) }, "Show all"),
+      ),
     unlisted > 0 && el("p.more", {}, `The calmest ${whole(unlisted)} are not listed.`),
   );
 }
@@ -175,14 +182,25 @@ function readingsOf(incident) {
     const chart = own.length && chartsByKey.get(keyOf(own[0]));
     if (!chart) return [];
     // Streams that count their readings in step are drawn for all of the incident, and others for their own part.
-    const isInStep = axis !== "time" || chart.readings === chartsByKey.get(keyOf(incident.alarms[0]))?.readings;
-    const [from, to] = isInStep ? [began, ended] : [own[0].began_reading, own.at(-1).clear_reading ?? Infinity];
+    const isInStep =
+      axis !== "time" || chart.readings === chartsByKey.get(keyOf(incident.alarms[0]))?.readings;
+    const [from, to] = isInStep
+      ? [began, ended]
+      : [own[0].began_reading, own.at(-1).clear_reading ?? Infinity];
     const stretch = [from - AROUND_ONSET, to + AROUND_ONSET];
     const field = own[0].sizes?.field;
     const series = seriesOf(chart, Math.max(chart.fields.indexOf(field), 0));
     const { centre, low, high, number, reading, time, value, expected } = partOf(series, stretch);
     const limits = centre && [centre, low, high];
-    return { stream, field, time: { time, reading, subgroup: number }[axis], value, expected, limits, ofMeans: number };
+    return {
+      stream,
+      field,
+      time: { time, reading, subgroup: number }[axis],
+      value,
+      expected,
+      limits,
+      ofMeans: number,
+    };
   });
 }
 
@@ -200,7 +218,9 @@ function showIncidents() {
 function incidentsForPaper() {
   const printed = content.largest.slice(0, PRINTED).map(incidentById);
   const some = printed.length < content.largest.length ? `The ${printed.length} largest` : "Each of them";
-  byId("printed").replaceChildren(printed.length > 1 ? el("p.dim", {}, `${some} in full, from the largest down.`) : "");
+  byId("printed").replaceChildren(
+    printed.length > 1 ? el("p.dim", {}, `${some} in full, from the largest down.`) : "",
+  );
   for (const incident of printed) {
     const figure = el("figure.plots");
     const parts = [el("div.head", {}, incidentHead(incident, null)), figure, incidentFacts(incident, null)];
@@ -218,7 +238,9 @@ function showReport(link) {
   useZones(content.zone, OWN_ZONE, "UTC");
   const wanted = current();
   const name = wanted.stream;
-  const named = name ? content.lines.filter(({ stream }) => stream === name) : content.lines.filter(({ asset }) => !wanted.machine || asset === wanted.machine);
+  const named = name
+    ? content.lines.filter(({ stream }) => stream === name)
+    : content.lines.filter(({ asset }) => !wanted.machine || asset === wanted.machine);
   const line = named.find((each) => isSame(each, wanted)) ?? named[0];
   const reveals = link?.hasAttribute("data-reveals");
   if (document.activeElement !== byId("search")) byId("search").value = wanted.search ?? "";
@@ -253,7 +275,9 @@ for (const name of ["search", "find"])
   });
 window.addEventListener("beforeprint", plotForPaper);
 if (picture) window.addEventListener("beforeprint", incidentsForPaper);
-window.addEventListener("afterprint", () => ["paper", "printed"].forEach((id) => byId(id)?.replaceChildren()));
+window.addEventListener("afterprint", () =>
+  ["paper", "printed"].forEach((id) => byId(id)?.replaceChildren()),
+);
 byId("unscripted").remove();
 byId("explorer").hidden = false;
 byId("explorer").classList.toggle("single", content.lines.length === 1);
