@@ -48,9 +48,8 @@ def test_the_tutorial_does_what_it_says(broker, tmp_path, monkeypatch):
                     follow(command, shown)
                     continue
                 config = tmp_path / "shiftwatch.toml"  # other tests share the broker
-                config.write_text(
-                    config.read_text().replace("[kafka]", f'[kafka]\napp_id = "{unique("app")}"')
-                )
+                tables = re.sub(r"(?m)^app_id = .*\n", "", config.read_text())
+                config.write_text(tables.replace("[kafka]", f'[kafka]\napp_id = "{unique("app")}"'))
                 worker = Worker(config, port).wait_until_ready()
                 wait_for(lambda running=worker: running.metric("signals_total", kind="alarm"), "the alarm")
                 wait_for(lambda running=worker: running.metric("incidents", state="new"), "the incident")

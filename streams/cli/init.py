@@ -111,7 +111,8 @@ def init(
 def with_asset_mark(source: Source, names: list[str]) -> Source:
     """The mark that these names show, if it gives them other assets than they would have without."""
     mark = mark_of(names) or "/"
-    matters = not source.asset and any(asset_in(name, mark) != asset_in(name, None) for name in names)
+    is_said = source.asset or source.asset_mark is not None
+    matters = not is_said and any(asset_in(name, mark) != asset_in(name, None) for name in names)
     return replace(source, asset_mark=mark) if matters else source
 
 
@@ -121,7 +122,7 @@ def _connection(
     """How to reach Kafka, and a source with nothing but the topic, its assets and its registry."""
     known = load(config.resolve()) if config else Config()
     given = Rules(known.source).source_of(topic)
-    kept = [name for name in Source.__struct_fields__ if "registry" in name or name == "asset"]
+    kept = [name for name in Source.__struct_fields__ if "registry" in name or "asset" in name]
     login = {name: getattr(given, name) for name in kept if given}
     kafka = known.kafka
     if known.monitor or kafka.app_id == KafkaSettings().app_id:  # or running it would replace another app's
