@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 
 import monitors
-from monitors.auto import cells, levelling, verdicts
+from monitors.auto import cells, history, levelling, verdicts
 from monitors.charts import CHARTS
 from monitors.errors import ChartError
 from monitors.jit import Routine
@@ -78,6 +78,7 @@ if __name__ == "__main__":
     verdicts._take_stock(np.zeros(cells.CELLS), False)  # for a verdict
     levelling._end_episode(np.zeros(cells.CELLS))  # and for a new level
     levelling._shows_cycle(np.zeros(cells.CELLS))
+    history.accept(np.zeros(cells.CELLS), True)  # and for the end of a history
     for each in SOURCES:
         process(each)
     rehearse(demo_rules(), demo_messages())

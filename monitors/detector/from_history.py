@@ -19,6 +19,7 @@ MOST_IN_ALARM = 0.05
 WARM_UP = 50
 #: Places in the sample at which steps are tried.
 TRIALS = 24
+_MOST_FITS = 20_000
 
 
 class Sample(NamedTuple):
@@ -51,9 +52,12 @@ class Fits:
 
     def fit(self, learner: Baseline, scratch: Floats) -> Floats:
         keys = [hashlib.sha1(line.tobytes(), usedforsecurity=False).digest() for line in scratch]
-        if new := [at for at, key in enumerate(keys) if key not in self._models]:
-            self._models.update(zip((keys[at] for at in new), learner.fit(scratch[new]), strict=True))
-        return np.array([self._models[key] for key in keys]).reshape(len(keys), learner.cells)
+        known = {key: self._models[key] for key in keys if key in self._models}
+        if new := [at for at, key in enumerate(keys) if key not in known]:
+            known.update(zip((keys[at] for at in new), learner.fit(scratch[new]), strict=True))
+        if len(self._models) < _MOST_FITS:
+            self._models |= known
+        return np.array([known[key] for key in keys]).reshape(len(keys), learner.cells)
 
 
 class Ladder:

@@ -4,22 +4,22 @@ The history is cut into periods. Each is watched, failures and all, by what was 
 The calibration is then learned from all of them in the same way.
 """
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from monitors.arrays import Ints
-from monitors.detector.calibration import Calibrated
+from monitors.detector.calibration import Calibrated, name_of
 from streams.calibration.events import Event
 from streams.calibration.history import EVER, History, Stretch
 from streams.calibration.learning import Fewest, Learning, few
 from streams.incidents.grouper import Gathering
 from streams.incidents.record import Alarm, Incident
-from streams.pipeline.batch import Batch
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.sizing import all_open_sizes
 from streams.pipeline.state.alarm_counts import AlarmCounts
@@ -29,12 +29,8 @@ DAY = 86400 * 10**9
 _CUTS = np.array([1 / 6, 1 / 2])
 #: A failure may have been coming for this long, but for no more than this share of the history.
 _RUN_UP, _MOST_RUN_UP = 14 * DAY, 0.05
-#: An alarm looks like a fault if it lasts so many readings and is so many sd, or lasts long at any size.
-_LASTING, _LARGE, _LONG = 50, 3.0, 200
-#: Where there is a log that does not have it, it must be this many sd.
-_GROSS = 10.0
-#: What a stream does for over this share of its history is no fault, but a way that it runs.
-_MOST_LEFT_OUT = 1 / 3
+#: How far out a stretch must be to look like a fault; and how far, if there is a log that does not have it.
+_ODD, _GROSS = 3.0, 6.0
 
 
 class Raised(NamedTuple):
@@ -90,32 +86,36 @@ class Known:
 class Suspect(NamedTuple):
     """A stretch that looks like a fault, and that no event accounts for."""
 
-    raised: Raised
-    is_learned: bool
+    stream: str
+    asset: str
+    stretch: Stretch
+    summary: str
 
 
 class Backtest:
     """`events` is None where there is no log, so that anything in the history may be a fault."""
 
     def __init__(
-        self, history: History, events: Sequence[Event] | None, final: Pipeline, fewest: Fewest = few
+        self,
+        history: History,
+        events: Sequence[Event] | None,
+        final: Callable[[], Pipeline],
+        fewest: Fewest = few,
     ) -> None:
-        """`final` is an empty pipeline, which is to learn the whole history."""
-        self.history, self._has_log = history, events is not None
+        """`final` makes the empty pipeline that is to learn the whole history."""
+        self.history, self._far = history, _ODD if events is None else _GROSS
         self._run_up = int(min(_RUN_UP, _MOST_RUN_UP * (history.end - history.start)))
         keys = {glob: history.keys_of(glob) for glob in {event.asset for event in events or ()}}
         self.known = [Known(event, self._stretch(event, keys[event.asset])) for event in events or ()]
         self.periods: list[Period] = []
-        self._doubtful: list[Raised] = []
-        learn = max(runner.bank.blueprint.learn for runner in final.runners.values())
+        learn = max(runner.bank.blueprint.learn for runner in history.pipeline().runners.values())
         cuts = history.times_at(_CUTS[_CUTS * history.usual_length >= learn]).tolist()
         for start, end in pairwise(sorted({history.start, *cuts, history.end})):
-            taught = self._learn(history.pipeline(), start, few).calibrated() if self.periods else None
-            self.periods.append(self._watch(taught, start, end, history.between(start, end)))
-            self._take_stock(self.periods[-1])
-        self.learning = self._learn(final, EVER, fewest)
+            taught = self._learn(history.new_pipeline, start, few)[0].calibrated() if self.periods else None
+            self.periods.append(self._watch(taught, start, end))
+            self._note_catches(self.periods[-1])
+        self.learning, self.suspects = self._learn(final, EVER, fewest)
         self.calibrated = self.learning.calibrated()
-        self.suspects = self._confirmed()
 
     def is_accounted_for(self, raised: Raised) -> bool:
         """Whether it began in a failure or in planned work."""
@@ -130,28 +130,46 @@ class Backtest:
         before = self._run_up * (event.verdict == "real")
         return Stretch(keys, event.start - before, event.start + min(DAY, self._run_up))
 
-    def _learn(self, pipeline: Pipeline, end: int, fewest: Fewest) -> Learning:
-        without = [each.stretch for each in self.known if each.event.verdict != "false"]
-        habits = self._habits()
-        without += [_stretch_of(each) for each in self._doubtful if each.alarm.chart not in habits]
-        return Learning(self.history, pipeline, end, without, fewest)
+    def _learn(self, new: Callable[[], Pipeline], end: int, fewest: Fewest) -> tuple[Learning, list[Suspect]]:
+        """Learn what came before `end`. If any of it looks like a fault, learn again without that."""
+        history, without = (
+            self.history,
+            [each.stretch for each in self.known if each.event.verdict != "false"],
+        )
+        learning = Learning(history, history.pipeline(new), end, without, fewest, {})
+        if not (suspects := sorted(self._suspects(learning), key=lambda each: each.stretch.start)):
+            return learning, []
+        spoilt, known = {each.asset for each in suspects}, {}
+        for name, relations in learning.relations.items():
+            runner = learning.pipeline.runners[name]
+            streams = enumerate(runner.stream_index.streams(np.arange(len(runner.bank))))
+            sound = {name_of(*stream) for row, stream in streams if runner.asset_of(row) not in spoilt}
+            kept = {stream: each for stream, each in relations.streams.items() if stream in sound}
+            known[name] = replace(relations, streams=kept)
+        without += [each.stretch for each in suspects]
+        return Learning(history, history.pipeline(new), end, without, fewest, known), suspects
 
-    def _habits(self) -> set[object]:
-        lengths = Counter[object]()
-        for each in self._doubtful:
-            lengths[each.alarm.chart] += each.cleared - each.onset
-        whole = self.history.end - self.history.start
-        return {chart for chart, length in lengths.items() if length > _MOST_LEFT_OUT * whole}
+    def _suspects(self, learning: Learning) -> Iterator[Suspect]:
+        vouched = [each for each in self.known if each.event.verdict == "false"]
+        for name, blocks in learning.blocks.items():
+            runner, last = learning.pipeline.runners[name], Stretch(np.zeros(0, np.int64), 0, 0)
+            for row, start, end, words in sorted(
+                blocks.oddities(self._far), key=lambda o: (o.row, o.start, -o.end, o.words)
+            ):
+                ((stream, _),) = runner.stream_index.streams(np.array([row]))
+                keys = self._keys(name, stream)
+                is_said = np.array_equal(keys, last.keys) and end <= last.end
+                if not (is_said or any(each.covers(keys, start, end) for each in vouched)):
+                    last = Stretch(keys, start, end)
+                    yield Suspect(stream, runner.asset_of(row), last, f"{stream} {words}")
 
-    def _watch(
-        self, taught: dict[str, Calibrated] | None, start: int, end: int, batches: Iterable[Batch]
-    ) -> Period:
+    def _watch(self, taught: dict[str, Calibrated] | None, start: int, end: int) -> Period:
         pipeline, gathering = self.history.pipeline(), Gathering(self.history.rules)
         period = Period(start, end, taught is not None)
         for name, runner in pipeline.runners.items():
             runner.bank.calibrated = taught[name] if taught else None
         seen: dict[str, Ints] = defaultdict(lambda: np.zeros(0, np.int64))
-        for batch in batches:
+        for batch in self.history.between(start, end):
             signals = pipeline.feed(batch).signals
             gathering.add(signals)
             for name, runner in pipeline.runners.items():
@@ -193,8 +211,7 @@ class Backtest:
         keys = self._keys(alarm.monitor, alarm.stream)
         return Raised(alarm, keys, onset, raised, cleared, (ended - alarm.began_reading) // alarm.count)
 
-    def _take_stock(self, period: Period) -> None:
-        """Note which failures were caught, and what else looks like one."""
+    def _note_catches(self, period: Period) -> None:
         alarms = sorted(period.alarms, key=lambda each: each.raised)
         for known in (each for each in self.known if each.event.verdict == "real" and not each.caught):
             earliest = known.event.start - self._run_up
@@ -202,61 +219,3 @@ class Backtest:
             known.caught = next((a for a in near if known.covers(a.keys, a.raised, a.cleared)), None)
             if known.caught and known.caught.raised < known.stretch.start:  # it began before the log says
                 known.stretch = known.stretch._replace(start=max(known.caught.onset, earliest))
-        self._doubtful += [
-            each
-            for each in alarms
-            if self._looks_like_a_fault(each)
-            and not any(known.covers(each.keys, each.onset, each.raised) for known in self.known)
-        ]
-
-    def _looks_like_a_fault(self, raised: Raised) -> bool:
-        alarm, size = raised.alarm, abs(raised.alarm.size or 0)
-        if raised.readings < _LASTING:
-            return False
-        if alarm.hard_limit or (alarm.auto and alarm.side == "spread_down"):
-            return True
-        return (
-            size >= _GROSS if self._has_log else size >= _LARGE or (alarm.auto and raised.readings >= _LONG)
-        )
-
-    def _confirmed(self) -> list[Suspect]:
-        """A young monitor takes a new season for a fault. These alarm even after all the rest is learned."""
-        habits = self._habits()
-        tried = [each for each in self._doubtful if each.alarm.chart not in habits]
-        found = [Suspect(each, True) for each in self._doubtful if each.alarm.chart in habits]
-        if tried:
-            everyone = np.arange(len(self.history.assets.names))
-            spans = _merged((each.onset, each.cleared) for each in tried)
-            rest = [Stretch(everyone, a[1], b[0]) for a, b in pairwise(spans)]
-            start, end = spans[0][0], spans[-1][1]
-            again = list(
-                self._watch(self.calibrated, start, end, self.history.between(start, end, rest)).alarms
-            )
-            by_chart: dict[object, list[Raised]] = defaultdict(list)
-            for each in again:
-                by_chart[each.alarm.chart].append(each)
-            found += [
-                Suspect(each, False)
-                for each in tried
-                if (not self.history.is_timed and by_chart[each.alarm.chart])
-                or any(_shares_much(each, other) for other in by_chart[each.alarm.chart])
-            ]
-        return sorted(found, key=lambda each: each.raised.onset)
-
-
-def _stretch_of(raised: Raised) -> Stretch:
-    """An onset is often dated late, so the stretch begins a little before it."""
-    return Stretch(raised.keys, raised.onset - (raised.cleared - raised.onset) // 10, raised.cleared)
-
-
-def _shares_much(one: Raised, other: Raised) -> bool:
-    return min(one.cleared, other.cleared) - max(one.onset, other.onset) > (one.cleared - one.onset) / 4
-
-
-def _merged(spans: Iterable[tuple[int, int]]) -> list[tuple[int, int]]:
-    merged: list[tuple[int, int]] = []
-    for start, end in sorted(spans):
-        if merged and start <= merged[-1][1]:
-            start, end = merged[-1][0], max(end, merged.pop()[1])
-        merged.append((start, end))
-    return merged

@@ -46,14 +46,8 @@ def figures_of(backtest: Backtest) -> Figures:
             some, incidents, names, history.is_timed
         )
 
-    def alarm(raised: Raised) -> Figures:
-        return {
-            "asset": history.streams.get(raised.alarm.stream, (0, raised.alarm.stream))[1],
-            "stream": raised.alarm.stream,
-            "start": when(raised.onset),
-            "end": when(raised.cleared),
-            "summary": raised.alarm.summary,
-        }
+    def span(asset: str, start: int, end: int, summary: str) -> Figures:
+        return {"asset": asset, "start": when(start), "end": when(min(end, history.end)), "summary": summary}
 
     monitors = []
     for name, runner in runners.items():
@@ -79,12 +73,15 @@ def figures_of(backtest: Backtest) -> Figures:
         "periods": [totals([each], None) | {"calibrated": each.is_calibrated} for each in backtest.periods],
         "failures": [_failure(backtest, each) for each in backtest.known if each.event.verdict == "real"],
         "planned": [
-            {"asset": each.event.asset, "start": when(each.stretch.start), "end": when(each.stretch.end)}
+            span(each.event.asset, each.stretch.start, each.stretch.end, each.event.note)
             for each in backtest.known
-            if each.event.verdict == "planned"
+            if each.event.verdict == "planned" and each.stretch.start < history.end
         ],
-        "false_incidents": [alarm(own[0]) | {"asset": i.asset, "summary": i.summary} for i, own in counted],
-        "suspects": [alarm(each.raised) | {"learned": each.is_learned} for each in backtest.suspects],
+        "false_incidents": [span(i.asset, own[0].onset, own[0].cleared, i.summary) for i, own in counted],
+        "suspects": [
+            span(asset, stretch.start, stretch.end, summary) | {"stream": stream}
+            for stream, asset, stretch, summary in backtest.suspects
+        ],
         "monitors": monitors,
         "warnings": list(_unmatched(backtest)),
     }

@@ -71,8 +71,7 @@ class History:
         self.gone_through = 0
         #: Makes an empty pipeline of `rules`.
         self.new_pipeline: Callable[[], Pipeline] = partial(Pipeline, rules, "", Tally())
-        #: By monitor. Under drivers, each period has other expected values, and so other baselines.
-        self._fits = {monitor.name: Fits() for monitor in rules.monitors if not monitor.explained}
+        self._fits = {monitor.name: Fits() for monitor in rules.monitors}
         self._read, self._period = read, (since, until)
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
         #: For each piece in the file: its first time and its last, and where it is.
@@ -113,9 +112,9 @@ class History:
         matches = matcher(glob)
         return np.array([key for s, (key, home) in self.streams.items() if matches(home) or matches(s)], int)
 
-    def pipeline(self) -> Pipeline:
+    def pipeline(self, new: Callable[[], Pipeline] | None = None) -> Pipeline:
         """A new one that knows the assets of these streams."""
-        pipeline, named = self.new_pipeline(), self.assets.named
+        pipeline, named = (new or self.new_pipeline)(), self.assets.named
         if len(named):
             pipeline.assets.named.load(named.save(np.arange(len(named))))
         for name, runner in pipeline.runners.items():
@@ -123,7 +122,7 @@ class History:
         return pipeline
 
     def fit(self, monitor: str, learner: Baseline, scratch: Floats) -> Floats:
-        return self._fits[monitor].fit(learner, scratch) if monitor in self._fits else learner.fit(scratch)
+        return self._fits[monitor].fit(learner, scratch)
 
     def between(self, start: int, end: int, without: Sequence[Stretch] = ()) -> Iterator[Batch]:
         """The readings of a period that are in none of some stretches."""

@@ -21,6 +21,7 @@ from monitors.detector.calibration import Calibrated, CalibratedStream, name_of,
 from monitors.detector.from_history import MOST_IN_ALARM, Ladder, Sample
 from monitors.words import is_word
 from streams.calibration.correction import Count
+from streams.calibration.hindsight import Blocks
 from streams.calibration.history import EVER, History, Stretch
 from streams.pipeline.designs import blaming
 from streams.pipeline.flow import Flow
@@ -48,12 +49,25 @@ class Learning:
     """Its `pipeline` has learned the history before `end`, `without` some stretches. No alarm is open."""
 
     def __init__(
-        self, history: History, pipeline: Pipeline, end: int, without: Sequence[Stretch], fewest: Fewest = few
+        self,
+        history: History,
+        pipeline: Pipeline,
+        end: int,
+        without: Sequence[Stretch],
+        fewest: Fewest,
+        known: dict[str, Calibrated],
     ) -> None:
+        """The regressions that are `known` are not fitted again."""
         self.pipeline, self._history, self._fewest = pipeline, history, fewest
         self._batches = partial(history.between, -EVER, end, without)
         self._share = history.share_before(end)
-        relations = self._relations()
+        #: By monitor: calibrations that have only the regressions, and the sums that show what is odd.
+        self.relations = relations = self._relations(known)
+        self.blocks = {
+            name: Blocks(history, self._share, is_explained=runner.monitor.explained)
+            for name, runner in pipeline.runners.items()
+            if runner.bank.baseline.learn
+        }
         self._refits = {
             name: _Refit(runner, self._size(runner), self._stretches(runner), partial(history.fit, name))
             for name, runner in pipeline.runners.items()
@@ -61,10 +75,11 @@ class Learning:
         }
         counts = {name: Count(r.runner) for name, r in self._refits.items() if r.runner.bank.baseline.decider}
         for runner, flow in self._flows(pipeline, relations):
-            if refit := self._refits.get(runner.monitor.name):
-                refit.chart(flow)
-            if len(flow) and (count := counts.get(runner.monitor.name)):
-                count.feed(flow)
+            if len(flow) and (name := runner.monitor.name) in self._refits:
+                self._refits[name].chart(flow)
+                self.blocks[name].add(flow, len(runner.bank))
+                if name in counts:
+                    counts[name].feed(flow)
         for name, refit in self._refits.items():
             refit.fit_the_rest((fewest if name in counts else self._fewest_in_stretches)(refit.runner))
         if named := {name: each for name, each in self._refits.items() if name not in counts}:
@@ -98,8 +113,7 @@ class Learning:
         edges = self._history.times_at(np.c_[starts, starts + share / count].ravel() * self._share) // 1000
         return lambda flow: edges.astype(np.float64).searchsorted(flow.microseconds, "right") % 2 == 1
 
-    def _relations(self) -> dict[str, Calibrated]:
-        """Calibrations that have only the regressions."""
+    def _relations(self, known: dict[str, Calibrated]) -> dict[str, Calibrated]:
         pipeline = self._history.pipeline()
         stages = {
             name: stage for name in self.pipeline.runners if (stage := _explaining(pipeline.runners[name]))
@@ -108,7 +122,7 @@ class Learning:
         for name, stage in stages.items():
             runner, stage.explainer.learn = pipeline.runners[name], 1 << 28
             runner.stages.insert(runner.stages.index(stage), Step(_only, self._stretches(runner)))
-        for _ in pipeline.prepare(self._batches()) if stages else ():
+        for _ in self._flows(pipeline, known) if stages else ():
             pass
         found = {}
         for name, stage in stages.items():
@@ -119,6 +133,7 @@ class Learning:
                 for row, stream in zip(rows, runner.stream_index.streams(np.array(rows, int)), strict=True)
                 if (relation := stage.export(row))
             }
+            streams |= known[name].streams if name in known else {}
             found[name] = Calibrated({}, streams, {}, stage.explainer.fields)
         return found
 
@@ -174,8 +189,6 @@ class _Refit:
         self._learner = lru_cache(16)(partial(bank.blueprint.whole, bank.first_plan.chart))
 
     def chart(self, flow: Flow) -> None:
-        if not len(flow):
-            return
         bank, rows = self.runner.bank, flow.streams
         self._counts = grown(self._counts, len(bank))
         short = self._counts < self._size

@@ -88,7 +88,7 @@ def calibrate(history: History, events: Sequence[Event] | None) -> Outcome:
             raise UserError("there is no reading between --since and --until")
         if events and not history.is_timed:
             raise UserError("these readings have no times, so the events cannot be placed among them")
-        backtest = Backtest(history, events, history.pipeline())
+        backtest = Backtest(history, events, history.new_pipeline)
     runners = backtest.learning.pipeline.runners.values()
     if not (learners := [runner for runner in runners if runner.bank.baseline.learn]):
         raise UserError("there is no monitor to calibrate, since each has a given baseline")

@@ -111,10 +111,10 @@ class BackfillJob:
             )
         elif self._key[0] != self._kafka.repartition:
             log.info(f"monitor {task.monitor!r} has no stream on {self._name} to learn from {since}")
-        for raised, is_learned in self._suspects if any(taught) else ():
-            if matches(raised.alarm.stream):
-                fate = "was learned, as it lasts so long" if is_learned else "was left out"
-                log.warning(f"this part of {since} looks like a fault, and {fate}: {raised.alarm.summary}")
+        for stream, _, stretch, summary in self._suspects if any(taught) else ():
+            if matches(stream):
+                period = " to ".join(str(timestamp(time // 10**9 * 10**9)) for time in stretch[1:])
+                log.warning(f"{summary} from {period}. That looks like a fault, and was not learned")
 
     def _learn(self, offset: int) -> None:
         """As `shiftwatch calibrate` does. Whoever relearns has vouched for the history."""
@@ -125,8 +125,9 @@ class BackfillJob:
         if history.readings and not self._is_over:
             judged = [] if self._task.by_relearn else list(events_of(judged_incidents(self._kafka)))
             events = judged if judged or self._task.by_relearn else None
-            backtest = Backtest(history, events, self._copy, lambda runner: runner.bank.blueprint.learn)
-            self._suspects = backtest.suspects
+            final = partial(shadow_pipeline.shadow_pipeline, self._copy, self._task.monitor)
+            backtest = Backtest(history, events, final, lambda runner: runner.bank.blueprint.learn)
+            self._copy, self._suspects = backtest.learning.pipeline, backtest.suspects
 
     def _go_on(self, offset: int) -> None:
         """Feed it what has come meanwhile."""

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
+from streams.formats.files.rows import listed
 from streams.report import markup
 from streams.views.assets import text_of
 from streams.wording import counted, lasting, roughly
@@ -45,22 +46,18 @@ def warnings_of(figures: Figures) -> Iterator[str]:
     yield from figures["warnings"]
     for monitor in figures["monitors"]:
         yield from (f"monitor {monitor['monitor']!r}: {line}" for line in monitor["warnings"])
-    if suspects := figures["suspects"]:
+    if streams := dict.fromkeys(each["stream"] for each in figures["suspects"]):
         yield (
-            f"{counted(len(suspects), 'alarm')} that no event accounts for looked like faults. Put each in "
-            "--events: as real to leave it out, or as false to learn it"
+            f"what looks like a fault was left out, in {listed(streams)}. "
+            "If a stretch was healthy, put it in the events as false, and it will be learned"
         )
 
 
 def sections_of(figures: Figures) -> list[Section]:
     """The tables that have rows, the most telling first."""
-    suspects = [
-        _span(each) | {"learned": "yes, as it lasts so long" if each["learned"] else "no"} | _what(each)
-        for each in figures["suspects"]
-    ]
     sections = [
         Section("Past failures", list(map(_failure, figures["failures"]))),
-        Section("Stretches that look like faults", suspects),
+        Section("Stretches that look like faults", [_span(e) | _what(e) for e in figures["suspects"]]),
         Section("False incidents by period", list(map(_period, figures["periods"]))),
         Section("False incidents", [_span(each) | _what(each) for each in figures["false_incidents"]]),
         *(
@@ -166,7 +163,7 @@ def _timeline(figures: Figures) -> Figures:
         for each in figures[kind]:
             end = None if kind == "false_incidents" else each["end"]
             if _seconds(each["end"]) >= first and _seconds(each["start"]) <= last:
-                add(each, kind, each.get("summary", "planned work"), each["start"], end)
+                add(each, kind, each["summary"] or "planned work", each["start"], end)
     times = [first + (last - first) * tick / _TICKS for tick in range(_TICKS + 1)]
     ticks = [
         datetime.fromtimestamp(t, UTC).isoformat() if isinstance(history["start"], str) else int(t)

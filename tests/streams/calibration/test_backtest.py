@@ -84,11 +84,18 @@ def test_with_no_log_a_fault_is_named_and_left_out_until_it_is_called_false():
     config = BUDGET + '[[monitor]]\nname = "m"\n'
     found = calibrated(history, config)
     (suspect,) = found.figures["suspects"]
-    assert (suspect["stream"], suspect["start"][:10], suspect["learned"]) == ("a/level", "2025-02-05", False)
-    assert any("looked like faults" in line for line in found.notes)
+    assert suspect["stream"] == "a/level"
+    assert "2025-02-04" < suspect["start"] < "2025-02-05T00:01" < "2025-02-07" < suspect["end"] < "2025-02-08"
+    assert any("looks like a fault" in line for line in found.notes)
     assert len(alarms(live)) == 1
     found = calibrated(history, config, events=[event(35, 38, verdict="false")])
     assert (found.figures["suspects"], found.audit["incidents"], alarms(live)) == ([], 1, [])
+
+
+def test_a_fault_that_opens_the_history_is_named_too():
+    found = calibrated(pumps(60, [(0, 3)]))
+    assert [each["stream"] for each in found.figures["suspects"]] == ["a/heat"]
+    assert [stream for stream, _ in alarms(pumps(2, [(59, 61)], first=59, seed=1))] == ["a/heat"]
 
 
 def test_a_log_that_has_only_the_day_of_the_breakdown_leaves_out_the_days_before():
@@ -148,7 +155,7 @@ def test_a_partition_has_the_limits_of_the_backtest_and_its_snapshots_only_name_
     assert len(sections[0]) < len(config.files["c.json"]) / 4
     assert restore(sections, "", Tally(), configs=[config]).rules == part.rules
     assert not caplog.text
-    orphan = restore(sections, "", Tally())
+    orphan = restore(sections, "", Tally(), configs=[rules(monitor())])
     assert orphan.runners["m"].bank.view.charting.all()
     assert "gone from the control topic" in caplog.text
 

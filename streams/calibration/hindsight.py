@@ -1,0 +1,107 @@
+"""Finding the stretches in which a stream is unlike all the rest of its history.
+
+The history is cut into blocks. Each has a level, which is of what the expected values leave if there are any,
+and a spread. A season is one of many such blocks, whereas a fault is far outside the middle half of them.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from monitors.arrays import Bools, Floats, Ints, grown
+from monitors.baseline.base import LARGEST_VALUE
+from streams.calibration.history import History
+from streams.pipeline.flow import Flow
+from streams.wording import roughly
+
+#: A history has up to this many blocks, or this many over all its streams. None has fewer readings than this.
+_BLOCKS, _ALL_BLOCKS, _SHORTEST = 256, 2_000_000, 16
+#: With fewer blocks than this, a stream has no usual range.
+_FEWEST = 12
+#: What a stream does this many times is a habit.
+_HABIT = 4
+#: A run must add up to as much as this many blocks that are far out.
+_LASTING = 3
+#: Added to the usual range of the spread's logarithm; and to that of the level, as a share of the spread.
+_SPREAD_FLOOR, _LEVEL_FLOOR = 0.25, 0.25
+
+
+class Oddity(NamedTuple):
+    row: int
+    start: int
+    end: int
+    #: What follows the stream's name.
+    words: str
+
+
+class Blocks:
+    """Sums of one monitor's readings in the first `share` of a history."""
+
+    def __init__(self, history: History, share: float, *, is_explained: bool) -> None:
+        self._is_explained = is_explained
+        most = min(_BLOCKS, _ALL_BLOCKS // len(history.streams), history.usual_length * share / _SHORTEST)
+        self._edges = history.times_at(np.linspace(0, share, int(max(most, 1)) + 1))
+        #: For each stream and block, of its readings and then of their rests: the count, sum and squares.
+        self._sums, self._origins = np.zeros((0, len(self._edges) - 1, 2, 3)), np.zeros(0)
+
+    def add(self, flow: Flow, streams: int) -> None:
+        values = flow.charted.reshape(len(flow), -1)[:, 0]
+        at = np.flatnonzero(np.abs(values) <= LARGEST_VALUE)
+        rows, values = flow.streams[at], values[at]
+        self._sums, self._origins = grown(self._sums, streams), grown(self._origins, streams, np.nan)
+        new = np.isnan(self._origins[rows])
+        self._origins[rows[new]] = values[new]
+        blocks = (self._edges[1:-1] // 1000).astype(np.float64).searchsorted(flow.microseconds[at], "right")
+        self._add(rows, blocks, 0, values - self._origins[rows])
+        if self._is_explained and flow.sides is not None:
+            known = np.abs(rests := values - flow.sides[at, 0]) <= LARGEST_VALUE
+            self._add(rows[known], blocks[known], 1, rests[known])
+
+    def oddities(self, far: float) -> Iterator[Oddity]:
+        """Those that go `far` widths of the middle half beyond that half."""
+        for row, sums in enumerate(self._sums):
+            (full, mean, sd), of_rests = _moments(sums[:, 0]), _moments(sums[:, 1])
+            if len(full) < _FEWEST or not (usual := float(np.median(sd))):
+                continue
+            for run, move in _runs(np.log(sd / usual + 0.01), _SPREAD_FLOOR, far):
+                yield self._oddity(row, full[run], "swung far more than usual" if move > 0 else "stood still")
+            is_explained = 2 * len(of_rests[0]) > len(full)
+            full, mean, sd = of_rests if is_explained else (full, mean, sd)
+            for run, move in _runs(mean, _LEVEL_FLOOR * max(float(np.median(sd)), 0.01 * usual), far):
+                than = f"{'more' if move > 0 else 'less'} than {'expected' if is_explained else 'usual'}"
+                yield self._oddity(row, full[run], f"read up to {roughly(abs(move))} {than}")
+
+    def _add(self, rows: Ints, blocks: Ints, which: int, values: Floats) -> None:
+        first = ((rows * self._sums.shape[1] + blocks) * 2 + which) * 3
+        for cell, terms in enumerate((np.ones(len(values)), values, values * values)):
+            np.add.at(self._sums.reshape(-1), first + cell, terms)
+
+    def _oddity(self, row: int, blocks: Ints, words: str) -> Oddity:
+        """It may have begun in the block before, and ended in the one after."""
+        first, last = max(blocks[0] - 1, 0), min(blocks[-1] + 2, len(self._edges) - 1)
+        return Oddity(row, int(self._edges[first]), int(self._edges[last]), words)
+
+
+def _moments(sums: Floats) -> tuple[Ints, Floats, Floats]:
+    """The blocks that have enough readings, with their means and their sds."""
+    full = np.flatnonzero(sums[:, 0] >= _SHORTEST / 2)
+    mean, square = sums[full, 1:].T / sums[full, 0]
+    return full, mean, np.sqrt(np.maximum(square - mean * mean, 0))
+
+
+def _runs(values: Floats, floor: float, far: float) -> Iterator[tuple[Ints, float]]:
+    """Each run on one side of the middle half that goes far beyond it, and its greatest move."""
+    low, middle, high = np.quantile(values, [0.25, 0.5, 0.75])
+    width = high - low + floor
+    for beyond in ((values - high) / width, (low - values) / width):
+        if beyond.max() > far:
+            runs = [run for run in _stretches(beyond > 0.5) if beyond[run].max() > far]
+            for run in runs if len(runs) < _HABIT else ():
+                if beyond[run].sum() > _LASTING * far:
+                    yield run, float(values[run[beyond[run].argmax()]] - middle)
+
+
+def _stretches(marked: Bools) -> list[Ints]:
+    places = np.flatnonzero(marked)
+    return np.split(places, np.flatnonzero(np.diff(places) > 1) + 1)
