@@ -22,8 +22,8 @@ def blocks(page, language):
 
 
 def pages_with(language):
-    """The tutorial needs a broker, and has a test of its own."""
-    found = [page for page in PAGES if blocks(page, language) and page.name != "tutorial.md"]
+    """The tutorials need a broker, and have tests of their own."""
+    found = [page for page in PAGES if blocks(page, language) and not page.name.startswith("tutorial")]
     return pytest.mark.parametrize("page", found, ids=lambda page: page.name)
 
 

@@ -1,10 +1,11 @@
-"""The tutorial, followed from top to bottom in one folder, with only the broker and the port changed."""
+"""Each tutorial, followed from top to bottom in one folder, with only the broker and the port changed."""
 
 import doctest
 import os
 import re
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -27,16 +28,16 @@ def follow(command, shown):
     assert not lines or re.fullmatch("".join(lines), done.stdout), f"{command}\n{done.stdout}"
 
 
-@pytest.mark.slow
-def test_the_tutorial_does_what_it_says(broker, tmp_path, monkeypatch):
-    port, topic, worker = free_port(), broker.create_topic(), None
-    text = (ROOT / "docs" / "tutorial.md").read_text()
+@contextmanager
+def followed(page, topic, broker):
+    """Gives the worker that the page starts, in the current folder. `topic` is the page's name for it."""
+    port, own, worker = free_port(), broker.create_topic(), None
+    text = (ROOT / "docs" / page).read_text()
     text = text.replace("localhost:9092", broker.address).replace(":9464", f":{port}")
-    text = re.sub(r"(?<=--topic )pump|(?<=init )pump|(?<=messages to )pump", topic, text)
-    monkeypatch.chdir(tmp_path)
+    text = re.sub(rf'(--topic |init |messages to |topic = "){topic}', rf"\g<1>{own}", text)
     try:
         for language, block in re.findall(r"^```(\w+)\n(.*?)^```$", text, re.MULTILINE | re.DOTALL):
-            if language == "python":
+            if language in ("python", "toml"):
                 Path(block.split()[1]).write_text(block)
             elif language == "pycon":
                 examples = doctest.DocTestParser().get_doctest(block, {}, "tutorial", None, 0)
@@ -47,14 +48,29 @@ def test_the_tutorial_does_what_it_says(broker, tmp_path, monkeypatch):
                 if command != "shiftwatch run shiftwatch.toml":
                     follow(command, shown)
                     continue
-                config = tmp_path / "shiftwatch.toml"  # other tests share the broker
+                config = Path("shiftwatch.toml").resolve()  # other tests share the broker
                 tables = re.sub(r"(?m)^app_id = .*\n", "", config.read_text())
                 config.write_text(tables.replace("[kafka]", f'[kafka]\napp_id = "{unique("app")}"'))
                 worker = Worker(config, port).wait_until_ready()
                 wait_for(lambda running=worker: running.metric("signals_total", kind="alarm"), "the alarm")
                 wait_for(lambda running=worker: running.metric("incidents", state="new"), "the incident")
                 assert worker.get("/")[0] == 200
-        wait_for(lambda: worker.metric("signals_total", kind="clear"), "the clear that relearning gives")
+        yield worker
     finally:
         if worker:
             worker.kill()
+
+
+@pytest.mark.slow
+def test_the_tutorial_does_what_it_says(broker, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with followed("tutorial.md", "pump", broker) as worker:
+        wait_for(lambda: worker.metric("signals_total", kind="clear"), "the clear that relearning gives")
+
+
+@pytest.mark.slow
+def test_the_tutorial_on_history_ends_with_a_worker_that_had_nothing_to_learn(broker, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with followed("tutorial-history.md", "compressors", broker) as worker:
+        assert (worker.metric("streams"), worker.metric("streams", state="learning")) == (40, 0)
+        assert worker.metric("incidents") == 1

@@ -29,6 +29,7 @@ from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.runner import MonitorRunner
 from streams.pipeline.stages.base import Step
 from streams.pipeline.stages.explaining import Explaining
+from streams.pipeline.state.alarm_counts import AlarmCounts
 
 #: A stream with fewer readings than this, and than its `learn`, is left to learn as usual.
 FEWEST_READINGS = 300
@@ -256,7 +257,7 @@ def _accept(runner: MonitorRunner, correction: float, sharing: tuple[str, ...]) 
     rows = np.flatnonzero(view.charting)
     kept_budget = view.exposure >= (1 - MOST_IN_ALARM) * (view.count - view.started)
     bank.close(rows, "relearned")
-    bank.correction = correction
+    bank.correction, runner.alarm_counts = correction, AlarmCounts()
     if runner.monitor.name in sharing:
         bank.sharers = len(sharing) * max(len(rows), 1)
     for row in rows[:, None]:
