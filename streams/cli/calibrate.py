@@ -71,6 +71,8 @@ def calibrate(
         raise UserError(f"{output} is an input; give another --output")
     if not output.parent.is_dir():
         raise UserError(f"cannot write {output}: there is no folder {output.parent}")
+    if report and report.resolve() == output.resolve():
+        raise UserError(f"--report: {report} is where the calibration goes")
     if report:
         check_path(report, inputs)
     start = moment_of(since) if since else -EVER
