@@ -15,7 +15,7 @@ Item = TypeVar("Item", bound=np.generic)
 NO_TIME = -(2**63)
 
 
-def grown(array: NDArray[Item], length: int, fill: int = 0) -> NDArray[Item]:
+def grown(array: NDArray[Item], length: int, fill: float = 0) -> NDArray[Item]:
     """`array` if it has `length` lines, else a longer copy with room to spare."""
     if length <= len(array):
         return array
