@@ -34,6 +34,7 @@ def measure(folder: Path, case: str) -> None:
     config = f'[budget]\nfalse_alarm_every = "30d"\n[[monitor]]\nname = "fleet"\n{CASES[case]}\n'
     (folder / "c.toml").write_text(config)
     arguments = ["calibrate", "history.parquet", "--config", "c.toml", "--events", "events.csv", "--json"]
+    arguments += ["--ignore", "state"] if case == "alone" else []
     with (folder / "out.json").open("w") as out:
         process = subprocess.Popen([sys.executable, "-m", "streams", *arguments], cwd=folder, stdout=out)
         _, status, usage = os.wait4(process.pid, 0)
