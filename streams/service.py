@@ -13,7 +13,6 @@ from typing import Any
 from streams.config.settings import Config, Rules
 from streams.control import memory
 from streams.control.command_log import CommandLog
-from streams.control.rollout import client_ids
 from streams.errors import UserError
 from streams.formats.messages import decoder
 from streams.kafka import clients, own_topics
@@ -21,7 +20,7 @@ from streams.pipeline.batch import Tally
 from streams.pipeline.pipeline import Pipeline
 from streams.signals import Signal
 from streams.web import server
-from streams.worker.rollout import Offer, is_due
+from streams.worker.rollout import Offer, vetted
 from streams.worker.worker import Worker
 
 log = logging.getLogger("shiftwatch")
@@ -52,10 +51,9 @@ def run(
     kafka, admin, offer = config.kafka, clients.Admin(config.kafka), Offer(edited_at, confirmed)
     sizes = clients.persist(lambda: own_topics.prepare(admin, config.kafka, rules), "prepare the topics")
     commands = CommandLog(kafka)
-    if not clients.is_embedded(clients.persist(admin.cluster, "list the topics")):
-        # Before it joins the group, so that a config which is refused disturbs nobody.
-        vet = partial(is_due, kafka, commands, rules, offer, lambda: bool(client_ids(admin, kafka.app_id)))
-        clients.persist(vet, "compare this config with the one in force")
+    offer = clients.persist(
+        partial(vetted, admin, kafka, commands, rules, offer), "compare this config with the one in force"
+    )
 
     async def main() -> None:
         # Calls that wait on a dead broker must not use up the threads that processing and scrapes need.

@@ -124,12 +124,12 @@ def _cut_off(pipeline: Pipeline, rules: Rules, unread: Collection[bytes] | None)
         names = pipeline.names.texts(reading_keys(runner, rows))
         lost = [unread is None or each in unread or len(each) > rules.limits.name_bytes for each in names]
         was, now = (expiry.lapsed(runner, each.limits, pipeline.clock) for each in (pipeline.rules, rules))
-        unwatched, expired = np.array(lost, np.bool_), now & ~was
-        effects: dict[Effect, Bools] = {"unwatched": unwatched, "expired": expired & ~unwatched}
+        cut, expired = np.array(lost, np.bool_), now & ~was
+        effects: dict[Effect, Bools] = {"unread": cut, "expired": expired & ~cut}
         for effect, some in effects.items():
             if some.any():
                 costs.append(Cost.of(runner, effect, rows[some], int(alarmed[some].sum())))
-                kept[name] = rows[~(unwatched | expired)]
+                kept[name] = rows[~(cut | expired)]
     if kept:
         pipeline.keep_only(kept)
     return costs

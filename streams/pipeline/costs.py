@@ -7,11 +7,12 @@ from monitors.arrays import Ints
 from streams.pipeline.runner import MonitorRunner
 from streams.wording import counted
 
-Effect = Literal["unwatched", "relearned", "expired", "calibrated", "restarted", "restored"]
+Effect = Literal["unwatched", "unread", "relearned", "expired", "calibrated", "restarted", "restored"]
 
 _NAMED = 3
 _WORDS: dict[Effect, str] = {
     "unwatched": "stops watching {}",
+    "unread": "gets no more readings of {}",
     "relearned": "starts the learning of {} again",
     "expired": "drops the baselines of {}, which have been silent for too long",
     "calibrated": "takes the baselines of {} from the new calibration",
@@ -21,7 +22,7 @@ _WORDS: dict[Effect, str] = {
 
 
 class Cost(NamedTuple):
-    """`alarms` are the open ones that are closed, and `examples` the first few streams."""
+    """`alarms` are the open ones that it affects, and `examples` the first few streams."""
 
     monitor: str
     effect: Effect
@@ -36,12 +37,13 @@ class Cost(NamedTuple):
 
     @property
     def is_loss(self) -> bool:
-        return self.effect in ("unwatched", "relearned", "expired")
+        return self.effect in ("unwatched", "unread", "relearned", "expired")
 
     def __str__(self) -> str:
         names = ", ".join(map(repr, self.examples)) + ", ..." * (self.streams > len(self.examples))
         streams = f"{counted(self.streams, 'stream')} ({names})" if self.streams else "any of its streams"
-        closing = f"; that closes {counted(self.alarms, 'open alarm')}" * bool(self.alarms)
+        alarms = counted(self.alarms, "open alarm")
+        closing = f"; that {'strands' if self.effect == 'unread' else 'closes'} {alarms}" * bool(self.alarms)
         return f"monitor {self.monitor!r} {_WORDS[self.effect].format(streams)}{closing}"
 
 

@@ -28,7 +28,7 @@ def members(context: Context) -> list[str]:
     return [] if context.embedded else rollout.client_ids(context.admin, context.kafka.app_id)
 
 
-def is_due(
+def _is_due(
     kafka: KafkaSettings, commands: CommandLog, rules: Rules, offer: Offer, has_company: Callable[[], bool]
 ) -> bool:
     """Whether a worker's `rules` are to be put in force. A loss that is not confirmed is refused.
@@ -48,10 +48,24 @@ def is_due(
     return True
 
 
+def vetted(
+    admin: clients.Admin, kafka: KafkaSettings, commands: CommandLog, rules: Rules, offer: Offer
+) -> Offer:
+    """Refuse a config before its worker disturbs the group. One that passes need not be tried again.
+
+    This blocks.
+    """
+    if clients.is_embedded(admin.cluster()):
+        return offer
+    due = _is_due(kafka, commands, rules, offer, lambda: bool(rollout.client_ids(admin, kafka.app_id)))
+    last = commands.in_force
+    return offer._replace(confirmed=trial.code_of(kafka, last, rules)) if due and last else offer
+
+
 def make(context: Context, offer: Offer) -> None:
     """Log this worker's config, if it is due. This blocks."""
     kafka, commands, own = context.kafka, context.commands, context.rules
-    while is_due(kafka, commands, own, offer, lambda: len(members(context)) > 1):
+    while _is_due(kafka, commands, own, offer, lambda: len(members(context)) > 1):
         last = commands.in_force
         if rollout.put_in_force(kafka, commands, rollout.configure(context.admin, kafka, own, last)) and last:
             log.warning(f"config {own.fingerprint} replaces {last.rules.fingerprint}")
