@@ -132,10 +132,8 @@ class Backtest:
 
     def _learn(self, new: Callable[[], Pipeline], end: int, fewest: Fewest) -> tuple[Learning, list[Suspect]]:
         """Learn what came before `end`. If any of it looks like a fault, learn again without that."""
-        history, without = (
-            self.history,
-            [each.stretch for each in self.known if each.event.verdict != "false"],
-        )
+        history = self.history
+        without = [each.stretch for each in self.known if each.event.verdict != "false"]
         learning = Learning(history, history.pipeline(new), end, without, fewest, {})
         if not (suspects := sorted(self._suspects(learning), key=lambda each: each.stretch.start)):
             return learning, []
@@ -170,8 +168,7 @@ class Backtest:
             runner.bank.calibrated = taught[name] if taught else None
         seen: dict[str, Ints] = defaultdict(lambda: np.zeros(0, np.int64))
         for batch in self.history.between(start, end):
-            signals = pipeline.feed(batch).signals
-            gathering.add(signals)
+            gathering.add(pipeline.feed(batch).signals)
             for name, runner in pipeline.runners.items():
                 charting = np.flatnonzero(runner.bank.view.charting)
                 for stream, _ in runner.stream_index.streams(np.setdiff1d(charting, seen[name], True)):

@@ -4,7 +4,7 @@ import pickle
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from itertools import islice
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 import cramjam
@@ -15,7 +15,7 @@ from monitors.baseline.base import Baseline
 from monitors.detector.from_history import Fits
 from streams.config.settings import Rules
 from streams.errors import UserError
-from streams.formats.columns import Readings, Scalar
+from streams.formats.columns import Readings, Scalar, Spans
 from streams.pipeline.assets import Assets
 from streams.pipeline.batch import Batch, Tally
 from streams.pipeline.pipeline import Pipeline
@@ -27,6 +27,7 @@ from streams.pipeline.state.stream_index import matcher
 EVER = 2**63 - 1
 #: At least so many of its times are kept, to say when a share of its readings had come.
 _MARKS = 4096
+_SORTED_AT_ONCE = 500_000
 
 #: Gives the readings in order. It may note their assets, if their source says more than the first does.
 Reader = Callable[[Assets], Iterable[Batch]]
@@ -141,6 +142,21 @@ class History:
             self.gone_through += len(readings)
             if wanted.any():
                 yield batch if wanted.all() else batch.take(np.flatnonzero(wanted))
+
+    def in_order(self, _: Assets) -> Iterator[Batch]:
+        """A reader of the same readings in order of time. It is quick if they were given in small batches."""
+        edges = self.times_at(np.linspace(0, 1, self.readings // _SORTED_AT_ONCE + 2)[1:]).tolist()
+        for start, end in pairwise([self.start, *edges]):
+            if not (parts := [batch.readings for batch in self.between(start, end)]):
+                continue
+            columns = [(p.streams.start, p.streams.end, p.values, p.times, p.records) for p in parts]
+            starts, ends, values, times, records = map(np.concatenate, zip(*columns, strict=True))
+            context = {
+                name: [cell for part in parts for cell in part.context.get(name) or [None] * len(part)]
+                for name in dict.fromkeys(name for part in parts for name in part.context)
+            }
+            whole = Readings(Spans(parts[-1].streams.data, starts, ends), values, times, records, context)
+            yield Batch(whole.take(np.argsort(times, kind="stable")), lambda record: {})
 
     def _pieces(self) -> Iterator[_Piece]:
         (since, until), count = self._period, 0

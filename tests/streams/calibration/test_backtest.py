@@ -1,8 +1,10 @@
 """Calibrating from a history that has failures in it, through the library."""
 
 import json
+from pathlib import Path
 
 import numpy as np
+import pyarrow.parquet
 import pytest
 
 import shiftwatch
@@ -47,8 +49,7 @@ def event(start, end=None, asset="a", **more):
 
 
 def calibrated(history, config=EXPLAINED, **options):
-    with open("c.toml", "w") as file:  # noqa: PTH123
-        file.write(config + 'baseline = { calibration = "c.json" }\n')
+    Path("c.toml").write_text(config + 'baseline = { calibration = "c.json" }\n')
     found = shiftwatch.calibrate(history, config="c.toml", **options)
     found.save("c.json")
     return found
@@ -113,12 +114,37 @@ def test_nothing_after_until_has_any_effect(tmp_path):
     assert json.loads(files[0])["monitors"]["m"]["streams"]["a/heat"]["readings"] == 20 * DAY
 
 
+def test_a_file_for_each_stream_gives_what_one_file_does(tmp_path):
+    table, names = pumps(20), ["a/load", "a/heat", "b/load", "b/heat"]
+    table["time"] = table["time"].astype("datetime64[s]")
+    for at, name in enumerate(names):
+        own = pyarrow.table({"time": table["time"], name: table[name]})
+        pyarrow.parquet.write_table(own, f"{at}.parquet")
+    together = calibrated(table).streams
+    assert together.num_rows == 2
+    assert calibrated([f"{at}.parquet" for at in range(4)]).streams == together
+
+
 def test_a_stream_that_is_elsewhere_in_its_range_after_the_gap_raises_nothing():
     wave = 10 * np.sin(np.arange(12_000) / 300) + np.random.default_rng(0).normal(0, 0.05, 12_000)
     calibrated({"s": wave[:9900]}, '[[monitor]]\nname = "m"\narl = 1e4\n')
     assert wave[9899] - wave[10_800] > 19
     assert alarms({"s": wave[10_800:]}) == []
     assert alarms({"s": wave[10_800:] - 40})
+
+
+def test_a_fleet_that_keeps_within_its_records_earns_lower_limits_than_one_that_does_not():
+    rng, ticks = np.random.default_rng(0), np.arange(5000)
+    tame = np.sin(ticks / rng.uniform(20, 40, (8, 1))) + rng.normal(0, 0.05, (8, 5000))
+    wild = tame * 1.7 ** (ticks // 700)
+    config = '[[monitor]]\nname = "m"\narl = 3e5\n'
+    (quiet,), (lively,) = (
+        calibrated({f"{at}/s": line for at, line in enumerate(fleet)}, config).figures["monitors"]
+        for fleet in (tame, wild)
+    )
+    assert quiet["correction"] < 0.5 < 1 < lively["correction"]
+    assert json.loads(Path("c.json").read_text())["monitors"]["m"]["correction"] == lively["correction"]
+    assert Pipeline(rules_of(load(Path("c.toml")), Path()), "", Tally()).runners["m"].bank.correction > 1
 
 
 def test_each_recipe_has_its_own_model():
