@@ -120,7 +120,7 @@ def test_counters_are_born_at_zero_before_any_partition_is_held():
     )
     assert {"malformed", "too_many_streams", "unreadable_batch"} <= set(REASONS)
     assert [s.value for s in worker.samples("signals_total", monitor="m")] == [0] * 11
-    assert [s.value for s in worker.samples("losses_total")] == [0] * 3
+    assert [s.value for s in worker.samples("losses_total")] == [0] * 4
     assert not [s for s in worker.samples() if s.name.endswith("_created") or "last_checkpoint" in s.name]
 
 

@@ -162,6 +162,18 @@ def test_the_library_has_a_table_of_machines():
     ]
 
 
+def test_a_machine_is_not_calm_if_a_sensor_was_long_absent_or_never_learned():
+    columns = a_file()
+    columns["B/y"][300:800] = np.nan
+    columns["C/y"][:] = columns["C/x"]
+    columns["C/y"][:750] = np.nan
+    found = shiftwatch.watch(columns, chart="cusum", arl=1e6, baseline={"learn": 200})
+    assert [(row["asset"], row["state"]) for row in found.machines.to_pylist()[1:]] == [
+        ("C", "unwatched"),
+        ("B", "doubtful"),
+    ]
+
+
 @pytest.mark.slow
 def test_the_page_sorts_and_searches_machines_and_leads_to_their_streams(serve, tab, group):
     served = plant(serve, web='token_env = "PAGE_TOKEN"')
