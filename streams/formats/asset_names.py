@@ -8,7 +8,10 @@ from typing import Literal, get_args
 #: What may part an asset from its tag. With "", nothing does.
 Mark = Literal["/", ".", ":", "\\", "_", "-", " ", ""]
 
-_BRACKETED = r"\([^()]*\)|\[[^\[\]]*\]|\{[^{}]*\}"
+#: East Asian text has brackets of its own.
+_BRACKETED = "|".join(
+    rf"\{a}[^\{a}\{b}]*\{b}" for a, b in ("()", "[]", "{}", "\uff08\uff09", "\uff3b\uff3d", "【】")
+)
 _AMOUNT = r"[kmcµuNS]?(?:m[23²³]?|[lLg])|t|ft3?|in|gal|lbs?|rad|rev|deg|°C|K|[kM]?(?:Wh?|J|B|bit)|bar|pcs|1"
 _PER = r"s[2²]?|sec|min|hr?|d|day|c?m[23²³]?|[lL]|kg"
 #: No mark within brackets or a unit of measure parts a name, and nor does a decimal point.

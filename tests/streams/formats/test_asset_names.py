@@ -13,6 +13,7 @@ from tests.support.feeding import Log, rules
 ONE = [
     ["Flow (m3/h)", "Vibration (mm/s)", "Hours since service"],
     ["Flow [kg/h]", "Speed km/h", "vib_mm/s_rms", "Density, kg/m3"],
+    ["Flow \uff08m3/h\uff09", "Speed 【1/min】"],
     ["On/Off", "I/O load", "Temp"],
     ["FIC101.PV", "FIC101.SP", "TIC102.PV", "TIC102.SP"],
     ["accel.x", "accel.y", "gyro.x", "gyro.y"],
