@@ -10,6 +10,8 @@ from streams.pipeline.batch import Tally
 from streams.pipeline.state.snapshot import Snapshots, restore
 from streams.views.review import review
 from tests.support.feeding import GIVEN, Log, monitor, noise
+from tests.support.kafka import wait_for
+from tests.support.workers import reading
 
 AUTO = monitor(chart="auto")
 EXPLAINED = monitor('explained_by = "*"', chart="auto")
@@ -102,3 +104,22 @@ def test_long_names_that_all_learn_at_once_stay_within_the_cap(tables):
     assert log.pipeline.tally.rejected["too_many_streams"] == (500 - places) * 990 > 0
     held = bytes_of_a_copy(log.pipeline) - bytes_of_a_copy(Log(tables).pipeline)
     assert 4e6 < held < 1.5 * 8e6  # arrays are made with room to grow, which takes no memory until it is used
+
+
+@pytest.mark.slow
+def test_a_worker_takes_streams_up_to_its_cap_on_whichever_partitions_they_are(plant, broker):
+    app = plant(EXPLAINED + "[limits]\nmemory_mb = 100\n", partitions=12)
+    worker = app.start()
+
+    def is_refusing():
+        return worker.metric("rejected_total", reason="too_many_streams") > 0
+
+    for names, refused in ((1000, False), (3000, True)):
+        sent = (
+            reading(f"pump{n // 10}/t{n % 10}", 0, 1767225600 + ts) for ts in range(3) for n in range(names)
+        )
+        broker.produce(app.topic, sent)
+        app.drain(app.topic)
+        wait_for(lambda: worker.metric("streams") >= 1000, "the streams")
+        wait_for(lambda refused=refused: is_refusing() == refused, "the count of refusals")
+    assert worker.metric("streams") < 1500
