@@ -95,27 +95,22 @@ class Suspect(NamedTuple):
 class Backtest:
     """`events` is None where there is no log, so that anything in the history may be a fault."""
 
-    def __init__(
-        self,
-        history: History,
-        events: Sequence[Event] | None,
-        final: Callable[[], Pipeline],
-        fewest: Fewest = few,
-    ) -> None:
-        """`final` makes the empty pipeline that is to learn the whole history."""
+    def __init__(self, history: History, events: Sequence[Event] | None) -> None:
         self.history, self._far = history, _ODD if events is None else _GROSS
         self._run_up = int(min(_RUN_UP, _MOST_RUN_UP * (history.end - history.start)))
         keys = {glob: history.keys_of(glob) for glob in {event.asset for event in events or ()}}
         self.known = [Known(event, self._stretch(event, keys[event.asset])) for event in events or ()]
         self.periods: list[Period] = []
+
+    def run(self) -> None:
+        """Watch each of the `periods`."""
+        history = self.history
         learn = max(runner.bank.blueprint.learn for runner in history.pipeline().runners.values())
         cuts = history.times_at(_CUTS[_CUTS * history.usual_length >= learn]).tolist()
         for start, end in pairwise(sorted({history.start, *cuts, history.end})):
-            taught = self._learn(history.new_pipeline, start, few)[0].calibrated() if self.periods else None
+            taught = self.learn(history.new_pipeline, start)[0].calibrated() if self.periods else None
             self.periods.append(self._watch(taught, start, end))
             self._note_catches(self.periods[-1])
-        self.learning, self.suspects = self._learn(final, EVER, fewest)
-        self.calibrated = self.learning.calibrated()
 
     def is_accounted_for(self, raised: Raised) -> bool:
         """Whether it began in a failure or in planned work."""
@@ -130,8 +125,10 @@ class Backtest:
         before = self._run_up * (event.verdict == "real")
         return Stretch(keys, event.start - before, event.start + min(DAY, self._run_up))
 
-    def _learn(self, new: Callable[[], Pipeline], end: int, fewest: Fewest) -> tuple[Learning, list[Suspect]]:
-        """Learn what came before `end`. If any of it looks like a fault, learn again without that."""
+    def learn(
+        self, new: Callable[[], Pipeline], end: int = EVER, fewest: Fewest = few
+    ) -> tuple[Learning, list[Suspect]]:
+        """Teach a `new` pipeline what came before `end`, but for the events and what looks like a fault."""
         history = self.history
         without = [each.stretch for each in self.known if each.event.verdict != "false"]
         learning = Learning(history, history.pipeline(new), end, without, fewest, {})

@@ -10,8 +10,8 @@ import numpy as np
 from monitors.baseline.audit import over_budget
 from monitors.detector.calibration import name_of
 from monitors.detector.from_history import MOST_IN_ALARM, RAISES
-from streams.calibration.backtest import DAY, Backtest, Known, Period, Raised
-from streams.calibration.learning import few
+from streams.calibration.backtest import DAY, Backtest, Known, Period, Raised, Suspect
+from streams.calibration.learning import Learning, few
 from streams.formats.files.rows import listed
 from streams.incidents.audit import charges_of
 from streams.incidents.record import Incident
@@ -29,9 +29,9 @@ _VOUCHING = 3.0
 _NAMED = 5
 
 
-def figures_of(backtest: Backtest) -> Figures:
+def figures_of(backtest: Backtest, learning: Learning, suspects: list[Suspect]) -> Figures:
     """The periods that no calibration watched count only where there is no other."""
-    history, runners = backtest.history, backtest.learning.pipeline.runners
+    history, runners = backtest.history, learning.pipeline.runners
     periods = [each for each in backtest.periods if each.is_calibrated] or backtest.periods
     false = {id(period): list(_false_incidents(backtest, period)) for period in backtest.periods}
     counted = [each for period in periods for each in false[id(period)]]
@@ -52,7 +52,7 @@ def figures_of(backtest: Backtest) -> Figures:
     monitors = []
     for name, runner in runners.items():
         own = totals(periods, name)
-        streams = _streams(backtest, runner, periods, [raised for _, each in counted for raised in each])
+        streams = _streams(learning, runner, periods, [raised for _, each in counted for raised in each])
         warnings = list(_doubts(own, streams))
         vouched = bool(streams) and not warnings
         forecast = forecast_of(runner) if history.is_timed else None
@@ -80,7 +80,7 @@ def figures_of(backtest: Backtest) -> Figures:
         "false_incidents": [span(i.asset, own[0].onset, own[0].cleared, i.summary) for i, own in counted],
         "suspects": [
             span(asset, stretch.start, stretch.end, summary) | {"stream": stream}
-            for stream, asset, stretch, summary in backtest.suspects
+            for stream, asset, stretch, summary in suspects
         ],
         "monitors": monitors,
         "warnings": list(_unmatched(backtest)),
@@ -131,7 +131,7 @@ def _failure(backtest: Backtest, known: Known) -> Figures:
 
 
 def _streams(
-    backtest: Backtest, runner: MonitorRunner, periods: list[Period], false: list[Raised]
+    learning: Learning, runner: MonitorRunner, periods: list[Period], false: list[Raised]
 ) -> list[Figures]:
     alarms, in_alarm, found = Counter[object](), Counter[object](), []
     for alarm, *_, readings in false:
@@ -139,7 +139,7 @@ def _streams(
         in_alarm[alarm.chart] += max(readings - alarm.reading + alarm.began_reading, 0) * (alarm.count == 1)
     name, view = runner.monitor.name, runner.bank.view
     for row, (stream, recipe) in enumerate(runner.stream_index.streams(np.arange(len(view)))):
-        if name_of(stream, recipe) not in backtest.calibrated[name].streams:
+        if not (view.charting[row] and runner.bank.baseline.learn):
             continue
         chart, findings = (name, stream, recipe), runner.describe(row)["findings"]
         totals = [period.totals[chart] for period in periods if chart in period.totals]
@@ -158,7 +158,7 @@ def _streams(
                 "readings": int(view.count[row]),
                 "raised": float(view.raised[row]),
                 "holds": bool(view.raised[row] < RAISES[-1]),
-                "detectable": backtest.learning.detectable(runner, row),
+                "detectable": learning.detectable(runner, row),
                 "backtest": test,
                 "notes": sentences(findings),
                 "findings": msgspec.to_builtins(findings),

@@ -107,11 +107,13 @@ def calibrate(history: History, events: Sequence[Event] | None) -> Outcome:
             raise UserError("there is no reading between --since and --until")
         if events and not history.is_timed:
             raise UserError("these readings have no times, so the events cannot be placed among them")
-        backtest = Backtest(history, events, history.new_pipeline)
-    runners = backtest.learning.pipeline.runners.values()
+        backtest = Backtest(history, events)
+        backtest.run()
+        learning, suspects = backtest.learn(history.new_pipeline)
+    runners, calibrated = learning.pipeline.runners.values(), learning.calibrated()
     if not (learners := [runner for runner in runners if runner.bank.baseline.learn]):
         raise UserError("there is no monitor to calibrate, since each has a given baseline")
-    if not any(each.streams for each in backtest.calibrated.values()):
+    if not any(each.streams for each in calibrated.values()):
         fewest = min(map(few, learners))
         raise UserError(f"no monitor's stream has the {fewest} readings that a calibration needs")
-    return Outcome(calibration.encode(backtest.calibrated), figures_of(backtest))
+    return Outcome(calibration.encode(calibrated), figures_of(backtest, learning, suspects))

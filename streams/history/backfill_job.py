@@ -36,7 +36,7 @@ log = logging.getLogger("shiftwatch")
 #: A busy partition moves on while its history is read. After so many more rounds, what is left is skipped.
 _ROUNDS = 2
 #: The bytes of history that are kept in a temporary file, and about how often it is gone through.
-_ROOM, _PASSES = 64 << 20, 5
+_ROOM, _PASSES = 64 << 20, 2
 _TRY_AGAIN_AFTER = 10.0
 #: Messages that show whether any of a topic lack a key.
 _SAMPLE = 200
@@ -117,7 +117,7 @@ class BackfillJob:
                 log.warning(f"{summary} from {period}. That looks like a fault, and was not learned")
 
     def _learn(self, offset: int) -> None:
-        """As `shiftwatch calibrate` does. Whoever relearns has vouched for the history."""
+        """As `shiftwatch calibrate` does, with no backtest. Whoever relearns has vouched for the history."""
         self._move_on(offset)
         history = History(partial(self._batches, self._spans), self._copy.rules, self._since, room=_ROOM)
         history.new_pipeline = partial(shadow_pipeline.alone, self._router, self._task.monitor, self._key[0])
@@ -126,8 +126,10 @@ class BackfillJob:
             judged = [] if self._task.by_relearn else list(events_of(judged_incidents(self._kafka)))
             events = judged if judged or self._task.by_relearn else None
             final = partial(shadow_pipeline.shadow_pipeline, self._copy, self._task.monitor)
-            backtest = Backtest(history, events, final, lambda runner: runner.bank.blueprint.learn)
-            self._copy, self._suspects = backtest.learning.pipeline, backtest.suspects
+            learning, self._suspects = Backtest(history, events).learn(
+                final, fewest=lambda runner: runner.bank.blueprint.learn
+            )
+            self._copy = learning.pipeline
 
     def _go_on(self, offset: int) -> None:
         """Feed it what has come meanwhile."""
