@@ -7,6 +7,7 @@ from streams.formats.files.options import Caution
 from streams.incidents.audit import MonitorAudit
 from streams.pipeline.status import findings
 from streams.report.content import ReportContent
+from streams.report.presence import Stop
 from streams.signals import timestamp
 from streams.views.audit import finding_of
 from streams.views.review import Placed
@@ -28,7 +29,12 @@ def caveats(content: ReportContent, notes: Sequence[str], audits: Mapping[str, M
 def _of_recording(content: ReportContent) -> Iterator[Finding]:
     if moved := content.moved_unnoticed:
         yield findings.about(warning("step"), moved, len(moved))
-    for code, stops in (("stopped", content.stops), ("absent", content.absences)):
-        if named := list(stops.values())[: findings.NAMED]:
-            times, readings = [timestamp(stop.time) for stop in named], [stop.reading for stop in named]
-            yield findings.about(warning(code, times=times, readings=readings), list(stops), len(stops))
+    if stops := content.stops:
+        yield findings.about(warning("stopped", **_last_readings(stops)), list(stops), len(stops))
+    if gaps := content.absences:
+        yield findings.about(warning("absent", **_last_readings(gaps)), list(gaps), len(gaps))
+
+
+def _last_readings(stops: dict[str, Stop]) -> dict[str, object]:
+    named = list(stops.values())[: findings.NAMED]
+    return {"times": [timestamp(stop.time) for stop in named], "readings": [stop.reading for stop in named]}
