@@ -32,7 +32,7 @@ def findings(tables: Tables, row: int, name: Callable[[int], str]) -> Iterator[F
         if peer["borrowed"]:
             yield note("borrowed")
         if not peer["count"]:
-            yield (note if tables.peers["count"].any() else warning)("no_peers")
+            yield note("no_peers") if tables.peers["count"].any() else warning("no_peers")
     if relation["hold"] != records.CLEAR:
         driver = None if relation["cause"] == records.NOBODY else name(int(relation["cause"]))
         yield note("no_expected_value", why=_HOLDS[int(relation["hold"])], driver=driver)
