@@ -1,10 +1,9 @@
 """How many false incidents a fleet really opens, beside what the law of records says.
 
 At a rare budget a history has too few to count. So a second bank is run over it at the lowest limit, where
-there are many. Each is raised before the readings behind it are learned.
+there are many. Each is raised before the readings behind it are learned. The law is of incidents, so
+alarms that an asset raises together count once. Only the later part counts, as it is most like what is to come.
 """
-
-import math
 
 import numpy as np
 
@@ -18,6 +17,10 @@ from streams.pipeline.state.alarm_counts import TRUST
 _KEENEST = 1e-12
 #: So many streams are enough to count on.
 _COUNTED = 256
+#: The share of a stream's history that is too young to count.
+_YOUNG = 0.25
+#: Alarms of one asset that are no more than so many readings apart are one incident.
+_TOGETHER = 100
 
 
 class Count:
@@ -26,7 +29,7 @@ class Count:
     def __init__(self, runner: MonitorRunner) -> None:
         self._own, self._bank = runner.bank, Detectors(runner.bank.blueprint, runner.bank.stored_plans)
         self._bank.correction, self._bank.fit = _KEENEST, runner.bank.fit
-        self._opened = np.zeros(_COUNTED)
+        self._opened: list[tuple[int, int]] = []  # the row and the reading of each alarm that was news
 
     def feed(self, flow: Flow) -> None:
         bank = self._bank
@@ -37,16 +40,24 @@ class Count:
             events = bank.update(
                 flow.streams, flow.charted, flow.times, sides=flow.sides, vouched=flow.vouched
             )
-            np.add.at(self._opened, [event.stream for event in events if event.is_first], 1)
+            self._opened += [(event.stream, event.reading) for event in events if event.is_first]
 
     def correction(self) -> float:
         """The count over the forecast. Streams that have exact limits do not go by the law."""
         bank, view = self._bank, self._bank.view
-        pools, opened, forecast = bank.pooled, 0.0, 0.0
-        for row in np.flatnonzero(view.charting).tolist():
-            if bank.baseline.describe(bank.model(row)).get("limits") == "learned":
-                together = np.count_nonzero(pools == pools[row]) if row < len(pools) else 1
-                growth = math.log(max(view.history[row] / max(view.started[row], 1), 1))
-                opened += self._opened[row]
-                forecast += excursions(LOWEST_PROVEN, float(together)) * growth
+        rows = np.arange(len(bank))
+        pools = np.append(bank.pooled, rows[len(bank.pooled) :])
+        counted = view.charting.copy()
+        for row in rows[counted].tolist():
+            counted[row] = bank.baseline.describe(bank.model(row)).get("limits") == "learned"
+        first = np.maximum(np.maximum(view.started, _YOUNG * view.count), 1)
+        # A stream that is in alarm can hardly open another.
+        quiet = view.exposure / np.maximum(view.count - view.started, 1)
+        laws = np.array([excursions(LOWEST_PROVEN, float(size)) for size in np.bincount(pools)[pools]])
+        forecast = (laws * quiet * np.log(np.maximum(view.count / first, 1)))[counted].sum()
+        opened, latest = 0, dict[int, int]()
+        for row, reading in self._opened:
+            if counted[row] and reading >= first[row]:
+                opened += abs(reading - latest.get(pools[row], -_TOGETHER - 1)) > _TOGETHER
+                latest[pools[row]] = reading
         return float((TRUST + opened) / (TRUST + forecast))
