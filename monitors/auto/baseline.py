@@ -105,7 +105,9 @@ class AutoBaseline(Baseline, Decider):
             rests[misled] = np.nan
             models[some, at.DRIVEN], models[some, at.UNEXPLAINED] = self._driven, self.side_values - 1
             models[some, at.UNEXPLAINED][misled] = -1
-            models[some, at.WATCHED] = self.watching | statistics.AMONG_PEERS * self._peered
+            models[some, at.WATCHED] = self.watching
+            if self._peered:
+                models[some, at.REST + series.AMONG_PEERS] = 1
             fitting.fit_forecasts(models[some], values, rests, self._forecaster, peered=self._peered)
             self._start(models[some], values, rests, lines[..., 1].copy(), flags)
         return models

@@ -61,7 +61,8 @@ def watched(model: Cells, first: int) -> int:
     """The statistics of a series that may raise an alarm just now."""
     bits = int(model[at.WATCHED])
     if first == at.REST:
-        unfit = statistics.NOT_OF_SIBLINGS & ~((bits & statistics.AMONG_PEERS > 0) << PLAIN)
+        # Among peers a reading's own range takes in the weather, so the range of the rest counts too.
+        unfit = statistics.NOT_OF_SIBLINGS & ~(int(model[at.REST + series.AMONG_PEERS]) << PLAIN)
         return 0 if model[at.UNEXPLAINED] else bits if model[at.DRIVEN] else bits & ~unfit
     return bits & int(model[at.UNEXPLAINED]) << PLAIN if model[at.DRIVEN] else bits
 

@@ -25,8 +25,6 @@ ALWAYS, SOMETIMES, KNEE = 0.021, 0.175, 0.03
 FEW, TOGETHER = 8, 2 / 3
 #: The limit is never below the first, or much of a stream's life would pass in alarm; nor above the second.
 LOWEST, CEILING = 0.5, 30.0
-#: Streams whose history has shown them to be quieter than the law may go down to this.
-LOWEST_PROVEN = 0.25
 #: A level this many times the whole range outside that range is in plain sight, whatever the limit.
 PLAIN_SIGHT = 0.9
 #: A stream aims at this share of its budget, and spends as if it were so many readings older. A young one
@@ -90,8 +88,7 @@ def _weight(streams: float) -> float:
 def limit_at(age: float, arl: float, streams: float, correction: float) -> float:
     """The excess that a stream of this age, in an asset of so many, reaches once in `arl` readings."""
     allowed = AIM * (age + ADVANCE) / arl / _weight(streams) / correction
-    lowest = min(max(LOWEST * correction, LOWEST_PROVEN), LOWEST)
-    return min(max(SOMETIMES / max(allowed - ALWAYS, 1e-9) - KNEE, lowest), CEILING)
+    return min(max(SOMETIMES / max(allowed - ALWAYS, 1e-9) - KNEE, LOWEST), CEILING)
 
 
 @part
@@ -114,7 +111,7 @@ def rate_at(model: Cells, constants: Cells, now: Cells, age: float) -> float:
     if budget.must_catch:
         limit = min(limit, max(_must_excess(model, budget.must_catch), LOWEST / 4))
     exact = EXACT_SPENDS / (budget.arl * situation.sharers) * (is_exact(model) and not only_leaps(model))
-    if model[at.EXACT] == at.GIVEN or (is_steady(model) and limit >= LOWEST_PROVEN):
+    if model[at.EXACT] == at.GIVEN or (is_steady(model) and limit >= LOWEST):
         # Even a sensor that has been steady so far has its surprises.
         return (
             exact

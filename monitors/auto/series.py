@@ -46,8 +46,9 @@ LATEST, LEVELS_KEPT = 16, 8
     MOVES,  # the recent mean size of a move between values
     RISES,  # the recent mean square of the rises of `FAST` over 16 values, and of its falls
     FALLS,
+    AMONG_PEERS,  # 1 if it is what peers leave, so that no season is in it
     VALUES,
-) = range(17)
+) = range(18)
 FASTS = VALUES + LATEST
 LEVELS = FASTS + 5
 SLOW_LEVELS = LEVELS + LEVELS_KEPT
@@ -109,6 +110,9 @@ def floor_of(series: Cells, statistic: int) -> float:
         return LOG_FLOOR + SWINGS_SPAN / 4 / max(series[LEARNED], 1.0)  # a short history has shown few spells
     if statistic == PLAIN:
         return LEAST_MOVE * series[GRAIN] + series[LEAST]
+    if statistic == DRIFT and series[AMONG_PEERS]:  # once its records are of many blocks, they need no more
+        youth = min(SLOW_BLOCK / max(series[LEARNED], 1.0), 1.0)
+        return series[FLOOR] - (series[GRAIN] + series[LEAST]) * (1 - max(youth**2, LEAST_MOVE))
     rate = record_of(series, RATE)
     one_way = statistic == RATE and rate[NORMAL] * rate[NORMAL + 1] > 0  # its range says nothing of its pace
     return series[GRAIN] + series[LEAST] if one_way else series[FLOOR]
@@ -117,9 +121,8 @@ def floor_of(series: Cells, statistic: int) -> float:
 @part
 def excess_of(series: Cells, statistic: int, pair: int) -> float:
     """A statistic's weighted excess over its `NORMAL` or its `SEEN` records, with its sign."""
-    return WEIGHTS[statistic] * records.excess(
-        record_of(series, statistic), pair, floor_of(series, statistic)
-    )
+    weight = 1.0 if statistic == DRIFT and series[AMONG_PEERS] else WEIGHTS[statistic]
+    return weight * records.excess(record_of(series, statistic), pair, floor_of(series, statistic))
 
 
 @part

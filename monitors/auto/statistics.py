@@ -29,8 +29,6 @@ TEXTURE = 1 << NOISE | 1 << SWING
 OF_PLACE = 1 << LEVEL | 1 << HELD | 1 << DRIFT | 1 << HOUR | 1 << PLAIN
 #: What siblings leave changes its texture whenever one of them drops out, and has no range of its own.
 NOT_OF_SIBLINGS = TEXTURE | 1 << RATE | 1 << PLAIN
-#: No statistic, but a mark. Among peers a reading's range takes in the weather, so the rest's counts too.
-AMONG_PEERS = 1 << COUNT
 
 
 @part

@@ -1,20 +1,21 @@
 """How many false incidents a fleet really opens, beside what the law of records says.
 
 At a rare budget a history has too few to count. So a second bank is run over it at the lowest limit, where
-there are many. Each is raised before the readings behind it are learned. The law is of incidents, so
-alarms that an asset raises together count once. Only the later part counts, as it is most like what is to come.
+there are many. Each is raised before the readings behind it are learned. The law is of incidents, so alarms
+that an asset raises together count once. Only the later part counts, which is most like what is to come.
 """
 
 import numpy as np
 
-from monitors.auto.limits import LOWEST_PROVEN, excursions
+from monitors.auto.limits import LOWEST, excursions
 from monitors.detector.detectors import Detectors
 from streams.pipeline.flow import Flow
 from streams.pipeline.runner import MonitorRunner
-from streams.pipeline.state.alarm_counts import TRUST
 
 #: Under this correction, any budget comes to the lowest limit.
 _KEENEST = 1e-12
+#: The law itself counts as a history in which so many incidents were forecast, and came.
+_TRUST = 1.0
 #: So many streams are enough to count on.
 _COUNTED = 256
 #: The share of a stream's history that is too young to count.
@@ -53,11 +54,11 @@ class Count:
         first = np.maximum(np.maximum(view.started, _YOUNG * view.count), 1)
         # A stream that is in alarm can hardly open another.
         quiet = view.exposure / np.maximum(view.count - view.started, 1)
-        laws = np.array([excursions(LOWEST_PROVEN, float(size)) for size in np.bincount(pools)[pools]])
+        laws = np.array([excursions(LOWEST, float(size)) for size in np.bincount(pools)[pools]])
         forecast = (laws * quiet * np.log(np.maximum(view.count / first, 1)))[counted].sum()
         opened, latest = 0, dict[int, int]()
         for row, reading in self._opened:
             if counted[row] and reading >= first[row]:
                 opened += abs(reading - latest.get(pools[row], -_TOGETHER - 1)) > _TOGETHER
                 latest[pools[row]] = reading
-        return float((TRUST + opened) / (TRUST + forecast))
+        return float((_TRUST + opened) / (_TRUST + forecast))

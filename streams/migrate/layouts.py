@@ -69,7 +69,7 @@ _RUN = _cells("length normal seen ended near")
 STATISTICS = ("jump", "level", "step", "held", "drift", "rate", "noise", "swing", "hour", "plain")
 SERIES = _cells(
     "age beyond faulty_newer faulty_older grain floor least centre home was_normal was_usual learned",
-    "fast moves rises falls",
+    "fast moves rises falls among_peers",
     *(("values", "f8", 16), ("fasts", "f8", 5), ("levels", "f8", 8), ("slow_levels", "f8", 5)),
     *(("helds", "f8", 5), ("rates", "f8", 5), ("records", [(name, _RECORD) for name in STATISTICS])),
 )

@@ -19,7 +19,7 @@ from streams.pipeline.state.register import Register
 from streams.pipeline.state.stream_index import RECIPE_MARK, StreamIndex
 
 #: A stream runs apart if it is this many of the others' sd from them, and this many of its own sways.
-_UNLIKE, _ALWAYS = 4.0, 2.0
+_UNLIKE, _ALWAYS = 4.0, 3.0
 #: That takes so many readings, and so many others.
 _READINGS, _OTHERS = 100, 3
 
