@@ -278,7 +278,8 @@ def _conclude(tables: Tables, row: int, batch: Heard, at: int, out: Verdicts, wo
         return
     relation.count += 1
     blame.follow_size(relation)
-    if relation.count % refit.LEARN_EVERY == 0:
+    # Among peers a lasting error is the machine's own, and slopes that learned from it would hide it.
+    if relation.count % refit.LEARN_EVERY == 0 and not (tables.peers.shape[1] and own.blamed):
         refit.learn(tables, row, relation, work)
 
 
