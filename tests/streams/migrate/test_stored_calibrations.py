@@ -60,7 +60,7 @@ def golden(version):
     return json.loads((GOLDEN / f"calibration-{version}.json").read_text())
 
 
-@pytest.mark.parametrize("version", range(1, VERSION + 1))
+@pytest.mark.parametrize("version", [1, 2, VERSION])  # no release wrote 3
 def test_a_stored_calibration_gives_the_signals_that_it_gave(version, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     file, then = golden(version)["file"], golden(version)["signals"]
