@@ -12,10 +12,10 @@ from shiftwatch.keywords import as_value_error, parted
 from shiftwatch.tables import arrow_table, file_table
 from streams.calibration import run
 from streams.calibration.events import Event, events_in
-from streams.calibration.history import EVER
 from streams.errors import UserError
 from streams.formats.files.options import FileOptions, Note
 from streams.formats.files.reader import table_in
+from streams.offline.spool import EVER
 from streams.report import backtest, markup
 from streams.report.page import check_path
 from streams.since import moment_of

@@ -15,6 +15,7 @@ from monitors.auto import cells, history, levelling, verdicts
 from monitors.charts import CHARTS
 from monitors.errors import ChartError
 from monitors.jit import Routine
+from streams.calibration import hindsight
 from streams.config.settings import Rules
 from streams.demo.plant import TOPIC
 from streams.demo.warm_up import demo_messages, demo_rules, rehearse
@@ -79,6 +80,7 @@ if __name__ == "__main__":
     levelling._end_episode(np.zeros(cells.CELLS))  # and for a new level
     levelling._shows_cycle(np.zeros(cells.CELLS))
     history.accept(np.zeros(cells.CELLS), True)  # and for the end of a history
+    hindsight.add_up(np.zeros((1, 1, 2, 3)), *np.zeros((2, 1)), np.zeros(1, np.int64), *np.zeros((3, 1)))
     for each in SOURCES:
         process(each)
     rehearse(demo_rules(), demo_messages())

@@ -21,7 +21,7 @@ from monitors.detector.durations import seconds
 from monitors.detector.kinds import behind_cycle, by_kind
 from monitors.detector.settings import DetectorSettings
 from monitors.errors import ChartError
-from monitors.findings import Finding, note
+from monitors.findings import Finding, note, warning
 
 
 class Blueprint:
@@ -140,6 +140,13 @@ class Blueprint:
         if self.policy.feedback:
             found.append(note("feedback"))
         return found
+
+    def misfit(self, stream: str) -> list[Finding]:
+        """What to say if its calibration has none of the streams that came, of which this is one."""
+        if not (self.calibrated and self.calibrated.streams):
+            return []
+        path, known = self.settings.baseline.calibration, next(iter(self.calibrated.streams))
+        return [warning("not_calibrated", path=path, known=known, seen=stream)]
 
     def design(self, arl: float) -> Chart:
         """The chart that false-alarms once in `arl` readings, or that is pinned if that is infinite."""

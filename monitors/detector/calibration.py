@@ -15,7 +15,7 @@ from monitors.explain.stored import Fields, StoredRelation, is_whole
 
 FORMAT = "shiftwatch-calibration"
 VERSION = 4
-#: Versions before this one are migrated to it. It has only less to say than today's.
+#: What the files of earlier releases are migrated to. It has only less to say than today's.
 _OLDEST = 3
 #: With a digest added, this stands for a file that is stored elsewhere.
 _ELSEWHERE = "digest:"

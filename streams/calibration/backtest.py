@@ -7,22 +7,24 @@ The calibration is then learned from all of them in the same way.
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
 
 from monitors.arrays import Ints
-from monitors.detector.calibration import Calibrated, name_of
+from monitors.detector.calibration import Calibrated, CalibratedStream, name_of
 from streams.calibration.events import Event
-from streams.calibration.history import EVER, History, Stretch
+from streams.calibration.history import History, Stretch
 from streams.calibration.learning import Fewest, Learning, few
 from streams.incidents.grouper import Gathering
 from streams.incidents.record import Alarm, Incident
+from streams.offline.spool import EVER
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.sizing import all_open_sizes
 from streams.pipeline.state.alarm_counts import AlarmCounts
+from streams.pipeline.state.stream_index import matcher
 
 DAY = 86400 * 10**9
 #: The shares of the readings after which a calibration is tried.
@@ -31,6 +33,9 @@ _CUTS = np.array([1 / 6, 1 / 2])
 _RUN_UP, _MOST_RUN_UP = 14 * DAY, 0.05
 #: How far out a stretch must be to look like a fault; and how far, if there is a log that does not have it.
 _ODD, _GROSS = 3.0, 6.0
+_EARLY_STREAMS = 64
+#: Stands for a stream that shares the budget, though it is not watched.
+_ABSENT = CalibratedStream(b"", 1.0, 0.0, 0)
 
 
 class Raised(NamedTuple):
@@ -58,6 +63,8 @@ class Period:
     start: int
     end: int
     is_calibrated: bool
+    #: If not, only some of the streams were watched.
+    is_whole: bool
     incidents: list[tuple[Incident, list[Raised]]] = field(default_factory=list)
     counts: dict[str, AlarmCounts] = field(default_factory=dict)
     #: By monitor, stream and recipe.
@@ -108,8 +115,11 @@ class Backtest:
         learn = max(runner.bank.blueprint.learn for runner in history.pipeline().runners.values())
         cuts = history.times_at(_CUTS[_CUTS * history.usual_length >= learn]).tolist()
         for start, end in pairwise(sorted({history.start, *cuts, history.end})):
-            taught = self.learn(history.new_pipeline, start)[0].calibrated() if self.periods else None
-            self.periods.append(self._watch(taught, start, end))
+            spared = self._spared(max(cuts)) if end in cuts else []
+            taught = (
+                self.learn(history.new_pipeline, start, also=spared)[0].calibrated() if self.periods else {}
+            )
+            self.periods.append(self._watch(taught, start, end, spared))
             self._note_catches(self.periods[-1])
 
     def is_accounted_for(self, raised: Raised) -> bool:
@@ -119,6 +129,21 @@ class Backtest:
             for each in self.known
         )
 
+    def _spared(self, end: int) -> list[Stretch]:
+        """A large fleet's early periods are only to try its failures on, so most assets are left out."""
+        streams, monitors = self.history.streams, self.history.rules.monitors
+        if len(streams) <= 4 * _EARLY_STREAMS or any(each.peers not in (None, "*") for each in monitors):
+            return []
+        early = [
+            each.stretch for each in self.known if each.event.verdict == "real" and each.stretch.start < end
+        ]
+        kept = {key for each in early for key in each.keys.tolist()}
+        kept |= {key for key, _ in islice(streams.values(), _EARLY_STREAMS)}
+        kept |= {streams[name][0] for each in monitors for name in each.joined if name in streams}
+        assets = {asset for key, asset in streams.values() if key in kept}
+        rest = [key for key, asset in streams.values() if asset not in assets]
+        return [Stretch(np.array(rest), -EVER, EVER)] if rest else []
+
     def _stretch(self, event: Event, keys: Ints) -> Stretch:
         if event.end is not None:
             return Stretch(keys, event.start, event.end)
@@ -126,11 +151,11 @@ class Backtest:
         return Stretch(keys, event.start - before, event.start + min(DAY, self._run_up))
 
     def learn(
-        self, new: Callable[[], Pipeline], end: int = EVER, fewest: Fewest = few
+        self, new: Callable[[], Pipeline], end: int = EVER, fewest: Fewest = few, also: Sequence[Stretch] = ()
     ) -> tuple[Learning, list[Suspect]]:
         """Teach a `new` pipeline what came before `end`, but for the events and what looks like a fault."""
         history = self.history
-        without = [each.stretch for each in self.known if each.event.verdict != "false"]
+        without = [*also, *(each.stretch for each in self.known if each.event.verdict != "false")]
         learning = Learning(history, history.pipeline(new), end, without, fewest, {})
         if not (suspects := sorted(self._suspects(learning), key=lambda each: each.stretch.start)):
             return learning, []
@@ -158,13 +183,18 @@ class Backtest:
                     last = Stretch(keys, start, end)
                     yield Suspect(stream, runner.asset_of(row), last, f"{stream} {words}")
 
-    def _watch(self, taught: dict[str, Calibrated] | None, start: int, end: int) -> Period:
+    def _watch(self, taught: dict[str, Calibrated], start: int, end: int, spared: list[Stretch]) -> Period:
         pipeline, gathering = self.history.pipeline(), Gathering(self.history.rules)
-        period = Period(start, end, taught is not None)
+        period = Period(start, end, bool(taught), not spared)
         for name, runner in pipeline.runners.items():
-            runner.bank.calibrated = taught[name] if taught else None
+            own = taught.get(name)
+            if spared:
+                own = own or Calibrated({}, {}, {})
+                absent = dict.fromkeys(filter(matcher(runner.monitor.streams), self.history.streams), _ABSENT)
+                own = replace(own, streams=absent | own.streams)
+            runner.bank.calibrated = own
         seen: dict[str, Ints] = defaultdict(lambda: np.zeros(0, np.int64))
-        for batch in self.history.between(start, end):
+        for batch in self.history.between(start, end, spared):
             gathering.add(pipeline.feed(batch).signals)
             for name, runner in pipeline.runners.items():
                 charting = np.flatnonzero(runner.bank.view.charting)

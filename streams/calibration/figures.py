@@ -32,8 +32,9 @@ _NAMED = 5
 def figures_of(backtest: Backtest, learning: Learning, suspects: list[Suspect]) -> Figures:
     """The periods that no calibration watched count only where there is no other."""
     history, runners = backtest.history, learning.pipeline.runners
-    periods = [each for each in backtest.periods if each.is_calibrated] or backtest.periods
-    false = {id(period): list(_false_incidents(backtest, period)) for period in backtest.periods}
+    whole = [each for each in backtest.periods if each.is_whole]
+    periods = [each for each in whole if each.is_calibrated] or whole
+    false = {id(period): list(_false_incidents(backtest, period)) for period in whole}
     counted = [each for period in periods for each in false[id(period)]]
 
     def when(time: int) -> str | int | None:
@@ -70,7 +71,7 @@ def figures_of(backtest: Backtest, learning: Learning, suspects: list[Suspect]) 
     return {
         "history": {"start": when(history.start), "end": when(history.end), "readings": history.readings},
         "backtest": totals(periods, None),
-        "periods": [totals([each], None) | {"calibrated": each.is_calibrated} for each in backtest.periods],
+        "periods": [totals([each], None) | {"calibrated": each.is_calibrated} for each in whole],
         "failures": [_failure(backtest, each) for each in backtest.known if each.event.verdict == "real"],
         "planned": [
             span(each.event.asset, each.stretch.start, each.stretch.end, each.event.note)
@@ -112,16 +113,14 @@ def _failure(backtest: Backtest, known: Known) -> Figures:
     event, (keys, start, end), caught = known.event, known.stretch, known.caught
     periods = [each for each in backtest.periods if each.start < end and start < each.end]
     watched = any(each.watched.get(key, end) < end for each in periods for key in keys.tolist())
-    outcome = (
-        "caught" if caught else "missed" if watched else "unwatched" if periods and len(keys) else "outside"
-    )
+    outcome = "caught" if caught else "missed" if watched else "unwatched" if periods else "outside"
     ends = min(event.end or event.start, backtest.history.end)
     return {
         "asset": event.asset,
         "start": timestamp(event.start),
         "end": event.end and timestamp(ends if periods else event.end),
         "note": event.note,
-        "outcome": outcome,
+        "outcome": outcome if len(keys) else "unknown",
         "calibrated": any(each.is_calibrated for each in periods),
         "alarm": caught and timestamp(caught.raised),
         "summary": caught and caught.alarm.summary,

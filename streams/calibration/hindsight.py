@@ -11,6 +11,7 @@ import numpy as np
 
 from monitors.arrays import Bools, Floats, Ints, grown
 from monitors.baseline.base import LARGEST_VALUE
+from monitors.jit import kernel
 from streams.calibration.history import History
 from streams.pipeline.flow import Flow
 from streams.wording import roughly
@@ -35,6 +36,25 @@ class Oddity(NamedTuple):
     words: str
 
 
+@kernel
+def add_up(
+    sums: Floats, origins: Floats, edges: Floats, rows: Ints, times: Floats, values: Floats, rests: Floats
+) -> None:
+    """Values are summed as distances from their stream's first, which keeps the digits of their squares."""
+    block = 0
+    for at in range(len(rows)):
+        if at == 0 or times[at] != times[at - 1]:
+            block = int(np.searchsorted(edges, times[at], side="right"))
+        if abs(values[at]) <= LARGEST_VALUE:
+            row = rows[at]
+            origins[row] = values[at] if np.isnan(origins[row]) else origins[row]
+            for which, value in enumerate((values[at] - origins[row], rests[at])):
+                if abs(value) <= LARGEST_VALUE:
+                    sums[row, block, which, 0] += 1
+                    sums[row, block, which, 1] += value
+                    sums[row, block, which, 2] += value * value
+
+
 class Blocks:
     """Sums of one monitor's readings in the first `share` of a history."""
 
@@ -46,17 +66,11 @@ class Blocks:
         self._sums, self._origins = np.zeros((0, len(self._edges) - 1, 2, 3)), np.zeros(0)
 
     def add(self, flow: Flow, streams: int) -> None:
-        values = flow.charted.reshape(len(flow), -1)[:, 0]
-        at = np.flatnonzero(np.abs(values) <= LARGEST_VALUE)
-        rows, values = flow.streams[at], values[at]
         self._sums, self._origins = grown(self._sums, streams), grown(self._origins, streams, np.nan)
-        new = np.isnan(self._origins[rows])
-        self._origins[rows[new]] = values[new]
-        blocks = (self._edges[1:-1] // 1000).astype(np.float64).searchsorted(flow.microseconds[at], "right")
-        self._add(rows, blocks, 0, values - self._origins[rows])
-        if self._is_explained and flow.sides is not None:
-            known = np.abs(rests := values - flow.sides[at, 0]) <= LARGEST_VALUE
-            self._add(rows[known], blocks[known], 1, rests[known])
+        values = np.ascontiguousarray(flow.charted.reshape(len(flow), -1)[:, 0])
+        expected = flow.sides[:, 0] if self._is_explained and flow.sides is not None else np.nan
+        columns = flow.streams, flow.microseconds, values, values - expected
+        add_up(self._sums, self._origins, (self._edges[1:-1] // 1000).astype(np.float64), *columns)
 
     def oddities(self, far: float) -> Iterator[Oddity]:
         """Those that go `far` widths of the middle half beyond that half."""
@@ -71,11 +85,6 @@ class Blocks:
             for run, move in _runs(mean, _LEVEL_FLOOR * max(float(np.median(sd)), 0.01 * usual), far):
                 than = f"{'more' if move > 0 else 'less'} than {'expected' if is_explained else 'usual'}"
                 yield self._oddity(row, full[run], f"read up to {roughly(abs(move))} {than}")
-
-    def _add(self, rows: Ints, blocks: Ints, which: int, values: Floats) -> None:
-        first = ((rows * self._sums.shape[1] + blocks) * 2 + which) * 3
-        for cell, terms in enumerate((np.ones(len(values)), values, values * values)):
-            np.add.at(self._sums.reshape(-1), first + cell, terms)
 
     def _oddity(self, row: int, blocks: Ints, words: str) -> Oddity:
         """It may have begun in the block before, and ended in the one after."""

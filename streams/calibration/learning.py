@@ -13,6 +13,7 @@ import numpy as np
 
 from monitors.arrays import Bools, Floats, grown
 from monitors.auto.history import accept
+from monitors.bank.carry import count_from
 from monitors.bank.schema import model_blocks
 from monitors.baseline.base import LARGEST_VALUE, Baseline
 from monitors.detector import from_history
@@ -22,7 +23,8 @@ from monitors.detector.from_history import MOST_IN_ALARM, Ladder, Sample
 from monitors.words import is_word
 from streams.calibration.correction import Count
 from streams.calibration.hindsight import Blocks
-from streams.calibration.history import EVER, History, Stretch
+from streams.calibration.history import History, Stretch
+from streams.offline.spool import EVER
 from streams.pipeline.designs import blaming
 from streams.pipeline.flow import Flow
 from streams.pipeline.pipeline import Pipeline
@@ -70,7 +72,13 @@ class Learning:
             if runner.bank.baseline.learn
         }
         self._refits = {
-            name: _Refit(runner, self._size(runner), self._stretches(runner), partial(history.fit, name))
+            name: _Refit(
+                runner,
+                self._size(runner),
+                self._stretches(runner),
+                partial(history.fit, name),
+                fewest(runner),
+            )
             for name, runner in pipeline.runners.items()
             if runner.bank.baseline.learn
         }
@@ -178,7 +186,11 @@ class _Refit:
         size: int,
         spread: Callable[[Flow], Bools],
         fit: Callable[[Baseline, Floats], Floats],
+        enough: float,
     ) -> None:
+        self._enough = (
+            enough if runner.bank.baseline.decider and enough < runner.bank.baseline.learn else np.inf
+        )
         self.runner, self._fitted, bank = runner, fit, runner.bank
         #: What each stream of a named chart was fitted to.
         self.samples: dict[int, Sample] = {}
@@ -193,8 +205,11 @@ class _Refit:
         bank, rows = self.runner.bank, flow.streams
         self._counts = grown(self._counts, len(bank))
         short = self._counts < self._size
+        # A stream that has enough for a fit of its own is spared the bank's, which that would replace.
+        spared = short & (self._counts >= self._enough)
         late = self._gather(flow, short) if short[rows].any() else np.zeros(len(flow), np.bool_)
-        self.runner.chart(flow.take(np.flatnonzero(~late)) if late.any() else flow)
+        sent = ~(late | spared[rows])
+        self.runner.chart(flow if sent.all() else flow.take(np.flatnonzero(sent)))
         if not self._spread:
             for row in np.flatnonzero(short & (self._counts == self._size)).tolist():
                 self._fit(row)
@@ -233,6 +248,7 @@ class _Refit:
             learner = self._learner(len(sample.times))
             model = self._fitted(learner, from_history.gathered(learner, sample))
         bank.close(np.array([row]), "relearned")
+        count_from(bank, np.array([row]), np.maximum(bank.view.count[[row]], len(sample.times)))
         bank.start(np.array([row]), model)
         if self._spread:
             self.samples[row] = sample

@@ -1,13 +1,11 @@
 """One calibration, as the command and the library make it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
-from itertools import chain, pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 from msgspec import structs
 
 from monitors.detector import calibration
@@ -23,9 +21,7 @@ from streams.formats.files.options import FileOptions, Note
 from streams.offline.defaults import Lookahead, default_budget, find_assets, rules_from
 from streams.offline.inputs import Dataset, read_all
 from streams.offline.run import batch_of, pipeline_of
-from streams.pipeline.batch import Batch
-
-_SMALL = 10_000
+from streams.offline.spool import in_order_of_time
 
 
 class Outcome(NamedTuple):
@@ -84,20 +80,10 @@ def history_in(
     ahead, pipeline = Lookahead(read_all(datasets, options, rules.wanted, note)), pipeline_of(rules)
     find_assets(pipeline, filter(len, ahead.peek()), options.asset_mark, note)
     batches = (batch_of(*each) for each in ahead)
-    if len(datasets) == 1 or not any(monitor.joins for monitor in rules.monitors):
-        return History(lambda _: batches, pipeline.rules, since, until)
-    # Streams that must meet may each be in a file of their own.
-    history = History(lambda _: chain.from_iterable(map(_cut_small, batches)), pipeline.rules, since, until)
-    if not history.is_timed:
-        return history
-    with closing(history):
-        return History(history.in_order, pipeline.rules)
-
-
-def _cut_small(batch: Batch) -> Iterator[Batch]:
-    records = batch.readings.records
-    cuts = np.unique(records.searchsorted(records[::_SMALL])).tolist()
-    return (batch.take(slice(*each)) for each in pairwise([*cuts, len(records)]))
+    must_meet = len(datasets) > 1 and any(monitor.joins for monitor in rules.monitors)
+    return History(
+        lambda _: in_order_of_time(batches) if must_meet else batches, pipeline.rules, since, until
+    )
 
 
 def calibrate(history: History, events: Sequence[Event] | None) -> Outcome:

@@ -9,7 +9,7 @@ import typer
 from streams.calibration import run
 from streams.calibration.events import Event, events_in, events_of
 from streams.calibration.figures import Figures
-from streams.calibration.history import EVER, History
+from streams.calibration.history import History
 from streams.cli.figures import print_json, print_table
 from streams.cli.file_options import datasets_of, say, with_file_options
 from streams.cli.monitor_options import assignment, flag
@@ -25,6 +25,7 @@ from streams.history.past import merged, spans_since
 from streams.incidents.service.reading import judged_incidents
 from streams.kafka import clients
 from streams.offline.defaults import DEFAULT_ARL
+from streams.offline.spool import EVER
 from streams.report import backtest, markup
 from streams.report.page import check_path
 from streams.since import SINCE_HELP, moment_of

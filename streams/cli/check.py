@@ -17,12 +17,14 @@ from streams.config.settings import Config, Rules
 from streams.errors import UserError
 from streams.formats.messages import Unavailable, decoder
 from streams.kafka import clients, sampling, topics
+from streams.pipeline.designs import shared_blueprint
 from streams.pipeline.pipeline import screen
 from streams.pipeline.stages.vectors import split
 from streams.pipeline.state.namesakes import Namesakes
 from streams.pipeline.state.stream_index import matcher
 from streams.signals import timestamp
 from streams.views.promise import promise
+from streams.views.wording import sentences
 
 _SHOWN = 20
 
@@ -49,6 +51,8 @@ def check(
     if messages:
         forecasts = outlooks(settings.kafka, rules)
         promises = [promise(monitor, rules, forecasts.get(monitor.name)) for monitor in rules.monitors]
+    for line in _misfits(rules, [reading for message in messages for reading in message["readings"]]):
+        typer.echo(printable(line), err=True)
     if settings.budget and not rules.sharing:
         typer.echo("no monitor shares [budget], which is for auto monitors that state no budget", err=True)
     costs = None if offline else _costs(settings, rules)
@@ -72,6 +76,15 @@ def check(
             print(printable(f"  not read ({reject['reason']}): {reject['detail']}"))
     for line in costs.lines if costs else ():
         print(printable(line))
+
+
+def _misfits(rules: Rules, readings: list[dict[str, Any]]) -> Iterator[str]:
+    """A warning for each monitor whose calibration has none of the sampled streams."""
+    for monitor in (each for each in rules.monitors if not (each.fields or each.baseline_per)):
+        blueprint = shared_blueprint(monitor, rules)
+        seen = [each["stream"] for each in readings if monitor.name in each["monitors"]]
+        if seen and blueprint.calibrated and not blueprint.calibrated.streams.keys() & seen:
+            yield from (f"{monitor.name}: {line}" for line in sentences(blueprint.misfit(seen[0])))
 
 
 def _costs(settings: Config, rules: Rules) -> EditCosts | None:

@@ -11,7 +11,7 @@ from confluent_kafka import KafkaException, TopicPartition
 
 from streams.calibration.backtest import Backtest, Suspect
 from streams.calibration.events import events_of
-from streams.calibration.history import EVER, History, within
+from streams.calibration.history import History, within
 from streams.errors import UserError
 from streams.formats.messages import Unavailable
 from streams.history.backfill_tasks import BackfillTask
@@ -20,6 +20,7 @@ from streams.history.past import note_assets, past_batches
 from streams.incidents.service.reading import judged_incidents
 from streams.kafka import clients, reading, sampling, topics
 from streams.kafka.login import NoToken
+from streams.offline.spool import EVER
 from streams.pipeline import shadow_pipeline
 from streams.pipeline.assets import Assets
 from streams.pipeline.batch import Batch

@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import islice
@@ -19,6 +19,7 @@ from streams.incidents.grouper import Gathering
 from streams.incidents.record import Incident
 from streams.offline.defaults import Lookahead, find_assets, rules_from, with_defaults
 from streams.offline.inputs import Dataset, read_all
+from streams.offline.spool import in_order_of_time
 from streams.pipeline.batch import Batch, Tally
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.sizing import all_open_sizes
@@ -82,8 +83,7 @@ class OfflineRun:
         """Read to the end, giving the signals of each batch as it is charted."""
         first = islice(filter(len, self._batches.peek()), 1 if self._is_live else None)
         find_assets(self.pipeline, first, self._options.asset_mark, self._note)
-        for name, readings in self._batches:
-            batch = batch_of(name, readings)
+        for batch in self._as_one_log(self._batches):
             yield self._kept(self._recording.feed(batch) if self._recording else self.pipeline.feed(batch)[0])
         yield self._kept(self._recording.finish() if self._recording else self.pipeline.finish())
 
@@ -139,8 +139,16 @@ class OfflineRun:
 
     def _again(self) -> Iterator[Batch]:
         self._tell("reading again, to plot the streams that raised alarms")
-        for name, readings in read_all(self._datasets, self._options, self._wanted, lambda line: None):
-            yield batch_of(name, readings)
+        yield from self._as_one_log(read_all(self._datasets, self._options, self._wanted, lambda line: None))
+
+    def _as_one_log(self, read: Iterable[tuple[str, Readings]]) -> Iterator[Batch]:
+        batches = (batch_of(*each) for each in read)
+        has_peers = any(monitor.peers for monitor in self.pipeline.rules.monitors)
+        return (
+            in_order_of_time(batches)
+            if has_peers and len(self._datasets) > 1 and not self._is_live
+            else batches
+        )
 
     def _note(self, line: str) -> None:
         self.notes.append(line)

@@ -72,6 +72,8 @@ class MonitorRunner:
         self.stream_index = StreamIndex(names, monitor.streams, self._places)
         #: When this process last heard from each stream, on its monotonic clock. It is not stored.
         self.heard = np.zeros(0, np.float64)
+        #: Whether its calibration has any of its streams.
+        self.is_taught = False
         #: No stream is paused beyond this time, in microseconds.
         self.paused_until = 0.0
         #: What its stages remember, by purpose. They are stored, and outlast an edit that keeps the purpose.
@@ -298,6 +300,7 @@ class MonitorRunner:
             new = self.bank.add(count)
             taught = self.stream_index.taught(new, self.bank.calibrated)
             self.bank.seed(new, taught)
+            self.is_taught |= any(taught)
             if self._shares:
                 self._shares.enrol(self.bank.calibrated, taught)
             self.heard[new] = time.monotonic()

@@ -17,6 +17,7 @@ _MOST_LANES, _MOST_ROWS, _TICKS = 60, 5000, 5
 _OUTCOMES = {
     "missed": "missed",
     "unwatched": "not tested: its streams were still learning",
+    "unknown": "not tested: the history has no such asset",
     "outside": "not tested: it is outside the history",
 }
 
@@ -155,7 +156,7 @@ def _timeline(figures: Figures) -> Figures:
         width = max(x(end or start) - x(start), 3)
         lanes[each["asset"]].append({"kind": kind, "x": x(start), "width": width, "title": title})
 
-    for each in (each for each in figures["failures"] if each["outcome"] != "outside"):
+    for each in (each for each in figures["failures"] if each["outcome"] not in ("outside", "unknown")):
         add(each, each["outcome"], f"{each['note']}: {_failure(each)['outcome']}", each["start"], each["end"])
         if each["alarm"]:
             add(each, "first", each["summary"], each["alarm"], None)

@@ -329,6 +329,8 @@ _OF_WATCHING: dict[str, Wording] = {
     "raised_limits": "Its limits have been widened to keep the budget, so it is slower to alarm.",
     "over_budget": "It has had more alarms than chance explains. Either it really changes that often, or its "
     "baseline does not fit.",
+    "not_calibrated": "None of these streams is in {path}, so they learn from scratch. It has names such as "
+    "{known!r}, and they have names such as {seen!r}. Calibrate from readings that are named alike.",
     "monitor_over_budget": "There have been more alarms than chance explains. Either the streams really "
     "change that often, or their baselines do not fit.",
     "over_forecast": lambda unexcused, budgeted, expected: (

@@ -41,6 +41,10 @@ def merged(findings: Iterable[Finding]) -> list[Finding]:
 def of_monitor(surveys: Sequence[Survey]) -> list[Finding]:
     """The warnings about one monitor, over the partitions that it was surveyed on."""
     found = merged(finding for survey in surveys for finding in _of_partition(survey))
+    runners = [survey.runner for survey in surveys if len(survey.runner.bank)]
+    if runners and not any(runner.is_taught for runner in runners):
+        ((stream, _),) = runners[0].stream_index.streams(np.zeros(1, np.int64))
+        found += runners[0].bank.blueprint.misfit(stream)
     if is_over_budget(surveys) and not any(survey.doubts["over_budget"].any() for survey in surveys):
         found.append(warning("monitor_over_budget"))
     return found

@@ -8,10 +8,12 @@ import pyarrow.parquet
 import pytest
 
 import shiftwatch
-from streams.calibration.history import EVER, History
+from streams.calibration import backtest
+from streams.calibration.history import History
 from streams.config.load import load, rules_of
 from streams.formats.columns import Readings, Spans
 from streams.offline.run import batch_of
+from streams.offline.spool import EVER
 from streams.pipeline.batch import Tally
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.state.snapshot import Snapshots, restore
@@ -123,6 +125,35 @@ def test_a_file_for_each_stream_gives_what_one_file_does(tmp_path):
     together = calibrated(table).streams
     assert together.num_rows == 2
     assert calibrated([f"{at}.parquet" for at in range(4)]).streams == together
+
+
+def test_watch_lets_peers_meet_that_each_have_a_file(tmp_path):
+    rng, time = np.random.default_rng(0), pumps(10)["time"].astype("datetime64[s]")
+    weather = np.cumsum(rng.normal(size=len(time)))
+    table = {f"{name}/heat": weather + rng.normal(0, 0.1, len(time)) for name in "abcd"}
+    table["c/heat"][1300:] += 3
+    for name, column in table.items():
+        pyarrow.parquet.write_table(pyarrow.table({"time": time, name: column}), f"{name[0]}.parquet")
+    (alarm,) = shiftwatch.watch(
+        [f"{name}.parquet" for name in "abcd"], peers="*", arl=1e5, learn=1000
+    ).signals
+    assert alarm["source"] == {"file": "c.parquet", "row": alarm["reading"]}
+    assert 1300 <= alarm["reading"] < 1320
+
+
+def test_a_calibration_that_has_none_of_the_streams_says_so():
+    calibrated(pumps(10))
+    live = {name.replace("a/", "site/a/"): column for name, column in pumps(1).items() if name[0] != "b"}
+    notes = shiftwatch.watch(live, config="c.toml").notes
+    assert any("such as 'a/heat', and they have names such as 'site/a/heat'" in line for line in notes)
+    assert not any("from scratch" in line for line in shiftwatch.watch(pumps(1), config="c.toml").notes)
+
+
+def test_a_large_fleets_early_failures_are_tried_on_their_own_assets(monkeypatch):
+    monkeypatch.setattr(backtest, "_EARLY_STREAMS", 0)
+    found = calibrated(pumps(60, [(15, 17)]), events=[event(15, 17)])
+    assert found.failures["outcome"].to_pylist() == ["caught"]
+    assert [period["start"][:10] for period in found.figures["periods"]] == ["2025-01-31"]
 
 
 def test_a_stream_that_is_elsewhere_in_its_range_after_the_gap_raises_nothing():
