@@ -34,7 +34,7 @@ log = logging.getLogger("shiftwatch")
 #: Seconds that a takeover or a checkpoint waits for the plots topic, and for which it is then left alone.
 _PATIENCE, _REST = 4.0, 30.0
 #: With so many messages waiting, plots are not written, since they would be out of date at once.
-_BACKLOG = 100_000
+BACKLOG = 100_000
 #: A new edition begins once the additions outweigh the last by this factor, or are this many pages.
 _GROWTH, _MOST_PAGES = 2, 512
 
@@ -132,7 +132,7 @@ class PlotKeeper:
         wanted = [
             each for each, allowance in self._writes.items() if each in self._due and (allowance or last)
         ]
-        if lag > _BACKLOG and self._plots in wanted:
+        if lag > BACKLOG and self._plots in wanted:
             wanted.remove(self._plots)
         if not wanted or time.monotonic() < self._resting_until:
             return

@@ -26,7 +26,7 @@ from streams.runtime.health import FAILOVER, Health
 from streams.runtime.membership import Key, Membership
 from streams.runtime.sender import Sender
 from streams.signals import Signal
-from streams.traces.keeper import PlotKeeper, stored_plots
+from streams.traces.keeper import BACKLOG, PlotKeeper, stored_plots
 from streams.traces.tracing import Tracing
 from streams.worker import rollout
 from streams.worker.audit import Audit
@@ -270,7 +270,8 @@ class Worker:
             await partition.follow_moves()
 
     async def _recall(self) -> None:
-        while any([await partition.recall.go_on() for partition in self._open()]):
+        """A backlog comes first, since reading a log again takes time from charting it."""
+        while any([await each.recall.go_on() for each in self._open() if each.lag < BACKLOG]):
             pass
 
     async def _backfill(self) -> None:
