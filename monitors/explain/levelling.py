@@ -44,6 +44,34 @@ def begin(tables: Tables, rows: Ints, in_alarm: Bools) -> Ints:
 
 
 @part
+def _take_place(peer: Record) -> None:
+    """A stream that has left its usual place among its peers now has a new one, and misleads them no more."""
+    if not peer.low <= peer.gap <= peer.high:
+        peer.offset, peer.apart, peer.gap = peer.offset + peer.gap, peer.apart + peer.gap, 0
+
+
+@part
+def _move_driver(tables: Tables, channel: int, distance: float) -> None:
+    """Let its siblings' terms measure a stream from its new level.
+
+    One that is finding its own level has allowed for the move already. Any other is in alarm, and comes out
+    of that only if the alarm was an echo of this stream's.
+    """
+    driver = tables.channels[channel]
+    for row in range(len(tables.relations)):
+        relation = tables.relations[row]
+        for i in range(relation.named, relation.terms):
+            term = tables.terms[row, i]
+            if term.driver == channel:
+                now, move = (driver.value - term.origin) * term.scale, distance * term.scale
+                change = curve(term.shape, term.knot, now) - curve(term.shape, term.knot, now - move)
+                term.origin, term.state, term.drift = term.origin + distance, term.state - change, 0
+                relation.level += term.weight * change * relation.sd * (tables.levels[row, TAKEN] > 0)
+                for place in range(tables.lines.shape[1] * term.delayed):
+                    tables.lines[row, place] -= move
+
+
+@part
 def take(tables: Tables, row: int, relation: Record) -> None:
     """Move the level to the mean so far. The reading at hand keeps its distance from the mean before it."""
     search = cells(tables.levels, row * CELLS)
@@ -72,27 +100,3 @@ def take(tables: Tables, row: int, relation: Record) -> None:
     search[ALARMED] *= count < FIRST
     if stays or count >= LAST:
         search[TAKEN] = 0
-
-
-@part
-def _take_place(peer: Record) -> None:
-    """A stream that has left its usual place among its peers now has a new one, and misleads them no more."""
-    if not peer.low <= peer.gap <= peer.high:
-        peer.offset, peer.apart, peer.gap = peer.offset + peer.gap, peer.apart + peer.gap, 0
-
-
-@part
-def _move_driver(tables: Tables, channel: int, distance: float) -> None:
-    """Let its siblings' terms measure a stream from its new level. What they expect just now is unchanged."""
-    driver = tables.channels[channel]
-    for row in range(len(tables.relations)):
-        relation = tables.relations[row]
-        for i in range(relation.named, relation.terms):
-            term = tables.terms[row, i]
-            if term.driver == channel:
-                now, move = (driver.value - term.origin) * term.scale, distance * term.scale
-                change = curve(term.shape, term.knot, now) - curve(term.shape, term.knot, now - move)
-                term.origin, term.state, term.drift = term.origin + distance, term.state - change, 0
-                relation.level += term.weight * change * relation.sd
-                for place in range(tables.lines.shape[1] * term.delayed):
-                    tables.lines[row, place] -= move

@@ -21,6 +21,5 @@ def pause(
         action = Pause.lasting(streams, length, monitor)
     except ValueError as error:
         raise UserError(f"--for: {error}") from None
-    give(config, action, streams)
     state = f"paused until {timestamp(action.until)}" if action.until else "no longer paused"
-    print(f"streams that match {streams!r} are {state}")
+    give(config, action, streams, f"are {state}")

@@ -42,28 +42,37 @@ def relearn(
     if level and since is not None:
         raise UserError("--level goes by the next readings, and --since learns from history; drop one")
     if level:
-        give(config, ResetLevel((streams,), monitor), streams)
-        print(f"streams that match {streams!r} will take the level of their next {FIRST} readings as normal")
+        effect = f"will take the level of their next {FIRST} readings as normal"
+        give(config, ResetLevel((streams,), monitor), streams, effect)
         return
     start = UNSET if since is None else moment_of(since)
-    give(config, Relearn(streams, monitor, start), streams)
     history = "" if start is UNSET else f", from their readings since {timestamp(start // 10**9 * 10**9)}"
-    print(f"streams that match {streams!r} will be learned again{history}")
+    give(config, Relearn(streams, monitor, start), streams, f"will be learned again{history}")
 
 
-def give(config: Path, action: Relearn | ResetLevel | Pause, streams: str) -> None:
-    """Log a command for the workers of `config`, which is about the glob `streams`."""
+def give(config: Path, action: Relearn | ResetLevel | Pause, streams: str, effect: str) -> None:
+    """Log a command for the workers of `config`, and say its `effect` on the glob `streams`."""
     settings = load(config)
     names = [each.name for each in settings.monitor]
     if action.monitor not in (None, *names):
         raise UserError(f"{config} has no monitor {action.monitor!r}; it has {', '.join(map(repr, names))}")
     submit(settings.kafka, action)
-    if doubt := _doubt_of_a_match(settings, streams, action.monitor):
+    matches = _matches(settings, streams, action.monitor)
+    if matches is False:
+        within = f"{streams}/*"
+        advice = (
+            f"try {within!r}" if _matches(settings, within, action.monitor) else "the page lists their names"
+        )
+        typer.echo(f"no stream matches {streams!r} at present; {advice}", err=True)
+        return
+    if matches is None:
+        doubt = f"it is not known whether any stream matches {streams!r}, as not every worker could be asked"
         typer.echo(doubt, err=True)
+    print(f"streams that match {streams!r} {effect}")
 
 
-def _doubt_of_a_match(settings: Config, streams: str, monitor: str | None) -> str | None:
-    """Only the workers know the streams, so they are asked."""
+def _matches(settings: Config, streams: str, monitor: str | None) -> bool | None:
+    """Only the workers know the streams, so they are asked. None if some could not be."""
     kafka, token = settings.kafka, None
     with suppress(UserError):  # a command goes through Kafka, and needs no token
         token = settings.web.token
@@ -75,7 +84,5 @@ def _doubt_of_a_match(settings: Config, streams: str, monitor: str | None) -> st
     peers = Peers("", lambda: names, pass_for(token, kafka.app_id))
     answers, silent = asyncio.run(peers.ask("/api/matches", query, Matches))
     if any(answer.count for answer in answers):
-        return None
-    if answers and not silent:
-        return f"no stream matches {streams!r} at present; the page lists their names"
-    return f"it is not known whether any stream matches {streams!r}, as not every worker could be asked"
+        return True
+    return False if answers and not silent else None

@@ -52,12 +52,17 @@ def silences(
 
 
 def overdue(survey: Survey, now: float) -> Ints:
-    """The fast streams that are plainly silent, though it is too soon for a signal. This only reads."""
+    """The streams that are plainly silent, though it is too soon for a signal. This only reads.
+
+    They have missed many readings by the clock or, as in a replay, by the times of the others' readings.
+    """
     runner, view = survey.runner, survey.view
     heard = runner.heard[: len(view)]
     if runner.monitor.stale_after or len(heard) < len(view):
         return np.zeros(0, np.int64)
-    late = now - heard > np.maximum(_OVERDUE_AFTER * view.pace / 1e6, _OVERDUE_AT_LEAST)
+    quiet, timed = now - heard, view.time[~np.isnan(view.time)]
+    behind = (np.median(timed) - view.time) / 1e6 * (heard < np.median(heard)) if len(timed) else 0.0
+    late = (quiet > _OVERDUE_AT_LEAST) & (np.fmax(quiet, behind) > _OVERDUE_AFTER * view.pace / 1e6)
     rows = np.flatnonzero(late & (view.pace > 0) & (view.count > 2) & ~view.idle & ~survey.in_state("paused"))
     if runner.monitor.baseline_per and len(rows):
         return np.intersect1d(rows, _latest_recipes(runner, view.arrived))

@@ -124,10 +124,12 @@ def test_relearn_pause_and_signals_at_the_command_line(plant, broker, shiftwatch
 
 def test_a_new_level_is_found_through_a_crash_and_a_second_fault_is_a_new_incident(plant, broker, shiftwatch):
     app = plant(monitor(LEARN, chart="auto"))
-    broker.produce(app.topic, readings("s", [*noise(200), *noise(60, 8, seed=1)]))
+    broker.produce(app.topic, readings("s", [*noise(200), *noise(60, 8, seed=1)]) + readings("p/x", [0]))
     worker = app.start()
     app.drain(app.topic)
     assert "drop one" in shiftwatch("relearn", app.config, "s", "--level", "--since", "1h", status=2).stderr
+    missed = shiftwatch("relearn", app.config, "p", "--level")
+    assert (missed.stdout, "try 'p/*'" in missed.stderr) == ("", True)
     shiftwatch("relearn", app.config, "s", "--level")
     wait_for(lambda: len(app.signals()) == 2, "the clear")
     broker.produce(app.topic, readings("s", noise(10, 8, seed=2)))

@@ -148,6 +148,17 @@ def test_a_machine_among_peers_takes_its_new_level_and_misleads_none_of_them():
     assert ("m1/heat", "mean_up") in story(test_peers.send(log, tags, slice(3300, None)))
 
 
+@pytest.mark.parametrize("own_fault", [0, 12])
+def test_a_sibling_that_is_in_alarm_comes_out_of_it_only_if_it_was_an_echo(own_fault):
+    rows = loaded(7)[:, [0, 3]]
+    rows[FAULT:, 1] += own_fault * 3
+    machine, rows = faulty(SIBLINGS, rows)
+    assert machine.view.in_alarm.all()
+    reset(machine, "m/0")
+    machine.send(rows[:600])
+    assert machine.view.in_alarm.tolist() == [False, bool(own_fault)]
+
+
 def test_a_later_verdict_of_false_does_not_blind_the_stream():
     machine, rows = faulty(SIBLINGS, loaded(6))
     reset(machine)

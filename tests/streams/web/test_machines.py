@@ -102,6 +102,18 @@ def test_a_fast_stream_that_has_stopped_is_silent_long_before_it_pages(serve):
     assert (whole["monitors"][0]["silent"], whole["signals"]) == (1, [])
 
 
+def test_a_machine_that_the_others_have_left_far_behind_in_a_replay_is_silent(serve):
+    served = serve()
+    served.send(["a/x", "b/x", "c/x"], [10] * 5, 900 * SECOND)
+    served.send(["a/x", "b/x"], [10] * 200, 900 * SECOND)
+    fall_quiet(served, "*", 70)
+    assert [(each["asset"], each["state"]) for each in served.ask("machines")["machines"]] == [
+        ("c", "stale"),
+        ("a", "in_control"),
+        ("b", "in_control"),
+    ]
+
+
 def test_a_stream_whose_panel_doubts_its_baseline_is_in_doubt_everywhere(serve):
     served = serve(LEARNED)
     values = np.random.default_rng(0).standard_normal((260, 2))
