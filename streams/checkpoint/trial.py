@@ -9,6 +9,7 @@ import msgspec
 import numpy as np
 
 from monitors.arrays import Bools
+from monitors.detector.durations import seconds
 from streams.checkpoint import table
 from streams.config.kafka import KafkaSettings
 from streams.config.settings import Rules
@@ -16,7 +17,7 @@ from streams.control.commands import Configure
 from streams.errors import UserError
 from streams.formats.messages import Unavailable, decoder
 from streams.kafka import clients, sampling, topics
-from streams.pipeline import editing, expiry, reconfigure
+from streams.pipeline import editing, reconfigure
 from streams.pipeline.batch import Tally
 from streams.pipeline.costs import Cost, Effect, totals
 from streams.pipeline.pipeline import Pipeline
@@ -117,19 +118,20 @@ def _no_longer_given(kafka: KafkaSettings, topic: str, old: Rules, new: Rules) -
 
 
 def _cut_off(pipeline: Pipeline, rules: Rules, unread: Collection[bytes] | None) -> list[Cost]:
-    """Take out the streams that would get no more readings, or would expire. None stands for all."""
+    """What the sources and limits cost. The `unread` streams, or all if that is None, are taken out."""
     costs, kept = [], {}
+    was, now = (seconds(each.limits.expire_after) for each in (pipeline.rules, rules))
     for name, runner in pipeline.runners.items():
         rows, alarmed = np.arange(len(runner.bank)), runner.bank.view.in_alarm
         names = pipeline.names.texts(reading_keys(runner, rows))
         lost = [unread is None or each in unread or len(each) > rules.limits.name_bytes for each in names]
-        was, now = (expiry.lapsed(runner, each.limits, pipeline.clock) for each in (pipeline.rules, rules))
-        cut, expired = np.array(lost, np.bool_), now & ~was
+        cut = np.array(lost, np.bool_)
+        expired = (reconfigure.experience(runner) > 0) & (runner.bank.baseline.learn > 0) & (now < was)
         effects: dict[Effect, Bools] = {"unread": cut, "expired": expired & ~cut}
         for effect, some in effects.items():
             if some.any():
-                costs.append(Cost.of(runner, effect, rows[some], int(alarmed[some].sum())))
-                kept[name] = rows[~(cut | expired)]
+                costs.append(Cost.of(runner, effect, rows[some], int(alarmed[some & cut].sum())))
+                kept[name] = rows[~cut]
     if kept:
         pipeline.keep_only(kept)
     return costs

@@ -14,7 +14,7 @@ _WORDS: dict[Effect, str] = {
     "unwatched": "stops watching {}",
     "unread": "gets no more readings of {}",
     "relearned": "starts the learning of {} again",
-    "expired": "drops the baselines of {}, which have been silent for too long",
+    "expired": "forgets {} after a shorter silence than now (limits.expire_after, in which m is minutes)",
     "calibrated": "takes the baselines of {} from the new calibration",
     "restarted": "restarts the statistics of {}, and loses no learning",
     "restored": "puts back the baselines that an earlier edit took from {}",

@@ -7,6 +7,7 @@ rests, with its model, for many times as long.
 import logging
 
 import numpy as np
+from msgspec.structs import replace
 
 from monitors.arrays import Bools, Ints
 from monitors.bank import carry
@@ -27,23 +28,20 @@ log = logging.getLogger("shiftwatch")
 KEPT_FOR = 13
 
 
-def lapsed(runner: MonitorRunner, limits: Limits, now: int) -> Bools:
-    """The streams with a model that have been silent for too long to keep it. `now` is in nanoseconds."""
-    longest = KEPT_FOR * seconds(limits.expire_after) * 1e6
-    return _has_model(runner) & (runner.bank.view.arrived < now // 1000 - longest)
-
-
 def expire(
     runner: MonitorRunner, limits: Limits, since: float, now: int, where: Where, tally: Tally
 ) -> tuple[Ints, list[Signal]]:
     """Deal with the streams that have been silent `since`, in microseconds. Returns the rows to keep."""
     arrived = runner.bank.view.arrived
     silent = arrived < since
-    resting = silent & _has_model(runner) & ~lapsed(runner, limits, now)
+    earliest = now // 1000 - KEPT_FOR * seconds(limits.expire_after) * 1e6
+    resting = silent & _has_model(runner) & (arrived >= earliest)
     if runner.is_full:  # names that come and go must leave room for those that are sending
         oldest_first = np.flatnonzero(resting)[np.argsort(arrived[resting], kind="stable")]
         resting[oldest_first[: (len(oldest_first) + 1) // 2]] = False
-    signals = announce_closed(runner, carry.rest(runner.bank, np.flatnonzero(silent)), now, where)
+    clears = announce_closed(runner, carry.rest(runner.bank, np.flatnonzero(silent)), now, where)
+    ending = f"has been silent for {limits.expire_after}, so its alarm is closed"
+    signals = [replace(clear, summary=f"{clear.stream} {ending}") for clear in clears]
     runner.bank.extra("stale")[silent] = 0
     named = runner.assets.named
     if len(named):

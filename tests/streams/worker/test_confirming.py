@@ -70,12 +70,13 @@ def test_check_says_what_each_edit_costs_and_forgetting_asks_first(live, broker,
         own + auto("high = 100"): "restarts the statistics of 6 streams",
         own + auto().replace("100", "200"): "starts the learning of 6 streams",
         own.replace("{sensor}", "site/{sensor}") + auto(): "gets no more readings of 6 streams",
+        own + '[limits]\nexpire_after = "1m"\n' + auto(): "forgets 6 streams",
         source(other) + auto(): "gets no more readings of 6 streams",
     }.items():
         app.configure(tables)
         said = shiftwatch("check", app.config).stdout
         assert words in said
-        assert ("--confirm" in said) == words.startswith(("starts", "gets"))
+        assert ("--confirm" in said) == words.startswith(("starts", "gets", "forgets"))
     app.configure(own + auto())
     assert "nothing was changed" in shiftwatch("rescue", app.config, "--forget", input="", status=2).stderr
     shiftwatch("rescue", app.config, "--forget", input="y\n")
