@@ -178,6 +178,10 @@ class MonitorRunner:
         """Its streams that have always run apart from their peers."""
         return [each for stage in self.stages if isinstance(stage, Explaining) for each in stage.apart()]
 
+    def unexplained(self) -> list[int]:
+        """Its rows that have lost their expected values for want of a driver. This only reads."""
+        return [row for stage in self.stages if isinstance(stage, Explaining) for row in stage.unexplained()]
+
     def needs(self, keys: Ints) -> Bools:
         """Which readings it either charts or may need to meet."""
         taken = self.takes(keys)

@@ -11,6 +11,7 @@ import numpy as np
 
 from monitors.arrays import Bools, Ints
 from monitors.bank.moves import Trend
+from monitors.baseline.decider import Verdict
 from streams.incidents.account import within_asset
 from streams.incidents.archive import Archive, IncidentSummary
 from streams.incidents.record import Incident
@@ -25,8 +26,8 @@ T = TypeVar("T")
 #: A machine is in the first of these that one of its streams is in. An open incident is an alarm.
 CONDITIONS = ("alarm", "stale", "unwatched", "doubtful", "paused", "learning", "idle", "in_control")
 NEEDS_ATTENTION = CONDITIONS[:4]
-#: A stream in one of these could miss a fault, though its machine is running.
-NOT_WATCHED = CONDITIONS[1:6]
+#: Why a stream could miss a fault. The last is no state: it has lost its expected value, and so sees less.
+NOT_WATCHED = (*CONDITIONS[1:6], "unexplained")
 #: The streams and the incidents that a row names, and the machines that one worker tells another of.
 NAMED, MOST = 4, 20_000
 _OF_STATE = np.array([CONDITIONS.index("in_control" if state == "flat" else state) for state in STATES])
@@ -54,6 +55,7 @@ class OpenIncident(msgspec.Struct, frozen=True):
     id: str
     opened: str | None
     acknowledged: bool
+    verdict: Verdict | None
     trend: Trend | None
     #: What moved most, and how far.
     change: str
@@ -142,10 +144,9 @@ def _apart(runner: MonitorRunner) -> dict[int, Oddity]:
 
 def _counted(assets: list[bytes], counts: Ints) -> list[Machine]:
     """`counts` has, for each asset, its streams in each of `CONDITIONS`."""
-    worst, unseen = (counts > 0).argmax(axis=1), counts[:, 1 : 1 + len(NOT_WATCHED)].sum(axis=1)
     machines = [
-        Machine(asset=asset.decode(), state=CONDITIONS[rank], streams={}, not_watched=count)
-        for asset, rank, count in zip(assets, worst.tolist(), unseen.tolist(), strict=True)
+        Machine(asset=asset.decode(), state=CONDITIONS[rank], streams={})
+        for asset, rank in zip(assets, (counts > 0).argmax(axis=1).tolist(), strict=True)
     ]
     places, ranks = np.nonzero(counts)
     for place, rank, count in zip(
@@ -158,14 +159,18 @@ def _counted(assets: list[bytes], counts: Ints) -> list[Machine]:
 def _name_sensors(
     runner: MonitorRunner, assets: Ints, conditions: Ints, wanted: Bools, machines: Mapping[int, Machine]
 ) -> None:
-    """Give each machine the worst few of this runner's streams that are not watched."""
-    rows = np.flatnonzero(wanted & (conditions > 0) & (conditions <= len(NOT_WATCHED)))
-    rows = rows[np.lexsort((conditions[rows], assets[rows]))]
+    """Count each machine's streams of this runner that are not really watched, and name the worst few."""
+    by_state = (conditions > 0) & (conditions < len(NOT_WATCHED))
+    reasons = np.where(by_state, conditions, len(NOT_WATCHED)) - 1
+    rows = np.flatnonzero(wanted & (by_state | np.isin(np.arange(len(assets)), runner.unexplained())))
+    for asset, count in zip(*np.unique(assets[rows], return_counts=True), strict=True):
+        machines[asset].not_watched += int(count)
+    rows = rows[np.lexsort((reasons[rows], assets[rows]))]
     rows = rows[np.arange(len(rows)) - np.searchsorted(assets[rows], assets[rows]) < NAMED]
-    for asset, condition, (stream, _) in zip(
-        assets[rows].tolist(), conditions[rows].tolist(), runner.stream_index.streams(rows), strict=True
+    for asset, reason, (stream, _) in zip(
+        assets[rows].tolist(), reasons[rows].tolist(), runner.stream_index.streams(rows), strict=True
     ):
-        machines[asset].sensors += (Sensor(stream, runner.monitor.name, CONDITIONS[condition]),)
+        machines[asset].sensors += (Sensor(stream, runner.monitor.name, NOT_WATCHED[reason]),)
 
 
 class IncidentBriefs:
@@ -205,7 +210,9 @@ def _brief(incident: Incident) -> OpenIncident:
     largest = max(movers, key=lambda mover: abs(mover.size or 0.0))
     trend = min((mover.sizes.trend if mover.sizes else None for mover in movers), key=_TRENDS.index)
     change = f"{within_asset(largest.stream, incident)} {largest.change or 'is in alarm'}"
-    return OpenIncident(incident.id, incident.opened, incident.acknowledged is not None, trend, change)
+    return OpenIncident(
+        incident.id, incident.opened, incident.acknowledged is not None, incident.verdict, trend, change
+    )
 
 
 def whole(parts: Iterable[Machines], incidents: IncidentBriefs, search: str = "") -> list[Machine]:
@@ -226,7 +233,9 @@ def whole(parts: Iterable[Machines], incidents: IncidentBriefs, search: str = ""
     for machine in found.values():
         machine.closed = incidents.closed.get(machine.asset, 0)
         if machine.sensors:
-            machine.sensors = _first(machine.sensors, lambda each: (_RANKS[each.state], each.stream))
+            machine.sensors = _first(
+                machine.sensors, lambda each: (NOT_WATCHED.index(each.state), each.stream)
+            )
         if machine.apart:
             machine.apart = _first(machine.apart, lambda each: -_how_far(each))
     return sorted(found.values(), key=_pressing)

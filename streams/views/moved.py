@@ -50,7 +50,8 @@ class MovedBaselines:
 def moved_while_learning(points: Points) -> tuple[float, float] | None:
     """The level at the start of the latest baseline, and the furthest from it, if they are far apart."""
     stretches = points.learned_from()
-    if points.is_driven or points.kind != "level":
+    # Peers explain the weather, which moves a baseline's readings but spoils nothing.
+    if points.of_rest or points.runner.monitor.peers or points.kind != "level":
         return None
     if not stretches or stretches[-1][1] == points.reading[-1] or points.runner.monitor.baseline.cycle:
         return None

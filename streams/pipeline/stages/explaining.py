@@ -172,6 +172,11 @@ class Explaining(Stage):
             return []
         return self._rings.apart(self.explainer.tables.peers[:, 0])
 
+    def unexplained(self) -> list[int]:
+        relations = self.explainer.tables.relations
+        lost = (relations["phase"] == records.EXPLAINED) & np.isin(relations["hold"], list(_TROUBLES))
+        return list(np.flatnonzero(lost).tolist())
+
     def relearn(self, rows: Ints) -> None:
         self.explainer.relearn(rows[rows < self.explainer.relations])
 

@@ -41,12 +41,12 @@ function incidentsOf({ asset, incidents, open, closed }, now) {
     closed && `${whole(closed)} closed`,
   ].filter(Boolean);
   return [
-    incidents.map(({ id, change, opened, acknowledged }) =>
+    incidents.map(({ id, change, opened, acknowledged, verdict }) =>
       el(
         "p",
         {},
         link({ incident: id }, change),
-        el("small", {}, opened && (now ? ago(opened, now) : moment(opened)), acknowledged && " · acknowledged"),
+        el("small", {}, opened && (now ? ago(opened, now) : moment(opened)), verdict ? ` · judged ${verdict}` : acknowledged && " · acknowledged"),
       ),
     ),
     others.length > 0 && el("p.dim", {}, now ? link({ asset, incident: null }, others.join(", ")) : others.join(", ")),
@@ -65,8 +65,11 @@ const oddityOf = (machine, { offset, spread, ...sensor }) =>
 function unseenOf(machine) {
   const { sensors, not_watched, streams } = machine;
   const [[state, count] = [], ...rest] = Object.entries(streams);
-  const words = (each) => el(`span.${each}.said`, {}, CONDITIONS[each].toLowerCase());
-  if (not_watched > 1 && !rest.length) return el("p", {}, `all ${whole(count)} `, words(state));
+  const words = (each) =>
+    each === "unexplained"
+      ? el("span.doubt", {}, "has no expected value")
+      : el(`span.${each}.said`, {}, CONDITIONS[each].toLowerCase());
+  if (not_watched > 1 && !rest.length && sensors[0].state === state) return el("p", {}, `all ${whole(count)} `, words(state));
   return [
     sensors.map((sensor) => el("p", {}, sensorLink(machine, sensor), " ", words(sensor.state))),
     not_watched > sensors.length && el("p.dim", {}, `and ${whole(not_watched - sensors.length)} more`),

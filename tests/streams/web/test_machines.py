@@ -114,6 +114,18 @@ def test_a_machine_that_the_others_have_left_far_behind_in_a_replay_is_silent(se
     ]
 
 
+def test_a_sensor_that_has_lost_its_expected_value_is_named_though_it_is_still_charted(serve):
+    served = serve(LEARNED + 'explained_by = "*"')
+    rng = np.random.default_rng(0)
+    values = 10 * rng.standard_normal((700, 1)) + rng.standard_normal((700, 2))
+    served.send(["m/heat", "m/load"], values[:400])
+    assert served.ask("machines")["machines"][0]["sensors"] == []
+    served.send(["m/heat"], values[400:, 0])
+    (machine,) = served.ask("machines")["machines"]
+    assert (machine["not_watched"], machine["sensors"][0]["stream"]) == (1, "m/heat")
+    assert machine["sensors"][0]["state"] == "unexplained"
+
+
 def test_a_stream_whose_panel_doubts_its_baseline_is_in_doubt_everywhere(serve):
     served = serve(LEARNED)
     values = np.random.default_rng(0).standard_normal((260, 2))
