@@ -79,8 +79,6 @@ class MonitorRunner:
         #: What its stages remember, by purpose. They are stored, and outlast an edit that keeps the purpose.
         self.registers: dict[str, Register] = {}
         self.waits = Waits(names)
-        #: The latest stream for which there was no room, unless there has been room since.
-        self.refused: str | None = None
         #: For each key, that of what keeps its stream with others: its asset or, if it has none, its vector.
         self.home = Derived(names, self._home)
         self._limits = rules.limits
@@ -353,12 +351,9 @@ class MonitorRunner:
         sharers = self._shares.at_each(rows, known) if self._shares and len(self.bank) > known else None
         flow = replace(flow, rows=rows, sharers=sharers)
         if flow.streams.min() < 0:
-            self.refused = stream_and_recipe(
-                self.stream_index.names.texts(flow.keys[flow.streams < 0][-1:])[0]
-            )[0]
+            (last,) = self.stream_index.names.texts(flow.keys[flow.streams < 0][-1:])
+            self.assets.room.refuse(self.monitor.name, stream_and_recipe(last)[0])
             flow = flow.keep(flow.streams >= 0, "too_many_streams")
-        elif len(self.bank) > known:
-            self.refused = None
         self.heard[flow.streams] = time.monotonic()
         return flow
 

@@ -320,7 +320,7 @@ _OF_WATCHING: dict[str, Wording] = {
     "lacks_driver": "It has no expected value just now, so only a fault in plain sight would raise an alarm.",
     "gate_shut": lambda fields: f"It waits until the condition on {listed(map(repr, fields))} holds again.",
     "awaits_reading": "It waits for its next reading.",
-    "full": "There is no room beyond {streams:,} streams, so new ones such as {refused!r} are not watched. "
+    "full": "With {streams:,} streams, it has lately had no room for new ones such as {refused!r}. "
     "Raise limits.memory_mb or limits.streams_per_partition, or narrow `streams`.",
     "split": "It arrives on more than one partition, so it has several charts that each see a part of it. "
     "Key the messages by stream, or set repartition = true. If one topic has its history, set learn_from.",

@@ -105,8 +105,8 @@ def _of_partition(survey: Survey) -> Iterator[Finding]:
     rows = np.flatnonzero(survey.in_state("unwatched") & ~survey.doubts["hardly_charted"])
     if len(rows := rows[~runner.waits.among(runner.stream_index.keys(rows))]):
         yield _about_rows(warning("lacks_driver"), runner, rows)
-    if runner.refused is not None:
-        yield warning("full", streams=len(runner.bank), refused=runner.refused)
+    if (refused := runner.assets.room.refused(runner.monitor.name)) is not None:
+        yield warning("full", streams=len(runner.bank), refused=refused)
     for finding, rows in _doubts(survey, np.flatnonzero(survey.in_doubt)):
         yield _about_rows(finding, runner, rows)
 

@@ -1,5 +1,6 @@
 """The cap on a worker's state."""
 
+import time
 import tracemalloc
 
 import numpy as np
@@ -73,7 +74,7 @@ def test_partitions_share_what_is_left_and_a_worker_leaves_room_to_take_over_the
     assert 100 < 50 + taken(two, names) == pytest.approx(taken(alone, names), abs=2)
     (half,) = worker(8, AUTO, share=0.5)
     assert taken(half, names) == taken(alone, names)
-    assert "so new ones such as 's499' are not watched" in "".join(review(alone.pipeline, 0))
+    assert "no room for new ones such as 's499'" in "".join(review(alone.pipeline, 0))
 
 
 def test_streams_that_have_learned_leave_room_for_more():
@@ -82,6 +83,15 @@ def test_streams_that_have_learned_leave_room_for_more():
     assert taken(log, names) < 60
     log.feed(names * 1100, noise(66_000), np.repeat(np.arange(1100), 60))
     assert taken(log, names) == 60
+
+
+def test_a_refusal_is_named_for_an_hour_though_its_name_is_forgotten(monkeypatch):
+    (log,) = worker(1, AUTO)
+    taken(log, [f"once-{n}" for n in range(3000)])
+    assert len(log.pipeline.names) < 1000
+    assert "no room for new ones such as 'once-2999'" in "".join(review(log.pipeline, 0))
+    later = time.monotonic() + 3601
+    monkeypatch.setattr(time, "monotonic", lambda: later)
     assert "no room" not in "".join(review(log.pipeline, 0))
 
 
