@@ -105,6 +105,8 @@ def init(
         print(*listing(found), sep="\n")
         if count := _alike(source, found):
             print(f"{count:,} assets have the same tags. If they are of one type, set `peers` in the file.")
+        if found.running:
+            print(printable(f"If machines stop, set `when` in the file to go by {found.running[0]!r}."))
         print(f"Wrote {output}. Next: shiftwatch check {output} --sample 5")
 
 
@@ -148,7 +150,13 @@ def config_lines(
         _MONITOR
         + _EXPLAINED * (len(set(assets.values())) < len(assets))
         + _PEERS * bool(_alike(source, found))
+        + (_gate(*found.running) if found.running else "")
     )
+
+
+def _gate(field: str, word: str) -> str:
+    test = f"field = {tomlkit.item(field).as_string()}, equals = {tomlkit.item(word).as_string()}"
+    return f"# when = {{ {test} }}  # watch a machine only while it runs\n"
 
 
 def _alike(source: Source, found: TopicSurvey) -> int:

@@ -1,5 +1,6 @@
 """What a sample of a topic holds: its streams, how often each reports, and what could not be read."""
 
+import re
 from collections import Counter, defaultdict
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from streams.formats.states import is_usual, names_a_state
 
 _ENOUGH = 1_000_000
 FEWEST_FOR_A_KIND = 20
+_RUNNING = ("running", "run", "operating", "producing")
 
 
 class SampledStream(NamedTuple):
@@ -39,6 +41,8 @@ class TopicSurvey(NamedTuple):
     #: Whether some of the sample was left unread, and whether it was all that the topic holds.
     cut_short: bool
     whole_topic: bool = False
+    #: The field or tag that most often said that a machine was running, and its word.
+    running: tuple[str, str] | None = None
 
 
 def survey(source: Source, sample: list[Records], *, states: bool = False) -> TopicSurvey:
@@ -60,19 +64,29 @@ def survey(source: Source, sample: list[Records], *, states: bool = False) -> To
         cut_short |= first < len(records)
     streams = [_stream(name.decode(), found[name]) for name in sorted(found)]
     rejects = {reason: (count, examples[reason]) for reason, count in counts.most_common()}
-    return TopicSurvey(streams, rejects, _labels(source, sample), cut_short)
+    beside = _words_beside_numbers(source, sample)
+    labels = sorted({field for field, word in beside if is_usual(word) or names_a_state(field)})
+    said = Counter(beside) + Counter(
+        (re.split("[/.:]", stream.name)[-1], word_of(value))
+        for stream in streams
+        if isinstance(stream.latest, str)
+        for _, value, _ in found[stream.name.encode()]
+        if is_word(value)
+    )
+    running = next((each for each, _ in said.most_common() if each[1].lower() in _RUNNING), None)
+    return TopicSurvey(streams, rejects, labels, cut_short, running=running)
 
 
-def _labels(source: Source, sample: list[Records]) -> list[str]:
+def _words_beside_numbers(source: Source, sample: list[Records]) -> list[tuple[str, str]]:
+    """Those of some wide messages, each after its field."""
     layout = layout_of(source, Wanted(worded=("*",)))
     if layout.wide is None or not sample:
         return []
     readings, _ = GeneralReader(source, layout).read(sample[0], list(range(min(len(sample[0]), 500))))
-    fields = (
+    return [
         ((readings.streams[at] or b"").decode().rpartition("/")[2], word_of(readings.values[at]))
         for at in np.flatnonzero(is_word(readings.values)).tolist()
-    )
-    return sorted({field for field, word in fields if is_usual(word) or names_a_state(field)})
+    ]
 
 
 def _stream(name: str, readings: list[tuple[int, float, int]]) -> SampledStream:

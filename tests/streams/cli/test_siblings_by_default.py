@@ -42,3 +42,19 @@ def test_the_assets_of_a_sample_go_by_the_sources_template():
     (own,) = rules(source("t", 'asset = "{pump}"')).sources
     sample = [chunk("t", [reading(f"FT{n}", 1.0, pump=f"p{n // 2}") for n in range(3)]).records]
     assert assets_of(own, sample, survey(own, sample)) == {"FT0": "p0", "FT1": "p0", "FT2": "p1"}
+
+
+@pytest.mark.parametrize("wide", [False, True])
+def test_init_proposes_a_gate_for_machines_that_say_when_they_run(wide):
+    states = ["running", "running", "stopped"]
+    if wide:
+        own = Source(topic="t", stream="{sensor}", value="*")
+        messages = [reading("p", 1.0, state=state) for state in states]
+    else:
+        (own,) = rules(source("t")).sources
+        messages = [reading("p/state", state) for state in states]
+    found = survey(own, [chunk("t", messages).records], states=True)
+    text = "\n".join(config_lines(KafkaSettings(), own, found, {}))
+    assert rules(text).monitors[0].when is None
+    (gate,) = rules(text.replace("# when", "when")).monitors[0].gates
+    assert (gate.field, gate.equals) == ("state", "running")
