@@ -1,7 +1,7 @@
 """What an edit would cost, found by making it on a copy of each partition's last checkpoint."""
 
 import hashlib
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 
 import cramjam
@@ -15,7 +15,8 @@ from streams.config.kafka import KafkaSettings
 from streams.config.settings import Rules
 from streams.control.commands import Configure
 from streams.errors import UserError
-from streams.formats.messages import Unavailable, decoder
+from streams.formats.columns import Readings, Records
+from streams.formats.messages import Source, Unavailable, decoder
 from streams.kafka import clients, sampling, topics
 from streams.pipeline import editing, reconfigure
 from streams.pipeline.batch import Tally
@@ -35,13 +36,16 @@ def costs_of(
     old = last.rules
     feared = list(_feared(old, rules))
     limits = [(each.limits.expire_after, each.limits.name_bytes) for each in (old, rules)]
-    if not feared and old.sources == rules.sources and limits[0] == limits[1]:
+    known = {monitor.name: monitor.looked_up for monitor in old.monitors}
+    needed = {m.name: set(m.looked_up).difference(known.get(m.name, m.looked_up)) for m in rules.monitors}
+    if not (feared or any(needed.values())) and old.sources == rules.sources and limits[0] == limits[1]:
         return []
     existing = clients.cluster(clients.admin(kafka)).topics
     if kafka.changelog not in existing:
         return []
     sizes = topics.sizes_read(kafka, old, existing)
     unread = {name for topic in sizes for name in _no_longer_given(kafka, topic, old, rules)}
+    absent = _absent(kafka, sizes, rules, set().union(*needed.values()))
     found: list[Cost] = []
     for key in ((topic, number) for topic, size in sizes.items() for number in range(size)):
         pipeline = (
@@ -53,12 +57,16 @@ def costs_of(
         dropped = key[0] != kafka.repartition and not rules.source_of(key[0])
         found += _cut_off(pipeline, rules, None if dropped else unread)
         found += editing.edit(pipeline, rules, {}).costs
+        for name, runner in pipeline.runners.items():
+            if len(runner.bank) and (lacking := needed[name] & absent):
+                cost = Cost.of(runner, "unwatched", np.arange(len(runner.bank)), 0)
+                found.append(cost._replace(why=f", as no recent message has {min(lacking)!r}"))
     return totals(found)
 
 
 def code_of(kafka: KafkaSettings, last: Configure, rules: Rules) -> str:
     """What confirms this edit of the config that is now in force, and no other."""
-    edit = (kafka.app_id, last.number, last.rules.fingerprint, rules.on(1).fingerprint)
+    edit = (kafka.app_id, last.number, last.rules.fingerprint, rules.fingerprint)
     return hashlib.sha256(msgspec.json.encode(edit)).hexdigest()[:8]
 
 
@@ -106,15 +114,35 @@ def _no_longer_given(kafka: KafkaSettings, topic: str, old: Rules, new: Rules) -
     was, now = old.source_of(topic), new.source_of(topic)
     if was is None or was == now:
         return set()
-    names: tuple[set[bytes], set[bytes]] = set(), set()
-    for records in sampling.sample(kafka, topic, _SAMPLE):
-        for found, source, rules in zip(names, (was.with_registry_of(now), now), (old, new), strict=True):
-            try:
-                streams = decoder(source, rules.wanted)(records).streams if source else ()
-            except Unavailable as error:
-                raise UserError(str(error)) from None
-            found.update(streams[index] or b"" for index in range(len(streams)))
-    return names[0] - names[1]
+    sample = sampling.sample(kafka, topic, _SAMPLE)
+    before = _streams(_read(sample, was.with_registry_of(now), old))
+    return before - _streams(_read(sample, now, new)) if now else before
+
+
+def _absent(kafka: KafkaSettings, read: Iterable[str], rules: Rules, names: set[str]) -> set[str]:
+    """Those `names` that are neither a field nor a stream of the latest messages."""
+    for topic in read:
+        if names and (source := rules.source_of(topic)):
+            sample = _read(sampling.sample(kafka, topic, _SAMPLE), source, rules)
+            streams = _streams(sample)
+            names = {
+                name
+                for name in names
+                if all(value is None for readings in sample for value in readings.context[name])
+                and not any(stream.endswith(name.encode()) for stream in streams)
+            }
+    return names
+
+
+def _read(sample: list[Records], source: Source, rules: Rules) -> list[Readings]:
+    try:
+        return list(map(decoder(source, rules.wanted), sample))
+    except Unavailable as error:
+        raise UserError(str(error)) from None
+
+
+def _streams(sample: list[Readings]) -> set[bytes]:
+    return {readings.streams[index] or b"" for readings in sample for index in range(len(readings))}
 
 
 def _cut_off(pipeline: Pipeline, rules: Rules, unread: Collection[bytes] | None) -> list[Cost]:

@@ -87,7 +87,8 @@ class Rules(Table, frozen=True):
 
     @property
     def fingerprint(self) -> str:
-        return hashlib.sha256(msgspec.json.encode(self, order="deterministic")).hexdigest()[:12]
+        """That of the file, on however many partitions."""
+        return hashlib.sha256(msgspec.json.encode(self.on(1), order="deterministic")).hexdigest()[:12]
 
     @property
     def wanted(self) -> Wanted:

@@ -29,6 +29,7 @@ class Cost(NamedTuple):
     streams: int
     alarms: int
     examples: tuple[str, ...]
+    why: str = ""
 
     @classmethod
     def of(cls, runner: MonitorRunner, effect: Effect, rows: Ints, alarms: int) -> "Cost":
@@ -44,15 +45,16 @@ class Cost(NamedTuple):
         streams = f"{counted(self.streams, 'stream')} ({names})" if self.streams else "any of its streams"
         alarms = counted(self.alarms, "open alarm")
         closing = f"; that {'strands' if self.effect == 'unread' else 'closes'} {alarms}" * bool(self.alarms)
-        return f"monitor {self.monitor!r} {_WORDS[self.effect].format(streams)}{closing}"
+        return f"monitor {self.monitor!r} {_WORDS[self.effect].format(streams)}{self.why}{closing}"
 
 
 def totals(costs: Iterable[Cost]) -> list[Cost]:
     """The costs of several partitions, added up."""
     found: dict[tuple[str, Effect], Cost] = {}
     for cost in costs:
-        _, _, streams, alarms, examples = found.get(cost[:2], (*cost[:2], 0, 0, ()))
-        found[cost[:2]] = Cost(
-            *cost[:2], streams + cost.streams, alarms + cost.alarms, (examples + cost.examples)[:_NAMED]
-        )
+        if before := found.get(cost[:2]):
+            sums = before.streams + cost.streams, before.alarms + cost.alarms
+            found[cost[:2]] = Cost(*cost[:2], *sums, (before.examples + cost.examples)[:_NAMED], before.why)
+        else:
+            found[cost[:2]] = cost
     return list(found.values())

@@ -65,19 +65,21 @@ def test_check_says_what_each_edit_costs_and_forgetting_asks_first(live, broker,
     app, other = live, broker.create_topic()
     own = source(app.topic)
     for tables, words in {
-        own + auto(): "changes nothing",
         own + auto("shift = 1.5", 'streams = "pump-*"'): "keeps every baseline and open alarm",
         own + auto("high = 100"): "restarts the statistics of 6 streams",
         own + auto().replace("100", "200"): "starts the learning of 6 streams",
         own.replace("{sensor}", "site/{sensor}") + auto(): "gets no more readings of 6 streams",
         own + '[limits]\nexpire_after = "1m"\n' + auto(): "forgets 6 streams",
+        own + auto('when = { field = "tss", above = 0 }'): "stops watching 6 streams",
+        own + auto('when = { field = "ts", above = 0 }'): "keeps every baseline",
         source(other) + auto(): "gets no more readings of 6 streams",
     }.items():
         app.configure(tables)
         said = shiftwatch("check", app.config).stdout
         assert words in said
-        assert ("--confirm" in said) == words.startswith(("starts", "gets", "forgets"))
+        assert ("--confirm" in said) == words.startswith(("starts", "gets", "forgets", "stops"))
     app.configure(own + auto())
+    assert "changes nothing" in shiftwatch("check", app.config).stdout
     assert "nothing was changed" in shiftwatch("rescue", app.config, "--forget", input="", status=2).stderr
     shiftwatch("rescue", app.config, "--forget", input="y\n")
     wait_for(lambda: charting(app) == 0, "the baselines to go")
