@@ -110,9 +110,10 @@ def floor_of(series: Cells, statistic: int) -> float:
         return LOG_FLOOR + SWINGS_SPAN / 4 / max(series[LEARNED], 1.0)  # a short history has shown few spells
     if statistic == PLAIN:
         return LEAST_MOVE * series[GRAIN] + series[LEAST]
-    if statistic == DRIFT and series[AMONG_PEERS]:  # once its records are of many blocks, they need no more
+    if statistic == DRIFT and series[AMONG_PEERS]:  # records of many blocks need less of one
         youth = min(SLOW_BLOCK / max(series[LEARNED], 1.0), 1.0)
-        return series[FLOOR] - (series[GRAIN] + series[LEAST]) * (1 - max(youth**2, LEAST_MOVE))
+        least = max(series[FLOOR] - series[GRAIN] - series[LEAST], series[GRAIN] / 2)
+        return least + (series[FLOOR] - least) * youth**2
     rate = record_of(series, RATE)
     one_way = statistic == RATE and rate[NORMAL] * rate[NORMAL + 1] > 0  # its range says nothing of its pace
     return series[GRAIN] + series[LEAST] if one_way else series[FLOOR]

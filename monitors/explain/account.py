@@ -6,7 +6,7 @@ from typing import Any
 from monitors.explain import records
 from monitors.explain.records import Tables
 from monitors.explain.terms import SHAPES
-from monitors.findings import Finding, note, warning
+from monitors.findings import Finding, note
 
 #: A sibling is worth naming if it moves the stream by this many residual sd.
 _NOTABLE = 0.3
@@ -32,7 +32,7 @@ def findings(tables: Tables, row: int, name: Callable[[int], str]) -> Iterator[F
         if peer["borrowed"]:
             yield note("borrowed")
         if not peer["count"]:
-            yield note("no_peers") if tables.peers["count"].any() else warning("no_peers")
+            yield note("no_peers")
     if relation["hold"] != records.CLEAR:
         driver = None if relation["cause"] == records.NOBODY else name(int(relation["cause"]))
         yield note("no_expected_value", why=_HOLDS[int(relation["hold"])], driver=driver)

@@ -204,8 +204,8 @@ def _left(tables: Tables, row: int, value: float, residual: float) -> float:
     if not tables.peers.shape[1]:
         return bounds.bounded(relation, value, residual, math.nan)
     peer = tables.peers[row, 0]
-    residual = bounds.bounded(relation, value, residual, peer.usual) - peer.shared
-    return bounds.bounded(relation, value, residual * peer.shrink, peer.usual)
+    residual = peers.steadied(peer, bounds.bounded(relation, value, residual, peer.usual))
+    return bounds.bounded(relation, value, residual, peer.usual)
 
 
 @part
@@ -252,6 +252,8 @@ def _conclude(tables: Tables, row: int, batch: Heard, at: int, out: Verdicts, wo
         residual = _without(tables, row, dropped, work)
     if not math.isnan(residual):
         residual = _left(tables, row, batch.values[at], residual)
+        if dropped and tables.peers.shape[1]:
+            residual = peers.unbiased(tables.peers[row, 0], residual)
     if relation.tentative:
         refit.try_out(relation, batch.values[at])
     elif math.isnan(residual):

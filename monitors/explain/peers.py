@@ -35,10 +35,12 @@ APART_MEMORY = 50_000
 CHANCE, SURE = 2.0, 3.0
 #: A machine is astray if a stream has this score, or is this far outside its place. That fades.
 HIGH_SCORE, FAR_OUTSIDE, FADES = 4.5, 1.5, 0.998
-#: It is left out only by peers that it is this many times as far astray as.
+#: It is left out only if it is this many times as far astray as another, as weather can mislead them all.
 FURTHER = 1.3
 #: A peer's reading is brought to within this many of the stream's sways of the median.
 NEAR = 4.0
+#: In sd: so much of a residual may be noise, and so much the bias of terms that stand in for others.
+NOISE, BIAS = 4.0, 1.5
 #: The peers are beyond their range when they are outside it by this share of its width.
 ROOM = 0.1
 _SORTED = MOST_TERMS + 1
@@ -84,7 +86,8 @@ def _sorted(tables: Tables, row: int, of_errors: bool, work: Floats) -> int:
     """Put the peers' readings, or their errors, in order in `work`. Returns how many, or 0 if too few."""
     own, count, looked, left_out = tables.peers[row, 0], 0, 0, 0
     moved = 0.0
-    other, too_far = own.next, max(1.0, FURTHER * tables.channels[_machine(tables, row)].astray)
+    too_far = max(1.0, FURTHER * min(tables.channels[_machine(tables, row)].astray, own.calmest))
+    other, calmest = own.next, math.inf
     while other != row and count < MOST and looked < LOOKED_AT:
         peer, relation = tables.peers[other, 0], tables.relations[other]
         astray = tables.channels[_machine(tables, other)].astray
@@ -97,6 +100,7 @@ def _sorted(tables: Tables, row: int, of_errors: bool, work: Floats) -> int:
         unplaced = peer.count < SETTLED and own.count >= 2 * SETTLED
         if math.isnan(value) or unplaced or abs(own.time - peer.time) > FRESH * peer.beat:
             continue
+        calmest = min(calmest, astray)
         if astray > too_far:
             left_out += 1
             continue
@@ -106,6 +110,7 @@ def _sorted(tables: Tables, row: int, of_errors: bool, work: Floats) -> int:
             work[_SORTED, place] = work[_SORTED, place - 1]
             place -= 1
         work[_SORTED, place], count = value, count + 1
+    own.calmest = calmest
     if count and not of_errors:
         own.carried += moved / count
     return count if count + left_out >= FEWEST else 0
@@ -184,3 +189,17 @@ def shared_error(tables: Tables, row: int, work: Floats) -> float:
     # It brings their noise with it, and a share of the stream's own error, which is in their drivers.
     peer.shrink /= math.sqrt(1 + weight**2 / count) * (1 + weight / count)
     return float(error * weight)
+
+
+@part
+def steadied(peer: Record, residual: float) -> float:
+    """Without the error that its peers share, and with its usual noise. A large move keeps its size."""
+    residual -= peer.shared
+    return float(residual - (1 - peer.shrink) * min(max(residual, -NOISE), NOISE))
+
+
+@part
+def unbiased(peer: Record, residual: float) -> float:
+    """Stand-ins are always a little off, which `auto` would take for a drift."""
+    peer.bias += (min(max(residual, -BIAS), BIAS) - peer.bias) / SLOW
+    return float(residual - peer.bias)

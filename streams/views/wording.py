@@ -317,6 +317,10 @@ _OF_WATCHING: dict[str, Wording] = {
         f"It is not watched, because {_trouble(input, trouble)}. {_TROUBLES[trouble][1]}"
     ),
     "waits_for": lambda input, trouble: f"It waits, because {_trouble(input, trouble)}.",
+    "peerless": lambda fields: (
+        "It has no peers, which takes three running assets with the same tag"
+        + (f" and the same {listed(map(repr, fields))} in their messages." if fields else ".")
+    ),
     "lacks_driver": "It has no expected value just now, so only a fault in plain sight would raise an alarm.",
     "gate_shut": lambda fields: f"It waits until the condition on {listed(map(repr, fields))} holds again.",
     "awaits_reading": "It waits for its next reading.",

@@ -14,6 +14,7 @@ from monitors.baseline.base import Flag
 from monitors.detector.detectors import Detectors
 from monitors.explain import account, records
 from monitors.explain.explainer import Explainer, Hindsight, Loan, StoredLines
+from monitors.explain.fit import FEWEST_FOR_SIBLINGS
 from monitors.explain.loop import TOO_SOON, Heard
 from monitors.explain.records import GROUP_SIZE, NOBODY
 from monitors.explain.stored import StoredRelation
@@ -176,6 +177,15 @@ class Explaining(Stage):
         relations = self.explainer.tables.relations
         lost = (relations["phase"] == records.EXPLAINED) & np.isin(relations["hold"], list(_TROUBLES))
         return list(np.flatnonzero(lost).tolist())
+
+    def peerless(self) -> Ints:
+        """The rows that have been running for a while, and have met no peers; none unless most are so."""
+        known, counts = self.explainer.tables.peers, self._bank.view.count
+        size = min(len(known), len(counts)) * known.shape[1]
+        known = known[:size].ravel()
+        running = (known["heard"] > 0) & (counts[:size] >= FEWEST_FOR_SIBLINGS)
+        rows = np.flatnonzero(running & (known["count"] == 0))
+        return rows if 2 * len(rows) > running.sum() else rows[:0]
 
     def relearn(self, rows: Ints) -> None:
         self.explainer.relearn(rows[rows < self.explainer.relations])

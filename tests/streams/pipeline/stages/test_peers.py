@@ -7,6 +7,7 @@ import shiftwatch
 from streams.errors import UserError
 from streams.pipeline.batch import Tally
 from streams.pipeline.state.snapshot import Snapshots, restore
+from streams.views.review import review
 from tests.monitors.test_explain import lagged
 from tests.streams.pipeline.stages.test_explaining import alarms, said
 from tests.support.feeding import Log, monitor, noise
@@ -74,6 +75,17 @@ def test_a_fault_that_moves_all_of_one_machines_tags_together_is_not_explained_a
     for tag in ("heat", "other"):
         tags[f"m2/{tag}"][1000:] += 60
     assert {stream[:2] for stream, _ in alarms(send(watching(), tags))} == {"m2"}
+
+
+def test_a_faulty_peer_changes_neither_the_size_of_anothers_fault_nor_what_the_rest_expect():
+    log, tags = watching(), fleet(1500)
+    tags["m0/heat"][700:] += 9
+    tags["m1/heat"][1000:] += 5
+    send(log, tags, slice(1200))
+    send(log, tags, slice(1200, None))
+    stage = log.pipeline.runners["m"].stages[-1]
+    left = np.nanmean((stage._values - stage._expected).reshape(-1, 10)[:, 1::2], axis=0)
+    assert left == pytest.approx([9, 5, 0, 0, 0], rel=0.15, abs=0.3)
 
 
 def test_peers_that_stop_and_start_at_their_own_levels_disturb_nobody():
@@ -155,7 +167,9 @@ def test_assets_with_the_same_tags_are_proposed_as_peers():
 def test_a_monitor_in_which_no_stream_has_peers_says_so():
     log = watching()
     send(log, fleet(500, 2))
-    assert "watched without peers" in said(log)
+    assert "has no peers" in "".join(review(log.pipeline, 0))
+    misspelt = shiftwatch.watch(fleet(500) | {"site": ["north"] * 500}, peers="{sight}")
+    assert any("the same 'sight'" in note for note in misspelt.notes)
     with pytest.raises(UserError, match="or a template"):
         watching('peers = "site"')
 
