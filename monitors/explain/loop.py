@@ -37,6 +37,8 @@ MARGIN_NAMED, MARGIN_SIBLING = 0.05, 1.0
 WIDENS = 64
 #: The lags count as settled once they may be wrong by no more than this many sd.
 SETTLED = 0.3
+#: In sd: a lasting error this large is a fault, and no flaw of the relation.
+LASTING = 2.0
 #: The most journal entries that one reading can need.
 MOST_ENTRIES = 1 + GROUP_SIZE + MOST_TERMS
 
@@ -279,9 +281,12 @@ def _conclude(tables: Tables, row: int, batch: Heard, at: int, out: Verdicts, wo
     if relation.frozen or relation.old or (relation.named and (dropped or own.blamed)):
         return
     relation.count += 1
-    blame.follow_size(relation)
-    # Among peers a lasting error is the machine's own, and slopes that learned from it would hide it.
-    if relation.count % refit.LEARN_EVERY == 0 and not (tables.peers.shape[1] and own.blamed):
+    # Among peers a lasting error is the machine's own. Slopes that learned from it would hide it, and once a
+    # large one had become its usual size, its peers would go by it again.
+    suspect = tables.peers.shape[1] > 0 and own.blamed > 0
+    if not (suspect and relation.slow**2 > LASTING**2 * relation.variance):
+        blame.follow_size(relation)
+    if relation.count % refit.LEARN_EVERY == 0 and not suspect:
         refit.learn(tables, row, relation, work)
 
 

@@ -175,7 +175,7 @@ def shared_error(tables: Tables, row: int, work: Floats) -> float:
     """In sd, as far as it is more than chance. Otherwise it would only add the peers' noise."""
     peer, relation = tables.peers[row, 0], tables.relations[row]
     count = _sorted(tables, row, True, work)
-    if count == 0:
+    if count < FEWEST:
         return 0.0
     error = _tame_mean(count, peer.error, NEAR * relation.sd, work) / relation.sd
     peer.medium += (error - peer.medium) / MEDIUM

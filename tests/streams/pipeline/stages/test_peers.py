@@ -77,12 +77,12 @@ def test_a_fault_that_moves_all_of_one_machines_tags_together_is_not_explained_a
     assert {stream[:2] for stream, _ in alarms(send(watching(), tags))} == {"m2"}
 
 
-def test_a_faulty_peer_changes_neither_the_size_of_anothers_fault_nor_what_the_rest_expect():
-    log, tags = watching(), fleet(1500)
+def test_a_peer_long_faulty_changes_neither_the_size_of_anothers_fault_nor_what_the_rest_expect():
+    log, tags = watching(), fleet(6000)
     tags["m0/heat"][700:] += 9
-    tags["m1/heat"][1000:] += 5
-    send(log, tags, slice(1200))
-    send(log, tags, slice(1200, None))
+    tags["m1/heat"][5000:] += 5
+    assert {stream[:2] for stream, _ in alarms(send(log, tags, slice(5500)))} == {"m0", "m1"}
+    send(log, tags, slice(5500, None))
     stage = log.pipeline.runners["m"].stages[-1]
     left = np.nanmean((stage._values - stage._expected).reshape(-1, 10)[:, 1::2], axis=0)
     assert left == pytest.approx([9, 5, 0, 0, 0], rel=0.15, abs=0.3)
