@@ -213,7 +213,7 @@ _OF_DRIVERS: dict[str, Wording] = {
         f"It has always run about {abs(offset):.2g} {'above' if offset > 0 else 'below'} its peers, "
         f"which differ by about {spread:.2g}. That raises no alarm."
     ),
-    "borrowed": "Its machine was new, so it began with a peer's model, and has been making that its own.",
+    "borrowed": "It had little history, so it began with a peer's model, and has been making that its own.",
     "no_peers": "It has never run beside two peers that have its tag, so it is watched without peers.",
     "unexplainable": "It only counts upwards, which drivers cannot explain, so it is watched alone.",
     "no_expected_value": lambda why, driver: (
