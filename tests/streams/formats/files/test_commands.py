@@ -92,6 +92,13 @@ def test_replay_sends_states_and_labels_whole(tmp_path):
     assert sent(tmp_path, "a.csv", wide, ignore=("state", "recipe"))[0] == {"sensor": "x", "value": 1.5}
 
 
+def test_replay_says_that_a_lone_machines_name_is_not_in_its_streams(tmp_path, capsys):
+    content = "time,unit,x,y\n" + "".join(f"2026-01-01 00:0{n},CH-9,{n}.5,2\n" for n in range(5))
+    assert sent(tmp_path, "a.csv", content)[0] == {"sensor": "x", "value": 0.5, "unit": "CH-9"}
+    assert "'unit' (--stream-column" in capsys.readouterr().err
+    assert sent(tmp_path, "a.csv", content, stream_column=("unit",))[0] == {"sensor": "CH-9/x", "value": 0.5}
+
+
 @pytest.mark.parametrize("name", ["a.csv", "a.jsonl"])
 def test_replay_sends_the_words_of_a_long_file_whole(tmp_path, name):
     pairs = [("p/x", 1.5), ("p/y", 2.5), ("p/z", 3.5), ("p/state", "Cleaning in place"), ("p/recipe", "Dark")]
