@@ -30,6 +30,8 @@ def accept(whole: Floats, kept_budget: bool) -> None:
         model[at.CUSUMS + track] = model[at.ONSETS + track * at.ONSET_CELLS + at.READINGS_SINCE] = 0.0
     for cell in range(at.LAST_ALARMS, at.CUSUMS):
         model[cell] = 0.0
+    if model[at.UNEXPLAINED] > 0 and 2 * model[at.REST + series.AGE] > model[at.READING + series.AGE]:
+        model[at.UNEXPLAINED] = 0  # its last reading lacked the expected value that most have
     model[at.STRIKES] = model[at.NEAR_MISS] = 0
     if model[at.EXACT] == at.EARNED and not kept_budget:
         model[at.EXACT] = at.IRREGULAR

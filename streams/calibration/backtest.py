@@ -16,15 +16,17 @@ from msgspec.structs import replace
 from monitors.arrays import Ints
 from monitors.detector.calibration import Calibrated, CalibratedStream, name_of
 from streams.calibration.events import Event
+from streams.calibration.hindsight import Blocks
 from streams.calibration.history import History, Stretch
 from streams.calibration.learning import Fewest, Learning, few
 from streams.incidents.grouper import Gathering
-from streams.incidents.record import Alarm, Incident
+from streams.incidents.record import Alarm, ChartKey, Incident
 from streams.offline.spool import EVER
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.sizing import all_open_sizes
 from streams.pipeline.state.alarm_counts import AlarmCounts
 from streams.pipeline.state.stream_index import matcher
+from streams.wording import roughly
 
 DAY = 86400 * 10**9
 #: The shares of the readings after which a calibration is tried.
@@ -34,6 +36,8 @@ _RUN_UP, _MOST_RUN_UP = 14 * DAY, 0.05
 #: How far out a stretch must be to look like a fault; and how far, if there is a log that does not have it.
 _ODD, _GROSS = 3.0, 6.0
 _EARLY_STREAMS = 64
+#: An alarm that is still open so many readings after an event marks a new level.
+_SETTLED = 300
 #: Stands for a stream that shares the budget, though it is not watched.
 _ABSENT = CalibratedStream(b"", 1.0, 0.0, 0)
 
@@ -97,6 +101,8 @@ class Suspect(NamedTuple):
     asset: str
     stretch: Stretch
     summary: str
+    #: If so, it is no fault, but the level from before a repair.
+    is_old_level: bool
 
 
 class Backtest:
@@ -108,6 +114,7 @@ class Backtest:
         keys = {glob: history.keys_of(glob) for glob in {event.asset for event in events or ()}}
         self.known = [Known(event, self._stretch(event, keys[event.asset])) for event in events or ()]
         self.periods: list[Period] = []
+        self._old_levels: dict[str, Suspect] = {}
 
     def run(self) -> None:
         """Watch each of the `periods`."""
@@ -121,6 +128,7 @@ class Backtest:
             )
             self.periods.append(self._watch(taught, start, end, spared))
             self._note_catches(self.periods[-1])
+            self._note_new_levels(self.periods[-1])
 
     def is_accounted_for(self, raised: Raised) -> bool:
         """Whether it began in a failure or in planned work."""
@@ -156,9 +164,11 @@ class Backtest:
         """Teach a `new` pipeline what came before `end`, but for the events and what looks like a fault."""
         history = self.history
         without = [*also, *(each.stretch for each in self.known if each.event.verdict != "false")]
+        old_levels = list(self._old_levels.values())
+        without += [each.stretch for each in old_levels]
         learning = Learning(history, history.pipeline(new), end, without, fewest, {})
         if not (suspects := sorted(self._suspects(learning), key=lambda each: each.stretch.start)):
-            return learning, []
+            return learning, old_levels
         spoilt, known = {each.asset for each in suspects}, {}
         for name, relations in learning.relations.items():
             runner = learning.pipeline.runners[name]
@@ -167,21 +177,34 @@ class Backtest:
             kept = {stream: each for stream, each in relations.streams.items() if stream in sound}
             known[name] = replace(relations, streams=kept)
         without += [each.stretch for each in suspects]
-        return Learning(history, history.pipeline(new), end, without, fewest, known), suspects
+        return Learning(history, history.pipeline(new), end, without, fewest, known), old_levels + suspects
 
     def _suspects(self, learning: Learning) -> Iterator[Suspect]:
-        vouched = [each for each in self.known if each.event.verdict == "false"]
+        by_key: dict[int, list[Known]] = defaultdict(list)
+        for known in sorted(self.known, key=lambda each: -each.stretch.end):
+            for key in known.stretch.keys.tolist():
+                by_key[key].append(known)
         for name, blocks in learning.blocks.items():
-            runner, last = learning.pipeline.runners[name], Stretch(np.zeros(0, np.int64), 0, 0)
-            for row, start, end, words in sorted(
-                blocks.oddities(self._far), key=lambda o: (o.row, o.start, -o.end, o.words)
-            ):
-                ((stream, _),) = runner.stream_index.streams(np.array([row]))
+            runner = learning.pipeline.runners[name]
+            for row, (stream, _) in enumerate(runner.stream_index.streams(np.arange(len(runner.bank)))):
                 keys = self._keys(name, stream)
-                is_said = np.array_equal(keys, last.keys) and end <= last.end
-                if not (is_said or any(each.covers(keys, start, end) for each in vouched)):
-                    last = Stretch(keys, start, end)
-                    yield Suspect(stream, runner.asset_of(row), last, f"{stream} {words}")
+                events = [known for key in keys[:1].tolist() for known in by_key[key]]
+                for start, end, words, is_old in self._odd_in(blocks, row, events):
+                    stretch = Stretch(keys, start, end)
+                    yield Suspect(stream, runner.asset_of(row), stretch, f"{stream} {words}", is_old)
+
+    def _odd_in(self, blocks: Blocks, row: int, events: list[Known]) -> Iterator[tuple[int, int, str, bool]]:
+        """A level that a repair has put behind one stream, or else what looks like its faults."""
+        for _, start, end in (each.stretch for each in events if each.event.verdict != "false"):
+            if move := blocks.step_across(row, start, end):
+                words = f"has read {roughly(abs(move))} {'more' if move > 0 else 'less'} since an event"
+                yield self.history.start, end, words, True
+                return
+        vouched, said = [each.stretch for each in events if each.event.verdict == "false"], -EVER
+        for start, end, words in blocks.oddities(row, self._far):
+            if end > said and not any(start < each.end and each.start <= end for each in vouched):
+                said = end
+                yield start, end, words, False
 
     def _watch(self, taught: dict[str, Calibrated], start: int, end: int, spared: list[Stretch]) -> Period:
         pipeline, gathering = self.history.pipeline(), Gathering(self.history.rules)
@@ -243,3 +266,25 @@ class Backtest:
             known.caught = next((a for a in near if known.covers(a.keys, a.raised, a.cleared)), None)
             if known.caught and known.caught.raised < known.stretch.start:  # it began before the log says
                 known.stretch = known.stretch._replace(start=max(known.caught.onset, earliest))
+
+    def _note_new_levels(self, period: Period) -> None:
+        """A regression that is fitted to both levels can hide their step, but an earlier one cannot."""
+        unbroken: dict[ChartKey, list[Raised]] = defaultdict(list)
+        for each in sorted(period.alarms, key=lambda each: each.raised):
+            unbroken[each.alarm.chart].append(each)
+            if each.alarm.clear_reason not in (None, "superseded"):
+                del unbroken[each.alarm.chart]
+        for chart, alarms in unbroken.items():
+            stream, last, grace = chart[1], alarms[-1].alarm, min(DAY, self._run_up)
+            ends = [
+                known.stretch.end
+                for known in self.known
+                for each in alarms
+                if known.event.verdict != "false" and known.covers(each.keys, each.onset - grace, each.raised)
+            ]
+            settled = _SETTLED * (period.end - period.start) / period.totals[chart].readings
+            if ends and period.end - max(ends) > settled and last.is_open and last.side.startswith("mean"):
+                stretch = Stretch(alarms[0].keys, self.history.start, max(ends))
+                words = f"{stream} has had a new level since an event"
+                asset = self.history.streams.get(stream, (0, ""))[1]
+                self._old_levels[stream] = Suspect(stream, asset, stretch, words, True)

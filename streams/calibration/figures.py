@@ -1,6 +1,6 @@
 """What a calibration and its backtest came to, as JSON values."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -26,7 +26,7 @@ Figures = dict[str, Any]
 MONTH = 30 * DAY
 #: The rule of three: no alarm where the budget allows three shows, at 95%, that the rate is within it.
 _VOUCHING = 3.0
-_NAMED = 5
+_NAMED, _BLUNT = 5, 5
 
 
 def figures_of(backtest: Backtest, learning: Learning, suspects: list[Suspect]) -> Figures:
@@ -34,7 +34,7 @@ def figures_of(backtest: Backtest, learning: Learning, suspects: list[Suspect]) 
     history, runners = backtest.history, learning.pipeline.runners
     whole = [each for each in backtest.periods if each.is_whole]
     periods = [each for each in whole if each.is_calibrated] or whole
-    false = {id(period): list(_false_incidents(backtest, period)) for period in whole}
+    false = {id(period): list(_false_incidents(backtest, period, suspects)) for period in whole}
     counted = [each for period in periods for each in false[id(period)]]
 
     def when(time: int) -> str | int | None:
@@ -49,6 +49,9 @@ def figures_of(backtest: Backtest, learning: Learning, suspects: list[Suspect]) 
 
     def span(asset: str, start: int, end: int, summary: str) -> Figures:
         return {"asset": asset, "start": when(start), "end": when(min(end, history.end)), "summary": summary}
+
+    def left_out(each: Suspect) -> Figures:
+        return span(each.asset, each.stretch.start, each.stretch.end, each.summary) | {"stream": each.stream}
 
     monitors = []
     for name, runner in runners.items():
@@ -65,7 +68,7 @@ def figures_of(backtest: Backtest, learning: Learning, suspects: list[Suspect]) 
                 "next_month": forecast and {"expected": forecast.month, "budgeted": forecast.budgeted},
                 "streams": streams,
                 "vouched": vouched,
-                "warnings": [*warnings, *_unlearned(runner, streams)],
+                "warnings": [*warnings, *_unlearned(runner, streams), *_blunt(streams)],
             }
         )
     return {
@@ -79,18 +82,20 @@ def figures_of(backtest: Backtest, learning: Learning, suspects: list[Suspect]) 
             if each.event.verdict == "planned" and each.stretch.start < history.end
         ],
         "false_incidents": [span(i.asset, own[0].onset, own[0].cleared, i.summary) for i, own in counted],
-        "suspects": [
-            span(asset, stretch.start, stretch.end, summary) | {"stream": stream}
-            for stream, asset, stretch, summary in suspects
-        ],
+        "suspects": [left_out(each) for each in suspects if not each.is_old_level],
+        "old_levels": [left_out(each) for each in suspects if each.is_old_level],
         "monitors": monitors,
         "warnings": list(_unmatched(backtest)),
     }
 
 
-def _false_incidents(backtest: Backtest, period: Period) -> Iterator[tuple[Incident, list[Raised]]]:
+def _false_incidents(
+    backtest: Backtest, period: Period, suspects: list[Suspect]
+) -> Iterator[tuple[Incident, list[Raised]]]:
     for incident, alarms in period.incidents:
-        if charges_of(incident) and not backtest.is_accounted_for(alarms[0]):
+        faults = (each.stretch for each in suspects if each.asset == incident.asset and not each.is_old_level)
+        is_named = any(each.start <= alarms[0].raised < each.end for each in faults)
+        if charges_of(incident) and not (is_named or backtest.is_accounted_for(alarms[0])):
             yield incident, alarms
 
 
@@ -198,6 +203,20 @@ def _unlearned(runner: MonitorRunner, streams: list[Figures]) -> Iterator[str]:
         yield "no stream of the history is one of its own"
     elif short:
         yield f"under {few(runner)} usable readings, so left to learn as usual: {listed(short, _NAMED)}"
+
+
+def _blunt(streams: list[Figures]) -> Iterator[str]:
+    """Streams that catch far less than the same tag does on other assets."""
+    by_tag: dict[str, list[Figures]] = defaultdict(list)
+    for each in (each for each in streams if each["detectable"]):
+        by_tag[each["stream"].removeprefix(each["asset"])].append(each)
+    for alike in (each for each in by_tag.values() if len(each) > 2):
+        usual = float(np.median([each["detectable"] for each in alike]))
+        if blunt := [each["stream"] for each in alike if each["detectable"] > _BLUNT * usual]:
+            yield (
+                f"{listed(blunt, _NAMED)} would need over {_BLUNT} times the step of {roughly(usual)} that "
+                "other assets catch; if the history has a fault or a repair there, put it in the events"
+            )
 
 
 def _unmatched(backtest: Backtest) -> Iterator[str]:

@@ -24,12 +24,20 @@ _FEWEST = 12
 _HABIT = 4
 #: A run must add up to as much as this many blocks that are far out.
 _LASTING = 3
+#: A step across an event is plain if it is this many usual ranges.
+_PLAIN_STEP = 3.0
 #: Added to the usual range of the spread's logarithm; and to that of the level, as a share of the spread.
 _SPREAD_FLOOR, _LEVEL_FLOOR = 0.25, 0.25
 
 
+class _Levels(NamedTuple):
+    blocks: Ints
+    means: Floats
+    floor: float
+    of_rest: bool
+
+
 class Oddity(NamedTuple):
-    row: int
     start: int
     end: int
     #: What follows the stream's name.
@@ -72,24 +80,44 @@ class Blocks:
         columns = flow.streams, flow.microseconds, values, values - expected
         add_up(self._sums, self._origins, (self._edges[1:-1] // 1000).astype(np.float64), *columns)
 
-    def oddities(self, far: float) -> Iterator[Oddity]:
-        """Those that go `far` widths of the middle half beyond that half."""
-        for row, sums in enumerate(self._sums):
-            (full, mean, sd), of_rests = _moments(sums[:, 0]), _moments(sums[:, 1])
-            if len(full) < _FEWEST or not (usual := float(np.median(sd))):
-                continue
-            for run, move in _runs(np.log(sd / usual + 0.01), _SPREAD_FLOOR, far):
-                yield self._oddity(row, full[run], "swung far more than usual" if move > 0 else "stood still")
-            is_explained = 2 * len(of_rests[0]) > len(full)
-            full, mean, sd = of_rests if is_explained else (full, mean, sd)
-            for run, move in _runs(mean, _LEVEL_FLOOR * max(float(np.median(sd)), 0.01 * usual), far):
-                than = f"{'more' if move > 0 else 'less'} than {'expected' if is_explained else 'usual'}"
-                yield self._oddity(row, full[run], f"read up to {roughly(abs(move))} {than}")
+    def oddities(self, row: int, far: float) -> Iterator[Oddity]:
+        """Those that go `far` widths of the middle half beyond that half, in order."""
+        if levels := self._levels(row):
+            blocks, _, sd = _moments(self._sums[row, :, 0])
+            found = [
+                self._oddity(blocks[run], "swung far more than usual" if move > 0 else "stood still")
+                for run, move in _runs(np.log(sd / np.median(sd) + 0.01), _SPREAD_FLOOR, far)
+            ]
+            for run, move in _runs(levels.means, levels.floor, far):
+                than = f"{'more' if move > 0 else 'less'} than {'expected' if levels.of_rest else 'usual'}"
+                found.append(self._oddity(levels.blocks[run], f"read up to {roughly(abs(move))} {than}"))
+            yield from sorted(found, key=lambda each: (each.start, -each.end))
 
-    def _oddity(self, row: int, blocks: Ints, words: str) -> Oddity:
+    def step_across(self, row: int, start: int, end: int) -> float | None:
+        """How far the level moved between two times, if it plainly did, and has stayed there."""
+        if not (levels := self._levels(row)):
+            return None
+        before = levels.means[self._edges[levels.blocks + 1] <= start][-2 * _FEWEST :]
+        after = levels.means[self._edges[levels.blocks] >= end]
+        if min(len(before), len(after)) < _LASTING:
+            return None
+        low, middle, high = np.transpose([np.quantile(each, [0.25, 0.5, 0.75]) for each in (before, after)])
+        move = float(middle[1] - middle[0])
+        return move if abs(move) > _PLAIN_STEP * (np.mean(high - low) + levels.floor) else None
+
+    def _levels(self, row: int) -> _Levels | None:
+        if row >= len(self._sums):
+            return None
+        own, rests = _moments(self._sums[row, :, 0]), _moments(self._sums[row, :, 1])
+        if len(own[0]) < _FEWEST or not (usual := float(np.median(own[2]))):
+            return None
+        blocks, means, sd = rests if (of_rest := 2 * len(rests[0]) > len(own[0])) else own
+        return _Levels(blocks, means, _LEVEL_FLOOR * max(float(np.median(sd)), 0.01 * usual), of_rest)
+
+    def _oddity(self, blocks: Ints, words: str) -> Oddity:
         """It may have begun in the block before, and ended in the one after."""
         first, last = max(blocks[0] - 1, 0), min(blocks[-1] + 2, len(self._edges) - 1)
-        return Oddity(row, int(self._edges[first]), int(self._edges[last]), words)
+        return Oddity(int(self._edges[first]), int(self._edges[last]), words)
 
 
 def _moments(sums: Floats) -> tuple[Ints, Floats, Floats]:

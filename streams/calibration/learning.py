@@ -242,7 +242,8 @@ class _Refit:
     def _fit(self, row: int) -> None:
         bank, stage = self.runner.bank, _explaining(self.runner)
         sample = Sample._make(map(np.concatenate, zip(*self._parts.pop(row), strict=True)))
-        if stage and not stage.export(row):
+        named = set(self.runner.monitor.drivers) - {"*"}
+        if stage and named and not stage.export(row) and not is_word(sample.values[:, 0]).any():
             return
         with blaming(self.runner.monitor):
             learner = self._learner(len(sample.times))

@@ -35,10 +35,12 @@ class Outcome(NamedTuple):
         return calibration.digest(self.content.decode())
 
     def write(self, path: Path) -> None:
-        """Replace the file in one step, since a worker may be reading it."""
+        """Replace the file in one step, since a worker may be reading it. Another is kept as `.old`."""
         draft = path.with_name(f".{path.name}.new")
         try:
             draft.write_bytes(self.content)
+            if path.is_file() and (old := path.read_bytes()) != self.content:
+                path.with_name(f"{path.name}.old").write_bytes(old)
             draft.replace(path)
         except OSError as error:
             draft.unlink(missing_ok=True)

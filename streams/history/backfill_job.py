@@ -112,8 +112,8 @@ class BackfillJob:
             )
         elif self._key[0] != self._kafka.repartition:
             log.info(f"monitor {task.monitor!r} has no stream on {self._name} to learn from {since}")
-        for stream, _, stretch, summary in self._suspects if any(taught) else ():
-            if matches(stream):
+        for stream, _, stretch, summary, is_old_level in self._suspects if any(taught) else ():
+            if matches(stream) and not is_old_level:
                 period = " to ".join(str(timestamp(time // 10**9 * 10**9)) for time in stretch[1:])
                 log.warning(f"{summary} from {period}. That looks like a fault, and was not learned")
 

@@ -59,6 +59,9 @@ def sections_of(figures: Figures) -> list[Section]:
     sections = [
         Section("Past failures", list(map(_failure, figures["failures"]))),
         Section("Stretches that look like faults", [_span(e) | _what(e) for e in figures["suspects"]]),
+        Section(
+            "Levels from before a repair, left out", [_span(e) | _what(e) for e in figures["old_levels"]]
+        ),
         Section("False incidents by period", list(map(_period, figures["periods"]))),
         Section("False incidents", [_span(each) | _what(each) for each in figures["false_incidents"]]),
         *(
@@ -109,7 +112,7 @@ def _failure(each: Figures) -> dict[str, str]:
         outcome += f", {lasting(left)} before its end" if each["end"] and left > 0 else ""
     if each["outcome"] in ("caught", "missed") and not each["calibrated"]:
         outcome += ", with little history"
-    return _span(each) | {"note": each["note"], "outcome": outcome}
+    return {"asset": each["asset"], "outcome": outcome} | _span(each) | {"note": each["note"]}
 
 
 def _period(each: Figures) -> dict[str, str]:
@@ -130,7 +133,7 @@ def _stream(each: Figures) -> dict[str, str]:
         "stream": each["stream"] + (f" ({each['recipe']})" if each["recipe"] else ""),
         "readings": f"{each['readings']:,}",
         "smallest step": "-" if step is None else roughly(step),
-        "limits raised": f"{each['raised']:g}",
+        "limits times": f"{each['raised']:g}",
         "false alarms": f"{test['alarms']:,}",
         "% in alarm": f"{100 * test['in_alarm']:.1f}",
     }

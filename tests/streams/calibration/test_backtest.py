@@ -90,7 +90,7 @@ def test_with_no_log_a_fault_is_named_and_left_out_until_it_is_called_false():
     assert suspect["stream"] == "a/level"
     assert "2025-02-04" < suspect["start"] < "2025-02-05T00:01" < "2025-02-07" < suspect["end"] < "2025-02-08"
     assert any("looks like a fault" in line for line in found.notes)
-    assert len(alarms(live)) == 1
+    assert (len(alarms(live)), found.audit["incidents"]) == (1, 0)
     found = calibrated(history, config, events=[event(35, 38, verdict="false")])
     assert (found.figures["suspects"], found.audit["incidents"], alarms(live)) == ([], 1, [])
 
@@ -99,6 +99,37 @@ def test_a_fault_that_opens_the_history_is_named_too():
     found = calibrated(pumps(60, [(0, 3)]))
     assert [each["stream"] for each in found.figures["suspects"]] == ["a/heat"]
     assert [stream for stream, _ in alarms(pumps(2, [(59, 61)], first=59, seed=1))] == ["a/heat"]
+
+
+def test_only_the_level_since_a_logged_repair_is_learned():
+    found = calibrated(pumps(60, [(0, 40)]), events=[event(39, 40, verdict="planned")])
+    assert [each["stream"] for each in found.figures["old_levels"]] == ["a/heat"]
+    assert alarms(pumps(2, first=59, seed=1)) == []
+    assert [stream for stream, _ in alarms(pumps(2, [(59, 61)], first=59, seed=1))] == ["a/heat"]
+
+
+def test_a_repair_is_found_in_hindsight_where_no_alarm_marks_it():
+    table = {"time": pumps(30)["time"], "a/s": np.random.default_rng(0).normal(size=30 * DAY)}
+    table["a/s"][: 3 * DAY] += 6
+    found = calibrated(table, BUDGET + '[[monitor]]\nname = "m"\n', events=[event(2, 3, verdict="planned")])
+    (old,) = found.figures["old_levels"]
+    assert (old["end"][:10], "less since an event" in old["summary"]) == ("2025-01-04", True)
+
+
+def test_a_stream_that_its_history_has_blunted_is_named():
+    noise = np.random.default_rng(0).normal(size=(4, 3000))
+    noise[3] += 20 * np.sin(np.arange(3000) / 20)
+    table = {f"{name}/s": line for name, line in zip("abcd", noise, strict=True)}
+    notes = shiftwatch.calibrate(table, arl=1e4).notes
+    assert sum("'d/s' would need over 5 times" in line for line in notes) == 1
+
+
+def test_a_state_that_first_comes_late_in_the_history_is_known():
+    table, ticks = pumps(30), np.arange(30 * DAY)
+    table["a/state"] = np.where(ticks % 50 < 10, "idle", "running")
+    table["a/state"][(ticks > 2000) & (ticks % 500 < 20)] = "stopped"
+    calibrated(table, BUDGET + '[[monitor]]\nname = "m"\nexplained_by = "*"\n')
+    assert alarms({name: column[3900:] for name, column in table.items()}) == []
 
 
 def test_a_log_that_has_only_the_day_of_the_breakdown_leaves_out_the_days_before():
