@@ -30,7 +30,7 @@ def describe(format_name: str, sample: Sample, layout: ColumnRoles, live: list[i
     fields = set(layout.context.values())
     if counters := [at for at in layout.bookkeeping if at not in fields]:
         yield f"left out as row numbers or further times: {named(counters)} (--columns charts one)"
-    labels = [at for at in sorted({*layout.unused, *layout.values} & fields - set(live)) if not layout.stream]
+    labels = sorted({*layout.unused, *layout.values} & fields - set(live))
     if alike := [at for at in labels if sample.kind(at) == CellKind.WORD and len(set(sample.cells[at])) == 1]:
         yield f"no part of the streams' names: {named(alike)} (--stream-column puts a machine's name in them)"
     left_out = sorted({*layout.unused, *layout.values} - set(live) - fields)
