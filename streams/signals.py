@@ -121,7 +121,17 @@ def summarise(stream: str, event: Event, time: str | None, fields: tuple[str, ..
         f"subgroup {event.subgroups[0]}" if event.subgroups else place
     )
     why = f": {event.rule.words}" if event.rule else ""
-    return f"{what} since {since}{why}{_beside(event)}"
+    return f"{what} since {since}{why}{_in_all(event)}{_beside(event)}"
+
+
+def _in_all(event: Event) -> str:
+    """A second move is told from where the first left the stream, and its sizes from where that began."""
+    move, before = event.move, event.baseline
+    if not (event.account and move and before and event.measure == "level" and event.side.startswith("mean")):
+        return ""
+    if move.was is None or event.account.of_rest or abs(move.was - before.mean[0]) <= abs(move.alarm) / 20:
+        return ""
+    return f", and so {short(abs(move.alarm))} {'above' if move.alarm > 0 else 'below'} where it first was"
 
 
 def _onset_in_words(began: str | None, time: str | None) -> str | None:

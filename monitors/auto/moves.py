@@ -9,6 +9,15 @@ from monitors.jit import Cells, Routine, cells, part
 
 #: The values of `place.BY_EXPECTED`.
 _OWN, _REST, _HOUR = range(3)
+#: A share of the width of a stream's range.
+_CLEARLY = 0.25
+
+
+@part
+def _is_outside(own: Cells, value: float) -> bool:
+    """Whether a reading is clearly beyond the stream's range, which a warm day alone would not take it."""
+    whole = series.record_of(own, PLAIN)
+    return abs(value - records.within(whole, value)) > _CLEARLY * records.width(whole)
 
 
 @part
@@ -19,7 +28,7 @@ def _has_left_with_siblings(model: Cells, value: float, rest: float) -> bool:
     """
     own = cells(model, at.READING)
     whole, distance = series.record_of(own, PLAIN), value - own[HOME]
-    if model[at.DRIVEN] or records.within(whole, value) == value:
+    if model[at.DRIVEN] or not _is_outside(own, value):
         return False
     return model[at.UNEXPLAINED] != 0 or distance * rest < 0 or abs(distance - rest) > records.width(whole)
 
@@ -51,7 +60,7 @@ def locate(model: Cells, found: Cells, begins: int) -> int:
         first = at.REST if found[place.BY_EXPECTED] else at.READING
         found[place.DISTANCE] = latest(cells(model, first), 0) - found[place.HOME]
     value = latest(own, 0) if begins else own[series.FAST]
-    if abs(value - own[HOME]) > abs(found[place.OWN_PEAK]):
+    if abs(value - own[HOME]) > abs(found[place.OWN_PEAK]) and _is_outside(own, value):
         found[place.OWN_PEAK] = value - own[HOME]
     if found[place.BY_EXPECTED] != _REST or not _has_left_with_siblings(model, value, found[place.DISTANCE]):
         return 0

@@ -44,6 +44,7 @@ def event_of(
     # A decider goes by medians that lag, or by siblings that have followed, so the readings decide.
     if move and move.peak and account and reason in ("recovered", "new_level") and side.startswith("mean"):
         is_back = move.is_back(was.sd[0]) if baseline.measure(model) else None
+        is_back = is_back or (is_back if move.trend == "steady" else None)  # a swing has not settled
         reason = reason if is_back is None else "recovered" if is_back else "new_level"
     return Event(
         kind="clear" if reason else "alarm",

@@ -73,7 +73,7 @@ def _mover(own: list[Alarm]) -> Mover:
     """One account of a stream's alarms, from the first, the largest, and the one that is open."""
     largest, going = max(reversed(own), key=_strength), [alarm for alarm in own if alarm.is_open]
     speaker, sizes = max(going, key=_strength, default=largest), largest.sizes
-    if sizes and (first := own[0].sizes) and _are_alike(sizes, first) and first.side == sizes.side:
+    if sizes and (first := own[0].sizes) and _are_alike(sizes, first):
         sizes = replace(sizes, alarm=first.alarm)
     present = speaker.sizes
     if sizes and present and _are_alike(sizes, present):
@@ -126,7 +126,7 @@ def _how_often(occurrences: int, alarms: Sequence[Alarm]) -> str:
 
 def _summary(incident: Incident, first: Alarm) -> str:
     leader, *rest = incident.streams
-    what = f"{titled(first)} {leader.change}{_beginning(first)}"
+    what = f"{titled(first)} {leader.change}{_beginning(first)}{_turn(incident, leader, first)}"
     if not rest:
         return f"{what}."
     names = [within_asset(mover.stream, incident) for mover in rest[:_NAMED]]
@@ -141,14 +141,27 @@ def _summary(incident: Incident, first: Alarm) -> str:
     )
 
 
+def _turn(incident: Incident, mover: Mover, first: Alarm) -> str:
+    """A stream that began by moving the other way must not seem to have moved this way since then."""
+    if {first.side, mover.side} != {"mean_up", "mean_down"}:
+        return ""
+    turned = next((a for a in incident.alarms if (a.stream, a.side) == (mover.stream, mover.side)), None)
+    ways = ("rise", "fell") if first.side == "mean_up" else ("fall", "rose")
+    return f" with a {ways[0]}, and then {ways[1]}" + (f" from {_onset(turned)}" if turned else "")
+
+
 def titled(alarm: Alarm) -> str:
     return f"{alarm.stream} ({alarm.recipe})" if alarm.recipe else alarm.stream
 
 
 def _beginning(alarm: Alarm) -> str:
+    why = f": {alarm.rule_text}" * bool(alarm.rule_text)
+    blame = f"; other streams agree, so its driver {alarm.suspect} may be at fault" * bool(alarm.suspect)
+    return f"{why}{blame}. It began at {_onset(alarm)}"
+
+
+def _onset(alarm: Alarm) -> str:
     places = [f"subgroup {alarm.began_subgroup}"] * bool(alarm.began_subgroup)
     if time := alarm.began or alarm.time:
         places.append(f"{time[:10]} {time[11:19]} UTC")
-    why = f": {alarm.rule_text}" * bool(alarm.rule_text)
-    blame = f"; other streams agree, so its driver {alarm.suspect} may be at fault" * bool(alarm.suspect)
-    return f"{why}{blame}. It began at {', '.join(places) or f'reading {alarm.began_reading}'}"
+    return ", ".join(places) or f"reading {alarm.began_reading}"

@@ -1,14 +1,14 @@
 """The review for a morning meeting: how a period's incidents went."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from datetime import UTC, datetime, tzinfo
 from statistics import median
 
 import msgspec
 
 from streams.incidents.audit import DAY, ByDay, MonitorAudit, audits, charges_of, days_in, totals
-from streams.incidents.record import Incident, moment
+from streams.incidents.record import Alarm, ChartKey, Incident, moment
 
 _LISTED = 10
 
@@ -53,6 +53,17 @@ def day_of(time: float, zone: tzinfo) -> str:
     return datetime.fromtimestamp(time, zone).date().isoformat()
 
 
+def _unbroken(incident: Incident) -> Iterator[tuple[Alarm, float]]:
+    """Each open alarm, with when the first of those that it replaced was raised."""
+    replaced: dict[ChartKey, float] = {}
+    for alarm in incident.alarms:
+        start = replaced.pop(alarm.chart, alarm.raised)
+        if alarm.is_open:
+            yield alarm, start
+        elif alarm.clear_reason == "superseded":
+            replaced[alarm.chart] = start
+
+
 def review_of(
     incidents: Iterable[Incident],
     budgets: Collection[ByDay],
@@ -68,9 +79,9 @@ def review_of(
     waits, standing, first, still_open = [], [], now, 0
     for incident in incidents:
         standing += [
-            StandingAlarm(incident.id, alarm.stream, now - alarm.raised)
-            for alarm in incident.alarms
-            if alarm.is_open and now - alarm.raised > DAY
+            StandingAlarm(incident.id, alarm.stream, now - start)
+            for alarm, start in _unbroken(incident)
+            if now - start > DAY
         ]
         opened, verdict = incident.alarms[0].raised, incident.verdict or "unjudged"
         if since is not None and opened < since:

@@ -22,7 +22,7 @@ _ONE_ROW = 3
 class Narrowing(msgspec.Struct, forbid_unknown_fields=True):
     """What an incident must have. Each count of the review is that of one of these."""
 
-    #: A part of the name of its asset or of one of its streams, or the start of its id.
+    #: Words in the name of its asset or of one of its streams, or the start of its id.
     search: Text = ""
     stream: str | None = None
     monitor: str | None = None
@@ -44,7 +44,10 @@ class Narrowing(msgspec.Struct, forbid_unknown_fields=True):
             yield (
                 lambda card: (
                     (len(text) >= _SHORTEST_ID and card.id.startswith(text))
-                    or any(text in name.casefold() for name in (card.asset, *card.streams))
+                    or any(
+                        all(word in name.casefold() for word in text.split())
+                        for name in (card.asset, *card.streams)
+                    )
                 )
             )
         if self.stream:

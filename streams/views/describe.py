@@ -6,6 +6,7 @@ import msgspec
 import numpy as np
 
 from monitors.bank import BankView
+from monitors.bank.events import Level
 from monitors.bank.view import nanoseconds
 from monitors.baseline import levelling
 from monitors.findings import Finding, warning
@@ -84,7 +85,6 @@ def _row(points: Points, standing: Standing, one: BankView, alarm: Signal | None
     ((stream, recipe),) = runner.stream_index.streams(np.array([row]))
     state, charting = STATES[standing.survey.state[row]], one.charting[0]
     in_doubt = [reason for reason, among in standing.survey.doubts.items() if among[row]]
-    before_alarm = bool(one.in_alarm[0]) and not one.past_hard_limit(0)
     return StreamRow(
         monitor=runner.monitor.name,
         stream=stream,
@@ -98,7 +98,7 @@ def _row(points: Points, standing: Standing, one: BankView, alarm: Signal | None
         readings=int(one.count[0]),
         value=_latest_value(points, one),
         time=_time(one.time[0]),
-        baseline=moments(one.baseline(0, before_alarm=before_alarm)) if charting else None,
+        baseline=moments(_usual(points, one)) if charting else None,
         alarm=_alarm(points, one, state, alarm) if ledger.alarmed[0] else None,
         learning=_learning(runner.bank.layout.learn, one),
         paused_until=_time(ledger.paused_until[0]) if state == "paused" else None,
@@ -108,6 +108,15 @@ def _row(points: Points, standing: Standing, one: BankView, alarm: Signal | None
         why=why_in_words(standing.survey, row),
         recent=points.field(0)[-_RECENT:].tolist(),
     )
+
+
+def _usual(points: Points, one: BankView) -> Level:
+    """The baseline or, in an alarm, the level that its sizes are measured from."""
+    before_alarm = bool(one.in_alarm[0]) and not one.past_hard_limit(0)
+    level, sizes = one.baseline(0, before_alarm=before_alarm), open_sizes(points.runner, 0, one)
+    if before_alarm and sizes and sizes.was is not None and len(level.mean) == 1:
+        return Level((sizes.was,), level.sd)
+    return level
 
 
 def why_in_words(survey: Survey, row: int) -> str | None:

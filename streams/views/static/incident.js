@@ -4,7 +4,7 @@ import { placed, sizeWords } from "./alarms.js";
 import { el } from "./dom.js";
 import { tableOf, tile } from "./parts.js";
 import { ago, clock, moment } from "./times.js";
-import { SIDES, counted, inSd, lasting, sentence, titled, whole } from "./words.js";
+import { SIDES, brief, counted, inSd, lasting, sentence, titled, whole } from "./words.js";
 
 const VERDICTS = { real: "Real", false: "False", planned: "Planned" };
 
@@ -16,7 +16,9 @@ export function withinAsset(stream, { asset }) {
 }
 
 /** How far a stream went at its peak. A stuck sensor or a state has no size. */
-export const peakOf = ({ size }) => (size === null ? "" : `peak ${inSd(size)}`);
+export const peakOf = ({ size, sizes }) =>
+  size === null ? "" : `peak ${sizes?.of === "noise" ? timesUsual(size) : inSd(size)}`;
+const timesUsual = (gain) => `${brief(Math.max(1 + gain, 0))} × usual`;
 
 export const largestOf = ({ streams }) =>
   streams.toSorted((a, b) => Math.abs(b.size ?? 0) - Math.abs(a.size ?? 0));
@@ -36,12 +38,17 @@ function changeOf(mover, incident) {
 }
 const briefly = (mover, incident) => changeOf(mover, incident).replace(/^is /, "");
 
+const ENDINGS = {
+  superseded: "changed again, so a newer incident has its alarm",
+  new_level: "had not come back, and its new level was taken as normal",
+};
+
 /** An incident can close while its stream is worse than ever. */
 function whyClosed(incident) {
   const cleared = ({ clear_time, clear_reading }) => Date.parse(clear_time) || clear_reading;
   const [last] = incident.alarms.toSorted((a, b) => cleared(b) - cleared(a));
-  if (isOpen(incident) || last?.clear_reason !== "superseded") return null;
-  return `${withinAsset(last.stream, incident)} changed again, so a newer incident has its alarm`;
+  const why = !isOpen(incident) && ENDINGS[last?.clear_reason];
+  return why && `${withinAsset(last.stream, incident)} ${why}`;
 }
 
 function badgesOf(incident) {
@@ -146,7 +153,12 @@ function gistOf(mover, incident) {
   const { sizes, side, open } = mover;
   if (!sizes || sizes.aside || (open && sizes.now === null)) return briefly(mover, incident);
   const field = sizes.field ? ` in ${sizes.field}` : "";
-  return SIDES[side] + field + (MEASURES[sizes.of] ?? "") + (TRENDS[sizes.trend] ?? "");
+  const turned = incident.alarms.find((each) => each.stream === mover.stream && each.side === side);
+  const when =
+    turned && turned !== firstAlarm(mover, incident) ? ` from ${onsetOf(turned, incident.began)}` : "";
+  const turns = side.startsWith("mean") && sizes.alarm * sizes.peak < 0;
+  const way = turns ? `${sizes.alarm > 0 ? "a rise" : "a fall"}, then ${SIDES[side]}${when}` : SIDES[side];
+  return way + field + (MEASURES[sizes.of] ?? "") + (TRENDS[sizes.trend] ?? "");
 }
 
 /** Its streams, by onset or by size. Each leads to the stream's own chart. */
@@ -158,7 +170,7 @@ export function incidentFacts(incident, now) {
     return [
       units,
       " ",
-      el("span.dim", {}, sizes.of === "noise" && sizes.sd ? inSd(sizes[which] / sizes.sd) : sd),
+      el("span.dim", {}, sizes.of === "noise" && sizes.sd ? timesUsual(sizes[which] / sizes.sd) : sd),
     ];
   };
   const latest = isOpen(incident) && (now ? "Now" : "At the end");
@@ -200,7 +212,7 @@ export function incidentFacts(incident, now) {
     el("th", {}, "Stream"),
     order(null, "Began", !bySize),
     el("th", {}, "What"),
-    el("th", {}, "At the alarm"),
+    el("th", {}, "At its first alarm"),
     order("size", "At its peak", bySize),
     latest && el("th", {}, latest),
     el("th", {}, "Alarms"),
@@ -211,7 +223,11 @@ export function incidentFacts(incident, now) {
       {},
       counted(incident.streams.length, "stream"),
       " ",
-      el("span.dim", {}, "how far each moved, in its own units and in multiples of its usual noise (sd)"),
+      el(
+        "span.dim",
+        {},
+        "how far each moved, averaged over its noise: in its own units, and in multiples of that noise (sd), which is less for a stream that others explain",
+      ),
     ),
     el("div.episodes", {}, tableOf(heads, (bySize ? largestOf(incident) : incident.streams).map(row))),
   ];

@@ -45,8 +45,8 @@ function spansOf(incident, stream) {
   };
   return incident.alarms
     .filter((alarm) => alarm.stream === stream)
-    .map(spanOf)
-    .map(([onset, raised, cleared]) => ({ onset, raised, cleared: cleared ?? Infinity }));
+    .map((alarm) => [alarm.side, ...spanOf(alarm)])
+    .map(([side, onset, raised, cleared]) => ({ side, onset, raised, cleared: cleared ?? Infinity }));
 }
 
 /**
@@ -123,9 +123,10 @@ function stripOf(strip, incident, frame, top) {
     { "data-key": strip.stream },
     spans.map(({ onset, raised }) => shade("building", onset, raised)),
     spans.map(({ raised, cleared }) => shade("episode", raised, cleared)),
-    spans[0].raised >= view[0] &&
-      spans[0].raised <= view[1] &&
-      upright("onset", x(spans[0].raised), top, top + height),
+    // A line for its first alarm, and for each that turns it another way.
+    spans
+      .filter(({ raised, side }, i) => side !== spans[i - 1]?.side && raised >= view[0] && raised <= view[1])
+      .map(({ raised }) => upright("onset", x(raised), top, top + height)),
     across("grid", { left: 0, right }, top + height),
     was !== undefined && across("centre", { left, right }, y(was)),
     limits.map((line, i) => shape(i ? "path.limit" : "path.centre", { d: stepsOf(order, cut(line).map(y)) })),
@@ -232,6 +233,13 @@ export function pictureIn(host) {
         "ul.legend",
         { "aria-label": "Key" },
         keysOf(strips).map(([key, text]) => el(`li.key-${key}`, {}, text)),
+      ),
+      el(
+        "p.range",
+        {},
+        strips.some(({ time, pace }) => stepOf(time, 0.9) > 2.5 * pace) &&
+          "Away from its alarms, a long move is drawn by its highs and lows alone. That zigzag is no oscillation. ",
+        more > 0 && `${whole(strips.length)} of ${whole(movers.length)} streams are drawn.`,
       ),
       el(
         "div.buttons",

@@ -7,6 +7,7 @@ import pytest
 from scipy.ndimage import median_filter
 
 from streams.incidents.account import headline, with_sizes
+from streams.incidents.review import review_of
 from streams.pipeline.sizing import all_open_sizes
 from streams.sizes import past
 from tests.support.machines import Machine, wandering
@@ -86,6 +87,16 @@ def test_a_rise_and_then_a_larger_fall_are_one_account(monitor):
     assert mover.sizes.now == pytest.approx(-20, abs=2.5)
     assert incident.summary.startswith(f"m/0 {mover.change}")
     assert mover.change.startswith("is down")
+    assert mover.sizes.alarm == incident.alarms[0].sizes.alarm > 0
+    assert re.search(r"with a rise, and then fell from 2026-01-01 00:26:(3\d|40) UTC", incident.summary)
+
+
+def test_a_ramp_has_stood_since_its_first_alarm_however_often_that_was_replaced():
+    machine = Machine(AUTO, 60)
+    machine.send(np.random.default_rng(1).standard_normal(1900) + np.maximum(np.arange(1900) - 1500, 0) / 8)
+    (incident,) = machine.incidents()
+    assert len(incident.alarms) > 1
+    assert review_of([incident], [], None, incident.alarms[0].raised + 86_401).standing_count == 1
 
 
 def test_a_small_move_is_not_sized_by_its_noise():
