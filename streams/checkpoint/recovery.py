@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import time
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
@@ -10,22 +11,28 @@ import cramjam
 import msgspec
 
 from streams.checkpoint.stored import Chain, Manifest
-from streams.checkpoint.table import Place, StateTable
+from streams.checkpoint.table import Place, Recovered, StateTable
+from streams.config.settings import Rules
+from streams.control import memory
 from streams.control.command_log import SHRUNK_FOR
 from streams.control.commands import Rescue
 from streams.errors import UserError
 from streams.history import backfill_tasks
 from streams.migrate.version import FORMAT
+from streams.pipeline.batch import Origin, Tally
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.state import snapshot
 from streams.runtime.context import Context
 from streams.runtime.membership import Key, Membership
+from streams.signals import Signal
 
 log = logging.getLogger("shiftwatch")
 
 _WAY_OUT = "`shiftwatch rescue --forget` drops it"
 #: Seconds for reading a partition's state, while nothing fails.
 _TO_READ = 120.0
+#: A state takes up to about this many times the bytes of its pages.
+_INFLATES = 20
 
 
 class TakenOver(NamedTuple):
@@ -52,7 +59,10 @@ async def take_over(key: Key, context: Context, table: StateTable, membership: M
         await context.keep_calling(context.commands.refresh, "the commands")
 
     if found.manifest and (rescue := _forgetting(key, found.manifest, context)):
-        log.warning(f"{name} drops its state, as asked: alarms that were open will get no clear")
+        clears = await asyncio.to_thread(_last_clears, key, found, context.rules)
+        await context.publish(clears or [])
+        left_open = ": alarms that were open will get no clear" * (clears is None)
+        log.warning(f"{name} drops its state, as asked{left_open}")
         offset = max(found.manifest.offset, rescue.offset_of(*key) or 0)
         progress = _up_to_date(
             msgspec.structs.replace(found.manifest, offset=offset, fence=0, backfills=msgspec.UNSET), context
@@ -98,6 +108,17 @@ async def take_over(key: Key, context: Context, table: StateTable, membership: M
     membership.marks[key] = (progress.offset, str(place) if kept else "")
     await membership.confirm()
     return TakenOver(pipeline, progress, place, Chain(found.epoch + 1, membership.generation), found.keys)
+
+
+def _last_clears(key: Key, found: Recovered, rules: Rules) -> list[Signal] | None:
+    """Those of a state that is to be dropped. None if it is too large or too damaged to ask."""
+    pages = list(found.pages or ())
+    if not found.manifest or sum(map(len, pages)) * _INFLATES > memory.cap_of(rules.limits):
+        return None
+    with suppress(Exception):  # whatever it is, it may be why the state is being dropped
+        pipeline = snapshot.restore(pages, key[0], Tally(), found.manifest.format)
+        return pipeline.forget(Origin(*key)(found.manifest.offset))
+    return None
 
 
 def _up_to_date(manifest: Manifest, context: Context) -> Manifest:

@@ -17,7 +17,7 @@ from streams.control.commands import Configure
 from streams.errors import UserError
 from streams.formats.columns import Readings, Records
 from streams.formats.messages import Source, Unavailable, decoder
-from streams.kafka import clients, sampling, topics
+from streams.kafka import clients, own_topics, sampling, topics
 from streams.pipeline import editing, reconfigure
 from streams.pipeline.batch import Tally
 from streams.pipeline.costs import Cost, Effect, totals
@@ -66,7 +66,7 @@ def costs_of(
 
 def code_of(kafka: KafkaSettings, last: Configure, rules: Rules) -> str:
     """What confirms this edit of the config that is now in force, and no other."""
-    edit = (kafka.app_id, last.number, last.rules.fingerprint, rules.fingerprint)
+    edit = (kafka.app_id, kafka.keep_incidents, last.number, last.rules.fingerprint, rules.fingerprint)
     return hashlib.sha256(msgspec.json.encode(edit)).hexdigest()[:8]
 
 
@@ -80,11 +80,12 @@ def insist(
     """Refuse an edit that would lose something, unless it is `confirmed`. This blocks."""
     if confirmed == (code := code_of(kafka, last, rules)):
         return
-    if losses := [cost for cost in costs_of(kafka, last, rules, unreadable) if cost.is_loss]:
+    losses = [str(cost) for cost in costs_of(kafka, last, rules, unreadable) if cost.is_loss]
+    if losses := [*losses, *filter(None, [own_topics.shortening(kafka)])]:
         stale = f" The code {confirmed} is for another edit." if confirmed else ""
         raise UserError(
             f"this config would replace that of the app {kafka.app_id!r}, and is refused: "
-            f"{'; '.join(map(str, losses))}. To try it apart, give it another kafka.app_id. "
+            f"{'; '.join(losses)}. To try it apart, give it another kafka.app_id. "
             f"If you mean the loss, add --confirm {code}.{stale}"
         )
 

@@ -8,7 +8,7 @@ from streams.config.kafka import KafkaSettings
 from streams.config.settings import Rules
 from streams.control.command_log import CommandLog
 from streams.control.commands import Configure
-from streams.kafka import clients
+from streams.kafka import clients, own_topics
 
 
 class EditCosts(msgspec.Struct):
@@ -28,16 +28,17 @@ def in_force(kafka: KafkaSettings) -> Configure | None:
 
 def edit_costs(kafka: KafkaSettings, last: Configure, rules: Rules) -> EditCosts:
     """This blocks."""
-    if last.rules.on(1) == rules:
+    shortening = clients.persist(partial(own_topics.shortening, kafka), f"look at {kafka.incidents}")
+    if last.rules.on(1) == rules and not shortening:
         return EditCosts([f"this is the config in force for {kafka.app_id!r}, so it changes nothing"])
     from streams.checkpoint import trial  # only now: it imports Faust, which takes a second
 
     heading = f"in place of the config in force for {kafka.app_id!r}"
     costs = clients.persist(partial(trial.costs_of, kafka, last, rules), "read the workers' state")
-    if not costs:
+    if not (costs or shortening):
         return EditCosts([f"{heading}, this one keeps every baseline and open alarm"])
-    lines = [f"{heading}:", *(f"  {cost}" for cost in costs)]
-    if not any(cost.is_loss for cost in costs):
+    lines = [f"{heading}:", *(f"  {cost}" for cost in (*costs, shortening) if cost)]
+    if not (shortening or any(cost.is_loss for cost in costs)):
         return EditCosts(lines)
     code = trial.code_of(kafka, last, rules)
     return EditCosts([*lines, f"`run` refuses that loss unless it is given --confirm {code}"], code)

@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -74,6 +75,9 @@ def init(
     if output.exists() and not force:
         raise UserError(f"{output} exists; give --force to replace it, or another --output")
     kafka, base = _connection(topic, brokers, config, registry)
+    with suppress(UserError):  # the file that is replaced may be all that names a live app
+        if output.exists() and (replaced := load(output.resolve())).monitor:
+            kafka = replace(kafka, app_id=replaced.kafka.app_id, signal_topic=replaced.kafka.signal_topic)
     records = sampling.sample(kafka, topic, sample or FIRST_SAMPLE)
     try:
         source = recognise(base, records)

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from monitors.detector.blueprints import finds_states
 from monitors.detector.durations import seconds
-from monitors.detector.table import Table
+from monitors.detector.table import Table, with_defaults
 from streams.config.kafka import KafkaSettings
 from streams.config.monitor import Monitor
 from streams.formats.asset_names import Mark
@@ -88,7 +88,8 @@ class Rules(Table, frozen=True):
     @property
     def fingerprint(self) -> str:
         """That of the file, on however many partitions."""
-        return hashlib.sha256(msgspec.json.encode(self.on(1), order="deterministic")).hexdigest()[:12]
+        stated = msgspec.json.encode(with_defaults(self.on(1)), order="deterministic")
+        return hashlib.sha256(stated).hexdigest()[:12]
 
     @property
     def wanted(self) -> Wanted:

@@ -18,7 +18,8 @@ from monitors.detector.durations import seconds
 from streams.config.kafka import KafkaSettings
 from streams.config.settings import Rules
 from streams.errors import UserError
-from streams.kafka import clients, topics
+from streams.kafka import clients, reading, topics
+from streams.wording import lasting
 
 log = logging.getLogger("shiftwatch")
 
@@ -185,6 +186,20 @@ def _needed(kafka: KafkaSettings) -> dict[str, dict[str, str]]:
         kafka.control: {"cleanup.policy": "delete", "retention.ms": "-1"},
         kafka.repartition: {"cleanup.policy": "delete"},
     }
+
+
+def shortening(kafka: KafkaSettings) -> str | None:
+    """In words, what `mend` would cost the incidents that are stored, if anything. This blocks."""
+    if not kafka.keep_incidents:
+        return None
+    admin = clients.Admin(kafka)
+    if kafka.incidents not in (cluster := admin.cluster()).topics or clients.is_embedded(cluster):
+        return None
+    now = seconds(kafka.keep_incidents)
+    was = int(admin.ask(lambda client: _settings_of(client, kafka.incidents)).get("retention.ms", 0)) / 1000
+    if 0 <= was <= now or not range(*reading.bounds(kafka, kafka.incidents, 0)):
+        return None
+    return f"kafka.keep_incidents is shorter than it was, and deletes incidents older than {lasting(now)}"
 
 
 def _settings_of(client: AdminClient, name: str) -> dict[str, str]:

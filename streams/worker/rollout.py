@@ -59,6 +59,8 @@ def vetted(
         return offer
     due = _is_due(kafka, commands, rules, offer, lambda: bool(rollout.client_ids(admin, kafka.app_id)))
     last = commands.in_force
+    if last and not due:  # its [kafka] table is its own, whatever config it follows
+        trial.insist(kafka, last, last.rules, offer.confirmed)
     return offer._replace(confirmed=trial.code_of(kafka, last, rules)) if due and last else offer
 
 

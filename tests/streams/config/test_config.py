@@ -5,8 +5,10 @@ import pytest
 
 from monitors.detector.durations import seconds, spell
 from streams.config.load import load, load_for_worker
+from streams.control import commands
 from streams.errors import UserError
 from streams.views.promise import promise
+from tests.support.feeding import rules
 
 GOOD = """
 [kafka]
@@ -117,3 +119,9 @@ def test_a_name_that_the_locale_cannot_spell_is_escaped(saved, shiftwatch):
 def test_check_shows_both_sd_and_standard_error_for_subgroups(saved, shiftwatch):
     shown = shiftwatch("check", "--offline", saved(GOOD + "params = { n = 4 }")).stdout
     assert "standard error of 0.05 for an sd of 0.1" in shown
+
+
+def test_a_config_has_one_fingerprint_in_its_file_and_in_the_control_topic():
+    own = rules('[budget]\nfalse_alarm_every = "30d"\n[[monitor]]\nname = "m"\nshift = 1.0\nlow = 3')
+    (record,) = commands.records_of(commands.new_command(commands.Configure(own.on(4), {}, {})))
+    assert commands.Assembler().take(record, "it").action.rules.fingerprint == own.fingerprint

@@ -61,7 +61,7 @@ def test_a_narrower_config_is_refused_until_confirmed_and_can_be_taken_back(live
     assert f"The code {code} is for another edit" in again
 
 
-def test_check_says_what_each_edit_costs_and_forgetting_asks_first(live, broker, shiftwatch):
+def test_check_says_what_each_edit_costs(live, broker, shiftwatch):
     app, other = live, broker.create_topic()
     own = source(app.topic)
     for tables, words in {
@@ -80,6 +80,18 @@ def test_check_says_what_each_edit_costs_and_forgetting_asks_first(live, broker,
         assert ("--confirm" in said) == words.startswith(("starts", "gets", "forgets", "stops"))
     app.configure(own + auto())
     assert "changes nothing" in shiftwatch("check", app.config).stdout
+
+
+def test_incidents_are_not_cut_short_unasked_and_forgetting_asks_and_clears(live, shiftwatch):
+    app, text = live, live.config.read_text()
+    assert app.incidents()
+    assert app.workers[0].stop() == 0
+    app.config.write_text(text.replace("[kafka]", '[kafka]\nkeep_incidents = "1m"'))
+    refusal = shiftwatch("run", app.config, "--port", 0, status=2).stderr
+    assert "deletes incidents older than 60 seconds" in refusal
+    assert json.loads(shiftwatch("check", app.config, "--json").stdout)["edit"]["confirm"] in refusal
+    app.config.write_text(text)
     assert "nothing was changed" in shiftwatch("rescue", app.config, "--forget", input="", status=2).stderr
     shiftwatch("rescue", app.config, "--forget", input="y\n")
-    wait_for(lambda: charting(app) == 0, "the baselines to go")
+    app.start()
+    assert (charting(app), app.story()[-1]) == (0, ("pump-5", "expired"))

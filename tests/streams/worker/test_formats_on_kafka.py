@@ -76,6 +76,9 @@ def test_init_writes_a_config_that_reads_the_topic(shiftwatch, broker, topics, r
     assert [(each["name"], each["interval"]) for each in found["streams"]] == [(example.stream, 1)]
     assert found["rejects"] == {"malformed": 1}
     assert load(tmp_path / "shiftwatch.toml").kafka.app_id.startswith("shiftwatch-")
+    first = load(tmp_path / "shiftwatch.toml").kafka.app_id
+    shiftwatch("init", topics[name], *options, "--force", cwd=tmp_path)
+    assert load(tmp_path / "shiftwatch.toml").kafka.app_id == first
     assert load(tmp_path / "shiftwatch.toml").source == (
         Source(**example.source(topics[name], registry.url)),
     )
