@@ -202,7 +202,7 @@ def test_any_other_csv_is_read_as_if_there_were_no_source(load):
         ("skab/valve1/0.csv", 10, 1147, "2020-03-09T10:14:33"),
         ("tep/d00_te.dat", 52, 960, None),
         ("nab/machine_temperature_system_failure.csv", 1, 22_695, "2013-12-02T21:15:00"),
-        ("piston-rings.csv", 2, 200, None),
+        ("piston-rings.csv", 1, 200, None),  # its other numbers only count the subgroups
     ],
 )
 def test_every_cell_of_the_public_files_is_read(load, public_data, file, streams, rows, first_time):
