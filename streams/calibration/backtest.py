@@ -19,6 +19,7 @@ from streams.calibration.events import Event
 from streams.calibration.hindsight import Blocks
 from streams.calibration.history import History, Stretch
 from streams.calibration.learning import Fewest, Learning, few
+from streams.incidents.audit import charges_of
 from streams.incidents.grouper import Gathering
 from streams.incidents.record import Alarm, ChartKey, Incident
 from streams.offline.spool import EVER
@@ -130,12 +131,17 @@ class Backtest:
             self._note_catches(self.periods[-1])
             self._note_new_levels(self.periods[-1])
 
-    def is_accounted_for(self, raised: Raised) -> bool:
-        """Whether it began in a failure or in planned work."""
-        return any(
-            each.event.verdict != "false" and each.covers(raised.keys, raised.onset, raised.raised)
-            for each in self.known
-        )
+    def false_incidents(
+        self, period: Period, suspects: list[Suspect]
+    ) -> Iterator[tuple[Incident, list[Raised]]]:
+        """Those that began in no failure, planned work or stretch that looks like a fault."""
+        events = [each for each in self.known if each.event.verdict != "false"]
+        for incident, alarms in period.incidents:
+            faults = (s.stretch for s in suspects if s.asset == incident.asset and not s.is_old_level)
+            _, keys, onset, raised, *_ = alarms[0]
+            is_named = any(each.start <= raised < each.end for each in faults)
+            if charges_of(incident) and not (is_named or any(e.covers(keys, onset, raised) for e in events)):
+                yield incident, alarms
 
     def _spared(self, end: int) -> list[Stretch]:
         """A large fleet's early periods are only to try its failures on, so most assets are left out."""
@@ -162,6 +168,20 @@ class Backtest:
         self, new: Callable[[], Pipeline], end: int = EVER, fewest: Fewest = few, also: Sequence[Stretch] = ()
     ) -> tuple[Learning, list[Suspect]]:
         """Teach a `new` pipeline what came before `end`, but for the events and what looks like a fault."""
+        learning, suspects = self._learn(new, end, fewest, also)
+        # A fleet is counted on readings that its regressions have seen, so the backtest may show more.
+        periods = [each for each in self.periods if each.is_calibrated]
+        false = [incident for each in periods for incident, _ in self.false_incidents(each, suspects)]
+        for name, runner in learning.pipeline.runners.items():
+            if runner.bank.baseline.decider:
+                raised = sum(name in dict(charges_of(incident)) for incident in false)
+                ratio = max((1 + raised) / (1 + sum(each.counts[name].expected for each in periods)), 1)
+                runner.bank.correction = min(runner.bank.correction * ratio, max(runner.bank.correction, 1))
+        return learning, suspects
+
+    def _learn(
+        self, new: Callable[[], Pipeline], end: int, fewest: Fewest, also: Sequence[Stretch]
+    ) -> tuple[Learning, list[Suspect]]:
         history = self.history
         without = [*also, *(each.stretch for each in self.known if each.event.verdict != "false")]
         old_levels = list(self._old_levels.values())

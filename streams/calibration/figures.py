@@ -13,7 +13,6 @@ from monitors.detector.from_history import MOST_IN_ALARM, RAISES
 from streams.calibration.backtest import DAY, Backtest, Known, Period, Raised, Suspect
 from streams.calibration.learning import Learning, few
 from streams.formats.files.rows import listed
-from streams.incidents.audit import charges_of
 from streams.incidents.record import Incident
 from streams.pipeline.runner import MonitorRunner
 from streams.pipeline.status.forecast import forecast_of
@@ -34,7 +33,7 @@ def figures_of(backtest: Backtest, learning: Learning, suspects: list[Suspect]) 
     history, runners = backtest.history, learning.pipeline.runners
     whole = [each for each in backtest.periods if each.is_whole]
     periods = [each for each in whole if each.is_calibrated] or whole
-    false = {id(period): list(_false_incidents(backtest, period, suspects)) for period in whole}
+    false = {id(period): list(backtest.false_incidents(period, suspects)) for period in whole}
     counted = [each for period in periods for each in false[id(period)]]
 
     def when(time: int) -> str | int | None:
@@ -87,16 +86,6 @@ def figures_of(backtest: Backtest, learning: Learning, suspects: list[Suspect]) 
         "monitors": monitors,
         "warnings": list(_unmatched(backtest)),
     }
-
-
-def _false_incidents(
-    backtest: Backtest, period: Period, suspects: list[Suspect]
-) -> Iterator[tuple[Incident, list[Raised]]]:
-    for incident, alarms in period.incidents:
-        faults = (each.stretch for each in suspects if each.asset == incident.asset and not each.is_old_level)
-        is_named = any(each.start <= alarms[0].raised < each.end for each in faults)
-        if charges_of(incident) and not (is_named or backtest.is_accounted_for(alarms[0])):
-            yield incident, alarms
 
 
 def _totals(periods: list[Period], incidents: list[Incident], monitors: list[str], is_timed: bool) -> Figures:

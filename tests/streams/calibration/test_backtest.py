@@ -9,6 +9,7 @@ import pytest
 
 import shiftwatch
 from streams.calibration import backtest
+from streams.calibration.correction import Count
 from streams.calibration.history import History
 from streams.config.load import load, rules_of
 from streams.formats.columns import Readings, Spans
@@ -207,6 +208,19 @@ def test_a_fleet_that_keeps_within_its_records_earns_lower_limits_than_one_that_
     assert quiet["correction"] < 0.5 < 1 < lively["correction"]
     assert json.loads(Path("c.json").read_text())["monitors"]["m"]["correction"] == lively["correction"]
     assert Pipeline(rules_of(load(Path("c.toml")), Path()), "", Tally()).runners["m"].bank.correction > 1
+
+
+def test_a_backtest_that_raised_more_than_its_forecast_takes_back_some_of_the_correction(monkeypatch):
+    monkeypatch.setattr(Count, "correction", lambda count: 0.01)
+    rng, ticks = np.random.default_rng(0), np.arange(6000)
+    fleet = np.sin(ticks / rng.uniform(20, 40, (8, 1))) + rng.normal(0, 0.05, (8, 6000))
+    table = {"time": START + 10 * ticks} | {f"{at}/s": line for at, line in enumerate(fleet)}
+    for at in range(8):
+        fleet[at, 3100 + 300 * at : 3130 + 300 * at] += 5
+    found = calibrated(table, '[[monitor]]\nname = "m"\narl = 3e5\n', events=[])
+    assert found.audit["incidents"] > 4 * found.audit["expected"]
+    ratio = (1 + found.audit["incidents"]) / (1 + found.audit["expected"])
+    assert found.figures["monitors"][0]["correction"] == pytest.approx(0.01 * ratio)
 
 
 def test_each_recipe_has_its_own_model():
