@@ -167,14 +167,14 @@ def fit_forecasts(
     forecasts, textbook_, level = _fitted(values, np.ones(len(values), np.bool_), forecaster, 1.0)
     counts, driven = (~np.isnan(rests)).sum(axis=1), bool(models[:, at.DRIVEN].any())
     wanted = counts >= max(LEAST_EXPLAINED * values.shape[1], modelled.FEWEST_READINGS)
-    left = np.zeros(len(values))
+    left, whole = np.zeros((2, len(values)))
     if wanted.any():
-        left[wanted] = np.nanstd(rests[wanted], axis=1) / (np.nanstd(values[wanted], axis=1) + 1e-300)
-    wanted &= driven | peered | (left < MOST_LEFT)
+        left[wanted], whole[wanted] = np.nanstd(rests[wanted], axis=1), np.nanstd(values[wanted], axis=1)
+    wanted &= driven | peered | (left < MOST_LEFT * whole)
     others, regular, level_rest = _fitted(
         rests, wanted, forecaster, 1.0 if driven or peered else SIBLING_SHIFT
     )
-    level_rest &= (left > LEFT_BY_PEERS) | (not peered)
+    level_rest &= (left > LEFT_BY_PEERS * whole) | (not peered)
     of_reading = [STILLNESS, TUNING + auto.STILL]  # it is the sensor that sticks
     others[:, of_reading] = forecasts[:, of_reading]
     phi = others[:, residuals.PHI : residuals.LAGS]
