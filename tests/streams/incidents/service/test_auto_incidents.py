@@ -108,7 +108,7 @@ def test_new_partitions_get_parts_of_the_budget_and_a_preview_sees_no_edit(plant
     wait_for(lambda: "too short for this budget" in worker.log, "the forecast")
     broker.admin.create_partitions([NewPartitions(app.topic, 4)])[app.topic].result()
     wait_for(lambda: "has gained partitions" in worker.log, "the new parts")
-    assert "under the config in force" not in shiftwatch("preview", app.config).stderr  # it is the same
+    assert "is the config in force" in shiftwatch("preview", app.config).stdout
     (promise,) = json.loads(shiftwatch("check", app.config, "--sample", "1", "--json").stdout)["monitors"]
     (forecast,) = (each["figures"] for each in promise["findings"] if each["code"] == "short_history")
     assert (forecast["streams"], forecast["interval"]) == (1, 1)
