@@ -235,7 +235,7 @@ export function pictureIn(host) {
         keysOf(strips).map(([key, text]) => el(`li.key-${key}`, {}, text)),
       ),
       el(
-        "p.range",
+        "p.thinned",
         {},
         strips.some(({ time, pace }) => stepOf(time, 0.9) > 2.5 * pace) &&
           "Away from its alarms, a long move is drawn by its highs and lows alone. That zigzag is no oscillation. ",
