@@ -30,7 +30,6 @@ from streams.pipeline.flow import Flow
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.runner import MonitorRunner
 from streams.pipeline.stages.base import Step
-from streams.pipeline.stages.explaining import Explaining
 from streams.pipeline.state.alarm_counts import AlarmCounts
 
 #: A stream with fewer readings than this, and than its `learn`, is left to learn as usual.
@@ -125,7 +124,7 @@ class Learning:
     def _relations(self, known: dict[str, Calibrated]) -> dict[str, Calibrated]:
         pipeline = self._history.pipeline()
         stages = {
-            name: stage for name in self.pipeline.runners if (stage := _explaining(pipeline.runners[name]))
+            name: stage for name in self.pipeline.runners if (stage := pipeline.runners[name].explaining)
         }
         pipeline.runners = {name: pipeline.runners[name] for name in stages}
         for name, stage in stages.items():
@@ -240,7 +239,7 @@ class _Refit:
         return late
 
     def _fit(self, row: int) -> None:
-        bank, stage = self.runner.bank, _explaining(self.runner)
+        bank, stage = self.runner.bank, self.runner.explaining
         sample = Sample._make(map(np.concatenate, zip(*self._parts.pop(row), strict=True)))
         named = set(self.runner.monitor.drivers) - {"*"}
         if stage and named and not stage.export(row) and not is_word(sample.values[:, 0]).any():
@@ -257,7 +256,7 @@ class _Refit:
 
 def calibrated_of(runner: MonitorRunner) -> Calibrated:
     """What a runner has learned of the streams that it is charting."""
-    bank, view, stage = runner.bank, runner.bank.view, _explaining(runner)
+    bank, view, stage = runner.bank, runner.bank.view, runner.explaining
     rows, streams = np.flatnonzero(view.charting & bool(bank.baseline.learn)), {}
     for row, stream in zip(rows.tolist(), runner.stream_index.streams(rows), strict=True):
         figures = float(view.raised[row]), float(view.pace[row]) / 1e6, int(view.count[row])
@@ -281,10 +280,6 @@ def _accept(runner: MonitorRunner, correction: float, sharing: tuple[str, ...]) 
         model = bank.model(int(row[0]))
         accept(model[bank.baseline.decider_at :], bool(kept_budget[row[0]]))
         bank.start(row, model)
-
-
-def _explaining(runner: MonitorRunner) -> Explaining | None:
-    return next((stage for stage in runner.stages if isinstance(stage, Explaining)), None)
 
 
 def _only(wanted: Callable[[Flow], Bools], flow: Flow) -> Flow:

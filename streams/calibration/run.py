@@ -18,7 +18,7 @@ from streams.config.load import load
 from streams.config.settings import Rules
 from streams.errors import UserError
 from streams.formats.files.options import FileOptions, Note
-from streams.offline.defaults import Lookahead, default_budget, find_assets, rules_from
+from streams.offline.defaults import Lookahead, default_budget, find_assets, refuse_keys_beside, rules_from
 from streams.offline.inputs import Dataset, read_all
 from streams.offline.run import batch_of, pipeline_of
 from streams.offline.spool import in_order_of_time
@@ -58,10 +58,7 @@ def uncalibrated(rules: Rules) -> Rules:
 
 def rules_for(given: dict[str, Any], config: Path | None, options: FileOptions, note: Note) -> Rules:
     """The monitors of `config`, or else one with the keys that are `given`."""
-    if config and given:
-        raise UserError(
-            f"--config sets the monitors, so put {next(iter(given))} in {config} instead of a flag"
-        )
+    refuse_keys_beside(config, given)
     if config:
         if not (rules := load(config).rules).monitors:
             raise UserError(f"{config}: there is no [[monitor]]")

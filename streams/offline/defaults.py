@@ -56,6 +56,13 @@ class Lookahead:
         yield from self._batches
 
 
+def refuse_keys_beside(config: Path | None, given: dict[str, Any]) -> None:
+    if config and given:
+        raise UserError(
+            f"--config sets the monitors, so put {next(iter(given))} in {config} instead of a flag"
+        )
+
+
 def rules_from(given: dict[str, Any]) -> Rules:
     """The rules of one monitor with these keys, in which dots stand for nesting."""
     table: dict[str, Any] = {"name": given.get("chart", "auto")}

@@ -17,7 +17,7 @@ from streams.formats.columns import Readings
 from streams.formats.files.options import Caution, FileOptions, Note
 from streams.incidents.grouper import Gathering
 from streams.incidents.record import Incident
-from streams.offline.defaults import Lookahead, find_assets, rules_from, with_defaults
+from streams.offline.defaults import Lookahead, find_assets, refuse_keys_beside, rules_from, with_defaults
 from streams.offline.inputs import Dataset, read_all
 from streams.offline.spool import in_order_of_time
 from streams.pipeline.batch import Batch, Tally
@@ -59,10 +59,7 @@ class OfflineRun:
         for_report: bool,
         for_incidents: bool = False,
     ) -> None:
-        if config and given:
-            raise UserError(
-                f"--config sets the monitors, so put {next(iter(given))} in {config} instead of a flag"
-            )
+        refuse_keys_beside(config, given)
         rules = rules_of(load(config), config.parent) if config else rules_from(given)
         if not rules.monitors:
             raise UserError(f"{config}: there is no [[monitor]]")

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitors.arrays import Ints
+from monitors.bank.deciding import Pools
 from monitors.explain import peers
 from monitors.explain.records import Records
 from streams.formats.asset_names import Mark, asset_in
@@ -65,14 +66,6 @@ def alike(streams: Iterable[str], mark: Mark | None) -> int:
     return most if most > peers.FEWEST else 0
 
 
-def stream_keys(stream_index: StreamIndex, rows: Ints) -> Ints:
-    """The key of each row's stream, without its recipe."""
-    names = stream_index.names
-    return names.ids(
-        Spans.of([key.partition(RECIPE_MARK)[0] for key in names.texts(stream_index.keys(rows))])
-    )
-
-
 class Rings:
     """A bank's streams of one group, tag and recipe, in an order that goes by their assets' names alone."""
 
@@ -85,10 +78,13 @@ class Rings:
     def following(self, count: int) -> Ints:
         """For each of the first `count` rows, the next one round its ring."""
         order, starts = self._latest = self._arranged(count)
-        following = np.empty(count, np.int64)
-        following[order] = np.roll(order, -1)
-        following[order[np.roll(starts, -1) - 1]] = order[starts]
+        rings, following = starts.searchsorted(np.arange(count), "right"), np.empty(count, np.int64)
+        following[order] = order[Pools.of(rings).next]
         return following
+
+    def assets_of(self, rows: Ints) -> Ints:
+        """The key of each row's asset."""
+        return self._assets.of(self._stream(self._stream_index.keys(rows)))
 
     def apart(self, known: Records) -> list[Apart]:
         """`known` has each row's record of its peers. This only reads, so any thread may ask."""
@@ -115,11 +111,9 @@ class Rings:
 
     def _arranged(self, count: int) -> tuple[Ints, Ints]:
         """The rows, ring after ring, and where each ring starts."""
-        keys = self._stream_index.keys(np.arange(count))
+        keys = self._stream_index.keys(rows := np.arange(count))
         tags, groups = self._tag(keys), self._groups.known(self._stream(keys))
-        order = np.lexsort(
-            (hashes_of(self._assets.names.spans(self._assets.of(self._stream(keys)))), tags, groups)
-        )
+        order = np.lexsort((hashes_of(self._assets.names.spans(self.assets_of(rows))), tags, groups))
         return order, np.flatnonzero(np.diff(tags[order], prepend=-1) | np.diff(groups[order], prepend=-1))
 
     def _tag_of(self, key: int, name: bytes) -> bytes:

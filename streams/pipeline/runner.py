@@ -88,6 +88,8 @@ class MonitorRunner:
         self.peer_groups = PeerGroups(monitor.peers, assets, self._register) if monitor.peers else None
         self.join = Join(monitor, assets, self.homes, self._register) if monitor.joins else None
         self.stages = list(self._line(drop_duplicates))
+        #: The stage that gives expected values, if the monitor has them.
+        self.explaining = next((stage for stage in self.stages if isinstance(stage, Explaining)), None)
         if not drop_duplicates and any(repeat_readings([source]) for source in rules.sources):
             self._register("seen", duplicates.REGISTER_WIDTH)
 
@@ -174,11 +176,11 @@ class MonitorRunner:
 
     def apart(self) -> list[Apart]:
         """Its streams that have always run apart from their peers."""
-        return [each for stage in self.stages if isinstance(stage, Explaining) for each in stage.apart()]
+        return self.explaining.apart() if self.explaining else []
 
     def unexplained(self) -> list[int]:
         """Its rows that have lost their expected values for want of a driver. This only reads."""
-        return [row for stage in self.stages if isinstance(stage, Explaining) for row in stage.unexplained()]
+        return self.explaining.unexplained() if self.explaining else []
 
     def needs(self, keys: Ints) -> Bools:
         """Which readings it either charts or may need to meet."""

@@ -24,7 +24,7 @@ from streams.config.monitor import Monitor
 from streams.formats.columns import Spans
 from streams.pipeline.assets import Assets, Derived
 from streams.pipeline.flow import Flow
-from streams.pipeline.peer_groups import Apart, PeerGroups, Rings, stream_keys
+from streams.pipeline.peer_groups import Apart, PeerGroups, Rings
 from streams.pipeline.stages.base import Charting, Found, Stage
 from streams.pipeline.state.names import pack, unpack
 from streams.pipeline.state.stream_index import RECIPE_MARK, StreamIndex
@@ -274,18 +274,16 @@ class Explaining(Stage):
         """A stream that borrowed a peer's relation takes that peer's baseline too, as it was just then."""
         found, done = Found(), 0
         for loan in self._loans:
-            if (at := int(flow.places.searchsorted(loan.position))) < len(flow) and flow.places[
-                at
-            ] == loan.position:
+            at = int(flow.places.searchsorted(loan.position))
+            if at < len(flow) and flow.places[at] == loan.position:
                 found += charting(flow.take(np.arange(done, at)))
                 self._bank.lend(loan.lender, loan.row)
                 done = at
         return found + charting(flow.take(np.arange(done, len(flow))))
 
     def _counterpart(self, lender: int, row: int, channel: int) -> int:
-        theirs, own = self._names.texts(
-            self._assets.of(stream_keys(self._stream_index, np.array([lender, row])))
-        )
+        assert self._rings  # only peers lend
+        theirs, own = self._names.texts(self._rings.assets_of(np.array([lender, row])))
         name = self._names.texts(self._keys[channel : channel + 1])[0].replace(theirs, own, 1)
         key = self._names.ids(Spans.of([name]))
         self._of_name = grown(self._of_name, len(self._names), NOBODY)

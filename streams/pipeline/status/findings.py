@@ -13,7 +13,6 @@ from monitors.baseline.base import findings_of
 from monitors.findings import Finding, note, warning
 from streams.pipeline import batch
 from streams.pipeline.runner import MonitorRunner
-from streams.pipeline.stages.explaining import Explaining
 from streams.pipeline.status.survey import STATES, Survey, is_over_budget
 
 #: The streams that a finding names.
@@ -106,9 +105,8 @@ def _of_partition(survey: Survey) -> Iterator[Finding]:
     rows = np.flatnonzero(survey.in_state("unwatched") & ~survey.doubts["hardly_charted"])
     if len(rows := rows[~runner.waits.among(runner.stream_index.keys(rows))]):
         yield _about_rows(warning("lacks_driver"), runner, rows)
-    for stage in runner.stages:
-        if isinstance(stage, Explaining) and len(rows := stage.peerless()):
-            yield _about_rows(warning("peerless", fields=runner.monitor.peer_fields), runner, rows)
+    if runner.explaining and len(rows := runner.explaining.peerless()):
+        yield _about_rows(warning("peerless", fields=runner.monitor.peer_fields), runner, rows)
     if (refused := runner.assets.room.refused(runner.monitor.name)) is not None:
         yield warning("full", streams=len(runner.bank), refused=refused)
     for finding, rows in _doubts(survey, np.flatnonzero(survey.in_doubt)):
