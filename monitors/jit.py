@@ -13,7 +13,10 @@ from typing import Any, Protocol, TypeVar, cast
 import numba
 from llvmlite import ir
 from numba.core import cgutils
+from numba.core.compiler import Compiler
 from numba.extending import intrinsic, overload, register_jitable
+
+from monitors import compiling
 
 F = TypeVar("F", bound=Callable[..., Any])
 Named = TypeVar("Named", bound=tuple[float, ...])
@@ -153,8 +156,15 @@ def _name_by_digest(function: Any) -> None:
     function.__qualname__ = f"{name}@{_digest(function)}"
 
 
+class _Compiler(Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Any) -> Any:
+        with compiling.spell():
+            return super().compile_extra(function)
+
+
 def _cached(compiler: Any, function: Any, **options: Any) -> Any:
     _name_by_digest(function)
+    options["pipeline_class"] = _Compiler
     try:
         return compiler(cache=True, error_model="numpy", **options)(function)
     except RuntimeError:  # neither the install folder nor the user's cache folder can be written

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from monitors.compiling import NOTICE
 from streams.demo.broker import embedded_broker
 from tests.support.kafka import Broker, Cluster, can_run_kafka, unique
 from tests.support.workers import source_at
@@ -50,6 +51,8 @@ def shiftwatch():
         command = [sys.executable, "-m", "streams", *map(str, arguments)]
         done = subprocess.run(command, capture_output=True, text=True, check=False, **options)
         assert done.returncode == status, done.stderr
+        # Whether it compiles depends on which tests have run before.
+        done.stderr = "".join(line for line in done.stderr.splitlines(True) if NOTICE not in line)
         return done
 
     return run
