@@ -50,6 +50,10 @@ async def take_over(key: Key, context: Context, table: StateTable, membership: M
     """The partition as its last manifest left it, and a new chain that outranks every earlier owner's."""
     name = "{}[{}]".format(*key)
     committed, note = await context.seam.committed(key)
+    if (noted := Place.parse(note)) and not table.has(noted):  # the changelog may have grown since we began
+        ask = partial(context.identities, [context.kafka.changelog])
+        for changelog in (await context.keep_calling(ask, "the size of the changelog")).values():
+            table.grow(changelog.partitions)
     place = table.place_of(*key, note)
     extent = await context.extent(*key)
     found = await context.keep_trying(partial(table.recover, *key, place), f"the state of {name}", _TO_READ)
@@ -69,7 +73,7 @@ async def take_over(key: Key, context: Context, table: StateTable, membership: M
         )
         table.discard(found.keys)
         pipeline = await asyncio.to_thread(context.fresh_pipeline, key[0])
-        kept = Place.parse(note) == place
+        kept = noted == place
     elif found.manifest and found.pages:
         configs = [*(rules for _, rules in context.commands.configs), context.rules]
         try:
@@ -87,10 +91,10 @@ async def take_over(key: Key, context: Context, table: StateTable, membership: M
         if not found.manifest.closed:  # asked twice, since a broker that has just woken gives an old end
             fence = max(extent.end, (await context.extent(*key)).end)
         progress = msgspec.structs.replace(found.manifest, fence=fence)
-        kept = Place.parse(note) == place
+        kept = noted == place
     else:
         start = committed if committed >= 0 else max(extent.first, context.commands.start_of(*key))
-        if found.manifest or Place.parse(note):
+        if found.manifest or noted:
             context.losses["state_missing"] += 1
             log.error(
                 f"the state of {name} is missing from {context.kafka.changelog}: its streams are "

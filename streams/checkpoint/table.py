@@ -108,18 +108,22 @@ class StateTable:
         self._partitions = partitions
         self.edition += 1
 
+    def has(self, place: Place) -> bool:
+        return place.partition < self._partitions
+
+    def grow(self, partitions: int) -> None:
+        self._partitions = max(self._partitions, partitions)
+
     def place_of(self, topic: str, partition: int, note: str | None) -> Place:
         """Where to look for a source partition's state, given the note on its committed offset."""
         noted = Place.parse(note)
-        if noted and noted.partition < self._partitions:
-            return noted
-        return _first_place(topic, partition, self._partitions)
+        return noted if noted and self.has(noted) else _first_place(topic, partition, self._partitions)
 
     async def recover(self, topic: str, partition: int, place: Place) -> Recovered:
         """Load a source partition's keys."""
         # A broker that wakes from a freeze may answer as leader, with an old log. It cannot take a write.
         (barrier,) = await self.write(place, [(stored.BARRIER, None)])
-        place = place if place.partition < self._partitions else Place(place.partition % self._partitions)
+        place = place if self.has(place) else Place(place.partition % self._partitions)
         return await asyncio.to_thread(
             recover, self._store, self._kafka, topic, partition, place, barrier + 1
         )

@@ -36,6 +36,8 @@ KafkaFailure: tuple[type[Exception], ...] = (aiokafka.errors.KafkaError, faust.e
 _REFUSALS = (17, 29, 32, 87)
 #: The producer gathers this many bytes for one partition, or one larger message.
 BATCH_BYTES = 256 << 10
+#: A partition is gone once so many answers, half a second apart, lack it. Brokers hear of a new one in turn.
+_MOST_DENIALS = 20
 
 
 class SendFailed(Exception):
@@ -260,11 +262,16 @@ class Seam:
         self, topic: str, key: bytes | None, value: bytes | None, partition: int | None, headers: Any
     ) -> Awaitable[Any]:
         """Queue a message. What is returned gives its metadata, once Kafka has acknowledged it."""
-        try:
-            return await self.app.producer.send(topic, key, value, partition, None, list(headers))  # type: ignore[no-any-return]
-        except AssertionError:  # this is how aiokafka refuses a partition that it does not know
-            known = self.app.producer._producer.client.cluster.partitions_for_topic(topic)
-            raise NoSuchPartition(topic, len(known)) from None
+        producer, denials = self.app.producer, 0
+        while True:
+            # This is how aiokafka refuses a partition that it does not know, as just after a topic has grown.
+            with suppress(AssertionError):
+                return await producer.send(topic, key, value, partition, None, list(headers))  # type: ignore[no-any-return]
+            client = producer._producer.client
+            if denials > _MOST_DENIALS:
+                raise NoSuchPartition(topic, len(client.cluster.partitions_for_topic(topic)))
+            await asyncio.sleep(0.5 * bool(denials))
+            denials += bool(await client.force_metadata_update())
 
     def table(self, name: str, partitions: int) -> MutableMapping[bytes, bytes]:
         """Declare a table, and return its store. Writing there writes nothing to Kafka."""

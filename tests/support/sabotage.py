@@ -8,6 +8,7 @@ import sys
 import time
 from collections import Counter
 
+from aiokafka import AIOKafkaProducer
 from aiokafka.consumer.group_coordinator import GroupCoordinator
 from aiokafka.errors import KafkaError, KafkaTimeoutError
 from confluent_kafka import Uuid
@@ -205,6 +206,12 @@ def refuse_signals_while(path):
         return await send(self, topic, *arguments)
 
     Producer.send = failing
+
+
+def keep_the_producers_metadata():
+    """Hear of new partitions last: the producer learns of them only if it asks."""
+    create = AIOKafkaProducer.__init__
+    AIOKafkaProducer.__init__ = lambda self, **given: create(self, **given | {"metadata_max_age_ms": 10**7})
 
 
 def trouble_the_first_rejoin(how):

@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -122,9 +123,11 @@ class App:
 
     def __exit__(self, kind, *_):
         for worker in self.workers:
+            end = "still running" if worker.alive else f"exited with {worker.process.poll()}"
             worker.kill()
-            if kind:
-                print(f"--- worker on port {worker.port}\n{worker.log[-4000:]}")
+            # A fixture is not told that its test failed, and pytest shows what is printed only if it did.
+            if kind or "PYTEST_CURRENT_TEST" in os.environ:
+                print(f"--- worker on port {worker.port}, {end}\n{worker.log[-4000:]}")
 
     def configure(self, tables):
         """Write the config: a `[kafka]` table, and then the TOML `tables`."""

@@ -18,7 +18,7 @@ from streams.worker.processor import Processor
 from tests.streams.repartition.test_gathering import KAFKA, chunk
 from tests.support.feeding import START, monitor, rules
 from tests.support.kafka import wait_for
-from tests.support.workers import reading, source
+from tests.support.workers import reading, sabotaged, source
 
 LEARN, PUMPS = "baseline = { learn = 200 }", 6
 EXPLAINED = monitor(LEARN, 'explained_by = "*"', 'stale_after = "never"', chart="auto", budget="arl = 1e7")
@@ -220,5 +220,31 @@ def test_a_source_gains_partitions_during_a_fault(plant, broker, workers):
     assert len({each["stream"] for each in clears}) == len(clears)
     assert all("expected" in each for each in clears)
     alive = [each for each in app.workers if each.alive]
+    assert alive == app.workers[workers != "running" :]
     wait_for(lambda: sum(each.metric("streams") for each in alive) == 2 * PUMPS, "one chart a stream")
     assert {bool(each["closed"]) for each in app.incidents()} == {True}
+
+
+@pytest.mark.slow
+def test_a_worker_outlives_the_growth_of_its_own_topics_before_it_has_heard_of_it(plant, broker):
+    app = plant(EXPLAINED, partitions=2, settings="repartition = true")
+    broker.produce(app.topic, plant_log(0, 400))
+    first = app.start(command=sabotaged("keep_the_producers_metadata"))
+    app.drain(app.topic)
+
+    def grow(topic, size):
+        broker.admin.create_partitions([NewPartitions(topic, size)])[topic].result()
+        wait_for(lambda: len(broker.partitions(topic)) == size, "the new partitions")
+
+    grow(f"{app.id}-state-changelog", 40)
+    second = app.start()  # which puts the state of new partitions where the first knows of no changelog
+    grow(f"{app.id}-repartition", 6)
+    wait_for(lambda: "a topic has gained" in first.log + second.log, "the growth to be seen")
+    broker.produce(app.topic, plant_log(400, 10))
+    app.drain(app.topic)
+    assert first.alive
+    second.stop()
+    broker.produce(app.topic, plant_log(410, 30, hot=20))
+    wait_for(lambda: {each["stream"] for each in app.signals()} >= set(HEATS), "the alarms", 60)
+    first.wait_until_ready()
+    assert (first.metric("streams"), first.metric("losses_total")) == (2 * PUMPS, 0)
