@@ -7,14 +7,16 @@ import struct
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import cramjam
 import numpy as np
 from crc32c import crc32c
+from numpy.typing import NDArray
 
-from monitors.arrays import NO_TIME, Bytes, Ints
-from monitors.jit import kernel
+from monitors.arrays import NO_TIME, Bools, Bytes, Ints
+from monitors.jit import kernel, part
 from streams.errors import UserError
 from streams.formats.columns import Headers, Records, Spans
 
@@ -25,9 +27,16 @@ _CHUNK = 4 << 20
 #: A record can be 7 bytes long, and its columns are 56, so their number is bounded too.
 _MOST_RECORDS = 1 << 17
 
-_PREFIX = struct.Struct(">qiibIhi")  # base offset, length, leader epoch, magic, CRC, attributes, last delta
-_REST = struct.Struct(">qqqhii")  # first and last time, producer id, epoch, sequence, records
-_HEADER = _PREFIX.size + _REST.size
+_HEADER = np.dtype(
+    [
+        *(("base", ">i8"), ("length", ">i4"), ("leader_epoch", ">i4"), ("magic", "i1"), ("crc", ">u4")),
+        *(("attributes", ">i2"), ("last_delta", ">i4"), ("first_time", ">i8"), ("last_time", ">i8")),
+        *(("producer", ">i8"), ("epoch", ">i2"), ("sequence", ">i4"), ("count", ">i4")),
+    ]
+)
+_PREFIX = struct.Struct(">qi4xb")  # base offset, length, magic
+#: A batch's length counts from the first of these places, and its checksum from the second.
+_COUNTED, _CHECKED = 12, 21
 _CODEC, _APPEND_TIME, _TRANSACTIONAL, _CONTROL = 0x07, 0x08, 0x10, 0x20
 _XERIAL = b"\x82SNAPPY\x00"
 _LATEST_MILLISECOND = 2**63 // 10**6
@@ -44,22 +53,37 @@ class Fetch:
     topic: str
     partition: int
     start: int
-    data: bytes
+    data: bytes | memoryview
     #: The producer and first offset of each aborted transaction that overlaps `data`.
     aborted: Sequence[tuple[int, int]] = ()
 
     @cached_property
-    def batches(self) -> list[tuple[int, int, tuple[int, ...]]]:
-        """Where each whole batch begins and ends in `data`, and the first fields of its header."""
-        return list(_batches(self.data))
+    def bounds(self) -> list[int]:
+        """Where each whole batch begins in `data`, and where the last ends."""
+        bounds, at, size, unpack = [0], 0, len(self.data), _PREFIX.unpack_from
+        while at + _PREFIX.size <= size:
+            base, length, magic = unpack(self.data, at)
+            if magic != 2 or length < _HEADER.itemsize - _COUNTED:
+                if magic in (0, 1):
+                    raise UserError(
+                        "a source holds messages in the format of Kafka 0.10 or older, which is not supported"
+                    )
+                raise Corrupt(f"the batch at offset {base} has no valid header")
+            if (at := at + _COUNTED + length) > size:
+                break  # the broker cuts a response at its size limit
+            bounds.append(at)
+        return bounds
 
-    @property
+    @cached_property
+    def headers(self) -> NDArray[np.void]:
+        """Those of the whole batches."""
+        places = max(len(self.data) - _HEADER.itemsize + 1, 0)
+        return np.ndarray(places, _HEADER, self.data, strides=1)[self.bounds[:-1]]
+
+    @cached_property
     def end(self) -> int:
         """The offset to fetch next."""
-        if not self.batches:
-            return self.start
-        base, *_, last = self.batches[-1][2]
-        return max(self.start, base + last + 1)
+        return int(_next_offsets(self.headers[-1:]).max(initial=self.start))
 
 
 class Chunk(NamedTuple):
@@ -76,29 +100,40 @@ class Chunk(NamedTuple):
         return Chunk(records, offset, [batch for batch in self.unread if batch[0] < offset])
 
 
-def _batches(data: bytes) -> Iterator[tuple[int, int, tuple[int, ...]]]:
-    at = 0
-    while at + _PREFIX.size <= len(data):
-        prefix = _PREFIX.unpack_from(data, at)
-        if prefix[3] in (0, 1):
-            raise UserError(
-                "a source holds messages in the format of Kafka 0.10 or older, which is not supported"
-            )
-        if prefix[3] != 2 or prefix[1] < _HEADER - 12:
-            raise Corrupt(f"the batch at offset {prefix[0]} has no valid header")
-        if (end := at + 12 + prefix[1]) > len(data):
-            return  # the broker cuts a response at its size limit
-        yield at, end, prefix
-        at = end
+def _next_offsets(headers: NDArray[np.void]) -> Ints:
+    return np.asarray(headers["base"] + headers["last_delta"] + 1, np.int64)
 
 
-@kernel
+def _check(fetch: Fetch) -> None:
+    view = memoryview(fetch.data)
+    found = [crc32c(view[at + _CHECKED : end]) for at, end in pairwise(fetch.bounds)]
+    for base in fetch.headers["base"][fetch.headers["crc"] != found][:1]:
+        raise Corrupt(f"the batch at offset {base} fails its checksum")
+
+
+def _committed(fetch: Fetch) -> Bools:
+    """Which batches hold records that were not aborted."""
+    headers = fetch.headers
+    kept: Bools = (headers["attributes"] & _CONTROL == 0) & (headers["count"] > 0)
+    aborted, aborting = sorted(fetch.aborted, key=lambda pair: -pair[1]), set()
+    lines = headers[["attributes", "producer", "base", "last_delta"]].tolist() if aborted else ()
+    for place, (attributes, producer, base, last_delta) in enumerate(lines):
+        while aborted and aborted[-1][1] <= base + last_delta:
+            aborting.add(aborted.pop()[0])
+        if attributes & _CONTROL:  # a marker, of either kind, ends its producer's transaction
+            aborting.discard(producer)
+        elif attributes & _TRANSACTIONAL and producer in aborting:
+            kept[place] = False
+    return kept
+
+
+@part
 def _varint(data: Bytes, at: int, end: int) -> tuple[int, int]:
     """A zigzag varint and the place after it, which is past `end` if it is cut short."""
     value: Any = 0
     shift = 0
     while at < end and shift < 64:
-        byte = np.int64(data[at])
+        byte = np.int64(data[np.uint64(at)])
         value |= (byte & 0x7F) << shift
         at += 1
         if byte < 0x80:
@@ -124,7 +159,7 @@ def _split(data: Bytes, batches: Ints, first: int, columns: Ints) -> int:
             after = at + length
             time, at = _varint(data, at + 1, after)
             offset, at = _varint(data, at, after)
-            for line in (0, 2):  # the key, then the value
+            for line in range(0, 4, 2):  # the key, then the value
                 length, at = _varint(data, at, after)
                 if at > after or length > after - at:
                     return -1
@@ -149,56 +184,50 @@ class FetchSplitter:
 
     def chunks(self, fetch: Fetch) -> Iterator[Chunk]:
         """The records of `fetch`, in order."""
-        view, buffer = memoryview(fetch.data), self._buffer.data
-        aborted, aborting = sorted(fetch.aborted, key=lambda pair: -pair[1]), set()
-        batches: list[tuple[int, ...]] = []
-        unread: list[tuple[int, int, str]] = []
-        filled, position = 0, fetch.start
-        for at, end, (base, _, _, _, crc, attributes, last) in fetch.batches:
-            if crc32c(view[at + 21 : end]) != crc:
-                raise Corrupt(f"the batch at offset {base} fails its checksum")
-            first_time, last_time, producer, _, _, count = _REST.unpack_from(view, at + _PREFIX.size)
-            position = max(position, base + last + 1)
-            while aborted and aborted[-1][1] <= base + last:
-                aborting.add(aborted.pop()[0])
-            if attributes & _CONTROL:  # a marker, of either kind, ends its producer's transaction
-                aborting.discard(producer)
-            elif count > 0 and not (attributes & _TRANSACTIONAL and producer in aborting):
-                try:
-                    size = _inflate(
-                        attributes & _CODEC, view[at + _HEADER : end], buffer[filled : filled + LARGEST_BATCH]
-                    )
-                except (cramjam.DecompressionError, ValueError):
-                    unread.append(
-                        (base, count, f"the batch does not inflate to {LARGEST_BATCH >> 20} MB or less")
-                    )
-                    continue
-                times = (last_time, 0) if attributes & _APPEND_TIME else (first_time, 1)
-                batches.append((filled, filled + size, base, *times, min(count, size)))
-                filled += size
-            if filled >= _CHUNK:
-                yield from self._cut(fetch, batches, filled, position, unread)
-                batches, unread, filled = [], [], 0
-        yield from self._cut(fetch, batches, filled, position, unread)
+        _check(fetch)
+        kept, bounds = _committed(fetch), np.array(fetch.bounds)
+        headers, spans = fetch.headers[kept], (bounds[:-1][kept] + _HEADER.itemsize, bounds[1:][kept])
+        codecs, as_sent = headers["attributes"] & _CODEC, headers["attributes"] & _APPEND_TIME == 0
+        times = np.where(as_sent, headers["first_time"], headers["last_time"])
+        table = np.column_stack([*spans, headers["base"], times, as_sent, headers["count"]])
+        if codecs.any():
+            yield from self._inflated(fetch, table, codecs, _next_offsets(headers))
+        else:
+            yield from _cut(fetch, np.frombuffer(fetch.data, np.uint8), table, fetch.end, [])
 
-    def _cut(
-        self,
-        fetch: Fetch,
-        batches: list[tuple[int, ...]],
-        filled: int,
-        position: int,
-        unread: list[tuple[int, int, str]],
-    ) -> Iterator[Chunk]:
-        """The inflated `batches`, which end at offset `position`, in chunks of few enough records."""
-        table, data = np.array(batches, np.int64).reshape(-1, 6), self._buffer[:filled]
-        while True:
-            records = _next_records(fetch, data, table)
-            if not table[:, 5].any():
-                yield Chunk(records, position, unread)
-                return
-            after = int(records.offsets[-1]) + 1
-            yield Chunk(records, after, [batch for batch in unread if batch[0] < after])
-            unread = [batch for batch in unread if batch[0] >= after]
+    def _inflated(self, fetch: Fetch, table: Ints, codecs: Ints, next_offsets: Ints) -> Iterator[Chunk]:
+        view, buffer, first, filled = memoryview(fetch.data), self._buffer.data, 0, [0]
+        unread: list[tuple[int, int, str]] = []
+        for place, (at, end, codec) in enumerate(np.column_stack([table[:, :2], codecs]).tolist()):
+            try:
+                size = _inflate(codec, view[at:end], buffer[filled[-1] : filled[-1] + LARGEST_BATCH])
+            except (cramjam.DecompressionError, ValueError):
+                why = f"the batch does not inflate to {LARGEST_BATCH >> 20} MB or less"
+                unread.append((int(table[place, 2]), int(table[place, 5]), why))
+                size = 0
+            filled.append(filled[-1] + size)
+            if (is_last := place + 1 == len(table)) or filled[-1] >= _CHUNK:
+                some = table[first : place + 1]
+                some[:, 0], some[:, 1] = filled[:-1], filled[1:]
+                position = fetch.end if is_last else max(fetch.start, int(next_offsets[place]))
+                yield from _cut(fetch, self._buffer[: filled[-1]], some, position, unread)
+                first, filled, unread = place + 1, [0], []
+
+
+def _cut(
+    fetch: Fetch, data: Bytes, table: Ints, position: int, unread: list[tuple[int, int, str]]
+) -> Iterator[Chunk]:
+    """The batches in `table`, which end at offset `position`, in chunks of few enough records."""
+    table[:, 5] = np.minimum(table[:, 5], table[:, 1] - table[:, 0])
+    data.flags.writeable = False  # one array type, so that the kernel is compiled once
+    while True:
+        records = _next_records(fetch, data, table)
+        if not table[:, 5].any():
+            yield Chunk(records, position, unread)
+            return
+        after = int(records.offsets[-1]) + 1
+        yield Chunk(records, after, [batch for batch in unread if batch[0] < after])
+        unread = [batch for batch in unread if batch[0] >= after]
 
 
 def _next_records(fetch: Fetch, data: Bytes, table: Ints) -> Records:

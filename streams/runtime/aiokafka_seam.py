@@ -19,6 +19,7 @@ from aiokafka.protocol.metadata import MetadataRequest
 from aiokafka.record.default_records import DefaultRecordBatchBuilder
 
 from streams.kafka.batches import Fetch
+from streams.runtime import aiokafka_connection
 
 log = logging.getLogger("shiftwatch")
 
@@ -196,7 +197,7 @@ def fault_of(consumer: Any, producer: Any) -> BaseException | None:
 class _Unparsed:
     """Stands in for MemoryRecords."""
 
-    def __init__(self, data: bytes | None) -> None:
+    def __init__(self, data: bytes | memoryview | None) -> None:
         self.data = data or b""
 
     def has_next(self) -> bool:
@@ -226,6 +227,7 @@ class _InvalidRecord(errors.BrokerResponseError):  # type: ignore[misc]
 
 def install() -> None:
     """Put the replacements in, for every client made from now on."""
+    aiokafka_connection.install()
     errors.kafka_errors.setdefault(_InvalidRecord.errno, _InvalidRecord)
     fetcher.MemoryRecords, fetcher.PartitionRecords = _Unparsed, _WholeFetch
     consumer, producer = aiokafka.consumer.consumer, aiokafka.producer.producer

@@ -135,4 +135,4 @@ def test_damaged_records_never_point_outside_their_batch(damage):
         for records, _, _ in SPLITTER.chunks(Fetch("t", 0, 0, sealed(data))):
             for spans in (records.keys, records.values):
                 assert (spans.start <= spans.end).all()
-                assert (spans.end <= len(data) - 61).all()
+                assert ((spans.start < 0) | (spans.start >= 61) & (spans.end <= len(data))).all()
