@@ -14,6 +14,7 @@ import numba
 from llvmlite import ir
 from numba.core import cgutils
 from numba.core.compiler import Compiler
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic, overload, register_jitable
 
 from monitors import compiling
@@ -116,6 +117,8 @@ def _choose(context: Any, condition: Any, one: Any, other: Any) -> Any:
     return numba.float64(numba.boolean, numba.float64, numba.float64), generate
 
 
+#: In a kernel, `lowest_bit(bits)` is the place of the lowest that is set.
+lowest_bit: Callable[[int], int] = trailing_zeros
 #: In a kernel, `choose(condition, one, other)` picks a float with no branch, for a condition like a coin's.
 choose: Callable[[bool, float, float], float] = intrinsic(_choose)
 #: In a kernel, `word(bytes, offset)` is the eight bytes at `offset` as one integer. Nothing checks the end.

@@ -19,7 +19,6 @@ from monitors.auto.records import NORMAL, SEEN
 from monitors.auto.series import BEYOND, HOME, LATEST, excess_of, record_of
 from monitors.auto.statistics import (
     BUSY,
-    COUNT,
     CUSUM,
     HOUR,
     JUMP,
@@ -51,7 +50,7 @@ from monitors.baseline.decider import (
     Situation,
 )
 from monitors.charts import auto
-from monitors.jit import Cells, Routine, cells, choose, kernel, named, part
+from monitors.jit import Cells, Routine, cells, choose, kernel, lowest_bit, named, part
 
 #: In an episode, a move is news once it has gone this many times as far as at the latest alarm.
 WORSE = 3.0
@@ -65,6 +64,7 @@ RESTING = 128
 MOST_SHARE = 2.0
 #: An alarm without records repeats the last on its side if it comes within this share of the ARL.
 SOON = 0.1
+_MOSTLY_ZERO = SUDDEN | 1 << CUSUM + auto.STUCK
 
 
 @part
@@ -76,8 +76,11 @@ def _advance_cusums(model: Cells, z: Cells, tracks: Cells, raised: float) -> boo
     time = at.NO_TIME if math.isnan(z[at.TIME]) else z[at.TIME]
     for track in range(auto.LAST):
         onset, limit = onset_of(model, CUSUM + track), cusum_limit(model, track) * raised
-        most = MOST_SHARE * limit * among(CUSUM + track, model[at.WATCHED])
-        total = model[at.CUSUMS + track] = min(model[at.CUSUMS + track], most)
+        rests = among(CUSUM + track, _MOSTLY_ZERO) and not model[at.CUSUMS + track]
+        if rests or not among(CUSUM + track, model[at.WATCHED]):
+            model[at.CUSUMS + track] = onset[at.READINGS_SINCE] = 0.0
+            continue
+        total = model[at.CUSUMS + track] = min(model[at.CUSUMS + track], MOST_SHARE * limit)
         going = onset[at.READINGS_SINCE] > 0  # true about half the time
         onset[at.FIRST_TIME] = choose(going, onset[at.FIRST_TIME], time)
         onset[at.SUM] = choose(going, onset[at.SUM], 0.0) + value
@@ -92,34 +95,40 @@ def _advance_cusums(model: Cells, z: Cells, tracks: Cells, raised: float) -> boo
     return tripped
 
 
-@kernel
+@part
+def _stirring(model: Cells, budget: Budget, first: int) -> int:
+    """The statistics of a series that are above zero, and may raise an alarm."""
+    bits = int(model[first + BEYOND]) & watched(model, first)
+    if budget.must_catch > 0 and first == must_series(model):
+        bits |= watched(model, first) & 1 << MUST_CATCH
+    for statistic in range(STILL, CUSUM if first == at.READING else STILL):
+        bits |= (run_of(model, statistic)[runs.LENGTH] > run_of(model, statistic)[runs.NORMAL]) << statistic
+    for track in range(auto.LAST if is_exact(model) and first == forecast_series(model) else 0):
+        bits |= (model[at.CUSUMS + track] > 0) << CUSUM + track
+    return bits & int(model[at.WATCHED])
+
+
+@part
 def _measure(
     model: Cells, budget: Budget, situation: Situation, first: int, statistic: int
 ) -> tuple[float, float]:
     """A statistic and its limit. The statistic is negative if it has moved down."""
     own = cells(model, first)
     if statistic < RECORDED:
-        if not among(statistic, int(own[BEYOND]) & watched(model, first)):
-            return 0.0, 1.0
         excess, limit = excess_of(own, statistic, NORMAL), limits.limit_of(model, statistic)
         return math.copysign(share_of(model, statistic, abs(excess), situation) * limit, excess), limit
     if statistic == MUST_CATCH:
-        applies = (
-            budget.must_catch > 0 and first == must_series(model) and watched(model, first) >> MUST_CATCH > 0
-        )
-        return (must_move(model, own), MUST_SHARE * budget.must_catch) if applies else (0.0, 1.0)
+        return must_move(model, own), MUST_SHARE * budget.must_catch
     if statistic < CUSUM:
         run = run_of(model, statistic)
-        applies = first == at.READING and run[runs.LENGTH] > run[runs.NORMAL]
-        return run[runs.LENGTH] * applies, runs.bound(run, run[runs.NORMAL])
+        return run[runs.LENGTH], runs.bound(run, run[runs.NORMAL])
     track = statistic - CUSUM
-    applies = first == forecast_series(model)
-    if only_leaps(model) and applies:  # it must still be there at the next reading, or it was only a spike
+    if only_leaps(model):  # it must still be there at the next reading, or it was only a spike
         before = place_before(model, first, statistic)
         stays = abs(series.latest(own, 0) - before) > abs(series.latest(own, 1) - before) / 2
         stays &= onset_of(model, statistic)[at.READINGS_SINCE] >= 2
         return model[at.CUSUMS + track] * stays, cusum_limit(model, track)
-    return model[at.CUSUMS + track] * applies, cusum_limit(model, track) * situation.raised
+    return model[at.CUSUMS + track], cusum_limit(model, track) * situation.raised
 
 
 @kernel
@@ -233,9 +242,9 @@ def _look(model: Cells, budget: Budget, situation: Situation, tracks: Cells) -> 
     stepping = False
     resting = situation.restarts and model[at.SINCE_ALARM] < RESTING and model[at.SERIES] > 0
     for first in range(at.READING, series_end(model), at.REST - at.READING):
-        for statistic in range(CUSUM if resting else 0, COUNT if is_exact(model) else CUSUM):
-            if not among(statistic, model[at.WATCHED]):
-                continue
+        left = _stirring(model, budget, first) & (-1 << CUSUM if resting else -1)
+        while left:
+            statistic, left = lowest_bit(left), left & left - 1
             found, limit = _measure(model, budget, situation, first, statistic)
             side, share = side_of(statistic, found > 0), abs(found) / limit
             tracks[side] = max(tracks[side], min(share, MOST_SHARE))

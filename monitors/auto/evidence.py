@@ -19,7 +19,7 @@ from monitors.baseline.base import (
 )
 from monitors.baseline.kinds.local_time import local
 from monitors.charts import auto
-from monitors.jit import Cells, Routine, cells, kernel, part
+from monitors.jit import Cells, Routine, cells, kernel, lowest_bit, part
 
 #: The constants: 1 if each reading is followed by its expected value, and then the time zone.
 EXPECTS, ZONE = range(2)
@@ -131,9 +131,8 @@ def _news(model: Cells) -> float:
     for first in range(at.READING, series_end(model), at.REST - at.READING):
         own = cells(model, first)
         bits = int(own[BEYOND]) & watched(model, first) & ~(1 << PLAIN)
-        for statistic in range(statistics.RECORDED):
-            if bits >> statistic & 1:
-                found = max(found, abs(series.excess_of(own, statistic, SEEN)))
+        while bits:
+            found, bits = max(found, abs(series.excess_of(own, lowest_bit(bits), SEEN))), bits & bits - 1
     return found
 
 
@@ -176,16 +175,19 @@ def prepare(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, time
     z[NEWS], z[at.TIME], z[at.JUDGED] = 0.0, time, not flags & NO_EVIDENCE
     if flags & NO_EVIDENCE:
         return 1
+    explained = model[at.UNEXPLAINED] >= 0 and abs(x[1]) <= LARGEST_VALUE
+    explained = explained and (model[at.DRIVEN] > 0 or flags & VOUCHED > 0 or _is_plausible(readings, x[1]))
+    # The score is a long chain of divisions. It comes first, so that the series are worked on meanwhile.
+    if is_exact(model) and not flags & AT_AN_END and (explained or not model[at.OF_REST]):
+        after_gap = AFTER_GAP * (model[at.OF_REST] * model[at.UNEXPLAINED] > 0)
+        how = flags & ~IN_ALARM | IN_ALARM * (model[at.EPISODE] > 0) | after_gap
+        z[auto.SCORE] = textbook.score(forecast, x[0] - x[1] if model[at.OF_REST] else x[0], index, how)
     take_reading(model, cells(constants, ZONE), x[0], time, flags)
     if int(readings[AGE]) % BLOCK == 0:
         days = model[at.HOURS + hours.DAYS]
         series.end_block(readings, days != model[at.HOURS + hours.BLOCK_DAY])
         model[at.HOURS + hours.BLOCK_DAY] = days
-    forecast_flags = flags & ~IN_ALARM | IN_ALARM * (model[at.EPISODE] > 0)
     if model[at.UNEXPLAINED] >= 0:
-        forecast_flags |= AFTER_GAP * (model[at.OF_REST] * model[at.UNEXPLAINED] > 0)
-        trusted = model[at.DRIVEN] > 0 or flags & VOUCHED > 0 or _is_plausible(readings, x[1])
-        explained = abs(x[1]) <= LARGEST_VALUE and trusted
         if explained:
             model[at.EXPECTED] = x[1]
             take_rest(model, x[0] - x[1], flags)
@@ -198,9 +200,6 @@ def prepare(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, time
             and not (model[at.EPISODE] and model[at.SERIES] == at.READING)
         ):
             _accept_shared(model)
-    if is_exact(model) and not (flags & AT_AN_END or model[at.OF_REST] * model[at.UNEXPLAINED] > 0):
-        charted = series.latest(cells(model, forecast_series(model)), 0)
-        z[auto.SCORE] = textbook.score(forecast, charted, index, forecast_flags)
     if is_beyond(model):
         z[NEWS] = _news(model)
     model[at.MEAN] = _usual(model)

@@ -160,6 +160,8 @@ def share_of(model: Cells, statistic: int, excess: float, situation: Situation) 
     """An excess, with its siblings' backing, as a share of its limit. No sibling counts for more than it."""
     if statistic == PLAIN:
         return excess / PLAIN_SIGHT
+    if not situation.first:
+        return excess / limit_of(model, statistic)
     backing = _rarity(min(situation.first, excess)) + _rarity(min(situation.second, excess))
     return KNEE * math.expm1(_rarity(excess) + BACKING * backing) / limit_of(model, statistic)
 

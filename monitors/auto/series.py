@@ -25,7 +25,7 @@ from monitors.auto.statistics import (
     WEIGHTS,
     among,
 )
-from monitors.jit import Cells, cells, kernel, part
+from monitors.jit import Cells, cells, choose, kernel, part
 
 #: Values in the ring of the latest ones, and levels in the ring from which steps are taken.
 LATEST, LEVELS_KEPT = 16, 8
@@ -100,7 +100,8 @@ def median(a: float, b: float, c: float, d: float, e: float) -> float:
 @part
 def _pushed(series: Cells, ring: int, turn: int, value: float) -> float:
     """Put a value into a ring of five, and give their median."""
-    series[ring + turn % 5] = value
+    for place in range(5):  # a store to a place that is still being worked out would hold up the loads
+        series[ring + place] = choose(place == turn % 5, value, series[ring + place])
     return median(series[ring], series[ring + 1], series[ring + 2], series[ring + 3], series[ring + 4])
 
 
@@ -133,7 +134,8 @@ def note(series: Cells, statistic: int, value: float, judged: float) -> None:
     record[VALUE] = judged
     records.widen(record, NEWER, value, value)
     beyond = (judged < record[NORMAL]) | (judged > record[NORMAL + 1])
-    series[BEYOND] = int(series[BEYOND]) & ~(1 << statistic) | beyond << statistic
+    if beyond != among(statistic, series[BEYOND]):
+        series[BEYOND] = int(series[BEYOND]) ^ 1 << statistic
 
 
 @part
@@ -159,7 +161,7 @@ def begin(series: Cells, level: float) -> None:
         record_of(series, statistic)[VALUE] = level
 
 
-@kernel
+@part
 def _take_slow(series: Cells, age: int, level: float, rate: float) -> None:
     held = _pushed(series, SLOW_LEVELS, age // 16, level)
     note(series, HELD, held, held)
@@ -179,7 +181,7 @@ def _take_slow(series: Cells, age: int, level: float, rate: float) -> None:
         note(series, DRIFT, drift, drift)
 
 
-@kernel
+@part
 def _take_level(series: Cells, age: int, resting: bool) -> None:
     turn = age // 4
     fast = median(
@@ -203,7 +205,7 @@ def _take_level(series: Cells, age: int, resting: bool) -> None:
         _take_slow(series, age, level, rate)
 
 
-@kernel
+@part
 def _rejoin(series: Cells, value: float) -> None:
     """Where a history ended says nothing of where the stream is now, so a move within normal is no step."""
     level = series[FAST] = records.within(record_of(series, LEVEL), value)

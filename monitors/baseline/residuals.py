@@ -79,7 +79,7 @@ def residual(model: Cells, x: float, index: int, flags: int) -> float:
             model[LAGS + lag] = near
         if model[WEIGHT] > 0:
             model[BIAS] = (forecast if back else near) * (1 - persistence)
-    error = (now - forecast + model[QUANTUM] * dither(index)) / unit
+    error = (now - forecast + (model[QUANTUM] * dither(index) if model[QUANTUM] else 0.0)) / unit
     for lag in range(ORDER - 1, 0, -1):
         model[LAGS + lag] = model[LAGS + lag - 1]
     lone = abs(error) > LARGE and not model[SUSPECT]

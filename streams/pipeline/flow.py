@@ -116,7 +116,7 @@ class Flow:
         return own if wanted is None or wanted.all() else own.take(np.flatnonzero(wanted))
 
     def take(self, at: Ints) -> "Flow":
-        columns = {name: array[at] for name in _COLUMNS if (array := getattr(self, name)) is not None}
+        columns = {name: own.take(at, 0) for name in _COLUMNS if (own := getattr(self, name)) is not None}
         if self.picked_from is not None:
             columns.setdefault("at", at)
         met = {purpose: Joined._make(column[at] for column in each) for purpose, each in self.met.items()}

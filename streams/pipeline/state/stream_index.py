@@ -46,7 +46,7 @@ class StreamIndex:
         self._capacity = capacity
         self._matches = None if patterns == "*" else matcher(patterns)
         self._verdicts = np.zeros(0, np.int8)  # by key: 1 if it matches, -1 if not, 0 if not yet tried
-        self._rows = np.zeros(0, np.int32)  # by key
+        self._rows = np.zeros(0, np.int64)  # by key
         self._keys = np.zeros(0, np.int64)  # by row
         self._size = 0
 
@@ -58,18 +58,18 @@ class StreamIndex:
         if self._matches is None:
             return None
         self._verdicts = grown(self._verdicts, len(self.names))
-        verdicts = self._verdicts[keys]
+        verdicts = self._verdicts.take(keys)
         if not verdicts.all():
             untried = np.unique(keys[verdicts == 0])
             streams = (stream_and_recipe(key)[0] for key in self.names.texts(untried))
             self._verdicts[untried] = [1 if self._matches(stream) else -1 for stream in streams]
-            verdicts = self._verdicts[keys]
+            verdicts = self._verdicts.take(keys)
         return verdicts > 0
 
     def rows(self, keys: Ints) -> Ints:
         """The row of each key, or -1."""
         self._rows = grown(self._rows, len(self.names), -1)
-        return self._rows.take(keys).astype(np.int64)
+        return self._rows.take(keys)
 
     def enrol(self, keys: Ints, *, capped: bool = True) -> int:
         """Give rows to `keys`, which have none but may repeat, while there is room. Returns how many."""
