@@ -151,19 +151,15 @@ def limit_of(model: Cells, statistic: int) -> float:
 
 
 @part
-def _rarity(excess: float) -> float:
-    return math.log1p(excess / KNEE)
-
-
-@part
 def share_of(model: Cells, statistic: int, excess: float, situation: Situation) -> float:
     """An excess, with its siblings' backing, as a share of its limit. No sibling counts for more than it."""
     if statistic == PLAIN:
         return excess / PLAIN_SIGHT
     if not situation.first:
         return excess / limit_of(model, statistic)
-    backing = _rarity(min(situation.first, excess)) + _rarity(min(situation.second, excess))
-    return KNEE * math.expm1(_rarity(excess) + BACKING * backing) / limit_of(model, statistic)
+    # Rarities multiply, and by the law of records that of an excess is 1 + excess / KNEE.
+    backing = (1 + min(situation.first, excess) / KNEE) * (1 + min(situation.second, excess) / KNEE)
+    return float(((KNEE + excess) * backing**BACKING - KNEE) / limit_of(model, statistic))
 
 
 @kernel

@@ -180,7 +180,8 @@ class Bank:
         trace = self.trace  # another thread may replace it, and a batch must not be split between the two
         while len(order):
             places = np.empty_like(order), np.empty_like(order)
-            out = loop.Outcomes(np.zeros(loop.TALLY_CELLS), self._events, *places, np.zeros(pooled, np.bool_))
+            marks = np.zeros(pooled, np.bool_), np.zeros(loop.LATELY, np.int64)
+            out = loop.Outcomes(np.zeros(loop.TALLY_CELLS), self._events, *places, *marks)
             shared, scratch = self.plans.shared(self.baseline), self._scratch
             state = (self._rows, self._changed, scratch.cells, scratch.starts, scratch.rooms, trace)
             done = loop.run(self.layout, shared, *state, self._pools, batch, order, out)

@@ -62,12 +62,13 @@ from monitors.baseline.base import (
 )
 from monitors.baseline.decider import FORECAST_RATE, GOES_ON, OLDER_NEWS, QUIET, RAISES, SETTLED
 from monitors.baseline.levelling import FIRST, TAKEN
-from monitors.jit import Cells, call, cells, choose, kernel, part, prefetch
+from monitors.jit import Cells, call, cells, choose, kernel, part, prefetch, prefetch_line
 from monitors.words import FIRST_CODE
 
 #: A reading can close two samples, and each can end one episode and begin another.
 MOST_EVENTS_A_READING = 4
-AHEAD = 8
+#: Rows are fetched into the cache this many readings ahead, unless they are among the latest so many.
+AHEAD, LATELY = 8, 256
 
 # The cells of `Outcomes.tally`.
 EVENTS = 0
@@ -135,6 +136,7 @@ class Outcomes(NamedTuple):
     deferred: Ints
     filled: Ints
     waiting: Bools
+    lately: Ints
 
 
 @part
@@ -282,8 +284,15 @@ def run(
     for done in range(len(order)):
         if tally[EVENTS] > room:
             return done
-        if done + AHEAD < len(order) and streams[order[done + AHEAD]] != streams[order[done + AHEAD - 1]]:
-            prefetch(cells(rows, streams[order[done + AHEAD]] * at.width), at.extras_at - at.seldom_read)
+        if done + 2 * AHEAD < len(order):
+            soon = order[done + AHEAD]
+            prefetch_line(cells(streams, order[done + 2 * AHEAD]))
+            prefetch_line(cells(values, soon * (at.dims + at.side_values)))
+            prefetch_line(cells(times, soon))
+            prefetch_line(cells(arrivals, soon))
+            if out.lately[streams[soon] & (LATELY - 1)] != streams[soon]:
+                out.lately[streams[soon] & (LATELY - 1)] = streams[soon]
+                prefetch(cells(rows, streams[soon] * at.width), at.extras_at - at.seldom_read)
         position = order[done]
         stream = streams[position]
         row, x = cells(rows, stream * at.width), cells(values, position * (at.dims + at.side_values))

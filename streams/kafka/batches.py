@@ -23,7 +23,7 @@ from streams.formats.columns import Headers, Records, Spans
 #: A batch may inflate to this many bytes. A larger one is set aside unread.
 LARGEST_BATCH = 64 << 20
 #: Records are handed on once they come to about this many bytes, which bounds the memory that they take.
-_CHUNK = 4 << 20
+_CHUNK = 8 << 20
 #: A record can be 7 bytes long, and its columns are 56, so their number is bounded too.
 _MOST_RECORDS = 1 << 17
 

@@ -1,4 +1,4 @@
-"""The Faust app. With `aiokafka_seam`, this holds every use of Faust and aiokafka, which are both pinned.
+"""The Faust app. With the two `aiokafka_` modules, this holds every use of those libraries, which are pinned.
 
 Faust keeps the group, the agent, the table and the producer. Three of its parts are replaced:
 
@@ -96,8 +96,8 @@ class _Thread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
             fetch_max_wait_ms=50,
             fetch_min_bytes=3 << 20,
             consumer_timeout_ms=20,
-            max_partition_fetch_bytes=4 << 20,
-            fetch_max_bytes=16 << 20,
+            max_partition_fetch_bytes=8 << 20,
+            fetch_max_bytes=24 << 20,
             **driver.credentials_to_aiokafka_auth(self.app.conf.broker_credentials),
         )
 

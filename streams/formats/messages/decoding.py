@@ -15,7 +15,7 @@ from streams.formats.messages.layout import layout_of
 from streams.formats.messages.scan.scanner import TOKENIZERS, Scanner
 from streams.formats.messages.source import Source
 
-_STEP_RECORDS = 65_536
+_STEP_RECORDS = 131_072
 
 
 class Decoder:
