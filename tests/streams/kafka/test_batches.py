@@ -95,9 +95,9 @@ def test_records_are_those_that_aiokafka_reads(fetch):
 
 
 def test_a_large_fetch_comes_in_chunks_that_cover_it():
-    data = b"".join(batch(base, [(0, 0, None, bytes([base]) * 900_000, [])], codec=4) for base in range(7))
+    data = b"".join(batch(base, [(0, 0, None, bytes([base]) * 900_000, [])], codec=4) for base in range(12))
     fetch = Fetch("t", 0, 0, data)
-    assert [chunk.next_offset for chunk in SPLITTER.chunks(fetch)] == [5, 7]
+    assert [chunk.next_offset for chunk in SPLITTER.chunks(fetch)] == [10, 12]
     assert ours(fetch) == theirs(fetch)
 
 
