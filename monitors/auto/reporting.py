@@ -5,6 +5,7 @@ import math
 from monitors.arrays import Floats
 from monitors.auto import cells as at
 from monitors.auto import episodes, evidence, limits, records, series, textbook
+from monitors.auto.fitting import SHARED_FLOOR
 from monitors.auto.limits import Budget
 from monitors.auto.records import NORMAL
 from monitors.auto.statistics import HELD, JUMP, LEVEL, NAMES, PLAIN, RATE, STEP, WEIGHTS, among
@@ -35,8 +36,15 @@ def account(model: Floats) -> Account:
         now=float(model[at.NOW] + expected),
         sd=float(model[at.SD] if math.isnan(sd) else sd),
         of_rest=first == at.REST,
+        own_sd=float(max(model[at.SD], _own_sd(model) if model[at.OF_REST] else 0.0)),
         rates=rates,
     )
+
+
+def _own_sd(model: Floats) -> float:
+    """That of an explained stream's baseline. With named drivers only its range is kept, of about 6 sd."""
+    low, high = model[at.READING + series.RECORDS + PLAIN * records.CELLS + NORMAL :][:2]
+    return float(model[at.REST + series.LEAST] / SHARED_FLOOR or (high - low) / 6)
 
 
 @kernel

@@ -41,6 +41,8 @@ def event_of(
     change = None if reason else change_in(account, row) if account else change_of(at, row, track)
     has_baseline = row[cell.PHASE] == cell.CHARTING and not isinstance(baseline, AsSent)
     move = move_of(at, row, is_replaced=reason == "superseded") if has_baseline else None
+    if account and not (reason or account.of_rest) and move and move.was is not None:
+        was = Level(was.mean, (account.own_sd,))
     # A decider goes by medians that lag, or by siblings that have followed, so the readings decide.
     if move and move.peak and account and reason in ("recovered", "new_level") and side.startswith("mean"):
         is_back = move.is_back(was.sd[0]) if baseline.measure(model) else None

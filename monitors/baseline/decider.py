@@ -61,13 +61,15 @@ class Account(NamedTuple):
     sd: float
     #: Whether it was found in what the expected value leaves.
     of_rest: bool
+    #: The usual sd of the readings themselves, which is more than the model's if that is of the rest.
+    own_sd: float
     #: For a change of rate: the usual change in a reading, and the present one.
     rates: tuple[float, float] | None = None
 
     def placed(self, origin: float, there: float, scale: float) -> "Account":
         """In other units, in which `origin` is at `there`."""
         was, now = (there + (level - origin) * scale for level in (self.was, self.now))
-        return self._replace(was=was, now=now, sd=self.sd * scale)
+        return self._replace(was=was, now=now, sd=self.sd * scale, own_sd=self.own_sd * scale)
 
 
 class Ruling(NamedTuple):

@@ -19,19 +19,22 @@ def yardstick_of(alarm: Event) -> Yardstick | None:
     if not (alarm.move and alarm.measure and alarm.baseline and alarm.change):
         return None
     field, side, statistic = alarm.move.field, alarm.side, alarm.account and alarm.account.statistic
+    sd = alarm.baseline.sd[field]
     if alarm.hard:  # which bounds a counter's total or a count, and not the rate
-        return None if alarm.measure == "rate" else Yardstick(alarm.measure, alarm.baseline.sd[0], 0.0, True)
+        return None if alarm.measure == "rate" else Yardstick(alarm.measure, sd, 0.0, True, sd)
     if shown_by(side, alarm.baseline, alarm.change.estimate) in ("stuck", "rougher", "smoother"):
         return None
     if not side.startswith("mean") and (alarm.rule or words_of_statistic(alarm)):
         return None
     aside = statistic == "rate" or "{}" not in (alarm.phrase or "{}")
-    return Yardstick(alarm.measure, alarm.baseline.sd[field], alarm.change.estimate.sd[field], aside)
+    own_sd = alarm.account.own_sd if alarm.account else sd
+    return Yardstick(alarm.measure, sd, alarm.change.estimate.sd[field], aside, own_sd)
 
 
 def sizes_of(yardstick: Yardstick, side: Side, move: Move, fields: tuple[str, ...]) -> Sizes:
     """Those of an alarm on `side` that is open."""
-    measure, sd, at_alarm, aside = yardstick
+    measure, sd, at_alarm, aside, own_sd = yardstick
+    sd = sd if move.was is None else own_sd
     latest, extreme = move.spreads or (at_alarm, at_alarm)
     extreme = (min if side == "spread_down" else max)(extreme, at_alarm)
     shown = shown_by(side, Level((0.0,), (sd,)), Level((move.peak,), (extreme,)))

@@ -150,7 +150,7 @@ class ByKind(Baseline):
             found = found._replace(began=float(model[cell.LATEST] - (found.readings - 1) * model[cell.TICK]))
         if model[cell.KIND] >= cell.STATE:  # its scores have no units
             mean, sd, now = model[[cell.MEAN, cell.SD, cell.CHARTED]].tolist()
-            return found._replace(was=mean, now=now, sd=sd, rates=None)
+            return found._replace(was=mean, now=now, sd=sd, own_sd=sd, rates=None)
         scale = model[cell.SD] / inner[cell.SD] if inner[cell.SD] else 1.0
         return found.placed(float(inner[cell.MEAN]), float(model[cell.MEAN]), float(scale))
 

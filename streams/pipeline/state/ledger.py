@@ -11,7 +11,7 @@ from monitors.charts.base import Side
 
 #: The name and width of each block.
 BLOCKS = {"alarm_id": 2, "side": 1, "began": 1, "estimate": 1, "signalled": 1, "paused_until": 1, "stale": 1}
-BLOCKS |= {"yardstick": 4}
+BLOCKS |= {"yardstick": 5}
 _MEASURES: tuple[Measure, ...] = get_args(Measure)
 
 
@@ -24,6 +24,8 @@ class Yardstick(NamedTuple):
     spread: float
     #: As in `Sizes`.
     aside: bool
+    #: What a move of its own level is measured by. It is more than `sd` if others explain the stream.
+    own_sd: float
 
 
 class Ledger:
@@ -51,8 +53,8 @@ class Ledger:
 
     def yardstick(self, stream: int) -> Yardstick | None:
         """That of a stream's latest alarm, if it has a size."""
-        measure, sd, spread, aside = self._view.block("yardstick")[stream].tolist()
-        return Yardstick(_MEASURES[int(measure) - 1], sd, spread, bool(aside)) if measure else None
+        measure, sd, spread, aside, own_sd = self._view.block("yardstick")[stream].tolist()
+        return Yardstick(_MEASURES[int(measure) - 1], sd, spread, bool(aside), own_sd) if measure else None
 
     def alarm_id(self, stream: int) -> str:
         """The id of a stream's latest alarm."""

@@ -91,6 +91,18 @@ def test_a_rise_and_then_a_larger_fall_are_one_account(monitor):
     assert re.search(r"with a rise, and then fell from 2026-01-01 00:26:(3\d|40) UTC", incident.summary)
 
 
+def test_an_explained_stream_is_sized_by_the_sd_of_what_it_has_moved_from():
+    values = healthy("siblings", np.random.default_rng(3), HEALTHY + 200)
+    start, own_sd = Machine(MONITORS["siblings"], 1), values[:1000, 0].std()
+    start.send(values[:HEALTHY])
+    for step, of, sd in (([60, 0, 0], "expected", 0.6), ([60, 60, 60], "level", own_sd)):
+        machine = start.copy()
+        machine.send(values[HEALTHY:] + step)
+        _, mover = account_of(machine)
+        assert (mover.sizes.of, mover.sizes.sd) == (of, pytest.approx(sd, rel=0.15))
+        assert mover.size == pytest.approx(60 / sd, rel=0.25)
+
+
 def test_a_ramp_has_stood_since_its_first_alarm_however_often_that_was_replaced():
     machine = Machine(AUTO, 60)
     machine.send(np.random.default_rng(1).standard_normal(1900) + np.maximum(np.arange(1900) - 1500, 0) / 8)
