@@ -5,7 +5,7 @@ The calibration is then learned from all of them in the same way.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice, pairwise
 from typing import NamedTuple
@@ -107,13 +107,17 @@ class Suspect(NamedTuple):
 
 
 class Backtest:
-    """`events` is None where there is no log, so that anything in the history may be a fault."""
+    """With no `log`, anything in the history may be a fault.
 
-    def __init__(self, history: History, events: Sequence[Event] | None) -> None:
-        self.history, self._far = history, _ODD if events is None else _GROSS
+    `verdicts` are no such log, since they tell only of the faults that were caught and then judged.
+    """
+
+    def __init__(self, history: History, log: Sequence[Event] | None, verdicts: Iterable[Event] = ()) -> None:
+        self.history, self._far = history, _ODD if log is None else _GROSS
+        events = [*(log or ()), *verdicts]
         self._run_up = int(min(_RUN_UP, _MOST_RUN_UP * (history.end - history.start)))
-        keys = {glob: history.keys_of(glob) for glob in {event.asset for event in events or ()}}
-        self.known = [Known(event, self._stretch(event, keys[event.asset])) for event in events or ()]
+        keys = {glob: history.keys_of(glob) for glob in {event.asset for event in events}}
+        self.known = [Known(event, self._stretch(event, keys[event.asset])) for event in events]
         self.periods: list[Period] = []
         self._old_levels: dict[str, Suspect] = {}
 

@@ -85,14 +85,14 @@ def history_in(
     )
 
 
-def calibrate(history: History, events: Sequence[Event] | None) -> Outcome:
+def calibrate(history: History, log: Sequence[Event] | None, verdicts: Sequence[Event] = ()) -> Outcome:
     """Learn a history, which is then closed."""
     with closing(history):
         if not history.readings:
             raise UserError("there is no reading between --since and --until")
-        if events and not history.is_timed:
+        if (log or verdicts) and not history.is_timed:
             raise UserError("these readings have no times, so the events cannot be placed among them")
-        backtest = Backtest(history, events)
+        backtest = Backtest(history, log, verdicts)
         backtest.run()
         learning, suspects = backtest.learn(history.new_pipeline)
     runners, calibrated = learning.pipeline.runners.values(), learning.calibrated()

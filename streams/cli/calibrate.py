@@ -78,7 +78,7 @@ def calibrate(
         check_path(report, inputs)
     start = moment_of(since) if since else -EVER
     end = moment_of(until, "--until", in_the_past=False) if until else EVER
-    log = None
+    log, judged = None, list[Event]()
     if events:
         with table_in(str(events), file_options, say) as table:
             log = events_in(table, file_options, say)
@@ -88,11 +88,10 @@ def calibrate(
             history = run.history_in(datasets, rules, file_options, say, start, end)
         elif config and rules.sources:
             history, judged = _from_topics(load(config).kafka, rules, start, end)
-            log = [*(log or ()), *judged] if judged else log
         else:
             raise UserError("name the files of the history, or a --config whose [[source]] topics hold it")
     say(f"learning from {history.readings:,} readings of {counted(len(history.streams), 'stream')}")
-    outcome = run.calibrate(history, log)
+    outcome = run.calibrate(history, log, judged)
     outcome.write(output)
     if report:
         markup.write(report, backtest.page_of(outcome.figures))

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from functools import partial
 
@@ -10,7 +10,7 @@ import numpy as np
 from confluent_kafka import KafkaException, TopicPartition
 
 from streams.calibration.backtest import Backtest, Suspect
-from streams.calibration.events import events_of
+from streams.calibration.events import Event, events_of
 from streams.calibration.history import History, within
 from streams.errors import UserError
 from streams.formats.messages import Unavailable
@@ -36,8 +36,10 @@ log = logging.getLogger("shiftwatch")
 
 #: A busy partition moves on while its history is read. After so many more rounds, what is left is skipped.
 _ROUNDS = 2
-#: The bytes of history that are kept in a temporary file, and about how often it is gone through.
-_ROOM, _PASSES = 64 << 20, 2
+#: The bytes of history that are kept in a temporary file.
+_ROOM = 64 << 20
+#: About how often a history is gone through, with a backtest and without.
+_PASSES, _PASSES_TO_RELEARN = 5, 2
 _TRY_AGAIN_AFTER = 10.0
 #: Messages that show whether any of a topic lack a key.
 _SAMPLE = 200
@@ -45,6 +47,24 @@ _SAMPLE = 200
 
 class _Abandoned(Exception):
     """The partition no longer wants the outcome."""
+
+
+def learned(
+    history: History, copy: Pipeline, verdicts: Iterable[Event] | None
+) -> tuple[Pipeline, list[Suspect]]:
+    """A shadow of `copy` that has learned as `shiftwatch calibrate` does, and what it left out.
+
+    A relearn has no `verdicts` and needs no backtest, since a person has vouched for its history.
+    """
+    (monitor,) = copy.runners
+    backtest = Backtest(history, [] if verdicts is None else None, verdicts or ())
+    if verdicts is not None:
+        backtest.run()
+    learning, suspects = backtest.learn(
+        partial(shadow_pipeline.shadow_pipeline, copy, monitor),
+        fewest=lambda runner: runner.bank.blueprint.learn,
+    )
+    return learning.pipeline, suspects
 
 
 class BackfillJob:
@@ -69,7 +89,8 @@ class BackfillJob:
     def share(self) -> float:
         """How much of the work is done. Reading the history is half of it."""
         if history := self._history:
-            return 0.5 + min(history.gone_through / max(history.readings, 1) / _PASSES, 0.98) / 2
+            passes = _PASSES_TO_RELEARN if self._task.by_relearn else _PASSES
+            return 0.5 + min(history.gone_through / max(history.readings, 1) / passes, 0.98) / 2
         return min(self._messages / max(sum(map(len, self._spans.values())), 1), 1) / 2
 
     async def catch_up(self, offset: Callable[[], int]) -> None:
@@ -118,19 +139,13 @@ class BackfillJob:
                 log.warning(f"{summary} from {period}. That looks like a fault, and was not learned")
 
     def _learn(self, offset: int) -> None:
-        """As `shiftwatch calibrate` does, with no backtest. Whoever relearns has vouched for the history."""
         self._move_on(offset)
         history = History(partial(self._batches, self._spans), self._copy.rules, self._since, room=_ROOM)
         history.new_pipeline = partial(shadow_pipeline.alone, self._router, self._task.monitor, self._key[0])
         self._history = history
         if history.readings and not self._is_over:
-            judged = [] if self._task.by_relearn else list(events_of(judged_incidents(self._kafka)))
-            events = judged if judged or self._task.by_relearn else None
-            final = partial(shadow_pipeline.shadow_pipeline, self._copy, self._task.monitor)
-            learning, self._suspects = Backtest(history, events).learn(
-                final, fewest=lambda runner: runner.bank.blueprint.learn
-            )
-            self._copy = learning.pipeline
+            verdicts = None if self._task.by_relearn else events_of(judged_incidents(self._kafka))
+            self._copy, self._suspects = learned(history, self._copy, verdicts)
 
     def _go_on(self, offset: int) -> None:
         """Feed it what has come meanwhile."""

@@ -64,10 +64,10 @@ class MonitorRunner:
         drop_duplicates: bool,
     ) -> None:
         self.monitor, self.assets, names = monitor, assets, assets.names
-        self.alarm_counts = alarm_counts
         extras = ledger.BLOCKS | (duplicates.BLOCKS if drop_duplicates else {})
         with blaming(monitor):
             self.bank = Detectors(shared_blueprint(monitor, rules), plans, extras)
+        self.take_counts(alarm_counts)
         self.resolved = resolved
         self.stream_index = StreamIndex(names, monitor.streams, self._places)
         #: When this process last heard from each stream, on its monotonic clock. It is not stored.
@@ -155,6 +155,12 @@ class MonitorRunner:
     def fits(self) -> int:
         """How many baselines and other models it has fitted."""
         return self.bank.fits + sum(stage.fits for stage in self.stages)
+
+    def take_counts(self, counts: AlarmCounts) -> None:
+        """Go on from what its monitor has counted, and has learned of the fleet from history."""
+        self.alarm_counts = counts
+        if self.monitor.learn_from and not self.bank.calibrated:
+            self.bank.correction = counts.taught
 
     def stages_beside(self, other: "MonitorRunner") -> list[tuple[Stage, Stage]]:
         """Each of its stages with the `other`'s of the same kind, if there is one."""

@@ -65,6 +65,9 @@ def hand_over(
         register.add_unknown(teacher.registers[purpose])
     live.reshaped = True
     charting = int(runner.bank.view.charting[learners].sum())
+    if not relearned_too and 2 * charting > len(runner.bank):  # the history speaks for most of the fleet
+        runner.alarm_counts.taught = teacher.bank.correction
+        runner.take_counts(runner.alarm_counts)
     return LearnedStreams(charting, len(learners) - charting)
 
 

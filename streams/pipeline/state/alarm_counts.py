@@ -34,6 +34,8 @@ class AlarmCounts(msgspec.Struct):
     #: What corrects the forecast: the sum of it uncorrected, and the alarms that likely opened incidents.
     predicted: float = 0.0
     opened: int = 0
+    #: The correction of `auto` that `learn_from` found, as a calibration file would hold it.
+    taught: float = 1.0
 
     @property
     def correction(self) -> float:

@@ -220,7 +220,8 @@ def restore(
     for name, runner in pipeline.runners.items():  # where no counts are stored, its streams have their own
         view = runner.bank.view
         so_far = AlarmCounts(int(view.alarms.sum()), float(view.budgeted.sum()))
-        runner.alarm_counts = pipeline.alarm_counts[name] = cards.get(name, so_far)
+        pipeline.alarm_counts[name] = cards.get(name, so_far)
+        runner.take_counts(pipeline.alarm_counts[name])
     return pipeline
 
 

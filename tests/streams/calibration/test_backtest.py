@@ -10,13 +10,16 @@ import pytest
 import shiftwatch
 from streams.calibration import backtest
 from streams.calibration.correction import Count
+from streams.calibration.events import Event
 from streams.calibration.history import History
 from streams.config.load import load, rules_of
 from streams.formats.columns import Readings, Spans
+from streams.history.backfill_job import learned
 from streams.offline.run import batch_of
 from streams.offline.spool import EVER
 from streams.pipeline.batch import Tally
 from streams.pipeline.pipeline import Pipeline
+from streams.pipeline.shadow_pipeline import hand_over, shadow_pipeline
 from streams.pipeline.state.snapshot import Snapshots, restore
 from tests.support.feeding import monitor, rules
 
@@ -260,6 +263,30 @@ def test_a_partition_has_the_limits_of_the_backtest_and_its_snapshots_only_name_
     orphan = restore(sections, "", Tally(), configs=[rules(monitor())])
     assert orphan.runners["m"].bank.view.charting.all()
     assert "gone from the control topic" in caplog.text
+
+
+def test_learn_from_is_as_sharp_as_calibrate_though_kafka_has_a_verdict(tmp_path):
+    rng, day = np.random.default_rng(0), np.arange(30 * DAY) / DAY
+    table = {f"{at}/s": np.sin(day * rng.uniform(4, 9)) + rng.normal(0, 0.05, len(day)) for at in range(4)}
+    table["0/s"][20 * DAY : 22 * DAY] += 7  # too mild to be left out of a history that has a log
+    streams, table = list(table), table | {"time": START + (day * 1440).round().astype(int)}
+    config = BUDGET + '[[monitor]]\nname = "m"\nlearn_from = "30d"\n'
+    found = calibrated(table, config)
+    assert [each["stream"] for each in found.figures["suspects"]] == ["0/s"]
+
+    live = Pipeline(rules(config), "", Tally())
+    history = History(lambda assets: [batch(table, streams)], live.rules)
+    verdict = Event("3", history.start, history.start + 1)
+    copy, _ = learned(history, shadow_pipeline(live, "m"), [verdict])
+    history.close()
+    hand_over(copy, live, lambda stream: True, relearned_too=False)
+    for pipeline in (live, restore(Snapshots(live).take(full=True)[1], "", Tally())):
+        bank = pipeline.runners["m"].bank
+        assert bank.correction == pytest.approx(found.figures["monitors"][0]["correction"], rel=0.05)
+        steps = [bank.view.smallest_step(row) for row in range(4)]
+        assert steps == pytest.approx(
+            [each["detectable"] for each in found.figures["monitors"][0]["streams"]], rel=0.1
+        )
 
 
 @pytest.mark.parametrize("room", [EVER, 1])
