@@ -12,6 +12,7 @@ from monitors.arrays import Bools
 from monitors.detector.durations import seconds
 from streams.checkpoint import table
 from streams.config.kafka import KafkaSettings
+from streams.config.monitor import Monitor
 from streams.config.settings import Rules
 from streams.control.commands import Configure
 from streams.errors import UserError
@@ -24,6 +25,8 @@ from streams.pipeline.costs import Cost, Effect, totals
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.routing import reading_keys
 from streams.pipeline.state import snapshot
+from streams.pipeline.status.unmet_gates import unmet_gates
+from streams.views.wording import say
 
 #: Messages of a topic that show which streams an edited source no longer gives.
 _SAMPLE = 2000
@@ -36,31 +39,31 @@ def costs_of(
     old = last.rules
     feared = list(_feared(old, rules))
     limits = [(each.limits.expire_after, each.limits.name_bytes) for each in (old, rules)]
-    known = {monitor.name: monitor.looked_up for monitor in old.monitors}
-    needed = {m.name: set(m.looked_up).difference(known.get(m.name, m.looked_up)) for m in rules.monitors}
-    if not (feared or any(needed.values())) and old.sources == rules.sources and limits[0] == limits[1]:
+    known = {monitor.name: monitor for monitor in old.monitors}
+    rewired = [(known[m.name], m) for m in rules.monitors if _needs(known.get(m.name, m)) != _needs(m)]
+    if not (feared or rewired) and old.sources == rules.sources and limits[0] == limits[1]:
         return []
     existing = clients.cluster(clients.admin(kafka)).topics
     if kafka.changelog not in existing:
         return []
     sizes = topics.sizes_read(kafka, old, existing)
     unread = {name for topic in sizes for name in _no_longer_given(kafka, topic, old, rules)}
-    absent = _absent(kafka, sizes, rules, set().union(*needed.values()))
+    sample = _latest(kafka, sizes, rules) if rewired else []
+    lacks = {now.name: next(_lacks(was, now, sample), None) for was, now in rewired}
     found: list[Cost] = []
     for key in ((topic, number) for topic, size in sizes.items() for number in range(size)):
-        pipeline = (
-            None if key in unreadable else _stored(kafka, key, len(existing[kafka.changelog].partitions))
-        )
-        if pipeline is None:
+        changelog_size = len(existing[kafka.changelog].partitions)
+        if key in unreadable or not (stored := last_checkpoint(kafka, key, changelog_size)):
             found += [cost for cost in feared if cost.is_loss]
             continue
+        pipeline, _ = stored
         dropped = key[0] != kafka.repartition and not rules.source_of(key[0])
         found += _cut_off(pipeline, rules, None if dropped else unread)
         found += editing.edit(pipeline, rules, {}).costs
         for name, runner in pipeline.runners.items():
-            if len(runner.bank) and (lacking := needed[name] & absent):
+            if len(runner.bank) and (lack := lacks.get(name)):
                 cost = Cost.of(runner, "unwatched", np.arange(len(runner.bank)), 0)
-                found.append(cost._replace(why=f", as no recent message has {min(lacking)!r}"))
+                found.append(cost._replace(why=f", as {lack}"))
     return totals(found)
 
 
@@ -90,13 +93,15 @@ def insist(
         )
 
 
-def _stored(kafka: KafkaSettings, key: tuple[str, int], changelog_size: int) -> Pipeline | None:
-    """None if it is damaged."""
+def last_checkpoint(
+    kafka: KafkaSettings, key: tuple[str, int], changelog_size: int
+) -> tuple[Pipeline, int] | None:
+    """A partition's state, and the offset that it stands at. None if it is damaged."""
     stored = table.find(kafka, *key, changelog_size)
     if not (stored and stored.manifest and stored.pages):
-        return Pipeline(Rules(), key[0], Tally())
+        return Pipeline(Rules(), key[0], Tally()), 0
     with suppress(ValueError, KeyError, msgspec.DecodeError, cramjam.DecompressionError):
-        return snapshot.restore(stored.pages, key[0], Tally(), stored.manifest.format)
+        return snapshot.restore(stored.pages, key[0], Tally(), stored.manifest.format), stored.manifest.offset
     return None
 
 
@@ -120,19 +125,27 @@ def _no_longer_given(kafka: KafkaSettings, topic: str, old: Rules, new: Rules) -
     return before - _streams(_read(sample, now, new)) if now else before
 
 
-def _absent(kafka: KafkaSettings, read: Iterable[str], rules: Rules, names: set[str]) -> set[str]:
-    """Those `names` that are neither a field nor a stream of the latest messages."""
-    for topic in read:
-        if names and (source := rules.source_of(topic)):
-            sample = _read(sampling.sample(kafka, topic, _SAMPLE), source, rules)
-            streams = _streams(sample)
-            names = {
-                name
-                for name in names
-                if all(value is None for readings in sample for value in readings.context[name])
-                and not any(stream.endswith(name.encode()) for stream in streams)
-            }
-    return names
+def _needs(monitor: Monitor) -> tuple[object, ...]:
+    return monitor.looked_up, monitor.gates
+
+
+def _latest(kafka: KafkaSettings, read: Iterable[str], rules: Rules) -> list[Readings]:
+    sources = {topic: source for topic in read if (source := rules.source_of(topic))}
+    return [
+        readings
+        for topic, source in sources.items()
+        for readings in _read(sampling.sample(kafka, topic, _SAMPLE), source, rules)
+    ]
+
+
+def _lacks(was: Monitor, now: Monitor, sample: list[Readings]) -> Iterator[str]:
+    """What an edited monitor newly needs, and the latest messages do not have as a field or as a stream."""
+    streams = _streams(sample)
+    for name in sorted(set(now.looked_up) - set(was.looked_up)):
+        is_field = any(value is not None for readings in sample for value in readings.context[name])
+        if not (is_field or any(stream.endswith(name.encode()) for stream in streams)):
+            yield f"no recent message has {name!r}"
+    yield from map(say, unmet_gates([gate for gate in now.gates if gate not in was.gates], sample))
 
 
 def _read(sample: list[Records], source: Source, rules: Rules) -> list[Readings]:
@@ -149,6 +162,7 @@ def _streams(sample: list[Readings]) -> set[bytes]:
 def _cut_off(pipeline: Pipeline, rules: Rules, unread: Collection[bytes] | None) -> list[Cost]:
     """What the sources and limits cost. The `unread` streams, or all if that is None, are taken out."""
     costs, kept = [], {}
+    why: Effect = "dropped" if unread is None else "unread"
     was, now = (seconds(each.limits.expire_after) for each in (pipeline.rules, rules))
     for name, runner in pipeline.runners.items():
         rows, alarmed = np.arange(len(runner.bank)), runner.bank.view.in_alarm
@@ -156,7 +170,7 @@ def _cut_off(pipeline: Pipeline, rules: Rules, unread: Collection[bytes] | None)
         lost = [unread is None or each in unread or len(each) > rules.limits.name_bytes for each in names]
         cut = np.array(lost, np.bool_)
         expired = (reconfigure.experience(runner) > 0) & (runner.bank.baseline.learn > 0) & (now < was)
-        effects: dict[Effect, Bools] = {"unread": cut, "expired": expired & ~cut}
+        effects: dict[Effect, Bools] = {why: cut, "expired": expired & ~cut}
         for effect, some in effects.items():
             if some.any():
                 costs.append(Cost.of(runner, effect, rows[some], int(alarmed[some & cut].sum())))

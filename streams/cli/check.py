@@ -1,5 +1,6 @@
 """`shiftwatch check`: is the config sound, and what does it promise?"""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
@@ -15,6 +16,7 @@ from streams.cli.output import Json, printable
 from streams.config.load import load_for_worker
 from streams.config.settings import Config, Rules
 from streams.errors import UserError
+from streams.formats.columns import Readings
 from streams.formats.messages import Unavailable, decoder
 from streams.kafka import clients, sampling, topics
 from streams.pipeline.designs import shared_blueprint
@@ -22,9 +24,10 @@ from streams.pipeline.pipeline import screen
 from streams.pipeline.stages.vectors import split
 from streams.pipeline.state.namesakes import Namesakes
 from streams.pipeline.state.stream_index import matcher
+from streams.pipeline.status.unmet_gates import unmet_gates
 from streams.signals import timestamp
 from streams.views.promise import promise
-from streams.views.wording import sentences
+from streams.views.wording import say, sentences
 
 _SHOWN = 20
 
@@ -47,7 +50,11 @@ def check(
     promises = [promise(monitor, rules) for monitor in rules.monitors]
     for source in rules.sources:
         decoder(source, rules.wanted)  # a registry's extra or password may be missing
-    messages = list(_sampled(settings, rules, sample)) if sample else []
+    decoded: list[Readings] = []
+    messages = list(_sampled(settings, rules, sample, decoded)) if sample else []
+    for monitor in rules.monitors:
+        for finding in unmet_gates(monitor.gates, decoded):
+            typer.echo(printable(f"{monitor.name}: it would watch nothing, as {say(finding)}"), err=True)
     if messages:
         forecasts = outlooks(settings.kafka, rules)
         promises = [promise(monitor, rules, forecasts.get(monitor.name)) for monitor in rules.monitors]
@@ -96,7 +103,8 @@ def _costs(settings: Config, rules: Rules) -> EditCosts | None:
     return edit_costs(settings.kafka, last, rules) if last else None
 
 
-def _sampled(settings: Config, rules: Rules, count: int) -> Iterator[dict[str, Any]]:
+def _sampled(settings: Config, rules: Rules, count: int, decoded: list[Readings]) -> Iterator[dict[str, Any]]:
+    """Each message as it is read. Their readings are added to `decoded`."""
     existing = clients.cluster(clients.admin(settings.kafka)).topics
     for topic in topics.sources(settings.kafka, rules, existing):
         source = rules.source_of(topic)
@@ -107,9 +115,14 @@ def _sampled(settings: Config, rules: Rules, count: int) -> Iterator[dict[str, A
                 readings = Namesakes().apart(decode(records), rules.limits.streams_per_partition)
             except Unavailable as error:
                 raise UserError(str(error)) from None
+            decoded.append(readings)
             good, rejects = screen(readings, rules.limits.name_bytes)
+            refused: dict[int, list[dict[str, str]]] = defaultdict(list)
+            for reject in readings.rejects + rejects:
+                refused[reject.record].append({"reason": reject.reason, "detail": reject.detail})
+            ends = np.searchsorted(readings.records[good], np.arange(len(records) + 1))
             for index, offset in enumerate(records.offsets.tolist()):
-                found = good[np.flatnonzero(readings.records[good] == index)].tolist()
+                found = good[ends[index] : ends[index + 1]].tolist()
                 yield {
                     "topic": topic,
                     "partition": partition,
@@ -119,11 +132,7 @@ def _sampled(settings: Config, rules: Rules, count: int) -> Iterator[dict[str, A
                         _reading(rules, readings.streams[i] or b"", readings.values[i], readings.times[i])
                         for i in found
                     ],
-                    "rejects": [
-                        {"reason": reject.reason, "detail": reject.detail}
-                        for reject in readings.rejects + rejects
-                        if reject.record == index
-                    ],
+                    "rejects": refused[index],
                 }
 
 

@@ -13,7 +13,7 @@ from streams.metrics.fleet import Fleet
 from streams.pipeline.state.alarm_counts import by_verdict
 from streams.pipeline.state.ledger import Ledger
 from streams.pipeline.status.forecast import combined, forecast_of
-from streams.pipeline.status.survey import STATES
+from streams.pipeline.status.survey import STATES, never_opened
 
 
 def add_monitor(families: Families, fleet: Fleet, choice: Choice, split: int) -> None:
@@ -27,6 +27,8 @@ def add_monitor(families: Families, fleet: Fleet, choice: Choice, split: int) ->
     waiting: Counter[tuple[str, str]] = Counter()
     for wait in (wait for runner in fleet.runners for wait in runner.waits):
         waiting[wait.input, wait.trouble] += wait.streams
+    if never_opened(fleet.surveys):
+        waiting[fleet.monitor.gates[0].field, "never_open"] = len(fleet)
     for (name, reason), count in waiting.items():
         add("streams_waiting", count, monitor=monitor, input=name, reason=reason)
     add("alarms_raised", fleet.raised.sum(), monitor=monitor)

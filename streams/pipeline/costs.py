@@ -7,11 +7,14 @@ from monitors.arrays import Ints
 from streams.pipeline.runner import MonitorRunner
 from streams.wording import counted
 
-Effect = Literal["unwatched", "unread", "relearned", "expired", "calibrated", "restarted", "restored"]
+Effect = Literal[
+    "unwatched", "dropped", "unread", "relearned", "expired", "calibrated", "restarted", "restored"
+]
 
 _NAMED = 3
 _WORDS: dict[Effect, str] = {
     "unwatched": "stops watching {}",
+    "dropped": "gets no more readings of {} from their topic",
     "unread": "gets no more readings of {}",
     "relearned": "starts the learning of {} again",
     "expired": "forgets {} after a shorter silence than now (limits.expire_after, in which m is minutes)",
@@ -38,7 +41,7 @@ class Cost(NamedTuple):
 
     @property
     def is_loss(self) -> bool:
-        return self.effect in ("unwatched", "unread", "relearned", "expired")
+        return self.effect in ("unwatched", "dropped", "unread", "relearned", "expired")
 
     def __str__(self) -> str:
         names = ", ".join(map(repr, self.examples)) + ", ..." * (self.streams > len(self.examples))

@@ -77,6 +77,15 @@ def edit(pipeline: Pipeline, rules: Rules, where: Where, settled: ResolvedMonito
     return done
 
 
+def put_by(pipeline: Pipeline, where: Where) -> list[Signal]:
+    """Clear the alarms of a partition whose topic is no longer read. It keeps its baselines."""
+    return [
+        signal
+        for runner in pipeline.runners.values()
+        for signal in _closing(pipeline, where)(runner, carry.rest(runner.bank, np.arange(len(runner.bank))))
+    ]
+
+
 def _pack(pipeline: Pipeline, runner: MonitorRunner, rules: Rules, rows: Ints, *, at_rest: bool) -> Parcel:
     """A copy of some streams of a `runner` that was made under `rules`. One `at_rest` has no open alarm."""
     monitor, name = runner.monitor, runner.monitor.name

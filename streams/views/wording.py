@@ -278,6 +278,12 @@ def _trouble(input: str, trouble: str) -> str:
     return f"{'a stream that explains it' if input == SIBLINGS else repr(input)} {_TROUBLES[trouble][0]}"
 
 
+def _test(gate: dict[str, Any]) -> str:
+    tests = {"equals": "equal to", "above": "above", "below": "below"}
+    said = (f"{words} {gate[key]!r}" for key, words in tests.items() if gate.get(key) is not None)
+    return f"{gate['field']!r} {listed(said)}"
+
+
 def _off_pace(seconds: float | None, follows: bool) -> str:
     pace = f"It sends every {spell(seconds)}, which is not" if seconds else "It does not send at"
     advice = "The limits will follow if this lasts." if follows else "Correct `interval`, or relearn it."
@@ -323,6 +329,14 @@ _OF_WATCHING: dict[str, Wording] = {
     ),
     "lacks_driver": "It has no expected value just now, so only a fault in plain sight would raise an alarm.",
     "gate_shut": lambda fields: f"It waits until the condition on {listed(map(repr, fields))} holds again.",
+    "never_open": lambda gates: (
+        f"Nothing has been watched yet, since `when` has never held. It needs {listed(map(_test, gates))}. "
+        "If a machine has been running, correct that."
+    ),
+    "unmet_gate": lambda field, equals, seen: (
+        f"no recent message has {field!r} as {listed(map(repr, equals), 'or')}, "
+        f"only as {listed(map(repr, seen), 'or')}"
+    ),
     "awaits_reading": "It waits for its next reading.",
     "full": "With {streams:,} streams, it has lately had no room for new ones such as {refused!r}. "
     "Raise limits.memory_mb or limits.streams_per_partition, or narrow `streams`.",

@@ -119,9 +119,10 @@ class Processor:
                     self.pipeline.pause(monitor, streams, until)
                 case Judge(judgements):
                     self.pipeline.judge(judgements)
-                # A topic that the new config drops is read only by workers that still have the old one.
                 case Configure(rules) as config if self._is_receiver or rules.source_of(self.key[0]):
                     signals += self._configure(config, command.id, forwarded)
+                case Configure():  # it drops this topic, which only workers with the old file still read
+                    signals += editing.put_by(self.pipeline, self.here)
                 case Rescue() as rescue if rescue.offset_of(*self.key) is not None:
                     signals += self._rescue(rescue)
             tasks = tuple(each for each in tasks or () if each.monitor in self.pipeline.runners)

@@ -30,6 +30,7 @@ from streams.traces.keeper import BACKLOG, PlotKeeper, stored_plots
 from streams.traces.tracing import Tracing
 from streams.worker import rollout
 from streams.worker.audit import Audit
+from streams.worker.dropped_topics import clear_dropped
 from streams.worker.partition import Partition
 from streams.worker.processor import Processor
 from streams.worker.upkeep import Upkeep
@@ -195,6 +196,7 @@ class Worker:
         self._spawn(self._keep_checkpointing())
         if (self.context.kafka.repartition, 0) in keys:  # a partition that just one worker always has
             self._spawn(self.grouping.serve(membership))
+            self._spawn(clear_dropped(context, self.grouping.store.archive))
         turns = asyncio.Semaphore(_TAKEOVERS_AT_ONCE)
 
         async def start(key: Key) -> None:

@@ -13,7 +13,7 @@ from monitors.baseline.base import findings_of
 from monitors.findings import Finding, note, warning
 from streams.pipeline import batch
 from streams.pipeline.runner import MonitorRunner
-from streams.pipeline.status.survey import STATES, Survey, is_over_budget
+from streams.pipeline.status.survey import STATES, Survey, is_over_budget, never_opened
 
 #: The streams that a finding names.
 NAMED = 20
@@ -45,6 +45,8 @@ def of_monitor(surveys: Sequence[Survey]) -> list[Finding]:
     if runners and not any(runner.is_taught for runner in runners):
         ((stream, _),) = runners[0].stream_index.streams(np.zeros(1, np.int64))
         found += runners[0].bank.blueprint.misfit(stream)
+    if never_opened(surveys):
+        found.append(warning("never_open", gates=msgspec.to_builtins(runners[0].monitor.gates)))
     if is_over_budget(surveys) and not any(survey.doubts["over_budget"].any() for survey in surveys):
         found.append(warning("monitor_over_budget"))
     return found

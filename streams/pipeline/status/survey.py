@@ -105,6 +105,12 @@ def is_blind(found: Survey) -> bool:
     return not (learning | (view.exposure > view.unheeded) | found.ledger.alarmed).any()
 
 
+def never_opened(surveys: Sequence[Survey]) -> bool:
+    """Whether a monitor's gates have shut out every reading that it has ever had."""
+    is_gated = any(each.runner.monitor.gates and each.in_state("idle").any() for each in surveys)
+    return is_gated and not any(each.view.count.any() for each in surveys)
+
+
 def counts_alarms(monitor: Monitor) -> bool:
     """Whether its budget is in alarms. That of `auto` is in incidents, which no one stream can audit."""
     return monitor.chart != "auto"

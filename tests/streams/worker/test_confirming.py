@@ -72,6 +72,8 @@ def test_check_says_what_each_edit_costs(live, broker, shiftwatch):
         own + '[limits]\nexpire_after = "1m"\n' + auto(): "forgets 6 streams",
         own + auto('when = { field = "tss", above = 0 }'): "stops watching 6 streams",
         own + auto('when = { field = "ts", above = 0 }'): "keeps every baseline",
+        own + auto('when = { field = "sensor", equals = "pmp-1" }'): "stops watching 6 streams",
+        own + auto('when = { field = "sensor", equals = "pump-1" }'): "keeps every baseline",
         source(other) + auto(): "gets no more readings of 6 streams",
     }.items():
         app.configure(tables)
@@ -95,3 +97,22 @@ def test_incidents_are_not_cut_short_unasked_and_forgetting_asks_and_clears(live
     shiftwatch("rescue", app.config, "--forget", input="y\n")
     app.start()
     assert (charting(app), app.story()[-1]) == (0, ("pump-5", "expired"))
+
+
+def test_a_dropped_topic_has_its_alarms_cleared_and_comes_back_with_its_baselines(live, broker, shiftwatch):
+    app, other = live, broker.create_topic()
+    assert app.incidents()[0]["closed"] is None
+    assert app.workers[0].stop() == 0
+    app.configure(source(other) + auto())
+    refusal = shiftwatch("run", app.config, "--port", 0, status=2).stderr
+    assert "that closes 1 open alarm" in refusal
+    worker = app.start(arguments=["run", app.config, "--confirm", re.search(r"--confirm (\w+)", refusal)[1]])
+    wait_for(lambda: len(app.signals()) == 2, "the clear")
+    assert app.incidents()[0]["closed"]
+    assert worker.stop() == 0
+
+    app.configure(source(other) + source(app.topic) + auto())
+    app.start()
+    broker.produce(app.topic, readings("pump-5", noise(20, 20)))
+    app.drain(app.topic)
+    assert (charting(app), [reason for _, reason in app.story()]) == (6, ["mean_up", "expired", "mean_up"])
