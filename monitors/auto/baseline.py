@@ -127,7 +127,7 @@ class AutoBaseline(Baseline, Decider):
         model[at.PINNED], model[at.WATCHED] = _PINNED["free"], int(model[at.WATCHED]) & ~statistics.OF_PLACE
 
     def lend(self, model: Floats) -> None:
-        fitting.forget_own(model[: self.cells])
+        levelling.forget_own(model[: self.cells])
 
     def take_scores(self, model: Floats) -> None:
         model[at.EXACT], model[at.WATCHED] = at.GIVEN, statistics.MEAN_CUSUMS

@@ -7,7 +7,7 @@ import numpy as np
 
 from monitors.arrays import Bools, Floats
 from monitors.auto import cells as at
-from monitors.auto import evidence, hours, records, runs, series, textbook
+from monitors.auto import evidence, hours, records, series, textbook
 from monitors.auto.statistics import RECORDED, SLOW_CUSUMS
 from monitors.auto.textbook import STILLNESS, TUNING, Tuned
 from monitors.baseline import modelled, residuals
@@ -143,18 +143,6 @@ def count_runs(model: Floats, values: Floats) -> None:
     model[at.STILL_RUN : at.READING] = 0
     for i in range(len(values)):
         evidence.count_runs(cells(model, 0), i > 0 and values[i] == values[i - 1], False, False)
-
-
-def forget_own(model: Floats) -> None:
-    """Leave what is normal for a type of machine: not one machine's faults, nor its exact limits."""
-    for first in (at.READING, at.REST)[: 1 + (len(model) > at.REST)]:
-        lines = model[first + series.RECORDS : first + series.CELLS].reshape(RECORDED, records.CELLS)
-        lines[:, records.SEEN : records.NEWER] = lines[:, records.NORMAL : records.SEEN]
-        lines[:, records.NEWER :] = [records.EMPTY, -records.EMPTY] * 2
-    for run in (at.STILL_RUN, at.BUSY_RUN):
-        model[run + runs.LENGTH], model[run + runs.SEEN] = 0, model[run + runs.NORMAL]
-    model[at.LAST_ALARMS : at.ONSETS] = 0
-    model[at.EXACT] = at.IRREGULAR
 
 
 def fit_forecasts(

@@ -1,4 +1,4 @@
-"""Moving a stream's records to its new level, with their widths as they were."""
+"""Moving a stream's records to a new level or another machine, with their widths as they were."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from monitors.arrays import Floats
 from monitors.auto import cells as at
-from monitors.auto import episodes, evidence, hours, records, series
+from monitors.auto import episodes, evidence, hours, records, runs, series
 from monitors.auto.records import NEWER, NORMAL, SEEN
 from monitors.auto.statistics import DRIFT, HELD, LEVEL, PLAIN, RECORDED
 from monitors.baseline import residuals
@@ -19,7 +19,6 @@ _HELD_SPAN, _DRIFT_SPAN = 80, 320
 
 def take_level(model: Floats, mean: float, count: int, alarmed: bool) -> bool:
     """As `Baseline.take_level`. The rest needs no move, since its expected value finds a new level too."""
-    firsts = range(at.READING, evidence.series_end(model), at.REST - at.READING)
     by_hour = _from_its_hour(model)
     distance = _distance(model, mean, count) if by_hour is None else by_hour[0]
     if count > FIRST:
@@ -34,12 +33,24 @@ def take_level(model: Floats, mean: float, count: int, alarmed: bool) -> bool:
     if moved or alarmed or evidence.is_beyond(model):
         _end_episode(model)
     if moved or alarmed:  # so that the next fault is news, and the last is never learned
-        for first in firsts:
-            own = _records(model, first)
-            own[:, SEEN : SEEN + 2] = own[:, NORMAL : NORMAL + 2]
-            own[:, NEWER:] = (records.EMPTY, -records.EMPTY) * 2
-        model[at.LAST_ALARMS : at.CUSUMS] = 0
+        _forget_faults(model)
     return moved and by_hour is None
+
+
+def forget_own(model: Floats) -> None:
+    """Leave what is normal for a type of machine: not one machine's faults, nor its exact limits."""
+    _forget_faults(model)
+    for run in (at.STILL_RUN, at.BUSY_RUN):
+        model[run + runs.LENGTH], model[run + runs.SEEN] = 0, model[run + runs.NORMAL]
+    model[at.CUSUMS : at.ONSETS], model[at.EXACT] = 0, at.IRREGULAR
+
+
+def _forget_faults(model: Floats) -> None:
+    for first in range(at.READING, evidence.series_end(model), at.REST - at.READING):
+        own = _records(model, first)
+        own[:, SEEN:NEWER] = own[:, NORMAL:SEEN]
+        own[:, NEWER:] = (records.EMPTY, -records.EMPTY) * 2
+    model[at.LAST_ALARMS : at.CUSUMS] = 0
 
 
 def _records(model: Floats, first: int) -> Floats:

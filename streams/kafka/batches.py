@@ -128,12 +128,12 @@ def _committed(fetch: Fetch) -> Bools:
 
 
 @part
-def _varint(data: Bytes, at: int, end: int) -> tuple[int, int]:
+def _varint(data: Bytes | memoryview, at: int, end: int) -> tuple[int, int]:
     """A zigzag varint and the place after it, which is past `end` if it is cut short."""
     value: Any = 0
     shift = 0
     while at < end and shift < 64:
-        byte = np.int64(data[np.uint64(at)])
+        byte = int(data[np.uint64(at)])
         value |= (byte & 0x7F) << shift
         at += 1
         if byte < 0x80:
@@ -261,23 +261,14 @@ def _inflate(codec: int, source: memoryview, target: memoryview) -> int:
     return filled
 
 
-def _plain_varint(data: memoryview, at: int) -> tuple[int, int]:
-    """`_varint` for Python's use: calling a kernel costs more than reading a byte or two."""
-    value = shift = 0
-    while (byte := data[at]) >= 0x80:
-        value, shift, at = value | (byte & 0x7F) << shift, shift + 7, at + 1
-    value |= byte << shift
-    return (value >> 1) ^ -(value & 1), at + 1
-
-
 def _headers(data: memoryview, at: int) -> Headers:
-    count, at = _plain_varint(data, at)
+    count, at = _varint(data, at, len(data))
     parts: list[bytes | None] = []
-    for _ in range(2 * count):
-        length, at = _plain_varint(data, at)
+    while len(parts) < 2 * count and at <= len(data):
+        length, at = _varint(data, at, len(data))
         parts.append(None if length < 0 else bytes(data[at : at + length]))
         at += max(length, 0)
     return [
         ((name or b"").decode(errors="replace"), value)
-        for name, value in zip(parts[::2], parts[1::2], strict=True)
+        for name, value in zip(parts[::2], parts[1::2], strict=False)
     ]
