@@ -17,7 +17,7 @@ from streams.formats.files.options import FileOptions, Note
 from streams.formats.files.reader import checked
 from streams.formats.files.readings.tables import read_tables
 from streams.incidents.audit import audit_of
-from streams.offline.inputs import Dataset, existing, file_dataset
+from streams.offline.inputs import Dataset, file_dataset
 from streams.offline.run import OfflineRun
 from streams.pipeline.runner import MonitorRunner
 from streams.pipeline.status.survey import STATES, survey
@@ -228,7 +228,7 @@ def datasets_in(data: Any) -> list[Dataset]:
     """A table, or each of some paths."""
     paths = data if isinstance(data, list | tuple) and data else [data]
     if all(isinstance(path, str | os.PathLike) for path in paths):
-        return [file_dataset(path) for path in existing(map(os.path.expanduser, paths))]
+        return [file_dataset(path) for path in map(os.path.expanduser, paths)]
     table = arrow_table(data)
 
     def read(options: FileOptions, wanted: Wanted, note: Note) -> Iterator[Readings]:

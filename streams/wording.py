@@ -1,9 +1,17 @@
 """Small pieces of the sentences that people read."""
 
 import re
+from collections.abc import Callable
 
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 TIME_UNITS = (("year", 365 * 86400), ("day", 86400), ("hour", 3600), ("minute", 60), ("second", 1))
+
+#: Takes what is being worked on, and the share of it that is done if that is known.
+Progress = Callable[[str, float | None], None]
+
+
+def no_progress(work: str, done: float | None) -> None:
+    """The `Progress` that nobody watches."""
 
 
 def printable(text: str) -> str:

@@ -19,6 +19,7 @@ from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.state.names import Names
 from streams.pipeline.state.room import Room
 from streams.pipeline.state.stream_index import matcher
+from streams.wording import Progress, no_progress
 
 #: At least so many of its times are kept, to say when a share of its readings had come.
 _MARKS = 4096
@@ -49,12 +50,14 @@ class History:
         self.start, self.end = EVER, -EVER
         #: Readings in all the passes so far. Another thread may watch this for progress.
         self.gone_through = 0
+        #: Follows each pass.
+        self.progress: Progress = no_progress
         #: Makes an empty pipeline of `rules`.
         self.new_pipeline: Callable[[], Pipeline] = partial(Pipeline, rules, "", Tally())
         self._fits = {monitor.name: Fits() for monitor in rules.monitors}
         self._read, self._period = read, (since, until)
         self._spool = Spool()
-        self._is_whole = True
+        self._is_whole, self._passes = True, 0
         self._counts, self._marks, self._stride = np.zeros(0, np.int64), np.zeros(0, np.int64), 1
         try:
             for piece in self._pieces():
@@ -104,7 +107,11 @@ class History:
 
     def between(self, start: int, end: int, without: Sequence[Stretch] = ()) -> Iterator[Batch]:
         """The readings of a period that are in none of some stretches."""
+        self._passes += 1
+        work, before = f"learning and testing, pass {self._passes}", self.gone_through
+        due = max(self.readings * (self.share_before(end) - self.share_before(start)), 1)
         for piece in self._stored(start, end):
+            self.progress(work, min((self.gone_through - before) / due, 0.99))
             clock, names = piece.clock, self.assets.names
             first, last = int(clock.min()), int(clock.max())
             wanted, absent = (clock >= start) & (clock < end), np.zeros(len(names), np.bool_)

@@ -18,10 +18,11 @@ from streams.config.load import load
 from streams.config.settings import Rules
 from streams.errors import UserError
 from streams.formats.files.options import FileOptions, Note
-from streams.offline.defaults import Lookahead, default_budget, find_assets, refuse_keys_beside, rules_from
-from streams.offline.inputs import Dataset, read_all
+from streams.offline.defaults import default_budget, find_assets, refuse_keys_beside, rules_from
+from streams.offline.inputs import Dataset, Lookahead
 from streams.offline.run import batch_of, pipeline_of
 from streams.offline.spool import in_order_of_time
+from streams.wording import Progress, no_progress
 
 
 class Outcome(NamedTuple):
@@ -72,11 +73,17 @@ def rules_for(given: dict[str, Any], config: Path | None, options: FileOptions, 
 
 
 def history_in(
-    datasets: Sequence[Dataset], rules: Rules, options: FileOptions, note: Note, since: int, until: int
+    datasets: Sequence[Dataset],
+    rules: Rules,
+    options: FileOptions,
+    note: Note,
+    since: int,
+    until: int,
+    progress: Progress = no_progress,
 ) -> History:
     """Read files or tables as `watch` does."""
     options = replace(options, source=rules.sources[0]) if rules.sources else options
-    ahead, pipeline = Lookahead(read_all(datasets, options, rules.wanted, note)), pipeline_of(rules)
+    ahead, pipeline = Lookahead(datasets, options, rules.wanted, note, progress), pipeline_of(rules)
     find_assets(pipeline, filter(len, ahead.peek()), options.asset_mark, note)
     batches = (batch_of(*each) for each in ahead)
     must_meet = len(datasets) > 1 and any(monitor.joins for monitor in rules.monitors)

@@ -17,8 +17,9 @@ from monitors.errors import ChartError
 from monitors.runlength.result import RunLength
 from streams.cli import curves
 from streams.cli.chart_arguments import Plot, numbers, parameters
-from streams.cli.figures import print_json, print_table, progress_bar, settings
+from streams.cli.figures import print_json, print_table, settings
 from streams.cli.output import Json
+from streams.cli.progress import progress_bar
 from streams.errors import UserError
 
 Numbers = list[str] | None
@@ -71,9 +72,10 @@ def arl(
 
     def law(shift: float, scale: float, runs: int | None = runs) -> RunLength:
         options: dict[str, Any] = data | {"runs": runs, "seed": seed}
-        with progress_bar(f"simulating shift {shift:g}, scale {scale:g}") as progress:
+        work = f"simulating shift {shift:g}, scale {scale:g}"
+        with progress_bar() as bar:
             seen = (shift - mean_error) / sd_ratio, scale / sd_ratio
-            return monitors.run_length(built, *seen, progress=progress, **options)
+            return monitors.run_length(built, *seen, progress=lambda n, of: bar(work, n / of), **options)
 
     rows = [_row(built, *change, law(*change), extras) for change in product(shifts, scales)]
     if plot:

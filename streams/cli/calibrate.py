@@ -1,6 +1,5 @@
 """`shiftwatch calibrate`: learn the monitors from history, and backtest them."""
 
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -11,13 +10,15 @@ from streams.calibration.events import Event, events_in, events_of
 from streams.calibration.figures import Figures
 from streams.calibration.history import History
 from streams.cli.figures import print_json, print_table
-from streams.cli.file_options import datasets_of, say, with_file_options
+from streams.cli.file_options import say, with_file_options
 from streams.cli.monitor_options import assignment, flag
 from streams.cli.output import Json, printable
+from streams.cli.progress import progress_bar
 from streams.config.kafka import KafkaSettings
 from streams.config.load import load
 from streams.config.settings import Rules
 from streams.errors import UserError
+from streams.formats.columns import Records
 from streams.formats.files import FileOptions
 from streams.formats.files.reader import table_in
 from streams.formats.messages import Unavailable
@@ -25,11 +26,13 @@ from streams.history.past import merged, spans_since
 from streams.incidents.service.reading import judged_incidents
 from streams.kafka import clients
 from streams.offline.defaults import DEFAULT_ARL
+from streams.offline.inputs import file_dataset
 from streams.offline.spool import EVER
+from streams.pipeline.batch import Batch
 from streams.report import backtest, markup
 from streams.report.page import check_path
 from streams.since import SINCE_HELP, moment_of
-from streams.wording import counted
+from streams.wording import Progress, counted
 
 #: The terminal shows this many rows of a table that may be long.
 _SHOWN = 60
@@ -82,16 +85,17 @@ def calibrate(
     if events:
         with table_in(str(events), file_options, say) as table:
             log = events_in(table, file_options, say)
-    with ExitStack() as stack:
+    with progress_bar() as bar:
         if files:
-            datasets = stack.enter_context(datasets_of(files))
-            history = run.history_in(datasets, rules, file_options, say, start, end)
+            datasets = [file_dataset(path) for path in files]
+            history = run.history_in(datasets, rules, file_options, say, start, end, bar)
         elif config and rules.sources:
-            history, judged = _from_topics(load(config).kafka, rules, start, end)
+            history, judged = _from_topics(load(config).kafka, rules, start, end, bar)
         else:
             raise UserError("name the files of the history, or a --config whose [[source]] topics hold it")
-    say(f"learning from {history.readings:,} readings of {counted(len(history.streams), 'stream')}")
-    outcome = run.calibrate(history, log, judged)
+        say(f"learning from {history.readings:,} readings of {counted(len(history.streams), 'stream')}")
+        history.progress = bar
+        outcome = run.calibrate(history, log, judged)
     outcome.write(output)
     if report:
         markup.write(report, backtest.page_of(outcome.figures))
@@ -113,15 +117,25 @@ def _named_in(config: Path | None) -> Path | None:
     return config.parent / named.pop() if config and named else None
 
 
-def _from_topics(kafka: KafkaSettings, rules: Rules, start: int, end: int) -> tuple[History, list[Event]]:
+def _from_topics(
+    kafka: KafkaSettings, rules: Rules, start: int, end: int, progress: Progress
+) -> tuple[History, list[Event]]:
     """The history that the source topics hold, and the verdicts on it."""
+    read = 0
+
+    def tell(records: Records, batch: Batch) -> None:
+        nonlocal read
+        progress("reading", (read := read + len(records)) / total)
+
     try:
         with clients.explained("read the source topics"):
             spans = spans_since(kafka, [rules], max(start, 0))
             if not (total := sum(map(len, spans.values()))):
                 raise UserError(f"the source topics hold no message{' from --since on' * (start > 0)}")
             say(f"reading {counted(total, 'message')}")
-            history = History(lambda assets: merged(kafka, rules, rules, spans, assets), rules, start, end)
+            history = History(
+                lambda assets: merged(kafka, rules, rules, spans, assets, tell), rules, start, end
+            )
     except Unavailable as error:
         raise UserError(str(error)) from None
     incidents = judged_incidents(kafka)

@@ -11,11 +11,13 @@ from monitors.capability import Capability
 from monitors.errors import ChartError
 from streams.cli.chart_arguments import assignments
 from streams.cli.figures import print_json, print_table
-from streams.cli.file_options import datasets_of, say, with_file_options
+from streams.cli.file_options import say, with_file_options
 from streams.cli.monitor_options import flag
 from streams.cli.output import Json, printable
+from streams.cli.progress import progress_bar
 from streams.errors import UserError
 from streams.formats.files import FileOptions
+from streams.offline.inputs import file_dataset
 from streams.offline.measurements import measurements
 from streams.report.capability import headline, index_rows, share_rows, write_capability
 from streams.report.page import check_path
@@ -43,8 +45,8 @@ def capability(
     statistics.check_request(lsl, usl, 1 if n is None else n, confidence)
     if report:
         check_path(report, files)
-    with datasets_of(files) as datasets:
-        streams = measurements(datasets, file_options, n, say)
+    with progress_bar() as bar:
+        streams = measurements([file_dataset(path) for path in files], file_options, n, say, bar)
     found: dict[str, Capability] = {}
     refused: dict[str, str] = {}
     for name, values in streams.items():

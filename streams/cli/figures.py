@@ -1,10 +1,8 @@
-"""How `arl` and `design` show their figures: as JSON, as a table, and with a progress bar meanwhile."""
+"""How `arl` and `design` show their figures: as JSON, or as a table."""
 
 import json
 import math
-import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
 from monitors.charts.base import Chart
@@ -39,30 +37,6 @@ def settings(chart: Chart) -> str:
         f"{name}={value if isinstance(value, str) else _compact(value)}"
         for name, value in chart.params.items()
     )
-
-
-@contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
-    """A callback that draws a bar on stderr, if that is a terminal, from its first call on."""
-    bars: list[Any] = []
-
-    def show(done: int, total: int) -> None:
-        if not sys.stderr.isatty():
-            return
-        if not bars:
-            from rich.console import Console
-            from rich.progress import Progress
-
-            bars.append(Progress(console=Console(stderr=True), transient=True, redirect_stdout=False))
-            bars[0].add_task(label)
-            bars[0].start()
-        bars[0].update(0, completed=done, total=total)
-
-    try:
-        yield show
-    finally:
-        for bar in bars:
-            bar.stop()
 
 
 def _compact(value: Any) -> str:

@@ -1,25 +1,17 @@
-"""The options that say how to read a file, and reading files for a command. Shared by all that take files."""
+"""The options that say how to read a file. Shared by all that take files."""
 
 import csv
 import functools
 import inspect
 import sys
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Callable
 from typing import Annotated, Any, get_args
 
 import typer
-from rich.console import Console
-from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn, TimeRemainingColumn
 
-from streams.formats.columns import Readings, Wanted
 from streams.formats.files import FileOptions
 from streams.formats.files.options import DateOrder, TimeUnit
-from streams.offline.inputs import Dataset, existing, file_dataset, read_all
 from streams.wording import printable
-
-_NOTHING_MORE = Wanted()
 
 #: For each field of `FileOptions`: the type on the command line, its placeholder and its help.
 _FLAGS: dict[str, tuple[Any, str, str]] = {
@@ -69,51 +61,6 @@ def _parsed(value: Any) -> Any:
         return value
     rows = csv.reader([" ".join(text.splitlines()) for text in value], skipinitialspace=True)
     return tuple(name.strip() for row in rows for name in row if name.strip())
-
-
-def read_files(
-    paths: Iterable[str], options: FileOptions, wanted: Wanted = _NOTHING_MORE
-) -> Iterator[tuple[str, Readings]]:
-    """Each file's readings in turn, with its path. Notes, progress and a count of rejects go to stderr."""
-    with datasets_of(paths) as datasets:
-        yield from read_all(datasets, options, wanted, say)
-
-
-@contextmanager
-def datasets_of(paths: Iterable[str]) -> Iterator[list[Dataset]]:
-    """The files, which move a bar as they are read."""
-    with with_progress(paths) as files:
-        yield [file_dataset(path, progress) for path, progress in files]
-
-
-@contextmanager
-def with_progress(paths: Iterable[str]) -> Iterator[list[tuple[str, Callable[[int, int | None], None]]]]:
-    """Each path, with a function that moves the bar."""
-    paths = existing(paths)
-
-    def move(path: str, done: int, total: int | None) -> None:
-        bar.update(task, description=Path(path).name, completed=done, total=total)
-
-    with _bar() as bar:
-        task = bar.add_task("", total=None)
-        yield [(path, functools.partial(move, path)) for path in paths]
-
-
-def _bar() -> Progress:
-    """A bar of bytes on stderr, if that is a terminal. What is printed meanwhile goes above it."""
-    columns = (
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        DownloadColumn(),
-        TimeRemainingColumn(),
-    )
-    return Progress(
-        *columns,
-        console=Console(stderr=True, soft_wrap=True),
-        transient=True,
-        redirect_stdout=sys.stdout.isatty(),
-        disable=not sys.stderr.isatty(),
-    )
 
 
 def say(line: str) -> None:

@@ -61,6 +61,14 @@ def application(arguments: list[str]) -> typer.Typer:
     return app
 
 
+class _WithoutPandas:
+    """Arrow imports pandas wherever that is installed, which takes longer than reading most files."""
+
+    def find_spec(self, name: str, path: object, target: object = None) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError("no command uses pandas", name=name)
+
+
 def main() -> None:
     """Run the command line. Exit 2, with one line on stderr, on bad usage, config or input."""
     # Our matrices are small: BLAS threads cost more than they give, and spin on a busy machine.
@@ -68,6 +76,7 @@ def main() -> None:
     # Importing numba makes a great many objects that live for ever, and collecting them is wasted time.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
+    sys.meta_path.insert(0, finder := _WithoutPandas())
     # A name that the locale cannot spell must not stop a command.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -76,3 +85,5 @@ def main() -> None:
     except (UserError, ChartError) as error:
         print(f"shiftwatch: {error}", file=sys.stderr)
         sys.exit(2)
+    finally:
+        sys.meta_path.remove(finder)

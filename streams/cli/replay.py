@@ -15,7 +15,8 @@ from confluent_kafka import KafkaError, Producer
 from monitors.arrays import NO_TIME, Ints
 from monitors.detector.durations import seconds, spell
 from monitors.words import is_word, word_of
-from streams.cli.file_options import read_files, say, with_file_options, with_progress
+from streams.cli.file_options import say, with_file_options
+from streams.cli.progress import progress_bar
 from streams.config.kafka import KafkaSettings
 from streams.config.load import load
 from streams.config.settings import Config, Rules
@@ -23,6 +24,8 @@ from streams.errors import UserError
 from streams.formats.columns import FULL_NAME, WORD, Readings, Wanted
 from streams.formats.files import FileOptions
 from streams.kafka import clients
+from streams.offline.inputs import Dataset, Lookahead, file_dataset
+from streams.wording import Progress
 
 #: Seconds that the broker may refuse or ignore a message before the replay gives up.
 _DELIVERY_SECONDS = 60
@@ -36,6 +39,14 @@ class DueMessage(NamedTuple):
     time: int
     key: bytes | None
     value: bytes
+
+
+class _Stretch(NamedTuple):
+    """So many messages, and the share of the input that is sent once they are."""
+
+    messages: Iterable[DueMessage]
+    size: int
+    done: float | None
 
 
 @with_file_options
@@ -62,13 +73,15 @@ def replay(
         raise UserError("--from-now changes the messages, and --raw sends them as they are; drop one")
     factor, clock = _factor(speed), ReplayClock(_nanoseconds(interval), from_now)
     settings = settings_of(brokers, config)
+    datasets = [file_dataset(path) for path in files]
     if raw:
         source = Rules(settings.source).source_of(topic)
-        messages = _lines(files, replace(file_options, source=source), clock)
+        stretches = _lines(files, replace(file_options, source=source), clock)
     else:
         wanted = settings.rules.wanted if settings.monitor else Wanted(states=True)
-        messages = _readings(files, file_options, replace(wanted, everything=True), clock)
-    count = _send(_producer(settings.kafka, topic), topic, paced(messages, factor))
+        stretches = _readings(datasets, file_options, replace(wanted, everything=True), clock)
+    with progress_bar() as bar:
+        count = _send(_producer(settings.kafka, topic), topic, paced(_followed(stretches, bar), factor))
     say(f"sent {count:,} messages to {topic}")
 
 
@@ -127,15 +140,16 @@ class ReplayClock:
 
 
 def _readings(
-    files: list[str], options: FileOptions, wanted: Wanted, clock: ReplayClock
-) -> Iterator[DueMessage]:
+    datasets: list[Dataset], options: FileOptions, wanted: Wanted, clock: ReplayClock
+) -> Iterator[_Stretch]:
     told: set[str] = set()
-    for path, readings in read_files(files, options, wanted):
+    for path, readings in Lookahead(datasets, options, wanted, say):
         for name in _OWN_FIELDS.intersection(readings.context) - told:
             say(f"{path}: the column {name!r} is not sent, since each message has its own; rename it")
             told.add(name)
         if len(readings):
-            yield from _encoded(readings, clock.times(readings.times, readings.records))
+            messages = _encoded(readings, clock.times(readings.times, readings.records))
+            yield _Stretch(messages, len(readings), readings.done)
 
 
 def _encoded(readings: Readings, times: Ints) -> Iterator[DueMessage]:
@@ -164,15 +178,26 @@ def _spelled(code: float, stream: bytes) -> str:
     return word
 
 
-def _lines(files: list[str], options: FileOptions, clock: ReplayClock) -> Iterator[DueMessage]:
+def _lines(files: list[str], options: FileOptions, clock: ReplayClock) -> Iterator[_Stretch]:
     # Imported here, as `read` does, so that `shiftwatch --help` does not load Arrow.
     from streams.formats.files.reader import read_messages
 
-    with with_progress(files) as paths:
-        for path, progress in paths:
-            for lines, own in read_messages(path, options, say, progress):
-                for at, moment in enumerate(clock.times(own, np.arange(len(own))).tolist()):
-                    yield DueMessage(moment, None, lines[at] or b"")
+    for before, path in enumerate(files):
+        for lines, own, done in read_messages(path, options, say):
+            moments = enumerate(clock.times(own, np.arange(len(own))).tolist())
+            messages = [DueMessage(moment, None, lines[at] or b"") for at, moment in moments]
+            yield _Stretch(messages, len(own), done and (before + done) / len(files))
+
+
+def _followed(stretches: Iterable[_Stretch], progress: Progress) -> Iterator[DueMessage]:
+    """The bar moves within a stretch too, since at its own pace that may take days."""
+    start = 0.0
+    for messages, size, end in stretches:
+        for at, message in enumerate(messages):
+            if not at % (size // 100 + 1):
+                progress("sending", end and start + (end - start) * at / size)
+            yield message
+        start = end or start
 
 
 def paced(messages: Iterable[DueMessage], factor: float) -> Iterator[DueMessage]:

@@ -1,18 +1,21 @@
 """`shiftwatch watch`: the monitors over files, with no broker."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from streams.cli.chart_arguments import assignments
-from streams.cli.file_options import datasets_of, say, with_file_options
+from streams.cli.file_options import say, with_file_options
 from streams.cli.incident_text import show_incidents
 from streams.cli.monitor_options import assignment, flag
 from streams.cli.output import Json, show_signals
+from streams.cli.progress import progress_bar
 from streams.errors import UserError
 from streams.formats.files import FileOptions
 from streams.offline.defaults import DEFAULT_ARL
+from streams.offline.inputs import file_dataset
 from streams.offline.run import OfflineRun
 from streams.report.page import check_path
 from streams.wording import counted
@@ -61,9 +64,19 @@ def watch(
     given |= dict(map(assignment, keys or ()))
     if report:
         check_path(report, [*files, str(config)] if config else files)
-    with datasets_of(files) as datasets:
+    # The thread that reads lets go of the interpreter at each call to Arrow, and must soon get it back.
+    sys.setswitchinterval(0.0005)
+    datasets = [file_dataset(path) for path in files]
+    with progress_bar() as bar:
         run = OfflineRun(
-            datasets, file_options, given, config, say, for_report=bool(report), for_incidents=incidents
+            datasets,
+            file_options,
+            given,
+            config,
+            say,
+            for_report=bool(report),
+            for_incidents=incidents,
+            progress=bar,
         )
         for signals in run.signals():
             if not incidents:

@@ -99,6 +99,8 @@ class Readings:
     rejects: list[Reject] = field(default_factory=list)
     #: The file's row for a record. They differ where the file was put in order of time.
     row_of: Callable[[int], int] = int
+    #: The share of their file that is done once these are, if that is known.
+    done: float | None = None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -107,7 +109,7 @@ class Readings:
         """These readings only, with all the rejects."""
         context = {name: [cells[each] for each in at.tolist()] for name, cells in self.context.items()}
         columns = self.streams.take(at), self.values[at], self.times[at], self.records[at]
-        return Readings(*columns, context, self.rejects, self.row_of)
+        return Readings(*columns, context, self.rejects, self.row_of, self.done)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """The monitor of a run that has no config: the keys that were given, and what is chosen for the others."""
 
-from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from copy import deepcopy
 from pathlib import Path
 from typing import Any
@@ -22,6 +21,7 @@ from streams.formats.asset_names import Mark, asset_in, mark_of
 from streams.formats.columns import Readings
 from streams.formats.files.options import FileOptions, Note
 from streams.formats.files.rows import listed
+from streams.offline.inputs import Lookahead
 from streams.pipeline.designs import blaming, shared_blueprint
 from streams.pipeline.peer_groups import alike
 from streams.pipeline.pipeline import Pipeline
@@ -35,25 +35,6 @@ _LEARN_LEAST, _LEARN_MOST = 20, 1000
 _PEEK_AT_MOST = 3_000_000
 #: Learning a stream from its siblings takes some milliseconds, so it is not done unasked for more streams.
 _EXPLAINED_AT_MOST = 2000
-
-
-class Lookahead:
-    """Named batches, of which the first may be looked at beforehand. None is held once it has been taken."""
-
-    def __init__(self, batches: Iterator[tuple[str, Readings]]) -> None:
-        self._batches = batches
-        self._seen: deque[tuple[str, Readings]] = deque()
-
-    def peek(self) -> Iterator[Readings]:
-        yield from [readings for _, readings in self._seen]
-        for batch in self._batches:
-            self._seen.append(batch)
-            yield batch[1]
-
-    def __iter__(self) -> Iterator[tuple[str, Readings]]:
-        while self._seen:
-            yield self._seen.popleft()
-        yield from self._batches
 
 
 def refuse_keys_beside(config: Path | None, given: dict[str, Any]) -> None:
@@ -186,7 +167,7 @@ def _usual_length(ahead: Lookahead) -> int:
     for readings in ahead.peek():
         more = np.bincount(names.ids(readings.streams), minlength=max(len(names), 1))
         counts = more + np.pad(counts, (0, len(more) - len(counts)))
-        cells += len(readings) + len(readings.rejects) // 4  # a reject that is only counted takes less room
+        cells += len(readings)
         if np.median(counts) >= 3 * _LEARN_MOST or cells > _PEEK_AT_MOST:
             return 3 * _LEARN_MOST
     return int(np.median(counts))

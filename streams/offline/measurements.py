@@ -1,7 +1,7 @@
 """Each stream's readings in files or tables, whole and in their subgroups, for a study of capability."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,8 +9,9 @@ from monitors.arrays import Floats, Ints
 from streams.errors import UserError
 from streams.formats.columns import Wanted
 from streams.formats.files.options import FileOptions, Note
-from streams.offline.inputs import Dataset, read_all
+from streams.offline.inputs import Dataset, Lookahead
 from streams.pipeline.state.names import Names
+from streams.wording import Progress, no_progress
 
 #: One specification seldom suits more streams than this, and all their readings are held in memory.
 MOST_STREAMS, MOST_READINGS = 100, 20_000_000
@@ -19,13 +20,17 @@ MOSTLY = 0.9
 
 
 def measurements(
-    datasets: Iterable[Dataset], options: FileOptions, n: int | None, note: Note
+    datasets: Sequence[Dataset],
+    options: FileOptions,
+    n: int | None,
+    note: Note,
+    progress: Progress = no_progress,
 ) -> dict[str, Floats]:
     """A row for each subgroup where the file has them so and `n` is not given, and otherwise a list."""
     names, total = Names(), 0
     values: dict[int, list[Floats]] = defaultdict(list)
     rows: dict[int, list[Ints]] = defaultdict(list)
-    for _, readings in read_all(datasets, options, Wanted(subgroups=bool(n and n > 1)), note):
+    for _, readings in Lookahead(datasets, options, Wanted(subgroups=bool(n and n > 1)), note, progress):
         ids, total = names.ids(readings.streams), total + len(readings)
         if len(names) > MOST_STREAMS or total > MOST_READINGS:
             most = f"{MOST_STREAMS} streams and {MOST_READINGS:,} readings"

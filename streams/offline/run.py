@@ -17,8 +17,8 @@ from streams.formats.columns import Readings
 from streams.formats.files.options import Caution, FileOptions, Note
 from streams.incidents.grouper import Gathering
 from streams.incidents.record import Incident
-from streams.offline.defaults import Lookahead, find_assets, refuse_keys_beside, rules_from, with_defaults
-from streams.offline.inputs import Dataset, read_all
+from streams.offline.defaults import find_assets, refuse_keys_beside, rules_from, with_defaults
+from streams.offline.inputs import Dataset, Lookahead
 from streams.offline.spool import in_order_of_time
 from streams.pipeline.batch import Batch, Tally
 from streams.pipeline.pipeline import Pipeline
@@ -33,6 +33,7 @@ from streams.signals import Signal
 from streams.views.audit import of_auto
 from streams.views.machines import Machine
 from streams.views.review import Placed, Raised, findings_in, review
+from streams.wording import Progress, no_progress
 
 
 def pipeline_of(rules: Rules) -> Pipeline:
@@ -58,6 +59,7 @@ class OfflineRun:
         *,
         for_report: bool,
         for_incidents: bool = False,
+        progress: Progress = no_progress,
     ) -> None:
         refuse_keys_beside(config, given)
         rules = rules_of(load(config), config.parent) if config else rules_from(given)
@@ -65,9 +67,9 @@ class OfflineRun:
             raise UserError(f"{config}: there is no [[monitor]]")
         #: All that was said of the input and of the choices made for it.
         self.notes: list[str] = []
-        self._datasets, self._tell, self._wanted = datasets, note, rules.wanted
+        self._datasets, self._tell, self._progress, self._wanted = datasets, note, progress, rules.wanted
         self._options = replace(options, source=rules.sources[0]) if rules.sources else options
-        self._batches = Lookahead(read_all(datasets, self._options, self._wanted, self._note))
+        self._batches = Lookahead(datasets, self._options, self._wanted, self._note, progress)
         self._is_live = is_live = any(dataset.name == "-" for dataset in datasets)
         if not config:
             rules = with_defaults(given, options, None if is_live else self._batches, self._note)
@@ -112,6 +114,7 @@ class OfflineRun:
         return machines_at_end(found, incidents)
 
     def write_report(self, path: Path) -> None:
+        self._progress("writing the report", None)
         markup.write(path, self.report_html(None))
 
     def report_html(self, stream: str | None) -> str:
@@ -136,7 +139,9 @@ class OfflineRun:
 
     def _again(self) -> Iterator[Batch]:
         self._tell("reading again, to plot the streams that raised alarms")
-        yield from self._as_one_log(read_all(self._datasets, self._options, self._wanted, lambda line: None))
+        again = Lookahead(self._datasets, self._options, self._wanted, lambda line: None, self._progress)
+        yield from self._as_one_log(again)
+        self._progress("writing the report", None)
 
     def _as_one_log(self, read: Iterable[tuple[str, Readings]]) -> Iterator[Batch]:
         batches = (batch_of(*each) for each in read)

@@ -82,8 +82,6 @@ def in_order_of_time(batches: Iterable[Batch]) -> Iterator[Batch]:
     origins: list[_Origin] = []
     with closing(Spool()) as spool:
         for batch in batches:
-            if batch.readings.rejects:
-                yield batch._replace(readings=batch.readings.take(np.zeros(0, np.int64)))
             if len(own := batch.readings.records):
                 origins.append((count, int(own[0]), batch.where))
                 for start, end in pairwise([*np.unique(own.searchsorted(own[::_SMALL])).tolist(), len(own)]):

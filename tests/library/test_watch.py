@@ -14,7 +14,9 @@ import pyarrow as pa
 import pytest
 
 import shiftwatch as library
-from streams.offline.defaults import Lookahead
+from streams.formats.columns import Readings, Spans, Wanted
+from streams.formats.files import FileOptions
+from streams.offline.inputs import Dataset, Lookahead
 
 KEYS = {"chart": "cusum", "arl": 1e4, "baseline": {"learn": 200}}
 
@@ -202,7 +204,10 @@ def test_a_run_that_ends_within_the_baseline_says_that_it_charted_nothing(count)
 
 
 def test_a_batch_that_was_looked_ahead_at_is_not_held_once_it_is_taken():
-    ahead = Lookahead(("a", np.zeros(1)) for _ in range(100))
+    def read(options, wanted, note):
+        return (Readings(Spans.of([b"a"]), *np.zeros((3, 1))) for _ in range(100))
+
+    ahead = Lookahead([Dataset("a", read)], FileOptions(), Wanted(), print)
     peeked = [weakref.ref(batch) for batch in itertools.islice(ahead.peek(), 3)]
     batches = iter(ahead)
     first = next(batches)[1]

@@ -12,8 +12,6 @@ from streams.formats.times import zone
 
 #: Takes one line that a person should know about how a file is read.
 Note = Callable[[str], None]
-#: Takes the bytes read so far, and the total if it is known.
-Progress = Callable[[int, int | None], None]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 TimeUnit = Literal["s", "ms", "us", "ns", "min", "h", "excel"]
 

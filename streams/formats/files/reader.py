@@ -17,11 +17,11 @@ from streams.formats.files.containers.opening import OpenFile, opened
 from streams.formats.files.containers.prometheus import is_answer, read_answer
 from streams.formats.files.containers.text import LineBlock, blocks
 from streams.formats.files.containers.workbook import read_workbook
-from streams.formats.files.options import FileOptions, Note, Progress
+from streams.formats.files.options import FileOptions, Note
 from streams.formats.files.readings.json_lines import read_lines, timed_lines
 from streams.formats.files.readings.order import TimeOrder
 from streams.formats.files.readings.tables import read_tables
-from streams.formats.files.rows import FileTable, Rows
+from streams.formats.files.rows import FileTable, Rows, no_rows
 
 #: A zip file, or the compound file of Excel before 2007.
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -30,17 +30,13 @@ _JSON = re.compile(rb'^[ \t]*(\{\s*"|\[\s*(\{|\[|[-\d][^\n]*,[^\n]*\]$))', re.MU
 _LINE_PROTOCOL = re.compile(rb"(\\.|[^\\ ])+ (\\.|[^\\ =,])+=\S.*")
 
 
-def read_file(
-    path: str, options: FileOptions, wanted: Wanted, note: Note, progress: Progress
-) -> Iterator[Readings]:
+def read_file(path: str, options: FileOptions, wanted: Wanted, note: Note) -> Iterator[Readings]:
+    def tell(line: str) -> None:
+        note(type(line)(f"{file.name}: {line}"))
+
     with opened(path) as file:
-        content = _readings(
-            path, file, options, wanted, lambda line: note(type(line)(f"{file.name}: {line}"))
-        )
-        for readings in checked(file.name, content):
-            progress(file.done(), file.size)
-            yield readings
-        progress(file.size or file.done(), file.size)
+        for readings in checked(file.name, _readings(path, file, options, wanted, tell)):
+            yield replace(readings, done=readings.done or file.done)
 
 
 def checked(name: str, batches: Iterator[Readings]) -> Iterator[Readings]:
@@ -56,14 +52,11 @@ def checked(name: str, batches: Iterator[Readings]) -> Iterator[Readings]:
         raise UserError(f"{name}: no readings; {cause}")
 
 
-def read_messages(
-    path: str, options: FileOptions, note: Note, progress: Progress
-) -> Iterator[tuple[Spans, Ints]]:
-    """Each line that is not blank as it stands, and its time if it can be read as a message that has one."""
+def read_messages(path: str, options: FileOptions, note: Note) -> Iterator[tuple[Spans, Ints, float | None]]:
+    """The lines that are not blank as they stand, the times of those that have one, and the share read."""
     with opened(path) as file:
         for lines, times in timed_lines(file.name, _text(file, options, note), options):
-            progress(file.done(), file.size)
-            yield lines, times
+            yield lines, times, file.done
 
 
 @contextmanager
@@ -84,15 +77,15 @@ def _readings(
 ) -> Iterator[Readings]:
     is_pipe = path == "-" or file.size is None
 
-    def again(number: int) -> Iterator[Rows]:
-        with opened(path) as same, _content(same, options, lambda line: None) as content:
+    def again(number: int, skim: bool = False) -> Iterator[Rows]:
+        with opened(path, skim=skim) as same, _content(same, options, lambda line: None) as content:
             for at, table in enumerate(content.tables):
                 yield from (rows for rows in table.rows if at == number)
                 if at == number:
                     return
 
     def skim() -> Iterator[Ints]:
-        with opened(path) as same:
+        with opened(path, skim=True) as same:
             text = _text(same, options, lambda line: None)
             yield from (times for _, times in timed_lines(file.name, text, options, skim=True))
 
@@ -103,8 +96,10 @@ def _readings(
             order.skim = skim
             yield from order.of(batches)
         else:
-            tables = (
-                table if is_pipe else replace(table, again=partial(again, number))
+            tables = (  # a skim would miss the header of any table but the first
+                replace(table, again=partial(again, number), skim=partial(again, number, not number))
+                if table.again is no_rows and not is_pipe
+                else table
                 for number, table in enumerate(content.tables)
             )
             yield from read_tables(file.name, tables, options, wanted, note, is_pipe=is_pipe)

@@ -8,7 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from monitors.arrays import Bools, Ints
+from monitors.arrays import Bools, Bytes, Ints
+from streams.formats.columns import Spans
 
 #: A pyarrow array: strings, or in a Parquet file numbers and timestamps too.
 Column: TypeAlias = Any
@@ -61,7 +62,7 @@ class Rows:
                 return self
         return self.only(~blank)
 
-    def take(self, indices: list[int]) -> "Rows":
+    def take(self, indices: list[int] | Ints) -> "Rows":
         return Rows([column.take(indices) for column in self.columns], self.lines[indices], self.broken)
 
     def only(self, kept: Bools) -> "Rows":
@@ -92,6 +93,17 @@ class FileTable:
     #: False where there are only rows of data, which count from 0 as a signal's `row` does.
     has_lines: bool = True
     again: Again = no_rows
+    #: As `again`, but it may leave out rows below the first block, and then its lines mean nothing.
+    skim: Again | None = None
+    #: How many rows there are, if that is known before they are read.
+    length: int | None = None
+
+    def skimmed(self) -> Iterator[Rows]:
+        return self.filled((self.skim or self.again)())
+
+    def filled(self, blocks: Iterator[Rows]) -> Iterator[Rows]:
+        """Some of its blocks, less the lines that are blank."""
+        return filter(None, map(Rows.without_blanks, blocks) if self.has_lines else blocks)
 
     def place(self, line: int) -> str:
         return f"{self.file} {'line' if self.has_lines else 'row'} {line}"
@@ -107,14 +119,37 @@ def mask(truths: Column) -> Bools:
 
 
 def is_blank(column: Column) -> Bools:
-    if is_text(column):
-        return ~mask(pc.greater(pc.binary_length(column), 0)) | mask(pc.ascii_is_space(column))
-    return mask(column.is_null())
+    if not is_text(column):
+        return mask(column.is_null())
+    if not (blank := edge_bytes(column) <= ord(" ")).any():
+        return blank
+    return ~mask(pc.greater(pc.binary_length(column), 0)) | mask(pc.ascii_is_space(column))
 
 
 def raw_text(column: Column) -> bytes:
     """The text of all the cells at once, for a quick search. It may hold more than theirs."""
     return bytes(column.buffers()[2] or b"")
+
+
+def as_spans(column: Column) -> Spans:
+    _, offsets, data = column.buffers()
+    ends = np.frombuffer(offsets, np.int32)[column.offset :][: len(column) + 1].astype(np.int64)
+    return Spans(np.frombuffer(data or b"", np.uint8), ends[:-1], ends[1:])
+
+
+def edge_bytes(column: Column, *, last: bool = False) -> Bytes:
+    """The first byte of each cell of text, or the last, or 0 if it is empty."""
+    cells = as_spans(column)
+    data = cells.data if len(cells.data) else np.zeros(1, np.uint8)
+    return np.asarray(
+        data.take(cells.end - 1 if last else cells.start, mode="clip") * (cells.end > cells.start)
+    )
+
+
+def respelled(column: Column, text: bytes | Bytes) -> Column:
+    """The cells with other letters, one for each of their `raw_text`."""
+    buffers = [*column.buffers()[:2], pa.py_buffer(text)]
+    return pa.Array.from_buffers(column.type, len(column), buffers, offset=column.offset)
 
 
 def cell(column: Column, index: int) -> str:

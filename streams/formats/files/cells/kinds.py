@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from enum import Enum, auto
+from functools import lru_cache
 
 from streams.formats.files.cells.dates import is_time
 from streams.formats.files.cells.numbers import is_number
@@ -49,6 +50,7 @@ class CellKind(Enum):
     WORD = auto()
 
 
+@lru_cache(maxsize=1 << 15)  # the first rows are tried with each separator, and again for their roles
 def kind(text: str) -> CellKind:
     if is_number(text):
         return CellKind.NUMBER

@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 
 from monitors.arrays import Bools, Floats
 from streams.errors import UserError
-from streams.formats.files.rows import Column, cell, distinct, mask, raw_text, shown
+from streams.formats.files.rows import Column, cell, distinct, edge_bytes, mask, raw_text, respelled, shown
 
 _OTHER = {".": ",", ",": "."}
 #: This many numbers with one decimal mark make it the file's habit. Fewer may be typing slips.
@@ -86,7 +86,7 @@ class Numbers:
         self._proofs: Counter[str] = Counter()
         #: For each mark met in a cell like `1,234`: whether it was read as decimal, and that cell.
         self._taken: dict[str, tuple[bool, str]] = {}
-        self._was_plain, self._has_bounds = decimal != ",", False
+        self._was_plain, self._has_bounds = True, False
 
     def read(self, cells: Column, rows: int, place: Callable[[int], str]) -> Floats:
         """The value of each cell, or NaN. `cells` is whole columns of `rows` cells, one after another."""
@@ -123,7 +123,7 @@ class Numbers:
                         raise _ambiguous(self._taken[mark][1], mark)
                     values[here] = _floats(pc.replace_substring(cells.filter(here), mark, ""))
         self._check_taken()
-        self._was_plain = self._given != "," and not marked[","].any() and bool((simple == filled).all())
+        self._was_plain = bool(np.isnan(values[~simple]).all())  # Arrow is slow to fail
         return values
 
     def _at_bounds(self, cells: Column, place: Callable[[int], str]) -> Column:
@@ -139,19 +139,29 @@ class Numbers:
         return pc.replace_substring_regex(cells, _BOUND, "")
 
     def _plain(self, cells: Column) -> Floats | None:
-        """The short way, once it is settled that a point is a decimal point."""
-        is_settled = self._given or self._taken.get(".", (self._proofs["."] >= _HABIT,))[0]
-        if not is_settled and b"." in raw_text(cells):
+        """The short way: for words, and for numbers with no mark but one that is settled to be decimal."""
+        text = raw_text(cells)
+        marks = [mark for mark in _OTHER if mark.encode() in text]
+        if len(marks) > 1 or not all(map(self._is_settled, marks)):
             return None
-        filled = mask(pc.greater(pc.binary_length(cells), 0))
+        cells = respelled(cells, text.replace(b",", b".")) if marks == [","] else cells
+        cells = pc.ascii_trim_whitespace(cells) if b" " in text else cells
+        is_number = edge_bytes(cells, last=True) - np.uint8(ord("0")) < 10
         try:
-            if filled.all():
+            if is_number.all():
                 return _floats(cells)
-            values = np.full(len(cells), np.nan)
-            values[filled] = _floats(cells.filter(filled))
+            words, values = raw_text(cells.filter(~is_number)), np.full(len(cells), np.nan)
+            if not words.isascii() or re.search(rb"\d", words):
+                return None
+            values[is_number] = _floats(cells.filter(is_number))
         except pa.ArrowInvalid:
             return None
         return values
+
+    def _is_settled(self, mark: str) -> bool:
+        if self._given:
+            return mark == self._given
+        return self._taken[mark][0] if mark in self._taken else self._proofs[mark] >= _HABIT
 
     def _unusual(self, cells: Column) -> Floats:
         texts, which = distinct(cells)

@@ -18,11 +18,27 @@ from streams.formats.files.cells.vocabulary import TIME_UNITS
 from streams.formats.files.cells.wall_clock import WallClock
 from streams.formats.files.cells.zones import offset_of, zone_of
 from streams.formats.files.options import FileOptions, Note
-from streams.formats.files.rows import Again, Column, Rows, distinct, is_blank, mask, shown, texts
+from streams.formats.files.rows import (
+    Again,
+    Column,
+    Rows,
+    as_spans,
+    distinct,
+    is_blank,
+    mask,
+    raw_text,
+    respelled,
+    shown,
+    texts,
+)
 
 _UNITS = times.UNITS | {"min": 60 * SECOND, "h": 3600 * SECOND, "excel": DAY}
 #: Spreadsheets count days from the end of 1899. These are 1970 and 2100.
 _EXCEL_1970, _EXCEL_2100 = 25_569, 73_051
+_AS_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
+#: What follows the hour in a cell whose digits are all 0, and the nanoseconds of each place in that.
+_MINUTES = re.compile(rb"(?:[^:]*[ T])?00?(:00(?::00(?:[.,]0{1,9})?)?)(?![:0])")
+_WORTHS = [each * SECOND for each in (0, 600, 60, 0, 10, 1, 0)] + [10**power for power in range(8, -1, -1)]
 
 
 class Timestamps:
@@ -138,6 +154,7 @@ class Timestamps:
         return result
 
     def _from_text(self, column: Column, place: Callable[[int], str]) -> Ints:
+        column, past_the_hour = _whole_hours(column)
         cells, which = distinct(column)
         parts = [split(text) for text in cells]
         clocks = {text: clock(text) for text in {hours for _, hours in parts}}
@@ -162,6 +179,7 @@ class Timestamps:
                             " known zone; pass --timezone, such as America/Chicago"
                         )
         found, is_local = np.array(moments, np.int64)[which], ~np.array(zoned, np.bool_)[which]
+        found += past_the_hour * (found != NO_TIME)
         if clock_only:
             return self._past_midnights(found)
         found[is_local] = self._wall.read(found[is_local])
@@ -182,10 +200,32 @@ class Timestamps:
     def _dates_in(self, blocks: Iterator[Rows]) -> Iterator[str]:
         """The different dates of each block, in order."""
         for rows in blocks:
-            days = pc.replace_substring_regex(
-                self.cells(rows).cast(pa.string()), r"\b\d?\d:\d\d[\d:.]*", "0:00"
-            )
-            yield from (split(text)[0] for text in distinct(days)[0])
+            hours, _ = _whole_hours(self.cells(rows).cast(pa.string()))
+            yield from (split(text)[0] for text in distinct(hours)[0])
+
+
+def _whole_hours(column: Column) -> tuple[Column, Ints]:
+    """The cells with their minutes and seconds set to zero, and the nanoseconds that those stood for.
+
+    That leaves few different cells, so it does not matter that a spelling is slow to take apart.
+    """
+    column = pc.utf8_trim_whitespace(column).fill_null("")
+    shapes, which = distinct(respelled(column, raw_text(column).translate(_AS_ZEROS)))
+    matches = (_MINUTES.match(shape.encode()) for shape in shapes)
+    start, end = np.array([match.span(1) if match else (0, 0) for match in matches]).reshape(-1, 2)[which].T
+    colons, sizes = as_spans(column).start + start, end - start
+    text, past = (
+        np.frombuffer(raw_text(column) + bytes(8), np.uint8) - np.uint8(ord("0")),
+        np.zeros_like(sizes),
+    )
+    is_odd = (text[colons + 1] > 5) | ((sizes > 3) & (text[colons + 4] > 5))
+    sizes[is_odd | ((text[colons - 2] == 2) & (text[colons - 1] == 4))] = 0  # 24:00 is a time, and 24:01 not
+    for place, worth in enumerate(_WORTHS[: sizes.max(initial=0)]):
+        if worth:
+            digits = colons[has := sizes > place] + place
+            past[has] += text[digits] * np.int64(worth)
+            text[digits] = 0
+    return respelled(column, text + np.uint8(ord("0"))), past
 
 
 def floats(column: Column) -> Floats:

@@ -5,6 +5,7 @@ import re
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import IO, Any
 
 import numpy as np
@@ -35,7 +36,7 @@ def read_parquet(name: str, file: IO[bytes], note: Note) -> FileTable:
         with _as_user_error(name):
             yield from parquet.iter_batches(rows, use_threads=False)
 
-    return from_arrow(name, "Parquet", schema, batches, note)
+    return replace(from_arrow(name, "Parquet", schema, batches, note), length=parquet.metadata.num_rows)
 
 
 def from_arrow(

@@ -54,7 +54,9 @@ def unfolded(table: FileTable, note: Note) -> FileTable:
             yield Rows(columns, rows.lines[row], rows.broken)
 
     names, again = [*(table.names[at] for at in kept), "time", "value"], table.again
-    return replace(table, names=names, rows=unfold(table.rows), again=lambda: unfold(again()))
+    return replace(
+        table, names=names, rows=unfold(table.rows), again=lambda: unfold(again()), skim=None, length=None
+    )
 
 
 def _by_date(names: list[str]) -> dict[int, str]:

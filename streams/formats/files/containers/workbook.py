@@ -49,8 +49,9 @@ def _table(name: str, sample: list[Row], rest: Iterator[Row], options: FileOptio
     lines = [line for line, _ in sample]
     head = find_head([_filled(cells, width) for _, cells in sample], lines, options.header_line)
     head.tell(lines, note)
+    blocks, names = list(_blocks(chain(sample[head.start :], rest), width)), _filled(head.names, width)
     return FileTable(
-        name, "a workbook", _filled(head.names, width), _blocks(chain(sample[head.start :], rest), width)
+        name, "a workbook", names, iter(blocks), again=blocks.__iter__, length=sum(map(len, blocks))
     )
 
 

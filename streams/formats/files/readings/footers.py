@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from monitors.arrays import Bools, Floats, Ints
 from streams.errors import UserError
 from streams.formats.files.cells.kinds import CellKind, kind, tidy
-from streams.formats.files.rows import FileTable, Rows, is_text, listed, mask
+from streams.formats.files.rows import FileTable, Rows, edge_bytes, is_text, listed, mask
 
 _SUMMARY = (
     r"(?i)^\s*(grand |sub-?)?(totals?|sum|summe|gesamt|average|avg|mean|mittelwert|median|min(imum)?"
@@ -26,8 +26,10 @@ def without_headers(table: FileTable, rows: Rows, columns: list[int]) -> Rows:
         way for name in words for way in (name, f" {name}", name.lower(), name.upper(), name.title())
     }
     repeated = np.zeros(len(rows), np.bool_)
+    is_initial = np.isin(np.arange(256), [way.encode()[0] for way in spellings])
     for column in filter(is_text, (rows.columns[at] for at in columns)):
-        repeated |= mask(pc.is_in(column, pa.array(spellings, pa.string())))
+        if is_initial.take(edge_bytes(column)).any():
+            repeated |= mask(pc.is_in(column, pa.array(spellings, pa.string())))
     for at in np.flatnonzero(repeated).tolist():
         cells = rows.row(at)
         repeated[at] = [tidy(text).casefold() for text in cells] == [name.casefold() for name in table.names]

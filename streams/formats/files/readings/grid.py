@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from monitors.arrays import Bools
 from streams.formats.columns import Reject
@@ -70,6 +72,11 @@ class Grid:
                 self._single.append(Reject(self.first + row, reason, f"{self.place(row, column)}: {cause}"))
             self.keep[columns, rows] = False
         self.count(cells & self.keep, "missing", "the value is missing")
+
+    def kept(self, cells: NDArray[Any]) -> NDArray[Any]:
+        """What is given for each cell, row or column: for the cells that are kept, row by row."""
+        cells = np.broadcast_to(cells, self.keep.shape).T
+        return cells.flatten() if self.keep.all() else cells[self.keep.T]
 
     def rejects(self) -> list[Reject]:
         rejects = sorted(self._single, key=lambda reject: reject.record)

@@ -14,7 +14,8 @@ from streams.formats.files.containers.text import LineBlock
 from streams.formats.files.options import FileOptions, Note
 from streams.formats.files.readings.json_shape import source_of
 from streams.formats.files.readings.order import skimmed
-from streams.formats.files.readings.stream_names import as_column, as_spans, tidied, wanted_of
+from streams.formats.files.readings.stream_names import as_column, tidied, wanted_of
+from streams.formats.files.rows import as_spans
 from streams.formats.messages import Source, decoder
 from streams.formats.messages.layout import layout_of
 from streams.formats.messages.opcua import KeyFrames

@@ -15,7 +15,7 @@ from streams.formats.files.roles.assignment import ColumnRoles, find_layout
 from streams.formats.files.roles.description import describe
 from streams.formats.files.roles.sample import Sample
 from streams.formats.files.roles.states import state_columns
-from streams.formats.files.rows import FileTable, Rows, listed, no_rows, shown
+from streams.formats.files.rows import FileTable, Rows, listed, shown
 from streams.formats.messages import Source
 from streams.formats.messages.json_text import load
 from streams.formats.messages.recognise import recognise
@@ -82,7 +82,6 @@ def _as_table(
         replace(options, columns=(), ignore=tuple(filter(paths.__contains__, options.ignore))),
         wanted,
         note,
-        no_rows,
     )
     if layout.is_subgroup:
         raise UserError(f"{name}: only a table can have a subgroup in each row; save the lines as CSV")

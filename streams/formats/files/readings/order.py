@@ -20,7 +20,7 @@ from streams.formats.files.readings.stream_names import StreamNumbers
 
 #: A time before this, in 1973, is not a date but the time since some start.
 FIRST_DATE = 10**17
-_BATCH, _SKIMMED = 500_000, 256
+_BATCH, _SKIMMED = 500_000, 4096
 #: A stream that steps back more often than once in so many readings is shuffled, and not a few runs.
 _SHORTEST_RUNS = 10
 
@@ -39,7 +39,9 @@ class TimeOrder:
             return
         start = list(islice(batches, 2))
         if len(start) > 1 and (_is_far_out([each.times for each in start]) or self._goes_back()):
-            yield from self._sorted(_joined(chain(_emptying(start), batches)))
+            (whole, streams), count = _joined(chain(_emptying(start), batches)), 0
+            for readings in self._sorted(whole, streams):
+                yield replace(readings, done=(count := count + len(readings)) / len(whole))
             return
         reached = NO_TIME
         for readings in chain(_emptying(start), batches):
@@ -82,11 +84,11 @@ class TimeOrder:
         self._next_record = int(readings.records[-1]) + 1
         return readings
 
-    def _sorted(self, readings: Readings) -> Iterator[Readings]:
+    def _sorted(self, readings: Readings, streams: Ints | None = None) -> Iterator[Readings]:
         if _rises(readings.times) or NO_TIME in readings.times:
             yield self._numbered(readings)
             return
-        order = self._order(readings)
+        order = self._order(readings, StreamNumbers().of(readings.streams) if streams is None else streams)
         rows = readings.records[order]
         steps = np.diff(rows, prepend=rows[0])
         # A file that is only turned round keeps the gaps between its rows, which may be missing parts.
@@ -102,9 +104,9 @@ class TimeOrder:
                 row_of=lambda record: int(rows[np.searchsorted(records[:-1], record)]),
             )
 
-    def _order(self, readings: Readings) -> Ints:
+    def _order(self, readings: Readings, streams: Ints) -> Ints:
         """The places of the readings in order of time, less those that a stream has had before."""
-        streams = _stream_numbers(readings.streams)
+        streams = streams.astype(np.min_scalar_type(streams.max()))  # the narrower, the quicker to sort
         own = np.argsort(streams, kind="stable")
         follows = np.diff(streams[own]) == 0
         steps = np.diff(readings.times[own])[follows]
@@ -164,7 +166,8 @@ def _emptying(batches: list[Readings]) -> Iterator[Readings]:
         yield batches.pop(0)
 
 
-def _joined(batches: Iterator[Readings]) -> Readings:
+def _joined(batches: Iterator[Readings]) -> tuple[Readings, Ints]:
+    """With the number of each reading's stream."""
     numbers, parts, rejects = StreamNumbers(), [], []
     count = 0
     context: dict[str, list[Scalar]] = {}
@@ -175,14 +178,9 @@ def _joined(batches: Iterator[Readings]) -> Readings:
             context.setdefault(name, [None] * count).extend(each.context.get(name, [None] * len(each)))
         count += len(each)
     streams, values, times, records = map(np.concatenate, zip(*parts, strict=True))
-    return Readings(Spans.of(numbers.numbers).take(streams), values, times, records, context, rejects)
-
-
-def _stream_numbers(names: Spans) -> Ints:
-    numbers = StreamNumbers()
-    return np.concatenate(
-        [numbers.of(names.take(slice(at, at + _BATCH))) for at in range(0, len(names), _BATCH)]
-    )
+    return Readings(
+        Spans.of(numbers.numbers).take(streams), values, times, records, context, rejects
+    ), streams
 
 
 def _hold_repeated_hour(times: Ints, follows: Bools, at: int) -> bool:

@@ -12,7 +12,8 @@ import pyarrow.compute as pc
 
 from monitors.arrays import Floats, Ints
 from streams.formats.columns import Readings
-from streams.formats.files.readings.stream_names import StreamNumbers, as_column, as_spans
+from streams.formats.files.readings.stream_names import StreamNumbers, as_column
+from streams.formats.files.rows import as_spans
 
 _MIX = np.uint64(0x9E3779B97F4A7C15)
 #: Fewer readings than this may differ between two downloads because they were corrected.

@@ -31,17 +31,14 @@ def stream_names(names: list[Name], parts: dict[int, Column]) -> Column:
     return pa.concat_arrays(joined)
 
 
-def as_spans(names: Column) -> Spans:
-    _, offsets, data = names.buffers()
-    ends = np.frombuffer(offsets, np.int32)[names.offset :][: len(names) + 1].astype(np.int64)
-    return Spans(np.frombuffer(data or b"", np.uint8), ends[:-1], ends[1:])
-
-
 def as_column(names: Spans) -> Column:
     sizes = names.end - names.start
-    text = pa.LargeListViewArray.from_arrays(names.start, sizes, names.data).flatten().to_numpy()
-    buffers = [None, pa.py_buffer(np.append(0, np.cumsum(sizes))), pa.py_buffer(text)]
-    return pa.Array.from_buffers(pa.large_string(), len(names), buffers)
+    offsets = np.append(0, np.cumsum(sizes))
+    if len(names) and np.array_equal(names.start[1:], names.end[:-1]):
+        text = names.data[names.start[0] :]
+    else:
+        text = names.data[np.repeat(names.start - offsets[:-1], sizes) + np.arange(offsets[-1])]
+    return pa.Array.from_buffers(pa.large_string(), len(names), [None, *map(pa.py_buffer, (offsets, text))])
 
 
 class StreamNumbers:
@@ -51,8 +48,6 @@ class StreamNumbers:
         self.numbers: dict[bytes, int] = {}
 
     def of(self, names: Spans) -> Ints:
-        if not len(names):
-            return np.zeros(0, np.int64)
         coded = as_column(names).dictionary_encode()
         texts = coded.dictionary.cast(pa.large_binary()).to_pylist()
         known = np.array([self.numbers.setdefault(text, len(self.numbers)) for text in texts], np.int64)

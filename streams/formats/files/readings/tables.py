@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from monitors.arrays import NO_TIME, Bools, Floats, Ints
 from monitors.words import is_word
 from streams.errors import UserError
-from streams.formats.columns import WORD, Readings, Scalar, Wanted
+from streams.formats.columns import WORD, Readings, Scalar, Spans, Wanted
 from streams.formats.files.cells.kinds import MISSING, CellKind
 from streams.formats.files.cells.numbers import Numbers, spelled
 from streams.formats.files.cells.timestamps import Timestamps
@@ -22,7 +22,7 @@ from streams.formats.files.options import FileOptions, Note
 from streams.formats.files.readings.footers import Sections, Totals, without_headers
 from streams.formats.files.readings.grid import Grid
 from streams.formats.files.readings.order import TimeOrder, skimmed
-from streams.formats.files.readings.stream_names import as_spans, is_wanted, stream_names, tidied
+from streams.formats.files.readings.stream_names import is_wanted, stream_names, tidied
 from streams.formats.files.roles.assignment import ColumnRoles, Name, find_layout
 from streams.formats.files.roles.description import describe
 from streams.formats.files.roles.quality import Quality, ambiguous
@@ -32,6 +32,7 @@ from streams.formats.files.rows import (
     Column,
     FileTable,
     Rows,
+    as_spans,
     cell,
     distinct,
     is_blank,
@@ -75,11 +76,7 @@ def _read_table(
     table: FileTable, first_row: int, options: FileOptions, wanted: Wanted, note: Note, order: TimeOrder
 ) -> Generator[Readings, None, int]:
     """Returns the number of the row that would come next."""
-
-    def filled(blocks: Iterator[Rows]) -> Iterator[Rows]:
-        return filter(None, map(Rows.without_blanks, blocks) if table.has_lines else blocks)
-
-    blocks = filled(table.rows)
+    blocks = table.filled(table.rows)
     first = next(blocks, None)
     if first is None:
         raise UserError(f"{table.file}: no rows of numbers below the header {listed(table.names)}")
@@ -96,7 +93,7 @@ def _read_table(
         return rows
 
     sample = Sample(table, plain(first), note)
-    layout = find_layout(sample, options, wanted, note, lambda: filled(table.again()))
+    layout = find_layout(sample, options, wanted, note)
     if not layout.values:
         raise UserError(
             f"{table.file}: no column of numbers is left to chart among {listed(sample.names)};"
@@ -109,11 +106,11 @@ def _read_table(
     reader.records = first_row
 
     def skim() -> Iterator[Ints]:
-        quiet = _Reader(table, sample, layout, options, lambda line: None, wanted, bool(units))
+        clocks = _clocks(table, sample, layout, options, lambda line: None).values()
         with suppress(UserError):  # the reading itself will come to that, and say where
-            for rows in filled(table.again()) if layout.time else ():
-                some = without_units(rows.take(skimmed(len(rows)).tolist()), units)
-                yield from (readings.times for readings in quiet.read(some))
+            for rows in table.skimmed() if clocks else ():
+                some = without_units(rows.take(skimmed(len(rows))), units)
+                yield np.column_stack([clock.read(some, str) for clock in clocks]).ravel()
 
     order.skim = skim
     for line in describe(table.format, sample, layout, reader.live):
@@ -177,11 +174,7 @@ class _Reader:
         self._choice = replace(options, columns=tuple(streams))
         self._numbers = Numbers(options.decimal, table.separator, note, has_units)
         self._totals = Totals(len(sample.names))
-        clocks = [layout.time, *((at,) for at in layout.own_times.values())] if layout.time else []
-        self._times = {
-            columns[0]: Timestamps(sample.names[columns[0]], columns, options, table.again, note)
-            for columns in dict.fromkeys(clocks)
-        }
+        self._times = _clocks(table, sample, layout, options, note)
         self.records, self._sections = 0, Sections(table)
         self._states, self._keeps_words = state_columns(sample, layout, StateWords(wanted)), wanted.everything
         self._words = StateWords(replace(wanted, worded=("*",)) if wanted.everything else wanted)
@@ -228,18 +221,18 @@ class _Reader:
         grid.reject_cells(~np.isfinite(values))
         if self._layout.is_subgroup:
             grid.count(grid.keep & ~grid.keep.all(axis=0), "incomplete_subgroup", "its row lacks a part")
-        row, column = np.nonzero(grid.keep.T)
-        moments = times[column, row] if self._layout.own_times else times[0][row]
-        streams = as_spans(names).take(column * len(rows) + row if self._layout.stream else column)
+        spans, row, kept = as_spans(names), grid.kept(np.arange(len(rows))), grid.kept(values)
+        start, end = (grid.kept(each.reshape(len(self.live), -1)) for each in (spans.start, spans.end))
         context = {name: _context(rows, at, row) for name, at in self._layout.context.items()}
-        kept = values.T[grid.keep.T]
         if self._keeps_words:
-            texts = np.full(len(row), None, object)
+            texts, column = np.full(len(row), None, object), grid.kept(np.arange(len(self.live))[:, None])
             for place in np.unique(column[is_word(kept)]).tolist():
                 own = is_word(kept) & (column == place)
                 texts[own] = _context(rows, self.live[place], row[own])
             context[WORD] = list(texts)
-        return Readings(streams, kept, moments, row + grid.first, context, grid.rejects())
+        columns = Spans(spans.data, start, end), kept, grid.kept(times), row + grid.first
+        done = self._table.length and min((grid.first + len(rows)) / self._table.length, 1)
+        return Readings(*columns, context, grid.rejects(), done=done)
 
     def _read_names(self, grid: Grid) -> Column:
         parts = {at: tidied(grid.rows.columns[at]) for at in self._layout.stream}
@@ -330,6 +323,17 @@ class _Reader:
             elif isinstance(self._layout.values[at][-1], int):
                 own = names.slice(place * count, count)
                 code_among_numbers(values[place], grid.keep[place], cells, own, self._words)
+
+
+def _clocks(
+    table: FileTable, sample: Sample, layout: ColumnRoles, options: FileOptions, note: Note
+) -> dict[int, Timestamps]:
+    """A reader for each time of a row, by its first column."""
+    clocks = [layout.time, *((at,) for at in layout.own_times.values())] if layout.time else []
+    return {
+        columns[0]: Timestamps(sample.names[columns[0]], columns, options, table.again, note)
+        for columns in dict.fromkeys(clocks)
+    }
 
 
 def _has_number(column: Column) -> bool:

@@ -24,7 +24,7 @@ from streams.formats.files.roles.time_columns import (
     splits_seconds,
     time_columns,
 )
-from streams.formats.files.rows import Again, Rows, listed
+from streams.formats.files.rows import Rows, listed
 from streams.formats.messages import Source
 from streams.formats.messages.layout import Template, layout_of
 
@@ -67,9 +67,7 @@ class ColumnRoles:
         return {*self.time, *self.own_times.values(), *self.stream, *self.qualities.used}
 
 
-def find_layout(
-    sample: Sample, options: FileOptions, wanted: Wanted, note: Note, again: Again
-) -> ColumnRoles:
+def find_layout(sample: Sample, options: FileOptions, wanted: Wanted, note: Note) -> ColumnRoles:
     context = {name: sample.find(name) for name in wanted.context}
     if absent := [name for name, index in context.items() if index is None]:
         note(Caution(f"there is no column {listed(absent)}, which a monitor asks for"))
@@ -85,10 +83,10 @@ def find_layout(
         at for at in numeric if any(fnmatchcase(sample.names[at], _last(each)) for each in wanted.streams)
     }
     beside -= set(map(sample.find, options.columns))
-    found = layout or _recognised(sample, options, wanted, free, beside, again)
+    found = layout or _recognised(sample, options, wanted, free, beside)
     if beside.intersection(numeric) and not (found.values.keys() - beside).intersection(numeric):
         beside = beside.difference(numeric)
-        found = layout or _recognised(sample, options, wanted, free, beside, again)
+        found = layout or _recognised(sample, options, wanted, free, beside)
     layout = found
     chosen = _chosen(sample, options, layout, note) - beside
     values = {at: name for at, name in layout.values.items() if at in chosen}
@@ -158,7 +156,7 @@ def _filled(sample: Sample, template: Template, label: str) -> Name | None:
 
 
 def _recognised(
-    sample: Sample, options: FileOptions, wanted: Wanted, free: list[int], context: set[int], again: Again
+    sample: Sample, options: FileOptions, wanted: Wanted, free: list[int], context: set[int]
 ) -> ColumnRoles:
     stream = [sample.need(name, "--stream-column") for name in options.stream_column]
     given = _value_columns(sample, options.value_column)
@@ -175,7 +173,7 @@ def _recognised(
     numeric = _numeric(sample, [at for at in free if at not in context])
     asked_for = {*components, *map(sample.find, options.columns)}
     unasked = [at for at in numeric if at not in asked_for and sample.keys[at] != "value"]
-    counters = bookkeeping(sample, unasked, time, _order(sample, time, [], options, again))
+    counters = bookkeeping(sample, unasked, time, _order(sample, time, [], options))
     if not given and not any(sample.counts[at][CellKind.NUMBER] for at in numeric if at not in counters):
         counters = []
     numeric = [at for at in numeric if at not in counters]
@@ -187,8 +185,8 @@ def _recognised(
     if not stream and not paired:
         stream = stream_columns(sample, labels, time, value)
         labels = [at for at in labels if at not in stream and at not in asked_for]
-        fleet = FleetFinder(sample, labels, stream, _order(sample, time, counters, options, again))
-        if (machine := fleet.search(again)) is not None:
+        fleet = FleetFinder(sample, labels, stream, _order(sample, time, counters, options))
+        if (machine := fleet.search()) is not None:
             stream, fleet = [machine, *stream], None
     numeric = [at for at in numeric if at not in stream]
     among = [at for at in labels if at not in stream and at not in context]
@@ -211,17 +209,15 @@ def _value_columns(sample: Sample, given: str | None) -> list[int]:
     return list(dict.fromkeys(sample.need(name, "--value-column") for name in names))
 
 
-def _order(
-    sample: Sample, time: tuple[int, ...], counters: list[int], options: FileOptions, again: Again
-) -> Order:
+def _order(sample: Sample, time: tuple[int, ...], counters: list[int], options: FileOptions) -> Order:
     """What runs on from row to row of one machine: the time, or else a count."""
 
     def order(rows: Rows) -> Ints:
         with suppress(UserError):  # the reading proper will say what is wrong
             if time:
-                return Timestamps(sample.names[time[0]], time, options, again, lambda line: None).read(
-                    rows, str
-                )
+                return Timestamps(
+                    sample.names[time[0]], time, options, sample.table.again, lambda line: None
+                ).read(rows, str)
         if counters and not time:
             return np.nan_to_num(floats(rows.columns[counters[-1]])).clip(0, 2**62).astype(np.int64)
         return np.full(len(rows), NO_TIME)

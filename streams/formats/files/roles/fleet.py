@@ -4,16 +4,16 @@ Such a column keeps one value for many rows. Where it changes, the time or the c
 """
 
 from collections.abc import Callable
-from itertools import chain, islice
+from itertools import islice
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from monitors.arrays import NO_TIME, Ints
+from monitors.arrays import NO_TIME, Bools, Ints
 from streams.formats.files.cells.kinds import CellKind, words
 from streams.formats.files.cells.vocabulary import MACHINE, NUMBERED, PERIOD, QUALITY, STATES
 from streams.formats.files.roles.sample import Sample
-from streams.formats.files.rows import Again, Rows, cell, distinct, is_blank, mask
+from streams.formats.files.rows import Rows, cell, distinct, is_blank, mask
 
 #: A machine has at least this many rows.
 _FEWEST_ROWS = 5
@@ -32,12 +32,16 @@ class FleetFinder:
         #: The file's first row, and the last one seen.
         self._ends: list[Rows] = []
 
-    def search(self, again: Again) -> int | None:
+    def search(self) -> int | None:
         """Look through the file for as long as any column has not changed. A pipe gives only its start."""
-        for rows in chain([self._sample.rows], islice(again(), 1, None)):
-            if (found := self.find(rows)) is not None or not self._first:
-                return found
-        return None
+        found, table = self.find(self._sample.rows), self._sample.table
+        if found is not None or not self._first:
+            return found
+        if any(self._differs(rows, at).any() for rows in table.skimmed() for at in self._first):
+            for rows in islice(table.filled(table.again()), 1, None):
+                if (found := self.find(rows)) is not None or not self._first:
+                    break
+        return found
 
     def find(self, rows: Rows) -> int | None:
         """The column that shows a second machine in these rows, which follow those given before."""
@@ -45,10 +49,8 @@ class FleetFinder:
             return None
         start, last = self._ends or [rows.take([0])] * 2
         self._ends, found = [start, rows.take([len(rows) - 1])], []
-        for at, first in list(self._first.items()):
-            text = pc.utf8_trim_whitespace(rows.columns[at].cast(pa.string()))
-            other = mask(pc.not_equal(text, first)) & ~is_blank(text)
-            if not other.any():
+        for at in list(self._first):
+            if not (other := self._differs(rows, at)).any():
                 continue
             del self._first[at]
             row = int(other.argmax())
@@ -60,6 +62,10 @@ class FleetFinder:
                     found.append(at)
         kind = self._sample.kind
         return min(found, key=lambda at: (not self._is_called(at), kind(at) != CellKind.WORD), default=None)
+
+    def _differs(self, rows: Rows, at: int) -> Bools:
+        text = pc.utf8_trim_whitespace(rows.columns[at].cast(pa.string()))
+        return mask(pc.not_equal(text, self._first[at])) & ~is_blank(text)
 
     def _recurs(self, rows: Rows, row: int) -> bool:
         """Whether a row's sensor came before. What changes along with the sensor is its own, as a unit is."""

@@ -15,7 +15,7 @@ _MOST_CELLS = 20_000
 
 class Sample:
     def __init__(self, table: FileTable, rows: Rows, note: Note) -> None:
-        self.file = table.file
+        self.file, self.table = table.file, table
         self.rows = rows
         self.is_named = [bool(name) for name in table.names]
         #: No two are the same, and a column without one has its number.

@@ -271,14 +271,14 @@ def _tells_time(sample: Sample, index: int) -> bool:
 
 def _counts_time(sample: Sample, index: int) -> bool:
     """Whether the column's numbers are times. `T` is a temperature, and `cycle time` a reading."""
-    if sample.kind(index) != CellKind.NUMBER:
+    key, is_first = sample.keys[index], index == 0 and not sample.is_named[0]
+    is_called = key == "t" or key in TIME or _TIME_LIKE.search(key) or _names_elapsed_time(sample, index)
+    if sample.kind(index) != CellKind.NUMBER or not (is_called or is_first):
         return False
-    key, numbers, is_epoch = sample.keys[index], _numbers(sample, index), _is_epoch(sample, index)
+    numbers, is_epoch = _numbers(sample, index), _is_epoch(sample, index)
     is_rising = min(_forward(numbers), default=0) >= 0
     if key == "t":
         return is_epoch or (is_rising and sample.names[index].startswith("t"))
     if key in TIME or (_names_elapsed_time(sample, index) and is_rising and len(set(numbers)) > 2):
         return True
-    return is_epoch and (
-        bool(_TIME_LIKE.search(key)) or (index == 0 and not sample.is_named[0] and is_rising)
-    )
+    return is_epoch and (bool(_TIME_LIKE.search(key)) or (is_first and is_rising))

@@ -10,10 +10,11 @@ from typer.testing import CliRunner
 
 from monitors.arrays import NO_TIME
 from streams.cli import replay
-from streams.cli.file_options import read_files, with_file_options
+from streams.cli.file_options import say, with_file_options
 from streams.formats import times
 from streams.formats.columns import Wanted
 from streams.formats.files import FileOptions
+from streams.offline.inputs import Lookahead, file_dataset
 from tests.support.feeding import GIVEN, monitor
 from tests.support.kafka import wait_for
 
@@ -38,7 +39,8 @@ def test_flags_become_file_options():
 def test_rejects_of_several_files_are_counted_on_stderr_with_the_first_of_each(tmp_path, capsys):
     path = tmp_path / "a.csv"
     path.write_text("a,b\n1,\nBad,\n1,2\n")
-    assert sum(len(readings) for _, readings in read_files([str(path)] * 2, FileOptions())) == 6
+    batches = Lookahead([file_dataset(str(path))] * 2, FileOptions(), Wanted(), say)
+    assert sum(len(readings) for _, readings in batches) == 6
     out, err = capsys.readouterr()
     assert out == ""
     assert err.splitlines()[-2:] == [
@@ -73,7 +75,8 @@ def test_replay_sends_each_reading_keyed_by_stream_at_the_files_pace(replayed):
 def sent(tmp_path, name, content, **options):
     (tmp_path / name).write_text(content)
     wanted, clock = Wanted(states=True, everything=True), replay.ReplayClock(1, from_now=False)
-    messages = replay._readings([str(tmp_path / name)], FileOptions(**options), wanted, clock)
+    stretches = replay._readings([file_dataset(str(tmp_path / name))], FileOptions(**options), wanted, clock)
+    messages = replay._followed(stretches, lambda work, done: None)
     return [{k: v for k, v in json.loads(each.value).items() if k != "ts"} for each in messages]
 
 

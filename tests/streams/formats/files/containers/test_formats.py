@@ -233,6 +233,4 @@ def test_a_slow_pipe_yields_each_row_before_the_next_is_written(monkeypatch, hea
 def test_progress_ends_at_the_stored_size(tmp_path):
     path = tmp_path / "data.csv.gz"
     path.write_bytes(gzip.compress(b"a\n1\n"))
-    calls = []
-    list(read(str(path), FileOptions(), note=lambda line: None, progress=lambda *call: calls.append(call)))
-    assert calls[-1] == (path.stat().st_size,) * 2
+    assert [each.done for each in read(str(path), FileOptions(), note=lambda line: None)] == [1]

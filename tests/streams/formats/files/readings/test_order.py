@@ -12,7 +12,7 @@ import pytest
 from streams.errors import UserError
 from streams.formats.columns import Wanted
 from streams.formats.files import FileOptions, read
-from streams.offline.inputs import file_dataset, read_all
+from streams.offline.inputs import Lookahead, file_dataset
 
 START = 1_767_225_600
 BLOCKS = pytest.mark.parametrize("block", [900, 1 << 20])
@@ -110,7 +110,7 @@ def read_together(folder, *contents):
     paths, notes = [folder / f"{number}.csv" for number in range(len(contents))], []
     for path, content in zip(paths, contents, strict=True):
         path.write_text(content)
-    batches = read_all([file_dataset(str(path)) for path in paths], FileOptions(), Wanted(), notes.append)
+    batches = Lookahead([file_dataset(str(path)) for path in paths], FileOptions(), Wanted(), notes.append)
     return [value for _, each in batches for value in each.values.tolist() if value > 0], notes
 
 
@@ -131,7 +131,7 @@ def streams_of(folder, **files):
         lines = (f"{START + second},{value}\n" for second, value in rows)
         (folder / f"{name}.csv").write_text("Time,Value\n" + "".join(lines))
     datasets = [file_dataset(str(folder / f"{name}.csv")) for name in files]
-    batches = read_all(datasets, FileOptions(), Wanted(), lambda line: None)
+    batches = Lookahead(datasets, FileOptions(), Wanted(), lambda line: None)
     return Counter(each.streams[at].decode() for _, each in batches for at in range(len(each)))
 
 

@@ -148,7 +148,7 @@ def test_what_changes_with_the_sensor_is_no_machine(load):
 
 
 def test_a_pipe_stops_at_a_second_machine_that_its_start_did_not_show(load, monkeypatch):
-    monkeypatch.setattr(FleetFinder, "search", lambda self, again: self.find(self._sample.rows))
+    monkeypatch.setattr(FleetFinder, "search", lambda self: self.find(self._sample.rows))
     content = table("k,time,p", lambda i: f"{'AB'[i // 3000]},{at(i % 3000)},{x(i)}", 3020)
     with pytest.raises(UserError, match=r"another machine begins.*--stream-column 'k'"):
         load(content, block=40_000)
