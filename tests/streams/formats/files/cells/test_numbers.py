@@ -105,3 +105,13 @@ def test_another_columns_mark_does_not_make_thousands_of_three_decimals(load, ro
     header = "a;b\n" if ";" in row else "a,b\n"
     with pytest.raises(UserError, match=r"line 2, column 'a'.*--decimal"):
         load(header + "".join(row.format(number) + "\n" for number in range(20)))
+
+
+@pytest.mark.parametrize("mark", ".,")
+@pytest.mark.parametrize(
+    ("cell", "value"),
+    [("NA", None), (" 7.25 ", 7.25), ("7.", 7), ("(7.25)", -7.25), (">7.25", 7.25), ("1 234.5", 1234.5)],
+)
+def test_an_odd_cell_below_many_plain_ones_is_read_as_it_is_alone(load, mark, cell, value):
+    result = load("a;b\n" + ("1.25;2\n" * 200 + f"{cell};2\n").replace(".", mark), block=200, columns=("a",))
+    assert result.values == [1.25] * 200 + [value] * (value is not None)

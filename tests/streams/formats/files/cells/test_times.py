@@ -177,3 +177,23 @@ def test_milliseconds_in_a_column_of_their_own_are_no_stream_but_a_delay_is(load
     rows = "".join(f"2026-01-01 00:00:{i // 4:02},{i % 4 * 250},{i}.5\n" for i in range(60))
     assert load("time,ms,a\n" + rows).streams == ["a"]
     assert load("ms,a\n" + "".join(f"{20 + i * 7 % 5},1.5\n" for i in range(30))).streams == ["ms", "a"]
+
+
+def test_minutes_and_seconds_that_no_clock_shows_are_no_times(load):
+    clocks = (
+        "9:59",
+        "10:60",
+        "10:05:61",
+        "10:06:60",
+        "10:07:08,5",
+        "10:08:09:250",
+        "24:00",
+        "24:01",
+        "25:00",
+    )
+    result = load(timed(*(f" 14.03.2026 {clock}" for clock in clocks)))
+    assert result.times == [
+        *(f"2026-03-14T{clock}" for clock in ("09:59:00", "10:07:00", "10:07:08.5", "10:08:09.25")),
+        "2026-03-15T00:00:00",
+    ]
+    assert result.reasons == {"bad_time": 4}
