@@ -25,3 +25,11 @@ def grown(array: NDArray[Item], length: int, fill: float = 0) -> NDArray[Item]:
     if fill:
         longer[len(array) :] = fill
     return longer
+
+
+def extended(array: NDArray[Item], length: int) -> NDArray[Item]:
+    """As `grown`, for an array too large to copy. It grows in place, so no view of it may be in use."""
+    if length > len(array):
+        array = np.require(array, requirements="O")
+        array.resize(max(length, len(array) + len(array) // 64), refcheck=False)
+    return array

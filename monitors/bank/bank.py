@@ -1,7 +1,7 @@
 """The bank: the arrays of one monitor, and everything that is done to them."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -20,7 +20,7 @@ from monitors.bank.schema import Saved, blocks_of, converted, places_of
 from monitors.bank.scratch import Scratch
 from monitors.bank.trace import Trace
 from monitors.bank.view import BankView
-from monitors.baseline.base import LATE, NO_VALUE, NOT_A_COUNT, NOT_A_NUMBER, Baseline
+from monitors.baseline.base import HURRIED, LATE, NO_VALUE, NOT_A_COUNT, NOT_A_NUMBER, Baseline
 from monitors.baseline.levelling import ALARMED, TAKEN
 from monitors.baseline.plain import AsSent, Given
 from monitors.charts.base import Chart, Side
@@ -281,18 +281,24 @@ class Bank:
         self._changed[streams] = True
         return events
 
-    def regather(self, stream: int, readings: Floats, times: Floats) -> list[Event]:
-        """Go on learning a stream as if it had sent only these readings, each with its side values.
+    def regather(self, streams: Ints, readings: Sequence[Floats], times: Sequence[Floats]) -> list[Event]:
+        """Go on learning some streams as if they had sent only these readings, each with its side values.
 
-        They are fewer than its baseline takes, and times are microseconds. Any alarm of its chart is cleared.
+        They are fewer than a baseline takes, and times are microseconds. Any alarm of a chart is cleared.
         """
-        one = np.array([stream])
-        events = self.relearn(one) if self._rows[stream, cell.PHASE] == cell.CHARTING else []
-        gathered = self.baseline.gathered(readings, times)
-        self._scratch.lend(one, len(times))
-        self._scratch.write(one, gathered, np.array([len(gathered)]))
-        self._rows[stream, cell.FILL], self._changed[stream] = len(times), True
+        events = self.relearn(streams[self._rows[streams, cell.PHASE] == cell.CHARTING])
+        self._rows[streams, cell.FILL], self._changed[streams] = [len(each) for each in times], True
+        self._make_room(streams)
+        gathered = np.array(list(map(self.baseline.gathered, readings, times)))
+        self._scratch.write(streams, gathered.ravel(), np.full(len(streams), self.baseline.scratch))
         return events
+
+    def hurry(self, streams: Ints, fewest: int) -> None:
+        """Let a decider's streams that have so many readings end their learning with the next."""
+        if self.baseline.decider and self.baseline.ends_early:
+            learning = streams[self._rows[streams, cell.PHASE] == cell.LEARNING]
+            ready = learning[self._gathered(learning) >= fewest]
+            self._scratch.cells[self._scratch.starts[ready]], self._changed[ready] = HURRIED, True
 
     def close(self, streams: Ints, reason: Reason) -> list[Event]:
         """Clear whatever alarms `streams` have open."""

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from monitors.arrays import Floats, Ints, grown
+from monitors.arrays import Floats, Ints, extended, grown
 from monitors.baseline.base import Baseline
 from monitors.jit import kernel
 
-#: Readings that a new stream has room for.
-_FIRST_ROOM = 16
+#: Readings that a new stream has room for, and the factor by which that grows.
+_FIRST_ROOM, _GROWTH = 16, 8
 
 
 @kernel
@@ -44,7 +44,7 @@ class Scratch:
     def widen(self, streams: Ints, readings: Ints) -> None:
         """Make room for `readings` in all, keeping what is there."""
         rooms = self.rooms[streams]
-        self._place(streams, np.maximum(readings, 2 * rooms), self.length(rooms))
+        self._place(streams, np.maximum(readings, _GROWTH * rooms), self.length(rooms))
 
     def release(self, streams: Ints) -> None:
         """Take back the room that any of `streams` hold."""
@@ -53,7 +53,7 @@ class Scratch:
         self._lent -= int(self._held(streams).sum())
         self.rooms[streams] = 0
         if self._lent < self._used // 4:
-            self._repack(0)
+            self._repack()
 
     def read(self, streams: Ints, lengths: Ints) -> Floats:
         """The first `lengths` cells of each of `streams`, end to end."""
@@ -78,19 +78,17 @@ class Scratch:
         rooms = np.where(whole, np.iinfo(np.int64).max, rooms)
         lengths = self.length(rooms)
         total = int(lengths.sum())
-        if self._used + total > len(self.cells):
-            self._repack(total)
+        self.cells = extended(self.cells, self._used + total)
         places = self._used + np.cumsum(lengths) - lengths
         _copy(self.cells, self.starts[streams], keep, self.cells, places)
         self._lent += total - int(self._held(streams).sum())
         self.starts[streams], self.rooms[streams] = places, rooms
         self._used += total
 
-    def _repack(self, more: int) -> None:
+    def _repack(self) -> None:
         holders = np.flatnonzero(self.rooms)
         lengths = self._held(holders)
         places = np.cumsum(lengths) - lengths
-        # Zeros come from the system untouched, so the spare room costs no memory until it is used.
-        cells = np.zeros((self._lent + more) * 3 // 2)
+        cells = np.zeros(self._lent)
         _copy(self.cells, self.starts[holders], lengths, cells, places)
         self.cells, self.starts[holders], self._used = cells, places, self._lent

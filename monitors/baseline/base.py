@@ -29,6 +29,9 @@ PASSED_OVER, NOT_A_NUMBER, NO_VALUE, LATE, NOT_A_COUNT = -1, -2, -3, -4, -5
 #: In place of 1, for a reading with which a change is known to begin, such as the first in a new state.
 SUDDEN = 2
 
+#: In the first cell of a scratch: the bank, and not `gather`, has ended the learning early.
+HURRIED = 0.5
+
 #: Standardised values are cut off here, so that no reading can overflow a chart.
 LARGEST_SCORE = 1e6
 #: A step counts as caught if it raises an alarm within this many samples.

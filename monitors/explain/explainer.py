@@ -5,17 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitors.arrays import Bools, Floats, Ints, grown
+from monitors.arrays import Bools, Floats, Ints, extended, grown
 from monitors.errors import ChartError
-from monitors.explain import bounds, journal, lending, levelling, loop, records, stored
-from monitors.explain.fit import Fitted, fit, is_counter
+from monitors.explain import journal, lending, levelling, loop, records, stored
+from monitors.explain.fit import Fitted, Lesson, fit, is_counter
 from monitors.explain.records import BY_RELATION, MOST_TERMS, NOBODY, Records, Tables
 
 _PIECE_BYTES = 4 << 20
-#: A named driver votes only if it moves the stream by at least this many residual sd.
-_MATTERS = 1.0
-#: For a stream that is computed from its drivers, a residual within this many sd is rounding.
-_ROUNDING = 5.0
+#: The journal is cleared out once this many times as many streams have finished as are still learning.
+_SPENT = 4
 
 
 class Hindsight(NamedTuple):
@@ -63,7 +61,8 @@ class Explainer:
 
     A relation is learned from its stream's first `learn` readings, on its named drivers and, if `siblings`
     is set, on the other channels of its group. With `peers`, relations are to be put in rings by `link`.
-    Results do not depend on how moments are batched.
+    In a crowd, groups end their learning in turn and so a little sooner, which spreads the work of the fits
+    over many readings. Results do not depend on how moments are batched.
     """
 
     def __init__(self, learn: int, *, siblings: bool, peers: bool = False) -> None:
@@ -73,18 +72,18 @@ class Explainer:
         self.tables = Tables(
             np.zeros(0, records.CHANNEL),
             np.zeros(0, records.RELATION),
-            np.zeros((0, MOST_TERMS), records.TERM),
-            np.zeros((0, records.COVARIANCES), np.float32),
-            np.zeros((0, records.LONGEST_DELAY + 1), np.float32),
+            np.zeros((0, 0), records.TERM),
+            np.zeros((0, 0), np.float32),
+            np.zeros((0, 0), np.float32),
             np.zeros((0, levelling.CELLS)),
             np.zeros((0, int(peers)), records.PEER),
-            np.zeros(0, records.ENTRY),
+            np.zeros(0, records.BLOCK),
         )
         self.channels = self.relations = 0
         #: Set when the journal was rewritten, which only a full snapshot can record.
         self.reshaped = False
-        self._journalled = self._journal_saved = 0
-        self._spent = 0  # readings in the journal whose learners have finished
+        self._journalled = 0  # blocks
+        self._finished = 0  # learners whose readings are still in the journal
         self._changed = np.zeros(0, np.bool_)
         self._work = np.zeros((MOST_TERMS + 2, MOST_TERMS + 1))
 
@@ -97,23 +96,26 @@ class Explainer:
         self.tables.channels["time"][new] = np.nan
         return new
 
-    def join_group(self, channel: int, last: int) -> None:
-        """Put a channel in the group that ends with `last`, or in a new one if that is `NOBODY`."""
-        channels = self.tables.channels
-        channels["group"][channel] = channel if last == NOBODY else channels["group"][last]
-        if last != NOBODY:
-            channels["next"][last] = channel
+    def join_groups(self, channels: Ints, firsts: Ints, lasts: Ints) -> None:
+        """Put channels in the groups that begin with `firsts`, after `lasts`, which may be `NOBODY`."""
+        self.tables.channels["group"][channels] = firsts
+        self.tables.channels["next"][lasts[lasts != NOBODY]] = channels[lasts != NOBODY]
 
-    def add_relation(self, channel: int, drivers: list[tuple[int, int]]) -> None:
-        """Start learning the stream of `channel`, from the named `drivers` and any siblings.
+    def add_relations(self, channels: Ints, drivers: Ints) -> None:
+        """Start learning the streams of `channels`, from their named `drivers` and any siblings.
 
-        Each driver is the first of its two channels that has been heard when the stream is.
+        Those are `[stream, driver, 2]`: the first of two channels that has been heard when the stream is.
+        A stream is not its own driver.
         """
-        if len(drivers) > MOST_TERMS:
-            raise ChartError(f"a stream can have at most {MOST_TERMS} named drivers, not {len(drivers)}")
-        row = self.relations
-        self._resize("relations", row + 1)
-        self._begin(row, channel, drivers)
+        if drivers.shape[1] > MOST_TERMS:
+            raise ChartError(f"a stream can have at most {MOST_TERMS} named drivers, not {drivers.shape[1]}")
+        rows = np.arange(self.relations, self.relations + len(channels))
+        self._resize("relations", self.relations + len(channels))
+        self._widen("terms", drivers.shape[1])
+        itself = (drivers == channels[:, None, None]).any(axis=2)
+        drivers = np.take_along_axis(drivers, np.argsort(itself, axis=1, kind="stable")[..., None], 1)
+        self._begin(rows, channels, (~itself).sum(axis=1), drivers[..., 0], drivers[..., 1])
+        self.tables.peers["next"][rows], self.tables.peers["channel"][rows] = rows[:, None], NOBODY
 
     def link(self, following: Ints, channels: Ints) -> None:
         """Give each relation the next one round its ring of peers, and the channel for their mean."""
@@ -122,13 +124,11 @@ class Explainer:
 
     def relearn(self, rows: Ints) -> None:
         """Forget the relations in `rows`."""
-        relations, terms = self.tables.relations, self.tables.terms
-        for row in rows.tolist():
-            self._withdraw(row)
-            drivers = terms[["driver", "otherwise"]][row, : relations["named"][row]].tolist()
-            links = self.tables.peers[["next", "channel"]][row].copy()
-            self._begin(row, int(relations["channel"][row]), drivers)
-            self.tables.peers[["next", "channel"]][row], self.tables.peers["relearning"][row] = links, 1
+        self._withdraw(rows)
+        relations, terms, peers = self.tables.relations[rows], self.tables.terms[rows], self.tables.peers
+        links = peers["next"][rows], peers["channel"][rows], 1
+        self._begin(rows, relations["channel"], relations["named"], terms["driver"], terms["otherwise"])
+        peers["next"][rows], peers["channel"][rows], peers["relearning"][rows] = links
 
     def reset_level(self, rows: Ints, in_alarm: Bools) -> None:
         """Let the relations in `rows` find new levels. `in_alarm` has an entry for every relation."""
@@ -140,7 +140,7 @@ class Explainer:
         """The channels that some relations use, or may come to."""
         relations, terms = self.tables.relations[rows], self.tables.terms[rows]
         groups = self.tables.channels["group"][: self.channels]
-        (used, named), own = _in_use(relations), relations["channel"]
+        (used, named), own = _in_use(relations, terms), relations["channel"]
         siblings = np.flatnonzero(np.isin(groups, groups[own]) & (groups != NOBODY))
         return np.unique(np.concatenate([own, terms["driver"][used], terms["otherwise"][named], siblings]))
 
@@ -150,7 +150,9 @@ class Explainer:
         `channels` has this one's number for each of the other's `channels_of` them, and else `NOBODY`.
         """
         for name in BY_RELATION:
-            getattr(self.tables, name)[rows] = getattr(other.tables, name)[theirs]
+            lines = getattr(other.tables, name)[theirs]
+            getattr(self.tables, name)[rows] = 0
+            self._columns(name, lines.shape[1:])[rows] = lines
         relations, terms = self.tables.relations[rows], self.tables.terms[rows]
         _renumber(relations, terms, np.append(channels, NOBODY))
         terms["voting"] = terms["vote"] = terms["sure"] = 0
@@ -169,25 +171,30 @@ class Explainer:
 
     def _adopt_journal(self, other: "Explainer", theirs: Ints, rows: Ints, given: Ints, mine: Ints) -> None:
         """Give the channels `mine` the readings that `other` has kept of its channels `given`."""
-        start, entries = self._journalled, other.tables.journal[: other._journalled].copy()
-        numbers = np.full(other.relations + 1, NOBODY)
-        numbers[theirs] = rows
-        tags, newest = entries["learner"], other.tables.channels["entry"][given]
-        tags[:] = np.maximum(2 * numbers[tags >> 1] + (tags & 1), NOBODY)
-        entries["previous"][entries["previous"] != NOBODY] += start
-        self._journalled += len(entries)
-        self._resize("journal", self._journalled)
-        self.tables.journal[start : self._journalled] = entries
-        self.tables.channels["entry"][mine] = np.where(newest == NOBODY, NOBODY, newest + start)
+        numbers, owners = np.full(other.relations + 1, NOBODY), np.full(other.channels, NOBODY)
+        numbers[theirs], owners[given] = rows, mine
+        blocks, held = other.tables.journal[: other._journalled], self.tables.journal[: self._journalled]
+        blocks = blocks[owners[blocks["channel"]] != NOBODY]
+        blocks["channel"] = owners[blocks["channel"]]
+        journal.retag(blocks, numbers)
         self.tables.channels["journalled"][mine] = 0
-        self._compact()
+        self._compact(np.concatenate([held[~np.isin(held["channel"], mine)], blocks], dtype=records.BLOCK))
 
     def fit_early(self, fewest: int) -> None:
         """Fit each relation that is learning to the readings that it has, if they are `fewest` or more."""
         relations = self.tables.relations[: self.relations]
-        for row in np.flatnonzero((relations["phase"] == records.LEARNING) & (relations["count"] >= fewest)):
-            self.fits += 1
-            self._fit(0, int(row))
+        rows = np.flatnonzero((relations["phase"] == records.LEARNING) & (relations["count"] >= fewest))
+        for some, drivers, lesson in journal.lessons(self.tables, rows, siblings=self.siblings):
+            self._fit(some, drivers, lesson)
+
+    @property
+    def bytes_a_relation(self) -> int:
+        return sum(_line_bytes(getattr(self.tables, name)) for name in ("channels", *BY_RELATION))
+
+    @property
+    def bytes_to_learn(self) -> int:
+        """For each channel, if its times are uneven."""
+        return records.BLOCK.itemsize * (2 * self.learn // records.BLOCK_CELLS + 1)
 
     @property
     def fields(self) -> stored.Fields:
@@ -203,7 +210,7 @@ class Explainer:
         relation["cause"], relation["hold"], relation["holds"], relation["held"] = NOBODY, 0, 0, 0
         relation["medium"] = relation["slow"] = relation["trial"] = 0
         terms["voting"] = terms["vote"] = terms["sure"] = 0
-        used, named = _in_use(relation)
+        used, named = _in_use(relation, terms)
         channels = np.unique(np.r_[relation["channel"], terms["driver"][used], terms["otherwise"][named]])
         numbers = np.full(self.channels + 1, NOBODY)
         numbers[channels] = np.arange(len(channels))
@@ -216,11 +223,13 @@ class Explainer:
         """Give a new relation what `export` gave. `channels` has this one's number for each of its names."""
         for name, line in exported.lines(fields).items():
             if name in BY_RELATION:
-                stored.copy_fields(line, getattr(self.tables, name)[row : row + 1])
+                stored.copy_fields(
+                    line, self._columns(name, line.shape * (name != "relations"))[row : row + 1]
+                )
         relation, terms = self.tables.relations[row : row + 1], self.tables.terms[row : row + 1]
         _renumber(relation, terms, np.append(channels, NOBODY))
         # A driver that is yet to be heard must not drag a lag far from its usual values.
-        used = terms[_in_use(relation)[0]]
+        used = terms[_in_use(relation, terms)[0]]
         unheard = used[np.isnan(self.tables.channels["time"][used["driver"]])]
         self.tables.channels["value"][unheard["driver"]] = unheard["origin"]
 
@@ -230,61 +239,52 @@ class Explainer:
         With a `counterpart`, new streams may borrow their peers' relations.
         """
         count = len(batch.values)
-        tally = np.zeros(3, np.int64)
+        tally = np.zeros(loop.LEARNERS + 1, np.int64)
         out = loop.Verdicts(
             tally,
             np.full(count, np.nan),
             np.zeros(count, np.int64),
             np.full(count, NOBODY),
             np.zeros(count, np.bool_),
+            np.empty(count, np.bool_),
             np.empty(count, np.int64),
         )
-        done, learned, loans = 0, [], []
+        done, learned, loans = 0, list[Hindsight](), []
         while done < count:
-            tally[:] = self._journalled, 0, 0
+            tally[:] = self._journalled, 0, 0, -1
             done = loop.run(self.tables, self.learn, self.siblings, batch, done, out, self._work)
             self._journalled = int(tally[loop.JOURNALLED])
+            due = {}
             for position in out.filled[: tally[loop.FILLED]].tolist():
-                row, self.fits = int(batch.relations[position]), self.fits + 1
-                if self.tables.relations["phase"][row] == records.LEARNING:
-                    if counterpart and (lender := lending.borrow(self.tables, row, counterpart)) != NOBODY:
-                        loans.append(Loan(position, row, lender))
-                elif found := self._fit(position, row):
-                    learned.append(found)
-                    out.expected[position], out.withheld[position] = found.expected[-1], 0
-                else:
-                    out.withheld[position] = loop.TOO_SOON
-            if 2 * self._spent > self._journalled:
-                self._compact()
-            self._resize("journal", self._journalled + int(tally[loop.ROOM_NEEDED]))
+                row = int(batch.relations[position])
+                if self.tables.relations["phase"][row] == records.DUE:
+                    due[row] = position
+                elif counterpart and (lender := lending.borrow(self.tables, row, counterpart)) != NOBODY:
+                    self.fits, self._finished = self.fits + 1, self._finished + 1
+                    loans.append(Loan(position, row, lender))
+            learned += self._finish(due, out) if due else []
+            if needed := int(tally[loop.ROOM_NEEDED]):
+                self._resize("journal", self._journalled + needed + 2 * (count - done) // records.BLOCK_CELLS)
+        if (learned or loans) and self._finished >= _SPENT * len(self._learners()):
+            self._compact(self.tables.journal[: self._journalled])
         self._changed[batch.relations[batch.relations != NOBODY]] = True
         return Explained(out.expected, out.withheld, out.suspects, out.shared, learned, loans)
-
-    def groups(self) -> list[tuple[int, int]]:
-        """The last channel and the size of each group, the latest last."""
-        channels = self.tables.channels[: self.channels]
-        sizes = np.bincount(channels["group"][channels["group"] != NOBODY], minlength=self.channels)
-        ends = np.flatnonzero((channels["group"] != NOBODY) & (channels["next"] == NOBODY))
-        ends = ends[np.argsort(channels["group"][ends])]
-        return list(zip(ends.tolist(), sizes[channels["group"][ends]].tolist(), strict=True))
 
     def keep(self, rows: Ints, *, expire: bool) -> Ints:
         """Keep only these relations. To `expire` also drops unused channels not heard since the last time.
 
         Both are numbered afresh. Returns the old numbers of the channels.
         """
-        for row in np.setdiff1d(np.arange(self.relations), rows).tolist():
-            self._withdraw(row)
-            self.tables.channels["heard"][self.tables.relations["channel"][row]] = 0
+        self._withdraw(dropped := np.setdiff1d(np.arange(self.relations), rows))
+        self.tables.channels["heard"][self.tables.relations["channel"][dropped]] = 0
         old_rows = np.full(self.relations + 1, NOBODY)
         old_rows[rows] = np.arange(len(rows))
         self.tables = self.tables._replace(**{name: getattr(self.tables, name)[rows] for name in BY_RELATION})
         self.relations, self._changed = len(rows), np.ones(len(rows), np.bool_)
-        self._compact()
-        channels, relations, terms, *_, peers, entries = self.tables
-        tags = entries["learner"][: self._journalled]
-        tags[:] = np.maximum(2 * old_rows[tags >> 1] + (tags & 1), NOBODY)
-        used, named = _in_use(relations)
+        self._compact(self.tables.journal[: self._journalled])
+        channels, relations, terms, *_, peers, blocks = self.tables
+        journal.retag(blocks, old_rows)
+        used, named = _in_use(relations, terms)
         wanted = (channels["heard"] > 0)[: self.channels] | (not expire)
         wanted[relations["channel"]] = wanted[terms["driver"][used]] = wanted[terms["otherwise"][named]] = (
             True
@@ -292,19 +292,19 @@ class Explainer:
         wanted[peers["channel"][peers["channel"] != NOBODY]] = True
         kept = np.flatnonzero(wanted)
         numbers = np.append(np.where(wanted, np.cumsum(wanted) - 1, NOBODY), NOBODY)
-        groups = [
-            [int(numbers[member]) for member in self._group(first) if wanted[member]]
-            for first in np.flatnonzero(
-                channels["group"][: self.channels] == np.arange(self.channels)
-            ).tolist()
-        ]
+        firsts = np.flatnonzero(channels["group"][: self.channels] == np.arange(self.channels)).tolist()
+        members = np.array(
+            [each for first in firsts for each in journal.members_of(channels, first)], np.int64
+        )
+        members = members[wanted[members]]
+        begins = np.diff(channels["group"][members], prepend=NOBODY) != 0
         self.tables, self.channels = self.tables._replace(channels=channels[kept]), len(kept)
-        channels = self.tables.channels
+        channels, members = self.tables.channels, numbers[members]
         channels["heard"] *= not expire
         channels["next"], channels["witness"] = NOBODY, old_rows[channels["witness"]]
-        for group in groups:
-            for last, member in zip([NOBODY, *group], group, strict=False):
-                self.join_group(member, last)
+        lasts = np.where(begins, NOBODY, np.roll(members, 1))
+        self.join_groups(members, members[begins][np.cumsum(begins) - 1], lasts)
+        blocks["channel"] = numbers[blocks["channel"]]
         _renumber(relations, terms, numbers)
         peers["channel"] = numbers[peers["channel"]]
         return kept
@@ -312,11 +312,12 @@ class Explainer:
     def save(self, *, full: bool) -> Iterator[StoredLines]:
         """All the state, or what has changed since the last call. Channels are small, and all are given."""
         changed = np.arange(self.relations) if full else np.flatnonzero(self._changed)
+        unsaved = self.tables.journal["unsaved"][: self._journalled]
         wanted = dict.fromkeys(BY_RELATION, changed) | {
             "channels": np.arange(self.channels),
-            "journal": np.arange(0 if full else self._journal_saved, self._journalled),
+            "journal": np.arange(self._journalled) if full else np.flatnonzero(unsaved),
         }
-        self._changed[:], self._journal_saved, self.reshaped = False, self._journalled, False
+        self._changed[:], unsaved[:], self.reshaped = False, 0, False
         for name, rows in wanted.items():
             table = getattr(self.tables, name)
             step = _PIECE_BYTES // max(_line_bytes(table), 1)
@@ -330,138 +331,134 @@ class Explainer:
         size = int(piece.rows.max()) + 1
         self._resize("relations" if piece.table in BY_RELATION else piece.table, size)
         lines = np.frombuffer(piece.lines, np.uint8).reshape(-1, len(piece.rows)).T
+        if (table := getattr(self.tables, piece.table)).ndim > 1:
+            self._widen(piece.table, lines.shape[1] // table.itemsize)
         _as_bytes(getattr(self.tables, piece.table))[piece.rows, : lines.shape[1]] = lines
         if piece.table == "journal":
-            # A learner tags the entry of its own reading, which is always written in the same moment.
-            self._journalled = self._journal_saved = max(size, self._journalled)
-            self._spent = self._journalled // 2
+            self._journalled, self._finished = max(size, self._journalled), self.relations
 
     def _resize(self, table: str, size: int) -> None:
         names = BY_RELATION if table == "relations" else (table,)
-        if size > len(getattr(self.tables, table)):
-            self.tables = self.tables._replace(**{n: grown(getattr(self.tables, n), size) for n in names})
+        grow = extended if table == "journal" else grown
+        self.tables = self.tables._replace(**{name: grow(getattr(self.tables, name), size) for name in names})
         if table == "relations":
             self.relations, self._changed = max(size, self.relations), grown(self._changed, size)
         elif table == "channels":
             self.channels = max(size, self.channels)
 
-    def _begin(self, row: int, channel: int, drivers: list[tuple[int, int]]) -> None:
+    def _widen(self, name: str, width: int) -> None:
+        if width > (table := getattr(self.tables, name)).shape[1]:
+            wider = np.zeros((len(table), width), table.dtype)
+            wider[: self.relations, : table.shape[1]] = table[: self.relations]
+            self.tables = self.tables._replace(**{name: wider})
+
+    def _columns(self, name: str, shape: tuple[int, ...]) -> Records:
+        """The part of a table that lines of this shape go in."""
+        for width in shape:
+            self._widen(name, width)
+        columns: Records = getattr(self.tables, name)[:, *map(slice, shape)]
+        return columns
+
+    def _begin(self, rows: Ints, channels: Ints, named: Ints, drivers: Ints, otherwise: Ints) -> None:
         for name in BY_RELATION:
-            getattr(self.tables, name)[row] = 0
-        relation = self.tables.relations[row]
-        relation["channel"], relation["named"], relation["cause"] = channel, len(drivers), NOBODY
-        relation["time"], self.tables.peers["next"][row] = -np.inf, row
-        self.tables.peers["channel"][row] = NOBODY
-        for term, pair in zip(self.tables.terms[row], drivers, strict=False):
-            term["driver"], term["otherwise"] = pair
-        self._changed[row] = True
+            _as_bytes(getattr(self.tables, name))[rows] = 0
+        relations, terms = self.tables.relations, self._columns("terms", drivers.shape[1:])
+        relations["channel"][rows], relations["named"][rows] = channels, named
+        relations["cause"][rows], relations["time"][rows] = NOBODY, -np.inf
+        wanted = np.arange(drivers.shape[1]) < named[:, None]
+        terms["driver"][rows], terms["otherwise"][rows] = drivers * wanted, otherwise * wanted
+        self._changed[rows] = True
 
-    def _withdraw(self, row: int) -> None:
-        """Take back what a relation has said of its own channel and of its drivers."""
-        channels = self.tables.channels
-        own = channels[self.tables.relations["channel"][row]]
-        own["score"] = own["blamed"] = 0
-        for term in self.tables.terms[row, : self.tables.relations["named"][row]]:
-            driver = channels[term["driver"]]
-            driver["voters"] -= term["voting"]
-            driver["votes"] -= term["vote"]
-            if driver["witness"] == row:
-                driver["witness"], driver["accused"], driver["hearing"] = NOBODY, 0, 0
-
-    def _group(self, channel: int) -> Iterator[int]:
-        following = self.tables.channels["next"]
-        while channel != NOBODY:
-            yield channel
-            channel = int(following[channel])
-
-    def _fit(self, position: int, row: int) -> Hindsight | None:
-        """None if the named drivers were too often absent, so that the stream has to learn again."""
-        tables = self.tables
-        relation = tables.relations[row]
-        own, drivers = int(relation["channel"]), tables.terms["driver"][row, : relation["named"]].tolist()
-        if self.siblings:
-            group = self._group(int(tables.channels["group"][own]))
-            drivers += [channel for channel in group if channel != own and channel not in drivers]
-        history = journal.history(tables, row, np.array(drivers, np.int64))
-        if tables.peers.shape[1] and (peers := int(tables.peers["channel"][row, 0])) in drivers:
-            history = history._replace(peers=drivers.index(peers))
-        usable = ~np.isnan(history.values)
-        counter = is_counter(history.values[usable])
-        fitted = None if counter or not drivers else fit(history)
-        self._spent += len(history.times) * (1 + history.named)
-        relation["count"] = relation["muted"] = 0
-        if fitted is None and history.named and not counter:
-            ages = np.nan_to_num(history.times - history.stamps[: history.named]).sum(axis=1)
-            relation["phase"], relation["retrying"] = records.LEARNING, 1
-            relation["hold"], relation["cause"] = records.OLD, drivers[int(ages.argmax())]
-            return None
-        relation["phase"] = records.EXPLAINED if fitted else records.UNEXPLAINED
-        relation["hold"] = records.CLEAR
-        relation["time"] = history.times[-1]
-        if fitted:
-            self._install(row, fitted, drivers)
-            relation["lowest"], relation["highest"] = np.nanmin(history.values), np.nanmax(history.values)
-            relation["spanned"] = bounds.ENOUGH
-        expected = fitted.expected if fitted else np.full(len(usable), np.nan)
-        return Hindsight(position, row, history.values[usable], expected[usable], history.times[usable])
-
-    def _install(self, row: int, fitted: Fitted, channels: list[int]) -> None:
-        relation, count = self.tables.relations[row], len(fitted.terms)
-        relation["level"], relation["sd"], relation["pace"] = fitted.level, fitted.sd, fitted.pace
-        relation["variance"], relation["medium_variance"], relation["slow_variance"] = fitted.variances
-        relation["terms"], relation["frozen"], relation["tentative"] = count, fitted.frozen, fitted.tentative
-        relation["grain"] = _ROUNDING * fitted.exact
-        relation["delay"], relation["cursor"] = len(fitted.line), records.LONGEST_DELAY
-        self.tables.lines[row, records.LONGEST_DELAY + 1 - len(fitted.line) :] = fitted.line
-        lower = fitted.covariances[np.tril_indices(count + 1)]
-        self.tables.covariances[row, : len(lower)] = lower
-        drivers, shapes, knots, lags = np.array(fitted.terms).T
-        named = drivers < relation["named"]
-        sizes = (drivers[:, None] == drivers) @ (
-            np.abs(fitted.weights) * np.sqrt(fitted.covariances.diagonal()[:-1])
+    def _withdraw(self, rows: Ints) -> None:
+        """Take back what some relations have said of their own channels and of their drivers."""
+        channels, relations, terms = (
+            self.tables.channels,
+            self.tables.relations[rows],
+            self.tables.terms[rows],
         )
-        columns = {
-            "driver": np.array(channels)[drivers.astype(np.int64)],
-            "origin": fitted.origins,
-            "scale": fitted.scales,
-            "patience": fitted.patience,
-            "low": fitted.lows,
-            "high": fitted.highs,
-            "floor": fitted.floors,
-            "ceiling": fitted.ceilings,
-            "shape": shapes,
-            "knot": knots,
-            "lag": lags * fitted.pace,
-            "centre": fitted.centres,
-            "state": fitted.states,
-            "delayed": drivers == fitted.delayed,
-            "dispensable": fitted.dispensable & ~named,
-            "voter": (np.arange(count) < relation["named"]) & (sizes >= _MATTERS),
-        } | dict.fromkeys(("weight", "first", "target"), fitted.weights)
-        for field, column in columns.items():
-            self.tables.terms[field][row, :count] = column
+        channels["score"][relations["channel"]] = channels["blamed"][relations["channel"]] = 0
+        named = terms[_in_use(relations, terms)[1]]
+        np.subtract.at(channels["voters"], named["driver"], named["voting"])
+        np.subtract.at(channels["votes"], named["driver"], named["vote"])
+        accused = named["driver"][np.isin(channels["witness"][named["driver"]], rows)]
+        channels["witness"][accused], channels["accused"][accused], channels["hearing"][accused] = (
+            NOBODY,
+            0,
+            0,
+        )
 
-    def _compact(self) -> None:
-        """Drop the journal's entries that no learner can need."""
-        channels, relations = self.tables.channels[: self.channels], self.tables.relations[: self.relations]
-        rows = np.flatnonzero((relations["phase"] == records.LEARNING) & (relations["count"] > 0))
-        learners, until = relations[rows], np.full(self.channels + 1, -np.inf)
+    def _finish(self, due: dict[int, int], out: loop.Verdicts) -> Iterator[Hindsight]:
+        """Fit the relations that are `due`, each with the position of its last reading."""
+        for rows, drivers, lesson in journal.lessons(
+            self.tables, np.array(list(due)), siblings=self.siblings
+        ):
+            usable = ~np.isnan(lesson.values[0])
+            lines = (
+                each.compress(usable, axis=1) for each in (lesson.values, self._fit(rows, drivers, lesson))
+            )
+            for row, values, expected in zip(rows.tolist(), *lines, strict=True):
+                if self.tables.relations["phase"][row] == records.LEARNING:
+                    out.withheld[due[row]] = loop.TOO_SOON
+                else:
+                    out.expected[due[row]], out.withheld[due[row]] = expected[-1], 0
+                    yield Hindsight(due[row], row, values, expected, lesson.times[usable])
+
+    def _fit(self, rows: Ints, drivers: Ints, lesson: Lesson) -> Floats:
+        """Gives the expected values. A stream whose named drivers were too often absent learns again."""
+        channels, relations = self.tables.channels, self.tables.relations
+        self.fits, self._finished = self.fits + len(rows), self._finished + len(rows)
+        own = relations["channel"][rows]
+        channels["turn"][np.where(channels["group"][own] == NOBODY, own, channels["group"][own])] = 0
+        relations["count"][rows] = relations["muted"][rows] = 0
+        relations["phase"][rows], relations["hold"][rows] = records.UNEXPLAINED, records.CLEAR
+        relations["time"][rows], expected = lesson.times[-1], np.full(lesson.values.shape, np.nan)
+        for fitted in fit(lesson) if len(drivers) else ():
+            self._install(rows[fitted.streams], fitted, drivers)
+            expected[fitted.streams] = fitted.expected
+        if lesson.named:
+            counters = is_counter(lesson.values[:, ~np.isnan(lesson.values[0])])
+            again = rows[(relations["phase"][rows] == records.UNEXPLAINED) & ~counters]
+            ages = np.nan_to_num(lesson.times - lesson.stamps[: lesson.named]).sum(axis=1)
+            relations["phase"][again], relations["retrying"][again] = records.LEARNING, 1
+            relations["hold"][again], relations["cause"][again] = records.OLD, drivers[ages.argmax()]
+        return expected
+
+    def _install(self, rows: Ints, fitted: Fitted, drivers: Ints) -> None:
+        count, delay, longest = fitted.covariances.shape[1] - 1, len(fitted.line), records.LONGEST_DELAY
+        given = {"phase": records.EXPLAINED, "terms": count, "delay": delay, "cursor": longest}
+        for field, column in (fitted.relations | given).items():
+            self.tables.relations[field][rows] = column
+        terms = self._columns("terms", (count,))
+        for field, column in (fitted.terms | {"driver": drivers[fitted.terms["driver"]]}).items():
+            terms[field][rows] = column
+        lower = fitted.covariances[:, np.tri(count + 1, dtype=np.bool_)]
+        self._columns("covariances", lower.shape[1:])[rows] = lower
+        if delay:
+            self._columns("lines", (longest + 1,))[rows, -delay:] = fitted.line
+
+    def _learners(self) -> Ints:
+        relations = self.tables.relations[: self.relations]
+        return np.flatnonzero((relations["phase"] == records.LEARNING) & (relations["count"] > 0))
+
+    def _compact(self, blocks: Records) -> None:
+        """Let the journal be those of `blocks` that a learner can need."""
+        channels, rows = self.tables.channels[: self.channels], self._learners()
+        learners, terms = self.tables.relations[rows], self.tables.terms[rows]
+        until = np.full(self.channels + 1, -np.inf)
         if self.siblings:
             groups = until.copy()
             np.maximum.at(groups, channels["group"][learners["channel"]], learners["time"])
             until[:-1] = np.where(channels["group"] == NOBODY, -np.inf, groups[channels["group"]])
         np.maximum.at(until, learners["channel"], learners["time"])
-        which, slot = np.nonzero(np.arange(MOST_TERMS) < learners["named"][:, None])
-        np.maximum.at(until, self.tables.terms["driver"][rows[which], slot], learners["time"][which])
-        places = np.empty(self._journalled, np.int64)
-        self._journalled = journal.compact(self.tables.channels, self.tables.journal, until[:-1], places)
-        self.tables = self.tables._replace(journal=self.tables.journal[: self._journalled].copy())
-        self._spent, self.reshaped = 0, True
+        which, slot = np.nonzero(_in_use(learners, terms)[1])
+        np.maximum.at(until, terms["driver"][which, slot], learners["time"][which])
+        self.tables = self.tables._replace(journal=journal.compacted(channels, blocks, until))
+        self._journalled, self._finished, self.reshaped = len(self.tables.journal), 0, True
 
 
-def _in_use(relations: Records) -> tuple[Bools, Bools]:
+def _in_use(relations: Records, terms: Records) -> tuple[Bools, Bools]:
     """Which terms of each relation have a driver, and which a named one."""
-    places = np.arange(MOST_TERMS)
+    places = np.arange(terms.shape[1])
     return (
         places < np.maximum(relations["terms"], relations["named"])[:, None],
         places < relations["named"][:, None],
@@ -470,7 +467,7 @@ def _in_use(relations: Records) -> tuple[Bools, Bools]:
 
 def _renumber(relations: Records, terms: Records, numbers: Ints) -> None:
     """Give the channels that they refer to their new `numbers`."""
-    used, named = _in_use(relations)
+    used, named = _in_use(relations, terms)
     relations["channel"], relations["cause"] = numbers[relations["channel"]], numbers[relations["cause"]]
     terms["driver"][used] = numbers[terms["driver"][used]]
     terms["otherwise"][named] = numbers[terms["otherwise"][named]]

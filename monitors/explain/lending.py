@@ -105,25 +105,24 @@ def _tried(
     terms["origin"] += _shifts(tables, terms["driver"])[1] - carried
     terms["otherwise"][:named] = tables.terms["otherwise"][row, :named]
     terms["voting"] = terms["vote"] = terms["sure"] = 0
-    lesson = journal.history(tables, row, terms["driver"].astype(np.int64))
-    fresh = (lesson.times - lesson.stamps <= terms["patience"][:, None]).all(axis=0)
-    judged = (
-        fresh & ~np.isnan(lesson.values) & (np.arange(len(lesson.times)) >= len(lesson.times) // 3)
-    )  # lags settle first
+    times, values = journal.readings(tables, row)
+    times, drivers, stamps = journal.joined(tables, times, terms["driver"].astype(np.int64))
+    fresh = (times - stamps <= terms["patience"][:, None]).all(axis=0)
+    judged = fresh & ~np.isnan(values) & (np.arange(len(times)) >= len(times) // 3)  # lags settle first
     if judged.sum() < FIRST_ASKS // 2:
         return None
-    drivers = (lesson.drivers - (terms["origin"] + beyond)[:, None]) * terms["scale"][:, None]
+    drivers = (drivers - (terms["origin"] + beyond)[:, None]) * terms["scale"][:, None]
     drivers = np.clip(np.where(np.isnan(drivers), drivers[:, judged][:, :1], drivers), -LARGEST, LARGEST)
-    earlier = np.maximum(np.arange(len(lesson.times)) - min(int(relation["delay"]), LONGEST_DELAY), 0)
+    earlier = np.maximum(np.arange(len(times)) - min(int(relation["delay"]), LONGEST_DELAY), 0)
     drivers = np.where(terms["delayed"][:, None], drivers[:, earlier], drivers)
     shaped = [Term(i, *term) for i, term in enumerate(terms[["shape", "knot", "lag"]].tolist())]
-    elapsed = np.diff(lesson.times, prepend=lesson.times[0])
-    states = traces(shaped, drivers, elapsed, np.ones(len(lesson.times), np.bool_)) - terms["centre"][:, None]
+    elapsed = np.diff(times, prepend=times[0])
+    states = traces(shaped, drivers, elapsed, np.ones(len(times), np.bool_)) - terms["centre"][:, None]
     levels = (
-        lesson.values
+        values
         - tables.peers["beyond"][lender, 0]
         - relation["sd"] * (terms["weight"].astype(np.float64) @ states)
     )[judged]
     terms["state"], terms["drift"] = states[:, -1], states[:, judged].mean(axis=1)
     spread = float(levels.std() / (relation["sd"] * np.sqrt(relation["variance"])))
-    return spread, lender, float(np.median(levels)), lesson.values[judged], terms
+    return spread, lender, float(np.median(levels)), values[judged], terms

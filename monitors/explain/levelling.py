@@ -8,7 +8,7 @@ from monitors.arrays import Bools, Ints
 from monitors.baseline import levelling
 from monitors.baseline.levelling import ALARMED, FIRST, LAST, MEAN, MEAN_CELLS, MEANS, TAKEN
 from monitors.explain.blame import SUSPICIOUS
-from monitors.explain.records import EXPLAINED, MOST_TERMS, NOBODY, Record, Tables
+from monitors.explain.records import EXPLAINED, NOBODY, Record, Tables
 from monitors.explain.terms import curve
 from monitors.jit import cells, part
 
@@ -26,7 +26,7 @@ def begin(tables: Tables, rows: Ints, in_alarm: Bools) -> Ints:
     relations, channels = tables.relations[: len(in_alarm)], tables.channels
     accused = np.flatnonzero(np.isin(channels["witness"], rows) & (channels["accused"] > 0))
     mended = np.concatenate([relations["channel"][rows], accused])
-    in_use = np.arange(MOST_TERMS) < relations["terms"][:, None]
+    in_use = np.arange(tables.terms.shape[1]) < relations["terms"][:, None]
     drivers = np.where(in_use, tables.terms["driver"][: len(in_alarm)], NOBODY)
     wanted = np.isin(drivers, mended).any(axis=1) & ~in_alarm
     wanted[rows] = True

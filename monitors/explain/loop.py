@@ -12,9 +12,11 @@ from monitors.explain import blame, bounds, journal, lending, levelling, peers, 
 from monitors.explain.records import (
     BLAMED,
     CLEAR,
+    CROWD,
     DUE,
     EXPLAINED,
     GROUP_SIZE,
+    HASTE,
     LEARNING,
     LONGEST_DELAY,
     MEDIUM,
@@ -24,6 +26,7 @@ from monitors.explain.records import (
     OLD,
     OUTSIDE,
     SETTLING,
+    SHARING_A_TURN,
     Record,
     Tables,
 )
@@ -39,14 +42,14 @@ WIDENS = 64
 SETTLED = 0.3
 #: In sd: a lasting error this large is a fault, and no flaw of the relation.
 LASTING = 2.0
-#: The most journal entries that one reading can need.
-MOST_ENTRIES = 1 + GROUP_SIZE + MOST_TERMS
+#: The most blocks of the journal that one reading can need.
+MOST_BLOCKS = 1 + GROUP_SIZE + MOST_TERMS
 
 #: Why a reading is withheld: its stream cannot learn from it, or it has no expected value just now.
 TOO_SOON, HINDERED = 1, 2
 
-# The cells of `Verdicts.tally`.
-JOURNALLED, FILLED, ROOM_NEEDED = range(3)
+# The cells of `Verdicts.tally`. The learners are counted when that is first needed, and are -1 until then.
+JOURNALLED, FILLED, ROOM_NEEDED, LEARNERS = range(4)
 
 
 class Heard(NamedTuple):
@@ -62,13 +65,15 @@ class Heard(NamedTuple):
 
 class Verdicts(NamedTuple):
     """`suspects` are the drivers that readings are the witnesses against, `shared` the readings that peers
-    vouch for, and `filled` those that ended their streams' learning or ask for a loan."""
+    vouch for, `gathered` those that were learned from, and `filled` the places of those that ended their
+    streams' learning or ask for a loan."""
 
     tally: Ints
     expected: Floats
     withheld: Ints
     suspects: Ints
     shared: Bools
+    gathered: Bools
     filled: Ints
 
 
@@ -80,10 +85,24 @@ def _hold(relation: Record, why: int, cause: int) -> None:
 
 
 @part
-def _gather(
-    tables: Tables, row: int, learn: int, siblings: bool, batch: Heard, at: int, out: Verdicts
-) -> None:
-    """Journal a learning stream's reading and its drivers' last values."""
+def _take_turn(tables: Tables, relation: Record, learn: int, tally: Ints) -> None:
+    """Settle when a stream that begins to learn will end: with its siblings, and before most of a crowd."""
+    if tally[LEARNERS] < 0:
+        tally[LEARNERS] = 0
+        for other in tables.relations:
+            tally[LEARNERS] += other.phase <= DUE and other.count > 0
+    group = tables.channels[relation.channel].group
+    first = tables.channels[relation.channel if group == NOBODY else group]
+    if not first.turn:
+        turns = max(tally[LEARNERS] - CROWD + SHARING_A_TURN, 0) // SHARING_A_TURN
+        first.turn = 1 + turns % min(1 + learn // HASTE, 1 << 14)
+    relation.sooner = first.turn - 1
+    tally[LEARNERS] += 1
+
+
+@part
+def _gather(tables: Tables, row: int, learn: int, batch: Heard, at: int, out: Verdicts) -> bool:
+    """Journal a learning stream's reading. False if it is of no use."""
     relation, muted = tables.relations[row], batch.muted[at]
     for i in range(relation.named):
         term = tables.terms[row, i]
@@ -94,32 +113,40 @@ def _gather(
         if math.isnan(tables.channels[term.driver].time):
             out.withheld[at] = TOO_SOON
             _hold(relation, MISSING, term.otherwise)
-            return
+            return False
     if muted and (relation.count == 0 or relation.muted >= journal.MUTED_KEPT * learn):
-        return
-    own = tables.channels[relation.channel]
-    length = journal.write(own, tables.journal, out.tally[JOURNALLED])
-    tables.journal[own.entry].learner = 2 * row + muted
-    for i in range(relation.named):
-        length = journal.write(tables.channels[tables.terms[row, i].driver], tables.journal, length)
-    sibling = own.group if siblings else NOBODY
-    while sibling != NOBODY:
-        length = journal.write(tables.channels[sibling], tables.journal, length)
-        sibling = tables.channels[sibling].next
-    out.tally[JOURNALLED] = length
+        return False
+    if relation.count == 0:
+        _take_turn(tables, relation, learn, out.tally)
+    out.tally[JOURNALLED] = journal.write(
+        tables, int(relation.channel), 2 * row + muted, out.tally[JOURNALLED]
+    )
     relation.muted += muted
     relation.count += not muted
-    relation.time = max(relation.time, own.time)
+    relation.time = max(relation.time, batch.times[at])
     if relation.retrying:
         out.withheld[at] = TOO_SOON
     else:
         relation.hold = CLEAR
-    if relation.count >= learn:
+    if relation.count + relation.sooner >= learn:
         relation.phase = DUE
     asks = tables.peers.shape[1] > 0 and not muted and lending.is_due(tables.peers[row, 0], relation, learn)
     if asks or relation.phase == DUE:
         out.filled[out.tally[FILLED]] = at
         out.tally[FILLED] += 1
+    return True
+
+
+@part
+def _keep_drivers(tables: Tables, row: int, first_sibling: int, tally: Ints) -> None:
+    """Journal the last values of a learning stream's named drivers, and of a group."""
+    named, sibling = int(tables.relations[row].named), first_sibling
+    while named or sibling != NOBODY:
+        if named:
+            named, driver = named - 1, int(tables.terms[row, named - 1].driver)
+        else:
+            driver, sibling = sibling, int(tables.channels[sibling].next)
+        tally[JOURNALLED] = journal.write(tables, driver, int(NOBODY), tally[JOURNALLED])
 
 
 @part
@@ -302,6 +329,55 @@ def _compare(tables: Tables, batch: Heard, start: int, end: int, out: Verdicts, 
             out.shared[at] = peers.consult(tables, batch.relations[at], work)
 
 
+@part
+def _learn(
+    tables: Tables, learn: int, siblings: bool, batch: Heard, start: int, end: int, out: Verdicts
+) -> None:
+    """Journal a moment. Streams' own readings go first, since they are tagged."""
+    for at in range(start, end):
+        row = batch.relations[at]
+        out.gathered[at] = (
+            row != NOBODY
+            and tables.relations[row].phase == LEARNING
+            and not math.isnan(batch.values[at])
+            and _gather(tables, row, learn, batch, at, out)
+        )
+    kept = NOBODY
+    for at in range(start, end):
+        if out.gathered[at]:
+            group = int(tables.channels[batch.channels[at]].group) if siblings else NOBODY
+            _keep_drivers(tables, batch.relations[at], NOBODY if group == kept else group, out.tally)
+            kept = group
+
+
+@part
+def _explain(tables: Tables, batch: Heard, start: int, end: int, out: Verdicts, work: Floats) -> None:
+    """Each step is taken for all the streams of a moment before the next, which looks at the others."""
+    channels, relations = tables.channels, tables.relations
+    for at in range(start, end):
+        row = batch.relations[at]
+        if row != NOBODY and relations[row].phase == EXPLAINED and not math.isnan(batch.values[at]):
+            _predict(tables, row, batch.values[at], batch.times[at], batch.muted[at])
+    for at in range(start, end):
+        row = batch.relations[at]
+        if row != NOBODY and relations[row].phase == EXPLAINED and not math.isnan(batch.values[at]):
+            _weigh(tables, row, batch.values[at], batch.muted[at], work)
+    for at in range(start, end):
+        row = batch.relations[at]
+        if row != NOBODY and relations[row].phase == EXPLAINED:
+            own = channels[relations[row].channel]
+            own.score *= not batch.muted[at]
+            own.blamed = blame.is_culprit(tables, row, relations[row])
+            blame.count_votes(tables, row, relations[row])
+        if row != NOBODY and tables.peers.shape[1]:
+            peers.note_astray(tables, row)
+    for at in range(start, end):
+        row = batch.relations[at]
+        charted = not (batch.muted[at] or math.isnan(batch.values[at]))
+        if row != NOBODY and charted and relations[row].phase == EXPLAINED:
+            _conclude(tables, row, batch, at, out, work)
+
+
 @kernel
 def run(
     tables: Tables, learn: int, siblings: bool, batch: Heard, start: int, out: Verdicts, work: Floats
@@ -309,15 +385,17 @@ def run(
     """Take whole moments from `start` on. Returns where it stopped: early if fits or journal room are due."""
     channels, relations = tables.channels, tables.relations
     while start < len(batch.values) and not out.tally[FILLED]:
-        end, learners = start, 0
+        end, learners, explained = start, 0, False
         while end < len(batch.values) and batch.moments[end] == batch.moments[start]:
             if batch.channels[end] != NOBODY:
                 if channels[batch.channels[end]].current:  # a stream's second reading begins a new moment
                     break
                 channels[batch.channels[end]].current = 1
-            learners += batch.relations[end] != NOBODY and relations[batch.relations[end]].phase == LEARNING
+            if batch.relations[end] != NOBODY:
+                learners += relations[batch.relations[end]].phase == LEARNING
+                explained |= relations[batch.relations[end]].phase == EXPLAINED
             end += 1
-        room = min(learners * MOST_ENTRIES, len(channels))
+        room = min(learners * MOST_BLOCKS, len(channels))
         cramped = out.tally[JOURNALLED] + room > len(tables.journal)
         for at in range(start, end):
             if batch.channels[at] != NOBODY:
@@ -331,30 +409,9 @@ def run(
             return start
         if tables.peers.shape[1]:
             _compare(tables, batch, start, end, out, work)
-        for at in range(start, end):
-            row = batch.relations[at]
-            if row != NOBODY and not math.isnan(batch.values[at]):
-                if relations[row].phase == LEARNING:
-                    _gather(tables, row, learn, siblings, batch, at, out)
-                elif relations[row].phase == EXPLAINED:
-                    _predict(tables, row, batch.values[at], batch.times[at], batch.muted[at])
-        for at in range(start, end):
-            row = batch.relations[at]
-            if row != NOBODY and relations[row].phase == EXPLAINED and not math.isnan(batch.values[at]):
-                _weigh(tables, row, batch.values[at], batch.muted[at], work)
-        for at in range(start, end):
-            row = batch.relations[at]
-            if row != NOBODY and relations[row].phase == EXPLAINED:
-                own = channels[relations[row].channel]
-                own.score *= not batch.muted[at]
-                own.blamed = blame.is_culprit(tables, row, relations[row])
-                blame.count_votes(tables, row, relations[row])
-            if row != NOBODY and tables.peers.shape[1]:
-                peers.note_astray(tables, row)
-        for at in range(start, end):
-            row = batch.relations[at]
-            charted = not (batch.muted[at] or math.isnan(batch.values[at]))
-            if row != NOBODY and charted and relations[row].phase == EXPLAINED:
-                _conclude(tables, row, batch, at, out, work)
+        if learners:
+            _learn(tables, learn, siblings, batch, start, end, out)
+        if explained or tables.peers.shape[1]:
+            _explain(tables, batch, start, end, out, work)
         start = end
     return start

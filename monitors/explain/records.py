@@ -20,6 +20,10 @@ LONGEST_DELAY = 31
 #: With "*", an asset's streams explain each other in groups of this many, in the order first heard.
 GROUP_SIZE = 64
 NOBODY = -1
+#: Fits take time, so a crowd of streams end their learning in turn: all after the first so many, in lots.
+CROWD, SHARING_A_TURN = 256, 32
+#: The earliest turn is sooner by the readings to learn from, over this.
+HASTE = 8
 
 # A relation's `phase`.
 LEARNING = 0
@@ -40,14 +44,14 @@ MEDIUM, SLOW = 8, 64
 
 
 def _record(**fields: str) -> np.dtype[Any]:
-    return np.dtype([(name, f"<{kind}") for name, kind in fields.items()], align=True)
+    return np.dtype(list(fields.items()), align=True).newbyteorder("<")
 
 
 CHANNEL = _record(
     value="f8",
     time="f8",  # NaN until it is heard
     score="f4",  # how far it is from its own expected value, in sd
-    entry="i4",  # its latest entry in the journal
+    entry="i4",  # its newest block in the journal
     group="i4",  # the first channel of its group
     next="i4",  # the next one
     voters="i4",  # charted streams that name it and depend on it
@@ -56,12 +60,13 @@ CHANNEL = _record(
     unanswered="i4",  # the other voters' readings since the witness last had one that counted
     accused="i2",  # the witness's readings for which the last majority still stands
     hearing="i1",  # the witness's readings that are left for the others to vote in
-    journalled="i1",  # whether `entry` is its latest reading
+    journalled="i1",  # whether that has its latest reading
     blamed="i1",
     current="i1",  # whether it has a reading in the moment at hand
     heard="i1",  # since unused channels were last dropped
     astray="f4",  # in a group's first: how faulty its machine has lately looked; above 1, it is left out
     of_peers="i1",  # whether it is no stream, but the mean of one's peers
+    turn="i2",  # in a group's first: 1 + `sooner` for those that begin to learn, or 0 until one does
 )
 
 RELATION = _record(
@@ -106,6 +111,7 @@ RELATION = _record(
     highest="f8",
     spanned="i4",  # how many those are
     leads="i1",  # whether the reading at hand is a new extreme
+    sooner="i2",  # by how many readings its learning ends early
 )
 
 #: What a relation knows of its peers. Sizes are in the sensor's units, but for `medium` and `slow`.
@@ -172,12 +178,20 @@ TERM = _record(
     sure="i1",
 )
 
-#: A reading that a learning stream will need. `learner` is twice the relation whose own reading it is, plus
-#: one if it was muted.
-ENTRY = _record(time="f8", value="f8", previous="i4", learner="i4")
-
-#: The lower triangle of the covariances of a relation's terms and, last, its residual.
-COVARIANCES = (MOST_TERMS + 1) * (MOST_TERMS + 2) // 2
+#: Some readings of one channel that a learning stream will need; see `journal.py`.
+BLOCK_CELLS = 60
+BLOCK = _record(
+    first="f8",  # the time of the first, and the step to the second
+    step="f8",
+    earliest="f8",
+    previous="i4",
+    channel="i4",
+    tag="i4",  # of the first
+    count="i1",
+    width="i1",  # cells for each
+    unsaved="i1",
+    cells=f"({BLOCK_CELLS},)f8",
+)
 
 
 #: The tables that have a line for each relation.
@@ -185,7 +199,11 @@ BY_RELATION = ("relations", "terms", "covariances", "lines", "levels", "peers")
 
 
 class Tables(NamedTuple):
-    """A line of `peers` has one record, or none in a monitor that has no peers."""
+    """A line of `peers` has one record, or none in a monitor that has no peers.
+
+    Those of `terms`, `covariances` and `lines` are only as wide as any relation has needed. The second has
+    the lower triangle of the covariances of its terms and, last, its residual. The third is its delay line.
+    """
 
     channels: Records
     relations: Records

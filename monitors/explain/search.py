@@ -1,13 +1,18 @@
-"""Choosing a relation's terms: straight lines, unless lags and curves clearly predict better."""
+"""Choosing a relation's terms: straight lines, unless lags and curves clearly predict better.
+
+Streams with one history are screened together. Only those that show promise are searched, one at a time.
+"""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from monitors.arrays import Bools, Floats
+from monitors.arrays import Bools, Floats, Ints
 from monitors.explain.records import LONGEST_DELAY, MOST_TERMS
-from monitors.explain.regression import RIDGES, gains, least_squares, standardised, validate
+from monitors.explain.regression import RIDGES, forward, gains, least_squares, standardised, validate
 from monitors.explain.terms import BEND, CUBE, LINE, SQUARE, STEP, Term, traces
 
 #: The lags that are tried first, in usual intervals. None may exceed this share of the history.
@@ -30,22 +35,28 @@ class Evidence:
     named: int
     #: The time since the row before, in usual intervals.
     elapsed: Floats
-    #: The rows to fit, and the stream's values in them, less their mean.
+    #: The rows to fit, and each stream's values in them, less their mean.
     wanted: Bools
-    target: Floats
+    targets: Floats
+    #: The drivers that each stream may use. All have as many.
+    allowed: Bools
     #: Where each driver's own zero is, once standardised.
     zeros: Floats
     #: The driver that acts after a dead time, and that time in rows. `drivers` has it shifted already.
     delayed: int = -1
     delay: int = 0
 
-    def traces(self, terms: list[Term]) -> Floats:
+    def of(self, streams: Ints) -> "Evidence":
+        return replace(self, targets=self.targets[streams], allowed=self.allowed[streams])
+
+    def traces(self, terms: ArrayLike) -> Floats:
         return traces(terms, self.drivers, self.elapsed, self.wanted)
 
     def loss(self, terms: list[Term], ridges: tuple[float, ...] = RIDGES) -> float:
-        found = validate(self.traces(terms), self.target, ridges)
+        found = validate(self.traces([terms]), self.targets, ridges)
+        loss, own_loss = min(zip(found.loss[:, 0].tolist(), found.own_loss[:, 0].tolist(), strict=True))
         # What a named driver did only once, such as a cold start, no other stretch can predict.
-        return min(found.loss, 2 * found.own_loss) if self.named else found.loss
+        return float(min(loss, 2 * own_loss) if self.named else loss)
 
     def delaying(self, driver: int, rows: int) -> "Evidence":
         drivers = self.drivers.copy()
@@ -53,42 +64,49 @@ class Evidence:
         return replace(self, drivers=drivers, delayed=driver, delay=rows)
 
 
-def choose(evidence: Evidence) -> tuple[list[Term], Evidence]:
-    """The terms, with one for each named driver first, and the evidence with any dead time put in."""
+def choose(evidence: Evidence) -> Iterator[tuple[Ints, list[list[Term]], Evidence]]:
+    """Some of the streams, the terms of each, and their evidence with any dead time put in.
+
+    A stream's first terms are one for each named driver. One that has lags or curves comes alone.
+    """
     straight = _completed([], evidence)
     worth = WORTH_SHAPING_NAMED if evidence.named else WORTH_SHAPING_SIBLINGS
-    options = []
-    promise = _promise(straight, evidence)
-    if promise.max() > (1 - worth) / 2 or evidence.named:
-        options.append((_shaped(evidence, straight, promise), evidence))
-    driver, rows = _dead_time(evidence)
-    if rows:
-        options.append(_shaped_with_delay(evidence, straight, driver, rows))
-    best, bar = (straight, evidence), worth * evidence.loss(straight) if options else 0.0
-    for terms, seen in options:
-        terms = _completed(terms, seen)
-        if (loss := seen.loss(terms)) < bar:
-            best, bar = (terms, seen), WORTH_A_TERM * loss
-    return best
+    promise, (drivers, delays) = _promise(straight, evidence), _dead_times(evidence)
+    promising = (promise.max(axis=1) > (1 - worth) / 2) | (evidence.named > 0)
+    plain = np.ones(len(straight), np.bool_)
+    for stream in np.flatnonzero(promising | (delays > 0)).tolist():
+        own, lines = evidence.of(one := np.array([stream])), straight[stream]
+        options = [(_shaped(own, lines, promise[stream]), own)] if promising[stream] else []
+        if delays[stream]:
+            options.append(_shaped_with_delay(own, lines, int(drivers[stream]), int(delays[stream])))
+        bar = worth * own.loss(lines)
+        for shaped, seen in options:
+            terms = _completed(shaped, seen)
+            if (loss := seen.loss(terms[0])) < bar:
+                best, bar, plain[stream] = (one, terms, seen), WORTH_A_TERM * loss, False
+        if not plain[stream]:
+            yield best
+    if len(streams := np.flatnonzero(plain)):
+        yield streams, [straight[stream] for stream in streams], evidence.of(streams)
 
 
 def tuned(terms: list[Term], evidence: Evidence) -> list[Term]:
-    """The terms with their lags refined, by Gauss-Newton steps on the lags' logarithms."""
+    """One stream's terms with their lags refined, by Gauss-Newton steps on the lags' logarithms."""
     lagged = [i for i, term in enumerate(terms) if term.lag]
     if not lagged:
         return terms
-    features = evidence.traces(terms)
-    left = least_squares(features, evidence.target)[1]
+    features, (target,) = evidence.traces(terms), evidence.targets
+    left = least_squares(features, target)[1]
     for _ in range(6):
         nudged = evidence.traces([terms[i]._replace(lag=terms[i].lag * math.exp(_NUDGE)) for i in lagged])
         slopes = (nudged - features[lagged]) / _NUDGE
-        weights = least_squares(np.vstack([features, slopes]), evidence.target)[0]
+        weights = least_squares(np.vstack([features, slopes]), target)[0]
         steps = np.clip(weights[len(terms) :] / np.where(weights[lagged], weights[lagged], 1), -0.7, 0.7)
         moved = list(terms)
         for i, step in zip(lagged, steps.tolist(), strict=True):
             moved[i] = terms[i]._replace(lag=min(terms[i].lag * math.exp(step), _longest_lag(evidence)))
         features, before = evidence.traces(moved), left
-        left = least_squares(features, evidence.target)[1]
+        left = least_squares(features, target)[1]
         terms = moved if left < before else terms
         if left > 0.995 * before:
             break
@@ -99,32 +117,27 @@ def _longest_lag(evidence: Evidence) -> float:
     return LONGEST_LAG * len(evidence.elapsed)
 
 
-def _completed(terms: list[Term], evidence: Evidence) -> list[Term]:
-    """A term for each named driver, the rest of `terms`, and the best other siblings that fit in."""
+def _completed(terms: list[Term], evidence: Evidence) -> list[list[Term]]:
+    """For each stream: a term for each named driver, the rest of `terms`, and its best other siblings."""
     named = [next((t for t in terms if t.driver == d), Term(d)) for d in range(evidence.named)]
     terms = [*named, *(term for term in terms if term not in named)][:MOST_TERMS]
-    used = {term.driver for term in terms}
-    others = [Term(driver) for driver in range(len(evidence.drivers)) if driver not in used]
-    if len(terms) + len(others) <= MOST_TERMS:
-        return terms + others
-    candidates = standardised(evidence.traces(others))[0]
-    features = evidence.traces(terms)
-    while len(terms) < MOST_TERMS:
-        best = int(gains(candidates, features, evidence.target).argmax())
-        if others[best] in terms:
-            break
-        terms.append(others[best])
-        features = np.vstack([features, candidates[best]])
-    return terms
+    pool = [*terms, *map(Term, range(len(evidence.drivers)))]
+    allowed = np.hstack([np.ones((len(evidence.allowed), len(terms)), np.bool_), evidence.allowed])
+    allowed[:, [len(terms) + term.driver for term in terms]] = False
+    chosen = np.nonzero(allowed)[1].reshape(len(allowed), -1)
+    if chosen.shape[1] > MOST_TERMS:
+        chosen = forward(
+            standardised(evidence.traces(pool)), evidence.targets, len(terms), allowed, MOST_TERMS
+        )
+    return [[pool[place] for place in places] for places in chosen.tolist()]
 
 
-def _promise(straight: list[Term], evidence: Evidence) -> Floats:
-    """For each driver, the most that a few lags and a square would add to the straight lines."""
+def _promise(straight: list[list[Term]], evidence: Evidence) -> Floats:
+    """For each stream and driver, the most that a few lags and a square would add to the straight lines."""
     kinds = ((SQUARE, 0.0), (SQUARE, 10.0), (LINE, 2.0), (LINE, 25.0))
-    probes = [Term(d, shape, 0.0, lag) for d in range(len(evidence.drivers)) for shape, lag in kinds]
-    shares = gains(standardised(evidence.traces(probes))[0], evidence.traces(straight), evidence.target)
-    most: Floats = shares.reshape(-1, len(kinds)).max(axis=1)
-    return most
+    probes = [(d, shape, 0.0, lag) for d in range(len(evidence.drivers)) for shape, lag in kinds]
+    shares = gains(standardised(evidence.traces(probes)), evidence.traces(straight), evidence.targets)
+    return np.where(evidence.allowed, shares.reshape(len(straight), -1, len(kinds)).max(axis=2), -1)
 
 
 def _curves(evidence: Evidence, driver: int) -> list[tuple[int, float]]:
@@ -140,7 +153,7 @@ def _curves(evidence: Evidence, driver: int) -> list[tuple[int, float]]:
 
 def _shaped(evidence: Evidence, straight: list[Term], promise: Floats) -> list[Term]:
     """Add the best term while that pays, and then look for a better or simpler account of each driver."""
-    ranked = np.argsort(-promise, kind="stable").tolist()
+    ranked = np.argsort(-promise, kind="stable")[: evidence.allowed.sum()].tolist()
     curved = {*ranked[:CURVED_DRIVERS], *range(evidence.named)}
     curves = {
         driver: [(LINE, 0.0), *(_curves(evidence, driver) if driver in curved else [])]
@@ -148,7 +161,7 @@ def _shaped(evidence: Evidence, straight: list[Term], promise: Floats) -> list[T
     }
     lags = [lag for lag in LAGS if lag <= _longest_lag(evidence)]
     pool = [Term(driver, *curve, lag) for driver in curves for curve in curves[driver] for lag in lags]
-    candidates = standardised(evidence.traces(pool))[0]
+    candidates = standardised(evidence.traces(pool))
     plainness = np.array([1 - 0.03 * (term.shape != LINE) - 0.01 * (term.lag > 0) for term in pool])
 
     def cost(terms: list[Term]) -> float:
@@ -162,18 +175,17 @@ def _shaped(evidence: Evidence, straight: list[Term], promise: Floats) -> list[T
         own = [
             Term(driver, *curve, lag) for lag in sorted({t.lag for t in terms}) for curve in curves[driver]
         ]
-        lines, given = evidence.traces(own), evidence.traces(rest)
-        unit = standardised(lines)[0]
-        one = own[int(gains(unit, given, evidence.target).argmax())]
+        unit = standardised(evidence.traces(own))
+        one = own[int(gains(unit, evidence.traces([rest]), evidence.targets).argmax())]
         line = Term(driver, lag=one.lag)
-        other = own[int(gains(unit, np.vstack([given, lines[own.index(line)]]), evidence.target).argmax())]
+        other = own[int(gains(unit, evidence.traces([[*rest, line]]), evidence.targets).argmax())]
         return [rest, [*rest, line], *([[*rest, one]] if one != line else []), [*rest, line, other]]
 
     terms: list[Term] = []
     least = cost(terms)
     for _ in range(2):
         while len(terms) < MOST_TERMS:
-            shares = gains(candidates, evidence.traces(terms), evidence.target)
+            shares = gains(candidates, evidence.traces([terms]), evidence.targets)
             more = tuned([*terms, pool[int((shares * plainness).argmax())]], evidence)
             if (now := cost(more)) >= least:
                 break
@@ -188,17 +200,17 @@ def _shaped(evidence: Evidence, straight: list[Term], promise: Floats) -> list[T
     return terms
 
 
-def _dead_time(evidence: Evidence) -> tuple[int, int]:
-    """The driver whose moves the stream's most clearly follow some rows later, and how many; or 0 rows."""
+def _dead_times(evidence: Evidence) -> tuple[Ints, Ints]:
+    """The driver whose moves each stream's most clearly follow some rows later, and how many; or 0 rows."""
     rows = np.flatnonzero(evidence.wanted)
-    moves = np.zeros(len(evidence.elapsed) + LONGEST_DELAY)
-    moves[rows[1:]] = np.diff(evidence.target) * (np.diff(rows) == 1)
-    steps = standardised(np.diff(evidence.drivers, axis=1))[0]
-    later = np.lib.stride_tricks.sliding_window_view(moves[1:], steps.shape[1])
-    likeness = np.abs(steps @ np.ascontiguousarray(later).T) / max(float(np.linalg.norm(moves)), 1e-300)
-    clear = likeness > np.maximum(2 * likeness[:, :1], 4.5 / len(rows) ** 0.5)
-    driver, delay = np.unravel_index((likeness * clear).argmax(), likeness.shape)
-    return int(driver), int(delay)
+    moves = np.zeros((len(evidence.targets), len(evidence.elapsed) + LONGEST_DELAY))
+    moves[:, rows[1:]] = np.diff(evidence.targets) * (np.diff(rows) == 1)
+    moves /= np.maximum(np.linalg.norm(moves, axis=1, keepdims=True), 1e-300)
+    steps = standardised(np.diff(evidence.drivers, axis=1))
+    later = np.lib.stride_tricks.sliding_window_view(moves[:, 1:], steps.shape[1], axis=1).swapaxes(0, 1)
+    likeness = np.abs(later @ steps.T).transpose(1, 2, 0) * evidence.allowed[..., None]
+    clear = likeness > np.maximum(2 * likeness[..., :1], 4.5 / len(rows) ** 0.5)
+    return np.divmod((likeness * clear).reshape(len(moves), -1).argmax(axis=1), LONGEST_DELAY + 1)
 
 
 def _shaped_with_delay(
@@ -206,12 +218,12 @@ def _shaped_with_delay(
 ) -> tuple[list[Term], Evidence]:
     def shaped(delay: int) -> list[Term]:
         seen = evidence.delaying(driver, delay)
-        return _shaped(seen, [*straight, Term(driver)], _promise(straight, seen))
+        return _shaped(seen, [*straight, Term(driver)], _promise([straight], seen)[0])
 
     def loss(delay: int) -> float:
         seen = evidence.delaying(driver, delay)
         lagging = [t._replace(lag=t.lag or 0.5) if t.driver == driver else t for t in terms]
-        return least_squares(seen.traces(tuned(lagging, seen)), seen.target)[1]
+        return least_squares(seen.traces(tuned(lagging, seen)), seen.targets[0])[1]
 
     # A lag smears the response, so the likeness can peak some rows after the dead time has ended.
     terms, guess = shaped(rows), rows

@@ -49,7 +49,9 @@ def is_whole(relation: StoredRelation, fields: Fields) -> bool:
     own, terms = lines["relations"][0], lines["terms"]
     named, used = int(own["named"]), int(max(own["terms"], own["named"]))
     numbers = np.r_[own["channel"], terms["driver"][:used], terms["otherwise"][:named]]
-    counts = 0 <= named <= used <= len(terms) == MOST_TERMS and 0 <= own["delay"] <= LONGEST_DELAY
+    counts = 0 <= named <= used <= len(terms) <= MOST_TERMS and 0 <= own["delay"] <= LONGEST_DELAY
+    counts &= not own["terms"] or len(lines["covariances"]) >= (used + 1) * (used + 2) // 2
+    counts &= not terms["delayed"][:used].any() or len(lines["lines"]) == LONGEST_DELAY + 1
     return bool(counts and own["cause"] < channels and 0 <= numbers.min() <= numbers.max() < channels)
 
 

@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from monitors.arrays import Bools, Floats, Ints
+from monitors.arrays import Bools, Floats
 from monitors.jit import kernel, part
 
 LINE, SQUARE, CUBE, BEND, STEP = range(5)
@@ -43,21 +44,23 @@ def uptake(lag: float, elapsed: float) -> float:
 
 
 @kernel
-def _trace(drivers: Floats, elapsed: Floats, wanted: Bools, kinds: Ints, sizes: Floats, out: Floats) -> None:
+def _trace(drivers: Floats, elapsed: Floats, wanted: Bools, terms: Floats, out: Floats) -> None:
     for line in range(len(out)):
-        driver, shape, knot, lag = kinds[line, 0], kinds[line, 1], sizes[line, 0], sizes[line, 1]
+        driver, shape, knot, lag = int(terms[line, 0]), int(terms[line, 1]), terms[line, 2], terms[line, 3]
         state, filled = curve(shape, knot, drivers[driver, 0]), 0
         for row in range(len(elapsed)):
-            share = uptake(lag, elapsed[row]) if lag > 0 else 1.0
-            state = state * (1 - share) + share * curve(shape, knot, drivers[driver, row])
+            now = curve(shape, knot, drivers[driver, row])
+            if lag > 0:
+                share = uptake(lag, elapsed[row])
+                now = state = state * (1 - share) + share * now
             if wanted[row]:
-                out[line, filled] = state
+                out[line, filled] = now
                 filled += 1
 
 
-def traces(terms: list[Term], drivers: Floats, elapsed: Floats, wanted: Bools) -> Floats:
-    """A line for each term: its values at the `wanted` rows of a history."""
-    table = np.array(terms, np.float64).reshape(-1, 4)
-    out = np.empty((len(terms), np.count_nonzero(wanted)))
-    _trace(drivers, elapsed, wanted, table[:, :2].astype(np.int64), table[:, 2:].copy(), out)
-    return out
+def traces(terms: ArrayLike, drivers: Floats, elapsed: Floats, wanted: Bools) -> Floats:
+    """A line for each of some `Term`s, in their shape: its values at the `wanted` rows of a history."""
+    table = np.asarray(terms, np.float64)
+    out = np.empty((table.size // 4, np.count_nonzero(wanted)))
+    _trace(np.ascontiguousarray(drivers), elapsed, wanted, table.reshape(-1, 4), out)
+    return out.reshape(*(table.shape[:-1] if table.size else table.shape), out.shape[1])

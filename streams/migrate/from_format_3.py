@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streams.migrate import layouts
+from streams.migrate import journals, layouts
 from streams.migrate.auto_models import NO_ALARM, Streams
 from streams.migrate.layouts import Floats
 from streams.migrate.nesting import Conversion
@@ -98,6 +98,7 @@ def _streams(section: Plain, conversion: Conversion) -> Plain:
 
 def _sections(sections: Iterator[Plain], blocks_of: BlocksOf) -> Iterator[Plain]:
     conversions: dict[str, Conversion] = {}
+    chained: dict[str, list[Plain]] = {}
     for section in sections:
         if section["type"] == "settings":
             for monitor in section["rules"].get("monitors", ()):
@@ -109,8 +110,12 @@ def _sections(sections: Iterator[Plain], blocks_of: BlocksOf) -> Iterator[Plain]
             yield _streams(section, conversions[section["monitor"]])
         elif section["type"] == "scores":  # a lesson was a copy of peaks, which no model has now
             yield section | {"lessons": {}}
+        elif section["type"] == "relations" and section["table"] in ("channels", "journal"):
+            chained.setdefault(section["monitor"], []).append(section)
         else:
             yield section
+    for held in chained.values():
+        yield from journals.in_blocks(held)
 
 
 STEP = Step(_sections, lambda action: _configured(action) if action["type"] == "configure" else action)

@@ -33,11 +33,11 @@ class Machine:
         self.explainer = Explainer(learn, siblings=named is None)
         self.explainer.add_channels(streams)
         self.rows, self.minute, self.hindsight = np.full(streams, records.NOBODY), 0, []
-        for line in range(streams):
-            self.explainer.join_group(line, line - 1)
-            if named is None or line in named:
-                self.rows[line] = self.explainer.relations
-                self.explainer.add_relation(line, [(d, d) for d in named[line]] if named else [])
+        lines = np.arange(streams)
+        self.explainer.join_groups(lines, 0 * lines, lines - 1)
+        for line in range(streams) if named is None else named:
+            self.rows[line], drivers = self.explainer.relations, np.array(named[line] if named else [], int)
+            self.explainer.add_relations(lines[[line]], np.c_[drivers, drivers][None])
 
     def left(self, lines, muted=False, clock_error=0):
         """What is left of each reading. A NaN is not sent."""

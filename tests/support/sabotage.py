@@ -83,9 +83,11 @@ def slow_fits():
     """Take a second over each relation, so that a few take as long as a fleet's."""
     fit = Explainer._fit
 
-    def slow(self, *arguments):
-        time.sleep(1)
-        return fit(self, *arguments)
+    def slow(self, rows, *arguments):
+        for _ in rows:
+            time.sleep(1)
+            self.fits += 1
+        return fit(self, rows, *arguments)
 
     Explainer._fit = slow
 

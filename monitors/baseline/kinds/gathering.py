@@ -64,4 +64,4 @@ def gather(constants: Cells, scratch: Cells, x: Cells, seen: int, time: float, f
         if scratch[SMALL] > 0.1 * scratch[SLOW]:
             waited /= WITHOUT_A_DEADBAND
         enough = waited >= 1 and seen + 1 >= max(FEWEST, constants[LEARN] / 10 / waited)
-        scratch[ENOUGH] = enough and scratch[UNEVEN] >= 0.3 * scratch[SLOW]
+        scratch[ENOUGH] += enough and scratch[UNEVEN] >= 0.3 * scratch[SLOW]

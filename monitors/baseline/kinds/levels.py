@@ -24,19 +24,19 @@ LONGEST_GRACE = 30
 
 def recognise(table: Floats, values: Floats) -> bool:
     """Fill `table` if the values keep returning to a few levels that are far apart."""
-    return any(_fill(table, values, _centres(values, count)) for count in range(MOST, 1, -1))
+    ordered = np.sort(values)
+    spread = np.interp(np.linspace(0.02, 0.98, 49) * (len(values) - 1), np.arange(len(values)), ordered)
+    return any(_fill(table, values, _centres(ordered, spread, count)) for count in range(MOST, 1, -1))
 
 
-def _centres(values: Floats, count: int) -> Floats:
-    """Medians of clusters, by Lloyd's method from the values that are farthest from each other."""
-    spread = np.quantile(values, np.linspace(0.02, 0.98, 49))
+def _centres(ordered: Floats, spread: Floats, count: int) -> Floats:
+    """Medians of clusters, by Lloyd's method from those of `spread` that are farthest from each other."""
     centres = spread[[0, -1]]
     while len(centres) < count:
         centres = np.sort(np.append(centres, spread[np.abs(spread[:, None] - centres).min(axis=1).argmax()]))
-    ordered = np.sort(values)
     for _ in range(5):
-        cuts = [0, *np.searchsorted(ordered, (centres[1:] + centres[:-1]) / 2).tolist(), len(values)]
-        centres = ordered[[min((start + end) // 2, len(values) - 1) for start, end in pairwise(cuts)]]
+        cuts = [0, *ordered.searchsorted((centres[1:] + centres[:-1]) / 2).tolist(), len(ordered)]
+        centres = ordered[[min((start + end) // 2, len(ordered) - 1) for start, end in pairwise(cuts)]]
     return centres
 
 
@@ -47,7 +47,8 @@ def _fill(table: Floats, values: Floats, centres: Floats) -> bool:
     if sizes.min() < max(15, 0.03 * len(values)):
         return False
     # The 80% point of a normal variable's size is 1.28 sd.
-    sds = np.array([np.quantile(distances[which == level], 0.8) / 1.28 for level in range(count)])
+    ranked = np.concatenate([np.sort(distances[which == level]) for level in range(count)])
+    sds = np.interp(np.cumsum(sizes) - sizes + 0.8 * (sizes - 1), np.arange(len(values)), ranked) / 1.28
     if not sds.any() or np.any(np.diff(centres) < APART * (sds[1:] + sds[:-1])):
         return False
     noise = sds[np.argmax(sizes * (sds > 0))]

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from monitors.arrays import Floats, Ints
-from monitors.baseline.base import AFTER_GAP, Baseline, Measure
+from monitors.baseline.base import AFTER_GAP, HURRIED, Baseline, Measure
 from monitors.baseline.decider import Account
 from monitors.baseline.kinds import (
     angle,
@@ -106,7 +106,8 @@ class ByKind(Baseline):
         models, scratch = np.zeros((len(scratch), self.cells)), np.require(scratch, np.float64, ("C", "W"))
         glances = seen.glance_at_all(scratch, scratch[:, SEEN].copy(), READINGS, self.kept)
         recognition.begin_as_levels(models, glances, self.declared)
-        early, closer = scratch[:, SEEN] < self.learn, ~recognition.is_plain(glances, self.declared)
+        early = (scratch[:, SEEN] < self.learn) & (scratch[:, gathering.ENOUGH] != HURRIED)
+        closer = ~recognition.is_plain(glances, self.declared)
         last = READINGS + (scratch[:, SEEN].astype(np.int64) - 1) * self.kept
         lines = np.arange(len(scratch))
         models[:, cell.PREVIOUS] = models[:, cell.CHARTED] = scratch[lines, last]

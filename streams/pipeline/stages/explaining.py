@@ -1,9 +1,9 @@
 """The stage that gives each reading its expected value, for a monitor with `explained_by` or `peers`."""
 
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 
 import msgspec
 import numpy as np
@@ -16,7 +16,7 @@ from monitors.explain import account, records
 from monitors.explain.explainer import Explainer, Hindsight, Loan, StoredLines
 from monitors.explain.fit import FEWEST_FOR_SIBLINGS
 from monitors.explain.loop import TOO_SOON, Heard
-from monitors.explain.records import GROUP_SIZE, NOBODY
+from monitors.explain.records import GROUP_SIZE, HASTE, NOBODY
 from monitors.explain.stored import StoredRelation
 from monitors.findings import Finding
 from monitors.words import as_numbers, is_word
@@ -90,8 +90,8 @@ class Explaining(Stage):
         self._of_peers = Derived(self._names, lambda key, name: name + OF_PEERS)
         self._of_stream = self._of_name = np.zeros(0, np.int64)  # channels, by key
         self._keys = self._homes = np.zeros(0, np.int64)  # by channel: its name, and its asset if in a group
-        #: By asset: the last channel of its latest group, and that group's size.
-        self._groups: dict[int, tuple[int, int]] | None = {}
+        #: By asset: the first and last channels of its latest group, and that group's size.
+        self._groups: dict[int, tuple[int, int, int]] | None = {}
         # What the latest flow came to, by place in the whole.
         self._values = self._expected = np.zeros(0)
         self._suspects = np.zeros(0, np.int64)
@@ -141,12 +141,12 @@ class Explaining(Stage):
         """Add the expected values to the events.
 
         Just before a baseline is fitted, it is given the expected values of the readings that it has kept.
+        It ends when its relation's learning does.
         """
         if self._loans:
             charting = partial(self._chart_lending, charting)
-        lessons = [each for each in self._hindsight if not np.isnan(each.expected).all()]
-        if lessons and self._bank.baseline.learn:
-            found = self._chart_revising(charting, flow, lessons)
+        if self._hindsight and self._bank.baseline.learn:
+            found = self._chart_revising(charting, flow)
         else:
             found = charting(flow)
         # A decider watches a stream by its own readings too, so it can do without its siblings.
@@ -222,13 +222,13 @@ class Explaining(Stage):
 
     @property
     def bytes_a_stream(self) -> int:
-        return sum(table.itemsize * math.prod(table.shape[1:]) for table in self.explainer.tables)
+        return self.explainer.bytes_a_relation
 
     @property
     def bytes_to_learn(self) -> int:
         """What a stream and its drivers send meanwhile."""
-        senders = 1 + len(self._monitor.drivers) + bool(self._rings)
-        return int(self.explainer.tables.journal.itemsize) * self.explainer.learn * senders
+        senders = 1 + len(self._named) + bool(self._rings)
+        return senders * self.explainer.bytes_to_learn
 
     @property
     def fits(self) -> int:
@@ -255,18 +255,23 @@ class Explaining(Stage):
             self._bank.pool(tables.channels["group"][tables.relations["channel"][:count]].astype(np.int64))
             self._pooled = count, self.explainer.channels
 
-    def _chart_revising(self, charting: Charting, flow: Flow, lessons: list[Hindsight]) -> Found:
+    def _chart_revising(self, charting: Charting, flow: Flow) -> Found:
         """Each lesson goes between two readings of its stream. The flow is cut as seldom as that allows."""
+        lessons, places = sorted(self._hindsight, key=lambda each: each.position), flow.places
         ends, before = np.full((2, len(self._bank)), -1)
         ends[[each.row for each in lessons]] = [each.position for each in lessons]
-        earlier = flow.places < ends[flow.streams]
-        np.maximum.at(before, flow.streams[earlier], flow.places[earlier])
-        found, done, cut = Found(), 0, -1
-        for lesson in sorted(lessons, key=lambda each: each.position):
-            if before[lesson.row] >= cut:
-                cut, start, done = lesson.position, done, int(flow.places.searchsorted(lesson.position))
-                found += charting(flow.take(np.arange(start, done)))
-            found += [(lesson.position, clear) for clear in self._revise(lesson, flow)]
+        earlier = places < ends[flow.streams]
+        np.maximum.at(before, flow.streams[earlier], places[earlier])
+        cuts: list[list[Hindsight]] = []
+        for lesson in lessons:
+            if not cuts or before[lesson.row] >= cuts[-1][0].position:
+                cuts.append([])
+            cuts[-1].append(lesson)
+        found, done = Found(), 0
+        for some in cuts:
+            start, done = done, int(places.searchsorted(some[0].position))
+            found += charting(flow.take(np.arange(start, done)))
+            found += [(int(ends[clear.stream]), clear) for clear in self._revise(some, flow)]
         found += charting(flow.take(np.arange(done, len(flow))))
         return sorted(found, key=lambda hit: hit[0])
 
@@ -300,13 +305,17 @@ class Explaining(Stage):
         """For each stream's channel, the one that has the mean of its peers."""
         return self._named_channels(self._of_peers(self._keys[channels]))
 
-    def _revise(self, lesson: Hindsight, flow: Flow) -> list[Event]:
+    def _revise(self, lessons: list[Hindsight], flow: Flow) -> list[Event]:
         """A baseline may have ended early. With named drivers it is then learned again, which may clear."""
-        position, row, values, expected, times = lesson
-        if self._bank.view.copy([row]).charting[0] and not self._named:
-            return []
-        times = times if flow.whole.times[position] != NO_TIME else np.full(len(times), np.nan)
-        return self._bank.regather(row, np.column_stack([values, expected])[:-1], times[:-1])
+        rows, learn = np.array([each.row for each in lessons]), self.explainer.learn
+        wanted = np.array([not np.isnan(each.expected).all() for each in lessons])
+        wanted &= ~self._bank.view.copy(rows).charting | bool(self._named)
+        revised, timed = list(compress(lessons, wanted)), flow.whole.times
+        readings = [np.column_stack([each.values, each.expected])[:-1] for each in revised]
+        times = [each.times[:-1] + (np.nan if timed[each.position] == NO_TIME else 0) for each in revised]
+        clears = self._bank.regather(rows[wanted], readings, times)
+        self._bank.hurry(rows[[len(each.values) < learn for each in lessons]], learn - learn // HASTE - 1)
+        return clears
 
     def _expectation(self, place: int) -> Expectation | None:
         if np.isnan(self._expected[place]):
@@ -369,14 +378,26 @@ class Explaining(Stage):
         return pairs.ravel(), homes.repeat(2)
 
     def _group(self, channels: Ints, assets: Ints) -> None:
-        groups = self.explainer.tables.channels["group"]
+        known = self.explainer.tables.channels[: self.explainer.channels]
         if self._groups is None:
-            self._groups = {int(self._homes[last]): (last, size) for last, size in self.explainer.groups()}
-        for channel, asset in zip(channels.tolist(), assets.tolist(), strict=True):
-            if groups[channel] == NOBODY:
-                last, size = self._groups.get(asset, (NOBODY, GROUP_SIZE))
-                self.explainer.join_group(channel, last if size < GROUP_SIZE else NOBODY)
-                self._homes[channel], self._groups[asset] = asset, (channel, size % GROUP_SIZE + 1)
+            lasts = np.flatnonzero((known["group"] != NOBODY) & (known["next"] == NOBODY))
+            lasts = lasts[np.argsort(known["group"][lasts])]
+            firsts, sizes = known["group"][lasts], np.bincount(known["group"] + 1)[1:]
+            self._groups = dict(
+                zip(self._homes[lasts].tolist(), np.c_[firsts, lasts, sizes[firsts]].tolist(), strict=True)
+            )
+        new, joining = known["group"][channels] == NOBODY, {}
+        for channel, asset in zip(channels[new].tolist(), assets[new].tolist(), strict=True):
+            if channel not in joining:
+                first, last, size = self._groups.get(asset, (NOBODY, NOBODY, GROUP_SIZE))
+                first, last, size = (first, last, size) if size < GROUP_SIZE else (channel, NOBODY, 0)
+                joining[channel], self._groups[asset] = (
+                    (channel, first, last, asset),
+                    (first, channel, size + 1),
+                )
+        channels, firsts, lasts, assets = np.array(list(joining.values()), np.int64).reshape(-1, 4).T
+        self._homes[channels] = assets
+        self.explainer.join_groups(channels, firsts, lasts)
 
     def _enrol(self) -> None:
         """Give the bank's new streams their relations."""
@@ -393,8 +414,7 @@ class Explaining(Stage):
         ]
         own = self._named_channels(self._filed(keys))
         pairs = self._named_channels(self._names.ids(Spans.of(names))).reshape(len(rows), len(self._named), 2)
-        for channel, drivers in zip(own.tolist(), pairs.tolist(), strict=True):
-            self.explainer.add_relation(channel, [(a, b) for a, b in drivers if channel not in (a, b)])
+        self.explainer.add_relations(own, pairs)
         self._seed(rows)
 
     def _seed(self, rows: Ints) -> None:
