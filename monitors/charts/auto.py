@@ -130,9 +130,8 @@ class Auto(Chart, frozen=True, kw_only=True):
             return None
         limits = {name: getattr(self, name) - lowered for name in ("h", "h_jump", "h_spread", "h_stuck")}
         near = simulate(replace(self, **limits), process, runs=FEW_RUNS)
-        law = GivenHazards(1 / (near.arl * math.exp(lowered)), "simulation at lower limits, extrapolated")
-        law.standard_error = (near.standard_error or 0) * math.exp(lowered)
-        return law
+        times, method = math.exp(lowered), "simulation at lower limits, extrapolated"
+        return GivenHazards(1 / (near.arl * times), method, (near.standard_error or 0) * times)
 
     @classmethod
     def design(cls, goal: Goal, **pinned: Any) -> Self:

@@ -64,9 +64,7 @@ class HazardRunLength(RunLength):
         tail = (counts - head) * math.log1p(-self.hazards[-1])
         return np.asarray(np.exp(self._log_survival[head.astype(np.int64)] + tail))
 
-    def quantile(self, p: float) -> int:
-        if not 0 < p < 1:
-            raise ChartError(f"a quantile must lie between 0 and 1, not {p}")
+    def _quantile(self, p: float) -> int:
         wanted, logs = math.log1p(-p), self._log_survival
         if logs[-1] <= wanted:
             return int(np.argmax(logs <= wanted))
@@ -78,8 +76,9 @@ class HazardRunLength(RunLength):
 class GivenHazards(HazardRunLength):
     """The run length with these hazards. One hazard makes it geometric."""
 
-    def __init__(self, hazards: ArrayLike, method: str) -> None:
+    def __init__(self, hazards: ArrayLike, method: str, standard_error: float | None = None) -> None:
         self.given, self.method = np.atleast_1d(np.asarray(hazards, dtype=float)), method
+        self.standard_error = standard_error
 
     def find_hazards(self) -> Floats:
         return self.given

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from monitors.arrays import Floats
-from monitors.errors import ChartError
 from monitors.runlength.result import RunLength
 
 
@@ -33,9 +32,7 @@ class Mixture(RunLength):
     def survival(self, samples: ArrayLike) -> Floats:
         return np.asarray(np.mean([law.survival(samples) for law in self.laws], axis=0))
 
-    def quantile(self, p: float) -> int:
-        if not 0 < p < 1:
-            raise ChartError(f"a quantile must be between 0 and 1, not {p}")
+    def _quantile(self, p: float) -> int:
         each = sorted(law.quantile(p) for law in self.laws)
         short, enough = each[0] - 1, each[-1]
         # A sampled figure is not worth more than four digits.

@@ -6,6 +6,7 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 from monitors.arrays import Floats
+from monitors.errors import ChartError
 
 #: Where the chart stands when the change comes: at its start (`zero`), long in control and without an
 #: alarm (`steady`), or long in control and restarted after each false alarm (`cyclical`, Chung's GARL).
@@ -35,8 +36,13 @@ class RunLength(ABC):
         """The chance of no signal within each given number of samples."""
 
     @abstractmethod
+    def _quantile(self, p: float) -> int: ...
+
     def quantile(self, p: float) -> int:
         """The least number of samples that holds a signal with chance `p` or more."""
+        if not 0 < p < 1:
+            raise ChartError(f"a quantile must lie between 0 and 1, not {p}")
+        return self._quantile(p)
 
     @property
     def median(self) -> int:

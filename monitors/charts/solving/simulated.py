@@ -11,7 +11,6 @@ from functools import lru_cache
 
 import numpy as np
 from msgspec.structs import replace
-from numpy.typing import ArrayLike
 
 from monitors.arrays import Floats
 from monitors.charts.base import Chart
@@ -19,6 +18,7 @@ from monitors.charts.solving.engine import run_length
 from monitors.charts.solving.search import C, round_up
 from monitors.charts.solving.simulation import USUAL_RUNS, USUAL_WORK, first_passages, sample_width
 from monitors.errors import ChartError
+from monitors.runlength.hazard import GivenHazards
 from monitors.runlength.process import Process
 from monitors.runlength.result import RunLength
 
@@ -33,31 +33,6 @@ LEAST_REACH = 50
 SCOUTS = 200
 #: A limit is set this many standard errors on the safe side.
 MARGIN = 2.0
-
-
-class Extrapolated(RunLength):
-    """A run length so long that the start is soon forgotten, which makes it geometric."""
-
-    method = "extrapolated from simulation"
-
-    def __init__(self, arl: float, standard_error: float) -> None:
-        self._arl, self.standard_error = arl, standard_error
-
-    @property
-    def arl(self) -> float:
-        return self._arl
-
-    @property
-    def sdrl(self) -> float:
-        return self._arl * math.sqrt(1 - 1 / self._arl)
-
-    def survival(self, samples: ArrayLike) -> Floats:
-        return np.asarray(np.exp(np.floor(np.maximum(samples, 0.0)) * math.log1p(-1 / self._arl)))
-
-    def quantile(self, p: float) -> int:
-        if not 0 < p < 1:
-            raise ChartError(f"a quantile must lie between 0 and 1, not {p}")
-        return max(1, math.ceil(math.log1p(-p) / math.log1p(-1 / self._arl)))
 
 
 @dataclass(frozen=True)
@@ -120,7 +95,8 @@ def extrapolate(chart: Chart, limit: float, tail: Tail, process: Process) -> Run
     curve = simulated_curve(chart, _reach(chart), process)
     if limit <= curve.limits[-1] or (log_arl := curve.log_arl(limit, tail)) > 300:
         return None
-    return Extrapolated(math.exp(log_arl), math.exp(log_arl) * curve.error)
+    # A run so long soon forgets its start, which makes it geometric.
+    return GivenHazards(math.exp(-log_arl), "extrapolated from simulation", math.exp(log_arl) * curve.error)
 
 
 @lru_cache(maxsize=64)

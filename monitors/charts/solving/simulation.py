@@ -52,9 +52,7 @@ class SimulatedRunLength(RunLength):
     def survival(self, samples: ArrayLike) -> Floats:
         return np.asarray(1 - np.searchsorted(self.lengths, np.asarray(samples), "right") / self.lengths.size)
 
-    def quantile(self, p: float) -> int:
-        if not 0 < p < 1:
-            raise ChartError(f"a quantile must lie between 0 and 1, not {p}")
+    def _quantile(self, p: float) -> int:
         return int(np.quantile(self.lengths, p, method="inverted_cdf"))
 
 

@@ -71,9 +71,7 @@ class ChainRunLength(RunLength):
         chances = [self._distribution.survival(max(count, 0)) for count in counts.flat]
         return np.clip(chances, 0.0, 1.0).reshape(counts.shape)
 
-    def quantile(self, p: float) -> int:
-        if not 0 < p < 1:
-            raise ChartError(f"a quantile must be between 0 and 1, not {p}")
+    def _quantile(self, p: float) -> int:
         if math.isinf(self.arl):
             raise ChartError("the chart never signals on such data, so its run length has no quantiles")
         return self._distribution.quantile(p)

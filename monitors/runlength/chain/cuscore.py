@@ -82,7 +82,7 @@ class PeriodicRunLength(RunLength):
         split = [divmod(int(count), self.period) for count in counts.flat]
         return np.reshape([self._within(whole)[rest] for whole, rest in split], counts.shape)
 
-    def quantile(self, p: float) -> int:
+    def _quantile(self, p: float) -> int:
         whole = self.periods.quantile(p) - 1
         return whole * self.period + max(1, int((self._within(whole) > 1 - p).sum()))
 
