@@ -41,21 +41,22 @@ def storm(cluster, folder, assets=1000, tags=10):
         yield f"a storm of {len(names):,} streams", figure, "10 s of CPU"
 
 
+def past_incidents(count):
+    """Closed ones of three streams each, on 1,000 assets over 90 days."""
+    last = int(time.time() - START) // 60
+    for number in range(count):
+        at = last - 90 * 1440 * (count - number) // count - 99
+        signals = (episode(f"pump-{number % 1000}/t{n}", at + n, at + 60) for n in range(3))
+        (incident,) = group([each for own in signals for each in own], Rules())
+        yield replace(incident, verdict="real" if number % 3 else None)
+
+
 def history(cluster, folder, count=100_000):
-    """Incidents of three streams on 1,000 assets, over 90 days."""
-    topic, last = cluster.create_topic(), int(time.time() - START) // 60
-
-    def records():
-        for number in range(count):
-            at = last - 90 * 1440 * (count - number) // count - 99
-            signals = (episode(f"pump-{number % 1000}/t{n}", at + n, at + 60) for n in range(3))
-            (incident,) = group([each for own in signals for each in own], Rules())
-            yield incident.id, replace(incident, verdict="real" if number % 3 else None).encode()
-
+    topic = cluster.create_topic()
     with App(cluster, folder, source(topic) + CUSUM) as app:
         empty = psutil.Process(app.start().process.pid).memory_info().rss
         app.workers[0].stop()
-        cluster.produce(f"{app.id}-incidents", records())
+        cluster.produce(f"{app.id}-incidents", ((each.id, each.encode()) for each in past_incidents(count)))
         worker, began = app.start(), time.monotonic()
         wait_for(
             lambda: time.sleep(0.5) or not ask(worker.url, "incidents", limit=0)["trouble"], "the incidents"
