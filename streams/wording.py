@@ -1,7 +1,7 @@
 """Small pieces of the sentences that people read."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 TIME_UNITS = (("year", 365 * 86400), ("day", 86400), ("hour", 3600), ("minute", 60), ("second", 1))
@@ -37,3 +37,9 @@ def lasting(seconds: float) -> str:
     unit, size = next((each for each in TIME_UNITS if seconds >= 2 * each[1]), TIME_UNITS[-1])
     count = roughly(seconds / size)
     return f"{count} {unit}{'' if count == '1' else 's'}"
+
+
+def listed(items: Iterable[str], last: str = "and") -> str:
+    """As in "a, b and c"."""
+    *before, final = items
+    return f"{', '.join(before)} {last} {final}" if before else final

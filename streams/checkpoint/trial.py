@@ -17,7 +17,7 @@ from streams.config.settings import Rules
 from streams.control.commands import Configure
 from streams.errors import UserError
 from streams.formats.columns import Readings, Records
-from streams.formats.messages import Source, Unavailable, decoder
+from streams.formats.messages import Source, decoder
 from streams.kafka import clients, own_topics, sampling, topics
 from streams.pipeline import editing, reconfigure
 from streams.pipeline.batch import Tally
@@ -149,10 +149,7 @@ def _lacks(was: Monitor, now: Monitor, sample: list[Readings]) -> Iterator[str]:
 
 
 def _read(sample: list[Records], source: Source, rules: Rules) -> list[Readings]:
-    try:
-        return list(map(decoder(source, rules.wanted), sample))
-    except Unavailable as error:
-        raise UserError(str(error)) from None
+    return list(map(decoder(source, rules.wanted), sample))
 
 
 def _streams(sample: list[Readings]) -> set[bytes]:

@@ -6,8 +6,7 @@ from typing import Annotated
 
 import typer
 
-from streams.cli.output import printable
-from streams.cli.relearn import ConfigFile
+from streams.cli.output import ConfigFile, printable
 from streams.config.load import load
 from streams.control.commands import Respond, submit
 from streams.errors import UserError

@@ -5,7 +5,6 @@ import os
 import re
 import signal
 import ssl
-import sys
 from pathlib import Path
 from threading import Event
 from typing import Annotated
@@ -13,7 +12,7 @@ from urllib.parse import unquote, urlsplit
 
 import typer
 
-from streams.cli.output import printable
+from streams.cli.output import say
 from streams.cli.replay import settings_of
 from streams.config.settings import Config, Rules, topics_of
 from streams.errors import UserError
@@ -75,7 +74,7 @@ def bridge(
     if not re.fullmatch(r"[A-Za-z0-9._-]{1,249}", topic):
         raise UserError(f"--topic {topic!r} may hold only letters, digits, '.', '_' and '-'")
     if (source := Rules(settings.source).source_of(topic)) and source.format != "bridge":
-        _say(f'give the source of {topic!r} format = "bridge", or it reads past each reading\'s quality')
+        say(f'give the source of {topic!r} format = "bridge", or it reads past each reading\'s quality')
     has_sparkplug = any(re.match(r"(\$share/[^/]+/)?(#|\+|spBv1\.0)", each) for each in filters)
     outbox = Outbox(settings.kafka, topic, keeps_births=has_sparkplug)
     # The same command resumes the same session, and another bridge gets its own.
@@ -83,7 +82,7 @@ def bridge(
     stop = Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
-    Relay(broker, filters, f"{settings.kafka.app_id}-{digest}", outbox, _say, name_by or []).run(stop)
+    Relay(broker, filters, f"{settings.kafka.app_id}-{digest}", outbox, say, name_by or []).run(stop)
 
 
 def _address(url: str) -> tuple[str, int, str | None, bool]:
@@ -119,7 +118,3 @@ def _topic_of(settings: Config) -> str:
         each for each in settings.source if each.format == "json" and len(settings.source) == 1
     ]
     return next((name for each in fitting for name in topics_of(each) if not is_pattern(name)), "mqtt")
-
-
-def _say(line: str) -> None:
-    print(printable(line), file=sys.stderr, flush=True)

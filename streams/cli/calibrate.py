@@ -10,9 +10,9 @@ from streams.calibration.events import Event, events_in, events_of
 from streams.calibration.figures import Figures
 from streams.calibration.history import History
 from streams.cli.figures import print_json, print_table
-from streams.cli.file_options import say, with_file_options
+from streams.cli.file_options import with_file_options
 from streams.cli.monitor_options import assignment, flag
-from streams.cli.output import Json, printable
+from streams.cli.output import Json, printable, say
 from streams.cli.progress import progress_bar
 from streams.config.kafka import KafkaSettings
 from streams.config.load import load
@@ -21,7 +21,6 @@ from streams.errors import UserError
 from streams.formats.columns import Records
 from streams.formats.files import FileOptions
 from streams.formats.files.reader import table_in
-from streams.formats.messages import Unavailable
 from streams.history.past import merged, spans_since
 from streams.incidents.service.reading import judged_incidents
 from streams.kafka import clients
@@ -127,17 +126,12 @@ def _from_topics(
         nonlocal read
         progress("reading", (read := read + len(records)) / total)
 
-    try:
-        with clients.explained("read the source topics"):
-            spans = spans_since(kafka, [rules], max(start, 0))
-            if not (total := sum(map(len, spans.values()))):
-                raise UserError(f"the source topics hold no message{' from --since on' * (start > 0)}")
-            say(f"reading {counted(total, 'message')}")
-            history = History(
-                lambda assets: merged(kafka, rules, rules, spans, assets, tell), rules, start, end
-            )
-    except Unavailable as error:
-        raise UserError(str(error)) from None
+    with clients.explained("read the source topics"):
+        spans = spans_since(kafka, [rules], max(start, 0))
+        if not (total := sum(map(len, spans.values()))):
+            raise UserError(f"the source topics hold no message{' from --since on' * (start > 0)}")
+        say(f"reading {counted(total, 'message')}")
+        history = History(lambda assets: merged(kafka, rules, rules, spans, assets, tell), rules, start, end)
     incidents = judged_incidents(kafka)
     say(f"{counted(len(incidents), 'incident')} with a verdict in Kafka")
     return history, list(events_of(incidents))

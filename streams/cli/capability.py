@@ -11,9 +11,9 @@ from monitors.capability import Capability
 from monitors.errors import ChartError
 from streams.cli.chart_arguments import assignments
 from streams.cli.figures import print_json, print_table
-from streams.cli.file_options import say, with_file_options
+from streams.cli.file_options import with_file_options
 from streams.cli.monitor_options import flag
-from streams.cli.output import Json, printable
+from streams.cli.output import Json, printable, say
 from streams.cli.progress import progress_bar
 from streams.errors import UserError
 from streams.formats.files import FileOptions

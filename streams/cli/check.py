@@ -17,7 +17,7 @@ from streams.config.load import load_for_worker
 from streams.config.settings import Config, Rules
 from streams.errors import UserError
 from streams.formats.columns import Readings
-from streams.formats.messages import Unavailable, decoder
+from streams.formats.messages import decoder
 from streams.kafka import clients, sampling, topics
 from streams.pipeline.designs import shared_blueprint
 from streams.pipeline.pipeline import screen
@@ -111,10 +111,7 @@ def _sampled(settings: Config, rules: Rules, count: int, decoded: list[Readings]
         assert source is not None
         decode = decoder(source, rules.wanted)
         for partition, records in sampling.by_partition(settings.kafka, topic, count).items():
-            try:
-                readings = Namesakes().apart(decode(records), rules.limits.streams_per_partition)
-            except Unavailable as error:
-                raise UserError(str(error)) from None
+            readings = Namesakes().apart(decode(records), rules.limits.streams_per_partition)
             decoded.append(readings)
             good, rejects = screen(readings, rules.limits.name_bytes)
             refused: dict[int, list[dict[str, str]]] = defaultdict(list)

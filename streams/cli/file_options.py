@@ -3,7 +3,6 @@
 import csv
 import functools
 import inspect
-import sys
 from collections.abc import Callable
 from typing import Annotated, Any, get_args
 
@@ -11,7 +10,6 @@ import typer
 
 from streams.formats.files import FileOptions
 from streams.formats.files.options import DateOrder, TimeUnit
-from streams.wording import printable
 
 #: For each field of `FileOptions`: the type on the command line, its placeholder and its help.
 _FLAGS: dict[str, tuple[Any, str, str]] = {
@@ -61,7 +59,3 @@ def _parsed(value: Any) -> Any:
         return value
     rows = csv.reader([" ".join(text.splitlines()) for text in value], skipinitialspace=True)
     return tuple(name.strip() for row in rows for name in row if name.strip())
-
-
-def say(line: str) -> None:
-    print(printable(line), file=sys.stderr, flush=True)

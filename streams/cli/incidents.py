@@ -9,8 +9,7 @@ import msgspec
 import typer
 
 from streams.cli.incident_text import in_full, review_lines, show_incidents
-from streams.cli.output import Json, printable
-from streams.cli.relearn import ConfigFile
+from streams.cli.output import ConfigFile, Json, printable, say
 from streams.config.load import load
 from streams.incidents.review import review_of
 from streams.incidents.service.reading import incident_in, read_store, ungrouped
@@ -40,9 +39,7 @@ def incidents(
     kafka = load(config).kafka
     store = read_store(kafka, budgets=incident is None and (review or not json))
     if waiting := ungrouped(kafka):
-        typer.echo(
-            f"{waiting:,} signals have yet to be grouped into incidents, which a worker does", err=True
-        )
+        say(f"{waiting:,} signals have yet to be grouped into incidents, which a worker does")
     if incident is not None:
         found = incident_in(store, incident)
         return show_incidents([found], json) if json else print(*map(printable, in_full(found)), sep="\n")
@@ -53,7 +50,7 @@ def incidents(
     if not cards:
         others = len(archive.matching())
         kept = f"; {others:,} others are kept, and --since goes by the readings' own times" if others else ""
-        typer.echo(f"no incident matches{kept}" if others else "there are no incidents", err=True)
+        say(f"no incident matches{kept}" if others else "there are no incidents")
     if review or not json:
         budgets, forecasts = list(store.budgets.values()), list(store.forecasts.values())
         if asset or verdict:  # neither is known by asset

@@ -20,7 +20,7 @@ from streams.config.load import load
 from streams.config.settings import Config, Rules
 from streams.errors import UserError
 from streams.formats.asset_names import asset_in, mark_of
-from streams.formats.messages import Source, Unavailable
+from streams.formats.messages import Source
 from streams.formats.messages.recognise import recognise
 from streams.formats.messages.survey import TopicSurvey, survey
 from streams.kafka import sampling
@@ -79,16 +79,11 @@ def init(
         if output.exists() and (replaced := load(output.resolve())).monitor:
             kafka = replace(kafka, app_id=replaced.kafka.app_id, signal_topic=replaced.kafka.signal_topic)
     records = sampling.sample(kafka, topic, sample or FIRST_SAMPLE)
-    try:
-        source = recognise(base, records)
-        if sample:
-            found = survey(source, records, states=True)._replace(whole_topic=sum(map(len, records)) < sample)
-        else:
-            records, found = take_census(
-                source, records, FIRST_SAMPLE, partial(sampling.sample, kafka, topic)
-            )
-    except Unavailable as error:
-        raise UserError(str(error)) from None
+    source = recognise(base, records)
+    if sample:
+        found = survey(source, records, states=True)._replace(whole_topic=sum(map(len, records)) < sample)
+    else:
+        records, found = take_census(source, records, FIRST_SAMPLE, partial(sampling.sample, kafka, topic))
     if not found.streams:
         reason, (_, example) = next(iter(found.rejects.items()))
         raise UserError(

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from streams.cli.ack import By, IncidentId, author, respond
-from streams.cli.relearn import ConfigFile
+from streams.cli.output import ConfigFile
 from streams.incidents.responses import Response
 
 

@@ -10,8 +10,6 @@ from streams.cli.census import FIRST_SAMPLE, assets_of, take_census
 from streams.config.kafka import KafkaSettings
 from streams.config.monitor import Monitor
 from streams.config.settings import Rules
-from streams.errors import UserError
-from streams.formats.messages import Unavailable
 from streams.formats.messages.survey import SampledStream
 from streams.kafka import clients, sampling, topics
 from streams.pipeline.designs import blaming, shared_blueprint
@@ -29,11 +27,8 @@ def outlooks(kafka: KafkaSettings, rules: Rules) -> dict[str, Finding]:
     for topic in sizes:
         source, sample = rules.source_of(topic), partial(sampling.sample, kafka, topic)
         assert source is not None
-        try:
-            records, found = take_census(source, sample(FIRST_SAMPLE), FIRST_SAMPLE, sample)
-            assets |= assets_of(source, records, found)
-        except Unavailable as error:
-            raise UserError(str(error)) from None
+        records, found = take_census(source, sample(FIRST_SAMPLE), FIRST_SAMPLE, sample)
+        assets |= assets_of(source, records, found)
         streams += found.streams
         filled += len(records)
     own = existing.get(kafka.repartition)

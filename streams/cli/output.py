@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -12,8 +13,14 @@ if TYPE_CHECKING:  # `arl` takes `Json` from here, and must start quickly
     from streams.signals import Signal
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on stdout.")]
+ConfigFile = Annotated[Path, typer.Argument(help="The workers' config file.")]
 
 _COLOURS = {"alarm": "red", "clear": "green", "stale": "yellow"}
+
+
+def say(line: str) -> None:
+    """One line on stderr."""
+    print(printable(line), file=sys.stderr, flush=True)
 
 
 def show_signals(signals: Iterable["Signal"], json: bool) -> None:

@@ -4,7 +4,8 @@ from typing import Annotated
 
 import typer
 
-from streams.cli.relearn import ConfigFile, OnlyMonitor, Streams, give
+from streams.cli.output import ConfigFile
+from streams.cli.relearn import OnlyMonitor, Streams, give
 from streams.control.commands import Pause
 from streams.errors import UserError
 from streams.signals import timestamp

@@ -1,9 +1,8 @@
 """`shiftwatch preview`: try an edit on the topics' history, without touching the live app."""
 
-import sys
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -13,23 +12,22 @@ import typer
 
 from streams.cli.edit_costs import edit_costs, in_force
 from streams.cli.incident_text import line_of
-from streams.cli.output import Json, printable
+from streams.cli.output import Json, printable, say
+from streams.cli.progress import progress_bar
 from streams.config.kafka import KafkaSettings
 from streams.config.load import load_for_worker
 from streams.config.resolved import resolve_after
 from streams.config.settings import Rules
 from streams.control.commands import Configure
 from streams.errors import UserError
-from streams.formats.messages import Unavailable
-from streams.history.preview import Difference, Replay, compare, replay, spans_for
+from streams.history.past import spans_since
+from streams.history.preview import LEAD, Difference, Replay, compare, replay
 from streams.incidents.record import Incident
 from streams.incidents.service.reading import read_store
 from streams.kafka import clients
 from streams.since import SINCE_HELP, moment_of
 from streams.views.review import review
 from streams.wording import counted
-
-say = partial(typer.echo, err=True)
 
 
 def preview(
@@ -45,27 +43,22 @@ def preview(
     costs = edit_costs(kafka, last, rules).lines if last else []
     live, raised = _live_app(kafka, last, start / 1e9)
     settled = resolve_after(rules, live.rules, live.resolved)
-    try:
-        with clients.explained("read the source topics"):
-            spans = spans_for(kafka, [rules, live.rules] if live.rules.sources else [rules], start)
-            if not (total := sum(map(len, spans.values()))):
-                raise UserError(
-                    f"the source topics hold no message from --since {since}, or the month before"
-                )
-            after = before = replay(kafka, rules, rules, settled, spans, _progress("the edit", total))
-            if live.rules != rules:
-                before = replay(
-                    kafka, rules, live.rules, live.resolved, spans, _progress("the config in force", total)
-                )
-    except Unavailable as error:
-        raise UserError(str(error)) from None
+    with clients.explained("read the source topics"):
+        spans = spans_since(
+            kafka, [rules, live.rules] if live.rules.sources else [rules], max(start - LEAD, 0)
+        )
+        if not any(spans.values()):
+            raise UserError(f"the source topics hold no message from --since {since}, or the month before")
+        after = before = _replay(kafka, rules, Configure(rules, {}, settled), spans, "the edit")
+        if live.rules != rules:
+            before = _replay(kafka, rules, live, spans, "the config in force")
 
     def within(made: Replay) -> list[Incident]:
         return [each for each in made.incidents if max(a.cleared for a in each.alarms) >= start / 1e9]
 
     differences = compare(raised, within(before), within(after))
     for line in review(after.pipeline, time.time()):
-        say(printable(line))
+        say(line)
     for each in differences:
         if json:
             print(
@@ -89,18 +82,13 @@ def _live_app(kafka: KafkaSettings, last: Configure | None, since: float) -> tup
     return as_one_log, list(archive.opened(archive.matching(since=since)))
 
 
-def _progress(what: str, total: int) -> Callable[[int], None]:
-    done, told = 0, time.monotonic()
-    say(f"charting {total:,} messages under {what}")
-
-    def tell(messages: int) -> None:
-        nonlocal done, told
-        done += messages
-        if time.monotonic() > told + (2 if sys.stderr.isatty() else 30):
-            told = time.monotonic()
-            say(f"  {done / total:.0%}")
-
-    return tell
+def _replay(
+    kafka: KafkaSettings, own: Rules, config: Configure, spans: dict[tuple[str, int], range], what: str
+) -> Replay:
+    work = f"charting {sum(map(len, spans.values())):,} messages under {what}"
+    say(work)
+    with progress_bar() as bar:
+        return replay(kafka, own, config.rules, config.resolved, spans, partial(bar, what))
 
 
 def _line(difference: Difference) -> str:

@@ -10,6 +10,7 @@ from confluent_kafka import KafkaException
 from msgspec import UNSET
 
 from monitors.baseline.levelling import FIRST
+from streams.cli.output import ConfigFile, say
 from streams.config.load import load
 from streams.config.settings import Config
 from streams.control.commands import Pause, Relearn, ResetLevel, submit
@@ -22,7 +23,6 @@ from streams.views.models import Matches
 from streams.web.peers import Peers
 from streams.web.readers import pass_for
 
-ConfigFile = Annotated[Path, typer.Argument(help="The workers' config file.")]
 Streams = Annotated[str, typer.Argument(help="A stream's name, or a glob such as 'pump-7/*'.")]
 OnlyMonitor = Annotated[str | None, typer.Option(help="Only under this monitor.")]
 
@@ -63,11 +63,11 @@ def give(config: Path, action: Relearn | ResetLevel | Pause, streams: str, effec
         advice = (
             f"try {within!r}" if _matches(settings, within, action.monitor) else "the page lists their names"
         )
-        typer.echo(f"no stream matches {streams!r} at present; {advice}", err=True)
+        say(f"no stream matches {streams!r} at present; {advice}")
         return
     if matches is None:
         doubt = f"it is not known whether any stream matches {streams!r}, as not every worker could be asked"
-        typer.echo(doubt, err=True)
+        say(doubt)
     print(f"streams that match {streams!r} {effect}")
 
 

@@ -15,7 +15,8 @@ from confluent_kafka import KafkaError, Producer
 from monitors.arrays import NO_TIME, Ints
 from monitors.detector.durations import seconds, spell
 from monitors.words import is_word, word_of
-from streams.cli.file_options import say, with_file_options
+from streams.cli.file_options import with_file_options
+from streams.cli.output import say
 from streams.cli.progress import progress_bar
 from streams.config.kafka import KafkaSettings
 from streams.config.load import load

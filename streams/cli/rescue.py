@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from streams.cli.relearn import ConfigFile
+from streams.cli.output import ConfigFile
 from streams.cli.run import Confirm
 from streams.config.load import load_for_worker
 from streams.control import commands, rollout

@@ -1,14 +1,12 @@
 """`shiftwatch signals`: the signal topic, for a person."""
 
 from datetime import datetime
-from functools import partial
-from pathlib import Path
 from typing import Annotated
 
 import typer
 from confluent_kafka import OFFSET_END
 
-from streams.cli.output import Json, show_signals
+from streams.cli.output import ConfigFile, Json, say, show_signals
 from streams.config.load import load
 from streams.errors import UserError
 from streams.kafka import clients, reading
@@ -19,7 +17,7 @@ from streams.since import SINCE_HELP, moment_of
 
 
 def signals(
-    config: Annotated[Path, typer.Argument(help="The workers' config file.")],
+    config: ConfigFile,
     streams: Annotated[str, typer.Option(help="Only streams that match this glob.")] = "*",
     new: Annotated[bool, typer.Option("--new", help="Leave out what is already on the topic.")] = False,
     since: Annotated[str | None, typer.Option(metavar="WHEN", help=SINCE_HELP)] = None,
@@ -31,7 +29,6 @@ def signals(
         raise UserError("--new leaves out the past, and --since asks for some of it; drop one")
     start = 0 if since is None else moment_of(since)
     kafka, matches = load(config).kafka, matcher(streams)
-    say = partial(typer.echo, err=True)
     starts = dict.fromkeys(clients.partitions(kafka, kafka.signals), OFFSET_END)
     reader, earlier = SignalReader(say), 0
 

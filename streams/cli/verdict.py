@@ -7,7 +7,7 @@ import typer
 
 from monitors.baseline.decider import Verdict
 from streams.cli.ack import By, Except, Flood, IncidentId, WithNote, author, respond
-from streams.cli.relearn import ConfigFile
+from streams.cli.output import ConfigFile
 from streams.incidents.responses import Response
 
 

@@ -7,10 +7,10 @@ from typing import Annotated
 import typer
 
 from streams.cli.chart_arguments import assignments
-from streams.cli.file_options import say, with_file_options
+from streams.cli.file_options import with_file_options
 from streams.cli.incident_text import show_incidents
 from streams.cli.monitor_options import assignment, flag
-from streams.cli.output import Json, show_signals
+from streams.cli.output import Json, say, show_signals
 from streams.cli.progress import progress_bar
 from streams.errors import UserError
 from streams.formats.files import FileOptions

@@ -18,7 +18,6 @@ from streams.control.commands import Configure
 from streams.control.spread import spread_of
 from streams.errors import UserError
 from streams.formats.columns import Records
-from streams.formats.messages import Unavailable
 from streams.kafka import clients, reading, sampling, topics
 
 log = logging.getLogger("shiftwatch")
@@ -65,7 +64,7 @@ def configure(admin: clients.Admin, kafka: KafkaSettings, rules: Rules, last: Co
     def seen(monitor: Monitor) -> Spread:
         try:
             return spread_of(monitor, rules, samples())
-        except (Unavailable, UserError) as error:
+        except UserError as error:
             log.warning(f"monitor {monitor.name!r} is repartitioned, as its input cannot be sampled: {error}")
             return "unknown"
 

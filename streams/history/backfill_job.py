@@ -13,7 +13,6 @@ from streams.calibration.backtest import Backtest, Suspect
 from streams.calibration.events import Event, events_of
 from streams.calibration.history import History, within
 from streams.errors import UserError
-from streams.formats.messages import Unavailable
 from streams.history.backfill_tasks import BackfillTask
 from streams.history.merging import by_time
 from streams.history.past import note_assets, past_batches
@@ -100,7 +99,7 @@ class BackfillJob:
             for _ in range(_ROUNDS):
                 if reached != offset():
                     await asyncio.to_thread(self._go_on, reached := offset())
-        except (KafkaException, NoToken, Unavailable, UserError) as error:
+        except (KafkaException, NoToken, UserError) as error:
             log.warning(f"{self._name} could not read its history, and will try again: {error}")
             self._failed = True
             await asyncio.sleep(_TRY_AGAIN_AFTER)

@@ -5,22 +5,22 @@ config in force is replayed too, and only what the two replays disagree on is pu
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 from streams.config.kafka import KafkaSettings
 from streams.config.resolved import ResolvedMonitors
 from streams.config.settings import Rules
 from streams.formats.columns import Records
-from streams.history.past import merged, spans_since
+from streams.history.past import merged
 from streams.incidents.grouper import group
 from streams.incidents.record import Incident
 from streams.pipeline.batch import Batch, Tally
 from streams.pipeline.pipeline import Pipeline
 from streams.signals import Signal
 
-#: Streams learn from the records of up to so many seconds before the period.
-LEAD = 30 * 86400
+#: Streams learn from the records of up to so many nanoseconds before the period.
+LEAD = 30 * 86400 * 10**9
 
 Outcome = Literal["kept", "removed", "added", "unknown"]
 
@@ -44,27 +44,23 @@ def replay(
     rules: Rules,
     settled: ResolvedMonitors,
     ends: dict[tuple[str, int], range],
-    tell: Callable[[int], None],
+    tell: Callable[[float], None],
 ) -> Replay:
     """Chart some records as one log, under `rules`. `own` is the config that the command was given.
 
-    `tell` is given the number of messages in each piece. This blocks.
+    `tell` is given the share that has been read. This blocks.
     """
-    pipeline = Pipeline(rules, "", Tally(), settled)
+    pipeline, total = Pipeline(rules, "", Tally(), settled), sum(map(len, ends.values()))
 
     def count(records: Records, batch: Batch) -> None:
-        tell(len(records))
+        pipeline.tally.messages += len(records)
+        tell(pipeline.tally.messages / total)
         pipeline.tally.rejected.update(reject.reason for reject in batch.readings.rejects)
 
     signals: list[Signal] = []
     for batch in merged(kafka, rules, own, ends, pipeline.assets, count):
         signals += pipeline.feed(batch)[0]
     return Replay(pipeline, group(signals + pipeline.finish(), rules))
-
-
-def spans_for(kafka: KafkaSettings, configs: Iterable[Rules], since: int) -> dict[tuple[str, int], range]:
-    """The offsets to chart of every partition that one of `configs` reads. `since` is in nanoseconds."""
-    return spans_since(kafka, configs, max(since - LEAD * 10**9, 0))
 
 
 def compare(raised: list[Incident], before: list[Incident], after: list[Incident]) -> list[Difference]:

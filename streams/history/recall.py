@@ -19,7 +19,6 @@ from monitors.arrays import Floats, Ints
 from monitors.words import as_numbers
 from streams.errors import UserError
 from streams.formats.columns import Readings, Spans
-from streams.formats.messages import Unavailable
 from streams.history.past import past_batches
 from streams.kafka import reading
 from streams.pipeline.pipeline import Pipeline
@@ -108,7 +107,7 @@ class Recall:
                         Outgoing(topic, s.alarm.key, _record_of(s), plot_topic.FOLLOWED) for s in ready
                     )
                     await self._context.sender.offer(list(records))
-        except (KafkaException, Unavailable, UserError, TopicRefused, TimeoutError) as error:
+        except (KafkaException, UserError, TopicRefused, TimeoutError) as error:
             log.warning(f"the readings round some alarms are not yet kept: {error!r}")
             await asyncio.sleep(_AFTER_FAILURE)
             return False

@@ -9,6 +9,7 @@ from streams.incidents.causes import pace_of
 from streams.incidents.record import Alarm, Incident, Mover
 from streams.incidents.repeats import returns_by_chart
 from streams.sizes import Sizes, in_sd, told
+from streams.wording import listed
 
 _SEVERITIES = ("info", "warning", "critical")
 _NAMED = 3
@@ -131,13 +132,12 @@ def _summary(incident: Incident, first: Alarm) -> str:
         return f"{what}."
     names = [within_asset(mover.stream, incident) for mover in rest[:_NAMED]]
     names += [f"{len(rest) - _NAMED:,} more"] * (len(rest) > _NAMED)
-    followers = " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
     largest, most, where = incident.largest, "", f" of {incident.asset}" * bool(incident.asset)
     if largest.size:
         most = f" {within_asset(largest.stream, incident)} moved most ({in_sd(largest.size)} at its peak)."
     return (
         f"{len(incident.streams):,} streams{where} moved. First, {what}. "
-        f"Then came {followers}.{most} The likeliest cause is {within_asset(incident.suspect, incident)}."
+        f"Then came {listed(names)}.{most} The likeliest cause is {within_asset(incident.suspect, incident)}."
     )
 
 

@@ -1,7 +1,7 @@
 """Reading a topic outside the consumer group."""
 
 import heapq
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from itertools import chain, islice
 
@@ -63,14 +63,12 @@ def follow(kafka: KafkaSettings, topic: str, starts: Mapping[int, int]) -> Itera
                 yield message
 
 
-def merged(kafka: KafkaSettings, topic: str, partitions: Iterable[int]) -> Iterator[Message]:
-    """Whole partitions up to their present ends, in order of time."""
-    return _by_stamp(read(kafka, topic, number) for number in partitions)
-
-
 def merged_between(kafka: KafkaSettings, topic: str, spans: Mapping[int, range]) -> Iterator[Message]:
-    """The same for a range of offsets of each partition."""
-    return _by_stamp(between(kafka, topic, number, span.start, span.stop) for number, span in spans.items())
+    """A range of offsets of each partition, in order of time."""
+    partitions = [between(kafka, topic, number, span.start, span.stop) for number, span in spans.items()]
+    with ThreadPoolExecutor(_OPENED_AT_ONCE) as threads:  # each has a client to make, and to log in
+        begun = list(threads.map(lambda each: chain(list(islice(each, 1)), each), partitions))
+    yield from heapq.merge(*begun, key=lambda message: message.timestamp()[1])
 
 
 def spans_since(kafka: KafkaSettings, topic: str, time: int) -> dict[int, range]:
@@ -79,12 +77,6 @@ def spans_since(kafka: KafkaSettings, topic: str, time: int) -> dict[int, range]
         number: range(offset_at(kafka, topic, number, time), bounds(kafka, topic, number)[1])
         for number in clients.partitions(kafka, topic)
     }
-
-
-def _by_stamp(partitions: Iterable[Iterator[Message]]) -> Iterator[Message]:
-    with ThreadPoolExecutor(_OPENED_AT_ONCE) as threads:  # each has a client to make, and to log in
-        begun = list(threads.map(lambda each: chain(list(islice(each, 1)), each), partitions))
-    yield from heapq.merge(*begun, key=lambda message: message.timestamp()[1])
 
 
 def read(

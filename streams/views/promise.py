@@ -15,8 +15,8 @@ from streams.config.monitor import Monitor
 from streams.config.settings import Rules
 from streams.pipeline.designs import blaming, shared_blueprint
 from streams.pipeline.status.survey import counts_alarms
-from streams.views.wording import Worded, listed, with_figures, worded
-from streams.wording import TIME_UNITS
+from streams.views.wording import Worded, with_figures, worded
+from streams.wording import TIME_UNITS, listed
 
 _OUTLOOKS = ("outlook", "short_history")
 _SPLIT = "It is split among partitions, and some goes unspent, so the streams' shares may add up to less."

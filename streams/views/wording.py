@@ -11,7 +11,7 @@ from monitors.baseline.kinds.codes import spelled
 from monitors.detector.durations import spell
 from monitors.findings import Finding
 from streams.pipeline.status.waits import SIBLINGS
-from streams.wording import counted, lasting, roughly
+from streams.wording import counted, lasting, listed, roughly
 
 Wording = str | Callable[..., str]
 _NAMED = 5
@@ -55,12 +55,6 @@ def with_units(findings: Iterable[Finding]) -> list[Finding]:
 
 def with_figures(finding: Finding, **more: Any) -> Finding:
     return Finding(finding.code, finding.severity, finding.figures | more)
-
-
-def listed(items: Iterable[str], last: str = "and") -> str:
-    """As in "a, b and c"."""
-    *before, final = items
-    return f"{', '.join(before)} {last} {final}" if before else final
 
 
 def _numbers(values: Iterable[float]) -> str:

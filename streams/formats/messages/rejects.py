@@ -1,5 +1,6 @@
 """Why a message or a value is not charted, and the limits on a message."""
 
+from streams.errors import UserError
 from streams.formats.columns import Reject
 
 REASONS = (
@@ -38,7 +39,7 @@ _ROUTINE = {
 }
 
 
-class Unavailable(Exception):
+class Unavailable(UserError):
     """Something that the records need, such as a schema, is not to be had yet: wait, and take them again."""
 
 
