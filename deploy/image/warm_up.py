@@ -19,8 +19,9 @@ from streams.calibration import hindsight
 from streams.config.settings import Rules
 from streams.demo.plant import TOPIC
 from streams.demo.warm_up import demo_messages, demo_rules, rehearse
-from streams.formats.columns import Spans
+from streams.formats.columns import Readings, Spans
 from streams.pipeline.state.names import Names
+from streams.report.presence import Presence
 
 SOURCES: list[dict[str, Any]] = [
     {"format": "json", "stream": "{sensor}", "value": "value", "drop_duplicates": True},
@@ -81,6 +82,7 @@ if __name__ == "__main__":
     levelling._shows_cycle(np.zeros(cells.CELLS))
     history.accept(np.zeros(cells.CELLS), True)  # and for the end of a history
     hindsight.add_up(np.zeros((1, 1, 2, 3)), *np.zeros((2, 1)), np.zeros(1, np.int64), *np.zeros((3, 1)))
+    Presence().add(Readings(Spans.of([b"a"]), np.zeros(1), *np.zeros((2, 1), np.int64)))
     for each in SOURCES:
         process(each)
     rehearse(demo_rules(), demo_messages())

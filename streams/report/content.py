@@ -11,8 +11,7 @@ from msgspec.structs import replace
 from monitors.arrays import Ints
 from monitors.findings import warning
 from streams.errors import UserError
-from streams.pipeline.batch import Batch, Tally
-from streams.pipeline.pipeline import Pipeline
+from streams.pipeline.batch import Batch
 from streams.pipeline.runner import MonitorRunner
 from streams.pipeline.sizing import all_open_sizes, open_sizes
 from streams.pipeline.status.standing import Standing, highest
@@ -136,10 +135,7 @@ class ReportContent:
             name: np.array([row for own, row in chosen if own == name], np.int64) for name in self.runners
         }
         if again and not all(plotted.plots[name].has(each).all() for name, each in rows.items()):
-            plotted = Recording(Pipeline(plotted.pipeline.rules, "", Tally()), rows)
-            for batch in again:
-                plotted.feed(batch)
-            plotted.finish()
+            plotted = plotted.again(again, rows)
         for monitor, row in chosen:
             name, points = _name(self.runners[monitor], row), plotted.plots[monitor].points(row, len(chosen))
             signals = plotted.signals_of(name)

@@ -1,16 +1,15 @@
 """What a report keeps while a file goes through a pipeline. It is bounded, however long the file."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Mapping
 
 import msgspec
 import numpy as np
 
 from monitors.arrays import Bools, Ints
 from monitors.bank.trace import Trace, value_at, width_of
-from streams.formats.columns import Readings
-from streams.pipeline.batch import Batch
+from streams.formats.columns import Spans
+from streams.pipeline.batch import Batch, Tally
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.runner import MonitorRunner
 from streams.report.presence import Presence
@@ -23,7 +22,7 @@ from streams.views.points import Points
 PLOTS, LISTED, _MARKED = 100, 500, 10_000
 #: Points on all the plots together, for streams that are kept whole, and as many for what is around alarms.
 _POINTS = 250_000
-#: Readings that are fed at once. A trace is read before a second piece could make it overflow.
+#: Readings of a stream that are fed at once. A trace is read before a second piece could make it overflow.
 _PIECE = 4096
 _DEPTH = 4 * _PIECE
 #: The most of a stream's latest points that wait to be thinned.
@@ -62,22 +61,42 @@ class Recording:
 
     def feed(self, batch: Batch) -> list[Signal]:
         """Feed the pipeline, which gives the same signals however a batch is cut."""
-        self.presence.add(batch.readings)
         signals = []
-        for piece in _pieces(batch.readings):
-            signals += self._kept(self.pipeline.feed(batch._replace(readings=piece))[0])
+        for piece in _pieces(self.presence.add(batch.readings), batch.readings.records):
+            signals += self._kept(self.pipeline.feed(batch.take(piece)).signals)
         return signals
 
     def finish(self) -> list[Signal]:
         """As `Pipeline.finish`."""
         return self._kept(self.pipeline.finish())
 
+    def again(self, batches: Iterable[Batch], rows: Mapping[str, Ints]) -> "Recording":
+        """A recording of other `rows`, from the same input once more.
+
+        Once all the streams have their rows, those that the plotted ones cannot depend on are left out.
+        """
+        rules, runners = self.pipeline.rules, self.pipeline.runners
+        other = Recording(pipeline := Pipeline(rules, "", Tally()), rows)
+        by_asset = any(monitor.joins for monitor in rules.monitors)
+        is_apart = not any(monitor.peers or monitor.joined for monitor in rules.monitors)
+        homes = Spans.of(
+            (runners[name].asset_of(row) if by_asset else stream).encode()
+            for name, own in rows.items()
+            for row, (stream, _) in zip(own.tolist(), runners[name].stream_index.streams(own), strict=True)
+        )
+        for batch in batches:
+            if is_apart and all(len(pipeline.runners[name].bank) == len(runners[name].bank) for name in rows):
+                keys = pipeline.names.ids(batch.readings.streams)
+                is_kept = np.isin(pipeline.assets.of(keys) if by_asset else keys, pipeline.names.ids(homes))
+                batch = batch if is_kept.all() else batch.take(np.flatnonzero(is_kept))
+            other.feed(batch)
+        other.finish()
+        return other
+
     def _kept(self, signals: list[Signal]) -> list[Signal]:
         """Note what the pipeline has just signalled and traced."""
         for signal in signals:
-            self._keep(
-                msgspec.structs.replace(signal, source={})
-            )  # a path on this machine is not for forwarding
+            self._keep(msgspec.structs.replace(signal, source={}))  # a path here is not for forwarding
         for plots in self.plots.values():
             plots.drain(_DEPTH // 2)
         return signals
@@ -161,7 +180,8 @@ class MonitorRecording:
         self._begin_new()
         for row, thinned in self._by_row.items():
             if full[slot := trace.slots[row]]:
-                thinned.add(trace.read(row)[self._drained[slot] - trace.written[slot] :])
+                new = np.arange(self._drained[slot], trace.written[slot])[-_DEPTH:] % _DEPTH
+                thinned.add(trace.points[slot].take(new, axis=0))
                 self._drained[slot] = trace.written[slot]
 
     def points(self, row: int, plotted: int) -> Points:
@@ -187,16 +207,11 @@ class MonitorRecording:
             self._by_row[row] = self._by_name[ChartName(self._monitor, stream, recipe)] = thinned
 
 
-def _pieces(readings: Readings) -> Iterator[Readings]:
+def _pieces(streams: Ints, records: Ints, start: int = 0) -> Iterator[slice]:
     """Cut between records, since a vector's components must stay together."""
-    cuts = np.unique(np.searchsorted(readings.records, readings.records[_PIECE::_PIECE])).tolist()
-    for number, part in enumerate(map(slice, [0, *cuts], [*cuts, None])):
-        yield replace(
-            readings,
-            streams=readings.streams.take(part),
-            values=readings.values[part],
-            times=readings.times[part],
-            records=readings.records[part],
-            context={name: values[part] for name, values in readings.context.items()},
-            rejects=[] if number else readings.rejects,
-        )
+    if len(streams) <= _PIECE or records[0] == records[-1] or np.bincount(streams).max() <= _PIECE:
+        yield slice(start, start + len(streams))
+        return
+    middle = int(records.searchsorted(max(records[len(records) // 2], records[0] + 1)))
+    yield from _pieces(streams[:middle], records[:middle], start)
+    yield from _pieces(streams[middle:], records[middle:], start + middle)

@@ -5,6 +5,7 @@ Points are only ever kept whole, so each has its own time and evidence. So are s
 
 from collections.abc import Sequence
 from copy import copy
+from functools import reduce
 
 import numpy as np
 
@@ -89,13 +90,14 @@ class Thinned:
 
     def _extremes(self, points: Floats) -> Floats:
         """Of each bucket of readings: the lowest and highest of each value, and the strongest evidence."""
-        buckets = points[:, READING] // self._stride(int(points[-1, READING]))
-        starts = np.flatnonzero(np.diff(buckets, prepend=-1))
+        readings = points[:, READING].astype(np.int64)
+        stride = self._stride(int(readings[-1]))
+        starts = np.unique(readings.searchsorted(np.arange(0, readings[-1] + 1, stride)))
         lengths = np.diff(starts, append=len(points))
-        shares = points[:, TRACKS : TRACKS + len(self._limits)] / self._limits
-        scores = [shares.max(axis=1) / np.maximum(points[:, RAISED], 1.0)]
+        shares = (points[:, track] / limit for track, limit in enumerate(self._limits, TRACKS))
+        scores = [reduce(np.maximum, shares) / np.maximum(points[:, RAISED], 1.0)]
         for place in self._values:
-            values = points[:, place]
+            values = points[:, place].copy()
             if self._size > 1:
                 which = np.unique(points[:, SUBGROUP], return_inverse=True)[1]
                 means = (np.bincount(which, values) / np.bincount(which))[which]
@@ -106,8 +108,8 @@ class Thinned:
         kept = np.append(True, turns) | np.append(turns, False)
         for score in scores:
             best = np.flatnonzero(score == np.repeat(np.maximum.reduceat(score, starts), lengths))
-            kept[best[np.unique(buckets[best], return_index=True)[1]]] = True
-        return points[self._with_subgroups(points, kept)]
+            kept[best[np.diff(readings[best] // stride, prepend=-1) > 0]] = True
+        return points.compress(self._with_subgroups(points, kept), axis=0)
 
     def _with_subgroups(self, points: Floats, kept: Bools) -> Bools:
         return np.isin(points[:, SUBGROUP], points[kept, SUBGROUP]) if self._size > 1 else kept

@@ -1,4 +1,5 @@
 import re
+from collections import Counter
 from types import SimpleNamespace
 
 import numpy as np
@@ -7,6 +8,7 @@ from playwright.sync_api import expect
 
 import shiftwatch as library
 from monitors.bank.trace import READING, TRACKS, VALUE, Trace
+from streams.config.monitor import Monitor
 from streams.report.recording import Recording
 from streams.report.thinning import BUCKETS, Thinned
 from streams.views.plotting import panels_of
@@ -145,3 +147,28 @@ def test_a_stream_that_is_blank_for_half_the_file_is_in_doubt_but_a_gap_in_all_i
     assert [lines[name]["condition"] for name in "abc"] == ["doubtful", "in_control", "in_control"]
     assert f"no readings for {'25' if timed else '50'}% of the input" in lines["a"]["what"]
     assert "not watched until they came back" in (tmp_path / "out.html").read_text()
+
+
+@pytest.mark.parametrize("siblings", ["*", []])
+def test_late_streams_are_plotted_from_their_own_machines_as_from_the_whole_input(
+    tmp_path, monkeypatch, siblings
+):
+    monkeypatch.setattr("streams.formats.files.containers.arrow._BLOCK_CELLS", 30_000)
+    random = np.random.default_rng(0)
+    values = random.standard_normal((70, 2, 900)) + random.standard_normal((70, 1, 900))
+    values[65:, 0, 700:] += 9
+    table = {f"m{machine}/{tag}": values[machine, tag] for machine in range(70) for tag in range(2)}
+    fed, feed = Counter(), Recording.feed
+    monkeypatch.setattr(
+        Recording, "feed", lambda *call: fed.update({call[0]: len(call[1].readings)}) or feed(*call)
+    )
+    found = library.watch(table, learn=400, explained_by=siblings)
+    found.report(tmp_path / "some.html")
+    first, second = fed.values()
+    assert second < first
+    monkeypatch.setattr(Monitor, "joined", ("another machine's",))
+    found.report(tmp_path / "all.html")
+    assert list(fed.values())[-1] == first
+    some, whole = (content_of(tmp_path / name)["charts"] for name in ("some.html", "all.html"))
+    assert some == whole
+    assert {"m65/0", "m69/0"} <= {chart["stream"] for chart in some}
