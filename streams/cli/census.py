@@ -7,11 +7,10 @@ from statistics import median
 
 from monitors.detector.durations import spell
 from streams.cli.output import printable
+from streams.cli.survey import FEWEST_FOR_A_KIND, SampledStream, TopicSurvey, survey
 from streams.config.settings import Rules
-from streams.formats.asset_names import asset_in
-from streams.formats.columns import Records, Spans
+from streams.formats.columns import Records
 from streams.formats.messages import Source, decoder
-from streams.formats.messages.survey import FEWEST_FOR_A_KIND, SampledStream, TopicSurvey, survey
 from streams.pipeline.assets import Assets
 from streams.pipeline.state.names import Names
 from streams.pipeline.state.room import Room
@@ -49,9 +48,8 @@ def assets_of(source: Source, sample: list[Records], found: TopicSurvey) -> dict
     for records in sample if source.asset else ():
         for _, readings in decoder(source, rules.wanted).steps(records):
             assets.learn(source, assets.names.ids(readings.streams), readings.context, None)
-    names = [stream.name for stream in found.streams]
-    keys = assets.of(assets.names.ids(Spans.of(name.encode() for name in names)))
-    return {name: asset.decode() for name, asset in zip(names, assets.names.texts(keys), strict=True)}
+    name_of = assets.reader()
+    return {stream.name: name_of(stream.name.encode()).decode() for stream in found.streams}
 
 
 def likely_count(found: TopicSurvey) -> int:
@@ -61,7 +59,7 @@ def likely_count(found: TopicSurvey) -> int:
     return len(found.streams) + (0 if found.whole_topic else round(min(missed, 9 * len(found.streams))))
 
 
-def listing(found: TopicSurvey) -> Iterator[str]:
+def listing(found: TopicSurvey, assets: dict[str, str]) -> Iterator[str]:
     """A line for each stream or, in a fleet, for each family of streams of one kind."""
     streams = found.streams
     if len(streams) <= _SHOWN:
@@ -69,7 +67,7 @@ def listing(found: TopicSurvey) -> Iterator[str]:
     else:
         families = defaultdict(list)
         for stream in streams:
-            families[_family(stream.name), stream.kind].append(stream)
+            families[_family(stream.name, assets[stream.name]), stream.kind].append(stream)
         ranked = sorted(families.items(), key=lambda family: (-len(family[1]), family[0]))
         rows = [_many(pattern, members) for (pattern, _), members in ranked]
         yield from _table(("streams", "kind", "count", "interval", "latest"), rows[:_SHOWN])
@@ -86,9 +84,9 @@ def listing(found: TopicSurvey) -> Iterator[str]:
         yield f"  {count:,} not read ({reason}), such as: {printable(example)}"
 
 
-def _family(name: str) -> str:
+def _family(name: str, asset: str) -> str:
     """A glob for the same tag of every machine."""
-    return re.sub(r"\d+", "*", name.replace(asset, "*", 1) if (asset := asset_in(name, "/")) else name)
+    return re.sub(r"\d+", "*", name.replace(asset, "*", 1) if asset != name else name)
 
 
 def _one(stream: SampledStream) -> tuple[str, ...]:

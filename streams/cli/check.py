@@ -13,6 +13,7 @@ from monitors.arrays import NO_TIME
 from streams.cli.edit_costs import EditCosts, edit_costs, in_force
 from streams.cli.outlook import outlooks
 from streams.cli.output import Json, printable
+from streams.cli.progress import progress_bar
 from streams.config.load import load_for_worker
 from streams.config.settings import Config, Rules
 from streams.errors import UserError
@@ -47,7 +48,6 @@ def check(
 ) -> None:
     """Validate a config, and print what each monitor promises and what the edit would cost the live app."""
     settings, rules = load_for_worker(config)
-    promises = [promise(monitor, rules) for monitor in rules.monitors]
     for source in rules.sources:
         decoder(source, rules.wanted)  # a registry's extra or password may be missing
     decoded: list[Readings] = []
@@ -55,9 +55,9 @@ def check(
     for monitor in rules.monitors:
         for finding in unmet_gates(monitor.gates, decoded):
             typer.echo(printable(f"{monitor.name}: it would watch nothing, as {say(finding)}"), err=True)
-    if messages:
-        forecasts = outlooks(settings.kafka, rules)
-        promises = [promise(monitor, rules, forecasts.get(monitor.name)) for monitor in rules.monitors]
+    with progress_bar() as bar:
+        forecasts = outlooks(settings.kafka, rules, bar) if messages else {}
+    promises = [promise(monitor, rules, forecasts.get(monitor.name)) for monitor in rules.monitors]
     for line in _misfits(rules, [reading for message in messages for reading in message["readings"]]):
         typer.echo(printable(line), err=True)
     if settings.budget and not rules.sharing:

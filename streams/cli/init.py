@@ -15,6 +15,8 @@ from tomlkit.items import Table
 
 from streams.cli.census import FIRST_SAMPLE, assets_of, listing, take_census
 from streams.cli.output import Json, printable
+from streams.cli.progress import progress_bar
+from streams.cli.survey import TopicSurvey, survey
 from streams.config.kafka import KafkaSettings
 from streams.config.load import load
 from streams.config.settings import Config, Rules
@@ -22,7 +24,6 @@ from streams.errors import UserError
 from streams.formats.asset_names import asset_in, mark_of
 from streams.formats.messages import Source
 from streams.formats.messages.recognise import recognise
-from streams.formats.messages.survey import TopicSurvey, survey
 from streams.kafka import sampling
 from streams.pipeline.peer_groups import alike
 
@@ -78,12 +79,14 @@ def init(
     with suppress(UserError):  # the file that is replaced may be all that names a live app
         if output.exists() and (replaced := load(output.resolve())).monitor:
             kafka = replace(kafka, app_id=replaced.kafka.app_id, signal_topic=replaced.kafka.signal_topic)
-    records = sampling.sample(kafka, topic, sample or FIRST_SAMPLE)
-    source = recognise(base, records)
-    if sample:
-        found = survey(source, records, states=True)._replace(whole_topic=sum(map(len, records)) < sample)
-    else:
-        records, found = take_census(source, records, FIRST_SAMPLE, partial(sampling.sample, kafka, topic))
+    with progress_bar() as bar:
+        latest = partial(sampling.sample, kafka, topic, progress=bar)
+        records = latest(sample or FIRST_SAMPLE)
+        source = recognise(base, records)
+        if sample:
+            found = survey(source, records, states=True)._replace(whole_topic=sum(map(len, records)) < sample)
+        else:
+            records, found = take_census(source, records, FIRST_SAMPLE, latest)
     if not found.streams:
         reason, (_, example) = next(iter(found.rejects.items()))
         raise UserError(
@@ -91,7 +94,8 @@ def init(
         )
     source = replace(source, repartition=any(stream.partitions > 1 for stream in found.streams))
     source = with_asset_mark(source, [stream.name for stream in found.streams])
-    _write(output, "\n".join(config_lines(kafka, source, found, assets_of(source, records, found))))
+    assets = assets_of(source, records, found)
+    _write(output, "\n".join(config_lines(kafka, source, found, assets)))
     if json:
         streams = [stream._asdict() for stream in found.streams]
         rejects = {reason: count for reason, (count, _) in found.rejects.items()}
@@ -101,8 +105,8 @@ def init(
         print(
             f"{topic}: {source.format}, {len(found.streams):,} streams in {sum(map(len, records)):,} messages"
         )
-        print(*listing(found), sep="\n")
-        if count := _alike(source, found):
+        print(*listing(found, assets), sep="\n")
+        if count := alike(assets):
             print(f"{count:,} assets have the same tags. If they are of one type, set `peers` in the file.")
         if found.running:
             print(printable(f"If machines stop, set `when` in the file to go by {found.running[0]!r}."))
@@ -139,7 +143,7 @@ def config_lines(
     kafka: KafkaSettings, source: Source, found: TopicSurvey, assets: dict[str, str]
 ) -> Iterator[str]:
     yield "# Written by `shiftwatch init`. With these settings, the sample gave:"
-    yield from (f"#{line}" for line in listing(found))
+    yield from (f"#{line}" for line in listing(found, assets))
     ordinary = msgspec.to_builtins(KafkaSettings())
     changed = {key: value for key, value in msgspec.to_builtins(kafka).items() if value != ordinary.get(key)}
     topic = {"topic": source.topic, "format": source.format} | msgspec.to_builtins(source)
@@ -148,7 +152,7 @@ def config_lines(
     yield (
         _MONITOR
         + _EXPLAINED * (len(set(assets.values())) < len(assets))
-        + _PEERS * bool(_alike(source, found))
+        + _PEERS * bool(alike(assets))
         + (_gate(*found.running) if found.running else "")
     )
 
@@ -156,10 +160,6 @@ def config_lines(
 def _gate(field: str, word: str) -> str:
     test = f"field = {tomlkit.item(field).as_string()}, equals = {tomlkit.item(word).as_string()}"
     return f"# when = {{ {test} }}  # watch a machine only while it runs\n"
-
-
-def _alike(source: Source, found: TopicSurvey) -> int:
-    return alike((stream.name for stream in found.streams), source.asset_mark)
 
 
 def _table(keys: dict[str, Any]) -> Table:

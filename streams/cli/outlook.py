@@ -7,17 +7,18 @@ from statistics import median
 from monitors.detector.auto import AutoBlueprint
 from monitors.findings import Finding
 from streams.cli.census import FIRST_SAMPLE, assets_of, take_census
+from streams.cli.survey import SampledStream
 from streams.config.kafka import KafkaSettings
 from streams.config.monitor import Monitor
 from streams.config.settings import Rules
-from streams.formats.messages.survey import SampledStream
 from streams.kafka import clients, sampling, topics
 from streams.pipeline.designs import blaming, shared_blueprint
 from streams.pipeline.shares import Shares
 from streams.pipeline.state.stream_index import matcher
+from streams.wording import Progress, no_progress
 
 
-def outlooks(kafka: KafkaSettings, rules: Rules) -> dict[str, Finding]:
+def outlooks(kafka: KafkaSettings, rules: Rules, progress: Progress = no_progress) -> dict[str, Finding]:
     """For each `auto` monitor that learns, if a sample has streams of it. This blocks."""
     existing = clients.cluster(clients.admin(kafka)).topics
     sizes = {name: len(existing[name].partitions) for name in topics.sources(kafka, rules, existing)}
@@ -25,7 +26,7 @@ def outlooks(kafka: KafkaSettings, rules: Rules) -> dict[str, Finding]:
     assets: dict[str, str] = {}
     filled = 0
     for topic in sizes:
-        source, sample = rules.source_of(topic), partial(sampling.sample, kafka, topic)
+        source, sample = rules.source_of(topic), partial(sampling.sample, kafka, topic, progress=progress)
         assert source is not None
         records, found = take_census(source, sample(FIRST_SAMPLE), FIRST_SAMPLE, sample)
         assets |= assets_of(source, records, found)

@@ -114,9 +114,10 @@ def _siblings(rules: Rules, ahead: Lookahead, mark: Mark | None, note: Note) -> 
         return {}
     names = names_in(ahead.peek())
     mark = mark_of(names) if mark is None else mark
-    if (count := alike(names, mark)) and not monitor.peers:
+    assets = {name: asset_in(name, mark) or "" for name in names}
+    if (count := alike(assets)) and not monitor.peers:
         note(f"{count:,} assets have the same tags; if they are of one type, --set 'peers=*' sees more")
-    if len({asset_in(name, mark) or "" for name in names}) == len(names):
+    if len(set(assets.values())) == len(names):
         return {}
     if len(names) > _EXPLAINED_AT_MOST:
         note("each stream is charted alone; with so many, --set 'explained_by=*' takes a while but sees more")

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,6 @@ from monitors.arrays import Ints
 from monitors.bank.deciding import Pools
 from monitors.explain import peers
 from monitors.explain.records import Records
-from streams.formats.asset_names import Mark, asset_in
 from streams.formats.columns import Spans
 from streams.pipeline.assets import Assets, Derived
 from streams.pipeline.flow import Flow
@@ -56,12 +55,12 @@ class PeerGroups:
         return groups
 
 
-def alike(streams: Iterable[str], mark: Mark | None) -> int:
-    """The most assets that have the same tags, if those are enough to be peers; or else 0."""
+def alike(assets: Mapping[str, str | None]) -> int:
+    """Given each stream's asset: the most that have the same tags, if those are enough to be peers, or 0."""
     tags: dict[str, set[str]] = defaultdict(set)
-    for stream in streams:
-        if asset := asset_in(stream, mark):
-            tags[asset].add(stream.removeprefix(asset))
+    for stream, asset in assets.items():
+        if asset and asset != stream:
+            tags[asset].add(stream.replace(asset, "", 1))
     most = max(Counter(map(frozenset, tags.values())).values(), default=0)
     return most if most > peers.FEWEST else 0
 

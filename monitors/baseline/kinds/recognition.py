@@ -134,11 +134,12 @@ def likely_kind(values: Floats) -> str:
     values = values[np.abs(values) <= LARGEST_VALUE]
     if len(values) < 2:
         return "level"
-    if counter.is_counter(values):
+    signs = int(seen.glance(values, np.zeros_like(values))[seen.SIGNS])
+    if signs & seen.RISES and counter.is_counter(values):
         return "counter"
-    if state := states.kind_of(values):
+    if signs & seen.FEW_CHANGES and (state := states.kind_of(values)):
         return cell.KINDS[state]
-    return "angle" if angle.range_of(values) else "level"
+    return "angle" if signs & seen.WRAPS and angle.range_of(values) else "level"
 
 
 def _choose_kind(

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from monitors.bank.events import Change, Event, Level
-from streams.cli.census import likely_count, listing, take_census
+from streams.cli.census import assets_of, likely_count, listing, take_census
+from streams.cli.survey import survey
 from streams.errors import UserError
 from streams.formats.files.options import FileOptions
 from streams.formats.messages import Source
-from streams.formats.messages.survey import survey
 from streams.offline.defaults import rules_from
 from streams.offline.inputs import file_dataset
 from streams.offline.run import OfflineRun
@@ -131,7 +131,7 @@ def fleet(machines, rounds):
 def test_the_census_reads_back_until_it_has_the_whole_fleet_and_lists_it_by_kind():
     topic, source = fleet(200, 22), Source(topic="plant", **PLAIN)
     _, found = take_census(source, [records(topic[-250:])], 250, lambda count: [records(topic[-count:])])
-    lines = [line.split()[:3] for line in listing(found)]
+    lines = [line.split()[:3] for line in listing(found, assets_of(source, [], found))]
     assert likely_count(found) == 600
     assert lines[1:4] == [
         ["*/energy", "counter", "200"],

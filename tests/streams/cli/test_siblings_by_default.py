@@ -4,9 +4,9 @@ import pytest
 import shiftwatch
 from streams.cli.census import assets_of
 from streams.cli.init import config_lines
+from streams.cli.survey import SampledStream, TopicSurvey, survey
 from streams.config.kafka import KafkaSettings
 from streams.formats.messages import Source
-from streams.formats.messages.survey import SampledStream, TopicSurvey, survey
 from tests.monitors.test_explain import siblings
 from tests.streams.repartition.test_gathering import chunk
 from tests.support.feeding import rules
@@ -54,7 +54,7 @@ def test_init_proposes_a_gate_for_machines_that_say_when_they_run(wide):
         (own,) = rules(source("t")).sources
         messages = [reading("p/state", state) for state in states]
     found = survey(own, [chunk("t", messages).records], states=True)
-    text = "\n".join(config_lines(KafkaSettings(), own, found, {}))
+    text = "\n".join(config_lines(KafkaSettings(), own, found, assets_of(own, [], found)))
     assert rules(text).monitors[0].when is None
     (gate,) = rules(text.replace("# when", "when")).monitors[0].gates
     assert (gate.field, gate.equals) == ("state", "running")

@@ -4,10 +4,10 @@ import random
 
 import pytest
 
+from streams.cli.survey import survey
 from streams.errors import UserError
 from streams.formats.messages import Source
 from streams.formats.messages.recognise import recognise
-from streams.formats.messages.survey import survey
 from tests.streams.formats.messages.examples import EXAMPLES
 from tests.streams.formats.messages.generators import damaged, json_message
 from tests.streams.formats.messages.registry import running_registry
