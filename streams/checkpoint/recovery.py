@@ -44,6 +44,8 @@ class TakenOver(NamedTuple):
     chain: Chain
     #: The keys that earlier owners left.
     inherited: list[bytes]
+    #: The offset that the last owner committed, which may be past its state.
+    reached: int
 
 
 async def take_over(key: Key, context: Context, table: StateTable, membership: Membership) -> TakenOver:
@@ -111,7 +113,8 @@ async def take_over(key: Key, context: Context, table: StateTable, membership: M
     # A commit now shows that nobody has taken over since, so that our epoch is not above a successor's.
     membership.marks[key] = (progress.offset, str(place) if kept else "")
     await membership.confirm()
-    return TakenOver(pipeline, progress, place, Chain(found.epoch + 1, membership.generation), found.keys)
+    chain = Chain(found.epoch + 1, membership.generation)
+    return TakenOver(pipeline, progress, place, chain, found.keys, committed)
 
 
 def _last_clears(key: Key, found: Recovered, rules: Rules) -> list[Signal] | None:

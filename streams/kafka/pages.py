@@ -1,5 +1,7 @@
 """Keeping what the worker writes within the size of a Kafka record, under keys that name a partition."""
 
+from collections.abc import Iterable, Iterator
+
 PAGE_BYTES = 512 << 10
 
 
@@ -8,13 +10,13 @@ def prefix_of(topic: str, partition: int) -> bytes:
     return f"{topic}/{partition}/".encode()
 
 
-def paginate(sections: list[bytes]) -> list[bytes]:
-    """The same bytes in pages. `sections` is emptied as they are made, to save holding both."""
-    pages, pending = [], bytearray()
-    sections.reverse()
-    while sections:
-        pending += sections.pop()
-        while len(pending) >= PAGE_BYTES or (pending and not sections):
-            pages.append(bytes(pending[:PAGE_BYTES]))
+def paginate(sections: Iterable[bytes]) -> Iterator[bytes]:
+    """The same bytes in pages."""
+    pending = bytearray()
+    for section in sections:
+        pending += section
+        while len(pending) >= PAGE_BYTES:
+            yield bytes(pending[:PAGE_BYTES])
             del pending[:PAGE_BYTES]
-    return pages
+    if pending:
+        yield bytes(pending)

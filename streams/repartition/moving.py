@@ -37,7 +37,7 @@ def depart(
     pieces = {}
     for to, parcels in editing.send_away(pipeline, leaving).items():
         data = msgspec.msgpack.encode(parcels)
-        digest, pages = blake2b(data, digest_size=8).digest(), paginate([data])
+        digest, pages = blake2b(data, digest_size=8).digest(), list(paginate([data]))
         pieces[to] = [Piece(sender, digest, edition, n, len(pages), page) for n, page in enumerate(pages)]
     return pieces
 

@@ -20,7 +20,7 @@ class Membership:
 
     def __init__(self, seam: Seam, generation: int) -> None:
         self.generation = generation
-        #: For each partition, the offset of its last manifest and the note that goes with it.
+        #: For each partition, an offset before which Kafka has every signal, and where the state is.
         self.marks: dict[Key, tuple[int, str]] = {}
         self.confirmed_at = time.monotonic()
         self._seam = seam

@@ -34,6 +34,8 @@ log = logging.getLogger("shiftwatch")
 
 #: Seconds that a partition may wait for a schema, or for bytes that are sound, before health fails.
 _TO_BE_READABLE = 12.0
+#: A replay reads at least this many bytes a second. A trickle is slower, since each fetch has a fixed cost.
+_SLOWEST_REPLAY = 5e6
 
 
 class Partition:
@@ -41,10 +43,18 @@ class Partition:
 
     A turn that fails, or is cancelled by a revoke, may leave the pipeline ahead of what Kafka has. The
     partition is then no longer `sound`: it gets no more turns, and so is never written again.
+
+    A replay is stored as soon as it is back at the offset that the last owner `reached`. If the next records
+    kill this worker too, a rescue then need skip no more than those.
     """
 
     def __init__(
-        self, processor: Processor, checkpoints: Checkpoints, plots: PlotKeeper, context: Context
+        self,
+        processor: Processor,
+        checkpoints: Checkpoints,
+        plots: PlotKeeper,
+        context: Context,
+        reached: int,
     ) -> None:
         self.key = processor.key
         self.name = "{}[{}]".format(*self.key)
@@ -63,6 +73,7 @@ class Partition:
         self._membership: Membership | None = None
         self._sending: asyncio.Task[None] | None = None
         self._changed = False
+        self._reached = reached
         #: Whether fetching has stopped, so that slower partitions of a join can catch up, or streams move.
         self._ahead = False
         #: The history that is being read, and how many tasks have been done since there were none.
@@ -147,20 +158,27 @@ class Partition:
             while self._membership and not self._membership.leased:  # noqa: ASYNC110
                 await asyncio.sleep(0.05)
             if self._membership and fetch.start == self._processor.progress.offset:
+                began = time.monotonic()
                 await self._process(fetch, splitter)
+                self.checkpoints.replay += min(time.monotonic() - began, len(fetch.data) / _SLOWEST_REPLAY)
         self.measure_lag()
+        if fetch.start < self._reached <= self._processor.progress.offset:
+            await self.checkpoint()
 
-    async def checkpoint(self) -> None:
-        """Write the state, if it has changed. Processing goes on while it is sent."""
+    async def checkpoint(self, *, due: bool = True) -> None:
+        """Write the state if that is `due`, while processing goes on. Or else only mark the offset."""
         async with self._writing:
             async with self._turn():
-                membership, draft = self._membership, None
-                if membership and (self._changed or self.checkpoints.lost):
+                await self._sent()
+                membership, offset, draft = self._membership, self._processor.progress.offset, None
+                if membership and ((due and self._changed) or self.checkpoints.lost):
                     self._changed = False
                     draft = await self._draft()
             await self._plots.keep(self.lag)
             if membership and draft:
                 await self.checkpoints.write(draft, membership)
+            elif membership:
+                self.checkpoints.mark(offset, membership)
 
     async def apply_commands(self) -> None:
         """Apply new commands, as soon as that is safe."""
@@ -296,7 +314,8 @@ class Partition:
             self.sound = True
 
     async def _process(self, fetch: Fetch, splitter: FetchSplitter) -> None:
-        end = self._moves.begin(self._processor.progress, fetch.end)
+        end = self._reached if fetch.start < self._reached < fetch.end else fetch.end
+        end = self._moves.begin(self._processor.progress, end)
         chunks = (chunk.before(end) for chunk in splitter.chunks(fetch))
         outcomes = chain.from_iterable(map(self._processor.steps, chunks))
         if self._feeds_joins:
@@ -314,7 +333,7 @@ class Partition:
                     self._sending = asyncio.create_task(self._send(outcome))
                 self._changed, self.moved_at = True, time.monotonic()
                 self._context.health.forget(self._next_records)
-            if end < fetch.end:  # a command takes effect here
+            if end < fetch.end:  # a command takes effect here, or a replay is to be stored
                 await self._context.seam.seek(self.key, end)
         except (Unavailable, Corrupt) as error:
             log.warning(f"{self.name} waits at offset {self._processor.progress.offset}: {error}")

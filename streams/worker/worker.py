@@ -9,6 +9,7 @@ from functools import partial
 
 from monitors.detector.durations import seconds
 from streams.checkpoint.recovery import take_over
+from streams.checkpoint.schedule import Schedule
 from streams.checkpoint.table import StateTable
 from streams.checkpoint.writer import Checkpoints
 from streams.config.settings import Config, Rules
@@ -37,9 +38,6 @@ from streams.worker.upkeep import Upkeep
 
 log = logging.getLogger("shiftwatch")
 
-#: Checkpoints are spaced to write about this many bytes a second, but within these seconds.
-_CHANGELOG_RATE = 2e6
-_CHECKPOINT_EVERY = (1.0, 30.0)
 #: Seconds for the last checkpoints on a revoke, which must leave time to rejoin within the rebalance.
 _HANDOVER = 10.0
 _TAKEOVERS_AT_ONCE = 4
@@ -100,7 +98,7 @@ class Worker:
         self.generation = -1
         self._stopping, self._fits = False, 0
         self._tasks: set[asyncio.Task[None]] = set()
-        self._splitter = FetchSplitter()
+        self._splitter, self._schedule = FetchSplitter(), Schedule()
         self.seam.app.agent(self.seam.channel, name="chart")(self._chart)
         self.health.expect("the group's assignment", _TO_BE_ASSIGNED)
 
@@ -193,7 +191,7 @@ class Worker:
             _every(20.0, lambda: asyncio.to_thread(self.audit.look, self._open(), self.grouping.store))
         )
         self._spawn(_every(0.25, self._report_progress))
-        self._spawn(self._keep_checkpointing())
+        self._spawn(_every(1.0, partial(self._checkpoint, membership)))
         if (self.context.kafka.repartition, 0) in keys:  # a partition that just one worker always has
             self._spawn(self.grouping.serve(membership))
             self._spawn(clear_dropped(context, self.grouping.store.archive))
@@ -223,7 +221,7 @@ class Worker:
         processor = Processor(key, found.pipeline, found.progress, context.kafka, context.fan_out, own_source)
         checkpoints = Checkpoints(processor, table, found.place, found.chain, found.inherited)
         plots = await asyncio.to_thread(PlotKeeper, key, found.pipeline, context, pages)
-        return Partition(processor, checkpoints, plots, context)
+        return Partition(processor, checkpoints, plots, context, found.reached)
 
     def _open(self) -> list[Partition]:
         return [partition for partition in self.partitions.values() if partition.is_open]
@@ -231,7 +229,10 @@ class Worker:
     async def _renew(self, membership: Membership) -> None:
         self.health.expect("a commit", FAILOVER, since=membership.confirmed_at)
         await membership.renew()
-        self._note_fits()
+        # A fleet can take long to fit, all in one step. That is progress, and no hang.
+        before, self._fits = self._fits, sum(runner.fits for runner in self.runners())
+        if self._fits > before:
+            self.health.postpone()
         ages = [0.0]
         for partition in self._open():
             partition.measure_lag()
@@ -243,27 +244,18 @@ class Worker:
         busy = any(partition.lag and time.monotonic() - partition.moved_at < 5 for partition in self._open())
         self.health.expect("a partition to move on", 60 if busy else 30, since=time.monotonic() - max(ages))
 
-    def _note_fits(self) -> None:
-        """A fleet can take minutes to fit, all in one step. That is progress, and no hang."""
-        runners = [runner for held in self._open() for runner in list(held.pipeline.runners.values())]
-        fits = sum(runner.fits for runner in runners)
-        if fits > self._fits:
-            self.health.postpone()
-            for held in self._open():
-                held.moved_at = time.monotonic()
-        self._fits = fits
-
-    async def _keep_checkpointing(self) -> None:
-        pause = _CHECKPOINT_EVERY[0]
-        while True:
-            await asyncio.sleep(pause)
-            written = 0
-            for partition in self._open():
-                before = partition.checkpoints.bytes
-                with self.health.doing(f"a checkpoint of {partition.name}", 120):
-                    await partition.checkpoint()
-                written += partition.checkpoints.bytes - before
-            pause = min(max(written / _CHANGELOG_RATE, _CHECKPOINT_EVERY[0]), _CHECKPOINT_EVERY[1])
+    async def _checkpoint(self, membership: Membership) -> None:
+        """Offsets are committed even if no state is due, since incidents and lag alerts go by them."""
+        began, held = time.monotonic(), self._open()
+        due = self._schedule.is_due(began, sum(each.checkpoints.replay for each in held))
+        before = sum(each.checkpoints.bytes for each in held)
+        for partition in held:
+            with self.health.doing(f"a checkpoint of {partition.name}", 120):
+                await partition.checkpoint(due=due)
+        if written := sum(each.checkpoints.bytes for each in held) - before:
+            self._schedule.note(began, time.monotonic(), written, self._cap.share)
+        elif not due:
+            await membership.renew()
 
     async def _apply_commands(self) -> None:
         await self.context.keep_calling(self.context.commands.refresh, "the commands")

@@ -16,6 +16,7 @@ from confluent_kafka.admin import AdminClient
 from faust.transport.drivers.aiokafka import Producer
 
 from monitors.explain.explainer import Explainer
+from streams.checkpoint.schedule import Schedule
 from streams.checkpoint.writer import Checkpoints
 from streams.cli.main import main
 from streams.control import commands
@@ -77,6 +78,11 @@ def crash_after_first_pages():
         _die()
 
     Checkpoints._write_pages = then_die
+
+
+def checkpoint_only_when_it_must():
+    """As a worker whose state is large does for a while."""
+    Schedule.is_due = lambda *_: False
 
 
 def slow_fits():

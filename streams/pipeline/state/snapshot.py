@@ -6,7 +6,9 @@ hold one MessagePack struct. This is part of the stored format, whose version th
 
 import logging
 import struct
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 
 import cramjam
 import msgspec
@@ -129,6 +131,11 @@ class Snapshots:
 
     def take(self, *, full: bool) -> tuple[bool, list[bytes]]:
         """Whether the snapshot is full, as it may need to be even if that was not asked, and its sections."""
+        full, sections = self.copy(full=full)
+        return full, list(sections)
+
+    def copy(self, *, full: bool) -> tuple[bool, Iterator[bytes]]:
+        """The same, but the sections are compressed as they are asked for, while the pipeline goes on."""
         pipeline = self._pipeline
         runners = pipeline.runners
         changed = {name: runner.bank.take_changed() for name, runner in runners.items()}
@@ -137,7 +144,7 @@ class Snapshots:
         rewritten = any(stage.reshaped for runner in runners.values() for stage in runner.stages)
         full = full or most or rewritten or pipeline.reshaped or plans != self._plans
         pipeline.reshaped, self._plans = False, plans
-        sections = []
+        sections: deque[Callable[[], bytes]] = deque()
         if full:
             rules = pipeline.rules
             if not self._with_files:
@@ -148,22 +155,22 @@ class Snapshots:
         clock = pipeline.log_clock
         sections.append(_section(LogTime(clock.now, clock.periods, pipeline.marks, clock.leap)))
         sections.append(_section(self._scores(full=full)))
-        sections += _remembered(None, {"assets": pipeline.assets.named}, full=full)
+        sections += map(_section, _remembered(None, {"assets": pipeline.assets.named}, full=full))
         if owners := pipeline.namesakes.save(full=full):
             sections.append(_section(NameOwners(owners)))
         for name, runner in runners.items():
             bank = runner.bank
-            sections += _remembered(name, runner.registers, full=full)
+            sections += map(_section, _remembered(name, runner.registers, full=full))
             for stage in runner.stages:
-                sections += map(_section, stage.save(full=full))
+                sections += (partial(msgspec.msgpack.encode, each) for each in stage.save(full=full))
             if runner.join:
                 sections.append(_section(Pending(name, runner.join.held.save())))
             rows = np.arange(len(bank)) if full else changed[name]
             step = max(1, _SECTION_BYTES // (8 * (bank.layout.width + bank.baseline.scratch)))
             for start in range(0, len(rows), step):
                 some = rows[start : start + step]
-                sections.append(_section(Streams.of(name, runner.stream_index.spans(some), bank.save(some))))
-        return full, sections
+                sections.append(partial(_streams, name, runner.stream_index.spans(some), bank.save(some)))
+        return full, (_compressed(sections.popleft()()) for _ in range(len(sections)))
 
     def _scores(self, *, full: bool) -> Scores:
         counts, saved = self._pipeline.alarm_counts, {} if full else self._counts
@@ -236,22 +243,33 @@ def _file(name: str, text: str, configs: Sequence[Rules]) -> str:
     return found
 
 
-def _remembered(monitor: str | None, registers: Mapping[str, Register], *, full: bool) -> Iterator[bytes]:
+def _remembered(
+    monitor: str | None, registers: Mapping[str, Register], *, full: bool
+) -> Iterator[Remembered]:
     for purpose, register in registers.items():
         changed = register.take_changed()
         if len(rows := np.arange(len(register)) if full else changed):
             keys, cells, labels = register.save(rows)
             columns = cells.astype("<f8").tobytes(order="F")
-            yield _section(Remembered(monitor, purpose, pack(keys), cells.shape[1], columns, pack(labels)))
+            yield Remembered(monitor, purpose, pack(keys), cells.shape[1], columns, pack(labels))
 
 
 def _lines(data: bytes, count: int, width: int) -> Floats:
     return np.frombuffer(data, "<f8").reshape(width, count).T
 
 
-def _section(content: Section | Parcel | Piece) -> bytes:
-    plain = with_defaults(content) if isinstance(content, Settings) else content
-    packed = bytes(cramjam.zstd.compress(msgspec.msgpack.encode(plain), level=1))
+def _section(content: Section | Parcel | Piece) -> Callable[[], bytes]:
+    """It is encoded at once, since the pipeline may go on to change it."""
+    encoded = msgspec.msgpack.encode(with_defaults(content) if isinstance(content, Settings) else content)
+    return lambda: encoded
+
+
+def _streams(monitor: str, names: Spans, saved: Saved) -> bytes:
+    return msgspec.msgpack.encode(Streams.of(monitor, names, saved))
+
+
+def _compressed(section: bytes) -> bytes:
+    packed = bytes(cramjam.zstd.compress(section, level=1))
     return _LENGTH.pack(len(packed)) + packed
 
 

@@ -35,6 +35,24 @@ def test_a_crash_after_each_step_of_a_checkpoint_loses_and_invents_nothing(plant
     assert verdict.repeats == 2  # only the crashes before the manifest cost a replay
 
 
+def test_offsets_and_incidents_do_not_wait_for_a_checkpoint_and_a_replay_is_stored_where_it_had_got(
+    plant, broker, shiftwatch
+):
+    app = plant()
+    worker = app.start(command=sabotaged("checkpoint_only_when_it_must"))
+    written = worker.metric("checkpoint_bytes_total")
+    broker.produce(app.topic, readings("s", UP))
+    app.drain(app.topic)
+    assert (len(app.incidents()), worker.metric("checkpoint_bytes_total")) == (1, written)
+    worker.kill()
+    broker.produce(app.topic, readings("poison", [0]) + readings("s", CALM))
+    assert app.start(wait=False, command=sabotaged("choke_on=poison")).process.wait(120) == 1
+    shiftwatch("rescue", app.config, f"{app.topic}:0", "--skip-to", len(UP) + 1)
+    app.start()
+    app.drain(app.topic)
+    assert app.story() == [("s", "mean_up"), ("s", "recovered")]
+
+
 def test_an_open_alarm_and_a_half_learned_baseline_go_on_after_a_kill_and_a_stop(plant, broker):
     app = plant(monitor(LEARN))
     young = np.r_[noise(200, 7), [11.0] * 30]

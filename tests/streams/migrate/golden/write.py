@@ -169,7 +169,7 @@ def main():
     snapshots, traced = Snapshots(processor.pipeline), processor.pipeline.runners["mv"].bank
     traced.trace = Trace.of(3, 32, traced.layout)
     processor.process(log(0, STORED_AT - 1))
-    pages = paginate(snapshots.take(full=True)[1])
+    pages = list(paginate(snapshots.take(full=True)[1]))
     processor.process(log(STORED_AT - 1, STORED_AT))
     pages += paginate(snapshots.take(full=False)[1])
     processor.advance(next_page=len(pages))
