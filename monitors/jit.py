@@ -35,7 +35,7 @@ def kernel(function: F) -> F:
     return cast(F, _cached(numba.njit, function, nogil=True))
 
 
-def part(function: F) -> F:
+def part(function: F, *, inline: bool = True) -> F:
     """Compile `function`, which only kernels call, into each place that calls it.
 
     Unlike a kernel it is not compiled anew for each constant it is given, has no wrapper for Python, and
@@ -43,8 +43,13 @@ def part(function: F) -> F:
     """
     _name_by_digest(function)
     vars(function)["py_func"] = function  # where `_digest` looks for a callee's name
-    register_jitable(_nrt=False, error_model="numpy", no_cfunc_wrapper=True, forceinline=True)(function)
+    register_jitable(_nrt=False, error_model="numpy", no_cfunc_wrapper=True, forceinline=inline)(function)
     return function
+
+
+def aside(function: F) -> F:
+    """A `part` that is long or seldom runs. It is called, so that it does not crowd its caller's loop."""
+    return part(function, inline=False)
 
 
 class Routine:

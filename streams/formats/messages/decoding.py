@@ -54,18 +54,20 @@ class Decoder:
 
     def _step(self, records: Records, first: int) -> tuple[Readings, int]:
         """Read some records from `first` on, and say how many. They are numbered from 0."""
-        records = records.take(slice(first, first + _STEP_RECORDS))
+        if first or len(records) > _STEP_RECORDS:
+            records = records.take(slice(first, first + _STEP_RECORDS))
         if self._registry:
             self._registry.missing.clear()
         foreign, scanner = self._foreign(records), self.scanner
         scanned = scanner.read(records, foreign) if scanner and scanner.tiering.is_due(records) else None
         sure, unsure = scanned or (None, ~foreign)
-        left = np.flatnonzero(unsure & ~foreign[: len(unsure)]).tolist()
+        left = (unsure > foreign[: len(unsure)]).nonzero()[0].tolist()
         if sure is not None and not left:
             return sure, len(unsure)
         readings, done = self.general.read(records, left)
-        count = left[done] if done < len(left) else len(unsure)
-        return readings if sure is None else _merged(_before(sure, count), readings), count
+        if sure is not None and done < len(left):
+            sure = _before(sure, left[done])
+        return readings if sure is None else _merged(sure, readings), [*left, len(unsure)][done]
 
     def _foreign(self, records: Records) -> Bools:
         """Which records have a key that is no part of this source."""
@@ -89,6 +91,9 @@ def _before(readings: Readings, record: int) -> Readings:
 
 def _merged(one: Readings, other: Readings) -> Readings:
     """The readings of two sets of records that have none in common, in the records' order."""
+    rejects = sorted(one.rejects + other.rejects, key=attrgetter("record"))
+    if not len(other):
+        return replace(one, rejects=rejects)
     records = np.concatenate([one.records, other.records])
     order = np.argsort(records, kind="stable")
     shift = len(one.streams.data)
@@ -107,5 +112,5 @@ def _merged(one: Readings, other: Readings) -> Readings:
         np.concatenate([one.times, other.times])[order],
         records[order],
         context,
-        sorted(one.rejects + other.rejects, key=attrgetter("record")),
+        rejects,
     )

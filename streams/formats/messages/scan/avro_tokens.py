@@ -12,13 +12,14 @@ from typing import Any
 import numpy as np
 
 from monitors.arrays import Bools, Bytes, Ints
-from monitors.jit import kernel, part
+from monitors.jit import kernel, part, word
 from streams.formats.columns import Records, Spans
 from streams.formats.messages.confluent import Registry
 from streams.formats.messages.scan import plan as p
 from streams.formats.messages.scan import tape as t
 from streams.formats.messages.scan.numbers import to_float
 from streams.formats.messages.scan.text import copy_text, peek, read_text
+from streams.formats.messages.scan.vectors import WIDTH, keep_small
 
 # A schema is a table with a row for each field, and one for each branch of a union or symbol of an enum.
 _CODE, _A, _B, _KEY_START, _KEY_END, _SLOT, _COLUMNS = range(7)
@@ -78,7 +79,9 @@ class FlatRecords:
                 )
         schemas, table, labels = self._tables(tuple(sorted(trees.items())))
         size = int((values.end - values.start).sum(where=~unsure))
-        text = np.empty(len(labels) + _TEXT_A_BYTE * size, np.uint8)  # costs only the pages that get used
+        text = np.empty(
+            len(labels) + _TEXT_A_BYTE * size + 2 * WIDTH, np.uint8
+        )  # costs only the pages that get used
         text[: len(labels)] = labels
         bound = partial(tokenize, ids, schemas, table, text, np.array([len(labels)]))
         return bound, Spans(text, ids, ids).data
@@ -92,8 +95,7 @@ def _firsts(ids: Ints) -> list[int]:
 
 def _tables(plan: p.ScanPlan, known: tuple[tuple[int, Any], ...]) -> tuple[Ints, Ints, Bytes]:
     """Each flat schema's id, first row and number of fields; all their rows; and their text."""
-    slots = {path: slot for slot, path in enumerate(plan.paths.tolist())}
-    exact = {plan.settings[p.TIME], *plan.extras.tolist()} - {0}
+    slots = dict(plan.paths.tolist())
     schemas: list[tuple[int, int, int]] = []
     table: list[list[int]] = []
     labels = bytearray()
@@ -107,37 +109,29 @@ def _tables(plan: p.ScanPlan, known: tuple[tuple[int, Any], ...]) -> tuple[Ints,
         table.extend(rows)
         return [_CHOICE, len(table) - len(rows), len(rows)]
 
-    def code(kind: Any, slot: int) -> list[int]:
+    def code(kind: Any) -> list[int]:
         if isinstance(kind, list):
-            return choice(kind, partial(code, slot=slot))
+            return choice(kind, code)
         kind = {"type": kind} if isinstance(kind, str) else kind
         name, size, scale = kind.get("meaning", kind["type"]), kind.get("size", -1), kind.get("scale")
         if name == "enum":
             return choice(kind["symbols"], lambda symbol: [_SYMBOL, *label(symbol)])
         if name in ("bytes", "fixed") and size < 2**31:
             return [_BYTES, size, 0]
-        # As a time or a quality, a decimal does not mean what the nearest double does.
-        if (
-            name.endswith("decimal")
-            and type(scale) is int
-            and 0 <= scale < 100
-            and size
-            and slot not in exact
-        ):
+        if name.endswith("decimal") and type(scale) is int and 0 <= scale < 100 and size:
             return [_DECIMAL, min(size, 2**31), scale]
         return list(_CODES[name])
 
     for schema_id, schema in known:
         tree = schema and schema.tree
-        fields = tree.get("fields", []) if isinstance(tree, dict) and not plan.settings[p.ITEMS] else []
+        fields = tree.get("fields", []) if isinstance(tree, dict) and len(plan.levels) == 1 else []
         names = {field["name"] for field in fields if field["name"].isidentifier()}
         if not 0 < len(names) == len(fields):
             continue
-        places = [slots.get(t.path_hash(field["name"]), 0) for field in fields]
         try:
             rows = [
-                [*code(field["type"], slot), *label(field["name"]), slot]
-                for field, slot in zip(fields, places, strict=True)
+                [*code(field["type"]), *label(field["name"]), slots.get(t.path_hash(field["name"]), 0)]
+                for field in fields
             ]
         except KeyError:  # it holds a record, an array, a map or a rare logical type
             continue
@@ -167,13 +161,15 @@ def tokenize(
     ends: Ints,
     first: int,
     paths: Ints,
-    items: int,
-    tape: t.Tape,
+    tape: t.Table,
+    nodes: t.Table,
     rows: Ints,
+    messages: t.Table,
     seen: Ints,
     unsure: Bools,
 ) -> tuple[int, int]:
     """As `json_tokens.tokenize`, after five arguments from `FlatRecords`. `cursor` is the end of `text`."""
+    keep_small()
     root = count = schema = 0
     for record in range(first, len(starts)):
         if schema == len(schemas) or schemas[schema, 0] != ids[record]:
@@ -186,15 +182,15 @@ def tokenize(
         after = root + 1 + schemas[schema, 2]
         if after > len(tape) or count == len(rows):
             return record, count
-        t.open_row(rows, count, record, root, t.NONE)
-        tape[root].kind, tape[root].row, tape[root].after = t.OBJECT, count, after
+        t.open_row(rows, count, root, t.NONE)
+        tape[root].kind, nodes[root].row, nodes[root].after = t.OBJECT, count, after
         at, end, used = starts[record] + _FRAME, ends[record], cursor[0]
         for index in range(root + 1, after):
-            token, field = tape[np.uint64(index)], schemas[schema, 1] + index - root - 1
-            token.parent, token.row, token.slot = root, count, table[field, _SLOT]
-            token.key_start, token.key_end = table[field, _KEY_START], table[field, _KEY_END]
-            if token.slot > 0:
-                rows[count, t.SLOTS + token.slot] = index
+            node, field = t.item(nodes, index), schemas[schema, 1] + index - root - 1
+            node.parent, node.row, node.slot, node.escaped = root, count, table[field, _SLOT], False
+            node.key_start, node.key_end = table[field, _KEY_START], table[field, _KEY_END]
+            if node.slot > 0:
+                rows[count, node.slot] = index
             while at <= end and table[field, _CODE] == _CHOICE:
                 at, branch = _long(data, at, end)
                 if 0 <= branch < table[field, _B]:
@@ -204,15 +200,20 @@ def tokenize(
             if at > end:
                 break
             code, a, b = table[field, _CODE], table[field, _A], table[field, _B]
+            token = t.item(tape, index)
             at, used = _value(data, at, end, code, a, b, token, text, used)
+            if node.slot > 0 and token.kind == t.INTEGER:
+                token.end = used = _spell(token.integer, text, used)
         unsure[record] = at != end
-        root, count, cursor[0] = after, count + 1, used
+        if at == end:
+            t.add_message(messages[count], record, count, count + 1, 0)
+            root, count, cursor[0] = after, count + 1, used
     return len(starts), count
 
 
 @part
 def _value(
-    data: Bytes, at: int, end: int, code: int, a: int, b: int, token: t.Token, text: Bytes, used: int
+    data: Bytes, at: int, end: int, code: int, a: int, b: int, token: t.Entry, text: Bytes, used: int
 ) -> tuple[int, int]:
     """Read one value: where it ends, which is past `end` if that is in doubt, and the length of `text`."""
     token.start, token.end, token.kind = used, used, t.ARRAY  # which stands for anything that is no number
@@ -232,26 +233,19 @@ def _value(
     elif code == _BOOLEAN:
         token.kind = t.TRUE if data[start] else t.FALSE
     elif code in (_STRING, _UUID):
-        if read_text(data, start, at, 0, 0, t.HASH_START)[1] != t.TEXT:
+        if read_text(data, start, at, 0, 0)[1] != t.TEXT:
             return end + 1, used
         token.kind = t.TEXT if code == _STRING or _is_plain_uuid(data, start, at) else t.OPAQUE
         used = copy_text(data, start, at, text, used)
     elif code == _LONG:
-        token.kind, token.digits, token.exponent = t.INTEGER, abs(number), 0
-        if abs(number) >= 2**62 or number == -(2**63):
-            token.kind = t.OPAQUE
-        else:
-            used = _spell(number, token.slot > 0, text, used)
+        token.kind = t.INTEGER if -(2**62) < number < 2**62 else t.OPAQUE
+        token.integer, token.number = number, number
     elif code == _TIMESTAMP:
         if _EARLIEST // a < number < _LATEST // a:
-            token.kind, token.digits, token.exponent = t.INSTANT, number * a, b
+            token.kind, token.integer, token.number = t.INSTANT, number * a, b
     elif code in (_FLOAT, _DECIMAL):
-        value = _float(data, start, at) if code == _FLOAT else _decimal(data, start, at, b)
-        token.kind = t.DOUBLE if math.isfinite(value) else t.OPAQUE
-        token.digits = np.float64(value).view(np.int64)
-        for byte in range(8 if token.slot > 0 else 0):
-            text[used] = token.digits >> 8 * byte & 0xFF
-            used += 1
+        token.number = _float(data, start, at) if code == _FLOAT else _decimal(data, start, at, b)
+        token.kind = t.OPAQUE if not math.isfinite(token.number) else t.REAL if code == _FLOAT else t.DECIMAL
     token.end = used
     return at, used
 
@@ -281,9 +275,7 @@ def _big_endian(data: Bytes, at: int, end: int) -> int:
 
 @part
 def _float(data: Bytes, at: int, end: int) -> float:
-    bits = 0
-    for byte in range(end - at):
-        bits |= peek(data, at + byte, end) << 8 * byte
+    bits = word(data, at)
     if end - at == 4:
         return np.float64(np.uint32(bits).view(np.float32))
     return np.int64(bits).view(np.float64)
@@ -295,16 +287,14 @@ def _decimal(data: Bytes, at: int, end: int, scale: int) -> float:
     if not 0 < end - at < 8:
         return math.nan
     unscaled = _big_endian(data, at, end) - (peek(data, at, end) >> 7 << 8 * (end - at))
-    return math.copysign(to_float(abs(unscaled), -scale), unscaled)
+    return math.copysign(to_float(abs(unscaled), -scale, False), unscaled)
 
 
 @part
-def _spell(number: int, in_full: bool, text: Bytes, used: int) -> int:
-    """Append an integer's sign, and perhaps its digits, and give the new length."""
+def _spell(number: int, text: Bytes, used: int) -> int:
+    """Append an integer's digits, and give the new length."""
     text[used] = _MINUS
     used += number < 0
-    if not in_full:
-        return used
     rest, power = np.uint64(abs(number)), np.uint64(10)
     used += 1
     while rest >= power:

@@ -1,26 +1,30 @@
 """From a tape to columns of readings, whichever tokenizer wrote it."""
 
-import math
-
 import numpy as np
 
 from monitors.arrays import Bools, Bytes, Floats, Ints
-from monitors.jit import kernel, part
+from monitors.jit import aside, kernel, part
 from streams.formats.messages.rejects import MAX_NAME_BYTES
 from streams.formats.messages.scan import plan as p
 from streams.formats.messages.scan import tape as t
 from streams.formats.messages.scan.clock import epoch_time, iso_time
-from streams.formats.messages.scan.numbers import read_number, to_float
-from streams.formats.messages.scan.text import NUMERIC, SETS, copy_text, peek, read_text
+from streams.formats.messages.scan.numbers import read_number
+from streams.formats.messages.scan.tape import item
+from streams.formats.messages.scan.text import NUMERIC, SETS, copy_text, hash_text, peek, read_text, unescape
+from streams.formats.messages.scan.vectors import WIDTH, keep_small
 
-# The rows of `columns`. After them come four for each of the plan's extras, and four for a word.
+# The rows of `columns`. From EXTRAS on they hold a sample for each of the plan's extras, and one for a word.
 NAME_START, NAME_END, TIME, RECORD, FLAGS, EXTRAS = range(6)
-EXTRA_KIND, EXTRA_START, EXTRA_END, EXTRA_HASH, EXTRA_SIZE = range(5)
 # The bits of FLAGS.
 MISSING, NOT_A_NUMBER, LOCAL_TIME, WORD, FIELD_WORD = 1, 2, 4, 16, 32
+# How much of the output is used: the entries of `used`.
+READINGS, NAME_BYTES, SAMPLES = range(3)
 
 _MINUS, _POINT, _LESS, _MORE = b"-.<>"
-_NOTHING = 0
+_NAMING = 1 << t.INTEGER | 1 << t.TEXT | 1 << t.ESCAPED
+_NOTHING, _PASSED_OVER = 0, -2
+#: A token that may be a reading: its row, the token of its time, and the first step of its name.
+CANDIDATE = t.record_type("token", "row", "clock", "step", "is_field", "is_first")
 
 
 @kernel
@@ -30,190 +34,240 @@ def emit(
     key_starts: Ints,
     key_ends: Ints,
     record_times: Ints,
-    tape: t.Tape,
+    tape: t.Table,
+    nodes: t.Table,
     rows: Ints,
-    settings: Ints,
+    messages: t.Table,
+    settings: t.Table,
     readings: Ints,
-    steps: Ints,
+    steps: t.Table,
     literals: Bytes,
     extras: Ints,
+    minute: Ints,
+    candidates: t.Table,
     columns: Ints,
     values: Floats,
     names: Bytes,
-    count: int,
+    samples: t.Table,
+    sampled: Ints,
+    used: Ints,
     unsure: Bools,
-) -> tuple[int, int]:
-    """Append the readings of `rows` to the `count` that are there.
-
-    Gives the new count, and the first record for which there is no room, or NONE.
-    """
-    record, before = t.NONE, count
-    wide = settings[p.WIDE] != 0
-    for row in range(len(rows)):
-        if rows[row, t.RECORD] != record:
-            record, before = rows[row, t.RECORD], count
-        root, outer, first = rows[row, t.ROOT], rows[row, t.OUTER], count
-        if root < 0 or unsure[record]:
-            continue
-        if outer >= 0:
-            for column in range(t.SLOTS, rows.shape[1]):
-                if rows[row, column] < 0:
-                    rows[row, column] = rows[outer, column]
-
-        clock = rows[row, t.SLOTS + settings[p.TIME]]
-        time, local, sure = record_times[record], False, settings[p.TIME_OPTIONAL] != 0
-        if clock >= 0 and tape[clock].kind != t.NULL:
-            time, local = _time(data, tape[clock], settings[p.TIME_SCALE])
-            sure = time != t.UNSURE
-
-        # The candidates are tokens in a bare or wide row, and else the plan's named readings.
-        bare = tape[root].kind != t.OBJECT
-        low, high = (root, root + 1) if bare else (p.NAMED, len(readings))
-        if wide and not bare:
-            root = rows[row, t.SLOTS + settings[p.WIDE_ROOT]] if settings[p.WIDE_ROOT] else root
-            sure = sure and root >= 0 and tape[root].kind == t.OBJECT and tape[root].row == row
-            low, high = root + 1, tape[root].after if sure else root
-        for candidate in range(low, high if sure else low):
-            token, reading = candidate, p.PLAIN
-            if wide and not bare:
-                slot = tape[token].slot
-                if tape[token].row != row or tape[token].parent < 0 or 0 < slot <= settings[p.LAST_RESERVED]:
-                    continue
-                reading = p.PLAIN if slot == settings[p.UNLABELLED] > 0 else p.LABELLED
-            elif not bare:
-                token, reading = rows[row, t.SLOTS + readings[candidate, 0]], candidate
-                if token < 0:
-                    continue
-            kind, value, _ = _number(data, tape[token])
-            flags = LOCAL_TIME * local + MISSING * (kind == t.NULL)
-            if kind != t.NULL and math.isnan(value):
-                sure = kind > t.REAL and kind != t.OPAQUE
-                empty, field = tape[token].start == tape[token].end, wide and not bare
-                word = sure and kind < t.NULL and not empty and settings[p.WORDS + field] != 0
-                if sure and field and not word:
-                    continue
-                sure = word or (sure and settings[p.MIXED] != 0 and kind < t.OBJECT)
-                flags += (FIELD_WORD if field else WORD) if word else MISSING if empty else NOT_A_NUMBER
-            start = columns[NAME_END, count - 1] if count else 0
-            if count == len(values) or start + MAX_NAME_BYTES + 1 > len(names):
-                return before, record
-
-            used, step = start, readings[reading, 1]
-            while sure and steps[step, 0] != p.DONE:
-                action, at, end = steps[step, 0], steps[step, 1], steps[step, 2]
-                room = start + MAX_NAME_BYTES - used
-                if action == p.LITERAL:
-                    used = copy_text(literals, at, end, names, used) if end - at <= room else t.UNSURE
-                elif action == p.VALUE_OF:
-                    used = _copy_value(data, tape, rows[row, t.SLOTS + at], names, used, room)
-                elif action == p.FIELD_PATH:
-                    used = _copy_path(data, tape, root, token, names, used, room)
+) -> int:
+    """Append the readings of `messages` to the output. Gives the first record that has no room, or NONE."""
+    keep_small()
+    plan, count, written, kept = settings[0], used[READINGS], used[NAME_BYTES], used[SAMPLES]
+    quoted = samples[len(samples) - 1]  # for a number in text
+    model, size = t.NONE, 0
+    for index in range(len(messages)):
+        message = item(messages, index)
+        if message.first_row != model:
+            model, size = message.first_row, _list(message, plan, readings, tape, nodes, rows, candidates)
+        record, shift, before, sure = np.uint64(message.record), message.shift, count, size > 0
+        if count + size > len(values) or kept + size * (len(extras) + 1) + 2 > len(samples):
+            used[READINGS], used[NAME_BYTES], used[SAMPLES] = before, written, kept
+            return message.record  # type: ignore[no-any-return]
+        time, local, found = 0, False, True
+        for place in range(size):
+            candidate = item(candidates, place)
+            if candidate.is_first:
+                time, local, sure, found = record_times[record], False, found, False
+                if candidate.clock >= 0 and item(tape, candidate.clock + shift).kind != t.NULL:
+                    time, local = _time(
+                        data, item(tape, candidate.clock + shift), plan.time_scale, quoted, minute
+                    )
+                    sure &= time != t.UNSURE
                 else:
-                    used = _copy_key(keys, key_starts[record], key_ends[record], names, used, room)
-                sure = used >= 0
-                step += 1
-            for extra in range(len(extras)):
-                column = EXTRAS + extra * EXTRA_SIZE
-                sure &= _note(data, tape, rows[row, t.SLOTS + extras[extra]], columns, column, count)
-            if flags >= WORD:
-                sure &= _note(data, tape, token, columns, EXTRAS + len(extras) * EXTRA_SIZE, count)
-                first += flags >= FIELD_WORD  # a row with nothing else is left to the general reader
+                    sure &= plan.time_optional != 0
+            token = item(tape, candidate.token + shift)
+            kind, value, flags = token.kind, token.number, LOCAL_TIME * local
+            if kind > t.DECIMAL:
+                flags, value = _no_number(data, token, plan, candidate.is_field != 0, quoted), quoted.number
+                if flags == _PASSED_OVER and sure:
+                    continue
+                sure, flags = sure and flags >= 0, flags + LOCAL_TIME * local
             if not sure:
                 break
-            columns[NAME_START, count], columns[NAME_END, count] = start, used
-            columns[TIME, count], columns[RECORD, count], columns[FLAGS, count] = time, record, flags
-            values[count] = value
-            count += 1
-        if not sure or count == first:
-            unsure[record] = True
-            count = before
-    return count, t.NONE
+            limit = written + MAX_NAME_BYTES
+            if limit + WIDTH > len(names):
+                used[READINGS], used[NAME_BYTES], used[SAMPLES] = before, written, kept
+                return message.record  # type: ignore[no-any-return]
+            at, row, next_step = np.uint64(count), np.uint64(candidate.row), candidate.step
+            columns[NAME_START, at], columns[TIME, at], columns[RECORD, at] = written, time, record
+            columns[FLAGS, at], values[at], end = flags, value, written
+            while True:
+                step, next_step = item(steps, next_step), next_step + 1
+                if step.action == p.VALUE_OF:
+                    source = rows[row, np.uint64(step.start)]
+                    end = (
+                        _copy_value(data, item(tape, source + shift), names, end, limit)
+                        if source >= 0
+                        else t.UNSURE
+                    )
+                elif step.action == p.LITERAL:
+                    end = _copy(literals, step.start, step.end, names, end, limit)
+                elif step.action == p.FIELD_PATH:
+                    end = _copy_path(data, nodes, rows[row, plan.wide], candidate.token, names, end, limit)
+                else:
+                    end = _copy_key(keys, key_starts[record], key_ends[record], names, end, limit)
+                if end < 0 or step.is_last:
+                    break
+            if end < 0:
+                sure = False
+                break
+            for extra in range(len(extras) + (flags >= WORD)):
+                source = rows[row, extras[extra]] if extra < len(extras) else candidate.token
+                columns[EXTRAS + extra, at] = _sample(data, tape, source, shift, samples, sampled, kept)
+                kept += columns[EXTRAS + extra, at] == kept
+            columns[NAME_END, at] = written = end
+            count, found = count + 1, found | (flags < FIELD_WORD)
+        if not (sure and found):  # a row with no reading is left to the general reader
+            unsure[record], count = True, before
+    used[READINGS], used[NAME_BYTES], used[SAMPLES] = count, written, kept
+    return t.NONE
 
 
 @part
-def _number(data: Bytes, token: t.Token) -> tuple[int, float, int]:
-    """A token's kind, its value or NaN, and its digits. Text that may yet be a number is OPAQUE."""
-    kind, digits, exponent = token.kind, token.digits, token.exponent
-    start, end = token.start, token.end
-    if kind == t.TEXT and start < end:
-        kind, digits, exponent = _quoted_number(data, start, end)
-    if kind > t.REAL:
-        return t.OPAQUE if kind == t.ESCAPED else kind, math.nan, 0
-    if kind == t.DOUBLE:
-        return kind, np.int64(digits).view(np.float64), 0
-    value = to_float(digits, exponent)
-    return kind, -value if peek(data, start, end) == _MINUS else value, digits
+def _list(
+    message: t.Entry,
+    plan: t.Entry,
+    readings: Ints,
+    tape: t.Table,
+    nodes: t.Table,
+    rows: Ints,
+    candidates: t.Table,
+) -> int:
+    """List what may be readings in messages with these rows, and say how many. 0 if a row has none."""
+    size = 0
+    for row in range(message.first_row, message.end_row):
+        at, first = np.uint64(row), size
+        if rows[at, t.LEVEL] != plan.leaf:
+            continue
+        root = rows[at, t.ROOT]
+        bare = item(tape, root).kind != t.OBJECT
+        wide = plan.wide != t.NOWHERE and not bare
+        low, high = (root, root + 1) if bare else (p.NAMED, len(readings))
+        if wide:
+            root = rows[at, plan.wide]
+            if root < 0 or tape[root].kind != t.OBJECT or nodes[root].row != row:
+                return 0
+            low, high = root + 1, nodes[root].after
+        for place in range(low, high):
+            token, reading = place, p.PLAIN
+            if wide:
+                node = item(nodes, place)
+                if node.row != row or 0 < node.slot <= plan.last_reserved:
+                    continue
+                reading = p.PLAIN if node.slot == plan.unlabelled > 0 else p.LABELLED
+            elif not bare:
+                token, reading = rows[at, readings[place, 0]], place
+                if token < 0:
+                    continue
+            if size == len(candidates):
+                return 0
+            new = item(candidates, size)
+            new.token, new.row, new.step, new.is_field = token, row, readings[np.uint64(reading), 1], wide
+            new.clock, new.is_first, size = rows[at, np.uint64(plan.time)], size == first, size + 1
+        if size == first:
+            return 0
+    return size
 
 
 @part
-def _quoted_number(data: Bytes, start: int, end: int) -> tuple[int, int, int]:
-    if peek(data, start, end) in (_LESS, _MORE):  # a bound, such as >100
-        return t.OPAQUE, 0, 0
-    at = start
+def _no_number(data: Bytes, token: t.Entry, plan: t.Entry, is_field: bool, quoted: t.Entry) -> int:
+    """The flags for a value that is not a number, or has one only in quotes, which is read into `quoted`."""
+    kind = _read_quoted(data, token, quoted) if token.kind == t.TEXT else token.kind
+    if kind <= t.DECIMAL or kind == t.NULL:
+        return MISSING * (kind == t.NULL)
+    if (kind == t.ESCAPED) | (kind == t.OPAQUE):
+        return t.UNSURE
+    empty = kind == t.TEXT and token.start == token.end
+    if kind < t.NULL and not empty and (plan.field_words if is_field else plan.words):
+        return FIELD_WORD if is_field else WORD
+    return _PASSED_OVER if is_field else t.UNSURE if not plan.mixed else MISSING if empty else NOT_A_NUMBER
+
+
+@aside
+def _read_quoted(data: Bytes, token: t.Entry, number: t.Entry) -> int:
+    """Read the number in TEXT, and give its kind. Other text is TEXT, or OPAQUE if it may yet be a number."""
+    at, end = token.start, token.end
+    if (data[at] == _LESS) | (data[at] == _MORE):  # a bound, such as >100
+        return t.OPAQUE
     while SETS[peek(data, at, end)] & NUMERIC:
         at += 1
-    if at < end:
-        return t.TEXT, 0, 0
-    at, kind, digits, exponent = read_number(data, start, end)
-    return kind if at == end and kind <= t.REAL else t.OPAQUE, digits, exponent
+    if at < end or token.start == end:
+        return t.TEXT
+    at = read_number(data, token.start, end, number)
+    return number.kind if at == end and number.kind <= t.REAL else t.OPAQUE
 
 
 @part
-def _time(data: Bytes, token: t.Token, scale: int) -> tuple[int, bool]:
-    start, end = token.start, token.end
+def _time(data: Bytes, token: t.Entry, scale: int, quoted: t.Entry, minute: Ints) -> tuple[int, bool]:
     if token.kind == t.INSTANT:
-        return token.digits, token.exponent != 0
-    if token.kind == t.TEXT and peek(data, start + 4, end) == _MINUS:
-        return iso_time(data, start, end)
-    kind, number, digits = _number(data, token)
-    return epoch_time(number, digits if kind == t.INTEGER else t.NONE, scale), False
+        return token.integer, token.number != 0
+    if token.kind == t.TEXT:
+        if peek(data, token.start + 4, token.end) == _MINUS:
+            return iso_time(data, token.start, token.end, minute)
+        if _read_quoted(data, token, quoted) > t.REAL:
+            return t.UNSURE, False
+        token = quoted
+    return epoch_time(token, scale), False
 
 
 @part
-def _copy_value(data: Bytes, tape: t.Tape, token: int, names: Bytes, used: int, room: int) -> int:
-    if token < 0 or tape[token].kind > t.ESCAPED or t.INTEGER < tape[token].kind <= t.REAL:
+def _copy(data: Bytes, start: int, end: int, names: Bytes, used: int, limit: int) -> int:
+    return copy_text(data, start, end, names, used) if 0 < end - start <= limit - used else t.UNSURE
+
+
+@part
+def _copy_value(data: Bytes, token: t.Entry, names: Bytes, used: int, limit: int) -> int:
+    if not _NAMING >> token.kind & 1:
         return t.UNSURE
-    start, end = tape[token].start, tape[token].end
-    return copy_text(data, start, end, names, used) if 0 < end - start <= room else t.UNSURE
+    end = _copy(data, token.start, token.end, names, used, limit)
+    return unescape(names, used, end) if token.kind == t.ESCAPED and end >= 0 else end
 
 
 @part
-def _copy_key(keys: Bytes, start: int, end: int, names: Bytes, used: int, room: int) -> int:
-    if start < 0 or not 0 < end - start <= room:
-        return t.UNSURE
-    _, kind, _ = read_text(keys, start, end, _NOTHING, _NOTHING, t.HASH_START)
-    return copy_text(keys, start, end, names, used) if kind == t.TEXT else t.UNSURE
+def _copy_key(keys: Bytes, start: int, end: int, names: Bytes, used: int, limit: int) -> int:
+    plain = start >= 0 and read_text(keys, start, end, _NOTHING, _NOTHING)[1] == t.TEXT
+    return _copy(keys, start, end, names, used, limit) if plain else t.UNSURE
 
 
 @part
-def _copy_path(data: Bytes, tape: t.Tape, root: int, token: int, names: Bytes, used: int, room: int) -> int:
+def _copy_path(
+    data: Bytes, nodes: t.Table, root: int, token: int, names: Bytes, used: int, limit: int
+) -> int:
     """Append the keys that lead from `root` down to `token`, with dots between."""
-    limit = used + room
     while root != token:
         child = token
-        while tape[child].parent != root:
-            child = tape[child].parent
-        start, end = tape[child].key_start, tape[child].key_end
-        if used + end - start >= limit:
+        while item(nodes, child).parent != root:
+            child = item(nodes, child).parent
+        node = item(nodes, child)
+        end = _copy(data, node.key_start, node.key_end, names, used, limit)
+        if end < 0:
             return t.UNSURE
-        used = copy_text(data, start, end, names, used)
-        names[used] = _POINT
-        used += child != token
-        root = child
+        used = unescape(names, used, end) if node.escaped else end
+        names[np.uint64(used)] = _POINT
+        used, root = used + (child != token), child
     return used
 
 
 @part
-def _note(data: Bytes, tape: t.Tape, token: int, columns: Ints, column: int, count: int) -> bool:
-    """Note where an extra field is, with a hash by which Python can decode each distinct value once."""
-    kind, start, end = t.NULL, 0, 0
-    if token >= 0:
-        kind, start, end = tape[token].kind, tape[token].start, tape[token].end
-    if kind >= t.OPAQUE or end - start > MAX_NAME_BYTES:
-        return False
-    digest = t.mix(t.HASH_START, kind)
-    for at in range(start, end):
-        digest = t.mix(digest, peek(data, at, end))
-    columns[column + EXTRA_KIND, count], columns[column + EXTRA_HASH, count] = kind, digest
-    columns[column + EXTRA_START, count], columns[column + EXTRA_END, count] = start, end
-    return True
+def _sample(
+    data: Bytes, tape: t.Table, index: int, shift: int, samples: t.Table, sampled: Ints, kept: int
+) -> int:
+    """The place in `samples` of a token like that at `index`, so that Python decodes each value once."""
+    new = item(samples, kept)
+    new.kind = digest = t.NULL
+    if index >= 0:
+        token = item(tape, index + shift)
+        new.kind = digest = token.kind
+        new.start, new.end, new.integer, new.number = token.start, token.end, token.integer, token.number
+        if t.TEXT <= token.kind <= t.ESCAPED:
+            digest = hash_text(data, token.start, token.end, t.mix(t.HASH_START, digest))
+        elif token.kind <= t.DECIMAL:
+            bits = token.integer if token.kind == t.INTEGER else np.float64(token.number).view(np.int64)
+            digest = t.mix(t.mix(t.HASH_START, digest), bits)  # type: ignore[arg-type]
+    new.digest, cell = digest, np.uint64(digest & (len(sampled) - 1))
+    if sampled[cell] >= kept or samples[sampled[cell]].digest != digest:
+        sampled[cell] = kept
+    return sampled[cell]  # type: ignore[no-any-return]

@@ -12,10 +12,12 @@ from streams.formats.messages.scan.text import (
     QUOTE,
     SPACE,
     TRUE,
+    hash_text,
     peek,
     read_text,
     read_word,
 )
+from streams.formats.messages.scan.vectors import keep_small
 
 _QUOTE, _COMMA, _EQUALS, _SPACE, _LINE_FEED, _HASH, _MINUS, _I, _U, _A = b'",= \n#-iua'
 _T, _F = b"tf"
@@ -34,85 +36,97 @@ def tokenize(
     ends: Ints,
     first: int,
     paths: Ints,
-    items: int,
-    tape: t.Tape,
+    tape: t.Table,
+    nodes: t.Table,
     rows: Ints,
+    messages: t.Table,
     seen: Ints,
     unsure: Bools,
 ) -> tuple[int, int]:
-    """As `json_tokens.tokenize`. Lines have no items."""
-    token = count = 0
+    """As `json_tokens.tokenize`."""
+    keep_small()
+    token = count = done = 0
     for record in range(first, len(starts)):
-        at, end, message = starts[record], ends[record], count
-        while at < end and not unsure[record]:
+        at, end, first_row = starts[record], ends[record], count
+        while t.UNSURE < at < end and not unsure[record]:
             if token + _OWN > len(tape):
-                return record, message
-            t.open_row(rows, count, record, token, t.NONE)
-            at, token = _line(data, at, end, tape, rows, count, paths, seen)
+                return record, done
+            t.open_row(rows, count, token, t.NONE)
+            at, token = _line(data, at, end, tape, nodes, rows, count, paths, seen)
             if at == t.FULL:
-                return record, message
+                return record, done
             count += 1
-            unsure[record] = at == t.UNSURE
-    return len(starts), count
+        unsure[record] |= at == t.UNSURE
+        if not unsure[record]:
+            t.add_message(messages[done], record, first_row, count, 0)
+            done += 1
+    return len(starts), done
 
 
 @part
 def _line(
-    data: Bytes, at: int, end: int, tape: t.Tape, rows: Ints, row: int, paths: Ints, seen: Ints
+    data: Bytes,
+    at: int,
+    end: int,
+    tape: t.Table,
+    nodes: t.Table,
+    rows: Ints,
+    row: int,
+    paths: Ints,
+    seen: Ints,
 ) -> tuple[int, int]:
     """Read the line of `row`: where the next one starts, and the next free token."""
     root, start = rows[row, t.ROOT], at
-    measurement, series, timestamp, token = root + 1, root + 2, root + 3, root + _OWN
-    for own, path in ((measurement, _MEASUREMENT), (series, _SERIES), (timestamp, _TIMESTAMP)):
-        tape[own].row, tape[own].parent, tape[own].start = row, t.NONE, start
-        t.place(tape, own, path, rows, row, paths, seen)
-    at, kind, _ = read_text(data, at, end, _VALUE_ENDS, _VALUE_ENDS, t.HASH_START)
-    tape[measurement].kind, tape[measurement].end = kind, at
+    measurement, series, timestamp, index = tape[root + 1], tape[root + 2], tape[root + 3], root + _OWN
+    for own, path in ((root + 1, _MEASUREMENT), (root + 2, _SERIES), (root + 3, _TIMESTAMP)):
+        nodes[own].row, tape[own].start = t.NONE, start
+        t.place(nodes[own], own, path, rows, row, paths)
+        t.is_new(tape, root, own, path, seen)
+    at, kind = read_text(data, at, end, _VALUE_ENDS, _VALUE_ENDS)
+    measurement.kind, measurement.end, series.kind = kind, at, kind
     if kind == t.INVALID or at == start or data[start] == _HASH:
-        return t.UNSURE, token
-    in_order, parent = True, t.NONE
-    while peek(data, at, end) == _COMMA or (peek(data, at, end) == _SPACE and parent < 0):
+        return t.UNSURE, index
+    owner = t.NONE  # of a tag, which is no field of the row
+    while peek(data, at, end) == _COMMA or (peek(data, at, end) == _SPACE and owner < 0):
         if peek(data, at, end) == _SPACE:
-            parent = root
-            tape[series].kind, tape[series].end = t.ESCAPED if in_order else t.OPAQUE, at
-        if token == len(tape):
-            return t.FULL, token
-        tape[token].row, tape[token].parent = row, parent
-        tape[token].key_start = start = at + 1
-        at, kind, path = read_text(data, start, end, _SEPARATORS, _SEPARATORS, t.HASH_START)
-        tape[token].key_end = at
-        if kind == t.INVALID or at == start or peek(data, at, end) != _EQUALS:
-            return t.UNSURE, token
-        if not t.place(tape, token, path, rows, row, paths, seen):
-            return t.UNSURE, token + 1
-        start = at + 1
-        if parent < 0:
-            in_order &= kind == t.TEXT and (token == root + _OWN or _follows(data, tape, token))
-            at, kind, _ = read_text(data, start, end, _VALUE_ENDS, _SEPARATORS, t.HASH_START)
-            tape[token].kind, tape[token].start, tape[token].end = kind, start, at
+            owner, series.end = row, at
+        if index == len(tape):
+            return t.FULL, index
+        token, node, start = t.item(tape, index), t.item(nodes, index), at + 1
+        at, key_kind = read_text(data, start, end, _SEPARATORS, _SEPARATORS)
+        node.row, node.parent, node.key_start, node.key_end = owner, root, start, at
+        node.escaped = key_kind == t.ESCAPED
+        if key_kind == t.INVALID or at == start or peek(data, at, end) != _EQUALS:
+            return t.UNSURE, index
+        path, start = hash_text(data, start, at, t.HASH_START), at + 1
+        t.place(node, index, path, rows, row, paths)
+        if owner < 0:
+            at, kind = read_text(data, start, end, _VALUE_ENDS, _SEPARATORS)
+            token.kind, token.start, token.end = kind, start, at
+            in_order = key_kind == t.TEXT and (index == root + _OWN or _follows(data, nodes, index))
+            series.kind = (kind if kind > series.kind else series.kind) if in_order else t.OPAQUE
         else:
-            at = _field(data, start, end, tape[token])
-        token += 1
-        if tape[token - 1].kind == t.INVALID or at == start:
-            return t.UNSURE, token
-    tape[root].kind, tape[root].row, tape[root].after = t.OBJECT, row, token
-    tape[timestamp].kind, tape[timestamp].end = t.NULL, tape[timestamp].start
+            at = _field(data, start, end, token)
+        index += 1
+        if token.kind == t.INVALID or at == start or not t.is_new(tape, root, index - 1, path, seen):
+            return t.UNSURE, index
+    tape[root].kind, nodes[root].row, nodes[root].after = t.OBJECT, row, index
+    timestamp.kind, timestamp.end = t.NULL, timestamp.start
     if peek(data, at, end) == _SPACE:
-        tape[timestamp].start = at + 1
-        at, kind, tape[timestamp].digits, tape[timestamp].exponent = read_number(data, at + 1, end)
-        tape[timestamp].kind, tape[timestamp].end = kind, at
-        if kind != t.INTEGER:
-            return t.UNSURE, token
-    return at + 1 if parent >= 0 and (at == end or peek(data, at, end) == _LINE_FEED) else t.UNSURE, token
+        timestamp.start = at + 1
+        timestamp.end = at = read_number(data, at + 1, end, timestamp)
+        if timestamp.kind != t.INTEGER:
+            return t.UNSURE, index
+    return at + 1 if owner >= 0 and (at == end or peek(data, at, end) == _LINE_FEED) else t.UNSURE, index
 
 
 @part
-def _field(data: Bytes, at: int, end: int, token: t.Token) -> int:
+def _field(data: Bytes, at: int, end: int, token: t.Entry) -> int:
     """Read a field's value, and give where it ends."""
     byte = peek(data, at, end)
     token.start = at + (byte == _QUOTE)
     if byte == _QUOTE:
-        at, kind, _ = read_text(data, at + 1, end, QUOTE, _STRING_ESCAPES, t.HASH_START)
+        at, kind = read_text(data, at + 1, end, QUOTE, _STRING_ESCAPES)
         suffix, kind = True, kind if at < end else t.INVALID
     elif byte >= _A:
         at, word = read_word(data, at, end)
@@ -120,7 +134,8 @@ def _field(data: Bytes, at: int, end: int, token: t.Token) -> int:
         kind = t.TRUE if word == TRUE else t.FALSE if word == FALSE else t.INVALID
         suffix = False
     else:
-        at, kind, token.digits, token.exponent = read_number(data, at, end)
+        at = read_number(data, at, end, token)
+        kind = token.kind
         suffix = peek(data, at, end) == _I or (peek(data, at, end) == _U and byte != _MINUS)
         if suffix != (kind == t.INTEGER):
             kind = t.INVALID if suffix else t.REAL
@@ -129,10 +144,10 @@ def _field(data: Bytes, at: int, end: int, token: t.Token) -> int:
 
 
 @part
-def _follows(data: Bytes, tape: t.Tape, token: int) -> bool:
+def _follows(data: Bytes, nodes: t.Table, token: int) -> bool:
     """Whether the key of `token` sorts after that of the token before."""
-    before, before_end = tape[token - 1].key_start, tape[token - 1].key_end
-    at, end = tape[token].key_start, tape[token].key_end
+    before, before_end = nodes[token - 1].key_start, nodes[token - 1].key_end
+    at, end = nodes[token].key_start, nodes[token].key_end
     while at < end and peek(data, at, end) == peek(data, before, before_end):
         at += 1
         before += 1

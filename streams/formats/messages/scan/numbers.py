@@ -6,17 +6,19 @@ from fractions import Fraction
 import numpy as np
 
 from monitors.arrays import Bytes
-from monitors.jit import part
-from streams.formats.messages.scan.tape import INTEGER, INVALID, OPAQUE, REAL
+from monitors.jit import aside, lowest_bit, part
+from streams.formats.messages.scan.tape import INTEGER, INVALID, OPAQUE, REAL, Entry
 from streams.formats.messages.scan.text import peek
+from streams.formats.messages.scan.vectors import DIGITS, WIDTH, decimal, outside
 
-_ZERO, _NINE, _MINUS, _PLUS, _POINT, _E = b"09-+.e"
+_ZERO, _MINUS, _PLUS, _POINT, _E = b"0-+.e"
+_not_digits = outside(_ZERO, _ZERO + 9)
 _LOWER_CASE = 0x20
 #: Up to here, one more digit still fits an int64.
 _ROOM_FOR_A_DIGIT = 9 * 10**17
-_LONGEST = 100
 #: Within this, nothing in `to_float` overflows or underflows.
 _MAX_EXPONENT = 250
+_NO_POWER = 10**5
 _SPLITTER = 2.0**27 + 1
 _MARGIN = 2.0**-95
 
@@ -27,53 +29,78 @@ _REMAINDERS = np.array([float(power - Fraction(float(power))) for power in _EXAC
 
 
 @part
-def read_number(data: Bytes, at: int, end: int) -> tuple[int, int, int, int]:
-    """Read a JSON number: where it ends, its kind, its digits and its exponent."""
-    negative = peek(data, at, end) == _MINUS
-    at += negative
-    first, point, digits, kind = at, -1, 0, INTEGER
-    while True:
-        byte = peek(data, at, end)
-        if _ZERO <= byte <= _NINE:
-            if digits < _ROOM_FOR_A_DIGIT:
-                digits = digits * 10 + (byte - _ZERO)
-            else:
-                kind = OPAQUE
-        elif byte == _POINT and point < 0:
-            point = at
-        else:
-            break
-        at += 1
-    whole = (at if point < 0 else point) - first
-    if whole == 0 or point == at - 1 or at - first > _LONGEST or (whole > 1 and data[first] == _ZERO):
-        return at, INVALID, 0, 0
-    exponent = 0 if point < 0 else point + 1 - at
-    if byte | _LOWER_CASE == _E:
-        sign = peek(data, at + 1, end)
-        first = at = at + 1 + (sign == _MINUS) + (sign == _PLUS)
-        power = 0
-        while _ZERO <= peek(data, at, end) <= _NINE and at - first < 4:
-            power = power * 10 + (peek(data, at, end) - _ZERO)
-            at += 1
-        exponent += -power if sign == _MINUS else power
-        kind = INVALID if at == first else REAL if kind == INTEGER else kind
-    elif point >= 0 and kind == INTEGER:
-        kind = REAL
-    elif negative and digits == 0:  # -0 is 0 to one reader and -0.0 to another
-        kind = OPAQUE
-    return at, kind, digits, exponent
+def read_number(data: Bytes, at: int, end: int, token: Entry) -> int:
+    """Read a JSON number into the kind, integer and number of `token`, and give where it ends."""
+    negative = data[np.uint64(at)] == _MINUS
+    first = at + negative
+    marks = digit_marks(data, first, end)
+    whole = places = count = lowest_bit(marks)
+    at, exponent, kind = first + whole, 0, INTEGER
+    if peek(data, at, end) == _POINT:
+        places = lowest_bit(marks >> whole + 1)
+        at, count, exponent, kind = at + 1 + places, whole + places, -places, REAL if places else INVALID
+    if whole != 1 and (whole == 0 or data[np.uint64(first)] == _ZERO):
+        kind = INVALID
+    if count <= DIGITS:
+        digits, dropped = decimal(data, at, count, places), 0
+    else:
+        digits, dropped = _many_digits(data, first, at, count, places)
+        exponent, kind = exponent + dropped, OPAQUE if dropped and kind == INTEGER else kind
+    if peek(data, at, end) | _LOWER_CASE == _E:
+        at, power = _power(data, at + 1, end)
+        exponent, kind = (
+            exponent + power,
+            INVALID if power == _NO_POWER else REAL if kind == INTEGER else kind,
+        )
+    if kind == INTEGER:  # -0 is 0 to one reader and -0.0 to another
+        number, kind = float(digits), OPAQUE if negative and digits == 0 else kind
+    elif count < DIGITS and -DIGITS < exponent <= 0:  # one exact operation (Clinger 1990)
+        number = digits / _POWERS[np.uint64(_MAX_EXPONENT - exponent)]
+    else:
+        number = to_float(digits, exponent, dropped > 0)
+        kind = OPAQUE if kind == REAL and math.isnan(number) else kind
+    token.integer, token.number = (-digits, -number) if negative else (digits, number)
+    token.kind = kind
+    return at
 
 
 @part
-def to_float(digits: int, exponent: int) -> float:
+def digit_marks(data: Bytes, at: int, end: int) -> int:
+    """A bit for each byte from `at` on that ends a run of digits."""
+    return _not_digits(data, at) | -1 << (end - at if 0 <= end - at < WIDTH else WIDTH * (end > at))
+
+
+@aside
+def _many_digits(data: Bytes, at: int, end: int, count: int, places: int) -> tuple[int, int]:
+    """As many of more than `DIGITS` digits as fit an integer, and the number of those that do not."""
+    digits = 0
+    while count > DIGITS and digits < _ROOM_FOR_A_DIGIT // 10**DIGITS:
+        at += data[np.uint64(at)] == _POINT
+        at, digits, count = at + 1, digits * 10 + (data[np.uint64(at)] - _ZERO), count - 1
+    dropped = count - DIGITS
+    if dropped >= places:  # then the point is not among those that are kept
+        return digits * 10**DIGITS + decimal(data, at + DIGITS, DIGITS, DIGITS), dropped
+    return digits * 10**DIGITS + decimal(data, end - dropped, DIGITS, places - dropped), dropped
+
+
+@aside
+def _power(data: Bytes, at: int, end: int) -> tuple[int, int]:
+    """Read what follows the `e` of a number: where it ends, and its value."""
+    sign = peek(data, at, end)
+    at += (sign == _MINUS) | (sign == _PLUS)
+    count = lowest_bit(digit_marks(data, at, end))
+    power = decimal(data, at + count, count, count)
+    return at + count, _NO_POWER if not 0 < count < 5 else -power if sign == _MINUS else power
+
+
+@aside
+def to_float(digits: int, exponent: int, cut: bool) -> float:
     """The double nearest to digits * 10**exponent, or NaN where that is too close to call.
 
-    Small cases take one exact operation (Clinger 1990). The rest are multiplied in twice the precision
-    (Dekker 1971), to about 2**-103, and kept only if a far larger error would round the same way.
+    It multiplies in twice the precision (Dekker 1971), to about 2**-103. The result stands only if a far
+    larger error would round the same way, and so would the next number up if the digits were `cut` short.
     """
     high = float(digits)
-    if exponent == 0 or (digits < 2**53 and -22 <= exponent < 0):
-        return high / _POWERS[_MAX_EXPONENT - exponent]  # type: ignore[no-any-return]
     if abs(exponent) > _MAX_EXPONENT:
         return math.nan
     power: float = _POWERS[_MAX_EXPONENT + exponent]
@@ -82,5 +109,5 @@ def to_float(digits: int, exponent: int) -> float:
     product = high * power
     error = a * b - product + a * (power - b) + (high - a) * b + (high - a) * (power - b)
     error += high * _REMAINDERS[_MAX_EXPONENT + exponent] + (digits - int(high)) * power
-    nearest = product + (error + product * _MARGIN)
+    nearest = product + (error + product * _MARGIN + power * cut)
     return nearest if nearest == product + (error - product * _MARGIN) else math.nan

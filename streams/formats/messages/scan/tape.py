@@ -1,8 +1,10 @@
-"""The tape: one token for each value in a run of messages, and a table of the rows that they form.
+"""The tape: a token for each value in a run of messages, and the nodes and rows that say where each stands.
 
-Paths are compared by a 64-bit FNV-1a hash of their text, which the tokenizers compute as they read.
+A message that is laid out like an earlier one has only tokens, and shares that one's nodes and rows.
+Paths are compared by a 64-bit hash of their text.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,84 +12,137 @@ import numpy as np
 from monitors.arrays import Ints
 from monitors.jit import part
 
-_TOKEN_FIELDS = (
-    "kind",
-    "start",  # of the value's text, without its quotes
-    "end",
+
+def record_type(*integers: str) -> np.dtype[np.void]:
+    return np.dtype([(name, np.int64) for name in integers])
+
+
+#: `start` and `end` are those of the text, without its quotes. Only keys and labels have a `digest`.
+TOKEN = np.dtype([*record_type("kind", "start", "end", "integer", "digest").descr, ("number", np.float64)])
+NODE = record_type(
+    "gap",  # where the text between the value before and this one starts
+    "gap_size",  # NONE for an object or an array
+    "slot",  # which of the plan's paths it has, or NOWHERE
+    "parent",  # the object or array around it
+    "row",  # the row that it is a field of, or NONE
     "key_start",
     "key_end",
-    "parent",  # the token of the object or array around it
-    "row",  # the row that it is a field of, or NONE
-    "path",
-    "slot",  # which of the plan's paths it has, or 0
-    "digits",  # a number is digits * 10**exponent, without its sign; an object's is the length of its path
-    "exponent",
+    "escaped",  # whether the key is
     "after",  # for an object, the token after its last
     "prefix",  # for an object, the hash of what its members' paths begin with
+    "length",  # and the length of that
+    "has_rows",  # whether each value in it is a row
 )
-TOKEN = np.dtype([(name, np.int64) for name in _TOKEN_FIELDS])
-#: An array of `TOKEN`, and one of its elements. In a kernel their fields are attributes.
-Tape = Any
-Token = Any
+#: Its tokens lie `shift` places after their nodes.
+MESSAGE = record_type("record", "first_row", "end_row", "shift")
+#: An array of such records, or one of them. In a kernel their fields are attributes.
+Table = Any
+Entry = Any
 
-# The kinds of token. OPAQUE is a valid value that only the general reader can read.
-# A DOUBLE has its bits for digits and for text. An INSTANT has nanoseconds, and exponent 1 if local.
-INTEGER, DOUBLE, REAL, TEXT, ESCAPED, TRUE, FALSE, NULL, OPAQUE, OBJECT, ARRAY, INSTANT, INVALID = range(13)
+# The kinds of token. The first three have a `number`. OPAQUE is valid, but only the general reader can
+# read it. An INSTANT's `integer` is nanoseconds, and its `number` is 1 if they are local time.
+INTEGER, REAL, DECIMAL, TEXT, ESCAPED, TRUE, FALSE, NULL, OPAQUE, OBJECT, ARRAY, INSTANT, INVALID = range(13)
 
-# The columns of a row. From SLOTS on they hold its token for each of the plan's paths, or NONE.
-RECORD = 0
-ROOT = 1  # its own token, or NONE if it only holds items
-OUTER = 2  # the row that it is an item of, or NONE
-SLOTS = 3
+# The slots of a row, which each hold a token or NONE. From PATHS on there is one for each of the plan's.
+NOWHERE = 0  # always NONE
+ROOT = 1  # its own
+LABEL = 2  # its key, if it is a member of an object of rows
+OTHER = 3  # a field that has no slot
+OUTER = 4  # not a token: the row that it is an item of
+LEVEL = 5  # nor is this: how many rows are around it
+PATHS = 6
 
 NONE = -1
 # What a kernel gives in place of a position.
 UNSURE = -1
 FULL = -2
 
+#: The hash of an empty path. Each level of rows adds one.
 HASH_START = -3750763034362895579
-_HASH_PRIME = 1099511628211
-#: The size of the table that finds repeated keys, and the most fields in a row that it is used for.
-SEEN = 4096
+_MULTIPLIER = 0x9E3779B97F4A7C15
+_MOST_PROBES = 64
 
 
-def path_hash(path: str) -> int:
-    """The PATH of a token at `path`."""
-    value = HASH_START
-    for byte in path.encode():
-        value = ((value ^ byte) * _HASH_PRIME + 2**63) % 2**64 - 2**63
+def mixed(value: int, more: int) -> int:
+    """`mix`, for Python's integers."""
+    product = (value ^ more) * _MULTIPLIER % 2**64
+    return ((product ^ product >> 32) + 2**63) % 2**64 - 2**63
+
+
+def path_hash(path: str, value: int = HASH_START, joint: int = ord(".")) -> int:
+    """What `text.hash_text` gives."""
+    for count, key in enumerate(path.encode(errors="surrogatepass").split(b".")):
+        value = mixed(value, joint) if count else value
+        for at in range(0, len(key), 8):
+            value = mixed(value, int.from_bytes(key[at : at + 8], "little"))
     return value
 
 
-@part
-def mix(value: int, byte: int) -> int:
-    return np.int64(np.uint64(value ^ byte) * np.uint64(_HASH_PRIME))  # type: ignore[return-value]
+def table_of(entries: Mapping[int, int]) -> Ints:
+    """A table from hashes to numbers, for `look_up`."""
+    table = np.zeros((4 << len(entries).bit_length(), 2), np.int64)
+    for digest, number in entries.items():
+        cell = digest % len(table)
+        while table[cell, 0]:
+            cell = (cell + 1) % len(table)
+        table[cell] = digest, number
+    return table
 
 
 @part
-def open_row(rows: Ints, row: int, record: int, root: int, outer: int) -> None:
-    """Begin a row. Its slots must hold NONE."""
+def mix(value: int, more: int) -> int:
+    product = np.uint64(value ^ more) * np.uint64(_MULTIPLIER)
+    return np.int64(product ^ product >> 32)  # type: ignore[return-value]
+
+
+@part
+def item(array: Any, index: int) -> Any:
+    """An unsigned index spares numba's test for a negative one."""
+    return array[np.uint64(index)]
+
+
+@part
+def look_up(table: Ints, digest: int) -> int:
+    """The number for a hash, or 0."""
+    cell = digest & (len(table) - 1)
+    while table[cell, 0] != digest and table[cell, 0] != 0:
+        cell = (cell + 1) & (len(table) - 1)
+    return table[cell, 1]  # type: ignore[no-any-return]
+
+
+@part
+def open_row(rows: Ints, row: int, root: int, outer: int) -> None:
     at = np.uint64(row)
-    rows[at, RECORD], rows[at, ROOT], rows[at, OUTER] = record, root, outer
+    for slot in range(rows.shape[1]):
+        rows[at, slot] = NONE
+    rows[at, ROOT], rows[at, OUTER], rows[at, LEVEL] = (
+        root,
+        outer,
+        rows[outer, LEVEL] + 1 if outer >= 0 else 0,
+    )
 
 
 @part
-def place(tape: Tape, index: int, path: int, rows: Ints, row: int, paths: Ints, seen: Ints) -> bool:
-    """Give a token its path, and its slot in `row`. False if the row has had that path before."""
-    root, token = rows[np.uint64(row), ROOT], tape[np.uint64(index)]
-    cell = (path ^ (path >> 32)) & (SEEN - 1)
-    if seen[cell] > root:  # a repeat, or another path with the same cell
-        earlier = root + 1
-        while earlier < index:
-            if index - root > SEEN or (tape[earlier].path == path and tape[earlier].row == row):
-                return False
-            earlier += 1
-    seen[cell] = index
-    token.path = path
-    slot = len(paths) - 1
-    while slot > 0 and paths[slot] != path:
-        slot -= 1
-    token.slot = slot
-    if slot > 0:
-        rows[np.uint64(row), SLOTS + slot] = index
-    return True
+def place(node: Entry, index: int, path: int, rows: Ints, row: int, paths: Ints) -> None:
+    """Give a token its slot in `row`."""
+    node.slot = look_up(paths, path)
+    rows[np.uint64(row), np.uint64(node.slot if node.slot else OTHER)] = index
+
+
+@part
+def is_new(tape: Table, first: int, index: int, digest: int, seen: Ints) -> bool:
+    """Give a token its digest, and say whether it is sure that none from `first` on has had that."""
+    item(tape, index).digest = digest
+    for probe in range(_MOST_PROBES):
+        cell = np.uint64((digest + probe) & (len(seen) - 1))
+        if not first < seen[cell] < index:
+            seen[cell] = index
+            return True
+        if item(tape, seen[cell]).digest == digest:
+            break
+    return False
+
+
+@part
+def add_message(message: Entry, record: int, first_row: int, end_row: int, shift: int) -> None:
+    message.record, message.first_row, message.end_row, message.shift = record, first_row, end_row, shift

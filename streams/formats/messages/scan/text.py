@@ -3,8 +3,9 @@
 import numpy as np
 
 from monitors.arrays import Bytes
-from monitors.jit import part
+from monitors.jit import aside, lowest_bit, part, word
 from streams.formats.messages.scan.tape import ESCAPED, INVALID, OPAQUE, TEXT, mix
+from streams.formats.messages.scan.vectors import WIDTH, alike, move, outside
 
 # Sets of bytes, as bits.
 QUOTE, BACKSLASH, SLASH, COMMA, EQUALS, SPACE, CONTROL_LETTER, SPECIAL, NUMERIC = (1 << i for i in range(9))
@@ -27,8 +28,11 @@ _HEX = np.array([int(chr(byte), 16) if byte in b"0123456789abcdefABCDEF" else -1
 _UTF8 = np.zeros((256, 3), np.int64)
 _UTF8[0xC2:0xE0], _UTF8[0xE0:0xF0], _UTF8[0xF0:0xF5] = ((more, 0x80, 0xBF) for more in (1, 2, 3))
 _UTF8[0xE0, 1], _UTF8[0xED, 2], _UTF8[0xF0, 1], _UTF8[0xF4, 2] = 0xA0, 0x9F, 0x90, 0x8F
-_BACKSLASH, _U, _A, _Z = b"\\uaz"
-TRUE, FALSE, NULL = (int.from_bytes(word) for word in (b"true", b"false", b"null"))
+_QUOTE, _BACKSLASH, _U, _A, _Z = b'"\\uaz'
+_LOW_BYTES = np.array([*(256**size - 1 for size in range(8)), -1])
+TRUE, FALSE, NULL = (int.from_bytes(each) for each in (b"true", b"false", b"null"))
+_string_marks, _line_marks = outside(32, 127, b'"\\'), outside(33, 127, b",=\\")
+_dots = outside(0, 255, b".")
 
 
 @part
@@ -38,73 +42,104 @@ def peek(data: Bytes, at: int, end: int) -> int:
 
 
 @part
-def read_text(data: Bytes, at: int, end: int, stops: int, escapes: int, path: int) -> tuple[int, int, int]:
-    """Read up to a byte in `stops` or to `end`: where that is, the kind of text, and `path` with it."""
-    kind = TEXT
-    while at < end:
-        byte = peek(data, at, end)
-        if SETS[byte] & (stops | SPECIAL) == 0:
-            path = mix(path, byte)
-            at += 1
-        elif SETS[byte] & stops or kind == INVALID:
-            break
-        else:
-            at, found, path = _special(data, at, end, escapes, path)
-            kind = found if found > kind else kind
-    return at, kind, path
+def same(data: Bytes, at: int, other: int, size: int) -> bool:
+    """Whether `size` bytes from `at` on are those from `other` on."""
+    while size > WIDTH and alike(data, at, other) == WIDTH:
+        at, other, size = at + WIDTH, other + WIDTH, size - WIDTH
+    return alike(data, at, other) >= size
 
 
 @part
-def _special(data: Bytes, at: int, end: int, escapes: int, path: int) -> tuple[int, int, int]:
+def read_text(data: Bytes, at: int, end: int, stops: int, escapes: int) -> tuple[int, int]:
+    """Read up to a byte in `stops` or to `end`: where that is, and the kind of text."""
+    kind = TEXT
+    while True:
+        at += lowest_bit(_string_marks(data, at) if stops <= QUOTE else _line_marks(data, at))
+        if at >= end:
+            return end, kind
+        byte = data[np.uint64(at)]
+        if byte == _QUOTE if stops == QUOTE else SETS[byte] & stops:
+            return at, kind
+        if SETS[byte] & SPECIAL:
+            at, found = _special(data, at, end, escapes)
+            kind = found if found > kind else kind
+        else:
+            at += 1
+
+
+@part
+def hash_text(data: Bytes, at: int, end: int, value: int) -> int:
+    """`value` with the text mixed in, eight bytes at a time. A dot goes in alone, as between two keys."""
+    while at < end:
+        size = lowest_bit(_dots(data, at))
+        size = 1 if size == 0 else 8 if size > 8 else size
+        size = size if size < end - at else end - at
+        value = mix(value, word(data, at) & _LOW_BYTES[size])
+        at += size
+    return value
+
+
+@aside
+def _special(data: Bytes, at: int, end: int, escapes: int) -> tuple[int, int]:
     """`read_text` for one escape, or one character beyond ASCII."""
     if peek(data, at, end) == _BACKSLASH:
         byte = peek(data, at + 1, end)
         if byte == _U and escapes == JSON_ESCAPES:
             code = _code_point(data, at + 2, end)
-            kind = INVALID if code < 0 else OPAQUE if 0xD800 <= code <= 0xDFFF else ESCAPED
+            kind = INVALID if code < 0 else OPAQUE if code == 0 or 0xD800 <= code <= 0xDFFF else ESCAPED
         else:
             kind = (
                 INVALID if SETS[byte] & escapes == 0 else OPAQUE if SETS[byte] & CONTROL_LETTER else ESCAPED
             )
-        return at + 2, kind, mix(path, byte)
+        return at + 2, kind
     lead = peek(data, at, end)
     last, low, high = at + _UTF8[lead, 0], _UTF8[lead, 1], _UTF8[lead, 2]
-    path = mix(path, lead)
     while at < last and low <= peek(data, at + 1, end) <= high:
         at += 1
-        path, low, high = mix(path, peek(data, at, end)), 0x80, 0xBF
-    return at + 1, TEXT if at == last and _UTF8[lead, 0] else INVALID, path
+        low, high = 0x80, 0xBF
+    return at + 1, TEXT if at == last and _UTF8[lead, 0] else INVALID
 
 
 @part
 def read_word(data: Bytes, at: int, end: int) -> tuple[int, int]:
     """Read up to six small letters: where they end, and their bytes as one number."""
-    word = 0
-    while _A <= peek(data, at, end) <= _Z and word < 1 << 40:
-        word = word << 8 | peek(data, at, end)
+    letters = 0
+    while _A <= peek(data, at, end) <= _Z and letters < 1 << 40:
+        letters = letters << 8 | peek(data, at, end)
         at += 1
-    return at, word
+    return at, letters
 
 
 @part
 def copy_text(data: Bytes, at: int, end: int, out: Bytes, used: int) -> int:
-    """Append TEXT or ESCAPED text to `out` without its escapes, and give the new length."""
+    """Append text to `out`, which must have `WIDTH` bytes to spare, and give the new length."""
+    shift = used - at
     while at < end:
-        byte = peek(data, at, end)
+        move(data, at, out, at + shift)
+        at += WIDTH
+    return end + shift
+
+
+@aside
+def unescape(text: Bytes, at: int, end: int) -> int:
+    """Undo the escapes of ESCAPED text where it stands, and give its new end."""
+    used = at
+    while at < end:
+        byte = peek(text, at, end)
         if byte == _BACKSLASH:
             at += 1
-            byte = peek(data, at, end)
+            byte = peek(text, at, end)
             if byte == _U:
-                byte = code = _code_point(data, at + 1, end)
+                byte = code = _code_point(text, at + 1, end)
                 at += 4
                 if code >= 0x800:
-                    out[used] = 0xE0 | code >> 12
+                    text[used] = 0xE0 | code >> 12
                     used += 1
                 if code >= 0x80:
-                    out[used] = 0xC0 | code >> 6 if code < 0x800 else 0x80 | code >> 6 & 0x3F
+                    text[used] = 0xC0 | code >> 6 if code < 0x800 else 0x80 | code >> 6 & 0x3F
                     used += 1
                     byte = 0x80 | code & 0x3F
-        out[np.uint64(used)] = byte
+        text[np.uint64(used)] = byte
         used += 1
         at += 1
     return used

@@ -1,5 +1,7 @@
 """Random messages that are mostly readable, with every kind of oddity mixed in."""
 
+import re
+
 from tests.streams.formats.messages.support import T0
 
 KEYS = ["sensor", "value", "ts", "a", "b", "a.b", "q", "id", "v", "t", "values", "timestamp_ms", "Öl", ""]
@@ -60,6 +62,8 @@ def json_object(rng, depth):
     if depth:
         items = "[" + ",".join(json_object(rng, 0) for _ in range(rng.randrange(4))) + "]"
         members |= {"values": items, "a": rng.choice([f'{{"b":"x","v":1,"values":{items}}}', '"a"'])}
+        if rng.random() < 0.3:
+            members["b"] = f'{{"a":{json_object(rng, 0)},"{rng.choice(KEYS)}":{json_value(rng, 1)}}}'
     pairs = [*(members | {rng.choice(KEYS): json_value(rng, depth) for _ in range(rng.randrange(3))}).items()]
     pairs += [(rng.choice(KEYS), json_value(rng, depth))] * (rng.random() < 0.1)
     rng.shuffle(pairs)
@@ -76,6 +80,17 @@ def json_message(rng):
     return rng.choice(
         [objects[0]] * 5 + [f"[{','.join(objects)}]", json_value(rng, 3), "\0\0\0\0\7" + objects[0]]
     )
+
+
+def with_other_values(rng, text):
+    """The same layout, with a few of its keys and values changed."""
+
+    def changed(match):
+        return (
+            rng.choice(SCALARS if rng.random() < 0.7 else ['"a"', '"v"']) if rng.random() < 0.05 else match[0]
+        )
+
+    return re.sub(r'"(?:\\.|[^"\\])*"|[\w.+-]+', changed, text)
 
 
 def line_message(rng):

@@ -20,6 +20,8 @@ JSON = [
     _decoder(value="value"),
     _decoder(format="kepware"),
     _decoder(format="umh"),
+    _decoder(items="b.*", value="v", context=("ts",)),
+    _decoder(items="b.*", stream="{field}@{topic}"),
 ]
 INFLUX = [
     _decoder(format="influx"),

@@ -2,6 +2,7 @@
 
 import json
 import math
+import mmap
 import random
 from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
@@ -16,8 +17,9 @@ from streams.formats.columns import Records, Spans, Wanted
 from streams.formats.messages import Source, decoder
 from streams.formats.messages.scan.scanner import TOKENIZERS
 from streams.formats.messages.scan.tiering import Tiering
+from streams.formats.messages.scan.vectors import readable
 from tests.streams.formats.messages import layouts
-from tests.streams.formats.messages.generators import damaged, json_message, line_message
+from tests.streams.formats.messages.generators import damaged, json_message, line_message, with_other_values
 from tests.streams.formats.messages.support import (
     PLAIN,
     checked,
@@ -42,6 +44,21 @@ def test_random_and_damaged_messages_are_read_as_the_general_reader_reads_them(d
     rng = random.Random(1)
     keys = rng.choices([b"k", b"k", b"k", "Öl".encode(), None, b"", b"\xff", b"a\\b"], k=2000)
     batch = records([damaged(rng, make(rng)) for _ in keys], keys)
+    checked(decode, batch)
+    assert len(batch) - len(left_by_scanner(decode, batch)) > 40
+
+
+@pytest.mark.parametrize("decode", layouts.JSON)
+def test_messages_laid_out_like_earlier_ones_are_read_as_the_general_reader_reads_them(decode):
+    rng = random.Random(3)
+    texts = [json_message(rng) for _ in range(400)]
+    left = left_by_scanner(decode, records(texts, [b"k"] * len(texts)))
+    models = [text for at, text in enumerate(texts) if at not in left]
+    messages = [
+        damaged(rng, with_other_values(rng, rng.choice(models[at // 50 % len(models) :][:3])))
+        for at in range(400)
+    ]
+    batch = records(messages, [b"k"] * len(messages))
     checked(decode, batch)
     assert len(batch) - len(left_by_scanner(decode, batch)) > 40
 
@@ -74,7 +91,9 @@ def test_numbers_have_the_bits_that_python_gives_them():
         "1e23",
         "0e99",
     ]
-    texts = [*map(repr, doubles), *(f"-{rng.gauss(4.2, 0.1)}" for _ in doubles), *halfway, *ties]
+    long = [f"{rng.uniform(1, 10) * 10.0 ** rng.randrange(-4, 9):.{rng.randrange(1, 23)}f}" for _ in doubles]
+    long += [f"{rng.randrange(10 ** rng.randrange(1, 25))}.5" for _ in range(2000)]
+    texts = [*long, *map(repr, doubles), *(f"-{rng.gauss(4.2, 0.1)}" for _ in doubles), *halfway, *ties]
     decode, batch = layouts.JSON[2], records(texts, [b"k"] * len(texts))
     assert decode(batch).values.tobytes() == np.array([float(text) for text in texts]).tobytes()
     assert len(left_by_scanner(decode, batch)) < 0.01 * len(texts)
@@ -127,6 +146,17 @@ def test_a_message_cut_short_is_not_completed_by_the_bytes_after_it():
         ends = np.arange(len(text) + 1)
         values = Spans(np.frombuffer(text, np.uint8), ends * 0, ends)
         checked(decode, Records("plant", Spans.of([None] * len(ends)), values, ends, ends))
+
+
+def test_a_batch_at_either_edge_of_its_memory_is_read_from_a_copy():
+    page = np.frombuffer(mmap.mmap(-1, 4096), np.uint8)
+    page[:] = ord("7")
+    for data in page[:3], page[-3:]:
+        assert not np.shares_memory(readable(data), page)
+        spans = Spans(data, np.array([0]), np.array([3]))
+        batch = Records("plant", spans, spans, np.arange(1), np.arange(1))
+        assert listed(checked(layouts.JSON[2], batch)) == [("777", 777, 0)]
+    assert np.shares_memory(readable(page[100:200]), page)
 
 
 def test_a_later_batch_leaves_earlier_readings_as_they_were():
