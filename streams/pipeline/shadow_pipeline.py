@@ -12,6 +12,9 @@ from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.runner import MonitorRunner
 from streams.pipeline.silence import SILENT_AFTER
 
+#: A history replaces a stream's first baseline if it brings the stream this many times its readings.
+_OUTDONE = 3
+
 
 class LearnedStreams(NamedTuple):
     """Streams that are now charted, and those that the history left still learning."""
@@ -41,7 +44,7 @@ def shadow_pipeline(live: Pipeline, monitor: str) -> Pipeline:
 def hand_over(
     copy: Pipeline, live: Pipeline, wanted: Callable[[str], object], *, relearned_too: bool
 ) -> LearnedStreams:
-    """Give the `wanted` streams that `live` is still learning what `copy` knows. This causes no signal."""
+    """Give the `wanted` streams that `live` knows little of what `copy` knows. This causes no signal."""
     copy.finish()
     ((name, teacher),) = copy.runners.items()
     runner, everyone = live.runners[name], np.arange(len(teacher.bank))
@@ -50,7 +53,13 @@ def hand_over(
     theirs, rows = theirs[rows >= 0], rows[rows >= 0]
     own, other = runner.bank.view, teacher.bank.view
     if not relearned_too:
-        theirs, rows = theirs[own.started[rows] == 0], rows[own.started[rows] == 0]
+        # A stream may have learned its first baseline while a far longer history was being read.
+        is_first = (own.started[rows] <= runner.bank.layout.learn) & (runner.bank.calibrated is None)
+        is_outdone = other.charting[theirs] & (other.count[theirs] >= _OUTDONE * own.count[rows])
+        yields = own.charting[rows] & is_first & is_outdone & ~runner.ledger.alarmed[rows]
+        takes = yields | (own.started[rows] == 0)
+        runner.relearn(rows[yields])
+        theirs, rows = theirs[takes], rows[takes]
     knows_as_much = other.charting[theirs] | (other.learned_from[theirs] >= own.learned_from[rows])
     gains = ~own.charting[rows] & knows_as_much & (other.count[theirs] >= own.count[rows])
     learners, theirs, rows = rows[~own.charting[rows]], theirs[gains], rows[gains]

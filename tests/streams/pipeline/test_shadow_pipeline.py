@@ -57,6 +57,22 @@ def test_a_short_history_counts_towards_the_baseline_and_a_charted_stream_keeps_
     assert view.charting.all()
 
 
+@pytest.mark.parametrize("chart", ["mv", "auto"])
+def test_a_stream_that_learned_while_a_long_history_was_read_takes_that_unless_it_has_alarmed(chart):
+    live = Log(monitor(LEARN, chart=chart))
+
+    def history(log):
+        for name, shift in (("calm", 0.5), ("faulty", 30)):
+            log.feed(name, noise(1000))
+            live.feed(name, [*noise(200, 0.5, seed=1), *noise(60, shift, seed=2)])
+
+    assert teach(live, history, relearned_too=False) == (1, 0)
+    view = live.pipeline.runners["m"].bank.view
+    assert (view.count.tolist(), view.in_alarm.tolist()) == ([1000, 260], [False, True])
+    assert view.baseline(0).mean[0] == pytest.approx(0, abs=0.2)
+    assert story(live.feed("calm", noise(40, -10))) == [("calm", "mean_down")]
+
+
 def test_an_edit_gives_no_stream_back_the_history_that_a_relearn_put_behind_it():
     live = Log(monitor(LEARN))
     live.feed("s", [*noise(300), *noise(50, 5, 1)])
