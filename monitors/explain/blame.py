@@ -100,9 +100,8 @@ def count_votes(tables: Tables, row: int, relation: Record) -> None:
 
 
 @part
-def is_culprit(tables: Tables, row: int, relation: Record) -> bool:
+def is_culprit(tables: Tables, row: int, relation: Record, own: Record) -> bool:
     """Whether the stream is far from its expected value, and none of its drivers is further from theirs."""
-    own = tables.channels[relation.channel]
     if relation.tentative or own.score <= (CALM if own.blamed else SUSPICIOUS):
         return False
     for i in range(relation.terms):

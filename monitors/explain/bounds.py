@@ -14,16 +14,17 @@ def widen(relation: Record, value: float) -> None:
     """Take in a charted reading."""
     first = relation.spanned == 0
     relation.leads = first or not relation.lowest <= value <= relation.highest
-    relation.lowest = value if first else min(relation.lowest, value)
-    relation.highest = value if first else max(relation.highest, value)
-    relation.spanned = min(relation.spanned + 1, ENOUGH)
+    if relation.leads:
+        relation.lowest = value if first else min(relation.lowest, value)
+        relation.highest = value if first else max(relation.highest, value)
+    relation.spanned += relation.spanned < ENOUGH
 
 
 @part
 def bounded(relation: Record, value: float, residual: float, usual: float) -> float:
     """The residual of a possible expected value. What its peers say is `usual` for it is possible too."""
     low, high = relation.lowest, relation.highest
-    if relation.spanned < ENOUGH:
+    if low <= value - residual * relation.sd <= high or relation.spanned < ENOUGH:
         return residual
     if usual > high or usual < low:
         low, high = min(low, usual), max(high, usual)

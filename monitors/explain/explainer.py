@@ -1,6 +1,7 @@
 """The explainer: the relations of one monitor's streams to their drivers, and all that is done to them."""
 
 from collections.abc import Callable, Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -38,12 +39,7 @@ class Loan(NamedTuple):
 
 
 class Explained(NamedTuple):
-    """The arrays have one entry a reading; see `loop.Verdicts`."""
-
-    expected: Floats
-    withheld: Ints
-    suspects: Ints
-    shared: Bools
+    verdicts: loop.Verdicts
     learned: list[Hindsight]
     loans: list[Loan]
 
@@ -77,6 +73,7 @@ class Explainer:
             np.zeros((0, 0), np.float32),
             np.zeros((0, levelling.CELLS)),
             np.zeros((0, int(peers)), records.PEER),
+            np.zeros(0, records.LINK),
             np.zeros(0, records.BLOCK),
         )
         self.channels = self.relations = 0
@@ -115,20 +112,22 @@ class Explainer:
         itself = (drivers == channels[:, None, None]).any(axis=2)
         drivers = np.take_along_axis(drivers, np.argsort(itself, axis=1, kind="stable")[..., None], 1)
         self._begin(rows, channels, (~itself).sum(axis=1), drivers[..., 0], drivers[..., 1])
-        self.tables.peers["next"][rows], self.tables.peers["channel"][rows] = rows[:, None], NOBODY
 
     def link(self, following: Ints, channels: Ints) -> None:
-        """Give each relation the next one round its ring of peers, and the channel for their mean."""
-        peers = self.tables.peers[: self.relations, 0]
-        peers["next"], peers["channel"] = following, channels
+        """Give each relation the next one round its ring of peers, and the channel for their mean.
+
+        This is not saved, and is due again whenever relations have come or gone.
+        """
+        links = np.empty(self.relations, records.LINK)
+        links["next"], links["channel"] = following, channels
+        self.tables = self.tables._replace(links=links)
 
     def relearn(self, rows: Ints) -> None:
         """Forget the relations in `rows`."""
         self._withdraw(rows)
-        relations, terms, peers = self.tables.relations[rows], self.tables.terms[rows], self.tables.peers
-        links = peers["next"][rows], peers["channel"][rows], 1
+        relations, terms = self.tables.relations[rows], self.tables.terms[rows]
         self._begin(rows, relations["channel"], relations["named"], terms["driver"], terms["otherwise"])
-        peers["next"][rows], peers["channel"][rows], peers["relearning"][rows] = links
+        self.tables.peers["relearning"][rows] = 1
 
     def reset_level(self, rows: Ints, in_alarm: Bools) -> None:
         """Let the relations in `rows` find new levels. `in_alarm` has an entry for every relation."""
@@ -187,6 +186,14 @@ class Explainer:
         for some, drivers, lesson in journal.lessons(self.tables, rows, siblings=self.siblings):
             self._fit(some, drivers, lesson)
 
+    def is_crowded(self, readings: int) -> bool:
+        """Whether a crowd of streams may end their learning within so many readings, or ask for loans."""
+        rows = self._learners() if self._journalled else np.zeros(0, np.int64)
+        counts = self.tables.relations["count"][rows] + readings / max(len(rows), 1)
+        soon = counts >= self.learn - self.learn // records.HASTE
+        soon |= self.tables.peers["has_elder"][rows].any(axis=1)
+        return bool(np.count_nonzero(soon) > records.CROWD)
+
     @property
     def bytes_a_relation(self) -> int:
         return sum(_line_bytes(getattr(self.tables, name)) for name in ("channels", *BY_RELATION))
@@ -240,16 +247,20 @@ class Explainer:
         """
         count = len(batch.values)
         tally = np.zeros(loop.LEARNERS + 1, np.int64)
+        shared, gathered, explained = np.zeros((3, count), np.bool_)
         out = loop.Verdicts(
-            tally,
             np.full(count, np.nan),
-            np.zeros(count, np.int64),
-            np.full(count, NOBODY),
-            np.zeros(count, np.bool_),
-            np.empty(count, np.bool_),
+            np.zeros(count, np.uint8),
+            np.full(count, NOBODY, np.int32),
+            shared,
+            gathered,
+            explained,
             np.empty(count, np.int64),
+            self._changed,
+            tally,
         )
         done, learned, loans = 0, list[Hindsight](), []
+        owners = cache(lambda: lending.owners(self.tables))
         while done < count:
             tally[:] = self._journalled, 0, 0, -1
             done = loop.run(self.tables, self.learn, self.siblings, batch, done, out, self._work)
@@ -259,16 +270,16 @@ class Explainer:
                 row = int(batch.relations[position])
                 if self.tables.relations["phase"][row] == records.DUE:
                     due[row] = position
-                elif counterpart and (lender := lending.borrow(self.tables, row, counterpart)) != NOBODY:
-                    self.fits, self._finished = self.fits + 1, self._finished + 1
-                    loans.append(Loan(position, row, lender))
+                elif counterpart:
+                    lender, self.fits = lending.borrow(self.tables, row, counterpart, owners()), self.fits + 1
+                    loans += [Loan(position, row, lender)] * (lender != NOBODY)
+                    self._finished += lender != NOBODY
             learned += self._finish(due, out) if due else []
             if needed := int(tally[loop.ROOM_NEEDED]):
                 self._resize("journal", self._journalled + needed + 2 * (count - done) // records.BLOCK_CELLS)
         if (learned or loans) and self._finished >= _SPENT * len(self._learners()):
             self._compact(self.tables.journal[: self._journalled])
-        self._changed[batch.relations[batch.relations != NOBODY]] = True
-        return Explained(out.expected, out.withheld, out.suspects, out.shared, learned, loans)
+        return Explained(out, learned, loans)
 
     def keep(self, rows: Ints, *, expire: bool) -> Ints:
         """Keep only these relations. To `expire` also drops unused channels not heard since the last time.
@@ -282,14 +293,14 @@ class Explainer:
         self.tables = self.tables._replace(**{name: getattr(self.tables, name)[rows] for name in BY_RELATION})
         self.relations, self._changed = len(rows), np.ones(len(rows), np.bool_)
         self._compact(self.tables.journal[: self._journalled])
-        channels, relations, terms, *_, peers, blocks = self.tables
+        channels, relations, terms, *_, links, blocks = self.tables
         journal.retag(blocks, old_rows)
         used, named = _in_use(relations, terms)
         wanted = (channels["heard"] > 0)[: self.channels] | (not expire)
         wanted[relations["channel"]] = wanted[terms["driver"][used]] = wanted[terms["otherwise"][named]] = (
             True
         )
-        wanted[peers["channel"][peers["channel"] != NOBODY]] = True
+        wanted[links["channel"][rows[: len(links)]]] = True
         kept = np.flatnonzero(wanted)
         numbers = np.append(np.where(wanted, np.cumsum(wanted) - 1, NOBODY), NOBODY)
         firsts = np.flatnonzero(channels["group"][: self.channels] == np.arange(self.channels)).tolist()
@@ -306,7 +317,6 @@ class Explainer:
         self.join_groups(members, members[begins][np.cumsum(begins) - 1], lasts)
         blocks["channel"] = numbers[blocks["channel"]]
         _renumber(relations, terms, numbers)
-        peers["channel"] = numbers[peers["channel"]]
         return kept
 
     def save(self, *, full: bool) -> Iterator[StoredLines]:

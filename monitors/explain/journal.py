@@ -129,8 +129,8 @@ def lessons(tables: Tables, rows: Ints, *, siblings: bool) -> Iterator[tuple[Int
         for some in alike.values():
             own, lines = np.array([row for row, _, _ in some]), np.array([values for _, _, values in some])
             times, known, stamps = joined(tables, some[0][1], drivers)
-            peers = (tables.peers["channel"][own, :, None] == drivers).any(axis=1)
             itself = relations["channel"][own, None] == drivers
+            peers = tables.links["channel"][own, None] == drivers if len(tables.links) else itself & False
             yield own, drivers, Lesson(times, lines, known, stamps, len(names), itself, peers)
 
 

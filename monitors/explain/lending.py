@@ -17,7 +17,7 @@ from monitors.jit import part
 #: Given a lender, a borrower and a channel that drives the first, the channel that is the same to the second.
 Counterpart = Callable[[int, int, int], int]
 
-#: A stream asks after this many readings, and again each time that they have doubled.
+#: A stream asks after this many readings, and again each time that they have doubled. A crowd takes turns.
 FIRST_ASKS = 24
 #: One that will have its own baseline within a day waits for that. Times are microseconds.
 WORTH_WAITING = 86_400e6
@@ -30,8 +30,8 @@ ORDINARY = 4.0
 @part
 def is_due(peer: Record, relation: Record, learn: int) -> bool:
     """Whether a learning stream is to ask for a loan now."""
-    times = relation.count // FIRST_ASKS
-    asks = times > 0 and relation.count % FIRST_ASKS == 0 and times & (times - 1) == 0
+    times, over = divmod(relation.count, FIRST_ASKS)
+    asks = times > 0 and over == relation.sooner % FIRST_ASKS and times & (times - 1) == 0
     slow = 2 * relation.count < learn and peer.beat * learn > WORTH_WAITING
     return bool(asks and slow and peer.has_elder and not peer.relearning)
 
@@ -45,9 +45,21 @@ def settle(peer: Record, relation: Record) -> None:
         relation.level += left * relation.sd / (peers.LEARNED - peer.settling)
 
 
-def borrow(tables: Tables, row: int, counterpart: Counterpart) -> int:
-    """Give a learning stream the relation that suits it best. Returns the lender, or `NOBODY`."""
-    trials = (_tried(tables, row, lender, counterpart) for lender in islice(_elders(tables, row), TRIED))
+def owners(tables: Tables) -> Ints:
+    """For each channel, the first relation of its stream, or of the stream whose peers it is the mean of."""
+    rows, found = np.arange(len(tables.links))[::-1], np.full(len(tables.channels), NOBODY)
+    found[tables.links["channel"][rows]] = found[tables.relations["channel"][rows]] = rows
+    return found
+
+
+def borrow(tables: Tables, row: int, counterpart: Counterpart, owned: Ints) -> int:
+    """Give a learning stream the relation that suits it best. Returns the lender, or `NOBODY`.
+
+    `owned` is what `owners` gave.
+    """
+    trials = (
+        _tried(tables, row, lender, counterpart, owned) for lender in islice(_elders(tables, row), TRIED)
+    )
     suited = [trial for trial in trials if trial and trial[0] <= SUITS]
     if not suited:
         return NOBODY
@@ -71,7 +83,7 @@ def borrow(tables: Tables, row: int, counterpart: Counterpart) -> int:
 
 def _elders(tables: Tables, row: int) -> Iterator[int]:
     """The next peers round the ring that have a sound relation."""
-    other, looked = int(tables.peers["next"][row, 0]), 0
+    other, looked = int(tables.links["next"][row]), 0
     while other != row and looked < peers.LOOKED_AT:
         peer, relation = tables.peers[other, 0], tables.relations[other]
         channel = tables.channels[relation["channel"]]
@@ -80,29 +92,28 @@ def _elders(tables: Tables, row: int) -> Iterator[int]:
             doubtful = peer["settling"] or relation["tentative"] or channel["blamed"]
             if relation["phase"] == records.EXPLAINED and not doubtful:
                 yield other
-        other = int(peer["next"])
+        other = int(tables.links["next"][other])
 
 
-def _shifts(tables: Tables, channels: Ints) -> tuple[Floats, Floats]:
+def _shifts(tables: Tables, channels: Ints, owned: Ints) -> tuple[Floats, Floats]:
     """For each channel: the unseen weather that is taken out of it, and what a mean of peers has carried."""
-    known = tables.peers[:, 0]
-    of_peers = (known["channel"] == channels[:, None]) & (known["heard"] > 0)
-    own = of_peers | (tables.relations["channel"] == channels[:, None]) & (known["heard"] > 0)
-    return known["beyond"][own.argmax(1)] * own.any(1), known["carried"][own.argmax(1)] * of_peers.any(1)
+    rows = owned[channels]
+    known, of_peers = tables.peers[rows, 0], tables.links["channel"][rows] == channels
+    return known["beyond"] * (rows != NOBODY), known["carried"] * of_peers
 
 
 def _tried(
-    tables: Tables, row: int, lender: int, counterpart: Counterpart
+    tables: Tables, row: int, lender: int, counterpart: Counterpart, owned: Ints
 ) -> tuple[float, int, float, Floats, records.Records] | None:
     """How the lender's relation does on the stream's readings so far: its errors' spread beside the lender's,
     the lender, the level that centres them, the readings, and the terms as they would now stand."""
     relation, named = tables.relations[lender], int(tables.relations["named"][row])
     terms = tables.terms[lender, : relation["terms"]].copy()
-    beyond, carried = _shifts(tables, terms["driver"])
+    beyond, carried = _shifts(tables, terms["driver"], owned)
     terms["driver"] = [counterpart(lender, row, driver) for driver in terms["driver"].tolist()]
     if named != relation["named"] or (terms["driver"] == NOBODY).any():
         return None
-    terms["origin"] += _shifts(tables, terms["driver"])[1] - carried
+    terms["origin"] += _shifts(tables, terms["driver"], owned)[1] - carried
     terms["otherwise"][:named] = tables.terms["otherwise"][row, :named]
     terms["voting"] = terms["vote"] = terms["sure"] = 0
     times, values = journal.readings(tables, row)

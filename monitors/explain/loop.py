@@ -6,7 +6,10 @@ Readings are taken a *moment* at a time: those with one time all see each other'
 import math
 from typing import NamedTuple
 
-from monitors.arrays import Bools, Floats, Ints
+import numpy as np
+from numpy.typing import NDArray
+
+from monitors.arrays import Bools, Bytes, Floats, Ints
 from monitors.baseline.levelling import TAKEN
 from monitors.explain import blame, bounds, journal, lending, levelling, peers, refit
 from monitors.explain.records import (
@@ -40,6 +43,7 @@ MARGIN_NAMED, MARGIN_SIBLING = 0.05, 1.0
 WIDENS = 64
 #: The lags count as settled once they may be wrong by no more than this many sd.
 SETTLED = 0.3
+_NO_DOUBT = 1e-9
 #: In sd: a lasting error this large is a fault, and no flaw of the relation.
 LASTING = 2.0
 #: The most blocks of the journal that one reading can need.
@@ -64,17 +68,21 @@ class Heard(NamedTuple):
 
 
 class Verdicts(NamedTuple):
-    """`suspects` are the drivers that readings are the witnesses against, `shared` the readings that peers
-    vouch for, `gathered` those that were learned from, and `filled` the places of those that ended their
-    streams' learning or ask for a loan."""
+    """The first six have one entry a reading."""
 
-    tally: Ints
     expected: Floats
-    withheld: Ints
-    suspects: Ints
+    withheld: Bytes
+    #: The driver that it is the witness against.
+    suspects: NDArray[np.int32]
+    #: Whether peers vouch for it, whether it was learned from, and whether its stream has a relation.
     shared: Bools
     gathered: Bools
+    explained: Bools
+    #: The places of the readings that ended their streams' learning or ask for a loan.
     filled: Ints
+    #: One entry a relation.
+    changed: Bools
+    tally: Ints
 
 
 @part
@@ -175,48 +183,71 @@ def _is_unlike(term: Record, state: float, fits: bool) -> int:
 
 
 @part
-def _predict(tables: Tables, row: int, value: float, time: float, muted: bool) -> None:
-    """Move the lags on to `time`, and note the residual and what is wrong with the drivers."""
-    relation = tables.relations[row]
-    elapsed, relation.time = abs(time - relation.time), time  # a clock that steps back leaves a gap too
-    gap = elapsed > GAP * relation.pace
+def _follow(tables: Tables, row: int, i: int, now: float, elapsed: float, muted: bool) -> float:
+    """A term's state, if it has a curve, a lag or a dead time, or its driver is old or outside its range."""
+    relation, term = tables.relations[row], tables.terms[row, i]
+    driver, now = tables.channels[term.driver], min(max(now, -LARGEST), LARGEST)
     fits = relation.trial**2 < 4 * relation.medium_variance and not muted
-    total, old, outside, doubt, slowest = 0.0, 0, 0, 0.0, 1.0
-    if relation.delay:
-        relation.cursor = (relation.cursor + 1) & LONGEST_DELAY
+    if term.delayed:
+        tables.lines[row, relation.cursor] = now
+        now = tables.lines[row, (relation.cursor - relation.delay) & LONGEST_DELAY]
+    unknown = elapsed > GAP * relation.pace
+    if not abs(relation.time - driver.time) <= term.patience:
+        relation.old |= 1 << i
+        unknown = True
+    elif not (muted or term.low <= now <= term.high) and _is_outside(relation, term, i, driver, now, fits):
+        relation.unusable |= 1 << i
+        unknown |= not fits
+        # A wild value would stay in the lag long after the driver has come back.
+        if term.lag > 0:
+            now = min(max(now, 2 * term.low - term.high), 2 * term.high - term.low)
+    shaped = curve(term.shape, term.knot, now) - term.centre
+    if term.lag > 0 or term.delayed:
+        share = uptake(term.lag, elapsed) if term.lag > 0 else 1.0
+        shaped = term.state + share * (shaped - term.state)
+        if unknown:
+            relation.doubt += (
+                3 * share * abs(term.weight) * math.sqrt(tables.covariances[row, i * (i + 3) // 2])
+            )
+        if i < relation.named and not (muted or term.floor <= shaped <= term.ceiling):
+            relation.unusable |= _is_unlike(term, shaped, fits) << i
+    return float(shaped)
+
+
+@part
+def _fade_doubt(tables: Tables, row: int, elapsed: float) -> None:
+    """As fast as the slowest lag catches up."""
+    relation, longest = tables.relations[row], 0.0
     for i in range(relation.terms):
         term = tables.terms[row, i]
-        driver = tables.channels[term.driver]
-        now = min(max((driver.value - term.origin) * term.scale, -LARGEST), LARGEST)
-        if term.delayed:
-            tables.lines[row, relation.cursor] = now
-            now = tables.lines[row, (relation.cursor - relation.delay) & LONGEST_DELAY]
-        unknown = gap
-        if not abs(time - driver.time) <= term.patience:
-            old |= 1 << i
-            unknown = True
-        elif not (muted or term.low <= now <= term.high) and _is_outside(
-            relation, term, i, driver, now, fits
-        ):
-            outside |= 1 << i
-            unknown |= not fits
-            # A wild value would stay in the lag long after the driver has come back.
-            if term.lag > 0:
-                now = min(max(now, 2 * term.low - term.high), 2 * term.high - term.low)
-        shaped = curve(term.shape, term.knot, now) - term.centre
-        if term.lag > 0 or term.delayed:
-            share = uptake(term.lag, elapsed) if term.lag > 0 else 1.0
-            shaped = term.state + share * (shaped - term.state)
-            slowest = min(slowest, uptake(term.lag + term.delayed * relation.delay * relation.pace, elapsed))
-            if unknown:
-                variance = tables.covariances[row, i * (i + 3) // 2]
-                doubt += 3 * share * abs(term.weight) * math.sqrt(variance)
-            if i < relation.named and not (muted or term.floor <= shaped <= term.ceiling):
-                outside |= _is_unlike(term, shaped, fits) << i
-        term.state = shaped
-        total += term.weight * shaped
-    relation.doubt = relation.doubt * (1 - slowest) + doubt
-    relation.old, relation.unusable = old, old | outside
+        longest = max(longest, term.lag + term.delayed * relation.delay * relation.pace)
+    relation.doubt *= 1 - uptake(longest, elapsed) if longest and relation.doubt > _NO_DOUBT else 0.0
+
+
+@part
+def _predict(tables: Tables, row: int, value: float, time: float, muted: bool) -> None:
+    """Move the terms on to `time`, and note the residual and what is wrong with the drivers."""
+    relation = tables.relations[row]
+    elapsed, relation.time = abs(time - relation.time), time  # a clock that steps back leaves a gap too
+    if relation.doubt:
+        _fade_doubt(tables, row, elapsed)
+    if relation.delay:
+        relation.cursor = (relation.cursor + 1) & LONGEST_DELAY
+    total, wary, relation.old, relation.unusable = 0.0, 0, 0, 0
+    for i in range(relation.terms):
+        term = tables.terms[row, i]
+        driver = tables.channels[np.uint32(term.driver)]  # unsigned, which spares a check
+        now = (driver.value - term.origin) * term.scale
+        straight, usual = (
+            not (term.shape or term.delayed or term.lag),
+            term.low <= np.float32(now) <= term.high,
+        )
+        if straight and usual and abs(time - driver.time) <= term.patience:
+            state = np.float32(now) - term.centre
+        else:
+            state = np.float32(_follow(tables, row, i, now, elapsed, muted))
+        term.state, total, wary = state, total + term.weight * state, wary | driver.blamed
+    relation.unusable, relation.wary = relation.unusable | relation.old, wary
     beyond = tables.peers[row, 0].beyond if tables.peers.shape[1] else 0.0
     relation.residual = (value - beyond - relation.level) / relation.sd - total
     if not muted:
@@ -251,7 +282,7 @@ def _weigh(tables: Tables, row: int, value: float, muted: bool, work: Floats) ->
         relation.trial += (min(max(left, -100.0), 100.0) - relation.trial) / MEDIUM
     score = blame.weigh(relation, left) if sound else 0.0
     if sound and not relation.tentative:
-        tables.channels[relation.channel].score = abs(score)
+        tables.channels[np.uint32(relation.channel)].score = abs(score)
     blame.vote(tables, row, relation, score, sound)
 
 
@@ -271,11 +302,13 @@ def _without(tables: Tables, row: int, dropped: int, work: Floats) -> float:
 
 
 @part
-def _conclude(tables: Tables, row: int, batch: Heard, at: int, out: Verdicts, work: Floats) -> None:
+def _conclude(
+    tables: Tables, row: int, batch: Heard, at: int, any_blamed: bool, out: Verdicts, work: Floats
+) -> None:
     """Give the reading its expected value, or say why it has none; and learn from it."""
     relation = tables.relations[row]
     own = tables.channels[relation.channel]
-    blamed = blame.blamed_terms(tables, row, relation)
+    blamed = blame.blamed_terms(tables, row, relation) if any_blamed or relation.wary or relation.named else 0
     dropped, residual = blamed | relation.unusable, relation.residual
     if dropped:
         residual = _without(tables, row, dropped, work)
@@ -300,7 +333,8 @@ def _conclude(tables: Tables, row: int, batch: Heard, at: int, out: Verdicts, wo
             driver = tables.terms[row, i].driver
             if tables.channels[driver].witness == row and tables.channels[driver].accused:
                 out.suspects[at] = driver
-    out.withheld[at] = HINDERED * (relation.hold != CLEAR)
+    if relation.hold != CLEAR:
+        out.withheld[at] = HINDERED
     if relation.unusable or relation.doubt > SETTLED:
         own.score = 0.0 if math.isnan(out.expected[at]) else abs(blame.weigh(relation, residual))
     if tables.peers.shape[1] and tables.peers[row, 0].settling and not dropped:
@@ -352,30 +386,34 @@ def _learn(
 
 @part
 def _explain(tables: Tables, batch: Heard, start: int, end: int, out: Verdicts, work: Floats) -> None:
-    """Each step is taken for all the streams of a moment before the next, which looks at the others."""
-    channels, relations = tables.channels, tables.relations
+    """Each step is taken for all the streams of a moment before the next, which looks at the others.
+
+    An index that is known to be no less than 0 costs less.
+    """
+    channels, relations, any_blamed = tables.channels, tables.relations, False
     for at in range(start, end):
         row = batch.relations[at]
-        if row != NOBODY and relations[row].phase == EXPLAINED and not math.isnan(batch.values[at]):
+        if out.explained[at] and row >= 0:
             _predict(tables, row, batch.values[at], batch.times[at], batch.muted[at])
     for at in range(start, end):
         row = batch.relations[at]
-        if row != NOBODY and relations[row].phase == EXPLAINED and not math.isnan(batch.values[at]):
+        if out.explained[at] and row >= 0:
             _weigh(tables, row, batch.values[at], batch.muted[at], work)
     for at in range(start, end):
         row = batch.relations[at]
-        if row != NOBODY and relations[row].phase == EXPLAINED:
-            own = channels[relations[row].channel]
-            own.score *= not batch.muted[at]
-            own.blamed = blame.is_culprit(tables, row, relations[row])
+        if row >= 0 and relations[row].phase == EXPLAINED:
+            own = channels[np.uint32(relations[row].channel)]
+            if batch.muted[at]:
+                own.score = 0
+            own.blamed = blame.is_culprit(tables, row, relations[row], own)
+            any_blamed |= own.blamed > 0
             blame.count_votes(tables, row, relations[row])
-        if row != NOBODY and tables.peers.shape[1]:
+        if row >= 0 and tables.peers.shape[1]:
             peers.note_astray(tables, row)
     for at in range(start, end):
         row = batch.relations[at]
-        charted = not (batch.muted[at] or math.isnan(batch.values[at]))
-        if row != NOBODY and charted and relations[row].phase == EXPLAINED:
-            _conclude(tables, row, batch, at, out, work)
+        if out.explained[at] and row >= 0 and not batch.muted[at]:
+            _conclude(tables, row, batch, at, any_blamed, out, work)
 
 
 @kernel
@@ -384,22 +422,26 @@ def run(
 ) -> int:
     """Take whole moments from `start` on. Returns where it stopped: early if fits or journal room are due."""
     channels, relations = tables.channels, tables.relations
-    while start < len(batch.values) and not out.tally[FILLED]:
+    while 0 <= start < len(batch.values) and not out.tally[FILLED]:
         end, learners, explained = start, 0, False
         while end < len(batch.values) and batch.moments[end] == batch.moments[start]:
-            if batch.channels[end] != NOBODY:
-                if channels[batch.channels[end]].current:  # a stream's second reading begins a new moment
+            number, row = batch.channels[end], batch.relations[end]
+            if number >= 0:
+                if channels[number].current:  # a stream's second reading begins a new moment
                     break
-                channels[batch.channels[end]].current = 1
-            if batch.relations[end] != NOBODY:
-                learners += relations[batch.relations[end]].phase == LEARNING
-                explained |= relations[batch.relations[end]].phase == EXPLAINED
+                channels[number].current = 1
+            phase = DUE
+            if row >= 0:
+                phase, out.changed[row] = relations[row].phase, True
+            learners, explained = learners + (phase == LEARNING), explained | (phase == EXPLAINED)
+            out.explained[end] = phase == EXPLAINED and not math.isnan(batch.values[end])
             end += 1
         room = min(learners * MOST_BLOCKS, len(channels))
         cramped = out.tally[JOURNALLED] + room > len(tables.journal)
         for at in range(start, end):
-            if batch.channels[at] != NOBODY:
-                channel = channels[batch.channels[at]]
+            number = batch.channels[at]
+            if number >= 0:
+                channel = channels[number]
                 channel.current = 0
                 if not cramped and not math.isnan(batch.values[at]):
                     channel.value, channel.time = batch.values[at], batch.times[at]

@@ -87,11 +87,11 @@ def _sorted(tables: Tables, row: int, of_errors: bool, work: Floats) -> int:
     own, count, looked, left_out = tables.peers[row, 0], 0, 0, 0
     moved = 0.0
     too_far = max(1.0, FURTHER * min(tables.channels[_machine(tables, row)].astray, own.calmest))
-    other, calmest = own.next, math.inf
+    other, calmest = tables.links[row].next, math.inf
     while other != row and count < MOST and looked < LOOKED_AT:
         peer, relation = tables.peers[other, 0], tables.relations[other]
         astray = tables.channels[_machine(tables, other)].astray
-        other = peer.next
+        other = tables.links[other].next
         # One that is enrolled ahead of its first reading must make no difference, or batches would.
         if not peer.heard or math.isnan(tables.channels[relation.channel].time):
             continue
@@ -153,7 +153,7 @@ def consult(tables: Tables, row: int, work: Floats) -> bool:
     own, count = tables.channels[relation.channel], _sorted(tables, row, False, work)
     reach = NEAR * peer.sway if peer.count > SETTLED else math.inf
     mean = _tame_mean(count, peer.value, reach, work) if count else math.nan
-    peer.usual, known = mean + peer.offset, count > 0 and peer.channel != NOBODY
+    peer.usual, known = mean + peer.offset, count > 0
     if known:
         if relation.phase == LEARNING:
             if not peer.company:
@@ -162,7 +162,7 @@ def consult(tables: Tables, row: int, work: Floats) -> bool:
             peer.company += (count - peer.company) / SLOW
         room = ROOM * (peer.most - peer.least)
         peer.beyond = (mean - min(max(mean, peer.least - room), peer.most + room)) * (peer.company > 0)
-        channel = tables.channels[peer.channel]
+        channel = tables.channels[tables.links[row].channel]
         channel.value, channel.time = mean + peer.carried - peer.beyond, peer.time
         channel.journalled, channel.heard, channel.of_peers = 0, 1, 1
     peer.shrink = math.sqrt(count / max(peer.company, float(count))) if known else 1.0

@@ -21,7 +21,7 @@ LONGEST_DELAY = 31
 GROUP_SIZE = 64
 NOBODY = -1
 #: Fits take time, so a crowd of streams end their learning in turn: all after the first so many, in lots.
-CROWD, SHARING_A_TURN = 256, 32
+CROWD, SHARING_A_TURN = 128, 16
 #: The earliest turn is sooner by the readings to learn from, over this.
 HASTE = 8
 
@@ -111,6 +111,7 @@ RELATION = _record(
     highest="f8",
     spanned="i4",  # how many those are
     leads="i1",  # whether the reading at hand is a new extreme
+    wary="i1",  # whether a driver was blamed before the moment at hand
     sooner="i2",  # by how many readings its learning ends early
 )
 
@@ -141,14 +142,15 @@ PEER = _record(
     medium="f4",  # averages of the error that its peers share
     slow="f4",
     shared="f4",  # the part of the residual at hand that is put down to that
-    channel="i4",  # which has its peers' mean. This and `next` are worked out from names.
-    next="i4",  # the next relation round its ring
     settling="i4",  # readings for which a borrowed level is still to move
     heard="i1",
     has_elder="i1",  # whether a peer has had a relation to lend
     borrowed="i1",
     relearning="i1",  # whether a person asked for it to be learned again, so that it borrows nothing
 )
+
+#: The next relation round its ring, and the channel that has its peers' mean. Names give both.
+LINK = _record(next="i4", channel="i4")
 
 TERM = _record(
     origin="f8",  # the driver is standardised: (value - origin) * scale
@@ -194,12 +196,12 @@ BLOCK = _record(
 )
 
 
-#: The tables that have a line for each relation.
+#: The stored tables that have a line for each relation.
 BY_RELATION = ("relations", "terms", "covariances", "lines", "levels", "peers")
 
 
 class Tables(NamedTuple):
-    """A line of `peers` has one record, or none in a monitor that has no peers.
+    """In a monitor that has no peers, `links` has no lines and those of `peers` are empty.
 
     Those of `terms`, `covariances` and `lines` are only as wide as any relation has needed. The second has
     the lower triangle of the covariances of its terms and, last, its residual. The third is its delay line.
@@ -212,4 +214,5 @@ class Tables(NamedTuple):
     lines: NDArray[np.float32]
     levels: NDArray[np.float64]
     peers: Records
+    links: Records
     journal: Records

@@ -197,7 +197,7 @@ class Processor:
                 yield part, self._from_repartition(part)
         elif source := rules.source_of(self.key[0]):
             self._decode = self._decode or decoder(source.with_registry_of(self._own_source), rules.wanted)
-            for part, readings in self._decode.steps(records):
+            for part, readings in self._decode.steps(records, self.pipeline.step):
                 self._decode.wait_for_schemas()
                 yield part, self._from_source(part, readings)
         else:

@@ -50,10 +50,10 @@ class Machine:
         muted = np.repeat(np.broadcast_to(muted, count), streams)
         times = (minutes + np.repeat(np.broadcast_to(clock_error, count), streams)) * MINUTE
         self.minute += count
-        found = self.explainer.update(
+        found, learned, _ = self.explainer.update(
             Heard(channels, self.rows[channels], lines.T.flatten(), times, minutes, muted)
         )
-        self.hindsight += found.learned
+        self.hindsight += learned
         self.suspects = found.suspects.reshape(count, streams).T
         return lines - found.expected.reshape(count, streams).T
 

@@ -1,7 +1,7 @@
 """The decoder: the compiled scanner first, and the general reader for each message that it leaves."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fnmatch import translate
 from operator import attrgetter
@@ -27,13 +27,23 @@ class Decoder:
         self._registry = self.general.registry
         compiled = source.format in (("avro", "json") if self._registry else TOKENIZERS)
         self.scanner = Scanner(source.format, layout, self._registry) if compiled else None
+        self._readings_each = 1
         self._keys = re.compile(translate(source.keys)) if source.keys else None
 
-    def steps(self, records: Records) -> Iterator[tuple[Records, Readings]]:
-        """Runs of records, each with its readings. A run takes bounded memory, whatever it holds."""
+    def steps(
+        self, records: Records, allowed: Callable[[int], int] = int
+    ) -> Iterator[tuple[Records, Readings]]:
+        """Runs of records, each with its readings. A run takes bounded memory, whatever it holds.
+
+        `allowed` says how many of some readings a run is to have, which the run before turns into records.
+        """
         first = 0
         while first < len(records):
-            readings, count = self._step(records, first)
+            most = (
+                allowed(min(len(records) - first, _STEP_RECORDS) * self._readings_each) // self._readings_each
+            )
+            readings, count = self._step(records.take(slice(first, first + max(most, 1))), 0)
+            self._readings_each = max(len(readings) // max(count, 1), 1)
             yield records.take(slice(first, first + count)), readings
             first += count
 

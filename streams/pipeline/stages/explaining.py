@@ -8,7 +8,7 @@ from itertools import compress
 import msgspec
 import numpy as np
 
-from monitors.arrays import NO_TIME, Ints, grown
+from monitors.arrays import NO_TIME, Bools, Ints, grown
 from monitors.bank.events import Event, Expectation
 from monitors.baseline.base import Flag
 from monitors.detector.detectors import Detectors
@@ -94,39 +94,40 @@ class Explaining(Stage):
         self._groups: dict[int, tuple[int, int, int]] | None = {}
         # What the latest flow came to, by place in the whole.
         self._values = self._expected = np.zeros(0)
-        self._suspects = np.zeros(0, np.int64)
+        self._suspects = np.zeros(0, np.int32)
         self._hindsight: list[Hindsight] = []
         self._loans: list[Loan] = []
         self._pooled = (0, 0)
 
     def __call__(self, flow: Flow) -> Flow:
-        whole, count, own = flow.whole, len(flow.whole), flow.places
+        whole, count = flow.whole, len(flow.whole)
+        own = slice(None) if flow.at is None else flow.at
         self._hindsight, self._loans = [], []
         if not count:
             return flow
-        channels, relations, muted = (
-            self._channels(whole.keys),
-            np.full(count, NOBODY),
-            np.zeros(count, np.bool_),
-        )
-        values, words = np.array(whole.values), is_word(whole.values)
+        channels, values = self._channels(whole.keys), np.array(whole.values)
+        relations, muted = np.full(count, NOBODY), np.zeros(count, np.bool_)
         if len(flow):
             self._enrol()
             self._link()
-            relations[own], muted[own] = flow.streams, False if flow.muted is None else flow.muted
+            relations[own] = flow.streams
+            if flow.muted is not None:
+                muted[own] = flow.muted
             if channels.min() == NOBODY:
                 channels[own] = self.explainer.tables.relations["channel"][flow.streams]
-        if words.any():
+        if (words := is_word(values)).any():
             values, relations[words] = as_numbers(values), NOBODY
         if codes := self._monitor.codes:
             values[np.isin(values, codes)] = np.nan
         moments = np.arange(count) if whole.moments is None else whole.moments
         heard = Heard(channels, relations, values, whole.microseconds, moments, muted)
-        found = self.explainer.update(heard, self._counterpart if self._bank.baseline.decider else None)
-        self._values, self._expected = values, found.expected
-        self._suspects, self._hindsight, self._loans = found.suspects, found.learned, found.loans
+        counterpart = self._counterpart if self._bank.baseline.decider else None
+        found, self._hindsight, self._loans = self.explainer.update(heard, counterpart)
+        self._values, self._expected, self._suspects = values, found.expected, found.suspects
         if not len(flow):
             return flow
+        if self._hindsight and words.any():
+            self._hindsight += self._states_beside(flow, words, heard)
         self._note_waits(flow)
         # A reading with no expected value still meets any hard limits, and may show a fault in plain sight.
         needed = bool(self._named) and not (self._bank.policy.guarded or self._bank.baseline.decider)
@@ -196,6 +197,7 @@ class Explaining(Stage):
 
     def take_over(self, old: "Explaining", rows: Ints, *, expire: bool) -> None:
         """Go on with the relations in `rows` of `old`, which is then spent."""
+        old._link()
         kept = old.explainer.keep(rows[rows < old.explainer.relations], expire=expire)
         self.explainer = old.explainer
         self._name_channels(
@@ -254,6 +256,18 @@ class Explaining(Stage):
         if self.explainer.siblings and self._pooled != (count, self.explainer.channels):
             self._bank.pool(tables.channels["group"][tables.relations["channel"][:count]].astype(np.int64))
             self._pooled = count, self.explainer.channels
+
+    def _states_beside(self, flow: Flow, words: Bools, heard: Heard) -> list[Hindsight]:
+        """Streams of words learn no relation. They end their baselines with their siblings."""
+        groups = self.explainer.tables.channels["group"][heard.channels]
+        companies = heard.moments * self.explainer.channels + np.where(
+            groups == NOBODY, heard.channels, groups
+        )
+        early = [each.position for each in self._hindsight if len(each.values) < self.explainer.learn]
+        ended = np.isin(companies, companies[early])
+        at, nothing = np.flatnonzero((words & ended)[flow.places]), np.zeros(0)
+        beside = zip(flow.places[at].tolist(), flow.streams[at].tolist(), strict=True)
+        return [Hindsight(position, row, nothing, nothing, nothing) for position, row in beside]
 
     def _chart_revising(self, charting: Charting, flow: Flow) -> Found:
         """Each lesson goes between two readings of its stream. The flow is cut as seldom as that allows."""
@@ -356,7 +370,7 @@ class Explaining(Stage):
     def _channels(self, streams: Ints) -> Ints:
         """The channel of each stream. Siblings join their groups in the order first heard."""
         self._of_stream = grown(self._of_stream, len(self._names), _UNHEARD)
-        channels = self._of_stream[streams]
+        channels = self._of_stream.take(streams)
         if channels.min() > _UNHEARD:
             return channels
         new = _in_order(streams[channels == _UNHEARD])
