@@ -54,7 +54,7 @@ def check(
     messages = list(_sampled(settings, rules, sample, decoded)) if sample else []
     for monitor in rules.monitors:
         for finding in unmet_gates(monitor.gates, decoded):
-            typer.echo(printable(f"{monitor.name}: it would watch nothing, as {say(finding)}"), err=True)
+            typer.echo(printable(f"{monitor.name}: its `when` does not hold: {say(finding)}"), err=True)
     with progress_bar() as bar:
         forecasts = outlooks(settings.kafka, rules, bar) if messages else {}
     promises = [promise(monitor, rules, forecasts.get(monitor.name)) for monitor in rules.monitors]

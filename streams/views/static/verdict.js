@@ -13,7 +13,7 @@ const totalOf = (parts, key) => parts.reduce((sum, part) => sum + part[key], 0);
 const unseenIn = (monitors) =>
   monitors
     .flatMap(({ findings }) => findings)
-    .filter(({ code }) => code === "waiting" || code === "full")
+    .filter(({ code }) => ["waiting", "never_open", "full"].includes(code))
     .map(({ text }) => text);
 
 /** Its tone, its words, and what else the reader must know. */

@@ -196,3 +196,4 @@ def test_the_plants_streams_move_the_way_that_their_traces_do(public_data):
     incident, mover = account_of(machine, "m/43")
     assert mover.open or "recovered" not in [a.clear_reason for a in incident.alarms if a.stream == "m/43"]
     assert mover.sizes.peak > 45
+    assert mover.sizes.sd == pytest.approx(rows[:160, 43].std(), rel=0.1)

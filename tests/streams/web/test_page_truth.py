@@ -133,6 +133,15 @@ def test_a_stream_whose_gate_never_arrives_is_named_with_the_reason(serve, page)
     assert [row["state"] for row in served.ask("fleet", state="unwatched")["streams"]] == ["unwatched"]
 
 
+def test_a_misspelt_gate_word_is_said_at_the_top(serve, page):
+    served = serve(CUSUM + 'when = { field = "state", equals = "runing" }')
+    served.send(["pump/flow"], [10] * 300, state="running")
+    served.on_signals(served.pipeline.finish())
+    page.goto(served.streams_url)
+    expect(page.locator("#notices")).to_contain_text("runing")
+    expect(page.locator("h1")).to_have_text("No stream is being watched")
+
+
 def test_auto_shows_its_forecast_and_each_streams_smallest_step(serve, page):
     served = serve('[[monitor]]\nname = "m"\nfalse_alarm_every = "10y"\nbaseline = { learn = 300 }')
     served.send(["tank"], np.sin(np.arange(320) / 7) + np.random.default_rng(0).standard_normal(320) / 10)

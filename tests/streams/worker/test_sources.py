@@ -141,3 +141,10 @@ def test_a_missing_topic_and_an_absent_broker_each_get_one_line(plant, broker, s
     app.config.write_text(app.config.read_text().replace(broker.address, f"127.0.0.1:{free_port()}"))
     (line,) = shiftwatch("run", app.config, "--port", 0, status=2).stderr.splitlines()
     assert "nothing is listening there" in line
+
+
+def test_check_names_a_gate_that_no_sampled_message_opens(plant, broker, shiftwatch):
+    app = plant(monitor('when = { field = "state", equals = "runing" }'))
+    broker.produce(app.topic, readings("pump", [1.0, 2.0], state="running"))
+    said = shiftwatch("check", app.config, "--sample", 5).stderr
+    assert "no recent message has 'state' as 'runing', only as 'running'" in said
