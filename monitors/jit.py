@@ -4,20 +4,19 @@ A chart's step is a `Routine`: a C function over raw cells. The bank and the sim
 once and handed its address, so both run the same machine code and a new chart compiles only itself.
 """
 
-import hashlib
 from collections.abc import Callable
 from functools import cached_property
-from types import FunctionType, ModuleType
 from typing import Any, Protocol, TypeVar, cast
 
 import numba
 from llvmlite import ir
 from numba.core import cgutils
-from numba.core.compiler import Compiler
+from numba.core.typing.templates import make_intrinsic_template
 from numba.cpython.unsafe.numbers import trailing_zeros
-from numba.extending import intrinsic, overload, register_jitable
+from numba.extending import intrinsic
 
-from monitors import compiling
+from monitors.compiler.cache import Kernel, c_function
+from monitors.compiler.pipeline import callee_type
 
 F = TypeVar("F", bound=Callable[..., Any])
 Named = TypeVar("Named", bound=tuple[float, ...])
@@ -31,25 +30,27 @@ class Cells(Protocol):
 
 
 def kernel(function: F) -> F:
-    """Compile `function` at its first call, and keep the result on disk."""
-    return cast(F, _cached(numba.njit, function, nogil=True))
+    """Compile `function` at its first call, and keep the result on disk.
+
+    Write it as plain loops: each numpy function in it, and above all `a[i:j] = b`, takes long to compile.
+    """
+    return function if numba.config.DISABLE_JIT else cast(F, Kernel(function))
 
 
-def part(function: F, *, inline: bool = True) -> F:
+def part(function: F) -> F:
     """Compile `function`, which only kernels call, into each place that calls it.
 
-    Unlike a kernel it is not compiled anew for each constant it is given, has no wrapper for Python, and
-    counts no references to its arrays, which would take longer than its work. So it cannot allocate.
+    Unlike a kernel it counts no references to its arrays, which would take longer than its work. So it
+    cannot allocate.
     """
-    _name_by_digest(function)
-    vars(function)["py_func"] = function  # where `_digest` looks for a callee's name
-    register_jitable(_nrt=False, error_model="numpy", no_cfunc_wrapper=True, forceinline=inline)(function)
+    vars(function)["_numba_type_"] = callee_type(function, "alwaysinline", _nrt=False)
     return function
 
 
 def aside(function: F) -> F:
     """A `part` that is long or seldom runs. It is called, so that it does not crowd its caller's loop."""
-    return part(function, inline=False)
+    vars(function)["_numba_type_"] = callee_type(function, "noinline", _nrt=False)
+    return function
 
 
 class Routine:
@@ -66,8 +67,7 @@ class Routine:
         kinds = {Cells: numba.types.CPointer(numba.float64), int: numba.int64, float: numba.float64}
         hints = dict(self.function.__annotations__)
         result = numba.void if hints.pop("return") is None else numba.int64
-        signature = result(*(kinds[hint] for hint in hints.values()))
-        return _cached(lambda **options: numba.cfunc(signature, **options), self.function)
+        return c_function(self.function, (tuple(kinds[hint] for hint in hints.values()), result))
 
     @property
     def address(self) -> int:
@@ -136,12 +136,6 @@ call: Callable[[int, tuple[Any, ...]], int] = intrinsic(_call)
 cells: Callable[[Any, int], Cells] = intrinsic(_cells)
 
 
-def named(kind: type[Named], constants: Cells) -> Named:
-    """In a kernel, the first of `constants` as the NamedTuple of floats that they were made from."""
-    made: Any = kind
-    return cast(Named, made._make(constants[place] for place in range(len(made._fields))))
-
-
 def _load(context: Any, kind: Any, pointer: Any) -> Any:
     count = len(kind.instance_class._fields)
     result = numba.types.NamedUniTuple(numba.float64, count, kind.instance_class)
@@ -153,56 +147,14 @@ def _load(context: Any, kind: Any, pointer: Any) -> Any:
     return result(kind, pointer), generate
 
 
-_load_named = intrinsic(_load)
-overload(named, inline="always")(lambda kind, constants: lambda kind, constants: _load_named(kind, constants))
+def named(kind: type[Named], constants: Cells) -> Named:
+    """In a kernel, the first of `constants` as the NamedTuple of floats that they were made from."""
+    made: Any = kind
+    return cast(Named, made._make(constants[place] for place in range(len(made._fields))))
 
 
-def _name_by_digest(function: Any) -> None:
-    # numba notices a change only in a kernel's own file. It names the cache after the function,
-    # so a digest in the name makes it notice the constants and kernels taken from other files too.
-    name = function.__qualname__.partition("@")[0]
-    function.__qualname__ = f"{name}@{_digest(function)}"
-
-
-class _Compiler(Compiler):  # type: ignore[misc]
-    def compile_extra(self, function: Any) -> Any:
-        with compiling.spell():
-            return super().compile_extra(function)
-
-
-def _cached(compiler: Any, function: Any, **options: Any) -> Any:
-    _name_by_digest(function)
-    options["pipeline_class"] = _Compiler
-    try:
-        return compiler(cache=True, error_model="numpy", **options)(function)
-    except RuntimeError:  # neither the install folder nor the user's cache folder can be written
-        return compiler(error_model="numpy", **options)(function)
-
-
-def _is_numbers(value: object) -> bool:
-    return all(isinstance(each, int | float) for each in (value if type(value) is tuple else (value,)))
-
-
-def _digest(function: FunctionType) -> str:
-    code = function.__code__
-    scopes, names = [function.__globals__], list(code.co_names)
-    # A callee further down the file is not defined yet, and may use anything that the file imports.
-    blind = any(name.startswith("_") and name not in function.__globals__ for name in names)
-    for name in function.__globals__ if blind else names:
-        module = function.__globals__.get(name)
-        if isinstance(module, ModuleType) and module.__name__.startswith(("monitors", "streams")):
-            scopes.append(vars(module))
-    used = [scope[name] for scope in scopes for name in (scope if blind else names) if name in scope]
-    facts: list[object] = [value for value in (*used, *code.co_consts) if _is_numbers(value)]
-    facts += [
-        value._fields
-        for value in used
-        if isinstance(value, type) and hasattr(value, "_fields") and "named" in names
-    ]
-    # A cache names the classes of its arguments, and cannot be opened once one of them has moved.
-    facts += [hint for hint in function.__annotations__.values() if hasattr(hint, "_fields")]
-    callees = [value.py_func.__qualname__ for value in used if hasattr(value, "py_func")]
-    return hashlib.blake2s(code.co_code + repr((facts, callees)).encode(), digest_size=4).hexdigest()
+vars(named)["_numba_type_"] = numba.types.Function(make_intrinsic_template(named, _load, "named"))
+vars(named)["__wrapped__"] = _load  # which is what a kernel's digest must follow
 
 
 @part

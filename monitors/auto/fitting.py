@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from monitors.arrays import Bools, Floats
+from monitors.arrays import Bools, Floats, Ints
 from monitors.auto import cells as at
 from monitors.auto import evidence, hours, records, series, textbook
 from monitors.auto.statistics import RECORDED, SLOW_CUSUMS
@@ -13,7 +14,7 @@ from monitors.auto.textbook import STILLNESS, TUNING, Tuned
 from monitors.baseline import modelled, residuals
 from monitors.baseline.base import Flag
 from monitors.charts import auto
-from monitors.jit import Cells, cells, kernel
+from monitors.jit import Cells, cells, kernel, named, part
 
 #: Makes what fits the forecast of so many readings, for a shift that is so many times the one asked for.
 Forecaster = Callable[[int, float], Tuned]
@@ -38,7 +39,7 @@ _OPENING, _UNLIKE = 0.05, 8
 _STEP, _BEGAN_FLAT = int(Flag.STEP), int(Flag.BEGAN_FLAT)
 
 
-@kernel
+@part
 def _flat_opening(values: Floats) -> int:
     opening, longest, run = 1, 1, 1
     while opening < len(values) and values[opening] == values[0]:
@@ -50,78 +51,136 @@ def _flat_opening(values: Floats) -> int:
     return opening if unlike and len(values) - opening >= 2 * modelled.FEWEST_READINGS else 0
 
 
-@kernel
-def _remove_step(values: Floats) -> bool:
+@part
+def _mean(values: Floats) -> float:
+    total = 0.0
+    for value in values:
+        total += value
+    return total / len(values)
+
+
+@part
+def _ends(values: Floats) -> tuple[float, float]:
+    least = most = values[0]
+    for value in values:
+        least, most = min(least, value), max(most, value)
+    return least, most
+
+
+@part
+def _remove_step(values: Floats, means: Floats, moves: Floats) -> bool:
     """If the values made one sudden move and never came back, put those before it at the later level."""
-    count = len(values) // _BATCH
+    count, middle = len(values) // _BATCH, 1  # the batch that the step is in, or is beside
     if count < 6:
         return False
-    means = np.empty(count)
     for batch in range(count):
-        means[batch] = values[batch * _BATCH : (batch + 1) * _BATCH].mean()
-    moves = np.abs(means[2:] - means[:-2])
-    middle = int(moves.argmax()) + 1  # the batch that the step is in, or is beside
-    before, after, size = means[:middle], means[middle + 1 :], moves[middle - 1]
-    moves[max(middle - 2, 0) : middle + 1] = 0
-    before, after = before[: max(middle - 1, 1)], after[min(1, len(after) - 1) :]
-    if size <= _ALONE * moves.max() or not (before.max() < after.min() or before.min() > after.max()):
+        means[batch] = _mean(values[batch * _BATCH : (batch + 1) * _BATCH])
+        if batch >= 2:
+            moves[batch - 2] = abs(means[batch] - means[batch - 2])
+            middle = batch - 1 if moves[batch - 2] > moves[middle - 1] else middle
+    moves, size = moves[: count - 2], moves[middle - 1]
+    for beside in range(max(middle - 2, 0), min(middle + 1, count - 2)):
+        moves[beside] = 0.0
+    before, after = means[: max(middle - 1, 1)], means[min(middle + 2, count - 1) : count]
+    (low, high), (later_low, later_high) = _ends(before), _ends(after)
+    if size <= _ALONE * _ends(moves)[1] or not (high < later_low or low > later_high):
         return False
-    was, now = before[-5:].mean(), after[:5].mean()
+    was, now = _mean(before[-5:]), _mean(after[:5])
     cut, total, most = 0, 0.0, -math.inf
     for i in range(max(middle - 1, 0) * _BATCH, (middle + 2) * _BATCH):
         cut, most = (i, total) if total > most else (cut, most)
         total += abs(values[i] - now) - abs(values[i] - was)
-    whole = after.mean() - before.mean()  # the better estimate, if the level was steady on both sides
-    values[:cut] += whole if abs(whole - now + was) < 2 * moves.mean() else now - was
+    whole = _mean(after) - _mean(before)  # the better estimate, if the level was steady on both sides
+    step = whole if abs(whole - now + was) < 2 * _mean(moves) else now - was
+    for i in range(cut):
+        values[i] += step
     return True
 
 
 @kernel
 def mend(lines: Floats) -> Floats:
     """Take out of each line what would blind it. NaN is no value. Gives the `Flag` bits of what was found."""
-    flags = np.zeros(len(lines))
+    flags, width = np.empty(len(lines)), lines.shape[1]
+    values, means, moves = np.empty(width), np.empty(width), np.empty(width)
     for line in range(len(lines)):
-        places = np.flatnonzero(~np.isnan(lines[line]))
-        if len(places):
-            opening = _flat_opening(lines[line][places])
-            lines[line][places[:opening]], places = np.nan, places[opening:]
-            values = lines[line][places]
-            flags[line] = _BEGAN_FLAT * (opening > 0) + _STEP * _remove_step(values)
-            lines[line][places] = values
+        count = taken = 0
+        for i in range(width):
+            values[count] = lines[line, i]
+            count += not math.isnan(lines[line, i])
+        opening = _flat_opening(values[:count])
+        stepped = _remove_step(values[opening:count], means, moves)
+        flags[line] = _BEGAN_FLAT * (opening > 0) + _STEP * stepped
+        for i in range(width):
+            if not math.isnan(lines[line, i]):
+                lines[line, i] = values[taken] if taken >= opening else math.nan
+                taken += 1
     return flags
 
 
-@kernel
-def _begin_series(own: Cells, values: Floats, least: float) -> None:
+class _Summary(NamedTuple):
+    readings: float
+    grain: float
+    opening: float
+    centre: float
+    span: float
+    sd: float
+
+
+def _summaries(lines: Floats) -> Floats:
+    """A `_Summary` of each line. NaN is no value."""
+    missing = np.isnan(lines)
+    counts = lines.shape[1] - missing.sum(axis=1, keepdims=True)
+    known = np.take_along_axis(lines, missing.argsort(kind="stable"), 1) if missing.any() else lines
+
+    def at_places(table: Floats, places: Ints) -> Floats:
+        return np.take_along_axis(table, np.maximum(places, 0), 1)
+
+    def mean(table: Floats, lengths: Ints) -> Floats:
+        return at_places(table.cumsum(axis=1), lengths - 1) / np.maximum(lengths, 1)
+
+    moves, ordered = np.sort(np.abs(np.diff(known, append=np.nan))), np.sort(known)
+    smallest = np.nan_to_num(at_places(moves, (moves == 0).sum(axis=1, keepdims=True)))
+    # A flat stream has only its size to go by. The largest moves are spikes, or refills.
+    usual = mean(moves, counts - 1 - (counts - 1) // 50) + smallest
+    grain = np.where(counts > 1, np.maximum(usual, 1e-12 * np.abs(known[:, :1])), 0).clip(1e-150)
+    opening = at_places(np.sort(known[:, :21]), np.minimum(counts, 21) // 2)
+    span = at_places(ordered, counts - 1) - ordered[:, :1]
+    sd = np.sqrt(mean((known - mean(known, counts)) ** 2, counts))
+    return np.hstack([counts, grain, opening, at_places(ordered, counts // 2), span, sd])
+
+
+@part
+def _begin_series(own: Cells, summary: _Summary, least: float) -> None:
     for statistic in range(RECORDED):
         for pair in range(records.NORMAL, records.CELLS, 2):
             records.empty(series.record_of(own, statistic), pair)
     own[series.LEAST] = own[series.FLOOR] = least
-    own[series.GRAIN] = 1e-150
-    if len(values) > 1:
-        moves, ordered = np.sort(np.abs(values[1:] - values[:-1])), np.sort(values)
-        smallest = moves[np.searchsorted(moves, 0.0, side="right") :][:1].sum()
-        # A flat stream has only its size to go by. The largest moves are spikes, or refills.
-        usual = moves[: len(moves) - len(moves) // 50].mean() + smallest
-        own[series.GRAIN] = max(usual, 1e-12 * abs(values[0]), 1e-150)
-        series.begin(own, np.sort(values[:21])[min(len(values), 21) // 2])
-        own[series.CENTRE] = ordered[len(values) // 2]
+    own[series.GRAIN] = summary.grain
+    if summary.readings > 1:
+        series.begin(own, summary.opening)
+        own[series.CENTRE] = summary.centre
+
+
+def replay(models: Floats, zone: Floats, values: Floats, rests: Floats, times: Floats) -> None:
+    """Take each line through its model, and learn all of it as normal."""
+    of_values = _summaries(values)
+    of_rests = _summaries(rests) if (models[:, at.UNEXPLAINED] >= 0).any() else of_values
+    _replay(models, zone, values, rests, times, np.stack([of_values, of_rests], axis=1))
 
 
 @kernel
-def replay(models: Floats, zone: Floats, values: Floats, rests: Floats, times: Floats) -> None:
-    """Take each line through its model, and learn all of it as normal."""
+def _replay(
+    models: Floats, zone: Floats, values: Floats, rests: Floats, times: Floats, summaries: Floats
+) -> None:
     for line in range(len(models)):
-        model, own = cells(models, line * models.shape[1]), values[line][~np.isnan(values[line])]
+        model, own = cells(models, line * models.shape[1]), named(_Summary, cells(summaries[line, 0], 0))
         explained = model[at.UNEXPLAINED] >= 0
         _begin_series(cells(model, at.READING), own, 0.0)
-        model[at.HOURS + hours.UNIT] = (
-            max(model[at.READING + series.GRAIN], (own.max() - own.min()) / 1e3) / 16
-        )
+        model[at.HOURS + hours.UNIT] = max(own.grain, own.span / 1e3) / 16
         model[at.HOURS + hours.ORIGIN] = model[at.READING + series.CENTRE]
         if explained:
-            least = 0.0 if model[at.DRIVEN] else SHARED_FLOOR * own.std()
-            _begin_series(cells(model, at.REST), rests[line][~np.isnan(rests[line])], least)
+            least = 0.0 if model[at.DRIVEN] else SHARED_FLOOR * own.sd
+            _begin_series(cells(model, at.REST), named(_Summary, cells(summaries[line, 1], 0)), least)
         for i in range(values.shape[1]):
             if not math.isnan(values[line, i]):
                 evidence.count_runs(model, i > 0 and values[line, i] == values[line, i - 1], False, False)

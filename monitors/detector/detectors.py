@@ -10,6 +10,7 @@ from monitors.arrays import Ints
 from monitors.bank import Bank, Plan
 from monitors.bank.carry import Likeness
 from monitors.bank.policy import grade_of
+from monitors.detector.ahead import compile_ahead
 from monitors.detector.blueprint import Blueprint
 from monitors.detector.calibration import Calibrated, CalibratedStream
 from monitors.detector.durations import spell
@@ -44,6 +45,8 @@ class Detectors(Bank):
         baseline = blueprint.baseline(first.chart)
         if baseline.dims != (len(blueprint.settings.fields) or 1):
             raise ChartError(f"the chart takes {baseline.dims} values a reading; name as many in `fields`")
+        if baseline.decider:
+            compile_ahead()
         source = plan if blueprint.by_interval else first
         super().__init__(source, baseline, blueprint.policy, streams=0, extras=extras)
         self.calibrated = blueprint.calibrated

@@ -45,7 +45,9 @@ def _daily_share(values: Floats, times: Floats, average: float, variance: float)
             hour = math.floor(times[i] / HOUR) % 24
             sums[hour] += values[i] - average
             counts[hour] += 1
-    explained: float = (sums * sums / np.maximum(counts, 1)).sum()
+    explained = 0.0
+    for hour in range(24):
+        explained += sums[hour] * sums[hour] / max(counts[hour], 1.0)
     return (explained / variance - 24) / len(values)
 
 
@@ -101,8 +103,8 @@ def _look(values: Floats, times: Floats, found: Floats) -> None:
 
 def glance(values: Floats, times: Floats) -> Floats:
     """The columns above for one stream."""
-    found = np.zeros(USUAL_INTERVAL + 1)
-    _look(np.array(values), np.array(times), found)
+    line = np.column_stack([values, times]).reshape(1, -1)
+    found: Floats = glance_at_all(line, np.array([float(len(values))]), 0, 2)[0]
     return found
 
 

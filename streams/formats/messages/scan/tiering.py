@@ -1,9 +1,9 @@
 """When to compile the scanner, which takes seconds the first time after an install."""
 
 from functools import cache
-from pathlib import Path
 from typing import Any
 
+from monitors.compiler.cache import is_on_disk
 from streams.formats.columns import Records
 
 #: The general reader gets through this in a fraction of the compiler's time.
@@ -14,8 +14,8 @@ class Tiering:
     """Leaves a small job to the general reader, unless the tokenizer is already compiled."""
 
     def __init__(self, tokenizer: Any) -> None:
-        stats = getattr(tokenizer, "stats", None)  # a plain function, if numba is switched off
-        self._due = stats is None or _on_disk(stats.cache_path, tokenizer.py_func.__qualname__)
+        is_plain = not hasattr(tokenizer, "py_func")  # if numba is switched off
+        self._due = is_plain or bool(is_on_disk(tokenizer.py_func))
         self._seen = 0
 
     def is_due(self, records: Records) -> bool:
@@ -29,7 +29,3 @@ class Tiering:
 
 #: One for each tokenizer in a process.
 tiering = cache(Tiering)
-
-
-def _on_disk(folder: str | None, name: str) -> bool:
-    return folder is not None and any(Path(folder).glob(f"*.{name}-*.nbi"))
