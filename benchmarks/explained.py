@@ -1,7 +1,7 @@
 """What a fleet under the config that `init` writes costs one pipeline, from its first reading.
 
     uv run python -m benchmarks.explained
-    uv run python -m benchmarks.explained --streams 100000 --tags 10 --kind related
+    uv run python -m benchmarks.explained --streams 100000  # 3 minutes and 5 GB
 
 Each fleet runs in a process of its own, and is fed directly, in the steps that a worker would take from a
 backlog. Times are CPU times.
@@ -23,13 +23,13 @@ from tests.support.feeding import START, monitor, rules
 
 #: The readings in a fetch.
 FETCH = 131_072
+LEARN = 1000
 KINDS = ("related", "unrelated", "lagging", "peers")
-#: Streams, tags of an asset, kind, and readings to learn from.
+#: Streams, tags of an asset, and kind.
 FLEETS = [
-    (10_000, 10, "related", 1000),
-    *((1000, tags, "related", 1000) for tags in (3, 10, 50)),
-    *((1000, 10, kind, 1000) for kind in KINDS[1:]),
-    *((streams, 10, "related", 100) for streams in (10_000, 100_000)),
+    (10_000, 10, "related"),
+    *((2000, tags, "related") for tags in (3, 50)),
+    *((2000, 10, kind) for kind in KINDS[1:]),
 ]
 COLUMNS = {
     "longest step, s": "1",
@@ -78,26 +78,33 @@ def pipeline_of(learn, *keys):
     )
 
 
-def measure(streams, tags, kind, learn):
+def cost(taken):
+    """In µs, of a reading in the median step."""
+    return np.median(1e6 * taken[:, 2] / taken[:, 1])
+
+
+def measure(streams, tags, kind):
     keys = ['explained_by = "*"', *['peers = "*"'] * (kind == "peers")]
     list(steps(pipeline_of(100, *keys), 30, 10, kind, 200))  # which loads the kernels
-    pipeline, memory = pipeline_of(learn, *keys), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    after = max(2_000_000 // streams, 20)
-    second, count, cpu, fitted = np.array(list(steps(pipeline, streams, tags, kind, learn + after))).T
+    pipeline, memory = pipeline_of(LEARN, *keys), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    taken = np.array(list(steps(pipeline, streams, tags, kind, LEARN + max(2_000_000 // streams, 50))))
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - memory
-    # `auto` alone is timed on a short baseline, as its readings cost the same after any.
-    alone = np.array(
-        list(
-            steps(pipeline_of(100), min(streams, 10_000), tags, kind, 100 + 2_000_000 // min(streams, 10_000))
-        )
-    )
-    learning, charting = (second > 0) & (second < learn) & (fitted == 0), (second > learn) & (fitted == 0)
-    early, late = (
-        np.median(1e6 * cpu[some] / count[some]) if some.any() else np.nan for some in (learning, charting)
-    )
-    extra = late - np.median(1e6 * alone[-8:, 2] / alone[-8:, 1]) if streams <= 10_000 else np.nan
+    second, _, cpu, fitted = taken.T
+    learning, after = (cost(taken[some & (fitted == 0)]) for some in (second < LEARN, second > LEARN))
+    # What explaining adds is the difference from `auto` alone, in a fleet that is small enough to time twice.
+    few = 500
+    alone, explained = (steps(pipeline_of(LEARN, *each), few, tags, kind, 5 * LEARN) for each in ([], keys))
+    alone, explained = (cost(np.array(list(each))[-10:]) for each in (alone, explained))
     state = pipeline.runners["m"].explaining.bytes_a_stream / 1000
-    return cpu.max(), 1e3 * cpu[fitted > 0].sum() / streams, early, late, extra, memory / streams, state
+    return (
+        cpu.max(),
+        1e3 * cpu[fitted > 0].sum() / streams,
+        learning,
+        after,
+        explained - alone,
+        memory / streams,
+        state,
+    )
 
 
 def main():
@@ -105,12 +112,11 @@ def main():
     parser.add_argument("--streams", type=int, help="run only one fleet, of this size")
     parser.add_argument("--tags", type=int, default=10)
     parser.add_argument("--kind", choices=KINDS, default="related")
-    parser.add_argument("--learn", type=int, default=1000)
     given = parser.parse_args()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
-    print("| streams | tags | kind | learn |", " | ".join(COLUMNS), "|")
-    print("| target | | | |", " | ".join(COLUMNS.values()), "|")
-    for fleet in [(given.streams, given.tags, given.kind, given.learn)] if given.streams else FLEETS:
+    print("| streams | tags | kind |", " | ".join(COLUMNS), "|")
+    print("| target | | |", " | ".join(COLUMNS.values()), "|")
+    for fleet in [(given.streams, given.tags, given.kind)] if given.streams else FLEETS:
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
             figures = pool.submit(measure, *fleet).result()
         print("|", " | ".join([*map(str, fleet), *(f"{each:.3g}" for each in figures)]), "|", flush=True)

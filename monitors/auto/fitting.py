@@ -246,7 +246,7 @@ def _fitted(
         known = lines[alike][~np.isnan(lines[alike])].reshape(len(alike), count)
         tuned = forecaster(count, shift)
         forecasts[alike], free = tuned.fit(known), tuned.pieces.level == "free"
+        regular[alike] = textbook.is_textbook(forecasts[alike], known)
         for line, values in zip(alike.tolist(), known, strict=True):
-            regular[line] = textbook.is_textbook(forecasts[line], values)
             level[line] = free or textbook.keeps_its_level(forecasts[line], values)
     return forecasts, regular, level

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from monitors.arrays import Floats
+from monitors.arrays import Bools, Floats
 from monitors.baseline import cleaning, memory, modelled, normal_scores, residuals
 from monitors.baseline.base import HORIZON, Flag
 from monitors.baseline.modelled import TABLE, Modelled, Pieces, is_held
@@ -76,24 +76,28 @@ def keeps_its_level(forecast: Floats, values: Floats) -> bool:
     return bool(not int(forecast[residuals.FLAGS]) & Flag.SLOW and memory.meander(shocks)[0] <= MOST_MEANDER)
 
 
-def is_textbook(forecast: Floats, values: Floats) -> bool:
-    """Whether the scores of the baseline that gave `forecast` could be independent."""
-    ordered = np.sort(values)[None]
+def is_textbook(forecasts: Floats, lines: Floats) -> Bools:
+    """Whether the scores of each baseline, which gave one of `forecasts`, could be independent."""
+    ordered = np.sort(lines)
     # A sensor that nearly always rests at one value has too few others to show their law.
-    if (
-        cleaning.quantile(ordered, 0.9) - cleaning.quantile(ordered, 0.1)
-        <= LEAST_BULK * forecast[residuals.SD]
-    ):
-        return False
-    scores = _scores(forecast.copy(), values)
-    found = np.clip(scores[~np.isnan(scores)][2 * residuals.ORDER :], -auto.CLIP, auto.CLIP)
-    if len(found) < 8:
-        return False
-    clustering = memory.long_run_ratio(np.array([found, np.abs(found)])).max()
+    bulk = cleaning.quantile(ordered, 0.9) - cleaning.quantile(ordered, 0.1)
+    regular: Bools = bulk > LEAST_BULK * forecasts[:, residuals.SD]
+    scores = np.array(list(map(_scores, forecasts.copy(), lines)))
+    counts = (~np.isnan(scores)).sum(axis=1)
+    regular &= counts >= 2 * residuals.ORDER + 8
+    for count in np.unique(counts[regular]).tolist():
+        alike = np.flatnonzero(regular & (counts == count))
+        known = scores[alike][~np.isnan(scores[alike])].reshape(len(alike), count)
+        regular[alike] = _is_unclustered(np.clip(known[:, 2 * residuals.ORDER :], -auto.CLIP, auto.CLIP))
+    return regular
+
+
+def _is_unclustered(scores: Floats) -> Bools:
+    clustering = np.maximum(memory.long_run_ratio(scores), memory.long_run_ratio(np.abs(scores)))
     # The ratio is skewed as a chi-square is, so its cube root is nearly normal. A short baseline gets more
     # room still, since its records say little.
-    error = memory.ratio_error(len(found))
-    return bool(np.cbrt(clustering) < 1 - (error / 3) ** 2 + (MOST_CLUSTERING + error) * error / 3)
+    error = memory.ratio_error(scores.shape[1])
+    return np.cbrt(clustering) < 1 - (error / 3) ** 2 + (MOST_CLUSTERING + error) * error / 3
 
 
 def smallest_step(forecast: Floats, h: float, h_jump: float, raised: float) -> float:

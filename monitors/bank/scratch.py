@@ -86,9 +86,11 @@ class Scratch:
         self._used += total
 
     def _repack(self) -> None:
+        """In place, since there may be no memory for a copy."""
         holders = np.flatnonzero(self.rooms)
-        lengths = self._held(holders)
+        holders = holders[np.argsort(self.starts[holders])]
+        lengths, self.cells = self._held(holders), np.require(self.cells, requirements="O")
         places = np.cumsum(lengths) - lengths
-        cells = np.zeros(self._lent)
-        _copy(self.cells, self.starts[holders], lengths, cells, places)
-        self.cells, self.starts[holders], self._used = cells, places, self._lent
+        _copy(self.cells, self.starts[holders], lengths, self.cells, places)
+        self.cells.resize(self._lent, refcheck=False)
+        self.starts[holders], self._used = places, self._lent

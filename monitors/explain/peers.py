@@ -105,11 +105,9 @@ def _sorted(tables: Tables, row: int, of_errors: bool, work: Floats) -> int:
             left_out += 1
             continue
         own.has_elder |= relation.phase == EXPLAINED and not peer.settling
-        place, moved = count, moved + peer.moved
-        while place and work[_SORTED, place - 1] > value:
-            work[_SORTED, place] = work[_SORTED, place - 1]
-            place -= 1
-        work[_SORTED, place], count = value, count + 1
+        for place in range(count):  # with no branch, as the order is a matter of chance
+            work[_SORTED, place], value = min(work[_SORTED, place], value), max(work[_SORTED, place], value)
+        work[_SORTED, count], count, moved = value, count + 1, moved + peer.moved
     own.calmest = calmest
     if count and not of_errors:
         own.carried += moved / count

@@ -41,7 +41,7 @@ log = logging.getLogger("shiftwatch")
 
 #: Names that no monitor keeps are remembered, to save matching them again: a few, or many if there is room.
 _FEW_SPARE_NAMES, _MOST_SPARE_NAMES = 1000, 250_000
-#: The readings in a step while a crowd of streams ends its learning.
+#: The readings in a step while a crowd of explained streams begins or ends its learning.
 _CROWDED_STEP = 4096
 #: What it takes to remember which stream has a short name.
 _NAMESAKE_BYTES = 2 * NAME_OVERHEAD
@@ -117,9 +117,7 @@ class Pipeline:
     def step(self, readings: int) -> int:
         """How many of so many readings to feed at once, so that no long run of fits holds up signals."""
         stages = (runner.explaining for runner in self.runners.values())
-        crowded = readings > _CROWDED_STEP and any(
-            each and each.explainer.is_crowded(readings) for each in stages
-        )
+        crowded = readings > _CROWDED_STEP and any(each and each.is_crowded(readings) for each in stages)
         return _CROWDED_STEP if crowded else readings
 
     def feed(self, batch: Batch) -> Output:

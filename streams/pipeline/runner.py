@@ -80,7 +80,7 @@ class MonitorRunner:
         self.registers: dict[str, Register] = {}
         self.waits = Waits(names)
         #: For each key, that of what keeps its stream with others: its asset or, if it has none, its vector.
-        self.home = Derived(names, self._home)
+        self.home = Derived(names, self._home) if monitor.fields else assets.of
         self._limits = rules.limits
         self._shares = Shares(rules, monitor) if monitor.name in rules.sharing else None
         self._share()
@@ -349,7 +349,7 @@ class MonitorRunner:
         return self.registers[purpose]
 
     def _home(self, key: int, stream: bytes) -> bytes:
-        if self.monitor.fields and not self.assets.is_shared(key, stream):
+        if not self.assets.is_shared(key, stream):
             return split(stream, self.monitor.fields)[0]
         return self.assets.name_of(key, stream)
 

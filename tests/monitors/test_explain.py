@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from monitors.explain import account, records
+from monitors.explain import account, journal, records
 from monitors.explain.explainer import Explainer
 from monitors.explain.loop import Heard
 from streams.views.wording import say
@@ -228,3 +228,33 @@ def test_wild_values_leave_the_relation_working(at, named):
     left = Machine(3, named).left(lines)[0, 3000:]
     assert np.isnan(left).mean() < 0.1
     assert np.nanstd(left) < 2
+
+
+def test_streams_that_are_fitted_together_learn_what_each_would_alone():
+    lines = siblings(12, 1500)
+    lines[3] = lagged(lines[0], 12) + 0.1 * noise(1, 1500, 5)[0]
+    lines[4], lines[5, 300] = noise(1, 1500, 6)[0], 40
+    together = Machine(12).left(lines)
+    assert np.isnan(together[:, 1200]).tolist() == [line == 4 for line in range(12)]
+    for line in (0, 3, 4, 5):
+        alone = Machine(12)
+        alone.rows[np.arange(12) != line] = records.NOBODY
+        assert np.allclose(alone.left(lines)[line, :1001], together[line, :1001], atol=1e-4, equal_nan=True)
+
+
+@pytest.mark.parametrize(
+    ("jitter", "muted", "most"), [(0, 0, 9), (0.01, 0, 18), (0.3, 0, 18), (0.3, 0.2, 27)]
+)
+def test_the_journal_gives_back_exactly_what_it_was_sent_from_few_bytes(jitter, muted, most):
+    random, lines = np.random.default_rng(1), noise(3, 900)
+    late, muted = (random.random((2, 900)) < [[jitter], [muted]]) & (np.arange(900) > 0)
+    machine = Machine(3)
+    machine.left(lines, muted, clock_error=late / 8)
+    tables = machine.explainer.tables
+    times, values = journal.readings(tables, 1)
+    assert np.array_equal(times, (np.arange(900) + late / 8) * MINUTE)
+    assert np.array_equal(values, np.where(muted, np.nan, lines[1]), equal_nan=True)
+    assert np.array_equal(journal.joined(tables, times, np.arange(3))[1], lines)
+    assert tables.journal[tables.journal["count"] > 0].nbytes <= most * lines.size
+    machine.left(noise(3, 400, 1))
+    assert not len(machine.explainer.tables.journal)

@@ -98,6 +98,7 @@ class Explaining(Stage):
         self._hindsight: list[Hindsight] = []
         self._loans: list[Loan] = []
         self._pooled = (0, 0)
+        self._may_grow = True  # until a flow has brought few new streams
 
     def __call__(self, flow: Flow) -> Flow:
         whole, count = flow.whole, len(flow.whole)
@@ -105,7 +106,9 @@ class Explaining(Stage):
         self._hindsight, self._loans = [], []
         if not count:
             return flow
+        known = self.explainer.channels
         channels, values = self._channels(whole.keys), np.array(whole.values)
+        self._may_grow = self.explainer.channels - known > records.CROWD
         relations, muted = np.full(count, NOBODY), np.zeros(count, np.bool_)
         if len(flow):
             self._enrol()
@@ -157,6 +160,10 @@ class Explaining(Stage):
             (place, replace(event, expectation=self._expectation(place)) if event.is_level else event)
             for place, event in found
         ]
+
+    def is_crowded(self, readings: int) -> bool:
+        """Whether a crowd of streams may begin or end its learning within so many readings."""
+        return self._may_grow or self.explainer.is_crowded(readings)
 
     def findings(self, row: int) -> list[Finding]:
         """What a person should know of a stream's expected value."""
