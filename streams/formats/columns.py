@@ -7,8 +7,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from monitors.arrays import Bytes, Floats, Ints
+from streams.formats.field import Field, taken
 
-Scalar = str | float | bool | None
 #: A context that a format may add unasked: a longer name, for when two streams share their usual one.
 FULL_NAME = " full name"
 #: A context with the text of each reading that is a word, since a long one's code does not hold it all.
@@ -31,6 +31,13 @@ class Spans:
         end = np.cumsum(np.maximum(sizes, 0))
         data = np.frombuffer(b"".join(filter(None, items)), np.uint8)
         return cls(data, np.where(sizes < 0, -1, end - sizes), end)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Spans"]) -> Self:
+        """Those of each part in turn. One that is null is of no more use."""
+        shifts = np.repeat(np.cumsum([0, *(len(each.data) for each in parts[:-1])]), list(map(len, parts)))
+        data, start, end = map(np.concatenate, zip(*((p.data, p.start, p.end) for p in parts), strict=True))
+        return cls(data, start + shifts, end + shifts)
 
     def __post_init__(self) -> None:
         # One array type for every caller, or each kernel would be compiled twice.
@@ -94,8 +101,8 @@ class Readings:
     times: Ints
     #: Never decreasing: the index of the message in its `Records`, or the data row of a file, from 0.
     records: Ints
-    #: Other fields of each reading's message or row, as `Wanted.context` asked. None where absent.
-    context: dict[str, list[Scalar]] = field(default_factory=dict)
+    #: Other fields of each reading's message or row, as `Wanted.context` asked.
+    context: dict[str, Field] = field(default_factory=dict)
     rejects: list[Reject] = field(default_factory=list)
     #: The file's row for a record. They differ where the file was put in order of time.
     row_of: Callable[[int], int] = int
@@ -105,11 +112,10 @@ class Readings:
     def __len__(self) -> int:
         return len(self.values)
 
-    def take(self, at: Ints) -> "Readings":
+    def take(self, at: Ints | slice) -> "Readings":
         """These readings only, with all the rejects."""
-        context = {name: [cells[each] for each in at.tolist()] for name, cells in self.context.items()}
         columns = self.streams.take(at), self.values[at], self.times[at], self.records[at]
-        return Readings(*columns, context, self.rejects, self.row_of, self.done)
+        return Readings(*columns, taken(self.context, at), self.rejects, self.row_of, self.done)
 
 
 @dataclass(frozen=True)

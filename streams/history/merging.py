@@ -6,6 +6,7 @@ import numpy as np
 
 from monitors.arrays import NO_TIME, Ints
 from streams.formats.columns import Readings, Spans
+from streams.formats.field import joined, taken
 from streams.pipeline.batch import Batch, Where
 
 #: A reading whose time is this far beyond its record's has a wrong clock, and holds back no others.
@@ -66,16 +67,8 @@ def _interleaved(parts: list[Batch], turns: Ints) -> Batch:
     def where(record: int) -> Where:
         return wheres[int(origins[record])](int(records[record]))
 
-    shifts = np.cumsum([0, *(len(readings.streams.data) for readings in each[:-1])])
-    streams = Spans(
-        np.concatenate([readings.streams.data for readings in each]),
-        column(readings.streams.start + shift for readings, shift in zip(each, shifts, strict=True)),
-        column(readings.streams.end + shift for readings, shift in zip(each, shifts, strict=True)),
-    )
-    context = {
-        path: column(np.array(r.context.get(path) or [None] * len(r), object) for r in each).tolist()
-        for path in dict.fromkeys(path for readings in each for path in readings.context)
-    }
+    streams = Spans.joined([readings.streams for readings in each]).take(order)
+    context = taken(joined([(readings.context, len(readings)) for readings in each]), order)
     values, times = column(r.values for r in each), column(r.times for r in each)
     guests = column(np.zeros(len(p.readings), np.bool_) if p.guests is None else p.guests for p in parts)
     return Batch(

@@ -14,7 +14,8 @@ import numpy as np
 
 from monitors.arrays import NO_TIME, Bools, Floats, Ints
 from streams.errors import UserError
-from streams.formats.columns import Readings, Scalar
+from streams.formats.columns import Readings
+from streams.formats.field import Field, joined
 from streams.pipeline.batch import Batch, Where
 from streams.pipeline.state.names import Names
 
@@ -34,7 +35,7 @@ class Piece(NamedTuple):
     values: Floats
     times: Ints
     records: Ints
-    context: dict[str, list[Scalar]]
+    context: dict[str, Field]
     guests: Bools | None = None
 
     @property
@@ -101,10 +102,7 @@ def in_order_of_time(batches: Iterable[Batch]) -> Iterator[Batch]:
 
 
 def _joined(pieces: list[Piece]) -> Piece:
-    context = {
-        name: [cell for piece in pieces for cell in piece.context.get(name) or [None] * len(piece.keys)]
-        for name in dict.fromkeys(name for piece in pieces for name in piece.context)
-    }
+    context = joined([(piece.context, len(piece.keys)) for piece in pieces])
     keys, values, times, records = map(np.concatenate, zip(*(piece[:4] for piece in pieces), strict=True))
     return Piece(keys, values, times, records, context)
 

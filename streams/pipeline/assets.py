@@ -1,13 +1,14 @@
 """Which asset each stream belongs to."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from monitors.arrays import Ints, grown
 from streams.config.settings import Rules
 from streams.formats.asset_names import asset_in
-from streams.formats.columns import Scalar, Spans
+from streams.formats.columns import Spans
+from streams.formats.field import Field
 from streams.formats.messages.source import Source, template
 from streams.pipeline.labels import label
 from streams.pipeline.state.names import Names
@@ -91,9 +92,7 @@ class Assets:
             return self.within(key, stream, name)
         return None
 
-    def learn(
-        self, source: Source, keys: Ints, context: Mapping[str, Sequence[Scalar]], clock: Ints | None
-    ) -> None:
+    def learn(self, source: Source, keys: Ints, context: Mapping[str, Field], clock: Ints | None) -> None:
         """Note the assets of streams that are new, from their messages."""
         self.label(self.named, source.asset or "", keys, context, clock)
 
@@ -102,7 +101,7 @@ class Assets:
         register: Register,
         form: str,
         keys: Ints,
-        context: Mapping[str, Sequence[Scalar]],
+        context: Mapping[str, Field],
         clock: Ints | None,
     ) -> None:
         """Label each new stream with what a template gives for its message, or else with its asset."""

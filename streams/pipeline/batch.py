@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import msgspec
@@ -82,12 +82,7 @@ class Batch(NamedTuple):
 
     def take(self, at: Ints | slice) -> "Batch":
         """Some of the readings, and none of the rejects."""
-        old = self.readings
-        context = {
-            name: values[at] if isinstance(at, slice) else [values[i] for i in at.tolist()]
-            for name, values in old.context.items()
-        }
-        readings = Readings(old.streams.take(at), old.values[at], old.times[at], old.records[at], context)
+        readings = replace(self.readings.take(at), rejects=[])
         arrivals = None if self.arrivals is None else self.arrivals[at]
         guests = None if self.guests is None else self.guests[at]
         return self._replace(readings=readings, arrivals=arrivals, guests=guests)

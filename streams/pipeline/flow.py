@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitors.arrays import NO_TIME, Bools, Floats, Ints
-from streams.formats.columns import Scalar
+from streams.formats.field import Field, taken
 from streams.pipeline.batch import Tally, Where
 
 _COLUMNS = (
@@ -38,7 +38,7 @@ class Flow:
     records: Ints
     where: Callable[[int], Where]
     #: Other fields of the messages. A stage reads them through `field`.
-    context: dict[str, list[Scalar]]
+    context: dict[str, Field]
     #: Its record's timestamp, and the log's time there. Files have neither.
     arrivals: Ints | None = None
     clock: Ints | None = None
@@ -105,10 +105,10 @@ class Flow:
         """The log's time as a `Register` keeps it."""
         return np.full(len(self), np.nan) if self.clock is None else (self.clock // 1000).astype(np.float64)
 
-    def field(self, name: str) -> list[Scalar]:
-        """Another field of each reading's message. Lists are slow to cut, so that is left until now."""
-        values = self.whole.context[name]
-        return values if self.at is None else taken(values, self.at)
+    def field(self, name: str) -> Field:
+        """Another field of each reading's message. It is cut to these readings only if it is asked for."""
+        field = self.whole.context[name]
+        return field if self.at is None else field.take(self.at)
 
     def pick(self, wanted: Bools | None, tally: Tally) -> "Flow":
         """One monitor's readings, for its stages: the `wanted`, or all if that is None."""
@@ -120,8 +120,7 @@ class Flow:
         if self.picked_from is not None:
             columns.setdefault("at", at)
         met = {purpose: Joined._make(column[at] for column in each) for purpose, each in self.met.items()}
-        context = {name: taken(values, at) for name, values in self.context.items()}
-        return replace(self, context=context, met=met, **columns)
+        return replace(self, context=taken(self.context, at), met=met, **columns)
 
     def keep(self, wanted: Bools, reason: str) -> "Flow":
         """Leave out the other readings, and count them under `reason`."""
@@ -133,15 +132,3 @@ class Flow:
         if not muted.any():
             return self
         return replace(self, muted=muted if self.muted is None else muted | self.muted)
-
-
-def is_absent(values: list[Scalar]) -> Bools:
-    """Which messages lacked a field."""
-    lacking = values.count(None)
-    if lacking in (0, len(values)):
-        return np.full(len(values), bool(lacking))
-    return np.array([value is None for value in values])
-
-
-def taken(values: list[Scalar], at: Ints) -> list[Scalar]:
-    return [None] * len(at) if values.count(None) == len(values) else [values[i] for i in at.tolist()]

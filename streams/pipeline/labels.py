@@ -3,7 +3,7 @@
 import math
 
 from monitors.words import is_word, word_of
-from streams.formats.columns import Scalar
+from streams.formats.field import Scalar
 
 
 def label(value: Scalar) -> str:

@@ -10,13 +10,13 @@ import numpy as np
 from monitors.arrays import Bools, Ints
 from streams.config.resolved import Route
 from streams.errors import UserError
-from streams.formats.columns import Readings, Records, Scalar, Spans, Wanted
+from streams.formats.columns import Readings, Records, Spans, Wanted
+from streams.formats.field import Field, Scalar
 from streams.formats.messages.rejects import MAX_NAME_BYTES
 from streams.kafka.pages import PAGE_BYTES
 from streams.migrate import upgrade
 from streams.migrate.version import FORMAT
 from streams.pipeline.batch import Batch, Forwarded, Origin, Watermark
-from streams.pipeline.flow import taken as some_of
 from streams.pipeline.state.names import pack, unpack
 from streams.pipeline.state.parcels import Piece
 
@@ -59,9 +59,7 @@ class Packer:
 
     def __init__(self, origin: tuple[str, int, str], records: Records, readings: Readings) -> None:
         self._origin, self._readings = origin, readings
-        self._context = {
-            name: sent for name, sent in readings.context.items() if sent.count(None) < len(sent)
-        }
+        self._context = {name: sent for name, sent in readings.context.items() if not sent.absent.all()}
         places = np.arange(len(readings)) - np.searchsorted(readings.records, readings.records)
         positions = (records.offsets[readings.records] << _PLACE_BITS) + places
         self._columns = np.stack(
@@ -82,7 +80,7 @@ class Packer:
                 *self._origin,
                 *pack(readings.streams.take(at)),
                 self._columns[:, at].astype("<i8").tobytes(),
-                {name: _clipped(some_of(values, at)) for name, values in self._context.items()},
+                {name: _clipped(list(values.take(at))) for name, values in self._context.items()},
                 route,
                 b"" if guests is None or not guests[at].any() else guests[at].tobytes(),
                 marks and marks[1],
@@ -120,7 +118,9 @@ def _batch(record: RepartitionRecord, taken: dict[str, int], wanted: Wanted) -> 
     columns = np.frombuffer(record.columns, "<i8").reshape(4, len(names))
     first = _first_new(record, columns[0], taken)
     positions, arrivals, times, bits = columns[:, first:].astype(np.int64)
-    context = {name: record.context.get(name, [None] * len(names))[first:] for name in wanted.context}
+    context = {
+        name: Field.of(record.context.get(name, [None] * len(names))[first:]) for name in wanted.context
+    }
     guests = np.frombuffer(record.guests, np.uint8).reshape(len(names))[first:] > 0 if record.guests else None
     streams: Spans = names.take(slice(first, None))
     readings = Readings(streams, bits.view(np.float64), times, positions >> _PLACE_BITS, context)

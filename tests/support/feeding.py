@@ -8,6 +8,7 @@ import numpy as np
 from streams.config.load import convert, rules_of
 from streams.config.settings import Config
 from streams.formats.columns import Readings, Spans
+from streams.formats.field import Field
 from streams.pipeline.batch import Batch, Tally
 from streams.pipeline.editing import edit
 from streams.pipeline.pipeline import Pipeline
@@ -44,6 +45,7 @@ class Log:
             np.int64
         ) * 10**6
         self.offset = int(offsets[-1]) + 1
+        context = {name: Field.of(each) for name, each in context.items()}
         readings = Readings(Spans.of(name.encode() for name in streams), values, times, offsets, context)
         signals, rejects, _ = self.pipeline.feed(Batch(readings, self.where, times))
         self.rejects += rejects

@@ -10,6 +10,7 @@ import numpy as np
 
 from monitors.arrays import Bools
 from streams.formats.columns import Readings, Records, Spans, Wanted
+from streams.formats.field import joined, taken
 from streams.formats.messages.general import GeneralReader
 from streams.formats.messages.layout import layout_of
 from streams.formats.messages.scan.scanner import TOKENIZERS, Scanner
@@ -88,15 +89,8 @@ class Decoder:
 
 
 def _before(readings: Readings, record: int) -> Readings:
-    part = slice(int(np.searchsorted(readings.records, record)))
-    return Readings(
-        readings.streams.take(part),
-        readings.values[part],
-        readings.times[part],
-        readings.records[part],
-        {path: column[part] for path, column in readings.context.items()},
-        [reject for reject in readings.rejects if reject.record < record],
-    )
+    before = readings.take(slice(int(np.searchsorted(readings.records, record))))
+    return replace(before, rejects=[reject for reject in readings.rejects if reject.record < record])
 
 
 def _merged(one: Readings, other: Readings) -> Readings:
@@ -106,16 +100,8 @@ def _merged(one: Readings, other: Readings) -> Readings:
         return replace(one, rejects=rejects)
     records = np.concatenate([one.records, other.records])
     order = np.argsort(records, kind="stable")
-    shift = len(one.streams.data)
-    streams = Spans(
-        np.concatenate([one.streams.data, other.streams.data]),
-        np.concatenate([one.streams.start, other.streams.start + shift]),
-        np.concatenate([one.streams.end, other.streams.end + shift]),
-    )
-    context = {
-        path: np.array(column + other.context[path], object)[order].tolist()
-        for path, column in one.context.items()
-    }
+    streams = Spans.joined([one.streams, other.streams])
+    context = taken(joined([(each.context, len(each)) for each in (one, other)]), order)
     return Readings(
         streams.take(order),
         np.concatenate([one.values, other.values])[order],

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from streams.formats import times
-from streams.formats.columns import Readings, Records, Reject, Scalar, Spans
+from streams.formats.columns import Readings, Records, Reject, Spans
+from streams.formats.field import Field, Scalar
 from streams.formats.messages import values
 from streams.formats.messages.layout import MessageLayout, Template
 from streams.formats.messages.message import Parser, SourceMessage
@@ -63,7 +64,7 @@ class GeneralReader:
             np.array(numbers, np.float64),
             np.array(moments, np.int64),
             np.array(positions, np.int64),
-            {path: [each[i] for each in contexts] for i, path in enumerate(self._layout.context)},
+            {path: Field.of(each[i] for each in contexts) for i, path in enumerate(self._layout.context)},
             rejects,
         ), done
 

@@ -6,7 +6,7 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import Any
 
-from streams.formats.columns import Scalar
+from streams.formats.field import Scalar
 from streams.formats.messages.rejects import MAX_NAME_BYTES
 from streams.formats.messages.rows import Instant
 

@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 
 from monitors.arrays import Ints
-from streams.formats.columns import Scalar
+from streams.formats.field import Field, Scalar, joined
 from streams.pipeline.batch import Origin, Where
 from streams.pipeline.flow import Flow
 from streams.pipeline.state.names import Names, pack, unpack
@@ -95,7 +95,8 @@ class Held:
             self.stamps,
         ]
         stacked = np.stack(columns).astype("<i8").tobytes()
-        return StoredReadings(*pack(self._names.spans(held.keys)), stacked, held.context, ranges)
+        context = {name: list(field) for name, field in held.context.items()}
+        return StoredReadings(*pack(self._names.spans(held.keys)), stacked, context, ranges)
 
     def load(self, stored: StoredReadings | None, fields: tuple[str, ...]) -> None:
         """Hold these instead. `fields` are those of their messages that are now wanted."""
@@ -108,7 +109,7 @@ class Held:
         for start, shift, where in stored.ranges:
             origin = Origin(str(where["topic"]), int(where["partition"])) if shift >= 0 else _always(where)
             self._ranges.append((start, max(shift, 0), origin))
-        context = {name: stored.context.get(name, [None] * len(keys)) for name in fields}
+        context = {name: Field.of(stored.context.get(name, [None] * len(keys))) for name in fields}
         dated = clock[0] >= 0
         self.readings = Flow(
             keys,
@@ -142,6 +143,4 @@ def _joined(old: Flow, new: Flow) -> Flow:
         for name in names
         if getattr(new, name) is not None
     }
-    return replace(
-        new, context={name: old.context[name] + values for name, values in new.context.items()}, **columns
-    )
+    return replace(new, context=joined([(each.context, len(each)) for each in (old, new)]), **columns)

@@ -8,7 +8,7 @@ import numpy as np
 from monitors.arrays import Bools, Floats, Ints
 from streams.config.monitor import Monitor
 from streams.pipeline.assets import Assets, Derived
-from streams.pipeline.flow import Flow, is_absent
+from streams.pipeline.flow import Flow
 from streams.pipeline.joins import latest, moments
 from streams.pipeline.joins.held import Held
 from streams.pipeline.joins.latest import Latest
@@ -70,7 +70,7 @@ class Join:
         own = moments.NEEDS_A_SIBLING if self._monitor.needs_siblings else moments.NEEDS_NOTHING
         needs = np.full(len(readings), moments.NEEDS_OTHERS if self._monitor.peers else own)
         for name in self._monitor.looked_up:
-            needs[is_absent(readings.context[name])] = moments.NEEDS_OTHERS
+            needs[readings.context[name].absent] = moments.NEEDS_OTHERS
         if self._named:
             needs[self.shared(readings.keys)] = moments.SHARED
         return needs

@@ -1,7 +1,7 @@
 """Gates: the stage that mutes readings while a machine is not running, and while it settles."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 
 import msgspec
@@ -12,8 +12,8 @@ from monitors.detector.durations import seconds
 from monitors.jit import kernel
 from monitors.words import as_numbers, code_of
 from streams.config.monitor import OWN_VALUE, Gate, Monitor
-from streams.formats.columns import Scalar
-from streams.pipeline.flow import Flow, is_absent
+from streams.formats.field import Field, Scalar
+from streams.pipeline.flow import Flow
 from streams.pipeline.joins.join import Join
 from streams.pipeline.labels import label, number
 from streams.pipeline.stages.base import Stage
@@ -23,8 +23,8 @@ from streams.pipeline.status.waits import Waits
 _OPEN_SINCE = USED + 1
 
 
-def passes(gate: Gate, values: Sequence[Scalar]) -> Bools:
-    """Which of a field's `values` open the gate. A message without the field does not."""
+def passes(gate: Gate, field: Field) -> Bools:
+    """Which of a field's values open the gate. A message without the field does not."""
 
     def opens(value: Scalar) -> bool:
         size = number(value)
@@ -34,8 +34,7 @@ def passes(gate: Gate, values: Sequence[Scalar]) -> Bools:
         above, below = gate.above is None or size > gate.above, gate.below is None or size < gate.below
         return above and below and (gate.equals is None or any(same))
 
-    verdicts = {value: opens(value) for value in set(values)}
-    return np.array([verdicts[value] for value in values], np.bool_)
+    return field.each(opens, np.bool_)
 
 
 def opened_by(gate: Gate, readings: Floats) -> Floats:
@@ -84,8 +83,7 @@ class Gates(Stage):
         waiting = np.zeros(len(flow), np.bool_)
         for purpose, gate in self._gates.items():
             field = flow.field(gate.field)
-            absent, began = is_absent(field), np.full(len(flow), np.nan)
-            passed = np.zeros(len(flow), np.bool_) if absent.all() else passes(gate, field)
+            passed, absent, began = passes(gate, field), field.absent, np.full(len(flow), np.nan)
             if gate.field == OWN_VALUE and flow.values.ndim == 1:
                 passed |= absent & (opened_by(gate, flow.values) > 0)
             elif (met := flow.met.get(purpose)) is None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from monitors.words import as_numbers
 from streams.formats.columns import Spans
-from streams.pipeline.flow import Flow, is_absent
+from streams.pipeline.flow import Flow
 from streams.pipeline.labels import label, label_of_reading, number
 from streams.pipeline.stages.base import Stage
 from streams.pipeline.state.names import Names
@@ -38,41 +38,39 @@ class Recipes(Stage):
 
     def __call__(self, flow: Flow) -> Flow:
         field = flow.field(self._field)
-        absent, recipes = is_absent(field), [label(value) for value in field]
+        absent, recipes, which = field.absent, [label(value) for value in field.values], field.places
         if (met := flow.met.get(RECIPE)) is not None:
-            known = {
-                value: label_of_reading(value) for value in np.unique(met.values[met.trouble == 0]).tolist()
-            }
-            for i in np.flatnonzero(absent & (met.trouble == 0)).tolist():
-                recipes[i] = known[met.values[i]]
+            if (told := absent & (met.trouble == 0)).any():
+                values, places = np.unique(met.values[told], return_inverse=True)
+                which = which.copy()
+                which[told] = len(recipes) + places
+                recipes += map(label_of_reading, values.tolist())
             carried = np.logical_or.accumulate(~absent) | bool(len(self._carried))
             if carried[-1]:
                 self._carried.enrol(self._names.ids(Spans.of([self._field.encode()])))
             trouble = met.trouble * (absent & ~carried)
             self._waits.note(self._field, flow.keys, trouble)
-            recipes = [recipe for recipe, wait in zip(recipes, trouble.tolist(), strict=True) if not wait]
-            flow = flow.keep(trouble == 0, "no_driver")
+            flow, which = flow.keep(trouble == 0, "no_driver"), which[trouble == 0]
         texts = [recipe.encode() for recipe in recipes]
-        flow = flow.keep(
-            np.array([len(text) <= self._name_bytes for text in texts], np.bool_), "name_too_long"
-        )
-        pairs = zip(
-            self._names.texts(flow.keys), (t for t in texts if len(t) <= self._name_bytes), strict=True
-        )
-        return replace(flow, keys=self._names.ids(Spans.of(map(RECIPE_MARK.join, pairs))))
+        fits = np.array([len(text) <= self._name_bytes for text in texts], np.bool_)[which]
+        flow = flow.keep(fits, "name_too_long")
+        pairs, places = np.unique(flow.keys * len(texts) + which[fits], return_inverse=True)
+        keys, which = np.divmod(pairs, len(texts))
+        names = map(RECIPE_MARK.join, zip(self._names.texts(keys), (texts[i] for i in which), strict=True))
+        return replace(flow, keys=self._names.ids(Spans.of(names))[places])
 
 
 def by_subgroup(field: str, flow: Flow) -> Flow:
     """Mark each reading with the subgroup that `field` names."""
-    groups = [zlib.crc32(label(value).encode()) for value in flow.field(field)]
-    return replace(flow, groups=np.array(groups, np.float64))
+    groups = flow.field(field).each(lambda value: zlib.crc32(label(value).encode()), np.float64)
+    return replace(flow, groups=groups)
 
 
 def out_of(field: str, waits: Waits, flow: Flow) -> Flow:
     """Give each count its lot size or exposure, from `field` or else the stream of that name."""
     sent = flow.field(field)
-    absent, known = is_absent(sent), {value: number(value) for value in set(sent)}
-    sizes, trouble = np.array([known[value] for value in sent]), absent.astype(np.int64)
+    absent = sent.absent
+    sizes, trouble = sent.each(number, np.float64), absent.astype(np.int64)
     if (met := flow.met.get(OUT_OF)) is not None:
         sizes, trouble = np.where(absent, as_numbers(met.values), sizes), met.trouble * absent
     waits.note(field, flow.keys, trouble)

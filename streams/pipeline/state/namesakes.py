@@ -5,8 +5,11 @@ from dataclasses import replace
 from hashlib import blake2b
 from itertools import islice
 
+import numpy as np
+
 from monitors.arrays import Bools
 from streams.formats.columns import FULL_NAME, Readings, Spans
+from streams.pipeline.state.names import Names
 
 log = logging.getLogger("shiftwatch")
 
@@ -33,22 +36,28 @@ class Namesakes:
 
         `leaving` marks the records that go through the repartition topic, to be named on its far side.
         """
-        if not any(readings.context.get(FULL_NAME, ())):
+        if (fulls := readings.context.get(FULL_NAME)) is None:
             return readings
-        names = [readings.streams[index] or b"" for index in range(len(readings))]
-        for index, full in enumerate(readings.context[FULL_NAME]):
-            if not isinstance(full, str) or (leaving is not None and leaving[readings.records[index]]):
-                continue
-            short, own = _hash(names[index]), _hash(full.encode())
+        asked = fulls.each(lambda full: isinstance(full, str), np.bool_)
+        at = np.flatnonzero(asked if leaving is None else asked & ~leaving[readings.records])
+        pairs = Names().ids(readings.streams.take(at)) * len(fulls.values) + fulls.places[at]
+        _, firsts, which = np.unique(pairs, return_index=True, return_inverse=True)
+        renamed: dict[int, bytes] = {}
+        for pair in np.argsort(firsts).tolist():
+            name, full = readings.streams[at[firsts[pair]]] or b"", str(fulls[at[firsts[pair]]])
+            short, own = _hash(name), _hash(full.encode())
             if len(self._owners) < most:
                 self._owners.setdefault(short, own)
             if self._owners.get(short, own) != own:
                 if not self._told:
-                    log.warning(
-                        "two writer groups have %r; one is charted as %r", names[index].decode(), full
-                    )
-                names[index], self._told = full.encode(), True
-        return replace(readings, streams=Spans.of(names))
+                    log.warning("two writer groups have %r; one is charted as %r", name.decode(), full)
+                renamed[pair], self._told = full.encode(), True
+        if not renamed:
+            return readings
+        others, moved = Spans.of(map(renamed.get, range(len(firsts)))), np.isin(which, list(renamed))
+        places = np.arange(len(readings))
+        places[at[moved]] = len(readings) + which[moved]
+        return replace(readings, streams=Spans.joined([readings.streams, others]).take(places))
 
     def adopt(self, other: "Namesakes") -> None:
         """Go by `other` for the names that are not yet known here."""

@@ -7,6 +7,7 @@ import numpy as np
 from monitors.findings import Finding, warning
 from streams.config.monitor import Gate
 from streams.formats.columns import Readings
+from streams.formats.field import Field
 from streams.pipeline.labels import label, label_of_reading
 from streams.pipeline.stages.gates import opened_by, passes
 
@@ -24,6 +25,8 @@ def unmet_gates(gates: Sequence[Gate], sample: Sequence[Readings]) -> Iterator[F
             for at, value in enumerate(some.values.tolist())
             if (some.streams[at] or b"").endswith(name)
         ]
-        if (fields or own) and not (passes(gate, fields).any() or opened_by(gate, np.array(own)).any()):
+        if (fields or own) and not (
+            passes(gate, Field.of(fields)).any() or opened_by(gate, np.array(own)).any()
+        ):
             seen = {*map(label, fields), *map(label_of_reading, own)}
             yield warning("unmet_gate", field=gate.field, equals=gate.options, seen=sorted(seen)[:_NAMED])

@@ -129,7 +129,13 @@ def test_stored_commands_and_parcels_open_and_streams_keep_their_partitions(vers
 
     def contents(sent):
         return [
-            (to, r.streams[0], r.values.tolist(), r.times.tolist(), r.context)
+            (
+                to,
+                r.streams[0],
+                r.values.tolist(),
+                r.times.tolist(),
+                {name: list(f) for name, f in r.context.items()},
+            )
             for to, records in sorted(sent.items())
             for record in records
             for r in (batch.readings for batch in packing.unwrap(record, {}, configure.rules.wanted))

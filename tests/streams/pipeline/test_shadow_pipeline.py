@@ -10,6 +10,7 @@ from streams.checkpoint.stored import Manifest
 from streams.config.kafka import KafkaSettings
 from streams.control.commands import Command, Configure, Relearn, Rescue
 from streams.formats.columns import Readings, Spans
+from streams.formats.field import Field
 from streams.history import backfill_tasks
 from streams.history.backfill_tasks import BackfillTask
 from streams.history.merging import by_time
@@ -154,7 +155,7 @@ def test_partitions_are_merged_by_time_and_each_keeps_its_order_and_its_sources(
     def batch(partition, first, times):
         times, places = np.array(times) * 10**9, np.arange(len(times))
         names = Spans.of(f"p{partition}".encode() for _ in times)
-        readings = Readings(names, times / 1e9, times, first + places, {"n": (first + places).tolist()})
+        readings = Readings(names, times / 1e9, times, first + places, {"n": Field.of(first + places)})
         return Batch(readings, Origin("t", partition), np.full(len(times), 10**12))
 
     logs = [[batch(0, 0, [1, 4]), batch(0, 2, [3, 8])], [], [batch(2, 0, [2, 5, 6, 7, 9])]]

@@ -21,6 +21,7 @@ from streams.config.load import convert, rules_of
 from streams.config.settings import Config
 from streams.control.commands import Pause, ResetLevel, Respond
 from streams.formats.columns import Readings, Spans
+from streams.formats.field import Field
 from streams.incidents.account import with_sizes
 from streams.incidents.grouper import Grouper, instant_monitors
 from streams.incidents.service.store import IncidentStore
@@ -89,7 +90,7 @@ class Log:
             np.broadcast_to(values, (len(values), len(names))).flatten(),
             times,
             ticks,
-            {field: [value] * len(times) for field, value in context.items()},
+            {field: Field.of([value] * len(times)) for field, value in context.items()},
         )
         signals, _, _ = self.pipeline.feed(Batch(readings, lambda index: {"offset": index}, times))
         self.on_signals(signals)

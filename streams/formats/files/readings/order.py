@@ -12,7 +12,8 @@ import numpy as np
 
 from monitors.arrays import NO_TIME, Bools, Ints
 from streams.errors import UserError
-from streams.formats.columns import Readings, Scalar, Spans
+from streams.formats.columns import Readings, Spans
+from streams.formats.field import joined
 from streams.formats.files.cells.dates import DAY
 from streams.formats.files.cells.wall_clock import HOUR
 from streams.formats.files.options import Caution, Note
@@ -169,17 +170,14 @@ def _emptying(batches: list[Readings]) -> Iterator[Readings]:
 def _joined(batches: Iterator[Readings]) -> tuple[Readings, Ints]:
     """With the number of each reading's stream."""
     numbers, parts, rejects = StreamNumbers(), [], []
-    count = 0
-    context: dict[str, list[Scalar]] = {}
+    contexts = []
     for each in batches:
         parts.append((numbers.of(each.streams), each.values, each.times, each.records))
         rejects += each.rejects
-        for name in dict.fromkeys([*context, *each.context]):  # the sheets of a workbook may differ
-            context.setdefault(name, [None] * count).extend(each.context.get(name, [None] * len(each)))
-        count += len(each)
+        contexts.append((each.context, len(each)))
     streams, values, times, records = map(np.concatenate, zip(*parts, strict=True))
     return Readings(
-        Spans.of(numbers.numbers).take(streams), values, times, records, context, rejects
+        Spans.of(numbers.numbers).take(streams), values, times, records, joined(contexts), rejects
     ), streams
 
 

@@ -12,7 +12,8 @@ import pyarrow.compute as pc
 from monitors.arrays import NO_TIME, Bools, Floats, Ints
 from monitors.words import is_word
 from streams.errors import UserError
-from streams.formats.columns import WORD, Readings, Scalar, Spans, Wanted
+from streams.formats.columns import WORD, Readings, Spans, Wanted
+from streams.formats.field import Field, Scalar
 from streams.formats.files.cells.kinds import MISSING, CellKind
 from streams.formats.files.cells.numbers import Numbers, spelled
 from streams.formats.files.cells.timestamps import Timestamps
@@ -228,8 +229,8 @@ class _Reader:
             texts, column = np.full(len(row), None, object), grid.kept(np.arange(len(self.live))[:, None])
             for place in np.unique(column[is_word(kept)]).tolist():
                 own = is_word(kept) & (column == place)
-                texts[own] = _context(rows, self.live[place], row[own])
-            context[WORD] = list(texts)
+                texts[own] = list(_context(rows, self.live[place], row[own]))
+            context[WORD] = Field.of(texts)
         columns = Spans(spans.data, start, end), kept, grid.kept(times), row + grid.first
         done = self._table.length and min((grid.first + len(rows)) / self._table.length, 1)
         return Readings(*columns, context, grid.rejects(), done=done)
@@ -342,11 +343,11 @@ def _has_number(column: Column) -> bool:
     return any(map(spelled, distinct(column.filter(likely))[0]))
 
 
-def _context(rows: Rows, index: int | None, row: Ints) -> list[Scalar]:
+def _context(rows: Rows, index: int | None, row: Ints) -> Field:
     if index is None:
-        return [None] * len(row)
+        return Field.lacking(len(row))
     cells, which = distinct(rows.columns[index])
-    return list(np.array([_scalar(text) for text in cells], object)[which[row]])
+    return Field([_scalar(text) for text in cells], which[row].astype(np.int64))
 
 
 def _scalar(text: str) -> Scalar:

@@ -14,6 +14,7 @@ from monitors.arrays import Bools, Bytes, Floats, Ints
 from monitors.words import code_of
 from streams.formats import times
 from streams.formats.columns import Readings, Records, Spans
+from streams.formats.field import Field, taken
 from streams.formats.messages import values
 from streams.formats.messages.confluent import Registry
 from streams.formats.messages.layout import MessageLayout
@@ -153,15 +154,18 @@ class Scanner:
                 columns[e.TIME, local] = times.localize(clock, layout.timezone, sent[records[local]])
             flags &= ~e.LOCAL_TIME
             if (words := np.flatnonzero(flags >= e.WORD)).size:
-                self._code_words(each(work.columns[-1, words], _same)[0], words, columns, numbers, names)
+                places = work.columns[-1, words]
+                self._code_words(each(places, _same)[0][places], words, columns, numbers, names)
         context = {}
         for path, column in zip(layout.context, columns[e.EXTRAS :], strict=False):
-            context[path], unread = each(column, values.scalar)
+            scalars, unread = each(column, values.scalar)
+            context[path] = Field(scalars.tolist(), column.copy())
             flags[unread] = _DOUBTED
         if layout.quality:
             faults, unread = each(
                 columns[-1], lambda value: _QUALITY_FLAGS[is_good(value, layout.good)], np.int64
             )
+            faults = faults[columns[-1]]
             np.copyto(flags, faults, where=(faults > 0) & (flags < _DROPPED))
             flags[unread] = _DOUBTED
         if np.count_nonzero(flags):
@@ -171,12 +175,11 @@ class Scanner:
             rejects = [routine(record, _REASONS[flag], names[at:end]) for at, end, _, record, flag in faulty]
             kept = np.flatnonzero(flags == 0)
             columns, numbers = columns[: e.FLAGS].take(kept, axis=1), numbers[kept]
-            context = {path: column[kept] for path, column in context.items()}
+            context = taken(context, kept)
         else:
             columns, numbers = columns[: e.FLAGS].copy(), numbers.copy()
         streams = Spans(np.frombuffer(names, np.uint8), columns[e.NAME_START], columns[e.NAME_END])
-        lists = {path: column.tolist() for path, column in context.items()}
-        return Readings(streams, numbers, columns[e.TIME], columns[e.RECORD], lists, rejects)
+        return Readings(streams, numbers, columns[e.TIME], columns[e.RECORD], context, rejects)
 
     def _code_words(self, found: Any, at: Ints, columns: Ints, numbers: Floats, names: bytes) -> None:
         """Turn the words that are states into codes. A label is dropped, and a message with any other word
@@ -212,7 +215,7 @@ def _plain(array: Ints) -> Ints:
 def _for_each(
     data: Bytes, samples: t.Table, places: Ints, function: Callable[[Any], Any], kind: type = object
 ) -> tuple[Any, Ints]:
-    """`function` of the sample at each of `places`, and which of them the scanner cannot read."""
+    """`function` of each sample that is among `places`, and which of those the scanner cannot read."""
     counts = np.bincount(places)
     results: Any = np.zeros(len(counts), kind)
     unread = []
@@ -222,7 +225,7 @@ def _for_each(
             results[place] = function(_value(data, *token))
         else:
             unread.append(place)
-    return results[places], np.flatnonzero(np.isin(places, unread)) if unread else places[:0]
+    return results, np.flatnonzero(np.isin(places, unread)) if unread else places[:0]
 
 
 def _value(data: Bytes, kind: int, start: int, end: int, integer: int, _: int, number: float) -> Any:

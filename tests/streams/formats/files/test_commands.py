@@ -10,7 +10,8 @@ from typer.testing import CliRunner
 
 from monitors.arrays import NO_TIME
 from streams.cli import replay
-from streams.cli.file_options import say, with_file_options
+from streams.cli.file_options import with_file_options
+from streams.cli.output import say
 from streams.formats import times
 from streams.formats.columns import Wanted
 from streams.formats.files import FileOptions

@@ -208,7 +208,7 @@ def test_a_byte_order_mark_gzip_and_json_schema_framing_are_seen_through():
 def test_context_has_one_entry_a_reading():
     messages = [GOOD | {"m": mode} for mode in ("run", 3, True, None, 2**60)] + [GOOD, GOOD | {"value": None}]
     context = decode(*messages, context=("m",), **PLAIN).context
-    assert repr(context) == repr({"m": ["run", 3.0, True, None, str(2**60), None]})
+    assert repr(list(context["m"])) == repr(["run", 3.0, True, None, str(2**60), None])
 
 
 def test_components_are_read_beside_the_value_or_without_it():

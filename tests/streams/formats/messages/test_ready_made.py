@@ -26,7 +26,7 @@ def test_influx_and_telegraf_json_name_a_metric_alike():
     expected = [("kiln,host=edge,zone=b 2/heat", 812.5, T0), ("kiln,host=edge,zone=b 2/starts", 4, T0)]
     assert read(line, format="influx") == expected
     assert read(metric, {"metrics": [metric]}, format="telegraf") == expected * 2
-    assert decode(line, format="influx", context=("note",)).context == {"note": ['a, b="c"'] * 2}
+    assert list(decode(line, format="influx", context=("note",)).context["note"]) == ['a, b="c"'] * 2
 
 
 def test_influx_takes_many_lines_comments_and_no_timestamp():
@@ -67,7 +67,7 @@ def test_the_bridges_records_keep_their_asset_time_and_quality():
     first = {"asset": "g/n", "sensor": "g/n/motor/amps", "value": 1.5, "ts": T0, "quality": "good"}
     record = [first, first | {"value": None, "quality": "dead"}, first | {"ts": T0 // 10**6, "quality": 192}]
     assert read(record, format="bridge") == [("g/n/motor/amps", 1.5, T0)] * 2 + ["bad_quality"]
-    assert decode(record, format="bridge", context=("asset",)).context == {"asset": ["g/n"] * 2}
+    assert list(decode(record, format="bridge", context=("asset",)).context["asset"]) == ["g/n"] * 2
 
 
 def test_kepware_uses_each_tags_own_time_and_quality():
