@@ -1,8 +1,8 @@
 """A monitor that is given its readings as they come."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, tzinfo
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -23,11 +23,17 @@ from streams.migrate.version import FORMAT
 from streams.offline.defaults import find_assets, with_defaults
 from streams.offline.run import batch_of, pipeline_of
 from streams.pipeline.batch import Tally
+from streams.pipeline.standing import StandingBatch
 from streams.pipeline.state.snapshot import Snapshots, restore
+from streams.signals import Signal
 from streams.views.review import review
 from streams.wording import printable
 
 _NUMBERS = (float, int, np.float64, np.float32, np.int64)
+_MOMENTS = (type(None), int, float, str, datetime, np.generic)
+_VALUE = ("value",)
+#: So many kinds of row are remembered, at a few KB each.
+_MOST_STANDING = 20_000
 #: What makes a row unusable, where the command would count it and go on. A missing value is only skipped.
 _REFUSED = ("not_a_number", "bad_time")
 
@@ -65,16 +71,18 @@ class Detector:
         a table with a column for each. `time` is a datetime, ISO text or an epoch number, or an array of
         them; a table may hold its own. None and NaN are skipped. After a ValueError, nothing was charted.
         """
-        with as_value_error():
-            rows, batches = self._read(readings, time)
-            if not self._rows:
-                find_assets(self._pipeline, batches, self._options.asset_mark, lambda line: None)
-            signals = []
-            for batch in batches:
-                numbered = replace(batch, records=batch.records + self._rows)
-                signals += self._pipeline.feed(batch_of(NAME, numbered))[0]
-        self._rows += rows
-        return as_dicts(signals)
+        try:
+            is_named = isinstance(readings, dict)
+            names, values = (tuple(readings), readings.values()) if is_named else (_VALUE, (readings,))
+            standing = self._standing.get(names)
+            if standing and isinstance(time, _MOMENTS) and _are_plain(values):
+                signals = standing.feed(values, self._nanoseconds(time), self._rows)
+                self._rows += 1
+                return as_dicts(signals) if signals else []
+            return as_dicts(self._feed(dict(zip(names, values, strict=True)), readings, time))
+        except UserError:
+            with as_value_error():
+                raise
 
     def __repr__(self) -> str:
         (monitor,) = self._pipeline.rules.monitors
@@ -101,15 +109,29 @@ class Detector:
         self._rows = state["rows"]
         self._options = FileOptions(timezone=state["timezone"], time_unit=state["time_unit"])
 
+    def _feed(self, named: dict[Any, Any], readings: Any, time: Any) -> list[Signal]:
+        is_row = bool(named) and not (self._wanted.context or self._wanted.components or np.ndim(time))
+        if is_row := is_row and _are_plain(named.values()) and all(map(_is_plain_name, named)):
+            names, row = Spans.of(name.encode() for name in named), np.zeros(len(named), np.int64)
+            values = np.array([*named.values()], np.float64)
+            rows, read = 1, [Readings(names, values, row + self._nanoseconds(time), row)]
+        else:
+            rows, read = self._read(readings, time)
+        if not self._rows:
+            find_assets(self._pipeline, read, self._options.asset_mark, lambda line: None)
+        batches = [batch_of(NAME, replace(each, records=each.records + self._rows)) for each in read]
+        pipeline, assets = self._pipeline, self._pipeline.assets
+        signals = [signal for batch in batches for signal in pipeline.feed(batch).signals]
+        self._rows += rows
+        if pipeline.assets is not assets:
+            self._standing.clear()
+        elif is_row and len(self._standing) < _MOST_STANDING and StandingBatch.suits(pipeline, batches[0]):
+            self._standing[tuple(named)] = StandingBatch(pipeline, batches[0])
+        return signals
+
     def _read(self, readings: Any, time: Any) -> tuple[int, list[Readings]]:
         """How many rows there are, and their readings."""
         wanted = self._wanted
-        named = readings if isinstance(readings, dict) else {"value": readings}
-        if named and not (wanted.context or wanted.components or np.ndim(time)) and _are_plain(named):
-            names, row = Spans.of(name.encode() for name in named), np.zeros(len(named), np.int64)
-            return 1, [
-                Readings(names, np.array([*named.values()], np.float64), row + self._nanoseconds(time), row)
-            ]
         table = _table(readings, wanted.components)
         if not len(table):
             return 0, []
@@ -125,6 +147,15 @@ class Detector:
     def _wanted(self) -> Wanted:
         return self._pipeline.rules.wanted
 
+    @cached_property
+    def _standing(self) -> dict[tuple[Any, ...], StandingBatch]:
+        """By the names in a row that has been seen."""
+        return {}
+
+    @cached_property
+    def _zone(self) -> tzinfo:
+        return zone(self._options.timezone or "UTC")
+
     def _times(self, time: Any, rows: int) -> Any:
         if np.ndim(time):
             column = arrow_table({"time": time}).column(0)
@@ -139,23 +170,19 @@ class Detector:
         if time is None:
             return NO_TIME
         time = time.item() if isinstance(time, np.number) else time
-        is_known = isinstance(time, datetime | int | float)
+        is_known = isinstance(time, (datetime, int, float))
         try:
-            return parse(
-                time if is_known else str(time),
-                self._options.time_unit,
-                zone(self._options.timezone or "UTC"),
-            )
+            return parse(time if is_known else str(time), self._options.time_unit, self._zone)
         except (ValueError, KeyError) as error:
             raise UserError(f"time: {error}") from None
 
 
-def _are_plain(named: dict[Any, Any]) -> bool:
-    """Whether these are ordinary numbers under ordinary names, which need none of the readers' care."""
-    return all(
-        type(value) in _NUMBERS and abs(value) < 2**53 and _is_plain_name(name)
-        for name, value in named.items()
-    )
+def _are_plain(values: Iterable[Any]) -> bool:
+    """Whether these are ordinary numbers, which need none of the readers' care."""
+    for value in values:  # noqa: SIM110 - `all` would take a microsecond
+        if type(value) not in _NUMBERS or not -(2**53) < value < 2**53:
+            return False
+    return True
 
 
 @lru_cache(maxsize=4096)

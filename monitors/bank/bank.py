@@ -27,7 +27,6 @@ from monitors.charts.base import Chart, Side
 from monitors.errors import ChartError
 from monitors.findings import note
 
-_EVENTS_AT_ONCE = 256
 _FITS_AT_ONCE = 1024
 #: Cells from which a row counts as wide.
 _WIDE = 200
@@ -86,7 +85,7 @@ class Bank:
         self._rows = np.zeros((0, self.layout.width))
         self._changed = np.zeros(0, np.bool_)
         self._scratch = Scratch(self.baseline)
-        self._events = np.zeros((_EVENTS_AT_ONCE, loop.ROW + self.layout.width))
+        self._out = loop.Outcomes.of(self.layout, 0, 0)
         self.add(streams)
 
     @property
@@ -163,11 +162,10 @@ class Bank:
         baseline's side values, as `[reading, value]`; without them it is sent NaN. `vouched` are the
         readings that the streams' peers bear out.
         """
-        batch = self._batch(streams, values, times, arrivals, groups, sides)
-        if vouched is not None:
-            batch = batch._replace(
-                vouched=np.require(vouched.reshape(len(batch.streams)), np.bool_, ("C", "W"))
-            )
+        return self.run(self.columns(streams, values, times, arrivals, groups, sides, vouched))
+
+    def run(self, batch: loop.Columns) -> list[Event]:
+        """Chart readings that `columns` has checked."""
         count = len(batch.streams)
         # Wide rows do not all stay in the processor's cache, so each takes its readings in one go.
         together = self.layout.width > _WIDE and count > self._size > 1
@@ -179,19 +177,21 @@ class Bank:
         events: list[Event] = []
         trace = self.trace  # another thread may replace it, and a batch must not be split between the two
         while len(order):
-            places = np.empty_like(order), np.empty_like(order)
-            marks = np.zeros(pooled, np.bool_), np.zeros(loop.LATELY, np.int64)
-            out = loop.Outcomes(np.zeros(loop.TALLY_CELLS), self._events, *places, *marks)
-            shared, scratch = self.plans.shared(self.baseline), self._scratch
+            if len(self._out.deferred) < len(order) or len(self._out.waiting) != pooled:
+                self._out = loop.Outcomes.of(self.layout, len(order), pooled)
+            out, scratch, shared = self._out, self._scratch, self.plans.shared(self.baseline)
             state = (self._rows, self._changed, scratch.cells, scratch.starts, scratch.rooms, trace)
             done = loop.run(self.layout, shared, *state, self._pools, batch, order, out)
-            found, deferred, filled, steps_back = out.tally[: loop.FORECAST].astype(int).tolist()
-            self.steps_back += steps_back
-            self.expected_alarms += float(out.tally[loop.BUDGETED])
-            self.forecast += float(out.tally[loop.FORECAST])
-            for result, reason in _LEFT_OUT.items():
-                self.left_out[reason] += int(out.tally[loop.BUDGETED - result])
-            events += [self._reported(line, batch.streams) for line in self._events[:found]]
+            found, deferred, filled, steps_back, forecast, budgeted, *left_out = out.tally.tolist()
+            self.steps_back += int(steps_back)
+            self.expected_alarms += budgeted
+            self.forecast += forecast
+            if any(left_out):
+                self.left_out.update({reason: int(left_out[-1 - code]) for code, reason in _LEFT_OUT.items()})
+            if not (found or deferred or filled) and done == len(order):
+                break
+            found, deferred, filled = int(found), int(deferred), int(filled)
+            events += [self._reported(line, batch.streams) for line in out.events[:found]]
             if filled:
                 waiting = out.filled[:filled]
                 phases = self._rows[waiting, cell.PHASE]
@@ -201,7 +201,7 @@ class Bank:
             if deferred:
                 self._make_room(batch.streams[out.deferred[:deferred]])
             order = np.concatenate([out.deferred[:deferred], order[done:]]) if deferred else order[done:]
-        return sorted(events, key=lambda event: event.position)
+        return sorted(events, key=lambda event: event.position) if events else events
 
     def start(self, streams: Ints, models: Floats, *, raised: ArrayLike = 1.0) -> None:
         """Begin charting `streams` on baselines that are already fitted, with limits `raised` by a factor."""
@@ -364,14 +364,15 @@ class Bank:
         """The side that a track watches."""
         return self.plans.sides[track]
 
-    def _batch(
+    def columns(
         self,
         streams: ArrayLike,
         values: ArrayLike,
         times: Ints | None,
-        arrivals: Ints | None,
-        groups: Floats | None,
-        sides: Floats | None,
+        arrivals: Ints | None = None,
+        groups: Floats | None = None,
+        sides: Floats | None = None,
+        vouched: Bools | None = None,
     ) -> loop.Columns:
         """Checked, since the kernel checks no index, and in one type, since it is compiled for each."""
         matrix = np.require(values, np.float64, ("C", "W"))
@@ -396,7 +397,8 @@ class Bank:
             whole[:, : at.dims] = matrix.reshape(count, at.dims)
             whole[:, at.dims :] = np.nan if sides is None else sides.reshape(count, at.side_values)
             matrix = whole
-        return loop.Columns(numbers, matrix.reshape(-1), when, came, labels, np.zeros(0, np.bool_))
+        borne_out = np.zeros(0, np.bool_) if vouched is None else column(vouched.reshape(count), np.bool_)
+        return loop.Columns(numbers, matrix.reshape(-1), when, came, labels, borne_out)
 
     def _fit(self, streams: Ints) -> None:
         width = self.baseline.scratch

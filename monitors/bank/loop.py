@@ -67,6 +67,7 @@ from monitors.words import FIRST_CODE
 
 #: A reading can close two samples, and each can end one episode and begin another.
 MOST_EVENTS_A_READING = 4
+_EVENTS_AT_ONCE = 256
 #: Rows are fetched into the cache this many readings ahead, unless they are among the latest so many.
 AHEAD, LATELY = 8, 256
 
@@ -137,6 +138,13 @@ class Outcomes(NamedTuple):
     filled: Ints
     waiting: Bools
     lately: Ints
+
+    @classmethod
+    def of(cls, at: Layout, readings: int, pooled: int) -> "Outcomes":
+        """Room for those of so many readings. `run` clears it."""
+        places, events = np.empty((2, readings), np.int64), np.zeros((_EVENTS_AT_ONCE, ROW + at.width))
+        marks = np.zeros(pooled, np.bool_), np.zeros(LATELY, np.int64)
+        return cls(np.zeros(TALLY_CELLS), events, places[0], places[1], *marks)
 
 
 @part
@@ -281,6 +289,10 @@ def run(
     all_rows, sides, situation = cells(rows, 0), cells(shared.sides, 0), cells(shared.situation, 0)
     pool_of, ring_of_pool = pools
     stride, room = shared.constants.shape[1], len(out.events) - MOST_EVENTS_A_READING
+    for i in range(TALLY_CELLS):
+        tally[i] = 0.0
+    for i in range(len(out.waiting)):
+        out.waiting[i] = False
     for done in range(len(order)):
         if tally[EVENTS] > room:
             return done

@@ -45,6 +45,8 @@ class Plans:
         self.rates = np.zeros(GRADES)
         self.warm_ups = np.zeros(GRADES)
         self.sharers = self.correction = 1.0
+        self._shared: Shared | None = None
+        self._terms = (self.sharers, self.correction)
         self.need([self.first_grade])
 
     def need(self, grades: Iterable[int]) -> None:
@@ -106,6 +108,11 @@ class Plans:
 
     def shared(self, baseline: Baseline) -> Shared:
         """Everything that the kernel needs besides the rows."""
+        if self._shared is None or self._terms != (self.sharers, self.correction):
+            self._shared, self._terms = self._share(baseline), (self.sharers, self.correction)
+        return self._shared
+
+    def _share(self, baseline: Baseline) -> Shared:
         policy = self.policy
         return Shared(
             gather=baseline.gather.address,

@@ -28,6 +28,7 @@ from streams.pipeline.joins.watermarks import Watermarks
 from streams.pipeline.reconfigure import copy, copy_joins
 from streams.pipeline.routing import Remote, Routed, loose_records, route
 from streams.pipeline.runner import MonitorRunner, Observer
+from streams.pipeline.stages.base import Found
 from streams.pipeline.state.alarm_counts import AlarmCounts
 from streams.pipeline.state.log_clock import LogClock
 from streams.pipeline.state.names import Names
@@ -311,7 +312,10 @@ class Pipeline:
                 )
 
     def _signals(self, flows: Iterable[tuple[MonitorRunner, Flow]]) -> list[Signal]:
-        """In the order of the readings that set them off."""
+        return self.announce((runner, flow, runner.chart(flow, self.observer)) for runner, flow in flows)
+
+    def announce(self, charted: Iterable[tuple[MonitorRunner, Flow, Found]]) -> list[Signal]:
+        """The signals of what monitors have found, in the order of the readings that set them off."""
         found = [
             (
                 place if flow.whole.triggers is None else flow.whole.triggers[place],
@@ -320,8 +324,8 @@ class Pipeline:
                 runner,
                 flow.whole,
             )
-            for runner, flow in flows
-            for place, event in runner.chart(flow, self.observer)
+            for runner, flow, events in charted
+            for place, event in events
         ]
         signals = []
         for _, place, event, runner, whole in sorted(found, key=lambda hit: hit[0]):

@@ -26,7 +26,7 @@ from streams.pipeline.joins.watermarks import Watermarks
 from streams.pipeline.peer_groups import Apart, PeerGroups
 from streams.pipeline.shares import Shares, pieces
 from streams.pipeline.stages import duplicates, shaping
-from streams.pipeline.stages.base import Charting, Found, Stage, Step
+from streams.pipeline.stages.base import Charting, Found, Placing, Stage, Step
 from streams.pipeline.stages.explaining import Explaining
 from streams.pipeline.stages.gates import Gates
 from streams.pipeline.stages.screening import only_measurements
@@ -98,7 +98,9 @@ class MonitorRunner:
         monitor, names, join = self.monitor, self.stream_index.names, self.join
         takes_words = self.bank.baseline.takes_words
         if monitor.codes or monitor.range or not takes_words:
-            yield Step(only_measurements, monitor, takes_words)
+            yield (Step if monitor.codes or monitor.range else Placing)(
+                only_measurements, monitor, takes_words
+            )
         if self._vectors:
             parts = self._register("fields", components.width(len(monitor.fields)))
             yield Step(components.assemble, monitor.fields, self._vectors, parts, self.waits)
@@ -109,7 +111,7 @@ class MonitorRunner:
                 join.follow(shaping.RECIPE, monitor.baseline_per)
             carried = self._register("carried", 1)
             yield shaping.Recipes(monitor.baseline_per, names, self._limits.name_bytes, self.waits, carried)
-        yield Step(self._place)
+        yield Placing(self._place)
         if drop_duplicates:
             yield Step(duplicates.drop_duplicates, self.bank)
         if monitor.subgroup_by:
@@ -120,7 +122,7 @@ class MonitorRunner:
             if join:
                 join.follow(shaping.OUT_OF, monitor.out_of)
             yield Step(shaping.out_of, monitor.out_of, self.waits)
-        yield Step(self._mute_paused)
+        yield Placing(self._mute_paused)
         if monitor.explained:
             yield Explaining(
                 monitor, self.assets, self.stream_index, self.bank, self.waits, self._places, self.peer_groups
@@ -145,6 +147,11 @@ class MonitorRunner:
         """Beside names. A stream that is learning counts for all that it will come to hold."""
         entries = sum(len(register) * register.bytes_an_entry for register in self.registers.values())
         return self._bytes_for(len(self.bank), self.bank.gathering) + entries
+
+    @property
+    def only_places(self) -> bool:
+        """Whether a table's ordinary numbers reach the bank as they are, whatever came before them."""
+        return not (self.join or self._shares) and all(isinstance(stage, Placing) for stage in self.stages)
 
     @property
     def is_full(self) -> bool:
@@ -270,8 +277,7 @@ class MonitorRunner:
     def _update(self, observer: Observer | None, flow: Flow) -> Found:
         if not len(flow):
             return []
-        bank, tally, name = self.bank, flow.tally, self.monitor.name
-        values, times = flow.charted, flow.times
+        bank, values, times = self.bank, flow.charted, flow.times
         others: dict[str, Any] = {"arrivals": flow.clock, "groups": flow.groups, "sides": flow.sides}
         others["vouched"] = flow.vouched
         found: Found = []
@@ -287,20 +293,28 @@ class MonitorRunner:
             if observer:
                 observer.look(self, events, times[part])
         self._share()
-        self.alarm_counts.raised += sum(event.kind == "alarm" and not event.hard for _, event in found)
-        if bank.expected_alarms:
-            self.alarm_counts.allow(bank.expected_alarms, times)
-        if bank.forecast:
+        self.count(flow, found)
+        return found
+
+    def count(self, flow: Flow, found: Found) -> None:
+        """Take over what the bank has counted while it charted `flow`."""
+        bank, tally, name, counts = self.bank, flow.tally, self.monitor.name, self.alarm_counts
+        openings = []
+        if found:
+            counts.raised += sum(event.kind == "alarm" and not event.hard for _, event in found)
             firsts = np.searchsorted(flow.places, [place for place, event in found if event.is_first])
-            self.alarm_counts.expect(bank.forecast, times, (firsts / len(flow)).tolist())
+            openings = (firsts / len(flow)).tolist()
+        if bank.expected_alarms:
+            counts.allow(bank.expected_alarms, flow.times)
+        if bank.forecast:
+            counts.expect(bank.forecast, flow.times, openings)
         tally.steps_back[name] += bank.steps_back
         tally.expected_alarms[name] = tally.expected_alarms.get(name, 0.0) + bank.expected_alarms
         bank.steps_back, bank.expected_alarms, bank.forecast = 0, 0.0, 0.0
-        if left_out := +bank.left_out:
-            tally.rejected.update(left_out)
-            tally.screened.update(left_out)
+        if bank.left_out:
+            tally.rejected.update(+bank.left_out)
+            tally.screened.update(+bank.left_out)
             bank.left_out.clear()
-        return found
 
     def enrol(self, keys: Ints, *, capped: bool = True) -> Ints:
         """The row of each key, or -1 where there is no room. New streams start learning, or from history."""

@@ -29,6 +29,30 @@ def test_any_batches_and_a_pickle_between_them_give_the_signals_of_watch(keys, s
     assert signals == watch({"time": TIMES, "value": VALUES}, **keys).signals != []
 
 
+@pytest.mark.parametrize("times", [SECONDS, None])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        KEYS,
+        KEYS | {"streams": "a"},
+        KEYS | {"range": [-3.0, 4.5]},
+        KEYS | {"chart": "mv"},
+        KEYS | {"after_alarm": "restart"},
+        pytest.param({"learn": 100}, marks=pytest.mark.slow),
+        pytest.param({"learn": 100, "false_alarm_every": "7d"}, marks=pytest.mark.slow),
+        pytest.param({"learn": 100, "explained_by": "*"}, marks=pytest.mark.slow),
+    ],
+)
+def test_single_readings_give_the_signals_and_the_summary_of_one_table(keys, times):
+    whole, single, signals = Detector(**keys), Detector(**keys), []
+    table = {"a": VALUES, "b": np.where(np.arange(300) % 7, -VALUES[::-1], np.nan)}
+    for row in range(300):
+        known = {name: values[row] for name, values in table.items() if not np.isnan(values[row])}
+        signals += single.update(known, None if times is None else times[row])
+    assert signals == whole.update(table, times) != []
+    assert repr(single).splitlines()[-1] == repr(whole).splitlines()[-1]
+
+
 @pytest.mark.parametrize(
     "time",
     [

@@ -83,3 +83,7 @@ class Step(Stage):
 
     def __call__(self, flow: Flow) -> Flow:
         return self._function(*self._arguments, flow)
+
+
+class Placing(Step):
+    """A step that does nothing to an ordinary number of a table, unless to find its stream."""

@@ -84,12 +84,14 @@ class AlarmCounts(msgspec.Struct):
 
 
 def _spread(by_day: dict[int, float], count: float, times: Ints) -> None:
-    sample = times[:: max(len(times) // _SAMPLED, 1)].tolist()
-    if sample and min(sample) // _DAY == max(sample) // _DAY:
-        del sample[1:]
-    days = [time // _DAY for time in sample if time != NO_TIME]
-    for day in dict.fromkeys(days):
-        by_day[day] = by_day.pop(day, 0.0) + count * days.count(day) / len(days)
+    sample = (times[:: len(times) // _SAMPLED] if len(times) > _SAMPLED else times).tolist()
+    if sample and (day := min(sample) // _DAY) == max(sample) // _DAY:
+        if sample[0] != NO_TIME:
+            by_day[day] = by_day.pop(day, 0.0) + count
+    else:
+        days = [time // _DAY for time in sample if time != NO_TIME]
+        for day in dict.fromkeys(days):
+            by_day[day] = by_day.pop(day, 0.0) + count * days.count(day) / len(days)
     while len(by_day) > _DAYS_KEPT:
         del by_day[next(iter(by_day))]
 
