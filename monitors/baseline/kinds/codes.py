@@ -46,7 +46,8 @@ def find(values: Floats) -> Coding:
     for value in (float(values.min()), float(values.max())):
         coded = values == value
         others = values[~coded]
-        if len(others) < max(cleaning.FEWEST, len(values) / 20):
+        may_be = looks_like_code(value) or value in _DOUBTFUL or len(values) - len(others) > 2
+        if not may_be or len(others) < max(cleaning.FEWEST, len(values) / 20):
             continue
         span, distance = np.ptp(np.quantile(others, [0.05, 0.95])), np.abs(others - value).min()
         if span == 0:

@@ -8,7 +8,8 @@ from monitors.arrays import Floats
 from monitors.baseline import cleaning
 from monitors.jit import Cells, part
 
-MOST = 5
+#: There are at most so many levels, and each has at least so many readings.
+MOST, FEWEST = 5, 15
 # The table. Each level's scale is its sd over `NOISE`, or 0 if the level is one exact value.
 COUNT, NOISE, GRACE, CURRENT, STRAYED, LEAN, CENTRES = range(7)
 SCALES = CENTRES + MOST
@@ -26,7 +27,8 @@ def recognise(table: Floats, values: Floats) -> bool:
     """Fill `table` if the values keep returning to a few levels that are far apart."""
     ordered = np.sort(values)
     spread = np.interp(np.linspace(0.02, 0.98, 49) * (len(values) - 1), np.arange(len(values)), ordered)
-    return any(_fill(table, values, _centres(ordered, spread, count)) for count in range(MOST, 1, -1))
+    counts = range(min(MOST, len(values) // FEWEST), 1, -1)
+    return any(_fill(table, values, _centres(ordered, spread, count)) for count in counts)
 
 
 def _centres(ordered: Floats, spread: Floats, count: int) -> Floats:
@@ -44,7 +46,7 @@ def _fill(table: Floats, values: Floats, centres: Floats) -> bool:
     which = np.abs(values[:, None] - centres).argmin(axis=1)
     distances, count = np.abs(values - centres[which]), len(centres)
     sizes = np.bincount(which, minlength=count)
-    if sizes.min() < max(15, 0.03 * len(values)):
+    if sizes.min() < max(FEWEST, 0.03 * len(values)):
         return False
     # The 80% point of a normal variable's size is 1.28 sd.
     ranked = np.concatenate([np.sort(distances[which == level]) for level in range(count)])
