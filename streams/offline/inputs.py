@@ -18,7 +18,8 @@ from streams.formats.files import FileOptions, read
 from streams.formats.files.options import Caution, Note
 from streams.wording import Progress, no_progress
 
-_AHEAD = 3
+#: The batches that are read ahead, and the readings of small files that are kept until their turn.
+_AHEAD, _KEPT = 3, 3_000_000
 
 #: What was said on the way to a batch; and the batch, what went wrong, or None at the end.
 _Step = tuple[list[str], tuple[str, Readings] | Exception | None]
@@ -145,15 +146,34 @@ def _in_turn(
     from streams.formats.files.readings.order import FIRST_DATE
     from streams.formats.files.readings.overlap import Opening, Overlap, labelled, labels, namesakes
 
+    small: dict[int, tuple[list[str], list[Readings]]] = {}
+    room = _KEPT
+
     def first_of(at: int) -> Readings:
-        return next(filter(len, datasets[at].read(options, wanted, lambda line: None)))
+        """Finding its columns is most of the work of a small file, so that is kept whole."""
+        nonlocal room
+        if at in small:
+            return next(filter(len, small[at][1]))
+        said: list[str] = []
+        batches, start = datasets[at].read(options, wanted, said.append), []
+        while not (start and len(start[-1])):
+            start.append(next(batches))
+        if start[-1].done == 1 and (room := room - len(start[-1])) > 0:
+            small[at] = said, [*start, *batches]
+        return start[-1]
+
+    def batches_of(at: int) -> Iterator[Readings]:
+        said, batches = small.pop(at, None) or ([], datasets[at].read(options, wanted, note))
+        for line in said:
+            note(line)
+        yield from batches
 
     is_log = len(datasets) > 1 and all(dataset.is_repeatable for dataset in datasets)
     firsts = map(first_of, range(len(datasets) if is_log else 0))
     openings = list(takewhile(lambda each: each.start > FIRST_DATE, map(Opening.of, firsts)))
     starts = [each.start for each in openings]
     if len(starts) < len(datasets):
-        yield from ((dataset, dataset.read(options, wanted, note)) for dataset in datasets)
+        yield from zip(datasets, map(batches_of, count()), strict=False)
         return
     if starts != sorted(starts):
         note("the files are read in the order in which they begin")
@@ -167,8 +187,7 @@ def _in_turn(
     overlap, order = Overlap(), sorted(range(len(starts)), key=starts.__getitem__)
     for at, next_start in zip(order, [*sorted(starts)[1:], sys.maxsize], strict=False):
         overlap.begin(next_start)
-        batches = datasets[at].read(options, wanted, note)
-        batches = map(partial(labelled, names[at]), batches) if at in names else batches
+        batches = map(partial(labelled, names[at]), batches_of(at)) if at in names else batches_of(at)
         yield datasets[at], map(overlap.new, batches)
     if overlap.left_out:
         note(f"{overlap.left_out:,} readings repeat those of an earlier file, and are left out")

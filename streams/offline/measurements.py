@@ -35,9 +35,10 @@ def measurements(
         if len(names) > MOST_STREAMS or total > MOST_READINGS:
             most = f"{MOST_STREAMS} streams and {MOST_READINGS:,} readings"
             raise UserError(f"capability takes at most {most}; pick some with --columns")
-        for number in np.unique(ids).tolist():
-            values[number].append(readings.values[ids == number])
-            rows[number].append(readings.records[ids == number])
+        order = np.argsort(ids.astype(np.uint8), kind="stable")
+        for own in filter(len, np.split(order, np.cumsum(np.bincount(ids)))):
+            values[number := int(ids[own[0]])].append(readings.values[own])
+            rows[number].append(readings.records[own])
     found = {}
     for name, number in zip(names.texts(np.array(list(values), np.int64)), values, strict=True):
         own, places = np.concatenate(values[number]), np.concatenate(rows[number])

@@ -87,7 +87,7 @@ def _readings(
     def skim() -> Iterator[Ints]:
         with opened(path, skim=True) as same:
             text = _text(same, options, lambda line: None)
-            yield from (times for _, times in timed_lines(file.name, text, options, skim=True))
+            yield from (times for _, times in timed_lines(file.name, text, options))
 
     with _content(file, options, note) as content:
         if content.lines:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from enum import Enum, auto
+from enum import IntEnum, auto
 from functools import lru_cache
 
 from streams.formats.files.cells.dates import is_time
@@ -10,25 +10,8 @@ from streams.formats.files.cells.numbers import is_number
 
 #: Ways to say that there is no value, in lower case.
 MISSING = frozenset(
-    [
-        "",
-        "na",
-        "n/a",
-        "n.a.",
-        "#n/a",
-        "<na>",
-        "nan",
-        "nat",
-        "null",
-        "none",
-        "nil",
-        "\\n",
-        "-",
-        "--",
-        "---",
-        "?",
-        ".",
-    ]
+    {"na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "nil"}
+    | {"", "\\n", "-", "--", "---", "?", "."}
 )
 
 _FAULT = re.compile(r"#[A-Z/0]+[!?]|[+-]?inf(inity)?|bad( input)?|error|no data|i/o timeout|comm fail", re.I)
@@ -42,7 +25,7 @@ _QUANTITY = re.compile(
 )
 
 
-class CellKind(Enum):
+class CellKind(IntEnum):
     #: Empty, or a word that stands in for a value.
     BLANK = auto()
     NUMBER = auto()

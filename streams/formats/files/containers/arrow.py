@@ -4,14 +4,13 @@ import json
 import re
 import uuid
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet
 
 from streams.errors import UserError
 from streams.formats.files.cells.kinds import tidy
@@ -28,6 +27,8 @@ _PERIODS |= {"min": ("m", 1, 0), "W-SUN": ("D", 7, -10), "Q-DEC": ("M", 3, 0), "
 
 
 def read_parquet(name: str, file: IO[bytes], note: Note) -> FileTable:
+    import pyarrow.parquet  # with its file systems, this takes longer than a small CSV file
+
     with _as_user_error(name):
         parquet = pyarrow.parquet.ParquetFile(file, buffer_size=1 << 16, pre_buffer=False)
         schema = parquet.schema_arrow
@@ -97,17 +98,11 @@ def _plain(column: Column) -> Column:
         return pc.divide(column.cast(pa.int64()).cast(pa.float64(), safe=False), 1e9 / UNITS[kind.unit])
     if pa.types.is_decimal(kind):
         return column.cast(pa.string()).cast(pa.float64())
-    if kind == pa.binary(16):  # a UUID, whose bytes may happen to be text
-        coded = column.dictionary_encode()
-        return (
-            pa.array(map(_spelled_out, coded.dictionary.to_pylist()), pa.string())
-            .take(coded.indices)
-            .fill_null("")
-        )
-    try:
-        return column.cast(pa.string()).fill_null("")
-    except pa.ArrowException:
-        return pa.array(map(_spelled_out, column.to_pylist()), pa.string())
+    if kind != pa.binary(16):  # a UUID's bytes may happen to be text
+        with suppress(pa.ArrowException):
+            return column.cast(pa.string()).fill_null("")
+    coded = column.dictionary_encode(null_encoding="encode")
+    return pa.array(map(_spelled_out, coded.dictionary.to_pylist()), pa.string()).take(coded.indices)
 
 
 def _spelled_out(value: object) -> str:

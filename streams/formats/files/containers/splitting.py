@@ -1,8 +1,10 @@
-"""Lines -> cells. Arrow splits a regular block; one with ragged rows or odd quotes goes row by row."""
+"""Lines -> cells. Arrow splits the regular lines. Those that are ragged or oddly quoted go one by one."""
 
 import csv
+import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 import pyarrow as pa
@@ -88,13 +90,23 @@ class LineSplitter:
         """The block's rows, and the lines of a last row that may go on in the next block."""
         lines = block.text.decode().removesuffix("\n").split("\n")
         rows, numbers, broken, held = [], [], {}, LineBlock(0, b"")
-        at = 0
-        while at < len(lines):
+        mark, end = re.escape(self.separator), 0
+        is_simple = re.compile(rf'(?:(?:"[^"{mark}]*"|[^"{mark}]*+)(?:{mark}|$))*+').fullmatch
+        is_regular = np.array(
+            [
+                line.count(self.separator) + 1 == self.width and ('"' not in line or bool(is_simple(line)))
+                for line in lines
+            ]
+        )
+        for at in np.flatnonzero(~is_regular).tolist():
+            if at < end:
+                continue
             cells, end = _split(lines[at], self.separator), at + 1
             if cells is None:
                 cells, end = self._continued(lines, at)
             if cells is None and end == len(lines) and block.text.endswith(b"\n") and not is_last:
                 held = LineBlock(block.line + at, "\n".join([*lines[at:], ""]).encode())
+                is_regular[at:] = False
                 break
             is_cut = end == len(lines) and not block.text.endswith(b"\n")
             if fault := self._fault(cells, is_cut):
@@ -103,8 +115,14 @@ class LineSplitter:
             if cells and (fault or any(map(str.strip, cells))):
                 rows.append(cells if len(cells) == self.width else (cells + [""] * self.width)[: self.width])
                 numbers.append(block.line + at)
-            at = end
-        return Rows.of(rows, numbers, broken) if rows else None, held
+            is_regular[at:end] = False
+        parts = [Rows.of(rows, numbers, broken)] if rows else []
+        if text := "".join(f"{line}\n" for line in compress(lines, is_regular)):
+            regular = self._regular(LineBlock(0, text.encode()))
+            assert regular is not None
+            parts.append(Rows(regular.columns, block.line + np.flatnonzero(is_regular)))
+        whole = Rows.chained(parts) if parts else None
+        return whole and replace(whole.take(np.argsort(whole.lines, kind="stable")), broken=broken), held
 
     def _continued(self, lines: list[str], at: int) -> tuple[list[str] | None, int]:
         """The row whose quote opens in line `at`, and where it ends."""

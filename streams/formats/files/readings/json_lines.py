@@ -13,7 +13,6 @@ from streams.formats.columns import WORD, Readings, Records, Reject, Spans, Want
 from streams.formats.files.containers.text import LineBlock
 from streams.formats.files.options import FileOptions, Note
 from streams.formats.files.readings.json_shape import source_of
-from streams.formats.files.readings.order import skimmed
 from streams.formats.files.readings.stream_names import as_column, tidied, wanted_of
 from streams.formats.files.rows import as_spans
 from streams.formats.messages import Source, decoder
@@ -75,10 +74,8 @@ def read_lines(
             done += len(part)
 
 
-def timed_lines(
-    name: str, blocks: Iterator[LineBlock], options: FileOptions, *, skim: bool = False
-) -> Iterator[tuple[Spans, Ints]]:
-    """The lines, or a `skim` of them, each with the time of its latest reading, or NO_TIME."""
+def timed_lines(name: str, blocks: Iterator[LineBlock], options: FileOptions) -> Iterator[tuple[Spans, Ints]]:
+    """The lines, each with the time of its latest reading, or NO_TIME."""
     decode = None
     for count, lines in enumerate(_filled(blocks)):
         if not count:
@@ -87,9 +84,6 @@ def timed_lines(
                     options.source or source_of(lines.records(name), options, Wanted(), lambda line: None)[0]
                 )
                 decode = _decoder(source, Wanted())
-        if skim:
-            some = skimmed(len(lines.numbers))
-            lines = Lines(lines.messages.take(some), lines.numbers[some])
         times = np.full(len(lines.numbers), NO_TIME)
         for part, readings in decode(lines) if decode else ():
             np.maximum.at(

@@ -21,7 +21,7 @@ from streams.formats.files.readings.stream_names import StreamNumbers
 
 #: A time before this, in 1973, is not a date but the time since some start.
 FIRST_DATE = 10**17
-_BATCH, _SKIMMED = 500_000, 4096
+_BATCH = 500_000
 #: A stream that steps back more often than once in so many readings is shuffled, and not a few runs.
 _SHORTEST_RUNS = 10
 
@@ -140,11 +140,6 @@ class TimeOrder:
         if line not in self._told:
             self._told.add(line)
             self._note(line)
-
-
-def skimmed(count: int) -> Ints:
-    """A few of a block's `count` rows, with the first and the last."""
-    return np.unique(np.linspace(0, count - 1, _SKIMMED).astype(np.int64))
 
 
 def _rises(times: Ints) -> bool:

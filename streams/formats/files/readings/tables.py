@@ -22,7 +22,7 @@ from streams.formats.files.containers.day_rows import unfolded
 from streams.formats.files.options import FileOptions, Note
 from streams.formats.files.readings.footers import Sections, Totals, without_headers
 from streams.formats.files.readings.grid import Grid
-from streams.formats.files.readings.order import TimeOrder, skimmed
+from streams.formats.files.readings.order import TimeOrder
 from streams.formats.files.readings.stream_names import is_wanted, stream_names, tidied
 from streams.formats.files.roles.assignment import ColumnRoles, Name, find_layout
 from streams.formats.files.roles.description import describe
@@ -50,6 +50,8 @@ from streams.formats.states import StateWords
 #: What loggers call the rows in which they note their own starts and stops: `$RT_OFF$`.
 _STATUS = r"^\$\w+\$$"
 _MANY_BROKEN = 20
+#: A skim reads the times of so many rows of each block, with its first and its last.
+_SKIMMED = 4096
 
 
 def read_tables(
@@ -110,7 +112,9 @@ def _read_table(
         clocks = _clocks(table, sample, layout, options, lambda line: None).values()
         with suppress(UserError):  # the reading itself will come to that, and say where
             for rows in table.skimmed() if clocks else ():
-                some = without_units(rows.take(skimmed(len(rows))), units)
+                some = without_units(
+                    rows.take(np.unique(np.linspace(0, len(rows) - 1, _SKIMMED, dtype=np.int64))), units
+                )
                 yield np.column_stack([clock.read(some, str) for clock in clocks]).ravel()
 
     order.skim = skim

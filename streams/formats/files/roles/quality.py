@@ -152,7 +152,8 @@ def _evident(sample: Sample, index: int) -> str | None:
     is_verdict = set(words(sample.names[index])) & CIRCUMSTANCE - {"state"}  # on a part, not on its reading
     if is_verdict or sample.keys[index] in VALUE or not 0 < len(set(sample.cells[index])) <= _MOST_CODES:
         return None
-    if not (codes := _codes(sample, index)):
+    has_fractions = sample.kind(index) == CellKind.NUMBER and None in map(code_in, sample.cells[index])
+    if (has_fractions and not sample.counts[index][CellKind.WORD]) or not (codes := _codes(sample, index)):
         return None
     numbers = [code_in(code) for code in codes]
     if numbers[0] == 192 and _DA_CODES.issuperset(numbers):
@@ -163,10 +164,8 @@ def _evident(sample: Sample, index: int) -> str | None:
         and all(each and each >> 30 and not each & 0xFFFF for each in numbers[1:])
     ):
         return "quality"  # of OPC UA
-    good, bad = (
-        [code for code in codes if re.match(r"good(?!s)|ok\b", code)],
-        list(filter(_BAD.search, codes)),
-    )
+    good = [code for code in codes if re.match(r"good(?!s)|ok\b", code)]
+    bad = list(filter(_BAD.search, codes))
     if good and good[0].startswith("good") and {*good, *bad} == {*codes}:
         return "quality"
     return "status" if good and bad else None

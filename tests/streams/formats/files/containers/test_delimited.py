@@ -283,3 +283,18 @@ def test_names_in_two_rows_are_joined(load, top):
 def test_a_name_with_a_no_break_or_an_invisible_space_is_the_same_stream(load):
     content = "tag,value\nkiln 1,1\nkiln\N{NO-BREAK SPACE}1,2\nkiln 1\N{ZERO WIDTH SPACE},3\n"
     assert load(content).streams == ["kiln 1"]
+
+
+@pytest.mark.parametrize("block", [40, 4096])
+def test_regular_lines_keep_their_places_among_odd_ones(load, block):
+    odd = ['"a",1', "a,2", "x,y,z", '"a",3', '"two\nlines,\nb,9\n",4', "", '"a""",5', "a,6", "a"]
+    result = load("\n".join(["sensor,value", *["a,0"] * 9, *odd]), block=block)
+    assert [(value, row) for _, value, _, row in result.readings[9:]] == [
+        (1, 9),
+        (2, 10),
+        (3, 12),
+        (4, 13),
+        (5, 14),
+        (6, 15),
+    ]
+    assert [reject.detail.split(": ")[0][-7:] for reject in result.rejects] == ["line 13", "line 22"]

@@ -74,7 +74,7 @@ def test_a_large_file_that_goes_back_far_down_is_put_in_order(load, minutes):
 
 
 def test_a_stray_row_that_a_skim_misses_is_told_of(load, monkeypatch):
-    monkeypatch.setattr("streams.formats.files.readings.order._SKIMMED", 1)
+    monkeypatch.setattr("streams.formats.files.readings.tables._SKIMMED", 1)
     assert "far down go back in time" in load(wide([*range(500, 900), 0]), block=900).notes
 
 
