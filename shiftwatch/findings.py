@@ -239,6 +239,6 @@ def datasets_in(data: Any) -> list[Dataset]:
             note(type(line)(f"{NAME}: {line}"))
 
         whole = replace(file_table(table, tell), again=again)
-        return checked(NAME, read_tables(NAME, [whole], options, wanted, tell))
+        return checked(NAME, read_tables(NAME, [whole], options, wanted, tell, is_pipe=False))
 
     return [Dataset(NAME, read)]

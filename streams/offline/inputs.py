@@ -155,7 +155,7 @@ def _in_turn(
         if at in small:
             return next(filter(len, small[at][1]))
         said: list[str] = []
-        batches, start = datasets[at].read(options, wanted, said.append), []
+        batches, start = datasets[at].read(options, wanted, said.append), list[Readings]()
         while not (start and len(start[-1])):
             start.append(next(batches))
         if start[-1].done == 1 and (room := room - len(start[-1])) > 0:

@@ -36,9 +36,9 @@ def measurements(
             most = f"{MOST_STREAMS} streams and {MOST_READINGS:,} readings"
             raise UserError(f"capability takes at most {most}; pick some with --columns")
         order = np.argsort(ids.astype(np.uint8), kind="stable")
-        for own in filter(len, np.split(order, np.cumsum(np.bincount(ids)))):
-            values[number := int(ids[own[0]])].append(readings.values[own])
-            rows[number].append(readings.records[own])
+        for at in filter(len, np.split(order, np.cumsum(np.bincount(ids)))):
+            values[number := int(ids[at[0]])].append(readings.values[at])
+            rows[number].append(readings.records[at])
     found = {}
     for name, number in zip(names.texts(np.array(list(values), np.int64)), values, strict=True):
         own, places = np.concatenate(values[number]), np.concatenate(rows[number])

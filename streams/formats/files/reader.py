@@ -21,7 +21,7 @@ from streams.formats.files.options import FileOptions, Note
 from streams.formats.files.readings.json_lines import read_lines, timed_lines
 from streams.formats.files.readings.order import TimeOrder
 from streams.formats.files.readings.tables import read_tables
-from streams.formats.files.rows import FileTable, Rows, no_rows
+from streams.formats.files.rows import FileTable, Rows
 
 #: A zip file, or the compound file of Excel before 2007.
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -91,18 +91,16 @@ def _readings(
 
     with _content(file, options, note) as content:
         if content.lines:
-            batches = read_lines(file.name, content.lines, options, wanted, note)
-            order = TimeOrder(file.name, note, is_pipe)
-            order.skim = skim
-            yield from order.of(batches)
+            order = TimeOrder(file.name, note, is_pipe, skim)
+            yield from order.of(read_lines(file.name, content.lines, options, wanted, note))
         else:
             tables = (  # a skim would miss the header of any table but the first
                 replace(table, again=partial(again, number), skim=partial(again, number, not number))
-                if table.again is no_rows and not is_pipe
+                if not (is_pipe or table.again())
                 else table
                 for number, table in enumerate(content.tables)
             )
-            yield from read_tables(file.name, tables, options, wanted, note, is_pipe=is_pipe)
+            yield from read_tables(file.name, tables, options, wanted, note, is_pipe)
 
 
 class _Content(NamedTuple):
@@ -123,23 +121,20 @@ def _content(file: OpenFile, options: FileOptions, note: Note) -> Iterator[_Cont
         with file.seekable() as data:
             yield _Content([read_parquet(file.name, data, note)])
     elif is_answer(file):
-        yield _Content([read_answer(file)])
+        yield _Content([read_answer(file, note)])
     else:
         text = _text(file, options, note)
         first = next((block for block in text if block.text.strip()), None)
         if first is None:
             raise UserError(f"{file.name}: the file is empty")
         text = chain([first], text)
+        is_messages = not options.separator and _is_messages(first.text[:4096])
         yield (
-            _Content(lines=text)
-            if _is_messages(first.text[:4096], options)
-            else _Content(read_delimited(file.name, text, options, note))
+            _Content(lines=text) if is_messages else _Content(read_delimited(file.name, text, options, note))
         )
 
 
-def _is_messages(start: bytes, options: FileOptions) -> bool:
-    if options.separator:
-        return False
+def _is_messages(start: bytes) -> bool:
     lines = start.strip().split(b"\n")[:20]
     plain = [line for line in lines if line and not line.startswith(b"#")]
     if plain and all(map(_LINE_PROTOCOL.fullmatch, plain[:3])):

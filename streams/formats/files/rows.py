@@ -34,9 +34,7 @@ class Rows:
     @classmethod
     def chained(cls, parts: Sequence["Rows"]) -> Self:
         """Whole rows of one table, one part after another."""
-        columns = [
-            pa.concat_arrays(list(each)) for each in zip(*(part.columns for part in parts), strict=True)
-        ]
+        columns = list(map(pa.concat_arrays, zip(*(part.columns for part in parts), strict=True)))
         return cls(columns, np.concatenate([part.lines for part in parts]))
 
     def __len__(self) -> int:
@@ -47,9 +45,7 @@ class Rows:
 
     def joined(self, indices: Sequence[int]) -> Column:
         """Some columns as one, in which two rows are alike if all those cells are."""
-        return pc.binary_join_element_wise(
-            *(self.columns[at].cast(pa.string()).fill_null("") for at in indices), "\n"
-        )
+        return pc.binary_join_element_wise(*(as_text(self.columns[at]) for at in indices), "\n")
 
     def is_broken(self) -> Bools:
         return np.isin(self.lines, list(self.broken))
@@ -70,12 +66,7 @@ class Rows:
 
 
 #: Gives a table's rows once more from the top, or none if it comes through a pipe.
-Again: TypeAlias = Callable[[], Iterator[Rows]]
-
-
-def no_rows() -> Iterator[Rows]:
-    """The `Again` of a table that cannot be read twice."""
-    return iter(())
+Again: TypeAlias = Callable[[], Iterable[Rows]]
 
 
 @dataclass(frozen=True)
@@ -92,16 +83,16 @@ class FileTable:
     separator: str | None = None
     #: False where there are only rows of data, which count from 0 as a signal's `row` does.
     has_lines: bool = True
-    again: Again = no_rows
+    again: Again = tuple
     #: As `again`, but it may leave out rows below the first block, and then its lines mean nothing.
     skim: Again | None = None
     #: How many rows there are, if that is known before they are read.
-    length: int | None = None
+    length: int = 0
 
     def skimmed(self) -> Iterator[Rows]:
         return self.filled((self.skim or self.again)())
 
-    def filled(self, blocks: Iterator[Rows]) -> Iterator[Rows]:
+    def filled(self, blocks: Iterable[Rows]) -> Iterator[Rows]:
         """Some of its blocks, less the lines that are blank."""
         return filter(None, map(Rows.without_blanks, blocks) if self.has_lines else blocks)
 
@@ -111,6 +102,10 @@ class FileTable:
 
 def is_text(column: Column) -> bool:
     return bool(pa.types.is_string(column.type))
+
+
+def as_text(column: Column) -> Column:
+    return column.cast(pa.string()).fill_null("")
 
 
 def mask(truths: Column) -> Bools:
@@ -141,9 +136,8 @@ def edge_bytes(column: Column, *, last: bool = False) -> Bytes:
     """The first byte of each cell of text, or the last, or 0 if it is empty."""
     cells = as_spans(column)
     data = cells.data if len(cells.data) else np.zeros(1, np.uint8)
-    return np.asarray(
-        data.take(cells.end - 1 if last else cells.start, mode="clip") * (cells.end > cells.start)
-    )
+    found = data.take(cells.end - 1 if last else cells.start, mode="clip")
+    return np.asarray(found * (cells.end > cells.start))
 
 
 def respelled(column: Column, text: bytes | Bytes) -> Column:
@@ -162,7 +156,7 @@ def texts(column: Column) -> list[str]:
 
 def distinct(column: Column) -> tuple[list[str], Ints]:
     """A column's different texts in order of appearance, and which of them each cell holds."""
-    coded = column.cast(pa.string()).fill_null("").dictionary_encode()
+    coded = as_text(column).dictionary_encode()
     return texts(coded.dictionary), coded.indices.to_numpy().astype(np.int64)
 
 

@@ -70,8 +70,6 @@ def split(text: str) -> tuple[str, str]:
     """The date and the time of day, wherever that stands. Either may be empty."""
     text = text[:_MAX_CHARACTERS].lower()
     colon = text.find(":")
-    if colon == len(text) - 6 > 8 and text[-9] == " " and text[-10].isdigit():  # as most are, and quickly
-        return text[:-9], text[-8:]
     if colon < 0:
         if match := _CJK_CLOCK.search(text):
             return _bare(text[: match.start()]), ":".join(part.zfill(2) for part in match.groups("0"))
@@ -81,11 +79,8 @@ def split(text: str) -> tuple[str, str]:
             return text[: match.start()], f"{match[1]}:{match[2] or '00'}:{match[3] or '00'}{match[4] or ''}"
         return text, ""
     start = max(colon - 2 if text[colon - 2 : colon - 1].isdigit() else colon - 1, 0)
-    is_last = (
-        start
-        and text[start - 1] in " t"
-        and text[start:].removesuffix(" am").removesuffix(" pm").find(" ") < 0
-    )
+    last_word = text[start:].removesuffix(" am").removesuffix(" pm")
+    is_last = start and text[start - 1] in " t" and " " not in last_word
     if not is_last and (match := _CLOCK_WITHIN.search(text)):
         return f"{_bare(text[: match.start()])} {text[match.end() :].lstrip(' ,')}".strip(), match[0].strip()
     return _bare(text[:start]), text[start:]

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from enum import IntEnum, auto
 from functools import lru_cache
 
@@ -44,16 +45,19 @@ def kind(text: str) -> CellKind:
     return CellKind.BLANK if _FAULT.fullmatch(text) else CellKind.WORD
 
 
+def commonest(counts: Counter[CellKind]) -> CellKind:
+    """What a column mostly holds, where it is not blank."""
+    best = max((CellKind.TIME, CellKind.NUMBER, CellKind.WORD), key=counts.__getitem__)
+    return best if counts[best] else CellKind.BLANK
+
+
 def unit_of(text: str) -> str | None:
     """The unit of a cell such as `5 bar`, `45%` or `$5`. `1A` and `2nd` are likelier to be names."""
     match = _QUANTITY.fullmatch(text) if len(text) < 64 else None
     if not match or bool(match["money"]) == bool(match["unit"]) or not is_number(match["number"]):
         return None
-    is_name = (
-        match["number"].isdecimal()
-        and not match["gap"]
-        and re.fullmatch(r"[A-Za-z]|st|nd|rd|th", match["unit"] or "")
-    )
+    is_short = re.fullmatch(r"[A-Za-z]|st|nd|rd|th", match["unit"] or "")
+    is_name = match["number"].isdecimal() and not match["gap"] and is_short
     return None if is_name or is_time(text) else match["money"] or match["unit"]
 
 

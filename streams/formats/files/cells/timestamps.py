@@ -1,7 +1,7 @@
 """A time column -> nanoseconds since 1970 in UTC."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -23,6 +23,7 @@ from streams.formats.files.rows import (
     Column,
     Rows,
     as_spans,
+    as_text,
     distinct,
     is_blank,
     mask,
@@ -59,7 +60,10 @@ class Timestamps:
         self._last_clock = 0
         self._last_date = ""
 
-    def read(self, rows: Rows, place: Callable[[int], str]) -> Ints:
+    def read(self, rows: Rows, line: Callable[[int], str]) -> Ints:
+        def place(row: int) -> str:
+            return f"{line(row)}, column {self._name!r}"
+
         column = self.cells(self._with_dates(rows) if len(self._columns) == 2 else rows)
         if pa.types.is_timestamp(column.type):
             return _from_timestamps(column, self._wall)
@@ -90,9 +94,7 @@ class Timestamps:
         """The time column, or the parts of a time as one."""
         if len(self._columns) == 1:
             return rows.columns[self._columns[0]]
-        parts = [
-            pc.ascii_trim_whitespace(rows.columns[at].cast(pa.string()).fill_null("")) for at in self._columns
-        ]
+        parts = [pc.ascii_trim_whitespace(as_text(rows.columns[at])) for at in self._columns]
         if len(parts) > 2:
             parts = [pc.utf8_lpad(part, 2, "0") for part in parts]
             hours = pc.binary_join_element_wise(*[*parts[3:], "00", "00", "00"][:3], ":")
@@ -157,7 +159,6 @@ class Timestamps:
         column, past_the_hour = _whole_hours(column)
         cells, which = distinct(column)
         parts = [split(text) for text in cells]
-        clocks = {text: clock(text) for text in {hours for _, hours in parts}}
         first_with = {day: at for at, (day, _) in reversed(list(enumerate(parts)))}
         days = self._order.days(
             sorted(first_with, key=first_with.__getitem__),
@@ -167,7 +168,7 @@ class Timestamps:
         moments, zoned = [NO_TIME] * len(cells), [False] * len(cells)
         for at, (day_text, clock_text) in enumerate(parts):
             day = 0 if clock_only and clock_text and not day_text else days[day_text]
-            if day is not None and (hours := clocks[clock_text]) is not None:
+            if day is not None and (hours := clock(clock_text)) is not None:
                 moments[at], zoned[at] = day * DAY + hours.nanoseconds, hours.has_zone
                 if hours.letters and not clock_only:
                     offset = offset_of(hours.letters, self._zone, 1970 + day * 4 // 1461)
@@ -197,10 +198,10 @@ class Timestamps:
             self._last_clock = int(clocks[known][-1])
         return clocks
 
-    def _dates_in(self, blocks: Iterator[Rows]) -> Iterator[str]:
+    def _dates_in(self, blocks: Iterable[Rows]) -> Iterator[str]:
         """The different dates of each block, in order."""
         for rows in blocks:
-            hours, _ = _whole_hours(self.cells(rows).cast(pa.string()))
+            hours, _ = _whole_hours(self.cells(rows))
             yield from (split(text)[0] for text in distinct(hours)[0])
 
 
@@ -209,15 +210,12 @@ def _whole_hours(column: Column) -> tuple[Column, Ints]:
 
     That leaves few different cells, so it does not matter that a spelling is slow to take apart.
     """
-    column = pc.utf8_trim_whitespace(column).fill_null("")
+    column, zero = pc.utf8_trim_whitespace(as_text(column)), np.uint8(ord("0"))
     shapes, which = distinct(respelled(column, raw_text(column).translate(_AS_ZEROS)))
     matches = (_MINUTES.match(shape.encode()) for shape in shapes)
     start, end = np.array([match.span(1) if match else (0, 0) for match in matches]).reshape(-1, 2)[which].T
-    colons, sizes = as_spans(column).start + start, end - start
-    text, past = (
-        np.frombuffer(raw_text(column) + bytes(8), np.uint8) - np.uint8(ord("0")),
-        np.zeros_like(sizes),
-    )
+    colons, sizes, past = as_spans(column).start + start, end - start, np.zeros_like(start)
+    text = np.frombuffer(raw_text(column) + bytes(8), np.uint8) - zero
     is_odd = (text[colons + 1] > 5) | ((sizes > 3) & (text[colons + 4] > 5))
     sizes[is_odd | ((text[colons - 2] == 2) & (text[colons - 1] == 4))] = 0  # 24:00 is a time, and 24:01 not
     for place, worth in enumerate(_WORTHS[: sizes.max(initial=0)]):
@@ -225,7 +223,7 @@ def _whole_hours(column: Column) -> tuple[Column, Ints]:
             digits = colons[has := sizes > place] + place
             past[has] += text[digits] * np.int64(worth)
             text[digits] = 0
-    return respelled(column, text + np.uint8(ord("0"))), past
+    return respelled(column, text + zero), past
 
 
 def floats(column: Column) -> Floats:

@@ -3,36 +3,19 @@
 TIME = (
     *("timestamp", "datetime", "time", "ts", "date", "eventtime", "sourcetimestamp", "utc", "epoch"),
     *("unixtime", "timestampms", "timems", "tsms", "times", "elapsed", "elapsedtime", "zeitstempel", "zeit"),
-    *(
-        "datum",
-        "uhrzeit",
-        "fecha",
-        "hora",
-        "horodatage",
-        "heure",
-        "timestring",
-        "timestamputc",
-        "datetimeutc",
-    ),
-    *("timeutc", "utctime", "utctimestamp", "xvalue", "t"),
+    *("datum", "uhrzeit", "fecha", "hora", "horodatage", "heure", "timestring", "timestamputc"),
+    *("datetimeutc", "timeutc", "utctime", "utctimestamp", "xvalue", "t"),
 )
 CALENDAR = (
     *(("year", "yyyy", "yy", "yr"), ("month", "mm", "mo"), ("day", "dd", "dy")),
     *(("hour", "hh", "hr"), ("minute", "mm", "mn", "min"), ("second", "ss", "sec")),
 )
+_UNIT_WORDS = (
+    *("ns nanos nanoseconds", "us µs μs usec micros microseconds", "ms msec millis millisecond milliseconds"),
+    *("s sec secs second seconds", "min mins minutes", "h hr hrs hours"),
+)
 #: The words for a unit of time, and the unit of `--time-unit` that each stands for.
-TIME_UNITS = {
-    word: words.split()[0]
-    for words in (
-        *(
-            "ns nanos nanoseconds",
-            "us µs μs usec micros microseconds",
-            "ms msec millis millisecond milliseconds",
-        ),
-        *("s sec secs second seconds", "min mins minutes", "h hr hrs hours"),
-    )
-    for word in words.split()
-}
+TIME_UNITS = {word: words.split()[0] for words in _UNIT_WORDS for word in words.split()}
 DATE_PARTS = ("year", "month", "day", "hour", "minute", "dayofyear", "doy", "weekday", "millitm")
 VALUE = (
     *("value", "val", "reading", "v", "result", "measurement", "wert", "messwert", "valor", "valeur"),

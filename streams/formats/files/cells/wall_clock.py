@@ -30,9 +30,8 @@ class WallClock:
         if repeats.any():
             steps = np.diff(wall)
             is_forward = bool(np.sign(steps).sum() >= 0)
-            for start, end in np.flatnonzero(np.diff(repeats > 0, prepend=False, append=False)).reshape(
-                -1, 2
-            ):
+            edges = np.flatnonzero(np.diff(repeats > 0, prepend=False, append=False))
+            for start, end in edges.reshape(-1, 2):
                 part = slice(start, end)
                 moments[part] += repeats[part] * _second_pass(wall[part], is_forward)
                 self._open = wall[part] if end == len(wall) else self._open
@@ -50,7 +49,5 @@ def _second_pass(wall: Ints, is_forward: bool) -> Bools:
     if not is_forward:
         return _second_pass(wall[::-1], True)[::-1]
     steps = np.diff(wall)
-    turn = (
-        int(steps.argmin()) + 1 if (steps < 0).any() else len(wall) if steps.any() else (len(wall) + 1) // 2
-    )
+    turn = int(steps.argmin()) + 1 if (steps < 0).any() else len(wall) if steps.any() else -(-len(wall) // 2)
     return np.arange(len(wall)) >= turn

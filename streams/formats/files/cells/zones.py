@@ -40,11 +40,8 @@ def zone_of(column: str, given: str | None, note: Note) -> str:
     elif not given and stated not in (None, "UTC"):
         note(f"{column!r} is read in the zone {stated} (--timezone names another)")
     elif not given and not stated and (unclear := _UNCLEAR.search(column.replace("_", " "))):
-        note(
-            Caution(
-                f"{unclear[0]!r} in {column!r} is not one zone, so UTC is assumed (--timezone names the zone)"
-            )
-        )
+        told = f"{unclear[0]!r} in {column!r} is not one zone, so UTC is assumed (--timezone names the zone)"
+        note(Caution(told))
     return given or stated or "UTC"
 
 

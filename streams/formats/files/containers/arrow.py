@@ -5,7 +5,6 @@ import re
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from typing import IO, Any
 
 import numpy as np
@@ -37,11 +36,11 @@ def read_parquet(name: str, file: IO[bytes], note: Note) -> FileTable:
         with _as_user_error(name):
             yield from parquet.iter_batches(rows, use_threads=False)
 
-    return replace(from_arrow(name, "Parquet", schema, batches, note), length=parquet.metadata.num_rows)
+    return from_arrow(name, "Parquet", schema, batches, note, parquet.metadata.num_rows)
 
 
 def from_arrow(
-    name: str, format_name: str, schema: Any, batches: Callable[[int], Iterable[Any]], note: Note
+    name: str, form: str, schema: Any, batches: Callable[[int], Iterable[Any]], note: Note, length: int = 0
 ) -> FileTable:
     """The table of Arrow record batches. `batches` is told how many rows each should have."""
     flat = [index for index, field in enumerate(schema) if not pa.types.is_nested(field.type)]
@@ -51,7 +50,7 @@ def from_arrow(
         raise UserError(f"{name}: no column holds plain numbers")
     names = ["" if _INDEX.fullmatch(schema[index].name) else tidy(schema[index].name) for index in flat]
     rows = _rows(batches(_BLOCK_CELLS // len(flat) + 1), flat)
-    return FileTable(name, format_name, names, rows, has_lines=False)
+    return FileTable(name, form, names, rows, has_lines=False, length=length)
 
 
 def _rows(batches: Iterable[Any], indices: list[int]) -> Iterator[Rows]:

@@ -1,7 +1,7 @@
 """A table whose columns are times, such as one with a day in each row -> one with a reading in each row."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain, pairwise
 
@@ -13,7 +13,7 @@ from streams.formats.files.cells.dates import DAY, SECOND, clock, is_time, split
 from streams.formats.files.cells.kinds import CellKind, key, kind, words
 from streams.formats.files.cells.vocabulary import NUMBERED, STREAM
 from streams.formats.files.options import Note
-from streams.formats.files.rows import FileTable, Rows, listed, texts
+from streams.formats.files.rows import FileTable, Rows, as_text, listed, texts
 
 _FEWEST = 4
 _CLOCK = re.compile(r"[^\d:]{0,20}?(\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?)(?: ?(?:\W|to) ?\d\d?:\d\d.*|\D*)")
@@ -45,17 +45,17 @@ def unfolded(table: FileTable, note: Note) -> FileTable:
         f"each row holds the readings of {len(times)} times" + f"; left out: {listed(others)}" * bool(others)
     )
 
-    def unfold(blocks: Iterator[Rows]) -> Iterator[Rows]:
+    def unfold(blocks: Iterable[Rows]) -> Iterator[Rows]:
         for rows in blocks:
             row, column = np.divmod(np.arange(len(rows) * len(times)), len(times))
-            values = pa.concat_arrays([rows.columns[at].cast(pa.string()).fill_null("") for at in times])
+            values = pa.concat_arrays([as_text(rows.columns[at]) for at in times])
             columns = [rows.columns[at].take(row) for at in kept]
             columns += [pa.array(times.values()).take(column), values.take(column * len(rows) + row)]
             yield Rows(columns, rows.lines[row], rows.broken)
 
     names, again = [*(table.names[at] for at in kept), "time", "value"], table.again
     return replace(
-        table, names=names, rows=unfold(table.rows), again=lambda: unfold(again()), skim=None, length=None
+        table, names=names, rows=unfold(table.rows), again=lambda: unfold(again()), skim=None, length=0
     )
 
 
@@ -80,11 +80,8 @@ def _by_number(names: list[str]) -> dict[int, int]:
     """The same for hours, half hours or quarter hours that are numbered, from 0 or from 1."""
     found = {at: int(match[1]) for at, name in enumerate(names) if (match := _NUMBERED.fullmatch(key(name)))}
     first = min(found.values(), default=0)
-    if (
-        len(found) not in (24, 48, 96)
-        or first > 1
-        or list(found.values()) != [*range(first, first + len(found))]
-    ):
+    is_run = first <= 1 and list(found.values()) == [*range(first, first + len(found))]
+    if len(found) not in (24, 48, 96) or not is_run:
         return {}
     return {at: (number - first) * DAY // SECOND // len(found) for at, number in found.items()}
 

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from streams.formats.files.cells.kinds import CellKind, key, kind, tidy, unit_of
+from streams.formats.files.cells.kinds import CellKind, commonest, key, kind, tidy, unit_of
 from streams.formats.files.cells.vocabulary import KNOWN, TIME
 from streams.formats.files.options import Note
 
@@ -105,26 +105,19 @@ def _body(kinds: list[list[CellKind]]) -> list[CellKind]:
     rows = rows[len(rows) // 2 :] if len(rows) > 8 else rows
     votes = Counter(len(row) for row in reversed(rows))
     width = max(votes, key=lambda width: votes[width] * (width + 1), default=0)
-    body = []
-    for column in zip(*(row for row in rows if len(row) == width), strict=True):
-        counts = Counter(column)
-        best = max((CellKind.TIME, CellKind.NUMBER, CellKind.WORD), key=counts.__getitem__)
-        body.append(best if counts[best] else CellKind.BLANK)
-    return body
+    columns = zip(*(row for row in rows if len(row) == width), strict=True)
+    return [commonest(Counter(column)) for column in columns]
 
 
 def _tally(row: list[CellKind], body: list[CellKind]) -> tuple[int, int]:
     """How many of a row's cells are values where values belong, and how many are words there."""
-    pairs = [
-        (has, usual)
-        for has, usual in zip(row, body, strict=False)
-        if usual in (CellKind.NUMBER, CellKind.TIME)
-    ]
+    pairs = [pair for pair in zip(row, body, strict=False) if pair[1] in (CellKind.NUMBER, CellKind.TIME)]
     if (CellKind.WORD, CellKind.TIME) in pairs:
         return 0, len(pairs)
-    return sum(has == usual for has, usual in pairs), sum(
+    words = sum(
         has == CellKind.WORD or (has, usual) == (CellKind.TIME, CellKind.NUMBER) for has, usual in pairs
     )
+    return sum(has == usual for has, usual in pairs), words
 
 
 def _is_setting(row: list[CellKind], body: list[CellKind]) -> bool:

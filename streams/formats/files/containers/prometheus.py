@@ -7,11 +7,12 @@ import numpy as np
 import pyarrow as pa
 
 from streams.errors import UserError
+from streams.formats.files.containers.arrow import from_arrow
 from streams.formats.files.containers.opening import OpenFile
-from streams.formats.files.rows import FileTable, Rows
+from streams.formats.files.options import Note
+from streams.formats.files.rows import FileTable
 
 MAX_ANSWER_BYTES = 128 << 20
-_BLOCK_ROWS = 200_000
 _ANSWER = re.compile(
     rb'\W*(\{.*"resultType"\s*:|(\{.*"result"\s*:)?\s*\[\s*\{\s*"metric"\s*:\s*\{'
     rb'|\{.*"result"\s*:\s*\[\s*\{\s*"values"\s*:\s*\[\s*\[)',
@@ -24,7 +25,7 @@ def is_answer(file: OpenFile) -> bool:
     return bool(_ANSWER.match(file.stream.peek(256)[:256].replace(b"\0", b"")))
 
 
-def read_answer(file: OpenFile) -> FileTable:
+def read_answer(file: OpenFile, note: Note) -> FileTable:
     text = file.stream.read(MAX_ANSWER_BYTES + 1)
     if len(text) > MAX_ANSWER_BYTES:
         raise UserError(f"{file.name}: a Prometheus answer may be {MAX_ANSWER_BYTES >> 20} MB; ask for less")
@@ -34,27 +35,17 @@ def read_answer(file: OpenFile) -> FileTable:
         names = pa.array([_name(series["metric"]) for series in result], pa.string())
         samples = [series.get("values") or [series["value"]] for series in result]
         times = np.array([time for series in samples for time, _ in series], np.float64)
-        values = pa.array(
-            np.array([value for series in samples for _, value in series], np.float64), from_pandas=True
-        )
+        values = np.array([value for series in samples for _, value in series], np.float64)
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
-        raise UserError(
-            f"{file.name}: not one whole Prometheus answer with samples ({error!r:.100})"
-        ) from None
+        cause = repr(error)[:100]
+        raise UserError(f"{file.name}: not one whole Prometheus answer with samples ({cause})") from None
     if not len(times):
         raise UserError(f"{file.name}: the Prometheus query matched no series")
-    owners = np.repeat(np.arange(len(names)), [len(series) for series in samples])
-    order = np.argsort(times, kind="stable")
+    series = names.take(np.repeat(np.arange(len(names)), list(map(len, samples))))
+    known = pa.array(values, from_pandas=True)
     stamps = pa.array(np.round(times * 1000).astype(np.int64), pa.timestamp("ms", "UTC"))
-    blocks = (
-        Rows(
-            [stamps.take(part), names.take(owners[part]), values.take(part)],
-            np.arange(start, start + len(part)),
-        )
-        for start in range(0, len(order), _BLOCK_ROWS)
-        for part in [order[start : start + _BLOCK_ROWS]]
-    )
-    return FileTable(file.name, "a Prometheus answer", ["time", "series", "value"], blocks, has_lines=False)
+    table = pa.table({"time": stamps, "series": series, "value": known}).take(times.argsort(kind="stable"))
+    return from_arrow(file.name, "a Prometheus answer", table.schema, table.to_batches, note, len(table))
 
 
 def _name(labels: dict[str, str]) -> str:

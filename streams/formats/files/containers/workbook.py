@@ -35,9 +35,8 @@ def read_workbook(name: str, file: IO[bytes], options: FileOptions, note: Note) 
             cells = book.get_sheet_by_name(sheet, load_merged_cells=False)
         rows = (row for row in _rows(cells, options.decimal or ".") if row[0] >= (options.header_line or 0))
         sample = list(islice(rows, SAMPLE_ROWS))
-        if sum(any(text[-1:].isdigit() for text in cells) for _, cells in sample) >= (
-            1 if sheet is sheets[-1] else 3
-        ):
+        with_numbers = sum(any(text[-1:].isdigit() for text in cells) for _, cells in sample)
+        if with_numbers >= (1 if sheet is sheets[-1] else 3):
             if len(sheets) > 1:
                 note(f"of the sheets {titles}, only {sheet!r} is read (--sheet picks another)")
             return _table(name, sample, rows, options, note)
@@ -45,20 +44,15 @@ def read_workbook(name: str, file: IO[bytes], options: FileOptions, note: Note) 
 
 
 def _table(name: str, sample: list[Row], rest: Iterator[Row], options: FileOptions, note: Note) -> FileTable:
-    width = max(len(cells) for _, cells in sample)
-    lines = [line for line, _ in sample]
+    width, lines = max(len(cells) for _, cells in sample), [line for line, _ in sample]
     head = find_head([_filled(cells, width) for _, cells in sample], lines, options.header_line)
     head.tell(lines, note)
-    blocks, names = list(_blocks(chain(sample[head.start :], rest), width)), _filled(head.names, width)
-    return FileTable(
-        name, "a workbook", names, iter(blocks), again=blocks.__iter__, length=sum(map(len, blocks))
-    )
-
-
-def _blocks(rows: Iterator[Row], width: int) -> Iterator[Rows]:
+    rows, blocks = chain(sample[head.start :], rest), []
     while block := list(islice(rows, _BLOCK_CELLS // width + 1)):
         # Unlike text, a sheet cannot have slipped: what stands right of the table is a margin note.
-        yield Rows.of([_filled(cells, width) for _, cells in block], [line for line, _ in block], {})
+        blocks.append(Rows.of([_filled(cells, width) for _, cells in block], [line for line, _ in block], {}))
+    names, length = _filled(head.names, width), sum(map(len, blocks))
+    return FileTable(name, "a workbook", names, iter(blocks), again=blocks.copy, length=length)
 
 
 def _filled(cells: list[str], width: int) -> list[str]:

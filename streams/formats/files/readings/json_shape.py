@@ -36,14 +36,14 @@ def source_of(
 
     The topic of `lines` is the file's name, and their offsets are line numbers.
     """
+    if options.source:
+        return options.source, (), wanted
     count = int(np.searchsorted(lines.values.start, lines.values.start[0] + _SAMPLE_BYTES))
     top = replace(lines, values=lines.values.take(slice(count)), offsets=lines.offsets[:count])
     is_told = options.time_column or options.stream_column or options.value_column
     if not is_told and (source := _ready_made(top, options)):
-        note(
-            f"lines in the format {source.format!r}"
-            + f", with readings in {source.items!r}" * bool(source.items)
-        )
+        within = f", with readings in {source.items!r}" if source.items else ""
+        note(f"lines in the format {source.format!r}{within}")
         return source, (), wanted
     return _as_table(top, options, wanted, note)
 
@@ -77,12 +77,8 @@ def _as_table(
     sample.keys = [
         leaf if counts[leaf] == 1 else whole for leaf, whole in zip(leaves, sample.keys, strict=True)
     ]
-    layout = find_layout(
-        sample,
-        replace(options, columns=(), ignore=tuple(filter(paths.__contains__, options.ignore))),
-        wanted,
-        note,
-    )
+    ignored = tuple(filter(paths.__contains__, options.ignore))
+    layout = find_layout(sample, replace(options, columns=(), ignore=ignored), wanted, note)
     if layout.is_subgroup:
         raise UserError(f"{name}: only a table can have a subgroup in each row; save the lines as CSV")
     further = [*layout.qualities.of_row[1:], *layout.qualities.of_tags.values()]
@@ -133,8 +129,7 @@ def _objects(line: bytes) -> list[dict[str, Any]]:
     except Refused:
         return []
     plain = (
-        {path: value for path, value in scope.items() if not isinstance(value, dict | list)}
-        for scope in scopes
+        {path: cell for path, cell in each.items() if not isinstance(cell, dict | list)} for each in scopes
     )
     return list(filter(None, plain))
 

@@ -5,7 +5,7 @@ through, with each batch sorted on its own, so that memory does not grow with a 
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 
 import numpy as np
@@ -24,43 +24,43 @@ FIRST_DATE = 10**17
 _BATCH = 500_000
 #: A stream that steps back more often than once in so many readings is shuffled, and not a few runs.
 _SHORTEST_RUNS = 10
+_STRAY = Caution("rows far down go back in time, and are charted where they stand: sort the file")
 
 
+@dataclass
 class TimeOrder:
-    def __init__(self, name: str, note: Note, is_pipe: bool) -> None:
-        self._name, self._note, self.is_pipe = name, note, is_pipe
-        #: Gives the times of some rows of each block, from the top of the file to its end.
-        self.skim: Callable[[], Iterable[Ints]] = tuple
-        self._next_record = 0
-        self._told: set[str] = set()
+    name: str
+    note: Note
+    is_pipe: bool
+    #: Gives the times of some rows of each block, from the top of the file to its end.
+    skim: Callable[[], Iterable[Ints]] = tuple
+    _next_record: int = 0
+    _told: set[str] = field(default_factory=set)
 
     def of(self, batches: Iterator[Readings]) -> Iterator[Readings]:
         if self.is_pipe:
             yield from self._piped(batches)
             return
         start = list(islice(batches, 2))
-        if len(start) > 1 and (_is_far_out([each.times for each in start]) or self._goes_back()):
+        if len(start) > 1 and (
+            _is_far_out(np.concatenate([each.times for each in start])) or self._goes_back()
+        ):
             (whole, streams), count = _joined(chain(_emptying(start), batches)), 0
             for readings in self._sorted(whole, streams):
                 yield replace(readings, done=(count := count + len(readings)) / len(whole))
             return
         reached = NO_TIME
         for readings in chain(_emptying(start), batches):
-            if not len(readings):
-                yield readings
-                continue
-            if FIRST_DATE < readings.times.min() < reached - HOUR:
-                self._say(
-                    Caution("rows far down go back in time, and are charted where they stand: sort the file")
-                )
-            reached = max(reached, int(readings.times.max()))
+            if len(readings) and FIRST_DATE < readings.times.min() < reached - HOUR:
+                self._say(_STRAY)
+            reached = int(readings.times.max(initial=reached))
             yield from self._sorted(readings)
 
     def _goes_back(self) -> bool:
         times = np.concatenate([np.zeros(0, np.int64), *self.skim()])
         times = times[times != NO_TIME]
         dates = times[times > FIRST_DATE]
-        return _is_far_out([times]) or bool((np.maximum.accumulate(dates) - dates > HOUR).any())
+        return _is_far_out(times) or bool((np.maximum.accumulate(dates) - dates > HOUR).any())
 
     def _piped(self, batches: Iterator[Readings]) -> Iterator[Readings]:
         last, back, forward = np.zeros(0, np.int64), 0, 0
@@ -70,7 +70,7 @@ class TimeOrder:
                 back, forward = back + int((steps < 0).sum()), forward + int((steps > 0).sum())
                 if back > 2 * forward + 2:
                     raise UserError(
-                        f"{self._name}: the newest row comes first, and a pipe cannot be read from its end;"
+                        f"{self.name}: the newest row comes first, and a pipe cannot be read from its end;"
                         " save it as a file"
                     )
             yield readings
@@ -132,29 +132,25 @@ class TimeOrder:
             is_new = np.ones(len(own), np.bool_)
             is_new[own] = ~_repeats(streams[own], times, readings.values[own].view(np.int64), back)
             if count := np.count_nonzero(~is_new):
-                self._note(f"{count:,} readings repeat earlier ones, and are left out")
+                self.note(f"{count:,} readings repeat earlier ones, and are left out")
             order = order[is_new[order]]
         return order
 
     def _say(self, line: str) -> None:
         if line not in self._told:
             self._told.add(line)
-            self._note(line)
+            self.note(line)
 
 
 def _rises(times: Ints) -> bool:
     return bool((times[1:] >= times[:-1]).all())
 
 
-def _is_far_out(parts: list[Ints]) -> bool:
+def _is_far_out(times: Ints) -> bool:
     """Whether times go back by a good part of their span, and not just as sensors' clocks differ."""
-    parts = [part for part in parts if len(part)]
-    if all(map(_rises, parts)) and _rises(np.array([end for part in parts for end in (part[0], part[-1])])):
+    if _rises(times) or NO_TIME in times:
         return False
-    times = np.concatenate(parts)
-    return (
-        NO_TIME not in times and int((np.maximum.accumulate(times) - times).max()) > int(np.ptp(times)) // 20
-    )
+    return int((np.maximum.accumulate(times) - times).max()) > int(np.ptp(times)) // 20
 
 
 def _emptying(batches: list[Readings]) -> Iterator[Readings]:

@@ -9,12 +9,12 @@ from streams.formats.columns import Readings, Spans
 from streams.formats.files.cells.kinds import tidy
 from streams.formats.files.options import FileOptions
 from streams.formats.files.roles.assignment import Name
-from streams.formats.files.rows import Column, distinct, mask, raw_text
+from streams.formats.files.rows import Column, as_text, distinct, mask, raw_text
 
 
 def tidied(column: Column) -> Column:
     """A column of names as `cells.tidy` leaves each."""
-    column = column.cast(pa.string()).fill_null("")
+    column = as_text(column)
     text = raw_text(column)
     if text.isascii() and b"\0" not in text:
         return pc.ascii_trim_whitespace(column)

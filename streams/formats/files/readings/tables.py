@@ -55,13 +55,7 @@ _SKIMMED = 4096
 
 
 def read_tables(
-    name: str,
-    tables: Iterable[FileTable],
-    options: FileOptions,
-    wanted: Wanted,
-    note: Note,
-    *,
-    is_pipe: bool = False,
+    name: str, tables: Iterable[FileTable], options: FileOptions, wanted: Wanted, note: Note, is_pipe: bool
 ) -> Iterator[Readings]:
     """The readings of the tables of one file, in order of time."""
     order = TimeOrder(name, note, is_pipe)
@@ -105,11 +99,11 @@ def _read_table(
     if layout.by_source and (source := options.source):
         timezone = options.timezone or (None if source.timezone == "UTC" else source.timezone)
         options = replace(options, timezone=timezone, time_unit=options.time_unit or source.time_unit)
-    reader = _Reader(table, sample, layout, options, note, wanted, bool(units))
+    reader = _Reader(sample, layout, options, note, wanted, bool(units))
     reader.records = first_row
 
     def skim() -> Iterator[Ints]:
-        clocks = _clocks(table, sample, layout, options, lambda line: None).values()
+        clocks = _clocks(sample, layout, options, lambda line: None).values()
         with suppress(UserError):  # the reading itself will come to that, and say where
             for rows in table.skimmed() if clocks else ():
                 some = without_units(
@@ -154,7 +148,7 @@ def read_columns(
             taken = {time, *context.values()}
             values: dict[int, Name] = {at: (name,) for at, name in enumerate(sample.names) if at not in taken}
             layout = ColumnRoles(values, () if time is None else (time,), context=context)
-            reader = _Reader(table, sample, layout, options, lambda line: None, wanted)
+            reader = _Reader(sample, layout, options, lambda line: None, wanted, units=False)
             reader.live = list(values)
         yield from reader.read(rows)
 
@@ -164,34 +158,33 @@ class _Reader:
 
     def __init__(
         self,
-        table: FileTable,
         sample: Sample,
         layout: ColumnRoles,
         options: FileOptions,
         note: Note,
         wanted: Wanted,
-        has_units: bool = False,
+        units: bool,
     ) -> None:
-        self._table, self._names, self._layout, self._note = table, sample.names, layout, note
+        self._table, self._names, self._layout, self._note = (
+            (table := sample.table),
+            sample.names,
+            layout,
+            note,
+        )
         streams = [name for name in options.columns if sample.find(name) not in layout.parts]
         if len(layout.values) == 1:
             streams = [name for name in streams if sample.find(name) not in layout.values]
         self._choice = replace(options, columns=tuple(streams))
-        self._numbers = Numbers(options.decimal, table.separator, note, has_units)
+        self._numbers = Numbers(options.decimal, table.separator, note, units)
         self._totals = Totals(len(sample.names))
-        self._times = _clocks(table, sample, layout, options, note)
+        self._times = _clocks(sample, layout, options, note)
         self.records, self._sections = 0, Sections(table)
         self._states, self._keeps_words = state_columns(sample, layout, StateWords(wanted)), wanted.everything
         self._words = StateWords(replace(wanted, worded=("*",)) if wanted.everything else wanted)
         #: The value columns that have shown a number. The others may yet: a sensor can be down for days.
-        self.live = [
-            at
-            for at in layout.values
-            if sample.counts[at][CellKind.NUMBER]
-            or len(layout.values) == 1
-            or layout.is_subgroup
-            or at in self._states
-        ]
+        self.live = [at for at in layout.values if sample.counts[at][CellKind.NUMBER] or at in self._states]
+        if len(layout.values) == 1 or layout.is_subgroup:
+            self.live = list(layout.values)
         self._wake(sample.rows)
 
     def read(self, rows: Rows) -> Iterator[Readings]:
@@ -236,21 +229,15 @@ class _Reader:
                 texts[own] = list(_context(rows, self.live[place], row[own]))
             context[WORD] = Field.of(texts)
         columns = Spans(spans.data, start, end), kept, grid.kept(times), row + grid.first
-        done = self._table.length and min((grid.first + len(rows)) / self._table.length, 1)
+        done = min((grid.first + len(rows)) / self._table.length, 1) if self._table.length else None
         return Readings(*columns, context, grid.rejects(), done=done)
 
     def _read_names(self, grid: Grid) -> Column:
         parts = {at: tidied(grid.rows.columns[at]) for at in self._layout.stream}
         names = stream_names([self._layout.values[at] for at in self.live], parts)
         if parts:
-            is_status = np.any(
-                [
-                    mask(pc.match_substring_regex(part, _STATUS))
-                    for part in parts.values()
-                    if b"$" in raw_text(part)
-                ],
-                axis=0,
-            )
+            marked = (part for part in parts.values() if b"$" in raw_text(part))
+            is_status = np.any([mask(pc.match_substring_regex(part, _STATUS)) for part in marked], axis=0)
             grid.count(grid.keep & is_status, "status_row", "the logger's own status, and no reading")
             nameless = np.any([is_blank(column) for column in parts.values()], axis=0)
             columns = listed(self._names[at] for at in parts)
@@ -266,7 +253,7 @@ class _Reader:
         if not self._times:
             return np.broadcast_to(NO_TIME, grid.keep.shape)
         first = self._layout.time[0]
-        read = {at: self._read_time(grid, at) for at in self._times}
+        read = {at: clock.read(grid.rows, grid.place) for at, clock in self._times.items()}
         if self._layout.own_times:
             times = np.array([read[self._layout.own_times.get(at, first)] for at in self.live])
             ended = np.array([is_blank(grid.rows.columns[at]) for at in self.live])
@@ -278,11 +265,6 @@ class _Reader:
             grid.drop(unknown, "bad_time", lambda row: f"{shown(cell(cells, row))} in {name!r} is not a time")
         self._sections.check(grid.rows.lines[~unknown], read[first][~unknown])
         return np.broadcast_to(read[first], grid.keep.shape)
-
-    def _read_time(self, grid: Grid, index: int) -> Ints:
-        return self._times[index].read(
-            grid.rows, lambda row: f"{grid.place(row)}, column {self._names[index]!r}"
-        )
 
     def _read_quality(self, grid: Grid) -> None:
         def is_bad(quality: Quality) -> Bools:
@@ -330,13 +312,11 @@ class _Reader:
                 code_among_numbers(values[place], grid.keep[place], cells, own, self._words)
 
 
-def _clocks(
-    table: FileTable, sample: Sample, layout: ColumnRoles, options: FileOptions, note: Note
-) -> dict[int, Timestamps]:
+def _clocks(sample: Sample, layout: ColumnRoles, options: FileOptions, note: Note) -> dict[int, Timestamps]:
     """A reader for each time of a row, by its first column."""
     clocks = [layout.time, *((at,) for at in layout.own_times.values())] if layout.time else []
     return {
-        columns[0]: Timestamps(sample.names[columns[0]], columns, options, table.again, note)
+        columns[0]: Timestamps(sample.names[columns[0]], columns, options, sample.table.again, note)
         for columns in dict.fromkeys(clocks)
     }
 

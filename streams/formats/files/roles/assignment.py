@@ -3,7 +3,7 @@
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
-from itertools import takewhile
+from os.path import commonprefix
 
 import numpy as np
 
@@ -164,11 +164,8 @@ def _recognised(
     components = {at: name for name in wanted.components if (at := sample.find(name)) is not None}
     free = [at for at in free if at not in {*stream, *time, *given}]
     paired = {} if time or stream or given else own_times(sample, free)
-    time = (
-        time
-        or tuple(paired.values())[:1]
-        or time_columns(sample, [at for at in free if at not in components])
-    )
+    time = time or tuple(paired.values())[:1]
+    time = time or time_columns(sample, [at for at in free if at not in components])
     free = [at for at in free if at not in time and at not in paired.values()]
     numeric = _numeric(sample, [at for at in free if at not in context])
     asked_for = {*components, *map(sample.find, options.columns)}
@@ -215,9 +212,10 @@ def _order(sample: Sample, time: tuple[int, ...], counters: list[int], options: 
     def order(rows: Rows) -> Ints:
         with suppress(UserError):  # the reading proper will say what is wrong
             if time:
-                return Timestamps(
+                clock = Timestamps(
                     sample.names[time[0]], time, options, sample.table.again, lambda line: None
-                ).read(rows, str)
+                )
+                return clock.read(rows, str)
         if counters and not time:
             return np.nan_to_num(floats(rows.columns[counters[-1]])).clip(0, 2**62).astype(np.int64)
         return np.full(len(rows), NO_TIME)
@@ -227,10 +225,7 @@ def _order(sample: Sample, time: tuple[int, ...], counters: list[int], options: 
 
 def _shared_start(names: list[str]) -> str:
     """What the parts of a subgroup are called together: `diam` for `diam_1` to `diam_5`."""
-    start = "".join(
-        first[0] for first in takewhile(lambda each: len(set(each)) == 1, zip(*names, strict=False))
-    )
-    return start.rstrip(" _-.#(") or "value"
+    return commonprefix(names).rstrip(" _-.#(") or "value"  # noqa: RUF071 (names, and no paths)
 
 
 def _key(stream: list[int]) -> Name:

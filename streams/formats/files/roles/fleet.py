@@ -56,9 +56,8 @@ class FleetFinder:
             row = int(other.argmax())
             if other[row : row + _FEWEST_ROWS].all() and self._recurs(rows, row):
                 around = Rows.chained([start, rows.take([row - 1]) if row else last, rows.take([row])])
-                if (self._is_called(at) and other[row:].all()) or _starts_again(
-                    *self._order(around).tolist()
-                ):
+                is_plain = self._is_called(at) and other[row:].all()
+                if is_plain or _starts_again(*self._order(around).tolist()):
                     found.append(at)
         kind = self._sample.kind
         return min(found, key=lambda at: (not self._is_called(at), kind(at) != CellKind.WORD), default=None)
@@ -73,10 +72,8 @@ class FleetFinder:
             return True
         names = rows.joined(self._stream)
         is_first = rows.lines[0] <= self._sample.rows.lines[-1]
-        return (
-            cell(names, row)
-            in distinct(names[:row] if is_first else self._sample.rows.joined(self._stream))[0]
-        )
+        before = names[:row] if is_first else self._sample.rows.joined(self._stream)
+        return cell(names, row) in distinct(before)[0]
 
     def _is_called(self, index: int) -> bool:
         """Whether the name is one such as `turbine`, `Wind_turbine_name` or `unit no`."""
@@ -97,10 +94,7 @@ def _could_name(sample: Sample, index: int) -> bool:
     cells = sample.cells[index]
     if len(cells) < max(_FEWEST_ROWS, sample.length / 2) or len(set(cells[:_FEWEST_ROWS])) > 1:
         return False
-    if (
-        PERIOD & set(words(sample.names[index]))
-        or sample.keys[index] in QUALITY
-        or cells[0].lower() in STATES
-    ):
+    is_state = sample.keys[index] in QUALITY or cells[0].lower() in STATES
+    if is_state or PERIOD & set(words(sample.names[index])):
         return False
     return sample.kind(index) == CellKind.WORD or cells[0].removesuffix(".0").isdecimal()

@@ -158,11 +158,7 @@ def _evident(sample: Sample, index: int) -> str | None:
     numbers = [code_in(code) for code in codes]
     if numbers[0] == 192 and _DA_CODES.issuperset(numbers):
         return "quality"
-    if (
-        numbers[0] == 0
-        and len(codes) > 1
-        and all(each and each >> 30 and not each & 0xFFFF for each in numbers[1:])
-    ):
+    if numbers[0] == 0 and len(codes) > 1 and all(n and n >> 30 and not n & 0xFFFF for n in numbers[1:]):
         return "quality"  # of OPC UA
     good = [code for code in codes if re.match(r"good(?!s)|ok\b", code)]
     bad = list(filter(_BAD.search, codes))

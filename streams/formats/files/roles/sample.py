@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 
 from streams.errors import UserError
-from streams.formats.files.cells.kinds import CellKind, key, kind, tidy
+from streams.formats.files.cells.kinds import CellKind, commonest, key, kind, tidy
 from streams.formats.files.options import Note
 from streams.formats.files.rows import FileTable, Rows, listed, texts
 
@@ -33,12 +33,7 @@ class Sample:
 
     def kind(self, index: int) -> CellKind:
         """What the column mostly holds."""
-        counts = self.counts[index]
-        return (
-            max((CellKind.TIME, CellKind.NUMBER, CellKind.WORD), key=counts.__getitem__)
-            if counts
-            else CellKind.BLANK
-        )
+        return commonest(self.counts[index])
 
     def find(self, name: str) -> int | None:
         """The column of this name, in another letter case if need be."""

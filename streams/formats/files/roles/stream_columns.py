@@ -111,13 +111,9 @@ def _takes_turns(sample: Sample, index: int, numbers: list[int], is_long: bool) 
     names, which = distinct(rows)
     share, called = np.count_nonzero(np.diff(which)) / len(rows), set(words_of(sample.names[index]))
     is_state = sample.keys[index] in QUALITY or any(name.lower() in ("", *STATES) for name in names)
-    if (
-        is_state
-        or any(map(unit_of, names[:5]))
-        or called & CIRCUMSTANCE
-        or 2 * len(names) > len(rows)
-        or share * len(rows) < 5
-    ):
+    if is_state or any(map(unit_of, names[:5])) or called & CIRCUMSTANCE:
+        return False
+    if 2 * len(names) > len(rows) or share * len(rows) < 5:
         return False
     is_word, is_few = sample.kind(index) == CellKind.WORD, 5 * len(names) <= len(rows)
     if is_word and is_long and share >= (0.35 if is_few else 0.8):
