@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import cache
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from monitors.arrays import Bools, Floats, Ints, extended, grown
 from monitors.errors import ChartError
 from monitors.explain import journal, lending, levelling, loop, records, stored
 from monitors.explain.fit import Fitted, Lesson, fit, is_counter
-from monitors.explain.records import BY_RELATION, MOST_TERMS, NOBODY, Records, Tables
+from monitors.explain.records import BY_RELATION, MOST_TERMS, NOBODY, WIDEST, Records, Tables
 
 _PIECE_BYTES = 4 << 20
 #: The journal is cleared out once this many times as many streams have finished as are still learning.
@@ -108,7 +109,7 @@ class Explainer:
             raise ChartError(f"a stream can have at most {MOST_TERMS} named drivers, not {drivers.shape[1]}")
         rows = np.arange(self.relations, self.relations + len(channels))
         self._resize("relations", self.relations + len(channels))
-        self._widen("terms", drivers.shape[1])
+        self._make_room(drivers.shape[1], delayed=False)
         itself = (drivers == channels[:, None, None]).any(axis=2)
         drivers = np.take_along_axis(drivers, np.argsort(itself, axis=1, kind="stable")[..., None], 1)
         self._begin(rows, channels, (~itself).sum(axis=1), drivers[..., 0], drivers[..., 1])
@@ -148,10 +149,10 @@ class Explainer:
 
         `channels` has this one's number for each of the other's `channels_of` them, and else `NOBODY`.
         """
-        for name in BY_RELATION:
-            lines = getattr(other.tables, name)[theirs]
-            getattr(self.tables, name)[rows] = 0
-            self._columns(name, lines.shape[1:])[rows] = lines
+        self._make_room(other.tables.terms.shape[1], delayed=other.tables.lines.shape[1] > 0)
+        for name, lines in other._whole_lines(theirs).items():
+            table = getattr(self.tables, name)
+            table[rows] = lines[:, : table.shape[1]] if name in WIDEST else lines
         relations, terms = self.tables.relations[rows], self.tables.terms[rows]
         _renumber(relations, terms, np.append(channels, NOBODY))
         terms["voting"] = terms["vote"] = terms["sure"] = 0
@@ -206,13 +207,13 @@ class Explainer:
     @property
     def fields(self) -> stored.Fields:
         """The layout of what `export` gives."""
-        return {name: stored.fields_of(getattr(self.tables, name)) for name in BY_RELATION}
+        return {name: stored.fields_of(lines) for name, lines in self._whole_lines([]).items()}
 
     def export(self, row: int, name_of: Callable[[int], str]) -> stored.StoredRelation | None:
         """A relation that is learned, with its channels by name."""
         if row >= self.relations or self.tables.relations["phase"][row] < records.EXPLAINED:
             return None
-        lines = {name: getattr(self.tables, name)[[row]] for name in BY_RELATION}
+        lines = self._whole_lines([row])
         relation, terms = lines["relations"], lines["terms"]
         relation["cause"], relation["hold"], relation["holds"], relation["held"] = NOBODY, 0, 0, 0
         relation["medium"] = relation["slow"] = relation["trial"] = 0
@@ -228,11 +229,12 @@ class Explainer:
         self, row: int, exported: stored.StoredRelation, fields: stored.Fields, channels: Ints
     ) -> None:
         """Give a new relation what `export` gave. `channels` has this one's number for each of its names."""
-        for name, line in exported.lines(fields).items():
-            if name in BY_RELATION:
-                stored.copy_fields(
-                    line, self._columns(name, line.shape * (name != "relations"))[row : row + 1]
-                )
+        lines = exported.lines(fields)
+        count = max(int(lines["relations"][field][0]) for field in ("terms", "named"))
+        self._make_room(count, delayed=bool(lines["terms"]["delayed"].any()))
+        for name in lines.keys() & BY_RELATION:
+            into = getattr(self.tables, name)[row : row + 1]
+            stored.copy_fields(lines[name][: into.size], into)
         relation, terms = self.tables.relations[row : row + 1], self.tables.terms[row : row + 1]
         _renumber(relation, terms, np.append(channels, NOBODY))
         # A driver that is yet to be heard must not drag a lag far from its usual values.
@@ -304,9 +306,7 @@ class Explainer:
         kept = np.flatnonzero(wanted)
         numbers = np.append(np.where(wanted, np.cumsum(wanted) - 1, NOBODY), NOBODY)
         firsts = np.flatnonzero(channels["group"][: self.channels] == np.arange(self.channels)).tolist()
-        members = np.array(
-            [each for first in firsts for each in journal.members_of(channels, first)], np.int64
-        )
+        members = np.fromiter(chain(*(journal.members_of(channels, first) for first in firsts)), np.int64)
         members = members[wanted[members]]
         begins = np.diff(channels["group"][members], prepend=NOBODY) != 0
         self.tables, self.channels = self.tables._replace(channels=channels[kept]), len(kept)
@@ -341,8 +341,8 @@ class Explainer:
         size = int(piece.rows.max()) + 1
         self._resize("relations" if piece.table in BY_RELATION else piece.table, size)
         lines = np.frombuffer(piece.lines, np.uint8).reshape(-1, len(piece.rows)).T
-        if (table := getattr(self.tables, piece.table)).ndim > 1:
-            self._widen(piece.table, lines.shape[1] // table.itemsize)
+        if piece.table in WIDEST:
+            self._widen(piece.table, lines.shape[1] // getattr(self.tables, piece.table).itemsize)
         _as_bytes(getattr(self.tables, piece.table))[piece.rows, : lines.shape[1]] = lines
         if piece.table == "journal":
             self._journalled, self._finished = max(size, self._journalled), self.relations
@@ -357,22 +357,23 @@ class Explainer:
             self.channels = max(size, self.channels)
 
     def _widen(self, name: str, width: int) -> None:
-        if width > (table := getattr(self.tables, name)).shape[1]:
-            wider = np.zeros((len(table), width), table.dtype)
-            wider[: self.relations, : table.shape[1]] = table[: self.relations]
-            self.tables = self.tables._replace(**{name: wider})
+        self.tables = self.tables._replace(**{name: _widened(getattr(self.tables, name), width)})
 
-    def _columns(self, name: str, shape: tuple[int, ...]) -> Records:
-        """The part of a table that lines of this shape go in."""
-        for width in shape:
-            self._widen(name, width)
-        columns: Records = getattr(self.tables, name)[:, *map(slice, shape)]
-        return columns
+    def _make_room(self, terms: int, *, delayed: bool) -> None:
+        """Let the tables hold a relation of so many terms."""
+        self._widen("terms", terms)
+        self._widen("covariances", (terms + 1) * (terms + 2) // 2)
+        self._widen("lines", WIDEST["lines"] * delayed)
+
+    def _whole_lines(self, rows: Ints | list[int]) -> dict[str, Records]:
+        """A copy of some relations, in lines that are as wide as any can need."""
+        lines = {name: getattr(self.tables, name)[rows] for name in BY_RELATION}
+        return lines | {name: _widened(lines[name], width) for name, width in WIDEST.items()}
 
     def _begin(self, rows: Ints, channels: Ints, named: Ints, drivers: Ints, otherwise: Ints) -> None:
         for name in BY_RELATION:
             _as_bytes(getattr(self.tables, name))[rows] = 0
-        relations, terms = self.tables.relations, self._columns("terms", drivers.shape[1:])
+        relations, terms = self.tables.relations, self.tables.terms[:, : drivers.shape[1]]
         relations["channel"][rows], relations["named"][rows] = channels, named
         relations["cause"][rows], relations["time"][rows] = NOBODY, -np.inf
         wanted = np.arange(drivers.shape[1]) < named[:, None]
@@ -381,32 +382,22 @@ class Explainer:
 
     def _withdraw(self, rows: Ints) -> None:
         """Take back what some relations have said of their own channels and of their drivers."""
-        channels, relations, terms = (
-            self.tables.channels,
-            self.tables.relations[rows],
-            self.tables.terms[rows],
-        )
-        channels["score"][relations["channel"]] = channels["blamed"][relations["channel"]] = 0
+        relations, terms = self.tables.relations[rows], self.tables.terms[rows]
+        channels, own = self.tables.channels, relations["channel"]
+        channels["score"][own] = channels["blamed"][own] = 0
         named = terms[_in_use(relations, terms)[1]]
         np.subtract.at(channels["voters"], named["driver"], named["voting"])
         np.subtract.at(channels["votes"], named["driver"], named["vote"])
         accused = named["driver"][np.isin(channels["witness"][named["driver"]], rows)]
-        channels["witness"][accused], channels["accused"][accused], channels["hearing"][accused] = (
-            NOBODY,
-            0,
-            0,
-        )
+        channels["witness"][accused] = NOBODY
+        channels["accused"][accused] = channels["hearing"][accused] = 0
 
     def _finish(self, due: dict[int, int], out: loop.Verdicts) -> Iterator[Hindsight]:
         """Fit the relations that are `due`, each with the position of its last reading."""
-        for rows, drivers, lesson in journal.lessons(
-            self.tables, np.array(list(due)), siblings=self.siblings
-        ):
-            usable = ~np.isnan(lesson.values[0])
-            lines = (
-                each.compress(usable, axis=1) for each in (lesson.values, self._fit(rows, drivers, lesson))
-            )
-            for row, values, expected in zip(rows.tolist(), *lines, strict=True):
+        for rows, drivers, lesson in journal.lessons(self.tables, np.array([*due]), siblings=self.siblings):
+            usable, lines = ~np.isnan(lesson.values[0]), self._fit(rows, drivers, lesson)
+            for row, values, expected in zip(rows.tolist(), lesson.values, lines, strict=True):
+                values, expected = values[usable], expected[usable]
                 if self.tables.relations["phase"][row] == records.LEARNING:
                     out.withheld[due[row]] = loop.TOO_SOON
                 else:
@@ -438,13 +429,12 @@ class Explainer:
         given = {"phase": records.EXPLAINED, "terms": count, "delay": delay, "cursor": longest}
         for field, column in (fitted.relations | given).items():
             self.tables.relations[field][rows] = column
-        terms = self._columns("terms", (count,))
+        self._make_room(count, delayed=delay > 0)
         for field, column in (fitted.terms | {"driver": drivers[fitted.terms["driver"]]}).items():
-            terms[field][rows] = column
+            self.tables.terms[field][rows, :count] = column
         lower = fitted.covariances[:, np.tri(count + 1, dtype=np.bool_)]
-        self._columns("covariances", lower.shape[1:])[rows] = lower
-        if delay:
-            self._columns("lines", (longest + 1,))[rows, -delay:] = fitted.line
+        self.tables.covariances[rows, : lower.shape[1]] = lower
+        self.tables.lines[rows, longest + 1 - delay :] = fitted.line
 
     def _learners(self) -> Ints:
         relations = self.tables.relations[: self.relations]
@@ -481,6 +471,14 @@ def _renumber(relations: Records, terms: Records, numbers: Ints) -> None:
     relations["channel"], relations["cause"] = numbers[relations["channel"]], numbers[relations["cause"]]
     terms["driver"][used] = numbers[terms["driver"][used]]
     terms["otherwise"][named] = numbers[terms["otherwise"][named]]
+
+
+def _widened(table: Records, width: int) -> Records:
+    if width <= table.shape[1]:
+        return table
+    wider = np.zeros((len(table), width), table.dtype)
+    wider[:, : table.shape[1]] = table
+    return wider
 
 
 def _line_bytes(table: Records) -> int:

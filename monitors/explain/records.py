@@ -198,6 +198,12 @@ BLOCK = _record(
 
 #: The stored tables that have a line for each relation.
 BY_RELATION = ("relations", "terms", "covariances", "lines", "levels", "peers")
+#: The most that the lines of some of them can need.
+WIDEST = {
+    "terms": MOST_TERMS,
+    "covariances": (MOST_TERMS + 1) * (MOST_TERMS + 2) // 2,
+    "lines": LONGEST_DELAY + 1,
+}
 
 
 class Tables(NamedTuple):

@@ -7,7 +7,7 @@ from typing import Self
 import msgspec
 import numpy as np
 
-from monitors.explain.records import LONGEST_DELAY, MOST_TERMS, Records
+from monitors.explain.records import LONGEST_DELAY, MOST_TERMS, WIDEST, Records
 
 #: For each table: the items in a line, and the name and type of each of their fields. A number has no name.
 Fields = dict[str, tuple[int, list[tuple[str, str]]]]
@@ -49,9 +49,8 @@ def is_whole(relation: StoredRelation, fields: Fields) -> bool:
     own, terms = lines["relations"][0], lines["terms"]
     named, used = int(own["named"]), int(max(own["terms"], own["named"]))
     numbers = np.r_[own["channel"], terms["driver"][:used], terms["otherwise"][:named]]
-    counts = 0 <= named <= used <= len(terms) <= MOST_TERMS and 0 <= own["delay"] <= LONGEST_DELAY
-    counts &= not own["terms"] or len(lines["covariances"]) >= (used + 1) * (used + 2) // 2
-    counts &= not terms["delayed"][:used].any() or len(lines["lines"]) == LONGEST_DELAY + 1
+    counts = 0 <= named <= used <= MOST_TERMS and 0 <= own["delay"] <= LONGEST_DELAY
+    counts &= all(len(lines[name]) == width for name, width in WIDEST.items())
     return bool(counts and own["cause"] < channels and 0 <= numbers.min() <= numbers.max() < channels)
 
 

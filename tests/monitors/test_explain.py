@@ -230,6 +230,18 @@ def test_wild_values_leave_the_relation_working(at, named):
     assert np.nanstd(left) < 2
 
 
+def test_an_exported_relation_does_not_depend_on_what_others_needed():
+    speed = speeds(1200)
+    lines = [speed, *(np.roll(speed, delay) / 50 + 0.1 * noise(1, 1200, delay)[0] for delay in (0, 9))]
+    plain, both, given = Machine(3, {1: [0]}), Machine(3, {1: [0], 2: [0]}), Machine(3, {2: [0]})
+    plain.left(lines)
+    both.left(lines)
+    assert plain.explainer.bytes_a_relation < both.explainer.bytes_a_relation < 1000
+    assert plain.explainer.fields == both.explainer.fields
+    given.explainer.install(0, both.explainer.export(1, str), plain.explainer.fields, np.array([0, 2]))
+    assert np.nanstd(given.left(lines)[2, 50:]) < 0.12
+
+
 def test_streams_that_are_fitted_together_learn_what_each_would_alone():
     lines = siblings(12, 1500)
     lines[3] = lagged(lines[0], 12) + 0.1 * noise(1, 1500, 5)[0]
