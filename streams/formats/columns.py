@@ -52,6 +52,13 @@ class Spans:
         start = self.start[index]
         return None if start < 0 else self.data[start : self.end[index]].tobytes()
 
+    def listed(self) -> list[bytes]:
+        """Null is given as empty."""
+        text, ends = self.data.data, self.end * (self.start >= 0)
+        return [
+            text[start:end].tobytes() for start, end in zip(self.start.tolist(), ends.tolist(), strict=True)
+        ]
+
     def take(self, indices: Ints | slice) -> "Spans":
         return Spans(self.data, self.start[indices], self.end[indices])
 

@@ -59,7 +59,8 @@ class AvroSchema:
         try:
             document: Any = self._read(stream, self._parsed)
         except Exception as error:  # fastavro has no error of its own for bad bytes
-            raise Refused("malformed", f"{shown(body)} is not Avro of its schema: {error!r}") from None
+            cause = repr(error).replace(f" from {stream!r}", "")
+            raise Refused("malformed", f"{shown(body)} is not Avro of its schema: {cause}") from None
         if stream.read(1):
             raise Refused("malformed", "the message is longer than Avro of its schema")
         return document["body"]

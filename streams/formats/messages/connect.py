@@ -9,6 +9,7 @@ from typing import Any
 
 from streams.formats import times
 from streams.formats.messages import json_text, values
+from streams.formats.messages.outline import ITSELF, Outline
 from streams.formats.messages.rejects import Refused, shown
 from streams.formats.messages.rows import Fields, Instant, MessageRow, flatten, object_at, rows_of
 
@@ -53,6 +54,33 @@ def debezium_rows(document: Any, items: str | None, *, snapshots: bool) -> Itera
         )
     row = {name: _column(value) for name, value in object_at(after, "`after`").items()}
     return rows_of(row, items, (flatten(event),))
+
+
+def outline(*, debezium: bool, snapshots: bool) -> Outline:
+    """That of a payload, which must not be an envelope that has yet to be opened."""
+
+    def parse(document: Any, found: Fields) -> list[MessageRow]:
+        if document.keys() >= {"schema", "payload"}:
+            raise Refused("malformed", "the outline is not enough")
+        return (
+            list(debezium_rows(document | {"after": {"": 0}}, None, snapshots=snapshots)) if debezium else []
+        )
+
+    if debezium:
+        return Outline(
+            (("after", ITSELF),), False, by_value=("^op",), by_type=("^schema", "^payload"), parse=parse
+        )
+    return Outline(by_type=("schema", "payload"), parse=parse)
+
+
+def logical_at(schema: Any, path: list[str | None], value: Any, *, debezium: bool) -> Any:
+    """What `value` would be read as at a path of a payload, in which None stands for any index."""
+    for key in reversed(path):
+        value = [value] if key is None else {key: value}
+    value = _logical(value, schema)
+    for key in path:
+        value = value[key] if isinstance(value, dict) else value[0] if isinstance(value, list) else None
+    return _column(value) if debezium and path[:-1] == ["after"] else value
 
 
 def _from_mongo(value: Any) -> Any:

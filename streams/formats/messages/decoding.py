@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from fnmatch import translate
+from functools import partial
 from operator import attrgetter
 
 import numpy as np
@@ -12,11 +14,14 @@ from monitors.arrays import Bools
 from streams.formats.columns import Readings, Records, Spans, Wanted
 from streams.formats.field import joined, taken
 from streams.formats.messages.general import GeneralReader
+from streams.formats.messages.keys import KeyCache
 from streams.formats.messages.layout import layout_of
-from streams.formats.messages.scan.scanner import TOKENIZERS, Scanner
+from streams.formats.messages.message import GZIP, gunzip
+from streams.formats.messages.rejects import MAX_MESSAGE_BYTES, Refused
+from streams.formats.messages.scan.scanner import Scanner
 from streams.formats.messages.source import Source
 
-_STEP_RECORDS = 131_072
+_STEP_RECORDS, _STEP_BYTES = 131_072, 16 << 20
 
 
 class Decoder:
@@ -26,10 +31,12 @@ class Decoder:
         layout = layout_of(source, wanted)
         self.general = GeneralReader(source, layout)
         self._registry = self.general.registry
-        compiled = source.format in (("avro", "json") if self._registry else TOKENIZERS)
-        self.scanner = Scanner(source.format, layout, self._registry) if compiled else None
+        compiled = not self._registry or source.format in ("avro", "json", "debezium")
+        self.scanner = Scanner(source, layout, self.general) if compiled else None
         self._readings_each = 1
-        self._keys = re.compile(translate(source.keys)) if source.keys else None
+        self._keys = (
+            KeyCache(partial(_is_foreign, re.compile(translate(source.keys)))) if source.keys else None
+        )
 
     def steps(
         self, records: Records, allowed: Callable[[int], int] = int
@@ -71,6 +78,8 @@ class Decoder:
             self._registry.missing.clear()
         foreign, scanner = self._foreign(records), self.scanner
         scanned = scanner.read(records, foreign) if scanner and scanner.tiering.is_due(records) else None
+        if scanner and scanned and (plain := _inflated(records, scanned[1])):
+            scanned = scanner.read(plain, foreign[: len(plain)])
         sure, unsure = scanned or (None, ~foreign)
         left = (unsure > foreign[: len(unsure)]).nonzero()[0].tolist()
         if sure is not None and not left:
@@ -82,10 +91,26 @@ class Decoder:
 
     def _foreign(self, records: Records) -> Bools:
         """Which records have a key that is no part of this source."""
-        if self._keys is None:
-            return np.zeros(len(records), bool)
-        keys = (records.keys[index] or b"" for index in range(len(records)))
-        return np.array([not self._keys.match(key.decode(errors="replace")) for key in keys], bool)
+        return np.array(self._keys.of(records), bool) if self._keys else np.zeros(len(records), bool)
+
+
+def _is_foreign(own: re.Pattern[str], records: Records, index: int) -> bool:
+    return not own.match((records.keys[index] or b"").decode(errors="replace"))
+
+
+def _inflated(records: Records, left: Bools) -> Records | None:
+    """As many of the first records as a step has room for, if those that are `left` are mostly gzipped."""
+    some = left.nonzero()[0]
+    if 2 * len(some) <= len(left) or not (records.values[some[len(some) // 2]] or b"").startswith(GZIP):
+        return None
+    values, size = [], 0
+    for value in records.values.listed():
+        with suppress(Refused):  # the general reader will say why
+            value = gunzip(value) if value.startswith(GZIP) and len(value) <= MAX_MESSAGE_BYTES else value
+        values.append(value)
+        if (size := size + len(value)) > _STEP_BYTES:
+            break
+    return replace(records.take(slice(len(values))), values=Spans.of(values))
 
 
 def _before(readings: Readings, record: int) -> Readings:

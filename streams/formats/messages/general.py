@@ -68,6 +68,15 @@ class GeneralReader:
             rejects,
         ), done
 
+    def name_part(self, path: str, records: Records, index: int) -> bytes:
+        """What a path into a record puts in a name. Nothing, if it cannot name a stream."""
+        try:
+            return _encoded(
+                _in_name(path, SourceMessage(self._parser, records, index).find(MessageRow(()), path))
+            )
+        except Refused:
+            return b""
+
     def _outcomes(self, message: SourceMessage) -> tuple[list[_Reading | Reject], int]:
         """Something for every message, so that none is passed over in silence; and the size of its text."""
         outcomes: list[_Reading | Reject] = []
@@ -235,15 +244,16 @@ def _fill(template: Template, message: SourceMessage, row: MessageRow) -> list[s
         if path == "field":
             pieces.append("")
         elif path is not None:
-            value = message.find(row, path)
-            if value is ABSENT or value is None or value == "":
-                raise Refused("no_name", f"the message has no `{path}` to name its stream")
-            if isinstance(value, dict | list | bytes | Instant):
-                raise Refused("no_name", f"`{path}` is {shown(value)}, which cannot name a stream")
-            pieces[-1] += (str(value).lower() if isinstance(value, bool) else str(value))[
-                : MAX_NAME_BYTES + 1
-            ]
+            pieces[-1] += _in_name(path, message.find(row, path))
     return pieces
+
+
+def _in_name(path: str, value: Any) -> str:
+    if value is ABSENT or value is None or value == "":
+        raise Refused("no_name", f"the message has no `{path}` to name its stream")
+    if isinstance(value, dict | list | bytes | Instant):
+        raise Refused("no_name", f"`{path}` is {shown(value)}, which cannot name a stream")
+    return (str(value).lower() if isinstance(value, bool) else str(value))[: MAX_NAME_BYTES + 1]
 
 
 def _encoded(name: str) -> bytes:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from streams.formats.messages.outline import ELEMENTS, Outline
 from streams.formats.messages.rejects import Refused, shown
 from streams.formats.messages.rows import Fields, MessageRow, object_at
 
@@ -106,3 +107,21 @@ def _row(measurement: str, tags: Fields, fields: Fields, time: Any) -> MessageRo
 
 def _unescape(text: str, special: str) -> str:
     return re.sub(rf"\\([{re.escape(special)}])", r"\1", text) if "\\" in text else text
+
+
+def _usual_rows(document: Any, found: Fields) -> list[MessageRow]:
+    usual = list(telegraf_rows(document))
+    if not usual or usual[0].shadowed:
+        raise Refused("malformed", "the outline is not enough")
+    return usual
+
+
+_OUTLINE = Outline(
+    scopes=("fields.", "tags."),
+    aliases={"measurement": ("name",), "timestamp": ("timestamp",), " tags": ("tags",)},
+    joined={"series": (("measurement", ""), (" tags", ""))},
+    derived=("series",),
+    by_type=("metrics", "fields", "fields.measurement", "fields.series", "fields.timestamp"),
+    parse=_usual_rows,
+)
+TELEGRAF_OUTLINES = (_OUTLINE, _OUTLINE._replace(levels=(("metrics", ELEMENTS),), is_array=False))

@@ -13,6 +13,7 @@ from streams.formats.messages.rejects import MAX_MESSAGE_BYTES, Refused, shown
 from streams.formats.messages.rows import ABSENT, MessageRow, flatten, rows_of
 from streams.formats.messages.source import Source
 
+GZIP = b"\x1f\x8b"
 #: Protobuf that begins as Sparkplug's payload does: a time in milliseconds, and a metric or a count.
 _SPARKPLUG = re.compile(rb"\x08[\x80-\xff]{5}[\x00-\x7f][\x12\x18]")
 
@@ -93,8 +94,8 @@ class SourceMessage:
         if value is None:
             follows_delete = self._parser.source.format == "debezium"
             raise Refused("tombstone", "the record's value is null", dead_letter=not follows_delete)
-        if value.startswith(b"\x1f\x8b") and len(value) <= MAX_MESSAGE_BYTES:
-            value = _gunzip(value)
+        if value.startswith(GZIP) and len(value) <= MAX_MESSAGE_BYTES:
+            value = gunzip(value)
         if len(value) > MAX_MESSAGE_BYTES:
             raise Refused("too_large", f"the message is over {MAX_MESSAGE_BYTES} bytes")
         if not value.strip():
@@ -143,7 +144,7 @@ class SourceMessage:
             return ABSENT
 
 
-def _gunzip(data: bytes) -> bytes:
+def gunzip(data: bytes) -> bytes:
     """At most one byte more than a message may hold."""
     reader = zlib.decompressobj(wbits=31)
     try:

@@ -7,6 +7,7 @@ import numpy as np
 
 from monitors.arrays import NO_TIME
 from streams.formats.columns import FULL_NAME, Readings
+from streams.formats.messages.outline import ELEMENTS, ITSELF, MEMBERS, Outline
 from streams.formats.messages.rejects import MAX_NAME_BYTES, Refused, check_size
 from streams.formats.messages.rows import Fields, MessageRow, flatten, object_at
 from streams.formats.quality import status_is_good
@@ -122,3 +123,42 @@ def _is_good(status: Any) -> bool:
 
 def _listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
+
+
+def _usual_rows(document: Any, found: Fields) -> list[MessageRow]:
+    """A header's bad status depends on the other fields, and a status in place of a value on its digits."""
+    usual = list(rows(document))
+    is_plain = _is_good(found.get("^Status")) and all(found.get(path) not in _STATUS_CODE for path in _TYPES)
+    if not (usual and is_plain and isinstance(found.get(" group", ""), str)):
+        raise Refused("malformed", "the outline is not enough")
+    return usual
+
+
+_TYPES = ["UaType", "Type", "Value.UaType", "Value.Type"]
+_STATUSES = ["Status", "StatusCode", "^Status", "Code", "Symbol"]
+_STATUSES += [f"{key}.{part}" for key in (*_STATUSES[:3], "Value") for part in _STATUSES[3:]]
+_OUTLINE = Outline(
+    scopes=("", "^", "^^"),
+    aliases={
+        "Value": ("Value.Value", "Value.Body", "Value", "Body", ""),
+        "SourceTimestamp": ("SourceTimestamp", "ServerTimestamp", "^Timestamp"),
+        " publisher": ("^PublisherId", "^^PublisherId"),
+        " writer": ("^DataSetWriterId", "^DataSetWriterName"),
+        " group": tuple(out + key for key in GROUP_KEYS for out in ("^", "^^")),
+    },
+    joined={
+        " name": ((" publisher", "/"), (" writer", "/")),
+        FULL_NAME: ((" publisher", "/"), (" group", "/"), (" writer", "/")),
+    },
+    derived=("Value", "SourceTimestamp", "good"),
+    by_value=("^^MessageType", "^MessageType", *_TYPES, *_STATUSES),
+    by_type=("^Messages", "SourcePicoseconds", "ServerPicoseconds", "Dimensions", "Value.Dimensions"),
+    closed=True,
+    parse=_usual_rows,
+)
+#: With both headers, with a data set's only, and with none.
+OUTLINES = (
+    _OUTLINE._replace(levels=(("Messages", ELEMENTS | ITSELF), ("Payload", MEMBERS))),
+    _OUTLINE._replace(levels=(("Payload", MEMBERS),)),
+    _OUTLINE._replace(levels=(("", MEMBERS),), not_labels=(*_HEADERS, "Messages", "MessageType", "NodeId")),
+)

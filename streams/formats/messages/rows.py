@@ -119,6 +119,7 @@ def _element(scope: Fields, path: str) -> Any:
                 elif isinstance(value, dict) and step in value:
                     value = value[step]
                 else:
-                    return ABSENT
-            return value
+                    break
+            else:
+                return value
     return ABSENT

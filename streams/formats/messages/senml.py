@@ -6,12 +6,13 @@ from typing import Any
 from monitors.arrays import NO_TIME
 from streams.formats import times
 from streams.formats.messages import values
+from streams.formats.messages.outline import Outline
 from streams.formats.messages.rejects import MAX_NAME_BYTES, Refused, shown
 from streams.formats.messages.rows import Fields, Instant, MessageRow, object_at
 from streams.formats.states import may_be_state
 
 _VERSION = 10
-_RELATIVE_BELOW = 2**28
+RELATIVE_BELOW = 2**28
 _BASE = ("bn", "bt", "bu", "bv", "bs", "bver")
 _TYPES = dict.fromkeys(("bn", "n"), (str,)) | dict.fromkeys(("bt", "t", "bv", "bver"), (int, float))
 
@@ -60,8 +61,32 @@ def _value(record: Fields, base: Fields) -> Any:
 def _time(base: float, offset: float, now: int) -> Instant:
     try:
         time = times.from_epoch(base, "s") + times.from_epoch(offset, "s")
-        if time >= _RELATIVE_BELOW * 10**9:
+        if time >= RELATIVE_BELOW * 10**9:
             return Instant(times.from_epoch(time, "ns"))
         return Instant(NO_TIME if now == NO_TIME else times.from_epoch(now + time, "ns"))
     except ValueError as error:
         raise Refused("bad_time", f"SenML times are in seconds: {error}") from None
+
+
+def _usual_rows(document: Any, found: Fields) -> list[MessageRow]:
+    """The scanner adds the base value to a number itself."""
+    record = _checked(object_at(document[0], "a SenML record"))
+    quoted = record.pop("bv", None) is not None and isinstance(record.get("v"), str)
+    usual = list(rows(document, 0))
+    if quoted or any(not row.find("n") for row in usual):
+        raise Refused("malformed", "the outline is not enough")
+    return usual
+
+
+OUTLINE = Outline(
+    is_array=True,
+    scopes=("",),
+    aliases={"v": ("v", "vb", "vs", ""), "t": ("",), " bn": ("bn",), " n": ("n",)},
+    joined={"n": ((" bn", ""), (" n", ""))},
+    derived=("n", "u", "v", "t"),
+    carried=_BASE,
+    by_value=("bver",),
+    by_type=(*_BASE, "t", "u", "s", "vd", "ut"),
+    closed=True,
+    parse=_usual_rows,
+)

@@ -25,6 +25,8 @@ class Namesakes:
     def __init__(self) -> None:
         #: A hash of each short name, and one of the full name of the stream that has it.
         self._owners: dict[bytes, bytes] = {}
+        #: The full names that have been found to own their short ones.
+        self._settled: set[str] = set()
         self._saved = 0
         self._told = False
 
@@ -38,7 +40,7 @@ class Namesakes:
         """
         if (fulls := readings.context.get(FULL_NAME)) is None:
             return readings
-        asked = fulls.each(lambda full: isinstance(full, str), np.bool_)
+        asked = fulls.each(lambda full: isinstance(full, str) and full not in self._settled, np.bool_)
         at = np.flatnonzero(asked if leaving is None else asked & ~leaving[readings.records])
         pairs = Names().ids(readings.streams.take(at)) * len(fulls.values) + fulls.places[at]
         _, firsts, which = np.unique(pairs, return_index=True, return_inverse=True)
@@ -48,7 +50,9 @@ class Namesakes:
             short, own = _hash(name), _hash(full.encode())
             if len(self._owners) < most:
                 self._owners.setdefault(short, own)
-            if self._owners.get(short, own) != own:
+            if self._owners.get(short) == own:
+                self._settled.add(full)
+            elif short in self._owners:
                 if not self._told:
                     log.warning("two writer groups have %r; one is charted as %r", name.decode(), full)
                 renamed[pair], self._told = full.encode(), True

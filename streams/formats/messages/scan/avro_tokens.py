@@ -1,4 +1,4 @@
-"""The tokenizer for flat Avro records in Confluent's frame.
+"""The tokenizer for Avro records with no array or map, in Confluent's frame.
 
 Avro holds no field names and spells no number, so this writes the text that `emit` needs in a buffer of
 its own: first the names and symbols of the schemas, then the values that the plan may ask for.
@@ -6,6 +6,7 @@ its own: first the names and symbols of the schemas, then the values that the pl
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache, partial
 from typing import Any
 
@@ -15,9 +16,10 @@ from monitors.arrays import Bools, Bytes, Ints
 from monitors.jit import kernel, part, word
 from streams.formats.columns import Records, Spans
 from streams.formats.messages.confluent import Registry
+from streams.formats.messages.outline import ITSELF
 from streams.formats.messages.scan import plan as p
 from streams.formats.messages.scan import tape as t
-from streams.formats.messages.scan.numbers import to_float
+from streams.formats.messages.scan.numbers import set_decimal
 from streams.formats.messages.scan.text import copy_text, peek, read_text
 from streams.formats.messages.scan.vectors import WIDTH, keep_small
 
@@ -33,6 +35,8 @@ _TIMESTAMP = 8  # nanoseconds in its unit, and whether it is local
 _FLOAT = 9  # its size
 _BYTES = 10  # their number, or -1 if they state it
 _DECIMAL = 11  # the same, and the scale
+_RECORD = 12  # the row of its first field, and how many there are
+_ROW = 13  # the same, for a record that is a row of the next level
 
 _CODES = {
     "null": (_NULL, 0, 0),
@@ -51,6 +55,7 @@ _CODES = {
 _FRAME = 5
 #: Schemas beyond this many in one step are left to the general reader.
 _MOST_SCHEMAS = 256
+_LONGEST_PATH = 120
 #: No byte of a message becomes more text than this.
 _TEXT_A_BYTE = 8
 #: The years 1981 to 2198, in nanoseconds: within those that `times.localize` is right for.
@@ -58,11 +63,12 @@ _EARLIEST, _LATEST = 35 * 10**16, 72 * 10**17
 _MINUS, _ZERO, _NINE, _LETTER_A, _LETTER_F = b"-09af"
 
 
-class FlatRecords:
+class Schemas:
     """Binds `tokenize` to the schemas that a batch uses."""
 
     def __init__(self, registry: Registry, plan: p.ScanPlan) -> None:
         self._registry = registry
+        self._plan = plan
         self._tables = lru_cache(maxsize=16)(partial(_tables, plan))
 
     def bind(self, records: Records, unsure: Bools) -> tuple[Callable[..., tuple[int, int]], Bytes]:
@@ -79,11 +85,11 @@ class FlatRecords:
                 )
         schemas, table, labels = self._tables(tuple(sorted(trees.items())))
         size = int((values.end - values.start).sum(where=~unsure))
-        text = np.empty(
-            len(labels) + _TEXT_A_BYTE * size + 2 * WIDTH, np.uint8
-        )  # costs only the pages that get used
+        text = np.empty(len(labels) + _TEXT_A_BYTE * size + 2 * WIDTH, np.uint8)  # few pages get used
         text[: len(labels)] = labels
-        bound = partial(tokenize, ids, schemas, table, text, np.array([len(labels)]))
+        bound = partial(
+            tokenize, ids, schemas, table, text, np.array([len(labels)]), self._plan.levels, self._plan.links
+        )
         return bound, Spans(text, ids, ids).data
 
 
@@ -94,7 +100,7 @@ def _firsts(ids: Ints) -> list[int]:
 
 
 def _tables(plan: p.ScanPlan, known: tuple[tuple[int, Any], ...]) -> tuple[Ints, Ints, Bytes]:
-    """Each flat schema's id, first row and number of fields; all their rows; and their text."""
+    """Each schema's id, its own row and how many rows it has; all their rows; and their text."""
     slots = dict(plan.paths.tolist())
     schemas: list[tuple[int, int, int]] = []
     table: list[list[int]] = []
@@ -104,18 +110,37 @@ def _tables(plan: p.ScanPlan, known: tuple[tuple[int, Any], ...]) -> tuple[Ints,
         labels.extend(text.encode())
         return [len(labels) - len(text.encode()), len(labels)]
 
-    def choice(branches: list[Any], describe: Callable[[Any], list[int]]) -> list[int]:
-        rows = [[*describe(each), 0, 0, 0] for each in branches]
-        table.extend(rows)
-        return [_CHOICE, len(table) - len(rows), len(rows)]
+    def added(code: int, rows: list[list[int]]) -> list[int]:
+        table.extend([*row, 0, 0, 0][:_COLUMNS] for row in rows)
+        return [code, len(table) - len(rows), len(rows)]
 
-    def code(kind: Any) -> list[int]:
+    def slot(path: str, level: int) -> int:
+        return int(slots.get(t.path_hash(path, t.HASH_START + level), t.NOWHERE))
+
+    def record(fields: list[Any], path: str, level: int) -> list[int]:
+        is_row = bool(path) and [slot(path, level), ITSELF] == plan.levels[level].tolist()
+        prefix, level = ("", level + 1) if is_row else (path and f"{path}.", level)
+        names = {field["name"] for field in fields if field["name"].isidentifier()}
+        # Debezium's decimal of no fixed scale is a record too.
+        if (
+            not 0 < len(names) == len(fields)
+            or len(prefix) > _LONGEST_PATH
+            or (level and names == {"scale", "value"})
+        ):
+            raise KeyError(path)
+        named = [(field["type"], field["name"], prefix + field["name"]) for field in fields]
+        rows = [[*code(kind, path, level), *label(name), slot(path, level)] for kind, name, path in named]
+        return added(_ROW if is_row else _RECORD, rows)
+
+    def code(kind: Any, path: str, level: int) -> list[int]:
         if isinstance(kind, list):
-            return choice(kind, code)
+            return added(_CHOICE, [code(each, path, level) for each in kind])
         kind = {"type": kind} if isinstance(kind, str) else kind
         name, size, scale = kind.get("meaning", kind["type"]), kind.get("size", -1), kind.get("scale")
+        if name == "record":
+            return record(kind["fields"], path, level)
         if name == "enum":
-            return choice(kind["symbols"], lambda symbol: [_SYMBOL, *label(symbol)])
+            return added(_CHOICE, [[_SYMBOL, *label(symbol)] for symbol in kind["symbols"]])
         if name in ("bytes", "fixed") and size < 2**31:
             return [_BYTES, size, 0]
         if name.endswith("decimal") and type(scale) is int and 0 <= scale < 100 and size:
@@ -123,20 +148,11 @@ def _tables(plan: p.ScanPlan, known: tuple[tuple[int, Any], ...]) -> tuple[Ints,
         return list(_CODES[name])
 
     for schema_id, schema in known:
-        tree = schema and schema.tree
-        fields = tree.get("fields", []) if isinstance(tree, dict) and len(plan.levels) == 1 else []
-        names = {field["name"] for field in fields if field["name"].isidentifier()}
-        if not 0 < len(names) == len(fields):
-            continue
-        try:
-            rows = [
-                [*code(field["type"]), *label(field["name"]), slots.get(t.path_hash(field["name"]), 0)]
-                for field in fields
-            ]
-        except KeyError:  # it holds a record, an array, a map or a rare logical type
-            continue
-        schemas.append((schema_id, len(table), len(rows)))
-        table += rows
+        first = len(table)
+        with suppress(KeyError):  # it holds an array, a map or a rare logical type
+            if schema and isinstance(schema.tree, dict):
+                _, own, _ = added(_RECORD, [record(schema.tree["fields"], "", 0)])
+                schemas.append((schema_id, own, len(table) - first))
     arrays = np.array(schemas, np.int64).reshape(-1, 3), np.array(table, np.int64).reshape(-1, _COLUMNS)
     return *arrays, np.frombuffer(labels, np.uint8)
 
@@ -156,6 +172,8 @@ def tokenize(
     table: Ints,
     text: Bytes,
     cursor: Ints,
+    levels: Ints,
+    links: Ints,
     data: Bytes,
     starts: Ints,
     ends: Ints,
@@ -168,9 +186,9 @@ def tokenize(
     seen: Ints,
     unsure: Bools,
 ) -> tuple[int, int]:
-    """As `json_tokens.tokenize`, after five arguments from `FlatRecords`. `cursor` is the end of `text`."""
+    """As `json_tokens.tokenize`, after seven arguments from `Schemas`. `cursor` is the end of `text`."""
     keep_small()
-    root = count = schema = 0
+    root = count = done = schema = 0
     for record in range(first, len(starts)):
         if schema == len(schemas) or schemas[schema, 0] != ids[record]:
             schema = 0
@@ -179,36 +197,45 @@ def tokenize(
         if unsure[record] or schema == len(schemas):
             unsure[record] = True
             continue
-        after = root + 1 + schemas[schema, 2]
-        if after > len(tape) or count == len(rows):
-            return record, count
-        t.open_row(rows, count, root, t.NONE)
-        tape[root].kind, nodes[root].row, nodes[root].after = t.OBJECT, count, after
+        if root + schemas[schema, 2] > len(tape) or count + len(levels) > len(rows):
+            return record, done
         at, end, used = starts[record] + _FRAME, ends[record], cursor[0]
-        for index in range(root + 1, after):
-            node, field = t.item(nodes, index), schemas[schema, 1] + index - root - 1
-            node.parent, node.row, node.slot, node.escaped = root, count, table[field, _SLOT], False
-            node.key_start, node.key_end = table[field, _KEY_START], table[field, _KEY_END]
+        index, top, field, row, end_row = root, t.NONE, schemas[schema, 1], count, count + 1
+        t.open_row(rows, row, root, t.NONE)
+        while True:  # an open record's `prefix` is its next field, and its `length` is where they end
+            token, node = t.item(tape, index), t.item(nodes, index)
+            node.parent, node.row, node.slot, node.escaped = top, row, table[field, _SLOT], False
+            node.key_start, node.key_end, node.gap_size = table[field, _KEY_START], table[field, _KEY_END], 0
             if node.slot > 0:
-                rows[count, node.slot] = index
+                rows[row, node.slot] = index
             while at <= end and table[field, _CODE] == _CHOICE:
                 at, branch = _long(data, at, end)
                 if 0 <= branch < table[field, _B]:
                     field = table[field, _A] + branch
                 else:
                     at = end + 1
-            if at > end:
-                break
             code, a, b = table[field, _CODE], table[field, _A], table[field, _B]
-            token = t.item(tape, index)
-            at, used = _value(data, at, end, code, a, b, token, text, used)
-            if node.slot > 0 and token.kind == t.INTEGER:
-                token.end = used = _spell(token.integer, text, used)
-        unsure[record] = at != end
-        if at == end:
-            t.add_message(messages[count], record, count, count + 1, 0)
-            root, count, cursor[0] = after, count + 1, used
-    return len(starts), count
+            if code == _ROW:
+                t.open_row(rows, end_row, index, row)
+                node.row, end_row = end_row, end_row + 1
+            if code >= _RECORD:
+                token.kind, node.gap_size, node.prefix, node.length, top = t.OBJECT, t.NONE, a, a + b, index
+            elif at <= end:
+                at, used = _value(data, at, end, code, a, b, token, text, used)
+                if node.slot > 0 and token.kind == t.INTEGER:
+                    token.end = used = _spell(token.integer, text, used)
+            index += 1
+            while top >= 0 and t.item(nodes, top).prefix == t.item(nodes, top).length:
+                nodes[top].after, top = index, nodes[top].parent
+            if top < 0 or at > end:
+                break
+            above = t.item(nodes, top)
+            field, row, above.prefix = above.prefix, above.row, above.prefix + 1
+        unsure[record] = at != end or not t.link(count, end_row, len(levels) - 1, links, rows)
+        if not unsure[record]:
+            t.add_message(messages[done], record, count, end_row, 0)
+            root, count, done, cursor[0] = index, end_row, done + 1, used
+    return len(starts), done
 
 
 @part
@@ -243,9 +270,13 @@ def _value(
     elif code == _TIMESTAMP:
         if _EARLIEST // a < number < _LATEST // a:
             token.kind, token.integer, token.number = t.INSTANT, number * a, b
-    elif code in (_FLOAT, _DECIMAL):
-        token.number = _float(data, start, at) if code == _FLOAT else _decimal(data, start, at, b)
-        token.kind = t.OPAQUE if not math.isfinite(token.number) else t.REAL if code == _FLOAT else t.DECIMAL
+    elif code == _FLOAT:
+        token.number = _float(data, start, at)
+        token.kind = t.REAL if math.isfinite(token.number) else t.OPAQUE
+    elif code == _DECIMAL:
+        token.kind = t.OPAQUE
+        if 0 < at - start <= 8:
+            set_decimal(token, _big_endian(data, start, start + 8) >> 64 - 8 * (at - start), b)
     token.end = used
     return at, used
 
@@ -279,15 +310,6 @@ def _float(data: Bytes, at: int, end: int) -> float:
     if end - at == 4:
         return np.float64(np.uint32(bits).view(np.float32))
     return np.int64(bits).view(np.float64)
-
-
-@part
-def _decimal(data: Bytes, at: int, end: int, scale: int) -> float:
-    """NaN if it has too many digits for this reader."""
-    if not 0 < end - at < 8:
-        return math.nan
-    unscaled = _big_endian(data, at, end) - (peek(data, at, end) >> 7 << 8 * (end - at))
-    return math.copysign(to_float(abs(unscaled), -scale, False), unscaled)
 
 
 @part

@@ -1,5 +1,7 @@
 """From a tape to columns of readings, whichever tokenizer wrote it."""
 
+from typing import Any
+
 import numpy as np
 
 from monitors.arrays import Bools, Bytes, Floats, Ints
@@ -8,21 +10,29 @@ from streams.formats.messages.rejects import MAX_NAME_BYTES
 from streams.formats.messages.scan import plan as p
 from streams.formats.messages.scan import tape as t
 from streams.formats.messages.scan.clock import epoch_time, iso_time
-from streams.formats.messages.scan.numbers import read_number
+from streams.formats.messages.scan.numbers import may_be_number, read_number
 from streams.formats.messages.scan.tape import item
-from streams.formats.messages.scan.text import NUMERIC, SETS, copy_text, hash_text, peek, read_text, unescape
+from streams.formats.messages.scan.text import (
+    copy_text,
+    follows,
+    hash_text,
+    peek,
+    read_text,
+    unescape,
+)
 from streams.formats.messages.scan.vectors import WIDTH, keep_small
 
 # The rows of `columns`. From EXTRAS on they hold a sample for each of the plan's extras, and one for a word.
 NAME_START, NAME_END, TIME, RECORD, FLAGS, EXTRAS = range(6)
-# The bits of FLAGS.
-MISSING, NOT_A_NUMBER, LOCAL_TIME, WORD, FIELD_WORD = 1, 2, 4, 16, 32
+# The values of FLAGS, to which LOCAL_TIME may be added. A DOUBTED reading's message is left as unsure.
+MISSING, NOT_A_NUMBER, LOCAL_TIME, BAD_QUALITY, AMBIGUOUS, WORD, FIELD_WORD = 1, 2, 4, 8, 9, 16, 32
+DROPPED, DOUBTED = 64, 128
 # How much of the output is used: the entries of `used`.
 READINGS, NAME_BYTES, SAMPLES = range(3)
 
-_MINUS, _POINT, _LESS, _MORE = b"-.<>"
+_MINUS, _POINT, _COMMA, _EQUALS = b"-.,="
 _NAMING = 1 << t.INTEGER | 1 << t.TEXT | 1 << t.ESCAPED
-_NOTHING, _PASSED_OVER = 0, -2
+_NOTHING = 0
 #: A token that may be a reading: its row, the token of its time, and the first step of its name.
 CANDIDATE = t.record_type("token", "row", "clock", "step", "is_field", "is_first")
 
@@ -45,11 +55,11 @@ def emit(
     extras: Ints,
     minute: Ints,
     candidates: t.Table,
+    sampled: Ints,
     columns: Ints,
     values: Floats,
     names: Bytes,
     samples: t.Table,
-    sampled: Ints,
     used: Ints,
     unsure: Bools,
 ) -> int:
@@ -62,53 +72,59 @@ def emit(
         message = item(messages, index)
         if message.first_row != model:
             model, size = message.first_row, _list(message, plan, readings, tape, nodes, rows, candidates)
-        record, shift, before, sure = np.uint64(message.record), message.shift, count, size > 0
+        record, shift, sure = np.uint64(message.record), message.shift, size > 0
+        used[READINGS], used[NAME_BYTES], used[SAMPLES] = count, written, kept
         if count + size > len(values) or kept + size * (len(extras) + 1) + 2 > len(samples):
-            used[READINGS], used[NAME_BYTES], used[SAMPLES] = before, written, kept
             return message.record  # type: ignore[no-any-return]
         time, local, found = 0, False, True
         for place in range(size):
             candidate = item(candidates, place)
+            at, row, next_step = np.uint64(count), np.uint64(candidate.row), candidate.step
             if candidate.is_first:
                 time, local, sure, found = record_times[record], False, found, False
                 if candidate.clock >= 0 and item(tape, candidate.clock + shift).kind != t.NULL:
-                    time, local = _time(
-                        data, item(tape, candidate.clock + shift), plan.time_scale, quoted, minute
-                    )
+                    clock = item(tape, candidate.clock + shift)
+                    time, local = _time(data, clock, plan.time_scale, quoted, minute)
                     sure &= time != t.UNSURE
                 else:
                     sure &= plan.time_optional != 0
             token = item(tape, candidate.token + shift)
-            kind, value, flags = token.kind, token.number, LOCAL_TIME * local
-            if kind > t.DECIMAL:
+            value, flags = token.number, 0
+            if token.kind > t.DECIMAL:
                 flags, value = _no_number(data, token, plan, candidate.is_field != 0, quoted), quoted.number
-                if flags == _PASSED_OVER and sure:
-                    continue
-                sure, flags = sure and flags >= 0, flags + LOCAL_TIME * local
+            if plan.has_sorts:
+                told = item(tape, rows[row, t.ROOT] + shift).digest
+                flags = (
+                    flags
+                    if told < 0 or flags == DOUBTED or (told == NOT_A_NUMBER and flags == WORD)
+                    else told
+                )
+            sure &= flags != DOUBTED
             if not sure:
                 break
-            limit = written + MAX_NAME_BYTES
+            found |= flags != FIELD_WORD and (flags != DROPPED or not candidate.is_field)
+            if flags == DROPPED:
+                continue
+            limit, end, cut = written + MAX_NAME_BYTES, written, t.NONE
             if limit + WIDTH > len(names):
-                used[READINGS], used[NAME_BYTES], used[SAMPLES] = before, written, kept
                 return message.record  # type: ignore[no-any-return]
-            at, row, next_step = np.uint64(count), np.uint64(candidate.row), candidate.step
-            columns[NAME_START, at], columns[TIME, at], columns[RECORD, at] = written, time, record
-            columns[FLAGS, at], values[at], end = flags, value, written
             while True:
                 step, next_step = item(steps, next_step), next_step + 1
+                source = rows[row, np.uint64(step.start)] if step.action != p.LITERAL else t.NONE
                 if step.action == p.VALUE_OF:
-                    source = rows[row, np.uint64(step.start)]
-                    end = (
-                        _copy_value(data, item(tape, source + shift), names, end, limit)
-                        if source >= 0
-                        else t.UNSURE
-                    )
+                    end = _copy_value(data, tape, source, shift, names, end, limit)
                 elif step.action == p.LITERAL:
                     end = _copy(literals, step.start, step.end, names, end, limit)
                 elif step.action == p.FIELD_PATH:
                     end = _copy_path(data, nodes, rows[row, plan.wide], candidate.token, names, end, limit)
-                else:
+                elif step.action == p.RECORD_KEY:
                     end = _copy_key(keys, key_starts[record], key_ends[record], names, end, limit)
+                elif step.action == p.SKIP:
+                    next_step += step.end if source < 0 else 0
+                elif step.action == p.TAGS:
+                    end = _copy_tags(data, tape, nodes, source, shift, names, end, limit)
+                else:
+                    cut = end
                 if end < 0 or step.is_last:
                     break
             if end < 0:
@@ -118,10 +134,11 @@ def emit(
                 source = rows[row, extras[extra]] if extra < len(extras) else candidate.token
                 columns[EXTRAS + extra, at] = _sample(data, tape, source, shift, samples, sampled, kept)
                 kept += columns[EXTRAS + extra, at] == kept
-            columns[NAME_END, at] = written = end
-            count, found = count + 1, found | (flags < FIELD_WORD)
-        if not (sure and found):  # a row with no reading is left to the general reader
-            unsure[record], count = True, before
+            columns[NAME_START, at], columns[NAME_END, at] = written, end if cut < 0 else cut
+            columns[TIME, at], columns[RECORD, at], values[at] = time, record, value
+            columns[FLAGS, at], count, written = flags + LOCAL_TIME * local, count + 1, end
+        if not (sure and found and count > used[READINGS]):  # the general reader says why there is no reading
+            unsure[record], count, written = True, used[READINGS], used[NAME_BYTES]
     used[READINGS], used[NAME_BYTES], used[SAMPLES] = count, written, kept
     return t.NONE
 
@@ -143,7 +160,7 @@ def _list(
         if rows[at, t.LEVEL] != plan.leaf:
             continue
         root = rows[at, t.ROOT]
-        bare = item(tape, root).kind != t.OBJECT
+        bare = item(nodes, root).gap_size >= 0
         wide = plan.wide != t.NOWHERE and not bare
         low, high = (root, root + 1) if bare else (p.NAMED, len(readings))
         if wide:
@@ -151,15 +168,18 @@ def _list(
             if root < 0 or tape[root].kind != t.OBJECT or nodes[root].row != row:
                 return 0
             low, high = root + 1, nodes[root].after
-        for place in range(low, high):
-            token, reading = place, p.PLAIN
+        place = low
+        while place < high:
+            token, reading, place = place, p.PLAIN, place + 1
             if wide:
-                node = item(nodes, place)
+                node = item(nodes, token)
+                if node.gap_size < 0 and (tape[token].kind == t.ARRAY or plan.joint != _POINT):
+                    place = node.after
                 if node.row != row or 0 < node.slot <= plan.last_reserved:
                     continue
                 reading = p.PLAIN if node.slot == plan.unlabelled > 0 else p.LABELLED
             elif not bare:
-                token, reading = rows[at, readings[place, 0]], place
+                token, reading = rows[at, readings[token, 0]], token
                 if token < 0:
                     continue
             if size == len(candidates):
@@ -175,29 +195,25 @@ def _list(
 @part
 def _no_number(data: Bytes, token: t.Entry, plan: t.Entry, is_field: bool, quoted: t.Entry) -> int:
     """The flags for a value that is not a number, or has one only in quotes, which is read into `quoted`."""
-    kind = _read_quoted(data, token, quoted) if token.kind == t.TEXT else token.kind
+    kind = _read_quoted(data, token, quoted) if t.TEXT <= token.kind <= t.ESCAPED else token.kind
     if kind <= t.DECIMAL or kind == t.NULL:
         return MISSING * (kind == t.NULL)
-    if (kind == t.ESCAPED) | (kind == t.OPAQUE):
-        return t.UNSURE
+    if kind == t.OPAQUE:
+        return DOUBTED
     empty = kind == t.TEXT and token.start == token.end
     if kind < t.NULL and not empty and (plan.field_words if is_field else plan.words):
         return FIELD_WORD if is_field else WORD
-    return _PASSED_OVER if is_field else t.UNSURE if not plan.mixed else MISSING if empty else NOT_A_NUMBER
+    return DROPPED if is_field else DOUBTED if not plan.mixed else MISSING if empty else NOT_A_NUMBER
 
 
 @aside
 def _read_quoted(data: Bytes, token: t.Entry, number: t.Entry) -> int:
-    """Read the number in TEXT, and give its kind. Other text is TEXT, or OPAQUE if it may yet be a number."""
-    at, end = token.start, token.end
-    if (data[at] == _LESS) | (data[at] == _MORE):  # a bound, such as >100
-        return t.OPAQUE
-    while SETS[peek(data, at, end)] & NUMERIC:
-        at += 1
-    if at < end or token.start == end:
+    """Read the number in text, and give its kind. Other text is TEXT, or OPAQUE if it may yet be a number."""
+    keep_small()
+    if not may_be_number(data, token.start, token.end):
         return t.TEXT
-    at = read_number(data, token.start, end, number)
-    return number.kind if at == end and number.kind <= t.REAL else t.OPAQUE
+    at = read_number(data, token.start, token.end, number)
+    return number.kind if at == token.end and number.kind <= t.REAL else t.OPAQUE
 
 
 @part
@@ -219,11 +235,34 @@ def _copy(data: Bytes, start: int, end: int, names: Bytes, used: int, limit: int
 
 
 @part
-def _copy_value(data: Bytes, token: t.Entry, names: Bytes, used: int, limit: int) -> int:
-    if not _NAMING >> token.kind & 1:
+def _copy_value(
+    data: Bytes, tape: t.Table, index: int, shift: int, names: Bytes, used: int, limit: int
+) -> int:
+    token = item(tape, index + shift)
+    if index < 0 or not _NAMING >> token.kind & 1:
         return t.UNSURE
     end = _copy(data, token.start, token.end, names, used, limit)
     return unescape(names, used, end) if token.kind == t.ESCAPED and end >= 0 else end
+
+
+@aside
+def _copy_tags(
+    data: Bytes, tape: t.Table, nodes: t.Table, root: int, shift: int, names: Bytes, used: int, limit: int
+) -> int:
+    """Append the members of an object, if their keys are in order."""
+    keep_small()
+    if tape[root].kind != t.OBJECT:
+        return t.UNSURE
+    for index in range(root + 1, nodes[root].after):
+        names[used] = _COMMA
+        used = _copy(data, nodes[index].key_start, nodes[index].key_end, names, used + 1, limit)
+        if used < 0 or not (index == root + 1 or follows(data, nodes, index)):
+            return t.UNSURE
+        names[used] = _EQUALS
+        used = _copy_value(data, tape, index, shift, names, used + 1, limit)
+        if used < 0:
+            break
+    return used
 
 
 @part
@@ -260,14 +299,18 @@ def _sample(
     new.kind = digest = t.NULL
     if index >= 0:
         token = item(tape, index + shift)
-        new.kind = digest = token.kind
-        new.start, new.end, new.integer, new.number = token.start, token.end, token.integer, token.number
-        if t.TEXT <= token.kind <= t.ESCAPED:
-            digest = hash_text(data, token.start, token.end, t.mix(t.HASH_START, digest))
-        elif token.kind <= t.DECIMAL:
-            bits = token.integer if token.kind == t.INTEGER else np.float64(token.number).view(np.int64)
-            digest = t.mix(t.mix(t.HASH_START, digest), bits)  # type: ignore[arg-type]
+        new.kind, new.start, new.end = token.kind, token.start, token.end
+        new.integer, new.number, digest = token.integer, token.number, digest_of(data, token)
     new.digest, cell = digest, np.uint64(digest & (len(sampled) - 1))
     if sampled[cell] >= kept or samples[sampled[cell]].digest != digest:
         sampled[cell] = kept
     return sampled[cell]  # type: ignore[no-any-return]
+
+
+@part
+def digest_of(data: Bytes, token: t.Entry) -> int:
+    digest = t.mix(t.HASH_START, token.kind)
+    if token.kind <= t.DECIMAL:
+        bits: Any = token.integer if token.kind == t.INTEGER else np.float64(token.number).view(np.int64)
+        return t.mix(digest, bits)
+    return hash_text(data, token.start, token.end, digest) if token.kind <= t.ESCAPED else digest

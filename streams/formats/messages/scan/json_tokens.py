@@ -70,11 +70,13 @@ def tokenize(
         if not fits:
             model, shift = models[MODELS], 0
             model.first, model.first_row = index, count
-            at = _structure(data, at, end, model, plan.joint, levels, paths, tape, nodes, rows, seen)
+            at = _structure(data, at, end, model, plan, levels, paths, tape, nodes, rows, seen)
             if at == t.FULL:
                 return record, done
             fits = (
-                at == end and plan.tops >> tape[index].kind & 1 == 1 and _link(model, plan.leaf, links, rows)
+                at == end
+                and plan.tops >> tape[index].kind & 1 == 1
+                and t.link(model.first_row, model.end_row, plan.leaf, links, rows)
             )
             if not fits or (
                 model.has_labels and not _are_labels(data, model, shift, paths, tape, nodes, seen)
@@ -84,7 +86,7 @@ def tokenize(
             latest, made = (made, made + 1) if made < MODELS else ((latest + 1) % MODELS, made)
             models[latest], count, patience = model, model.end_row, patience + 1 + (model.end - index) // 8
         t.add_message(t.item(messages, done), record, model.first_row, model.end_row, shift)
-        index, done = model.end + shift, done + 1
+        t.item(messages, done).first, index, done = model.first, model.end + shift, done + 1
     return len(starts), done
 
 
@@ -115,7 +117,7 @@ def _structure(
     at: int,
     end: int,
     model: t.Entry,
-    joint: int,
+    plan: t.Entry,
     levels: Ints,
     paths: Ints,
     tape: t.Table,
@@ -127,6 +129,7 @@ def _structure(
     keep_small()
     index, count, gap, top, depth = model.first, model.first_row, at, t.NONE, 0
     in_object = model.has_labels = False
+    arrays = 0  # that are open, and do not hold rows
     if peek(data, at, end) == 0 and peek(data, at + _FRAME, end) == _BRACE:
         at += _FRAME
     at, byte = _skip_space(data, at, end)
@@ -153,14 +156,17 @@ def _structure(
                 node.slot, node.parent, node.gap, node.gap_size = t.LABEL, top, gap, key - 1 - gap
                 label.digest = node.length = 0
                 index, gap, model.has_labels = index + 1, key_end + 1, True
-        elif not in_object:
+        elif not (in_object or plan.elements):
             row = t.NONE
         token, node = t.item(tape, index), t.item(nodes, index)
         node.parent, node.row, node.key_start, node.key_end = top, row, key, key_end
         node.slot, node.escaped = t.ROOT if is_row else t.NOWHERE, False
         token.digest = path = 0
         if row >= 0 and not is_row:
-            path = hash_text(data, key, key_end, t.item(nodes, top).prefix)
+            above = t.item(nodes, top)
+            path = hash_text(data, key, key_end, above.prefix)
+            if not in_object:
+                path, above.after = t.mix(path, p.ELEMENT + above.after), above.after + 1
             t.place(node, index, path, rows, row, paths)
             if not t.is_new(tape, model.first, index, path ^ row, seen):
                 return t.UNSURE
@@ -168,10 +174,12 @@ def _structure(
         if (byte == _BRACE) | (byte == _BRACKET):
             in_object = byte == _BRACE
             token.kind, node.gap_size = t.OBJECT if in_object else t.ARRAY, t.NONE
-            node.prefix, node.length, form = t.mix(path, joint), length + key_end - key + 1, 0
+            node.length, node.after, form = length + key_end - key + 1, 0, 0
             if row >= 0 and node.slot == levels[rows[row, t.LEVEL], 0]:
                 form = levels[rows[row, t.LEVEL], 1]
             node.has_rows = form & MEMBERS if in_object else form & ELEMENTS or depth == 0
+            arrays += not (in_object or node.has_rows)
+            node.prefix = t.mix(path, 0 if arrays else plan.joint)
             if in_object and form & ITSELF:
                 t.open_row(rows, count, index - 1, row)
                 node.row, count, is_row = count, count + 1, True
@@ -196,31 +204,15 @@ def _structure(
             at, byte = _skip_space(data, gap, end)
         while depth > 0 and byte == (_END_BRACE if in_object else _END_BRACKET):
             t.item(nodes, top).after = index
+            arrays -= not (in_object or t.item(nodes, top).has_rows)
             top, depth = t.item(nodes, top).parent, depth - 1
             in_object = depth > 0 and t.item(tape, top).kind == t.OBJECT
             at, byte = _skip_space(data, at + 1, end)
         if depth == 0 or byte != _COMMA:
+            nodes[model.first].after = index
             model.end, model.end_row, model.gap, model.gap_size = index, count, gap, end - gap
             return t.UNSURE if depth else at
         at, byte = _skip_space(data, at + 1, end)
-
-
-@part
-def _link(model: t.Entry, leaf: int, links: Ints, rows: Ints) -> bool:
-    """Fill empty slots of the innermost rows by the plan's links. False if another row has no items."""
-    for row in range(model.first_row, model.end_row):
-        if rows[row, t.LEVEL] < leaf:
-            if row + 1 == model.end_row or rows[row + 1, t.OUTER] != row:
-                return False
-            continue
-        for link in range(len(links)):
-            slot, out = np.uint64(links[link, 0]), links[link, 2]
-            source = row - 1 if out == p.ROW_BEFORE else row
-            while out > 0:
-                source, out = rows[source, t.OUTER], out - 1
-            if rows[np.uint64(row), slot] < 0 and source >= model.first_row:
-                rows[np.uint64(row), slot] = rows[np.uint64(source), np.uint64(links[link, 1])]
-    return True
 
 
 @aside

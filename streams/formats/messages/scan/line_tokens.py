@@ -12,6 +12,7 @@ from streams.formats.messages.scan.text import (
     QUOTE,
     SPACE,
     TRUE,
+    follows,
     hash_text,
     peek,
     read_text,
@@ -79,7 +80,7 @@ def _line(
     root, start = rows[row, t.ROOT], at
     measurement, series, timestamp, index = tape[root + 1], tape[root + 2], tape[root + 3], root + _OWN
     for own, path in ((root + 1, _MEASUREMENT), (root + 2, _SERIES), (root + 3, _TIMESTAMP)):
-        nodes[own].row, tape[own].start = t.NONE, start
+        nodes[own].row, nodes[own].gap_size, tape[own].start = t.NONE, 0, start
         t.place(nodes[own], own, path, rows, row, paths)
         t.is_new(tape, root, own, path, seen)
     at, kind = read_text(data, at, end, _VALUE_ENDS, _VALUE_ENDS)
@@ -95,7 +96,7 @@ def _line(
         token, node, start = t.item(tape, index), t.item(nodes, index), at + 1
         at, key_kind = read_text(data, start, end, _SEPARATORS, _SEPARATORS)
         node.row, node.parent, node.key_start, node.key_end = owner, root, start, at
-        node.escaped = key_kind == t.ESCAPED
+        node.escaped, node.gap_size = key_kind == t.ESCAPED, 0
         if key_kind == t.INVALID or at == start or peek(data, at, end) != _EQUALS:
             return t.UNSURE, index
         path, start = hash_text(data, start, at, t.HASH_START), at + 1
@@ -103,7 +104,7 @@ def _line(
         if owner < 0:
             at, kind = read_text(data, start, end, _VALUE_ENDS, _SEPARATORS)
             token.kind, token.start, token.end = kind, start, at
-            in_order = key_kind == t.TEXT and (index == root + _OWN or _follows(data, nodes, index))
+            in_order = key_kind == t.TEXT and (index == root + _OWN or follows(data, nodes, index))
             series.kind = (kind if kind > series.kind else series.kind) if in_order else t.OPAQUE
         else:
             at = _field(data, start, end, token)
@@ -111,6 +112,7 @@ def _line(
         if token.kind == t.INVALID or at == start or not t.is_new(tape, root, index - 1, path, seen):
             return t.UNSURE, index
     tape[root].kind, nodes[root].row, nodes[root].after = t.OBJECT, row, index
+    nodes[root].gap_size = t.NONE
     timestamp.kind, timestamp.end = t.NULL, timestamp.start
     if peek(data, at, end) == _SPACE:
         timestamp.start = at + 1
@@ -141,14 +143,3 @@ def _field(data: Bytes, at: int, end: int, token: t.Entry) -> int:
             kind = t.INVALID if suffix else t.REAL
     token.kind, token.end = kind, at
     return at + suffix
-
-
-@part
-def _follows(data: Bytes, nodes: t.Table, token: int) -> bool:
-    """Whether the key of `token` sorts after that of the token before."""
-    before, before_end = nodes[token - 1].key_start, nodes[token - 1].key_end
-    at, end = nodes[token].key_start, nodes[token].key_end
-    while at < end and peek(data, at, end) == peek(data, before, before_end):
-        at += 1
-        before += 1
-    return peek(data, at, end) > peek(data, before, before_end)

@@ -6,18 +6,24 @@ from fractions import Fraction
 import numpy as np
 
 from monitors.arrays import Bytes
-from monitors.jit import aside, lowest_bit, part
-from streams.formats.messages.scan.tape import INTEGER, INVALID, OPAQUE, REAL, Entry
+from monitors.jit import aside, lowest_bit, part, word
+from streams.formats.messages.scan.tape import DECIMAL, INTEGER, INVALID, OPAQUE, REAL, Entry
 from streams.formats.messages.scan.text import peek
 from streams.formats.messages.scan.vectors import DIGITS, WIDTH, decimal, outside
 
-_ZERO, _MINUS, _PLUS, _POINT, _E = b"0-+.e"
+_ZERO, _MINUS, _PLUS, _POINT, _E, _I, _N = b"0-+.ein"
 _not_digits = outside(_ZERO, _ZERO + 9)
 _LOWER_CASE = 0x20
 #: Up to here, one more digit still fits an int64.
 _ROOM_FOR_A_DIGIT = 9 * 10**17
 #: Within this, nothing in `to_float` overflows or underflows.
 _MAX_EXPONENT = 250
+#: What may come before a number in text, and what may be in one that is spelled in digits or in letters.
+_MEMBERS = np.array(
+    [[byte in each for byte in range(256)] for each in (b"<>= +-", b"0123456789.e ", b"infaty ")]
+)
+_LEADING, _DIGITS, _LETTERS = range(3)
+_ESCAPED_ASCII = int.from_bytes(b"\\u000", "little")
 _NO_POWER = 10**5
 _SPLITTER = 2.0**27 + 1
 _MARGIN = 2.0**-95
@@ -65,6 +71,25 @@ def read_number(data: Bytes, at: int, end: int, token: Entry) -> int:
 
 
 @part
+def may_be_number(data: Bytes, at: int, end: int) -> bool:
+    """False for text that the general reader is sure to take for no number."""
+    while at < end and _MEMBERS[_LEADING, data[at]]:
+        at += 1
+    first, points, before = at, 0, data[at] | _LOWER_CASE
+    within = np.uint64(_LETTERS if (before == _I) | (before == _N) else _DIGITS)
+    while at < end:
+        byte = data[at] | _LOWER_CASE
+        points += byte == _POINT
+        is_sign = (byte == _MINUS) | (byte == _PLUS)
+        if points > 1 or not (
+            before == _E if is_sign else _MEMBERS[within, byte] and (byte != _E or at > first)
+        ):
+            return word(data, at) & 0xF8FFFFFFFF == _ESCAPED_ASCII
+        at, before = at + 1, byte
+    return at > first
+
+
+@part
 def digit_marks(data: Bytes, at: int, end: int) -> int:
     """A bit for each byte from `at` on that ends a run of digits."""
     return _not_digits(data, at) | -1 << (end - at if 0 <= end - at < WIDTH else WIDTH * (end > at))
@@ -91,6 +116,13 @@ def _power(data: Bytes, at: int, end: int) -> tuple[int, int]:
     count = lowest_bit(digit_marks(data, at, end))
     power = decimal(data, at + count, count, count)
     return at + count, _NO_POWER if not 0 < count < 5 else -power if sign == _MINUS else power
+
+
+@part
+def set_decimal(token: Entry, unscaled: int, scale: int) -> None:
+    fits = -10 * _ROOM_FOR_A_DIGIT < unscaled < 10 * _ROOM_FOR_A_DIGIT
+    token.number = math.copysign(to_float(abs(unscaled), -scale, False), unscaled) if fits else math.nan
+    token.kind = OPAQUE if math.isnan(token.number) else DECIMAL
 
 
 @aside

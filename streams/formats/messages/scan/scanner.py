@@ -1,53 +1,55 @@
-"""Runs the kernels over a batch, and finishes in numpy what is done once for each distinct value."""
+"""Runs the kernels over a batch."""
 
-import re
 import threading
-from collections.abc import Callable
-from datetime import UTC
-from decimal import Decimal
 from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
 
-from monitors.arrays import Bools, Bytes, Floats, Ints
-from monitors.words import code_of
-from streams.formats import times
+from monitors.arrays import Bools, Ints
 from streams.formats.columns import Readings, Records, Spans
-from streams.formats.field import Field, taken
-from streams.formats.messages import values
-from streams.formats.messages.confluent import Registry
+from streams.formats.messages import connect, influx, opcua, senml
+from streams.formats.messages.general import GeneralReader
+from streams.formats.messages.keys import KeyCache
 from streams.formats.messages.layout import MessageLayout
-from streams.formats.messages.outline import Outline, with_items
-from streams.formats.messages.rejects import MAX_MESSAGE_BYTES, routine
+from streams.formats.messages.outline import MEMBERS, Outline
+from streams.formats.messages.rejects import MAX_MESSAGE_BYTES
 from streams.formats.messages.scan import avro_tokens, json_tokens, line_tokens
 from streams.formats.messages.scan import emit as e
 from streams.formats.messages.scan import tape as t
+from streams.formats.messages.scan.envelopes import Envelopes
+from streams.formats.messages.scan.finish import Output, finish
 from streams.formats.messages.scan.plan import ScanPlan, plan_of
+from streams.formats.messages.scan.sorts import Sorts
 from streams.formats.messages.scan.tiering import tiering
 from streams.formats.messages.scan.vectors import readable
-from streams.formats.quality import is_good
-from streams.formats.states import is_usual
-
-TOKENIZERS = dict.fromkeys(("json", "kepware", "umh", "bridge"), json_tokens.tokenize) | {
-    "influx": line_tokens.tokenize
-}
-_OUTLINES = {"influx": Outline(escaped=",= "), "kepware": Outline(is_array=False)}
+from streams.formats.messages.source import Source
 
 #: A tape that stays in the processor's cache. A message that does not fit gets a longer one, up to a limit.
 _TOKENS, _MOST_TOKENS = 8192, 1 << 17
 #: The room in one step. It is within the limits on one message, so the scanner takes none that is over them.
 _READINGS, _NAME_BYTES = 1 << 17, 8 << 20
-_BAD_QUALITY, _AMBIGUOUS, _DROPPED, _DOUBTED = 8, 9, 64, 128
-_QUALITY_FLAGS = {True: 0, False: _BAD_QUALITY, None: _AMBIGUOUS}
-_REASONS = {
-    e.MISSING: "missing",
-    e.NOT_A_NUMBER: "not_a_number",
-    _BAD_QUALITY: "bad_quality",
-    _AMBIGUOUS: "ambiguous_quality",
-}
-_ESCAPE = re.compile(r"\\u(....)|\\(.)")
-_WORDS = {t.TRUE: True, t.FALSE: False, t.NULL: None}
+
+
+def _outlines(source: Source, items: str | None) -> tuple[Outline, ...]:
+    """The ways in which a format's messages may be laid out."""
+    match source.format:
+        case "opcua":
+            return opcua.OUTLINES
+        case "senml":
+            return (senml.OUTLINE,)
+        case "telegraf":
+            return influx.TELEGRAF_OUTLINES
+        case "influx":
+            return (Outline(escaped=",= "),)
+        case "kepware" if not source.items:
+            return Outline(is_array=False).with_items(items), Outline(is_array=True)
+        case "connect" | "debezium":
+            outline = connect.outline(
+                debezium=source.format == "debezium", snapshots=source.snapshots
+            ).with_items(items)
+            return () if any(form == MEMBERS for _, form in outline.levels) else (outline,)
+    return (Outline().with_items(items),)
 
 
 def _scratch(tokens: int, slots: int) -> tuple[Any, ...]:
@@ -62,15 +64,17 @@ class _Workspace(threading.local):
 
     def __init__(self, extras: int) -> None:
         self.scratch = cache(partial(_scratch, _TOKENS))
-        # Rows that are a power of two apart would compete for one set of the cache.
-        self.columns: Ints = np.empty((e.EXTRAS + extras + 1, _READINGS + 72), np.int64)
         self.models = np.empty(json_tokens.MODELS + 1, json_tokens.MODEL)
-        self.candidates = np.empty(_MOST_TOKENS, e.CANDIDATE)
-        self.minute = np.array([0, 0, t.UNSURE])
-        self.values: Floats = np.empty(_READINGS)
-        self.names: Bytes = np.empty(_NAME_BYTES, np.uint8)
-        self.samples = np.empty(_READINGS + 1024, t.TOKEN)
-        self.sampled: Ints = np.zeros(1 << 16, np.int32)
+        minute, candidates = np.array([0, 0, t.UNSURE]), np.empty(_MOST_TOKENS, e.CANDIDATE)
+        self.notes = minute, candidates, np.zeros(1 << 16, np.int32)
+        self.output = Output(
+            # Rows that are a power of two apart would compete for one set of the cache.
+            np.empty((e.EXTRAS + extras + 1, _READINGS + 72), np.int64),
+            np.empty(_READINGS),
+            np.empty(_NAME_BYTES, np.uint8),
+            np.empty(_READINGS + 1024, t.TOKEN),
+            np.zeros(3, np.int64),
+        )
 
 
 #: Scanners share these, since a worker has one for each partition.
@@ -78,14 +82,26 @@ _workspace = cache(_Workspace)
 
 
 class Scanner:
-    def __init__(self, format: str, layout: MessageLayout, registry: Registry | None) -> None:
-        self._tokenize: Any = avro_tokens.tokenize if registry else TOKENIZERS[format]
+    def __init__(self, source: Source, layout: MessageLayout, general: GeneralReader) -> None:
+        self._source, self._layout, registry = source, layout, general.registry
+        tokens = avro_tokens if registry else line_tokens if source.format == "influx" else json_tokens
+        self._tokenize: Any = tokens.tokenize
         self.tiering = tiering(self._tokenize)
-        self._layout = layout
-        outline = with_items(_OUTLINES.get(format, Outline()), layout.items)
-        self._plan = lru_cache(maxsize=1024)(partial(plan_of, layout, outline))
-        plan = self._plan("")  # its slots are the same for every topic
-        self._flat = avro_tokens.FlatRecords(registry, plan) if registry and plan else None
+        #: A plan for a topic by each outline. The one that fitted last is first.
+        self._ways = [
+            (lru_cache(maxsize=1024)(partial(plan_of, layout, outline)), Sorts(layout, outline))
+            for outline in _outlines(source, layout.items)
+        ]
+        plan = self._ways[0][0]("") if self._ways else None  # its slots are the same for every topic
+        if not plan or (registry and plan.key and (plan.key != "key" or source.format == "debezium")):
+            self._ways = []
+        self._avro = avro_tokens.Schemas(registry, plan) if registry and plan else None
+        self._envelopes = None
+        if source.format in ("connect", "debezium") and not registry:
+            self._envelopes = Envelopes(
+                debezium=source.format == "debezium", words=layout.words.among_numbers
+            )
+        self._key_names = KeyCache(partial(general.name_part, (plan and plan.key) or ""))
         self._work = _workspace(len(layout.context) + bool(layout.quality))
 
     def read(self, records: Records, skip: Bools) -> tuple[Readings, Bools] | None:
@@ -93,145 +109,71 @@ class Scanner:
 
         Gives the readings that it is sure of, and whether it left each of those records, as it does `skip`.
         """
-        if (plan := self._plan(records.topic)) is None:
-            return None
         sizes = records.values.end - records.values.start
-        unsure = skip | (records.values.start < 0) | (sizes <= 0) | (sizes > MAX_MESSAGE_BYTES)
-        data = readable(records.values.data)
-        tokenize, text = self._tokenize, data
-        if self._flat:
-            tokenize, text = self._flat.bind(records, unsure)
-        elif tokenize is json_tokens.tokenize:
-            tokenize = partial(tokenize, plan.settings, plan.levels, plan.links, self._work.models)
-        used = np.zeros(3, np.int64)
-        scanned = self._scan(records, plan, partial(tokenize, data), text, used, unsure)
-        return self._finish(text, used, records.times, unsure), unsure[:scanned]
+        skip = skip | (records.values.start < 0) | (sizes <= 0) | (sizes > MAX_MESSAGE_BYTES)
+        best, most, ways = None, -1, self._ways
+        for at, (plan_for, sorts) in enumerate(ways):
+            if plan := plan_for(records.topic):
+                readings, unsure = self._read(records, plan, sorts, skip.copy())
+                taken = len(unsure) - int(np.count_nonzero(unsure))
+                if taken > most:
+                    best, most, self._ways = (readings, unsure), taken, ways[at:] + ways[:at]
+                if 2 * taken >= len(unsure) - np.count_nonzero(skip[: len(unsure)]):
+                    break
+        return best
 
-    def _scan(
-        self, records: Records, plan: ScanPlan, tokenize: Any, text: Bytes, used: Ints, unsure: Bools
-    ) -> int:
-        """Fill the workspace's output, one tape at a time, and give the number of records that it is of."""
-        keys, work = records.keys, self._work
-        messages = _plain(records.values.start), _plain(records.values.end)
-        around = text, readable(keys.data), _plain(keys.start), _plain(keys.end), _plain(records.times)
-        script = plan.settings, plan.readings, plan.steps, plan.literals, plan.extras
-        output: Any = (
-            work.minute,
-            work.candidates,
-            work.columns,
-            work.values,
-            work.names,
-            work.samples,
-            work.sampled,
-            used,
-            unsure,
-        )
+    def _read(self, records: Records, plan: ScanPlan, sorts: Sorts, unsure: Bools) -> tuple[Readings, Bools]:
+        """Fill the workspace's output, one tape at a time."""
+        work, sent, keys = self._work, _plain(records.times), self._keys(records, plan)
+        text = data = readable(records.values.data)
+        starts, ends, tokenize = _plain(records.values.start), _plain(records.values.end), self._tokenize
+        if self._avro:
+            tokenize, text = self._avro.bind(records, unsure)
+        elif tokenize is json_tokens.tokenize:
+            tokenize = partial(tokenize, plan.settings, plan.levels, plan.links, work.models)
+        if self._envelopes:
+            starts, ends, *_ = opened = self._envelopes.open(data, starts, ends, unsure)
+        around: Any = text, readable(keys.data), _plain(keys.start), _plain(keys.end), sent
+        script: Any = plan.settings, plan.readings, plan.steps, plan.literals, plan.extras, *work.notes
+        output: Any = *work.output, unsure
         first, scratch = 0, work.scratch(plan.slots)
+        work.output.used.fill(0)
         while True:  # at least once, so that an empty batch serves to compile the kernels
-            tape, nodes, rows, listed, seen = scratch
+            tape, nodes, rows, messages, seen = scratch
             seen.fill(0)
-            after, count = tokenize(*messages, first, plan.paths, *scratch, unsure)
-            unfit: int = e.emit(*around, tape, nodes, rows, listed[:count], *script, *output)
-            if unfit != t.NONE:
-                unsure[unfit] = alone = not used[e.READINGS]  # it is too large even when alone
-                return unfit + alone
-            if after == len(records):
-                return len(records)
+            after, count = tokenize(data, starts, ends, first, plan.paths, *scratch, unsure)
+            written: Any = tape, nodes, rows, messages[:count]
+            if plan.told:
+                sorts.mark(text, sent, plan, *written)
+            if self._envelopes:
+                self._envelopes.convert(data, opened, tape, nodes, messages[:count])
+            if (unfit := e.emit(*around, *written, *script, *output)) != t.NONE:
+                unsure[unfit] = alone = not work.output.used[e.READINGS]  # it is too large even when alone
+                after = unfit + alone
+            if unfit != t.NONE or after == len(records):
+                return finish(self._layout, plan.sampled, text, work.output, sent, unsure), unsure[:after]
             if after == first and len(tape) < _MOST_TOKENS:
                 scratch = _scratch(4 * len(tape), plan.slots)
             elif after == first:
                 unsure[first] = True
             first = after
 
-    def _finish(self, data: Bytes, used: Ints, sent: Ints, unsure: Bools) -> Readings:
-        layout, work, (count, size, _), rejects = self._layout, self._work, used.tolist(), []
-        columns, numbers = work.columns[:-1, :count], work.values[:count]
-        names, flags, records = work.names[:size].tobytes(), columns[e.FLAGS], columns[e.RECORD]
-        each = partial(_for_each, data, work.samples)
-        if np.count_nonzero(flags):
-            if layout.timezone is not UTC and (local := np.flatnonzero(flags & e.LOCAL_TIME)).size:
-                clock = columns[e.TIME, local]
-                columns[e.TIME, local] = times.localize(clock, layout.timezone, sent[records[local]])
-            flags &= ~e.LOCAL_TIME
-            if (words := np.flatnonzero(flags >= e.WORD)).size:
-                places = work.columns[-1, words]
-                self._code_words(each(places, _same)[0][places], words, columns, numbers, names)
-        context = {}
-        for path, column in zip(layout.context, columns[e.EXTRAS :], strict=False):
-            scalars, unread = each(column, values.scalar)
-            context[path] = Field(scalars.tolist(), column.copy())
-            flags[unread] = _DOUBTED
-        if layout.quality:
-            faults, unread = each(
-                columns[-1], lambda value: _QUALITY_FLAGS[is_good(value, layout.good)], np.int64
-            )
-            faults = faults[columns[-1]]
-            np.copyto(flags, faults, where=(faults > 0) & (flags < _DROPPED))
-            flags[unread] = _DOUBTED
-        if np.count_nonzero(flags):
-            unsure[records[flags == _DOUBTED]] = True
-            flags[unsure[records]] = _DROPPED
-            faulty = columns[: e.EXTRAS, (flags > 0) & (flags < _DROPPED)].T.tolist()
-            rejects = [routine(record, _REASONS[flag], names[at:end]) for at, end, _, record, flag in faulty]
-            kept = np.flatnonzero(flags == 0)
-            columns, numbers = columns[: e.FLAGS].take(kept, axis=1), numbers[kept]
-            context = taken(context, kept)
-        else:
-            columns, numbers = columns[: e.FLAGS].copy(), numbers.copy()
-        streams = Spans(np.frombuffer(names, np.uint8), columns[e.NAME_START], columns[e.NAME_END])
-        return Readings(streams, numbers, columns[e.TIME], columns[e.RECORD], context, rejects)
-
-    def _code_words(self, found: Any, at: Ints, columns: Ints, numbers: Floats, names: bytes) -> None:
-        """Turn the words that are states into codes. A label is dropped, and a message with any other word
-        is left to the general reader, which says why it is set aside."""
-        words, flags = self._layout.words, columns[e.FLAGS]
-        numbers[at] = 0
-        if words.usual:
-            numbers[at] = np.where(flags[at] & e.WORD, list(map(_usual_code, found)), 0)
-        rest = numbers[at] == 0
-        for place, word in zip(at[rest].tolist(), found[rest], strict=True):
-            name = names[columns[e.NAME_START, place] : columns[e.NAME_END, place]].decode()
-            numbers[place] = (words.code if flags[place] & e.WORD else words.code_of_field)(name, word) or 0.0
-        refused = np.where(
-            flags[at] & e.FIELD_WORD, _DROPPED, e.NOT_A_NUMBER if self._layout.mixed else _DOUBTED
-        )
-        flags[at] = np.where(numbers[at] == 0, refused, 0)
+    def _keys(self, records: Records, plan: ScanPlan) -> Spans:
+        """What each record's key puts in a name."""
+        keys = records.keys
+        if self._source.format == "umh" and not self._source.stream and (keys.start < 0).all():
+            return Spans.of([records.topic.encode()]).take(np.zeros(len(keys), np.int64))
+        if plan.key not in (None, "key") or (self._envelopes and _are_converted(keys)):
+            # Keys that name only bare values may be rows' ids, which never repeat.
+            return Spans.of(self._key_names.of(records)) if plan.key else Spans(keys.data, keys.end, keys.end)
+        return keys
 
 
-def _same(value: Any) -> Any:
-    return value
-
-
-@lru_cache(maxsize=1024)
-def _usual_code(word: str | bool) -> float:
-    return code_of(word) if is_usual(word) else 0.0
+def _are_converted(keys: Spans) -> bool:
+    initials = keys.data[keys.start[(keys.start >= 0) & (keys.end > keys.start)]]
+    return bool(((initials == ord("{")) | (initials == ord('"'))).any())
 
 
 def _plain(array: Ints) -> Ints:
     """The one array type that the kernels are compiled for."""
     return array if array.flags.carray and array.dtype == np.int64 else np.array(array, np.int64)
-
-
-def _for_each(
-    data: Bytes, samples: t.Table, places: Ints, function: Callable[[Any], Any], kind: type = object
-) -> tuple[Any, Ints]:
-    """`function` of each sample that is among `places`, and which of those the scanner cannot read."""
-    counts = np.bincount(places)
-    results: Any = np.zeros(len(counts), kind)
-    unread = []
-    distinct = counts.nonzero()[0]
-    for place, token in zip(distinct.tolist(), samples[distinct].tolist(), strict=True):
-        if token[0] < t.OPAQUE:
-            results[place] = function(_value(data, *token))
-        else:
-            unread.append(place)
-    return results, np.flatnonzero(np.isin(places, unread)) if unread else places[:0]
-
-
-def _value(data: Bytes, kind: int, start: int, end: int, integer: int, _: int, number: float) -> Any:
-    if kind <= t.DECIMAL:
-        return integer if kind == t.INTEGER else number if kind == t.REAL else Decimal(number)
-    if kind in _WORDS:
-        return _WORDS[kind]
-    text = data[start:end].tobytes().decode()
-    return _ESCAPE.sub(lambda match: match[2] or chr(int(match[1], 16)), text) if kind == t.ESCAPED else text

@@ -4,12 +4,14 @@ A message that is laid out like an earlier one has only tokens, and shares that 
 Paths are compared by a 64-bit hash of their text.
 """
 
+import re
 from collections.abc import Mapping
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
-from monitors.arrays import Ints
+from monitors.arrays import Bytes, Ints
 from monitors.jit import part
 
 
@@ -30,11 +32,12 @@ NODE = record_type(
     "escaped",  # whether the key is
     "after",  # for an object, the token after its last
     "prefix",  # for an object, the hash of what its members' paths begin with
-    "length",  # and the length of that
+    "length",  # and the length of that; for any other value, that of its latest text
+    "meaning",  # its logical type
     "has_rows",  # whether each value in it is a row
 )
-#: Its tokens lie `shift` places after their nodes.
-MESSAGE = record_type("record", "first_row", "end_row", "shift")
+#: Its tokens lie `shift` places after their nodes, which in JSON begin at `first`.
+MESSAGE = record_type("record", "first_row", "end_row", "shift", "first")
 #: An array of such records, or one of them. In a kernel their fields are attributes.
 Table = Any
 Entry = Any
@@ -53,6 +56,8 @@ LEVEL = 5  # nor is this: how many rows are around it
 PATHS = 6
 
 NONE = -1
+#: In place of the number of levels that a link leads out.
+ROW_BEFORE = -1
 # What a kernel gives in place of a position.
 UNSURE = -1
 FULL = -2
@@ -61,6 +66,9 @@ FULL = -2
 HASH_START = -3750763034362895579
 _MULTIPLIER = 0x9E3779B97F4A7C15
 _MOST_PROBES = 64
+UNREAD = object()
+_ESCAPE = re.compile(r"\\u(....)|\\(.)")
+_WORDS = {TRUE: True, FALSE: False, NULL: None}
 
 
 def mixed(value: int, more: int) -> int:
@@ -82,11 +90,25 @@ def table_of(entries: Mapping[int, int]) -> Ints:
     """A table from hashes to numbers, for `look_up`."""
     table = np.zeros((4 << len(entries).bit_length(), 2), np.int64)
     for digest, number in entries.items():
-        cell = digest % len(table)
-        while table[cell, 0]:
-            cell = (cell + 1) % len(table)
-        table[cell] = digest, number
+        enter(table, digest, number)
     return table
+
+
+def enter(table: Ints, digest: int, number: int) -> None:
+    cell = digest % len(table)
+    while table[cell, 0]:
+        cell = (cell + 1) % len(table)
+    table[cell] = digest, number
+
+
+def value_of(data: Bytes, kind: int, start: int, end: int, integer: int, _: int, number: float) -> Any:
+    """What the general reader has for the token with these fields, or UNREAD."""
+    if kind <= DECIMAL:
+        return integer if kind == INTEGER else number if kind == REAL else Decimal(number)
+    if kind > ESCAPED:
+        return _WORDS.get(kind, UNREAD)
+    text = data[start:end].tobytes().decode()
+    return _ESCAPE.sub(lambda match: match[2] or chr(int(match[1], 16)), text) if kind == ESCAPED else text
 
 
 @part
@@ -127,6 +149,24 @@ def place(node: Entry, index: int, path: int, rows: Ints, row: int, paths: Ints)
     """Give a token its slot in `row`."""
     node.slot = look_up(paths, path)
     rows[np.uint64(row), np.uint64(node.slot if node.slot else OTHER)] = index
+
+
+@part
+def link(first: int, end: int, leaf: int, links: Ints, rows: Ints) -> bool:
+    """Fill empty slots of the innermost rows by the plan's links. False if another row has no items."""
+    for row in range(first, end):
+        if rows[row, LEVEL] < leaf:
+            if row + 1 == end or rows[row + 1, OUTER] != row:
+                return False
+            continue
+        for each in range(len(links)):
+            slot, out = np.uint64(links[each, 0]), links[each, 2]
+            source = row - 1 if out == ROW_BEFORE else row
+            while out > 0:
+                source, out = rows[source, OUTER], out - 1
+            if rows[np.uint64(row), slot] < 0 and source >= first:
+                rows[np.uint64(row), slot] = rows[np.uint64(source), np.uint64(links[each, 1])]
+    return True
 
 
 @part

@@ -4,11 +4,11 @@ import numpy as np
 
 from monitors.arrays import Bytes
 from monitors.jit import aside, lowest_bit, part, word
-from streams.formats.messages.scan.tape import ESCAPED, INVALID, OPAQUE, TEXT, mix
+from streams.formats.messages.scan.tape import ESCAPED, INVALID, OPAQUE, TEXT, Table, mix
 from streams.formats.messages.scan.vectors import WIDTH, alike, move, outside
 
 # Sets of bytes, as bits.
-QUOTE, BACKSLASH, SLASH, COMMA, EQUALS, SPACE, CONTROL_LETTER, SPECIAL, NUMERIC = (1 << i for i in range(9))
+QUOTE, BACKSLASH, SLASH, COMMA, EQUALS, SPACE, CONTROL_LETTER, SPECIAL = (1 << i for i in range(8))
 _MEMBERS = {
     QUOTE: b'"',
     BACKSLASH: b"\\",
@@ -18,7 +18,6 @@ _MEMBERS = {
     SPACE: b" ",
     CONTROL_LETTER: b"bfnrt",
     SPECIAL: bytes([*range(32), ord("\\"), *range(128, 256)]),
-    NUMERIC: b"0123456789+-. eEnNaAiIfFtTyY",
 }
 SETS = np.array([sum(bit for bit, members in _MEMBERS.items() if byte in members) for byte in range(256)])
 JSON_ESCAPES = QUOTE | BACKSLASH | SLASH | CONTROL_LETTER
@@ -153,3 +152,14 @@ def _code_point(data: Bytes, at: int, end: int) -> int:
         code = code << 4 | _HEX[peek(data, at, end)]
         at += 1
     return code
+
+
+@part
+def follows(data: Bytes, nodes: Table, token: int) -> bool:
+    """Whether the key of `token` sorts after that of the token before."""
+    before, before_end = nodes[token - 1].key_start, nodes[token - 1].key_end
+    at, end = nodes[token].key_start, nodes[token].key_end
+    while at < end and peek(data, at, end) == peek(data, before, before_end):
+        at += 1
+        before += 1
+    return peek(data, at, end) > peek(data, before, before_end)

@@ -2,7 +2,7 @@
 
 import re
 
-from tests.streams.formats.messages.support import T0
+from tests.streams.formats.messages.support import T0, encoded
 
 KEYS = ["sensor", "value", "ts", "a", "b", "a.b", "q", "id", "v", "t", "values", "timestamp_ms", "Öl", ""]
 NUMBERS = [
@@ -121,7 +121,7 @@ def line_message(rng):
 
 
 def damaged(rng, text):
-    data = bytearray(text.encode())
+    data = bytearray(encoded(text))
     if rng.random() < 0.3:
         at = rng.randrange(len(data))
         data[at : at + rng.choice([0, 1, 1, 999])] = rng.choices(BYTES, k=rng.randrange(2))

@@ -20,6 +20,8 @@ JSON = [
     _decoder(value="value"),
     _decoder(format="kepware"),
     _decoder(format="umh"),
+    _decoder(stream="{topic}", context=("values.0.v", "a.values.1", "q.0"), value=("v", "values.1.id")),
+    _decoder(stream="{topic}", context=("values.0.v",)),
     _decoder(items="b.*", value="v", context=("ts",)),
     _decoder(items="b.*", stream="{field}@{topic}"),
 ]

@@ -16,6 +16,7 @@ from confluent_kafka.serialization import MessageField, SerializationContext
 from streams.errors import UserError
 from streams.formats.columns import Wanted
 from streams.formats.messages import Source, Unavailable, confluent, decoder
+from tests.streams.formats.messages.generators import damaged
 from tests.streams.formats.messages.registry import READING, avro, framed, running_registry
 from tests.streams.formats.messages.support import (
     ARRIVAL,
@@ -315,6 +316,36 @@ def test_the_scanner_reads_flat_records_as_the_general_reader_does(registry, set
     batch = records(messages, [b"k"] * len(messages))
     checked(decode, batch)
     assert len(batch) - len(left_by_scanner(decode, batch)) > 25
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"format": "debezium", "stream": "{sensor}"},
+        {"format": "debezium", "stream": "{source.table}", "value": "oil.heat", "snapshots": True},
+        {"format": "avro", "stream": "{op}", "value": "after.*"},
+    ],
+)
+def test_the_scanner_reads_records_within_records_as_the_general_reader_does(registry, settings):
+    row = record("Row", sensor="string", value=["null", "double"], oil=["null", record("Oil", heat="long")])
+    source = record("Source", ts_ms="long", table="string")
+    schema = record("Event", before=["null", row], after=["null", "Row"], source=source, op="string")
+    registry.add("/schemas/ids/30", schema)
+    rng, messages = random.Random(6), []
+    for _ in range(300):
+        rows = [
+            None,
+            *({"sensor": "a", "value": rng.choice([1.5, None]), "oil": oil} for oil in (None, {"heat": 7})),
+        ]
+        event = {"before": rng.choice(rows), "after": rng.choice(rows), "op": rng.choice("cuurd")}
+        body = avro(schema, event | {"source": {"ts_ms": 1767225600120, "table": "t"}})
+        messages.append(framed(30, damaged(rng, body)))
+    decode, batch = (
+        decoder(Source(topic="plant", registry=registry.url, **settings), Wanted(("op",))),
+        records(messages),
+    )
+    checked(decode, batch)
+    assert len(batch) - len(left_by_scanner(decode, batch)) > 40
 
 
 def test_a_common_flat_record_needs_no_general_reader_unless_a_header_names_its_schema(registry, settings):

@@ -1,5 +1,6 @@
 """The compiled scanner gives what the general reader gives, and takes the common messages itself."""
 
+import gzip
 import json
 import math
 import mmap
@@ -14,8 +15,8 @@ from hypothesis import strategies as st
 
 from monitors.jit import kernel
 from streams.formats.columns import Records, Spans, Wanted
-from streams.formats.messages import Source, decoder
-from streams.formats.messages.scan.scanner import TOKENIZERS
+from streams.formats.messages import Source, decoder, decoding
+from streams.formats.messages.scan.json_tokens import tokenize
 from streams.formats.messages.scan.tiering import Tiering
 from streams.formats.messages.scan.vectors import readable
 from tests.streams.formats.messages import layouts
@@ -99,6 +100,15 @@ def test_numbers_have_the_bits_that_python_gives_them():
     assert len(left_by_scanner(decode, batch)) < 0.01 * len(texts)
 
 
+def test_text_is_a_number_only_if_the_general_reader_takes_it_for_one():
+    rng = random.Random(6)
+    parts = [*"0127.eE+- <>=T", "nan", "INF", "inity", "\\u0031", "\\u00d6", "\\/"]
+    texts = ["".join(rng.choices(parts, k=rng.randrange(5))) for _ in range(3000)]
+    checked(layouts.JSON[2], records([f'{{"a":1,"b":"{text}"}}' for text in texts]))
+    labels = [{"a": 1, "b": text} for text in ("T1", "E-101", "fan", "2026-01-01", "10.0.0.1", 'a "b"', "Öl")]
+    assert left_by_scanner(layouts.JSON[2], records(labels)) == []
+
+
 @given(st.datetimes(), st.sampled_from(["", "Z", "+05:30", "-0800", "+24:00", "-01"]), st.sampled_from("T "))
 def test_iso_times_of_any_date_agree_with_the_general_reader(moment, offset, separator):
     years = (moment.year, 1980 + moment.year % 56 * 4, 1979 + moment.year % 225)
@@ -123,6 +133,8 @@ def test_any_name_arrives_intact(name, escaped):
         (PLAIN, [{"sensor": f"s{i}", "value": i, "ts": 1} for i in range(5000)]),
         ({"stream": "x" * 900}, {f"f{i}": i for i in range(500)} | {"inner": {"x": 1}, "unit": "bar"}),
         ({"stream": "{key}"}, "71.25"),
+        ({"value": "axes.1.rms", "stream": "{40001}"}, {"40001": "a", "axes": [[], {"rms": 1.5}]}),
+        ({"items": "tags.*", "value": "v"}, {"tags": {"a": {"v": 1}, "b": 2}}),
         ({"format": "umh"}, {"value": 1, "timestamp_ms": 1767225600120}),
         ({"format": "kepware"}, {"values": [{"id": "a", "v": v, "q": v != 2, "t": 1} for v in (1, 2, True)]}),
         (
@@ -130,12 +142,21 @@ def test_any_name_arrives_intact(name, escaped):
             'oven,a=x\\ 1,b=2 t=1.5,n=12i,on=true,Quality="OK (0x0)" 1767225600120000128\n',
         ),
     ],
-    ids=range(11),
+    ids=range(13),
 )
 def test_a_common_message_needs_no_general_reader(settings, message):
     decode, batch = decoder(Source(topic="plant", **settings), Wanted()), records([message] * 3, [b"k"] * 3)
     assert left_by_scanner(decode, batch) == []
     checked(decode, batch)
+
+
+def test_gzipped_messages_are_scanned_and_a_broken_one_is_set_aside(monkeypatch):
+    messages = [gzip.compress(b'{"sensor":"a","value":%d,"ts":1}' % value) for value in range(9)]
+    batch = records([*messages, messages[0][:-1], gzip.compress(messages[0]), None])
+    monkeypatch.setattr(decoding, "_STEP_BYTES", 200)
+    assert checked(layouts.JSON[0], batch).values.tolist() == list(range(9))
+    monkeypatch.setattr(layouts.JSON[0], "general", None)
+    assert len(layouts.JSON[0](records(messages))) == 9
 
 
 def test_a_message_cut_short_is_not_completed_by_the_bytes_after_it():
@@ -174,7 +195,7 @@ def test_a_small_job_does_not_wait_for_the_compiler_and_a_large_one_does():
     tiering, megabyte = Tiering(kernel(never_compiled)), records([bytes(2**20), None])
     assert [tiering.is_due(megabyte) for _ in range(10)] == [False] * 8 + [True] * 2
     assert Tiering(kernel(never_compiled)).is_due(records([]))
-    assert Tiering(TOKENIZERS["json"]).is_due(records(["1"]))  # it is on disk by now
+    assert Tiering(tokenize).is_due(records(["1"]))  # it is on disk by now
 
 
 def test_threads_can_share_a_decoder():
