@@ -31,7 +31,10 @@ WATCH, REPORT, INIT = 2.8, 4.3, 5.2
 
 
 def plain_csv(table: Any, is_first: bool) -> bytes:
-    text, options = pa.BufferOutputStream(), pyarrow.csv.WriteOptions(False, quoting_style="none")
+    text, options = (
+        pa.BufferOutputStream(),
+        pyarrow.csv.WriteOptions(include_header=False, quoting_style="none"),
+    )
     pyarrow.csv.write_csv(table, text, options)
     return (",".join(table.column_names).encode() + b"\n") * is_first + bytes(text.getvalue())
 
