@@ -88,7 +88,7 @@ def history_in(
     batches = (batch_of(*each) for each in ahead)
     must_meet = len(datasets) > 1 and any(monitor.joins for monitor in rules.monitors)
     return History(
-        lambda _: in_order_of_time(batches) if must_meet else batches, pipeline.rules, since, until
+        lambda _: in_order_of_time(batches, progress) if must_meet else batches, pipeline.rules, since, until
     )
 
 

@@ -45,15 +45,16 @@ def capability(
     statistics.check_request(lsl, usl, 1 if n is None else n, confidence)
     if report:
         check_path(report, files)
-    with progress_bar() as bar:
-        streams = measurements([file_dataset(path) for path in files], file_options, n, say, bar)
     found: dict[str, Capability] = {}
     refused: dict[str, str] = {}
-    for name, values in streams.items():
-        try:
-            found[name] = statistics.capability(values, lsl=lsl, usl=usl, n=n or 1, confidence=confidence)
-        except ChartError as error:
-            refused[name] = f"{name!r}: {error}"
+    with progress_bar() as bar:
+        streams = measurements([file_dataset(path) for path in files], file_options, n, say, bar)
+        for done, (name, values) in enumerate(streams.items()):
+            bar(name, done / len(streams))
+            try:
+                found[name] = statistics.capability(values, lsl=lsl, usl=usl, n=n or 1, confidence=confidence)
+            except ChartError as error:
+                refused[name] = f"{name!r}: {error}"
     if not found:
         raise UserError(next(iter(refused.values()), f"{', '.join(files)}: there are no readings"))
     for line in refused.values():

@@ -146,11 +146,8 @@ class OfflineRun:
     def _as_one_log(self, read: Iterable[tuple[str, Readings]]) -> Iterator[Batch]:
         batches = (batch_of(*each) for each in read)
         has_peers = any(monitor.peers for monitor in self.pipeline.rules.monitors)
-        return (
-            in_order_of_time(batches)
-            if has_peers and len(self._datasets) > 1 and not self._is_live
-            else batches
-        )
+        must_meet = has_peers and len(self._datasets) > 1 and not self._is_live
+        return in_order_of_time(batches, self._progress) if must_meet else batches
 
     def _note(self, line: str) -> None:
         self.notes.append(line)

@@ -18,6 +18,7 @@ from streams.formats.columns import Readings
 from streams.formats.field import Field, joined
 from streams.pipeline.batch import Batch, Where
 from streams.pipeline.state.names import Names
+from streams.wording import Progress, no_progress
 
 #: Before and after every reading.
 EVER = 2**63 - 1
@@ -77,7 +78,7 @@ class Spool:
                 yield pickle.loads(cramjam.zstd.decompress(self._file.read(size)))
 
 
-def in_order_of_time(batches: Iterable[Batch]) -> Iterator[Batch]:
+def in_order_of_time(batches: Iterable[Batch], progress: Progress = no_progress) -> Iterator[Batch]:
     """Files that were read in turn as one log, so that streams which each have their own can meet."""
     names, count = Names(), 0
     origins: list[_Origin] = []
@@ -97,6 +98,7 @@ def in_order_of_time(batches: Iterable[Batch]) -> Iterator[Batch]:
                 at = np.flatnonzero(((clock := piece.clock) >= start) & (clock < end))
                 readings = piece.readings(names).take(at[np.argsort(clock[at], kind="stable")])
                 opens = np.diff(readings.records, prepend=-1) != 0
+                progress("putting the files together", min(record / count, 1))
                 yield _renumbered(readings, opens, record, origins)
                 record += int(np.count_nonzero(opens))
 

@@ -42,12 +42,11 @@ class TimeOrder:
             yield from self._piped(batches)
             return
         start = list(islice(batches, 2))
-        if len(start) > 1 and (
-            _is_far_out(np.concatenate([each.times for each in start])) or self._goes_back()
-        ):
+        times = np.concatenate([np.zeros(0, np.int64), *(each.times for each in start)])
+        if len(start) > 1 and (_is_far_out(times) or self._goes_back()):
             (whole, streams), count = _joined(chain(_emptying(start), batches)), 0
             for readings in self._sorted(whole, streams):
-                yield replace(readings, done=(count := count + len(readings)) / len(whole))
+                yield replace(readings, done=(count := count + len(readings)) / max(len(whole), 1))
             return
         reached = NO_TIME
         for readings in chain(_emptying(start), batches):
@@ -160,16 +159,14 @@ def _emptying(batches: list[Readings]) -> Iterator[Readings]:
 
 def _joined(batches: Iterator[Readings]) -> tuple[Readings, Ints]:
     """With the number of each reading's stream."""
-    numbers, parts, rejects = StreamNumbers(), [], []
-    contexts = []
+    numbers, parts, rejects, contexts = StreamNumbers(), [], [], []
     for each in batches:
         parts.append((numbers.of(each.streams), each.values, each.times, each.records))
         rejects += each.rejects
         contexts.append((each.context, len(each)))
     streams, values, times, records = map(np.concatenate, zip(*parts, strict=True))
-    return Readings(
-        Spans.of(numbers.numbers).take(streams), values, times, records, joined(contexts), rejects
-    ), streams
+    names = Spans.of(numbers.numbers).take(streams)
+    return Readings(names, values, times, records, joined(contexts), rejects), streams
 
 
 def _hold_repeated_hour(times: Ints, follows: Bools, at: int) -> bool:

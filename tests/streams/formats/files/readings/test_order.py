@@ -144,3 +144,23 @@ def test_files_with_other_values_for_the_same_times_name_their_streams(tmp_path,
 def test_downloads_that_overlap_stay_one_stream_though_a_value_was_corrected(tmp_path):
     rows = [(60 * i, i % 5) for i in range(60)]
     assert streams_of(tmp_path, early=[*rows[:39], (60 * 39, 9)], late=rows[10:]) == {"Value": 61}
+
+
+def test_a_large_file_that_is_out_of_order_and_has_no_reading_says_so(load):
+    with pytest.raises(UserError, match="no readings"):
+        load(
+            "time,value\n" + "".join(f"{START + 60 * minute},NA\n" for minute in range(900, 0, -1)), block=900
+        )
+
+
+def test_small_files_are_opened_once_and_tell_of_themselves_in_their_turn(tmp_path, monkeypatch):
+    paths, calls = [], []
+    monkeypatch.setattr("streams.offline.inputs.read", lambda *a, **k: calls.append(a[0]) or read(*a, **k))
+    for name, minutes in (("late", range(20, 40)), ("early", range(20))):
+        paths.append(str(tmp_path / name))
+        (tmp_path / name).write_text(wide(minutes))
+    notes = []
+    batches = Lookahead(list(map(file_dataset, paths)), FileOptions(), Wanted(), notes.append)
+    assert [name for name, _ in batches] == paths[::-1]
+    assert calls == paths
+    assert [note.partition(":")[0] for note in notes[1:]] == paths[::-1]
