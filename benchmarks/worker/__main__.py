@@ -10,8 +10,7 @@ MEASURES = [
     "bank",
     "peers",
     "machines",
-    "gathered",
-    "fleets",
+    "fleet",
     "arrays",
     "million",
     "latency",
@@ -23,13 +22,14 @@ MEASURES = [
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=MEASURES, default=MEASURES)
-    chosen = parser.parse_args().only
+    parser.add_argument("--streams", nargs="+", type=int, default=[1000], help="the sizes for `fleet`")
+    chosen = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         prompt_deletes = {"log.retention.check.interval.ms": 5000, "log.segment.delete.delay.ms": 1000}
         broker = Broker(folder, prompt_deletes, tuned=True)
         try:
-            bench = Bench(broker, folder)
-            for measure in chosen:
+            bench = Bench(broker, folder, chosen.streams)
+            for measure in chosen.only:
                 for name, figure, target in getattr(bench, measure)():
                     print(f"{name:<42}{figure}" + (f"   [target: {target}]" if target else ""), flush=True)
         finally:

@@ -30,6 +30,11 @@ class Running(NamedTuple):
     #: Only shiftwatch has one.
     app: App | None = None
 
+    @property
+    def peak_memory(self):
+        lines = Path(f"/proc/{self.process.pid}/status").read_text().splitlines()
+        return next(int(line.split()[1]) * 1024 for line in lines if line.startswith("VmHWM"))
+
     def speed(self, first, last):
         """Wait until it has done `last` readings. Those before `first` are its warm-up."""
 
@@ -59,13 +64,13 @@ def _watching(cluster, signals, pid, app=None):
 
 
 @contextmanager
-def shiftwatch(cluster, load, folder, auto=None, source_keys="", shared_budget=None):
+def shiftwatch(cluster, load, folder, auto=None, shared_budget=None):
     """Given the keys of an `auto` monitor, that charts the pumps, and the M and V charts only the markers.
 
     With `shared_budget`, that monitor has no budget of its own and takes this one from `[budget]`.
     """
     given, budget = f"baseline = {{ mean = {MEAN}, sd = {SD} }}", f"arl = {ARL}"
-    tables = source(load.topic, source_keys) + "[limits]\nstreams_per_partition = 300000\n"
+    tables = source(load.topic) + "[limits]\nstreams_per_partition = 300000\n"
     tables += monitor(given, 'streams = "marker/*"' if auto else "", budget=budget)
     if shared_budget:
         tables, budget = f'{tables}[budget]\nfalse_alarm_every = "{shared_budget}"\n', ""

@@ -7,11 +7,17 @@ readings its partition has had. Its signal tells how far a contestant has got, w
 import asyncio
 import itertools
 import json
+import math
+import re
+import struct
 import threading
 import time
+from typing import NamedTuple
 
 import numpy as np
 from aiokafka import AIOKafkaProducer
+from aiokafka.record.default_records import DefaultRecordBatchBuilder
+from crc32c import crc32c
 
 PARTITIONS = 4
 BATCH = 500
@@ -19,6 +25,8 @@ MEAN, SD = 4.2, 0.1
 #: Readings, ten sd high, that trip the chart.
 TRIP = 24
 TAGS = 10
+#: Places in a record batch's header.
+_CRC_AT, _TIMES_AT = 17, 27
 
 
 def message(stream, value, ts=1767225600000):
@@ -72,9 +80,12 @@ class Load:
     def _batch(self, records):
         batch = self._producer.create_batch()
         for key, value in records:
-            batch.append(key=key.encode(), value=value.encode(), timestamp=None)
+            batch.append(key=key and key.encode(), value=value.encode(), timestamp=None)
         batch.close()
         return batch
+
+    def _marker(self, name):
+        return name, message(name, MEAN + 10 * SD)
 
     async def _send(self, batches):
         sent = [
@@ -92,7 +103,7 @@ class Load:
                 self.sent += PARTITIONS * self._per_batch
                 if self._rounds % self._mark_every == 0:
                     names = [f"marker/{p}/{self.sent // PARTITIONS}" for p in range(PARTITIONS)]
-                    await self._send([self._batch([(n, message(n, MEAN + 10 * SD))] * TRIP) for n in names])
+                    await self._send([self._batch([self._marker(name)] * TRIP) for name in names])
 
         self._run(rounds())
         return self.sent
@@ -110,39 +121,70 @@ class Load:
 
 
 class Machines(Load):
-    """Assets of `TAGS` tags that follow a wandering load. Times must rise, so every batch is made afresh.
+    """Assets of `TAGS` tags that follow a wandering load, each tag once a second.
 
-    Messages are keyed and placed by asset, or else by tag.
+    Messages are keyed and placed by asset, or else by tag. Times must rise, so no batch can be sent twice.
+    Each is a copy of a pattern, with new digits written over its values and times.
     """
 
     def __init__(self, cluster, streams, by_asset=True, **shape):
+        if streams % 1000:
+            raise ValueError(f"the streams must be a multiple of 1,000, not {streams}")
         self._by_asset = by_asset
         super().__init__(cluster, streams, **shape)
 
     def _make_feeds(self, per_message, stock):
-        return [self._feed(self._records(partition)) for partition in range(PARTITIONS)]
+        return [map(_Built, machine_batches(self.streams, p, self._by_asset)) for p in range(PARTITIONS)]
 
-    def _feed(self, records):
-        while True:
-            batch = self._producer.create_batch()
-            for key, value in itertools.islice(records, BATCH):
-                batch.append(key=key, value=value, timestamp=None)
-            batch.close()
-            yield batch
+    def _marker(self, name):
+        """It must go the way of the readings. One with no key goes through the repartition topic."""
+        return name if self._by_asset else None, message(name, MEAN + 10 * SD)
 
-    def _records(self, partition):
-        numbers = np.arange(self.streams)
-        own = numbers[(numbers // TAGS if self._by_asset else numbers) % PARTITIONS == partition]
-        names = [f"pump-{number // TAGS}/t{number % TAGS}".encode() for number in own.tolist()]
-        keys = [name.partition(b"/")[0] if self._by_asset else name for name in names]
-        weather, noise = np.random.default_rng(0), np.random.default_rng(1 + partition)
-        loads = weather.standard_normal(self.streams // TAGS)
-        for tick in itertools.count():
-            loads = 0.98 * loads + 0.2 * weather.standard_normal(len(loads))
-            # So little of `SD` that the peer's fixed limits stay quiet too.
-            values = MEAN + SD * (0.2 * loads[own // TAGS] + 0.04 * noise.standard_normal(len(own)))
-            form = b'{"sensor":"%%s","value":%%.5f,"ts":%d}' % (1767225600000 + 1000 * tick)
-            yield from zip(keys, map(form.__mod__, zip(names, values.tolist(), strict=True)), strict=True)
+
+class _Built(NamedTuple):
+    """As much of aiokafka's BatchBuilder as its producer uses."""
+
+    data: bytes
+
+    def _build(self):
+        return self.data
+
+    def record_count(self):
+        return BATCH
+
+    def closed(self):
+        return True
+
+
+def machine_batches(streams, partition, by_asset):
+    """One partition's record batches, without end."""
+    numbers = np.arange(streams)
+    own = numbers[(numbers // TAGS if by_asset else numbers) % PARTITIONS == partition]
+    ticks = math.lcm(len(own), BATCH) // len(own)
+    names = [f"pump-{number // TAGS}/t{number % TAGS}".encode() for number in own.tolist()] * ticks
+    form, batches = b'{"sensor":"%s","value":#.#####,"ts":@@@@@@@@@@000}', []
+    for first in range(0, len(names), BATCH):
+        builder = DefaultRecordBatchBuilder(2, 0, False, -1, -1, -1, 1 << 20)
+        for offset, name in enumerate(names[first : first + BATCH]):
+            builder.append(offset, 0, name.partition(b"/")[0] if by_asset else name, form % name, [])
+        batches.append(bytes(builder.build()))
+    data, bounds = bytearray().join(batches), list(itertools.accumulate(map(len, batches), initial=0))
+    places = np.array([found.start() for found in re.finditer(rb"#\.#####", data)]).reshape(ticks, len(own))
+    # The ten bytes from each place in the data, and so on, as one item.
+    tens, fives, ones = (np.ndarray(len(data) - size, f"S{size}", data, strides=1) for size in (10, 5, 1))
+    digits = np.array([b"%05d" % number for number in range(100_000)])
+    weather, noise = np.random.default_rng(0), np.random.default_rng(1 + partition)
+    loads = weather.standard_normal(streams // TAGS)
+    for tick, at in enumerate(itertools.cycle(places)):
+        loads = 0.98 * loads + 0.2 * weather.standard_normal(len(loads))
+        # So little of `SD` that the peer's fixed limits stay quiet too.
+        values = MEAN + SD * (0.2 * loads[own // TAGS] + 0.04 * noise.standard_normal(len(own)))
+        ones[at], fives[at + 2] = b"%d" % MEAN, digits[np.rint((values - int(MEAN)) * 1e5).astype(int)]
+        tens[at + len('#.#####,"ts":')] = b"%d" % (1767225600 + tick)
+        for start, end in itertools.pairwise(bounds) if (tick + 1) % ticks == 0 else ():
+            struct.pack_into(">qq", data, start + _TIMES_AT, *[int(time.time() * 1000)] * 2)
+            struct.pack_into(">I", data, start + _CRC_AT, crc32c(data[start + _CRC_AT + 4 : end]))
+            yield bytes(data[start:end])
 
 
 class Listener(threading.Thread):

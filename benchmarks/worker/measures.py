@@ -6,13 +6,13 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from confluent_kafka import TopicPartition
 
 import monitors
 from benchmarks.worker.contestants import ARL, kafka_streams, shiftwatch, textbook_faust
+from benchmarks.worker.fleet import from_first_reading
 from benchmarks.worker.load import MEAN, PARTITIONS, SD, TRIP, Load, Machines, message
 from monitors.bank import Bank
 from monitors.baseline.plain import Given
@@ -22,8 +22,8 @@ WARM_UP, BACKLOG = 6_000_000, 24_000_000
 
 
 class Bench:
-    def __init__(self, cluster, folder):
-        self.cluster, self.folder = cluster, folder
+    def __init__(self, cluster, folder, fleets):
+        self.cluster, self.folder, self.fleets = cluster, folder, fleets
         self._plain = None
 
     def race(self, contestants, first=WARM_UP, last=BACKLOG, kind=Load, **shape):
@@ -55,32 +55,20 @@ class Bench:
         yield "textbook Faust agent", _times(textbook, ours), "200x"
 
     def machines(self, first=4_000_000, last=12_000_000):
-        """Past the baselines, on assets of 10 tags that are keyed by asset."""
+        """Past the baselines, on assets of 10 tags that are keyed by asset, and then by tag."""
         contestants = [kafka_streams, shiftwatch, _auto(), _as_init_writes()]
         results = self.race(contestants, first, last, Machines, streams=1000)
-        java, cusum, auto, initial = (speed for speed, _ in results)
+        results += self.race([_as_init_writes()], first, last, Machines, streams=1000, by_asset=False)
+        java, cusum, auto, initial, by_tag = (speed for speed, _ in results)
         yield "Kafka Streams, 100 assets", _beside(java, java), ""
         yield "  the same CUSUM (mv)", _beside(cusum, java), "2x, aim 4x"
-        yield "  auto alone", _beside(auto, java), "3x, aim 5x"
-        yield "  the config that init writes", _beside(initial, java), "2x"
+        yield "  auto alone", _beside(auto, java), "4x"
+        yield "  the config that init writes", _beside(initial, java), "3x"
+        yield "  the same keyed by tag", _beside(by_tag, java), "2x"
 
-    def gathered(self):
-        """The same assets keyed by tag, so that every reading goes through the repartition topic."""
-        # A marker must go the way of the readings. Forwarding runs ahead, so there is no warm-up.
-        gathered = _as_init_writes(source_keys="repartition = true")
-        ((speed, _),) = self.race([gathered], 0, 12_000_000, Machines, streams=1000, by_asset=False)
-        yield "init's config keyed by tag, with learning", _times(speed), ""
-
-    def fleets(self):
-        """Baselines of 100 readings keep the backlog short."""
-        contestants = {"auto": _auto(learn=100), "explained": _auto('explained_by = "*"', learn=100)}
-        small, large = (
-            self.race(contestants.values(), first, first + 12_000_000, Machines, streams=streams)
-            for streams, first in ((10_000, 4_000_000), (100_000, 13_000_000))
-        )
-        for name, (few, less), (many, more) in zip(contestants, small, large, strict=True):
-            yield f"{name}, 10,000 and 100,000 streams", f"{few.cpu:.3g} and {many.cpu:.3g} µs CPU", "alike"
-            yield "  memory a stream", f"{(more - less) / 90_000:.0f} bytes", "at most 4,096"
+    def fleet(self):
+        for streams in self.fleets:
+            yield from from_first_reading(self.cluster, self.folder, _as_init_writes(), streams)
 
     def arrays(self):
         ((speed, _),) = self.race([shiftwatch], per_message=50)
@@ -127,7 +115,7 @@ class Bench:
                     scrapes.append(_wall(lambda: worker.get("/metrics")))
                 during = (total - timed) / (time.monotonic() - began) * speed.wall / 1e6
                 running.app.drain(load.topic)
-                size, peak = running.process.memory_info().rss - small, _peak(running.process) - small
+                size, peak = running.process.memory_info().rss - small, running.peak_memory - small
         self.cluster.delete_topic(load.topic)
         yield "1,000,000 streams", f"{_times(speed)}: {plain.cpu / speed.cpu:.2f} of the speed", "0.33"
         yield "  memory a stream", f"{size / 1e6:.0f} bytes, {peak / 1e6:.0f} at the peak", "under 1,000"
@@ -220,12 +208,12 @@ class Bench:
         yield "  committed offset behind", f"at most {behind.max() / rate:.1f} s", "keeps up"
 
 
-def _auto(keys="", learn=1000, **options):
-    return partial(shiftwatch, auto=f"baseline.learn = {learn}\n{keys}", **options)
+def _auto(keys="", **options):
+    return partial(shiftwatch, auto=f"baseline.learn = 1000\n{keys}", **options)
 
 
-def _as_init_writes(**options):
-    return _auto('explained_by = "*"', shared_budget="30d", **options)
+def _as_init_writes():
+    return _auto('explained_by = "*"', shared_budget="30d")
 
 
 def _beside(speed, peer):
@@ -259,8 +247,3 @@ def _wall(work):
     began = time.monotonic()
     work()
     return time.monotonic() - began
-
-
-def _peak(process):
-    lines = Path(f"/proc/{process.pid}/status").read_text().splitlines()
-    return next(int(line.split()[1]) * 1024 for line in lines if line.startswith("VmHWM"))
