@@ -197,12 +197,12 @@ class Listener(threading.Thread):
         self.marks = []
         self._consumer, self._cpu = cluster.consumer(**{"fetch.wait.max.ms": 100}), cpu
         self._consumer.assign(cluster.beginning(topic))
-        self._progress, self._stopped = [0] * PARTITIONS, False
+        self._spacing, self._stopped = 0, False
         self.start()
 
     @property
     def progress(self):
-        return sum(self._progress)
+        return self.marks[-1][0] if self.marks else 0
 
     def run(self):
         for record in itertools.takewhile(
@@ -211,9 +211,9 @@ class Listener(threading.Thread):
             if record is not None and not record.error():
                 stream = json.loads(record.value())["stream"]
                 if stream.startswith("marker/") and stream not in self.heard:
-                    partition, count = map(int, stream.split("/")[1:])
-                    self._progress[partition] = count
-                    self.marks.append((self.progress, time.monotonic(), self._cpu()))
+                    # They are counted, since those that are repartitioned can overtake one another.
+                    self._spacing = math.gcd(self._spacing, int(stream.split("/")[2]))
+                    self.marks.append(((len(self.marks) + 1) * self._spacing, time.monotonic(), self._cpu()))
                 self.heard.setdefault(stream, time.monotonic())
         self._consumer.close()
 

@@ -118,4 +118,15 @@ def _sections(sections: Iterator[Plain], blocks_of: BlocksOf) -> Iterator[Plain]
         yield from journals.in_blocks(held)
 
 
-STEP = Step(_sections, lambda action: _configured(action) if action["type"] == "configure" else action)
+def _forwarded(record: Plain, routes: list[Plain]) -> list[Plain]:
+    """It had a name and fields for each reading, and whole columns: position, arrival, time and value."""
+    positions, arrivals, times, bits = np.frombuffer(record.get("columns", b""), "<i8").reshape(4, -1)
+    wholes = (np.arange(len(bits)), positions >> 20, positions & 0xFFFFF, arrivals, times)
+    columns = [[int(each[0]), 8, np.diff(each).astype("<i8").tobytes()] for each in wholes if len(each)]
+    context = {name: [values, columns[0]] for name, values in record.get("context", {}).items() if values}
+    return [record | {"values": bits.tobytes(), "columns": columns, "context": context}]
+
+
+STEP = Step(
+    _sections, lambda action: _configured(action) if action["type"] == "configure" else action, _forwarded
+)

@@ -21,6 +21,8 @@ class Remote(NamedTuple):
 
     route: Route
     readings: Readings
+    #: Its stream's number in the sender's `Names`.
+    keys: Ints
     #: A hash of the stream or asset that it is to be with, which picks its partition.
     homes: Ints
     #: Whether it is needed on that partition, and whether it is needed on every other too.
@@ -51,13 +53,13 @@ def route(batch: Batch, flow: Flow, loose: Bools | None, runners: Iterable[Monit
     for way, own in by_route.items():
         if way.gathers == "never" and not loose.any():
             continue
-        leaving: Bools = loose[flow.records] | (way.gathers == "always")
+        leaving: Bools = loose.take(flow.records) | (way.gathers == "always")
         if way.gathers == "unless_keyed" and not leaving.all():
             leaving |= _strays(batch.record_keys, flow, own[0])
         if leaving.any():
             routed.local[way] = ~leaving
             routed.remote.append(
-                Remote(way, batch.readings, _stream_hashes(way, batch.readings.streams), leaving)
+                Remote(way, batch.readings, flow.keys, _stream_hashes(own[0], flow.keys), leaving)
                 if way.by == "stream"
                 else _by_asset(batch.readings, flow, leaving, own)
             )
@@ -74,41 +76,40 @@ def reading_keys(runner: MonitorRunner, rows: Ints) -> Ints:
 
 def homes_of(runner: MonitorRunner, rows: Ints) -> Ints:
     """As `Remote.homes`, for the readings of some of a runner's streams."""
-    way, keys = runner.resolved.route, reading_keys(runner, rows)
-    if way.by == "stream":
-        return _stream_hashes(way, runner.assets.names.spans(keys))
-    return _hashes(runner, runner.peer_groups.known(keys) if runner.peer_groups else runner.home(keys))
+    keys = reading_keys(runner, rows)
+    if runner.resolved.route.by == "stream":
+        return _stream_hashes(runner, keys)
+    return runner.assets.names.hashes(
+        runner.peer_groups.known(keys) if runner.peer_groups else runner.home(keys)
+    )
 
 
 def _strays(keys: Spans, flow: Flow, runner: MonitorRunner) -> Bools:
     """Readings whose key is not their asset. A stream that is its own asset has its drivers elsewhere."""
-    keys = Spans(keys.data, np.maximum(keys.start, 0), np.where(keys.start < 0, 0, keys.end))
+    if keys.start.min() < 0:
+        keys = Spans(keys.data, np.maximum(keys.start, 0), np.where(keys.start < 0, 0, keys.end))
     homes = runner.home(flow.keys)
-    strays: Bools = (hashes_of(keys)[flow.records] != _hashes(runner, homes)) | (homes == flow.keys)
-    return strays
+    strays: Bools = hashes_of(keys).take(flow.records) != runner.assets.names.hashes(homes)
+    return strays | (homes == flow.keys)
 
 
-def _stream_hashes(way: Route, streams: Spans) -> Ints:
-    if way.components:
-        streams = Spans.of(_owner(streams[i] or b"", way.components) for i in range(len(streams)))
-    return hashes_of(streams)
+def _stream_hashes(runner: MonitorRunner, keys: Ints) -> Ints:
+    names, components = runner.assets.names, runner.resolved.route.components
+    if not components:
+        return names.hashes(keys)
+    distinct, which = np.unique(keys, return_inverse=True)
+    return hashes_of(Spans.of(_owner(name, components) for name in names.texts(distinct)))[which]
 
 
 def _by_asset(readings: Readings, flow: Flow, leaving: Bools, runners: list[MonitorRunner]) -> Remote:
     needed, shared, first = np.zeros(len(flow), np.bool_), np.zeros(len(flow), np.bool_), runners[0]
     for runner in runners:
         needed |= runner.needs(flow.keys)
-        if runner.join:
+        if runner.join and runner.monitor.joined:
             shared |= runner.join.shared(flow.keys)
-    homes = _hashes(first, first.homes(flow))
-    return Remote(
-        first.resolved.route, readings, homes, needed & leaving, shared & leaving if shared.any() else None
-    )
+    homes, copied = first.assets.names.hashes(first.homes(flow)), shared & leaving if shared.any() else None
+    return Remote(first.resolved.route, readings, flow.keys, homes, needed & leaving, copied)
 
 
 def _owner(name: bytes, components: tuple[str, ...]) -> bytes:
     return b"" if name.decode() in components else split(name, components)[0]
-
-
-def _hashes(runner: MonitorRunner, keys: Ints) -> Ints:
-    return hashes_of(runner.assets.names.spans(keys))

@@ -25,9 +25,11 @@ def forward(
         own = marks if each.route.by == "asset" else None
         if own and each is not merged[-1]:  # a mark speaks for every route, so only the last has the new one
             own = (own[0], own[0])
-        packer, targets = Packer(origin, records, each.readings), each.homes % partitions
+        packer = Packer(origin, records, each)
+        # As `%` gives, which numpy takes several times as long over.
+        targets = (each.homes - each.homes // partitions * partitions).astype(np.min_scalar_type(partitions))
         for target in range(partitions):
             home = each.needed & (targets == target)
             if len(at := np.flatnonzero(home if each.shared is None else home | each.shared)):
-                packed[target] += packer.pack(at, each.route, None if each.shared is None else ~home, own)
+                packed[target] += packer.pack(at, None if each.shared is None else ~home, own)
     return dict(packed)

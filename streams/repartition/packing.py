@@ -10,13 +10,14 @@ import numpy as np
 from monitors.arrays import Bools, Ints
 from streams.config.resolved import Route
 from streams.errors import UserError
-from streams.formats.columns import Readings, Records, Spans, Wanted
+from streams.formats.columns import Readings, Records, Wanted
 from streams.formats.field import Field, Scalar
 from streams.formats.messages.rejects import MAX_NAME_BYTES
 from streams.kafka.pages import PAGE_BYTES
 from streams.migrate import upgrade
 from streams.migrate.version import FORMAT
 from streams.pipeline.batch import Batch, Forwarded, Origin, Watermark
+from streams.pipeline.routing import Remote
 from streams.pipeline.state.names import pack, unpack
 from streams.pipeline.state.parcels import Piece
 
@@ -25,10 +26,32 @@ _PLACE_BITS = 20
 _MARK = b"\xffSW"
 #: Longer than any recipe name that is accepted.
 _LONGEST_CONTEXT = MAX_NAME_BYTES + 1
-#: Many readings can share one long field, which a repartition record repeats for each.
-_MOST_WITH_CONTEXT = 8192
+#: More readings would seldom fit in a record. Nor would more values of a field, which may be long.
+_MOST, _MOST_VALUES = 45_000, 8192
 #: What `unwrap` raises for a record that shiftwatch did not write.
-NOT_OURS = (ValueError, msgspec.DecodeError, cramjam.DecompressionError)
+NOT_OURS = (ValueError, TypeError, IndexError, OverflowError, msgspec.DecodeError, cramjam.DecompressionError)
+
+
+class _Steps(msgspec.Struct, array_like=True):
+    """Whole numbers as the first and their differences, which are little-endian and `width` bytes each."""
+
+    first: int
+    width: int
+    steps: bytes
+
+    @classmethod
+    def of(cls, column: Ints) -> "_Steps":
+        steps = column[1:] - column[:-1]
+        reach = max(int(steps.max(initial=0)), -int(steps.min(initial=0)))
+        width = next((width for width in (1, 2, 4) if reach < 1 << 8 * width - 1), 8)
+        return cls(int(column[0]), width, steps.astype(f"<i{width}").tobytes() if reach else b"")
+
+    def column(self, count: int) -> Ints:
+        column = np.full(count, self.first, np.int64)
+        if self.steps:
+            column[1:] = np.frombuffer(self.steps, f"<i{self.width}").reshape(count - 1)
+            column.cumsum(out=column)
+        return column
 
 
 class RepartitionRecord(msgspec.Struct):
@@ -39,9 +62,12 @@ class RepartitionRecord(msgspec.Struct):
     topic_id: str
     name_lengths: bytes = b""
     names: bytes = b""
-    #: Little-endian int64 columns: position, arrival, time, and the bits of the value.
-    columns: bytes = b""
-    context: dict[str, list[Scalar]] = {}
+    #: Little-endian float64.
+    values: bytes = b""
+    #: Each reading's stream among the names, its record's offset, its place in that, arrival and time.
+    columns: list[_Steps] = []
+    #: As a `Field` has them.
+    context: dict[str, tuple[list[Scalar], _Steps]] = {}
     #: The readings are for the monitors that have this route.
     route: Route | None = None
     #: A byte for each reading, or none: 1 if it is a guest.
@@ -55,43 +81,58 @@ def wrap(record: RepartitionRecord) -> bytes:
 
 
 class Packer:
-    """Makes repartition records of some of `readings`. `origin` is their topic, partition and topic id."""
+    """Makes repartition records of `remote` readings. `origin` is their topic, partition and topic id."""
 
-    def __init__(self, origin: tuple[str, int, str], records: Records, readings: Readings) -> None:
-        self._origin, self._readings = origin, readings
-        self._context = {name: sent for name, sent in readings.context.items() if not sent.absent.all()}
-        places = np.arange(len(readings)) - np.searchsorted(readings.records, readings.records)
-        positions = (records.offsets[readings.records] << _PLACE_BITS) + places
-        self._columns = np.stack(
-            [positions, records.times[readings.records], readings.times, readings.values.view(np.int64)]
-        )
+    def __init__(self, origin: tuple[str, int, str], records: Records, remote: Remote) -> None:
+        self._origin, self._records, self._remote = origin, records, remote
+        context = remote.readings.context
+        self._context = {name: sent for name, sent in context.items() if not sent.absent.all()}
+        varied = any(len(field.values) > _MOST_VALUES for field in self._context.values())
+        self._most = _MOST_VALUES if varied else _MOST
+        #: Each reading's place in its record, unless all are the first.
+        self._places: Ints | None = None
+        if (later := remote.readings.records[1:] == remote.readings.records[:-1]).any():
+            numbers = np.arange(len(remote.readings))
+            self._places = numbers - np.maximum.accumulate(numbers * ~np.append(False, later))
+        self._of_key = np.empty(remote.keys.max(initial=0) + 1, np.int64)
 
     def pack(
-        self,
-        at: Ints,
-        route: Route,
-        guests: Bools | None,
-        marks: tuple[Watermark, Watermark] | None,
+        self, at: Ints, guests: Bools | None, marks: tuple[Watermark, Watermark] | None
     ) -> Iterator[bytes]:
         """Records for one partition. `marks` say how far the source had got, before and after."""
-        readings = self._readings
-        if len(at) <= _MOST_WITH_CONTEXT or not self._context:
-            record = RepartitionRecord(
-                *self._origin,
-                *pack(readings.streams.take(at)),
-                self._columns[:, at].astype("<i8").tobytes(),
-                {name: _clipped(list(values.take(at))) for name, values in self._context.items()},
-                route,
-                b"" if guests is None or not guests[at].any() else guests[at].tobytes(),
-                marks and marks[1],
-            )
-            if len(data := wrap(record)) <= PAGE_BYTES:
+        if len(at) <= self._most:
+            data = wrap(self._record(at, guests, marks and marks[1]))
+            if len(data) <= PAGE_BYTES:
                 yield data
                 return
-        middle = len(at) // 2
-        cut = int(np.searchsorted(readings.records[at], readings.records[at[middle]])) or middle
-        yield from self.pack(at[:cut], route, guests, marks and (marks[0], marks[0]))
-        yield from self.pack(at[cut:], route, guests, marks)
+        records, middle = self._remote.readings.records[at], len(at) // 2
+        cut = int(np.searchsorted(records, records[middle])) or middle
+        yield from self.pack(at[:cut], guests, marks and (marks[0], marks[0]))
+        yield from self.pack(at[cut:], guests, marks)
+
+    def _record(self, at: Ints, guests: Bools | None, mark: Watermark | None) -> RepartitionRecord:
+        readings, keys, numbers = self._remote.readings, self._remote.keys.take(at), np.arange(len(at))
+        self._of_key[keys] = numbers
+        named = np.flatnonzero(self._of_key.take(keys) == numbers)  # one reading of each stream
+        self._of_key[keys[named]] = numbers[: len(named)]
+        records = readings.records.take(at)
+        columns = (
+            self._of_key.take(keys),
+            self._records.offsets.take(records),
+            np.zeros(len(at), np.int64) if self._places is None else self._places.take(at),
+            self._records.times.take(records),
+            readings.times.take(at),
+        )
+        return RepartitionRecord(
+            *self._origin,
+            *pack(readings.streams.take(at[named])),
+            readings.values.take(at).astype("<f8", copy=False).tobytes(),
+            [_Steps.of(column) for column in columns],
+            {name: _sent(field.take(at)) for name, field in self._context.items()},
+            self._remote.route,
+            b"" if guests is None or not guests[at].any() else guests[at].tobytes(),
+            mark,
+        )
 
 
 def unwrap(
@@ -114,16 +155,16 @@ def unwrap(
 
 
 def _batch(record: RepartitionRecord, taken: dict[str, int], wanted: Wanted) -> Batch:
-    names = unpack(record.name_lengths, record.names)
-    columns = np.frombuffer(record.columns, "<i8").reshape(4, len(names))
-    first = _first_new(record, columns[0], taken)
-    positions, arrivals, times, bits = columns[:, first:].astype(np.int64)
-    context = {
-        name: Field.of(record.context.get(name, [None] * len(names))[first:]) for name in wanted.context
-    }
-    guests = np.frombuffer(record.guests, np.uint8).reshape(len(names))[first:] > 0 if record.guests else None
-    streams: Spans = names.take(slice(first, None))
-    readings = Readings(streams, bits.view(np.float64), times, positions >> _PLACE_BITS, context)
+    values = np.frombuffer(record.values, "<f8")
+    count = len(values)
+    columns = [each.column(count) for each in record.columns] if count else [np.zeros(0, np.int64)] * 5
+    first = _first_new(record, (columns[1] << _PLACE_BITS) + columns[2], taken)
+    which, offsets, _, arrivals, times = (column[first:] for column in columns)
+    sent = {name: Field(own, at.column(count)[first:]) for name, (own, at) in record.context.items()}
+    context = {name: sent.get(name) or Field.lacking(count - first) for name in wanted.context}
+    guests = np.frombuffer(record.guests, np.uint8).reshape(count)[first:] > 0 if record.guests else None
+    streams = unpack(record.name_lengths, record.names).take(which)
+    readings = Readings(streams, values[first:].astype(np.float64), times, offsets, context)
     forwarded = Forwarded(record.topic, record.route, record.mark, record.piece)
     return Batch(readings, Origin(record.topic, record.partition), arrivals, forwarded, guests)
 
@@ -139,5 +180,6 @@ def _first_new(record: RepartitionRecord, positions: Ints, taken: dict[str, int]
     return int(np.searchsorted(positions, last, side="right"))
 
 
-def _clipped(values: list[Scalar]) -> list[Scalar]:
-    return [value[:_LONGEST_CONTEXT] if isinstance(value, str) else value for value in values]
+def _sent(field: Field) -> tuple[list[Scalar], _Steps]:
+    values = [value[:_LONGEST_CONTEXT] if isinstance(value, str) else value for value in field.values]
+    return values, _Steps.of(field.places)

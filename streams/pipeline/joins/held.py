@@ -3,7 +3,8 @@
 from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import asdict, replace
-from typing import Any
+from itertools import compress, pairwise
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
@@ -28,57 +29,82 @@ class StoredReadings(msgspec.Struct, frozen=True):
     ranges: list[tuple[int, int, Where]]
 
 
+class Run(NamedTuple):
+    """Some readings that came together. `stamp` is the owner's, and `earliest` is their least time."""
+
+    readings: Flow
+    ranges: list[_Range]
+    stamp: int
+    earliest: int
+
+    def take(self, at: Ints) -> "Run":
+        readings, ranges = self.readings.take(at), self.ranges
+        if len(ranges) > 1:
+            firsts = np.searchsorted(readings.records, [start for start, _, _ in ranges])
+            ranges = list(compress(ranges, firsts < np.append(firsts[1:], len(at))))
+        return Run(readings, ranges, self.stamp, _earliest(readings))
+
+
 class Held:
-    """`readings` are in the order in which they came, each with one of `stamps`, which is the owner's."""
+    """`runs` are in the order in which they came. A batch costs only what it adds and what it sets free."""
 
     def __init__(self, names: Names) -> None:
         self._names = names
-        self.readings: Flow | None = None
-        self.stamps = np.zeros(0, np.int64)
-        self._ranges: list[_Range] = []
+        self.runs: list[Run] = []
 
     def __len__(self) -> int:
-        return len(self.stamps)
+        return sum(len(run.readings) for run in list(self.runs))
 
-    def add(self, new: Flow, stamp: int = 0) -> Flow:
-        """Hold `new` too, and return all that are held."""
-        old = self.readings
-        if old is not None and not len(new):
-            return old
-        start = 0 if old is None else int(old.records[-1]) + 1
+    @property
+    def readings(self) -> Flow | None:
+        """All of them as one."""
+        return _joined(self.runs).readings if self.runs else None
+
+    def add(self, new: Flow, stamp: int = 0) -> None:
+        if not len(new):
+            return
+        start = int(self.runs[-1].readings.records[-1]) + 1 if self.runs else 0
         # A file's rows keep their numbers, which stand in for times that it lacks.
-        shift = max(start - int(new.records[0]), 0) if len(new) else 0
-        self._ranges = [*self._ranges, (start, shift, new.where)]
-        new = replace(new, records=new.records + shift, where=_lookup(self._ranges))
-        if new.guests is None:
-            new = replace(new, guests=np.zeros(len(new), np.bool_))
-        self.readings = new if old is None else _joined(old, new)
-        self.stamps = np.concatenate([self.stamps, np.full(len(new), stamp)])
-        return self.readings
+        shift = max(start - int(new.records[0]), 0)
+        guests = np.zeros(len(new), np.bool_) if new.guests is None else new.guests
+        ranges = [(start, shift, new.where)]
+        new = replace(new, records=new.records + shift, guests=guests, where=_lookup(ranges))
+        self.runs.append(Run(new, ranges, stamp, _earliest(new)))
+
+    def together(self) -> Flow:
+        """Make one run of them all, for `release`. There must be some."""
+        self.runs = [_joined(self.runs)]
+        return self.runs[0].readings
 
     def release(self, order: Ints) -> Flow:
-        """Give up the readings at these places, in this order."""
-        assert self.readings is not None
-        readings, staying = self.readings, np.ones(len(self), np.bool_)
+        """Give up the readings at these places of the one run, in this order."""
+        (run,) = self.runs
+        staying = np.ones(len(run.readings), np.bool_)
         staying[order] = False
-        left = np.flatnonzero(staying)
-        self.stamps = self.stamps[left]
-        if not len(left):
-            self.readings, self._ranges = None, []
-        elif len(order):
-            starts = np.array([start for start, _, _ in self._ranges])
-            firsts = np.searchsorted(readings.records[left], starts)
-            used = firsts < np.append(firsts[1:], len(left))
-            self._ranges = [each for each, keep in zip(self._ranges, used.tolist(), strict=True) if keep]
-            self.readings = replace(readings.take(left), where=_lookup(self._ranges))
-        return readings.take(order)
+        self.runs = [run.take(np.flatnonzero(staying))] if len(order) < len(staying) else []
+        return run.readings.take(order)
+
+    def release_before(self, limits: list[int]) -> Flow:
+        """Give up the readings that are earlier than their run's limit, as they came. There must be a run."""
+        going, staying = [], []
+        for run, limit in zip(self.runs, limits, strict=True):
+            if run.earliest >= limit:
+                staying.append(run)
+            elif (free := run.readings.times < limit).all():
+                going.append(run)
+            else:
+                going.append(run.take(np.flatnonzero(free)))
+                staying.append(run.take(np.flatnonzero(~free)))
+        self.runs = staying
+        return _joined(going).readings if going else staying[0].readings.take(np.zeros(0, np.int64))
 
     def save(self) -> StoredReadings | None:
-        if (held := self.readings) is None:
+        if not self.runs:
             return None
+        held, spans, _, _ = _joined(self.runs)
         ranges: list[tuple[int, int, Where]] = []
-        ends = [*(start for start, _, _ in self._ranges[1:]), int(held.records[-1]) + 1]
-        for (start, shift, where), end in zip(self._ranges, ends, strict=True):
+        ends = [*(start for start, _, _ in spans[1:]), int(held.records[-1]) + 1]
+        for (start, shift, where), end in zip(spans, ends, strict=True):
             if isinstance(where, Origin):
                 ranges.append((start, shift, asdict(where)))
             else:
@@ -92,7 +118,7 @@ class Held:
             held.records,
             *clocks,
             held.guests,
-            self.stamps,
+            np.repeat([run.stamp for run in self.runs], [len(run.readings) for run in self.runs]),
         ]
         stacked = np.stack(columns).astype("<i8").tobytes()
         context = {name: list(field) for name, field in held.context.items()}
@@ -100,28 +126,32 @@ class Held:
 
     def load(self, stored: StoredReadings | None, fields: tuple[str, ...]) -> None:
         """Hold these instead. `fields` are those of their messages that are now wanted."""
-        self.readings, self.stamps, self._ranges = None, self.stamps[:0], []
+        self.runs = []
         if stored is None:
             return
         keys = self._names.ids(unpack(stored.name_lengths, stored.names))
         columns = np.frombuffer(stored.columns, "<i8").reshape(7, len(keys)).astype(np.int64)
-        bits, times, records, arrivals, clock, guests, self.stamps = columns
+        bits, times, records, arrivals, clock, guests, stamps = columns
+        ranges: list[_Range] = []
         for start, shift, where in stored.ranges:
             origin = Origin(str(where["topic"]), int(where["partition"])) if shift >= 0 else _always(where)
-            self._ranges.append((start, max(shift, 0), origin))
+            ranges.append((start, max(shift, 0), origin))
         context = {name: Field.of(stored.context.get(name, [None] * len(keys))) for name in fields}
         dated = clock[0] >= 0
-        self.readings = Flow(
+        readings = Flow(
             keys,
             bits.view(np.float64),
             times,
             records,
-            _lookup(self._ranges),
+            _lookup(ranges),
             context,
             arrivals if dated else None,
             clock if dated else None,
             guests > 0,
         )
+        whole, cuts = Run(readings, ranges, 0, 0), np.flatnonzero(np.diff(stamps)) + 1
+        for start, end in pairwise([0, *cuts.tolist(), len(stamps)]):
+            self.runs.append(whole.take(np.arange(start, end))._replace(stamp=int(stamps[start])))
 
 
 def _always(where: Where) -> Callable[[int], Where]:
@@ -136,11 +166,19 @@ def _lookup(ranges: list[_Range]) -> Callable[[int], Where]:
     return where
 
 
-def _joined(old: Flow, new: Flow) -> Flow:
-    names = ("keys", "values", "times", "records", "arrivals", "clock", "guests")
+def _earliest(readings: Flow) -> int:
+    return int(readings.times.min())
+
+
+def _joined(runs: list[Run]) -> Run:
+    if len(runs) == 1:
+        return runs[0]
+    flows, ranges = [run.readings for run in runs], [each for run in runs for each in run.ranges]
     columns: dict[str, Any] = {
-        name: np.concatenate([getattr(old, name), getattr(new, name)])
-        for name in names
-        if getattr(new, name) is not None
+        name: np.concatenate([getattr(flow, name) for flow in flows])
+        for name in ("keys", "values", "times", "records", "arrivals", "clock", "guests")
+        if getattr(flows[-1], name) is not None
     }
-    return replace(new, context=joined([(each.context, len(each)) for each in (old, new)]), **columns)
+    context = joined([(flow.context, len(flow)) for flow in flows])
+    readings = replace(flows[-1], context=context, where=_lookup(ranges), **columns)
+    return Run(readings, ranges, runs[-1].stamp, min(run.earliest for run in runs))

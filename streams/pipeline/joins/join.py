@@ -56,12 +56,13 @@ class Join:
         `marks` are given on a partition of the repartition topic.
         """
         before = len(self.held)
-        readings = self.held.add(new, marks.sent if marks else 0)
-        homes = self._homes(readings)
+        self.held.add(new, marks.sent if marks else 0)
         if marks:
-            free = marks.release(self.held, readings, flush=flush)
+            self._homes(new)  # which notes the peers of new streams
+            free = marks.release(self.held, flush=flush)
         else:
-            free = self._moments.release(readings, homes, self._needs(readings), flush=flush)
+            readings = self.held.together()
+            free = self._moments.release(readings, self._homes(readings), self._needs(readings), flush=flush)
             assert free.triggers is not None
             free = replace(free, triggers=np.append(0, places)[np.maximum(free.triggers - before + 1, 0)])
         return replace(free, met={purpose: each.meet(free) for purpose, each in self._followed.items()})

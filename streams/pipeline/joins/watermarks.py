@@ -15,7 +15,7 @@ from streams.pipeline.batch import Watermark
 from streams.pipeline.flow import Flow
 from streams.pipeline.joins.held import Held
 
-_SECOND = 10**9
+_SECOND, _NEVER = 10**9, 2**63 - 1
 #: Allows for workers' clocks that differ, and for readings of one time that are produced a little apart.
 GRACE = _SECOND // 2
 #: A source partition that says nothing for this long, while others do, is no longer waited for.
@@ -58,16 +58,26 @@ class Watermarks(msgspec.Struct):
     def awaited(self) -> dict[str, Progress]:
         return {name: each for name, each in self.origins.items() if self.elapsed - each.heard <= PATIENCE}
 
-    def release(self, held: Held, readings: Flow, *, flush: bool = False) -> Flow:
-        """Those of the `held` `readings` that may go. Their stamps say when they were sent."""
-        times, free = readings.times, np.ones(len(readings), np.bool_)
-        for each in () if flush else self.awaited.values():
-            free &= (times < each.time) | (held.stamps < each.caught_up - GRACE)
-        if len(readings) > MOST_HELD:
-            free |= times <= np.partition(times, -MOST_HELD // 2)[-MOST_HELD // 2]
-        believable = free if readings.arrivals is None else free & (times <= readings.arrivals + _AHEAD)
-        places = np.flatnonzero(free | (times <= times[believable].max(initial=NO_TIME)))
-        order = places[np.argsort(times[places], kind="stable")]
-        starts = np.ones(len(order), np.bool_)
-        starts[1:] = times[order[1:]] != times[order[:-1]]
-        return replace(held.release(order), moments=np.cumsum(starts), triggers=np.zeros_like(order))
+    def release(self, held: Held, *, flush: bool = False) -> Flow:
+        """Those `held` that may go, in order of time. The stamps of their runs say when they were sent."""
+        awaited = [] if flush else list(self.awaited.values())
+        reached, caught_up = (
+            np.array([(each.time, each.caught_up) for each in awaited], np.int64).reshape(-1, 2).T
+        )
+        stamps = np.array([[run.stamp] for run in held.runs])
+        limits = np.where(stamps < caught_up - GRACE, _NEVER, reached).min(axis=1, initial=_NEVER)
+        if len(held) > MOST_HELD:
+            times = np.concatenate([run.readings.times for run in held.runs])
+            limits = np.maximum(limits, np.partition(times, -MOST_HELD // 2)[-MOST_HELD // 2] + 1)
+        latest = NO_TIME  # of those that may go, and so take all earlier ones with them
+        for (readings, _, _, earliest), limit in zip(held.runs, limits.tolist(), strict=True):
+            if earliest < limit:
+                free = readings.times < limit
+                if readings.arrivals is not None:
+                    free &= readings.times <= readings.arrivals + _AHEAD
+                latest = int(readings.times[free].max(initial=latest))
+        going = held.release_before([max(limit, latest + 1) for limit in limits.tolist()])
+        going = going.take(np.argsort(going.times, kind="stable"))
+        starts = np.ones(len(going), np.int64)
+        starts[1:] = going.times[1:] != going.times[:-1]
+        return replace(going, moments=starts.cumsum(), triggers=np.zeros_like(starts))

@@ -140,6 +140,7 @@ class Names:
         self._table = np.zeros(1024, np.int64)
         self._arena = np.zeros(4096, np.uint8)
         self._places = np.zeros(256, np.int64)
+        self._hashes, self._hashed = np.zeros(0, np.int64), 0
         self._size = np.array([0, 8], np.int64)  # names, and bytes of arena; place 0 means an empty slot
 
     def __len__(self) -> int:
@@ -167,6 +168,14 @@ class Names:
         ends = np.empty_like(places)
         _find_ends(arena, places, ends)
         return Spans(arena, places + 8, ends)
+
+    def hashes(self, ids: Ints) -> Ints:
+        """`hashes_of` the names that have these numbers. Each is worked out once."""
+        if self._hashed < (count := len(self)):
+            self._hashes = grown(self._hashes, count)
+            self._hashes[self._hashed : count] = hashes_of(self.spans(np.arange(self._hashed, count)))
+            self._hashed = count
+        return self._hashes.take(ids)
 
     def texts(self, ids: Ints) -> list[bytes]:
         """The names that have these numbers, as Python objects."""
