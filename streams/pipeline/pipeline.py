@@ -117,7 +117,12 @@ class Pipeline:
 
     def step(self, readings: int) -> int:
         """How many of so many readings to feed at once, so that no long run of fits holds up signals."""
-        stages = (runner.explaining for runner in self.runners.values())
+        # A runner that got nothing of the readings so far, as when they are all forwarded, expects no crowd.
+        stages = (
+            runner.explaining
+            for runner in self.runners.values()
+            if len(runner.bank) or (runner.join and len(runner.join.held)) or not len(self.names)
+        )
         crowded = readings > _CROWDED_STEP and any(each and each.is_crowded(readings) for each in stages)
         return _CROWDED_STEP if crowded else readings
 

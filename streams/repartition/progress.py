@@ -13,6 +13,8 @@ from streams.pipeline.joins.watermarks import MOST_HELD, Watermarks
 _SECOND = 10**9
 #: A partition's time is the median of this many readings', so that a wrong clock does not move it.
 _LATEST = 63
+#: It is noted every so many readings, to tell how many of them are ahead of another partition.
+_RUN = 16_384
 #: Marks go out often while any source has forwarded readings within `_BUSY_FOR`, and else at that period.
 _OFTEN, _BUSY_FOR = _SECOND // 2, 10 * _SECOND
 
@@ -27,19 +29,20 @@ class SourceProgress:
         #: Everything that was in the log at this wall time has been forwarded.
         self.caught_up = 0
         self._latest = np.zeros(0, np.int64)
-        self._time = NO_TIME
+        self._time = self._told_time = NO_TIME
         self._forwarded_at = self._told_at = 0
         #: The time and size of the latest runs of readings that were forwarded.
         self._runs: deque[tuple[int, int]] = deque(maxlen=4096)
 
     def advance(self, times: Ints, *, forwarded: bool) -> None:
         """Note the times of the next readings."""
-        self._latest = np.append(self._latest, times[-_LATEST:])[-_LATEST:]
-        if len(self._latest):
+        for start in range(0, len(times), _RUN):
+            run = times[start : start + _RUN]
+            self._latest = np.append(self._latest, run[-_LATEST:])[-_LATEST:]
             self._time = int(np.sort(self._latest)[(len(self._latest) - 1) // 2])
-        if forwarded:
-            self._forwarded_at = time.time_ns()
-            self._runs.append((self._time, len(times)))
+            if forwarded:
+                self._forwarded_at, self._told_time = time.time_ns(), self._time
+                self._runs.append((self._time, len(run)))
 
     def mark(self) -> Watermark:
         now = time.time_ns()
@@ -53,16 +56,20 @@ class SourceProgress:
         awaited = mark.busy or not busy or mark.sent - max(busy) < _BUSY_FOR
         if mark.sent - self._told_at < (_OFTEN if awaited else _BUSY_FOR):
             return None
-        self._told_at = mark.sent
+        self._told_at, self._told_time = mark.sent, mark.time
         return mark
 
-    def is_ahead(self, heard: Iterable[Watermarks]) -> bool:
-        """Whether more of this partition's readings wait for a slower one than its share of the room."""
+    def is_ahead(self, heard: Iterable[Watermarks], beside: Iterable["SourceProgress"] = ()) -> bool:
+        """Whether more of this partition's readings wait for a slower one than its share of the room.
+
+        What the partitions `beside` it on this worker have sent counts at once, as it comes first in the log.
+        """
         marks = max(heard, key=lambda each: each.sent, default=None)
         if marks is None:
             return False
         others = {name: each for name, each in marks.awaited.items() if name != self._origin}
-        behind = [each.time for each in others.values() if each.caught_up < time.time_ns() - _BUSY_FOR // 2]
+        told, lately = {each._origin: each._told_time for each in beside}, time.time_ns() - _BUSY_FOR // 2
+        behind = [told.get(name, each.time) for name, each in others.items() if each.caught_up < lately]
         if not marks.origins:
             behind = [NO_TIME]
         waiting, slowest = 0, min(behind, default=None)

@@ -19,6 +19,7 @@ from streams.kafka.login import NoToken
 from streams.pipeline.batch import Tally
 from streams.pipeline.joins.watermarks import Watermarks
 from streams.pipeline.pipeline import Pipeline
+from streams.repartition.progress import SourceProgress
 from streams.runtime.dead_letters import DeadLetters
 from streams.runtime.faust_seam import Seam
 from streams.runtime.health import FAILOVER, Health
@@ -60,8 +61,9 @@ class Context:
     on_streams: Callable[[], None]
     tally: Tally = field(default_factory=Tally)
     losses: Counter[str] = field(default_factory=Counter)
-    #: Those of the partitions of the repartition topic that this worker holds.
+    #: Those of the partitions that this worker holds: of the repartition topic, and of the sources.
     marks: list[Watermarks] = field(default_factory=list)
+    sources: list[SourceProgress] = field(default_factory=list)
     _thread: ThreadPoolExecutor = field(default_factory=lambda: ThreadPoolExecutor(1, "pipelines"))
 
     @property

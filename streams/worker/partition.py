@@ -21,6 +21,7 @@ from streams.kafka.batches import Corrupt, Fetch, FetchSplitter
 from streams.pipeline.pauses import any_lapsed
 from streams.pipeline.pipeline import Pipeline
 from streams.pipeline.silence import silences
+from streams.repartition.progress import SourceProgress
 from streams.runtime.context import Context
 from streams.runtime.membership import Membership
 from streams.runtime.sender import Outgoing
@@ -84,6 +85,10 @@ class Partition:
     @property
     def pipeline(self) -> Pipeline:
         return self._processor.pipeline
+
+    @property
+    def source_progress(self) -> SourceProgress:
+        return self._processor.source_progress
 
     @property
     def lag(self) -> int:
@@ -280,8 +285,8 @@ class Partition:
 
     @property
     def _must_wait(self) -> bool:
-        processor = self._processor
-        ahead = self._feeds_joins and processor.source_progress.is_ahead(self._context.marks)
+        processor, context = self._processor, self._context
+        ahead = self._feeds_joins and processor.source_progress.is_ahead(context.marks, context.sources)
         return ahead or self._moves.must_wait(processor.progress.applied)
 
     @property

@@ -34,7 +34,7 @@ log = logging.getLogger("shiftwatch")
 #: Why the worker itself leaves a message out.
 REASONS = ("unreadable_batch",)
 #: Forwarded readings are taken about this many bytes at a time.
-_RECORD_BYTES = 512 << 10
+_RECORD_BYTES = 256 << 10
 
 
 class StepOutput(NamedTuple):

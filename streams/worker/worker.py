@@ -286,6 +286,7 @@ class Worker:
     async def _report_progress(self) -> None:
         held, repartition = self._open(), self.context.kafka.repartition
         self.context.marks = [each.pipeline.marks for each in held if each.key[0] == repartition]
+        self.context.sources = [each.source_progress for each in held if each.key[0] != repartition]
         for partition in held:
             await partition.report_progress()
 

@@ -120,6 +120,12 @@ def test_an_asset_that_is_keyed_by_its_name_is_not_repartitioned():
     assert len(own.pipeline.runners["m"].bank) == 3
 
 
+def test_a_partition_that_forwards_everything_takes_whole_steps():
+    own = processor("t", rules(source("t") + monitor('explained_by = "*"', chart="auto")))
+    assert own.process(chunk("t", list(plant_log(3, 5)))).forwarded
+    assert own.pipeline.step(100_000) == 100_000
+
+
 def test_routing_parts_a_batch_as_feeding_does_and_charts_nothing():
     pipeline, numbers = Pipeline(rules(source("t") + monitor(GIVEN)), "t", Tally()), np.arange(3)
     readings = Readings(Spans.of([b"a", b"b", b"c"]), np.zeros(3), numbers, numbers)
@@ -242,6 +248,10 @@ def test_only_the_partition_that_is_ahead_waits_and_a_wrong_clock_does_not_put_i
             own.advance(times, forwarded=True)
         marks.note(own.mark())
     assert [own.is_ahead([marks]) for own in sources] == [True, False]
+    sources[1].advance(np.full(100, 9000), forwarded=False)
+    assert sources[0].is_ahead([marks], sources)
+    sources[1].advance(np.full(100, 9000), forwarded=True)
+    assert (sources[0].is_ahead([marks]), sources[0].is_ahead([marks], sources)) == (True, False)
     sources[1].caught_up = time.time_ns() + 3600 * SECOND
     marks.note(sources[1].mark())
     assert not sources[0].is_ahead([marks])

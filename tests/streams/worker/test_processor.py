@@ -6,16 +6,22 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from monitors.arrays import NO_TIME
 from streams.checkpoint import stored, writer
 from streams.checkpoint.stored import Manifest
 from streams.checkpoint.table import Place
 from streams.checkpoint.writer import Checkpoints
 from streams.config.kafka import KafkaSettings
-from streams.formats.columns import Records, Spans
+from streams.config.resolved import Route
+from streams.formats.columns import Readings, Records, Spans, Wanted
+from streams.formats.field import Field
 from streams.kafka.batches import Chunk
 from streams.pipeline.batch import Tally
 from streams.pipeline.pipeline import Pipeline
+from streams.pipeline.routing import Remote
+from streams.pipeline.state.names import Names
 from streams.repartition import packing
+from streams.repartition.forwarding import forward
 from streams.worker import processor
 from streams.worker.processor import Processor
 from tests.support.feeding import GIVEN, monitor, rules, story
@@ -48,6 +54,24 @@ def test_replayed_copies_are_dropped_however_they_were_cut(monkeypatch):
     outcome = receiver.process(keyless([*parcels, b"junk", *replayed]))
     assert receiver.pipeline.runners["m"].bank.view.count.tolist() == [300]
     assert len(outcome.dead_letters) == 1
+
+
+@pytest.mark.parametrize("reach", [0, 127, 128, 2**15, 2**31, 2**63 - 1])
+def test_forwarded_readings_arrive_as_they_were_sent_whatever_their_times(reach):
+    chance, count = np.random.default_rng(0), 50_000
+    records = keyless([b""] * count, 2**40).records
+    names = [b"s%d" % number for number in chance.integers(300, size=count).tolist()]
+    times, states = chance.choice([0, reach, NO_TIME * (reach > 2**31)], count), ["on", None, 1.5, True, "on"]
+    context = {"state": Field.of(states * (count // 5))}
+    of_record = np.sort(chance.integers(count, size=count))
+    sent = Readings(Spans.of(names), chance.normal(size=count), times, of_record, context)
+    remote = Remote(Route(), sent, Names().ids(sent.streams), np.zeros(count, int), np.ones(count, bool))
+    packed, taken = forward([remote], ("t", 0, ""), records, 1)[0], {}
+    got = [b.readings for each in packed * 2 for b in packing.unwrap(each, taken, Wanted(("state",)))]
+    assert [each.streams[i] for each in got for i in range(len(each))] == names
+    assert [state for each in got for state in each.context["state"]] == list(context["state"])
+    for column, wanted in (("values", sent.values), ("times", times), ("records", of_record + 2**40)):
+        assert np.array_equal(np.concatenate([getattr(each, column) for each in got]), wanted)
 
 
 def test_the_parts_of_a_vector_and_their_gate_travel_together():
