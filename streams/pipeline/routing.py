@@ -90,7 +90,8 @@ def _strays(keys: Spans, flow: Flow, runner: MonitorRunner) -> Bools:
         keys = Spans(keys.data, np.maximum(keys.start, 0), np.where(keys.start < 0, 0, keys.end))
     homes = runner.home(flow.keys)
     strays: Bools = hashes_of(keys).take(flow.records) != runner.assets.names.hashes(homes)
-    return strays | (homes == flow.keys)
+    strays |= homes == flow.keys
+    return strays
 
 
 def _stream_hashes(runner: MonitorRunner, keys: Ints) -> Ints:

@@ -170,7 +170,7 @@ class Partition:
         if fetch.start < self._reached <= self._processor.progress.offset:
             await self.checkpoint()
 
-    async def checkpoint(self, *, due: bool = True) -> None:
+    async def checkpoint(self, *, due: bool = True, backlog: int = 0) -> None:
         """Write the state if that is `due`, while processing goes on. Or else only mark the offset."""
         async with self._writing:
             async with self._turn():
@@ -179,7 +179,7 @@ class Partition:
                 if membership and ((due and self._changed) or self.checkpoints.lost):
                     self._changed = False
                     draft = await self._draft()
-            await self._plots.keep(self.lag)
+            await self._plots.keep(max(self.lag, backlog))
             if membership and draft:
                 await self.checkpoints.write(draft, membership)
             elif membership:

@@ -226,6 +226,11 @@ class Worker:
     def _open(self) -> list[Partition]:
         return [partition for partition in self.partitions.values() if partition.is_open]
 
+    @property
+    def _backlog(self) -> int:
+        """The most that any partition is behind. The repartition topic's own lag says little of the work."""
+        return max((partition.lag for partition in self._open()), default=0)
+
     async def _renew(self, membership: Membership) -> None:
         self.health.expect("a commit", FAILOVER, since=membership.confirmed_at)
         await membership.renew()
@@ -251,7 +256,7 @@ class Worker:
         before = sum(each.checkpoints.bytes for each in held)
         for partition in held:
             with self.health.doing(f"a checkpoint of {partition.name}", 120):
-                await partition.checkpoint(due=due)
+                await partition.checkpoint(due=due, backlog=self._backlog)
         if written := sum(each.checkpoints.bytes for each in held) - before:
             self._schedule.note(began, time.monotonic(), written, self._cap.share)
         elif not due:
@@ -265,7 +270,7 @@ class Worker:
 
     async def _recall(self) -> None:
         """A backlog comes first, since reading a log again takes time from charting it."""
-        while any([await each.recall.go_on() for each in self._open() if each.lag < BACKLOG]):
+        while any([await each.recall.go_on() for each in self._open() if self._backlog < BACKLOG]):
             pass
 
     async def _backfill(self) -> None:
