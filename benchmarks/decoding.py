@@ -1,7 +1,8 @@
 """CPU time to decode a reading, for the common shapes of message: `python -m benchmarks.decoding`.
 
 The peer is the fastest ordinary way in Python: one typed msgspec call on a whole batch that is already
-joined into one array, and then a list for each column. It copes with no bad message.
+joined into one array, and then a list for each column. It copes with no bad message. The target for the
+first case is to be 3.8 times as fast.
 """
 
 import gzip
@@ -164,6 +165,7 @@ def json_cases() -> Iterator[Case]:
     yield Case("with context", PLAIN, lambda i: compact(reading(i) | {"mode": "run"}), context=("mode",))
     yield Case("1% bad messages", PLAIN, spoiled(lambda i: compact(reading(i))))
     yield Case("JSON Schema frame", PLAIN, lambda i: stand_in.framed(8, compact(reading(i)).encode()))
+    yield Case("general reader", replace(PLAIN, quality="headers.q"), lambda i: compact(reading(i)), FEW)
     yield Case("gzip", PLAIN, lambda i: gzip.compress(compact(reading(i)).encode()), FEW)
     yield Case("bare number", of(), lambda i: (reading(i)["sensor"], str(level())))
     yield Case("part of the key", of(stream="{key.id}"), lambda i: (compact({"id": i % 1000}), str(level())))
@@ -209,6 +211,10 @@ def target_cases() -> Iterator[Case]:
 
 def other_cases(registry: stand_in.Registry) -> Iterator[Case]:
     yield Case("opcua, 1% bad", of("opcua"), spoiled(lambda i: opcua(i, [0])))
+    yield Case("connect, 1% bad", replace(PLAIN, format="connect"), spoiled(lambda i: enveloped(reading(i))))
+    keyed = of(stream="{key.id}")
+    yield Case("100,000 keys' parts", keyed, lambda i: (compact({"id": i}), str(level())), MANY)
+    yield Case("bridge", of("bridge"), lambda i: compact([reading(i) | {"asset": "a", "quality": "good"}]))
     yield Case("kepware, 50 tags", of("kepware"), kepware, FEW)
     yield Case(
         "umh, chosen by key",
@@ -228,7 +234,7 @@ def other_cases(registry: stand_in.Registry) -> Iterator[Case]:
     schema = {"type": "record", "name": "Event", "fields": [{"name": "after", "type": stand_in.READING}]}
     registry.add("/schemas/ids/10", schema)
     inner = replace(avro, stream="{after.sensor}", value="after.value", time="after.ts")
-    yield Case("avro, nested", inner, framed(10, schema, lambda i: {"after": reading(i)}), FEW)
+    yield Case("avro, nested", inner, framed(10, schema, lambda i: {"after": reading(i)}))
 
 
 def batches(case: Case) -> Iterator[Records]:

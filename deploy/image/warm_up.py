@@ -18,8 +18,9 @@ from monitors.jit import Routine
 from streams.calibration import hindsight
 from streams.config.settings import Rules
 from streams.demo.plant import TOPIC
-from streams.demo.warm_up import demo_messages, demo_rules, rehearse
-from streams.formats.columns import Readings, Spans
+from streams.demo.warm_up import demo_messages, demo_rules, fetched, rehearse
+from streams.formats.columns import Readings, Spans, Wanted
+from streams.formats.messages import Source, decoder
 from streams.pipeline.state.names import Names
 from streams.report.presence import Presence
 
@@ -85,4 +86,6 @@ if __name__ == "__main__":
     Presence().add(Readings(Spans.of([b"a"]), np.zeros(1), *np.zeros((2, 1), np.int64)))
     for each in SOURCES:
         process(each)
+    for name in ("opcua", "senml", "connect"):  # with no records, they compile what any format needs
+        decoder(Source(topic=TOPIC, format=name), Wanted())(fetched([]).records)
     rehearse(demo_rules(), demo_messages())

@@ -30,14 +30,14 @@ _DEMO_TICKS = plant.HISTORY + 100
 
 def rehearse(rules: Rules, messages: list[str], keys: tuple[bytes | None, ...] = (b"pump", None)) -> None:
     """Send messages on the demo's topic under each key, through all that a worker does with them."""
-    decoder(rules.sources[0], rules.wanted)(_fetched([]).records)  # an empty batch starts the scanner
+    decoder(rules.sources[0], rules.wanted)(fetched([]).records)  # an empty batch starts the scanner
     direct, indirect = (
         Processor((topic, 0), Pipeline(rules, topic, Tally()), Manifest(offset=0), _KAFKA, 1)
         for topic in (plant.TOPIC, _KAFKA.repartition)
     )
     for key in keys:
-        outcome = direct.process(_fetched([(key, text.encode()) for text in messages]))
-        indirect.process(_fetched([(None, record) for record in outcome.forwarded.get(0, [])]))
+        outcome = direct.process(fetched([(key, text.encode()) for text in messages]))
+        indirect.process(fetched([(None, record) for record in outcome.forwarded.get(0, [])]))
     for runner in (*direct.pipeline.runners.values(), *indirect.pipeline.runners.values()):
         forecast_of(runner)
         for row in np.flatnonzero(runner.bank.view.charting).tolist():
@@ -63,7 +63,7 @@ def demo_messages() -> list[str]:
     ]
 
 
-def _fetched(records: list[tuple[bytes | None, bytes]]) -> Chunk:
+def fetched(records: list[tuple[bytes | None, bytes]]) -> Chunk:
     """Keys and values, by way of the bytes that a broker would send."""
     return next(FetchSplitter().chunks(Fetch(plant.TOPIC, 0, 0, record_batch(records))))
 

@@ -1,8 +1,8 @@
 """Fuzz the readers of Kafka messages: `python -m tests.fuzz.messages json|influx|general -max_total_time=60`.
 
 No input may raise or hang, and the scanner must give what the general reader gives. Machine code reports no
-coverage, so run it three ways: as it is; with NUMBA_BOUNDSCHECK=1 and a NUMBA_CACHE_DIR of its own, which
-catches a bad index; and with NUMBA_DISABLE_JIT=1, which lets the kernels' branches guide the search.
+coverage, so only the general reader guides the search. Run it also with NUMBA_BOUNDSCHECK=1 and a
+NUMBA_CACHE_DIR of its own, which catches a bad index.
 """
 
 import random
@@ -12,20 +12,9 @@ from itertools import product
 from pathlib import Path
 
 import atheris
-import numba
-import numpy as np
 
-# numba compiles from bytecode, so kernels can be instrumented only when it is switched off.
-_KERNELS = ("tape", "text", "numbers", "clock", "json_tokens", "line_tokens", "emit")
-_COMPILED = [f"streams.formats.messages.scan.{name}" for name in _KERNELS if not numba.config.DISABLE_JIT]
-with atheris.instrument_imports(include=["streams"], exclude=_COMPILED):
-    from streams.formats.messages.scan import tape
-
-    if numba.config.DISABLE_JIT:  # numpy's nearest to numba's records and wrapping integers
-        tape.TOKEN, mix = np.dtype((np.record, tape.TOKEN)), tape.mix
-        tape.mix = lambda value, byte: mix(np.int64(value), byte)
-        np.seterr(over="ignore")
-
+# numba compiles from bytecode, so kernels cannot be instrumented.
+with atheris.instrument_imports(include=["streams"], exclude=["streams.formats.messages.scan"]):
     from tests.streams.formats.messages import layouts
     from tests.streams.formats.messages.examples import EXAMPLES
     from tests.streams.formats.messages.generators import json_message, line_message

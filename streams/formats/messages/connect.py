@@ -59,18 +59,16 @@ def debezium_rows(document: Any, items: str | None, *, snapshots: bool) -> Itera
 def outline(*, debezium: bool, snapshots: bool) -> Outline:
     """That of a payload, which must not be an envelope that has yet to be opened."""
 
-    def parse(document: Any, found: Fields) -> list[MessageRow]:
-        if document.keys() >= {"schema", "payload"}:
-            raise Refused("malformed", "the outline is not enough")
-        return (
-            list(debezium_rows(document | {"after": {"": 0}}, None, snapshots=snapshots)) if debezium else []
-        )
+    def parse(document: Any, found: Fields) -> list[MessageRow] | None:
+        if debezium:
+            debezium_rows(document | {"after": {}}, None, snapshots=snapshots)  # it refuses other operations
+        return None if document.keys() >= {"schema", "payload"} else []
 
-    if debezium:
-        return Outline(
-            (("after", ITSELF),), False, by_value=("^op",), by_type=("^schema", "^payload"), parse=parse
-        )
-    return Outline(by_type=("schema", "payload"), parse=parse)
+    if not debezium:
+        return Outline(by_type=("schema", "payload"), parse=parse)
+    return Outline(
+        (("after", ITSELF),), False, by_value=("^op",), by_type=("^schema", "^payload"), parse=parse
+    )
 
 
 def logical_at(schema: Any, path: list[str | None], value: Any, *, debezium: bool) -> Any:

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from fnmatch import translate
-from functools import partial
 from operator import attrgetter
 
 import numpy as np
@@ -14,7 +13,7 @@ from monitors.arrays import Bools
 from streams.formats.columns import Readings, Records, Spans, Wanted
 from streams.formats.field import joined, taken
 from streams.formats.messages.general import GeneralReader
-from streams.formats.messages.keys import KeyCache
+from streams.formats.messages.keys import for_keys
 from streams.formats.messages.layout import layout_of
 from streams.formats.messages.message import GZIP, gunzip
 from streams.formats.messages.rejects import MAX_MESSAGE_BYTES, Refused
@@ -34,9 +33,7 @@ class Decoder:
         compiled = not self._registry or source.format in ("avro", "json", "debezium")
         self.scanner = Scanner(source, layout, self.general) if compiled else None
         self._readings_each = 1
-        self._keys = (
-            KeyCache(partial(_is_foreign, re.compile(translate(source.keys)))) if source.keys else None
-        )
+        self._keys = re.compile(translate(source.keys)) if source.keys else None
 
     def steps(
         self, records: Records, allowed: Callable[[int], int] = int
@@ -91,11 +88,12 @@ class Decoder:
 
     def _foreign(self, records: Records) -> Bools:
         """Which records have a key that is no part of this source."""
-        return np.array(self._keys.of(records), bool) if self._keys else np.zeros(len(records), bool)
-
-
-def _is_foreign(own: re.Pattern[str], records: Records, index: int) -> bool:
-    return not own.match((records.keys[index] or b"").decode(errors="replace"))
+        if (own := self._keys) is None:
+            return np.zeros(len(records), bool)
+        keys = records.keys
+        return np.array(
+            for_keys(own, lambda at: not own.match((keys[at] or b"").decode(errors="replace")), records), bool
+        )
 
 
 def _inflated(records: Records, left: Bools) -> Records | None:

@@ -109,11 +109,9 @@ def _unescape(text: str, special: str) -> str:
     return re.sub(rf"\\([{re.escape(special)}])", r"\1", text) if "\\" in text else text
 
 
-def _usual_rows(document: Any, found: Fields) -> list[MessageRow]:
+def _usual_rows(document: Any, found: Fields) -> list[MessageRow] | None:
     usual = list(telegraf_rows(document))
-    if not usual or usual[0].shadowed:
-        raise Refused("malformed", "the outline is not enough")
-    return usual
+    return usual if usual and not usual[0].shadowed else None
 
 
 _OUTLINE = Outline(

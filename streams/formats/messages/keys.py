@@ -1,30 +1,28 @@
 """What is worked out from a record's key, which a topic repeats."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from functools import lru_cache
 from typing import Any
 
 from streams.formats.columns import Records
 
-#: The cache begins again once its keys come to this, each counted with the cost of its entry.
-_MOST_BYTES, _ENTRY_BYTES = 32 << 20, 128
+_MOST_KEYS, _LONGEST_KEY = 200_000, 512
 
 
-class KeyCache:
-    """Calls `function` with records and an index, once for each key. No key is taken as an empty one."""
+@lru_cache(maxsize=16)
+def _known(purpose: Hashable) -> dict[bytes, Any]:
+    return {}
 
-    def __init__(self, function: Callable[[Records, int], Any]) -> None:
-        self._function = function
-        self._known: dict[bytes, Any] = {}
-        self._size = 0
 
-    def of(self, records: Records) -> list[Any]:
-        if self._size > _MOST_BYTES:
-            self._known, self._size = {}, 0
-        known, keys = self._known, records.keys.listed()
-        found = list(map(known.get, keys))
-        for index in range(len(keys)) if None in found else ():
-            if keys[index] not in known:
-                known[keys[index]] = self._function(records, index)
-                self._size += len(keys[index]) + _ENTRY_BYTES
-            found[index] = known[keys[index]]
-        return found
+def for_keys(purpose: Hashable, function: Callable[[int], Any], records: Records) -> list[Any]:
+    """`function` of each record's index. Only `purpose` and the key, or none if empty, may decide it."""
+    known, keys = _known(purpose), records.keys.listed()
+    found = list(map(known.get, keys))
+    for index, key in enumerate(keys) if None in found else ():
+        if found[index] is None:
+            found[index] = function(index) if (answer := known.get(key)) is None else answer
+            if len(known) >= _MOST_KEYS:
+                known.clear()
+            if len(key) <= _LONGEST_KEY:
+                known[key] = found[index]
+    return found

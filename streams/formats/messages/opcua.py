@@ -1,6 +1,7 @@
 """OPC UA PubSub in its JSON encoding: OPC 10000-14, 7.2.5, and OPC 10000-6, 5.4, releases 1.04 and 1.05."""
 
 from collections.abc import Iterator
+from itertools import count, repeat
 from typing import Any
 
 import numpy as np
@@ -35,11 +36,15 @@ class KeyFrames:
         self._latest: dict[object, tuple[int, float]] = {}
 
     def without_repeats(self, readings: Readings, within: str = "") -> Readings:
-        new, full_names = [], readings.context.get(FULL_NAME) or [None] * len(readings)
-        for at, reading in enumerate(zip(readings.times.tolist(), readings.values.tolist(), strict=True)):
-            name = (within, readings.streams[at], full_names[at])
-            if reading[0] == NO_TIME or self._latest.get(name) != reading:
-                self._latest[name] = reading
+        new, latest = [], self._latest
+        names = zip(
+            repeat(within), readings.streams.listed(), readings.context.get(FULL_NAME) or repeat(None)
+        )
+        for at, name, reading in zip(
+            count(), names, zip(readings.times.tolist(), readings.values.tolist(), strict=True)
+        ):
+            if latest.get(name) != reading or reading[0] == NO_TIME:
+                latest[name] = reading
                 new.append(at)
         return readings.take(np.array(new, np.int64))
 
@@ -125,13 +130,11 @@ def _listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
-def _usual_rows(document: Any, found: Fields) -> list[MessageRow]:
+def _usual_rows(document: Any, found: Fields) -> list[MessageRow] | None:
     """A header's bad status depends on the other fields, and a status in place of a value on its digits."""
     usual = list(rows(document))
     is_plain = _is_good(found.get("^Status")) and all(found.get(path) not in _STATUS_CODE for path in _TYPES)
-    if not (usual and is_plain and isinstance(found.get(" group", ""), str)):
-        raise Refused("malformed", "the outline is not enough")
-    return usual
+    return usual if usual and is_plain and isinstance(found.get(" group", ""), str) else None
 
 
 _TYPES = ["UaType", "Type", "Value.UaType", "Value.Type"]

@@ -40,8 +40,8 @@ class Outline(NamedTuple):
     by_type: tuple[str, ...] = ()
     closed: bool = False
     #: The parser's rows for a document with one row of some sort, given also its paths and aliases.
-    #: It raises `Refused` if the outline is not enough for that sort.
-    parse: Callable[[Any, Fields], list[MessageRow]] | None = None
+    #: None, if the outline is not enough for that sort.
+    parse: Callable[[Any, Fields], list[MessageRow] | None] | None = None
 
     def with_items(self, items: str | None) -> "Outline":
         """With a last level for the setting `items`."""

@@ -68,14 +68,12 @@ def _time(base: float, offset: float, now: int) -> Instant:
         raise Refused("bad_time", f"SenML times are in seconds: {error}") from None
 
 
-def _usual_rows(document: Any, found: Fields) -> list[MessageRow]:
+def _usual_rows(document: Any, found: Fields) -> list[MessageRow] | None:
     """The scanner adds the base value to a number itself."""
     record = _checked(object_at(document[0], "a SenML record"))
     quoted = record.pop("bv", None) is not None and isinstance(record.get("v"), str)
     usual = list(rows(document, 0))
-    if quoted or any(not row.find("n") for row in usual):
-        raise Refused("malformed", "the outline is not enough")
-    return usual
+    return None if quoted or any(not row.find("n") for row in usual) else usual
 
 
 OUTLINE = Outline(

@@ -276,7 +276,8 @@ def _value(
     elif code == _DECIMAL:
         token.kind = t.OPAQUE
         if 0 < at - start <= 8:
-            set_decimal(token, _big_endian(data, start, start + 8) >> 64 - 8 * (at - start), b)
+            spare = 64 - 8 * (at - start)
+            set_decimal(token, _big_endian(data, start, at) << spare >> spare, b)
     token.end = used
     return at, used
 

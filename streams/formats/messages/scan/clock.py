@@ -88,7 +88,7 @@ def _minute(data: Bytes, at: int) -> int:
     date, clock = _pairs(data, at, _YEAR_MONTH), _pairs(data, at + 8, _DAY)
     year, month = (date & 255) * 100 + (date >> 16 & 255), date >> 40 & 255
     day, hour, minute = clock & 255, clock >> 24 & 255, clock >> 48 & 255
-    mark = data[at + 10]
+    mark = word(data, at + 10) & 255
     if not (_FIRST_YEAR <= year <= _LAST_YEAR and 1 <= month <= 12 and (mark == _T) | (mark == _SPACE)):
         return UNSURE
     month += (year - _FIRST_YEAR) * 12

@@ -238,9 +238,9 @@ def _copy(data: Bytes, start: int, end: int, names: Bytes, used: int, limit: int
 def _copy_value(
     data: Bytes, tape: t.Table, index: int, shift: int, names: Bytes, used: int, limit: int
 ) -> int:
-    token = item(tape, index + shift)
-    if index < 0 or not _NAMING >> token.kind & 1:
+    if index < 0 or not _NAMING >> item(tape, index + shift).kind & 1:
         return t.UNSURE
+    token = item(tape, index + shift)
     end = _copy(data, token.start, token.end, names, used, limit)
     return unescape(names, used, end) if token.kind == t.ESCAPED and end >= 0 else end
 

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from datetime import UTC
 from functools import partial
-from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from monitors.arrays import Bools, Bytes, Floats, Ints
+from monitors.jit import kernel
 from monitors.words import code_of
 from streams.formats import times
 from streams.formats.columns import Readings, Spans
@@ -18,6 +18,8 @@ from streams.formats.messages.layout import MessageLayout
 from streams.formats.messages.rejects import routine
 from streams.formats.messages.scan import emit as e
 from streams.formats.messages.scan import tape as t
+from streams.formats.messages.scan.text import hash_text
+from streams.formats.messages.scan.vectors import readable
 from streams.formats.quality import is_good
 from streams.formats.states import is_usual
 
@@ -42,8 +44,8 @@ def finish(
     layout: MessageLayout, sampled: list[str], data: Bytes, output: Output, sent: Ints, unsure: Bools
 ) -> Readings:
     """`sampled` has the paths of the extras. A message with an unread value is added to `unsure`."""
-    (total, size, _), rejects, context = output.used.tolist(), [], {}
-    columns, numbers, names = output.columns[:, :total], output.values[:total], output.names[:size].tobytes()
+    (count, size, _), rejects, context = output.used.tolist(), [], {}
+    columns, numbers, names = output.columns[:, :count], output.values[:count], output.names[:size].tobytes()
     flags, records = columns[e.FLAGS], columns[e.RECORD]
     each = partial(_for_each, data, output.samples)
     if np.count_nonzero(flags):
@@ -102,12 +104,26 @@ def _code_words(
 
 
 def _full_names(names: bytes, columns: Ints) -> Field:
-    """What stands between the two zero bytes after each name."""
-    if not np.frombuffer(names, np.uint8)[columns[e.NAME_END] + 1].any():
-        return Field.lacking(columns.shape[1])
-    found = names.decode().split("\0")[1::2]
-    places = dict(zip(dict.fromkeys(found), count()))
-    return Field([name or None for name in places], np.fromiter(map(places.get, found), np.int64, len(found)))
+    """What is written after each name."""
+    text, starts = np.frombuffer(names, np.uint8), columns[e.NAME_END].copy()
+    ends, places = np.append(columns[e.NAME_START, 1:], len(names)), np.empty_like(starts)
+    firsts, table = np.empty_like(starts), np.zeros((2 << len(starts).bit_length(), 2), np.int64)
+    count = _number(readable(text), starts, ends, table, places, firsts)
+    spans = zip(starts[firsts[:count]].tolist(), ends[firsts[:count]].tolist(), strict=True)
+    return Field([names[start:end].decode() or None for start, end in spans], places)
+
+
+@kernel
+def _number(text: Bytes, starts: Ints, ends: Ints, table: Ints, places: Ints, firsts: Ints) -> int:
+    """Give equal texts one place, note the first in each, and say how many there are."""
+    count = 0
+    for at in range(len(starts)):
+        digest = hash_text(text, starts[at], ends[at], t.HASH_START)
+        cell = t.cell_of(table, digest)
+        if not table[cell, 0]:
+            table[cell, 0], table[cell, 1], firsts[count], count = digest, count, at, count + 1
+        places[at] = table[cell, 1]
+    return count
 
 
 def _for_each(

@@ -73,14 +73,9 @@ def tokenize(
             at = _structure(data, at, end, model, plan, levels, paths, tape, nodes, rows, seen)
             if at == t.FULL:
                 return record, done
-            fits = (
-                at == end
-                and plan.tops >> tape[index].kind & 1 == 1
-                and t.link(model.first_row, model.end_row, plan.leaf, links, rows)
-            )
-            if not fits or (
-                model.has_labels and not _are_labels(data, model, shift, paths, tape, nodes, seen)
-            ):
+            fits = at == end and plan.tops >> tape[index].kind & 1 == 1
+            fits = fits and t.link(count, model.end_row, plan.leaf, links, rows)
+            if not (fits and _are_labels(data, model, shift, paths, tape, nodes, seen)):
                 unsure[record] = True
                 continue
             latest, made = (made, made + 1) if made < MODELS else ((latest + 1) % MODELS, made)
@@ -168,7 +163,7 @@ def _structure(
             if not in_object:
                 path, above.after = t.mix(path, p.ELEMENT + above.after), above.after + 1
             t.place(node, index, path, rows, row, paths)
-            if not t.is_new(tape, model.first, index, path ^ row, seen):
+            if not t.is_new(tape, model.first, index, t.mix(path, row), seen):
                 return t.UNSURE
         index += 1
         if (byte == _BRACE) | (byte == _BRACKET):
@@ -221,14 +216,14 @@ def _are_labels(
 ) -> bool:
     """Whether the key of each row is plain text that is neither twice in its object nor in the plan."""
     keep_small()
-    for index in range(model.first, model.end):
+    for index in range(model.first, model.end if model.has_labels else 0):
         node, token = t.item(nodes, index), t.item(tape, index + shift)
         if node.slot == t.LABEL:
             if token.kind != t.TEXT or not 0 < token.end - token.start <= _MAX_KEY:
                 return False
             digest = hash_text(data, token.start, token.end, t.HASH_START + p.LABELS)
             if t.look_up(paths, digest) or not t.is_new(
-                tape, model.first + shift, index + shift, digest ^ node.parent, seen
+                tape, model.first + shift, index + shift, t.mix(digest, node.parent), seen
             ):
                 return False
     return True

@@ -16,6 +16,7 @@ _not_digits = outside(_ZERO, _ZERO + 9)
 _LOWER_CASE = 0x20
 #: Up to here, one more digit still fits an int64.
 _ROOM_FOR_A_DIGIT = 9 * 10**17
+_SIXTEEN_DIGITS = 10**DIGITS
 #: Within this, nothing in `to_float` overflows or underflows.
 _MAX_EXPONENT = 250
 #: What may come before a number in text, and what may be in one that is spelled in digits or in letters.
@@ -37,7 +38,7 @@ _REMAINDERS = np.array([float(power - Fraction(float(power))) for power in _EXAC
 @part
 def read_number(data: Bytes, at: int, end: int, token: Entry) -> int:
     """Read a JSON number into the kind, integer and number of `token`, and give where it ends."""
-    negative = data[np.uint64(at)] == _MINUS
+    negative = peek(data, at, end) == _MINUS
     first = at + negative
     marks = digit_marks(data, first, end)
     whole = places = count = lowest_bit(marks)
@@ -54,10 +55,8 @@ def read_number(data: Bytes, at: int, end: int, token: Entry) -> int:
         exponent, kind = exponent + dropped, OPAQUE if dropped and kind == INTEGER else kind
     if peek(data, at, end) | _LOWER_CASE == _E:
         at, power = _power(data, at + 1, end)
-        exponent, kind = (
-            exponent + power,
-            INVALID if power == _NO_POWER else REAL if kind == INTEGER else kind,
-        )
+        exponent += power
+        kind = INVALID if power == _NO_POWER else REAL if kind == INTEGER else kind
     if kind == INTEGER:  # -0 is 0 to one reader and -0.0 to another
         number, kind = float(digits), OPAQUE if negative and digits == 0 else kind
     elif count < DIGITS and -DIGITS < exponent <= 0:  # one exact operation (Clinger 1990)
@@ -75,15 +74,13 @@ def may_be_number(data: Bytes, at: int, end: int) -> bool:
     """False for text that the general reader is sure to take for no number."""
     while at < end and _MEMBERS[_LEADING, data[at]]:
         at += 1
-    first, points, before = at, 0, data[at] | _LOWER_CASE
+    first, points, before = at, 0, peek(data, at, end) | _LOWER_CASE
     within = np.uint64(_LETTERS if (before == _I) | (before == _N) else _DIGITS)
     while at < end:
         byte = data[at] | _LOWER_CASE
         points += byte == _POINT
-        is_sign = (byte == _MINUS) | (byte == _PLUS)
-        if points > 1 or not (
-            before == _E if is_sign else _MEMBERS[within, byte] and (byte != _E or at > first)
-        ):
+        fits = _MEMBERS[within, byte] and (byte != _E or at > first)
+        if points > 1 or not (before == _E if (byte == _MINUS) | (byte == _PLUS) else fits):
             return word(data, at) & 0xF8FFFFFFFF == _ESCAPED_ASCII
         at, before = at + 1, byte
     return at > first
@@ -99,13 +96,13 @@ def digit_marks(data: Bytes, at: int, end: int) -> int:
 def _many_digits(data: Bytes, at: int, end: int, count: int, places: int) -> tuple[int, int]:
     """As many of more than `DIGITS` digits as fit an integer, and the number of those that do not."""
     digits = 0
-    while count > DIGITS and digits < _ROOM_FOR_A_DIGIT // 10**DIGITS:
+    while count > DIGITS and digits < _ROOM_FOR_A_DIGIT // _SIXTEEN_DIGITS:
         at += data[np.uint64(at)] == _POINT
         at, digits, count = at + 1, digits * 10 + (data[np.uint64(at)] - _ZERO), count - 1
     dropped = count - DIGITS
     if dropped >= places:  # then the point is not among those that are kept
-        return digits * 10**DIGITS + decimal(data, at + DIGITS, DIGITS, DIGITS), dropped
-    return digits * 10**DIGITS + decimal(data, end - dropped, DIGITS, places - dropped), dropped
+        return digits * _SIXTEEN_DIGITS + decimal(data, at + DIGITS, DIGITS, DIGITS), dropped
+    return digits * _SIXTEEN_DIGITS + decimal(data, end - dropped, DIGITS, places - dropped), dropped
 
 
 @aside

@@ -45,6 +45,8 @@ PLAIN, LABELLED, NAMED = range(3)
 LABELS = -1
 #: What is hashed for an element of an array, beside its index.
 ELEMENT = -(2**62)
+#: With a format's own, the paths that tell a row's sort must fit the bits of an integer.
+_MOST_CHOSEN = 16
 
 
 class ScanPlan(NamedTuple):
@@ -122,7 +124,7 @@ def plan_of(layout: MessageLayout, outline: Outline, topic: str) -> ScanPlan | N
         builder.count,
         t.table_of(builder.slots | {t.path_hash(label, t.HASH_START + LABELS): t.LABEL for label in refused}),
         np.array([*levels, (t.NONE, 0)], np.int64),
-        np.array(list(builder.links), np.int64).reshape(-1, 3),
+        np.array(builder.links, np.int64).reshape(-1, 3),
         np.array(readings, np.int64),
         np.array([(*step, at + 1 in builder.ends) for at, step in enumerate(builder.steps)], STEP),
         np.frombuffer(builder.literals + bytes(WIDTH), np.uint8),
@@ -137,20 +139,19 @@ def plan_of(layout: MessageLayout, outline: Outline, topic: str) -> ScanPlan | N
 
 def _is_in_reach(layout: MessageLayout, outline: Outline, own: list[str]) -> bool:
     """`own` has the paths that the user chose, but for that of the value."""
-    if any(path.startswith(".") for path in (layout.wide or "", layout.items or "", *layout.reserved)):
-        return False  # these keep a dot that they begin with
-    used = [*own, *filter(None, [layout.value, layout.wide])]
-    holders = tuple(f"{path}." for path, _ in outline.levels)
     if any(
-        of_record(path) or path.lstrip(".").startswith((*holders, "^", "*")) or len(_indices(path)) > 1
-        for path in used
+        path.startswith((".", "^", "*")) for path in (layout.wide or "", layout.items or "", *layout.reserved)
     ):
+        return False  # these keep a dot that they begin with, and the other signs are the outline's
+    used = [*own, *filter(None, [layout.value, layout.wide])]
+    taken = ("^", "*", *(f"{path}." for path, _ in outline.levels))
+    if any(of_record(path) or path.lstrip(".").startswith(taken) or _indices(path)[1:] for path in used):
         return False
-    if outline.scopes and (layout.wide or any("." in path or path in outline.derived for path in own)):
+    if outline.scopes is None:
+        return not (layout.unlabelled and layout.wide)
+    if layout.wide or (outline.carried and layout.fields) or len(own) > _MOST_CHOSEN:
         return False
-    if outline.scopes and ("." in (layout.value or "") or (outline.carried and layout.fields)):
-        return False
-    return layout.items != "*" and not (layout.unlabelled and layout.wide)
+    return not any("." in path for path in used) and not set(own) & set(outline.derived)
 
 
 def _indices(path: str) -> list[int]:
@@ -177,19 +178,12 @@ class _Builder:
 
     def own(self, path: str, index: int = 0) -> int:
         """The slot of a path of the outline's, whose step at `index` is into an array."""
-        steps = (
-            "".join(f"\\{each}" if each in self._outline.escaped else each for each in path)
-            .lstrip("^")
-            .split(".")
-        )
-        digest = t.path_hash(
-            ".".join(steps[: index or None]), t.HASH_START + self.leaf - _out(path), self.joint
-        )
-        for at in range(index, len(steps)) if index else ():
-            digest = t.mixed(digest, 0)
-            digest = (
-                t.path_hash(steps[at], digest) if at > index else t.mixed(digest, ELEMENT + int(steps[at]))
-            )
+        spelled = "".join(f"\\{each}" if each in self._outline.escaped else each for each in path)
+        steps, start = spelled.lstrip("^").split("."), t.HASH_START + self.leaf - _out(path)
+        digest = t.path_hash(".".join(steps[: index or None]), start, self.joint)
+        if index:
+            digest = t.mixed(t.mixed(digest, 0), ELEMENT + int(steps[index]))
+            digest = t.path_hash(".".join(["", *steps[index + 1 :]]), digest, 0)
         if steps != [""] and digest not in self.slots:
             self.slots[digest], self.count = self.count, self.count + 1
         return self.slots.get(digest, t.ROOT)
@@ -215,19 +209,14 @@ class _Builder:
 
     def telling(self, chosen: list[str]) -> dict[str, int]:
         outline = self._outline
-        paths = [
-            *chain(*outline.aliases.values()),
-            *outline.by_type,
-            *outline.by_value,
-            *chosen,
-        ]
+        paths = chain(*outline.aliases.values(), outline.by_type, outline.by_value, chosen)
         told = {path: self.own(path) for path in sorted(paths, key=_out) if _out(path) <= self.leaf}
         return {"*": t.OTHER} | told if outline.closed else told
 
     def name(self, template: Template, field: str | None = None, *, full: bool = False) -> int:
         """Add the steps that write a name, and give the first. By default `{field}` is the value's path.
 
-        A `full` name is written after the name, between two zero bytes.
+        A `full` name is written after it.
         """
         first = len(self.steps)
         for text, path in template:
@@ -243,12 +232,11 @@ class _Builder:
         if self._outline.joined:
             self.steps.append((CUT, 0, 0))
         if full:
-            self._literal("\0")
             skip = len(self.steps)
             self._joined(FULL_NAME)
             self._field(field)
             self.steps.insert(skip, (SKIP, self.slot(" group"), len(self.steps) - skip))
-            self._literal("\0")
+            self.steps.append((SKIP, t.ROOT, 0))  # a last step, which is never passed over
         self.ends.add(len(self.steps))
         return first
 

@@ -10,7 +10,7 @@ from monitors.arrays import Bools, Ints
 from streams.formats.columns import Readings, Records, Spans
 from streams.formats.messages import connect, influx, opcua, senml
 from streams.formats.messages.general import GeneralReader
-from streams.formats.messages.keys import KeyCache
+from streams.formats.messages.keys import for_keys
 from streams.formats.messages.layout import MessageLayout
 from streams.formats.messages.outline import MEMBERS, Outline
 from streams.formats.messages.rejects import MAX_MESSAGE_BYTES
@@ -25,8 +25,8 @@ from streams.formats.messages.scan.tiering import tiering
 from streams.formats.messages.scan.vectors import readable
 from streams.formats.messages.source import Source
 
-#: A tape that stays in the processor's cache. A message that does not fit gets a longer one, up to a limit.
-_TOKENS, _MOST_TOKENS = 8192, 1 << 17
+#: A tape that stays in the processor's cache. A message that does not fit gets the longer one.
+_TOKENS, _MOST_TOKENS = 1 << 14, 1 << 17
 #: The room in one step. It is within the limits on one message, so the scanner takes none that is over them.
 _READINGS, _NAME_BYTES = 1 << 17, 8 << 20
 
@@ -101,7 +101,7 @@ class Scanner:
             self._envelopes = Envelopes(
                 debezium=source.format == "debezium", words=layout.words.among_numbers
             )
-        self._key_names = KeyCache(partial(general.name_part, (plan and plan.key) or ""))
+        self._name_part = general.name_part
         self._work = _workspace(len(layout.context) + bool(layout.quality))
 
     def read(self, records: Records, skip: Bools) -> tuple[Readings, Bools] | None:
@@ -153,7 +153,7 @@ class Scanner:
             if unfit != t.NONE or after == len(records):
                 return finish(self._layout, plan.sampled, text, work.output, sent, unsure), unsure[:after]
             if after == first and len(tape) < _MOST_TOKENS:
-                scratch = _scratch(4 * len(tape), plan.slots)
+                scratch = _scratch(_MOST_TOKENS, plan.slots)
             elif after == first:
                 unsure[first] = True
             first = after
@@ -164,8 +164,10 @@ class Scanner:
         if self._source.format == "umh" and not self._source.stream and (keys.start < 0).all():
             return Spans.of([records.topic.encode()]).take(np.zeros(len(keys), np.int64))
         if plan.key not in (None, "key") or (self._envelopes and _are_converted(keys)):
-            # Keys that name only bare values may be rows' ids, which never repeat.
-            return Spans.of(self._key_names.of(records)) if plan.key else Spans(keys.data, keys.end, keys.end)
+            if plan.key is None:  # they name only bare values, and may be rows' ids, which never repeat
+                return Spans(keys.data, keys.end, keys.end)
+            name_part = partial(self._name_part, plan.key, records)
+            return Spans.of(for_keys((self._source.format, plan.key), name_part, records))
         return keys
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from monitors.arrays import NO_TIME, Bytes, Ints
-from monitors.jit import kernel
+from monitors.jit import kernel, lowest_bit
 from streams.formats.messages.layout import MessageLayout
 from streams.formats.messages.outline import Outline
 from streams.formats.messages.rejects import Refused
@@ -85,6 +85,8 @@ class Sorts:
         }
         with suppress(Refused):
             rows = outline.parse(outline.document(found), said | found) if outline.parse else []
+            if rows is None:
+                return e.DOUBTED
             if not outline.closed:
                 return _AS_SCANNED
             if not rows:
@@ -132,11 +134,14 @@ def _mark(
             if rows[row, t.LEVEL] != leaf:
                 continue
             digest, source, level = t.HASH_START, np.uint64(row), 0
-            for entry in range(len(telling)):
+            rest = rows[row, t.TOLD] & (1 << len(telling)) - 1
+            while rest:
+                entry, rest = lowest_bit(rest), rest & rest - 1
                 while level < telling[entry, 1]:
                     source, level = np.uint64(rows[source, t.OUTER]), level + 1
                 index = rows[source, np.uint64(telling[entry, 0])]
                 if index < 0:
+                    rows[row, t.TOLD] ^= 1 << entry
                     continue
                 node, token = t.item(nodes, index), t.item(tape, index + message.shift)
                 if node.gap_size < 0:

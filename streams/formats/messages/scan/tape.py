@@ -53,7 +53,8 @@ LABEL = 2  # its key, if it is a member of an object of rows
 OTHER = 3  # a field that has no slot
 OUTER = 4  # not a token: the row that it is an item of
 LEVEL = 5  # nor is this: how many rows are around it
-PATHS = 6
+TOLD = 6  # nor this: which of the paths that tell its sort it may have, as bits
+PATHS = 7
 
 NONE = -1
 #: In place of the number of levels that a link leads out.
@@ -95,10 +96,7 @@ def table_of(entries: Mapping[int, int]) -> Ints:
 
 
 def enter(table: Ints, digest: int, number: int) -> None:
-    cell = digest % len(table)
-    while table[cell, 0]:
-        cell = (cell + 1) % len(table)
-    table[cell] = digest, number
+    table[cell_of(table, digest)] = digest, number
 
 
 def value_of(data: Bytes, kind: int, start: int, end: int, integer: int, _: int, number: float) -> Any:
@@ -124,12 +122,18 @@ def item(array: Any, index: int) -> Any:
 
 
 @part
-def look_up(table: Ints, digest: int) -> int:
-    """The number for a hash, or 0."""
+def cell_of(table: Ints, digest: int) -> int:
+    """Where a hash is in a table, or else belongs."""
     cell = digest & (len(table) - 1)
     while table[cell, 0] != digest and table[cell, 0] != 0:
         cell = (cell + 1) & (len(table) - 1)
-    return table[cell, 1]  # type: ignore[no-any-return]
+    return cell
+
+
+@part
+def look_up(table: Ints, digest: int) -> int:
+    """The number for a hash, or 0."""
+    return table[cell_of(table, digest), 1]  # type: ignore[no-any-return]
 
 
 @part

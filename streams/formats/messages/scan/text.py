@@ -85,7 +85,7 @@ def _special(data: Bytes, at: int, end: int, escapes: int) -> tuple[int, int]:
         byte = peek(data, at + 1, end)
         if byte == _U and escapes == JSON_ESCAPES:
             code = _code_point(data, at + 2, end)
-            kind = INVALID if code < 0 else OPAQUE if code == 0 or 0xD800 <= code <= 0xDFFF else ESCAPED
+            kind = INVALID if code < 0 else OPAQUE if 0xD800 <= code <= 0xDFFF else ESCAPED
         else:
             kind = (
                 INVALID if SETS[byte] & escapes == 0 else OPAQUE if SETS[byte] & CONTROL_LETTER else ESCAPED
