@@ -1,6 +1,6 @@
 """A monitor that is given its readings as they come."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from datetime import datetime, tzinfo
 from functools import cached_property, lru_cache
@@ -25,12 +25,12 @@ from streams.offline.run import batch_of, pipeline_of
 from streams.pipeline.batch import Tally
 from streams.pipeline.standing import StandingBatch
 from streams.pipeline.state.snapshot import Snapshots, restore
-from streams.signals import Signal
 from streams.views.review import review
 from streams.wording import printable
 
 _NUMBERS = (float, int, np.float64, np.float32, np.int64)
 _MOMENTS = (type(None), int, float, str, datetime, np.generic)
+_SHORT = 30
 _VALUE = ("value",)
 #: So many kinds of row are remembered, at a few KB each.
 _MOST_STANDING = 20_000
@@ -74,14 +74,16 @@ class Detector:
         try:
             is_named = isinstance(readings, dict)
             names, values = (tuple(readings), readings.values()) if is_named else (_VALUE, (readings,))
-            standing = self._standing.get(names)
-            if standing and isinstance(time, _MOMENTS) and _are_plain(values):
-                signals = standing.feed(values, self._nanoseconds(time), self._rows)
-                self._rows += 1
-                return as_dicts(signals) if signals else []
-            return as_dicts(self._feed(dict(zip(names, values, strict=True)), readings, time))
+            if isinstance(time, _MOMENTS) and _are_plain(values) and self._takes_row(names):
+                return self._feed_row(names, values, self._nanoseconds(time))
+            if _is_short(readings) and _are_plain(readings) and self._only_places:
+                times = [time] * len(readings) if isinstance(time, _MOMENTS) else time
+                if _is_short(times) and len(times) == len(readings):
+                    rows = [*zip(readings, map(self._nanoseconds, times), strict=True)]
+                    return [each for value, at in rows for each in self._feed_row(_VALUE, (value,), at)]
+            return self._feed(*self._read(readings, time))
         except UserError:
-            with as_value_error():
+            with as_value_error():  # which would take a tenth of the call, if it were entered each time
                 raise
 
     def __repr__(self) -> str:
@@ -109,25 +111,36 @@ class Detector:
         self._rows = state["rows"]
         self._options = FileOptions(timezone=state["timezone"], time_unit=state["time_unit"])
 
-    def _feed(self, named: dict[Any, Any], readings: Any, time: Any) -> list[Signal]:
-        is_row = bool(named) and not (self._wanted.context or self._wanted.components or np.ndim(time))
-        if is_row := is_row and _are_plain(named.values()) and all(map(_is_plain_name, named)):
-            names, row = Spans.of(name.encode() for name in named), np.zeros(len(named), np.int64)
-            values = np.array([*named.values()], np.float64)
-            rows, read = 1, [Readings(names, values, row + self._nanoseconds(time), row)]
-        else:
-            rows, read = self._read(readings, time)
+    def _takes_row(self, names: tuple[Any, ...]) -> bool:
+        """Whether a row of these names needs none of the readers' care."""
+        if names in self._standing:
+            return True
+        is_bare = not (self._wanted.context or self._wanted.components)
+        return is_bare and bool(names) and all(map(_is_plain_name, names))
+
+    def _feed_row(self, names: tuple[str, ...], values: Collection[float], time: int) -> list[dict[str, Any]]:
+        if standing := self._standing.get(names):
+            signals = standing.feed(values, time, self._rows)
+            self._rows += 1
+            return as_dicts(signals) if signals else []
+        row = np.zeros(len(names), np.int64)
+        readings = Readings(Spans.of(map(str.encode, names)), np.array([*values], float), row + time, row)
+        found, batch = self._feed(1, [readings]), batch_of(NAME, readings)
+        if len(self._standing) < _MOST_STANDING and StandingBatch.suits(self._pipeline, batch):
+            self._standing[names] = StandingBatch(self._pipeline, batch)
+        return found
+
+    def _feed(self, rows: int, batches: list[Readings]) -> list[dict[str, Any]]:
+        pipeline, signals = self._pipeline, []
         if not self._rows:
-            find_assets(self._pipeline, read, self._options.asset_mark, lambda line: None)
-        batches = [batch_of(NAME, replace(each, records=each.records + self._rows)) for each in read]
-        pipeline, assets = self._pipeline, self._pipeline.assets
-        signals = [signal for batch in batches for signal in pipeline.feed(batch).signals]
+            find_assets(pipeline, batches, self._options.asset_mark, lambda line: None)
+        assets = pipeline.assets
+        for batch in batches:
+            signals += pipeline.feed(batch_of(NAME, replace(batch, records=batch.records + self._rows)))[0]
         self._rows += rows
         if pipeline.assets is not assets:
             self._standing.clear()
-        elif is_row and len(self._standing) < _MOST_STANDING and StandingBatch.suits(pipeline, batches[0]):
-            self._standing[tuple(named)] = StandingBatch(pipeline, batches[0])
-        return signals
+        return as_dicts(signals)
 
     def _read(self, readings: Any, time: Any) -> tuple[int, list[Readings]]:
         """How many rows there are, and their readings."""
@@ -151,6 +164,10 @@ class Detector:
     def _standing(self) -> dict[tuple[Any, ...], StandingBatch]:
         """By the names in a row that has been seen."""
         return {}
+
+    @cached_property
+    def _only_places(self) -> bool:
+        return all(runner.only_places for runner in self._pipeline.runners.values())
 
     @cached_property
     def _zone(self) -> tzinfo:
@@ -183,6 +200,12 @@ def _are_plain(values: Iterable[Any]) -> bool:
         if type(value) not in _NUMBERS or not -(2**53) < value < 2**53:
             return False
     return True
+
+
+def _is_short(cells: Any) -> bool:
+    """Whether it is an array that is quicker to take a cell at a time."""
+    is_flat = type(cells) in (list, tuple) or (type(cells) is np.ndarray and cells.ndim == 1)
+    return is_flat and len(cells) <= _SHORT
 
 
 @lru_cache(maxsize=4096)

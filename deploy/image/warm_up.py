@@ -71,6 +71,7 @@ def messages(format: str) -> Iterator[str]:
 def process(source: dict[str, Any]) -> None:
     tables = [table | {"name": str(i), "false_alarm_every": "30d"} for i, table in enumerate(MONITORS)]
     rules = msgspec.convert({"sources": [source | {"topic": TOPIC}], "monitors": tables}, Rules)
+    decoder(rules.sources[0], rules.wanted)(fetched([]).records)  # an empty batch starts the scanner
     rehearse(rules, list(messages(source["format"])))
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, cached_property
-from pathlib import Path
 from typing import Any
 
 from numba.core import caching
@@ -17,7 +16,7 @@ from monitors.compiler.digest import digest
 from monitors.compiler.pipeline import OPTIONS, Compiler, callee_type
 
 #: Seconds to wait for another process that is compiling the same kernel. It may have been suspended.
-_PATIENCE = 20
+_PATIENCE = 45
 
 
 class _Cache(caching.FunctionCache):  # type: ignore[misc]
@@ -58,7 +57,7 @@ def _opened(function: Any) -> Iterator[Any]:
 def is_on_disk(function: Any) -> bool | None:
     """Whether a function has been compiled and kept, for any types. None if it cannot be kept."""
     with _opened(function) as found:
-        return Path(found._cache_file._index_path).exists() if isinstance(found, _Cache) else None
+        return bool(found._cache_file._load_index()) if isinstance(found, _Cache) else None
 
 
 def c_function(function: Any, signature: Any) -> Any:

@@ -1,8 +1,6 @@
 """`shiftwatch demo`: simulated sensors, an embedded broker and the real worker."""
 
 import socket
-import subprocess
-import sys
 import threading
 from functools import partial
 from importlib.resources import as_file, files
@@ -11,6 +9,7 @@ from typing import Annotated
 import typer
 from msgspec.structs import replace
 
+from monitors.detector.ahead import compile_ahead, in_background
 from streams import logs
 from streams.cli.output import Json, show_signals
 from streams.config.kafka import KafkaSettings
@@ -38,11 +37,12 @@ def demo(
         own_topics.create(clients.Admin(kafka), plant.TOPIC, own_topics.TopicShape(4))
         _start_plant(kafka).join(seconds)
         return
-    _say("Starting an embedded broker and a worker. The first run also compiles the charts.")
-    subprocess.Popen([sys.executable, "-m", "streams.demo.warm_up"], stderr=subprocess.DEVNULL)
+    _say("Starting an embedded broker and a worker.")
+    in_background("streams.demo.warm_up")
+    compile_ahead()
+    logs.configure(verbose=False, plain=True)
     with as_file(files("streams.demo") / "demo.toml") as path:
         config, rules = load_for_worker(path)
-    logs.configure(verbose=False, plain=True)
     from streams import service  # only now: Faust takes a second to import
     from streams.web.guards import DemoWeb
 

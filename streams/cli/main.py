@@ -1,11 +1,12 @@
 """The `shiftwatch` command. It imports only the subcommand that runs, which keeps start-up short."""
 
+import ast
 import atexit
 import gc
 import io
 import os
 import sys
-from importlib import import_module, metadata
+from importlib import import_module, resources
 from typing import Annotated
 
 import typer
@@ -40,6 +41,8 @@ COMMANDS = (
 
 def _show_version(asked: bool) -> None:
     if asked:
+        from importlib import metadata  # slow to import
+
         print(f"shiftwatch {metadata.version('shiftwatch')}")
         raise typer.Exit
 
@@ -52,10 +55,21 @@ def _options(
     """Control charts for sensor streams, designed from a false-alarm budget."""
 
 
+def _summary(name: str) -> str | None:
+    """A command's docstring. Importing them all takes five times as long."""
+    module = ast.parse((resources.files("streams.cli") / f"{name}.py").read_bytes())
+    (function,) = (each for each in module.body if isinstance(each, ast.FunctionDef) and each.name == name)
+    return ast.get_docstring(function)
+
+
 def application(arguments: list[str]) -> typer.Typer:
     """The command tree that `arguments` need."""
     app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_options)
+    if arguments in (["--help"], ["--version"]):
+        for name in COMMANDS:
+            app.command(name, help=_summary(name))(lambda: None)
+        return app
     for name in [name for name in arguments[:1] if name in COMMANDS] or COMMANDS:
         app.command(name)(getattr(import_module(f"streams.cli.{name}"), name))
     return app

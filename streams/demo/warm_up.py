@@ -15,7 +15,6 @@ from streams.config.kafka import KafkaSettings
 from streams.config.load import load
 from streams.config.settings import Rules
 from streams.demo import plant
-from streams.formats.messages import decoder
 from streams.kafka.batches import Chunk, Fetch, FetchSplitter
 from streams.pipeline.batch import Tally
 from streams.pipeline.pipeline import Pipeline
@@ -30,7 +29,6 @@ _DEMO_TICKS = plant.HISTORY + 100
 
 def rehearse(rules: Rules, messages: list[str], keys: tuple[bytes | None, ...] = (b"pump", None)) -> None:
     """Send messages on the demo's topic under each key, through all that a worker does with them."""
-    decoder(rules.sources[0], rules.wanted)(fetched([]).records)  # an empty batch starts the scanner
     direct, indirect = (
         Processor((topic, 0), Pipeline(rules, topic, Tally()), Manifest(offset=0), _KAFKA, 1)
         for topic in (plant.TOPIC, _KAFKA.repartition)

@@ -11,7 +11,10 @@ import pytest
 from numba.core.runtime import _nrt_python, rtsys
 
 from monitors import compiling
+from monitors.auto import decision, fitting
+from monitors.compiler.cache import is_on_disk
 from monitors.compiler.digest import digest
+from monitors.detector import ahead
 from monitors.jit import aside, kernel, part
 
 CALLER = "def step(x): return other.helper(x)"
@@ -137,3 +140,11 @@ def test_a_kernel_keeps_no_array_and_loses_none(function):
     after = rtsys.get_allocation_stats()
     _nrt_python.memsys_disable_stats()
     assert (after.alloc - before.alloc, sys.getrefcount(table)) == (after.free - before.free, references)
+
+
+@pytest.mark.slow
+def test_the_process_that_compiles_ahead_gets_to_the_end():
+    """Its errors are seen nowhere else."""
+    subprocess.run([sys.executable, "-m", ahead.__name__], check=True)
+    assert is_on_disk(decision.decide.function)
+    assert is_on_disk(fitting.mend.py_func)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitors.arrays import Floats, Ints
-from monitors.jit import kernel
+from monitors.jit import cells, kernel
 from monitors.runlength.hazard import GivenHazards, HazardRunLength, aligned, either, first_of
 from monitors.runlength.integral.page import SIGNS
 from monitors.runlength.laws import ROOT3, Law
@@ -205,9 +205,9 @@ def _follow(
 ) -> int:
     # Steps until the tables settle or the chance of getting so far is negligible. Returns the count.
     alive, count, settled = 1.0, 0, False
-    flat, summed = tables.reshape(-1), visits.reshape(-1)
+    flat, summed = cells(tables, 0), cells(visits, 0)
     while count < hazards.size and not settled and alive >= negligible:
-        for i in range(flat.size):
+        for i in range(tables.size):
             summed[i] += alive * flat[i]
         for a in range(tables.shape[0]):
             for b in range(tables.shape[1]):
@@ -218,6 +218,6 @@ def _follow(
         hazards[count] = hazard
         alive *= max(1.0 - hazard, 0.0)
         count += 1
-    for i in range(flat.size):
+    for i in range(tables.size):
         summed[i] += alive * flat[i] / max(hazards[count - 1], 1e-300)
     return count

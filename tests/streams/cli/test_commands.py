@@ -3,8 +3,9 @@ import subprocess
 import sys
 
 import pytest
+from typer.testing import CliRunner
 
-from streams.cli.main import COMMANDS
+from streams.cli.main import COMMANDS, application
 
 pytestmark = pytest.mark.slow
 
@@ -21,6 +22,12 @@ def test_the_shell_completes_commands_and_flags(shiftwatch):
 
     assert completions("shiftwatch wa") == ["watch"]
     assert completions("shiftwatch watch --rep") == ["--report"]
+
+
+def test_the_quick_help_is_that_of_the_real_commands():
+    quick, whole = (CliRunner().invoke(application(each), ["--help"]).stdout for each in (["--help"], []))
+    assert quick == whole
+    assert "Run monitors over files" in quick
 
 
 def test_no_command_loads_the_worker_until_it_starts_one():
