@@ -30,8 +30,7 @@ _UTF8[0xE0, 1], _UTF8[0xED, 2], _UTF8[0xF0, 1], _UTF8[0xF4, 2] = 0xA0, 0x9F, 0x9
 _QUOTE, _BACKSLASH, _U, _A, _Z = b'"\\uaz'
 _LOW_BYTES = np.array([*(256**size - 1 for size in range(8)), -1])
 TRUE, FALSE, NULL = (int.from_bytes(each) for each in (b"true", b"false", b"null"))
-_string_marks, _line_marks = outside(32, 127, b'"\\'), outside(33, 127, b",=\\")
-_dots = outside(0, 255, b".")
+_string_marks, _dots = outside(32, 127, b'"\\'), outside(0, 255, b".")
 
 
 @part
@@ -53,7 +52,8 @@ def read_text(data: Bytes, at: int, end: int, stops: int, escapes: int) -> tuple
     """Read up to a byte in `stops` or to `end`: where that is, and the kind of text."""
     kind = TEXT
     while True:
-        at += lowest_bit(_string_marks(data, at) if stops <= QUOTE else _line_marks(data, at))
+        if stops <= QUOTE:  # other stops end words, which are too short to gain by it
+            at += lowest_bit(_string_marks(data, at))
         if at >= end:
             return end, kind
         byte = data[np.uint64(at)]
