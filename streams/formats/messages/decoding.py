@@ -91,9 +91,8 @@ class Decoder:
         if (own := self._keys) is None:
             return np.zeros(len(records), bool)
         keys = records.keys
-        return np.array(
-            for_keys(own, lambda at: not own.match((keys[at] or b"").decode(errors="replace")), records), bool
-        )
+        found = for_keys(own, lambda at: not own.match((keys[at] or b"").decode(errors="replace")), records)
+        return np.array(found, bool)
 
 
 def _inflated(records: Records, left: Bools) -> Records | None:

@@ -104,7 +104,7 @@ def _tables(plan: p.ScanPlan, known: tuple[tuple[int, Any], ...]) -> tuple[Ints,
     slots = dict(plan.paths.tolist())
     schemas: list[tuple[int, int, int]] = []
     table: list[list[int]] = []
-    labels = bytearray()
+    labels = bytearray(WIDTH)  # kernels read a little before a text
 
     def label(text: str) -> list[int]:
         labels.extend(text.encode())

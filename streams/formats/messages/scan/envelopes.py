@@ -51,11 +51,8 @@ class Envelopes:
         opened = Opened(starts.copy(), ends.copy(), np.zeros(len(starts), np.int64), {0: None})
         closed, misses = ~skip, 0
         _open(data, *opened[:3], closed[:0], 0, 0, 0, 0)  # so that an empty batch compiles it
-        while (
-            misses < _MOST_MISSES
-            and len(opened.schemas) <= _MOST_SCHEMAS
-            and len(left := closed.nonzero()[0])
-        ):
+        while misses < _MOST_MISSES and len(opened.schemas) <= _MOST_SCHEMAS and closed.any():
+            left = closed.nonzero()[0]
             example = left[len(left) * misses // _MOST_MISSES]
             try:
                 text = data[starts[example] : ends[example]].tobytes()

@@ -183,11 +183,8 @@ def _structure(
             top, depth = index - 1, depth + 1
             at, byte = _skip_space(data, at + 1, end)
             empty = byte == (_END_BRACE if in_object else _END_BRACKET)
-            if (
-                depth > _MAX_DEPTH
-                or node.length * len(tape) > MAX_TEXT
-                or (is_row and (empty or not in_object))
-            ):
+            too_long = depth > _MAX_DEPTH or node.length * len(tape) > MAX_TEXT
+            if too_long or (is_row and (empty or not in_object)):
                 return t.UNSURE
             if not empty:
                 continue
