@@ -6,7 +6,7 @@ from monitors.arrays import Floats, Ints, extended, grown
 from monitors.baseline.base import Baseline
 from monitors.jit import kernel
 
-#: Readings that a new stream has room for, and the factor by which that grows.
+#: Readings that a new stream has room for at the least, and the factor by which that grows.
 _FIRST_ROOM, _GROWTH = 16, 8
 
 
@@ -73,8 +73,9 @@ class Scratch:
 
     def _place(self, streams: Ints, readings: Ints, keep: Ints) -> None:
         """Move `streams` to new room at the end, with the first `keep` cells of each."""
-        rooms = np.maximum(readings, _FIRST_ROOM)
-        whole = (rooms >= self._baseline.learn) | (self._baseline.kept == 0)
+        # Rooms differ, so that a fleet that began together does not take all its memory at one moment.
+        rooms = np.maximum(readings, _FIRST_ROOM + streams % _FIRST_ROOM)
+        whole = (rooms >= self._baseline.learn // 4) | (self._baseline.kept == 0)
         rooms = np.where(whole, np.iinfo(np.int64).max, rooms)
         lengths = self.length(rooms)
         total = int(lengths.sum())

@@ -4,6 +4,9 @@ from collections import Counter
 
 import numpy as np
 
+from monitors import design
+from monitors.bank import Bank
+from monitors.baseline.modelled import Modelled
 from monitors.explain.records import CROWD
 from monitors.words import code_of
 from streams.pipeline.batch import Tally
@@ -53,6 +56,15 @@ def test_a_few_that_learn_again_take_all_their_readings():
     log.pipeline.finish()
     log.pipeline.relearn(None, "m49/*", log.where(0))
     assert (began_at(log, tags, LEARN)[-4:] == LEARN).all()
+
+
+def test_a_crowd_takes_the_memory_for_its_baselines_a_little_at_a_time():
+    bank, sizes = Bank(design("cusum", arl=1000).chart, Modelled(1000), streams=160), []
+    for values in np.ones((300, 160)):
+        bank.update(np.arange(160), values)
+        sizes.append(len(bank._scratch.cells))
+    assert 160_000 <= sizes[-1] < 200_000
+    assert np.diff(sizes).max() < 0.1 * sizes[-1]
 
 
 def test_steps_are_small_only_while_a_crowd_begins_or_ends():
