@@ -43,6 +43,7 @@ MARGIN_NAMED, MARGIN_SIBLING = 0.05, 1.0
 WIDENS = 64
 #: The lags count as settled once they may be wrong by no more than this many sd.
 SETTLED = 0.3
+#: Less doubt than this is none, so that it need not be followed any more.
 _NO_DOUBT = 1e-9
 #: In sd: a lasting error this large is a fault, and no flaw of the relation.
 LASTING = 2.0
@@ -238,10 +239,8 @@ def _predict(tables: Tables, row: int, value: float, time: float, muted: bool) -
         term = tables.terms[row, i]
         driver = tables.channels[np.uint32(term.driver)]  # unsigned, which spares a check
         now = (driver.value - term.origin) * term.scale
-        straight, usual = (
-            not (term.shape or term.delayed or term.lag),
-            term.low <= np.float32(now) <= term.high,
-        )
+        straight = not (term.shape or term.delayed or term.lag)
+        usual = term.low <= np.float32(now) <= term.high
         if straight and usual and abs(time - driver.time) <= term.patience:
             state = np.float32(now) - term.centre
         else:
