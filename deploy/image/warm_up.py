@@ -22,6 +22,7 @@ from streams.demo.warm_up import demo_messages, demo_rules, fetched, rehearse
 from streams.formats.columns import Readings, Spans, Wanted
 from streams.formats.messages import Source, decoder
 from streams.pipeline.state.names import Names
+from streams.pipeline.status.standing import holding
 from streams.report.presence import Presence
 
 SOURCES: list[dict[str, Any]] = [
@@ -32,7 +33,7 @@ SOURCES: list[dict[str, Any]] = [
 MONITORS: list[dict[str, Any]] = [
     {},
     {"baseline": {"cycle": "day"}},
-    {"chart": "mv"},
+    {"chart": "mv", "streams": "*/x", "when": {"field": "y", "above": -9}, "settle": "1s"},
     {"chart": "csgs"},
     {"chart": "cusum", "baseline": {"residuals": True, "normal_scores": True}},
     {"chart": "gchis", "fields": ["x", "y"]},
@@ -85,6 +86,7 @@ if __name__ == "__main__":
     history.accept(np.zeros(cells.CELLS), True)  # and for the end of a history
     hindsight.add_up(np.zeros((1, 1, 2, 3)), *np.zeros((2, 1)), np.zeros(1, np.int64), *np.zeros((3, 1)))
     Presence().add(Readings(Spans.of([b"a"]), np.zeros(1), *np.zeros((2, 1), np.int64)))
+    holding(Spans.of([b"a"]), ["a"])  # for a search on the page
     for each in SOURCES:
         process(each)
     for name in ("opcua", "senml", "connect"):  # with no records, they compile what any format needs

@@ -1,6 +1,7 @@
 """A digest of all that goes into a kernel's machine code. numba looks only at the kernel's own file."""
 
 import hashlib
+import sys
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
@@ -11,7 +12,8 @@ import numpy as np
 from llvmlite import ir
 from numba.core import types
 
-_OWN = ("monitors", "streams")
+#: What is in these is known by its name alone.
+_LIBRARIES = sys.stdlib_module_names | {"llvmlite", "numba", "numpy", "scipy"}
 
 
 def digest(function: FunctionType) -> str:
@@ -60,18 +62,22 @@ def _facts(value: Any, seen: dict[int, Any]) -> Iterator[object]:
 def _parts(value: Any) -> list[Any]:
     if isinstance(value, type) and hasattr(value, "_fields"):
         return [value._fields, *getattr(value, "__annotations__", {}).values()]
-    if isinstance(value, type) and value.__module__.startswith(_OWN):
+    if isinstance(value, type) and _is_own(value.__module__):
         return [each for each in vars(value).values() if isinstance(each, int | float)]
-    if not isinstance(value, FunctionType) or str(value.__module__).startswith(("numba", "numpy")):
+    if not isinstance(value, FunctionType) or not _is_own(value.__module__):
         return []
     names, scopes = _names(value.__code__), [value.__globals__]
     used = [cell.cell_contents for cell in value.__closure__ or ()]
     for scope in scopes:  # which grows by each of our modules that it names
         found = [scope[name] for name in names if name in scope]
-        modules = [each for each in found if isinstance(each, ModuleType) and each.__name__.startswith(_OWN)]
+        modules = [each for each in found if isinstance(each, ModuleType) and _is_own(each.__name__)]
         scopes += [vars(each) for each in modules if not any(vars(each) is known for known in scopes)]
         used += found
     return [value.__code__, value.__defaults__, *value.__annotations__.values(), *used]
+
+
+def _is_own(module: str | None) -> bool:
+    return str(module).partition(".")[0] not in _LIBRARIES
 
 
 def _names(code: CodeType) -> list[str]:

@@ -21,7 +21,7 @@ CALLER = "def step(x): return other.helper(x)"
 
 
 def digest_of(source, other="", **names):
-    module = ModuleType("streams.other")
+    module = ModuleType("other")
     exec(other, vars(module))
     scope = {"other": module, **names}
     exec(source, scope)
