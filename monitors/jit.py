@@ -43,13 +43,13 @@ def part(function: F) -> F:
     Unlike a kernel it counts no references to its arrays, which would take longer than its work. So it
     cannot allocate.
     """
-    vars(function)["_numba_type_"] = callee_type(function, "alwaysinline", _nrt=False)
+    vars(function)["_numba_type_"] = callee_type(function, _nrt=False, forceinline=True)
     return function
 
 
 def aside(function: F) -> F:
     """A `part` that is long or seldom runs. It is called, so that it does not crowd its caller's loop."""
-    vars(function)["_numba_type_"] = callee_type(function, "noinline", _nrt=False)
+    vars(function)["_numba_type_"] = callee_type(function, _nrt=False)
     return function
 
 

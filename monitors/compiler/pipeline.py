@@ -113,6 +113,11 @@ def _only_borrows(state: Any) -> bool:
 
 
 class _Lower(lowering.Lower):  # type: ignore[misc]
+    def setup_function(self, description: Any) -> None:
+        super().setup_function(description)
+        if not (self.flags.nrt or self.flags.forceinline):  # as `jit.aside` asks
+            self.function.attributes.add("noinline")
+
     def delvar(self, name: str) -> None:
         """Only a counted reference needs any code where its variable dies."""
         if self.context.enable_nrt and _is_counted(self.typeof(name)):
@@ -200,11 +205,8 @@ class Compiler(compiler.CompilerBase):  # type: ignore[misc]
         return [passes]
 
 
-def callee_type(function: Any, *attributes: str, **options: Any) -> Any:
-    """numba's type for `function` where a kernel calls it. It is compiled once for each list of types.
-
-    The `attributes` are LLVM's, and the `options` numba's.
-    """
+def callee_type(function: Any, **options: Any) -> Any:
+    """numba's type for `function` where a kernel calls it. It is compiled once for each list of types."""
     options |= OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     results: dict[Any, Any] = {}
 
@@ -217,8 +219,6 @@ def callee_type(function: Any, *attributes: str, **options: Any) -> Any:
             if args not in results:
                 made = results[args] = maker.compile(args, None)
                 made.library.symbol = made.fndesc.mangled_name
-                for attribute in attributes:
-                    made.library.get_function(made.library.symbol).add_function_attribute(attribute)
                 cpu_target.target_context.insert_user_function(made.fndesc, made.fndesc, [made.library])
             return results[args].signature.replace(pysig=declared)
 

@@ -92,6 +92,15 @@ def test_a_kernel_gives_what_python_gives():
     assert not compiling.under_way()
 
 
+def test_a_part_is_inlined_and_one_that_is_set_aside_is_not():
+    scope = {"_clipped": _clipped, "_is_one": _is_one}
+    exec("def both(x): return _clipped(x) + _is_one(x)", scope)
+    both = kernel(scope["both"])
+    assert both(1) == 2
+    calls = [line for line in both.inspect_llvm(both.signatures[0]).splitlines() if " call " in line]
+    assert [any(name in line for line in calls) for name in ("_clipped", "_is_one")] == [False, True]
+
+
 @pytest.mark.slow
 def test_a_run_says_once_that_it_compiles_and_only_if_it_does(tmp_path):
     (tmp_path / "first.py").write_text(
