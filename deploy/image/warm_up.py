@@ -84,7 +84,7 @@ if __name__ == "__main__":
     levelling._end_episode(np.zeros(cells.CELLS))  # and for a new level
     levelling._shows_cycle(np.zeros(cells.CELLS))
     history.accept(np.zeros(cells.CELLS), True)  # and for the end of a history
-    hindsight.add_up(np.zeros((1, 1, 2, 3)), *np.zeros((2, 1)), np.zeros(1, np.int64), *np.zeros((3, 1)))
+    hindsight.add_up(np.zeros((1, 2, 2, 3)), *np.zeros((2, 1)), np.zeros(1, np.int64), *np.zeros((3, 1)))
     Presence().add(Readings(Spans.of([b"a"]), np.zeros(1), *np.zeros((2, 1), np.int64)))
     holding(Spans.of([b"a"]), ["a"])  # for a search on the page
     for each in SOURCES:
