@@ -20,9 +20,9 @@ LEARNED, BACKLOG = 1100, 1400
 
 def from_first_reading(broker, folder, contestant, streams):
     """Yields rows of a name, a figure and its target."""
-    mark_every = min(20 * streams, 200_000)
-    with closing(Machines(broker, streams, mark_every=mark_every)) as load:
-        last = load.send(BACKLOG * streams) // mark_every * mark_every
+    spacing = min(20 * streams, 200_000)
+    with closing(Machines(broker, streams, mark_every=spacing // PARTITIONS)) as load:
+        last = load.send(BACKLOG * streams) // spacing * spacing
         with contestant(broker, load, folder) as running:
             app, (worker,) = running.app, running.app.workers
             changelog = _Changelog(broker, app)
