@@ -12,7 +12,7 @@ import monitors
 from benchmarks.worker.load import MEAN, SD, Listener
 from tests.support.feeding import monitor
 from tests.support.kafka import kafka_classpath, unique, wait_for
-from tests.support.workers import ROOT, App, source
+from tests.support.workers import COMMAND, ROOT, App, source
 
 ARL = 1e8
 
@@ -64,7 +64,7 @@ def _watching(cluster, signals, pid, app=None):
 
 
 @contextmanager
-def shiftwatch(cluster, load, folder, auto=None, shared_budget=None):
+def shiftwatch(cluster, load, folder, auto=None, shared_budget=None, command=COMMAND):
     """Given the keys of an `auto` monitor, that charts the pumps, and the M and V charts only the markers.
 
     With `shared_budget`, that monitor has no budget of its own and takes this one from `[budget]`.
@@ -78,7 +78,7 @@ def shiftwatch(cluster, load, folder, auto=None, shared_budget=None):
         tables += monitor('streams = "pump-*"', auto, name="auto", chart="auto", budget=budget)
     with App(cluster, folder, tables) as app:
         signals = cluster.create_topic(f"{app.id}-signals")
-        with _watching(cluster, signals, app.start(wait=False).process.pid, app) as running:
+        with _watching(cluster, signals, app.start(wait=False, command=command).process.pid, app) as running:
             yield running
 
 

@@ -1,9 +1,11 @@
 """One worker and a fleet at 1 Hz, from its first reading. The learning is a backlog, and the rest is live."""
 
+import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 
@@ -23,12 +25,13 @@ def from_first_reading(broker, folder, contestant, streams):
     spacing = min(20 * streams, 200_000)
     with closing(Machines(broker, streams, mark_every=spacing // PARTITIONS)) as load:
         last = load.send(BACKLOG * streams) // spacing * spacing
-        with contestant(broker, load, folder) as running:
+        steps = Path(folder) / f"{load.topic}.steps"
+        timed = (sys.executable, "-m", "benchmarks.worker.timed", steps)
+        with contestant(broker, load, folder, command=timed) as running:
             app, (worker,) = running.app, running.app.workers
             changelog = _Changelog(broker, app)
             learning, learned = running.speed(0, LEARNED * streams), running.speed(LEARNED * streams, last)
-            _, wall, cpu = np.array(running.listener.marks).T
-            longest, written = np.diff(wall).argmax(), changelog.size
+            written = changelog.size
             live_cpu, traffic, between = _live(load, running, changelog)
             charted, memory = worker.metric("streams", monitor="auto"), running.process.memory_info().rss
             peak, stalls = running.peak_memory, worker.log.count("not making progress")
@@ -39,8 +42,9 @@ def from_first_reading(broker, folder, contestant, streams):
     yield f"{streams:,} explained streams", f"{charted:,.0f} held, {stalls} stalls logged", "all, and none"
     yield "  a reading, to the end of learning", f"{learning.cpu:.3g} µs CPU", "alike from 10,000 up"
     yield "  a reading, afterwards", f"{learned.cpu:.3g} µs CPU", "alike from 10,000 up"
-    pause = f"{np.diff(wall)[longest]:.2f} s; at most {np.diff(cpu).max():.2f} s of CPU"
-    yield "  the longest between two markers", pause, "1 s"
+    noted = np.loadtxt(steps)
+    _, wall, cpu = np.diff(noted[noted[:, 0] < last], axis=0).max(axis=0)
+    yield "  the longest that nothing is charted", f"{wall:.2f} s, and {cpu:.2f} s of CPU", "1 s"
     yield "  memory", f"{peak / 1e6:,.0f} MB at the peak, and {memory / 1e6:,.0f} MB at the end", ""
     yield "  state for a stream", f"{state / streams:,.0f} bytes", "2,500"
     yield "  changelog in the backlog", f"{written / 1e6:,.0f} MB", ""
