@@ -64,6 +64,14 @@ class Spans:
 
 
 @dataclass(frozen=True)
+class Repeats(Spans):
+    """Spans that are known to be `distinct.take(which)`, so that work on each need be done only once."""
+
+    distinct: Spans
+    which: Ints
+
+
+@dataclass(frozen=True)
 class Records:
     """Kafka records of one partition, in order."""
 

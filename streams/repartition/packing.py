@@ -10,7 +10,7 @@ import numpy as np
 from monitors.arrays import Bools, Ints
 from streams.config.resolved import Route
 from streams.errors import UserError
-from streams.formats.columns import Readings, Records, Wanted
+from streams.formats.columns import Readings, Records, Repeats, Wanted
 from streams.formats.field import Field, Scalar
 from streams.formats.messages.rejects import MAX_NAME_BYTES
 from streams.kafka.pages import PAGE_BYTES
@@ -33,7 +33,10 @@ NOT_OURS = (ValueError, TypeError, IndexError, OverflowError, msgspec.DecodeErro
 
 
 class _Steps(msgspec.Struct, array_like=True):
-    """Whole numbers as the first and their differences, which are little-endian and `width` bytes each."""
+    """Whole numbers as the first and their differences, which are little-endian and `width` bytes each.
+
+    With no differences, they are all the same.
+    """
 
     first: int
     width: int
@@ -47,11 +50,11 @@ class _Steps(msgspec.Struct, array_like=True):
         return cls(int(column[0]), width, steps.astype(f"<i{width}").tobytes() if reach else b"")
 
     def column(self, count: int) -> Ints:
-        column = np.full(count, self.first, np.int64)
-        if self.steps:
-            column[1:] = np.frombuffer(self.steps, f"<i{self.width}").reshape(count - 1)
-            column.cumsum(out=column)
-        return column
+        if not self.steps:
+            return np.full(count, self.first, np.int64)
+        column = np.empty(count, np.int64)
+        column[0], column[1:] = self.first, np.frombuffer(self.steps, f"<i{self.width}").reshape(count - 1)
+        return column.cumsum(out=column)
 
 
 class RepartitionRecord(msgspec.Struct):
@@ -119,7 +122,7 @@ class Packer:
         columns = (
             self._of_key.take(keys),
             self._records.offsets.take(records),
-            np.zeros(len(at), np.int64) if self._places is None else self._places.take(at),
+            np.zeros(1, np.int64) if self._places is None else self._places.take(at),
             self._records.times.take(records),
             readings.times.take(at),
         )
@@ -163,7 +166,8 @@ def _batch(record: RepartitionRecord, taken: dict[str, int], wanted: Wanted) -> 
     sent = {name: Field(own, at.column(count)[first:]) for name, (own, at) in record.context.items()}
     context = {name: sent.get(name) or Field.lacking(count - first) for name in wanted.context}
     guests = np.frombuffer(record.guests, np.uint8).reshape(count)[first:] > 0 if record.guests else None
-    streams = unpack(record.name_lengths, record.names).take(which)
+    names = unpack(record.name_lengths, record.names)
+    streams = Repeats(names.data, names.start.take(which), names.end.take(which), names, which)
     readings = Readings(streams, values[first:].astype(np.float64), times, offsets, context)
     forwarded = Forwarded(record.topic, record.route, record.mark, record.piece)
     return Batch(readings, Origin(record.topic, record.partition), arrivals, forwarded, guests)

@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 
 from monitors.arrays import Ints
-from streams.formats.field import Field, Scalar, joined
+from streams.formats.field import Field, Scalar, joined, taken
 from streams.pipeline.batch import Origin, Where
 from streams.pipeline.flow import Flow
 from streams.pipeline.state.names import Names, pack, unpack
@@ -37,11 +37,13 @@ class Run(NamedTuple):
     stamp: int
     earliest: int
 
-    def take(self, at: Ints) -> "Run":
-        readings, ranges = self.readings.take(at), self.ranges
+    def take(self, at: Ints | slice) -> "Run":
+        columns = {name: column[at] for name, column in _columns(self.readings).items()}
+        readings = replace(self.readings, context=taken(self.readings.context, at), **columns)
+        ranges = self.ranges
         if len(ranges) > 1:
             firsts = np.searchsorted(readings.records, [start for start, _, _ in ranges])
-            ranges = list(compress(ranges, firsts < np.append(firsts[1:], len(at))))
+            ranges = list(compress(ranges, firsts < np.append(firsts[1:], len(readings))))
         return Run(readings, ranges, self.stamp, _earliest(readings))
 
 
@@ -90,8 +92,11 @@ class Held:
         for run, limit in zip(self.runs, limits, strict=True):
             if run.earliest >= limit:
                 staying.append(run)
-            elif (free := run.readings.times < limit).all():
+            elif (count := np.count_nonzero(free := run.readings.times < limit)) == len(free):
                 going.append(run)
+            elif free[:count].all():  # as when they came in order, and then nothing need be copied
+                going.append(run.take(slice(count)))
+                staying.append(run.take(slice(count, None)))
             else:
                 going.append(run.take(np.flatnonzero(free)))
                 staying.append(run.take(np.flatnonzero(~free)))
@@ -151,7 +156,7 @@ class Held:
         )
         whole, cuts = Run(readings, ranges, 0, 0), np.flatnonzero(np.diff(stamps)) + 1
         for start, end in pairwise([0, *cuts.tolist(), len(stamps)]):
-            self.runs.append(whole.take(np.arange(start, end))._replace(stamp=int(stamps[start])))
+            self.runs.append(whole.take(slice(start, end))._replace(stamp=int(stamps[start])))
 
 
 def _always(where: Where) -> Callable[[int], Where]:
@@ -166,6 +171,11 @@ def _lookup(ranges: list[_Range]) -> Callable[[int], Where]:
     return where
 
 
+def _columns(readings: Flow) -> dict[str, Any]:
+    names = ("keys", "values", "times", "records", "arrivals", "clock", "guests")
+    return {name: column for name in names if (column := getattr(readings, name)) is not None}
+
+
 def _earliest(readings: Flow) -> int:
     return int(readings.times.min())
 
@@ -174,11 +184,7 @@ def _joined(runs: list[Run]) -> Run:
     if len(runs) == 1:
         return runs[0]
     flows, ranges = [run.readings for run in runs], [each for run in runs for each in run.ranges]
-    columns: dict[str, Any] = {
-        name: np.concatenate([getattr(flow, name) for flow in flows])
-        for name in ("keys", "values", "times", "records", "arrivals", "clock", "guests")
-        if getattr(flows[-1], name) is not None
-    }
+    columns = {name: np.concatenate([getattr(flow, name) for flow in flows]) for name in _columns(flows[-1])}
     context = joined([(flow.context, len(flow)) for flow in flows])
     readings = replace(flows[-1], context=context, where=_lookup(ranges), **columns)
     return Run(readings, ranges, runs[-1].stamp, min(run.earliest for run in runs))

@@ -75,7 +75,7 @@ class Watermarks(msgspec.Struct):
                 free = readings.times < limit
                 if readings.arrivals is not None:
                     free &= readings.times <= readings.arrivals + _AHEAD
-                latest = int(readings.times[free].max(initial=latest))
+                latest = int(readings.times.max(initial=latest, where=free))
         going = held.release_before([max(limit, latest + 1) for limit in limits.tolist()])
         going = going.take(np.argsort(going.times, kind="stable"))
         starts = np.ones(len(going), np.int64)

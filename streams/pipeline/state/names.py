@@ -6,7 +6,7 @@ import numpy as np
 
 from monitors.arrays import Bytes, Ints, grown
 from monitors.jit import cells, kernel, prefetch_line, word
-from streams.formats.columns import Spans
+from streams.formats.columns import Repeats, Spans
 from streams.pipeline.state.room import NAME_OVERHEAD
 
 _MIX = -0x61C8864680B583EB  # 2^64 over the golden ratio
@@ -152,6 +152,8 @@ class Names:
 
     def ids(self, names: Spans) -> Ints:
         """The number of each name."""
+        if isinstance(names, Repeats):
+            return self.ids(names.distinct).take(names.which)
         hashes, ids = hashes_of(names, self._seed), np.empty(len(names), np.int64)
         done = 0
         while True:
