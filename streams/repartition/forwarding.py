@@ -10,6 +10,9 @@ from streams.pipeline.batch import Watermark
 from streams.pipeline.routing import Remote
 from streams.repartition.packing import Packer
 
+#: A prime, so that it seldom falls in step with the streams.
+_SAMPLE_EVERY = 61
+
 
 def forward(
     remote: Sequence[Remote],
@@ -33,3 +36,16 @@ def forward(
             if len(at := np.flatnonzero(home if each.shared is None else home | each.shared)):
                 packed[target] += packer.pack(at, None if each.shared is None else ~home, own)
     return dict(packed)
+
+
+def busiest_share(remote: Sequence[Remote], partitions: int) -> float:
+    """About the largest share of a source's readings that go to be merged on one partition."""
+    shares = [0.0]
+    for each in remote:
+        if each.route.by == "asset":
+            some = slice(None, None, _SAMPLE_EVERY)
+            most = np.bincount(each.homes[some] % partitions, each.needed[some]).max()
+            shares.append(
+                (most + (0 if each.shared is None else each.shared[some].sum())) / len(each.homes[some])
+            )
+    return max(shares)

@@ -28,11 +28,18 @@ class SourceProgress:
         self.sources: dict[str, int] = {}
         #: Everything that was in the log at this wall time has been forwarded.
         self.caught_up = 0
+        #: The largest share of its latest readings that went to one partition.
+        self.busiest = 1.0
         self._latest = np.zeros(0, np.int64)
         self._time = self._told_time = NO_TIME
         self._forwarded_at = self._told_at = 0
         #: The time and size of the latest runs of readings that were forwarded.
         self._runs: deque[tuple[int, int]] = deque(maxlen=4096)
+
+    @property
+    def room(self) -> int:
+        """So many of its readings may wait for a slower partition's, and a step may add as many again."""
+        return int(MOST_HELD / 2 / max(sum(self.sources.values()), 1) / max(self.busiest, 0.001)) + 1
 
     def advance(self, times: Ints, *, forwarded: bool) -> None:
         """Note the times of the next readings."""
@@ -77,4 +84,4 @@ class SourceProgress:
             if slowest is None or reached <= slowest:
                 break
             waiting += size
-        return waiting > MOST_HELD // 2 // max(sum(self.sources.values()), 1)
+        return waiting > self.room

@@ -24,7 +24,7 @@ from streams.pipeline import editing, pauses
 from streams.pipeline.batch import Batch, Watermark, Where
 from streams.pipeline.pipeline import Pipeline
 from streams.repartition import moving, packing
-from streams.repartition.forwarding import forward
+from streams.repartition.forwarding import busiest_share, forward
 from streams.repartition.progress import SourceProgress
 from streams.runtime.sender import Outgoing
 from streams.signals import Signal
@@ -197,11 +197,14 @@ class Processor:
                 yield part, self._from_repartition(part)
         elif source := rules.source_of(self.key[0]):
             self._decode = self._decode or decoder(source.with_registry_of(self._own_source), rules.wanted)
-            for part, readings in self._decode.steps(records, self.pipeline.step):
+            for part, readings in self._decode.steps(records, self._step):
                 self._decode.wait_for_schemas()
                 yield part, self._from_source(part, readings)
         else:
             yield records, StepOutput([], [], {})
+
+    def _step(self, readings: int) -> int:
+        return min(self.pipeline.step(readings), self.source_progress.room)
 
     def _set_aside(self, unread: list[tuple[int, int, str]]) -> list[Outgoing]:
         self.pipeline.tally.rejected["unreadable_batch"] += sum(count for _, count, _ in unread)
@@ -220,6 +223,7 @@ class Processor:
         before = self.source_progress.mark()
         if any(each.route.by == "asset" for each in self.pipeline.resolved.values()):
             self.source_progress.advance(readings.times, forwarded=any(r.route.by == "asset" for r in remote))
+        self.source_progress.busiest = busiest_share(remote, self._fan_out)
         origin, marks = (*self.key, self.progress.topic_id), (before, self.source_progress.mark())
         forwarded = forward(remote, origin, records, self._fan_out, marks)
         return StepOutput(signals, self._dead_letters(records, rejects), forwarded)

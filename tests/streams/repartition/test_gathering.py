@@ -12,7 +12,7 @@ from streams.config.kafka import KafkaSettings
 from streams.config.resolved import ResolvedMonitor, resolve_after
 from streams.config.settings import Rules
 from streams.control.spread import spread_of
-from streams.formats.columns import Readings, Records, Spans
+from streams.formats.columns import Readings, Records, Spans, Wanted
 from streams.kafka.batches import Chunk
 from streams.pipeline.batch import Batch, Origin, Tally, Watermark
 from streams.pipeline.joins import watermarks
@@ -255,6 +255,17 @@ def test_only_the_partition_that_is_ahead_waits_and_a_wrong_clock_does_not_put_i
     sources[1].caught_up = time.time_ns() + 3600 * SECOND
     marks.note(sources[1].mark())
     assert not sources[0].is_ahead([marks])
+
+
+@pytest.mark.parametrize(("pumps", "steps"), [(1, 4), (400, 3)])
+def test_many_partitions_cannot_overfill_one_merge_with_a_step_each(pumps, steps):
+    own = processor("t", rules(source("t") + heat()), fan_out=2)
+    own.source_progress.sources = {"t": 250}
+    messages = [reading(f"p{number % pumps}/heat", 0.0, START + number) for number in range(4000)]
+    sent = [output.forwarded for output in own.steps(chunk("t", messages))]
+    sizes = [len(packing.unwrap(one, {}, Wanted())[0].readings) for each in sent for (one,) in each.values()]
+    assert max(sizes) * 250 < 0.6 * watermarks.MOST_HELD
+    assert (len(sent), sum(sizes)) == (steps, len(messages))
 
 
 @pytest.mark.slow
