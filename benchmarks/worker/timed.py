@@ -1,7 +1,8 @@
-"""The command, noting when each step of charting ends: `python -m benchmarks.worker.timed FILE run CONFIG`."""
+"""The command, noting when each step ends: `python -m benchmarks.worker.timed FILE run CONFIG`."""
 
 import sys
 import time
+from pathlib import Path
 
 from streams.cli.main import main
 from streams.worker.processor import Processor
@@ -20,6 +21,6 @@ def note_steps(notes):
 
 
 if __name__ == "__main__":
-    with open(sys.argv.pop(1), "w") as file:
+    with Path(sys.argv.pop(1)).open("w") as file:
         note_steps(file)
         main()
