@@ -184,7 +184,8 @@ def _joined(runs: list[Run]) -> Run:
     if len(runs) == 1:
         return runs[0]
     flows, ranges = [run.readings for run in runs], [each for run in runs for each in run.ranges]
-    columns = {name: np.concatenate([getattr(flow, name) for flow in flows]) for name in _columns(flows[-1])}
+    columns = _columns(flows[-1])
+    columns |= {name: np.concatenate([getattr(flow, name) for flow in flows]) for name in columns}
     context = joined([(flow.context, len(flow)) for flow in flows])
     readings = replace(flows[-1], context=context, where=_lookup(ranges), **columns)
     return Run(readings, ranges, runs[-1].stamp, min(run.earliest for run in runs))
