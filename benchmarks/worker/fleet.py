@@ -4,7 +4,7 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +18,8 @@ from tests.support.kafka import wait_for
 
 #: Each stream's readings in the backlog. By the first of these numbers all have been learned.
 LEARNED, BACKLOG = 1100, 1400
+#: Fewer bytes than this are the deletions that end a checkpoint.
+_LEAST = 100_000
 
 
 def from_first_reading(broker, folder, contestant, streams):
@@ -61,7 +63,8 @@ class _Changelog:
     @property
     def size(self):
         for segment in self._data.glob(f"{self.topic}-*/*.log"):
-            self._sizes[segment] = max(self._sizes.get(segment, 0), segment.stat().st_size)
+            with suppress(FileNotFoundError):
+                self._sizes[segment] = max(self._sizes.get(segment, 0), segment.stat().st_size)
         return sum(self._sizes.values())
 
     def next_checkpoint(self):
@@ -70,19 +73,21 @@ class _Changelog:
             before = self.size
             time.sleep(3)
             if self.size == before:
-                wait_for(lambda before=before: self.size > before, "a checkpoint", 200)
+                wait_for(lambda before=before: self.size > before + _LEAST, "a checkpoint", 200)
                 return time.monotonic(), before
 
 
 def _live(load, running, changelog):
     """Over the time from one checkpoint to the next: the share of a core, and the bytes a second."""
-    done, ends = threading.Event(), []
+    done = threading.Event()
     with ThreadPoolExecutor(1) as pool:
-        pool.submit(load.pace, load.streams, done)
+        paced = pool.submit(load.pace, load.streams, done)
         try:
             ends = [(*changelog.next_checkpoint(), sum(running.process.cpu_times()[:2])) for _ in range(2)]
         finally:
             done.set()
+    if paced.result() < 0.95 * load.streams:
+        raise RuntimeError(f"only {paced.result():,.0f} readings a second could be sent")
     seconds, size, cpu = np.subtract(ends[1], ends[0])
     return cpu / seconds, size / seconds, seconds
 

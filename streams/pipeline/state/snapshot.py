@@ -39,7 +39,7 @@ from streams.pipeline.state.register import Entries, Register
 
 log = logging.getLogger("shiftwatch")
 
-_SECTION_BYTES = 4 << 20
+_SECTION_BYTES = 16 << 20
 _LENGTH = struct.Struct("<I")
 
 
