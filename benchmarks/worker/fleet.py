@@ -16,17 +16,18 @@ from streams.pipeline.batch import Tally
 from streams.pipeline.state.snapshot import restore
 from tests.support.kafka import wait_for
 
-#: Each stream's readings in the backlog. By the first of these numbers all have been learned.
-LEARNED, BACKLOG = 1100, 1400
+#: Each stream's readings by when all have been learned. Then come so many more, or `_FEWEST` in all.
+LEARNED, _MORE, _FEWEST = 1100, 300, 10_000_000
+#: Readings from one set of markers to the next.
+_SPACING = 200_000
 #: Fewer bytes than this are the deletions that end a checkpoint.
 _LEAST = 100_000
 
 
 def from_first_reading(broker, folder, contestant, streams):
     """Yields rows of a name, a figure and its target."""
-    spacing = min(20 * streams, 200_000)
-    with closing(Machines(broker, streams, mark_every=spacing // PARTITIONS)) as load:
-        last = load.send(BACKLOG * streams) // spacing * spacing
+    with closing(Machines(broker, streams, mark_every=_SPACING // PARTITIONS)) as load:
+        last = load.send(LEARNED * streams + max(_MORE * streams, _FEWEST)) // _SPACING * _SPACING
         steps = Path(folder) / f"{load.topic}.steps"
         timed = (sys.executable, "-m", "benchmarks.worker.timed", steps)
         with contestant(broker, load, folder, command=timed) as running:
@@ -50,7 +51,7 @@ def from_first_reading(broker, folder, contestant, streams):
     yield "  memory", f"{peak / 1e6:,.0f} MB at the peak, and {memory / 1e6:,.0f} MB at the end", ""
     yield "  state for a stream", f"{state / streams:,.0f} bytes", "2,500"
     yield "  changelog in the backlog", f"{written / 1e6:,.0f} MB", ""
-    yield "  live: CPU", f"{live_cpu:.1%} of a core", ""
+    yield "  live: CPU", f"{live_cpu:.1%} of a core, of which up to 25% finds the markers' plots", ""
     yield "  live: changelog", f"{traffic / 1e6:.3f} MB/s, every {between:.0f} s", "0.15 MB/s for 1,000"
 
 

@@ -8,6 +8,7 @@ import logging
 import time
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -40,6 +41,8 @@ _FEWEST_AFTER = 200_000
 _AT_ONCE, _MOST_WAITING = 20_000, 250_000
 #: After a block it rests so many times as long as it worked, or so many seconds if it failed.
 _REST, _AFTER_FAILURE = 3, 30.0
+#: The allocator keeps what each thread has freed, so a block's worth would stay for every thread of a pool.
+_reader = ThreadPoolExecutor(1, "recall")
 
 
 @dataclass
@@ -142,7 +145,8 @@ class Recall:
 
     async def _share_out(self, wanted: list[tuple[_Search, range]], block: range) -> None:
         """Nothing changes until the block has been read, since a revoke cannot stop the thread."""
-        for search, lines in await asyncio.to_thread(self._found, wanted, block):
+        loop = asyncio.get_running_loop()
+        for search, lines in await loop.run_in_executor(_reader, self._found, wanted, block):
             search.take(lines)
 
     def _found(self, wanted: list[tuple[_Search, range]], block: range) -> list[tuple[_Search, Floats]]:

@@ -4,7 +4,7 @@ Faust keeps the group, the agent, the table and the producer. Three of its parts
 
 - The fetcher hands the agent each partition's fetched bytes whole. An object a record, and Faust's tasks
   for each event, would cost several times all the rest.
-- Offsets are committed by the checkpoint alone. Faust's bookkeeping cannot follow batches.
+- An offset is committed once Kafka has its signals. Faust's bookkeeping cannot follow batches.
 - Tables are recovered one source partition at a time, from where its live state begins. Faust reads a whole
   changelog, and needs it to have as many partitions as the source.
 """
