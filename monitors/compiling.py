@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-NOTICE = "compiling the charts for this machine, which takes a while but is done only once"
+NOTICE = "compiling for this machine, which takes a while the first time that each feature is used"
 
 _lock = threading.Lock()
 _depth = 0

@@ -9,6 +9,7 @@ from monitors.auto.evidence import (
     forecast_series,
     is_beyond,
     is_exact,
+    is_frozen,
     is_steady,
     only_leaps,
     series_end,
@@ -183,6 +184,8 @@ def _away_and_moved(model: Cells, first: int, statistic: int, side: int) -> tupl
 @kernel
 def _adds_to_episode(model: Cells, first: int, statistic: int, side: int, news: bool, share: float) -> bool:
     """Whether a statistic at its limit says more than the open episode has."""
+    if first == at.REST and is_frozen(model):
+        return False
     unsaid, caught_up = not among(side, model[at.SIDES]), model[at.SINCE_ALARM] >= CATCHING_UP
     escalates = news and not unsaid and statistic < RECORDED
     escalates &= model[at.EPISODE] == at.REPEAT or model[at.SINCE_ALARM] > SEEN_AFTER
@@ -233,6 +236,8 @@ def _raise(model: Cells, budget: Budget, first: int, statistic: int, side: int, 
     model[at.STATISTIC], model[at.SIDE], model[at.SERIES], model[at.NOW] = statistic, side, first, now
     model[at.IS_REPEAT] = not news
     model[at.SINCE_ALARM], model[at.CALM], model[at.LAST_ALARMS + side] = 0, 0, age_of(model)
+    if side == SPREAD_DOWN and series_end(model) > at.REST and is_frozen(model):
+        episodes.forget_rest(model)
 
 
 @kernel

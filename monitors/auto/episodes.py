@@ -4,7 +4,15 @@ import math
 
 from monitors.auto import cells as at
 from monitors.auto import records, runs, series
-from monitors.auto.evidence import forecast_series, is_exact, is_steady, only_leaps, series_end, watched
+from monitors.auto.evidence import (
+    forecast_series,
+    is_exact,
+    is_steady,
+    only_leaps,
+    series_end,
+    stands_still,
+    watched,
+)
 from monitors.auto.limits import MUST_SHARE, Budget, limit_of
 from monitors.auto.records import NORMAL
 from monitors.auto.series import AGE, HOME, LATEST, latest, record_of, value_of
@@ -170,6 +178,16 @@ def end(model: Cells) -> None:
 
 
 @kernel
+def forget_rest(model: Cells) -> None:
+    """A stream is found to be frozen, so what its rest has done meanwhile was no move and no noise."""
+    rest = cells(model, at.REST)
+    series.begin(rest, rest[HOME])
+    series.forget_episode(rest, True)
+    for track in range(auto.STUCK * int(model[at.OF_REST])):
+        model[at.CUSUMS + track] = onset_of(model, CUSUM + track)[at.READINGS_SINCE] = 0.0
+
+
+@kernel
 def is_displaced(model: Cells, share: float) -> bool:
     """Whether a share of the move behind an alarm on the mean is still there."""
     own, statistic, side = cells(model, int(model[at.SERIES])), int(model[at.STATISTIC]), model[at.SIDE]
@@ -204,7 +222,7 @@ def is_held(model: Cells, budget: Budget, raised: float) -> bool:
     """Whether anything keeps the episode open. What does is kept out of the normal records."""
     first, cause, sides = int(model[at.SERIES]), int(model[at.STATISTIC]), model[at.SIDES]
     own, free = cells(model, first), model[at.PINNED] < 0
-    if first == at.REST and model[at.UNEXPLAINED]:
+    if first == at.REST and (model[at.UNEXPLAINED] or stands_still(model)):
         return True
     held = is_displaced(model, LEFT) and not free
     if model[at.PINNED] == 0 and cause != MUST_CATCH:

@@ -17,6 +17,7 @@ from monitors.baseline.base import (
     REPEATED,
     VOUCHED,
 )
+from monitors.baseline.decider import SPREAD_DOWN
 from monitors.baseline.kinds.local_time import local
 from monitors.charts import auto
 from monitors.jit import Cells, Routine, cells, kernel, lowest_bit, part
@@ -65,6 +66,18 @@ def watched(model: Cells, first: int) -> int:
         unfit = statistics.NOT_OF_SIBLINGS & ~(int(model[at.REST + series.AMONG_PEERS]) << PLAIN)
         return 0 if model[at.UNEXPLAINED] else bits if model[at.DRIVEN] else bits & ~unfit
     return bits & int(model[at.UNEXPLAINED]) << PLAIN if model[at.DRIVEN] else bits
+
+
+@part
+def stands_still(model: Cells) -> bool:
+    """Whether it has not moved for longer than is normal."""
+    return model[at.STILL_RUN + runs.LENGTH] > max(model[at.STILL_RUN + runs.NORMAL], runs.REST)
+
+
+@part
+def is_frozen(model: Cells) -> bool:
+    """Whether it is in alarm for that. Its rest is then only what it should have done, and says no more."""
+    return model[at.EPISODE] > 0 and among(SPREAD_DOWN, model[at.SIDES]) and stands_still(model)
 
 
 @part
@@ -177,8 +190,9 @@ def prepare(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, time
         return 1
     explained = model[at.UNEXPLAINED] >= 0 and abs(x[1]) <= LARGEST_VALUE
     explained = explained and (model[at.DRIVEN] > 0 or flags & VOUCHED > 0 or _is_plausible(readings, x[1]))
+    has_rest = explained and not is_frozen(model)
     # The score is a long chain of divisions. It comes first, so that the series are worked on meanwhile.
-    if is_exact(model) and not flags & AT_AN_END and (explained or not model[at.OF_REST]):
+    if is_exact(model) and not flags & AT_AN_END and (has_rest or not model[at.OF_REST]):
         after_gap = AFTER_GAP * (model[at.OF_REST] * model[at.UNEXPLAINED] > 0)
         how = flags & ~IN_ALARM | IN_ALARM * (model[at.EPISODE] > 0) | after_gap
         z[auto.SCORE] = textbook.score(forecast, x[0] - x[1] if model[at.OF_REST] else x[0], index, how)
@@ -190,6 +204,7 @@ def prepare(constants: Cells, model: Cells, x: Cells, z: Cells, index: int, time
     if model[at.UNEXPLAINED] >= 0:
         if explained:
             model[at.EXPECTED] = x[1]
+        if has_rest:
             take_rest(model, x[0] - x[1], flags)
             if int(model[at.REST + AGE]) % BLOCK == 0:
                 series.end_block(cells(model, at.REST), False)

@@ -32,7 +32,7 @@ _ISO = re.compile(
 def from_epoch(number: float, unit: str | None = None) -> int:
     """Integers are exact. A fraction is rounded to the microsecond, which is all that a double holds."""
     if not abs(number) < 2**63:
-        raise ValueError("the number is too large for a time")
+        raise ValueError("the number is too large for a time" if abs(number) > 0 else "NaN is no time")
     scale = UNITS[unit or unit_by_size(number)]
     whole = math.floor(number)
     return _checked(whole * scale + math.floor((number - whole) * (scale // 1000) + 0.5) * 1000, number)

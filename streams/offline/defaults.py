@@ -85,6 +85,8 @@ def with_defaults(given: dict[str, Any], options: FileOptions, ahead: Lookahead 
         note(f"baseline: the first {learn:,} readings of each stream (change it with --learn)")
     if ahead and "explained_by" not in keys:
         keys |= _siblings(rules_from(keys), ahead, options.asset_mark, note)
+    elif monitor.chart == "auto" and "explained_by" not in keys:
+        note("each stream is charted alone, as a pipe cannot be read ahead (--set 'explained_by=*' compares)")
     return rules_from(keys)
 
 
