@@ -1,5 +1,6 @@
 """The explainer: the relations of one monitor's streams to their drivers, and all that is done to them."""
 
+import math
 from collections.abc import Callable, Iterator
 from functools import cache
 from itertools import chain
@@ -482,7 +483,7 @@ def _widened(table: Records, width: int) -> Records:
 
 
 def _line_bytes(table: Records) -> int:
-    return int(table.itemsize * np.prod(table.shape[1:]))
+    return table.itemsize * math.prod(table.shape[1:])
 
 
 def _as_bytes(table: Records) -> Records:

@@ -3,6 +3,7 @@
 import asyncio
 import time
 import weakref
+from collections import deque
 from collections.abc import Coroutine
 from typing import Any
 
@@ -10,8 +11,25 @@ import numpy as np
 from aiokafka import conn
 from aiokafka.protocol.fetch import FetchRequest
 
+from monitors.arrays import Bytes
+
 #: No text in Kafka's protocol is as long.
 _LONGEST_TEXT = 1 << 15
+#: Answers of these sizes get memory that has been used before. Fresh pages cost more than receiving does.
+_LARGE = range(1 << 20, 1 << 25)
+_spare: deque[Bytes] = deque(maxlen=4)
+
+
+def _room_for(size: int) -> memoryview:
+    if size not in _LARGE:
+        return np.empty(size, np.uint8).data
+    try:
+        memory = _spare.pop()
+    except IndexError:
+        memory = np.empty(_LARGE.stop, np.uint8)
+    room = memory[:size]
+    weakref.finalize(room, _spare.append, memory)  # once no fetch, and no view of one, is left
+    return room.data
 
 
 class _Frames(conn.AIOKafkaProtocol, asyncio.BufferedProtocol):  # type: ignore[misc]
@@ -34,7 +52,7 @@ class _Frames(conn.AIOKafkaProtocol, asyncio.BufferedProtocol):  # type: ignore[
             self.received.put_nowait(self._room)
             self._room = self._size
         elif size := int.from_bytes(self._size, signed=True):
-            self._room = np.empty(size, np.uint8).data
+            self._room = _room_for(size)
         else:  # a step of a login can be answered with nothing
             self.received.put_nowait(memoryview(b""))
         self._filled = 0

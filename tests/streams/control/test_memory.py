@@ -118,7 +118,7 @@ def test_long_names_that_all_learn_at_once_stay_within_the_cap(tables):
 
 @pytest.mark.slow
 def test_a_worker_takes_streams_up_to_its_cap_on_whichever_partitions_they_are(plant, broker):
-    app = plant(EXPLAINED + "[limits]\nmemory_mb = 100\n", partitions=12)
+    app = plant(EXPLAINED + "[limits]\nmemory_mb = 60\n", partitions=12)
     worker = app.start()
 
     def is_refusing():

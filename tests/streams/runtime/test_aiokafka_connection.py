@@ -1,6 +1,7 @@
 import asyncio
 import struct
 
+import numpy as np
 import pytest
 from aiokafka import conn, errors
 from aiokafka.protocol.admin import ApiVersionResponse_v0
@@ -58,3 +59,10 @@ def test_an_answer_that_is_cut_short_fails_its_request():
 def test_the_answer_to_another_request_is_refused():
     with pytest.raises(errors.CorrelationIdError):
         fetched(bytes(1 << 20), renumbered=1)
+
+
+def test_memory_is_used_again_only_once_no_view_of_an_answer_is_left():
+    kept = np.frombuffer(fetched(b"a" * (2 << 20)), np.uint8)[5:10]
+    for _ in range(3):
+        assert fetched(b"b" * (2 << 20))[:3] == b"bbb"
+    assert kept.tobytes() == b"aaaaa"
