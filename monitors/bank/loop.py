@@ -356,8 +356,8 @@ def run(
             row[EXPOSURE] += row[OPEN] == 0
             allowed = rates[grade] * (row[OPEN] == 0)
             if at.decider_at:  # it can open an incident while it is in alarm too
-                row[OWED] += rates[grade] / situation[SHARERS] - allowed
-                allowed = rates[grade] / situation[SHARERS]
+                unshared, allowed = allowed, rates[grade] / situation[SHARERS]
+                row[OWED] += allowed - unshared
                 state[OLDER_NEWS], row[at.news_at] = row[at.news_at], 0.0
             tally[BUDGETED] += allowed
             if max(row[DEBT], row[PENALTY]) > 0 and row[OPEN] == 0:

@@ -98,7 +98,10 @@ class Flow:
     @property
     def microseconds(self) -> Floats:
         """Each reading's time. Rows that have none are taken to be a second apart."""
-        return np.where(self.times == NO_TIME, self.records * 1e6, self.times // 1000)
+        times = (self.times // 1000).astype(np.float64)
+        if (lacking := self.times == NO_TIME).any():
+            times[lacking] = self.records[lacking] * 1e6
+        return times
 
     @property
     def used(self) -> Floats:

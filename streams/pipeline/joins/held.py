@@ -81,6 +81,10 @@ class Held:
     def release(self, order: Ints) -> Flow:
         """Give up the readings at these places of the one run, in this order."""
         (run,) = self.runs
+        if (count := len(order)) and order[-1] == count - 1 and (order[1:] > order[:-1]).all():
+            # They go as they came, so only the few that stay are copied.
+            self.runs = [run.take(np.arange(count, size))] if count < (size := len(run.readings)) else []
+            return run.take(slice(count)).readings
         staying = np.ones(len(run.readings), np.bool_)
         staying[order] = False
         self.runs = [run.take(np.flatnonzero(staying))] if len(order) < len(staying) else []
