@@ -271,7 +271,8 @@ def test_a_sudden_alarm_among_more_streams_than_are_traced_keeps_its_readings(pl
     broker.produce(app.topic, send(range(250)))
     wait_for(lambda: len(pictures()) == 2, "the pictures")
     broker.produce(app.topic, send(range(250, 420)))
-    last = (START + 60 * (210 + 192)) * 1000
-    wait_for(lambda: all(last in each["time"] for each in pictures().values()), "the later readings")
+    # The alarm's outline may bring the last of these before the log has been read for the first.
+    later = {(START + 60 * row) * 1000 for row in range(210, 403)}
+    wait_for(lambda: all(later <= set(each["time"]) for each in pictures().values()), "the later readings")
     for column, name in enumerate(names[-2:]):
         assert pictures()[name]["value"][:385] == values[18:403, column].tolist()
