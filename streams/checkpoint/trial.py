@@ -142,7 +142,7 @@ def _lacks(was: Monitor, now: Monitor, sample: list[Readings]) -> Iterator[str]:
     """What an edited monitor newly needs, and the latest messages do not have as a field or as a stream."""
     streams = _streams(sample)
     for name in sorted(set(now.looked_up) - set(was.looked_up)):
-        is_field = any(value is not None for readings in sample for value in readings.context[name])
+        is_field = not all(readings.context[name].absent.all() for readings in sample)
         if not (is_field or any(stream.endswith(name.encode()) for stream in streams)):
             yield f"no recent message has {name!r}"
     yield from map(say, unmet_gates([gate for gate in now.gates if gate not in was.gates], sample))
@@ -153,7 +153,7 @@ def _read(sample: list[Records], source: Source, rules: Rules) -> list[Readings]
 
 
 def _streams(sample: list[Readings]) -> set[bytes]:
-    return {readings.streams[index] or b"" for readings in sample for index in range(len(readings))}
+    return {stream for readings in sample for stream in readings.streams.listed()}
 
 
 def _cut_off(pipeline: Pipeline, rules: Rules, unread: Collection[bytes] | None) -> list[Cost]:

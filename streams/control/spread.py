@@ -23,7 +23,7 @@ def spread_of(monitor: Monitor, rules: Rules, samples: Iterable[Records]) -> Spr
         source = rules.source_of(records.topic)
         assert source
         readings = decoder(source, rules.wanted)(records)
-        names = [readings.streams[i] or b"" for i in range(len(readings))]
+        names = readings.streams.listed()
         whole += _self_sufficient(monitor, readings, names)
         streams.update(names)
         for name, record in zip(names, readings.records.tolist(), strict=True):

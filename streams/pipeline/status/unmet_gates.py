@@ -22,8 +22,8 @@ def unmet_gates(gates: Sequence[Gate], sample: Sequence[Readings]) -> Iterator[F
         own = [
             value
             for some in sample
-            for at, value in enumerate(some.values.tolist())
-            if (some.streams[at] or b"").endswith(name)
+            for stream, value in zip(some.streams.listed(), some.values.tolist(), strict=True)
+            if stream.endswith(name)
         ]
         if (fields or own) and not (
             passes(gate, Field.of(fields)).any() or opened_by(gate, np.array(own)).any()

@@ -60,7 +60,7 @@ def _ready_made(lines: Records, options: FileOptions) -> Source | None:
 def _as_table(
     lines: Records, options: FileOptions, wanted: Wanted, note: Note
 ) -> tuple[Source, tuple[str, ...], Wanted]:
-    name, top = lines.topic, [lines.values[at] or b"" for at in range(len(lines))]
+    name, top = lines.topic, lines.values.listed()
     objects = [fields for line in top for fields in _objects(line)]
     if not objects or top[0].strip() in (b"[", b"{") or top[0].endswith(b"},"):
         raise UserError(
