@@ -34,7 +34,7 @@ def kernel(function: F) -> F:
 
     Write it as plain loops: each numpy function in it, and above all `a[i:j] = b`, takes long to compile.
     """
-    return function if numba.config.DISABLE_JIT else cast(F, Kernel(function))
+    return cast(F, Kernel(function))
 
 
 def part(function: F) -> F:

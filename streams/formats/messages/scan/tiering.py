@@ -14,8 +14,7 @@ class Tiering:
     """Leaves a small job to the general reader, unless the tokenizer is already compiled."""
 
     def __init__(self, tokenizer: Any) -> None:
-        is_plain = not hasattr(tokenizer, "py_func")  # if numba is switched off
-        self._due = is_plain or bool(is_on_disk(tokenizer.py_func))
+        self._due = bool(is_on_disk(tokenizer.py_func))
         self._seen = 0
 
     def is_due(self, records: Records) -> bool:
